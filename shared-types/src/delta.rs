@@ -1,0 +1,101 @@
+//! Rich text and changes to it, as Quill deltas counted in UTF-16 units.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{Json, Object};
+
+/// A text (inserts only) or a change to one.
+pub type Delta = Vec<DeltaOp>;
+
+/// One step of a delta. In a `retain`, a null attribute removes that attribute.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(untagged, try_from = "DeltaFields")]
+pub enum DeltaOp {
+    Insert {
+        #[cfg_attr(test, ts(type = "string | JsonObject"))]
+        insert: Content,
+        #[serde(default, skip_serializing_if = "Object::is_empty")]
+        attributes: Object,
+    },
+    Retain {
+        retain: usize,
+        #[serde(default, skip_serializing_if = "Object::is_empty")]
+        attributes: Object,
+    },
+    Delete {
+        delete: usize,
+    },
+}
+
+/// Characters, or an embedded object that counts as one unit.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+pub enum Content {
+    Text(String),
+    Embed(Object),
+}
+
+impl Content {
+    pub fn units(&self) -> usize {
+        match self {
+            Self::Text(text) => utf16_len(text),
+            Self::Embed(_) => 1,
+        }
+    }
+}
+
+impl DeltaOp {
+    pub fn insert(text: impl Into<String>) -> Self {
+        Self::Insert { insert: Content::Text(text.into()), attributes: Object::default() }
+    }
+
+    pub fn retain(retain: usize) -> Self {
+        Self::Retain { retain, attributes: Object::default() }
+    }
+
+    pub fn units(&self) -> usize {
+        match self {
+            Self::Insert { insert, .. } => insert.units(),
+            Self::Retain { retain: units, .. } | Self::Delete { delete: units } => *units,
+        }
+    }
+}
+
+/// The length of `text` as JavaScript counts it.
+pub fn utf16_len(text: &str) -> usize {
+    if text.is_ascii() { text.len() } else { text.chars().map(char::len_utf16).sum() }
+}
+
+/// Read flat, so that an error can name the field. `u32` keeps sums of lengths from overflowing.
+#[derive(Deserialize)]
+#[serde(expecting = "a delta step, such as {\"insert\":\"x\"}")]
+struct DeltaFields {
+    insert: Option<Json>,
+    retain: Option<u32>,
+    delete: Option<u32>,
+    attributes: Option<Object>,
+}
+
+impl TryFrom<DeltaFields> for DeltaOp {
+    type Error = &'static str;
+
+    fn try_from(fields: DeltaFields) -> Result<Self, Self::Error> {
+        let mut attributes = fields.attributes.unwrap_or_default();
+        match (fields.insert, fields.retain, fields.delete) {
+            (Some(Json(value)), None, None) => {
+                attributes.retain(|_, value| !value.is_null());
+                let insert = match value {
+                    Value::String(text) => Content::Text(text),
+                    Value::Object(embed) => Content::Embed(embed.into_iter().collect()),
+                    _ => return Err("`insert` must be a string or an embed object"),
+                };
+                Ok(Self::Insert { insert, attributes })
+            }
+            (None, Some(retain), None) => Ok(Self::Retain { retain: retain as usize, attributes }),
+            (None, None, Some(delete)) => Ok(Self::Delete { delete: delete as usize }),
+            _ => Err("a delta step has exactly one of `insert`, `retain` and `delete`"),
+        }
+    }
+}

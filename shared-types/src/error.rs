@@ -1,0 +1,63 @@
+//! Refusals.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::LockRecord;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum ErrorCode {
+    BadRequest,
+    Unauthorized,
+    Forbidden,
+    TooLarge,
+    RateLimited,
+    Unavailable,
+    Duplicate,
+    NeedsFailed,
+    NotHeld,
+    Missing,
+    Exists,
+    Cycle,
+    Locked,
+    Stale,
+    Vetoed,
+    Conflict,
+    Timeout,
+    Cancelled,
+    Deadlock,
+}
+
+/// Why a request was refused. The message names the node, the holder or the limit.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(rename = "WireError"))]
+pub struct Error {
+    pub code: ErrorCode,
+    pub message: String,
+    /// The conflicting holders, or else the waiters ahead.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub blockers: Vec<LockRecord>,
+}
+
+impl ErrorCode {
+    pub fn because(self, message: impl Into<String>) -> Error {
+        Error { code: self, message: message.into(), blockers: Vec::new() }
+    }
+}
+
+impl fmt::Display for ErrorCode {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.serialize(formatter)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}: {}", self.code, self.message)
+    }
+}
+
+impl std::error::Error for Error {}

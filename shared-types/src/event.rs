@@ -1,0 +1,107 @@
+//! The entries of a session's log.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{LockRecord, Name, Op, Policy, PolicyPatch};
+
+/// One entry of the log. Each `seq` is one more than the last.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct Event {
+    #[serde(flatten)]
+    pub change: Change,
+    pub seq: u64,
+    /// Unix milliseconds.
+    pub time: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum Change {
+    Edited(Edited),
+    /// Replaces the record with the same `client` and `id`.
+    Lock {
+        lock: LockRecord,
+    },
+    Unlocked {
+        client: Name,
+        id: u64,
+        reason: UnlockReason,
+        /// The user who took or broke the lock.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[cfg_attr(test, ts(optional))]
+        by: Option<Name>,
+    },
+    Joined {
+        #[serde(flatten)]
+        member: Member,
+        /// What a returning client had done before it left.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[cfg_attr(test, ts(optional))]
+        ledger: Option<Ledger>,
+    },
+    Left(Member),
+    Policy {
+        policy: Policy,
+        overrides: PolicyPatch,
+        /// The admin who changed it; absent when the configuration did.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[cfg_attr(test, ts(optional))]
+        by: Option<Name>,
+    },
+}
+
+/// An applied edit. `client` and `id` are null for one made over HTTP.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct Edited {
+    pub client: Option<Name>,
+    pub id: Option<u64>,
+    pub user: Name,
+    /// The label of the locks that it was made under.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub owner: Option<Name>,
+    pub ops: Vec<Op>,
+    /// Digests of an HTTP edit's `Idempotency-Key` and of its body.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub idempotency: Option<(Name, Name)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct Member {
+    pub client: Name,
+    pub user: Name,
+    pub name: Name,
+}
+
+/// Which of a client's requests took effect, so that none is applied twice after a resume.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct Ledger {
+    /// The highest request id known to be decided.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_id: Option<u64>,
+    /// The ids of the last 1,024 applied edits, as `[first, last]` ranges.
+    pub applied: Vec<(u64, u64)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum UnlockReason {
+    Released,
+    Cancelled,
+    Timeout,
+    Deadlock,
+    Replaced,
+    Idle,
+    Preempted,
+    Broken,
+    Left,
+    Removed,
+    Ended,
+}

@@ -1,0 +1,39 @@
+//! What Tenure's clients, servers and stores say to each other.
+//!
+//! Events are stored exactly as they are sent, so a change to their JSON is a change to the
+//! store format. The TypeScript client's wire types are generated from these.
+
+mod delta;
+mod error;
+mod event;
+mod frame;
+mod json;
+mod limits;
+mod lock;
+mod message;
+mod op;
+mod policy;
+mod request;
+#[cfg(test)]
+mod typescript;
+
+pub use delta::{Content, Delta, DeltaOp, utf16_len};
+pub use error::{Error, ErrorCode};
+pub use event::{Change, Edited, Event, Ledger, Member, UnlockReason};
+pub use frame::{Incoming, parse_json, parse_message, split_frame};
+pub use json::{Json, Object};
+pub use limits::Limits;
+pub use lock::{LockRecord, LockState, OnIdle, Scope, Via, Wait};
+pub use message::{Done, Peer, Role, ServerMessage, User, Welcome, close_code};
+pub use op::{Node, Op, Position};
+pub use policy::{DeadlockPolicy, ModeDeclaration, Policy, PolicyPatch, Preempt, Writes};
+pub use request::{AuthRequest, EditRequest, Hello, LockRef, LockRequest, Request, Resume};
+
+/// A short string that is shared rather than copied: an id, a kind, a label or a user.
+pub type Name = std::sync::Arc<str>;
+
+/// The id of the node that every session starts with.
+pub const ROOT: &str = "root";
+
+/// The largest integer that a JavaScript client can hold exactly.
+pub const MAX_SAFE_INTEGER: i64 = (1 << 53) - 1;

@@ -1,0 +1,54 @@
+//! Bounds on what a client may ask for.
+
+use serde::{Deserialize, Serialize};
+
+/// Limits bind new requests only. What is already stored always loads.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(default, deny_unknown_fields)]
+pub struct Limits {
+    /// Bytes in one WebSocket message or HTTP body.
+    pub message_bytes: usize,
+    pub ops_per_edit: usize,
+    pub targets_per_lock: usize,
+    /// Held and awaited locks together.
+    pub locks_per_client: usize,
+    /// Unanswered requests, lock waits aside, past which the server stops reading.
+    pub requests_in_flight: usize,
+    /// Levels below the root, for nodes and for paths.
+    pub tree_depth: usize,
+    pub json_depth: usize,
+    /// UTF-16 units of text in one node.
+    pub text_units: usize,
+    pub nodes: usize,
+    /// Bytes in a node id, a kind, an owner label or a user's name.
+    pub name_bytes: usize,
+    pub path_bytes: usize,
+    pub note_bytes: usize,
+    pub presence_bytes: usize,
+    pub hello_ms: u64,
+    /// Bytes queued for one client, past which it is disconnected and must resume.
+    pub unsent_bytes: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            message_bytes: 4 << 20,
+            ops_per_edit: 10_000,
+            targets_per_lock: 10_000,
+            locks_per_client: 10_000,
+            requests_in_flight: 1024,
+            tree_depth: 64,
+            json_depth: 32,
+            text_units: 4_000_000,
+            nodes: 1_000_000,
+            name_bytes: 1024,
+            path_bytes: 32 << 10,
+            note_bytes: 4 << 10,
+            presence_bytes: 4 << 10,
+            hello_ms: 10_000,
+            unsent_bytes: 8 << 20,
+        }
+    }
+}

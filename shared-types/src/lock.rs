@@ -1,0 +1,90 @@
+//! Lock records and the options that they carry.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Name;
+
+/// What a lock covers: the target with all below it, or the target's own content alone.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum Scope {
+    #[default]
+    Subtree,
+    Node,
+}
+
+/// Whether to queue for a busy lock, or for how many milliseconds.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(untagged, expecting = "expected true, false or a whole number of milliseconds")]
+pub enum Wait {
+    Queue(bool),
+    ForMs(u64),
+}
+
+/// What a tickle lock does when its holder has been inactive for `idle_ms`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum OnIdle {
+    Release,
+    Yield,
+}
+
+/// How a lock was asked for. A client has at most one of each implied kind.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum Via {
+    #[default]
+    Explicit,
+    Selection,
+    Key,
+    Drag,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum LockState {
+    Waiting,
+    Held,
+    Idle,
+    Retained,
+}
+
+/// A granted or awaited lock, named by its `client` and the `id` of the request.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct LockRecord {
+    pub client: Name,
+    pub id: u64,
+    pub user: Name,
+    /// The user's display name.
+    pub name: Name,
+    /// The user's priority when the lock was asked for, which a preemption must match or beat.
+    pub priority: i64,
+    pub state: LockState,
+    /// When it was granted or, while it waits, asked for. Unix milliseconds.
+    pub since: u64,
+    /// The `seq` of the grant.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fence: Option<u64>,
+    pub targets: Vec<Name>,
+    pub mode: Name,
+    pub scope: Scope,
+    pub wait: Wait,
+    pub preempt: bool,
+    pub via: Via,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub idle_ms: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub on_idle: Option<OnIdle>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub owner: Option<Name>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub note: Option<Name>,
+}

@@ -1,0 +1,127 @@
+//! What the server sends, besides events.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Json, Limits, LockRecord, Member, Name, Node, Policy};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum ServerMessage {
+    Welcome(Box<Welcome>),
+    Ok {
+        id: u64,
+        #[serde(flatten)]
+        done: Done,
+    },
+    Error {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[cfg_attr(test, ts(optional))]
+        id: Option<u64>,
+        #[serde(flatten)]
+        error: Error,
+    },
+    Presence {
+        client: Name,
+        state: Json,
+    },
+    Pong,
+}
+
+impl ServerMessage {
+    pub fn reply(id: u64, outcome: Result<Done, Error>) -> Self {
+        match outcome {
+            Ok(done) => Self::Ok { id, done },
+            Err(error) => Self::Error { id: Some(id), error },
+        }
+    }
+}
+
+/// The result of a request that succeeded.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct Done {
+    /// For an edit, its event.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seq: Option<u64>,
+    /// For a lock, the event that granted it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fence: Option<u64>,
+}
+
+/// The answer to `hello`. With `nodes` and `locks` it is the whole state at `seq`. Without them
+/// the client keeps what it has, and the events from `seq` up to `head` follow.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct Welcome {
+    pub client: Name,
+    pub key: String,
+    pub user: Name,
+    pub name: Name,
+    pub role: Role,
+    pub priority: i64,
+    pub seq: u64,
+    pub head: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub nodes: Option<Vec<Node>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub locks: Option<Vec<LockRecord>>,
+    /// The other clients, as of `head`.
+    pub peers: Vec<Peer>,
+    pub policy: Policy,
+    pub resumed: bool,
+    /// When resumed, the highest request id known to be decided.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_id: Option<u64>,
+    /// When resumed, the ids of the last 1,024 applied edits, as `[first, last]` ranges.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub applied: Option<Vec<(u64, u64)>>,
+    pub grace_ms: u64,
+    pub ping_ms: u64,
+    /// Requests a second, with a burst of five seconds' worth. 0 means no limit.
+    pub rate: u32,
+    pub limits: Limits,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct Peer {
+    #[serde(flatten)]
+    pub member: Member,
+    /// Its latest presence.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub state: Option<Json>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    Viewer,
+    Editor,
+    Admin,
+}
+
+/// Who is behind a client or an HTTP call.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct User {
+    pub id: Name,
+    pub name: Name,
+    pub role: Role,
+    pub priority: i64,
+}
+
+/// The codes with which the server closes a socket.
+pub mod close_code {
+    /// The `hello` was refused or the token expired. An error with no `id` comes first.
+    pub const REFUSED: u16 = 1008;
+    pub const TOO_LARGE: u16 = 1009;
+    /// The server is stopping or reloading the session. Resume.
+    pub const RESTART: u16 = 1012;
+    /// The client fell behind or went silent, or the store is unavailable. Resume.
+    pub const TRY_AGAIN: u16 = 1013;
+    /// Another socket resumed as this client. Do not reconnect.
+    pub const REPLACED: u16 = 4001;
+    /// An admin disconnected the client or deleted the session. Do not reconnect.
+    pub const DISMISSED: u16 = 4002;
+}

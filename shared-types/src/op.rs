@@ -1,0 +1,186 @@
+//! Nodes, and the operations that change them.
+
+use std::fmt;
+
+use serde::de::value::SeqAccessDeserializer;
+use serde::de::{SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::{Delta, DeltaOp, Name, Object};
+
+/// One node of a session's tree. A tree travels as a flat list of these, in document order.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct Node {
+    pub id: Name,
+    pub parent: Option<Name>,
+    pub kind: Name,
+    #[serde(default)]
+    pub props: Object,
+    #[serde(default, deserialize_with = "delta_or_string")]
+    #[cfg_attr(test, ts(type = "Array<DeltaOp>"))]
+    pub text: Delta,
+}
+
+/// A place among a parent's children.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum Position {
+    Start,
+    #[default]
+    End,
+    After(Name),
+    Before(Name),
+}
+
+/// One change to the tree. In an event, `at` is always given and `text` is always a delta.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(tag = "op", rename_all = "snake_case", try_from = "OpFields")]
+pub enum Op {
+    Insert {
+        node: Name,
+        parent: Name,
+        kind: Name,
+        #[cfg_attr(test, ts(as = "Option<Position>", optional))]
+        at: Position,
+        #[serde(default, skip_serializing_if = "Object::is_empty")]
+        props: Object,
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        #[cfg_attr(test, ts(type = "Array<DeltaOp> | string"))]
+        text: Delta,
+    },
+    Text {
+        node: Name,
+        delta: Delta,
+    },
+    Set {
+        node: Name,
+        #[serde(default, skip_serializing_if = "Object::is_empty")]
+        props: Object,
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        unset: Vec<String>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[cfg_attr(test, ts(optional))]
+        kind: Option<Name>,
+    },
+    Move {
+        node: Name,
+        parent: Name,
+        #[cfg_attr(test, ts(as = "Option<Position>", optional))]
+        at: Position,
+    },
+    Remove {
+        node: Name,
+    },
+    Add {
+        node: Name,
+        key: String,
+        by: i64,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[cfg_attr(test, ts(optional))]
+        min: Option<i64>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[cfg_attr(test, ts(optional))]
+        max: Option<i64>,
+    },
+}
+
+impl Op {
+    /// The node that the operation is about.
+    pub fn node(&self) -> &Name {
+        match self {
+            Self::Insert { node, .. }
+            | Self::Text { node, .. }
+            | Self::Set { node, .. }
+            | Self::Move { node, .. }
+            | Self::Remove { node }
+            | Self::Add { node, .. } => node,
+        }
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case", variant_identifier)]
+enum OpName {
+    Insert,
+    Text,
+    Set,
+    Move,
+    Remove,
+    Add,
+}
+
+/// Read flat, so that an error can name the field.
+#[derive(Deserialize)]
+#[serde(expecting = "an operation, such as {\"op\":\"remove\",\"node\":\"p1\"}")]
+struct OpFields {
+    op: OpName,
+    node: Name,
+    parent: Option<Name>,
+    kind: Option<Name>,
+    at: Option<Position>,
+    props: Option<Object>,
+    #[serde(default, deserialize_with = "delta_or_string")]
+    text: Delta,
+    delta: Option<Delta>,
+    unset: Option<Vec<String>>,
+    key: Option<String>,
+    by: Option<i64>,
+    min: Option<i64>,
+    max: Option<i64>,
+}
+
+impl TryFrom<OpFields> for Op {
+    type Error = String;
+
+    fn try_from(fields: OpFields) -> Result<Self, String> {
+        fn required<T>(field: Option<T>, name: &str) -> Result<T, String> {
+            field.ok_or_else(|| format!("missing field `{name}`"))
+        }
+        let OpFields { node, parent, kind, text, min, max, .. } = fields;
+        let at = fields.at.unwrap_or_default();
+        let props = fields.props.unwrap_or_default();
+        Ok(match fields.op {
+            OpName::Insert => {
+                let (parent, kind) = (required(parent, "parent")?, required(kind, "kind")?);
+                Self::Insert { node, parent, kind, at, props, text }
+            }
+            OpName::Text => Self::Text { node, delta: required(fields.delta, "delta")? },
+            OpName::Set => Self::Set { node, props, unset: fields.unset.unwrap_or_default(), kind },
+            OpName::Move => Self::Move { node, parent: required(parent, "parent")?, at },
+            OpName::Remove => Self::Remove { node },
+            OpName::Add => {
+                let (key, by) = (required(fields.key, "key")?, required(fields.by, "by")?);
+                Self::Add { node, key, by, min, max }
+            }
+        })
+    }
+}
+
+fn delta_or_string<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Delta, D::Error> {
+    struct Either;
+
+    impl<'de> Visitor<'de> for Either {
+        type Value = Delta;
+
+        fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+            formatter.write_str("a string or a delta")
+        }
+
+        fn visit_unit<E>(self) -> Result<Delta, E> {
+            Ok(Delta::new())
+        }
+
+        fn visit_str<E>(self, text: &str) -> Result<Delta, E> {
+            Ok(if text.is_empty() { Delta::new() } else { vec![DeltaOp::insert(text)] })
+        }
+
+        fn visit_seq<A: SeqAccess<'de>>(self, steps: A) -> Result<Delta, A::Error> {
+            Delta::deserialize(SeqAccessDeserializer::new(steps))
+        }
+    }
+
+    deserializer.deserialize_any(Either)
+}

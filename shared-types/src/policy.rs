@@ -1,0 +1,93 @@
+//! A session's rules.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Name;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(default, deny_unknown_fields)]
+pub struct Policy {
+    pub writes: Writes,
+    /// Kinds whose concurrent edits merge; `"*"` for all.
+    pub merge: Vec<Name>,
+    pub preempt: Preempt,
+    pub deadlock: DeadlockPolicy,
+    pub modes: Vec<ModeDeclaration>,
+}
+
+/// The parts of a policy that an admin set for one session. The rest follow the configuration.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+#[serde(deny_unknown_fields)]
+pub struct PolicyPatch {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub writes: Option<Writes>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub merge: Option<Vec<Name>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub preempt: Option<Preempt>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub deadlock: Option<DeadlockPolicy>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub modes: Option<Vec<ModeDeclaration>>,
+}
+
+/// Whether an edit needs a lock taken beforehand.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum Writes {
+    #[default]
+    Open,
+    Locked,
+}
+
+/// Whose priority is enough to take a lock. Admins may, unless it is `never`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum Preempt {
+    #[default]
+    Higher,
+    Equal,
+    Never,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum DeadlockPolicy {
+    #[default]
+    Detect,
+    WaitDie,
+    WoundWait,
+}
+
+/// A lock mode of the application's own.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(deny_unknown_fields)]
+pub struct ModeDeclaration {
+    pub name: Name,
+    #[serde(default)]
+    pub compatible: Vec<Name>,
+    #[serde(default)]
+    pub read_only: bool,
+}
+
+impl Policy {
+    pub fn merges(&self, kind: &str) -> bool {
+        self.merge.iter().any(|listed| matches!(&**listed, "*") || **listed == *kind)
+    }
+
+    pub fn patched(&self, patch: &PolicyPatch) -> Self {
+        Self {
+            writes: patch.writes.unwrap_or(self.writes),
+            merge: patch.merge.as_ref().unwrap_or(&self.merge).clone(),
+            preempt: patch.preempt.unwrap_or(self.preempt),
+            deadlock: patch.deadlock.unwrap_or(self.deadlock),
+            modes: patch.modes.as_ref().unwrap_or(&self.modes).clone(),
+        }
+    }
+}

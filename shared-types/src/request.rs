@@ -1,0 +1,89 @@
+//! What a client sends.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Name, OnIdle, Op, Scope, Via, Wait};
+
+/// The first message on a socket.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct Hello {
+    pub token: Option<String>,
+    pub name: Option<Name>,
+    pub resume: Option<Resume>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct Resume {
+    pub client: Name,
+    /// The latest `welcome`'s key.
+    pub key: String,
+    /// The last `seq` that the client applied.
+    pub since: u64,
+}
+
+/// Renews the token of an open socket.
+#[derive(Clone, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct AuthRequest {
+    pub token: String,
+}
+
+/// A request that a session decides. On the wire it also has an `id`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum Request {
+    Edit(EditRequest),
+    Lock(LockRequest),
+    Unlock(LockRef),
+    Touch(LockRef),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct EditRequest {
+    pub ops: Vec<Op>,
+    /// The last `seq` that the author had applied.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub base: Option<u64>,
+    /// The author's unacknowledged edits that this one builds on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub needs: Option<Vec<u64>>,
+    /// Locks that the author must still hold.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub locks: Option<Vec<u64>>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct LockRequest {
+    /// Node ids, or paths that start with `/`.
+    pub targets: Vec<Name>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mode: Option<Name>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scope: Option<Scope>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wait: Option<Wait>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub preempt: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub idle_ms: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub on_idle: Option<OnIdle>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub via: Option<Via>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub owner: Option<Name>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub note: Option<Name>,
+}
+
+/// Names one of the sender's locks by the `id` of its request.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct LockRef {
+    pub lock: u64,
+}
