@@ -1,1 +1,8 @@
+//! Tenure's rules, as a deterministic function of state, a request and the time passed in.
+//!
+//! Nothing here does I/O, reads a clock or draws a random number, and no result depends on the
+//! order of a hash map. The server and the simulator run this same code.
 
+pub mod document;
+pub mod locks;
+pub mod session;

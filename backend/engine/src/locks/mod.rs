@@ -1,0 +1,18 @@
+//! The lock table: who holds what, who waits, and who goes next.
+//!
+//! It knows owners, resources and modes, and nothing of documents, sockets or JSON. A lock is a
+//! flat list of claims, intention locks included, so every question costs in proportion to the
+//! claims asked about and the locks that conflict with them, never to the size of the table.
+
+mod graph;
+mod modes;
+mod owner;
+mod queue;
+mod resource;
+mod table;
+
+pub use modes::{Mode, Modes};
+pub use owner::Owner;
+pub use queue::{Assessment, Step};
+pub use resource::{Claim, Facet, Resource};
+pub use table::{Lock, LockTable, Standing, Ticket};

@@ -1,0 +1,89 @@
+//! What locks are taken on.
+
+use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
+
+use tenure_types::Name;
+
+use super::Mode;
+
+/// The side of a target that a claim is on. Every facet but `Subtree` is a leaf below it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Facet {
+    Subtree,
+    Content,
+}
+
+/// One facet of one target. Its name is a prefix of a shared string, so that the ancestors of a
+/// path cost no copies.
+#[derive(Clone, Debug)]
+pub struct Resource {
+    source: Name,
+    length: usize,
+    facet: Facet,
+}
+
+impl Resource {
+    pub fn new(name: &Name, facet: Facet) -> Self {
+        Self { source: name.clone(), length: name.len(), facet }
+    }
+
+    /// The subtree named by the first `length` bytes of `path`.
+    pub fn prefix(path: &Name, length: usize) -> Self {
+        Self { source: path.clone(), length, facet: Facet::Subtree }
+    }
+
+    pub fn name(&self) -> &str {
+        self.source.get(..self.length).unwrap_or(&self.source)
+    }
+
+    pub fn facet(&self) -> Facet {
+        self.facet
+    }
+
+    fn key(&self) -> (&str, Facet) {
+        (self.name(), self.facet)
+    }
+}
+
+impl PartialEq for Resource {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key()
+    }
+}
+
+impl Eq for Resource {}
+
+impl Ord for Resource {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.key().cmp(&other.key())
+    }
+}
+
+impl PartialOrd for Resource {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Hash for Resource {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write(self.name().as_bytes());
+        state.write_u8(self.facet as u8);
+    }
+}
+
+/// One mode on one resource.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Claim {
+    pub resource: Resource,
+    pub mode: Mode,
+    /// A retained claim gives no access. It only keeps out those who are not descendants.
+    pub retained: bool,
+}
+
+impl Claim {
+    pub fn new(resource: Resource, mode: Mode) -> Self {
+        Self { resource, mode, retained: false }
+    }
+}

@@ -1,0 +1,256 @@
+//! The locks of one session, indexed by resource and by owner.
+
+use std::collections::hash_map::Entry;
+use std::collections::{BTreeSet, HashMap};
+use std::mem;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::queue::Agenda;
+use super::{Claim, Mode, Modes, Owner, Resource};
+
+/// Names a lock in its table, and is its place in the queue: lower is earlier.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Ticket(u64);
+
+impl Ticket {
+    pub(super) const FIRST: Self = Self(0);
+    /// The place of a request that has just arrived.
+    pub const LAST: Self = Self(u64::MAX);
+    /// Tickets are issued this far apart, so that one can be placed ahead of another.
+    const SPACING: u64 = 1 << 16;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Standing {
+    Waiting,
+    Granted,
+    /// Granted, but given up to whoever nothing else blocks.
+    Idle,
+}
+
+pub struct Lock<T> {
+    pub owner: Owner,
+    pub claims: Vec<Claim>,
+    pub standing: Standing,
+    pub data: T,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Stance {
+    Waiting,
+    Held,
+    Retained,
+}
+
+/// The locks that claim one resource in one way. Grouping them lets a check skip any number of
+/// compatible claims at once, such as every intention lock on the root.
+pub(super) struct Group {
+    pub mode: Mode,
+    pub stance: Stance,
+    pub tickets: BTreeSet<Ticket>,
+}
+
+#[derive(Default)]
+struct Owned {
+    granted: BTreeSet<Ticket>,
+    waiting: BTreeSet<Ticket>,
+}
+
+/// Records locks as it is told to, and answers who conflicts. `T` is the caller's own data.
+pub struct LockTable<T> {
+    modes: Modes,
+    locks: FxHashMap<Ticket, Lock<T>>,
+    resources: HashMap<Resource, SmallVec<[Group; 1]>>,
+    owners: HashMap<Owner, Owned>,
+    issued: u64,
+    pub(super) agenda: Agenda,
+}
+
+impl<T> LockTable<T> {
+    pub fn new(modes: Modes) -> Self {
+        Self {
+            modes,
+            locks: FxHashMap::default(),
+            resources: HashMap::new(),
+            owners: HashMap::new(),
+            issued: 0,
+            agenda: Agenda::default(),
+        }
+    }
+
+    pub fn modes(&self) -> &Modes {
+        &self.modes
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.locks.is_empty()
+    }
+
+    pub fn get(&self, ticket: Ticket) -> Option<&Lock<T>> {
+        self.locks.get(&ticket)
+    }
+
+    /// Every lock, in queue order.
+    pub fn in_order(&self) -> Vec<&Lock<T>> {
+        let mut locks: Vec<_> = self.locks.iter().collect();
+        locks.sort_unstable_by_key(|(ticket, _)| **ticket);
+        locks.into_iter().map(|(_, lock)| lock).collect()
+    }
+
+    /// Adds a lock at the back of the queue.
+    pub fn push(&mut self, lock: Lock<T>) -> Ticket {
+        self.issued += Ticket::SPACING;
+        self.enter(Ticket(self.issued), lock);
+        Ticket(self.issued)
+    }
+
+    /// Adds a lock just ahead of the one at `place`.
+    pub fn insert_ahead(&mut self, place: Ticket, lock: Lock<T>) -> Ticket {
+        let mut places = (0..place.0.min(self.issued)).rev().map(Ticket);
+        match places.find(|ticket| !self.locks.contains_key(ticket)) {
+            Some(ticket) => {
+                self.enter(ticket, lock);
+                ticket
+            }
+            None => self.push(lock),
+        }
+    }
+
+    /// Changes a lock in any way. It keeps its place.
+    pub fn update(&mut self, ticket: Ticket, change: impl FnOnce(&mut Lock<T>)) {
+        if let Some(mut lock) = self.remove(ticket) {
+            change(&mut lock);
+            self.enter(ticket, lock);
+        }
+    }
+
+    pub fn remove(&mut self, ticket: Ticket) -> Option<Lock<T>> {
+        let lock = self.locks.remove(&ticket)?;
+        for claim in &lock.claims {
+            let Some(groups) = self.resources.get_mut(&claim.resource) else { continue };
+            groups.retain(|group| {
+                group.tickets.remove(&ticket);
+                !group.tickets.is_empty()
+            });
+            if groups.is_empty() {
+                self.resources.remove(&claim.resource);
+            }
+        }
+        if let Entry::Occupied(mut entry) = self.owners.entry(lock.owner.clone()) {
+            let owned = entry.get_mut();
+            owned.granted.remove(&ticket);
+            owned.waiting.remove(&ticket);
+            if owned.granted.is_empty() && owned.waiting.is_empty() {
+                entry.remove();
+            }
+        }
+        self.agenda.removed(ticket);
+        Some(lock)
+    }
+
+    /// Changes the conflict table. `reclaim` must restate each lock's claims in the new modes.
+    pub fn set_modes(&mut self, modes: Modes, reclaim: impl Fn(&Modes, &mut Lock<T>)) {
+        let old = mem::replace(self, Self::new(modes));
+        self.issued = old.issued;
+        for (ticket, mut lock) in old.locks {
+            reclaim(&self.modes, &mut lock);
+            self.enter(ticket, lock);
+        }
+    }
+
+    /// Every lock with a claim on `resource`, granted or not. One may come more than once.
+    pub fn claimants(&self, resource: &Resource) -> impl Iterator<Item = Ticket> {
+        self.groups(resource).iter().flat_map(|group| group.tickets.iter().copied())
+    }
+
+    /// The granted locks, of any owner, with a claim that conflicts with one of `claims`, and
+    /// whether that claim is retained. One may come more than once.
+    pub fn overlapping<'a>(
+        &'a self,
+        claims: &'a [Claim],
+    ) -> impl Iterator<Item = (Ticket, &'a Lock<T>, bool)> {
+        let groups = claims.iter().flat_map(|claim| self.conflicting_groups(claim));
+        groups.filter(|group| group.stance != Stance::Waiting).flat_map(|group| {
+            let retained = group.stance == Stance::Retained;
+            self.resolve(group.tickets.iter()).map(move |(ticket, lock)| (ticket, lock, retained))
+        })
+    }
+
+    /// The granted locks, idle ones included, that keep `owner` from `claims`.
+    pub fn holders<'a>(
+        &'a self,
+        owner: &'a Owner,
+        claims: &'a [Claim],
+    ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> {
+        let excluding = self
+            .overlapping(claims)
+            .filter(|(_, lock, retained)| lock.owner.excludes(owner, *retained));
+        excluding.map(|(ticket, lock, _)| (ticket, lock))
+    }
+
+    /// Whether `owner` holds `resource` in one of `modes`.
+    pub fn holds(&self, owner: &Owner, resource: &Resource, modes: &[Mode]) -> bool {
+        let Some(owned) = self.owners.get(owner) else { return false };
+        self.groups(resource).iter().any(|group| {
+            group.stance == Stance::Held
+                && modes.contains(&group.mode)
+                && !group.tickets.is_disjoint(&owned.granted)
+        })
+    }
+
+    pub fn granted_to<'a>(
+        &'a self,
+        owner: &Owner,
+    ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> + use<'a, T> {
+        self.resolve(self.owners.get(owner).into_iter().flat_map(|owned| &owned.granted))
+    }
+
+    pub fn awaited_by<'a>(
+        &'a self,
+        owner: &Owner,
+    ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> + use<'a, T> {
+        self.resolve(self.owners.get(owner).into_iter().flat_map(|owned| &owned.waiting))
+    }
+
+    pub(super) fn conflicting_groups<'a>(
+        &'a self,
+        claim: &'a Claim,
+    ) -> impl Iterator<Item = &'a Group> {
+        self.groups(&claim.resource)
+            .iter()
+            .filter(|group| self.modes.conflict(group.mode, claim.mode))
+    }
+
+    pub(super) fn resolve<'a>(
+        &'a self,
+        tickets: impl Iterator<Item = &'a Ticket>,
+    ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> {
+        tickets.filter_map(|ticket| Some((*ticket, self.locks.get(ticket)?)))
+    }
+
+    fn groups(&self, resource: &Resource) -> &[Group] {
+        self.resources.get(resource).map_or(&[], SmallVec::as_slice)
+    }
+
+    fn enter(&mut self, ticket: Ticket, lock: Lock<T>) {
+        let waiting = lock.standing == Standing::Waiting;
+        for Claim { resource, mode, retained } in &lock.claims {
+            let stance = match (waiting, retained) {
+                (true, _) => Stance::Waiting,
+                (false, false) => Stance::Held,
+                (false, true) => Stance::Retained,
+            };
+            let groups = self.resources.entry(resource.clone()).or_default();
+            match groups.iter_mut().find(|group| (group.mode, group.stance) == (*mode, stance)) {
+                Some(group) => _ = group.tickets.insert(ticket),
+                None => groups.push(Group { mode: *mode, stance, tickets: [ticket].into() }),
+            }
+        }
+        let owned = self.owners.entry(lock.owner.clone()).or_default();
+        if waiting { &mut owned.waiting } else { &mut owned.granted }.insert(ticket);
+        self.agenda.entered(ticket, waiting, !owned.waiting.is_empty());
+        self.locks.insert(ticket, lock);
+    }
+}

@@ -1,0 +1,179 @@
+//! The one write path.
+
+use std::collections::BTreeSet;
+
+use tenure_types::ErrorCode::{BadRequest, Locked, NeedsFailed};
+use tenure_types::{
+    Change, Done, EditRequest, Edited, Error, Limits, MAX_SAFE_INTEGER, Name, Op, User, Writes,
+};
+
+use super::trial::{Rules, Trial};
+use super::{Caller, Master, require_editor};
+use crate::locks::{Assessment, Owner, Ticket};
+use crate::session::claims::{check_name, check_size, is_path};
+use crate::session::replica::{Writer, plain_owner};
+
+impl Master {
+    /// Decides an edit that comes from no client, such as one made over HTTP. It counts as holding
+    /// what it needs, for this instant.
+    pub fn edit_as(
+        &mut self,
+        user: &User,
+        ops: Vec<Op>,
+        base: Option<u64>,
+        now: u64,
+    ) -> Result<Done, Error> {
+        self.advance(now);
+        let outcome = self.edit(user, None, EditRequest { ops, base, ..EditRequest::default() });
+        self.settle();
+        outcome
+    }
+
+    pub(super) fn edit(
+        &mut self,
+        user: &User,
+        caller: Option<Caller>,
+        request: EditRequest,
+    ) -> Result<Done, Error> {
+        require_editor(user)?;
+        check_shape(&request, self.replica.seq, &self.settings.limits)?;
+        let (label, mut active) = match caller {
+            Some(caller) => self.check_needs_and_locks(caller.client, &request)?,
+            None => (None, BTreeSet::new()),
+        };
+        let owner = caller.map(|caller| plain_owner(caller.client, label.as_ref()));
+        let writer = Writer(owner.as_ref().map(|owner| owner.name().clone()));
+        let must_hold = owner.as_ref().filter(|_| self.replica.policy.writes == Writes::Locked);
+
+        let replica = &mut self.replica;
+        let rules = Rules {
+            history: &replica.history,
+            table: &replica.locks.table,
+            policy: &replica.policy,
+            limits: &self.settings.limits,
+            writer: &writer,
+            base: request.base,
+            must_hold,
+        };
+        let mut trial = Trial::new(replica.gaps.clone());
+        let structure = trial.run(&mut replica.document, &rules, request.ops);
+        let owner = owner.unwrap_or_else(|| Owner::new("".into()));
+        let idle = match structure.and_then(|()| self.judge(&owner, &mut trial)) {
+            Ok(idle) => idle,
+            Err(refusal) => {
+                let undone = trial.undo(&mut self.replica.document);
+                self.insist(undone);
+                return Err(refusal);
+            }
+        };
+
+        self.end_idle_locks(idle, &user.id);
+        let own = self
+            .replica
+            .locks
+            .table
+            .overlapping(&trial.claims)
+            .filter(|(_, lock, _)| lock.owner == owner);
+        active.extend(
+            own.filter(|(_, lock, _)| lock.data.idle_ms.is_some()).map(|(ticket, ..)| ticket),
+        );
+        let edited = Edited {
+            client: caller.map(|caller| caller.client.clone()),
+            id: caller.map(|caller| caller.id),
+            user: user.id.clone(),
+            owner: label,
+            ops: trial.ops,
+            idempotency: None,
+        };
+        self.replica.seq += 1;
+        let done = Done { seq: Some(self.replica.seq), ..Done::default() };
+        let displaced = self.replica.record_edit(&edited, &trial.applied);
+        self.emit_applied(Change::Edited(edited));
+        displaced.into_iter().for_each(|ticket| self.drop_removed_targets(ticket));
+        active.into_iter().for_each(|ticket| self.note_activity(ticket));
+        Ok(done)
+    }
+
+    /// Returns the owner label of the named locks, and the locks.
+    fn check_needs_and_locks(
+        &self,
+        client: &Name,
+        request: &EditRequest,
+    ) -> Result<(Option<Name>, BTreeSet<Ticket>), Error> {
+        let applied =
+            |id: u64| self.replica.members.get(client).is_some_and(|it| it.has_applied(id));
+        if let Some(need) = request.needs.iter().flatten().find(|id| !applied(**id)) {
+            return Err(NeedsFailed.because(format!(
+                "this builds on edit {need}, which is not known to have been applied"
+            )));
+        }
+        let named = request.locks.iter().flatten().map(|id| self.require_held(client, *id));
+        let named = named.collect::<Result<BTreeSet<_>, _>>()?;
+        let mut labels = named
+            .iter()
+            .filter_map(|ticket| self.replica.locks.record(*ticket))
+            .map(|it| &it.owner);
+        let label = labels.next().cloned().flatten();
+        if labels.any(|other| *other != label) {
+            return Err(BadRequest.because("`locks` names locks of different owners"));
+        }
+        Ok((label, named))
+    }
+
+    /// The checks that follow the structural ones, in the contract's order. Returns the idle locks
+    /// that the edit ends.
+    fn judge(&self, owner: &Owner, trial: &mut Trial) -> Result<Vec<Ticket>, Error> {
+        let Assessment::Free { idle } =
+            self.replica.locks.table.assess_holders(owner, &trial.claims)
+        else {
+            return Err(self.blocked(Locked, owner, &trial.claims, Ticket::LAST));
+        };
+        trial.objection().map_or(Ok(idle), Err)
+    }
+}
+
+fn check_shape(request: &EditRequest, seq: u64, limits: &Limits) -> Result<(), Error> {
+    if request.ops.is_empty() {
+        return Err(BadRequest.because("`ops` cannot be empty"));
+    }
+    check_size("operations in an edit", request.ops.len(), limits.ops_per_edit)?;
+    check_size(
+        "entries in `needs`",
+        request.needs.as_ref().map_or(0, Vec::len),
+        limits.ops_per_edit,
+    )?;
+    if let Some(base) = request.base.filter(|base| *base > seq) {
+        return Err(
+            BadRequest.because(format!("`base` {base} is ahead of the session, which is at {seq}"))
+        );
+    }
+    request.ops.iter().try_for_each(|op| check_op(op, limits))
+}
+
+fn check_op(op: &Op, limits: &Limits) -> Result<(), Error> {
+    check_name("a node id", op.node(), limits)?;
+    if is_path(op.node()) {
+        return Err(BadRequest
+            .because(format!("the node id {:?} starts with \"/\", as only paths do", op.node())));
+    }
+    match op {
+        Op::Insert { parent, kind, text, .. } => {
+            if !text.iter().all(|step| matches!(step, tenure_types::DeltaOp::Insert { .. })) {
+                return Err(BadRequest
+                    .because(format!("the `text` of new node {:?} may only insert", op.node())));
+            }
+            check_name("a node id", parent, limits)?;
+            check_name("a kind", kind, limits)
+        }
+        Op::Move { parent, .. } => check_name("a node id", parent, limits),
+        Op::Set { kind: Some(kind), .. } => check_name("a kind", kind, limits),
+        Op::Add { by, min, max, .. } => {
+            let safe = -MAX_SAFE_INTEGER..=MAX_SAFE_INTEGER;
+            if [Some(*by), *min, *max].iter().flatten().any(|number| !safe.contains(number)) {
+                return Err(BadRequest.because("`by`, `min` and `max` must be safe integers"));
+            }
+            Ok(())
+        }
+        _ => Ok(()),
+    }
+}

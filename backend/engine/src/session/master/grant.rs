@@ -1,0 +1,178 @@
+//! A lock's life once it is asked for: the grant, idleness, preemption and its end.
+
+use std::collections::BTreeSet;
+
+use tenure_types::ErrorCode::{Cancelled, Deadlock, Missing, Timeout};
+use tenure_types::{
+    Change, Done, Error, LockRecord, LockState, Name, OnIdle, Preempt, Role, UnlockReason, User,
+};
+
+use super::Master;
+use super::timers::Timer;
+use crate::locks::{Claim, Owner, Standing, Step, Ticket};
+use crate::session::claims::is_path;
+
+impl Master {
+    /// Runs the grant pass to its end.
+    pub(super) fn settle(&mut self) {
+        while self.fault.is_none()
+            && let Some(step) = self.replica.locks.table.next_step()
+        {
+            match step {
+                Step::Grant { waiter, idle } => {
+                    let Some(record) = self.copy_record(waiter) else { break };
+                    let (client, id) = (record.client.clone(), record.id);
+                    self.end_idle_locks(idle, &record.user);
+                    let done = self.grant(record);
+                    self.reply(&client, id, Ok(done));
+                }
+                Step::Deadlock { cycle } => {
+                    let Some(latest) = cycle.into_iter().max() else { break };
+                    self.end_lock(latest, UnlockReason::Deadlock, None);
+                }
+            }
+        }
+    }
+
+    pub(super) fn grant(&mut self, request: LockRecord) -> Done {
+        let fence = Some(self.next_seq());
+        let lock = LockRecord { state: LockState::Held, since: self.now, fence, ..request };
+        self.restart_idle_timer(&lock);
+        self.emit(Change::Lock { lock });
+        Done { fence, ..Done::default() }
+    }
+
+    /// Ends a lock. If it was waiting, its request gets the matching error.
+    pub(super) fn end_lock(&mut self, ticket: Ticket, reason: UnlockReason, by: Option<&Name>) {
+        let Some(lock) = self.replica.locks.table.get(ticket) else { return };
+        let (client, id) = (lock.data.client.clone(), lock.data.id);
+        let refusal = (lock.standing == Standing::Waiting).then(|| match reason {
+            UnlockReason::Timeout => self.blocked(Timeout, &lock.owner, &lock.claims, ticket),
+            UnlockReason::Deadlock => self.blocked(Deadlock, &lock.owner, &lock.claims, ticket),
+            _ => self.wait_ended(&lock.data, reason),
+        });
+        self.timers.cancel(Timer::Lock(client.clone(), id));
+        self.emit(Change::Unlocked { client: client.clone(), id, reason, by: by.cloned() });
+        if let Some(refusal) = refusal {
+            self.reply(&client, id, Err(refusal));
+        }
+    }
+
+    fn wait_ended(&self, waiter: &LockRecord, reason: UnlockReason) -> Error {
+        match (reason, waiter.targets.iter().find(|target| !self.exists(target))) {
+            (UnlockReason::Removed, Some(gone)) => {
+                Missing.because(format!("node {gone:?} was removed"))
+            }
+            (UnlockReason::Replaced, _) => {
+                Cancelled.because("a newer request of the same kind replaced this one")
+            }
+            (UnlockReason::Broken, _) => Cancelled.because("an admin ended this wait"),
+            _ => Cancelled.because("the wait was cancelled"),
+        }
+    }
+
+    pub(super) fn end_idle_locks(&mut self, idle: Vec<Ticket>, by: &Name) {
+        for ticket in idle {
+            self.end_lock(ticket, UnlockReason::Idle, Some(by));
+        }
+    }
+
+    /// Takes removed nodes out of a lock. A waiter, or a lock with no target left, ends.
+    pub(super) fn drop_removed_targets(&mut self, ticket: Ticket) {
+        let Some(old) = self.replica.locks.record(ticket) else { return };
+        let targets: Vec<Name> =
+            old.targets.iter().filter(|target| self.exists(target)).cloned().collect();
+        if targets.len() == old.targets.len() {
+            return;
+        }
+        if targets.is_empty() || old.state == LockState::Waiting {
+            return self.end_lock(ticket, UnlockReason::Removed, None);
+        }
+        self.emit(Change::Lock { lock: LockRecord { targets, ..LockRecord::clone(old) } });
+    }
+
+    pub(super) fn note_activity(&mut self, ticket: Ticket) {
+        let Some(record) = self.replica.locks.record(ticket).cloned() else { return };
+        if record.state == LockState::Idle {
+            let lock = LockRecord { state: LockState::Held, ..LockRecord::clone(&record) };
+            self.restart_idle_timer(&lock);
+            self.emit(Change::Lock { lock });
+        } else if record.idle_ms.is_some() {
+            self.restart_idle_timer(&record);
+        }
+    }
+
+    pub(super) fn restart_idle_timer(&mut self, lock: &LockRecord) {
+        let timer = Timer::Lock(lock.client.clone(), lock.id);
+        match lock.idle_ms.filter(|_| lock.state == LockState::Held) {
+            Some(ms) => self.timers.set(timer, self.now.saturating_add(ms)),
+            None => self.timers.cancel(timer),
+        }
+    }
+
+    pub(super) fn lock_timer_fired(&mut self, client: &Name, id: u64) {
+        let Some(ticket) = self.replica.locks.find(client, id) else { return };
+        let Some(record) = self.copy_record(ticket) else { return };
+        match (record.state, record.on_idle) {
+            (LockState::Waiting, _) => self.time_out(ticket, record),
+            (_, Some(OnIdle::Yield)) => {
+                self.emit(Change::Lock { lock: LockRecord { state: LockState::Idle, ..record } })
+            }
+            _ => self.end_lock(ticket, UnlockReason::Idle, None),
+        }
+    }
+
+    fn time_out(&mut self, ticket: Ticket, record: LockRecord) {
+        let waiter = self.replica.locks.table.get(ticket).zip(self.connected.get(&record.client));
+        match waiter
+            .and_then(|(lock, user)| self.preemptable(&record, user, &lock.owner, &lock.claims))
+        {
+            Some(holders) => {
+                let (client, id) = (record.client.clone(), record.id);
+                let done = self.preempt(record, holders);
+                self.reply(&client, id, Ok(done));
+            }
+            None => self.end_lock(ticket, UnlockReason::Timeout, None),
+        }
+    }
+
+    /// The locks that the request would take, if it asks to and the policy protects none of them.
+    pub(super) fn preemptable(
+        &self,
+        request: &LockRecord,
+        user: &User,
+        owner: &Owner,
+        claims: &[Claim],
+    ) -> Option<BTreeSet<Ticket>> {
+        let policy = self.replica.policy.preempt;
+        if !request.preempt || policy == Preempt::Never {
+            return None;
+        }
+        let outranks = |holder: &LockRecord| {
+            user.role == Role::Admin
+                || user.priority > holder.priority
+                || (user.priority == holder.priority && policy == Preempt::Equal)
+        };
+        let holders = self.replica.locks.table.holders(owner, claims);
+        holders
+            .map(|(ticket, lock)| {
+                (lock.standing == Standing::Idle || outranks(&lock.data)).then_some(ticket)
+            })
+            .collect()
+    }
+
+    pub(super) fn preempt(&mut self, request: LockRecord, holders: BTreeSet<Ticket>) -> Done {
+        for ticket in holders {
+            self.end_lock(ticket, UnlockReason::Preempted, Some(&request.user));
+        }
+        self.grant(request)
+    }
+
+    fn copy_record(&self, ticket: Ticket) -> Option<LockRecord> {
+        self.replica.locks.record(ticket).map(|record| LockRecord::clone(record))
+    }
+
+    fn exists(&self, target: &str) -> bool {
+        is_path(target) || self.replica.document.get(target).is_some()
+    }
+}

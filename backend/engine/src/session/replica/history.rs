@@ -1,0 +1,201 @@
+//! Who changed what since when: the facts behind `stale`, and the changes that a merge needs.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use tenure_types::{Delta, DeltaOp, Edited, Name, Op};
+
+use super::plain_owner;
+use crate::document::Applied;
+
+const CHANGES_KEPT: usize = 4096;
+const INSERTED_UNITS_KEPT: usize = 1 << 20;
+
+/// The name of the owner behind an edit. One made over HTTP has none, and is the same as no other.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Writer(pub Option<Name>);
+
+impl Writer {
+    pub fn of(edited: &Edited) -> Self {
+        Self(
+            edited
+                .client
+                .as_ref()
+                .map(|client| plain_owner(client, edited.owner.as_ref()).name().clone()),
+        )
+    }
+
+    fn is(&self, other: &Self) -> bool {
+        self.0.is_some() && self.0 == other.0
+    }
+}
+
+/// The last change: its `seq`, its writer, and the `seq` of the last one by any other writer.
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Stamp(u64, Writer, u64);
+
+impl Stamp {
+    fn record(&mut self, seq: u64, writer: &Writer) {
+        if !self.1.is(writer) {
+            (self.1, self.2) = (writer.clone(), self.0);
+        }
+        self.0 = seq;
+    }
+
+    fn by_other_since(&self, base: u64, writer: &Writer) -> bool {
+        base < if self.1.is(writer) { self.2 } else { self.0 }
+    }
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Stamps {
+    inserted: Stamp,
+    /// Its text, props or kind.
+    #[serde(default, skip_serializing_if = "Stamp::is_blank")]
+    content: Stamp,
+    /// Its place, or which children it has.
+    #[serde(default, skip_serializing_if = "Stamp::is_blank")]
+    shape: Stamp,
+    /// The last change to its text that was not kept for merging.
+    unkept: u64,
+}
+
+impl Stamp {
+    fn is_blank(&self) -> bool {
+        self.0 == 0
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct TextChange {
+    seq: u64,
+    node: Name,
+    writer: Writer,
+    delta: Delta,
+}
+
+/// The latest changes to the text of nodes that merge.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct RecentText {
+    changes: imbl::Vector<Arc<TextChange>>,
+    inserted_units: usize,
+    /// Changes up to this `seq` may have been dropped.
+    dropped: u64,
+}
+
+#[derive(Clone, Default)]
+pub struct History {
+    pub stamps: imbl::HashMap<Name, Stamps>,
+    pub recent: RecentText,
+}
+
+impl History {
+    pub fn record(
+        &mut self,
+        seq: u64,
+        writer: &Writer,
+        op: &Op,
+        applied: &Applied,
+        mergeable: bool,
+    ) {
+        if let Some(gap) = &applied.gap {
+            self.stamps_mut(&gap.parent).shape.record(seq, writer);
+        }
+        match op {
+            Op::Insert { node, parent, .. } => {
+                self.stamps_mut(node).inserted.record(seq, writer);
+                self.stamps_mut(parent).shape.record(seq, writer);
+            }
+            Op::Move { node, parent, .. } => {
+                self.stamps_mut(node).shape.record(seq, writer);
+                self.stamps_mut(parent).shape.record(seq, writer);
+            }
+            Op::Remove { .. } => {
+                applied.inverse.iter().for_each(|gone| _ = self.stamps.remove(gone.node()))
+            }
+            Op::Set { node, .. } | Op::Add { node, .. } => {
+                self.stamps_mut(node).content.record(seq, writer)
+            }
+            Op::Text { node, delta } => {
+                let stamps = self.stamps_mut(node);
+                stamps.content.record(seq, writer);
+                if mergeable {
+                    self.recent.keep(TextChange {
+                        seq,
+                        node: node.clone(),
+                        writer: writer.clone(),
+                        delta: delta.clone(),
+                    });
+                } else {
+                    stamps.unkept = seq;
+                }
+            }
+        }
+    }
+
+    /// Whether anyone but `writer` inserted the node or changed its content after `base`.
+    pub fn content_changed(&self, node: &str, base: u64, writer: &Writer) -> bool {
+        self.stamps.get(node).is_some_and(|stamps| {
+            stamps.inserted.by_other_since(base, writer)
+                || stamps.content.by_other_since(base, writer)
+        })
+    }
+
+    /// Whether anyone but `writer` did anything to the node or to its list of children after `base`.
+    pub fn touched(&self, node: &str, base: u64, writer: &Writer) -> bool {
+        self.content_changed(node, base, writer)
+            || self.stamps.get(node).is_some_and(|stamps| stamps.shape.by_other_since(base, writer))
+    }
+
+    /// The changes that others made to the node's text after `base`, oldest first, or the reason
+    /// why a change made at `base` cannot be merged with them.
+    pub fn text_since(
+        &self,
+        node: &str,
+        base: u64,
+        writer: &Writer,
+    ) -> Result<Vec<Delta>, &'static str> {
+        let Some(stamps) = self.stamps.get(node) else { return Ok(Vec::new()) };
+        if stamps.inserted.by_other_since(base, writer) {
+            return Err("it did not exist then");
+        }
+        if base < stamps.unkept.max(self.recent.dropped) {
+            return Err("that is older than the history kept");
+        }
+        let since = base.max(stamps.inserted.0.saturating_sub(1));
+        let recent = self.recent.changes.iter().rev().take_while(|change| change.seq > since);
+        let (own, others): (Vec<_>, Vec<_>) = recent
+            .filter(|change| *change.node == *node)
+            .partition(|change| change.writer.is(writer));
+        if !own.is_empty() && !others.is_empty() {
+            return Err(
+                "this writer's own change came after it too: keep one unacknowledged edit a node",
+            );
+        }
+        Ok(others.iter().rev().map(|change| change.delta.clone()).collect())
+    }
+
+    fn stamps_mut(&mut self, node: &Name) -> &mut Stamps {
+        self.stamps.entry(node.clone()).or_default()
+    }
+}
+
+impl RecentText {
+    fn keep(&mut self, change: TextChange) {
+        self.inserted_units += inserted_units(&change.delta);
+        self.changes.push_back(Arc::new(change));
+        while self.changes.len() > CHANGES_KEPT || self.inserted_units > INSERTED_UNITS_KEPT {
+            let Some(oldest) = self.changes.pop_front() else { break };
+            self.inserted_units = self.inserted_units.saturating_sub(inserted_units(&oldest.delta));
+            self.dropped = oldest.seq;
+        }
+    }
+}
+
+/// Other steps count as one unit each, so that no change is free to keep.
+fn inserted_units(delta: &[DeltaOp]) -> usize {
+    delta
+        .iter()
+        .map(|step| if matches!(step, DeltaOp::Insert { .. }) { step.units() } else { 1 })
+        .sum()
+}

@@ -1,0 +1,98 @@
+//! A replica as it is stored. A change to this JSON is a change to the store format.
+
+use std::sync::Arc;
+
+use serde::ser::Serializer;
+use serde::{Deserialize, Deserializer, Serialize};
+use tenure_types::{Error, LockRecord, Node, Policy, PolicyPatch};
+
+use super::history::{RecentText, Stamps};
+use super::{Gaps, History, LockCache, Membership, Replica, modes_of};
+use crate::document::Document;
+
+/// A replica's whole state. Taking one copies neither the document nor its history, so the slow
+/// part, serializing it, can happen elsewhere.
+#[derive(Serialize, Deserialize)]
+pub struct Snapshot {
+    seq: u64,
+    policy: Policy,
+    overrides: PolicyPatch,
+    nodes: StampedTree,
+    recent: RecentText,
+    gaps: Gaps,
+    locks: Vec<Arc<LockRecord>>,
+    members: Vec<Membership>,
+}
+
+impl Snapshot {
+    pub fn seq(&self) -> u64 {
+        self.seq
+    }
+}
+
+impl Replica {
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot {
+            seq: self.seq,
+            policy: self.policy.clone(),
+            overrides: self.overrides.clone(),
+            nodes: StampedTree {
+                document: self.document.clone(),
+                stamps: self.history.stamps.clone(),
+            },
+            recent: self.history.recent.clone(),
+            gaps: self.gaps.clone(),
+            locks: self.locks.records(),
+            members: self.members.values().cloned().collect(),
+        }
+    }
+
+    pub fn restore(snapshot: Snapshot) -> Result<Self, Error> {
+        let Snapshot { seq, policy, overrides, nodes, recent, gaps, locks: records, members } =
+            snapshot;
+        let StampedTree { document, stamps } = nodes;
+        let mut locks = LockCache::new(modes_of(&policy)?);
+        for record in &records {
+            locks.put(record, &document, None)?;
+        }
+        let members = members.into_iter().map(|it| (it.member.client.clone(), it)).collect();
+        Ok(Self {
+            seq,
+            policy,
+            overrides,
+            document,
+            history: History { stamps, recent },
+            gaps,
+            locks,
+            members,
+        })
+    }
+}
+
+/// Stored as pairs of a node and its stamps, in document order.
+struct StampedTree {
+    document: Document,
+    stamps: imbl::HashMap<tenure_types::Name, Stamps>,
+}
+
+impl Serialize for StampedTree {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.document.nodes().map(|node| {
+            let stamps = self.stamps.get(&node.id);
+            (node, stamps)
+        }))
+    }
+}
+
+impl<'de> Deserialize<'de> for StampedTree {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut stamps = imbl::HashMap::new();
+        let pairs = Vec::<(Node, Option<Stamps>)>::deserialize(deserializer)?;
+        let nodes = pairs.into_iter().map(|(node, own)| {
+            stamps.extend(own.map(|own| (node.id.clone(), own)));
+            node
+        });
+        let document = Document::from_nodes(nodes).map_err(serde::de::Error::custom)?;
+        Ok(Self { document, stamps })
+    }
+}
