@@ -195,7 +195,10 @@ impl<T> LockTable<T> {
         })
     }
 
-    fn queues<'a>(&'a self, claims: &'a [Claim]) -> impl Iterator<Item = &'a BTreeSet<Ticket>> {
+    pub(super) fn queues<'a>(
+        &'a self,
+        claims: &'a [Claim],
+    ) -> impl Iterator<Item = &'a BTreeSet<Ticket>> {
         let groups = claims.iter().flat_map(|claim| self.conflicting_groups(claim));
         groups.filter(|group| group.stance == Stance::Waiting).map(|group| &group.tickets)
     }

@@ -106,9 +106,15 @@ impl<T> LockTable<T> {
         Ticket(self.issued)
     }
 
-    /// Adds a lock just ahead of the one at `place`.
+    /// Adds a lock just ahead of the one at `place`, and behind the earlier waiters that it
+    /// conflicts with. It goes halfway between them, which leaves room on both sides for the next.
     pub fn insert_ahead(&mut self, place: Ticket, lock: Lock<T>) -> Ticket {
-        let mut places = (0..place.0.min(self.issued)).rev().map(Ticket);
+        let end = place.0.min(self.issued);
+        let earlier =
+            self.queues(&lock.claims).filter_map(|queue| queue.range(..place).next_back());
+        let start = earlier.fold(end.saturating_sub(Ticket::SPACING), |start, it| start.max(it.0));
+        let middle = start.midpoint(end);
+        let mut places = (middle..end).chain((0..middle).rev()).map(Ticket);
         match places.find(|ticket| !self.locks.contains_key(ticket)) {
             Some(ticket) => {
                 self.enter(ticket, lock);
