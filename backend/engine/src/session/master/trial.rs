@@ -10,7 +10,7 @@ use tenure_types::ErrorCode::{NotHeld, Stale};
 use tenure_types::{Delta, Error, Limits, LockRecord, Name, Op, Policy};
 
 use crate::document::{Applied, Document, transform};
-use crate::locks::{Claim, Facet, LockTable, Mode, Owner};
+use crate::locks::{Claim, Facet, LockTable, Mode, Owner, Resource};
 use crate::session::claims::{check_size, claims_on, deduplicate};
 use crate::session::replica::{Gaps, History, Writer, place};
 
@@ -40,6 +40,8 @@ pub struct Trial {
     /// By node, others' changes that the edit's next `text` must be transformed against.
     concurrent: HashMap<Name, Vec<Delta>>,
     merge_cost: usize,
+    /// Whether it has moved or removed a node with a lock on or below it.
+    carries_locks: bool,
     uncovered: Option<Error>,
     stale: Option<Error>,
     misfit: Option<Error>,
@@ -170,11 +172,18 @@ impl Trial {
         } else {
             document.require(&node)?;
             old_depth = document.lineage(&node).count() - 1;
+            let subtree = Resource::new(&node, Facet::Subtree);
+            self.carries_locks |= rules.table.claimants(&subtree).next().is_some();
         }
         self.need(document, rules, &node, Facet::Subtree, Mode::X);
         let mut depth = 0;
         if let Op::Insert { parent, at, .. } | Op::Move { parent, at, .. } = op {
             self.need(document, rules, parent, Facet::Subtree, Mode::IX);
+            if self.carries_locks {
+                // A lock follows its node, and a declared mode may admit IX yet exclude its IS.
+                let modes = rules.table.modes();
+                self.claims.extend(claims_on(document, modes, parent, Facet::Subtree, Mode::IS));
+            }
             *at = place(document, &self.gaps, parent, at);
             depth = document.lineage(parent).count();
         }
