@@ -68,15 +68,9 @@ impl Master {
         };
 
         self.end_idle_locks(idle, &user.id);
-        let own = self
-            .replica
-            .locks
-            .table
-            .overlapping(&trial.claims)
-            .filter(|(_, lock, _)| lock.owner == owner);
-        active.extend(
-            own.filter(|(_, lock, _)| lock.data.idle_ms.is_some()).map(|(ticket, ..)| ticket),
-        );
+        if let Some(caller) = caller {
+            active.extend(self.replica.locks.tickled_by(caller.client, &owner, &trial.claims));
+        }
         let edited = Edited {
             client: caller.map(|caller| caller.client.clone()),
             id: caller.map(|caller| caller.id),

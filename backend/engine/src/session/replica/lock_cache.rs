@@ -1,13 +1,13 @@
 //! Lock records, kept in step with the lock table.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use tenure_types::ErrorCode::BadRequest;
-use tenure_types::{Error, LockRecord, LockState, Name, Via};
+use tenure_types::{Error, LockRecord, LockState, Name, Scope, Via};
 
 use crate::document::Document;
-use crate::locks::{Claim, Facet, Lock, LockTable, Modes, Owner, Resource, Standing, Ticket};
+use crate::locks::{Claim, Facet, Lock, LockTable, Mode, Modes, Owner, Resource, Standing, Ticket};
 use crate::session::claims::claims_of;
 
 pub struct LockCache {
@@ -19,6 +19,35 @@ pub struct LockCache {
 struct ClientLocks {
     by_id: BTreeMap<u64, Ticket>,
     implied: BTreeMap<Via, Ticket>,
+    /// Its locks with an idle time, under each of their targets.
+    tickle: HashMap<Name, BTreeSet<Ticket>>,
+}
+
+impl ClientLocks {
+    fn index(&mut self, ticket: Ticket, record: &LockRecord) {
+        self.by_id.insert(record.id, ticket);
+        if record.via != Via::Explicit {
+            self.implied.insert(record.via, ticket);
+        }
+        if record.idle_ms.is_some() {
+            for target in &record.targets {
+                self.tickle.entry(target.clone()).or_default().insert(ticket);
+            }
+        }
+    }
+
+    fn unindex(&mut self, ticket: Ticket, record: &LockRecord) {
+        self.by_id.remove(&record.id);
+        self.implied.retain(|_, implied| *implied != ticket);
+        for target in &record.targets {
+            if let Some(tickets) = self.tickle.get_mut(target)
+                && tickets.remove(&ticket)
+                && tickets.is_empty()
+            {
+                self.tickle.remove(target);
+            }
+        }
+    }
 }
 
 /// The owner of what a client does outside transactions. A client's id never holds a `/`.
@@ -60,6 +89,24 @@ impl LockCache {
         self.table.claimants(&Resource::new(node, Facet::Subtree)).collect()
     }
 
+    /// The granted tickle locks of one of the client's owners under which an edit with these
+    /// claims falls, whatever their modes.
+    pub fn tickled_by(&self, client: &str, owner: &Owner, claims: &[Claim]) -> Vec<Ticket> {
+        let Some(locks) = self.clients.get(client) else { return Vec::new() };
+        let mut tickled = Vec::new();
+        for Claim { resource, mode, .. } in claims {
+            let on_the_node = resource.facet() == Facet::Content || *mode == Mode::X;
+            let covers = |lock: &Lock<Arc<LockRecord>>| {
+                lock.owner == *owner
+                    && lock.standing != Standing::Waiting
+                    && (on_the_node || lock.data.scope == Scope::Subtree)
+            };
+            let tickets = locks.tickle.get(resource.name()).into_iter().flatten();
+            tickled.extend(tickets.filter(|ticket| self.table.get(**ticket).is_some_and(covers)));
+        }
+        tickled
+    }
+
     /// Adds or replaces a record. A new one queues at the back, or just `ahead_of` another.
     pub fn put(
         &mut self,
@@ -76,30 +123,32 @@ impl LockCache {
         };
         let owner = plain_owner(&record.client, record.owner.as_ref());
         let lock = Lock { owner, claims, standing, data: Arc::new(record.clone()) };
-        if let Some(ticket) = self.find(&record.client, record.id) {
-            self.table.update(ticket, |old| *old = lock);
-            return Ok(ticket);
-        }
-        let ticket = match ahead_of {
-            Some(place) => self.table.insert_ahead(place, lock),
-            None => self.table.push(lock),
-        };
+        let known = self.find(&record.client, record.id);
         let locks = self.clients.entry(record.client.clone()).or_default();
-        locks.by_id.insert(record.id, ticket);
-        if record.via != Via::Explicit {
-            locks.implied.insert(record.via, ticket);
-        }
+        let ticket = match (known, ahead_of) {
+            (Some(ticket), _) => {
+                self.table.update(ticket, |old| {
+                    locks.unindex(ticket, &old.data);
+                    *old = lock;
+                });
+                ticket
+            }
+            (None, Some(place)) => self.table.insert_ahead(place, lock),
+            (None, None) => self.table.push(lock),
+        };
+        locks.index(ticket, record);
         Ok(ticket)
     }
 
     pub fn remove(&mut self, client: &str, id: u64) {
         let Some(locks) = self.clients.get_mut(client) else { return };
-        let Some(ticket) = locks.by_id.remove(&id) else { return };
-        locks.implied.retain(|_, implied| *implied != ticket);
+        let Some(&ticket) = locks.by_id.get(&id) else { return };
+        if let Some(lock) = self.table.remove(ticket) {
+            locks.unindex(ticket, &lock.data);
+        }
         if locks.by_id.is_empty() {
             self.clients.remove(client);
         }
-        self.table.remove(ticket);
     }
 
     /// Moves a lock's intention claims to where its nodes are now.
