@@ -58,14 +58,7 @@ impl Master {
         let mut trial = Trial::new(replica.gaps.clone());
         let structure = trial.run(&mut replica.document, &rules, request.ops);
         let owner = owner.unwrap_or_else(|| Owner::new("".into()));
-        let idle = match structure.and_then(|()| self.judge(&owner, &mut trial)) {
-            Ok(idle) => idle,
-            Err(refusal) => {
-                let undone = trial.undo(&mut self.replica.document);
-                self.insist(undone);
-                return Err(refusal);
-            }
-        };
+        let idle = self.judge(&owner, &mut trial, structure)?;
 
         self.end_idle_locks(idle, &user.id);
         if let Some(caller) = caller {
@@ -114,15 +107,27 @@ impl Master {
         Ok((label, named))
     }
 
-    /// The checks that follow the structural ones, in the contract's order. Returns the idle locks
-    /// that the edit ends.
-    fn judge(&self, owner: &Owner, trial: &mut Trial) -> Result<Vec<Ticket>, Error> {
-        let Assessment::Free { idle } =
-            self.replica.locks.table.assess_holders(owner, &trial.claims)
-        else {
-            return Err(self.blocked(Locked, owner, &trial.claims, Ticket::LAST));
+    /// Returns the idle locks that a tried edit ends. Or undoes it, and returns the first of its
+    /// faults in the contract's order: its `structure`, a lock in the way, any other objection.
+    fn judge(
+        &mut self,
+        owner: &Owner,
+        trial: &mut Trial,
+        structure: Result<(), Error>,
+    ) -> Result<Vec<Ticket>, Error> {
+        let assess = |()| self.replica.locks.table.assess_holders(owner, &trial.claims);
+        let refusal = match structure.map(assess) {
+            Err(refusal) => Some(refusal),
+            Ok(Assessment::Blocked { .. }) => None,
+            Ok(Assessment::Free { idle }) => match trial.objection() {
+                None => return Ok(idle),
+                objection => objection,
+            },
         };
-        trial.objection().map_or(Ok(idle), Err)
+        let undone = trial.undo(&mut self.replica.document);
+        self.insist(undone);
+        // A blocker is described only now that its nodes are back in their places.
+        Err(refusal.unwrap_or_else(|| self.blocked(Locked, owner, &trial.claims, Ticket::LAST)))
     }
 }
 

@@ -1,11 +1,12 @@
 //! Refusals that name the locks in the way.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
-use tenure_types::{Error, ErrorCode, LockRecord, LockState};
+use tenure_types::{Error, ErrorCode, LockRecord, LockState, Name};
 
 use super::Master;
-use crate::locks::{Claim, Owner, Standing, Ticket};
+use crate::locks::{Claim, Mode, Owner, Resource, Standing, Ticket};
+use crate::session::claims::{claims_on, facet};
 
 /// A window can have thousands of holders, and a refusal should stay cheap.
 const BLOCKERS_LISTED: usize = 100;
@@ -29,13 +30,39 @@ impl Master {
         }
         let records = tickets.into_iter().filter_map(|ticket| self.replica.locks.record(ticket));
         let blockers: Vec<LockRecord> = records.map(|record| LockRecord::clone(record)).collect();
-        let cause = blockers.first().map(|lock| describe(lock, claims)).unwrap_or_default();
+        let cause = blockers.first().map(|lock| self.describe(lock, claims)).unwrap_or_default();
         let message = match code {
             ErrorCode::Timeout => format!("the wait timed out: {cause}"),
             ErrorCode::Deadlock => format!("waiting would deadlock: {cause}"),
             _ => cause,
         };
         Error { code, message, blockers }
+    }
+
+    fn describe(&self, lock: &LockRecord, claims: &[Claim]) -> String {
+        let target = self.contested_target(lock, claims).or(lock.targets.first());
+        let target = target.map_or("", |target| target);
+        let LockRecord { name, mode, .. } = lock;
+        match lock.state {
+            LockState::Waiting => format!("{name:?} is ahead in the queue for {target:?} ({mode})"),
+            _ => format!("{target:?} is locked by {name:?} ({mode})"),
+        }
+    }
+
+    /// The first of the lock's targets that conflicts with `claims`.
+    fn contested_target<'a>(&self, lock: &'a LockRecord, claims: &[Claim]) -> Option<&'a Name> {
+        let (document, modes) = (&self.replica.document, self.replica.locks.table.modes());
+        let mode = modes.named(&lock.mode)?;
+        let mut wanted: HashMap<&Resource, Vec<Mode>> = HashMap::new();
+        for claim in claims {
+            wanted.entry(&claim.resource).or_default().push(claim.mode);
+        }
+        lock.targets.iter().find(|target| {
+            claims_on(document, modes, target, facet(lock.scope), mode).any(|held| {
+                let mut asked = wanted.get(&held.resource).into_iter().flatten();
+                asked.any(|asked| modes.conflict(held.mode, *asked))
+            })
+        })
     }
 }
 
@@ -47,16 +74,4 @@ fn first_distinct(tickets: impl Iterator<Item = Ticket>) -> BTreeSet<Ticket> {
         }
     }
     distinct
-}
-
-fn describe(lock: &LockRecord, claims: &[Claim]) -> String {
-    let wanted: BTreeSet<&str> = claims.iter().map(|claim| claim.resource.name()).collect();
-    let target =
-        lock.targets.iter().find(|target| wanted.contains(&***target)).or(lock.targets.first());
-    let target = target.map_or("", |target| target);
-    let LockRecord { name, mode, .. } = lock;
-    match lock.state {
-        LockState::Waiting => format!("{name:?} is ahead in the queue for {target:?} ({mode})"),
-        _ => format!("{target:?} is locked by {name:?} ({mode})"),
-    }
 }
