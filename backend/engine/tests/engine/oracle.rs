@@ -1,0 +1,168 @@
+//! The locking rules, restated naively from lock records and the tree. It shares no code with the
+//! lock table: it has no intention claims, and compares every pair.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tenure_engine::session::Replica;
+use tenure_types::{LockRecord, LockState, ModeDeclaration, Name, Scope, Via};
+
+/// Gray's table: each mode, and those that it is compatible with.
+const STANDARD: [(&str, &[&str]); 5] = [
+    ("IS", &["IS", "IX", "S", "SIX"]),
+    ("IX", &["IS", "IX"]),
+    ("S", &["IS", "S"]),
+    ("SIX", &["IS"]),
+    ("counter", &["counter"]),
+];
+
+pub type OwnerName = (Name, Option<Name>);
+
+pub fn owner(lock: &LockRecord) -> OwnerName {
+    (lock.client.clone(), lock.owner.clone())
+}
+
+/// A mode at one place, given as the steps down to it from the top of its tree.
+pub struct Access {
+    steps: Vec<String>,
+    mode: String,
+}
+
+#[derive(Default)]
+pub struct Oracle {
+    /// Every node but the root.
+    pub parents: BTreeMap<Name, Name>,
+    pub modes: Vec<ModeDeclaration>,
+}
+
+impl Oracle {
+    pub fn of(replica: &Replica) -> Self {
+        let nodes = replica.document().subtree("root");
+        let parents = nodes.filter_map(|node| Some((node.id.clone(), node.parent.clone()?)));
+        Self { parents: parents.collect(), modes: replica.policy().modes.clone() }
+    }
+
+    /// The node and those above it, from the root down.
+    pub fn lineage(&self, node: &str) -> Vec<String> {
+        let mut steps = self.parents.get(node).map_or_else(Vec::new, |up| self.lineage(up));
+        steps.push(node.into());
+        steps
+    }
+
+    pub fn access(&self, target: &str, scope: Scope, mode: &str) -> Access {
+        let mut steps = if target.starts_with('/') {
+            target.split_terminator('/').map(String::from).collect()
+        } else {
+            self.lineage(target)
+        };
+        if scope == Scope::Node {
+            steps.push("/content".into());
+        }
+        Access { steps, mode: mode.into() }
+    }
+
+    pub fn blocks(&self, lock: &LockRecord, wanted: &Access) -> bool {
+        lock.targets.iter().any(|target| {
+            let held = self.access(target, lock.scope, &lock.mode);
+            self.clashes_from_above(&held, wanted) || self.clashes_from_above(wanted, &held)
+        })
+    }
+
+    pub fn conflict(&self, one: &LockRecord, other: &LockRecord) -> bool {
+        let mut wanted = other.targets.iter().map(|it| self.access(it, other.scope, &other.mode));
+        owner(one) != owner(other) && wanted.any(|access| self.blocks(one, &access))
+    }
+
+    /// The holders that block the waiter at `place` of `queue`, or else the waiters it may not pass.
+    pub fn blockers<'a>(&self, queue: &'a [LockRecord], place: usize) -> Vec<&'a LockRecord> {
+        let waiter = &queue[place];
+        let held = queue.iter().filter(|lock| lock.state == LockState::Held);
+        let holders: Vec<_> = held.filter(|lock| self.conflict(lock, waiter)).collect();
+        if !holders.is_empty() {
+            return holders;
+        }
+        let waits = self.waits_for(queue, |lock, earlier| earlier || !is_waiting(lock));
+        let ahead = queue[..place].iter().filter(|it| is_waiting(it) && self.conflict(it, waiter));
+        ahead.filter(|lock| !waits.contains(&(owner(lock), owner(waiter)))).collect()
+    }
+
+    /// What holds whenever the master is at rest. `queue` is in the master's order.
+    pub fn check_settled(&self, queue: &[LockRecord]) {
+        let mut implied = BTreeSet::new();
+        for (place, lock) in queue.iter().enumerate() {
+            let exists = |target: &Name| {
+                target.starts_with('/') || &**target == "root" || self.parents.contains_key(target)
+            };
+            assert!(lock.targets.iter().all(exists), "a lock outlived its node: {lock:?}");
+            let alone = lock.via == Via::Explicit || implied.insert((&lock.client, lock.via));
+            assert!(alone, "a second implied lock of one kind: {lock:?}");
+            if is_waiting(lock) {
+                assert!(!self.blockers(queue, place).is_empty(), "left waiting: {lock:?}");
+            } else {
+                self.check_excludes(lock, &queue[..place]);
+            }
+        }
+        let waits = self.waits_for(queue, |lock, _| lock.state == LockState::Held);
+        assert!(waits.iter().all(|(from, to)| from != to), "a deadlock stands: {queue:#?}");
+    }
+
+    pub fn check_excludes(&self, granted: &LockRecord, others: &[LockRecord]) {
+        for other in others.iter().filter(|other| !is_waiting(other)) {
+            assert!(!self.conflict(granted, other), "held together: {granted:?} and {other:?}");
+        }
+    }
+
+    /// Who waits for whom, directly or not. `counts` is told whether a lock precedes the waiter.
+    fn waits_for(
+        &self,
+        queue: &[LockRecord],
+        counts: impl Fn(&LockRecord, bool) -> bool,
+    ) -> BTreeSet<(OwnerName, OwnerName)> {
+        let mut edges = BTreeSet::new();
+        for (place, waiter) in queue.iter().enumerate().filter(|(_, lock)| is_waiting(lock)) {
+            for (other, lock) in queue.iter().enumerate() {
+                if counts(lock, other < place) && self.conflict(lock, waiter) {
+                    edges.insert((owner(waiter), owner(lock)));
+                }
+            }
+        }
+        closure(edges)
+    }
+
+    fn clashes_from_above(&self, upper: &Access, lower: &Access) -> bool {
+        let reads = matches!(&*lower.mode, "IS" | "S")
+            || self.modes.iter().any(|mode| *mode.name == *lower.mode && mode.read_only);
+        let felt = match (upper.steps.len() == lower.steps.len(), reads) {
+            (true, _) => &lower.mode,
+            (false, true) => "IS",
+            (false, false) => "IX",
+        };
+        lower.steps.starts_with(&upper.steps)
+            && !self.lists(&upper.mode, felt)
+            && !self.lists(felt, &upper.mode)
+    }
+
+    fn lists(&self, mode: &str, other: &str) -> bool {
+        let mut declared = self.modes.iter().filter(|it| *it.name == *mode);
+        STANDARD.iter().any(|(name, compatible)| *name == mode && compatible.contains(&other))
+            || declared.any(|it| it.compatible.iter().any(|listed| **listed == *other))
+    }
+}
+
+pub fn is_waiting(lock: &LockRecord) -> bool {
+    lock.state == LockState::Waiting
+}
+
+/// The transitive closure of a graph.
+pub fn closure<T: Ord + Clone>(mut edges: BTreeSet<(T, T)>) -> BTreeSet<(T, T)> {
+    let middles: BTreeSet<T> = edges.iter().map(|(from, _)| from.clone()).collect();
+    for middle in middles {
+        let onward: Vec<T> =
+            edges.iter().filter(|it| it.0 == middle).map(|it| it.1.clone()).collect();
+        let inward: Vec<T> =
+            edges.iter().filter(|it| it.1 == middle).map(|it| it.0.clone()).collect();
+        for from in inward {
+            edges.extend(onward.iter().map(|to| (from.clone(), to.clone())));
+        }
+    }
+    edges
+}

@@ -1,0 +1,112 @@
+//! What each command of a scenario does.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use tenure_types::Name;
+
+use super::request::{self, first_word, milliseconds, options};
+use super::stage::Stage;
+use crate::support::editor;
+
+impl Stage {
+    pub fn command(&mut self, line: &str) {
+        let (word, rest) = first_word(line);
+        let admin = Name::from("admin");
+        match word {
+            "advance" => self.advance(milliseconds(rest)),
+            "restart" => self.restart(),
+            "mark" => _ = self.marks.insert(rest.into(), self.master.replica().seq()),
+            "show" => self.printer.show(rest, self.master.replica()),
+            "limits" => {
+                self.settings.limits = patched(&self.settings.limits, rest);
+                self.restart();
+            }
+            "configure" => {
+                self.settings.policy = patched(&self.settings.policy, rest);
+                self.restart();
+            }
+            "policy" => {
+                let overrides = patched(self.master.replica().overrides(), rest);
+                if let Err(error) = self.master.set_policy(overrides, &admin, self.now) {
+                    self.printer.say(error);
+                }
+            }
+            "break" => {
+                let (name, lock) = first_word(rest);
+                let id = self.request_id(&name.into(), lock);
+                if let Err(error) = self.master.break_lock(name, id, &admin, self.now) {
+                    self.printer.say(error);
+                }
+            }
+            "http" => {
+                let edit = self.edit(&"http".into(), rest);
+                let ops = serde_json::from_value(edit["ops"].clone()).unwrap();
+                let base = edit["base"].as_u64();
+                let outcome = self.master.edit_as(&editor("http"), ops, base, self.now);
+                self.drain();
+                self.printer.outcome(&outcome);
+            }
+            name => self.client_command(&name.into(), rest),
+        }
+    }
+
+    fn client_command(&mut self, name: &Name, line: &str) {
+        self.client(name);
+        let (line, alias) = line.rsplit_once(" as ").map_or((line, None), |it| (it.0, Some(it.1)));
+        let (verb, rest) = first_word(line);
+        let message = match verb {
+            "joins" => return,
+            "drops" => return self.master.lose(name, self.now),
+            "leaves" => return self.master.leave(name, self.now),
+            "resumes" => return self.resume(name),
+            "has" => {
+                let client = self.client(name);
+                client.user = patched(&client.user, rest);
+                let user = client.user.clone();
+                return self.master.reauthorize(name, user);
+            }
+            "send" => serde_json::from_str(rest).unwrap(),
+            "lock" => request::lock(rest),
+            "unlock" | "touch" => json!({ "type": verb, "lock": self.request_id(name, rest) }),
+            _ => self.edit(name, line),
+        };
+        let id = self.send(name, message);
+        if let Some(alias) = alias.or((verb == "lock").then(|| first_word(rest).0)) {
+            self.client(name).requests.insert(alias.into(), id);
+        }
+    }
+
+    fn resume(&mut self, name: &Name) {
+        let client = self.client(name);
+        let (user, departed) = (client.user.clone(), client.departed.take());
+        let ledger = self.master.connect(name, user, departed, self.now);
+        self.drain();
+        self.printer.ledger(&ledger);
+    }
+
+    fn edit(&mut self, name: &Name, line: &str) -> Value {
+        let (ops, conditions) = line.split_once(" with ").unwrap_or((line, ""));
+        let ops: Value = ops.split("; ").map(request::operation).collect();
+        let mut edit = json!({ "type": "edit", "ops": ops });
+        for condition in conditions.split_whitespace() {
+            let (key, value) = condition.split_once('=').expect("expected key=value");
+            edit[key] = match key {
+                "base" => value.parse().unwrap_or_else(|_| self.marks[value]).into(),
+                _ => value.split('+').map(|it| self.request_id(name, it)).collect(),
+            };
+        }
+        edit
+    }
+
+    fn request_id(&mut self, name: &Name, request: &str) -> u64 {
+        request.parse().unwrap_or_else(|_| self.client(name).requests[request])
+    }
+}
+
+/// `original`, with the fields that `words` give as `key=value`.
+fn patched<T: Serialize + DeserializeOwned>(original: &T, words: &str) -> T {
+    let mut value = serde_json::to_value(original).unwrap();
+    value.as_object_mut().unwrap().extend(options(words));
+    serde_json::from_value(value).unwrap()
+}
