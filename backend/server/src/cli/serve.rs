@@ -1,0 +1,126 @@
+//! `tenure serve`.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use axum::serve::ListenerExt;
+use clap::builder::BoolishValueParser;
+use humantime::parse_duration;
+use tokio::net::{TcpListener, lookup_host};
+use tokio_util::sync::CancellationToken;
+use tracing_subscriber::EnvFilter;
+
+use crate::Server;
+
+/// How long a stopping server waits for HTTP responses that are still being sent.
+const HTTP_DRAIN: Duration = Duration::from_secs(2);
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The address to listen on; port 0 picks a free one
+    #[arg(long, env = "TENURE_LISTEN", default_value = "127.0.0.1:7700", value_name = "HOST:PORT")]
+    listen: String,
+    /// Where sessions are kept: a SQLite file, or `memory`
+    #[arg(long, env = "TENURE_STORE", default_value = "tenure.db", hide_env_values = true)]
+    store: String,
+    /// A TOML file with the policy and the limits
+    #[arg(long, env = "TENURE_CONFIG", value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// How long a client that lost its connection keeps its locks
+    #[arg(long, env = "TENURE_GRACE", default_value = "10s", value_parser = parse_duration, value_name = "DURATION")]
+    grace: Duration,
+    /// The time between pings; a client that misses three is lost
+    #[arg(long, env = "TENURE_PING", default_value = "5s", value_parser = parse_duration, value_name = "DURATION")]
+    ping: Duration,
+    /// Requests a second for each client, with a burst of five seconds' worth; 0 for no limit
+    #[arg(long, env = "TENURE_RATE", default_value_t = 2000)]
+    rate: u32,
+    /// How long a session that nobody uses stays in memory
+    #[arg(long, env = "TENURE_UNLOAD", default_value = "30s", value_parser = parse_duration, value_name = "DURATION")]
+    unload: Duration,
+    /// Answer callers beyond this machine even though there is no authentication
+    #[arg(long, env = "TENURE_INSECURE", value_parser = BoolishValueParser::new())]
+    insecure: bool,
+    /// What to log, such as `warn` or `tenure=debug`
+    #[arg(long, env = "TENURE_LOG", default_value = "info", value_name = "FILTER")]
+    log: String,
+}
+
+pub fn run(args: Args) -> Result<(), String> {
+    let filter = EnvFilter::try_new(&args.log).map_err(|error| format!("--log: {error}"))?;
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
+    logs.with_ansi(io::stderr().is_terminal()).log_internal_errors(false).init();
+    // The store's thread needs a core too, and waking a task on another thread is not free.
+    let workers = std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1));
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().worker_threads(workers).enable_all().build();
+    let runtime = runtime.map_err(|error| format!("cannot start threads: {error}"))?;
+    let outcome = runtime.block_on(async { tokio::spawn(serve(args)).await });
+    runtime.shutdown_background();
+    outcome.map_err(|error| error.to_string())?
+}
+
+async fn serve(args: Args) -> Result<(), String> {
+    let stop = stop_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
+    let listener = listen(&args.listen, args.insecure).await?;
+    let address = listener.local_addr().map_err(|error| error.to_string())?;
+    let mut builder = Server::builder()
+        .store(args.store)
+        .grace(args.grace)
+        .ping(args.ping)
+        .rate(args.rate)
+        .unload(args.unload)
+        .insecure(args.insecure);
+    if let Some(path) = args.config {
+        builder = builder.config(path);
+    }
+    let server = builder.start().await.map_err(|error| error.to_string())?;
+    let reach = if args.insecure { "whoever can reach it" } else { "everyone on this machine" };
+    tracing::warn!("no authentication: {reach} is an admin");
+
+    let stopping = CancellationToken::new();
+    let listener = listener.tap_io(|socket| _ = socket.set_nodelay(true));
+    let http = axum::serve(listener, server.router())
+        .with_graceful_shutdown(stopping.clone().cancelled_owned());
+    let http = tokio::spawn(http.into_future());
+    _ = writeln!(io::stdout(), "listening on http://{address}");
+
+    stop.await;
+    tracing::info!("stopping");
+    stopping.cancel();
+    server.shutdown().await;
+    _ = tokio::time::timeout(HTTP_DRAIN, http).await;
+    Ok(())
+}
+
+async fn listen(address: &str, anywhere: bool) -> Result<TcpListener, String> {
+    let failed = |error: io::Error| format!("cannot listen on {address}: {error}");
+    let candidates: Vec<_> = lookup_host(address).await.map_err(failed)?.collect();
+    if !anywhere && !candidates.iter().all(|candidate| candidate.ip().is_loopback()) {
+        return Err(format!(
+            "{address} is not a loopback address, and there is no authentication: pass --insecure to serve it anyway"
+        ));
+    }
+    TcpListener::bind(&*candidates).await.map_err(failed)
+}
+
+/// The handlers are installed at once, so that no signal is missed before the future is awaited.
+#[cfg(unix)]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    Ok(async { _ = tokio::signal::ctrl_c().await })
+}

@@ -1,0 +1,54 @@
+//! The configuration file.
+
+use std::path::Path;
+
+use serde::Deserialize;
+use tenure_engine::locks::Modes;
+use tenure_types::{Limits, Policy};
+
+use crate::text_file;
+
+/// An event nests a request's JSON a little deeper, and must stay readable: serde_json stops at 128.
+const MAX_JSON_DEPTH: usize = 100;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ConfigFile {
+    pub policy: Policy,
+    pub limits: Limits,
+}
+
+impl ConfigFile {
+    /// An error is one line that names the file and the fault.
+    pub fn read(path: &Path) -> Result<Self, String> {
+        let parsed = text_file::read(path).and_then(|text| Self::parse(&text));
+        parsed.map_err(|fault| format!("configuration {}: {fault}", path.display()))
+    }
+
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let config: Self = toml::from_str(text).map_err(|error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            let line = before.matches('\n').count() + 1;
+            // The rest of the line is not quoted: it may be a secret.
+            let key = before.rsplit('\n').next().and_then(|start| start.split_once('='));
+            let key = key.map(|(key, _)| format!(", `{}`", key.trim())).unwrap_or_default();
+            format!("line {line}{key}: {}", error.message())
+        })?;
+        Modes::new(&config.policy.modes).map_err(|fault| format!("policy.modes: {fault}"))?;
+        check_limits(&config.limits)?;
+        Ok(config)
+    }
+}
+
+fn check_limits(limits: &Limits) -> Result<(), String> {
+    let fields = serde_json::to_value(limits).unwrap_or_default();
+    if let Some((name, _)) =
+        fields.as_object().into_iter().flatten().find(|(_, value)| **value == 0)
+    {
+        return Err(format!("limits.{name} must be above 0"));
+    }
+    if limits.json_depth > MAX_JSON_DEPTH {
+        return Err(format!("limits.json_depth must be at most {MAX_JSON_DEPTH}"));
+    }
+    Ok(())
+}

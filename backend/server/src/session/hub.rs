@@ -1,0 +1,168 @@
+//! The sessions that are in memory.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tenure_engine::session::Replica;
+use tenure_types::ErrorCode::Missing;
+use tenure_types::{Done, Error, Limits, Name};
+use tokio::sync::{mpsc, oneshot};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+use tracing::Instrument;
+
+use super::{Answer, Call, Command, ConnectionId, Deferred, driver, unavailable};
+use crate::clock::Clock;
+use crate::server::Options;
+use crate::store::Store;
+
+const INBOX_COMMANDS: usize = 256;
+const RESUMABLE_MS: u64 = 7 * 24 * 60 * 60 * 1000;
+const HOUSEKEEPING: Duration = Duration::from_secs(60 * 60);
+/// How long a stopping server waits for its store, and then for clients to take their last frames.
+const STORE_DRAIN: Duration = Duration::from_secs(10);
+const SOCKET_DRAIN: Duration = Duration::from_secs(2);
+
+/// While anyone holds a session's inbox, the session stays in memory.
+pub type Inbox = mpsc::Sender<Command>;
+
+pub struct Hub {
+    pub store: Arc<dyn Store>,
+    pub options: Options,
+    pub clock: Clock,
+    pub stopping: CancellationToken,
+    pub sockets: TaskTracker,
+    pub(super) tasks: TaskTracker,
+    sessions: Mutex<HashMap<Name, Inbox>>,
+    connections: AtomicU64,
+}
+
+/// A task's claim on a session's name. However the task ends, the next caller starts a new one.
+pub(super) struct Registration {
+    pub hub: Arc<Hub>,
+    pub name: Name,
+    pub commands: mpsc::Receiver<Command>,
+}
+
+impl Hub {
+    pub fn start(store: Arc<dyn Store>, options: Options) -> Arc<Self> {
+        let hub = Arc::new(Self {
+            store,
+            options,
+            clock: Clock::start(),
+            stopping: CancellationToken::new(),
+            sockets: TaskTracker::new(),
+            tasks: TaskTracker::new(),
+            sessions: Mutex::default(),
+            connections: AtomicU64::new(0),
+        });
+        hub.tasks.spawn(hub.stopping.clone().run_until_cancelled_owned(hub.clone().keep_house()));
+        hub
+    }
+
+    pub fn limits(&self) -> &Limits {
+        &self.options.session.limits
+    }
+
+    pub fn new_connection(&self) -> ConnectionId {
+        self.connections.fetch_add(1, Ordering::Relaxed)
+    }
+
+    /// The session's inbox. The session is loaded if it has to be.
+    pub fn inbox(self: &Arc<Self>, name: &Name) -> Result<Inbox, Error> {
+        let mut sessions = self.sessions.lock();
+        if self.stopping.is_cancelled() {
+            return Err(unavailable());
+        }
+        if let Some(inbox) = sessions.get(name).filter(|inbox| !inbox.is_closed()) {
+            return Ok(inbox.clone());
+        }
+        let (inbox, commands) = mpsc::channel(INBOX_COMMANDS);
+        sessions.insert(name.clone(), inbox.clone());
+        drop(sessions);
+        let registration = Registration { hub: self.clone(), name: name.clone(), commands };
+        let span = tracing::info_span!(parent: None, "session", session = ?name);
+        self.tasks.spawn(driver::run(registration).instrument(span));
+        Ok(inbox)
+    }
+
+    pub async fn call(self: &Arc<Self>, name: &Name, call: Call) -> Result<Done, Error> {
+        ask(&self.inbox(name)?, |answer| Command::Call(Box::new(call), answer)).await
+    }
+
+    /// Looks at a session's present state. The answer comes once that state is stored.
+    pub async fn read<T: Send + Sync + 'static>(
+        self: &Arc<Self>,
+        name: &Name,
+        look: impl FnOnce(&Replica) -> T + Send + 'static,
+    ) -> Result<T, Error> {
+        let missing = || Missing.because(format!("there is no session {name:?}"));
+        // Asking after a name must not cost the memory of a session.
+        if !self.sessions.lock().contains_key(name) && !self.store.session(name).await?.exists {
+            return Err(missing());
+        }
+        let command = |answer: Answer<Option<T>>| {
+            Command::Read(Box::new(move |replica| -> Deferred {
+                let seen = replica.map(look);
+                Box::new(move || _ = answer.send(Ok(seen)))
+            }))
+        };
+        ask(&self.inbox(name)?, command).await?.ok_or_else(missing)
+    }
+
+    pub async fn shutdown(&self) {
+        self.stopping.cancel();
+        for (tracker, patience) in [(&self.tasks, STORE_DRAIN), (&self.sockets, SOCKET_DRAIN)] {
+            tracker.close();
+            _ = tokio::time::timeout(patience, tracker.wait()).await;
+        }
+        _ = tokio::time::timeout(STORE_DRAIN, self.store.close()).await;
+    }
+
+    async fn keep_house(self: Arc<Self>) {
+        // Loading these starts their clients' grace, so that no lock outlives it unseen.
+        match self.store.occupied().await {
+            Ok(names) => names.iter().for_each(|name| _ = self.inbox(name)),
+            Err(error) => tracing::error!(%error, "cannot list the sessions that had clients"),
+        }
+        loop {
+            if let Err(error) =
+                self.store.forget_departures(self.clock.now().saturating_sub(RESUMABLE_MS)).await
+            {
+                tracing::warn!(%error, "cannot forget departed clients");
+            }
+            tokio::time::sleep(HOUSEKEEPING).await;
+        }
+    }
+}
+
+pub async fn ask<T>(inbox: &Inbox, command: impl FnOnce(Answer<T>) -> Command) -> Result<T, Error> {
+    let (answer, answered) = oneshot::channel();
+    inbox.send(command(answer)).await.map_err(|_| unavailable())?;
+    answered.await.map_err(|_| unavailable())?
+}
+
+impl Registration {
+    /// Gives up the name, unless a command is waiting or someone could still send one.
+    pub fn retire_if_unused(&mut self) -> bool {
+        let _no_new_callers = self.hub.sessions.lock();
+        let unused = self.commands.sender_strong_count() == 1 && self.commands.is_empty();
+        if unused {
+            self.commands.close();
+        }
+        unused
+    }
+}
+
+impl Drop for Registration {
+    fn drop(&mut self) {
+        self.commands.close();
+        let mut sessions = self.hub.sessions.lock();
+        if sessions.get(&self.name).is_some_and(Inbox::is_closed) {
+            sessions.remove(&self.name);
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! One master's dealings with the store: loading, appending in order, and snapshots.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use futures_util::future::BoxFuture;
+use tenure_engine::session::{Replica, Snapshot};
+use tenure_types::Name;
+use tracing::Instrument;
+
+use super::Hub;
+use super::batch::{Batch, Released};
+use crate::store::{
+    self, Append, Restored, Result, Run, StoreError, StoredSnapshot, encode_snapshot,
+};
+
+/// A snapshot is due when the log since the last one passes this, and the last one's size. So
+/// loading reads little log, and snapshots never cost more to write than the log did.
+const SNAPSHOT_AFTER_BYTES: usize = 1 << 20;
+const RUNS_KEPT: usize = 256;
+
+pub struct Journal {
+    hub: Arc<Hub>,
+    name: Name,
+    /// The last `seq` handed to the store.
+    head: u64,
+    kept_after: u64,
+    /// Until the session's first append.
+    genesis: Option<StoredSnapshot>,
+    /// The last is this master's.
+    runs: Vec<Run>,
+    run_stored: bool,
+    occupied: bool,
+    log_bytes: usize,
+    /// The last snapshot's size, or `usize::MAX` while one is being written.
+    snapshot_bytes: Arc<AtomicUsize>,
+    writing: Option<BoxFuture<'static, Result<Released>>>,
+}
+
+impl Journal {
+    pub async fn open(hub: &Arc<Hub>, name: &Name) -> Result<(Self, Replica)> {
+        let row = hub.store.session(name).await?;
+        let (restored, genesis) = if row.exists {
+            (store::restore(&*hub.store, name, row.head).await?, None)
+        } else {
+            let replica = Replica::new(row.head, hub.options.session.policy.clone());
+            let replica = replica.map_err(|error| StoreError(error.message))?;
+            let genesis = encode_snapshot(&replica.snapshot(), hub.clock.now())?;
+            (Restored { replica, snapshot_bytes: 0, log_bytes: 0 }, Some(genesis))
+        };
+        let mut runs = row.runs;
+        runs.drain(..runs.len().saturating_sub(RUNS_KEPT - 1));
+        runs.push(Run { id: uuid::Uuid::new_v4().as_u64_pair().1, from: row.head });
+        let journal = Self {
+            hub: hub.clone(),
+            name: name.clone(),
+            head: row.head,
+            kept_after: row.kept_after,
+            genesis,
+            runs,
+            run_stored: false,
+            occupied: restored.replica.members().len() > 0,
+            log_bytes: restored.log_bytes,
+            snapshot_bytes: Arc::new(restored.snapshot_bytes.into()),
+            writing: None,
+        };
+        Ok((journal, restored.replica))
+    }
+
+    /// Whether the session has ever had an event.
+    pub fn exists(&self, replica: &Replica) -> bool {
+        self.genesis.is_none() || replica.seq() > self.head
+    }
+
+    /// This master's run, for a key. The batch will wait until the store knows of it.
+    pub fn run(&self, batch: &mut Batch) -> u64 {
+        if !self.run_stored {
+            batch.require_append();
+        }
+        self.runs.last().map_or(0, |run| run.id)
+    }
+
+    /// Whether what a client saw during `run`, up to `since`, is a beginning of this log, and the
+    /// rest up to `head` is kept.
+    pub fn can_replay(&self, run: u64, since: u64, head: u64) -> bool {
+        let Some(index) = self.runs.iter().position(|known| known.id == run) else { return false };
+        let end = self.runs.get(index + 1).map_or(head, |next| next.from);
+        (self.kept_after..=end).contains(&since)
+    }
+
+    pub fn is_writing(&self) -> bool {
+        self.writing.is_some()
+    }
+
+    /// Starts to store a batch that brought the session to `replica`. None may be under way.
+    pub fn write(&mut self, mut batch: Batch, replica: &Replica) {
+        self.log_bytes += batch.bytes();
+        if self.log_bytes > SNAPSHOT_AFTER_BYTES.max(self.snapshot_bytes.load(Ordering::Relaxed)) {
+            self.log_bytes = 0;
+            self.snapshot_bytes.store(usize::MAX, Ordering::Relaxed);
+            let (tasks, save) = (self.hub.tasks.clone(), self.snapshot_task(replica.snapshot()));
+            batch.defer(move || _ = tasks.spawn(save()));
+        }
+        let occupied = replica.members().len() > 0;
+        let mut append = Append {
+            session: self.name.clone(),
+            after: self.head,
+            chunk: None,
+            genesis: self.genesis.take(),
+            runs: (!self.run_stored).then(|| self.runs.clone()),
+            occupied: (occupied != self.occupied).then_some(occupied),
+            departures: Vec::new(),
+            time: self.hub.clock.now(),
+        };
+        (self.head, self.run_stored, self.occupied) = (replica.seq(), true, occupied);
+        let (sealed, store) = (batch.seal(&mut append), self.hub.store.clone());
+        self.writing =
+            Some(Box::pin(async move { Ok(sealed.release(store.append(append).await?)) }));
+    }
+
+    /// Waits for the write under way, for ever if there is none. It may be cancelled and called again.
+    pub async fn written(&mut self) -> Result<Released> {
+        let Some(writing) = &mut self.writing else { return std::future::pending().await };
+        let outcome = writing.await;
+        self.writing = None;
+        outcome
+    }
+
+    /// A snapshot that fails costs only time at the next load: the log has everything.
+    fn snapshot_task(
+        &self,
+        snapshot: Snapshot,
+    ) -> impl FnOnce() -> BoxFuture<'static, ()> + Send + Sync + use<> {
+        let (hub, name, size) = (self.hub.clone(), self.name.clone(), self.snapshot_bytes.clone());
+        let save = move || async move {
+            let now = hub.clock.now();
+            let encoded = store::blocking(move || encode_snapshot(&snapshot, now)).await;
+            let bytes = encoded.as_ref().map_or(0, StoredSnapshot::bytes);
+            if let Err(error) = async { hub.store.save_snapshot(&name, encoded?).await }.await {
+                tracing::warn!(%error, "cannot store a snapshot");
+            }
+            size.store(bytes, Ordering::Relaxed);
+        };
+        || Box::pin(save().in_current_span())
+    }
+}

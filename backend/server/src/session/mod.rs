@@ -1,0 +1,95 @@
+//! Runs sessions: one task each, between its sockets, its engine and the store.
+
+mod admit;
+mod audience;
+mod batch;
+mod driver;
+mod hub;
+mod journal;
+mod keys;
+mod outbox;
+
+use std::sync::Arc;
+
+use tenure_engine::document::Document;
+use tenure_engine::session::Replica;
+use tenure_types::ErrorCode::{BadRequest, Unavailable};
+use tenure_types::{Done, Error, Json, Name, Op, Request, Resume, User, Welcome};
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
+
+pub use hub::{Hub, Inbox, ask};
+pub use outbox::{Closing, Outbox, Outgoing, line};
+
+const MAX_NAME_BYTES: usize = 256;
+
+/// Names one socket among all of this server's.
+pub type ConnectionId = u64;
+
+pub type Answer<T> = oneshot::Sender<Result<T, Error>>;
+
+/// Something to do once all that was decided before it is stored.
+pub type Deferred = Box<dyn FnOnce() + Send + Sync>;
+
+/// Looks at a session, or at `None` if it does not exist.
+pub type Reader = Box<dyn FnOnce(Option<&Replica>) -> Deferred + Send>;
+
+pub enum Command {
+    Hello(Box<Arrival>),
+    /// The permit is given back when the messages have been answered, or have begun to wait.
+    Messages(ConnectionId, Vec<Message>, OwnedSemaphorePermit),
+    /// The socket ended: on purpose, if the flag is set.
+    Gone(ConnectionId, bool),
+    Call(Box<Call>, Answer<Done>),
+    Read(Reader),
+}
+
+/// A socket whose `hello` has been authenticated.
+pub struct Arrival {
+    pub connection: ConnectionId,
+    pub user: User,
+    /// On an open server, the `hello` gave no name: a resumed client keeps the one that it had.
+    pub nameless: bool,
+    pub resume: Option<Resume>,
+    pub outbox: Arc<Outbox>,
+    pub answer: Answer<Opening>,
+}
+
+/// What a socket must send before anything in its outbox.
+pub struct Opening {
+    /// If its `seq` is below its `head`, the events between them are to be read from the store.
+    pub welcome: Box<Welcome>,
+    /// The welcome's `nodes`, which the socket writes out so that the session need not.
+    pub document: Option<Document>,
+}
+
+/// What a client says after its `hello`.
+pub enum Message {
+    Request(u64, Result<Request, Error>),
+    /// Something with no usable id.
+    Invalid(Error),
+    Presence(Json),
+    Ping,
+}
+
+/// A change asked for over HTTP.
+pub enum Call {
+    Edit { user: User, ops: Vec<Op>, base: Option<u64> },
+}
+
+/// A name must survive being a segment of a URL's path, through any proxy.
+pub fn session_name(name: &str) -> Result<Name, Error> {
+    if name.is_empty() || name.len() > MAX_NAME_BYTES {
+        return Err(BadRequest
+            .because(format!("a session's name must have from 1 to {MAX_NAME_BYTES} bytes")));
+    }
+    if matches!(name, "." | "..")
+        || name.contains(|c: char| c.is_control() || matches!(c, '/' | '\\'))
+    {
+        return Err(BadRequest.because("a session's name cannot be \".\" or \"..\", or hold a slash, a backslash or a control character"));
+    }
+    Ok(name.into())
+}
+
+pub fn unavailable() -> Error {
+    Unavailable.because("the session is unavailable: its store failed, or the server is stopping")
+}

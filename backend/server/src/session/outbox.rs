@@ -1,0 +1,170 @@
+//! What is waiting to be written to one socket.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::mem;
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+use serde::Serialize;
+use tenure_types::{Error, Name, close_code};
+use tokio::sync::Notify;
+
+/// A frame takes what is waiting until it passes this size.
+const FRAME_BYTES: usize = 256 << 10;
+
+/// A bounded queue of lines, each one JSON message. It never drops a line and goes on: when it
+/// overflows, the socket closes and the client resumes.
+pub struct Outbox {
+    queue: Mutex<Queue>,
+    limit_bytes: usize,
+    filled: Notify,
+    closed: Notify,
+}
+
+#[derive(Default)]
+struct Queue {
+    pieces: VecDeque<Bytes>,
+    bytes: usize,
+    /// Only each peer's latest is worth sending.
+    presence: BTreeMap<Name, Bytes>,
+    ping: bool,
+    closing: Option<Closing>,
+}
+
+#[derive(Clone)]
+pub struct Closing {
+    pub code: u16,
+    pub reason: &'static str,
+    /// Sent as the last message.
+    pub error: Option<Error>,
+}
+
+impl Closing {
+    pub const RESTART: Self = Self::new(close_code::RESTART, "the server is stopping: resume");
+    pub const REPLACED: Self =
+        Self::new(close_code::REPLACED, "another socket resumed as this client");
+    pub const BEHIND: Self = Self::new(close_code::TRY_AGAIN, "too far behind: resume");
+    pub const SILENT: Self =
+        Self::new(close_code::TRY_AGAIN, "three pings went unanswered: resume");
+
+    pub const fn new(code: u16, reason: &'static str) -> Self {
+        Self { code, reason, error: None }
+    }
+
+    pub fn because(error: Error) -> Self {
+        let (code, reason) = match error.code {
+            tenure_types::ErrorCode::Unavailable => (close_code::TRY_AGAIN, "unavailable: resume"),
+            _ => (close_code::REFUSED, "refused"),
+        };
+        Self { code, reason, error: Some(error) }
+    }
+}
+
+pub enum Outgoing {
+    Lines(Vec<u8>),
+    Ping,
+    Close(Closing),
+}
+
+pub fn line(message: &impl Serialize) -> Vec<u8> {
+    let mut line = Vec::with_capacity(64);
+    write_line(&mut line, message);
+    line
+}
+
+pub fn write_line(buffer: &mut Vec<u8>, message: &impl Serialize) {
+    // Our messages have only string keys and a `Vec` takes every write, so this cannot fail.
+    _ = serde_json::to_writer(&mut *buffer, message);
+    buffer.push(b'\n');
+}
+
+impl Outbox {
+    pub fn new(limit_bytes: usize) -> Self {
+        Self { queue: Mutex::default(), limit_bytes, filled: Notify::new(), closed: Notify::new() }
+    }
+
+    /// Queues whole lines. Only what was already waiting counts against the limit, so no single
+    /// batch is too large for a client that keeps up.
+    pub fn push(&self, pieces: impl IntoIterator<Item = Bytes>) {
+        let mut queue = self.queue.lock();
+        if queue.closing.is_some() {
+            return;
+        }
+        if queue.bytes > self.limit_bytes {
+            *queue = Queue::default();
+            drop(queue);
+            return self.close(Closing::BEHIND);
+        }
+        for piece in pieces {
+            queue.bytes += piece.len();
+            queue.pieces.push_back(piece);
+        }
+        drop(queue);
+        self.filled.notify_one();
+    }
+
+    /// Replaces a peer's unsent presence, or with `None` withdraws it.
+    pub fn set_presence(&self, client: &Name, line: Option<&Bytes>) {
+        let mut queue = self.queue.lock();
+        match line {
+            Some(line) if queue.closing.is_none() => {
+                queue.presence.insert(client.clone(), line.clone());
+                self.filled.notify_one();
+            }
+            _ => _ = queue.presence.remove(client),
+        }
+    }
+
+    pub fn ping(&self) {
+        self.queue.lock().ping = true;
+        self.filled.notify_one();
+    }
+
+    /// Whether a ping is due, for a writer that is not yet calling [`Self::next`].
+    pub fn take_ping(&self) -> bool {
+        mem::take(&mut self.queue.lock().ping)
+    }
+
+    /// Closes the socket after what is queued. The first reason stands.
+    pub fn close(&self, closing: Closing) {
+        self.queue.lock().closing.get_or_insert(closing);
+        self.filled.notify_one();
+        self.closed.notify_one();
+    }
+
+    /// For one waiter only.
+    pub async fn closed(&self) {
+        self.closed.notified().await;
+    }
+
+    pub async fn next(&self) -> Outgoing {
+        loop {
+            if let Some(outgoing) = self.take() {
+                return outgoing;
+            }
+            self.filled.notified().await;
+        }
+    }
+
+    fn take(&self) -> Option<Outgoing> {
+        let mut queue = self.queue.lock();
+        if mem::take(&mut queue.ping) {
+            return Some(Outgoing::Ping);
+        }
+        if queue.pieces.is_empty() && queue.presence.is_empty() {
+            return queue.closing.clone().map(Outgoing::Close);
+        }
+        let mut lines = Vec::with_capacity(queue.bytes.min(FRAME_BYTES) + 1);
+        while lines.len() < FRAME_BYTES
+            && let Some(piece) = queue.pieces.pop_front()
+        {
+            queue.bytes -= piece.len();
+            lines.extend_from_slice(&piece);
+        }
+        // Presence may speak of anything that came before it, so it goes after all of that.
+        if queue.pieces.is_empty() {
+            mem::take(&mut queue.presence).values().for_each(|line| lines.extend_from_slice(line));
+        }
+        Some(Outgoing::Lines(lines))
+    }
+}

@@ -1,0 +1,145 @@
+//! One client's WebSocket, from its `hello` to its close.
+
+mod rate;
+mod reader;
+mod writer;
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::Duration;
+
+use axum::extract::ws::{WebSocket, WebSocketUpgrade};
+use axum::response::Response;
+use futures_util::future::FusedFuture;
+use futures_util::{FutureExt, SinkExt, StreamExt};
+use tenure_types::ErrorCode::BadRequest;
+use tenure_types::{Error, Hello, Name, Role, User};
+use tokio::time::{Instant, MissedTickBehavior, timeout};
+use tracing::Instrument;
+
+use crate::session::{Arrival, Closing, Command, Hub, Inbox, Opening, Outbox, ask, session_name};
+use reader::{End, Reader};
+
+/// tungstenite zeroes its whole read buffer before each read, and keeps one for each socket.
+const READ_BUFFER_BYTES: usize = 2048;
+const PINGS_MISSED: u32 = 3;
+/// How long a closing socket is given to take its last frames and answer the close.
+const LINGER: Duration = Duration::from_secs(30);
+
+pub fn accept(hub: Arc<Hub>, session: String, upgrade: WebSocketUpgrade) -> Response {
+    // A message a little too large is read whole, so that its sender gets to hear why it is closed.
+    let readable = hub.limits().message_bytes.saturating_mul(2);
+    let upgrade = upgrade.read_buffer_size(READ_BUFFER_BYTES).write_buffer_size(0);
+    upgrade.max_message_size(readable).max_frame_size(readable).on_upgrade(
+        move |socket| async move {
+            let span = tracing::debug_span!("socket", session = ?session);
+            // A task of its own frees what the HTTP request held.
+            hub.sockets.clone().spawn(serve(hub, session, socket).instrument(span));
+        },
+    )
+}
+
+/// Pings sent since the client was last heard from.
+#[derive(Default)]
+struct Silence(AtomicU32);
+
+impl Silence {
+    fn broken(&self) {
+        self.0.store(0, Ordering::Relaxed);
+    }
+
+    async fn ping_until_lost(&self, outbox: &Outbox, period: Duration) {
+        let mut ticks = tokio::time::interval_at(Instant::now() + period, period);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            ticks.tick().await;
+            if self.0.fetch_add(1, Ordering::Relaxed) >= PINGS_MISSED {
+                return;
+            }
+            outbox.ping();
+        }
+    }
+}
+
+async fn serve(hub: Arc<Hub>, session: String, socket: WebSocket) {
+    let (mut sink, stream) = socket.split();
+    let outbox = Arc::new(Outbox::new(hub.limits().unsent_bytes));
+    let silence = Silence::default();
+    let mut reader = Reader::new(&hub, stream, &silence);
+    let connection = hub.new_connection();
+
+    let admitted = Box::pin(async {
+        let hello = reader.hello().await?;
+        let entered = enter(&hub, &session, connection, hello, &outbox).await;
+        entered.map_err(|error| End::Close(Closing::because(error)))
+    });
+    let (name, inbox, opening) = match admitted.await {
+        Ok(admitted) => admitted,
+        Err(End::Close(closing)) => {
+            let farewell =
+                async { tokio::join!(writer::close(&mut sink, closing), reader.drain()) };
+            return drop(timeout(LINGER, Box::pin(farewell)).await);
+        }
+        Err(_) => return drop(timeout(LINGER, sink.close()).await),
+    };
+    tracing::debug!(client = &*opening.welcome.client, user = ?opening.welcome.user, "connected");
+
+    let end = {
+        let mut writing = pin!(writer::run(&hub, &name, &mut sink, opening, &outbox).fuse());
+        let end = {
+            let mut reading = pin!(reader.forward(&inbox, connection));
+            let mut pinging = pin!(silence.ping_until_lost(&outbox, hub.options.ping));
+            let mut closed = pin!(outbox.closed());
+            loop {
+                tokio::select! {
+                    biased;
+                    // After a failed write, the client's close frame may still be there to read.
+                    () = &mut writing => {}
+                    end = &mut reading => break end,
+                    () = &mut closed => break End::Close(Closing::RESTART),
+                    () = &mut pinging => break End::Close(Closing::SILENT),
+                }
+            }
+        };
+        _ = inbox.send(Command::Gone(connection, matches!(end, End::Left))).await;
+        drop(inbox);
+        if let End::Close(closing) = &end {
+            outbox.close(closing.clone());
+            let finish = async {
+                if !writing.is_terminated() {
+                    writing.await;
+                }
+            };
+            _ = timeout(LINGER, Box::pin(async { tokio::join!(finish, reader.drain()) })).await;
+        }
+        end
+    };
+    if !matches!(end, End::Close(_)) {
+        _ = timeout(LINGER, sink.close()).await;
+    }
+    tracing::debug!(on_purpose = matches!(end, End::Left), "disconnected");
+}
+
+async fn enter(
+    hub: &Arc<Hub>,
+    session: &str,
+    connection: u64,
+    hello: Hello,
+    outbox: &Arc<Outbox>,
+) -> Result<(Name, Inbox, Opening), Error> {
+    let session = session_name(session)?;
+    let name = hello.name.filter(|name| !name.is_empty());
+    if name.as_ref().is_some_and(|name| name.len() > hub.limits().name_bytes) {
+        return Err(BadRequest
+            .because(format!("`name` passes the limit of {} bytes", hub.limits().name_bytes)));
+    }
+    let nameless = name.is_none();
+    let name = name.unwrap_or_else(|| "anonymous".into());
+    let user = User { id: name.clone(), name, role: Role::Admin, priority: 0 };
+    let (inbox, outbox) = (hub.inbox(&session)?, outbox.clone());
+    let arrival =
+        |answer| Arrival { connection, user, nameless, resume: hello.resume, outbox, answer };
+    let opening = ask(&inbox, |answer| Command::Hello(Box::new(arrival(answer)))).await?;
+    Ok((session, inbox, opening))
+}

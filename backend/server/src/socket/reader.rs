@@ -1,0 +1,187 @@
+//! Reads a client's frames and passes their messages to its session.
+
+use std::error::Error as _;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::ws::{Message as Frame, Utf8Bytes, WebSocket};
+use futures_util::StreamExt;
+use futures_util::stream::SplitStream;
+use tenure_types::ErrorCode::{BadRequest, TooLarge};
+use tenure_types::{Error, Hello, Incoming, close_code, parse_message, split_frame};
+use tokio::sync::Semaphore;
+use tokio_tungstenite::tungstenite;
+
+use super::Silence;
+use super::rate::Allowance;
+use crate::session::{Closing, Command, ConnectionId, Hub, Inbox, Message};
+
+/// A large frame is passed on in parts, so that others get their turn.
+const MESSAGES_A_COMMAND: usize = 256;
+/// A message counts as one more request in flight for each this many bytes, which bounds memory.
+const BYTES_A_PERMIT: usize = 16 << 10;
+
+/// How a socket stopped being read.
+pub enum End {
+    /// The client closed it with 1000 or 1001.
+    Left,
+    Lost,
+    /// The server is closing it.
+    Close(Closing),
+}
+
+pub struct Reader<'a> {
+    hub: &'a Hub,
+    stream: SplitStream<WebSocket>,
+    silence: &'a Silence,
+    allowance: Allowance,
+    in_flight: Arc<Semaphore>,
+    capacity: usize,
+    /// The frame that began with the `hello`, if it had more.
+    first_frame: Option<Utf8Bytes>,
+    unreadable: bool,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(hub: &'a Hub, stream: SplitStream<WebSocket>, silence: &'a Silence) -> Self {
+        let capacity = hub.limits().requests_in_flight.min(1 << 24);
+        let allowance = Allowance::new(hub.options.rate, hub.clock.now());
+        let in_flight = Arc::new(Semaphore::new(capacity));
+        Self {
+            hub,
+            stream,
+            silence,
+            allowance,
+            in_flight,
+            capacity,
+            first_frame: None,
+            unreadable: false,
+        }
+    }
+
+    pub async fn hello(&mut self) -> Result<Hello, End> {
+        let (hub, refuse) = (self.hub, |error: Error| End::Close(Closing::because(error)));
+        let patience = hub.limits().hello_ms;
+        let frame = tokio::select! {
+            frame = self.next_text() => frame?.map_err(refuse)?,
+            () = hub.stopping.cancelled() => return Err(End::Close(Closing::RESTART)),
+            () = tokio::time::sleep(Duration::from_millis(patience)) => {
+                return Err(refuse(BadRequest.because(format!("no `hello` came within the limit of {patience} ms"))));
+            }
+        };
+        let messages = split_frame(&frame).map_err(refuse)?;
+        match messages.first().map(|first| parse_message(first, hub.limits())) {
+            Some(Incoming::Hello(hello)) => {
+                self.first_frame = (messages.len() > 1).then(|| frame.clone());
+                Ok(hello)
+            }
+            Some(Incoming::Invalid { error, .. }) => Err(refuse(error)),
+            _ => Err(refuse(BadRequest.because("the first message must be `hello`"))),
+        }
+    }
+
+    pub async fn forward(&mut self, inbox: &Inbox, connection: ConnectionId) -> End {
+        loop {
+            let (frame, skip) = match self.first_frame.take() {
+                Some(frame) => (Ok(frame), 1),
+                None => match self.next_text().await {
+                    Ok(frame) => (frame, 0),
+                    Err(end) => return end,
+                },
+            };
+            let texts = frame.as_deref().map_err(Error::clone).and_then(split_frame);
+            match texts {
+                Ok(texts) => {
+                    for part in texts[skip..].chunks(MESSAGES_A_COMMAND.min(self.capacity)) {
+                        let weight = part.iter().map(|text| 1 + text.len() / BYTES_A_PERMIT).sum();
+                        let messages = part.iter().map(|text| self.parse(text)).collect();
+                        self.send(inbox, connection, messages, weight).await;
+                    }
+                }
+                Err(error) => self.send(inbox, connection, vec![Message::Invalid(error)], 1).await,
+            }
+        }
+    }
+
+    /// Reads until the client answers the close. Dropping a socket with unread data resets it, which
+    /// can cost the client the last frames.
+    pub async fn drain(&mut self) {
+        while let Some(Ok(_)) = self.stream.next().await {}
+        if self.unreadable {
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
+    }
+
+    fn parse(&mut self, text: &str) -> Message {
+        let (id, request) = match parse_message(text, self.hub.limits()) {
+            Incoming::Request { id, request } => (id, Ok(request)),
+            Incoming::Invalid { id: Some(id), error } => (id, Err(error)),
+            Incoming::Auth { id, .. } => {
+                (id, Err(BadRequest.because("this server takes no tokens")))
+            }
+            Incoming::Invalid { id: None, error } => return Message::Invalid(error),
+            Incoming::Hello(_) => {
+                return Message::Invalid(BadRequest.because("`hello` has been said already"));
+            }
+            Incoming::Presence(state) => return Message::Presence(state),
+            Incoming::Ping => return Message::Ping,
+        };
+        Message::Request(id, self.allowance.spend(self.hub.clock.now()).and(request))
+    }
+
+    async fn send(
+        &self,
+        inbox: &Inbox,
+        connection: ConnectionId,
+        messages: Vec<Message>,
+        weight: usize,
+    ) {
+        let mut sending = std::pin::pin!(async {
+            let permit =
+                self.in_flight.clone().acquire_many_owned(weight.min(self.capacity) as u32).await;
+            inbox.send(Command::Messages(connection, messages, permit.ok()?)).await.ok()
+        });
+        // The client's pongs are not being read meanwhile, which is no fault of its own. Each ping
+        // wakes this task, and so is forgiven here.
+        let sent = std::future::poll_fn(|context| {
+            self.silence.broken();
+            sending.as_mut().poll(context)
+        });
+        if sent.await.is_none() {
+            // The session has ended, and closes the outbox with the reason.
+            std::future::pending::<()>().await;
+        }
+    }
+
+    /// The inner error is for a frame that is not text.
+    async fn next_text(&mut self) -> Result<Result<Utf8Bytes, Error>, End> {
+        let limit = self.hub.limits().message_bytes;
+        let too_large = || {
+            let error =
+                Some(TooLarge.because(format!("a message passes the limit of {limit} bytes")));
+            End::Close(Closing { code: close_code::TOO_LARGE, reason: "message too large", error })
+        };
+        loop {
+            let frame = self.stream.next().await.ok_or(End::Lost)?.map_err(|error| {
+                self.unreadable = matches!(
+                    error.source().and_then(|it| it.downcast_ref()),
+                    Some(tungstenite::Error::Capacity(_))
+                );
+                if self.unreadable { too_large() } else { End::Lost }
+            })?;
+            self.silence.broken();
+            match frame {
+                Frame::Text(text) if text.len() <= limit => return Ok(Ok(text)),
+                Frame::Binary(bytes) if bytes.len() <= limit => {
+                    return Ok(Err(BadRequest.because("frames must be text, not binary")));
+                }
+                Frame::Text(_) | Frame::Binary(_) => return Err(too_large()),
+                Frame::Close(Some(close)) if matches!(close.code, 1000 | 1001) => {
+                    return Err(End::Left);
+                }
+                Frame::Close(_) => return Err(End::Lost),
+                Frame::Ping(_) | Frame::Pong(_) => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Turns what a store holds back into events and state, trusting none of it.
+
+use bytes::Bytes;
+use tenure_engine::session::{Replica, Snapshot};
+use tenure_types::Name;
+
+use super::{Checked, Result, Store, StoreError, StoredSnapshot, blocking, from_json, to_json};
+
+const PAGE_BYTES: usize = 256 << 10;
+
+pub struct Restored {
+    pub replica: Replica,
+    pub snapshot_bytes: usize,
+    /// How much log had to be applied on top of the snapshot.
+    pub log_bytes: usize,
+}
+
+/// The session as it was at `seq`, which the store must still have.
+pub async fn restore(store: &dyn Store, session: &Name, seq: u64) -> Result<Restored> {
+    let stored = store.snapshot(session, seq).await?;
+    let stored = stored.ok_or_else(|| StoreError::damaged("a session has no snapshot"))?;
+    let snapshot_bytes = stored.state.bytes.len();
+    let mut replica = blocking(move || decode_snapshot(stored)).await?;
+    let mut log_bytes = 0;
+    while replica.seq() < seq {
+        let (events, _) = read_events(store, session, replica.seq(), seq).await?;
+        log_bytes += events.len();
+        replica = blocking(move || apply_lines(&mut replica, &events).map(|()| replica)).await?;
+    }
+    Ok(Restored { replica, snapshot_bytes, log_bytes })
+}
+
+pub fn apply_lines(replica: &mut Replica, events: &[u8]) -> Result<()> {
+    for line in lines(events) {
+        let seq = replica.seq() + 1;
+        let applied = replica.apply(&from_json("an event", line)?);
+        applied.map_err(|error| StoreError::damaged(format!("event {seq}: {}", error.message)))?;
+    }
+    Ok(())
+}
+
+/// A page of the events from `after + 1` on, one a line, and the `seq` of the last. It has at least
+/// one, and none past `until`.
+pub async fn read_events(
+    store: &dyn Store,
+    session: &Name,
+    after: u64,
+    until: u64,
+) -> Result<(Bytes, u64)> {
+    let (mut page, mut last) = (Vec::new(), after);
+    for chunk in store.chunks(session, after, PAGE_BYTES).await? {
+        let first = chunk.first_seq;
+        let events = chunk.events.verified();
+        let events = events.ok_or_else(|| {
+            StoreError::damaged(format!("the events from {first} fail their checksum"))
+        })?;
+        for (line, seq) in lines(&events).zip(first..=until) {
+            if seq == last + 1 {
+                page.extend_from_slice(line);
+                last = seq;
+            }
+        }
+    }
+    if last == after {
+        return Err(StoreError(format!("event {} is not in the store", after + 1)));
+    }
+    Ok((page.into(), last))
+}
+
+pub fn encode_snapshot(snapshot: &Snapshot, time: u64) -> Result<StoredSnapshot> {
+    Ok(StoredSnapshot { seq: snapshot.seq(), time, state: Checked::new(to_json(snapshot)?) })
+}
+
+fn decode_snapshot(stored: StoredSnapshot) -> Result<Replica> {
+    let what = format!("the snapshot at {}", stored.seq);
+    let state = stored
+        .state
+        .verified()
+        .ok_or_else(|| StoreError::damaged(format!("{what} fails its checksum")))?;
+    let replica = Replica::restore(from_json(&what, state)?);
+    let replica =
+        replica.map_err(|error| StoreError::damaged(format!("{what}: {}", error.message)))?;
+    if replica.seq() != stored.seq {
+        return Err(StoreError::damaged(format!("{what} holds the state at {}", replica.seq())));
+    }
+    Ok(replica)
+}
+
+fn lines(events: &[u8]) -> impl Iterator<Item = &[u8]> {
+    events.split_inclusive(|byte| *byte == b'\n')
+}
+
+impl StoredSnapshot {
+    pub fn bytes(&self) -> usize {
+        self.state.bytes.len()
+    }
+}

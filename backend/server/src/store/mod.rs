@@ -1,0 +1,171 @@
+//! Where sessions are kept: a log of events each, and snapshots that shorten loading it.
+
+mod log;
+mod sqlite;
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use tenure_engine::session::Departure;
+use tenure_types::{Error, ErrorCode, Name};
+
+pub use log::{Restored, encode_snapshot, read_events, restore};
+
+/// The version of the tables and of the JSON in them. A store with a higher one is refused.
+pub const FORMAT: i64 = 1;
+
+/// A failure of the store, in one line for the operator. Clients are told only `unavailable`.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct StoreError(pub String);
+
+pub type Result<T> = std::result::Result<T, StoreError>;
+
+impl StoreError {
+    pub fn damaged(what: impl std::fmt::Display) -> Self {
+        Self(format!("the store is damaged: {what}"))
+    }
+}
+
+impl From<StoreError> for Error {
+    fn from(error: StoreError) -> Self {
+        tracing::error!(%error, "the store failed");
+        ErrorCode::Unavailable.because("the store failed; try again")
+    }
+}
+
+/// Proof that an append is durable. Only a store can make one.
+pub struct Receipt(());
+
+/// Bytes with the checksum that they were stored with.
+#[derive(Clone)]
+pub struct Checked {
+    bytes: Bytes,
+    checksum: u32,
+}
+
+impl Checked {
+    pub fn new(bytes: impl Into<Bytes>) -> Self {
+        let bytes = bytes.into();
+        Self { checksum: crc32fast::hash(&bytes), bytes }
+    }
+
+    fn verified(self) -> Option<Bytes> {
+        (crc32fast::hash(&self.bytes) == self.checksum).then_some(self.bytes)
+    }
+}
+
+/// Consecutive events, one a line, exactly as clients receive them. Whatever one request caused is
+/// within one chunk.
+#[derive(Clone)]
+pub struct Chunk {
+    pub first_seq: u64,
+    pub last_seq: u64,
+    pub time: u64,
+    pub events: Checked,
+}
+
+#[derive(Clone)]
+pub struct StoredSnapshot {
+    pub seq: u64,
+    pub time: u64,
+    pub state: Checked,
+}
+
+/// One master's stretch of a session's log. Two copies of a store that have gone separate ways
+/// differ in their runs, which is how a client from the other copy is recognized.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Run {
+    pub id: u64,
+    /// The session's `seq` when the master took over.
+    pub from: u64,
+}
+
+#[derive(Default)]
+pub struct SessionRow {
+    /// False if the session was never used, or was deleted.
+    pub exists: bool,
+    /// The last `seq`, which deleting the session does not reset.
+    pub head: u64,
+    /// The log is whole after this `seq`.
+    pub kept_after: u64,
+    pub runs: Vec<Run>,
+}
+
+/// One step of a session, stored whole or not at all.
+#[derive(Clone)]
+pub struct Append {
+    pub session: Name,
+    /// The `seq` that the stored session must be at.
+    pub after: u64,
+    pub chunk: Option<Chunk>,
+    /// The state that a new session starts from.
+    pub genesis: Option<StoredSnapshot>,
+    pub runs: Option<Vec<Run>>,
+    /// Whether the session has clients, if that has changed.
+    pub occupied: Option<bool>,
+    pub departures: Vec<Departure>,
+    pub time: u64,
+}
+
+#[async_trait]
+pub trait Store: Send + Sync {
+    /// A random key that was made with the store, and that no client ever sees.
+    fn secret(&self) -> &[u8];
+
+    async fn session(&self, name: &Name) -> Result<SessionRow>;
+
+    /// The sessions that had clients when they were last written.
+    async fn occupied(&self) -> Result<Vec<Name>>;
+
+    /// After an error the append may or may not have been stored.
+    async fn append(&self, append: Append) -> Result<Receipt>;
+
+    /// The chunks from the one that holds `after + 1`, until they pass `bytes`.
+    async fn chunks(&self, session: &Name, after: u64, bytes: usize) -> Result<Vec<Chunk>>;
+
+    /// The latest snapshot at or before `seq`.
+    async fn snapshot(&self, session: &Name, seq: u64) -> Result<Option<StoredSnapshot>>;
+
+    async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()>;
+
+    async fn departure(&self, session: &Name, client: &Name) -> Result<Option<Departure>>;
+
+    async fn forget_departures(&self, before: u64) -> Result<()>;
+
+    /// Finishes what was asked for. Later calls fail.
+    async fn close(&self);
+}
+
+pub async fn open(location: &str) -> Result<Arc<dyn Store>> {
+    if location.contains("://") {
+        return Err(StoreError("--store must be a SQLite path or `memory`".into()));
+    }
+    let path = (location != "memory").then(|| location.into());
+    let opened = blocking(move || sqlite::Sqlite::open(path)).await;
+    Ok(Arc::new(
+        opened.map_err(|error| StoreError(format!("cannot open the store {location}: {error}")))?,
+    ))
+}
+
+/// Runs slow work where it holds up no session.
+pub async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| StoreError(error.to_string()))?
+}
+
+fn to_json(value: &impl Serialize) -> Result<String> {
+    serde_json::to_string(value).map_err(|error| StoreError(error.to_string()))
+}
+
+fn from_json<T: serde::de::DeserializeOwned>(what: &str, json: impl AsRef<[u8]>) -> Result<T> {
+    serde_json::from_slice(json.as_ref())
+        .map_err(|error| StoreError::damaged(format!("{what}: {error}")))
+}
+
+fn new_secret() -> Vec<u8> {
+    [uuid::Uuid::new_v4().into_bytes(), uuid::Uuid::new_v4().into_bytes()].concat()
+}

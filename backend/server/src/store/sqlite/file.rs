@@ -1,0 +1,113 @@
+//! Opening a store's file: that it is ours alone, of a format we know, whole and writable.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use rusqlite::{Connection, ErrorCode, OpenFlags};
+
+use crate::store::{FORMAT, Result, StoreError, new_secret};
+
+/// "TNUR", in the file's header.
+const APPLICATION_ID: i64 = 0x544e_5552;
+
+/// A larger file would make start-up slow. Its damage is found by checksums, as sessions load.
+const CHECKED_AT_START_BYTES: i64 = 256 << 20;
+
+/// Returns the connection for writing, and a lock that keeps other servers out while it is held.
+pub fn open(path: Option<&Path>) -> Result<(Connection, Option<File>)> {
+    let guard = path.map(claim).transpose()?;
+    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE
+        | OpenFlags::SQLITE_OPEN_CREATE
+        | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    let mut db = match path {
+        Some(path) => Connection::open_with_flags(real_path(path), flags)?,
+        None => Connection::open_in_memory()?,
+    };
+    db.set_prepared_statement_cache_capacity(64);
+    let is_new = check(&db)?;
+    if is_new {
+        db.pragma_update(None, "auto_vacuum", "INCREMENTAL")?;
+    }
+    db.pragma_update(None, "journal_mode", "WAL")?;
+    db.pragma_update(None, "synchronous", "FULL")?;
+    db.pragma_update(None, "fullfsync", true)?;
+    db.pragma_update(None, "journal_size_limit", 16 << 20)?;
+
+    let transaction = db.transaction()?;
+    if is_new {
+        transaction.execute_batch(include_str!("schema.sql"))?;
+        transaction.execute("INSERT INTO meta VALUES ('secret', ?1)", [new_secret()])?;
+        transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
+    }
+    // Written every time, so that a store that cannot be written fails now and not at the first edit.
+    transaction.pragma_update(None, "user_version", FORMAT)?;
+    transaction.commit()?;
+    Ok((db, guard))
+}
+
+pub fn open_reader(path: &Path) -> Result<Connection> {
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    Ok(Connection::open_with_flags(real_path(path), flags)?)
+}
+
+/// Changes nothing. Returns whether the database is empty.
+pub fn check(db: &Connection) -> Result<bool> {
+    let pragma = |name: &str| {
+        db.pragma_query_value(None, name, |row| row.get::<_, i64>(0)).map_err(describe)
+    };
+    let (application, format) = (pragma("application_id")?, pragma("user_version")?);
+    let tables: i64 = db
+        .query_row("SELECT count(*) FROM sqlite_schema", [], |row| row.get(0))
+        .map_err(describe)?;
+    if (application, format, tables) == (0, 0, 0) {
+        return Ok(true);
+    }
+    if application != APPLICATION_ID {
+        return Err(StoreError("it is a SQLite database, but not a Tenure store".into()));
+    }
+    if format > FORMAT {
+        return Err(StoreError(format!(
+            "it has format {format}, which is newer than this server's, {FORMAT}: upgrade Tenure"
+        )));
+    }
+    if pragma("page_count")?.saturating_mul(pragma("page_size")?) <= CHECKED_AT_START_BYTES {
+        let verdict: String =
+            db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).map_err(describe)?;
+        if verdict != "ok" {
+            return Err(StoreError(format!("it is damaged: {verdict}")));
+        }
+    }
+    Ok(false)
+}
+
+fn describe(error: rusqlite::Error) -> StoreError {
+    match error.sqlite_error_code() {
+        Some(ErrorCode::NotADatabase) => {
+            StoreError(format!("it is damaged, or not a Tenure store: {error}"))
+        }
+        Some(ErrorCode::DatabaseCorrupt) => StoreError(format!("it is damaged: {error}")),
+        _ => error.into(),
+    }
+}
+
+/// Locks a file beside the store. SQLite's own locks would also keep out a backup.
+fn claim(path: &Path) -> Result<File> {
+    if path.as_os_str().is_empty() || path.is_dir() {
+        return Err(StoreError("it must be the path of a file".into()));
+    }
+    let mut name = real_path(path).into_os_string();
+    name.push(".lock");
+    let file = File::create(name)
+        .map_err(|error| StoreError(format!("its folder cannot be written: {error}")))?;
+    match file.try_lock() {
+        Ok(()) => Ok(file),
+        Err(TryLockError::WouldBlock) => Err(StoreError("it is in use by another server".into())),
+        Err(TryLockError::Error(error)) => Err(StoreError(format!("it cannot be locked: {error}"))),
+    }
+}
+
+/// Follows links, so that one store has one lock. Being absolute, the result is never a name that
+/// SQLite reads specially, such as `:memory:`.
+fn real_path(path: &Path) -> PathBuf {
+    fs::canonicalize(path).or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.into())
+}

@@ -1,0 +1,124 @@
+//! The embedded store.
+
+mod file;
+mod queries;
+mod writer;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use parking_lot::Mutex;
+use rusqlite::Connection;
+use tenure_engine::session::Departure;
+use tenure_types::Name;
+use tokio::sync::Semaphore;
+
+use super::{
+    Append, Chunk, Receipt, Result, SessionRow, Store, StoreError, StoredSnapshot, blocking,
+};
+use writer::Writer;
+
+const READERS: usize = 4;
+
+pub struct Sqlite {
+    writer: Writer,
+    /// A store in memory has only the writer's connection.
+    readers: Option<Arc<Readers>>,
+    secret: Vec<u8>,
+}
+
+/// Connections for reading, so that loading one session does not hold up the others' commits.
+struct Readers {
+    path: PathBuf,
+    spare: Mutex<Vec<Connection>>,
+    slots: Semaphore,
+}
+
+impl From<rusqlite::Error> for StoreError {
+    fn from(error: rusqlite::Error) -> Self {
+        Self(error.to_string())
+    }
+}
+
+impl Sqlite {
+    pub fn open(path: Option<PathBuf>) -> Result<Self> {
+        let (connection, guard) = file::open(path.as_deref())?;
+        let secret = queries::secret(&connection)?;
+        let readers = path.map(|path| {
+            Arc::new(Readers { path, spare: Mutex::default(), slots: Semaphore::new(READERS) })
+        });
+        Ok(Self { writer: Writer::start(connection, guard)?, readers, secret })
+    }
+
+    async fn read<T: Send + 'static>(
+        &self,
+        query: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let Some(readers) = &self.readers else { return self.writer.run(query).await };
+        let _slot = readers.slots.acquire().await.map_err(|_| writer::closed())?;
+        let readers = readers.clone();
+        blocking(move || {
+            let spare = readers.spare.lock().pop();
+            let connection = spare.map_or_else(|| file::open_reader(&readers.path), Ok)?;
+            let answer = query(&connection)?;
+            readers.spare.lock().push(connection);
+            Ok(answer)
+        })
+        .await
+    }
+}
+
+#[async_trait]
+impl Store for Sqlite {
+    fn secret(&self) -> &[u8] {
+        &self.secret
+    }
+
+    async fn session(&self, name: &Name) -> Result<SessionRow> {
+        let name = name.clone();
+        self.read(move |db| queries::session(db, &name)).await
+    }
+
+    async fn occupied(&self) -> Result<Vec<Name>> {
+        self.read(queries::occupied).await
+    }
+
+    async fn append(&self, append: Append) -> Result<Receipt> {
+        self.writer.append(append).await.map(Receipt)
+    }
+
+    async fn chunks(&self, session: &Name, after: u64, bytes: usize) -> Result<Vec<Chunk>> {
+        let session = session.clone();
+        self.read(move |db| queries::chunks(db, &session, after, bytes)).await
+    }
+
+    async fn snapshot(&self, session: &Name, seq: u64) -> Result<Option<StoredSnapshot>> {
+        let session = session.clone();
+        self.read(move |db| queries::snapshot(db, &session, seq)).await
+    }
+
+    async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
+        let session = session.clone();
+        self.writer.run(move |db| queries::save_snapshot(db, &session, &snapshot)).await
+    }
+
+    async fn departure(&self, session: &Name, client: &Name) -> Result<Option<Departure>> {
+        let (session, client) = (session.clone(), client.clone());
+        self.read(move |db| queries::departure(db, &session, &client)).await
+    }
+
+    async fn forget_departures(&self, before: u64) -> Result<()> {
+        self.writer.run(move |db| queries::forget_departures(db, before)).await
+    }
+
+    async fn close(&self) {
+        // The last connection to close folds the write-ahead log into the file: let it be the writer's.
+        if let Some(readers) = &self.readers {
+            _ = readers.slots.acquire_many(READERS as u32).await;
+            readers.slots.close();
+            readers.spare.lock().clear();
+        }
+        self.writer.close().await;
+    }
+}
