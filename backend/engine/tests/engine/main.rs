@@ -7,6 +7,8 @@
 //! | `TENURE_SEEDS=N` | Simulates that many seeds. |
 #![cfg(test)]
 
+mod laws;
 mod oracle;
 mod scenario;
+mod simulation;
 mod support;

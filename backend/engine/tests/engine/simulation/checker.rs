@@ -1,0 +1,180 @@
+//! Judges the stored log event by event, with its own tree and its own list of lock records.
+
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+use tenure_engine::session::Replica;
+use tenure_types::{Change, Edited, Event, LockRecord, LockState, Name, Op, Policy, Scope};
+
+use super::Tally;
+use super::client::Outcome;
+use crate::oracle::{Access, Oracle, is_waiting, owner};
+
+/// What the log says of one client's edit.
+struct Logged {
+    seq: u64,
+    edited: Edited,
+    /// The ids of the locks that its client held then.
+    held: Vec<u64>,
+    /// The last edit by another writer that inserted or changed a node whose text or props it sets.
+    contested_at: u64,
+}
+
+#[derive(Default)]
+pub struct Checker {
+    oracle: Oracle,
+    seq: u64,
+    locks: Vec<LockRecord>,
+    edits: BTreeMap<(Name, u64), Logged>,
+    /// Every edit that inserted each node or changed its content: the `seq` and the writer.
+    changes: BTreeMap<Name, Vec<(u64, Value)>>,
+    /// Whether any kind merged, from each `seq` on.
+    merging: BTreeMap<u64, bool>,
+}
+
+impl Checker {
+    pub fn new(policy: Policy) -> Self {
+        let mut checker = Self::default();
+        checker.adopt(&policy);
+        checker
+    }
+
+    pub fn observe(&mut self, event: &Event, tally: &mut Tally) {
+        self.seq += 1;
+        assert_eq!(event.seq, self.seq, "the log has a gap");
+        match &event.change {
+            Change::Edited(edited) => self.edited(edited, tally),
+            Change::Lock { lock } => self.locked(lock, tally),
+            Change::Unlocked { client, id, reason, .. } => {
+                self.take_lock(client, *id).expect("only a lock that exists can end");
+                tally.count(format!("unlocked {reason:?}"));
+            }
+            Change::Left(member) => {
+                assert!(self.locks.iter().all(|lock| lock.client != member.client), "{member:?}");
+            }
+            Change::Policy { policy, .. } => {
+                self.adopt(policy);
+                tally.count("policy");
+            }
+            Change::Joined { .. } => {}
+        }
+    }
+
+    /// The master's tree and locks are those that the log describes.
+    pub fn check_matches(&self, replica: &Replica) {
+        assert_eq!(self.oracle.parents, Oracle::of(replica).parents);
+        let locks = replica.locks();
+        assert_eq!(locks.len(), self.locks.len());
+        assert!(locks.iter().all(|lock| self.locks.contains(lock)));
+    }
+
+    /// An edit is in the log exactly if its client was told so, and then its conditions held.
+    pub fn check_outcomes(&self, client: &Name, told: &BTreeMap<u64, Outcome>, tally: &mut Tally) {
+        let logged = |id: u64| self.edits.get(&(client.clone(), id));
+        for (id, Outcome { request, applied }) in told {
+            assert_eq!(logged(*id).is_some(), *applied, "edit {id} of {client}");
+            let Some(edit) = logged(*id) else { continue };
+            let ids = |key| request[key].as_array().into_iter().flatten().flat_map(Value::as_u64);
+            assert!(ids("needs").all(|id| logged(id).is_some_and(|need| need.seq < edit.seq)));
+            assert!(ids("locks").all(|id| edit.held.contains(&id)), "{request}");
+            let asked: Vec<Op> = serde_json::from_value(request["ops"].clone()).unwrap();
+            assert!(asked.iter().map(Op::node).eq(edit.edited.ops.iter().map(Op::node)));
+            if request["base"].as_u64().is_some_and(|base| base < edit.contested_at) {
+                let merging = self.merging.range(..edit.seq).next_back().is_some_and(|it| *it.1);
+                let simple = asked.iter().all(|op| matches!(op, Op::Text { .. } | Op::Set { .. }));
+                assert!(merging && simple, "a stale edit was applied: {request}");
+                tally.count("merged");
+            }
+        }
+    }
+
+    fn adopt(&mut self, policy: &Policy) {
+        self.oracle.modes = policy.modes.clone();
+        self.merging.insert(self.seq, !policy.merge.is_empty());
+    }
+
+    fn take_lock(&mut self, client: &Name, id: u64) -> Option<LockRecord> {
+        let place = self.locks.iter().position(|lock| lock.client == *client && lock.id == id)?;
+        Some(self.locks.remove(place))
+    }
+
+    fn locked(&mut self, lock: &LockRecord, tally: &mut Tally) {
+        let old = self.take_lock(&lock.client, lock.id);
+        let (work, fence) = match (&old, lock.state) {
+            (None, LockState::Waiting) => ("queued", None),
+            (None, _) => ("granted at once", Some(self.seq)),
+            (Some(old), _) if is_waiting(old) => ("granted after waiting", Some(self.seq)),
+            (Some(old), state) if old.state == state => ("lost a target", old.fence),
+            (Some(old), LockState::Idle) => ("turned idle", old.fence),
+            (Some(old), _) => ("woke", old.fence),
+        };
+        assert_eq!(lock.fence, fence, "{lock:?}");
+        if !is_waiting(lock) {
+            self.oracle.check_excludes(lock, &self.locks);
+        }
+        self.locks.push(lock.clone());
+        tally.count(work);
+    }
+
+    fn edited(&mut self, edited: &Edited, tally: &mut Tally) {
+        let author = edited.client.clone().map(|client| (client, edited.owner.clone()));
+        let writer = if author.is_some() { json!(author) } else { json!(self.seq) };
+        let mut contested_at = 0;
+        for op in &edited.ops {
+            let others =
+                self.locks.iter().filter(|it| !is_waiting(it) && Some(owner(it)) != author);
+            for lock in others {
+                let blocked = self.needs(op).iter().any(|need| self.oracle.blocks(lock, need));
+                assert!(!blocked, "{edited:?} was applied against {lock:?}");
+            }
+            self.reshape(op);
+            let changes = self.changes.entry(op.node().clone()).or_default();
+            if let Op::Text { .. } | Op::Set { .. } = op {
+                let theirs = changes.iter().filter(|(_, other)| *other != writer);
+                contested_at = theirs.map(|(seq, _)| *seq).fold(contested_at, u64::max);
+            }
+            if !matches!(op, Op::Move { .. } | Op::Remove { .. }) {
+                changes.push((self.seq, writer.clone()));
+            }
+            tally.count(format!("op {}", json!(op)["op"].as_str().unwrap()));
+        }
+        let Some((client, id)) = edited.client.clone().zip(edited.id) else {
+            return tally.count("edited over http");
+        };
+        let held = self.locks.iter().filter(|lock| lock.client == client && !is_waiting(lock));
+        let held = held.map(|lock| lock.id).collect();
+        let logged = Logged { seq: self.seq, edited: edited.clone(), held, contested_at };
+        assert!(self.edits.insert((client, id), logged).is_none(), "applied twice: {edited:?}");
+        tally.count("edited");
+    }
+
+    /// The contract's table of what each operation needs.
+    fn needs(&self, op: &Op) -> Vec<Access> {
+        let subtree = |node: &Name, mode| self.oracle.access(node, Scope::Subtree, mode);
+        let content = |node: &Name, mode| self.oracle.access(node, Scope::Node, mode);
+        match op {
+            Op::Insert { node, parent, .. } | Op::Move { node, parent, .. } => {
+                vec![subtree(node, "X"), subtree(parent, "IX")]
+            }
+            Op::Remove { node } => vec![subtree(node, "X")],
+            Op::Text { node, .. } | Op::Set { node, .. } => vec![content(node, "X")],
+            Op::Add { node, .. } => vec![content(node, "counter")],
+        }
+    }
+
+    fn reshape(&mut self, op: &Op) {
+        match op {
+            Op::Insert { node, parent, .. } | Op::Move { node, parent, .. } => {
+                self.oracle.parents.insert(node.clone(), parent.clone());
+            }
+            Op::Remove { node } => {
+                let below = |id: &&Name| self.oracle.lineage(id).contains(&node.to_string());
+                for gone in self.oracle.parents.keys().filter(below).cloned().collect::<Vec<_>>() {
+                    self.oracle.parents.remove(&gone);
+                    self.changes.remove(&gone);
+                }
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! What clients and admins ask for. There are few nodes and paths, so that requests collide.
+
+use fastrand::Rng;
+use serde_json::{Value, json};
+use tenure_engine::session::Replica;
+use tenure_types::{LockRecord, Policy};
+
+use super::server::Server;
+use crate::support::editor;
+
+const NODES: usize = 12;
+
+pub fn configured_policy() -> Policy {
+    let modes = json!([{"name": "review", "compatible": ["review", "S", "IS"], "read_only": true}]);
+    serde_json::from_value(json!({"merge": ["paragraph"], "modes": modes})).unwrap()
+}
+
+/// What a run's clients mostly do. An even mix would have locks refuse most edits, and would
+/// seldom build a cycle of waiters.
+#[derive(Clone, Copy)]
+pub enum Habit {
+    Editing,
+    Locking,
+    Mixed,
+}
+
+/// `pending` are the client's unanswered edits.
+pub fn request(
+    rng: &mut Rng,
+    habit: Habit,
+    replica: &Replica,
+    own: &[LockRecord],
+    pending: &[u64],
+) -> Value {
+    let (locks_in_ten, eagerness_to_unlock) = match habit {
+        Habit::Editing => (1, 20),
+        Habit::Locking => (8, 3),
+        Habit::Mixed => (4, 7),
+    };
+    let lock_id = rng.choice(own).map(|lock| lock.id);
+    match (rng.usize(..100), lock_id) {
+        (roll, Some(id)) if roll < (eagerness_to_unlock * own.len()).min(50) => {
+            json!({"type": "unlock", "lock": id})
+        }
+        (50..60, Some(id)) => json!({"type": "touch", "lock": id}),
+        _ if rng.u8(..10) < locks_in_ten => lock(rng, replica),
+        _ => json!({
+            "type": "edit",
+            "ops": operations(rng, replica),
+            "base": (rng.u8(..4) > 0).then(|| replica.seq()),
+            "needs": pending.last().filter(|_| rng.u8(..4) == 0).map(|id| [id]),
+            "locks": lock_id.filter(|_| rng.u8(..3) == 0).map(|id| [id]),
+        }),
+    }
+}
+
+/// One of the things that come over HTTP.
+pub fn administer(server: &mut Server, rng: &mut Rng) {
+    let (master, now, admin) = (&mut server.master, server.now, editor("admin"));
+    match (rng.u8(..4), rng.choice(master.replica().locks())) {
+        (0, Some(lock)) => master.break_lock(&lock.client, lock.id, &admin.id, now).unwrap(),
+        (1, _) => {
+            let odd = json!([{"name": "review", "compatible": ["IX"]}]);
+            let overrides = json!({
+                "writes": pick(rng, json!(["open", "open", "open", "locked"])),
+                "preempt": pick(rng, json!(["higher", "equal", "never"])),
+                "deadlock": pick(rng, json!(["detect", "detect", "wait_die", "wound_wait"])),
+                "merge": pick(rng, json!([null, ["*"], []])),
+                "modes": pick(rng, json!([null, null, odd])),
+            });
+            master.set_policy(serde_json::from_value(overrides).unwrap(), &admin.id, now).unwrap();
+        }
+        _ => {
+            let ops = serde_json::from_value(operations(rng, master.replica())).unwrap();
+            // The checker judges it from the log, if it is applied.
+            _ = master.edit_as(&admin, ops, None, now);
+        }
+    }
+    server.collect();
+}
+
+fn lock(rng: &mut Rng, replica: &Replica) -> Value {
+    let targets = (0..rng.usize(1..3)).map(|_| match rng.u8(..4) {
+        0 => pick(rng, json!(["/", "/a", "/a/b", "/a/c", "/d"])),
+        _ => node(rng, replica).into(),
+    });
+    json!({
+        "type": "lock",
+        "targets": targets.collect::<Value>(),
+        "mode": pick(rng, json!(["X", "X", "X", "S", "S", "IS", "IX", "SIX", "review"])),
+        "scope": pick(rng, json!(["subtree", "subtree", "node"])),
+        "wait": pick(rng, json!([false, true, true, true, 0, 100, 600])),
+        "preempt": rng.u8(..8) == 0,
+        "idle_ms": pick(rng, json!([null, null, 50, 400])),
+        "on_idle": pick(rng, json!([null, "yield", "yield"])),
+        "via": pick(rng, json!([null, null, null, "selection", "selection", "drag"])),
+        "owner": pick(rng, json!([null, null, null, null, null, "label"])),
+    })
+}
+
+fn operations(rng: &mut Rng, replica: &Replica) -> Value {
+    let count = if rng.u8(..4) == 0 { rng.usize(2..4) } else { 1 };
+    (0..count).map(|_| operation(rng, replica)).collect()
+}
+
+fn operation(rng: &mut Rng, replica: &Replica) -> Value {
+    let (target, sibling) = (node(rng, replica), any_id(rng));
+    let parent = if rng.bool() { "root".into() } else { node(rng, replica) };
+    let at = pick(rng, json!(["start", "end", {"after": sibling}, {"before": sibling}]));
+    let kind = pick(rng, json!(["paragraph", "paragraph", "shape"]));
+    let young = replica.document().node_count() < NODES / 2;
+    let unused = (0..4).map(|_| any_id(rng)).find(|id| replica.document().get(id).is_none());
+    match rng.u8(..if young { 5 } else { 24 }) {
+        0..4 => {
+            json!({"op": "insert", "node": unused.unwrap_or_else(|| any_id(rng)), "parent": parent, "kind": kind,
+            "at": at, "text": "a😀"})
+        }
+        4..7 => json!({"op": "move", "node": target, "parent": parent, "at": at}),
+        7..9 => json!({"op": "remove", "node": target}),
+        9..11 => json!({"op": "set", "node": target, "props": {"k": rng.u8(..)}, "kind": kind}),
+        11..13 => json!({"op": "add", "node": target, "key": "n", "by": rng.i8(-2..4), "min": 0}),
+        _ => {
+            let units = replica.document().get(&target).map_or(0, |entry| entry.text.units());
+            let steps = json!([{"insert": "b"}, {"insert": "😀"}, {"insert": {"image": 1}},
+                {"delete": 1}, {"retain": 1, "attributes": {"bold": true}}]);
+            let delta = json!([{"retain": rng.usize(..=units)}, pick(rng, steps)]);
+            json!({"op": "text", "node": target, "delta": delta})
+        }
+    }
+}
+
+/// A node that the replica has, and seldom the root.
+fn node(rng: &mut Rng, replica: &Replica) -> String {
+    let skipped = usize::from(rng.u8(..4) > 0);
+    let nodes: Vec<_> = replica.document().subtree("root").skip(skipped).collect();
+    rng.choice(nodes).map_or("root", |entry| &entry.id).into()
+}
+
+fn any_id(rng: &mut Rng) -> String {
+    format!("n{}", rng.usize(..NODES))
+}
+
+fn pick(rng: &mut Rng, choices: Value) -> Value {
+    rng.choice(choices.as_array().unwrap()).unwrap().clone()
+}
