@@ -2,6 +2,7 @@
 
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeSet, HashMap};
+use std::iter::successors;
 use std::mem;
 
 use rustc_hash::FxHashMap;
@@ -19,7 +20,7 @@ impl Ticket {
     /// The place of a request that has just arrived.
     pub const LAST: Self = Self(u64::MAX);
     /// Tickets are issued this far apart, so that one can be placed ahead of another.
-    const SPACING: u64 = 1 << 16;
+    const SPACING: u64 = 1 << 20;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -108,13 +109,15 @@ impl<T> LockTable<T> {
 
     /// Adds a lock just ahead of the one at `place`, and behind the earlier waiters that it
     /// conflicts with. It goes halfway between them, which leaves room on both sides for the next.
+    /// Only when some twenty have halved one gap does it take the nearest free place instead.
     pub fn insert_ahead(&mut self, place: Ticket, lock: Lock<T>) -> Ticket {
         let end = place.0.min(self.issued);
         let earlier =
             self.queues(&lock.claims).filter_map(|queue| queue.range(..place).next_back());
         let start = earlier.fold(end.saturating_sub(Ticket::SPACING), |start, it| start.max(it.0));
-        let middle = start.midpoint(end);
-        let mut places = (middle..end).chain((0..middle).rev()).map(Ticket);
+        let halfway = |from: &u64| (from + 1 < end).then(|| from.midpoint(end));
+        let roomy = successors(halfway(&start), halfway);
+        let mut places = roomy.chain((0..end).rev()).map(Ticket);
         match places.find(|ticket| !self.locks.contains_key(ticket)) {
             Some(ticket) => {
                 self.enter(ticket, lock);

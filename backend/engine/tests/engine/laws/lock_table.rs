@@ -238,3 +238,16 @@ proptest! {
         check(commands);
     }
 }
+
+#[test]
+fn a_lock_fits_between_two_that_were_placed_ahead_of_one_waiter() {
+    let exclusive = |resources: &[u8]| {
+        Entry::request(0, resources.iter().map(|resource| (*resource, 4)).collect()).to_lock()
+    };
+    let mut table = LockTable::new(Modes::default());
+    let last = table.push(exclusive(&[0, 1]));
+    let first = table.insert_ahead(last, exclusive(&[0]));
+    let third = table.insert_ahead(last, exclusive(&[1]));
+    let second = table.insert_ahead(third, exclusive(&[0, 1]));
+    assert!([first, second, third, last].is_sorted());
+}
