@@ -12,7 +12,7 @@ use tenure_types::{Delta, Error, Limits, LockRecord, Name, Op, Policy};
 use crate::document::{Applied, Document, transform};
 use crate::locks::{Claim, Facet, LockTable, Mode, Owner, Resource};
 use crate::session::claims::{check_size, claims_on, deduplicate};
-use crate::session::replica::{Gaps, History, Writer, place};
+use crate::session::replica::{Gaps, History, Placer, Writer};
 
 /// How many delta steps one edit may cost in merging, so that it cannot stall its session.
 const MERGE_BUDGET: usize = 2_000_000;
@@ -34,7 +34,7 @@ pub struct Trial {
     pub ops: Vec<Op>,
     pub applied: Vec<Applied>,
     pub claims: Vec<Claim>,
-    gaps: Gaps,
+    placer: Placer,
     /// The ids that this edit inserted.
     fresh: HashSet<Name>,
     /// By node, others' changes that the edit's next `text` must be transformed against.
@@ -49,7 +49,7 @@ pub struct Trial {
 
 impl Trial {
     pub fn new(gaps: Gaps) -> Self {
-        Self { gaps, ..Self::default() }
+        Self { placer: Placer::new(gaps), ..Self::default() }
     }
 
     /// Fails only on the tree's structure. Other faults rank below a lock in the way, so they are
@@ -184,7 +184,7 @@ impl Trial {
                 let modes = rules.table.modes();
                 self.claims.extend(claims_on(document, modes, parent, Facet::Subtree, Mode::IS));
             }
-            *at = place(document, &self.gaps, parent, at);
+            *at = self.placer.place(document, &node, parent, at);
             depth = document.lineage(parent).count();
         }
 
@@ -201,7 +201,7 @@ impl Trial {
             }
         }
         if let Some(gap) = applied.gap.as_ref().filter(|_| !last) {
-            self.gaps.record(node.clone(), gap.clone());
+            self.placer.gaps.record(node.clone(), gap.clone());
         }
         self.applied.push(applied);
 

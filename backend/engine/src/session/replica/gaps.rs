@@ -1,5 +1,7 @@
 //! Where moved and removed nodes used to be, so that a node placed beside one still lands there.
 
+use std::collections::HashMap;
+
 use serde::{Deserialize, Serialize};
 use tenure_types::{Name, Position};
 
@@ -52,25 +54,70 @@ impl From<Gaps> for imbl::Vector<(Name, Gap)> {
     }
 }
 
-/// Restates `at` in terms of the children that `parent` has now: beside the nearest survivor on
-/// the side asked for, else on the other side, else at the end.
-pub fn place(document: &Document, gaps: &Gaps, parent: &Name, at: &Position) -> Position {
-    let (Position::After(sibling) | Position::Before(sibling)) = at else { return at.clone() };
-    let search = |backwards: bool| {
-        let mut sibling = sibling;
-        for _ in 0..=GAPS_KEPT {
+/// Places the nodes of one edit, among the session's gaps and those that the edit itself leaves.
+#[derive(Default)]
+pub struct Placer {
+    pub gaps: Gaps,
+    /// By parent, gone node and direction: the last gone node of its run. Without these, each
+    /// operation of a large paste would cross the whole of a large deletion.
+    shortcuts: HashMap<(Name, Name, bool), Name>,
+}
+
+impl Placer {
+    pub fn new(gaps: Gaps) -> Self {
+        Self { gaps, shortcuts: HashMap::new() }
+    }
+
+    /// Restates `at`, for `node`, in terms of the children that `parent` has now: beside the
+    /// nearest survivor on the side asked for, else on the other side, else at the end.
+    pub fn place(
+        &mut self,
+        document: &Document,
+        node: &Name,
+        parent: &Name,
+        at: &Position,
+    ) -> Position {
+        let position = match at {
+            Position::Start | Position::End => at.clone(),
+            Position::After(sibling) | Position::Before(sibling) => {
+                let backwards = matches!(at, Position::After(_));
+                let mut search = |backwards| self.search(document, parent, sibling, backwards);
+                search(backwards).or_else(|| search(!backwards)).unwrap_or(Position::End)
+            }
+        };
+        // A node that comes back splits its run.
+        if !self.shortcuts.is_empty() && self.gaps.left_by(parent, node).is_some() {
+            self.shortcuts = HashMap::new();
+        }
+        position
+    }
+
+    fn search(
+        &mut self,
+        document: &Document,
+        parent: &Name,
+        from: &Name,
+        backwards: bool,
+    ) -> Option<Position> {
+        let key = |node: &Name| (parent.clone(), node.clone(), backwards);
+        let (mut sibling, mut crossed) = (from, Vec::new());
+        let found = loop {
             if document.is_child(sibling, parent) {
                 let beside = if backwards { Position::After } else { Position::Before };
-                return Some(beside(sibling.clone()));
+                break Some(beside(sibling.clone()));
             }
-            let gap = gaps.left_by(parent, sibling)?;
-            match if backwards { &gap.previous } else { &gap.next } {
-                Some(neighbour) => sibling = neighbour,
-                None => return Some(if backwards { Position::Start } else { Position::End }),
+            let gap = self.gaps.left_by(parent, sibling).filter(|_| crossed.len() <= GAPS_KEPT);
+            let Some(gap) = gap else { break None };
+            crossed.push(sibling.clone());
+            let neighbour = if backwards { &gap.previous } else { &gap.next };
+            match self.shortcuts.get(&key(sibling)).or(neighbour.as_ref()) {
+                Some(next) => sibling = next,
+                None => break Some(if backwards { Position::Start } else { Position::End }),
             }
+        };
+        if let Some((last, others)) = crossed.split_last() {
+            self.shortcuts.extend(others.iter().map(|node| (key(node), last.clone())));
         }
-        None
-    };
-    let backwards = matches!(at, Position::After(_));
-    search(backwards).or_else(|| search(!backwards)).unwrap_or(Position::End)
+        found
+    }
 }

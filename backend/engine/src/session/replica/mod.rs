@@ -16,7 +16,7 @@ use tenure_types::{
 use crate::document::{Applied, Document};
 use crate::locks::{Modes, Ticket};
 
-pub(super) use gaps::{Gaps, place};
+pub(super) use gaps::{Gaps, Placer};
 pub(super) use history::{History, Writer};
 pub(super) use lock_cache::{LockCache, plain_owner};
 pub(super) use members::{Members, Membership};
