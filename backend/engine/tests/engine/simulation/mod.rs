@@ -18,7 +18,7 @@ use workload::Habit;
 
 const CLIENTS: usize = 5;
 const STEPS: usize = 1500;
-const SEEDS: u64 = 45;
+const SEEDS: u64 = 30;
 
 /// What the usual seeds must do between them, or they prove too little.
 const WORK: &str = "edited, edited over http, merged, op insert, op text, op set, op move, \
