@@ -1,0 +1,52 @@
+//! Drives the real `tenure` binary over real sockets, for the tests and the benchmark.
+//!
+//! ```ignore
+//! let server = Setup::new().flag("--grace", "50ms").start().await;
+//! let mut ada = server.join_and_seed("ada").await;
+//! ada.ok(lock("p1")).await;
+//! let mut bob = server.join("bob").await;
+//! bob.refused(type_at("p1", 0, "x"), "locked").await;
+//! ```
+//!
+//! Nothing here sleeps for a result: every wait is for a condition, and fails after [`PATIENCE`].
+
+#![allow(dead_code, unused_imports, reason = "each target uses its own part of the harness")]
+
+mod client;
+mod http;
+mod json;
+mod pipeline;
+mod process;
+mod replay;
+mod requests;
+mod server;
+mod trace;
+
+use std::time::Duration;
+
+pub use client::{Client, Closed};
+pub use http::Response;
+pub use json::{JsonExt, assert_includes, assert_mentions, text_of};
+pub use pipeline::{Pipeline, Slot};
+pub use replay::{Replayed, replay};
+pub use requests::*;
+pub use serde_json::{Value, json};
+pub use server::{SESSION, Server, Setup};
+pub use tenure_types::close_code;
+pub use trace::Trace;
+
+/// Long enough that only a hang reaches it, even on a busy machine.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Polls `probe` until it gives a value, or gives up after [`PATIENCE`].
+pub async fn eventually<T>(mut probe: impl AsyncFnMut() -> Option<T>) -> Option<T> {
+    let poll = async {
+        loop {
+            match probe().await {
+                Some(value) => return value,
+                None => tokio::time::sleep(Duration::from_millis(5)).await,
+            }
+        }
+    };
+    tokio::time::timeout(PATIENCE, poll).await.ok()
+}
