@@ -1,0 +1,56 @@
+//! `cargo bench --bench edits -- [TRACE.json.gz]…`. docs/performance.md has the method.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
+
+mod scaling;
+#[path = "../support/mod.rs"]
+mod support;
+mod typing;
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use support::Trace;
+
+/// Each figure is the median of this many runs.
+const RUNS: usize = 5;
+
+// One thread drives both clients, which leaves the other cores to the server.
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> ExitCode {
+    // Cargo adds `--bench`. Without it this is `cargo test --all-targets`, in a debug build.
+    let (switches, paths): (Vec<_>, Vec<_>) =
+        std::env::args().skip(1).partition(|argument| argument.starts_with('-'));
+    if !switches.iter().any(|switch| switch == "--bench") {
+        return ExitCode::SUCCESS;
+    }
+    let mut traces = Vec::new();
+    for path in paths {
+        let path = from_callers_directory(&path);
+        match Trace::read(&path) {
+            Ok(trace) => traces.push((path.file_name().unwrap().display().to_string(), trace)),
+            Err(error) => {
+                eprintln!("cannot read the trace {}: {error}", path.display());
+                return ExitCode::FAILURE;
+            }
+        }
+    }
+    if traces.is_empty() {
+        traces.push(("generated".into(), Trace::generate(1, 250_000)));
+    }
+    typing::report(&traces).await;
+    println!();
+    scaling::report().await;
+    ExitCode::SUCCESS
+}
+
+/// Cargo runs a benchmark in its package's directory, but leaves the shell's `PWD` alone.
+fn from_callers_directory(path: &str) -> PathBuf {
+    Path::new(&std::env::var_os("PWD").unwrap_or_default()).join(path)
+}
+
+fn median(samples: impl IntoIterator<Item = f64>) -> f64 {
+    let mut samples = Vec::from_iter(samples);
+    samples.sort_by(f64::total_cmp);
+    samples[samples.len() / 2]
+}
