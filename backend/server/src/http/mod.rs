@@ -1,5 +1,6 @@
 //! The HTTP API.
 
+mod assets;
 mod extract;
 mod guard;
 mod refusal;
@@ -23,6 +24,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         .route("/v1/sessions/{session}/locks", get(sessions::locks))
         .route("/v1/sessions/{session}/edits", post(sessions::edit))
         .route("/v1/sessions/{session}/ws", get(sessions::socket))
+        .merge(assets::routes())
         .fallback(async || Refusal(Missing.because("there is no such route")))
         .method_not_allowed_fallback(async || {
             (

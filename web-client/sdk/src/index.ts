@@ -1,0 +1,17 @@
+export { type ErrorCode, type LossReason, TenureError } from "./errors.js";
+export { connect, type Session } from "./session.js";
+export type * from "./types.js";
+export type {
+  DeltaOp,
+  Json,
+  JsonObject,
+  Limits,
+  LockRecord,
+  Op,
+  Peer,
+  Policy,
+  Position,
+  Role,
+  Scope,
+  Via,
+} from "./wire.js";

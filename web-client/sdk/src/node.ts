@@ -1,0 +1,14 @@
+// The package's entry under Node, which has no global WebSocket before version 22.
+
+import { WebSocket } from "ws";
+import { type ConnectOptions, connect as connectWith, type Session } from "./index.js";
+
+export * from "./index.js";
+
+export function connect(
+  server: string | URL,
+  session: string,
+  options: ConnectOptions = {},
+): Promise<Session> {
+  return connectWith(server, session, { ...options, WebSocket: options?.WebSocket ?? WebSocket });
+}

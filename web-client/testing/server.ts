@@ -1,0 +1,94 @@
+// Runs the real binary for a test: `TENURE_BIN`, or else the debug build.
+
+import { type ChildProcess, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+import type { LockRecord, Node, Op } from "tenure-client";
+
+export const BINARY =
+  process.env.TENURE_BIN ?? fileURLToPath(new URL("../../target/debug/tenure", import.meta.url));
+
+export interface ServerOptions {
+  /** More flags for `tenure serve`. */
+  flags?: string[];
+  /** The text of a configuration file. */
+  config?: string;
+  /** Whether to store in a file, which a restart finds again. */
+  durable?: boolean;
+}
+
+export class Server {
+  url = "";
+  #process: ChildProcess | undefined;
+  readonly #folder = mkdtempSync(join(tmpdir(), "tenure-"));
+
+  static async start(options: ServerOptions = {}): Promise<Server> {
+    const server = new Server();
+    await server.run(options);
+    return server;
+  }
+
+  /** Starts the process, on the same port if it has run before. */
+  async run({ flags = [], config, durable }: ServerOptions = {}): Promise<void> {
+    const listen = this.url ? new URL(this.url).host : "127.0.0.1:0";
+    const args = ["serve", "--listen", listen, "--store", durable ? "tenure.db" : "memory"];
+    if (config !== undefined) {
+      await writeFile(join(this.#folder, "tenure.toml"), config);
+      args.push("--config", "tenure.toml");
+    }
+    const child = spawn(BINARY, [...args, ...flags], { cwd: this.#folder });
+    const orphaned = () => child.kill("SIGKILL");
+    process.once("exit", orphaned);
+    child.once("close", () => process.off("exit", orphaned));
+    this.#process = child;
+    let log = "";
+    child.stderr.on("data", (chunk) => {
+      log = (log + chunk).slice(-4000);
+    });
+    this.url = await new Promise((resolve, reject) => {
+      child.on("error", (cause) => reject(new Error("run `cargo build` first", { cause })));
+      child.on("close", () => reject(new Error(`the server stopped: ${log}`)));
+      createInterface(child.stdout).on("line", (line) => {
+        const url = /^listening on (\S+)/.exec(line)?.[1];
+        if (url) resolve(url);
+      });
+    });
+  }
+
+  /** Ends the process as a crash would. */
+  async kill(): Promise<void> {
+    const child = this.#process;
+    if (child?.kill("SIGKILL")) await once(child, "close");
+    this.#process = undefined;
+  }
+
+  async stop(): Promise<void> {
+    await this.kill();
+    rmSync(this.#folder, { recursive: true, force: true });
+  }
+
+  async http<T>(method: string, path: string, body?: unknown): Promise<T> {
+    const headers = { "content-type": "application/json" };
+    const response = await fetch(this.url + path, { method, headers, body: JSON.stringify(body) });
+    const text = await response.text();
+    if (!response.ok) throw new Error(`${method} ${path}: ${response.status} ${text}`);
+    return text && JSON.parse(text);
+  }
+
+  read(session: string): Promise<{ seq: number; nodes: Node[] }> {
+    return this.http("GET", `/v1/sessions/${session}`);
+  }
+
+  async locks(session: string): Promise<LockRecord[]> {
+    return (await this.http<{ locks: LockRecord[] }>("GET", `/v1/sessions/${session}/locks`)).locks;
+  }
+
+  edit(session: string, ops: Op[]): Promise<{ seq: number }> {
+    return this.http("POST", `/v1/sessions/${session}/edits`, { ops });
+  }
+}
