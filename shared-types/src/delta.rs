@@ -1,5 +1,6 @@
 //! Rich text and changes to it, as Quill deltas counted in UTF-16 units.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -9,9 +10,10 @@ use crate::{Json, Object};
 pub type Delta = Vec<DeltaOp>;
 
 /// One step of a delta. In a `retain`, a null attribute removes that attribute.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(untagged, try_from = "DeltaFields")]
+#[schemars(!try_from)]
 pub enum DeltaOp {
     Insert {
         #[cfg_attr(test, ts(type = "string | JsonObject"))]
@@ -30,7 +32,7 @@ pub enum DeltaOp {
 }
 
 /// Characters, or an embedded object that counts as one unit.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(untagged)]
 pub enum Content {
     Text(String),

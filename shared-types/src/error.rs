@@ -2,11 +2,12 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::LockRecord;
+use crate::{LockRecord, Name};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
 pub enum ErrorCode {
@@ -32,7 +33,7 @@ pub enum ErrorCode {
 }
 
 /// Why a request was refused. The message names the node, the holder or the limit.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS), ts(rename = "WireError"))]
 pub struct Error {
     pub code: ErrorCode,
@@ -40,11 +41,15 @@ pub struct Error {
     /// The conflicting holders, or else the waiters ahead.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub blockers: Vec<LockRecord>,
+    /// The first blocker's target that is in the way.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub target: Option<Name>,
 }
 
 impl ErrorCode {
     pub fn because(self, message: impl Into<String>) -> Error {
-        Error { code: self, message: message.into(), blockers: Vec::new() }
+        Error { code: self, message: message.into(), blockers: Vec::new(), target: None }
     }
 }
 

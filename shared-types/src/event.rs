@@ -1,11 +1,12 @@
 //! The entries of a session's log.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{LockRecord, Name, Op, Policy, PolicyPatch};
 
 /// One entry of the log. Each `seq` is one more than the last.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Event {
     #[serde(flatten)]
@@ -15,7 +16,7 @@ pub struct Event {
     pub time: u64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub enum Change {
@@ -53,7 +54,7 @@ pub enum Change {
 }
 
 /// An applied edit. `client` and `id` are null for one made over HTTP.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Edited {
     pub client: Option<Name>,
@@ -70,7 +71,7 @@ pub struct Edited {
     pub idempotency: Option<(Name, Name)>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Member {
     pub client: Name,
@@ -79,7 +80,7 @@ pub struct Member {
 }
 
 /// Which of a client's requests took effect, so that none is applied twice after a resume.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
 pub struct Ledger {
     /// The highest request id known to be decided.
@@ -89,7 +90,7 @@ pub struct Ledger {
     pub applied: Vec<(u64, u64)>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
 pub enum UnlockReason {

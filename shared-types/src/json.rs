@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::{Deref, DerefMut};
 
+use schemars::JsonSchema;
 use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
@@ -14,12 +15,12 @@ use crate::MAX_SAFE_INTEGER;
 ///
 /// `serde_json::Value` differs in two ways that would split replicas: it tells `1.0` from `1`,
 /// and it gives one object key a private meaning, so some values that it writes it cannot read.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(transparent)]
 pub struct Json(pub Value);
 
 /// A JSON object whose values follow the rules of [`Json`].
-#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 #[serde(transparent)]
 pub struct Object(pub BTreeMap<String, Value>);
 

@@ -26,7 +26,7 @@ pub use limits::Limits;
 pub use lock::{LockRecord, LockState, OnIdle, Scope, Via, Wait};
 pub use message::{Done, Peer, Role, ServerMessage, User, Welcome, close_code};
 pub use op::{Node, Op, Position};
-pub use policy::{DeadlockPolicy, ModeDeclaration, Policy, PolicyPatch, Preempt, Writes};
+pub use policy::{Action, DeadlockPolicy, ModeDeclaration, Policy, PolicyPatch, Preempt, Writes};
 pub use request::{AuthRequest, EditRequest, Hello, LockRef, LockRequest, Request, Resume};
 
 /// A short string that is shared rather than copied: an id, a kind, a label or a user.

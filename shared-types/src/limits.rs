@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 pub struct Limits {
     /// Bytes in one WebSocket message or HTTP body.
     pub message_bytes: usize,
+    /// Bytes in the body of an import.
+    pub import_bytes: usize,
     pub ops_per_edit: usize,
     pub targets_per_lock: usize,
     /// Held and awaited locks together.
@@ -35,6 +37,7 @@ impl Default for Limits {
     fn default() -> Self {
         Self {
             message_bytes: 4 << 20,
+            import_bytes: 128 << 20,
             ops_per_edit: 10_000,
             targets_per_lock: 10_000,
             locks_per_client: 10_000,

@@ -1,12 +1,24 @@
 //! Lock records and the options that they carry.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::Name;
+use crate::{LockRequest, Name};
 
 /// What a lock covers: the target with all below it, or the target's own content alone.
 #[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    JsonSchema,
 )]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
@@ -17,7 +29,7 @@ pub enum Scope {
 }
 
 /// Whether to queue for a busy lock, or for how many milliseconds.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(untagged, expecting = "expected true, false or a whole number of milliseconds")]
 pub enum Wait {
@@ -26,7 +38,7 @@ pub enum Wait {
 }
 
 /// What a tickle lock does when its holder has been inactive for `idle_ms`.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
 pub enum OnIdle {
@@ -35,7 +47,9 @@ pub enum OnIdle {
 }
 
 /// How a lock was asked for. A client has at most one of each implied kind.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
 pub enum Via {
@@ -46,7 +60,7 @@ pub enum Via {
     Drag,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
 pub enum LockState {
@@ -57,7 +71,7 @@ pub enum LockState {
 }
 
 /// A granted or awaited lock, named by its `client` and the `id` of the request.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
 pub struct LockRecord {
     pub client: Name,
@@ -87,4 +101,16 @@ pub struct LockRecord {
     pub owner: Option<Name>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub note: Option<Name>,
+}
+
+impl LockRecord {
+    /// The request that it answers, with the defaults filled in.
+    pub fn request(&self) -> LockRequest {
+        let Self {
+            targets, mode, scope, wait, preempt, via, idle_ms, on_idle, owner, note, ..
+        } = self.clone();
+        let (mode, scope, wait, preempt, via) =
+            (Some(mode), Some(scope), Some(wait), Some(preempt), Some(via));
+        LockRequest { targets, mode, scope, wait, preempt, idle_ms, on_idle, via, owner, note }
+    }
 }

@@ -1,5 +1,6 @@
 //! What the server sends, besides events.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, Json, Limits, LockRecord, Member, Name, Node, Policy};
@@ -38,7 +39,7 @@ impl ServerMessage {
 }
 
 /// The result of a request that succeeded.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
 pub struct Done {
     /// For an edit, its event.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::de::value::SeqAccessDeserializer;
 use serde::de::{SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
@@ -9,7 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use crate::{Delta, DeltaOp, Name, Object};
 
 /// One node of a session's tree. A tree travels as a flat list of these, in document order.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Node {
     pub id: Name,
@@ -23,7 +24,7 @@ pub struct Node {
 }
 
 /// A place among a parent's children.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
 pub enum Position {
@@ -35,9 +36,10 @@ pub enum Position {
 }
 
 /// One change to the tree. In an event, `at` is always given and `text` is always a delta.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(tag = "op", rename_all = "snake_case", try_from = "OpFields")]
+#[schemars(!try_from)]
 pub enum Op {
     Insert {
         node: Name,

@@ -1,10 +1,11 @@
 //! A session's rules.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Name;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(default, deny_unknown_fields)]
 pub struct Policy {
@@ -17,7 +18,7 @@ pub struct Policy {
 }
 
 /// The parts of a policy that an admin set for one session. The rest follow the configuration.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
 #[serde(deny_unknown_fields)]
 pub struct PolicyPatch {
@@ -34,7 +35,7 @@ pub struct PolicyPatch {
 }
 
 /// Whether an edit needs a lock taken beforehand.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
 pub enum Writes {
@@ -44,7 +45,7 @@ pub enum Writes {
 }
 
 /// Whose priority is enough to take a lock. Admins may, unless it is `never`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
 pub enum Preempt {
@@ -54,7 +55,7 @@ pub enum Preempt {
     Never,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
 pub enum DeadlockPolicy {
@@ -65,7 +66,7 @@ pub enum DeadlockPolicy {
 }
 
 /// A lock mode of the application's own.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(deny_unknown_fields)]
 pub struct ModeDeclaration {
@@ -90,4 +91,19 @@ impl Policy {
             modes: patch.modes.as_ref().unwrap_or(&self.modes).clone(),
         }
     }
+}
+
+/// What a vetoer can be asked about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Action {
+    /// A client connects or resumes.
+    Join,
+    Lock,
+    /// A lock is about to be taken from its holders.
+    Preempt,
+    Edit,
+    /// A transaction commits at the top level.
+    Commit,
 }

@@ -67,3 +67,10 @@ impl Server {
         self.get(&format!("/v1/sessions/{SESSION}/locks")).await.ok()["locks"].take()
     }
 }
+
+pub fn http_client() -> reqwest::Client {
+    // The server's build of reqwest leaves the choice of cryptography to its user.
+    #[allow(deprecated)]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap()
+}

@@ -25,7 +25,7 @@ mod trace;
 use std::time::Duration;
 
 pub use client::{Client, Closed};
-pub use http::Response;
+pub use http::{Response, http_client};
 pub use json::{JsonExt, assert_includes, assert_mentions, text_of};
 pub use pipeline::{Pipeline, Slot};
 pub use replay::{Replayed, replay};

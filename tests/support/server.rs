@@ -101,7 +101,7 @@ impl Setup {
     pub async fn start(&self) -> Server {
         let mut process = self.spawn();
         let address = process.ready().await.unwrap_or_else(|status| panic!("start-up: {status}"));
-        let http = reqwest::Client::builder().no_proxy().build().unwrap();
+        let http = super::http_client();
         Server { process, setup: self.clone(), address, http }
     }
 

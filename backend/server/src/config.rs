@@ -6,6 +6,7 @@ use serde::Deserialize;
 use tenure_engine::locks::Modes;
 use tenure_types::{Limits, Policy};
 
+use crate::hooks::{ObserverConfig, VetoerConfig};
 use crate::text_file;
 
 /// An event nests a request's JSON a little deeper, and must stay readable: serde_json stops at 128.
@@ -16,6 +17,8 @@ const MAX_JSON_DEPTH: usize = 100;
 pub struct ConfigFile {
     pub policy: Policy,
     pub limits: Limits,
+    pub vetoer: Vec<VetoerConfig>,
+    pub observer: Vec<ObserverConfig>,
 }
 
 impl ConfigFile {

@@ -3,15 +3,21 @@
 //! The `tenure` binary is this library behind a command line. To embed it, build a [`Server`] and
 //! nest its [`Server::router`] in an axum application.
 
+mod auth;
 #[doc(hidden)]
 pub mod cli;
 mod clock;
 mod config;
+mod hooks;
 mod http;
+mod metrics;
+mod outbound;
 mod server;
 mod session;
 mod socket;
 mod store;
 mod text_file;
 
+pub use hooks::{Node, Observer, Proposal, User, Verdict, Vetoer};
 pub use server::{Builder, Server, StartError};
+pub use tenure_types::{Action, Role};

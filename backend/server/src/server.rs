@@ -6,16 +6,21 @@ use std::time::Duration;
 
 use axum::Router;
 use tenure_engine::session::Settings;
+use tenure_types::Action;
 
+use crate::auth::{Auth, AuthSettings};
 use crate::clock::millis;
 use crate::config::ConfigFile;
+use crate::hooks::{Feeds, NamedObserver, Observer, SlowVetoer, Vetoer, Vetoers};
 use crate::session::Hub;
 use crate::{http, store};
+
+const YEAR: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 
 /// Why a server could not start, in one line.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct StartError(pub(crate) String);
+pub struct StartError(String);
 
 /// What every part of a running server needs to know.
 pub struct Options {
@@ -23,7 +28,12 @@ pub struct Options {
     pub ping: Duration,
     pub rate: u32,
     pub unload: Duration,
+    pub retain: Option<Duration>,
     pub insecure: bool,
+    pub origins: Vec<String>,
+    pub auth: Auth,
+    pub vetoers: Arc<Vetoers>,
+    pub feeds: Feeds,
 }
 
 /// A server's settings. Each has the default of the flag of the same name.
@@ -35,7 +45,12 @@ pub struct Builder {
     ping: Duration,
     rate: u32,
     unload: Duration,
+    retain: Option<Duration>,
     insecure: bool,
+    origins: Vec<String>,
+    auth: AuthSettings,
+    vetoers: Vec<SlowVetoer>,
+    observers: Vec<NamedObserver>,
 }
 
 impl Builder {
@@ -69,29 +84,94 @@ impl Builder {
         Self { unload, ..self }
     }
 
+    /// How long history is kept. Without this it is kept for ever.
+    pub fn retain(self, retain: Duration) -> Self {
+        Self { retain: Some(retain), ..self }
+    }
+
     /// Lets a server with no authentication answer callers beyond this machine.
     pub fn insecure(self, insecure: bool) -> Self {
         Self { insecure, ..self }
     }
 
+    /// Lets pages from this origin, or from any with `*`, use the server.
+    pub fn allow_origin(mut self, origin: impl Into<String>) -> Self {
+        self.origins.push(origin.into());
+        self
+    }
+
+    /// Requires tokens signed with this secret, by HS256.
+    pub fn secret(mut self, secret: impl Into<String>) -> Self {
+        self.auth.secret = Some(secret.into());
+        self
+    }
+
+    /// Requires tokens signed with one of the keys published at this URL.
+    pub fn jwks(mut self, url: impl Into<String>) -> Self {
+        self.auth.jwks = Some(url.into());
+        self
+    }
+
+    /// Requires this `iss` of every token.
+    pub fn issuer(mut self, issuer: impl Into<String>) -> Self {
+        self.auth.issuer = Some(issuer.into());
+        self
+    }
+
+    /// Requires this among every token's `aud`.
+    pub fn audience(mut self, audience: impl Into<String>) -> Self {
+        self.auth.audience = Some(audience.into());
+        self
+    }
+
+    /// Asks `vetoer` about the actions in `on`, after the vetoers of the configuration file.
+    pub fn vetoer(mut self, name: &str, on: &[Action], vetoer: impl Vetoer) -> Self {
+        self.vetoers.push(SlowVetoer::embedded(name.into(), on.into(), vetoer));
+        self
+    }
+
+    /// Gives `observer` every stored event. How far it has got is stored under `name`.
+    pub fn observer(mut self, name: &str, observer: impl Observer) -> Self {
+        self.observers.push(NamedObserver::new(name, observer));
+        self
+    }
+
     /// Opens the store and resumes the sessions that had clients.
     pub async fn start(self) -> Result<Server, StartError> {
-        let Self { ping, rate, unload, insecure, .. } = self;
-        const YEAR: Duration = Duration::from_secs(365 * 24 * 60 * 60);
-        if ping < Duration::from_millis(1)
-            || [ping, self.grace, unload].iter().any(|time| *time > YEAR)
+        let location = self.store.clone();
+        let options = self.options().map_err(StartError)?;
+        let store = store::open(&location).await.map_err(|error| StartError(error.0))?;
+        Ok(Server { hub: Hub::start(store, options) })
+    }
+
+    fn options(self) -> Result<Options, String> {
+        let Self { ping, grace, rate, unload, retain, insecure, .. } = self;
+        if ping < Duration::from_millis(1) || [ping, grace, unload].iter().any(|time| *time > YEAR)
         {
-            return Err(StartError(
-                "--ping must be at least 1ms, and no duration more than a year".into(),
-            ));
+            return Err("--ping must be at least 1ms, and no duration more than a year".into());
         }
-        let file = self.config.as_deref().map(ConfigFile::read).transpose().map_err(StartError)?;
-        let ConfigFile { policy, limits } = file.unwrap_or_default();
-        let session = Settings { policy, limits, grace_ms: millis(self.grace) };
-        let store =
-            store::open(&self.store).await.map_err(|error| StartError(error.to_string()))?;
-        let hub = Hub::start(store, Options { session, ping, rate, unload, insecure });
-        Ok(Server { hub })
+        let file = self.config.as_deref().map(ConfigFile::read).transpose()?;
+        let ConfigFile { policy, limits, vetoer, observer } = file.unwrap_or_default();
+        let observers = observer
+            .into_iter()
+            .map(NamedObserver::configured)
+            .chain(self.observers.into_iter().map(Ok));
+        Ok(Options {
+            session: Settings { policy, limits, grace_ms: millis(grace) },
+            ping,
+            rate,
+            unload,
+            retain,
+            insecure,
+            origins: self
+                .origins
+                .iter()
+                .map(|origin| http::parse_origin(origin))
+                .collect::<Result<_, _>>()?,
+            vetoers: Arc::new(Vetoers::new(vetoer, self.vetoers)?),
+            feeds: Feeds::new(observers.collect::<Result<_, _>>()?)?,
+            auth: Auth::new(self.auth)?,
+        })
     }
 }
 
@@ -109,11 +189,19 @@ impl Server {
             ping: Duration::from_secs(5),
             rate: 2000,
             unload: Duration::from_secs(30),
+            retain: None,
             insecure: false,
+            origins: Vec::new(),
+            auth: AuthSettings::default(),
+            vetoers: Vec::new(),
+            observers: Vec::new(),
         }
     }
 
     /// Every route, the WebSocket included. Set `TCP_NODELAY` on the sockets that serve it.
+    ///
+    /// With no secret or JWKS, listen on loopback only: the router cannot see who connects unless it
+    /// is given `ConnectInfo<SocketAddr>`.
     pub fn router(&self) -> Router {
         http::router(self.hub.clone())
     }

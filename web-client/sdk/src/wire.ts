@@ -102,7 +102,11 @@ export type Limits = {
 /**
  * Bytes in one WebSocket message or HTTP body.
  */
-message_bytes: number, ops_per_edit: number, targets_per_lock: number,
+message_bytes: number,
+/**
+ * Bytes in the body of an import.
+ */
+import_bytes: number, ops_per_edit: number, targets_per_lock: number,
 /**
  * Held and awaited locks together.
  */
@@ -252,7 +256,11 @@ export type WireError = { code: ErrorCode, message: string,
 /**
  * The conflicting holders, or else the waiters ahead.
  */
-blockers?: Array<LockRecord>, };
+blockers?: Array<LockRecord>,
+/**
+ * The first blocker's target that is in the way.
+ */
+target?: string, };
 
 /**
  * The result of a request that succeeded.
@@ -309,4 +317,8 @@ fence?: number, } | { "type": "error", id?: number, code: ErrorCode, message: st
 /**
  * The conflicting holders, or else the waiters ahead.
  */
-blockers?: Array<LockRecord>, } | { "type": "presence", client: string, state: Json, } | { "type": "pong" };
+blockers?: Array<LockRecord>,
+/**
+ * The first blocker's target that is in the way.
+ */
+target?: string, } | { "type": "presence", client: string, state: Json, } | { "type": "pong" };

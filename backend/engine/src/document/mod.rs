@@ -84,6 +84,11 @@ impl Document {
         self.entries.get(id).map(Arc::as_ref)
     }
 
+    /// The node as it is now, whatever happens to it later.
+    pub fn share(&self, id: &str) -> Option<Arc<Entry>> {
+        self.entries.get(id).cloned()
+    }
+
     pub fn require(&self, id: &str) -> Result<&Entry, Error> {
         self.get(id).ok_or_else(|| missing(id))
     }

@@ -5,7 +5,9 @@
 
 mod claims;
 mod master;
+mod proposal;
 mod replica;
 
-pub use master::{Departure, Master, Output, Settings};
+pub use master::{Ask, Departure, Master, Output, OutsideEdit, Settings, Work};
+pub use proposal::{Gate, Proposal, Review};
 pub use replica::{Replica, Snapshot};

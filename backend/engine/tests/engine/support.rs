@@ -3,8 +3,8 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use tenure_engine::session::Replica;
-use tenure_types::{Error, Incoming, Limits, Request, Role, User, parse_message};
+use tenure_engine::session::{Master, OutsideEdit, Replica, Work};
+use tenure_types::{Done, Error, Incoming, Limits, Op, Request, Role, User, parse_message};
 
 pub fn editor(name: &str) -> User {
     User { id: name.into(), name: name.into(), role: Role::Editor, priority: 0 }
@@ -30,4 +30,16 @@ pub fn state(replica: &Replica) -> Value {
     let locks = state["locks"].as_array_mut().unwrap();
     locks.sort_by_key(|lock| (lock["client"].to_string(), lock["id"].as_u64()));
     state
+}
+
+pub fn edit_as(
+    master: &mut Master,
+    user: &User,
+    ops: Vec<Op>,
+    base: Option<u64>,
+    now: u64,
+) -> Result<Done, Error> {
+    let edit =
+        OutsideEdit { call: 0, user: user.clone(), work: Work::Ops(ops), base, idempotency: None };
+    master.edit_from_outside(edit, now).expect("no vetoer is set")
 }

@@ -1,11 +1,16 @@
 //! The `tenure` command.
 
+mod client;
 mod serve;
+mod token;
 
 use std::io::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::store;
 
 /// A server for collaborative editing in which locks are real. With no command, it serves.
 #[derive(Parser)]
@@ -20,19 +25,67 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run the server
-    Serve(serve::Args),
+    Serve(Box<serve::Args>),
+    /// Print a token for a server that runs with --secret
+    Token(token::Args),
+    /// Show who holds and who awaits a session's locks
+    Locks(client::LocksArgs),
+    /// Print a session's document as JSON
+    Export(client::ExportArgs),
+    /// Load a document into a session, as one edit that obeys locks and vetoers
+    Import(client::ImportArgs),
+    /// Copy a SQLite store as of one instant, even while a server is using it
+    Backup {
+        /// The file to create
+        file: PathBuf,
+        /// The store to copy
+        #[arg(long, env = "TENURE_STORE", default_value = "tenure.db", hide_env_values = true)]
+        store: String,
+    },
+    /// Print a script that completes tenure's commands in a shell
+    Completions {
+        /// The shell to write it for
+        shell: clap_complete::Shell,
+    },
 }
 
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    let outcome = match cli.command.unwrap_or(Command::Serve(cli.serve)) {
-        Command::Serve(args) => serve::run(args),
+    let outcome = match cli.command.unwrap_or_else(|| Command::Serve(Box::new(cli.serve))) {
+        Command::Serve(args) => serve::run(*args),
+        Command::Token(args) => token::run(args),
+        Command::Locks(args) => block_on(client::locks(args)),
+        Command::Export(args) => block_on(client::export(args)),
+        Command::Import(args) => block_on(client::import(args)),
+        Command::Backup { store, .. } if store.contains("://") || store == "memory" => {
+            Err("only a SQLite file can be backed up this way; for PostgreSQL, use pg_dump".into())
+        }
+        Command::Backup { file, store } => {
+            store::backup(store.as_ref(), &file).map_err(|error| format!("cannot back up: {error}"))
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "tenure", &mut script);
+            client::print(&String::from_utf8_lossy(&script))
+        }
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(fault) => {
-            _ = writeln!(std::io::stderr(), "tenure: {}", fault.replace('\n', " "));
+            _ = writeln!(std::io::stderr(), "tenure: {}", printable(&fault.replace('\n', " ")));
             ExitCode::FAILURE
         }
     }
+}
+
+fn block_on(work: impl Future<Output = Result<(), String>>) -> Result<(), String> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    runtime.map_err(|error| error.to_string())?.block_on(work)
+}
+
+/// Keeps users' text from steering the terminal.
+fn printable(text: &str) -> String {
+    let shown =
+        |c: char| if c.is_control() { c.escape_default().to_string() } else { c.to_string() };
+    text.chars().map(shown).collect()
 }

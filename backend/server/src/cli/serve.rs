@@ -9,9 +9,12 @@ use clap::builder::BoolishValueParser;
 use humantime::parse_duration;
 use tokio::net::{TcpListener, lookup_host};
 use tokio_util::sync::CancellationToken;
-use tracing_subscriber::EnvFilter;
+use tracing::Level;
+use tracing_subscriber::filter::filter_fn;
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::{EnvFilter, Layer};
 
-use crate::Server;
+use crate::{Builder, Server};
 
 /// How long a stopping server waits for HTTP responses that are still being sent.
 const HTTP_DRAIN: Duration = Duration::from_secs(2);
@@ -24,7 +27,7 @@ pub struct Args {
     /// Where sessions are kept: a SQLite file, or `memory`
     #[arg(long, env = "TENURE_STORE", default_value = "tenure.db", hide_env_values = true)]
     store: String,
-    /// A TOML file with the policy and the limits
+    /// A TOML file with the policy, the limits, vetoers and observers
     #[arg(long, env = "TENURE_CONFIG", value_name = "FILE")]
     config: Option<PathBuf>,
     /// How long a client that lost its connection keeps its locks
@@ -39,18 +42,43 @@ pub struct Args {
     /// How long a session that nobody uses stays in memory
     #[arg(long, env = "TENURE_UNLOAD", default_value = "30s", value_parser = parse_duration, value_name = "DURATION")]
     unload: Duration,
+    /// How long history is kept, such as 30d; by default for ever. Documents are always kept
+    #[arg(long, env = "TENURE_RETAIN", value_parser = parse_duration, value_name = "DURATION")]
+    retain: Option<Duration>,
+    /// Require tokens signed with this secret (HS256), of at least 32 bytes
+    #[arg(long, env = "TENURE_SECRET", hide_env_values = true, allow_hyphen_values = true)]
+    secret: Option<String>,
+    /// Require tokens signed with a key that is published at this URL
+    #[arg(long, env = "TENURE_JWKS", hide_env_values = true, value_name = "URL")]
+    jwks: Option<String>,
+    /// Require this `iss` of every token
+    #[arg(long, env = "TENURE_ISSUER")]
+    issuer: Option<String>,
+    /// Require this among every token's `aud`
+    #[arg(long, env = "TENURE_AUDIENCE")]
+    audience: Option<String>,
+    /// Let pages from this origin use the server; repeat it, or give * for all
+    #[arg(long, env = "TENURE_ALLOW_ORIGIN", value_delimiter = ',', value_name = "ORIGIN")]
+    allow_origin: Vec<String>,
     /// Answer callers beyond this machine even though there is no authentication
     #[arg(long, env = "TENURE_INSECURE", value_parser = BoolishValueParser::new())]
     insecure: bool,
     /// What to log, such as `warn` or `tenure=debug`
     #[arg(long, env = "TENURE_LOG", default_value = "info", value_name = "FILTER")]
     log: String,
+    /// How to write the log
+    #[arg(long, env = "TENURE_LOG_FORMAT", default_value = "text", value_name = "FORMAT")]
+    log_format: LogFormat,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
 }
 
 pub fn run(args: Args) -> Result<(), String> {
-    let filter = EnvFilter::try_new(&args.log).map_err(|error| format!("--log: {error}"))?;
-    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
-    logs.with_ansi(io::stderr().is_terminal()).log_internal_errors(false).init();
+    start_logging(&args)?;
     // The store's thread needs a core too, and waking a task on another thread is not free.
     let workers = std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1));
     let runtime =
@@ -61,10 +89,25 @@ pub fn run(args: Args) -> Result<(), String> {
     outcome.map_err(|error| error.to_string())?
 }
 
-async fn serve(args: Args) -> Result<(), String> {
-    let stop = stop_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
-    let listener = listen(&args.listen, args.insecure).await?;
-    let address = listener.local_addr().map_err(|error| error.to_string())?;
+fn start_logging(args: &Args) -> Result<(), String> {
+    let filter = EnvFilter::try_new(&args.log).map_err(|error| format!("--log: {error}"))?;
+    // Libraries' debugging output quotes frames, headers and URLs, and so tokens.
+    let ours_or_serious =
+        filter_fn(|entry| entry.target().starts_with("tenure") || *entry.level() <= Level::INFO);
+    let logs = tracing_subscriber::fmt::layer().with_writer(io::stderr).log_internal_errors(false);
+    let logs = match args.log_format {
+        LogFormat::Text => logs.with_ansi(io::stderr().is_terminal()).boxed(),
+        LogFormat::Json => logs.json().boxed(),
+    };
+    let subscriber = tracing_subscriber::registry().with(logs).with(filter).with(ours_or_serious);
+    tracing::subscriber::set_global_default(subscriber).map_err(|error| error.to_string())
+}
+
+fn builder(args: Args) -> Builder {
+    fn given<T>(builder: Builder, value: Option<T>, set: fn(Builder, T) -> Builder) -> Builder {
+        value.into_iter().fold(builder, set)
+    }
+
     let mut builder = Server::builder()
         .store(args.store)
         .grace(args.grace)
@@ -72,12 +115,25 @@ async fn serve(args: Args) -> Result<(), String> {
         .rate(args.rate)
         .unload(args.unload)
         .insecure(args.insecure);
-    if let Some(path) = args.config {
-        builder = builder.config(path);
+    builder = given(builder, args.config, Builder::config);
+    builder = given(builder, args.retain, Builder::retain);
+    builder = given(builder, args.secret, Builder::secret);
+    builder = given(builder, args.jwks, Builder::jwks);
+    builder = given(builder, args.issuer, Builder::issuer);
+    builder = given(builder, args.audience, Builder::audience);
+    args.allow_origin.into_iter().fold(builder, Builder::allow_origin)
+}
+
+async fn serve(args: Args) -> Result<(), String> {
+    let stop = stop_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
+    let (open, insecure) = (args.secret.is_none() && args.jwks.is_none(), args.insecure);
+    let listener = listen(&args.listen, insecure || !open).await?;
+    let address = listener.local_addr().map_err(|error| error.to_string())?;
+    let server = builder(args).start().await.map_err(|error| error.to_string())?;
+    if open {
+        let reach = if insecure { "whoever can reach it" } else { "everyone on this machine" };
+        tracing::warn!("no authentication: {reach} is an admin; see --secret and --jwks");
     }
-    let server = builder.start().await.map_err(|error| error.to_string())?;
-    let reach = if args.insecure { "whoever can reach it" } else { "everyone on this machine" };
-    tracing::warn!("no authentication: {reach} is an admin");
 
     let stopping = CancellationToken::new();
     let listener = listener.tap_io(|socket| _ = socket.set_nodelay(true));
@@ -99,7 +155,7 @@ async fn listen(address: &str, anywhere: bool) -> Result<TcpListener, String> {
     let candidates: Vec<_> = lookup_host(address).await.map_err(failed)?.collect();
     if !anywhere && !candidates.iter().all(|candidate| candidate.ip().is_loopback()) {
         return Err(format!(
-            "{address} is not a loopback address, and there is no authentication: pass --insecure to serve it anyway"
+            "{address} is not a loopback address, and there is no authentication: pass --secret or --jwks, or --insecure to serve it anyway"
         ));
     }
     TcpListener::bind(&*candidates).await.map_err(failed)

@@ -78,6 +78,7 @@ impl Asset {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::outbound::client;
 
     async fn serve(assets: Assets) -> String {
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -94,12 +95,12 @@ mod tests {
         ]))
         .await;
         for page in PAGES {
-            let response = reqwest::get(format!("{url}{page}")).await.unwrap();
+            let response = client().unwrap().get(format!("{url}{page}")).send().await.unwrap();
             assert_eq!(response.headers()[CONTENT_TYPE], "text/html; charset=utf-8");
             assert_eq!(response.text().await.unwrap(), "app");
         }
         for (known, status) in [("W/\"2\"", 304), ("\"1\"", 200)] {
-            let request = reqwest::Client::new().get(format!("{url}/assets/app.css"));
+            let request = client().unwrap().get(format!("{url}/assets/app.css"));
             assert_eq!(request.header(IF_NONE_MATCH, known).send().await.unwrap().status(), status);
         }
     }
@@ -107,7 +108,7 @@ mod tests {
     #[tokio::test]
     async fn a_build_without_assets_says_what_is_missing() {
         let url = serve(Err("npm did not start")).await;
-        let response = reqwest::get(format!("{url}/client.js")).await.unwrap();
+        let response = client().unwrap().get(format!("{url}/client.js")).send().await.unwrap();
         assert_eq!(response.status(), 503);
         assert!(response.text().await.unwrap().contains("npm did not start"));
     }

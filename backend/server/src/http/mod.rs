@@ -1,30 +1,126 @@
-//! The HTTP API.
+//! The HTTP API. Each route is declared once, for the router and the OpenAPI document alike.
 
+mod admin;
 mod assets;
 mod extract;
 mod guard;
+mod history;
+mod openapi;
+mod operations;
 mod refusal;
 mod sessions;
 
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::DefaultBodyLimit;
-use axum::http::StatusCode;
+use axum::http::{Method, StatusCode};
 use axum::middleware::from_fn_with_state;
-use axum::routing::{get, post};
 use tenure_types::ErrorCode::{BadRequest, Missing};
+use tenure_types::Role::{Admin, Editor, Viewer};
+use tenure_types::{Done, PolicyPatch};
 
 use crate::session::Hub;
+pub use guard::parse_origin;
+use openapi::Api;
 use refusal::Refusal;
 
 pub fn router(hub: Arc<Hub>) -> Router {
-    Router::new()
-        .route("/v1/sessions/{session}", get(sessions::read))
-        .route("/v1/sessions/{session}/locks", get(sessions::locks))
-        .route("/v1/sessions/{session}/edits", post(sessions::edit))
-        .route("/v1/sessions/{session}/ws", get(sessions::socket))
-        .merge(assets::routes())
+    let mut api = Api::default();
+    api.route(Method::GET, "/v1/sessions", admin::list, "List the sessions")
+        .role(Admin)
+        .query::<extract::Page>()
+        .gives::<admin::Sessions>();
+    api.route(
+        Method::GET,
+        "/v1/sessions/{session}",
+        sessions::read,
+        "Read the document, now or in the past",
+    )
+    .role(Viewer)
+    .query::<sessions::When>()
+    .gives::<sessions::Tree>();
+    api.route(
+        Method::PUT,
+        "/v1/sessions/{session}",
+        sessions::import,
+        "Import a document, as one edit",
+    )
+    .role(Editor)
+    .query::<sessions::Replace>()
+    .takes::<sessions::Import>()
+    .gives::<Done>();
+    api.route(
+        Method::DELETE,
+        "/v1/sessions/{session}",
+        admin::delete,
+        "Delete the session and its history",
+    )
+    .role(Admin)
+    .gives::<Done>();
+    api.route(Method::POST, "/v1/sessions/{session}/edits", sessions::edit, "Edit the document")
+        .role(Editor)
+        .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
+        .takes::<sessions::Edit>()
+        .gives::<Done>();
+    api.route(Method::GET, "/v1/sessions/{session}/events", history::events, "Read the log")
+        .role(Viewer)
+        .query::<history::Since>()
+        .gives::<history::Events>();
+    api.route(
+        Method::GET,
+        "/v1/sessions/{session}/locks",
+        sessions::locks,
+        "List the granted and awaited locks",
+    )
+    .role(Viewer)
+    .query::<extract::Page>()
+    .gives::<sessions::Locks>();
+    api.route(
+        Method::DELETE,
+        "/v1/sessions/{session}/locks/{client}/{id}",
+        admin::break_lock,
+        "Break a lock",
+    )
+    .role(Admin)
+    .gives::<Done>();
+    api.route(
+        Method::DELETE,
+        "/v1/sessions/{session}/clients/{client}",
+        admin::dismiss,
+        "Disconnect a client, and break its locks",
+    )
+    .role(Admin)
+    .gives::<Done>();
+    api.route(Method::GET, "/v1/sessions/{session}/policy", admin::policy, "Read the policy")
+        .role(Viewer)
+        .gives::<admin::PolicyInForce>();
+    api.route(
+        Method::PUT,
+        "/v1/sessions/{session}/policy",
+        admin::set_policy,
+        "Override the configured policy",
+    )
+    .role(Admin)
+    .takes::<PolicyPatch>()
+    .gives::<admin::PolicyInForce>();
+    api.route(
+        Method::GET,
+        "/v1/sessions/{session}/ws",
+        sessions::socket,
+        "Open a WebSocket; the token goes in its hello",
+    )
+    .upgrades();
+    api.route(Method::GET, "/v1/watch", admin::watch, "Watch locks and clients across sessions")
+        .role(Admin)
+        .gives_text("text/event-stream");
+    api.route(Method::GET, "/healthz", operations::health, "Whether the process is up")
+        .gives_text("text/plain");
+    api.route(Method::GET, "/readyz", operations::readiness, "Whether the store takes writes")
+        .gives_text("text/plain");
+    api.route(Method::GET, "/metrics", operations::metrics, "Metrics for Prometheus")
+        .gives_text(operations::OPEN_METRICS);
+
+    api.finish("/v1/openapi.json")
         .fallback(async || Refusal(Missing.because("there is no such route")))
         .method_not_allowed_fallback(async || {
             (
@@ -32,7 +128,8 @@ pub fn router(hub: Arc<Hub>) -> Router {
                 Refusal(BadRequest.because("this route does not take that method")),
             )
         })
-        .layer(DefaultBodyLimit::max(hub.limits().message_bytes))
+        .layer(guard::cors())
+        .merge(assets::routes())
         .layer(from_fn_with_state(hub.clone(), guard::admit))
         .with_state(hub)
 }

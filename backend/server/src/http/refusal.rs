@@ -1,8 +1,9 @@
 //! Errors as HTTP responses.
 
-use axum::Json;
 use axum::http::StatusCode;
+use axum::http::header::WWW_AUTHENTICATE;
 use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use tenure_types::{Error, ErrorCode};
 
 pub struct Refusal(pub Error);
@@ -26,6 +27,8 @@ impl IntoResponse for Refusal {
             ErrorCode::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::CONFLICT,
         };
-        (status, Json(self.0)).into_response()
+        let challenge =
+            (status == StatusCode::UNAUTHORIZED).then_some([(WWW_AUTHENTICATE, "Bearer")]);
+        (status, challenge, Extension(self.0.code), Json(self.0)).into_response()
     }
 }

@@ -1,73 +1,140 @@
-//! The routes of one session.
+//! Reading and writing one session.
 
 use std::sync::Arc;
 
 use axum::Json;
-use axum::extract::rejection::PathRejection;
+use axum::body::Body;
 use axum::extract::ws::rejection::WebSocketUpgradeRejection;
-use axum::extract::{Path, State, WebSocketUpgrade};
+use axum::extract::{State, WebSocketUpgrade};
+use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use tenure_engine::session::{OutsideEdit, Work};
 use tenure_types::ErrorCode::BadRequest;
-use tenure_types::{Done, LockRecord, Node, Op, Role, User};
+use tenure_types::{Done, LockRecord, Name, Node, Op, parse_json};
 
-use super::Refusal;
-use super::extract::{Body, Session, SessionSegment};
+use super::extract::{Page, Path, Query, Session, SessionSegment, page_size, text};
+use super::{Refusal, history};
 use crate::session::{Call, Hub};
 use crate::store::blocking;
 
-#[derive(Serialize)]
-struct Tree {
+#[derive(Deserialize, JsonSchema)]
+pub struct When {
+    /// A past `seq`.
+    at: Option<u64>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Tree {
     seq: u64,
+    /// In document order.
     nodes: Vec<Node>,
 }
 
 pub async fn read(
     State(hub): State<Arc<Hub>>,
-    Session(name): Session,
+    session: Session,
+    Query(when): Query<When>,
 ) -> Result<Response, Refusal> {
-    let (seq, document) =
-        hub.read(&name, |replica| (replica.seq(), replica.document().clone())).await?;
+    let (head, mut document) =
+        hub.read(&session.name, |replica| (replica.seq(), replica.document().clone())).await?;
+    let seq = when.at.unwrap_or(head);
+    if seq != head {
+        document = history::document_at(&hub, &session.name, seq, head).await?;
+    }
     Ok(blocking(move || Ok(Json(Tree { seq, nodes: document.nodes().collect() }).into_response()))
         .await?)
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub struct Locks {
     seq: u64,
+    /// All of them, in queue order; or a page, by client and id.
     locks: Vec<LockRecord>,
+    next: Option<String>,
 }
 
 pub async fn locks(
     State(hub): State<Arc<Hub>>,
-    Session(name): Session,
+    session: Session,
+    Query(page): Query<Page>,
 ) -> Result<Json<Locks>, Refusal> {
-    Ok(Json(hub.read(&name, |replica| Locks { seq: replica.seq(), locks: replica.locks() }).await?))
+    let (seq, mut locks) =
+        hub.read(&session.name, |replica| (replica.seq(), replica.locks())).await?;
+    let mut next = None;
+    if page.limit.is_some() || page.after.is_some() {
+        let (key, size) = (
+            |lock: &LockRecord| format!("{}.{:016}", lock.client, lock.id),
+            page_size(page.limit)?,
+        );
+        locks.retain(|lock| page.after.as_ref().is_none_or(|after| key(lock) > *after));
+        locks.sort_by_cached_key(key);
+        next = (locks.len() > size).then(|| key(&locks[size - 1]));
+        locks.truncate(size);
+    }
+    Ok(Json(Locks { seq, locks, next }))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, Serialize, JsonSchema)]
 pub struct Edit {
     ops: Vec<Op>,
+    /// The `seq` that the author last read. If others have since changed the same nodes, it is `stale`.
     base: Option<u64>,
 }
 
 pub async fn edit(
     State(hub): State<Arc<Hub>>,
-    Session(name): Session,
-    Body(edit): Body<Edit>,
+    session: Session,
+    headers: HeaderMap,
+    body: Body,
 ) -> Result<Json<Done>, Refusal> {
-    let user =
-        User { id: "anonymous".into(), name: "anonymous".into(), role: Role::Admin, priority: 0 };
-    Ok(Json(hub.call(&name, Call::Edit { user, ops: edit.ops, base: edit.base }).await?))
+    let Session { name, user } = session;
+    let edit: Edit = parse_json(&text(body, hub.limits().message_bytes).await?, hub.limits())?;
+    let key = headers.get("idempotency-key").filter(|key| !key.is_empty());
+    let idempotency = key.map(|key| (digest(&(&user.id, key.as_bytes())), digest(&edit)));
+    let edit =
+        OutsideEdit { call: 0, user, work: Work::Ops(edit.ops), base: edit.base, idempotency };
+    Ok(Json(hub.call(&name, Call::Edit(edit)).await?))
+}
+
+fn digest(value: &impl Serialize) -> Name {
+    hex::encode(&Sha256::digest(serde_json::to_vec(value).unwrap_or_default())[..16]).into()
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct Replace {
+    /// Whether a session that has content may lose it.
+    #[serde(default)]
+    replace: bool,
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct Import {
+    /// Every parent before its children.
+    nodes: Vec<Node>,
+}
+
+pub async fn import(
+    State(hub): State<Arc<Hub>>,
+    session: Session,
+    Query(query): Query<Replace>,
+    body: Body,
+) -> Result<Json<Done>, Refusal> {
+    let (limits, text) = (*hub.limits(), text(body, hub.limits().import_bytes).await?);
+    let Import { nodes } = blocking(move || Ok(parse_json(&text, &limits))).await??;
+    let work = Work::Import { nodes, replace: query.replace };
+    let edit = OutsideEdit { call: 0, user: session.user, work, base: None, idempotency: None };
+    Ok(Json(hub.call(&session.name, Call::Edit(edit)).await?))
 }
 
 /// A bad session name is refused after the upgrade, because a browser hides why one failed.
 pub async fn socket(
     State(hub): State<Arc<Hub>>,
-    segment: Result<Path<SessionSegment>, PathRejection>,
+    Path(segment): Path<SessionSegment>,
     upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> Result<Response, Refusal> {
-    let Path(segment) = segment.map_err(|error| BadRequest.because(error.body_text()))?;
     let upgrade = upgrade.map_err(|error| {
         BadRequest.because(format!("this route is a WebSocket: {}", error.body_text()))
     })?;

@@ -54,7 +54,8 @@ impl Driver {
             return Ok(None);
         };
         let replica = self.master.replica();
-        let replay_from = self.journal.can_replay(run, since, replica.seq()).then_some(since);
+        let replay_from =
+            self.journal.can_replay(run, since, replica.seq()).await?.then_some(since);
         if let Some(member) = replica.member(&client) {
             return Ok(Some(Known { member: member.clone(), ledger: None, replay_from }));
         }

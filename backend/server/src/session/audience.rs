@@ -7,12 +7,13 @@ use bytes::Bytes;
 use tenure_types::Name;
 
 use super::batch::{Delivery, Released};
-use super::{Closing, ConnectionId, Outbox, unavailable};
+use super::{Closing, ConnectionId, Outbox, Watcher, unavailable, watch};
 
 /// When it is dropped, for any reason, its sockets are closed and their clients resume.
-#[derive(Default)]
 pub struct Audience {
+    session: Name,
     listeners: BTreeMap<ConnectionId, Listener>,
+    watchers: Vec<Arc<Watcher>>,
 }
 
 struct Listener {
@@ -24,6 +25,10 @@ struct Listener {
 }
 
 impl Audience {
+    pub fn new(session: &Name) -> Self {
+        Self { session: session.clone(), listeners: BTreeMap::new(), watchers: Vec::new() }
+    }
+
     /// Each socket gets the batch's events with its own messages among them, in the order decided.
     pub fn deliver(&mut self, batch: Released) {
         let events = &batch.events;
@@ -51,6 +56,13 @@ impl Audience {
                     }
                 }
                 Delivery::Presence(client, line) => _ = presence.insert(client, line),
+                Delivery::Watcher(watcher, state) => {
+                    watcher.outbox.push([state]);
+                    self.watchers
+                        .retain(|other| !other.outbox.is_closed() && !Arc::ptr_eq(other, &watcher));
+                    self.watchers.push(watcher);
+                }
+                Delivery::Watched(line) => self.tell_watchers(&line),
                 Delivery::Run(work) => work(),
             }
         }
@@ -67,6 +79,10 @@ impl Audience {
         }
     }
 
+    fn tell_watchers(&self, line: &Bytes) {
+        self.watchers.iter().for_each(|watcher| watcher.outbox.push([line.clone()]));
+    }
+
     pub fn close(&mut self, closing: &Closing) {
         while let Some((_, listener)) = self.listeners.pop_first() {
             listener.outbox.close(closing.clone());
@@ -77,6 +93,7 @@ impl Audience {
 impl Drop for Audience {
     fn drop(&mut self) {
         self.close(&Closing::because(unavailable()));
+        self.tell_watchers(&watch::closed(&self.session));
     }
 }
 

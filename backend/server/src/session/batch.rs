@@ -8,10 +8,9 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tenure_engine::session::Departure;
 use tenure_types::{Event, Name};
-use tokio::sync::OwnedSemaphorePermit;
 
 use super::outbox::write_line;
-use super::{Closing, ConnectionId, Deferred, Outbox, line};
+use super::{Closing, ConnectionId, Deferred, Outbox, Permit, Watcher, line};
 use crate::store::{Append, Checked, Chunk, Receipt};
 
 pub enum Delivery {
@@ -21,6 +20,9 @@ pub enum Delivery {
     Line(ConnectionId, Bytes),
     /// A client's presence for all the others, or `None` once it has left.
     Presence(Name, Option<Bytes>),
+    /// The admin gets this line, and every `Watched` one from here on.
+    Watcher(Arc<Watcher>, Bytes),
+    Watched(Bytes),
     Run(Deferred),
 }
 
@@ -32,7 +34,7 @@ pub struct Batch {
     /// Each with the length that `events` had when it was made.
     deliveries: Vec<(usize, Delivery)>,
     departures: Vec<Departure>,
-    permits: Vec<OwnedSemaphorePermit>,
+    permits: Vec<Permit>,
     must_store: bool,
 }
 
@@ -43,7 +45,7 @@ pub struct Sealed(Released);
 pub struct Released {
     pub events: Bytes,
     pub deliveries: Vec<(usize, Delivery)>,
-    _permits: Vec<OwnedSemaphorePermit>,
+    _permits: Vec<Permit>,
 }
 
 impl Batch {
@@ -69,7 +71,7 @@ impl Batch {
         self.deliver(Delivery::Run(Box::new(work)));
     }
 
-    pub fn hold(&mut self, permit: OwnedSemaphorePermit) {
+    pub fn hold(&mut self, permit: Permit) {
         self.permits.push(permit);
     }
 

@@ -10,14 +10,17 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use tenure_engine::session::{Master, Output};
-use tenure_types::{Json, Name, ServerMessage};
+use tenure_types::{Change, Done, Json, Name, ServerMessage, UnlockReason};
+use tokio::task::JoinSet;
+use tracing::Instrument;
 
 use super::audience::Audience;
 use super::batch::{Batch, Delivery};
 use super::hub::Registration;
 use super::journal::Journal;
-use super::{Call, Closing, Command, ConnectionId, Hub, Message, line};
+use super::{Answer, Closing, Command, ConnectionId, Hub, Message, Permit, Watcher, line, watch};
 use crate::clock::millis;
+use crate::metrics::Counted;
 use crate::store::{Result, StoreError};
 
 /// While the store is busy, no more commands are taken past this much undelivered output.
@@ -33,10 +36,21 @@ pub(super) struct Driver {
     pub clients: HashMap<ConnectionId, Name>,
     pub connections: HashMap<Name, ConnectionId>,
     pub presence: HashMap<Name, Json>,
-    audience: Audience,
+    pub audience: Audience,
+    /// Kept for its capacity.
+    outputs: Vec<Output>,
+    /// The slow vetoers at work, each giving its consultation and its verdict.
+    consultations: JoinSet<(u64, std::result::Result<(), String>)>,
+    /// The permits of requests that queue behind a verdict, which is what bounds that queue.
+    held_permits: HashMap<Name, Vec<Permit>>,
+    /// HTTP edits that await a verdict.
+    pub callers: HashMap<u64, Answer<Done>>,
+    /// Set when the session has been deleted, and this task must end.
+    pub deleter: Option<Answer<Done>>,
 }
 
 pub(super) async fn run(mut registration: Registration) {
+    let _counted = Counted::new(&registration.hub.metrics.sessions);
     let mut driver = match Driver::load(&registration).await {
         Ok(driver) => driver,
         Err(error) => return tracing::error!(%error, "cannot load the session"),
@@ -48,6 +62,10 @@ pub(super) async fn run(mut registration: Registration) {
     match outcome {
         Ok(()) => {
             driver.audience.close(&Closing::RESTART);
+            if let Some(deleter) = driver.deleter.take() {
+                _ = deleter
+                    .send(Ok(Done { seq: Some(driver.master.replica().seq()), ..Done::default() }));
+            }
             tracing::debug!("session unloaded");
         }
         Err(error) => tracing::error!(%error, "the session stopped, and will be loaded again"),
@@ -57,17 +75,30 @@ pub(super) async fn run(mut registration: Registration) {
 impl Driver {
     async fn load(Registration { hub, name, .. }: &Registration) -> Result<Self> {
         let (journal, replica) = Journal::open(hub, name).await?;
-        Ok(Self {
+        let mut master = Master::new(replica, hub.options.session.clone(), hub.clock.now());
+        if let Some(gate) = hub.options.vetoers.gate(name) {
+            master.set_gate(gate);
+        }
+        let mut driver = Self {
             hub: hub.clone(),
             name: name.clone(),
-            master: Master::new(replica, hub.options.session.clone(), hub.clock.now()),
+            master,
             journal,
             batch: Batch::default(),
             clients: HashMap::new(),
             connections: HashMap::new(),
             presence: HashMap::new(),
-            audience: Audience::default(),
-        })
+            audience: Audience::new(name),
+            outputs: Vec::new(),
+            consultations: JoinSet::new(),
+            held_permits: HashMap::new(),
+            callers: HashMap::new(),
+            deleter: None,
+        };
+        driver.collect()?;
+        let watchers = hub.watchers.lock().clone();
+        watchers.into_iter().for_each(|watcher| driver.show(watcher));
+        Ok(driver)
     }
 
     async fn serve(&mut self, registration: &mut Registration) -> Result<()> {
@@ -76,7 +107,7 @@ impl Driver {
         let mut unload_at = clock.now() + unload_ms;
         let mut alarm = pin!(tokio::time::sleep_until(clock.instant(unload_at)));
         let mut alarm_at = unload_at;
-        loop {
+        while self.deleter.is_none() {
             self.collect()?;
             self.send_batch();
             // A deadline that moved later just wakes the task once for nothing, which is cheaper
@@ -90,6 +121,11 @@ impl Driver {
                 biased;
                 released = self.journal.written() => self.audience.deliver(released?),
                 () = &mut stopping => return self.flush().await,
+                Some(verdict) = self.consultations.join_next() => {
+                    let (consultation, verdict) = verdict.map_err(|error| StoreError(error.to_string()))?;
+                    self.master.verdict(consultation, verdict, clock.now());
+                    self.held_permits.retain(|client, _| self.master.is_held(client));
+                }
                 () = &mut alarm => {
                     let now = clock.now();
                     alarm_at = u64::MAX;
@@ -105,7 +141,7 @@ impl Driver {
                 Some(command) = registration.commands.recv(), if self.batch.bytes() < BATCH_BYTES => {
                     self.handle(command).await?;
                     for _ in 0..registration.commands.len() {
-                        if self.batch.bytes() >= BATCH_BYTES {
+                        if self.batch.bytes() >= BATCH_BYTES || self.deleter.is_some() {
                             break;
                         }
                         let Ok(command) = registration.commands.try_recv() else { break };
@@ -115,12 +151,13 @@ impl Driver {
                 }
             }
         }
+        Ok(())
     }
 
     fn is_idle(&self) -> bool {
         self.master.replica().members().len() == 0
             && self.batch.is_empty()
-            && !self.journal.is_writing()
+            && !self.journal.is_busy()
     }
 
     async fn handle(&mut self, command: Command) -> Result<()> {
@@ -130,11 +167,14 @@ impl Driver {
         match command {
             Command::Hello(arrival) => Box::pin(self.admit(*arrival)).await?,
             Command::Messages(connection, messages, permit) => {
-                self.batch.hold(permit);
-                if let Some(client) = self.clients.get(&connection).cloned() {
-                    messages
-                        .into_iter()
-                        .try_for_each(|message| self.hear(connection, &client, message, now))?;
+                let Some(client) = self.clients.get(&connection).cloned() else { return Ok(()) };
+                messages
+                    .into_iter()
+                    .try_for_each(|message| self.hear(connection, &client, message, now))?;
+                if self.master.is_held(&client) {
+                    self.held_permits.entry(client).or_default().push(permit);
+                } else {
+                    self.batch.hold(permit);
                 }
             }
             Command::Gone(connection, on_purpose) => match self.disconnect(connection, None) {
@@ -142,12 +182,8 @@ impl Driver {
                 Some(client) => self.master.lose(&client, now),
                 None => {}
             },
-            Command::Call(call, answer) => {
-                let outcome = match *call {
-                    Call::Edit { user, ops, base } => self.master.edit_as(&user, ops, base, now),
-                };
-                self.batch.defer(move || _ = answer.send(outcome));
-            }
+            Command::Call(call, answer) => Box::pin(self.call(*call, answer, now)).await?,
+            Command::Watch(watcher) => self.show(watcher),
             Command::Read(look) => {
                 let replica =
                     Some(self.master.replica()).filter(|replica| self.journal.exists(replica));
@@ -167,7 +203,8 @@ impl Driver {
         match message {
             Message::Request(id, request) => self.master.decide(client, id, request, now),
             Message::Invalid(error) => {
-                self.batch.send(connection, &ServerMessage::Error { id: None, error })
+                self.hub.metrics.refused(error.code);
+                self.batch.send(connection, &ServerMessage::Error { id: None, error });
             }
             Message::Ping => self.batch.send(connection, &ServerMessage::Pong),
             Message::Presence(state) => {
@@ -188,32 +225,80 @@ impl Driver {
     ) -> Option<Name> {
         let client = self.clients.remove(&connection)?;
         self.connections.remove(&client);
+        self.held_permits.remove(&client);
         self.batch.deliver(Delivery::Detach(connection, closing.map(Box::new)));
         Some(client)
     }
 
+    fn show(&mut self, watcher: Arc<Watcher>) {
+        if watcher.grant.covers(&self.name) {
+            let state = watch::state(&self.name, self.master.replica(), self.hub.clock.now());
+            self.batch.deliver(Delivery::Watcher(watcher, state));
+        }
+    }
+
     /// Moves what the master has decided into the batch.
     pub fn collect(&mut self) -> Result<()> {
-        for output in
-            self.master.outputs().map_err(|fault| StoreError(format!("internal fault: {fault}")))?
-        {
-            match output {
-                Output::Event(event) => self.batch.event(&event),
-                Output::Reply { client, id, outcome } => {
-                    if let Some(connection) = self.connections.get(&client) {
-                        self.batch.send(*connection, &ServerMessage::reply(id, outcome));
+        let mut outputs = mem::take(&mut self.outputs);
+        outputs.extend(
+            self.master
+                .outputs()
+                .map_err(|fault| StoreError(format!("internal fault: {fault}")))?,
+        );
+        for output in outputs.drain(..) {
+            if self.hub.is_watched()
+                && let Some(news) =
+                    watch::news(&self.name, &output, self.master.replica(), self.hub.clock.now())
+            {
+                self.batch.deliver(Delivery::Watched(news));
+            }
+            self.route(output);
+        }
+        outputs.shrink_to(16);
+        self.outputs = outputs;
+        Ok(())
+    }
+
+    fn route(&mut self, output: Output) {
+        let metrics = &self.hub.metrics;
+        match output {
+            Output::Event(event) => {
+                match event.change {
+                    Change::Edited(_) => _ = metrics.edits.inc(),
+                    Change::Unlocked { reason: UnlockReason::Preempted, .. } => {
+                        _ = metrics.preemptions.inc()
                     }
+                    _ => {}
                 }
-                Output::Departed(departure) => {
-                    if let Some((client, _)) = self.presence.remove_entry(&departure.member.client)
-                    {
-                        self.batch.deliver(Delivery::Presence(client, None));
-                    }
-                    self.batch.departure(departure);
+                self.batch.event(&event);
+            }
+            Output::Reply { client, id, outcome } => {
+                if let Some(connection) = self.connections.get(&client) {
+                    let outcome = outcome.inspect_err(|error| metrics.refused(error.code));
+                    self.batch.send(*connection, &ServerMessage::reply(id, outcome));
                 }
             }
+            Output::Departed(departure) => {
+                if let Some((client, _)) = self.presence.remove_entry(&departure.member.client) {
+                    self.batch.deliver(Delivery::Presence(client, None));
+                }
+                self.batch.departure(departure);
+            }
+            Output::Answer { call, outcome } => {
+                if let Some(answer) = self.callers.remove(&call) {
+                    self.batch.defer(move || _ = answer.send(outcome));
+                }
+            }
+            Output::Consult { consultation, proposal } => {
+                let (vetoers, name) = (self.hub.options.vetoers.clone(), self.name.clone());
+                let asking = async move { (consultation, vetoers.consult(&name, &proposal).await) };
+                self.consultations.spawn(asking.in_current_span());
+            }
+            Output::Lasted { waiting, ms } => {
+                if waiting { &metrics.lock_wait } else { &metrics.lock_hold }
+                    .observe(ms as f64 / 1000.0);
+            }
         }
-        Ok(())
     }
 
     fn send_batch(&mut self) {

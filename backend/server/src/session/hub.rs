@@ -2,26 +2,27 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use tenure_engine::session::Replica;
-use tenure_types::ErrorCode::Missing;
 use tenure_types::{Done, Error, Limits, Name};
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Notify, mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::Instrument;
 
-use super::{Answer, Call, Command, ConnectionId, Deferred, driver, unavailable};
+use super::{
+    Answer, Call, Command, ConnectionId, Deferred, Watcher, driver, housekeeping, no_such_session,
+    unavailable,
+};
 use crate::clock::Clock;
+use crate::metrics::Metrics;
 use crate::server::Options;
 use crate::store::Store;
 
 const INBOX_COMMANDS: usize = 256;
-const RESUMABLE_MS: u64 = 7 * 24 * 60 * 60 * 1000;
-const HOUSEKEEPING: Duration = Duration::from_secs(60 * 60);
 /// How long a stopping server waits for its store, and then for clients to take their last frames.
 const STORE_DRAIN: Duration = Duration::from_secs(10);
 const SOCKET_DRAIN: Duration = Duration::from_secs(2);
@@ -33,9 +34,16 @@ pub struct Hub {
     pub store: Arc<dyn Store>,
     pub options: Options,
     pub clock: Clock,
+    pub metrics: Metrics,
     pub stopping: CancellationToken,
     pub sockets: TaskTracker,
+    /// Held while the store is checked for readiness.
+    pub probing: tokio::sync::Mutex<()>,
     pub(super) tasks: TaskTracker,
+    /// A session was unloaded with events that an observer has not taken.
+    pub(super) observers_lag: Notify,
+    pub(super) watchers: Mutex<Vec<Arc<Watcher>>>,
+    watching: AtomicBool,
     sessions: Mutex<HashMap<Name, Inbox>>,
     connections: AtomicU64,
 }
@@ -55,11 +63,17 @@ impl Hub {
             clock: Clock::start(),
             stopping: CancellationToken::new(),
             sockets: TaskTracker::new(),
+            probing: tokio::sync::Mutex::new(()),
             tasks: TaskTracker::new(),
+            metrics: Metrics::default(),
+            observers_lag: Notify::new(),
+            watchers: Mutex::default(),
+            watching: AtomicBool::new(false),
             sessions: Mutex::default(),
             connections: AtomicU64::new(0),
         });
-        hub.tasks.spawn(hub.stopping.clone().run_until_cancelled_owned(hub.clone().keep_house()));
+        hub.tasks
+            .spawn(hub.stopping.clone().run_until_cancelled_owned(housekeeping::run(hub.clone())));
         hub
     }
 
@@ -90,6 +104,9 @@ impl Hub {
     }
 
     pub async fn call(self: &Arc<Self>, name: &Name, call: Call) -> Result<Done, Error> {
+        if !matches!(call, Call::Edit(_) | Call::SetPolicy { .. }) {
+            self.refuse_if_unknown(name).await?;
+        }
         ask(&self.inbox(name)?, |answer| Command::Call(Box::new(call), answer)).await
     }
 
@@ -99,18 +116,45 @@ impl Hub {
         name: &Name,
         look: impl FnOnce(&Replica) -> T + Send + 'static,
     ) -> Result<T, Error> {
-        let missing = || Missing.because(format!("there is no session {name:?}"));
-        // Asking after a name must not cost the memory of a session.
-        if !self.sessions.lock().contains_key(name) && !self.store.session(name).await?.exists {
-            return Err(missing());
-        }
+        self.refuse_if_unknown(name).await?;
         let command = |answer: Answer<Option<T>>| {
             Command::Read(Box::new(move |replica| -> Deferred {
                 let seen = replica.map(look);
                 Box::new(move || _ = answer.send(Ok(seen)))
             }))
         };
-        ask(&self.inbox(name)?, command).await?.ok_or_else(missing)
+        ask(&self.inbox(name)?, command).await?.ok_or_else(|| no_such_session(name))
+    }
+
+    /// Asking after a name must not cost the memory of a session.
+    async fn refuse_if_unknown(&self, name: &Name) -> Result<(), Error> {
+        if !self.sessions.lock().contains_key(name) && !self.store.session(name).await?.exists {
+            return Err(no_such_session(name));
+        }
+        Ok(())
+    }
+
+    pub fn is_watched(&self) -> bool {
+        self.watching.load(Ordering::Relaxed)
+    }
+
+    /// Shows the watcher every session that is or comes to be in memory, until [`Self::unwatch`].
+    pub fn watch(&self, watcher: &Arc<Watcher>) {
+        let mut watchers = self.watchers.lock();
+        watchers.push(watcher.clone());
+        self.watching.store(true, Ordering::Relaxed);
+        drop(watchers);
+        for inbox in self.sessions.lock().values() {
+            let (inbox, command) = (inbox.clone(), Command::Watch(watcher.clone()));
+            tokio::spawn(async move { _ = inbox.send(command).await });
+        }
+    }
+
+    pub fn unwatch(&self, watcher: &Arc<Watcher>) {
+        watcher.outbox.discard();
+        let mut watchers = self.watchers.lock();
+        watchers.retain(|other| !Arc::ptr_eq(other, watcher));
+        self.watching.store(!watchers.is_empty(), Ordering::Relaxed);
     }
 
     pub async fn shutdown(&self) {
@@ -120,22 +164,6 @@ impl Hub {
             _ = tokio::time::timeout(patience, tracker.wait()).await;
         }
         _ = tokio::time::timeout(STORE_DRAIN, self.store.close()).await;
-    }
-
-    async fn keep_house(self: Arc<Self>) {
-        // Loading these starts their clients' grace, so that no lock outlives it unseen.
-        match self.store.occupied().await {
-            Ok(names) => names.iter().for_each(|name| _ = self.inbox(name)),
-            Err(error) => tracing::error!(%error, "cannot list the sessions that had clients"),
-        }
-        loop {
-            if let Err(error) =
-                self.store.forget_departures(self.clock.now().saturating_sub(RESUMABLE_MS)).await
-            {
-                tracing::warn!(%error, "cannot forget departed clients");
-            }
-            tokio::time::sleep(HOUSEKEEPING).await;
-        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Instant;
 
 use futures_util::future::BoxFuture;
 use tenure_engine::session::{Replica, Snapshot};
@@ -10,6 +11,7 @@ use tracing::Instrument;
 
 use super::Hub;
 use super::batch::{Batch, Released};
+use crate::hooks::SessionFeeds;
 use crate::store::{
     self, Append, Restored, Result, Run, StoreError, StoredSnapshot, encode_snapshot,
 };
@@ -24,7 +26,6 @@ pub struct Journal {
     name: Name,
     /// The last `seq` handed to the store.
     head: u64,
-    kept_after: u64,
     /// Until the session's first append.
     genesis: Option<StoredSnapshot>,
     /// The last is this master's.
@@ -34,6 +35,7 @@ pub struct Journal {
     log_bytes: usize,
     /// The last snapshot's size, or `usize::MAX` while one is being written.
     snapshot_bytes: Arc<AtomicUsize>,
+    feeds: Option<SessionFeeds>,
     writing: Option<BoxFuture<'static, Result<Released>>>,
 }
 
@@ -55,7 +57,7 @@ impl Journal {
             hub: hub.clone(),
             name: name.clone(),
             head: row.head,
-            kept_after: row.kept_after,
+            feeds: hub.options.feeds.start(&hub.store, name, row.head).await?,
             genesis,
             runs,
             run_stored: false,
@@ -82,10 +84,21 @@ impl Journal {
 
     /// Whether what a client saw during `run`, up to `since`, is a beginning of this log, and the
     /// rest up to `head` is kept.
-    pub fn can_replay(&self, run: u64, since: u64, head: u64) -> bool {
-        let Some(index) = self.runs.iter().position(|known| known.id == run) else { return false };
-        let end = self.runs.get(index + 1).map_or(head, |next| next.from);
-        (self.kept_after..=end).contains(&since)
+    pub fn can_replay(
+        &self,
+        run: u64,
+        since: u64,
+        head: u64,
+    ) -> impl Future<Output = Result<bool>> + use<> {
+        let index = self.runs.iter().position(|known| known.id == run);
+        let shared = index
+            .is_some_and(|index| since <= self.runs.get(index + 1).map_or(head, |next| next.from));
+        let (store, name) = (self.hub.store.clone(), self.name.clone());
+        async move { Ok(shared && (since == head || store.session(&name).await?.kept_after <= since)) }
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.is_writing() || self.feeds.as_ref().is_some_and(SessionFeeds::are_busy)
     }
 
     pub fn is_writing(&self) -> bool {
@@ -113,9 +126,12 @@ impl Journal {
             time: self.hub.clock.now(),
         };
         (self.head, self.run_stored, self.occupied) = (replica.seq(), true, occupied);
-        let (sealed, store) = (batch.seal(&mut append), self.hub.store.clone());
-        self.writing =
-            Some(Box::pin(async move { Ok(sealed.release(store.append(append).await?)) }));
+        let (sealed, hub, began) = (batch.seal(&mut append), self.hub.clone(), Instant::now());
+        self.writing = Some(Box::pin(async move {
+            let receipt = hub.store.append(append).await?;
+            hub.metrics.commit.observe(began.elapsed().as_secs_f64());
+            Ok(sealed.release(receipt))
+        }));
     }
 
     /// Waits for the write under way, for ever if there is none. It may be cancelled and called again.
@@ -123,6 +139,9 @@ impl Journal {
         let Some(writing) = &mut self.writing else { return std::future::pending().await };
         let outcome = writing.await;
         self.writing = None;
+        if let (Ok(_), Some(feeds)) = (&outcome, &self.feeds) {
+            feeds.stored(self.head);
+        }
         outcome
     }
 
@@ -142,5 +161,13 @@ impl Journal {
             size.store(bytes, Ordering::Relaxed);
         };
         || Box::pin(save().in_current_span())
+    }
+}
+
+impl Drop for Journal {
+    fn drop(&mut self) {
+        if self.feeds.as_ref().is_some_and(SessionFeeds::are_behind) {
+            self.hub.observers_lag.notify_one();
+        }
     }
 }

@@ -3,22 +3,27 @@
 mod admit;
 mod audience;
 mod batch;
+mod calls;
 mod driver;
+mod housekeeping;
 mod hub;
 mod journal;
 mod keys;
 mod outbox;
+mod watch;
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use tenure_engine::document::Document;
-use tenure_engine::session::Replica;
-use tenure_types::ErrorCode::{BadRequest, Unavailable};
-use tenure_types::{Done, Error, Json, Name, Op, Request, Resume, User, Welcome};
-use tokio::sync::{OwnedSemaphorePermit, oneshot};
+use tenure_engine::session::{Ask, OutsideEdit, Replica};
+use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
+use tenure_types::{Done, Error, Json, Name, PolicyPatch, Resume, User, Welcome};
+use tokio::sync::oneshot;
 
 pub use hub::{Hub, Inbox, ask};
 pub use outbox::{Closing, Outbox, Outgoing, line};
+pub use watch::Watcher;
 
 const MAX_NAME_BYTES: usize = 256;
 
@@ -33,14 +38,19 @@ pub type Deferred = Box<dyn FnOnce() + Send + Sync>;
 /// Looks at a session, or at `None` if it does not exist.
 pub type Reader = Box<dyn FnOnce(Option<&Replica>) -> Deferred + Send>;
 
+/// Room for a client's requests in flight, which is given back by dropping it.
+pub type Permit = Box<dyn Send + Sync>;
+
 pub enum Command {
     Hello(Box<Arrival>),
     /// The permit is given back when the messages have been answered, or have begun to wait.
-    Messages(ConnectionId, Vec<Message>, OwnedSemaphorePermit),
+    Messages(ConnectionId, Vec<Message>, Permit),
     /// The socket ended: on purpose, if the flag is set.
     Gone(ConnectionId, bool),
     Call(Box<Call>, Answer<Done>),
     Read(Reader),
+    /// An admin has begun to watch.
+    Watch(Arc<Watcher>),
 }
 
 /// A socket whose `hello` has been authenticated.
@@ -63,8 +73,9 @@ pub struct Opening {
 }
 
 /// What a client says after its `hello`.
+#[derive(Serialize, Deserialize)]
 pub enum Message {
-    Request(u64, Result<Request, Error>),
+    Request(u64, Ask),
     /// Something with no usable id.
     Invalid(Error),
     Presence(Json),
@@ -72,8 +83,13 @@ pub enum Message {
 }
 
 /// A change asked for over HTTP.
+#[derive(Serialize, Deserialize)]
 pub enum Call {
-    Edit { user: User, ops: Vec<Op>, base: Option<u64> },
+    Edit(OutsideEdit),
+    BreakLock { client: Name, id: u64, by: Name },
+    Dismiss { client: Name, by: Name },
+    SetPolicy { overrides: PolicyPatch, by: Name },
+    Delete { by: Name },
 }
 
 /// A name must survive being a segment of a URL's path, through any proxy.
@@ -88,6 +104,10 @@ pub fn session_name(name: &str) -> Result<Name, Error> {
         return Err(BadRequest.because("a session's name cannot be \".\" or \"..\", or hold a slash, a backslash or a control character"));
     }
     Ok(name.into())
+}
+
+pub fn no_such_session(name: &str) -> Error {
+    Missing.because(format!("there is no session {name:?}"))
 }
 
 pub fn unavailable() -> Error {

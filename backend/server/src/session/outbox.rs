@@ -43,6 +43,9 @@ impl Closing {
     pub const RESTART: Self = Self::new(close_code::RESTART, "the server is stopping: resume");
     pub const REPLACED: Self =
         Self::new(close_code::REPLACED, "another socket resumed as this client");
+    pub const DISMISSED: Self =
+        Self::new(close_code::DISMISSED, "an admin disconnected this client");
+    pub const DELETED: Self = Self::new(close_code::DISMISSED, "an admin deleted the session");
     pub const BEHIND: Self = Self::new(close_code::TRY_AGAIN, "too far behind: resume");
     pub const SILENT: Self =
         Self::new(close_code::TRY_AGAIN, "three pings went unanswered: resume");
@@ -91,9 +94,8 @@ impl Outbox {
             return;
         }
         if queue.bytes > self.limit_bytes {
-            *queue = Queue::default();
             drop(queue);
-            return self.close(Closing::BEHIND);
+            return self.discard();
         }
         for piece in pieces {
             queue.bytes += piece.len();
@@ -130,6 +132,16 @@ impl Outbox {
         self.queue.lock().closing.get_or_insert(closing);
         self.filled.notify_one();
         self.closed.notify_one();
+    }
+
+    /// Closes the socket without sending what is queued.
+    pub fn discard(&self) {
+        *self.queue.lock() = Queue { closing: Some(Closing::BEHIND), ..Queue::default() };
+        self.close(Closing::BEHIND);
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.queue.lock().closing.is_some()
     }
 
     /// For one waiter only.

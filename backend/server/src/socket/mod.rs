@@ -1,5 +1,6 @@
 //! One client's WebSocket, from its `hello` to its close.
 
+mod pass;
 mod rate;
 mod reader;
 mod writer;
@@ -13,12 +14,13 @@ use axum::extract::ws::{WebSocket, WebSocketUpgrade};
 use axum::response::Response;
 use futures_util::future::FusedFuture;
 use futures_util::{FutureExt, SinkExt, StreamExt};
-use tenure_types::ErrorCode::BadRequest;
-use tenure_types::{Error, Hello, Name, Role, User};
+use tenure_types::{Error, Hello};
 use tokio::time::{Instant, MissedTickBehavior, timeout};
 use tracing::Instrument;
 
+use crate::metrics::Counted;
 use crate::session::{Arrival, Closing, Command, Hub, Inbox, Opening, Outbox, ask, session_name};
+use pass::Pass;
 use reader::{End, Reader};
 
 /// tungstenite zeroes its whole read buffer before each read, and keeps one for each socket.
@@ -63,6 +65,7 @@ impl Silence {
 }
 
 async fn serve(hub: Arc<Hub>, session: String, socket: WebSocket) {
+    let counted = Counted::new(&hub.metrics.connections);
     let (mut sink, stream) = socket.split();
     let outbox = Arc::new(Outbox::new(hub.limits().unsent_bytes));
     let silence = Silence::default();
@@ -72,9 +75,11 @@ async fn serve(hub: Arc<Hub>, session: String, socket: WebSocket) {
     let admitted = Box::pin(async {
         let hello = reader.hello().await?;
         let entered = enter(&hub, &session, connection, hello, &outbox).await;
-        entered.map_err(|error| End::Close(Closing::because(error)))
+        entered
+            .inspect_err(|error| hub.metrics.refused(error.code))
+            .map_err(|error| End::Close(Closing::because(error)))
     });
-    let (name, inbox, opening) = match admitted.await {
+    let (pass, inbox, opening) = match admitted.await {
         Ok(admitted) => admitted,
         Err(End::Close(closing)) => {
             let farewell =
@@ -86,16 +91,19 @@ async fn serve(hub: Arc<Hub>, session: String, socket: WebSocket) {
     tracing::debug!(client = &*opening.welcome.client, user = ?opening.welcome.user, "connected");
 
     let end = {
-        let mut writing = pin!(writer::run(&hub, &name, &mut sink, opening, &outbox).fuse());
+        let mut writing =
+            pin!(writer::run(&hub, &pass.session, &mut sink, opening, &outbox).fuse());
         let end = {
-            let mut reading = pin!(reader.forward(&inbox, connection));
+            let mut reading = pin!(reader.forward(&pass, &inbox, connection));
             let mut pinging = pin!(silence.ping_until_lost(&outbox, hub.options.ping));
             let mut closed = pin!(outbox.closed());
+            let mut expired = pin!(pass.expired());
             loop {
                 tokio::select! {
                     biased;
                     // After a failed write, the client's close frame may still be there to read.
                     () = &mut writing => {}
+                    error = &mut expired => break End::Close(Closing::because(error)),
                     end = &mut reading => break end,
                     () = &mut closed => break End::Close(Closing::RESTART),
                     () = &mut pinging => break End::Close(Closing::SILENT),
@@ -103,7 +111,7 @@ async fn serve(hub: Arc<Hub>, session: String, socket: WebSocket) {
             }
         };
         _ = inbox.send(Command::Gone(connection, matches!(end, End::Left))).await;
-        drop(inbox);
+        drop((inbox, counted));
         if let End::Close(closing) = &end {
             outbox.close(closing.clone());
             let finish = async {
@@ -121,25 +129,23 @@ async fn serve(hub: Arc<Hub>, session: String, socket: WebSocket) {
     tracing::debug!(on_purpose = matches!(end, End::Left), "disconnected");
 }
 
+/// The session is not touched, and so not created, until the caller has been let in.
 async fn enter(
     hub: &Arc<Hub>,
     session: &str,
     connection: u64,
     hello: Hello,
     outbox: &Arc<Outbox>,
-) -> Result<(Name, Inbox, Opening), Error> {
+) -> Result<(Pass, Inbox, Opening), Error> {
     let session = session_name(session)?;
-    let name = hello.name.filter(|name| !name.is_empty());
-    if name.as_ref().is_some_and(|name| name.len() > hub.limits().name_bytes) {
-        return Err(BadRequest
-            .because(format!("`name` passes the limit of {} bytes", hub.limits().name_bytes)));
-    }
-    let nameless = name.is_none();
-    let name = name.unwrap_or_else(|| "anonymous".into());
-    let user = User { id: name.clone(), name, role: Role::Admin, priority: 0 };
-    let (inbox, outbox) = (hub.inbox(&session)?, outbox.clone());
+    let auth = &hub.options.auth;
+    let nameless = auth.is_open() && hello.name.as_deref().is_none_or(str::is_empty);
+    let grant = auth.grant(hello.token.as_deref(), hello.name, hub.limits()).await?;
+    grant.require_session(&session)?;
+    hub.options.vetoers.vet_join(&session, &grant.user).await?;
+    let (inbox, outbox, user) = (hub.inbox(&session)?, outbox.clone(), grant.user.clone());
     let arrival =
         |answer| Arrival { connection, user, nameless, resume: hello.resume, outbox, answer };
     let opening = ask(&inbox, |answer| Command::Hello(Box::new(arrival(answer)))).await?;
-    Ok((session, inbox, opening))
+    Ok((Pass::new(session, grant), inbox, opening))
 }

@@ -7,13 +7,14 @@ use std::time::Duration;
 use axum::extract::ws::{Message as Frame, Utf8Bytes, WebSocket};
 use futures_util::StreamExt;
 use futures_util::stream::SplitStream;
+use tenure_engine::session::Ask;
 use tenure_types::ErrorCode::{BadRequest, TooLarge};
 use tenure_types::{Error, Hello, Incoming, close_code, parse_message, split_frame};
 use tokio::sync::Semaphore;
 use tokio_tungstenite::tungstenite;
 
-use super::Silence;
 use super::rate::Allowance;
+use super::{Pass, Silence};
 use crate::session::{Closing, Command, ConnectionId, Hub, Inbox, Message};
 
 /// A large frame is passed on in parts, so that others get their turn.
@@ -80,7 +81,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    pub async fn forward(&mut self, inbox: &Inbox, connection: ConnectionId) -> End {
+    pub async fn forward(&mut self, pass: &Pass, inbox: &Inbox, connection: ConnectionId) -> End {
         loop {
             let (frame, skip) = match self.first_frame.take() {
                 Some(frame) => (Ok(frame), 1),
@@ -94,7 +95,10 @@ impl<'a> Reader<'a> {
                 Ok(texts) => {
                     for part in texts[skip..].chunks(MESSAGES_A_COMMAND.min(self.capacity)) {
                         let weight = part.iter().map(|text| 1 + text.len() / BYTES_A_PERMIT).sum();
-                        let messages = part.iter().map(|text| self.parse(text)).collect();
+                        let mut messages = Vec::with_capacity(part.len());
+                        for text in part {
+                            messages.push(self.parse(pass, text).await);
+                        }
                         self.send(inbox, connection, messages, weight).await;
                     }
                 }
@@ -112,21 +116,29 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn parse(&mut self, text: &str) -> Message {
-        let (id, request) = match parse_message(text, self.hub.limits()) {
-            Incoming::Request { id, request } => (id, Ok(request)),
-            Incoming::Invalid { id: Some(id), error } => (id, Err(error)),
-            Incoming::Auth { id, .. } => {
-                (id, Err(BadRequest.because("this server takes no tokens")))
+    async fn parse(&mut self, pass: &Pass, text: &str) -> Message {
+        let mut spend = || self.allowance.spend(self.hub.clock.now());
+        match parse_message(text, self.hub.limits()) {
+            Incoming::Request { id, request } => {
+                Message::Request(id, spend().and(Ok(request)).into())
             }
-            Incoming::Invalid { id: None, error } => return Message::Invalid(error),
+            Incoming::Invalid { id: Some(id), error } => {
+                Message::Request(id, spend().and(Err(error)).into())
+            }
+            Incoming::Auth { id, token } => {
+                let renewal = match spend() {
+                    Ok(()) => Box::pin(pass.renew(self.hub, &token)).await,
+                    Err(error) => Err(error),
+                };
+                Message::Request(id, renewal.map_or_else(Ask::Refused, Ask::Renewal))
+            }
+            Incoming::Invalid { id: None, error } => Message::Invalid(error),
             Incoming::Hello(_) => {
-                return Message::Invalid(BadRequest.because("`hello` has been said already"));
+                Message::Invalid(BadRequest.because("`hello` has been said already"))
             }
-            Incoming::Presence(state) => return Message::Presence(state),
-            Incoming::Ping => return Message::Ping,
-        };
-        Message::Request(id, self.allowance.spend(self.hub.clock.now()).and(request))
+            Incoming::Presence(state) => Message::Presence(state),
+            Incoming::Ping => Message::Ping,
+        }
     }
 
     async fn send(
@@ -139,7 +151,7 @@ impl<'a> Reader<'a> {
         let mut sending = std::pin::pin!(async {
             let permit =
                 self.in_flight.clone().acquire_many_owned(weight.min(self.capacity) as u32).await;
-            inbox.send(Command::Messages(connection, messages, permit.ok()?)).await.ok()
+            inbox.send(Command::Messages(connection, messages, Box::new(permit.ok()?))).await.ok()
         });
         // The client's pongs are not being read meanwhile, which is no fault of its own. Each ping
         // wakes this task, and so is forgiven here.

@@ -1,6 +1,7 @@
 //! Where sessions are kept: a log of events each, and snapshots that shorten loading it.
 
 mod log;
+mod retention;
 mod sqlite;
 
 use std::sync::Arc;
@@ -12,6 +13,8 @@ use tenure_engine::session::Departure;
 use tenure_types::{Error, ErrorCode, Name};
 
 pub use log::{Restored, encode_snapshot, read_events, restore};
+pub use retention::prune_before;
+pub use sqlite::backup;
 
 /// The version of the tables and of the JSON in them. A store with a higher one is refused.
 pub const FORMAT: i64 = 1;
@@ -94,6 +97,14 @@ pub struct SessionRow {
     pub runs: Vec<Run>,
 }
 
+#[derive(Serialize, schemars::JsonSchema)]
+pub struct Listed {
+    pub name: Name,
+    pub seq: u64,
+    /// Whether it has clients, connected or in their grace.
+    pub occupied: bool,
+}
+
 /// One step of a session, stored whole or not at all.
 #[derive(Clone)]
 pub struct Append {
@@ -134,6 +145,29 @@ pub trait Store: Send + Sync {
     async fn departure(&self, session: &Name, client: &Name) -> Result<Option<Departure>>;
 
     async fn forget_departures(&self, before: u64) -> Result<()>;
+
+    /// The sessions whose names sort after `after`, by their bytes.
+    async fn list(&self, after: &str, limit: usize) -> Result<Vec<Listed>>;
+
+    /// Removes all of a session but its name and its last `seq`.
+    async fn delete(&self, session: &Name) -> Result<()>;
+
+    /// The last `seq` that the observer has been given, or before which nothing is kept.
+    async fn cursor(&self, observer: &Name, session: &Name) -> Result<u64>;
+
+    async fn set_cursor(&self, observer: &Name, session: &Name, seq: u64) -> Result<()>;
+
+    /// The sessions, named after `after`, with events that the observer has not been given.
+    async fn lagging(&self, observer: &Name, after: &str, limit: usize) -> Result<Vec<Name>>;
+
+    /// Each session whose log begins before `time`, with the last `seq` that is that old.
+    async fn older_than(&self, time: u64) -> Result<Vec<(Name, u64)>>;
+
+    /// Makes `snapshot` the beginning of the session's history, and removes what came before.
+    async fn prune(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()>;
+
+    /// Whether the store can be used now.
+    async fn check(&self) -> Result<()>;
 
     /// Finishes what was asked for. Later calls fail.
     async fn close(&self);

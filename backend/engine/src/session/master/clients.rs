@@ -1,6 +1,9 @@
 //! Joining, losing the connection, resuming and leaving.
 
-use tenure_types::{Change, Ledger, LockState, Member, Name, UnlockReason, User};
+use tenure_types::ErrorCode::Missing;
+use tenure_types::{
+    Change, Done, Error, Ledger, LockState, Member, Name, Role, UnlockReason, User,
+};
 
 use super::timers::Timer;
 use super::{Departure, Master, Output};
@@ -28,15 +31,34 @@ impl Master {
                 Member { client: client.clone(), user: user.id.clone(), name: user.name.clone() };
             self.emit(Change::Joined { member, ledger });
         }
-        self.connected.insert(client.clone(), user);
+        self.renew(client, user);
         self.settle();
         self.ledger(client)
     }
 
     /// Gives a connected client the role and priority of a renewed token.
-    pub fn reauthorize(&mut self, client: &Name, user: User) {
-        if let Some(current) = self.connected.get_mut(client) {
-            *current = user;
+    pub fn renew(&mut self, client: &Name, user: User) -> Done {
+        if user.role < Role::Editor {
+            self.break_locks_of(client, None);
+        }
+        self.connected.insert(client.clone(), user);
+        Done::default()
+    }
+
+    /// Puts a client out on an admin's word.
+    pub fn dismiss(&mut self, client: &Name, by: &Name, now: u64) -> Result<(), Error> {
+        self.advance(now);
+        self.replica
+            .member(client)
+            .ok_or_else(|| Missing.because(format!("there is no client {client:?}")))?;
+        self.break_locks_of(client, Some(by));
+        self.leave(client, now);
+        Ok(())
+    }
+
+    fn break_locks_of(&mut self, client: &Name, by: Option<&Name>) {
+        for ticket in self.replica.locks.of_client(client) {
+            self.end_lock(ticket, UnlockReason::Broken, by);
         }
     }
 
@@ -65,6 +87,7 @@ impl Master {
     pub(super) fn depart(&mut self, client: &Name) {
         let Some(member) = self.replica.member(client).cloned() else { return };
         self.connected.remove(client);
+        self.drop_held(client);
         self.timers.cancel(Timer::Grace(client.clone()));
         for ticket in self.replica.locks.of_client(client) {
             self.end_lock(ticket, UnlockReason::Left, None);
@@ -76,6 +99,7 @@ impl Master {
     }
 
     fn cancel_waits(&mut self, client: &Name) {
+        self.drop_held(client);
         for ticket in self.replica.locks.of_client(client) {
             if self
                 .replica

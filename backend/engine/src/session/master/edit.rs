@@ -4,38 +4,37 @@ use std::collections::BTreeSet;
 
 use tenure_types::ErrorCode::{BadRequest, Locked, NeedsFailed};
 use tenure_types::{
-    Change, Done, EditRequest, Edited, Error, Limits, MAX_SAFE_INTEGER, Name, Op, User, Writes,
+    Action, Change, Done, EditRequest, Edited, Error, Limits, MAX_SAFE_INTEGER, Name, Op, Request,
+    User, Writes,
 };
 
 use super::trial::{Rules, Trial};
+use super::vetting::Halt;
 use super::{Caller, Master, require_editor};
 use crate::locks::{Assessment, Owner, Ticket};
 use crate::session::claims::{check_name, check_size, is_path};
 use crate::session::replica::{Writer, plain_owner};
 
-impl Master {
-    /// Decides an edit that comes from no client, such as one made over HTTP. It counts as holding
-    /// what it needs, for this instant.
-    pub fn edit_as(
-        &mut self,
-        user: &User,
-        ops: Vec<Op>,
-        base: Option<u64>,
-        now: u64,
-    ) -> Result<Done, Error> {
-        self.advance(now);
-        let outcome = self.edit(user, None, EditRequest { ops, base, ..EditRequest::default() });
-        self.settle();
-        outcome
-    }
+#[derive(Clone, Copy)]
+pub(super) enum Author<'a> {
+    Client(Caller<'a>),
+    Outside { user: &'a User, idempotency: Option<&'a (Name, Name)>, import: bool },
+}
 
-    pub(super) fn edit(
-        &mut self,
-        user: &User,
-        caller: Option<Caller>,
-        request: EditRequest,
-    ) -> Result<Done, Error> {
+impl Master {
+    pub(super) fn edit(&mut self, author: Author, request: EditRequest) -> Result<Done, Halt> {
+        let (user, caller, idempotency) = match author {
+            Author::Client(caller) => (caller.user, Some(caller), None),
+            Author::Outside { user, idempotency, .. } => (user, None, idempotency.cloned()),
+        };
         require_editor(user)?;
+        if !matches!(author, Author::Outside { import: true, .. }) {
+            check_size(
+                "operations in an edit",
+                request.ops.len(),
+                self.settings.limits.ops_per_edit,
+            )?;
+        }
         check_shape(&request, self.replica.seq, &self.settings.limits)?;
         let (label, mut active) = match caller {
             Some(caller) => self.check_needs_and_locks(caller.client, &request)?,
@@ -45,6 +44,8 @@ impl Master {
         let writer = Writer(owner.as_ref().map(|owner| owner.name().clone()));
         let must_hold = owner.as_ref().filter(|_| self.replica.policy.writes == Writes::Locked);
 
+        let watched =
+            self.watches(Action::Edit).then(|| (request.clone(), self.replica.document.clone()));
         let replica = &mut self.replica;
         let rules = Rules {
             history: &replica.history,
@@ -59,6 +60,13 @@ impl Master {
         let structure = trial.run(&mut replica.document, &rules, request.ops);
         let owner = owner.unwrap_or_else(|| Owner::new("".into()));
         let idle = self.judge(&owner, &mut trial, structure)?;
+        if let Some((request, before)) = watched
+            && let Err(halt) =
+                self.vet(trial.proposal(Action::Edit, user, Request::Edit(request), &before))
+        {
+            self.replica.document = before;
+            return Err(halt);
+        }
 
         self.end_idle_locks(idle, &user.id);
         if let Some(caller) = caller {
@@ -70,7 +78,7 @@ impl Master {
             user: user.id.clone(),
             owner: label,
             ops: trial.ops,
-            idempotency: None,
+            idempotency,
         };
         self.replica.seq += 1;
         let done = Done { seq: Some(self.replica.seq), ..Done::default() };
@@ -135,7 +143,6 @@ fn check_shape(request: &EditRequest, seq: u64, limits: &Limits) -> Result<(), E
     if request.ops.is_empty() {
         return Err(BadRequest.because("`ops` cannot be empty"));
     }
-    check_size("operations in an edit", request.ops.len(), limits.ops_per_edit)?;
     check_size(
         "entries in `needs`",
         request.needs.as_ref().map_or(0, Vec::len),

@@ -1,15 +1,11 @@
-//! A lock's life once it is asked for: the grant, idleness, preemption and its end.
-
-use std::collections::BTreeSet;
+//! A lock's life once it is asked for: the grant, idleness and its end.
 
 use tenure_types::ErrorCode::{Cancelled, Deadlock, Missing, Timeout};
-use tenure_types::{
-    Change, Done, Error, LockRecord, LockState, Name, OnIdle, Preempt, Role, UnlockReason, User,
-};
+use tenure_types::{Change, Done, Error, LockRecord, LockState, Name, OnIdle, UnlockReason};
 
-use super::Master;
 use super::timers::Timer;
-use crate::locks::{Claim, Owner, Standing, Step, Ticket};
+use super::{Master, Output};
+use crate::locks::{Standing, Step, Ticket};
 use crate::session::claims::is_path;
 
 impl Master {
@@ -35,6 +31,8 @@ impl Master {
     }
 
     pub(super) fn grant(&mut self, request: LockRecord) -> Done {
+        self.outputs
+            .push(Output::Lasted { waiting: true, ms: self.now.saturating_sub(request.since) });
         let fence = Some(self.next_seq());
         let lock = LockRecord { state: LockState::Held, since: self.now, fence, ..request };
         self.restart_idle_timer(&lock);
@@ -44,15 +42,30 @@ impl Master {
 
     /// Ends a lock. If it was waiting, its request gets the matching error.
     pub(super) fn end_lock(&mut self, ticket: Ticket, reason: UnlockReason, by: Option<&Name>) {
-        let Some(lock) = self.replica.locks.table.get(ticket) else { return };
-        let (client, id) = (lock.data.client.clone(), lock.data.id);
-        let refusal = (lock.standing == Standing::Waiting).then(|| match reason {
+        let waiter =
+            self.replica.locks.table.get(ticket).filter(|lock| lock.standing == Standing::Waiting);
+        let refusal = waiter.map(|lock| match reason {
             UnlockReason::Timeout => self.blocked(Timeout, &lock.owner, &lock.claims, ticket),
             UnlockReason::Deadlock => self.blocked(Deadlock, &lock.owner, &lock.claims, ticket),
             _ => self.wait_ended(&lock.data, reason),
         });
+        self.end_lock_with(ticket, reason, by, refusal);
+    }
+
+    pub(super) fn end_lock_with(
+        &mut self,
+        ticket: Ticket,
+        reason: UnlockReason,
+        by: Option<&Name>,
+        refusal: Option<Error>,
+    ) {
+        let Some(record) = self.replica.locks.record(ticket) else { return };
+        let (client, id) = (record.client.clone(), record.id);
+        let (waiting, ms) =
+            (record.state == LockState::Waiting, self.now.saturating_sub(record.since));
         self.timers.cancel(Timer::Lock(client.clone(), id));
         self.emit(Change::Unlocked { client: client.clone(), id, reason, by: by.cloned() });
+        self.outputs.push(Output::Lasted { waiting, ms });
         if let Some(refusal) = refusal {
             self.reply(&client, id, Err(refusal));
         }
@@ -114,7 +127,7 @@ impl Master {
         let Some(ticket) = self.replica.locks.find(client, id) else { return };
         let Some(record) = self.copy_record(ticket) else { return };
         match (record.state, record.on_idle) {
-            (LockState::Waiting, _) => self.time_out(ticket, record),
+            (LockState::Waiting, _) => self.time_out(client, id),
             (_, Some(OnIdle::Yield)) => {
                 self.emit(Change::Lock { lock: LockRecord { state: LockState::Idle, ..record } })
             }
@@ -122,53 +135,7 @@ impl Master {
         }
     }
 
-    fn time_out(&mut self, ticket: Ticket, record: LockRecord) {
-        let waiter = self.replica.locks.table.get(ticket).zip(self.connected.get(&record.client));
-        match waiter
-            .and_then(|(lock, user)| self.preemptable(&record, user, &lock.owner, &lock.claims))
-        {
-            Some(holders) => {
-                let (client, id) = (record.client.clone(), record.id);
-                let done = self.preempt(record, holders);
-                self.reply(&client, id, Ok(done));
-            }
-            None => self.end_lock(ticket, UnlockReason::Timeout, None),
-        }
-    }
-
-    /// The locks that the request would take, if it asks to and the policy protects none of them.
-    pub(super) fn preemptable(
-        &self,
-        request: &LockRecord,
-        user: &User,
-        owner: &Owner,
-        claims: &[Claim],
-    ) -> Option<BTreeSet<Ticket>> {
-        let policy = self.replica.policy.preempt;
-        if !request.preempt || policy == Preempt::Never {
-            return None;
-        }
-        let outranks = |holder: &LockRecord| {
-            user.role == Role::Admin
-                || user.priority > holder.priority
-                || (user.priority == holder.priority && policy == Preempt::Equal)
-        };
-        let holders = self.replica.locks.table.holders(owner, claims);
-        holders
-            .map(|(ticket, lock)| {
-                (lock.standing == Standing::Idle || outranks(&lock.data)).then_some(ticket)
-            })
-            .collect()
-    }
-
-    pub(super) fn preempt(&mut self, request: LockRecord, holders: BTreeSet<Ticket>) -> Done {
-        for ticket in holders {
-            self.end_lock(ticket, UnlockReason::Preempted, Some(&request.user));
-        }
-        self.grant(request)
-    }
-
-    fn copy_record(&self, ticket: Ticket) -> Option<LockRecord> {
+    pub(super) fn copy_record(&self, ticket: Ticket) -> Option<LockRecord> {
         self.replica.locks.record(ticket).map(|record| LockRecord::clone(record))
     }
 

@@ -4,11 +4,12 @@ use std::collections::HashSet;
 
 use tenure_types::ErrorCode::{BadRequest, Deadlock, Locked, Missing, NotHeld, Timeout};
 use tenure_types::{
-    DeadlockPolicy, Done, Error, LockRecord, LockRequest, LockState, MAX_SAFE_INTEGER, Name,
-    OnIdle, UnlockReason, Via, Wait,
+    Action, DeadlockPolicy, Done, Error, LockRecord, LockRequest, LockState, MAX_SAFE_INTEGER,
+    Name, OnIdle, UnlockReason, User, Via, Wait,
 };
 
 use super::timers::Timer;
+use super::vetting::Halt;
 use super::{Caller, Master, require_editor};
 use crate::locks::{Assessment, Claim, Mode, Owner, Standing, Ticket};
 use crate::session::claims::{check_name, check_size, check_target, claims_of, is_path};
@@ -22,18 +23,27 @@ impl Master {
         &mut self,
         caller: Caller,
         request: LockRequest,
-    ) -> Result<Option<Done>, Error> {
+    ) -> Result<Option<Done>, Halt> {
         require_editor(caller.user)?;
+        let watched =
+            (self.watches(Action::Lock) || self.watches(Action::Preempt)).then(|| request.clone());
         let (record, mode) = self.draft_record(caller, request)?;
-        let ahead_of = self.end_implied_lock(&record, mode);
-        let place = ahead_of.unwrap_or(Ticket::LAST);
-
-        let (document, table) = (&self.replica.document, &self.replica.locks.table);
-        for target in record.targets.iter().filter(|target| !is_path(target)) {
-            document.require(target)?;
-        }
         let owner = plain_owner(caller.client, record.owner.as_ref());
-        let claims = claims_of(document, table.modes(), &record.targets, record.scope, mode);
+        let (document, modes) = (&self.replica.document, self.replica.locks.table.modes());
+        let claims = claims_of(document, modes, &record.targets, record.scope, mode);
+
+        let mut nodes = record.targets.iter().filter(|target| !is_path(target));
+        let mut allowed =
+            nodes.try_for_each(|node| document.require(node).map(drop)).map_err(Halt::from);
+        if let (Ok(()), Some(request)) = (&allowed, watched) {
+            allowed = self.vet_lock(caller.user, &request, &record, &owner, &claims);
+        }
+        if let Err(Halt::Consult(proposal)) = allowed {
+            return Err(Halt::Consult(proposal));
+        }
+        let ahead_of = self.end_implied_lock(&record, mode);
+        allowed?;
+        let (table, place) = (&self.replica.locks.table, ahead_of.unwrap_or(Ticket::LAST));
 
         if let Assessment::Free { idle } = table.assess(&owner, &claims, place) {
             self.end_idle_locks(idle, &record.user);
@@ -43,7 +53,7 @@ impl Master {
             Wait::Queue(false) => Locked,
             Wait::ForMs(0) => Timeout,
             _ if self.must_not_wait(&record, &owner, &claims, place) => {
-                return Err(self.blocked(Deadlock, &owner, &claims, place));
+                return Err(self.blocked(Deadlock, &owner, &claims, place).into());
             }
             _ => {
                 self.enqueue(record, ahead_of);
@@ -52,7 +62,34 @@ impl Master {
         };
         match self.preemptable(&record, caller.user, &owner, &claims) {
             Some(holders) => Ok(Some(self.preempt(record, holders))),
-            None => Err(self.blocked(refusal, &owner, &claims, place)),
+            None => Err(self.blocked(refusal, &owner, &claims, place).into()),
+        }
+    }
+
+    fn vet_lock(
+        &self,
+        user: &User,
+        request: &LockRequest,
+        record: &LockRecord,
+        owner: &Owner,
+        claims: &[Claim],
+    ) -> Result<(), Halt> {
+        if self.watches(Action::Lock) {
+            self.vet(self.lock_proposal(Action::Lock, user, request.clone()))?;
+        }
+        let blocked = || {
+            matches!(
+                self.replica.locks.table.assess(owner, claims, Ticket::LAST),
+                Assessment::Blocked { .. }
+            )
+        };
+        match self.preemptable(record, user, owner, claims) {
+            Some(holders)
+                if matches!(record.wait, Wait::Queue(false) | Wait::ForMs(0)) && blocked() =>
+            {
+                self.vet_preemption(user, request.clone(), &holders)
+            }
+            _ => Ok(()),
         }
     }
 

@@ -8,10 +8,13 @@ mod clients;
 mod edit;
 mod grant;
 mod lock;
+mod outside;
 mod policy;
+mod preempt;
 mod refusal;
 mod timers;
 mod trial;
+mod vetting;
 
 use std::collections::HashMap;
 
@@ -21,8 +24,11 @@ use tenure_types::{
     Change, Done, Error, Event, Ledger, Limits, Member, Name, Policy, Request, Role, User,
 };
 
-use super::Replica;
+use super::{Proposal, Replica};
+use edit::Author;
+pub use outside::{OutsideEdit, Work};
 use timers::{Timer, Timers};
+use vetting::{Halt, Subject, Vetting};
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -45,6 +51,38 @@ pub enum Output {
     },
     /// To be stored with the `left` event before it, and given back if the client resumes.
     Departed(Departure),
+    /// The outcome of an [`OutsideEdit`] that had to wait for a verdict.
+    Answer {
+        call: u64,
+        outcome: Result<Done, Error>,
+    },
+    /// For the slow vetoers. Their answer goes to [`Master::verdict`].
+    Consult {
+        consultation: u64,
+        proposal: Box<Proposal>,
+    },
+    /// A lock stopped waiting, or stopped being held, after this many milliseconds.
+    Lasted {
+        waiting: bool,
+        ms: u64,
+    },
+}
+
+/// Something that a client sent with an id.
+#[derive(Serialize, Deserialize)]
+pub enum Ask {
+    Request(Request),
+    /// It could not be read, or was refused on the way. It still uses up its id, and is answered in
+    /// its turn.
+    Refused(Error),
+    /// A renewed token, with its role and priority.
+    Renewal(User),
+}
+
+impl From<Result<Request, Error>> for Ask {
+    fn from(request: Result<Request, Error>) -> Self {
+        request.map_or_else(Self::Refused, Self::Request)
+    }
 }
 
 /// All that must be remembered of a client that has left.
@@ -62,6 +100,7 @@ pub struct Master {
     /// Each member's highest decided request, counting those that left no event.
     last_ids: HashMap<Name, u64>,
     timers: Timers,
+    vetting: Vetting,
     outputs: Vec<Output>,
     fault: Option<Error>,
     now: u64,
@@ -76,6 +115,7 @@ impl Master {
             connected: HashMap::new(),
             last_ids: HashMap::new(),
             timers: Timers::default(),
+            vetting: Vetting::default(),
             outputs: Vec::new(),
             fault: None,
             now,
@@ -117,27 +157,54 @@ impl Master {
         }
     }
 
-    /// Decides one request of a connected client. Pass one that could not be read, or was refused
-    /// on the way, as its error: it still uses up its id, and is answered in its turn.
-    pub fn decide(&mut self, client: &Name, id: u64, request: Result<Request, Error>, now: u64) {
+    /// Decides one request of a connected client, or queues it behind one that awaits a verdict.
+    pub fn decide(&mut self, client: &Name, id: u64, ask: impl Into<Ask>, now: u64) {
         self.advance(now);
+        match self.vetting.held.get_mut(client) {
+            Some((_, queue)) => queue.push_back((id, ask.into())),
+            None => self.attempt(client, id, ask.into()),
+        }
+    }
+
+    /// If the request must await a verdict, it is left as the client's one held request.
+    fn attempt(&mut self, client: &Name, id: u64, ask: Ask) {
         let Some(user) = self.connected.get(client).cloned() else { return };
         if let Some(last) = self.last_id(client).filter(|last| id <= *last) {
             let error =
                 Duplicate.because(format!("request id {id} is not higher than the last, {last}"));
             return self.reply(client, id, Err(error));
         }
-        self.last_ids.insert(client.clone(), id);
         let caller = Caller { client, id, user: &user };
-        let outcome = request.and_then(|request| match request {
-            Request::Edit(edit) => self.edit(&user, Some(caller), edit).map(Some),
-            Request::Lock(lock) => self.lock(caller, lock),
-            Request::Unlock(named) => Ok(Some(self.unlock(client, named.lock))),
-            Request::Touch(named) => self.touch(client, named.lock).map(Some),
-        });
+        let outcome = match ask {
+            Ask::Request(request) => self.dispatch(caller, request),
+            Ask::Refused(error) => Err(error.into()),
+            Ask::Renewal(user) => Ok(Some(self.renew(client, user))),
+        };
+        let outcome = match outcome {
+            Ok(done) => done.map(Ok),
+            Err(Halt::Refused(error)) => Some(Err(error)),
+            Err(Halt::Consult(proposal)) => {
+                let again = (id, Ask::Request(proposal.request.clone()));
+                let consultation = self.consult(Subject::Client(client.clone()), proposal);
+                self.vetting.held.insert(client.clone(), (consultation, [again].into()));
+                return;
+            }
+        };
+        self.forget_verdicts();
+        self.last_ids.insert(client.clone(), id);
         self.settle();
-        if let Some(outcome) = outcome.transpose() {
+        if let Some(outcome) = outcome {
             self.reply(client, id, outcome);
+        }
+    }
+
+    /// Returns nothing if the request waits.
+    fn dispatch(&mut self, caller: Caller, request: Request) -> Result<Option<Done>, Halt> {
+        match request {
+            Request::Edit(edit) => self.edit(Author::Client(caller), edit).map(Some),
+            Request::Lock(lock) => self.lock(caller, lock),
+            Request::Unlock(named) => Ok(Some(self.unlock(caller.client, named.lock))),
+            Request::Touch(named) => Ok(Some(self.touch(caller.client, named.lock)?)),
         }
     }
 

@@ -30,23 +30,20 @@ impl Master {
         }
         let records = tickets.into_iter().filter_map(|ticket| self.replica.locks.record(ticket));
         let blockers: Vec<LockRecord> = records.map(|record| LockRecord::clone(record)).collect();
-        let cause = blockers.first().map(|lock| self.describe(lock, claims)).unwrap_or_default();
+        let first = blockers.first();
+        let target = first
+            .and_then(|lock| self.contested_target(lock, claims).or(lock.targets.first()))
+            .cloned();
+        let cause = first
+            .zip(target.as_ref())
+            .map(|(lock, target)| describe(lock, target))
+            .unwrap_or_default();
         let message = match code {
             ErrorCode::Timeout => format!("the wait timed out: {cause}"),
             ErrorCode::Deadlock => format!("waiting would deadlock: {cause}"),
             _ => cause,
         };
-        Error { code, message, blockers }
-    }
-
-    fn describe(&self, lock: &LockRecord, claims: &[Claim]) -> String {
-        let target = self.contested_target(lock, claims).or(lock.targets.first());
-        let target = target.map_or("", |target| target);
-        let LockRecord { name, mode, .. } = lock;
-        match lock.state {
-            LockState::Waiting => format!("{name:?} is ahead in the queue for {target:?} ({mode})"),
-            _ => format!("{target:?} is locked by {name:?} ({mode})"),
-        }
+        Error { code, message, blockers, target }
     }
 
     /// The first of the lock's targets that conflicts with `claims`.
@@ -74,4 +71,11 @@ fn first_distinct(tickets: impl Iterator<Item = Ticket>) -> BTreeSet<Ticket> {
         }
     }
     distinct
+}
+
+fn describe(LockRecord { name, mode, state, .. }: &LockRecord, target: &str) -> String {
+    match state {
+        LockState::Waiting => format!("{name:?} is ahead in the queue for {target:?} ({mode})"),
+        _ => format!("{target:?} is locked by {name:?} ({mode})"),
+    }
 }

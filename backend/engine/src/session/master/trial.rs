@@ -7,10 +7,11 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use tenure_types::ErrorCode::{NotHeld, Stale};
-use tenure_types::{Delta, Error, Limits, LockRecord, Name, Op, Policy};
+use tenure_types::{Action, Delta, Error, Limits, LockRecord, Name, Op, Policy, Request, User};
 
 use crate::document::{Applied, Document, transform};
 use crate::locks::{Claim, Facet, LockTable, Mode, Owner, Resource};
+use crate::session::Proposal;
 use crate::session::claims::{check_size, claims_on, deduplicate};
 use crate::session::replica::{Gaps, History, Placer, Writer};
 
@@ -80,6 +81,23 @@ impl Trial {
 
     pub fn objection(&mut self) -> Option<Error> {
         self.uncovered.take().or(self.stale.take()).or(self.misfit.take())
+    }
+
+    /// `before` is the document as it was without the edit.
+    pub fn proposal(
+        &self,
+        action: Action,
+        user: &User,
+        request: Request,
+        before: &Document,
+    ) -> Proposal {
+        let removals = self.applied.iter().flat_map(|applied| &applied.inverse);
+        let nodes = self.ops.iter().chain(removals).map(Op::node);
+        let destinations = self.ops.iter().filter_map(|op| match op {
+            Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),
+            _ => None,
+        });
+        Proposal::new(action, user, request, before, nodes, destinations)
     }
 
     pub fn undo(&self, document: &mut Document) -> Result<(), Error> {

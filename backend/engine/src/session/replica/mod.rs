@@ -4,6 +4,7 @@ mod gaps;
 mod history;
 mod lock_cache;
 mod members;
+mod receipts;
 mod snapshot;
 
 use std::collections::BTreeSet;
@@ -14,12 +15,13 @@ use tenure_types::{
 };
 
 use crate::document::{Applied, Document};
-use crate::locks::{Modes, Ticket};
+use crate::locks::{Facet, Modes, Resource, Ticket};
 
 pub(super) use gaps::{Gaps, Placer};
 pub(super) use history::{History, Writer};
 pub(super) use lock_cache::{LockCache, plain_owner};
 pub(super) use members::{Members, Membership};
+use receipts::Receipts;
 pub use snapshot::Snapshot;
 
 /// A session as of one `seq`: the same wherever the same events were applied.
@@ -32,6 +34,7 @@ pub struct Replica {
     pub(super) gaps: Gaps,
     pub(super) locks: LockCache,
     pub(super) members: Members,
+    pub(super) receipts: Receipts,
 }
 
 impl Replica {
@@ -46,6 +49,7 @@ impl Replica {
             history: History::default(),
             gaps: Gaps::default(),
             members: Members::default(),
+            receipts: Receipts::default(),
         })
     }
 
@@ -68,6 +72,11 @@ impl Replica {
     /// Every granted or awaited lock, in queue order.
     pub fn locks(&self) -> Vec<LockRecord> {
         self.locks.records().iter().map(|record| LockRecord::clone(record)).collect()
+    }
+
+    /// Whether any lock is granted or awaited on the node or below it.
+    pub fn is_locked_within(&self, node: &Name) -> bool {
+        self.locks.table.claimants(&Resource::new(node, Facet::Subtree)).next().is_some()
     }
 
     /// The clients that have joined and not left, whether connected or in their grace.
@@ -136,6 +145,9 @@ impl Replica {
             && let Some(membership) = self.members.get_mut(client)
         {
             membership.note_applied(id);
+        }
+        if let Some((key, request)) = edited.idempotency.clone() {
+            self.receipts.record((key, request, self.seq));
         }
         displaced
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use tenure_types::{Error, LockRecord, Node, Policy, PolicyPatch};
 
 use super::history::{RecentText, Stamps};
-use super::{Gaps, History, LockCache, Membership, Replica, modes_of};
+use super::{Gaps, History, LockCache, Membership, Receipts, Replica, modes_of};
 use crate::document::Document;
 
 /// A replica's whole state. Taking one copies neither the document nor its history, so the slow
@@ -22,6 +22,7 @@ pub struct Snapshot {
     gaps: Gaps,
     locks: Vec<Arc<LockRecord>>,
     members: Vec<Membership>,
+    receipts: Receipts,
 }
 
 impl Snapshot {
@@ -44,12 +45,22 @@ impl Replica {
             gaps: self.gaps.clone(),
             locks: self.locks.records(),
             members: self.members.values().cloned().collect(),
+            receipts: self.receipts.clone(),
         }
     }
 
     pub fn restore(snapshot: Snapshot) -> Result<Self, Error> {
-        let Snapshot { seq, policy, overrides, nodes, recent, gaps, locks: records, members } =
-            snapshot;
+        let Snapshot {
+            seq,
+            policy,
+            overrides,
+            nodes,
+            recent,
+            gaps,
+            locks: records,
+            members,
+            receipts,
+        } = snapshot;
         let StampedTree { document, stamps } = nodes;
         let mut locks = LockCache::new(modes_of(&policy)?);
         for record in &records {
@@ -65,6 +76,7 @@ impl Replica {
             gaps,
             locks,
             members,
+            receipts,
         })
     }
 }

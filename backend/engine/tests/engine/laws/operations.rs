@@ -11,7 +11,7 @@ use tenure_types::{Limits, MAX_SAFE_INTEGER, Name, Node, Object, Op, Policy, Pos
 
 use super::cases;
 use super::text::{change, text};
-use crate::support::{editor, state, through_json};
+use crate::support::{edit_as, editor, state, through_json};
 
 fn id() -> impl Strategy<Value = Name> {
     select(vec!["root", "a", "b", "c", "d", "e", "f"]).prop_map(Name::from)
@@ -107,7 +107,7 @@ proptest! {
         let mut master = Master::new(copy, Settings { policy, limits, grace_ms: 0 }, 0);
         for (ops, lag) in [(opening(), None)].into_iter().chain(edits) {
             let base = lag.map(|lag| replica.seq().saturating_sub(lag));
-            let outcome = master.edit_as(&editor("ada"), ops, base, 0);
+            let outcome = edit_as(&mut master, &editor("ada"), ops, base, 0);
             let outputs: Vec<Output> = master.outputs().unwrap().collect();
             match (outcome, &outputs[..]) {
                 (Ok(_), [Output::Event(event)]) => replica.apply(&through_json(event)).unwrap(),

@@ -7,7 +7,7 @@ use tenure_types::Name;
 
 use super::request::{self, first_word, milliseconds, options};
 use super::stage::Stage;
-use crate::support::editor;
+use crate::support::{edit_as, editor};
 
 impl Stage {
     pub fn command(&mut self, line: &str) {
@@ -43,7 +43,7 @@ impl Stage {
                 let edit = self.edit(&"http".into(), rest);
                 let ops = serde_json::from_value(edit["ops"].clone()).unwrap();
                 let base = edit["base"].as_u64();
-                let outcome = self.master.edit_as(&editor("http"), ops, base, self.now);
+                let outcome = edit_as(&mut self.master, &editor("http"), ops, base, self.now);
                 self.drain();
                 self.printer.outcome(&outcome);
             }
@@ -64,7 +64,8 @@ impl Stage {
                 let client = self.client(name);
                 client.user = patched(&client.user, rest);
                 let user = client.user.clone();
-                return self.master.reauthorize(name, user);
+                self.master.renew(name, user);
+                return;
             }
             "send" => serde_json::from_str(rest).unwrap(),
             "lock" => request::lock(rest),

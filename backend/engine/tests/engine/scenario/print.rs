@@ -121,7 +121,7 @@ impl Printer {
     }
 }
 
-fn refusal(Error { code, message, blockers }: &Error) -> String {
+fn refusal(Error { code, message, blockers, .. }: &Error) -> String {
     match &blockers[..] {
         [] => format!("{code}: {message}"),
         _ => format!("{code} [{}]: {message}", holders(blockers.iter())),

@@ -183,6 +183,7 @@ impl Server {
             changed |= matches!(output, Output::Event(_));
             self.batch.push(match output {
                 Output::Event(event) => Pending::Event(event),
+                Output::Answer { .. } | Output::Consult { .. } | Output::Lasted { .. } => continue,
                 Output::Departed(it) => Pending::Departed(it.member.client, it.ledger),
                 Output::Reply { client, id, outcome } => {
                     Pending::Message(self.sockets[&client], Message::Reply(id, outcome))

@@ -6,7 +6,7 @@ use tenure_engine::session::Replica;
 use tenure_types::{LockRecord, Policy};
 
 use super::server::Server;
-use crate::support::editor;
+use crate::support::{edit_as, editor};
 
 const NODES: usize = 12;
 
@@ -73,7 +73,7 @@ pub fn administer(server: &mut Server, rng: &mut Rng) {
         _ => {
             let ops = serde_json::from_value(operations(rng, master.replica())).unwrap();
             // The checker judges it from the log, if it is applied.
-            _ = master.edit_as(&admin, ops, None, now);
+            _ = edit_as(master, &admin, ops, None, now);
         }
     }
     server.collect();

@@ -50,6 +50,36 @@ pub fn open_reader(path: &Path) -> Result<Connection> {
     Ok(Connection::open_with_flags(real_path(path), flags)?)
 }
 
+/// Copies a store as of one instant, while a server may be writing to it.
+pub fn backup(store: &Path, copy: &Path) -> Result<()> {
+    if copy.exists() {
+        return Err(StoreError(format!("{} exists already", copy.display())));
+    }
+    let db = open_existing(store)?;
+    // A copy that was cut short must not be mistaken for a backup.
+    let mut partial = real_path(copy).into_os_string();
+    partial.push(".partial");
+    _ = fs::remove_file(&partial);
+    let written = db
+        .execute("VACUUM INTO ?1", [partial.to_string_lossy()])
+        .map_err(StoreError::from)
+        .and_then(|_| {
+            let synced =
+                File::options().write(true).open(&partial).and_then(|file| file.sync_all());
+            synced
+                .and_then(|()| fs::rename(&partial, copy))
+                .map_err(|error| StoreError(error.to_string()))
+        });
+    written.inspect_err(|_| _ = fs::remove_file(&partial))
+}
+
+pub fn open_existing(store: &Path) -> Result<Connection> {
+    match store.is_file().then(|| open_reader(store)).transpose()? {
+        Some(db) if !check(&db)? => Ok(db),
+        _ => Err(StoreError(format!("there is no store at {}", store.display()))),
+    }
+}
+
 /// Changes nothing. Returns whether the database is empty.
 pub fn check(db: &Connection) -> Result<bool> {
     let pragma = |name: &str| {

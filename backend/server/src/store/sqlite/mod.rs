@@ -15,8 +15,9 @@ use tenure_types::Name;
 use tokio::sync::Semaphore;
 
 use super::{
-    Append, Chunk, Receipt, Result, SessionRow, Store, StoreError, StoredSnapshot, blocking,
+    Append, Chunk, Listed, Receipt, Result, SessionRow, Store, StoreError, StoredSnapshot, blocking,
 };
+pub use file::backup;
 use writer::Writer;
 
 const READERS: usize = 4;
@@ -110,6 +111,52 @@ impl Store for Sqlite {
 
     async fn forget_departures(&self, before: u64) -> Result<()> {
         self.writer.run(move |db| queries::forget_departures(db, before)).await
+    }
+
+    async fn list(&self, after: &str, limit: usize) -> Result<Vec<Listed>> {
+        let after = after.to_owned();
+        self.read(move |db| queries::list(db, &after, limit)).await
+    }
+
+    async fn delete(&self, session: &Name) -> Result<()> {
+        let session = session.clone();
+        self.writer.run(move |db| queries::delete(db, &session)).await
+    }
+
+    async fn cursor(&self, observer: &Name, session: &Name) -> Result<u64> {
+        let (observer, session) = (observer.clone(), session.clone());
+        self.read(move |db| queries::cursor(db, &observer, &session)).await
+    }
+
+    async fn set_cursor(&self, observer: &Name, session: &Name, seq: u64) -> Result<()> {
+        let (observer, session) = (observer.clone(), session.clone());
+        self.writer.run(move |db| queries::set_cursor(db, &observer, &session, seq)).await
+    }
+
+    async fn lagging(&self, observer: &Name, after: &str, limit: usize) -> Result<Vec<Name>> {
+        let (observer, after) = (observer.clone(), after.to_owned());
+        self.read(move |db| queries::lagging(db, &observer, &after, limit)).await
+    }
+
+    async fn older_than(&self, time: u64) -> Result<Vec<(Name, u64)>> {
+        self.read(move |db| queries::older_than(db, time)).await
+    }
+
+    async fn prune(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
+        let name = session.clone();
+        self.writer.run(move |db| queries::begin_history_at(db, &name, &snapshot)).await?;
+        // In slices, so that appends get their turn.
+        loop {
+            let name = session.clone();
+            if !self.writer.run(move |db| queries::drop_old_chunks(db, &name)).await? {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Only a write shows that the disk still takes them.
+    async fn check(&self) -> Result<()> {
+        self.writer.run(|db| Ok(db.pragma_update(None, "user_version", super::FORMAT)?)).await
     }
 
     async fn close(&self) {

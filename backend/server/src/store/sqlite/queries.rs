@@ -5,13 +5,21 @@ use tenure_engine::session::Departure;
 use tenure_types::Name;
 
 use crate::store::{
-    Append, Checked, Chunk, Result, SessionRow, StoreError, StoredSnapshot, from_json, to_json,
+    Append, Checked, Chunk, Listed, Result, SessionRow, StoreError, StoredSnapshot, from_json,
+    to_json,
 };
 
 /// A session's last `seq` is read off its log: keeping it in the row would cost a page a commit.
 macro_rules! head {
     () => {
         "coalesce((SELECT max(last_seq) FROM chunks WHERE session = sessions.id), kept_after)"
+    };
+}
+
+/// For the observer in the first parameter.
+macro_rules! cursor {
+    () => {
+        "max(kept_after, coalesce((SELECT seq FROM cursors WHERE session = id AND observer = ?1), 0))"
     };
 }
 
@@ -126,6 +134,104 @@ pub fn departure(db: &Connection, session: &str, client: &str) -> Result<Option<
 pub fn forget_departures(db: &Connection, before: u64) -> Result<()> {
     db.execute("DELETE FROM departures WHERE time < ?1", [before])?;
     Ok(())
+}
+
+pub fn list(db: &Connection, after: &str, limit: usize) -> Result<Vec<Listed>> {
+    let mut query = db.prepare_cached(concat!(
+        "SELECT name, ",
+        head!(),
+        ", occupied FROM sessions WHERE NOT deleted AND name > ?1 ORDER BY name LIMIT ?2"
+    ))?;
+    let read =
+        |row: &Row| Ok(Listed { name: row.get(0)?, seq: row.get(1)?, occupied: row.get(2)? });
+    Ok(query.query_map(params![after, limit], read)?.collect::<rusqlite::Result<_>>()?)
+}
+
+pub fn delete(db: &Connection, session: &str) -> Result<()> {
+    let mark = concat!(
+        "UPDATE sessions SET deleted = 1, occupied = 0, runs = '[]', kept_after = ",
+        head!(),
+        " WHERE name = ?1"
+    );
+    db.execute(mark, [session])?;
+    for table in ["chunks", "snapshots", "departures", "cursors"] {
+        db.execute(
+            &format!(
+                "DELETE FROM {table} WHERE session = (SELECT id FROM sessions WHERE name = ?1)"
+            ),
+            [session],
+        )?;
+    }
+    give_back_space(db)
+}
+
+pub fn cursor(db: &Connection, observer: &str, session: &str) -> Result<u64> {
+    let mut query =
+        db.prepare_cached(concat!("SELECT ", cursor!(), " FROM sessions WHERE name = ?2"))?;
+    Ok(query.query_row([observer, session], |row| row.get(0)).optional()?.unwrap_or(0))
+}
+
+pub fn set_cursor(db: &Connection, observer: &str, session: &str, seq: u64) -> Result<()> {
+    db.prepare_cached(
+        "INSERT OR REPLACE INTO cursors SELECT id, ?1, ?3 FROM sessions WHERE name = ?2",
+    )?
+    .execute(params![observer, session, seq])?;
+    Ok(())
+}
+
+pub fn lagging(db: &Connection, observer: &str, after: &str, limit: usize) -> Result<Vec<Name>> {
+    let mut query = db.prepare_cached(concat!(
+        "SELECT name FROM sessions WHERE name > ?2 AND ",
+        cursor!(),
+        " < ",
+        head!(),
+        " ORDER BY name LIMIT ?3"
+    ))?;
+    Ok(query
+        .query_map(params![observer, after, limit], |row| row.get(0))?
+        .collect::<rusqlite::Result<_>>()?)
+}
+
+pub fn older_than(db: &Connection, time: u64) -> Result<Vec<(Name, u64)>> {
+    let mut query = db.prepare_cached(concat!(
+        "SELECT name, coalesce(
+             (SELECT first_seq - 1 FROM chunks WHERE session = id AND time >= ?1 ORDER BY last_seq LIMIT 1), ",
+        head!(),
+        ") FROM sessions WHERE (SELECT time FROM chunks WHERE session = id ORDER BY last_seq LIMIT 1) < ?1"
+    ))?;
+    Ok(query
+        .query_map([time], |row| Ok((row.get(0)?, row.get(1)?)))?
+        .collect::<rusqlite::Result<_>>()?)
+}
+
+pub fn begin_history_at(db: &Connection, session: &str, snapshot: &StoredSnapshot) -> Result<()> {
+    save_snapshot(db, session, snapshot)?;
+    db.execute(
+        "UPDATE sessions SET kept_after = max(kept_after, ?2) WHERE name = ?1 AND NOT deleted",
+        params![session, snapshot.seq],
+    )?;
+    db.execute(
+        "DELETE FROM snapshots WHERE rowid IN
+             (SELECT snapshots.rowid FROM sessions JOIN snapshots ON session = id WHERE name = ?1 AND seq < kept_after)",
+        [session],
+    )?;
+    Ok(())
+}
+
+/// Removes some of the chunks from before the history's beginning. Returns whether there were any.
+pub fn drop_old_chunks(db: &Connection, session: &str) -> Result<bool> {
+    let dropped = db.execute(
+        "DELETE FROM chunks WHERE rowid IN (SELECT chunks.rowid FROM sessions JOIN chunks ON session = id
+             WHERE name = ?1 AND last_seq <= kept_after ORDER BY last_seq LIMIT 1000)",
+        [session],
+    )?;
+    give_back_space(db)?;
+    Ok(dropped > 0)
+}
+
+/// The pragma frees one page a step.
+fn give_back_space(db: &Connection) -> Result<()> {
+    Ok(db.pragma_query(None, "incremental_vacuum", |_| Ok(()))?)
 }
 
 fn checked(row: &Row) -> rusqlite::Result<Checked> {

@@ -44,3 +44,10 @@ CREATE TABLE departures (
 ) STRICT;
 
 CREATE INDEX departures_by_time ON departures (time);
+
+CREATE TABLE cursors (
+    session  INTEGER NOT NULL,
+    observer TEXT NOT NULL,
+    seq      INTEGER NOT NULL,
+    PRIMARY KEY (session, observer)
+) STRICT, WITHOUT ROWID;

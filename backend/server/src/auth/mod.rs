@@ -1,0 +1,139 @@
+//! Who is calling, and what they may do.
+
+mod jwks;
+mod token;
+
+use jsonwebtoken::DecodingKey;
+use tenure_types::ErrorCode::{Forbidden, TooLarge, Unauthorized};
+use tenure_types::{Error, Limits, Name, Role, User};
+
+use jwks::Jwks;
+pub use token::{Claims, sign};
+
+/// As many bits as HS256 has: a shorter secret can be guessed offline from any one token.
+const MIN_SECRET_BYTES: usize = 32;
+
+#[derive(Default)]
+pub struct AuthSettings {
+    pub secret: Option<String>,
+    pub jwks: Option<String>,
+    pub issuer: Option<String>,
+    pub audience: Option<String>,
+}
+
+pub struct Auth {
+    /// With none, the server is open: everyone is an admin.
+    keys: Option<Keys>,
+    issuer: Option<String>,
+    audience: Option<String>,
+}
+
+enum Keys {
+    Secret(DecodingKey),
+    Published(Jwks),
+}
+
+/// What a token allows.
+#[derive(Clone)]
+pub struct Grant {
+    pub user: User,
+    sessions: Vec<String>,
+    /// Unix milliseconds.
+    expires: Option<u64>,
+}
+
+pub fn check_secret(secret: &str) -> Result<&[u8], String> {
+    if secret.len() < MIN_SECRET_BYTES {
+        return Err(format!(
+            "--secret is too short to be safe: it needs at least {MIN_SECRET_BYTES} bytes, such as `openssl rand -hex 32` prints"
+        ));
+    }
+    Ok(secret.as_bytes())
+}
+
+impl Auth {
+    pub fn new(settings: AuthSettings) -> Result<Self, String> {
+        let AuthSettings { secret, jwks, issuer, audience } = settings;
+        let keys = match (secret, jwks) {
+            (Some(_), Some(_)) => return Err("give --secret or --jwks, not both".into()),
+            (Some(secret), None) => Some(Keys::Secret(
+                DecodingKey::from_secret(check_secret(&secret)?)
+                    .map_err(|error| error.to_string())?,
+            )),
+            (None, Some(url)) => Some(Keys::Published(Jwks::new(&url)?)),
+            (None, None) if issuer.is_some() || audience.is_some() => {
+                return Err("--issuer and --audience need --secret or --jwks".into());
+            }
+            (None, None) => None,
+        };
+        Ok(Self { keys, issuer, audience })
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.keys.is_none()
+    }
+
+    /// `name` is what the caller calls itself. A token's own name takes precedence.
+    pub async fn grant(
+        &self,
+        token: Option<&str>,
+        name: Option<Name>,
+        limits: &Limits,
+    ) -> Result<Grant, Error> {
+        let name = name.filter(|name| !name.is_empty());
+        let grant = match (&self.keys, token) {
+            (None, _) => {
+                let name = name.unwrap_or_else(|| "anonymous".into());
+                let user = User { id: name.clone(), name, role: Role::Admin, priority: 0 };
+                Grant { user, sessions: vec!["*".into()], expires: None }
+            }
+            (Some(_), None) => return Err(Unauthorized.because("this server needs a token")),
+            (Some(keys), Some(token)) => self.verify(keys, token).await?.into_grant(name)?,
+        };
+        if grant.user.id.len().max(grant.user.name.len()) > limits.name_bytes {
+            return Err(TooLarge.because(format!(
+                "a user's id or `name` passes the limit of {} bytes",
+                limits.name_bytes
+            )));
+        }
+        Ok(grant)
+    }
+}
+
+impl Grant {
+    pub fn covers(&self, session: &str) -> bool {
+        self.sessions
+            .iter()
+            .any(|pattern| wildmatch::WildMatchPattern::<'*', '\0'>::new(pattern).matches(session))
+    }
+
+    pub fn require(&self, role: Role) -> Result<(), Error> {
+        if self.user.role < role {
+            let needed = if role == Role::Admin { "an admin" } else { "an editor" };
+            return Err(Forbidden.because(format!("only {needed} may do this")));
+        }
+        Ok(())
+    }
+
+    pub fn require_session(&self, session: &str) -> Result<(), Error> {
+        if !self.covers(session) {
+            return Err(Forbidden.because(format!("the token does not cover session {session:?}")));
+        }
+        Ok(())
+    }
+
+    /// Resolves, with the reason to give, when the token expires.
+    pub fn expiry(&self) -> impl Future<Output = Error> + use<> {
+        let expires = self.expires;
+        async move {
+            let Some(expires) = expires else { return std::future::pending().await };
+            // In stages, because the system clock may be stepped meanwhile.
+            while let Some(left) =
+                expires.checked_sub(crate::clock::wall_ms()).filter(|left| *left > 0)
+            {
+                tokio::time::sleep(std::time::Duration::from_millis(left.min(60_000))).await;
+            }
+            token::expired()
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! The application's say: vetoers before a change, and observers after it.
+
+mod feed;
+mod observer;
+mod rule;
+mod vetoer;
+mod vetoers;
+mod webhook;
+
+pub use feed::{Feeds, SessionFeeds};
+pub use observer::{NamedObserver, Observer, ObserverConfig};
+pub use vetoer::{Node, Proposal, User, Verdict, Vetoer};
+pub use vetoers::{SlowVetoer, VetoerConfig, Vetoers};
+
+/// Two hooks of one name would be indistinguishable in the log, and observers would share a cursor.
+fn check_unique<'a>(what: &str, names: impl Iterator<Item = &'a str>) -> Result<(), String> {
+    let mut seen = std::collections::HashSet::new();
+    match names.into_iter().find(|name| !seen.insert(*name)) {
+        Some(name) => Err(format!("there are two {what}s named {name:?}")),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,124 @@
+//! The public face of vetoing.
+
+use serde::Serialize;
+use serde_json::{Map, Value};
+use tenure_engine::document::Entry;
+use tenure_engine::session as engine;
+use tenure_types::{Action, Role};
+
+/// Decides whether requests may go ahead. It delays only the client concerned.
+///
+/// It is asked again if the nodes change while it thinks, and a request that it allows can still
+/// fail, so it should have no side effects. If it panics, or takes ten seconds, the request is refused.
+pub trait Vetoer: Send + Sync + 'static {
+    fn review(&self, proposal: &Proposal) -> impl Future<Output = Verdict> + Send;
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Verdict {
+    Allow,
+    /// The reason is shown to whoever asked.
+    Refuse(String),
+}
+
+/// A request that a vetoer is asked about. Rules and webhooks see the same, as JSON.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Proposal {
+    pub action: Action,
+    pub session: String,
+    pub user: User,
+    /// The request, without its `id`. A `hello` has only its `type`.
+    pub request: Value,
+    /// The existing nodes that it would lock, change, move or remove, as they are before it.
+    pub nodes: Vec<Node>,
+    /// The nodes above those, and each destination with the nodes above it.
+    pub ancestors: Vec<Node>,
+    /// For a preemption, the records of the locks that it would take.
+    pub holders: Vec<Value>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct User {
+    pub id: String,
+    pub name: String,
+    pub role: Role,
+    pub priority: i64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Node {
+    pub id: String,
+    pub parent: Option<String>,
+    pub kind: String,
+    pub props: Map<String, Value>,
+    /// The steps of a Quill delta.
+    pub text: Vec<Value>,
+}
+
+/// A proposal, borrowed from wherever it arose.
+#[derive(Clone, Copy)]
+pub struct Case<'a> {
+    pub action: Action,
+    pub session: &'a str,
+    pub user: &'a tenure_types::User,
+    /// None for a join.
+    pub details: Option<&'a engine::Proposal>,
+}
+
+impl<'a> Case<'a> {
+    pub fn of(session: &'a str, proposal: &'a engine::Proposal) -> Self {
+        Self { action: proposal.action, session, user: &proposal.user, details: Some(proposal) }
+    }
+
+    pub fn request(&self) -> Value {
+        self.details.map_or_else(
+            || serde_json::json!({ "type": "hello" }),
+            |details| json(&details.request),
+        )
+    }
+
+    pub fn nodes(&self) -> impl Iterator<Item = &'a Entry> + use<'a> {
+        self.details.into_iter().flat_map(|details| &details.nodes).map(|entry| &**entry)
+    }
+
+    pub fn ancestors(&self) -> impl Iterator<Item = &'a Entry> + use<'a> {
+        self.details.into_iter().flat_map(|details| &details.ancestors).map(|entry| &**entry)
+    }
+
+    pub fn holders(&self) -> Vec<Value> {
+        self.details.into_iter().flat_map(|details| &details.holders).map(json).collect()
+    }
+
+    pub fn to_proposal(self) -> Proposal {
+        let node = |entry: &Entry| Node {
+            id: entry.id.to_string(),
+            parent: entry.parent.as_deref().map(String::from),
+            kind: entry.kind.to_string(),
+            props: entry.props.0.clone().into_iter().collect(),
+            text: entry.text.to_delta().iter().map(json).collect(),
+        };
+        let tenure_types::User { id, name, role, priority } = self.user;
+        Proposal {
+            action: self.action,
+            session: self.session.into(),
+            user: User {
+                id: id.to_string(),
+                name: name.to_string(),
+                role: *role,
+                priority: *priority,
+            },
+            request: self.request(),
+            nodes: self.nodes().map(node).collect(),
+            ancestors: self.ancestors().map(node).collect(),
+            holders: self.holders(),
+        }
+    }
+}
+
+pub fn json(value: &impl Serialize) -> Value {
+    serde_json::to_value(value).unwrap_or_default()
+}

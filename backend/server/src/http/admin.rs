@@ -1,0 +1,149 @@
+//! Running sessions from above: listing, watching, policies, and putting an end to things.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::State;
+use axum::response::IntoResponse;
+use futures_util::{StreamExt, stream};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use tenure_types::{Done, Name, Policy, PolicyPatch, parse_json};
+
+use super::Refusal;
+use super::extract::{Caller, Page, Path, Query, Session, page_size, text};
+use crate::session::{Call, Hub, Outgoing, Watcher};
+use crate::store::Listed;
+
+/// Shorter than any proxy's idle timeout.
+const KEEP_ALIVE: Duration = Duration::from_secs(15);
+
+#[derive(Serialize, JsonSchema)]
+pub struct Sessions {
+    /// Those that the token covers, by name.
+    sessions: Vec<Listed>,
+    next: Option<Name>,
+}
+
+pub async fn list(
+    State(hub): State<Arc<Hub>>,
+    Caller(grant): Caller,
+    Query(page): Query<Page>,
+) -> Result<Json<Sessions>, Refusal> {
+    let size = page_size(page.limit)?;
+    let (mut sessions, batch) = (Vec::new(), (size + 1).max(256));
+    let mut after = Some(Name::from(page.after.unwrap_or_default().replace('\0', "")));
+    while let Some(from) = after.filter(|_| sessions.len() <= size) {
+        let listed = hub.store.list(&from, batch).await?;
+        after = listed.get(batch - 1).map(|last| last.name.clone());
+        sessions.extend(listed.into_iter().filter(|session| grant.covers(&session.name)));
+    }
+    let next = (sessions.len() > size).then(|| sessions[size - 1].name.clone());
+    sessions.truncate(size);
+    Ok(Json(Sessions { sessions, next }))
+}
+
+pub async fn delete(State(hub): State<Arc<Hub>>, session: Session) -> Result<Json<Done>, Refusal> {
+    Ok(Json(hub.call(&session.name, Call::Delete { by: session.user.id }).await?))
+}
+
+#[derive(Deserialize)]
+pub struct LockSegments {
+    client: Name,
+    id: u64,
+}
+
+pub async fn break_lock(
+    State(hub): State<Arc<Hub>>,
+    session: Session,
+    Path(lock): Path<LockSegments>,
+) -> Result<Json<Done>, Refusal> {
+    let call = Call::BreakLock { client: lock.client, id: lock.id, by: session.user.id };
+    Ok(Json(hub.call(&session.name, call).await?))
+}
+
+#[derive(Deserialize)]
+pub struct ClientSegment {
+    client: Name,
+}
+
+pub async fn dismiss(
+    State(hub): State<Arc<Hub>>,
+    session: Session,
+    Path(segment): Path<ClientSegment>,
+) -> Result<Json<Done>, Refusal> {
+    Ok(Json(
+        hub.call(&session.name, Call::Dismiss { client: segment.client, by: session.user.id })
+            .await?,
+    ))
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct PolicyInForce {
+    seq: u64,
+    policy: Policy,
+    /// The parts that an admin set. The rest follow the configuration.
+    overrides: PolicyPatch,
+}
+
+pub async fn policy(
+    State(hub): State<Arc<Hub>>,
+    session: Session,
+) -> Result<Json<PolicyInForce>, Refusal> {
+    let seen = hub.read(&session.name, |replica| PolicyInForce {
+        seq: replica.seq(),
+        policy: replica.policy().clone(),
+        overrides: replica.overrides().clone(),
+    });
+    Ok(Json(seen.await?))
+}
+
+pub async fn set_policy(
+    State(hub): State<Arc<Hub>>,
+    session: Session,
+    body: Body,
+) -> Result<Json<PolicyInForce>, Refusal> {
+    let overrides = parse_json(&text(body, hub.limits().message_bytes).await?, hub.limits())?;
+    hub.call(&session.name, Call::SetPolicy { overrides, by: session.user.id.clone() }).await?;
+    policy(State(hub), session).await
+}
+
+struct Watching(Arc<Hub>, Arc<Watcher>);
+
+impl Drop for Watching {
+    fn drop(&mut self) {
+        self.0.unwatch(&self.1);
+    }
+}
+
+/// Server-sent events. The stream ends when the token expires, or its reader falls too far behind.
+pub async fn watch(State(hub): State<Arc<Hub>>, Caller(grant): Caller) -> impl IntoResponse {
+    let end = futures_util::future::select(
+        Box::pin(grant.expiry()),
+        Box::pin(hub.stopping.clone().cancelled_owned()),
+    );
+    let watcher = Arc::new(Watcher::new(grant));
+    hub.watch(&watcher);
+    let news = stream::unfold(Watching(hub, watcher), async |watching| {
+        let chunk = match tokio::time::timeout(KEEP_ALIVE, watching.1.outbox.next()).await {
+            Ok(Outgoing::Lines(lines)) => {
+                let lines = lines.split_inclusive(|byte| *byte == b'\n');
+                lines.flat_map(|line| [b"data: ", line, b"\n"]).collect::<Vec<_>>().concat()
+            }
+            Ok(Outgoing::Close(_)) => return None,
+            Ok(Outgoing::Ping) | Err(_) => b":\n\n".to_vec(),
+        };
+        Some((chunk, watching))
+    });
+    let body =
+        stream::iter([b":\n\n".to_vec()]).chain(news).take_until(end).map(Ok::<_, Infallible>);
+    let headers = [
+        ("content-type", "text/event-stream"),
+        ("cache-control", "no-store"),
+        ("x-accel-buffering", "no"),
+    ];
+    (headers, Body::from_stream(body))
+}

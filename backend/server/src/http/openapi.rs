@@ -1,0 +1,143 @@
+//! Builds the router and its OpenAPI document together, with schemas from the types themselves.
+
+use std::sync::Arc;
+
+use axum::handler::Handler;
+use axum::http::Method;
+use axum::routing::{MethodFilter, get, on};
+use axum::{Extension, Json, Router};
+use schemars::generate::SchemaSettings;
+use schemars::{JsonSchema, SchemaGenerator};
+use serde_json::{Value, json};
+use tenure_types::{Error, Role};
+
+use crate::session::Hub;
+
+pub struct Api {
+    router: Router<Arc<Hub>>,
+    paths: Value,
+    schemas: SchemaGenerator,
+}
+
+/// The role that a route needs. [`super::extract::Caller`] enforces it.
+#[derive(Clone, Copy)]
+pub struct Needs(pub Role);
+
+/// A route being declared. One of the methods that take `self` and return nothing completes it.
+#[must_use]
+pub struct Route<'a> {
+    api: &'a mut Api,
+    method: Method,
+    path: &'static str,
+    handler: axum::routing::MethodRouter<Arc<Hub>>,
+    operation: Value,
+    parameters: Vec<Value>,
+}
+
+impl Default for Api {
+    fn default() -> Self {
+        let settings = SchemaSettings::draft2020_12()
+            .with(|it| it.definitions_path = "/components/schemas".into());
+        Self { router: Router::new(), paths: json!({}), schemas: settings.into_generator() }
+    }
+}
+
+impl Api {
+    pub fn route<H: Handler<T, Arc<Hub>>, T: 'static>(
+        &mut self,
+        method: Method,
+        path: &'static str,
+        handler: H,
+        summary: &str,
+    ) -> Route<'_> {
+        let segments =
+            path.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
+        let parameters = segments.map(|name| {
+            let kind = if name == "id" { "integer" } else { "string" };
+            json!({ "name": name, "in": "path", "required": true, "schema": { "type": kind } })
+        });
+        let id = std::any::type_name::<H>().rsplit("::").next();
+        let refusal = json!({ "description": "A refusal", "content": self.json::<Error>() });
+        Route {
+            handler: on(
+                MethodFilter::try_from(method.clone()).unwrap_or(MethodFilter::GET),
+                handler,
+            ),
+            operation: json!({ "operationId": id, "summary": summary, "responses": { "default": refusal } }),
+            parameters: parameters.collect(),
+            api: self,
+            method,
+            path,
+        }
+    }
+
+    /// Adds the route that serves the document.
+    pub fn finish(mut self, path: &str) -> Router<Arc<Hub>> {
+        let document = Arc::new(json!({
+            "openapi": "3.1.0",
+            "info": { "title": "Tenure", "version": env!("CARGO_PKG_VERSION") },
+            // Relative to the document, so that it holds behind a proxy's sub-path.
+            "servers": [{ "url": ".." }],
+            "paths": self.paths,
+            "components": {
+                "schemas": self.schemas.take_definitions(true),
+                "securitySchemes": { "token": { "type": "http", "scheme": "bearer", "bearerFormat": "JWT" } },
+            },
+        }));
+        self.router.route(path, get(async move || Json(document)))
+    }
+
+    fn json<T: JsonSchema>(&mut self) -> Value {
+        json!({ "application/json": { "schema": self.schemas.subschema_for::<T>() } })
+    }
+}
+
+impl Route<'_> {
+    pub fn role(mut self, role: Role) -> Self {
+        self.operation["security"] = json!([{ "token": [role] }]);
+        Self { handler: self.handler.route_layer(Extension(Needs(role))), ..self }
+    }
+
+    pub fn query<T: JsonSchema>(mut self) -> Self {
+        let schema = T::json_schema(&mut self.api.schemas);
+        for (name, field) in
+            schema.get("properties").and_then(Value::as_object).into_iter().flatten()
+        {
+            self.parameters.push(json!({ "name": name, "in": "query", "schema": field }));
+        }
+        self
+    }
+
+    pub fn header(mut self, name: &str, description: &str) -> Self {
+        self.parameters.push(json!({ "name": name, "in": "header", "description": description, "schema": { "type": "string" } }));
+        self
+    }
+
+    pub fn takes<T: JsonSchema>(mut self) -> Self {
+        self.operation["requestBody"] =
+            json!({ "required": true, "content": self.api.json::<T>() });
+        self
+    }
+
+    pub fn gives<T: JsonSchema>(self) {
+        let content = self.api.json::<T>();
+        self.complete("200", json!({ "description": "Success", "content": content }));
+    }
+
+    pub fn gives_text(self, media_type: &str) {
+        let content = json!({ media_type: { "schema": { "type": "string" } } });
+        self.complete("200", json!({ "description": "Success", "content": content }));
+    }
+
+    pub fn upgrades(self) {
+        self.complete("101", json!({ "description": "Switching protocols" }));
+    }
+
+    fn complete(self, status: &str, response: Value) {
+        let Self { api, method, path, handler, mut operation, parameters } = self;
+        operation["responses"][status] = response;
+        operation["parameters"] = parameters.into();
+        api.paths[path][method.as_str().to_lowercase()] = operation;
+        api.router = std::mem::take(&mut api.router).route(path, handler);
+    }
+}

@@ -1,0 +1,77 @@
+//! What a server does on its own account.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tenure_types::Name;
+use tokio::time::sleep;
+
+use super::Hub;
+use crate::clock::millis;
+use crate::store::{self, Result};
+
+const RESUMABLE_MS: u64 = 7 * 24 * 60 * 60 * 1000;
+const HOUR: Duration = Duration::from_secs(60 * 60);
+/// Sessions that are loaded only for an observer's sake come this many at a time.
+const LAGGING_PAGE: usize = 1000;
+const LAGGING_PAUSE: Duration = Duration::from_secs(5);
+
+pub async fn run(hub: Arc<Hub>) {
+    report("load the sessions that had clients", load_occupied(&hub).await);
+    tokio::join!(forget_departures(&hub), drop_old_history(&hub), catch_observers_up(&hub));
+}
+
+/// Loading them starts their clients' grace, so that no lock outlives it unseen.
+async fn load_occupied(hub: &Arc<Hub>) -> Result<()> {
+    hub.store.occupied().await?.iter().for_each(|name| _ = hub.inbox(name));
+    Ok(())
+}
+
+async fn forget_departures(hub: &Hub) {
+    loop {
+        report(
+            "forget departed clients",
+            hub.store.forget_departures(hub.clock.now().saturating_sub(RESUMABLE_MS)).await,
+        );
+        sleep(HOUR).await;
+    }
+}
+
+async fn drop_old_history(hub: &Hub) {
+    let Some(retain) = hub.options.retain else { return };
+    let observers: Vec<Name> = hub.options.feeds.names().cloned().collect();
+    loop {
+        let before = hub.clock.now().saturating_sub(millis(retain));
+        report("drop old history", store::prune_before(&*hub.store, before, &observers).await);
+        sleep((retain / 10).clamp(Duration::from_millis(200), HOUR)).await;
+    }
+}
+
+async fn catch_observers_up(hub: &Arc<Hub>) {
+    loop {
+        for observer in hub.options.feeds.names() {
+            let loaded =
+                load_lagging(hub, observer).await.inspect_err(|_| hub.observers_lag.notify_one());
+            report("find what an observer has missed", loaded);
+        }
+        hub.observers_lag.notified().await;
+        sleep(LAGGING_PAUSE.min(hub.options.unload)).await;
+    }
+}
+
+async fn load_lagging(hub: &Arc<Hub>, observer: &Name) -> Result<()> {
+    let mut after = Name::from("");
+    loop {
+        let page = hub.store.lagging(observer, &after, LAGGING_PAGE).await?;
+        page.iter().for_each(|name| _ = hub.inbox(name));
+        let Some(last) = page.get(LAGGING_PAGE - 1) else { return Ok(()) };
+        after = last.clone();
+        sleep(LAGGING_PAUSE).await;
+    }
+}
+
+fn report(task: &str, outcome: Result<()>) {
+    if let Err(error) = outcome {
+        tracing::warn!(%error, "cannot {task}");
+    }
+}

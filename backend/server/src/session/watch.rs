@@ -1,0 +1,97 @@
+//! What admins who watch are told: locks and clients, and never a node's text or props.
+
+use bytes::Bytes;
+use serde_json::{Map, Value, json};
+use tenure_engine::document::Document;
+use tenure_engine::session::{Output, Replica};
+use tenure_types::{Change, Error, Event, LockRecord, Name, Op};
+
+use super::{Outbox, line};
+use crate::auth::Grant;
+
+/// It starts with the locks of every session at once, so it is allowed more than a client.
+const UNSENT_BYTES: usize = 64 << 20;
+
+pub struct Watcher {
+    pub grant: Grant,
+    pub outbox: Outbox,
+}
+
+impl Watcher {
+    pub fn new(grant: Grant) -> Self {
+        Self { grant, outbox: Outbox::new(UNSENT_BYTES) }
+    }
+}
+
+pub fn state(session: &Name, replica: &Replica, now: u64) -> Bytes {
+    let locks = replica.locks();
+    let nodes = ancestry(replica.document(), locks.iter().flat_map(|lock| &lock.targets));
+    let clients: Vec<_> = replica.members().collect();
+    encode(json!({
+        "type": "session", "session": session, "seq": replica.seq(), "time": now, "clients": clients,
+        "locks": locks, "nodes": nodes, "policy": replica.policy(), "overrides": replica.overrides(),
+    }))
+}
+
+pub fn closed(session: &Name) -> Bytes {
+    encode(json!({ "type": "closed", "session": session }))
+}
+
+pub fn news(session: &Name, output: &Output, replica: &Replica, now: u64) -> Option<Bytes> {
+    let mut news = match output {
+        Output::Event(event) => of_event(event, replica)?,
+        Output::Reply { client, id, outcome: Err(error) } if !error.blockers.is_empty() => {
+            of_refusal(client, *id, error, now)
+        }
+        _ => return None,
+    };
+    news.as_object_mut()?.insert("session".into(), json!(session));
+    Some(encode(news))
+}
+
+fn of_event(event: &Event, replica: &Replica) -> Option<Value> {
+    let document = replica.document();
+    if let Change::Edited(edited) = &event.change {
+        let moved = edited.ops.iter().filter(|op| matches!(op, Op::Move { .. })).map(Op::node);
+        let nodes = ancestry(document, moved.filter(|node| replica.is_locked_within(node)));
+        return (!nodes.is_empty()).then(
+            || json!({ "type": "moved", "seq": event.seq, "time": event.time, "nodes": nodes }),
+        );
+    }
+    let mut news = serde_json::to_value(event).ok()?;
+    if let Change::Lock { lock } = &event.change {
+        news.as_object_mut()?
+            .insert("nodes".into(), ancestry(document, lock.targets.iter()).into());
+    }
+    Some(news)
+}
+
+/// A request that is refused on arrival leaves no event, yet is what contention mostly looks like.
+fn of_refusal(client: &Name, id: u64, error: &Error, now: u64) -> Value {
+    let brief = |lock: &LockRecord| json!({ "client": lock.client, "id": lock.id, "user": lock.user, "name": lock.name });
+    let blockers: Vec<Value> = error.blockers.iter().map(brief).collect();
+    json!({
+        "type": "refused", "time": now, "client": client, "id": id, "code": error.code,
+        "target": error.target, "blockers": blockers,
+    })
+}
+
+/// The parent and kind of each node and of all above it: enough to draw the lock tree.
+fn ancestry<'a>(document: &Document, nodes: impl Iterator<Item = &'a Name>) -> Map<String, Value> {
+    let mut ancestry = Map::new();
+    for node in nodes {
+        for entry in document.lineage(node) {
+            if ancestry
+                .insert(entry.id.to_string(), json!({ "parent": entry.parent, "kind": entry.kind }))
+                .is_some()
+            {
+                break;
+            }
+        }
+    }
+    ancestry
+}
+
+fn encode(message: Value) -> Bytes {
+    line(&message).into()
+}
