@@ -7,6 +7,7 @@
 //! | `TENURE_SEEDS=N` | Simulates that many seeds. |
 #![cfg(test)]
 
+mod fixtures;
 mod laws;
 mod oracle;
 mod scenario;
