@@ -1,6 +1,6 @@
 import { deferred } from "./deferred.js";
 import { Editor } from "./editor.js";
-import { check, TenureError } from "./errors.js";
+import { check, OUT_OF_REACH, TenureError } from "./errors.js";
 import { History } from "./history.js";
 import { equal, freeze } from "./json.js";
 import { Link, type Message } from "./link.js";
@@ -205,7 +205,7 @@ export class Core {
   }
 
   #giveUpLocks(reason: "left" | "silence"): void {
-    const error = new TenureError("unavailable", "the server cannot be reached");
+    const error = new TenureError("unavailable", OUT_OF_REACH);
     this.locker.abandonAll(reason, error, true);
   }
 

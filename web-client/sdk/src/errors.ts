@@ -9,6 +9,8 @@ export type ErrorCode = ServerErrorCode | "closed" | "unknown_outcome";
 /** Why a lock ended. `silence`: the server has been out of reach for so long that it may have. */
 export type LossReason = UnlockReason | "silence";
 
+export const OUT_OF_REACH = "the server cannot be reached";
+
 export interface ErrorDetails {
   blockers?: readonly LockRecord[];
   reason?: LossReason;

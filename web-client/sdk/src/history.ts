@@ -129,19 +129,19 @@ export class History {
 
 /** The edit's inverse, in a form of which a part can be kept when others build on the edit. */
 function undoing({ ops, inverse }: Pending): Op[] {
-  // A counter that the edit created is counted back, not unset: others may have added to it.
-  const counts = (node: string, key: string) => (op: Op) =>
-    op.op === "add" && op.node === node && op.key === key;
   const inserts = ops.filter((op) => op.op === "insert");
+  const counted = ops.filter((op) => op.op === "add");
+  const wasSet = (node: string) => ops.some((op) => op.op === "set" && op.node === node);
   return inverse.flatMap((op): Op[] => {
-    if (op.op === "set" && op.unset?.length === 1 && !op.props && !op.kind) {
-      const add = ops.find(counts(op.node, op.unset[0] as string));
-      if (add?.op === "add") return [{ op: "add", node: add.node, key: add.key, by: 0 - add.by }];
+    const { node } = op;
+    if (op.op === "set") {
+      // A counter that the edit created is counted back, not unset: others may have added to it.
+      const add = counted.find((add) => add.node === node && add.key === op.unset?.[0]);
+      return add && !wasSet(node) ? [{ op: "add", node, key: add.key, by: 0 - add.by }] : [op];
     }
-    if (op.op !== "remove") return [op];
-    const text = inserts.pop()?.text;
-    if (!Array.isArray(text)) return [op];
-    return [{ op: "text", node: op.node, delta: [{ delete: length(text) }] }, op];
+    const text = op.op === "remove" && inserts.pop()?.text;
+    const units = Array.isArray(text) ? length(text) : 0;
+    return units > 0 ? [{ op: "text", node, delta: [{ delete: units }] }, op] : [op];
   });
 }
 

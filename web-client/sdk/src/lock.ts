@@ -82,7 +82,8 @@ export class LockHandle implements Outgoing {
     this.id = id;
     this.#core.locker.noteSent(this);
     const { wait } = this.request;
-    const spent = Math.floor(performance.now() - this.#asked);
+    // Time spent offline or in line counts, in tenths of a second.
+    const spent = Math.floor((performance.now() - this.#asked) / 100) * 100;
     const left = typeof wait === "number" ? Math.max(0, wait - spent) : wait;
     return { type: "lock", ...this.request, wait: left };
   }

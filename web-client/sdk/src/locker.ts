@@ -144,7 +144,7 @@ export class Locker {
     const handle = this.#handle(record);
     if (!handle?.ended) cache.put(record);
     // A grant among the events that were missed may have ended since: `reconcile` judges it.
-    if (record.fence && status === "online") handle?.noteGrant(record.fence);
+    if (handle && record.fence && status === "online") this.#grant(handle, record.fence);
     if (record.state !== "waiting") return;
     if (handle) this.#queued.add(handle);
     if (record.client === this.#core.self.client) outbox.noteWaiting(record.id);
@@ -173,13 +173,14 @@ export class Locker {
   reconcile(): void {
     for (const [id, handle] of this.#sent) {
       const fence = handle.record?.fence;
-      if (fence) handle.noteGrant(fence);
+      if (fence) this.#grant(handle, fence);
       else if (handle.fence) handle.lose(lossError("left"));
       // Whatever was on its way when the socket was lost, no lock is left behind.
       if (!handle.ended) continue;
       const answer = () => this.forget(id);
       const prepare = () => (this.#sent.has(id) ? { type: "unlock", lock: id } : "drop");
-      if (handle.edits.size === 0) this.#core.outbox.push({ prepare, answer, retry: () => true });
+      const needed = !handle.implied && handle.edits.size > 0;
+      if (!needed) this.#core.outbox.push({ prepare, answer, retry: () => true });
     }
   }
 
@@ -196,6 +197,13 @@ export class Locker {
       if (handle.fence) handle.abandon(lossError(reason));
       else if (!(keepImplied && handle.implied)) handle.abandon(error);
     }
+  }
+
+  #grant(handle: LockHandle, fence: number): void {
+    if (handle.fence) return;
+    handle.noteGrant(fence);
+    const { lock } = handle;
+    for (const waiter of lock.waiters) this.#core.notifier.emit("asked", { lock, waiter });
   }
 
   #handle({ client, id }: { client: string; id: number }): LockHandle | undefined {

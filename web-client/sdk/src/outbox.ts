@@ -1,4 +1,4 @@
-import { TenureError } from "./errors.js";
+import { check, OUT_OF_REACH, TenureError } from "./errors.js";
 import { bytes } from "./json.js";
 import type { Done, Json, Welcome } from "./wire.js";
 
@@ -32,6 +32,7 @@ export class Outbox {
   readonly #sent = new Map<number, Outgoing>();
   /** Sent requests that the server is known to have read, though it has not answered. */
   readonly #waiting = new Set<number>();
+  readonly #oneOffs = new Set<Outgoing>();
   #nextId = 1;
   #link: { send(frame: string): void; welcome: Welcome } | undefined;
   #allowance = 0;
@@ -55,18 +56,23 @@ export class Outbox {
   }
 
   /**
-   * Sends any request, once, and resolves with its `ok`. It fails with `unknown_outcome` if the
-   * socket is lost first.
+   * Sends any request on the present socket, and resolves with its `ok`. It fails with
+   * `unavailable` if there is none, or if that socket is lost before the answer.
    */
   request<Reply extends Done>(request: object, urgent = false): Promise<Reply> {
     return new Promise((resolve, reject) => {
-      const answer = (reply: Done | TenureError) =>
-        reply instanceof TenureError ? reject(reply) : resolve(reply as Reply);
-      const retry = () => {
-        reject(new TenureError("unknown_outcome", "the connection was lost before the answer"));
-        return false;
+      check(this.#link, OUT_OF_REACH, "unavailable");
+      const item: Outgoing = {
+        prepare: () => (this.#oneOffs.has(item) ? request : "drop"),
+        answer: (reply) => {
+          this.#oneOffs.delete(item);
+          if (reply instanceof TenureError) reject(reply);
+          else resolve(reply as Reply);
+        },
+        retry: () => false,
       };
-      this.push({ prepare: () => request, answer, retry }, urgent);
+      this.#oneOffs.add(item);
+      this.push(item, urgent);
     });
   }
 
@@ -105,6 +111,7 @@ export class Outbox {
   pause(): void {
     this.#link = undefined;
     clearTimeout(this.#timer);
+    for (const item of this.#oneOffs) item.answer?.(new TenureError("unavailable", OUT_OF_REACH));
   }
 
   close(error: TenureError): void {

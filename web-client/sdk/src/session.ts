@@ -163,6 +163,12 @@ export class Session {
     await Promise.allSettled(calls.map((call) => call.outcome.promise));
   }
 
+  /** Makes a round trip, after which the replica has all that the server had before the call. */
+  async sync(): Promise<void> {
+    // No request has the id 0, so this does nothing; but its reply follows every earlier event.
+    await this.#core.outbox.request({ type: "unlock", lock: 0 });
+  }
+
   /** Undoes this client's latest step, as an edit. Resolves to false if there was none. */
   undo(options?: Pick<EditOptions, "origin">): Promise<boolean> {
     return this.#core.editor.travel("undo", options);

@@ -156,7 +156,7 @@ export interface Events {
   refused: Refusal;
   /** The lock cache has changed. */
   locks: undefined;
-  /** Someone has begun to wait for a lock that this client holds. */
+  /** Someone waits for a lock that this client holds, or has just been granted. */
   asked: { lock: Lock; waiter: LockRecord };
   /** One of this client's locks was lost, or an optimistic one denied. */
   lost: { lock: Lock; error: TenureError };

@@ -1,0 +1,195 @@
+import {
+  createContext,
+  type ReactNode,
+  useContext,
+  useEffect,
+  useMemo,
+  useRef,
+  useState,
+  useSyncExternalStore,
+} from "react";
+import { check } from "./errors.js";
+import { equal } from "./json.js";
+import { connect, type Session } from "./session.js";
+import type {
+  ConnectOptions,
+  Lock,
+  LockOptions,
+  LockView,
+  Node,
+  Status,
+  Targets,
+  Unsubscribe,
+} from "./types.js";
+import type { Peer } from "./wire.js";
+
+const Context = createContext<Session | undefined>(undefined);
+
+interface ConnectingProps extends Omit<ConnectOptions, "signal"> {
+  server: string | URL;
+  session: string;
+  /** Shown until the first connection is made. `error` is why the last attempt failed, if it did. */
+  fallback?: ReactNode | ((error: Error | undefined, retry: () => void) => ReactNode);
+  children?: ReactNode;
+}
+
+export type TenureProviderProps = ConnectingProps | { session: Session; children?: ReactNode };
+
+/** Connects to a session for as long as it is mounted, or provides one that is connected already. */
+export function TenureProvider(props: TenureProviderProps): ReactNode {
+  if (!("server" in props)) {
+    return <Context.Provider value={props.session}>{props.children}</Context.Provider>;
+  }
+  // A token function may be a new one at each render, and is still the same user's.
+  const token = typeof props.token === "function" || props.token;
+  const identity = JSON.stringify([props.server, props.session, props.name, token]);
+  return <Connection key={identity} {...props} />;
+}
+
+function Connection(props: ConnectingProps): ReactNode {
+  const latest = useRef(props);
+  const [attempt, setAttempt] = useState(0);
+  const [result, setResult] = useState<{ attempt: number; session?: Session; error?: Error }>();
+  useEffect(() => {
+    latest.current = props;
+  });
+
+  useEffect(() => {
+    const controller = new AbortController();
+    const { signal } = controller;
+    const { server, session: name, fallback, children, ...options } = latest.current;
+    const first = options.token;
+    if (typeof first === "function") {
+      options.token = () => {
+        const { token } = latest.current;
+        return typeof token === "function" ? token() : first();
+      };
+    }
+    // StrictMode's first mount is over by the next microtask, and so opens no socket.
+    const connecting = Promise.resolve().then(() => connect(server, name, { ...options, signal }));
+    connecting.then(
+      (session) => signal.aborted || setResult({ attempt, session }),
+      (error) => signal.aborted || setResult({ attempt, error }),
+    );
+    return () => {
+      controller.abort();
+      setResult(undefined);
+      connecting.then(
+        (session) => session.close(),
+        () => {},
+      );
+    };
+  }, [attempt]);
+
+  const { fallback, children } = props;
+  if (result?.session)
+    return <Context.Provider value={result.session}>{children}</Context.Provider>;
+  const retry = () => setAttempt(attempt + 1);
+  return typeof fallback === "function" ? fallback(result?.error, retry) : fallback;
+}
+
+export function useSession(): Session {
+  const session = useContext(Context);
+  check(session, "this hook must be used inside a TenureProvider");
+  return session;
+}
+
+/** One value of a session, and how to hear that it may have changed. */
+interface Source<T> {
+  subscribe(session: Session, key: string, listener: () => void): Unsubscribe;
+  /** Returns the same object for as long as the value is the same. */
+  read(session: Session, key: string, last: T | undefined): T;
+}
+
+function useSource<T>(source: Source<T>, key = ""): T {
+  const session = useSession();
+  const store = useMemo(() => {
+    let last: T | undefined;
+    return {
+      subscribe: (listener: () => void) => source.subscribe(session, key, listener),
+      read: () => {
+        last = source.read(session, key, last);
+        return last;
+      },
+    };
+  }, [source, session, key]);
+  return useSyncExternalStore(store.subscribe, store.read, store.read);
+}
+
+const NODE: Source<Node | undefined> = {
+  subscribe: (session, id, listener) => session.subscribe(id, listener),
+  read: (session, id) => session.node(id),
+};
+
+const CHILD_IDS: Source<readonly string[]> = {
+  subscribe: (session, id, listener) => session.subscribeChildren(id, listener),
+  read: (session, id) => session.childIds(id),
+};
+
+const LOCK: Source<LockView> = {
+  subscribe: (session, _, listener) => session.on("locks", listener),
+  read(session, target, last) {
+    const view = session.locks.view(target);
+    return last && equal(view, last) ? last : view;
+  },
+};
+
+const PEERS: Source<readonly Peer[]> = {
+  subscribe: (session, _, listener) => session.on("peers", listener),
+  read: (session) => session.peers,
+};
+
+const STATUS: Source<Status> = {
+  subscribe: (session, _, listener) => session.on("status", listener),
+  read: (session) => session.status,
+};
+
+export function useNode(id: string): Node | undefined {
+  return useSource(NODE, id);
+}
+
+export function useChildIds(id: string): readonly string[] {
+  return useSource(CHILD_IDS, id);
+}
+
+/** Who holds the target, who waits for it, and whether this client can edit it. */
+export function useLock(target: string): LockView {
+  return useSource(LOCK, target);
+}
+
+export function usePeers(): readonly Peer[] {
+  return useSource(PEERS);
+}
+
+export function useStatus(): Status {
+  return useSource(STATUS);
+}
+
+/**
+ * Takes an optimistic lock while the component is mounted, or none for `null`. A lock that is denied
+ * or lost is not asked for again until the targets or the options change.
+ */
+export function useHeldLock(
+  targets: Targets | null,
+  options: Omit<LockOptions, "signal"> = {},
+): { lock: Lock | undefined; state: Lock["state"] | undefined } {
+  const session = useSession();
+  const request = targets === null ? undefined : JSON.stringify([targets, options]);
+  const [held, setHeld] = useState<{ lock: Lock; state: Lock["state"] }>();
+  useEffect(() => {
+    if (request === undefined) return;
+    const lock = session.optimisticLock(...(JSON.parse(request) as [Targets, LockOptions]));
+    const update = () => {
+      const { state } = lock;
+      setHeld((old) => (old?.lock === lock && old.state === state ? old : { lock, state }));
+    };
+    const stops = [session.on("locks", update), session.on("lost", update)];
+    update();
+    return () => {
+      for (const stop of stops) stop();
+      lock.release();
+      setHeld(undefined);
+    };
+  }, [session, request]);
+  return { lock: held?.lock, state: held?.state };
+}
