@@ -56,9 +56,14 @@ export class Room {
 
   /** A client whose link the test controls. */
   async joinFar(name: string, options?: ConnectOptions): Promise<[Session, Relay]> {
+    const relay = await this.relay();
+    return [await this.join(name, options, relay.url), relay];
+  }
+
+  async relay(): Promise<Relay> {
     const relay = await Relay.start(this.server.url);
     onTestFinished(() => relay.stop());
-    return [await this.join(name, options, relay.url), relay];
+    return relay;
   }
 
   locks() {

@@ -1,0 +1,7 @@
+import { defineConfig } from "vitest/config";
+import tests from "./vitest.config.js";
+
+export default defineConfig({
+  ...tests,
+  test: { ...tests.test, include: ["*/bench/*.ts"], maxWorkers: 1, disableConsoleIntercept: true },
+});

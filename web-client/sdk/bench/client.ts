@@ -1,0 +1,66 @@
+// Measures the module that the server serves, against that server.
+
+import { gzipSync } from "node:zlib";
+import type * as Client from "tenure-client";
+import { expect, onTestFinished, test } from "vitest";
+import { WebSocket } from "ws";
+import { Server } from "../../testing/server.js";
+
+const PARAGRAPHS = 10_000;
+const KEYSTROKES = 3000;
+const SENTENCE = "The quick brown fox jumps over the lazy dog. ".repeat(5);
+
+function report(what: string, samples: number[]): void {
+  const sorted = samples.sort((a, b) => a - b);
+  const at = (share: number) => sorted[Math.floor(sorted.length * share)]?.toFixed(3);
+  console.log(`${what}: median ${at(0.5)} ms, 90th ${at(0.9)} ms, 99th ${at(0.99)} ms`);
+}
+
+test(`the client's size, and a keystroke among ${PARAGRAPHS} paragraphs`, async () => {
+  const server = await Server.start({ flags: ["--rate", "0"] });
+  onTestFinished(() => server.stop());
+  const source = await (await fetch(`${server.url}/client.js`)).text();
+  console.log(`/client.js: ${source.length} bytes, ${gzipSync(source).length} gzipped`);
+  const module = `data:text/javascript;base64,${Buffer.from(source).toString("base64")}`;
+  const { connect }: typeof Client = await import(module);
+
+  const ids = Array.from({ length: PARAGRAPHS }, (_, index) => `p${index}`);
+  const paragraph = { op: "insert", parent: "root", kind: "paragraph", text: SENTENCE } as const;
+  await server.edit(
+    "bench",
+    ids.map((node) => ({ ...paragraph, node })),
+  );
+
+  const [local, confirmed, remote]: [number[], number[], number[]] = [[], [], []];
+  const timed = (samples: number[]) =>
+    class extends WebSocket {
+      override emit(event: string, ...args: unknown[]): boolean {
+        const start = performance.now();
+        const heard = super.emit(event, ...args);
+        const took = performance.now() - start;
+        if (event === "message" && (args[0] as Buffer).includes('"edited"')) samples.push(took);
+        return heard;
+      }
+    };
+  const ada = await connect(server.url, "bench", { name: "Ada", WebSocket: timed(confirmed) });
+  const bob = await connect(server.url, "bench", { name: "Bob", WebSocket: timed(remote) });
+  let renders = 0;
+  for (const session of [ada, bob]) {
+    onTestFinished(() => session.close());
+    for (const id of ids) session.subscribe(id, () => renders++);
+  }
+
+  for (let key = 0; key < KEYSTROKES; key++) {
+    const node = ids[(Math.floor(key / 50) * 997) % PARAGRAPHS] as string;
+    const start = performance.now();
+    ada.select(node);
+    const stored = ada.edit([{ op: "text", node, delta: [{ retain: 100 }, { insert: "x" }] }]);
+    local.push(performance.now() - start);
+    await stored;
+  }
+  await bob.sync();
+  expect(renders).toBe(2 * KEYSTROKES);
+  report("own keystroke, selected and shown", local);
+  report("its confirmation", confirmed);
+  report("another's keystroke, parsed and shown", remote);
+});
