@@ -1,0 +1,67 @@
+import { Moon, Sun } from "lucide-react";
+import type { ReactNode } from "react";
+import { useEffect } from "react";
+import { currentPage, EMBEDDED, type PageName, pageUrl, parameter } from "./address.js";
+import { Toasts } from "./Toasts.js";
+import { setTheme, useTheme } from "./theme.js";
+
+const LINKS: [PageName, string][] = [
+  ["editor", "Editor"],
+  ["whiteboard", "Whiteboard"],
+  ["dashboard", "Dashboard"],
+];
+
+interface PageProps {
+  /** For the tab. */
+  title?: string;
+  /** Shown at the end of the header. */
+  aside?: ReactNode;
+  children: ReactNode;
+}
+
+/** The header, and below it a `main` that fills the rest of the window and scrolls. */
+export function Page({ title, aside, children }: PageProps): ReactNode {
+  useEffect(() => {
+    document.title = title ? `${title} · Tenure` : "Tenure";
+  }, [title]);
+  return (
+    <div className="page">
+      {!EMBEDDED && <Header>{aside}</Header>}
+      <main>{children}</main>
+      <Toasts />
+    </div>
+  );
+}
+
+function Header({ children }: { children: ReactNode }): ReactNode {
+  const other = useTheme() === "dark" ? "light" : "dark";
+  const name = parameter("name");
+  return (
+    <header className="header">
+      <a className="brand" href={pageUrl("home")}>
+        <img src="icon.svg" alt="" width="24" height="24" />
+        <span>Tenure</span>
+      </a>
+      <nav aria-label="Pages">
+        {LINKS.map(([page, label]) => (
+          <a
+            key={page}
+            href={pageUrl(page, name ? { name } : {})}
+            aria-current={page === currentPage() ? "page" : undefined}
+          >
+            {label}
+          </a>
+        ))}
+      </nav>
+      <div className="header-aside">{children}</div>
+      <button
+        type="button"
+        className="button quiet icon"
+        aria-label={`Use the ${other} theme`}
+        onClick={() => setTheme(other)}
+      >
+        {other === "dark" ? <Moon /> : <Sun />}
+      </button>
+    </header>
+  );
+}

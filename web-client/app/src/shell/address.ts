@@ -1,0 +1,25 @@
+// What the page's address says. Every address is relative, so the app works under a proxy's path.
+
+export type PageName = "home" | "editor" | "whiteboard" | "dashboard";
+
+/** The server's root, ending in a slash. Resolve API paths against it: `v1/sessions`. */
+export const SERVER = new URL(".", location.href);
+
+export function currentPage(): PageName {
+  const last = location.pathname.slice(SERVER.pathname.length);
+  return last === "editor" || last === "whiteboard" || last === "dashboard" ? last : "home";
+}
+
+export function pageUrl(page: PageName, query: Record<string, string> = {}): string {
+  const url = new URL(page === "home" ? "." : page, SERVER);
+  url.search = new URLSearchParams(query).toString();
+  return url.href;
+}
+
+/** A parameter of this page's query. An empty one counts as absent. */
+export function parameter(name: string): string | undefined {
+  return new URLSearchParams(location.search).get(name) || undefined;
+}
+
+/** Whether this page is one of the home page's frames, and so leaves out the navigation. */
+export const EMBEDDED = window.parent !== window;

@@ -1,0 +1,35 @@
+import type { Session } from "tenure-client";
+import { parameter } from "./address.js";
+import { stored } from "./storage.js";
+
+/** Each carries white text at a contrast of 4.5 or more, and shows on both themes' surfaces. */
+const COLORS = "#c2410c #2563eb #15803d #9333ea #be185d #0e7490 #a16207 #4f46e5".split(" ");
+const ANIMALS = "Otter Heron Lynx Finch Badger Ibis Marten Wren Hare Tern Stoat Crane".split(" ");
+
+/** A user's colour, as `#rrggbb`. It is the same on every page and in every tab. */
+export function personColor(user: string): string {
+  let hash = 0;
+  for (const character of user) hash = (hash * 31 + (character.codePointAt(0) ?? 0)) % 65521;
+  return COLORS[hash % COLORS.length] as string;
+}
+
+/** What to call the holder of a lock, or a peer. */
+export function personLabel(
+  { self }: Session,
+  person: { client: string; user: string; name: string },
+): string {
+  if (person.client === self.client) return "You";
+  return person.user === self.user ? "You, in another tab" : person.name;
+}
+
+export const savedName = stored("localStorage", "name");
+
+/** The name in the address, or else the one that this browser has used, or else a new one. */
+export function ownName(): string {
+  const known = parameter("name") ?? savedName.get();
+  if (known) return known;
+  const pick = (count: number) => Math.floor(Math.random() * count);
+  const name = `${ANIMALS[pick(ANIMALS.length)]} ${10 + pick(90)}`;
+  savedName.set(name);
+  return name;
+}
