@@ -12,7 +12,7 @@ use std::process::ExitCode;
 
 use support::Trace;
 
-/// Each figure is the median of this many runs.
+/// How many runs go into each figure.
 const RUNS: usize = 5;
 
 // One thread drives both clients, which leaves the other cores to the server.
@@ -47,10 +47,4 @@ async fn main() -> ExitCode {
 /// Cargo runs a benchmark in its package's directory, but leaves the shell's `PWD` alone.
 fn from_callers_directory(path: &str) -> PathBuf {
     Path::new(&std::env::var_os("PWD").unwrap_or_default()).join(path)
-}
-
-fn median(samples: impl IntoIterator<Item = f64>) -> f64 {
-    let mut samples = Vec::from_iter(samples);
-    samples.sort_by(f64::total_cmp);
-    samples[samples.len() / 2]
 }

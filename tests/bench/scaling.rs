@@ -1,12 +1,13 @@
 //! What a request costs the server in a large, heavily locked session and in a small one.
 
 use std::fmt::{self, Write};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use crate::RUNS;
 use crate::support::{Client, Pipeline, Server, Setup, Slot, edit, op};
-use crate::{RUNS, median};
 
-const REQUESTS: usize = 100_000;
+/// In one run. The runs of a workload together span several snapshots of the large session.
+const REQUESTS: usize = 200_000;
 const PER_FRAME: usize = 64;
 /// One paragraph in this many is locked by somebody else.
 const LOCKED_EVERY: usize = 10;
@@ -14,6 +15,7 @@ const LOCKED_EVERY: usize = 10;
 /// Pairs of requests, of which the second undoes the first, so that a session keeps its size.
 #[derive(Clone, Copy)]
 enum Workload {
+    Typing,
     Text,
     Structure,
     Locks,
@@ -22,7 +24,8 @@ enum Workload {
 impl Workload {
     fn title(self) -> &'static str {
         match self {
-            Self::Text => "Type or delete a character",
+            Self::Typing => "Keystroke in one paragraph",
+            Self::Text => "Keystroke in a random paragraph",
             Self::Structure => "Insert or remove a paragraph",
             Self::Locks => "Lock or unlock a paragraph",
         }
@@ -37,7 +40,7 @@ impl Workload {
             (Self::Locks, false) => {
                 return write!(out, r#""type":"unlock","lock":{}"#, slot.id - 1);
             }
-            (Self::Text, _) => {
+            (Self::Typing | Self::Text, _) => {
                 let step = if first { r#"{"insert":"x"}"# } else { r#"{"delete":1}"# };
                 format!(r#""op":"text","node":"p{paragraph}","delta":[{{"retain":4}},{step}]"#)
             }
@@ -49,13 +52,6 @@ impl Workload {
         };
         write!(out, r#""type":"edit","base":{},"ops":[{{{op}}}]"#, slot.seq)
     }
-}
-
-/// Microseconds a request.
-struct Cost {
-    elapsed: f64,
-    /// Of all the server's threads. Not a number where there is no `/proc`.
-    cpu: f64,
 }
 
 /// A server with one session: a window of paragraphs, and a client to measure with.
@@ -91,27 +87,24 @@ impl Session {
         Self { server, client, paragraphs, random: fastrand::Rng::with_seed(1) }
     }
 
-    /// Spreads the workload at random over all the paragraphs that are not locked.
-    async fn measure(&mut self, workload: Workload) -> Cost {
-        let mut paragraph = 0;
+    /// Spreads the workload at random over the paragraphs that are not locked.
+    async fn run(&mut self, workload: Workload) -> Duration {
+        let mut paragraph = 1;
         let write = |out: &mut String, slot: Slot| {
-            if slot.index.is_multiple_of(2) {
+            if slot.index.is_multiple_of(2) && !matches!(workload, Workload::Typing) {
                 let locked = self.random.usize(..self.paragraphs / LOCKED_EVERY) * LOCKED_EVERY;
                 paragraph = locked + self.random.usize(1..LOCKED_EVERY);
             }
             workload.write(out, slot, paragraph)
         };
-        let (started, cpu_before) = (Instant::now(), cpu_seconds(&self.server));
+        let started = Instant::now();
         Pipeline::new(&mut self.client, REQUESTS, PER_FRAME, write).run().await;
-        let each = |seconds: f64| seconds * 1e6 / REQUESTS as f64;
-        Cost {
-            elapsed: each(started.elapsed().as_secs_f64()),
-            cpu: each(cpu_seconds(&self.server) - cpu_before),
-        }
+        started.elapsed()
     }
 }
 
-/// User and system time: the 14th and 15th fields of Linux's `stat`, in hundredths of a second.
+/// User and system time of all threads: the 14th and 15th fields of Linux's `stat`, which count
+/// hundredths of a second. Not a number where there is no `/proc`.
 fn cpu_seconds(server: &Server) -> f64 {
     let Ok(stat) = std::fs::read_to_string(format!("/proc/{}/stat", server.process_id())) else {
         return f64::NAN;
@@ -121,23 +114,29 @@ fn cpu_seconds(server: &Server) -> f64 {
     ticks.map(|ticks| ticks.parse::<f64>().unwrap()).sum::<f64>() / 100.0
 }
 
+/// Gives means, since a median would leave out the runs in which a snapshot fell.
 pub async fn report() {
-    let (mut small, mut large) = (Session::new(100).await, Session::new(100_000).await);
+    let mut sessions = [Session::new(100).await, Session::new(100_000).await];
     println!("| Request | Measure | Small, µs | Large, µs | Ratio |");
     println!("|---|---|--:|--:|--:|");
-    for workload in [Workload::Text, Workload::Structure, Workload::Locks] {
-        // In turns, so that other load on the machine falls on both alike.
-        let mut runs = Vec::new();
-        for _ in 0..RUNS {
-            runs.push((small.measure(workload).await, large.measure(workload).await));
+    for workload in [Workload::Typing, Workload::Text, Workload::Structure, Workload::Locks] {
+        let cpu_before = sessions.each_ref().map(|session| cpu_seconds(&session.server));
+        let mut elapsed = [0.0; 2];
+        // In turns, so that other load on the machine falls on both alike. The small one goes
+        // last, which gives the large one's last snapshot time to be counted.
+        for side in [1, 0].repeat(RUNS) {
+            elapsed[side] += sessions[side].run(workload).await.as_secs_f64();
         }
-        let row = |measure: &str, of: fn(&Cost) -> f64| {
-            let small = median(runs.iter().map(|(small, _)| of(small)));
-            let large = median(runs.iter().map(|(_, large)| of(large)));
+        let cpu = [0, 1].map(|side| cpu_seconds(&sessions[side].server) - cpu_before[side]);
+        for (measure, seconds) in [("server CPU", cpu), ("elapsed", elapsed)] {
+            let [small, large] = seconds.map(|total| total * 1e6 / (RUNS * REQUESTS) as f64);
             let (title, ratio) = (workload.title(), large / small);
             println!("| {title} | {measure} | {small:.1} | {large:.1} | {ratio:.2} |");
-        };
-        row("server CPU", |cost| cost.cpu);
-        row("elapsed", |cost| cost.elapsed);
+        }
     }
+    let [_, large] = sessions;
+    let killed = Instant::now();
+    let locks = large.server.crash_and_restart().await.locks().await;
+    println!("\nThe large session is back {} ms after SIGKILL.", killed.elapsed().as_millis());
+    assert_eq!(locks.as_array().unwrap().len(), large.paragraphs / LOCKED_EVERY);
 }

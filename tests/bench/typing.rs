@@ -1,7 +1,7 @@
 //! How many keystrokes a second one client can store while another watches.
 
+use crate::RUNS;
 use crate::support::{Trace, replay};
-use crate::{RUNS, median};
 
 pub async fn report(traces: &[(String, Trace)]) {
     println!("| Trace | Edits | Edits a frame | Edits a second | Slowest run | Restart, ms |");
@@ -21,4 +21,10 @@ pub async fn report(traces: &[(String, Trace)]) {
             );
         }
     }
+}
+
+fn median(samples: impl IntoIterator<Item = f64>) -> f64 {
+    let mut samples = Vec::from_iter(samples);
+    samples.sort_by(f64::total_cmp);
+    samples[samples.len() / 2]
 }
