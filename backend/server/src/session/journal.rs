@@ -16,9 +16,12 @@ use crate::store::{
     self, Append, Restored, Result, Run, StoreError, StoredSnapshot, encode_snapshot,
 };
 
-/// A snapshot is due when the log since the last one passes this, and the last one's size. So
-/// loading reads little log, and snapshots never cost more to write than the log did.
+/// A snapshot is due when the log since the last one passes this, and `LOG_PER_SNAPSHOT` times the
+/// last one's size.
 const SNAPSHOT_AFTER_BYTES: usize = 1 << 20;
+/// A byte of snapshot costs about as much to make as a byte of log. So this keeps snapshots to a
+/// small share of a large session's work, at the price of more log to read when it loads.
+const LOG_PER_SNAPSHOT: usize = 4;
 const RUNS_KEPT: usize = 256;
 
 pub struct Journal {
@@ -108,7 +111,8 @@ impl Journal {
     /// Starts to store a batch that brought the session to `replica`. None may be under way.
     pub fn write(&mut self, mut batch: Batch, replica: &Replica) {
         self.log_bytes += batch.bytes();
-        if self.log_bytes > SNAPSHOT_AFTER_BYTES.max(self.snapshot_bytes.load(Ordering::Relaxed)) {
+        let due = self.snapshot_bytes.load(Ordering::Relaxed).saturating_mul(LOG_PER_SNAPSHOT);
+        if self.log_bytes > due.max(SNAPSHOT_AFTER_BYTES) {
             self.log_bytes = 0;
             self.snapshot_bytes.store(usize::MAX, Ordering::Relaxed);
             let (tasks, save) = (self.hub.tasks.clone(), self.snapshot_task(replica.snapshot()));
