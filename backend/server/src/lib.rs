@@ -7,6 +7,7 @@ mod auth;
 #[doc(hidden)]
 pub mod cli;
 mod clock;
+mod cluster;
 mod config;
 mod hooks;
 mod http;

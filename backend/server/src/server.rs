@@ -13,7 +13,7 @@ use crate::clock::millis;
 use crate::config::ConfigFile;
 use crate::hooks::{Feeds, NamedObserver, Observer, SlowVetoer, Vetoer, Vetoers};
 use crate::session::Hub;
-use crate::{http, store};
+use crate::{http, outbound, store};
 
 const YEAR: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 
@@ -29,6 +29,8 @@ pub struct Options {
     pub rate: u32,
     pub unload: Duration,
     pub retain: Option<Duration>,
+    pub lease: Duration,
+    pub advertise: String,
     pub insecure: bool,
     pub origins: Vec<String>,
     pub auth: Auth,
@@ -46,6 +48,8 @@ pub struct Builder {
     rate: u32,
     unload: Duration,
     retain: Option<Duration>,
+    lease: Duration,
+    advertise: Option<String>,
     insecure: bool,
     origins: Vec<String>,
     auth: AuthSettings,
@@ -54,7 +58,7 @@ pub struct Builder {
 }
 
 impl Builder {
-    /// A SQLite path, or `memory`.
+    /// A SQLite path, a `postgres://` URL, or `memory`.
     pub fn store(self, store: impl Into<String>) -> Self {
         Self { store: store.into(), ..self }
     }
@@ -87,6 +91,17 @@ impl Builder {
     /// How long history is kept. Without this it is kept for ever.
     pub fn retain(self, retain: Duration) -> Self {
         Self { retain: Some(retain), ..self }
+    }
+
+    /// How long the other servers of a cluster wait for this one before they take its sessions.
+    pub fn lease(self, lease: Duration) -> Self {
+        Self { lease, ..self }
+    }
+
+    /// The URL at which the other servers of a cluster reach this one's [`Server::router`]. A
+    /// PostgreSQL store needs it.
+    pub fn advertise(self, url: impl Into<String>) -> Self {
+        Self { advertise: Some(url.into()), ..self }
     }
 
     /// Lets a server with no authentication answer callers beyond this machine.
@@ -140,16 +155,33 @@ impl Builder {
     pub async fn start(self) -> Result<Server, StartError> {
         let location = self.store.clone();
         let options = self.options().map_err(StartError)?;
-        let store = store::open(&location).await.map_err(|error| StartError(error.0))?;
+        let store = store::open(&location, &options.advertise, options.lease)
+            .await
+            .map_err(|error| StartError(error.0))?;
         Ok(Server { hub: Hub::start(store, options) })
     }
 
     fn options(self) -> Result<Options, String> {
-        let Self { ping, grace, rate, unload, retain, insecure, .. } = self;
-        if ping < Duration::from_millis(1) || [ping, grace, unload].iter().any(|time| *time > YEAR)
+        let Self { ping, grace, rate, unload, retain, lease, insecure, .. } = self;
+        if ping < Duration::from_millis(1)
+            || [ping, grace, unload, lease].iter().any(|time| *time > YEAR)
         {
             return Err("--ping must be at least 1ms, and no duration more than a year".into());
         }
+        if lease < Duration::from_millis(100) {
+            return Err("--lease must be at least 100ms".into());
+        }
+        let advertise = match &self.advertise {
+            Some(url) => outbound::parse_url(url)
+                .map_err(|fault| format!("--advertise: {fault}"))?
+                .as_str()
+                .trim_end_matches('/')
+                .into(),
+            None if store::is_postgres(&self.store) => {
+                return Err("a PostgreSQL store needs a URL to advertise".into());
+            }
+            None => String::new(),
+        };
         let file = self.config.as_deref().map(ConfigFile::read).transpose()?;
         let ConfigFile { policy, limits, vetoer, observer } = file.unwrap_or_default();
         let observers = observer
@@ -162,6 +194,8 @@ impl Builder {
             rate,
             unload,
             retain,
+            lease,
+            advertise,
             insecure,
             origins: self
                 .origins
@@ -190,6 +224,8 @@ impl Server {
             rate: 2000,
             unload: Duration::from_secs(30),
             retain: None,
+            lease: Duration::from_secs(3),
+            advertise: None,
             insecure: false,
             origins: Vec::new(),
             auth: AuthSettings::default(),

@@ -82,11 +82,7 @@ impl Auth {
     ) -> Result<Grant, Error> {
         let name = name.filter(|name| !name.is_empty());
         let grant = match (&self.keys, token) {
-            (None, _) => {
-                let name = name.unwrap_or_else(|| "anonymous".into());
-                let user = User { id: name.clone(), name, role: Role::Admin, priority: 0 };
-                Grant { user, sessions: vec!["*".into()], expires: None }
-            }
+            (None, _) => Grant::unlimited(name.unwrap_or_else(|| "anonymous".into())),
             (Some(_), None) => return Err(Unauthorized.because("this server needs a token")),
             (Some(keys), Some(token)) => self.verify(keys, token).await?.into_grant(name)?,
         };
@@ -101,6 +97,16 @@ impl Auth {
 }
 
 impl Grant {
+    /// For another server of the cluster.
+    pub fn of_cluster() -> Self {
+        Self::unlimited("cluster".into())
+    }
+
+    fn unlimited(name: Name) -> Self {
+        let user = User { id: name.clone(), name, role: Role::Admin, priority: 0 };
+        Self { user, sessions: vec!["*".into()], expires: None }
+    }
+
     pub fn covers(&self, session: &str) -> bool {
         self.sessions
             .iter()

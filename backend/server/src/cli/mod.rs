@@ -42,6 +42,15 @@ enum Command {
         #[arg(long, env = "TENURE_STORE", default_value = "tenure.db", hide_env_values = true)]
         store: String,
     },
+    /// Move a SQLite store, whole, into an empty PostgreSQL database; stop its server first
+    Migrate {
+        /// The SQLite file, which is left as it is
+        #[arg(long, env = "TENURE_FROM", default_value = "tenure.db", value_name = "FILE")]
+        from: PathBuf,
+        /// A postgres:// URL
+        #[arg(long, env = "TENURE_TO", hide_env_values = true, value_name = "URL")]
+        to: String,
+    },
     /// Print a script that completes tenure's commands in a shell
     Completions {
         /// The shell to write it for
@@ -63,6 +72,12 @@ pub fn main() -> ExitCode {
         Command::Backup { file, store } => {
             store::backup(store.as_ref(), &file).map_err(|error| format!("cannot back up: {error}"))
         }
+        Command::Migrate { from, to } => block_on(async {
+            let moved = store::move_from_sqlite(&from, &to)
+                .await
+                .map_err(|error| format!("cannot migrate: {error}"))?;
+            client::print(&format!("sessions moved: {moved}"))
+        }),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "tenure", &mut script);

@@ -1,6 +1,7 @@
 //! `tenure serve`.
 
 use std::io::{self, IsTerminal, Write};
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -14,7 +15,7 @@ use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{EnvFilter, Layer};
 
-use crate::{Builder, Server};
+use crate::{Builder, Server, store};
 
 /// How long a stopping server waits for HTTP responses that are still being sent.
 const HTTP_DRAIN: Duration = Duration::from_secs(2);
@@ -24,7 +25,7 @@ pub struct Args {
     /// The address to listen on; port 0 picks a free one
     #[arg(long, env = "TENURE_LISTEN", default_value = "127.0.0.1:7700", value_name = "HOST:PORT")]
     listen: String,
-    /// Where sessions are kept: a SQLite file, or `memory`
+    /// Where sessions are kept: a SQLite file, a postgres:// URL, or `memory`
     #[arg(long, env = "TENURE_STORE", default_value = "tenure.db", hide_env_values = true)]
     store: String,
     /// A TOML file with the policy, the limits, vetoers and observers
@@ -45,6 +46,12 @@ pub struct Args {
     /// How long history is kept, such as 30d; by default for ever. Documents are always kept
     #[arg(long, env = "TENURE_RETAIN", value_parser = parse_duration, value_name = "DURATION")]
     retain: Option<Duration>,
+    /// In a cluster, how long the others wait for a silent server before they take its sessions
+    #[arg(long, env = "TENURE_LEASE", default_value = "3s", value_parser = parse_duration, value_name = "DURATION")]
+    lease: Duration,
+    /// In a cluster, where the other servers reach this one; by default the address listened on
+    #[arg(long, env = "TENURE_ADVERTISE", value_name = "URL")]
+    advertise: Option<String>,
     /// Require tokens signed with this secret (HS256), of at least 32 bytes
     #[arg(long, env = "TENURE_SECRET", hide_env_values = true, allow_hyphen_values = true)]
     secret: Option<String>,
@@ -103,7 +110,7 @@ fn start_logging(args: &Args) -> Result<(), String> {
     tracing::subscriber::set_global_default(subscriber).map_err(|error| error.to_string())
 }
 
-fn builder(args: Args) -> Builder {
+fn builder(args: Args, address: SocketAddr) -> Builder {
     fn given<T>(builder: Builder, value: Option<T>, set: fn(Builder, T) -> Builder) -> Builder {
         value.into_iter().fold(builder, set)
     }
@@ -114,6 +121,8 @@ fn builder(args: Args) -> Builder {
         .ping(args.ping)
         .rate(args.rate)
         .unload(args.unload)
+        .lease(args.lease)
+        .advertise(args.advertise.unwrap_or_else(|| format!("http://{address}")))
         .insecure(args.insecure);
     builder = given(builder, args.config, Builder::config);
     builder = given(builder, args.retain, Builder::retain);
@@ -129,7 +138,15 @@ async fn serve(args: Args) -> Result<(), String> {
     let (open, insecure) = (args.secret.is_none() && args.jwks.is_none(), args.insecure);
     let listener = listen(&args.listen, insecure || !open).await?;
     let address = listener.local_addr().map_err(|error| error.to_string())?;
-    let server = builder(args).start().await.map_err(|error| error.to_string())?;
+    let unreachable = store::is_postgres(&args.store)
+        && args.advertise.is_none()
+        && address.ip().is_unspecified();
+    let server = builder(args, address).start().await.map_err(|error| error.to_string())?;
+    if unreachable {
+        tracing::warn!(
+            "servers on other machines cannot reach this one at {address}: see --advertise"
+        );
+    }
     if open {
         let reach = if insecure { "whoever can reach it" } else { "everyone on this machine" };
         tracing::warn!("no authentication: {reach} is an admin; see --secret and --jwks");

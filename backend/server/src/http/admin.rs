@@ -12,10 +12,12 @@ use futures_util::{StreamExt, stream};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tenure_types::{Done, Name, Policy, PolicyPatch, parse_json};
+use tokio_util::task::AbortOnDropHandle;
 
 use super::Refusal;
 use super::extract::{Caller, Page, Path, Query, Session, page_size, text};
-use crate::session::{Call, Hub, Outgoing, Watcher};
+use crate::cluster;
+use crate::session::{Call, Hub, Outgoing, Watcher, Watching};
 use crate::store::Listed;
 
 /// Shorter than any proxy's idle timeout.
@@ -111,23 +113,24 @@ pub async fn set_policy(
     policy(State(hub), session).await
 }
 
-struct Watching(Arc<Hub>, Arc<Watcher>);
-
-impl Drop for Watching {
-    fn drop(&mut self) {
-        self.0.unwatch(&self.1);
-    }
-}
-
 /// Server-sent events. The stream ends when the token expires, or its reader falls too far behind.
 pub async fn watch(State(hub): State<Arc<Hub>>, Caller(grant): Caller) -> impl IntoResponse {
     let end = futures_util::future::select(
         Box::pin(grant.expiry()),
         Box::pin(hub.stopping.clone().cancelled_owned()),
     );
-    let watcher = Arc::new(Watcher::new(grant));
-    hub.watch(&watcher);
-    let news = stream::unfold(Watching(hub, watcher), async |watching| {
+    let (watcher, source): (_, Box<dyn Send>) = match hub.store.membership() {
+        Some(membership) => {
+            let watcher = Arc::new(Watcher::new(grant));
+            let merging = tokio::spawn(cluster::watch::merge(hub, membership, watcher.clone()));
+            (watcher, Box::new(AbortOnDropHandle::new(merging)))
+        }
+        None => {
+            let watching = Watching::start(&hub, grant);
+            (watching.watcher.clone(), Box::new(watching))
+        }
+    };
+    let news = stream::unfold((source, watcher), async |watching| {
         let chunk = match tokio::time::timeout(KEEP_ALIVE, watching.1.outbox.next()).await {
             Ok(Outgoing::Lines(lines)) => {
                 let lines = lines.split_inclusive(|byte| *byte == b'\n');

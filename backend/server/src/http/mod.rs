@@ -22,7 +22,7 @@ use tenure_types::{Done, PolicyPatch};
 use crate::session::Hub;
 pub use guard::parse_origin;
 use openapi::Api;
-use refusal::Refusal;
+pub use refusal::Refusal;
 
 pub fn router(hub: Arc<Hub>) -> Router {
     let mut api = Api::default();
@@ -131,5 +131,6 @@ pub fn router(hub: Arc<Hub>) -> Router {
         .layer(guard::cors())
         .merge(assets::routes())
         .layer(from_fn_with_state(hub.clone(), guard::admit))
+        .merge(crate::cluster::routes())
         .with_state(hub)
 }

@@ -4,8 +4,9 @@ use tenure_types::{Ledger, Member, Name, Peer, Resume, User, Welcome};
 
 use super::batch::Delivery;
 use super::driver::Driver;
-use super::{Arrival, Closing, Opening, keys};
+use super::{Arrival, Closing, Greeting, Opening, Route, keys};
 use crate::clock::millis;
+use crate::cluster::messages::Down;
 use crate::store::Result;
 
 /// A client whose key is genuine and who is still remembered.
@@ -19,7 +20,8 @@ struct Known {
 
 impl Driver {
     pub(super) async fn admit(&mut self, arrival: Arrival) -> Result<()> {
-        let Arrival { connection, mut user, nameless, resume, outbox, answer } = arrival;
+        let Arrival { connection, greeting: Greeting { mut user, nameless, resume }, route } =
+            arrival;
         let known = match resume {
             Some(resume) => self.recognize(resume).await?,
             None => None,
@@ -43,9 +45,24 @@ impl Driver {
         self.clients.insert(connection, client.clone());
         self.connections.insert(client.clone(), connection);
 
-        let opening = self.opening(&client, user, resumed.then_some(ledger), replay_from);
-        self.batch.deliver(Delivery::Attach(connection, client, outbox));
-        self.batch.defer(move || _ = answer.send(Ok(opening)));
+        let (welcome, whole) = (
+            self.welcome(&client, user, resumed.then_some(ledger), replay_from),
+            replay_from.is_none(),
+        );
+        match route {
+            Route::Local { outbox, answer } => {
+                let opening = Opening::new(welcome, whole.then(|| self.master.replica()));
+                self.batch.deliver(Delivery::Attach(connection, client, outbox));
+                self.batch.defer(move || _ = answer.send(Ok(opening)));
+            }
+            Route::Guest { link, guest } => {
+                self.batch
+                    .deliver(Delivery::Line(link, Down::Welcome(guest, welcome, whole).line()));
+                self.batch.deliver(Delivery::AttachGuest { connection, link, guest });
+                self.slaves.get_mut(&link).map(|slave| slave.guests.insert(connection));
+                self.report_slaves();
+            }
+        }
         Ok(())
     }
 
@@ -65,20 +82,20 @@ impl Driver {
         Ok(departure.map(|it| Known { member: it.member, ledger: Some(it.ledger), replay_from }))
     }
 
-    fn opening(
+    fn welcome(
         &mut self,
         client: &Name,
         user: User,
         resumed: Option<Ledger>,
         replay_from: Option<u64>,
-    ) -> Opening {
+    ) -> Box<Welcome> {
         let (replica, options) = (self.master.replica(), &self.hub.options);
         let run = self.journal.run(&mut self.batch);
         let peer = |member: &Member| Peer {
             member: member.clone(),
             state: self.presence.get(&member.client).cloned(),
         };
-        let welcome = Box::new(Welcome {
+        Box::new(Welcome {
             client: client.clone(),
             key: keys::issue(self.hub.store.secret(), &self.name, client, run),
             user: user.id,
@@ -88,7 +105,7 @@ impl Driver {
             seq: replay_from.unwrap_or(replica.seq()),
             head: replica.seq(),
             nodes: None,
-            locks: replay_from.is_none().then(|| replica.locks()),
+            locks: None,
             peers: replica.members().filter(|member| member.client != *client).map(peer).collect(),
             policy: replica.policy().clone(),
             resumed: resumed.is_some(),
@@ -98,7 +115,6 @@ impl Driver {
             ping_ms: millis(options.ping),
             rate: options.rate,
             limits: options.session.limits,
-        });
-        Opening { welcome, document: replay_from.is_none().then(|| replica.document().clone()) }
+        })
     }
 }

@@ -8,11 +8,14 @@ use tenure_types::Name;
 
 use super::batch::{Delivery, Released};
 use super::{Closing, ConnectionId, Outbox, Watcher, unavailable, watch};
+use crate::cluster::messages::{Down, Guest, for_guest};
 
 /// When it is dropped, for any reason, its sockets are closed and their clients resume.
 pub struct Audience {
     session: Name,
     listeners: BTreeMap<ConnectionId, Listener>,
+    /// For each client of a slave's: the link, and the slave's name for it.
+    guests: BTreeMap<ConnectionId, (ConnectionId, Guest)>,
     watchers: Vec<Arc<Watcher>>,
 }
 
@@ -26,7 +29,12 @@ struct Listener {
 
 impl Audience {
     pub fn new(session: &Name) -> Self {
-        Self { session: session.clone(), listeners: BTreeMap::new(), watchers: Vec::new() }
+        Self {
+            session: session.clone(),
+            listeners: BTreeMap::new(),
+            guests: BTreeMap::new(),
+            watchers: Vec::new(),
+        }
     }
 
     /// Each socket gets the batch's events with its own messages among them, in the order decided.
@@ -41,20 +49,31 @@ impl Audience {
                         Listener { client, outbox, offset, pieces: Vec::new() },
                     );
                 }
+                Delivery::AttachGuest { connection, link, guest } => {
+                    _ = self.guests.insert(connection, (link, guest))
+                }
                 Delivery::Detach(connection, closing) => {
-                    if let Some((mut listener, closing)) =
-                        self.listeners.remove(&connection).zip(closing)
-                    {
-                        listener.flush(events, offset);
-                        listener.outbox.close(*closing);
+                    match (
+                        self.listeners.remove(&connection),
+                        self.guests.remove(&connection),
+                        closing,
+                    ) {
+                        (Some(mut listener), _, Some(closing)) => {
+                            listener.flush(events, offset);
+                            listener.outbox.close(*closing);
+                        }
+                        (_, Some((link, guest)), Some(closing)) => {
+                            self.send(link, Down::Close(guest, *closing).line(), events, offset)
+                        }
+                        _ => {}
                     }
                 }
-                Delivery::Line(connection, line) => {
-                    if let Some(listener) = self.listeners.get_mut(&connection) {
-                        listener.catch_up(events, offset);
-                        listener.pieces.push(line);
+                Delivery::Line(connection, line) => match self.guests.get(&connection) {
+                    Some(&(link, guest)) => {
+                        self.send(link, for_guest(guest, &line), events, offset)
                     }
-                }
+                    None => self.send(connection, line, events, offset),
+                },
                 Delivery::Presence(client, line) => _ = presence.insert(client, line),
                 Delivery::Watcher(watcher, state) => {
                     watcher.outbox.push([state]);
@@ -79,6 +98,17 @@ impl Audience {
         }
     }
 
+    pub fn forget(&mut self, connection: ConnectionId) {
+        self.listeners.remove(&connection);
+    }
+
+    fn send(&mut self, connection: ConnectionId, line: Bytes, events: &Bytes, offset: usize) {
+        if let Some(listener) = self.listeners.get_mut(&connection) {
+            listener.catch_up(events, offset);
+            listener.pieces.push(line);
+        }
+    }
+
     fn tell_watchers(&self, line: &Bytes) {
         self.watchers.iter().for_each(|watcher| watcher.outbox.push([line.clone()]));
     }
@@ -93,7 +123,7 @@ impl Audience {
 impl Drop for Audience {
     fn drop(&mut self) {
         self.close(&Closing::because(unavailable()));
-        self.tell_watchers(&watch::closed(&self.session));
+        self.tell_watchers(&watch::closed_line(&self.session));
     }
 }
 

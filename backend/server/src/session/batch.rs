@@ -16,6 +16,12 @@ use crate::store::{Append, Checked, Chunk, Receipt};
 pub enum Delivery {
     /// The connection gets every event from here on.
     Attach(ConnectionId, Name, Arc<Outbox>),
+    /// The connection is a slave's client. Its events cross on the link, and so must its own lines.
+    AttachGuest {
+        connection: ConnectionId,
+        link: ConnectionId,
+        guest: ConnectionId,
+    },
     Detach(ConnectionId, Option<Box<Closing>>),
     Line(ConnectionId, Bytes),
     /// A client's presence for all the others, or `None` once it has left.
@@ -114,5 +120,24 @@ impl Batch {
 impl Sealed {
     pub fn release(self, _stored: Receipt) -> Released {
         self.0
+    }
+}
+
+/// What a slave has heard from its master, which sends only what it has released.
+#[derive(Default)]
+pub struct Relayed(Batch);
+
+impl Relayed {
+    pub fn event(&mut self, line: &[u8]) {
+        self.0.events.extend_from_slice(line);
+    }
+
+    pub fn deliver(&mut self, delivery: Delivery) {
+        self.0.deliver(delivery);
+    }
+
+    pub fn release(&mut self) -> Released {
+        let Batch { events, deliveries, permits, .. } = std::mem::take(&mut self.0);
+        Released { events: events.into(), deliveries, _permits: permits }
     }
 }

@@ -4,7 +4,7 @@
 //! anything fails it just ends: nobody has heard of what was not stored, the sockets close, and the
 //! first client to resume loads the session again.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::mem;
 use std::pin::pin;
 use std::sync::Arc;
@@ -18,10 +18,10 @@ use super::audience::Audience;
 use super::batch::{Batch, Delivery};
 use super::hub::Registration;
 use super::journal::Journal;
+use super::slaves::SlaveState;
 use super::{Answer, Closing, Command, ConnectionId, Hub, Message, Permit, Watcher, line, watch};
 use crate::clock::millis;
-use crate::metrics::Counted;
-use crate::store::{Result, StoreError};
+use crate::store::{Lease, Result, SessionRow, StoreError};
 
 /// While the store is busy, no more commands are taken past this much undelivered output.
 const BATCH_BYTES: usize = 4 << 20;
@@ -36,6 +36,7 @@ pub(super) struct Driver {
     pub clients: HashMap<ConnectionId, Name>,
     pub connections: HashMap<Name, ConnectionId>,
     pub presence: HashMap<Name, Json>,
+    pub slaves: BTreeMap<ConnectionId, SlaveState>,
     pub audience: Audience,
     /// Kept for its capacity.
     outputs: Vec<Output>,
@@ -49,32 +50,35 @@ pub(super) struct Driver {
     pub deleter: Option<Answer<Done>>,
 }
 
-pub(super) async fn run(mut registration: Registration) {
-    let _counted = Counted::new(&registration.hub.metrics.sessions);
-    let mut driver = match Driver::load(&registration).await {
-        Ok(driver) => driver,
-        Err(error) => return tracing::error!(%error, "cannot load the session"),
-    };
-    tracing::debug!(seq = driver.master.replica().seq(), "session loaded");
-    let outcome = driver.serve(&mut registration).await;
-    // Before the sockets close, so that those who resume find no trace of this task.
-    drop(registration);
-    match outcome {
-        Ok(()) => {
-            driver.audience.close(&Closing::RESTART);
-            if let Some(deleter) = driver.deleter.take() {
-                _ = deleter
-                    .send(Ok(Done { seq: Some(driver.master.replica().seq()), ..Done::default() }));
-            }
-            tracing::debug!("session unloaded");
-        }
-        Err(error) => tracing::error!(%error, "the session stopped, and will be loaded again"),
-    }
-}
-
 impl Driver {
-    async fn load(Registration { hub, name, .. }: &Registration) -> Result<Self> {
-        let (journal, replica) = Journal::open(hub, name).await?;
+    pub async fn run(mut self: Box<Self>, mut registration: Registration) {
+        tracing::debug!(seq = self.master.replica().seq(), "session loaded");
+        let outcome = self.serve(&mut registration).await;
+        // Before the sockets close, so that those who resume find no trace of this task.
+        drop(registration);
+        if let Err(error) = outcome {
+            return tracing::error!(%error, "the session stopped, and will be loaded again");
+        }
+        self.audience.close(&Closing::RESTART);
+        if let Some(deleter) = self.deleter.take() {
+            _ = deleter
+                .send(Ok(Done { seq: Some(self.master.replica().seq()), ..Done::default() }));
+        }
+        // A stopping server gives up all of its sessions at once, with its lease.
+        if !self.hub.stopping.is_cancelled() {
+            _ = self.hub.store.release(&self.name, self.journal.epoch()).await;
+        }
+        tracing::debug!("session unloaded");
+    }
+
+    pub async fn load(
+        hub: &Arc<Hub>,
+        name: &Name,
+        row: SessionRow,
+        epoch: u64,
+        lease: Option<Arc<Lease>>,
+    ) -> Result<Self> {
+        let (journal, replica) = Journal::open(hub, name, row, epoch, lease).await?;
         let mut master = Master::new(replica, hub.options.session.clone(), hub.clock.now());
         if let Some(gate) = hub.options.vetoers.gate(name) {
             master.set_gate(gate);
@@ -88,6 +92,7 @@ impl Driver {
             clients: HashMap::new(),
             connections: HashMap::new(),
             presence: HashMap::new(),
+            slaves: BTreeMap::new(),
             audience: Audience::new(name),
             outputs: Vec::new(),
             consultations: JoinSet::new(),
@@ -104,12 +109,14 @@ impl Driver {
     async fn serve(&mut self, registration: &mut Registration) -> Result<()> {
         let (clock, unload_ms) = (self.hub.clock, millis(self.hub.options.unload).max(1));
         let mut stopping = pin!(self.hub.stopping.clone().cancelled_owned());
+        let deposed = self.journal.lease().map(|lease| lease.ended.clone()).unwrap_or_default();
+        let mut deposed = pin!(deposed.cancelled());
         let mut unload_at = clock.now() + unload_ms;
         let mut alarm = pin!(tokio::time::sleep_until(clock.instant(unload_at)));
         let mut alarm_at = unload_at;
         while self.deleter.is_none() {
             self.collect()?;
-            self.send_batch();
+            self.send_batch()?;
             // A deadline that moved later just wakes the task once for nothing, which is cheaper
             // than resetting the alarm at every keystroke.
             let deadline = self.master.next_deadline().unwrap_or(u64::MAX).min(unload_at);
@@ -120,6 +127,7 @@ impl Driver {
             tokio::select! {
                 biased;
                 released = self.journal.written() => self.audience.deliver(released?),
+                () = &mut deposed => return self.journal.check_lease(),
                 () = &mut stopping => return self.flush().await,
                 Some(verdict) = self.consultations.join_next() => {
                     let (consultation, verdict) = verdict.map_err(|error| StoreError(error.to_string()))?;
@@ -184,6 +192,7 @@ impl Driver {
             },
             Command::Call(call, answer) => Box::pin(self.call(*call, answer, now)).await?,
             Command::Watch(watcher) => self.show(watcher),
+            Command::Slave(link, news) => self.hear_slave(link, news),
             Command::Read(look) => {
                 let replica =
                     Some(self.master.replica()).filter(|replica| self.journal.exists(replica));
@@ -226,14 +235,20 @@ impl Driver {
         let client = self.clients.remove(&connection)?;
         self.connections.remove(&client);
         self.held_permits.remove(&client);
+        if self.slaves.values_mut().any(|slave| slave.guests.remove(&connection)) {
+            self.report_slaves();
+        }
         self.batch.deliver(Delivery::Detach(connection, closing.map(Box::new)));
         Some(client)
     }
 
     fn show(&mut self, watcher: Arc<Watcher>) {
         if watcher.grant.covers(&self.name) {
-            let state = watch::state(&self.name, self.master.replica(), self.hub.clock.now());
+            let master = self.journal.lease().map(|lease| (&lease.me.url, self.journal.epoch()));
+            let state =
+                watch::state(&self.name, self.master.replica(), master, self.hub.clock.now());
             self.batch.deliver(Delivery::Watcher(watcher, state));
+            self.report_slaves();
         }
     }
 
@@ -301,20 +316,22 @@ impl Driver {
         }
     }
 
-    fn send_batch(&mut self) {
+    fn send_batch(&mut self) -> Result<()> {
         if self.journal.is_writing() || self.batch.is_empty() {
-            return;
+            return Ok(());
         }
+        self.journal.check_lease()?;
         match self.batch.release_unstored() {
             Some(released) => self.audience.deliver(released),
             None => self.journal.write(mem::take(&mut self.batch), self.master.replica()),
         }
+        Ok(())
     }
 
     /// Stores and delivers all that has been decided.
     pub async fn flush(&mut self) -> Result<()> {
         loop {
-            self.send_batch();
+            self.send_batch()?;
             if !self.journal.is_writing() {
                 return Ok(());
             }

@@ -17,8 +17,27 @@ const LAGGING_PAGE: usize = 1000;
 const LAGGING_PAUSE: Duration = Duration::from_secs(5);
 
 pub async fn run(hub: Arc<Hub>) {
-    report("load the sessions that had clients", load_occupied(&hub).await);
-    tokio::join!(forget_departures(&hub), drop_old_history(&hub), catch_observers_up(&hub));
+    tokio::join!(
+        adopt_orphans(&hub),
+        forget_departures(&hub),
+        drop_old_history(&hub),
+        catch_observers_up(&hub)
+    );
+}
+
+/// At start, and whenever a cluster's servers change.
+async fn adopt_orphans(hub: &Arc<Hub>) {
+    let mut membership = hub.store.membership();
+    loop {
+        report("load the sessions that had clients", load_occupied(hub).await);
+        let Some(membership) = &mut membership else { return };
+        if membership.changed().await.is_err() {
+            return;
+        }
+        // A session does best on a server that its clients resume on, so they get to choose first.
+        sleep(hub.options.lease / 3).await;
+        hub.observers_lag.notify_one();
+    }
 }
 
 /// Loading them starts their clients' grace, so that no lock outlives it unseen.

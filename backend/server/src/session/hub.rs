@@ -14,7 +14,7 @@ use tokio_util::task::TaskTracker;
 use tracing::Instrument;
 
 use super::{
-    Answer, Call, Command, ConnectionId, Deferred, Watcher, driver, housekeeping, no_such_session,
+    Answer, Call, Command, ConnectionId, Deferred, Watcher, housekeeping, no_such_session, task,
     unavailable,
 };
 use crate::clock::Clock;
@@ -49,7 +49,7 @@ pub struct Hub {
 }
 
 /// A task's claim on a session's name. However the task ends, the next caller starts a new one.
-pub(super) struct Registration {
+pub struct Registration {
     pub hub: Arc<Hub>,
     pub name: Name,
     pub commands: mpsc::Receiver<Command>,
@@ -99,7 +99,7 @@ impl Hub {
         drop(sessions);
         let registration = Registration { hub: self.clone(), name: name.clone(), commands };
         let span = tracing::info_span!(parent: None, "session", session = ?name);
-        self.tasks.spawn(driver::run(registration).instrument(span));
+        self.tasks.spawn(task::run(registration).instrument(span));
         Ok(inbox)
     }
 
@@ -139,7 +139,7 @@ impl Hub {
     }
 
     /// Shows the watcher every session that is or comes to be in memory, until [`Self::unwatch`].
-    pub fn watch(&self, watcher: &Arc<Watcher>) {
+    pub(super) fn watch(&self, watcher: &Arc<Watcher>) {
         let mut watchers = self.watchers.lock();
         watchers.push(watcher.clone());
         self.watching.store(true, Ordering::Relaxed);
@@ -150,7 +150,7 @@ impl Hub {
         }
     }
 
-    pub fn unwatch(&self, watcher: &Arc<Watcher>) {
+    pub(super) fn unwatch(&self, watcher: &Arc<Watcher>) {
         watcher.outbox.discard();
         let mut watchers = self.watchers.lock();
         watchers.retain(|other| !Arc::ptr_eq(other, watcher));
@@ -159,11 +159,12 @@ impl Hub {
 
     pub async fn shutdown(&self) {
         self.stopping.cancel();
-        for (tracker, patience) in [(&self.tasks, STORE_DRAIN), (&self.sockets, SOCKET_DRAIN)] {
-            tracker.close();
-            _ = tokio::time::timeout(patience, tracker.wait()).await;
-        }
+        self.tasks.close();
+        self.sockets.close();
+        _ = tokio::time::timeout(STORE_DRAIN, self.tasks.wait()).await;
+        // Before the sockets have drained: closing the store hands the sessions to other servers.
         _ = tokio::time::timeout(STORE_DRAIN, self.store.close()).await;
+        _ = tokio::time::timeout(SOCKET_DRAIN, self.sockets.wait()).await;
     }
 }
 

@@ -13,7 +13,8 @@ use super::Hub;
 use super::batch::{Batch, Released};
 use crate::hooks::SessionFeeds;
 use crate::store::{
-    self, Append, Restored, Result, Run, StoreError, StoredSnapshot, encode_snapshot,
+    self, Append, Lease, Restored, Result, Run, SessionRow, StoreError, StoredSnapshot,
+    encode_snapshot,
 };
 
 /// A snapshot is due when the log since the last one passes this, and `LOG_PER_SNAPSHOT` times the
@@ -29,6 +30,9 @@ pub struct Journal {
     name: Name,
     /// The last `seq` handed to the store.
     head: u64,
+    stored: u64,
+    epoch: u64,
+    lease: Option<Arc<Lease>>,
     /// Until the session's first append.
     genesis: Option<StoredSnapshot>,
     /// The last is this master's.
@@ -43,8 +47,13 @@ pub struct Journal {
 }
 
 impl Journal {
-    pub async fn open(hub: &Arc<Hub>, name: &Name) -> Result<(Self, Replica)> {
-        let row = hub.store.session(name).await?;
+    pub async fn open(
+        hub: &Arc<Hub>,
+        name: &Name,
+        row: SessionRow,
+        epoch: u64,
+        lease: Option<Arc<Lease>>,
+    ) -> Result<(Self, Replica)> {
         let (restored, genesis) = if row.exists {
             (store::restore(&*hub.store, name, row.head).await?, None)
         } else {
@@ -60,6 +69,9 @@ impl Journal {
             hub: hub.clone(),
             name: name.clone(),
             head: row.head,
+            stored: row.head,
+            epoch,
+            lease,
             feeds: hub.options.feeds.start(&hub.store, name, row.head).await?,
             genesis,
             runs,
@@ -100,6 +112,26 @@ impl Journal {
         async move { Ok(shared && (since == head || store.session(&name).await?.kept_after <= since)) }
     }
 
+    pub fn stored(&self) -> u64 {
+        self.stored
+    }
+
+    pub fn epoch(&self) -> u64 {
+        self.epoch
+    }
+
+    pub fn lease(&self) -> Option<&Arc<Lease>> {
+        self.lease.as_ref()
+    }
+
+    /// A master that may have been deposed says nothing more, not even what needs no append.
+    pub fn check_lease(&self) -> Result<()> {
+        if self.lease.as_ref().is_some_and(|lease| !lease.is_running()) {
+            return Err(StoreError("this server's lease has ended".into()));
+        }
+        Ok(())
+    }
+
     pub fn is_busy(&self) -> bool {
         self.is_writing() || self.feeds.as_ref().is_some_and(SessionFeeds::are_busy)
     }
@@ -121,6 +153,7 @@ impl Journal {
         let occupied = replica.members().len() > 0;
         let mut append = Append {
             session: self.name.clone(),
+            epoch: self.epoch,
             after: self.head,
             chunk: None,
             genesis: self.genesis.take(),
@@ -143,10 +176,11 @@ impl Journal {
         let Some(writing) = &mut self.writing else { return std::future::pending().await };
         let outcome = writing.await;
         self.writing = None;
-        if let (Ok(_), Some(feeds)) = (&outcome, &self.feeds) {
-            feeds.stored(self.head);
-        }
-        outcome
+        let released = outcome?;
+        self.check_lease()?;
+        self.stored = self.head;
+        self.feeds.iter().for_each(|feeds| feeds.stored(self.head));
+        Ok(released)
     }
 
     /// A snapshot that fails costs only time at the next load: the log has everything.

@@ -10,6 +10,8 @@ mod hub;
 mod journal;
 mod keys;
 mod outbox;
+mod slaves;
+mod task;
 mod watch;
 
 use std::sync::Arc;
@@ -21,9 +23,12 @@ use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
 use tenure_types::{Done, Error, Json, Name, PolicyPatch, Resume, User, Welcome};
 use tokio::sync::oneshot;
 
-pub use hub::{Hub, Inbox, ask};
+pub use audience::Audience;
+pub use batch::{Delivery, Relayed};
+pub use hub::{Hub, Inbox, Registration, ask};
 pub use outbox::{Closing, Outbox, Outgoing, line};
-pub use watch::Watcher;
+pub use slaves::SlaveNews;
+pub use watch::{Watcher, Watching, closed_line};
 
 const MAX_NAME_BYTES: usize = 256;
 
@@ -51,17 +56,34 @@ pub enum Command {
     Read(Reader),
     /// An admin has begun to watch.
     Watch(Arc<Watcher>),
+    Slave(ConnectionId, SlaveNews),
 }
 
 /// A socket whose `hello` has been authenticated.
 pub struct Arrival {
     pub connection: ConnectionId,
+    pub greeting: Greeting,
+    pub route: Route,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Greeting {
     pub user: User,
     /// On an open server, the `hello` gave no name: a resumed client keeps the one that it had.
     pub nameless: bool,
     pub resume: Option<Resume>,
-    pub outbox: Arc<Outbox>,
-    pub answer: Answer<Opening>,
+}
+
+pub enum Route {
+    Local {
+        outbox: Arc<Outbox>,
+        answer: Answer<Opening>,
+    },
+    /// The socket is on the slave at the far end of `link`, which knows it as `guest`.
+    Guest {
+        link: ConnectionId,
+        guest: ConnectionId,
+    },
 }
 
 /// What a socket must send before anything in its outbox.
@@ -70,6 +92,14 @@ pub struct Opening {
     pub welcome: Box<Welcome>,
     /// The welcome's `nodes`, which the socket writes out so that the session need not.
     pub document: Option<Document>,
+}
+
+impl Opening {
+    /// `state` is for a client that is to get the whole of it.
+    pub fn new(mut welcome: Box<Welcome>, state: Option<&Replica>) -> Self {
+        welcome.locks = state.map(Replica::locks);
+        Self { welcome, document: state.map(|replica| replica.document().clone()) }
+    }
 }
 
 /// What a client says after its `hello`.

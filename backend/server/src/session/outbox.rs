@@ -1,11 +1,12 @@
 //! What is waiting to be written to one socket.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, VecDeque};
 use std::mem;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use tenure_types::{Error, Name, close_code};
 use tokio::sync::Notify;
 
@@ -31,10 +32,10 @@ struct Queue {
     closing: Option<Closing>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Closing {
     pub code: u16,
-    pub reason: &'static str,
+    pub reason: Cow<'static, str>,
     /// Sent as the last message.
     pub error: Option<Error>,
 }
@@ -51,7 +52,7 @@ impl Closing {
         Self::new(close_code::TRY_AGAIN, "three pings went unanswered: resume");
 
     pub const fn new(code: u16, reason: &'static str) -> Self {
-        Self { code, reason, error: None }
+        Self { code, reason: Cow::Borrowed(reason), error: None }
     }
 
     pub fn because(error: Error) -> Self {
@@ -59,7 +60,7 @@ impl Closing {
             tenure_types::ErrorCode::Unavailable => (close_code::TRY_AGAIN, "unavailable: resume"),
             _ => (close_code::REFUSED, "refused"),
         };
-        Self { code, reason, error: Some(error) }
+        Self { error: Some(error), ..Self::new(code, reason) }
     }
 }
 

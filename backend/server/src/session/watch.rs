@@ -1,12 +1,15 @@
 //! What admins who watch are told: locks and clients, and never a node's text or props.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use serde_json::{Map, Value, json};
 use tenure_engine::document::Document;
 use tenure_engine::session::{Output, Replica};
 use tenure_types::{Change, Error, Event, LockRecord, Name, Op};
 
-use super::{Outbox, line};
+use super::slaves::SlaveState;
+use super::{Hub, Outbox, line};
 use crate::auth::Grant;
 
 /// It starts with the locks of every session at once, so it is allowed more than a client.
@@ -23,17 +26,54 @@ impl Watcher {
     }
 }
 
-pub fn state(session: &Name, replica: &Replica, now: u64) -> Bytes {
+/// A watcher of the sessions that this server masters, for as long as it lives.
+pub struct Watching {
+    hub: Arc<Hub>,
+    pub watcher: Arc<Watcher>,
+}
+
+impl Watching {
+    pub fn start(hub: &Arc<Hub>, grant: Grant) -> Self {
+        let watcher = Arc::new(Watcher::new(grant));
+        hub.watch(&watcher);
+        Self { hub: hub.clone(), watcher }
+    }
+}
+
+impl Drop for Watching {
+    fn drop(&mut self) {
+        self.hub.unwatch(&self.watcher);
+    }
+}
+
+pub fn cluster<'a>(
+    session: &Name,
+    master: &Name,
+    slaves: impl Iterator<Item = &'a SlaveState>,
+) -> Bytes {
+    let slave =
+        |it: &SlaveState| json!({ "server": it.server, "clients": it.guests.len(), "lag": it.lag });
+    encode(
+        json!({ "type": "cluster", "session": session, "master": master, "slaves": slaves.map(slave).collect::<Vec<_>>() }),
+    )
+}
+
+/// In a cluster, `master` is this server's URL and its epoch.
+pub fn state(session: &Name, replica: &Replica, master: Option<(&Name, u64)>, now: u64) -> Bytes {
     let locks = replica.locks();
     let nodes = ancestry(replica.document(), locks.iter().flat_map(|lock| &lock.targets));
     let clients: Vec<_> = replica.members().collect();
-    encode(json!({
+    let mut state = json!({
         "type": "session", "session": session, "seq": replica.seq(), "time": now, "clients": clients,
         "locks": locks, "nodes": nodes, "policy": replica.policy(), "overrides": replica.overrides(),
-    }))
+    });
+    if let Some((url, epoch)) = master {
+        (state["master"], state["epoch"]) = (json!(url), json!(epoch));
+    }
+    encode(state)
 }
 
-pub fn closed(session: &Name) -> Bytes {
+pub fn closed_line(session: &Name) -> Bytes {
     encode(json!({ "type": "closed", "session": session }))
 }
 

@@ -19,7 +19,9 @@ use tokio::time::{Instant, MissedTickBehavior, timeout};
 use tracing::Instrument;
 
 use crate::metrics::Counted;
-use crate::session::{Arrival, Closing, Command, Hub, Inbox, Opening, Outbox, ask, session_name};
+use crate::session::{
+    Arrival, Closing, Command, Greeting, Hub, Inbox, Opening, Outbox, Route, ask, session_name,
+};
 use pass::Pass;
 use reader::{End, Reader};
 
@@ -144,8 +146,8 @@ async fn enter(
     grant.require_session(&session)?;
     hub.options.vetoers.vet_join(&session, &grant.user).await?;
     let (inbox, outbox, user) = (hub.inbox(&session)?, outbox.clone(), grant.user.clone());
-    let arrival =
-        |answer| Arrival { connection, user, nameless, resume: hello.resume, outbox, answer };
+    let greeting = Greeting { user, nameless, resume: hello.resume };
+    let arrival = |answer| Arrival { connection, greeting, route: Route::Local { outbox, answer } };
     let opening = ask(&inbox, |answer| Command::Hello(Box::new(arrival(answer)))).await?;
     Ok((Pass::new(session, grant), inbox, opening))
 }

@@ -171,7 +171,11 @@ impl<'a> Reader<'a> {
         let too_large = || {
             let error =
                 Some(TooLarge.because(format!("a message passes the limit of {limit} bytes")));
-            End::Close(Closing { code: close_code::TOO_LARGE, reason: "message too large", error })
+            End::Close(Closing {
+                code: close_code::TOO_LARGE,
+                reason: "message too large".into(),
+                error,
+            })
         };
         loop {
             let frame = self.stream.next().await.ok_or(End::Lost)?.map_err(|error| {

@@ -34,7 +34,7 @@ pub async fn close(sink: &mut Sink, Closing { code, reason, error }: Closing) {
     if let Some(error) = error {
         _ = sink.send(frame(line(&ServerMessage::Error { id: None, error }))).await;
     }
-    _ = sink.send(Frame::Close(Some(CloseFrame { code, reason: reason.into() }))).await;
+    _ = sink.send(Frame::Close(Some(CloseFrame { code, reason: (&*reason).into() }))).await;
 }
 
 /// None of this counts against the outbox's limit, so a session of any size can be joined.
@@ -46,6 +46,8 @@ async fn open(
     outbox: &Outbox,
 ) -> Result<(), Error> {
     let Opening { mut welcome, document } = opening;
+    // These are this socket's, whichever server is the master.
+    (welcome.rate, welcome.ping_ms) = (hub.options.rate, crate::clock::millis(hub.options.ping));
     let (mut seq, head) = (welcome.seq, welcome.head);
     let encode = move || {
         welcome.nodes = document.map(|document| document.nodes().collect());

@@ -1,18 +1,24 @@
 //! Where sessions are kept: a log of events each, and snapshots that shorten loading it.
 
+mod lease;
 mod log;
+mod postgres;
 mod retention;
 mod sqlite;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tenure_engine::session::Departure;
 use tenure_types::{Error, ErrorCode, Name};
+use tokio::sync::watch;
 
+pub use lease::{Lease, Membership, Peer};
 pub use log::{Restored, encode_snapshot, read_events, restore};
+pub use postgres::move_from_sqlite;
 pub use retention::prune_before;
 pub use sqlite::backup;
 
@@ -105,10 +111,21 @@ pub struct Listed {
     pub occupied: bool,
 }
 
+pub enum Claim {
+    /// This server is the master now. No append of an earlier epoch can succeed any more.
+    Ours {
+        row: SessionRow,
+        epoch: u64,
+        lease: Option<Arc<Lease>>,
+    },
+    Theirs(Peer),
+}
+
 /// One step of a session, stored whole or not at all.
 #[derive(Clone)]
 pub struct Append {
     pub session: Name,
+    pub epoch: u64,
     /// The `seq` that the stored session must be at.
     pub after: u64,
     pub chunk: Option<Chunk>,
@@ -126,9 +143,24 @@ pub trait Store: Send + Sync {
     /// A random key that was made with the store, and that no client ever sees.
     fn secret(&self) -> &[u8];
 
+    /// For a store that several servers share.
+    fn membership(&self) -> Option<watch::Receiver<Membership>> {
+        None
+    }
+
+    /// Takes the session over, unless another server that is alive has it.
+    async fn claim(&self, name: &Name) -> Result<Claim> {
+        Ok(Claim::Ours { row: self.session(name).await?, epoch: 0, lease: None })
+    }
+
+    /// Lets the next server that opens the session be its master.
+    async fn release(&self, _name: &Name, _epoch: u64) -> Result<()> {
+        Ok(())
+    }
+
     async fn session(&self, name: &Name) -> Result<SessionRow>;
 
-    /// The sessions that had clients when they were last written.
+    /// The sessions that had clients when they were last written, and have no other master.
     async fn occupied(&self) -> Result<Vec<Name>>;
 
     /// After an error the append may or may not have been stored.
@@ -150,7 +182,7 @@ pub trait Store: Send + Sync {
     async fn list(&self, after: &str, limit: usize) -> Result<Vec<Listed>>;
 
     /// Removes all of a session but its name and its last `seq`.
-    async fn delete(&self, session: &Name) -> Result<()>;
+    async fn delete(&self, session: &Name, epoch: u64) -> Result<()>;
 
     /// The last `seq` that the observer has been given, or before which nothing is kept.
     async fn cursor(&self, observer: &Name, session: &Name) -> Result<u64>;
@@ -173,9 +205,28 @@ pub trait Store: Send + Sync {
     async fn close(&self);
 }
 
-pub async fn open(location: &str) -> Result<Arc<dyn Store>> {
-    if location.contains("://") {
-        return Err(StoreError("--store must be a SQLite path or `memory`".into()));
+pub fn is_postgres(location: &str) -> bool {
+    location.starts_with("postgres://") || location.starts_with("postgresql://")
+}
+
+/// `advertise` and `term` are this server's URL and the length of its lease, for a cluster.
+pub async fn open(location: &str, advertise: &str, term: Duration) -> Result<Arc<dyn Store>> {
+    if is_postgres(location) {
+        let opened = postgres::Postgres::open(location, advertise, term).await;
+        return Ok(Arc::new(
+            opened.map_err(|error| {
+                StoreError(format!("cannot open the PostgreSQL store: {error}"))
+            })?,
+        ));
+    }
+    // A mistyped URL must not become a file name, or be printed with its password.
+    if location.contains("://")
+        || location.starts_with("postgres:")
+        || location.contains("password=")
+    {
+        return Err(StoreError(
+            "--store must be a SQLite path, a postgres:// URL or `memory`".into(),
+        ));
     }
     let path = (location != "memory").then(|| location.into());
     let opened = blocking(move || sqlite::Sqlite::open(path)).await;
@@ -195,9 +246,18 @@ fn to_json(value: &impl Serialize) -> Result<String> {
     serde_json::to_string(value).map_err(|error| StoreError(error.to_string()))
 }
 
-fn from_json<T: serde::de::DeserializeOwned>(what: &str, json: impl AsRef<[u8]>) -> Result<T> {
+pub fn from_json<T: serde::de::DeserializeOwned>(what: &str, json: impl AsRef<[u8]>) -> Result<T> {
     serde_json::from_slice(json.as_ref())
         .map_err(|error| StoreError::damaged(format!("{what}: {error}")))
+}
+
+fn check_format(format: i64) -> Result<()> {
+    if format > FORMAT {
+        return Err(StoreError(format!(
+            "it has format {format}, which is newer than this server's, {FORMAT}: upgrade Tenure"
+        )));
+    }
+    Ok(())
 }
 
 fn new_secret() -> Vec<u8> {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
-use crate::store::{FORMAT, Result, StoreError, new_secret};
+use crate::store::{FORMAT, Result, StoreError, check_format, new_secret};
 
 /// "TNUR", in the file's header.
 const APPLICATION_ID: i64 = 0x544e_5552;
@@ -73,7 +73,15 @@ pub fn backup(store: &Path, copy: &Path) -> Result<()> {
     written.inspect_err(|_| _ = fs::remove_file(&partial))
 }
 
-pub fn open_existing(store: &Path) -> Result<Connection> {
+/// Opens a store for reading, with the lock that keeps servers out.
+pub fn open_alone(store: &Path) -> Result<(Connection, File)> {
+    Ok((
+        open_existing(store)?,
+        claim(store).map_err(|error| StoreError(format!("{}: {error}", store.display())))?,
+    ))
+}
+
+fn open_existing(store: &Path) -> Result<Connection> {
     match store.is_file().then(|| open_reader(store)).transpose()? {
         Some(db) if !check(&db)? => Ok(db),
         _ => Err(StoreError(format!("there is no store at {}", store.display()))),
@@ -95,11 +103,7 @@ pub fn check(db: &Connection) -> Result<bool> {
     if application != APPLICATION_ID {
         return Err(StoreError("it is a SQLite database, but not a Tenure store".into()));
     }
-    if format > FORMAT {
-        return Err(StoreError(format!(
-            "it has format {format}, which is newer than this server's, {FORMAT}: upgrade Tenure"
-        )));
-    }
+    check_format(format)?;
     if pragma("page_count")?.saturating_mul(pragma("page_size")?) <= CHECKED_AT_START_BYTES {
         let verdict: String =
             db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).map_err(describe)?;

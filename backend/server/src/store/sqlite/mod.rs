@@ -17,7 +17,8 @@ use tokio::sync::Semaphore;
 use super::{
     Append, Chunk, Listed, Receipt, Result, SessionRow, Store, StoreError, StoredSnapshot, blocking,
 };
-pub use file::backup;
+pub use file::{backup, open_alone};
+pub use queries::secret;
 use writer::Writer;
 
 const READERS: usize = 4;
@@ -118,7 +119,7 @@ impl Store for Sqlite {
         self.read(move |db| queries::list(db, &after, limit)).await
     }
 
-    async fn delete(&self, session: &Name) -> Result<()> {
+    async fn delete(&self, session: &Name, _epoch: u64) -> Result<()> {
         let session = session.clone();
         self.writer.run(move |db| queries::delete(db, &session)).await
     }

@@ -1,0 +1,25 @@
+//! Servers working together. Each session has one master; any other server with clients in it is a
+//! slave, which keeps a replica and forwards writes over one link.
+//!
+//! Nothing is retried across a link. When it breaks, the slave closes that session's sockets and
+//! their clients resume, as they would after any other loss.
+
+mod link;
+mod master_end;
+pub mod messages;
+pub mod slave;
+pub mod watch;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::routing::get;
+
+use crate::session::Hub;
+
+/// Servers prove themselves with the store's secret, so these routes pass no other guard.
+pub fn routes() -> Router<Arc<Hub>> {
+    Router::new()
+        .route("/v1/cluster/sessions/{session}", get(master_end::accept))
+        .route("/v1/cluster/watch", get(watch::accept))
+}

@@ -1,0 +1,124 @@
+//! Finds the primary among a URL's hosts. No error here quotes the URL, which may hold a password.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use deadpool::managed::{Manager, Metrics, RecycleError, RecycleResult};
+use deadpool_postgres::ClientWrapper;
+use tokio_postgres::Config;
+use tokio_postgres::config::{Host, TargetSessionAttrs};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::tls;
+use crate::outbound::chain;
+use crate::store::{Result, StoreError};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// A commit must be durable whatever the database's default is. The timeout frees the locks of a
+/// server that was paused in the middle of a migration.
+const SETTINGS: &str = "
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') IN ('off', 'local');
+    SET default_transaction_isolation = 'read committed';
+    SET idle_in_transaction_session_timeout = '10s';
+    SET jit = off";
+
+/// The driver tries hosts in turn too, but waits for ever on one that accepts and then hangs.
+pub struct Connector {
+    hosts: Vec<(String, Config)>,
+    /// The host that answered last, which is tried first.
+    primary: AtomicUsize,
+    tls: MakeRustlsConnect,
+    timeout: Duration,
+}
+
+impl From<tokio_postgres::Error> for StoreError {
+    fn from(error: tokio_postgres::Error) -> Self {
+        Self(error.as_db_error().map_or_else(|| chain(&error), |error| error.message().into()))
+    }
+}
+
+impl Connector {
+    pub fn new(url: &str) -> Result<Self> {
+        let (url, tls) = tls::split(url).map_err(StoreError)?;
+        // A stray character in a password shifts the rest of it into whatever an error would quote.
+        let invalid = || {
+            StoreError("the URL is not valid: expected postgres://USER:PASSWORD@HOST:PORT/DATABASE, with special characters percent-encoded".into())
+        };
+        let whole: Config = url.parse().map_err(|_| invalid())?;
+        if url.matches('@').count() > 1 || whole.get_hosts().is_empty() {
+            return Err(invalid());
+        }
+        let hosts = whole.get_hosts().iter().enumerate().map(|(index, host)| {
+            let ports = whole.get_ports();
+            for_host(&whole, host, ports.get(index).or(ports.first()).copied().unwrap_or(5432))
+        });
+        let timeout = whole.get_connect_timeout().copied().unwrap_or(CONNECT_TIMEOUT);
+        Ok(Self {
+            hosts: hosts.collect(),
+            primary: AtomicUsize::new(0),
+            tls: MakeRustlsConnect::new(tls),
+            timeout,
+        })
+    }
+
+    async fn connect_to(&self, config: &Config) -> Result<ClientWrapper> {
+        let (client, connection) = config.connect(self.tls.clone()).await?;
+        let client = ClientWrapper::new(client, tokio::spawn(async move { _ = connection.await }));
+        client.batch_execute(SETTINGS).await?;
+        Ok(client)
+    }
+}
+
+impl Manager for Connector {
+    type Type = ClientWrapper;
+    type Error = StoreError;
+
+    async fn create(&self) -> Result<ClientWrapper> {
+        let (first, mut faults) = (self.primary.load(Ordering::Relaxed), Vec::new());
+        for (index, (name, config)) in
+            self.hosts.iter().enumerate().cycle().skip(first).take(self.hosts.len())
+        {
+            match tokio::time::timeout(self.timeout, self.connect_to(config)).await {
+                Ok(Ok(client)) => {
+                    self.primary.store(index, Ordering::Relaxed);
+                    return Ok(client);
+                }
+                Ok(Err(error)) => faults.push(format!("{name}: {error}")),
+                Err(_) => faults.push(format!("{name}: no answer")),
+            }
+            self.primary.store((index + 1) % self.hosts.len(), Ordering::Relaxed);
+        }
+        Err(StoreError(faults.join("; ")))
+    }
+
+    async fn recycle(&self, client: &mut ClientWrapper, _: &Metrics) -> RecycleResult<StoreError> {
+        if client.is_closed() { Err(RecycleError::message("closed")) } else { Ok(()) }
+    }
+}
+
+fn for_host(whole: &Config, host: &Host, port: u16) -> (String, Config) {
+    let mut config = Config::new();
+    let name = match host {
+        Host::Tcp(name) => name.clone(),
+        #[cfg(unix)]
+        Host::Unix(path) => path.display().to_string(),
+    };
+    config
+        .host(&name)
+        .port(port)
+        .target_session_attrs(TargetSessionAttrs::ReadWrite)
+        .application_name(whole.get_application_name().unwrap_or("tenure"))
+        .ssl_mode(whole.get_ssl_mode())
+        .ssl_negotiation(whole.get_ssl_negotiation())
+        .channel_binding(whole.get_channel_binding());
+    whole.get_user().map(|user| config.user(user));
+    whole.get_dbname().map(|name| config.dbname(name));
+    whole.get_options().map(|options| config.options(options));
+    let password = whole
+        .get_password()
+        .map(Vec::from)
+        .or_else(|| std::env::var("PGPASSWORD").ok().map(Vec::from));
+    password.map(|password| config.password(password));
+    (format!("{name}:{port}"), config)
+}

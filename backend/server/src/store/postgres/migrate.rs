@@ -1,0 +1,124 @@
+//! Creates the tables, and moves a SQLite store into them.
+
+use std::path::Path;
+use std::pin::pin;
+
+use rusqlite::types::ValueRef;
+use tokio_postgres::Transaction;
+use tokio_postgres::binary_copy::BinaryCopyInWriter;
+use tokio_postgres::types::{ToSql, Type};
+
+use super::pool::Pool;
+use crate::store::{FORMAT, Result, StoreError, new_secret, sqlite};
+
+/// "TNUR": servers that start together take turns at the schema.
+const SCHEMA_LOCK: i64 = 0x544e_5552;
+
+/// Each table's columns, and the SQLite query that gives them.
+const TABLES: [(&str, &str, &str); 5] = [
+    (
+        "tenure_sessions",
+        "id, name, deleted, kept_after, occupied, runs, head",
+        "SELECT id, name, deleted, kept_after, occupied, runs,
+             coalesce((SELECT max(last_seq) FROM chunks WHERE session = id), kept_after) FROM sessions",
+    ),
+    (
+        "tenure_chunks",
+        "checksum, events, session, first_seq, last_seq, time",
+        "SELECT checksum, CAST(events AS BLOB), session, first_seq, last_seq, time FROM chunks",
+    ),
+    (
+        "tenure_snapshots",
+        "checksum, state, session, seq, time",
+        "SELECT checksum, CAST(state AS BLOB), session, seq, time FROM snapshots",
+    ),
+    ("tenure_departures", "session, client, time, departure", "SELECT session, client, time, departure FROM departures"),
+    ("tenure_cursors", "session, observer, seq", "SELECT session, observer, seq FROM cursors"),
+];
+
+/// Returns the store's secret.
+pub async fn prepare(pool: &Pool) -> Result<Vec<u8>> {
+    let mut client = pool.connection().await?;
+    let transaction = tokio_postgres::Client::transaction(&mut client).await?;
+    let secret = prepare_within(&transaction).await?;
+    transaction.commit().await?;
+    Ok(secret)
+}
+
+async fn prepare_within(transaction: &Transaction<'_>) -> Result<Vec<u8>> {
+    transaction.execute("SELECT pg_advisory_xact_lock($1)", &[&SCHEMA_LOCK]).await?;
+    // Read from the catalog itself: a cache of it may predate the lock.
+    let exists =
+        "SELECT FROM pg_tables WHERE tablename = 'tenure_meta' AND schemaname = current_schema()";
+    if transaction.query_opt(exists, &[]).await?.is_none() {
+        transaction.batch_execute(include_str!("schema.sql")).await?;
+        transaction
+            .execute("INSERT INTO tenure_meta VALUES ($1, $2)", &[&FORMAT, &new_secret()])
+            .await?;
+    }
+    let meta = transaction.query_one("SELECT format, secret FROM tenure_meta", &[]).await?;
+    crate::store::check_format(meta.try_get(0)?)?;
+    Ok(meta.try_get(1)?)
+}
+
+/// Copies everything or nothing, and returns the number of sessions. The secret goes too, so that
+/// clients can resume across the move.
+pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
+    let (source, _no_server) = sqlite::open_alone(path)?;
+    let pool = Pool::new(url, 1)?;
+    let mut client = pool.connection().await?;
+    let transaction = tokio_postgres::Client::transaction(&mut client).await?;
+    prepare_within(&transaction).await?;
+    let in_use = "SELECT FROM tenure_sessions WHERE head > 0 UNION ALL SELECT FROM tenure_servers WHERE expires > now() LIMIT 1";
+    if transaction.query_opt(in_use, &[]).await?.is_some() {
+        return Err(StoreError(
+            "the PostgreSQL store already has sessions, or a server is using it".into(),
+        ));
+    }
+    transaction.batch_execute("DELETE FROM tenure_sessions").await?;
+    for (table, columns, query) in TABLES {
+        copy_table(&source, &transaction, table, columns, query).await?;
+    }
+    transaction.execute("UPDATE tenure_meta SET secret = $1", &[&sqlite::secret(&source)?]).await?;
+    let finish = "SELECT count(*) FILTER (WHERE NOT deleted), setval(pg_get_serial_sequence('tenure_sessions', 'id'), max(id)) FROM tenure_sessions";
+    let sessions = super::pool::unsigned(&transaction.query_one(finish, &[]).await?, 0)?;
+    transaction.commit().await?;
+    Ok(sessions)
+}
+
+async fn copy_table(
+    source: &rusqlite::Connection,
+    target: &Transaction<'_>,
+    table: &str,
+    columns: &str,
+    query: &str,
+) -> Result<()> {
+    let shape = target.prepare(&format!("SELECT {columns} FROM {table}")).await?;
+    let types: Vec<Type> = shape.columns().iter().map(|column| column.type_().clone()).collect();
+    let sink = target.copy_in(&format!("COPY {table} ({columns}) FROM STDIN BINARY")).await?;
+    let mut writer = pin!(BinaryCopyInWriter::new(sink, &types));
+    let mut query = source.prepare(query)?;
+    let mut rows = query.query([])?;
+    while let Some(row) = rows.next()? {
+        if let (ValueRef::Integer(checksum), ValueRef::Blob(bytes)) =
+            (row.get_ref(0)?, row.get_ref(1)?)
+            && checksum != i64::from(crc32fast::hash(bytes))
+        {
+            return Err(StoreError::damaged(format!("a row for {table} fails its checksum")));
+        }
+        let value = |(index, kind): (usize, &Type)| -> Result<Box<dyn ToSql + Sync>> {
+            Ok(match *kind {
+                Type::BOOL => Box::new(row.get::<_, bool>(index)?),
+                Type::INT8 => Box::new(row.get::<_, i64>(index)?),
+                Type::BYTEA => Box::new(row.get::<_, Vec<u8>>(index)?),
+                _ => Box::new(row.get::<_, String>(index)?),
+            })
+        };
+        writer
+            .as_mut()
+            .write_raw(types.iter().enumerate().map(value).collect::<Result<Vec<_>>>()?)
+            .await?;
+    }
+    writer.finish().await?;
+    Ok(())
+}

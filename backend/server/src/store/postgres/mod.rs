@@ -1,0 +1,342 @@
+//! The cluster's store. PostgreSQL holds the logs, and decides who is each session's master.
+
+mod connect;
+mod migrate;
+mod pool;
+mod tls;
+mod upkeep;
+mod writer;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use tenure_engine::session::Departure;
+use tenure_types::Name;
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio_postgres::Row;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::{
+    Append, Checked, Chunk, Claim, Listed, Membership, Peer, Receipt, Result, SessionRow, Store,
+    StoreError, StoredSnapshot, from_json,
+};
+pub use migrate::move_from_sqlite;
+use pool::{Parameters, Pool, QUICK, SLOW, signed, unsigned};
+use upkeep::Upkeep;
+
+const READERS: usize = 6;
+
+macro_rules! this_session {
+    () => {
+        "(SELECT id FROM tenure_sessions WHERE name = $1)"
+    };
+}
+
+macro_rules! masterless {
+    () => {
+        "NOT EXISTS (SELECT FROM tenure_servers server WHERE server.id = stored.master AND expires > now())"
+    };
+}
+
+/// For the observer in the second parameter.
+macro_rules! cursor {
+    () => {
+        "greatest(kept_after, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
+    };
+}
+
+pub struct Postgres {
+    pool: Pool,
+    appends: mpsc::UnboundedSender<writer::Waiting>,
+    upkeep: Arc<Upkeep>,
+    upkeep_task: AbortOnDropHandle<()>,
+    secret: Vec<u8>,
+}
+
+impl Postgres {
+    pub async fn open(url: &str, advertise: &str, term: Duration) -> Result<Self> {
+        let pool = Pool::new(url, READERS)?;
+        let secret = migrate::prepare(&pool).await?;
+        let membership = watch::Sender::default();
+        let upkeep =
+            Arc::new(Upkeep { pool: Pool::new(url, 1)?, url: advertise.into(), term, membership });
+        let lease = upkeep.register("").await?;
+        let upkeep_task = AbortOnDropHandle::new(tokio::spawn(upkeep.clone().run(lease)));
+        let (appends, queue) = mpsc::unbounded_channel();
+        tokio::spawn(writer::run(Pool::new(url, 1)?, queue));
+        Ok(Self { pool, appends, upkeep, upkeep_task, secret })
+    }
+
+    async fn query(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>> {
+        self.pool.query(QUICK, sql, parameters).await
+    }
+
+    fn lease(&self) -> Result<Arc<super::Lease>> {
+        let lease =
+            self.upkeep.membership.borrow().lease.clone().filter(|lease| lease.is_running());
+        lease.ok_or_else(|| {
+            StoreError("this server has no lease: PostgreSQL is out of reach".into())
+        })
+    }
+}
+
+#[async_trait]
+impl Store for Postgres {
+    fn secret(&self) -> &[u8] {
+        &self.secret
+    }
+
+    fn membership(&self) -> Option<watch::Receiver<Membership>> {
+        Some(self.upkeep.membership.subscribe())
+    }
+
+    async fn claim(&self, name: &Name) -> Result<Claim> {
+        const MASTER: &str = "
+            SELECT server.id, url FROM tenure_sessions JOIN tenure_servers server ON server.id = master
+            WHERE name = $1 AND master <> $2 AND expires > now()";
+        // Naming the epoch that it saw makes the takeover fail if another came in between.
+        const TAKE: &str = concat!(
+            "WITH seen AS (SELECT epoch FROM tenure_sessions stored WHERE name = $1 AND (master = $2 OR ",
+            masterless!(),
+            "))
+             INSERT INTO tenure_sessions AS stored (name, master) VALUES ($1, $2)
+             ON CONFLICT (name) DO UPDATE SET epoch = stored.epoch + 1, master = $2
+             WHERE stored.epoch = (SELECT epoch FROM seen)
+             RETURNING NOT deleted, head, kept_after, runs, epoch"
+        );
+        loop {
+            let lease = self.lease()?;
+            if let Some(row) = self.query(MASTER, &[&&**name, &&*lease.me.id]).await?.first() {
+                return Ok(Claim::Theirs(Peer { id: text(row, 0)?, url: text(row, 1)? }));
+            }
+            if let Some(row) = self.query(TAKE, &[&&**name, &&*lease.me.id]).await?.first() {
+                return Ok(Claim::Ours {
+                    row: session_row(row)?,
+                    epoch: unsigned(row, 4)?,
+                    lease: Some(lease),
+                });
+            }
+        }
+    }
+
+    async fn release(&self, name: &Name, epoch: u64) -> Result<()> {
+        let sql = "UPDATE tenure_sessions SET master = NULL WHERE name = $1 AND epoch = $2";
+        self.query(sql, &[&&**name, &signed(epoch)]).await.map(drop)
+    }
+
+    async fn session(&self, name: &Name) -> Result<SessionRow> {
+        let sql = "SELECT NOT deleted, head, kept_after, runs FROM tenure_sessions WHERE name = $1";
+        self.query(sql, &[&&**name])
+            .await?
+            .first()
+            .map_or_else(|| Ok(SessionRow::default()), session_row)
+    }
+
+    async fn occupied(&self) -> Result<Vec<Name>> {
+        let sql =
+            concat!("SELECT name FROM tenure_sessions stored WHERE occupied AND ", masterless!());
+        self.query(sql, &[]).await?.iter().map(|row| text(row, 0)).collect()
+    }
+
+    async fn append(&self, append: Append) -> Result<Receipt> {
+        let (master, outcome) = oneshot::channel();
+        _ = self.appends.send((append, master));
+        outcome.await.map_err(|_| StoreError("the store is closed".into()))?.map(Receipt)
+    }
+
+    async fn chunks(&self, session: &Name, after: u64, bytes: usize) -> Result<Vec<Chunk>> {
+        let sql = concat!(
+            "SELECT checksum, events, first_seq, last_seq, time FROM (
+                 SELECT *, sum(octet_length(events)) OVER (ORDER BY last_seq) - octet_length(events) AS before
+                 FROM (SELECT * FROM tenure_chunks WHERE session = ", this_session!(), " AND last_seq > $2 ORDER BY last_seq LIMIT 1000) page
+             ) sized WHERE before < $3::int8 ORDER BY last_seq"
+        );
+        let rows = self
+            .pool
+            .query(6 * QUICK, sql, &[&&**session, &signed(after), &signed(bytes as u64)])
+            .await?;
+        let chunk = |row: &Row| {
+            Ok(Chunk {
+                events: checked(row)?,
+                first_seq: unsigned(row, 2)?,
+                last_seq: unsigned(row, 3)?,
+                time: unsigned(row, 4)?,
+            })
+        };
+        rows.iter().map(chunk).collect()
+    }
+
+    async fn snapshot(&self, session: &Name, seq: u64) -> Result<Option<StoredSnapshot>> {
+        let sql = concat!(
+            "SELECT checksum, state, seq, time FROM tenure_snapshots WHERE session = ",
+            this_session!(),
+            " AND seq <= $2 ORDER BY seq DESC LIMIT 1"
+        );
+        let rows = self.pool.query(6 * QUICK, sql, &[&&**session, &signed(seq)]).await?;
+        rows.first()
+            .map(|row| {
+                Ok(StoredSnapshot {
+                    state: checked(row)?,
+                    seq: unsigned(row, 2)?,
+                    time: unsigned(row, 3)?,
+                })
+            })
+            .transpose()
+    }
+
+    async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
+        let sql = "INSERT INTO tenure_snapshots SELECT id, $2, $3, $4, $5 FROM tenure_sessions
+                   WHERE name = $1 AND NOT deleted AND kept_after < $2 ON CONFLICT DO NOTHING";
+        let StoredSnapshot { seq, time, state } = snapshot;
+        let checksum = i64::from(state.checksum);
+        self.pool
+            .query(
+                SLOW,
+                sql,
+                &[&&**session, &signed(seq), &signed(time), &checksum, &&*state.bytes],
+            )
+            .await
+            .map(drop)
+    }
+
+    async fn departure(&self, session: &Name, client: &Name) -> Result<Option<Departure>> {
+        let sql = concat!(
+            "SELECT departure FROM tenure_departures WHERE session = ",
+            this_session!(),
+            " AND client = $2"
+        );
+        let rows = self.query(sql, &[&&**session, &&**client]).await?;
+        rows.first().map(|row| from_json("a departed client", &*text(row, 0)?)).transpose()
+    }
+
+    async fn forget_departures(&self, before: u64) -> Result<()> {
+        self.pool
+            .query(SLOW, "DELETE FROM tenure_departures WHERE time < $1", &[&signed(before)])
+            .await
+            .map(drop)
+    }
+
+    async fn list(&self, after: &str, limit: usize) -> Result<Vec<Listed>> {
+        let sql = "SELECT name, head, occupied FROM tenure_sessions WHERE NOT deleted AND name > $1 ORDER BY name LIMIT $2";
+        let rows = self.query(sql, &[&after, &signed(limit as u64)]).await?;
+        rows.iter()
+            .map(|row| {
+                Ok(Listed {
+                    name: text(row, 0)?,
+                    seq: unsigned(row, 1)?,
+                    occupied: row.try_get(2)?,
+                })
+            })
+            .collect()
+    }
+
+    async fn delete(&self, session: &Name, epoch: u64) -> Result<()> {
+        let sql = "
+            WITH gone AS (
+                UPDATE tenure_sessions SET deleted = true, occupied = false, runs = '[]', kept_after = head, master = NULL
+                WHERE name = $1 AND epoch = $2 RETURNING id
+            ),
+            chunks AS (DELETE FROM tenure_chunks WHERE session = (SELECT id FROM gone)),
+            snapshots AS (DELETE FROM tenure_snapshots WHERE session = (SELECT id FROM gone)),
+            departures AS (DELETE FROM tenure_departures WHERE session = (SELECT id FROM gone)),
+            cursors AS (DELETE FROM tenure_cursors WHERE session = (SELECT id FROM gone))
+            SELECT FROM gone";
+        let rows = self.pool.query(SLOW, sql, &[&&**session, &signed(epoch)]).await?;
+        rows.first()
+            .map(drop)
+            .ok_or_else(|| StoreError("another server has taken over the session".into()))
+    }
+
+    async fn cursor(&self, observer: &Name, session: &Name) -> Result<u64> {
+        let sql = concat!("SELECT ", cursor!(), " FROM tenure_sessions stored WHERE name = $1");
+        self.query(sql, &[&&**session, &&**observer])
+            .await?
+            .first()
+            .map_or(Ok(0), |row| unsigned(row, 0))
+    }
+
+    async fn set_cursor(&self, observer: &Name, session: &Name, seq: u64) -> Result<()> {
+        let sql = "INSERT INTO tenure_cursors AS old SELECT id, $2, $3 FROM tenure_sessions WHERE name = $1
+                   ON CONFLICT (session, observer) DO UPDATE SET seq = greatest(old.seq, excluded.seq)";
+        self.query(sql, &[&&**session, &&**observer, &signed(seq)]).await.map(drop)
+    }
+
+    async fn lagging(&self, observer: &Name, after: &str, limit: usize) -> Result<Vec<Name>> {
+        let sql = concat!(
+            "SELECT name FROM tenure_sessions stored WHERE name > $1 AND ",
+            cursor!(),
+            " < head ORDER BY name LIMIT $3"
+        );
+        self.pool
+            .query(SLOW, sql, &[&after, &&**observer, &signed(limit as u64)])
+            .await?
+            .iter()
+            .map(|row| text(row, 0))
+            .collect()
+    }
+
+    async fn older_than(&self, time: u64) -> Result<Vec<(Name, u64)>> {
+        let sql = "
+            SELECT name, coalesce(
+                (SELECT first_seq - 1 FROM tenure_chunks WHERE session = id AND time >= $1 ORDER BY last_seq LIMIT 1), head)
+            FROM tenure_sessions WHERE (SELECT time FROM tenure_chunks WHERE session = id ORDER BY last_seq LIMIT 1) < $1";
+        self.pool
+            .query(SLOW, sql, &[&signed(time)])
+            .await?
+            .iter()
+            .map(|row| Ok((text(row, 0)?, unsigned(row, 1)?)))
+            .collect()
+    }
+
+    /// The session's row is updated on its own, so that appends do not wait for the deletions.
+    async fn prune(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
+        let seq = signed(snapshot.seq);
+        self.save_snapshot(session, snapshot).await?;
+        let begin =
+            "UPDATE tenure_sessions SET kept_after = $2 WHERE name = $1 AND kept_after < $2";
+        self.query(begin, &[&&**session, &seq]).await?;
+        let drop_old = concat!(
+            "WITH snapshots AS (DELETE FROM tenure_snapshots WHERE session = ",
+            this_session!(),
+            " AND seq < $2)
+             DELETE FROM tenure_chunks WHERE session = ",
+            this_session!(),
+            " AND last_seq <= $2"
+        );
+        self.pool.query(SLOW, drop_old, &[&&**session, &seq]).await.map(drop)
+    }
+
+    /// Renewing the lease is a write, so a running one shows that the store takes them.
+    async fn check(&self) -> Result<()> {
+        self.lease()?;
+        self.query("SELECT", &[]).await.map(drop)
+    }
+
+    async fn close(&self) {
+        self.upkeep_task.abort();
+        if let Err(error) = self.upkeep.resign().await {
+            tracing::warn!(%error, "cannot give up the lease, so others must wait for it to run out");
+        }
+        self.pool.close();
+    }
+}
+
+fn text(row: &Row, column: usize) -> Result<Name> {
+    Ok(row.try_get::<_, &str>(column)?.into())
+}
+
+fn session_row(row: &Row) -> Result<SessionRow> {
+    let runs = from_json("a session's runs", &*text(row, 3)?)?;
+    Ok(SessionRow {
+        exists: row.try_get(0)?,
+        head: unsigned(row, 1)?,
+        kept_after: unsigned(row, 2)?,
+        runs,
+    })
+}
+
+fn checked(row: &Row) -> Result<Checked> {
+    let checksum = unsigned(row, 0)?.try_into().map_err(StoreError::damaged)?;
+    Ok(Checked { checksum, bytes: row.try_get::<_, Vec<u8>>(1)?.into() })
+}

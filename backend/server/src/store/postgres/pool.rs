@@ -1,0 +1,81 @@
+//! Runs single statements, each in a bounded time.
+//!
+//! Nothing that a running server does spans two statements. So one that is paused, or cut off, holds
+//! no lock that could keep another from taking over.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use deadpool::managed::{Object, PoolError};
+use tokio_postgres::Row;
+use tokio_postgres::types::ToSql;
+
+use super::connect::Connector;
+use crate::store::{Result, StoreError};
+
+pub const QUICK: Duration = Duration::from_secs(5);
+/// For statements whose size is a whole session's.
+pub const SLOW: Duration = Duration::from_secs(300);
+
+pub type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
+
+#[derive(Clone)]
+pub struct Pool(Arc<deadpool::managed::Pool<Connector>>);
+
+/// A connection that goes back to its pool only once its statement is known to have ended.
+struct Suspect(Option<Object<Connector>>);
+
+impl Drop for Suspect {
+    fn drop(&mut self) {
+        drop(self.0.take().map(Object::take));
+    }
+}
+
+impl Pool {
+    pub fn new(url: &str, size: usize) -> Result<Self> {
+        let pool = deadpool::managed::Pool::builder(Connector::new(url)?).max_size(size).build();
+        Ok(Self(Arc::new(pool.map_err(|error| StoreError(error.to_string()))?)))
+    }
+
+    pub async fn connection(&self) -> Result<Object<Connector>> {
+        self.0.get().await.map_err(|error| match error {
+            PoolError::Backend(error) => error,
+            other => StoreError(other.to_string()),
+        })
+    }
+
+    pub async fn query(
+        &self,
+        patience: Duration,
+        sql: &str,
+        parameters: Parameters<'_>,
+    ) -> Result<Vec<Row>> {
+        let attempt = async {
+            let mut suspect = Suspect(None);
+            let client = suspect.0.insert(self.connection().await?);
+            let rows = client.query(&client.prepare_cached(sql).await?, parameters).await?;
+            drop(suspect.0.take());
+            Ok(rows)
+        };
+        let timed_out = |_| Err(StoreError("PostgreSQL did not answer in time".into()));
+        let outcome = tokio::time::timeout(patience, attempt).await.unwrap_or_else(timed_out);
+        // The idle connections most likely lead to the same place.
+        outcome.inspect_err(|_| self.reset())
+    }
+
+    pub fn reset(&self) {
+        self.0.retain(|_, _| false);
+    }
+
+    pub fn close(&self) {
+        self.0.close();
+    }
+}
+
+pub fn unsigned(row: &Row, column: usize) -> Result<u64> {
+    row.try_get::<_, i64>(column)?.try_into().map_err(StoreError::damaged)
+}
+
+pub fn signed(number: u64) -> i64 {
+    number.try_into().unwrap_or(i64::MAX)
+}

@@ -1,0 +1,116 @@
+//! Group commit: whatever appends are waiting go into one statement, each behind its own fence.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use tokio::sync::{mpsc, oneshot};
+
+use super::pool::{Pool, QUICK, signed};
+use crate::store::{Append, Result, StoreError, to_json};
+
+const GROUP_APPENDS: usize = 1024;
+const GROUP_BYTES: usize = 16 << 20;
+
+const APPEND: &str = "
+    WITH fenced AS (
+        UPDATE tenure_sessions stored
+        SET head = new.head, deleted = false,
+            runs = coalesce(new.runs, stored.runs), occupied = coalesce(new.occupied, stored.occupied)
+        FROM unnest(
+            $1::text[], $2::int8[], $3::int8[], $4::int8[], $5::int8[], $6::text[], $7::bool[],
+            $8::int8[], $9::bytea[], $10::int8[], $11::bytea[]
+        ) WITH ORDINALITY
+            AS new(name, epoch, after, head, time, runs, occupied, checksum, events, genesis_checksum, genesis, place)
+        WHERE stored.name = new.name AND stored.name = ANY($1)
+            AND tenure_may_write(stored.epoch, stored.head, new.epoch, new.after)
+        RETURNING stored.id, new.*
+    ), chunks AS (
+        INSERT INTO tenure_chunks SELECT id, after + 1, head, time, checksum, events FROM fenced WHERE events IS NOT NULL
+    ), snapshots AS (
+        INSERT INTO tenure_snapshots SELECT id, after, time, genesis_checksum, genesis FROM fenced WHERE genesis IS NOT NULL
+        ON CONFLICT DO NOTHING
+    ), departures AS (
+        INSERT INTO tenure_departures
+        SELECT id, client, time, departure
+        FROM unnest($12::int8[], $13::text[], $14::text[]) AS gone(place, client, departure) JOIN fenced USING (place)
+        ON CONFLICT (session, client) DO UPDATE SET time = excluded.time, departure = excluded.departure
+    )
+    SELECT place FROM fenced";
+
+pub type Waiting = (Append, oneshot::Sender<Result<()>>);
+
+/// The queue is bounded by its senders: each session waits for one append before it sends another.
+pub async fn run(pool: Pool, mut queue: mpsc::UnboundedReceiver<Waiting>) {
+    while let Some(first) = queue.recv().await {
+        let (mut bytes, mut group) = (size(&first.0), vec![first]);
+        while group.len() < GROUP_APPENDS
+            && bytes < GROUP_BYTES
+            && let Ok(next) = queue.try_recv()
+        {
+            bytes += size(&next.0);
+            group.push(next);
+        }
+        group.retain(|(_, master)| !master.is_closed());
+        // Allows for a link of ten megabytes a second.
+        let patience = QUICK + Duration::from_micros(bytes as u64 / 10);
+        let stored = commit(&pool, patience, &group).await;
+        for ((_, master), place) in group.into_iter().zip(1..) {
+            _ = master.send(match &stored {
+                Ok(places) if places.contains(&place) => Ok(()),
+                Ok(_) => Err(StoreError("another server has taken over the session".into())),
+                Err(error) => Err(error.clone()),
+            });
+        }
+    }
+}
+
+fn size(append: &Append) -> usize {
+    append.chunk.as_ref().map_or(0, |chunk| chunk.events.bytes.len())
+}
+
+/// Returns the places, from 1, of the appends that were stored.
+async fn commit(pool: &Pool, patience: Duration, group: &[Waiting]) -> Result<HashSet<i64>> {
+    fn column<'a, T>(group: &'a [Waiting], field: impl Fn(&'a Append) -> T) -> Vec<T> {
+        group.iter().map(|(append, _)| field(append)).collect()
+    }
+
+    let runs = column(group, |it| it.runs.as_ref().map(to_json).transpose());
+    let runs = runs.into_iter().collect::<Result<Vec<_>>>()?;
+    let (mut places, mut clients, mut departures) = (Vec::new(), Vec::new(), Vec::new());
+    for ((append, _), place) in group.iter().zip(1_i64..) {
+        for departure in &append.departures {
+            places.push(place);
+            clients.push(&*departure.member.client);
+            departures.push(to_json(departure)?);
+        }
+    }
+    let rows = pool
+        .query(
+            patience,
+            APPEND,
+            &[
+                &column(group, |it| &*it.session),
+                &column(group, |it| signed(it.epoch)),
+                &column(group, |it| signed(it.after)),
+                &column(group, |it| {
+                    signed(it.chunk.as_ref().map_or(it.after, |chunk| chunk.last_seq))
+                }),
+                &column(group, |it| signed(it.time)),
+                &runs,
+                &column(group, |it| it.occupied),
+                &column(group, |it| {
+                    it.chunk.as_ref().map(|chunk| i64::from(chunk.events.checksum))
+                }),
+                &column(group, |it| it.chunk.as_ref().map(|chunk| &*chunk.events.bytes)),
+                &column(group, |it| {
+                    it.genesis.as_ref().map(|genesis| i64::from(genesis.state.checksum))
+                }),
+                &column(group, |it| it.genesis.as_ref().map(|genesis| &*genesis.state.bytes)),
+                &places,
+                &clients,
+                &departures,
+            ],
+        )
+        .await?;
+    rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
+}
