@@ -61,7 +61,7 @@ function contentOps(was: Node, now: Node, hint: DeltaOp[] | undefined): Op[] {
 }
 
 /** The most ids that are in both lists in the same order: those that need not move. */
-function longestInOrder(old: readonly string[], list: readonly string[]): Set<string> {
+export function longestInOrder(old: readonly string[], list: readonly string[]): Set<string> {
   type Chain = { id: string; rank: number; previous: Chain | undefined };
   const ranks = new Map(old.map((id, rank) => [id, rank]));
   const chains: Chain[] = [];
