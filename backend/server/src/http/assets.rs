@@ -2,8 +2,8 @@
 
 use axum::Router;
 use axum::http::header::{
-    ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH,
-    X_CONTENT_TYPE_OPTIONS,
+    ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, ETAG,
+    IF_NONE_MATCH, X_CONTENT_TYPE_OPTIONS,
 };
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
@@ -25,6 +25,14 @@ const EMBEDDED: Assets = include!(concat!(env!("OUT_DIR"), "/assets.rs"));
 
 /// The app's pages, which are all its `index.html`.
 const PAGES: [&str; 4] = ["/", "/editor", "/whiteboard", "/dashboard"];
+
+/// Nothing loads from elsewhere, and no script runs but the app's own. Inline styles place and
+/// colour things. The whiteboard needs WebAssembly to embed its fonts in an export, which it then
+/// handles as `data:` and `blob:` addresses.
+const POLICY: &str = "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; \
+    style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; font-src 'self' data:; \
+    connect-src 'self' data: blob:; object-src 'none'; base-uri 'none'; form-action 'none'; \
+    frame-ancestors 'self'";
 
 pub fn routes<S: Clone + Send + Sync + 'static>() -> Router<S> {
     routes_for(EMBEDDED)
@@ -61,6 +69,7 @@ impl Asset {
         let headers = [
             (CONTENT_TYPE, &*format!("{kind}{charset}")),
             (X_CONTENT_TYPE_OPTIONS, "nosniff"),
+            (CONTENT_SECURITY_POLICY, POLICY),
             (ETAG, self.etag),
             (CACHE_CONTROL, "no-cache"),
             // These files are the same for everyone, and a page anywhere may import the SDK.
@@ -97,6 +106,7 @@ mod tests {
         for page in PAGES {
             let response = client().unwrap().get(format!("{url}{page}")).send().await.unwrap();
             assert_eq!(response.headers()[CONTENT_TYPE], "text/html; charset=utf-8");
+            assert_eq!(response.headers()[CONTENT_SECURITY_POLICY], POLICY);
             assert_eq!(response.text().await.unwrap(), "app");
         }
         for (known, status) in [("W/\"2\"", 304), ("\"1\"", 200)] {
