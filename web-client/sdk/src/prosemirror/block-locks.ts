@@ -1,0 +1,52 @@
+// Reads the session's locks as they concern one document.
+
+import type { Session } from "../session.js";
+import type { LockRecord } from "../wire.js";
+
+/** A granted lock that keeps others from editing some of the document. */
+export interface BlockLock {
+  holder: LockRecord;
+  /** The ids of its blocks, or of the root alone if it covers the whole document. */
+  blocks: readonly string[];
+  /** Whether this client holds it. */
+  own: boolean;
+  /** The other clients that wait for it, this one included. */
+  waiters: readonly LockRecord[];
+  /** Whether the policy lets this client preempt it. */
+  canTake: boolean;
+}
+
+/** Whether `id` is `ancestor`, or below it. */
+export function within(session: Session, id: string, ancestor: string): boolean {
+  let node = session.node(id);
+  while (node && node.id !== ancestor) node = session.node(node.parent ?? "");
+  return node !== undefined;
+}
+
+export function blockLocks(session: Session, root: string): BlockLock[] {
+  const { self, policy } = session;
+  const blocksOf = ({ targets, scope }: LockRecord) =>
+    scope === "subtree" && targets.some((target) => within(session, root, target))
+      ? [root]
+      : targets.filter((target) => target !== root && within(session, target, root));
+  const records = session.locks
+    .all()
+    .filter(({ mode }) => mode !== "IS" && mode !== "IX")
+    .map((record) => ({ record, blocks: blocksOf(record) }))
+    .filter(({ blocks }) => blocks.length > 0);
+  const waiting = records.filter(({ record }) => record.state === "waiting");
+  const overlap = (a: string, b: string) => within(session, a, b) || within(session, b, a);
+
+  return records.flatMap(({ record: holder, blocks }) => {
+    if (holder.state === "waiting") return [];
+    const own = holder.client === self.client && holder.owner === undefined;
+    const waiters = waiting
+      .filter((it) => it.record.client !== holder.client)
+      .filter((it) => it.blocks.some((wanted) => blocks.some((held) => overlap(wanted, held))))
+      .map((it) => it.record);
+    const lead = self.role === "admin" ? 1 : self.priority - holder.priority;
+    const outranks = lead > 0 || (lead === 0 && policy.preempt === "equal");
+    const canTake = !own && outranks && self.role !== "viewer" && policy.preempt !== "never";
+    return { holder, blocks, own, waiters, canTake };
+  });
+}

@@ -1,0 +1,61 @@
+// Finds blocks in a document.
+
+import type { Fragment, Node } from "prosemirror-model";
+import { idOf } from "./schema.js";
+
+export interface Block {
+  node: Node;
+  /** The position before it. */
+  pos: number;
+}
+
+/** A run of whole top-level blocks: it starts at `from` in both documents. */
+export interface ChangedRange {
+  from: number;
+  before: Fragment;
+  after: Fragment;
+}
+
+/** Step maps would not do for this: those of mark and attribute steps are empty. */
+export function changedRange(before: Fragment, after: Fragment): ChangedRange {
+  const shorter = Math.min(before.childCount, after.childCount);
+  let [start, end, from, tail] = [0, 0, 0, 0];
+  for (; start < shorter && before.child(start).eq(after.child(start)); start++) {
+    from += before.child(start).nodeSize;
+  }
+  for (; start + end < shorter; end++) {
+    const block = before.child(before.childCount - 1 - end);
+    if (!block.eq(after.child(after.childCount - 1 - end))) break;
+    tail += block.nodeSize;
+  }
+  return {
+    from,
+    before: before.cut(from, before.size - tail),
+    after: after.cut(from, after.size - tail),
+  };
+}
+
+export function isContainer(block: Node): boolean {
+  return !block.inlineContent && !block.isLeaf;
+}
+
+/** The blocks at every depth, in document order, of content that starts at `from`. */
+export function blocksIn(content: Fragment, from = 0): Block[] {
+  const blocks: Block[] = [];
+  content.descendants((node, offset) => {
+    blocks.push({ node, pos: from + offset });
+    return isContainer(node);
+  });
+  return blocks;
+}
+
+export function findBlocks(doc: Node, ids: Iterable<string>): Map<string, Block> {
+  const wanted = new Set(ids);
+  const found = new Map<string, Block>();
+  doc.descendants((node, pos) => {
+    if (found.size === wanted.size) return false;
+    if (wanted.has(idOf(node))) found.set(idOf(node), { node, pos });
+    return isContainer(node);
+  });
+  return found;
+}

@@ -1,0 +1,106 @@
+// Converts one block's own content: attributes and props, inline nodes and deltas.
+
+import {
+  type Attrs,
+  DOMSerializer,
+  Fragment,
+  Mark,
+  type MarkType,
+  type Node,
+  type NodeType,
+} from "prosemirror-model";
+import { isEmpty } from "../json.js";
+import type { DeltaOp, Json, JsonObject } from "../wire.js";
+import { ID } from "./schema.js";
+
+/** Takes the one unit of an embed in a block that allows only text. */
+const OBJECT_REPLACEMENT = "\ufffc";
+
+export function propsOf({ type, attrs }: Node | Mark): JsonObject {
+  const stored = ([key, value]: [string, unknown]) =>
+    key !== ID &&
+    value !== undefined &&
+    (value ?? type.spec.attrs?.[key]?.default ?? null) !== null;
+  return Object.fromEntries(Object.entries(attrs).filter(stored));
+}
+
+export function attributesOf(inline: Node): JsonObject {
+  const entries = inline.marks.flatMap((mark): [string, Json][] => {
+    if (mark.type.name === "unknownMark") return Object.entries(JSON.parse(mark.attrs.json));
+    return [[mark.type.name, isEmpty(mark.attrs) || propsOf(mark)]];
+  });
+  return Object.fromEntries(entries);
+}
+
+export function insertOf(inline: Node): string | JsonObject {
+  if (inline.type.name === "unknownInline") return JSON.parse(inline.attrs.json);
+  return inline.text ?? { [inline.type.name]: isEmpty(propsOf(inline)) || propsOf(inline) };
+}
+
+export function deltaOf(content: Fragment): DeltaOp[] {
+  return content.content.map((inline) => {
+    const attributes = attributesOf(inline);
+    return { insert: insertOf(inline), ...(!isEmpty(attributes) && { attributes }) };
+  });
+}
+
+/** The inline content for a text. It has the text's length, so their offsets are the same. */
+export function inlineContent(parent: NodeType, text: readonly DeltaOp[]): Fragment {
+  const { schema } = parent;
+  const fits = (node: Node | undefined) => node && parent.contentMatch.matchType(node.type);
+  const inlines = text.flatMap((run) => {
+    if (!("insert" in run)) return [];
+    const marks = marksFor(parent, run.attributes ?? {});
+    if (typeof run.insert === "string") return schema.text(run.insert, marks);
+    const [[name = "", value] = [], ...more] = Object.entries(run.insert);
+    const type = schema.nodes[name];
+    const known = type?.isInline && !type.isText && name !== "unknownInline" && more.length === 0;
+    const unknown = schema.node("unknownInline", { json: JSON.stringify(run.insert) });
+    const embed = [known ? create(type, value) : undefined, unknown].find(fits);
+    return (embed ?? schema.text(OBJECT_REPLACEMENT)).mark(marks);
+  });
+  return Fragment.fromArray(inlines);
+}
+
+function marksFor(parent: NodeType, attributes: JsonObject): readonly Mark[] {
+  const { schema } = parent;
+  let marks = Mark.none;
+  const unknown = Object.entries(attributes).filter(([name, value]) => {
+    const type = name === "unknownMark" ? undefined : schema.marks[name];
+    const mark = type && create(type, value);
+    if (mark) marks = mark.addToSet(marks);
+    return !mark;
+  });
+  if (unknown.length > 0) {
+    const json = JSON.stringify(Object.fromEntries(unknown));
+    marks = schema.mark("unknownMark", { json }).addToSet(marks);
+  }
+  return parent.allowedMarks(marks);
+}
+
+/**
+ * An empty node or a mark with attributes that another client chose, or undefined if the schema
+ * rejects them or cannot render them. Found out later, that would break the whole view.
+ */
+export function create(type: NodeType, attrs: Json | undefined): Node | undefined;
+export function create(type: MarkType, attrs: Json | undefined): Mark | undefined;
+export function create(type: NodeType | MarkType, attrs: Json | undefined) {
+  const given = attrs === true ? {} : attrs;
+  if (typeof given !== "object" || given === null || Array.isArray(given)) return undefined;
+  try {
+    const made = type.create(Object.assign(Object.create(null), given) as Attrs);
+    if (Object.keys(given).every((key) => key === ID)) return made;
+    for (const [key, { validate }] of Object.entries(type.spec.attrs ?? {})) {
+      const value = made.attrs[key];
+      const kind = value === null ? "null" : typeof value;
+      if (typeof validate === "function") validate(value);
+      else if (validate && !validate.split("|").includes(kind)) return undefined;
+    }
+    const dom =
+      made instanceof Mark ? made.type.spec.toDOM?.(made, true) : made.type.spec.toDOM?.(made);
+    if (dom) DOMSerializer.renderSpec(document, dom);
+    return made;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,62 @@
+import { Fragment, type Node } from "prosemirror-model";
+import type { Mappable } from "prosemirror-transform";
+import { type Block, blocksIn, type ChangedRange, isContainer } from "./blocks.js";
+import { ID, idOf, newId } from "./schema.js";
+
+/**
+ * Returns `range.after` with a unique id on every block.
+ *
+ * The attributes that commands leave cannot be trusted: a split copies an id to both halves, a
+ * paste may bring any, and `setBlockType` drops it. So an id, and with it the lock, follows the
+ * block's first character. Failing that it follows the attribute, and then the block's place.
+ */
+export function identify(range: ChangedRange, doc: Node, mapping: Mappable): Fragment {
+  const olds = new Set(blocksIn(range.before, range.from));
+  const news = new Map(blocksIn(range.after, range.from).map((block) => [block.pos, block]));
+  const byAttribute = new Map<string, Block>();
+  for (const block of [...news.values()].reverse()) byAttribute.set(idOf(block.node), block);
+
+  const holderOfText = ({ node, pos }: Block): Block | undefined => {
+    let depth = 1;
+    let first: Node | null = node;
+    for (; first && isContainer(first); first = first.firstChild) depth++;
+    const mapped = mapping.mapResult(pos + depth, 1);
+    if (!first?.content.size || mapped.deletedAfter) return undefined;
+    const $text = doc.resolve(mapped.pos);
+    for (let level = $text.depth; level > 0; level--) {
+      if (node.inlineContent || idOf($text.node(level)) === idOf(node)) {
+        return news.get($text.before(level));
+      }
+    }
+  };
+  const inPlace = ({ node, pos }: Block): Block | undefined => {
+    const mapped = mapping.mapResult(pos + 1, -1);
+    return node.isLeaf || mapped.deletedAcross ? undefined : news.get(mapped.pos - 1);
+  };
+
+  const ids = new Map<number, string>();
+  for (const heirOf of [holderOfText, (old: Block) => byAttribute.get(idOf(old.node)), inPlace]) {
+    for (const old of olds) {
+      const heir = heirOf(old);
+      if (!heir || ids.has(heir.pos) || !sameShape(old.node, heir.node)) continue;
+      ids.set(heir.pos, idOf(old.node));
+      olds.delete(old);
+    }
+  }
+  return withIds(range.after, range.from, ids);
+}
+
+function sameShape(a: Node, b: Node): boolean {
+  return a.isLeaf || b.isLeaf ? a.type === b.type : a.inlineContent === b.inlineContent;
+}
+
+function withIds(content: Fragment, from: number, ids: ReadonlyMap<number, string>): Fragment {
+  const blocks: Node[] = [];
+  content.forEach((node, offset) => {
+    const id = ids.get(from + offset) ?? newId();
+    const inner = isContainer(node) ? withIds(node.content, from + offset + 1, ids) : node.content;
+    const kept = id === idOf(node) && inner.eq(node.content);
+    blocks.push(kept ? node : node.type.create({ ...node.attrs, [ID]: id }, inner, node.marks));
+  });
+  return Fragment.fromArray(blocks);
+}

@@ -1,0 +1,63 @@
+// What the binding needs in a schema: an id on every block, and stand-ins for what it does not know.
+
+import type { MarkSpec, Node, NodeSpec, Schema, SchemaSpec } from "prosemirror-model";
+import { check } from "../errors.js";
+
+/** The attribute that holds a block's node id. It is never rendered, so a copy does not carry it. */
+export const ID = "nodeId";
+
+export const UNKNOWN_NODES = {
+  unknownBlock: {
+    group: "block",
+    atom: true,
+    attrs: { kind: { default: "" }, text: { default: "" } },
+    toDOM: ({ attrs }) => ["div", { class: "tenure-unknown", "data-kind": attrs.kind }, attrs.text],
+  },
+  unknownInline: {
+    group: "inline",
+    inline: true,
+    atom: true,
+    attrs: { json: { default: "{}" } },
+    toDOM: () => ["span", { class: "tenure-unknown" }, "?"],
+  },
+} satisfies Record<string, NodeSpec>;
+
+export const UNKNOWN_MARK = {
+  inclusive: false,
+  attrs: { json: { default: "{}" } },
+  toDOM: () => ["span", 0],
+} satisfies MarkSpec;
+
+/** Adds what the binding needs to a schema's spec: `new Schema(tenureSchema(basic.spec))`. */
+export function tenureSchema(spec: Schema["spec"]): SchemaSpec {
+  let nodes = spec.nodes.append(UNKNOWN_NODES);
+  nodes.forEach((name, node) => {
+    if (name === "text" || node.inline) return;
+    nodes = nodes.update(name, { ...node, attrs: { ...node.attrs, [ID]: { default: null } } });
+  });
+  return { ...spec, nodes, marks: spec.marks.append({ unknownMark: UNKNOWN_MARK }) };
+}
+
+export function checkSchema({ nodes, marks, topNodeType }: Schema): void {
+  const hint = "the schema must come from `tenureSchema`";
+  check(nodes.unknownBlock && nodes.unknownInline && marks.unknownMark, hint);
+  check(!topNodeType.inlineContent, "the schema's top node must hold blocks");
+  for (const type of Object.values(nodes)) {
+    if (type.isInline) check(type.isLeaf, `the inline node "${type.name}" may not have content`);
+    else check(type === topNodeType || type.spec.attrs?.[ID], hint);
+  }
+}
+
+export function idOf(block: Node): string {
+  return block.attrs[ID];
+}
+
+export function isUnknown(block: Node): boolean {
+  return block.type.name === "unknownBlock";
+}
+
+/** `crypto.randomUUID` is missing from pages that are served over plain HTTP. */
+export function newId(): string {
+  const words = crypto.getRandomValues(new Uint32Array(3));
+  return [...words].map((word) => word.toString(36).padStart(7, "0")).join("");
+}

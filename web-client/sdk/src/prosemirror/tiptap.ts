@@ -1,0 +1,42 @@
+// An entry of its own, so that the plugin can be used without Tiptap installed.
+
+import { Extension, Mark, Node } from "@tiptap/core";
+import { check } from "../errors.js";
+import type { TenureOptions } from "./options.js";
+import { tenure } from "./plugin.js";
+import { ID, UNKNOWN_MARK, UNKNOWN_NODES } from "./schema.js";
+
+/** `Tenure.configure({ session, root })`. Leave out StarterKit's `undoRedo` and `trailingNode`. */
+export const Tenure = Extension.create<TenureOptions>({
+  name: "tenure",
+
+  addExtensions: () => [
+    ...Object.entries(UNKNOWN_NODES).map(([name, { attrs, toDOM, ...spec }]) =>
+      Node.create({
+        name,
+        ...spec,
+        addAttributes: () => attrs,
+        renderHTML: ({ node }) => toDOM(node),
+      }),
+    ),
+    Mark.create({
+      name: "unknownMark",
+      inclusive: UNKNOWN_MARK.inclusive,
+      addAttributes: () => UNKNOWN_MARK.attrs,
+      renderHTML: UNKNOWN_MARK.toDOM,
+    }),
+  ],
+
+  addGlobalAttributes() {
+    const nodes = this.extensions.filter(({ type, name }) => type === "node" && name !== "text");
+    const attribute = { default: null, rendered: false, parseHTML: () => null };
+    return [{ types: nodes.map(({ name }) => name), attributes: { [ID]: attribute } }];
+  },
+
+  addProseMirrorPlugins() {
+    const { extensions } = this.editor.extensionManager;
+    const rival = extensions.find(({ name }) => name === "undoRedo" || name === "trailingNode");
+    check(!rival, `Tenure cannot be used with \`${rival?.name}\`: set it to false in StarterKit`);
+    return [tenure(this.options)];
+  },
+});
