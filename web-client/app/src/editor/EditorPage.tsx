@@ -1,11 +1,9 @@
 import type { ReactNode } from "react";
-import { Notice } from "../shell/Notice.js";
-import { Page } from "../shell/Page.js";
+import { SessionPage } from "../shell/SessionPage.js";
+import { SAMPLE_SESSION } from "./sample.js";
+import { Workspace } from "./Workspace.js";
+import "./editor.css";
 
 export default function EditorPage(): ReactNode {
-  return (
-    <Page title="Editor">
-      <Notice title="This page is not built yet" />
-    </Page>
-  );
+  return <SessionPage defaultSession={SAMPLE_SESSION}>{() => <Workspace />}</SessionPage>;
 }

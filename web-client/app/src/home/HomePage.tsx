@@ -1,11 +1,36 @@
+import { Activity, FileText, type LucideIcon, Shapes } from "lucide-react";
 import type { ReactNode } from "react";
-import { Notice } from "../shell/Notice.js";
+import { type PageName, pageUrl } from "../shell/address.js";
 import { Page } from "../shell/Page.js";
+import { Demo } from "./Demo.js";
+import "./home.css";
+
+const PLACES: [PageName, LucideIcon, title: string, about: string][] = [
+  ["editor", FileText, "Editor", "Rich text, locked by the paragraph or by the window."],
+  ["whiteboard", Shapes, "Whiteboard", "A shape is yours for as long as you hold it."],
+  ["dashboard", Activity, "Dashboard", "Every lock, holder and waiter, live."],
+];
 
 export default function HomePage(): ReactNode {
   return (
-    <Page title="Home">
-      <Notice title="This page is not built yet" />
+    <Page>
+      <div className="home">
+        <h1>
+          Edit together, with <em>locks that the server enforces</em>, so nobody’s words are
+          silently merged or lost.
+        </h1>
+        <Demo />
+        <nav className="places" aria-label="Try it">
+          {PLACES.map(([page, Icon, title, about]) => (
+            <a key={page} className="card" href={pageUrl(page)}>
+              <strong className="row">
+                <Icon /> {title}
+              </strong>
+              <span className="muted">{about}</span>
+            </a>
+          ))}
+        </nav>
+      </div>
     </Page>
   );
 }

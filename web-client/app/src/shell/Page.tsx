@@ -1,7 +1,7 @@
 import { Moon, Sun } from "lucide-react";
 import type { ReactNode } from "react";
 import { useEffect } from "react";
-import { currentPage, EMBEDDED, type PageName, pageUrl, parameter } from "./address.js";
+import { currentPage, type PageName, pageUrl, parameter } from "./address.js";
 import { Toasts } from "./Toasts.js";
 import { setTheme, useTheme } from "./theme.js";
 
@@ -26,7 +26,7 @@ export function Page({ title, aside, children }: PageProps): ReactNode {
   }, [title]);
   return (
     <div className="page">
-      {!EMBEDDED && <Header>{aside}</Header>}
+      <Header>{aside}</Header>
       <main>{children}</main>
       <Toasts />
     </div>

@@ -1,6 +1,6 @@
 import { Link } from "lucide-react";
-import { type ReactNode, useState, useSyncExternalStore } from "react";
-import type { Session } from "tenure-client";
+import { type ReactNode, useState } from "react";
+import { usePeers, useSession } from "tenure-client/react";
 import { Avatar } from "./Avatar.js";
 import { currentPage, pageUrl } from "./address.js";
 import { Dialog } from "./Dialog.js";
@@ -11,11 +11,9 @@ import { token } from "./token.js";
 const MOST_SHOWN = 5;
 
 /** Who is in the session, a link that invites more, and a way to change one's name. */
-export function People({ session }: { session: Session }): ReactNode {
-  const peers = useSyncExternalStore(
-    (listener) => session.on("peers", listener),
-    () => session.peers,
-  );
+export function People(): ReactNode {
+  const session = useSession();
+  const peers = usePeers();
   const [naming, setNaming] = useState(false);
   const { self } = session;
   const address = pageUrl(currentPage(), { session: session.name });

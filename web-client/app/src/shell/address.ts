@@ -20,6 +20,3 @@ export function pageUrl(page: PageName, query: Record<string, string> = {}): str
 export function parameter(name: string): string | undefined {
   return new URLSearchParams(location.search).get(name) || undefined;
 }
-
-/** Whether this page is one of the home page's frames, and so leaves out the navigation. */
-export const EMBEDDED = window.parent !== window;

@@ -1,0 +1,95 @@
+import type { Editor } from "@tiptap/react";
+import { Hand, Lock, LockOpen } from "lucide-react";
+import type { CSSProperties, ReactNode } from "react";
+import type { LockRecord, Session } from "tenure-client";
+import {
+  type BlockLock,
+  cancelRequest,
+  handOver,
+  type RequestOptions,
+  requestBlock,
+} from "tenure-client/prosemirror";
+import { useSession } from "tenure-client/react";
+import { personColor, personLabel } from "../shell/person.js";
+import { toast } from "../shell/Toasts.js";
+import { reasonFor } from "./reasons.js";
+
+/** Asking is waiting with a note. */
+export const ASKING: RequestOptions = { note: "May I?" };
+
+interface LockTagProps {
+  editor: Editor;
+  lock: BlockLock;
+  /** Ends a lock that the editor did not take itself. */
+  release?(): void;
+}
+
+/** Names a lock's holder. It offers others ways to get the lock, and the holder to hand it over. */
+export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
+  const session = useSession();
+  const { holder, own, waiters } = lock;
+  const idle = holder.state === "idle";
+  const place = waiters.findIndex((waiter) => waiter.client === session.self.client);
+  const asker = own ? waiters[0] : undefined;
+
+  const request = async (options: RequestOptions) => {
+    try {
+      if (!(await requestBlock(editor.view, lock.blocks[0] as string, options))) return;
+      if (!options.preempt && !idle) toast("It is your turn.");
+      // The button that had the focus has gone with the other's tag.
+      const focused = document.activeElement;
+      if (focused === document.body || focused?.closest(".tag")) editor.view.focus();
+    } catch (error) {
+      toast(reasonFor(session, error));
+    }
+  };
+  const button = (label: string, title: string, onClick: () => void) => (
+    <button type="button" title={title} onClick={onClick}>
+      {label}
+    </button>
+  );
+  const actions = () => {
+    if (asker) {
+      return button("Hand over", "Let them have it", () => {
+        handOver(editor.view);
+        release?.();
+      });
+    }
+    if (own || session.self.role === "viewer") return null;
+    if (idle) return button("Edit", "They are idle, so it can be yours", () => request({}));
+    return (
+      <>
+        {place < 0
+          ? button("Ask", "Ask them to hand it over", () => request(ASKING))
+          : button("Cancel", "Stop waiting", () => cancelRequest(editor.view))}
+        {place < 0 && button("Wait", "Have it when they are done", () => request({}))}
+        {lock.canTake && button("Take", "Take it from them now", () => request({ preempt: true }))}
+      </>
+    );
+  };
+
+  const look = `tag${own && !asker ? " own" : ""}${idle ? " idle" : ""}`;
+  return (
+    <div
+      className={look}
+      style={{ "--color": personColor((asker ?? holder).user) } as CSSProperties}
+    >
+      {asker ? <Hand /> : idle ? <LockOpen /> : <Lock />}
+      <span role="status">
+        {asker ? askers(session, waiters) : personLabel(session, holder)}
+        {idle && " · idle"}
+        {!asker && holder.note && holder.note !== ASKING.note && ` · ${holder.note}`}
+        {place === 0 && " · you are next"}
+        {place > 0 && ` · ${place} ahead of you`}
+      </span>
+      {actions()}
+    </div>
+  );
+}
+
+function askers(session: Session, [first, ...more]: readonly LockRecord[]): string {
+  if (!first) return "";
+  const name = first.user === session.self.user ? "Your other tab" : first.name;
+  const wish = first.note ? `asks: “${first.note}”` : "is waiting";
+  return `${name} ${wish}${more.length > 0 ? ` (+${more.length})` : ""}`;
+}

@@ -1,0 +1,25 @@
+import { Check, LoaderCircle } from "lucide-react";
+import { type ReactNode, useEffect, useState } from "react";
+import { useSession } from "tenure-client/react";
+
+export function SaveState(): ReactNode {
+  const session = useSession();
+  const [saving, setSaving] = useState(false);
+  useEffect(() => {
+    let watching = false;
+    return session.on("change", async () => {
+      if (watching || session.unsaved === 0) return;
+      watching = true;
+      setSaving(true);
+      while (session.unsaved > 0) await session.settled();
+      watching = false;
+      setSaving(false);
+    });
+  }, [session]);
+  return (
+    <span className="save-state row muted">
+      {saving ? <LoaderCircle className="spin" /> : <Check />}
+      {saving ? "Saving" : "Saved"}
+    </span>
+  );
+}

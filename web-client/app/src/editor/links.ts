@@ -1,0 +1,29 @@
+import { Link } from "@tiptap/extension-link";
+
+const SCHEMES = ["http:", "https:", "mailto:"];
+
+/** The address that a link may open, if it has one. A bare host name gets `https://`. */
+export function safeAddress(href: unknown): string | undefined {
+  if (typeof href !== "string") return undefined;
+  const url = URL.parse(href) ?? URL.parse(`https://${href}`);
+  return url && SCHEMES.includes(url.protocol) ? url.href : undefined;
+}
+
+/** Only the address is stored, so another client cannot choose a link's class or target. */
+export const SafeLink = Link.extend({
+  inclusive: false,
+  addAttributes: () => ({ href: { default: null } }),
+  renderHTML({ mark }) {
+    const href = safeAddress(mark.attrs.href);
+    const title = href && `${href} (Ctrl-click or ⌘-click opens it)`;
+    return ["a", { href, title, target: "_blank", rel: "noopener noreferrer" }, 0];
+  },
+}).configure({ openOnClick: false, defaultProtocol: "https" });
+
+/** A plain click only places the caret. */
+export function openLink(event: MouseEvent): boolean {
+  const href = (event.target as Element).closest("a")?.getAttribute("href");
+  if (!href || !(event.ctrlKey || event.metaKey)) return false;
+  window.open(href, "_blank", "noopener,noreferrer");
+  return true;
+}
