@@ -24,6 +24,8 @@ export interface ServerOptions {
 
 export class Server {
   url = "";
+  /** For the HTTP calls, on a server that needs one. */
+  token: string | undefined;
   #process: ChildProcess | undefined;
   readonly #folder = mkdtempSync(join(tmpdir(), "tenure-"));
 
@@ -73,7 +75,8 @@ export class Server {
   }
 
   async http<T>(method: string, path: string, body?: unknown): Promise<T> {
-    const headers = { "content-type": "application/json" };
+    const headers = new Headers({ "content-type": "application/json" });
+    if (this.token) headers.set("authorization", `Bearer ${this.token}`);
     const response = await fetch(this.url + path, { method, headers, body: JSON.stringify(body) });
     const text = await response.text();
     if (!response.ok) throw new Error(`${method} ${path}: ${response.status} ${text}`);

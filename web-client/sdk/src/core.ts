@@ -11,6 +11,7 @@ import { Outbox } from "./outbox.js";
 import { Peers } from "./peers.js";
 import { claimsOf, keepRenewed } from "./renewal.js";
 import { Replica } from "./replica.js";
+import { ROOT } from "./tree.js";
 import type { ConnectOptions, Self, Status } from "./types.js";
 import { Vetoers } from "./vetoers.js";
 import type { Event, Limits, Policy, Welcome } from "./wire.js";
@@ -63,8 +64,10 @@ export class Core {
       doubt: () => this.act(() => this.#giveUpLocks("silence")),
     });
     // A lock follows its node, so a new place can change what covers a node.
-    this.notifier.on("change", ({ parents }) => {
-      if (parents.length > 0 && this.cache.size > 0) this.cache.changed = true;
+    this.notifier.on("change", ({ nodes }) => {
+      for (const [id, { before, after }] of this.cache.size > 0 ? nodes : []) {
+        if (before?.parent !== after?.parent) this.cache.changed.add(id);
+      }
     });
     for (const type of PAGE_EVENTS) globalThis.addEventListener?.(type, this.#onPage);
     this.#link.open();
@@ -72,18 +75,14 @@ export class Core {
 
   /** Runs a step of work, then brings all that follows from it up to date and tells the listeners. */
   act<T>(work: () => T): T {
-    const { notifier, cache, peers } = this;
+    const { notifier } = this;
     return notifier.batch(() => {
       try {
         return work();
       } finally {
         this.replica.flush();
         this.outbox.wake();
-        notifier.later(() => {
-          if (cache.changed) notifier.emit("locks", undefined);
-          if (peers.changed) notifier.emit("peers", peers.list);
-          cache.changed = peers.changed = false;
-        });
+        notifier.later(() => this.#announce());
       }
     });
   }
@@ -100,6 +99,21 @@ export class Core {
     this.replica.flush();
     this.outbox.close(error);
     this.ready.reject(error);
+  }
+
+  /** Locks and peers are announced once for a whole frame, and only to those concerned. */
+  #announce(): void {
+    const { notifier, cache, peers, replica } = this;
+    if (peers.changed) notifier.emit("peers", peers.list);
+    peers.changed = false;
+    if (cache.changed.size === 0) return;
+    notifier.emit("locks", undefined);
+    const concerned = new Set(cache.changed);
+    for (const target of cache.changed) {
+      for (const { id } of replica.tree.subtree(target)) concerned.add(id);
+    }
+    for (const id of concerned) notifier.emit(`lock:${id}`, undefined);
+    cache.changed.clear();
   }
 
   #receive(messages: Message[]): void {
@@ -160,7 +174,7 @@ export class Core {
       await this.outbox.request({ type: "auth", token: fresh }, true);
       const { role = this.self.role, priority = 0 } = claimsOf(fresh);
       this.act(() => {
-        this.cache.changed ||= role !== this.self.role;
+        if (role !== this.self.role) this.cache.changed.add(ROOT);
         this.self = freeze({ ...this.self, role, priority });
       });
       return fresh;
@@ -187,7 +201,7 @@ export class Core {
   #setPolicy(policy: Policy): void {
     if (equal(policy, this.replica.policy)) return;
     this.replica.policy = freeze(policy);
-    this.cache.changed = true;
+    this.cache.changed.add(ROOT);
     this.notifier.emit("policy", policy);
   }
 
@@ -199,7 +213,7 @@ export class Core {
     this.#setStatus("offline", error);
     if (Date.now() - this.#offlineSince < (this.#options.offline_ms ?? OFFLINE_MS)) return;
     this.hopeless = error;
-    this.cache.changed = true;
+    this.cache.changed.add(ROOT);
     this.editor.abandon(error);
     this.locker.abandonAll("silence", error, false);
   }
@@ -214,7 +228,7 @@ export class Core {
     this.#catchingUp = false;
     if (status === this.status) return;
     this.status = status;
-    this.cache.changed = true;
+    this.cache.changed.add(ROOT);
     this.notifier.emit("status", status);
     if (status === "online") return;
     this.#offlineSince = Date.now();

@@ -89,9 +89,14 @@ export function plain(delta: Steps): string {
 
 export function normalize(delta: Steps): DeltaOp[] {
   const steps: Step[] = [];
-  for (const { attributes, ...step } of delta) {
-    const kept = step.insert ? filter(attributes, (_, value) => value !== null) : attributes;
-    push(steps, step.delete ? step : styled(step, kept));
+  for (const step of delta) {
+    if (!step.attributes) {
+      push(steps, step);
+      continue;
+    }
+    const { attributes, ...bare } = step;
+    const kept = bare.insert ? filter(attributes, (_, value) => value !== null) : attributes;
+    push(steps, bare.delete ? bare : styled(bare, kept));
   }
   return steps as DeltaOp[];
 }
@@ -118,6 +123,13 @@ export function compose(first: Steps, second: Steps): DeltaOp[] {
   return chop(steps);
 }
 
+/** The attributes that give a run its own back, after `changes` to them. */
+function restoring(changes: JsonObject, run: Step): JsonObject {
+  const old = (key: string) => own(run.attributes, key) ?? null;
+  const changed = Object.keys(changes).filter((key) => !equal(old(key), changes[key]));
+  return Object.fromEntries(changed.map((key) => [key, old(key)]));
+}
+
 /** The delta that undoes `change` to `text`. Throws if the change does not fit the text. */
 export function invert(change: Steps, text: Steps): DeltaOp[] {
   const cursor = new Cursor(text);
@@ -133,11 +145,11 @@ export function invert(change: Steps, text: Steps): DeltaOp[] {
       const last = typeof run.insert === "string" ? run.insert.charCodeAt(size(run) - 1) : 0;
       check(last < 0xd800 || last > 0xdbff, "an offset is inside a surrogate pair");
       wanted -= size(run);
-      const undone = Object.entries(step.attributes ?? {}).flatMap(([key, value]) => {
-        const old = own(run.attributes, key) ?? null;
-        return equal(old, value) ? [] : [[key, old]];
-      });
-      push(steps, step.delete ? run : styled({ retain: size(run) }, Object.fromEntries(undone)));
+      const retain = { retain: size(run) };
+      push(
+        steps,
+        step.delete ? run : styled(retain, step.attributes && restoring(step.attributes, run)),
+      );
     }
   }
   return chop(steps);

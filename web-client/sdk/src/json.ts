@@ -1,5 +1,5 @@
 // Keys may be any string, `__proto__` included, so objects are read with `own` and built only by
-// spreading, computed keys and `Object.fromEntries`.
+// `put`, spreading, computed keys and `Object.fromEntries`.
 
 import { check } from "./errors.js";
 import type { Json, JsonObject } from "./wire.js";
@@ -11,11 +11,20 @@ export function own(object: JsonObject | undefined, key: string): Json | undefin
   return object && Object.hasOwn(object, key) ? object[key] : undefined;
 }
 
+function put(object: JsonObject, key: string, value: Json): void {
+  if (key !== "__proto__") object[key] = value;
+  else Object.defineProperty(object, key, { value, enumerable: true, configurable: true });
+}
+
 export function filter(
   object: JsonObject | undefined,
   keep: (key: string, value: Json) => boolean,
 ): JsonObject {
-  return Object.fromEntries(Object.entries(object ?? {}).filter(([key, it]) => keep(key, it)));
+  const kept: JsonObject = {};
+  for (const [key, value] of object ? Object.entries(object) : []) {
+    if (keep(key, value)) put(kept, key, value);
+  }
+  return kept;
 }
 
 export function isEmpty(object: object | undefined): boolean {
@@ -48,6 +57,11 @@ export function bytes(text: string): number {
   return encoder.encode(text).length;
 }
 
+/** Whether the text is within `limit` bytes. A UTF-16 unit takes at most three. */
+export function fits(text: string, limit: number): boolean {
+  return text.length * 3 <= limit || bytes(text) <= limit;
+}
+
 /** A copy of `value` as the server would store it. Throws for what JSON would lose or change. */
 export function copyJson(value: unknown, depth: number): Json {
   if (value === null || typeof value === "boolean") return value;
@@ -63,8 +77,9 @@ export function copyJson(value: unknown, depth: number): Json {
   if (Array.isArray(value)) return Array.from(value, (item) => copyJson(item, depth - 1));
   const tag = Object.prototype.toString.call(value);
   check(tag === "[object Object]", `${tag} is not JSON`);
-  const entries = Object.entries(value as object).filter(([, item]) => item !== undefined);
-  return Object.fromEntries(
-    entries.map(([key, item]) => [copyJson(key, 0), copyJson(item, depth - 1)]),
-  );
+  const copy: JsonObject = {};
+  for (const [key, item] of Object.entries(value as object)) {
+    if (item !== undefined) put(copy, copyJson(key, 0) as string, copyJson(item, depth - 1));
+  }
+  return copy;
 }

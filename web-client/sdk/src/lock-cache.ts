@@ -38,8 +38,8 @@ export class TargetIndex<T> {
 
 /** Every client's lock records, and which of them conflict with what. */
 export class LockCache {
-  /** Whether it has changed since this was last cleared. */
-  changed = false;
+  /** The targets on or below which an answer may have changed, since this was last cleared. */
+  readonly changed = new Set<string>();
   readonly #records = new Map<string, LockRecord>();
   readonly #index = new TargetIndex<LockRecord>();
   readonly #replica: Replica;
@@ -62,18 +62,22 @@ export class LockCache {
 
   put(record: LockRecord): void {
     const old = this.get(record.client, record.id);
-    if (old) this.#index.delete(old, old.targets);
+    if (old) this.#unindex(old);
     this.#records.set(`${record.client}/${record.id}`, freeze(record));
     this.#index.add(record, record.targets);
-    this.changed = true;
+    for (const target of record.targets) this.changed.add(target);
   }
 
   delete(client: string, id: number | undefined): void {
     const old = this.get(client, id);
     if (!old) return;
     this.#records.delete(`${client}/${id}`);
-    this.#index.delete(old, old.targets);
-    this.changed = true;
+    this.#unindex(old);
+  }
+
+  #unindex(record: LockRecord): void {
+    this.#index.delete(record, record.targets);
+    for (const target of record.targets) this.changed.add(target);
   }
 
   /** The nodes or paths above a target. */

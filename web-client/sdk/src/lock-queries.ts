@@ -75,7 +75,8 @@ export function lockQueries(core: Core): Locks {
 
     subscribe(target, listener) {
       let last = locks.view(target);
-      return notifier.on("locks", () => {
+      // Paths are in no tree that could say which of them lie below a change.
+      return notifier.on(target[0] === "/" ? "locks" : `lock:${target}`, () => {
         const view = locks.view(target);
         if (equal(view, last)) return;
         last = view;

@@ -1,7 +1,7 @@
 import { check } from "./errors.js";
 import type { Events, Unsubscribe } from "./types.js";
 
-type Topics = Events & Record<`node:${string}` | `children:${string}`, unknown>;
+type Topics = Events & Record<`${"node" | "children" | "lock"}:${string}`, unknown>;
 
 /**
  * Calls the application's listeners, in order, and only when the client's state is whole: never in

@@ -1,5 +1,5 @@
 import { check, OUT_OF_REACH, TenureError } from "./errors.js";
-import { bytes } from "./json.js";
+import { fits } from "./json.js";
 import type { Done, Json, Welcome } from "./wire.js";
 
 /** Well below the 1,024 applied edits that the server remembers for `needs` and for a resume. */
@@ -171,8 +171,7 @@ export class Outbox {
         this.#sent.set(id, item);
         this.#allowance--;
         const json = JSON.stringify({ ...request, id });
-        const limit = limits.message_bytes - 2;
-        if (json.length * 3 <= limit || bytes(json) <= limit) write(json);
+        if (fits(json, limits.message_bytes - 2)) write(json);
         else this.#refuse(id, `a request passes the limit of ${limits.message_bytes} bytes`);
       }
     }

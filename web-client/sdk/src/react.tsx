@@ -127,7 +127,7 @@ const CHILD_IDS: Source<readonly string[]> = {
 };
 
 const LOCK: Source<LockView> = {
-  subscribe: (session, _, listener) => session.on("locks", listener),
+  subscribe: (session, target, listener) => session.locks.subscribe(target, listener),
   read(session, target, last) {
     const view = session.locks.view(target);
     return last && equal(view, last) ? last : view;

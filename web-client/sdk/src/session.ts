@@ -1,9 +1,10 @@
 import { Core } from "./core.js";
 import { plain } from "./delta.js";
 import { check, type TenureError } from "./errors.js";
-import { bytes, copyJson } from "./json.js";
+import { copyJson } from "./json.js";
 import { socketUrl } from "./link.js";
 import { lockQueries } from "./lock-queries.js";
+import { ROOT } from "./tree.js";
 import type {
   ConnectOptions,
   EditOptions,
@@ -18,7 +19,7 @@ import type {
   Unsubscribe,
   Vetoer,
 } from "./types.js";
-import { checkLimit, checkOptions, isFunction, isSignal, isString } from "./validate.js";
+import { checkBytes, checkOptions, isFunction, isSignal, isString } from "./validate.js";
 import type { Json, Limits, Op, Peer, Policy } from "./wire.js";
 
 const EVENTS = "change refused locks asked lost peers policy status error".split(" ");
@@ -119,7 +120,7 @@ export class Session {
   }
 
   /** A node and all below it, in document order. */
-  nodes(id = "root"): Node[] {
+  nodes(id: string = ROOT): Node[] {
     return this.#core.replica.tree.subtree(id);
   }
 
@@ -233,7 +234,7 @@ export class Session {
   setPresence(state: Json): void {
     const { limits, outbox } = this.#core;
     const copy = copyJson(state, limits.json_depth - 1);
-    checkLimit("bytes of presence", bytes(JSON.stringify(copy)), limits.presence_bytes);
+    checkBytes("presence", JSON.stringify(copy), limits.presence_bytes);
     outbox.setPresence(copy);
   }
 

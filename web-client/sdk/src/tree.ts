@@ -4,6 +4,8 @@ import { equal, filter, freeze, own } from "./json.js";
 import { setOp } from "./ops.js";
 import type { Node, Op, Position } from "./wire.js";
 
+export const ROOT = "root";
+
 const NONE: readonly string[] = Object.freeze([]);
 
 /** One state of a tree. */

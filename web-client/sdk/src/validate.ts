@@ -2,7 +2,7 @@
 
 import { normalize } from "./delta.js";
 import { check } from "./errors.js";
-import { bytes, copyJson, freeze, isEmpty, isObject } from "./json.js";
+import { bytes, copyJson, fits, freeze, isEmpty, isObject } from "./json.js";
 import { setOp } from "./ops.js";
 import type { DeltaOp, Json, JsonObject, Limits, LockRequest, Op, Position } from "./wire.js";
 
@@ -21,7 +21,7 @@ function oneOf(...values: string[]): Test {
   return (value) => values.includes(value as string);
 }
 
-export const LOCK_OPTIONS: Record<string, Test> = {
+const LOCK_OPTIONS: Record<string, Test> = {
   mode: isString,
   scope: oneOf("subtree", "node"),
   wait: (value) => isBoolean(value) || isCount(value),
@@ -48,21 +48,22 @@ export function checkOptions(options: unknown, tests: Record<string, Test>): voi
   }
 }
 
-export function checkLimit(what: string, size: number, limit: number): void {
+function checkLimit(what: string, size: number, limit: number): void {
   check(size <= limit, `${size} ${what} pass the limit of ${limit}`, "too_large");
 }
 
+export function checkBytes(what: string, text: string, limit: number): void {
+  if (!fits(text, limit)) checkLimit(`bytes in ${what}`, bytes(text), limit);
+}
+
 /** The server closes a socket that sends too much at once, so it must never be sent. */
-export function checkSize(request: unknown, limits: Limits): void {
-  const json = JSON.stringify(request);
-  const limit = limits.message_bytes - ENVELOPE_BYTES;
-  if (json.length * 3 > limit) checkLimit("bytes in a request", bytes(json), limit);
+function checkSize(request: unknown, limits: Limits): void {
+  checkBytes("a request", JSON.stringify(request), limits.message_bytes - ENVELOPE_BYTES);
 }
 
 function name(value: Json | undefined, field: string, limits: Limits): string {
   check(typeof value === "string" && value, `\`${field}\` must be a string that is not empty`);
-  const limit = limits.name_bytes;
-  if (value.length * 3 > limit) checkLimit(`bytes in \`${field}\``, bytes(value), limit);
+  checkBytes(`\`${field}\``, value, limits.name_bytes);
   return value;
 }
 
@@ -137,14 +138,14 @@ export function checkOps(ops: unknown, limits: Limits): Op[] {
   return freeze(checked);
 }
 
-export function checkTargets(targets: unknown, limits: Limits): string[] {
+function checkTargets(targets: unknown, limits: Limits): string[] {
   const list = copyJson(typeof targets === "string" ? [targets] : targets, 1);
   check(Array.isArray(list) && list.length > 0, "a lock needs a target, or an array of them");
   checkLimit("targets in a lock", list.length, limits.targets_per_lock);
   for (const target of list) {
     if (typeof target === "string" && target[0] === "/") {
       check(!/\/\/|.\/$/s.test(target), `the path "${target}" has an empty segment`);
-      checkLimit("bytes in a path", bytes(target), limits.path_bytes);
+      checkBytes("a path", target, limits.path_bytes);
     } else name(target, "targets", limits);
   }
   return [...new Set(list as string[])];
@@ -154,7 +155,7 @@ export function checkLock(targets: unknown, options: object, limits: Limits): Lo
   checkOptions(options, LOCK_OPTIONS);
   const fields = copyJson({ ...options, signal: undefined }, 1) as JsonObject;
   const request: LockRequest = { ...fields, targets: checkTargets(targets, limits) };
-  checkLimit("bytes in a note", bytes(request.note ?? ""), limits.note_bytes);
+  checkBytes("a note", request.note ?? "", limits.note_bytes);
   checkSize(request, limits);
   return freeze(request);
 }

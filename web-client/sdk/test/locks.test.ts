@@ -95,6 +95,9 @@ test("a subscriber hears of locks over its node, also when the node moves under 
   await ada.edit([{ op: "move", node: "p1", parent: "n1" }]);
   await room.agree(bob);
   expect(views).toMatchObject([{ holders: [{ targets: ["n1"] }], canEdit: false }]);
+  await ada.lock("root");
+  await room.agree(bob);
+  expect(views[1]?.holders).toHaveLength(2);
 });
 
 test("the holder hears who is asking, and why", async () => {
