@@ -13,6 +13,7 @@ export const OUT_OF_REACH = "the server cannot be reached";
 
 export interface ErrorDetails {
   blockers?: readonly LockRecord[];
+  target?: string;
   reason?: LossReason;
   by?: string;
   cause?: unknown;
@@ -23,6 +24,8 @@ export class TenureError extends Error {
   readonly code: ErrorCode;
   /** The conflicting holders, or else the waiters ahead. */
   readonly blockers: readonly LockRecord[];
+  /** The first blocker's target that is in the way. */
+  readonly target: string | undefined;
   /** For a lost lock, why it ended. */
   readonly reason: LossReason | undefined;
   /** For a lost lock, the user who took or broke it. */
@@ -32,6 +35,7 @@ export class TenureError extends Error {
     super(message, details.cause === undefined ? {} : { cause: details.cause });
     this.code = code;
     this.blockers = details.blockers ?? [];
+    this.target = details.target;
     this.reason = details.reason;
     this.by = details.by;
   }

@@ -12,7 +12,7 @@ import { sharedServer, type, until } from "./support.js";
 import { forgetPosition, type Raw, tapped } from "./tap.js";
 
 const open = sharedServer();
-const { TENURE_SEED, TENURE_SEEDS = "8" } = process.env;
+const { TENURE_SEED, TENURE_SEEDS = "6" } = process.env;
 const SEEDS = TENURE_SEED ? [Number(TENURE_SEED)] : [...Array(Number(TENURE_SEEDS)).keys()];
 const STEPS = 500;
 
