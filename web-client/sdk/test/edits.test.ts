@@ -63,7 +63,11 @@ test("a refused edit takes those built on it along, and leaves the rest", async 
   const first = ada.edit(type("p1", 3, " more"), { origin: 1 });
   ada.edit(type("p1", 8, " words"), { origin: 2 });
   ada.edit(type("p2", 0, "my "));
-  await expect(first).rejects.toMatchObject({ code: "locked", target: "p1", blockers: [{ name: "Bob" }] });
+  await expect(first).rejects.toMatchObject({
+    code: "locked",
+    target: "p1",
+    blockers: [{ name: "Bob" }],
+  });
   await room.agree(ada, bob);
   expect([ada.plainText("p1"), ada.plainText("p2")]).toEqual(["one", "my two"]);
   expect(refusals).toMatchObject([
