@@ -37,7 +37,7 @@ pub fn accept(hub: Arc<Hub>, session: String, upgrade: WebSocketUpgrade) -> Resp
     let upgrade = upgrade.read_buffer_size(READ_BUFFER_BYTES).write_buffer_size(0);
     upgrade.max_message_size(readable).max_frame_size(readable).on_upgrade(
         move |socket| async move {
-            let span = tracing::debug_span!("socket", session = ?session);
+            let span = tracing::debug_span!("socket", session = &*session);
             // A task of its own frees what the HTTP request held.
             hub.sockets.clone().spawn(serve(hub, session, socket).instrument(span));
         },
@@ -90,7 +90,8 @@ async fn serve(hub: Arc<Hub>, session: String, socket: WebSocket) {
         }
         Err(_) => return drop(timeout(LINGER, sink.close()).await),
     };
-    tracing::debug!(client = &*opening.welcome.client, user = ?opening.welcome.user, "connected");
+    tracing::debug!(client = &*opening.welcome.client, user = &*opening.welcome.user, "connected");
+    reader.last_id = opening.welcome.last_id;
 
     let end = {
         let mut writing =

@@ -8,7 +8,7 @@ use axum::extract::ws::{Message as Frame, Utf8Bytes, WebSocket};
 use futures_util::StreamExt;
 use futures_util::stream::SplitStream;
 use tenure_engine::session::Ask;
-use tenure_types::ErrorCode::{BadRequest, TooLarge};
+use tenure_types::ErrorCode::{BadRequest, Duplicate, TooLarge};
 use tenure_types::{Error, Hello, Incoming, close_code, parse_message, split_frame};
 use tokio::sync::Semaphore;
 use tokio_tungstenite::tungstenite;
@@ -41,6 +41,8 @@ pub struct Reader<'a> {
     /// The frame that began with the `hello`, if it had more.
     first_frame: Option<Utf8Bytes>,
     unreadable: bool,
+    /// The highest request id that the client has used, on this socket or before it resumed.
+    pub last_id: Option<u64>,
 }
 
 impl<'a> Reader<'a> {
@@ -57,6 +59,7 @@ impl<'a> Reader<'a> {
             capacity,
             first_frame: None,
             unreadable: false,
+            last_id: None,
         }
     }
 
@@ -118,7 +121,7 @@ impl<'a> Reader<'a> {
 
     async fn parse(&mut self, pass: &Pass, text: &str) -> Message {
         let mut spend = || self.allowance.spend(self.hub.clock.now());
-        match parse_message(text, self.hub.limits()) {
+        let message = match parse_message(text, self.hub.limits()) {
             Incoming::Request { id, request } => {
                 Message::Request(id, spend().and(Ok(request)).into())
             }
@@ -126,10 +129,14 @@ impl<'a> Reader<'a> {
                 Message::Request(id, spend().and(Err(error)).into())
             }
             Incoming::Auth { id, token } => {
-                let renewal = match spend() {
-                    Ok(()) => Box::pin(pass.renew(self.hub, &token)).await,
-                    Err(error) => Err(error),
-                };
+                let renewal =
+                    match spend() {
+                        // The session refuses a used id, and would keep the old role for the new token's time.
+                        Ok(()) if self.last_id >= Some(id) => Err(Duplicate
+                            .because(format!("request id {id} is not higher than the last"))),
+                        Ok(()) => Box::pin(pass.renew(self.hub, &token)).await,
+                        Err(error) => Err(error),
+                    };
                 Message::Request(id, renewal.map_or_else(Ask::Refused, Ask::Renewal))
             }
             Incoming::Invalid { id: None, error } => Message::Invalid(error),
@@ -138,7 +145,11 @@ impl<'a> Reader<'a> {
             }
             Incoming::Presence(state) => Message::Presence(state),
             Incoming::Ping => Message::Ping,
+        };
+        if let Message::Request(id, _) = message {
+            self.last_id = self.last_id.max(Some(id));
         }
+        message
     }
 
     async fn send(
