@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use jsonwebtoken::jwk::{Jwk, PublicKeyUse};
-use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey};
+use jsonwebtoken::{AlgorithmFamily, DecodingKey, Header};
 use parking_lot::Mutex;
 use serde::Deserialize;
 use tenure_types::Error;
 use tenure_types::ErrorCode::Unavailable;
 use tokio::time::Instant;
+use tokio_util::task::AbortOnDropHandle;
 
 use crate::outbound::Endpoint;
 
@@ -19,7 +20,10 @@ const MAX_AGE: Duration = Duration::from_secs(5 * 60);
 const MIN_INTERVAL: Duration = Duration::from_secs(1);
 const TIMEOUT: Duration = Duration::from_secs(5);
 
-pub struct Jwks(Arc<Source>);
+pub struct Jwks {
+    source: Arc<Source>,
+    _refreshing: AbortOnDropHandle<()>,
+}
 
 struct Source {
     endpoint: Endpoint,
@@ -28,54 +32,49 @@ struct Source {
     fetched: tokio::sync::Mutex<Option<Instant>>,
 }
 
+#[derive(Default)]
 struct Cache {
     keys: Vec<(Option<String>, DecodingKey)>,
     reachable: bool,
-    refresh_at: Instant,
 }
 
 impl Jwks {
     pub fn new(url: &str) -> Result<Self, String> {
         let endpoint = Endpoint::new(url, TIMEOUT).map_err(|fault| format!("--jwks: {fault}"))?;
-        let cache =
-            Cache { keys: Vec::new(), reachable: false, refresh_at: Instant::now() + MAX_AGE };
-        let source = Arc::new(Source { endpoint, cache: Mutex::new(cache), fetched: None.into() });
-        tokio::spawn(source.clone().refresh());
-        Ok(Self(source))
+        let source = Arc::new(Source { endpoint, cache: Mutex::default(), fetched: None.into() });
+        let kept_fresh = source.clone();
+        let refreshing = tokio::spawn(async move {
+            loop {
+                kept_fresh.clone().refresh().await;
+                tokio::time::sleep(MAX_AGE).await;
+            }
+        });
+        Ok(Self { source, _refreshing: AbortOnDropHandle::new(refreshing) })
     }
 
-    /// The keys that could have signed a token with this header.
-    pub async fn candidates(
-        &self,
-        id: Option<&str>,
-        algorithm: Algorithm,
-    ) -> Result<Vec<DecodingKey>, Error> {
-        let matching = |cache: &Cache| -> Vec<DecodingKey> {
-            let named = cache.keys.iter().filter(|(own, _)| id.is_none() || own.as_deref() == id);
-            named
-                .map(|(_, key)| key)
-                .filter(|key| key.family().algorithms().contains(&algorithm))
-                .cloned()
-                .collect()
-        };
-        {
-            let mut cache = self.0.cache.lock();
-            if cache.refresh_at < Instant::now() {
-                cache.refresh_at = Instant::now() + MAX_AGE;
-                tokio::spawn(self.0.clone().refresh());
-            }
-            let keys = matching(&cache);
-            if !keys.is_empty() {
-                return Ok(keys);
-            }
+    /// The cached keys that could have signed a token with this header.
+    pub fn candidates(&self, header: &Header) -> Vec<DecodingKey> {
+        let cache = self.source.cache.lock();
+        let named = cache.keys.iter().filter(|(id, _)| header.kid.is_none() || *id == header.kid);
+        let keys = named.map(|(_, key)| key);
+        keys.filter(|key| key.family().algorithms().contains(&header.alg)).cloned().collect()
+    }
+
+    /// While there are no keys, waits for the fetch that may be bringing them.
+    pub async fn warmed_up(&self) {
+        if self.source.cache.lock().keys.is_empty() {
+            drop(self.source.fetched.lock().await);
         }
+    }
+
+    /// Fetches the keys again, for a token that none of them signed.
+    pub async fn refresh(&self) -> Result<(), Error> {
         // As a task, so that a caller who hangs up does not cancel everyone's fetch.
-        _ = tokio::spawn(self.0.clone().refresh()).await;
-        let cache = self.0.cache.lock();
-        if !cache.reachable {
+        _ = tokio::spawn(self.source.clone().refresh()).await;
+        if !self.source.cache.lock().reachable {
             return Err(Unavailable.because("the keys that check tokens cannot be fetched"));
         }
-        Ok(matching(&cache))
+        Ok(())
     }
 }
 

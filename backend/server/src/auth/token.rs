@@ -35,24 +35,37 @@ impl Auth {
     pub(super) async fn verify(&self, keys: &Keys, token: &str) -> Result<Claims, Error> {
         let header = jsonwebtoken::decode_header(token)
             .map_err(|_| Unauthorized.because("the token is not a signed JWT"))?;
-        let published = match keys {
-            Keys::Secret(key) => return self.decode(token, key, Algorithm::HS256),
-            Keys::Published(jwks) => jwks.candidates(header.kid.as_deref(), header.alg).await?,
+        let jwks = match keys {
+            Keys::Secret(key) => {
+                let outcome = self.decode(token, key, Algorithm::HS256);
+                return outcome.unwrap_or_else(|| {
+                    Err(Unauthorized.because("the token's signature is not valid"))
+                });
+            }
+            Keys::Published(jwks) => jwks,
         };
-        let mut outcome =
-            Err(Unauthorized.because("the token is not signed with any published key"));
-        for key in &published {
-            outcome = outcome.or_else(|_| self.decode(token, key, header.alg));
+        let decode =
+            || jwks.candidates(&header).iter().find_map(|key| self.decode(token, key, header.alg));
+        jwks.warmed_up().await;
+        if let Some(outcome) = decode() {
+            return outcome;
         }
-        outcome
+        // Its key may be new, unless it names a known one.
+        if header.kid.is_none() || jwks.candidates(&header).is_empty() {
+            jwks.refresh().await?;
+        }
+        decode().unwrap_or_else(|| {
+            Err(Unauthorized.because("the token is not signed with any published key"))
+        })
     }
 
+    /// Returns nothing if this key did not sign the token.
     fn decode(
         &self,
         token: &str,
         key: &DecodingKey,
         algorithm: Algorithm,
-    ) -> Result<Claims, Error> {
+    ) -> Option<Result<Claims, Error>> {
         let mut validation = Validation::new(algorithm);
         // Expiry is checked by `into_grant`, to the millisecond. The leeway is left for `nbf`.
         (validation.validate_exp, validation.validate_nbf) = (false, true);
@@ -66,17 +79,20 @@ impl Auth {
             validation.set_issuer(&[issuer]);
             validation.required_spec_claims.insert("iss".into());
         }
-        let claims = jsonwebtoken::decode::<Json>(token, key, &validation).map_err(|error| {
-            Unauthorized.because(match error.kind() {
+        let fault = match jsonwebtoken::decode::<Json>(token, key, &validation) {
+            Ok(signed) => match serde_json::from_value(signed.claims.0) {
+                Ok(claims) => return Some(Ok(claims)),
+                Err(error) => format!("the token's claims: {error}"),
+            },
+            Err(error) => match error.kind() {
                 ErrorKind::ImmatureSignature => "the token is not valid yet".into(),
                 ErrorKind::InvalidAudience => "the token is for another audience".into(),
                 ErrorKind::InvalidIssuer => "the token is from another issuer".into(),
                 ErrorKind::MissingRequiredClaim(claim) => format!("the token has no `{claim}`"),
-                _ => "the token's signature is not valid".to_owned(),
-            })
-        })?;
-        serde_json::from_value(claims.claims.0)
-            .map_err(|error| Unauthorized.because(format!("the token's claims: {error}")))
+                _ => return None,
+            },
+        };
+        Some(Err(Unauthorized.because(fault)))
     }
 }
 
