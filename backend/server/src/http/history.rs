@@ -41,14 +41,18 @@ pub async fn events(
     session: Session,
     Query(query): Query<Since>,
 ) -> Result<Json<Events>, Refusal> {
-    let head = hub.read(&session.name, |replica| replica.seq()).await?;
     let kept_after = hub.store.session(&session.name).await?.kept_after;
+    let head = hub.read(&session.name, |replica| replica.seq()).await?;
     let mut seq = query.since.unwrap_or(kept_after.min(head));
     check_kept("since", seq, kept_after, head)?;
     let until = head.min(seq + page_size(query.limit)? as u64);
     let (mut events, mut bytes) = (Vec::new(), 0);
     while seq < until && bytes < PAGE_BYTES {
-        let (page, last) = store::read_events(&*hub.store, &session.name, seq, until).await?;
+        let read = store::read_events(&*hub.store, &session.name, seq, until).await;
+        if read.is_err() {
+            check_kept("since", seq, hub.store.session(&session.name).await?.kept_after, head)?;
+        }
+        let (page, last) = read?;
         for event in serde_json::Deserializer::from_slice(&page).into_iter() {
             events.push(event.map_err(StoreError::damaged)?);
         }
@@ -63,8 +67,15 @@ pub async fn document_at(
     seq: u64,
     head: u64,
 ) -> Result<Document, Error> {
-    check_kept("at", seq, hub.store.session(session).await?.kept_after, head)?;
-    Ok(store::restore(&*hub.store, session, seq).await?.replica.document().clone())
+    let check = async || check_kept("at", seq, hub.store.session(session).await?.kept_after, head);
+    check().await?;
+    let mut restored = store::restore(&*hub.store, session, seq).await;
+    if restored.is_err() {
+        // Retention may have dropped this state meanwhile, or the snapshot that it was built on.
+        check().await?;
+        restored = store::restore(&*hub.store, session, seq).await;
+    }
+    Ok(restored?.replica.document().clone())
 }
 
 fn check_kept(parameter: &str, seq: u64, kept_after: u64, head: u64) -> Result<(), Error> {

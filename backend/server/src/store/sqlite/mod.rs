@@ -150,7 +150,7 @@ impl Store for Sqlite {
         loop {
             let name = session.clone();
             if !self.writer.run(move |db| queries::drop_old_chunks(db, &name)).await? {
-                return Ok(());
+                return self.writer.checkpoint().await;
             }
         }
     }

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::iter;
 use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::Duration;
 
 use rusqlite::Connection;
 use tokio::sync::oneshot;
@@ -44,6 +45,18 @@ impl Writer {
         query: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         self.ask(|reply| Job::Run(Box::new(move |db| _ = reply.send(transact(db, query))))).await?
+    }
+
+    /// Empties the write-ahead log into the file, which only then shrinks. It waits for no reader:
+    /// if one is in the way, a later checkpoint does the work.
+    pub async fn checkpoint(&self) -> Result<()> {
+        let run = |db: &Connection| {
+            let patience: u64 = db.pragma_query_value(None, "busy_timeout", |row| row.get(0))?;
+            db.busy_timeout(Duration::ZERO)?;
+            let outcome = db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()));
+            Ok(db.busy_timeout(Duration::from_millis(patience)).and(outcome)?)
+        };
+        self.ask(|reply| Job::Run(Box::new(move |db| _ = reply.send(run(db))))).await?
     }
 
     pub async fn close(&self) {
