@@ -40,7 +40,7 @@ impl Driver {
             Call::Delete { by } => {
                 self.flush().await?;
                 self.hub.store.delete(&self.name, self.journal.epoch()).await?;
-                tracing::info!(?by, "session deleted");
+                tracing::info!(by = &*by, "session deleted");
                 self.audience.close(&Closing::DELETED);
                 self.deleter = Some(answer);
                 return Ok(());

@@ -98,7 +98,7 @@ impl Hub {
         sessions.insert(name.clone(), inbox.clone());
         drop(sessions);
         let registration = Registration { hub: self.clone(), name: name.clone(), commands };
-        let span = tracing::info_span!(parent: None, "session", session = ?name);
+        let span = tracing::info_span!(parent: None, "session", session = &**name);
         self.tasks.spawn(task::run(registration).instrument(span));
         Ok(inbox)
     }

@@ -8,7 +8,7 @@ use super::{Result, Store, blocking, encode_snapshot, restore};
 pub async fn prune_before(store: &dyn Store, time: u64, observers: &[Name]) -> Result<()> {
     for (session, seq) in store.older_than(time).await? {
         if let Err(error) = prune(store, &session, seq, time, observers).await {
-            tracing::warn!(?session, %error, "cannot drop old history");
+            tracing::warn!(session = &*session, %error, "cannot drop old history");
         }
     }
     Ok(())
