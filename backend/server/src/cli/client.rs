@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::builder::BoolishValueParser;
 use reqwest::Method;
 use serde::Deserialize;
 use tenure_types::{Error, ErrorCode, LockRecord, LockState};
@@ -11,6 +12,9 @@ use tenure_types::{Error, ErrorCode, LockRecord, LockState};
 use crate::clock::wall_ms;
 use crate::session::session_name;
 use crate::{outbound, text_file};
+
+/// The query of an import that may replace nothing.
+const KEEP: &str = "replace=false";
 
 #[derive(clap::Args)]
 pub struct Target {
@@ -29,7 +33,7 @@ pub struct LocksArgs {
     #[command(flatten)]
     target: Target,
     /// Print the lock records as JSON
-    #[arg(long, env = "TENURE_JSON")]
+    #[arg(long, env = "TENURE_JSON", value_parser = BoolishValueParser::new())]
     json: bool,
 }
 
@@ -49,7 +53,7 @@ pub struct ImportArgs {
     /// What `tenure export` printed, or - for standard input
     file: PathBuf,
     /// Replace what the session holds now; without this it must be empty
-    #[arg(long, env = "TENURE_REPLACE")]
+    #[arg(long, env = "TENURE_REPLACE", value_parser = BoolishValueParser::new())]
     replace: bool,
 }
 
@@ -114,12 +118,8 @@ pub async fn import(args: ImportArgs) -> Result<(), String> {
         text_file::read(&args.file)
     };
     let text = text.map_err(|fault| format!("{}: {fault}", args.file.display()))?;
-    print(
-        &args
-            .target
-            .request(Method::PUT, None, Some(format!("replace={}", args.replace)), text)
-            .await?,
-    )
+    let query = if args.replace { "replace=true" } else { KEEP };
+    print(&args.target.request(Method::PUT, None, Some(query.into()), text).await?)
 }
 
 impl Target {
@@ -148,6 +148,9 @@ impl Target {
             _ if status.is_success() => Ok(body),
             Ok(error) if error.code == ErrorCode::Unauthorized => {
                 Err(format!("{error} (see --token)"))
+            }
+            Ok(error) if error.code == ErrorCode::Exists && query.as_deref() == Some(KEEP) => {
+                Err(format!("{error} (see --replace)"))
             }
             Ok(error) => Err(error.to_string()),
             Err(_) => Err(format!("{server} answered {status}")),

@@ -204,7 +204,8 @@ async fn ask_webhook(webhook: Arc<Webhook>, proposal: Arc<Proposal>) -> Opinion 
         .get("allow")
         .and_then(|allow| allow.as_bool())
         .ok_or("the answer has no boolean `allow`")?;
-    Ok((allow, answer.get("reason").and_then(|reason| reason.as_str()).map(String::from)))
+    let reason = answer["reason"].as_str().filter(|reason| !reason.trim().is_empty());
+    Ok((allow, reason.map(String::from)))
 }
 
 struct SessionGate {

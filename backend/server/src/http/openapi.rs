@@ -73,6 +73,13 @@ impl Api {
 
     /// Adds the route that serves the document.
     pub fn finish(mut self, path: &str) -> Router<Arc<Hub>> {
+        let content = json!({ "application/json": { "schema": { "type": "object" } } });
+        self.paths[path]["get"] = json!({
+            "operationId": "openapi",
+            "summary": "This document",
+            "parameters": [],
+            "responses": { "200": { "description": "Success", "content": content } },
+        });
         let document = Arc::new(json!({
             "openapi": "3.1.0",
             "info": { "title": "Tenure", "version": env!("CARGO_PKG_VERSION") },
