@@ -32,7 +32,8 @@ pub struct Client {
 }
 
 impl Client {
-    /// Opens a socket, or gives the HTTP status that refused the upgrade.
+    /// Opens a socket, or gives the HTTP status that refused the upgrade. The address may end in
+    /// the path that the server is mounted at.
     pub async fn dial(
         address: &str,
         session: &str,
@@ -43,7 +44,7 @@ impl Client {
         for (name, value) in headers {
             request.headers_mut().insert(*name, value.parse().unwrap());
         }
-        let stream = TcpStream::connect(address).await.unwrap();
+        let stream = TcpStream::connect(address.split('/').next().unwrap()).await.unwrap();
         stream.set_nodelay(true).unwrap();
         let config = WebSocketConfig::default().max_frame_size(None).max_message_size(None);
         let upgrade = client_async_with_config(request, stream, Some(config));

@@ -13,26 +13,35 @@
 #![allow(dead_code, unused_imports, reason = "each target uses its own part of the harness")]
 
 mod client;
+mod command;
+mod hook;
 mod http;
 mod json;
+mod manual;
 mod pipeline;
 mod process;
 mod replay;
 mod requests;
 mod server;
+mod tokens;
 mod trace;
+mod watch;
 
 use std::time::Duration;
 
 pub use client::{Client, Closed};
+pub use hook::{Hook, HookCall};
 pub use http::{Response, http_client};
 pub use json::{JsonExt, assert_includes, assert_mentions, text_of};
+pub use manual::{example, manual_page};
 pub use pipeline::{Pipeline, Slot};
+pub use process::Process;
 pub use replay::{Replayed, replay};
 pub use requests::*;
 pub use serde_json::{Value, json};
 pub use server::{SESSION, Server, Setup};
 pub use tenure_types::close_code;
+pub use tokens::*;
 pub use trace::Trace;
 
 /// Long enough that only a hang reaches it, even on a busy machine.

@@ -55,6 +55,10 @@ impl Process {
         assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
     }
 
+    pub fn is_running(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_none()
+    }
+
     pub async fn exited(&mut self) -> ExitStatus {
         eventually(async || self.child.try_wait().unwrap()).await.expect("the server did not exit")
     }

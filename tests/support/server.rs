@@ -14,7 +14,7 @@ use super::{Client, eventually};
 /// The session that the helpers use unless they are given one.
 pub const SESSION: &str = "doc";
 
-const BINARY: &str = env!("CARGO_BIN_EXE_tenure");
+pub(super) const BINARY: &str = env!("CARGO_BIN_EXE_tenure");
 
 /// How to run the binary. It runs in a temporary directory, which clones share.
 #[derive(Clone)]
@@ -124,15 +124,21 @@ impl Setup {
             command = Command::new("sh");
             command.args(["-c", &script, BINARY]);
         }
+        self.surround(&mut command);
+        command.args(self.subcommand);
+        command.args(self.flags.iter().flat_map(|(name, value)| [name, value]));
+        command.args(&self.arguments);
+        Process::spawn(command)
+    }
+
+    /// Gives a command this directory and these variables, and none of the caller's settings.
+    pub(super) fn surround(&self, command: &mut Command) {
         for (name, _) in std::env::vars_os() {
             if name.to_string_lossy().starts_with("TENURE_") {
                 command.env_remove(name);
             }
         }
-        command.current_dir(self.directory.path()).envs(&self.variables).args(self.subcommand);
-        command.args(self.flags.iter().flat_map(|(name, value)| [name, value]));
-        command.args(&self.arguments);
-        Process::spawn(command)
+        command.current_dir(self.directory.path()).env("NO_PROXY", "*").envs(&self.variables);
     }
 }
 

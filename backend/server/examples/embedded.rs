@@ -8,7 +8,7 @@ use axum::Router;
 use axum::routing::get;
 use axum::serve::ListenerExt;
 use serde_json::Value;
-use tenure::{Action, Observer, Proposal, Server, Verdict, Vetoer};
+use tenure::{Action, Observer, Proposal, Server, StartError, Verdict, Vetoer};
 use tokio::net::TcpListener;
 
 struct SignedIsFinal;
@@ -38,8 +38,7 @@ impl Observer for AuditTrail {
     }
 }
 
-#[tokio::main]
-async fn main() -> Result<(), Box<dyn Error>> {
+pub async fn start() -> Result<(Server, Router), StartError> {
     let tenure = Server::builder()
         .store("memory")
         .vetoer("signed-is-final", &[Action::Lock, Action::Edit], SignedIsFinal)
@@ -49,7 +48,12 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let app = Router::new()
         .route("/", get(async || "Our own application"))
         .nest("/collab", tenure.router());
+    Ok((tenure, app))
+}
 
+#[tokio::main]
+async fn main() -> Result<(), Box<dyn Error>> {
+    let (tenure, app) = start().await?;
     let address = std::env::args().nth(1).unwrap_or_else(|| "127.0.0.1:7700".into());
     let listener = TcpListener::bind(address).await?;
     println!("listening on http://{}", listener.local_addr()?);

@@ -1,0 +1,91 @@
+//! The server as a library, inside an axum application.
+
+use std::error::Error;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use axum::Router;
+use tenure::{Action, Observer, Proposal, Verdict, Vetoer};
+use tokio::sync::mpsc;
+
+use crate::support::*;
+
+#[path = "../../backend/server/examples/embedded.rs"]
+#[allow(dead_code, reason = "its main would take the default port")]
+mod embedded;
+
+/// Returns the address.
+async fn serve(application: Router) -> String {
+    let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address = listener.local_addr().unwrap().to_string();
+    tokio::spawn(axum::serve(listener, application).into_future());
+    address
+}
+
+async fn join(address: &str, name: &str) -> Client {
+    Client::dial(address, SESSION, &[]).await.unwrap().hello(json!({"name": name})).await
+}
+
+#[tokio::test]
+async fn the_example_serves_beside_its_application_and_protects_what_is_signed() {
+    let (tenure, application) = embedded::start().await.unwrap();
+    let address = serve(application).await;
+    let get = |path| http_client().get(format!("http://{address}{path}"));
+    assert_eq!(Response::to(get("/")).await.ok(), "Our own application");
+
+    let mut ada = join(&format!("{address}/collab"), "ada").await;
+    ada.ok(edit(op::seed())).await;
+    ada.ok(edit([op::set("w1", json!({"signed": true}))])).await;
+    for request in [lock("p1"), type_at("p1", 0, "x")] {
+        assert_eq!(ada.refused(request, "vetoed").await["message"], "w1 has been signed.");
+    }
+    assert_eq!(text_of(&Response::to(get("/collab/v1/sessions/doc")).await.ok(), "p1"), "one");
+    let foreign = get("/collab/v1/sessions/doc").header("origin", "https://other.example");
+    Response::to(foreign).await.refused(403, "forbidden");
+
+    let ((), closed) = tokio::join!(tenure.shutdown(), ada.closed());
+    assert_eq!(closed, Closed(Some(close_code::RESTART)));
+}
+
+struct Fragile;
+
+impl Vetoer for Fragile {
+    async fn review(&self, proposal: &Proposal) -> Verdict {
+        assert!(!proposal.nodes.is_empty(), "this vetoer is meant to panic");
+        Verdict::Allow
+    }
+}
+
+#[tokio::test]
+async fn a_vetoer_that_panics_refuses_only_that_request() {
+    let builder =
+        tenure::Server::builder().store("memory").vetoer("fragile", &[Action::Lock], Fragile);
+    let mut ada = join(&serve(builder.start().await.unwrap().router()).await, "ada").await;
+    assert_mentions(&ada.refused(lock("/path"), "vetoed").await, "fragile");
+    ada.ok(lock("root")).await;
+}
+
+/// Fails, then panics, and then passes its events on.
+struct Unreliable(AtomicU32, mpsc::UnboundedSender<Value>);
+
+impl Observer for Unreliable {
+    async fn observe(&self, _: &str, events: &[Value]) -> Result<(), Box<dyn Error + Send + Sync>> {
+        match self.0.fetch_add(1, Ordering::Relaxed) {
+            0 => Err("not yet".into()),
+            1 => panic!("this observer is meant to panic"),
+            _ => Ok(events.iter().try_for_each(|event| self.1.send(event.clone()))?),
+        }
+    }
+}
+
+#[tokio::test]
+async fn an_observer_is_offered_its_events_again_after_an_error_or_a_panic() {
+    let (sender, mut events) = mpsc::unbounded_channel();
+    let builder =
+        tenure::Server::builder().store("memory").observer("audit", Unreliable(0.into(), sender));
+    let mut ada = join(&serve(builder.start().await.unwrap().router()).await, "ada").await;
+    ada.ok(edit(op::seed())).await;
+    for (seq, kind) in [(1, "joined"), (2, "edited")] {
+        let event = tokio::time::timeout(PATIENCE, events.recv()).await.unwrap().unwrap();
+        assert_includes(&event, json!({"seq": seq, "type": kind}));
+    }
+}

@@ -1,0 +1,30 @@
+//! The commands that run to an end.
+
+use std::process::Command;
+
+use super::process::Process;
+use super::{Server, Setup};
+
+impl Setup {
+    /// Runs `tenure` in this setup's directory, with its variables. Gives the standard output of a
+    /// success, or the standard error of a failure.
+    pub async fn run(&self, arguments: &[&str]) -> Result<String, String> {
+        let mut command = Command::new(super::server::BINARY);
+        self.surround(&mut command);
+        command.args(arguments);
+        let mut process = Process::spawn(command);
+        if process.exited().await.success() {
+            return Ok(process.stdout());
+        }
+        assert_eq!(process.stdout(), "", "a failed command printed a result");
+        Err(process.stderr())
+    }
+}
+
+impl Server {
+    /// Runs a command against this server.
+    pub async fn run(&self, arguments: &[&str]) -> Result<String, String> {
+        let url = format!("http://{}", self.address);
+        self.setup.clone().variable("TENURE_URL", &url).run(arguments).await
+    }
+}
