@@ -1,7 +1,8 @@
-//! `cargo bench --bench edits -- [TRACE.json.gz]…`. docs/performance.md has the method.
+//! `cargo bench --bench edits -- [--rules | TRACE.json.gz…]`. docs/performance.md has the method.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
 
+mod rules;
 mod scaling;
 #[path = "../support/mod.rs"]
 mod support;
@@ -24,6 +25,10 @@ async fn main() -> ExitCode {
     if !switches.iter().any(|switch| switch == "--bench") {
         return ExitCode::SUCCESS;
     }
+    if switches.iter().any(|switch| switch == "--rules") {
+        rules::report().await;
+        return ExitCode::SUCCESS;
+    }
     let mut traces = Vec::new();
     for path in paths {
         let path = from_callers_directory(&path);
@@ -41,6 +46,8 @@ async fn main() -> ExitCode {
     typing::report(&traces).await;
     println!();
     scaling::report().await;
+    println!();
+    rules::report().await;
     ExitCode::SUCCESS
 }
 

@@ -4,17 +4,20 @@ use std::fmt::{self, Write};
 use std::time::{Duration, Instant};
 
 use crate::RUNS;
-use crate::support::{Client, Pipeline, Server, Setup, Slot, edit, op};
+use crate::support::{Client, Pipeline, SESSION, Server, Setup, Slot, edit, json, op, token};
 
+/// Paragraphs in a session.
+pub const SMALL: usize = 100;
+pub const LARGE: usize = 100_000;
 /// In one run. The runs of a workload together span several snapshots of the large session.
-const REQUESTS: usize = 200_000;
+pub const REQUESTS: usize = 200_000;
 const PER_FRAME: usize = 64;
 /// One paragraph in this many is locked by somebody else.
 const LOCKED_EVERY: usize = 10;
 
 /// Pairs of requests, of which the second undoes the first, so that a session keeps its size.
 #[derive(Clone, Copy)]
-enum Workload {
+pub enum Workload {
     Typing,
     Text,
     Structure,
@@ -22,7 +25,7 @@ enum Workload {
 }
 
 impl Workload {
-    fn title(self) -> &'static str {
+    pub fn title(self) -> &'static str {
         match self {
             Self::Typing => "Keystroke in one paragraph",
             Self::Text => "Keystroke in a random paragraph",
@@ -55,17 +58,24 @@ impl Workload {
 }
 
 /// A server with one session: a window of paragraphs, and a client to measure with.
-struct Session {
-    server: Server,
+pub struct Session {
+    pub server: Server,
     client: Client,
     paragraphs: usize,
     random: fastrand::Rng,
 }
 
 impl Session {
-    async fn new(paragraphs: usize) -> Self {
-        let server = Setup::new().flag("--rate", "0").start().await;
-        let mut holder = server.join("holder").await;
+    pub async fn new(setup: Setup, paragraphs: usize) -> Self {
+        let server = setup.flag("--rate", "0").start().await;
+        let join = async |name: &str| {
+            server
+                .dial(SESSION)
+                .await
+                .hello(json!({"name": name, "token": token(name, "editor")}))
+                .await
+        };
+        let mut holder = join("holder").await;
         holder.ok(edit([op::window("w1")])).await;
         let insert = |out: &mut String, slot: Slot| {
             let op = op::paragraph(&format!("p{}", slot.index), "w1", "Some words of a paragraph.");
@@ -80,7 +90,7 @@ impl Session {
         // Its locks are kept for the grace, and it needs no reading meanwhile.
         drop(holder);
 
-        let mut client = server.join("ada").await;
+        let mut client = join("ada").await;
         assert_eq!(client.welcome["nodes"].as_array().unwrap().len(), paragraphs + 2);
         assert_eq!(client.welcome["locks"].as_array().unwrap().len(), locks);
         client.received.clear();
@@ -88,7 +98,7 @@ impl Session {
     }
 
     /// Spreads the workload at random over the paragraphs that are not locked.
-    async fn run(&mut self, workload: Workload) -> Duration {
+    pub async fn run(&mut self, workload: Workload) -> Duration {
         let mut paragraph = 1;
         let write = |out: &mut String, slot: Slot| {
             if slot.index.is_multiple_of(2) && !matches!(workload, Workload::Typing) {
@@ -105,7 +115,7 @@ impl Session {
 
 /// User and system time of all threads: the 14th and 15th fields of Linux's `stat`, which count
 /// hundredths of a second. Not a number where there is no `/proc`.
-fn cpu_seconds(server: &Server) -> f64 {
+pub fn cpu_seconds(server: &Server) -> f64 {
     let Ok(stat) = std::fs::read_to_string(format!("/proc/{}/stat", server.process_id())) else {
         return f64::NAN;
     };
@@ -116,7 +126,8 @@ fn cpu_seconds(server: &Server) -> f64 {
 
 /// Gives means, since a median would leave out the runs in which a snapshot fell.
 pub async fn report() {
-    let mut sessions = [Session::new(100).await, Session::new(100_000).await];
+    let mut sessions =
+        [Session::new(Setup::new(), SMALL).await, Session::new(Setup::new(), LARGE).await];
     println!("| Request | Measure | Small, µs | Large, µs | Ratio |");
     println!("|---|---|--:|--:|--:|");
     for workload in [Workload::Typing, Workload::Text, Workload::Structure, Workload::Locks] {
