@@ -15,9 +15,9 @@ export const isString: Test = (value) => typeof value === "string";
 export const isFunction: Test = (value) => typeof value === "function";
 export const isSignal: Test = (value) => isObject(value) && "aborted" in value;
 const isCount: Test = (value) => Number.isSafeInteger(value) && (value as number) >= 0;
-const isBoolean: Test = (value) => typeof value === "boolean";
+export const isBoolean: Test = (value) => typeof value === "boolean";
 
-function oneOf(...values: string[]): Test {
+export function oneOf(...values: string[]): Test {
   return (value) => values.includes(value as string);
 }
 

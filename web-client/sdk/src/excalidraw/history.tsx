@@ -1,0 +1,67 @@
+// Undo and redo go through the session, whose history spares others' work and obeys locks.
+
+import { CaptureUpdateAction } from "@excalidraw/excalidraw";
+import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
+import { type ReactNode, useSyncExternalStore } from "react";
+import type { Session } from "../session.js";
+
+type Direction = "undo" | "redo";
+
+const BUTTONS = {
+  undo: { label: "Undo", path: "M7.5 11 4 7.5 7.5 4M4 7.5h9a3.5 3.5 0 0 1 0 7h-1" },
+  redo: { label: "Redo", path: "M12.5 11 16 7.5 12.5 4M16 7.5H7a3.5 3.5 0 0 0 0 7h1" },
+};
+
+function directionOf(event: Pick<KeyboardEvent, "key" | "code" | "shiftKey">): Direction | null {
+  // On a layout with no Latin letters, the shortcut is where the letter would be.
+  const letter = /^[a-z]$/i.test(event.key) ? event.key : event.code.replace("Key", "");
+  if (letter.toLowerCase() === "z") return event.shiftKey ? "redo" : "undo";
+  return letter.toLowerCase() === "y" ? "redo" : null;
+}
+
+/** Takes the place of Excalidraw's own two actions, with their keys and buttons. */
+export function replaceHistory(
+  api: ExcalidrawImperativeAPI,
+  session: Session,
+  travel: (direction: Direction) => void,
+): void {
+  for (const name of ["undo", "redo"] as const) {
+    api.registerAction({
+      name,
+      label: `buttons.${name}`,
+      trackEvent: false,
+      viewMode: false,
+      keyTest: (event) => (event.ctrlKey || event.metaKey) && directionOf(event) === name,
+      perform: () => {
+        travel(name);
+        return { captureUpdate: CaptureUpdateAction.EVENTUALLY };
+      },
+      // biome-ignore lint/correctness/noComponentHookFactories: it is registered once, not rendered here
+      PanelComponent: () => <Button session={session} name={name} onClick={() => travel(name)} />,
+    });
+  }
+}
+
+function Button(props: { session: Session; name: Direction; onClick(): void }): ReactNode {
+  const { session, name, onClick } = props;
+  const { label, path } = BUTTONS[name];
+  const isPossible = useSyncExternalStore(
+    (listener) => session.on("change", listener),
+    () => (name === "undo" ? session.canUndo : session.canRedo),
+  );
+  return (
+    <button
+      type="button"
+      className="ToolIcon ToolIcon_type_button ToolIcon_type_button--show ToolIcon_size_medium"
+      aria-label={label}
+      disabled={!isPossible}
+      onClick={onClick}
+    >
+      <div className="ToolIcon__icon">
+        <svg viewBox="0 0 20 20" fill="none" stroke="currentColor" aria-hidden="true">
+          <path d={path} strokeWidth="1.25" strokeLinecap="round" strokeLinejoin="round" />
+        </svg>
+      </div>
+    </button>
+  );
+}

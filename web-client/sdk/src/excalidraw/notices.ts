@@ -1,0 +1,30 @@
+// What the user is told when something that they did on the board does not stand.
+
+import type { TenureError } from "../errors.js";
+import type { Session } from "../session.js";
+import type { LockRecord } from "../wire.js";
+
+export interface Notice {
+  /** A sentence for the user, in English. It holds others' names and notes, so show it as text. */
+  message: string;
+  error: TenureError;
+  /** What the user had typed, if that was taken back. */
+  text?: string;
+}
+
+export function holderName(session: Session, { user, name }: LockRecord): string {
+  return user === session.self.user ? "You, in another tab" : name;
+}
+
+export function explain(session: Session, error: TenureError): string {
+  const [blocker] = error.blockers;
+  if (blocker) {
+    const verb = blocker.state === "waiting" ? "Awaited" : "Locked";
+    const name = holderName(session, blocker).replace(/^You, in/, "you, in");
+    return `${verb} by ${name}${blocker.note ? `: ${blocker.note}` : "."}`;
+  }
+  if (error.reason === "preempted") return `${error.by} took over your selection.`;
+  if (error.reason === "broken") return `${error.by ?? "An admin"} broke your lock.`;
+  if (error.code === "stale" || error.code === "missing") return "Someone else changed that first.";
+  return error.message.replace(/^./, (first) => first.toUpperCase()).replace(/\.?$/, ".");
+}

@@ -1,0 +1,78 @@
+// One Excalidraw element as one node, and back.
+//
+// What ties two shapes together is stored once, so that no edit has to keep two nodes in step. A
+// label is a child of its container and is placed relative to it. An arrow names its ends, and the
+// shapes there do not name the arrow. Stacking order is the order of the children.
+
+import { restoreElements } from "@excalidraw/excalidraw";
+import type { ExcalidrawElement } from "@excalidraw/excalidraw/element/types";
+import { equal, filter } from "../json.js";
+import type { Node } from "../types.js";
+import type { JsonObject, Op } from "../wire.js";
+import { isId, isShape, KEYS } from "./schema.js";
+
+export type Element = ExcalidrawElement;
+
+export const KIND = "shape";
+
+/** Keys that are written together, so that an undo restores all of them or none. */
+const UNITS = [
+  ["x", "y", "width", "height", "angle", "points", "fixedSegments"],
+  ["text", "originalText"],
+];
+
+export function containerId(element: Element): string | null {
+  return element.type === "text" ? element.containerId : null;
+}
+
+/** The ids of the shapes that an arrow starts and ends at. */
+export function ends(element: Element): (string | undefined)[] {
+  if (element.type !== "arrow") return [];
+  return [element.startBinding?.elementId, element.endBinding?.elementId];
+}
+
+/** Rounding keeps edits small, and keeps a label's offset the same while its container moves. */
+function tidy(_key: string, value: unknown): unknown {
+  if (typeof value === "string") return value.replace(/\p{Surrogate}/gu, "\uFFFD");
+  return typeof value === "number" ? Math.round(value * 1e4) / 1e4 || 0 : value;
+}
+
+export function toProps(element: Element, container?: Element): JsonObject {
+  const x = element.x - (container?.x ?? 0);
+  const y = element.y - (container?.y ?? 0);
+  const fields: Record<string, unknown> = { ...element, x, y };
+  const known = Object.fromEntries(KEYS.map((key) => [key, fields[key]]));
+  return JSON.parse(JSON.stringify(known, tidy));
+}
+
+/** The element that a node stands for, if Excalidraw can safely draw it. */
+export function toElement(node: Node, container?: Element): Element | undefined {
+  if (node.kind !== KIND || !isId(node.id) || !isShape(node.props)) return undefined;
+  if (container && node.props.type !== "text") return undefined;
+  const props = structuredClone(filter(node.props, (key) => KEYS.includes(key)));
+  const x = Number(props.x) + (container?.x ?? 0);
+  const y = Number(props.y) + (container?.y ?? 0);
+  const fields = { ...props, id: node.id, x, y, ...(container && { containerId: container.id }) };
+  const [element] = restoreElements([fields as unknown as Element], null);
+  return element?.isDeleted === false ? { ...element, index: null } : undefined;
+}
+
+/** The `set` that turns `before` into `after`, if they differ. */
+export function setProps(node: string, before: JsonObject, after: JsonObject): Op[] {
+  const changed = KEYS.filter((key) => !equal(before[key], after[key]));
+  if (changed.length === 0) return [];
+  const units = UNITS.filter((unit) => unit.some((key) => changed.includes(key))).flat();
+  const props = filter(after, (key) => changed.includes(key) || units.includes(key));
+  return [{ op: "set", node, props, unset: changed.filter((key) => !(key in after)) }];
+}
+
+/** The operations that put Excalidraw elements on a board, on top of what is there. */
+export function insertShapes(elements: readonly Element[], board = "root"): Op[] {
+  const live = new Map(elements.filter((it) => !it.isDeleted).map((it) => [it.id, it]));
+  const ops = [...live.values()].map((element) => {
+    const container = live.get(containerId(element) ?? "");
+    const [node, parent] = [element.id, container?.id ?? board];
+    return { op: "insert" as const, node, parent, kind: KIND, props: toProps(element, container) };
+  });
+  return [...ops.filter((op) => op.parent === board), ...ops.filter((op) => op.parent !== board)];
+}

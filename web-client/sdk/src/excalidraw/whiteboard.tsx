@@ -1,0 +1,150 @@
+import { Excalidraw, getCommonBounds } from "@excalidraw/excalidraw";
+import type { ExcalidrawImperativeAPI, ExcalidrawProps } from "@excalidraw/excalidraw/types";
+import {
+  type ReactNode,
+  useCallback,
+  useLayoutEffect,
+  useMemo,
+  useRef,
+  useState,
+  useSyncExternalStore,
+} from "react";
+import type { Session } from "../session.js";
+import type { Json, Member } from "../wire.js";
+import { Binding, PACE_MS } from "./binding.js";
+import { replaceHistory } from "./history.js";
+import type { Notice } from "./notices.js";
+import { Overlay } from "./overlay.js";
+import { toElement } from "./shape.js";
+
+export interface WhiteboardProps extends Omit<ExcalidrawProps, "initialData"> {
+  session: Session;
+  /** The node whose children are the shapes. The board is read-only while it does not exist. */
+  board?: string;
+  /** Hears why something that the user did was refused. By default Excalidraw shows a toast. */
+  onNotice?(notice: Notice): void;
+  /** A CSS colour, dark enough to carry white text. */
+  colorOf?(member: Member): string;
+}
+
+function defaultColor({ user }: Member): string {
+  const hue = [...user].reduce((sum, char) => (sum * 31 + char.charCodeAt(0)) % 360, 0);
+  return `oklch(0.5 0.15 ${hue})`;
+}
+
+/** An Excalidraw whose shapes are a session's nodes. It fills its parent, and sets the presence. */
+export function Whiteboard({ session, board = "root", ...rest }: WhiteboardProps): ReactNode {
+  // Another board needs another Excalidraw, or this one's shapes would be copied there.
+  const key = useMemo(() => `${session.self.client} ${board}`, [session, board]);
+  return <Board key={key} session={session} board={board} {...rest} />;
+}
+
+function Board(props: WhiteboardProps & { board: string }): ReactNode {
+  const { session, board, onNotice, colorOf = defaultColor, children, ...excalidraw } = props;
+  const [api, setApi] = useState<ExcalidrawImperativeAPI>();
+  const container = useRef<HTMLDivElement>(null);
+  const binding = useRef<Binding>(undefined);
+  const latest = useRef(props);
+  useLayoutEffect(() => {
+    latest.current = props;
+  });
+
+  // A layout effect ends together with the Excalidraw, so the binding never sees it emptied.
+  useLayoutEffect(() => {
+    if (!api || !container.current) return;
+    const toast = ({ message, text }: Notice) =>
+      api.setToast(
+        text
+          ? { message: `${message} You typed: ${text}`, closable: true, duration: Infinity }
+          : { message },
+      );
+    const notify = (notice: Notice) => (latest.current.onNotice ?? toast)(notice);
+    const bound = new Binding(session, board, api, { container: container.current, notify });
+    binding.current = bound;
+    replaceHistory(api, session, (direction) => bound.travel(direction));
+    latest.current.excalidrawAPI?.(api);
+    return () => bound.destroy();
+  }, [session, board, api]);
+
+  const showPointer = usePointer(session, board);
+  const isWritable = useWritable(session, board);
+  const initialData = useCallback(
+    () => ({ appState: viewOf(session, board, container.current) }),
+    [session, board],
+  );
+
+  return (
+    <div ref={container} style={{ height: "100%" }} onPointerLeave={() => showPointer(null)}>
+      <Excalidraw
+        aiEnabled={false}
+        {...excalidraw}
+        initialData={initialData}
+        excalidrawAPI={setApi}
+        viewModeEnabled={!isWritable || Boolean(excalidraw.viewModeEnabled)}
+        validateEmbeddable={false}
+        UIOptions={{ ...excalidraw.UIOptions, tools: { image: false } }}
+        onChange={(...change) => {
+          binding.current?.schedule();
+          excalidraw.onChange?.(...change);
+        }}
+        onPointerDown={(tool, state) => {
+          const isReaching = tool.type === "selection" || tool.type === "eraser";
+          const hasFound = state.hit.element || state.resize.handleType;
+          if (isReaching && !hasFound) binding.current?.missed(state.origin.x, state.origin.y);
+          excalidraw.onPointerDown?.(tool, state);
+        }}
+        onPointerUpdate={(update) => {
+          showPointer([Math.round(update.pointer.x), Math.round(update.pointer.y)]);
+          excalidraw.onPointerUpdate?.(update);
+        }}
+      >
+        {children}
+        {api && <Overlay session={session} board={board} api={api} colorOf={colorOf} />}
+      </Excalidraw>
+    </div>
+  );
+}
+
+/** The scroll and zoom that show all that is on the board, clear of Excalidraw's toolbars. */
+function viewOf(session: Session, board: string, container: HTMLElement | null): object {
+  const nodes = session.node(board) ? session.children(board) : [];
+  const shapes = nodes.flatMap((node) => toElement(node) ?? []);
+  if (!container || shapes.length === 0) return {};
+  const [left, top, right, bottom] = getCommonBounds(shapes);
+  const { clientWidth: width, clientHeight: height } = container;
+  const fit = Math.min((width - 48) / (right - left), (height - 200) / (bottom - top));
+  const zoom = Math.max(0.1, Math.min(1, fit || 1));
+  return {
+    zoom: { value: zoom },
+    scrollX: Math.round((width / zoom - left - right) / 2),
+    scrollY: Math.round((height / zoom - top - bottom) / 2),
+  };
+}
+
+function useWritable(session: Session, board: string): boolean {
+  const subscribe = useCallback(
+    (listener: () => void) => {
+      const stops = [session.on("status", listener), session.subscribe(board, listener)];
+      return () => {
+        for (const stop of stops) stop();
+      };
+    },
+    [session, board],
+  );
+  const mayWrite = () => session.status !== "closed" && session.self.role !== "viewer";
+  return useSyncExternalStore(subscribe, () => mayWrite() && session.node(board) !== undefined);
+}
+
+/** Returns a function that shows the pointer to the others, at a bounded pace. */
+function usePointer(session: Session, board: string): (pointer: Json) => void {
+  const next = useRef<{ pointer: Json }>(undefined);
+  return (pointer) => {
+    if (!next.current) {
+      setTimeout(() => {
+        session.setPresence({ board, pointer: next.current?.pointer ?? null });
+        next.current = undefined;
+      }, PACE_MS);
+    }
+    next.current = { pointer };
+  };
+}
