@@ -1,0 +1,133 @@
+// A session's locks laid out on its tree, with the intention locks that the server takes for them.
+
+import { intentionOf, type LockRecord, modesConflict } from "tenure-client";
+import { byName } from "../format.js";
+import type { SessionState } from "./session.js";
+
+/** The granted and awaited locks on one resource, by mode. */
+type Claims = Map<string, LockRecord[]>;
+
+export interface Branch {
+  id: string;
+  /** Absent for a path. */
+  kind: string | undefined;
+  children: Branch[];
+  /** The locks that name it. */
+  locks: LockRecord[];
+  /** By mode, the granted locks that put an intention lock here. */
+  intentions: Claims;
+  /** How many requests wait here or below. */
+  waiting: number;
+}
+
+export type Row =
+  | { type: "branch"; depth: number; branch: Branch }
+  | { type: "lock"; depth: number; branch: Branch; lock: LockRecord };
+
+const isWaiting = (lock: LockRecord) => lock.state === "waiting";
+
+function file(claims: Claims, mode: string, lock: LockRecord): void {
+  const locks = claims.get(mode);
+  if (!locks) claims.set(mode, [lock]);
+  else if (locks.at(-1) !== lock) locks.push(lock);
+}
+
+/** Locks with the same owner never conflict. */
+export function ownerKey({ client, owner }: LockRecord): string {
+  return owner === undefined ? client : `${client} ${owner}`;
+}
+
+export class LockTable {
+  readonly #session: SessionState;
+  readonly #roots: Branch[] = [];
+  readonly #branches = new Map<string, Branch>();
+  readonly #claims = new Map<string, Claims>();
+  readonly #blockers = new Map<LockRecord, LockRecord[]>();
+
+  constructor(session: SessionState) {
+    this.#session = session;
+    for (const lock of session.locks.values()) {
+      const intention = intentionOf(session.policy, lock.mode);
+      for (const target of lock.targets) {
+        const line = session.lineage(target);
+        let parent: Branch | undefined;
+        for (const id of line.reverse()) {
+          parent = this.#branch(id, parent);
+          if (isWaiting(lock)) parent.waiting++;
+          else if (id !== target) file(parent.intentions, intention, lock);
+        }
+        parent?.locks.push(lock);
+      }
+    }
+    for (const lock of session.waiting > 0 ? session.locks.values() : []) {
+      for (const [resource, mode] of this.#needs(lock)) {
+        if (!this.#claims.has(resource)) this.#claims.set(resource, new Map());
+        file(this.#claims.get(resource) as Claims, mode, lock);
+      }
+    }
+  }
+
+  /** The tree from the top, contended branches first. `keep` leaves out locks, and bare branches. */
+  *rows(
+    isOpen: (id: string) => boolean,
+    keep: (branch: Branch, lock: LockRecord) => boolean,
+    branches = this.#roots,
+    depth = 0,
+  ): Generator<Row> {
+    const matches = (branch: Branch): boolean =>
+      branch.locks.some((lock) => keep(branch, lock)) || branch.children.some(matches);
+    const isPath = (branch: Branch) => Number(branch.id.startsWith("/"));
+    branches.sort((a, b) => b.waiting - a.waiting || isPath(a) - isPath(b) || byName(a.id, b.id));
+    for (const branch of branches) {
+      if (!matches(branch)) continue;
+      yield { type: "branch", depth, branch };
+      if (!isOpen(branch.id)) continue;
+      branch.locks.sort((a, b) => Number(isWaiting(a)) - Number(isWaiting(b)) || a.since - b.since);
+      for (const lock of branch.locks) {
+        if (keep(branch, lock)) yield { type: "lock", depth: depth + 1, branch, lock };
+      }
+      yield* this.rows(isOpen, keep, branch.children, depth + 1);
+    }
+  }
+
+  /** One lock of each owner that a waiter waits for: the holders, or else the waiters ahead. */
+  blockers(waiter: LockRecord): LockRecord[] {
+    const known = this.#blockers.get(waiter);
+    if (known) return known;
+    const [holders, ahead] = [new Map<string, LockRecord>(), new Map<string, LockRecord>()];
+    for (const [resource, wanted] of this.#needs(waiter)) {
+      for (const [mode, locks] of this.#claims.get(resource) ?? []) {
+        if (!modesConflict(this.#session.policy, wanted, mode)) continue;
+        for (const lock of locks) {
+          if (!isWaiting(lock)) holders.set(ownerKey(lock), lock);
+          else if (lock.since <= waiter.since) ahead.set(ownerKey(lock), lock);
+        }
+      }
+    }
+    for (const owners of [holders, ahead]) owners.delete(ownerKey(waiter));
+    const blockers = [...(holders.size > 0 ? holders : ahead).values()];
+    this.#blockers.set(waiter, blockers);
+    return blockers;
+  }
+
+  /** Each resource that a lock needs, with the mode. A node's own content is a leaf below it. */
+  *#needs(lock: LockRecord): Generator<[string, string]> {
+    const intention = intentionOf(this.#session.policy, lock.mode);
+    for (const target of lock.targets) {
+      yield [`${lock.scope} ${target}`, lock.mode];
+      const above = this.#session.lineage(target).slice(lock.scope === "node" ? 0 : 1);
+      for (const id of above) yield [`subtree ${id}`, intention];
+    }
+  }
+
+  #branch(id: string, parent: Branch | undefined): Branch {
+    let branch = this.#branches.get(id);
+    if (!branch) {
+      const kind = this.#session.nodes.get(id)?.kind;
+      branch = { id, kind, children: [], locks: [], intentions: new Map(), waiting: 0 };
+      this.#branches.set(id, branch);
+      (parent?.children ?? this.#roots).push(branch);
+    }
+    return branch;
+  }
+}

@@ -1,0 +1,55 @@
+// What `GET /v1/watch` sends, as far as the dashboard reads it.
+
+import type { LockRecord, LossReason, Peer, Policy } from "tenure-client";
+
+export type Person = Pick<Peer, "client" | "user" | "name">;
+
+/** A node's place in its session's tree. */
+export interface Place {
+  parent: string | null;
+  kind: string;
+}
+
+export interface Slave {
+  server: string;
+  clients: number;
+  /** In events. */
+  lag: number;
+}
+
+interface Bodies {
+  session: {
+    time: number;
+    clients: Person[];
+    locks: LockRecord[];
+    nodes: Record<string, Place>;
+    policy: Policy;
+    overrides: Partial<Policy>;
+    master?: string;
+  };
+  closed: object;
+  cluster: { master: string; slaves: Slave[] };
+  joined: Person & { time: number };
+  left: Person & { time: number };
+  policy: { time: number; policy: Policy; overrides: Partial<Policy>; by?: string };
+  lock: { time: number; lock: LockRecord; nodes: Record<string, Place> };
+  unlocked: { time: number; client: string; id: number; reason: LossReason; by?: string };
+  moved: { nodes: Record<string, Place> };
+  refused: {
+    time: number;
+    client: string;
+    id: number;
+    code: string;
+    target: string | null;
+    blockers: (Person & { id: number })[];
+  };
+}
+
+export type Message = {
+  [T in keyof Bodies]: { type: T; session: string } & Bodies[T];
+}[keyof Bodies];
+
+/** A lock is named by its client and the id of its request. */
+export function lockKey({ client, id }: { client: string; id: number }): string {
+  return `${client}/${id}`;
+}

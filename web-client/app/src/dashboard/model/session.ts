@@ -1,0 +1,99 @@
+import type { LockRecord, Policy } from "tenure-client";
+import { lockKey, type Message, type Person, type Place, type Slave } from "./messages.js";
+
+/** One session as the watch stream has described it. */
+export class SessionState {
+  readonly name: string;
+  readonly clients: Map<string, Person>;
+  readonly locks = new Map<string, LockRecord>();
+  /** Every locked node and all above it, and some that no longer are. */
+  nodes: Map<string, Place>;
+  policy: Policy;
+  overrides: Partial<Policy>;
+  master: string | undefined;
+  slaves: Slave[] = [];
+  waiting = 0;
+  /** Rises with each message, so that a view can tell when to work things out again. */
+  version = 0;
+  #pruneAt: number;
+
+  constructor(state: Extract<Message, { type: "session" }>) {
+    this.name = state.session;
+    this.clients = new Map(state.clients.map((person) => [person.client, person]));
+    this.nodes = new Map(Object.entries(state.nodes));
+    this.policy = state.policy;
+    this.overrides = state.overrides;
+    this.master = state.master;
+    this.#pruneAt = this.#room();
+    for (const lock of state.locks) this.#put(lockKey(lock), lock);
+  }
+
+  get held(): number {
+    return this.locks.size - this.waiting;
+  }
+
+  apply(message: Message): void {
+    this.version++;
+    switch (message.type) {
+      case "lock":
+        this.#put(lockKey(message.lock), message.lock);
+        this.#place(message.nodes);
+        break;
+      case "unlocked":
+        this.#put(lockKey(message), undefined);
+        break;
+      case "moved":
+        this.#place(message.nodes);
+        break;
+      case "joined":
+        this.clients.set(message.client, message);
+        break;
+      case "left":
+        this.clients.delete(message.client);
+        break;
+      case "policy":
+        this.policy = message.policy;
+        this.overrides = message.overrides;
+        break;
+      case "cluster":
+        this.master = message.master;
+        this.slaves = message.slaves;
+        break;
+    }
+  }
+
+  /** The target and all above it, nearest first. */
+  lineage(target: string): string[] {
+    const line = new Set<string>();
+    // Until a move is reported in full, old and new places could form a loop.
+    for (let id: string | null = target; id !== null && !line.has(id); id = this.#parent(id)) {
+      line.add(id);
+    }
+    return [...line];
+  }
+
+  #parent(target: string): string | null {
+    if (!target.startsWith("/")) return this.nodes.get(target)?.parent ?? null;
+    return target === "/" ? null : target.slice(0, target.lastIndexOf("/")) || "/";
+  }
+
+  #put(key: string, lock: LockRecord | undefined): void {
+    if (this.locks.get(key)?.state === "waiting") this.waiting--;
+    if (lock?.state === "waiting") this.waiting++;
+    if (lock) this.locks.set(key, lock);
+    else this.locks.delete(key);
+  }
+
+  #place(nodes: Record<string, Place>): void {
+    for (const [id, place] of Object.entries(nodes)) this.nodes.set(id, place);
+    if (this.nodes.size < this.#pruneAt) return;
+    const targets = [...this.locks.values()].flatMap((lock) => lock.targets);
+    const needed = new Set(targets.flatMap((target) => this.lineage(target)));
+    this.nodes = new Map([...this.nodes].filter(([id]) => needed.has(id)));
+    this.#pruneAt = this.#room();
+  }
+
+  #room(): number {
+    return this.nodes.size * 2 + 100;
+  }
+}

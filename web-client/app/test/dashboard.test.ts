@@ -1,0 +1,238 @@
+import type { Page } from "playwright-core";
+import { connect, type Op, type Session } from "tenure-client";
+import { expect, onTestFinished, test } from "vitest";
+import { Relay } from "../../testing/relay.js";
+import { Server, type ServerOptions } from "../../testing/server.js";
+import { HOSTILE, SECRET, sharedBrowser, tokenFor, underSubPath } from "./visitors.js";
+
+const visit = sharedBrowser();
+
+const CONTRACT: Op[] = [
+  { op: "insert", node: "terms", parent: "root", kind: "window" },
+  { op: "insert", node: "price", parent: "terms", kind: "paragraph" },
+  { op: "insert", node: "notice", parent: "terms", kind: "paragraph" },
+  { op: "insert", node: "annex", parent: "root", kind: "window" },
+];
+
+async function start(options?: ServerOptions): Promise<Server> {
+  const server = await Server.start(options);
+  onTestFinished(() => server.stop());
+  return server;
+}
+
+async function join(
+  server: Server,
+  name: string,
+  session = "contract",
+  token?: string,
+): Promise<Session> {
+  const client = await connect(server.url, session, { name, token });
+  onTestFinished(() => client.close());
+  if (!client.node("terms")) await client.edit(CONTRACT);
+  return client;
+}
+
+/** Joins the queue, and resolves once the server has it there. */
+async function queue(client: Session, target: string, note?: string): Promise<void> {
+  client.lock(target, { wait: true, note }).catch(() => {});
+  await expect
+    .poll(() => client.locks.waiters(target).map((it) => it.client))
+    .toContain(client.self.client);
+}
+
+/** The lines of a panel, as a person reads them. */
+function lines(page: Page, panel: string) {
+  const items = page.getByRole("region", { name: panel }).getByRole("listitem");
+  return expect.poll(async () =>
+    (await items.allInnerTexts()).map((it) => it.replace(/\s+/g, " ")),
+  );
+}
+
+const like = (pattern: RegExp) => expect.stringMatching(pattern);
+
+test("locks, waits and contention show as they happen, from one request under a sub-path", async () => {
+  const server = await start();
+  const { page, requests } = await visit(`${await underSubPath(server.url)}dashboard`);
+  await page.getByText("No session is in use").waitFor();
+
+  const [ada, bob, cy] = [
+    await join(server, "Ada"),
+    await join(server, "Bob"),
+    await join(server, "Cy"),
+  ];
+  const price = await ada.lock("price", { note: "Agreeing the fee" });
+  await cy.lock("/invoices/42", { mode: "S", idle_ms: 1, on_idle: "yield" });
+  await expect(cy.lock("price")).rejects.toMatchObject({ code: "locked" });
+  await queue(bob, "terms");
+  await queue(cy, "notice");
+  await page
+    .getByRole("navigation", { name: "Sessions" })
+    .getByRole("link", { name: /contract/ })
+    .press("Enter");
+
+  await lines(page, "Locks").toEqual([
+    "root session IX Ada",
+    "terms window IX Ada",
+    like(/^X B Bob behind Ada waiting · .* Cancel$/),
+    "notice paragraph",
+    like(/^X C Cy behind Bob waiting · /),
+    "price paragraph",
+    like(/^X A Ada “Agreeing the fee” held · .* Break$/),
+    "/ path IS Cy",
+    "/invoices path IS Cy",
+    "/invoices/42 path",
+    like(/^S C Cy idle · /),
+  ]);
+  const graph = "Bob waits for Ada, wanting X on terms. Cy waits for Bob, wanting X on notice.";
+  await page.getByRole("img", { name: graph }).waitFor();
+  await lines(page, "Clients").toEqual([
+    like(/Ada 1 lock/),
+    like(/Bob 0 locks/),
+    like(/Cy 1 lock/),
+  ]);
+  expect(ada.peers.map((peer) => peer.name)).toEqual(["Bob", "Cy"]);
+
+  await ada.edit([{ op: "move", node: "price", parent: "annex" }]);
+  await lines(page, "Locks").toContain("annex window IX Ada");
+  await lines(page, "Timeline").toContainEqual(like(/Granted Bob got X on terms after/));
+
+  await queue(ada, "terms");
+  await expect(bob.lock("price", { wait: true })).rejects.toMatchObject({ code: "deadlock" });
+  await expect(
+    bob.lock("/invoices/42", { wait: 1 }).then(() => cy.lock("price", { wait: 1 })),
+  ).rejects.toBeDefined();
+  await bob.lock("price", { preempt: true });
+  expect(price.state).toBe("lost");
+  await page.getByRole("button", { name: "Conflicts only" }).click();
+  await lines(page, "Timeline").toEqual([
+    like(/Preempted Ada lost X on price to Bob/),
+    like(/Timed out Cy waited in vain for X on price/),
+    like(/Waiting Cy waits for X on price/),
+    like(/Deadlock Bob was refused/),
+    like(/Waiting Ada/),
+    like(/Waiting Cy/),
+    like(/Waiting Bob/),
+    like(/Refused Cy was refused price because of Ada/),
+  ]);
+  await lines(page, "Most contended").toEqual([
+    like(/^price 4 conflicts/),
+    like(/^terms 2/),
+    like(/^notice 1/),
+  ]);
+  expect(requests.filter((url) => url.includes("/v1/"))).toEqual([like(/\/collab\/v1\/watch$/)]);
+});
+
+test("an admin breaks a lock, disconnects a client and sets the policy, and names stay text", async () => {
+  const server = await start();
+  const name = "a b#c?<i>";
+  const [eve, bob] = [await join(server, HOSTILE, name), await join(server, "Bob", name)];
+  await eve.edit([{ op: "insert", node: "__proto__", parent: "root", kind: HOSTILE }]);
+  const lock = await eve.lock("__proto__", { note: HOSTILE });
+  await queue(bob, "__proto__");
+  const { page } = await visit(`${server.url}/dashboard?session=${encodeURIComponent(name)}`);
+  await lines(page, "Locks").toContain(`__proto__ ${HOSTILE}`);
+  expect(await page.locator("main img").count()).toBe(0);
+
+  await page.getByRole("button", { name: /^Break/ }).press("Enter");
+  await page.getByRole("dialog").press("Escape");
+  await page.getByRole("button", { name: /^Break/ }).press("Enter");
+  expect(lock.state).toBe("held");
+  await page.getByRole("button", { name: "Break the lock" }).press("Enter");
+  await expect.poll(() => lock.signal.reason).toMatchObject({ reason: "broken" });
+  await lines(page, "Locks").toContainEqual(like(/Bob held/));
+
+  await page.getByRole("button", { name: "Policy" }).click();
+  await page.getByLabel("A lock may be taken by").selectOption("never");
+  const save = page.getByRole("button", { name: "Save" });
+  for (const [merge, complaint] of [
+    ["[oops", /not JSON/],
+    ["7", /expected/],
+  ] as const) {
+    await page.getByLabel("Kinds that merge").fill(merge);
+    await save.click();
+    await page.getByRole("alert").filter({ hasText: complaint }).waitFor();
+  }
+  await page.getByLabel("Kinds that merge").fill('["note"]');
+  await save.click();
+  await expect.poll(() => bob.policy).toMatchObject({ preempt: "never", merge: ["note"] });
+  const stored = await server.http("GET", `/v1/sessions/${encodeURIComponent(name)}/policy`);
+  expect(stored).toHaveProperty("overrides", { preempt: "never", merge: ["note"] });
+
+  await page.getByRole("button", { name: "Disconnect Bob" }).click();
+  await page.getByRole("dialog").getByRole("button", { name: "Disconnect" }).click();
+  await expect.poll(() => bob.status).toBe("closed");
+  await page.getByText("No locks to show.").waitFor();
+  expect(eve.status).toBe("online");
+});
+
+test("it asks for an admin token, and says why one is refused", async () => {
+  const server = await start({ flags: ["--secret", SECRET] });
+  await join(server, "Ada", "contract", tokenFor("ada", "editor"));
+  const { page } = await visit(`${server.url}/dashboard`);
+  const give = async (token: string) => {
+    await page.getByLabel("Token").fill(token);
+    await page.getByLabel("Token").press("Enter");
+  };
+  await give("nöt→a token");
+  await page.getByText("that is not a token").waitFor();
+  await give(tokenFor("bob", "editor"));
+  await page.getByText(/refused: .*admin/).waitFor();
+  await give(tokenFor("root", "admin"));
+  await page
+    .getByRole("link", { name: /contract/ })
+    .first()
+    .waitFor();
+});
+
+test("it says when it is offline, and catches up with what it missed", async () => {
+  const server = await start();
+  const relay = await Relay.start(server.url);
+  onTestFinished(() => relay.stop());
+  const ada = await join(server, "Ada");
+  const lock = await ada.lock("price");
+  const { page } = await visit(`${relay.url}/dashboard?session=contract`);
+  await lines(page, "Locks").toContain("price paragraph");
+
+  relay.cut();
+  await page.getByRole("alert").filter({ hasText: "last known state" }).waitFor();
+  await lock.release();
+  await ada.lock("annex");
+  relay.flow();
+  await lines(page, "Locks").toEqual(["root session IX Ada", "annex window", like(/Ada held/)]);
+  expect(await page.getByRole("alert").count()).toBe(0);
+});
+
+test("it shows a cluster's servers, and ignores messages that it does not know", async () => {
+  const server = await start();
+  const [session, master] = ["contract", "http://one.test:7700"];
+  const { policy } = await join(server, "Ada");
+  const stream = [
+    {
+      type: "session",
+      session,
+      master,
+      time: 0,
+      clients: [],
+      locks: [],
+      nodes: {},
+      policy,
+      overrides: {},
+    },
+    { type: "novelty", session },
+    { type: "novelty" },
+    {
+      type: "cluster",
+      session,
+      master,
+      slaves: [{ server: "http://two.test:7700", clients: 2, lag: 3 }],
+    },
+  ];
+  const { page } = await visit(`${server.url}/dashboard?session=contract`);
+  const body = stream.map((message) => `data: ${JSON.stringify(message)}\n\n`).join("");
+  await page.route("**/v1/watch", (route) => route.fulfill({ body }));
+  await page.reload();
+  await lines(page, "Servers").toEqual([
+    `${master} Master`,
+    "http://two.test:7700 2 clients · 3 events behind Slave",
+  ]);
+});

@@ -1,0 +1,79 @@
+// People who open the whiteboard or the dashboard, and what stands between them and the server.
+
+import { execFileSync } from "node:child_process";
+import { once } from "node:events";
+import { createServer, request as forward } from "node:http";
+import { type AddressInfo, connect } from "node:net";
+import { pipeline } from "node:stream";
+import type { Browser, BrowserContextOptions, Page } from "playwright-core";
+import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
+import { launchBrowser } from "../../testing/browser.js";
+import { BINARY } from "../../testing/server.js";
+
+export const HOSTILE = '<img src=x onerror="alert(1)">';
+export const SECRET = "a secret of thirty-two bytes or more";
+
+export function tokenFor(user: string, role: string): string {
+  const flags = ["--secret", SECRET, "--user", user, "--role", role];
+  return execFileSync(BINARY, ["token", ...flags], { encoding: "utf8" }).trim();
+}
+
+export interface Visitor {
+  page: Page;
+  requests: string[];
+}
+
+/**
+ * Starts one browser for a file's tests, and returns a function that opens a page as a new person.
+ * The test fails if that page throws, opens an alert, or asks for anything outside its own folder.
+ */
+export function sharedBrowser(): (
+  url: string,
+  options?: BrowserContextOptions,
+) => Promise<Visitor> {
+  let browser: Browser;
+  beforeAll(async () => {
+    browser = await launchBrowser();
+  });
+  afterAll(() => browser.close());
+  return async (url, options) => {
+    const page = await browser.newPage({ viewport: { width: 1100, height: 700 }, ...options });
+    page.setDefaultTimeout(60_000);
+    const [requests, faults]: [string[], string[]] = [[], []];
+    page.on("request", (request) => requests.push(request.url()));
+    page.on("pageerror", (error) => faults.push(String(error.stack)));
+    page.on("dialog", (dialog) => faults.push(`dialog: ${dialog.message()}`));
+    page.on("console", (line) => /Content Security/.test(line.text()) && faults.push(line.text()));
+    onTestFinished(async () => {
+      await page.context().close();
+      const isOurs = (it: string) => it.startsWith(new URL(".", url).href) || !/^http/.test(it);
+      expect([...faults, ...requests.filter((it) => !isOurs(it))]).toEqual([]);
+    });
+    await page.goto(url);
+    return { page, requests };
+  };
+}
+
+/** Serves `target` under `/collab/`, as a reverse proxy would, and returns that address. */
+export async function underSubPath(target: string): Promise<string> {
+  const inner = (path = "") => (path.startsWith("/collab/") ? path.slice("/collab".length) : "/no");
+  const proxy = createServer((request, response) => {
+    const { method, headers } = request;
+    const onward = forward(target + inner(request.url), { method, headers }, (answer) => {
+      pipeline(answer, response.writeHead(answer.statusCode ?? 502, answer.headers), () => {});
+    });
+    request.pipe(onward.on("error", () => response.destroy()));
+  });
+  proxy.on("upgrade", (request, socket) => {
+    const { hostname: host, port } = new URL(target);
+    const onward = connect({ host, port: Number(port), noDelay: true });
+    const headers = Object.entries(request.headers).map(([name, value]) => `${name}: ${value}\r\n`);
+    onward.write(`GET ${inner(request.url)} HTTP/1.1\r\n${headers.join("")}\r\n`);
+    pipeline(socket, onward, socket, () => {});
+  });
+  await once(proxy.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => {
+    proxy.close().closeAllConnections();
+  });
+  return `http://127.0.0.1:${(proxy.address() as AddressInfo).port}/collab/`;
+}
