@@ -1,8 +1,10 @@
 import { defaultClientConditions, defineConfig } from "vite";
+import { slimExcalidraw } from "./slim-excalidraw.js";
 
 export default defineConfig({
   // Relative addresses, so that a proxy can serve the app under any path.
   base: "./",
+  plugins: [slimExcalidraw()],
   resolve: { conditions: ["tenure-source", ...defaultClientConditions] },
   // The SDK's bundles are in the same folder.
   build: {
@@ -10,6 +12,8 @@ export default defineConfig({
     emptyOutDir: false,
     target: "es2022",
     reportCompressedSize: false,
+    // Excalidraw is one piece of 1 MB, which only the whiteboard loads.
+    chunkSizeWarningLimit: 1200,
     // "use client" in a dependency means nothing without server rendering.
     rolldownOptions: {
       onLog: (level, log, print) => log.code === "MODULE_LEVEL_DIRECTIVE" || print(level, log),
