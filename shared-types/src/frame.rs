@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use serde_json::value::RawValue;
+use serde_path_to_error::Segment;
 
 use crate::ErrorCode::{BadRequest, TooLarge};
 use crate::{AuthRequest, Error, Hello, Json, Limits, MAX_SAFE_INTEGER, Request};
@@ -110,11 +111,13 @@ pub fn parse_json<T: DeserializeOwned>(text: &str, limits: &Limits) -> Result<T,
         // Tracking the path costs time, so only a second reading does it.
         let mut again = serde_json::Deserializer::from_str(text);
         match serde_path_to_error::deserialize::<_, T>(&mut again) {
-            Err(located) if located.path().iter().len() > 0 => BadRequest.because(format!(
-                "{}: {}",
-                clip(&located.path().to_string()),
-                clip(&error.to_string())
-            )),
+            Err(located) if located.path().iter().any(|step| !matches!(step, Segment::Unknown)) => {
+                BadRequest.because(format!(
+                    "{}: {}",
+                    clip(&located.path().to_string()),
+                    clip(&error.to_string())
+                ))
+            }
             _ if error.is_data() => BadRequest.because(clip(&error.to_string())),
             _ => malformed(error),
         }

@@ -122,6 +122,7 @@ async fn a_faulty_import_changes_nothing_and_names_its_fault() {
         (after_a_good_node(json!({"id": "orphan", "kind": "k"})), "orphan"),
         (after_a_good_node(json!({"id": "a", "parent": "root"})), "nodes[1]"),
         (before.to_string()[..40].into(), "line 1"),
+        (r#"{"nodes":[],}"#.into(), "malformed JSON: trailing comma"),
         (String::new(), "JSON"),
     ] {
         for session in [SESSION, "new"] {

@@ -55,7 +55,8 @@ async fn every_reference_resolves_and_every_operation_is_complete() {
 
 #[tokio::test]
 async fn it_lists_exactly_the_methods_that_the_server_answers_and_says_which_need_a_token() {
-    let server = Setup::secured().start().await;
+    // In memory, so that a busy disk cannot make it unready.
+    let server = Setup::secured().flag("--store", "memory").start().await;
     let document = server.get("/v1/openapi.json").await.ok();
     for (path, methods) in document["paths"].as_object().unwrap() {
         for method in [Method::GET, Method::PUT, Method::POST, Method::DELETE, Method::PATCH] {

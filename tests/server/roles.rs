@@ -74,7 +74,8 @@ async fn no_route_acts_without_a_token_for_its_session_even_for_an_admin() {
 
 #[tokio::test]
 async fn the_routes_that_are_not_tried_against_roles_are_public_on_purpose() {
-    let server = Setup::secured().start().await;
+    // In memory, so that a busy disk cannot make it unready.
+    let server = Setup::secured().flag("--store", "memory").start().await;
     let tried: Vec<_> = routes().iter().map(|route| route.0.split('?').next().unwrap()).collect();
     let mut rest = crate::openapi::routes(&server.get("/v1/openapi.json").await.ok());
     rest.retain(|route| {

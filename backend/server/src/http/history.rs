@@ -67,15 +67,17 @@ pub async fn document_at(
     seq: u64,
     head: u64,
 ) -> Result<Document, Error> {
-    let check = async || check_kept("at", seq, hub.store.session(session).await?.kept_after, head);
-    check().await?;
-    let mut restored = store::restore(&*hub.store, session, seq).await;
-    if restored.is_err() {
+    let mut kept_after = hub.store.session(session).await?.kept_after;
+    loop {
+        check_kept("at", seq, kept_after, head)?;
+        let restored = store::restore(&*hub.store, session, seq).await;
         // Retention may have dropped this state meanwhile, or the snapshot that it was built on.
-        check().await?;
-        restored = store::restore(&*hub.store, session, seq).await;
+        let now_kept_after = hub.store.session(session).await?.kept_after;
+        if restored.is_ok() || now_kept_after == kept_after {
+            return Ok(restored?.replica.document().clone());
+        }
+        kept_after = now_kept_after;
     }
-    Ok(restored?.replica.document().clone())
 }
 
 fn check_kept(parameter: &str, seq: u64, kept_after: u64, head: u64) -> Result<(), Error> {
