@@ -10,7 +10,7 @@ use crate::support::{Client, Pipeline, SESSION, Server, Setup, Slot, edit, json,
 pub const SMALL: usize = 100;
 pub const LARGE: usize = 100_000;
 /// In one run. The runs of a workload together span several snapshots of the large session.
-pub const REQUESTS: usize = 200_000;
+const REQUESTS: usize = 200_000;
 const PER_FRAME: usize = 64;
 /// One paragraph in this many is locked by somebody else.
 const LOCKED_EVERY: usize = 10;
@@ -98,7 +98,7 @@ impl Session {
     }
 
     /// Spreads the workload at random over the paragraphs that are not locked.
-    pub async fn run(&mut self, workload: Workload) -> Duration {
+    pub async fn run(&mut self, workload: Workload, requests: usize) -> Duration {
         let mut paragraph = 1;
         let write = |out: &mut String, slot: Slot| {
             if slot.index.is_multiple_of(2) && !matches!(workload, Workload::Typing) {
@@ -108,7 +108,7 @@ impl Session {
             workload.write(out, slot, paragraph)
         };
         let started = Instant::now();
-        Pipeline::new(&mut self.client, REQUESTS, PER_FRAME, write).run().await;
+        Pipeline::new(&mut self.client, requests, PER_FRAME, write).run().await;
         started.elapsed()
     }
 }
@@ -136,7 +136,7 @@ pub async fn report() {
         // In turns, so that other load on the machine falls on both alike. The small one goes
         // last, which gives the large one's last snapshot time to be counted.
         for side in [1, 0].repeat(RUNS) {
-            elapsed[side] += sessions[side].run(workload).await.as_secs_f64();
+            elapsed[side] += sessions[side].run(workload, REQUESTS).await.as_secs_f64();
         }
         let cpu = [0, 1].map(|side| cpu_seconds(&sessions[side].server) - cpu_before[side]);
         for (measure, seconds) in [("server CPU", cpu), ("elapsed", elapsed)] {
