@@ -15,12 +15,16 @@ use crate::store::{Result, StoreError};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// A commit must be durable whatever the database's default is. The timeout frees the locks of a
-/// server that was paused in the middle of a migration.
+/// A commit must be durable whatever the database's default is. The rest keep PostgreSQL from
+/// waiting on our behalf after we have gone: in a migration whose server was paused, for a machine
+/// that has vanished, or behind a commit that waits for a standby. Each retry there would otherwise
+/// use up one more of its connections.
 const SETTINGS: &str = "
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') IN ('off', 'local');
     SET default_transaction_isolation = 'read committed';
     SET idle_in_transaction_session_timeout = '10s';
+    SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3;
+    SET lock_timeout = '5s';
     SET jit = off";
 
 /// The driver tries hosts in turn too, but waits for ever on one that accepts and then hangs.
@@ -46,7 +50,9 @@ impl Connector {
             StoreError("the URL is not valid: expected postgres://USER:PASSWORD@HOST:PORT/DATABASE, with special characters percent-encoded".into())
         };
         let whole: Config = url.parse().map_err(|_| invalid())?;
-        if url.matches('@').count() > 1 || whole.get_hosts().is_empty() {
+        let shifted =
+            |(before, after): (&str, &str)| before.contains("password=") || after.contains('@');
+        if url.split_once('@').is_some_and(shifted) || whole.get_hosts().is_empty() {
             return Err(invalid());
         }
         let hosts = whole.get_hosts().iter().enumerate().map(|(index, host)| {

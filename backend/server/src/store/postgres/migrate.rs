@@ -46,6 +46,8 @@ pub async fn prepare(pool: &Pool) -> Result<Vec<u8>> {
 }
 
 async fn prepare_within(transaction: &Transaction<'_>) -> Result<Vec<u8>> {
+    // `tenure migrate` holds the lock for as long as it copies.
+    transaction.batch_execute("SET LOCAL lock_timeout = 0").await?;
     transaction.execute("SELECT pg_advisory_xact_lock($1)", &[&SCHEMA_LOCK]).await?;
     // Read from the catalog itself: a cache of it may predate the lock.
     let exists =

@@ -140,6 +140,7 @@ impl Store for Postgres {
     }
 
     async fn append(&self, append: Append) -> Result<Receipt> {
+        self.lease()?;
         let (master, outcome) = oneshot::channel();
         _ = self.appends.send((append, master));
         outcome.await.map_err(|_| StoreError("the store is closed".into()))?.map(Receipt)
@@ -266,10 +267,13 @@ impl Store for Postgres {
         let sql = concat!(
             "SELECT name FROM tenure_sessions stored WHERE name > $1 AND ",
             cursor!(),
-            " < head ORDER BY name LIMIT $3"
+            " < head AND (master = $4 OR ",
+            masterless!(),
+            ") ORDER BY name LIMIT $3"
         );
+        let me = self.lease()?.me.id.clone();
         self.pool
-            .query(SLOW, sql, &[&after, &&**observer, &signed(limit as u64)])
+            .query(SLOW, sql, &[&after, &&**observer, &signed(limit as u64), &&*me])
             .await?
             .iter()
             .map(|row| text(row, 0))

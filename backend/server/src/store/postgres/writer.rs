@@ -28,7 +28,8 @@ const APPEND: &str = "
         INSERT INTO tenure_chunks SELECT id, after + 1, head, time, checksum, events FROM fenced WHERE events IS NOT NULL
     ), snapshots AS (
         INSERT INTO tenure_snapshots SELECT id, after, time, genesis_checksum, genesis FROM fenced WHERE genesis IS NOT NULL
-        ON CONFLICT DO NOTHING
+        -- A snapshot that raced the session's deletion may be there, with the old document.
+        ON CONFLICT (session, seq) DO UPDATE SET time = excluded.time, checksum = excluded.checksum, state = excluded.state
     ), departures AS (
         INSERT INTO tenure_departures
         SELECT id, client, time, departure
@@ -78,7 +79,10 @@ async fn commit(pool: &Pool, patience: Duration, group: &[Waiting]) -> Result<Ha
     let runs = runs.into_iter().collect::<Result<Vec<_>>>()?;
     let (mut places, mut clients, mut departures) = (Vec::new(), Vec::new(), Vec::new());
     for ((append, _), place) in group.iter().zip(1_i64..) {
-        for departure in &append.departures {
+        // One statement cannot write a row twice, so only a client's last departure goes.
+        let mut seen = HashSet::new();
+        for departure in append.departures.iter().rev().filter(|it| seen.insert(&it.member.client))
+        {
             places.push(place);
             clients.push(&*departure.member.client);
             departures.push(to_json(departure)?);
