@@ -16,17 +16,20 @@ use hmac::{Hmac, Mac};
 use sha2::Sha256;
 use tenure_types::ErrorCode::Unauthorized;
 use tenure_types::Name;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout, timeout_at};
 use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::{Connector, connect_async_tls_with_config, tungstenite};
 
+use crate::clock::millis;
 use crate::http::Refusal;
 use crate::outbound;
 use crate::session::{Closing, Hub, Outbox, Outgoing};
 use crate::store::{Peer, Result, StoreError};
 
 const CALLER_HEADER: &str = "x-tenure-server";
+/// In milliseconds. Both ends keep to the caller's, so servers may differ in their leases.
+const PATIENCE_HEADER: &str = "x-tenure-patience";
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(1);
 const READ_BUFFER_BYTES: usize = 16 << 10;
 /// A long line crosses in pieces, each of which shows that the link is alive.
@@ -41,15 +44,20 @@ pub struct Receiver {
     frames: Pin<Box<dyn Stream<Item = Option<Bytes>> + Send>>,
     partial: BytesMut,
     patience: Duration,
+    heard: Instant,
 }
 
 fn ends(
-    hub: &Hub,
+    patience: Duration,
     sink: impl Sink<Bytes, Error = ()> + Send + 'static,
     stream: impl Stream<Item = Option<Bytes>> + Send + 'static,
 ) -> (Sender, Receiver) {
-    let patience = hub.options.lease;
-    let receiver = Receiver { frames: Box::pin(stream), partial: BytesMut::new(), patience };
+    let receiver = Receiver {
+        frames: Box::pin(stream),
+        partial: BytesMut::new(),
+        patience,
+        heard: Instant::now(),
+    };
     (Sender { frames: Box::pin(sink), heartbeat: patience / 3 }, receiver)
 }
 
@@ -75,6 +83,7 @@ pub async fn dial(hub: &Hub, peer: &Peer, route: &[&str]) -> Result<(Sender, Rec
     let headers = request.headers_mut();
     headers.insert(AUTHORIZATION, format!("Tenure {tag}").parse().map_err(|error| failed(&error))?);
     headers.insert(CALLER_HEADER, hub.options.advertise.parse().map_err(|error| failed(&error))?);
+    headers.insert(PATIENCE_HEADER, millis(hub.options.lease).into());
 
     let connector = if secure {
         Connector::Rustls(Arc::new(outbound::tls().map_err(StoreError)?))
@@ -91,15 +100,19 @@ pub async fn dial(hub: &Hub, peer: &Peer, route: &[&str]) -> Result<(Sender, Rec
         connecting.await.map_err(|_| failed(&"no answer"))?.map_err(|error| failed(&error))?;
     let (sink, stream) = socket.split();
     let sink = sink.sink_map_err(drop).with(|bytes| ready(Ok(tungstenite::Message::Binary(bytes))));
-    let stream = stream.map(|frame| {
-        frame.ok().filter(|frame| frame.is_binary()).map(tungstenite::Message::into_data)
+    let stream = stream.map(|frame| match frame.ok()? {
+        tungstenite::Message::Binary(bytes) => Some(bytes),
+        // A proxy between the servers may add these.
+        tungstenite::Message::Ping(_) | tungstenite::Message::Pong(_) => Some(Bytes::new()),
+        _ => None,
     });
-    Ok(ends(hub, sink, stream))
+    Ok(ends(hub.options.lease, sink, stream))
 }
 
 /// A request for a link, from a server that knows the store's secret.
 pub struct Incoming {
     pub caller: Name,
+    patience: Duration,
     upgrade: WebSocketUpgrade,
 }
 
@@ -114,13 +127,14 @@ impl FromRequestParts<Arc<Hub>> for Incoming {
         let caller = hub.store.membership().and_then(|membership| {
             let tag = hex::decode(header(AUTHORIZATION.as_str())?.strip_prefix("Tenure ")?).ok()?;
             proof(hub, &membership.borrow().lease.as_ref()?.me.id)?.verify_slice(&tag).ok()?;
-            header(CALLER_HEADER).map(Name::from)
+            let patience = Duration::from_millis(header(PATIENCE_HEADER)?.parse().ok()?);
+            Some((Name::from(header(CALLER_HEADER)?), patience))
         });
         let upgrade = WebSocketUpgrade::from_request_parts(parts, hub).await.ok();
-        let (caller, upgrade) = caller
+        let ((caller, patience), upgrade) = caller
             .zip(upgrade)
             .ok_or_else(|| Unauthorized.because("only the cluster's servers may use this route"))?;
-        Ok(Self { caller, upgrade })
+        Ok(Self { caller, patience, upgrade })
     }
 }
 
@@ -135,13 +149,12 @@ impl Incoming {
                 let (sink, stream) = socket.split();
                 let sink =
                     sink.sink_map_err(drop).with(|bytes| ready(Ok(ws::Message::Binary(bytes))));
-                let stream = stream.map(|frame| {
-                    frame
-                        .ok()
-                        .filter(|frame| matches!(frame, ws::Message::Binary(_)))
-                        .map(ws::Message::into_data)
+                let stream = stream.map(|frame| match frame.ok()? {
+                    ws::Message::Binary(bytes) => Some(bytes),
+                    ws::Message::Ping(_) | ws::Message::Pong(_) => Some(Bytes::new()),
+                    _ => None,
                 });
-                let (sender, receiver) = ends(&hub, sink, stream);
+                let (sender, receiver) = ends(self.patience, sink, stream);
                 hub.sockets.spawn(serve(hub.clone(), sender, receiver));
             },
         )
@@ -181,10 +194,13 @@ impl Sender {
 }
 
 impl Receiver {
-    /// The next whole lines, each with its newline. It may be cancelled and called again.
+    /// The next whole lines, each with its newline. It may be cancelled and called again, which
+    /// gives a silent link no more time.
     pub async fn lines(&mut self) -> Option<impl Iterator<Item = Bytes> + use<>> {
         let whole = loop {
-            let mut frame = timeout(self.patience, self.frames.next()).await.ok()???;
+            let mut frame =
+                timeout_at(self.heard + self.patience, self.frames.next()).await.ok()???;
+            self.heard = Instant::now();
             let Some(end) = frame.iter().rposition(|byte| *byte == b'\n') else {
                 self.partial.extend_from_slice(&frame);
                 continue;

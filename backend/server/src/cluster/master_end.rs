@@ -113,7 +113,15 @@ impl Link {
                         self.pass_on(up.ok()?).await;
                     }
                 }
-                Some(answer) = self.calls.join_next(), if !self.outbox.is_closed() => self.outbox.push([answer.ok()?]),
+                Some(answer) = self.calls.join_next(), if !self.outbox.is_closed() => {
+                    let answer = answer.ok()?;
+                    // It may have closed during the wait, and then the answer goes with the farewell.
+                    if self.outbox.is_closed() {
+                        self.calls.spawn(std::future::ready(answer));
+                    } else {
+                        self.outbox.push([answer]);
+                    }
+                }
             }
         }
     }

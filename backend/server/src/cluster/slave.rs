@@ -96,18 +96,18 @@ impl Slave {
     async fn serve(&mut self, registration: &mut Registration) -> Result<()> {
         let hub = registration.hub.clone();
         let mut stopping = pin!(hub.stopping.cancelled());
-        let mut reports =
-            interval(REPORT_PERIOD.min(hub.options.unload).max(Duration::from_millis(1)));
+        let mut reports = interval(REPORT_PERIOD);
         reports.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let (mut reported, mut used) = (self.replica.seq(), Instant::now());
-        let mut heard = Instant::now();
+        let mut used = Instant::now();
         while self.end.is_none() {
             let read_due = self.reads.first_key_value().map(|(_, (due, _))| *due);
             tokio::select! {
-                () = &mut stopping => return Ok(()),
+                () = &mut stopping => {
+                    self.audience.close(&Closing::RESTART);
+                    return Ok(());
+                }
                 lines = self.receiver.lines() => {
-                    heard = Instant::now();
-                    self.hear(lines.ok_or_else(|| StoreError("the link to the master broke".into()))?)?;
+                    self.hear(lines.ok_or_else(|| StoreError("the link to the master broke or went silent".into()))?)?;
                 }
                 Some(command) = registration.commands.recv() => {
                     used = Instant::now();
@@ -117,13 +117,8 @@ impl Slave {
                     self.reads.pop_first().into_iter().for_each(|(_, (_, reader))| self.read(reader));
                 }
                 _ = reports.tick() => {
-                    // Each turn of this loop restarts the receiver's own timeout.
-                    if heard.elapsed() > hub.options.lease {
-                        return Err(StoreError("the master has gone silent".into()));
-                    }
-                    if std::mem::replace(&mut reported, self.replica.seq()) != reported {
-                        self.send(&Up::Applied(reported));
-                    }
+                    // Even if it has not moved: that is when the replica may be furthest behind.
+                    self.send(&Up::Applied(self.replica.seq()));
                     if used.elapsed() >= hub.options.unload && registration.retire_if_unused() {
                         return Ok(());
                     }

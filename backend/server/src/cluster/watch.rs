@@ -41,7 +41,7 @@ pub async fn merge(
 ) {
     let local = Watching::start(&hub, admin.grant.clone());
     let (reports, mut reported) = mpsc::channel::<Report>(1024);
-    let mut followers = HashMap::new();
+    let mut followers = HashMap::<Peer, _>::new();
     let mut merger = Merger { admin, masters: HashMap::new() };
     membership.mark_changed();
     loop {
@@ -56,7 +56,12 @@ pub async fn merge(
                     followers.entry(peer.clone()).or_insert_with(following);
                 }
             }
-            Some(report) = reported.recv() => merger.take(report),
+            Some(report) = reported.recv() => {
+                // What a server said before it left must not bring its sessions back.
+                if followers.keys().any(|peer| Some(&peer.id) == report.0.as_ref()) {
+                    merger.take(report);
+                }
+            }
             outgoing = local.watcher.outbox.next() => {
                 let Outgoing::Lines(lines) = outgoing else { return merger.admin.outbox.discard() };
                 let lines = Bytes::from(lines);
