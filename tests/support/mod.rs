@@ -13,13 +13,16 @@
 #![allow(dead_code, unused_imports, reason = "each target uses its own part of the harness")]
 
 mod client;
+mod cluster;
 mod command;
 mod hook;
 mod http;
 mod json;
 mod manual;
 mod pipeline;
+mod postgres;
 mod process;
+mod proxy;
 mod replay;
 mod requests;
 mod server;
@@ -30,12 +33,15 @@ mod watch;
 use std::time::Duration;
 
 pub use client::{Client, Closed};
+pub use cluster::Member;
 pub use hook::{Hook, HookCall};
 pub use http::{Response, http_client};
 pub use json::{JsonExt, assert_includes, assert_mentions, text_of};
 pub use manual::{example, manual_page};
 pub use pipeline::{Pipeline, Slot};
+pub use postgres::{Database, PASSWORD, Port, Postgres, url as postgres_url};
 pub use process::Process;
+pub use proxy::{Flow, Proxy};
 pub use replay::{Replayed, replay};
 pub use requests::*;
 pub use serde_json::{Value, json};

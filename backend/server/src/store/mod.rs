@@ -5,6 +5,8 @@ mod log;
 mod postgres;
 mod retention;
 mod sqlite;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -189,7 +191,8 @@ pub trait Store: Send + Sync {
 
     async fn set_cursor(&self, observer: &Name, session: &Name, seq: u64) -> Result<()>;
 
-    /// The sessions, named after `after`, with events that the observer has not been given.
+    /// The sessions, named after `after`, with events that the observer has not been given, and with
+    /// no other master to give them.
     async fn lagging(&self, observer: &Name, after: &str, limit: usize) -> Result<Vec<Name>>;
 
     /// Each session whose log begins before `time`, with the last `seq` that is that old.

@@ -1,0 +1,15 @@
+//! Several real servers on a real PostgreSQL.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end a test")]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod chaos;
+mod database_faults;
+mod failover;
+mod links;
+mod migrating;
+mod operating;
+mod slaves;
+mod startup;

@@ -1,0 +1,76 @@
+//! `tenure migrate` moves a SQLite store into PostgreSQL, whole or not at all.
+
+use reqwest::Method;
+
+use crate::support::*;
+
+async fn migrate(setup: &Setup, database: &Database) -> Result<String, String> {
+    setup.run(&["migrate", "--from", "tenure.db", "--to", &database.url()]).await
+}
+
+#[tokio::test]
+async fn history_locks_resume_keys_and_cursors_all_move() {
+    let (database, mut hook) = (Database::new().await, Hook::start().await);
+    hook.always(200, "");
+    let old = Setup::new().config(&hook.observer("index")).start().await;
+    let mut ada = old.join_and_seed("ada").await;
+    let mut bob = old.join("bob").await;
+    bob.ok(type_at("p2", 0, "bob ")).await;
+    bob.close(1000).await;
+    ada.wait_for(json!({"type": "left"})).await;
+    let held = ada.ok(lock("p1")).await;
+    let mut gone = old.dial("gone").await.hello(json!({})).await;
+    let last_fence = gone.ok(lock("/a")).await.number("fence");
+    Response::to(old.request(Method::DELETE, "/v1/sessions/gone")).await.ok();
+
+    let views = async |server: &Server| {
+        let mut views = Vec::new();
+        for path in ["", "/doc", "/doc?at=2", "/doc/locks", "/doc/events?since=0"] {
+            views.push(server.get(&format!("/v1/sessions{path}")).await.ok());
+        }
+        views
+    };
+    let before = views(&old).await;
+    let (store, cursor) = (old.setup.open_store(), "SELECT 1 FROM cursors WHERE seq = ?1");
+    eventually(async || store.query_row(cursor, [ada.seq], |_| Ok(())).ok()).await.unwrap();
+    drop(store);
+    let setup = old.kill();
+    assert_eq!(migrate(&setup, &database).await.unwrap(), "sessions moved: 1\n");
+
+    hook = Hook::start().await;
+    let new = database.setup().config(&hook.observer("index")).start().await;
+    assert_eq!(views(&new).await, before);
+    let mut resumed = new.resume(&ada).await;
+    assert_includes(&resumed.welcome, json!({"resumed": true, "nodes": null}));
+    resumed.ok(type_at("p1", 0, "x").with(json!({"locks": [held["id"]]}))).await;
+    assert_eq!(hook.next().await.body["events"][0]["seq"], ada.seq + 1);
+    let departed = new.resume(&bob).await;
+    assert_includes(&departed.welcome, json!({"resumed": true, "applied": [[1, 1]]}));
+    let mut reborn = new.dial("gone").await.hello(json!({})).await;
+    assert!(reborn.ok(lock("/a")).await.number("fence") > last_fence);
+    new.dial("fresh").await.hello(json!({})).await.ok(lock("/a")).await;
+}
+
+#[tokio::test]
+async fn a_move_that_could_lose_something_is_refused_and_changes_nothing() {
+    let database = Database::new().await;
+    let refusal = async |setup: &Setup| migrate(setup, &database).await.unwrap_err();
+    assert!(refusal(&Setup::new()).await.contains("tenure.db"));
+    let old = Server::start().await;
+    old.post_edit(json!({"ops": op::seed()})).await.ok();
+    assert!(refusal(&old.setup).await.contains("server"));
+    let setup = old.terminate().await;
+
+    let running = database.setup().start().await;
+    assert!(refusal(&setup).await.contains("a server is using it"));
+    running.terminate().await;
+
+    let damage = |by| format!("UPDATE snapshots SET checksum = checksum + {by}");
+    setup.open_store().execute(&damage(1), []).unwrap();
+    assert!(refusal(&setup).await.contains("checksum"));
+    assert_eq!(database.sql("SELECT count(*) FROM tenure_chunks").await, ["0"]);
+
+    setup.open_store().execute(&damage(-1), []).unwrap();
+    migrate(&setup, &database).await.unwrap();
+    assert!(refusal(&setup).await.contains("already has sessions"));
+}
