@@ -20,6 +20,8 @@ export interface ServerOptions {
   config?: string;
   /** Whether to store in a file, which a restart finds again. */
   durable?: boolean;
+  /** The URL of a database, for a server of a cluster. */
+  store?: string;
 }
 
 export class Server {
@@ -36,9 +38,10 @@ export class Server {
   }
 
   /** Starts the process, on the same port if it has run before. */
-  async run({ flags = [], config, durable }: ServerOptions = {}): Promise<void> {
+  async run({ flags = [], config, durable, store }: ServerOptions = {}): Promise<void> {
     const listen = this.url ? new URL(this.url).host : "127.0.0.1:0";
-    const args = ["serve", "--listen", listen, "--store", durable ? "tenure.db" : "memory"];
+    const location = store ?? (durable ? "tenure.db" : "memory");
+    const args = ["serve", "--listen", listen, "--store", location];
     if (config !== undefined) {
       await writeFile(join(this.#folder, "tenure.toml"), config);
       args.push("--config", "tenure.toml");

@@ -31,9 +31,10 @@ let rooms = 0;
 
 /** One seeded session, whose clients and relays end with the test. */
 export class Room {
-  readonly name = `room-${++rooms}`;
-
-  constructor(readonly server: Server) {}
+  constructor(
+    readonly server: Server,
+    readonly name = `room-${++rooms}`,
+  ) {}
 
   static async on(server: Server): Promise<Room> {
     const room = new Room(server);
