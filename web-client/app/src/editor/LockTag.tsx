@@ -10,7 +10,7 @@ import {
   requestBlock,
 } from "tenure-client/prosemirror";
 import { useSession } from "tenure-client/react";
-import { personColor, personLabel } from "../shell/person.js";
+import { isSelf, personColor, personLabel } from "../shell/person.js";
 import { toast } from "../shell/Toasts.js";
 import { reasonFor } from "./reasons.js";
 
@@ -89,7 +89,7 @@ export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
 
 function askers(session: Session, [first, ...more]: readonly LockRecord[]): string {
   if (!first) return "";
-  const name = first.user === session.self.user ? "Your other tab" : first.name;
+  const name = isSelf(session, first) ? "Your other tab" : first.name;
   const wish = first.note ? `asks: “${first.note}”` : "is waiting";
   return `${name} ${wish}${more.length > 0 ? ` (+${more.length})` : ""}`;
 }

@@ -17,7 +17,9 @@ export function Prose({ editor, root }: { editor: Editor; root: string }): React
   const frame = useRef<HTMLDivElement>(null);
   const locks = useLocks(editor);
   const tagged = new Map<string, BlockLock>();
-  for (const lock of locks) {
+  // The tag of a lock on the whole window speaks for all of its holder's.
+  const whole = locks.find(({ blocks }) => blocks[0] === root)?.holder.client;
+  for (const lock of locks.filter(({ holder }) => holder.client !== whole)) {
     const [block = root] = lock.blocks;
     if (block !== root && (!tagged.has(block) || tagged.get(block)?.own)) tagged.set(block, lock);
   }

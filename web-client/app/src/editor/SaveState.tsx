@@ -1,6 +1,9 @@
-import { Check, LoaderCircle } from "lucide-react";
+import { Check, Ellipsis } from "lucide-react";
 import { type ReactNode, useEffect, useState } from "react";
 import { useSession } from "tenure-client/react";
+
+/** Keeps the word from flickering with each keystroke. */
+const STEADY_MS = 400;
 
 export function SaveState(): ReactNode {
   const session = useSession();
@@ -11,14 +14,17 @@ export function SaveState(): ReactNode {
       if (watching || session.unsaved === 0) return;
       watching = true;
       setSaving(true);
-      while (session.unsaved > 0) await session.settled();
+      while (session.unsaved > 0) {
+        await session.settled();
+        await new Promise((resolve) => setTimeout(resolve, STEADY_MS));
+      }
       watching = false;
       setSaving(false);
     });
   }, [session]);
   return (
     <span className="save-state row muted">
-      {saving ? <LoaderCircle className="spin" /> : <Check />}
+      {saving ? <Ellipsis /> : <Check />}
       {saving ? "Saving" : "Saved"}
     </span>
   );

@@ -1,5 +1,5 @@
 import { type Session, TenureError } from "tenure-client";
-import { personLabel } from "../shell/person.js";
+import { isSelf } from "../shell/person.js";
 
 /** Why something was refused, in a sentence for the person who tried it. */
 export function reasonFor(session: Session, error: unknown): string {
@@ -8,14 +8,14 @@ export function reasonFor(session: Session, error: unknown): string {
   if (error.code === "needs_failed" && error.cause) return reasonFor(session, error.cause);
   if (error.code === "locked" && blocker) {
     const why = blocker.note ? `: “${blocker.note}”` : ".";
-    if (blocker.user !== session.self.user)
-      return `${personLabel(session, blocker)} has that locked${why}`;
-    return `You have that locked in another tab${why}`;
+    if (isSelf(session, blocker)) return `You have that locked in another tab${why}`;
+    return `${blocker.name} has that locked${why}`;
   }
   if (error.reason === "preempted") return `${error.by ?? "Someone"} took over from you.`;
   if (error.reason === "broken") return `${error.by ?? "An admin"} broke your lock.`;
+  if (error.code === "missing" || error.reason === "removed")
+    return "Someone else removed that first.";
   if (error.code === "not_held") return "Your lock had ended.";
   if (error.code === "stale") return "Someone else changed that first.";
-  if (error.code === "missing") return "Someone else removed that first.";
   return error.message.replace(/^./, (first) => first.toUpperCase());
 }

@@ -27,7 +27,7 @@ const DOCUMENT: Op[] = windowOps(
   WINDOW,
   "Services agreement",
   heading("Fees"),
-  paragraph(`${OPENING}10,000 within 30 days.`),
+  paragraph(`${OPENING}9,000 within 30 days.`),
   paragraph("Extra work needs written approval."),
 );
 

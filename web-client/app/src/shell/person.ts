@@ -1,6 +1,9 @@
-import type { Session } from "tenure-client";
+import type { Peer, Session } from "tenure-client";
 import { parameter } from "./address.js";
 import { stored } from "./storage.js";
+import { token } from "./token.js";
+
+type Person = Pick<Peer, "client" | "user" | "name">;
 
 /** Each carries white text at a contrast of 4.5 or more, and shows on both themes' surfaces. */
 const COLORS = "#c2410c #2563eb #15803d #9333ea #be185d #0e7490 #a16207 #4f46e5".split(" ");
@@ -13,19 +16,22 @@ export function personColor(user: string): string {
   return COLORS[hash % COLORS.length] as string;
 }
 
+/** Whether another client is this same person. One token may be used under several names. */
+export function isSelf({ self }: Session, person: Person): boolean {
+  return person.user === self.user && person.name === self.name;
+}
+
 /** What to call the holder of a lock, or a peer. */
-export function personLabel(
-  { self }: Session,
-  person: { client: string; user: string; name: string },
-): string {
-  if (person.client === self.client) return "You";
-  return person.user === self.user ? "You, in another tab" : person.name;
+export function personLabel(session: Session, person: Person): string {
+  if (person.client === session.self.client) return "You";
+  return isSelf(session, person) ? "You, in another tab" : person.name;
 }
 
 export const savedName = stored("localStorage", "name");
 
-/** The name in the address, or else the one that this browser has used, or else a new one. */
-export function ownName(): string {
+/** The name in the address, or else the token's user, or the one that this browser has used. */
+export function ownName(): string | undefined {
+  if (token.get()) return parameter("name");
   const known = parameter("name") ?? savedName.get();
   if (known) return known;
   const pick = (count: number) => Math.floor(Math.random() * count);

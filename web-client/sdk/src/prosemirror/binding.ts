@@ -6,7 +6,7 @@ import { TenureError } from "../errors.js";
 import { equal } from "../json.js";
 import type { Session } from "../session.js";
 import type { Change, Unsubscribe } from "../types.js";
-import type { Json } from "../wire.js";
+import type { Json, Op } from "../wire.js";
 import { blockLocks } from "./block-locks.js";
 import { changedRange, findBlocks } from "./blocks.js";
 import { caretsIn, presenceOf } from "./carets.js";
@@ -30,6 +30,7 @@ export class Binding implements PluginView {
   readonly #options: TenureOptions;
   readonly #projection: Projection;
   readonly #stops: Unsubscribe[];
+  readonly #stopRefusals: Unsubscribe;
   readonly #stretches = new WeakSet<Stretch>();
   #stretch = new Stretch();
   /** The document that the session was last known to equal. None until the first is shown. */
@@ -51,16 +52,16 @@ export class Binding implements PluginView {
         this.#show(change);
         if (change.parents.length > 0) this.#refreshSoon();
       }),
-      session.on("refused", ({ ops, error, origin }) => {
-        if (this.#stretches.has(origin as Stretch))
-          onRefused?.((origin as Stretch).undone(ops, error));
-      }),
       // A view asks whether it is editable only when it is updated.
       session.on("status", () => view.dispatch(view.state.tr.setMeta(KEY, {}))),
       ...(["locks", "peers", "policy"] as const).map((event) =>
         session.on(event, () => this.#refreshSoon()),
       ),
     ];
+    this.#stopRefusals = session.on("refused", ({ ops, error, origin }) => {
+      if (this.#stretches.has(origin as Stretch))
+        onRefused?.((origin as Stretch).undone(ops, error));
+    });
     // A view cannot take a transaction while it is being made.
     queueMicrotask(() => this.#destroyed || this.#show());
     this.#refreshSoon();
@@ -123,11 +124,12 @@ export class Binding implements PluginView {
     const moves = () => KEY.getState(view.state)?.moves;
     const asked = moves();
     if (!(await this.locking.request(id, options))) return false;
-    const owner = caretOwners.get(this.#options.session)?.binding ?? this;
-    const busy = moves() !== asked || (owner !== this && owner.#view.hasFocus());
-    if (selectedBlocks(view.state).includes(id)) {
-      if (owner === this || !busy) this.arrive();
-    } else if (!busy) {
+    const owner = caretOwners.get(this.#options.session)?.binding;
+    const busy = moves() !== asked || (owner && owner !== this && owner.#view.hasFocus());
+    const whole = id === this.#options.root;
+    if (owner === this && (whole || selectedBlocks(view.state).includes(id))) this.arrive();
+    else if (!busy && whole) this.arrive();
+    else if (!busy) {
       const block = findBlocks(view.state.doc, [id]).get(id);
       const $end = block && view.state.doc.resolve(block.pos + block.node.nodeSize);
       if ($end) view.dispatch(view.state.tr.setSelection(Selection.near($end, -1)));
@@ -139,6 +141,8 @@ export class Binding implements PluginView {
     const { session } = this.#options;
     this.#destroyed = true;
     for (const stop of this.#stops) stop();
+    // The removal of a window ends its view, and only then are the edits in flight refused.
+    session.settled().then(this.#stopRefusals);
     this.locking.cancel();
     this.locking.release();
     if (caretOwners.get(session)?.binding !== this) return;
@@ -155,6 +159,7 @@ export class Binding implements PluginView {
     if (this.#stretch.refused) this.endStretch();
     const origin = this.#stretch;
     this.#stretches.add(origin);
+    const typedIn = isTyping(ops) ? session.node(ops[0].node) : undefined;
     try {
       if (byUser) this.locking.follow(previous, true);
       const borrowed = this.locking.borrow(ops);
@@ -167,7 +172,8 @@ export class Binding implements PluginView {
       if (!(error instanceof TenureError)) throw error;
       onRefused?.(origin.undone(ops, error));
     }
-    this.#show();
+    // Typing that the session took shows as it is. Anything else may need a filler, or undoing.
+    if (!typedIn || typedIn === session.node(typedIn.id)) this.#show();
     if (byUser) this.arrive(true);
   }
 
@@ -229,6 +235,13 @@ export class Binding implements PluginView {
       this.#view.dispatch(this.#view.state.tr.setMeta(KEY, company));
     });
   }
+}
+
+function isTyping(ops: Op[]): ops is [Op] {
+  const [op] = ops;
+  const restyles =
+    op?.op !== "text" || op.delta.some((step) => "retain" in step && step.attributes);
+  return ops.length === 1 && !restyles;
 }
 
 function insertedText({ steps }: Transaction): string {
