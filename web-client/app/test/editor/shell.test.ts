@@ -1,0 +1,86 @@
+import { execFileSync } from "node:child_process";
+import { expect, onTestFinished, test } from "vitest";
+import { proxyUnder } from "../../../testing/proxy.js";
+import { BINARY, Server } from "../../../testing/server.js";
+import { says, sharedBrowser, sharedServer, Tab, visit } from "./support.js";
+
+const open = sharedServer();
+sharedBrowser();
+
+test("under a proxy's path, the home page plays both scenes and its people are real", async () => {
+  const { server } = await open();
+  const page = await visit(`${await proxyUnder("/collab", server.url)}/`);
+  const screen = (name: string) => page.getByRole("region", { name: `${name}’s screen` });
+  const [ada, bob] = [screen("Ada"), screen("Bob")];
+  await ada.getByRole("button", { name: "Hand over" }).waitFor();
+  expect(await page.locator(".scene strong").allTextContents()).toEqual([
+    "$12,0008,500",
+    "$12,000",
+  ]);
+
+  await ada.getByRole("button", { name: "Hand over" }).click();
+  await says(ada.locator(".tag"), "BobAsk");
+  await bob.getByRole("button", { name: "Insert at caret" }).click();
+  await says(ada, "pays $8,500 within");
+
+  await page.getByRole("navigation", { name: "Pages" }).getByText("Editor").click();
+  await page.getByRole("region", { name: "Schedule of work" }).getByText("A logo").waitFor();
+});
+
+test("two tabs that seed one empty session at once make one copy", async () => {
+  const { server } = await open();
+  const url = `${server.url}/editor?session=empty`;
+  const pages = [await visit(`${server.url}/icon.svg`), await visit(`${server.url}/icon.svg`)];
+  // Neither edit reaches the server until both tabs have made theirs.
+  const edits: (() => void)[] = [];
+  for (const page of pages) {
+    await page.routeWebSocket(/ws$/, (socket) => {
+      const upstream = socket.connectToServer();
+      socket.onMessage((message) => {
+        const send = () => upstream.send(message);
+        if (edits.length === 2 || !message.includes('"insert"')) send();
+        else if (edits.push(send) === 2) for (const edit of edits) edit();
+      });
+    });
+    await page.goto(url);
+  }
+  for (const tab of pages.map((page) => new Tab(page))) {
+    await tab.shows("");
+    expect(await tab.page.locator(".window").count()).toBe(1);
+    expect(await tab.messages.textContent()).toBe("");
+  }
+  const { nodes } = await server.read("empty");
+  expect(nodes.map(({ kind }) => kind)).toEqual(["session", "window", "paragraph"]);
+});
+
+test("a server with a secret asks for a token, and a viewer's lets them only read", async () => {
+  const secret = ["--secret", "a secret that is long enough for this test"];
+  const server = await Server.start({ flags: secret });
+  onTestFinished(() => server.stop());
+  const tokenFor = (user: string, role: string) =>
+    `${execFileSync(BINARY, ["token", ...secret, "--user", user, "--role", role])}`.trim();
+
+  const ada = new Tab(await visit(`${server.url}/editor?session=s`));
+  const present = async (token: string) => {
+    await ada.page.getByLabel("Token").fill(token);
+    await ada.click("Continue");
+  };
+  await present("wrong");
+  await ada.page.getByText("The last one was refused").waitFor();
+  await present(tokenFor("ada", "editor"));
+  await ada.text.click();
+  await ada.type("Hello");
+
+  const cy = new Tab(
+    await visit(`${server.url}/editor?session=s#token=${tokenFor("cy", "viewer")}`),
+  );
+  await cy.shows("Hello");
+  expect(cy.page.url()).toBe(`${server.url}/editor?session=s`);
+  expect(await cy.text.getAttribute("contenteditable")).toBe("false");
+  await says(cy.page.locator(".tag"), "ada");
+  expect(await cy.page.locator(".tag button").count()).toBe(0);
+
+  // Without an admin's token the home page cannot set a policy, and goes on to its second scene.
+  await ada.page.getByRole("link", { name: "Tenure" }).click();
+  await says(ada.page.locator(".scene.lock strong"), "$12,000");
+});

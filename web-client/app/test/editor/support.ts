@@ -1,0 +1,193 @@
+// Drives the editor page in Chromium. A room starts with the window w1: p1 "one" and p2 "two".
+
+import type { Editor, JSONContent } from "@tiptap/react";
+import type { Browser, Locator, Page } from "playwright-core";
+import type { DeltaOp, JsonObject, Node } from "tenure-client";
+import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
+import type { Room } from "../../../sdk/test/support.js";
+import { launchBrowser } from "../../../testing/browser.js";
+
+export { Room, sharedServer, type } from "../../../sdk/test/support.js";
+
+/** Tiptap leaves its editor on its element. */
+export type EditorElement = HTMLElement & { editor: Editor };
+
+let browser: Browser;
+
+/** Starts one browser for a file's tests. */
+export function sharedBrowser(): void {
+  beforeAll(async () => {
+    browser = await launchBrowser();
+  });
+  afterAll(() => browser.close());
+}
+
+/** A page in a context of its own. The test fails if it throws, or asks for anything elsewhere. */
+export async function visit(url: string): Promise<Page> {
+  const context = await browser.newContext();
+  context.setDefaultTimeout(60_000);
+  const page = await context.newPage();
+  const faults: string[] = [];
+  page.on("pageerror", (error) => faults.push(error.stack ?? error.message));
+  page.on("console", (message) => {
+    const failedLoad = /WebSocket|Failed to load resource/.test(message.text());
+    if (message.type() === "error" && !failedLoad) faults.push(message.text());
+  });
+  const base = new URL(".", url).href;
+  page.on("request", (it) => it.url().startsWith(base) || faults.push(`asked for ${it.url()}`));
+  onTestFinished(async () => {
+    await context.close();
+    expect(faults).toEqual([]);
+  });
+  await page.goto(url);
+  return page;
+}
+
+interface TabOptions {
+  url?: string;
+  /** Seconds. By default no lock goes idle within a test. */
+  idle?: number;
+}
+
+/** One person at the editor page, working in its first window. */
+export class Tab {
+  readonly text: Locator;
+  readonly unsaved: Locator;
+  readonly messages: Locator;
+
+  constructor(readonly page: Page) {
+    this.text = page.locator(".tiptap").first();
+    this.unsaved = page.locator(".unsaved");
+    this.messages = page.getByRole("log", { name: "Messages" });
+  }
+
+  static async open(room: Room, name: string, options: TabOptions = {}): Promise<Tab> {
+    const { url = room.server.url, idle = 600 } = options;
+    const query = new URLSearchParams({ session: room.name, name, idle: `${idle}` });
+    const tab = new Tab(await visit(`${url}/editor?${query}`));
+    await tab.text.waitFor();
+    return tab;
+  }
+
+  /** Puts the caret in a block, at its end by default, or selects up to `to`. */
+  async select(id: string, offset?: number, to?: [id: string, offset: number]): Promise<void> {
+    await this.text.evaluate(
+      ({ editor }: EditorElement, ends) => {
+        const [from = 0, to = from] = ends.map(([id, offset]) => {
+          let found = -1;
+          editor.state.doc.descendants((node, pos) => {
+            if (node.attrs.nodeId === id) found = pos + 1 + (offset ?? node.content.size);
+          });
+          if (found < 0) throw new Error(`no block ${id}`);
+          return found;
+        });
+        editor.commands.setTextSelection({ from, to });
+        editor.view.focus();
+      },
+      [[id, offset] as const, ...(to ? [to] : [])],
+    );
+  }
+
+  /** Puts the caret in a block, and waits until the server has granted its lock. */
+  async hold(id: string, offset?: number): Promise<void> {
+    await this.select(id, offset);
+    await this.text.locator(".tenure-own").waitFor();
+    await this.tag(id).getByText("You", { exact: true }).waitFor();
+  }
+
+  type(text: string): Promise<void> {
+    return this.page.keyboard.type(text);
+  }
+
+  /** After each key it waits for the browser to report where the caret went. */
+  async press(...keys: string[]): Promise<void> {
+    for (const key of keys) {
+      await this.page.keyboard.press(key);
+      await this.page.evaluate(() => document.dispatchEvent(new Event("selectionchange")));
+    }
+  }
+
+  async inputMethod(): Promise<Record<"draft" | "commit", (text: string) => Promise<unknown>>> {
+    const devtools = await this.page.context().newCDPSession(this.page);
+    return {
+      draft(text) {
+        const caret = { selectionStart: text.length, selectionEnd: text.length };
+        return devtools.send("Input.imeSetComposition", { text, ...caret });
+      },
+      commit: (text) => devtools.send("Input.insertText", { text }),
+    };
+  }
+
+  async paste(html: string): Promise<void> {
+    await this.text.evaluate((element, html) => {
+      const clipboardData = new DataTransfer();
+      clipboardData.setData("text/html", html);
+      element.dispatchEvent(new ClipboardEvent("paste", { clipboardData, cancelable: true }));
+    }, html);
+  }
+
+  click(name: string, within: Page | Locator = this.page): Promise<void> {
+    return within.getByRole("button", { name, exact: true }).click();
+  }
+
+  tag(id: string): Locator {
+    return this.page.locator(`[data-block="${id}"] .tag`);
+  }
+
+  /** Waits until the innermost blocks have exactly these texts. */
+  async shows(...texts: string[]): Promise<void> {
+    const blocks = this.text.locator("p, h1, h2, h3, pre");
+    await expect.poll(() => blocks.allTextContents()).toEqual(texts);
+  }
+
+  /** The editor's document, in the form in which the server lists nodes. */
+  async nodes(root = "w1"): Promise<Node[]> {
+    const doc = await this.text.evaluate(({ editor }: EditorElement) => editor.getJSON());
+    return (doc.content ?? []).flatMap((block) => flatten(block, root));
+  }
+}
+
+function flatten({ type, attrs, content = [] }: JSONContent, parent: string): Node[] {
+  const { nodeId: id, ...rest } = attrs ?? {};
+  const props = Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== null));
+  const node = { id, parent, kind: type as string, props, text: [] };
+  if (content.some((child) => child.attrs?.nodeId)) {
+    return [node, ...content.flatMap((child) => flatten(child, id))];
+  }
+  const text = content.map(({ type, text, marks }): DeltaOp => {
+    const entries = marks?.map((mark) => [mark.type, mark.attrs ?? true]);
+    const insert: string | JsonObject = text ?? { [type as string]: true };
+    return entries ? { insert, attributes: Object.fromEntries(entries) } : { insert };
+  });
+  return [{ ...node, text }];
+}
+
+/** The nodes below w1, as the server has them. */
+export async function stored(room: Room): Promise<Node[]> {
+  const below = new Set<string | null>(["w1"]);
+  const { nodes } = await room.server.read(room.name);
+  return nodes.filter(({ id, parent }) => below.has(parent) && below.add(id));
+}
+
+/** Waits until every tab's document is the server's, id for id, and returns that. */
+export async function agree(room: Room, ...tabs: Tab[]): Promise<Node[]> {
+  let nodes: Node[] = [];
+  const compare = async () => {
+    nodes = await stored(room);
+    for (const tab of tabs) expect(await tab.nodes()).toEqual(nodes);
+    return true;
+  };
+  await expect.poll(compare).toBe(true);
+  return nodes;
+}
+
+/** Waits until the server's granted locks are exactly these, each as "user target,target". */
+export async function held(room: Room, ...locks: string[]): Promise<void> {
+  const list = async () =>
+    (await room.locks()).filter((it) => it.fence).map((it) => `${it.user} ${it.targets}`);
+  await expect.poll(async () => (await list()).sort()).toEqual(locks);
+}
+
+export async function says(locator: Locator, text: string): Promise<void> {
+  await expect.poll(() => locator.textContent()).toContain(text);
+}
