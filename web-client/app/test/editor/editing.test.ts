@@ -153,7 +153,7 @@ test("a refused undo says why, and does not stand in the way of older ones", asy
   await ada.hold("p1");
   await bob.lock("p2");
   await ada.press("Control+z");
-  await says(ada.messages, "Bob has that locked");
+  await ada.told("Bob has that locked");
   await ada.press("Control+z");
   await ada.shows("one", "two2");
   await agree(room, ada);

@@ -34,13 +34,12 @@ test("no way of editing changes another's paragraph, and each says why", async (
   for (const [place, keys] of attempts) {
     await bob.select(...place);
     await bob.press(...keys);
-    await says(bob.messages, "Ada has that locked");
-    await bob.click("Dismiss");
+    await bob.told("Ada has that locked");
     await bob.shows("one", "two");
   }
   await bob.click("Remove window");
   await bob.click("Remove");
-  await says(bob.messages, "Ada has that locked");
+  await bob.told("Ada has that locked");
 
   await bob.select("p1", 0, ["p2", 3]);
   await bob.paste("<p>pasted</p>");
@@ -71,7 +70,7 @@ test("Bob asks by keyboard, Ada hands over, and Bob's refused text goes in", asy
   await says(bob.tag("p1"), "you are next");
   await says(ada.tag("p1"), "Bob asks");
   await ada.press("Tab", "Enter");
-  await says(bob.messages, "It is your turn");
+  await bob.told("It is your turn");
   await bob.click("Insert at caret");
   await ada.shows("one more", "two");
   await held(room, "Bob p1");
@@ -88,7 +87,7 @@ test("a waiter gets the block and its caret when the holder moves on, and may st
   await bob.click("Wait");
   await says(ada.tag("p1"), "Bob is waiting");
   await ada.press("Enter");
-  await says(bob.messages, "It is your turn");
+  await bob.told("It is your turn");
   await bob.type("!");
   await ada.shows("one!", "", "two");
   await held(room, `Ada ${(await agree(room, ada, bob))[1]?.id}`, "Bob p1");
@@ -99,7 +98,7 @@ test("a waiter who has gone on to other work keeps their caret, and the block is
   await bob.click("Wait");
   await bob.hold("p2");
   await ada.click("Hand over");
-  await says(bob.messages, "It is your turn");
+  await bob.told("It is your turn");
   await bob.type("!");
   await ada.shows("one", "two!");
   await held(room, "Bob p1", "Bob p2");
@@ -121,7 +120,7 @@ test("a takeover in mid-sentence hands the unsaved words back", async () => {
   await bob.type(" by Bob");
   relay.flow();
 
-  await says(ada.messages, "Bob took over from you");
+  await ada.told("Bob took over from you");
   await expect
     .poll(() => ada.unsaved.locator("blockquote").allTextContents())
     .toEqual([" lost words"]);

@@ -44,6 +44,17 @@ function selectAt({ editor }: EditorElement, [place, span]: readonly [number, nu
   editor.view.focus();
 }
 
+/** An editor would also end equal to the server if it mistranslated edits and then showed that. */
+function checkEditsStand({ editor }: EditorElement): void {
+  editor.on("transaction", ({ transaction, appendedTransactions }) => {
+    if (!transaction.docChanged || transaction.getMeta("addToHistory") === false) return;
+    const [made, shown] = [appendedTransactions.at(-1) ?? transaction, editor.state].map(
+      ({ doc }) => doc.textBetween(0, doc.content.size, "|", "\ufffc"),
+    );
+    if (made !== shown) console.error(`the user made "${made}", which became "${shown}"`);
+  });
+}
+
 /** Without the empty blocks that an editor adds where a container has lost a required one. */
 function withoutFillers(shown: Node[], nodes: Node[]): Node[] {
   const ids = new Set(nodes.map(({ id }) => id));
@@ -64,7 +75,9 @@ test.each(SEEDS)("two editors end equal to the server (seed %i)", async (seed) =
   const people = [];
   for (const name of ["Ada", "Bob"]) {
     const relay = await room.relay();
-    people.push({ name, relay, tab: await Tab.open(room, name, relay) });
+    const tab = await Tab.open(room, name, relay);
+    await tab.text.evaluate(checkEditsStand);
+    people.push({ name, relay, tab });
   }
 
   for (let turn = 0; turn < TURNS; turn++) {

@@ -1,7 +1,6 @@
-import { execFileSync } from "node:child_process";
 import { expect, onTestFinished, test } from "vitest";
-import { proxyUnder } from "../../../testing/proxy.js";
-import { BINARY, Server } from "../../../testing/server.js";
+import { Server } from "../../../testing/server.js";
+import { SECRET, tokenFor, underSubPath } from "../visitors.js";
 import { says, sharedBrowser, sharedServer, Tab, visit } from "./support.js";
 
 const open = sharedServer();
@@ -9,7 +8,7 @@ sharedBrowser();
 
 test("under a proxy's path, the home page plays both scenes and its people are real", async () => {
   const { server } = await open();
-  const page = await visit(`${await proxyUnder("/collab", server.url)}/`);
+  const page = await visit(await underSubPath(server.url));
   const screen = (name: string) => page.getByRole("region", { name: `${name}’s screen` });
   const [ada, bob] = [screen("Ada"), screen("Bob")];
   await ada.getByRole("button", { name: "Hand over" }).waitFor();
@@ -54,11 +53,8 @@ test("two tabs that seed one empty session at once make one copy", async () => {
 });
 
 test("a server with a secret asks for a token, and a viewer's lets them only read", async () => {
-  const secret = ["--secret", "a secret that is long enough for this test"];
-  const server = await Server.start({ flags: secret });
+  const server = await Server.start({ flags: ["--secret", SECRET] });
   onTestFinished(() => server.stop());
-  const tokenFor = (user: string, role: string) =>
-    `${execFileSync(BINARY, ["token", ...secret, "--user", user, "--role", role])}`.trim();
 
   const ada = new Tab(await visit(`${server.url}/editor?session=s`));
   const present = async (token: string) => {
@@ -82,5 +78,5 @@ test("a server with a secret asks for a token, and a viewer's lets them only rea
 
   // Without an admin's token the home page cannot set a policy, and goes on to its second scene.
   await ada.page.getByRole("link", { name: "Tenure" }).click();
-  await says(ada.page.locator(".scene.lock strong"), "$12,000");
+  await ada.page.locator(".scene.lock").getByText("$12,000").waitFor();
 });

@@ -1,47 +1,38 @@
 // Drives the editor page in Chromium. A room starts with the window w1: p1 "one" and p2 "two".
 
 import type { Editor, JSONContent } from "@tiptap/react";
-import type { Browser, Locator, Page } from "playwright-core";
+import type { Locator, Page } from "playwright-core";
 import type { DeltaOp, JsonObject, Node } from "tenure-client";
-import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import type { Room } from "../../../sdk/test/support.js";
-import { launchBrowser } from "../../../testing/browser.js";
+import * as visitors from "../visitors.js";
 
 export { Room, sharedServer, type } from "../../../sdk/test/support.js";
 
 /** Tiptap leaves its editor on its element. */
 export type EditorElement = HTMLElement & { editor: Editor };
 
-let browser: Browser;
+let openPage: ReturnType<typeof visitors.sharedBrowser>;
 
 /** Starts one browser for a file's tests. */
 export function sharedBrowser(): void {
-  beforeAll(async () => {
-    browser = await launchBrowser();
-  });
-  afterAll(() => browser.close());
+  openPage = visitors.sharedBrowser();
 }
 
-/** A page in a context of its own. The test fails if it throws, or asks for anything elsewhere. */
+/** A new person's page. The test also fails if it logs an error, as a listener that throws does. */
 export async function visit(url: string): Promise<Page> {
-  const context = await browser.newContext();
-  context.setDefaultTimeout(60_000);
-  const page = await context.newPage();
-  const faults: string[] = [];
-  page.on("pageerror", (error) => faults.push(error.stack ?? error.message));
+  const { page } = await openPage(url);
+  const errors: string[] = [];
   page.on("console", (message) => {
     const failedLoad = /WebSocket|Failed to load resource/.test(message.text());
-    if (message.type() === "error" && !failedLoad) faults.push(message.text());
+    if (message.type() === "error" && !failedLoad) errors.push(message.text());
   });
-  const base = new URL(".", url).href;
-  page.on("request", (it) => it.url().startsWith(base) || faults.push(`asked for ${it.url()}`));
-  onTestFinished(async () => {
-    await context.close();
-    expect(faults).toEqual([]);
-  });
-  await page.goto(url);
+  onTestFinished(() => expect(errors).toEqual([]));
   return page;
 }
+
+/** The list of toasts, with all that it has said since it was last read. */
+type Messages = HTMLElement & { said: string };
 
 interface TabOptions {
   url?: string;
@@ -66,7 +57,22 @@ export class Tab {
     const query = new URLSearchParams({ session: room.name, name, idle: `${idle}` });
     const tab = new Tab(await visit(`${url}/editor?${query}`));
     await tab.text.waitFor();
+    await tab.messages.evaluate((list: Messages) => {
+      list.said = "";
+      const note = () => (list.said += list.textContent);
+      new MutationObserver(note).observe(list, { childList: true });
+    });
     return tab;
+  }
+
+  /** Waits for a toast, even one that has come and gone, and then dismisses them all. */
+  async told(text: string): Promise<void> {
+    await expect.poll(() => this.messages.evaluate((list: Messages) => list.said)).toContain(text);
+    await this.messages.evaluate(async (list: Messages) => {
+      for (const button of list.querySelectorAll("button")) button.click();
+      await new Promise(requestAnimationFrame);
+      list.said = "";
+    });
   }
 
   /** Puts the caret in a block, at its end by default, or selects up to `to`. */
