@@ -30,6 +30,8 @@ pub enum ErrorCode {
     Timeout,
     Cancelled,
     Deadlock,
+    Aborted,
+    NeedsRollback,
 }
 
 /// Why a request was refused. The message names the node, the holder or the limit.
@@ -45,11 +47,26 @@ pub struct Error {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub target: Option<Name>,
+    /// For a `deadlock` that undid only part of a transaction: the savepoint that it is back at.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub rolled_back_to: Option<u64>,
+    /// For a `deadlock`: the transaction that was aborted or rolled back, which may be an ancestor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub txn: Option<u64>,
 }
 
 impl ErrorCode {
     pub fn because(self, message: impl Into<String>) -> Error {
-        Error { code: self, message: message.into(), blockers: Vec::new(), target: None }
+        Error {
+            code: self,
+            message: message.into(),
+            blockers: Vec::new(),
+            target: None,
+            rolled_back_to: None,
+            txn: None,
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{LockRecord, Name, Op, Policy, PolicyPatch};
+use crate::{Live, LockRecord, Name, Op, Policy, PolicyPatch};
 
 /// One entry of the log. Each `seq` is one more than the last.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -54,7 +54,7 @@ pub enum Change {
 }
 
 /// An applied edit. `client` and `id` are null for one made over HTTP.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Edited {
     pub client: Option<Name>,
@@ -69,6 +69,17 @@ pub struct Edited {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub idempotency: Option<(Name, Name)>,
+    /// The transaction that made it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub txn: Option<u64>,
+    /// Whether it makes up for edits of a live transaction. Its `id` is then null.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub compensation: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub live: Option<Box<Live>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

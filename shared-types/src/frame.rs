@@ -15,9 +15,20 @@ pub enum Incoming {
     Hello(Hello),
     Ping,
     Presence(Json),
-    Auth { id: u64, token: String },
-    Request { id: u64, request: Request },
-    Invalid { id: Option<u64>, error: Error },
+    Auth {
+        id: u64,
+        token: String,
+    },
+    Request {
+        id: u64,
+        request: Request,
+    },
+    /// `txn` is the transaction that it was meant for, which must not commit without it.
+    Invalid {
+        id: Option<u64>,
+        txn: Option<u64>,
+        error: Error,
+    },
 }
 
 /// Splits a text frame into its messages: itself, or the items of its array.
@@ -35,7 +46,10 @@ struct Head<'a> {
     kind: Option<&'a RawValue>,
     #[serde(borrow)]
     id: Option<&'a RawValue>,
-    txn: Option<IgnoredAny>,
+    #[serde(borrow)]
+    txn: Option<&'a RawValue>,
+    #[serde(borrow)]
+    parent: Option<&'a RawValue>,
 }
 
 pub fn parse_message(text: &str, limits: &Limits) -> Incoming {
@@ -43,11 +57,14 @@ pub fn parse_message(text: &str, limits: &Limits) -> Incoming {
         .and_then(|()| serde_json::from_str::<Head>(text).map_err(malformed))
     {
         Ok(head) => head,
-        Err(error) => return Incoming::Invalid { id: None, error },
+        Err(error) => return Incoming::Invalid { id: None, txn: None, error },
     };
     let id = head.id.and_then(|id| id.get().parse().ok());
     let id = id.filter(|id| *id <= MAX_SAFE_INTEGER.unsigned_abs());
-    parse_body(text, &head, id, limits).unwrap_or_else(|error| Incoming::Invalid { id, error })
+    parse_body(text, &head, id, limits).unwrap_or_else(|error| {
+        let txn = head.txn.or(head.parent).and_then(|txn| txn.get().parse().ok());
+        Incoming::Invalid { id, txn, error }
+    })
 }
 
 fn parse_body(
@@ -71,15 +88,21 @@ fn parse_body(
             BadRequest.because("a request needs an `id`: an integer from 0 to 2^53 - 1")
         })
     };
-    // Ignoring the field would publish at once what its author meant to keep private.
-    if head.txn.is_some() {
-        return Err(BadRequest.because("`txn`: this server has no transactions"));
-    }
     let request = match &*kind {
         "edit" => Request::Edit(parse_json(text, limits)?),
         "lock" => Request::Lock(parse_json(text, limits)?),
         "unlock" => Request::Unlock(parse_json(text, limits)?),
         "touch" => Request::Touch(parse_json(text, limits)?),
+        "begin" => Request::Begin(parse_json(text, limits)?),
+        "read" => Request::Read(parse_json(text, limits)?),
+        "enqueue" => Request::Enqueue(parse_json(text, limits)?),
+        "dequeue" => Request::Dequeue(parse_json(text, limits)?),
+        "downgrade" => Request::Downgrade(parse_json(text, limits)?),
+        "done" => Request::Done(parse_json(text, limits)?),
+        "savepoint" => Request::Savepoint(parse_json(text, limits)?),
+        "rollback" => Request::Rollback(parse_json(text, limits)?),
+        "commit" => Request::Commit(parse_json(text, limits)?),
+        "abort" => Request::Abort(parse_json(text, limits)?),
         "hello" => return Ok(Incoming::Hello(parse_json(text, limits)?)),
         "ping" => return Ok(Incoming::Ping),
         "auth" => {
@@ -163,7 +186,7 @@ mod tests {
 
     fn refusal(text: &str) -> (Option<u64>, String) {
         match parse_message(text, &Limits::default()) {
-            Incoming::Invalid { id, error } => (id, error.to_string()),
+            Incoming::Invalid { id, error, .. } => (id, error.to_string()),
             _ => panic!("{text} was accepted"),
         }
     }
@@ -180,7 +203,7 @@ mod tests {
             (r#"{"type":"unlock","id":"3","lock":1}"#.into(), None, "needs an `id`"),
             (r#"{"type":"unlock","id":1.5,"lock":1}"#.into(), None, "needs an `id`"),
             (r#"{"type":"lock","id":3,"targets":["a"],"wait":-1}"#.into(), Some(3), "wait: "),
-            (r#"{"type":"edit","id":3,"ops":[],"txn":1}"#.into(), Some(3), "`txn`"),
+            (r#"{"type":"edit","id":3,"ops":[],"txn":"1"}"#.into(), Some(3), "txn: "),
             (edit(r#"{"op":"text","node":5,"delta":[]}"#), Some(3), "ops[0].node: "),
             (edit(r#"{"op":"text","node":"a"}"#), Some(3), "missing field `delta`"),
             (edit(r#"{"op":"text","node":"a","delta":[{"retain":-1}]}"#), Some(3), "retain: "),

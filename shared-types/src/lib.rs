@@ -14,6 +14,7 @@ mod message;
 mod op;
 mod policy;
 mod request;
+mod transaction;
 #[cfg(test)]
 mod typescript;
 
@@ -28,6 +29,12 @@ pub use message::{Done, Peer, Role, ServerMessage, User, Welcome, close_code};
 pub use op::{Node, Op, Position};
 pub use policy::{Action, DeadlockPolicy, ModeDeclaration, Policy, PolicyPatch, Preempt, Writes};
 pub use request::{AuthRequest, EditRequest, Hello, LockRef, LockRequest, Request, Resume};
+
+pub use transaction::{
+    AbortReason, Assume, BeginRequest, CommitRequest, Control, DequeueRequest, DoneRequest,
+    Downgrade, DowngradeRequest, EnqueueRequest, Isolation, Live, Part, PartScope, ReadRequest,
+    RollbackRequest, TransactionRef, Version,
+};
 
 /// A short string that is shared rather than copied: an id, a kind, a label or a user.
 pub type Name = std::sync::Arc<str>;

@@ -15,6 +15,16 @@ pub struct Limits {
     pub targets_per_lock: usize,
     /// Held and awaited locks together.
     pub locks_per_client: usize,
+    /// Open transactions, children included.
+    pub transactions_per_client: usize,
+    /// Levels of nesting, the top one included.
+    pub transaction_depth: usize,
+    /// Operations, reads and savepoints in a transaction with all its children.
+    pub ops_per_transaction: usize,
+    /// Bytes of operations in a transaction with all its children.
+    pub transaction_bytes: usize,
+    /// Executions of a speculative transaction, past which it waits instead.
+    pub executions: usize,
     /// Unanswered requests, lock waits aside, past which the server stops reading.
     pub requests_in_flight: usize,
     /// Levels below the root, for nodes and for paths.
@@ -41,6 +51,11 @@ impl Default for Limits {
             ops_per_edit: 10_000,
             targets_per_lock: 10_000,
             locks_per_client: 10_000,
+            transactions_per_client: 4096,
+            transaction_depth: 32,
+            ops_per_transaction: 100_000,
+            transaction_bytes: 64 << 20,
+            executions: 8,
             requests_in_flight: 1024,
             tree_depth: 64,
             json_depth: 32,

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{LockRequest, Name};
+use crate::{Control, LockRequest, Name, Part};
 
 /// What a lock covers: the target with all below it, or the target's own content alone.
 #[derive(
@@ -101,16 +101,41 @@ pub struct LockRecord {
     pub owner: Option<Name>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub note: Option<Name>,
+    /// The transaction that owns it. It passes to the parent when that one commits.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub txn: Option<u64>,
+    /// The top-level transaction that `txn` is, or is within.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub root: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub control: Option<Control>,
+    /// Whether it passes locks whose owners are done with their nodes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub speculative: Option<bool>,
+    /// What a transaction's lock really consists of. `targets`, `mode` and `scope` only sum it up.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parts: Option<Vec<Part>>,
 }
 
 impl LockRecord {
     /// The request that it answers, with the defaults filled in.
     pub fn request(&self) -> LockRequest {
         let Self {
-            targets, mode, scope, wait, preempt, via, idle_ms, on_idle, owner, note, ..
+            targets,
+            mode,
+            scope,
+            wait,
+            preempt,
+            via,
+            idle_ms,
+            on_idle,
+            owner,
+            note,
+            txn,
+            ..
         } = self.clone();
         let (mode, scope, wait, preempt, via) =
             (Some(mode), Some(scope), Some(wait), Some(preempt), Some(via));
-        LockRequest { targets, mode, scope, wait, preempt, idle_ms, on_idle, via, owner, note }
+        LockRequest { targets, mode, scope, wait, preempt, idle_ms, on_idle, via, owner, note, txn }
     }
 }

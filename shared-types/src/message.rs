@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Json, Limits, LockRecord, Member, Name, Node, Policy};
+use crate::{AbortReason, Error, Json, Limits, LockRecord, Member, Name, Node, Policy, Version};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(ts_rs::TS))]
@@ -27,6 +27,11 @@ pub enum ServerMessage {
         state: Json,
     },
     Pong,
+    /// The server has aborted one of this client's transactions.
+    Aborted {
+        txn: u64,
+        reason: AbortReason,
+    },
 }
 
 impl ServerMessage {
@@ -48,6 +53,15 @@ pub struct Done {
     /// For a lock, the event that granted it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fence: Option<u64>,
+    /// For a read, in document order. It is empty if the target does not exist.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub nodes: Option<Vec<Node>>,
+    /// For a speculative read, what each execution sees.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub versions: Option<Vec<Version>>,
+    /// For a dequeue, the element, or null.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub node: Option<Option<Box<Node>>>,
 }
 
 /// The answer to `hello`. With `nodes` and `locks` it is the whole state at `seq`. Without them
@@ -94,7 +108,9 @@ pub struct Peer {
     pub state: Option<Json>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
@@ -104,7 +120,8 @@ pub enum Role {
 }
 
 /// Who is behind a client or an HTTP call.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct User {
     pub id: Name,
     pub name: Name,

@@ -161,7 +161,9 @@ impl TryFrom<OpFields> for Op {
     }
 }
 
-fn delta_or_string<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Delta, D::Error> {
+pub(crate) fn delta_or_string<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Delta, D::Error> {
     struct Either;
 
     impl<'de> Visitor<'de> for Either {

@@ -2,7 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Name, OnIdle, Op, Scope, Via, Wait};
+use crate::{
+    Assume, BeginRequest, CommitRequest, DequeueRequest, DoneRequest, DowngradeRequest,
+    EnqueueRequest, Name, OnIdle, Op, ReadRequest, RollbackRequest, Scope, TransactionRef, Via,
+    Wait,
+};
 
 /// The first message on a socket.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -39,6 +43,36 @@ pub enum Request {
     Lock(LockRequest),
     Unlock(LockRef),
     Touch(LockRef),
+    Begin(BeginRequest),
+    Read(ReadRequest),
+    Enqueue(EnqueueRequest),
+    Dequeue(DequeueRequest),
+    Downgrade(DowngradeRequest),
+    Done(DoneRequest),
+    Savepoint(TransactionRef),
+    Rollback(RollbackRequest),
+    Commit(CommitRequest),
+    Abort(TransactionRef),
+}
+
+impl Request {
+    /// The transaction that it is made in.
+    pub fn txn(&self) -> Option<u64> {
+        match self {
+            Self::Edit(EditRequest { txn, .. })
+            | Self::Lock(LockRequest { txn, .. })
+            | Self::Read(ReadRequest { txn, .. }) => *txn,
+            Self::Enqueue(EnqueueRequest { txn, .. })
+            | Self::Dequeue(DequeueRequest { txn, .. })
+            | Self::Downgrade(DowngradeRequest { txn, .. })
+            | Self::Done(DoneRequest { txn, .. })
+            | Self::Rollback(RollbackRequest { txn, .. })
+            | Self::Commit(CommitRequest { txn, .. })
+            | Self::Savepoint(TransactionRef { txn })
+            | Self::Abort(TransactionRef { txn }) => Some(*txn),
+            Self::Unlock(_) | Self::Touch(_) | Self::Begin(_) => None,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -54,6 +88,15 @@ pub struct EditRequest {
     /// Locks that the author must still hold.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub locks: Option<Vec<u64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub txn: Option<u64>,
+    /// In a transaction, whether to wait for its locks. It does by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wait: Option<Wait>,
+    /// In a speculative transaction, the executions that it is for. By default, all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional, type = "Record<string, boolean>"))]
+    pub assume: Option<Assume>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -79,6 +122,8 @@ pub struct LockRequest {
     pub owner: Option<Name>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub note: Option<Name>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub txn: Option<u64>,
 }
 
 /// Names one of the sender's locks by the `id` of its request.

@@ -65,7 +65,23 @@ since: number,
 /**
  * The `seq` of the grant.
  */
-fence?: number, targets: Array<string>, mode: string, scope: Scope, wait: Wait, preempt: boolean, via: Via, idle_ms?: number, on_idle?: OnIdle, owner?: string, note?: string, };
+fence?: number, targets: Array<string>, mode: string, scope: Scope, wait: Wait, preempt: boolean, via: Via, idle_ms?: number, on_idle?: OnIdle, owner?: string, note?: string,
+/**
+ * The transaction that owns it. It passes to the parent when that one commits.
+ */
+txn?: number,
+/**
+ * The top-level transaction that `txn` is, or is within.
+ */
+root?: number, control?: Control,
+/**
+ * Whether it passes locks whose owners are done with their nodes.
+ */
+speculative?: boolean,
+/**
+ * What a transaction's lock really consists of. `targets`, `mode` and `scope` only sum it up.
+ */
+parts?: Array<Part>, };
 
 /**
  * Whether an edit needs a lock taken beforehand.
@@ -112,6 +128,26 @@ import_bytes: number, ops_per_edit: number, targets_per_lock: number,
  */
 locks_per_client: number,
 /**
+ * Open transactions, children included.
+ */
+transactions_per_client: number,
+/**
+ * Levels of nesting, the top one included.
+ */
+transaction_depth: number,
+/**
+ * Operations, reads and savepoints in a transaction with all its children.
+ */
+ops_per_transaction: number,
+/**
+ * Bytes of operations in a transaction with all its children.
+ */
+transaction_bytes: number,
+/**
+ * Executions of a speculative transaction, past which it waits instead.
+ */
+executions: number,
+/**
  * Unanswered requests, lock waits aside, past which the server stops reading.
  */
 requests_in_flight: number,
@@ -131,6 +167,107 @@ name_bytes: number, path_bytes: number, note_bytes: number, presence_bytes: numb
  * Bytes queued for one client, past which it is disconnected and must resume.
  */
 unsent_bytes: number, };
+
+/**
+ * How a transaction keeps clear of the others.
+ */
+export type Control = "locking" | "optimistic" | "snapshot" | "timestamp" | "tree";
+
+export type Isolation = "serializable" | "repeatable_read" | "read_committed";
+
+/**
+ * A child takes its `control`, `isolation`, `live` and `speculative` from its parent.
+ */
+export type BeginRequest = { parent?: number,
+/**
+ * Whether the child may take whatever its parent holds.
+ */
+inherit?: boolean, control?: Control, isolation?: Isolation,
+/**
+ * Whether each edit is published as it is made, and compensated on abort.
+ */
+live?: boolean,
+/**
+ * An aborted transaction whose age and lost deadlocks this one carries on.
+ */
+retry_of?: number,
+/**
+ * How long it may be silent while it is not waiting.
+ */
+timeout_ms?: number, speculative?: boolean,
+/**
+ * All that it and its children will touch, each with its subtree.
+ */
+targets?: Array<string>, };
+
+export type ReadRequest = { txn?: number, target: string, scope?: Scope, wait?: Wait, };
+
+export type EnqueueRequest = { txn: number, parent: string, node: string, kind: string, props?: JsonObject, text?: Array<DeltaOp> | string, wait?: Wait, };
+
+export type DequeueRequest = { txn: number, parent: string, wait?: Wait, };
+
+/**
+ * What a parent goes on holding when it lends a lock to its descendants.
+ */
+export type Downgrade = "S" | "none";
+
+export type DowngradeRequest = { txn: number, target: string, mode: Downgrade, };
+
+export type DoneRequest = { txn: number, targets: Array<string>, };
+
+export type TransactionRef = { txn: number, };
+
+export type RollbackRequest = { txn: number,
+/**
+ * A savepoint, named by the `id` of its request.
+ */
+to: number, };
+
+export type CommitRequest = { txn: number,
+/**
+ * For a child of a live transaction: what to do instead of its inverses, if an ancestor aborts.
+ */
+compensate?: Array<Op>, };
+
+/**
+ * What one execution of a speculative transaction reads.
+ */
+export type Version = { assume: Record<string, boolean>, nodes: Array<Node>, };
+
+/**
+ * Why the server aborted a transaction.
+ */
+export type AbortReason = "deadlock" | "timeout" | "preempted" | "broken" | "parent" | "dependency" | "refused" | "too_large" | "disconnected";
+
+/**
+ * One piece of a transaction's lock. Modes are named as in a request, and `counter` is `add`'s.
+ */
+export type Part = { target: string, scope: PartScope,
+/**
+ * The mode that gives access. For a waiter, the mode that it wants.
+ */
+holds: string | null,
+/**
+ * The mode that only keeps out those who are not descendants.
+ */
+retains: string | null,
+/**
+ * Set once the writer is done with the node: through how many levels of transactions above
+ * the owner it is open to speculation.
+ */
+done?: number, };
+
+export type PartScope = "subtree" | "node" | "head" | "tail";
+
+/**
+ * What an `edited` event means for the undo log of a live transaction.
+ */
+export type Live = { "step": "edit", root: number, } | { "step": "register", root: number, covers: Array<number>, ops: Array<Op>, user: User, } | { "step": "undo", root: number, undoes: Array<number>, custom: boolean, } | { "step": "commit", root: number, };
+
+/**
+ * Who is behind a client or an HTTP call.
+ */
+export type User = { id: string, name: string, role: Role, priority: number, };
 
 /**
  * The first message on a socket.
@@ -164,13 +301,21 @@ needs?: Array<number>,
 /**
  * Locks that the author must still hold.
  */
-locks?: Array<number>, };
+locks?: Array<number>, txn?: number,
+/**
+ * In a transaction, whether to wait for its locks. It does by default.
+ */
+wait?: Wait,
+/**
+ * In a speculative transaction, the executions that it is for. By default, all.
+ */
+assume?: Record<string, boolean>, };
 
 export type LockRequest = {
 /**
  * Node ids, or paths that start with `/`.
  */
-targets: Array<string>, mode?: string, scope?: Scope, wait?: Wait, preempt?: boolean, idle_ms?: number, on_idle?: OnIdle, via?: Via, owner?: string, note?: string, };
+targets: Array<string>, mode?: string, scope?: Scope, wait?: Wait, preempt?: boolean, idle_ms?: number, on_idle?: OnIdle, via?: Via, owner?: string, note?: string, txn?: number, };
 
 /**
  * Names one of the sender's locks by the `id` of its request.
@@ -180,7 +325,7 @@ export type LockRef = { lock: number, };
 /**
  * A request that a session decides. On the wire it also has an `id`.
  */
-export type Request = { "type": "edit" } & EditRequest | { "type": "lock" } & LockRequest | { "type": "unlock" } & LockRef | { "type": "touch" } & LockRef;
+export type Request = { "type": "edit" } & EditRequest | { "type": "lock" } & LockRequest | { "type": "unlock" } & LockRef | { "type": "touch" } & LockRef | { "type": "begin" } & BeginRequest | { "type": "read" } & ReadRequest | { "type": "enqueue" } & EnqueueRequest | { "type": "dequeue" } & DequeueRequest | { "type": "downgrade" } & DowngradeRequest | { "type": "done" } & DoneRequest | { "type": "savepoint" } & TransactionRef | { "type": "rollback" } & RollbackRequest | { "type": "commit" } & CommitRequest | { "type": "abort" } & TransactionRef;
 
 export type Member = { client: string, user: string, name: string, };
 
@@ -210,7 +355,15 @@ owner?: string, ops: Array<Op>,
 /**
  * Digests of an HTTP edit's `Idempotency-Key` and of its body.
  */
-idempotency?: [string, string], };
+idempotency?: [string, string],
+/**
+ * The transaction that made it.
+ */
+txn?: number,
+/**
+ * Whether it makes up for edits of a live transaction. Its `id` is then null.
+ */
+compensation?: boolean, live?: Live, };
 
 export type Change = { "type": "edited" } & Edited | { "type": "lock", lock: LockRecord, } | { "type": "unlocked", client: string, id: number, reason: UnlockReason,
 /**
@@ -247,7 +400,7 @@ ledger?: Ledger, client: string, user: string, name: string, } | { "type": "left
  */
 by?: string, });
 
-export type ErrorCode = "bad_request" | "unauthorized" | "forbidden" | "too_large" | "rate_limited" | "unavailable" | "duplicate" | "needs_failed" | "not_held" | "missing" | "exists" | "cycle" | "locked" | "stale" | "vetoed" | "conflict" | "timeout" | "cancelled" | "deadlock";
+export type ErrorCode = "bad_request" | "unauthorized" | "forbidden" | "too_large" | "rate_limited" | "unavailable" | "duplicate" | "needs_failed" | "not_held" | "missing" | "exists" | "cycle" | "locked" | "stale" | "vetoed" | "conflict" | "timeout" | "cancelled" | "deadlock" | "aborted" | "needs_rollback";
 
 /**
  * Why a request was refused. The message names the node, the holder or the limit.
@@ -260,7 +413,15 @@ blockers?: Array<LockRecord>,
 /**
  * The first blocker's target that is in the way.
  */
-target?: string, };
+target?: string,
+/**
+ * For a `deadlock` that undid only part of a transaction: the savepoint that it is back at.
+ */
+rolled_back_to?: number,
+/**
+ * For a `deadlock`: the transaction that was aborted or rolled back, which may be an ancestor.
+ */
+txn?: number, };
 
 /**
  * The result of a request that succeeded.
@@ -273,7 +434,19 @@ seq?: number,
 /**
  * For a lock, the event that granted it.
  */
-fence?: number, };
+fence?: number,
+/**
+ * For a read, in document order. It is empty if the target does not exist.
+ */
+nodes?: Array<Node>,
+/**
+ * For a speculative read, what each execution sees.
+ */
+versions?: Array<Version>,
+/**
+ * For a dequeue, the element, or null.
+ */
+node?: Node | null, };
 
 export type Role = "viewer" | "editor" | "admin";
 
@@ -313,7 +486,19 @@ seq?: number,
 /**
  * For a lock, the event that granted it.
  */
-fence?: number, } | { "type": "error", id?: number, code: ErrorCode, message: string,
+fence?: number,
+/**
+ * For a read, in document order. It is empty if the target does not exist.
+ */
+nodes?: Array<Node>,
+/**
+ * For a speculative read, what each execution sees.
+ */
+versions?: Array<Version>,
+/**
+ * For a dequeue, the element, or null.
+ */
+node?: Node | null, } | { "type": "error", id?: number, code: ErrorCode, message: string,
 /**
  * The conflicting holders, or else the waiters ahead.
  */
@@ -321,4 +506,12 @@ blockers?: Array<LockRecord>,
 /**
  * The first blocker's target that is in the way.
  */
-target?: string, } | { "type": "presence", client: string, state: Json, } | { "type": "pong" };
+target?: string,
+/**
+ * For a `deadlock` that undid only part of a transaction: the savepoint that it is back at.
+ */
+rolled_back_to?: number,
+/**
+ * For a `deadlock`: the transaction that was aborted or rolled back, which may be an ancestor.
+ */
+txn?: number, } | { "type": "presence", client: string, state: Json, } | { "type": "pong" } | { "type": "aborted", txn: number, reason: AbortReason, };

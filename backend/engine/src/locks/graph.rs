@@ -1,5 +1,8 @@
 //! The waits-for graph between owners. It is never stored: a search reads it off the table,
 //! backwards from one owner, so an owner that nobody waits for costs only a look at its own locks.
+//!
+//! A requester waits for a holder, and for each ancestor that will retain the holder's lock against
+//! it. A parent waits for each child. A dependent waits as if for a lock.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 
@@ -10,7 +13,7 @@ use super::{Claim, Lock, LockTable, Mode, Owner, Resource, Standing, Ticket};
 pub(super) enum Edges {
     /// Waits for locks that are granted and not idle. Only these make a deadlock.
     Holders,
-    /// Those, and waits behind idle locks and earlier waiters.
+    /// Those; waits behind idle locks and earlier waiters; and a client's for its transactions.
     All,
 }
 
@@ -18,8 +21,9 @@ pub(super) enum Edges {
 /// is on a cycle.
 pub(super) struct Waiting<'a> {
     target: &'a Owner,
-    /// Each owner's first step on a shortest way to the target: its waiter, and whom that awaits.
-    steps: BTreeMap<&'a Owner, (Ticket, &'a Owner)>,
+    /// Each owner's first step on a shortest way to the target: its waiter if it is one that waits,
+    /// and whom it awaits.
+    steps: BTreeMap<&'a Owner, (Option<Ticket>, &'a Owner)>,
 }
 
 impl<'a> Waiting<'a> {
@@ -34,47 +38,49 @@ impl<'a> Waiting<'a> {
     /// The waiters on the way from `from` to the target.
     fn path(&self, from: &Owner) -> Option<Vec<Ticket>> {
         let mut step = self.steps.get(from)?;
-        let mut path = vec![step.0];
+        let mut path = Vec::from_iter(step.0);
         while step.1 != self.target {
             step = self.steps.get(step.1)?;
-            path.push(step.0);
+            path.extend(step.0);
         }
         Some(path)
     }
 }
 
 impl<T> LockTable<T> {
-    /// If waiting for `claims` would close a cycle, the other waiters on it.
+    /// If waiting for `claims` would close a cycle, the other waiters on it: from the one that the
+    /// requester would wait for, to the one that waits for the requester.
     pub fn deadlock_if_waiting(&self, owner: &Owner, claims: &[Claim]) -> Option<Vec<Ticket>> {
         let behind = self.waiting_for(owner, Edges::Holders);
         behind.owners().next()?;
-        let mut holders =
+        let holders =
             self.holders(owner, claims).filter(|(_, lock)| lock.standing != Standing::Idle);
-        holders.find_map(|(_, lock)| behind.path(&lock.owner))
+        holders
+            .flat_map(|(_, lock)| lock.owner.successors(owner))
+            .find_map(|awaited| behind.path(awaited))
     }
 
-    pub(super) fn deadlock_through(&self, owner: &Owner) -> Option<Vec<Ticket>> {
-        self.waiting_for(owner, Edges::Holders).path(owner)
+    pub(super) fn deadlock_through(&self, owner: &Owner) -> Option<(Vec<Ticket>, Owner)> {
+        owner.nesting().find_map(|owner| {
+            Some((self.waiting_for(owner, Edges::Holders).path(owner)?, owner.clone()))
+        })
     }
 
     pub(super) fn waiting_for<'a>(&'a self, target: &'a Owner, edges: Edges) -> Waiting<'a> {
         let mut search = Search {
             table: self,
+            edges,
             found: Waiting { target, steps: BTreeMap::new() },
             frontier: VecDeque::from([target]),
             scanned: HashMap::new(),
         };
-        while let Some(owner) = search.frontier.pop_front() {
-            for (_, lock) in self.granted_to(owner) {
-                if edges == Edges::All || lock.standing != Standing::Idle {
-                    search.add_waiters_behind(lock, Ticket::FIRST);
-                }
+        while let Some(awaited) = search.frontier.pop_front() {
+            if let Some(parent) =
+                awaited.parent().filter(|_| awaited.is_nested() || edges == Edges::All)
+            {
+                search.add(parent, None, awaited);
             }
-            if edges == Edges::All {
-                for (ticket, lock) in self.awaited_by(owner) {
-                    search.add_waiters_behind(lock, ticket);
-                }
-            }
+            search.add_waiters_for(awaited, awaited);
         }
         search.found
     }
@@ -82,6 +88,7 @@ impl<T> LockTable<T> {
 
 struct Search<'a, T> {
     table: &'a LockTable<T>,
+    edges: Edges,
     found: Waiting<'a>,
     frontier: VecDeque<&'a Owner>,
     /// For each queue, the place from which all its owners are found. It keeps the search linear,
@@ -90,7 +97,38 @@ struct Search<'a, T> {
 }
 
 impl<'a, T> Search<'a, T> {
-    fn add_waiters_behind(&mut self, lock: &'a Lock<T>, from: Ticket) {
+    fn add(&mut self, owner: &'a Owner, waiter: Option<Ticket>, awaited: &'a Owner) {
+        if !self.found.contains(owner) {
+            self.found.steps.insert(owner, (waiter, awaited));
+            if owner != self.found.target {
+                self.frontier.push_back(owner);
+            }
+        }
+    }
+
+    /// Adds those who wait for `awaited` because of `holder`, which is it or is nested in it.
+    fn add_waiters_for(&mut self, awaited: &'a Owner, holder: &'a Owner) {
+        let table = self.table;
+        let Some(owned) = table.owners.get(holder) else { return };
+        for (_, lock) in table.resolve(owned.granted.iter()) {
+            if self.edges == Edges::All || lock.standing != Standing::Idle {
+                self.add_waiters_behind(lock, Ticket::FIRST, awaited);
+            }
+        }
+        if self.edges == Edges::All {
+            for (ticket, lock) in table.resolve(owned.waiting.iter()) {
+                self.add_waiters_behind(lock, ticket, awaited);
+            }
+        }
+        for dependent in owned.dependents.iter().filter(|dependent| !dependent.is_within(awaited)) {
+            self.add(dependent, None, awaited);
+        }
+        for child in owned.children.iter().filter(|child| child.is_nested()) {
+            self.add_waiters_for(awaited, child);
+        }
+    }
+
+    fn add_waiters_behind(&mut self, lock: &'a Lock<T>, from: Ticket, awaited: &'a Owner) {
         let table = self.table;
         for claim in &lock.claims {
             for queue in
@@ -103,16 +141,12 @@ impl<'a, T> Search<'a, T> {
                 }
                 let mut all_found = true;
                 for (ticket, waiter) in table.resolve(queue.tickets.range(from..until)) {
-                    if self.found.contains(&waiter.owner) {
-                        continue;
-                    }
-                    if !lock.owner.excludes(&waiter.owner, claim.retained) {
-                        all_found = false;
-                        continue;
-                    }
-                    self.found.steps.insert(&waiter.owner, (ticket, &lock.owner));
-                    if waiter.owner != *self.found.target {
-                        self.frontier.push_back(&waiter.owner);
+                    if lock.owner.excludes(&waiter.owner, claim.hold)
+                        && (lock.owner == *awaited || !waiter.owner.is_within(awaited))
+                    {
+                        self.add(&waiter.owner, Some(ticket), awaited);
+                    } else {
+                        all_found &= self.found.contains(&waiter.owner);
                     }
                 }
                 if all_found {

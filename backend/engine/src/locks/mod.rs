@@ -7,12 +7,13 @@
 mod graph;
 mod modes;
 mod owner;
+mod owners;
 mod queue;
 mod resource;
 mod table;
 
 pub use modes::{Mode, Modes};
-pub use owner::Owner;
+pub use owner::{Hold, Owner};
 pub use queue::{Assessment, Step};
 pub use resource::{Claim, Facet, Resource};
 pub use table::{Lock, LockTable, Standing, Ticket};

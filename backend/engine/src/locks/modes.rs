@@ -16,15 +16,21 @@ impl Mode {
     /// What `add` takes on a node's content. No request can name it.
     pub const COUNTER: Self = Self(5);
 
+    /// A tree walker's X on a node's content, which other walkers' [`Self::WALKED`] admits.
+    pub const WALK: Self = Self(6);
+    /// What a walker retains of a node that it has released. It keeps out all but walkers.
+    pub const WALKED: Self = Self(7);
+
     fn bit(self) -> u64 {
         1 << self.0
     }
 }
 
 const STANDARD: [&str; 5] = ["IS", "IX", "S", "SIX", "X"];
-const FIRST_DECLARED: u8 = 6;
+const COUNTER_NAME: &str = "counter";
+const FIRST_DECLARED: u8 = 8;
 const MAX_DECLARED: usize = 32;
-const COMPATIBLE: [(Mode, Mode); 7] = [
+const COMPATIBLE: [(Mode, Mode); 9] = [
     (Mode::IS, Mode::IS),
     (Mode::IS, Mode::IX),
     (Mode::IS, Mode::S),
@@ -32,6 +38,8 @@ const COMPATIBLE: [(Mode, Mode); 7] = [
     (Mode::IX, Mode::IX),
     (Mode::S, Mode::S),
     (Mode::COUNTER, Mode::COUNTER),
+    (Mode::WALK, Mode::WALKED),
+    (Mode::WALKED, Mode::WALKED),
 ];
 
 /// The standard modes and those that a policy declares.
@@ -64,7 +72,7 @@ impl Modes {
             return Err(format!("a policy may declare at most {MAX_DECLARED} modes"));
         }
         let mut modes = Self::default();
-        let mut taken = BTreeSet::from(STANDARD);
+        let mut taken: BTreeSet<&str> = STANDARD.into_iter().chain([COUNTER_NAME]).collect();
         for ModeDeclaration { name, .. } in declarations {
             if name.is_empty() || !taken.insert(name) {
                 return Err(format!("the mode name {name:?} is empty or already in use"));
@@ -96,6 +104,23 @@ impl Modes {
         let standard = STANDARD.into_iter().zip(0..);
         let declared = self.declared.iter().map(|name| &**name).zip(FIRST_DECLARED..);
         standard.chain(declared).find(|(known, _)| *known == name).map(|(_, index)| Mode(index))
+    }
+
+    /// Like [`Self::named`], for what only the server may name.
+    pub fn recorded(&self, name: &str) -> Option<Mode> {
+        if name == COUNTER_NAME { Some(Mode::COUNTER) } else { self.named(name) }
+    }
+
+    pub fn name(&self, mode: Mode) -> Name {
+        match mode
+            .0
+            .checked_sub(FIRST_DECLARED)
+            .and_then(|index| self.declared.get(usize::from(index)))
+        {
+            Some(declared) => declared.clone(),
+            None if mode == Mode::COUNTER => COUNTER_NAME.into(),
+            None => STANDARD.get(usize::from(mode.0)).copied().unwrap_or("X").into(),
+        }
     }
 
     pub fn conflict(&self, one: Mode, other: Mode) -> bool {

@@ -12,8 +12,8 @@
 //!    waiters parked on it back on the agenda.
 //! 2. That lock is an earlier waiter, and comes to wait for the parked one. That takes a new edge
 //!    in the waits-for graph, and the edge closes a cycle through the owner of the lock that brought
-//!    it. Every new or changed lock whose owner waits is therefore a suspect, and if its owner is on
-//!    a cycle, all who wait for that owner are assessed again.
+//!    it, or through an ancestor. Every new or changed lock in a tree of owners that waits is
+//!    therefore a suspect, and if one of those is on a cycle, all who wait for it are assessed again.
 //!
 //! A deadlock is a new cycle too, so the same suspects find it as it forms.
 //!
@@ -25,7 +25,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::graph::Edges;
 use super::table::Stance;
-use super::{Claim, Lock, LockTable, Owner, Standing, Ticket};
+use super::{Claim, Hold, Lock, LockTable, Owner, Standing, Ticket};
 
 /// What stands between a request and its grant.
 #[derive(Debug, PartialEq)]
@@ -41,8 +41,9 @@ pub enum Assessment {
 pub enum Step {
     /// End the `idle` locks, and grant the waiter.
     Grant { waiter: Ticket, idle: Vec<Ticket> },
-    /// End one of these waiters. Each waits for the owner of the next, and the last for the first's.
-    Deadlock { cycle: Vec<Ticket> },
+    /// Break this cycle through an owner. Each of its waiters waits for the next, and the last for
+    /// the first. It has none if it is made of dependencies alone.
+    Deadlock { cycle: Vec<Ticket>, through: Owner },
 }
 
 /// The work that changes to the table have left for the grant pass. It names live locks only, so
@@ -129,7 +130,8 @@ impl<T> LockTable<T> {
         let queues =
             self.queues(claims).flat_map(move |queue| self.resolve(queue.range(..place).rev()));
         queues.filter(move |(_, waiter)| {
-            waiter.owner.excludes(owner, false) && !passable.contains(&waiter.owner)
+            waiter.owner.excludes(owner, Hold::default())
+                && !waiter.owner.successors(owner).any(|it| passable.contains(it))
         })
     }
 
@@ -160,7 +162,7 @@ impl<T> LockTable<T> {
             } else {
                 let suspect = *self.agenda.on_cycles.first()?;
                 match self.get(suspect).and_then(|lock| self.deadlock_through(&lock.owner)) {
-                    Some(cycle) => return Some(Step::Deadlock { cycle }),
+                    Some((cycle, through)) => return Some(Step::Deadlock { cycle, through }),
                     None => _ = self.agenda.on_cycles.remove(&suspect),
                 }
             }
@@ -169,9 +171,13 @@ impl<T> LockTable<T> {
 
     fn reassess_cycles_through(&mut self, suspect: Ticket) {
         let Some(Lock { owner, .. }) = self.get(suspect) else { return };
-        let behind = self.waiting_for(owner, Edges::All);
-        if behind.contains(owner) {
-            let waiters = behind.owners().flat_map(|owner| self.awaited_by(owner));
+        let searches = owner.lineage().map(|owner| (owner, self.waiting_for(owner, Edges::All)));
+        let cycles: Vec<_> = searches.filter(|(owner, behind)| behind.contains(owner)).collect();
+        if !cycles.is_empty() {
+            let waiters = cycles
+                .iter()
+                .flat_map(|(_, behind)| behind.owners())
+                .flat_map(|owner| self.awaited_by(owner));
             for waiter in waiters.map(|(ticket, _)| ticket).collect::<Vec<_>>() {
                 self.agenda.reassess(waiter);
             }

@@ -5,13 +5,18 @@ use std::hash::{Hash, Hasher};
 
 use tenure_types::Name;
 
-use super::Mode;
+use super::{Hold, Mode};
 
 /// The side of a target that a claim is on. Every facet but `Subtree` is a leaf below it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Facet {
     Subtree,
     Content,
+    /// The two ends of its children, as a queue.
+    Head,
+    Tail,
+    /// The order of its children. No lock claims it: it is for transactions that take none.
+    Order,
 }
 
 /// One facet of one target. Its name is a prefix of a shared string, so that the ancestors of a
@@ -78,12 +83,11 @@ impl Hash for Resource {
 pub struct Claim {
     pub resource: Resource,
     pub mode: Mode,
-    /// A retained claim gives no access. It only keeps out those who are not descendants.
-    pub retained: bool,
+    pub hold: Hold,
 }
 
 impl Claim {
     pub fn new(resource: Resource, mode: Mode) -> Self {
-        Self { resource, mode, retained: false }
+        Self { resource, mode, hold: Hold::default() }
     }
 }

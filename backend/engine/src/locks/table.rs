@@ -1,6 +1,5 @@
 //! The locks of one session, indexed by resource and by owner.
 
-use std::collections::hash_map::Entry;
 use std::collections::{BTreeSet, HashMap};
 use std::iter::successors;
 use std::mem;
@@ -8,8 +7,9 @@ use std::mem;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::owners::Owners;
 use super::queue::Agenda;
-use super::{Claim, Mode, Modes, Owner, Resource};
+use super::{Claim, Hold, Mode, Modes, Owner, Resource};
 
 /// Names a lock in its table, and is its place in the queue: lower is earlier.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -41,8 +41,7 @@ pub struct Lock<T> {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Stance {
     Waiting,
-    Held,
-    Retained,
+    Granted(Hold),
 }
 
 /// The locks that claim one resource in one way. Grouping them lets a check skip any number of
@@ -53,18 +52,12 @@ pub(super) struct Group {
     pub tickets: BTreeSet<Ticket>,
 }
 
-#[derive(Default)]
-struct Owned {
-    granted: BTreeSet<Ticket>,
-    waiting: BTreeSet<Ticket>,
-}
-
 /// Records locks as it is told to, and answers who conflicts. `T` is the caller's own data.
 pub struct LockTable<T> {
     modes: Modes,
     locks: FxHashMap<Ticket, Lock<T>>,
     resources: HashMap<Resource, SmallVec<[Group; 1]>>,
-    owners: HashMap<Owner, Owned>,
+    pub(super) owners: Owners,
     issued: u64,
     pub(super) agenda: Agenda,
 }
@@ -75,7 +68,7 @@ impl<T> LockTable<T> {
             modes,
             locks: FxHashMap::default(),
             resources: HashMap::new(),
-            owners: HashMap::new(),
+            owners: Owners::default(),
             issued: 0,
             agenda: Agenda::default(),
         }
@@ -147,22 +140,26 @@ impl<T> LockTable<T> {
                 self.resources.remove(&claim.resource);
             }
         }
-        if let Entry::Occupied(mut entry) = self.owners.entry(lock.owner.clone()) {
-            let owned = entry.get_mut();
-            owned.granted.remove(&ticket);
-            owned.waiting.remove(&ticket);
-            if owned.granted.is_empty() && owned.waiting.is_empty() {
-                entry.remove();
-            }
-        }
+        self.owners.remove_lock(&lock.owner, ticket);
         self.agenda.removed(ticket);
         Some(lock)
+    }
+
+    /// States all the owners that `owner` must outwait before it can end, though it wants no lock of
+    /// theirs. These are edges of the waits-for graph like any other.
+    pub fn set_dependencies(&mut self, owner: &Owner, on: BTreeSet<Owner>) {
+        let suspect =
+            self.granted_to(owner).next().map(|(ticket, _)| ticket).filter(|_| !on.is_empty());
+        self.owners.set_dependencies(owner, on);
+        if let Some(ticket) = suspect {
+            self.agenda.entered(ticket, false, true);
+        }
     }
 
     /// Changes the conflict table. `reclaim` must restate each lock's claims in the new modes.
     pub fn set_modes(&mut self, modes: Modes, reclaim: impl Fn(&Modes, &mut Lock<T>)) {
         let old = mem::replace(self, Self::new(modes));
-        self.issued = old.issued;
+        (self.issued, self.owners) = (old.issued, old.owners);
         for (ticket, mut lock) in old.locks {
             reclaim(&self.modes, &mut lock);
             self.enter(ticket, lock);
@@ -175,15 +172,18 @@ impl<T> LockTable<T> {
     }
 
     /// The granted locks, of any owner, with a claim that conflicts with one of `claims`, and
-    /// whether that claim is retained. One may come more than once.
+    /// how that claim is held. One may come more than once.
     pub fn overlapping<'a>(
         &'a self,
         claims: &'a [Claim],
-    ) -> impl Iterator<Item = (Ticket, &'a Lock<T>, bool)> {
+    ) -> impl Iterator<Item = (Ticket, &'a Lock<T>, Hold)> {
         let groups = claims.iter().flat_map(|claim| self.conflicting_groups(claim));
-        groups.filter(|group| group.stance != Stance::Waiting).flat_map(|group| {
-            let retained = group.stance == Stance::Retained;
-            self.resolve(group.tickets.iter()).map(move |(ticket, lock)| (ticket, lock, retained))
+        let granted = groups.filter_map(|group| match group.stance {
+            Stance::Granted(hold) => Some((group, hold)),
+            Stance::Waiting => None,
+        });
+        granted.flat_map(|(group, hold)| {
+            self.resolve(group.tickets.iter()).map(move |(ticket, lock)| (ticket, lock, hold))
         })
     }
 
@@ -193,19 +193,28 @@ impl<T> LockTable<T> {
         owner: &'a Owner,
         claims: &'a [Claim],
     ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> {
-        let excluding = self
-            .overlapping(claims)
-            .filter(|(_, lock, retained)| lock.owner.excludes(owner, *retained));
+        let excluding =
+            self.overlapping(claims).filter(|(_, lock, hold)| lock.owner.excludes(owner, *hold));
         excluding.map(|(ticket, lock, _)| (ticket, lock))
     }
 
     /// Whether `owner` holds `resource` in one of `modes`.
     pub fn holds(&self, owner: &Owner, resource: &Resource, modes: &[Mode]) -> bool {
+        self.holds_besides(owner, resource, modes, None)
+    }
+
+    pub fn holds_besides(
+        &self,
+        owner: &Owner,
+        resource: &Resource,
+        modes: &[Mode],
+        except: Option<Ticket>,
+    ) -> bool {
         let Some(owned) = self.owners.get(owner) else { return false };
         self.groups(resource).iter().any(|group| {
-            group.stance == Stance::Held
+            matches!(group.stance, Stance::Granted(hold) if !hold.retained)
                 && modes.contains(&group.mode)
-                && !group.tickets.is_disjoint(&owned.granted)
+                && group.tickets.intersection(&owned.granted).any(|ticket| Some(*ticket) != except)
         })
     }
 
@@ -245,21 +254,16 @@ impl<T> LockTable<T> {
 
     fn enter(&mut self, ticket: Ticket, lock: Lock<T>) {
         let waiting = lock.standing == Standing::Waiting;
-        for Claim { resource, mode, retained } in &lock.claims {
-            let stance = match (waiting, retained) {
-                (true, _) => Stance::Waiting,
-                (false, false) => Stance::Held,
-                (false, true) => Stance::Retained,
-            };
+        for Claim { resource, mode, hold } in &lock.claims {
+            let stance = if waiting { Stance::Waiting } else { Stance::Granted(*hold) };
             let groups = self.resources.entry(resource.clone()).or_default();
             match groups.iter_mut().find(|group| (group.mode, group.stance) == (*mode, stance)) {
                 Some(group) => _ = group.tickets.insert(ticket),
                 None => groups.push(Group { mode: *mode, stance, tickets: [ticket].into() }),
             }
         }
-        let owned = self.owners.entry(lock.owner.clone()).or_default();
-        if waiting { &mut owned.waiting } else { &mut owned.granted }.insert(ticket);
-        self.agenda.entered(ticket, waiting, !owned.waiting.is_empty());
+        self.owners.add_lock(&lock.owner, ticket, waiting);
+        self.agenda.entered(ticket, waiting, self.owners.tree_waits(&lock.owner));
         self.locks.insert(ticket, lock);
     }
 }

@@ -1,10 +1,10 @@
 //! Translates nodes and paths into the lock table's claims.
 
 use tenure_types::ErrorCode::{BadRequest, TooLarge};
-use tenure_types::{Error, Limits, Name, Scope};
+use tenure_types::{Control, Error, Limits, Name, Part, PartScope, Scope};
 
 use crate::document::Document;
-use crate::locks::{Claim, Facet, Mode, Modes, Resource};
+use crate::locks::{Claim, Facet, Hold, Mode, Modes, Resource};
 
 pub fn is_path(target: &str) -> bool {
     target.starts_with('/')
@@ -50,6 +50,65 @@ pub fn claims_of(
         deduplicate(&mut claims);
     }
     claims
+}
+
+/// Everything that a transaction's lock claims, or `None` if it names an unknown mode.
+pub fn claims_of_parts(
+    document: &Document,
+    modes: &Modes,
+    parts: &[Part],
+    control: Option<Control>,
+) -> Option<Vec<Claim>> {
+    let mut claims = Vec::new();
+    for part in parts {
+        let facet = match part.scope {
+            PartScope::Subtree => Facet::Subtree,
+            PartScope::Node => Facet::Content,
+            PartScope::Head => Facet::Head,
+            PartScope::Tail => Facet::Tail,
+        };
+        let walking = control == Some(Control::Tree) && facet == Facet::Content;
+        for (name, retained, walk) in
+            [(&part.holds, false, Mode::WALK), (&part.retains, true, Mode::WALKED)]
+        {
+            let Some(name) = name else { continue };
+            let (mode, hold) = (
+                if walking { walk } else { modes.recorded(name)? },
+                Hold { retained, open: part.done.unwrap_or(0) },
+            );
+            claims.extend(
+                claims_on(document, modes, &part.target, facet, mode)
+                    .map(|claim| Claim { hold, ..claim }),
+            );
+        }
+    }
+    deduplicate(&mut claims);
+    Some(claims)
+}
+
+/// One mode that something needs on one facet of a target.
+#[derive(Clone)]
+pub struct Need {
+    pub target: Name,
+    pub facet: Facet,
+    pub mode: Mode,
+    /// The claim itself, then its intentions, in the tree as the one in need sees it.
+    pub claims: Vec<Claim>,
+    /// Whether it writes without regard to what was there, as `set` does.
+    pub blind: bool,
+}
+
+impl Need {
+    pub fn new(
+        document: &Document,
+        modes: &Modes,
+        target: &Name,
+        facet: Facet,
+        mode: Mode,
+    ) -> Self {
+        let claims = claims_on(document, modes, target, facet, mode).collect();
+        Self { target: target.clone(), facet, mode, claims, blind: false }
+    }
 }
 
 pub fn deduplicate(claims: &mut Vec<Claim>) {

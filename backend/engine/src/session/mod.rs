@@ -8,6 +8,8 @@ mod master;
 mod proposal;
 mod replica;
 
-pub use master::{Ask, Departure, Master, Output, OutsideEdit, Settings, Work};
+pub use master::{
+    Ask, DeadlockReport, Departure, Master, Output, OutsideEdit, Settings, TransactionReport, Work,
+};
 pub use proposal::{Gate, Proposal, Review};
 pub use replica::{Replica, Snapshot};

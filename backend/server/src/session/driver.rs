@@ -79,10 +79,12 @@ impl Driver {
         lease: Option<Arc<Lease>>,
     ) -> Result<Self> {
         let (journal, replica) = Journal::open(hub, name, row, epoch, lease).await?;
-        let mut master = Master::new(replica, hub.options.session.clone(), hub.clock.now());
-        if let Some(gate) = hub.options.vetoers.gate(name) {
-            master.set_gate(gate);
-        }
+        let master = Master::with_gate(
+            replica,
+            hub.options.session.clone(),
+            hub.options.vetoers.gate(name),
+            hub.clock.now(),
+        );
         let mut driver = Self {
             hub: hub.clone(),
             name: name.clone(),
@@ -245,8 +247,7 @@ impl Driver {
     fn show(&mut self, watcher: Arc<Watcher>) {
         if watcher.grant.covers(&self.name) {
             let master = self.journal.lease().map(|lease| (&lease.me.url, self.journal.epoch()));
-            let state =
-                watch::state(&self.name, self.master.replica(), master, self.hub.clock.now());
+            let state = watch::state(&self.name, &self.master, master, self.hub.clock.now());
             self.batch.deliver(Delivery::Watcher(watcher, state));
             self.report_slaves();
         }
@@ -293,6 +294,12 @@ impl Driver {
                     self.batch.send(*connection, &ServerMessage::reply(id, outcome));
                 }
             }
+            Output::Aborted { client, txn, reason } => {
+                if let Some(connection) = self.connections.get(&client) {
+                    self.batch.send(*connection, &ServerMessage::Aborted { txn, reason });
+                }
+            }
+            Output::Transaction(_) | Output::Deadlock(_) => {}
             Output::Departed(departure) => {
                 if let Some((client, _)) = self.presence.remove_entry(&departure.member.client) {
                     self.batch.deliver(Delivery::Presence(client, None));

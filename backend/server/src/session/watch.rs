@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde_json::{Map, Value, json};
 use tenure_engine::document::Document;
-use tenure_engine::session::{Output, Replica};
+use tenure_engine::session::{Master, Output, Replica};
 use tenure_types::{Change, Error, Event, LockRecord, Name, Op};
 
 use super::slaves::SlaveState;
@@ -59,13 +59,15 @@ pub fn cluster<'a>(
 }
 
 /// In a cluster, `master` is this server's URL and its epoch.
-pub fn state(session: &Name, replica: &Replica, master: Option<(&Name, u64)>, now: u64) -> Bytes {
+pub fn state(session: &Name, engine: &Master, master: Option<(&Name, u64)>, now: u64) -> Bytes {
+    let replica = engine.replica();
     let locks = replica.locks();
-    let nodes = ancestry(replica.document(), locks.iter().flat_map(|lock| &lock.targets));
+    let nodes = ancestry(replica.document(), locks.iter().flat_map(locked_nodes));
     let clients: Vec<_> = replica.members().collect();
     let mut state = json!({
         "type": "session", "session": session, "seq": replica.seq(), "time": now, "clients": clients,
         "locks": locks, "nodes": nodes, "policy": replica.policy(), "overrides": replica.overrides(),
+        "transactions": engine.transactions(),
     });
     if let Some((url, epoch)) = master {
         (state["master"], state["epoch"]) = (json!(url), json!(epoch));
@@ -82,6 +84,12 @@ pub fn news(session: &Name, output: &Output, replica: &Replica, now: u64) -> Opt
         Output::Event(event) => of_event(event, replica)?,
         Output::Reply { client, id, outcome: Err(error) } if !error.blockers.is_empty() => {
             of_refusal(client, *id, error, now)
+        }
+        Output::Transaction(report) => {
+            json!({ "type": "transaction", "time": now, "transaction": report })
+        }
+        Output::Deadlock(report) => {
+            json!({ "type": "deadlock", "time": now, "cycle": report.cycle, "victim": report.victim })
         }
         _ => return None,
     };
@@ -100,8 +108,7 @@ fn of_event(event: &Event, replica: &Replica) -> Option<Value> {
     }
     let mut news = serde_json::to_value(event).ok()?;
     if let Change::Lock { lock } = &event.change {
-        news.as_object_mut()?
-            .insert("nodes".into(), ancestry(document, lock.targets.iter()).into());
+        news.as_object_mut()?.insert("nodes".into(), ancestry(document, locked_nodes(lock)).into());
     }
     Some(news)
 }
@@ -114,6 +121,10 @@ fn of_refusal(client: &Name, id: u64, error: &Error, now: u64) -> Value {
         "type": "refused", "time": now, "client": client, "id": id, "code": error.code,
         "target": error.target, "blockers": blockers,
     })
+}
+
+fn locked_nodes(lock: &LockRecord) -> impl Iterator<Item = &Name> {
+    lock.targets.iter().chain(lock.parts.iter().flatten().map(|part| &part.target))
 }
 
 /// The parent and kind of each node and of all above it: enough to draw the lock tree.

@@ -9,7 +9,7 @@ use futures_util::StreamExt;
 use futures_util::stream::SplitStream;
 use tenure_engine::session::Ask;
 use tenure_types::ErrorCode::{BadRequest, Duplicate, TooLarge};
-use tenure_types::{Error, Hello, Incoming, close_code, parse_message, split_frame};
+use tenure_types::{Error, Hello, Incoming, Request, close_code, parse_message, split_frame};
 use tokio::sync::Semaphore;
 use tokio_tungstenite::tungstenite;
 
@@ -123,10 +123,16 @@ impl<'a> Reader<'a> {
         let mut spend = || self.allowance.spend(self.hub.clock.now());
         let message = match parse_message(text, self.hub.limits()) {
             Incoming::Request { id, request } => {
-                Message::Request(id, spend().and(Ok(request)).into())
+                let parent = if let Request::Begin(begin) = &request { begin.parent } else { None };
+                let txn = request.txn().or(parent);
+                Message::Request(
+                    id,
+                    spend()
+                        .map_or_else(|error| Ask::refused(txn, error), |()| Ask::Request(request)),
+                )
             }
-            Incoming::Invalid { id: Some(id), error } => {
-                Message::Request(id, spend().and(Err(error)).into())
+            Incoming::Invalid { id: Some(id), txn, error } => {
+                Message::Request(id, Ask::refused(txn, spend().err().unwrap_or(error)))
             }
             Incoming::Auth { id, token } => {
                 let renewal =
@@ -139,7 +145,7 @@ impl<'a> Reader<'a> {
                     };
                 Message::Request(id, renewal.map_or_else(Ask::Refused, Ask::Renewal))
             }
-            Incoming::Invalid { id: None, error } => Message::Invalid(error),
+            Incoming::Invalid { id: None, error, .. } => Message::Invalid(error),
             Incoming::Hello(_) => {
                 Message::Invalid(BadRequest.because("`hello` has been said already"))
             }

@@ -26,7 +26,11 @@ impl Master {
         if self.replica.members.contains_key(client) {
             self.cancel_waits(client);
             self.timers.cancel(Timer::Grace(client.clone()));
+            self.note_resumed(client);
         } else {
+            if ledger.is_some() {
+                self.note_resumed(client);
+            }
             let member =
                 Member { client: client.clone(), user: user.id.clone(), name: user.name.clone() };
             self.emit(Change::Joined { member, ledger });
@@ -88,6 +92,7 @@ impl Master {
         let Some(member) = self.replica.member(client).cloned() else { return };
         self.connected.remove(client);
         self.drop_held(client);
+        self.abort_all_of(client, true);
         self.timers.cancel(Timer::Grace(client.clone()));
         for ticket in self.replica.locks.of_client(client) {
             self.end_lock(ticket, UnlockReason::Left, None);
@@ -100,12 +105,13 @@ impl Master {
 
     fn cancel_waits(&mut self, client: &Name) {
         self.drop_held(client);
+        self.abort_all_of(client, false);
         for ticket in self.replica.locks.of_client(client) {
             if self
                 .replica
                 .locks
                 .record(ticket)
-                .is_some_and(|lock| lock.state == LockState::Waiting)
+                .is_some_and(|lock| lock.state == LockState::Waiting && lock.txn.is_none())
             {
                 self.end_lock(ticket, UnlockReason::Cancelled, None);
             }

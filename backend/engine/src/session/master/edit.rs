@@ -11,6 +11,7 @@ use tenure_types::{
 use super::trial::{Rules, Trial};
 use super::vetting::Halt;
 use super::{Caller, Master, require_editor};
+use crate::document::Applied;
 use crate::locks::{Assessment, Owner, Ticket};
 use crate::session::claims::{check_name, check_size, is_path};
 use crate::session::replica::{Writer, plain_owner};
@@ -55,6 +56,9 @@ impl Master {
             writer: &writer,
             base: request.base,
             must_hold,
+            may_merge: true,
+            itemize: self.transactions.keeps_marks(),
+            escrow: self.transactions.escrow(&replica.locks.table),
         };
         let mut trial = Trial::new(replica.gaps.clone());
         let structure = trial.run(&mut replica.document, &rules, request.ops);
@@ -79,14 +83,23 @@ impl Master {
             owner: label,
             ops: trial.ops,
             idempotency,
+            ..Edited::default()
         };
-        self.replica.seq += 1;
-        let done = Done { seq: Some(self.replica.seq), ..Done::default() };
-        let displaced = self.replica.record_edit(&edited, &trial.applied);
-        self.emit_applied(Change::Edited(edited));
-        displaced.into_iter().for_each(|ticket| self.drop_removed_targets(ticket));
+        self.note_commit(&trial.needs, &edited.ops, &[], None);
+        let done = self.publish(edited, &trial.applied);
         active.into_iter().for_each(|ticket| self.note_activity(ticket));
         Ok(done)
+    }
+
+    /// Records an edit that the document has already been given.
+    pub(super) fn publish(&mut self, edited: Edited, applied: &[Applied]) -> Done {
+        self.replica.seq += 1;
+        let done = Done { seq: Some(self.replica.seq), ..Done::default() };
+        let displaced = self.replica.record_edit(&edited, applied);
+        self.transactions.note_change(&edited.ops);
+        self.emit_applied(Change::Edited(edited));
+        displaced.into_iter().for_each(|ticket| self.drop_removed_targets(ticket));
+        done
     }
 
     /// Returns the owner label of the named locks, and the locks.
@@ -139,7 +152,7 @@ impl Master {
     }
 }
 
-fn check_shape(request: &EditRequest, seq: u64, limits: &Limits) -> Result<(), Error> {
+pub(super) fn check_shape(request: &EditRequest, seq: u64, limits: &Limits) -> Result<(), Error> {
     if request.ops.is_empty() {
         return Err(BadRequest.because("`ops` cannot be empty"));
     }

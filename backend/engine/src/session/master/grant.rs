@@ -1,6 +1,6 @@
 //! A lock's life once it is asked for: the grant, idleness and its end.
 
-use tenure_types::ErrorCode::{Cancelled, Deadlock, Missing, Timeout};
+use tenure_types::ErrorCode::{Cancelled, Missing, Timeout};
 use tenure_types::{Change, Done, Error, LockRecord, LockState, Name, OnIdle, UnlockReason};
 
 use super::timers::Timer;
@@ -9,23 +9,26 @@ use crate::locks::{Standing, Step, Ticket};
 use crate::session::claims::is_path;
 
 impl Master {
-    /// Runs the grant pass to its end.
+    /// Runs the grant pass, and the transactions that can go on, to their end.
     pub(super) fn settle(&mut self) {
-        while self.fault.is_none()
-            && let Some(step) = self.replica.locks.table.next_step()
-        {
-            match step {
-                Step::Grant { waiter, idle } => {
+        while self.fault.is_none() {
+            if self.run_a_transaction() {
+                continue;
+            }
+            match self.replica.locks.table.next_step() {
+                Some(Step::Grant { waiter, idle }) => {
                     let Some(record) = self.copy_record(waiter) else { break };
-                    let (client, id) = (record.client.clone(), record.id);
                     self.end_idle_locks(idle, &record.user);
+                    if let Some(name) = self.owning_transaction(&record) {
+                        self.grant_to_transaction(&name, record);
+                        continue;
+                    }
+                    let (client, id) = (record.client.clone(), record.id);
                     let done = self.grant(record);
                     self.reply(&client, id, Ok(done));
                 }
-                Step::Deadlock { cycle } => {
-                    let Some(latest) = cycle.into_iter().max() else { break };
-                    self.end_lock(latest, UnlockReason::Deadlock, None);
-                }
+                Some(Step::Deadlock { cycle, through }) => self.break_deadlock(&cycle, &through),
+                None => break,
             }
         }
     }
@@ -40,16 +43,19 @@ impl Master {
         Done { fence, ..Done::default() }
     }
 
-    /// Ends a lock. If it was waiting, its request gets the matching error.
+    /// Ends a lock. If it was waiting, its request gets the matching error. A transaction that
+    /// loses a granted lock aborts.
     pub(super) fn end_lock(&mut self, ticket: Ticket, reason: UnlockReason, by: Option<&Name>) {
         let waiter =
             self.replica.locks.table.get(ticket).filter(|lock| lock.standing == Standing::Waiting);
         let refusal = waiter.map(|lock| match reason {
             UnlockReason::Timeout => self.blocked(Timeout, &lock.owner, &lock.claims, ticket),
-            UnlockReason::Deadlock => self.blocked(Deadlock, &lock.owner, &lock.claims, ticket),
             _ => self.wait_ended(&lock.data, reason),
         });
-        self.end_lock_with(ticket, reason, by, refusal);
+        match self.replica.locks.record(ticket).and_then(|record| self.owning_transaction(record)) {
+            Some(name) => self.transaction_loses(&name, ticket, reason, by, refusal),
+            None => self.end_lock_with(ticket, reason, by, refusal),
+        }
     }
 
     pub(super) fn end_lock_with(
@@ -92,7 +98,10 @@ impl Master {
 
     /// Takes removed nodes out of a lock. A waiter, or a lock with no target left, ends.
     pub(super) fn drop_removed_targets(&mut self, ticket: Ticket) {
-        let Some(old) = self.replica.locks.record(ticket) else { return };
+        // A transaction locks ids, whether or not they exist.
+        let Some(old) = self.replica.locks.record(ticket).filter(|lock| lock.txn.is_none()) else {
+            return;
+        };
         let targets: Vec<Name> =
             old.targets.iter().filter(|target| self.exists(target)).cloned().collect();
         if targets.len() == old.targets.len() {
@@ -126,6 +135,9 @@ impl Master {
     pub(super) fn lock_timer_fired(&mut self, client: &Name, id: u64) {
         let Some(ticket) = self.replica.locks.find(client, id) else { return };
         let Some(record) = self.copy_record(ticket) else { return };
+        if let Some(name) = self.owning_transaction(&record) {
+            return self.transaction_wait_expired(&name, ticket, id);
+        }
         match (record.state, record.on_idle) {
             (LockState::Waiting, _) => self.time_out(client, id),
             (_, Some(OnIdle::Yield)) => {

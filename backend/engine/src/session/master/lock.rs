@@ -4,8 +4,8 @@ use std::collections::HashSet;
 
 use tenure_types::ErrorCode::{BadRequest, Deadlock, Locked, Missing, NotHeld, Timeout};
 use tenure_types::{
-    Action, DeadlockPolicy, Done, Error, LockRecord, LockRequest, LockState, MAX_SAFE_INTEGER,
-    Name, OnIdle, UnlockReason, User, Via, Wait,
+    Action, Done, Error, LockRecord, LockRequest, LockState, MAX_SAFE_INTEGER, Name, OnIdle,
+    UnlockReason, User, Via, Wait,
 };
 
 use super::timers::Timer;
@@ -52,7 +52,7 @@ impl Master {
         let refusal = match record.wait {
             Wait::Queue(false) => Locked,
             Wait::ForMs(0) => Timeout,
-            _ if self.must_not_wait(&record, &owner, &claims, place) => {
+            _ if self.defeat_on_arrival(&record, &owner, &claims, place).is_some() => {
                 return Err(self.blocked(Deadlock, &owner, &claims, place).into());
             }
             _ => {
@@ -132,7 +132,7 @@ impl Master {
     }
 
     /// Checks the request's shape and fills in its defaults.
-    fn draft_record(
+    pub(super) fn draft_record(
         &self,
         caller: Caller,
         request: LockRequest,
@@ -191,6 +191,11 @@ impl Master {
             on_idle: idle_ms.map(|_| request.on_idle.unwrap_or(usual)),
             owner,
             note,
+            txn: None,
+            root: None,
+            control: None,
+            speculative: None,
+            parts: None,
         };
         Ok((record, mode))
     }
@@ -207,28 +212,6 @@ impl Master {
             locks.table.first_waiter_after(&claims, (!self.is_granted(ticket)).then_some(ticket));
         self.end_lock(ticket, UnlockReason::Replaced, None);
         ahead_of
-    }
-
-    /// Whether waiting would deadlock, or the policy forbids it.
-    fn must_not_wait(
-        &self,
-        record: &LockRecord,
-        owner: &Owner,
-        claims: &[Claim],
-        place: Ticket,
-    ) -> bool {
-        let table = &self.replica.locks.table;
-        if self.replica.policy.deadlock == DeadlockPolicy::WaitDie {
-            let joined =
-                |client: &Name| self.replica.members.get(client).map(|member| member.joined);
-            let holders =
-                table.holders(owner, claims).filter(|(_, lock)| lock.standing != Standing::Idle);
-            let mut awaited = holders.chain(table.waiters_ahead(owner, claims, place));
-            if awaited.any(|(_, lock)| joined(&lock.data.client) < joined(&record.client)) {
-                return true;
-            }
-        }
-        table.deadlock_if_waiting(owner, claims).is_some()
     }
 
     fn enqueue(&mut self, record: LockRecord, ahead_of: Option<Ticket>) {

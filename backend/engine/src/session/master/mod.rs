@@ -13,21 +13,26 @@ mod policy;
 mod preempt;
 mod refusal;
 mod timers;
+mod transactions;
 mod trial;
 mod vetting;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tenure_types::ErrorCode::{Duplicate, Forbidden};
 use tenure_types::{
-    Change, Done, Error, Event, Ledger, Limits, Member, Name, Policy, Request, Role, User,
+    AbortReason, Change, Done, Error, Event, Ledger, Limits, Member, Name, Policy, Request, Role,
+    User,
 };
 
-use super::{Proposal, Replica};
+use super::{Gate, Proposal, Replica};
 use edit::Author;
 pub use outside::{OutsideEdit, Work};
 use timers::{Timer, Timers};
+use transactions::Transactions;
+pub use transactions::{DeadlockReport, TransactionReport};
 use vetting::{Halt, Subject, Vetting};
 
 #[derive(Clone, Debug)]
@@ -61,6 +66,16 @@ pub enum Output {
         consultation: u64,
         proposal: Box<Proposal>,
     },
+    /// For the client's connection: the server has aborted one of its transactions.
+    Aborted {
+        client: Name,
+        txn: u64,
+        reason: AbortReason,
+    },
+    /// For admins: a transaction began, ended, or changed what it depends on.
+    Transaction(Box<TransactionReport>),
+    /// For admins.
+    Deadlock(DeadlockReport),
     /// A lock stopped waiting, or stopped being held, after this many milliseconds.
     Lasted {
         waiting: bool,
@@ -75,8 +90,19 @@ pub enum Ask {
     /// It could not be read, or was refused on the way. It still uses up its id, and is answered in
     /// its turn.
     Refused(Error),
+    /// Like `Refused`, for a request in that transaction, which must not commit without it.
+    RefusedIn(u64, Error),
     /// A renewed token, with its role and priority.
     Renewal(User),
+}
+
+impl Ask {
+    pub fn refused(txn: Option<u64>, error: Error) -> Self {
+        match txn {
+            Some(txn) => Self::RefusedIn(txn, error),
+            None => Self::Refused(error),
+        }
+    }
 }
 
 impl From<Result<Request, Error>> for Ask {
@@ -101,27 +127,46 @@ pub struct Master {
     last_ids: HashMap<Name, u64>,
     timers: Timers,
     vetting: Vetting,
+    transactions: Transactions,
     outputs: Vec<Output>,
     fault: Option<Error>,
     now: u64,
 }
 
 impl Master {
-    /// Takes over a session. Every member counts as lost just now, and idle timers start afresh.
+    /// Takes over a session that has no vetoers.
     pub fn new(replica: Replica, settings: Settings, now: u64) -> Self {
+        Self::with_gate(replica, settings, None, now)
+    }
+
+    /// Takes over a session. Every member counts as lost just now, its transactions abort, and idle
+    /// timers start afresh.
+    pub fn with_gate(
+        replica: Replica,
+        settings: Settings,
+        gate: Option<Arc<dyn Gate>>,
+        now: u64,
+    ) -> Self {
         let mut master = Self {
             replica,
             settings,
             connected: HashMap::new(),
             last_ids: HashMap::new(),
             timers: Timers::default(),
-            vetting: Vetting::default(),
+            vetting: Vetting::new(gate),
+            transactions: Transactions::default(),
             outputs: Vec::new(),
             fault: None,
             now,
         };
+        master.compensate_orphans();
         for record in master.replica.locks.records() {
-            master.restart_idle_timer(&record);
+            match master.replica.locks.find(&record.client, record.id) {
+                Some(ticket) if record.txn.is_some() => {
+                    master.end_lock_with(ticket, tenure_types::UnlockReason::Ended, None, None)
+                }
+                _ => master.restart_idle_timer(&record),
+            }
         }
         for client in master.replica.members.keys().cloned().collect::<Vec<_>>() {
             master.begin_grace(&client);
@@ -151,6 +196,7 @@ impl Master {
         while let Some(timer) = self.timers.pop_due(self.now) {
             match timer {
                 Timer::Grace(client) => self.depart(&client),
+                Timer::Transaction(name) => self.transaction_timer_fired(&name),
                 Timer::Lock(client, id) => self.lock_timer_fired(&client, id),
             }
             self.settle();
@@ -175,9 +221,13 @@ impl Master {
             return self.reply(client, id, Err(error));
         }
         let caller = Caller { client, id, user: &user };
+        self.note_request_of(client, id);
         let outcome = match ask {
             Ask::Request(request) => self.dispatch(caller, request),
             Ask::Refused(error) => Err(error.into()),
+            Ask::RefusedIn(txn, error) => {
+                self.submit(caller, txn, Err(error)).map(|()| None).map_err(Halt::from)
+            }
             Ask::Renewal(user) => Ok(Some(self.renew(client, user))),
         };
         let outcome = match outcome {
@@ -200,11 +250,20 @@ impl Master {
 
     /// Returns nothing if the request waits.
     fn dispatch(&mut self, caller: Caller, request: Request) -> Result<Option<Done>, Halt> {
+        if let Some(txn) = self.transaction_of(caller.client, &request) {
+            self.submit(caller, txn, Ok(request))?;
+            return Ok(None);
+        }
         match request {
             Request::Edit(edit) => self.edit(Author::Client(caller), edit).map(Some),
             Request::Lock(lock) => self.lock(caller, lock),
             Request::Unlock(named) => Ok(Some(self.unlock(caller.client, named.lock))),
             Request::Touch(named) => Ok(Some(self.touch(caller.client, named.lock)?)),
+            Request::Begin(begin) => Ok(Some(self.begin(caller, begin)?)),
+            Request::Read(read) => Ok(Some(self.read_plainly(&read)?)),
+            _ => Err(tenure_types::ErrorCode::BadRequest
+                .because("this request needs a `txn`")
+                .into()),
         }
     }
 

@@ -61,7 +61,11 @@ impl Master {
         let holders = self.replica.locks.table.holders(owner, claims);
         holders
             .map(|(ticket, lock)| {
-                (lock.standing == Standing::Idle || outranks(&lock.data)).then_some(ticket)
+                // Taking a lock from its own tree would abort the very transaction that asks.
+                let kin = request.root.is_some()
+                    && (&lock.data.client, lock.data.root) == (&request.client, request.root);
+                (!kin && (lock.standing == Standing::Idle || outranks(&lock.data)))
+                    .then_some(ticket)
             })
             .collect()
     }

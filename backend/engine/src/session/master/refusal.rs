@@ -43,7 +43,7 @@ impl Master {
             ErrorCode::Deadlock => format!("waiting would deadlock: {cause}"),
             _ => cause,
         };
-        Error { code, message, blockers, target }
+        Error { blockers, target, ..code.because(message) }
     }
 
     /// The first of the lock's targets that conflicts with `claims`.

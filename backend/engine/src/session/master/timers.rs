@@ -10,6 +10,8 @@ pub enum Timer {
     Grace(Name),
     /// A waiter's timeout, or a holder's idle time.
     Lock(Name, u64),
+    /// The end of a transaction's time to be silent.
+    Transaction(Name),
 }
 
 #[derive(Default)]

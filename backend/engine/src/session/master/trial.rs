@@ -9,10 +9,11 @@ use std::sync::Arc;
 use tenure_types::ErrorCode::{NotHeld, Stale};
 use tenure_types::{Action, Delta, Error, Limits, LockRecord, Name, Op, Policy, Request, User};
 
+use super::transactions::Escrow;
 use crate::document::{Applied, Document, transform};
 use crate::locks::{Claim, Facet, LockTable, Mode, Owner, Resource};
 use crate::session::Proposal;
-use crate::session::claims::{check_size, claims_on, deduplicate};
+use crate::session::claims::{Need, check_size, claims_on, deduplicate};
 use crate::session::replica::{Gaps, History, Placer, Writer};
 
 /// How many delta steps one edit may cost in merging, so that it cannot stall its session.
@@ -27,6 +28,11 @@ pub struct Rules<'a> {
     pub base: Option<u64>,
     /// The owner whose locks must cover the edit, if the policy demands that.
     pub must_hold: Option<&'a Owner>,
+    /// Whether text may be merged at all. It cannot be on top of a transaction's private writes.
+    pub may_merge: bool,
+    /// Whether to list [`Trial::needs`], which only transactions use.
+    pub itemize: bool,
+    pub escrow: Option<Escrow<'a>>,
 }
 
 #[derive(Default)]
@@ -35,6 +41,7 @@ pub struct Trial {
     pub ops: Vec<Op>,
     pub applied: Vec<Applied>,
     pub claims: Vec<Claim>,
+    pub needs: Vec<Need>,
     placer: Placer,
     /// The ids that this edit inserted.
     fresh: HashSet<Name>,
@@ -61,16 +68,28 @@ impl Trial {
         rules: &Rules,
         ops: Vec<Op>,
     ) -> Result<(), Error> {
-        let mergeable = ops.iter().all(|op| matches!(op, Op::Text { .. } | Op::Set { .. }));
+        let mergeable =
+            rules.may_merge && ops.iter().all(|op| matches!(op, Op::Text { .. } | Op::Set { .. }));
         let count = ops.len();
         for (index, mut op) in ops.into_iter().enumerate() {
             let last = index + 1 == count;
-            match &op {
+            let outcome = match &op {
                 Op::Text { .. } | Op::Set { .. } | Op::Add { .. } => {
-                    self.change_content(document, rules, &mut op, mergeable)?
+                    self.change_content(document, rules, &mut op, mergeable)
                 }
-                _ => self.change_shape(document, rules, &mut op, last)?,
+                _ => self.change_shape(document, rules, &mut op, last),
+            };
+            if outcome.is_err() && rules.itemize && document.get(op.node()).is_none() {
+                // It may be missing only until another transaction ends.
+                self.needs.push(Need::new(
+                    document,
+                    rules.table.modes(),
+                    op.node(),
+                    Facet::Subtree,
+                    Mode::S,
+                ));
             }
+            outcome?;
             self.ops.push(op);
         }
         if count > 1 {
@@ -140,9 +159,15 @@ impl Trial {
                 });
             }
         }
+        if let Some(need) = self.needs.last_mut() {
+            need.blind = matches!(op, Op::Set { .. });
+        }
         match document.apply(op) {
             Ok(applied) => self.applied.push(applied),
             Err(error) => self.misfit(Err(error)),
+        }
+        if let Some(escrow) = rules.escrow.as_ref().filter(|_| counting) {
+            self.misfit(escrow.check(document, op));
         }
         if matches!(op, Op::Text { .. }) {
             self.check_text_length(document, rules, &node, old_units);
@@ -207,6 +232,15 @@ impl Trial {
         }
 
         let applied = document.apply(op)?;
+        if let Some(gap) = applied.gap.as_ref().filter(|_| rules.itemize) {
+            // Undoing this needs the old parent to be there, and the removed ids to be free.
+            let need =
+                |id, mode| Need::new(document, rules.table.modes(), id, Facet::Subtree, mode);
+            self.needs.push(need(&gap.parent, Mode::IX));
+            self.needs.extend(
+                applied.inverse.iter().skip(1).map(|removed| need(removed.node(), Mode::X)),
+            );
+        }
         if let (Op::Remove { .. }, Some(base)) = (&op, rules.base) {
             let mut removed =
                 applied.inverse.iter().map(Op::node).filter(|id| !self.fresh.contains(*id));
@@ -269,6 +303,15 @@ impl Trial {
     fn need(&mut self, document: &Document, rules: &Rules, node: &Name, facet: Facet, mode: Mode) {
         let first = self.claims.len();
         self.claims.extend(claims_on(document, rules.table.modes(), node, facet, mode));
+        if rules.itemize {
+            self.needs.push(Need {
+                target: node.clone(),
+                facet,
+                mode,
+                claims: self.claims[first..].to_vec(),
+                blind: false,
+            });
+        }
         let Some(owner) = rules.must_hold.filter(|_| !self.fresh.contains(node)) else { return };
         let enough: &[Mode] =
             if mode == Mode::IX { &[Mode::IX, Mode::SIX, Mode::X] } else { &[Mode::X] };

@@ -34,6 +34,8 @@ pub(super) enum Subject {
     /// A waiter whose time ran out, and who would now preempt.
     Waiter(Name, u64),
     Outside(Box<OutsideEdit>),
+    /// The first of its requests, or its compensation.
+    Transaction(Name),
 }
 
 #[derive(Default)]
@@ -48,11 +50,13 @@ pub(super) struct Vetting {
     pub held: HashMap<Name, (u64, VecDeque<(u64, Ask)>)>,
 }
 
-impl Master {
-    pub fn set_gate(&mut self, gate: Arc<dyn Gate>) {
-        self.vetting.gate = Some(gate);
+impl Vetting {
+    pub fn new(gate: Option<Arc<dyn Gate>>) -> Self {
+        Self { gate, ..Self::default() }
     }
+}
 
+impl Master {
     /// Whether the client's requests are queueing behind a verdict. The caller bounds that queue.
     pub fn is_held(&self, client: &str) -> bool {
         self.vetting.held.contains_key(client)
@@ -67,6 +71,7 @@ impl Master {
             asked.into_iter().map(|proposal| (proposal, Ok(()))).chain(last).collect();
         match subject {
             Subject::Client(client) => self.take_up_held(&client),
+            Subject::Transaction(name) => self.transaction_heard_verdict(&name, consultation),
             Subject::Waiter(client, id) => self.time_out(&client, id),
             Subject::Outside(edit) => {
                 let call = edit.call;
@@ -83,8 +88,13 @@ impl Master {
         self.vetting.gate.as_ref().is_some_and(|gate| gate.watches(action))
     }
 
+    /// Asks only the vetoers that answer at once.
+    pub(super) fn review(&self, proposal: &Proposal) -> Review {
+        self.vetting.gate.as_ref().map_or(Review::Allow, |gate| gate.review(proposal))
+    }
+
     pub(super) fn vet(&self, proposal: Proposal) -> Result<(), Halt> {
-        match self.vetting.gate.as_ref().map_or(Review::Allow, |gate| gate.review(&proposal)) {
+        match self.review(&proposal) {
             Review::Allow => return Ok(()),
             Review::Veto(reason) => return Err(Vetoed.because(reason).into()),
             Review::Consult => {}

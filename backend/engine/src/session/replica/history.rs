@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use tenure_types::{Delta, DeltaOp, Edited, Name, Op};
+use tenure_types::{Delta, DeltaOp, Edited, Live, Name, Op};
 
-use super::plain_owner;
+use super::{plain_owner, transaction_name};
 use crate::document::Applied;
 
 const CHANGES_KEPT: usize = 4096;
@@ -17,12 +17,16 @@ pub struct Writer(pub Option<Name>);
 
 impl Writer {
     pub fn of(edited: &Edited) -> Self {
-        Self(
-            edited
-                .client
-                .as_ref()
-                .map(|client| plain_owner(client, edited.owner.as_ref()).name().clone()),
-        )
+        let root = edited.live.as_deref().map(|live| match live {
+            Live::Edit { root }
+            | Live::Register { root, .. }
+            | Live::Undo { root, .. }
+            | Live::Commit { root } => *root,
+        });
+        Self(edited.client.as_ref().map(|client| match root.or(edited.txn) {
+            Some(txn) => transaction_name(client, txn),
+            None => plain_owner(client, edited.owner.as_ref()).name().clone(),
+        }))
     }
 
     fn is(&self, other: &Self) -> bool {

@@ -8,7 +8,7 @@ use tenure_types::{Error, LockRecord, LockState, Name, Scope, Via};
 
 use crate::document::Document;
 use crate::locks::{Claim, Facet, Lock, LockTable, Mode, Modes, Owner, Resource, Standing, Ticket};
-use crate::session::claims::claims_of;
+use crate::session::claims::{claims_of, claims_of_parts};
 
 pub struct LockCache {
     pub table: LockTable<Arc<LockRecord>>,
@@ -53,6 +53,11 @@ impl ClientLocks {
 /// The owner of what a client does outside transactions. A client's id never holds a `/`.
 pub fn plain_owner(client: &Name, label: Option<&Name>) -> Owner {
     Owner::new(label.map_or_else(|| client.clone(), |label| format!("{client}/{label}").into()))
+}
+
+/// A client's id never holds a `#` either.
+pub fn transaction_name(client: &str, txn: u64) -> Name {
+    format!("{client}#{txn}").into()
 }
 
 impl LockCache {
@@ -114,6 +119,22 @@ impl LockCache {
         document: &Document,
         ahead_of: Option<Ticket>,
     ) -> Result<Ticket, Error> {
+        // Only the master needs to know how transactions nest: none outlives it.
+        let plain = plain_owner(&record.client, record.owner.as_ref());
+        let owner = record.root.map_or_else(
+            || plain.clone(),
+            |root| plain.guest(transaction_name(&record.client, root)),
+        );
+        self.put_as(owner, record, document, ahead_of)
+    }
+
+    pub fn put_as(
+        &mut self,
+        owner: Owner,
+        record: &LockRecord,
+        document: &Document,
+        ahead_of: Option<Ticket>,
+    ) -> Result<Ticket, Error> {
         let claims = claims_for(record, self.table.modes(), document)
             .ok_or_else(|| BadRequest.because(format!("unknown mode {:?}", record.mode)))?;
         let standing = match record.state {
@@ -121,7 +142,6 @@ impl LockCache {
             LockState::Held | LockState::Retained => Standing::Granted,
             LockState::Idle => Standing::Idle,
         };
-        let owner = plain_owner(&record.client, record.owner.as_ref());
         let lock = Lock { owner, claims, standing, data: Arc::new(record.clone()) };
         let known = self.find(&record.client, record.id);
         let locks = self.clients.entry(record.client.clone()).or_default();
@@ -166,5 +186,8 @@ impl LockCache {
 }
 
 fn claims_for(record: &LockRecord, modes: &Modes, document: &Document) -> Option<Vec<Claim>> {
+    if let Some(parts) = &record.parts {
+        return claims_of_parts(document, modes, parts, record.control);
+    }
     Some(claims_of(document, modes, &record.targets, record.scope, modes.named(&record.mode)?))
 }

@@ -55,9 +55,11 @@ impl Membership {
 
     pub fn note_applied(&mut self, id: u64) {
         self.note_request(id);
-        match self.applied.back_mut() {
-            Some((_, last)) if id.checked_sub(1) == Some(*last) => *last = id,
-            _ => self.applied.push_back((id, id)),
+        // A commit that waited is applied after requests that were sent later.
+        let place = self.applied.partition_point(|(first, _)| *first < id);
+        match place.checked_sub(1).and_then(|before| self.applied.get_mut(before)) {
+            Some((_, last)) if id - 1 == *last => *last = id,
+            _ => self.applied.insert(place, (id, id)),
         }
         if self.applied_count < APPLIED_KEPT {
             self.applied_count += 1;

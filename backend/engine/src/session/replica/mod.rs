@@ -6,6 +6,7 @@ mod lock_cache;
 mod members;
 mod receipts;
 mod snapshot;
+mod undo;
 
 use std::collections::BTreeSet;
 
@@ -19,10 +20,12 @@ use crate::locks::{Facet, Modes, Resource, Ticket};
 
 pub(super) use gaps::{Gaps, Placer};
 pub(super) use history::{History, Writer};
-pub(super) use lock_cache::{LockCache, plain_owner};
+pub(super) use lock_cache::{LockCache, plain_owner, transaction_name};
 pub(super) use members::{Members, Membership};
 use receipts::Receipts;
 pub use snapshot::Snapshot;
+use undo::UndoLogs;
+pub(super) use undo::{Amends, UndoLog, Undoable};
 
 /// A session as of one `seq`: the same wherever the same events were applied.
 pub struct Replica {
@@ -35,6 +38,7 @@ pub struct Replica {
     pub(super) locks: LockCache,
     pub(super) members: Members,
     pub(super) receipts: Receipts,
+    pub(super) undo: UndoLogs,
 }
 
 impl Replica {
@@ -50,6 +54,7 @@ impl Replica {
             gaps: Gaps::default(),
             members: Members::default(),
             receipts: Receipts::default(),
+            undo: UndoLogs::default(),
         })
     }
 
@@ -149,6 +154,7 @@ impl Replica {
         if let Some((key, request)) = edited.idempotency.clone() {
             self.receipts.record((key, request, self.seq));
         }
+        self.undo.record(self.seq, edited, applied);
         displaced
     }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use tenure_types::{Error, LockRecord, Node, Policy, PolicyPatch};
 
 use super::history::{RecentText, Stamps};
-use super::{Gaps, History, LockCache, Membership, Receipts, Replica, modes_of};
+use super::{Gaps, History, LockCache, Membership, Receipts, Replica, UndoLogs, modes_of};
 use crate::document::Document;
 
 /// A replica's whole state. Taking one copies neither the document nor its history, so the slow
@@ -23,6 +23,7 @@ pub struct Snapshot {
     locks: Vec<Arc<LockRecord>>,
     members: Vec<Membership>,
     receipts: Receipts,
+    undo: UndoLogs,
 }
 
 impl Snapshot {
@@ -46,6 +47,7 @@ impl Replica {
             locks: self.locks.records(),
             members: self.members.values().cloned().collect(),
             receipts: self.receipts.clone(),
+            undo: self.undo.clone(),
         }
     }
 
@@ -60,6 +62,7 @@ impl Replica {
             locks: records,
             members,
             receipts,
+            undo,
         } = snapshot;
         let StampedTree { document, stamps } = nodes;
         let mut locks = LockCache::new(modes_of(&policy)?);
@@ -77,6 +80,7 @@ impl Replica {
             locks,
             members,
             receipts,
+            undo,
         })
     }
 }

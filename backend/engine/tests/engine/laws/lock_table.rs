@@ -6,7 +6,8 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use tenure_engine::locks::{
-    Assessment, Claim, Facet, Lock, LockTable, Mode, Modes, Owner, Resource, Standing, Step, Ticket,
+    Assessment, Claim, Facet, Hold, Lock, LockTable, Mode, Modes, Owner, Resource, Standing, Step,
+    Ticket,
 };
 
 use super::cases;
@@ -63,6 +64,15 @@ impl Entry {
         !admitted && self.clashes(other)
     }
 
+    /// Its owner, and each ancestor that would retain it against the waiter.
+    fn awaited_by(&self, waiter: &Self) -> impl Iterator<Item = &'static str> + use<> {
+        let (owner, waiter) = (self.owner, waiter.owner);
+        (1..owner.len())
+            .map(move |end| &owner[..end])
+            .filter(move |it| !waiter.starts_with(it))
+            .chain([owner])
+    }
+
     fn to_lock(&self) -> Lock<()> {
         let top = Owner::new(self.owner[..1].into());
         let names = (2..=self.owner.len()).map(|end| &self.owner[..end]);
@@ -70,7 +80,7 @@ impl Entry {
         let claims = self.claims.iter().map(|(resource, mode)| Claim {
             resource: Resource::new(&resource.to_string().into(), Facet::Subtree),
             mode: MODES[*mode],
-            retained: self.retained,
+            hold: Hold { retained: self.retained, open: 0 },
         });
         Lock { owner, claims: claims.collect(), standing: self.standing, data: () }
     }
@@ -87,7 +97,10 @@ impl Pair {
         let waiters = self.model.iter().filter(|entry| entry.is_waiting());
         let pairs = waiters.flat_map(|waiter| self.model.iter().map(move |lock| (waiter, lock)));
         let edges = pairs.filter(|(waiter, lock)| counts(waiter, lock) && lock.keeps_out(waiter));
-        closure(edges.map(|(waiter, lock)| (waiter.owner, lock.owner)).collect())
+        let edges =
+            edges.flat_map(|(waiter, lock)| lock.awaited_by(waiter).map(|it| (waiter.owner, it)));
+        let children = OWNERS.iter().filter(|it| it.len() > 1).map(|it| (&it[..it.len() - 1], *it));
+        closure(edges.chain(children).collect())
     }
 
     fn has_deadlock(&self) -> bool {
@@ -103,7 +116,8 @@ impl Pair {
             match lock.standing {
                 Standing::Idle => idle.push(lock.ticket),
                 Standing::Waiting if lock.ticket > request.ticket => {}
-                Standing::Waiting if waits.contains(&(lock.owner, request.owner)) => {}
+                Standing::Waiting
+                    if lock.awaited_by(request).any(|it| waits.contains(&(it, request.owner))) => {}
                 _ => return None,
             }
         }
@@ -186,12 +200,16 @@ impl Pair {
                     idle.into_iter().for_each(|ticket| self.end(ticket));
                     self.change(waiter, |entry| entry.standing = Standing::Granted);
                 }
-                Step::Deadlock { cycle } => {
+                Step::Deadlock { cycle, .. } => {
                     for (waiter, next) in cycle.iter().zip(cycle.iter().cycle().skip(1)) {
                         let (waiter, next) = (self.entry(*waiter), self.entry(*next));
                         let held = self.model.iter().filter(|it| it.standing == Standing::Granted);
-                        let mut blockers = held.filter(|it| it.keeps_out(waiter));
-                        assert!(waiter.is_waiting() && blockers.any(|it| it.owner == next.owner));
+                        let mut awaited = held
+                            .filter(|it| it.keeps_out(waiter))
+                            .flat_map(|it| it.awaited_by(waiter));
+                        assert!(
+                            waiter.is_waiting() && awaited.any(|it| next.owner.starts_with(it))
+                        );
                     }
                     self.end(cycle.into_iter().max().unwrap());
                 }

@@ -112,7 +112,7 @@ impl Stage {
                     let departure = through_json(&departure);
                     self.client(&departure.member.client).departed = Some(departure.ledger);
                 }
-                Output::Answer { .. } | Output::Consult { .. } | Output::Lasted { .. } => {}
+                _ => {}
             }
         }
     }

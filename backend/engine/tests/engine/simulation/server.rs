@@ -183,11 +183,12 @@ impl Server {
             changed |= matches!(output, Output::Event(_));
             self.batch.push(match output {
                 Output::Event(event) => Pending::Event(event),
-                Output::Answer { .. } | Output::Consult { .. } | Output::Lasted { .. } => continue,
+
                 Output::Departed(it) => Pending::Departed(it.member.client, it.ledger),
                 Output::Reply { client, id, outcome } => {
                     Pending::Message(self.sockets[&client], Message::Reply(id, outcome))
                 }
+                _ => continue,
             });
         }
         if changed {

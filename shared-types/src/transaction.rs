@@ -1,0 +1,223 @@
+//! Transactions on the wire. A transaction is named by the `id` of its `begin`.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::op::delta_or_string;
+use crate::{Delta, Name, Node, Object, Op, Scope, User, Wait};
+
+/// How a transaction keeps clear of the others.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum Control {
+    #[default]
+    Locking,
+    Optimistic,
+    Snapshot,
+    Timestamp,
+    Tree,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum Isolation {
+    #[default]
+    Serializable,
+    RepeatableRead,
+    ReadCommitted,
+}
+
+/// Names executions of a speculative transaction: whether each transaction that it depends on
+/// commits. The keys are the server's, and are only to be given back.
+pub type Assume = BTreeMap<Name, bool>;
+
+/// A child takes its `control`, `isolation`, `live` and `speculative` from its parent.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct BeginRequest {
+    pub parent: Option<u64>,
+    /// Whether the child may take whatever its parent holds.
+    pub inherit: Option<bool>,
+    pub control: Option<Control>,
+    pub isolation: Option<Isolation>,
+    /// Whether each edit is published as it is made, and compensated on abort.
+    pub live: Option<bool>,
+    /// An aborted transaction whose age and lost deadlocks this one carries on.
+    pub retry_of: Option<u64>,
+    /// How long it may be silent while it is not waiting.
+    pub timeout_ms: Option<u64>,
+    pub speculative: Option<bool>,
+    /// All that it and its children will touch, each with its subtree.
+    pub targets: Option<Vec<Name>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct ReadRequest {
+    pub txn: Option<u64>,
+    pub target: Name,
+    pub scope: Option<Scope>,
+    pub wait: Option<Wait>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct EnqueueRequest {
+    pub txn: u64,
+    pub parent: Name,
+    pub node: Name,
+    pub kind: Name,
+    pub props: Option<Object>,
+    #[serde(default, deserialize_with = "delta_or_string", skip_serializing_if = "Vec::is_empty")]
+    #[cfg_attr(test, ts(type = "Array<DeltaOp> | string"))]
+    pub text: Delta,
+    pub wait: Option<Wait>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct DequeueRequest {
+    pub txn: u64,
+    pub parent: Name,
+    pub wait: Option<Wait>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct DowngradeRequest {
+    pub txn: u64,
+    pub target: Name,
+    pub mode: Downgrade,
+}
+
+/// What a parent goes on holding when it lends a lock to its descendants.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub enum Downgrade {
+    S,
+    #[serde(rename = "none")]
+    None,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct DoneRequest {
+    pub txn: u64,
+    pub targets: Vec<Name>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct TransactionRef {
+    pub txn: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct RollbackRequest {
+    pub txn: u64,
+    /// A savepoint, named by the `id` of its request.
+    pub to: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct CommitRequest {
+    pub txn: u64,
+    /// For a child of a live transaction: what to do instead of its inverses, if an ancestor aborts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub compensate: Option<Vec<Op>>,
+    /// All that the transaction wrote. The server fills it in for vetoers.
+    #[serde(default, skip_deserializing)]
+    #[cfg_attr(test, ts(skip))]
+    pub ops: Vec<Op>,
+}
+
+/// What one execution of a speculative transaction reads.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct Version {
+    #[cfg_attr(test, ts(type = "Record<string, boolean>"))]
+    pub assume: Assume,
+    pub nodes: Vec<Node>,
+}
+
+/// Why the server aborted a transaction.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum AbortReason {
+    /// It was a deadlock's victim, or died or was wounded under the policy.
+    Deadlock,
+    Timeout,
+    Preempted,
+    Broken,
+    /// An ancestor aborted, or rolled back past it.
+    Parent,
+    /// It had seen a write of a transaction that aborted.
+    Dependency,
+    /// Its commit was refused.
+    Refused,
+    TooLarge,
+    Disconnected,
+}
+
+/// One piece of a transaction's lock. Modes are named as in a request, and `counter` is `add`'s.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+pub struct Part {
+    pub target: Name,
+    pub scope: PartScope,
+    /// The mode that gives access. For a waiter, the mode that it wants.
+    pub holds: Option<Name>,
+    /// The mode that only keeps out those who are not descendants.
+    pub retains: Option<Name>,
+    /// Set once the writer is done with the node: through how many levels of transactions above
+    /// the owner it is open to speculation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub done: Option<u8>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(rename_all = "snake_case")]
+pub enum PartScope {
+    Subtree,
+    Node,
+    /// The end of a queue that `dequeue` takes from.
+    Head,
+    /// The end of a queue that `enqueue` adds to.
+    Tail,
+}
+
+/// What an `edited` event means for the undo log of a live transaction.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[cfg_attr(test, derive(ts_rs::TS))]
+#[serde(tag = "step", rename_all = "snake_case")]
+pub enum Live {
+    /// An edit of the top-level transaction `root`, or of a descendant.
+    Edit {
+        root: u64,
+    },
+    /// A child has committed, and `ops` are to make up for its edits, the events in `covers`.
+    Register {
+        root: u64,
+        covers: Vec<u64>,
+        ops: Vec<Op>,
+        user: User,
+    },
+    /// Makes up for the events in `undoes`: by the registered operations if `custom`, else by inverses.
+    Undo {
+        root: u64,
+        undoes: Vec<u64>,
+        custom: bool,
+    },
+    Commit {
+        root: u64,
+    },
+}
