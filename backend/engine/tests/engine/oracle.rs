@@ -1,10 +1,14 @@
 //! The locking rules, restated naively from lock records and the tree. It shares no code with the
 //! lock table: it has no intention claims, and compares every pair.
+//!
+//! A transaction's lock is judged only against those of other clients, where nesting plays no part.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use tenure_engine::session::Replica;
-use tenure_types::{LockRecord, LockState, ModeDeclaration, Name, Scope, Via};
+use tenure_types::{
+    Control, LockRecord, LockState, ModeDeclaration, Name, Part, PartScope, Scope, Via,
+};
 
 /// Gray's table: each mode, and those that it is compatible with.
 const STANDARD: [(&str, &[&str]); 5] = [
@@ -60,22 +64,50 @@ impl Oracle {
         Access { steps, mode: mode.into() }
     }
 
+    /// All that a lock holds or retains.
+    fn accesses(&self, lock: &LockRecord) -> Vec<Access> {
+        let Some(parts) = &lock.parts else {
+            return lock.targets.iter().map(|it| self.access(it, lock.scope, &lock.mode)).collect();
+        };
+        let of_part = |part: &Part| {
+            let mode = part.retains.as_ref().or(part.holds.as_ref())?;
+            let mut access = self.access(&part.target, Scope::Subtree, mode);
+            if part.scope != PartScope::Subtree {
+                let leaf = if part.scope == PartScope::Head { "/head" } else { "/tail" };
+                access
+                    .steps
+                    .push(if part.scope == PartScope::Node { "/content" } else { leaf }.into());
+            }
+            Some(access)
+        };
+        parts.iter().filter_map(of_part).collect()
+    }
+
     pub fn blocks(&self, lock: &LockRecord, wanted: &Access) -> bool {
-        lock.targets.iter().any(|target| {
-            let held = self.access(target, lock.scope, &lock.mode);
-            self.clashes_from_above(&held, wanted) || self.clashes_from_above(wanted, &held)
+        self.accesses(lock).iter().any(|held| {
+            self.clashes_from_above(held, wanted) || self.clashes_from_above(wanted, held)
         })
     }
 
     pub fn conflict(&self, one: &LockRecord, other: &LockRecord) -> bool {
-        let mut wanted = other.targets.iter().map(|it| self.access(it, other.scope, &other.mode));
-        owner(one) != owner(other) && wanted.any(|access| self.blocks(one, &access))
+        let plain = one.txn.is_none() && other.txn.is_none();
+        let walks = |lock: &LockRecord| lock.control == Some(Control::Tree);
+        let released =
+            [one, other].map(|lock| lock.parts.iter().flatten().any(|part| part.holds.is_none()));
+        let done = |lock: &LockRecord| lock.parts.iter().flatten().any(|part| part.done.is_some());
+        let passes = |a: &LockRecord, b| a.speculative.is_some() && done(b);
+        let opened = passes(one, other)
+            || passes(other, one)
+            || (walks(one) && walks(other) && released.contains(&true));
+        let strangers = if plain { owner(one) != owner(other) } else { one.client != other.client };
+        strangers && !opened && self.accesses(other).iter().any(|access| self.blocks(one, access))
     }
 
     /// The holders that block the waiter at `place` of `queue`, or else the waiters it may not pass.
     pub fn blockers<'a>(&self, queue: &'a [LockRecord], place: usize) -> Vec<&'a LockRecord> {
         let waiter = &queue[place];
-        let held = queue.iter().filter(|lock| lock.state == LockState::Held);
+        let held =
+            queue.iter().filter(|lock| matches!(lock.state, LockState::Held | LockState::Retained));
         let holders: Vec<_> = held.filter(|lock| self.conflict(lock, waiter)).collect();
         if !holders.is_empty() {
             return holders;
@@ -88,20 +120,29 @@ impl Oracle {
     /// What holds whenever the master is at rest. `queue` is in the master's order.
     pub fn check_settled(&self, queue: &[LockRecord]) {
         let mut implied = BTreeSet::new();
+        let all_plain = queue.iter().all(|lock| lock.txn.is_none());
         for (place, lock) in queue.iter().enumerate() {
             let exists = |target: &Name| {
                 target.starts_with('/') || &**target == "root" || self.parents.contains_key(target)
             };
-            assert!(lock.targets.iter().all(exists), "a lock outlived its node: {lock:?}");
+            // A transaction locks ids whether or not they exist.
+            assert!(
+                lock.txn.is_some() || lock.targets.iter().all(exists),
+                "a lock outlived its node: {lock:?}"
+            );
             let alone = lock.via == Via::Explicit || implied.insert((&lock.client, lock.via));
             assert!(alone, "a second implied lock of one kind: {lock:?}");
             if is_waiting(lock) {
-                assert!(!self.blockers(queue, place).is_empty(), "left waiting: {lock:?}");
+                assert!(
+                    !all_plain || !self.blockers(queue, place).is_empty(),
+                    "left waiting: {lock:?}"
+                );
             } else {
                 self.check_excludes(lock, &queue[..place]);
             }
         }
-        let waits = self.waits_for(queue, |lock, _| lock.state == LockState::Held);
+        let waits =
+            self.waits_for(queue, |lock, _| lock.state == LockState::Held && lock.txn.is_none());
         assert!(waits.iter().all(|(from, to)| from != to), "a deadlock stands: {queue:#?}");
     }
 
@@ -118,7 +159,9 @@ impl Oracle {
         counts: impl Fn(&LockRecord, bool) -> bool,
     ) -> BTreeSet<(OwnerName, OwnerName)> {
         let mut edges = BTreeSet::new();
-        for (place, waiter) in queue.iter().enumerate().filter(|(_, lock)| is_waiting(lock)) {
+        for (place, waiter) in
+            queue.iter().enumerate().filter(|(_, lock)| is_waiting(lock) && lock.txn.is_none())
+        {
             for (other, lock) in queue.iter().enumerate() {
                 if counts(lock, other < place) && self.conflict(lock, waiter) {
                     edges.insert((owner(waiter), owner(lock)));
