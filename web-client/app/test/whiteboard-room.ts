@@ -73,6 +73,8 @@ interface ExcalidrawApp {
 }
 
 export class Person {
+  readonly told: string[] = [];
+
   constructor(
     readonly page: Page,
     readonly relay: Relay,
@@ -128,10 +130,23 @@ export class Person {
     return this.click([600, 400]);
   }
 
-  /** Waits for a message, and dismisses it. */
+  /** Moves each message into `told` as it appears, since it would not wait for a slow test. */
+  async listen(): Promise<void> {
+    await this.page.exposeFunction("hear", (message: string) => this.told.push(message));
+    await this.page.getByRole("log").evaluate((log) => {
+      const { hear } = window as unknown as { hear(message: string): void };
+      new MutationObserver(() => {
+        for (const toast of log.children) {
+          hear(toast.textContent ?? "");
+          toast.querySelector("button")?.click();
+        }
+      }).observe(log, { childList: true });
+    });
+  }
+
   async isTold(message: string): Promise<void> {
-    const toast = this.page.getByRole("log").locator(".toast", { hasText: message });
-    await toast.getByRole("button").evaluate((button: HTMLElement) => button.click());
+    await expect.poll(() => this.told).toContain(message);
+    this.told.length = 0;
   }
 }
 
@@ -159,6 +174,7 @@ export class Room {
     const query = new URLSearchParams({ session: this.robot.name, name });
     const person = new Person((await this.visit(`${relay.url}/whiteboard?${query}`)).page, relay);
     await person.sees("a", {});
+    await person.listen();
     relay.delayMs = delayMs;
     return person;
   }
@@ -184,7 +200,11 @@ export class Room {
       const origin = this.props(parent ?? "");
       const at = (axis: string) =>
         expect.closeTo(Number(props[axis]) + Number(origin?.[axis] ?? 0), 2);
-      return { id, x: at("x"), y: at("y"), ...("text" in props && { text: props.text }) };
+      const look = {
+        strokeColor: props.strokeColor ?? "#1e1e1e",
+        width: expect.closeTo(Number(props.width), 2),
+      };
+      return { id, x: at("x"), y: at("y"), ...look, ...("text" in props && { text: props.text }) };
     };
     await vi.waitFor(
       async () => {

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { Server } from "../../testing/server.js";
 import { HOSTILE, SECRET, sharedBrowser, tokenFor, underSubPath } from "./visitors.js";
-import { box, type Point, Room } from "./whiteboard-room.js";
+import { box, type Person, type Point, Room } from "./whiteboard-room.js";
 
 const visit = sharedBrowser();
 let server: Server;
@@ -32,6 +32,16 @@ test("a drag locks a shape with its arrow, and the other sees it live over a slo
   await bob.sees("arrow", { locked: false });
   await bob.drag([450, 50], [450, 120]);
   await room.stores("b", { y: 70 });
+
+  await bob.press([450, 120]);
+  await bob.moveTo([450, 100], 2);
+  bob.relay.cut();
+  await bob.page.getByText("Offline.").waitFor();
+  await bob.page.mouse.up();
+  await bob.drag([50, 250], [80, 250]);
+  bob.relay.flow();
+  await room.stores("c", { x: 30 });
+  expect(room.props("b")).toMatchObject({ y: 50 });
   await room.agree(ada, bob);
 });
 
@@ -70,7 +80,7 @@ test("of two who grab one shape, the later snaps back and its gesture ends", asy
   const room = await open();
   const [ada, bob] = [await room.join(HOSTILE), await room.join("Bob", 200)];
   bob.relay.stall("up", "down");
-  await ada.click([300, 250]);
+  await ada.press([300, 250]);
   await room.hasLocks(`${HOSTILE} selection: g1,g2`);
   await bob.press([450, 250]);
   await bob.moveTo([450, 350], 3);
@@ -127,7 +137,7 @@ test("a drag, a stroke and typing are undisturbed while another edits twenty tim
   clearInterval(busy);
   await room.robot.settled();
   await room.agree(ada);
-  expect(await ada.page.locator(".toast").count()).toBe(0);
+  expect(ada.told).toEqual([]);
 });
 
 test("stacking, new arrows and undo stay consistent, and an undo spares the other's work", async () => {
@@ -248,7 +258,7 @@ test("nodes that cannot be drawn are kept, images are off, and writes may need l
     .toMatchObject({ x: 550, width: 70 });
   expect(room.robot.node("a")).toBeUndefined();
   expect(junk.filter((op) => !room.robot.node(op.node))).toEqual([]);
-  expect(await ada.page.locator(".toast").count()).toBe(0);
+  expect(ada.told).toEqual([]);
 });
 
 test("under a sub-path the first editor makes the sample, with our fonts, and a viewer only looks", async () => {
@@ -264,3 +274,54 @@ test("under a sub-path the first editor makes the sample, with our fonts, and a 
     [...document.fonts].some((font) => font.family === "Excalifont" && font.status === "loaded");
   await viewer.page.waitForFunction(hasFont);
 });
+
+test.for([Number(process.env.TENURE_SEED ?? 1)])(
+  "random gestures end with both tabs equal to the server (seed %i)",
+  async (seed) => {
+    const room = await open();
+    const people = [await room.join("Ada", 200), await room.join("Bob", 30)];
+    const before = room.robot.seq;
+    const act = async (person: Person, state: number) => {
+      const below = (limit: number) => {
+        state = (state * 48271) % 2147483647;
+        return state % limit;
+      };
+      const anywhere = (): Point => [below(520), below(320)];
+      const somewhere = async (): Promise<Point> => {
+        const { shapes } = await person.look();
+        const shape = shapes[below(shapes.length || 1)];
+        return shape
+          ? [Math.min(Math.max(shape.x + 12, 0), 600), Math.min(Math.max(shape.y + 1, -80), 380)]
+          : anywhere();
+      };
+      const draw = (tool: string) => async () => {
+        await person.keys(tool);
+        await person.drag(await somewhere(), anywhere());
+        await person.keys("v");
+      };
+      const upon =
+        (...keys: string[]) =>
+        async () => {
+          await person.click(await somewhere());
+          await person.keys(...keys);
+        };
+      const gestures = [
+        ...["v", "v", "v", "r", "a", "p"].map(draw),
+        upon("Enter", "Shift+Digit7", "Escape", "Escape"),
+        upon("Delete"),
+        upon("Control+d"),
+        upon("Control+BracketLeft"),
+        upon("Control+Shift+BracketRight"),
+        upon("Control+a", "Control+g", "ArrowDown", "Control+Shift+g"),
+        () => person.keys("Control+z"),
+        () => person.keys("Control+z", "Control+z", "Control+Shift+z"),
+      ];
+      const count = Number(process.env.TENURE_GESTURES ?? 25);
+      for (let done = 0; done < count; done++) await gestures[below(gestures.length)]?.();
+      await person.keys("Escape", "v");
+    };
+    await Promise.all(people.map((person, index) => act(person, seed * 1000 + index)));
+    await room.agree(...people);
+    expect(room.robot.seq - before).toBeGreaterThan(40);
+  },
+);

@@ -4,11 +4,12 @@ import { getCommonBounds } from "@excalidraw/excalidraw";
 import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
 import { flushSync } from "react-dom";
 import { check, TenureError } from "../errors.js";
-import { equal } from "../json.js";
 import type { Session } from "../session.js";
-import type { Change, Lock, Refusal, Unsubscribe } from "../types.js";
-import type { LockRecord, Op } from "../wire.js";
+import type { Change, Unsubscribe } from "../types.js";
+import type { Op } from "../wire.js";
 import { follow } from "./arrows.js";
+import { Drafts } from "./drafts.js";
+import { Locking, lockedBy } from "./locking.js";
 import { explain, type Notice } from "./notices.js";
 import { Scene } from "./scene.js";
 import { isDrawable, isShape, LARGEST } from "./schema.js";
@@ -19,6 +20,8 @@ export const PACE_MS = 30;
 /** A stroke is sent whole each time, so a long one is sent less often. */
 const BYTES_PER_MS = 50;
 const SLOWEST_PACE_MS = 500;
+/** Holding a shape still counts as activity, this often. */
+const HOLD_MS = 2000;
 
 export interface Host {
   /** Holds the Excalidraw. */
@@ -31,6 +34,8 @@ export class Binding {
   readonly #api: ExcalidrawImperativeAPI;
   readonly #host: Host;
   readonly #scene: Scene;
+  readonly #locking: Locking;
+  readonly #drafts: Drafts;
   readonly #stops: Unsubscribe[];
   readonly #listening = new AbortController();
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -39,12 +44,12 @@ export class Binding {
   #behind = true;
   /** The latest event of the pointer that is down on the canvas. */
   #pointer: PointerEvent | undefined;
-  #selection: { targets: string[]; lock: Lock | undefined } = { targets: [], lock: undefined };
-  #drag: Lock | undefined;
+  /** Whether there has been a press since the selection was locked. It counts as activity. */
+  #pressed = false;
   /** The undo step that edits now join, and the shapes that it has made. */
   #step = { name: stepName(), fresh: new Set<string>() };
   /** Why the gesture must end. One cause often refuses many edits; the user hears of it once. */
-  #trouble: Omit<Notice, "message"> | undefined;
+  #trouble: TenureError | undefined;
   /** An undo or redo whose arrows have yet to follow. */
   #travelled: Change | undefined;
 
@@ -53,6 +58,8 @@ export class Binding {
     this.#api = api;
     this.#host = host;
     this.#scene = new Scene(session, board, api);
+    this.#locking = new Locking(session);
+    this.#drafts = new Drafts(session);
     const redraw = () => {
       this.#behind = true;
       this.schedule();
@@ -63,12 +70,13 @@ export class Binding {
         redraw();
       }),
       session.on("locks", redraw),
-      session.on("refused", (refusal) => this.#refused(refusal)),
+      session.on("refused", ({ origin, error }) => {
+        if (origin === this) this.#fail(error.cause instanceof TenureError ? error.cause : error);
+      }),
       session.on("lost", ({ lock, error }) => {
-        const ours = lock === this.#drag || lock === this.#selection.lock;
         // A lock that merely lapsed is taken again by the next edit.
         const taken = !lock.fence || error.reason === "preempted" || error.reason === "broken";
-        if (ours && taken) this.#fail(error);
+        if (taken && this.#locking.owns(lock)) this.#fail(error);
       }),
     ];
 
@@ -78,8 +86,11 @@ export class Binding {
       this.schedule();
     };
     const move = (event: PointerEvent) => {
-      this.#pointer &&= event;
+      if (this.#pointer && event.buttons === 0) lift();
+      else this.#pointer &&= event;
     };
+    const holding = setInterval(() => this.#pointer && this.#locking.touch(), HOLD_MS);
+    this.#stops.push(() => clearInterval(holding));
     host.container.addEventListener("pointerdown", (event) => this.#input(event), options);
     host.container.addEventListener("keydown", () => this.#input(), options);
     window.addEventListener("pointermove", move, options);
@@ -100,9 +111,9 @@ export class Binding {
       if (!element.locked) return [];
       const [left, top, right, bottom] = getCommonBounds([element]);
       const isHit = x >= left && x <= right && y >= top && y <= bottom;
-      return isHit ? this.#blockers(element.id) : [];
+      return isHit ? this.#locking.blockers(element.id) : [];
     });
-    if (blockers.length > 0) this.#tell({ error: lockedBy(blockers.reverse()) });
+    if (blockers.length > 0) this.#tell(lockedBy(blockers.reverse()));
   }
 
   travel(direction: "undo" | "redo"): void {
@@ -116,8 +127,8 @@ export class Binding {
     this.#listening.abort();
     clearTimeout(this.#timer);
     for (const stop of this.#stops) stop();
-    this.#drag?.release();
-    this.#selection.lock?.release();
+    this.#locking.drop();
+    this.#locking.select([], false);
   }
 
   #isBusy(): boolean {
@@ -133,12 +144,7 @@ export class Binding {
     }
     if (!(press?.target instanceof HTMLCanvasElement)) return;
     this.#pointer = press;
-    // It counts as activity, and takes back a selection's lock that has lapsed.
-    this.#selection.targets = [];
-  }
-
-  #blockers(id: string): LockRecord[] {
-    return this.#session.locks.blockers([{ op: "remove", node: id }]);
+    this.#pressed = true;
   }
 
   #sync(): void {
@@ -153,10 +159,7 @@ export class Binding {
       this.#travelled = undefined;
       this.#attempt(() => this.#send(false));
     }
-    if (!this.#pointer) {
-      this.#drag?.release();
-      this.#drag = undefined;
-    }
+    if (!this.#pointer) this.#locking.drop();
   }
 
   #attempt(work: () => void): void {
@@ -172,30 +175,34 @@ export class Binding {
     this.#behind = false;
     const { locks, self } = this.#session;
     const othersHold = locks.all().some((lock) => lock.client !== self.client);
-    this.#scene.draw((id) => othersHold && this.#blockers(id).length > 0);
+    this.#scene.draw((id) => othersHold && this.#locking.blockers(id).length > 0);
   }
 
   /** Locks the selection and makes the user's changes an edit, or throws why not. */
   #send(undo: string | false): void {
-    const session = this.#session;
     const ops = this.#scene.read(this.#step.fresh);
-    this.#select(ops.length > 0);
-    if (ops.length > 0) {
-      for (const op of ops) this.#check(op);
-      const blockers = session.locks.blockers(ops);
-      if (blockers.length > 0) throw lockedBy(blockers);
-      const borrowed = this.#lockFor(ops);
-      try {
-        session.edit(ops, { origin: this, undo });
-      } finally {
-        for (const lock of borrowed) lock.release();
-      }
-      for (const op of ops) if (op.op === "insert") this.#step.fresh.add(op.node);
-      const pace = Math.min(JSON.stringify(ops).length / BYTES_PER_MS, SLOWEST_PACE_MS);
-      this.#nextEditAt = this.#pointer ? performance.now() + Math.max(PACE_MS, pace) : 0;
+    const stored = this.#drafts.note(ops);
+    this.#select(this.#pressed || ops.length > 0);
+    this.#pressed = false;
+    // An open text editor keeps its own copy, which would overwrite what has arrived since.
+    const editing = this.#api.getAppState().editingTextElement?.id ?? [];
+    const isStale = ops
+      .map((op) => op.node)
+      .concat(editing)
+      .some((id) => this.#scene.isBehind(id));
+    check(!isStale, "someone else changed the shape first", "stale");
+    if (ops.length === 0) {
+      this.#scene.accept(ops);
+      return;
     }
+    for (const op of ops) this.#check(op);
+    this.#locking.cover(ops, this.#pointer !== undefined, () => {
+      this.#session.edit(ops, { origin: this, undo }).then(stored, () => {});
+    });
     this.#scene.accept(ops);
-    if (ops.length === 0) return;
+    for (const op of ops) if (op.op === "insert") this.#step.fresh.add(op.node);
+    const pace = Math.min(JSON.stringify(ops).length / BYTES_PER_MS, SLOWEST_PACE_MS);
+    this.#nextEditAt = this.#pointer ? performance.now() + Math.max(PACE_MS, pace) : 0;
     this.#select(false);
     // Deleting the selection removes its panel, and with it the focus that the next undo needs.
     if (document.activeElement === document.body) {
@@ -204,77 +211,40 @@ export class Binding {
   }
 
   #check(op: Op): void {
-    check(!this.#scene.isBehind(op.node), "someone else changed the shape first", "stale");
     if (op.op !== "insert" && op.op !== "set") return;
     const props = { ...this.#session.node(op.node)?.props, ...op.props };
     check(isDrawable(props.type), "images and embedded pages are turned off on this board");
     check(isShape(props), `that shape is not valid, or is over ${LARGEST} pixels`, "too_large");
   }
 
-  /** Without `active`, an unchanged selection is left alone, so that its lock can go idle. */
   #select(active: boolean): void {
-    const session = this.#session;
     const state = this.#api.getAppState();
     const shapes = state.viewModeEnabled ? [] : selectedShapes(this.#api.getSceneElements(), state);
-    const targets = shapes.filter((id) => session.node(id));
-    const blockers = targets.flatMap((id) => this.#blockers(id));
-    if (blockers.length > 0) throw lockedBy(blockers);
-    if (targets.length === 0) {
-      this.#selection.lock?.release();
-      this.#selection = { targets, lock: undefined };
-    } else if (active || !equal(targets, this.#selection.targets)) {
-      this.#selection = { targets, lock: session.select(targets) };
-    }
+    this.#locking.select(shapes, active);
   }
 
-  /**
-   * A drag also locks the arrows that it pulls along. Where every write needs a lock, this returns
-   * those that were taken for the one edit.
-   */
-  #lockFor(ops: readonly Op[]): Lock[] {
-    const session = this.#session;
-    const existing = (ids: string[]) => [...new Set(ids)].filter((id) => session.node(id)).sort();
-    const written = existing(ops.map((op) => op.node));
-    if (this.#pointer && written.length > 0) {
-      const targets = existing([...(this.#drag?.targets ?? []), ...written]);
-      this.#drag = session.optimisticLock(targets, { via: "drag" });
-    }
-    if (session.policy.writes !== "locked") return [];
-    const places = ops.flatMap((op) => (op.op === "set" ? [] : placesOf(session, op)));
-    const take = (targets: string[], mode: string) =>
-      targets.length > 0 ? [session.optimisticLock(targets, { mode })] : [];
-    return [...take(this.#pointer ? [] : written, "X"), ...take(existing(places), "IX")];
-  }
-
-  #refused({ origin, error, ops }: Refusal): void {
-    if (origin !== this) return;
-    const typed = ops.flatMap((op) => ("props" in op ? (op.props?.originalText ?? []) : []));
-    this.#fail(error.cause instanceof TenureError ? error.cause : error, typed.join("\n"));
-  }
-
-  #fail(error: TenureError, text?: string): void {
-    this.#trouble = { error: this.#trouble?.error ?? error, text: text || this.#trouble?.text };
+  #fail(error: TenureError): void {
+    this.#trouble ??= error;
     this.#nextEditAt = 0;
     this.schedule();
   }
 
   /** Ends the gesture and the selection. The next drawing puts back what the gesture changed. */
-  #halt(trouble: Omit<Notice, "message">): void {
+  #halt(error: TenureError): void {
     // Excalidraw has no call that ends a gesture, but it obeys the events that would.
     if (this.#pointer) window.dispatchEvent(new PointerEvent("pointerup", this.#pointer));
     const editor = this.#host.container.querySelector<HTMLTextAreaElement>(".excalidraw-wysiwyg");
-    const stored = this.#session.node(this.#api.getAppState().editingTextElement?.id ?? "");
-    const unsaved = editor && editor.value !== stored?.props.originalText ? editor.value : "";
+    this.#drafts.note(this.#scene.read(this.#step.fresh));
     editor?.dispatchEvent(new KeyboardEvent("keydown", { key: "Escape" }));
     flushSync(() => this.#api.updateScene({ appState: NOTHING_SELECTED }));
-    this.#select(false);
+    this.#locking.select([], false);
     this.#trouble = undefined;
     this.#behind = true;
-    this.#tell({ error: trouble.error, text: unsaved || trouble.text });
+    this.#tell(error, this.#drafts.takeLost());
   }
 
-  #tell(trouble: Omit<Notice, "message">): void {
-    this.#host.notify({ ...trouble, message: explain(this.#session, trouble.error) });
+  #tell(error: TenureError, text?: string): void {
+    this.#host.notify({ error, text, message: explain(this.#session, error) });
   }
 }
 
@@ -282,12 +252,4 @@ let steps = 0;
 
 function stepName(): string {
   return `excalidraw ${++steps}`;
-}
-
-function placesOf(session: Session, op: Op): string[] {
-  return [session.node(op.node)?.parent ?? [], "parent" in op ? op.parent : []].flat();
-}
-
-function lockedBy(blockers: LockRecord[]): TenureError {
-  return new TenureError("locked", "someone else holds the shape", { blockers });
 }

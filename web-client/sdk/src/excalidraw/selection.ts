@@ -15,7 +15,7 @@ export function selectedShapes(elements: readonly Element[], state: AppState): s
   const groups = new Set(elements.flatMap((it) => (ids.has(it.id) ? it.groupIds : [])));
   const belongs = ({ id, frameId, groupIds }: Element) =>
     ids.has(id) || ids.has(frameId ?? "") || groupIds.some((group) => groups.has(group));
-  return [...new Set(elements.filter(belongs).map((it) => containerId(it) ?? it.id))].sort();
+  return [...new Set(elements.filter(belongs).map((it) => containerId(it) ?? it.id))];
 }
 
 export const NOTHING_SELECTED = {
