@@ -1,6 +1,7 @@
 import type { Page } from "playwright-core";
 import { connect, type Op, type Session } from "tenure-client";
 import { expect, onTestFinished, test } from "vitest";
+import { startPostgres } from "../../testing/postgres.js";
 import { Relay } from "../../testing/relay.js";
 import { Server, type ServerOptions } from "../../testing/server.js";
 import { HOSTILE, SECRET, sharedBrowser, tokenFor, underSubPath } from "./visitors.js";
@@ -202,37 +203,33 @@ test("it says when it is offline, and catches up with what it missed", async () 
   expect(await page.getByRole("alert").count()).toBe(0);
 });
 
-test("it shows a cluster's servers, and ignores messages that it does not know", async () => {
+test("from any server of a cluster, it shows a session's master and slaves", async () => {
+  const postgres = await startPostgres();
+  onTestFinished(async () => void (await postgres.stop()));
+  const options = { store: postgres.url, flags: ["--lease", "1h"] };
+  const [master, slave] = [await start(options), await start(options)];
+  await join(master, "Ada");
+  await (await join(slave, "Bob")).lock("price");
+  const { page } = await visit(`${slave.url}/dashboard?session=contract`);
+  const servers = [`${master.url} Master`, `${slave.url} 1 client · up to date Slave`];
+  await lines(page, "Servers").toEqual(servers);
+  await lines(page, "Locks").toContainEqual(like(/Bob held/));
+});
+
+test("it ignores messages that it does not know, and shows a slave's lag", async () => {
   const server = await start();
-  const [session, master] = ["contract", "http://one.test:7700"];
+  const [session, master] = ["contract", "one"];
   const { policy } = await join(server, "Ada");
+  const empty = { time: 0, clients: [], locks: [], nodes: {}, overrides: {} };
   const stream = [
-    {
-      type: "session",
-      session,
-      master,
-      time: 0,
-      clients: [],
-      locks: [],
-      nodes: {},
-      policy,
-      overrides: {},
-    },
+    { type: "session", session, master, policy, ...empty },
     { type: "novelty", session },
     { type: "novelty" },
-    {
-      type: "cluster",
-      session,
-      master,
-      slaves: [{ server: "http://two.test:7700", clients: 2, lag: 3 }],
-    },
+    { type: "cluster", session, master, slaves: [{ server: "two", clients: 2, lag: 3 }] },
   ];
   const { page } = await visit(`${server.url}/dashboard?session=contract`);
   const body = stream.map((message) => `data: ${JSON.stringify(message)}\n\n`).join("");
   await page.route("**/v1/watch", (route) => route.fulfill({ body }));
   await page.reload();
-  await lines(page, "Servers").toEqual([
-    `${master} Master`,
-    "http://two.test:7700 2 clients · 3 events behind Slave",
-  ]);
+  await lines(page, "Servers").toEqual(["one Master", "two 2 clients · 3 events behind Slave"]);
 });

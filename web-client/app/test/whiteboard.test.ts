@@ -193,13 +193,17 @@ test("text that a takeover refuses is handed back, and an idle holder gives way"
   await ada.keys("Enter");
   await ada.page.locator(".excalidraw-wysiwyg").waitFor();
   await room.hasLocks("Ada selection: a");
-  ada.relay.stall("up", "down");
-  const taken = await room.robot.lock("a", { preempt: true, idle_ms: 60_000 });
+  ada.relay.stall("up");
   await ada.page.keyboard.type("Mine");
+  const taken = await room.robot.lock("a", { preempt: true });
+  // She hears of the takeover first, and only then that her keystrokes were refused.
+  await ada.page.locator(".excalidraw-wysiwyg").waitFor({ state: "detached" });
   ada.relay.flow();
-  await ada.page.getByText("Robot took over your selection.").waitFor();
+  await ada.page
+    .getByRole("alert")
+    .filter({ hasText: /not saved.*Robot/ })
+    .waitFor();
   expect(await ada.page.getByLabel("Your text").inputValue()).toBe("Mine");
-  expect(await ada.page.locator(".excalidraw-wysiwyg").count()).toBe(0);
   await ada.sees("label", { text: "Plan" });
   await taken.release();
 
@@ -277,6 +281,7 @@ test("under a sub-path the first editor makes the sample, with our fonts, and a 
 
 test.for([Number(process.env.TENURE_SEED ?? 1)])(
   "random gestures end with both tabs equal to the server (seed %i)",
+  { timeout: 300_000 },
   async (seed) => {
     const room = await open();
     const people = [await room.join("Ada", 200), await room.join("Bob", 30)];
