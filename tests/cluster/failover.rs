@@ -63,16 +63,17 @@ async fn a_dead_slaves_clients_keep_their_locks_and_lose_their_waits() {
 }
 
 #[tokio::test]
-async fn a_session_that_nobody_comes_back_to_is_adopted_and_its_locks_end() {
+async fn sessions_that_nobody_comes_back_to_are_adopted_and_their_grace_ends() {
     let database = Database::new().await;
     let mut master = database.setup().start_member().await;
-    let mut ada = master.join_and_seed("ada").await;
-    ada.ok(lock("p1")).await;
+    for session in 0..80 {
+        master.dial(&session.to_string()).await.hello(json!({})).await.ok(lock("/a")).await;
+    }
     let _heir = database.setup().flag("--lease", "2s").flag("--grace", "10ms").start().await;
 
     master.stop("TERM").await;
-    let emptied = "SELECT name FROM tenure_sessions WHERE NOT occupied";
-    assert_eq!(eventually(async || database.sql(emptied).await.pop()).await.unwrap(), SESSION);
+    let emptied = "SELECT count(*) FROM tenure_sessions HAVING NOT bool_or(occupied)";
+    assert_eq!(eventually(async || database.sql(emptied).await.pop()).await.unwrap(), "80");
 }
 
 /// Its own clock says that its lease is running, so only the epoch stops it.

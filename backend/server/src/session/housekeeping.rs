@@ -1,8 +1,10 @@
 //! What a server does on its own account.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use tenure_types::Name;
 use tokio::time::sleep;
 
@@ -12,6 +14,7 @@ use crate::store::{self, Result};
 
 const RESUMABLE_MS: u64 = 7 * 24 * 60 * 60 * 1000;
 const HOUR: Duration = Duration::from_secs(60 * 60);
+const ORPHANS_PAGE: usize = 64;
 /// Sessions that are loaded only for an observer's sake come this many at a time.
 const LAGGING_PAGE: usize = 1000;
 const LAGGING_PAUSE: Duration = Duration::from_secs(5);
@@ -41,9 +44,20 @@ async fn adopt_orphans(hub: &Arc<Hub>) {
 }
 
 /// Loading them starts their clients' grace, so that no lock outlives it unseen.
+///
+/// They come a few at a time, so that returning clients do not queue behind them all. Each server
+/// takes them in its own hash order and asks afresh, so that it passes over those taken by others.
 async fn load_occupied(hub: &Arc<Hub>) -> Result<()> {
-    hub.store.occupied().await?.iter().for_each(|name| _ = hub.inbox(name));
-    Ok(())
+    let mut tried = HashSet::new();
+    loop {
+        let orphans: HashSet<Name> = hub.store.occupied().await?.into_iter().collect();
+        let page: Vec<Name> = orphans.difference(&tried).take(ORPHANS_PAGE).cloned().collect();
+        if page.is_empty() {
+            return Ok(());
+        }
+        join_all(page.iter().map(|name| hub.read(name, |_| ()))).await;
+        tried.extend(page);
+    }
 }
 
 async fn forget_departures(hub: &Hub) {

@@ -60,7 +60,9 @@ impl Upkeep {
             self.membership.send_replace(Membership::default());
             lease = loop {
                 match self.register(&lease.me.id).await {
-                    Ok(next) => break next,
+                    Ok(next) if next.is_running() => break next,
+                    // Its commit took longer than its term.
+                    Ok(spent) => lease = spent,
                     Err(error) => tracing::debug!(%error, "cannot take a new lease"),
                 }
                 sleep(2 * RETRY).await;
