@@ -25,7 +25,7 @@ async fn main() {
     slave_cost(&setup).await;
     println!("\n| Busy sessions | Edits a second | Median, ms | 99th percentile, ms |");
     println!("|--:|--:|--:|--:|");
-    for sessions in [1, 10, 100, 400] {
+    for sessions in [1, 10, 100] {
         load(&setup, sessions).await;
     }
     println!("\n| Master gets | Writing again, median, ms | Slowest, ms |\n|---|--:|--:|");
