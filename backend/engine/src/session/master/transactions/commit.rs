@@ -33,15 +33,7 @@ impl Master {
             }
         });
         match outcome {
-            Ok(_) => {
-                let late = mem::take(&mut self.transactions.get_mut(&turn.txn)?.lane);
-                self.retire(&turn.txn, true);
-                for (id, _) in late {
-                    let error = tenure_types::ErrorCode::BadRequest
-                        .because(format!("transaction {} has committed", request.txn));
-                    self.reply(&turn.client, id, Err(error));
-                }
-            }
+            Ok(_) => self.retire(&turn.txn, true),
             Err(Stop::Refused(_)) => {
                 self.forget_verdicts();
                 self.abort(&turn.txn, Cause::patient(AbortReason::Refused));

@@ -106,9 +106,7 @@ impl Master {
         let ended = known.and_then(|known| known.ended.iter().rev().find(|ended| ended.id == txn));
         let interrupted = known.and_then(|known| known.first_id).is_some_and(|first| txn < first);
         Err(match ended {
-            Some(ended) if ended.committed => {
-                BadRequest.because(format!("transaction {txn} has committed"))
-            }
+            Some(ended) if ended.committed => has_committed(txn),
             Some(_) => Aborted.because(format!("transaction {txn} has aborted")),
             None if interrupted => Aborted
                 .because(format!("transaction {txn} did not outlive the connection that began it")),
@@ -151,6 +149,11 @@ impl Master {
                 return self.continue_abort(name);
             }
             let Some((id, request)) = txn.lane.pop_front() else { break };
+            let behind_commit: Vec<u64> = match request {
+                Ok(Request::Commit(_)) => txn.lane.iter().map(|(id, _)| *id).collect(),
+                _ => Vec::new(),
+            };
+            let number = txn.id;
             let turn =
                 Turn { txn: name.clone(), client: txn.client.clone(), id, user: txn.user.clone() };
             let outcome = match request
@@ -178,7 +181,11 @@ impl Master {
                 txn.needs_rollback |= writes && outcome.is_err();
                 txn.expired = false;
             }
+            let too_late = if outcome.is_ok() { behind_commit } else { Vec::new() };
             self.reply(&turn.client, id, outcome);
+            for id in too_late {
+                self.reply(&turn.client, id, Err(has_committed(number)));
+            }
         }
         self.restart_transaction_timer(name);
     }
@@ -324,4 +331,8 @@ impl Master {
             known.first_id.get_or_insert(id);
         }
     }
+}
+
+fn has_committed(txn: u64) -> Error {
+    BadRequest.because(format!("transaction {txn} has committed"))
 }
