@@ -179,7 +179,7 @@ impl Master {
         claims: &[Claim],
         place: Ticket,
     ) -> Stop {
-        if self.wound_younger(&record, owner, claims) {
+        if self.wound_younger(&record, owner, claims, place) {
             return Stop::Again;
         }
         if let Some(defeat) = self.defeat_on_arrival(&record, owner, claims, place) {

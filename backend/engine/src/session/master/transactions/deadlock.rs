@@ -53,20 +53,23 @@ impl Master {
         Some(defeat)
     }
 
-    /// Under `wound_wait`, aborts the younger transactions in the way. Returns whether there were any.
+    /// Under `wound_wait`, aborts the younger transactions in the way, and those that would be
+    /// granted first. Returns whether there were any.
     pub(super) fn wound_younger(
         &mut self,
         record: &LockRecord,
         owner: &Owner,
         claims: &[Claim],
+        place: Ticket,
     ) -> bool {
         if self.replica.policy.deadlock != DeadlockPolicy::WoundWait
             || self.working(record).is_none()
         {
             return false;
         }
-        let holders = self.replica.locks.table.holders(owner, claims);
-        let younger = holders.filter(|(_, lock)| self.age(&lock.data) > self.age(record));
+        let table = &self.replica.locks.table;
+        let awaited = table.holders(owner, claims).chain(table.waiters_ahead(owner, claims, place));
+        let younger = awaited.filter(|(_, lock)| self.age(&lock.data) > self.age(record));
         let wounded: Vec<Name> = younger
             .filter_map(|(_, lock)| Some(self.working(&lock.data)?.name().clone()))
             .collect();
