@@ -1,7 +1,7 @@
 //! The locking rules, restated naively from lock records and the tree. It shares no code with the
 //! lock table: it has no intention claims, and compares every pair.
 //!
-//! A transaction's lock is judged only against those of other clients, where nesting plays no part.
+//! Where it is not told how transactions nest, it judges their locks only against other clients'.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -36,13 +36,18 @@ pub struct Oracle {
     /// Every node but the root.
     pub parents: BTreeMap<Name, Name>,
     pub modes: Vec<ModeDeclaration>,
+    pub nesting: Nesting,
 }
+
+/// By client and transaction: its parent, and whether it inherits.
+pub type Nesting = BTreeMap<(Name, u64), (Option<u64>, bool)>;
 
 impl Oracle {
     pub fn of(replica: &Replica) -> Self {
         let nodes = replica.document().subtree("root");
         let parents = nodes.filter_map(|node| Some((node.id.clone(), node.parent.clone()?)));
-        Self { parents: parents.collect(), modes: replica.policy().modes.clone() }
+        let modes = replica.policy().modes.clone();
+        Self { parents: parents.collect(), modes, nesting: Nesting::new() }
     }
 
     /// The node and those above it, from the root down.
@@ -64,43 +69,63 @@ impl Oracle {
         Access { steps, mode: mode.into() }
     }
 
-    /// All that a lock holds or retains.
-    fn accesses(&self, lock: &LockRecord) -> Vec<Access> {
+    /// A lock's accesses, given which mode of each part counts.
+    fn accesses(&self, lock: &LockRecord, mode: impl Fn(&Part) -> Option<&Name>) -> Vec<Access> {
         let Some(parts) = &lock.parts else {
             return lock.targets.iter().map(|it| self.access(it, lock.scope, &lock.mode)).collect();
         };
         let of_part = |part: &Part| {
-            let mode = part.retains.as_ref().or(part.holds.as_ref())?;
-            let mut access = self.access(&part.target, Scope::Subtree, mode);
-            if part.scope != PartScope::Subtree {
-                let leaf = if part.scope == PartScope::Head { "/head" } else { "/tail" };
-                access
-                    .steps
-                    .push(if part.scope == PartScope::Node { "/content" } else { leaf }.into());
-            }
+            let mut access = self.access(&part.target, Scope::Subtree, mode(part)?);
+            access.steps.extend(match part.scope {
+                PartScope::Subtree => None,
+                PartScope::Node => Some("/content".into()),
+                PartScope::Head => Some("/head".into()),
+                PartScope::Tail => Some("/tail".into()),
+            });
             Some(access)
         };
         parts.iter().filter_map(of_part).collect()
     }
 
     pub fn blocks(&self, lock: &LockRecord, wanted: &Access) -> bool {
-        self.accesses(lock).iter().any(|held| {
-            self.clashes_from_above(held, wanted) || self.clashes_from_above(wanted, held)
-        })
+        self.accesses(lock, strongest).iter().any(|held| self.clash(held, wanted))
     }
 
     pub fn conflict(&self, one: &LockRecord, other: &LockRecord) -> bool {
-        let plain = one.txn.is_none() && other.txn.is_none();
-        let walks = |lock: &LockRecord| lock.control == Some(Control::Tree);
-        let released =
-            [one, other].map(|lock| lock.parts.iter().flatten().any(|part| part.holds.is_none()));
-        let done = |lock: &LockRecord| lock.parts.iter().flatten().any(|part| part.done.is_some());
-        let passes = |a: &LockRecord, b| a.speculative.is_some() && done(b);
-        let opened = passes(one, other)
-            || passes(other, one)
-            || (walks(one) && walks(other) && released.contains(&true));
-        let strangers = if plain { owner(one) != owner(other) } else { one.client != other.client };
-        strangers && !opened && self.accesses(other).iter().any(|access| self.blocks(one, access))
+        self.keeps_out(one, other) && self.keeps_out(other, one)
+    }
+
+    fn keeps_out(&self, lock: &LockRecord, asker: &LockRecord) -> bool {
+        let walkers = [lock, asker].iter().all(|it| it.control == Some(Control::Tree));
+        let passed = asker.speculative.is_some() && !is_waiting(asker);
+        let only_held = match self.kinship(lock, asker) {
+            Kinship::Free => return false,
+            Kinship::Ancestor => true,
+            Kinship::Stranger => walkers,
+        };
+        let held = self.accesses(lock, |part| {
+            let mode = if only_held { part.holds.as_ref() } else { strongest(part) };
+            mode.filter(|_| !passed || part.done.is_none())
+        });
+        let wanted = self.accesses(asker, strongest);
+        held.iter().any(|held| wanted.iter().any(|wanted| self.clash(held, wanted)))
+    }
+
+    fn kinship(&self, lock: &LockRecord, asker: &LockRecord) -> Kinship {
+        if owner(lock) != owner(asker) {
+            return Kinship::Stranger;
+        }
+        let Some(holder) = lock.txn.filter(|_| lock.txn != asker.txn) else { return Kinship::Free };
+        let mut below = asker.txn;
+        while let Some(txn) = below {
+            match self.nesting.get(&(lock.client.clone(), txn)) {
+                None => return Kinship::Free,
+                Some((parent, true)) if *parent == Some(holder) => return Kinship::Free,
+                Some((parent, _)) if *parent == Some(holder) => return Kinship::Ancestor,
+                Some((parent, _)) => below = *parent,
+            }
+        }
+        Kinship::Stranger
     }
 
     /// The holders that block the waiter at `place` of `queue`, or else the waiters it may not pass.
@@ -108,7 +133,7 @@ impl Oracle {
         let waiter = &queue[place];
         let held =
             queue.iter().filter(|lock| matches!(lock.state, LockState::Held | LockState::Retained));
-        let holders: Vec<_> = held.filter(|lock| self.conflict(lock, waiter)).collect();
+        let holders: Vec<_> = held.filter(|lock| self.keeps_out(lock, waiter)).collect();
         if !holders.is_empty() {
             return holders;
         }
@@ -120,7 +145,7 @@ impl Oracle {
     /// What holds whenever the master is at rest. `queue` is in the master's order.
     pub fn check_settled(&self, queue: &[LockRecord]) {
         let mut implied = BTreeSet::new();
-        let all_plain = queue.iter().all(|lock| lock.txn.is_none());
+        let informed = !self.nesting.is_empty() || queue.iter().all(|lock| lock.txn.is_none());
         for (place, lock) in queue.iter().enumerate() {
             let exists = |target: &Name| {
                 target.starts_with('/') || &**target == "root" || self.parents.contains_key(target)
@@ -134,7 +159,7 @@ impl Oracle {
             assert!(alone, "a second implied lock of one kind: {lock:?}");
             if is_waiting(lock) {
                 assert!(
-                    !all_plain || !self.blockers(queue, place).is_empty(),
+                    !informed || !self.blockers(queue, place).is_empty(),
                     "left waiting: {lock:?}"
                 );
             } else {
@@ -171,6 +196,10 @@ impl Oracle {
         closure(edges)
     }
 
+    fn clash(&self, one: &Access, other: &Access) -> bool {
+        self.clashes_from_above(one, other) || self.clashes_from_above(other, one)
+    }
+
     fn clashes_from_above(&self, upper: &Access, lower: &Access) -> bool {
         let reads = matches!(&*lower.mode, "IS" | "S")
             || self.modes.iter().any(|mode| *mode.name == *lower.mode && mode.read_only);
@@ -189,6 +218,19 @@ impl Oracle {
         STANDARD.iter().any(|(name, compatible)| *name == mode && compatible.contains(&other))
             || declared.any(|it| it.compatible.iter().any(|listed| **listed == *other))
     }
+}
+
+/// What a lock's owner is to one who asks.
+enum Kinship {
+    /// Itself, or one whose locks it may take.
+    Free,
+    /// It is kept out only by what that one holds.
+    Ancestor,
+    Stranger,
+}
+
+fn strongest(part: &Part) -> Option<&Name> {
+    part.retains.as_ref().or(part.holds.as_ref())
 }
 
 pub fn is_waiting(lock: &LockRecord) -> bool {

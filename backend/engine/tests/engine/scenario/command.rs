@@ -7,6 +7,7 @@ use tenure_types::Name;
 
 use super::request::{self, first_word, milliseconds, options};
 use super::stage::Stage;
+use super::vetoer::Vetoer;
 use crate::support::{edit_as, editor};
 
 impl Stage {
@@ -17,6 +18,18 @@ impl Stage {
             "advance" => self.advance(milliseconds(rest)),
             "restart" => self.restart(),
             "mark" => _ = self.marks.insert(rest.into(), self.master.replica().seq()),
+            "show" if rest == "transactions" => {
+                self.printer.transactions(&self.master.transactions())
+            }
+            "begin" => self.begin_apart(rest),
+            "vetoer" => {
+                self.vetoer = Some(Vetoer::new(rest));
+                self.restart();
+            }
+            "verdict" => {
+                let verdict = if rest == "allow" { Ok(()) } else { Err(rest.into()) };
+                self.master.verdict(self.consultations.remove(0), verdict, self.now);
+            }
             "show" => self.printer.show(rest, self.master.replica()),
             "limits" => {
                 self.settings.limits = patched(&self.settings.limits, rest);
@@ -47,16 +60,18 @@ impl Stage {
                 self.drain();
                 self.printer.outcome(&outcome);
             }
+            name if name.starts_with(char::is_uppercase) => self.transaction_command(name, rest),
             name => self.client_command(&name.into(), rest),
         }
     }
 
     fn client_command(&mut self, name: &Name, line: &str) {
         self.client(name);
-        let (line, alias) = line.rsplit_once(" as ").map_or((line, None), |it| (it.0, Some(it.1)));
+        let (line, alias) = request::split_alias(line);
         let (verb, rest) = first_word(line);
         let message = match verb {
             "joins" => return,
+            "begin" => return self.begin(name, None, rest),
             "drops" => return self.master.lose(name, self.now),
             "leaves" => return self.master.leave(name, self.now),
             "resumes" => return self.resume(name),
@@ -67,13 +82,33 @@ impl Stage {
                 self.master.renew(name, user);
                 return;
             }
-            "send" => serde_json::from_str(rest).unwrap(),
-            "lock" => request::lock(rest),
-            "unlock" | "touch" => json!({ "type": verb, "lock": self.request_id(name, rest) }),
-            _ => self.edit(name, line),
+            _ => self.message(name, line),
         };
+        self.send_as(name, message, line, alias);
+    }
+
+    /// The requests that may be made in a transaction or outside one.
+    pub fn message(&mut self, name: &Name, line: &str) -> Value {
+        match first_word(line) {
+            ("send", json) => serde_json::from_str(json).unwrap(),
+            ("lock", rest) => request::lock(rest),
+            ("read", rest) => {
+                let (target, rest) = first_word(rest);
+                request::with_options(json!({ "type": "read", "target": target }), rest)
+            }
+            (verb @ ("unlock" | "touch"), lock) => {
+                json!({ "type": verb, "lock": self.request_id(name, lock) })
+            }
+            _ => self.edit(name, line),
+        }
+    }
+
+    /// Sends the message of `line`, and remembers its id under the name that later commands use.
+    pub fn send_as(&mut self, name: &Name, message: Value, line: &str, alias: Option<&str>) {
         let id = self.send(name, message);
-        if let Some(alias) = alias.or((verb == "lock").then(|| first_word(rest).0)) {
+        let (verb, rest) = first_word(line);
+        let named = matches!(verb, "lock" | "savepoint").then(|| first_word(rest).0);
+        if let Some(alias) = alias.or(named) {
             self.client(name).requests.insert(alias.into(), id);
         }
     }
@@ -94,13 +129,15 @@ impl Stage {
             let (key, value) = condition.split_once('=').expect("expected key=value");
             edit[key] = match key {
                 "base" => value.parse().unwrap_or_else(|_| self.marks[value]).into(),
+                "wait" => options(condition).map(|(_, wait)| wait).next().unwrap(),
+                "assume" => self.assumption(value),
                 _ => value.split('+').map(|it| self.request_id(name, it)).collect(),
             };
         }
         edit
     }
 
-    fn request_id(&mut self, name: &Name, request: &str) -> u64 {
+    pub fn request_id(&mut self, name: &Name, request: &str) -> u64 {
         request.parse().unwrap_or_else(|_| self.client(name).requests[request])
     }
 }

@@ -3,54 +3,64 @@
 mod command;
 mod print;
 mod request;
+mod speculation;
 mod stage;
+mod transaction;
+mod vetoer;
+mod words;
 
 use std::fmt::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use stage::Stage;
 
+const HEADING: &str = "\n== ";
+
 #[test]
 fn every_scenario_gives_its_expected_output() {
-    let directory = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scenarios");
-    let mut files: Vec<_> = fs::read_dir(directory).unwrap().map(|it| it.unwrap().path()).collect();
-    files.retain(|file| file.extension().is_some_and(|it| it == "txt"));
-    files.sort();
+    let files = scenario_files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scenarios"));
     assert!(!files.is_empty());
+    let rewrite = env::var("TENURE_REWRITE").is_ok_and(|value| value == "1");
     let mut report = String::new();
     for file in files {
-        let expected = fs::read_to_string(&file).unwrap();
-        let actual = play(&file, &expected);
-        if env::var("TENURE_REWRITE").is_ok_and(|value| value == "1") {
-            fs::write(&file, actual).unwrap();
-            continue;
+        let (script, place) = (fs::read_to_string(&file).unwrap(), file.display());
+        let mut sections: Vec<String> = script.split(HEADING).map(String::from).collect();
+        for expected in &mut sections[1..] {
+            let mut actual = String::new();
+            if catch_unwind(AssertUnwindSafe(|| play(expected, &mut actual))).is_err() {
+                writeln!(report, "{place} failed a check after\n== {actual}").unwrap();
+            } else if rewrite {
+                *expected = actual;
+            } else if expected.lines().ne(actual.lines()) {
+                writeln!(report, "{place} expects\n== {expected}\nbut got\n== {actual}").unwrap();
+            }
         }
-        let scenarios = expected.split("\n== ").zip(actual.split("\n== "));
-        for (expected, actual) in scenarios.filter(|(one, other)| one.lines().ne(other.lines())) {
-            writeln!(report, "{} expects\n== {expected}\nbut got\n== {actual}", file.display())
-                .unwrap();
+        if rewrite {
+            fs::write(&file, sections.join(HEADING)).unwrap();
         }
     }
     assert!(report.is_empty(), "{report}\nTENURE_REWRITE=1 rewrites the files, for review.");
 }
 
-/// Returns the script with the output that its commands really give.
-fn play(file: &Path, script: &str) -> String {
-    let mut stage = None;
-    let mut played = String::new();
-    for (line, number) in script.lines().zip(1..).filter(|(line, _)| !line.starts_with('>')) {
+fn scenario_files(path: &Path) -> Vec<PathBuf> {
+    let Ok(entries) = fs::read_dir(path) else {
+        return Vec::from_iter(path.extension().is_some_and(|it| it == "txt").then(|| path.into()));
+    };
+    let mut files: Vec<_> = entries.flat_map(|it| scenario_files(&it.unwrap().path())).collect();
+    files.sort();
+    files
+}
+
+/// Writes out a scenario, whose first line is its name, with the output that its commands really give.
+fn play(scenario: &str, played: &mut String) {
+    let mut stage = Stage::new();
+    for (number, line) in scenario.lines().filter(|line| !line.starts_with('>')).enumerate() {
         writeln!(played, "{line}").unwrap();
-        if line.starts_with("== ") {
-            stage = Some(Stage::new());
-        } else if !line.is_empty() && !line.starts_with('#') {
-            let run = || stage.as_mut().expect("a scenario starts with `== name`").run(line);
-            let Ok(output) = catch_unwind(AssertUnwindSafe(run)) else {
-                panic!("{}:{number}: {line}", file.display());
-            };
-            output.iter().for_each(|line| writeln!(played, "> {line}").unwrap());
+        if number > 0 && !line.is_empty() && !line.starts_with('#') {
+            stage.run(line).iter().for_each(|line| writeln!(played, "> {line}").unwrap());
         }
     }
-    played
+    stage.close();
 }

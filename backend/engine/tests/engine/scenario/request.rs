@@ -16,6 +16,9 @@ pub fn milliseconds(word: &str) -> u64 {
 /// Reads `key=value` words. A bare `key` is true.
 pub fn options(words: &str) -> impl Iterator<Item = (String, Value)> {
     words.split_whitespace().map(|word| match word.split_once('=') {
+        Some(("wait", "false")) => ("wait".into(), false.into()),
+        Some(("timeout", time)) => ("timeout_ms".into(), milliseconds(time).into()),
+        Some(("targets", targets)) => ("targets".into(), targets.split(',').collect()),
         Some(("wait", time)) => ("wait".into(), milliseconds(time).into()),
         Some(("idle", time)) => ("idle_ms".into(), milliseconds(time).into()),
         Some((key, word)) => (key.into(), value(word)),
@@ -27,9 +30,17 @@ pub fn lock(line: &str) -> Value {
     let (targets, rest) = first_word(line);
     let (mode, rest) = first_word(rest);
     let targets: Value = targets.split(',').flat_map(expand).collect();
-    let mut lock = json!({ "type": "lock", "targets": targets, "mode": mode });
-    lock.as_object_mut().unwrap().extend(options(rest));
-    lock
+    with_options(json!({ "type": "lock", "targets": targets, "mode": mode }), rest)
+}
+
+pub fn with_options(mut request: Value, words: &str) -> Value {
+    request.as_object_mut().unwrap().extend(options(words));
+    request
+}
+
+/// A command, and the name that follows its `as`.
+pub fn split_alias(line: &str) -> (&str, Option<&str>) {
+    line.rsplit_once(" as ").map_or((line, None), |(line, alias)| (line, Some(alias)))
 }
 
 pub fn operation(line: &str) -> Value {

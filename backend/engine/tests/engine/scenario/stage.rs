@@ -1,15 +1,15 @@
 //! One scenario's session: a master on a virtual clock, and a replica that follows it.
 
 use std::collections::HashMap;
-use std::mem;
+use std::sync::Arc;
 
 use serde_json::Value;
-use tenure_engine::session::{Master, Output, Replica, Settings};
-use tenure_types::{Ledger, Limits, Name, Policy, User};
+use tenure_engine::session::{Ask, Gate, Master, Output, Replica, Settings};
+use tenure_types::{Incoming, Ledger, Limits, Name, Policy, User, parse_message};
 
 use super::print::Printer;
-use crate::oracle::Oracle;
-use crate::support::{editor, read_request, state, through_json};
+use super::vetoer::Vetoer;
+use crate::support::{editor, state, through_json};
 
 const OPENING: &str = "http insert w1 in root kind window; insert w2 in root kind window; \
     insert p1 in w1 text one; insert p2 in w1 text two; insert p3 in w1 text three; \
@@ -32,6 +32,9 @@ pub struct Stage {
     /// Positions in the log, by the name given with `mark`.
     pub marks: HashMap<String, u64>,
     pub printer: Printer,
+    pub vetoer: Option<Vetoer>,
+    /// Those that await a verdict, oldest first.
+    pub consultations: Vec<u64>,
     follower: Replica,
 }
 
@@ -47,6 +50,8 @@ impl Stage {
             clients: HashMap::new(),
             marks: HashMap::new(),
             printer: Printer::default(),
+            vetoer: None,
+            consultations: Vec::new(),
             follower: empty(),
         };
         assert_eq!(stage.run(OPENING), ["ok"]);
@@ -59,8 +64,30 @@ impl Stage {
         self.drain();
         let replica = self.master.replica();
         assert_eq!(state(&self.follower), state(replica), "the replica differs from the master");
-        Oracle::of(replica).check_settled(&replica.locks());
-        mem::take(&mut self.printer).lines
+        self.printer.oracle(replica).check_settled(&replica.locks());
+        let open = self.master.transactions();
+        for lock in replica.locks().iter().filter(|lock| lock.txn.is_some()) {
+            let owned = open.iter().any(|it| it.client == lock.client && Some(it.txn) == lock.txn);
+            assert!(owned, "a lock outlived its transaction: {lock:?}");
+        }
+        for (client, id, txn) in self.printer.unanswered() {
+            let is_open = open.iter().any(|it| it.client == *client && it.txn == txn);
+            assert!(is_open, "request {id} of {client} outlived its transaction unanswered");
+        }
+        self.printer.finish()
+    }
+
+    /// Everyone leaves, from whatever state the scenario ended in, and nothing may be left behind.
+    pub fn close(mut self) {
+        let mut names: Vec<Name> = self.clients.keys().cloned().collect();
+        names.sort();
+        for name in names {
+            self.master.leave(&name, self.now);
+            self.drain();
+        }
+        assert_eq!(self.run("show locks").last().unwrap(), "none");
+        assert_eq!(self.run("show transactions"), ["none"]);
+        assert!(self.run("restart").is_empty(), "something was left to compensate");
     }
 
     /// A client joins when it is first mentioned.
@@ -79,8 +106,13 @@ impl Stage {
         let id = message["id"].as_u64().unwrap_or(client.last_id + 1);
         client.last_id = client.last_id.max(id);
         message["id"] = id.into();
-        self.printer.asking = Some((name.clone(), id));
-        self.master.decide(name, id, read_request(&message, &self.settings.limits), self.now);
+        self.printer.ask(name, id, &message);
+        let ask = match parse_message(&message.to_string(), &self.settings.limits) {
+            Incoming::Request { request, .. } => Ask::Request(request),
+            Incoming::Invalid { txn, error, .. } => Ask::refused(txn, error),
+            _ => panic!("{message} is not a request"),
+        };
+        self.master.decide(name, id, ask, self.now);
         id
     }
 
@@ -96,7 +128,9 @@ impl Stage {
     /// Starts a new master from a stored snapshot, with the settings as they are now.
     pub fn restart(&mut self) {
         let replica = Replica::restore(through_json(&self.master.replica().snapshot())).unwrap();
-        self.master = Master::new(replica, self.settings.clone(), self.now);
+        let gate = self.vetoer.clone().map(|vetoer| Arc::new(vetoer) as Arc<dyn Gate>);
+        self.master = Master::with_gate(replica, self.settings.clone(), gate, self.now);
+        self.printer.forget_requests();
     }
 
     pub fn drain(&mut self) {
@@ -111,6 +145,13 @@ impl Stage {
                 Output::Departed(departure) => {
                     let departure = through_json(&departure);
                     self.client(&departure.member.client).departed = Some(departure.ledger);
+                }
+                Output::Aborted { client, txn, reason } => {
+                    self.printer.aborted(&client, txn, reason)
+                }
+                Output::Consult { consultation, proposal } => {
+                    self.consultations.push(consultation);
+                    self.printer.consulted(&proposal);
                 }
                 _ => {}
             }
