@@ -25,7 +25,8 @@ impl Master {
             return Err(Stop::Wait(Blocked::Outcome));
         }
         let (control, parent) = (controls::of(txn), txn.parent.clone());
-        let outcome = control.validate(self, &turn.txn).map_err(Stop::from).and_then(|()| {
+        let valid = txn.check_role(&turn.user).and_then(|()| control.validate(self, &turn.txn));
+        let outcome = valid.map_err(Stop::from).and_then(|()| {
             request.compensate.iter().try_for_each(|ops| self.register_compensation(turn, ops))?;
             match &parent {
                 Some(parent) => Ok(self.commit_into(parent, &turn.txn)?),

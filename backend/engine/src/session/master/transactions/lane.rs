@@ -10,7 +10,7 @@ use crate::locks::Ticket;
 use crate::session::Proposal;
 use crate::session::master::timers::Timer;
 use crate::session::master::vetting::{Halt, Subject};
-use crate::session::master::{Caller, Master, require_editor};
+use crate::session::master::{Caller, Master};
 use crate::session::replica::transaction_name;
 
 const LANE_REQUESTS: usize = 10_000;
@@ -213,8 +213,9 @@ impl Master {
             );
             return Err(NeedsRollback.because(message).into());
         }
-        if txn.control != tenure_types::Control::Snapshot {
-            require_editor(&turn.user)?;
+        // A commit checks for itself, since its refusal must abort.
+        if !matches!(request, Request::Commit(_)) {
+            txn.check_role(&turn.user)?;
         }
         let control = controls::of(txn);
         match request {

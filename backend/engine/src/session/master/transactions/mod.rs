@@ -193,6 +193,11 @@ impl Transaction {
         self.owner.name()
     }
 
+    /// A viewer may only take snapshots.
+    fn check_role(&self, user: &User) -> Result<(), Error> {
+        if self.control == Control::Snapshot { Ok(()) } else { super::require_editor(user) }
+    }
+
     fn ops(&self) -> impl Iterator<Item = &Op> {
         self.writes.iter().flat_map(|write| &write.step.ops)
     }
