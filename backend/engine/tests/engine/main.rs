@@ -13,3 +13,4 @@ mod oracle;
 mod scenario;
 mod simulation;
 mod support;
+mod transactions;

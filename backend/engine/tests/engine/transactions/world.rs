@@ -1,0 +1,224 @@
+//! A master, its store and its clients. A run is a list of actions, so that it can be shortened.
+
+use std::collections::BTreeSet;
+
+use serde_json::{Value, json};
+use tenure_engine::session::{Ask, Master, Output, Replica, Settings};
+use tenure_types::{DeadlockPolicy, Event, Ledger, Limits, Name, Policy, ServerMessage, User};
+
+use super::audit::{Author, History, check, seed};
+use crate::support::{editor, read_request, state, through_json};
+
+pub const CLIENTS: [&str; 4] = ["ada", "bob", "cy", "di"];
+
+/// Clients go by their places in [`CLIENTS`].
+#[derive(Clone, Debug)]
+pub enum Action {
+    Send(usize, Value),
+    Advance(u64),
+    Lose(usize),
+    Leave(usize),
+    Connect(usize),
+    /// An admin breaks this client's lock.
+    Break(Name, u64),
+    Snapshot,
+    Restart,
+}
+
+#[derive(Clone, Copy)]
+pub struct Rules {
+    pub deadlock: DeadlockPolicy,
+    /// What the master is given in place of a request. The checker sees the original.
+    pub tamper: fn(Value) -> Value,
+}
+
+pub struct World {
+    pub master: Master,
+    pub authors: [Author; CLIENTS.len()],
+    pub connected: [bool; CLIENTS.len()],
+    pub history: History,
+    /// The kinds of work that were done.
+    pub work: BTreeSet<String>,
+    /// All that happened, if it is being kept.
+    pub transcript: Option<Vec<String>>,
+    rules: Rules,
+    now: u64,
+    snapshot: Option<String>,
+    /// The events since the snapshot.
+    log: Vec<Event>,
+    departures: [Option<Ledger>; CLIENTS.len()],
+}
+
+fn settings(rules: Rules) -> Settings {
+    let policy = Policy { deadlock: rules.deadlock, ..Policy::default() };
+    Settings { policy, limits: Limits::default(), grace_ms: 1000 }
+}
+
+fn place(client: &str) -> usize {
+    CLIENTS.iter().position(|name| *name == client).unwrap()
+}
+
+impl World {
+    pub fn new(rules: Rules) -> Self {
+        let mut world = Self {
+            master: Master::new(Replica::new(0, settings(rules).policy).unwrap(), settings(rules), 0),
+            authors: Default::default(),
+            connected: Default::default(),
+            history: History::default(),
+            work: BTreeSet::new(),
+            transcript: None,
+            rules,
+            now: 0,
+            snapshot: None,
+            log: Vec::new(),
+            departures: Default::default(),
+        };
+        (0..CLIENTS.len()).for_each(|client| world.perform(&Action::Connect(client)).unwrap());
+        let seed = world.authors[0].numbered(seed());
+        world.perform(&Action::Send(0, seed)).unwrap();
+        world
+    }
+
+    pub fn perform(&mut self, action: &Action) -> Result<(), String> {
+        let now = self.now;
+        self.note(|| match action {
+            Action::Send(client, request) => format!("{} {request}", CLIENTS[*client]),
+            fault => format!("{fault:?}"),
+        });
+        match *action {
+            Action::Send(client, _) if !self.connected[client] => {}
+            Action::Send(client, ref request) => self.send(client, request),
+            Action::Advance(ms) => {
+                self.now += ms;
+                self.master.advance(self.now);
+            }
+            Action::Lose(client) => {
+                self.disconnect(client);
+                self.master.lose(&CLIENTS[client].into(), now);
+            }
+            Action::Leave(client) => {
+                self.disconnect(client);
+                self.master.leave(&CLIENTS[client].into(), now);
+            }
+            Action::Connect(client) => {
+                self.disconnect(client);
+                let user = User { priority: client as i64, ..editor(CLIENTS[client]) };
+                self.master.connect(&CLIENTS[client].into(), user, self.departures[client].take(), now);
+                self.deliver()?;
+                self.connected[client] = true;
+            }
+            Action::Break(ref client, id) => {
+                _ = self.master.break_lock(client, id, &"admin".into(), now);
+            }
+            Action::Snapshot => {
+                self.load()?;
+                self.snapshot = serde_json::to_string(&self.master.replica().snapshot()).ok();
+                self.log.clear();
+            }
+            Action::Restart => {
+                (0..CLIENTS.len()).for_each(|client| self.disconnect(client));
+                self.master = Master::new(self.load()?, settings(self.rules), now);
+                if self.snapshot.is_some() && !self.log.is_empty() {
+                    self.work.insert("loaded a snapshot and a log".into());
+                }
+                let before = self.history.edits.len();
+                self.deliver()?;
+                if self.history.edits.len() > before {
+                    self.work.insert("compensated after a restart".into());
+                }
+            }
+        }
+        self.deliver()
+    }
+
+    /// The clients finish their work while time stands still, so no timer can hide a deadlock.
+    /// Returns how many reads the checker compared.
+    pub fn finish(&mut self) -> Result<usize, String> {
+        for client in 0..CLIENTS.len() {
+            if !self.connected[client] {
+                self.perform(&Action::Connect(client))?;
+            }
+        }
+        while let Some((client, requests)) = (0..CLIENTS.len())
+            .map(|client| (client, self.authors[client].wind_up()))
+            .find(|(_, requests)| !requests.is_empty())
+        {
+            requests.into_iter().try_for_each(|it| self.perform(&Action::Send(client, it)))?;
+        }
+        let replica = self.load()?;
+        let reads = check(&self.history, &json!(replica.document().nodes().collect::<Vec<_>>()))?;
+        let left = json!([replica.locks(), self.master.transactions(), state(&replica)["undo"]]);
+        if left != json!([[], [], []]) {
+            return Err(format!("left behind: {left}"));
+        }
+        Ok(reads)
+    }
+
+    fn send(&mut self, client: usize, request: &Value) {
+        self.authors[client].sent(request);
+        self.history.sent(CLIENTS[client], request);
+        let ask = read_request(&(self.rules.tamper)(request.clone()), &Limits::default());
+        let id = request["id"].as_u64().unwrap();
+        self.master.decide(&CLIENTS[client].into(), id, Ask::Request(ask.unwrap()), self.now);
+    }
+
+    fn disconnect(&mut self, client: usize) {
+        self.connected[client] = false;
+        self.authors[client].lost();
+        self.history.lost(CLIENTS[client]);
+    }
+
+    /// The session as the store has it, which must be as the master has it.
+    fn load(&self) -> Result<Replica, String> {
+        let replica = match &self.snapshot {
+            Some(json) => Replica::restore(serde_json::from_str(json).unwrap()),
+            None => Replica::new(0, settings(self.rules).policy),
+        };
+        let mut replica = replica.map_err(|error| format!("a bad snapshot: {error}"))?;
+        let applied = self.log.iter().try_for_each(|event| replica.apply(&through_json(event)));
+        applied.map_err(|error| format!("a bad log: {error}"))?;
+        let (stored, master) = (state(&replica), state(self.master.replica()));
+        if stored != master {
+            return Err(format!("a replica differs: it has {stored}, and the master {master}"));
+        }
+        Ok(replica)
+    }
+
+    fn deliver(&mut self) -> Result<(), String> {
+        let outputs = self.master.outputs().map_err(|error| format!("the master failed: {error}"))?;
+        for output in outputs.collect::<Vec<_>>() {
+            self.work.extend(super::work::of_output(&output));
+            match output {
+                Output::Event(event) => {
+                    self.note(|| format!("        {}", super::work::summary(&event)));
+                    self.history.heard("", &json!(event))?;
+                    self.log.push(event);
+                }
+                Output::Reply { client, id, outcome } => {
+                    self.tell(&client, &ServerMessage::reply(id, outcome))?;
+                }
+                Output::Aborted { client, txn, reason } => {
+                    self.tell(&client, &ServerMessage::Aborted { txn, reason })?;
+                }
+                Output::Departed(it) => self.departures[place(&it.member.client)] = Some(it.ledger),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn tell(&mut self, client: &str, message: &ServerMessage) -> Result<(), String> {
+        if !self.connected[place(client)] {
+            return Ok(());
+        }
+        let mut message = json!(message);
+        message.as_object_mut().unwrap().remove("blockers");
+        self.note(|| format!("    > {client} {message}"));
+        self.authors[place(client)].heard(&message);
+        self.history.heard(client, &message)
+    }
+
+    fn note(&mut self, line: impl Fn() -> String) {
+        self.transcript.iter_mut().for_each(|transcript| transcript.push(line()));
+    }
+}
