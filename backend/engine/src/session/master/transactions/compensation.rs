@@ -41,6 +41,9 @@ struct Plan {
     /// These are of its custom operations alone.
     needs: Vec<Need>,
     proposal: Option<Proposal>,
+    custom_ops: Vec<Op>,
+    /// The edits that it leaves standing.
+    covered: BTreeSet<u64>,
 }
 
 impl Master {
@@ -174,7 +177,7 @@ impl Master {
 
     fn pay(&mut self, debt: &Debt, plan: Plan) {
         if plan.custom {
-            self.note_commit(&plan.needs, &plan.ops, &[], None);
+            self.note_what_lasts(debt, &plan);
         }
         let live = Live::Undo {
             root: debt.root,
@@ -194,6 +197,18 @@ impl Master {
         self.publish(edited, &plan.applied);
     }
 
+    /// To the other controls, a custom compensation commits itself and the edits that it covers. The
+    /// inverses beside it only restore what they have seen all along.
+    fn note_what_lasts(&mut self, debt: &Debt, plan: &Plan) {
+        let (mut needs, mut ops) = (plan.needs.clone(), plan.custom_ops.clone());
+        let writes = self.transactions.get(debt.owner.name()).into_iter().flat_map(|it| &it.writes);
+        for write in writes.filter(|write| plan.covered.contains(&write.step.seq)) {
+            needs.extend(write.needs.iter().cloned());
+            ops.extend(write.step.ops.iter().cloned());
+        }
+        self.note_commit(&needs, &ops, &[], None);
+    }
+
     fn debtor(&self, debt: &Debt) -> Name {
         self.replica
             .undo
@@ -210,6 +225,7 @@ impl Master {
         let (mut replay, mut ops, mut applied): (Replay, _, _) =
             (self.replay(), Vec::new(), Vec::new());
         let (mut needs, mut customs, mut author) = (Vec::new(), Vec::new(), None);
+        let mut covered = BTreeSet::new();
         for amends in log.undo(&debt.seqs, use_custom) {
             match amends {
                 // One fails only where a custom compensation has kept its node removed.
@@ -236,6 +252,7 @@ impl Master {
                     ops.append(&mut attempt.trial.ops);
                     applied.append(&mut attempt.trial.applied);
                     needs.append(&mut attempt.trial.needs);
+                    covered.extend(custom.covers);
                     author = Some(custom.user);
                 }
             }
@@ -258,6 +275,8 @@ impl Master {
             custom: author.is_some(),
             needs,
             proposal,
+            custom_ops: customs,
+            covered,
         })
     }
 }
