@@ -280,13 +280,8 @@ impl Master {
             .iter()
             .filter(|it| chosen.iter().all(|(key, commits)| it.get(key) == Some(commits)));
         let views = executions.map(|execution| {
-            let outcome = |key: &Name| {
-                execution.get(key).copied().or(txn
-                    .owner
-                    .lineage()
-                    .any(|own| own.name() == key)
-                    .then_some(true))
-            };
+            // A write that assumes anything of this transaction comes after it, and is left out.
+            let outcome = |key: &Name| execution.get(key).copied();
             let mut replay = self.replay();
             for (author, write) in &writes {
                 if outcome(author.name()) != Some(false)
