@@ -19,8 +19,8 @@ impl Behaviour for Optimistic {
 
     fn read(&self, master: &mut Master, turn: &Turn, request: &ReadRequest) -> Step {
         refresh(master, &turn.txn)?;
-        let (done, need) = master.read_privately(turn, request)?;
-        master.note_reads(turn, [need])?;
+        let (done, needs) = master.read_privately(turn, request)?;
+        master.note_reads(turn, needs)?;
         Ok(done)
     }
 

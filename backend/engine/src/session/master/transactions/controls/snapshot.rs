@@ -15,8 +15,8 @@ impl Behaviour for Snapshot {
     }
 
     fn read(&self, master: &mut Master, turn: &Turn, request: &ReadRequest) -> Step {
-        let (done, need) = master.read_privately(turn, request)?;
-        master.mark_read_at_beginning(turn, &[need])?;
+        let (done, needs) = master.read_privately(turn, request)?;
+        master.mark_read_at_beginning(turn, &needs)?;
         Ok(done)
     }
 

@@ -23,9 +23,9 @@ impl Behaviour for Timestamp {
     }
 
     fn read(&self, master: &mut Master, turn: &Turn, request: &ReadRequest) -> Step {
-        let (done, need) = master.read_privately(turn, request)?;
-        master.mark_read_at_beginning(turn, std::slice::from_ref(&need))?;
-        master.note_reads(turn, [need])?;
+        let (done, needs) = master.read_privately(turn, request)?;
+        master.mark_read_at_beginning(turn, &needs)?;
+        master.note_reads(turn, needs)?;
         Ok(done)
     }
 

@@ -6,12 +6,13 @@
 use std::collections::HashMap;
 
 use tenure_types::ErrorCode::Conflict;
-use tenure_types::{Done, Error, Name, Op, ReadRequest};
+use tenure_types::{Done, Error, Name, Op, ReadRequest, Scope};
 
 use crate::document::Document;
 use crate::session::claims::Need;
 use crate::session::master::Master;
 use crate::session::master::transactions::lane::Turn;
+use crate::session::master::transactions::lending::is_at_or_below;
 use crate::session::master::transactions::marks::{Ledger, written};
 use crate::session::master::transactions::views::Replay;
 use crate::session::master::transactions::writing::{Attempt, nodes_of};
@@ -82,23 +83,39 @@ impl Master {
         &mut self,
         turn: &Turn,
         request: &ReadRequest,
-    ) -> Result<(Done, Need), Error> {
+    ) -> Result<(Done, Vec<Need>), Error> {
         let (view, scope) = (self.private_view(&turn.txn)?, request.scope.unwrap_or_default());
-        let need = self.need_to_read(&view, &request.target, scope);
-        self.check_declared(turn, std::slice::from_ref(&need))?;
-        Ok((Done { nodes: Some(nodes_of(&view, &request.target, scope)), ..Done::default() }, need))
+        let needs = self.needs_to_read(&turn.txn, &view, &request.target, scope);
+        self.check_declared(turn, &needs)?;
+        let nodes = nodes_of(&view, &request.target, scope);
+        Ok((Done { nodes: Some(nodes), ..Done::default() }, needs))
+    }
+
+    /// Others know nothing of its moves, so what it has moved into a subtree is read in its own right.
+    fn needs_to_read(
+        &self,
+        name: &Name,
+        view: &Document,
+        target: &Name,
+        scope: Scope,
+    ) -> Vec<Need> {
+        let mut needs = vec![self.need_to_read(view, target, scope)];
+        if scope == Scope::Subtree && view.children(target).next().is_some() {
+            let ops = self.transactions.lineage(name).flat_map(Transaction::ops);
+            let moved = ops.filter(|op| matches!(op, Op::Move { .. })).map(Op::node);
+            let within = moved.filter(|node| is_at_or_below(view, node, target));
+            needs.extend(within.map(|node| self.need_to_read(view, node, scope)));
+        }
+        needs
     }
 
     /// Its `text` and `remove` targets count as read.
     pub(super) fn keep_privately(&mut self, turn: &Turn, attempt: Attempt) -> Result<Done, Error> {
-        let read = attempt.trial.ops.iter().filter_map(|op| match op {
-            Op::Text { node, .. } => {
-                Some(self.need_to_read(&attempt.before, node, tenure_types::Scope::Node))
-            }
-            Op::Remove { node } => {
-                Some(self.need_to_read(&attempt.before, node, tenure_types::Scope::Subtree))
-            }
-            _ => None,
+        let (before, trial) = (&attempt.before, &attempt.trial);
+        let read = trial.ops.iter().flat_map(|op| match op {
+            Op::Text { node, .. } => vec![self.need_to_read(before, node, Scope::Node)],
+            Op::Remove { node } => self.needs_to_read(&turn.txn, before, node, Scope::Subtree),
+            _ => Vec::new(),
         });
         self.note_reads(turn, read.collect::<Vec<_>>())?;
         let (done, view) = self.keep(turn, attempt, tenure_types::Assume::new())?;
