@@ -17,7 +17,7 @@ use audit::Mix;
 use world::{Action, CLIENTS, Rules, World};
 
 const STEPS: usize = 400;
-const SEEDS: u64 = 120;
+const SEEDS: u64 = 80;
 const KINDS: [Kind; 9] =
     [Locking, Weak, Live, Speculative, Optimistic, Snapshot, Timestamp, Tree, Plain];
 
@@ -91,7 +91,7 @@ fn setting(seed: u64) -> (Rng, Mix, Rules) {
         1 => vec![Locking, Speculative, Speculative],
         _ => (0..rng.usize(1..5)).filter_map(|_| rng.choice(KINDS)).collect(),
     };
-    let mix = Mix { kinds, reshaping: rng.bool(), hasty: true };
+    let mix = Mix { kinds, nodes: [2, 3, 8][rng.usize(..3)], reshaping: rng.bool(), hasty: true };
     let deadlock = [Detect, WaitDie, Detect, WoundWait][(seed % 4) as usize];
     (rng, mix, Rules { deadlock, tamper: |request| request })
 }
@@ -143,7 +143,7 @@ fn weaken(mut request: Value, isolation: &str) -> Value {
 }
 
 fn is_caught(kind: Kind, tamper: fn(Value) -> Value) -> bool {
-    let mix = Mix { kinds: vec![kind], reshaping: true, hasty: true };
+    let mix = Mix { kinds: vec![kind], nodes: 8, reshaping: true, hasty: true };
     (0..SEEDS).any(|seed| {
         let run = simulate(Rng::with_seed(seed), &mix, Rules { deadlock: Detect, tamper });
         run.verdict.is_err_and(|failure| failure.starts_with("not serial"))

@@ -39,7 +39,8 @@ pub fn of_output(output: &Output) -> Vec<String> {
             LockState::Retained => one("retained"),
             _ => Vec::new(),
         },
-        Output::Event(Event { change: Change::Edited(edited), .. }) => match edited.live.as_deref() {
+        Output::Event(Event { change: Change::Edited(edited), .. }) => match edited.live.as_deref()
+        {
             Some(Live::Undo { custom: true, .. }) => one("undid by a custom compensation"),
             Some(Live::Undo { .. }) => one("undid by inverses"),
             _ => {
@@ -76,12 +77,16 @@ pub fn summary(Event { change, seq, .. }: &Event) -> String {
     match change {
         Change::Lock { lock } => {
             let parts = lock.parts.iter().flatten().map(|part| {
-                let [holds, retains] = [&part.holds, &part.retains].map(|it| it.as_deref().unwrap_or("-"));
+                let [holds, retains] =
+                    [&part.holds, &part.retains].map(|it| it.as_deref().unwrap_or("-"));
                 let done = part.done.map_or(String::new(), |levels| format!(" done {levels}"));
                 format!("{} {:?} {holds}/{retains}{done}", part.target, part.scope)
             });
             let parts = parts.collect::<Vec<_>>().join(", ");
-            format!("{seq} lock {} {} of {:?} {:?}: {parts}", lock.client, lock.id, lock.txn, lock.state)
+            format!(
+                "{seq} lock {} {} of {:?} {:?}: {parts}",
+                lock.client, lock.id, lock.txn, lock.state
+            )
         }
         Change::Unlocked { client, id, reason, .. } => format!("{seq} {reason:?} {client} {id}"),
         other => format!("{seq} {}", json!(other)),

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 use tenure_engine::session::{Ask, Master, Output, Replica, Settings};
-use tenure_types::{DeadlockPolicy, Event, Ledger, Limits, Name, Policy, ServerMessage, User};
+use tenure_types::{
+    Change, DeadlockPolicy, Event, Ledger, Limits, Name, Policy, ServerMessage, User,
+};
 
 use super::audit::{Author, History, check, seed};
 use crate::support::{editor, read_request, state, through_json};
@@ -61,7 +63,11 @@ fn place(client: &str) -> usize {
 impl World {
     pub fn new(rules: Rules) -> Self {
         let mut world = Self {
-            master: Master::new(Replica::new(0, settings(rules).policy).unwrap(), settings(rules), 0),
+            master: Master::new(
+                Replica::new(0, settings(rules).policy).unwrap(),
+                settings(rules),
+                0,
+            ),
             authors: Default::default(),
             connected: Default::default(),
             history: History::default(),
@@ -103,7 +109,12 @@ impl World {
             Action::Connect(client) => {
                 self.disconnect(client);
                 let user = User { priority: client as i64, ..editor(CLIENTS[client]) };
-                self.master.connect(&CLIENTS[client].into(), user, self.departures[client].take(), now);
+                self.master.connect(
+                    &CLIENTS[client].into(),
+                    user,
+                    self.departures[client].take(),
+                    now,
+                );
                 self.deliver()?;
                 self.connected[client] = true;
             }
@@ -185,13 +196,16 @@ impl World {
     }
 
     fn deliver(&mut self) -> Result<(), String> {
-        let outputs = self.master.outputs().map_err(|error| format!("the master failed: {error}"))?;
+        let outputs =
+            self.master.outputs().map_err(|error| format!("the master failed: {error}"))?;
         for output in outputs.collect::<Vec<_>>() {
             self.work.extend(super::work::of_output(&output));
             match output {
                 Output::Event(event) => {
                     self.note(|| format!("        {}", super::work::summary(&event)));
-                    self.history.heard("", &json!(event))?;
+                    let edited = matches!(event.change, Change::Edited(_));
+                    let message = if edited { json!(event) } else { json!({"seq": event.seq}) };
+                    self.history.heard("", &message)?;
                     self.log.push(event);
                 }
                 Output::Reply { client, id, outcome } => {

@@ -138,7 +138,8 @@ impl Author {
             }
             ("savepoint", true) => open.savepoints.push(id),
             ("edit", true) => {
-                open.written.extend(items(&request["ops"]).iter().map(|op| text(&op["node"]).into()));
+                open.written
+                    .extend(items(&request["ops"]).iter().map(|op| text(&op["node"]).into()));
             }
             ("read", true) => {
                 let (target, versions) = (text(&request["target"]), items(&reply["versions"]));

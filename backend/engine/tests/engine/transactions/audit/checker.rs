@@ -42,7 +42,8 @@ pub fn check(history: &History, nodes: &Value) -> Result<usize, String> {
     let (mut states, mut reads) = (vec![Model::default()], 0);
     for (name, unit) in &placed {
         let mut state = states[states.len() - 1].clone();
-        reads += units.replay(unit, &mut state).map_err(|why| format!("not serial: {name}: {why}"))?;
+        reads +=
+            units.replay(unit, &mut state).map_err(|why| format!("not serial: {name}: {why}"))?;
         states.push(state);
     }
     for (name, unit) in readers {
@@ -50,7 +51,8 @@ pub fn check(history: &History, nodes: &Value) -> Result<usize, String> {
             return Err(format!("a lost write: {name} has no event for {}", write.request));
         }
         let known = |other: &Unit| other.seq.is_some_and(|seq| seq <= unit.begin.sent_after);
-        let earliest = placed.iter().rposition(|(_, other)| known(other)).map_or(0, |last| last + 1);
+        let earliest =
+            placed.iter().rposition(|(_, other)| known(other)).map_or(0, |last| last + 1);
         let tries = states[earliest..].iter().map(|state| units.replay(unit, &mut state.clone()));
         let mut failure = String::new();
         let fit = tries.filter_map(|fit| fit.map_err(|why| failure = why).ok()).next();
@@ -103,7 +105,7 @@ impl<'a> Units<'a> {
                     let parent = request.get("parent").map(|parent| name(client, parent));
                     units.insert(own, Unit { parent, ..fresh });
                 }
-                ("edit", None) => {
+                ("edit", None) if request["txn"].is_null() => {
                     let steps = vec![(own.clone(), exchange)];
                     units.insert(own, Unit { steps, committed: true, ..fresh });
                 }
@@ -117,7 +119,10 @@ impl<'a> Units<'a> {
                     (unit.committed, unit.seq) = (true, seq);
                     if let Some(parent) = unit.parent.clone() {
                         let steps = std::mem::take(&mut unit.steps);
-                        units.get_mut(&parent).into_iter().for_each(|it| it.steps.extend(steps.clone()));
+                        units
+                            .get_mut(&parent)
+                            .into_iter()
+                            .for_each(|it| it.steps.extend(steps.clone()));
                     }
                 }
                 (_, Some(unit)) => unit.steps.push((txn, exchange)),

@@ -44,7 +44,8 @@ impl History {
         } else if let Some(seq) = message["seq"].as_u64().filter(|seq| *seq > self.seq) {
             self.seq = seq;
             if message["type"] == "edited" {
-                let applied = items(&message["ops"]).iter().try_for_each(|op| self.document.apply(op));
+                let applied =
+                    items(&message["ops"]).iter().try_for_each(|op| self.document.apply(op));
                 applied.map_err(|why| format!("an event does not fit: {why}"))?;
                 self.edits.insert(seq, message.clone());
             }

@@ -59,9 +59,8 @@ impl Model {
     }
 
     pub fn read(&self, target: &str, subtree: bool) -> Self {
-        let wanted = |node: &&Node| {
-            node.id == target || (subtree && self.is_within(&node.parent, target))
-        };
+        let wanted =
+            |node: &&Node| node.id == target || (subtree && self.is_within(&node.parent, target));
         Self(self.0.iter().filter(wanted).cloned().collect())
     }
 

@@ -9,13 +9,13 @@ use super::model::{LEDGER, Model, QUEUE, VOIDED};
 /// Each node that comes and goes, and the parent that it starts under.
 const HOMES: [(&str, &str); 8] = [
     ("a", "root"),
+    ("stock", "a"),
     ("b", "root"),
     ("a1", "a"),
     ("a2", "a"),
     ("b1", "b"),
     ("b2", "b"),
     ("a1x", "a1"),
-    ("stock", "b"),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,6 +36,8 @@ pub enum Kind {
 #[derive(Clone, Debug)]
 pub struct Mix {
     pub kinds: Vec<Kind>,
+    /// How many of the nodes get nearly all the attention.
+    pub nodes: usize,
     /// Whether nodes are inserted, moved and removed.
     pub reshaping: bool,
     /// Whether a `commit` may follow unanswered requests. If their replies are then lost, nobody can
@@ -72,7 +74,8 @@ impl Author {
             vec![dice.start(self.last_aborted)]
         } else {
             let eager = dice.one_in(8);
-            let ready = self.open.iter().filter(|(_, it)| eager || (it.awaited == 0 && !it.closing));
+            let ready =
+                self.open.iter().filter(|(_, it)| eager || (it.awaited == 0 && !it.closing));
             let ready: Vec<u64> = ready.map(|(txn, _)| *txn).collect();
             let Some(txn) = dice.rng.choice(ready) else { return Vec::new() };
             let may_commit = mix.hasty || self.is_answered();
@@ -101,7 +104,8 @@ impl Dice<'_> {
                 && !open.done.contains(*node)
                 && (open.targets.is_empty() || open.targets.iter().any(|it| it == node))
         };
-        let suitable: Vec<_> = HOMES.iter().map(|(node, _)| *node).filter(suits).collect();
+        let suitable: Vec<_> =
+            HOMES.iter().map(|(node, _)| *node).filter(suits).take(self.mix.nodes).collect();
         let chosen = self.rng.choice(suitable).filter(|_| !self.one_in(30));
         chosen.unwrap_or_else(|| self.pick(&HOMES).0)
     }
@@ -196,7 +200,8 @@ impl Dice<'_> {
 
     fn lock(&mut self, open: &Open) -> Value {
         let target = if self.one_in(6) { self.pick(&[VOIDED, "/path"]) } else { self.node(open) };
-        let (mode, scope) = (self.pick(&["S", "X", "X", "SIX", "IX"]), self.pick(&["node", "subtree"]));
+        let (mode, scope) =
+            (self.pick(&["S", "X", "X", "SIX", "IX"]), self.pick(&["node", "subtree"]));
         let wait = self.pick(&[json!(true), json!(true), json!(false), json!(100)]);
         json!({
             "type": "lock", "targets": [target], "mode": mode, "scope": scope, "wait": wait,
@@ -208,7 +213,11 @@ impl Dice<'_> {
         let count = if self.one_in(5) { 2 } else { 1 };
         let ops = (0..count).map(|_| {
             let node = self.node(open);
-            if self.mix.reshaping && self.one_in(3) { self.reshape(node) } else { self.change(node) }
+            if self.mix.reshaping && self.one_in(3) {
+                self.reshape(node)
+            } else {
+                self.change(node)
+            }
         });
         json!({"type": "edit", "ops": ops.collect::<Vec<_>>()})
     }
@@ -220,7 +229,9 @@ impl Dice<'_> {
                 let by = self.pick(&[-2, -1, 1, 2]);
                 json!({"op": "add", "node": node, "key": "n", "by": by, "min": 0, "max": 5})
             }
-            3..6 => json!({"op": "set", "node": node, "props": {self.pick(&["j", "k"]): self.mark}}),
+            3..6 => {
+                json!({"op": "set", "node": node, "props": {self.pick(&["j", "k"]): self.mark}})
+            }
             6 if self.one_in(2) => json!({"op": "text", "node": node, "delta": [{"delete": 1}]}),
             _ => json!({"op": "text", "node": node, "delta": [{"insert": self.mark}]}),
         }
@@ -261,11 +272,13 @@ impl Dice<'_> {
 
     fn walk(&mut self, txn: u64, open: &mut Open) -> Value {
         let held = open.visited.iter().filter_map(|(node, lock)| Some((node.clone(), (*lock)?)));
-        let read = |node: &str| json!({"type": "read", "txn": txn, "target": node, "scope": "node"});
+        let read =
+            |node: &str| json!({"type": "read", "txn": txn, "target": node, "scope": "node"});
         let Some((node, lock)) = self.rng.choice(held.collect::<Vec<_>>()) else {
             return read(self.pick(&["root", "a", "a", "a1", "b"]));
         };
-        let is_next = |id: &&str| HOMES.iter().any(|it| it.0 == *id) && !open.visited.contains_key(*id);
+        let is_next =
+            |id: &&str| HOMES.iter().any(|it| it.0 == *id) && !open.visited.contains_key(*id);
         let below = self.document.children(&node).map(|child| &*child.id).filter(is_next);
         let op = match (self.rng.u32(..10), self.rng.choice(below.collect::<Vec<_>>())) {
             (0..3, Some(child)) => return read(child),
