@@ -99,6 +99,7 @@ fn parse_body(
         "dequeue" => Request::Dequeue(parse_json(text, limits)?),
         "downgrade" => Request::Downgrade(parse_json(text, limits)?),
         "done" => Request::Done(parse_json(text, limits)?),
+        "outcome" => Request::Outcome(parse_json(text, limits)?),
         "savepoint" => Request::Savepoint(parse_json(text, limits)?),
         "rollback" => Request::Rollback(parse_json(text, limits)?),
         "commit" => Request::Commit(parse_json(text, limits)?),

@@ -59,6 +59,10 @@ pub struct Done {
     /// For a speculative read, what each execution sees.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub versions: Option<Vec<Version>>,
+    /// For an `outcome`, the truth of all that the transaction has assumed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional, type = "Record<string, boolean>"))]
+    pub assume: Option<crate::Assume>,
     /// For a dequeue, the element, or null.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub node: Option<Option<Box<Node>>>,

@@ -49,6 +49,7 @@ pub enum Request {
     Dequeue(DequeueRequest),
     Downgrade(DowngradeRequest),
     Done(DoneRequest),
+    Outcome(TransactionRef),
     Savepoint(TransactionRef),
     Rollback(RollbackRequest),
     Commit(CommitRequest),
@@ -68,6 +69,7 @@ impl Request {
             | Self::Done(DoneRequest { txn, .. })
             | Self::Rollback(RollbackRequest { txn, .. })
             | Self::Commit(CommitRequest { txn, .. })
+            | Self::Outcome(TransactionRef { txn })
             | Self::Savepoint(TransactionRef { txn })
             | Self::Abort(TransactionRef { txn }) => Some(*txn),
             Self::Unlock(_) | Self::Touch(_) | Self::Begin(_) => None,

@@ -62,6 +62,9 @@ pub struct ReadRequest {
     pub target: Name,
     pub scope: Option<Scope>,
     pub wait: Option<Wait>,
+    /// In a speculative transaction, the executions that it is for. By default, all.
+    #[cfg_attr(test, ts(optional, type = "Record<string, boolean>"))]
+    pub assume: Option<Assume>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -200,7 +200,11 @@ timeout_ms?: number, speculative?: boolean,
  */
 targets?: Array<string>, };
 
-export type ReadRequest = { txn?: number, target: string, scope?: Scope, wait?: Wait, };
+export type ReadRequest = { txn?: number, target: string, scope?: Scope, wait?: Wait,
+/**
+ * In a speculative transaction, the executions that it is for. By default, all.
+ */
+assume?: Record<string, boolean>, };
 
 export type EnqueueRequest = { txn: number, parent: string, node: string, kind: string, props?: JsonObject, text?: Array<DeltaOp> | string, wait?: Wait, };
 
@@ -325,7 +329,7 @@ export type LockRef = { lock: number, };
 /**
  * A request that a session decides. On the wire it also has an `id`.
  */
-export type Request = { "type": "edit" } & EditRequest | { "type": "lock" } & LockRequest | { "type": "unlock" } & LockRef | { "type": "touch" } & LockRef | { "type": "begin" } & BeginRequest | { "type": "read" } & ReadRequest | { "type": "enqueue" } & EnqueueRequest | { "type": "dequeue" } & DequeueRequest | { "type": "downgrade" } & DowngradeRequest | { "type": "done" } & DoneRequest | { "type": "savepoint" } & TransactionRef | { "type": "rollback" } & RollbackRequest | { "type": "commit" } & CommitRequest | { "type": "abort" } & TransactionRef;
+export type Request = { "type": "edit" } & EditRequest | { "type": "lock" } & LockRequest | { "type": "unlock" } & LockRef | { "type": "touch" } & LockRef | { "type": "begin" } & BeginRequest | { "type": "read" } & ReadRequest | { "type": "enqueue" } & EnqueueRequest | { "type": "dequeue" } & DequeueRequest | { "type": "downgrade" } & DowngradeRequest | { "type": "done" } & DoneRequest | { "type": "outcome" } & TransactionRef | { "type": "savepoint" } & TransactionRef | { "type": "rollback" } & RollbackRequest | { "type": "commit" } & CommitRequest | { "type": "abort" } & TransactionRef;
 
 export type Member = { client: string, user: string, name: string, };
 
@@ -444,6 +448,10 @@ nodes?: Array<Node>,
  */
 versions?: Array<Version>,
 /**
+ * For an `outcome`, the truth of all that the transaction has assumed.
+ */
+assume?: Record<string, boolean>,
+/**
  * For a dequeue, the element, or null.
  */
 node?: Node | null, };
@@ -495,6 +503,10 @@ nodes?: Array<Node>,
  * For a speculative read, what each execution sees.
  */
 versions?: Array<Version>,
+/**
+ * For an `outcome`, the truth of all that the transaction has assumed.
+ */
+assume?: Record<string, boolean>,
 /**
  * For a dequeue, the element, or null.
  */

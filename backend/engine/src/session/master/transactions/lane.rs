@@ -230,6 +230,7 @@ impl Master {
             Request::Dequeue(dequeue) => self.dequeue_element(turn, dequeue),
             Request::Downgrade(downgrade) => Ok(self.downgrade(turn, downgrade)?),
             Request::Done(done) => Ok(self.declare_done(turn, &done.targets)?),
+            Request::Outcome(_) => self.await_outcome(turn),
             Request::Savepoint(_) => Ok(self.savepoint(turn)?),
             Request::Rollback(rollback) => Ok(self.rollback(turn, rollback.to)?),
             Request::Commit(commit) => self.commit(turn, commit),

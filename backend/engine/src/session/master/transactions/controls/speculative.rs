@@ -20,7 +20,7 @@ use crate::session::master::transactions::dependencies::Bond;
 use crate::session::master::transactions::lane::{Step, Stop, Turn};
 use crate::session::master::transactions::views::changes_content;
 use crate::session::master::transactions::writing::nodes_of;
-use crate::session::master::transactions::{Tick, Transaction, Write};
+use crate::session::master::transactions::{Blocked, Tick, Transaction, Write};
 
 pub struct Speculative;
 
@@ -50,6 +50,19 @@ impl Speculation {
         Self { enabled, executions: Vec::from_iter(enabled.then(Assume::new)), ..Self::default() }
     }
 
+    /// A request's `assume` in today's keys, or `None` if its executions have all been dropped.
+    fn choose(&self, assume: Option<&Assume>) -> Result<Option<Assume>, Error> {
+        let chosen = self.translate(assume.unwrap_or(&Assume::new()));
+        let mut keys = chosen.iter().flat_map(Assume::keys);
+        match keys.find(|key| self.executions.iter().any(|it| !it.contains_key(*key))) {
+            Some(key) => {
+                Err(BadRequest
+                    .because(format!("`assume`: the transaction does not depend on {key:?}")))
+            }
+            None => Ok(chosen),
+        }
+    }
+
     /// In today's keys, or `None` if it has turned out false.
     fn translate(&self, assume: &Assume) -> Option<Assume> {
         let mut current = Assume::new();
@@ -71,8 +84,12 @@ impl Speculation {
 
 impl Behaviour for Speculative {
     fn read(&self, master: &mut Master, turn: &Turn, request: &ReadRequest) -> Step {
+        let speculation = &master.transactions.get(&turn.txn)?.speculation;
+        let Some(chosen) = speculation.choose(request.assume.as_ref())? else {
+            return Ok(Done { versions: Some(Vec::new()), ..Done::default() });
+        };
         let (views, scope) =
-            (master.views_of(&turn.txn, &Assume::new())?, request.scope.unwrap_or_default());
+            (master.views_of(&turn.txn, &chosen)?, request.scope.unwrap_or_default());
         let needs: Vec<Need> = views
             .iter()
             .map(|(_, view)| master.need_to_read(view, &request.target, scope))
@@ -98,17 +115,9 @@ impl Behaviour for Speculative {
     /// An edit for executions that have all been dropped does nothing, and is no error.
     fn edit(&self, master: &mut Master, turn: &Turn, request: &EditRequest) -> Step {
         let speculation = &master.transactions.get(&turn.txn)?.speculation;
-        let Some(chosen) = speculation.translate(request.assume.as_ref().unwrap_or(&Assume::new()))
-        else {
+        let Some(chosen) = speculation.choose(request.assume.as_ref())? else {
             return Ok(Done::default());
         };
-        if let Some(key) =
-            chosen.keys().find(|key| speculation.executions.iter().any(|it| !it.contains_key(*key)))
-        {
-            return Err(BadRequest
-                .because(format!("`assume`: the transaction does not depend on {key:?}"))
-                .into());
-        }
         let views = master.views_of(&turn.txn, &chosen)?.into_iter();
         let attempts =
             views.map(|(assume, view)| Ok((assume, master.attempt_edit(turn, view, request)?)));
@@ -140,6 +149,18 @@ impl Behaviour for Speculative {
 }
 
 impl Master {
+    /// Waits until one execution is left and says which, so that its client can still abort.
+    pub(in crate::session::master::transactions) fn await_outcome(&self, turn: &Turn) -> Step {
+        let Transaction { dependencies, speculation, .. } = self.transactions.get(&turn.txn)?;
+        if !dependencies.is_empty() {
+            return Err(Stop::Wait(Blocked::Outcome));
+        }
+        let truth = speculation.settled.keys().map(|key| {
+            (key.clone(), speculation.translate(&Assume::from([(key.clone(), true)])).is_some())
+        });
+        Ok(Done { assume: Some(truth.collect()), ..Done::default() })
+    }
+
     /// Whether a request is to pass open locks. If it can pass them now, it first gains an execution
     /// for each outcome of their owners, and starts over; unless that would pass the cap.
     pub(in crate::session::master::transactions) fn speculate(
