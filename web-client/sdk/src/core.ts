@@ -11,6 +11,7 @@ import { Outbox } from "./outbox.js";
 import { Peers } from "./peers.js";
 import { claimsOf, keepRenewed } from "./renewal.js";
 import { Replica } from "./replica.js";
+import { Channel } from "./transaction/channel.js";
 import { ROOT } from "./tree.js";
 import type { ConnectOptions, Self, Status } from "./types.js";
 import { Vetoers } from "./vetoers.js";
@@ -30,6 +31,7 @@ export class Core {
   readonly vetoers: Vetoers = new Vetoers(this);
   readonly editor: Editor = new Editor(this);
   readonly locker: Locker = new Locker(this);
+  readonly channel: Channel = new Channel(this);
   readonly outbox = new Outbox((id, message) =>
     queueMicrotask(() => this.#receive([{ type: "error", id, code: "too_large", message }])),
   );
@@ -95,6 +97,7 @@ export class Core {
     this.hopeless = error;
     this.#setStatus("closed", error);
     this.editor.abandon(error);
+    this.channel.settle();
     this.locker.abandonAll("left", error, false);
     this.replica.flush();
     this.outbox.close(error);
@@ -128,6 +131,7 @@ export class Core {
     if (message.type === "welcome") this.#greet(message);
     else if (message.type === "ok") this.outbox.answer(message.id, message);
     else if (message.type === "presence") this.peers.update(message.client, message.state);
+    else if (message.type === "aborted") this.channel.aborted(message.txn, message.reason);
     else if (message.type === "error") {
       const error = new TenureError(message.code, message.message, message);
       if (message.id !== undefined) this.outbox.answer(message.id, error);
@@ -166,6 +170,7 @@ export class Core {
     this.hopeless = undefined;
     this.locker.reconcile();
     this.outbox.open((frame) => this.#link.send(frame), welcome);
+    this.channel.settle(welcome);
     this.#setStatus("online", undefined);
     this.ready.resolve();
     if (typeof token !== "function") return;
@@ -185,9 +190,9 @@ export class Core {
     const { replica } = this;
     check(event.seq === replica.seq + 1, `event ${event.seq} follows event ${replica.seq}`);
     if (event.type === "edited") {
-      const ours = event.client === this.self.client;
+      const id = (event.client === this.self.client && event.id) || 0;
       this.#damaged = true;
-      replica.confirm(event, ours ? replica.inFlight.get(event.id as number) : undefined);
+      replica.confirm(event, replica.inFlight.get(id), this.channel.isUndoStep(id));
       this.#damaged = false;
     } else if (event.type === "lock") this.locker.record(event.lock);
     else if (event.type === "unlocked") this.locker.unlocked(event);
@@ -215,6 +220,7 @@ export class Core {
     this.hopeless = error;
     this.cache.changed.add(ROOT);
     this.editor.abandon(error);
+    this.channel.settle();
     this.locker.abandonAll("silence", error, false);
   }
 
@@ -235,6 +241,7 @@ export class Core {
     this.#stopRenewing?.();
     this.outbox.pause();
     this.locker.disconnected();
+    this.channel.disconnected();
   }
 
   readonly #onPage = ({ type }: { type: string }): void => {

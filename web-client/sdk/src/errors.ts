@@ -1,8 +1,14 @@
-import type { LockRecord, ErrorCode as ServerErrorCode, UnlockReason } from "./wire.js";
+import type {
+  AbortReason,
+  LockRecord,
+  Op,
+  ErrorCode as ServerErrorCode,
+  UnlockReason,
+} from "./wire.js";
 
 /**
  * The server's codes, and two of the client's own: `closed` for work that was never sent, and
- * `unknown_outcome` for an edit that was sent and may or may not have been stored.
+ * `unknown_outcome` for an edit or a commit that was sent and may or may not have been stored.
  */
 export type ErrorCode = ServerErrorCode | "closed" | "unknown_outcome";
 
@@ -14,8 +20,13 @@ export const OUT_OF_REACH = "the server cannot be reached";
 export interface ErrorDetails {
   blockers?: readonly LockRecord[];
   target?: string;
-  reason?: LossReason;
+  reason?: LossReason | AbortReason;
   by?: string;
+  ops?: readonly Op[];
+  /** @internal */
+  txn?: number;
+  /** @internal */
+  rolled_back_to?: number;
   cause?: unknown;
 }
 
@@ -24,12 +35,16 @@ export class TenureError extends Error {
   readonly code: ErrorCode;
   /** The conflicting holders, or else the waiters ahead. */
   readonly blockers: readonly LockRecord[];
-  /** The first blocker's target that is in the way. */
+  /** The first blocker's target that is in the way. For a `conflict`, the node that changed. */
   readonly target: string | undefined;
-  /** For a lost lock, why it ended. */
-  readonly reason: LossReason | undefined;
+  /** Why a lock was lost, or why the server aborted a transaction. */
+  readonly reason: LossReason | AbortReason | undefined;
   /** For a lost lock, the user who took or broke it. */
   readonly by: string | undefined;
+  /** For a failed transaction, the edits of its last attempt. */
+  readonly ops: readonly Op[];
+  /** @internal What a deadlock undid. */
+  readonly victim: Pick<ErrorDetails, "txn" | "rolled_back_to">;
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
     super(message, details.cause === undefined ? {} : { cause: details.cause });
@@ -38,6 +53,8 @@ export class TenureError extends Error {
     this.target = details.target;
     this.reason = details.reason;
     this.by = details.by;
+    this.ops = details.ops ?? [];
+    this.victim = { txn: details.txn, rolled_back_to: details.rolled_back_to };
   }
 }
 

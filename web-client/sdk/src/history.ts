@@ -59,6 +59,14 @@ export class History {
     }
   }
 
+  /** Records a committed transaction that has just become visible, as one step. */
+  recordCommit(ops: readonly Op[], inverse: readonly Op[]): void {
+    const item = { ops: undoing({ ops, inverse }), edit: undefined };
+    const step = { items: [item], nodes: new Set(item.ops.map((op) => op.node)) };
+    if (this.stacks.undo.push(step) > STEPS_KEPT) this.stacks.undo.shift();
+    this.stacks.redo = [];
+  }
+
   endStep(): void {
     this.#open = undefined;
   }
@@ -128,7 +136,7 @@ export class History {
 }
 
 /** The edit's inverse, in a form of which a part can be kept when others build on the edit. */
-function undoing({ ops, inverse }: Pending): Op[] {
+function undoing({ ops, inverse }: Pick<Pending, "ops" | "inverse">): Op[] {
   const inserts = ops.filter((op) => op.op === "insert");
   const counted = ops.filter((op) => op.op === "add");
   const wasSet = (node: string) => ops.some((op) => op.op === "set" && op.node === node);

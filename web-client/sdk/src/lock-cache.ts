@@ -1,14 +1,16 @@
 import { freeze } from "./json.js";
-import { conflict, intention } from "./modes.js";
+import { COUNTER, conflict, intention } from "./modes.js";
 import type { Replica } from "./replica.js";
-import type { LockRecord, Scope } from "./wire.js";
+import type { LockRecord, PartScope } from "./wire.js";
 
 /** A mode wanted on one target. */
 export interface Claim {
   target: string;
-  scope: Scope;
+  scope: PartScope;
   mode: string;
 }
+
+type Piece = Claim & { record: LockRecord };
 
 /** Items filed under each of their targets. */
 export class TargetIndex<T> {
@@ -41,7 +43,8 @@ export class LockCache {
   /** The targets on or below which an answer may have changed, since this was last cleared. */
   readonly changed = new Set<string>();
   readonly #records = new Map<string, LockRecord>();
-  readonly #index = new TargetIndex<LockRecord>();
+  readonly #index = new TargetIndex<Piece>();
+  readonly #pieces = new WeakMap<LockRecord, Piece[]>();
   readonly #replica: Replica;
 
   constructor(replica: Replica) {
@@ -64,8 +67,12 @@ export class LockCache {
     const old = this.get(record.client, record.id);
     if (old) this.#unindex(old);
     this.#records.set(`${record.client}/${record.id}`, freeze(record));
-    this.#index.add(record, record.targets);
-    for (const target of record.targets) this.changed.add(target);
+    const pieces = claimsOfRecord(record).map((claim) => ({ ...claim, record }));
+    this.#pieces.set(record, pieces);
+    for (const piece of pieces) {
+      this.#index.add(piece, [piece.target]);
+      this.changed.add(piece.target);
+    }
   }
 
   delete(client: string, id: number | undefined): void {
@@ -76,8 +83,10 @@ export class LockCache {
   }
 
   #unindex(record: LockRecord): void {
-    this.#index.delete(record, record.targets);
-    for (const target of record.targets) this.changed.add(target);
+    for (const piece of this.#pieces.get(record) ?? []) {
+      this.#index.delete(piece, [piece.target]);
+      this.changed.add(piece.target);
+    }
   }
 
   /** The nodes or paths above a target. */
@@ -93,7 +102,8 @@ export class LockCache {
   /** The records on the target, and those on a subtree that holds it. */
   covering(target: string): LockRecord[] {
     const over = this.above(target).flatMap((id) => [...this.#index.at(id)]);
-    return [...new Set([...this.#index.at(target), ...over.filter((it) => it.scope !== "node")])];
+    const pieces = [...this.#index.at(target), ...over.filter((it) => it.scope === "subtree")];
+    return [...new Set(pieces.map((piece) => piece.record))];
   }
 
   /** The records of any owner, in any state, that conflict with a claim. */
@@ -103,44 +113,61 @@ export class LockCache {
     const subtrees = new Map<string, string[]>();
     for (const { target, scope, mode } of claims) {
       const intent = intention(policy, mode);
-      for (const record of this.#index.at(target)) {
-        // A node's own content is a leaf below its subtree.
-        const nested = record.scope !== scope;
-        const ours = nested && scope === "node" ? intent : mode;
-        const theirs = nested && scope !== "node" ? intention(policy, record.mode) : record.mode;
-        if (conflict(policy, ours, theirs)) found.add(record);
+      for (const piece of this.#index.at(target)) {
+        // A node's own content, and each end of its queue, is a leaf below its subtree.
+        const nested = piece.scope !== scope;
+        const ours = nested && scope !== "subtree" ? intent : mode;
+        const theirs =
+          nested && piece.scope !== "subtree" ? intention(policy, piece.mode) : piece.mode;
+        if (conflict(policy, ours, theirs)) found.add(piece.record);
       }
       for (const id of this.above(target)) {
-        for (const record of this.#index.at(id)) {
-          if (record.scope !== "node" && conflict(policy, intent, record.mode)) found.add(record);
+        for (const piece of this.#index.at(id)) {
+          if (piece.scope === "subtree" && conflict(policy, intent, piece.mode))
+            found.add(piece.record);
         }
       }
-      if (scope !== "node" && (target[0] === "/" || tree.childIds(target).length > 0)) {
+      if (scope === "subtree" && (target[0] === "/" || tree.childIds(target).length > 0)) {
         subtrees.set(target, [...new Set(subtrees.get(target)).add(mode)]);
       }
     }
     for (const target of subtrees.size > 0 ? this.#index.targets() : []) {
       for (const mode of this.above(target).flatMap((id) => subtrees.get(id) ?? [])) {
-        for (const record of this.#index.at(target)) {
-          if (conflict(policy, mode, intention(policy, record.mode))) found.add(record);
+        for (const piece of this.#index.at(target)) {
+          if (conflict(policy, mode, intention(policy, piece.mode))) found.add(piece.record);
         }
       }
     }
     return [...found];
   }
 
-  /** The records of other owners that conflict with one. */
+  /** The records that keep a waiter out, or that a holder keeps out. */
   rivals(record: LockRecord): LockRecord[] {
-    const { targets, scope, mode } = record;
-    const conflicting = this.conflicting(targets.map((target) => ({ target, scope, mode })));
-    return conflicting.filter((other) => !sameOwner(other, record));
+    const waits = record.state === "waiting";
+    const conflicting = this.conflicting(claimsOfRecord(record));
+    return conflicting.filter((other) => !(waits ? passes(record, other) : passes(other, record)));
   }
 }
 
-type Owner = Pick<LockRecord, "client" | "owner">;
+/** A transaction's record only sums up its parts. What it retains keeps outsiders out too. */
+function claimsOfRecord({ targets, scope, mode, parts }: LockRecord): Claim[] {
+  if (!parts) return targets.map((target) => ({ target, scope, mode }));
+  return parts.flatMap(({ target, scope, holds, retains }) =>
+    [holds, retains].flatMap((name) =>
+      name === null ? [] : { target, scope, mode: name === "counter" ? COUNTER : name },
+    ),
+  );
+}
+
+/** A transaction passes its client's unlabelled locks, and those of its own tree are its affair. */
+function passes(waiter: LockRecord, holder: LockRecord): boolean {
+  if (waiter.txn === undefined || waiter.client !== holder.client) return sameOwner(waiter, holder);
+  return holder.txn === undefined ? holder.owner === undefined : holder.root === waiter.root;
+}
+
+type Owner = Pick<LockRecord, "client" | "owner" | "txn">;
 
 /** Each transaction is an owner of its own. */
 export function sameOwner(a: Owner, b: Owner): boolean {
-  const txn = (owner: Owner) => (owner as { txn?: number }).txn;
-  return a.client === b.client && a.owner === b.owner && txn(a) === txn(b);
+  return a.client === b.client && a.owner === b.owner && a.txn === b.txn;
 }

@@ -19,6 +19,8 @@ interface Confirmed {
   /** Whether they are the very edits that were made, which merging needs. */
   exact: boolean;
   author?: Change["author"];
+  /** Whether they are a transaction of this client's that it may undo. */
+  undoable?: boolean;
 }
 
 /** The visible tree: the server's as of `seq`, with this client's pending edits on top. */
@@ -95,23 +97,29 @@ export class Replica {
     if (this.#failures) this.#rebase();
   }
 
-  /** Applies an `edited` event. `own` is the pending edit that it confirms, if any. */
-  confirm({ ops, client, user }: Edited, own: Pending | undefined): void {
+  /**
+   * Applies an `edited` event. `own` is the pending edit that it confirms, if any. `isStep` is for
+   * this client's own commit, which is otherwise like any other writer's edit.
+   */
+  confirm({ ops, client, user }: Edited, own: Pending | undefined, isStep: boolean): void {
+    // Its inverse would not fit a node that a pending edit has changed too.
+    const undoable = isStep && !ops.some((op) => this.#dependencies.touched.has(op.node));
     const author = { client, user };
     const shown = own && !own.lastSeen;
     const [first] = this.pending;
     if (shown && own === first && equal(ops, own.ops)) {
       this.#accept(own);
     } else if (!own && !this.#failures && this.#commutes(ops)) {
-      this.tree.apply(ops);
-      this.#history.rebase(ops, true);
+      const inverse = this.tree.apply(ops);
+      if (undoable) this.#history.recordCommit(ops, inverse);
+      else this.#history.rebase(ops, true);
       this.#announce({ cause: "remote", author }, ops);
     } else {
       const confirmed = () => {
         if (own) this.#accept(own);
         return ops;
       };
-      this.#rebase({ ops: confirmed, foreign: !shown, exact: true, author });
+      this.#rebase({ ops: confirmed, foreign: !shown, exact: true, author, undoable });
     }
   }
 
@@ -166,7 +174,8 @@ export class Replica {
     }
 
     for (const edit of withdrawn.reverse()) this.#history.retract(edit);
-    this.#history.rebase(theirs, true);
+    if (confirmed?.undoable && Array.isArray(fault)) this.#history.recordCommit(ops, fault);
+    else this.#history.rebase(theirs, true);
     const hints = [...withdrawn.flatMap((edit) => edit.inverse), ...theirs];
     const cause = confirmed ? "remote" : "rollback";
     this.#announce({ cause, author: confirmed?.author }, undefined, hints);

@@ -4,6 +4,8 @@ import { check, type TenureError } from "./errors.js";
 import { copyJson } from "./json.js";
 import { socketUrl } from "./link.js";
 import { lockQueries } from "./lock-queries.js";
+import { transaction } from "./transaction/handle.js";
+import type { TransactionOptions, Work } from "./transaction/types.js";
 import { ROOT } from "./tree.js";
 import type {
   ConnectOptions,
@@ -228,6 +230,14 @@ export class Session {
       return this.optimisticLock(targets, { ...options, via: "selection" });
     }
     this.#core.locker.implied("selection")?.lock.release();
+  }
+
+  /**
+   * Runs `work` as one transaction, and resolves with its result once that is committed. A throw
+   * aborts it. If it loses a deadlock or a validation it is run again, up to `retries` times.
+   */
+  transaction<T>(work: Work<T>, options: TransactionOptions = {}): Promise<T> {
+    return transaction(this.#core, work, options);
   }
 
   /** Shows `state` to the others as this client's, until it is replaced. It is not stored. */

@@ -50,7 +50,7 @@ export interface EditOptions {
   undo?: boolean | string;
 }
 
-export interface LockOptions extends Omit<LockRequest, "targets"> {
+export interface LockOptions extends Omit<LockRequest, "targets" | "txn"> {
   /** Gives up the wait. It does nothing once the lock is granted. */
   signal?: AbortSignal;
 }

@@ -14,22 +14,22 @@ export type Test = (value: unknown) => boolean;
 export const isString: Test = (value) => typeof value === "string";
 export const isFunction: Test = (value) => typeof value === "function";
 export const isSignal: Test = (value) => isObject(value) && "aborted" in value;
-const isCount: Test = (value) => Number.isSafeInteger(value) && (value as number) >= 0;
+export const isCount: Test = (value) => Number.isSafeInteger(value) && (value as number) >= 0;
 export const isBoolean: Test = (value) => typeof value === "boolean";
 
 export function oneOf(...values: string[]): Test {
   return (value) => values.includes(value as string);
 }
 
-const LOCK_OPTIONS: Record<string, Test> = {
+export const LOCK_OPTIONS = {
   mode: isString,
   scope: oneOf("subtree", "node"),
-  wait: (value) => isBoolean(value) || isCount(value),
+  wait: (value: unknown) => isBoolean(value) || isCount(value),
   preempt: isBoolean,
-  idle_ms: (value) => isCount(value) && value !== 0,
+  idle_ms: (value: unknown) => isCount(value) && value !== 0,
   on_idle: oneOf("release", "yield"),
   via: oneOf("explicit", "selection", "key", "drag"),
-  owner: (value) => isString(value) && value !== "",
+  owner: (value: unknown) => isString(value) && value !== "",
   note: isString,
   signal: isSignal,
 };
@@ -138,7 +138,7 @@ export function checkOps(ops: unknown, limits: Limits): Op[] {
   return freeze(checked);
 }
 
-function checkTargets(targets: unknown, limits: Limits): string[] {
+export function checkTargets(targets: unknown, limits: Limits): string[] {
   const list = copyJson(typeof targets === "string" ? [targets] : targets, 1);
   check(Array.isArray(list) && list.length > 0, "a lock needs a target, or an array of them");
   checkLimit("targets in a lock", list.length, limits.targets_per_lock);

@@ -7,6 +7,7 @@ export type Raw = Record<string, any>;
 export interface Tap {
   /** May change a `hello` before it is sent. */
   hello?(hello: Raw): void;
+  sent?(message: Raw): void;
   /** Returns what the client gets instead of a message, if not that. */
   received?(message: Raw): Raw[] | undefined;
   url?(url: string): string;
@@ -22,6 +23,7 @@ export function tapped(tap: Tap): ConnectOptions {
     override send(frame: string): void {
       const message = JSON.parse(frame);
       if (message.type === "hello") tap.hello?.(message);
+      for (const request of [message].flat()) tap.sent?.(request);
       super.send(JSON.stringify(message));
     }
 
