@@ -4,7 +4,7 @@
 //! |---|---|
 //! | `TENURE_REWRITE=1` | Rewrites the scenario files' expected output, for review. |
 //! | `TENURE_SEED=N` | Replays one simulated run. |
-//! | `TENURE_SEEDS=N` | Simulates that many seeds. |
+//! | `TENURE_SEEDS=N` | Simulates that many seeds. Those of transactions start from `TENURE_SEED`. |
 #![cfg(test)]
 
 mod fixtures;

@@ -53,6 +53,7 @@ fn choose(world: &mut World, rng: &mut Rng, mix: &Mix) -> Vec<Action> {
         ),
         44..49 => vec![Action::Snapshot],
         49..52 => vec![Action::Restart],
+        52..300 if !world.consultations.is_empty() => vec![Action::Verdict(rng.u32(..10) > 0)],
         _ if !world.connected[client] => vec![Action::Connect(client)],
         _ => {
             let requests = world.authors[client].compose(rng, mix, &world.history.document);
@@ -93,14 +94,14 @@ fn setting(seed: u64) -> (Rng, Mix, Rules) {
     };
     let mix = Mix { kinds, nodes: [2, 3, 8][rng.usize(..3)], reshaping: rng.bool(), hasty: true };
     let deadlock = [Detect, WaitDie, Detect, WoundWait][(seed % 4) as usize];
-    (rng, mix, Rules { deadlock, tamper: |request| request })
+    (rng, mix, Rules { deadlock, vetoer: seed % 7 == 3, tamper: |request| request })
 }
 
 #[test]
 fn what_commits_is_serializable_and_what_aborts_leaves_no_trace() {
     let number = |name| env::var(name).ok().map(|value| value.parse::<u64>().expect(name));
     let seeds = match number("TENURE_SEED") {
-        Some(seed) => seed..seed + 1,
+        Some(seed) => seed..seed + number("TENURE_SEEDS").unwrap_or(1),
         None => 0..number("TENURE_SEEDS").unwrap_or(SEEDS),
     };
     let (mut work, mut reads, mut failures) = (BTreeSet::new(), 0, Vec::new());
@@ -145,7 +146,8 @@ fn weaken(mut request: Value, isolation: &str) -> Value {
 fn is_caught(kind: Kind, tamper: fn(Value) -> Value) -> bool {
     let mix = Mix { kinds: vec![kind], nodes: 8, reshaping: true, hasty: true };
     (0..SEEDS).any(|seed| {
-        let run = simulate(Rng::with_seed(seed), &mix, Rules { deadlock: Detect, tamper });
+        let run =
+            simulate(Rng::with_seed(seed), &mix, Rules { deadlock: Detect, vetoer: false, tamper });
         run.verdict.is_err_and(|failure| failure.starts_with("not serial"))
     })
 }

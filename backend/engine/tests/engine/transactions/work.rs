@@ -19,7 +19,7 @@ pub const REQUIRED: &str = "committed Locking, committed Optimistic, committed S
     ok enqueue, ok dequeue, ok lock, ok unlock, took an element, forked, edited one execution, \
     pipelined, wrote insert, wrote move, wrote remove, wrote text, wrote set, wrote add, \
     edit conflict, edit locked, edit stale, edit timeout, commit conflict, commit locked, \
-    commit needs_rollback";
+    commit needs_rollback, commit vetoed, edit vetoed";
 
 pub fn of_output(output: &Output) -> Vec<String> {
     let one = |work: &str| vec![work.to_owned()];

@@ -1,9 +1,10 @@
 //! A master, its store and its clients. A run is a list of actions, so that it can be shortened.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
 
 use serde_json::{Value, json};
-use tenure_engine::session::{Ask, Master, Output, Replica, Settings};
+use tenure_engine::session::{Ask, Gate, Master, Output, Proposal, Replica, Review, Settings};
 use tenure_types::{
     Change, DeadlockPolicy, Event, Ledger, Limits, Name, Policy, ServerMessage, User,
 };
@@ -23,6 +24,8 @@ pub enum Action {
     Connect(usize),
     /// An admin breaks this client's lock.
     Break(Name, u64),
+    /// The vetoer answers its oldest question, and allows it or not.
+    Verdict(bool),
     Snapshot,
     Restart,
 }
@@ -30,6 +33,7 @@ pub enum Action {
 #[derive(Clone, Copy)]
 pub struct Rules {
     pub deadlock: DeadlockPolicy,
+    pub vetoer: bool,
     /// What the master is given in place of a request. The checker sees the original.
     pub tamper: fn(Value) -> Value,
 }
@@ -43,6 +47,7 @@ pub struct World {
     pub work: BTreeSet<String>,
     /// All that happened, if it is being kept.
     pub transcript: Option<Vec<String>>,
+    pub consultations: VecDeque<u64>,
     rules: Rules,
     now: u64,
     snapshot: Option<String>,
@@ -56,6 +61,24 @@ fn settings(rules: Rules) -> Settings {
     Settings { policy, limits: Limits::default(), grace_ms: 1000 }
 }
 
+/// Takes its time over all that a transaction does.
+struct SlowVetoer;
+
+impl Gate for SlowVetoer {
+    fn watches(&self, _: tenure_types::Action) -> bool {
+        true
+    }
+
+    fn review(&self, proposal: &Proposal) -> Review {
+        proposal.request.txn().map_or(Review::Allow, |_| Review::Consult)
+    }
+}
+
+fn take_over(replica: Replica, rules: Rules, now: u64) -> Master {
+    let gate = rules.vetoer.then(|| Arc::new(SlowVetoer) as Arc<dyn Gate>);
+    Master::with_gate(replica, settings(rules), gate, now)
+}
+
 fn place(client: &str) -> usize {
     CLIENTS.iter().position(|name| *name == client).unwrap()
 }
@@ -63,16 +86,13 @@ fn place(client: &str) -> usize {
 impl World {
     pub fn new(rules: Rules) -> Self {
         let mut world = Self {
-            master: Master::new(
-                Replica::new(0, settings(rules).policy).unwrap(),
-                settings(rules),
-                0,
-            ),
+            master: take_over(Replica::new(0, settings(rules).policy).unwrap(), rules, 0),
             authors: Default::default(),
             connected: Default::default(),
             history: History::default(),
             work: BTreeSet::new(),
             transcript: None,
+            consultations: VecDeque::new(),
             rules,
             now: 0,
             snapshot: None,
@@ -121,6 +141,11 @@ impl World {
             Action::Break(ref client, id) => {
                 _ = self.master.break_lock(client, id, &"admin".into(), now);
             }
+            Action::Verdict(allowed) => {
+                if let Some(oldest) = self.consultations.pop_front() {
+                    self.master.verdict(oldest, allowed.then_some(()).ok_or("no".into()), now);
+                }
+            }
             Action::Snapshot => {
                 self.load()?;
                 self.snapshot = serde_json::to_string(&self.master.replica().snapshot()).ok();
@@ -128,7 +153,8 @@ impl World {
             }
             Action::Restart => {
                 (0..CLIENTS.len()).for_each(|client| self.disconnect(client));
-                self.master = Master::new(self.load()?, settings(self.rules), now);
+                self.consultations.clear();
+                self.master = take_over(self.load()?, self.rules, now);
                 if self.snapshot.is_some() && !self.log.is_empty() {
                     self.work.insert("loaded a snapshot and a log".into());
                 }
@@ -150,11 +176,8 @@ impl World {
                 self.perform(&Action::Connect(client))?;
             }
         }
-        while let Some((client, requests)) = (0..CLIENTS.len())
-            .map(|client| (client, self.authors[client].wind_up()))
-            .find(|(_, requests)| !requests.is_empty())
-        {
-            requests.into_iter().try_for_each(|it| self.perform(&Action::Send(client, it)))?;
+        while let Some(actions) = self.wind_up() {
+            actions.iter().try_for_each(|action| self.perform(action))?;
         }
         let replica = self.load()?;
         let reads = check(&self.history, &json!(replica.document().nodes().collect::<Vec<_>>()))?;
@@ -163,6 +186,15 @@ impl World {
             return Err(format!("left behind: {left}"));
         }
         Ok(reads)
+    }
+
+    fn wind_up(&mut self) -> Option<Vec<Action>> {
+        if !self.consultations.is_empty() {
+            return Some(vec![Action::Verdict(true)]);
+        }
+        let turns = self.authors.iter_mut().map(Author::wind_up);
+        let (client, requests) = turns.enumerate().find(|(_, requests)| !requests.is_empty())?;
+        Some(requests.into_iter().map(|request| Action::Send(client, request)).collect())
     }
 
     fn send(&mut self, client: usize, request: &Value) {
@@ -215,6 +247,7 @@ impl World {
                     self.tell(&client, &ServerMessage::Aborted { txn, reason })?;
                 }
                 Output::Departed(it) => self.departures[place(&it.member.client)] = Some(it.ledger),
+                Output::Consult { consultation, .. } => self.consultations.push_back(consultation),
                 _ => {}
             }
         }
