@@ -13,3 +13,4 @@ mod migrating;
 mod operating;
 mod slaves;
 mod startup;
+mod transactions;

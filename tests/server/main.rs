@@ -38,6 +38,7 @@ mod slow_readers;
 mod startup;
 mod store_faults;
 mod tokens;
+mod transactions;
 mod unloading;
 mod watching;
 mod webhook_faults;
