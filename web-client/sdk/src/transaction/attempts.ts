@@ -37,9 +37,8 @@ export function runTransaction<T>(
     async open(run) {
       const begin = { ...(fields as BeginRequest), parent: parent?.run.txn, inherit, retry_of };
       const request = { type: "begin", ...begin } as const;
-      run.txn = (await (parent ? parent.run.send(request) : channel.ask(request))).id;
+      await (parent ? parent.run.send(request, run) : channel.ask(request, undefined, run));
       retry_of = run.txn;
-      channel.open.set(run.txn, run);
     },
     keep({ txn, compensation, signal: failure }) {
       const compensate = compensation.length > 0 ? compensation : undefined;

@@ -8,6 +8,8 @@ import type { Run } from "./run.js";
 export type Reply = Done & { id: number };
 
 interface Handlers {
+  /** For a `begin`, its run, which must be known by the next message: that may be its abort. */
+  begins?: Run;
   delay?(id: number): Delay | undefined;
   /** Called once, in the order of the server's messages. */
   answer(reply: Reply | TenureError): void;
@@ -61,16 +63,22 @@ export class Channel {
       answer: (reply) => {
         if (!this.#unanswered.delete(handlers)) return;
         this.#commits.delete(id);
+        const run = handlers.begins;
+        if (run && this.runs.has(run) && !(reply instanceof TenureError)) {
+          run.txn = id;
+          this.open.set(id, run);
+        }
         handlers.answer(reply instanceof TenureError ? reply : { ...reply, id });
       },
       retry: () => false,
     });
   }
 
-  /** For a request that ends a run, whose answer counts whatever becomes of the run meanwhile. */
-  ask(request: Request, topLevel?: Pick<Commit, "undoable">): Promise<Reply> {
+  /** For a request that begins or ends a run, whose answer counts whatever becomes of the run meanwhile. */
+  ask(request: Request, topLevel?: Pick<Commit, "undoable">, begins?: Run): Promise<Reply> {
     const { promise, resolve, reject } = deferred<Reply>();
     const handlers: Handlers = {
+      begins,
       delay: (id) => void (topLevel && this.#commits.set(id, { handlers, ...topLevel })),
       answer: (reply) => (reply instanceof TenureError ? reject(reply) : resolve(reply)),
     };

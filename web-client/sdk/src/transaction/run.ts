@@ -81,7 +81,7 @@ export class Run {
     check(this.ended || !this.#inPart, "inside `savepoint`, use the handle that it was given");
   }
 
-  send(step: Step): Promise<Reply> {
+  send(step: Step, begins?: Run): Promise<Reply> {
     const outcome = deferred<Reply>();
     if (this.ended) {
       outcome.reject(this.error);
@@ -89,8 +89,9 @@ export class Run {
     }
     if (!step.assume) for (const op of step.ops ?? []) this.ops.push(op);
     this.#requests.add(outcome);
-    const txn = step.type === "begin" ? undefined : this.txn;
+    const txn = begins ? undefined : this.txn;
     this.#channel.send({ ...step, txn } as Request, {
+      begins,
       delay: () => {
         if (this.ended) return "drop";
         if (this.#inFlight >= MAX_IN_FLIGHT) return "park";

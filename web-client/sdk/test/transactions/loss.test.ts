@@ -97,3 +97,17 @@ test("closing the session settles an open transaction, and refuses new ones", as
   await expect(ada.transaction(() => {})).rejects.toMatchObject({ code: "closed" });
   await expect.poll(() => room.locks()).toEqual([]);
 });
+
+test("an abort that arrives together with the answer to `begin` is not missed", async () => {
+  const room = await newRoom();
+  const held: Raw[] = [];
+  const received = (message: Raw) => {
+    if (message.type === "aborted") return [...held, message];
+    if (message.type !== "ok") return;
+    held.push(message);
+    return [];
+  };
+  const ada = await room.join("Ada", tapped({ received }));
+  const silent = ada.transaction(() => never, { timeout_ms: 1 });
+  await expect(silent).rejects.toMatchObject({ code: "aborted", reason: "timeout" });
+});
