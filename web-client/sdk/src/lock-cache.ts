@@ -150,7 +150,7 @@ export class LockCache {
 }
 
 /** A transaction's record only sums up its parts. What it retains keeps outsiders out too. */
-function claimsOfRecord({ targets, scope, mode, parts }: LockRecord): Claim[] {
+export function claimsOfRecord({ targets, scope, mode, parts }: LockRecord): Claim[] {
   if (!parts) return targets.map((target) => ({ target, scope, mode }));
   return parts.flatMap(({ target, scope, holds, retains }) =>
     [holds, retains].flatMap((name) =>

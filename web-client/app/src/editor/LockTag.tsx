@@ -29,7 +29,7 @@ export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
   const session = useSession();
   const { holder, own, waiters } = lock;
   const idle = holder.state === "idle";
-  const place = waiters.findIndex((waiter) => waiter.client === session.self.client);
+  const place = waiters.findIndex(({ client, txn }) => client === session.self.client && !txn);
   const asker = own ? waiters[0] : undefined;
 
   const request = async (options: RequestOptions) => {
@@ -55,7 +55,7 @@ export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
         release?.();
       });
     }
-    if (own || session.self.role === "viewer") return null;
+    if (holder.client === session.self.client || session.self.role === "viewer") return null;
     if (idle) return button("Edit", "They are idle, so it can be yours", () => request({}));
     return (
       <>

@@ -45,8 +45,9 @@ const TYPES: Record<string, [name: string, attrs?: { level: number }]> = {
 
 const NAMES = ["link", ...[...MARKS, ...WRAPPERS].map(([name]) => name)];
 
-/** Formatting for `editor`, and the session's undo, which spans its windows. */
-export function Toolbar({ editor }: { editor: Editor | null }): ReactNode {
+/** Formatting for `editor`, and the tools that span the session's windows: undo, and `children`. */
+export function Toolbar(props: { editor: Editor | null; children: ReactNode }): ReactNode {
+  const { editor, children } = props;
   const session = useSession();
   const [linking, setLinking] = useState(false);
   const shown = useEditorState({
@@ -95,6 +96,7 @@ export function Toolbar({ editor }: { editor: Editor | null }): ReactNode {
     <div className="tools">
       {button("Undo", Undo2, () => travel("undo"))}
       {button("Redo", Redo2, () => travel("redo"))}
+      {children}
       <hr />
       <select
         aria-label="Block type"

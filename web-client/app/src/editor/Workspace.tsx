@@ -1,11 +1,12 @@
 import type { Editor } from "@tiptap/react";
-import { FileText, Plus } from "lucide-react";
+import { FileText, Plus, TextSearch } from "lucide-react";
 import { type ReactNode, useCallback, useEffect, useMemo, useState } from "react";
 import { useChildIds, useSession } from "tenure-client/react";
 import { parameter } from "../shell/address.js";
 import { Notice } from "../shell/Notice.js";
 import { stored } from "../shell/storage.js";
 import { toast } from "../shell/Toasts.js";
+import { FindReplace } from "./FindReplace.js";
 import { reasonFor } from "./reasons.js";
 import { SaveState } from "./SaveState.js";
 import { seedFor } from "./sample.js";
@@ -32,6 +33,7 @@ export function Workspace(): ReactNode {
   const [seeded, setSeeded] = useState(() => windowIds(session).length > 0);
   const [lockOn, setLockOn] = useState(savedLockOn.get);
   const [active, setActive] = useState<Editor | null>(null);
+  const [replacing, setReplacing] = useState(false);
   const unsaved = useUnsaved();
   const { onRefused } = unsaved;
   const settings = useMemo(
@@ -62,7 +64,18 @@ export function Workspace(): ReactNode {
         {viewer ? (
           <span className="muted">You can read this, but not edit it.</span>
         ) : (
-          <Toolbar editor={active} />
+          <Toolbar editor={active}>
+            <button
+              type="button"
+              className="button quiet icon"
+              aria-label="Find and replace"
+              title="Find and replace"
+              aria-pressed={replacing}
+              onClick={() => setReplacing(!replacing)}
+            >
+              <TextSearch />
+            </button>
+          </Toolbar>
         )}
         {!viewer && (
           <div className="toolbar-end">
@@ -83,6 +96,7 @@ export function Workspace(): ReactNode {
           </div>
         )}
       </div>
+      {replacing && !viewer && <FindReplace onClose={() => setReplacing(false)} />}
       <div className="windows">
         {windows.map((id) => (
           <WindowCard key={id} id={id} settings={settings} setActive={setActive} />

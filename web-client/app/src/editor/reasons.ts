@@ -8,6 +8,7 @@ export function reasonFor(session: Session, error: unknown): string {
   if (error.code === "needs_failed" && error.cause) return reasonFor(session, error.cause);
   if (error.code === "locked" && blocker) {
     const why = blocker.note ? `: “${blocker.note}”` : ".";
+    if (blocker.client === session.self.client) return `You have that locked${why}`;
     if (isSelf(session, blocker)) return `You have that locked in another tab${why}`;
     return `${blocker.name} has that locked${why}`;
   }

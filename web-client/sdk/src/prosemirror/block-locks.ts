@@ -1,5 +1,6 @@
 // Reads the session's locks as they concern one document.
 
+import { claimsOfRecord, sameOwner } from "../lock-cache.js";
 import type { Session } from "../session.js";
 import type { LockRecord } from "../wire.js";
 
@@ -8,7 +9,7 @@ export interface BlockLock {
   holder: LockRecord;
   /** The ids of its blocks, or of the root alone if it covers the whole document. */
   blocks: readonly string[];
-  /** Whether this client holds it. */
+  /** Whether this client holds it, other than under a label or in a transaction. */
   own: boolean;
   /** The other clients that wait for it, this one included. */
   waiters: readonly LockRecord[];
@@ -25,13 +26,17 @@ export function within(session: Session, id: string, ancestor: string): boolean 
 
 export function blockLocks(session: Session, root: string): BlockLock[] {
   const { self, policy } = session;
-  const blocksOf = ({ targets, scope }: LockRecord) =>
-    scope === "subtree" && targets.some((target) => within(session, root, target))
-      ? [root]
-      : targets.filter((target) => target !== root && within(session, target, root));
+  const blocksOf = (record: LockRecord) => {
+    const claims = claimsOfRecord(record).filter(
+      ({ mode, scope }) => mode !== "IS" && mode !== "IX" && scope !== "head" && scope !== "tail",
+    );
+    if (claims.some((it) => it.scope === "subtree" && within(session, root, it.target)))
+      return [root];
+    const targets = [...new Set(claims.map((claim) => claim.target))];
+    return targets.filter((target) => target !== root && within(session, target, root));
+  };
   const records = session.locks
     .all()
-    .filter(({ mode }) => mode !== "IS" && mode !== "IX")
     .map((record) => ({ record, blocks: blocksOf(record) }))
     .filter(({ blocks }) => blocks.length > 0);
   const waiting = records.filter(({ record }) => record.state === "waiting");
@@ -39,7 +44,7 @@ export function blockLocks(session: Session, root: string): BlockLock[] {
 
   return records.flatMap(({ record: holder, blocks }) => {
     if (holder.state === "waiting") return [];
-    const own = holder.client === self.client && holder.owner === undefined;
+    const own = sameOwner(holder, self);
     const waiters = waiting
       .filter((it) => it.record.client !== holder.client)
       .filter((it) => it.blocks.some((wanted) => blocks.some((held) => overlap(wanted, held))))
