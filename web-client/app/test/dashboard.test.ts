@@ -1,9 +1,9 @@
-import type { Page } from "playwright-core";
 import { connect, type Op, type Session } from "tenure-client";
 import { expect, onTestFinished, test } from "vitest";
 import { startPostgres } from "../../testing/postgres.js";
 import { Relay } from "../../testing/relay.js";
 import { Server, type ServerOptions } from "../../testing/server.js";
+import { like, lines } from "./panels.js";
 import { HOSTILE, SECRET, sharedBrowser, tokenFor, underSubPath } from "./visitors.js";
 
 const visit = sharedBrowser();
@@ -40,16 +40,6 @@ async function queue(client: Session, target: string, note?: string): Promise<vo
     .poll(() => client.locks.waiters(target).map((it) => it.client))
     .toContain(client.self.client);
 }
-
-/** The lines of a panel, as a person reads them. */
-function lines(page: Page, panel: string) {
-  const items = page.getByRole("region", { name: panel }).getByRole("listitem");
-  return expect.poll(async () =>
-    (await items.allInnerTexts()).map((it) => it.replace(/\s+/g, " ")),
-  );
-}
-
-const like = (pattern: RegExp) => expect.stringMatching(pattern);
 
 test("locks, waits and contention show as they happen, from one request under a sub-path", async () => {
   const server = await start();
@@ -220,7 +210,7 @@ test("it ignores messages that it does not know, and shows a slave's lag", async
   const server = await start();
   const [session, master] = ["contract", "one"];
   const { policy } = await join(server, "Ada");
-  const empty = { time: 0, clients: [], locks: [], nodes: {}, overrides: {} };
+  const empty = { transactions: [], time: 0, clients: [], locks: [], nodes: {}, overrides: {} };
   const stream = [
     { type: "session", session, master, policy, ...empty },
     { type: "novelty", session },

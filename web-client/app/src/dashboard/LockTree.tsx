@@ -1,8 +1,9 @@
-import { ChevronDown, ChevronRight, Hourglass, Lock, Moon } from "lucide-react";
+import { ChevronDown, ChevronRight, Hourglass, Lock, Moon, Shield } from "lucide-react";
 import { type CSSProperties, type ReactNode, useState } from "react";
 import type { LockRecord } from "tenure-client";
 import { Avatar } from "../shell/Avatar.js";
 import { count, duration, listed, ownerName } from "./format.js";
+import { claimsOf, targetsOf } from "./model/claims.js";
 import type { Branch, LockTable } from "./model/lock-table.js";
 import { lockKey } from "./model/messages.js";
 import { Empty, Panel, useFilter, useFirst } from "./parts.js";
@@ -13,11 +14,15 @@ const MODES = new Map([
   ["S", "Shared: others may only read"],
   ["SIX", "Shared, and intends to write below"],
   ["X", "Exclusive"],
+  ["counter", "Adds to a counter, as others may"],
 ]);
+
+const RETAINED = "Retained: only the transaction's descendants may take it";
 
 const ICONS: Partial<Record<LockRecord["state"], ReactNode>> = {
   waiting: <Hourglass />,
   idle: <Moon />,
+  retained: <Shield />,
 };
 
 interface Props {
@@ -56,7 +61,9 @@ export function LockTree(props: Props): ReactNode {
                 {closed.has(id) ? <ChevronRight /> : <ChevronDown />}
                 <code className="clip">{id}</code>
               </button>
-              <span className="clip muted">{row.branch.kind ?? "path"}</span>
+              <span className="clip muted">
+                {row.branch.kind ?? (id[0] === "/" ? "path" : "not in the document")}
+              </span>
               <Intentions branch={row.branch} />
             </li>
           );
@@ -80,18 +87,27 @@ function LockLine(props: Props & { lock: LockRecord; target: string }): ReactNod
   const { lock, target, table, now, onBreak } = props;
   const isWaiting = lock.state === "waiting";
   const verb = isWaiting ? "Cancel" : "Break";
+  const claims = claimsOf(lock).filter((claim) => claim.target === target);
+  const modes = new Map(claims.map((claim) => [`${claim.mode} ${claim.retained}`, claim]));
+  const others = targetsOf(lock).length - 1;
   const details = [
     isWaiting && `behind ${listed(table.blockers(lock).map(ownerName))}`,
-    lock.scope === "node" && "own content only",
+    claims.every((claim) => claim.scope === "node") && "own content only",
     lock.via !== "explicit" && `by ${lock.via}`,
-    lock.targets.length > 1 && `with ${count(lock.targets.length - 1, "other")}`,
+    others > 0 && `with ${count(others, "other")}`,
     lock.note && `“${lock.note}”`,
   ].filter(Boolean);
   return (
     <>
-      <span className="mode" title={MODES.get(lock.mode) ?? "A mode of the policy"}>
-        {lock.mode}
-      </span>
+      {[...modes].map(([key, { mode, retained }]) => (
+        <span
+          key={key}
+          className={retained ? "mode retained" : "mode"}
+          title={retained ? RETAINED : (MODES.get(mode) ?? "A mode of the policy")}
+        >
+          {mode}
+        </span>
+      ))}
       <Avatar user={lock.user} name={lock.name} label={`User ${lock.user}`} />
       <span className="grow">
         <b className="clip">{ownerName(lock)}</b>

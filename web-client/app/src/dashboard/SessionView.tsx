@@ -4,13 +4,16 @@ import { Avatar } from "../shell/Avatar.js";
 import { Notice } from "../shell/Notice.js";
 import { Contention, Timeline } from "./Activity.js";
 import { type Action, ActionDialog } from "./actions.js";
+import { Deadlocks } from "./Deadlocks.js";
 import { count } from "./format.js";
 import { LockTree } from "./LockTree.js";
 import { LockTable } from "./model/lock-table.js";
 import type { Overview } from "./model/overview.js";
 import type { SessionState } from "./model/session.js";
 import { Empty, Panel, useFirst } from "./parts.js";
+import { Transactions } from "./Transactions.js";
 import { WaitsGraph } from "./WaitsGraph.js";
+import "./transactions.css";
 
 export function SessionView({ overview, name }: { overview: Overview; name: string }): ReactNode {
   const session = overview.sessions.get(name);
@@ -43,6 +46,8 @@ export function SessionView({ overview, name }: { overview: Overview; name: stri
             onBreak={(lock) => setAction({ type: "break", lock })}
           />
           <WaitsGraph session={session} table={table} />
+          <Transactions session={session} now={overview.now} />
+          <Deadlocks activity={activity} />
           <Timeline activity={activity} />
         </div>
         <div>

@@ -38,8 +38,13 @@ function planFor(session: SessionState, action: Action): Plan {
           done: "The wait is over.",
         };
       }
+      const effect = lock.txn
+        ? "Their transaction aborts."
+        : "Changes that they have not saved are handed back to them.";
       const body = (
-        <p>They lose {what} at once. Changes that they have not saved are handed back to them.</p>
+        <p>
+          They lose {what} at once. {effect}
+        </p>
       );
       return {
         title: `Break ${who}'s lock?`,

@@ -1,5 +1,3 @@
-import type { LockRecord } from "tenure-client";
-
 /** Orders `p2` before `p10`. */
 export const byName = new Intl.Collator("en", { numeric: true }).compare;
 
@@ -26,6 +24,8 @@ export function listed(items: readonly string[], most = 2): string {
   return items.length > most ? `${shown} and ${count(items.length - most)} more` : shown;
 }
 
-export function ownerName({ name, owner }: LockRecord): string {
+export function ownerName(who: { name: string; owner?: string; txn?: number | null }): string {
+  const { name, owner, txn } = who;
+  if (txn) return `${name} #${txn}`;
   return owner === undefined ? name : `${name} (${owner})`;
 }

@@ -1,8 +1,18 @@
+import type { Waiter } from "./messages.js";
 import type { Happening, Kind } from "./timeline.js";
 
 export interface Entry extends Happening {
   serial: number;
   session: string;
+}
+
+export interface Deadlock {
+  serial: number;
+  time: number;
+  /** Each waited for the next, and the last for the first. */
+  cycle: Waiter[];
+  /** A place in `cycle`. */
+  victim: number;
 }
 
 export interface Hotspot {
@@ -23,6 +33,7 @@ export class Activity {
   readonly all: Entry[] = [];
   /** Kept apart, so that a flood of grants does not push out a deadlock. */
   readonly conflicts: Entry[] = [];
+  readonly deadlocks: Deadlock[] = [];
   #hotspots = new Map<string, Hotspot>();
 
   add(entry: Entry): void {
@@ -37,6 +48,10 @@ export class Activity {
         this.hottest(HOTSPOTS_KEPT).map((it) => [keyOf(it.session, it.target), it]),
       );
     }
+  }
+
+  addDeadlock(deadlock: Deadlock): void {
+    if (this.deadlocks.unshift(deadlock) > ENTRIES_KEPT) this.deadlocks.pop();
   }
 
   hottest(count: number): Hotspot[] {

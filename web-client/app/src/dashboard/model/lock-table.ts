@@ -2,6 +2,7 @@
 
 import { intentionOf, type LockRecord, modesConflict } from "tenure-client";
 import { byName } from "../format.js";
+import { claimsOf } from "./claims.js";
 import type { SessionState } from "./session.js";
 
 /** The granted and awaited locks on one resource, by mode. */
@@ -9,7 +10,7 @@ type Claims = Map<string, LockRecord[]>;
 
 export interface Branch {
   id: string;
-  /** Absent for a path. */
+  /** Absent for a path, and for an id that a transaction has locked but no node has. */
   kind: string | undefined;
   children: Branch[];
   /** The locks that name it. */
@@ -33,7 +34,8 @@ function file(claims: Claims, mode: string, lock: LockRecord): void {
 }
 
 /** Locks with the same owner never conflict. */
-export function ownerKey({ client, owner }: LockRecord): string {
+export function ownerKey({ client, owner, txn }: LockRecord): string {
+  if (txn !== undefined) return `${client}#${txn}`;
   return owner === undefined ? client : `${client} ${owner}`;
 }
 
@@ -47,8 +49,8 @@ export class LockTable {
   constructor(session: SessionState) {
     this.#session = session;
     for (const lock of session.locks.values()) {
-      const intention = intentionOf(session.policy, lock.mode);
-      for (const target of lock.targets) {
+      for (const { target, mode } of claimsOf(lock)) {
+        const intention = intentionOf(session.policy, mode);
         const line = session.lineage(target);
         let parent: Branch | undefined;
         for (const id of line.reverse()) {
@@ -56,7 +58,7 @@ export class LockTable {
           if (isWaiting(lock)) parent.waiting++;
           else if (id !== target) file(parent.intentions, intention, lock);
         }
-        parent?.locks.push(lock);
+        if (parent?.locks.at(-1) !== lock) parent?.locks.push(lock);
       }
     }
     for (const lock of session.waiting > 0 ? session.locks.values() : []) {
@@ -97,8 +99,10 @@ export class LockTable {
     const [holders, ahead] = [new Map<string, LockRecord>(), new Map<string, LockRecord>()];
     for (const [resource, wanted] of this.#needs(waiter)) {
       for (const [mode, locks] of this.#claims.get(resource) ?? []) {
-        if (!modesConflict(this.#session.policy, wanted, mode)) continue;
+        const counting = wanted === "counter" && mode === wanted;
+        if (counting || !modesConflict(this.#session.policy, wanted, mode)) continue;
         for (const lock of locks) {
+          if (this.#passes(waiter, lock)) continue;
           if (!isWaiting(lock)) holders.set(ownerKey(lock), lock);
           else if (lock.since <= waiter.since) ahead.set(ownerKey(lock), lock);
         }
@@ -110,12 +114,18 @@ export class LockTable {
     return blockers;
   }
 
+  /** A transaction waits neither for its ancestors nor for its client's unlabelled locks. */
+  #passes(waiter: LockRecord, lock: LockRecord): boolean {
+    if (waiter.txn === undefined) return false;
+    return ownerKey(lock) === waiter.client || this.#session.isAbove(lock, waiter);
+  }
+
   /** Each resource that a lock needs, with the mode. A node's own content is a leaf below it. */
   *#needs(lock: LockRecord): Generator<[string, string]> {
-    const intention = intentionOf(this.#session.policy, lock.mode);
-    for (const target of lock.targets) {
-      yield [`${lock.scope} ${target}`, lock.mode];
-      const above = this.#session.lineage(target).slice(lock.scope === "node" ? 0 : 1);
+    for (const { target, scope, mode } of claimsOf(lock)) {
+      const intention = intentionOf(this.#session.policy, mode);
+      yield [`${scope} ${target}`, mode];
+      const above = this.#session.lineage(target).slice(scope === "subtree" ? 1 : 0);
       for (const id of above) yield [`subtree ${id}`, intention];
     }
   }

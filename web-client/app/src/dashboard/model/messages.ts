@@ -1,6 +1,6 @@
 // What `GET /v1/watch` sends, as far as the dashboard reads it.
 
-import type { LockRecord, LossReason, Peer, Policy } from "tenure-client";
+import type { Control, LockRecord, LossReason, Peer, Policy } from "tenure-client";
 
 export type Person = Pick<Peer, "client" | "user" | "name">;
 
@@ -17,6 +17,25 @@ export interface Slave {
   lag: number;
 }
 
+export interface Transaction extends Person {
+  txn: number;
+  parent: number | null;
+  control: Control;
+  live: boolean;
+  speculative: boolean;
+  since: number;
+  state: "open" | "committed" | "aborted";
+  /** The keys of those whose outcome its commit awaits. */
+  depends_on: string[];
+}
+
+/** A request on a deadlock's cycle. */
+export interface Waiter extends Person {
+  id: number;
+  txn: number | null;
+  target: string | null;
+}
+
 interface Bodies {
   session: {
     time: number;
@@ -26,6 +45,7 @@ interface Bodies {
     policy: Policy;
     overrides: Partial<Policy>;
     master?: string;
+    transactions: Transaction[];
   };
   closed: object;
   cluster: { master: string; slaves: Slave[] };
@@ -35,6 +55,8 @@ interface Bodies {
   lock: { time: number; lock: LockRecord; nodes: Record<string, Place> };
   unlocked: { time: number; client: string; id: number; reason: LossReason; by?: string };
   moved: { nodes: Record<string, Place> };
+  transaction: { time: number; transaction: Transaction };
+  deadlock: { time: number; cycle: Waiter[]; victim: number };
   refused: {
     time: number;
     client: string;
@@ -48,6 +70,11 @@ interface Bodies {
 export type Message = {
   [T in keyof Bodies]: { type: T; session: string } & Bodies[T];
 }[keyof Bodies];
+
+/** As the server writes it in `depends_on`. */
+export function transactionKey({ client, txn }: { client: string; txn?: number }): string {
+  return `${client}#${txn}`;
+}
 
 /** A lock is named by its client and the id of its request. */
 export function lockKey({ client, id }: { client: string; id: number }): string {

@@ -39,6 +39,8 @@ export class Overview {
     } else if (message.type === "closed") {
       this.sessions.delete(name);
       this.#activities.delete(name);
+    } else if (message.type === "deadlock") {
+      this.activityOf(name).addDeadlock({ ...message, serial: ++this.#serial });
     } else {
       const session = this.sessions.get(name);
       if (!session || this.#isEcho(message)) return;

@@ -1,11 +1,22 @@
 import type { LockRecord, Policy } from "tenure-client";
-import { lockKey, type Message, type Person, type Place, type Slave } from "./messages.js";
+import { targetsOf } from "./claims.js";
+import {
+  lockKey,
+  type Message,
+  type Person,
+  type Place,
+  type Slave,
+  type Transaction,
+  transactionKey,
+} from "./messages.js";
 
 /** One session as the watch stream has described it. */
 export class SessionState {
   readonly name: string;
   readonly clients: Map<string, Person>;
   readonly locks = new Map<string, LockRecord>();
+  /** The open ones, oldest first. */
+  readonly transactions: Map<string, Transaction>;
   /** Every locked node and all above it, and some that no longer are. */
   nodes: Map<string, Place>;
   policy: Policy;
@@ -21,6 +32,7 @@ export class SessionState {
     this.name = state.session;
     this.clients = new Map(state.clients.map((person) => [person.client, person]));
     this.nodes = new Map(Object.entries(state.nodes));
+    this.transactions = new Map(state.transactions.map((it) => [transactionKey(it), it]));
     this.policy = state.policy;
     this.overrides = state.overrides;
     this.master = state.master;
@@ -42,6 +54,12 @@ export class SessionState {
       case "unlocked":
         this.#put(lockKey(message), undefined);
         break;
+      case "transaction": {
+        const key = transactionKey(message.transaction);
+        if (message.transaction.state === "open") this.transactions.set(key, message.transaction);
+        else this.transactions.delete(key);
+        break;
+      }
       case "moved":
         this.#place(message.nodes);
         break;
@@ -72,6 +90,14 @@ export class SessionState {
     return [...line];
   }
 
+  /** Whether a lock is of the waiter's own transaction, or of one that it is inside. */
+  isAbove(lock: LockRecord, { client, txn }: LockRecord): boolean {
+    while (txn !== undefined && txn !== lock.txn) {
+      txn = this.transactions.get(transactionKey({ client, txn }))?.parent ?? undefined;
+    }
+    return txn !== undefined && client === lock.client;
+  }
+
   #parent(target: string): string | null {
     if (!target.startsWith("/")) return this.nodes.get(target)?.parent ?? null;
     return target === "/" ? null : target.slice(0, target.lastIndexOf("/")) || "/";
@@ -87,7 +113,7 @@ export class SessionState {
   #place(nodes: Record<string, Place>): void {
     for (const [id, place] of Object.entries(nodes)) this.nodes.set(id, place);
     if (this.nodes.size < this.#pruneAt) return;
-    const targets = [...this.locks.values()].flatMap((lock) => lock.targets);
+    const targets = [...this.locks.values()].flatMap(targetsOf);
     const needed = new Set(targets.flatMap((target) => this.lineage(target)));
     this.nodes = new Map([...this.nodes].filter(([id]) => needed.has(id)));
     this.#pruneAt = this.#room();
