@@ -7,6 +7,7 @@ use bytes::Bytes;
 use tenure_types::Name;
 
 use super::batch::{Delivery, Released};
+use super::pacing::Pacing;
 use super::{Closing, ConnectionId, Outbox, Watcher, unavailable, watch};
 use crate::cluster::messages::{Down, Guest, for_guest};
 
@@ -17,6 +18,7 @@ pub struct Audience {
     /// For each client of a slave's: the link, and the slave's name for it.
     guests: BTreeMap<ConnectionId, (ConnectionId, Guest)>,
     watchers: Vec<Arc<Watcher>>,
+    pacing: Pacing,
 }
 
 struct Listener {
@@ -25,6 +27,8 @@ struct Listener {
     /// How much of the batch's events is in `pieces` already.
     offset: usize,
     pieces: Vec<Bytes>,
+    /// Whether the batch has a message for it alone.
+    addressed: bool,
 }
 
 impl Audience {
@@ -34,6 +38,7 @@ impl Audience {
             listeners: BTreeMap::new(),
             guests: BTreeMap::new(),
             watchers: Vec::new(),
+            pacing: Pacing::new(),
         }
     }
 
@@ -46,7 +51,7 @@ impl Audience {
                 Delivery::Attach(connection, client, outbox) => {
                     self.listeners.insert(
                         connection,
-                        Listener { client, outbox, offset, pieces: Vec::new() },
+                        Listener { client, outbox, offset, pieces: Vec::new(), addressed: false },
                     );
                 }
                 Delivery::AttachGuest { connection, link, guest } => {
@@ -95,6 +100,24 @@ impl Audience {
             {
                 listener.outbox.set_presence(client, line.as_ref());
             }
+            // A slave's link has no client, and its slave does its own pacing.
+            if std::mem::take(&mut listener.addressed) || listener.client.is_empty() {
+                listener.outbox.wake();
+            }
+        }
+        if !events.is_empty() || !presence.is_empty() {
+            self.wake_onlookers();
+        }
+    }
+
+    /// Resolves when it is time for [`Self::wake_onlookers`].
+    pub async fn onlookers_due(&mut self) {
+        self.pacing.due().await;
+    }
+
+    pub fn wake_onlookers(&mut self) {
+        if self.pacing.allows(self.listeners.len()) {
+            self.listeners.values().for_each(|listener| listener.outbox.wake());
         }
     }
 
@@ -106,6 +129,7 @@ impl Audience {
         if let Some(listener) = self.listeners.get_mut(&connection) {
             listener.catch_up(events, offset);
             listener.pieces.push(line);
+            listener.addressed = true;
         }
     }
 
@@ -139,7 +163,7 @@ impl Listener {
         self.catch_up(events, offset);
         self.offset = 0;
         if !self.pieces.is_empty() {
-            self.outbox.push(self.pieces.drain(..));
+            self.outbox.stage(self.pieces.drain(..));
         }
     }
 }

@@ -10,6 +10,7 @@ mod hub;
 mod journal;
 mod keys;
 mod outbox;
+mod pacing;
 mod slaves;
 mod task;
 mod watch;

@@ -90,6 +90,12 @@ impl Outbox {
     /// Queues whole lines. Only what was already waiting counts against the limit, so no single
     /// batch is too large for a client that keeps up.
     pub fn push(&self, pieces: impl IntoIterator<Item = Bytes>) {
+        self.stage(pieces);
+        self.filled.notify_one();
+    }
+
+    /// Like [`Self::push`], but they may wait for [`Self::wake`].
+    pub fn stage(&self, pieces: impl IntoIterator<Item = Bytes>) {
         let mut queue = self.queue.lock();
         if queue.closing.is_some() {
             return;
@@ -102,17 +108,22 @@ impl Outbox {
             queue.bytes += piece.len();
             queue.pieces.push_back(piece);
         }
-        drop(queue);
-        self.filled.notify_one();
     }
 
-    /// Replaces a peer's unsent presence, or with `None` withdraws it.
+    pub fn wake(&self) {
+        let queue = self.queue.lock();
+        if !queue.pieces.is_empty() || !queue.presence.is_empty() {
+            drop(queue);
+            self.filled.notify_one();
+        }
+    }
+
+    /// Stages a peer's presence in place of any unsent one, or with `None` withdraws it.
     pub fn set_presence(&self, client: &Name, line: Option<&Bytes>) {
         let mut queue = self.queue.lock();
         match line {
             Some(line) if queue.closing.is_none() => {
-                queue.presence.insert(client.clone(), line.clone());
-                self.filled.notify_one();
+                _ = queue.presence.insert(client.clone(), line.clone())
             }
             _ => _ = queue.presence.remove(client),
         }

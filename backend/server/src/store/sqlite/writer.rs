@@ -1,11 +1,13 @@
 //! The one thread that writes. Whatever appends are waiting when it comes round share one commit.
 
+use std::collections::VecDeque;
 use std::fs::File;
 use std::iter;
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rusqlite::Connection;
+use tenure_types::Name;
 use tokio::sync::oneshot;
 
 use super::queries;
@@ -76,14 +78,17 @@ pub fn closed() -> StoreError {
 
 /// Returns whoever asked to close, who is told by being dropped.
 fn work(db: &Connection, queue: &Receiver<Job>) -> Option<oneshot::Sender<()>> {
+    let mut crowd = Crowd::default();
     loop {
-        let (mut group, mut others) = (Vec::new(), Vec::new());
-        for job in iter::once(queue.recv().ok()?).chain(queue.try_iter()) {
+        let (first, mut group, mut others) = (queue.recv().ok()?, Vec::new(), Vec::new());
+        crowd.gather();
+        for job in iter::once(first).chain(queue.try_iter()) {
             match job {
                 Job::Append(waiting) => group.push(waiting),
                 other => others.push(other),
             }
         }
+        crowd.note(&group);
         commit(db, group);
         for job in others {
             match job {
@@ -91,6 +96,38 @@ fn work(db: &Connection, queue: &Receiver<Job>) -> Option<oneshot::Sender<()>> {
                 Job::Close(closer) => return Some(closer),
                 Job::Append(_) => {}
             }
+        }
+    }
+}
+
+/// A commit costs much the same for one append as for many. So while many sessions are writing,
+/// commits are spaced a little. A few sessions, which would gain nothing, never wait.
+#[derive(Default)]
+struct Crowd {
+    /// The latest sessions to append, and when.
+    recent: VecDeque<(Name, Instant)>,
+}
+
+impl Crowd {
+    const SESSIONS: usize = 12;
+    const WITHIN: Duration = Duration::from_millis(25);
+    const SPACING: Duration = Duration::from_millis(2);
+
+    fn note(&mut self, group: &[Waiting]) {
+        let now = Instant::now();
+        for (append, _) in group.iter().take(Self::SESSIONS) {
+            self.recent.retain(|(session, _)| *session != append.session);
+            self.recent.push_front((append.session.clone(), now));
+        }
+        self.recent.truncate(Self::SESSIONS);
+    }
+
+    fn gather(&self) {
+        if let Some(((_, last), (_, oldest))) =
+            self.recent.front().zip(self.recent.get(Self::SESSIONS - 1))
+            && oldest.elapsed() < Self::WITHIN
+        {
+            std::thread::sleep(Self::SPACING.saturating_sub(last.elapsed()));
         }
     }
 }
