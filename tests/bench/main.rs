@@ -1,9 +1,12 @@
-//! `cargo bench --bench edits -- [--rules | TRACE.json.gz…]`. docs/performance.md has the method.
+//! `cargo bench --bench edits -- [--rules | --growth | --soak | TRACE.json.gz…]`.
+//! docs/performance.md has the method.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
 
+mod growth;
 mod rules;
 mod scaling;
+mod soak;
 #[path = "../support/mod.rs"]
 mod support;
 mod typing;
@@ -25,8 +28,13 @@ async fn main() -> ExitCode {
     if !switches.iter().any(|switch| switch == "--bench") {
         return ExitCode::SUCCESS;
     }
-    if switches.iter().any(|switch| switch == "--rules") {
-        rules::report().await;
+    if let Some(part) = switches.iter().find(|switch| *switch != "--bench") {
+        match part.as_str() {
+            "--rules" => rules::report().await,
+            "--growth" => growth::report().await,
+            "--soak" => soak::report().await,
+            _ => panic!("{part} is not one of --rules, --growth and --soak"),
+        }
         return ExitCode::SUCCESS;
     }
     let mut traces = Vec::new();
