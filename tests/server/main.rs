@@ -28,6 +28,7 @@ mod openapi;
 mod origins;
 mod presence;
 mod proxy;
+mod released;
 mod resuming;
 mod retention;
 mod roles;

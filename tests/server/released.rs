@@ -1,0 +1,175 @@
+//! Stores and conversations from released versions, which every later one must honour.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crate::support::*;
+
+/// These differ from run to run, or are for people and may be reworded.
+const UNRECORDED: [&str; 4] = ["time", "since", "key", "message"];
+
+fn releases() -> Vec<PathBuf> {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/released");
+    let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let releases: Vec<_> = entries.filter(|path| path.is_dir()).collect();
+    assert!(!releases.is_empty());
+    releases
+}
+
+fn without_unrecorded(value: &mut Value) {
+    match value {
+        Value::Array(items) => items.iter_mut().for_each(without_unrecorded),
+        // An operation's `key` is its own.
+        Value::Object(fields) if !fields.contains_key("op") => {
+            fields.retain(|name, _| !UNRECORDED.contains(&name.as_str()));
+            fields.values_mut().for_each(without_unrecorded);
+        }
+        _ => {}
+    }
+}
+
+/// Sends the `→` lines, and returns the whole conversation with clients' ids replaced by their names.
+async fn converse(script: &str) -> Vec<String> {
+    let server = Server::start().await;
+    let mut clients = [("ada", server.join("ada").await), ("bob", server.join("bob").await)];
+    let ids =
+        clients.each_ref().map(|(name, client)| (client.id().as_str().unwrap().to_owned(), *name));
+    let mut transcript = Vec::new();
+    for line in
+        [None].into_iter().chain(script.lines().filter_map(|line| line.split_once(" → ")).map(Some))
+    {
+        if let Some((sender, message)) = line {
+            transcript.push(format!("{sender} → {message}"));
+            let (_, client) = clients.iter_mut().find(|(name, _)| *name == sender).unwrap();
+            client.send_frame(message).await;
+            client.sync().await;
+        }
+        for (name, client) in &mut clients {
+            // Twice, because presence may follow the pong of its own frame.
+            client.sync().await;
+            client.sync().await;
+            for message in client.received.drain(..).filter(|message| message["type"] != "pong") {
+                let named =
+                    ids.iter().fold(message.to_string(), |text, (id, name)| text.replace(id, name));
+                let mut message = serde_json::from_str(&named).unwrap();
+                without_unrecorded(&mut message);
+                transcript.push(format!("{name} ← {message}"));
+            }
+        }
+    }
+    transcript
+}
+
+#[tokio::test]
+async fn a_recorded_conversation_still_goes_the_same_way() {
+    for release in releases() {
+        let recorded = fs::read_to_string(release.join("exchange.txt")).unwrap();
+        let transcript = converse(&recorded).await;
+        for (now, then) in transcript.iter().zip(recorded.lines()) {
+            let [(now_who, now), (then_who, then)] =
+                [now, then].map(|line| line.split_at(line.find('{').unwrap()));
+            assert_eq!(now_who, then_who, "{now} came instead of {then}");
+            assert_includes(
+                &serde_json::from_str(now).unwrap(),
+                serde_json::from_str(then).unwrap(),
+            );
+        }
+        assert_eq!(transcript.len(), recorded.lines().count());
+    }
+}
+
+fn keyed_edit(server: &Server) -> reqwest::RequestBuilder {
+    server
+        .edit_request()
+        .header("Idempotency-Key", "once")
+        .json(&json!({"ops": [op::set("root", json!({"title": "Plan"}))]}))
+}
+
+#[tokio::test]
+async fn a_released_store_opens_whole() {
+    for release in releases() {
+        let expected: Value =
+            serde_json::from_slice(&fs::read(release.join("store.json")).unwrap()).unwrap();
+        let setup = Setup::new();
+        fs::copy(release.join("store.sqlite"), setup.store_path()).unwrap();
+        let server = setup.start().await;
+
+        assert_eq!(
+            server.document().await["nodes"],
+            expected["nodes"],
+            "the open transaction is compensated"
+        );
+        assert_includes(&server.locks().await, expected["locks"].clone());
+        for (path, answer) in expected["reads"].as_object().unwrap() {
+            assert_includes(&server.get(path).await.ok(), answer.clone());
+        }
+        assert_eq!(Response::to(keyed_edit(&server)).await.ok(), expected["keyed"]);
+        let mut ada = server.dial(SESSION).await.hello(json!({"resume": expected["ticket"]})).await;
+        assert_includes(
+            &ada.welcome,
+            json!({"resumed": true, "seq": expected["ticket"]["since"], "applied": expected["applied"]}),
+        );
+        ada.next_id = 100;
+        ada.ok(type_at("p1", 0, "Later. ")).await;
+        server.join("bob").await.refused(type_at("p1", 0, "x"), "locked").await;
+    }
+}
+
+#[tokio::test]
+#[ignore = "writes the files of a new release"]
+async fn record() {
+    let folder = PathBuf::from(std::env::var("TENURE_RECORD").unwrap());
+    let transcript = converse(&fs::read_to_string(folder.join("exchange.txt")).unwrap()).await;
+    fs::write(folder.join("exchange.txt"), transcript.join("\n") + "\n").unwrap();
+
+    // Retention folds this first part into a snapshot.
+    let server = Setup::new().flag("--retain", "1s").start().await;
+    let mut ada = server.join_and_seed("ada").await;
+    let policy = json!({"merge": ["paragraph"], "modes": [{"name": "review", "compatible": ["S"], "read_only": true}]});
+    Response::to(server.request(reqwest::Method::PUT, "/v1/sessions/doc/policy").json(&policy))
+        .await
+        .ok();
+    let keyed = Response::to(keyed_edit(&server)).await.ok();
+    let rich = json!([{"insert": "Grüße 😀", "attributes": {"bold": true}}, {"insert": {"image": "a.png"}}]);
+    ada.ok(edit([
+        json!({"op": "text", "node": "p1", "delta": rich}),
+        op::paragraph("gone", "w1", ""),
+        op::remove("gone"),
+    ]))
+    .await;
+    ada.ok(json!({"type": "lock", "targets": ["p1", "/invoices/42"], "note": "Fees"})).await;
+    let mut bob = server.join("bob").await;
+    let txn = bob.send(json!({"type": "begin", "live": true})).await;
+    bob.ok(json!({"type": "edit", "txn": txn, "ops": [op::type_at("p2", 0, "Undone at the restart. ")]})).await;
+    eventually(async || {
+        (server.get("/v1/sessions/doc/events").await.ok()["events"] == json!([])).then_some(())
+    })
+    .await
+    .unwrap();
+
+    let server = server.kill().flag("--retain", "1y").start().await;
+    let mut ada = server.resume(&ada).await;
+    ada.ok(edit([
+        op::paragraph("p3", "w1", "Three"),
+        json!({"op": "add", "node": "p3", "key": "count", "by": 2}),
+    ]))
+    .await;
+    ada.ok(json!({"type": "lock", "targets": ["p3"], "mode": "review", "owner": "robot"})).await;
+    server.join("cy").await.close(1000).await;
+    let (ticket, nodes, locks) =
+        (ada.ticket(), server.document().await["nodes"].clone(), server.locks().await);
+    let mut bob = server.join("bob").await;
+    let txn = bob.send(json!({"type": "begin", "live": true})).await;
+    let seq =
+        bob.ok(json!({"type": "edit", "txn": txn, "ops": [op::remove("p2")]})).await["seq"].clone();
+    let events = server.get("/v1/sessions/doc/events").await.ok()["events"].clone();
+    let reads = json!({
+        format!("/v1/sessions/doc?at={seq}"): server.document().await,
+        format!("/v1/sessions/doc/events?limit={}", events.as_array().unwrap().len()): {"events": events},
+        "/v1/sessions/doc/policy": {"overrides": policy},
+    });
+    let applied = server.resume(&ada).await.welcome["applied"].clone();
+    let expected = json!({"nodes": nodes, "locks": locks, "reads": reads, "keyed": keyed, "ticket": ticket, "applied": applied});
+    fs::write(folder.join("store.json"), expected.to_string() + "\n").unwrap();
+    fs::copy(server.terminate().await.store_path(), folder.join("store.sqlite")).unwrap();
+}
