@@ -9,6 +9,8 @@ pub mod cli;
 mod clock;
 mod cluster;
 mod config;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod hooks;
 mod http;
 mod metrics;

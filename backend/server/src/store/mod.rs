@@ -19,6 +19,8 @@ use tenure_types::{Error, ErrorCode, Name};
 use tokio::sync::watch;
 
 pub use lease::{Lease, Membership, Peer};
+#[cfg(fuzzing)]
+pub use log::apply_lines;
 pub use log::{Restored, encode_snapshot, read_events, restore};
 pub use postgres::move_from_sqlite;
 pub use retention::prune_before;

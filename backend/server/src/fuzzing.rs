@@ -1,0 +1,13 @@
+//! What the fuzzers reach that users cannot. It exists only in their builds.
+
+use crate::config::ConfigFile;
+use crate::hooks::{NamedObserver, Vetoers};
+pub use crate::store::apply_lines;
+use crate::text_file;
+
+pub fn read_config(bytes: &[u8]) {
+    if let Ok(config) = text_file::decode(bytes).and_then(|text| ConfigFile::parse(&text)) {
+        _ = Vetoers::new(config.vetoer, Vec::new());
+        config.observer.into_iter().for_each(|observer| _ = NamedObserver::configured(observer));
+    }
+}
