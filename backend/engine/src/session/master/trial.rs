@@ -7,7 +7,9 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use tenure_types::ErrorCode::{NotHeld, Stale};
-use tenure_types::{Action, Delta, Error, Limits, LockRecord, Name, Op, Policy, Request, User};
+use tenure_types::{
+    Action, Delta, Error, Limits, LockRecord, Name, Op, Policy, Position, Request, User,
+};
 
 use super::transactions::Escrow;
 use crate::document::{Applied, Document, transform};
@@ -228,6 +230,12 @@ impl Trial {
                 self.claims.extend(claims_on(document, modes, parent, Facet::Subtree, Mode::IS));
             }
             *at = self.placer.place(document, &node, parent, at);
+            let is_first =
+                |id: &Name| document.children(parent).next().is_some_and(|it| it.id == *id);
+            if *at == Position::Start || matches!(at, Position::Before(id) if is_first(id)) {
+                // It would change what an open dequeue should have taken.
+                self.claim(document, rules, parent, Facet::Head, Mode::IX);
+            }
             depth = document.lineage(parent).count();
         }
 
@@ -300,7 +308,7 @@ impl Trial {
         }
     }
 
-    fn need(&mut self, document: &Document, rules: &Rules, node: &Name, facet: Facet, mode: Mode) {
+    fn claim(&mut self, document: &Document, rules: &Rules, node: &Name, facet: Facet, mode: Mode) {
         let first = self.claims.len();
         self.claims.extend(claims_on(document, rules.table.modes(), node, facet, mode));
         if rules.itemize {
@@ -312,6 +320,12 @@ impl Trial {
                 blind: false,
             });
         }
+    }
+
+    /// Claims it, and notes whether the author's locks cover it.
+    fn need(&mut self, document: &Document, rules: &Rules, node: &Name, facet: Facet, mode: Mode) {
+        let first = self.claims.len();
+        self.claim(document, rules, node, facet, mode);
         let Some(owner) = rules.must_hold.filter(|_| !self.fresh.contains(node)) else { return };
         let enough: &[Mode] =
             if mode == Mode::IX { &[Mode::IX, Mode::SIX, Mode::X] } else { &[Mode::X] };
