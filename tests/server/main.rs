@@ -20,6 +20,7 @@ mod jwks;
 mod leaving;
 mod limits;
 mod locks;
+mod manual;
 mod monitoring;
 mod names;
 mod observers;
