@@ -223,7 +223,9 @@ impl Slave {
             }
             Down::Settled(number) => _ = self.permits.remove(&number),
             Down::Answer(number, outcome) => {
-                _ = self.calls.remove(&number).map(|answer| answer.send(outcome))
+                if let Some(answer) = self.calls.remove(&number) {
+                    _ = answer.send(outcome);
+                }
             }
             Down::Synced(number) => {
                 self.reads.remove(&number).into_iter().for_each(|(_, reader)| self.read(reader))
