@@ -1,4 +1,4 @@
-//! `cargo bench --bench edits -- [--rules | --growth | --soak | TRACE.json.gz…]`.
+//! `cargo bench --bench edits -- [--rules | --growth | --soak | --transactions | TRACE.json.gz…]`.
 //! docs/performance.md has the method.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
@@ -9,6 +9,7 @@ mod scaling;
 mod soak;
 #[path = "../support/mod.rs"]
 mod support;
+mod transactions;
 mod typing;
 
 use std::path::{Path, PathBuf};
@@ -33,7 +34,8 @@ async fn main() -> ExitCode {
             "--rules" => rules::report().await,
             "--growth" => growth::report().await,
             "--soak" => soak::report().await,
-            _ => panic!("{part} is not one of --rules, --growth and --soak"),
+            "--transactions" => transactions::report().await,
+            _ => panic!("{part} is not one of --rules, --growth, --soak and --transactions"),
         }
         return ExitCode::SUCCESS;
     }

@@ -97,19 +97,32 @@ impl Session {
         Self { server, client, paragraphs, random: fastrand::Rng::with_seed(1) }
     }
 
-    /// Spreads the workload at random over the paragraphs that are not locked.
     pub async fn run(&mut self, workload: Workload, requests: usize) -> Duration {
+        let together = if matches!(workload, Workload::Typing) { requests } else { 2 };
+        let started = Instant::now();
+        self.spread(requests, together, |out, slot, paragraph| {
+            workload.write(out, slot, paragraph)
+        })
+        .await;
+        started.elapsed()
+    }
+
+    /// Sends requests, so many `together` to one of the paragraphs that are not locked, at random.
+    pub async fn spread(
+        &mut self,
+        requests: usize,
+        together: usize,
+        write: impl Fn(&mut String, Slot, usize) -> fmt::Result,
+    ) {
         let mut paragraph = 1;
         let write = |out: &mut String, slot: Slot| {
-            if slot.index.is_multiple_of(2) && !matches!(workload, Workload::Typing) {
+            if slot.index.is_multiple_of(together) {
                 let locked = self.random.usize(..self.paragraphs / LOCKED_EVERY) * LOCKED_EVERY;
                 paragraph = locked + self.random.usize(1..LOCKED_EVERY);
             }
-            workload.write(out, slot, paragraph)
+            write(out, slot, paragraph)
         };
-        let started = Instant::now();
         Pipeline::new(&mut self.client, requests, PER_FRAME, write).run().await;
-        started.elapsed()
     }
 }
 

@@ -23,7 +23,7 @@ pub async fn report(traces: &[(String, Trace)]) {
     }
 }
 
-fn median(samples: impl IntoIterator<Item = f64>) -> f64 {
+pub fn median(samples: impl IntoIterator<Item = f64>) -> f64 {
     let mut samples = Vec::from_iter(samples);
     samples.sort_by(f64::total_cmp);
     samples[samples.len() / 2]
