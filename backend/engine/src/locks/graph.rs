@@ -4,7 +4,8 @@
 //! A requester waits for a holder, and for each ancestor that will retain the holder's lock against
 //! it. A parent waits for each child. A dependent waits as if for a lock.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::hash_map::Entry;
+use std::collections::{HashMap, VecDeque};
 
 use super::table::Stance;
 use super::{Claim, Lock, LockTable, Mode, Owner, Resource, Standing, Ticket};
@@ -23,7 +24,7 @@ pub(super) struct Waiting<'a> {
     target: &'a Owner,
     /// Each owner's first step on a shortest way to the target: its waiter if it is one that waits,
     /// and whom it awaits.
-    steps: BTreeMap<&'a Owner, (Option<Ticket>, &'a Owner)>,
+    steps: HashMap<&'a Owner, (Option<Ticket>, &'a Owner)>,
 }
 
 impl<'a> Waiting<'a> {
@@ -31,6 +32,7 @@ impl<'a> Waiting<'a> {
         self.steps.contains_key(owner)
     }
 
+    /// In no particular order.
     pub fn owners(&self) -> impl Iterator<Item = &'a Owner> {
         self.steps.keys().copied()
     }
@@ -70,7 +72,7 @@ impl<T> LockTable<T> {
         let mut search = Search {
             table: self,
             edges,
-            found: Waiting { target, steps: BTreeMap::new() },
+            found: Waiting { target, steps: HashMap::new() },
             frontier: VecDeque::from([target]),
             scanned: HashMap::new(),
         };
@@ -98,8 +100,8 @@ struct Search<'a, T> {
 
 impl<'a, T> Search<'a, T> {
     fn add(&mut self, owner: &'a Owner, waiter: Option<Ticket>, awaited: &'a Owner) {
-        if !self.found.contains(owner) {
-            self.found.steps.insert(owner, (waiter, awaited));
+        if let Entry::Vacant(step) = self.found.steps.entry(owner) {
+            step.insert((waiter, awaited));
             if owner != self.found.target {
                 self.frontier.push_back(owner);
             }

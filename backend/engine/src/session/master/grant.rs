@@ -12,7 +12,7 @@ impl Master {
     /// Runs the grant pass, and the transactions that can go on, to their end.
     pub(super) fn settle(&mut self) {
         while self.fault.is_none() {
-            if self.run_a_transaction() {
+            if self.carry_out_sentence() || self.run_a_transaction() {
                 continue;
             }
             match self.replica.locks.table.next_step() {

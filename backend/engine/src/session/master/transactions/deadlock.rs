@@ -5,7 +5,7 @@ use tenure_types::{AbortReason, DeadlockPolicy, Error, LockRecord, Name, UnlockR
 
 use super::{Age, Cause, Tick, Transaction};
 use crate::locks::{Claim, Owner, Standing, Ticket};
-use crate::session::master::Master;
+use crate::session::master::{Master, Output};
 
 /// A waiter on a cycle, or the request that would close one.
 #[derive(Clone, Copy)]
@@ -23,9 +23,16 @@ pub(in crate::session::master) enum Defeat {
     Work(Name, Option<(Tick, u64)>),
 }
 
+/// A victim that has been chosen, and has yet to be told.
+pub(super) struct Sentence {
+    waiter: Ticket,
+    defeat: Defeat,
+    report: Output,
+}
+
 impl Master {
     /// What the request loses if waiting would deadlock and it is the victim, or the policy forbids
-    /// it to wait. Another victim is left for the grant pass to find.
+    /// it to wait. Another victim is dealt with once this request is in the queue.
     pub(in crate::session::master) fn defeat_on_arrival(
         &mut self,
         record: &LockRecord,
@@ -45,10 +52,15 @@ impl Master {
                 );
             }
         }
-        let mut cycle = self.parties(&table.deadlock_if_waiting(owner, claims)?);
+        let waiters = table.deadlock_if_waiting(owner, claims)?;
+        let mut cycle = self.parties(&waiters);
         cycle.push(requester);
         let (victim, defeat) = self.choose_victim(&cycle, cycle.len() - 1);
-        let report = (victim == cycle.len() - 1).then(|| self.deadlock_report(&cycle, victim))?;
+        let report = self.deadlock_report(&cycle, victim);
+        if let Some(&waiter) = waiters.get(victim) {
+            self.transactions.sentence = Some(Sentence { waiter, defeat, report });
+            return None;
+        }
         self.outputs.push(report);
         Some(defeat)
     }
@@ -83,11 +95,20 @@ impl Master {
         };
         let parties = self.parties(cycle);
         let (victim, defeat) = self.choose_victim(&parties, closer);
-        let (report, Party { record, owner, claims }) =
-            (self.deadlock_report(&parties, victim), parties[victim]);
-        let (ticket, client, id, txn) =
-            (cycle[victim], record.client.clone(), record.id, self.owning_transaction(record));
-        let refusal = self.blocked(Deadlock, owner, claims, ticket);
+        let report = self.deadlock_report(&parties, victim);
+        self.transactions.sentence = Some(Sentence { waiter: cycle[victim], defeat, report });
+    }
+
+    /// Returns whether there was a victim to deal with.
+    pub(in crate::session::master) fn carry_out_sentence(&mut self) -> bool {
+        let Some(Sentence { waiter: ticket, defeat, report }) = self.transactions.sentence.take()
+        else {
+            return false;
+        };
+        let Some(lock) = self.replica.locks.table.get(ticket) else { return false };
+        let (client, id, txn) =
+            (lock.data.client.clone(), lock.data.id, self.owning_transaction(&lock.data));
+        let refusal = self.blocked(Deadlock, &lock.owner, &lock.claims, ticket);
         self.outputs.push(report);
         self.end_lock_with(ticket, UnlockReason::Deadlock, None, None);
         match (txn, defeat) {
@@ -105,6 +126,7 @@ impl Master {
             }
             (None, _) => self.reply(&client, id, Err(refusal)),
         }
+        true
     }
 
     /// Undoes what the victim has lost, and says in its refusal what that was.
@@ -158,15 +180,16 @@ impl Master {
 
     /// The one that has lost the fewest deadlocks, so that none starves, and then has the least to undo.
     fn choose_victim(&self, cycle: &[Party], closer: usize) -> (usize, Defeat) {
-        let compensating = |party: &Party| {
-            self.owning_transaction(party.record).is_some() && self.working(party.record).is_none()
-        };
-        if let Some(place) = cycle.iter().rposition(compensating) {
+        let waiters: Vec<_> =
+            cycle.iter().map(|party| self.transactions.open.get(party.owner.name())).collect();
+        if let Some(place) =
+            waiters.iter().rposition(|txn| txn.is_some_and(|it| it.ending.is_some()))
+        {
             return (place, Defeat::Request);
         }
         let mut candidates: Vec<_> = (0..cycle.len())
             .filter_map(|place| {
-                let waiter = self.working(cycle[place].record)?;
+                let waiter = waiters[place]?;
                 let (txn, savepoint) =
                     self.retreat(waiter, cycle[(place + cycle.len() - 1) % cycle.len()]);
                 let cost =
@@ -190,6 +213,9 @@ impl Master {
         waiter: &'a Transaction,
         rival: Party,
     ) -> (&'a Transaction, Option<(Tick, u64)>) {
+        if waiter.parent.is_none() && waiter.savepoints.is_empty() {
+            return (waiter, None);
+        }
         let side: Vec<&Transaction> = self
             .transactions
             .lineage(waiter.name())
@@ -229,9 +255,10 @@ impl Master {
     }
 
     fn ops_to_undo(&self, txn: &Transaction, point: Tick) -> usize {
-        let writes =
-            self.transactions.family(txn.name()).into_iter().flat_map(|member| &member.writes);
-        writes.filter(|write| write.owned > point).map(|write| write.step.ops.len()).sum()
+        let own =
+            txn.writes.iter().filter(|write| write.owned > point).map(|write| write.step.ops.len());
+        let children = txn.children.iter().filter_map(|child| self.transactions.open.get(child));
+        own.chain(children.map(|child| self.ops_to_undo(child, point))).sum()
     }
 
     /// The transaction of a lock, unless it is only compensating.

@@ -54,6 +54,7 @@ pub(super) struct Transactions {
     clients: HashMap<Name, ClientTransactions>,
     /// Those that may now be able to go on.
     ready: VecDeque<Name>,
+    sentence: Option<deadlock::Sentence>,
     clock: Tick,
     /// The top-level ones of the controls that must know of each other.
     registry: BTreeMap<Name, Control>,
