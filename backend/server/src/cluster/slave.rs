@@ -102,7 +102,7 @@ impl Slave {
         while self.end.is_none() {
             let read_due = self.reads.first_key_value().map(|(_, (due, _))| *due);
             tokio::select! {
-                () = self.audience.onlookers_due() => self.audience.wake_onlookers(),
+                () = self.audience.onlookers_due() => self.audience.tell_onlookers(),
                 () = &mut stopping => {
                     self.audience.close(&Closing::RESTART);
                     return Ok(());

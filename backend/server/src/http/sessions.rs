@@ -4,15 +4,13 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::body::Body;
-use axum::extract::ws::rejection::WebSocketUpgradeRejection;
-use axum::extract::{State, WebSocketUpgrade};
+use axum::extract::{Request, State};
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use tenure_engine::session::{OutsideEdit, Work};
-use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Done, LockRecord, Name, Node, Op, parse_json};
 
 use super::extract::{Page, Path, Query, Session, SessionSegment, page_size, text};
@@ -133,10 +131,7 @@ pub async fn import(
 pub async fn socket(
     State(hub): State<Arc<Hub>>,
     Path(segment): Path<SessionSegment>,
-    upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
+    request: Request,
 ) -> Result<Response, Refusal> {
-    let upgrade = upgrade.map_err(|error| {
-        BadRequest.because(format!("this route is a WebSocket: {}", error.body_text()))
-    })?;
-    Ok(crate::socket::accept(hub, segment.session, upgrade))
+    Ok(crate::socket::accept(hub, segment.session, request)?)
 }

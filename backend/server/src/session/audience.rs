@@ -6,10 +6,15 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tenure_types::Name;
 
+use super::backlog::{Backlog, Position};
 use super::batch::{Delivery, Released};
 use super::pacing::Pacing;
 use super::{Closing, ConnectionId, Outbox, Watcher, unavailable, watch};
 use crate::cluster::messages::{Down, Guest, for_guest};
+
+/// The session's task writes to this many onlookers itself. The rest are left to their sockets'
+/// tasks, so that a very large session is not held up, and uses every core.
+const WRITTEN_IN_PLACE: usize = 256;
 
 /// When it is dropped, for any reason, its sockets are closed and their clients resume.
 pub struct Audience {
@@ -17,18 +22,20 @@ pub struct Audience {
     listeners: BTreeMap<ConnectionId, Listener>,
     /// For each client of a slave's: the link, and the slave's name for it.
     guests: BTreeMap<ConnectionId, (ConnectionId, Guest)>,
+    /// The listeners that are links. They never wait, because a slave does its own pacing.
+    links: Vec<ConnectionId>,
+    /// The listeners that the batch has a message for, with what they are to be sent so far.
+    addressed: BTreeMap<ConnectionId, Vec<Bytes>>,
     watchers: Vec<Arc<Watcher>>,
+    backlog: Backlog,
     pacing: Pacing,
 }
 
 struct Listener {
+    /// Empty for a link.
     client: Name,
     outbox: Arc<Outbox>,
-    /// How much of the batch's events is in `pieces` already.
-    offset: usize,
-    pieces: Vec<Bytes>,
-    /// Whether the batch has a message for it alone.
-    addressed: bool,
+    position: Position,
 }
 
 impl Audience {
@@ -37,99 +44,110 @@ impl Audience {
             session: session.clone(),
             listeners: BTreeMap::new(),
             guests: BTreeMap::new(),
+            links: Vec::new(),
+            addressed: BTreeMap::new(),
             watchers: Vec::new(),
+            backlog: Backlog::default(),
             pacing: Pacing::new(),
         }
     }
 
     /// Each socket gets the batch's events with its own messages among them, in the order decided.
     pub fn deliver(&mut self, batch: Released) {
-        let events = &batch.events;
-        let mut presence = BTreeMap::new();
+        let (length, mut revealed) = (batch.events.len(), 0);
+        self.backlog.add(batch.events);
         for (offset, delivery) in batch.deliveries {
-            match delivery {
-                Delivery::Attach(connection, client, outbox) => {
-                    self.listeners.insert(
-                        connection,
-                        Listener { client, outbox, offset, pieces: Vec::new(), addressed: false },
-                    );
-                }
-                Delivery::AttachGuest { connection, link, guest } => {
-                    _ = self.guests.insert(connection, (link, guest))
-                }
-                Delivery::Detach(connection, closing) => {
-                    match (
-                        self.listeners.remove(&connection),
-                        self.guests.remove(&connection),
-                        closing,
-                    ) {
-                        (Some(mut listener), _, Some(closing)) => {
-                            listener.flush(events, offset);
-                            listener.outbox.close(*closing);
-                        }
-                        (_, Some((link, guest)), Some(closing)) => {
-                            self.send(link, Down::Close(guest, *closing).line(), events, offset)
-                        }
-                        _ => {}
-                    }
-                }
-                Delivery::Line(connection, line) => match self.guests.get(&connection) {
-                    Some(&(link, guest)) => {
-                        self.send(link, for_guest(guest, &line), events, offset)
-                    }
-                    None => self.send(connection, line, events, offset),
-                },
-                Delivery::Presence(client, line) => _ = presence.insert(client, line),
-                Delivery::Watcher(watcher, state) => {
-                    watcher.outbox.push([state]);
-                    self.watchers
-                        .retain(|other| !other.outbox.is_closed() && !Arc::ptr_eq(other, &watcher));
-                    self.watchers.push(watcher);
-                }
-                Delivery::Watched(line) => self.tell_watchers(&line),
-                Delivery::Run(work) => work(),
+            self.backlog.reveal(offset - revealed);
+            revealed = offset;
+            self.carry_out(delivery);
+        }
+        self.backlog.reveal(length - revealed);
+        for link in &self.links {
+            self.addressed.entry(*link).or_default();
+        }
+        while let Some((connection, mut pieces)) = self.addressed.pop_first() {
+            if let Some(listener) = self.listeners.get_mut(&connection) {
+                listener.catch_up(&self.backlog, &mut pieces, true);
             }
         }
-        for listener in self.listeners.values_mut() {
-            // A withdrawal goes before the `left` event can be taken, and news after what it may speak of.
-            for (client, _) in presence.iter().filter(|(_, line)| line.is_none()) {
-                listener.outbox.set_presence(client, None);
-            }
-            listener.flush(events, events.len());
-            for (client, line) in presence.iter().filter(|(client, _)| **client != listener.client)
-            {
-                listener.outbox.set_presence(client, line.as_ref());
-            }
-            // A slave's link has no client, and its slave does its own pacing.
-            if std::mem::take(&mut listener.addressed) || listener.client.is_empty() {
-                listener.outbox.wake();
-            }
-        }
-        if !events.is_empty() || !presence.is_empty() {
-            self.wake_onlookers();
+        if !self.backlog.is_empty() && self.pacing.allows(self.listeners.len()) {
+            self.tell_onlookers();
         }
     }
 
-    /// Resolves when it is time for [`Self::wake_onlookers`].
+    fn carry_out(&mut self, delivery: Delivery) {
+        match delivery {
+            Delivery::Attach(connection, client, outbox) => {
+                if client.is_empty() {
+                    self.links.push(connection);
+                }
+                let position = self.backlog.end();
+                self.listeners.insert(connection, Listener { client, outbox, position });
+            }
+            Delivery::AttachGuest { connection, link, guest } => {
+                _ = self.guests.insert(connection, (link, guest))
+            }
+            Delivery::Detach(connection, closing) => self.detach(connection, closing),
+            Delivery::Line(connection, line) => match self.guests.get(&connection) {
+                Some(&(link, guest)) => self.send(link, for_guest(guest, &line)),
+                None => self.send(connection, line),
+            },
+            Delivery::Presence(client, Some(line)) => self.backlog.set_presence(client, line),
+            // No presence of a client's may follow its `left` event.
+            Delivery::Presence(client, None) => {
+                self.backlog.withdraw_presence(&client);
+                for listener in self.listeners.values() {
+                    listener.outbox.withdraw_presence(&client);
+                }
+            }
+            Delivery::Watcher(watcher, state) => {
+                watcher.outbox.push([state]);
+                self.watchers
+                    .retain(|other| !other.outbox.is_closed() && !Arc::ptr_eq(other, &watcher));
+                self.watchers.push(watcher);
+            }
+            Delivery::Watched(line) => self.tell_watchers(&line),
+            Delivery::Run(work) => work(),
+        }
+    }
+
+    fn detach(&mut self, connection: ConnectionId, closing: Option<Box<Closing>>) {
+        self.links.retain(|link| *link != connection);
+        match (self.listeners.remove(&connection), self.guests.remove(&connection), closing) {
+            (Some(listener), _, Some(closing)) => {
+                let pieces = self.addressed.remove(&connection).unwrap_or_default();
+                listener.close(&self.backlog, pieces, *closing);
+            }
+            (_, Some((link, guest)), Some(closing)) => {
+                self.send(link, Down::Close(guest, *closing).line())
+            }
+            _ => {}
+        }
+    }
+
+    /// Resolves when it is time for [`Self::tell_onlookers`].
     pub async fn onlookers_due(&mut self) {
         self.pacing.due().await;
     }
 
-    pub fn wake_onlookers(&mut self) {
-        if self.pacing.allows(self.listeners.len()) {
-            self.listeners.values().for_each(|listener| listener.outbox.wake());
+    pub fn tell_onlookers(&mut self) {
+        self.pacing.fanned_out(self.listeners.len());
+        let mut pieces = Vec::new();
+        for (index, listener) in self.listeners.values_mut().enumerate() {
+            listener.catch_up(&self.backlog, &mut pieces, index < WRITTEN_IN_PLACE);
         }
+        self.backlog.clear();
     }
 
     pub fn forget(&mut self, connection: ConnectionId) {
         self.listeners.remove(&connection);
     }
 
-    fn send(&mut self, connection: ConnectionId, line: Bytes, events: &Bytes, offset: usize) {
+    fn send(&mut self, connection: ConnectionId, line: Bytes) {
         if let Some(listener) = self.listeners.get_mut(&connection) {
-            listener.catch_up(events, offset);
-            listener.pieces.push(line);
-            listener.addressed = true;
+            let pieces = self.addressed.entry(connection).or_default();
+            self.backlog.take_events(&mut listener.position, pieces);
+            pieces.push(line);
         }
     }
 
@@ -138,8 +156,9 @@ impl Audience {
     }
 
     pub fn close(&mut self, closing: &Closing) {
-        while let Some((_, listener)) = self.listeners.pop_first() {
-            listener.outbox.close(closing.clone());
+        while let Some((connection, listener)) = self.listeners.pop_first() {
+            let pieces = self.addressed.remove(&connection).unwrap_or_default();
+            listener.close(&self.backlog, pieces, closing.clone());
         }
     }
 }
@@ -152,18 +171,19 @@ impl Drop for Audience {
 }
 
 impl Listener {
-    fn catch_up(&mut self, events: &Bytes, offset: usize) {
-        if offset > self.offset {
-            self.pieces.push(events.slice(self.offset..offset));
-            self.offset = offset;
+    /// Sends `pieces`, which it leaves empty, and then the rest of the backlog.
+    fn catch_up(&mut self, backlog: &Backlog, pieces: &mut Vec<Bytes>, in_place: bool) {
+        backlog.take_events(&mut self.position, pieces);
+        let presence = backlog.take_presence(&mut self.position, &self.client);
+        if !pieces.is_empty() || !presence.is_empty() {
+            self.outbox.send(pieces, &presence, in_place);
+            pieces.clear();
         }
     }
 
-    fn flush(&mut self, events: &Bytes, offset: usize) {
-        self.catch_up(events, offset);
-        self.offset = 0;
-        if !self.pieces.is_empty() {
-            self.outbox.stage(self.pieces.drain(..));
-        }
+    fn close(mut self, backlog: &Backlog, mut pieces: Vec<Bytes>, closing: Closing) {
+        backlog.take_events(&mut self.position, &mut pieces);
+        self.outbox.push(pieces);
+        self.outbox.close(closing);
     }
 }

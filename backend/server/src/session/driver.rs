@@ -129,7 +129,7 @@ impl Driver {
             tokio::select! {
                 biased;
                 released = self.journal.written() => self.audience.deliver(released?),
-                () = self.audience.onlookers_due() => self.audience.wake_onlookers(),
+                () = self.audience.onlookers_due() => self.audience.tell_onlookers(),
                 () = &mut deposed => return self.journal.check_lease(),
                 () = &mut stopping => return self.flush().await,
                 Some(verdict) = self.consultations.join_next() => {

@@ -2,6 +2,7 @@
 
 mod admit;
 mod audience;
+mod backlog;
 mod batch;
 mod calls;
 mod driver;
@@ -27,7 +28,7 @@ use tokio::sync::oneshot;
 pub use audience::Audience;
 pub use batch::{Delivery, Relayed};
 pub use hub::{Hub, Inbox, Registration, ask};
-pub use outbox::{Closing, Outbox, Outgoing, line};
+pub use outbox::{Closing, Outbox, Outgoing, Shortcut, line};
 pub use slaves::SlaveNews;
 pub use watch::{Watcher, Watching, closed_line};
 

@@ -3,15 +3,24 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, VecDeque};
 use std::mem;
+use std::sync::Arc;
 
 use bytes::Bytes;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use serde::{Deserialize, Serialize};
 use tenure_types::{Error, Name, close_code};
 use tokio::sync::Notify;
 
 /// A frame takes what is waiting until it passes this size.
 const FRAME_BYTES: usize = 256 << 10;
+/// More than this is too slow to copy for whoever has other sockets to serve.
+const SHORTCUT_BYTES: usize = 16 << 10;
+
+/// Writes to a socket without waking its task, which would cost half as much again as the write.
+pub trait Shortcut: Send + Sync {
+    /// Takes the lines, and never waits. Returns false if the socket's task has to finish the write.
+    fn write(&self, lines: &[Bytes]) -> bool;
+}
 
 /// A bounded queue of lines, each one JSON message. It never drops a line and goes on: when it
 /// overflows, the socket closes and the client resumes.
@@ -30,6 +39,8 @@ struct Queue {
     presence: BTreeMap<Name, Bytes>,
     ping: bool,
     closing: Option<Closing>,
+    /// Here only while the queue is empty and its writer waits for more.
+    shortcut: Option<Arc<dyn Shortcut>>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -90,13 +101,33 @@ impl Outbox {
     /// Queues whole lines. Only what was already waiting counts against the limit, so no single
     /// batch is too large for a client that keeps up.
     pub fn push(&self, pieces: impl IntoIterator<Item = Bytes>) {
-        self.stage(pieces);
-        self.filled.notify_one();
+        self.enqueue(self.queue.lock(), pieces, &[]);
     }
 
-    /// Like [`Self::push`], but they may wait for [`Self::wake`].
-    pub fn stage(&self, pieces: impl IntoIterator<Item = Bytes>) {
-        let mut queue = self.queue.lock();
+    /// Like [`Self::push`], with peers' presences in place of any unsent ones. With `in_place`, the
+    /// caller may be the one to write them. It is for the caller to empty `pieces`.
+    pub fn send(&self, pieces: &mut Vec<Bytes>, presence: &[(&Name, &Bytes)], in_place: bool) {
+        let queue = self.queue.lock();
+        let lines = || pieces.iter().chain(presence.iter().map(|(_, line)| *line));
+        match &queue.shortcut {
+            Some(shortcut)
+                if in_place && lines().map(Bytes::len).sum::<usize>() <= SHORTCUT_BYTES =>
+            {
+                pieces.extend(presence.iter().map(|(_, line)| Bytes::clone(line)));
+                if !shortcut.write(pieces) {
+                    self.enqueue(queue, [Bytes::new()], &[]);
+                }
+            }
+            _ => self.enqueue(queue, pieces.drain(..), presence),
+        }
+    }
+
+    fn enqueue(
+        &self,
+        mut queue: MutexGuard<Queue>,
+        pieces: impl IntoIterator<Item = Bytes>,
+        presence: &[(&Name, &Bytes)],
+    ) {
         if queue.closing.is_some() {
             return;
         }
@@ -104,29 +135,18 @@ impl Outbox {
             drop(queue);
             return self.discard();
         }
+        queue.shortcut = None;
         for piece in pieces {
             queue.bytes += piece.len();
             queue.pieces.push_back(piece);
         }
+        queue.presence.extend(presence.iter().map(|&(peer, line)| (peer.clone(), line.clone())));
+        drop(queue);
+        self.filled.notify_one();
     }
 
-    pub fn wake(&self) {
-        let queue = self.queue.lock();
-        if !queue.pieces.is_empty() || !queue.presence.is_empty() {
-            drop(queue);
-            self.filled.notify_one();
-        }
-    }
-
-    /// Stages a peer's presence in place of any unsent one, or with `None` withdraws it.
-    pub fn set_presence(&self, client: &Name, line: Option<&Bytes>) {
-        let mut queue = self.queue.lock();
-        match line {
-            Some(line) if queue.closing.is_none() => {
-                _ = queue.presence.insert(client.clone(), line.clone())
-            }
-            _ => _ = queue.presence.remove(client),
-        }
+    pub fn withdraw_presence(&self, client: &Name) {
+        self.queue.lock().presence.remove(client);
     }
 
     pub fn ping(&self) {
@@ -141,7 +161,10 @@ impl Outbox {
 
     /// Closes the socket after what is queued. The first reason stands.
     pub fn close(&self, closing: Closing) {
-        self.queue.lock().closing.get_or_insert(closing);
+        let mut queue = self.queue.lock();
+        queue.closing.get_or_insert(closing);
+        queue.shortcut = None;
+        drop(queue);
         self.filled.notify_one();
         self.closed.notify_one();
     }
@@ -162,20 +185,30 @@ impl Outbox {
     }
 
     pub async fn next(&self) -> Outgoing {
+        self.next_or_lend(None).await
+    }
+
+    /// While it waits, senders may use `shortcut`. If one leaves a write unfinished, the next lines
+    /// may be none.
+    pub async fn next_or_lend(&self, shortcut: Option<Arc<dyn Shortcut>>) -> Outgoing {
         loop {
-            if let Some(outgoing) = self.take() {
+            if let Some(outgoing) = self.take(&shortcut) {
                 return outgoing;
             }
             self.filled.notified().await;
         }
     }
 
-    fn take(&self) -> Option<Outgoing> {
+    fn take(&self, shortcut: &Option<Arc<dyn Shortcut>>) -> Option<Outgoing> {
         let mut queue = self.queue.lock();
+        queue.shortcut = None;
         if mem::take(&mut queue.ping) {
             return Some(Outgoing::Ping);
         }
         if queue.pieces.is_empty() && queue.presence.is_empty() {
+            if queue.closing.is_none() {
+                queue.shortcut = shortcut.clone();
+            }
             return queue.closing.clone().map(Outgoing::Close);
         }
         let mut lines = Vec::with_capacity(queue.bytes.min(FRAME_BYTES) + 1);

@@ -1,4 +1,4 @@
-//! When a busy session's onlookers are woken.
+//! When a busy session's onlookers are written to.
 //!
 //! Most of a delivery's cost is its write to the socket, so events that follow closely share one.
 //! The first after a quiet spell goes at once, and a client's own reply never waits.
@@ -15,7 +15,7 @@ const FEWEST_LISTENERS: usize = 5;
 
 pub struct Pacing {
     quiet_until: Instant,
-    /// Whether something is queued that onlookers have not been woken for.
+    /// Whether something is queued that onlookers have not been sent.
     holding: bool,
     alarm: Pin<Box<Sleep>>,
 }
@@ -26,18 +26,20 @@ impl Pacing {
         Self { quiet_until: now, holding: false, alarm: Box::pin(sleep_until(now)) }
     }
 
-    /// Whether to wake the onlookers now. If not, [`Self::due`] will say when.
+    /// Whether to write to the onlookers now. If not, [`Self::due`] will say when.
     pub fn allows(&mut self, listeners: usize) -> bool {
-        let now = Instant::now();
-        if listeners >= FEWEST_LISTENERS && now < self.quiet_until {
-            if !std::mem::replace(&mut self.holding, true) {
-                self.alarm.as_mut().reset(self.quiet_until);
-            }
-            return false;
+        if listeners < FEWEST_LISTENERS || Instant::now() >= self.quiet_until {
+            return true;
         }
+        if !std::mem::replace(&mut self.holding, true) {
+            self.alarm.as_mut().reset(self.quiet_until);
+        }
+        false
+    }
+
+    pub fn fanned_out(&mut self, listeners: usize) {
         let pause = PAUSE_A_LISTENER.saturating_mul(listeners.try_into().unwrap_or(u32::MAX));
-        (self.quiet_until, self.holding) = (now + pause.min(LONGEST_PAUSE), false);
-        true
+        (self.quiet_until, self.holding) = (Instant::now() + pause.min(LONGEST_PAUSE), false);
     }
 
     pub async fn due(&mut self) {
@@ -55,6 +57,7 @@ mod tests {
     async fn what_follows_closely_is_held_for_one_pause_and_no_longer() {
         let (mut pacing, began) = (Pacing::new(), Instant::now());
         assert!(pacing.allows(200));
+        pacing.fanned_out(200);
         assert!(pacing.due().now_or_never().is_none());
         assert!(!pacing.allows(200) && !pacing.allows(200));
         pacing.due().await;
@@ -65,6 +68,7 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn a_small_session_is_never_held() {
         let mut pacing = Pacing::new();
-        assert!(pacing.allows(2) && pacing.allows(2));
+        pacing.fanned_out(2);
+        assert!(pacing.allows(2));
     }
 }

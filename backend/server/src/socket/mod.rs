@@ -3,6 +3,7 @@
 mod pass;
 mod rate;
 mod reader;
+mod wire;
 mod writer;
 
 use std::pin::pin;
@@ -10,12 +11,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
-use axum::extract::ws::{WebSocket, WebSocketUpgrade};
+use axum::body::Body;
+use axum::extract::Request;
 use axum::response::Response;
+use futures_util::FutureExt;
 use futures_util::future::FusedFuture;
-use futures_util::{FutureExt, SinkExt, StreamExt};
+use hyper::upgrade::Upgraded;
+use hyper_util::rt::TokioIo;
+use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Error, Hello};
 use tokio::time::{Instant, MissedTickBehavior, timeout};
+use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
 use tracing::Instrument;
 
 use crate::metrics::Counted;
@@ -25,23 +31,24 @@ use crate::session::{
 use pass::Pass;
 use reader::{End, Reader};
 
-/// tungstenite zeroes its whole read buffer before each read, and keeps one for each socket.
-const READ_BUFFER_BYTES: usize = 2048;
+type Socket = wire::Wire<TokioIo<Upgraded>>;
+
 const PINGS_MISSED: u32 = 3;
 /// How long a closing socket is given to take its last frames and answer the close.
 const LINGER: Duration = Duration::from_secs(30);
 
-pub fn accept(hub: Arc<Hub>, session: String, upgrade: WebSocketUpgrade) -> Response {
-    // A message a little too large is read whole, so that its sender gets to hear why it is closed.
-    let readable = hub.limits().message_bytes.saturating_mul(2);
-    let upgrade = upgrade.read_buffer_size(READ_BUFFER_BYTES).write_buffer_size(0);
-    upgrade.max_message_size(readable).max_frame_size(readable).on_upgrade(
-        move |socket| async move {
-            let span = tracing::debug_span!("socket", session = &*session);
-            // A task of its own frees what the HTTP request held.
-            hub.sockets.clone().spawn(serve(hub, session, socket).instrument(span));
-        },
-    )
+/// axum's own upgrade would hide the connection behind one writer, and a [`Socket`] has two.
+pub fn accept(hub: Arc<Hub>, session: String, mut request: Request) -> Result<Response, Error> {
+    let response = create_response_with_body(&request, Body::empty)
+        .map_err(|error| BadRequest.because(format!("this route is a WebSocket: {error}")))?;
+    let upgrade = hyper::upgrade::on(&mut request);
+    tokio::spawn(async move {
+        let Ok(connection) = upgrade.await else { return };
+        let span = tracing::debug_span!("socket", session = &*session);
+        let socket = Socket::new(TokioIo::new(connection));
+        hub.sockets.clone().spawn(serve(hub, session, socket).instrument(span));
+    });
+    Ok(response)
 }
 
 /// Pings sent since the client was last heard from.
@@ -66,12 +73,12 @@ impl Silence {
     }
 }
 
-async fn serve(hub: Arc<Hub>, session: String, socket: WebSocket) {
+async fn serve(hub: Arc<Hub>, session: String, socket: Socket) {
     let counted = Counted::new(&hub.metrics.connections);
-    let (mut sink, stream) = socket.split();
+
     let outbox = Arc::new(Outbox::new(hub.limits().unsent_bytes));
     let silence = Silence::default();
-    let mut reader = Reader::new(&hub, stream, &silence);
+    let mut reader = Box::pin(Reader::new(&hub, socket.clone(), &silence)).await;
     let connection = hub.new_connection();
 
     let admitted = Box::pin(async {
@@ -84,18 +91,16 @@ async fn serve(hub: Arc<Hub>, session: String, socket: WebSocket) {
     let (pass, inbox, opening) = match admitted.await {
         Ok(admitted) => admitted,
         Err(End::Close(closing)) => {
-            let farewell =
-                async { tokio::join!(writer::close(&mut sink, closing), reader.drain()) };
+            let farewell = async { tokio::join!(writer::close(&socket, closing), reader.drain()) };
             return drop(timeout(LINGER, Box::pin(farewell)).await);
         }
-        Err(_) => return drop(timeout(LINGER, sink.close()).await),
+        Err(_) => return drop(timeout(LINGER, reader.close()).await),
     };
     tracing::debug!(client = &*opening.welcome.client, user = &*opening.welcome.user, "connected");
     reader.last_id = opening.welcome.last_id;
 
     let end = {
-        let mut writing =
-            pin!(writer::run(&hub, &pass.session, &mut sink, opening, &outbox).fuse());
+        let mut writing = pin!(writer::run(&hub, &pass.session, &socket, opening, &outbox).fuse());
         let end = {
             let mut reading = pin!(reader.forward(&pass, &inbox, connection));
             let mut pinging = pin!(silence.ping_until_lost(&outbox, hub.options.ping));
@@ -126,8 +131,10 @@ async fn serve(hub: Arc<Hub>, session: String, socket: WebSocket) {
         }
         end
     };
+    // The session may keep the outbox a while yet, and must not keep the connection with it.
+    outbox.discard();
     if !matches!(end, End::Close(_)) {
-        _ = timeout(LINGER, sink.close()).await;
+        _ = timeout(LINGER, reader.close()).await;
     }
     tracing::debug!(on_purpose = matches!(end, End::Left), "disconnected");
 }

@@ -1,22 +1,25 @@
 //! Reads a client's frames and passes their messages to its session.
 
-use std::error::Error as _;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::ws::{Message as Frame, Utf8Bytes, WebSocket};
-use futures_util::StreamExt;
-use futures_util::stream::SplitStream;
+use futures_util::{SinkExt, StreamExt};
 use tenure_engine::session::Ask;
 use tenure_types::ErrorCode::{BadRequest, Duplicate, TooLarge};
 use tenure_types::{Error, Hello, Incoming, Request, close_code, parse_message, split_frame};
 use tokio::sync::Semaphore;
-use tokio_tungstenite::tungstenite;
+use tokio_tungstenite::WebSocketStream;
+use tokio_tungstenite::tungstenite::protocol::{Role, WebSocketConfig};
+use tokio_tungstenite::tungstenite::{self, Message as Frame, Utf8Bytes};
 
 use super::rate::Allowance;
-use super::{Pass, Silence};
+use super::{Pass, Silence, Socket};
 use crate::session::{Closing, Command, ConnectionId, Hub, Inbox, Message};
 
+/// tungstenite zeroes its whole read buffer before each read, and keeps one for each socket.
+const READ_BUFFER_BYTES: usize = 1024;
+/// Past this, a client that pings without reading gets only its latest answered.
+const UNSENT_PONG_BYTES: usize = 1024;
 /// A large frame is passed on in parts, so that others get their turn.
 const MESSAGES_A_COMMAND: usize = 256;
 /// A message counts as one more request in flight for each this many bytes, which bounds memory.
@@ -33,7 +36,7 @@ pub enum End {
 
 pub struct Reader<'a> {
     hub: &'a Hub,
-    stream: SplitStream<WebSocket>,
+    stream: WebSocketStream<Socket>,
     silence: &'a Silence,
     allowance: Allowance,
     in_flight: Arc<Semaphore>,
@@ -46,7 +49,16 @@ pub struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(hub: &'a Hub, stream: SplitStream<WebSocket>, silence: &'a Silence) -> Self {
+    pub async fn new(hub: &'a Hub, socket: Socket, silence: &'a Silence) -> Self {
+        // A message a little too large is read whole, so that its sender gets to hear why it is closed.
+        let readable = Some(hub.limits().message_bytes.saturating_mul(2));
+        let config = WebSocketConfig::default()
+            .read_buffer_size(READ_BUFFER_BYTES)
+            .write_buffer_size(0)
+            .max_write_buffer_size(UNSENT_PONG_BYTES)
+            .max_message_size(readable)
+            .max_frame_size(readable);
+        let stream = WebSocketStream::from_raw_socket(socket, Role::Server, Some(config)).await;
         let capacity = hub.limits().requests_in_flight.min(1 << 24);
         let allowance = Allowance::new(hub.options.rate, hub.clock.now());
         let in_flight = Arc::new(Semaphore::new(capacity));
@@ -117,6 +129,11 @@ impl<'a> Reader<'a> {
         if self.unreadable {
             tokio::time::sleep(Duration::from_secs(1)).await;
         }
+    }
+
+    /// Answers the client's close, or tells it that nothing more is read.
+    pub async fn close(&mut self) {
+        _ = SinkExt::close(&mut self.stream).await;
     }
 
     async fn parse(&mut self, pass: &Pass, text: &str) -> Message {
@@ -196,10 +213,7 @@ impl<'a> Reader<'a> {
         };
         loop {
             let frame = self.stream.next().await.ok_or(End::Lost)?.map_err(|error| {
-                self.unreadable = matches!(
-                    error.source().and_then(|it| it.downcast_ref()),
-                    Some(tungstenite::Error::Capacity(_))
-                );
+                self.unreadable = matches!(error, tungstenite::Error::Capacity(_));
                 if self.unreadable { too_large() } else { End::Lost }
             })?;
             self.silence.broken();
@@ -209,11 +223,11 @@ impl<'a> Reader<'a> {
                     return Ok(Err(BadRequest.because("frames must be text, not binary")));
                 }
                 Frame::Text(_) | Frame::Binary(_) => return Err(too_large()),
-                Frame::Close(Some(close)) if matches!(close.code, 1000 | 1001) => {
+                Frame::Close(Some(close)) if matches!(close.code.into(), 1000_u16 | 1001) => {
                     return Err(End::Left);
                 }
                 Frame::Close(_) => return Err(End::Lost),
-                Frame::Ping(_) | Frame::Pong(_) => {}
+                Frame::Ping(_) | Frame::Pong(_) | Frame::Frame(_) => {}
             }
         }
     }

@@ -1,0 +1,230 @@
+//! The bytes of one WebSocket, shared by all who write to it.
+//!
+//! The socket's task reads through tungstenite, which also answers pings and closes. It and the
+//! session's task write whole frames here, so that theirs never interleave.
+
+use std::future::poll_fn;
+use std::io;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use bytes::{Buf, Bytes};
+use futures_util::FutureExt;
+use parking_lot::Mutex;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::task::unconstrained;
+use tokio_tungstenite::tungstenite::protocol::frame::FrameHeader;
+use tokio_tungstenite::tungstenite::protocol::frame::coding::{Control, Data, OpCode};
+
+use crate::session::Shortcut;
+
+pub struct Wire<Io>(Arc<Mutex<State<Io>>>);
+
+struct State<Io> {
+    io: Io,
+    /// The rest of a frame that the connection has not taken yet.
+    unsent: Bytes,
+    /// Nothing may follow a close frame.
+    closed: bool,
+}
+
+impl<Io> Clone for Wire<Io> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<Io: AsyncWrite + Unpin + Send + 'static> Wire<Io> {
+    pub fn new(io: Io) -> Self {
+        Self(Arc::new(Mutex::new(State { io, unsent: Bytes::new(), closed: false })))
+    }
+
+    pub fn shortcut(&self) -> Arc<dyn Shortcut> {
+        self.0.clone()
+    }
+
+    /// With no lines, it only finishes what a shortcut began.
+    pub async fn send_lines(&self, lines: Bytes) -> io::Result<()> {
+        let frame = if lines.is_empty() { lines } else { text_frame(&[lines]) };
+        self.send(frame, false).await
+    }
+
+    pub async fn ping(&self) -> io::Result<()> {
+        self.send(header(OpCode::Control(Control::Ping), 0).into(), false).await
+    }
+
+    pub async fn close(&self, code: u16, reason: &str) -> io::Result<()> {
+        let mut frame = header(OpCode::Control(Control::Close), 2 + reason.len());
+        frame.extend(code.to_be_bytes().iter().chain(reason.as_bytes()));
+        self.send(frame.into(), true).await
+    }
+
+    async fn send(&self, mut frame: Bytes, closes: bool) -> io::Result<()> {
+        poll_fn(|context| {
+            let mut state = self.0.lock();
+            ready!(state.poll_flush(context))?;
+            state.begin(std::mem::take(&mut frame));
+            state.closed |= closes;
+            state.poll_flush(context)
+        })
+        .await
+    }
+}
+
+impl<Io: AsyncWrite + Unpin> State<Io> {
+    /// Only for when nothing is unsent.
+    fn begin(&mut self, frame: Bytes) {
+        if !self.closed {
+            self.unsent = frame;
+        }
+    }
+
+    fn poll_flush(&mut self, context: &mut Context) -> Poll<io::Result<()>> {
+        while !self.unsent.is_empty() {
+            match ready!(Pin::new(&mut self.io).poll_write(context, &self.unsent))? {
+                0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
+                all if all == self.unsent.len() => self.unsent = Bytes::new(),
+                some => self.unsent.advance(some),
+            }
+        }
+        Pin::new(&mut self.io).poll_flush(context)
+    }
+}
+
+impl<Io: AsyncWrite + Unpin + Send> Shortcut for Mutex<State<Io>> {
+    fn write(&self, lines: &[Bytes]) -> bool {
+        let (frame, mut state) = (text_frame(lines), self.lock());
+        if state.unsent.is_empty() {
+            state.begin(frame);
+        } else if !state.closed {
+            // Part of a pong is still to go.
+            state.unsent = [&*state.unsent, &*frame].concat().into();
+        }
+        // A task's budget would otherwise stop a fan-out half-way.
+        let flush = unconstrained(poll_fn(|context| state.poll_flush(context)));
+        matches!(flush.now_or_never(), Some(Ok(())))
+    }
+}
+
+impl<Io: AsyncRead + Unpin> AsyncRead for Wire<Io> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        context: &mut Context,
+        buffer: &mut ReadBuf,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.0.lock().io).poll_read(context, buffer)
+    }
+}
+
+/// A write takes all that it is given, or nothing.
+impl<Io: AsyncWrite + Unpin> AsyncWrite for Wire<Io> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        context: &mut Context,
+        frames: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let mut state = self.0.lock();
+        ready!(state.poll_flush(context))?;
+        state.begin(Bytes::copy_from_slice(frames));
+        if let Poll::Ready(Err(error)) = state.poll_flush(context) {
+            return Poll::Ready(Err(error));
+        }
+        Poll::Ready(Ok(frames.len()))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        self.0.lock().poll_flush(context)
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, context: &mut Context) -> Poll<io::Result<()>> {
+        let mut state = self.0.lock();
+        ready!(state.poll_flush(context))?;
+        Pin::new(&mut state.io).poll_shutdown(context)
+    }
+}
+
+/// The start of a frame, with room for its payload.
+fn header(opcode: OpCode, payload: usize) -> Vec<u8> {
+    let header = FrameHeader { opcode, ..FrameHeader::default() };
+    let mut frame = Vec::with_capacity(header.len(payload as u64) + payload);
+    // A `Vec` takes every write.
+    _ = header.format(payload as u64, &mut frame);
+    frame
+}
+
+/// One line goes as it is, and several as an array. Each piece is one or more whole lines.
+fn text_frame(pieces: &[Bytes]) -> Bytes {
+    let (text, length) = (OpCode::Data(Data::Text), pieces.iter().map(Bytes::len).sum::<usize>());
+    if let [piece] = pieces
+        && let Some(line) = piece.strip_suffix(b"\n")
+        && !line.contains(&b'\n')
+    {
+        let mut frame = header(text, line.len());
+        frame.extend_from_slice(line);
+        return frame.into();
+    }
+    let mut frame = header(text, 1 + length);
+    frame.push(b'[');
+    for piece in pieces {
+        frame.extend(piece.iter().map(|byte| if *byte == b'\n' { b',' } else { *byte }));
+    }
+    frame.pop();
+    frame.push(b']');
+    frame.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::{SinkExt, StreamExt};
+    use tokio::io::{DuplexStream, duplex};
+    use tokio_tungstenite::WebSocketStream;
+    use tokio_tungstenite::tungstenite::Message;
+    use tokio_tungstenite::tungstenite::protocol::Role;
+
+    use super::*;
+
+    async fn connection(room: usize) -> (Wire<DuplexStream>, WebSocketStream<DuplexStream>) {
+        let (ours, theirs) = duplex(room);
+        (Wire::new(ours), WebSocketStream::from_raw_socket(theirs, Role::Client, None).await)
+    }
+
+    async fn all(client: WebSocketStream<DuplexStream>, count: usize) -> Vec<Message> {
+        client.take(count).map(Result::unwrap).collect().await
+    }
+
+    #[tokio::test]
+    async fn one_line_is_a_message_and_several_are_an_array() {
+        let (wire, client) = connection(1000).await;
+        assert!(wire.shortcut().write(&["1\n".into()]));
+        assert!(wire.shortcut().write(&["2\n3\n".into()]));
+        assert!(wire.shortcut().write(&["4\n".into(), "5\n".into()]));
+        assert_eq!(all(client, 3).await, ["1", "[2,3]", "[4,5]"].map(Message::text));
+    }
+
+    #[tokio::test]
+    async fn a_frame_that_was_cut_short_is_finished_before_any_other() {
+        let (wire, mut client) = connection(16).await;
+        let mut server = WebSocketStream::from_raw_socket(wire.clone(), Role::Server, None).await;
+        let (ping, long) = (Bytes::from("?".repeat(100)), "7".repeat(300));
+        _ = tokio::join!(client.send(Message::Ping(ping.clone())), server.next());
+        assert!(server.flush().now_or_never().is_none());
+        assert!(!wire.shortcut().write(&[format!("{long}\n").into()]));
+        let (sent, heard) = tokio::join!(wire.send_lines("8\n".into()), all(client, 3));
+        sent.unwrap();
+        assert_eq!(heard, [Message::Pong(ping), Message::text(long), Message::text("8")]);
+    }
+
+    #[tokio::test]
+    async fn nothing_follows_a_close() {
+        let (ours, mut theirs) = duplex(1000);
+        let wire = Wire::new(ours);
+        wire.close(1012, "bye").await.unwrap();
+        wire.shortcut().write(&["1\n".into()]);
+        wire.ping().await.unwrap();
+        drop(wire);
+        let mut bytes = Vec::new();
+        tokio::io::AsyncReadExt::read_to_end(&mut theirs, &mut bytes).await.unwrap();
+        assert_eq!(bytes, b"\x88\x05\x03\xf4bye");
+    }
+}
