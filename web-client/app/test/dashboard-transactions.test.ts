@@ -30,13 +30,13 @@ test("transactions show as trees, with their controls, locks and dependencies", 
   const copying = cy.transaction((tx) => tx.read("n1", { scope: "node" }).then(() => end.opened), {
     speculative: true,
   });
-  await lines(page, "Transactions").toHaveLength(2);
-  const exporting = ada.transaction(() => end.opened, { control: "snapshot" });
-  await lines(page, "Transactions").toEqual([
+  const speculation = [
     like(/^B Bob #1 locking holds X on n1 /),
     like(/^C Cy #\d+ locking speculative holds S on n1 depends on Bob #1 /),
-    like(/^A Ada #\d+ snapshot /),
-  ]);
+  ];
+  await lines(page, "Transactions").toEqual(speculation);
+  const exporting = ada.transaction(() => end.opened, { control: "snapshot" });
+  await lines(page, "Transactions").toEqual([...speculation, like(/^A Ada #\d+ snapshot /)]);
   end.open();
   await Promise.all([drafted.end(false), copying, exporting]);
   await page.getByText("None is open.").waitFor();

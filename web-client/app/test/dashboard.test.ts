@@ -93,7 +93,7 @@ test("locks, waits and contention show as they happen, from one request under a 
     bob.lock("/invoices/42", { wait: 1 }).then(() => cy.lock("price", { wait: 1 })),
   ).rejects.toBeDefined();
   await bob.lock("price", { preempt: true });
-  expect(price.state).toBe("lost");
+  await expect.poll(() => price.state).toBe("lost");
   await page.getByRole("button", { name: "Conflicts only" }).click();
   await lines(page, "Timeline").toEqual([
     like(/Preempted Ada lost X on price to Bob/),
@@ -126,7 +126,9 @@ test("an admin breaks a lock, disconnects a client and sets the policy, and name
 
   await page.getByRole("button", { name: /^Break/ }).press("Enter");
   await page.getByRole("dialog").press("Escape");
+  await page.locator("dialog").waitFor({ state: "detached" });
   await page.getByRole("button", { name: /^Break/ }).press("Enter");
+  await eve.sync();
   expect(lock.state).toBe("held");
   await page.getByRole("button", { name: "Break the lock" }).press("Enter");
   await expect.poll(() => lock.signal.reason).toMatchObject({ reason: "broken" });

@@ -20,7 +20,7 @@ test("a drag locks a shape with its arrow, and the other sees it live over a slo
   await room.hasLocks("Ada drag: a,arrow", "Ada selection: a");
   await bob.sees("a", { x: 20, y: 60, locked: true });
   await bob.sees("label", { x: 50, y: 97.5 });
-  expect(await bob.page.locator(".tenure-holder").allInnerTexts()).toEqual(["Ada"]);
+  await expect.poll(() => bob.page.locator(".tenure-holder").allInnerTexts()).toEqual(["Ada"]);
   await bob.page.locator(".tenure-cursor", { hasText: "Ada" }).waitFor({ state: "attached" });
 
   // Moving the arrow's other end would write to the arrow too.
@@ -149,6 +149,8 @@ test("stacking, new arrows and undo stay consistent, and an undo spares the othe
   await ada.drag([20, 20], [20, -40]);
   await ada.deselect();
   await room.hasLocks();
+  // The arrow was also unlocked before her drag, so he must first have seen that.
+  await room.agree(bob);
   await bob.sees("arrow", { locked: false });
   await bob.drag([450, 50], [470, 90]);
   await room.stores("b", { x: 420, y: 40 });
@@ -166,6 +168,7 @@ test("stacking, new arrows and undo stay consistent, and an undo spares the othe
   await ada.page.getByRole("button", { name: "Redo" }).click();
   await expect.poll(() => room.robot.childIds("board").at(-1)).toBe("a");
 
+  await room.agree(bob);
   await bob.keys("a");
   await bob.drag([50, 195], [50, 105]);
   const drawn = () => room.robot.children("board").at(-1)?.props;
@@ -203,7 +206,7 @@ test("text that a takeover refuses is handed back, and an idle holder gives way"
     .getByRole("alert")
     .filter({ hasText: /not saved.*Robot/ })
     .waitFor();
-  expect(await ada.page.getByLabel("Your text").inputValue()).toBe("Mine");
+  await expect.poll(() => ada.page.getByLabel("Your text").inputValue()).toBe("Mine");
   await ada.sees("label", { text: "Plan" });
   await taken.release();
 
@@ -253,6 +256,9 @@ test("nodes that cannot be drawn are kept, images are off, and writes may need l
   await refusal.waitFor({ state: "detached" });
 
   await server.http("PUT", `/v1/sessions/${room.robot.name}/policy`, { writes: "locked" });
+  // Once she sees a later edit, she has heard of the policy.
+  await server.edit(room.robot.name, [{ op: "set", node: "linked", props: { x: 135 } }]);
+  await ada.sees("linked", { x: 135 });
   await ada.drag([20, 20], [20, -20]);
   await room.stores("a", { y: -40 });
   await ada.keys("Delete", "r");

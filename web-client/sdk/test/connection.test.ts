@@ -127,7 +127,7 @@ test("a resume that is not recognized hands back what was in flight, and sends i
 });
 
 test("a client that sleeps past its lock is told, and gets its text back", async () => {
-  const room = await Room.alone({ flags: ["--grace", "1s", "--ping", "400ms"] });
+  const room = await Room.alone({ flags: ["--grace", "3s", "--ping", "1s"] });
   const [[ada, link], bob] = [await room.joinFar("Ada"), await room.join("Bob")];
   const [lock, refusals] = [await ada.lock("p1"), refusalsOf(ada)];
   await ada.select("p2")?.granted;
@@ -235,10 +235,12 @@ test("close() leaves no promise unsettled, and frees the locks at once", async (
 
 test("a lost server leaves no promise unsettled, and the client still comes back", async () => {
   const room = await open();
-  const [ada, link] = await room.joinFar("Ada", { offline_ms: 300 });
+  const [ada, link] = await room.joinFar("Ada", { offline_ms: 120_000 });
   await cut(ada, link);
   const [timed, outcomes] = [ada.lock("p1", { wait: 1 }), promises(ada)];
   await expect(timed).rejects.toMatchObject({ code: "timeout" });
+  vi.useFakeTimers({ toFake: ["Date"], now: Date.now() + 120_000 });
+  onTestFinished(() => void vi.useRealTimers());
   expect(await outcomes).toMatchObject(Array(7).fill({ status: "rejected" }));
   expect([ada.plainText("p2"), ada.error?.code]).toEqual(["two", "unavailable"]);
   link.flow();

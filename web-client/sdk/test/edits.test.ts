@@ -41,6 +41,7 @@ test("a change says why it happened, and a confirmation is no change", async () 
   await ada.undo();
   await bob.edit(type("p2", 1, "x"));
   await bob.lock("p1");
+  await ada.sync();
   await ada.edit(type("p1", 2, "e")).catch(() => {});
   expect(changes).toMatchObject([
     { cause: "local", origin: "editor", ops: type("p1", 3, "e") },

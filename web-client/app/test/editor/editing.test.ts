@@ -135,6 +135,7 @@ test("undo takes back only one's own work, and spares what was written there sin
   await bob.hold("p1", 0);
   await bob.type("bob ");
   await bob.hold("p2");
+  await ada.shows("bob one ada", "two bob");
   await ada.tag("p2").waitFor();
   await ada.press("Control+z");
   await bob.shows("bob one", "two bob");

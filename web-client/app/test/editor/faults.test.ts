@@ -50,7 +50,7 @@ test("a server restart in mid-sentence loses no letter and repeats none", async 
 });
 
 test("someone who sleeps past their lock wakes to the other's text, and has their own back", async () => {
-  const room = await Room.alone({ flags: ["--grace", "2s"] });
+  const room = await Room.alone({ flags: ["--grace", "6s"] });
   const relay = await room.relay();
   const [ada, bob] = [await Tab.open(room, "Ada", relay), await room.join("Bob")];
   await ada.hold("p1");

@@ -12,10 +12,9 @@ test("under a proxy's path, the home page plays both scenes and its people are r
   const screen = (name: string) => page.getByRole("region", { name: `${name}’s screen` });
   const [ada, bob] = [screen("Ada"), screen("Bob")];
   await ada.getByRole("button", { name: "Hand over" }).waitFor();
-  expect(await page.locator(".scene strong").allTextContents()).toEqual([
-    "$12,0008,500",
-    "$12,000",
-  ]);
+  await expect
+    .poll(() => page.locator(".scene strong").allTextContents())
+    .toEqual(["$12,0008,500", "$12,000"]);
 
   await ada.getByRole("button", { name: "Hand over" }).click();
   await says(ada.locator(".tag"), "BobAsk");
