@@ -17,19 +17,19 @@ export type LossReason = UnlockReason | "silence";
 
 export const OUT_OF_REACH = "the server cannot be reached";
 
+/** @internal */
 export interface ErrorDetails {
   blockers?: readonly LockRecord[];
   target?: string;
   reason?: LossReason | AbortReason;
   by?: string;
   ops?: readonly Op[];
-  /** @internal */
   txn?: number;
-  /** @internal */
   rolled_back_to?: number;
   cause?: unknown;
 }
 
+/** Why something was refused or lost. Branch on `code`: the `message` is for people. */
 export class TenureError extends Error {
   override readonly name = "TenureError";
   readonly code: ErrorCode;
@@ -43,9 +43,11 @@ export class TenureError extends Error {
   readonly by: string | undefined;
   /** For a failed transaction, the edits of its last attempt. */
   readonly ops: readonly Op[];
-  /** @internal What a deadlock undid. */
-  readonly victim: Pick<ErrorDetails, "txn" | "rolled_back_to">;
+  readonly #victim: Pick<ErrorDetails, "txn" | "rolled_back_to">;
 
+  constructor(code: ErrorCode, message: string);
+  /** @internal */
+  constructor(code: ErrorCode, message: string, details: ErrorDetails);
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
     super(message, details.cause === undefined ? {} : { cause: details.cause });
     this.code = code;
@@ -54,7 +56,12 @@ export class TenureError extends Error {
     this.reason = details.reason;
     this.by = details.by;
     this.ops = details.ops ?? [];
-    this.victim = { txn: details.txn, rolled_back_to: details.rolled_back_to };
+    this.#victim = { txn: details.txn, rolled_back_to: details.rolled_back_to };
+  }
+
+  /** @internal What a deadlock undid. */
+  get victim(): Pick<ErrorDetails, "txn" | "rolled_back_to"> {
+    return this.#victim;
   }
 }
 

@@ -1,8 +1,36 @@
+// Every name here is a promise to users, and examples/test/surface.test.ts pins the list.
+
 export { type ErrorCode, type LossReason, TenureError } from "./errors.js";
-export { conflict as modesConflict, intention as intentionOf } from "./modes.js";
 export { connect, type Session } from "./session.js";
-export type * from "./transaction/types.js";
-export type * from "./types.js";
+export type {
+  ChildOptions,
+  QueueElement,
+  Transaction,
+  TransactionLock,
+  TransactionLockOptions,
+  TransactionOptions,
+  WaitOptions,
+  Work,
+} from "./transaction/types.js";
+export type {
+  Change,
+  ConnectOptions,
+  EditOptions,
+  Events,
+  Lock,
+  LockOptions,
+  LockQuery,
+  Locks,
+  LockView,
+  Node,
+  Proposal,
+  Refusal,
+  Self,
+  Status,
+  Targets,
+  Unsubscribe,
+  Vetoer,
+} from "./types.js";
 export type {
   AbortReason,
   Control,
@@ -12,11 +40,10 @@ export type {
   JsonObject,
   Limits,
   LockRecord,
+  Member,
   Op,
   Peer,
   Policy,
   Position,
   Role,
-  Scope,
-  Via,
 } from "./wire.js";

@@ -5,6 +5,10 @@ import { type ConnectOptions, connect as connectWith, type Session } from "./ind
 
 export * from "./index.js";
 
+/**
+ * Joins a session, and resolves once its tree and locks are here. It rejects if this first attempt
+ * fails; after that the client reconnects by itself.
+ */
 export function connect(
   server: string | URL,
   session: string,

@@ -33,6 +33,7 @@ interface ConnectingProps extends Omit<ConnectOptions, "signal"> {
   children?: ReactNode;
 }
 
+/** What `connect` takes, or a session that is connected already. */
 export type TenureProviderProps = ConnectingProps | { session: Session; children?: ReactNode };
 
 /** Connects to a session for as long as it is mounted, or provides one that is connected already. */
@@ -88,6 +89,7 @@ function Connection(props: ConnectingProps): ReactNode {
   return typeof fallback === "function" ? fallback(result?.error, retry) : fallback;
 }
 
+/** The nearest provider's session. It causes no renders. */
 export function useSession(): Session {
   const session = useContext(Context);
   check(session, "this hook must be used inside a TenureProvider");
@@ -144,10 +146,12 @@ const STATUS: Source<Status> = {
   read: (session) => session.status,
 };
 
+/** One node. A change to its children causes no render. */
 export function useNode(id: string): Node | undefined {
   return useSource(NODE, id);
 }
 
+/** The ids of a node's children, in order. */
 export function useChildIds(id: string): readonly string[] {
   return useSource(CHILD_IDS, id);
 }
@@ -157,10 +161,12 @@ export function useLock(target: string): LockView {
   return useSource(LOCK, target);
 }
 
+/** The other clients, each with its presence. */
 export function usePeers(): readonly Peer[] {
   return useSource(PEERS);
 }
 
+/** Whether the session is online, offline or closed. */
 export function useStatus(): Status {
   return useSource(STATUS);
 }

@@ -3,12 +3,15 @@
 import type { TenureError } from "./errors.js";
 import type {
   LockRecord,
-  LockRequest,
   Member,
+  OnIdle,
   Op,
   Peer,
   Policy,
   Role,
+  Scope,
+  Via,
+  Wait,
   Node as WireNode,
 } from "./wire.js";
 
@@ -18,11 +21,13 @@ export type Node = Readonly<WireNode>;
 /** A node id, a path that starts with `/`, or several. */
 export type Targets = string | readonly string[];
 
+/** Ends a subscription. */
 export type Unsubscribe = () => void;
 
 /** While `offline` the client reconnects by itself and keeps new edits. `closed` is final. */
 export type Status = "online" | "offline" | "closed";
 
+/** Who this client is, as the server sees it. */
 export interface Self extends Member {
   role: Role;
   priority: number;
@@ -50,7 +55,25 @@ export interface EditOptions {
   undo?: boolean | string;
 }
 
-export interface LockOptions extends Omit<LockRequest, "targets" | "txn"> {
+export interface LockOptions {
+  /** `X` (the default), `S`, `SIX`, `IX`, `IS`, or a mode that the policy declares. */
+  mode?: string;
+  /** `subtree` (the default), or `node` for the node's own content alone. */
+  scope?: Scope;
+  /** Whether to queue for a busy lock, or for how many milliseconds. `false`. */
+  wait?: Wait;
+  /** Takes the lock where the request would have failed, if the policy allows. */
+  preempt?: boolean;
+  /** How long it lasts with no edit or `touch`. For ever, or 10 s if it is implied. */
+  idle_ms?: number;
+  /** Whether it is then released, or kept until someone needs it. Only a selection yields unasked. */
+  on_idle?: OnIdle;
+  /** `explicit` (the default), or an implied kind, of which a client has one lock each. */
+  via?: Via;
+  /** A label. Locks with different labels conflict as if they were different clients'. */
+  owner?: string;
+  /** Shown to others: why it is held, or why it is wanted. */
+  note?: string;
   /** Gives up the wait. It does nothing once the lock is granted. */
   signal?: AbortSignal;
 }
@@ -58,6 +81,7 @@ export interface LockOptions extends Omit<LockRequest, "targets" | "txn"> {
 /** The request that a question to the lock cache is about. */
 export type LockQuery = Pick<LockOptions, "mode" | "scope" | "owner">;
 
+/** One of this client's own locks. Anyone's is described by a `LockRecord`. */
 export interface Lock {
   readonly targets: readonly string[];
   /** `lost` is also the state of a lock that was denied. */
@@ -116,18 +140,16 @@ export type Proposal = {
   ancestors: Node[];
 } & (
   | { action: "edit"; request: { ops: readonly Op[] } }
-  | { action: "lock" | "preempt"; request: LockRequest }
+  | { action: "lock" | "preempt"; request: Omit<LockOptions, "signal"> & { targets: string[] } }
 );
 
 /** `true` allows. A string refuses, and is the reason. Anything else, or a throw, refuses too. */
 export type Vetoer = (proposal: Proposal) => boolean | string;
 
-export type Cause = "local" | "undo" | "redo" | "remote" | "rollback";
-
 /** One step of the visible tree. */
 export interface Change {
   /** A `remote` change also takes back the unconfirmed edits that it has made stale. */
-  cause: Cause;
+  cause: "local" | "undo" | "redo" | "remote" | "rollback";
   /** Turn the tree that was visible into the one that is. */
   ops: readonly Op[];
   /** Every node that differs. A new one has no `before`, and a removed one no `after`. */
@@ -151,6 +173,7 @@ export interface Refusal {
   nodes: readonly Node[];
 }
 
+/** What `session.on` hears, and the value that each listener is given. */
 export interface Events {
   change: Change;
   refused: Refusal;

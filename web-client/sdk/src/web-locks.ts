@@ -4,8 +4,9 @@
 import type { Session } from "./session.js";
 import type { Lock } from "./types.js";
 
-export type WebLockMode = "exclusive" | "shared";
+type WebLockMode = "exclusive" | "shared";
 
+/** The options of `navigator.locks.request`. */
 export interface WebLockOptions {
   mode?: WebLockMode;
   ifAvailable?: boolean;
@@ -13,11 +14,13 @@ export interface WebLockOptions {
   signal?: AbortSignal;
 }
 
+/** The standard's `Lock`, with the `fence` and the `signal` of a session's. */
 export interface WebLock extends Pick<Lock, "fence" | "signal"> {
   readonly name: string;
   readonly mode: WebLockMode;
 }
 
+/** One holder or waiter in the answer to `query`. */
 export interface WebLockInfo {
   name: string;
   mode: WebLockMode;
@@ -26,6 +29,7 @@ export interface WebLockInfo {
 
 type Callback<T> = (lock: WebLock | null) => T;
 
+/** The standard's `LockManager`. */
 export interface WebLockManager {
   request<T>(name: string, callback: Callback<T>): Promise<Awaited<T>>;
   request<T>(name: string, options: WebLockOptions, callback: Callback<T>): Promise<Awaited<T>>;

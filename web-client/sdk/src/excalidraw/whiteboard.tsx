@@ -17,6 +17,7 @@ import type { Notice } from "./notices.js";
 import { Overlay } from "./overlay.js";
 import { toElement } from "./shape.js";
 
+/** Any prop that is not listed here goes to `<Excalidraw>`. */
 export interface WhiteboardProps extends Omit<ExcalidrawProps, "initialData"> {
   session: Session;
   /** The node whose children are the shapes. The board is read-only while it does not exist. */

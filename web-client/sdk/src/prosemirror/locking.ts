@@ -10,6 +10,7 @@ import { idOf } from "./schema.js";
 /** How long a block that was asked for stays reserved for someone who does not come to it. */
 const RESERVED_MS = 30_000;
 
+/** The options of `requestBlock`. */
 export interface RequestOptions {
   /** Shown to the holder. */
   note?: string;

@@ -2,6 +2,7 @@ import type { TenureError } from "../errors.js";
 import type { Session } from "../session.js";
 import type { Member } from "../wire.js";
 
+/** The options of the `tenure` plugin and of the `Tenure` extension. */
 export interface TenureOptions {
   session: Session;
   /** The node whose children are the document's blocks: usually a window. */
@@ -16,6 +17,7 @@ export interface TenureOptions {
   onRefused?(refused: RefusedInput): void;
 }
 
+/** Typing that was not stored, handed back so that it can be shown to its author. */
 export interface RefusedInput {
   /** The same for each refusal in one stretch of typing. */
   id: string;

@@ -118,6 +118,7 @@ export function requestBlock(
   return bindingOf(view).request(id, options);
 }
 
+/** Stops waiting for the block that this view last requested. */
 export function cancelRequest(view: EditorView): void {
   bindingOf(view).locking.cancel();
 }
