@@ -18,7 +18,7 @@ export interface Postgres {
   stop(): Promise<unknown>;
 }
 
-function program(name: string): string {
+export function program(name: string): string {
   const versions = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort().reverse() : [];
   const path = process.env.PATH?.split(delimiter) ?? [];
   const folders = [...path, ...versions.map((version) => join(DEBIAN, version, "bin"))];

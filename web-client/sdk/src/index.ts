@@ -1,4 +1,4 @@
-// Every name here is a promise to users, and examples/test/surface.test.ts pins the list.
+// Every name here is a promise to users, and examples/test/package.test.ts pins the list.
 
 export { type ErrorCode, type LossReason, TenureError } from "./errors.js";
 export { connect, type Session } from "./session.js";

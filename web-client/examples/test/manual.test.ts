@@ -1,0 +1,79 @@
+// Every fenced block of the manual is run here, is run by another test, or has a reason not to be.
+
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { afterAll, expect, test } from "vitest";
+import { BLOCKS, PAGES, prose, ROOT, readPage, type Selector, select } from "./manual/pages.js";
+import { SHELL } from "./manual/shell.js";
+import { closeBrowser, TYPESCRIPT } from "./manual/typescript.js";
+import { WIRE } from "./manual/wire.js";
+
+const RUN_HERE = [...WIRE, ...SHELL, ...TYPESCRIPT];
+
+/** Each of these tests reads its block from the page. */
+const RUN_ELSEWHERE: (Selector & { by: string })[] = [
+  { page: "README.md", words: "withLock", by: "web-client/sdk/test/browser.test.ts" },
+  { page: "docs/getting-started.md", words: "sessions/lease", by: "tests/server/manual.rs" },
+  { page: "docs/operating.md", words: "proxy_pass", by: "tests/server/proxy.rs" },
+  { page: "docs/vetoers.md", words: "approved-is-final", by: "tests/server/rules.rs" },
+  { page: "docs/vetoers.md", words: "workflow", by: "tests/server/webhooks.rs" },
+  { page: "docs/vetoers.md", words: "[[observer]]", by: "tests/server/observers.rs" },
+];
+
+const NOT_RUN: (Selector & { because: string })[] = [
+  { page: "README.md", words: "scripts/test", because: "it builds a release, and runs this test" },
+  {
+    page: "docs/sdk.md",
+    words: "npm ci",
+    because: "it reinstalls what this test runs on; browser.test.ts packs and installs the client",
+  },
+  { page: "docs/testing.md", words: "cargo test", because: "it runs other tests, for longer" },
+  { page: "docs/performance.md", words: /bench|tests\/peers/, because: "benchmarks take minutes" },
+  { page: "docs/architecture.md", words: "──▶", because: "it is a diagram" },
+];
+
+afterAll(closeBrowser);
+
+test("every block has one entry, and every entry has a block", () => {
+  const entries = [...RUN_HERE, ...RUN_ELSEWHERE, ...NOT_RUN];
+  const listed = entries.flatMap(select);
+  expect(BLOCKS.filter((block) => listed.filter((it) => it === block).length !== 1)).toEqual([]);
+  expect(entries.filter((entry) => select(entry).length === 0)).toEqual([]);
+  for (const entry of RUN_ELSEWHERE) {
+    expect(select(entry)).toHaveLength(1);
+    expect(readPage(entry.by), entry.by).toContain(entry.page.replace("docs/", ""));
+  }
+});
+
+for (const example of RUN_HERE) {
+  test(`${example.page}: the example with ${example.words} runs`, async () => {
+    const blocks = select(example).map(({ code }) => code);
+    // A function with no fixed parameters takes any number of blocks.
+    expect(blocks).toHaveLength(example.run.length || blocks.length);
+    await example.run(...blocks);
+  });
+}
+
+/** The anchors that GitHub gives to a page's headings. */
+function anchorsOf(page: string): string[] {
+  const headings = prose(page).match(/(?<=^#+ ).*/gm) ?? [];
+  return headings.map((heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-"),
+  );
+}
+
+test("every link leads to a file, and to a heading if it names one", () => {
+  const broken = PAGES.flatMap((page) => {
+    const links = prose(page).match(/(?<=\]\()(?!\w+:\/\/)[^)]+/g) ?? [];
+    const isBroken = (link: string) => {
+      const [path, anchor] = link.split("#");
+      const file = path ? join(dirname(page), path) : page;
+      return !existsSync(join(ROOT, file)) || (anchor && !anchorsOf(file).includes(anchor));
+    };
+    return links.filter(isBroken).map((link) => `${page}: ${link}`);
+  });
+  expect(broken).toEqual([]);
+});

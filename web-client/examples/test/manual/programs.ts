@@ -1,0 +1,142 @@
+// The manual's TypeScript: what makes each fragment a program, and what that program must do.
+
+import type { Page } from "playwright-core";
+import type { Op, Session } from "tenure-client";
+import { expect } from "vitest";
+import type { Selector } from "./pages.js";
+import { SESSION, SHOWN_URL } from "./stage.js";
+
+/** What a fragment takes for granted, by the name that it uses. */
+const GIVEN = {
+  session: `import { connect } from "tenure-client";
+    const session = await connect("${SHOWN_URL}", "${SESSION}", { name: "Ada" });`,
+  showToast: "const showToast = (text: string) => console.log(text);",
+  runExport: `const runExport = async (job: { fence: number; signal: AbortSignal }) =>
+    console.log(job.fence > 0, job.signal.aborted);`,
+  element: 'const element = document.getElementById("app") as HTMLElement;',
+  root: `import { createRoot } from "react-dom/client";
+    const root = createRoot(document.getElementById("app") as HTMLElement);`,
+  yourSchema: `const yourSchema = new Schema({ nodes: {
+    doc: { content: "block+" },
+    paragraph: { group: "block", content: "text*", toDOM: () => ["p", 0] },
+    text: {},
+  } });`,
+};
+
+export const SEED: Op[] = [
+  { op: "insert", node: "w1", parent: "root", kind: "window" },
+  { op: "insert", node: "p1", parent: "w1", kind: "paragraph", text: "one" },
+  { op: "insert", node: "w2", parent: "root", kind: "window", props: { draft: true } },
+  { op: "insert", node: "box", parent: "w2", kind: "shape", props: { draft: true } },
+];
+
+export interface Program extends Selector {
+  given: (keyof typeof GIVEN)[];
+  /** Code to follow the example. */
+  after?: string;
+  /** Bob is another client of the seeded session. `run` starts the example. */
+  check(bob: Session, run: Runtimes): Promise<void>;
+}
+
+interface Runtimes {
+  /** Resolves with what it printed. */
+  inNode(): Promise<string>;
+  inChromium(): Promise<Page>;
+  /** Bob, in another session. */
+  bobIn(session: string): Promise<Session>;
+}
+
+/** In a fragment that ends with an open session. */
+const LEAVE = "await session.settled(); session.close();";
+
+async function typesIntoEditor(bob: Session, run: Runtimes): Promise<void> {
+  const page = await run.inChromium();
+  await page.getByText("one").click();
+  await page.keyboard.type("!");
+  // Wherever the click put the caret.
+  await expect.poll(() => bob.plainText("p1")).toContain("!");
+}
+
+export const PROGRAMS: Program[] = [
+  {
+    page: "docs/sdk.md",
+    words: '"refused"',
+    given: ["session", "showToast"],
+    after: LEAVE,
+    async check(bob, run) {
+      const lock = await bob.lock("p1");
+      expect(await run.inNode()).toMatch(/Bob.*\. You typed: x$/);
+      await lock.release();
+      expect(await run.inNode()).toBe("");
+      await expect.poll(() => bob.plainText("p1")).toBe("onex");
+    },
+  },
+  {
+    page: "docs/sdk.md",
+    words: "optimisticLock",
+    given: ["session"],
+    after: `await drag.release(); console.log(drag.state); ${LEAVE}`,
+    async check(bob, run) {
+      expect(await run.inNode()).toBe("released");
+      await expect.poll(() => bob.node("box")?.props.x).toBe(40);
+    },
+  },
+  {
+    page: "docs/sdk.md",
+    words: "session.transaction",
+    given: ["session"],
+    after: `console.log(count); ${LEAVE}`,
+    async check(bob, run) {
+      expect(await run.inNode()).toBe("2");
+      await expect.poll(() => bob.nodes().filter((node) => node.props.draft)).toEqual([]);
+    },
+  },
+  {
+    page: "docs/sdk.md",
+    words: "lockManager",
+    given: ["session", "runExport"],
+    after: LEAVE,
+    check: async (_, run) => expect(await run.inNode()).toBe("true false"),
+  },
+  {
+    page: "docs/sdk.md",
+    words: "TenureProvider",
+    given: ["root"],
+    async check(bob, run) {
+      const page = await run.inChromium();
+      await page.getByText("one").waitFor();
+      await bob.lock("p1");
+      await page.getByText("Bob has this").waitFor();
+      await bob.edit([{ op: "text", node: "p1", delta: [{ insert: "every" }] }]);
+      await page.getByText("everyone").waitFor();
+    },
+  },
+  {
+    page: "docs/editor.md",
+    words: "StarterKit",
+    given: ["session", "element", "showToast"],
+    check: typesIntoEditor,
+  },
+  {
+    page: "docs/editor.md",
+    words: "tenureSchema",
+    given: ["session", "element", "yourSchema"],
+    check: typesIntoEditor,
+  },
+  {
+    page: "docs/whiteboard.md",
+    words: "<Whiteboard",
+    given: ["root"],
+    async check(_, run) {
+      const bob = await run.bobIn("plan");
+      const props = { type: "rectangle", x: 300, y: 300, width: 90, height: 90 };
+      await bob.edit([{ op: "insert", node: "box", parent: "root", kind: "shape", props }]);
+      await bob.lock("box");
+      await (await run.inChromium()).getByText("Bob").first().waitFor();
+    },
+  },
+];
+
+export function sourceOf({ given, after = "" }: Program, code: string): string {
+  return [...given.map((name) => GIVEN[name]), code, after].join("\n");
+}
