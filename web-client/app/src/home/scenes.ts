@@ -76,7 +76,9 @@ export async function play(
   // Each step waits until both have seen the last, so a slow link changes only the pace.
   const pause = async (ms: number) => {
     const sleep = (time: number) => new Promise((resolve) => setTimeout(resolve, time));
-    await Promise.all([sleep(ms), ada.session.settled(), bob.session.settled()]);
+    // A lock request is not an edit, so only a round trip shows that it has been decided.
+    const heard = ({ session }: Actor) => [session.settled(), session.sync()];
+    await Promise.allSettled([sleep(ms), ...heard(ada), ...heard(bob)]);
     while (ada.session.seq !== bob.session.seq && !signal.aborted) await sleep(20);
     signal.throwIfAborted();
   };

@@ -1,3 +1,4 @@
+import { setTimeout } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { Server } from "../../../testing/server.js";
 import { SECRET, tokenFor, underSubPath } from "../visitors.js";
@@ -8,13 +9,27 @@ sharedBrowser();
 
 test("under a proxy's path, the home page plays both scenes and its people are real", async () => {
   const { server } = await open();
-  const page = await visit(await underSubPath(server.url));
+  const home = await underSubPath(server.url);
+  const page = await visit(`${home}icon.svg`);
+  // Ada must still get the clause if her request takes longer than the scene pauses after it.
+  let slowed = false;
+  await page.routeWebSocket(/-lock\/ws$/, (socket) => {
+    const upstream = socket.connectToServer();
+    let line = Promise.resolve();
+    socket.onMessage((message) => {
+      const slow = !slowed && message.includes('"via":"selection"');
+      slowed ||= slow;
+      line = line.then(() => setTimeout(slow ? 2000 : 0)).then(() => upstream.send(message));
+    });
+  });
+  await page.goto(home);
   const screen = (name: string) => page.getByRole("region", { name: `${name}’s screen` });
   const [ada, bob] = [screen("Ada"), screen("Bob")];
   await ada.getByRole("button", { name: "Hand over" }).waitFor();
   await expect
     .poll(() => page.locator(".scene strong").allTextContents())
     .toEqual(["$12,0008,500", "$12,000"]);
+  expect(slowed).toBe(true);
 
   await ada.getByRole("button", { name: "Hand over" }).click();
   await says(ada.locator(".tag"), "BobAsk");
