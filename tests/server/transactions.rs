@@ -57,6 +57,34 @@ async fn a_live_transaction_is_compensated_after_a_crash() {
 }
 
 #[tokio::test]
+async fn a_speculator_reads_one_execution_and_learns_the_outcome_before_it_commits() {
+    let server = Server::start().await;
+    let (mut ada, mut bob) = (server.join_and_seed("ada").await, server.join("bob").await);
+    let draft = begin(&mut ada, json!({})).await;
+    ada.ok(within(&draft, type_at("p1", 0, "A "))).await;
+    ada.ok(within(&draft, json!({"type": "done", "targets": ["p1"]}))).await;
+
+    let txn = begin(&mut bob, json!({"speculative": true})).await;
+    let read = within(&txn, json!({"type": "read", "target": "p1"}));
+    let versions = bob.ok(read.clone()).await.items("versions").to_vec();
+    assert_eq!(Vec::from_iter(versions.iter().map(|it| text_of(it, "p1"))), ["one", "A one"]);
+    for version in &versions {
+        let assume = json!({"assume": version["assume"]});
+        assert_eq!(bob.ok(read.clone().with(assume.clone())).await["versions"], json!([version]));
+        bob.ok(within(&txn, type_at("p2", 0, &text_of(version, "p1"))).with(assume)).await;
+    }
+
+    let asked = bob.send(within(&txn, json!({"type": "outcome"}))).await;
+    bob.sync().await;
+    assert!(bob.all(json!({"type": "ok", "id": asked})).is_empty(), "it did not wait");
+    ada.ok(commit(&draft)).await;
+    assert_eq!(bob.reply(asked).await["assume"], versions[1]["assume"]);
+    assert_eq!(server.text("p2").await, "two");
+    bob.ok(commit(&txn)).await;
+    assert_eq!(server.text("p2").await, "A onetwo");
+}
+
+#[tokio::test]
 async fn a_commit_vetoer_sees_all_the_writes_and_its_refusal_aborts() {
     let mut hook = Hook::start().await;
     let server = Setup::new().config(&hook.vetoer(&["commit"])).start().await;

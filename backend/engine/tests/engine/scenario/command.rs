@@ -94,7 +94,12 @@ impl Stage {
             ("lock", rest) => request::lock(rest),
             ("read", rest) => {
                 let (target, rest) = first_word(rest);
-                request::with_options(json!({ "type": "read", "target": target }), rest)
+                let mut read =
+                    request::with_options(json!({ "type": "read", "target": target }), rest);
+                if let Some(words) = read["assume"].as_str() {
+                    read["assume"] = self.assumption(words);
+                }
+                read
             }
             (verb @ ("unlock" | "touch"), lock) => {
                 json!({ "type": verb, "lock": self.request_id(name, lock) })

@@ -175,6 +175,12 @@ impl Printer {
     }
 
     fn answers(&mut self, done: &Done) -> Vec<String> {
+        if let Some(truth) = done.assume.as_ref().filter(|truth| !truth.is_empty()) {
+            return vec![format!("outcome {}", self.cast.assumption(truth))];
+        }
+        if done.versions.as_ref().is_some_and(Vec::is_empty) {
+            return vec!["no versions".into()];
+        }
         if let Some(nodes) = done.nodes.clone() {
             let only = Version { assume: Default::default(), nodes };
             self.versions = done.versions.clone().unwrap_or(vec![only]);

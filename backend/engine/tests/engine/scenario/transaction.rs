@@ -41,7 +41,7 @@ impl Stage {
                 let ops: Value = others.split("; ").map(request::operation).collect();
                 json!({ "type": verb, "compensate": ops })
             }
-            "commit" | "abort" | "savepoint" => json!({ "type": verb }),
+            "commit" | "abort" | "savepoint" | "outcome" => json!({ "type": verb }),
             "rollback" => json!({ "type": verb, "to": self.request_id(&client, first) }),
             "downgrade" => json!({ "type": verb, "target": first, "mode": others }),
             "done" => json!({ "type": verb, "targets": first.split(',').collect::<Value>() }),
