@@ -72,7 +72,7 @@ async fn an_edit_whose_reply_was_lost_with_the_link_is_there_once() {
 async fn a_slave_gives_up_on_a_silent_link_and_takes_nothing_from_a_live_master() {
     let database = Database::new().await;
     let master = database.setup().start_member().await;
-    let slave = database.setup().flag("--lease", "1s").start().await;
+    let slave = database.setup().flag("--lease", "3s").start().await;
     let mut ada = master.join_and_seed("ada").await;
     let mut bob = slave.resume_at_last(&master.join("bob").await).await;
 

@@ -104,15 +104,7 @@ async fn a_slow_reader_is_dropped_by_its_slave_and_the_others_there_carry_on() {
     let (master, slave) = (setup.start().await, setup.start().await);
     master.post_edit(json!({"ops": op::seed()})).await.ok();
     let (mut ada, mut slow) = (slave.join("ada").await, slave.join("slow").await);
-    let (filler, mut rounds) = ("x".repeat(100_000), 0);
-    while ada.all(json!({"type": "left", "user": "slow"})).is_empty() {
-        rounds += 1;
-        assert!(rounds < 1000, "100 MB is queued for a client that does not read");
-        ada.ok(edit([op::set("p1", json!({"round": rounds, "filler": filler}))])).await;
-    }
-    let Closed(code) = slow.closed().await;
-    assert!(matches!(code, None | Some(close_code::TRY_AGAIN)), "closed with {code:?}");
-    assert!(slow.seq < ada.seq);
+    ada.outrun(&mut slow).await;
     slave.resume_at_last(&slow).await.catch_up(ada.seq).await;
 }
 

@@ -66,7 +66,7 @@ async fn a_dead_holders_lock_passes_on_after_the_grace() {
 
 #[tokio::test]
 async fn a_silent_holders_lock_passes_on_after_the_pings_and_the_grace() {
-    let server = Setup::new().flag("--ping", "700ms").flag("--grace", "50ms").start().await;
+    let server = Setup::new().flag("--ping", "1500ms").flag("--grace", "50ms").start().await;
     let mut bob = server.join_and_seed("bob").await;
     let mut ada = server.join("ada").await;
     let held = ada.ok(lock("p1")).await;

@@ -115,6 +115,7 @@ async fn a_viewer_reads_and_shows_presence_and_the_others_also_edit_and_lock() {
             };
         }
         client.close(1000).await;
+        peer.wait_for(json!({"type": "left", "client": client.id()})).await;
     }
 }
 

@@ -8,25 +8,12 @@ async fn a_client_that_stops_reading_is_dropped_skips_nothing_and_resumes() {
     let server = setup.start().await;
     let mut ada = server.join_and_seed("ada").await;
     let mut slow = server.join("slow").await;
-
-    // The kernel's buffers, some megabytes, fill before the server's queue does.
-    let filler = "x".repeat(100_000);
-    let mut rounds = 0;
-    while ada.all(json!({"type": "left", "user": "slow"})).is_empty() {
-        rounds += 1;
-        assert!(rounds < 1000, "100 MB is queued for a client that does not read");
-        ada.ok(edit([op::set("p1", json!({"round": rounds, "filler": filler}))])).await;
-    }
-
-    // A close frame cannot pass the unread data, so the server may give up on sending one.
-    let Closed(code) = slow.closed().await;
-    assert!(matches!(code, None | Some(close_code::TRY_AGAIN)), "closed with {code:?}");
-    assert!(slow.seq < ada.seq);
+    let round = ada.outrun(&mut slow).await;
 
     let mut resumed = server.resume(&slow).await;
     assert_eq!(resumed.welcome["resumed"], true);
     resumed.catch_up(ada.seq).await;
-    let last = json!({"props": {"round": rounds}});
+    let last = json!({"props": {"round": round}});
     let in_state = resumed.welcome["nodes"][2].includes(&last);
     assert!(in_state || resumed.all(json!({"ops": [last]})).len() == 1);
     resumed.ok(type_at("p2", 0, "back")).await;

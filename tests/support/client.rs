@@ -8,7 +8,7 @@ use tokio_tungstenite::tungstenite::protocol::{CloseFrame, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Error, Message, Utf8Bytes};
 use tokio_tungstenite::{WebSocketStream, client_async_with_config};
 
-use super::{JsonExt, PATIENCE, assert_includes};
+use super::{JsonExt, PATIENCE, assert_includes, close_code, edit, op};
 
 /// How a socket ended: with the server's close code, or with none.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -182,6 +182,23 @@ impl Client {
         let frame = CloseFrame { code: code.into(), reason: "".into() };
         self.send_frame(Message::Close(Some(frame))).await;
         self.closed().await;
+    }
+
+    /// Sets large props on `p1` until `slow`, which is not reading, has been cut off behind this
+    /// client and has left. Returns the `round` prop of the last edit.
+    pub async fn outrun(&mut self, slow: &mut Self) -> u64 {
+        // The kernel's buffers, some megabytes, fill before the server's queue does.
+        let (filler, mut round) = ("x".repeat(100_000), 0);
+        while self.all(json!({"type": "left", "client": slow.id()})).is_empty() {
+            round += 1;
+            assert!(round < 1000, "100 MB is queued for a client that does not read");
+            self.ok(edit([op::set("p1", json!({"round": round, "filler": filler}))])).await;
+        }
+        // A close frame cannot pass the unread data, so the server may give up on sending one.
+        let Closed(code) = slow.closed().await;
+        assert!(matches!(code, None | Some(close_code::TRY_AGAIN)), "closed with {code:?}");
+        assert!(slow.seq < self.seq);
+        round
     }
 
     /// Reads one frame into `received`.
