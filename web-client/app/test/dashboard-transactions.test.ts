@@ -48,16 +48,18 @@ test("a deadlock shows its cycle and its victim", async () => {
   const { page } = await visit(`${room.server.url}/dashboard?session=${room.name}`);
   await page.getByText("None is open.").waitFor();
   await bob.lock("p2");
+  let winning: Promise<unknown> | undefined;
   const losing = ada.transaction(
     async (tx) => {
       await tx.edit(set("p1", 1));
-      bob.lock("p1", { wait: true });
+      winning = bob.lock("p1", { wait: true });
       await untilWaiting(bob);
       await tx.edit(set("p2", 1));
     },
     { retries: 0 },
   );
   await expect(losing).rejects.toMatchObject({ code: "deadlock" });
+  await winning;
   await lines(page, "Deadlocks").toEqual([
     expect.stringContaining(`${HOSTILE} #1 victim wanted p2 Bob wanted p1 ${HOSTILE} #1`),
   ]);

@@ -226,7 +226,9 @@ test("an abort by the server settles a callback that is busy elsewhere", async (
     await never;
   });
   await locked.opened;
-  bob.lock("p1", { preempt: true });
-  await expect(robbed).rejects.toMatchObject({ code: "aborted", reason: "preempted" });
+  await Promise.all([
+    bob.lock("p1", { preempt: true }),
+    expect(robbed).rejects.toMatchObject({ code: "aborted", reason: "preempted" }),
+  ]);
   expect(signals.map((signal) => signal.aborted)).toEqual([true]);
 });
