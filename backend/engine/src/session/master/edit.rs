@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use tenure_types::ErrorCode::{BadRequest, Locked, NeedsFailed};
 use tenure_types::{
-    Action, Change, Done, EditRequest, Edited, Error, Limits, MAX_SAFE_INTEGER, Name, Op, Request,
-    User, Writes,
+    Action, Assume, Change, Done, EditRequest, Edited, Error, Limits, MAX_SAFE_INTEGER, Name, Op,
+    Request, User, Writes,
 };
 
 use super::trial::{Rules, Trial};
@@ -37,6 +37,7 @@ impl Master {
             )?;
         }
         check_shape(&request, self.replica.seq, &self.settings.limits)?;
+        check_assume(request.assume.as_ref(), false)?;
         let (label, mut active) = match caller {
             Some(caller) => self.check_needs_and_locks(caller.client, &request)?,
             None => (None, BTreeSet::new()),
@@ -110,11 +111,7 @@ impl Master {
     ) -> Result<(Option<Name>, BTreeSet<Ticket>), Error> {
         let applied =
             |id: u64| self.replica.members.get(client).is_some_and(|it| it.has_applied(id));
-        if let Some(need) = request.needs.iter().flatten().find(|id| !applied(**id)) {
-            return Err(NeedsFailed.because(format!(
-                "this builds on edit {need}, which is not known to have been applied"
-            )));
-        }
+        check_needs(request, applied)?;
         let named = request.locks.iter().flatten().map(|id| self.require_held(client, *id));
         let named = named.collect::<Result<BTreeSet<_>, _>>()?;
         let mut labels = named
@@ -152,6 +149,18 @@ impl Master {
     }
 }
 
+pub(super) fn check_needs(
+    request: &EditRequest,
+    applied: impl Fn(u64) -> bool,
+) -> Result<(), Error> {
+    if let Some(need) = request.needs.iter().flatten().find(|id| !applied(**id)) {
+        return Err(NeedsFailed.because(format!(
+            "this builds on edit {need}, which is not known to have been applied"
+        )));
+    }
+    Ok(())
+}
+
 pub(super) fn check_shape(request: &EditRequest, seq: u64, limits: &Limits) -> Result<(), Error> {
     if request.ops.is_empty() {
         return Err(BadRequest.because("`ops` cannot be empty"));
@@ -167,6 +176,14 @@ pub(super) fn check_shape(request: &EditRequest, seq: u64, limits: &Limits) -> R
         );
     }
     request.ops.iter().try_for_each(|op| check_op(op, limits))
+}
+
+/// Ignoring an assumption would make certain what its author meant only for one outcome.
+pub(super) fn check_assume(assume: Option<&Assume>, speculative: bool) -> Result<(), Error> {
+    if !speculative && assume.is_some_and(|assume| !assume.is_empty()) {
+        return Err(BadRequest.because("`assume` is for speculative transactions"));
+    }
+    Ok(())
 }
 
 fn check_op(op: &Op, limits: &Limits) -> Result<(), Error> {

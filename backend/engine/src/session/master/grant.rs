@@ -58,6 +58,13 @@ impl Master {
         }
     }
 
+    /// Ends a transaction's lock, if it is still there, without that counting as a loss.
+    pub(super) fn give_up_lock(&mut self, client: &Name, id: u64, reason: UnlockReason) {
+        if let Some(ticket) = self.replica.locks.find(client, id) {
+            self.end_lock_with(ticket, reason, None, None);
+        }
+    }
+
     pub(super) fn end_lock_with(
         &mut self,
         ticket: Ticket,

@@ -55,10 +55,8 @@ impl Master {
         txn.expired = false;
         let (children, blocked, client) =
             (txn.children.clone(), txn.blocked.take(), txn.client.clone());
-        if let Some(Blocked::Lock(id)) = blocked
-            && let Some(ticket) = self.replica.locks.find(&client, id)
-        {
-            self.end_lock_with(ticket, UnlockReason::Ended, None, None);
+        if let Some(Blocked::Lock(id)) = blocked {
+            self.give_up_lock(&client, id, UnlockReason::Ended);
         }
         for child in children {
             self.abort(&child, Cause::forced(AbortReason::Parent));

@@ -62,9 +62,7 @@ impl Master {
 
     /// Ends the lock that this request waited for, if it did, and no longer needs.
     pub(super) fn let_go(&mut self, turn: &Turn) {
-        if let Some(ticket) = self.replica.locks.find(&turn.client, turn.id) {
-            self.end_lock_with(ticket, UnlockReason::Released, None, None);
-        }
+        self.give_up_lock(&turn.client, turn.id, UnlockReason::Released);
     }
 
     /// An explicit `lock` in a transaction. `rule` may object to its record.

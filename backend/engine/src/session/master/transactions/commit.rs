@@ -116,9 +116,7 @@ impl Master {
                 self.publish(self.edited_by(turn, Vec::new(), Some(Live::Commit { root }))?, &[]);
         }
         for (_, id) in locks {
-            if let Some(ticket) = self.replica.locks.find(&turn.client, id) {
-                self.end_lock_with(ticket, UnlockReason::Ended, None, None);
-            }
+            self.give_up_lock(&turn.client, id, UnlockReason::Ended);
         }
         Ok(done)
     }

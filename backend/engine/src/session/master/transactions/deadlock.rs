@@ -156,10 +156,9 @@ impl Master {
     /// A request of the transaction's own that is waiting must not go on as if nothing were undone.
     fn interrupt(&mut self, name: &Name) {
         let Ok(txn) = self.transactions.get_mut(name) else { return };
-        if let Some(super::Blocked::Lock(id)) = txn.blocked.take()
-            && let Some(ticket) = self.replica.locks.find(&txn.client, id)
-        {
-            self.end_lock_with(ticket, UnlockReason::Deadlock, None, None);
+        if let Some(super::Blocked::Lock(id)) = txn.blocked.take() {
+            let client = txn.client.clone();
+            self.give_up_lock(&client, id, UnlockReason::Deadlock);
         }
         self.transactions.ready.push_back(name.clone());
     }

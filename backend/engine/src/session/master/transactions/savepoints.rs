@@ -96,9 +96,7 @@ impl Master {
         }
         self.undo_in_view(name, writes);
         for (_, id) in locks {
-            if let Some(ticket) = self.replica.locks.find(&client, id) {
-                self.end_lock_with(ticket, UnlockReason::Ended, None, None);
-            }
+            self.give_up_lock(&client, id, UnlockReason::Ended);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use tenure_types::ErrorCode::{BadRequest, NeedsFailed, Stale};
+use tenure_types::ErrorCode::{BadRequest, Stale};
 use tenure_types::{
     Action, Assume, Control, Done, EditRequest, Edited, Error, Live, Name, Node, Op, ReadRequest,
     Request, Scope,
@@ -15,7 +15,7 @@ use crate::document::Document;
 use crate::locks::{Facet, Mode, Owner};
 use crate::session::claims::{Need, check_name, check_size, facet, is_path};
 use crate::session::master::Master;
-use crate::session::master::edit::check_shape;
+use crate::session::master::edit::{check_assume, check_needs, check_shape};
 use crate::session::master::trial::{Rules, Trial};
 use crate::session::replica::{Undoable, Writer};
 
@@ -55,6 +55,7 @@ impl Master {
         read: &ReadRequest,
     ) -> Result<Done, Error> {
         self.check_read(read)?;
+        check_assume(read.assume.as_ref(), false)?;
         let nodes = nodes_of(&self.replica.document, &read.target, read.scope.unwrap_or_default());
         Ok(Done { nodes: Some(nodes), ..Done::default() })
     }
@@ -66,6 +67,7 @@ impl Master {
         read: &ReadRequest,
     ) -> Step {
         self.check_read(read)?;
+        check_assume(read.assume.as_ref(), self.transactions.get(&turn.txn)?.speculation.enabled)?;
         self.check_room(turn, 1, 0)?;
         let done = control.read(self, turn, read)?;
         let txn = self.transactions.get_mut(&turn.txn)?;
@@ -143,11 +145,7 @@ impl Master {
         check_size("operations in an edit", request.ops.len(), limits.ops_per_edit)?;
         check_shape(request, self.replica.seq, limits)?;
         self.check_room(turn, request.ops.len(), json_bytes(&request.ops))?;
-        if request.assume.as_ref().is_some_and(|assume| !assume.is_empty())
-            && !txn.speculation.enabled
-        {
-            return Err(BadRequest.because("`assume` is for speculative transactions"));
-        }
+        check_assume(request.assume.as_ref(), txn.speculation.enabled)?;
         let applied = |id: u64| {
             self.transactions
                 .lineage(&turn.txn)
@@ -158,11 +156,7 @@ impl Master {
                     .get(&turn.client)
                     .is_some_and(|member| member.has_applied(id))
         };
-        if let Some(need) = request.needs.iter().flatten().find(|id| !applied(**id)) {
-            return Err(NeedsFailed.because(format!(
-                "this builds on edit {need}, which is not known to have been applied"
-            )));
-        }
+        check_needs(request, applied)?;
         if let Some(op) = request
             .ops
             .iter()

@@ -1,5 +1,6 @@
 //! Hand-over-hand locking. A walker's first lock may be anywhere, each later one needs its parent
-//! held, and none is taken twice. So no walker overtakes another, and they never deadlock.
+//! held, and none is taken twice. So no walker overtakes another, and these locks never
+//! deadlock. The usual ones, which an insert, a move or a removal also takes, can.
 //!
 //! A released node opens to other walkers only. One that meets another's work there commits after it.
 
@@ -24,15 +25,15 @@ pub struct Tree;
 
 #[derive(Default)]
 pub struct Walk {
-    /// Each node that it has locked, with the request that did so until it is released.
-    taken: BTreeMap<Name, Option<u64>>,
+    /// Each node that it has locked, and whether it still holds it.
+    taken: BTreeMap<Name, bool>,
     read: BTreeSet<Name>,
     written: BTreeSet<Name>,
 }
 
 impl Walk {
     fn holds(&self, node: &str) -> bool {
-        self.taken.get(node).is_some_and(Option::is_some)
+        self.taken.get(node) == Some(&true)
     }
 
     /// Of `nodes`, in order, those that it must lock; or the rule that this would break.
@@ -113,7 +114,7 @@ impl Behaviour for Tree {
             .get_mut(&turn.txn)?
             .walk
             .taken
-            .extend(released.into_iter().map(|node| (node, None)));
+            .extend(released.into_iter().map(|node| (node, false)));
         master.restate(&turn.txn, lock, |part| {
             if part.scope == PartScope::Node && part.holds.is_some() {
                 part.retains = part.holds.take();
@@ -195,7 +196,7 @@ fn note_taken(master: &mut Master, turn: &Turn, nodes: Vec<Name>) -> Result<(), 
         .get_mut(&turn.txn)?
         .walk
         .taken
-        .extend(nodes.into_iter().map(|node| (node, Some(turn.id))));
+        .extend(nodes.into_iter().map(|node| (node, true)));
     Ok(())
 }
 
