@@ -128,7 +128,7 @@ impl Driver {
             }
             tokio::select! {
                 biased;
-                released = self.journal.written() => self.audience.deliver(released?),
+                released = self.journal.written() => released?.into_iter().for_each(|it| self.audience.deliver(it)),
                 () = self.audience.onlookers_due() => self.audience.tell_onlookers(),
                 () = &mut deposed => return self.journal.check_lease(),
                 () = &mut stopping => return self.flush().await,
@@ -331,7 +331,7 @@ impl Driver {
         self.journal.check_lease()?;
         match self.batch.release_unstored() {
             Some(released) => self.audience.deliver(released),
-            None => self.journal.write(mem::take(&mut self.batch), self.master.replica()),
+            None => self.journal.write(&mut self.batch, self.master.replica()),
         }
         Ok(())
     }
@@ -343,8 +343,9 @@ impl Driver {
             if !self.journal.is_writing() {
                 return Ok(());
             }
-            let released = self.journal.written().await?;
-            self.audience.deliver(released);
+            if let Some(released) = self.journal.written().await? {
+                self.audience.deliver(released);
+            }
         }
     }
 }

@@ -1,5 +1,6 @@
 //! One master's dealings with the store: loading, appending in order, and snapshots.
 
+use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
@@ -7,6 +8,7 @@ use std::time::Instant;
 use futures_util::future::BoxFuture;
 use tenure_engine::session::{Replica, Snapshot};
 use tenure_types::Name;
+use tokio::time::{Sleep, sleep_until};
 use tracing::Instrument;
 
 use super::Hub;
@@ -43,7 +45,16 @@ pub struct Journal {
     /// The last snapshot's size, or `usize::MAX` while one is being written.
     snapshot_bytes: Arc<AtomicUsize>,
     feeds: Option<SessionFeeds>,
-    writing: Option<BoxFuture<'static, Result<Released>>>,
+    stage: Stage,
+}
+
+/// Where the next append is.
+enum Stage {
+    Nothing,
+    /// The batch goes on growing until the store's turn comes.
+    Awaiting(Pin<Box<Sleep>>),
+    Due,
+    Writing(BoxFuture<'static, Result<Released>>),
 }
 
 impl Journal {
@@ -79,7 +90,7 @@ impl Journal {
             occupied: restored.replica.members().len() > 0,
             log_bytes: restored.log_bytes,
             snapshot_bytes: Arc::new(restored.snapshot_bytes.into()),
-            writing: None,
+            stage: Stage::Nothing,
         };
         Ok((journal, restored.replica))
     }
@@ -137,11 +148,19 @@ impl Journal {
     }
 
     pub fn is_writing(&self) -> bool {
-        self.writing.is_some()
+        matches!(self.stage, Stage::Awaiting(_) | Stage::Writing(_))
     }
 
-    /// Starts to store a batch that brought the session to `replica`. None may be under way.
-    pub fn write(&mut self, mut batch: Batch, replica: &Replica) {
+    /// Starts to store a batch that brought the session to `replica`, or leaves it and starts to wait
+    /// for the store's turn. Neither may be under way.
+    pub fn write(&mut self, batch: &mut Batch, replica: &Replica) {
+        if matches!(self.stage, Stage::Nothing)
+            && let Some(turn) = self.hub.store.turn(&self.name)
+        {
+            self.stage = Stage::Awaiting(Box::pin(sleep_until(turn)));
+            return;
+        }
+        let mut batch = std::mem::take(batch);
         self.log_bytes += batch.bytes();
         let due = self.snapshot_bytes.load(Ordering::Relaxed).saturating_mul(LOG_PER_SNAPSHOT);
         if self.log_bytes > due.max(SNAPSHOT_AFTER_BYTES) {
@@ -164,23 +183,31 @@ impl Journal {
         };
         (self.head, self.run_stored, self.occupied) = (replica.seq(), true, occupied);
         let (sealed, hub, began) = (batch.seal(&mut append), self.hub.clone(), Instant::now());
-        self.writing = Some(Box::pin(async move {
+        self.stage = Stage::Writing(Box::pin(async move {
             let receipt = hub.store.append(append).await?;
             hub.metrics.commit.observe(began.elapsed().as_secs_f64());
             Ok(sealed.release(receipt))
         }));
     }
 
-    /// Waits for the write under way, for ever if there is none. It may be cancelled and called again.
-    pub async fn written(&mut self) -> Result<Released> {
-        let Some(writing) = &mut self.writing else { return std::future::pending().await };
-        let outcome = writing.await;
-        self.writing = None;
+    /// Waits for what [`Self::write`] started, for ever if that is nothing. It may be cancelled and
+    /// called again. It gives no batch when only the turn has come.
+    pub async fn written(&mut self) -> Result<Option<Released>> {
+        let outcome = match &mut self.stage {
+            Stage::Nothing | Stage::Due => std::future::pending().await,
+            Stage::Awaiting(turn) => {
+                turn.await;
+                self.stage = Stage::Due;
+                return Ok(None);
+            }
+            Stage::Writing(writing) => writing.await,
+        };
+        self.stage = Stage::Nothing;
         let released = outcome?;
         self.check_lease()?;
         self.stored = self.head;
         self.feeds.iter().for_each(|feeds| feeds.stored(self.head));
-        Ok(released)
+        Ok(Some(released))
     }
 
     /// A snapshot that fails costs only time at the next load: the log has everything.

@@ -17,6 +17,7 @@ use serde::{Deserialize, Serialize};
 use tenure_engine::session::Departure;
 use tenure_types::{Error, ErrorCode, Name};
 use tokio::sync::watch;
+use tokio::time::Instant;
 
 pub use lease::{Lease, Membership, Peer};
 #[cfg(fuzzing)]
@@ -166,6 +167,11 @@ pub trait Store: Send + Sync {
 
     /// The sessions that had clients when they were last written, and have no other master.
     async fn occupied(&self) -> Result<Vec<Name>>;
+
+    /// When the session's next append would share a commit with others, if that is worth the wait.
+    fn turn(&self, _session: &Name) -> Option<Instant> {
+        None
+    }
 
     /// After an error the append may or may not have been stored.
     async fn append(&self, append: Append) -> Result<Receipt>;

@@ -1,5 +1,6 @@
 //! The embedded store.
 
+mod beat;
 mod file;
 mod queries;
 mod writer;
@@ -13,10 +14,12 @@ use rusqlite::Connection;
 use tenure_engine::session::Departure;
 use tenure_types::Name;
 use tokio::sync::Semaphore;
+use tokio::time::Instant;
 
 use super::{
     Append, Chunk, Listed, Receipt, Result, SessionRow, Store, StoreError, StoredSnapshot, blocking,
 };
+use beat::Beat;
 pub use file::{backup, open_alone};
 pub use queries::secret;
 use writer::Writer;
@@ -25,6 +28,7 @@ const READERS: usize = 4;
 
 pub struct Sqlite {
     writer: Writer,
+    beat: Mutex<Beat>,
     /// A store in memory has only the writer's connection.
     readers: Option<Arc<Readers>>,
     secret: Vec<u8>,
@@ -50,7 +54,12 @@ impl Sqlite {
         let readers = path.map(|path| {
             Arc::new(Readers { path, spare: Mutex::default(), slots: Semaphore::new(READERS) })
         });
-        Ok(Self { writer: Writer::start(connection, guard)?, readers, secret })
+        Ok(Self {
+            writer: Writer::start(connection, guard)?,
+            beat: Mutex::default(),
+            readers,
+            secret,
+        })
     }
 
     async fn read<T: Send + 'static>(
@@ -84,6 +93,10 @@ impl Store for Sqlite {
 
     async fn occupied(&self) -> Result<Vec<Name>> {
         self.read(queries::occupied).await
+    }
+
+    fn turn(&self, session: &Name) -> Option<Instant> {
+        self.beat.lock().turn(session)
     }
 
     async fn append(&self, append: Append) -> Result<Receipt> {

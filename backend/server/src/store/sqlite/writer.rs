@@ -1,13 +1,12 @@
 //! The one thread that writes. Whatever appends are waiting when it comes round share one commit.
 
-use std::collections::VecDeque;
 use std::fs::File;
-use std::iter;
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::time::{Duration, Instant};
+use std::time::Duration;
+use std::{iter, mem};
 
+use parking_lot::Mutex;
 use rusqlite::Connection;
-use tenure_types::Name;
 use tokio::sync::oneshot;
 
 use super::queries;
@@ -16,12 +15,13 @@ use crate::store::{Append, Result, StoreError};
 /// The queue is bounded by its senders: each waits for its job before it sends another.
 pub struct Writer {
     jobs: Sender<Job>,
+    gathering: Mutex<Vec<Waiting>>,
 }
 
-type Waiting = (Box<Append>, oneshot::Sender<Result<()>>);
+type Waiting = (Append, oneshot::Sender<Result<()>>);
 
 enum Job {
-    Append(Waiting),
+    Append(Vec<Waiting>),
     Run(Box<dyn FnOnce(&Connection) + Send>),
     Close(oneshot::Sender<()>),
 }
@@ -34,11 +34,18 @@ impl Writer {
             drop((connection, guard, closer));
         });
         thread.map_err(|error| StoreError(error.to_string()))?;
-        Ok(Self { jobs })
+        Ok(Self { jobs, gathering: Mutex::default() })
     }
 
     pub async fn append(&self, append: Append) -> Result<()> {
-        self.ask(|reply| Job::Append((Box::new(append), reply))).await?
+        let (reply, answer) = oneshot::channel();
+        self.gathering.lock().push((append, reply));
+        {
+            let _hand_over = HandOver(self);
+            // Other sessions that are ready to append get to do so before the thread is woken.
+            tokio::task::yield_now().await;
+        }
+        answer.await.map_err(|_| closed())?
     }
 
     /// Runs `query` in a transaction of its own.
@@ -72,23 +79,32 @@ impl Writer {
     }
 }
 
+/// Sends the gathered appends on when it is dropped, so that a cancelled caller leaves none behind.
+struct HandOver<'a>(&'a Writer);
+
+impl Drop for HandOver<'_> {
+    fn drop(&mut self) {
+        let group = mem::take(&mut *self.0.gathering.lock());
+        if !group.is_empty() {
+            _ = self.0.jobs.send(Job::Append(group));
+        }
+    }
+}
+
 pub fn closed() -> StoreError {
     StoreError("the store is closed".into())
 }
 
 /// Returns whoever asked to close, who is told by being dropped.
 fn work(db: &Connection, queue: &Receiver<Job>) -> Option<oneshot::Sender<()>> {
-    let mut crowd = Crowd::default();
     loop {
         let (first, mut group, mut others) = (queue.recv().ok()?, Vec::new(), Vec::new());
-        crowd.gather();
         for job in iter::once(first).chain(queue.try_iter()) {
             match job {
-                Job::Append(waiting) => group.push(waiting),
+                Job::Append(waiting) => group.extend(waiting),
                 other => others.push(other),
             }
         }
-        crowd.note(&group);
         commit(db, group);
         for job in others {
             match job {
@@ -96,38 +112,6 @@ fn work(db: &Connection, queue: &Receiver<Job>) -> Option<oneshot::Sender<()>> {
                 Job::Close(closer) => return Some(closer),
                 Job::Append(_) => {}
             }
-        }
-    }
-}
-
-/// A commit costs much the same for one append as for many. So while many sessions are writing,
-/// commits are spaced a little. A few sessions, which would gain nothing, never wait.
-#[derive(Default)]
-struct Crowd {
-    /// The latest sessions to append, and when.
-    recent: VecDeque<(Name, Instant)>,
-}
-
-impl Crowd {
-    const SESSIONS: usize = 12;
-    const WITHIN: Duration = Duration::from_millis(25);
-    const SPACING: Duration = Duration::from_millis(2);
-
-    fn note(&mut self, group: &[Waiting]) {
-        let now = Instant::now();
-        for (append, _) in group.iter().take(Self::SESSIONS) {
-            self.recent.retain(|(session, _)| *session != append.session);
-            self.recent.push_front((append.session.clone(), now));
-        }
-        self.recent.truncate(Self::SESSIONS);
-    }
-
-    fn gather(&self) {
-        if let Some(((_, last), (_, oldest))) =
-            self.recent.front().zip(self.recent.get(Self::SESSIONS - 1))
-            && oldest.elapsed() < Self::WITHIN
-        {
-            std::thread::sleep(Self::SPACING.saturating_sub(last.elapsed()));
         }
     }
 }
