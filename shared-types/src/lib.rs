@@ -2,6 +2,9 @@
 //!
 //! Events are stored exactly as they are sent, so a change to their JSON is a change to the
 //! store format. The TypeScript client's wire types are generated from these.
+//!
+//! This crate is internal to `tenure`. Its JSON is stable, but its Rust API may change in any release,
+//! except for what `tenure` re-exports.
 
 mod delta;
 mod error;

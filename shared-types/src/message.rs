@@ -117,6 +117,7 @@ pub struct Peer {
 )]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Role {
     Viewer,
     Editor,

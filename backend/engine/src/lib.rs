@@ -2,6 +2,8 @@
 //!
 //! Nothing here does I/O, reads a clock or draws a random number, and no result depends on the
 //! order of a hash map. The server and the simulator run this same code.
+//!
+//! This crate is internal to `tenure`, and its API may change in any release.
 
 pub mod document;
 pub mod locks;
