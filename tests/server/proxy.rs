@@ -15,7 +15,7 @@ fn nginx() -> PathBuf {
 }
 
 /// Puts nginx in front of the server, whose helpers then go through it.
-async fn put_behind_nginx(server: &mut Server) -> Process {
+async fn put_behind_nginx(server: &mut Server, idle_timeout: &str) -> Process {
     let locations =
         example("operating.md", "proxy_pass").replace("127.0.0.1:7700", &server.address);
     let (file, pid) = (server.setup.path("nginx.conf"), server.setup.path("nginx.pid"));
@@ -27,7 +27,8 @@ async fn put_behind_nginx(server: &mut Server) -> Process {
         let address = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
         let config = format!(
             "daemon off; master_process off; pid nginx.pid; error_log stderr; events {{}}
-             http {{ access_log off; {folders} server {{ listen {address}; {locations} }} }}"
+             http {{ access_log off; proxy_read_timeout {idle_timeout}; {folders}
+                     server {{ listen {address}; {locations} }} }}"
         );
         std::fs::write(&file, config).unwrap();
         let mut command = Command::new(nginx());
@@ -46,7 +47,7 @@ async fn put_behind_nginx(server: &mut Server) -> Process {
 #[tokio::test]
 async fn every_route_and_command_works_through_it_whatever_the_sessions_name() {
     let mut server = Setup::secured().start().await;
-    let _nginx = put_behind_nginx(&mut server).await;
+    let _nginx = put_behind_nginx(&mut server, "60s").await;
     crate::names::try_odd_names(&server).await;
 }
 
@@ -55,7 +56,7 @@ async fn its_own_pages_and_large_bodies_get_through_and_the_metrics_do_not() {
     let mut server = Setup::secured().flag("--allow-origin", "https://other.example").start().await;
     let pages = ["/", "/editor", "/client.js"];
     let direct = futures_util::future::join_all(pages.map(|page| server.get(page))).await;
-    let _nginx = put_behind_nginx(&mut server).await;
+    let _nginx = put_behind_nginx(&mut server, "60s").await;
     for (page, direct) in pages.into_iter().zip(direct) {
         assert!(server.get(page).await.body == direct.body, "{page}");
     }
@@ -78,9 +79,25 @@ async fn its_own_pages_and_large_bodies_get_through_and_the_metrics_do_not() {
 }
 
 #[tokio::test]
+async fn a_quiet_client_outlasts_its_idle_timeout() {
+    let mut server = Setup::secured().flag("--ping", "1s").start().await;
+    let _nginx = put_behind_nginx(&mut server, "4s").await;
+    let dial = async || Client::dial(&server.address, SESSION, &[]).await.unwrap();
+    let mut ada = dial().await.hello(json!({"token": token("ada", "editor")})).await;
+    ada.sync().await;
+    // A socket that has not said hello is not pinged, so its end shows that the timeout has passed.
+    let mut unpinged = dial().await;
+    tokio::select! {
+        closed = unpinged.closed() => assert_eq!(closed, Closed(None)),
+        closed = ada.closed() => panic!("the quiet client was cut off: {closed:?}"),
+    }
+    ada.ok(lock("root")).await;
+}
+
+#[tokio::test]
 async fn a_server_with_no_authentication_refuses_what_it_forwards() {
     let mut server = Server::start().await;
-    let _nginx = put_behind_nginx(&mut server).await;
+    let _nginx = put_behind_nginx(&mut server, "60s").await;
     assert_mentions(&server.get("/v1/sessions").await.refused(403, "forbidden"), "proxy");
     assert_eq!(Client::dial(&server.address, SESSION, &[]).await.err(), Some(403));
 }
