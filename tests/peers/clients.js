@@ -131,8 +131,8 @@ async function yjs(server, session, index, { heard, types }) {
   return { socket, type: () => text.insert(text.length, "x") };
 }
 
-/** Connects `size` clients to a new session. `role(index)` gives each one's callbacks. */
-export async function session(server, name, size, role) {
+/** Only y-sweet needs a session to be made before it is joined. */
+export async function create(server, name) {
   if (server.name === "y-sweet") {
     const headers = { "content-type": "application/json" };
     await fetch(`http://127.0.0.1:${server.port}/doc/new`, {
@@ -141,6 +141,11 @@ export async function session(server, name, size, role) {
       body: JSON.stringify({ docId: name }),
     });
   }
+}
+
+/** Connects `size` clients to a new session. `role(index)` gives each one's callbacks. */
+export async function session(server, name, size, role) {
+  await create(server, name);
   const join = { tenure, redis }[server.name] ?? yjs;
   const clients = [];
   for (let index = 0; index < size; index++)

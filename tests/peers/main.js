@@ -8,6 +8,7 @@ import { WORKLOADS } from "./workloads.js";
 const HEADINGS = {
   cpu: "CPU, µs each",
   rate: "A second",
+  busy: "% of a core",
   memory: "KiB a connection",
   median: "Median, ms",
   p99: "p99, ms",

@@ -1,7 +1,10 @@
 // Each workload fails unless every edit, or every release, has reached every other client.
 
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
-import { session } from "./clients.js";
+import { create, session } from "./clients.js";
 
 const WARM_UP_MS = 2000;
 const PATIENCE_MS = 30_000;
@@ -87,6 +90,21 @@ async function type(server, seconds, { sessions, size, typists, perSecond }) {
   return { ...figures, p99: percentile(latencies, 0.99), replyP99: percentile(replies, 0.99) };
 }
 
+/** The peak workload again, with its clients in the Rust driver. */
+async function saturated(server, seconds) {
+  for (let number = 0; number < 50; number++) await create(server, `s${number}`);
+  const driver = spawn("saturate", [server.name, server.port, seconds], {
+    stdio: ["ignore", "pipe", "inherit"],
+  });
+  const [exited, marks] = [once(driver, "exit"), []];
+  for await (const line of createInterface(driver.stdout))
+    marks.push({ edits: Number(line), cpu: server.cpuMicroseconds(), ms: performance.now() });
+  if ((await exited)[0] !== 0) throw new Error("the driver failed");
+  const [warm, end] = marks;
+  const [cpu, ms] = [end.cpu - warm.cpu, end.ms - warm.ms];
+  return { cpu: cpu / end.edits, rate: (end.edits * 1000) / ms, busy: cpu / ms / 10 };
+}
+
 async function idle(server) {
   const everyone = [];
   const fill = async (from, to) => {
@@ -144,6 +162,7 @@ const typing = (shape) => ({
 export const WORKLOADS = {
   typing: typing({ sessions: 50, size: 10, typists: 10, perSecond: 2 }),
   peak: typing({ sessions: 50, size: 10, typists: 10 }),
+  saturated: { servers: editors, cost: "cpu", run: saturated },
   "big-room": typing({ sessions: 1, size: 200, typists: 20, perSecond: 5 }),
   idle: { servers: editors, cost: "memory", run: idle },
   locks: { servers: ["tenure", "redis"], cost: "cpu", run: locks },
