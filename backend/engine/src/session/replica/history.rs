@@ -185,6 +185,12 @@ impl History {
 }
 
 impl RecentText {
+    /// A stored count is not trusted.
+    pub fn recounted(self) -> Self {
+        let counts = self.changes.iter().map(|change| inserted_units(&change.delta));
+        Self { inserted_units: counts.sum(), ..self }
+    }
+
     fn keep(&mut self, change: TextChange) {
         self.inserted_units += inserted_units(&change.delta);
         self.changes.push_back(Arc::new(change));

@@ -12,7 +12,8 @@ use std::collections::BTreeSet;
 
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{
-    Change, Edited, Error, Event, LockRecord, Member, Name, Op, Policy, PolicyPatch,
+    Change, Edited, Error, Event, LockRecord, MAX_SAFE_INTEGER, Member, Name, Op, Policy,
+    PolicyPatch,
 };
 
 use crate::document::{Applied, Document};
@@ -45,7 +46,7 @@ impl Replica {
     /// A session with only its root, whose first event will be `seq + 1`.
     pub fn new(seq: u64, policy: Policy) -> Result<Self, Error> {
         Ok(Self {
-            seq,
+            seq: checked_seq(seq)?,
             locks: LockCache::new(modes_of(&policy)?),
             policy,
             overrides: PolicyPatch::default(),
@@ -163,6 +164,14 @@ impl Replica {
             membership.note_request(id);
         }
     }
+}
+
+/// A log never gets this far, so only a damaged store has a `seq` that counting on could overflow.
+fn checked_seq(seq: u64) -> Result<u64, Error> {
+    if seq > MAX_SAFE_INTEGER.unsigned_abs() {
+        return Err(BadRequest.because(format!("`seq` {seq} is too large")));
+    }
+    Ok(seq)
 }
 
 pub(super) fn modes_of(policy: &Policy) -> Result<Modes, Error> {

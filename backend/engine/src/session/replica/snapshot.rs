@@ -7,7 +7,9 @@ use serde::{Deserialize, Deserializer, Serialize};
 use tenure_types::{Error, LockRecord, Node, Policy, PolicyPatch};
 
 use super::history::{RecentText, Stamps};
-use super::{Gaps, History, LockCache, Membership, Receipts, Replica, UndoLogs, modes_of};
+use super::{
+    Gaps, History, LockCache, Membership, Receipts, Replica, UndoLogs, checked_seq, modes_of,
+};
 use crate::document::Document;
 
 /// A replica's whole state. Taking one copies neither the document nor its history, so the slow
@@ -71,11 +73,11 @@ impl Replica {
         }
         let members = members.into_iter().map(|it| (it.member.client.clone(), it)).collect();
         Ok(Self {
-            seq,
+            seq: checked_seq(seq)?,
             policy,
             overrides,
             document,
-            history: History { stamps, recent },
+            history: History { stamps, recent: recent.recounted() },
             gaps,
             locks,
             members,
@@ -110,5 +112,34 @@ impl<'de> Deserialize<'de> for StampedTree {
         });
         let document = Document::from_nodes(nodes).map_err(serde::de::Error::custom)?;
         Ok(Self { document, stamps })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_seq_that_counting_could_overflow_is_refused() {
+        let fresh = || Replica::new(0, Policy::default()).unwrap().snapshot();
+        for (seq, accepted) in [((1 << 53) - 1, true), (1 << 53, false), (u64::MAX, false)] {
+            assert_eq!(Replica::restore(Snapshot { seq, ..fresh() }).is_ok(), accepted);
+            assert_eq!(Replica::new(seq, Policy::default()).is_ok(), accepted);
+        }
+    }
+
+    #[test]
+    fn the_size_of_the_recent_text_is_counted_again() {
+        let stored = |inserted_units: u64| {
+            let change =
+                json!({"seq": 1, "node": "p", "writer": "a", "delta": [{"insert": "abc"}]});
+            json!({"changes": [change], "inserted_units": inserted_units, "dropped": 0})
+        };
+        let recent = serde_json::from_value(stored(u64::MAX)).unwrap();
+        let fresh = Replica::new(1, Policy::default()).unwrap().snapshot();
+        let restored = Replica::restore(Snapshot { recent, ..fresh }).unwrap();
+        assert_eq!(json!(restored.snapshot().recent), stored(3));
     }
 }
