@@ -3,6 +3,8 @@
 
 #![no_main]
 
+mod mutator;
+
 use tenure_engine::session::{Ask, Master, Output, Replica, Settings};
 use tenure_types::{Incoming, Limits, Name, Policy, Role, User, parse_message, split_frame};
 
