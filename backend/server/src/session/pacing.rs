@@ -10,7 +10,7 @@ use tokio::time::{Instant, Sleep, sleep_until};
 
 /// The pause after a fan-out grows with what it cost.
 const PAUSE_A_LISTENER: Duration = Duration::from_micros(400);
-const LONGEST_PAUSE: Duration = Duration::from_millis(30);
+const LONGEST_PAUSE: Duration = Duration::from_millis(26);
 const FEWEST_LISTENERS: usize = 5;
 
 pub struct Pacing {

@@ -12,7 +12,7 @@ use tokio::time::Instant;
 /// This many sessions writing within `CROWDED_WITHIN` are a crowd.
 const CROWD: usize = 12;
 const CROWDED_WITHIN: Duration = Duration::from_millis(25);
-const PERIOD: Duration = Duration::from_millis(5);
+const PERIOD: Duration = Duration::from_millis(4);
 
 #[derive(Default)]
 pub struct Beat {
