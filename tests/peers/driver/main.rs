@@ -1,4 +1,4 @@
-//! The peak workload, from a driver that costs less than any of the servers.
+//! The peak workload, from a driver that is much cheaper than the one in Node.
 //!
 //! `saturate SERVER PORT SECONDS` prints a line when it has warmed up. When the time is over it prints
 //! the number of edits made since. It fails unless every edit reaches every other client, in order.
