@@ -129,7 +129,7 @@ impl Replica {
     }
 
     /// Does all that follows from an edit, numbered `self.seq`, which the document already has.
-    /// Returns the locks on or below the nodes that it moved or removed.
+    /// Returns the locks on or below the nodes that it inserted, moved or removed.
     pub(super) fn record_edit(&mut self, edited: &Edited, applied: &[Applied]) -> BTreeSet<Ticket> {
         let writer = Writer::of(edited);
         let mut displaced = BTreeSet::new();
@@ -141,6 +141,9 @@ impl Replica {
             self.history.record(self.seq, &writer, op, applied, mergeable);
             if let Some(gap) = &applied.gap {
                 self.gaps.record(op.node().clone(), gap.clone());
+            }
+            // A transaction's lock outlasts its node's removal, so an insert may find locks too.
+            if matches!(op, Op::Insert { .. } | Op::Move { .. } | Op::Remove { .. }) {
                 displaced.extend(self.locks.within(op.node()));
             }
         }

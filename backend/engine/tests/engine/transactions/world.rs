@@ -165,7 +165,22 @@ impl World {
                 }
             }
         }
-        self.deliver()
+        self.deliver()?;
+        self.check_anchors()
+    }
+
+    /// A lock must show from each node above its own, wherever edits and their undoing have put that.
+    fn check_anchors(&self) -> Result<(), String> {
+        let replica = self.master.replica();
+        for lock in replica.locks() {
+            let parts = lock.parts.iter().flatten().map(|part| &part.target);
+            let targets = lock.targets.iter().chain(parts);
+            let mut above = targets.flat_map(|target| replica.document().lineage(target));
+            if let Some(node) = above.find(|node| !replica.is_locked_within(&node.id)) {
+                return Err(format!("a lock adrift: {} does not show {}", node.id, json!(lock)));
+            }
+        }
+        Ok(())
     }
 
     /// The clients finish their work while time stands still, so no timer can hide a deadlock.
