@@ -12,7 +12,9 @@ use audit::{Author, History, Kind, Mix};
 
 const CLIENTS: usize = 4;
 const FAILOVERS: usize = 3;
+/// Each master takes at least this many turns, and as many more as it needs for its private commits.
 const TURNS: usize = 250;
+const PRIVATE_COMMITS: usize = 3;
 
 struct Writer {
     client: Client,
@@ -32,6 +34,11 @@ impl Writer {
         }
     }
 
+    async fn take_turn(&mut self, rng: &mut Rng, mix: &Mix, history: &mut History) {
+        let requests = self.author.compose(rng, mix, &history.document);
+        self.send(requests, history).await;
+    }
+
     async fn listen(&mut self, history: &mut History) {
         self.client.sync().await;
         self.digest(history);
@@ -45,6 +52,11 @@ impl Writer {
             }
         }
     }
+}
+
+/// How many transactions that are not live have committed a change.
+fn private_commits(history: &History) -> usize {
+    history.edits.values().filter(|event| event["txn"].is_u64() && event["live"].is_null()).count()
 }
 
 #[tokio::test]
@@ -67,14 +79,17 @@ async fn transactions_stay_serializable_through_failovers() {
     while failovers < FAILOVERS || !orphaned {
         failovers += 1;
         assert!(failovers <= 10 * FAILOVERS, "no failover found a live transaction open");
-        for turn in 0..TURNS {
+        let (mut turns, goal) = (0, private_commits(&history) + PRIVATE_COMMITS);
+        while turns < TURNS || private_commits(&history) < goal {
+            turns += 1;
+            assert!(turns <= 100 * TURNS, "transactions have stopped committing");
             let writer = &mut writers[rng.usize(..CLIENTS)];
-            // The last requests are in flight when the master dies.
-            if turn < TURNS - CLIENTS {
-                writer.listen(&mut history).await;
-            }
-            let requests = writer.author.compose(&mut rng, &mix, &history.document);
-            writer.send(requests, &mut history).await;
+            writer.listen(&mut history).await;
+            writer.take_turn(&mut rng, &mix, &mut history).await;
+        }
+        // These requests are in flight when the master dies.
+        for _ in 0..CLIENTS {
+            writers[rng.usize(..CLIENTS)].take_turn(&mut rng, &mix, &mut history).await;
         }
         let url = database.master(SESSION).await.unwrap();
         let master = servers.iter().position(|server| server.url() == url).unwrap();
@@ -113,5 +128,4 @@ async fn transactions_stay_serializable_through_failovers() {
         assert!(reads > 0);
         assert_eq!(welcome["locks"], json!([]));
     }
-    assert!(history.edits.values().any(|event| event["txn"].is_u64() && event["live"].is_null()));
 }
