@@ -17,6 +17,8 @@ pub struct Open {
     pub awaited: usize,
     /// Whether it has sent its `commit` or `abort`.
     pub closing: bool,
+    /// Whether its `commit` carried `compensate`, which would stand in for any later child's work too.
+    pub compensates: bool,
     pub must_roll_back: bool,
     pub savepoints: Vec<u64>,
     /// The nodes that it has changed, and is not done with.
@@ -66,6 +68,7 @@ impl Author {
         } else if let Some(open) = request["txn"].as_u64().and_then(|txn| self.open.get_mut(&txn)) {
             (open.sent, open.awaited) = (open.sent + 1, open.awaited + 1);
             open.closing |= request["type"] == "commit" || request["type"] == "abort";
+            open.compensates |= !request["compensate"].is_null();
         }
     }
 

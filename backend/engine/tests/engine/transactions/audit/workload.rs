@@ -137,10 +137,11 @@ impl Dice<'_> {
         let queues = locking && open.top["speculative"] != true && open.targets.is_empty();
         let savepoint = self.rng.choice(&open.savepoints).copied();
         let rollback = savepoint.map(|to| json!({"type": "rollback", "to": to}));
-        let tired = self.rng.usize(1..9 - 2 * open.depth) <= open.sent && self.rng.bool();
+        let stamina = 8_usize.saturating_sub(2 * open.depth).max(1);
+        let tired = self.rng.usize(1..=stamina) <= open.sent && self.rng.bool();
         let mut request = match self.rng.u32(..100) {
             _ if open.must_roll_back => rollback.unwrap_or(json!({"type": "abort"})),
-            _ if open.closing && !self.one_in(5) => return Vec::new(),
+            _ if open.closing && (!self.one_in(5) || open.compensates) => return Vec::new(),
             0..2 => json!({"type": "abort"}),
             _ if open.fork.is_some() => return self.edit_each_execution(txn, open),
             2..70 if speculation && !open.written.is_empty() => {
