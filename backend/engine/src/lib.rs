@@ -7,4 +7,13 @@
 
 pub mod document;
 pub mod locks;
-pub mod session;
+mod session;
+
+pub mod master {
+    pub use crate::session::Master;
+}
+
+pub use session::{
+    ClientRequest, DeadlockReport, Departure, ExternalChange, ExternalEdit, Output, Proposal,
+    Replica, Review, Reviewer, Settings, Snapshot, TransactionReport,
+};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use tenure_engine::session::Settings;
+use tenure_engine::Settings;
 use tenure_types::Action;
 
 use crate::auth::{Auth, AuthSettings};

@@ -2,7 +2,8 @@
 
 use std::time::Instant;
 
-use tenure_engine::session::{Master, Output, Replica, Settings};
+use tenure_engine::master::Master;
+use tenure_engine::{Output, Replica, Settings};
 use tenure_types::{Limits, Name, Policy, Role, User};
 
 use crate::support::{Value, edit, json, op};

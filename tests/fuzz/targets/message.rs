@@ -5,7 +5,8 @@
 
 mod mutator;
 
-use tenure_engine::session::{Ask, Master, Output, Replica, Settings};
+use tenure_engine::master::Master;
+use tenure_engine::{ClientRequest, Output, Replica, Settings};
 use tenure_types::{Incoming, Limits, Name, Policy, Role, User, parse_message, split_frame};
 
 libfuzzer_sys::fuzz_target!(|input: &str| {
@@ -25,10 +26,10 @@ libfuzzer_sys::fuzz_target!(|input: &str| {
         for message in split_frame(frame).unwrap_or_default() {
             match parse_message(message, &limits) {
                 Incoming::Request { id, request } => {
-                    master.decide(client, id, Ask::Request(request), now)
+                    master.decide(client, id, ClientRequest::Request(request), now)
                 }
                 Incoming::Invalid { id: Some(id), txn, error } => {
-                    master.decide(client, id, Ask::refused(txn, error), now)
+                    master.decide(client, id, ClientRequest::refused(txn, error), now)
                 }
                 _ => {}
             }

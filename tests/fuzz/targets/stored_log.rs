@@ -5,7 +5,8 @@
 
 mod mutator;
 
-use tenure_engine::session::{Master, Replica, Settings};
+use tenure_engine::master::Master;
+use tenure_engine::{Replica, Settings};
 use tenure_types::{Limits, Policy};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {

@@ -9,7 +9,8 @@ mod proposal;
 mod replica;
 
 pub use master::{
-    Ask, DeadlockReport, Departure, Master, Output, OutsideEdit, Settings, TransactionReport, Work,
+    ClientRequest, DeadlockReport, Departure, ExternalChange, ExternalEdit, Master, Output,
+    Settings, TransactionReport,
 };
-pub use proposal::{Gate, Proposal, Review};
+pub use proposal::{Proposal, Review, Reviewer};
 pub use replica::{Replica, Snapshot};

@@ -8,7 +8,7 @@ use tenure_types::{Action, LockRecord, Name, Request, User};
 use crate::document::{Document, Entry};
 
 /// The vetoers, as the master sees them.
-pub trait Gate: Send + Sync {
+pub trait Reviewer: Send + Sync {
     fn watches(&self, action: Action) -> bool;
 
     fn review(&self, proposal: &Proposal) -> Review;

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tenure_engine::session::Replica;
+use tenure_engine::Replica;
 use tenure_types::{
     Control, LockRecord, LockState, ModeDeclaration, Name, Part, PartScope, Scope, Via,
 };

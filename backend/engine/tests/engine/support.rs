@@ -3,7 +3,8 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use tenure_engine::session::{Master, OutsideEdit, Replica, Work};
+use tenure_engine::master::Master;
+use tenure_engine::{ExternalChange, ExternalEdit, Replica};
 use tenure_types::{Done, Error, Incoming, Limits, Op, Request, Role, User, parse_message};
 
 pub fn editor(name: &str) -> User {
@@ -39,7 +40,12 @@ pub fn edit_as(
     base: Option<u64>,
     now: u64,
 ) -> Result<Done, Error> {
-    let edit =
-        OutsideEdit { call: 0, user: user.clone(), work: Work::Ops(ops), base, idempotency: None };
-    master.edit_from_outside(edit, now).expect("no vetoer is set")
+    let edit = ExternalEdit {
+        call: 0,
+        user: user.clone(),
+        work: ExternalChange::Ops(ops),
+        base,
+        idempotency: None,
+    };
+    master.external_edit(edit, now).expect("no vetoer is set")
 }

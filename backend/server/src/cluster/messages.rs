@@ -6,7 +6,7 @@
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use tenure_engine::session::Snapshot;
+use tenure_engine::Snapshot;
 use tenure_types::{Done, Error, Welcome};
 
 use crate::session::{Call, Closing, ConnectionId, Greeting, Message, line};

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use serde::Deserialize;
-use tenure_engine::session::Replica;
+use tenure_engine::Replica;
 use tenure_types::{Change, Done, Event, Name, close_code};
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 use tokio_util::task::AbortOnDropHandle;

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 use serde_json::{Map, Value};
+use tenure_engine as engine;
 use tenure_engine::document::Entry;
-use tenure_engine::session as engine;
 use tenure_types::{Action, Role};
 
 /// Decides whether requests may go ahead. It delays only the client concerned.

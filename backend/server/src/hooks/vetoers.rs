@@ -8,7 +8,7 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use serde::Deserialize;
-use tenure_engine::session::{self as engine, Gate, Review};
+use tenure_engine::{self as engine, Review, Reviewer};
 use tenure_types::ErrorCode::Vetoed;
 use tenure_types::{Action, Error, Name, User};
 
@@ -107,7 +107,7 @@ impl Vetoers {
     }
 
     /// The vetoers as one session's master sees them, if there are any.
-    pub fn gate(self: &Arc<Self>, session: &Name) -> Option<Arc<dyn Gate>> {
+    pub fn gate(self: &Arc<Self>, session: &Name) -> Option<Arc<dyn Reviewer>> {
         self.terms().next()?;
         Some(Arc::new(SessionGate { vetoers: self.clone(), session: session.clone() }))
     }
@@ -213,7 +213,7 @@ struct SessionGate {
     session: Name,
 }
 
-impl Gate for SessionGate {
+impl Reviewer for SessionGate {
     fn watches(&self, action: Action) -> bool {
         self.vetoers.terms().any(|terms| terms.on.contains(&action))
     }

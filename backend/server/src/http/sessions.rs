@@ -10,7 +10,7 @@ use axum::response::{IntoResponse, Response};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
-use tenure_engine::session::{OutsideEdit, Work};
+use tenure_engine::{ExternalChange, ExternalEdit};
 use tenure_types::{Done, LockRecord, Name, Node, Op, parse_json};
 
 use super::extract::{Page, Path, Query, Session, SessionSegment, page_size, text};
@@ -92,8 +92,13 @@ pub async fn edit(
     let edit: Edit = parse_json(&text(body, hub.limits().message_bytes).await?, hub.limits())?;
     let key = headers.get("idempotency-key").filter(|key| !key.is_empty());
     let idempotency = key.map(|key| (digest(&(&user.id, key.as_bytes())), digest(&edit)));
-    let edit =
-        OutsideEdit { call: 0, user, work: Work::Ops(edit.ops), base: edit.base, idempotency };
+    let edit = ExternalEdit {
+        call: 0,
+        user,
+        work: ExternalChange::Ops(edit.ops),
+        base: edit.base,
+        idempotency,
+    };
     Ok(Json(hub.call(&name, Call::Edit(edit)).await?))
 }
 
@@ -122,8 +127,8 @@ pub async fn import(
 ) -> Result<Json<Done>, Refusal> {
     let (limits, text) = (*hub.limits(), text(body, hub.limits().import_bytes).await?);
     let Import { nodes } = blocking(move || Ok(parse_json(&text, &limits))).await??;
-    let work = Work::Import { nodes, replace: query.replace };
-    let edit = OutsideEdit { call: 0, user: session.user, work, base: None, idempotency: None };
+    let work = ExternalChange::Import { nodes, replace: query.replace };
+    let edit = ExternalEdit { call: 0, user: session.user, work, base: None, idempotency: None };
     Ok(Json(hub.call(&session.name, Call::Edit(edit)).await?))
 }
 

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use tenure_engine::session::Departure;
+use tenure_engine::Departure;
 use tenure_types::{Event, Name};
 
 use super::outbox::write_line;

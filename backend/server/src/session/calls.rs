@@ -1,6 +1,6 @@
 //! Changes to a session that are asked for over HTTP.
 
-use tenure_engine::session::OutsideEdit;
+use tenure_engine::ExternalEdit;
 use tenure_types::Done;
 
 use super::driver::Driver;
@@ -12,8 +12,7 @@ impl Driver {
         let outcome = match call {
             Call::Edit(edit) => {
                 let call = self.hub.new_connection();
-                let Some(outcome) =
-                    self.master.edit_from_outside(OutsideEdit { call, ..edit }, now)
+                let Some(outcome) = self.master.external_edit(ExternalEdit { call, ..edit }, now)
                 else {
                     self.callers.insert(call, answer);
                     return Ok(());
@@ -27,7 +26,7 @@ impl Driver {
                 self.master.set_policy(overrides, &by, now).map(|()| None)
             }
             Call::Dismiss { client, by } => {
-                let outcome = self.master.dismiss(&client, &by, now);
+                let outcome = self.master.remove_client(&client, &by, now);
                 self.collect()?;
                 if let Some(&connection) = self.connections.get(&client) {
                     self.disconnect(connection, Some(Closing::DISMISSED));

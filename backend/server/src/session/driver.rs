@@ -9,7 +9,8 @@ use std::mem;
 use std::pin::pin;
 use std::sync::Arc;
 
-use tenure_engine::session::{Master, Output};
+use tenure_engine::Output;
+use tenure_engine::master::Master;
 use tenure_types::{Change, Done, Json, Name, ServerMessage, UnlockReason};
 use tokio::task::JoinSet;
 use tracing::Instrument;
@@ -79,7 +80,7 @@ impl Driver {
         lease: Option<Arc<Lease>>,
     ) -> Result<Self> {
         let (journal, replica) = Journal::open(hub, name, row, epoch, lease).await?;
-        let master = Master::with_gate(
+        let master = Master::with_reviewer(
             replica,
             hub.options.session.clone(),
             hub.options.vetoers.gate(name),
@@ -135,7 +136,7 @@ impl Driver {
                 Some(verdict) = self.consultations.join_next() => {
                     let (consultation, verdict) = verdict.map_err(|error| StoreError(error.to_string()))?;
                     self.master.verdict(consultation, verdict, clock.now());
-                    self.held_permits.retain(|client, _| self.master.is_held(client));
+                    self.held_permits.retain(|client, _| self.master.awaits_verdict(client));
                 }
                 () = &mut alarm => {
                     let now = clock.now();
@@ -182,7 +183,7 @@ impl Driver {
                 messages
                     .into_iter()
                     .try_for_each(|message| self.hear(connection, &client, message, now))?;
-                if self.master.is_held(&client) {
+                if self.master.awaits_verdict(&client) {
                     self.held_permits.entry(client).or_default().push(permit);
                 } else {
                     self.batch.hold(permit);
@@ -190,7 +191,7 @@ impl Driver {
             }
             Command::Gone(connection, on_purpose) => match self.disconnect(connection, None) {
                 Some(client) if on_purpose => self.master.leave(&client, now),
-                Some(client) => self.master.lose(&client, now),
+                Some(client) => self.master.disconnect(&client, now),
                 None => {}
             },
             Command::Call(call, answer) => Box::pin(self.call(*call, answer, now)).await?,
@@ -307,7 +308,7 @@ impl Driver {
                 }
                 self.batch.departure(departure);
             }
-            Output::Answer { call, outcome } => {
+            Output::ExternalReply { call, outcome } => {
                 if let Some(answer) = self.callers.remove(&call) {
                     self.batch.defer(move || _ = answer.send(outcome));
                 }
@@ -317,7 +318,7 @@ impl Driver {
                 let asking = async move { (consultation, vetoers.consult(&name, &proposal).await) };
                 self.consultations.spawn(asking.in_current_span());
             }
-            Output::Lasted { waiting, ms } => {
+            Output::LockDuration { waiting, ms } => {
                 if waiting { &metrics.lock_wait } else { &metrics.lock_hold }
                     .observe(ms as f64 / 1000.0);
             }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use futures_util::future::BoxFuture;
-use tenure_engine::session::{Replica, Snapshot};
+use tenure_engine::{Replica, Snapshot};
 use tenure_types::Name;
 use tokio::time::{Sleep, sleep_until};
 use tracing::Instrument;

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tenure_engine::document::Document;
-use tenure_engine::session::{Ask, OutsideEdit, Replica};
+use tenure_engine::{ClientRequest, ExternalEdit, Replica};
 use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
 use tenure_types::{Done, Error, Json, Name, PolicyPatch, Resume, User, Welcome};
 use tokio::sync::oneshot;
@@ -107,7 +107,7 @@ impl Opening {
 /// What a client says after its `hello`.
 #[derive(Serialize, Deserialize)]
 pub enum Message {
-    Request(u64, Ask),
+    Request(u64, ClientRequest),
     /// Something with no usable id.
     Invalid(Error),
     Presence(Json),
@@ -117,7 +117,7 @@ pub enum Message {
 /// A change asked for over HTTP.
 #[derive(Serialize, Deserialize)]
 pub enum Call {
-    Edit(OutsideEdit),
+    Edit(ExternalEdit),
     BreakLock { client: Name, id: u64, by: Name },
     Dismiss { client: Name, by: Name },
     SetPolicy { overrides: PolicyPatch, by: Name },

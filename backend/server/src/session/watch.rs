@@ -5,7 +5,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde_json::{Map, Value, json};
 use tenure_engine::document::Document;
-use tenure_engine::session::{Master, Output, Replica};
+use tenure_engine::master::Master;
+use tenure_engine::{Output, Replica};
 use tenure_types::{Change, Error, Event, LockRecord, Name, Op};
 
 use super::slaves::SlaveState;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{SinkExt, StreamExt};
-use tenure_engine::session::Ask;
+use tenure_engine::ClientRequest;
 use tenure_types::ErrorCode::{BadRequest, Duplicate, TooLarge};
 use tenure_types::{Error, Hello, Incoming, Request, close_code, parse_message, split_frame};
 use tokio::sync::Semaphore;
@@ -144,12 +144,14 @@ impl<'a> Reader<'a> {
                 let txn = request.txn().or(parent);
                 Message::Request(
                     id,
-                    spend()
-                        .map_or_else(|error| Ask::refused(txn, error), |()| Ask::Request(request)),
+                    spend().map_or_else(
+                        |error| ClientRequest::refused(txn, error),
+                        |()| ClientRequest::Request(request),
+                    ),
                 )
             }
             Incoming::Invalid { id: Some(id), txn, error } => {
-                Message::Request(id, Ask::refused(txn, spend().err().unwrap_or(error)))
+                Message::Request(id, ClientRequest::refused(txn, spend().err().unwrap_or(error)))
             }
             Incoming::Auth { id, token } => {
                 let renewal =
@@ -160,7 +162,10 @@ impl<'a> Reader<'a> {
                         Ok(()) => Box::pin(pass.renew(self.hub, &token)).await,
                         Err(error) => Err(error),
                     };
-                Message::Request(id, renewal.map_or_else(Ask::Refused, Ask::Renewal))
+                Message::Request(
+                    id,
+                    renewal.map_or_else(ClientRequest::Refused, ClientRequest::Renewal),
+                )
             }
             Incoming::Invalid { id: None, error, .. } => Message::Invalid(error),
             Incoming::Hello(_) => {

@@ -1,7 +1,7 @@
 //! Turns what a store holds back into events and state, trusting none of it.
 
 use bytes::Bytes;
-use tenure_engine::session::{Replica, Snapshot};
+use tenure_engine::{Replica, Snapshot};
 use tenure_types::Name;
 
 use super::{Checked, Result, Store, StoreError, StoredSnapshot, blocking, from_json, to_json};

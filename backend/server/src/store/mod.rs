@@ -14,7 +14,7 @@ use std::time::Duration;
 use async_trait::async_trait;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use tenure_engine::session::Departure;
+use tenure_engine::Departure;
 use tenure_types::{Error, ErrorCode, Name};
 use tokio::sync::watch;
 use tokio::time::Instant;

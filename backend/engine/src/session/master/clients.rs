@@ -50,7 +50,7 @@ impl Master {
     }
 
     /// Puts a client out on an admin's word.
-    pub fn dismiss(&mut self, client: &Name, by: &Name, now: u64) -> Result<(), Error> {
+    pub fn remove_client(&mut self, client: &Name, by: &Name, now: u64) -> Result<(), Error> {
         self.advance(now);
         self.replica
             .member(client)
@@ -67,7 +67,7 @@ impl Master {
     }
 
     /// The connection broke: the client's waits end, and its locks are kept for the grace.
-    pub fn lose(&mut self, client: &Name, now: u64) {
+    pub fn disconnect(&mut self, client: &Name, now: u64) {
         self.advance(now);
         if self.connected.remove(client).is_some() {
             self.begin_grace(client);

@@ -34,8 +34,10 @@ impl Master {
     }
 
     pub(super) fn grant(&mut self, request: LockRecord) -> Done {
-        self.outputs
-            .push(Output::Lasted { waiting: true, ms: self.now.saturating_sub(request.since) });
+        self.outputs.push(Output::LockDuration {
+            waiting: true,
+            ms: self.now.saturating_sub(request.since),
+        });
         let fence = Some(self.next_seq());
         let lock = LockRecord { state: LockState::Held, since: self.now, fence, ..request };
         self.restart_idle_timer(&lock);
@@ -78,7 +80,7 @@ impl Master {
             (record.state == LockState::Waiting, self.now.saturating_sub(record.since));
         self.timers.cancel(Timer::Lock(client.clone(), id));
         self.emit(Change::Unlocked { client: client.clone(), id, reason, by: by.cloned() });
-        self.outputs.push(Output::Lasted { waiting, ms });
+        self.outputs.push(Output::LockDuration { waiting, ms });
         if let Some(refusal) = refusal {
             self.reply(&client, id, Err(refusal));
         }

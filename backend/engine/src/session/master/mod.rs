@@ -27,9 +27,9 @@ use tenure_types::{
     User,
 };
 
-use super::{Gate, Proposal, Replica};
+use super::{Proposal, Replica, Reviewer};
 use edit::Author;
-pub use outside::{OutsideEdit, Work};
+pub use outside::{ExternalChange, ExternalEdit};
 use timers::{Timer, Timers};
 use transactions::Transactions;
 pub use transactions::{DeadlockReport, TransactionReport};
@@ -56,8 +56,8 @@ pub enum Output {
     },
     /// To be stored with the `left` event before it, and given back if the client resumes.
     Departed(Departure),
-    /// The outcome of an [`OutsideEdit`] that had to wait for a verdict.
-    Answer {
+    /// The outcome of an [`ExternalEdit`] that had to wait for a verdict.
+    ExternalReply {
         call: u64,
         outcome: Result<Done, Error>,
     },
@@ -77,7 +77,7 @@ pub enum Output {
     /// For admins.
     Deadlock(DeadlockReport),
     /// A lock stopped waiting, or stopped being held, after this many milliseconds.
-    Lasted {
+    LockDuration {
         waiting: bool,
         ms: u64,
     },
@@ -85,7 +85,7 @@ pub enum Output {
 
 /// Something that a client sent with an id.
 #[derive(Serialize, Deserialize)]
-pub enum Ask {
+pub enum ClientRequest {
     Request(Request),
     /// It could not be read, or was refused on the way. It still uses up its id, and is answered in
     /// its turn.
@@ -96,7 +96,7 @@ pub enum Ask {
     Renewal(User),
 }
 
-impl Ask {
+impl ClientRequest {
     pub fn refused(txn: Option<u64>, error: Error) -> Self {
         match txn {
             Some(txn) => Self::RefusedIn(txn, error),
@@ -105,7 +105,7 @@ impl Ask {
     }
 }
 
-impl From<Result<Request, Error>> for Ask {
+impl From<Result<Request, Error>> for ClientRequest {
     fn from(request: Result<Request, Error>) -> Self {
         request.map_or_else(Self::Refused, Self::Request)
     }
@@ -136,15 +136,15 @@ pub struct Master {
 impl Master {
     /// Takes over a session that has no vetoers.
     pub fn new(replica: Replica, settings: Settings, now: u64) -> Self {
-        Self::with_gate(replica, settings, None, now)
+        Self::with_reviewer(replica, settings, None, now)
     }
 
     /// Takes over a session. Every member counts as lost just now, its transactions abort, and idle
     /// timers start afresh.
-    pub fn with_gate(
+    pub fn with_reviewer(
         replica: Replica,
         settings: Settings,
-        gate: Option<Arc<dyn Gate>>,
+        gate: Option<Arc<dyn Reviewer>>,
         now: u64,
     ) -> Self {
         let mut master = Self {
@@ -204,7 +204,7 @@ impl Master {
     }
 
     /// Decides one request of a connected client, or queues it behind one that awaits a verdict.
-    pub fn decide(&mut self, client: &Name, id: u64, ask: impl Into<Ask>, now: u64) {
+    pub fn decide(&mut self, client: &Name, id: u64, ask: impl Into<ClientRequest>, now: u64) {
         self.advance(now);
         match self.vetting.held.get_mut(client) {
             Some((_, queue)) => queue.push_back((id, ask.into())),
@@ -213,7 +213,7 @@ impl Master {
     }
 
     /// If the request must await a verdict, it is left as the client's one held request.
-    fn attempt(&mut self, client: &Name, id: u64, ask: Ask) {
+    fn attempt(&mut self, client: &Name, id: u64, ask: ClientRequest) {
         let Some(user) = self.connected.get(client).cloned() else { return };
         if let Some(last) = self.last_id(client).filter(|last| id <= *last) {
             let error =
@@ -223,18 +223,18 @@ impl Master {
         let caller = Caller { client, id, user: &user };
         self.note_request_of(client, id);
         let outcome = match ask {
-            Ask::Request(request) => self.dispatch(caller, request),
-            Ask::Refused(error) => Err(error.into()),
-            Ask::RefusedIn(txn, error) => {
+            ClientRequest::Request(request) => self.dispatch(caller, request),
+            ClientRequest::Refused(error) => Err(error.into()),
+            ClientRequest::RefusedIn(txn, error) => {
                 self.submit(caller, txn, Err(error)).map(|()| None).map_err(Halt::from)
             }
-            Ask::Renewal(user) => Ok(Some(self.renew(client, user))),
+            ClientRequest::Renewal(user) => Ok(Some(self.renew(client, user))),
         };
         let outcome = match outcome {
             Ok(done) => done.map(Ok),
             Err(Halt::Refused(error)) => Some(Err(error)),
             Err(Halt::Consult(proposal)) => {
-                let again = (id, Ask::Request(proposal.request.clone()));
+                let again = (id, ClientRequest::Request(proposal.request.clone()));
                 let consultation = self.consult(Subject::Client(client.clone()), proposal);
                 self.vetting.held.insert(client.clone(), (consultation, [again].into()));
                 return;

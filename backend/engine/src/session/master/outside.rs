@@ -11,18 +11,18 @@ use crate::document::Document;
 
 /// It obeys every lock, and counts as holding what it needs for that instant.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct OutsideEdit {
-    /// Names its [`super::Output::Answer`].
+pub struct ExternalEdit {
+    /// Names its [`super::Output::ExternalReply`].
     pub call: u64,
     pub user: User,
-    pub work: Work,
+    pub work: ExternalChange,
     pub base: Option<u64>,
     /// Digests of the caller's idempotency key and of its request.
     pub idempotency: Option<(Name, Name)>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub enum Work {
+pub enum ExternalChange {
     Ops(Vec<Op>),
     /// Makes the document equal to `nodes`, however many they are.
     Import {
@@ -33,16 +33,12 @@ pub enum Work {
 
 impl Master {
     /// Returns nothing if the edit awaits a verdict.
-    pub fn edit_from_outside(
-        &mut self,
-        edit: OutsideEdit,
-        now: u64,
-    ) -> Option<Result<Done, Error>> {
+    pub fn external_edit(&mut self, edit: ExternalEdit, now: u64) -> Option<Result<Done, Error>> {
         self.advance(now);
         self.attempt_outside(edit)
     }
 
-    pub(super) fn attempt_outside(&mut self, edit: OutsideEdit) -> Option<Result<Done, Error>> {
+    pub(super) fn attempt_outside(&mut self, edit: ExternalEdit) -> Option<Result<Done, Error>> {
         let outcome = match self.decide_outside(&edit) {
             Ok(done) => Ok(done),
             Err(Halt::Refused(error)) => Err(error),
@@ -56,7 +52,7 @@ impl Master {
         Some(outcome)
     }
 
-    fn decide_outside(&mut self, edit: &OutsideEdit) -> Result<Done, Halt> {
+    fn decide_outside(&mut self, edit: &ExternalEdit) -> Result<Done, Halt> {
         if let Some((key, request)) = &edit.idempotency
             && let Some((first_request, seq)) = self.replica.receipts.find(key)
         {
@@ -68,8 +64,8 @@ impl Master {
             return Ok(Done { seq: Some(*seq), ..Done::default() });
         }
         let (ops, import) = match &edit.work {
-            Work::Ops(ops) => (ops.clone(), false),
-            Work::Import { nodes, replace } => {
+            ExternalChange::Ops(ops) => (ops.clone(), false),
+            ExternalChange::Import { nodes, replace } => {
                 (import_ops(&self.replica.document, nodes, *replace)?, true)
             }
         };

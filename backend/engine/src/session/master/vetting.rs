@@ -9,8 +9,8 @@ use std::sync::Arc;
 use tenure_types::ErrorCode::{Conflict, Vetoed};
 use tenure_types::{Action, Error, Name};
 
-use super::{Ask, Master, Output, OutsideEdit};
-use crate::session::{Gate, Proposal, Review};
+use super::{ClientRequest, ExternalEdit, Master, Output};
+use crate::session::{Proposal, Review, Reviewer};
 
 /// How many times the vetoers are asked about one action before its request is given up.
 const ROUNDS: usize = 3;
@@ -33,32 +33,32 @@ pub(super) enum Subject {
     Client(Name),
     /// A waiter whose time ran out, and who would now preempt.
     Waiter(Name, u64),
-    Outside(Box<OutsideEdit>),
+    Outside(Box<ExternalEdit>),
     /// The first of its requests, or its compensation.
     Transaction(Name),
 }
 
 #[derive(Default)]
 pub(super) struct Vetting {
-    gate: Option<Arc<dyn Gate>>,
+    gate: Option<Arc<dyn Reviewer>>,
     issued: u64,
     /// Each with the proposals that have been put for it. All but the last were allowed.
     open: HashMap<u64, (Subject, Vec<Proposal>)>,
     /// The verdicts so far on the request being decided.
     verdicts: Vec<(Proposal, Result<(), String>)>,
     /// For a client whose first request here awaits a verdict: that consultation, and its requests.
-    pub held: HashMap<Name, (u64, VecDeque<(u64, Ask)>)>,
+    pub held: HashMap<Name, (u64, VecDeque<(u64, ClientRequest)>)>,
 }
 
 impl Vetting {
-    pub fn new(gate: Option<Arc<dyn Gate>>) -> Self {
+    pub fn new(gate: Option<Arc<dyn Reviewer>>) -> Self {
         Self { gate, ..Self::default() }
     }
 }
 
 impl Master {
     /// Whether the client's requests are queueing behind a verdict. The caller bounds that queue.
-    pub fn is_held(&self, client: &str) -> bool {
+    pub fn awaits_verdict(&self, client: &str) -> bool {
         self.vetting.held.contains_key(client)
     }
 
@@ -76,7 +76,7 @@ impl Master {
             Subject::Outside(edit) => {
                 let call = edit.call;
                 if let Some(outcome) = self.attempt_outside(*edit) {
-                    self.outputs.push(Output::Answer { call, outcome });
+                    self.outputs.push(Output::ExternalReply { call, outcome });
                 }
             }
         }

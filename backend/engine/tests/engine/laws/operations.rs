@@ -6,7 +6,8 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use serde_json::json;
 use tenure_engine::document::Document;
-use tenure_engine::session::{Master, Output, Replica, Settings};
+use tenure_engine::master::Master;
+use tenure_engine::{Output, Replica, Settings};
 use tenure_types::{Limits, MAX_SAFE_INTEGER, Name, Node, Object, Op, Policy, Position};
 
 use super::cases;

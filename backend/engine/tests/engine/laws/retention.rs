@@ -2,7 +2,8 @@
 //! than a scenario can show.
 
 use serde_json::{Value, json};
-use tenure_engine::session::{Master, Output, Replica, Settings};
+use tenure_engine::master::Master;
+use tenure_engine::{Output, Replica, Settings};
 use tenure_types::{Done, Error, ErrorCode, Limits, Policy};
 
 use crate::support::{editor, read_request};

@@ -72,7 +72,7 @@ impl Stage {
         let message = match verb {
             "joins" => return,
             "begin" => return self.begin(name, None, rest),
-            "drops" => return self.master.lose(name, self.now),
+            "drops" => return self.master.disconnect(name, self.now),
             "leaves" => return self.master.leave(name, self.now),
             "resumes" => return self.resume(name),
             "has" => {

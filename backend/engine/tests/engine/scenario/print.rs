@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::mem;
 
 use serde_json::Value;
-use tenure_engine::session::{Proposal, Replica, TransactionReport};
+use tenure_engine::{Proposal, Replica, TransactionReport};
 use tenure_types::{
     AbortReason, Change, Done, Edited, Error, Event, Ledger, Live, LockRecord, Name, UnlockReason,
     Version,

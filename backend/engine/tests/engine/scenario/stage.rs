@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use serde_json::Value;
-use tenure_engine::session::{Ask, Gate, Master, Output, Replica, Settings};
+use tenure_engine::master::Master;
+use tenure_engine::{ClientRequest, Output, Replica, Reviewer, Settings};
 use tenure_types::{Incoming, Ledger, Limits, Name, Policy, User, parse_message};
 
 use super::print::Printer;
@@ -108,8 +109,8 @@ impl Stage {
         message["id"] = id.into();
         self.printer.ask(name, id, &message);
         let ask = match parse_message(&message.to_string(), &self.settings.limits) {
-            Incoming::Request { request, .. } => Ask::Request(request),
-            Incoming::Invalid { txn, error, .. } => Ask::refused(txn, error),
+            Incoming::Request { request, .. } => ClientRequest::Request(request),
+            Incoming::Invalid { txn, error, .. } => ClientRequest::refused(txn, error),
             _ => panic!("{message} is not a request"),
         };
         self.master.decide(name, id, ask, self.now);
@@ -128,8 +129,8 @@ impl Stage {
     /// Starts a new master from a stored snapshot, with the settings as they are now.
     pub fn restart(&mut self) {
         let replica = Replica::restore(through_json(&self.master.replica().snapshot())).unwrap();
-        let gate = self.vetoer.clone().map(|vetoer| Arc::new(vetoer) as Arc<dyn Gate>);
-        self.master = Master::with_gate(replica, self.settings.clone(), gate, self.now);
+        let gate = self.vetoer.clone().map(|vetoer| Arc::new(vetoer) as Arc<dyn Reviewer>);
+        self.master = Master::with_reviewer(replica, self.settings.clone(), gate, self.now);
         self.printer.forget_requests();
     }
 

@@ -1,6 +1,6 @@
 //! A scenario's vetoer.
 
-use tenure_engine::session::{Gate, Proposal, Review};
+use tenure_engine::{Proposal, Review, Reviewer};
 use tenure_types::Action;
 
 use super::request::first_word;
@@ -21,7 +21,7 @@ impl Vetoer {
     }
 }
 
-impl Gate for Vetoer {
+impl Reviewer for Vetoer {
     fn watches(&self, action: Action) -> bool {
         word(&action) == self.action
     }

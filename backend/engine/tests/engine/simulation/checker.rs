@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
-use tenure_engine::session::Replica;
+use tenure_engine::Replica;
 use tenure_types::{Change, Edited, Event, LockRecord, LockState, Name, Op, Policy, Scope};
 
 use super::Tally;

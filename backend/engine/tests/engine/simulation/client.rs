@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use fastrand::Rng;
 use serde_json::{Value, json};
-use tenure_engine::session::Replica;
+use tenure_engine::Replica;
 use tenure_types::{Done, Error, ErrorCode, Ledger, LockRecord, Name, User};
 
 use super::Tally;

@@ -4,7 +4,8 @@
 use std::collections::BTreeMap;
 use std::mem;
 
-use tenure_engine::session::{Master, Output, Replica, Settings};
+use tenure_engine::master::Master;
+use tenure_engine::{Output, Replica, Settings};
 use tenure_types::{Event, Ledger, Limits, Name};
 
 use super::Tally;
@@ -117,7 +118,7 @@ impl Server {
             tally.count("cut with output unread");
         }
         if noticed {
-            self.master.lose(&client.name, self.now);
+            self.master.disconnect(&client.name, self.now);
             self.collect();
         }
     }

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use serde_json::{Value, json};
-use tenure_engine::session::Replica;
+use tenure_engine::Replica;
 use tenure_types::{LockRecord, Policy};
 
 use super::server::Server;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde_json::json;
-use tenure_engine::session::Output;
+use tenure_engine::Output;
 use tenure_types::{Change, Event, Live, LockState};
 
 use super::audit::History;

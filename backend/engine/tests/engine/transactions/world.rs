@@ -4,7 +4,8 @@ use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use serde_json::{Value, json};
-use tenure_engine::session::{Ask, Gate, Master, Output, Proposal, Replica, Review, Settings};
+use tenure_engine::master::Master;
+use tenure_engine::{ClientRequest, Output, Proposal, Replica, Review, Reviewer, Settings};
 use tenure_types::{
     Change, DeadlockPolicy, Event, Ledger, Limits, Name, Policy, ServerMessage, User,
 };
@@ -64,7 +65,7 @@ fn settings(rules: Rules) -> Settings {
 /// Takes its time over all that a transaction does.
 struct SlowVetoer;
 
-impl Gate for SlowVetoer {
+impl Reviewer for SlowVetoer {
     fn watches(&self, _: tenure_types::Action) -> bool {
         true
     }
@@ -75,8 +76,8 @@ impl Gate for SlowVetoer {
 }
 
 fn take_over(replica: Replica, rules: Rules, now: u64) -> Master {
-    let gate = rules.vetoer.then(|| Arc::new(SlowVetoer) as Arc<dyn Gate>);
-    Master::with_gate(replica, settings(rules), gate, now)
+    let gate = rules.vetoer.then(|| Arc::new(SlowVetoer) as Arc<dyn Reviewer>);
+    Master::with_reviewer(replica, settings(rules), gate, now)
 }
 
 fn place(client: &str) -> usize {
@@ -120,7 +121,7 @@ impl World {
             }
             Action::Lose(client) => {
                 self.disconnect(client);
-                self.master.lose(&CLIENTS[client].into(), now);
+                self.master.disconnect(&CLIENTS[client].into(), now);
             }
             Action::Leave(client) => {
                 self.disconnect(client);
@@ -217,7 +218,12 @@ impl World {
         self.history.sent(CLIENTS[client], request);
         let ask = read_request(&(self.rules.tamper)(request.clone()), &Limits::default());
         let id = request["id"].as_u64().unwrap();
-        self.master.decide(&CLIENTS[client].into(), id, Ask::Request(ask.unwrap()), self.now);
+        self.master.decide(
+            &CLIENTS[client].into(),
+            id,
+            ClientRequest::Request(ask.unwrap()),
+            self.now,
+        );
     }
 
     fn disconnect(&mut self, client: usize) {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use tenure_engine::session::Departure;
+use tenure_engine::Departure;
 use tenure_types::Name;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio_postgres::Row;

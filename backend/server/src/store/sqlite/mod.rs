@@ -11,7 +11,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use parking_lot::Mutex;
 use rusqlite::Connection;
-use tenure_engine::session::Departure;
+use tenure_engine::Departure;
 use tenure_types::Name;
 use tokio::sync::Semaphore;
 use tokio::time::Instant;

@@ -1,7 +1,7 @@
 //! The embedded store's SQL.
 
 use rusqlite::{Connection, OptionalExtension, Row, params};
-use tenure_engine::session::Departure;
+use tenure_engine::Departure;
 use tenure_types::Name;
 
 use crate::store::{

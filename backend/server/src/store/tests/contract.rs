@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use futures_util::future::join_all;
-use tenure_engine::session::Departure;
+use tenure_engine::Departure;
 use tenure_types::{Ledger, Member, Name};
 
 use super::instance::Database;

@@ -200,8 +200,10 @@ impl Master {
             txn.locks.push((tick, record.id));
         }
         let owner = txn.owner.clone();
-        self.outputs
-            .push(Output::Lasted { waiting: true, ms: self.now.saturating_sub(record.since) });
+        self.outputs.push(Output::LockDuration {
+            waiting: true,
+            ms: self.now.saturating_sub(record.since),
+        });
         self.timers.cancel(Timer::Lock(record.client.clone(), record.id));
         self.emit_lock(
             owner,
