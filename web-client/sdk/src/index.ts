@@ -1,17 +1,6 @@
 // Every name here is a promise to users, and examples/test/package.test.ts pins the list.
 
-export { type ErrorCode, type LossReason, TenureError } from "./errors.js";
-export { connect, type Session } from "./session.js";
-export type {
-  ChildOptions,
-  QueueElement,
-  Transaction,
-  TransactionLock,
-  TransactionLockOptions,
-  TransactionOptions,
-  WaitOptions,
-  Work,
-} from "./transaction/types.js";
+export { type ErrorCode, type LossReason, TenureError } from "./common/errors.js";
 export type {
   Change,
   ConnectOptions,
@@ -30,7 +19,18 @@ export type {
   Targets,
   Unsubscribe,
   Vetoer,
-} from "./types.js";
+} from "./common/types.js";
+export { connect, type Session } from "./session/session.js";
+export type {
+  ChildOptions,
+  QueueElement,
+  Transaction,
+  TransactionLock,
+  TransactionLockOptions,
+  TransactionOptions,
+  WaitOptions,
+  Work,
+} from "./transactions/types.js";
 export type {
   AbortReason,
   Control,

@@ -8,9 +8,8 @@ import {
   useState,
   useSyncExternalStore,
 } from "react";
-import { check } from "./errors.js";
-import { equal } from "./json.js";
-import { connect, type Session } from "./session.js";
+import { check } from "./common/errors.js";
+import { equal } from "./common/json.js";
 import type {
   ConnectOptions,
   Lock,
@@ -20,7 +19,8 @@ import type {
   Status,
   Targets,
   Unsubscribe,
-} from "./types.js";
+} from "./common/types.js";
+import { connect, type Session } from "./session/session.js";
 import type { Peer } from "./wire.js";
 
 const Context = createContext<Session | undefined>(undefined);

@@ -1,8 +1,8 @@
 // The W3C Web Locks API on a session's paths. It uses only the session's public methods, so it also
 // works beside the server's /client.js.
 
-import type { Session } from "./session.js";
-import type { Lock } from "./types.js";
+import type { Lock } from "./common/types.js";
+import type { Session } from "./session/session.js";
 
 type WebLockMode = "exclusive" | "shared";
 

@@ -3,8 +3,8 @@
 import { readFileSync } from "node:fs";
 import type { Node, Op } from "tenure-client";
 import { expect, test } from "vitest";
-import { diff } from "../src/diff.js";
-import { Tree } from "../src/tree.js";
+import { diff } from "../src/document/diff.js";
+import { Tree } from "../src/document/tree.js";
 
 interface Case {
   name: string;

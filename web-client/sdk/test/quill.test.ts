@@ -3,7 +3,7 @@
 import Delta from "quill-delta";
 import type { DeltaOp, Op } from "tenure-client";
 import { expect, test } from "vitest";
-import { compose, difference, invert, normalize, transform } from "../src/delta.js";
+import { compose, difference, invert, normalize, transform } from "../src/document/delta.js";
 import { Dice } from "./dice.js";
 import { sharedServer } from "./support.js";
 import { type Raw, tapped } from "./tap.js";

@@ -1,6 +1,6 @@
 import { lockManager, type WebLockManager, type WebLockOptions } from "tenure-client/web-locks";
 import { expect, test } from "vitest";
-import { deferred } from "../src/deferred.js";
+import { deferred } from "../src/common/deferred.js";
 import { sharedServer } from "./support.js";
 
 const open = sharedServer();

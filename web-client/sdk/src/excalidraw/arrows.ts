@@ -1,7 +1,7 @@
 // An undo spares an arrow that someone else has moved since, and so would leave it behind.
 
 import { mutateElement } from "@excalidraw/excalidraw";
-import type { Change, Node } from "../types.js";
+import type { Change, Node } from "../common/types.js";
 import { type Element, ends } from "./shape.js";
 
 type Point = [number, number];

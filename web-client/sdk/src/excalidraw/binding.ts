@@ -3,17 +3,17 @@
 import { getCommonBounds } from "@excalidraw/excalidraw";
 import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
 import { flushSync } from "react-dom";
-import { check, TenureError } from "../errors.js";
-import type { Session } from "../session.js";
-import type { Change, Unsubscribe } from "../types.js";
+import { check, TenureError } from "../common/errors.js";
+import type { Change, Unsubscribe } from "../common/types.js";
+import type { Session } from "../session/session.js";
 import type { Op } from "../wire.js";
 import { follow } from "./arrows.js";
-import { Drafts } from "./drafts.js";
 import { Locking, lockedBy } from "./locking.js";
 import { explain, type Notice } from "./notices.js";
 import { Scene } from "./scene.js";
 import { isDrawable, isShape, LARGEST } from "./schema.js";
 import { NOTHING_SELECTED, selectedShapes } from "./selection.js";
+import { Drafts } from "./unsaved-texts.js";
 
 /** The least time between the edits of a gesture. */
 export const PACE_MS = 30;

@@ -3,7 +3,7 @@
 import { CaptureUpdateAction } from "@excalidraw/excalidraw";
 import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
 import { type ReactNode, useSyncExternalStore } from "react";
-import type { Session } from "../session.js";
+import type { Session } from "../session/session.js";
 
 type Direction = "undo" | "redo";
 

@@ -1,9 +1,9 @@
 // The locks that a selection and a drag take.
 
-import { TenureError } from "../errors.js";
-import { equal } from "../json.js";
-import type { Session } from "../session.js";
-import type { Lock } from "../types.js";
+import { TenureError } from "../common/errors.js";
+import { equal } from "../common/json.js";
+import type { Lock } from "../common/types.js";
+import type { Session } from "../session/session.js";
 import type { LockRecord, Op } from "../wire.js";
 
 export function lockedBy(blockers: readonly LockRecord[]): TenureError {

@@ -1,7 +1,7 @@
 // What the user is told when something that they did on the board does not stand.
 
-import type { TenureError } from "../errors.js";
-import type { Session } from "../session.js";
+import type { TenureError } from "../common/errors.js";
+import type { Session } from "../session/session.js";
 import type { LockRecord } from "../wire.js";
 
 /** Why something that the user did was refused or taken back. */

@@ -3,8 +3,8 @@
 import { getCommonBounds } from "@excalidraw/excalidraw";
 import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
 import { type CSSProperties, type ReactNode, useEffect, useReducer } from "react";
-import { isObject } from "../json.js";
-import type { Session } from "../session.js";
+import { isObject } from "../common/json.js";
+import type { Session } from "../session/session.js";
 import type { LockRecord, Member, Peer } from "../wire.js";
 import { holderName } from "./notices.js";
 import { containerId, type Element } from "./shape.js";

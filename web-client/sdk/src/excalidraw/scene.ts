@@ -2,9 +2,9 @@
 
 import { bumpVersion, CaptureUpdateAction, isInvisiblySmallElement } from "@excalidraw/excalidraw";
 import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
-import { equal } from "../json.js";
-import type { Session } from "../session.js";
-import type { Node } from "../types.js";
+import { equal } from "../common/json.js";
+import type { Node } from "../common/types.js";
+import type { Session } from "../session/session.js";
 import type { JsonObject, Op, Position } from "../wire.js";
 import { containerId, type Element, ends, KIND, setProps, toElement, toProps } from "./shape.js";
 

@@ -1,7 +1,7 @@
 // The props of a shape. Any client can write any JSON, and Excalidraw trusts what it is given.
 
-import { isObject } from "../json.js";
-import { isBoolean, isString, oneOf, type Test } from "../validate.js";
+import { isObject } from "../common/json.js";
+import { isBoolean, isString, oneOf, type Test } from "../common/validate.js";
 import type { JsonObject } from "../wire.js";
 
 /** Hatching a shape takes time in proportion to its size, so a vast one would hang every tab. */

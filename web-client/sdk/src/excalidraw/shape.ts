@@ -6,8 +6,8 @@
 
 import { restoreElements } from "@excalidraw/excalidraw";
 import type { ExcalidrawElement } from "@excalidraw/excalidraw/element/types";
-import { equal, filter } from "../json.js";
-import type { Node } from "../types.js";
+import { equal, filter } from "../common/json.js";
+import type { Node } from "../common/types.js";
 import type { JsonObject, Op } from "../wire.js";
 import { isId, isShape, KEYS } from "./schema.js";
 

@@ -9,7 +9,7 @@ import {
   useState,
   useSyncExternalStore,
 } from "react";
-import type { Session } from "../session.js";
+import type { Session } from "../session/session.js";
 import type { Json, Member } from "../wire.js";
 import { Binding, PACE_MS } from "./binding.js";
 import { replaceHistory } from "./history.js";

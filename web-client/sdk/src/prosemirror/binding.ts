@@ -2,10 +2,10 @@ import type { Node } from "prosemirror-model";
 import { type EditorState, type PluginView, Selection, type Transaction } from "prosemirror-state";
 import { ReplaceStep } from "prosemirror-transform";
 import type { EditorView } from "prosemirror-view";
-import { TenureError } from "../errors.js";
-import { equal } from "../json.js";
-import type { Session } from "../session.js";
-import type { Change, Unsubscribe } from "../types.js";
+import { TenureError } from "../common/errors.js";
+import { equal } from "../common/json.js";
+import type { Change, Unsubscribe } from "../common/types.js";
+import type { Session } from "../session/session.js";
 import type { Json, Op } from "../wire.js";
 import { blockLocks } from "./block-locks.js";
 import { changedRange, findBlocks } from "./blocks.js";
@@ -18,7 +18,7 @@ import { mapAcross, Patch } from "./patch.js";
 import { Projection } from "./projection.js";
 import { keptSelection, selectionAtChange } from "./selection.js";
 import { KEY, type TenureState } from "./state.js";
-import { Stretch } from "./stretch.js";
+import { Stretch } from "./typing-period.js";
 
 /** A client has one caret, however many editors show its session. */
 const caretOwners = new WeakMap<Session, { binding: Binding; presence: Json }>();

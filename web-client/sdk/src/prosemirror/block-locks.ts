@@ -1,7 +1,7 @@
 // Reads the session's locks as they concern one document.
 
-import { claimsOfRecord, sameOwner } from "../lock-cache.js";
-import type { Session } from "../session.js";
+import { claimsOfRecord, sameOwner } from "../locks/cache.js";
+import type { Session } from "../session/session.js";
 import type { LockRecord } from "../wire.js";
 
 /** A granted lock that keeps others from editing some of the document. */

@@ -2,7 +2,7 @@
 
 import type { ResolvedPos } from "prosemirror-model";
 import type { Selection } from "prosemirror-state";
-import type { Session } from "../session.js";
+import type { Session } from "../session/session.js";
 import type { Json, Member } from "../wire.js";
 import { within } from "./block-locks.js";
 import { idOf } from "./schema.js";

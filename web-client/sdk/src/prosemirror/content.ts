@@ -9,7 +9,7 @@ import {
   type Node,
   type NodeType,
 } from "prosemirror-model";
-import { isEmpty } from "../json.js";
+import { isEmpty } from "../common/json.js";
 import type { DeltaOp, Json, JsonObject } from "../wire.js";
 import { ID } from "./schema.js";
 

@@ -1,6 +1,6 @@
 import type { EditorState } from "prosemirror-state";
-import { isContent } from "../ops.js";
-import type { Lock } from "../types.js";
+import type { Lock } from "../common/types.js";
+import { isContent } from "../document/ops.js";
 import type { Op } from "../wire.js";
 import { within } from "./block-locks.js";
 import { isContainer } from "./blocks.js";

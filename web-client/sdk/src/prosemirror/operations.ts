@@ -1,9 +1,9 @@
 import type { Fragment, Node, ResolvedPos } from "prosemirror-model";
-import { longestInOrder } from "../diff.js";
-import { equal, filter, own } from "../json.js";
-import { isNoOp, setOp } from "../ops.js";
-import type { Session } from "../session.js";
-import { after } from "../tree.js";
+import { equal, filter, own } from "../common/json.js";
+import { longestInOrder } from "../document/diff.js";
+import { isNoOp, setOp } from "../document/ops.js";
+import { after } from "../document/tree.js";
+import type { Session } from "../session/session.js";
 import type { Op } from "../wire.js";
 import { blocksIn, changedRange, isContainer } from "./blocks.js";
 import { deltaOf, propsOf } from "./content.js";

@@ -1,5 +1,5 @@
-import type { TenureError } from "../errors.js";
-import type { Session } from "../session.js";
+import type { TenureError } from "../common/errors.js";
+import type { Session } from "../session/session.js";
 import type { Member } from "../wire.js";
 
 /** The options of the `tenure` plugin and of the `Tenure` extension. */

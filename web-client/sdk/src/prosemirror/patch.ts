@@ -1,7 +1,7 @@
 import { type Fragment, type Node, Slice } from "prosemirror-model";
 import { ReplaceStep, StepMap } from "prosemirror-transform";
-import { length } from "../delta.js";
-import { longestInOrder } from "../diff.js";
+import { length } from "../document/delta.js";
+import { longestInOrder } from "../document/diff.js";
 import type { DeltaOp, Op } from "../wire.js";
 import { type ChangedRange, isContainer } from "./blocks.js";
 import { idOf } from "./schema.js";

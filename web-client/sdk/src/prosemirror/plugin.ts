@@ -2,7 +2,7 @@ import { keydownHandler } from "prosemirror-keymap";
 import { type EditorState, Plugin } from "prosemirror-state";
 import { Mapping, StepMap } from "prosemirror-transform";
 import { DecorationSet, type EditorView } from "prosemirror-view";
-import { check } from "../errors.js";
+import { check } from "../common/errors.js";
 import { Binding } from "./binding.js";
 import type { BlockLock } from "./block-locks.js";
 import { changedRange, findBlocks } from "./blocks.js";

@@ -1,7 +1,7 @@
 import { Fragment, type Node, type NodeType, type Schema } from "prosemirror-model";
-import { plain } from "../delta.js";
-import type { Session } from "../session.js";
-import type { Node as Stored } from "../types.js";
+import type { Node as Stored } from "../common/types.js";
+import { plain } from "../document/delta.js";
+import type { Session } from "../session/session.js";
 import { create, inlineContent } from "./content.js";
 import { ID, idOf, newId } from "./schema.js";
 

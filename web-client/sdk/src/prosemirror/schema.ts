@@ -1,7 +1,7 @@
 // What the binding needs in a schema: an id on every block, and stand-ins for what it does not know.
 
 import type { MarkSpec, Node, NodeSpec, Schema, SchemaSpec } from "prosemirror-model";
-import { check } from "../errors.js";
+import { check } from "../common/errors.js";
 
 /** The attribute that holds a block's node id. It is never rendered, so a copy does not carry it. */
 export const ID = "nodeId";

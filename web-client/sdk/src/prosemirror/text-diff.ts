@@ -1,6 +1,6 @@
 import type { Fragment, Node } from "prosemirror-model";
-import { compose } from "../delta.js";
-import { equal, filter, own } from "../json.js";
+import { equal, filter, own } from "../common/json.js";
+import { compose } from "../document/delta.js";
 import type { DeltaOp } from "../wire.js";
 import { attributesOf, deltaOf, insertOf } from "./content.js";
 

@@ -1,7 +1,7 @@
 // An entry of its own, so that the plugin can be used without Tiptap installed.
 
 import { Extension, Mark, Node } from "@tiptap/core";
-import { check } from "../errors.js";
+import { check } from "../common/errors.js";
 import type { TenureOptions } from "./options.js";
 import { tenure } from "./plugin.js";
 import { ID, UNKNOWN_MARK, UNKNOWN_NODES } from "./schema.js";

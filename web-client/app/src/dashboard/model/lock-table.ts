@@ -1,7 +1,7 @@
 // A session's locks laid out on its tree, with the intention locks that the server takes for them.
 
 import type { LockRecord } from "tenure-client";
-import { conflict, intention as intentionOf } from "../../../../sdk/src/modes.js";
+import { conflict, intention as intentionOf } from "../../../../sdk/src/locks/modes.js";
 import { byName } from "../format.js";
 import { claimsOf } from "./claims.js";
 import type { SessionState } from "./session.js";

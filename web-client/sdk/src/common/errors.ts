@@ -1,0 +1,70 @@
+import type {
+  AbortReason,
+  LockRecord,
+  Op,
+  ErrorCode as ServerErrorCode,
+  UnlockReason,
+} from "../wire.js";
+
+/**
+ * The server's codes, and two of the client's own: `closed` for work that was never sent, and
+ * `unknown_outcome` for an edit or a commit that was sent and may or may not have been stored.
+ */
+export type ErrorCode = ServerErrorCode | "closed" | "unknown_outcome";
+
+/** Why a lock ended. `silence`: the server has been out of reach for so long that it may have. */
+export type LossReason = UnlockReason | "silence";
+
+export const OUT_OF_REACH = "the server cannot be reached";
+
+/** @internal */
+export interface ErrorDetails {
+  blockers?: readonly LockRecord[];
+  target?: string;
+  reason?: LossReason | AbortReason;
+  by?: string;
+  ops?: readonly Op[];
+  txn?: number;
+  rolled_back_to?: number;
+  cause?: unknown;
+}
+
+/** Why something was refused or lost. Branch on `code`: the `message` is for people. */
+export class TenureError extends Error {
+  override readonly name = "TenureError";
+  readonly code: ErrorCode;
+  /** The conflicting holders, or else the waiters ahead. */
+  readonly blockers: readonly LockRecord[];
+  /** The first blocker's target that is in the way. For a `conflict`, the node that changed. */
+  readonly target: string | undefined;
+  /** Why a lock was lost, or why the server aborted a transaction. */
+  readonly reason: LossReason | AbortReason | undefined;
+  /** For a lost lock, the user who took or broke it. */
+  readonly by: string | undefined;
+  /** For a failed transaction, the edits of its last attempt. */
+  readonly ops: readonly Op[];
+  readonly #victim: Pick<ErrorDetails, "txn" | "rolled_back_to">;
+
+  constructor(code: ErrorCode, message: string);
+  /** @internal */
+  constructor(code: ErrorCode, message: string, details: ErrorDetails);
+  constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
+    super(message, details.cause === undefined ? {} : { cause: details.cause });
+    this.code = code;
+    this.blockers = details.blockers ?? [];
+    this.target = details.target;
+    this.reason = details.reason;
+    this.by = details.by;
+    this.ops = details.ops ?? [];
+    this.#victim = { txn: details.txn, rolled_back_to: details.rolled_back_to };
+  }
+
+  /** @internal What a deadlock undid. */
+  get victim(): Pick<ErrorDetails, "txn" | "rolled_back_to"> {
+    return this.#victim;
+  }
+}
+
+export function check(ok: unknown, message: string, code: ErrorCode = "bad_request"): asserts ok {
+  if (!ok) throw new TenureError(code, message);
+}

@@ -1,0 +1,218 @@
+import { check } from "../common/errors.js";
+import { equal, filter, freeze, own } from "../common/json.js";
+import type { Node, Op, Position } from "../wire.js";
+import { compose, invert, normalize } from "./delta.js";
+import { setOp } from "./ops.js";
+
+export const ROOT = "root";
+
+const NONE: readonly string[] = Object.freeze([]);
+
+/** One state of a tree. */
+export interface View {
+  node(id: string): Node | undefined;
+  childIds(id: string): readonly string[];
+}
+
+/** What a batch of operations replaced. */
+export interface Journal {
+  nodes: Map<string, Node | undefined>;
+  lists: Map<string, readonly string[]>;
+}
+
+/**
+ * The node tree. Operations are applied in batches that end with `commit`. A node or a list of
+ * children that a batch leaves equal to what it was stays the same object, and no other is changed.
+ */
+export class Tree implements View {
+  readonly nodes = new Map<string, Node>();
+  readonly #lists = new Map<string, readonly string[]>();
+  #journal: Journal = { nodes: new Map(), lists: new Map() };
+
+  /** `nodes` are in document order. */
+  constructor(nodes: readonly Node[]) {
+    for (const node of nodes) {
+      this.nodes.set(node.id, freeze(node));
+      if (node.parent !== null) this.#editList(node.parent).push(node.id);
+    }
+    this.commit();
+  }
+
+  node(id: string): Node | undefined {
+    return this.nodes.get(id);
+  }
+
+  childIds(id: string): readonly string[] {
+    return this.#lists.get(id) ?? NONE;
+  }
+
+  /** The node, then each node above it. */
+  lineage(id: string): Node[] {
+    const nodes: Node[] = [];
+    for (let node = this.node(id); node; node = this.node(node.parent ?? "")) nodes.push(node);
+    return nodes;
+  }
+
+  /** The node and all below it, in document order. */
+  subtree(id: string, into: Node[] = []): Node[] {
+    const node = this.node(id);
+    if (node) into.push(node);
+    for (const child of this.childIds(id)) this.subtree(child, into);
+    return into;
+  }
+
+  /** The tree as it was before the batch that `journal` describes. */
+  before({ nodes, lists }: Journal = this.#journal): View {
+    return {
+      node: (id) => (nodes.has(id) ? nodes : this.nodes).get(id),
+      childIds: (id) => lists.get(id) ?? this.childIds(id),
+    };
+  }
+
+  /** Applies all of `ops` and returns what undoes them, or throws and applies none. */
+  apply(ops: readonly Op[]): Op[] {
+    const inverses: Op[][] = [];
+    try {
+      for (const op of ops) inverses.push(this.#apply(op));
+    } catch (error) {
+      this.apply(inverses.reverse().flat());
+      throw error;
+    }
+    return inverses.reverse().flat();
+  }
+
+  /** Ends the batch, and returns what it really changed. */
+  commit(): Journal {
+    const journal = this.#journal;
+    this.#journal = { nodes: new Map(), lists: new Map() };
+    for (const [id, old] of journal.nodes) {
+      if (!equal(old, this.node(id))) continue;
+      if (old) this.nodes.set(id, old);
+      journal.nodes.delete(id);
+    }
+    for (const [id, old] of journal.lists) {
+      if (equal(old, this.childIds(id))) {
+        this.#lists.set(id, old);
+        journal.lists.delete(id);
+      }
+      if (this.childIds(id).length === 0) this.#lists.delete(id);
+    }
+    return journal;
+  }
+
+  #apply(op: Op): Op[] {
+    const id = op.node;
+    if (op.op === "insert") {
+      const { parent, kind, props = {}, text = [] } = op;
+      this.#require(parent);
+      check(!this.node(id), `node "${id}" already exists`, "exists");
+      const runs = normalize(typeof text === "string" ? [{ insert: text }] : text);
+      this.#put(id, { id, parent, kind, props, text: runs });
+      this.#attach(id, parent, op.at);
+      return [{ op: "remove", node: id }];
+    }
+    const node = this.#require(id);
+    switch (op.op) {
+      case "text": {
+        const change = normalize(op.delta);
+        const delta = invert(change, node.text);
+        this.#put(id, { ...node, text: compose(node.text, change) });
+        return [{ op: "text", node: id, delta }];
+      }
+      case "set": {
+        const unset = new Set(op.unset);
+        const keys = new Set([...Object.keys(op.props ?? {}), ...unset]);
+        const props = filter({ ...node.props, ...op.props }, (key) => !unset.has(key));
+        this.#put(id, { ...node, props, kind: op.kind ?? node.kind });
+        const old = filter(node.props, (key) => keys.has(key));
+        const absent = [...keys].filter((key) => own(old, key) === undefined);
+        return [setOp(id, old, absent, op.kind && node.kind)];
+      }
+      case "add": {
+        const { key, by, min = -Infinity, max = Infinity } = op;
+        const old = own(node.props, key);
+        const counter = `"${key}" of node "${id}"`;
+        check(old === undefined || Number.isSafeInteger(old), `${counter} is not a safe integer`);
+        const sum = ((old as number | undefined) ?? 0) + by;
+        const fits = Number.isSafeInteger(sum) && sum >= min && sum <= max;
+        check(fits, `${counter} would be ${sum}, which is out of bounds`, "conflict");
+        this.#put(id, { ...node, props: { ...node.props, [key]: sum } });
+        return [
+          old === undefined ? setOp(id, {}, [key]) : { op: "add", node: id, key, by: 0 - by },
+        ];
+      }
+      case "move": {
+        const { parent, at } = op;
+        this.#require(parent);
+        check(
+          !this.lineage(parent).includes(node),
+          `node "${id}" cannot move below itself`,
+          "cycle",
+        );
+        const from = this.#detach(node);
+        const stays = from.parent === parent && sibling(at) === id;
+        this.#put(id, { ...node, parent });
+        this.#attach(id, parent, stays ? from.at : at);
+        return [{ op: "move", node: id, ...from }];
+      }
+      case "remove": {
+        const from = this.#detach(node);
+        return this.subtree(id).map((gone) => {
+          this.#put(gone.id, undefined);
+          if (this.#lists.has(gone.id)) this.#editList(gone.id).length = 0;
+          return insertOp(gone, gone === node ? from.at : "end");
+        });
+      }
+    }
+  }
+
+  #require(id: string): Node {
+    const node = this.node(id);
+    check(node, `there is no node "${id}"`, "missing");
+    return node;
+  }
+
+  #put(id: string, node: Node | undefined): void {
+    if (!this.#journal.nodes.has(id)) this.#journal.nodes.set(id, this.node(id));
+    if (node) this.nodes.set(id, freeze(node));
+    else this.nodes.delete(id);
+  }
+
+  /** A list is copied once in a batch, and then changed in place. */
+  #editList(id: string): string[] {
+    if (!this.#journal.lists.has(id)) {
+      this.#journal.lists.set(id, this.childIds(id));
+      this.#lists.set(id, [...this.childIds(id)]);
+    }
+    return this.childIds(id) as string[];
+  }
+
+  /** Beside a node that is not a child of `parent`, it goes to the end. */
+  #attach(id: string, parent: string, at: Position = "end"): void {
+    const list = this.#editList(parent);
+    const beside = typeof at === "string" ? -1 : list.lastIndexOf(sibling(at) as string);
+    if (at === "start") list.unshift(id);
+    else if (beside < 0) list.push(id);
+    else list.splice("after" in (at as object) ? beside + 1 : beside, 0, id);
+  }
+
+  #detach({ id, parent }: Node): { parent: string; at: Position } {
+    check(parent !== null, "the root node cannot be removed");
+    const list = this.#editList(parent);
+    const index = list[0] === id ? 0 : list.lastIndexOf(id);
+    list.splice(index, 1);
+    return { parent, at: after(list[index - 1]) };
+  }
+}
+
+export function sibling(at: Position | undefined): string | undefined {
+  return typeof at === "object" ? Object.values(at)[0] : undefined;
+}
+
+export function after(previous: string | undefined): Position {
+  return previous === undefined ? "start" : { after: previous };
+}
+
+export function insertOp({ id, parent, kind, props, text }: Node, at: Position): Op {
+  return { op: "insert", node: id, parent: parent as string, kind, at, props, text };
+}

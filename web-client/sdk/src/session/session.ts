@@ -1,0 +1,255 @@
+import { check, type TenureError } from "../common/errors.js";
+import { copyJson } from "../common/json.js";
+import type {
+  ConnectOptions,
+  EditOptions,
+  Events,
+  Lock,
+  LockOptions,
+  Locks,
+  Node,
+  Self,
+  Status,
+  Targets,
+  Unsubscribe,
+  Vetoer,
+} from "../common/types.js";
+import { checkBytes, checkOptions, isFunction, isSignal, isString } from "../common/validate.js";
+import { socketUrl } from "../connection/link.js";
+import { plain } from "../document/delta.js";
+import { ROOT } from "../document/tree.js";
+import { lockQueries } from "../locks/queries.js";
+import { transaction } from "../transactions/handle.js";
+import type { TransactionOptions, Work } from "../transactions/types.js";
+import type { Json, Limits, Op, Peer, Policy } from "../wire.js";
+import { Core } from "./core.js";
+
+const EVENTS = "change refused locks asked lost peers policy status error".split(" ");
+
+/**
+ * Joins a session, and resolves once its tree and locks are here. It rejects if this first attempt
+ * fails; after that the client reconnects by itself.
+ */
+export async function connect(
+  server: string | URL,
+  session: string,
+  options: ConnectOptions = {},
+): Promise<Session> {
+  check(isString(session) && !/^\.{0,2}$/.test(session), "the session needs a name");
+  checkOptions(options, {
+    name: isString,
+    token: (token) => isString(token) || isFunction(token),
+    signal: isSignal,
+    offline_ms: (ms) => typeof ms === "number" && ms >= 0,
+    WebSocket: isFunction,
+  });
+  check(options.WebSocket ?? globalThis.WebSocket, "this runtime needs the `WebSocket` option");
+  const { signal } = options;
+  signal?.throwIfAborted();
+  const core = new Core(socketUrl(server, session), session, { ...options });
+  const abort = () => {
+    core.ready.reject(signal?.reason);
+    core.close();
+  };
+  signal?.addEventListener("abort", abort);
+  await core.ready.promise.finally(() => signal?.removeEventListener("abort", abort));
+  return new Session(core);
+}
+
+/**
+ * One client of one session. Reads are local and synchronous. A method that is given something
+ * invalid throws a `TenureError` at once, before anything is shown or sent.
+ */
+export class Session {
+  readonly locks: Locks;
+  /** Rules that are asked before this client's edits, undos and lock requests. */
+  readonly vetoers: { add(vetoer: Vetoer): Unsubscribe };
+  readonly #core: Core;
+
+  /** @internal */
+  constructor(core: Core) {
+    this.#core = core;
+    this.locks = lockQueries(core);
+    this.vetoers = { add: (vetoer) => core.vetoers.add(vetoer) };
+  }
+
+  get name(): string {
+    return this.#core.name;
+  }
+
+  get self(): Self {
+    return this.#core.self;
+  }
+
+  get status(): Status {
+    return this.#core.status;
+  }
+
+  /** Why the status is not `online`. */
+  get error(): TenureError | undefined {
+    return this.#core.error;
+  }
+
+  /** The last event that this client has applied. */
+  get seq(): number {
+    return this.#core.replica.seq;
+  }
+
+  get policy(): Policy {
+    return this.#core.replica.policy;
+  }
+
+  get limits(): Limits {
+    return this.#core.limits;
+  }
+
+  /** The other clients. The same array until one of them changes. */
+  get peers(): readonly Peer[] {
+    return this.#core.peers.list;
+  }
+
+  node(id: string): Node | undefined {
+    return this.#core.replica.tree.node(id);
+  }
+
+  children(id: string): Node[] {
+    return this.childIds(id).map((child) => this.node(child) as Node);
+  }
+
+  /** The same array until a child is added, moved or removed. */
+  childIds(id: string): readonly string[] {
+    return Object.freeze(this.#core.replica.tree.childIds(id));
+  }
+
+  /** A node and all below it, in document order. */
+  nodes(id: string = ROOT): Node[] {
+    return this.#core.replica.tree.subtree(id);
+  }
+
+  /** A node's own text, without formatting or embeds. */
+  plainText(id: string): string {
+    return plain(this.node(id)?.text ?? []);
+  }
+
+  /** Calls `listener` when the node appears, changes or is removed. Its children do not count. */
+  subscribe(id: string, listener: (node: Node | undefined) => void): Unsubscribe {
+    return this.#core.notifier.on(`node:${id}`, () => listener(this.node(id)));
+  }
+
+  subscribeChildren(id: string, listener: (ids: readonly string[]) => void): Unsubscribe {
+    return this.#core.notifier.on(`children:${id}`, () => listener(this.childIds(id)));
+  }
+
+  on<T extends keyof Events>(event: T, listener: (value: Events[T]) => void): Unsubscribe {
+    check(EVENTS.includes(event), `there is no event "${event}"`);
+    return this.#core.notifier.on(event, listener as (value: unknown) => void);
+  }
+
+  /**
+   * Shows all of `ops` at once, and resolves when they are stored. If they are refused, they are
+   * undone, the promise rejects and `refused` is emitted. The promise may be ignored.
+   */
+  edit(ops: readonly Op[], options?: EditOptions): Promise<void> {
+    return this.#core.editor.edit(ops, options);
+  }
+
+  /** How many edits are neither stored nor handed back yet. */
+  get unsaved(): number {
+    let count = 0;
+    for (const edit of this.#core.replica.pending) count += edit.calls.length;
+    return count;
+  }
+
+  /** Resolves when every edit made so far is stored or handed back. */
+  async settled(): Promise<void> {
+    const calls = [...this.#core.replica.pending].flatMap((edit) => edit.calls);
+    await Promise.allSettled(calls.map((call) => call.outcome.promise));
+  }
+
+  /** Makes a round trip, after which the replica has all that the server had before the call. */
+  async sync(): Promise<void> {
+    // No request has the id 0, so this does nothing; but its reply follows every earlier event.
+    await this.#core.outbox.request({ type: "unlock", lock: 0 });
+  }
+
+  /** Undoes this client's latest step, as an edit. Resolves to false if there was none. */
+  undo(options?: Pick<EditOptions, "origin">): Promise<boolean> {
+    return this.#core.editor.travel("undo", options);
+  }
+
+  redo(options?: Pick<EditOptions, "origin">): Promise<boolean> {
+    return this.#core.editor.travel("redo", options);
+  }
+
+  get canUndo(): boolean {
+    return this.#core.history.stacks.undo.length > 0;
+  }
+
+  get canRedo(): boolean {
+    return this.#core.history.stacks.redo.length > 0;
+  }
+
+  /** Makes the next edit begin a new undo step. */
+  endUndoStep(): void {
+    this.#core.history.endStep();
+  }
+
+  /** Resolves once all the targets are granted together. */
+  lock(targets: Targets, options: LockOptions = {}): Promise<Lock> {
+    const { lock } = this.#core.act(() => this.#core.locker.acquire(targets, options, false));
+    return lock.granted.then(() => lock);
+  }
+
+  /** Runs `work` under a lock, and releases it however that ends. */
+  withLock<T>(
+    targets: Targets,
+    work: (lock: Lock) => T | Promise<T>,
+    options?: LockOptions,
+  ): Promise<T> {
+    check(isFunction(work), "`withLock` needs a function to run");
+    return this.lock(targets, options).then(async (lock) => {
+      try {
+        return await work(lock);
+      } finally {
+        await lock.release();
+      }
+    });
+  }
+
+  /**
+   * A lock that is usable at once. If it is denied, the edits made under it are undone. Asking
+   * again for the implied lock that this client already has returns that one, and sends nothing.
+   */
+  optimisticLock(targets: Targets, options: LockOptions = {}): Lock {
+    return this.#core.act(() => this.#core.locker.acquire(targets, options, true)).lock;
+  }
+
+  /** Locks the selection optimistically, in place of the last. An empty one releases it. */
+  select(targets: Targets, options?: Omit<LockOptions, "via">): Lock | undefined {
+    if (!Array.isArray(targets) || targets.length > 0) {
+      return this.optimisticLock(targets, { ...options, via: "selection" });
+    }
+    this.#core.locker.implied("selection")?.lock.release();
+  }
+
+  /**
+   * Runs `work` as one transaction, and resolves with its result once that is committed. A throw
+   * aborts it. If it loses a deadlock or a validation it is run again, up to `retries` times.
+   */
+  transaction<T>(work: Work<T>, options: TransactionOptions = {}): Promise<T> {
+    return transaction(this.#core, work, options);
+  }
+
+  /** Shows `state` to the others as this client's, until it is replaced. It is not stored. */
+  setPresence(state: Json): void {
+    const { limits, outbox } = this.#core;
+    const copy = copyJson(state, limits.json_depth - 1);
+    checkBytes("presence", JSON.stringify(copy), limits.presence_bytes);
+    outbox.setPresence(copy);
+  }
+
+  /** Leaves at once. Locks end and unsaved edits are handed back: await `settled` first. */
+  close(): void {
+    this.#core.act(() => this.#core.close());
+  }
+}
