@@ -22,10 +22,10 @@ pub struct ConfigFile {
 }
 
 impl ConfigFile {
-    /// An error is one line that names the file and the fault.
+    /// An error is one line that names the file and what is wrong in it.
     pub fn read(path: &Path) -> Result<Self, String> {
         let parsed = text_file::read(path).and_then(|text| Self::parse(&text));
-        parsed.map_err(|fault| format!("configuration {}: {fault}", path.display()))
+        parsed.map_err(|cause| format!("configuration {}: {cause}", path.display()))
     }
 
     pub fn parse(text: &str) -> Result<Self, String> {
@@ -37,7 +37,7 @@ impl ConfigFile {
             let key = key.map(|(key, _)| format!(", `{}`", key.trim())).unwrap_or_default();
             format!("line {line}{key}: {}", error.message())
         })?;
-        Modes::new(&config.policy.modes).map_err(|fault| format!("policy.modes: {fault}"))?;
+        Modes::new(&config.policy.modes).map_err(|cause| format!("policy.modes: {cause}"))?;
         check_limits(&config.limits)?;
         Ok(config)
     }

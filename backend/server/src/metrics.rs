@@ -20,8 +20,8 @@ pub struct Metrics {
     registry: Registry,
 }
 
-/// Counts as one in a gauge until it is dropped.
-pub struct Counted(Gauge);
+/// Adds one to a gauge until it is dropped.
+pub struct GaugeGuard(Gauge);
 
 impl Default for Metrics {
     fn default() -> Self {
@@ -78,14 +78,14 @@ impl Metrics {
     }
 }
 
-impl Counted {
+impl GaugeGuard {
     pub fn new(gauge: &Gauge) -> Self {
         gauge.inc();
         Self(gauge.clone())
     }
 }
 
-impl Drop for Counted {
+impl Drop for GaugeGuard {
     fn drop(&mut self) {
         self.0.dec();
     }

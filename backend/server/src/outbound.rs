@@ -1,4 +1,4 @@
-//! Requests that this server makes of others. A URL may hold a secret, so no error quotes one.
+//! Outgoing HTTP and TLS. A URL may hold a secret, so no error quotes one.
 
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -37,13 +37,13 @@ pub fn parse_url(url: &str) -> Result<Url, String> {
 }
 
 /// An error and its causes, in one line.
-pub fn chain(error: &dyn std::error::Error) -> String {
+pub fn with_causes(error: &dyn std::error::Error) -> String {
     let causes = std::iter::successors(Some(error), |error| error.source());
     causes.map(ToString::to_string).collect::<Vec<_>>().join(": ")
 }
 
 pub fn describe(error: reqwest::Error) -> String {
-    chain(&error.without_url())
+    with_causes(&error.without_url())
 }
 
 pub struct Endpoint {

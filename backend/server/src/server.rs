@@ -11,7 +11,7 @@ use tenure_types::Action;
 use crate::auth::{Auth, AuthSettings};
 use crate::clock::millis;
 use crate::config::ConfigFile;
-use crate::hooks::{Feeds, NamedObserver, Observer, SlowVetoer, Vetoer, Vetoers};
+use crate::hooks::{NamedObserver, Observer, ObserverFeeds, SlowVetoer, Vetoer, Vetoers};
 use crate::session::Hub;
 use crate::{http, outbound, store};
 
@@ -35,7 +35,7 @@ pub struct Options {
     pub origins: Vec<String>,
     pub auth: Auth,
     pub vetoers: Arc<Vetoers>,
-    pub feeds: Feeds,
+    pub feeds: ObserverFeeds,
 }
 
 /// A server's settings. Each has the default of the flag of the same name.
@@ -173,7 +173,7 @@ impl Builder {
         }
         let advertise = match &self.advertise {
             Some(url) => outbound::parse_url(url)
-                .map_err(|fault| format!("--advertise: {fault}"))?
+                .map_err(|cause| format!("--advertise: {cause}"))?
                 .as_str()
                 .trim_end_matches('/')
                 .into(),
@@ -203,7 +203,7 @@ impl Builder {
                 .map(|origin| http::parse_origin(origin))
                 .collect::<Result<_, _>>()?,
             vetoers: Arc::new(Vetoers::new(vetoer, self.vetoers)?),
-            feeds: Feeds::new(observers.collect::<Result<_, _>>()?)?,
+            feeds: ObserverFeeds::new(observers.collect::<Result<_, _>>()?)?,
             auth: Auth::new(self.auth)?,
         })
     }

@@ -28,24 +28,30 @@ pub struct Jwks {
 struct Source {
     endpoint: Endpoint,
     cache: Mutex<Cache>,
-    /// When the last fetch began. Holding it is the right to fetch.
+    /// When the last fetch began. Only the holder of this lock may fetch.
     fetched: tokio::sync::Mutex<Option<Instant>>,
 }
 
 #[derive(Default)]
 struct Cache {
-    keys: Vec<(Option<String>, DecodingKey)>,
+    keys: Vec<PublishedKey>,
+    /// Whether the last fetch succeeded.
     reachable: bool,
+}
+
+struct PublishedKey {
+    id: Option<String>,
+    key: DecodingKey,
 }
 
 impl Jwks {
     pub fn new(url: &str) -> Result<Self, String> {
-        let endpoint = Endpoint::new(url, TIMEOUT).map_err(|fault| format!("--jwks: {fault}"))?;
+        let endpoint = Endpoint::new(url, TIMEOUT).map_err(|cause| format!("--jwks: {cause}"))?;
         let source = Arc::new(Source { endpoint, cache: Mutex::default(), fetched: None.into() });
-        let kept_fresh = source.clone();
+        let refreshed = source.clone();
         let refreshing = tokio::spawn(async move {
             loop {
-                kept_fresh.clone().refresh().await;
+                refreshed.clone().refresh().await;
                 tokio::time::sleep(MAX_AGE).await;
             }
         });
@@ -55,13 +61,13 @@ impl Jwks {
     /// The cached keys that could have signed a token with this header.
     pub fn candidates(&self, header: &Header) -> Vec<DecodingKey> {
         let cache = self.source.cache.lock();
-        let named = cache.keys.iter().filter(|(id, _)| header.kid.is_none() || *id == header.kid);
-        let keys = named.map(|(_, key)| key);
+        let named = cache.keys.iter().filter(|it| header.kid.is_none() || it.id == header.kid);
+        let keys = named.map(|it| &it.key);
         keys.filter(|key| key.family().algorithms().contains(&header.alg)).cloned().collect()
     }
 
     /// While there are no keys, waits for the fetch that may be bringing them.
-    pub async fn warmed_up(&self) {
+    pub async fn wait_for_first_keys(&self) {
         if self.source.cache.lock().keys.is_empty() {
             drop(self.source.fetched.lock().await);
         }
@@ -94,12 +100,12 @@ impl Source {
         cache.reachable = outcome.is_ok();
         match outcome {
             Ok(keys) => cache.keys = keys,
-            Err(fault) => tracing::warn!(fault, "cannot fetch the JWKS"),
+            Err(cause) => tracing::warn!(fault = cause, "cannot fetch the JWKS"),
         }
     }
 
     /// A key of an unknown type is passed over, and so is a shared secret: anyone could sign with it.
-    async fn fetch(&self) -> Result<Vec<(Option<String>, DecodingKey)>, String> {
+    async fn fetch(&self) -> Result<Vec<PublishedKey>, String> {
         #[derive(Deserialize)]
         struct KeySet {
             keys: Vec<serde_json::Value>,
@@ -113,7 +119,7 @@ impl Source {
                 .ok()
                 .filter(|key| key.family() != AlgorithmFamily::Hmac)?;
             (jwk.common.public_key_use != Some(PublicKeyUse::Encryption))
-                .then_some((jwk.common.key_id, key))
+                .then_some(PublishedKey { id: jwk.common.key_id, key })
         });
         Ok(usable.collect())
     }

@@ -33,10 +33,11 @@ enum Keys {
     Published(Jwks),
 }
 
-/// What a token allows.
+/// Who a caller is, which sessions its token covers, and until when.
 #[derive(Clone)]
-pub struct Grant {
+pub struct Permissions {
     pub user: User,
+    /// Patterns of session names, in which `*` stands for any text.
     sessions: Vec<String>,
     /// Unix milliseconds.
     expires: Option<u64>,
@@ -74,31 +75,31 @@ impl Auth {
     }
 
     /// `name` is what the caller calls itself. A token's own name takes precedence.
-    pub async fn grant(
+    pub async fn authenticate(
         &self,
         token: Option<&str>,
         name: Option<Name>,
         limits: &Limits,
-    ) -> Result<Grant, Error> {
+    ) -> Result<Permissions, Error> {
         let name = name.filter(|name| !name.is_empty());
-        let grant = match (&self.keys, token) {
-            (None, _) => Grant::unlimited(name.unwrap_or_else(|| "anonymous".into())),
+        let permissions = match (&self.keys, token) {
+            (None, _) => Permissions::unlimited(name.unwrap_or_else(|| "anonymous".into())),
             (Some(_), None) => return Err(Unauthorized.because("this server needs a token")),
-            (Some(keys), Some(token)) => self.verify(keys, token).await?.into_grant(name)?,
+            (Some(keys), Some(token)) => self.verify(keys, token).await?.into_permissions(name)?,
         };
-        if grant.user.id.len().max(grant.user.name.len()) > limits.name_bytes {
+        if permissions.user.id.len().max(permissions.user.name.len()) > limits.name_bytes {
             return Err(TooLarge.because(format!(
                 "a user's id or `name` passes the limit of {} bytes",
                 limits.name_bytes
             )));
         }
-        Ok(grant)
+        Ok(permissions)
     }
 }
 
-impl Grant {
+impl Permissions {
     /// For another server of the cluster.
-    pub fn of_cluster() -> Self {
+    pub fn for_cluster() -> Self {
         Self::unlimited("cluster".into())
     }
 
@@ -133,7 +134,7 @@ impl Grant {
         let expires = self.expires;
         async move {
             let Some(expires) = expires else { return std::future::pending().await };
-            // In stages, because the system clock may be stepped meanwhile.
+            // At most a minute at a time, because the system clock may be stepped meanwhile.
             while let Some(left) =
                 expires.checked_sub(crate::clock::wall_ms()).filter(|left| *left > 0)
             {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use tenure_types::ErrorCode::Unauthorized;
 use tenure_types::{Error, Json, MAX_SAFE_INTEGER, Name, Role, User};
 
-use super::{Auth, Grant, Keys, check_secret};
+use super::{Auth, Keys, Permissions, check_secret};
 use crate::clock::wall_ms;
 
 #[derive(Serialize, Deserialize)]
@@ -46,11 +46,11 @@ impl Auth {
         };
         let decode =
             || jwks.candidates(&header).iter().find_map(|key| self.decode(token, key, header.alg));
-        jwks.warmed_up().await;
+        jwks.wait_for_first_keys().await;
         if let Some(outcome) = decode() {
             return outcome;
         }
-        // Its key may be new, unless it names a known one.
+        // The token's key may be newly published, unless the token names a key that is cached.
         if header.kid.is_none() || jwks.candidates(&header).is_empty() {
             jwks.refresh().await?;
         }
@@ -67,7 +67,7 @@ impl Auth {
         algorithm: Algorithm,
     ) -> Option<Result<Claims, Error>> {
         let mut validation = Validation::new(algorithm);
-        // Expiry is checked by `into_grant`, to the millisecond. The leeway is left for `nbf`.
+        // Expiry is checked by `into_permissions`, to the millisecond. The leeway is left for `nbf`.
         (validation.validate_exp, validation.validate_nbf) = (false, true);
         validation.validate_aud = self.audience.is_some();
         validation.required_spec_claims.clear();
@@ -79,7 +79,7 @@ impl Auth {
             validation.set_issuer(&[issuer]);
             validation.required_spec_claims.insert("iss".into());
         }
-        let fault = match jsonwebtoken::decode::<Json>(token, key, &validation) {
+        let cause = match jsonwebtoken::decode::<Json>(token, key, &validation) {
             Ok(signed) => match serde_json::from_value(signed.claims.0) {
                 Ok(claims) => return Some(Ok(claims)),
                 Err(error) => format!("the token's claims: {error}"),
@@ -92,12 +92,12 @@ impl Auth {
                 _ => return None,
             },
         };
-        Some(Err(Unauthorized.because(fault)))
+        Some(Err(Unauthorized.because(cause)))
     }
 }
 
 impl Claims {
-    pub(super) fn into_grant(self, own_name: Option<Name>) -> Result<Grant, Error> {
+    pub(super) fn into_permissions(self, own_name: Option<Name>) -> Result<Permissions, Error> {
         let expires = (self.exp.as_f64().unwrap_or(0.0) * 1000.0) as u64;
         if expires <= wall_ms() {
             return Err(expired());
@@ -108,6 +108,6 @@ impl Claims {
         let name = self.name.or(own_name).unwrap_or_else(|| self.sub.clone());
         let priority = self.priority.unwrap_or(0).clamp(-MAX_SAFE_INTEGER, MAX_SAFE_INTEGER);
         let user = User { id: self.sub, name, role: self.role, priority };
-        Ok(Grant { user, sessions: self.sessions, expires: Some(expires) })
+        Ok(Permissions { user, sessions: self.sessions, expires: Some(expires) })
     }
 }

@@ -13,11 +13,11 @@ use crate::clock::wall_ms;
 use crate::session::session_name;
 use crate::{outbound, text_file};
 
-/// The query of an import that may replace nothing.
-const KEEP: &str = "replace=false";
+/// The query string of an import that must not replace any content.
+const NO_REPLACE: &str = "replace=false";
 
 #[derive(clap::Args)]
-pub struct Target {
+pub struct RemoteSession {
     /// The session's name
     session: String,
     /// The server's address
@@ -31,7 +31,7 @@ pub struct Target {
 #[derive(clap::Args)]
 pub struct LocksArgs {
     #[command(flatten)]
-    target: Target,
+    session: RemoteSession,
     /// Print the lock records as JSON
     #[arg(long, env = "TENURE_JSON", value_parser = BoolishValueParser::new())]
     json: bool,
@@ -40,7 +40,7 @@ pub struct LocksArgs {
 #[derive(clap::Args)]
 pub struct ExportArgs {
     #[command(flatten)]
-    target: Target,
+    session: RemoteSession,
     /// Export the document as it was at this seq
     #[arg(long, env = "TENURE_AT", value_name = "SEQ")]
     at: Option<u64>,
@@ -49,7 +49,7 @@ pub struct ExportArgs {
 #[derive(clap::Args)]
 pub struct ImportArgs {
     #[command(flatten)]
-    target: Target,
+    session: RemoteSession,
     /// What `tenure export` printed, or - for standard input
     file: PathBuf,
     /// Replace what the session holds now; without this it must be empty
@@ -63,7 +63,7 @@ pub async fn locks(args: LocksArgs) -> Result<(), String> {
         locks: Vec<LockRecord>,
     }
 
-    let body = args.target.request(Method::GET, Some("locks"), None, String::new()).await?;
+    let body = args.session.request(Method::GET, Some("locks"), None, String::new()).await?;
     if args.json {
         return print(&body);
     }
@@ -101,7 +101,7 @@ fn row(lock: &LockRecord) -> [String; 7] {
 pub async fn export(args: ExportArgs) -> Result<(), String> {
     print(
         &args
-            .target
+            .session
             .request(Method::GET, None, args.at.map(|at| format!("at={at}")), String::new())
             .await?,
     )
@@ -117,12 +117,12 @@ pub async fn import(args: ImportArgs) -> Result<(), String> {
     } else {
         text_file::read(&args.file)
     };
-    let text = text.map_err(|fault| format!("{}: {fault}", args.file.display()))?;
-    let query = if args.replace { "replace=true" } else { KEEP };
-    print(&args.target.request(Method::PUT, None, Some(query.into()), text).await?)
+    let text = text.map_err(|cause| format!("{}: {cause}", args.file.display()))?;
+    let query = if args.replace { "replace=true" } else { NO_REPLACE };
+    print(&args.session.request(Method::PUT, None, Some(query.into()), text).await?)
 }
 
-impl Target {
+impl RemoteSession {
     async fn request(
         &self,
         method: Method,
@@ -131,7 +131,7 @@ impl Target {
         body: String,
     ) -> Result<String, String> {
         let session = session_name(&self.session).map_err(|error| error.message)?;
-        let mut url = outbound::parse_url(&self.url).map_err(|fault| format!("--url: {fault}"))?;
+        let mut url = outbound::parse_url(&self.url).map_err(|cause| format!("--url: {cause}"))?;
         let server = url.origin().ascii_serialization();
         if let Ok(mut path) = url.path_segments_mut() {
             path.pop_if_empty().extend(["v1", "sessions", &session]).extend(part);
@@ -149,7 +149,9 @@ impl Target {
             Ok(error) if error.code == ErrorCode::Unauthorized => {
                 Err(format!("{error} (see --token)"))
             }
-            Ok(error) if error.code == ErrorCode::Exists && query.as_deref() == Some(KEEP) => {
+            Ok(error)
+                if error.code == ErrorCode::Exists && query.as_deref() == Some(NO_REPLACE) =>
+            {
                 Err(format!("{error} (see --replace)"))
             }
             Ok(error) => Err(error.to_string()),

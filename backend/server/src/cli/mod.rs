@@ -86,8 +86,8 @@ pub fn main() -> ExitCode {
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
-        Err(fault) => {
-            _ = writeln!(std::io::stderr(), "tenure: {}", printable(&fault.replace('\n', " ")));
+        Err(cause) => {
+            _ = writeln!(std::io::stderr(), "tenure: {}", printable(&cause.replace('\n', " ")));
             ExitCode::FAILURE
         }
     }
@@ -98,7 +98,7 @@ fn block_on(work: impl Future<Output = Result<(), String>>) -> Result<(), String
     runtime.map_err(|error| error.to_string())?.block_on(work)
 }
 
-/// Keeps users' text from steering the terminal.
+/// Escapes control characters, so that users' text cannot send commands to the terminal.
 fn printable(text: &str) -> String {
     let shown =
         |c: char| if c.is_control() { c.escape_default().to_string() } else { c.to_string() };

@@ -98,7 +98,7 @@ pub fn run(args: Args) -> Result<(), String> {
 
 fn start_logging(args: &Args) -> Result<(), String> {
     let filter = EnvFilter::try_new(&args.log).map_err(|error| format!("--log: {error}"))?;
-    // Libraries' debugging output quotes frames, headers and URLs, and so tokens.
+    // Libraries' debugging output quotes frames, headers and URLs, which may hold tokens.
     let ours_or_serious =
         filter_fn(|entry| entry.target().starts_with("tenure") || *entry.level() <= Level::INFO);
     let logs = tracing_subscriber::fmt::layer().with_writer(io::stderr).log_internal_errors(false);
@@ -111,7 +111,11 @@ fn start_logging(args: &Args) -> Result<(), String> {
 }
 
 fn builder(args: Args, address: SocketAddr) -> Builder {
-    fn given<T>(builder: Builder, value: Option<T>, set: fn(Builder, T) -> Builder) -> Builder {
+    fn set_if_given<T>(
+        builder: Builder,
+        value: Option<T>,
+        set: fn(Builder, T) -> Builder,
+    ) -> Builder {
         value.into_iter().fold(builder, set)
     }
 
@@ -124,12 +128,12 @@ fn builder(args: Args, address: SocketAddr) -> Builder {
         .lease(args.lease)
         .advertise(args.advertise.unwrap_or_else(|| format!("http://{address}")))
         .insecure(args.insecure);
-    builder = given(builder, args.config, Builder::config);
-    builder = given(builder, args.retain, Builder::retain);
-    builder = given(builder, args.secret, Builder::secret);
-    builder = given(builder, args.jwks, Builder::jwks);
-    builder = given(builder, args.issuer, Builder::issuer);
-    builder = given(builder, args.audience, Builder::audience);
+    builder = set_if_given(builder, args.config, Builder::config);
+    builder = set_if_given(builder, args.retain, Builder::retain);
+    builder = set_if_given(builder, args.secret, Builder::secret);
+    builder = set_if_given(builder, args.jwks, Builder::jwks);
+    builder = set_if_given(builder, args.issuer, Builder::issuer);
+    builder = set_if_given(builder, args.audience, Builder::audience);
     args.allow_origin.into_iter().fold(builder, Builder::allow_origin)
 }
 

@@ -25,7 +25,7 @@ use crate::clock::millis;
 use crate::http::Refusal;
 use crate::outbound;
 use crate::session::{Closing, Hub, Outbox, Outgoing};
-use crate::store::{Peer, Result, StoreError};
+use crate::store::{ClusterServer, Result, StoreError};
 
 const CALLER_HEADER: &str = "x-tenure-server";
 /// In milliseconds. Both ends keep to the caller's, so servers may differ in their leases.
@@ -66,11 +66,11 @@ fn proof(hub: &Hub, server: &str) -> Option<Hmac<Sha256>> {
     Some(Hmac::new_from_slice(hub.store.secret()).ok()?.chain_update(format!("link/{server}")))
 }
 
-pub async fn dial(hub: &Hub, peer: &Peer, route: &[&str]) -> Result<(Sender, Receiver)> {
-    let failed = |fault: &dyn std::fmt::Display| {
-        StoreError(format!("cannot reach the server at {}: {fault}", peer.url))
+pub async fn dial(hub: &Hub, peer: &ClusterServer, route: &[&str]) -> Result<(Sender, Receiver)> {
+    let failed = |cause: &dyn std::fmt::Display| {
+        StoreError(format!("cannot reach the server at {}: {cause}", peer.url))
     };
-    let mut url = outbound::parse_url(&peer.url).map_err(|fault| failed(&fault))?;
+    let mut url = outbound::parse_url(&peer.url).map_err(|cause| failed(&cause))?;
     let secure = url.scheme() == "https";
     _ = url.set_scheme(if secure { "wss" } else { "ws" });
     if let Ok(mut path) = url.path_segments_mut() {
@@ -124,9 +124,11 @@ impl FromRequestParts<Arc<Hub>> for Incoming {
         hub: &Arc<Hub>,
     ) -> std::result::Result<Self, Refusal> {
         let header = |name: &str| parts.headers.get(name)?.to_str().ok();
-        let caller = hub.store.membership().and_then(|membership| {
+        let caller = hub.store.cluster_view().and_then(|cluster_view| {
             let tag = hex::decode(header(AUTHORIZATION.as_str())?.strip_prefix("Tenure ")?).ok()?;
-            proof(hub, &membership.borrow().lease.as_ref()?.me.id)?.verify_slice(&tag).ok()?;
+            proof(hub, &cluster_view.borrow().lease.as_ref()?.server.id)?
+                .verify_slice(&tag)
+                .ok()?;
             let patience = Duration::from_millis(header(PATIENCE_HEADER)?.parse().ok()?);
             Some((Name::from(header(CALLER_HEADER)?), patience))
         });

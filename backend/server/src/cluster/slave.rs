@@ -18,7 +18,7 @@ use crate::session::{
     Answer, Arrival, Audience, Closing, Command, Delivery, Hub, Opening, Outbox, Permit, Reader,
     Registration, Relayed, Route, line,
 };
-use crate::store::{Peer, Result, StoreError, blocking, from_json};
+use crate::store::{ClusterServer, Result, StoreError, blocking, from_json};
 
 /// A read first asks the master whether the replica is up to date. If the master takes longer than
 /// this, the replica answers as it is.
@@ -46,7 +46,7 @@ pub struct Slave {
 }
 
 impl Slave {
-    pub async fn join(hub: &Hub, session: &Name, master: &Peer) -> Result<Self> {
+    pub async fn join(hub: &Hub, session: &Name, master: &ClusterServer) -> Result<Self> {
         let (mut sender, mut receiver) = link::dial(hub, master, &["sessions", session]).await?;
         let upstream = Arc::new(Outbox::new(usize::MAX));
         let outbox = upstream.clone();

@@ -13,9 +13,9 @@ use tokio::sync::{mpsc, watch};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::link::{self, Incoming};
-use crate::auth::Grant;
+use crate::auth::Permissions;
 use crate::session::{Hub, Outgoing, Watcher, Watching, closed_line};
-use crate::store::{Membership, Peer};
+use crate::store::{ClusterServer, ClusterView};
 
 const REDIAL: Duration = Duration::from_millis(500);
 
@@ -24,7 +24,7 @@ type Report = (Option<Name>, Option<Bytes>);
 
 pub async fn accept(State(hub): State<Arc<Hub>>, incoming: Incoming) -> Response {
     incoming.accept(hub, async |hub, mut sender, mut receiver| {
-        let watching = Watching::start(&hub, Grant::of_cluster());
+        let watching = Watching::start(&hub, Permissions::for_cluster());
         tokio::select! {
             _ = sender.drain(&watching.watcher.outbox) => {}
             () = async { while receiver.lines().await.is_some() {} } => {}
@@ -36,18 +36,18 @@ pub async fn accept(State(hub): State<Arc<Hub>>, incoming: Incoming) -> Response
 /// Fills `admin`'s outbox until this future is dropped.
 pub async fn merge(
     hub: Arc<Hub>,
-    mut membership: watch::Receiver<Membership>,
+    mut cluster_view: watch::Receiver<ClusterView>,
     admin: Arc<Watcher>,
 ) {
-    let local = Watching::start(&hub, admin.grant.clone());
+    let local = Watching::start(&hub, admin.permissions.clone());
     let (reports, mut reported) = mpsc::channel::<Report>(1024);
-    let mut followers = HashMap::<Peer, _>::new();
+    let mut followers = HashMap::<ClusterServer, _>::new();
     let mut merger = Merger { admin, masters: HashMap::new() };
-    membership.mark_changed();
+    cluster_view.mark_changed();
     loop {
         tokio::select! {
-            Ok(()) = membership.changed() => {
-                let peers = membership.borrow_and_update().peers.clone();
+            Ok(()) = cluster_view.changed() => {
+                let peers = cluster_view.borrow_and_update().other_servers.clone();
                 for (gone, _) in followers.extract_if(|peer, _| !peers.contains(peer)) {
                     merger.take((Some(gone.id), None));
                 }
@@ -71,7 +71,7 @@ pub async fn merge(
     }
 }
 
-async fn follow(hub: Arc<Hub>, peer: Peer, reports: mpsc::Sender<Report>) {
+async fn follow(hub: Arc<Hub>, peer: ClusterServer, reports: mpsc::Sender<Report>) {
     loop {
         if let Ok((mut sender, mut receiver)) = link::dial(&hub, &peer, &["watch"]).await {
             let relaying = async {
@@ -113,7 +113,7 @@ impl Merger {
         match epoch {
             Some(epoch)
                 if known.is_none_or(|(_, latest)| epoch >= *latest)
-                    && self.admin.grant.covers(&session) =>
+                    && self.admin.permissions.covers(&session) =>
             {
                 self.masters.insert(session, (server, epoch));
             }

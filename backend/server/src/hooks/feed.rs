@@ -1,7 +1,7 @@
 //! Feeds a session's log to the observers, from cursors kept in the store.
 //!
-//! A feed reads the log rather than a queue, so an observer that is down holds up no client. It
-//! lives as long as the session's master, so that in a cluster exactly one server feeds it.
+//! A feed reads the log rather than a queue, so an observer that is down holds up no client. A feed
+//! lives as long as the session's master, so in a cluster exactly one server delivers each session.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -13,20 +13,27 @@ use tokio::task::JoinSet;
 use tracing::Instrument;
 
 use super::{NamedObserver, check_unique};
-use crate::store::{self, Store};
+use crate::store::{self, EventPage, Store};
 
 /// How many sessions' events are on their way to one observer at a time.
-const DELIVERIES: usize = 16;
+const CONCURRENT_DELIVERIES: usize = 16;
 const FIRST_RETRY: Duration = Duration::from_millis(200);
 const LONGEST_RETRY: Duration = Duration::from_secs(30);
 
-pub struct Feeds {
-    observers: Vec<Arc<(NamedObserver, Semaphore)>>,
+/// The server's observers, from which each session starts its own feeds.
+pub struct ObserverFeeds {
+    observers: Vec<Arc<LimitedObserver>>,
+}
+
+struct LimitedObserver {
+    observer: NamedObserver,
+    /// One permit for each delivery under way.
+    deliveries: Semaphore,
 }
 
 /// One session's feeds. Dropping it stops them.
 pub struct SessionFeeds {
-    stored: watch::Sender<u64>,
+    stored_head: watch::Sender<u64>,
     progress: Vec<Arc<Progress>>,
     _tasks: JoinSet<()>,
 }
@@ -37,19 +44,24 @@ struct Progress {
     failing: AtomicBool,
 }
 
-impl Feeds {
+impl ObserverFeeds {
     pub fn new(observers: Vec<NamedObserver>) -> Result<Self, String> {
         check_unique("observer", observers.iter().map(|observer| &*observer.name))?;
         Ok(Self {
             observers: observers
                 .into_iter()
-                .map(|it| Arc::new((it, Semaphore::new(DELIVERIES))))
+                .map(|observer| {
+                    Arc::new(LimitedObserver {
+                        observer,
+                        deliveries: Semaphore::new(CONCURRENT_DELIVERIES),
+                    })
+                })
                 .collect(),
         })
     }
 
     pub fn names(&self) -> impl Iterator<Item = &Name> {
-        self.observers.iter().map(|observer| &observer.0.name)
+        self.observers.iter().map(|it| &it.observer.name)
     }
 
     pub async fn start(
@@ -61,33 +73,35 @@ impl Feeds {
         if self.observers.is_empty() {
             return Ok(None);
         }
-        let (stored, mut all, mut tasks) = (watch::Sender::new(head), Vec::new(), JoinSet::new());
-        for observer in &self.observers {
-            let cursor = store.cursor(&observer.0.name, session).await?.into();
+        let (stored_head, mut all, mut tasks) =
+            (watch::Sender::new(head), Vec::new(), JoinSet::new());
+        for target in &self.observers {
+            let cursor = store.cursor(&target.observer.name, session).await?.into();
             let progress = Arc::new(Progress { cursor, ..Progress::default() });
             all.push(progress.clone());
             let feed = Feed {
-                observer: observer.clone(),
+                target: target.clone(),
                 store: store.clone(),
                 session: session.clone(),
                 progress,
             };
-            tasks.spawn(feed.run(stored.subscribe()).in_current_span());
+            tasks.spawn(feed.run(stored_head.subscribe()).in_current_span());
         }
-        Ok(Some(SessionFeeds { stored, progress: all, _tasks: tasks }))
+        Ok(Some(SessionFeeds { stored_head, progress: all, _tasks: tasks }))
     }
 }
 
 impl SessionFeeds {
-    pub fn stored(&self, seq: u64) {
-        self.stored.send_replace(seq);
+    /// Tells the feeds that the log is stored up to `seq`.
+    pub fn set_head(&self, seq: u64) {
+        self.stored_head.send_replace(seq);
     }
 
     pub fn are_behind(&self) -> bool {
         self.behind().next().is_some()
     }
 
-    /// Whether one is behind and getting on, which is worth keeping the session loaded for.
+    /// Whether a feed is behind and its deliveries succeed. The session stays loaded for such a feed.
     pub fn are_busy(&self) -> bool {
         self.behind().any(|progress| !progress.failing.load(Ordering::Relaxed))
     }
@@ -95,23 +109,24 @@ impl SessionFeeds {
     fn behind(&self) -> impl Iterator<Item = &Arc<Progress>> {
         self.progress
             .iter()
-            .filter(|progress| progress.cursor.load(Ordering::Relaxed) < *self.stored.borrow())
+            .filter(|progress| progress.cursor.load(Ordering::Relaxed) < *self.stored_head.borrow())
     }
 }
 
 struct Feed {
-    observer: Arc<(NamedObserver, Semaphore)>,
+    target: Arc<LimitedObserver>,
     store: Arc<dyn Store>,
     session: Name,
     progress: Arc<Progress>,
 }
 
 impl Feed {
-    async fn run(self, mut stored: watch::Receiver<u64>) {
+    async fn run(self, mut stored_head: watch::Receiver<u64>) {
         let mut retry = FIRST_RETRY;
         loop {
             let after = self.progress.cursor.load(Ordering::Relaxed);
-            let Ok(head) = stored.wait_for(|head| *head > after).await.map(|head| *head) else {
+            let Ok(head) = stored_head.wait_for(|head| *head > after).await.map(|head| *head)
+            else {
                 return;
             };
             let delivered = self.deliver_page(after, head).await;
@@ -121,10 +136,10 @@ impl Feed {
                     self.progress.cursor.store(last, Ordering::Relaxed);
                     retry = FIRST_RETRY;
                 }
-                Err(fault) => {
+                Err(cause) => {
                     tracing::warn!(
-                        observer = &*self.observer.0.name,
-                        fault,
+                        observer = &*self.target.observer.name,
+                        fault = cause,
                         "a delivery failed, and will be tried again"
                     );
                     tokio::time::sleep(retry).await;
@@ -135,12 +150,13 @@ impl Feed {
     }
 
     async fn deliver_page(&self, after: u64, head: u64) -> Result<u64, String> {
-        let (observer, turns) = &*self.observer;
-        let _turn = turns.acquire().await;
-        let (page, last) = store::read_events(&*self.store, &self.session, after, head)
-            .await
-            .map_err(|error| error.0)?;
-        let events = serde_json::Deserializer::from_slice(&page)
+        let LimitedObserver { observer, deliveries } = &*self.target;
+        let _permit = deliveries.acquire().await;
+        let EventPage { lines, last_seq } =
+            store::read_events(&*self.store, &self.session, after, head)
+                .await
+                .map_err(|error| error.0)?;
+        let events = serde_json::Deserializer::from_slice(&lines)
             .into_iter()
             .map(|event| event.map(|Json(event)| event));
         observer
@@ -150,9 +166,9 @@ impl Feed {
             )
             .await?;
         self.store
-            .set_cursor(&observer.name, &self.session, last)
+            .set_cursor(&observer.name, &self.session, last_seq)
             .await
             .map_err(|error| error.0)?;
-        Ok(last)
+        Ok(last_seq)
     }
 }

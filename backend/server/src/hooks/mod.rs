@@ -1,4 +1,5 @@
-//! The application's say: vetoers before a change, and observers after it.
+//! The application's hooks: vetoers, which are asked before a change, and observers, which are told
+//! after it.
 
 mod feed;
 mod observer;
@@ -7,7 +8,7 @@ mod vetoer;
 mod vetoers;
 mod webhook;
 
-pub use feed::{Feeds, SessionFeeds};
+pub use feed::{ObserverFeeds, SessionFeeds};
 pub use observer::{NamedObserver, Observer, ObserverConfig};
 pub use vetoer::{Node, Proposal, User, Verdict, Vetoer};
 pub use vetoers::{SlowVetoer, VetoerConfig, Vetoers};

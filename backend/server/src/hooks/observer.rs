@@ -1,4 +1,4 @@
-//! Those who are told of stored events.
+//! Observers: Rust code or webhooks that receive every stored event.
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
@@ -33,12 +33,12 @@ pub struct ObserverConfig {
     timeout: Option<String>,
 }
 
-type Delivery = BoxFuture<'static, Result<(), String>>;
+type DeliveryFuture = BoxFuture<'static, Result<(), String>>;
 
 pub struct NamedObserver {
-    /// Its cursors are stored under this.
+    /// The observer's cursors are stored under this name.
     pub name: Name,
-    deliver: Box<dyn Fn(Name, Vec<Value>) -> Delivery + Send + Sync>,
+    deliver: Box<dyn Fn(Name, Vec<Value>) -> DeliveryFuture + Send + Sync>,
 }
 
 impl NamedObserver {
@@ -61,10 +61,10 @@ impl NamedObserver {
         ObserverConfig { name, url, secret, timeout }: ObserverConfig,
     ) -> Result<Self, String> {
         let webhook = Webhook::new(&url, secret.as_deref(), timeout.as_deref().unwrap_or("10s"));
-        Ok(Self::new(&name, webhook.map_err(|fault| format!("observer {name:?}: {fault}"))?))
+        Ok(Self::new(&name, webhook.map_err(|cause| format!("observer {name:?}: {cause}"))?))
     }
 
-    pub fn deliver(&self, session: &Name, events: Vec<Value>) -> Delivery {
+    pub fn deliver(&self, session: &Name, events: Vec<Value>) -> DeliveryFuture {
         (self.deliver)(session.clone(), events)
     }
 }

@@ -15,7 +15,7 @@ use cel::{Context, Env, ExecutionError, IdedExpr, Program};
 use serde_json::Value;
 use tenure_engine::document::Entry;
 
-use super::vetoer::{Case, json};
+use super::vetoer::{ProposalRef, json};
 
 const VARIABLES: [&str; 7] =
     ["action", "session", "user", "request", "nodes", "ancestors", "holders"];
@@ -64,17 +64,17 @@ impl Rule {
         Ok(Self { variables, reads_text: source.contains("text"), program, env })
     }
 
-    pub fn allows(&self, case: Case) -> Result<bool, String> {
+    pub fn allows(&self, proposal: ProposalRef) -> Result<bool, String> {
         let mut context = Context::with_env(self.env.clone());
         for name in &self.variables {
             let value = match *name {
-                "action" => value(&json(&case.action)),
-                "session" => text(case.session),
-                "user" => value(&json(case.user)),
-                "request" => value(&case.request()),
-                "nodes" => list(case.nodes().map(|entry| self.node(entry))),
-                "ancestors" => list(case.ancestors().map(|entry| self.node(entry))),
-                _ => list(case.holders().iter().map(value)),
+                "action" => value(&json(&proposal.action)),
+                "session" => text(proposal.session),
+                "user" => value(&json(proposal.user)),
+                "request" => value(&proposal.request()),
+                "nodes" => list(proposal.nodes().map(|entry| self.node(entry))),
+                "ancestors" => list(proposal.ancestors().map(|entry| self.node(entry))),
+                _ => list(proposal.holders().iter().map(value)),
             };
             context.add_variable_as_val(*name, value);
         }
@@ -178,17 +178,17 @@ mod tests {
 
     #[test]
     fn a_misspelt_name_or_function_does_not_compile() {
-        let fault = |source| Rule::compile(source).err().unwrap_or_default();
-        assert!(fault("usr.role == 'admin'").contains("`usr`"));
-        assert!(fault("nodes.all(n, m.kind == 'a')").contains("`m`"));
-        assert!(fault("session.beginsWith('a')").contains("`beginsWith`"));
-        assert!(fault("user.role ==").contains("column"));
+        let cause = |source| Rule::compile(source).err().unwrap_or_default();
+        assert!(cause("usr.role == 'admin'").contains("`usr`"));
+        assert!(cause("nodes.all(n, m.kind == 'a')").contains("`m`"));
+        assert!(cause("session.beginsWith('a')").contains("`beginsWith`"));
+        assert!(cause("user.role ==").contains("column"));
         for good in [
             "nodes.all(n, n.id.startsWith('a') && size(n.text) < 5 && n.kind.matches('^p'))",
             "type(user.priority) == int && session.contains('x') && string(1) in ['1']",
             "request.ops.exists(o, has(o.props) && 'approved' in o.props) ? false : nodes.size() > 0",
         ] {
-            assert_eq!(fault(good), "", "{good}");
+            assert_eq!(cause(good), "", "{good}");
         }
     }
 }

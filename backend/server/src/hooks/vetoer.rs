@@ -1,4 +1,4 @@
-//! The public face of vetoing.
+//! The public [`Vetoer`] trait, and the proposal that a vetoer is shown.
 
 use serde::Serialize;
 use serde_json::{Map, Value};
@@ -8,7 +8,7 @@ use tenure_types::{Action, Role};
 
 /// Decides whether requests may go ahead. It delays only the client concerned.
 ///
-/// It is asked again if the nodes change while it thinks, and a request that it allows can still
+/// It is asked again if the nodes change while it decides, and a request that it allows can still
 /// fail, so it should have no side effects. If it panics, or takes ten seconds, the request is refused.
 pub trait Vetoer: Send + Sync + 'static {
     fn review(&self, proposal: &Proposal) -> impl Future<Output = Verdict> + Send;
@@ -59,9 +59,9 @@ pub struct Node {
     pub text: Vec<Value>,
 }
 
-/// A proposal, borrowed from wherever it arose.
+/// What a [`Proposal`] is made from. A rule reads this directly, and so copies only what it uses.
 #[derive(Clone, Copy)]
-pub struct Case<'a> {
+pub struct ProposalRef<'a> {
     pub action: Action,
     pub session: &'a str,
     pub user: &'a tenure_types::User,
@@ -69,7 +69,7 @@ pub struct Case<'a> {
     pub details: Option<&'a engine::Proposal>,
 }
 
-impl<'a> Case<'a> {
+impl<'a> ProposalRef<'a> {
     pub fn of(session: &'a str, proposal: &'a engine::Proposal) -> Self {
         Self { action: proposal.action, session, user: &proposal.user, details: Some(proposal) }
     }

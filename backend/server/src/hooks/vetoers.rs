@@ -1,5 +1,6 @@
-//! All of a server's vetoers. Rules are asked first, within the session; then the slow ones, in
-//! order, outside it. The first refusal stands.
+//! All of a server's vetoers. Rules are asked first, within the session's task. The slow vetoers,
+//! which are webhooks and Rust code, are then asked in order, in a task of their own. The first
+//! refusal stands.
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
@@ -13,11 +14,11 @@ use tenure_types::ErrorCode::Vetoed;
 use tenure_types::{Action, Error, Name, User};
 
 use super::rule::Rule;
-use super::vetoer::Case;
+use super::vetoer::ProposalRef;
 use super::webhook::Webhook;
 use super::{Proposal, Verdict, Vetoer, check_unique};
 
-const TRAIT_TIMEOUT: Duration = Duration::from_secs(10);
+const EMBEDDED_TIMEOUT: Duration = Duration::from_secs(10);
 const REASON_CHARS: usize = 2000;
 
 /// One `[[vetoer]]` of the configuration.
@@ -43,24 +44,35 @@ enum OnError {
     Allow,
 }
 
-struct Terms {
+/// What every kind of vetoer is configured with.
+struct VetoerSettings {
     name: String,
     on: Vec<Action>,
     reason: Option<String>,
     on_error: OnError,
 }
 
-/// Whether it is allowed, and perhaps why not; or why there is no answer.
-type Opinion = Result<(bool, Option<String>), String>;
+struct VetoerAnswer {
+    allow: bool,
+    reason: Option<String>,
+}
+
+/// The error says why the vetoer gave no answer.
+type VetoerResult = Result<VetoerAnswer, String>;
+
+struct RuleVetoer {
+    settings: VetoerSettings,
+    rule: Rule,
+}
 
 pub struct SlowVetoer {
-    terms: Terms,
-    ask: Box<dyn Fn(Arc<Proposal>) -> BoxFuture<'static, Opinion> + Send + Sync>,
+    settings: VetoerSettings,
+    ask: Box<dyn Fn(Arc<Proposal>) -> BoxFuture<'static, VetoerResult> + Send + Sync>,
 }
 
 #[derive(Default)]
 pub struct Vetoers {
-    rules: Vec<(Terms, Rule)>,
+    rules: Vec<RuleVetoer>,
     slow: Vec<SlowVetoer>,
 }
 
@@ -69,10 +81,10 @@ impl Vetoers {
         let mut vetoers = Self::default();
         for config in configured {
             let name = config.name.clone();
-            vetoers.add(config).map_err(|fault| format!("vetoer {name:?}: {fault}"))?;
+            vetoers.add(config).map_err(|cause| format!("vetoer {name:?}: {cause}"))?;
         }
         vetoers.slow.extend(embedded);
-        check_unique("vetoer", vetoers.terms().map(|terms| terms.name.as_str()))?;
+        check_unique("vetoer", vetoers.settings().map(|settings| settings.name.as_str()))?;
         Ok(vetoers)
     }
 
@@ -81,12 +93,12 @@ impl Vetoers {
         if on.is_empty() {
             return Err("`on` lists no action".into());
         }
-        let terms = Terms { name, on, reason, on_error };
+        let settings = VetoerSettings { name, on, reason, on_error };
         match (rule, url) {
             (Some(source), None) if secret.is_none() && timeout.is_none() => {
                 let rule = Rule::compile(&source)
-                    .map_err(|fault| format!("its rule does not compile: {fault}"))?;
-                self.rules.push((terms, rule));
+                    .map_err(|cause| format!("its rule does not compile: {cause}"))?;
+                self.rules.push(RuleVetoer { settings, rule });
             }
             (None, Some(url)) => {
                 let webhook = Arc::new(Webhook::new(
@@ -95,7 +107,7 @@ impl Vetoers {
                     timeout.as_deref().unwrap_or("1s"),
                 )?);
                 let ask = move |proposal| ask_webhook(webhook.clone(), proposal).boxed();
-                self.slow.push(SlowVetoer { terms, ask: Box::new(ask) });
+                self.slow.push(SlowVetoer { settings, ask: Box::new(ask) });
             }
             _ => {
                 return Err(
@@ -107,63 +119,67 @@ impl Vetoers {
     }
 
     /// The vetoers as one session's master sees them, if there are any.
-    pub fn gate(self: &Arc<Self>, session: &Name) -> Option<Arc<dyn Reviewer>> {
-        self.terms().next()?;
-        Some(Arc::new(SessionGate { vetoers: self.clone(), session: session.clone() }))
+    pub fn reviewer(self: &Arc<Self>, session: &Name) -> Option<Arc<dyn Reviewer>> {
+        self.settings().next()?;
+        Some(Arc::new(SessionReviewer { vetoers: self.clone(), session: session.clone() }))
     }
 
-    pub async fn vet_join(&self, session: &str, user: &User) -> Result<(), Error> {
-        let case = Case { action: Action::Join, session, user, details: None };
-        let verdict = match self.ask_rules(case) {
+    pub async fn review_join(&self, session: &str, user: &User) -> Result<(), Error> {
+        let proposal = ProposalRef { action: Action::Join, session, user, details: None };
+        let verdict = match self.ask_rules(proposal) {
             Review::Allow => Ok(()),
             Review::Veto(reason) => Err(reason),
-            Review::Consult => self.ask_slow(case).await,
+            Review::Consult => self.ask_slow(proposal).await,
         };
         verdict.map_err(|reason| Vetoed.because(reason))
     }
 
     pub async fn consult(&self, session: &str, proposal: &engine::Proposal) -> Result<(), String> {
-        self.ask_slow(Case::of(session, proposal)).await
+        self.ask_slow(ProposalRef::of(session, proposal)).await
     }
 
-    fn terms(&self) -> impl Iterator<Item = &Terms> {
-        self.rules.iter().map(|(terms, _)| terms).chain(self.slow.iter().map(|slow| &slow.terms))
+    fn settings(&self) -> impl Iterator<Item = &VetoerSettings> {
+        self.rules.iter().map(|it| &it.settings).chain(self.slow.iter().map(|slow| &slow.settings))
     }
 
-    fn ask_rules(&self, case: Case) -> Review {
-        let mut rules = self.rules.iter().filter(|(terms, _)| terms.on.contains(&case.action));
-        match rules.try_for_each(|(terms, rule)| {
-            terms.weigh(rule.allows(case).map(|allows| (allows, None)))
+    fn ask_rules(&self, proposal: ProposalRef) -> Review {
+        let mut rules = self.rules.iter().filter(|it| it.settings.on.contains(&proposal.action));
+        match rules.try_for_each(|RuleVetoer { settings, rule }| {
+            settings
+                .verdict(rule.allows(proposal).map(|allow| VetoerAnswer { allow, reason: None }))
         }) {
             Err(reason) => Review::Veto(reason),
-            Ok(()) if self.slow.iter().any(|slow| slow.terms.on.contains(&case.action)) => {
+            Ok(()) if self.slow.iter().any(|slow| slow.settings.on.contains(&proposal.action)) => {
                 Review::Consult
             }
             Ok(()) => Review::Allow,
         }
     }
 
-    async fn ask_slow(&self, case: Case<'_>) -> Result<(), String> {
-        let proposal = Arc::new(case.to_proposal());
-        for slow in self.slow.iter().filter(|slow| slow.terms.on.contains(&case.action)) {
-            slow.terms.weigh((slow.ask)(proposal.clone()).await)?;
+    async fn ask_slow(&self, proposal: ProposalRef<'_>) -> Result<(), String> {
+        let owned = Arc::new(proposal.to_proposal());
+        for slow in self.slow.iter().filter(|slow| slow.settings.on.contains(&proposal.action)) {
+            slow.settings.verdict((slow.ask)(owned.clone()).await)?;
         }
         Ok(())
     }
 }
 
-impl Terms {
-    fn weigh(&self, opinion: Opinion) -> Result<(), String> {
+impl VetoerSettings {
+    /// The error is the reason that the client is given.
+    fn verdict(&self, answer: VetoerResult) -> Result<(), String> {
         let name = &self.name;
-        match opinion {
-            Ok((true, _)) => Ok(()),
-            Ok((false, reason)) => Err(match reason.as_ref().or(self.reason.as_ref()) {
-                Some(reason) => reason.chars().take(REASON_CHARS).collect(),
-                None => format!("vetoer {name:?} refused this"),
-            }),
-            Err(fault) => {
-                let fault: String = fault.chars().take(REASON_CHARS).collect();
-                tracing::warn!(vetoer = name, fault, "a vetoer failed");
+        match answer {
+            Ok(VetoerAnswer { allow: true, .. }) => Ok(()),
+            Ok(VetoerAnswer { allow: false, reason }) => {
+                Err(match reason.as_ref().or(self.reason.as_ref()) {
+                    Some(reason) => reason.chars().take(REASON_CHARS).collect(),
+                    None => format!("vetoer {name:?} refused this"),
+                })
+            }
+            Err(cause) => {
+                let cause: String = cause.chars().take(REASON_CHARS).collect();
+                tracing::warn!(vetoer = name, fault = cause, "a vetoer failed");
                 match self.on_error {
                     OnError::Allow => Ok(()),
                     OnError::Refuse => Err(format!("vetoer {name:?} could not decide")),
@@ -180,23 +196,25 @@ impl SlowVetoer {
             let vetoer = vetoer.clone();
             let review =
                 AssertUnwindSafe(async move { vetoer.review(&proposal).await }).catch_unwind();
-            let opinion =
-                tokio::time::timeout(TRAIT_TIMEOUT, review).map(|outcome| match outcome {
-                    Ok(Ok(Verdict::Allow)) => Ok((true, None)),
-                    Ok(Ok(Verdict::Refuse(reason))) => Ok((false, Some(reason))),
+            let answer =
+                tokio::time::timeout(EMBEDDED_TIMEOUT, review).map(|outcome| match outcome {
+                    Ok(Ok(Verdict::Allow)) => Ok(VetoerAnswer { allow: true, reason: None }),
+                    Ok(Ok(Verdict::Refuse(reason))) => {
+                        Ok(VetoerAnswer { allow: false, reason: Some(reason) })
+                    }
                     Ok(Err(_)) => Err("it panicked".to_owned()),
                     Err(_) => Err("it timed out".to_owned()),
                 });
-            opinion.boxed()
+            answer.boxed()
         };
         Self {
-            terms: Terms { name, on, reason: None, on_error: OnError::Refuse },
+            settings: VetoerSettings { name, on, reason: None, on_error: OnError::Refuse },
             ask: Box::new(ask),
         }
     }
 }
 
-async fn ask_webhook(webhook: Arc<Webhook>, proposal: Arc<Proposal>) -> Opinion {
+async fn ask_webhook(webhook: Arc<Webhook>, proposal: Arc<Proposal>) -> VetoerResult {
     let body = serde_json::to_vec(&*proposal).map_err(|error| error.to_string())?;
     let answer = webhook.post(format!("msg_{}", uuid::Uuid::new_v4().simple()), body).await?;
     let answer: serde_json::Value = serde_json::from_slice(&answer).unwrap_or_default();
@@ -205,20 +223,20 @@ async fn ask_webhook(webhook: Arc<Webhook>, proposal: Arc<Proposal>) -> Opinion 
         .and_then(|allow| allow.as_bool())
         .ok_or("the answer has no boolean `allow`")?;
     let reason = answer["reason"].as_str().filter(|reason| !reason.trim().is_empty());
-    Ok((allow, reason.map(String::from)))
+    Ok(VetoerAnswer { allow, reason: reason.map(String::from) })
 }
 
-struct SessionGate {
+struct SessionReviewer {
     vetoers: Arc<Vetoers>,
     session: Name,
 }
 
-impl Reviewer for SessionGate {
+impl Reviewer for SessionReviewer {
     fn watches(&self, action: Action) -> bool {
-        self.vetoers.terms().any(|terms| terms.on.contains(&action))
+        self.vetoers.settings().any(|settings| settings.on.contains(&action))
     }
 
     fn review(&self, proposal: &engine::Proposal) -> Review {
-        self.vetoers.ask_rules(Case::of(&self.session, proposal))
+        self.vetoers.ask_rules(ProposalRef::of(&self.session, proposal))
     }
 }

@@ -37,7 +37,7 @@ impl Webhook {
                 "`secret` must be \"whsec_\" and at least {MIN_SECRET_BYTES} bytes in base64"
             ))
         });
-        let endpoint = Endpoint::new(url, timeout).map_err(|fault| format!("`url`: {fault}"))?;
+        let endpoint = Endpoint::new(url, timeout).map_err(|cause| format!("`url`: {cause}"))?;
         Ok(Self { endpoint, signer: signer.transpose()? })
     }
 

@@ -1,4 +1,5 @@
-//! Running sessions from above: listing, watching, policies, and putting an end to things.
+//! The admins' routes: listing and watching sessions, policies, and ending a session, a lock or a
+//! client.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -15,10 +16,10 @@ use tenure_types::{Done, Name, Policy, PolicyPatch, parse_json};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::Refusal;
-use super::extract::{Caller, Page, Path, Query, Session, page_size, text};
+use super::extract::{Authorized, AuthorizedSession, PageQuery, Path, Query, page_size, text};
 use crate::cluster;
 use crate::session::{Call, Hub, Outgoing, Watcher, Watching};
-use crate::store::Listed;
+use crate::store::SessionSummary;
 
 /// Shorter than any proxy's idle timeout.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
@@ -26,14 +27,14 @@ const KEEP_ALIVE: Duration = Duration::from_secs(15);
 #[derive(Serialize, JsonSchema)]
 pub struct Sessions {
     /// Those that the token covers, by name.
-    sessions: Vec<Listed>,
+    sessions: Vec<SessionSummary>,
     next: Option<Name>,
 }
 
 pub async fn list(
     State(hub): State<Arc<Hub>>,
-    Caller(grant): Caller,
-    Query(page): Query<Page>,
+    Authorized(permissions): Authorized,
+    Query(page): Query<PageQuery>,
 ) -> Result<Json<Sessions>, Refusal> {
     let size = page_size(page.limit)?;
     let (mut sessions, batch) = (Vec::new(), (size + 1).max(256));
@@ -41,41 +42,44 @@ pub async fn list(
     while let Some(from) = after.filter(|_| sessions.len() <= size) {
         let listed = hub.store.list(&from, batch).await?;
         after = listed.get(batch - 1).map(|last| last.name.clone());
-        sessions.extend(listed.into_iter().filter(|session| grant.covers(&session.name)));
+        sessions.extend(listed.into_iter().filter(|session| permissions.covers(&session.name)));
     }
     let next = (sessions.len() > size).then(|| sessions[size - 1].name.clone());
     sessions.truncate(size);
     Ok(Json(Sessions { sessions, next }))
 }
 
-pub async fn delete(State(hub): State<Arc<Hub>>, session: Session) -> Result<Json<Done>, Refusal> {
+pub async fn delete(
+    State(hub): State<Arc<Hub>>,
+    session: AuthorizedSession,
+) -> Result<Json<Done>, Refusal> {
     Ok(Json(hub.call(&session.name, Call::Delete { by: session.user.id }).await?))
 }
 
 #[derive(Deserialize)]
-pub struct LockSegments {
+pub struct LockPath {
     client: Name,
     id: u64,
 }
 
 pub async fn break_lock(
     State(hub): State<Arc<Hub>>,
-    session: Session,
-    Path(lock): Path<LockSegments>,
+    session: AuthorizedSession,
+    Path(lock): Path<LockPath>,
 ) -> Result<Json<Done>, Refusal> {
     let call = Call::BreakLock { client: lock.client, id: lock.id, by: session.user.id };
     Ok(Json(hub.call(&session.name, call).await?))
 }
 
 #[derive(Deserialize)]
-pub struct ClientSegment {
+pub struct ClientPath {
     client: Name,
 }
 
 pub async fn dismiss(
     State(hub): State<Arc<Hub>>,
-    session: Session,
-    Path(segment): Path<ClientSegment>,
+    session: AuthorizedSession,
+    Path(segment): Path<ClientPath>,
 ) -> Result<Json<Done>, Refusal> {
     Ok(Json(
         hub.call(&session.name, Call::Dismiss { client: segment.client, by: session.user.id })
@@ -93,7 +97,7 @@ pub struct PolicyInForce {
 
 pub async fn policy(
     State(hub): State<Arc<Hub>>,
-    session: Session,
+    session: AuthorizedSession,
 ) -> Result<Json<PolicyInForce>, Refusal> {
     let seen = hub.read(&session.name, |replica| PolicyInForce {
         seq: replica.seq(),
@@ -105,7 +109,7 @@ pub async fn policy(
 
 pub async fn set_policy(
     State(hub): State<Arc<Hub>>,
-    session: Session,
+    session: AuthorizedSession,
     body: Body,
 ) -> Result<Json<PolicyInForce>, Refusal> {
     let overrides = parse_json(&text(body, hub.limits().message_bytes).await?, hub.limits())?;
@@ -114,24 +118,28 @@ pub async fn set_policy(
 }
 
 /// Server-sent events. The stream ends when the token expires, or its reader falls too far behind.
-pub async fn watch(State(hub): State<Arc<Hub>>, Caller(grant): Caller) -> impl IntoResponse {
+pub async fn watch(
+    State(hub): State<Arc<Hub>>,
+    Authorized(permissions): Authorized,
+) -> impl IntoResponse {
     let end = futures_util::future::select(
-        Box::pin(grant.expiry()),
+        Box::pin(permissions.expiry()),
         Box::pin(hub.stopping.clone().cancelled_owned()),
     );
-    let (watcher, source): (_, Box<dyn Send>) = match hub.store.membership() {
-        Some(membership) => {
-            let watcher = Arc::new(Watcher::new(grant));
-            let merging = tokio::spawn(cluster::watch::merge(hub, membership, watcher.clone()));
+    let (watcher, source): (_, Box<dyn Send>) = match hub.store.cluster_view() {
+        Some(cluster_view) => {
+            let watcher = Arc::new(Watcher::new(permissions));
+            let merging = tokio::spawn(cluster::watch::merge(hub, cluster_view, watcher.clone()));
             (watcher, Box::new(AbortOnDropHandle::new(merging)))
         }
         None => {
-            let watching = Watching::start(&hub, grant);
+            let watching = Watching::start(&hub, permissions);
             (watching.watcher.clone(), Box::new(watching))
         }
     };
-    let news = stream::unfold((source, watcher), async |watching| {
-        let chunk = match tokio::time::timeout(KEEP_ALIVE, watching.1.outbox.next()).await {
+    // `source` feeds the watcher until it is dropped, so the stream keeps it.
+    let messages = stream::unfold((source, watcher), async |(source, watcher)| {
+        let chunk = match tokio::time::timeout(KEEP_ALIVE, watcher.outbox.next()).await {
             Ok(Outgoing::Lines(lines)) => {
                 let lines = lines.split_inclusive(|byte| *byte == b'\n');
                 lines.flat_map(|line| [b"data: ", line, b"\n"]).collect::<Vec<_>>().concat()
@@ -139,10 +147,10 @@ pub async fn watch(State(hub): State<Arc<Hub>>, Caller(grant): Caller) -> impl I
             Ok(Outgoing::Close(_)) => return None,
             Ok(Outgoing::Ping) | Err(_) => b":\n\n".to_vec(),
         };
-        Some((chunk, watching))
+        Some((chunk, (source, watcher)))
     });
     let body =
-        stream::iter([b":\n\n".to_vec()]).chain(news).take_until(end).map(Ok::<_, Infallible>);
+        stream::iter([b":\n\n".to_vec()]).chain(messages).take_until(end).map(Ok::<_, Infallible>);
     let headers = [
         ("content-type", "text/event-stream"),
         ("cache-control", "no-store"),

@@ -29,7 +29,7 @@ const PAGES: [&str; 4] = ["/", "/editor", "/whiteboard", "/dashboard"];
 /// Nothing loads from elsewhere, and no script runs but the app's own. Inline styles place and
 /// colour things. The whiteboard needs WebAssembly to embed its fonts in an export, which it then
 /// handles as `data:` and `blob:` addresses.
-const POLICY: &str = "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; \
+const SECURITY_POLICY: &str = "default-src 'self'; script-src 'self' 'wasm-unsafe-eval'; \
     style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; font-src 'self' data:; \
     connect-src 'self' data: blob:; object-src 'none'; base-uri 'none'; form-action 'none'; \
     frame-ancestors 'self'";
@@ -69,7 +69,7 @@ impl Asset {
         let headers = [
             (CONTENT_TYPE, &*format!("{kind}{charset}")),
             (X_CONTENT_TYPE_OPTIONS, "nosniff"),
-            (CONTENT_SECURITY_POLICY, POLICY),
+            (CONTENT_SECURITY_POLICY, SECURITY_POLICY),
             (ETAG, self.etag),
             (CACHE_CONTROL, "no-cache"),
             // These files are the same for everyone, and a page anywhere may import the SDK.
@@ -106,7 +106,7 @@ mod tests {
         for page in PAGES {
             let response = client().unwrap().get(format!("{url}{page}")).send().await.unwrap();
             assert_eq!(response.headers()[CONTENT_TYPE], "text/html; charset=utf-8");
-            assert_eq!(response.headers()[CONTENT_SECURITY_POLICY], POLICY);
+            assert_eq!(response.headers()[CONTENT_SECURITY_POLICY], SECURITY_POLICY);
             assert_eq!(response.text().await.unwrap(), "app");
         }
         for (known, status) in [("W/\"2\"", 304), ("\"1\"", 200)] {

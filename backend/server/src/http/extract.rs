@@ -14,18 +14,18 @@ use tenure_types::ErrorCode::{BadRequest, TooLarge};
 use tenure_types::{Error, Name, Role, User};
 
 use super::Refusal;
-use super::openapi::Needs;
-use crate::auth::Grant;
+use super::openapi::RequiredRole;
+use crate::auth::Permissions;
 use crate::session::{Hub, session_name};
 use crate::text_file;
 
 const DEFAULT_PAGE: usize = 1000;
 const LARGEST_PAGE: usize = 10_000;
 
-/// Someone with the role that the route was declared to need.
-pub struct Caller(pub Grant);
+/// A caller who has the role that the route requires.
+pub struct Authorized(pub Permissions);
 
-impl FromRequestParts<Arc<Hub>> for Caller {
+impl FromRequestParts<Arc<Hub>> for Authorized {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, hub: &Arc<Hub>) -> Result<Self, Refusal> {
@@ -40,32 +40,33 @@ impl FromRequestParts<Arc<Hub>> for Caller {
         let token = header
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
             .map(|(_, token)| token.trim());
-        let grant = hub.options.auth.grant(token, name, hub.limits()).await?;
-        grant.require(parts.extensions.get().map_or(Role::Admin, |Needs(role)| *role))?;
-        Ok(Self(grant))
+        let permissions = hub.options.auth.authenticate(token, name, hub.limits()).await?;
+        permissions
+            .require(parts.extensions.get().map_or(Role::Admin, |RequiredRole(role)| *role))?;
+        Ok(Self(permissions))
     }
 }
 
-/// The route's `{session}`, and a [`Caller`] whose token covers it.
-pub struct Session {
+/// The route's `{session}`, and an [`Authorized`] caller whose token covers it.
+pub struct AuthorizedSession {
     pub name: Name,
     pub user: User,
 }
 
 #[derive(Deserialize)]
-pub struct SessionSegment {
+pub struct SessionPath {
     pub session: String,
 }
 
-impl FromRequestParts<Arc<Hub>> for Session {
+impl FromRequestParts<Arc<Hub>> for AuthorizedSession {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, hub: &Arc<Hub>) -> Result<Self, Refusal> {
-        let Caller(grant) = Caller::from_request_parts(parts, hub).await?;
-        let Path(SessionSegment { session }) = Path::from_request_parts(parts, hub).await?;
+        let Authorized(permissions) = Authorized::from_request_parts(parts, hub).await?;
+        let Path(SessionPath { session }) = Path::from_request_parts(parts, hub).await?;
         let name = session_name(&session)?;
-        grant.require_session(&name)?;
-        Ok(Self { name, user: grant.user })
+        permissions.require_session(&name)?;
+        Ok(Self { name, user: permissions.user })
     }
 }
 
@@ -92,7 +93,7 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequestParts<S> for Query<T> {
 }
 
 #[derive(Deserialize, JsonSchema)]
-pub struct Page {
+pub struct PageQuery {
     /// The most to return.
     pub limit: Option<usize>,
     /// The `next` of the page before.
@@ -116,5 +117,5 @@ pub async fn text(body: Body, limit: usize) -> Result<String, Error> {
             return Err(TooLarge.because(format!("the body passes the limit of {limit} bytes")));
         }
     }
-    text_file::decode(&bytes).map_err(|fault| BadRequest.because(fault))
+    text_file::decode(&bytes).map_err(|cause| BadRequest.because(cause))
 }

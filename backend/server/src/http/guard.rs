@@ -1,4 +1,4 @@
-//! Which requests are heard at all: by where they come from, before any token is looked at.
+//! Refuses requests by where they come from, before any token is looked at.
 //!
 //! For a server with no authentication, listening on loopback is not enough. A web page can reach
 //! loopback through its visitor's browser, directly or by rebinding its own name, and so can the
@@ -22,7 +22,7 @@ use super::Refusal;
 use crate::server::Options;
 use crate::session::Hub;
 
-pub async fn admit(State(hub): State<Arc<Hub>>, request: Request, next: Next) -> Response {
+pub async fn check_source(State(hub): State<Arc<Hub>>, request: Request, next: Next) -> Response {
     let route = request.extensions().get::<MatchedPath>().map(MatchedPath::as_str);
     let span = tracing::debug_span!("http", method = %request.method(), route);
     let response = match check(&hub.options, &request) {
@@ -36,7 +36,7 @@ pub async fn admit(State(hub): State<Arc<Hub>>, request: Request, next: Next) ->
     response
 }
 
-/// It agrees to every origin, because [`admit`] has turned the others away.
+/// Allows every origin, because [`check_source`] has already refused those that are not allowed.
 pub fn cors() -> CorsLayer {
     CorsLayer::new()
         .allow_origin(AllowOrigin::mirror_request())
@@ -62,9 +62,9 @@ pub fn parse_origin(origin: &str) -> Result<String, String> {
 
 fn check(options: &Options, request: &Request) -> Result<(), Error> {
     let open = options.auth.is_open();
-    if let Some(fault) = stranger(request).filter(|_| open && !options.insecure) {
+    if let Some(cause) = non_local_reason(request).filter(|_| open && !options.insecure) {
         return Err(Forbidden.because(format!(
-            "this server has no authentication, so without --insecure it refuses {fault}"
+            "this server has no authentication, so without --insecure it refuses {cause}"
         )));
     }
     // The SDK and the app are the same for everyone, so a page anywhere may load them.
@@ -98,7 +98,8 @@ fn is_own(origin: &str, headers: &HeaderMap) -> bool {
         .is_some_and(|(_, own)| hosts.into_iter().any(|host| host.eq_ignore_ascii_case(own)))
 }
 
-fn stranger(request: &Request) -> Option<&'static str> {
+/// Why the request does not count as coming from this machine, in words that follow "it refuses".
+fn non_local_reason(request: &Request) -> Option<&'static str> {
     let headers = request.headers();
     let foreign_host =
         headers.get_all(HOST).iter().any(|value| !value.to_str().is_ok_and(is_loopback));
@@ -106,8 +107,8 @@ fn stranger(request: &Request) -> Option<&'static str> {
         name.starts_with("x-forwarded-")
             || matches!(name, "forwarded" | "via" | "x-real-ip" | "cf-connecting-ip")
     });
-    let peer = request.extensions().get::<ConnectInfo<SocketAddr>>();
-    if peer.is_some_and(|peer| !peer.ip().to_canonical().is_loopback()) {
+    let caller = request.extensions().get::<ConnectInfo<SocketAddr>>();
+    if caller.is_some_and(|caller| !caller.ip().to_canonical().is_loopback()) {
         Some("a caller that is not on loopback")
     } else if forwarded {
         Some("a request that a proxy forwarded")
@@ -118,7 +119,7 @@ fn stranger(request: &Request) -> Option<&'static str> {
     }
 }
 
-/// For a `Host` or an `Origin`.
+/// `address` is the value of a `Host` or an `Origin` header.
 fn is_loopback(address: &str) -> bool {
     let Ok(uri) = address.parse::<Uri>() else { return false };
     let host = uri.host().unwrap_or_default().trim_matches(['[', ']']).to_ascii_lowercase();

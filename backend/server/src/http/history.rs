@@ -12,15 +12,15 @@ use tenure_types::ErrorCode::{BadRequest, Stale};
 use tenure_types::{Error, Event, Name};
 
 use super::Refusal;
-use super::extract::{Query, Session, page_size};
+use super::extract::{AuthorizedSession, Query, page_size};
 use crate::session::Hub;
-use crate::store::{self, StoreError};
+use crate::store::{self, EventPage, StoreError};
 
 /// A page ends early once it passes this size.
 const PAGE_BYTES: usize = 4 << 20;
 
 #[derive(Deserialize, JsonSchema)]
-pub struct Since {
+pub struct EventsQuery {
     /// The last `seq` already seen. By default, the log is read from the oldest event that is kept.
     #[serde(alias = "after", alias = "next", alias = "cursor")]
     since: Option<u64>,
@@ -38,8 +38,8 @@ pub struct Events {
 
 pub async fn events(
     State(hub): State<Arc<Hub>>,
-    session: Session,
-    Query(query): Query<Since>,
+    session: AuthorizedSession,
+    Query(query): Query<EventsQuery>,
 ) -> Result<Json<Events>, Refusal> {
     let kept_after = hub.store.session(&session.name).await?.kept_after;
     let head = hub.read(&session.name, |replica| replica.seq()).await?;
@@ -52,11 +52,11 @@ pub async fn events(
         if read.is_err() {
             check_kept("since", seq, hub.store.session(&session.name).await?.kept_after, head)?;
         }
-        let (page, last) = read?;
-        for event in serde_json::Deserializer::from_slice(&page).into_iter() {
+        let EventPage { lines, last_seq } = read?;
+        for event in serde_json::Deserializer::from_slice(&lines).into_iter() {
             events.push(event.map_err(StoreError::damaged)?);
         }
-        (seq, bytes) = (last, bytes + page.len());
+        (seq, bytes) = (last_seq, bytes + lines.len());
     }
     Ok(Json(Events { events, next: (seq < head).then_some(seq) }))
 }

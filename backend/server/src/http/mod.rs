@@ -5,8 +5,8 @@ mod assets;
 mod extract;
 mod guard;
 mod history;
+mod monitoring;
 mod openapi;
-mod operations;
 mod refusal;
 mod sessions;
 
@@ -21,15 +21,15 @@ use tenure_types::{Done, PolicyPatch};
 
 use crate::session::Hub;
 pub use guard::parse_origin;
-use openapi::Api;
+use openapi::ApiBuilder;
 pub use refusal::Refusal;
 
 pub fn router(hub: Arc<Hub>) -> Router {
-    let mut api = Api::default();
+    let mut api = ApiBuilder::default();
     api.route(Method::GET, "/v1/sessions", admin::list, "List the sessions")
         .role(Admin)
-        .query::<extract::Page>()
-        .gives::<admin::Sessions>();
+        .query::<extract::PageQuery>()
+        .returns::<admin::Sessions>();
     api.route(
         Method::GET,
         "/v1/sessions/{session}",
@@ -37,8 +37,8 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Read the document, now or in the past",
     )
     .role(Viewer)
-    .query::<sessions::When>()
-    .gives::<sessions::Tree>();
+    .query::<sessions::ReadQuery>()
+    .returns::<sessions::Tree>();
     api.route(
         Method::PUT,
         "/v1/sessions/{session}",
@@ -46,9 +46,9 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Import a document, as one edit",
     )
     .role(Editor)
-    .query::<sessions::Replace>()
-    .takes::<sessions::Import>()
-    .gives::<Done>();
+    .query::<sessions::ImportQuery>()
+    .body_schema::<sessions::Import>()
+    .returns::<Done>();
     api.route(
         Method::DELETE,
         "/v1/sessions/{session}",
@@ -56,16 +56,16 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Delete the session and its history",
     )
     .role(Admin)
-    .gives::<Done>();
+    .returns::<Done>();
     api.route(Method::POST, "/v1/sessions/{session}/edits", sessions::edit, "Edit the document")
         .role(Editor)
         .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
-        .takes::<sessions::Edit>()
-        .gives::<Done>();
+        .body_schema::<sessions::Edit>()
+        .returns::<Done>();
     api.route(Method::GET, "/v1/sessions/{session}/events", history::events, "Read the log")
         .role(Viewer)
-        .query::<history::Since>()
-        .gives::<history::Events>();
+        .query::<history::EventsQuery>()
+        .returns::<history::Events>();
     api.route(
         Method::GET,
         "/v1/sessions/{session}/locks",
@@ -73,8 +73,8 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "List the granted and awaited locks",
     )
     .role(Viewer)
-    .query::<extract::Page>()
-    .gives::<sessions::Locks>();
+    .query::<extract::PageQuery>()
+    .returns::<sessions::Locks>();
     api.route(
         Method::DELETE,
         "/v1/sessions/{session}/locks/{client}/{id}",
@@ -82,7 +82,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Break a lock",
     )
     .role(Admin)
-    .gives::<Done>();
+    .returns::<Done>();
     api.route(
         Method::DELETE,
         "/v1/sessions/{session}/clients/{client}",
@@ -90,10 +90,10 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Disconnect a client, and break its locks",
     )
     .role(Admin)
-    .gives::<Done>();
+    .returns::<Done>();
     api.route(Method::GET, "/v1/sessions/{session}/policy", admin::policy, "Read the policy")
         .role(Viewer)
-        .gives::<admin::PolicyInForce>();
+        .returns::<admin::PolicyInForce>();
     api.route(
         Method::PUT,
         "/v1/sessions/{session}/policy",
@@ -101,8 +101,8 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Override the configured policy",
     )
     .role(Admin)
-    .takes::<PolicyPatch>()
-    .gives::<admin::PolicyInForce>();
+    .body_schema::<PolicyPatch>()
+    .returns::<admin::PolicyInForce>();
     api.route(
         Method::GET,
         "/v1/sessions/{session}/ws",
@@ -112,13 +112,13 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .upgrades();
     api.route(Method::GET, "/v1/watch", admin::watch, "Watch locks and clients across sessions")
         .role(Admin)
-        .gives_text("text/event-stream");
-    api.route(Method::GET, "/healthz", operations::health, "Whether the process is up")
-        .gives_text("text/plain");
-    api.route(Method::GET, "/readyz", operations::readiness, "Whether the store takes writes")
-        .gives_text("text/plain");
-    api.route(Method::GET, "/metrics", operations::metrics, "Metrics for Prometheus")
-        .gives_text(operations::OPEN_METRICS);
+        .returns_text("text/event-stream");
+    api.route(Method::GET, "/healthz", monitoring::health, "Whether the process is up")
+        .returns_text("text/plain");
+    api.route(Method::GET, "/readyz", monitoring::readiness, "Whether the store takes writes")
+        .returns_text("text/plain");
+    api.route(Method::GET, "/metrics", monitoring::metrics, "Metrics for Prometheus")
+        .returns_text(monitoring::OPEN_METRICS);
 
     api.finish("/v1/openapi.json")
         .fallback(async || Refusal(Missing.because("there is no such route")))
@@ -130,7 +130,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         })
         .layer(guard::cors())
         .merge(assets::routes())
-        .layer(from_fn_with_state(hub.clone(), guard::admit))
+        .layer(from_fn_with_state(hub.clone(), guard::check_source))
         .merge(crate::cluster::routes())
         .with_state(hub)
 }

@@ -13,20 +13,20 @@ use tenure_types::{Error, Role};
 
 use crate::session::Hub;
 
-pub struct Api {
+pub struct ApiBuilder {
     router: Router<Arc<Hub>>,
     paths: Value,
     schemas: SchemaGenerator,
 }
 
-/// The role that a route needs. [`super::extract::Caller`] enforces it.
+/// The role that a route needs. [`super::extract::Authorized`] enforces it.
 #[derive(Clone, Copy)]
-pub struct Needs(pub Role);
+pub struct RequiredRole(pub Role);
 
-/// A route being declared. One of the methods that take `self` and return nothing completes it.
+/// A route being declared. `returns`, `returns_text` or `upgrades` completes it.
 #[must_use]
-pub struct Route<'a> {
-    api: &'a mut Api,
+pub struct RouteBuilder<'a> {
+    api: &'a mut ApiBuilder,
     method: Method,
     path: &'static str,
     handler: axum::routing::MethodRouter<Arc<Hub>>,
@@ -34,7 +34,7 @@ pub struct Route<'a> {
     parameters: Vec<Value>,
 }
 
-impl Default for Api {
+impl Default for ApiBuilder {
     fn default() -> Self {
         let settings = SchemaSettings::draft2020_12()
             .with(|it| it.definitions_path = "/components/schemas".into());
@@ -42,23 +42,24 @@ impl Default for Api {
     }
 }
 
-impl Api {
+impl ApiBuilder {
     pub fn route<H: Handler<T, Arc<Hub>>, T: 'static>(
         &mut self,
         method: Method,
         path: &'static str,
         handler: H,
         summary: &str,
-    ) -> Route<'_> {
+    ) -> RouteBuilder<'_> {
         let segments =
             path.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
         let parameters = segments.map(|name| {
             let kind = if name == "id" { "integer" } else { "string" };
             json!({ "name": name, "in": "path", "required": true, "schema": { "type": kind } })
         });
+        // The handler's name is the operation's id, so renaming a handler changes the document.
         let id = std::any::type_name::<H>().rsplit("::").next();
         let refusal = json!({ "description": "A refusal", "content": self.json::<Error>() });
-        Route {
+        RouteBuilder {
             handler: on(
                 MethodFilter::try_from(method.clone()).unwrap_or(MethodFilter::GET),
                 handler,
@@ -99,10 +100,10 @@ impl Api {
     }
 }
 
-impl Route<'_> {
+impl RouteBuilder<'_> {
     pub fn role(mut self, role: Role) -> Self {
         self.operation["security"] = json!([{ "token": [role] }]);
-        Self { handler: self.handler.route_layer(Extension(Needs(role))), ..self }
+        Self { handler: self.handler.route_layer(Extension(RequiredRole(role))), ..self }
     }
 
     pub fn query<T: JsonSchema>(mut self) -> Self {
@@ -120,18 +121,18 @@ impl Route<'_> {
         self
     }
 
-    pub fn takes<T: JsonSchema>(mut self) -> Self {
+    pub fn body_schema<T: JsonSchema>(mut self) -> Self {
         self.operation["requestBody"] =
             json!({ "required": true, "content": self.api.json::<T>() });
         self
     }
 
-    pub fn gives<T: JsonSchema>(self) {
+    pub fn returns<T: JsonSchema>(self) {
         let content = self.api.json::<T>();
         self.complete("200", json!({ "description": "Success", "content": content }));
     }
 
-    pub fn gives_text(self, media_type: &str) {
+    pub fn returns_text(self, media_type: &str) {
         let content = json!({ media_type: { "schema": { "type": "string" } } });
         self.complete("200", json!({ "description": "Success", "content": content }));
     }

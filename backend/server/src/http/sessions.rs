@@ -13,13 +13,13 @@ use sha2::{Digest, Sha256};
 use tenure_engine::{ExternalChange, ExternalEdit};
 use tenure_types::{Done, LockRecord, Name, Node, Op, parse_json};
 
-use super::extract::{Page, Path, Query, Session, SessionSegment, page_size, text};
+use super::extract::{AuthorizedSession, PageQuery, Path, Query, SessionPath, page_size, text};
 use super::{Refusal, history};
 use crate::session::{Call, Hub};
 use crate::store::blocking;
 
 #[derive(Deserialize, JsonSchema)]
-pub struct When {
+pub struct ReadQuery {
     /// A past `seq`.
     at: Option<u64>,
 }
@@ -33,12 +33,12 @@ pub struct Tree {
 
 pub async fn read(
     State(hub): State<Arc<Hub>>,
-    session: Session,
-    Query(when): Query<When>,
+    session: AuthorizedSession,
+    Query(query): Query<ReadQuery>,
 ) -> Result<Response, Refusal> {
     let (head, mut document) =
         hub.read(&session.name, |replica| (replica.seq(), replica.document().clone())).await?;
-    let seq = when.at.unwrap_or(head);
+    let seq = query.at.unwrap_or(head);
     if seq != head {
         document = history::document_at(&hub, &session.name, seq, head).await?;
     }
@@ -56,8 +56,8 @@ pub struct Locks {
 
 pub async fn locks(
     State(hub): State<Arc<Hub>>,
-    session: Session,
-    Query(page): Query<Page>,
+    session: AuthorizedSession,
+    Query(page): Query<PageQuery>,
 ) -> Result<Json<Locks>, Refusal> {
     let (seq, mut locks) =
         hub.read(&session.name, |replica| (replica.seq(), replica.locks())).await?;
@@ -84,11 +84,11 @@ pub struct Edit {
 
 pub async fn edit(
     State(hub): State<Arc<Hub>>,
-    session: Session,
+    session: AuthorizedSession,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Json<Done>, Refusal> {
-    let Session { name, user } = session;
+    let AuthorizedSession { name, user } = session;
     let edit: Edit = parse_json(&text(body, hub.limits().message_bytes).await?, hub.limits())?;
     let key = headers.get("idempotency-key").filter(|key| !key.is_empty());
     let idempotency = key.map(|key| (digest(&(&user.id, key.as_bytes())), digest(&edit)));
@@ -107,7 +107,7 @@ fn digest(value: &impl Serialize) -> Name {
 }
 
 #[derive(Deserialize, JsonSchema)]
-pub struct Replace {
+pub struct ImportQuery {
     /// Whether a session that has content may lose it.
     #[serde(default)]
     replace: bool,
@@ -121,8 +121,8 @@ pub struct Import {
 
 pub async fn import(
     State(hub): State<Arc<Hub>>,
-    session: Session,
-    Query(query): Query<Replace>,
+    session: AuthorizedSession,
+    Query(query): Query<ImportQuery>,
     body: Body,
 ) -> Result<Json<Done>, Refusal> {
     let (limits, text) = (*hub.limits(), text(body, hub.limits().import_bytes).await?);
@@ -132,10 +132,10 @@ pub async fn import(
     Ok(Json(hub.call(&session.name, Call::Edit(edit)).await?))
 }
 
-/// A bad session name is refused after the upgrade, because a browser hides why one failed.
+/// A bad session name is refused after the upgrade, because a browser hides why an upgrade failed.
 pub async fn socket(
     State(hub): State<Arc<Hub>>,
-    Path(segment): Path<SessionSegment>,
+    Path(segment): Path<SessionPath>,
     request: Request,
 ) -> Result<Response, Refusal> {
     Ok(crate::socket::accept(hub, segment.session, request)?)

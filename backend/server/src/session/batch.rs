@@ -11,7 +11,7 @@ use tenure_types::{Event, Name};
 
 use super::outbox::write_line;
 use super::{Closing, ConnectionId, Deferred, Outbox, Permit, Watcher, line};
-use crate::store::{Append, Checked, Chunk, Receipt};
+use crate::store::{Append, Checksummed, Chunk, Receipt};
 
 pub enum Delivery {
     /// The connection gets every event from here on.
@@ -110,7 +110,7 @@ impl Batch {
             first_seq,
             last_seq,
             time: append.time,
-            events: Checked::new(events.clone()),
+            events: Checksummed::new(events.clone()),
         });
         append.departures = self.departures;
         Sealed(Released { events, deliveries: self.deliveries, _permits: self.permits })

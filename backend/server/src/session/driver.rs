@@ -67,7 +67,7 @@ impl Driver {
         }
         // A stopping server gives up all of its sessions at once, with its lease.
         if !self.hub.stopping.is_cancelled() {
-            _ = self.hub.store.release(&self.name, self.journal.epoch()).await;
+            _ = self.hub.store.release_mastership(&self.name, self.journal.epoch()).await;
         }
         tracing::debug!("session unloaded");
     }
@@ -83,7 +83,7 @@ impl Driver {
         let master = Master::with_reviewer(
             replica,
             hub.options.session.clone(),
-            hub.options.vetoers.gate(name),
+            hub.options.vetoers.reviewer(name),
             hub.clock.now(),
         );
         let mut driver = Self {
@@ -247,8 +247,9 @@ impl Driver {
     }
 
     fn show(&mut self, watcher: Arc<Watcher>) {
-        if watcher.grant.covers(&self.name) {
-            let master = self.journal.lease().map(|lease| (&lease.me.url, self.journal.epoch()));
+        if watcher.permissions.covers(&self.name) {
+            let master =
+                self.journal.lease().map(|lease| (&lease.server.url, self.journal.epoch()));
             let state = watch::state(&self.name, &self.master, master, self.hub.clock.now());
             self.batch.deliver(Delivery::Watcher(watcher, state));
             self.report_slaves();

@@ -30,11 +30,11 @@ pub async fn run(hub: Arc<Hub>) {
 
 /// At start, and whenever a cluster's servers change.
 async fn adopt_orphans(hub: &Arc<Hub>) {
-    let mut membership = hub.store.membership();
+    let mut cluster_view = hub.store.cluster_view();
     loop {
         report("load the sessions that had clients", load_occupied(hub).await);
-        let Some(membership) = &mut membership else { return };
-        if membership.changed().await.is_err() {
+        let Some(cluster_view) = &mut cluster_view else { return };
+        if cluster_view.changed().await.is_err() {
             return;
         }
         // A session does best on a server that its clients resume on, so they get to choose first.

@@ -38,7 +38,7 @@ pub struct Hub {
     pub stopping: CancellationToken,
     pub sockets: TaskTracker,
     /// Held while the store is checked for readiness.
-    pub probing: tokio::sync::Mutex<()>,
+    pub readiness_check: tokio::sync::Mutex<()>,
     pub(super) tasks: TaskTracker,
     /// A session was unloaded with events that an observer has not taken.
     pub(super) observers_lag: Notify,
@@ -63,7 +63,7 @@ impl Hub {
             clock: Clock::start(),
             stopping: CancellationToken::new(),
             sockets: TaskTracker::new(),
-            probing: tokio::sync::Mutex::new(()),
+            readiness_check: tokio::sync::Mutex::new(()),
             tasks: TaskTracker::new(),
             metrics: Metrics::default(),
             observers_lag: Notify::new(),

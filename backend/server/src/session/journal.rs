@@ -15,7 +15,7 @@ use super::Hub;
 use super::batch::{Batch, Released};
 use crate::hooks::SessionFeeds;
 use crate::store::{
-    self, Append, Lease, Restored, Result, Run, SessionRow, StoreError, StoredSnapshot,
+    self, Append, Lease, MasterTerm, Restored, Result, SessionRow, StoreError, StoredSnapshot,
     encode_snapshot,
 };
 
@@ -36,9 +36,9 @@ pub struct Journal {
     epoch: u64,
     lease: Option<Arc<Lease>>,
     /// Until the session's first append.
-    genesis: Option<StoredSnapshot>,
+    initial_snapshot: Option<StoredSnapshot>,
     /// The last is this master's.
-    runs: Vec<Run>,
+    terms: Vec<MasterTerm>,
     run_stored: bool,
     occupied: bool,
     log_bytes: usize,
@@ -65,17 +65,17 @@ impl Journal {
         epoch: u64,
         lease: Option<Arc<Lease>>,
     ) -> Result<(Self, Replica)> {
-        let (restored, genesis) = if row.exists {
+        let (restored, initial_snapshot) = if row.exists {
             (store::restore(&*hub.store, name, row.head).await?, None)
         } else {
             let replica = Replica::new(row.head, hub.options.session.policy.clone());
             let replica = replica.map_err(|error| StoreError(error.message))?;
-            let genesis = encode_snapshot(&replica.snapshot(), hub.clock.now())?;
-            (Restored { replica, snapshot_bytes: 0, log_bytes: 0 }, Some(genesis))
+            let initial_snapshot = encode_snapshot(&replica.snapshot(), hub.clock.now())?;
+            (Restored { replica, snapshot_bytes: 0, log_bytes: 0 }, Some(initial_snapshot))
         };
-        let mut runs = row.runs;
-        runs.drain(..runs.len().saturating_sub(RUNS_KEPT - 1));
-        runs.push(Run { id: uuid::Uuid::new_v4().as_u64_pair().1, from: row.head });
+        let mut terms = row.terms;
+        terms.drain(..terms.len().saturating_sub(RUNS_KEPT - 1));
+        terms.push(MasterTerm { id: uuid::Uuid::new_v4().as_u64_pair().1, from: row.head });
         let journal = Self {
             hub: hub.clone(),
             name: name.clone(),
@@ -84,8 +84,8 @@ impl Journal {
             epoch,
             lease,
             feeds: hub.options.feeds.start(&hub.store, name, row.head).await?,
-            genesis,
-            runs,
+            initial_snapshot,
+            terms,
             run_stored: false,
             occupied: restored.replica.members().len() > 0,
             log_bytes: restored.log_bytes,
@@ -97,7 +97,7 @@ impl Journal {
 
     /// Whether the session has ever had an event.
     pub fn exists(&self, replica: &Replica) -> bool {
-        self.genesis.is_none() || replica.seq() > self.head
+        self.initial_snapshot.is_none() || replica.seq() > self.head
     }
 
     /// This master's run, for a key. The batch will wait until the store knows of it.
@@ -105,7 +105,7 @@ impl Journal {
         if !self.run_stored {
             batch.require_append();
         }
-        self.runs.last().map_or(0, |run| run.id)
+        self.terms.last().map_or(0, |run| run.id)
     }
 
     /// Whether what a client saw during `run`, up to `since`, is a beginning of this log, and the
@@ -116,9 +116,9 @@ impl Journal {
         since: u64,
         head: u64,
     ) -> impl Future<Output = Result<bool>> + use<> {
-        let index = self.runs.iter().position(|known| known.id == run);
+        let index = self.terms.iter().position(|known| known.id == run);
         let shared = index
-            .is_some_and(|index| since <= self.runs.get(index + 1).map_or(head, |next| next.from));
+            .is_some_and(|index| since <= self.terms.get(index + 1).map_or(head, |next| next.from));
         let (store, name) = (self.hub.store.clone(), self.name.clone());
         async move { Ok(shared && (since == head || store.session(&name).await?.kept_after <= since)) }
     }
@@ -155,7 +155,7 @@ impl Journal {
     /// for the store's turn. Neither may be under way.
     pub fn write(&mut self, batch: &mut Batch, replica: &Replica) {
         if matches!(self.stage, Stage::Nothing)
-            && let Some(turn) = self.hub.store.turn(&self.name)
+            && let Some(turn) = self.hub.store.next_commit_time(&self.name)
         {
             self.stage = Stage::Awaiting(Box::pin(sleep_until(turn)));
             return;
@@ -175,8 +175,8 @@ impl Journal {
             epoch: self.epoch,
             after: self.head,
             chunk: None,
-            genesis: self.genesis.take(),
-            runs: (!self.run_stored).then(|| self.runs.clone()),
+            initial_snapshot: self.initial_snapshot.take(),
+            terms: (!self.run_stored).then(|| self.terms.clone()),
             occupied: (occupied != self.occupied).then_some(occupied),
             departures: Vec::new(),
             time: self.hub.clock.now(),
@@ -206,7 +206,7 @@ impl Journal {
         let released = outcome?;
         self.check_lease()?;
         self.stored = self.head;
-        self.feeds.iter().for_each(|feeds| feeds.stored(self.head));
+        self.feeds.iter().for_each(|feeds| feeds.set_head(self.head));
         Ok(Some(released))
     }
 

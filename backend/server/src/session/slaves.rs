@@ -62,7 +62,7 @@ impl Driver {
         if let Some(lease) = self.journal.lease().filter(|_| self.hub.is_watched()) {
             self.batch.deliver(Delivery::Watched(watch::cluster(
                 &self.name,
-                &lease.me.url,
+                &lease.server.url,
                 self.slaves.values(),
             )));
         }

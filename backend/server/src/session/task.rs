@@ -7,8 +7,8 @@ use tokio::time::{Instant, sleep};
 use super::driver::Driver;
 use super::hub::Registration;
 use crate::cluster::slave::Slave;
-use crate::metrics::Counted;
-use crate::store::{Claim, Result};
+use crate::metrics::GaugeGuard;
+use crate::store::{Mastership, Result};
 
 const FIRST_RETRY: Duration = Duration::from_millis(20);
 const LONGEST_RETRY: Duration = Duration::from_millis(200);
@@ -21,7 +21,7 @@ enum Role {
 }
 
 pub async fn run(registration: Registration) {
-    let _counted = Counted::new(&registration.hub.metrics.sessions);
+    let _counted = GaugeGuard::new(&registration.hub.metrics.sessions);
     let role =
         registration.hub.stopping.run_until_cancelled(Box::pin(take_role(&registration))).await;
     match role {
@@ -35,13 +35,13 @@ pub async fn run(registration: Registration) {
 async fn take_role(Registration { hub, name, .. }: &Registration) -> Result<Role> {
     let (give_up, mut retry) = (Instant::now() + hub.options.lease + PATIENCE, FIRST_RETRY);
     loop {
-        match hub.store.claim(name).await? {
-            Claim::Ours { row, epoch, lease } => {
+        match hub.store.acquire_mastership(name).await? {
+            Mastership::Acquired { row, epoch, lease } => {
                 return Ok(Role::Master(Box::new(
                     Driver::load(hub, name, row, epoch, lease).await?,
                 )));
             }
-            Claim::Theirs(master) => match Slave::join(hub, name, &master).await {
+            Mastership::HeldBy(master) => match Slave::join(hub, name, &master).await {
                 Ok(slave) => {
                     tracing::debug!(master = &*master.url, "session joined as a slave");
                     return Ok(Role::Slave(Box::new(slave)));

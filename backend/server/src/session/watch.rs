@@ -11,19 +11,19 @@ use tenure_types::{Change, Error, Event, LockRecord, Name, Op};
 
 use super::slaves::SlaveState;
 use super::{Hub, Outbox, line};
-use crate::auth::Grant;
+use crate::auth::Permissions;
 
 /// It starts with the locks of every session at once, so it is allowed more than a client.
 const UNSENT_BYTES: usize = 64 << 20;
 
 pub struct Watcher {
-    pub grant: Grant,
+    pub permissions: Permissions,
     pub outbox: Outbox,
 }
 
 impl Watcher {
-    pub fn new(grant: Grant) -> Self {
-        Self { grant, outbox: Outbox::new(UNSENT_BYTES) }
+    pub fn new(permissions: Permissions) -> Self {
+        Self { permissions, outbox: Outbox::new(UNSENT_BYTES) }
     }
 }
 
@@ -34,8 +34,8 @@ pub struct Watching {
 }
 
 impl Watching {
-    pub fn start(hub: &Arc<Hub>, grant: Grant) -> Self {
-        let watcher = Arc::new(Watcher::new(grant));
+    pub fn start(hub: &Arc<Hub>, permissions: Permissions) -> Self {
+        let watcher = Arc::new(Watcher::new(permissions));
         hub.watch(&watcher);
         Self { hub: hub.clone(), watcher }
     }

@@ -24,7 +24,7 @@ use tokio::time::{Instant, MissedTickBehavior, timeout};
 use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
 use tracing::Instrument;
 
-use crate::metrics::Counted;
+use crate::metrics::GaugeGuard;
 use crate::session::{
     Arrival, Closing, Command, Greeting, Hub, Inbox, Opening, Outbox, Route, ask, session_name,
 };
@@ -74,7 +74,7 @@ impl Silence {
 }
 
 async fn serve(hub: Arc<Hub>, session: String, socket: Socket) {
-    let counted = Counted::new(&hub.metrics.connections);
+    let counted = GaugeGuard::new(&hub.metrics.connections);
 
     let outbox = Arc::new(Outbox::new(hub.limits().unsent_bytes));
     let silence = Silence::default();
@@ -150,12 +150,12 @@ async fn enter(
     let session = session_name(session)?;
     let auth = &hub.options.auth;
     let nameless = auth.is_open() && hello.name.as_deref().is_none_or(str::is_empty);
-    let grant = auth.grant(hello.token.as_deref(), hello.name, hub.limits()).await?;
-    grant.require_session(&session)?;
-    hub.options.vetoers.vet_join(&session, &grant.user).await?;
-    let (inbox, outbox, user) = (hub.inbox(&session)?, outbox.clone(), grant.user.clone());
+    let permissions = auth.authenticate(hello.token.as_deref(), hello.name, hub.limits()).await?;
+    permissions.require_session(&session)?;
+    hub.options.vetoers.review_join(&session, &permissions.user).await?;
+    let (inbox, outbox, user) = (hub.inbox(&session)?, outbox.clone(), permissions.user.clone());
     let greeting = Greeting { user, nameless, resume: hello.resume };
     let arrival = |answer| Arrival { connection, greeting, route: Route::Local { outbox, answer } };
     let opening = ask(&inbox, |answer| Command::Hello(Box::new(arrival(answer)))).await?;
-    Ok((Pass::new(session, grant), inbox, opening))
+    Ok((Pass::new(session, permissions), inbox, opening))
 }

@@ -4,42 +4,45 @@ use tenure_types::ErrorCode::Forbidden;
 use tenure_types::{Error, Name, User};
 use tokio::sync::watch;
 
-use crate::auth::Grant;
+use crate::auth::Permissions;
 use crate::session::Hub;
 
 pub struct Pass {
     pub session: Name,
-    grant: watch::Sender<Grant>,
+    permissions: watch::Sender<Permissions>,
 }
 
 impl Pass {
-    pub fn new(session: Name, grant: Grant) -> Self {
-        Self { session, grant: watch::Sender::new(grant) }
+    pub fn new(session: Name, permissions: Permissions) -> Self {
+        Self { session, permissions: watch::Sender::new(permissions) }
     }
 
     /// If the new token is refused, the old one stands.
     pub async fn renew(&self, hub: &Hub, token: &str) -> Result<User, Error> {
-        let old = self.grant.borrow().user.clone();
-        let mut grant =
-            hub.options.auth.grant(Some(token), Some(old.name.clone()), hub.limits()).await?;
-        if grant.user.id != old.id {
+        let old = self.permissions.borrow().user.clone();
+        let mut permissions = hub
+            .options
+            .auth
+            .authenticate(Some(token), Some(old.name.clone()), hub.limits())
+            .await?;
+        if permissions.user.id != old.id {
             return Err(Forbidden.because("the new token is for another user"));
         }
-        grant.require_session(&self.session)?;
+        permissions.require_session(&self.session)?;
         // Its peers know it by the name that it joined with.
-        grant.user.name = old.name;
-        let user = grant.user.clone();
-        self.grant.send_replace(grant);
+        permissions.user.name = old.name;
+        let user = permissions.user.clone();
+        self.permissions.send_replace(permissions);
         Ok(user)
     }
 
     pub async fn expired(&self) -> Error {
-        let mut grants = self.grant.subscribe();
+        let mut renewals = self.permissions.subscribe();
         loop {
-            let expiry = Box::pin(grants.borrow_and_update().expiry());
+            let expiry = Box::pin(renewals.borrow_and_update().expiry());
             tokio::select! {
                 biased;
-                _ = grants.changed() => {}
+                _ = renewals.changed() => {}
                 error = expiry => return error,
             }
         }

@@ -4,7 +4,7 @@ use tenure_types::{Error, Name, ServerMessage};
 
 use super::Socket;
 use crate::session::{Closing, Hub, Opening, Outbox, Outgoing, line, unavailable};
-use crate::store;
+use crate::store::{self, EventPage};
 
 /// Returns when the socket has been closed, or cannot be written.
 pub async fn run(hub: &Hub, session: &Name, socket: &Socket, opening: Opening, outbox: &Outbox) {
@@ -50,12 +50,13 @@ async fn open(
     };
     socket.send_lines(store::blocking(encode).await?).await.map_err(|_| unavailable())?;
     while seq < head {
-        let (events, last) = store::read_events(&*hub.store, session, seq, head).await?;
+        let EventPage { lines, last_seq } =
+            store::read_events(&*hub.store, session, seq, head).await?;
         if outbox.take_ping() {
             _ = socket.ping().await;
         }
-        socket.send_lines(events).await.map_err(|_| unavailable())?;
-        seq = last;
+        socket.send_lines(lines).await.map_err(|_| unavailable())?;
+        seq = last_seq;
     }
     Ok(())
 }

@@ -1,7 +1,7 @@
-//! A server's standing in a cluster.
+//! A server's lease in a cluster, and its view of the other servers.
 //!
-//! The lease only says when others may take a server's sessions. Safety does not rest on it, or on
-//! any clock: the store refuses the appends of a master whose epoch has passed.
+//! The lease only says when others may take a server's sessions. Safety rests neither on the lease
+//! nor on any clock: the store refuses the appends of a master whose epoch has passed.
 
 use std::sync::Arc;
 
@@ -11,29 +11,30 @@ use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Peer {
-    /// New with each lease, so a server that lost one comes back as a stranger.
+pub struct ClusterServer {
+    /// New with each lease, so a server that lost its lease comes back as a different server.
     pub id: Name,
     pub url: Name,
 }
 
 pub struct Lease {
-    pub me: Peer,
+    pub server: ClusterServer,
     pub ended: CancellationToken,
-    /// No later than the store's own deadline: it is counted from before the renewal was sent.
+    /// No later than the store's own deadline, being counted from before the renewal was sent.
     until: Mutex<Instant>,
 }
 
 #[derive(Clone, Default)]
-pub struct Membership {
+pub struct ClusterView {
+    /// This server's lease, while it has one.
     pub lease: Option<Arc<Lease>>,
     /// The other servers whose leases are running.
-    pub peers: Vec<Peer>,
+    pub other_servers: Vec<ClusterServer>,
 }
 
 impl Lease {
-    pub(super) fn new(me: Peer, until: Instant) -> Self {
-        Self { me, ended: CancellationToken::new(), until: Mutex::new(until) }
+    pub(super) fn new(server: ClusterServer, until: Instant) -> Self {
+        Self { server, ended: CancellationToken::new(), until: Mutex::new(until) }
     }
 
     /// Reads the clock, so it is right even in a process that has just woken from a pause.

@@ -1,10 +1,10 @@
-//! Turns what a store holds back into events and state, trusting none of it.
+//! Turns what a store holds back into events and state, and reports damage as an error.
 
 use bytes::Bytes;
 use tenure_engine::{Replica, Snapshot};
 use tenure_types::Name;
 
-use super::{Checked, Result, Store, StoreError, StoredSnapshot, blocking, from_json, to_json};
+use super::{Checksummed, Result, Store, StoreError, StoredSnapshot, blocking, from_json, to_json};
 
 const PAGE_BYTES: usize = 256 << 10;
 
@@ -15,6 +15,12 @@ pub struct Restored {
     pub log_bytes: usize,
 }
 
+/// Consecutive events, one a line.
+pub struct EventPage {
+    pub lines: Bytes,
+    pub last_seq: u64,
+}
+
 /// The session as it was at `seq`, which the store must still have.
 pub async fn restore(store: &dyn Store, session: &Name, seq: u64) -> Result<Restored> {
     let stored = store.snapshot(session, seq).await?;
@@ -23,7 +29,7 @@ pub async fn restore(store: &dyn Store, session: &Name, seq: u64) -> Result<Rest
     let mut replica = blocking(move || decode_snapshot(stored)).await?;
     let mut log_bytes = 0;
     while replica.seq() < seq {
-        let (events, _) = read_events(store, session, replica.seq(), seq).await?;
+        let events = read_events(store, session, replica.seq(), seq).await?.lines;
         log_bytes += events.len();
         replica = blocking(move || apply_lines(&mut replica, &events).map(|()| replica)).await?;
     }
@@ -39,14 +45,13 @@ pub fn apply_lines(replica: &mut Replica, events: &[u8]) -> Result<()> {
     Ok(())
 }
 
-/// A page of the events from `after + 1` on, one a line, and the `seq` of the last. It has at least
-/// one, and none past `until`.
+/// A page of the events from `after + 1` on. It has at least one event, and none past `until`.
 pub async fn read_events(
     store: &dyn Store,
     session: &Name,
     after: u64,
     until: u64,
-) -> Result<(Bytes, u64)> {
+) -> Result<EventPage> {
     let (mut page, mut last) = (Vec::new(), after);
     for chunk in store.chunks(session, after, PAGE_BYTES).await? {
         let first = chunk.first_seq;
@@ -64,11 +69,11 @@ pub async fn read_events(
     if last == after {
         return Err(StoreError(format!("event {} is not in the store", after + 1)));
     }
-    Ok((page.into(), last))
+    Ok(EventPage { lines: page.into(), last_seq: last })
 }
 
 pub fn encode_snapshot(snapshot: &Snapshot, time: u64) -> Result<StoredSnapshot> {
-    Ok(StoredSnapshot { seq: snapshot.seq(), time, state: Checked::new(to_json(snapshot)?) })
+    Ok(StoredSnapshot { seq: snapshot.seq(), time, state: Checksummed::new(to_json(snapshot)?) })
 }
 
 fn decode_snapshot(stored: StoredSnapshot) -> Result<Replica> {

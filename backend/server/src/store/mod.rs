@@ -16,13 +16,13 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tenure_engine::Departure;
 use tenure_types::{Error, ErrorCode, Name};
-use tokio::sync::watch;
+use tokio::sync::{oneshot, watch};
 use tokio::time::Instant;
 
-pub use lease::{Lease, Membership, Peer};
+pub use lease::{ClusterServer, ClusterView, Lease};
 #[cfg(fuzzing)]
 pub use log::apply_lines;
-pub use log::{Restored, encode_snapshot, read_events, restore};
+pub use log::{EventPage, Restored, encode_snapshot, read_events, restore};
 pub use postgres::move_from_sqlite;
 pub use retention::prune_before;
 pub use sqlite::backup;
@@ -53,14 +53,14 @@ impl From<StoreError> for Error {
 /// Proof that an append is durable. Only a store can make one.
 pub struct Receipt(());
 
-/// Bytes with the checksum that they were stored with.
+/// Bytes with the checksum that they were stored with. The store does not verify it: readers do.
 #[derive(Clone)]
-pub struct Checked {
+pub struct Checksummed {
     bytes: Bytes,
     checksum: u32,
 }
 
-impl Checked {
+impl Checksummed {
     pub fn new(bytes: impl Into<Bytes>) -> Self {
         let bytes = bytes.into();
         Self { checksum: crc32fast::hash(&bytes), bytes }
@@ -78,20 +78,21 @@ pub struct Chunk {
     pub first_seq: u64,
     pub last_seq: u64,
     pub time: u64,
-    pub events: Checked,
+    pub events: Checksummed,
 }
 
 #[derive(Clone)]
 pub struct StoredSnapshot {
     pub seq: u64,
     pub time: u64,
-    pub state: Checked,
+    pub state: Checksummed,
 }
 
-/// One master's stretch of a session's log. Two copies of a store that have gone separate ways
-/// differ in their runs, which is how a client from the other copy is recognized.
+/// The part of a session's log that one master wrote, from loading the session to unloading it.
+/// Two copies of a store that have diverged have different terms, which is how a client from the
+/// other copy is recognized. The tables keep a session's terms in the column `runs`.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Run {
+pub struct MasterTerm {
     pub id: u64,
     /// The session's `seq` when the master took over.
     pub from: u64,
@@ -103,30 +104,32 @@ pub struct SessionRow {
     pub exists: bool,
     /// The last `seq`, which deleting the session does not reset.
     pub head: u64,
-    /// The log is whole after this `seq`.
+    /// Every event after this `seq` is still stored.
     pub kept_after: u64,
-    pub runs: Vec<Run>,
+    pub terms: Vec<MasterTerm>,
 }
 
 #[derive(Serialize, schemars::JsonSchema)]
-pub struct Listed {
+#[schemars(rename = "Listed")]
+pub struct SessionSummary {
     pub name: Name,
     pub seq: u64,
     /// Whether it has clients, connected or in their grace.
     pub occupied: bool,
 }
 
-pub enum Claim {
+/// The answer to a server that asks to be a session's master.
+pub enum Mastership {
     /// This server is the master now. No append of an earlier epoch can succeed any more.
-    Ours {
+    Acquired {
         row: SessionRow,
         epoch: u64,
         lease: Option<Arc<Lease>>,
     },
-    Theirs(Peer),
+    HeldBy(ClusterServer),
 }
 
-/// One step of a session, stored whole or not at all.
+/// One batch of a session's changes, stored whole or not at all.
 #[derive(Clone)]
 pub struct Append {
     pub session: Name,
@@ -135,12 +138,27 @@ pub struct Append {
     pub after: u64,
     pub chunk: Option<Chunk>,
     /// The state that a new session starts from.
-    pub genesis: Option<StoredSnapshot>,
-    pub runs: Option<Vec<Run>>,
+    pub initial_snapshot: Option<StoredSnapshot>,
+    /// Replaces the session's terms. Each master sets it in its first append.
+    pub terms: Option<Vec<MasterTerm>>,
     /// Whether the session has clients, if that has changed.
     pub occupied: Option<bool>,
     pub departures: Vec<Departure>,
     pub time: u64,
+}
+
+/// An append in a store's queue, and the channel that its master waits on.
+struct PendingAppend {
+    append: Append,
+    reply: oneshot::Sender<Result<()>>,
+}
+
+/// A session with events that are old enough to drop.
+#[derive(Debug, PartialEq)]
+pub struct OldHistory {
+    pub session: Name,
+    /// The last event that is old enough.
+    pub last_seq: u64,
 }
 
 #[async_trait]
@@ -148,18 +166,18 @@ pub trait Store: Send + Sync {
     /// A random key that was made with the store, and that no client ever sees.
     fn secret(&self) -> &[u8];
 
-    /// For a store that several servers share.
-    fn membership(&self) -> Option<watch::Receiver<Membership>> {
+    /// The servers that share this store, as they change. `None` if the store cannot be shared.
+    fn cluster_view(&self) -> Option<watch::Receiver<ClusterView>> {
         None
     }
 
     /// Takes the session over, unless another server that is alive has it.
-    async fn claim(&self, name: &Name) -> Result<Claim> {
-        Ok(Claim::Ours { row: self.session(name).await?, epoch: 0, lease: None })
+    async fn acquire_mastership(&self, name: &Name) -> Result<Mastership> {
+        Ok(Mastership::Acquired { row: self.session(name).await?, epoch: 0, lease: None })
     }
 
     /// Lets the next server that opens the session be its master.
-    async fn release(&self, _name: &Name, _epoch: u64) -> Result<()> {
+    async fn release_mastership(&self, _name: &Name, _epoch: u64) -> Result<()> {
         Ok(())
     }
 
@@ -168,8 +186,8 @@ pub trait Store: Send + Sync {
     /// The sessions that had clients when they were last written, and have no other master.
     async fn occupied(&self) -> Result<Vec<Name>>;
 
-    /// When the session's next append would share a commit with others, if that is worth the wait.
-    fn turn(&self, _session: &Name) -> Option<Instant> {
+    /// When the session should append, to share a commit with other sessions. `None` means now.
+    fn next_commit_time(&self, _session: &Name) -> Option<Instant> {
         None
     }
 
@@ -189,22 +207,22 @@ pub trait Store: Send + Sync {
     async fn forget_departures(&self, before: u64) -> Result<()>;
 
     /// The sessions whose names sort after `after`, by their bytes.
-    async fn list(&self, after: &str, limit: usize) -> Result<Vec<Listed>>;
+    async fn list(&self, after: &str, limit: usize) -> Result<Vec<SessionSummary>>;
 
     /// Removes all of a session but its name and its last `seq`.
     async fn delete(&self, session: &Name, epoch: u64) -> Result<()>;
 
-    /// The last `seq` that the observer has been given, or before which nothing is kept.
+    /// The last `seq` that the observer has been given, or the session's `kept_after` if that is later.
     async fn cursor(&self, observer: &Name, session: &Name) -> Result<u64>;
 
     async fn set_cursor(&self, observer: &Name, session: &Name, seq: u64) -> Result<()>;
 
-    /// The sessions, named after `after`, with events that the observer has not been given, and with
-    /// no other master to give them.
+    /// The sessions, named after `after`, that have events which the observer has not been given,
+    /// and that no other server is the master of.
     async fn lagging(&self, observer: &Name, after: &str, limit: usize) -> Result<Vec<Name>>;
 
-    /// Each session whose log begins before `time`, with the last `seq` that is that old.
-    async fn older_than(&self, time: u64) -> Result<Vec<(Name, u64)>>;
+    /// The sessions that have events from before `time`.
+    async fn older_than(&self, time: u64) -> Result<Vec<OldHistory>>;
 
     /// Makes `snapshot` the beginning of the session's history, and removes what came before.
     async fn prune(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()>;
@@ -220,10 +238,14 @@ pub fn is_postgres(location: &str) -> bool {
     location.starts_with("postgres://") || location.starts_with("postgresql://")
 }
 
-/// `advertise` and `term` are this server's URL and the length of its lease, for a cluster.
-pub async fn open(location: &str, advertise: &str, term: Duration) -> Result<Arc<dyn Store>> {
+/// `advertise` is this server's URL. Only a cluster uses it and `lease_duration`.
+pub async fn open(
+    location: &str,
+    advertise: &str,
+    lease_duration: Duration,
+) -> Result<Arc<dyn Store>> {
     if is_postgres(location) {
-        let opened = postgres::Postgres::open(location, advertise, term).await;
+        let opened = postgres::Postgres::open(location, advertise, lease_duration).await;
         return Ok(Arc::new(
             opened.map_err(|error| {
                 StoreError(format!("cannot open the PostgreSQL store: {error}"))
@@ -246,7 +268,7 @@ pub async fn open(location: &str, advertise: &str, term: Duration) -> Result<Arc
     ))
 }
 
-/// Runs slow work where it holds up no session.
+/// Runs slow work on a thread of its own, so that it holds up no session.
 pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {

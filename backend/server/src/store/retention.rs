@@ -2,12 +2,12 @@
 
 use tenure_types::Name;
 
-use super::{Result, Store, blocking, encode_snapshot, restore};
+use super::{OldHistory, Result, Store, blocking, encode_snapshot, restore};
 
 /// Drops the events older than `time` that every observer has been given.
 pub async fn prune_before(store: &dyn Store, time: u64, observers: &[Name]) -> Result<()> {
-    for (session, seq) in store.older_than(time).await? {
-        if let Err(error) = prune(store, &session, seq, time, observers).await {
+    for OldHistory { session, last_seq } in store.older_than(time).await? {
+        if let Err(error) = prune(store, &session, last_seq, time, observers).await {
             tracing::warn!(session = &*session, %error, "cannot drop old history");
         }
     }

@@ -10,13 +10,13 @@ use tokio_postgres::config::{Host, TargetSessionAttrs};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::tls;
-use crate::outbound::chain;
+use crate::outbound::with_causes;
 use crate::store::{Result, StoreError};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// A commit must be durable whatever the database's default is. The rest keep PostgreSQL from
-/// waiting on our behalf after we have gone: in a migration whose server was paused, for a machine
+/// A commit must be durable whatever the database's default is. The other settings keep PostgreSQL
+/// from waiting for a server that has gone: in a migration whose server was paused, for a machine
 /// that has vanished, or behind a commit that waits for a standby. Each retry there would otherwise
 /// use up one more of its connections.
 const SETTINGS: &str = "
@@ -27,7 +27,8 @@ const SETTINGS: &str = "
     SET lock_timeout = '5s';
     SET jit = off";
 
-/// The driver tries hosts in turn too, but waits for ever on one that accepts and then hangs.
+/// Opens connections to the primary. tokio-postgres tries hosts in turn too, but waits for
+/// ever on a host that accepts and then hangs.
 pub struct Connector {
     hosts: Vec<(String, Config)>,
     /// The host that answered last, which is tried first.
@@ -38,7 +39,9 @@ pub struct Connector {
 
 impl From<tokio_postgres::Error> for StoreError {
     fn from(error: tokio_postgres::Error) -> Self {
-        Self(error.as_db_error().map_or_else(|| chain(&error), |error| error.message().into()))
+        Self(
+            error.as_db_error().map_or_else(|| with_causes(&error), |error| error.message().into()),
+        )
     }
 }
 
@@ -50,9 +53,9 @@ impl Connector {
             StoreError("the URL is not valid: expected postgres://USER:PASSWORD@HOST:PORT/DATABASE, with special characters percent-encoded".into())
         };
         let whole: Config = url.parse().map_err(|_| invalid())?;
-        let shifted =
+        let is_misparsed =
             |(before, after): (&str, &str)| before.contains("password=") || after.contains('@');
-        if url.split_once('@').is_some_and(shifted) || whole.get_hosts().is_empty() {
+        if url.split_once('@').is_some_and(is_misparsed) || whole.get_hosts().is_empty() {
             return Err(invalid());
         }
         let hosts = whole.get_hosts().iter().enumerate().map(|(index, host)| {
@@ -81,7 +84,7 @@ impl Manager for Connector {
     type Error = StoreError;
 
     async fn create(&self) -> Result<ClientWrapper> {
-        let (first, mut faults) = (self.primary.load(Ordering::Relaxed), Vec::new());
+        let (first, mut failures) = (self.primary.load(Ordering::Relaxed), Vec::new());
         for (index, (name, config)) in
             self.hosts.iter().enumerate().cycle().skip(first).take(self.hosts.len())
         {
@@ -90,12 +93,12 @@ impl Manager for Connector {
                     self.primary.store(index, Ordering::Relaxed);
                     return Ok(client);
                 }
-                Ok(Err(error)) => faults.push(format!("{name}: {error}")),
-                Err(_) => faults.push(format!("{name}: no answer")),
+                Ok(Err(error)) => failures.push(format!("{name}: {error}")),
+                Err(_) => failures.push(format!("{name}: no answer")),
             }
             self.primary.store((index + 1) % self.hosts.len(), Ordering::Relaxed);
         }
-        Err(StoreError(faults.join("; ")))
+        Err(StoreError(failures.join("; ")))
     }
 
     async fn recycle(&self, client: &mut ClientWrapper, _: &Metrics) -> RecycleResult<StoreError> {

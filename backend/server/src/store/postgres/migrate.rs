@@ -11,32 +11,46 @@ use tokio_postgres::types::{ToSql, Type};
 use super::pool::Pool;
 use crate::store::{FORMAT, Result, StoreError, new_secret, sqlite};
 
-/// "TNUR": servers that start together take turns at the schema.
+/// An advisory lock, "TNUR", so that servers that start together create the tables only once.
 const SCHEMA_LOCK: i64 = 0x544e_5552;
 
-/// Each table's columns, and the SQLite query that gives them.
-const TABLES: [(&str, &str, &str); 5] = [
-    (
-        "tenure_sessions",
-        "id, name, deleted, kept_after, occupied, runs, head",
-        "SELECT id, name, deleted, kept_after, occupied, runs,
+struct TableCopy {
+    table: &'static str,
+    columns: &'static str,
+    /// The SQLite query that gives those columns.
+    query: &'static str,
+}
+
+const TABLES: [TableCopy; 5] = [
+    TableCopy {
+        table: "tenure_sessions",
+        columns: "id, name, deleted, kept_after, occupied, runs, head",
+        query: "SELECT id, name, deleted, kept_after, occupied, runs,
              coalesce((SELECT max(last_seq) FROM chunks WHERE session = id), kept_after) FROM sessions",
-    ),
-    (
-        "tenure_chunks",
-        "checksum, events, session, first_seq, last_seq, time",
-        "SELECT checksum, CAST(events AS BLOB), session, first_seq, last_seq, time FROM chunks",
-    ),
-    (
-        "tenure_snapshots",
-        "checksum, state, session, seq, time",
-        "SELECT checksum, CAST(state AS BLOB), session, seq, time FROM snapshots",
-    ),
-    ("tenure_departures", "session, client, time, departure", "SELECT session, client, time, departure FROM departures"),
-    ("tenure_cursors", "session, observer, seq", "SELECT session, observer, seq FROM cursors"),
+    },
+    TableCopy {
+        table: "tenure_chunks",
+        columns: "checksum, events, session, first_seq, last_seq, time",
+        query: "SELECT checksum, CAST(events AS BLOB), session, first_seq, last_seq, time FROM chunks",
+    },
+    TableCopy {
+        table: "tenure_snapshots",
+        columns: "checksum, state, session, seq, time",
+        query: "SELECT checksum, CAST(state AS BLOB), session, seq, time FROM snapshots",
+    },
+    TableCopy {
+        table: "tenure_departures",
+        columns: "session, client, time, departure",
+        query: "SELECT session, client, time, departure FROM departures",
+    },
+    TableCopy {
+        table: "tenure_cursors",
+        columns: "session, observer, seq",
+        query: "SELECT session, observer, seq FROM cursors",
+    },
 ];
 
-/// Returns the store's secret.
+/// Creates the tables if they are missing, and returns the store's secret.
 pub async fn prepare(pool: &Pool) -> Result<Vec<u8>> {
     let mut client = pool.connection().await?;
     let transaction = tokio_postgres::Client::transaction(&mut client).await?;
@@ -66,7 +80,7 @@ async fn prepare_within(transaction: &Transaction<'_>) -> Result<Vec<u8>> {
 /// Copies everything or nothing, and returns the number of sessions. The secret goes too, so that
 /// clients can resume across the move.
 pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
-    let (source, _no_server) = sqlite::open_alone(path)?;
+    let (source, _lock) = sqlite::open_exclusively(path)?;
     let pool = Pool::new(url, 1)?;
     let mut client = pool.connection().await?;
     let transaction = tokio_postgres::Client::transaction(&mut client).await?;
@@ -78,8 +92,8 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
         ));
     }
     transaction.batch_execute("DELETE FROM tenure_sessions").await?;
-    for (table, columns, query) in TABLES {
-        copy_table(&source, &transaction, table, columns, query).await?;
+    for copy in TABLES {
+        copy_table(&source, &transaction, copy).await?;
     }
     transaction.execute("UPDATE tenure_meta SET secret = $1", &[&sqlite::secret(&source)?]).await?;
     let finish = "SELECT count(*) FILTER (WHERE NOT deleted), setval(pg_get_serial_sequence('tenure_sessions', 'id'), max(id)) FROM tenure_sessions";
@@ -91,9 +105,7 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
 async fn copy_table(
     source: &rusqlite::Connection,
     target: &Transaction<'_>,
-    table: &str,
-    columns: &str,
-    query: &str,
+    TableCopy { table, columns, query }: TableCopy,
 ) -> Result<()> {
     let shape = target.prepare(&format!("SELECT {columns} FROM {table}")).await?;
     let types: Vec<Type> = shape.columns().iter().map(|column| column.type_().clone()).collect();

@@ -1,11 +1,11 @@
 //! The cluster's store. PostgreSQL holds the logs, and decides who is each session's master.
 
 mod connect;
+mod group_commit;
+mod lease_keeper;
 mod migrate;
 mod pool;
 mod tls;
-mod upkeep;
-mod writer;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,28 +18,30 @@ use tokio_postgres::Row;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{
-    Append, Checked, Chunk, Claim, Listed, Membership, Peer, Receipt, Result, SessionRow, Store,
-    StoreError, StoredSnapshot, from_json,
+    Append, Checksummed, Chunk, ClusterServer, ClusterView, Mastership, OldHistory, PendingAppend,
+    Receipt, Result, SessionRow, SessionSummary, Store, StoreError, StoredSnapshot, from_json,
 };
+use lease_keeper::LeaseKeeper;
 pub use migrate::move_from_sqlite;
-use pool::{Parameters, Pool, QUICK, SLOW, signed, unsigned};
-use upkeep::Upkeep;
+use pool::{LONG_TIMEOUT, Parameters, Pool, SHORT_TIMEOUT, signed, unsigned};
 
 const READERS: usize = 6;
 
+/// The id of the session that the first parameter names.
 macro_rules! this_session {
     () => {
         "(SELECT id FROM tenure_sessions WHERE name = $1)"
     };
 }
 
+/// Whether the session `stored` has no master with a running lease.
 macro_rules! masterless {
     () => {
         "NOT EXISTS (SELECT FROM tenure_servers server WHERE server.id = stored.master AND expires > now())"
     };
 }
 
-/// For the observer in the second parameter.
+/// The cursor, in the session `stored`, of the observer that the second parameter names.
 macro_rules! cursor {
     () => {
         "greatest(kept_after, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
@@ -48,33 +50,42 @@ macro_rules! cursor {
 
 pub struct Postgres {
     pool: Pool,
-    appends: mpsc::UnboundedSender<writer::Waiting>,
-    upkeep: Arc<Upkeep>,
-    upkeep_task: AbortOnDropHandle<()>,
+    appends: mpsc::UnboundedSender<PendingAppend>,
+    lease_keeper: Arc<LeaseKeeper>,
+    renewal_task: AbortOnDropHandle<()>,
     secret: Vec<u8>,
 }
 
 impl Postgres {
-    pub async fn open(url: &str, advertise: &str, term: Duration) -> Result<Self> {
+    pub async fn open(url: &str, advertise: &str, lease_duration: Duration) -> Result<Self> {
         let pool = Pool::new(url, READERS)?;
         let secret = migrate::prepare(&pool).await?;
-        let membership = watch::Sender::default();
-        let upkeep =
-            Arc::new(Upkeep { pool: Pool::new(url, 1)?, url: advertise.into(), term, membership });
-        let lease = upkeep.register("").await?;
-        let upkeep_task = AbortOnDropHandle::new(tokio::spawn(upkeep.clone().run(lease)));
+        let cluster_view = watch::Sender::default();
+        let lease_keeper = Arc::new(LeaseKeeper {
+            pool: Pool::new(url, 1)?,
+            url: advertise.into(),
+            lease_duration,
+            cluster_view,
+        });
+        let lease = lease_keeper.register("").await?;
+        let renewal_task = AbortOnDropHandle::new(tokio::spawn(lease_keeper.clone().run(lease)));
         let (appends, queue) = mpsc::unbounded_channel();
-        tokio::spawn(writer::run(Pool::new(url, 1)?, queue));
-        Ok(Self { pool, appends, upkeep, upkeep_task, secret })
+        tokio::spawn(group_commit::run(Pool::new(url, 1)?, queue));
+        Ok(Self { pool, appends, lease_keeper, renewal_task, secret })
     }
 
     async fn query(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>> {
-        self.pool.query(QUICK, sql, parameters).await
+        self.pool.query(SHORT_TIMEOUT, sql, parameters).await
     }
 
     fn lease(&self) -> Result<Arc<super::Lease>> {
-        let lease =
-            self.upkeep.membership.borrow().lease.clone().filter(|lease| lease.is_running());
+        let lease = self
+            .lease_keeper
+            .cluster_view
+            .borrow()
+            .lease
+            .clone()
+            .filter(|lease| lease.is_running());
         lease.ok_or_else(|| {
             StoreError("this server has no lease: PostgreSQL is out of reach".into())
         })
@@ -87,15 +98,15 @@ impl Store for Postgres {
         &self.secret
     }
 
-    fn membership(&self) -> Option<watch::Receiver<Membership>> {
-        Some(self.upkeep.membership.subscribe())
+    fn cluster_view(&self) -> Option<watch::Receiver<ClusterView>> {
+        Some(self.lease_keeper.cluster_view.subscribe())
     }
 
-    async fn claim(&self, name: &Name) -> Result<Claim> {
+    async fn acquire_mastership(&self, name: &Name) -> Result<Mastership> {
         const MASTER: &str = "
             SELECT server.id, url FROM tenure_sessions JOIN tenure_servers server ON server.id = master
             WHERE name = $1 AND master <> $2 AND expires > now()";
-        // Naming the epoch that it saw makes the takeover fail if another came in between.
+        // The update requires the epoch just read, so it fails if another takeover came in between.
         const TAKE: &str = concat!(
             "WITH seen AS (SELECT epoch FROM tenure_sessions stored WHERE name = $1 AND (master = $2 OR ",
             masterless!(),
@@ -107,11 +118,14 @@ impl Store for Postgres {
         );
         loop {
             let lease = self.lease()?;
-            if let Some(row) = self.query(MASTER, &[&&**name, &&*lease.me.id]).await?.first() {
-                return Ok(Claim::Theirs(Peer { id: text(row, 0)?, url: text(row, 1)? }));
+            if let Some(row) = self.query(MASTER, &[&&**name, &&*lease.server.id]).await?.first() {
+                return Ok(Mastership::HeldBy(ClusterServer {
+                    id: text(row, 0)?,
+                    url: text(row, 1)?,
+                }));
             }
-            if let Some(row) = self.query(TAKE, &[&&**name, &&*lease.me.id]).await?.first() {
-                return Ok(Claim::Ours {
+            if let Some(row) = self.query(TAKE, &[&&**name, &&*lease.server.id]).await?.first() {
+                return Ok(Mastership::Acquired {
                     row: session_row(row)?,
                     epoch: unsigned(row, 4)?,
                     lease: Some(lease),
@@ -120,7 +134,7 @@ impl Store for Postgres {
         }
     }
 
-    async fn release(&self, name: &Name, epoch: u64) -> Result<()> {
+    async fn release_mastership(&self, name: &Name, epoch: u64) -> Result<()> {
         let sql = "UPDATE tenure_sessions SET master = NULL WHERE name = $1 AND epoch = $2";
         self.query(sql, &[&&**name, &signed(epoch)]).await.map(drop)
     }
@@ -141,8 +155,8 @@ impl Store for Postgres {
 
     async fn append(&self, append: Append) -> Result<Receipt> {
         self.lease()?;
-        let (master, outcome) = oneshot::channel();
-        _ = self.appends.send((append, master));
+        let (reply, outcome) = oneshot::channel();
+        _ = self.appends.send(PendingAppend { append, reply });
         outcome.await.map_err(|_| StoreError("the store is closed".into()))?.map(Receipt)
     }
 
@@ -155,11 +169,11 @@ impl Store for Postgres {
         );
         let rows = self
             .pool
-            .query(6 * QUICK, sql, &[&&**session, &signed(after), &signed(bytes as u64)])
+            .query(6 * SHORT_TIMEOUT, sql, &[&&**session, &signed(after), &signed(bytes as u64)])
             .await?;
         let chunk = |row: &Row| {
             Ok(Chunk {
-                events: checked(row)?,
+                events: checksummed(row)?,
                 first_seq: unsigned(row, 2)?,
                 last_seq: unsigned(row, 3)?,
                 time: unsigned(row, 4)?,
@@ -174,11 +188,11 @@ impl Store for Postgres {
             this_session!(),
             " AND seq <= $2 ORDER BY seq DESC LIMIT 1"
         );
-        let rows = self.pool.query(6 * QUICK, sql, &[&&**session, &signed(seq)]).await?;
+        let rows = self.pool.query(6 * SHORT_TIMEOUT, sql, &[&&**session, &signed(seq)]).await?;
         rows.first()
             .map(|row| {
                 Ok(StoredSnapshot {
-                    state: checked(row)?,
+                    state: checksummed(row)?,
                     seq: unsigned(row, 2)?,
                     time: unsigned(row, 3)?,
                 })
@@ -193,7 +207,7 @@ impl Store for Postgres {
         let checksum = i64::from(state.checksum);
         self.pool
             .query(
-                SLOW,
+                LONG_TIMEOUT,
                 sql,
                 &[&&**session, &signed(seq), &signed(time), &checksum, &&*state.bytes],
             )
@@ -213,17 +227,21 @@ impl Store for Postgres {
 
     async fn forget_departures(&self, before: u64) -> Result<()> {
         self.pool
-            .query(SLOW, "DELETE FROM tenure_departures WHERE time < $1", &[&signed(before)])
+            .query(
+                LONG_TIMEOUT,
+                "DELETE FROM tenure_departures WHERE time < $1",
+                &[&signed(before)],
+            )
             .await
             .map(drop)
     }
 
-    async fn list(&self, after: &str, limit: usize) -> Result<Vec<Listed>> {
+    async fn list(&self, after: &str, limit: usize) -> Result<Vec<SessionSummary>> {
         let sql = "SELECT name, head, occupied FROM tenure_sessions WHERE NOT deleted AND name > $1 ORDER BY name LIMIT $2";
         let rows = self.query(sql, &[&after, &signed(limit as u64)]).await?;
         rows.iter()
             .map(|row| {
-                Ok(Listed {
+                Ok(SessionSummary {
                     name: text(row, 0)?,
                     seq: unsigned(row, 1)?,
                     occupied: row.try_get(2)?,
@@ -243,7 +261,7 @@ impl Store for Postgres {
             departures AS (DELETE FROM tenure_departures WHERE session = (SELECT id FROM gone)),
             cursors AS (DELETE FROM tenure_cursors WHERE session = (SELECT id FROM gone))
             SELECT FROM gone";
-        let rows = self.pool.query(SLOW, sql, &[&&**session, &signed(epoch)]).await?;
+        let rows = self.pool.query(LONG_TIMEOUT, sql, &[&&**session, &signed(epoch)]).await?;
         rows.first()
             .map(drop)
             .ok_or_else(|| StoreError("another server has taken over the session".into()))
@@ -271,25 +289,25 @@ impl Store for Postgres {
             masterless!(),
             ") ORDER BY name LIMIT $3"
         );
-        let me = self.lease()?.me.id.clone();
+        let me = self.lease()?.server.id.clone();
         self.pool
-            .query(SLOW, sql, &[&after, &&**observer, &signed(limit as u64), &&*me])
+            .query(LONG_TIMEOUT, sql, &[&after, &&**observer, &signed(limit as u64), &&*me])
             .await?
             .iter()
             .map(|row| text(row, 0))
             .collect()
     }
 
-    async fn older_than(&self, time: u64) -> Result<Vec<(Name, u64)>> {
+    async fn older_than(&self, time: u64) -> Result<Vec<OldHistory>> {
         let sql = "
             SELECT name, coalesce(
                 (SELECT first_seq - 1 FROM tenure_chunks WHERE session = id AND time >= $1 ORDER BY last_seq LIMIT 1), head)
             FROM tenure_sessions WHERE (SELECT time FROM tenure_chunks WHERE session = id ORDER BY last_seq LIMIT 1) < $1";
         self.pool
-            .query(SLOW, sql, &[&signed(time)])
+            .query(LONG_TIMEOUT, sql, &[&signed(time)])
             .await?
             .iter()
-            .map(|row| Ok((text(row, 0)?, unsigned(row, 1)?)))
+            .map(|row| Ok(OldHistory { session: text(row, 0)?, last_seq: unsigned(row, 1)? }))
             .collect()
     }
 
@@ -308,18 +326,18 @@ impl Store for Postgres {
             this_session!(),
             " AND last_seq <= $2"
         );
-        self.pool.query(SLOW, drop_old, &[&&**session, &seq]).await.map(drop)
+        self.pool.query(LONG_TIMEOUT, drop_old, &[&&**session, &seq]).await.map(drop)
     }
 
-    /// Renewing the lease is a write, so a running one shows that the store takes them.
+    /// Renewing the lease is a write, so a running lease shows that the store takes writes.
     async fn check(&self) -> Result<()> {
         self.lease()?;
         self.query("SELECT", &[]).await.map(drop)
     }
 
     async fn close(&self) {
-        self.upkeep_task.abort();
-        if let Err(error) = self.upkeep.resign().await {
+        self.renewal_task.abort();
+        if let Err(error) = self.lease_keeper.resign().await {
             tracing::warn!(%error, "cannot give up the lease, so others must wait for it to run out");
         }
         self.pool.close();
@@ -331,16 +349,16 @@ fn text(row: &Row, column: usize) -> Result<Name> {
 }
 
 fn session_row(row: &Row) -> Result<SessionRow> {
-    let runs = from_json("a session's runs", &*text(row, 3)?)?;
+    let terms = from_json("a session's runs", &*text(row, 3)?)?;
     Ok(SessionRow {
         exists: row.try_get(0)?,
         head: unsigned(row, 1)?,
         kept_after: unsigned(row, 2)?,
-        runs,
+        terms,
     })
 }
 
-fn checked(row: &Row) -> Result<Checked> {
+fn checksummed(row: &Row) -> Result<Checksummed> {
     let checksum = unsigned(row, 0)?.try_into().map_err(StoreError::damaged)?;
-    Ok(Checked { checksum, bytes: row.try_get::<_, Vec<u8>>(1)?.into() })
+    Ok(Checksummed { checksum, bytes: row.try_get::<_, Vec<u8>>(1)?.into() })
 }

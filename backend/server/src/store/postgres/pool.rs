@@ -1,7 +1,7 @@
 //! Runs single statements, each in a bounded time.
 //!
-//! Nothing that a running server does spans two statements. So one that is paused, or cut off, holds
-//! no lock that could keep another from taking over.
+//! No transaction of a running server spans two statements. So a server that is paused, or cut off,
+//! holds no database lock that could keep another from taking over.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,9 +13,9 @@ use tokio_postgres::types::ToSql;
 use super::connect::Connector;
 use crate::store::{Result, StoreError};
 
-pub const QUICK: Duration = Duration::from_secs(5);
-/// For statements whose size is a whole session's.
-pub const SLOW: Duration = Duration::from_secs(300);
+pub const SHORT_TIMEOUT: Duration = Duration::from_secs(5);
+/// For statements that read or write a whole session.
+pub const LONG_TIMEOUT: Duration = Duration::from_secs(300);
 
 pub type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
 
@@ -23,9 +23,9 @@ pub type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
 pub struct Pool(Arc<deadpool::managed::Pool<Connector>>);
 
 /// A connection that goes back to its pool only once its statement is known to have ended.
-struct Suspect(Option<Object<Connector>>);
+struct DiscardOnDrop(Option<Object<Connector>>);
 
-impl Drop for Suspect {
+impl Drop for DiscardOnDrop {
     fn drop(&mut self) {
         drop(self.0.take().map(Object::take));
     }
@@ -46,20 +46,20 @@ impl Pool {
 
     pub async fn query(
         &self,
-        patience: Duration,
+        timeout: Duration,
         sql: &str,
         parameters: Parameters<'_>,
     ) -> Result<Vec<Row>> {
         let attempt = async {
-            let mut suspect = Suspect(None);
-            let client = suspect.0.insert(self.connection().await?);
+            let mut guard = DiscardOnDrop(None);
+            let client = guard.0.insert(self.connection().await?);
             let rows = client.query(&client.prepare_cached(sql).await?, parameters).await?;
-            drop(suspect.0.take());
+            drop(guard.0.take());
             Ok(rows)
         };
         let timed_out = |_| Err(StoreError("PostgreSQL did not answer in time".into()));
-        let outcome = tokio::time::timeout(patience, attempt).await.unwrap_or_else(timed_out);
-        // The idle connections most likely lead to the same place.
+        let outcome = tokio::time::timeout(timeout, attempt).await.unwrap_or_else(timed_out);
+        // The idle connections most likely lead to the same failed host, so they are dropped too.
         outcome.inspect_err(|_| self.reset())
     }
 

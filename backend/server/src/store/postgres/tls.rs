@@ -10,7 +10,7 @@ use rustls::{ClientConfig, DigitallySignedStruct, Error, RootCertStore, Signatur
 
 use crate::outbound;
 
-/// Takes out of the URL what the driver does not understand, and returns the rest with the TLS
+/// Takes out of the URL what tokio-postgres does not understand, and returns the rest with the TLS
 /// settings that it asked for. `verify-ca` checks the host's name too.
 pub fn split(url: &str) -> Result<(String, ClientConfig), String> {
     let credentials_end = url.find('@').unwrap_or(0);

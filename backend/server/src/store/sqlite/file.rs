@@ -1,4 +1,5 @@
-//! Opening a store's file: that it is ours alone, of a format we know, whole and writable.
+//! Opens a store's file, and checks that no other server has it, that its format is known, and that
+//! it is undamaged and writable.
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -15,7 +16,7 @@ const CHECKED_AT_START_BYTES: i64 = 256 << 20;
 
 /// Returns the connection for writing, and a lock that keeps other servers out while it is held.
 pub fn open(path: Option<&Path>) -> Result<(Connection, Option<File>)> {
-    let guard = path.map(claim).transpose()?;
+    let lock = path.map(lock_file).transpose()?;
     let flags = OpenFlags::SQLITE_OPEN_READ_WRITE
         | OpenFlags::SQLITE_OPEN_CREATE
         | OpenFlags::SQLITE_OPEN_NO_MUTEX;
@@ -42,7 +43,7 @@ pub fn open(path: Option<&Path>) -> Result<(Connection, Option<File>)> {
     // Written every time, so that a store that cannot be written fails now and not at the first edit.
     transaction.pragma_update(None, "user_version", FORMAT)?;
     transaction.commit()?;
-    Ok((db, guard))
+    Ok((db, lock))
 }
 
 pub fn open_reader(path: &Path) -> Result<Connection> {
@@ -74,10 +75,10 @@ pub fn backup(store: &Path, copy: &Path) -> Result<()> {
 }
 
 /// Opens a store for reading, with the lock that keeps servers out.
-pub fn open_alone(store: &Path) -> Result<(Connection, File)> {
+pub fn open_exclusively(store: &Path) -> Result<(Connection, File)> {
     Ok((
         open_existing(store)?,
-        claim(store).map_err(|error| StoreError(format!("{}: {error}", store.display())))?,
+        lock_file(store).map_err(|error| StoreError(format!("{}: {error}", store.display())))?,
     ))
 }
 
@@ -88,7 +89,8 @@ fn open_existing(store: &Path) -> Result<Connection> {
     }
 }
 
-/// Changes nothing. Returns whether the database is empty.
+/// Fails unless the database is empty or a usable store. Returns whether it is empty, and changes
+/// nothing.
 pub fn check(db: &Connection) -> Result<bool> {
     let pragma = |name: &str| {
         db.pragma_query_value(None, name, |row| row.get::<_, i64>(0)).map_err(describe)
@@ -105,10 +107,10 @@ pub fn check(db: &Connection) -> Result<bool> {
     }
     check_format(format)?;
     if pragma("page_count")?.saturating_mul(pragma("page_size")?) <= CHECKED_AT_START_BYTES {
-        let verdict: String =
+        let report: String =
             db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).map_err(describe)?;
-        if verdict != "ok" {
-            return Err(StoreError(format!("it is damaged: {verdict}")));
+        if report != "ok" {
+            return Err(StoreError(format!("it is damaged: {report}")));
         }
     }
     Ok(false)
@@ -125,7 +127,7 @@ fn describe(error: rusqlite::Error) -> StoreError {
 }
 
 /// Locks a file beside the store. SQLite's own locks would also keep out a backup.
-fn claim(path: &Path) -> Result<File> {
+fn lock_file(path: &Path) -> Result<File> {
     if path.as_os_str().is_empty() || path.is_dir() {
         return Err(StoreError("it must be the path of a file".into()));
     }

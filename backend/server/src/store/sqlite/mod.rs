@@ -1,9 +1,9 @@
 //! The embedded store.
 
-mod beat;
+mod commit_schedule;
 mod file;
 mod queries;
-mod writer;
+mod write_thread;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -17,18 +17,19 @@ use tokio::sync::Semaphore;
 use tokio::time::Instant;
 
 use super::{
-    Append, Chunk, Listed, Receipt, Result, SessionRow, Store, StoreError, StoredSnapshot, blocking,
+    Append, Chunk, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store, StoreError,
+    StoredSnapshot, blocking,
 };
-use beat::Beat;
-pub use file::{backup, open_alone};
+use commit_schedule::CommitSchedule;
+pub use file::{backup, open_exclusively};
 pub use queries::secret;
-use writer::Writer;
+use write_thread::WriteThread;
 
 const READERS: usize = 4;
 
 pub struct Sqlite {
-    writer: Writer,
-    beat: Mutex<Beat>,
+    write_thread: WriteThread,
+    commit_schedule: Mutex<CommitSchedule>,
     /// A store in memory has only the writer's connection.
     readers: Option<Arc<Readers>>,
     secret: Vec<u8>,
@@ -37,7 +38,7 @@ pub struct Sqlite {
 /// Connections for reading, so that loading one session does not hold up the others' commits.
 struct Readers {
     path: PathBuf,
-    spare: Mutex<Vec<Connection>>,
+    idle: Mutex<Vec<Connection>>,
     slots: Semaphore,
 }
 
@@ -49,14 +50,14 @@ impl From<rusqlite::Error> for StoreError {
 
 impl Sqlite {
     pub fn open(path: Option<PathBuf>) -> Result<Self> {
-        let (connection, guard) = file::open(path.as_deref())?;
+        let (connection, lock) = file::open(path.as_deref())?;
         let secret = queries::secret(&connection)?;
         let readers = path.map(|path| {
-            Arc::new(Readers { path, spare: Mutex::default(), slots: Semaphore::new(READERS) })
+            Arc::new(Readers { path, idle: Mutex::default(), slots: Semaphore::new(READERS) })
         });
         Ok(Self {
-            writer: Writer::start(connection, guard)?,
-            beat: Mutex::default(),
+            write_thread: WriteThread::start(connection, lock)?,
+            commit_schedule: Mutex::default(),
             readers,
             secret,
         })
@@ -66,14 +67,14 @@ impl Sqlite {
         &self,
         query: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let Some(readers) = &self.readers else { return self.writer.run(query).await };
-        let _slot = readers.slots.acquire().await.map_err(|_| writer::closed())?;
+        let Some(readers) = &self.readers else { return self.write_thread.run(query).await };
+        let _slot = readers.slots.acquire().await.map_err(|_| write_thread::closed())?;
         let readers = readers.clone();
         blocking(move || {
-            let spare = readers.spare.lock().pop();
-            let connection = spare.map_or_else(|| file::open_reader(&readers.path), Ok)?;
+            let idle = readers.idle.lock().pop();
+            let connection = idle.map_or_else(|| file::open_reader(&readers.path), Ok)?;
             let answer = query(&connection)?;
-            readers.spare.lock().push(connection);
+            readers.idle.lock().push(connection);
             Ok(answer)
         })
         .await
@@ -95,12 +96,12 @@ impl Store for Sqlite {
         self.read(queries::occupied).await
     }
 
-    fn turn(&self, session: &Name) -> Option<Instant> {
-        self.beat.lock().turn(session)
+    fn next_commit_time(&self, session: &Name) -> Option<Instant> {
+        self.commit_schedule.lock().next_commit_time(session)
     }
 
     async fn append(&self, append: Append) -> Result<Receipt> {
-        self.writer.append(append).await.map(Receipt)
+        self.write_thread.append(append).await.map(Receipt)
     }
 
     async fn chunks(&self, session: &Name, after: u64, bytes: usize) -> Result<Vec<Chunk>> {
@@ -115,7 +116,7 @@ impl Store for Sqlite {
 
     async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
         let session = session.clone();
-        self.writer.run(move |db| queries::save_snapshot(db, &session, &snapshot)).await
+        self.write_thread.run(move |db| queries::save_snapshot(db, &session, &snapshot)).await
     }
 
     async fn departure(&self, session: &Name, client: &Name) -> Result<Option<Departure>> {
@@ -124,17 +125,17 @@ impl Store for Sqlite {
     }
 
     async fn forget_departures(&self, before: u64) -> Result<()> {
-        self.writer.run(move |db| queries::forget_departures(db, before)).await
+        self.write_thread.run(move |db| queries::forget_departures(db, before)).await
     }
 
-    async fn list(&self, after: &str, limit: usize) -> Result<Vec<Listed>> {
+    async fn list(&self, after: &str, limit: usize) -> Result<Vec<SessionSummary>> {
         let after = after.to_owned();
         self.read(move |db| queries::list(db, &after, limit)).await
     }
 
     async fn delete(&self, session: &Name, _epoch: u64) -> Result<()> {
         let session = session.clone();
-        self.writer.run(move |db| queries::delete(db, &session)).await
+        self.write_thread.run(move |db| queries::delete(db, &session)).await
     }
 
     async fn cursor(&self, observer: &Name, session: &Name) -> Result<u64> {
@@ -144,7 +145,7 @@ impl Store for Sqlite {
 
     async fn set_cursor(&self, observer: &Name, session: &Name, seq: u64) -> Result<()> {
         let (observer, session) = (observer.clone(), session.clone());
-        self.writer.run(move |db| queries::set_cursor(db, &observer, &session, seq)).await
+        self.write_thread.run(move |db| queries::set_cursor(db, &observer, &session, seq)).await
     }
 
     async fn lagging(&self, observer: &Name, after: &str, limit: usize) -> Result<Vec<Name>> {
@@ -152,25 +153,25 @@ impl Store for Sqlite {
         self.read(move |db| queries::lagging(db, &observer, &after, limit)).await
     }
 
-    async fn older_than(&self, time: u64) -> Result<Vec<(Name, u64)>> {
+    async fn older_than(&self, time: u64) -> Result<Vec<OldHistory>> {
         self.read(move |db| queries::older_than(db, time)).await
     }
 
     async fn prune(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
         let name = session.clone();
-        self.writer.run(move |db| queries::begin_history_at(db, &name, &snapshot)).await?;
-        // In slices, so that appends get their turn.
+        self.write_thread.run(move |db| queries::begin_history_at(db, &name, &snapshot)).await?;
+        // In slices, so that appends are not held up.
         loop {
             let name = session.clone();
-            if !self.writer.run(move |db| queries::drop_old_chunks(db, &name)).await? {
-                return self.writer.checkpoint().await;
+            if !self.write_thread.run(move |db| queries::drop_old_chunks(db, &name)).await? {
+                return self.write_thread.checkpoint().await;
             }
         }
     }
 
-    /// Only a write shows that the disk still takes them.
+    /// Only a write shows that the disk still takes writes.
     async fn check(&self) -> Result<()> {
-        self.writer.run(|db| Ok(db.pragma_update(None, "user_version", super::FORMAT)?)).await
+        self.write_thread.run(|db| Ok(db.pragma_update(None, "user_version", super::FORMAT)?)).await
     }
 
     async fn close(&self) {
@@ -178,8 +179,8 @@ impl Store for Sqlite {
         if let Some(readers) = &self.readers {
             _ = readers.slots.acquire_many(READERS as u32).await;
             readers.slots.close();
-            readers.spare.lock().clear();
+            readers.idle.lock().clear();
         }
-        self.writer.close().await;
+        self.write_thread.close().await;
     }
 }

@@ -5,18 +5,19 @@ use tenure_engine::Departure;
 use tenure_types::Name;
 
 use crate::store::{
-    Append, Checked, Chunk, Listed, Result, SessionRow, StoreError, StoredSnapshot, from_json,
-    to_json,
+    Append, Checksummed, Chunk, OldHistory, Result, SessionRow, SessionSummary, StoreError,
+    StoredSnapshot, from_json, to_json,
 };
 
-/// A session's last `seq` is read off its log: keeping it in the row would cost a page a commit.
+/// A session's last `seq` is read off its log: keeping it in the row would write one more page
+/// in each commit.
 macro_rules! head {
     () => {
         "coalesce((SELECT max(last_seq) FROM chunks WHERE session = sessions.id), kept_after)"
     };
 }
 
-/// For the observer in the first parameter.
+/// The cursor of the observer that the first parameter names.
 macro_rules! cursor {
     () => {
         "max(kept_after, coalesce((SELECT seq FROM cursors WHERE session = id AND observer = ?1), 0))"
@@ -36,8 +37,8 @@ pub fn session(db: &Connection, name: &str) -> Result<SessionRow> {
     ))?;
     let mut rows = query.query([name])?;
     let Some(row) = rows.next()? else { return Ok(SessionRow::default()) };
-    let runs = from_json("a session's runs", row.get::<_, String>(3)?)?;
-    Ok(SessionRow { exists: row.get(0)?, head: row.get(1)?, kept_after: row.get(2)?, runs })
+    let terms = from_json("a session's runs", row.get::<_, String>(3)?)?;
+    Ok(SessionRow { exists: row.get(0)?, head: row.get(1)?, kept_after: row.get(2)?, terms })
 }
 
 pub fn occupied(db: &Connection) -> Result<Vec<Name>> {
@@ -47,10 +48,10 @@ pub fn occupied(db: &Connection) -> Result<Vec<Name>> {
 
 pub fn append(db: &Connection, append: &Append) -> Result<()> {
     let name = &append.session;
-    if let Some(genesis) = &append.genesis {
+    if let Some(initial_snapshot) = &append.initial_snapshot {
         db.prepare_cached("INSERT INTO sessions (name, kept_after) VALUES (?1, ?2) ON CONFLICT DO UPDATE SET deleted = 0")?
-            .execute(params![name, genesis.seq])?;
-        save_snapshot(db, name, genesis)?;
+            .execute(params![name, initial_snapshot.seq])?;
+        save_snapshot(db, name, initial_snapshot)?;
     }
     let mut query =
         db.prepare_cached(concat!("SELECT id, ", head!(), " FROM sessions WHERE name = ?1"))?;
@@ -65,9 +66,9 @@ pub fn append(db: &Connection, append: &Append) -> Result<()> {
         db.prepare_cached("INSERT INTO chunks VALUES (?1, ?2, ?3, ?4, ?5, ?6)")?
             .execute(params![id, first_seq, last_seq, time, events.checksum, &*events.bytes])?;
     }
-    if let Some(runs) = &append.runs {
+    if let Some(terms) = &append.terms {
         db.prepare_cached("UPDATE sessions SET runs = ?2 WHERE id = ?1")?
-            .execute(params![id, to_json(runs)?])?;
+            .execute(params![id, to_json(terms)?])?;
     }
     if let Some(occupied) = append.occupied {
         db.prepare_cached("UPDATE sessions SET occupied = ?2 WHERE id = ?1")?
@@ -90,7 +91,7 @@ pub fn chunks(db: &Connection, session: &str, after: u64, bytes: usize) -> Resul
     while read < bytes
         && let Some(row) = rows.next()?
     {
-        let events = checked(row)?;
+        let events = checksummed(row)?;
         read += events.bytes.len();
         chunks.push(Chunk {
             events,
@@ -108,7 +109,7 @@ pub fn snapshot(db: &Connection, session: &str, seq: u64) -> Result<Option<Store
          WHERE session = (SELECT id FROM sessions WHERE name = ?1) AND seq <= ?2 ORDER BY seq DESC LIMIT 1",
     )?;
     let read = |row: &Row| {
-        Ok(StoredSnapshot { state: checked(row)?, seq: row.get(2)?, time: row.get(3)? })
+        Ok(StoredSnapshot { state: checksummed(row)?, seq: row.get(2)?, time: row.get(3)? })
     };
     Ok(query.query_row(params![session, seq], read).optional()?)
 }
@@ -136,14 +137,15 @@ pub fn forget_departures(db: &Connection, before: u64) -> Result<()> {
     Ok(())
 }
 
-pub fn list(db: &Connection, after: &str, limit: usize) -> Result<Vec<Listed>> {
+pub fn list(db: &Connection, after: &str, limit: usize) -> Result<Vec<SessionSummary>> {
     let mut query = db.prepare_cached(concat!(
         "SELECT name, ",
         head!(),
         ", occupied FROM sessions WHERE NOT deleted AND name > ?1 ORDER BY name LIMIT ?2"
     ))?;
-    let read =
-        |row: &Row| Ok(Listed { name: row.get(0)?, seq: row.get(1)?, occupied: row.get(2)? });
+    let read = |row: &Row| {
+        Ok(SessionSummary { name: row.get(0)?, seq: row.get(1)?, occupied: row.get(2)? })
+    };
     Ok(query.query_map(params![after, limit], read)?.collect::<rusqlite::Result<_>>()?)
 }
 
@@ -162,7 +164,7 @@ pub fn delete(db: &Connection, session: &str) -> Result<()> {
             [session],
         )?;
     }
-    give_back_space(db)
+    reclaim_space(db)
 }
 
 pub fn cursor(db: &Connection, observer: &str, session: &str) -> Result<u64> {
@@ -192,7 +194,7 @@ pub fn lagging(db: &Connection, observer: &str, after: &str, limit: usize) -> Re
         .collect::<rusqlite::Result<_>>()?)
 }
 
-pub fn older_than(db: &Connection, time: u64) -> Result<Vec<(Name, u64)>> {
+pub fn older_than(db: &Connection, time: u64) -> Result<Vec<OldHistory>> {
     let mut query = db.prepare_cached(concat!(
         "SELECT name, coalesce(
              (SELECT first_seq - 1 FROM chunks WHERE session = id AND time >= ?1 ORDER BY last_seq LIMIT 1), ",
@@ -200,7 +202,7 @@ pub fn older_than(db: &Connection, time: u64) -> Result<Vec<(Name, u64)>> {
         ") FROM sessions WHERE (SELECT time FROM chunks WHERE session = id ORDER BY last_seq LIMIT 1) < ?1"
     ))?;
     Ok(query
-        .query_map([time], |row| Ok((row.get(0)?, row.get(1)?)))?
+        .query_map([time], |row| Ok(OldHistory { session: row.get(0)?, last_seq: row.get(1)? }))?
         .collect::<rusqlite::Result<_>>()?)
 }
 
@@ -225,15 +227,15 @@ pub fn drop_old_chunks(db: &Connection, session: &str) -> Result<bool> {
              WHERE name = ?1 AND last_seq <= kept_after ORDER BY last_seq LIMIT 1000)",
         [session],
     )?;
-    give_back_space(db)?;
+    reclaim_space(db)?;
     Ok(dropped > 0)
 }
 
-/// The pragma frees one page a step.
-fn give_back_space(db: &Connection) -> Result<()> {
+/// The pragma frees one page for each row that is read from it, so all its rows are read.
+fn reclaim_space(db: &Connection) -> Result<()> {
     Ok(db.pragma_query(None, "incremental_vacuum", |_| Ok(()))?)
 }
 
-fn checked(row: &Row) -> rusqlite::Result<Checked> {
-    Ok(Checked { checksum: row.get(0)?, bytes: row.get::<_, Vec<u8>>(1)?.into() })
+fn checksummed(row: &Row) -> rusqlite::Result<Checksummed> {
+    Ok(Checksummed { checksum: row.get(0)?, bytes: row.get::<_, Vec<u8>>(1)?.into() })
 }

@@ -7,8 +7,8 @@ use tenure_engine::Departure;
 use tenure_types::{Ledger, Member, Name};
 
 use super::instance::Database;
-use super::{Writer, open, snapshot};
-use crate::store::{Append, FORMAT, Run, Store, read_events};
+use super::{TestMaster, open, snapshot};
+use crate::store::{Append, FORMAT, MasterTerm, OldHistory, Store, read_events};
 
 macro_rules! on_both {
     ($($test:ident),* $(,)?) => {
@@ -47,23 +47,23 @@ fn departure(client: &str, last_id: u64) -> Departure {
     Departure { member, ledger: Ledger { last_id: Some(last_id), applied: vec![(1, last_id)] } }
 }
 
-async fn last_id(doc: &Writer, client: &str) -> Option<u64> {
+async fn last_id(doc: &TestMaster, client: &str) -> Option<u64> {
     doc.store.departure(&doc.name, &client.into()).await.unwrap()?.ledger.last_id
 }
 
 async fn appends_are_read_back_with_their_row(store: Arc<dyn Store>) {
-    let mut doc = Writer::claim(&store, "doc").await;
+    let mut doc = TestMaster::acquire(&store, "doc").await;
     assert!(!store.session(&doc.name).await.unwrap().exists);
-    let runs = Some(vec![Run { id: u64::MAX, from: 0 }]);
-    doc.send(Append { runs, occupied: Some(true), ..doc.next(2) }).await;
+    let terms = Some(vec![MasterTerm { id: u64::MAX, from: 0 }]);
+    doc.send(Append { terms, occupied: Some(true), ..doc.next(2) }).await;
     doc.write(0).await;
     doc.write(1).await;
 
     let row = store.session(&doc.name).await.unwrap();
-    assert_eq!((row.exists, row.head, row.kept_after, row.runs[0].id), (true, 3, 0, u64::MAX));
-    let (events, last) = read_events(&*store, &doc.name, 1, 3).await.unwrap();
-    assert_eq!((&*events, last), (&b"        2\n        3\n"[..], 3));
-    store.release(&doc.name, doc.epoch).await.unwrap();
+    assert_eq!((row.exists, row.head, row.kept_after, row.terms[0].id), (true, 3, 0, u64::MAX));
+    let page = read_events(&*store, &doc.name, 1, 3).await.unwrap();
+    assert_eq!((&*page.lines, page.last_seq), (&b"        2\n        3\n"[..], 3));
+    store.release_mastership(&doc.name, doc.epoch).await.unwrap();
     assert_eq!(store.occupied().await.unwrap(), [doc.name.clone()]);
     doc.send(Append { occupied: Some(false), ..doc.next(1) }).await;
     assert!(store.occupied().await.unwrap().is_empty());
@@ -72,11 +72,11 @@ async fn appends_are_read_back_with_their_row(store: Arc<dyn Store>) {
 async fn an_append_that_is_not_at_the_head_fails_alone_and_leaves_nothing(store: Arc<dyn Store>) {
     let mut docs = Vec::new();
     for (name, believed_head) in [("behind", 1), ("right", 2), ("ahead", 3)] {
-        let mut doc = Writer::claim(&store, name).await;
+        let mut doc = TestMaster::acquire(&store, name).await;
         doc.write(2).await;
-        docs.push(Writer { head: believed_head, ..doc });
+        docs.push(TestMaster { head: believed_head, ..doc });
     }
-    let leaving = |doc: &Writer| Append { departures: vec![departure("c", 1)], ..doc.next(5) };
+    let leaving = |doc: &TestMaster| Append { departures: vec![departure("c", 1)], ..doc.next(5) };
     let outcomes = join_all(docs.iter().map(|doc| store.append(leaving(doc)))).await;
     for (doc, outcome) in docs.iter().zip(outcomes) {
         let right = &*doc.name == "right";
@@ -87,7 +87,7 @@ async fn an_append_that_is_not_at_the_head_fails_alone_and_leaves_nothing(store:
 }
 
 async fn a_page_begins_with_the_chunk_asked_for_and_ends_past_its_size(store: Arc<dyn Store>) {
-    let mut doc = Writer::claim(&store, "doc").await;
+    let mut doc = TestMaster::acquire(&store, "doc").await;
     for _ in 0..3 {
         doc.write(3).await;
     }
@@ -99,7 +99,7 @@ async fn a_page_begins_with_the_chunk_asked_for_and_ends_past_its_size(store: Ar
 }
 
 async fn the_latest_snapshot_at_or_before_a_seq_is_found(store: Arc<dyn Store>) {
-    let mut doc = Writer::claim(&store, "doc").await;
+    let mut doc = TestMaster::acquire(&store, "doc").await;
     doc.write(9).await;
     for state in ["first", "again"] {
         store.save_snapshot(&doc.name, snapshot(5, state)).await.unwrap();
@@ -110,7 +110,7 @@ async fn the_latest_snapshot_at_or_before_a_seq_is_found(store: Arc<dyn Store>) 
 }
 
 async fn a_departure_is_replaced_by_a_later_one_and_forgotten_by_age(store: Arc<dyn Store>) {
-    let mut doc = Writer::claim(&store, "doc").await;
+    let mut doc = TestMaster::acquire(&store, "doc").await;
     doc.send(Append { departures: vec![departure("a", 1), departure("b", 2)], ..doc.next(1) })
         .await;
     // A client can leave, come back and leave again within one batch.
@@ -124,7 +124,7 @@ async fn a_departure_is_replaced_by_a_later_one_and_forgotten_by_age(store: Arc<
 async fn cursors_show_which_sessions_an_observer_lags_in(store: Arc<dyn Store>) {
     let [a, b, c, index, audit] = ["a", "b", "c", "index", "audit"].map(Name::from);
     for name in [&a, &b, &c] {
-        Writer::claim(&store, name).await.write(3).await;
+        TestMaster::acquire(&store, name).await.write(3).await;
     }
     for (session, seq) in [(&a, 2), (&b, 1), (&b, 3)] {
         store.set_cursor(&index, session, seq).await.unwrap();
@@ -138,9 +138,9 @@ async fn cursors_show_which_sessions_an_observer_lags_in(store: Arc<dyn Store>) 
 
 async fn sessions_are_listed_by_their_bytes_in_pages(store: Arc<dyn Store>) {
     for (name, events) in [("é", 1), ("a", 2), ("Z", 3), ("{\"a\",b}", 4)] {
-        Writer::claim(&store, name).await.write(events).await;
+        TestMaster::acquire(&store, name).await.write(events).await;
     }
-    Writer::claim(&store, "never written").await;
+    TestMaster::acquire(&store, "never written").await;
     let page = async |after, limit| {
         let listed = store.list(after, limit).await.unwrap();
         Vec::from_iter(listed.iter().map(|it| format!("{} {}", it.name, it.seq)))
@@ -150,7 +150,7 @@ async fn sessions_are_listed_by_their_bytes_in_pages(store: Arc<dyn Store>) {
 }
 
 async fn deleting_keeps_only_the_head(store: Arc<dyn Store>) {
-    let (mut doc, index) = (Writer::claim(&store, "doc").await, Name::from("index"));
+    let (mut doc, index) = (TestMaster::acquire(&store, "doc").await, Name::from("index"));
     let departures = vec![departure("a", 1)];
     doc.send(Append { departures, occupied: Some(true), ..doc.next(3) }).await;
     store.set_cursor(&index, &doc.name, 1).await.unwrap();
@@ -163,7 +163,7 @@ async fn deleting_keeps_only_the_head(store: Arc<dyn Store>) {
     assert!(store.occupied().await.unwrap().is_empty());
     assert!(store.lagging(&index, "", 9).await.unwrap().is_empty());
 
-    let mut doc = Writer::claim(&store, "doc").await;
+    let mut doc = TestMaster::acquire(&store, "doc").await;
     assert_eq!((doc.exists, doc.head), (false, 3));
     doc.write(1).await;
     assert_eq!(doc.snapshot_at(4).await, Some((3, "genesis".into())));
@@ -171,19 +171,20 @@ async fn deleting_keeps_only_the_head(store: Arc<dyn Store>) {
 }
 
 async fn pruning_moves_the_beginning_of_history(store: Arc<dyn Store>) {
-    let mut doc = Writer::claim(&store, "doc").await;
+    let mut doc = TestMaster::acquire(&store, "doc").await;
     for _ in 0..3 {
         doc.write(2).await;
     }
+    let old_until = |last_seq| [OldHistory { session: "doc".into(), last_seq }];
     assert_eq!(store.older_than(20).await.unwrap(), []);
-    assert_eq!(store.older_than(41).await.unwrap(), [(doc.name.clone(), 4)]);
+    assert_eq!(store.older_than(41).await.unwrap(), old_until(4));
     store.prune(&doc.name, snapshot(4, "base")).await.unwrap();
     store.prune(&doc.name, snapshot(2, "late")).await.unwrap();
     assert_eq!(doc.page(0, 1000).await, [(5, 6)]);
     assert_eq!(doc.snapshot_at(3).await, None);
     assert_eq!(doc.snapshot_at(6).await, Some((4, "base".into())));
 
-    assert_eq!(store.older_than(99).await.unwrap(), [(doc.name.clone(), 6)]);
+    assert_eq!(store.older_than(99).await.unwrap(), old_until(6));
     store.prune(&doc.name, snapshot(6, "all")).await.unwrap();
     let row = store.session(&doc.name).await.unwrap();
     assert_eq!((row.head, row.kept_after), (6, 6));
@@ -192,7 +193,7 @@ async fn pruning_moves_the_beginning_of_history(store: Arc<dyn Store>) {
 }
 
 async fn a_closed_store_fails(store: Arc<dyn Store>) {
-    let doc = Writer::claim(&store, "doc").await;
+    let doc = TestMaster::acquire(&store, "doc").await;
     store.check().await.unwrap();
     store.close().await;
     assert!(store.check().await.is_err());

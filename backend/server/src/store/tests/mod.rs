@@ -11,14 +11,14 @@ use std::time::Duration;
 
 use tenure_types::Name;
 
-use super::{Append, Checked, Chunk, Claim, Result, Store, StoredSnapshot};
+use super::{Append, Checksummed, Chunk, Mastership, Result, Store, StoredSnapshot};
 
 async fn open(location: &str) -> Result<Arc<dyn Store>> {
     super::open(location, "a test", Duration::from_secs(3600)).await
 }
 
 /// Writes to a session as its master would.
-struct Writer {
+struct TestMaster {
     store: Arc<dyn Store>,
     name: Name,
     epoch: u64,
@@ -26,10 +26,12 @@ struct Writer {
     exists: bool,
 }
 
-impl Writer {
-    async fn claim(store: &Arc<dyn Store>, name: &str) -> Self {
+impl TestMaster {
+    async fn acquire(store: &Arc<dyn Store>, name: &str) -> Self {
         let name = Name::from(name);
-        let Claim::Ours { row, epoch, .. } = store.claim(&name).await.unwrap() else {
+        let Mastership::Acquired { row, epoch, .. } =
+            store.acquire_mastership(&name).await.unwrap()
+        else {
             panic!("another server has {name}")
         };
         Self { store: store.clone(), name, epoch, head: row.head, exists: row.exists }
@@ -40,14 +42,14 @@ impl Writer {
         let (first_seq, last_seq) = (self.head + 1, self.head + count);
         let events: String = (first_seq..=last_seq).map(|seq| format!("{seq:9}\n")).collect();
         let time = 10 * last_seq;
-        let chunk = Chunk { first_seq, last_seq, time, events: Checked::new(events) };
+        let chunk = Chunk { first_seq, last_seq, time, events: Checksummed::new(events) };
         Append {
             session: self.name.clone(),
             epoch: self.epoch,
             after: self.head,
             chunk: (count > 0).then_some(chunk),
-            genesis: (!self.exists).then(|| snapshot(self.head, "genesis")),
-            runs: None,
+            initial_snapshot: (!self.exists).then(|| snapshot(self.head, "genesis")),
+            terms: None,
             occupied: None,
             departures: Vec::new(),
             time,
@@ -77,5 +79,5 @@ impl Writer {
 }
 
 fn snapshot(seq: u64, state: &'static str) -> StoredSnapshot {
-    StoredSnapshot { seq, time: 0, state: Checked::new(state) }
+    StoredSnapshot { seq, time: 0, state: Checksummed::new(state) }
 }

@@ -1,4 +1,4 @@
-//! The one thread that writes. Whatever appends are waiting when it comes round share one commit.
+//! The one thread that writes. Whatever appends are waiting when it finishes a job share one commit.
 
 use std::fs::File;
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -10,38 +10,37 @@ use rusqlite::Connection;
 use tokio::sync::oneshot;
 
 use super::queries;
-use crate::store::{Append, Result, StoreError};
+use crate::store::{Append, PendingAppend, Result, StoreError};
 
 /// The queue is bounded by its senders: each waits for its job before it sends another.
-pub struct Writer {
+pub struct WriteThread {
     jobs: Sender<Job>,
-    gathering: Mutex<Vec<Waiting>>,
+    /// Appends that will go to the thread together, as one job.
+    unsent: Mutex<Vec<PendingAppend>>,
 }
 
-type Waiting = (Append, oneshot::Sender<Result<()>>);
-
 enum Job {
-    Append(Vec<Waiting>),
-    Run(Box<dyn FnOnce(&Connection) + Send>),
+    Append(Vec<PendingAppend>),
+    Query(Box<dyn FnOnce(&Connection) + Send>),
     Close(oneshot::Sender<()>),
 }
 
-impl Writer {
-    pub fn start(connection: Connection, guard: Option<File>) -> Result<Self> {
+impl WriteThread {
+    pub fn start(connection: Connection, lock: Option<File>) -> Result<Self> {
         let (jobs, queue) = mpsc::channel();
         let thread = std::thread::Builder::new().name("tenure-store".into()).spawn(move || {
             let closer = work(&connection, &queue);
-            drop((connection, guard, closer));
+            drop((connection, lock, closer));
         });
         thread.map_err(|error| StoreError(error.to_string()))?;
-        Ok(Self { jobs, gathering: Mutex::default() })
+        Ok(Self { jobs, unsent: Mutex::default() })
     }
 
     pub async fn append(&self, append: Append) -> Result<()> {
         let (reply, answer) = oneshot::channel();
-        self.gathering.lock().push((append, reply));
+        self.unsent.lock().push(PendingAppend { append, reply });
         {
-            let _hand_over = HandOver(self);
+            let _send = SendOnDrop(self);
             // Other sessions that are ready to append get to do so before the thread is woken.
             tokio::task::yield_now().await;
         }
@@ -53,19 +52,20 @@ impl Writer {
         &self,
         query: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.ask(|reply| Job::Run(Box::new(move |db| _ = reply.send(transact(db, query))))).await?
+        self.ask(|reply| Job::Query(Box::new(move |db| _ = reply.send(transact(db, query)))))
+            .await?
     }
 
     /// Empties the write-ahead log into the file, which only then shrinks. It waits for no reader:
     /// if one is in the way, a later checkpoint does the work.
     pub async fn checkpoint(&self) -> Result<()> {
         let run = |db: &Connection| {
-            let patience: u64 = db.pragma_query_value(None, "busy_timeout", |row| row.get(0))?;
+            let busy_ms: u64 = db.pragma_query_value(None, "busy_timeout", |row| row.get(0))?;
             db.busy_timeout(Duration::ZERO)?;
             let outcome = db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()));
-            Ok(db.busy_timeout(Duration::from_millis(patience)).and(outcome)?)
+            Ok(db.busy_timeout(Duration::from_millis(busy_ms)).and(outcome)?)
         };
-        self.ask(|reply| Job::Run(Box::new(move |db| _ = reply.send(run(db))))).await?
+        self.ask(|reply| Job::Query(Box::new(move |db| _ = reply.send(run(db))))).await?
     }
 
     pub async fn close(&self) {
@@ -79,12 +79,13 @@ impl Writer {
     }
 }
 
-/// Sends the gathered appends on when it is dropped, so that a cancelled caller leaves none behind.
-struct HandOver<'a>(&'a Writer);
+/// Sends the unsent appends to the thread when it is dropped, so that a cancelled caller
+/// leaves none behind.
+struct SendOnDrop<'a>(&'a WriteThread);
 
-impl Drop for HandOver<'_> {
+impl Drop for SendOnDrop<'_> {
     fn drop(&mut self) {
-        let group = mem::take(&mut *self.0.gathering.lock());
+        let group = mem::take(&mut *self.0.unsent.lock());
         if !group.is_empty() {
             _ = self.0.jobs.send(Job::Append(group));
         }
@@ -95,38 +96,42 @@ pub fn closed() -> StoreError {
     StoreError("the store is closed".into())
 }
 
-/// Returns whoever asked to close, who is told by being dropped.
+/// Runs jobs until one is `Close`, and returns its channel. Dropping that tells the caller that the
+/// store has closed.
 fn work(db: &Connection, queue: &Receiver<Job>) -> Option<oneshot::Sender<()>> {
     loop {
-        let (first, mut group, mut others) = (queue.recv().ok()?, Vec::new(), Vec::new());
+        let first = queue.recv().ok()?;
+        let (mut group, mut queries, mut closer) = (Vec::new(), Vec::new(), None);
         for job in iter::once(first).chain(queue.try_iter()) {
             match job {
-                Job::Append(waiting) => group.extend(waiting),
-                other => others.push(other),
+                Job::Append(appends) => group.extend(appends),
+                Job::Query(query) => queries.push(query),
+                Job::Close(reply) => {
+                    closer = Some(reply);
+                    break;
+                }
             }
         }
         commit(db, group);
-        for job in others {
-            match job {
-                Job::Run(query) => query(db),
-                Job::Close(closer) => return Some(closer),
-                Job::Append(_) => {}
-            }
+        queries.into_iter().for_each(|query| query(db));
+        if closer.is_some() {
+            return closer;
         }
     }
 }
 
-fn commit(db: &Connection, group: Vec<Waiting>) {
+fn commit(db: &Connection, group: Vec<PendingAppend>) {
     if group.is_empty() {
         return;
     }
-    let outcome =
-        transact(db, |db| group.iter().try_for_each(|(append, _)| queries::append(db, append)));
+    let outcome = transact(db, |db| {
+        group.iter().try_for_each(|pending| queries::append(db, &pending.append))
+    });
     if outcome.is_err() && group.len() > 1 {
-        // One session's fault must not fail the others.
-        return group.into_iter().for_each(|waiting| commit(db, vec![waiting]));
+        // One session's failure must not fail the others.
+        return group.into_iter().for_each(|pending| commit(db, vec![pending]));
     }
-    for (_, reply) in group {
+    for PendingAppend { reply, .. } in group {
         _ = reply.send(outcome.clone());
     }
 }

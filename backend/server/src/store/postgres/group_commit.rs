@@ -1,12 +1,12 @@
-//! Group commit: whatever appends are waiting go into one statement, each behind its own fence.
+//! Group commit: whatever appends are waiting go into one statement, which checks each one's epoch.
 
 use std::collections::HashSet;
 use std::time::Duration;
 
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::mpsc;
 
-use super::pool::{Pool, QUICK, signed};
-use crate::store::{Append, Result, StoreError, to_json};
+use super::pool::{Pool, SHORT_TIMEOUT, signed};
+use crate::store::{Append, PendingAppend, Result, StoreError, to_json};
 
 const GROUP_APPENDS: usize = 1024;
 const GROUP_BYTES: usize = 16 << 20;
@@ -38,25 +38,23 @@ const APPEND: &str = "
     )
     SELECT place FROM fenced";
 
-pub type Waiting = (Append, oneshot::Sender<Result<()>>);
-
 /// The queue is bounded by its senders: each session waits for one append before it sends another.
-pub async fn run(pool: Pool, mut queue: mpsc::UnboundedReceiver<Waiting>) {
+pub(super) async fn run(pool: Pool, mut queue: mpsc::UnboundedReceiver<PendingAppend>) {
     while let Some(first) = queue.recv().await {
-        let (mut bytes, mut group) = (size(&first.0), vec![first]);
+        let (mut bytes, mut group) = (size(&first.append), vec![first]);
         while group.len() < GROUP_APPENDS
             && bytes < GROUP_BYTES
             && let Ok(next) = queue.try_recv()
         {
-            bytes += size(&next.0);
+            bytes += size(&next.append);
             group.push(next);
         }
-        group.retain(|(_, master)| !master.is_closed());
+        group.retain(|pending| !pending.reply.is_closed());
         // Allows for a link of ten megabytes a second.
-        let patience = QUICK + Duration::from_micros(bytes as u64 / 10);
-        let stored = commit(&pool, patience, &group).await;
-        for ((_, master), place) in group.into_iter().zip(1..) {
-            _ = master.send(match &stored {
+        let timeout = SHORT_TIMEOUT + Duration::from_micros(bytes as u64 / 10);
+        let stored = commit(&pool, timeout, &group).await;
+        for (pending, place) in group.into_iter().zip(1..) {
+            _ = pending.reply.send(match &stored {
                 Ok(places) if places.contains(&place) => Ok(()),
                 Ok(_) => Err(StoreError("another server has taken over the session".into())),
                 Err(error) => Err(error.clone()),
@@ -69,16 +67,16 @@ fn size(append: &Append) -> usize {
     append.chunk.as_ref().map_or(0, |chunk| chunk.events.bytes.len())
 }
 
-/// Returns the places, from 1, of the appends that were stored.
-async fn commit(pool: &Pool, patience: Duration, group: &[Waiting]) -> Result<HashSet<i64>> {
-    fn column<'a, T>(group: &'a [Waiting], field: impl Fn(&'a Append) -> T) -> Vec<T> {
-        group.iter().map(|(append, _)| field(append)).collect()
+/// Returns the places in `group`, counted from 1, of the appends that were stored.
+async fn commit(pool: &Pool, timeout: Duration, group: &[PendingAppend]) -> Result<HashSet<i64>> {
+    fn column<'a, T>(group: &'a [PendingAppend], field: impl Fn(&'a Append) -> T) -> Vec<T> {
+        group.iter().map(|pending| field(&pending.append)).collect()
     }
 
-    let runs = column(group, |it| it.runs.as_ref().map(to_json).transpose());
-    let runs = runs.into_iter().collect::<Result<Vec<_>>>()?;
+    let terms = column(group, |it| it.terms.as_ref().map(to_json).transpose());
+    let terms = terms.into_iter().collect::<Result<Vec<_>>>()?;
     let (mut places, mut clients, mut departures) = (Vec::new(), Vec::new(), Vec::new());
-    for ((append, _), place) in group.iter().zip(1_i64..) {
+    for (PendingAppend { append, .. }, place) in group.iter().zip(1_i64..) {
         // One statement cannot write a row twice, so only a client's last departure goes.
         let mut seen = HashSet::new();
         for departure in append.departures.iter().rev().filter(|it| seen.insert(&it.member.client))
@@ -90,7 +88,7 @@ async fn commit(pool: &Pool, patience: Duration, group: &[Waiting]) -> Result<Ha
     }
     let rows = pool
         .query(
-            patience,
+            timeout,
             APPEND,
             &[
                 &column(group, |it| &*it.session),
@@ -100,16 +98,22 @@ async fn commit(pool: &Pool, patience: Duration, group: &[Waiting]) -> Result<Ha
                     signed(it.chunk.as_ref().map_or(it.after, |chunk| chunk.last_seq))
                 }),
                 &column(group, |it| signed(it.time)),
-                &runs,
+                &terms,
                 &column(group, |it| it.occupied),
                 &column(group, |it| {
                     it.chunk.as_ref().map(|chunk| i64::from(chunk.events.checksum))
                 }),
                 &column(group, |it| it.chunk.as_ref().map(|chunk| &*chunk.events.bytes)),
                 &column(group, |it| {
-                    it.genesis.as_ref().map(|genesis| i64::from(genesis.state.checksum))
+                    it.initial_snapshot
+                        .as_ref()
+                        .map(|initial_snapshot| i64::from(initial_snapshot.state.checksum))
                 }),
-                &column(group, |it| it.genesis.as_ref().map(|genesis| &*genesis.state.bytes)),
+                &column(group, |it| {
+                    it.initial_snapshot
+                        .as_ref()
+                        .map(|initial_snapshot| &*initial_snapshot.state.bytes)
+                }),
                 &places,
                 &clients,
                 &departures,

@@ -23,7 +23,7 @@ pub async fn readiness(State(hub): State<Arc<Hub>>) -> Result<&'static str, Refu
     }
     // One at a time, so that callers with no token cannot crowd out the sessions' writes.
     let check = async {
-        let _turn = hub.probing.lock().await;
+        let _only_check = hub.readiness_check.lock().await;
         hub.store.check().await
     };
     let checked = tokio::time::timeout(READINESS_TIMEOUT, check).await;
