@@ -28,7 +28,9 @@ const Context = createContext<Session | undefined>(undefined);
 interface ConnectingProps extends Omit<ConnectOptions, "signal"> {
   server: string | URL;
   session: string;
-  /** Shown until the first connection is made. `error` is why the last attempt failed, if it did. */
+  /**
+   * Shown until the first connection is made. `error` is why the last attempt failed, if it did.
+   */
   fallback?: ReactNode | ((error: Error | undefined, retry: () => void) => ReactNode);
   children?: ReactNode;
 }
@@ -36,12 +38,14 @@ interface ConnectingProps extends Omit<ConnectOptions, "signal"> {
 /** What `connect` takes, or a session that is connected already. */
 export type TenureProviderProps = ConnectingProps | { session: Session; children?: ReactNode };
 
-/** Connects to a session for as long as it is mounted, or provides one that is connected already. */
+/**
+ * Connects to a session for as long as it is mounted, or provides one that is connected already.
+ */
 export function TenureProvider(props: TenureProviderProps): ReactNode {
   if (!("server" in props)) {
     return <Context.Provider value={props.session}>{props.children}</Context.Provider>;
   }
-  // A token function may be a new one at each render, and is still the same user's.
+  // A token function may be a new one at each render, which must not cause a reconnect.
   const token = typeof props.token === "function" || props.token;
   const identity = JSON.stringify([props.server, props.session, props.name, token]);
   return <Connection key={identity} {...props} />;
@@ -59,11 +63,11 @@ function Connection(props: ConnectingProps): ReactNode {
     const controller = new AbortController();
     const { signal } = controller;
     const { server, session: name, fallback, children, ...options } = latest.current;
-    const first = options.token;
-    if (typeof first === "function") {
+    const firstToken = options.token;
+    if (typeof firstToken === "function") {
       options.token = () => {
         const { token } = latest.current;
-        return typeof token === "function" ? token() : first();
+        return typeof token === "function" ? token() : firstToken();
       };
     }
     // StrictMode's first mount is over by the next microtask, and so opens no socket.
@@ -172,8 +176,8 @@ export function useStatus(): Status {
 }
 
 /**
- * Takes an optimistic lock while the component is mounted, or none for `null`. A lock that is denied
- * or lost is not asked for again until the targets or the options change.
+ * Takes an optimistic lock while the component is mounted, or none for `null`. A lock that is
+ * denied or lost is not asked for again until the targets or the options change.
  */
 export function useHeldLock(
   targets: Targets | null,
@@ -189,10 +193,10 @@ export function useHeldLock(
       const { state } = lock;
       setHeld((old) => (old?.lock === lock && old.state === state ? old : { lock, state }));
     };
-    const stops = [session.on("locks", update), session.on("lost", update)];
+    const unsubscribes = [session.on("locks", update), session.on("lost", update)];
     update();
     return () => {
-      for (const stop of stops) stop();
+      for (const unsubscribe of unsubscribes) unsubscribe();
       lock.release();
       setHeld(undefined);
     };

@@ -36,9 +36,9 @@ export interface WebLockManager {
   query(): Promise<{ held: WebLockInfo[]; pending: WebLockInfo[] }>;
 }
 
-const ROOT = "/web-locks/";
+const PATH_PREFIX = "/web-locks/";
 /** Code points in one path: at five bytes each when escaped, well within the server's limit. */
-const PIECES = /.{1,4000}/gsu;
+const PATH_CHUNKS = /.{1,4000}/gsu;
 
 function escaped(text: string): string {
   const code = (unit: string) => `%${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
@@ -46,18 +46,18 @@ function escaped(text: string): string {
 }
 
 /**
- * A short name is one path. A long one locks a path named by its hash, and spells itself out in
- * paths below that, for `query`. Two long names with one hash would only wait for each other.
+ * A short name is one path. A long name locks a path named by its hash, and is written out in
+ * paths below that one for `query`. Two long names with one hash would only wait for each other.
  */
 function targetsOf(name: string): string[] {
-  const pieces = name.match(PIECES) ?? [];
-  if (pieces.length < 2) return [`${ROOT}=${escaped(name)}`];
+  const chunks = name.match(PATH_CHUNKS) ?? [];
+  if (chunks.length < 2) return [`${PATH_PREFIX}=${escaped(name)}`];
   let hash = 0xcbf29ce484222325n;
   for (let at = 0; at < name.length; at++) {
     hash = BigInt.asUintN(64, (hash ^ BigInt(name.charCodeAt(at))) * 0x100000001b3n);
   }
-  const folder = ROOT + hash.toString(16);
-  return [folder, ...pieces.map((piece, index) => `${folder}/${index}=${escaped(piece)}`)];
+  const folder = PATH_PREFIX + hash.toString(16);
+  return [folder, ...chunks.map((chunk, index) => `${folder}/${index}=${escaped(chunk)}`)];
 }
 
 function nameOf(targets: readonly string[]): string {
@@ -74,12 +74,12 @@ function checkRequest(name: string, options: WebLockOptions, callback: unknown):
   if (signal !== undefined && !(signal instanceof AbortSignal)) {
     throw new TypeError("`signal` must be an AbortSignal");
   }
-  const fault =
+  const problem =
     (name.startsWith("-") && 'names that start with "-" are reserved') ||
     (steal && ifAvailable && "`steal` cannot be used with `ifAvailable`") ||
     (steal && mode !== "exclusive" && "`steal` needs the exclusive mode") ||
     (signal && (steal || ifAvailable) && "`signal` cannot be used with `steal` or `ifAvailable`");
-  if (fault) throw new DOMException(fault, "NotSupportedError");
+  if (problem) throw new DOMException(problem, "NotSupportedError");
 }
 
 /** Behaves as `navigator.locks` does, among all the clients of a session. */
@@ -123,9 +123,10 @@ export function lockManager(session: Session): WebLockManager {
 
   async function query(): ReturnType<WebLockManager["query"]> {
     await session.sync();
-    const [held, pending]: [WebLockInfo[], WebLockInfo[]] = [[], []];
+    const held: WebLockInfo[] = [];
+    const pending: WebLockInfo[] = [];
     for (const { targets, state, mode, client } of session.locks.all()) {
-      if (!targets[0]?.startsWith(ROOT)) continue;
+      if (!targets[0]?.startsWith(PATH_PREFIX)) continue;
       (state === "waiting" ? pending : held).push({
         name: nameOf(targets),
         mode: mode === "S" ? "shared" : "exclusive",

@@ -38,6 +38,6 @@ test.each(cases)("$name", ({ ops, outline, changed = {}, error }) => {
     expect(start.subtree("root")).toEqual(tree.subtree("root"));
     tree.apply(inverse);
   }
-  expect(tree.commit()).toEqual({ nodes: new Map(), lists: new Map() });
+  expect(tree.endBatch()).toEqual({ nodes: new Map(), childLists: new Map() });
   expect(tree.subtree("root")).toEqual(nodes);
 });

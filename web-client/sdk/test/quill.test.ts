@@ -3,7 +3,7 @@
 import Delta from "quill-delta";
 import type { DeltaOp, Op } from "tenure-client";
 import { expect, test } from "vitest";
-import { compose, difference, invert, normalize, transform } from "../src/document/delta.js";
+import { compose, diffText, invert, normalize, transform } from "../src/document/delta.js";
 import { Dice } from "./dice.js";
 import { sharedServer } from "./support.js";
 import { type Raw, tapped } from "./tap.js";
@@ -40,7 +40,7 @@ test("the client composes, inverts and transforms as quill-delta does", () => {
     expect(compose(t, a), node).toEqual(changed);
     expect(compose(b, c), node).toEqual(opsOf(second.compose(third)));
     expect(opsOf(quill(changed).compose(quill(invert(a, t)))), node).toEqual(t);
-    expect(compose(t, difference(t, changed)), node).toEqual(changed);
+    expect(compose(t, diffText(t, changed)), node).toEqual(changed);
     for (const priority of [true, false]) {
       expect(opsOf(quill(transform(b, a, priority))), node).toEqual(
         opsOf(first.transform(second, priority)),

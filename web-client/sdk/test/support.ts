@@ -2,6 +2,7 @@ import { type ConnectOptions, connect, type Op, type Refusal, type Session } fro
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
 import { Relay } from "../../testing/relay.js";
 import { Server, type ServerOptions } from "../../testing/server.js";
+import { InternalError } from "../src/common/errors.js";
 
 /** Paragraphs do not merge, and notes do. */
 export const MERGING_NOTES = '[policy]\nmerge = ["note"]\n';
@@ -49,9 +50,15 @@ export class Room {
     return Room.on(server);
   }
 
+  /** The test fails if the client reports a bug of its own, even one that a reconnect hides. */
   async join(name: string, options?: ConnectOptions, url = this.server.url): Promise<Session> {
     const session = await connect(url, this.name, { name, ...options });
-    onTestFinished(() => session.close());
+    const bugs: unknown[] = [];
+    session.on("error", (error) => error instanceof InternalError && bugs.push(error));
+    onTestFinished(() => {
+      session.close();
+      expect(bugs).toEqual([]);
+    });
     return session;
   }
 

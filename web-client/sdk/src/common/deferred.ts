@@ -4,7 +4,7 @@ export interface Deferred<T> {
   reject(error: unknown): void;
 }
 
-/** A promise that may be ignored: its failure is also told by an event, so it is never unhandled. */
+/** The promise may be ignored: its rejection never counts as unhandled. */
 export function deferred<T = void>(): Deferred<T> {
   const result = {} as Deferred<T>;
   result.promise = new Promise<T>((resolve, reject) => Object.assign(result, { resolve, reject }));

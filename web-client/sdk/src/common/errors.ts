@@ -12,7 +12,7 @@ import type {
  */
 export type ErrorCode = ServerErrorCode | "closed" | "unknown_outcome";
 
-/** Why a lock ended. `silence`: the server has been out of reach for so long that it may have. */
+/** Why a lock ended. `silence`: the server is out of reach, and may have ended the lock. */
 export type LossReason = UnlockReason | "silence";
 
 export const OUT_OF_REACH = "the server cannot be reached";
@@ -59,12 +59,23 @@ export class TenureError extends Error {
     this.#victim = { txn: details.txn, rolled_back_to: details.rolled_back_to };
   }
 
-  /** @internal What a deadlock undid. */
+  /** @internal For a deadlock: the transaction that lost, and the savepoint that it is back at. */
   get victim(): Pick<ErrorDetails, "txn" | "rolled_back_to"> {
     return this.#victim;
   }
 }
 
+/** Refuses with a `TenureError` unless `ok`. For a bug in this client, see `InternalError`. */
 export function check(ok: unknown, message: string, code: ErrorCode = "bad_request"): asserts ok {
   if (!ok) throw new TenureError(code, message);
+}
+
+/** A bug in this client. No input from an application or from the server should lead to one. */
+export class InternalError extends Error {
+  override readonly name = "InternalError";
+}
+
+/** For a state machine that is asked to make a transition that its present state does not have. */
+export function impossibleTransition(subject: string, from: string, transition: string): never {
+  throw new InternalError(`${subject} in state "${from}" cannot ${transition}`);
 }

@@ -1,5 +1,5 @@
-// Keys may be any string, `__proto__` included, so objects are read with `own` and built only by
-// `put`, spreading, computed keys and `Object.fromEntries`.
+// Keys may be any string, `__proto__` included, so objects are read with `ownValue` and built only
+// by `setOwnValue`, spreading, computed keys and `Object.fromEntries`.
 
 import type { Json, JsonObject } from "../wire.js";
 import { check } from "./errors.js";
@@ -7,22 +7,22 @@ import { check } from "./errors.js";
 const LONE_SURROGATE = /\p{Surrogate}/u;
 const encoder = new TextEncoder();
 
-export function own(object: JsonObject | undefined, key: string): Json | undefined {
+export function ownValue(object: JsonObject | undefined, key: string): Json | undefined {
   return object && Object.hasOwn(object, key) ? object[key] : undefined;
 }
 
-function put(object: JsonObject, key: string, value: Json): void {
+function setOwnValue(object: JsonObject, key: string, value: Json): void {
   if (key !== "__proto__") object[key] = value;
   else Object.defineProperty(object, key, { value, enumerable: true, configurable: true });
 }
 
-export function filter(
+export function filterEntries(
   object: JsonObject | undefined,
   keep: (key: string, value: Json) => boolean,
 ): JsonObject {
   const kept: JsonObject = {};
   for (const [key, value] of object ? Object.entries(object) : []) {
-    if (keep(key, value)) put(kept, key, value);
+    if (keep(key, value)) setOwnValue(kept, key, value);
   }
   return kept;
 }
@@ -35,6 +35,7 @@ export function isObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+/** Deep equality of JSON values. The order of keys does not count. */
 export function equal(a: unknown, b: unknown): boolean {
   if (a === b) return true;
   if (Array.isArray(a)) {
@@ -42,24 +43,26 @@ export function equal(a: unknown, b: unknown): boolean {
   }
   if (!isObject(a) || !isObject(b)) return false;
   const keys = Object.keys(a);
-  return keys.length === Object.keys(b).length && keys.every((key) => equal(a[key], own(b, key)));
+  return (
+    keys.length === Object.keys(b).length && keys.every((key) => equal(a[key], ownValue(b, key)))
+  );
 }
 
-/** Freezes all the way down. What is frozen already is taken to be so throughout. */
-export function freeze<T>(value: T): T {
+/** Freezes all the way down. An object that is frozen already is assumed to be deeply frozen. */
+export function deepFreeze<T>(value: T): T {
   if (!Object.isFrozen(value)) {
-    for (const item of Object.values(Object.freeze(value))) freeze(item);
+    for (const item of Object.values(Object.freeze(value))) deepFreeze(item);
   }
   return value;
 }
 
-export function bytes(text: string): number {
+export function byteLength(text: string): number {
   return encoder.encode(text).length;
 }
 
-/** Whether the text is within `limit` bytes. A UTF-16 unit takes at most three. */
-export function fits(text: string, limit: number): boolean {
-  return text.length * 3 <= limit || bytes(text) <= limit;
+/** Whether the text is within `limit` bytes. A UTF-16 unit takes at most three bytes. */
+export function fitsInBytes(text: string, limit: number): boolean {
+  return text.length * 3 <= limit || byteLength(text) <= limit;
 }
 
 /** A copy of `value` as the server would store it. Throws for what JSON would lose or change. */
@@ -79,7 +82,8 @@ export function copyJson(value: unknown, depth: number): Json {
   check(tag === "[object Object]", `${tag} is not JSON`);
   const copy: JsonObject = {};
   for (const [key, item] of Object.entries(value as object)) {
-    if (item !== undefined) put(copy, copyJson(key, 0) as string, copyJson(item, depth - 1));
+    if (item !== undefined)
+      setOwnValue(copy, copyJson(key, 0) as string, copyJson(item, depth - 1));
   }
   return copy;
 }

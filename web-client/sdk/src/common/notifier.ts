@@ -1,16 +1,23 @@
 import { check } from "./errors.js";
 import type { Events, Unsubscribe } from "./types.js";
 
+/**
+ * Runs `work` as one action on the client. Afterwards failed edits are rolled back, the outbox is
+ * flushed and listeners are called. Whatever changes edits or locks from outside goes through it.
+ */
+export type RunAction = <T>(work: () => T) => T;
+
+/** The public events, and one topic for each node, list of children and lock target. */
 type Topics = Events & Record<`${"node" | "children" | "lock"}:${string}`, unknown>;
 
 /**
- * Calls the application's listeners, in order, and only when the client's state is whole: never in
- * the middle of a `batch`, nor inside another listener.
+ * Calls the application's listeners, in order, and only when the client's state is consistent:
+ * never in the middle of a `batch`, nor inside another listener.
  */
 export class Notifier {
   readonly #listeners = new Map<string, Set<(value: never) => void>>();
   #queue: (() => void)[] = [];
-  #busy = false;
+  #inBatch = false;
 
   on<T extends keyof Topics>(topic: T, listener: (value: Topics[T]) => void): Unsubscribe {
     check(typeof listener === "function", "a listener must be a function");
@@ -26,7 +33,7 @@ export class Notifier {
     const listeners = this.#listeners.get(topic);
     if (!listeners && topic === "error") console.error(value);
     for (const listener of [...(listeners ?? [])]) {
-      this.later(() => {
+      this.defer(() => {
         try {
           if (listeners?.has(listener)) listener(value as never);
         } catch (error) {
@@ -37,20 +44,21 @@ export class Notifier {
     }
   }
 
-  /** `call` must not throw. */
-  later(call: () => void): void {
+  /** Queues `call` behind the listeners that are due. It must not throw. */
+  defer(call: () => void): void {
     this.batch(() => this.#queue.push(call));
   }
 
+  /** Runs `work`, and then the listeners that it made due. Batches may nest. */
   batch<T>(work: () => T): T {
-    if (this.#busy) return work();
-    this.#busy = true;
+    if (this.#inBatch) return work();
+    this.#inBatch = true;
     try {
       return work();
     } finally {
       for (const call of this.#queue) call();
       this.#queue = [];
-      this.#busy = false;
+      this.#inBatch = false;
     }
   }
 }

@@ -1,4 +1,4 @@
-// The public types that are not the wire's.
+// The public types, other than those of transactions and those generated into wire.ts.
 
 import type {
   LockRecord,
@@ -38,11 +38,11 @@ export interface ConnectOptions {
   name?: string;
   /** A function is called for each connection, and again before its token expires. */
   token?: string | (() => string | Promise<string>);
-  /** Gives up the first connection. */
+  /** Gives up the first attempt to connect. */
   signal?: AbortSignal;
   /** How long edits are kept for a server out of reach before they are handed back. 5 minutes. */
   offline_ms?: number;
-  /** For runtimes with no global one. */
+  /** For a runtime with no global `WebSocket`. */
   WebSocket?: new (
     url: string,
   ) => { send(data: string): void; close(code?: number): void };
@@ -66,7 +66,7 @@ export interface LockOptions {
   preempt?: boolean;
   /** How long it lasts with no edit or `touch`. For ever, or 10 s if it is implied. */
   idle_ms?: number;
-  /** Whether it is then released, or kept until someone needs it. Only a selection yields unasked. */
+  /** Whether it is then released, or kept until someone needs it. A selection yields by default. */
   on_idle?: OnIdle;
   /** `explicit` (the default), or an implied kind, of which a client has one lock each. */
   via?: Via;
@@ -78,7 +78,7 @@ export interface LockOptions {
   signal?: AbortSignal;
 }
 
-/** The request that a question to the lock cache is about. */
+/** The lock request that `canLock` or `whenFree` asks about. */
 export type LockQuery = Pick<LockOptions, "mode" | "scope" | "owner">;
 
 /** One of this client's own locks. Anyone's is described by a `LockRecord`. */
@@ -88,7 +88,7 @@ export interface Lock {
   readonly state: "pending" | "held" | "idle" | "released" | "lost";
   /** The position of the grant in the session's log; 0 until then. */
   readonly fence: number;
-  /** Aborts with a `TenureError` when the lock is denied, is lost, or may be. Not on release. */
+  /** Aborts with a `TenureError` when the lock is denied, or is or may be lost. Not on release. */
   readonly signal: AbortSignal;
   /** Settles with the server's decision. */
   readonly granted: Promise<void>;
@@ -146,11 +146,11 @@ export type Proposal = {
 /** `true` allows. A string refuses, and is the reason. Anything else, or a throw, refuses too. */
 export type Vetoer = (proposal: Proposal) => boolean | string;
 
-/** One step of the visible tree. */
+/** One change to the visible tree. */
 export interface Change {
   /** A `remote` change also takes back the unconfirmed edits that it has made stale. */
   cause: "local" | "undo" | "redo" | "remote" | "rollback";
-  /** Turn the tree that was visible into the one that is. */
+  /** These turn the tree that was visible into the tree that is visible now. */
   ops: readonly Op[];
   /** Every node that differs. A new one has no `before`, and a removed one no `after`. */
   nodes: ReadonlyMap<string, { before: Node | undefined; after: Node | undefined }>;

@@ -1,165 +1,161 @@
-import { check, TenureError } from "../common/errors.js";
+import { TenureError } from "../common/errors.js";
 import type { ConnectOptions } from "../common/types.js";
-import type { Event, Resume, ServerMessage } from "../wire.js";
+import type { Resume, Welcome } from "../wire.js";
 import { Heartbeat } from "./heartbeat.js";
+import type { Message } from "./messages.js";
+import type { Socket, SocketSource } from "./socket.js";
 
-const LEAVE = 1000;
-/** Refused, replaced by another socket, and dismissed by an admin. */
-const FINAL = [1008, 4001, 4002];
-/** Any code but 1000 and 1001 keeps the client's locks for the grace. */
-const GIVE_UP = 4900;
-const FIRST_RETRY_MS = 100;
-const LAST_RETRY_MS = 5000;
-/** For a token, a socket and a welcome, which may hold a large document. */
-const ATTEMPT_MS = 30_000;
+const SOCKET_OPEN = 1;
+/** The close code that leaves the session. */
+const CLOSE_TO_LEAVE = 1000;
+/** With any close code but 1000 and 1001, the server keeps the client's locks for its grace. */
+const CLOSE_TO_RECONNECT = 4900;
+/** The server's close codes for: refused, replaced by another socket, and dismissed by an admin. */
+const FINAL_CLOSE_CODES = [1008, 4001, 4002];
+const MIN_BACKOFF_MS = 100;
+const MAX_BACKOFF_MS = 5000;
+/** A connection resets the backoff only once it has lasted this long. */
+const STABLE_AFTER_MS = 1000;
+/** The time allowed to get a token, a socket and a welcome, which may hold a large document. */
+const CONNECT_TIMEOUT_MS = 30_000;
 /** How many fresh tokens in a row may be refused. */
 const TOKEN_TRIES = 3;
 
-export type Message = ServerMessage | Event;
-
 export interface LinkHandler {
-  resume(): Resume | undefined;
+  /** What the next `hello` asks to resume. Nothing on the first connection. */
+  resumePoint(): Resume | undefined;
+  /** One frame's messages. If this throws, the link reconnects. */
   receive(messages: Message[]): void;
-  /** A socket was lost, or an attempt failed. Unless it is `final`, another attempt follows. */
-  down(error: TenureError, final: boolean): void;
-  doubt(): void;
+  /** A socket was lost, or could not be opened. Unless this is `final`, the link tries again. */
+  disconnected(error: TenureError, final: boolean): void;
+  /** The server has been silent for so long that it may have given this client's locks away. */
+  locksMayBeLost(): void;
 }
 
-type Socket = WebSocket & { terminate?(): void };
+type Credentials = Pick<ConnectOptions, "name" | "token">;
 
-/** Keeps a socket open to one session: says hello, notices silence, and tries again. */
+/** Keeps a socket open to one session: says hello, notices silence, and reconnects. */
 export class Link {
-  /** What the latest `hello` carried. */
+  /** The token in the latest `hello`. */
   token: string | undefined;
-  readonly #url: string;
-  readonly #options: ConnectOptions;
+  readonly #sockets: SocketSource;
+  readonly #credentials: Credentials;
   readonly #handler: LinkHandler;
   readonly #heartbeat = new Heartbeat();
   #socket: Socket | undefined;
   #welcomed = false;
-  /** Changes whenever an attempt ends, so that its late callbacks do nothing. */
-  #attempt = 0;
-  #failures = 0;
-  #refusals = 0;
+  /** Rises whenever a socket is discarded, so that its late callbacks do nothing. */
+  #generation = 0;
+  #consecutiveFailures = 0;
+  #refusedTokens = 0;
+  /** For the connect timeout, the backoff or the backoff's reset: only one runs at a time. */
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(url: string, options: ConnectOptions, handler: LinkHandler) {
-    this.#url = url;
-    this.#options = options;
+  constructor(sockets: SocketSource, credentials: Credentials, handler: LinkHandler) {
+    this.#sockets = sockets;
+    this.#credentials = credentials;
     this.#handler = handler;
   }
 
-  /** Starts an attempt now, in place of any socket or attempt that there is. */
+  /** Connects now, in place of any socket that is open or opening. */
   async open(): Promise<void> {
-    this.#release(GIVE_UP);
-    const attempt = this.#attempt;
-    this.#timer = setTimeout(() => this.drop("the server did not answer"), ATTEMPT_MS);
+    this.#discardSocket(CLOSE_TO_RECONNECT);
+    const generation = this.#generation;
+    this.#timer = setTimeout(
+      () => this.#reconnect("the server did not answer"),
+      CONNECT_TIMEOUT_MS,
+    );
     try {
-      const { token, WebSocket = globalThis.WebSocket } = this.#options;
+      const { token } = this.#credentials;
       const fetched = typeof token === "function" ? await token() : token;
-      if (attempt !== this.#attempt) return;
+      if (generation !== this.#generation) return;
       this.token = fetched;
-      this.#listen(new WebSocket(this.#url) as Socket);
+      this.#listen(this.#sockets.open());
     } catch (cause) {
-      if (attempt === this.#attempt) this.drop(`could not connect: ${cause}`, cause);
+      if (generation === this.#generation) this.#reconnect(`could not connect: ${cause}`, cause);
     }
   }
 
   send(frame: string): void {
-    if (this.#socket?.readyState === 1) this.#socket.send(frame);
+    if (this.#socket?.readyState === SOCKET_OPEN) this.#socket.send(frame);
   }
 
-  /** Gives up the socket as lost, and tries again. */
-  drop(why: string, cause?: unknown): void {
-    this.#fail(new TenureError("unavailable", why, { cause }), false);
-  }
-
-  /** Leaves the session, which frees this client's locks at once. `open` comes back. */
+  /** Leaves the session, which frees this client's locks at once. `open` joins it again. */
   leave(): void {
-    this.#release(LEAVE);
+    this.#discardSocket(CLOSE_TO_LEAVE);
     this.#heartbeat.stop();
   }
 
   #listen(socket: Socket): void {
-    const attempt = this.#attempt;
-    let said: TenureError | undefined;
+    const generation = this.#generation;
+    const { name, token } = this.#credentials;
+    /** The error that the server sends just before it closes the socket. */
+    let closeError: TenureError | undefined;
     this.#socket = socket;
     socket.onopen = () => {
-      const hello = { token: this.token, name: this.#options.name, resume: this.#handler.resume() };
-      this.send(JSON.stringify({ type: "hello", ...hello }));
+      const resume = this.#handler.resumePoint();
+      this.send(JSON.stringify({ type: "hello", token: this.token, name, resume }));
     };
     socket.onmessage = ({ data }) => {
       try {
         const messages: Message[] = [JSON.parse(data)].flat();
         const last = messages.at(-1);
-        const fatal = last?.type === "error" && last.id === undefined;
-        said = fatal ? new TenureError(last.code, last.message) : undefined;
-        for (const message of messages) this.#notice(message);
-        if (this.#welcomed) this.#heartbeat.heard();
+        const isCloseError = last?.type === "error" && last.id === undefined;
+        closeError = isCloseError ? new TenureError(last.code, last.message) : undefined;
+        for (const message of messages) if (message.type === "welcome") this.#onWelcome(message);
+        if (this.#welcomed) this.#heartbeat.noteMessage();
         this.#handler.receive(messages);
       } catch (cause) {
-        if (attempt === this.#attempt) this.drop(`could not follow the server: ${cause}`, cause);
+        if (generation !== this.#generation) return;
+        this.#reconnect(`could not follow the server: ${cause}`, cause);
       }
     };
-    // A close always follows, but `ws` throws an error that nobody listens for.
+    // A close event always follows, but `ws` throws if an error event has no listener.
     socket.onerror = () => {};
     socket.onclose = ({ code, reason }) => {
-      const renewable = said?.code === "unauthorized" && typeof this.#options.token === "function";
-      const final = FINAL.includes(code) && !(renewable && ++this.#refusals < TOKEN_TRIES);
-      const why = `no connection to ${this.#url} (${reason || `code ${code}`})`;
-      const lost = new TenureError(final ? "closed" : "unavailable", why);
-      this.#fail(said ?? lost, final);
+      const canRenew = closeError?.code === "unauthorized" && typeof token === "function";
+      const final =
+        FINAL_CLOSE_CODES.includes(code) && !(canRenew && ++this.#refusedTokens < TOKEN_TRIES);
+      const message = `no connection to ${this.#sockets.url} (${reason || `code ${code}`})`;
+      this.#fail(closeError ?? new TenureError(final ? "closed" : "unavailable", message), final);
     };
   }
 
-  #notice(message: Message): void {
-    if (message.type !== "welcome") return;
+  #onWelcome(welcome: Welcome): void {
     clearTimeout(this.#timer);
     this.#welcomed = true;
-    this.#refusals = 0;
-    this.#heartbeat.start(message, {
+    this.#refusedTokens = 0;
+    this.#heartbeat.start(welcome, {
       ping: () => this.#welcomed && this.send('{"type":"ping"}'),
-      doubt: () => this.#handler.doubt(),
-      dead: () => this.#welcomed && this.drop("the server has gone silent"),
+      locksMayBeLost: () => this.#handler.locksMayBeLost(),
+      socketIsDead: () => this.#welcomed && this.#reconnect("the server has gone silent"),
     });
-    // Only a connection that lasts resets the backoff.
     this.#timer = setTimeout(() => {
-      this.#failures = 0;
-    }, 1000);
+      this.#consecutiveFailures = 0;
+    }, STABLE_AFTER_MS);
+  }
+
+  #reconnect(message: string, cause?: unknown): void {
+    this.#fail(new TenureError("unavailable", message, { cause }), false);
   }
 
   #fail(error: TenureError, final: boolean): void {
-    this.#release(GIVE_UP);
-    const ceiling = Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** this.#failures++);
-    if (!final) this.#timer = setTimeout(() => this.open(), (ceiling * (1 + Math.random())) / 2);
-    this.#handler.down(error, final);
-    this.#heartbeat.lost();
+    this.#discardSocket(CLOSE_TO_RECONNECT);
+    const backoff = Math.min(MAX_BACKOFF_MS, MIN_BACKOFF_MS * 2 ** this.#consecutiveFailures++);
+    if (!final) this.#timer = setTimeout(() => this.open(), (backoff * (1 + Math.random())) / 2);
+    this.#handler.disconnected(error, final);
+    this.#heartbeat.noteSocketClosed();
   }
 
-  #release(code: number): void {
+  #discardSocket(code: number): void {
     const socket = this.#socket;
     clearTimeout(this.#timer);
-    this.#attempt++;
+    this.#generation++;
     this.#socket = undefined;
     this.#welcomed = false;
     if (!socket) return;
     socket.onopen = socket.onmessage = socket.onclose = null;
-    if (code === GIVE_UP && socket.terminate) socket.terminate();
+    if (code === CLOSE_TO_RECONNECT && socket.terminate) socket.terminate();
     else socket.close(code);
   }
-}
-
-/** The session's socket, under `server`, which may have a path and may be relative to the page. */
-export function socketUrl(server: string | URL, session: string): string {
-  const page = globalThis.location?.href;
-  let url: URL | undefined;
-  try {
-    url = new URL(server, page);
-    url.pathname = `${url.pathname.replace(/\/$/, "")}/v1/sessions/${encodeURIComponent(session)}/ws`;
-  } catch {
-    url = undefined;
-  }
-  check(url && /^(http|ws)s?:$/.test(url.protocol), `"${server}" is not a server's address`);
-  url.hash = "";
-  return url.href.replace(/^http/, "ws");
 }

@@ -1,182 +1,207 @@
 import { check, OUT_OF_REACH, TenureError } from "../common/errors.js";
-import { fits } from "../common/json.js";
+import { fitsInBytes } from "../common/json.js";
 import type { Done, Json, Welcome } from "../wire.js";
 
 /** Well below the 1,024 applied edits that the server remembers for `needs` and for a resume. */
 const MAX_UNANSWERED = 512;
 /**
- * The server allows a burst of five seconds' worth. Three are spent as a burst here, and two cover
- * the unanswered requests, which a stalled network may deliver all at once.
+ * The server allows a burst of five seconds' worth of requests. Three seconds' worth may be sent
+ * as a burst, and two cover the unanswered requests, which a stalled network may deliver at once.
  */
 const BURST_SECONDS = 3;
-const WINDOW_SECONDS = 2;
+const UNANSWERED_SECONDS = 2;
 
-/** `hold` also stops the requests behind it, `park` lets them pass, and `drop` forgets it. */
-export type Delay = "hold" | "park" | "drop";
+/**
+ * Why a request is not sent now. With `block` the requests behind it wait too, with `postpone`
+ * they go ahead of it, and with `discard` it is never sent.
+ */
+export type NotReady = "block" | "postpone" | "discard";
 
+/** A request in the outbox. Its content is decided only when its turn comes. */
 export interface Outgoing {
-  /** Returns the request, which is then sent under `id`, or why it is not. */
-  prepare(id: number): object | Delay;
+  /** Returns the request, which is then sent under `id`, or why it is not to be sent now. */
+  prepare(id: number): object | NotReady;
   answer?(reply: Done | TenureError): void;
   /**
-   * Its socket was lost before the answer. `decided` is whether the server may have acted on it.
-   * Returns whether to send it again, under a new id.
+   * Called after a reconnect if the request was sent and not answered. `decided` is whether the
+   * server may have acted on it. Returns whether to send it again, under a new id.
    */
   retry(decided: boolean): boolean;
 }
 
-/** Numbers requests in the order sent, paces them, and routes their replies. */
-export class Outbox {
-  #queue = new Set<Outgoing>();
-  readonly #parked = new Set<Outgoing>();
-  readonly #sent = new Map<number, Outgoing>();
-  /** Sent requests that the server is known to have read, though it has not answered. */
-  readonly #waiting = new Set<number>();
-  readonly #oneOffs = new Set<Outgoing>();
-  #nextId = 1;
-  #link: { send(frame: string): void; welcome: Welcome } | undefined;
-  #allowance = 0;
-  #refilled = 0;
-  #scheduled = false;
-  #timer: ReturnType<typeof setTimeout> | undefined;
-  #presence: Json | undefined;
-  #presenceDue = false;
-  readonly #refuse: (id: number, message: string) => void;
+/** The outbox, for a part that only sends requests. */
+export interface RequestQueue {
+  push(item: Outgoing): void;
+}
 
-  /** `refuse` answers a request that is too large to send, in the server's stead. */
-  constructor(refuse: (id: number, message: string) => void) {
-    this.#refuse = refuse;
+/** What a `welcome` says about sending on its socket. */
+type SendingTerms = Pick<Welcome, "last_id" | "rate" | "limits">;
+
+/** Numbers requests as they are sent, keeps them under the rate limit, and routes their replies. */
+export class Outbox implements RequestQueue {
+  #queue = new Set<Outgoing>();
+  readonly #postponed = new Set<Outgoing>();
+  readonly #unanswered = new Map<number, Outgoing>();
+  /** The unanswered requests that wait for a lock. The server has read these. */
+  readonly #waitingForLock = new Set<number>();
+  /** Made by `request`, and so failed if the socket is lost. */
+  readonly #socketBound = new Set<Outgoing>();
+  #nextId = 1;
+  #socket: { send(frame: string): void; terms: SendingTerms } | undefined;
+  /** How many requests the rate limit allows, as of `#allowanceTime`. */
+  #allowance = 0;
+  #allowanceTime = 0;
+  #flushScheduled = false;
+  #rateTimer: ReturnType<typeof setTimeout> | undefined;
+  #presence: Json | undefined;
+  #presenceUnsent = false;
+  readonly #onTooLarge: (id: number, message: string) => void;
+
+  /** A request that is too large is not sent. `onTooLarge` must see that it gets an answer. */
+  constructor(onTooLarge: (id: number, message: string) => void) {
+    this.#onTooLarge = onTooLarge;
   }
 
-  /** `urgent` puts it ahead of all that is unsent. */
+  /** An `urgent` request goes to the front of the queue. */
   push(item: Outgoing, urgent = false): void {
     if (urgent) this.#queue = new Set([item, ...this.#queue]);
     else this.#queue.add(item);
-    this.wake();
+    this.scheduleFlush();
   }
 
   /**
-   * Sends any request on the present socket, and resolves with its `ok`. It fails with
-   * `unavailable` if there is none, or if that socket is lost before the answer.
+   * Sends any request on the present socket, and resolves with its `ok`. Fails with `unavailable`
+   * if there is no socket, or if the socket is lost before the answer.
    */
   request<Reply extends Done>(request: object, urgent = false): Promise<Reply> {
     return new Promise((resolve, reject) => {
-      check(this.#link, OUT_OF_REACH, "unavailable");
+      check(this.#socket, OUT_OF_REACH, "unavailable");
       const item: Outgoing = {
-        prepare: () => (this.#oneOffs.has(item) ? request : "drop"),
+        prepare: () => (this.#socketBound.has(item) ? request : "discard"),
         answer: (reply) => {
-          this.#oneOffs.delete(item);
+          this.#socketBound.delete(item);
           if (reply instanceof TenureError) reject(reply);
           else resolve(reply as Reply);
         },
         retry: () => false,
       };
-      this.#oneOffs.add(item);
+      this.#socketBound.add(item);
       this.push(item, urgent);
     });
   }
 
+  /** Only the latest presence is sent, and it is sent again on each new socket. */
   setPresence(state: Json): void {
     this.#presence = state;
-    this.#presenceDue = true;
-    this.wake();
+    this.#presenceUnsent = true;
+    this.scheduleFlush();
   }
 
   answer(id: number, reply: Done | TenureError): void {
-    const item = this.#sent.get(id);
-    this.#sent.delete(id);
-    this.#waiting.delete(id);
+    const item = this.#unanswered.get(id);
+    this.#unanswered.delete(id);
+    this.#waitingForLock.delete(id);
     item?.answer?.(reply);
   }
 
-  /** The request waits for a lock, and so no longer counts as in flight. */
-  noteWaiting(id: number): void {
-    if (this.#sent.has(id)) this.#waiting.add(id);
+  /** The request waits for a lock, and so no longer counts against the limit on unanswered ones. */
+  noteWaitingForLock(id: number): void {
+    if (this.#unanswered.has(id)) this.#waitingForLock.add(id);
   }
 
-  /** Starts on a new socket, with what the last one left unanswered. */
-  open(send: (frame: string) => void, welcome: Welcome): void {
-    const lastId = welcome.last_id ?? Infinity;
-    const again = [...this.#sent].filter(([id, item]) => item.retry(id <= lastId));
-    this.#queue = new Set([...again.map(([, item]) => item), ...this.#parked, ...this.#queue]);
-    this.#parked.clear();
-    this.#sent.clear();
-    this.#waiting.clear();
-    this.#link = { send, welcome };
+  /** Starts to send on a new socket, beginning with what the last socket left unanswered. */
+  open(send: (frame: string) => void, terms: SendingTerms): void {
+    const lastDecided = terms.last_id ?? Infinity;
+    const retried = [...this.#unanswered].flatMap(([id, item]) =>
+      item.retry(id <= lastDecided) ? item : [],
+    );
+    this.#queue = new Set([...retried, ...this.#postponed, ...this.#queue]);
+    this.#postponed.clear();
+    this.#unanswered.clear();
+    this.#waitingForLock.clear();
+    this.#socket = { send, terms };
     this.#allowance = Infinity;
-    this.#presenceDue = this.#presence !== undefined;
-    this.wake();
+    this.#presenceUnsent = this.#presence !== undefined;
+    this.scheduleFlush();
   }
 
+  /** Stops sending until the next `open`. */
   pause(): void {
-    this.#link = undefined;
-    clearTimeout(this.#timer);
-    for (const item of this.#oneOffs) item.answer?.(new TenureError("unavailable", OUT_OF_REACH));
+    this.#socket = undefined;
+    clearTimeout(this.#rateTimer);
+    for (const item of this.#socketBound) {
+      item.answer?.(new TenureError("unavailable", OUT_OF_REACH));
+    }
   }
 
+  /** Answers every request, sent or not, with `error`. */
   close(error: TenureError): void {
     this.pause();
-    const items = [...this.#sent.values(), ...this.#parked, ...this.#queue];
-    for (const held of [this.#sent, this.#parked, this.#queue]) held.clear();
+    const items = [...this.#unanswered.values(), ...this.#postponed, ...this.#queue];
+    for (const collection of [this.#unanswered, this.#postponed, this.#queue]) collection.clear();
     for (const item of items) item.answer?.(error);
   }
 
-  /** Sends what can be sent at the end of this task, so that its requests share a frame. */
-  wake(): void {
-    if (this.#scheduled) return;
-    this.#scheduled = true;
+  /** Flushes at the end of the current task, so that the task's requests share a frame. */
+  scheduleFlush(): void {
+    if (this.#flushScheduled) return;
+    this.#flushScheduled = true;
     queueMicrotask(() => {
-      this.#scheduled = false;
+      this.#flushScheduled = false;
       this.flush();
     });
   }
 
+  /** Sends every request that is ready, as far as the limits allow. */
   flush(): void {
-    if (!this.#link) return;
-    const { send, welcome } = this.#link;
-    const { rate, limits } = welcome;
+    if (!this.#socket) return;
+    const { send, terms } = this.#socket;
+    const { rate, limits } = terms;
     const now = performance.now();
-    const earned = ((now - this.#refilled) / 1000) * rate;
+    const earned = ((now - this.#allowanceTime) / 1000) * rate;
     this.#allowance = rate ? Math.min(this.#allowance + earned, rate * BURST_SECONDS) : Infinity;
-    this.#refilled = now;
-    const window = Math.min(MAX_UNANSWERED, rate * WINDOW_SECONDS || Infinity);
+    this.#allowanceTime = now;
+    const maxUnanswered = Math.min(MAX_UNANSWERED, rate * UNANSWERED_SECONDS || Infinity);
 
-    let [frame, room] = ["", 0];
-    const write = (json: string) => {
-      const size = json.length * 3 + 2;
-      if (frame && size > room) {
+    let frame = "";
+    let bytesLeft = 0;
+    const addToFrame = (json: string) => {
+      const maxBytes = json.length * 3 + 2;
+      if (frame && maxBytes > bytesLeft) {
         send(`[${frame}]`);
         frame = "";
       }
-      room = (frame ? room : limits.message_bytes) - size;
+      bytesLeft = (frame ? bytesLeft : limits.message_bytes) - maxBytes;
       frame += frame ? `,${json}` : json;
     };
-    sending: for (const items of [this.#parked, this.#queue]) {
+    sending: for (const items of [this.#postponed, this.#queue]) {
       for (const item of items) {
-        if (this.#sent.size - this.#waiting.size >= window) break sending;
+        if (this.#unanswered.size - this.#waitingForLock.size >= maxUnanswered) break sending;
         if (this.#allowance < 1) {
-          clearTimeout(this.#timer);
-          this.#timer = setTimeout(() => this.flush(), Math.max(10, 1000 / rate));
+          clearTimeout(this.#rateTimer);
+          this.#rateTimer = setTimeout(() => this.flush(), Math.max(10, 1000 / rate));
           break sending;
         }
         const request = item.prepare(this.#nextId);
-        if (typeof request === "string" && request !== "drop") {
-          if (items === this.#parked) continue;
-          if (request === "hold") break;
-          this.#parked.add(item);
+        if (request === "block" || request === "postpone") {
+          if (items === this.#postponed) continue;
+          if (request === "block") break;
+          this.#postponed.add(item);
         }
         items.delete(item);
         if (typeof request === "string") continue;
         const id = this.#nextId++;
-        this.#sent.set(id, item);
+        this.#unanswered.set(id, item);
         this.#allowance--;
         const json = JSON.stringify({ ...request, id });
-        if (fits(json, limits.message_bytes - 2)) write(json);
-        else this.#refuse(id, `a request passes the limit of ${limits.message_bytes} bytes`);
+        if (fitsInBytes(json, limits.message_bytes - 2)) addToFrame(json);
+        else this.#onTooLarge(id, `a request passes the limit of ${limits.message_bytes} bytes`);
       }
     }
-    if (this.#presenceDue) write(JSON.stringify({ type: "presence", state: this.#presence }));
-    this.#presenceDue = false;
+    if (this.#presenceUnsent) {
+      addToFrame(JSON.stringify({ type: "presence", state: this.#presence }));
+    }
+    this.#presenceUnsent = false;
     if (frame) send(`[${frame}]`);
   }
 }

@@ -1,15 +1,15 @@
 import { check } from "../common/errors.js";
-import { equal, filter, freeze, own } from "../common/json.js";
+import { deepFreeze, equal, filterEntries, ownValue } from "../common/json.js";
 import type { Node, Op, Position } from "../wire.js";
 import { compose, invert, normalize } from "./delta.js";
 import { setOp } from "./ops.js";
 
 export const ROOT = "root";
 
-const NONE: readonly string[] = Object.freeze([]);
+const NO_CHILDREN: readonly string[] = Object.freeze([]);
 
 /** One state of a tree. */
-export interface View {
+export interface TreeView {
   node(id: string): Node | undefined;
   childIds(id: string): readonly string[];
 }
@@ -17,25 +17,26 @@ export interface View {
 /** What a batch of operations replaced. */
 export interface Journal {
   nodes: Map<string, Node | undefined>;
-  lists: Map<string, readonly string[]>;
+  childLists: Map<string, readonly string[]>;
 }
 
 /**
- * The node tree. Operations are applied in batches that end with `commit`. A node or a list of
- * children that a batch leaves equal to what it was stays the same object, and no other is changed.
+ * The node tree. Operations are applied in batches that end with `endBatch`. If a batch leaves a
+ * node or a list of children equal to what it was, it stays the same object. Otherwise it is a new
+ * object: one from an earlier batch is never changed.
  */
-export class Tree implements View {
+export class Tree implements TreeView {
   readonly nodes = new Map<string, Node>();
-  readonly #lists = new Map<string, readonly string[]>();
-  #journal: Journal = { nodes: new Map(), lists: new Map() };
+  readonly #childLists = new Map<string, readonly string[]>();
+  #journal: Journal = { nodes: new Map(), childLists: new Map() };
 
   /** `nodes` are in document order. */
   constructor(nodes: readonly Node[]) {
     for (const node of nodes) {
-      this.nodes.set(node.id, freeze(node));
-      if (node.parent !== null) this.#editList(node.parent).push(node.id);
+      this.nodes.set(node.id, deepFreeze(node));
+      if (node.parent !== null) this.#writableList(node.parent).push(node.id);
     }
-    this.commit();
+    this.endBatch();
   }
 
   node(id: string): Node | undefined {
@@ -43,11 +44,11 @@ export class Tree implements View {
   }
 
   childIds(id: string): readonly string[] {
-    return this.#lists.get(id) ?? NONE;
+    return this.#childLists.get(id) ?? NO_CHILDREN;
   }
 
   /** The node, then each node above it. */
-  lineage(id: string): Node[] {
+  pathToRoot(id: string): Node[] {
     const nodes: Node[] = [];
     for (let node = this.node(id); node; node = this.node(node.parent ?? "")) nodes.push(node);
     return nodes;
@@ -62,7 +63,7 @@ export class Tree implements View {
   }
 
   /** The tree as it was before the batch that `journal` describes. */
-  before({ nodes, lists }: Journal = this.#journal): View {
+  before({ nodes, childLists: lists }: Journal = this.#journal): TreeView {
     return {
       node: (id) => (nodes.has(id) ? nodes : this.nodes).get(id),
       childIds: (id) => lists.get(id) ?? this.childIds(id),
@@ -82,20 +83,20 @@ export class Tree implements View {
   }
 
   /** Ends the batch, and returns what it really changed. */
-  commit(): Journal {
+  endBatch(): Journal {
     const journal = this.#journal;
-    this.#journal = { nodes: new Map(), lists: new Map() };
+    this.#journal = { nodes: new Map(), childLists: new Map() };
     for (const [id, old] of journal.nodes) {
       if (!equal(old, this.node(id))) continue;
       if (old) this.nodes.set(id, old);
       journal.nodes.delete(id);
     }
-    for (const [id, old] of journal.lists) {
+    for (const [id, old] of journal.childLists) {
       if (equal(old, this.childIds(id))) {
-        this.#lists.set(id, old);
-        journal.lists.delete(id);
+        this.#childLists.set(id, old);
+        journal.childLists.delete(id);
       }
-      if (this.childIds(id).length === 0) this.#lists.delete(id);
+      if (this.childIds(id).length === 0) this.#childLists.delete(id);
     }
     return journal;
   }
@@ -106,8 +107,8 @@ export class Tree implements View {
       const { parent, kind, props = {}, text = [] } = op;
       this.#require(parent);
       check(!this.node(id), `node "${id}" already exists`, "exists");
-      const runs = normalize(typeof text === "string" ? [{ insert: text }] : text);
-      this.#put(id, { id, parent, kind, props, text: runs });
+      const segments = normalize(typeof text === "string" ? [{ insert: text }] : text);
+      this.#put(id, { id, parent, kind, props, text: segments });
       this.#attach(id, parent, op.at);
       return [{ op: "remove", node: id }];
     }
@@ -122,15 +123,15 @@ export class Tree implements View {
       case "set": {
         const unset = new Set(op.unset);
         const keys = new Set([...Object.keys(op.props ?? {}), ...unset]);
-        const props = filter({ ...node.props, ...op.props }, (key) => !unset.has(key));
+        const props = filterEntries({ ...node.props, ...op.props }, (key) => !unset.has(key));
         this.#put(id, { ...node, props, kind: op.kind ?? node.kind });
-        const old = filter(node.props, (key) => keys.has(key));
-        const absent = [...keys].filter((key) => own(old, key) === undefined);
+        const old = filterEntries(node.props, (key) => keys.has(key));
+        const absent = [...keys].filter((key) => ownValue(old, key) === undefined);
         return [setOp(id, old, absent, op.kind && node.kind)];
       }
       case "add": {
         const { key, by, min = -Infinity, max = Infinity } = op;
-        const old = own(node.props, key);
+        const old = ownValue(node.props, key);
         const counter = `"${key}" of node "${id}"`;
         check(old === undefined || Number.isSafeInteger(old), `${counter} is not a safe integer`);
         const sum = ((old as number | undefined) ?? 0) + by;
@@ -145,22 +146,22 @@ export class Tree implements View {
         const { parent, at } = op;
         this.#require(parent);
         check(
-          !this.lineage(parent).includes(node),
+          !this.pathToRoot(parent).includes(node),
           `node "${id}" cannot move below itself`,
           "cycle",
         );
         const from = this.#detach(node);
-        const stays = from.parent === parent && sibling(at) === id;
+        const stays = from.parent === parent && siblingOf(at) === id;
         this.#put(id, { ...node, parent });
         this.#attach(id, parent, stays ? from.at : at);
         return [{ op: "move", node: id, ...from }];
       }
       case "remove": {
         const from = this.#detach(node);
-        return this.subtree(id).map((gone) => {
-          this.#put(gone.id, undefined);
-          if (this.#lists.has(gone.id)) this.#editList(gone.id).length = 0;
-          return insertOp(gone, gone === node ? from.at : "end");
+        return this.subtree(id).map((removed) => {
+          this.#put(removed.id, undefined);
+          if (this.#childLists.has(removed.id)) this.#writableList(removed.id).length = 0;
+          return insertOp(removed, removed === node ? from.at : "end");
         });
       }
     }
@@ -174,23 +175,23 @@ export class Tree implements View {
 
   #put(id: string, node: Node | undefined): void {
     if (!this.#journal.nodes.has(id)) this.#journal.nodes.set(id, this.node(id));
-    if (node) this.nodes.set(id, freeze(node));
+    if (node) this.nodes.set(id, deepFreeze(node));
     else this.nodes.delete(id);
   }
 
   /** A list is copied once in a batch, and then changed in place. */
-  #editList(id: string): string[] {
-    if (!this.#journal.lists.has(id)) {
-      this.#journal.lists.set(id, this.childIds(id));
-      this.#lists.set(id, [...this.childIds(id)]);
+  #writableList(id: string): string[] {
+    if (!this.#journal.childLists.has(id)) {
+      this.#journal.childLists.set(id, this.childIds(id));
+      this.#childLists.set(id, [...this.childIds(id)]);
     }
     return this.childIds(id) as string[];
   }
 
-  /** Beside a node that is not a child of `parent`, it goes to the end. */
+  /** If `at` names a node that is not a child of `parent`, the node goes to the end. */
   #attach(id: string, parent: string, at: Position = "end"): void {
-    const list = this.#editList(parent);
-    const beside = typeof at === "string" ? -1 : list.lastIndexOf(sibling(at) as string);
+    const list = this.#writableList(parent);
+    const beside = typeof at === "string" ? -1 : list.lastIndexOf(siblingOf(at) as string);
     if (at === "start") list.unshift(id);
     else if (beside < 0) list.push(id);
     else list.splice("after" in (at as object) ? beside + 1 : beside, 0, id);
@@ -198,18 +199,19 @@ export class Tree implements View {
 
   #detach({ id, parent }: Node): { parent: string; at: Position } {
     check(parent !== null, "the root node cannot be removed");
-    const list = this.#editList(parent);
+    const list = this.#writableList(parent);
     const index = list[0] === id ? 0 : list.lastIndexOf(id);
     list.splice(index, 1);
-    return { parent, at: after(list[index - 1]) };
+    return { parent, at: positionAfter(list[index - 1]) };
   }
 }
 
-export function sibling(at: Position | undefined): string | undefined {
+/** The node that a position is before or after, if it names one. */
+export function siblingOf(at: Position | undefined): string | undefined {
   return typeof at === "object" ? Object.values(at)[0] : undefined;
 }
 
-export function after(previous: string | undefined): Position {
+export function positionAfter(previous: string | undefined): Position {
   return previous === undefined ? "start" : { after: previous };
 }
 

@@ -1,49 +1,72 @@
 import { deferred } from "../common/deferred.js";
 import { TenureError } from "../common/errors.js";
+import type { RunAction } from "../common/notifier.js";
 import type { EditOptions } from "../common/types.js";
-import { checkOps, checkOptions, EDIT_OPTIONS } from "../common/validate.js";
-import type { Delay } from "../connection/outbox.js";
-import { isContent } from "../document/ops.js";
+import { checkOptions, isBoolean, isString, type Validator } from "../common/validate.js";
+import type { NotReady, RequestQueue } from "../connection/outbox.js";
+import type { Connection } from "../connection/state.js";
+import { checkOps } from "../document/validate.js";
+import { locksNeededFor } from "../locks/claims.js";
 import { type LockHandle, lossError } from "../locks/handle.js";
-import type { Core } from "../session/core.js";
+import type { OwnLocks } from "../locks/own-locks.js";
 import type { EditRequest, Op } from "../wire.js";
-import type { Direction } from "./history.js";
-import type { Pending } from "./pending.js";
+import type { Direction, History } from "./history.js";
+import { type EditCause, PendingEdit } from "./pending.js";
+import type { Replica } from "./replica.js";
 
-/** Makes this client's edits, and decides when each may be sent and what it must name. */
+const EDIT_OPTIONS = {
+  origin: () => true,
+  undo: (value) => isBoolean(value) || isString(value),
+} satisfies Record<keyof EditOptions, Validator>;
+
+export interface EditorCollaborators {
+  replica: Replica;
+  history: Pick<History, "record" | "takeStep" | "skipStep">;
+  locks: Pick<OwnLocks, "covering" | "acquire" | "release">;
+  connection: Connection<"fatalError" | "limits">;
+  outbox: RequestQueue;
+  vetoers: { judgeEdit(ops: readonly Op[]): TenureError | undefined };
+  runAction: RunAction;
+}
+
+/** Makes this client's edits, and decides when each may be sent and what its request must name. */
 export class Editor {
-  readonly #core: Core;
+  readonly #uses: EditorCollaborators;
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(collaborators: EditorCollaborators) {
+    this.#uses = collaborators;
   }
 
-  edit(ops: readonly Op[], options: EditOptions = {}, lock?: LockHandle): Promise<void> {
+  /** With `namedLock`, the edit is stored only if that lock is still held. */
+  edit(ops: readonly Op[], options: EditOptions = {}, namedLock?: LockHandle): Promise<void> {
+    const { connection, runAction } = this.#uses;
     checkOptions(options, EDIT_OPTIONS);
-    const checked = checkOps(ops, this.#core.limits);
+    const checked = checkOps(ops, connection.limits);
     if (checked.length === 0) return Promise.resolve();
-    return this.#core.act(() => this.#make(checked, "local", options, lock));
+    return runAction(() => this.#submit(checked, "local", options, namedLock));
   }
 
-  /** Undoes or redoes one step. Resolves to whether there was one. */
-  travel(direction: Direction, options: Pick<EditOptions, "origin"> = {}): Promise<boolean> {
-    const core = this.#core;
-    checkOptions(options, { origin: () => true });
+  /** Resolves to whether there was a step to undo or redo. */
+  undoOrRedo(direction: Direction, options: Pick<EditOptions, "origin"> = {}): Promise<boolean> {
+    const { history, locks, replica, runAction } = this.#uses;
+    checkOptions(options, { origin: EDIT_OPTIONS.origin });
     const outcome = deferred<boolean>();
-    core.act(() => {
-      core.replica.flush();
-      const ops = core.history.take(direction, core.replica.tree);
+    runAction(() => {
+      replica.rollBackFailed();
+      const ops = history.takeStep(direction, replica.tree);
       if (ops.length === 0) return outcome.resolve(false);
-      const borrowed = core.replica.policy.writes === "locked" ? this.#lockFor(ops) : [];
-      this.#make(ops, direction, options).then(() => outcome.resolve(true), outcome.reject);
-      for (const handle of borrowed) handle.release();
+      const temporary = this.#takeTemporaryLocks(ops);
+      this.#submit(ops, direction, options).then(() => outcome.resolve(true), outcome.reject);
+      for (const handle of temporary) locks.release(handle);
     });
     return outcome.promise;
   }
 
-  /** Hands back every unsettled edit, or only those in flight. */
+  /**
+   * Fails the edits in flight with `unknown_outcome`. Given an `error`, fails the others with it.
+   */
   abandon(error: TenureError | undefined): void {
-    const { replica } = this.#core;
+    const { replica } = this.#uses;
     const unknown = new TenureError(
       "unknown_outcome",
       "the connection ended before the answer, so the edit may or may not be stored",
@@ -52,107 +75,95 @@ export class Editor {
     for (const edit of replica.pending) {
       const reason = edit.id === undefined ? (edit.error ?? error) : unknown;
       if (reason) replica.fail(edit, reason);
-      replica.land(edit);
+      replica.clearInFlight(edit);
     }
   }
 
   /** Where every write needs a lock, an undo takes its own: the caret may be far away by now. */
-  #lockFor(ops: readonly Op[]): LockHandle[] {
-    const { locker, replica } = this.#core;
-    const take = (ids: string[], mode: string, scope: "node" | "subtree") => {
-      const targets = ids.filter((id) => replica.tree.node(id));
-      return targets.length > 0 ? [locker.acquire(targets, { mode, scope }, true)] : [];
-    };
-    const nodes = (content: boolean) =>
-      ops.filter((op) => isContent(op) === content).map((op) => op.node);
-    const parents = ops.flatMap((op) => ("parent" in op ? op.parent : []));
-    return [
-      ...take(nodes(true), "X", "node"),
-      ...take(nodes(false), "X", "subtree"),
-      ...take(parents, "IX", "subtree"),
-    ];
+  #takeTemporaryLocks(ops: readonly Op[]): LockHandle[] {
+    const { locks, replica } = this.#uses;
+    if (replica.policy.writes !== "locked") return [];
+    const needed = locksNeededFor(ops, (id) => replica.tree.node(id) !== undefined);
+    return needed.map(({ targets, ...options }) => locks.acquire(targets, options, true));
   }
 
-  #make(
+  /** Shows the edit, records it for undo and queues it, unless it can be refused at once. */
+  #submit(
     ops: Op[],
-    cause: Pending["cause"],
-    options: EditOptions,
-    lock?: LockHandle,
+    cause: EditCause,
+    { origin, undo = true }: EditOptions,
+    namedLock?: LockHandle,
   ): Promise<void> {
-    const { history, locker, outbox, replica, vetoers, hopeless } = this.#core;
-    const lapsed = lock?.ended ? (lock.error ?? lossError("released")) : undefined;
-    const refusal = hopeless ?? lapsed ?? vetoers.judgeEdit(ops);
-    const { origin, undo = true } = options;
+    const { connection, history, replica, vetoers } = this.#uses;
+    const lockError = namedLock?.hasEnded ? (namedLock.error ?? lossError("released")) : undefined;
+    const refusal = connection.fatalError ?? lockError ?? vetoers.judgeEdit(ops);
     const outcome = deferred();
-    const covering = locker.covering(ops, lock?.request.owner);
-    const locks = lock && !covering.includes(lock) ? [lock, ...covering] : covering;
-    const edit: Pending = {
-      calls: [{ ops, origin, outcome }],
-      cause,
-      undoable: undo !== false,
-      ops,
-      inverse: [],
-      needs: new Set(),
-      locks,
-      lock,
-    };
+    const covering = this.#uses.locks.covering(ops, namedLock?.request.owner);
+    const locks = namedLock && !covering.includes(namedLock) ? [namedLock, ...covering] : covering;
+    const settings = { cause, undoable: undo !== false, locks, namedLock };
+    const edit = new PendingEdit({ ops, origin, outcome }, settings);
     if (refusal) {
-      replica.decline(edit, refusal);
-      if (cause !== "local") history.skip(cause, edit.inverse);
+      replica.refuseUnshown(edit, refusal);
+      if (cause !== "local") history.skipStep(cause, edit.inverse);
       return outcome.promise;
     }
 
-    const host = replica.show(edit);
+    const sentAs = replica.show(edit);
     const drag = locks.find((handle) => handle.request.via === "drag");
-    history.record(edit, host, typeof undo === "string" ? undo : drag);
-    if (host !== edit) return outcome.promise;
-    for (const handle of locks) handle.edits.add(edit);
+    history.record(edit, sentAs, typeof undo === "string" ? undo : drag);
+    if (sentAs === edit) this.#enqueue(edit);
+    return outcome.promise;
+  }
+
+  #enqueue(edit: PendingEdit): void {
+    const { outbox, replica } = this.#uses;
     outbox.push({
-      prepare: (id) => this.#delay(edit) ?? this.#request(edit, id),
+      prepare: (id) => this.#whyNotReady(edit) ?? this.#send(edit, id),
       answer: (reply) => {
         // An `ok` follows the event that has settled the edit.
         if (!(reply instanceof TenureError)) return;
         replica.fail(edit, reply);
-        replica.land(edit);
+        replica.clearInFlight(edit);
       },
-      // The events or the state that a resume brings have settled the edits that were applied.
+      // If the server applied the edit, the resume has settled it, and `prepare` will discard it.
       retry: () => {
-        replica.land(edit);
+        replica.clearInFlight(edit);
         return true;
       },
     });
-    return outcome.promise;
   }
 
-  #delay(edit: Pending): Delay | undefined {
-    const { replica } = this.#core;
-    if (edit.error || edit.settled) return "drop";
-    const needs = [...edit.needs].filter((need) => !need.settled);
-    const awaited = (lock: LockHandle) =>
-      !lock.decided && (lock.request.wait || lock.id === undefined);
-    if (edit.locks.some(awaited) || needs.some((need) => need.id === undefined)) return "park";
+  #whyNotReady(edit: PendingEdit): NotReady | undefined {
+    const { replica } = this.#uses;
+    if (edit.error || edit.isSettled) return "discard";
+    const needs = [...edit.needs].filter((need) => !need.isSettled);
+    const mustGoFirst = (lock: LockHandle) =>
+      !lock.mayBeGranted && (lock.request.wait || lock.id === undefined);
+    if (edit.locks.some(mustGoFirst) || needs.some((need) => need.id === undefined)) {
+      return "postpone";
+    }
 
     // To the server, another owner's edit is another writer's, which `base` must include.
-    if (needs.some((need) => need.lock?.request.owner !== edit.lock?.request.owner)) return "hold";
+    const owner = edit.namedLock?.request.owner;
+    if (needs.some((need) => need.namedLock?.request.owner !== owner)) return "block";
     const merging = new Set<string>();
     for (const { op, node } of edit.ops) {
-      if (op === "text" && replica.merges(replica.tree.node(node)?.kind)) merging.add(node);
+      if (op === "text" && replica.merges(node)) merging.add(node);
     }
     for (const other of replica.inFlight.values()) {
-      // One that is expected to fail is hidden. Should it succeed, this was made without it.
-      if (other.error) return "hold";
+      // `edit` was made without an edit that is expected to fail, and that one may yet be stored.
+      if (other.error) return "block";
       if (merging.size > 0 && other.ops.some((op) => op.op === "text" && merging.has(op.node))) {
-        return "hold";
+        return "block";
       }
     }
   }
 
-  #request(edit: Pending, id: number): EditRequest & { type: "edit" } {
-    const { replica } = this.#core;
+  #send(edit: PendingEdit, id: number): EditRequest & { type: "edit" } {
+    const { replica } = this.#uses;
     const needs = [...edit.needs].flatMap((need) => need.id ?? []);
-    const locks = edit.locks.flatMap((lock) => (lock.binds(edit) ? (lock.id ?? []) : []));
-    edit.id = id;
-    replica.inFlight.set(id, edit);
+    const locks = edit.locks.flatMap((lock) => (edit.requires(lock) ? (lock.id ?? []) : []));
+    replica.markSent(edit, id);
     return {
       type: "edit",
       ops: edit.ops as Op[],

@@ -1,70 +1,92 @@
-import { length, transform } from "../document/delta.js";
-import { isNoOp, setOp, squash, without } from "../document/ops.js";
+import { deltaLength, transform } from "../document/delta.js";
+import { isNoOp, setOp, squash, withoutOverwritten } from "../document/ops.js";
 import type { Tree } from "../document/tree.js";
 import type { Op } from "../wire.js";
-import type { Pending } from "./pending.js";
+import type { PendingEdit } from "./pending.js";
 
 const STEPS_KEPT = 200;
+/** Typing in one node with shorter pauses than this is one undo step. */
 const BURST_GAP_MS = 1000;
 
-/** What undoes one edit or, once they are confirmed, several. */
-interface Item {
+/** The operations that undo one pending edit, or any number of confirmed edits. */
+interface UndoItem {
   ops: readonly Op[];
-  edit: Pending | undefined;
+  /** Until that edit is confirmed. */
+  edit: PendingEdit | undefined;
 }
 
-interface Step {
+/** What one call of `undo` or `redo` reverses. */
+interface UndoStep {
   /** Oldest first. */
-  items: Item[];
+  items: UndoItem[];
+  /** Every node that the items name. */
   nodes: Set<string>;
+}
+
+/** The step that the next edit may join. */
+interface OpenStep {
+  step: UndoStep;
+  group: unknown;
+  /** The node that the last edit typed in, if it did nothing else. */
+  typedNode: string | undefined;
+  time: number;
 }
 
 export type Direction = "undo" | "redo";
 
 /**
  * This client's undo and redo stacks. The top step of each applies to the visible tree, and each
- * other step to what the one above it leaves. Every change that is not a step is folded into them.
+ * lower step to the tree that the step above it leaves. Any change to the visible tree that is not
+ * itself a step must be passed to `rebase`, to keep that so.
  */
 export class History {
-  readonly stacks: Record<Direction, Step[]> = { undo: [], redo: [] };
-  /** The step that the next edit may join. */
-  #open: { step: Step; group: unknown; typing: string | undefined; time: number } | undefined;
-  readonly #steps = new WeakMap<Pending, Set<Step>>();
+  readonly #stacks: Record<Direction, UndoStep[]> = { undo: [], redo: [] };
+  readonly #stepsByEdit = new WeakMap<PendingEdit, Set<UndoStep>>();
+  #open: OpenStep | undefined;
 
-  /** Records an edit that was just shown, as a part of `host`. */
-  record(edit: Pending, host: Pending, group: unknown): void {
+  hasStep(direction: Direction): boolean {
+    return this.#stacks[direction].length > 0;
+  }
+
+  /**
+   * Records an edit that was just shown. `sentAs` is the edit itself, or the earlier edit into
+   * which it was composed. Consecutive edits with the same `group` are one step.
+   */
+  record(edit: PendingEdit, sentAs: PendingEdit, group: unknown): void {
     if (!edit.undoable) {
       this.rebase(edit.ops, false);
       return;
     }
-    const stack = this.stacks[edit.cause === "undo" ? "redo" : "undo"];
+    const stack = this.#stacks[edit.cause === "undo" ? "redo" : "undo"];
     const node = edit.ops[0]?.node;
-    const typed = edit.ops.every((op) => op.op === "text" && op.node === node);
-    const [open, typing, time] = [this.#open, typed ? node : undefined, Date.now()];
-    const joins =
+    const isTyping = edit.ops.every((op) => op.op === "text" && op.node === node);
+    const open = this.#open;
+    const time = Date.now();
+    const joinsOpenStep =
       open &&
       open.step === stack.at(-1) &&
       open.group === group &&
-      (group !== undefined || (typed && open.typing === node && time - open.time < BURST_GAP_MS));
-    const step: Step = joins ? open.step : { items: [], nodes: new Set() };
-    if (!joins && stack.push(step) > STEPS_KEPT) stack.shift();
+      (group !== undefined ||
+        (isTyping && open.typedNode === node && time - open.time < BURST_GAP_MS));
+    const step: UndoStep = joinsOpenStep ? open.step : { items: [], nodes: new Set() };
+    if (!joinsOpenStep && stack.push(step) > STEPS_KEPT) stack.shift();
 
-    const ops = undoing(edit);
-    step.items.push({ ops, edit: host });
+    const ops = undoOps(edit);
+    step.items.push({ ops, edit: sentAs });
     for (const op of ops) step.nodes.add(op.node);
-    this.#steps.set(host, (this.#steps.get(host) ?? new Set<Step>()).add(step));
+    this.#stepsByEdit.set(sentAs, (this.#stepsByEdit.get(sentAs) ?? new Set<UndoStep>()).add(step));
     if (edit.cause === "local") {
-      this.stacks.redo = [];
-      this.#open = { step, group, typing, time };
+      this.#stacks.redo = [];
+      this.#open = { step, group, typedNode: isTyping ? node : undefined, time };
     }
   }
 
   /** Records a committed transaction that has just become visible, as one step. */
   recordCommit(ops: readonly Op[], inverse: readonly Op[]): void {
-    const item = { ops: undoing({ ops, inverse }), edit: undefined };
+    const item = { ops: undoOps({ ops, inverse }), edit: undefined };
     const step = { items: [item], nodes: new Set(item.ops.map((op) => op.node)) };
-    if (this.stacks.undo.push(step) > STEPS_KEPT) this.stacks.undo.shift();
-    this.stacks.redo = [];
+    if (this.#stacks.undo.push(step) > STEPS_KEPT) this.#stacks.undo.shift();
+    this.#stacks.redo = [];
   }
 
   endStep(): void {
@@ -72,8 +94,8 @@ export class History {
   }
 
   /** A confirmed edit is never retracted, so a long burst or drag can shrink to one item. */
-  confirm(edit: Pending): void {
-    for (const { items } of this.#steps.get(edit) ?? []) {
+  confirm(edit: PendingEdit): void {
+    for (const { items } of this.#stepsByEdit.get(edit) ?? []) {
       for (const item of items) if (item.edit === edit) item.edit = undefined;
       for (let [first, next] = items; first && next && !first.edit && !next.edit; next = items[1]) {
         first.ops = squash([...next.ops, ...first.ops]);
@@ -82,88 +104,104 @@ export class History {
     }
   }
 
-  /** Forgets an edit that was taken back, after those that built on it. */
-  retract(edit: Pending): void {
-    let recorded = false;
-    for (const step of this.#steps.get(edit) ?? []) {
+  /** Forgets a withdrawn edit. The edits that built on it must be retracted first. */
+  retract(edit: PendingEdit): void {
+    let wasOnStack = false;
+    for (const step of this.#stepsByEdit.get(edit) ?? []) {
       step.items = step.items.filter((item) => item.edit !== edit);
-      for (const stack of Object.values(this.stacks)) {
+      for (const stack of Object.values(this.#stacks)) {
         const index = stack.indexOf(step);
-        recorded ||= index >= 0;
+        wasOnStack ||= index >= 0;
         if (index >= 0 && step.items.length === 0) stack.splice(index, 1);
       }
     }
-    if (!recorded) this.rebase(edit.inverse, false);
-    else if (edit.cause !== "local") this.skip(edit.cause, edit.inverse);
+    if (!wasOnStack) this.rebase(edit.inverse, false);
+    else if (edit.cause !== "local") this.skipStep(edit.cause, edit.inverse);
   }
 
-  /** The step that `inverse` would have restored stays done, so the older ones work around it. */
-  skip(direction: Direction, inverse: readonly Op[]): void {
-    rebaseStack(this.stacks[direction], inverse, false);
+  /**
+   * An undo or redo was refused, and `inverse` is its inverse. The change that it would have
+   * reversed stays in the tree, so the older steps are rebased over that change.
+   */
+  skipStep(direction: Direction, inverse: readonly Op[]): void {
+    rebaseStack(this.#stacks[direction], inverse, false);
   }
 
-  /** Folds in a change to the visible tree. A node that `others` have worked on is not removed. */
-  rebase(ops: readonly Op[], others: boolean): void {
-    rebaseStack(this.stacks.undo, ops, others);
-    rebaseStack(this.stacks.redo, ops, others);
+  /** Rebases every step over `ops`. If those are `byOthers`, no step will remove their nodes. */
+  rebase(ops: readonly Op[], byOthers: boolean): void {
+    rebaseStack(this.#stacks.undo, ops, byOthers);
+    rebaseStack(this.#stacks.redo, ops, byOthers);
   }
 
   /** Takes the newest step that still does anything, and returns as much of it as fits the tree. */
-  take(direction: Direction, tree: Tree): Op[] {
+  takeStep(direction: Direction, tree: Tree): Op[] {
     this.endStep();
-    for (let step = this.stacks[direction].pop(); step; step = this.stacks[direction].pop()) {
-      const ops = squash(step.items.reverse().flatMap((item) => item.ops));
-      const fitting: Op[] = [];
-      const inverses: Op[][] = [];
-      for (const op of ops) {
-        // Children that are still there are someone else's.
-        if (isNoOp(op) || (op.op === "remove" && tree.childIds(op.node).length > 0)) continue;
-        try {
-          inverses.push(tree.apply([op]));
-        } catch {
-          continue;
-        }
-        const last = fitting.at(-1);
-        if (op.op === "remove" && last?.op === "text" && last.node === op.node) fitting.pop();
-        fitting.push(op);
-      }
-      tree.apply(inverses.reverse().flat());
-      tree.commit();
-      if (fitting.length > 0) return fitting;
+    const stack = this.#stacks[direction];
+    for (let step = stack.pop(); step; step = stack.pop()) {
+      const ops = opsThatFit(squash(step.items.reverse().flatMap((item) => item.ops)), tree);
+      if (ops.length > 0) return ops;
     }
     return [];
   }
 }
 
-/** The edit's inverse, in a form of which a part can be kept when others build on the edit. */
-function undoing({ ops, inverse }: Pick<Pending, "ops" | "inverse">): Op[] {
+/** Tries each operation on the tree, and then puts the tree back as it was. */
+function opsThatFit(ops: readonly Op[], tree: Tree): Op[] {
+  const fitting: Op[] = [];
+  const inverses: Op[][] = [];
+  for (const op of ops) {
+    // Children that are still there are someone else's.
+    if (isNoOp(op) || (op.op === "remove" && tree.childIds(op.node).length > 0)) continue;
+    try {
+      inverses.push(tree.apply([op]));
+    } catch {
+      continue;
+    }
+    // The deletion that `undoOps` puts before a removal is needed only if the node stays.
+    const last = fitting.at(-1);
+    if (op.op === "remove" && last?.op === "text" && last.node === op.node) fitting.pop();
+    fitting.push(op);
+  }
+  tree.apply(inverses.reverse().flat());
+  tree.endBatch();
+  return fitting;
+}
+
+/**
+ * The edit's inverse, in a form that still undoes the author's part after others have built on the
+ * edit: an inserted node's text is deleted apart from the node, which may have to stay.
+ */
+function undoOps({ ops, inverse }: Pick<PendingEdit, "ops" | "inverse">): Op[] {
   const inserts = ops.filter((op) => op.op === "insert");
-  const counted = ops.filter((op) => op.op === "add");
+  const adds = ops.filter((op) => op.op === "add");
   const wasSet = (node: string) => ops.some((op) => op.op === "set" && op.node === node);
   return inverse.flatMap((op): Op[] => {
     const { node } = op;
     if (op.op === "set") {
       // A counter that the edit created is counted back, not unset: others may have added to it.
-      const add = counted.find((add) => add.node === node && add.key === op.unset?.[0]);
+      const add = adds.find((add) => add.node === node && add.key === op.unset?.[0]);
       return add && !wasSet(node) ? [{ op: "add", node, key: add.key, by: 0 - add.by }] : [op];
     }
     const text = op.op === "remove" && inserts.pop()?.text;
-    const units = Array.isArray(text) ? length(text) : 0;
-    return units > 0 ? [{ op: "text", node, delta: [{ delete: units }] }, op] : [op];
+    const length = Array.isArray(text) ? deltaLength(text) : 0;
+    return length > 0 ? [{ op: "text", node, delta: [{ delete: length }] }, op] : [op];
   });
 }
 
-function rebaseStack(stack: readonly Step[], changes: readonly Op[], others: boolean): void {
+function rebaseStack(stack: readonly UndoStep[], changes: readonly Op[], byOthers: boolean): void {
   for (let change of changes) {
-    const past = (op: Op): Op | [] => {
+    /** Returns what is left of `op`, and restates `change` for the operations below `op`. */
+    const rebaseOp = (op: Op): Op | [] => {
       if (op.node !== change.node) return op;
       if (change.op === "insert") return [];
-      if (op.op === "remove") return others ? [] : op;
+      if (op.op === "remove") return byOthers ? [] : op;
       if (op.op === "move" && change.op === "move") return [];
-      if (op.op === "set" && change.op === "set") return without(op, change);
-      if (op.op === "set" && change.op === "add") return without(op, setOp("", {}, [change.key]));
+      if (op.op === "set" && change.op === "set") return withoutOverwritten(op, change);
+      if (op.op === "set" && change.op === "add") {
+        return withoutOverwritten(op, setOp("", {}, [change.key]));
+      }
       if (op.op === "add" && change.op === "set") {
-        return without(setOp("", {}, [op.key]), change).unset ? op : [];
+        return withoutOverwritten(setOp("", {}, [op.key]), change).unset ? op : [];
       }
       if (op.op !== "text" || change.op !== "text") return op;
       const delta = transform(op.delta, change.delta, true);
@@ -171,9 +209,9 @@ function rebaseStack(stack: readonly Step[], changes: readonly Op[], others: boo
       return { ...op, delta };
     };
     for (let index = stack.length - 1; index >= 0; index--) {
-      const step = stack[index] as Step;
+      const step = stack[index] as UndoStep;
       if (!step.nodes.has(change.node)) continue;
-      for (const item of [...step.items].reverse()) item.ops = item.ops.flatMap(past);
+      for (const item of [...step.items].reverse()) item.ops = item.ops.flatMap(rebaseOp);
     }
   }
 }

@@ -1,125 +1,152 @@
-// Edits that are shown but not confirmed: which builds on which, and which survive another's edit.
+// An edit from the moment that it is made until it is stored or handed back, as a state machine.
+//
+//   unsent ──send──▶ sent ──clearInFlight──▶ unsent   after a reconnect, to be sent again
+//   unsent ──composeInto──▶ composed                  it is now part of an earlier edit
+//   unsent or sent ──fail──▶ failed                   still visible, until the next rebase
+//   failed ──withdraw──▶ withdrawn                    no longer visible
+//   withdrawn, and not in flight ──refuse──▶ refused
+//   any state in flight ──store──▶ stored
+//
+// A failed or withdrawn edit can still be in flight: the client only expects the server to refuse
+// it. It is handed back only once the server has answered, or no answer can come.
 
 import type { Deferred } from "../common/deferred.js";
-import { TenureError } from "../common/errors.js";
-import { transform } from "../document/delta.js";
-import { sibling } from "../document/tree.js";
-import type { LockHandle } from "../locks/handle.js";
+import { impossibleTransition, type TenureError } from "../common/errors.js";
+import type { EditUnderLock, LockHandle } from "../locks/handle.js";
 import type { Node, Op } from "../wire.js";
 
 /** One call of `edit`, `undo` or `redo`. */
-export interface Call {
+export interface EditCall {
   ops: readonly Op[];
   origin: unknown;
   outcome: Deferred<void>;
 }
 
-export interface Pending {
-  /** More than one where keystrokes that had to wait were composed. */
-  calls: Call[];
-  cause: "local" | "undo" | "redo";
+export type EditCause = "local" | "undo" | "redo";
+
+/** `id` is that of the request in flight. `lastSeen` has the edit's nodes as they last showed. */
+export type EditState =
+  | { name: "unsent" }
+  | { name: "sent"; id: number }
+  | { name: "failed"; id: number | undefined; error: TenureError }
+  | { name: "withdrawn"; id: number | undefined; error: TenureError; lastSeen: Node[] }
+  | { name: "composed" }
+  | { name: "stored" }
+  | { name: "refused"; error: TenureError };
+
+export interface EditSettings {
+  cause: EditCause;
   undoable: boolean;
+  /** This client's locks that the edit falls under, with `namedLock` among them. */
+  locks: readonly LockHandle[];
+  /** The lock whose `edit` method made it, if any. */
+  namedLock: LockHandle | undefined;
+}
+
+/** `Replica` makes every transition, since each affects the visible tree or its indexes. */
+export class PendingEdit implements EditUnderLock {
+  /** More than one if later keystrokes were composed into this edit while it waited. */
+  readonly calls: EditCall[];
+  readonly cause: EditCause;
+  readonly undoable: boolean;
+  readonly locks: readonly LockHandle[];
+  readonly namedLock: LockHandle | undefined;
+  /** The earlier edits that it builds on. It fails if one of them does. */
+  readonly needs = new Set<PendingEdit>();
   /** Always stated against the confirmed tree with the earlier pending edits applied. */
   ops: readonly Op[];
-  inverse: readonly Op[];
-  needs: Set<Pending>;
-  /** The locks that it falls under, and the one whose `edit` made it. */
-  locks: LockHandle[];
-  lock?: LockHandle;
-  /** While it is in flight. */
-  id?: number;
+  inverse: readonly Op[] = [];
+  #state: EditState = { name: "unsent" };
+
+  constructor(call: EditCall, { cause, undoable, locks, namedLock }: EditSettings) {
+    this.calls = [call];
+    this.ops = call.ops;
+    this.cause = cause;
+    this.undoable = undoable;
+    this.locks = locks;
+    this.namedLock = namedLock;
+  }
+
+  get state(): Readonly<EditState> {
+    return this.#state;
+  }
+
+  /** The id of its request, while that is in flight. */
+  get id(): number | undefined {
+    return "id" in this.#state ? this.#state.id : undefined;
+  }
+
   /** Why it has failed or, while it is in flight, is expected to. */
-  error?: TenureError;
-  /** Once it is no longer shown: its nodes as they last were. */
-  lastSeen?: Node[];
-  settled?: boolean;
-}
-
-/** Finds what a new edit builds on. Edits are added in the order in which they are applied. */
-export class Dependencies {
-  /** At least every node that an edit has changed. */
-  readonly touched = new Set<string>();
-  /** By node, the last edit to change it other than by `add`, which commutes. */
-  readonly writers = new Map<string, Pending>();
-  readonly #placers = new Map<string, Pending>();
-  /** By node, the edits that moved a child out: without them, its removal would take more. */
-  readonly #emptiers = new Map<string, Pending[]>();
-
-  add(edit: Pending): void {
-    const need = (other: Pending | undefined) => {
-      if (other && other !== edit && !other.settled) edit.needs.add(other);
-    };
-    const write = (node: string, commutes = false) => {
-      this.touched.add(node);
-      need(this.writers.get(node));
-      if (!commutes) this.writers.set(node, edit);
-    };
-    for (const op of edit.ops) {
-      write(op.node, op.op === "add");
-      if (op.op !== "insert" && op.op !== "move") continue;
-      need(this.#placers.get(op.parent));
-      need(this.#placers.get(sibling(op.at) ?? ""));
-      this.#placers.set(op.node, edit);
-    }
-    for (const op of edit.inverse) {
-      if (op.op === "insert") {
-        write(op.node);
-        this.#emptiers.get(op.node)?.forEach(need);
-      } else if (op.op === "move") {
-        const emptiers = this.#emptiers.get(op.parent) ?? [];
-        if (emptiers.at(-1) !== edit) emptiers.push(edit);
-        this.#emptiers.set(op.parent, emptiers);
-      }
-    }
+  get error(): TenureError | undefined {
+    return "error" in this.#state ? this.#state.error : undefined;
   }
-}
 
-/** The failure of an edit that `edit` builds on, as its own. */
-export function inheritedError(edit: Pending): TenureError | undefined {
-  for (const { error } of edit.needs) {
-    if (!error) continue;
-    if (error.code === "needs_failed") return error;
-    const message = `this builds on an edit that was refused: ${error.message}`;
-    return new TenureError("needs_failed", message, { blockers: error.blockers, cause: error });
+  /** Whether the visible tree has it on top of the confirmed tree. */
+  get isVisible(): boolean {
+    const { name } = this.#state;
+    return name === "unsent" || name === "sent" || name === "failed";
   }
-}
 
-/**
- * The server's `stale` check, of one edit against one that was confirmed ahead of it. An edit that
- * has passed it for every event may be sent with the latest `seq` as its `base`.
- */
-export function staleness(
-  edit: Pending,
-  theirs: readonly Op[],
-  merges: (theirs: Op) => boolean,
-): TenureError | undefined {
-  const nodes = (ops: readonly Op[], ...names: string[]) =>
-    new Set(ops.filter((op) => names.includes(op.op)).map((op) => op.node));
-  const mergeable = edit.ops.every((op) => op.op === "text" || op.op === "set");
-  const written = nodes(edit.ops, "text", "set");
-  const removed = nodes(edit.inverse, "insert");
-  const inserted = nodes(edit.ops, "insert");
-  const clash = theirs.find((op) => {
-    if (removed.has(op.node) || ("parent" in op && removed.has(op.parent))) return true;
-    if (op.op === "move" || op.op === "remove" || !written.has(op.node)) return false;
-    return op.op === "insert" ? !inserted.has(op.node) : !(mergeable && merges(op));
-  });
-  return clash && new TenureError("stale", `someone else changed node "${clash.node}" first`);
-}
+  get isSettled(): boolean {
+    return this.#state.name === "stored" || this.#state.name === "refused";
+  }
 
-/**
- * Transforms the text changes of `ours` and of `theirs`, which came first, past each other, in the
- * server's order. Returns ours, and rewrites theirs in place.
- */
-export function merge(ours: readonly Op[], theirs: Op[]): Op[] {
-  return ours.map((op) => {
-    if (op.op !== "text") return op;
-    let { delta } = op;
-    theirs.forEach((other, index) => {
-      if (other.op !== "text" || other.node !== op.node) return;
-      theirs[index] = { ...other, delta: transform(other.delta, delta, false) };
-      delta = transform(delta, other.delta, true);
-    });
-    return delta === op.delta ? op : { ...op, delta };
-  });
+  /**
+   * Whether the edit must fail without this lock. An implied lock that was granted may lapse
+   * unnoticed, and a keystroke that is in nobody's way should then still be stored.
+   */
+  requires(lock: LockHandle): boolean {
+    return lock === this.namedLock || !lock.implied || !lock.mayBeGranted;
+  }
+
+  send(id: number): void {
+    if (this.#state.name !== "unsent") this.#impossible("be sent");
+    this.#state = { name: "sent", id };
+  }
+
+  /** Its request has been answered, or never will be. */
+  clearInFlight(): void {
+    const state = this.#state;
+    if (!("id" in state) || state.id === undefined) this.#impossible("stop being in flight");
+    this.#state = state.name === "sent" ? { name: "unsent" } : { ...state, id: undefined };
+  }
+
+  /** Hands its calls to `earlier`, whose operations must take in this edit's. */
+  composeInto(earlier: PendingEdit): void {
+    if (this.#state.name !== "unsent") this.#impossible("be composed");
+    if (earlier.#state.name !== "unsent") earlier.#impossible("take in another edit");
+    earlier.calls.push(...this.calls);
+    this.#state = { name: "composed" };
+  }
+
+  /** A later error replaces an earlier one, as the server's reason replaces the client's guess. */
+  fail(error: TenureError): void {
+    const state = this.#state;
+    if (state.name === "withdrawn") this.#state = { ...state, error };
+    else if (this.isVisible) this.#state = { name: "failed", id: this.id, error };
+    else this.#impossible("fail");
+  }
+
+  withdraw(lastSeen: Node[]): void {
+    const state = this.#state;
+    if (state.name !== "failed") this.#impossible("be withdrawn");
+    this.#state = { ...state, name: "withdrawn", lastSeen };
+  }
+
+  store(): void {
+    if (this.id === undefined) this.#impossible("be stored");
+    this.#state = { name: "stored" };
+  }
+
+  /** Returns what the edit's author is told. */
+  refuse(): { error: TenureError; lastSeen: Node[] } {
+    const state = this.#state;
+    if (state.name !== "withdrawn" || state.id !== undefined) this.#impossible("be refused");
+    this.#state = { name: "refused", error: state.error };
+    return state;
+  }
+
+  #impossible(transition: string): never {
+    impossibleTransition("an edit", this.#state.name, transition);
+  }
 }

@@ -1,192 +1,249 @@
 import type { TenureError } from "../common/errors.js";
-import { equal, freeze } from "../common/json.js";
+import { deepFreeze, equal } from "../common/json.js";
 import type { Notifier } from "../common/notifier.js";
 import type { Change } from "../common/types.js";
-import { plain } from "../document/delta.js";
+import { plainText } from "../document/delta.js";
 import { diff } from "../document/diff.js";
-import { isContent, squash } from "../document/ops.js";
-import { Tree, type View } from "../document/tree.js";
+import { changesOnlyContent, squash } from "../document/ops.js";
+import { Tree, type TreeView } from "../document/tree.js";
+import { mergesKind, type VisibleDocument } from "../document/visible.js";
+import type { LockHandle } from "../locks/handle.js";
 import type { Edited, Node, Op, Policy } from "../wire.js";
+import { staleError, transformPast } from "./concurrent.js";
+import { Dependencies, inheritedError } from "./dependencies.js";
 import type { History } from "./history.js";
-import { Dependencies, inheritedError, merge, type Pending, staleness } from "./pending.js";
+import type { PendingEdit } from "./pending.js";
 
-/** What has happened to the confirmed tree, as `#rebase` takes it. */
-interface Confirmed {
-  /** Called when the tree is the confirmed one. Returns the operations to apply to it. */
+/** In characters of JSON. It keeps a composed edit far below any limit on a message. */
+const MAX_COMPOSED_LENGTH = 4096;
+
+/** A change to the confirmed tree, as `#rebase` takes it. */
+interface ConfirmedChange {
+  /** Called once the pending edits are undone. Returns the operations to apply then. */
   ops(): readonly Op[];
-  /** Whether pending edits were made without knowing of them. */
-  foreign: boolean;
-  /** Whether they are the very edits that were made, which merging needs. */
-  exact: boolean;
+  /** Whether the pending edits were made without this change. */
+  isConcurrent: boolean;
+  /** False if the operations are a diff of two trees. Only a writer's own operations can merge. */
+  canMerge: boolean;
   author?: Change["author"];
-  /** Whether they are a transaction of this client's that it may undo. */
+  /** Whether it is this client's committed transaction, and becomes an undo step. */
   undoable?: boolean;
 }
 
-/** The visible tree: the server's as of `seq`, with this client's pending edits on top. */
-export class Replica {
+type HistoryUpdates = Pick<History, "confirm" | "retract" | "rebase" | "recordCommit">;
+
+/** The visible tree: the server's tree as of `seq`, with this client's pending edits on top. */
+export class Replica implements VisibleDocument {
   tree = new Tree([]);
   seq = 0;
   policy!: Policy;
-  /** In the order made. */
-  readonly pending = new Set<Pending>();
-  readonly inFlight = new Map<number, Pending>();
+  readonly #pending = new Set<PendingEdit>();
+  readonly #inFlight = new Map<number, PendingEdit>();
   #dependencies = new Dependencies();
-  /** Whether an edit has failed since the last rebase. */
-  #failures = false;
-  readonly #notifier: Notifier;
-  readonly #history: History;
+  /** Whether a failed edit is waiting to be withdrawn or handed back. */
+  #needsRebase = false;
+  readonly #notifier: Pick<Notifier, "emit">;
+  readonly #history: HistoryUpdates;
 
-  constructor(notifier: Notifier, history: History) {
+  constructor(notifier: Pick<Notifier, "emit">, history: HistoryUpdates) {
     this.#notifier = notifier;
     this.#history = history;
   }
 
-  merges(kind: string | undefined): boolean {
-    return this.policy.merge.some((listed) => listed === "*" || listed === kind);
+  /** The edits that are neither stored nor handed back, in the order made. */
+  get pending(): ReadonlySet<PendingEdit> {
+    return this.#pending;
   }
 
-  /** Shows a new edit, or throws. Returns the pending edit that it is now part of. */
-  show(edit: Pending): Pending {
+  /** By request id, the pending edits that are sent and not answered. */
+  get inFlight(): ReadonlyMap<number, PendingEdit> {
+    return this.#inFlight;
+  }
+
+  /** Whether concurrent edits to this node are merged. */
+  merges(node: string, view: TreeView = this.tree): boolean {
+    return mergesKind(this.policy, view.node(node)?.kind);
+  }
+
+  /**
+   * Applies a new edit to the visible tree, or throws if it does not fit. Returns the edit that
+   * will be sent: this one, or an earlier one into which it was composed.
+   */
+  show(edit: PendingEdit): PendingEdit {
     const { ops, cause } = edit;
     try {
       edit.inverse = this.tree.apply(ops);
     } finally {
-      this.#announce({ cause, origin: edit.calls[0]?.origin }, ops);
+      this.#emitChange({ cause, origin: edit.calls[0]?.origin }, ops);
     }
-    const host = this.#hostFor(edit);
-    if (host) {
-      host.calls.push(...edit.calls);
-      host.ops = squash([...host.ops, ...ops]);
-      host.inverse = squash([...edit.inverse, ...host.inverse]);
-      return host;
+    const earlier = this.#editToComposeInto(edit);
+    if (earlier) {
+      edit.composeInto(earlier);
+      earlier.ops = squash([...earlier.ops, ...ops]);
+      earlier.inverse = squash([...edit.inverse, ...earlier.inverse]);
+      return earlier;
     }
     this.#dependencies.add(edit);
-    this.pending.add(edit);
+    this.#pending.add(edit);
+    for (const lock of edit.locks) lock.edits.add(edit);
     return edit;
   }
 
-  /** Hands back an edit without ever showing it. Throws if it does not fit the tree. */
-  decline(edit: Pending, error: TenureError): void {
+  /** Hands back a new edit without ever showing it. Throws if it does not fit the tree. */
+  refuseUnshown(edit: PendingEdit, error: TenureError): void {
     try {
       edit.inverse = this.tree.apply(edit.ops);
-      edit.lastSeen = touchedNodes(edit, this.tree);
+      edit.fail(error);
+      edit.withdraw(touchedNodes(edit, this.tree));
       this.tree.apply(edit.inverse);
     } finally {
-      this.tree.commit();
+      this.tree.endBatch();
     }
-    edit.error = error;
-    this.#settle(edit);
+    this.#refuse(edit);
   }
 
-  /** Notes a failure. The next rebase takes the edit back; `flush` forces one. */
-  fail(edit: Pending, error: TenureError): void {
-    if (edit.settled) return;
-    edit.error = error;
-    this.#failures = true;
+  markSent(edit: PendingEdit, id: number): void {
+    edit.send(id);
+    this.#inFlight.set(id, edit);
   }
 
-  /** The edit is no longer in flight: it was answered, or never will be. */
-  land(edit: Pending): void {
-    this.inFlight.delete(edit.id as number);
-    edit.id = undefined;
-    if (edit.error) this.#failures = true;
-  }
-
-  flush(): void {
-    if (this.#failures) this.#rebase();
+  /** The edit's request, if one is in flight, has been answered or never will be. */
+  clearInFlight(edit: PendingEdit): void {
+    if (edit.id !== undefined) {
+      this.#inFlight.delete(edit.id);
+      edit.clearInFlight();
+    }
+    if (edit.error) this.#needsRebase = true;
   }
 
   /**
-   * Applies an `edited` event. `own` is the pending edit that it confirms, if any. `isStep` is for
-   * this client's own commit, which is otherwise like any other writer's edit.
+   * The next rebase withdraws the edit. A settled edit is left alone: the answer to a request can
+   * come after the client has stopped waiting for it.
    */
-  confirm({ ops, client, user }: Edited, own: Pending | undefined, isStep: boolean): void {
-    // Its inverse would not fit a node that a pending edit has changed too.
-    const undoable = isStep && !ops.some((op) => this.#dependencies.touched.has(op.node));
-    const author = { client, user };
-    const shown = own && !own.lastSeen;
-    const [first] = this.pending;
-    if (shown && own === first && equal(ops, own.ops)) {
-      this.#accept(own);
-    } else if (!own && !this.#failures && this.#commutes(ops)) {
-      const inverse = this.tree.apply(ops);
-      if (undoable) this.#history.recordCommit(ops, inverse);
-      else this.#history.rebase(ops, true);
-      this.#announce({ cause: "remote", author }, ops);
-    } else {
-      const confirmed = () => {
-        if (own) this.#accept(own);
-        return ops;
-      };
-      this.#rebase({ ops: confirmed, foreign: !shown, exact: true, author, undoable });
+  fail(edit: PendingEdit, error: TenureError): void {
+    if (edit.isSettled) return;
+    edit.fail(error);
+    this.#needsRebase = true;
+  }
+
+  /** Fails the edits made under `lock`, except those that have failed already. */
+  failEditsUnder(lock: LockHandle, error: TenureError): void {
+    if (lock.edits.size === 0) return;
+    for (const edit of this.#pending) {
+      if (lock.edits.has(edit) && !edit.error) this.fail(edit, error);
     }
   }
 
-  /** Adopts the server's whole tree, which has the edits in flight for which `applied` holds. */
-  reset(nodes: readonly Node[], applied: (id: number) => boolean): void {
+  /** Withdraws the failed edits now, and hands back those that are not in flight. */
+  rollBackFailed(): void {
+    if (this.#needsRebase) this.#rebase();
+  }
+
+  /**
+   * Applies an `edited` event. `own` is the pending edit that it confirms, if any. `isUndoStep` is
+   * for this client's own commit, which is otherwise like any other writer's edit.
+   */
+  applyEdited(
+    { ops, client, user }: Edited,
+    own: PendingEdit | undefined,
+    isUndoStep: boolean,
+  ): void {
+    // The commit's inverse would not fit a node that a pending edit has changed too.
+    const undoable = isUndoStep && !ops.some((op) => this.#dependencies.mayHaveTouched(op.node));
+    const author = { client, user };
+    const [oldest] = this.#pending;
+    if (own?.isVisible && own === oldest && equal(ops, own.ops)) {
+      this.#store(own);
+    } else if (!own && !this.#needsRebase && this.#commutesWithPending(ops)) {
+      const inverse = this.tree.apply(ops);
+      if (undoable) this.#history.recordCommit(ops, inverse);
+      else this.#history.rebase(ops, true);
+      this.#emitChange({ cause: "remote", author }, ops);
+    } else {
+      const confirmed = () => {
+        if (own) this.#store(own);
+        return ops;
+      };
+      const isConcurrent = !own?.isVisible;
+      this.#rebase({ ops: confirmed, isConcurrent, canMerge: true, author, undoable });
+    }
+  }
+
+  /** Adopts the server's whole tree. `wasApplied` says which of the edits in flight that has. */
+  reset(nodes: readonly Node[], wasApplied: (id: number) => boolean): void {
     const target = new Tree(nodes);
     if (this.tree.nodes.size === 0) {
       this.tree = target;
       return;
     }
     const ops = () => {
-      for (const [id, edit] of this.inFlight) {
-        if (!applied(id)) continue;
-        if (!edit.lastSeen) this.#tryApply(edit.ops);
-        this.#accept(edit);
+      for (const [id, edit] of this.#inFlight) {
+        if (!wasApplied(id)) continue;
+        if (edit.isVisible) this.#tryApply(edit.ops);
+        this.#store(edit);
       }
       return diff(this.tree, target, this.tree.nodes.keys(), target.nodes.keys());
     };
-    this.#rebase({ ops, foreign: true, exact: false });
+    this.#rebase({ ops, isConcurrent: true, canMerge: false });
   }
 
   /** Undoes the pending edits, applies what is confirmed, and replays those that still stand. */
-  #rebase(confirmed?: Confirmed): void {
+  #rebase(confirmed?: ConfirmedChange): void {
     const { tree } = this;
-    const shown = [...this.pending].filter((edit) => !edit.lastSeen);
-    for (const edit of [...shown].reverse()) tree.apply(edit.inverse);
+    const visible = [...this.#pending].filter((edit) => edit.isVisible);
+    for (const edit of [...visible].reverse()) tree.apply(edit.inverse);
 
     const ops = confirmed?.ops() ?? [];
-    const theirs = confirmed?.foreign ? [...ops] : [];
-    const merges = (op: Op) =>
-      (confirmed as Confirmed).exact &&
-      this.merges(tree.node(op.node)?.kind) &&
-      this.merges(tree.before().node(op.node)?.kind);
-    const fault = this.#tryApply(ops);
+    const theirs = confirmed?.isConcurrent ? [...ops] : [];
+    const canMerge = ({ node }: Op) =>
+      Boolean(confirmed?.canMerge) && this.merges(node) && this.merges(node, tree.before());
+    const inverseOrError = this.#tryApply(ops);
 
-    const withdrawn: Pending[] = [];
+    const withdrawn: PendingEdit[] = [];
     this.#dependencies = new Dependencies();
-    for (const edit of shown) {
-      if (edit.settled) continue;
-      edit.error ??= inheritedError(edit);
-      if (theirs.length > 0) edit.error ??= staleness(edit, theirs, merges);
-      if (!edit.error) {
-        edit.ops = merge(edit.ops, theirs);
-        const result = this.#tryApply(edit.ops);
-        if (Array.isArray(result)) edit.inverse = result;
-        else edit.error = result;
-      }
-      if (edit.error) {
-        edit.lastSeen = touchedNodes(edit, tree.before());
+    for (const edit of visible) {
+      if (edit.isSettled) continue;
+      const error = edit.error ?? inheritedError(edit) ?? this.#replay(edit, theirs, canMerge);
+      if (error) {
+        edit.fail(error);
+        edit.withdraw(touchedNodes(edit, tree.before()));
         withdrawn.push(edit);
       } else this.#dependencies.add(edit);
     }
 
     for (const edit of withdrawn.reverse()) this.#history.retract(edit);
-    if (confirmed?.undoable && Array.isArray(fault)) this.#history.recordCommit(ops, fault);
+    const applied = Array.isArray(inverseOrError);
+    if (confirmed?.undoable && applied) this.#history.recordCommit(ops, inverseOrError);
     else this.#history.rebase(theirs, true);
     const hints = [...withdrawn.flatMap((edit) => edit.inverse), ...theirs];
     const cause = confirmed ? "remote" : "rollback";
-    this.#announce({ cause, author: confirmed?.author }, undefined, hints);
+    this.#emitChange({ cause, author: confirmed?.author }, undefined, hints);
 
-    // In the order made, so that an edit waits for the true reason of the one that it builds on.
-    this.#failures = false;
-    for (const edit of this.pending) {
-      if (!edit.error || edit.id !== undefined) continue;
-      if (![...edit.needs].some((need) => need.error && !need.settled)) this.#settle(edit);
+    this.#needsRebase = false;
+    this.#refuseWithdrawn();
+    if (!applied) throw inverseOrError;
+  }
+
+  /** Applies a pending edit again, on top of `theirs`. Returns the error if it no longer stands. */
+  #replay(
+    edit: PendingEdit,
+    theirs: Op[],
+    canMerge: (theirs: Op) => boolean,
+  ): TenureError | undefined {
+    const stale = theirs.length > 0 && staleError(edit, theirs, canMerge);
+    if (stale) return stale;
+    edit.ops = transformPast(edit.ops, theirs);
+    const inverseOrError = this.#tryApply(edit.ops);
+    if (!Array.isArray(inverseOrError)) return inverseOrError;
+    edit.inverse = inverseOrError;
+  }
+
+  /** An edit waits for the failed edits that it builds on, so as to report the server's reason. */
+  #refuseWithdrawn(): void {
+    for (const edit of this.#pending) {
+      if (edit.isVisible || edit.id !== undefined) continue;
+      if (![...edit.needs].some((need) => need.error && !need.isSettled)) this.#refuse(edit);
     }
-    if (!Array.isArray(fault)) throw fault;
   }
 
   #tryApply(ops: readonly Op[]): Op[] | TenureError {
@@ -197,80 +254,82 @@ export class Replica {
     }
   }
 
-  /** Whether confirmed operations can go on top of the pending edits as well as below them. */
-  #commutes(ops: readonly Op[]): boolean {
-    const { touched } = this.#dependencies;
-    return this.pending.size === 0 || ops.every((op) => isContent(op) && !touched.has(op.node));
+  /** Whether confirmed operations give the same tree on top of the pending edits as below them. */
+  #commutesWithPending(ops: readonly Op[]): boolean {
+    const isIndependent = (op: Op) =>
+      changesOnlyContent(op) && !this.#dependencies.mayHaveTouched(op.node);
+    return this.#pending.size === 0 || ops.every(isIndependent);
   }
 
-  /** Only one text edit of a merging node may be in flight, so those that wait are composed. */
-  #hostFor(edit: Pending): Pending | undefined {
+  /** Only one text edit of a merging node may be in flight, so the edits that wait are composed. */
+  #editToComposeInto(edit: PendingEdit): PendingEdit | undefined {
     const node = edit.ops[0]?.node as string;
-    const host = this.#dependencies.writers.get(node);
-    const typing = ({ ops, cause, undoable }: Pending) =>
+    const earlier = this.#dependencies.lastWriterOf(node);
+    if (earlier?.state.name !== "unsent") return undefined;
+    const isTyping = ({ ops, cause, undoable }: PendingEdit) =>
       cause === "local" && undoable && ops.every((op) => op.op === "text" && op.node === node);
-    if (!host || host.id !== undefined || host.error || host.settled) return;
-    const alike =
-      this.merges(this.tree.node(node)?.kind) &&
-      typing(host) &&
-      typing(edit) &&
-      host.lock === edit.lock &&
-      host.locks.length === edit.locks.length &&
-      host.locks.every((lock) => edit.locks.includes(lock));
-    return alike && JSON.stringify([host.ops, edit.ops]).length < COMPOSED_UNITS ? host : undefined;
+    const canCompose =
+      this.merges(node) &&
+      isTyping(earlier) &&
+      isTyping(edit) &&
+      earlier.namedLock === edit.namedLock &&
+      earlier.locks.length === edit.locks.length &&
+      earlier.locks.every((lock) => edit.locks.includes(lock)) &&
+      JSON.stringify([earlier.ops, edit.ops]).length < MAX_COMPOSED_LENGTH;
+    return canCompose ? earlier : undefined;
   }
 
-  #accept(edit: Pending): void {
-    edit.error = undefined;
-    this.land(edit);
+  #store(edit: PendingEdit): void {
+    this.#inFlight.delete(edit.id as number);
+    edit.store();
     this.#history.confirm(edit);
-    this.#settle(edit);
+    this.#removePending(edit);
+    for (const { outcome } of edit.calls) outcome.resolve();
   }
 
-  #settle(edit: Pending): void {
+  #refuse(edit: PendingEdit): void {
+    // These two codes only say that something else failed. The author is told what, and why.
     if (edit.error?.code === "needs_failed" || edit.error?.code === "not_held") {
-      const lost = edit.locks.find((lock) => lock.error && lock.binds(edit));
-      edit.error = lost?.error ?? inheritedError(edit) ?? edit.error;
+      const lostLock = edit.locks.find((lock) => lock.error && edit.requires(lock));
+      edit.fail(lostLock?.error ?? inheritedError(edit) ?? edit.error);
     }
-    const { error, lastSeen: nodes = [] } = edit;
-    edit.settled = true;
+    const { error, lastSeen: nodes } = edit.refuse();
+    this.#removePending(edit);
+    for (const { ops, origin, outcome } of edit.calls) {
+      outcome.reject(error);
+      this.#notifier.emit("refused", { ops, error, origin, nodes, text: insertedText(ops) });
+    }
+  }
+
+  #removePending(edit: PendingEdit): void {
     edit.needs.clear();
     for (const lock of edit.locks) lock.edits.delete(edit);
-    if (this.pending.delete(edit) && this.pending.size === 0) {
+    if (this.#pending.delete(edit) && this.#pending.size === 0) {
       this.#dependencies = new Dependencies();
-    }
-    for (const { ops, origin, outcome } of edit.calls) {
-      if (error) {
-        outcome.reject(error);
-        this.#notifier.emit("refused", { ops, error, origin, nodes, text: insertedText(ops) });
-      } else outcome.resolve();
     }
   }
 
-  /** Ends the tree's batch and tells the listeners. Without `ops`, they are worked out. */
-  #announce(about: Partial<Change>, ops?: readonly Op[], hints?: readonly Op[]): void {
+  /** Ends the tree's batch and tells the listeners. Without `ops`, the change's are a diff. */
+  #emitChange(about: Partial<Change>, ops?: readonly Op[], hints?: readonly Op[]): void {
     const { tree } = this;
-    const journal = tree.commit();
-    const parents = [...journal.lists.keys()];
+    const journal = tree.endBatch();
+    const parents = [...journal.childLists.keys()];
     if (journal.nodes.size + parents.length === 0) return;
     const nodes = new Map(
       [...journal.nodes].map(([id, before]) => [id, { before, after: tree.node(id) }]),
     );
-    const steps = ops ?? diff(tree.before(journal), tree, nodes.keys(), parents, hints);
-    this.#notifier.emit("change", { ...about, ops: freeze(steps), nodes, parents } as Change);
+    const made = ops ?? diff(tree.before(journal), tree, nodes.keys(), parents, hints);
+    this.#notifier.emit("change", { ...about, ops: deepFreeze(made), nodes, parents } as Change);
     for (const id of nodes.keys()) this.#notifier.emit(`node:${id}`, undefined);
     for (const id of parents) this.#notifier.emit(`children:${id}`, undefined);
   }
 }
 
-/** Keeps a composed edit far below any limit on a message. */
-const COMPOSED_UNITS = 4096;
-
-function touchedNodes(edit: Pending, view: View): Node[] {
+function touchedNodes(edit: PendingEdit, view: TreeView): Node[] {
   return [...new Set(edit.ops.map((op) => op.node))].flatMap((id) => view.node(id) ?? []);
 }
 
 function insertedText(ops: readonly Op[]): string {
   const deltas = ops.map((op) => (op.op === "text" ? op.delta : op.op === "insert" && op.text));
-  return deltas.map((delta) => (Array.isArray(delta) ? plain(delta) : "")).join("");
+  return deltas.map((delta) => (Array.isArray(delta) ? plainText(delta) : "")).join("");
 }

@@ -1,29 +1,30 @@
-// An undo spares an arrow that someone else has moved since, and so would leave it behind.
+// An undo leaves alone an arrow that someone else has moved since, even if it moves the arrow's
+// shapes. The arrow's ends must then be moved to stay attached.
 
 import { mutateElement } from "@excalidraw/excalidraw";
 import type { Change, Node } from "../common/types.js";
-import { type Element, ends } from "./shape.js";
+import { attachedShapeIds, type Element } from "./shape.js";
 
-type Point = [number, number];
+type Point = [x: number, y: number];
 
 function centre({ props }: Node): Point {
   return [Number(props.x) + Number(props.width) / 2, Number(props.y) + Number(props.height) / 2];
 }
 
 /** Moves the ends of the arrows that `change` left alone, as far as it moved their shapes. */
-export function follow(elements: readonly Element[], change: Change): void {
-  const shift = (id = ""): Point => {
+export function moveArrowEnds(elements: readonly Element[], change: Change): void {
+  const displacementOf = (id = ""): Point => {
     const { before, after } = change.nodes.get(id) ?? {};
     if (!before || !after) return [0, 0];
-    const [from, to] = [centre(before), centre(after)];
-    return [to[0] - from[0], to[1] - from[1]];
+    const [[oldX, oldY], [newX, newY]] = [centre(before), centre(after)];
+    return [newX - oldX, newY - oldY];
   };
-  const placed = new Set(
+  const alreadyMoved = new Set(
     change.ops.flatMap((it) => ("props" in it && it.props?.points ? it.node : [])),
   );
   for (const arrow of elements) {
-    if (arrow.type !== "arrow" || placed.has(arrow.id)) continue;
-    const [start, end] = ends(arrow).map(shift) as [Point, Point];
+    if (arrow.type !== "arrow" || alreadyMoved.has(arrow.id)) continue;
+    const [start, end] = attachedShapeIds(arrow).map(displacementOf) as [Point, Point];
     if (![...start, ...end].some(Boolean)) continue;
     const last = arrow.points.length - 1;
     const points: Point[] = arrow.points.map(([x, y], n) => {
@@ -34,8 +35,12 @@ export function follow(elements: readonly Element[], change: Change): void {
     if ("elbowed" in arrow && arrow.elbowed)
       mutateElement(arrow, { points: [points[0], points[last]] });
     else {
-      const [x, y] = [arrow.x + start[0], arrow.y + start[1]];
-      mutateElement(arrow, { x, y, points: points.map(([x, y]) => [x - start[0], y - start[1]]) });
+      const [dx, dy] = start;
+      mutateElement(arrow, {
+        x: arrow.x + dx,
+        y: arrow.y + dy,
+        points: points.map(([x, y]) => [x - dx, y - dy]),
+      });
     }
   }
 }

@@ -23,7 +23,7 @@ function directionOf(event: Pick<KeyboardEvent, "key" | "code" | "shiftKey">): D
 export function replaceHistory(
   api: ExcalidrawImperativeAPI,
   session: Session,
-  travel: (direction: Direction) => void,
+  undoOrRedo: (direction: Direction) => void,
 ): void {
   for (const name of ["undo", "redo"] as const) {
     api.registerAction({
@@ -33,11 +33,13 @@ export function replaceHistory(
       viewMode: false,
       keyTest: (event) => (event.ctrlKey || event.metaKey) && directionOf(event) === name,
       perform: () => {
-        travel(name);
+        undoOrRedo(name);
         return { captureUpdate: CaptureUpdateAction.EVENTUALLY };
       },
       // biome-ignore lint/correctness/noComponentHookFactories: it is registered once, not rendered here
-      PanelComponent: () => <Button session={session} name={name} onClick={() => travel(name)} />,
+      PanelComponent: () => (
+        <Button session={session} name={name} onClick={() => undoOrRedo(name)} />
+      ),
     });
   }
 }

@@ -3,19 +3,20 @@
 import { TenureError } from "../common/errors.js";
 import { equal } from "../common/json.js";
 import type { Lock } from "../common/types.js";
+import { locksNeededFor, type NeededLock } from "../locks/claims.js";
 import type { Session } from "../session/session.js";
 import type { LockRecord, Op } from "../wire.js";
 
-export function lockedBy(blockers: readonly LockRecord[]): TenureError {
+export function lockedError(blockers: readonly LockRecord[]): TenureError {
   return new TenureError("locked", "someone else holds the shape", { blockers });
 }
 
-function refuse(blockers: readonly LockRecord[]): void {
-  if (blockers.length > 0) throw lockedBy(blockers);
+function throwIfBlocked(blockers: readonly LockRecord[]): void {
+  if (blockers.length > 0) throw lockedError(blockers);
 }
 
-/** Its methods throw `locked`, and ask for nothing, where the cache shows someone in the way. */
-export class Locking {
+/** If the lock cache shows someone in the way, these methods throw `locked` and request nothing. */
+export class ShapeLocks {
   readonly #session: Session;
   #selected: readonly string[] = [];
   #selection: Lock | undefined;
@@ -36,10 +37,10 @@ export class Locking {
     return [shape, ...session.childIds(shape)].flatMap((id) => session.locks.blockers(id));
   }
 
-  /** Without `active`, an unchanged selection is left alone, so that its lock can go idle. */
+  /** Unless the user is `active`, an unchanged selection is left alone, so its lock can go idle. */
   select(shapes: readonly string[], active: boolean): void {
     const targets = this.#existing(shapes);
-    refuse(targets.flatMap((id) => this.blockers(id)));
+    throwIfBlocked(targets.flatMap((id) => this.blockers(id)));
     if (targets.length === 0) this.#selection?.release();
     else if (active || !equal(targets, this.#selected)) {
       this.#selection = this.#session.select(targets);
@@ -47,25 +48,30 @@ export class Locking {
     this.#selected = targets;
   }
 
-  /** Runs `edit` under the locks that `ops` need. A drag keeps all that it has moved until `drop`. */
-  cover(ops: readonly Op[], isDrag: boolean, edit: () => void): void {
+  /** Runs `edit` under the locks that `ops` need. A drag keeps its locks until `releaseDrag`. */
+  withLocksFor(ops: readonly Op[], isDrag: boolean, edit: () => void): void {
     const session = this.#session;
-    refuse(session.locks.blockers(ops));
-    const written = this.#existing(ops.map((op) => op.node));
+    throwIfBlocked(session.locks.blockers(ops));
+    // A shape is always locked with its subtree, which holds its label.
+    const needed = locksNeededFor(ops, (id) => session.node(id) !== undefined);
+    const targetsOf = (matches: (lock: NeededLock) => boolean) =>
+      needed.filter(matches).flatMap((lock) => lock.targets);
+    const written = this.#existing(targetsOf(({ mode }) => mode === "X"));
     if (isDrag && written.length > 0) {
       const targets = this.#existing([...(this.#drag?.targets ?? []), ...written]);
       this.#drag = session.optimisticLock(targets, { via: "drag" });
     }
-    const parentsOf = (op: Op) =>
-      op.op === "set" ? [] : [session.node(op.node)?.parent ?? [], "parent" in op ? op.parent : []];
-    const wanted = { X: isDrag ? [] : written, IX: this.#existing(ops.flatMap(parentsOf).flat()) };
-    const borrowed = Object.entries(session.policy.writes === "locked" ? wanted : {})
+    const newParents = targetsOf(({ mode }) => mode === "IX");
+    const movedOrRemoved = targetsOf(({ mode, scope }) => mode === "X" && scope === "subtree");
+    const oldParents = movedOrRemoved.flatMap((id) => session.node(id)?.parent ?? []);
+    const wanted = { X: isDrag ? [] : written, IX: this.#existing([...newParents, ...oldParents]) };
+    const temporary = Object.entries(session.policy.writes === "locked" ? wanted : {})
       .filter(([, targets]) => targets.length > 0)
       .map(([mode, targets]) => session.optimisticLock(targets, { mode }));
     try {
       edit();
     } finally {
-      for (const lock of borrowed) lock.release();
+      for (const lock of temporary) lock.release();
     }
   }
 
@@ -74,7 +80,7 @@ export class Locking {
     this.#drag?.touch();
   }
 
-  drop(): void {
+  releaseDrag(): void {
     this.#drag?.release();
     this.#drag = undefined;
   }

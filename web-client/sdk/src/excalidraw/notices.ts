@@ -1,4 +1,4 @@
-// What the user is told when something that they did on the board does not stand.
+// What the user is told when something that they did on the board is refused.
 
 import type { TenureError } from "../common/errors.js";
 import type { Session } from "../session/session.js";

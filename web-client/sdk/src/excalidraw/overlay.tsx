@@ -41,13 +41,13 @@ interface Props {
 export function Overlay({ session, board, api, colorOf }: Props): ReactNode {
   const [, refresh] = useReducer((count: number) => count + 1, 0);
   useEffect(() => {
-    const stops = [
+    const unsubscribes = [
       session.on("locks", refresh),
       session.on("peers", refresh),
       api.onChange(refresh),
     ];
     return () => {
-      for (const stop of stops) stop();
+      for (const unsubscribe of unsubscribes) unsubscribe();
     };
   }, [session, api]);
 
@@ -57,17 +57,17 @@ export function Overlay({ session, board, api, colorOf }: Props): ReactNode {
     top: (y + scrollY) * zoom.value,
   });
   const isTheirs = (lock: LockRecord) => lock.client !== session.self.client;
-  const wholeBoard = session.locks.holders(board).find((it) => isTheirs(it) && bars(it));
-  const named = new Set<string>();
+  const wholeBoard = session.locks.holders(board).find((it) => isTheirs(it) && coversShapes(it));
+  const tagged = new Set<string>();
 
-  const outlines = holdings(session, api.getSceneElements()).map(([element, lock]) => {
+  const outlines = heldShapes(session, api.getSceneElements()).map(([element, lock]) => {
     const [x1, y1, x2, y2] = getCommonBounds([element]);
     const [from, to] = [toScreen(x1, y1), toScreen(x2, y2)];
     if (to.left < 0 || to.top < 0 || from.left > width || from.top > height) return null;
-    // A hand that holds many shapes is named once, unless it gave different reasons.
-    const voice = `${lock.client} ${lock.note}`;
-    const isFirst = !named.has(voice);
-    named.add(voice);
+    // A client that holds many shapes gets one name tag for each different note.
+    const tagKey = `${lock.client} ${lock.note}`;
+    const isFirst = !tagged.has(tagKey);
+    tagged.add(tagKey);
     const style: CSSProperties = {
       position: "absolute",
       left: from.left - MARGIN,
@@ -145,24 +145,29 @@ function Holder({ session, lock, prefix, style }: HolderProps): ReactNode {
 }
 
 /** Whether a lock on the board, or above it, keeps others from its shapes. */
-function bars({ mode, scope }: LockRecord): boolean {
+function coversShapes({ mode, scope }: LockRecord): boolean {
   return scope === "subtree" && mode !== "IS" && mode !== "IX";
 }
 
-/** The shapes that other clients hold, each with one of its locks: an active one if there is one. */
-function holdings(session: Session, elements: readonly Element[]): [Element, LockRecord][] {
+/**
+ * The shapes that other clients hold, each with one of its locks: an active one if there is one.
+ */
+function heldShapes(
+  session: Session,
+  elements: readonly Element[],
+): [element: Element, lock: LockRecord][] {
   const held = new Map<string, LockRecord>();
   for (const lock of session.locks.all()) {
     if (lock.client === session.self.client || lock.state === "waiting") continue;
     for (const id of lock.targets) if (lock.state !== "idle" || !held.has(id)) held.set(id, lock);
   }
-  return elements.flatMap((element): [Element, LockRecord][] => {
+  return elements.flatMap((element): [element: Element, lock: LockRecord][] => {
     const lock = held.get(element.id);
     return lock && !held.has(containerId(element) ?? "") ? [[element, lock]] : [];
   });
 }
 
-function pointerOf({ state }: Peer, board: string): [number, number] | undefined {
+function pointerOf({ state }: Peer, board: string): [x: number, y: number] | undefined {
   if (!isObject(state) || state.board !== board || !Array.isArray(state.pointer)) return undefined;
   const [x, y] = state.pointer;
   return typeof x === "number" && typeof y === "number" ? [x, y] : undefined;

@@ -5,11 +5,11 @@ import { containerId, type Element } from "./shape.js";
 
 /**
  * The shapes that are selected, being drawn or being typed in, with their whole groups and all
- * that their frames hold. A label is below its container, and so is covered by that one's lock.
+ * that their frames hold. A label is below its container, and so the container's lock covers it.
  */
 export function selectedShapes(elements: readonly Element[], state: AppState): string[] {
-  const busy = [state.editingTextElement, state.newElement, state.multiElement];
-  const ids = new Set(busy.flatMap((it) => (it ? (containerId(it) ?? it.id) : [])));
+  const inProgress = [state.editingTextElement, state.newElement, state.multiElement];
+  const ids = new Set(inProgress.flatMap((it) => (it ? (containerId(it) ?? it.id) : [])));
   for (const [id, selected] of Object.entries(state.selectedElementIds)) if (selected) ids.add(id);
   if (ids.size === 0) return [];
   const groups = new Set(elements.flatMap((it) => (ids.has(it.id) ? it.groupIds : [])));

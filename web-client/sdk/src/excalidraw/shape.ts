@@ -6,17 +6,17 @@
 
 import { restoreElements } from "@excalidraw/excalidraw";
 import type { ExcalidrawElement } from "@excalidraw/excalidraw/element/types";
-import { equal, filter } from "../common/json.js";
+import { equal, filterEntries } from "../common/json.js";
 import type { Node } from "../common/types.js";
 import type { JsonObject, Op } from "../wire.js";
-import { isId, isShape, KEYS } from "./schema.js";
+import { isId, isShape, PROP_KEYS } from "./schema.js";
 
 export type Element = ExcalidrawElement;
 
 export const KIND = "shape";
 
 /** Keys that are written together, so that an undo restores all of them or none. */
-const UNITS = [
+const KEY_GROUPS = [
   ["x", "y", "width", "height", "angle", "points", "fixedSegments"],
   ["text", "originalText"],
 ];
@@ -26,13 +26,13 @@ export function containerId(element: Element): string | null {
 }
 
 /** The ids of the shapes that an arrow starts and ends at. */
-export function ends(element: Element): (string | undefined)[] {
+export function attachedShapeIds(element: Element): (string | undefined)[] {
   if (element.type !== "arrow") return [];
   return [element.startBinding?.elementId, element.endBinding?.elementId];
 }
 
 /** Rounding keeps edits small, and keeps a label's offset the same while its container moves. */
-function tidy(_key: string, value: unknown): unknown {
+function normalizeValue(_key: string, value: unknown): unknown {
   if (typeof value === "string") return value.replace(/\p{Surrogate}/gu, "\uFFFD");
   return typeof value === "number" ? Math.round(value * 1e4) / 1e4 || 0 : value;
 }
@@ -41,15 +41,15 @@ export function toProps(element: Element, container?: Element): JsonObject {
   const x = element.x - (container?.x ?? 0);
   const y = element.y - (container?.y ?? 0);
   const fields: Record<string, unknown> = { ...element, x, y };
-  const known = Object.fromEntries(KEYS.map((key) => [key, fields[key]]));
-  return JSON.parse(JSON.stringify(known, tidy));
+  const known = Object.fromEntries(PROP_KEYS.map((key) => [key, fields[key]]));
+  return JSON.parse(JSON.stringify(known, normalizeValue));
 }
 
 /** The element that a node stands for, if Excalidraw can safely draw it. */
 export function toElement(node: Node, container?: Element): Element | undefined {
   if (node.kind !== KIND || !isId(node.id) || !isShape(node.props)) return undefined;
   if (container && node.props.type !== "text") return undefined;
-  const props = structuredClone(filter(node.props, (key) => KEYS.includes(key)));
+  const props = structuredClone(filterEntries(node.props, (key) => PROP_KEYS.includes(key)));
   const x = Number(props.x) + (container?.x ?? 0);
   const y = Number(props.y) + (container?.y ?? 0);
   const fields = { ...props, id: node.id, x, y, ...(container && { containerId: container.id }) };
@@ -59,10 +59,10 @@ export function toElement(node: Node, container?: Element): Element | undefined 
 
 /** The `set` that turns `before` into `after`, if they differ. */
 export function setProps(node: string, before: JsonObject, after: JsonObject): Op[] {
-  const changed = KEYS.filter((key) => !equal(before[key], after[key]));
+  const changed = PROP_KEYS.filter((key) => !equal(before[key], after[key]));
   if (changed.length === 0) return [];
-  const units = UNITS.filter((unit) => unit.some((key) => changed.includes(key))).flat();
-  const props = filter(after, (key) => changed.includes(key) || units.includes(key));
+  const grouped = KEY_GROUPS.filter((group) => group.some((key) => changed.includes(key))).flat();
+  const props = filterEntries(after, (key) => changed.includes(key) || grouped.includes(key));
   return [{ op: "set", node, props, unset: changed.filter((key) => !(key in after)) }];
 }
 

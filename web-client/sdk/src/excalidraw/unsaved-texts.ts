@@ -2,7 +2,7 @@ import type { Session } from "../session/session.js";
 import type { Op } from "../wire.js";
 
 /** The latest text that the user gave each shape, until it is stored or handed back. */
-export class Drafts {
+export class UnsavedTexts {
   readonly #session: Session;
   readonly #texts = new Map<string, string>();
 
@@ -10,8 +10,8 @@ export class Drafts {
     this.#session = session;
   }
 
-  /** Notes the text in an edit that is about to be made. Call the result once that is stored. */
-  note(ops: readonly Op[]): () => void {
+  /** Remembers the text in an edit that is about to be made. Call the result once it is stored. */
+  remember(ops: readonly Op[]): () => void {
     const typed = new Map<string, string>();
     for (const op of ops) {
       const text = "props" in op ? op.props?.originalText : undefined;
@@ -25,10 +25,10 @@ export class Drafts {
   }
 
   /** Returns, once, the text that the session no longer shows. */
-  takeLost(): string | undefined {
-    const lost = [...this.#texts].filter(([node, text]) => !this.#isShown(node, text));
-    for (const [node] of lost) this.#texts.delete(node);
-    return lost.map(([, text]) => text).join("\n") || undefined;
+  takeRolledBack(): string | undefined {
+    const rolledBack = [...this.#texts].filter(([node, text]) => !this.#isShown(node, text));
+    for (const [node] of rolledBack) this.#texts.delete(node);
+    return rolledBack.map(([, text]) => text).join("\n") || undefined;
   }
 
   #isShown(node: string, text: string): boolean {

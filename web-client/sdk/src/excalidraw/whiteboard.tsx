@@ -11,7 +11,7 @@ import {
 } from "react";
 import type { Session } from "../session/session.js";
 import type { Json, Member } from "../wire.js";
-import { Binding, PACE_MS } from "./binding.js";
+import { Binding, EDIT_INTERVAL_MS } from "./binding.js";
 import { replaceHistory } from "./history.js";
 import type { Notice } from "./notices.js";
 import { Overlay } from "./overlay.js";
@@ -62,7 +62,7 @@ function Board(props: WhiteboardProps & { board: string }): ReactNode {
     const notify = (notice: Notice) => (latest.current.onNotice ?? toast)(notice);
     const bound = new Binding(session, board, api, { container: container.current, notify });
     binding.current = bound;
-    replaceHistory(api, session, (direction) => bound.travel(direction));
+    replaceHistory(api, session, (direction) => bound.undoOrRedo(direction));
     latest.current.excalidrawAPI?.(api);
     return () => bound.destroy();
   }, [session, board, api]);
@@ -70,7 +70,7 @@ function Board(props: WhiteboardProps & { board: string }): ReactNode {
   const showPointer = usePointer(session, board);
   const isWritable = useWritable(session, board);
   const initialData = useCallback(
-    () => ({ appState: viewOf(session, board, container.current) }),
+    () => ({ appState: initialViewport(session, board, container.current) }),
     [session, board],
   );
 
@@ -89,9 +89,10 @@ function Board(props: WhiteboardProps & { board: string }): ReactNode {
           excalidraw.onChange?.(...change);
         }}
         onPointerDown={(tool, state) => {
-          const isReaching = tool.type === "selection" || tool.type === "eraser";
+          const picksShapes = tool.type === "selection" || tool.type === "eraser";
           const hasFound = state.hit.element || state.resize.handleType;
-          if (isReaching && !hasFound) binding.current?.missed(state.origin.x, state.origin.y);
+          if (picksShapes && !hasFound)
+            binding.current?.explainMissedPress(state.origin.x, state.origin.y);
           excalidraw.onPointerDown?.(tool, state);
         }}
         onPointerUpdate={(update) => {
@@ -107,7 +108,7 @@ function Board(props: WhiteboardProps & { board: string }): ReactNode {
 }
 
 /** The scroll and zoom that show all that is on the board, clear of Excalidraw's toolbars. */
-function viewOf(session: Session, board: string, container: HTMLElement | null): object {
+function initialViewport(session: Session, board: string, container: HTMLElement | null): object {
   const nodes = session.node(board) ? session.children(board) : [];
   const shapes = nodes.flatMap((node) => toElement(node) ?? []);
   if (!container || shapes.length === 0) return {};
@@ -125,9 +126,9 @@ function viewOf(session: Session, board: string, container: HTMLElement | null):
 function useWritable(session: Session, board: string): boolean {
   const subscribe = useCallback(
     (listener: () => void) => {
-      const stops = [session.on("status", listener), session.subscribe(board, listener)];
+      const unsubscribes = [session.on("status", listener), session.subscribe(board, listener)];
       return () => {
-        for (const stop of stops) stop();
+        for (const unsubscribe of unsubscribes) unsubscribe();
       };
     },
     [session, board],
@@ -136,7 +137,7 @@ function useWritable(session: Session, board: string): boolean {
   return useSyncExternalStore(subscribe, () => mayWrite() && session.node(board) !== undefined);
 }
 
-/** Returns a function that shows the pointer to the others, at a bounded pace. */
+/** Returns a function that shows the pointer to the other clients, at a limited rate. */
 function usePointer(session: Session, board: string): (pointer: Json) => void {
   const next = useRef<{ pointer: Json }>(undefined);
   return (pointer) => {
@@ -144,7 +145,7 @@ function usePointer(session: Session, board: string): (pointer: Json) => void {
       setTimeout(() => {
         session.setPresence({ board, pointer: next.current?.pointer ?? null });
         next.current = undefined;
-      }, PACE_MS);
+      }, EDIT_INTERVAL_MS);
     }
     next.current = { pointer };
   };

@@ -1,54 +1,22 @@
-import { freeze } from "../common/json.js";
-import type { Replica } from "../edits/replica.js";
-import type { LockRecord, PartScope } from "../wire.js";
-import { COUNTER, conflict, intention } from "./modes.js";
+import { deepFreeze } from "../common/json.js";
+import type { VisibleDocument } from "../document/visible.js";
+import type { LockRecord } from "../wire.js";
+import { type Claim, claimsOfRecord } from "./claims.js";
+import { intentionMode, modesConflict } from "./modes.js";
+import { TargetIndex } from "./target-index.js";
 
-/** A mode wanted on one target. */
-export interface Claim {
-  target: string;
-  scope: PartScope;
-  mode: string;
-}
+type RecordClaim = Claim & { record: LockRecord };
 
-type Piece = Claim & { record: LockRecord };
-
-/** Items filed under each of their targets. */
-export class TargetIndex<T> {
-  readonly #items = new Map<string, Set<T>>();
-
-  add(item: T, targets: readonly string[]): void {
-    for (const target of targets) {
-      this.#items.set(target, (this.#items.get(target) ?? new Set<T>()).add(item));
-    }
-  }
-
-  delete(item: T, targets: readonly string[]): void {
-    for (const target of targets) {
-      const items = this.#items.get(target);
-      if (items?.delete(item) && items.size === 0) this.#items.delete(target);
-    }
-  }
-
-  at(target: string): Iterable<T> {
-    return this.#items.get(target) ?? [];
-  }
-
-  targets(): Iterable<string> {
-    return this.#items.keys();
-  }
-}
-
-/** Every client's lock records, and which of them conflict with what. */
+/** Every client's lock records, and which of them conflict with a given claim. */
 export class LockCache {
-  /** The targets on or below which an answer may have changed, since this was last cleared. */
-  readonly changed = new Set<string>();
+  readonly #document: VisibleDocument;
   readonly #records = new Map<string, LockRecord>();
-  readonly #index = new TargetIndex<Piece>();
-  readonly #pieces = new WeakMap<LockRecord, Piece[]>();
-  readonly #replica: Replica;
+  readonly #claims = new TargetIndex<RecordClaim>();
+  readonly #claimsByRecord = new WeakMap<LockRecord, RecordClaim[]>();
+  readonly #changed = new Set<string>();
 
-  constructor(replica: Replica) {
-    this.#replica = replica;
+  constructor(document: VisibleDocument) {
+    this.#document = document;
   }
 
   get size(): number {
@@ -66,12 +34,12 @@ export class LockCache {
   put(record: LockRecord): void {
     const old = this.get(record.client, record.id);
     if (old) this.#unindex(old);
-    this.#records.set(`${record.client}/${record.id}`, freeze(record));
-    const pieces = claimsOfRecord(record).map((claim) => ({ ...claim, record }));
-    this.#pieces.set(record, pieces);
-    for (const piece of pieces) {
-      this.#index.add(piece, [piece.target]);
-      this.changed.add(piece.target);
+    this.#records.set(`${record.client}/${record.id}`, deepFreeze(record));
+    const claims = claimsOfRecord(record).map((claim) => ({ ...claim, record }));
+    this.#claimsByRecord.set(record, claims);
+    for (const claim of claims) {
+      this.#claims.add(claim, [claim.target]);
+      this.markChanged(claim.target);
     }
   }
 
@@ -82,92 +50,110 @@ export class LockCache {
     this.#unindex(old);
   }
 
-  #unindex(record: LockRecord): void {
-    for (const piece of this.#pieces.get(record) ?? []) {
-      this.#index.delete(piece, [piece.target]);
-      this.changed.add(piece.target);
-    }
+  /** Notes that a query about `target`, or about a node below it, may now have another answer. */
+  markChanged(target: string): void {
+    this.#changed.add(target);
   }
 
-  /** The nodes or paths above a target. */
-  above(target: string): string[] {
+  /** The targets marked as changed since the last call, with all the nodes below them. */
+  takeChanged(): string[] {
+    if (this.#changed.size === 0) return [];
+    const affected = new Set(this.#changed);
+    for (const target of this.#changed) {
+      for (const { id } of this.#document.tree.subtree(target)) affected.add(id);
+    }
+    this.#changed.clear();
+    return [...affected];
+  }
+
+  /** The nodes above a node, or the paths above a path. */
+  ancestorsOf(target: string): string[] {
     if (target[0] !== "/") {
-      const [, ...ancestors] = this.#replica.tree.lineage(target);
+      const [, ...ancestors] = this.#document.tree.pathToRoot(target);
       return ancestors.map((node) => node.id);
     }
-    const parts = target === "/" ? [] : target.split("/").slice(1);
-    return parts.map((_, depth) => `/${parts.slice(0, depth).join("/")}`);
+    const segments = target === "/" ? [] : target.split("/").slice(1);
+    return segments.map((_, depth) => `/${segments.slice(0, depth).join("/")}`);
   }
 
-  /** The records on the target, and those on a subtree that holds it. */
+  /** The records on the target, and those on a subtree that contains the target. */
   covering(target: string): LockRecord[] {
-    const over = this.above(target).flatMap((id) => [...this.#index.at(id)]);
-    const pieces = [...this.#index.at(target), ...over.filter((it) => it.scope === "subtree")];
-    return [...new Set(pieces.map((piece) => piece.record))];
+    const above = this.ancestorsOf(target).flatMap((id) => [...this.#claims.at(id)]);
+    const claims = [...this.#claims.at(target), ...above.filter((it) => it.scope === "subtree")];
+    return [...new Set(claims.map((claim) => claim.record))];
   }
 
-  /** The records of any owner, in any state, that conflict with a claim. */
-  conflicting(claims: readonly Claim[]): LockRecord[] {
-    const { policy, tree } = this.#replica;
+  /** The records of any owner, in any state, that conflict with one of the `wanted` claims. */
+  conflicting(wanted: readonly Claim[]): LockRecord[] {
+    const { policy, tree } = this.#document;
     const found = new Set<LockRecord>();
-    const subtrees = new Map<string, string[]>();
-    for (const { target, scope, mode } of claims) {
-      const intent = intention(policy, mode);
-      for (const piece of this.#index.at(target)) {
+    const modesBySubtree = new Map<string, string[]>();
+    for (const { target, scope, mode } of wanted) {
+      const intention = intentionMode(policy, mode);
+      for (const other of this.#claims.at(target)) {
         // A node's own content, and each end of its queue, is a leaf below its subtree.
-        const nested = piece.scope !== scope;
-        const ours = nested && scope !== "subtree" ? intent : mode;
+        const scopesDiffer = other.scope !== scope;
+        const ours = scopesDiffer && scope !== "subtree" ? intention : mode;
         const theirs =
-          nested && piece.scope !== "subtree" ? intention(policy, piece.mode) : piece.mode;
-        if (conflict(policy, ours, theirs)) found.add(piece.record);
+          scopesDiffer && other.scope !== "subtree"
+            ? intentionMode(policy, other.mode)
+            : other.mode;
+        if (modesConflict(policy, ours, theirs)) found.add(other.record);
       }
-      for (const id of this.above(target)) {
-        for (const piece of this.#index.at(id)) {
-          if (piece.scope === "subtree" && conflict(policy, intent, piece.mode))
-            found.add(piece.record);
+      for (const ancestor of this.ancestorsOf(target)) {
+        for (const other of this.#claims.at(ancestor)) {
+          if (other.scope === "subtree" && modesConflict(policy, intention, other.mode)) {
+            found.add(other.record);
+          }
         }
       }
       if (scope === "subtree" && (target[0] === "/" || tree.childIds(target).length > 0)) {
-        subtrees.set(target, [...new Set(subtrees.get(target)).add(mode)]);
+        modesBySubtree.set(target, [...new Set(modesBySubtree.get(target)).add(mode)]);
       }
     }
-    for (const target of subtrees.size > 0 ? this.#index.targets() : []) {
-      for (const mode of this.above(target).flatMap((id) => subtrees.get(id) ?? [])) {
-        for (const piece of this.#index.at(target)) {
-          if (conflict(policy, mode, intention(policy, piece.mode))) found.add(piece.record);
+    // Claims below a wanted subtree are found from the locked targets, of which there are fewer.
+    for (const target of modesBySubtree.size > 0 ? this.#claims.targets() : []) {
+      for (const mode of this.ancestorsOf(target).flatMap((id) => modesBySubtree.get(id) ?? [])) {
+        for (const other of this.#claims.at(target)) {
+          if (modesConflict(policy, mode, intentionMode(policy, other.mode))) {
+            found.add(other.record);
+          }
         }
       }
     }
     return [...found];
   }
 
-  /** The records that keep a waiter out, or that a holder keeps out. */
-  rivals(record: LockRecord): LockRecord[] {
-    const waits = record.state === "waiting";
-    const conflicting = this.conflicting(claimsOfRecord(record));
-    return conflicting.filter((other) => !(waits ? passes(record, other) : passes(other, record)));
+  /** For a waiter, the records that block it. For a holder, the records that it blocks. */
+  contendersOf(record: LockRecord): LockRecord[] {
+    const isWaiter = record.state === "waiting";
+    return this.conflicting(claimsOfRecord(record)).filter((other) =>
+      isWaiter ? waitsFor(record, other) : waitsFor(other, record),
+    );
+  }
+
+  #unindex(record: LockRecord): void {
+    for (const claim of this.#claimsByRecord.get(record) ?? []) {
+      this.#claims.delete(claim, [claim.target]);
+      this.markChanged(claim.target);
+    }
   }
 }
 
-/** A transaction's record only sums up its parts. What it retains keeps outsiders out too. */
-export function claimsOfRecord({ targets, scope, mode, parts }: LockRecord): Claim[] {
-  if (!parts) return targets.map((target) => ({ target, scope, mode }));
-  return parts.flatMap(({ target, scope, holds, retains }) =>
-    [holds, retains].flatMap((name) =>
-      name === null ? [] : { target, scope, mode: name === "counter" ? COUNTER : name },
-    ),
-  );
-}
-
-/** A transaction passes its client's unlabelled locks, and those of its own tree are its affair. */
-function passes(waiter: LockRecord, holder: LockRecord): boolean {
-  if (waiter.txn === undefined || waiter.client !== holder.client) return sameOwner(waiter, holder);
-  return holder.txn === undefined ? holder.owner === undefined : holder.root === waiter.root;
+/**
+ * Whether a conflict between these two records counts. It does not within one owner, within one
+ * top-level transaction, or between a transaction and its own client's unlabelled lock.
+ */
+function waitsFor(waiter: LockRecord, holder: LockRecord): boolean {
+  if (waiter.txn === undefined || waiter.client !== holder.client) {
+    return !sameOwner(waiter, holder);
+  }
+  return holder.txn === undefined ? holder.owner !== undefined : holder.root !== waiter.root;
 }
 
 type Owner = Pick<LockRecord, "client" | "owner" | "txn">;
 
-/** Each transaction is an owner of its own. */
+/** An owner is a client, one of the client's labels, or one of its transactions. */
 export function sameOwner(a: Owner, b: Owner): boolean {
   return a.client === b.client && a.owner === b.owner && a.txn === b.txn;
 }

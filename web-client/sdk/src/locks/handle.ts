@@ -1,158 +1,218 @@
+// One of this client's locks, as a state machine.
+//
+//   requested ──grant──▶ held
+//   requested or held ──release──▶ released
+//                     ──replace──▶ replaced   by a newer request of the same implied kind
+//                     ──lose─────▶ lost       denied, taken away, or given up by this client
+//
+// Every state also has the `progress` of the request at the server, which goes on after the lock
+// has ended here: a lock that is released at once must still be sent, for the edits made under it.
+//
+//   unsent ──send──▶ sent ──grant──▶ granted
+//   sent ──reconnect──▶ unsent, or inDoubt if the lock has ended and the server may have decided
+//   inDoubt ──grant──▶ granted
+
 import { deferred } from "../common/deferred.js";
-import { type LossReason, TenureError } from "../common/errors.js";
-import type { Lock } from "../common/types.js";
-import type { Outgoing } from "../connection/outbox.js";
-import type { Pending } from "../edits/pending.js";
-import type { Core } from "../session/core.js";
-import type { Done, LockRecord, LockRequest } from "../wire.js";
+import { impossibleTransition, type LossReason, TenureError } from "../common/errors.js";
+import type { EditOptions, Lock } from "../common/types.js";
+import type { LockRecord, LockRequest, Op } from "../wire.js";
+
+/** `wasQueued` is whether the server has ever put the request in a lock's queue. */
+type Undecided =
+  { name: "unsent"; wasQueued: boolean } | { name: "sent"; id: number; wasQueued: boolean };
+type Granted = { name: "granted"; id: number; fence: number };
+type Progress = Undecided | Granted | { name: "inDoubt"; id: number };
+
+export type HandleState =
+  | { name: "requested"; progress: Undecided }
+  | { name: "held"; progress: Granted }
+  /** `unlocked` resolves when the server has let go, or cannot be reached. */
+  | { name: "released"; progress: Progress; unlocked: Promise<void> }
+  | { name: "replaced"; progress: Progress }
+  | { name: "lost"; progress: Progress; error: TenureError };
+
+/** What a lock needs to know of an edit that was made under it. */
+export interface EditUnderLock {
+  /** The id of its request, while that is in flight. */
+  readonly id: number | undefined;
+  readonly error: TenureError | undefined;
+}
+
+/** What the application's `Lock` object calls. */
+export interface LockActions {
+  recordOf(handle: LockHandle): LockRecord | undefined;
+  waitersFor(handle: LockHandle): LockRecord[];
+  edit(handle: LockHandle, ops: readonly Op[], options?: EditOptions): Promise<void>;
+  touch(handle: LockHandle): void;
+  release(handle: LockHandle): Promise<void>;
+}
 
 export function lossError(reason: LossReason, by?: string): TenureError {
   const message = `the lock has ended (${reason}${by === undefined ? "" : `, by ${by}`})`;
   return new TenureError("not_held", message, { reason, by });
 }
 
-/** One of this client's locks, from its request to its end. */
-export class LockHandle implements Outgoing {
+/** Holds a lock's state and settles its `granted` promise. `OwnLocks` does all that follows. */
+export class LockHandle {
   /** What the application sees. */
   readonly lock: Lock;
   readonly request: LockRequest;
+  /** Whether edits may be made under it before it is granted. */
   readonly optimistic: boolean;
+  /** Whether it is for a selection, a keystroke or a drag. */
   readonly implied: boolean;
-  /** The unsettled edits made under it. */
-  readonly edits = new Set<Pending>();
-  /** Of its latest request. */
-  id: number | undefined;
-  fence = 0;
-  /** Whether the server is done with the request: it granted it, or may have. */
-  decided = false;
-  ended = false;
-  /** Why it was denied or lost. */
-  error: TenureError | undefined;
-  readonly #core: Core;
-  readonly #grant = deferred();
+  /** The edits made under it that are neither stored nor handed back. */
+  readonly edits = new Set<EditUnderLock>();
+  readonly #granted = deferred();
   readonly #loss = new AbortController();
-  readonly #asked = performance.now();
-  #released: Promise<void> | undefined;
+  #state: HandleState = { name: "requested", progress: { name: "unsent", wasQueued: false } };
 
-  constructor(core: Core, request: LockRequest, optimistic: boolean) {
-    this.#core = core;
+  constructor(request: LockRequest, optimistic: boolean, actions: LockActions) {
     this.request = request;
     this.optimistic = optimistic;
     this.implied = (request.via ?? "explicit") !== "explicit";
     const handle = this;
     this.lock = {
       signal: this.#loss.signal,
-      granted: this.#grant.promise,
+      granted: this.#granted.promise,
       get targets() {
-        return (handle.record ?? request).targets;
+        return (actions.recordOf(handle) ?? request).targets;
       },
       get state() {
-        if (handle.ended) return handle.error ? "lost" : "released";
-        if (!handle.fence) return "pending";
-        return handle.record?.state === "idle" ? "idle" : "held";
+        const { name } = handle.#state;
+        if (name === "held") return actions.recordOf(handle)?.state === "idle" ? "idle" : "held";
+        if (name === "requested") return "pending";
+        return name === "lost" ? "lost" : "released";
       },
       get fence() {
         return handle.fence;
       },
       get waiters() {
-        const { record } = handle;
-        const rivals = record?.fence ? core.cache.rivals(record) : [];
-        return rivals.filter((rival) => rival.state === "waiting");
+        return actions.waitersFor(handle);
       },
-      edit: (ops, options) => core.editor.edit(ops, options, this),
-      touch: () => this.#touch(),
-      release: () => core.act(() => this.release()),
+      edit: (ops, options) => actions.edit(this, ops, options),
+      touch: () => actions.touch(this),
+      release: () => actions.release(this),
     };
   }
 
-  get record(): LockRecord | undefined {
-    return this.#core.cache.get(this.#core.self.client, this.id);
+  get state(): Readonly<HandleState> {
+    return this.#state;
+  }
+
+  get hasEnded(): boolean {
+    return this.#state.name !== "requested" && this.#state.name !== "held";
+  }
+
+  /** Why it was denied or lost. */
+  get error(): TenureError | undefined {
+    return this.#state.name === "lost" ? this.#state.error : undefined;
+  }
+
+  /** The id of its request, once that is sent. */
+  get id(): number | undefined {
+    const { progress } = this.#state;
+    return progress.name === "unsent" ? undefined : progress.id;
+  }
+
+  /** 0 unless it has been granted. It stays after the lock has ended. */
+  get fence(): number {
+    const { progress } = this.#state;
+    return progress.name === "granted" ? progress.fence : 0;
+  }
+
+  /** Whether the server has granted the request, or may have. */
+  get mayBeGranted(): boolean {
+    const { name } = this.#state.progress;
+    return name === "granted" || name === "inDoubt";
+  }
+
+  /** Whether the server has queued the request, and is not known to have granted it since. */
+  get isQueued(): boolean {
+    const { progress } = this.#state;
+    return "wasQueued" in progress && progress.wasQueued;
+  }
+
+  send(id: number): void {
+    const { progress } = this.#state;
+    if (progress.name !== "unsent") this.#impossible("be sent");
+    this.#advance({ name: "sent", id, wasQueued: progress.wasQueued });
+  }
+
+  /** The server has queued the request. That is old news to one that may be granted already. */
+  queue(): void {
+    const { progress } = this.#state;
+    if (progress.name === "unsent") this.#impossible("be queued");
+    if (progress.name === "sent") this.#advance({ ...progress, wasQueued: true });
+  }
+
+  /** A lock that has ended here stays ended. */
+  grant(fence: number): void {
+    const state = this.#state;
+    const { progress } = state;
+    if (progress.name !== "sent" && progress.name !== "inDoubt") this.#impossible("be granted");
+    const granted: Granted = { name: "granted", id: progress.id, fence };
+    this.#state =
+      state.name === "requested"
+        ? { name: "held", progress: granted }
+        : { ...state, progress: granted };
+    this.#granted.resolve();
   }
 
   /**
-   * Whether the edit must fail without this lock. An implied lock that was granted may lapse
-   * unnoticed, and then a keystroke that harms nobody should still land.
+   * The client has reconnected, and the request had no answer. `decided` is whether the server may
+   * have acted on it. Returns whether the request is to be sent again.
    */
-  binds(edit: Pending): boolean {
-    return edit.lock === this || !this.implied || !this.decided;
-  }
-
-  prepare(id: number): object | "drop" {
-    if (this.ended && ![...this.edits].some((edit) => !edit.error)) return "drop";
-    this.id = id;
-    this.#core.locker.noteSent(this);
-    const { wait } = this.request;
-    // Time spent offline or in line counts, in tenths of a second.
-    const spent = Math.floor((performance.now() - this.#asked) / 100) * 100;
-    const left = typeof wait === "number" ? Math.max(0, wait - spent) : wait;
-    return { type: "lock", ...this.request, wait: left };
-  }
-
-  answer(reply: Done | TenureError): void {
-    if (!(reply instanceof TenureError)) return;
-    this.#core.locker.forget(this.id);
-    this.lose(reply);
-  }
-
-  retry(decided: boolean): boolean {
-    // Asking again for a lock that was let go would end the implied lock that has replaced it.
-    this.decided ||= decided && this.ended;
-    if (this.decided) return false;
-    this.#core.locker.forget(this.id);
-    this.id = undefined;
+  reconnect(decided: boolean): boolean {
+    const state = this.#state;
+    const { progress } = state;
+    if (progress.name === "granted") return false;
+    if (progress.name !== "sent") this.#impossible("be retried");
+    // Asking again for a lock that has ended would end the implied lock that has replaced it.
+    if (decided && state.name !== "requested" && state.name !== "held") {
+      this.#state = { ...state, progress: { name: "inDoubt", id: progress.id } };
+      return false;
+    }
+    this.#advance({ name: "unsent", wasQueued: progress.wasQueued });
     return true;
   }
 
-  noteGrant(fence: number): void {
-    this.decided = true;
-    this.fence = fence;
-    this.#grant.resolve();
+  release(unlocked: Promise<void>): void {
+    this.#end({ name: "released", progress: this.#state.progress, unlocked }, cancelledError());
   }
 
-  /** The lock was denied or lost. `rejection` is what its promise gets, if that is not `error`. */
-  lose(error: TenureError, rejection: unknown = error): void {
-    const { notifier, replica } = this.#core;
-    if (!this.decided) {
-      for (const edit of this.edits) if (!edit.error) replica.fail(edit, error);
-    }
-    if (this.ended) return;
-    this.error = error;
-    this.#end(rejection);
-    notifier.later(() => this.#loss.abort(error));
-    if (this.fence || this.optimistic) notifier.emit("lost", { lock: this.lock, error });
-  }
-
-  /** Loses a lock that the server may still hold or grant, and so tells it to let go. */
-  abandon(error: TenureError, rejection?: unknown): void {
-    if (this.ended) return;
-    this.lose(error, rejection);
-    this.#core.locker.unlock(this);
-  }
-
-  /** A newer request of the same implied kind ends this lock on the server. */
   replace(): void {
-    this.#end(new TenureError("cancelled", "the lock was let go before it was granted"));
+    this.#end({ name: "replaced", progress: this.#state.progress }, cancelledError());
   }
 
-  release(): Promise<void> {
-    if (!this.ended) {
-      this.replace();
-      this.#released = this.#core.locker.unlock(this);
-    }
-    return this.#released ?? Promise.resolve();
+  /** A `granted` promise that is still pending rejects with `rejection`. */
+  lose(error: TenureError, rejection: unknown): void {
+    this.#end({ name: "lost", progress: this.#state.progress, error }, rejection);
   }
 
-  #end(rejection: unknown): void {
-    this.ended = true;
-    this.#grant.reject(rejection);
-    this.#core.locker.noteEnded(this);
+  /** Apart from `lose`, because this runs the application's listeners. */
+  abortSignal(): void {
+    this.#loss.abort(this.error);
   }
 
-  #touch(): void {
-    if (this.ended || this.#core.status !== "online") return;
-    this.#core.outbox.push({
-      prepare: () => (this.fence && !this.ended ? { type: "touch", lock: this.id } : "drop"),
-      retry: () => false,
-    });
+  #advance(progress: Undecided): void {
+    const state = this.#state;
+    if (state.name === "held") this.#impossible(`become ${progress.name}`);
+    this.#state = { ...state, progress };
   }
+
+  #end(state: HandleState, rejection: unknown): void {
+    if (this.hasEnded) this.#impossible(`be ${state.name}`);
+    this.#state = state;
+    this.#granted.reject(rejection);
+  }
+
+  #impossible(transition: string): never {
+    const { name, progress } = this.#state;
+    impossibleTransition("a lock", `${name}, ${progress.name}`, transition);
+  }
+}
+
+function cancelledError(): TenureError {
+  return new TenureError("cancelled", "the lock was let go before it was granted");
 }

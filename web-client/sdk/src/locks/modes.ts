@@ -2,8 +2,8 @@
 
 import type { Policy } from "../wire.js";
 
-/** What `add` takes on a node's content. No policy can declare an empty name. */
-export const COUNTER = "";
+/** The mode that an `add` takes on a node's content. No policy can declare an empty name. */
+export const COUNTER_MODE = "";
 
 const COMPATIBLE = new Map<string, readonly string[]>([
   ["IS", ["IS", "IX", "S", "SIX"]],
@@ -11,7 +11,7 @@ const COMPATIBLE = new Map<string, readonly string[]>([
   ["S", ["S"]],
   ["SIX", []],
   ["X", []],
-  [COUNTER, [COUNTER]],
+  [COUNTER_MODE, [COUNTER_MODE]],
 ]);
 
 function compatibleWith(policy: Policy, mode: string): readonly string[] | undefined {
@@ -19,15 +19,15 @@ function compatibleWith(policy: Policy, mode: string): readonly string[] | undef
 }
 
 export function isMode(policy: Policy, mode: string): boolean {
-  return mode !== COUNTER && compatibleWith(policy, mode) !== undefined;
+  return mode !== COUNTER_MODE && compatibleWith(policy, mode) !== undefined;
 }
 
-export function conflict(policy: Policy, a: string, b: string): boolean {
+export function modesConflict(policy: Policy, a: string, b: string): boolean {
   return !compatibleWith(policy, a)?.includes(b) && !compatibleWith(policy, b)?.includes(a);
 }
 
-/** What a lock in `mode` puts on every ancestor of its target. */
-export function intention(policy: Policy, mode: string): "IS" | "IX" {
+/** The mode that a lock in `mode` puts on every ancestor of its target. */
+export function intentionMode(policy: Policy, mode: string): "IS" | "IX" {
   const declared = policy.modes.find(({ name }) => name === mode);
   return mode === "IS" || mode === "S" || declared?.read_only ? "IS" : "IX";
 }

@@ -1,40 +1,47 @@
 import { check } from "../common/errors.js";
 import { equal } from "../common/json.js";
+import type { Notifier } from "../common/notifier.js";
 import type { LockQuery, Locks, Targets } from "../common/types.js";
-import { checkLock } from "../common/validate.js";
-import { isContent } from "../document/ops.js";
-import type { Core } from "../session/core.js";
+import type { Connection } from "../connection/state.js";
+import type { VisibleDocument } from "../document/visible.js";
 import type { LockRecord, Op } from "../wire.js";
-import { type Claim, sameOwner } from "./cache.js";
-import { COUNTER, isMode } from "./modes.js";
+import { type LockCache, sameOwner } from "./cache.js";
+import { type Claim, claimsOfOp } from "./claims.js";
+import { isMode } from "./modes.js";
+import { checkLock } from "./validate.js";
 
-function claimsOf(edit: string | readonly Op[]): Claim[] {
-  if (typeof edit === "string") return [{ target: edit, scope: "node", mode: "X" }];
-  return edit.flatMap((op): Claim[] => {
-    const scope = isContent(op) ? "node" : "subtree";
-    const own: Claim = { target: op.node, scope, mode: op.op === "add" ? COUNTER : "X" };
-    return "parent" in op ? [own, { target: op.parent, scope, mode: "IX" }] : [own];
-  });
+/** A node id stands for a change to that node's own content. */
+function claimsOfEdit(edit: string | readonly Op[]): Claim[] {
+  return typeof edit === "string"
+    ? claimsOfOp({ op: "set", node: edit })
+    : edit.flatMap(claimsOfOp);
 }
 
-/** The public face of the lock cache. */
-export function lockQueries(core: Core): Locks {
-  const { cache, notifier, replica } = core;
-  const isWaiting = (record: LockRecord) => record.state === "waiting";
+function isWaiting(record: LockRecord): boolean {
+  return record.state === "waiting";
+}
 
-  /** Checks the question once, and returns a function that answers it. */
-  const freedom = (wanted: Targets, query: LockQuery) => {
-    const request = checkLock(wanted, query, core.limits);
+/** Builds `session.locks`, through which an application reads the lock cache. */
+export function lockQueries(
+  cache: LockCache,
+  document: Pick<VisibleDocument, "policy">,
+  connection: Connection<"status" | "fatalError" | "self" | "limits">,
+  notifier: Pick<Notifier, "on">,
+): Locks {
+  /** Validates the query once. The result says whether the request would be granted now. */
+  const prepareCanLock = (wanted: Targets, query: LockQuery): (() => boolean) => {
+    const request = checkLock(wanted, query, connection.limits);
     const { targets, mode = "X", scope = "subtree", owner } = request;
-    check(isMode(replica.policy, mode), `there is no mode "${mode}"`);
-    const isOurs = (record: LockRecord) => sameOwner(record, { client: core.self.client, owner });
-    // A request passes a waiter that is itself waiting for the requester.
-    const yields = (record: LockRecord) =>
-      isOurs(record) ||
-      record.state === "idle" ||
-      (isWaiting(record) && cache.rivals(record).some((it) => isOurs(it) && !isWaiting(it)));
+    check(isMode(document.policy, mode), `there is no mode "${mode}"`);
+    const isOurs = (record: LockRecord) =>
+      sameOwner(record, { client: connection.self.client, owner });
+    // A request goes ahead of a waiter that is itself waiting for the requester.
+    const waitsForUs = (record: LockRecord) =>
+      isWaiting(record) && cache.contendersOf(record).some((it) => isOurs(it) && !isWaiting(it));
     return () =>
-      cache.conflicting(targets.map((target) => ({ target, scope, mode }))).every(yields);
+      cache
+        .conflicting(targets.map((target) => ({ target, scope, mode })))
+        .every((record) => isOurs(record) || record.state === "idle" || waitsForUs(record));
   };
 
   const locks: Locks = {
@@ -43,27 +50,29 @@ export function lockQueries(core: Core): Locks {
     waiters: (target) => cache.covering(target).filter(isWaiting),
     blockers: (edit) =>
       cache
-        .conflicting(claimsOf(edit))
-        .filter((it) => !isWaiting(it) && it.state !== "idle" && !sameOwner(it, core.self)),
+        .conflicting(claimsOfEdit(edit))
+        .filter((it) => !isWaiting(it) && it.state !== "idle" && !sameOwner(it, connection.self)),
     canEdit: (edit) =>
-      core.status !== "closed" && core.self.role !== "viewer" && locks.blockers(edit).length === 0,
-    canLock: (targets, query = {}) => freedom(targets, query)(),
+      connection.status !== "closed" &&
+      connection.self.role !== "viewer" &&
+      locks.blockers(edit).length === 0,
+    canLock: (targets, query = {}) => prepareCanLock(targets, query)(),
 
     whenFree(targets, query = {}) {
-      const isFree = freedom(targets, query);
+      const isFree = prepareCanLock(targets, query);
       const { signal } = query;
       return new Promise((resolve, reject) => {
-        const look = () => {
-          const failure = signal?.aborted ? signal.reason : core.hopeless;
+        const trySettle = () => {
+          const failure = signal?.aborted ? signal.reason : connection.fatalError;
           if (failure !== undefined) reject(failure);
-          else if (core.status === "online" && isFree()) resolve();
+          else if (connection.status === "online" && isFree()) resolve();
           else return;
-          stop();
-          signal?.removeEventListener("abort", look);
+          unsubscribe();
+          signal?.removeEventListener("abort", trySettle);
         };
-        const stop = notifier.on("locks", look);
-        signal?.addEventListener("abort", look);
-        look();
+        const unsubscribe = notifier.on("locks", trySettle);
+        signal?.addEventListener("abort", trySettle);
+        trySettle();
       });
     },
 
@@ -75,7 +84,7 @@ export function lockQueries(core: Core): Locks {
 
     subscribe(target, listener) {
       let last = locks.view(target);
-      // Paths are in no tree that could say which of them lie below a change.
+      // No tree lists the paths below a changed path, so a path is checked after every change.
       return notifier.on(target[0] === "/" ? "locks" : `lock:${target}`, () => {
         const view = locks.view(target);
         if (equal(view, last)) return;

@@ -10,33 +10,35 @@ import type { Json, Op } from "../wire.js";
 import { blockLocks } from "./block-locks.js";
 import { changedRange, findBlocks } from "./blocks.js";
 import { caretsIn, presenceOf } from "./carets.js";
-import { identify } from "./identity.js";
-import { Locking, type RequestOptions, selectedBlocks } from "./locking.js";
-import { operations } from "./operations.js";
+import { assignBlockIds } from "./identity.js";
+import { EditorLocks, type RequestOptions, selectedBlocks } from "./locking.js";
+import { opsForChange } from "./operations.js";
 import type { TenureOptions } from "./options.js";
-import { mapAcross, Patch } from "./patch.js";
+import { minimalStepMap, Patch } from "./patch.js";
 import { Projection } from "./projection.js";
-import { keptSelection, selectionAtChange } from "./selection.js";
+import { mapSelection, selectionAtChange } from "./selection.js";
 import { KEY, type TenureState } from "./state.js";
-import { Stretch } from "./typing-period.js";
+import { TypingPeriod } from "./typing-period.js";
 
-/** A client has one caret, however many editors show its session. */
+/** The editor that has the client's caret. There is one, however many editors show a session. */
 const caretOwners = new WeakMap<Session, { binding: Binding; presence: Json }>();
 
 /** Keeps one view and the session in step. The session is the truth, and the view shows it. */
 export class Binding implements PluginView {
-  readonly locking: Locking;
+  readonly locks: EditorLocks;
   readonly #view: EditorView;
   readonly #options: TenureOptions;
   readonly #projection: Projection;
-  readonly #stops: Unsubscribe[];
-  readonly #stopRefusals: Unsubscribe;
-  readonly #stretches = new WeakSet<Stretch>();
-  #stretch = new Stretch();
-  /** The document that the session was last known to equal. None until the first is shown. */
-  #synced: Node | undefined;
-  #showing = false;
-  #refreshDue = false;
+  readonly #unsubscribes: Unsubscribe[];
+  readonly #unsubscribeRefusals: Unsubscribe;
+  /** Each edit made here has its typing period as its `origin`. */
+  readonly #ownOrigins = new WeakSet<TypingPeriod>();
+  #typingPeriod = new TypingPeriod();
+  /** The document that the session was last known to equal. Unset until the first render. */
+  #syncedDoc: Node | undefined;
+  /** Whether the view is taking a change from the session, as opposed to from the user. */
+  #rendering = false;
+  #decorationsScheduled = false;
   #destroyed = false;
 
   constructor(view: EditorView, options: TenureOptions) {
@@ -44,92 +46,94 @@ export class Binding implements PluginView {
     this.#view = view;
     this.#options = options;
     this.#projection = new Projection(session, view.state.schema);
-    this.locking = new Locking(options);
-    this.#stops = [
+    this.locks = new EditorLocks(options);
+    this.#unsubscribes = [
       session.on("change", (change) => {
-        if (this.#stretches.has(change.origin as Stretch)) return;
+        if (this.#ownOrigins.has(change.origin as TypingPeriod)) return;
         this.#readSelection();
-        this.#show(change);
-        if (change.parents.length > 0) this.#refreshSoon();
+        this.#render(change);
+        if (change.parents.length > 0) this.#scheduleDecorations();
       }),
       // A view asks whether it is editable only when it is updated.
       session.on("status", () => view.dispatch(view.state.tr.setMeta(KEY, {}))),
       ...(["locks", "peers", "policy"] as const).map((event) =>
-        session.on(event, () => this.#refreshSoon()),
+        session.on(event, () => this.#scheduleDecorations()),
       ),
     ];
-    this.#stopRefusals = session.on("refused", ({ ops, error, origin }) => {
-      if (this.#stretches.has(origin as Stretch))
-        onRefused?.((origin as Stretch).undone(ops, error));
+    this.#unsubscribeRefusals = session.on("refused", ({ ops, error, origin }) => {
+      if (this.#ownOrigins.has(origin as TypingPeriod))
+        onRefused?.((origin as TypingPeriod).addRolledBack(ops, error));
     });
     // A view cannot take a transaction while it is being made.
-    queueMicrotask(() => this.#destroyed || this.#show());
-    this.#refreshSoon();
+    queueMicrotask(() => this.#destroyed || this.#render());
+    this.#scheduleDecorations();
   }
 
   /** Stops a change that the lock cache says would be refused, so that it never shows. */
   allows(tr: Transaction): boolean {
-    // What other plugins would append to someone else's change, every client would append.
-    if (this.#showing || !this.#synced) return false;
-    if (tr.before !== this.#synced) return true;
+    // Other plugins may not append to someone else's change: every client would do it at once.
+    if (this.#rendering || !this.#syncedDoc) return false;
+    if (tr.before !== this.#syncedDoc) return true;
     const { session, root, onRefused } = this.#options;
     const range = changedRange(tr.before.content, tr.doc.content);
     const { content } = tr.doc;
     const identified = content
       .cut(0, range.from)
-      .append(identify(range, tr.doc, tr.mapping))
+      .append(assignBlockIds(range, tr.doc, tr.mapping))
       .append(content.cut(range.from + range.after.size));
     const blockers = session.locks.blockers(
-      operations(session, root, tr.before.content, identified),
+      opsForChange(session, root, tr.before.content, identified),
     );
     if (!blockers[0]) return true;
     const error = new TenureError("locked", `${blockers[0].name} holds a lock on it`, { blockers });
-    onRefused?.(this.#stretch.stopped(insertedText(tr), error));
+    onRefused?.(this.#typingPeriod.addBlocked(insertedText(tr), error));
     return false;
   }
 
   update({ state }: EditorView, previous: EditorState): void {
-    if (!this.#synced) return;
-    const moved = KEY.getState(state)?.moves !== KEY.getState(previous)?.moves;
-    if (!this.#showing && state.doc !== this.#synced) {
-      this.#commit(previous, moved || this.#view.hasFocus());
+    if (!this.#syncedDoc) return;
+    const moved = KEY.getState(state)?.selectionMoves !== KEY.getState(previous)?.selectionMoves;
+    if (!this.#rendering && state.doc !== this.#syncedDoc) {
+      this.#sendChanges(previous, moved || this.#view.hasFocus());
     } else if (moved) {
-      this.endStretch();
-      this.arrive();
-    } else if (caretOwners.get(this.#options.session)?.binding === this) this.#showCaret();
+      this.endTypingPeriod();
+      this.caretPlaced();
+    } else if (caretOwners.get(this.#options.session)?.binding === this) this.#publishCaret();
   }
 
   /** The user has put the caret somewhere. */
-  arrive(typing = false): void {
-    if (!this.#synced) return;
-    const last = caretOwners.get(this.#options.session)?.binding;
-    this.locking.follow(this.#view.state, typing);
-    if (last !== this) last?.locking.release();
-    this.#showCaret();
+  caretPlaced(typing = false): void {
+    if (!this.#syncedDoc) return;
+    const previousOwner = caretOwners.get(this.#options.session)?.binding;
+    this.locks.lockSelection(this.#view.state, typing);
+    if (previousOwner !== this) previousOwner?.locks.releaseHeld();
+    this.#publishCaret();
   }
 
-  endStretch(): void {
-    this.#stretch = new Stretch();
+  endTypingPeriod(): void {
+    this.#typingPeriod = new TypingPeriod();
   }
 
-  /** Undoes or redoes. Its refusal has no text to hand back, but still has a reason. */
-  travel(direction: "undo" | "redo"): void {
+  /** A refused undo or redo is reported too, though it has no text to hand back. */
+  undoOrRedo(direction: "undo" | "redo"): void {
     const { session, onRefused } = this.#options;
-    session[direction]().catch((error) => onRefused?.(new Stretch().stopped("", error)));
+    session[direction]().catch((error) => onRefused?.(new TypingPeriod().addBlocked("", error)));
   }
 
   /** Once the block is granted the caret goes there, unless the user has gone on to other work. */
-  async request(id: string, options: RequestOptions): Promise<boolean> {
+  async requestBlock(id: string, options: RequestOptions): Promise<boolean> {
     const view = this.#view;
-    const moves = () => KEY.getState(view.state)?.moves;
-    const asked = moves();
-    if (!(await this.locking.request(id, options))) return false;
+    const selectionMoves = () => KEY.getState(view.state)?.selectionMoves;
+    const movesAtRequest = selectionMoves();
+    if (!(await this.locks.request(id, options))) return false;
     const owner = caretOwners.get(this.#options.session)?.binding;
-    const busy = moves() !== asked || (owner && owner !== this && owner.#view.hasFocus());
-    const whole = id === this.#options.root;
-    if (owner === this && (whole || selectedBlocks(view.state).includes(id))) this.arrive();
-    else if (!busy && whole) this.arrive();
-    else if (!busy) {
+    const hasMovedOn =
+      selectionMoves() !== movesAtRequest || (owner && owner !== this && owner.#view.hasFocus());
+    const isWholeDocument = id === this.#options.root;
+    if (owner === this && (isWholeDocument || selectedBlocks(view.state).includes(id)))
+      this.caretPlaced();
+    else if (!hasMovedOn && isWholeDocument) this.caretPlaced();
+    else if (!hasMovedOn) {
       const block = findBlocks(view.state.doc, [id]).get(id);
       const $end = block && view.state.doc.resolve(block.pos + block.node.nodeSize);
       if ($end) view.dispatch(view.state.tr.setSelection(Selection.near($end, -1)));
@@ -140,71 +144,73 @@ export class Binding implements PluginView {
   destroy(): void {
     const { session } = this.#options;
     this.#destroyed = true;
-    for (const stop of this.#stops) stop();
+    for (const unsubscribe of this.#unsubscribes) unsubscribe();
     // The removal of a window ends its view, and only then are the edits in flight refused.
-    session.settled().then(this.#stopRefusals);
-    this.locking.cancel();
-    this.locking.release();
+    session.settled().then(this.#unsubscribeRefusals);
+    this.locks.cancelRequest();
+    this.locks.releaseHeld();
     if (caretOwners.get(session)?.binding !== this) return;
     caretOwners.delete(session);
     session.setPresence({ caret: null });
   }
 
-  #commit(previous: EditorState, byUser: boolean): void {
+  /** Turns what has changed in the view into an edit of the session. */
+  #sendChanges(previous: EditorState, byUser: boolean): void {
     const { session, root, onRefused } = this.#options;
     const { doc, selection } = this.#view.state;
-    const before = this.#synced as Node;
-    const ops = operations(session, root, before.content, doc.content, selection.$head);
-    this.#synced = doc;
-    if (this.#stretch.refused) this.endStretch();
-    const origin = this.#stretch;
-    this.#stretches.add(origin);
+    const before = this.#syncedDoc as Node;
+    const ops = opsForChange(session, root, before.content, doc.content, selection.$head);
+    this.#syncedDoc = doc;
+    if (this.#typingPeriod.hasRefusal) this.endTypingPeriod();
+    const origin = this.#typingPeriod;
+    this.#ownOrigins.add(origin);
     const typedIn = isTyping(ops) ? session.node(ops[0].node) : undefined;
     try {
-      if (byUser) this.locking.follow(previous, true);
-      const borrowed = this.locking.borrow(ops);
+      if (byUser) this.locks.lockSelection(previous, true);
+      const temporary = this.locks.takeTemporaryLocks(ops);
       try {
         session.edit(ops, { origin });
       } finally {
-        for (const lock of borrowed) lock.release();
+        for (const lock of temporary) lock.release();
       }
     } catch (error) {
       if (!(error instanceof TenureError)) throw error;
-      onRefused?.(origin.undone(ops, error));
+      onRefused?.(origin.addRolledBack(ops, error));
     }
-    // Typing that the session took shows as it is. Anything else may need a filler, or undoing.
-    if (!typedIn || typedIn === session.node(typedIn.id)) this.#show();
-    if (byUser) this.arrive(true);
+    // Typing that the session accepted is right as it stands in the view. Any other change may
+    // need a filler block, or may have to be taken back.
+    if (!typedIn || typedIn === session.node(typedIn.id)) this.#render();
+    if (byUser) this.caretPlaced(true);
   }
 
-  /** Brings the view to what the session has. */
-  #show(change?: Change): void {
+  /** Makes the view show the session's tree. `change` is the cause, if it is known. */
+  #render(change?: Change): void {
     const { state } = this.#view;
     const range = changedRange(state.doc.content, this.#projection.content(this.#options.root));
     if (range.before.size + range.after.size > 0) {
-      const map = mapAcross(range, change?.ops ?? []);
+      const map = minimalStepMap(range, change?.ops ?? []);
       const tr = state.tr.step(new Patch(range, map));
-      const travelled = change?.cause === "undo" || change?.cause === "redo";
-      const placed = travelled && selectionAtChange(map, tr.doc);
-      if (!this.#synced) tr.setSelection(Selection.atStart(tr.doc));
-      else tr.setSelection(placed || keptSelection(state.selection, map, tr.doc));
-      if (travelled) tr.scrollIntoView();
+      const isUndoOrRedo = change?.cause === "undo" || change?.cause === "redo";
+      const atChange = isUndoOrRedo && selectionAtChange(map, tr.doc);
+      if (!this.#syncedDoc) tr.setSelection(Selection.atStart(tr.doc));
+      else tr.setSelection(atChange || mapSelection(state.selection, map, tr.doc));
+      if (isUndoOrRedo) tr.scrollIntoView();
       else tr.setStoredMarks(state.storedMarks);
-      this.#showing = true;
+      this.#rendering = true;
       try {
         this.#view.dispatch(tr.setMeta(KEY, {}).setMeta("addToHistory", false));
       } finally {
-        this.#showing = false;
+        this.#rendering = false;
       }
-      this.#synced = this.#view.state.doc;
-      if (travelled && this.#view.hasFocus()) this.arrive(true);
+      this.#syncedDoc = this.#view.state.doc;
+      if (isUndoOrRedo && this.#view.hasFocus()) this.caretPlaced(true);
     }
-    this.#synced = this.#view.state.doc;
+    this.#syncedDoc = this.#view.state.doc;
   }
 
   /**
-   * The browser reports a moved caret a moment late, and an update in that moment would put it
-   * back. This makes the view look now.
+   * The browser reports a moved caret a moment late, and an update in that moment would put the
+   * caret back. This makes the view read the browser's selection now.
    */
   #readSelection(): void {
     const view = this.#view;
@@ -212,18 +218,19 @@ export class Binding implements PluginView {
     view.dom.ownerDocument.dispatchEvent(new Event("selectionchange"));
   }
 
-  #showCaret(): void {
+  #publishCaret(): void {
     const { session } = this.#options;
     const presence = presenceOf(this.#view.state.selection);
     if (!equal(presence, caretOwners.get(session)?.presence)) session.setPresence(presence);
     caretOwners.set(session, { binding: this, presence });
   }
 
-  #refreshSoon(): void {
-    if (this.#refreshDue) return;
-    this.#refreshDue = true;
+  /** Redraws locks and carets at the end of this task, if they have changed. */
+  #scheduleDecorations(): void {
+    if (this.#decorationsScheduled) return;
+    this.#decorationsScheduled = true;
     queueMicrotask(() => {
-      this.#refreshDue = false;
+      this.#decorationsScheduled = false;
       if (this.#destroyed) return;
       const { session, root } = this.#options;
       const shown = KEY.getState(this.#view.state) as TenureState;
@@ -231,8 +238,8 @@ export class Binding implements PluginView {
       const sameLocks = equal(locks, shown.locks);
       if (sameLocks && equal(carets, shown.carets)) return;
       this.#readSelection();
-      const company = { locks: sameLocks ? shown.locks : locks, carets };
-      this.#view.dispatch(this.#view.state.tr.setMeta(KEY, company));
+      const locksAndCarets = { locks: sameLocks ? shown.locks : locks, carets };
+      this.#view.dispatch(this.#view.state.tr.setMeta(KEY, locksAndCarets));
     });
   }
 }

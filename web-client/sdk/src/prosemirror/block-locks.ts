@@ -1,6 +1,7 @@
 // Reads the session's locks as they concern one document.
 
-import { claimsOfRecord, sameOwner } from "../locks/cache.js";
+import { sameOwner } from "../locks/cache.js";
+import { claimsOfRecord } from "../locks/claims.js";
 import type { Session } from "../session/session.js";
 import type { LockRecord } from "../wire.js";
 
@@ -18,7 +19,7 @@ export interface BlockLock {
 }
 
 /** Whether `id` is `ancestor`, or below it. */
-export function within(session: Session, id: string, ancestor: string): boolean {
+export function isWithin(session: Session, id: string, ancestor: string): boolean {
   let node = session.node(id);
   while (node && node.id !== ancestor) node = session.node(node.parent ?? "");
   return node !== undefined;
@@ -30,17 +31,17 @@ export function blockLocks(session: Session, root: string): BlockLock[] {
     const claims = claimsOfRecord(record).filter(
       ({ mode, scope }) => mode !== "IS" && mode !== "IX" && scope !== "head" && scope !== "tail",
     );
-    if (claims.some((it) => it.scope === "subtree" && within(session, root, it.target)))
+    if (claims.some((it) => it.scope === "subtree" && isWithin(session, root, it.target)))
       return [root];
     const targets = [...new Set(claims.map((claim) => claim.target))];
-    return targets.filter((target) => target !== root && within(session, target, root));
+    return targets.filter((target) => target !== root && isWithin(session, target, root));
   };
   const records = session.locks
     .all()
     .map((record) => ({ record, blocks: blocksOf(record) }))
     .filter(({ blocks }) => blocks.length > 0);
   const waiting = records.filter(({ record }) => record.state === "waiting");
-  const overlap = (a: string, b: string) => within(session, a, b) || within(session, b, a);
+  const overlap = (a: string, b: string) => isWithin(session, a, b) || isWithin(session, b, a);
 
   return records.flatMap(({ record: holder, blocks }) => {
     if (holder.state === "waiting") return [];
@@ -49,8 +50,8 @@ export function blockLocks(session: Session, root: string): BlockLock[] {
       .filter((it) => it.record.client !== holder.client)
       .filter((it) => it.blocks.some((wanted) => blocks.some((held) => overlap(wanted, held))))
       .map((it) => it.record);
-    const lead = self.role === "admin" ? 1 : self.priority - holder.priority;
-    const outranks = lead > 0 || (lead === 0 && policy.preempt === "equal");
+    const priorityLead = self.role === "admin" ? 1 : self.priority - holder.priority;
+    const outranks = priorityLead > 0 || (priorityLead === 0 && policy.preempt === "equal");
     const canTake = !own && outranks && self.role !== "viewer" && policy.preempt !== "never";
     return { holder, blocks, own, waiters, canTake };
   });

@@ -9,29 +9,29 @@ export interface Block {
   pos: number;
 }
 
-/** A run of whole top-level blocks: it starts at `from` in both documents. */
+/** The whole top-level blocks in which two documents differ. They start at `from` in both. */
 export interface ChangedRange {
   from: number;
   before: Fragment;
   after: Fragment;
 }
 
-/** Step maps would not do for this: those of mark and attribute steps are empty. */
+/** Compares the documents, because the maps of mark and attribute steps are empty. */
 export function changedRange(before: Fragment, after: Fragment): ChangedRange {
   const shorter = Math.min(before.childCount, after.childCount);
-  let [start, end, from, tail] = [0, 0, 0, 0];
+  let [start, end, from, tailSize] = [0, 0, 0, 0];
   for (; start < shorter && before.child(start).eq(after.child(start)); start++) {
     from += before.child(start).nodeSize;
   }
   for (; start + end < shorter; end++) {
     const block = before.child(before.childCount - 1 - end);
     if (!block.eq(after.child(after.childCount - 1 - end))) break;
-    tail += block.nodeSize;
+    tailSize += block.nodeSize;
   }
   return {
     from,
-    before: before.cut(from, before.size - tail),
-    after: after.cut(from, after.size - tail),
+    before: before.cut(from, before.size - tailSize),
+    after: after.cut(from, after.size - tailSize),
   };
 }
 

@@ -13,15 +13,15 @@ import { isEmpty } from "../common/json.js";
 import type { DeltaOp, Json, JsonObject } from "../wire.js";
 import { ID } from "./schema.js";
 
-/** Takes the one unit of an embed in a block that allows only text. */
+/** Stands for an embed, which has length 1, in a block that allows only text. */
 const OBJECT_REPLACEMENT = "\ufffc";
 
 export function propsOf({ type, attrs }: Node | Mark): JsonObject {
-  const stored = ([key, value]: [string, unknown]) =>
+  const isStored = ([key, value]: [string, unknown]) =>
     key !== ID &&
     value !== undefined &&
     (value ?? type.spec.attrs?.[key]?.default ?? null) !== null;
-  return Object.fromEntries(Object.entries(attrs).filter(stored));
+  return Object.fromEntries(Object.entries(attrs).filter(isStored));
 }
 
 export function attributesOf(inline: Node): JsonObject {
@@ -44,19 +44,19 @@ export function deltaOf(content: Fragment): DeltaOp[] {
   });
 }
 
-/** The inline content for a text. It has the text's length, so their offsets are the same. */
+/** The inline content for a node's text. An offset in the one is the same offset in the other. */
 export function inlineContent(parent: NodeType, text: readonly DeltaOp[]): Fragment {
   const { schema } = parent;
   const fits = (node: Node | undefined) => node && parent.contentMatch.matchType(node.type);
-  const inlines = text.flatMap((run) => {
-    if (!("insert" in run)) return [];
-    const marks = marksFor(parent, run.attributes ?? {});
-    if (typeof run.insert === "string") return schema.text(run.insert, marks);
-    const [[name = "", value] = [], ...more] = Object.entries(run.insert);
+  const inlines = text.flatMap((segment) => {
+    if (!("insert" in segment)) return [];
+    const marks = marksFor(parent, segment.attributes ?? {});
+    if (typeof segment.insert === "string") return schema.text(segment.insert, marks);
+    const [[name = "", value] = [], ...more] = Object.entries(segment.insert);
     const type = schema.nodes[name];
     const known = type?.isInline && !type.isText && name !== "unknownInline" && more.length === 0;
-    const unknown = schema.node("unknownInline", { json: JSON.stringify(run.insert) });
-    const embed = [known ? create(type, value) : undefined, unknown].find(fits);
+    const unknown = schema.node("unknownInline", { json: JSON.stringify(segment.insert) });
+    const embed = [known ? tryCreate(type, value) : undefined, unknown].find(fits);
     return (embed ?? schema.text(OBJECT_REPLACEMENT)).mark(marks);
   });
   return Fragment.fromArray(inlines);
@@ -67,7 +67,7 @@ function marksFor(parent: NodeType, attributes: JsonObject): readonly Mark[] {
   let marks = Mark.none;
   const unknown = Object.entries(attributes).filter(([name, value]) => {
     const type = name === "unknownMark" ? undefined : schema.marks[name];
-    const mark = type && create(type, value);
+    const mark = type && tryCreate(type, value);
     if (mark) marks = mark.addToSet(marks);
     return !mark;
   });
@@ -80,26 +80,28 @@ function marksFor(parent: NodeType, attributes: JsonObject): readonly Mark[] {
 
 /**
  * An empty node or a mark with attributes that another client chose, or undefined if the schema
- * rejects them or cannot render them. Found out later, that would break the whole view.
+ * rejects the attributes or cannot render them. Such a failure inside the view would break it.
  */
-export function create(type: NodeType, attrs: Json | undefined): Node | undefined;
-export function create(type: MarkType, attrs: Json | undefined): Mark | undefined;
-export function create(type: NodeType | MarkType, attrs: Json | undefined) {
+export function tryCreate(type: NodeType, attrs: Json | undefined): Node | undefined;
+export function tryCreate(type: MarkType, attrs: Json | undefined): Mark | undefined;
+export function tryCreate(type: NodeType | MarkType, attrs: Json | undefined) {
   const given = attrs === true ? {} : attrs;
   if (typeof given !== "object" || given === null || Array.isArray(given)) return undefined;
   try {
-    const made = type.create(Object.assign(Object.create(null), given) as Attrs);
-    if (Object.keys(given).every((key) => key === ID)) return made;
+    const created = type.create(Object.assign(Object.create(null), given) as Attrs);
+    if (Object.keys(given).every((key) => key === ID)) return created;
     for (const [key, { validate }] of Object.entries(type.spec.attrs ?? {})) {
-      const value = made.attrs[key];
+      const value = created.attrs[key];
       const kind = value === null ? "null" : typeof value;
       if (typeof validate === "function") validate(value);
       else if (validate && !validate.split("|").includes(kind)) return undefined;
     }
     const dom =
-      made instanceof Mark ? made.type.spec.toDOM?.(made, true) : made.type.spec.toDOM?.(made);
+      created instanceof Mark
+        ? created.type.spec.toDOM?.(created, true)
+        : created.type.spec.toDOM?.(created);
     if (dom) DOMSerializer.renderSpec(document, dom);
-    return made;
+    return created;
   } catch {
     return undefined;
   }

@@ -3,23 +3,26 @@ import { Decoration, DecorationSet } from "prosemirror-view";
 import type { Member } from "../wire.js";
 import type { BlockLock } from "./block-locks.js";
 import { findBlocks } from "./blocks.js";
-import type { Caret, Point } from "./carets.js";
+import type { Caret, TextPoint } from "./carets.js";
 import type { TenureOptions } from "./options.js";
 
-/** Who is where in one document. */
-export interface Company {
+/** What is drawn over one document. */
+export interface LocksAndCarets {
   locks: readonly BlockLock[];
   carets: readonly Caret[];
 }
 
-function look(person: Member, { describe }: TenureOptions): { name: string; style: string } {
+function appearanceOf(
+  person: Member,
+  { describe }: TenureOptions,
+): { name: string; style: string } {
   const { name, color } = describe?.(person) ?? { name: person.name, color: "#2563eb" };
   return { name, style: `--tenure-color: ${color}` };
 }
 
 /** The DOM attributes of a locked block, or of the editor if the whole document is locked. */
 export function lockAttributes(lock: BlockLock, options: TenureOptions): Record<string, string> {
-  const { name, style } = look(lock.holder, options);
+  const { name, style } = appearanceOf(lock.holder, options);
   const idle = lock.holder.state === "idle";
   return {
     class: `${lock.own ? "tenure-own" : "tenure-locked"}${idle ? " tenure-idle" : ""}`,
@@ -28,11 +31,15 @@ export function lockAttributes(lock: BlockLock, options: TenureOptions): Record<
   };
 }
 
-export function decorate(doc: Node, company: Company, options: TenureOptions): DecorationSet {
-  const { locks, carets } = company;
+export function decorate(
+  doc: Node,
+  locksAndCarets: LocksAndCarets,
+  options: TenureOptions,
+): DecorationSet {
+  const { locks, carets } = locksAndCarets;
   const blocks = findBlocks(doc, [
     ...locks.flatMap((lock) => lock.blocks),
-    ...carets.flatMap(({ anchor, head }) => [anchor[0], head[0]]),
+    ...carets.flatMap(({ anchor: [anchorBlock], head: [headBlock] }) => [anchorBlock, headBlock]),
   ]);
   const decorations: Decoration[] = [];
   for (const lock of locks) {
@@ -42,15 +49,15 @@ export function decorate(doc: Node, company: Company, options: TenureOptions): D
     }
   }
 
-  // Presence is not stored first, so it can run ahead of the text.
-  const place = ([id, offset]: Point) => {
+  // Presence does not wait for the store, so a caret can be past the end of the text so far.
+  const positionOf = ([id, offset]: TextPoint) => {
     const block = blocks.get(id);
     if (block?.node.inlineContent) return block.pos + 1 + Math.min(offset, block.node.content.size);
   };
   for (const caret of carets) {
-    const [anchor, head] = [place(caret.anchor), place(caret.head)];
+    const [anchor, head] = [positionOf(caret.anchor), positionOf(caret.head)];
     if (anchor === undefined || head === undefined) continue;
-    const { name, style } = look(caret.person, options);
+    const { name, style } = appearanceOf(caret.person, options);
     const draw = () => {
       const element = document.createElement("span");
       element.className = "tenure-caret";

@@ -10,13 +10,13 @@ import { ID, idOf, newId } from "./schema.js";
  * paste may bring any, and `setBlockType` drops it. So an id, and with it the lock, follows the
  * block's first character. Failing that it follows the attribute, and then the block's place.
  */
-export function identify(range: ChangedRange, doc: Node, mapping: Mappable): Fragment {
-  const olds = new Set(blocksIn(range.before, range.from));
-  const news = new Map(blocksIn(range.after, range.from).map((block) => [block.pos, block]));
-  const byAttribute = new Map<string, Block>();
-  for (const block of [...news.values()].reverse()) byAttribute.set(idOf(block.node), block);
+export function assignBlockIds(range: ChangedRange, doc: Node, mapping: Mappable): Fragment {
+  const oldBlocks = new Set(blocksIn(range.before, range.from));
+  const newBlocks = new Map(blocksIn(range.after, range.from).map((block) => [block.pos, block]));
+  const blocksById = new Map<string, Block>();
+  for (const block of [...newBlocks.values()].reverse()) blocksById.set(idOf(block.node), block);
 
-  const holderOfText = ({ node, pos }: Block): Block | undefined => {
+  const byFirstCharacter = ({ node, pos }: Block): Block | undefined => {
     let depth = 1;
     let first: Node | null = node;
     for (; first && isContainer(first); first = first.firstChild) depth++;
@@ -25,22 +25,26 @@ export function identify(range: ChangedRange, doc: Node, mapping: Mappable): Fra
     const $text = doc.resolve(mapped.pos);
     for (let level = $text.depth; level > 0; level--) {
       if (node.inlineContent || idOf($text.node(level)) === idOf(node)) {
-        return news.get($text.before(level));
+        return newBlocks.get($text.before(level));
       }
     }
   };
-  const inPlace = ({ node, pos }: Block): Block | undefined => {
+  const byPosition = ({ node, pos }: Block): Block | undefined => {
     const mapped = mapping.mapResult(pos + 1, -1);
-    return node.isLeaf || mapped.deletedAcross ? undefined : news.get(mapped.pos - 1);
+    return node.isLeaf || mapped.deletedAcross ? undefined : newBlocks.get(mapped.pos - 1);
   };
 
   const ids = new Map<number, string>();
-  for (const heirOf of [holderOfText, (old: Block) => byAttribute.get(idOf(old.node)), inPlace]) {
-    for (const old of olds) {
-      const heir = heirOf(old);
-      if (!heir || ids.has(heir.pos) || !sameShape(old.node, heir.node)) continue;
-      ids.set(heir.pos, idOf(old.node));
-      olds.delete(old);
+  for (const findSuccessor of [
+    byFirstCharacter,
+    (old: Block) => blocksById.get(idOf(old.node)),
+    byPosition,
+  ]) {
+    for (const old of oldBlocks) {
+      const successor = findSuccessor(old);
+      if (!successor || ids.has(successor.pos) || !sameShape(old.node, successor.node)) continue;
+      ids.set(successor.pos, idOf(old.node));
+      oldBlocks.delete(old);
     }
   }
   return withIds(range.after, range.from, ids);

@@ -1,13 +1,14 @@
 import type { EditorState } from "prosemirror-state";
 import type { Lock } from "../common/types.js";
-import { isContent } from "../document/ops.js";
+import { mergesKind } from "../document/visible.js";
+import { locksNeededFor } from "../locks/claims.js";
 import type { Op } from "../wire.js";
-import { within } from "./block-locks.js";
+import { isWithin } from "./block-locks.js";
 import { isContainer } from "./blocks.js";
 import type { TenureOptions } from "./options.js";
 import { idOf } from "./schema.js";
 
-/** How long a block that was asked for stays reserved for someone who does not come to it. */
+/** How long a requested block stays reserved if the user's caret does not go there. */
 const RESERVED_MS = 30_000;
 
 /** The options of `requestBlock`. */
@@ -18,65 +19,62 @@ export interface RequestOptions {
   preempt?: boolean;
 }
 
+/** A call of `requestBlock`. It has a `lock` once it is granted. */
+interface BlockRequest {
+  id: string;
+  wait: AbortController;
+  lock?: Lock;
+}
+
 /** The locks that one editor takes. */
-export class Locking {
+export class EditorLocks {
   readonly #options: TenureOptions;
-  #implied: Lock | undefined;
-  #request: { id: string; wait: AbortController; lock?: Lock } | undefined;
+  #caretLock: Lock | undefined;
+  #request: BlockRequest | undefined;
 
   constructor(options: TenureOptions) {
     this.#options = options;
   }
 
   /** Locks those selected blocks that are free and do not merge. */
-  follow(state: EditorState, typing: boolean): void {
+  lockSelection(state: EditorState, typing: boolean): void {
     const { session, lockOn: via = "selection", idle_ms } = this.#options;
     if (session.status === "closed" || session.self.role === "viewer") return;
     const selected = selectedBlocks(state);
     if (via === "key" && !typing) {
-      if (!this.#implied?.targets.some((id) => selected.includes(id))) this.#implied?.release();
+      if (!this.#caretLock?.targets.some((id) => selected.includes(id))) this.#caretLock?.release();
       return;
     }
-    const { merge } = session.policy;
     const lockable = (id: string) => {
       const kind = session.node(id)?.kind;
-      if (kind === undefined || merge.includes(kind) || merge.includes("*")) return false;
+      if (kind === undefined || mergesKind(session.policy, kind)) return false;
       return session.locks.canLock(id);
     };
     const targets = selected.filter(lockable).slice(0, session.limits.targets_per_lock);
-    if (targets.length === 0) this.#implied?.release();
-    else this.#implied = session.optimisticLock(targets, { via, idle_ms });
+    if (targets.length === 0) this.#caretLock?.release();
+    else this.#caretLock = session.optimisticLock(targets, { via, idle_ms });
 
     const request = this.#request;
-    if (request?.lock && targets.some((id) => within(session, id, request.id))) this.cancel();
+    if (request?.lock && targets.some((id) => isWithin(session, id, request.id)))
+      this.cancelRequest();
   }
 
-  /** Where every write needs a lock, takes those that `ops` need beyond the caret's. */
-  borrow(ops: readonly Op[]): Lock[] {
+  /** Where every write needs a lock, takes the locks that `ops` need beyond the caret's lock. */
+  takeTemporaryLocks(ops: readonly Op[]): Lock[] {
     const { session } = this.#options;
     if (session.policy.writes !== "locked") return [];
-    const implied = this.#implied;
-    const live = implied && implied.state !== "released" && implied.state !== "lost";
-    const held = new Set(live ? implied.targets : []);
-    const take = (ids: string[], mode: string, scope: "node" | "subtree") => {
-      const targets = [...new Set(ids)].filter((id) => session.node(id) && !held.has(id));
-      return targets.length > 0 ? [session.optimisticLock(targets, { mode, scope })] : [];
-    };
-    const content = ops.filter((op) => isContent(op)).map((op) => op.node);
-    const structure = ops.filter((op) => !isContent(op)).map((op) => op.node);
-    const parents = ops.flatMap((op) => ("parent" in op ? op.parent : []));
-    return [
-      ...take(content, "X", "node"),
-      ...take(structure, "X", "subtree"),
-      ...take(parents, "IX", "subtree"),
-    ];
+    const caretLock = this.#caretLock;
+    const isActive = caretLock && caretLock.state !== "released" && caretLock.state !== "lost";
+    const held = new Set(isActive ? caretLock.targets : []);
+    const needed = locksNeededFor(ops, (id) => session.node(id) !== undefined && !held.has(id));
+    return needed.map(({ targets, ...options }) => session.optimisticLock(targets, options));
   }
 
-  /** Reserves a block until the caret's own lock takes over. False if that was cancelled. */
+  /** Reserves a block until the caret's own lock takes over. Resolves to false if cancelled. */
   async request(id: string, { note, preempt = false }: RequestOptions): Promise<boolean> {
-    this.cancel();
+    this.cancelRequest();
     const wait = new AbortController();
-    const request: { id: string; wait: AbortController; lock?: Lock } = { id, wait };
+    const request: BlockRequest = { id, wait };
     this.#request = request;
     const options = { note, preempt, wait: !preempt, idle_ms: RESERVED_MS, signal: wait.signal };
     try {
@@ -88,16 +86,16 @@ export class Locking {
     return !wait.signal.aborted;
   }
 
-  cancel(): void {
+  cancelRequest(): void {
     this.#request?.wait.abort();
     this.#request?.lock?.release();
     this.#request = undefined;
   }
 
-  /** Lets go of what is held, but keeps a place in a queue. */
-  release(): void {
-    this.#implied?.release();
-    if (this.#request?.lock) this.cancel();
+  /** Releases the locks that are held. A request that is still waiting stays in its queue. */
+  releaseHeld(): void {
+    this.#caretLock?.release();
+    if (this.#request?.lock) this.cancelRequest();
   }
 }
 

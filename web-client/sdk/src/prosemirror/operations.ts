@@ -1,44 +1,44 @@
 import type { Fragment, Node, ResolvedPos } from "prosemirror-model";
-import { equal, filter, own } from "../common/json.js";
+import { equal, filterEntries, ownValue } from "../common/json.js";
 import { longestInOrder } from "../document/diff.js";
 import { isNoOp, setOp } from "../document/ops.js";
-import { after } from "../document/tree.js";
+import { positionAfter } from "../document/tree.js";
 import type { Session } from "../session/session.js";
 import type { Op } from "../wire.js";
 import { blocksIn, changedRange, isContainer } from "./blocks.js";
 import { deltaOf, propsOf } from "./content.js";
-import { idOf, isUnknown } from "./schema.js";
+import { idOf, isPlaceholder } from "./schema.js";
 import { textDiff } from "./text-diff.js";
 
 /**
- * The edit for a change from `before`, which shows the session's tree, to `now`. Blocks are compared
- * by id, and only with how they were shown, so whatever the schema cannot show is left as it is.
+ * The operations that turn `before`, which shows the session's tree, into `after`. A block is
+ * compared with how the block of that id was shown, so what the schema cannot show is left alone.
  */
-export function operations(
+export function opsForChange(
   session: Session,
   root: string,
   before: Fragment,
-  now: Fragment,
+  after: Fragment,
   $caret?: ResolvedPos,
 ): Op[] {
-  const range = changedRange(before, now);
+  const range = changedRange(before, after);
   if (range.before.size + range.after.size === 0) return [];
-  const olds = new Map(blocksIn(range.before).map(({ node }) => [idOf(node), node]));
+  const oldBlocks = new Map(blocksIn(range.before).map(({ node }) => [idOf(node), node]));
   const ops: Op[] = [];
 
-  const visit = (block: Node): void => {
+  const compareBlock = (block: Node): void => {
     const node = idOf(block);
-    const old = session.node(node) && olds.get(node);
-    if (!old || old.eq(block) || isUnknown(block)) return;
-    const [was, props] = [propsOf(old), propsOf(block)];
+    const old = session.node(node) && oldBlocks.get(node);
+    if (!old || old.eq(block) || isPlaceholder(block)) return;
+    const [oldProps, props] = [propsOf(old), propsOf(block)];
     const set = setOp(
       node,
-      filter(props, (key, value) => !equal(value, own(was, key))),
-      Object.keys(was).filter((key) => own(props, key) === undefined),
+      filterEntries(props, (key, value) => !equal(value, ownValue(oldProps, key))),
+      Object.keys(oldProps).filter((key) => ownValue(props, key) === undefined),
       old.type === block.type ? undefined : block.type.name,
     );
     if (!isNoOp(set)) ops.push(set);
-    if (isContainer(block)) arrange(node, block.content);
+    if (isContainer(block)) placeChildren(node, block.content);
     else {
       const caret = $caret?.parent === block ? $caret.parentOffset : undefined;
       const delta = textDiff(old.content, block.content, caret);
@@ -47,16 +47,16 @@ export function operations(
   };
 
   // From the top down, so that a block's new parent is in its place first.
-  const arrange = (parent: string, children: Fragment): void => {
-    // A copy of a stand-in has nothing behind it.
-    const blocks = children.content.filter((it) => !isUnknown(it) || session.node(idOf(it)));
+  const placeChildren = (parent: string, children: Fragment): void => {
+    // A pasted copy of a placeholder stands for no node, so there is nothing to insert.
+    const blocks = children.content.filter((it) => !isPlaceholder(it) || session.node(idOf(it)));
     const ids = blocks.map(idOf);
-    const staying = longestInOrder(session.childIds(parent), ids);
+    const unmoved = longestInOrder(session.childIds(parent), ids);
     for (const [index, block] of blocks.entries()) {
-      const [node, at] = [idOf(block), after(ids[index - 1])];
+      const [node, at] = [idOf(block), positionAfter(ids[index - 1])];
       if (session.node(node)) {
-        if (!staying.has(node)) ops.push({ op: "move", node, parent, at });
-        visit(block);
+        if (!unmoved.has(node)) ops.push({ op: "move", node, parent, at });
+        compareBlock(block);
         continue;
       }
       const text = block.inlineContent ? deltaOf(block.content) : [];
@@ -69,20 +69,21 @@ export function operations(
         props: propsOf(block),
         text,
       });
-      if (isContainer(block)) arrange(node, block.content);
+      if (isContainer(block)) placeChildren(node, block.content);
     }
   };
 
   const [oldIds, newIds] = [range.before.content.map(idOf), range.after.content.map(idOf)];
-  if (equal(oldIds, newIds) && newIds.every((id) => session.node(id))) range.after.forEach(visit);
-  else arrange(root, now);
+  if (equal(oldIds, newIds) && newIds.every((id) => session.node(id)))
+    range.after.forEach(compareBlock);
+  else placeChildren(root, after);
 
   // Removals come last, when all that survives has moved out.
-  const gone = new Set(olds.keys());
-  for (const { node } of blocksIn(range.after)) gone.delete(idOf(node));
-  for (const node of gone) {
+  const removed = new Set(oldBlocks.keys());
+  for (const { node } of blocksIn(range.after)) removed.delete(idOf(node));
+  for (const node of removed) {
     const parent = session.node(node)?.parent;
-    if (parent && !gone.has(parent)) ops.push({ op: "remove", node });
+    if (parent && !removed.has(parent)) ops.push({ op: "remove", node });
   }
   return ops;
 }

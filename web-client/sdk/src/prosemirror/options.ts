@@ -9,7 +9,7 @@ export interface TenureOptions {
   root: string;
   /** What takes a block's lock: the caret or selection (the default), or the first keystroke. */
   lockOn?: "selection" | "key";
-  /** How long that lock lasts with no activity before others may have it. The server's 10 s. */
+  /** How long that lock lasts with no activity before others may have it. By default, 10 s. */
   idle_ms?: number;
   /** How to show someone's locks and caret. `color` is CSS, and must not be a user's own text. */
   describe?(person: Member): { name: string; color: string };
@@ -19,10 +19,10 @@ export interface TenureOptions {
 
 /** Typing that was not stored, handed back so that it can be shown to its author. */
 export interface RefusedInput {
-  /** The same for each refusal in one stretch of typing. */
+  /** The same for each refusal in one uninterrupted period of typing. */
   id: string;
-  /** All the text of that stretch that was refused so far. It may be empty. */
+  /** All the text of that period that was refused so far. It may be empty. */
   text: string;
-  /** The first reason. */
+  /** Why the first input of that period was refused. */
   error: TenureError;
 }

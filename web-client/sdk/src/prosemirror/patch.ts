@@ -1,6 +1,6 @@
 import { type Fragment, type Node, Slice } from "prosemirror-model";
 import { ReplaceStep, StepMap } from "prosemirror-transform";
-import { length } from "../document/delta.js";
+import { deltaLength } from "../document/delta.js";
 import { longestInOrder } from "../document/diff.js";
 import type { DeltaOp, Op } from "../wire.js";
 import { type ChangedRange, isContainer } from "./blocks.js";
@@ -24,49 +24,54 @@ export class Patch extends ReplaceStep {
   }
 }
 
-/** A block's start or end, or its text. */
+/** A block's start or end, or its text. Tokens are matched between documents by block id. */
 interface Token {
   pos: number;
   text?: Node;
 }
 
-/** The smallest map across a range. `ops`, the edit behind it, say where a text was changed. */
-export function mapAcross({ from, before, after }: ChangedRange, ops: readonly Op[]): StepMap {
-  const [olds, news] = [tokens(before, from), tokens(after, from)];
-  const shared = longestInOrder([...olds.keys()], [...news.keys()]);
+/** The smallest map across a range. `ops`, the edit that caused it, say where a text changed. */
+export function minimalStepMap({ from, before, after }: ChangedRange, ops: readonly Op[]): StepMap {
+  const [oldTokens, newTokens] = [tokens(before, from), tokens(after, from)];
+  const shared = longestInOrder([...oldTokens.keys()], [...newTokens.keys()]);
   const deltas = new Map(ops.flatMap((op) => (op.op === "text" ? [[op.node, op.delta]] : [])));
   const ranges: number[] = [];
   let [oldEnd, newEnd] = [from, from];
-  const keep = (oldPos: number, newPos: number, size: number) => {
+  const markUnchanged = (oldPos: number, newPos: number, size: number) => {
     if (oldPos > oldEnd || newPos > newEnd) ranges.push(oldEnd, oldPos - oldEnd, newPos - newEnd);
     [oldEnd, newEnd] = [oldPos + size, newPos + size];
   };
 
-  for (const [key, now] of news) {
+  for (const [key, newToken] of newTokens) {
     if (!shared.has(key)) continue;
-    const was = olds.get(key) as Token;
-    if (!was.text || !now.text) {
-      keep(was.pos, now.pos, 1);
+    const oldToken = oldTokens.get(key) as Token;
+    if (!oldToken.text || !newToken.text) {
+      markUnchanged(oldToken.pos, newToken.pos, 1);
       continue;
     }
-    const [a, b] = [was.text.content, now.text.content];
-    const hint = deltas.get(idOf(now.text));
-    let [i, j] = [0, 0];
-    for (const step of hint && fits(hint, a, b) ? hint : a === b ? [] : textDiff(a, b)) {
-      const size = length([step]);
-      if ("retain" in step) keep(was.pos + i, now.pos + j, size);
-      if (!("insert" in step)) i += size;
-      if (!("delete" in step)) j += size;
+    const [oldText, newText] = [oldToken.text.content, newToken.text.content];
+    const hint = deltas.get(idOf(newToken.text));
+    let [oldOffset, newOffset] = [0, 0];
+    for (const part of hint && deltaFits(hint, oldText, newText)
+      ? hint
+      : oldText === newText
+        ? []
+        : textDiff(oldText, newText)) {
+      const size = deltaLength([part]);
+      if ("retain" in part) markUnchanged(oldToken.pos + oldOffset, newToken.pos + newOffset, size);
+      if (!("insert" in part)) oldOffset += size;
+      if (!("delete" in part)) newOffset += size;
     }
-    if (i < a.size) keep(was.pos + i, now.pos + j, a.size - i);
+    if (oldOffset < oldText.size)
+      markUnchanged(oldToken.pos + oldOffset, newToken.pos + newOffset, oldText.size - oldOffset);
   }
-  keep(from + before.size, from + after.size, 0);
+  markUnchanged(from + before.size, from + after.size, 0);
   return new StepMap(ranges);
 }
 
-function fits(delta: readonly DeltaOp[], before: Fragment, after: Fragment): boolean {
-  const read = length(delta.filter((step) => !("insert" in step)));
-  const written = length(delta.filter((step) => !("delete" in step)));
+function deltaFits(delta: readonly DeltaOp[], before: Fragment, after: Fragment): boolean {
+  const read = deltaLength(delta.filter((part) => !("insert" in part)));
+  const written = deltaLength(delta.filter((part) => !("delete" in part)));
   return read <= before.size && before.size - read === after.size - written;
 }
 

@@ -6,8 +6,8 @@ import { check } from "../common/errors.js";
 import { Binding } from "./binding.js";
 import type { BlockLock } from "./block-locks.js";
 import { changedRange, findBlocks } from "./blocks.js";
-import { type Company, decorate, lockAttributes } from "./decorations.js";
-import { identify } from "./identity.js";
+import { decorate, type LocksAndCarets, lockAttributes } from "./decorations.js";
+import { assignBlockIds } from "./identity.js";
 import type { RequestOptions } from "./locking.js";
 import type { TenureOptions } from "./options.js";
 import { Patch } from "./patch.js";
@@ -21,8 +21,8 @@ export function tenure(options: TenureOptions): Plugin {
   const { session, root } = options;
   check(session && typeof root === "string", "the binding needs a `session` and a `root`");
   let binding: Binding | undefined;
-  const travel = (direction: "undo" | "redo") => () => {
-    binding?.travel(direction);
+  const undoOrRedo = (direction: "undo" | "redo") => () => {
+    binding?.undoOrRedo(direction);
     return true;
   };
 
@@ -31,13 +31,13 @@ export function tenure(options: TenureOptions): Plugin {
     state: {
       init(_, { doc }) {
         checkSchema(doc.type.schema);
-        return { locks: [], carets: [], decorations: DecorationSet.empty, moves: 0 };
+        return { locks: [], carets: [], decorations: DecorationSet.empty, selectionMoves: 0 };
       },
       apply(tr, last) {
-        const company: Partial<Company> | undefined = tr.getMeta(KEY);
-        const next = { ...last, ...company };
-        if (!company && tr.selectionSet) next.moves++;
-        if (company || tr.docChanged) next.decorations = decorate(tr.doc, next, options);
+        const update: Partial<LocksAndCarets> | undefined = tr.getMeta(KEY);
+        const next = { ...last, ...update };
+        if (!update && tr.selectionSet) next.selectionMoves++;
+        if (update || tr.docChanged) next.decorations = decorate(tr.doc, next, options);
         return next;
       },
     },
@@ -48,7 +48,7 @@ export function tenure(options: TenureOptions): Plugin {
       if (!transactions.some((tr) => tr.docChanged && !tr.getMeta(KEY))) return;
       const range = changedRange(before.doc.content, state.doc.content);
       const mapping = new Mapping(transactions.flatMap((tr) => tr.mapping.maps));
-      const after = identify(range, state.doc, mapping);
+      const after = assignBlockIds(range, state.doc, mapping);
       if (after.eq(range.after)) return;
       const step = new Patch({ from: range.from, before: range.after, after }, StepMap.empty);
       return state.tr.step(step).setStoredMarks(state.storedMarks).setMeta(KEY, {});
@@ -64,27 +64,27 @@ export function tenure(options: TenureOptions): Plugin {
       decorations: (state) => KEY.getState(state)?.decorations,
       editable: () => session.self.role !== "viewer" && session.status !== "closed",
       attributes(state) {
-        const whole = locksOf(state).find((lock) => lock.blocks[0] === root);
-        return whole ? lockAttributes(whole, options) : {};
+        const documentLock = locksOf(state).find((lock) => lock.blocks[0] === root);
+        return documentLock ? lockAttributes(documentLock, options) : {};
       },
       handleKeyDown: keydownHandler({
-        "Mod-z": travel("undo"),
-        "Mod-Shift-z": travel("redo"),
-        "Mod-y": travel("redo"),
+        "Mod-z": undoOrRedo("undo"),
+        "Mod-Shift-z": undoOrRedo("redo"),
+        "Mod-y": undoOrRedo("redo"),
       }),
       handleDOMEvents: {
         beforeinput(_, event) {
           if (event.inputType !== "historyUndo" && event.inputType !== "historyRedo") return false;
           event.preventDefault();
-          return travel(event.inputType === "historyUndo" ? "undo" : "redo")();
+          return undoOrRedo(event.inputType === "historyUndo" ? "undo" : "redo")();
         },
-        // Neither sets the selection if the caret is there already. On focus it is too early to
-        // lock: a click has not moved the caret yet.
-        click: () => binding?.arrive(),
-        keyup: (_, { key }) => void (key === "Tab" && binding?.arrive()),
-        focus: () => binding?.endStretch(),
+        // A click or Tab sets no selection if the caret is there already. On focus it is too early
+        // to lock: a click has not moved the caret yet.
+        click: () => binding?.caretPlaced(),
+        keyup: (_, { key }) => void (key === "Tab" && binding?.caretPlaced()),
+        focus: () => binding?.endTypingPeriod(),
         // The lock stays, for a toolbar or a look at another window. It goes idle by itself.
-        blur: () => binding?.endStretch(),
+        blur: () => binding?.endTypingPeriod(),
       },
     },
   });
@@ -115,15 +115,15 @@ export function requestBlock(
   id: string,
   options: RequestOptions = {},
 ): Promise<boolean> {
-  return bindingOf(view).request(id, options);
+  return bindingOf(view).requestBlock(id, options);
 }
 
 /** Stops waiting for the block that this view last requested. */
 export function cancelRequest(view: EditorView): void {
-  bindingOf(view).locking.cancel();
+  bindingOf(view).locks.cancelRequest();
 }
 
 /** Releases the blocks that this view holds, to whoever is first in the queue. */
 export function handOver(view: EditorView): void {
-  bindingOf(view).locking.release();
+  bindingOf(view).locks.releaseHeld();
 }

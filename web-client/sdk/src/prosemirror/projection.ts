@@ -1,22 +1,23 @@
 import { Fragment, type Node, type NodeType, type Schema } from "prosemirror-model";
-import type { Node as Stored } from "../common/types.js";
-import { plain } from "../document/delta.js";
+import type { Node as StoredNode } from "../common/types.js";
+import { plainText } from "../document/delta.js";
 import type { Session } from "../session/session.js";
-import { create, inlineContent } from "./content.js";
+import { inlineContent, tryCreate } from "./content.js";
 import { ID, idOf, newId } from "./schema.js";
 
 const PREVIEW_UNITS = 200;
 
 /**
  * Shows any subtree as a valid document, without writing to it. A node that the schema does not
- * know, or not in that place, gets a stand-in. Where a required block is absent, as when two people
- * each remove one of a list's last two items, there is a filler, which is stored once it is edited.
+ * know, or not in that place, gets a placeholder. Where a required block is absent, as when two
+ * people each remove one of a list's last two items, an empty filler block is shown. A filler is
+ * stored only once it is edited.
  */
 export class Projection {
   readonly #session: Session;
   readonly #schema: Schema;
   /** A stored node is a new object whenever it changes, so no entry is ever out of date. */
-  readonly #blocks = new WeakMap<Stored, { children: Node[]; block: Node }>();
+  readonly #blocks = new WeakMap<StoredNode, { children: Node[]; block: Node }>();
   readonly #fillerIds = new Map<string, string>();
 
   constructor(session: Session, schema: Schema) {
@@ -26,48 +27,49 @@ export class Projection {
 
   /** The content of the document whose blocks are the children of `root`. */
   content(root: string): Fragment {
-    return this.#fit(this.#schema.topNodeType, root, this.#children(root));
+    return this.#validContent(this.#schema.topNodeType, root, this.#children(root));
   }
 
   #children(id: string): Node[] {
     return this.#session.children(id).map((child) => this.#block(child));
   }
 
-  #block(stored: Stored): Node {
+  #block(stored: StoredNode): Node {
     const type = this.#schema.nodes[stored.kind];
     const known =
       type?.isBlock && type !== this.#schema.topNodeType && type.name !== "unknownBlock";
     const children = known && !type.inlineContent && !type.isLeaf ? this.#children(stored.id) : [];
-    const last = this.#blocks.get(stored);
+    const cached = this.#blocks.get(stored);
     const same = (child: Node, index: number) => child === children[index];
-    if (last?.children.length === children.length && last.children.every(same)) return last.block;
+    if (cached?.children.length === children.length && cached.children.every(same))
+      return cached.block;
 
-    const empty = known ? create(type, { ...stored.props, [ID]: stored.id }) : undefined;
+    const empty = known ? tryCreate(type, { ...stored.props, [ID]: stored.id }) : undefined;
     const block =
       empty?.copy(
         empty.inlineContent
           ? inlineContent(empty.type, stored.text)
-          : this.#fit(empty.type, stored.id, children),
-      ) ?? this.#standIn(stored);
+          : this.#validContent(empty.type, stored.id, children),
+      ) ?? this.#placeholder(stored);
     this.#blocks.set(stored, { children, block });
     return block;
   }
 
-  #standIn({ id, kind, text }: Stored): Node {
-    const preview = plain(text).slice(0, PREVIEW_UNITS);
+  #placeholder({ id, kind, text }: StoredNode): Node {
+    const preview = plainText(text).slice(0, PREVIEW_UNITS);
     return this.#schema.node("unknownBlock", { [ID]: id, kind, text: preview });
   }
 
-  /** Valid content for `type`. A child is left out if not even a stand-in may go in its place. */
-  #fit(type: NodeType, parent: string, children: readonly Node[]): Fragment {
+  /** Valid content for `type`. A child is left out if not even a placeholder fits in its place. */
+  #validContent(type: NodeType, parent: string, children: readonly Node[]): Fragment {
     const blocks: Node[] = [];
     let match = type.contentMatch;
     let fillers = 0;
-    const identified = (filler: Node): Node => {
+    const withFillerId = (filler: Node): Node => {
       const attrs = { ...filler.attrs, [ID]: this.#fillerId(`${fillers++} ${parent}`) };
       return filler.type.create(
         attrs,
-        filler.inlineContent ? null : filler.children.map(identified),
+        filler.inlineContent ? null : filler.children.map(withFillerId),
       );
     };
     const add = (block: Node) => {
@@ -78,22 +80,22 @@ export class Projection {
       if (!match.matchType(block.type)) {
         const before = match.fillBefore(Fragment.from(block));
         if (!before) return false;
-        before.content.map(identified).forEach(add);
+        before.content.map(withFillerId).forEach(add);
       }
       add(block);
       return true;
     };
     for (const child of children) {
-      if (!place(child)) place(this.#standIn(this.#session.node(idOf(child)) as Stored));
+      if (!place(child)) place(this.#placeholder(this.#session.node(idOf(child)) as StoredNode));
     }
-    match.fillBefore(Fragment.empty, true)?.content.map(identified).forEach(add);
+    match.fillBefore(Fragment.empty, true)?.content.map(withFillerId).forEach(add);
     return Fragment.fromArray(blocks);
   }
 
-  /** A filler has its id from the start: to gain one would redraw it, and end a composition. */
+  /** A filler has its id from the start: a new id would redraw it, and end an IME composition. */
   #fillerId(slot: string): string {
-    const last = this.#fillerIds.get(slot);
-    const id = last === undefined || this.#session.node(last) ? newId() : last;
+    const cached = this.#fillerIds.get(slot);
+    const id = cached === undefined || this.#session.node(cached) ? newId() : cached;
     this.#fillerIds.set(slot, id);
     return id;
   }

@@ -1,9 +1,11 @@
-// What the binding needs in a schema: an id on every block, and stand-ins for what it does not know.
+// What the binding needs in a schema: an id on every block, and placeholders for unknown content.
 
 import type { MarkSpec, Node, NodeSpec, Schema, SchemaSpec } from "prosemirror-model";
 import { check } from "../common/errors.js";
 
-/** The attribute that holds a block's node id. It is never rendered, so a copy does not carry it. */
+/**
+ * The attribute that holds a block's node id. It is never rendered, so a copy does not carry it.
+ */
 export const ID = "nodeId";
 
 export const UNKNOWN_NODES = {
@@ -52,7 +54,7 @@ export function idOf(block: Node): string {
   return block.attrs[ID];
 }
 
-export function isUnknown(block: Node): boolean {
+export function isPlaceholder(block: Node): boolean {
   return block.type.name === "unknownBlock";
 }
 

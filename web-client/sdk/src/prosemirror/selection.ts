@@ -5,10 +5,10 @@ import { Selection, TextSelection } from "prosemirror-state";
 import type { StepMap } from "prosemirror-transform";
 
 /**
- * Maps a selection so that it takes in none of what arrives at its ends. A caret stays in front,
- * which keeps two people's words apart, and the next keystroke never replaces another's.
+ * Maps a selection so that it includes no text that arrives at its ends, which the next keystroke
+ * would replace. A caret stays in front of such text, which keeps two people's words apart.
  */
-export function keptSelection(selection: Selection, map: StepMap, doc: Node): Selection {
+export function mapSelection(selection: Selection, map: StepMap, doc: Node): Selection {
   if (!(selection instanceof TextSelection)) return selection.map(doc, map);
   let from = map.map(selection.from, 1);
   let to = map.map(selection.to, -1);
@@ -22,12 +22,12 @@ export function keptSelection(selection: Selection, map: StepMap, doc: Node): Se
   return TextSelection.between(doc.resolve(anchor), doc.resolve(head));
 }
 
-/** For an undo: after a lone change, or else before the first of several, as after a join. */
+/** The caret after an undo: at the end of a single change, or else at the start of the first. */
 export function selectionAtChange(map: StepMap, doc: Node): Selection | undefined {
-  const places: [start: number, end: number][] = [];
+  const changes: { start: number; end: number }[] = [];
   map.forEach((_oldStart, _oldEnd, start, end) => {
-    places.push([start, end]);
+    changes.push({ start, end });
   });
-  const place = places[0]?.[places.length === 1 ? 1 : 0];
+  const place = changes.length === 1 ? changes[0]?.end : changes[0]?.start;
   return place === undefined ? undefined : Selection.near(doc.resolve(place), -1);
 }

@@ -1,12 +1,12 @@
 import { PluginKey } from "prosemirror-state";
 import type { DecorationSet } from "prosemirror-view";
-import type { Company } from "./decorations.js";
+import type { LocksAndCarets } from "./decorations.js";
 
-export interface TenureState extends Company {
+export interface TenureState extends LocksAndCarets {
   decorations: DecorationSet;
   /** Counts the times that the selection was set, other than by the binding. */
-  moves: number;
+  selectionMoves: number;
 }
 
-/** The binding's own transactions have this key's meta, which is what they change of the company. */
+/** The binding's own transactions have a meta under this key: the new locks or carets, or `{}`. */
 export const KEY = new PluginKey<TenureState>("tenure");

@@ -1,5 +1,5 @@
 import type { Fragment, Node } from "prosemirror-model";
-import { equal, filter, own } from "../common/json.js";
+import { equal, filterEntries, ownValue } from "../common/json.js";
 import { compose } from "../document/delta.js";
 import type { DeltaOp } from "../wire.js";
 import { attributesOf, deltaOf, insertOf } from "./content.js";
@@ -9,52 +9,58 @@ import { attributesOf, deltaOf, insertOf } from "./content.js";
  * retained. `caret`, an offset in `after`, says where in "aaa" the new "a" was typed.
  */
 export function textDiff(before: Fragment, after: Fragment, caret = after.size): DeltaOp[] {
-  const [a, b] = [units(before), units(after)];
-  const shorter = Math.min(a.length, b.length);
+  const [oldText, newText] = [characters(before), characters(after)];
+  const shorter = Math.min(oldText.length, newText.length);
   let [start, end] = [0, 0];
-  const growEnd = (most: number) => {
-    while (end < most && a[a.length - 1 - end] === b[b.length - 1 - end]) end++;
+  const extendCommonEnd = (most: number) => {
+    while (end < most && oldText[oldText.length - 1 - end] === newText[newText.length - 1 - end])
+      end++;
   };
-  growEnd(Math.min(shorter, b.length - caret));
-  while (start + end < shorter && a[start] === b[start]) start++;
-  growEnd(shorter - start);
-  if (/[\ud800-\udbff]/.test(a.charAt(start - 1))) start--;
-  if (/[\udc00-\udfff]/.test(a.charAt(a.length - end))) end--;
+  extendCommonEnd(Math.min(shorter, newText.length - caret));
+  while (start + end < shorter && oldText[start] === newText[start]) start++;
+  extendCommonEnd(shorter - start);
+  if (/[\ud800-\udbff]/.test(oldText.charAt(start - 1))) start--;
+  if (/[\udc00-\udfff]/.test(oldText.charAt(oldText.length - end))) end--;
 
-  const steps = [
-    ...restyle(before.cut(0, start), after.cut(0, start)),
-    ...(b.length - end > start ? deltaOf(after.cut(start, b.length - end)) : []),
-    ...(a.length - end > start ? [{ delete: a.length - end - start }] : []),
-    ...restyle(before.cut(a.length - end), after.cut(b.length - end)),
+  const delta = [
+    ...markChanges(before.cut(0, start), after.cut(0, start)),
+    ...(newText.length - end > start ? deltaOf(after.cut(start, newText.length - end)) : []),
+    ...(oldText.length - end > start ? [{ delete: oldText.length - end - start }] : []),
+    ...markChanges(before.cut(oldText.length - end), after.cut(newText.length - end)),
   ];
-  return compose([], steps);
+  return compose([], delta);
 }
 
-function units(content: Fragment): string {
+function characters(content: Fragment): string {
   return content.content.map((inline) => inline.text ?? "\ufffc").join("");
 }
 
-/** The steps across two stretches that have the same characters. */
-function restyle(before: Fragment, after: Fragment): DeltaOp[] {
-  const steps: DeltaOp[] = [];
-  let [i, j, endA, endB] = [0, 0, 0, 0];
+/**
+ * The delta between two fragments that have the same characters, but maybe other marks or embeds.
+ */
+function markChanges(before: Fragment, after: Fragment): DeltaOp[] {
+  const delta: DeltaOp[] = [];
+  let [beforeIndex, afterIndex, beforeEnd, afterEnd] = [0, 0, 0, 0];
   for (let at = 0; at < before.size; ) {
-    if (endA === at) endA += before.child(i++).nodeSize;
-    if (endB === at) endB += after.child(j++).nodeSize;
-    const next = Math.min(endA, endB);
-    const [was, now] = [before.child(i - 1), after.child(j - 1)];
-    if ((was.isText && now.isText) || equal(insertOf(was), insertOf(now))) {
-      steps.push(retain(next - at, was, now));
-    } else steps.push(...deltaOf(after.cut(at, next)), { delete: next - at });
+    if (beforeEnd === at) beforeEnd += before.child(beforeIndex++).nodeSize;
+    if (afterEnd === at) afterEnd += after.child(afterIndex++).nodeSize;
+    const next = Math.min(beforeEnd, afterEnd);
+    const [old, current] = [before.child(beforeIndex - 1), after.child(afterIndex - 1)];
+    if ((old.isText && current.isText) || equal(insertOf(old), insertOf(current))) {
+      delta.push(retain(next - at, old, current));
+    } else delta.push(...deltaOf(after.cut(at, next)), { delete: next - at });
     at = next;
   }
-  return steps;
+  return delta;
 }
 
 function retain(length: number, before: Node, after: Node): DeltaOp {
-  const [was, now] = [attributesOf(before), attributesOf(after)];
-  if (equal(was, now)) return { retain: length };
-  const cleared = Object.fromEntries(Object.keys(was).map((key) => [key, null]));
-  const attributes = filter({ ...cleared, ...now }, (key, value) => !equal(value, own(was, key)));
+  const [old, current] = [attributesOf(before), attributesOf(after)];
+  if (equal(old, current)) return { retain: length };
+  const cleared = Object.fromEntries(Object.keys(old).map((key) => [key, null]));
+  const attributes = filterEntries(
+    { ...cleared, ...current },
+    (key, value) => !equal(value, ownValue(old, key)),
+  );
   return { retain: length, attributes };
 }

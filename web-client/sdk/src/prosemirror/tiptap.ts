@@ -35,8 +35,13 @@ export const Tenure = Extension.create<TenureOptions>({
 
   addProseMirrorPlugins() {
     const { extensions } = this.editor.extensionManager;
-    const rival = extensions.find(({ name }) => name === "undoRedo" || name === "trailingNode");
-    check(!rival, `Tenure cannot be used with \`${rival?.name}\`: set it to false in StarterKit`);
+    const incompatible = extensions.find(
+      ({ name }) => name === "undoRedo" || name === "trailingNode",
+    );
+    check(
+      !incompatible,
+      `Tenure cannot be used with \`${incompatible?.name}\`: set it to false in StarterKit`,
+    );
     return [tenure(this.options)];
   },
 });

@@ -1,201 +1,179 @@
 import { deferred } from "../common/deferred.js";
-import { check, OUT_OF_REACH, TenureError } from "../common/errors.js";
-import { equal, freeze } from "../common/json.js";
-import { Notifier } from "../common/notifier.js";
-import type { ConnectOptions, Self, Status } from "../common/types.js";
-import { Link, type Message } from "../connection/link.js";
+import { check, InternalError, OUT_OF_REACH, TenureError } from "../common/errors.js";
+import { deepFreeze, equal } from "../common/json.js";
+import { Notifier, type RunAction } from "../common/notifier.js";
+import type { ConnectOptions, Status } from "../common/types.js";
+import { Link } from "../connection/link.js";
+import { type Message, wasApplied } from "../connection/messages.js";
 import { Outbox } from "../connection/outbox.js";
-import { claimsOf, keepRenewed } from "../connection/token-renewal.js";
+import type { SocketSource } from "../connection/socket.js";
+import { ConnectionState } from "../connection/state.js";
+import { keepRenewed, payloadOf } from "../connection/token-renewal.js";
 import { ROOT } from "../document/tree.js";
 import { Editor } from "../edits/editor.js";
 import { History } from "../edits/history.js";
 import { Replica } from "../edits/replica.js";
 import { LockCache } from "../locks/cache.js";
-import { Locker } from "../locks/own-locks.js";
-import { Channel } from "../transactions/channel.js";
-import type { Event, Limits, Policy, Welcome } from "../wire.js";
+import { OwnLocks } from "../locks/own-locks.js";
+import { TransactionChannel } from "../transactions/channel.js";
+import { TransactionRunner } from "../transactions/runner.js";
+import type { Event, Policy, Welcome } from "../wire.js";
 import { Peers } from "./peers.js";
 import { Vetoers } from "./vetoers.js";
 
-const OFFLINE_MS = 300_000;
+const DEFAULT_OFFLINE_MS = 300_000;
 const PAGE_EVENTS = ["pagehide", "pageshow", "online"];
 
-/** One client's parts, and what each message from the server and each change of link does to them. */
+type CoreOptions = Pick<ConnectOptions, "name" | "token" | "offline_ms">;
+
+/**
+ * Builds one client's parts and connects them. It routes each message from the server, and each
+ * change of the connection, to the parts concerned. Only `Session` is given the `Core`.
+ */
 export class Core {
   readonly name: string;
+  readonly connection = new ConnectionState();
   readonly notifier = new Notifier();
   readonly history = new History();
   readonly replica = new Replica(this.notifier, this.history);
   readonly cache = new LockCache(this.replica);
   readonly peers = new Peers();
-  readonly vetoers: Vetoers = new Vetoers(this);
-  readonly editor: Editor = new Editor(this);
-  readonly locker: Locker = new Locker(this);
-  readonly channel: Channel = new Channel(this);
   readonly outbox = new Outbox((id, message) =>
     queueMicrotask(() => this.#receive([{ type: "error", id, code: "too_large", message }])),
   );
+  readonly vetoers: Vetoers;
+  readonly ownLocks: OwnLocks;
+  readonly editor: Editor;
+  readonly transactions: TransactionRunner;
   /** Settles with the first connection. */
   readonly ready = deferred();
-  status: Status = "offline";
-  self!: Self;
-  limits!: Limits;
-  /** Why it is not online. */
-  error: TenureError | undefined;
-  /** Why no new work is taken: it is closed, or has been offline for too long. */
-  hopeless: TenureError | undefined;
-  readonly #options: ConnectOptions;
+  readonly #channel = new TransactionChannel(this.outbox, this.connection);
+  readonly #options: CoreOptions;
   readonly #link: Link;
+  /** The latest one, without its nodes and locks. */
   #welcome: Welcome | undefined;
+  /** From a `welcome` until the events up to its `head` are applied. */
   #catchingUp = false;
-  /** Whether an event could not be applied, so that only the whole state will do. */
-  #damaged = false;
+  /** Set if an event could not be applied, so that the next resume asks for the whole state. */
+  #needsWholeState = false;
   #offlineSince = 0;
-  #stopRenewing: (() => void) | undefined;
+  #stopRenewingToken: (() => void) | undefined;
 
-  constructor(url: string, name: string, options: ConnectOptions) {
+  /** Starts to connect at once. `name` is the session's. */
+  constructor(name: string, sockets: SocketSource, options: CoreOptions) {
+    const { cache, connection, history, notifier, outbox, replica, runAction } = this;
+    const vetoers = new Vetoers(name, replica, connection);
     this.name = name;
     this.#options = options;
-    this.#link = new Link(url, options, {
-      resume: () => {
-        const since = this.#damaged ? Number.MAX_SAFE_INTEGER : this.replica.seq;
-        return this.#welcome && { client: this.self.client, key: this.#welcome.key, since };
+    this.vetoers = vetoers;
+    this.ownLocks = new OwnLocks({
+      cache,
+      document: replica,
+      connection,
+      outbox,
+      notifier,
+      vetoers,
+      runAction,
+      editUnder: (handle, ops, editOptions) => this.editor.edit(ops, editOptions, handle),
+      failEditsUnder: (handle, error) => replica.failEditsUnder(handle, error),
+    });
+    const locks = this.ownLocks;
+    this.editor = new Editor({ replica, history, locks, connection, outbox, vetoers, runAction });
+    this.transactions = new TransactionRunner(this.#channel, connection, vetoers);
+    this.#link = new Link(sockets, options, {
+      resumePoint: () => {
+        const since = this.#needsWholeState ? Number.MAX_SAFE_INTEGER : replica.seq;
+        return this.#welcome && { client: connection.self.client, key: this.#welcome.key, since };
       },
       receive: (messages) => this.#receive(messages),
-      down: (error, final) => this.act(() => this.#down(error, final)),
-      doubt: () => this.act(() => this.#giveUpLocks("silence")),
+      disconnected: (error, final) => runAction(() => this.#onDisconnected(error, final)),
+      locksMayBeLost: () => runAction(() => this.#giveUpLocks("silence")),
     });
-    // A lock follows its node, so a new place can change what covers a node.
-    this.notifier.on("change", ({ nodes }) => {
-      for (const [id, { before, after }] of this.cache.size > 0 ? nodes : []) {
-        if (before?.parent !== after?.parent) this.cache.changed.add(id);
+    // A lock follows its node, so a node with a new parent may be under other locks.
+    notifier.on("change", ({ nodes }) => {
+      for (const [id, { before, after }] of cache.size > 0 ? nodes : []) {
+        if (before?.parent !== after?.parent) cache.markChanged(id);
       }
     });
-    for (const type of PAGE_EVENTS) globalThis.addEventListener?.(type, this.#onPage);
+    for (const type of PAGE_EVENTS) globalThis.addEventListener?.(type, this.#onPageEvent);
     this.#link.open();
   }
 
-  /** Runs a step of work, then brings all that follows from it up to date and tells the listeners. */
-  act<T>(work: () => T): T {
-    const { notifier } = this;
-    return notifier.batch(() => {
+  readonly runAction: RunAction = (work) =>
+    this.notifier.batch(() => {
       try {
         return work();
       } finally {
-        this.replica.flush();
-        this.outbox.wake();
-        notifier.later(() => this.#announce());
+        this.replica.rollBackFailed();
+        this.outbox.scheduleFlush();
+        this.notifier.defer(() => this.#emitPeersAndLocks());
       }
     });
-  }
 
   close(error = new TenureError("closed", "the session is closed")): void {
-    if (this.status === "closed") return;
+    if (this.connection.status === "closed") return;
     this.outbox.flush();
     this.#link.leave();
-    for (const type of PAGE_EVENTS) globalThis.removeEventListener?.(type, this.#onPage);
-    this.hopeless = error;
+    for (const type of PAGE_EVENTS) globalThis.removeEventListener?.(type, this.#onPageEvent);
+    this.connection.fatalError = error;
     this.#setStatus("closed", error);
-    this.editor.abandon(error);
-    this.channel.settle();
-    this.locker.abandonAll("left", error, false);
-    this.replica.flush();
+    this.#abandonWork("left", error);
+    this.replica.rollBackFailed();
     this.outbox.close(error);
     this.ready.reject(error);
   }
 
-  /** Locks and peers are announced once for a whole frame, and only to those concerned. */
-  #announce(): void {
-    const { notifier, cache, peers, replica } = this;
-    if (peers.changed) notifier.emit("peers", peers.list);
-    peers.changed = false;
-    if (cache.changed.size === 0) return;
-    notifier.emit("locks", undefined);
-    const concerned = new Set(cache.changed);
-    for (const target of cache.changed) {
-      for (const { id } of replica.tree.subtree(target)) concerned.add(id);
-    }
-    for (const id of concerned) notifier.emit(`lock:${id}`, undefined);
-    cache.changed.clear();
+  /** Changes to peers and locks are emitted once for a whole action or frame. */
+  #emitPeersAndLocks(): void {
+    const { cache, notifier, peers } = this;
+    if (peers.takeChanged()) notifier.emit("peers", peers.list);
+    const targets = cache.takeChanged();
+    if (targets.length > 0) notifier.emit("locks", undefined);
+    for (const target of targets) notifier.emit(`lock:${target}`, undefined);
   }
 
   #receive(messages: Message[]): void {
-    // Listeners hear of each change before the next is made, so the tree is what they were told.
-    for (const message of messages) {
-      if (this.status !== "closed") this.notifier.batch(() => this.#handle(message));
+    try {
+      // Listeners hear of each change before the next is made, so the tree is what they were told.
+      for (const message of messages) {
+        if (this.connection.status !== "closed") this.notifier.batch(() => this.#route(message));
+      }
+      this.runAction(() => {});
+    } catch (error) {
+      // The link reconnects after any throw, which alone would hide a bug.
+      if (error instanceof InternalError) this.notifier.emit("error", error);
+      throw error;
     }
-    this.act(() => {});
   }
 
-  #handle(message: Message): void {
-    if (message.type === "welcome") this.#greet(message);
+  #route(message: Message): void {
+    if (message.type === "welcome") this.#onWelcome(message);
     else if (message.type === "ok") this.outbox.answer(message.id, message);
-    else if (message.type === "presence") this.peers.update(message.client, message.state);
-    else if (message.type === "aborted") this.channel.aborted(message.txn, message.reason);
+    else if (message.type === "presence") this.peers.setPresence(message.client, message.state);
+    else if (message.type === "aborted") this.#channel.aborted(message.txn, message.reason);
     else if (message.type === "error") {
       const error = new TenureError(message.code, message.message, message);
       if (message.id !== undefined) this.outbox.answer(message.id, error);
-      // The others come before a close, which reports them.
-      else if (message.code === "bad_request" && this.status === "online") {
+      // Any other error with no id comes just before the socket closes, and the link reports it.
+      else if (message.code === "bad_request" && this.connection.status === "online") {
         this.notifier.emit("error", error);
       }
-    } else if ("seq" in message) this.#apply(message);
-    if (this.#catchingUp && this.replica.seq >= (this.#welcome as Welcome).head) this.#caughtUp();
-  }
-
-  #greet(welcome: Welcome): void {
-    const { client, user, name, role, priority, nodes, applied = [] } = welcome;
-    if (this.#welcome && !welcome.resumed) {
-      this.editor.abandon(undefined);
-      this.#giveUpLocks("left");
-    }
-    // The state is not kept twice.
-    this.#welcome = { ...welcome, nodes: undefined, locks: undefined };
-    this.#catchingUp = true;
-    this.self = freeze({ client, user, name, role, priority });
-    this.limits = freeze(welcome.limits);
-    this.peers.reset(welcome.peers);
-    if (!nodes) return;
-    this.#setPolicy(welcome.policy);
-    this.replica.reset(nodes, (id) => applied.some(([first, last]) => first <= id && id <= last));
-    this.replica.seq = welcome.seq;
-    this.locker.reset(welcome.locks ?? []);
-    this.#damaged = false;
-  }
-
-  #caughtUp(): void {
+    } else if ("seq" in message) this.#applyEvent(message);
     const welcome = this.#welcome as Welcome;
-    const { token } = this.#options;
-    this.#catchingUp = false;
-    this.hopeless = undefined;
-    this.locker.reconcile();
-    this.outbox.open((frame) => this.#link.send(frame), welcome);
-    this.channel.settle(welcome);
-    this.#setStatus("online", undefined);
-    this.ready.resolve();
-    if (typeof token !== "function") return;
-    this.#stopRenewing = keepRenewed(this.#link.token, async () => {
-      const fresh = await token();
-      await this.outbox.request({ type: "auth", token: fresh }, true);
-      const { role = this.self.role, priority = 0 } = claimsOf(fresh);
-      this.act(() => {
-        if (role !== this.self.role) this.cache.changed.add(ROOT);
-        this.self = freeze({ ...this.self, role, priority });
-      });
-      return fresh;
-    });
+    if (this.#catchingUp && this.replica.seq >= welcome.head) this.#onCaughtUp(welcome);
   }
 
-  #apply(event: Event): void {
+  #applyEvent(event: Event): void {
     const { replica } = this;
     check(event.seq === replica.seq + 1, `event ${event.seq} follows event ${replica.seq}`);
     if (event.type === "edited") {
-      const id = (event.client === this.self.client && event.id) || 0;
-      this.#damaged = true;
-      replica.confirm(event, replica.inFlight.get(id), this.channel.isUndoStep(id));
-      this.#damaged = false;
-    } else if (event.type === "lock") this.locker.record(event.lock);
-    else if (event.type === "unlocked") this.locker.unlocked(event);
+      // No request has the id 0.
+      const ownId = (event.client === this.connection.self.client && event.id) || 0;
+      this.#needsWholeState = true;
+      replica.applyEdited(event, replica.inFlight.get(ownId), this.#channel.isUndoStep(ownId));
+      this.#needsWholeState = false;
+    } else if (event.type === "lock") this.ownLocks.applyLock(event.lock);
+    else if (event.type === "unlocked") this.ownLocks.applyUnlocked(event);
     else if (event.type === "policy") this.#setPolicy(event.policy);
     // A welcome's peers are already those at its `head`.
     else if (!this.#catchingUp && event.type === "joined") this.peers.join(event);
@@ -203,56 +181,109 @@ export class Core {
     replica.seq = event.seq;
   }
 
+  #onWelcome(welcome: Welcome): void {
+    const { client, user, name, role, priority, nodes } = welcome;
+    const serverForgotClient = this.#welcome && !welcome.resumed;
+    if (serverForgotClient) {
+      this.editor.abandon(undefined);
+      this.#giveUpLocks("left");
+    }
+    this.#welcome = { ...welcome, nodes: undefined, locks: undefined };
+    this.#catchingUp = true;
+    this.connection.self = deepFreeze({ client, user, name, role, priority });
+    this.connection.limits = deepFreeze(welcome.limits);
+    this.peers.reset(welcome.peers);
+    if (!nodes) return;
+    this.#setPolicy(welcome.policy);
+    this.replica.reset(nodes, (id) => wasApplied(welcome, id));
+    this.replica.seq = welcome.seq;
+    this.ownLocks.reset(welcome.locks ?? []);
+    this.#needsWholeState = false;
+  }
+
+  #onCaughtUp(welcome: Welcome): void {
+    const { token } = this.#options;
+    this.#catchingUp = false;
+    this.connection.fatalError = undefined;
+    this.ownLocks.reconcile();
+    this.outbox.open((frame) => this.#link.send(frame), welcome);
+    this.#channel.settleCommits(welcome);
+    this.#setStatus("online", undefined);
+    this.ready.resolve();
+    if (typeof token !== "function") return;
+    this.#stopRenewingToken = keepRenewed(this.#link.token, () => this.#renewToken(token));
+  }
+
+  async #renewToken(fetchToken: () => string | Promise<string>): Promise<string> {
+    const { connection } = this;
+    const token = await fetchToken();
+    await this.outbox.request({ type: "auth", token }, true);
+    const { role = connection.self.role, priority = 0 } = payloadOf(token);
+    this.runAction(() => {
+      if (role !== connection.self.role) this.cache.markChanged(ROOT);
+      connection.self = deepFreeze({ ...connection.self, role, priority });
+    });
+    return token;
+  }
+
   #setPolicy(policy: Policy): void {
     if (equal(policy, this.replica.policy)) return;
-    this.replica.policy = freeze(policy);
-    this.cache.changed.add(ROOT);
+    this.replica.policy = deepFreeze(policy);
+    this.cache.markChanged(ROOT);
     this.notifier.emit("policy", policy);
   }
 
-  #down(error: TenureError, final: boolean): void {
+  #onDisconnected(error: TenureError, final: boolean): void {
     if (final || !this.#welcome) {
       this.close(error);
       return;
     }
     this.#setStatus("offline", error);
-    if (Date.now() - this.#offlineSince < (this.#options.offline_ms ?? OFFLINE_MS)) return;
-    this.hopeless = error;
-    this.cache.changed.add(ROOT);
+    if (Date.now() - this.#offlineSince < (this.#options.offline_ms ?? DEFAULT_OFFLINE_MS)) return;
+    this.connection.fatalError = error;
+    this.cache.markChanged(ROOT);
+    this.#abandonWork("silence", error);
+  }
+
+  /** Fails every edit, commit and lock that is still under way. */
+  #abandonWork(lossReason: "left" | "silence", error: TenureError): void {
     this.editor.abandon(error);
-    this.channel.settle();
-    this.locker.abandonAll("silence", error, false);
+    this.#channel.settleCommits();
+    this.ownLocks.abandonAll(lossReason, error, false);
   }
 
   #giveUpLocks(reason: "left" | "silence"): void {
-    const error = new TenureError("unavailable", OUT_OF_REACH);
-    this.locker.abandonAll(reason, error, true);
+    this.ownLocks.abandonAll(reason, new TenureError("unavailable", OUT_OF_REACH), true);
   }
 
   #setStatus(status: Status, error: TenureError | undefined): void {
-    this.error = error;
+    const { connection } = this;
+    connection.error = error;
     this.#catchingUp = false;
-    if (status === this.status) return;
-    this.status = status;
-    this.cache.changed.add(ROOT);
+    if (status === connection.status) return;
+    connection.status = status;
+    this.cache.markChanged(ROOT);
     this.notifier.emit("status", status);
     if (status === "online") return;
     this.#offlineSince = Date.now();
-    this.#stopRenewing?.();
+    this.#stopRenewingToken?.();
     this.outbox.pause();
-    this.locker.disconnected();
-    this.channel.disconnected();
+    this.ownLocks.disconnected();
+    this.#channel.disconnected();
   }
 
-  readonly #onPage = ({ type }: { type: string }): void => {
+  /** Leaves when the page is hidden for good. Reconnects at once when it or the network is back. */
+  readonly #onPageEvent = ({ type }: { type: string }): void => {
     if (type !== "pagehide") {
-      if (this.status === "offline" && this.#welcome && !this.#catchingUp) this.#link.open();
+      const isWaitingToReconnect =
+        this.connection.status === "offline" && this.#welcome && !this.#catchingUp;
+      if (isWaitingToReconnect) this.#link.open();
       return;
     }
-    this.act(() => {
+    this.runAction(() => {
       this.outbox.flush();
       this.#link.leave();
-      this.#down(new TenureError("unavailable", "the page was hidden"), false);
+      this.#onDisconnected(new TenureError("unavailable", "the page was hidden"), false);
       this.#giveUpLocks("left");
     });
   };

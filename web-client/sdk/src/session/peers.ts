@@ -1,44 +1,50 @@
-import { freeze } from "../common/json.js";
+import { deepFreeze } from "../common/json.js";
 import type { Json, Member, Peer } from "../wire.js";
 
 /** The other clients, and their presence. */
 export class Peers {
-  /** Whether they have changed since this was last cleared. */
-  changed = false;
   readonly #peers = new Map<string, Peer>();
   #list: readonly Peer[] | undefined;
+  #changed = false;
 
   /** The same array until something changes. */
   get list(): readonly Peer[] {
-    this.#list ??= freeze([...this.#peers.values()]);
+    this.#list ??= deepFreeze([...this.#peers.values()]);
     return this.#list;
+  }
+
+  /** Whether the list has changed since the last call. */
+  takeChanged(): boolean {
+    const changed = this.#changed;
+    this.#changed = false;
+    return changed;
   }
 
   reset(peers: readonly Peer[]): void {
     this.#peers.clear();
     for (const peer of peers) this.#peers.set(peer.client, peer);
-    this.#touch();
+    this.#markChanged();
   }
 
   join({ client, user, name }: Member): void {
     this.#peers.set(client, { client, user, name });
-    this.#touch();
+    this.#markChanged();
   }
 
   leave(client: string): void {
     this.#peers.delete(client);
-    this.#touch();
+    this.#markChanged();
   }
 
-  update(client: string, state: Json): void {
+  setPresence(client: string, state: Json): void {
     const peer = this.#peers.get(client);
     if (!peer) return;
     this.#peers.set(client, { ...peer, state });
-    this.#touch();
+    this.#markChanged();
   }
 
-  #touch(): void {
+  #markChanged(): void {
     this.#list = undefined;
-    this.changed = true;
+    this.#changed = true;
   }
 }

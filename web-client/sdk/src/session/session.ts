@@ -15,16 +15,26 @@ import type {
   Vetoer,
 } from "../common/types.js";
 import { checkBytes, checkOptions, isFunction, isSignal, isString } from "../common/validate.js";
-import { socketUrl } from "../connection/link.js";
-import { plain } from "../document/delta.js";
+import { webSocketSource } from "../connection/socket.js";
+import { plainText } from "../document/delta.js";
 import { ROOT } from "../document/tree.js";
 import { lockQueries } from "../locks/queries.js";
-import { transaction } from "../transactions/handle.js";
 import type { TransactionOptions, Work } from "../transactions/types.js";
 import type { Json, Limits, Op, Peer, Policy } from "../wire.js";
 import { Core } from "./core.js";
 
-const EVENTS = "change refused locks asked lost peers policy status error".split(" ");
+/** Its type makes the compiler ask for an entry here for each new member of `Events`. */
+const EVENTS: Record<keyof Events, true> = {
+  change: true,
+  refused: true,
+  locks: true,
+  asked: true,
+  lost: true,
+  peers: true,
+  policy: true,
+  status: true,
+  error: true,
+};
 
 /**
  * Joins a session, and resolves once its tree and locks are here. It rejects if this first attempt
@@ -46,7 +56,8 @@ export async function connect(
   check(options.WebSocket ?? globalThis.WebSocket, "this runtime needs the `WebSocket` option");
   const { signal } = options;
   signal?.throwIfAborted();
-  const core = new Core(socketUrl(server, session), session, { ...options });
+  const sockets = webSocketSource(server, session, options.WebSocket);
+  const core = new Core(session, sockets, { ...options });
   const abort = () => {
     core.ready.reject(signal?.reason);
     core.close();
@@ -69,7 +80,7 @@ export class Session {
   /** @internal */
   constructor(core: Core) {
     this.#core = core;
-    this.locks = lockQueries(core);
+    this.locks = lockQueries(core.cache, core.replica, core.connection, core.notifier);
     this.vetoers = { add: (vetoer) => core.vetoers.add(vetoer) };
   }
 
@@ -78,16 +89,16 @@ export class Session {
   }
 
   get self(): Self {
-    return this.#core.self;
+    return this.#core.connection.self;
   }
 
   get status(): Status {
-    return this.#core.status;
+    return this.#core.connection.status;
   }
 
   /** Why the status is not `online`. */
   get error(): TenureError | undefined {
-    return this.#core.error;
+    return this.#core.connection.error;
   }
 
   /** The last event that this client has applied. */
@@ -100,7 +111,7 @@ export class Session {
   }
 
   get limits(): Limits {
-    return this.#core.limits;
+    return this.#core.connection.limits;
   }
 
   /** The other clients. The same array until one of them changes. */
@@ -128,7 +139,7 @@ export class Session {
 
   /** A node's own text, without formatting or embeds. */
   plainText(id: string): string {
-    return plain(this.node(id)?.text ?? []);
+    return plainText(this.node(id)?.text ?? []);
   }
 
   /** Calls `listener` when the node appears, changes or is removed. Its children do not count. */
@@ -141,7 +152,7 @@ export class Session {
   }
 
   on<T extends keyof Events>(event: T, listener: (value: Events[T]) => void): Unsubscribe {
-    check(EVENTS.includes(event), `there is no event "${event}"`);
+    check(Object.hasOwn(EVENTS, event), `there is no event "${event}"`);
     return this.#core.notifier.on(event, listener as (value: unknown) => void);
   }
 
@@ -174,19 +185,19 @@ export class Session {
 
   /** Undoes this client's latest step, as an edit. Resolves to false if there was none. */
   undo(options?: Pick<EditOptions, "origin">): Promise<boolean> {
-    return this.#core.editor.travel("undo", options);
+    return this.#core.editor.undoOrRedo("undo", options);
   }
 
   redo(options?: Pick<EditOptions, "origin">): Promise<boolean> {
-    return this.#core.editor.travel("redo", options);
+    return this.#core.editor.undoOrRedo("redo", options);
   }
 
   get canUndo(): boolean {
-    return this.#core.history.stacks.undo.length > 0;
+    return this.#core.history.hasStep("undo");
   }
 
   get canRedo(): boolean {
-    return this.#core.history.stacks.redo.length > 0;
+    return this.#core.history.hasStep("redo");
   }
 
   /** Makes the next edit begin a new undo step. */
@@ -196,7 +207,9 @@ export class Session {
 
   /** Resolves once all the targets are granted together. */
   lock(targets: Targets, options: LockOptions = {}): Promise<Lock> {
-    const { lock } = this.#core.act(() => this.#core.locker.acquire(targets, options, false));
+    const { lock } = this.#core.runAction(() =>
+      this.#core.ownLocks.acquire(targets, options, false),
+    );
     return lock.granted.then(() => lock);
   }
 
@@ -221,15 +234,15 @@ export class Session {
    * again for the implied lock that this client already has returns that one, and sends nothing.
    */
   optimisticLock(targets: Targets, options: LockOptions = {}): Lock {
-    return this.#core.act(() => this.#core.locker.acquire(targets, options, true)).lock;
+    return this.#core.runAction(() => this.#core.ownLocks.acquire(targets, options, true)).lock;
   }
 
-  /** Locks the selection optimistically, in place of the last. An empty one releases it. */
+  /** Locks the selection optimistically, in place of the previous one. `[]` releases the lock. */
   select(targets: Targets, options?: Omit<LockOptions, "via">): Lock | undefined {
     if (!Array.isArray(targets) || targets.length > 0) {
       return this.optimisticLock(targets, { ...options, via: "selection" });
     }
-    this.#core.locker.implied("selection")?.lock.release();
+    this.#core.ownLocks.implied("selection")?.lock.release();
   }
 
   /**
@@ -237,19 +250,19 @@ export class Session {
    * aborts it. If it loses a deadlock or a validation it is run again, up to `retries` times.
    */
   transaction<T>(work: Work<T>, options: TransactionOptions = {}): Promise<T> {
-    return transaction(this.#core, work, options);
+    return this.#core.transactions.run(work, options);
   }
 
-  /** Shows `state` to the others as this client's, until it is replaced. It is not stored. */
+  /** Shows `state` to the other clients until the next call. The server does not store it. */
   setPresence(state: Json): void {
-    const { limits, outbox } = this.#core;
+    const { limits } = this;
     const copy = copyJson(state, limits.json_depth - 1);
     checkBytes("presence", JSON.stringify(copy), limits.presence_bytes);
-    outbox.setPresence(copy);
+    this.#core.outbox.setPresence(copy);
   }
 
   /** Leaves at once. Locks end and unsaved edits are handed back: await `settled` first. */
   close(): void {
-    this.#core.act(() => this.#core.close());
+    this.#core.runAction(() => this.#core.close());
   }
 }

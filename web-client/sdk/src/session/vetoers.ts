@@ -1,15 +1,25 @@
 import { check, TenureError } from "../common/errors.js";
 import type { Proposal, Unsubscribe, Vetoer } from "../common/types.js";
+import type { Connection } from "../connection/state.js";
+import type { VisibleDocument } from "../document/visible.js";
 import type { LockRequest, Node, Op } from "../wire.js";
-import type { Core } from "./core.js";
 
 /** The application's own rules, asked before this client shows or sends anything. */
 export class Vetoers {
-  readonly #core: Core;
+  readonly #sessionName: string;
+  readonly #document: Pick<VisibleDocument, "tree">;
+  readonly #connection: Connection<"self">;
+  /** Wrapped, so that a function that is added twice is removed once at a time. */
   readonly #vetoers = new Set<{ vetoer: Vetoer }>();
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(
+    sessionName: string,
+    document: Pick<VisibleDocument, "tree">,
+    connection: Connection<"self">,
+  ) {
+    this.#sessionName = sessionName;
+    this.#document = document;
+    this.#connection = connection;
   }
 
   add(vetoer: Vetoer): Unsubscribe {
@@ -21,7 +31,7 @@ export class Vetoers {
 
   judgeEdit(ops: readonly Op[]): TenureError | undefined {
     if (this.#vetoers.size === 0) return;
-    const { tree } = this.#core.replica;
+    const { tree } = this.#document;
     const nodes = ops.flatMap((op) =>
       op.op === "remove" ? tree.subtree(op.node) : (tree.node(op.node) ?? []),
     );
@@ -31,26 +41,28 @@ export class Vetoers {
 
   judgeLock(request: LockRequest): TenureError | undefined {
     if (this.#vetoers.size === 0) return;
-    const nodes = request.targets.flatMap((id) => this.#core.replica.tree.node(id) ?? []);
+    const nodes = request.targets.flatMap((id) => this.#document.tree.node(id) ?? []);
     return (
       this.#judge({ action: "lock", request }, nodes, []) ??
       (request.preempt ? this.#judge({ action: "preempt", request }, nodes, []) : undefined)
     );
   }
 
+  /** Returns the first refusal. `destinations` are the parents that nodes would be placed under. */
   #judge(
     about: Pick<Proposal, "action" | "request">,
     touched: Node[],
     destinations: string[],
   ): TenureError | undefined {
-    const { replica, self, name: session } = this.#core;
+    const { tree } = this.#document;
+    const { self } = this.#connection;
     const parents = new Set([...touched.flatMap((node) => node.parent ?? []), ...destinations]);
     const proposal = {
       ...about,
-      session,
+      session: this.#sessionName,
       user: { id: self.user, name: self.name, role: self.role, priority: self.priority },
       nodes: [...new Set(touched)],
-      ancestors: [...new Set([...parents].flatMap((id) => replica.tree.lineage(id)))],
+      ancestors: [...new Set([...parents].flatMap((id) => tree.pathToRoot(id)))],
     } as Proposal;
     for (const { vetoer } of this.#vetoers) {
       try {

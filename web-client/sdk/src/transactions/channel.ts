@@ -1,26 +1,40 @@
 import { deferred } from "../common/deferred.js";
 import { OUT_OF_REACH, TenureError } from "../common/errors.js";
-import type { Delay } from "../connection/outbox.js";
-import type { Core } from "../session/core.js";
+import { wasApplied } from "../connection/messages.js";
+import type { NotReady, RequestQueue } from "../connection/outbox.js";
+import type { Connection } from "../connection/state.js";
 import type { AbortReason, Done, Request, Welcome } from "../wire.js";
-import type { Run } from "./attempt.js";
 
+/** An `ok`, with the id of the request that it answers. */
 export type Reply = Done & { id: number };
 
-interface Handlers {
-  /** For a `begin`, its run, which must be known by the next message: that may be its abort. */
-  begins?: Run;
-  delay?(id: number): Delay | undefined;
+/** What the channel does to an attempt at a transaction. */
+export interface ChannelAttempt {
+  /** The id of the transaction's `begin`, which the channel sets. */
+  txn: number;
+  fail(error: unknown): void;
+  failRetryably(error: TenureError): void;
+  /** The transaction lost a deadlock, and is back at `savepoint`, or at its start for 0. */
+  loseDeadlock(error: TenureError, savepoint: number): void;
+}
+
+interface RequestHandlers {
+  /**
+   * For a `begin`, its attempt. That is registered with the reply, since an abort may come next.
+   */
+  begins?: ChannelAttempt;
+  /** Called when the request's turn comes. Unless it returns a reason, the request is sent. */
+  beforeSend?(id: number): NotReady | undefined;
   /** Called once, in the order of the server's messages. */
   answer(reply: Reply | TenureError): void;
 }
 
-interface Commit {
-  handlers: Handlers;
+interface TopLevelCommit {
+  handlers: RequestHandlers;
   undoable: boolean;
 }
 
-const ABORTS: Partial<Record<AbortReason, string>> = {
+const ABORT_MESSAGES: Partial<Record<AbortReason, string>> = {
   deadlock: "it lost a deadlock",
   timeout: "it was silent for too long",
   preempted: "one of its locks was taken",
@@ -30,43 +44,63 @@ const ABORTS: Partial<Record<AbortReason, string>> = {
   too_large: "it passed a limit",
 };
 
-/** Ties this client's transactions to the present connection, which none of them outlives. */
-export class Channel {
-  readonly runs = new Set<Run>();
-  /** The runs that are whole transactions, by the `id` of their `begin`. */
-  readonly open = new Map<number, Run>();
-  readonly #core: Core;
-  readonly #unanswered = new Set<Handlers>();
-  /** The top-level commits that were sent. Offline, they are in doubt. */
-  readonly #commits = new Map<number, Commit>();
+/**
+ * Sends the requests of this client's transactions. Each attempt lives on one connection, and fails
+ * if that drops: nothing is sent again after a reconnect.
+ */
+export class TransactionChannel {
+  readonly #outbox: RequestQueue;
+  readonly #connection: Connection<"status" | "fatalError">;
+  readonly #attempts = new Set<ChannelAttempt>();
+  /** The attempts whose `begin` the server has accepted on this connection, by its id. */
+  readonly #begun = new Map<number, ChannelAttempt>();
+  readonly #unanswered = new Set<RequestHandlers>();
+  /** Sent and not answered, by request id. While the client is offline, they are in doubt. */
+  readonly #commits = new Map<number, TopLevelCommit>();
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(outbox: RequestQueue, connection: Connection<"status" | "fatalError">) {
+    this.#outbox = outbox;
+    this.#connection = connection;
+  }
+
+  register(attempt: ChannelAttempt): void {
+    this.#attempts.add(attempt);
+  }
+
+  unregister(attempt: ChannelAttempt): void {
+    this.#attempts.delete(attempt);
+    // An attempt at a savepoint shares its `txn` with the attempt that began the transaction.
+    if (this.#begun.get(attempt.txn) === attempt) this.#begun.delete(attempt.txn);
+  }
+
+  /** The attempt that began transaction `txn` on this connection, until it is unregistered. */
+  attemptOf(txn: number): ChannelAttempt | undefined {
+    return this.#begun.get(txn);
   }
 
   /** Sends a request on this connection or not at all. */
-  send(request: Request, handlers: Handlers): void {
-    const { status, hopeless, outbox } = this.#core;
+  send(request: Request, handlers: RequestHandlers): void {
+    const { status, fatalError } = this.#connection;
     if (status !== "online") {
-      handlers.answer(hopeless ?? new TenureError("unavailable", OUT_OF_REACH));
+      handlers.answer(fatalError ?? new TenureError("unavailable", OUT_OF_REACH));
       return;
     }
     let id = 0;
     this.#unanswered.add(handlers);
-    outbox.push({
-      prepare: (next) => {
-        id = next;
-        const delay = this.#unanswered.has(handlers) ? handlers.delay?.(id) : "drop";
-        if (delay === "drop") this.#unanswered.delete(handlers);
-        return delay ?? request;
+    this.#outbox.push({
+      prepare: (nextId) => {
+        id = nextId;
+        const notReady = this.#unanswered.has(handlers) ? handlers.beforeSend?.(id) : "discard";
+        if (notReady === "discard") this.#unanswered.delete(handlers);
+        return notReady ?? request;
       },
       answer: (reply) => {
         if (!this.#unanswered.delete(handlers)) return;
         this.#commits.delete(id);
-        const run = handlers.begins;
-        if (run && this.runs.has(run) && !(reply instanceof TenureError)) {
-          run.txn = id;
-          this.open.set(id, run);
+        const attempt = handlers.begins;
+        if (attempt && this.#attempts.has(attempt) && !(reply instanceof TenureError)) {
+          attempt.txn = id;
+          this.#begun.set(id, attempt);
         }
         handlers.answer(reply instanceof TenureError ? reply : { ...reply, id });
       },
@@ -74,50 +108,62 @@ export class Channel {
     });
   }
 
-  /** For a request that begins or ends a run, whose answer counts whatever becomes of the run meanwhile. */
-  ask(request: Request, topLevel?: Pick<Commit, "undoable">, begins?: Run): Promise<Reply> {
+  /**
+   * Sends a `begin`, `commit` or `abort`. Unlike `Attempt.send`, this settles with the server's
+   * answer even if the attempt has failed meanwhile.
+   */
+  request(
+    request: Request,
+    about: { begins?: ChannelAttempt; topLevelCommit?: { undoable: boolean } } = {},
+  ): Promise<Reply> {
+    const { begins, topLevelCommit } = about;
     const { promise, resolve, reject } = deferred<Reply>();
-    const handlers: Handlers = {
+    const handlers: RequestHandlers = {
       begins,
-      delay: (id) => void (topLevel && this.#commits.set(id, { handlers, ...topLevel })),
+      beforeSend: (id) =>
+        void (topLevelCommit && this.#commits.set(id, { handlers, ...topLevelCommit })),
       answer: (reply) => (reply instanceof TenureError ? reject(reply) : resolve(reply)),
     };
     this.send(request, handlers);
     return promise;
   }
 
-  isUndoStep(commit: number): boolean {
-    return this.#commits.get(commit)?.undoable ?? false;
+  /** Whether request `id` is a commit that becomes an undo step. */
+  isUndoStep(id: number): boolean {
+    return this.#commits.get(id)?.undoable ?? false;
   }
 
+  /** Applies the server's `aborted` message. */
   aborted(txn: number, reason: AbortReason): void {
     // The commit's own reply follows, and says why.
     if (reason === "refused") return;
     const code = reason === "deadlock" ? reason : "aborted";
-    const message = `the transaction aborted: ${ABORTS[reason] ?? reason}`;
+    const message = `the transaction aborted: ${ABORT_MESSAGES[reason] ?? reason}`;
     const error = new TenureError(code, message, { reason });
-    const run = this.open.get(txn);
-    if (reason === "deadlock" || reason === "dependency") run?.lose(error);
-    else run?.end(error);
+    const attempt = this.#begun.get(txn);
+    if (reason === "deadlock" || reason === "dependency") attempt?.failRetryably(error);
+    else attempt?.fail(error);
   }
 
+  /**
+   * Fails every attempt and request, except the top-level commits, which `settleCommits` answers.
+   */
   disconnected(): void {
-    const lost = "the connection was lost, so the transaction aborted";
-    const error = this.#core.hopeless ?? new TenureError("unavailable", lost);
+    const message = "the connection was lost, so the transaction aborted";
+    const error = this.#connection.fatalError ?? new TenureError("unavailable", message);
     for (const { handlers } of this.#commits.values()) this.#unanswered.delete(handlers);
-    for (const run of this.runs) run.end(error);
+    for (const attempt of this.#attempts) attempt.fail(error);
     for (const handlers of this.#unanswered) handlers.answer(error);
     this.#unanswered.clear();
-    this.open.clear();
+    this.#begun.clear();
   }
 
-  /** Settles the commits in doubt, from a `welcome` or, without one, as unknown. */
-  settle(welcome?: Welcome): void {
+  /** Answers the commits in doubt from a `welcome` or, without one, with `unknown_outcome`. */
+  settleCommits(welcome?: Welcome): void {
     for (const [id, { handlers }] of this.#commits) {
       if (!welcome?.resumed) handlers.answer(unknownOutcome());
-      else if (welcome.applied?.some(([first, last]) => first <= id && id <= last)) {
-        handlers.answer({ id });
-      } else handlers.answer(new TenureError("unavailable", "the commit was lost on its way"));
+      else if (wasApplied(welcome, id)) handlers.answer({ id });
+      else handlers.answer(new TenureError("unavailable", "the commit was lost on its way"));
     }
     this.#commits.clear();
   }

@@ -1,133 +1,103 @@
-// What a callback is given: each method checks its input and makes it a request.
+// The `tx` that a callback is given. Each method checks its input and turns it into a request.
 
-import { check } from "../common/errors.js";
-import { freeze } from "../common/json.js";
-import {
-  checkLock,
-  checkOps,
-  checkOptions,
-  checkTargets,
-  isBoolean,
-  isCount,
-  isFunction,
-  isSignal,
-  isString,
-  LOCK_OPTIONS,
-  oneOf,
-  type Test,
-} from "../common/validate.js";
-import type { Core } from "../session/core.js";
-import type { Op } from "../wire.js";
-import type { Run, Step } from "./attempt.js";
+import { check, type TenureError } from "../common/errors.js";
+import { deepFreeze } from "../common/json.js";
+import { checkOptions, isFunction, isString } from "../common/validate.js";
+import type { Connection } from "../connection/state.js";
+import { checkOps } from "../document/validate.js";
+import { checkLock, checkTargets, LOCK_OPTIONS } from "../locks/validate.js";
+import type { LockRequest, Op } from "../wire.js";
+import type { Attempt, TransactionRequest } from "./attempt.js";
 import type { Reply } from "./channel.js";
-import { runPart, runTransaction } from "./runner.js";
+import { CHILD_OPTIONS, checkBegin } from "./options.js";
 import type { ChildOptions, Transaction, TransactionOptions, Work } from "./types.js";
 
-export interface Context {
-  core: Core;
-  run: Run;
-  settings: Pick<TransactionOptions, "control" | "live" | "speculative"> & {
-    retries: number;
-    isChild: boolean;
-  };
+/** A transaction's options, with what it inherits from its parent filled in. */
+export interface Settings extends Pick<TransactionOptions, "control" | "live" | "speculative"> {
+  retries: number;
+  isChild: boolean;
 }
 
-/** Where a handle's calls go: to its run, or to one execution of it. */
-export interface Port {
+/** Where the calls of a `tx` go: to its attempt, or to one execution of a speculative attempt. */
+export interface CallTarget {
   signal: AbortSignal;
-  send(step: Step): Promise<Reply>;
+  send(request: TransactionRequest): Promise<Reply>;
   nest<T>(start: () => Promise<T>): Promise<T>;
+}
+
+export interface TransactionVetoers {
+  judgeEdit(ops: readonly Op[]): TenureError | undefined;
+  judgeLock(request: LockRequest): TenureError | undefined;
+}
+
+export interface HandleCollaborators {
+  attempt: Attempt;
+  target: CallTarget;
+  connection: Connection<"limits">;
+  vetoers: TransactionVetoers;
+  runChild<T>(work: Work<T>, options: ChildOptions): Promise<T>;
+  runSavepoint<T>(work: Work<T>): Promise<T>;
 }
 
 const { wait, scope, mode, preempt, note } = LOCK_OPTIONS;
 
-const COMMON_OPTIONS = {
-  isolation: oneOf("serializable", "repeatable_read", "read_committed"),
-  speculative: isBoolean,
-  targets: Array.isArray,
-  timeout_ms: isCount,
-  retries: isCount,
-  signal: isSignal,
-};
+function ignore(): void {}
 
-const TOP_OPTIONS = {
-  ...COMMON_OPTIONS,
-  control: oneOf("locking", "optimistic", "snapshot", "timestamp", "tree"),
-  live: isBoolean,
-  undo: isBoolean,
-};
-
-/** Returns a copy of the options that are set. */
-function checkBegin<T extends ChildOptions>(
-  core: Core,
-  work: unknown,
-  options: T,
-  tests: Record<string, Test>,
-): T {
-  check(isFunction(work), "a transaction needs a function to run");
-  checkOptions(options, tests);
-  const targets = options.targets && checkTargets(options.targets, core.limits);
-  const entries = Object.entries({ ...options, targets });
-  return Object.fromEntries(entries.filter(([, value]) => value !== undefined)) as T;
-}
-
-export function transaction<T>(core: Core, work: Work<T>, options: TransactionOptions): Promise<T> {
-  return runTransaction(core, work, checkBegin(core, work, options, TOP_OPTIONS));
-}
-
-export function handle(context: Context, port: Port): Transaction {
-  const { core, run, settings } = context;
-  const nothing = () => {};
-  const node = (id: string) => {
+export function transactionHandle(settings: Settings, uses: HandleCollaborators): Transaction {
+  const { attempt, connection, vetoers } = uses;
+  const checkNodeId = (id: string) => {
     check(isString(id), "a node id must be a string");
-    return checkTargets(id, core.limits)[0];
+    return checkTargets(id, connection.limits)[0];
   };
-  /** The promise may be ignored: a failure that matters also fails the run. */
-  const ask = <T>(step: Step, result: (reply: Reply) => T, veto?: Veto): Promise<T> => {
-    run.checkUsable();
-    const refusal = run.ended ? undefined : veto?.();
-    const reply = refusal ? Promise.reject(run.refuse(step, refusal)) : port.send(step);
-    const promise = reply.then(result);
-    promise.catch(nothing);
-    return promise;
+  /** The application may ignore the promise: a failure that matters also fails the attempt. */
+  const send = <T>(
+    request: TransactionRequest,
+    toResult: (reply: Reply) => T,
+    askVetoers?: () => TenureError | undefined,
+  ): Promise<T> => {
+    attempt.checkUsable();
+    const veto = attempt.hasFailed ? undefined : askVetoers?.();
+    const reply = veto
+      ? Promise.reject(attempt.noteRefusal(request, veto))
+      : uses.target.send(request);
+    const result = reply.then(toResult);
+    result.catch(ignore);
+    return result;
   };
-  const judging = (ops: Op[]) => () => core.vetoers.judgeEdit(ops);
-  type Veto = ReturnType<typeof judging>;
 
   return {
-    signal: port.signal,
+    signal: uses.target.signal,
 
     read(target, options = {}) {
       checkOptions(options, { wait, scope });
-      return ask({ type: "read", target: node(target), ...options }, (it) =>
-        freeze(it.nodes ?? []),
-      );
+      const request = { type: "read", target: checkNodeId(target), ...options } as const;
+      return send(request, (reply) => deepFreeze(reply.nodes ?? []));
     },
 
     edit(edit, options = {}) {
       checkOptions(options, { wait });
-      const ops = checkOps(edit, core.limits);
+      const ops = checkOps(edit, connection.limits);
       if (ops.length === 0) return Promise.resolve();
-      return ask({ type: "edit", ops, ...options }, nothing, judging(ops));
+      return send({ type: "edit", ops, ...options }, ignore, () => vetoers.judgeEdit(ops));
     },
 
     lock(targets, options = {}) {
       checkOptions(options, { wait, scope, mode, preempt, note });
-      const request = checkLock(targets, options, core.limits);
-      const granted = ({ id, fence = 0 }: Reply) => ({
+      const request = checkLock(targets, options, connection.limits);
+      const toLock = ({ id, fence = 0 }: Reply) => ({
         fence,
         release() {
           check(settings.control === "tree", "only a `tree` transaction releases a lock early");
-          return ask({ type: "unlock", lock: id }, nothing);
+          return send({ type: "unlock", lock: id }, ignore);
         },
       });
-      return ask({ type: "lock", ...request }, granted, () => core.vetoers.judgeLock(request));
+      return send({ type: "lock", ...request }, toLock, () => vetoers.judgeLock(request));
     },
 
     child(work, options = {}) {
-      const checked = checkBegin(core, work, options, { ...COMMON_OPTIONS, inherit: isBoolean });
-      run.checkUsable();
-      return port.nest(() => runTransaction(core, work, checked, context));
+      const checked = checkBegin(work, options, CHILD_OPTIONS, connection.limits);
+      attempt.checkUsable();
+      return uses.target.nest(() => uses.runChild(work, checked));
     },
 
     savepoint(work) {
@@ -136,34 +106,36 @@ export function handle(context: Context, port: Port): Transaction {
         !settings.speculative,
         "the executions of a speculative transaction share no savepoint",
       );
-      run.checkUsable();
-      return run.nest(() => runPart(context, work), true);
+      attempt.checkUsable();
+      return attempt.nest(() => uses.runSavepoint(work), true);
     },
 
     enqueue(parent, element, options = {}) {
       checkOptions(options, { wait });
-      const ops = checkOps([{ ...element, op: "insert", parent }], core.limits);
-      const step = { ...ops[0], op: undefined, at: undefined, ...options };
-      return ask({ type: "enqueue", ...step }, nothing, judging(ops));
+      const ops = checkOps([{ ...element, op: "insert", parent }], connection.limits);
+      const fields = { ...ops[0], op: undefined, at: undefined, ...options };
+      return send({ type: "enqueue", ...fields }, ignore, () => vetoers.judgeEdit(ops));
     },
 
     dequeue(parent, options = {}) {
       checkOptions(options, { wait });
-      const step = { type: "dequeue", parent: node(parent), ...options } as const;
-      return ask(step, (reply) => freeze(reply.node ?? undefined));
+      const request = { type: "dequeue", parent: checkNodeId(parent), ...options } as const;
+      return send(request, (reply) => deepFreeze(reply.node ?? undefined));
     },
 
     downgrade(target, mode) {
       check(mode === "S" || mode === "none", 'a lock is downgraded to "S" or "none"');
-      return ask({ type: "downgrade", target: node(target), mode }, nothing);
+      return send({ type: "downgrade", target: checkNodeId(target), mode }, ignore);
     },
 
-    done: (targets) => ask({ type: "done", targets: checkTargets(targets, core.limits) }, nothing),
+    done(targets) {
+      return send({ type: "done", targets: checkTargets(targets, connection.limits) }, ignore);
+    },
 
     compensate(ops) {
       check(settings.live && settings.isChild, "only a child of a live transaction compensates");
-      run.checkUsable();
-      run.compensation.push(...checkOps(ops, core.limits));
+      attempt.checkUsable();
+      attempt.compensation.push(...checkOps(ops, connection.limits));
     },
   };
 }

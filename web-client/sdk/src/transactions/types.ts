@@ -58,18 +58,22 @@ export interface QueueElement {
   text?: DeltaOp[] | string;
 }
 
-/** One run of a callback. Its requests are decided in the order made, awaited or not. */
+/** One attempt at a transaction. Its requests are decided in the order made, awaited or not. */
 export interface Transaction {
-  /** Aborts when this run can no longer commit. */
+  /** Aborts when this attempt can no longer commit. */
   readonly signal: AbortSignal;
   /** The target and all below it, in document order; none if it does not exist. */
   read(target: string, options?: WaitOptions & { scope?: Scope }): Promise<readonly Node[]>;
-  /** A refusal fails the run, even if it is caught. Use `child` or `savepoint` to survive one. */
+  /**
+   * A refusal fails the attempt, even if it is caught. To survive one, use `child` or `savepoint`.
+   */
   edit(ops: readonly Op[], options?: WaitOptions): Promise<void>;
   lock(targets: Targets, options?: TransactionLockOptions): Promise<TransactionLock>;
   /** Runs a subtransaction, which may fail alone, and may run beside others. */
   child<T>(work: Work<T>, options?: ChildOptions): Promise<T>;
-  /** Runs a part of this transaction that is rolled back if it throws, and retried if it deadlocks. */
+  /**
+   * Runs a part of this transaction that is rolled back if it throws, and retried if it deadlocks.
+   */
   savepoint<T>(work: Work<T>): Promise<T>;
   enqueue(parent: string, element: QueueElement, options?: WaitOptions): Promise<void>;
   /** Removes and returns the first child, if there is one. */
@@ -78,6 +82,8 @@ export interface Transaction {
   downgrade(target: string, mode: "S" | "none"): Promise<void>;
   /** Promises not to write these nodes again, so that speculative transactions can go ahead. */
   done(targets: Targets): Promise<void>;
-  /** In a live child: what to do instead of its inverses, if an ancestor aborts after it commits. */
+  /**
+   * In a live child: what to do instead of its inverses, if an ancestor aborts after it commits.
+   */
   compensate(ops: readonly Op[]): void;
 }

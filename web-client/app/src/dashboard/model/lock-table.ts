@@ -1,7 +1,7 @@
 // A session's locks laid out on its tree, with the intention locks that the server takes for them.
 
 import type { LockRecord } from "tenure-client";
-import { conflict, intention as intentionOf } from "../../../../sdk/src/locks/modes.js";
+import { intentionMode as intentionOf, modesConflict } from "../../../../sdk/src/locks/modes.js";
 import { byName } from "../format.js";
 import { claimsOf } from "./claims.js";
 import type { SessionState } from "./session.js";
@@ -101,7 +101,7 @@ export class LockTable {
     for (const [resource, wanted] of this.#needs(waiter)) {
       for (const [mode, locks] of this.#claims.get(resource) ?? []) {
         const counting = wanted === "counter" && mode === wanted;
-        if (counting || !conflict(this.#session.policy, wanted, mode)) continue;
+        if (counting || !modesConflict(this.#session.policy, wanted, mode)) continue;
         for (const lock of locks) {
           if (this.#passes(waiter, lock)) continue;
           if (!isWaiting(lock)) holders.set(ownerKey(lock), lock);

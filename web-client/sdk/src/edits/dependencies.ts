@@ -1,0 +1,66 @@
+// Which pending edit builds on which.
+
+import { TenureError } from "../common/errors.js";
+import { siblingOf } from "../document/tree.js";
+import type { PendingEdit } from "./pending.js";
+
+/** Fills in each edit's `needs`. Edits must be added in the order in which they are applied. */
+export class Dependencies {
+  readonly #touched = new Set<string>();
+  /** By node, the last edit to change it other than by `add`, which commutes. */
+  readonly #lastWriters = new Map<string, PendingEdit>();
+  /** By node, the last edit to insert or move it. */
+  readonly #lastPlacers = new Map<string, PendingEdit>();
+  /**
+   * By node, the edits that moved a child out. Without them, removing the node would remove more.
+   */
+  readonly #childMovers = new Map<string, PendingEdit[]>();
+
+  /** True for every node that a pending edit has changed, and for some that settled edits have. */
+  mayHaveTouched(node: string): boolean {
+    return this.#touched.has(node);
+  }
+
+  lastWriterOf(node: string): PendingEdit | undefined {
+    return this.#lastWriters.get(node);
+  }
+
+  add(edit: PendingEdit): void {
+    const need = (other: PendingEdit | undefined) => {
+      if (other && other !== edit && !other.isSettled) edit.needs.add(other);
+    };
+    const write = (node: string, commutes = false) => {
+      this.#touched.add(node);
+      need(this.#lastWriters.get(node));
+      if (!commutes) this.#lastWriters.set(node, edit);
+    };
+    for (const op of edit.ops) {
+      write(op.node, op.op === "add");
+      if (op.op !== "insert" && op.op !== "move") continue;
+      need(this.#lastPlacers.get(op.parent));
+      need(this.#lastPlacers.get(siblingOf(op.at) ?? ""));
+      this.#lastPlacers.set(op.node, edit);
+    }
+    // Only the inverse names every node that the edit removed, and the parents that nodes left.
+    for (const op of edit.inverse) {
+      if (op.op === "insert") {
+        write(op.node);
+        this.#childMovers.get(op.node)?.forEach(need);
+      } else if (op.op === "move") {
+        const movers = this.#childMovers.get(op.parent) ?? [];
+        if (movers.at(-1) !== edit) movers.push(edit);
+        this.#childMovers.set(op.parent, movers);
+      }
+    }
+  }
+}
+
+/** The `needs_failed` error for `edit`, if an edit that it builds on has failed. */
+export function inheritedError(edit: PendingEdit): TenureError | undefined {
+  for (const { error } of edit.needs) {
+    if (!error) continue;
+    if (error.code === "needs_failed") return error;
+    const message = `this builds on an edit that was refused: ${error.message}`;
+    return new TenureError("needs_failed", message, { blockers: error.blockers, cause: error });
+  }
+}
