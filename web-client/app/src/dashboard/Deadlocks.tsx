@@ -5,9 +5,9 @@ import type { Activity, Deadlock } from "./model/activity.js";
 import { lockKey } from "./model/messages.js";
 import { Panel, useFirst } from "./parts.js";
 
-const MOST_WAITERS = 8;
+const MAX_WAITERS = 8;
 
-/** Absent until there has been one. */
+/** Renders nothing until there has been a deadlock. */
 export function Deadlocks({ activity }: { activity: Activity }): ReactNode {
   const [deadlocks, more] = useFirst(activity.deadlocks, 5);
   if (deadlocks.length === 0) return null;
@@ -30,10 +30,10 @@ export function Deadlocks({ activity }: { activity: Activity }): ReactNode {
 function Cycle({ cycle, victim }: Deadlock): ReactNode {
   const waiters = [...cycle.slice(victim), ...cycle.slice(0, victim)];
   const [first] = waiters;
-  const hidden = waiters.length - MOST_WAITERS;
+  const hidden = waiters.length - MAX_WAITERS;
   return (
     <span className="cycle">
-      {waiters.slice(0, MOST_WAITERS).map((waiter) => (
+      {waiters.slice(0, MAX_WAITERS).map((waiter) => (
         <Fragment key={lockKey(waiter)}>
           <span className={`waiter${waiter === first ? " victim" : ""}`}>
             <span className="row">

@@ -56,7 +56,10 @@ export function Transactions({ session, now }: { session: SessionState; now: num
   );
 }
 
-function facts(session: SessionState, { transaction, locks }: TransactionRow): [string, string][] {
+function facts(
+  session: SessionState,
+  { transaction, locks }: TransactionRow,
+): [verb: string, what: string][] {
   const claims = (waiting: boolean, retained: boolean) =>
     locks
       .filter((lock) => (lock.state === "waiting") === waiting)

@@ -8,7 +8,7 @@ import type { SessionState } from "./model/session.js";
 import { type Wait, waitsFor } from "./model/waits.js";
 import { Empty, Panel } from "./parts.js";
 
-const MOST_EDGES = 30;
+const MAX_EDGES = 30;
 const OWNER = { width: 124, height: 36 };
 const LABEL = { width: 96, height: 22 };
 
@@ -18,7 +18,7 @@ interface Point {
 }
 
 /** Places owners from left to right, so that whoever holds the rest up is on the right. */
-function arrange(edges: [string, string][]) {
+function arrange(edges: [from: string, to: string][]) {
   const graph = new Graph().setGraph({
     rankdir: "LR",
     nodesep: 14,
@@ -46,11 +46,11 @@ const wanted = ({ waiter }: Wait) => `${waiter.mode} on ${listed(waiter.targets,
 
 export function WaitsGraph(props: { session: SessionState; table: LockTable }): ReactNode {
   const { session, table } = props;
-  const { waits, more } = useMemo(() => waitsFor(session, table, MOST_EDGES), [session, table]);
+  const { waits, more } = useMemo(() => waitsFor(session, table, MAX_EDGES), [session, table]);
   return (
     <Panel title="Who waits for whom">
       {waits.length > 0 ? <Drawing waits={waits} /> : <Empty>Nobody is waiting.</Empty>}
-      {more && <Empty>These are the {MOST_EDGES} longest waits. The lock tree has the rest.</Empty>}
+      {more && <Empty>These are the {MAX_EDGES} longest waits. The lock tree has the rest.</Empty>}
     </Panel>
   );
 }
@@ -58,14 +58,14 @@ export function WaitsGraph(props: { session: SessionState; table: LockTable }): 
 function Drawing({ waits }: { waits: Wait[] }): ReactNode {
   const arrowhead = useId();
   const shape = JSON.stringify(waits.map(({ from, to }) => [from, to]));
-  const places = useMemo(() => arrange(JSON.parse(shape)), [shape]);
+  const positions = useMemo(() => arrange(JSON.parse(shape)), [shape]);
   const owners = new Map<string, LockRecord>();
   for (const { from, to, waiter, blocker } of waits) owners.set(from, waiter).set(to, blocker);
   const sentences = waits.map(
     (wait) =>
       `${ownerName(wait.waiter)} waits for ${ownerName(wait.blocker)}, wanting ${wanted(wait)}.`,
   );
-  const { width, height } = places.size;
+  const { width, height } = positions.size;
   return (
     // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, which must work by keyboard
     <div className="graph" tabIndex={0}>
@@ -82,7 +82,7 @@ function Drawing({ waits }: { waits: Wait[] }): ReactNode {
           <path d="M0 0l8 4-8 4z" />
         </marker>
         {waits.map((wait) => {
-          const edge = places.edge(wait);
+          const edge = positions.edge(wait);
           return (
             <g key={JSON.stringify([wait.from, wait.to])}>
               <polyline
@@ -98,7 +98,7 @@ function Drawing({ waits }: { waits: Wait[] }): ReactNode {
           );
         })}
         {[...owners].map(([key, lock]) => (
-          <foreignObject key={key} {...boxAt(places.owner(key), OWNER)}>
+          <foreignObject key={key} {...boxAt(positions.owner(key), OWNER)}>
             <div className="owner" title={ownerName(lock)}>
               <Avatar user={lock.user} name={lock.name} />
               <b className="clip">{ownerName(lock)}</b>

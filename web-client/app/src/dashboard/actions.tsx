@@ -13,15 +13,15 @@ import { PolicyFields, readPolicy } from "./PolicyFields.js";
 export type Action =
   { type: "break"; lock: LockRecord } | { type: "disconnect"; person: Person } | { type: "policy" };
 
-interface Plan {
+interface DialogContent {
   title: string;
   verb: string;
   body: ReactNode;
   run(fields: FormData): Promise<unknown>;
-  done: string;
+  doneMessage: string;
 }
 
-function planFor(session: SessionState, action: Action): Plan {
+function dialogFor(session: SessionState, action: Action): DialogContent {
   const route = (...path: (string | number)[]) => ["sessions", session.name, ...path];
   switch (action.type) {
     case "break": {
@@ -35,7 +35,7 @@ function planFor(session: SessionState, action: Action): Plan {
           verb: "End the wait",
           body,
           run,
-          done: "The wait is over.",
+          doneMessage: "The wait is over.",
         };
       }
       const effect = lock.txn
@@ -51,7 +51,7 @@ function planFor(session: SessionState, action: Action): Plan {
         verb: "Break the lock",
         body,
         run,
-        done: "The lock is broken.",
+        doneMessage: "The lock is broken.",
       };
     }
     case "disconnect": {
@@ -61,7 +61,7 @@ function planFor(session: SessionState, action: Action): Plan {
         verb: "Disconnect",
         body: <p>This one tab is disconnected and loses its locks. They can join again.</p>,
         run: () => call(route("clients", client), { method: "DELETE" }),
-        done: `${name} is disconnected.`,
+        doneMessage: `${name} is disconnected.`,
       };
     }
     case "policy":
@@ -71,7 +71,7 @@ function planFor(session: SessionState, action: Action): Plan {
         body: <PolicyFields policy={session.policy} overrides={session.overrides} />,
         run: (fields) =>
           call(route("policy"), { method: "PUT", body: JSON.stringify(readPolicy(fields)) }),
-        done: "The policy is saved.",
+        doneMessage: "The policy is saved.",
       };
   }
 }
@@ -83,14 +83,14 @@ interface Props {
 }
 
 export function ActionDialog({ session, action, onClose }: Props): ReactNode {
-  const [plan] = useState(() => planFor(session, action));
+  const [dialog] = useState(() => dialogFor(session, action));
   const [{ busy, failure }, setState] = useState<{ busy?: boolean; failure?: string }>({});
   const submit = async (fields: FormData) => {
     if (busy) return;
     setState({ busy: true });
     try {
-      await plan.run(fields);
-      toast(plan.done);
+      await dialog.run(fields);
+      toast(dialog.doneMessage);
       onClose();
     } catch (error) {
       const isKnown = error instanceof Refused || error instanceof SyntaxError;
@@ -99,13 +99,13 @@ export function ActionDialog({ session, action, onClose }: Props): ReactNode {
   };
   return (
     <Dialog
-      title={plan.title}
-      action={busy ? "Working…" : plan.verb}
+      title={dialog.title}
+      action={busy ? "Working…" : dialog.verb}
       danger={action.type !== "policy"}
       onSubmit={submit}
       onClose={onClose}
     >
-      {plan.body}
+      {dialog.body}
       {failure && (
         <p className="error" role="alert">
           {failure}

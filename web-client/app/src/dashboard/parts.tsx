@@ -36,7 +36,7 @@ export function Figures({ figures }: { figures: Record<string, number> }): React
 /** A search field, and a test of whether any of some texts holds what was typed in it. */
 export function useFilter(
   label: string,
-): [ReactNode, (...texts: (string | undefined)[]) => boolean] {
+): [field: ReactNode, matches: (...texts: (string | undefined)[]) => boolean] {
   const [typed, setTyped] = useState("");
   const wanted = typed.trim().toLowerCase();
   const onChange = (event: { target: HTMLInputElement }) => setTyped(event.target.value);
@@ -46,8 +46,10 @@ export function useFilter(
   return [field, (...texts) => !wanted || texts.some((it) => it?.toLowerCase().includes(wanted))];
 }
 
-/** The first of some items, and a button for more. This is what keeps a busy server's page small. */
-export function useFirst<T>(items: Iterable<T>, step: number): [T[], ReactNode] {
+/**
+ * The first of some items, and a button for more. This is what keeps a busy server's page small.
+ */
+export function useFirst<T>(items: Iterable<T>, step: number): [first: T[], moreButton: ReactNode] {
   const [most, setMost] = useState(step);
   const first: T[] = [];
   for (const item of items) {

@@ -1,11 +1,11 @@
-// Keeps an overview up to date from the server's stream, and says when it is not.
+// Keeps an overview up to date from the server's stream, and reports the stream's status.
 
 import { createParser } from "eventsource-parser";
 import { useEffect, useState } from "react";
 import { call, Refused } from "./api.js";
 import { Overview } from "./model/overview.js";
 
-export type Link =
+export type StreamStatus =
   { state: "connecting" | "live" } | { state: "offline" | "refused"; reason: string };
 
 /** However fast the messages come, the page is drawn no more often than this. */
@@ -14,7 +14,7 @@ const DRAW_MS = 200;
 const SILENCE_MS = 40_000;
 const RETRY_MS = { first: 250, most: 5000 };
 
-async function read(overview: Overview, heard: () => void, signal: AbortSignal): Promise<void> {
+async function read(overview: Overview, onData: () => void, signal: AbortSignal): Promise<void> {
   const silence = new AbortController();
   const wait = () => setTimeout(() => silence.abort(new Error("the server is silent")), SILENCE_MS);
   let timer = wait();
@@ -27,7 +27,7 @@ async function read(overview: Overview, heard: () => void, signal: AbortSignal):
       clearTimeout(timer);
       timer = wait();
       parser.feed(chunk.value);
-      heard();
+      onData();
     }
   } finally {
     clearTimeout(timer);
@@ -35,40 +35,42 @@ async function read(overview: Overview, heard: () => void, signal: AbortSignal):
   }
 }
 
-/** Reads the stream, and opens it again whenever it ends, until it is refused or `signal` aborts. */
+/**
+ * Reads the stream, and opens it again whenever it ends, until it is refused or `signal` aborts.
+ */
 async function watch(
   overview: Overview,
-  tell: (link: Link) => void,
+  setStatus: (link: StreamStatus) => void,
   signal: AbortSignal,
 ): Promise<void> {
   let pause = RETRY_MS.first;
-  const heard = () => {
+  const onData = () => {
     pause = RETRY_MS.first;
-    tell({ state: "live" });
+    setStatus({ state: "live" });
   };
   while (!signal.aborted) {
-    const error = await read(overview, heard, signal).catch((error: unknown) => error);
+    const error = await read(overview, onData, signal).catch((error: unknown) => error);
     if (signal.aborted) return;
     if (error instanceof Refused && [401, 403].includes(error.status)) {
-      return tell({ state: "refused", reason: error.message });
+      return setStatus({ state: "refused", reason: error.message });
     }
     const reason = error instanceof Refused ? error.message : "the server cannot be reached";
-    tell({ state: "offline", reason });
+    setStatus({ state: "offline", reason });
     await new Promise((resolve) => setTimeout(resolve, pause * (0.5 + Math.random())));
     pause = Math.min(pause * 2, RETRY_MS.most);
   }
 }
 
-/** Draws the caller again when there is news, and each second so that ages advance. */
-export function useWatch(): { overview: Overview; link: Link } {
+/** Renders the caller again after each change, and each second so that ages advance. */
+export function useWatch(): { overview: Overview; link: StreamStatus } {
   const [view, setView] = useState(() => ({
     overview: new Overview(),
-    link: { state: "connecting" } as Link,
+    link: { state: "connecting" } as StreamStatus,
   }));
   const { overview } = view;
   useEffect(() => {
     const controller = new AbortController();
-    let link: Link = { state: "connecting" };
+    let link: StreamStatus = { state: "connecting" };
     let timer: ReturnType<typeof setTimeout> | undefined;
     const draw = () => {
       timer ??= setTimeout(() => {
@@ -76,13 +78,13 @@ export function useWatch(): { overview: Overview; link: Link } {
         setView({ overview, link });
       }, DRAW_MS);
     };
-    const tell = (news: Link) => {
-      link = news;
+    const setStatus = (status: StreamStatus) => {
+      link = status;
       draw();
     };
     const ticker = setInterval(draw, 1000);
     // A mount that is undone at once, as StrictMode's is, opens no stream.
-    queueMicrotask(() => watch(overview, tell, controller.signal));
+    queueMicrotask(() => watch(overview, setStatus, controller.signal));
     return () => {
       controller.abort();
       clearInterval(ticker);

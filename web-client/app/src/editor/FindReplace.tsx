@@ -11,13 +11,13 @@ const names = new Intl.ListFormat("en");
 
 const matches = (count: number) => `${count} ${count === 1 ? "match" : "matches"}`;
 
-function summary(counts: number[]): string {
+function summaryMessage(counts: number[]): string {
   if (counts.length === 0) return "No matches";
   const total = matches(counts.reduce((sum, count) => sum + count));
   return `${total} in ${counts.length} ${counts.length === 1 ? "window" : "windows"}`;
 }
 
-function progress(session: Session): string {
+function progressMessage(session: Session): string {
   const { locks, self } = session;
   const waits = locks
     .all()
@@ -29,7 +29,7 @@ function progress(session: Session): string {
   return `Waiting for ${names.format(who) || "someone who asked first"}. Nothing has changed yet.`;
 }
 
-function failure(session: Session, error: unknown): string {
+function failureMessage(session: Session, error: unknown): string {
   const { code, blockers = [] } =
     error instanceof TenureError ? error : ({} as Partial<TenureError>);
   if (code === "unknown_outcome") return "The connection ended, so it may not have been replaced.";
@@ -48,11 +48,11 @@ export function FindReplace({ onClose }: { onClose(): void }): ReactNode {
   const [by, setBy] = useState("");
   const [matchCase, setMatchCase] = useState(true);
   const [running, setRunning] = useState<AbortController>();
-  const [outcome, setOutcome] = useState<{ said: string; failed?: boolean }>();
+  const [outcome, setOutcome] = useState<{ message: string; failed?: boolean }>();
   const [, refresh] = useReducer((renders: number) => renders + 1, 0);
-  const first = useRef<HTMLInputElement>(null);
+  const findInput = useRef<HTMLInputElement>(null);
 
-  useEffect(() => first.current?.focus(), []);
+  useEffect(() => findInput.current?.focus(), []);
   useEffect(() => session.on("change", refresh), [session]);
   useEffect(() => running && session.on("locks", refresh), [session, running]);
   useEffect(() => () => running?.abort(), [running]);
@@ -68,15 +68,17 @@ export function FindReplace({ onClose }: { onClose(): void }): ReactNode {
     setOutcome(undefined);
     try {
       const count = await replaceAll(session, { search, by, signal, note: "Find and replace" });
-      setOutcome({ said: `Replaced ${matches(count)}.` });
+      setOutcome({ message: `Replaced ${matches(count)}.` });
     } catch (error) {
-      if (error === signal.reason) setOutcome({ said: "Cancelled. Nothing was replaced." });
-      else setOutcome({ said: failure(session, error), failed: true });
+      if (error === signal.reason) setOutcome({ message: "Cancelled. Nothing was replaced." });
+      else setOutcome({ message: failureMessage(session, error), failed: true });
     }
     setRunning(undefined);
   };
 
-  const said = running ? progress(session) : (outcome?.said ?? (text && summary(counts)));
+  const statusText = running
+    ? progressMessage(session)
+    : (outcome?.message ?? (text && summaryMessage(counts)));
   return (
     <form
       className="replace"
@@ -91,7 +93,7 @@ export function FindReplace({ onClose }: { onClose(): void }): ReactNode {
       }}
     >
       <input
-        ref={first}
+        ref={findInput}
         aria-label="Find"
         placeholder="Find"
         value={text}
@@ -128,7 +130,7 @@ export function FindReplace({ onClose }: { onClose(): void }): ReactNode {
       </button>
       <p role="status" className={`row ${outcome?.failed ? "error" : running ? "" : "muted"}`}>
         {running && <LoaderCircle className="spin" />}
-        {said}
+        {statusText}
       </p>
     </form>
   );

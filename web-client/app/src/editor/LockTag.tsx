@@ -14,7 +14,7 @@ import { isSelf, personColor, personLabel } from "../shell/person.js";
 import { toast } from "../shell/Toasts.js";
 import { reasonFor } from "./reasons.js";
 
-/** Asking is waiting with a note. */
+/** To ask for a lock is to wait for it with a note, which its holder sees. */
 export const ASKING: RequestOptions = { note: "May I?" };
 
 interface LockTagProps {
@@ -29,8 +29,10 @@ export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
   const session = useSession();
   const { holder, own, waiters } = lock;
   const idle = holder.state === "idle";
-  const place = waiters.findIndex(({ client, txn }) => client === session.self.client && !txn);
-  const asker = own ? waiters[0] : undefined;
+  const queuePosition = waiters.findIndex(
+    ({ client, txn }) => client === session.self.client && !txn,
+  );
+  const firstWaiter = own ? waiters[0] : undefined;
 
   const request = async (options: RequestOptions) => {
     try {
@@ -49,7 +51,7 @@ export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
     </button>
   );
   const actions = () => {
-    if (asker) {
+    if (firstWaiter) {
       return button("Hand over", "Let them have it", () => {
         handOver(editor.view);
         release?.();
@@ -59,37 +61,37 @@ export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
     if (idle) return button("Edit", "They are idle, so it can be yours", () => request({}));
     return (
       <>
-        {place < 0
+        {queuePosition < 0
           ? button("Ask", "Ask them to hand it over", () => request(ASKING))
           : button("Cancel", "Stop waiting", () => cancelRequest(editor.view))}
-        {place < 0 && button("Wait", "Have it when they are done", () => request({}))}
+        {queuePosition < 0 && button("Wait", "Have it when they are done", () => request({}))}
         {lock.canTake && button("Take", "Take it from them now", () => request({ preempt: true }))}
       </>
     );
   };
 
-  const look = `tag${own && !asker ? " own" : ""}${idle ? " idle" : ""}`;
+  const className = `tag${own && !firstWaiter ? " own" : ""}${idle ? " idle" : ""}`;
   return (
     <div
-      className={look}
-      style={{ "--color": personColor((asker ?? holder).user) } as CSSProperties}
+      className={className}
+      style={{ "--color": personColor((firstWaiter ?? holder).user) } as CSSProperties}
     >
-      {asker ? <Hand /> : idle ? <LockOpen /> : <Lock />}
+      {firstWaiter ? <Hand /> : idle ? <LockOpen /> : <Lock />}
       <span role="status">
-        {asker ? askers(session, waiters) : personLabel(session, holder)}
+        {firstWaiter ? describeWaiters(session, waiters) : personLabel(session, holder)}
         {idle && " · idle"}
-        {!asker && holder.note && holder.note !== ASKING.note && ` · ${holder.note}`}
-        {place === 0 && " · you are next"}
-        {place > 0 && ` · ${place} ahead of you`}
+        {!firstWaiter && holder.note && holder.note !== ASKING.note && ` · ${holder.note}`}
+        {queuePosition === 0 && " · you are next"}
+        {queuePosition > 0 && ` · ${queuePosition} ahead of you`}
       </span>
       {actions()}
     </div>
   );
 }
 
-function askers(session: Session, [first, ...more]: readonly LockRecord[]): string {
+function describeWaiters(session: Session, [first, ...more]: readonly LockRecord[]): string {
   if (!first) return "";
   const name = isSelf(session, first) ? "Your other tab" : first.name;
-  const wish = first.note ? `asks: “${first.note}”` : "is waiting";
-  return `${name} ${wish}${more.length > 0 ? ` (+${more.length})` : ""}`;
+  const action = first.note ? `asks: “${first.note}”` : "is waiting";
+  return `${name} ${action}${more.length > 0 ? ` (+${more.length})` : ""}`;
 }

@@ -17,25 +17,25 @@ export function Prose({ editor, root }: { editor: Editor; root: string }): React
   const frame = useRef<HTMLDivElement>(null);
   const locks = useLocks(editor);
   const tagged = new Map<string, BlockLock>();
-  // The tag of a lock on the whole window speaks for all of its holder's.
-  const whole = locks.find(({ blocks }) => blocks[0] === root)?.holder.client;
-  for (const lock of locks.filter(({ holder }) => holder.client !== whole)) {
+  // A client that holds the whole window has one tag for that, and none for its other locks.
+  const windowHolder = locks.find(({ blocks }) => blocks[0] === root)?.holder.client;
+  for (const lock of locks.filter(({ holder }) => holder.client !== windowHolder)) {
     const [block = root] = lock.blocks;
     if (block !== root && (!tagged.has(block) || tagged.get(block)?.own)) tagged.set(block, lock);
   }
 
   useEffect(() => {
     const element = frame.current as HTMLDivElement;
-    let due = 0;
+    let frameRequest = 0;
     const placeSoon = () => {
-      cancelAnimationFrame(due);
-      due = requestAnimationFrame(() => placeTags(editor, element));
+      cancelAnimationFrame(frameRequest);
+      frameRequest = requestAnimationFrame(() => placeTags(editor, element));
     };
     const observer = new ResizeObserver(placeSoon);
     observer.observe(element);
     editor.on("update", placeSoon);
     return () => {
-      cancelAnimationFrame(due);
+      cancelAnimationFrame(frameRequest);
       observer.disconnect();
       editor.off("update", placeSoon);
     };

@@ -2,7 +2,7 @@ import { Check, Ellipsis } from "lucide-react";
 import { type ReactNode, useEffect, useState } from "react";
 import { useSession } from "tenure-client/react";
 
-/** Keeps the word from flickering with each keystroke. */
+/** Keeps the label from flickering with each keystroke. */
 const STEADY_MS = 400;
 
 export function SaveState(): ReactNode {

@@ -58,7 +58,7 @@ export function Toolbar(props: { editor: Editor | null; children: ReactNode }): 
     }),
   });
   const run = (command: (chain: Chain) => Chain) => editor && command(editor.chain().focus()).run();
-  const travel = (direction: "undo" | "redo") =>
+  const undoOrRedo = (direction: "undo" | "redo") =>
     session[direction]().catch((error) => toast(reasonFor(session, error)));
 
   const button = (label: string, Icon: LucideIcon, onClick: () => void, name?: string) => (
@@ -94,8 +94,8 @@ export function Toolbar(props: { editor: Editor | null; children: ReactNode }): 
 
   return (
     <div className="tools">
-      {button("Undo", Undo2, () => travel("undo"))}
-      {button("Redo", Redo2, () => travel("redo"))}
+      {button("Undo", Undo2, () => undoOrRedo("undo"))}
+      {button("Redo", Redo2, () => undoOrRedo("redo"))}
       {children}
       <hr />
       <select

@@ -13,7 +13,7 @@ export interface UnsavedTexts {
   dismiss(id: string): void;
 }
 
-/** Keeps refused text until its author has dealt with it. A refusal with none is only told. */
+/** Keeps refused text until its author has dealt with it. A refusal with no text is a toast. */
 export function useUnsaved(): UnsavedTexts {
   const session = useSession();
   const [texts, setTexts] = useState<readonly RefusedInput[]>([]);
@@ -25,7 +25,8 @@ export function useUnsaved(): UnsavedTexts {
     },
     [session],
   );
-  const dismiss = (gone: string) => setTexts((old) => old.filter(({ id }) => id !== gone));
+  const dismiss = (dismissed: string) =>
+    setTexts((old) => old.filter(({ id }) => id !== dismissed));
   return { texts, onRefused, dismiss };
 }
 

@@ -8,7 +8,7 @@ import { LockTag } from "./LockTag.js";
 import { useLocks } from "./Prose.js";
 import { reasonFor } from "./reasons.js";
 
-/** Locks a whole window until its holder says otherwise, and shows who has. */
+/** Locks a whole window until the user unlocks it, and shows who holds that lock. */
 export function WindowLock({ editor, id }: { editor: Editor; id: string }): ReactNode {
   const session = useSession();
   const lock = useLocks(editor).find(({ blocks }) => blocks[0] === id);

@@ -44,16 +44,16 @@ export function Workspace(): ReactNode {
     }),
     [lockOn, onRefused],
   );
-  const tell = useCallback((error: unknown) => toast(reasonFor(session, error)), [session]);
+  const showError = useCallback((error: unknown) => toast(reasonFor(session, error)), [session]);
 
   useEffect(() => {
     seed(session, seedFor(session.name))
-      .catch(tell)
+      .catch(showError)
       .then(() => setSeeded(true));
     return session.on("lost", ({ error }) => {
-      if (error.reason === "preempted" || error.reason === "broken") tell(error);
+      if (error.reason === "preempted" || error.reason === "broken") showError(error);
     });
-  }, [session, tell]);
+  }, [session, showError]);
 
   if (!seeded) return <Notice busy title="Starting a document…" />;
   const windows = windowIds(session);
@@ -106,7 +106,7 @@ export function Workspace(): ReactNode {
           <button
             type="button"
             className="button quiet"
-            onClick={() => addWindow(session).catch(tell)}
+            onClick={() => addWindow(session).catch(showError)}
           >
             <Plus /> Add a window
           </button>

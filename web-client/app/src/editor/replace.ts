@@ -10,7 +10,7 @@ import {
 } from "tenure-client";
 import { windowIds } from "./windows.js";
 
-/** It keeps the blocks that it already has while it waits, so it must not wait for ever. */
+/** The transaction keeps its other locks while it waits for one, so the wait must have a limit. */
 export const WAIT_MS = 60_000;
 
 /** What an embed counts as: one unit, which no search matches. */
@@ -21,17 +21,17 @@ export interface Search {
   matchCase: boolean;
 }
 
-function runsOf(node: Node): { text: string; run: DeltaOp }[] {
-  return node.text.map((run) => {
-    const text = "insert" in run && typeof run.insert === "string" ? run.insert : EMBED;
-    return { text, run };
+function segmentsOf(node: Node): { text: string; op: DeltaOp }[] {
+  return node.text.map((op) => {
+    const text = "insert" in op && typeof op.insert === "string" ? op.insert : EMBED;
+    return { text, op };
   });
 }
 
 function matchesIn(node: Node, { text, matchCase }: Search): RegExpExecArray[] {
   if (text === "") return [];
   const literal = text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
-  const whole = runsOf(node).map((it) => it.text);
+  const whole = segmentsOf(node).map((it) => it.text);
   return [...whole.join("").matchAll(new RegExp(literal, matchCase ? "gu" : "giu"))];
 }
 
@@ -42,13 +42,13 @@ export function countMatches(session: Session, search: Search): number[] {
 }
 
 /** Each replacement takes the formatting of its match's first character. */
-function replacing(node: Node, matches: RegExpExecArray[], insert: string): Op {
-  const runs = runsOf(node);
-  let [position, place, runEnd] = [0, -1, 0];
+function replacementOp(node: Node, matches: RegExpExecArray[], insert: string): Op {
+  const segments = segmentsOf(node);
+  let [position, segmentIndex, segmentEnd] = [0, -1, 0];
   const delta = matches.flatMap(({ index, 0: { length } }): DeltaOp[] => {
-    while (runEnd <= index) runEnd += runs[++place]?.text.length ?? Infinity;
-    const run = runs[place]?.run;
-    const attributes = run && "attributes" in run ? run.attributes : undefined;
+    while (segmentEnd <= index) segmentEnd += segments[++segmentIndex]?.text.length ?? Infinity;
+    const op = segments[segmentIndex]?.op;
+    const attributes = op && "attributes" in op ? op.attributes : undefined;
     const retain = index - position;
     position = index + length;
     return [{ retain }, { insert, attributes }, { delete: length }];
@@ -59,7 +59,7 @@ function replacing(node: Node, matches: RegExpExecArray[], insert: string): Op {
 export interface Replacement {
   search: Search;
   by: string;
-  /** Shown to those whose blocks it holds or wants. */
+  /** Shown to other people on the transaction's locks. */
   note: string;
   signal: AbortSignal;
 }
@@ -89,7 +89,7 @@ export async function replaceAll(session: Session, replacement: Replacement): Pr
       const ops = nodes.flat().flatMap((node) => {
         const matches = matchesIn(node, search);
         replaced += matches.length;
-        return matches.length > 0 ? replacing(node, matches, by) : [];
+        return matches.length > 0 ? replacementOp(node, matches, by) : [];
       });
       await tx.edit(ops);
       for (const id of blocks) visited.add(id);

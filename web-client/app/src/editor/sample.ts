@@ -14,10 +14,10 @@ export interface Outline {
 
 /** Words between asterisks are bold. */
 export function paragraph(text: string): Outline {
-  const runs = text
+  const segments = text
     .split("*")
     .map((insert, index) => ({ insert, ...(index % 2 === 1 && { attributes: { bold: true } }) }));
-  return { kind: "paragraph", text: runs.filter((run) => run.insert) };
+  return { kind: "paragraph", text: segments.filter((segment) => segment.insert) };
 }
 
 export function heading(text: string): Outline {

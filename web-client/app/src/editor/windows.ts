@@ -17,7 +17,7 @@ export function windowIds(session: Session): string[] {
   return session.childIds("root").filter((id) => session.node(id)?.kind === "window");
 }
 
-/** Gives a session with no window its first. Losing that race to another tab is no failure. */
+/** Adds the first window to a session that has none. It is fine if another tab does so first. */
 export async function seed(session: Session, ops: Op[]): Promise<void> {
   const needed = () => session.self.role !== "viewer" && windowIds(session).length === 0;
   if (!needed()) return;

@@ -5,7 +5,7 @@ import { Stage } from "./Stage.js";
 import { OFFERS, type Scene } from "./scenes.js";
 
 /** How long the merged fee stays on the stage before the second scene begins. */
-const INTERVAL_MS = 2800;
+const SCENE_GAP_MS = 2800;
 
 const SCENES = {
   merge: {
@@ -20,24 +20,28 @@ const SCENES = {
   },
 };
 
-/** Plays both scenes in turn and keeps each one's result in view. A touch hands it to the visitor. */
+/** Plays both scenes in turn, until the visitor takes over, and keeps each result in view. */
 export function Demo(): ReactNode {
-  const [take, setTake] = useState({ scene: "merge" as Scene, number: 0, goOn: true });
+  const [playback, setPlayback] = useState({
+    scene: "merge" as Scene,
+    number: 0,
+    autoAdvance: true,
+  });
   const [fees, setFees] = useState<Partial<Record<Scene, string>>>({});
-  const { scene, number, goOn } = take;
+  const { scene, number, autoAdvance } = playback;
   const start = useCallback((next: Scene) => {
     setFees((old) => ({ ...old, [next]: undefined }));
-    setTake((old) => ({ scene: next, number: old.number + 1, goOn: false }));
+    setPlayback((old) => ({ scene: next, number: old.number + 1, autoAdvance: false }));
   }, []);
   const onEnd = useCallback((fee: string) => setFees((old) => ({ ...old, [scene]: fee })), [scene]);
   // Setting a policy takes an admin. Without one, the first scene is passed over.
   const onFail = useCallback(() => number === 0 && start("lock"), [number, start]);
 
   useEffect(() => {
-    if (!goOn || fees.merge === undefined) return;
-    const timer = setTimeout(start, INTERVAL_MS, "lock");
+    if (!autoAdvance || fees.merge === undefined) return;
+    const timer = setTimeout(start, SCENE_GAP_MS, "lock");
     return () => clearTimeout(timer);
-  }, [goOn, fees.merge, start]);
+  }, [autoAdvance, fees.merge, start]);
 
   return (
     <section className="demo" aria-label="Two people edit one clause">
@@ -81,7 +85,7 @@ export function Demo(): ReactNode {
         scene={scene}
         onEnd={onEnd}
         onFail={onFail}
-        onTouch={() => setTake((old) => ({ ...old, goOn: false }))}
+        onTakeOver={() => setPlayback((old) => ({ ...old, autoAdvance: false }))}
       />
       <p className="muted hint">
         These are two live clients of this server. Click into either one and type.

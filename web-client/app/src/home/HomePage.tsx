@@ -5,7 +5,7 @@ import { Page } from "../shell/Page.js";
 import { Demo } from "./Demo.js";
 import "./home.css";
 
-const PLACES: [PageName, LucideIcon, title: string, about: string][] = [
+const PAGE_LINKS: [page: PageName, icon: LucideIcon, title: string, about: string][] = [
   ["editor", FileText, "Editor", "Rich text, locked by the paragraph or by the window."],
   ["whiteboard", Shapes, "Whiteboard", "A shape is yours for as long as you hold it."],
   ["dashboard", Activity, "Dashboard", "Every lock, holder and waiter, live."],
@@ -21,7 +21,7 @@ export default function HomePage(): ReactNode {
         </h1>
         <Demo />
         <nav className="places" aria-label="Try it">
-          {PLACES.map(([page, Icon, title, about]) => (
+          {PAGE_LINKS.map(([page, Icon, title, about]) => (
             <a key={page} className="card" href={pageUrl(page)}>
               <strong className="row">
                 <Icon /> {title}

@@ -10,7 +10,7 @@ import { NotConnected } from "../shell/NotConnected.js";
 import { token } from "../shell/token.js";
 import { type Actor, feeIn, play, prepare, type Scene, sessionFor, WINDOW } from "./scenes.js";
 
-/** Ada's lock outlasts a visitor's look around. */
+/** Long enough that Ada still has her lock while the visitor looks around. */
 const IDLE_MS = 120_000;
 
 interface StageProps {
@@ -19,10 +19,10 @@ interface StageProps {
   onEnd(fee: string): void;
   onFail(): void;
   /** The visitor has taken over, which stops the scene. */
-  onTouch(): void;
+  onTakeOver(): void;
 }
 
-export function Stage({ scene, onEnd, onFail, onTouch }: StageProps): ReactNode {
+export function Stage({ scene, onEnd, onFail, onTakeOver }: StageProps): ReactNode {
   const [ada, setAda] = useState<Actor>();
   const [bob, setBob] = useState<Actor>();
   const [failure, setFailure] = useState<string>();
@@ -45,12 +45,12 @@ export function Stage({ scene, onEnd, onFail, onTouch }: StageProps): ReactNode 
     return () => controller.abort();
   }, [scene, ada, bob, onEnd, onFail]);
 
-  const touch = () => {
+  const takeOver = () => {
     playing.current?.abort();
-    onTouch();
+    onTakeOver();
   };
-  const seat = (name: string, onReady: (actor: Actor) => void) => (
-    <section className="pane card" aria-label={`${name}’s screen`} onFocus={touch}>
+  const paneFor = (name: string, onReady: (actor: Actor) => void) => (
+    <section className="pane card" aria-label={`${name}’s screen`} onFocus={takeOver}>
       <header className="row">
         <Avatar user={name} name={name} /> <strong>{name}’s screen</strong>
       </header>
@@ -72,8 +72,8 @@ export function Stage({ scene, onEnd, onFail, onTouch }: StageProps): ReactNode 
           This scene could not be played: {failure}
         </p>
       )}
-      {seat("Ada", setAda)}
-      {seat("Bob", setBob)}
+      {paneFor("Ada", setAda)}
+      {paneFor("Bob", setBob)}
     </div>
   );
 }

@@ -33,7 +33,7 @@ const DOCUMENT: Op[] = windowOps(
 
 const visit = stored("sessionStorage", "demo");
 
-/** Each tab has its own, so that visitors do not meet. */
+/** Each tab has its own sessions, so that visitors do not meet. */
 export function sessionFor(scene: Scene): string {
   if (!visit.get()) visit.set(Math.random().toString(36).slice(2, 8));
   return `demo-${visit.get()}-${scene}`;
@@ -64,7 +64,7 @@ export async function prepare(scene: Scene, session: Session): Promise<void> {
 }
 
 const KEYSTROKE_MS = 190;
-const BEAT_MS = 900;
+const PAUSE_MS = 900;
 
 /** Plays a scene at a person's pace. It throws the signal's reason once that aborts. */
 export async function play(
@@ -77,22 +77,22 @@ export async function play(
   const pause = async (ms: number) => {
     const sleep = (time: number) => new Promise((resolve) => setTimeout(resolve, time));
     // A lock request is not an edit, so only a round trip shows that it has been decided.
-    const heard = ({ session }: Actor) => [session.settled(), session.sync()];
-    await Promise.allSettled([sleep(ms), ...heard(ada), ...heard(bob)]);
+    const caughtUp = ({ session }: Actor) => [session.settled(), session.sync()];
+    await Promise.allSettled([sleep(ms), ...caughtUp(ada), ...caughtUp(bob)]);
     while (ada.session.seq !== bob.session.seq && !signal.aborted) await sleep(20);
     signal.throwIfAborted();
   };
   const selectFee = async ({ editor, session }: Actor) => {
     const from = (blockPosition(editor.state, CLAUSE) ?? 0) + 1 + OPENING.length;
     editor.commands.setTextSelection({ from, to: from + feeIn(session).length - 1 });
-    await pause(BEAT_MS);
+    await pause(PAUSE_MS);
   };
   const press = async ({ editor }: Actor, key: string | undefined) => {
     if (key) editor.view.dispatch(editor.state.tr.insertText(key));
     await pause(KEYSTROKE_MS);
   };
 
-  await pause(BEAT_MS);
+  await pause(PAUSE_MS);
   await selectFee(ada);
   await selectFee(bob);
   for (const [index, key] of [...OFFERS.Ada].entries()) {

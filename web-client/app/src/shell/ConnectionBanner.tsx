@@ -2,7 +2,7 @@ import { CloudOff } from "lucide-react";
 import { type ReactNode, useEffect } from "react";
 import { useSession, useStatus } from "tenure-client/react";
 
-/** Says so while the session is not online, and asks before unsaved edits leave with the page. */
+/** A banner while the session is not online. It also warns on leaving with unsaved edits. */
 export function ConnectionBanner(): ReactNode {
   const session = useSession();
   const status = useStatus();

@@ -2,7 +2,7 @@ import { TriangleAlert } from "lucide-react";
 import { Component, type ReactNode } from "react";
 import { Notice } from "./Notice.js";
 
-/** Says so when a page fails to load or to render, where React would leave it blank. */
+/** Shows a message when a page fails to load or to render, where React would leave it blank. */
 export class Crash extends Component<{ children: ReactNode }, { message?: string }> {
   override state: { message?: string } = {};
 

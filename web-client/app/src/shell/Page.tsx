@@ -5,7 +5,7 @@ import { currentPage, type PageName, pageUrl, parameter } from "./address.js";
 import { Toasts } from "./Toasts.js";
 import { setTheme, useTheme } from "./theme.js";
 
-const LINKS: [PageName, string][] = [
+const LINKS: [page: PageName, label: string][] = [
   ["editor", "Editor"],
   ["whiteboard", "Whiteboard"],
   ["dashboard", "Dashboard"],

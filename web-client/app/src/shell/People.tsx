@@ -8,7 +8,7 @@ import { personLabel, savedName } from "./person.js";
 import { toast } from "./Toasts.js";
 import { token } from "./token.js";
 
-const MOST_SHOWN = 5;
+const MAX_SHOWN = 5;
 
 /** Who is in the session, a link that invites more, and a way to change one's name. */
 export function People(): ReactNode {
@@ -35,12 +35,12 @@ export function People(): ReactNode {
   return (
     <>
       <ul className="people" aria-label="Others here">
-        {peers.slice(0, MOST_SHOWN).map((peer) => (
+        {peers.slice(0, MAX_SHOWN).map((peer) => (
           <li key={peer.client}>
             <Avatar user={peer.user} name={peer.name} label={personLabel(session, peer)} />
           </li>
         ))}
-        {peers.length > MOST_SHOWN && <li className="muted">+{peers.length - MOST_SHOWN}</li>}
+        {peers.length > MAX_SHOWN && <li className="muted">+{peers.length - MAX_SHOWN}</li>}
       </ul>
       <button
         type="button"

@@ -16,7 +16,7 @@ interface SessionPageProps {
   children: (session: Session) => ReactNode;
 }
 
-/** A page that joins the session in its address, and says so whenever it is not online. */
+/** A page that joins the session in its address, with a banner whenever it is not online. */
 export function SessionPage({ defaultSession, children }: SessionPageProps): ReactNode {
   const session = parameter("session") ?? defaultSession;
   const [name] = useState(ownName);

@@ -2,7 +2,7 @@ import { X } from "lucide-react";
 import { type ReactNode, useSyncExternalStore } from "react";
 
 const SHOWN_MS = 6000;
-const MOST = 3;
+const MAX_SHOWN = 3;
 
 let messages: readonly string[] = [];
 const timers = new Map<string, ReturnType<typeof setTimeout>>();
@@ -23,7 +23,7 @@ function dismiss(message: string): void {
 export function toast(message: string): void {
   clearTimeout(timers.get(message));
   timers.set(message, setTimeout(dismiss, SHOWN_MS, message));
-  if (!messages.includes(message)) show([...messages, message].slice(-MOST));
+  if (!messages.includes(message)) show([...messages, message].slice(-MAX_SHOWN));
 }
 
 function subscribe(listener: () => void): () => void {

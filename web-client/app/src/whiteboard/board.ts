@@ -31,7 +31,7 @@ function sample() {
   );
 }
 
-/** Adds the board to a session that has none. If two clients do so at once, one board stands. */
+/** Adds the board to a session that has none. If two clients do so at once, only one succeeds. */
 export async function createBoard(session: Session): Promise<void> {
   const isSample = session.name === SAMPLE_SESSION;
   // Text is measured as it is made, so its font must be here first. Drawing it once loads that.

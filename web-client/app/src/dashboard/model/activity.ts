@@ -1,7 +1,7 @@
 import type { Waiter } from "./messages.js";
-import type { Happening, Kind } from "./timeline.js";
+import type { Kind, TimelineEvent } from "./timeline.js";
 
-export interface Entry extends Happening {
+export interface Entry extends TimelineEvent {
   serial: number;
   session: string;
 }
@@ -11,7 +11,7 @@ export interface Deadlock {
   time: number;
   /** Each waited for the next, and the last for the first. */
   cycle: Waiter[];
-  /** A place in `cycle`. */
+  /** An index into `cycle`. */
   victim: number;
 }
 

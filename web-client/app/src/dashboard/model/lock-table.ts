@@ -1,13 +1,13 @@
 // A session's locks laid out on its tree, with the intention locks that the server takes for them.
 
 import type { LockRecord } from "tenure-client";
-import { intentionMode as intentionOf, modesConflict } from "../../../../sdk/src/locks/modes.js";
+import { intentionMode, modesConflict } from "../../../../sdk/src/locks/modes.js";
 import { byName } from "../format.js";
 import { claimsOf } from "./claims.js";
 import type { SessionState } from "./session.js";
 
 /** The granted and awaited locks on one resource, by mode. */
-type Claims = Map<string, LockRecord[]>;
+type LocksByMode = Map<string, LockRecord[]>;
 
 export interface Branch {
   id: string;
@@ -17,7 +17,7 @@ export interface Branch {
   /** The locks that name it. */
   locks: LockRecord[];
   /** By mode, the granted locks that put an intention lock here. */
-  intentions: Claims;
+  intentions: LocksByMode;
   /** How many requests wait here or below. */
   waiting: number;
 }
@@ -28,9 +28,9 @@ export type Row =
 
 const isWaiting = (lock: LockRecord) => lock.state === "waiting";
 
-function file(claims: Claims, mode: string, lock: LockRecord): void {
-  const locks = claims.get(mode);
-  if (!locks) claims.set(mode, [lock]);
+function addLock(byMode: LocksByMode, mode: string, lock: LockRecord): void {
+  const locks = byMode.get(mode);
+  if (!locks) byMode.set(mode, [lock]);
   else if (locks.at(-1) !== lock) locks.push(lock);
 }
 
@@ -44,33 +44,33 @@ export class LockTable {
   readonly #session: SessionState;
   readonly #roots: Branch[] = [];
   readonly #branches = new Map<string, Branch>();
-  readonly #claims = new Map<string, Claims>();
+  readonly #byResource = new Map<string, LocksByMode>();
   readonly #blockers = new Map<LockRecord, LockRecord[]>();
 
   constructor(session: SessionState) {
     this.#session = session;
     for (const lock of session.locks.values()) {
       for (const { target, mode } of claimsOf(lock)) {
-        const intention = intentionOf(session.policy, mode);
-        const line = session.lineage(target);
+        const intention = intentionMode(session.policy, mode);
+        const path = session.pathToRoot(target);
         let parent: Branch | undefined;
-        for (const id of line.reverse()) {
+        for (const id of path.reverse()) {
           parent = this.#branch(id, parent);
           if (isWaiting(lock)) parent.waiting++;
-          else if (id !== target) file(parent.intentions, intention, lock);
+          else if (id !== target) addLock(parent.intentions, intention, lock);
         }
         if (parent?.locks.at(-1) !== lock) parent?.locks.push(lock);
       }
     }
     for (const lock of session.waiting > 0 ? session.locks.values() : []) {
       for (const [resource, mode] of this.#needs(lock)) {
-        if (!this.#claims.has(resource)) this.#claims.set(resource, new Map());
-        file(this.#claims.get(resource) as Claims, mode, lock);
+        if (!this.#byResource.has(resource)) this.#byResource.set(resource, new Map());
+        addLock(this.#byResource.get(resource) as LocksByMode, mode, lock);
       }
     }
   }
 
-  /** The tree from the top, contended branches first. `keep` leaves out locks, and bare branches. */
+  /** The tree from the top, contended branches first. It has only the locks that pass `keep`. */
   *rows(
     isOpen: (id: string) => boolean,
     keep: (branch: Branch, lock: LockRecord) => boolean,
@@ -99,11 +99,11 @@ export class LockTable {
     if (known) return known;
     const [holders, ahead] = [new Map<string, LockRecord>(), new Map<string, LockRecord>()];
     for (const [resource, wanted] of this.#needs(waiter)) {
-      for (const [mode, locks] of this.#claims.get(resource) ?? []) {
-        const counting = wanted === "counter" && mode === wanted;
-        if (counting || !modesConflict(this.#session.policy, wanted, mode)) continue;
+      for (const [mode, locks] of this.#byResource.get(resource) ?? []) {
+        const bothCount = wanted === "counter" && mode === wanted;
+        if (bothCount || !modesConflict(this.#session.policy, wanted, mode)) continue;
         for (const lock of locks) {
-          if (this.#passes(waiter, lock)) continue;
+          if (this.#neverWaitsFor(waiter, lock)) continue;
           if (!isWaiting(lock)) holders.set(ownerKey(lock), lock);
           else if (lock.since <= waiter.since) ahead.set(ownerKey(lock), lock);
         }
@@ -116,17 +116,17 @@ export class LockTable {
   }
 
   /** A transaction waits neither for its ancestors nor for its client's unlabelled locks. */
-  #passes(waiter: LockRecord, lock: LockRecord): boolean {
+  #neverWaitsFor(waiter: LockRecord, lock: LockRecord): boolean {
     if (waiter.txn === undefined) return false;
     return ownerKey(lock) === waiter.client || this.#session.isAbove(lock, waiter);
   }
 
   /** Each resource that a lock needs, with the mode. A node's own content is a leaf below it. */
-  *#needs(lock: LockRecord): Generator<[string, string]> {
+  *#needs(lock: LockRecord): Generator<[resource: string, mode: string]> {
     for (const { target, scope, mode } of claimsOf(lock)) {
-      const intention = intentionOf(this.#session.policy, mode);
+      const intention = intentionMode(this.#session.policy, mode);
       yield [`${scope} ${target}`, mode];
-      const above = this.#session.lineage(target).slice(scope === "subtree" ? 1 : 0);
+      const above = this.#session.pathToRoot(target).slice(scope === "subtree" ? 1 : 0);
       for (const id of above) yield [`subtree ${id}`, intention];
     }
   }

@@ -4,8 +4,8 @@ import type { Control, LockRecord, LossReason, Peer, Policy } from "tenure-clien
 
 export type Person = Pick<Peer, "client" | "user" | "name">;
 
-/** A node's place in its session's tree. */
-export interface Place {
+/** What the dashboard knows of a node. */
+export interface NodeInfo {
   parent: string | null;
   kind: string;
 }
@@ -25,7 +25,7 @@ export interface Transaction extends Person {
   speculative: boolean;
   since: number;
   state: "open" | "committed" | "aborted";
-  /** The keys of those whose outcome its commit awaits. */
+  /** The keys of the transactions whose outcome its commit awaits. */
   depends_on: string[];
 }
 
@@ -41,7 +41,7 @@ interface Bodies {
     time: number;
     clients: Person[];
     locks: LockRecord[];
-    nodes: Record<string, Place>;
+    nodes: Record<string, NodeInfo>;
     policy: Policy;
     overrides: Partial<Policy>;
     master?: string;
@@ -52,9 +52,9 @@ interface Bodies {
   joined: Person & { time: number };
   left: Person & { time: number };
   policy: { time: number; policy: Policy; overrides: Partial<Policy>; by?: string };
-  lock: { time: number; lock: LockRecord; nodes: Record<string, Place> };
+  lock: { time: number; lock: LockRecord; nodes: Record<string, NodeInfo> };
   unlocked: { time: number; client: string; id: number; reason: LossReason; by?: string };
-  moved: { nodes: Record<string, Place> };
+  moved: { nodes: Record<string, NodeInfo> };
   transaction: { time: number; transaction: Transaction };
   deadlock: { time: number; cycle: Waiter[]; victim: number };
   refused: {

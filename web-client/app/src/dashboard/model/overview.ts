@@ -1,7 +1,7 @@
 import { Activity } from "./activity.js";
 import { lockKey, type Message } from "./messages.js";
 import { SessionState } from "./session.js";
-import { type Happening, happening, ofLock } from "./timeline.js";
+import { lockEvent, type TimelineEvent, timelineEventOf } from "./timeline.js";
 
 /** All that the dashboard knows. It changes only by `apply`, and does no I/O. */
 export class Overview {
@@ -43,8 +43,8 @@ export class Overview {
       this.activityOf(name).addDeadlock({ ...message, serial: ++this.#serial });
     } else {
       const session = this.sessions.get(name);
-      if (!session || this.#isEcho(message)) return;
-      this.#record(name, happening(session, message));
+      if (!session || this.#isDuplicate(message)) return;
+      this.#record(name, timelineEventOf(session, message));
       session.apply(message);
     }
   }
@@ -58,18 +58,18 @@ export class Overview {
     if (this.#activities.has(name)) return;
     // Waits that began before the page opened are contention too.
     for (const lock of message.locks) {
-      if (lock.state === "waiting") this.#record(name, ofLock(lock, undefined, lock.since));
+      if (lock.state === "waiting") this.#record(name, lockEvent(lock, undefined, lock.since));
     }
   }
 
   /** A wait that fails is reported twice: as the end of a lock, then as a refusal. */
-  #isEcho(message: Message): boolean {
+  #isDuplicate(message: Message): boolean {
     if (message.type !== "refused") return false;
     const request = lockKey(message);
     return this.activityOf(message.session).conflicts.some((entry) => entry.request === request);
   }
 
-  #record(session: string, what: Happening | undefined): void {
+  #record(session: string, what: TimelineEvent | undefined): void {
     if (!what) return;
     const entry = { ...what, session, serial: ++this.#serial };
     this.activity.add(entry);

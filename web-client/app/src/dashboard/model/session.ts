@@ -3,8 +3,8 @@ import { targetsOf } from "./claims.js";
 import {
   lockKey,
   type Message,
+  type NodeInfo,
   type Person,
-  type Place,
   type Slave,
   type Transaction,
   transactionKey,
@@ -17,8 +17,8 @@ export class SessionState {
   readonly locks = new Map<string, LockRecord>();
   /** The open ones, oldest first. */
   readonly transactions: Map<string, Transaction>;
-  /** Every locked node and all above it, and some that no longer are. */
-  nodes: Map<string, Place>;
+  /** Every locked node and all above it, and some nodes that are no longer locked. */
+  nodes: Map<string, NodeInfo>;
   policy: Policy;
   overrides: Partial<Policy>;
   master: string | undefined;
@@ -36,7 +36,7 @@ export class SessionState {
     this.policy = state.policy;
     this.overrides = state.overrides;
     this.master = state.master;
-    this.#pruneAt = this.#room();
+    this.#pruneAt = this.#nextPruneSize();
     for (const lock of state.locks) this.#put(lockKey(lock), lock);
   }
 
@@ -49,7 +49,7 @@ export class SessionState {
     switch (message.type) {
       case "lock":
         this.#put(lockKey(message.lock), message.lock);
-        this.#place(message.nodes);
+        this.#updateNodes(message.nodes);
         break;
       case "unlocked":
         this.#put(lockKey(message), undefined);
@@ -61,7 +61,7 @@ export class SessionState {
         break;
       }
       case "moved":
-        this.#place(message.nodes);
+        this.#updateNodes(message.nodes);
         break;
       case "joined":
         this.clients.set(message.client, message);
@@ -81,13 +81,13 @@ export class SessionState {
   }
 
   /** The target and all above it, nearest first. */
-  lineage(target: string): string[] {
-    const line = new Set<string>();
+  pathToRoot(target: string): string[] {
+    const path = new Set<string>();
     // Until a move is reported in full, old and new places could form a loop.
-    for (let id: string | null = target; id !== null && !line.has(id); id = this.#parent(id)) {
-      line.add(id);
+    for (let id: string | null = target; id !== null && !path.has(id); id = this.#parent(id)) {
+      path.add(id);
     }
-    return [...line];
+    return [...path];
   }
 
   /** Whether a lock is of the waiter's own transaction, or of one that it is inside. */
@@ -110,16 +110,16 @@ export class SessionState {
     else this.locks.delete(key);
   }
 
-  #place(nodes: Record<string, Place>): void {
-    for (const [id, place] of Object.entries(nodes)) this.nodes.set(id, place);
+  #updateNodes(nodes: Record<string, NodeInfo>): void {
+    for (const [id, info] of Object.entries(nodes)) this.nodes.set(id, info);
     if (this.nodes.size < this.#pruneAt) return;
     const targets = [...this.locks.values()].flatMap(targetsOf);
-    const needed = new Set(targets.flatMap((target) => this.lineage(target)));
+    const needed = new Set(targets.flatMap((target) => this.pathToRoot(target)));
     this.nodes = new Map([...this.nodes].filter(([id]) => needed.has(id)));
-    this.#pruneAt = this.#room();
+    this.#pruneAt = this.#nextPruneSize();
   }
 
-  #room(): number {
+  #nextPruneSize(): number {
     return this.nodes.size * 2 + 100;
   }
 }

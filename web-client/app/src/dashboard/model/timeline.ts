@@ -1,4 +1,4 @@
-// Turns the stream's messages into things that happened.
+// Turns the stream's messages into the events of the timeline.
 
 import type { LockRecord } from "tenure-client";
 import { duration, listed } from "../format.js";
@@ -22,7 +22,7 @@ export const KINDS = {
 
 export type Kind = keyof typeof KINDS;
 
-export interface Happening {
+export interface TimelineEvent {
   kind: Kind;
   time: number;
   who: string;
@@ -39,13 +39,16 @@ export interface Happening {
 const describe = (lock: LockRecord) => `${lock.mode} on ${listed(lock.targets)}`;
 
 /** `session` is as it was before the message. */
-export function happening(session: SessionState, message: Message): Happening | undefined {
+export function timelineEventOf(
+  session: SessionState,
+  message: Message,
+): TimelineEvent | undefined {
   switch (message.type) {
     case "lock":
-      return ofLock(message.lock, session.locks.get(lockKey(message.lock)), message.time);
+      return lockEvent(message.lock, session.locks.get(lockKey(message.lock)), message.time);
     case "unlocked": {
       const lock = session.locks.get(lockKey(message));
-      return lock && ofEnd(lock, message);
+      return lock && unlockEvent(lock, message);
     }
     case "refused": {
       const { time, target, client, code, blockers } = message;
@@ -73,18 +76,18 @@ export function happening(session: SessionState, message: Message): Happening | 
   }
 }
 
-function about(lock: LockRecord, time: number, before?: LockRecord) {
+function commonFields(lock: LockRecord, time: number, before?: LockRecord) {
   const waited = before?.state === "waiting" && { targets: lock.targets, ms: time - before.since };
   return { time, who: lock.name, request: lockKey(lock), ...(waited && { waited }) };
 }
 
-export function ofLock(
+export function lockEvent(
   lock: LockRecord,
   before: LockRecord | undefined,
   time: number,
-): Happening | undefined {
+): TimelineEvent | undefined {
   if (lock.state === before?.state) return undefined;
-  const base = about(lock, time, before);
+  const base = commonFields(lock, time, before);
   if (lock.state === "waiting") {
     return {
       ...base,
@@ -99,28 +102,28 @@ export function ofLock(
   return { ...base, kind: "granted", what: `got ${describe(lock)}${after}` };
 }
 
-function ofEnd(lock: LockRecord, end: Extract<Message, { type: "unlocked" }>): Happening {
-  const [base, it] = [about(lock, end.time, lock), describe(lock)];
+function unlockEvent(lock: LockRecord, end: Extract<Message, { type: "unlocked" }>): TimelineEvent {
+  const [base, description] = [commonFields(lock, end.time, lock), describe(lock)];
   switch (end.reason) {
     case "preempted":
       return {
         ...base,
         kind: "preempted",
-        what: `lost ${it} to ${end.by}`,
+        what: `lost ${description} to ${end.by}`,
         contended: lock.targets,
       };
     case "broken":
       return {
         ...base,
         kind: "broken",
-        what: `lost ${it}${end.by ? `, broken by ${end.by}` : ""}`,
+        what: `lost ${description}${end.by ? `, broken by ${end.by}` : ""}`,
       };
     case "deadlock":
-      return { ...base, kind: "deadlock", what: `was refused ${it} to end a deadlock` };
+      return { ...base, kind: "deadlock", what: `was refused ${description} to end a deadlock` };
     case "timeout":
-      return { ...base, kind: "timeout", what: `waited in vain for ${it}` };
+      return { ...base, kind: "timeout", what: `waited in vain for ${description}` };
   }
   const verb = lock.state === "waiting" ? "stopped waiting for" : "let go of";
   const why = ["released", "cancelled", "replaced"].includes(end.reason) ? "" : ` (${end.reason})`;
-  return { ...base, kind: "released", what: `${verb} ${it}${why}` };
+  return { ...base, kind: "released", what: `${verb} ${description}${why}` };
 }
