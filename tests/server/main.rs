@@ -17,6 +17,7 @@ mod frames;
 mod history;
 mod http;
 mod jwks;
+mod layering;
 mod leaving;
 mod limits;
 mod locks;

@@ -4,7 +4,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use tokio::time::Instant;
 
-/// Unix milliseconds that advance steadily: a step of the system clock ends no lock.
+/// Unix milliseconds that advance steadily: a jump of the system clock ends no lock.
 #[derive(Clone, Copy)]
 pub struct Clock {
     started: Instant,
@@ -13,14 +13,18 @@ pub struct Clock {
 
 impl Clock {
     pub fn start() -> Self {
-        Self { started: Instant::now(), started_ms: wall_ms() }
+        Self::start_at(wall_ms())
+    }
+
+    pub fn start_at(unix_ms: u64) -> Self {
+        Self { started: Instant::now(), started_ms: unix_ms }
     }
 
     pub fn now(&self) -> u64 {
         self.started_ms + millis(self.started.elapsed())
     }
 
-    /// When to wake for `deadline`. One more than a day away is met in stages.
+    /// When to wake for `deadline`. For a deadline more than a day away, that is in a day.
     pub fn instant(&self, deadline: u64) -> Instant {
         let capped = deadline.min(self.now() + 24 * 60 * 60 * 1000);
         self.started + Duration::from_millis(capped.saturating_sub(self.started_ms))

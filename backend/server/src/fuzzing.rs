@@ -1,4 +1,4 @@
-//! What the fuzzers reach that users cannot. It exists only in their builds.
+//! Internals that the fuzzers call. This module exists only in the fuzzers' builds.
 
 use crate::config::ConfigFile;
 use crate::hooks::{NamedObserver, Vetoers};

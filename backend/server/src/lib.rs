@@ -9,16 +9,23 @@ pub mod cli;
 mod clock;
 mod cluster;
 mod config;
+mod fanout;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod hooks;
+mod housekeeping;
 mod http;
+mod hub;
+mod messages;
 mod metrics;
+mod options;
 mod outbound;
+mod refusal;
 mod server;
 mod session;
 mod socket;
 mod store;
+mod task;
 mod text_file;
 
 pub use hooks::{Node, Observer, Proposal, User, Verdict, Vetoer};

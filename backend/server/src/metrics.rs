@@ -6,13 +6,13 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
-use tenure_types::ErrorCode;
+use tenure_types::{Change, ErrorCode, Event, UnlockReason};
 
 pub struct Metrics {
     pub connections: Gauge,
     pub sessions: Gauge,
-    pub edits: Counter,
-    pub preemptions: Counter,
+    edits: Counter,
+    preemptions: Counter,
     pub lock_wait: Histogram,
     pub lock_hold: Histogram,
     pub commit: Histogram,
@@ -67,6 +67,14 @@ impl Default for Metrics {
 }
 
 impl Metrics {
+    pub fn count_event(&self, event: &Event) {
+        match event.change {
+            Change::Edited(_) => _ = self.edits.inc(),
+            Change::Unlocked { reason: UnlockReason::Preempted, .. } => _ = self.preemptions.inc(),
+            _ => {}
+        }
+    }
+
     pub fn refused(&self, code: ErrorCode) {
         self.refusals.get_or_create(&[("code", code.to_string())]).inc();
     }

@@ -5,15 +5,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use futures_util::future::BoxFuture;
 use tenure_engine::Settings;
 use tenure_types::Action;
 
 use crate::auth::{Auth, AuthSettings};
-use crate::clock::millis;
+use crate::clock::{Clock, millis};
 use crate::config::ConfigFile;
 use crate::hooks::{NamedObserver, Observer, ObserverFeeds, SlowVetoer, Vetoer, Vetoers};
-use crate::session::Hub;
-use crate::{http, outbound, store};
+use crate::hub::{Environment, Hub, Registration};
+use crate::options::{Options, Thresholds};
+use crate::{housekeeping, http, outbound, store, task};
 
 const YEAR: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 
@@ -21,22 +23,6 @@ const YEAR: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct StartError(String);
-
-/// What every part of a running server needs to know.
-pub struct Options {
-    pub session: Settings,
-    pub ping: Duration,
-    pub rate: u32,
-    pub unload: Duration,
-    pub retain: Option<Duration>,
-    pub lease: Duration,
-    pub advertise: String,
-    pub insecure: bool,
-    pub origins: Vec<String>,
-    pub auth: Auth,
-    pub vetoers: Arc<Vetoers>,
-    pub feeds: ObserverFeeds,
-}
 
 /// A server's settings. Each has the default of the flag of the same name.
 #[must_use]
@@ -158,7 +144,9 @@ impl Builder {
         let store = store::open(&location, &options.advertise, options.lease)
             .await
             .map_err(|error| StartError(error.0))?;
-        Ok(Server { hub: Hub::start(store, options) })
+        let hub = Hub::new(store, options, Clock::start(), Arc::new(Production));
+        housekeeping::start(&hub);
+        Ok(Server { hub })
     }
 
     fn options(self) -> Result<Options, String> {
@@ -205,7 +193,16 @@ impl Builder {
             vetoers: Arc::new(Vetoers::new(vetoer, self.vetoers)?),
             feeds: ObserverFeeds::new(observers.collect::<Result<_, _>>()?)?,
             auth: Auth::new(self.auth)?,
+            thresholds: Thresholds::default(),
         })
+    }
+}
+
+struct Production;
+
+impl Environment for Production {
+    fn session_task(&self, registration: Registration) -> BoxFuture<'static, ()> {
+        Box::pin(async { _ = task::run(registration).await })
     }
 }
 

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use tenure_types::{Error, ErrorCode, LockRecord, LockState};
 
 use crate::clock::wall_ms;
-use crate::session::session_name;
+use crate::messages::session_name;
 use crate::{outbound, text_file};
 
 /// The query string of an import that must not replace any content.

@@ -15,7 +15,8 @@ use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{EnvFilter, Layer};
 
-use crate::{Builder, Server, store};
+use crate::server::{Builder, Server};
+use crate::store;
 
 /// How long a stopping server waits for HTTP responses that are still being sent.
 const HTTP_DRAIN: Duration = Duration::from_secs(2);

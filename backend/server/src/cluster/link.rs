@@ -22,68 +22,78 @@ use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::{Connector, connect_async_tls_with_config, tungstenite};
 
 use crate::clock::millis;
-use crate::http::Refusal;
+use crate::fanout::{Outbox, Outgoing};
+use crate::hub::Hub;
+use crate::messages::Closing;
 use crate::outbound;
-use crate::session::{Closing, Hub, Outbox, Outgoing};
+use crate::refusal::Refusal;
+
 use crate::store::{ClusterServer, Result, StoreError};
 
 const CALLER_HEADER: &str = "x-tenure-server";
-/// In milliseconds. Both ends keep to the caller's, so servers may differ in their leases.
-const PATIENCE_HEADER: &str = "x-tenure-patience";
+/// How many milliseconds of silence break the link. Both ends use the caller's value, so servers may
+/// differ in their leases.
+const SILENCE_LIMIT_HEADER: &str = "x-tenure-patience";
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(1);
 const READ_BUFFER_BYTES: usize = 16 << 10;
 /// A long line crosses in pieces, each of which shows that the link is alive.
 const FRAME_BYTES: usize = 1 << 20;
 
-pub struct Sender {
+pub struct LinkSender {
     frames: Pin<Box<dyn Sink<Bytes, Error = ()> + Send>>,
     heartbeat: Duration,
 }
 
-pub struct Receiver {
+pub struct LinkReceiver {
     frames: Pin<Box<dyn Stream<Item = Option<Bytes>> + Send>>,
+    /// The start of a line whose end has not arrived.
     partial: BytesMut,
-    patience: Duration,
-    heard: Instant,
+    silence_limit: Duration,
+    last_heard: Instant,
 }
 
-fn ends(
-    patience: Duration,
+fn split_link(
+    silence_limit: Duration,
     sink: impl Sink<Bytes, Error = ()> + Send + 'static,
     stream: impl Stream<Item = Option<Bytes>> + Send + 'static,
-) -> (Sender, Receiver) {
-    let receiver = Receiver {
+) -> (LinkSender, LinkReceiver) {
+    let receiver = LinkReceiver {
         frames: Box::pin(stream),
         partial: BytesMut::new(),
-        patience,
-        heard: Instant::now(),
+        silence_limit,
+        last_heard: Instant::now(),
     };
-    (Sender { frames: Box::pin(sink), heartbeat: patience / 3 }, receiver)
+    (LinkSender { frames: Box::pin(sink), heartbeat: silence_limit / 3 }, receiver)
 }
 
-/// The proof is good for one server's one lease, and does not give the secret away.
-fn proof(hub: &Hub, server: &str) -> Option<Hmac<Sha256>> {
+/// Signs a request for a link to `server`. The signature is valid only during that server's present
+/// lease, and does not reveal the secret.
+fn signer(hub: &Hub, server: &str) -> Option<Hmac<Sha256>> {
     Some(Hmac::new_from_slice(hub.store.secret()).ok()?.chain_update(format!("link/{server}")))
 }
 
-pub async fn dial(hub: &Hub, peer: &ClusterServer, route: &[&str]) -> Result<(Sender, Receiver)> {
+pub async fn dial(
+    hub: &Hub,
+    server: &ClusterServer,
+    route: &[&str],
+) -> Result<(LinkSender, LinkReceiver)> {
     let failed = |cause: &dyn std::fmt::Display| {
-        StoreError(format!("cannot reach the server at {}: {cause}", peer.url))
+        StoreError(format!("cannot reach the server at {}: {cause}", server.url))
     };
-    let mut url = outbound::parse_url(&peer.url).map_err(|cause| failed(&cause))?;
+    let mut url = outbound::parse_url(&server.url).map_err(|cause| failed(&cause))?;
     let secure = url.scheme() == "https";
     _ = url.set_scheme(if secure { "wss" } else { "ws" });
     if let Ok(mut path) = url.path_segments_mut() {
         path.pop_if_empty().extend(["v1", "cluster"]).extend(route);
     }
     let mut request = url.as_str().into_client_request().map_err(|error| failed(&error))?;
-    let tag = proof(hub, &peer.id)
-        .map(|proof| hex::encode(proof.finalize().into_bytes()))
+    let tag = signer(hub, &server.id)
+        .map(|signer| hex::encode(signer.finalize().into_bytes()))
         .unwrap_or_default();
     let headers = request.headers_mut();
     headers.insert(AUTHORIZATION, format!("Tenure {tag}").parse().map_err(|error| failed(&error))?);
     headers.insert(CALLER_HEADER, hub.options.advertise.parse().map_err(|error| failed(&error))?);
-    headers.insert(PATIENCE_HEADER, millis(hub.options.lease).into());
+    headers.insert(SILENCE_LIMIT_HEADER, millis(hub.options.lease).into());
 
     let connector = if secure {
         Connector::Rustls(Arc::new(outbound::tls().map_err(StoreError)?))
@@ -106,17 +116,17 @@ pub async fn dial(hub: &Hub, peer: &ClusterServer, route: &[&str]) -> Result<(Se
         tungstenite::Message::Ping(_) | tungstenite::Message::Pong(_) => Some(Bytes::new()),
         _ => None,
     });
-    Ok(ends(hub.options.lease, sink, stream))
+    Ok(split_link(hub.options.lease, sink, stream))
 }
 
 /// A request for a link, from a server that knows the store's secret.
-pub struct Incoming {
-    pub caller: Name,
-    patience: Duration,
+pub struct LinkRequest {
+    pub caller_url: Name,
+    silence_limit: Duration,
     upgrade: WebSocketUpgrade,
 }
 
-impl FromRequestParts<Arc<Hub>> for Incoming {
+impl FromRequestParts<Arc<Hub>> for LinkRequest {
     type Rejection = Refusal;
 
     async fn from_request_parts(
@@ -124,27 +134,27 @@ impl FromRequestParts<Arc<Hub>> for Incoming {
         hub: &Arc<Hub>,
     ) -> std::result::Result<Self, Refusal> {
         let header = |name: &str| parts.headers.get(name)?.to_str().ok();
-        let caller = hub.store.cluster_view().and_then(|cluster_view| {
+        let caller_url = hub.store.cluster_view().and_then(|cluster_view| {
             let tag = hex::decode(header(AUTHORIZATION.as_str())?.strip_prefix("Tenure ")?).ok()?;
-            proof(hub, &cluster_view.borrow().lease.as_ref()?.server.id)?
+            signer(hub, &cluster_view.borrow().lease.as_ref()?.server.id)?
                 .verify_slice(&tag)
                 .ok()?;
-            let patience = Duration::from_millis(header(PATIENCE_HEADER)?.parse().ok()?);
-            Some((Name::from(header(CALLER_HEADER)?), patience))
+            let silence_limit = Duration::from_millis(header(SILENCE_LIMIT_HEADER)?.parse().ok()?);
+            Some((Name::from(header(CALLER_HEADER)?), silence_limit))
         });
         let upgrade = WebSocketUpgrade::from_request_parts(parts, hub).await.ok();
-        let ((caller, patience), upgrade) = caller
+        let ((caller_url, silence_limit), upgrade) = caller_url
             .zip(upgrade)
             .ok_or_else(|| Unauthorized.because("only the cluster's servers may use this route"))?;
-        Ok(Self { caller, patience, upgrade })
+        Ok(Self { caller_url, silence_limit, upgrade })
     }
 }
 
-impl Incoming {
+impl LinkRequest {
     pub fn accept<F: Future<Output = ()> + Send + 'static>(
         self,
         hub: Arc<Hub>,
-        serve: impl FnOnce(Arc<Hub>, Sender, Receiver) -> F + Send + 'static,
+        serve: impl FnOnce(Arc<Hub>, LinkSender, LinkReceiver) -> F + Send + 'static,
     ) -> Response {
         self.upgrade.read_buffer_size(READ_BUFFER_BYTES).write_buffer_size(0).on_upgrade(
             async move |socket| {
@@ -156,15 +166,15 @@ impl Incoming {
                     ws::Message::Ping(_) | ws::Message::Pong(_) => Some(Bytes::new()),
                     _ => None,
                 });
-                let (sender, receiver) = ends(self.patience, sink, stream);
+                let (sender, receiver) = split_link(self.silence_limit, sink, stream);
                 hub.sockets.spawn(serve(hub.clone(), sender, receiver));
             },
         )
     }
 }
 
-impl Sender {
-    /// `None` means that the link is broken, here and below.
+impl LinkSender {
+    /// For each method of a link, `None` means that the link is broken.
     pub async fn send(&mut self, mut lines: Bytes) -> Option<()> {
         while !lines.is_empty() {
             self.frames.send(lines.split_to(lines.len().min(FRAME_BYTES))).await.ok()?;
@@ -172,8 +182,8 @@ impl Sender {
         Some(())
     }
 
-    /// Keeps the link alive until `work` is done.
-    pub async fn during<T>(&mut self, work: impl Future<Output = T>) -> Option<T> {
+    /// Sends heartbeats until `work` is done.
+    pub async fn keep_alive_during<T>(&mut self, work: impl Future<Output = T>) -> Option<T> {
         let mut work = std::pin::pin!(work);
         loop {
             match timeout(self.heartbeat, work.as_mut()).await {
@@ -186,7 +196,7 @@ impl Sender {
     /// Sends what the outbox is given, until it is closed.
     pub async fn drain(&mut self, outbox: &Outbox) -> Option<Closing> {
         loop {
-            match self.during(outbox.next()).await? {
+            match self.keep_alive_during(outbox.next()).await? {
                 Outgoing::Lines(lines) => self.send(lines.into()).await?,
                 Outgoing::Close(closing) => return Some(closing),
                 Outgoing::Ping => {}
@@ -195,14 +205,15 @@ impl Sender {
     }
 }
 
-impl Receiver {
+impl LinkReceiver {
     /// The next whole lines, each with its newline. It may be cancelled and called again, which
-    /// gives a silent link no more time.
+    /// does not restart the limit on silence.
     pub async fn lines(&mut self) -> Option<impl Iterator<Item = Bytes> + use<>> {
         let whole = loop {
-            let mut frame =
-                timeout_at(self.heard + self.patience, self.frames.next()).await.ok()???;
-            self.heard = Instant::now();
+            let mut frame = timeout_at(self.last_heard + self.silence_limit, self.frames.next())
+                .await
+                .ok()???;
+            self.last_heard = Instant::now();
             let Some(end) = frame.iter().rposition(|byte| *byte == b'\n') else {
                 self.partial.extend_from_slice(&frame);
                 continue;

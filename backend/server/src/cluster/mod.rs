@@ -5,9 +5,8 @@
 //! their clients resume, as they would after any other loss.
 
 mod link;
-mod master_end;
-pub mod messages;
-pub mod slave;
+mod master;
+mod slave;
 pub mod watch;
 
 use std::sync::Arc;
@@ -15,11 +14,12 @@ use std::sync::Arc;
 use axum::Router;
 use axum::routing::get;
 
-use crate::session::Hub;
+use crate::hub::Hub;
+pub use slave::Slave;
 
-/// Servers prove themselves with the store's secret, so these routes pass no other guard.
+/// Servers authenticate with the store's secret, so these routes pass no other guard.
 pub fn routes() -> Router<Arc<Hub>> {
     Router::new()
-        .route("/v1/cluster/sessions/{session}", get(master_end::accept))
+        .route("/v1/cluster/sessions/{session}", get(master::accept))
         .route("/v1/cluster/watch", get(watch::accept))
 }

@@ -12,48 +12,64 @@ use tenure_types::{Change, Done, Event, Name, close_code};
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::link::{self, Receiver};
-use super::messages::{Down, Guest, Start, Up};
-use crate::session::{
-    Answer, Arrival, Audience, Closing, Command, Delivery, Hub, Opening, Outbox, Permit, Reader,
-    Registration, Relayed, Route, line,
+use super::link::{self, LinkReceiver};
+use crate::fanout::{Delivery, Fanout, Outbox, Permit, Relayed};
+use crate::hub::{
+    Accepted, Answer, Command, Hub, NewConnection, ReadState, Registration, SessionError,
+    SessionResult, SocketLocation,
 };
-use crate::store::{ClusterServer, Result, StoreError, blocking, from_json};
+use crate::messages::link::{CorrelationId, InitialState, MasterLine, ToMaster, ToSlave};
+use crate::messages::{Closing, ConnectionId, line};
+use crate::store::{ClusterServer, StoreError, blocking, from_json};
 
 /// A read first asks the master whether the replica is up to date. If the master takes longer than
 /// this, the replica answers as it is.
-const SYNC_PATIENCE: Duration = Duration::from_millis(250);
+const SYNC_TIMEOUT: Duration = Duration::from_millis(250);
+/// How often the master is told the replica's `seq`.
 const REPORT_PERIOD: Duration = Duration::from_secs(1);
-const PRESENCE: &[u8] = b"{\"type\":\"presence\"";
 const MASTER_LOST: Closing =
     Closing::new(close_code::RESTART, "the session's master is gone: resume");
 
 pub struct Slave {
     replica: Replica,
+    /// False while the session has never had an event.
     exists: bool,
-    receiver: Receiver,
-    /// It is bounded by the clients' permits.
-    upstream: Arc<Outbox>,
-    _writer: AbortOnDropHandle<()>,
-    audience: Audience,
+    from_master: LinkReceiver,
+    /// It needs no limit of its own: the clients' permits bound it.
+    to_master: Arc<Outbox>,
+    _sending: AbortOnDropHandle<()>,
+    fanout: Fanout,
     relayed: Relayed,
-    numbered: u64,
-    arrivals: HashMap<Guest, (Arc<Outbox>, Answer<Opening>)>,
-    permits: HashMap<u64, Permit>,
-    calls: HashMap<u64, Answer<Done>>,
-    reads: BTreeMap<u64, (Instant, Reader)>,
-    end: Option<Closing>,
+    last_id: CorrelationId,
+    // These four have been forwarded, and await the master's answer.
+    hellos: HashMap<ConnectionId, PendingHello>,
+    permits: HashMap<CorrelationId, Permit>,
+    calls: HashMap<CorrelationId, Answer<Done>>,
+    reads: BTreeMap<CorrelationId, PendingRead>,
+    /// Why the master's task ended, once it has said so.
+    master_ended: Option<Closing>,
+}
+
+struct PendingHello {
+    outbox: Arc<Outbox>,
+    answer: Answer<Accepted>,
+}
+
+struct PendingRead {
+    deadline: Instant,
+    read: ReadState,
 }
 
 impl Slave {
-    pub async fn join(hub: &Hub, session: &Name, master: &ClusterServer) -> Result<Self> {
-        let (mut sender, mut receiver) = link::dial(hub, master, &["sessions", session]).await?;
-        let upstream = Arc::new(Outbox::new(usize::MAX));
-        let outbox = upstream.clone();
-        let writer =
+    /// Opens a link to the master, and loads the session from it.
+    pub async fn join(hub: &Hub, session: &Name, master: &ClusterServer) -> SessionResult<Self> {
+        let (mut sender, mut from_master) = link::dial(hub, master, &["sessions", session]).await?;
+        let to_master = Arc::new(Outbox::new(usize::MAX));
+        let outbox = to_master.clone();
+        let sending =
             AbortOnDropHandle::new(tokio::spawn(async move { _ = sender.drain(&outbox).await }));
         let (first, rest) = loop {
-            let mut lines = receiver.lines().await.ok_or_else(|| {
+            let mut lines = from_master.lines().await.ok_or_else(|| {
                 StoreError(format!("the server at {} is not the master", master.url))
             })?;
             if let Some(first) = lines.next() {
@@ -61,66 +77,68 @@ impl Slave {
             }
         };
         let (replica, exists) = blocking(move || {
-            let Start { snapshot, exists } = from_json("the master's snapshot", first)?;
+            let InitialState { snapshot, exists } = from_json("the master's snapshot", first)?;
             Ok((Replica::restore(snapshot).map_err(StoreError::damaged)?, exists))
         })
         .await?;
         let mut slave = Self {
             replica,
             exists,
-            receiver,
-            upstream,
-            _writer: writer,
-            audience: Audience::new(session),
+            from_master,
+            to_master,
+            _sending: sending,
+            fanout: Fanout::new(session),
             relayed: Relayed::default(),
-            numbered: 0,
-            arrivals: HashMap::new(),
+            last_id: CorrelationId(0),
+            hellos: HashMap::new(),
             permits: HashMap::new(),
             calls: HashMap::new(),
             reads: BTreeMap::new(),
-            end: None,
+            master_ended: None,
         };
-        slave.hear(rest)?;
+        slave.relay(rest)?;
         Ok(slave)
     }
 
-    pub async fn run(mut self, mut registration: Registration) {
-        if let Err(error) = self.serve(&mut registration).await {
-            tracing::warn!(%error, "this slave stopped, and its clients will resume");
-        }
+    /// Returns when the session is unused, the server stops, or the master or its link is lost.
+    pub async fn run(mut self, mut registration: Registration) -> SessionResult {
+        let outcome = self.serve(&mut registration).await.inspect_err(
+            |error| tracing::warn!(%error, "this slave stopped, and its clients will resume"),
+        );
         drop(registration);
-        let dismissed = self.end.filter(|closing| closing.code == close_code::DISMISSED);
-        self.audience.close(&dismissed.unwrap_or(MASTER_LOST));
+        let deleted = self.master_ended.filter(|closing| closing.code == close_code::DISMISSED);
+        self.fanout.close(&deleted.unwrap_or(MASTER_LOST));
+        outcome
     }
 
-    async fn serve(&mut self, registration: &mut Registration) -> Result<()> {
+    async fn serve(&mut self, registration: &mut Registration) -> SessionResult {
         let hub = registration.hub.clone();
         let mut stopping = pin!(hub.stopping.cancelled());
         let mut reports = interval(REPORT_PERIOD);
         reports.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let mut used = Instant::now();
-        while self.end.is_none() {
-            let read_due = self.reads.first_key_value().map(|(_, (due, _))| *due);
+        let mut last_used = Instant::now();
+        while self.master_ended.is_none() {
+            let read_deadline = self.reads.first_key_value().map(|(_, read)| read.deadline);
             tokio::select! {
-                () = self.audience.onlookers_due() => self.audience.tell_onlookers(),
+                () = self.fanout.onlookers_due() => self.fanout.send_to_onlookers(),
                 () = &mut stopping => {
-                    self.audience.close(&Closing::RESTART);
+                    self.fanout.close(&Closing::RESTART);
                     return Ok(());
                 }
-                lines = self.receiver.lines() => {
-                    self.hear(lines.ok_or_else(|| StoreError("the link to the master broke or went silent".into()))?)?;
+                lines = self.from_master.lines() => {
+                    self.relay(lines.ok_or_else(|| StoreError("the link to the master broke or went silent".into()))?)?;
                 }
                 Some(command) = registration.commands.recv() => {
-                    used = Instant::now();
-                    self.forward(command);
+                    last_used = Instant::now();
+                    self.forward(command)?;
                 }
-                () = sleep_until(read_due.unwrap_or(used)), if read_due.is_some() => {
-                    self.reads.pop_first().into_iter().for_each(|(_, (_, reader))| self.read(reader));
+                () = sleep_until(read_deadline.unwrap_or(last_used)), if read_deadline.is_some() => {
+                    self.reads.pop_first().into_iter().for_each(|(_, read)| self.answer_read(read));
                 }
                 _ = reports.tick() => {
-                    // Even if it has not moved: that is when the replica may be furthest behind.
-                    self.send(&Up::Applied(self.replica.seq()));
-                    if used.elapsed() >= hub.options.unload && registration.retire_if_unused() {
+                    // Even an unchanged `seq` is sent: the replica may be stuck, and far behind.
+                    self.to_master.push([line(&ToMaster::Applied(self.replica.seq()))]);
+                    if last_used.elapsed() >= hub.options.unload && registration.close_if_unused() {
                         return Ok(());
                     }
                 }
@@ -129,108 +147,107 @@ impl Slave {
         Ok(())
     }
 
-    fn forward(&mut self, command: Command) {
-        self.numbered += 1;
-        let number = self.numbered;
-        let up = match command {
-            Command::Hello(arrival) => {
-                let Arrival { connection, greeting, route: Route::Local { outbox, answer } } =
-                    *arrival
-                else {
-                    return;
+    fn forward(&mut self, command: Command) -> SessionResult {
+        self.last_id.0 += 1;
+        let id = self.last_id;
+        let message = match command {
+            Command::Connect(new) => {
+                let NewConnection { connection, hello, socket } = *new;
+                let SocketLocation::Local { outbox, answer } = socket else {
+                    return Err(SessionError::fault("a slave was given another slave's client"));
                 };
-                self.arrivals.insert(connection, (outbox, answer));
-                Up::Hello(connection, greeting)
+                self.hellos.insert(connection, PendingHello { outbox, answer });
+                ToMaster::Hello(connection, hello)
             }
             Command::Messages(connection, messages, permit) => {
-                self.permits.insert(number, permit);
-                Up::Messages(number, connection, messages)
+                self.permits.insert(id, permit);
+                ToMaster::Messages(id, connection, messages)
             }
-            Command::Gone(connection, on_purpose) => {
-                self.audience.forget(connection);
-                Up::Gone(connection, on_purpose)
+            Command::Disconnected(connection, how) => {
+                self.fanout.remove_socket(connection);
+                ToMaster::Disconnected(connection, how)
             }
             Command::Call(call, answer) => {
-                self.calls.insert(number, answer);
-                Up::Call(number, call)
+                self.calls.insert(id, answer);
+                ToMaster::Call(id, call)
             }
-            Command::Read(reader) => {
-                self.reads.insert(number, (Instant::now() + SYNC_PATIENCE, reader));
-                Up::Sync(number)
+            Command::Read(read) => {
+                self.reads
+                    .insert(id, PendingRead { deadline: Instant::now() + SYNC_TIMEOUT, read });
+                ToMaster::Sync(id)
             }
-            // Watchers hear from the master itself, and a slave has no slaves.
-            Command::Watch(_) | Command::Slave(..) => return,
+            // The master reports to watchers itself. Dropping a link's request refuses the link.
+            Command::Watch(_) | Command::Link(..) => return Ok(()),
         };
-        self.send(&up);
+        self.to_master.push([line(&message)]);
+        Ok(())
     }
 
-    fn send(&self, up: &Up) {
-        self.upstream.push([line(up).into()]);
+    fn answer_read(&self, PendingRead { read, .. }: PendingRead) {
+        read(self.exists.then_some(&self.replica))();
     }
 
-    fn read(&self, reader: Reader) {
-        reader(Some(&self.replica).filter(|_| self.exists))();
-    }
-
-    fn hear(&mut self, lines: impl Iterator<Item = Bytes>) -> Result<()> {
+    /// Applies the master's lines, and sends them on to this server's clients.
+    fn relay(&mut self, lines: impl Iterator<Item = Bytes>) -> SessionResult {
         #[derive(Deserialize)]
         struct Presence {
             client: Name,
         }
 
+        let malformed = || SessionError::fault("the master sent a line with a malformed address");
         for line in lines {
-            match line.first() {
-                Some(b'!') => self.obey(from_json("a message from the master", &line[1..])?),
-                Some(b'>') => {
-                    let space = line.iter().position(|byte| *byte == b' ').unwrap_or(1);
-                    self.relayed.deliver(Delivery::Line(
-                        from_json("a guest", &line[1..space])?,
-                        line.slice(space + 1..),
-                    ));
+            match MasterLine::classify(line).ok_or_else(malformed)? {
+                MasterLine::Control(json) => {
+                    self.handle_control(from_json("a message from the master", json)?)?;
                 }
-                _ if line.starts_with(PRESENCE) => {
+                MasterLine::Addressed(connection, line) => {
+                    self.relayed.deliver(Delivery::ToClient(connection, line));
+                }
+                MasterLine::Presence(line) => {
                     let Presence { client } = from_json("a presence", &line)?;
-                    self.relayed.deliver(Delivery::Presence(client, Some(line)));
+                    self.relayed.deliver(Delivery::Presence { client, line });
                 }
-                _ => self.apply(&line)?,
+                MasterLine::Event(line) => self.apply_event(&line)?,
             }
         }
-        self.audience.deliver(self.relayed.release());
+        self.fanout.deliver(self.relayed.release());
         Ok(())
     }
 
-    fn apply(&mut self, line: &[u8]) -> Result<()> {
+    fn apply_event(&mut self, line: &[u8]) -> SessionResult {
         let event: Event = from_json("an event", line)?;
         self.replica.apply(&event).map_err(StoreError::damaged)?;
         self.exists = true;
-        self.relayed.event(line);
+        self.relayed.add_event(line);
         if let Change::Left(member) = event.change {
-            self.relayed.deliver(Delivery::Presence(member.client, None));
+            self.relayed.deliver(Delivery::WithdrawPresence { client: member.client });
         }
         Ok(())
     }
 
-    fn obey(&mut self, down: Down) {
-        match down {
-            Down::Welcome(guest, welcome, whole) => {
-                if let Some((outbox, answer)) = self.arrivals.remove(&guest) {
-                    self.relayed.deliver(Delivery::Attach(guest, welcome.client.clone(), outbox));
-                    _ = answer.send(Ok(Opening::new(welcome, whole.then_some(&self.replica))));
-                }
+    fn handle_control(&mut self, message: ToSlave) -> SessionResult {
+        let unasked = || SessionError::fault("the master answered what this slave had not sent");
+        match message {
+            ToSlave::Welcome(connection, welcome, catch_up) => {
+                let PendingHello { outbox, answer } =
+                    self.hellos.remove(&connection).ok_or_else(unasked)?;
+                let client = welcome.client.clone();
+                self.relayed.deliver(Delivery::AttachSocket { connection, client, outbox });
+                _ = answer.send(Ok(Accepted::new(welcome, catch_up, &self.replica)));
             }
-            Down::Close(guest, closing) => {
-                self.relayed.deliver(Delivery::Detach(guest, Some(Box::new(closing))))
+            ToSlave::Close(connection, closing) => {
+                self.relayed.deliver(Delivery::Detach(connection, Some(Box::new(closing))));
             }
-            Down::Settled(number) => _ = self.permits.remove(&number),
-            Down::Answer(number, outcome) => {
-                if let Some(answer) = self.calls.remove(&number) {
-                    _ = answer.send(outcome);
-                }
+            ToSlave::MessagesHandled(id) => drop(self.permits.remove(&id).ok_or_else(unasked)?),
+            ToSlave::Answer(id, outcome) => {
+                _ = self.calls.remove(&id).ok_or_else(unasked)?.send(outcome);
             }
-            Down::Synced(number) => {
-                self.reads.remove(&number).into_iter().for_each(|(_, reader)| self.read(reader))
+            // The read may have been answered already, at its deadline.
+            ToSlave::Synced(id) => {
+                self.reads.remove(&id).into_iter().for_each(|read| self.answer_read(read));
             }
-            Down::End(closing) => self.end = Some(closing),
+            ToSlave::End(closing) => self.master_ended = Some(closing),
         }
+        Ok(())
     }
 }

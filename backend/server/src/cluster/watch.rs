@@ -1,4 +1,5 @@
-//! Makes one watch stream of every server's. Each reports on the sessions that it masters.
+//! Merges every server's watch stream into one. Each server reports on the sessions that it is the
+//! master of.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -12,19 +13,31 @@ use tenure_types::Name;
 use tokio::sync::{mpsc, watch};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::link::{self, Incoming};
+use super::link::{self, LinkRequest};
 use crate::auth::Permissions;
-use crate::session::{Hub, Outgoing, Watcher, Watching, closed_line};
+use crate::fanout::{Outgoing, Watcher, closed_line};
+use crate::hub::Hub;
 use crate::store::{ClusterServer, ClusterView};
 
-const REDIAL: Duration = Duration::from_millis(500);
+const REDIAL_PAUSE: Duration = Duration::from_millis(500);
 
-/// Which server a line came from: `None` is this one. No line means that its stream has ended.
-type Report = (Option<Name>, Option<Bytes>);
+#[derive(PartialEq)]
+enum Source {
+    ThisServer,
+    /// With the server's id.
+    OtherServer(Name),
+}
 
-pub async fn accept(State(hub): State<Arc<Hub>>, incoming: Incoming) -> Response {
-    incoming.accept(hub, async |hub, mut sender, mut receiver| {
-        let watching = Watching::start(&hub, Permissions::for_cluster());
+/// What one of the other servers has sent.
+struct Received {
+    server: Name,
+    /// `None` means that the server's stream has ended.
+    line: Option<Bytes>,
+}
+
+pub async fn accept(State(hub): State<Arc<Hub>>, request: LinkRequest) -> Response {
+    request.accept(hub, async |hub, mut sender, mut receiver| {
+        let watching = hub.watch(Permissions::for_cluster());
         tokio::select! {
             _ = sender.drain(&watching.watcher.outbox) => {}
             () = async { while receiver.lines().await.is_some() {} } => {}
@@ -39,63 +52,81 @@ pub async fn merge(
     mut cluster_view: watch::Receiver<ClusterView>,
     admin: Arc<Watcher>,
 ) {
-    let local = Watching::start(&hub, admin.permissions.clone());
-    let (reports, mut reported) = mpsc::channel::<Report>(1024);
-    let mut followers = HashMap::<ClusterServer, _>::new();
+    let local = hub.watch(admin.permissions.clone());
+    let (reports, mut reported) = mpsc::channel::<Received>(1024);
+    let mut followed = HashMap::<ClusterServer, _>::new();
     let mut merger = Merger { admin, masters: HashMap::new() };
     cluster_view.mark_changed();
     loop {
         tokio::select! {
             Ok(()) = cluster_view.changed() => {
-                let peers = cluster_view.borrow_and_update().other_servers.clone();
-                for (gone, _) in followers.extract_if(|peer, _| !peers.contains(peer)) {
-                    merger.take((Some(gone.id), None));
+                let servers = cluster_view.borrow_and_update().other_servers.clone();
+                for (gone, _) in followed.extract_if(|server, _| !servers.contains(server)) {
+                    merger.end_stream(&Source::OtherServer(gone.id));
                 }
-                for peer in peers {
-                    let following = || AbortOnDropHandle::new(tokio::spawn(follow(hub.clone(), peer.clone(), reports.clone())));
-                    followers.entry(peer.clone()).or_insert_with(following);
+                for server in servers {
+                    let following = || AbortOnDropHandle::new(tokio::spawn(follow(hub.clone(), server.clone(), reports.clone())));
+                    followed.entry(server.clone()).or_insert_with(following);
                 }
             }
-            Some(report) = reported.recv() => {
+            Some(Received { server, line }) = reported.recv() => {
                 // What a server said before it left must not bring its sessions back.
-                if followers.keys().any(|peer| Some(&peer.id) == report.0.as_ref()) {
-                    merger.take(report);
+                if followed.keys().any(|known| known.id == server) {
+                    match line {
+                        Some(line) => merger.forward(Source::OtherServer(server), line),
+                        None => merger.end_stream(&Source::OtherServer(server)),
+                    }
                 }
             }
             outgoing = local.watcher.outbox.next() => {
                 let Outgoing::Lines(lines) = outgoing else { return merger.admin.outbox.discard() };
                 let lines = Bytes::from(lines);
-                lines.split_inclusive(|byte| *byte == b'\n').for_each(|line| merger.take((None, Some(lines.slice_ref(line)))));
+                lines.split_inclusive(|byte| *byte == b'\n').for_each(|line| merger.forward(Source::ThisServer, lines.slice_ref(line)));
             }
         }
     }
 }
 
-async fn follow(hub: Arc<Hub>, peer: ClusterServer, reports: mpsc::Sender<Report>) {
+async fn follow(hub: Arc<Hub>, server: ClusterServer, reports: mpsc::Sender<Received>) {
     loop {
-        if let Ok((mut sender, mut receiver)) = link::dial(&hub, &peer, &["watch"]).await {
+        if let Ok((mut sender, mut receiver)) = link::dial(&hub, &server, &["watch"]).await {
             let relaying = async {
                 while let Some(lines) = receiver.lines().await {
                     for line in lines {
-                        _ = reports.send((Some(peer.id.clone()), Some(line))).await;
+                        _ = reports
+                            .send(Received { server: server.id.clone(), line: Some(line) })
+                            .await;
                     }
                 }
             };
-            sender.during(relaying).await;
-            _ = reports.send((Some(peer.id.clone()), None)).await;
+            sender.keep_alive_during(relaying).await;
+            _ = reports.send(Received { server: server.id.clone(), line: None }).await;
         }
-        tokio::time::sleep(REDIAL).await;
+        tokio::time::sleep(REDIAL_PAUSE).await;
     }
 }
 
-/// After a failover two servers may speak of one session. Only the one with the later epoch is heard.
+/// After a failover two servers may report on one session. Only the reports of the server with the
+/// later epoch are forwarded.
 struct Merger {
     admin: Arc<Watcher>,
-    masters: HashMap<Name, (Option<Name>, u64)>,
+    masters: HashMap<Name, SessionMaster>,
+}
+
+struct SessionMaster {
+    source: Source,
+    epoch: u64,
 }
 
 impl Merger {
-    fn take(&mut self, (server, line): Report) {
+    /// Tells the admin that the sessions of that server have closed.
+    fn end_stream(&mut self, source: &Source) {
+        let lost = self.masters.extract_if(|_, master| master.source == *source);
+        self.admin.outbox.push(lost.map(|(session, _)| closed_line(&session)));
+    }
+
+    /// Only a session's first report has an epoch.
+    fn forward(&mut self, source: Source, line: Bytes) {
         #[derive(Deserialize)]
         struct Head {
             #[serde(rename = "type")]
@@ -104,20 +135,16 @@ impl Merger {
             epoch: Option<u64>,
         }
 
-        let Some(line) = line else {
-            let lost = self.masters.extract_if(|_, (master, _)| *master == server);
-            return self.admin.outbox.push(lost.map(|(session, _)| closed_line(&session)));
-        };
         let Ok(Head { kind, session, epoch }) = serde_json::from_slice(&line) else { return };
         let known = self.masters.get(&session);
         match epoch {
             Some(epoch)
-                if known.is_none_or(|(_, latest)| epoch >= *latest)
+                if known.is_none_or(|master| epoch >= master.epoch)
                     && self.admin.permissions.covers(&session) =>
             {
-                self.masters.insert(session, (server, epoch));
+                self.masters.insert(session, SessionMaster { source, epoch });
             }
-            None if known.is_some_and(|(master, _)| *master == server) => {
+            None if known.is_some_and(|master| master.source == source) => {
                 if kind == "closed" {
                     self.masters.remove(&session);
                 }

@@ -15,10 +15,12 @@ use serde::{Deserialize, Serialize};
 use tenure_types::{Done, Name, Policy, PolicyPatch, parse_json};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::Refusal;
 use super::extract::{Authorized, AuthorizedSession, PageQuery, Path, Query, page_size, text};
 use crate::cluster;
-use crate::session::{Call, Hub, Outgoing, Watcher, Watching};
+use crate::fanout::{Outgoing, Watcher};
+use crate::hub::Hub;
+use crate::messages::HttpCall;
+use crate::refusal::Refusal;
 use crate::store::SessionSummary;
 
 /// Shorter than any proxy's idle timeout.
@@ -53,7 +55,7 @@ pub async fn delete(
     State(hub): State<Arc<Hub>>,
     session: AuthorizedSession,
 ) -> Result<Json<Done>, Refusal> {
-    Ok(Json(hub.call(&session.name, Call::Delete { by: session.user.id }).await?))
+    Ok(Json(hub.call(&session.name, HttpCall::Delete { by: session.user.id }).await?))
 }
 
 #[derive(Deserialize)]
@@ -67,7 +69,7 @@ pub async fn break_lock(
     session: AuthorizedSession,
     Path(lock): Path<LockPath>,
 ) -> Result<Json<Done>, Refusal> {
-    let call = Call::BreakLock { client: lock.client, id: lock.id, by: session.user.id };
+    let call = HttpCall::BreakLock { client: lock.client, id: lock.id, by: session.user.id };
     Ok(Json(hub.call(&session.name, call).await?))
 }
 
@@ -82,7 +84,7 @@ pub async fn dismiss(
     Path(segment): Path<ClientPath>,
 ) -> Result<Json<Done>, Refusal> {
     Ok(Json(
-        hub.call(&session.name, Call::Dismiss { client: segment.client, by: session.user.id })
+        hub.call(&session.name, HttpCall::Dismiss { client: segment.client, by: session.user.id })
             .await?,
     ))
 }
@@ -113,7 +115,7 @@ pub async fn set_policy(
     body: Body,
 ) -> Result<Json<PolicyInForce>, Refusal> {
     let overrides = parse_json(&text(body, hub.limits().message_bytes).await?, hub.limits())?;
-    hub.call(&session.name, Call::SetPolicy { overrides, by: session.user.id.clone() }).await?;
+    hub.call(&session.name, HttpCall::SetPolicy { overrides, by: session.user.id.clone() }).await?;
     policy(State(hub), session).await
 }
 
@@ -133,7 +135,7 @@ pub async fn watch(
             (watcher, Box::new(AbortOnDropHandle::new(merging)))
         }
         None => {
-            let watching = Watching::start(&hub, permissions);
+            let watching = hub.watch(permissions);
             (watching.watcher.clone(), Box::new(watching))
         }
     };

@@ -10,7 +10,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use tenure_types::ErrorCode::Unavailable;
 
-use super::Refusal;
+use crate::refusal::Refusal;
 
 struct Asset {
     path: &'static str,

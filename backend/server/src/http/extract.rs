@@ -13,10 +13,11 @@ use serde::de::DeserializeOwned;
 use tenure_types::ErrorCode::{BadRequest, TooLarge};
 use tenure_types::{Error, Name, Role, User};
 
-use super::Refusal;
 use super::openapi::RequiredRole;
 use crate::auth::Permissions;
-use crate::session::{Hub, session_name};
+use crate::hub::Hub;
+use crate::messages::session_name;
+use crate::refusal::Refusal;
 use crate::text_file;
 
 const DEFAULT_PAGE: usize = 1000;

@@ -18,9 +18,9 @@ use tenure_types::{Error, ErrorCode};
 use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
 use tracing::Instrument;
 
-use super::Refusal;
-use crate::server::Options;
-use crate::session::Hub;
+use crate::hub::Hub;
+use crate::options::Options;
+use crate::refusal::Refusal;
 
 pub async fn check_source(State(hub): State<Arc<Hub>>, request: Request, next: Next) -> Response {
     let route = request.extensions().get::<MatchedPath>().map(MatchedPath::as_str);

@@ -11,9 +11,9 @@ use tenure_engine::document::Document;
 use tenure_types::ErrorCode::{BadRequest, Stale};
 use tenure_types::{Error, Event, Name};
 
-use super::Refusal;
 use super::extract::{AuthorizedSession, Query, page_size};
-use crate::session::Hub;
+use crate::hub::Hub;
+use crate::refusal::Refusal;
 use crate::store::{self, EventPage, StoreError};
 
 /// A page ends early once it passes this size.

@@ -7,7 +7,7 @@ mod guard;
 mod history;
 mod monitoring;
 mod openapi;
-mod refusal;
+
 mod sessions;
 
 use std::sync::Arc;
@@ -19,10 +19,10 @@ use tenure_types::ErrorCode::{BadRequest, Missing};
 use tenure_types::Role::{Admin, Editor, Viewer};
 use tenure_types::{Done, PolicyPatch};
 
-use crate::session::Hub;
+use crate::hub::Hub;
+use crate::refusal::Refusal;
 pub use guard::parse_origin;
 use openapi::ApiBuilder;
-pub use refusal::Refusal;
 
 pub fn router(hub: Arc<Hub>) -> Router {
     let mut api = ApiBuilder::default();

@@ -7,8 +7,8 @@ use axum::extract::State;
 use axum::response::IntoResponse;
 use tenure_types::ErrorCode::Unavailable;
 
-use super::Refusal;
-use crate::session::Hub;
+use crate::hub::Hub;
+use crate::refusal::Refusal;
 
 pub const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 const READINESS_TIMEOUT: Duration = Duration::from_secs(2);
@@ -21,7 +21,7 @@ pub async fn readiness(State(hub): State<Arc<Hub>>) -> Result<&'static str, Refu
     if hub.stopping.is_cancelled() {
         return Err(Unavailable.because("the server is stopping").into());
     }
-    // One at a time, so that callers with no token cannot crowd out the sessions' writes.
+    // One at a time, so that callers with no token cannot delay the sessions' writes.
     let check = async {
         let _only_check = hub.readiness_check.lock().await;
         hub.store.check().await

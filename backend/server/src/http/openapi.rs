@@ -11,7 +11,7 @@ use schemars::{JsonSchema, SchemaGenerator};
 use serde_json::{Value, json};
 use tenure_types::{Error, Role};
 
-use crate::session::Hub;
+use crate::hub::Hub;
 
 pub struct ApiBuilder {
     router: Router<Arc<Hub>>,

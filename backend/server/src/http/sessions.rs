@@ -14,8 +14,10 @@ use tenure_engine::{ExternalChange, ExternalEdit};
 use tenure_types::{Done, LockRecord, Name, Node, Op, parse_json};
 
 use super::extract::{AuthorizedSession, PageQuery, Path, Query, SessionPath, page_size, text};
-use super::{Refusal, history};
-use crate::session::{Call, Hub};
+use super::history;
+use crate::hub::Hub;
+use crate::messages::HttpCall;
+use crate::refusal::Refusal;
 use crate::store::blocking;
 
 #[derive(Deserialize, JsonSchema)]
@@ -99,7 +101,7 @@ pub async fn edit(
         base: edit.base,
         idempotency,
     };
-    Ok(Json(hub.call(&name, Call::Edit(edit)).await?))
+    Ok(Json(hub.call(&name, HttpCall::Edit(edit)).await?))
 }
 
 fn digest(value: &impl Serialize) -> Name {
@@ -129,7 +131,7 @@ pub async fn import(
     let Import { nodes } = blocking(move || Ok(parse_json(&text, &limits))).await??;
     let work = ExternalChange::Import { nodes, replace: query.replace };
     let edit = ExternalEdit { call: 0, user: session.user, work, base: None, idempotency: None };
-    Ok(Json(hub.call(&session.name, Call::Edit(edit)).await?))
+    Ok(Json(hub.call(&session.name, HttpCall::Edit(edit)).await?))
 }
 
 /// A bad session name is refused after the upgrade, because a browser hides why an upgrade failed.

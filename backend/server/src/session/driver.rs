@@ -1,159 +1,146 @@
-//! The task that drives one session's master.
+//! The loop that drives one session's engine. It gives the engine each command and the time, and
+//! routes what the engine puts out to the other parts.
 //!
-//! It decides while the store writes, so whatever arrives during one commit shares the next. When
-//! anything fails it just ends: nobody has heard of what was not stored, the sockets close, and the
-//! first client to resume loads the session again.
+//! When anything fails, the loop just ends. Nobody has been told of what was not stored, the sockets
+//! close, and the first client to resume loads the session again.
 
-use std::collections::{BTreeMap, HashMap};
 use std::mem;
 use std::pin::pin;
 use std::sync::Arc;
 
-use tenure_engine::Output;
 use tenure_engine::master::Master;
-use tenure_types::{Change, Done, Json, Name, ServerMessage, UnlockReason};
-use tokio::task::JoinSet;
-use tracing::Instrument;
+use tenure_engine::{ExternalEdit, Output};
+use tenure_types::{Done, Name, Resume, ServerMessage};
 
-use super::audience::Audience;
-use super::batch::{Batch, Delivery};
-use super::hub::Registration;
+use super::admission::{Admission, ReturningClient};
+use super::alarm::Alarm;
+use super::clients::Clients;
+use super::consultations::{Concluded, Consultations};
 use super::journal::Journal;
-use super::slaves::SlaveState;
-use super::{Answer, Closing, Command, ConnectionId, Hub, Message, Permit, Watcher, line, watch};
+use super::publisher::Publisher;
+use super::reports::Reporter;
+use super::slaves::Slaves;
 use crate::clock::millis;
-use crate::store::{Lease, Result, SessionRow, StoreError};
+use crate::fanout::{Delivery, Permit};
+use crate::hub::{
+    Accepted, Answer, Command, Hub, LinkCommand, NewConnection, Registration, SessionError,
+    SessionResult, SocketLocation,
+};
+use crate::messages::link::{CatchUp, InitialState, LinkId, ToSlave};
+use crate::messages::{ClientMessage, Closing, ConnectionId, HttpCall, no_such_session};
+use crate::store::{Lease, SessionRow};
 
-/// While the store is busy, no more commands are taken past this much undelivered output.
-const BATCH_BYTES: usize = 4 << 20;
-
-pub(super) struct Driver {
-    pub hub: Arc<Hub>,
-    pub name: Name,
-    pub master: Master,
-    pub journal: Journal,
-    pub batch: Batch,
-    /// Who is connected, as decided. The audience follows once that is stored.
-    pub clients: HashMap<ConnectionId, Name>,
-    pub connections: HashMap<Name, ConnectionId>,
-    pub presence: HashMap<Name, Json>,
-    pub slaves: BTreeMap<ConnectionId, SlaveState>,
-    pub audience: Audience,
-    /// Kept for its capacity.
+pub struct Driver {
+    hub: Arc<Hub>,
+    name: Name,
+    master: Master,
+    publisher: Publisher,
+    admission: Admission,
+    clients: Clients,
+    slaves: Slaves,
+    consultations: Consultations,
+    reporter: Reporter,
+    /// Empty between calls of [`Self::route_outputs`], and kept for its capacity.
     outputs: Vec<Output>,
-    /// The slow vetoers at work, each giving its consultation and its verdict.
-    consultations: JoinSet<(u64, std::result::Result<(), String>)>,
-    /// The permits of requests that queue behind a verdict, which is what bounds that queue.
-    held_permits: HashMap<Name, Vec<Permit>>,
-    /// HTTP edits that await a verdict.
-    pub callers: HashMap<u64, Answer<Done>>,
-    /// Set when the session has been deleted, and this task must end.
-    pub deleter: Option<Answer<Done>>,
+    /// The answer to the call that deleted the session. Once it is set, the loop ends.
+    deletion: Option<Answer<Done>>,
 }
 
 impl Driver {
-    pub async fn run(mut self: Box<Self>, mut registration: Registration) {
-        tracing::debug!(seq = self.master.replica().seq(), "session loaded");
-        let outcome = self.serve(&mut registration).await;
-        // Before the sockets close, so that those who resume find no trace of this task.
-        drop(registration);
-        if let Err(error) = outcome {
-            return tracing::error!(%error, "the session stopped, and will be loaded again");
-        }
-        self.audience.close(&Closing::RESTART);
-        if let Some(deleter) = self.deleter.take() {
-            _ = deleter
-                .send(Ok(Done { seq: Some(self.master.replica().seq()), ..Done::default() }));
-        }
-        // A stopping server gives up all of its sessions at once, with its lease.
-        if !self.hub.stopping.is_cancelled() {
-            _ = self.hub.store.release_mastership(&self.name, self.journal.epoch()).await;
-        }
-        tracing::debug!("session unloaded");
-    }
-
     pub async fn load(
         hub: &Arc<Hub>,
         name: &Name,
         row: SessionRow,
         epoch: u64,
         lease: Option<Arc<Lease>>,
-    ) -> Result<Self> {
+    ) -> SessionResult<Self> {
+        let own_url = lease.as_ref().map(|lease| lease.server.url.clone());
         let (journal, replica) = Journal::open(hub, name, row, epoch, lease).await?;
-        let master = Master::with_reviewer(
-            replica,
-            hub.options.session.clone(),
-            hub.options.vetoers.reviewer(name),
-            hub.clock.now(),
-        );
+        let (settings, vetoers) = (hub.options.session.clone(), &hub.options.vetoers);
         let mut driver = Self {
             hub: hub.clone(),
             name: name.clone(),
-            master,
-            journal,
-            batch: Batch::default(),
-            clients: HashMap::new(),
-            connections: HashMap::new(),
-            presence: HashMap::new(),
-            slaves: BTreeMap::new(),
-            audience: Audience::new(name),
+            master: Master::with_reviewer(
+                replica,
+                settings,
+                vetoers.reviewer(name),
+                hub.clock.now(),
+            ),
+            publisher: Publisher::new(name, journal),
+            admission: Admission::new(hub.clone(), name.clone()),
+            clients: Clients::default(),
+            slaves: Slaves::default(),
+            consultations: Consultations::new(name.clone(), vetoers.clone()),
+            reporter: Reporter::new(hub.clone(), name.clone(), own_url, epoch),
             outputs: Vec::new(),
-            consultations: JoinSet::new(),
-            held_permits: HashMap::new(),
-            callers: HashMap::new(),
-            deleter: None,
+            deletion: None,
         };
-        driver.collect()?;
-        let watchers = hub.watchers.lock().clone();
-        watchers.into_iter().for_each(|watcher| driver.show(watcher));
+        driver.route_outputs()?;
+        let Self { reporter, master, slaves, publisher, .. } = &mut driver;
+        for watcher in hub.watchers.all() {
+            reporter.add_watcher(watcher, master, slaves, &mut publisher.batch);
+        }
         Ok(driver)
     }
 
-    async fn serve(&mut self, registration: &mut Registration) -> Result<()> {
+    /// Returns when the session is unused or deleted, the server stops, or something fails.
+    pub async fn run(mut self: Box<Self>, mut registration: Registration) -> SessionResult {
+        tracing::debug!(seq = self.master.replica().seq(), "session loaded");
+        let outcome = self.serve(&mut registration).await;
+        // This comes before the sockets close, so that a client that resumes starts a new task.
+        drop(registration);
+        outcome.inspect_err(
+            |error| tracing::error!(%error, "the session stopped, and will be loaded again"),
+        )?;
+        self.publisher.close_sockets(&Closing::RESTART);
+        if let Some(answer) = self.deletion.take() {
+            _ = answer.send(Ok(Done { seq: Some(self.master.replica().seq()), ..Done::default() }));
+        }
+        // A stopping server gives up all of its sessions at once, with its lease.
+        if !self.hub.stopping.is_cancelled() {
+            let epoch = self.publisher.journal().epoch();
+            _ = self.hub.store.release_mastership(&self.name, epoch).await;
+        }
+        tracing::debug!("session unloaded");
+        Ok(())
+    }
+
+    async fn serve(&mut self, registration: &mut Registration) -> SessionResult {
         let (clock, unload_ms) = (self.hub.clock, millis(self.hub.options.unload).max(1));
         let mut stopping = pin!(self.hub.stopping.clone().cancelled_owned());
-        let deposed = self.journal.lease().map(|lease| lease.ended.clone()).unwrap_or_default();
-        let mut deposed = pin!(deposed.cancelled());
+        let lease_ended = self.publisher.journal().lease().map(|lease| lease.ended.clone());
+        let mut lease_ended = pin!(lease_ended.unwrap_or_default().cancelled_owned());
         let mut unload_at = clock.now() + unload_ms;
-        let mut alarm = pin!(tokio::time::sleep_until(clock.instant(unload_at)));
-        let mut alarm_at = unload_at;
-        while self.deleter.is_none() {
-            self.collect()?;
-            self.send_batch()?;
-            // A deadline that moved later just wakes the task once for nothing, which is cheaper
-            // than resetting the alarm at every keystroke.
-            let deadline = self.master.next_deadline().unwrap_or(u64::MAX).min(unload_at);
-            if deadline < alarm_at {
-                alarm_at = deadline;
-                alarm.as_mut().reset(clock.instant(deadline));
-            }
+        let mut alarm = Alarm::new(clock, unload_at);
+        while self.deletion.is_none() {
+            self.route_outputs()?;
+            self.publisher.submit(self.master.replica())?;
+            alarm.ring_by(self.master.next_deadline().unwrap_or(u64::MAX).min(unload_at));
             tokio::select! {
                 biased;
-                released = self.journal.written() => released?.into_iter().for_each(|it| self.audience.deliver(it)),
-                () = self.audience.onlookers_due() => self.audience.tell_onlookers(),
-                () = &mut deposed => return self.journal.check_lease(),
+                sent = self.publisher.send_when_ready() => sent?,
+                () = &mut lease_ended => return Ok(self.publisher.journal().check_lease()?),
                 () = &mut stopping => return self.flush().await,
-                Some(verdict) = self.consultations.join_next() => {
-                    let (consultation, verdict) = verdict.map_err(|error| StoreError(error.to_string()))?;
+                Some(concluded) = self.consultations.next() => {
+                    let Concluded { consultation, verdict } = concluded?;
                     self.master.verdict(consultation, verdict, clock.now());
-                    self.held_permits.retain(|client, _| self.master.awaits_verdict(client));
+                    self.clients.release_permits(|client| self.master.awaits_verdict(client));
                 }
-                () = &mut alarm => {
-                    let now = clock.now();
-                    alarm_at = u64::MAX;
-                    self.master.advance(now);
-                    self.collect()?;
+                () = alarm.rung() => {
+                    let now = self.advance()?;
                     if now >= unload_at {
-                        if self.is_idle() && registration.retire_if_unused() {
+                        let idle = self.master.replica().members().len() == 0 && self.publisher.is_idle();
+                        if idle && registration.close_if_unused() {
                             return Ok(());
                         }
                         unload_at = now + unload_ms;
                     }
                 }
-                Some(command) = registration.commands.recv(), if self.batch.bytes() < BATCH_BYTES => {
+                Some(command) = registration.commands.recv(), if self.takes_commands() => {
                     self.handle(command).await?;
+                    // The commands that are already waiting share this one's batch.
                     for _ in 0..registration.commands.len() {
-                        if self.batch.bytes() >= BATCH_BYTES || self.deleter.is_some() {
+                        if !self.takes_commands() {
                             break;
                         }
                         let Ok(command) = registration.commands.try_recv() else { break };
@@ -166,188 +153,295 @@ impl Driver {
         Ok(())
     }
 
-    fn is_idle(&self) -> bool {
-        self.master.replica().members().len() == 0
-            && self.batch.is_empty()
-            && !self.journal.is_busy()
+    fn takes_commands(&self) -> bool {
+        self.publisher.batch.bytes() < self.hub.options.thresholds.batch_bytes
+            && self.deletion.is_none()
     }
 
-    async fn handle(&mut self, command: Command) -> Result<()> {
+    /// Fires the engine's timers that are due, and returns the time.
+    fn advance(&mut self) -> SessionResult<u64> {
         let now = self.hub.clock.now();
         self.master.advance(now);
-        self.collect()?;
+        self.route_outputs().map(|()| now)
+    }
+
+    async fn handle(&mut self, command: Command) -> SessionResult {
+        let now = self.advance()?;
         match command {
-            Command::Hello(arrival) => Box::pin(self.admit(*arrival)).await?,
+            Command::Connect(new) => Box::pin(self.connect(*new)).await?,
             Command::Messages(connection, messages, permit) => {
-                let Some(client) = self.clients.get(&connection).cloned() else { return Ok(()) };
-                messages
-                    .into_iter()
-                    .try_for_each(|message| self.hear(connection, &client, message, now))?;
-                if self.master.awaits_verdict(&client) {
-                    self.held_permits.entry(client).or_default().push(permit);
-                } else {
-                    self.batch.hold(permit);
-                }
+                self.handle_messages(connection, messages, permit, now)?;
             }
-            Command::Gone(connection, on_purpose) => match self.disconnect(connection, None) {
-                Some(client) if on_purpose => self.master.leave(&client, now),
+            Command::Disconnected(connection, how) => match self.detach(connection, None) {
+                Some(client) if how.on_purpose => self.master.leave(&client, now),
                 Some(client) => self.master.disconnect(&client, now),
                 None => {}
             },
-            Command::Call(call, answer) => Box::pin(self.call(*call, answer, now)).await?,
-            Command::Watch(watcher) => self.show(watcher),
-            Command::Slave(link, news) => self.hear_slave(link, news),
-            Command::Read(look) => {
-                let replica =
-                    Some(self.master.replica()).filter(|replica| self.journal.exists(replica));
-                self.batch.deliver(Delivery::Run(look(replica)));
+            Command::Call(call, answer) => Box::pin(self.handle_call(*call, answer, now)).await?,
+            Command::Read(read) => {
+                let replica = self.master.replica();
+                let exists = self.publisher.journal().session_exists(replica);
+                self.publisher.batch.deliver(Delivery::Deferred(read(exists.then_some(replica))));
             }
+            Command::Watch(watcher) => {
+                let batch = &mut self.publisher.batch;
+                self.reporter.add_watcher(watcher, &self.master, &self.slaves, batch);
+            }
+            Command::Link(link, command) => self.handle_link(link, command)?,
         }
-        self.collect()
+        self.route_outputs()
     }
 
-    fn hear(
-        &mut self,
-        connection: ConnectionId,
-        client: &Name,
-        message: Message,
-        now: u64,
-    ) -> Result<()> {
-        match message {
-            Message::Request(id, request) => self.master.decide(client, id, request, now),
-            Message::Invalid(error) => {
-                self.hub.metrics.refused(error.code);
-                self.batch.send(connection, &ServerMessage::Error { id: None, error });
+    async fn connect(&mut self, new: NewConnection) -> SessionResult {
+        let NewConnection { connection, mut hello, socket } = new;
+        let returning = match hello.resume.take() {
+            Some(resume) => self.find_returning_client(resume).await?,
+            None => None,
+        };
+        let mut identity = self.admission.identify(hello, returning);
+        let (client, user) = (identity.client.clone(), identity.user.clone());
+        let stored_ledger = identity.returning.as_mut().and_then(|it| it.ledger.take());
+        let whole_state = identity.returning.as_ref().is_none_or(|it| it.replay_from.is_none());
+
+        if let Some(older) = self.clients.connection(&client) {
+            self.detach(older, Some(Closing::REPLACED));
+        }
+        let ledger = self.master.connect(&client, user, stored_ledger, self.hub.clock.now());
+        // Replies to the older connection's requests must not go to this one.
+        self.route_outputs()?;
+        self.clients.add(connection, client.clone());
+
+        let (term, replica) = (self.publisher.stored_term(), self.master.replica());
+        let welcome = self.admission.welcome(identity, ledger, term, replica, &self.clients);
+        let (batch, catch_up) = (&mut self.publisher.batch, CatchUp { whole_state });
+        match socket {
+            SocketLocation::Local { outbox, answer } => {
+                let accepted = Accepted::new(welcome, catch_up, replica);
+                batch.deliver(Delivery::AttachSocket { connection, client, outbox });
+                batch.defer(move || _ = answer.send(Ok(accepted)));
             }
-            Message::Ping => self.batch.send(connection, &ServerMessage::Pong),
-            Message::Presence(state) => {
-                let news =
-                    line(&ServerMessage::Presence { client: client.clone(), state: state.clone() });
-                self.batch.deliver(Delivery::Presence(client.clone(), Some(news.into())));
-                self.presence.insert(client.clone(), state);
+            SocketLocation::Remote(remote) => {
+                let welcome = ToSlave::Welcome(remote.connection_on_slave, welcome, catch_up);
+                batch.deliver(Delivery::ToLink(remote.link, welcome.line()));
+                batch.deliver(Delivery::AttachRemoteClient(connection, remote));
+                self.slaves.add_client(remote.link, connection)?;
+                self.reporter.report_slaves(&self.slaves, batch);
             }
         }
-        self.collect()
+        Ok(())
     }
 
-    /// From here on, nothing from the connection has any effect.
-    pub fn disconnect(
+    async fn find_returning_client(
         &mut self,
-        connection: ConnectionId,
-        closing: Option<Closing>,
-    ) -> Option<Name> {
-        let client = self.clients.remove(&connection)?;
-        self.connections.remove(&client);
-        self.held_permits.remove(&client);
-        if self.slaves.values_mut().any(|slave| slave.guests.remove(&connection)) {
-            self.report_slaves();
+        resume: Resume,
+    ) -> SessionResult<Option<ReturningClient>> {
+        let Some(term) = self.admission.verify_key(&resume) else { return Ok(None) };
+        let (Resume { client, since, .. }, head) = (resume, self.master.replica().seq());
+        let replay_from =
+            self.publisher.journal().can_replay(term, since, head).await?.then_some(since);
+        if let Some(member) = self.master.replica().member(&client) {
+            return Ok(Some(ReturningClient { member: member.clone(), ledger: None, replay_from }));
         }
-        self.batch.deliver(Delivery::Detach(connection, closing.map(Box::new)));
+        // Only the store remembers a client that has left, and its departure may not be stored yet.
+        self.flush().await?;
+        let departure = self.hub.store.departure(&self.name, &client).await?;
+        Ok(departure.map(|it| ReturningClient {
+            member: it.member,
+            ledger: Some(it.ledger),
+            replay_from,
+        }))
+    }
+
+    /// Ignores the connection from here on. Returns its client, unless it was already detached.
+    fn detach(&mut self, connection: ConnectionId, closing: Option<Closing>) -> Option<Name> {
+        let client = self.clients.remove(connection)?;
+        if self.slaves.remove_client(connection) {
+            self.reporter.report_slaves(&self.slaves, &mut self.publisher.batch);
+        }
+        self.publisher.batch.deliver(Delivery::Detach(connection, closing.map(Box::new)));
         Some(client)
     }
 
-    fn show(&mut self, watcher: Arc<Watcher>) {
-        if watcher.permissions.covers(&self.name) {
-            let master =
-                self.journal.lease().map(|lease| (&lease.server.url, self.journal.epoch()));
-            let state = watch::state(&self.name, &self.master, master, self.hub.clock.now());
-            self.batch.deliver(Delivery::Watcher(watcher, state));
-            self.report_slaves();
+    fn handle_messages(
+        &mut self,
+        connection: ConnectionId,
+        messages: Vec<ClientMessage>,
+        permit: Permit,
+        now: u64,
+    ) -> SessionResult {
+        // A socket that has been replaced or dismissed may still send, until it closes.
+        let Some(client) = self.clients.client(connection).cloned() else { return Ok(()) };
+        for message in messages {
+            let batch = &mut self.publisher.batch;
+            match message {
+                ClientMessage::Request(id, request) => {
+                    self.master.decide(&client, id, request, now)
+                }
+                ClientMessage::Invalid(error) => {
+                    self.hub.metrics.refused(error.code);
+                    batch.send(connection, &ServerMessage::Error { id: None, error });
+                }
+                ClientMessage::Ping => batch.send(connection, &ServerMessage::Pong),
+                ClientMessage::Presence(state) => self.clients.set_presence(&client, state, batch),
+            }
+            self.route_outputs()?;
         }
+        if self.master.awaits_verdict(&client) {
+            self.clients.keep_permit(client, permit);
+        } else {
+            self.publisher.batch.hold(permit);
+        }
+        Ok(())
     }
 
-    /// Moves what the master has decided into the batch.
-    pub fn collect(&mut self) -> Result<()> {
-        let mut outputs = mem::take(&mut self.outputs);
-        outputs.extend(
-            self.master
-                .outputs()
-                .map_err(|fault| StoreError(format!("internal fault: {fault}")))?,
-        );
-        for output in outputs.drain(..) {
-            if self.hub.is_watched()
-                && let Some(news) =
-                    watch::news(&self.name, &output, self.master.replica(), self.hub.clock.now())
-            {
-                self.batch.deliver(Delivery::Watched(news));
+    async fn handle_call(
+        &mut self,
+        call: HttpCall,
+        answer: Answer<Done>,
+        now: u64,
+    ) -> SessionResult {
+        let edit_seq = match call {
+            HttpCall::Edit(edit) => {
+                let call = self.hub.next_id();
+                let Some(outcome) = self.master.external_edit(ExternalEdit { call, ..edit }, now)
+                else {
+                    self.consultations.add_http_caller(call, answer);
+                    return Ok(());
+                };
+                outcome.map(|done| done.seq)
             }
-            self.route(output);
+            HttpCall::BreakLock { client, id, by } => {
+                self.master.break_lock(&client, id, &by, now).map(|()| None)
+            }
+            HttpCall::SetPolicy { overrides, by } => {
+                self.master.set_policy(overrides, &by, now).map(|()| None)
+            }
+            HttpCall::Dismiss { client, by } => {
+                let outcome = self.master.remove_client(&client, &by, now);
+                self.route_outputs()?;
+                if let Some(connection) = self.clients.connection(&client) {
+                    self.detach(connection, Some(Closing::DISMISSED));
+                }
+                outcome.map(|()| None)
+            }
+            HttpCall::Delete { by } => {
+                if self.publisher.journal().session_exists(self.master.replica()) {
+                    return self.delete(&by, answer).await;
+                }
+                Err(no_such_session(&self.name))
+            }
+        };
+        self.route_outputs()?;
+        let head = self.master.replica().seq();
+        let outcome = edit_seq.map(|seq| Done { seq: seq.or(Some(head)), ..Done::default() });
+        self.publisher.batch.defer(move || _ = answer.send(outcome));
+        Ok(())
+    }
+
+    async fn delete(&mut self, by: &Name, answer: Answer<Done>) -> SessionResult {
+        self.flush().await?;
+        self.hub.store.delete(&self.name, self.publisher.journal().epoch()).await?;
+        tracing::info!(by = &**by, "session deleted");
+        self.publisher.close_sockets(&Closing::DELETED);
+        self.deletion = Some(answer);
+        Ok(())
+    }
+
+    fn handle_link(&mut self, link: LinkId, command: LinkCommand) -> SessionResult {
+        let slaves_changed = match command {
+            LinkCommand::Open { slave_url, outbox, answer } => {
+                let replica = self.master.replica();
+                let exists = self.publisher.journal().session_exists(replica);
+                let state = InitialState { snapshot: replica.snapshot(), exists };
+                self.slaves.add(link, slave_url);
+                self.publisher.batch.deliver(Delivery::AttachLink(link, outbox));
+                self.publisher.batch.defer(move || _ = answer.send(Ok(state)));
+                true
+            }
+            LinkCommand::Sync(id) => {
+                self.publisher.batch.deliver(Delivery::ToLink(link, ToSlave::Synced(id).line()));
+                false
+            }
+            LinkCommand::Applied { seq } => self
+                .slaves
+                .set_lag(link, self.publisher.journal().stored_seq().saturating_sub(seq))?,
+            LinkCommand::Closed => {
+                self.slaves.remove(link)?;
+                self.publisher.batch.deliver(Delivery::DetachLink(link));
+                true
+            }
+        };
+        if slaves_changed {
+            self.reporter.report_slaves(&self.slaves, &mut self.publisher.batch);
+        }
+        Ok(())
+    }
+
+    /// Moves what the engine has decided into the open batch.
+    fn route_outputs(&mut self) -> SessionResult {
+        let mut outputs = mem::take(&mut self.outputs);
+        outputs.extend(self.master.outputs().map_err(SessionError::fault)?);
+        #[cfg(test)]
+        if outputs.iter().any(|output| matches!(output, Output::Event(_))) {
+            self.hub.environment.inspect(self.master.replica());
+        }
+        for output in outputs.drain(..) {
+            self.route(output)?;
         }
         outputs.shrink_to(16);
         self.outputs = outputs;
         Ok(())
     }
 
-    fn route(&mut self, output: Output) {
-        let metrics = &self.hub.metrics;
+    /// A message for a client with no connection is dropped. The client's ledger replaces its replies.
+    fn route(&mut self, output: Output) -> SessionResult {
+        let (metrics, batch) = (&self.hub.metrics, &mut self.publisher.batch);
+        self.reporter.report_output(&output, self.master.replica(), batch);
         match output {
             Output::Event(event) => {
-                match event.change {
-                    Change::Edited(_) => _ = metrics.edits.inc(),
-                    Change::Unlocked { reason: UnlockReason::Preempted, .. } => {
-                        _ = metrics.preemptions.inc()
-                    }
-                    _ => {}
-                }
-                self.batch.event(&event);
+                metrics.count_event(&event);
+                batch.add_event(&event);
             }
             Output::Reply { client, id, outcome } => {
-                if let Some(connection) = self.connections.get(&client) {
+                if let Some(connection) = self.clients.connection(&client) {
                     let outcome = outcome.inspect_err(|error| metrics.refused(error.code));
-                    self.batch.send(*connection, &ServerMessage::reply(id, outcome));
+                    batch.send(connection, &ServerMessage::reply(id, outcome));
                 }
             }
             Output::Aborted { client, txn, reason } => {
-                if let Some(connection) = self.connections.get(&client) {
-                    self.batch.send(*connection, &ServerMessage::Aborted { txn, reason });
+                if let Some(connection) = self.clients.connection(&client) {
+                    batch.send(connection, &ServerMessage::Aborted { txn, reason });
                 }
             }
-            Output::Transaction(_) | Output::Deadlock(_) => {}
             Output::Departed(departure) => {
-                if let Some((client, _)) = self.presence.remove_entry(&departure.member.client) {
-                    self.batch.deliver(Delivery::Presence(client, None));
-                }
-                self.batch.departure(departure);
-            }
-            Output::ExternalReply { call, outcome } => {
-                if let Some(answer) = self.callers.remove(&call) {
-                    self.batch.defer(move || _ = answer.send(outcome));
-                }
+                self.clients.withdraw_presence(&departure.member.client, batch);
+                batch.add_departure(departure);
             }
             Output::Consult { consultation, proposal } => {
-                let (vetoers, name) = (self.hub.options.vetoers.clone(), self.name.clone());
-                let asking = async move { (consultation, vetoers.consult(&name, &proposal).await) };
-                self.consultations.spawn(asking.in_current_span());
+                self.consultations.start(consultation, proposal);
+            }
+            Output::ExternalReply { call, outcome } => {
+                let answer = self.consultations.take_http_caller(call)?;
+                batch.defer(move || _ = answer.send(outcome));
             }
             Output::LockDuration { waiting, ms } => {
-                if waiting { &metrics.lock_wait } else { &metrics.lock_hold }
-                    .observe(ms as f64 / 1000.0);
+                let histogram = if waiting { &metrics.lock_wait } else { &metrics.lock_hold };
+                histogram.observe(ms as f64 / 1000.0);
             }
-        }
-    }
-
-    fn send_batch(&mut self) -> Result<()> {
-        if self.journal.is_writing() || self.batch.is_empty() {
-            return Ok(());
-        }
-        self.journal.check_lease()?;
-        match self.batch.release_unstored() {
-            Some(released) => self.audience.deliver(released),
-            None => self.journal.write(&mut self.batch, self.master.replica()),
+            // These are only for the reporter.
+            Output::Transaction(_) | Output::Deadlock(_) => {}
         }
         Ok(())
     }
 
-    /// Stores and delivers all that has been decided.
-    pub async fn flush(&mut self) -> Result<()> {
+    /// Stores and sends all that has been decided.
+    async fn flush(&mut self) -> SessionResult {
         loop {
-            self.send_batch()?;
-            if !self.journal.is_writing() {
+            self.publisher.submit(self.master.replica())?;
+            if !self.publisher.journal().is_writing() {
                 return Ok(());
             }
-            if let Some(released) = self.journal.written().await? {
-                self.audience.deliver(released);
-            }
+            self.publisher.send_when_ready().await?;
         }
     }
 }

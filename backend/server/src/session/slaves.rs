@@ -1,70 +1,54 @@
-//! What a master knows of its slaves.
+//! What a master knows of its slaves, for the admins who watch.
 
-use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet};
+use std::mem;
 
 use tenure_types::Name;
 
-use super::batch::Delivery;
-use super::driver::Driver;
-use super::{Answer, ConnectionId, Outbox, watch};
-use crate::cluster::messages::{Down, Start};
+use crate::hub::{SessionError, SessionResult};
+use crate::messages::ConnectionId;
+use crate::messages::link::LinkId;
 
-pub enum SlaveNews {
-    /// With its URL. It is sent every event after the state in the answer.
-    Linked(Name, Arc<Outbox>, Answer<Start>),
-    Sync(u64),
-    Applied(u64),
-    Unlinked,
-}
+#[derive(Default)]
+pub struct Slaves(BTreeMap<LinkId, SlaveStatus>);
 
-pub struct SlaveState {
-    pub server: Name,
-    pub guests: BTreeSet<ConnectionId>,
-    /// How many stored events it lacked when it last reported.
+pub struct SlaveStatus {
+    pub url: Name,
+    pub clients: BTreeSet<ConnectionId>,
+    /// How many stored events the slave lacked when it last reported.
     pub lag: u64,
 }
 
-impl Driver {
-    pub(super) fn hear_slave(&mut self, link: ConnectionId, news: SlaveNews) {
-        match news {
-            SlaveNews::Linked(server, outbox, answer) => {
-                let replica = self.master.replica();
-                let start =
-                    Start { snapshot: replica.snapshot(), exists: self.journal.exists(replica) };
-                self.slaves.insert(link, SlaveState { server, guests: BTreeSet::new(), lag: 0 });
-                // No client has an empty id, so the link gets everyone's presence.
-                self.batch.deliver(Delivery::Attach(link, "".into(), outbox));
-                self.batch.defer(move || _ = answer.send(Ok(start)));
-            }
-            SlaveNews::Sync(number) => {
-                return self.batch.deliver(Delivery::Line(link, Down::Synced(number).line()));
-            }
-            SlaveNews::Applied(seq) => {
-                let lag = self.journal.stored().saturating_sub(seq);
-                if self
-                    .slaves
-                    .get_mut(&link)
-                    .is_none_or(|slave| std::mem::replace(&mut slave.lag, lag) == lag)
-                {
-                    return;
-                }
-            }
-            SlaveNews::Unlinked => {
-                self.slaves.remove(&link);
-                self.batch.deliver(Delivery::Detach(link, None));
-            }
-        }
-        self.report_slaves();
+impl Slaves {
+    pub fn iter(&self) -> impl Iterator<Item = &SlaveStatus> {
+        self.0.values()
     }
 
-    pub(super) fn report_slaves(&mut self) {
-        if let Some(lease) = self.journal.lease().filter(|_| self.hub.is_watched()) {
-            self.batch.deliver(Delivery::Watched(watch::cluster(
-                &self.name,
-                &lease.server.url,
-                self.slaves.values(),
-            )));
-        }
+    pub fn add(&mut self, link: LinkId, url: Name) {
+        self.0.insert(link, SlaveStatus { url, clients: BTreeSet::new(), lag: 0 });
     }
+
+    pub fn remove(&mut self, link: LinkId) -> SessionResult {
+        self.0.remove(&link).map(drop).ok_or_else(unknown_link)
+    }
+
+    pub fn add_client(&mut self, link: LinkId, connection: ConnectionId) -> SessionResult {
+        self.0.get_mut(&link).ok_or_else(unknown_link)?.clients.insert(connection);
+        Ok(())
+    }
+
+    /// Returns whether the connection was a slave's.
+    pub fn remove_client(&mut self, connection: ConnectionId) -> bool {
+        self.0.values_mut().any(|slave| slave.clients.remove(&connection))
+    }
+
+    /// Returns whether the lag has changed.
+    pub fn set_lag(&mut self, link: LinkId, lag: u64) -> SessionResult<bool> {
+        let slave = self.0.get_mut(&link).ok_or_else(unknown_link)?;
+        Ok(mem::replace(&mut slave.lag, lag) != lag)
+    }
+}
+
+fn unknown_link() -> SessionError {
+    SessionError::fault("a command came from a link that is not open")
 }

@@ -1,9 +1,9 @@
 //! One client's WebSocket, from its `hello` to its close.
 
-mod pass;
+mod auth;
 mod rate;
 mod reader;
-mod wire;
+mod stream;
 mod writer;
 
 use std::pin::pin;
@@ -16,7 +16,7 @@ use axum::extract::Request;
 use axum::response::Response;
 use futures_util::FutureExt;
 use futures_util::future::FusedFuture;
-use hyper::upgrade::Upgraded;
+
 use hyper_util::rt::TokioIo;
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Error, Hello};
@@ -24,20 +24,19 @@ use tokio::time::{Instant, MissedTickBehavior, timeout};
 use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
 use tracing::Instrument;
 
+use crate::fanout::Outbox;
+use crate::hub::{Accepted, Command, Hub, Inbox, NewConnection, SocketLocation, ask};
+use crate::messages::{AuthenticatedHello, Closing, ConnectionId, Disconnect, session_name};
 use crate::metrics::GaugeGuard;
-use crate::session::{
-    Arrival, Closing, Command, Greeting, Hub, Inbox, Opening, Outbox, Route, ask, session_name,
-};
-use pass::Pass;
-use reader::{End, Reader};
+use auth::SocketAuth;
+use reader::{FrameReader, ReadEnd};
+use stream::{SharedStream, Transport};
 
-type Socket = wire::Wire<TokioIo<Upgraded>>;
-
-const PINGS_MISSED: u32 = 3;
+const MOST_MISSED_PINGS: u32 = 3;
 /// How long a closing socket is given to take its last frames and answer the close.
-const LINGER: Duration = Duration::from_secs(30);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// axum's own upgrade would hide the connection behind one writer, and a [`Socket`] has two.
+/// axum's own upgrade would hide the connection behind one writer, and a [`SharedStream`] has two.
 pub fn accept(hub: Arc<Hub>, session: String, mut request: Request) -> Result<Response, Error> {
     let response = create_response_with_body(&request, Body::empty)
         .map_err(|error| BadRequest.because(format!("this route is a WebSocket: {error}")))?;
@@ -45,18 +44,18 @@ pub fn accept(hub: Arc<Hub>, session: String, mut request: Request) -> Result<Re
     tokio::spawn(async move {
         let Ok(connection) = upgrade.await else { return };
         let span = tracing::debug_span!("socket", session = &*session);
-        let socket = Socket::new(TokioIo::new(connection));
-        hub.sockets.clone().spawn(serve(hub, session, socket).instrument(span));
+
+        hub.sockets.clone().spawn(serve(hub, session, TokioIo::new(connection)).instrument(span));
     });
     Ok(response)
 }
 
 /// Pings sent since the client was last heard from.
 #[derive(Default)]
-struct Silence(AtomicU32);
+struct MissedPings(AtomicU32);
 
-impl Silence {
-    fn broken(&self) {
+impl MissedPings {
+    fn reset(&self) {
         self.0.store(0, Ordering::Relaxed);
     }
 
@@ -65,7 +64,7 @@ impl Silence {
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             ticks.tick().await;
-            if self.0.fetch_add(1, Ordering::Relaxed) >= PINGS_MISSED {
+            if self.0.fetch_add(1, Ordering::Relaxed) >= MOST_MISSED_PINGS {
                 return;
             }
             outbox.ping();
@@ -73,89 +72,112 @@ impl Silence {
     }
 }
 
-async fn serve(hub: Arc<Hub>, session: String, socket: Socket) {
+/// Serves a connection that has been upgraded to a WebSocket, until it closes.
+pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
+    let socket = SharedStream::new(transport);
     let counted = GaugeGuard::new(&hub.metrics.connections);
 
     let outbox = Arc::new(Outbox::new(hub.limits().unsent_bytes));
-    let silence = Silence::default();
-    let mut reader = Box::pin(Reader::new(&hub, socket.clone(), &silence)).await;
-    let connection = hub.new_connection();
+    let missed_pings = MissedPings::default();
+    let mut reader = Box::pin(FrameReader::new(&hub, socket.clone(), &missed_pings)).await;
+    let connection = ConnectionId(hub.next_id());
 
     let admitted = Box::pin(async {
         let hello = reader.hello().await?;
-        let entered = enter(&hub, &session, connection, hello, &outbox).await;
-        entered
+        let joined = join_session(&hub, &session, connection, hello, &outbox).await;
+        joined
             .inspect_err(|error| hub.metrics.refused(error.code))
-            .map_err(|error| End::Close(Closing::because(error)))
+            .map_err(|error| ReadEnd::Close(Closing::because(error)))
     });
-    let (pass, inbox, opening) = match admitted.await {
+    let Joined { auth, inbox, accepted } = match admitted.await {
         Ok(admitted) => admitted,
-        Err(End::Close(closing)) => {
-            let farewell = async { tokio::join!(writer::close(&socket, closing), reader.drain()) };
-            return drop(timeout(LINGER, Box::pin(farewell)).await);
+        Err(ReadEnd::Close(closing)) => {
+            let closing_handshake =
+                async { tokio::join!(writer::close(&socket, closing), reader.drain()) };
+            return drop(timeout(CLOSE_TIMEOUT, Box::pin(closing_handshake)).await);
         }
-        Err(_) => return drop(timeout(LINGER, reader.close()).await),
+        Err(_) => return drop(timeout(CLOSE_TIMEOUT, reader.close()).await),
     };
-    tracing::debug!(client = &*opening.welcome.client, user = &*opening.welcome.user, "connected");
-    reader.last_id = opening.welcome.last_id;
+    tracing::debug!(
+        client = &*accepted.welcome.client,
+        user = &*accepted.welcome.user,
+        "connected"
+    );
+    reader.last_id = accepted.welcome.last_id;
 
     let end = {
-        let mut writing = pin!(writer::run(&hub, &pass.session, &socket, opening, &outbox).fuse());
+        let mut writing = pin!(writer::run(&hub, &auth.session, &socket, accepted, &outbox).fuse());
         let end = {
-            let mut reading = pin!(reader.forward(&pass, &inbox, connection));
-            let mut pinging = pin!(silence.ping_until_lost(&outbox, hub.options.ping));
+            let mut reading = pin!(reader.forward(&auth, &inbox, connection));
+            let mut pinging = pin!(missed_pings.ping_until_lost(&outbox, hub.options.ping));
             let mut closed = pin!(outbox.closed());
-            let mut expired = pin!(pass.expired());
+            let mut expired = pin!(auth.expired());
             loop {
                 tokio::select! {
                     biased;
                     // After a failed write, the client's close frame may still be there to read.
                     () = &mut writing => {}
-                    error = &mut expired => break End::Close(Closing::because(error)),
+                    error = &mut expired => break ReadEnd::Close(Closing::because(error)),
                     end = &mut reading => break end,
-                    () = &mut closed => break End::Close(Closing::RESTART),
-                    () = &mut pinging => break End::Close(Closing::SILENT),
+                    () = &mut closed => break ReadEnd::Close(Closing::RESTART),
+                    () = &mut pinging => break ReadEnd::Close(Closing::SILENT),
                 }
             }
         };
-        _ = inbox.send(Command::Gone(connection, matches!(end, End::Left))).await;
+        _ = inbox
+            .send(Command::Disconnected(
+                connection,
+                Disconnect { on_purpose: matches!(end, ReadEnd::Left) },
+            ))
+            .await;
         drop((inbox, counted));
-        if let End::Close(closing) = &end {
+        if let ReadEnd::Close(closing) = &end {
             outbox.close(closing.clone());
             let finish = async {
                 if !writing.is_terminated() {
                     writing.await;
                 }
             };
-            _ = timeout(LINGER, Box::pin(async { tokio::join!(finish, reader.drain()) })).await;
+            _ = timeout(CLOSE_TIMEOUT, Box::pin(async { tokio::join!(finish, reader.drain()) }))
+                .await;
         }
         end
     };
     // The session may keep the outbox a while yet, and must not keep the connection with it.
     outbox.discard();
-    if !matches!(end, End::Close(_)) {
-        _ = timeout(LINGER, reader.close()).await;
+    if !matches!(end, ReadEnd::Close(_)) {
+        _ = timeout(CLOSE_TIMEOUT, reader.close()).await;
     }
-    tracing::debug!(on_purpose = matches!(end, End::Left), "disconnected");
+    tracing::debug!(on_purpose = matches!(end, ReadEnd::Left), "disconnected");
 }
 
-/// The session is not touched, and so not created, until the caller has been let in.
-async fn enter(
+struct Joined {
+    auth: SocketAuth,
+    inbox: Inbox,
+    accepted: Accepted,
+}
+
+/// The session is not touched, and so not created, until the caller has been authorized.
+async fn join_session(
     hub: &Arc<Hub>,
     session: &str,
-    connection: u64,
+    connection: ConnectionId,
     hello: Hello,
     outbox: &Arc<Outbox>,
-) -> Result<(Pass, Inbox, Opening), Error> {
+) -> Result<Joined, Error> {
     let session = session_name(session)?;
     let auth = &hub.options.auth;
-    let nameless = auth.is_open() && hello.name.as_deref().is_none_or(str::is_empty);
+    let name_omitted = auth.is_open() && hello.name.as_deref().is_none_or(str::is_empty);
     let permissions = auth.authenticate(hello.token.as_deref(), hello.name, hub.limits()).await?;
     permissions.require_session(&session)?;
     hub.options.vetoers.review_join(&session, &permissions.user).await?;
     let (inbox, outbox, user) = (hub.inbox(&session)?, outbox.clone(), permissions.user.clone());
-    let greeting = Greeting { user, nameless, resume: hello.resume };
-    let arrival = |answer| Arrival { connection, greeting, route: Route::Local { outbox, answer } };
-    let opening = ask(&inbox, |answer| Command::Hello(Box::new(arrival(answer)))).await?;
-    Ok((Pass::new(session, permissions), inbox, opening))
+    let hello = AuthenticatedHello { user, name_omitted, resume: hello.resume };
+    let new = |answer| NewConnection {
+        connection,
+        hello,
+        socket: SocketLocation::Local { outbox, answer },
+    };
+    let accepted = ask(&inbox, |answer| Command::Connect(Box::new(new(answer)))).await?;
+    Ok(Joined { auth: SocketAuth::new(session, permissions), inbox, accepted })
 }

@@ -1,4 +1,4 @@
-//! A client's allowance of requests.
+//! Limits the rate of a client's requests.
 
 use tenure_types::Error;
 use tenure_types::ErrorCode::RateLimited;
@@ -6,13 +6,13 @@ use tenure_types::ErrorCode::RateLimited;
 const BURST_MS: u64 = 5000;
 
 /// A token bucket, counted in thousandths of a request so that a millisecond refills it exactly.
-pub struct Allowance {
+pub struct RateLimiter {
     per_second: u64,
     thousandths: u64,
     refilled: u64,
 }
 
-impl Allowance {
+impl RateLimiter {
     pub fn new(per_second: u32, now: u64) -> Self {
         let per_second = u64::from(per_second);
         Self { per_second, thousandths: per_second * BURST_MS, refilled: now }
@@ -38,8 +38,8 @@ mod tests {
 
     #[test]
     fn a_burst_of_five_seconds_is_allowed_and_then_the_rate() {
-        let mut allowance = Allowance::new(10, 0);
-        let mut allowed_at = |now| (0..1000).filter(|_| allowance.spend(now).is_ok()).count();
+        let mut rate_limiter = RateLimiter::new(10, 0);
+        let mut allowed_at = |now| (0..1000).filter(|_| rate_limiter.spend(now).is_ok()).count();
         assert_eq!(
             [allowed_at(0), allowed_at(99), allowed_at(300), allowed_at(60_000)],
             [50, 0, 3, 50]

@@ -12,21 +12,23 @@ use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::protocol::{Role, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{self, Message as Frame, Utf8Bytes};
 
-use super::rate::Allowance;
-use super::{Pass, Silence, Socket};
-use crate::session::{Closing, Command, ConnectionId, Hub, Inbox, Message};
+use super::rate::RateLimiter;
+use super::stream::{SharedStream, Transport};
+use super::{MissedPings, SocketAuth};
+use crate::hub::{Command, Hub, Inbox};
+use crate::messages::{ClientMessage, Closing, ConnectionId};
 
 /// tungstenite zeroes its whole read buffer before each read, and keeps one for each socket.
 const READ_BUFFER_BYTES: usize = 1024;
 /// Past this, a client that pings without reading gets only its latest answered.
 const UNSENT_PONG_BYTES: usize = 1024;
-/// A large frame is passed on in parts, so that others get their turn.
-const MESSAGES_A_COMMAND: usize = 256;
+/// A large frame is passed on in parts, so that other clients are not held up.
+const MESSAGES_PER_COMMAND: usize = 256;
 /// A message counts as one more request in flight for each this many bytes, which bounds memory.
-const BYTES_A_PERMIT: usize = 16 << 10;
+const BYTES_PER_PERMIT: usize = 16 << 10;
 
 /// How a socket stopped being read.
-pub enum End {
+pub enum ReadEnd {
     /// The client closed it with 1000 or 1001.
     Left,
     Lost,
@@ -34,23 +36,29 @@ pub enum End {
     Close(Closing),
 }
 
-pub struct Reader<'a> {
+pub struct FrameReader<'a, Io> {
     hub: &'a Hub,
-    stream: WebSocketStream<Socket>,
-    silence: &'a Silence,
-    allowance: Allowance,
+    stream: WebSocketStream<SharedStream<Io>>,
+    missed_pings: &'a MissedPings,
+    rate_limiter: RateLimiter,
+    /// One permit for each request that may be in flight, `capacity` in all.
     in_flight: Arc<Semaphore>,
     capacity: usize,
     /// The frame that began with the `hello`, if it had more.
     first_frame: Option<Utf8Bytes>,
-    unreadable: bool,
+    /// A message was too large even to read, so the rest of the stream cannot be read either.
+    message_too_large: bool,
     /// The highest request id that the client has used, on this socket or before it resumed.
     pub last_id: Option<u64>,
 }
 
-impl<'a> Reader<'a> {
-    pub async fn new(hub: &'a Hub, socket: Socket, silence: &'a Silence) -> Self {
-        // A message a little too large is read whole, so that its sender gets to hear why it is closed.
+impl<'a, Io: Transport> FrameReader<'a, Io> {
+    pub async fn new(
+        hub: &'a Hub,
+        socket: SharedStream<Io>,
+        missed_pings: &'a MissedPings,
+    ) -> Self {
+        // A message a little too large is read whole, so that its sender can be told why the socket closes.
         let readable = Some(hub.limits().message_bytes.saturating_mul(2));
         let config = WebSocketConfig::default()
             .read_buffer_size(READ_BUFFER_BYTES)
@@ -60,29 +68,30 @@ impl<'a> Reader<'a> {
             .max_frame_size(readable);
         let stream = WebSocketStream::from_raw_socket(socket, Role::Server, Some(config)).await;
         let capacity = hub.limits().requests_in_flight.min(1 << 24);
-        let allowance = Allowance::new(hub.options.rate, hub.clock.now());
+        let rate_limiter = RateLimiter::new(hub.options.rate, hub.clock.now());
         let in_flight = Arc::new(Semaphore::new(capacity));
         Self {
             hub,
             stream,
-            silence,
-            allowance,
+            missed_pings,
+            rate_limiter,
             in_flight,
             capacity,
             first_frame: None,
-            unreadable: false,
+            message_too_large: false,
             last_id: None,
         }
     }
 
-    pub async fn hello(&mut self) -> Result<Hello, End> {
-        let (hub, refuse) = (self.hub, |error: Error| End::Close(Closing::because(error)));
-        let patience = hub.limits().hello_ms;
+    pub async fn hello(&mut self) -> Result<Hello, ReadEnd> {
+        let (hub, refuse) = (self.hub, |error: Error| ReadEnd::Close(Closing::because(error)));
+        let limit_ms = hub.limits().hello_ms;
         let frame = tokio::select! {
+            biased;
             frame = self.next_text() => frame?.map_err(refuse)?,
-            () = hub.stopping.cancelled() => return Err(End::Close(Closing::RESTART)),
-            () = tokio::time::sleep(Duration::from_millis(patience)) => {
-                return Err(refuse(BadRequest.because(format!("no `hello` came within the limit of {patience} ms"))));
+            () = hub.stopping.cancelled() => return Err(ReadEnd::Close(Closing::RESTART)),
+            () = tokio::time::sleep(Duration::from_millis(limit_ms)) => {
+                return Err(refuse(BadRequest.because(format!("no `hello` came within the limit of {limit_ms} ms"))));
             }
         };
         let messages = split_frame(&frame).map_err(refuse)?;
@@ -96,7 +105,12 @@ impl<'a> Reader<'a> {
         }
     }
 
-    pub async fn forward(&mut self, pass: &Pass, inbox: &Inbox, connection: ConnectionId) -> End {
+    pub async fn forward(
+        &mut self,
+        auth: &SocketAuth,
+        inbox: &Inbox,
+        connection: ConnectionId,
+    ) -> ReadEnd {
         loop {
             let (frame, skip) = match self.first_frame.take() {
                 Some(frame) => (Ok(frame), 1),
@@ -108,16 +122,19 @@ impl<'a> Reader<'a> {
             let texts = frame.as_deref().map_err(Error::clone).and_then(split_frame);
             match texts {
                 Ok(texts) => {
-                    for part in texts[skip..].chunks(MESSAGES_A_COMMAND.min(self.capacity)) {
-                        let weight = part.iter().map(|text| 1 + text.len() / BYTES_A_PERMIT).sum();
+                    for part in texts[skip..].chunks(MESSAGES_PER_COMMAND.min(self.capacity)) {
+                        let weight =
+                            part.iter().map(|text| 1 + text.len() / BYTES_PER_PERMIT).sum();
                         let mut messages = Vec::with_capacity(part.len());
                         for text in part {
-                            messages.push(self.parse(pass, text).await);
+                            messages.push(self.parse(auth, text).await);
                         }
                         self.send(inbox, connection, messages, weight).await;
                     }
                 }
-                Err(error) => self.send(inbox, connection, vec![Message::Invalid(error)], 1).await,
+                Err(error) => {
+                    self.send(inbox, connection, vec![ClientMessage::Invalid(error)], 1).await
+                }
             }
         }
     }
@@ -126,7 +143,7 @@ impl<'a> Reader<'a> {
     /// can cost the client the last frames.
     pub async fn drain(&mut self) {
         while let Some(Ok(_)) = self.stream.next().await {}
-        if self.unreadable {
+        if self.message_too_large {
             tokio::time::sleep(Duration::from_secs(1)).await;
         }
     }
@@ -136,13 +153,13 @@ impl<'a> Reader<'a> {
         _ = SinkExt::close(&mut self.stream).await;
     }
 
-    async fn parse(&mut self, pass: &Pass, text: &str) -> Message {
-        let mut spend = || self.allowance.spend(self.hub.clock.now());
+    async fn parse(&mut self, auth: &SocketAuth, text: &str) -> ClientMessage {
+        let mut spend = || self.rate_limiter.spend(self.hub.clock.now());
         let message = match parse_message(text, self.hub.limits()) {
             Incoming::Request { id, request } => {
                 let parent = if let Request::Begin(begin) = &request { begin.parent } else { None };
                 let txn = request.txn().or(parent);
-                Message::Request(
+                ClientMessage::Request(
                     id,
                     spend().map_or_else(
                         |error| ClientRequest::refused(txn, error),
@@ -150,31 +167,33 @@ impl<'a> Reader<'a> {
                     ),
                 )
             }
-            Incoming::Invalid { id: Some(id), txn, error } => {
-                Message::Request(id, ClientRequest::refused(txn, spend().err().unwrap_or(error)))
-            }
+            Incoming::Invalid { id: Some(id), txn, error } => ClientMessage::Request(
+                id,
+                ClientRequest::refused(txn, spend().err().unwrap_or(error)),
+            ),
             Incoming::Auth { id, token } => {
                 let renewal =
                     match spend() {
-                        // The session refuses a used id, and would keep the old role for the new token's time.
+                        // The session would refuse a used id, so the client would keep its old
+                        // role until the new token expired.
                         Ok(()) if self.last_id >= Some(id) => Err(Duplicate
                             .because(format!("request id {id} is not higher than the last"))),
-                        Ok(()) => Box::pin(pass.renew(self.hub, &token)).await,
+                        Ok(()) => Box::pin(auth.renew(self.hub, &token)).await,
                         Err(error) => Err(error),
                     };
-                Message::Request(
+                ClientMessage::Request(
                     id,
                     renewal.map_or_else(ClientRequest::Refused, ClientRequest::Renewal),
                 )
             }
-            Incoming::Invalid { id: None, error, .. } => Message::Invalid(error),
+            Incoming::Invalid { id: None, error, .. } => ClientMessage::Invalid(error),
             Incoming::Hello(_) => {
-                Message::Invalid(BadRequest.because("`hello` has been said already"))
+                ClientMessage::Invalid(BadRequest.because("`hello` has been said already"))
             }
-            Incoming::Presence(state) => Message::Presence(state),
-            Incoming::Ping => Message::Ping,
+            Incoming::Presence(state) => ClientMessage::Presence(state),
+            Incoming::Ping => ClientMessage::Ping,
         };
-        if let Message::Request(id, _) = message {
+        if let ClientMessage::Request(id, _) = message {
             self.last_id = self.last_id.max(Some(id));
         }
         message
@@ -184,7 +203,7 @@ impl<'a> Reader<'a> {
         &self,
         inbox: &Inbox,
         connection: ConnectionId,
-        messages: Vec<Message>,
+        messages: Vec<ClientMessage>,
         weight: usize,
     ) {
         let mut sending = std::pin::pin!(async {
@@ -192,10 +211,10 @@ impl<'a> Reader<'a> {
                 self.in_flight.clone().acquire_many_owned(weight.min(self.capacity) as u32).await;
             inbox.send(Command::Messages(connection, messages, Box::new(permit.ok()?))).await.ok()
         });
-        // The client's pongs are not being read meanwhile, which is no fault of its own. Each ping
-        // wakes this task, and so is forgiven here.
+        // While this waits, the client's pongs are not read, so no ping may count as missed. Each
+        // ping wakes this task, which resets the count here.
         let sent = std::future::poll_fn(|context| {
-            self.silence.broken();
+            self.missed_pings.reset();
             sending.as_mut().poll(context)
         });
         if sent.await.is_none() {
@@ -205,23 +224,23 @@ impl<'a> Reader<'a> {
     }
 
     /// The inner error is for a frame that is not text.
-    async fn next_text(&mut self) -> Result<Result<Utf8Bytes, Error>, End> {
+    async fn next_text(&mut self) -> Result<Result<Utf8Bytes, Error>, ReadEnd> {
         let limit = self.hub.limits().message_bytes;
         let too_large = || {
             let error =
                 Some(TooLarge.because(format!("a message passes the limit of {limit} bytes")));
-            End::Close(Closing {
+            ReadEnd::Close(Closing {
                 code: close_code::TOO_LARGE,
                 reason: "message too large".into(),
                 error,
             })
         };
         loop {
-            let frame = self.stream.next().await.ok_or(End::Lost)?.map_err(|error| {
-                self.unreadable = matches!(error, tungstenite::Error::Capacity(_));
-                if self.unreadable { too_large() } else { End::Lost }
+            let frame = self.stream.next().await.ok_or(ReadEnd::Lost)?.map_err(|error| {
+                self.message_too_large = matches!(error, tungstenite::Error::Capacity(_));
+                if self.message_too_large { too_large() } else { ReadEnd::Lost }
             })?;
-            self.silence.broken();
+            self.missed_pings.reset();
             match frame {
                 Frame::Text(text) if text.len() <= limit => return Ok(Ok(text)),
                 Frame::Binary(bytes) if bytes.len() <= limit => {
@@ -229,9 +248,9 @@ impl<'a> Reader<'a> {
                 }
                 Frame::Text(_) | Frame::Binary(_) => return Err(too_large()),
                 Frame::Close(Some(close)) if matches!(close.code.into(), 1000_u16 | 1001) => {
-                    return Err(End::Left);
+                    return Err(ReadEnd::Left);
                 }
-                Frame::Close(_) => return Err(End::Lost),
+                Frame::Close(_) => return Err(ReadEnd::Lost),
                 Frame::Ping(_) | Frame::Pong(_) | Frame::Frame(_) => {}
             }
         }

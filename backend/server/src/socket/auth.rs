@@ -1,18 +1,18 @@
-//! A socket's right to be open: its token, which can be renewed and which expires.
+//! An open socket's token, which expires unless the client renews it.
 
 use tenure_types::ErrorCode::Forbidden;
 use tenure_types::{Error, Name, User};
 use tokio::sync::watch;
 
 use crate::auth::Permissions;
-use crate::session::Hub;
+use crate::hub::Hub;
 
-pub struct Pass {
+pub struct SocketAuth {
     pub session: Name,
     permissions: watch::Sender<Permissions>,
 }
 
-impl Pass {
+impl SocketAuth {
     pub fn new(session: Name, permissions: Permissions) -> Self {
         Self { session, permissions: watch::Sender::new(permissions) }
     }
@@ -29,13 +29,14 @@ impl Pass {
             return Err(Forbidden.because("the new token is for another user"));
         }
         permissions.require_session(&self.session)?;
-        // Its peers know it by the name that it joined with.
+        // The other clients know this one by the name that it joined with.
         permissions.user.name = old.name;
         let user = permissions.user.clone();
         self.permissions.send_replace(permissions);
         Ok(user)
     }
 
+    /// Resolves, with the reason to give, when the latest token expires.
     pub async fn expired(&self) -> Error {
         let mut renewals = self.permissions.subscribe();
         loop {

@@ -3,42 +3,71 @@
 //! A [`Batch`] is write-only. The one way to read it is as a [`Released`], and the one way to get
 //! that is with the store's [`Receipt`], or when the batch has nothing to store.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use tenure_engine::Departure;
 use tenure_types::{Event, Name};
 
-use super::outbox::write_line;
-use super::{Closing, ConnectionId, Deferred, Outbox, Permit, Watcher, line};
+use super::{Outbox, Watcher};
+use crate::messages::link::{LinkId, RemoteClient};
+use crate::messages::{Closing, ConnectionId, line, write_line};
 use crate::store::{Append, Checksummed, Chunk, Receipt};
 
+/// Something to do once all that was decided before it is stored.
+pub type Deferred = Box<dyn FnOnce() + Send + Sync>;
+
+/// Counts some messages among their client's requests in flight, until it is dropped.
+pub type Permit = Box<dyn Send + Sync>;
+
+/// An instruction for the fan-out, which takes effect at its place among the batch's events.
 pub enum Delivery {
-    /// The connection gets every event from here on.
-    Attach(ConnectionId, Name, Arc<Outbox>),
-    /// The connection is a slave's client. Its events cross on the link, and so must its own lines.
-    AttachGuest {
+    /// The socket gets every event from here on.
+    AttachSocket {
         connection: ConnectionId,
-        link: ConnectionId,
-        guest: ConnectionId,
+        client: Name,
+        outbox: Arc<Outbox>,
     },
+    /// The connection is to a slave, so its lines must go over that slave's link.
+    AttachRemoteClient(ConnectionId, RemoteClient),
+    /// The connection gets nothing more. It is closed if a reason is given.
     Detach(ConnectionId, Option<Box<Closing>>),
-    Line(ConnectionId, Bytes),
-    /// A client's presence for all the others, or `None` once it has left.
-    Presence(Name, Option<Bytes>),
-    /// The admin gets this line, and every `Watched` one from here on.
-    Watcher(Arc<Watcher>, Bytes),
-    Watched(Bytes),
-    Run(Deferred),
+    ToClient(ConnectionId, Bytes),
+    /// The link gets every event from here on.
+    AttachLink(LinkId, Arc<Outbox>),
+    DetachLink(LinkId),
+    ToLink(LinkId, Bytes),
+    /// A client's presence, for all the other clients.
+    Presence {
+        client: Name,
+        line: Bytes,
+    },
+    /// Drops a client's unsent presence, which must not follow its `left` event.
+    WithdrawPresence {
+        client: Name,
+    },
+    /// The watcher gets `state`, and every `ToWatchers` from here on.
+    AttachWatcher {
+        watcher: Arc<Watcher>,
+        state: Bytes,
+    },
+    ToWatchers(Bytes),
+    Deferred(Deferred),
+}
+
+pub(super) struct QueuedDelivery {
+    /// How much of the batch's events was decided before it.
+    pub after_event_bytes: usize,
+    pub delivery: Delivery,
 }
 
 #[derive(Default)]
 pub struct Batch {
     /// Each event is encoded once, here, for the store and for every receiver.
     events: Vec<u8>,
-    seqs: Option<(u64, u64)>,
-    /// Each with the length that `events` had when it was made.
-    deliveries: Vec<(usize, Delivery)>,
+    seqs: Option<RangeInclusive<u64>>,
+    deliveries: Vec<QueuedDelivery>,
     departures: Vec<Departure>,
     permits: Vec<Permit>,
     must_store: bool,
@@ -49,34 +78,36 @@ pub struct Sealed(Released);
 
 /// A batch that may be sent.
 pub struct Released {
-    pub events: Bytes,
-    pub deliveries: Vec<(usize, Delivery)>,
+    pub(super) events: Bytes,
+    pub(super) deliveries: Vec<QueuedDelivery>,
     _permits: Vec<Permit>,
 }
 
 impl Batch {
-    pub fn event(&mut self, event: &Event) {
+    pub fn add_event(&mut self, event: &Event) {
         write_line(&mut self.events, event);
-        self.seqs.get_or_insert((event.seq, event.seq)).1 = event.seq;
+        let first_seq = self.seqs.as_ref().map_or(event.seq, |seqs| *seqs.start());
+        self.seqs = Some(first_seq..=event.seq);
         self.must_store = true;
     }
 
-    pub fn departure(&mut self, departure: Departure) {
+    pub fn add_departure(&mut self, departure: Departure) {
         self.departures.push(departure);
     }
 
     pub fn deliver(&mut self, delivery: Delivery) {
-        self.deliveries.push((self.events.len(), delivery));
+        self.deliveries.push(QueuedDelivery { after_event_bytes: self.events.len(), delivery });
     }
 
     pub fn send(&mut self, connection: ConnectionId, message: &impl serde::Serialize) {
-        self.deliver(Delivery::Line(connection, line(message).into()));
+        self.deliver(Delivery::ToClient(connection, line(message)));
     }
 
     pub fn defer(&mut self, work: impl FnOnce() + Send + Sync + 'static) {
-        self.deliver(Delivery::Run(Box::new(work)));
+        self.deliver(Delivery::Deferred(Box::new(work)));
     }
 
+    /// Keeps the permit until the batch has been sent.
     pub fn hold(&mut self, permit: Permit) {
         self.permits.push(permit);
     }
@@ -86,6 +117,7 @@ impl Batch {
         self.must_store = true;
     }
 
+    /// Roughly the memory that the batch takes.
     pub fn bytes(&self) -> usize {
         self.events.len() + self.deliveries.len() * size_of::<Delivery>()
     }
@@ -106,9 +138,9 @@ impl Batch {
     /// Moves what must be stored into `append`.
     pub fn seal(self, append: &mut Append) -> Sealed {
         let events = Bytes::from(self.events);
-        append.chunk = self.seqs.map(|(first_seq, last_seq)| Chunk {
-            first_seq,
-            last_seq,
+        append.chunk = self.seqs.map(|seqs| Chunk {
+            first_seq: *seqs.start(),
+            last_seq: *seqs.end(),
             time: append.time,
             events: Checksummed::new(events.clone()),
         });
@@ -123,12 +155,12 @@ impl Sealed {
     }
 }
 
-/// What a slave has heard from its master, which sends only what it has released.
+/// A slave's batch. It needs no receipt, because the master sends only what is stored.
 #[derive(Default)]
 pub struct Relayed(Batch);
 
 impl Relayed {
-    pub fn event(&mut self, line: &[u8]) {
+    pub fn add_event(&mut self, line: &[u8]) {
         self.0.events.extend_from_slice(line);
     }
 

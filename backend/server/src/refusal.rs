@@ -6,6 +6,7 @@ use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use tenure_types::{Error, ErrorCode};
 
+/// An error of the API, with the status that its code maps to.
 pub struct Refusal(pub Error);
 
 impl<E: Into<Error>> From<E> for Refusal {

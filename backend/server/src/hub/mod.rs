@@ -1,54 +1,81 @@
-//! The sessions that are in memory.
+//! The way to reach a session: the list of those in memory, and the services that they all share.
+//!
+//! The hub starts a session's task when someone first asks for its inbox. It is given the function
+//! to start, and so knows nothing of masters or slaves.
+
+mod command;
+mod error;
+mod watching;
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use tenure_engine::Replica;
 use tenure_types::{Done, Error, Limits, Name};
-use tokio::sync::{Notify, mpsc, oneshot};
+use tokio::sync::{Notify, mpsc};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::Instrument;
+use uuid::Uuid;
 
-use super::{
-    Answer, Call, Command, ConnectionId, Deferred, Watcher, housekeeping, no_such_session, task,
-    unavailable,
-};
+use crate::auth::Permissions;
 use crate::clock::Clock;
+use crate::fanout::{Deferred, Watcher};
+use crate::messages::{HttpCall, no_such_session, unavailable};
 use crate::metrics::Metrics;
-use crate::server::Options;
+use crate::options::Options;
 use crate::store::Store;
+pub use command::{
+    Accepted, Answer, Command, Inbox, LinkCommand, NewConnection, ReadState, SocketLocation, ask,
+};
+pub use error::{SessionError, SessionResult};
+pub use watching::WatchGuard;
+use watching::WatcherList;
 
 const INBOX_COMMANDS: usize = 256;
 /// How long a stopping server waits for its store, and then for clients to take their last frames.
 const STORE_DRAIN: Duration = Duration::from_secs(10);
 const SOCKET_DRAIN: Duration = Duration::from_secs(2);
 
-/// While anyone holds a session's inbox, the session stays in memory.
-pub type Inbox = mpsc::Sender<Command>;
+/// What the server gives its sessions, and the simulation replaces.
+pub trait Environment: Send + Sync {
+    /// The whole life of one session's task.
+    fn session_task(&self, registration: Registration) -> BoxFuture<'static, ()>;
+
+    fn random_id(&self) -> Uuid {
+        Uuid::new_v4()
+    }
+
+    /// Shows the simulation a master's state after each decision that made an event.
+    #[cfg(test)]
+    fn inspect(&self, _replica: &Replica) {}
+}
 
 pub struct Hub {
     pub store: Arc<dyn Store>,
     pub options: Options,
     pub clock: Clock,
+    pub environment: Arc<dyn Environment>,
     pub metrics: Metrics,
     pub stopping: CancellationToken,
+    /// The tasks that use the store. A stopping server waits for them before it closes the store.
+    pub tasks: TaskTracker,
+    /// The tasks of sockets and links, which a stopping server waits for last.
     pub sockets: TaskTracker,
     /// Held while the store is checked for readiness.
     pub readiness_check: tokio::sync::Mutex<()>,
-    pub(super) tasks: TaskTracker,
-    /// A session was unloaded with events that an observer has not taken.
-    pub(super) observers_lag: Notify,
-    pub(super) watchers: Mutex<Vec<Arc<Watcher>>>,
-    watching: AtomicBool,
+    /// Notified when a session is unloaded with events that an observer has not been given.
+    pub observers_lag: Notify,
+    pub watchers: Arc<WatcherList>,
     sessions: Mutex<HashMap<Name, Inbox>>,
-    connections: AtomicU64,
+    next_id: AtomicU64,
 }
 
-/// A task's claim on a session's name. However the task ends, the next caller starts a new one.
+/// A task's entry in the hub. Dropping it removes the entry, so the next caller starts a new task.
 pub struct Registration {
     pub hub: Arc<Hub>,
     pub name: Name,
@@ -56,36 +83,39 @@ pub struct Registration {
 }
 
 impl Hub {
-    pub fn start(store: Arc<dyn Store>, options: Options) -> Arc<Self> {
-        let hub = Arc::new(Self {
+    pub fn new(
+        store: Arc<dyn Store>,
+        options: Options,
+        clock: Clock,
+        environment: Arc<dyn Environment>,
+    ) -> Arc<Self> {
+        Arc::new(Self {
             store,
             options,
-            clock: Clock::start(),
+            clock,
+            environment,
+            metrics: Metrics::default(),
             stopping: CancellationToken::new(),
+            tasks: TaskTracker::new(),
             sockets: TaskTracker::new(),
             readiness_check: tokio::sync::Mutex::new(()),
-            tasks: TaskTracker::new(),
-            metrics: Metrics::default(),
             observers_lag: Notify::new(),
-            watchers: Mutex::default(),
-            watching: AtomicBool::new(false),
+            watchers: Arc::default(),
             sessions: Mutex::default(),
-            connections: AtomicU64::new(0),
-        });
-        hub.tasks
-            .spawn(hub.stopping.clone().run_until_cancelled_owned(housekeeping::run(hub.clone())));
-        hub
+            next_id: AtomicU64::new(0),
+        })
     }
 
     pub fn limits(&self) -> &Limits {
         &self.options.session.limits
     }
 
-    pub fn new_connection(&self) -> ConnectionId {
-        self.connections.fetch_add(1, Ordering::Relaxed)
+    /// A number that this server has not used before, for a connection, a link or an HTTP edit.
+    pub fn next_id(&self) -> u64 {
+        self.next_id.fetch_add(1, Ordering::Relaxed)
     }
 
-    /// The session's inbox. The session is loaded if it has to be.
+    /// The session's inbox. The session's task is started if it is not running.
     pub fn inbox(self: &Arc<Self>, name: &Name) -> Result<Inbox, Error> {
         let mut sessions = self.sessions.lock();
         if self.stopping.is_cancelled() {
@@ -99,34 +129,35 @@ impl Hub {
         drop(sessions);
         let registration = Registration { hub: self.clone(), name: name.clone(), commands };
         let span = tracing::info_span!(parent: None, "session", session = &**name);
-        self.tasks.spawn(task::run(registration).instrument(span));
+        self.tasks.spawn(self.environment.session_task(registration).instrument(span));
         Ok(inbox)
     }
 
-    pub async fn call(self: &Arc<Self>, name: &Name, call: Call) -> Result<Done, Error> {
-        if !matches!(call, Call::Edit(_) | Call::SetPolicy { .. }) {
+    /// Only an edit or a policy can create the session.
+    pub async fn call(self: &Arc<Self>, name: &Name, call: HttpCall) -> Result<Done, Error> {
+        if !matches!(call, HttpCall::Edit(_) | HttpCall::SetPolicy { .. }) {
             self.refuse_if_unknown(name).await?;
         }
         ask(&self.inbox(name)?, |answer| Command::Call(Box::new(call), answer)).await
     }
 
-    /// Looks at a session's present state. The answer comes once that state is stored.
+    /// Reads a session's present state. The answer comes once that state is stored.
     pub async fn read<T: Send + Sync + 'static>(
         self: &Arc<Self>,
         name: &Name,
-        look: impl FnOnce(&Replica) -> T + Send + 'static,
+        read: impl FnOnce(&Replica) -> T + Send + 'static,
     ) -> Result<T, Error> {
         self.refuse_if_unknown(name).await?;
         let command = |answer: Answer<Option<T>>| {
             Command::Read(Box::new(move |replica| -> Deferred {
-                let seen = replica.map(look);
-                Box::new(move || _ = answer.send(Ok(seen)))
+                let value = replica.map(read);
+                Box::new(move || _ = answer.send(Ok(value)))
             }))
         };
         ask(&self.inbox(name)?, command).await?.ok_or_else(|| no_such_session(name))
     }
 
-    /// Asking after a name must not cost the memory of a session.
+    /// Keeps a request for a session that does not exist from starting a task for it.
     async fn refuse_if_unknown(&self, name: &Name) -> Result<(), Error> {
         if !self.sessions.lock().contains_key(name) && !self.store.session(name).await?.exists {
             return Err(no_such_session(name));
@@ -134,27 +165,14 @@ impl Hub {
         Ok(())
     }
 
-    pub fn is_watched(&self) -> bool {
-        self.watching.load(Ordering::Relaxed)
-    }
-
-    /// Shows the watcher every session that is or comes to be in memory, until [`Self::unwatch`].
-    pub(super) fn watch(&self, watcher: &Arc<Watcher>) {
-        let mut watchers = self.watchers.lock();
-        watchers.push(watcher.clone());
-        self.watching.store(true, Ordering::Relaxed);
-        drop(watchers);
+    /// Starts to watch the sessions that this server is the master of, now or later.
+    pub fn watch(&self, permissions: Permissions) -> WatchGuard {
+        let guard = self.watchers.add(Arc::new(Watcher::new(permissions)));
         for inbox in self.sessions.lock().values() {
-            let (inbox, command) = (inbox.clone(), Command::Watch(watcher.clone()));
+            let (inbox, command) = (inbox.clone(), Command::Watch(guard.watcher.clone()));
             tokio::spawn(async move { _ = inbox.send(command).await });
         }
-    }
-
-    pub(super) fn unwatch(&self, watcher: &Arc<Watcher>) {
-        watcher.outbox.discard();
-        let mut watchers = self.watchers.lock();
-        watchers.retain(|other| !Arc::ptr_eq(other, watcher));
-        self.watching.store(!watchers.is_empty(), Ordering::Relaxed);
+        guard
     }
 
     pub async fn shutdown(&self) {
@@ -162,21 +180,16 @@ impl Hub {
         self.tasks.close();
         self.sockets.close();
         _ = tokio::time::timeout(STORE_DRAIN, self.tasks.wait()).await;
-        // Before the sockets have drained: closing the store hands the sessions to other servers.
+        // This does not wait for the sockets, because it hands the sessions to other servers.
         _ = tokio::time::timeout(STORE_DRAIN, self.store.close()).await;
         _ = tokio::time::timeout(SOCKET_DRAIN, self.sockets.wait()).await;
     }
 }
 
-pub async fn ask<T>(inbox: &Inbox, command: impl FnOnce(Answer<T>) -> Command) -> Result<T, Error> {
-    let (answer, answered) = oneshot::channel();
-    inbox.send(command(answer)).await.map_err(|_| unavailable())?;
-    answered.await.map_err(|_| unavailable())?
-}
-
 impl Registration {
-    /// Gives up the name, unless a command is waiting or someone could still send one.
-    pub fn retire_if_unused(&mut self) -> bool {
+    /// Closes the inbox, unless a command is waiting or someone could still send one. Returns
+    /// whether it did.
+    pub fn close_if_unused(&mut self) -> bool {
         let _no_new_callers = self.hub.sessions.lock();
         let unused = self.commands.sender_strong_count() == 1 && self.commands.is_empty();
         if unused {

@@ -1,7 +1,7 @@
-//! The bytes of one WebSocket, shared by all who write to it.
+//! The byte stream of one WebSocket, which two tasks write to.
 //!
 //! The socket's task reads through tungstenite, which also answers pings and closes. It and the
-//! session's task write whole frames here, so that theirs never interleave.
+//! session's task write whole frames here, so that their frames never interleave.
 
 use std::future::poll_fn;
 use std::io;
@@ -17,11 +17,16 @@ use tokio::task::unconstrained;
 use tokio_tungstenite::tungstenite::protocol::frame::FrameHeader;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
-use crate::session::Shortcut;
+use crate::fanout::DirectWriter;
 
-pub struct Wire<Io>(Arc<Mutex<State<Io>>>);
+/// An upgraded TCP connection, or in the simulation a pipe in memory.
+pub trait Transport: AsyncRead + AsyncWrite + Unpin + Send + 'static {}
 
-struct State<Io> {
+impl<Io: AsyncRead + AsyncWrite + Unpin + Send + 'static> Transport for Io {}
+
+pub struct SharedStream<Io>(Arc<Mutex<StreamState<Io>>>);
+
+struct StreamState<Io> {
     io: Io,
     /// The rest of a frame that the connection has not taken yet.
     unsent: Bytes,
@@ -29,22 +34,22 @@ struct State<Io> {
     closed: bool,
 }
 
-impl<Io> Clone for Wire<Io> {
+impl<Io> Clone for SharedStream<Io> {
     fn clone(&self) -> Self {
         Self(self.0.clone())
     }
 }
 
-impl<Io: AsyncWrite + Unpin + Send + 'static> Wire<Io> {
+impl<Io: Transport> SharedStream<Io> {
     pub fn new(io: Io) -> Self {
-        Self(Arc::new(Mutex::new(State { io, unsent: Bytes::new(), closed: false })))
+        Self(Arc::new(Mutex::new(StreamState { io, unsent: Bytes::new(), closed: false })))
     }
 
-    pub fn shortcut(&self) -> Arc<dyn Shortcut> {
+    pub fn direct_writer(&self) -> Arc<dyn DirectWriter> {
         self.0.clone()
     }
 
-    /// With no lines, it only finishes what a shortcut began.
+    /// With no lines, it only finishes a frame that a direct write began.
     pub async fn send_lines(&self, lines: Bytes) -> io::Result<()> {
         let frame = if lines.is_empty() { lines } else { text_frame(&[lines]) };
         self.send(frame, false).await
@@ -64,7 +69,7 @@ impl<Io: AsyncWrite + Unpin + Send + 'static> Wire<Io> {
         poll_fn(|context| {
             let mut state = self.0.lock();
             ready!(state.poll_flush(context))?;
-            state.begin(std::mem::take(&mut frame));
+            state.start_frame(std::mem::take(&mut frame));
             state.closed |= closes;
             state.poll_flush(context)
         })
@@ -72,9 +77,9 @@ impl<Io: AsyncWrite + Unpin + Send + 'static> Wire<Io> {
     }
 }
 
-impl<Io: AsyncWrite + Unpin> State<Io> {
-    /// Only for when nothing is unsent.
-    fn begin(&mut self, frame: Bytes) {
+impl<Io: AsyncWrite + Unpin> StreamState<Io> {
+    /// Call it only when nothing is unsent.
+    fn start_frame(&mut self, frame: Bytes) {
         if !self.closed {
             self.unsent = frame;
         }
@@ -92,22 +97,22 @@ impl<Io: AsyncWrite + Unpin> State<Io> {
     }
 }
 
-impl<Io: AsyncWrite + Unpin + Send> Shortcut for Mutex<State<Io>> {
+impl<Io: AsyncWrite + Unpin + Send> DirectWriter for Mutex<StreamState<Io>> {
     fn write(&self, lines: &[Bytes]) -> bool {
         let (frame, mut state) = (text_frame(lines), self.lock());
         if state.unsent.is_empty() {
-            state.begin(frame);
+            state.start_frame(frame);
         } else if !state.closed {
             // Part of a pong is still to go.
             state.unsent = [&*state.unsent, &*frame].concat().into();
         }
-        // A task's budget would otherwise stop a fan-out half-way.
+        // Tokio's cooperative budget would otherwise refuse writes half-way through a fan-out.
         let flush = unconstrained(poll_fn(|context| state.poll_flush(context)));
         matches!(flush.now_or_never(), Some(Ok(())))
     }
 }
 
-impl<Io: AsyncRead + Unpin> AsyncRead for Wire<Io> {
+impl<Io: AsyncRead + Unpin> AsyncRead for SharedStream<Io> {
     fn poll_read(
         self: Pin<&mut Self>,
         context: &mut Context,
@@ -118,7 +123,7 @@ impl<Io: AsyncRead + Unpin> AsyncRead for Wire<Io> {
 }
 
 /// A write takes all that it is given, or nothing.
-impl<Io: AsyncWrite + Unpin> AsyncWrite for Wire<Io> {
+impl<Io: AsyncWrite + Unpin> AsyncWrite for SharedStream<Io> {
     fn poll_write(
         self: Pin<&mut Self>,
         context: &mut Context,
@@ -126,7 +131,7 @@ impl<Io: AsyncWrite + Unpin> AsyncWrite for Wire<Io> {
     ) -> Poll<io::Result<usize>> {
         let mut state = self.0.lock();
         ready!(state.poll_flush(context))?;
-        state.begin(Bytes::copy_from_slice(frames));
+        state.start_frame(Bytes::copy_from_slice(frames));
         if let Poll::Ready(Err(error)) = state.poll_flush(context) {
             return Poll::Ready(Err(error));
         }
@@ -184,9 +189,14 @@ mod tests {
 
     use super::*;
 
-    async fn connection(room: usize) -> (Wire<DuplexStream>, WebSocketStream<DuplexStream>) {
+    async fn connection(
+        room: usize,
+    ) -> (SharedStream<DuplexStream>, WebSocketStream<DuplexStream>) {
         let (ours, theirs) = duplex(room);
-        (Wire::new(ours), WebSocketStream::from_raw_socket(theirs, Role::Client, None).await)
+        (
+            SharedStream::new(ours),
+            WebSocketStream::from_raw_socket(theirs, Role::Client, None).await,
+        )
     }
 
     async fn all(client: WebSocketStream<DuplexStream>, count: usize) -> Vec<Message> {
@@ -195,22 +205,22 @@ mod tests {
 
     #[tokio::test]
     async fn one_line_is_a_message_and_several_are_an_array() {
-        let (wire, client) = connection(1000).await;
-        assert!(wire.shortcut().write(&["1\n".into()]));
-        assert!(wire.shortcut().write(&["2\n3\n".into()]));
-        assert!(wire.shortcut().write(&["4\n".into(), "5\n".into()]));
+        let (stream, client) = connection(1000).await;
+        assert!(stream.direct_writer().write(&["1\n".into()]));
+        assert!(stream.direct_writer().write(&["2\n3\n".into()]));
+        assert!(stream.direct_writer().write(&["4\n".into(), "5\n".into()]));
         assert_eq!(all(client, 3).await, ["1", "[2,3]", "[4,5]"].map(Message::text));
     }
 
     #[tokio::test]
     async fn a_frame_that_was_cut_short_is_finished_before_any_other() {
-        let (wire, mut client) = connection(16).await;
-        let mut server = WebSocketStream::from_raw_socket(wire.clone(), Role::Server, None).await;
+        let (stream, mut client) = connection(16).await;
+        let mut server = WebSocketStream::from_raw_socket(stream.clone(), Role::Server, None).await;
         let (ping, long) = (Bytes::from("?".repeat(100)), "7".repeat(300));
         _ = tokio::join!(client.send(Message::Ping(ping.clone())), server.next());
         assert!(server.flush().now_or_never().is_none());
-        assert!(!wire.shortcut().write(&[format!("{long}\n").into()]));
-        let (sent, heard) = tokio::join!(wire.send_lines("8\n".into()), all(client, 3));
+        assert!(!stream.direct_writer().write(&[format!("{long}\n").into()]));
+        let (sent, heard) = tokio::join!(stream.send_lines("8\n".into()), all(client, 3));
         sent.unwrap();
         assert_eq!(heard, [Message::Pong(ping), Message::text(long), Message::text("8")]);
     }
@@ -218,11 +228,11 @@ mod tests {
     #[tokio::test]
     async fn nothing_follows_a_close() {
         let (ours, mut theirs) = duplex(1000);
-        let wire = Wire::new(ours);
-        wire.close(1012, "bye").await.unwrap();
-        wire.shortcut().write(&["1\n".into()]);
-        wire.ping().await.unwrap();
-        drop(wire);
+        let stream = SharedStream::new(ours);
+        stream.close(1012, "bye").await.unwrap();
+        stream.direct_writer().write(&["1\n".into()]);
+        stream.ping().await.unwrap();
+        drop(stream);
         let mut bytes = Vec::new();
         tokio::io::AsyncReadExt::read_to_end(&mut theirs, &mut bytes).await.unwrap();
         assert_eq!(bytes, b"\x88\x05\x03\xf4bye");

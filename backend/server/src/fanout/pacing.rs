@@ -8,10 +8,11 @@ use std::time::Duration;
 
 use tokio::time::{Instant, Sleep, sleep_until};
 
-/// The pause after a fan-out grows with what it cost.
-const PAUSE_A_LISTENER: Duration = Duration::from_micros(400);
+/// The pause after writing to the onlookers grows with their number, as the cost of writing does.
+const PAUSE_PER_SUBSCRIBER: Duration = Duration::from_micros(400);
 const LONGEST_PAUSE: Duration = Duration::from_millis(26);
-const FEWEST_LISTENERS: usize = 5;
+/// A smaller session never pauses.
+const FEWEST_SUBSCRIBERS: usize = 5;
 
 pub struct Pacing {
     quiet_until: Instant,
@@ -27,8 +28,8 @@ impl Pacing {
     }
 
     /// Whether to write to the onlookers now. If not, [`Self::due`] will say when.
-    pub fn allows(&mut self, listeners: usize) -> bool {
-        if listeners < FEWEST_LISTENERS || Instant::now() >= self.quiet_until {
+    pub fn allows(&mut self, subscribers: usize) -> bool {
+        if subscribers < FEWEST_SUBSCRIBERS || Instant::now() >= self.quiet_until {
             return true;
         }
         if !std::mem::replace(&mut self.holding, true) {
@@ -37,11 +38,13 @@ impl Pacing {
         false
     }
 
-    pub fn fanned_out(&mut self, listeners: usize) {
-        let pause = PAUSE_A_LISTENER.saturating_mul(listeners.try_into().unwrap_or(u32::MAX));
+    /// Call it after writing to the onlookers.
+    pub fn start_pause(&mut self, subscribers: usize) {
+        let pause = PAUSE_PER_SUBSCRIBER.saturating_mul(subscribers.try_into().unwrap_or(u32::MAX));
         (self.quiet_until, self.holding) = (Instant::now() + pause.min(LONGEST_PAUSE), false);
     }
 
+    /// Resolves at the end of a pause in which [`Self::allows`] said no.
     pub async fn due(&mut self) {
         if self.holding { self.alarm.as_mut().await } else { std::future::pending().await }
     }
@@ -57,7 +60,7 @@ mod tests {
     async fn what_follows_closely_is_held_for_one_pause_and_no_longer() {
         let (mut pacing, began) = (Pacing::new(), Instant::now());
         assert!(pacing.allows(200));
-        pacing.fanned_out(200);
+        pacing.start_pause(200);
         assert!(pacing.due().now_or_never().is_none());
         assert!(!pacing.allows(200) && !pacing.allows(200));
         pacing.due().await;
@@ -68,7 +71,7 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn a_small_session_is_never_held() {
         let mut pacing = Pacing::new();
-        pacing.fanned_out(2);
+        pacing.start_pause(2);
         assert!(pacing.allows(2));
     }
 }

@@ -1,28 +1,29 @@
 //! What is waiting to be written to one socket.
 
-use std::borrow::Cow;
 use std::collections::{BTreeMap, VecDeque};
 use std::mem;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use parking_lot::{Mutex, MutexGuard};
-use serde::{Deserialize, Serialize};
-use tenure_types::{Error, Name, close_code};
+
+use tenure_types::Name;
 use tokio::sync::Notify;
+
+use crate::messages::Closing;
 
 /// A frame takes what is waiting until it passes this size.
 const FRAME_BYTES: usize = 256 << 10;
-/// More than this is too slow to copy for whoever has other sockets to serve.
-const SHORTCUT_BYTES: usize = 16 << 10;
+/// The session's task leaves anything larger to the socket's task, because it has others to serve.
+const DIRECT_WRITE_BYTES: usize = 16 << 10;
 
 /// Writes to a socket without waking its task, which would cost half as much again as the write.
-pub trait Shortcut: Send + Sync {
-    /// Takes the lines, and never waits. Returns false if the socket's task has to finish the write.
+pub trait DirectWriter: Send + Sync {
+    /// Takes all the lines, and never waits. Returns false if the socket's task has to finish the write.
     fn write(&self, lines: &[Bytes]) -> bool;
 }
 
-/// A bounded queue of lines, each one JSON message. It never drops a line and goes on: when it
+/// A bounded queue of lines, each one JSON message. It never skips a line: when it
 /// overflows, the socket closes and the client resumes.
 pub struct Outbox {
     queue: Mutex<Queue>,
@@ -33,64 +34,26 @@ pub struct Outbox {
 
 #[derive(Default)]
 struct Queue {
+    /// Each piece is one or more whole lines.
     pieces: VecDeque<Bytes>,
     bytes: usize,
-    /// Only each peer's latest is worth sending.
+    /// By client. Only each client's latest presence is worth sending.
     presence: BTreeMap<Name, Bytes>,
     ping: bool,
     closing: Option<Closing>,
-    /// Here only while the queue is empty and its writer waits for more.
-    shortcut: Option<Arc<dyn Shortcut>>,
+    /// Set only while the queue is empty and the socket's task waits for more.
+    direct_writer: Option<Arc<dyn DirectWriter>>,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Closing {
-    pub code: u16,
-    pub reason: Cow<'static, str>,
-    /// Sent as the last message.
-    pub error: Option<Error>,
-}
-
-impl Closing {
-    pub const RESTART: Self = Self::new(close_code::RESTART, "the server is stopping: resume");
-    pub const REPLACED: Self =
-        Self::new(close_code::REPLACED, "another socket resumed as this client");
-    pub const DISMISSED: Self =
-        Self::new(close_code::DISMISSED, "an admin disconnected this client");
-    pub const DELETED: Self = Self::new(close_code::DISMISSED, "an admin deleted the session");
-    pub const BEHIND: Self = Self::new(close_code::TRY_AGAIN, "too far behind: resume");
-    pub const SILENT: Self =
-        Self::new(close_code::TRY_AGAIN, "three pings went unanswered: resume");
-
-    pub const fn new(code: u16, reason: &'static str) -> Self {
-        Self { code, reason: Cow::Borrowed(reason), error: None }
-    }
-
-    pub fn because(error: Error) -> Self {
-        let (code, reason) = match error.code {
-            tenure_types::ErrorCode::Unavailable => (close_code::TRY_AGAIN, "unavailable: resume"),
-            _ => (close_code::REFUSED, "refused"),
-        };
-        Self { error: Some(error), ..Self::new(code, reason) }
-    }
+pub struct PresenceLine<'a> {
+    pub client: &'a Name,
+    pub line: &'a Bytes,
 }
 
 pub enum Outgoing {
     Lines(Vec<u8>),
     Ping,
     Close(Closing),
-}
-
-pub fn line(message: &impl Serialize) -> Vec<u8> {
-    let mut line = Vec::with_capacity(64);
-    write_line(&mut line, message);
-    line
-}
-
-pub fn write_line(buffer: &mut Vec<u8>, message: &impl Serialize) {
-    // Our messages have only string keys and a `Vec` takes every write, so this cannot fail.
-    _ = serde_json::to_writer(&mut *buffer, message);
-    buffer.push(b'\n');
 }
 
 impl Outbox {
@@ -104,17 +67,18 @@ impl Outbox {
         self.enqueue(self.queue.lock(), pieces, &[]);
     }
 
-    /// Like [`Self::push`], with peers' presences in place of any unsent ones. With `in_place`, the
-    /// caller may be the one to write them. It is for the caller to empty `pieces`.
-    pub fn send(&self, pieces: &mut Vec<Bytes>, presence: &[(&Name, &Bytes)], in_place: bool) {
+    /// Like [`Self::push`], and each presence replaces any unsent one of the same client. With
+    /// `direct`, the calling task may write to the socket itself. `pieces` may be left non-empty.
+    pub fn send(&self, pieces: &mut Vec<Bytes>, presence: &[PresenceLine], direct: bool) {
         let queue = self.queue.lock();
-        let lines = || pieces.iter().chain(presence.iter().map(|(_, line)| *line));
-        match &queue.shortcut {
-            Some(shortcut)
-                if in_place && lines().map(Bytes::len).sum::<usize>() <= SHORTCUT_BYTES =>
+        let lines = || pieces.iter().chain(presence.iter().map(|it| it.line));
+        match &queue.direct_writer {
+            Some(direct_writer)
+                if direct && lines().map(Bytes::len).sum::<usize>() <= DIRECT_WRITE_BYTES =>
             {
-                pieces.extend(presence.iter().map(|(_, line)| Bytes::clone(line)));
-                if !shortcut.write(pieces) {
+                pieces.extend(presence.iter().map(|it| it.line.clone()));
+                if !direct_writer.write(pieces) {
+                    // An empty piece wakes the socket's task, which finishes the write.
                     self.enqueue(queue, [Bytes::new()], &[]);
                 }
             }
@@ -126,7 +90,7 @@ impl Outbox {
         &self,
         mut queue: MutexGuard<Queue>,
         pieces: impl IntoIterator<Item = Bytes>,
-        presence: &[(&Name, &Bytes)],
+        presence: &[PresenceLine],
     ) {
         if queue.closing.is_some() {
             return;
@@ -135,12 +99,12 @@ impl Outbox {
             drop(queue);
             return self.discard();
         }
-        queue.shortcut = None;
+        queue.direct_writer = None;
         for piece in pieces {
             queue.bytes += piece.len();
             queue.pieces.push_back(piece);
         }
-        queue.presence.extend(presence.iter().map(|&(peer, line)| (peer.clone(), line.clone())));
+        queue.presence.extend(presence.iter().map(|it| (it.client.clone(), it.line.clone())));
         drop(queue);
         self.filled.notify_one();
     }
@@ -163,7 +127,7 @@ impl Outbox {
     pub fn close(&self, closing: Closing) {
         let mut queue = self.queue.lock();
         queue.closing.get_or_insert(closing);
-        queue.shortcut = None;
+        queue.direct_writer = None;
         drop(queue);
         self.filled.notify_one();
         self.closed.notify_one();
@@ -179,35 +143,38 @@ impl Outbox {
         self.queue.lock().closing.is_some()
     }
 
-    /// For one waiter only.
+    /// Resolves once the outbox is closed. Only one task may wait for this.
     pub async fn closed(&self) {
         self.closed.notified().await;
     }
 
     pub async fn next(&self) -> Outgoing {
-        self.next_or_lend(None).await
+        self.next_or_write_directly(None).await
     }
 
-    /// While it waits, senders may use `shortcut`. If one leaves a write unfinished, the next lines
-    /// may be none.
-    pub async fn next_or_lend(&self, shortcut: Option<Arc<dyn Shortcut>>) -> Outgoing {
+    /// Like [`Self::next`], and while it waits senders may use `direct_writer`. If a sender leaves a
+    /// write unfinished, this may return no lines.
+    pub async fn next_or_write_directly(
+        &self,
+        direct_writer: Option<Arc<dyn DirectWriter>>,
+    ) -> Outgoing {
         loop {
-            if let Some(outgoing) = self.take(&shortcut) {
+            if let Some(outgoing) = self.take(&direct_writer) {
                 return outgoing;
             }
             self.filled.notified().await;
         }
     }
 
-    fn take(&self, shortcut: &Option<Arc<dyn Shortcut>>) -> Option<Outgoing> {
+    fn take(&self, direct_writer: &Option<Arc<dyn DirectWriter>>) -> Option<Outgoing> {
         let mut queue = self.queue.lock();
-        queue.shortcut = None;
+        queue.direct_writer = None;
         if mem::take(&mut queue.ping) {
             return Some(Outgoing::Ping);
         }
         if queue.pieces.is_empty() && queue.presence.is_empty() {
             if queue.closing.is_none() {
-                queue.shortcut = shortcut.clone();
+                queue.direct_writer = direct_writer.clone();
             }
             return queue.closing.clone().map(Outgoing::Close);
         }
@@ -218,7 +185,7 @@ impl Outbox {
             queue.bytes -= piece.len();
             lines.extend_from_slice(&piece);
         }
-        // Presence may speak of anything that came before it, so it goes after all of that.
+        // A presence may refer to any event before it, so it goes after all the queued lines.
         if queue.pieces.is_empty() {
             mem::take(&mut queue.presence).values().for_each(|line| lines.extend_from_slice(line));
         }

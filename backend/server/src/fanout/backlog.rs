@@ -5,27 +5,34 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 use tenure_types::Name;
 
-/// How much of all that a session has released one listener has been given.
+use super::outbox::PresenceLine;
+
+/// A place in a session's output, counted from when its task started. Each subscriber has one.
 #[derive(Clone, Copy, Default)]
-pub struct Position {
+pub struct BacklogOffset {
     event_bytes: u64,
     presences: u64,
 }
 
 #[derive(Default)]
 pub struct Backlog {
-    /// Each batch's events, after the number of bytes that came before them.
-    batches: Vec<(u64, Bytes)>,
-    /// Each client's latest, after the number of presences that came before it.
-    presence: BTreeMap<Name, (u64, Bytes)>,
-    end: Position,
+    /// Each batch's events, at an offset in `event_bytes`.
+    batches: Vec<Piece>,
+    /// Each client's latest presence, at an offset in `presences`.
+    presence: BTreeMap<Name, Piece>,
+    end: BacklogOffset,
+}
+
+struct Piece {
+    start: u64,
+    lines: Bytes,
 }
 
 impl Backlog {
-    /// Adds a batch's events. Listeners get only as much of them as [`Self::reveal`] allows.
+    /// Adds a batch's events. Subscribers get only as much of them as [`Self::reveal`] allows.
     pub fn add(&mut self, events: Bytes) {
         if !events.is_empty() {
-            self.batches.push((self.end.event_bytes, events));
+            self.batches.push(Piece { start: self.end.event_bytes, lines: events });
         }
     }
 
@@ -34,7 +41,7 @@ impl Backlog {
     }
 
     pub fn set_presence(&mut self, client: Name, line: Bytes) {
-        self.presence.insert(client, (self.end.presences, line));
+        self.presence.insert(client, Piece { start: self.end.presences, lines: line });
         self.end.presences += 1;
     }
 
@@ -42,7 +49,7 @@ impl Backlog {
         self.presence.remove(client);
     }
 
-    pub fn end(&self) -> Position {
+    pub fn end(&self) -> BacklogOffset {
         self.end
     }
 
@@ -50,30 +57,35 @@ impl Backlog {
         self.batches.is_empty() && self.presence.is_empty()
     }
 
-    /// For when every listener is at the end.
+    /// Call it only when every subscriber has been sent everything.
     pub fn clear(&mut self) {
         self.batches.clear();
         self.presence.clear();
     }
 
-    /// Adds the events after `position` to `pieces`, and moves it past them.
-    pub fn take_events(&self, position: &mut Position, pieces: &mut Vec<Bytes>) {
-        let (from, to) = (position.event_bytes, self.end.event_bytes);
-        let first = self.batches.partition_point(|(start, _)| *start <= from).saturating_sub(1);
-        for (start, events) in &self.batches[first..] {
+    /// Adds the events after `offset` to `pieces`, and moves `offset` past them.
+    pub fn take_events(&self, offset: &mut BacklogOffset, pieces: &mut Vec<Bytes>) {
+        let (from, to) = (offset.event_bytes, self.end.event_bytes);
+        let first = self.batches.partition_point(|batch| batch.start <= from).saturating_sub(1);
+        for Piece { start, lines: events } in &self.batches[first..] {
             let within = |at: u64| at.saturating_sub(*start).min(events.len() as u64) as usize;
             if within(from) < within(to) {
                 pieces.push(events.slice(within(from)..within(to)));
             }
         }
-        position.event_bytes = to;
+        offset.event_bytes = to;
     }
 
-    /// The presences after `position` but for `client`'s own. It moves `position` past them.
-    pub fn take_presence(&self, position: &mut Position, client: &Name) -> Vec<(&Name, &Bytes)> {
-        let from = std::mem::replace(&mut position.presences, self.end.presences);
-        let unseen = self.presence.iter().filter(|(peer, (at, _))| *at >= from && *peer != client);
-        unseen.map(|(peer, (_, line))| (peer, line)).collect()
+    /// The presences after `offset`, other than that of `except`. It moves `offset` past them.
+    pub fn take_presence(
+        &self,
+        offset: &mut BacklogOffset,
+        except: Option<&Name>,
+    ) -> Vec<PresenceLine<'_>> {
+        let from = std::mem::replace(&mut offset.presences, self.end.presences);
+        let unseen =
+            self.presence.iter().filter(|(client, it)| it.start >= from && Some(*client) != except);
+        unseen.map(|(client, it)| PresenceLine { client, line: &it.lines }).collect()
     }
 }
 
@@ -81,16 +93,16 @@ impl Backlog {
 mod tests {
     use super::*;
 
-    fn take(backlog: &Backlog, position: &mut Position) -> Vec<Bytes> {
+    fn take(backlog: &Backlog, offset: &mut BacklogOffset) -> Vec<Bytes> {
         let mut pieces = Vec::new();
-        backlog.take_events(position, &mut pieces);
-        let presence = backlog.take_presence(position, &"me".into());
-        pieces.extend(presence.into_iter().map(|(_, line)| line.clone()));
+        backlog.take_events(offset, &mut pieces);
+        let presence = backlog.take_presence(offset, Some(&"me".into()));
+        pieces.extend(presence.into_iter().map(|it| it.line.clone()));
         pieces
     }
 
     #[test]
-    fn each_listener_gets_every_event_once_however_often_it_asks() {
+    fn each_subscriber_gets_every_event_once_however_often_it_asks() {
         let mut backlog = Backlog::default();
         let [mut eager, mut onlooker] = [backlog.end(); 2];
         backlog.add("abc".into());

@@ -1,4 +1,4 @@
-//! What a server does on its own account.
+//! Background work that no request asks for: taking over sessions, and tidying the store.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -8,50 +8,57 @@ use futures_util::future::join_all;
 use tenure_types::Name;
 use tokio::time::sleep;
 
-use super::Hub;
 use crate::clock::millis;
+use crate::hub::Hub;
 use crate::store::{self, Result};
 
+/// How long after leaving a client can still resume.
 const RESUMABLE_MS: u64 = 7 * 24 * 60 * 60 * 1000;
 const HOUR: Duration = Duration::from_secs(60 * 60);
-const ORPHANS_PAGE: usize = 64;
+const MASTERLESS_PAGE: usize = 64;
 /// Sessions that are loaded only for an observer's sake come this many at a time.
 const LAGGING_PAGE: usize = 1000;
 const LAGGING_PAUSE: Duration = Duration::from_secs(5);
 
-pub async fn run(hub: Arc<Hub>) {
+/// The work goes on until the server stops.
+pub fn start(hub: &Arc<Hub>) {
+    hub.tasks.spawn(hub.stopping.clone().run_until_cancelled_owned(run(hub.clone())));
+}
+
+async fn run(hub: Arc<Hub>) {
     tokio::join!(
-        adopt_orphans(&hub),
+        load_masterless_sessions(&hub),
         forget_departures(&hub),
         drop_old_history(&hub),
         catch_observers_up(&hub)
     );
 }
 
-/// At start, and whenever a cluster's servers change.
-async fn adopt_orphans(hub: &Arc<Hub>) {
+/// Loads the sessions that have clients and no master: at start, and whenever a cluster's servers change.
+async fn load_masterless_sessions(hub: &Arc<Hub>) {
     let mut cluster_view = hub.store.cluster_view();
     loop {
-        report("load the sessions that had clients", load_occupied(hub).await);
+        warn_on_failure("load the sessions that had clients", load_occupied(hub).await);
         let Some(cluster_view) = &mut cluster_view else { return };
         if cluster_view.changed().await.is_err() {
             return;
         }
-        // A session does best on a server that its clients resume on, so they get to choose first.
+        // A session is best mastered where its clients resume, so they are given time to load it.
         sleep(hub.options.lease / 3).await;
         hub.observers_lag.notify_one();
     }
 }
 
-/// Loading them starts their clients' grace, so that no lock outlives it unseen.
+/// Loading a session starts its clients' grace, so that the locks of those who never return end.
 ///
-/// They come a few at a time, so that returning clients do not queue behind them all. Each server
-/// takes them in its own hash order and asks afresh, so that it passes over those taken by others.
+/// Sessions are loaded a page at a time, so that returning clients do not queue behind them all. Each
+/// server uses its own hash order and asks again for each page, so it skips those that others took.
 async fn load_occupied(hub: &Arc<Hub>) -> Result<()> {
     let mut tried = HashSet::new();
     loop {
-        let orphans: HashSet<Name> = hub.store.occupied().await?.into_iter().collect();
-        let page: Vec<Name> = orphans.difference(&tried).take(ORPHANS_PAGE).cloned().collect();
+        let masterless: HashSet<Name> = hub.store.occupied().await?.into_iter().collect();
+        let page: Vec<Name> =
+            masterless.difference(&tried).take(MASTERLESS_PAGE).cloned().collect();
         if page.is_empty() {
             return Ok(());
         }
@@ -62,7 +69,7 @@ async fn load_occupied(hub: &Arc<Hub>) -> Result<()> {
 
 async fn forget_departures(hub: &Hub) {
     loop {
-        report(
+        warn_on_failure(
             "forget departed clients",
             hub.store.forget_departures(hub.clock.now().saturating_sub(RESUMABLE_MS)).await,
         );
@@ -75,7 +82,10 @@ async fn drop_old_history(hub: &Hub) {
     let observers: Vec<Name> = hub.options.feeds.names().cloned().collect();
     loop {
         let before = hub.clock.now().saturating_sub(millis(retain));
-        report("drop old history", store::prune_before(&*hub.store, before, &observers).await);
+        warn_on_failure(
+            "drop old history",
+            store::prune_before(&*hub.store, before, &observers).await,
+        );
         sleep((retain / 10).clamp(Duration::from_millis(200), HOUR)).await;
     }
 }
@@ -85,7 +95,7 @@ async fn catch_observers_up(hub: &Arc<Hub>) {
         for observer in hub.options.feeds.names() {
             let loaded =
                 load_lagging(hub, observer).await.inspect_err(|_| hub.observers_lag.notify_one());
-            report("find what an observer has missed", loaded);
+            warn_on_failure("find what an observer has missed", loaded);
         }
         hub.observers_lag.notified().await;
         sleep(LAGGING_PAUSE.min(hub.options.unload)).await;
@@ -103,7 +113,7 @@ async fn load_lagging(hub: &Arc<Hub>, observer: &Name) -> Result<()> {
     }
 }
 
-fn report(task: &str, outcome: Result<()>) {
+fn warn_on_failure(task: &str, outcome: Result<()>) {
     if let Err(error) = outcome {
         tracing::warn!(%error, "cannot {task}");
     }

@@ -1,0 +1,172 @@
+//! The master's side of a slave's link. It turns the slave's messages into commands, so that to the
+//! session each of the slave's clients is a connection like any other.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::{Path, State};
+use axum::response::Response;
+use bytes::Bytes;
+use tenure_types::Name;
+use tokio::task::JoinSet;
+use tokio::time::timeout;
+
+use super::link::{LinkReceiver, LinkRequest, LinkSender};
+use crate::fanout::Outbox;
+use crate::hub::{Command, Hub, Inbox, LinkCommand, NewConnection, SocketLocation, ask};
+use crate::messages::link::{CorrelationId, LinkId, RemoteClient, ToMaster, ToSlave};
+use crate::messages::{ConnectionId, Disconnect, line};
+use crate::store::blocking;
+
+const UNSENT_BYTES: usize = 64 << 20;
+/// How long the slave is given to take the last lines, once the session has ended.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(2);
+
+pub async fn accept(
+    State(hub): State<Arc<Hub>>,
+    request: LinkRequest,
+    Path(session): Path<Name>,
+) -> Response {
+    let slave_url = request.caller_url.clone();
+    request.accept(hub, async move |hub, sender, receiver| {
+        _ = serve(hub, session, slave_url, sender, receiver).await
+    })
+}
+
+struct Forwarder {
+    hub: Arc<Hub>,
+    link: LinkId,
+    inbox: Inbox,
+    outbox: Arc<Outbox>,
+    /// From the slave's id for each connection to this server's.
+    connections: HashMap<ConnectionId, ConnectionId>,
+    /// The HTTP calls under way. Each gives the line that answers it.
+    calls: JoinSet<Bytes>,
+}
+
+/// The permit of some messages from a slave's client. Dropping it lets that client send more.
+struct RemotePermit {
+    outbox: Arc<Outbox>,
+    messages: CorrelationId,
+}
+
+impl Drop for RemotePermit {
+    fn drop(&mut self) {
+        self.outbox.push([ToSlave::MessagesHandled(self.messages).line()]);
+    }
+}
+
+async fn serve(
+    hub: Arc<Hub>,
+    session: Name,
+    slave_url: Name,
+    mut sender: LinkSender,
+    mut receiver: LinkReceiver,
+) -> Option<()> {
+    let (inbox, link) = (hub.inbox(&session).ok()?, LinkId(hub.next_id()));
+    let outbox = Arc::new(Outbox::new(UNSENT_BYTES));
+    // No heartbeats yet: two servers that each take the other for the master must time out.
+    let opening = ask(&inbox, |answer| {
+        Command::Link(link, LinkCommand::Open { slave_url, outbox: outbox.clone(), answer })
+    });
+    let state = opening.await.ok()?;
+    let mut forwarder = Forwarder {
+        hub,
+        link,
+        inbox,
+        outbox: outbox.clone(),
+        connections: HashMap::new(),
+        calls: JoinSet::new(),
+    };
+
+    let writing = async {
+        let state = sender.keep_alive_during(blocking(move || Ok(line(&state)))).await?.ok()?;
+        sender.send(state).await?;
+        sender.drain(&outbox).await
+    };
+    let closing = tokio::select! {
+        biased;
+        closing = writing => closing,
+        _ = forwarder.run(&mut receiver) => None,
+    };
+    outbox.discard();
+    let Forwarder { inbox, connections, mut calls, .. } = forwarder;
+    for connection in connections.into_values() {
+        _ = inbox.send(Command::Disconnected(connection, Disconnect { on_purpose: false })).await;
+    }
+    _ = inbox.send(Command::Link(link, LinkCommand::Closed)).await;
+
+    // A call that deleted the session is answered only after the session has ended.
+    let last_lines = async {
+        let closing = closing?;
+        while let Some(answer) = calls.join_next().await {
+            sender.send(answer.ok()?).await?;
+        }
+        sender.send(ToSlave::End(closing).line()).await?;
+        while receiver.lines().await.is_some() {}
+        Some(())
+    };
+    timeout(CLOSE_TIMEOUT, last_lines).await.ok()?
+}
+
+impl Forwarder {
+    /// Returns when the link breaks, or the slave breaks the protocol.
+    async fn run(&mut self, receiver: &mut LinkReceiver) -> Option<()> {
+        loop {
+            tokio::select! {
+                lines = receiver.lines() => {
+                    for line in lines? {
+                        if self.forward(&line).await.is_none() {
+                            tracing::error!("a slave sent nonsense");
+                            return None;
+                        }
+                    }
+                }
+                Some(answer) = self.calls.join_next(), if !self.outbox.is_closed() => {
+                    let answer = answer.ok()?;
+                    // If the outbox closed during the wait, the answer goes with the last lines.
+                    if self.outbox.is_closed() {
+                        self.calls.spawn(std::future::ready(answer));
+                    } else {
+                        self.outbox.push([answer]);
+                    }
+                }
+            }
+        }
+    }
+
+    /// `None` means that the line cannot be read, or names a connection that said no `hello`.
+    async fn forward(&mut self, line: &[u8]) -> Option<()> {
+        let command = match serde_json::from_slice(line).ok()? {
+            ToMaster::Hello(connection_on_slave, hello) => {
+                let connection = ConnectionId(self.hub.next_id());
+                let socket =
+                    SocketLocation::Remote(RemoteClient { link: self.link, connection_on_slave });
+                self.connections.insert(connection_on_slave, connection);
+                Command::Connect(Box::new(NewConnection { connection, hello, socket }))
+            }
+            ToMaster::Messages(id, connection_on_slave, messages) => {
+                let connection = *self.connections.get(&connection_on_slave)?;
+                let permit = Box::new(RemotePermit { outbox: self.outbox.clone(), messages: id });
+                Command::Messages(connection, messages, permit)
+            }
+            ToMaster::Disconnected(connection_on_slave, how) => {
+                Command::Disconnected(self.connections.remove(&connection_on_slave)?, how)
+            }
+            ToMaster::Call(id, call) => {
+                let inbox = self.inbox.clone();
+                self.calls.spawn(async move {
+                    let outcome = ask(&inbox, |answer| Command::Call(call, answer)).await;
+                    ToSlave::Answer(id, outcome).line()
+                });
+                return Some(());
+            }
+            ToMaster::Sync(id) => Command::Link(self.link, LinkCommand::Sync(id)),
+            ToMaster::Applied(seq) => Command::Link(self.link, LinkCommand::Applied { seq }),
+        };
+        // This fails only if the session has ended, and then the session closes the outbox.
+        _ = self.inbox.send(command).await;
+        Some(())
+    }
+}

@@ -1,0 +1,41 @@
+//! The settings of a running server, after they have been checked.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tenure_engine::Settings;
+
+use crate::auth::Auth;
+use crate::hooks::{ObserverFeeds, Vetoers};
+
+/// Most fields hold the flag of the same name.
+pub struct Options {
+    /// What each session's engine is given.
+    pub session: Settings,
+    pub ping: Duration,
+    pub rate: u32,
+    pub unload: Duration,
+    pub retain: Option<Duration>,
+    pub lease: Duration,
+    pub advertise: String,
+    pub insecure: bool,
+    pub origins: Vec<String>,
+    pub auth: Auth,
+    pub vetoers: Arc<Vetoers>,
+    pub feeds: ObserverFeeds,
+    pub thresholds: Thresholds,
+}
+
+/// Sizes that no flag sets. The simulation lowers them, so that its small sessions reach them.
+pub struct Thresholds {
+    /// While the store is busy, a session takes no more commands once its batch passes this.
+    pub batch_bytes: usize,
+    /// No snapshot is taken until the log since the last one passes this.
+    pub snapshot_after_bytes: usize,
+}
+
+impl Default for Thresholds {
+    fn default() -> Self {
+        Self { batch_bytes: 4 << 20, snapshot_after_bytes: 1 << 20 }
+    }
+}

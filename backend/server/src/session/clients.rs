@@ -1,0 +1,69 @@
+//! A session's connected clients, as decided so far. The fan-out follows once that is stored.
+
+use std::collections::{BTreeMap, HashMap};
+
+use tenure_types::{Json, Member, Name, Peer, ServerMessage};
+
+use crate::fanout::{Batch, Delivery, Permit};
+use crate::messages::{ConnectionId, line};
+
+#[derive(Default)]
+pub struct Clients {
+    by_connection: HashMap<ConnectionId, Name>,
+    connections: HashMap<Name, ConnectionId>,
+    /// Each client's latest. It outlives the connection, until the client has left.
+    presence: HashMap<Name, Json>,
+    /// The permits of requests that queue behind a vetoer's verdict. Keeping them bounds that queue.
+    /// They are ordered, because dropping one wakes a task.
+    queued_permits: BTreeMap<Name, Vec<Permit>>,
+}
+
+impl Clients {
+    /// `None` once the connection has been replaced or closed.
+    pub fn client(&self, connection: ConnectionId) -> Option<&Name> {
+        self.by_connection.get(&connection)
+    }
+
+    pub fn connection(&self, client: &Name) -> Option<ConnectionId> {
+        self.connections.get(client).copied()
+    }
+
+    pub fn add(&mut self, connection: ConnectionId, client: Name) {
+        self.by_connection.insert(connection, client.clone());
+        self.connections.insert(client, connection);
+    }
+
+    /// Returns the connection's client, if it still had one.
+    pub fn remove(&mut self, connection: ConnectionId) -> Option<Name> {
+        let client = self.by_connection.remove(&connection)?;
+        self.connections.remove(&client);
+        self.queued_permits.remove(&client);
+        Some(client)
+    }
+
+    pub fn set_presence(&mut self, client: &Name, state: Json, batch: &mut Batch) {
+        let line = line(&ServerMessage::Presence { client: client.clone(), state: state.clone() });
+        batch.deliver(Delivery::Presence { client: client.clone(), line });
+        self.presence.insert(client.clone(), state);
+    }
+
+    pub fn withdraw_presence(&mut self, client: &Name, batch: &mut Batch) {
+        if let Some((client, _)) = self.presence.remove_entry(client) {
+            batch.deliver(Delivery::WithdrawPresence { client });
+        }
+    }
+
+    /// A member with its presence, as a welcome lists it.
+    pub fn peer(&self, member: &Member) -> Peer {
+        Peer { member: member.clone(), state: self.presence.get(&member.client).cloned() }
+    }
+
+    pub fn keep_permit(&mut self, client: Name, permit: Permit) {
+        self.queued_permits.entry(client).or_default().push(permit);
+    }
+
+    /// Drops the kept permits of each client that no longer awaits a verdict.
+    pub fn release_permits(&mut self, awaits_verdict: impl Fn(&Name) -> bool) {
+        self.queued_permits.retain(|client, _| awaits_verdict(client));
+    }
+}

@@ -1,0 +1,145 @@
+//! What a session tells the admins who watch: locks and clients, and never a node's text or props.
+
+use std::sync::Arc;
+
+use serde_json::{Map, Value, json};
+use tenure_engine::document::Document;
+use tenure_engine::master::Master;
+use tenure_engine::{Output, Replica};
+use tenure_types::{Change, Error, Event, LockRecord, Name, Op};
+
+use super::slaves::{SlaveStatus, Slaves};
+use crate::fanout::{Batch, Delivery, Watcher};
+use crate::hub::Hub;
+use crate::messages::line;
+
+pub struct Reporter {
+    hub: Arc<Hub>,
+    session: Name,
+    /// This server's URL, in a cluster.
+    master_url: Option<Name>,
+    epoch: u64,
+}
+
+impl Reporter {
+    pub fn new(hub: Arc<Hub>, session: Name, master_url: Option<Name>, epoch: u64) -> Self {
+        Self { hub, session, master_url, epoch }
+    }
+
+    /// Sends the watcher the session's present state and all later reports, if its token covers the
+    /// session.
+    pub fn add_watcher(
+        &self,
+        watcher: Arc<Watcher>,
+        master: &Master,
+        slaves: &Slaves,
+        batch: &mut Batch,
+    ) {
+        if !watcher.permissions.covers(&self.session) {
+            return;
+        }
+        let replica = master.replica();
+        let locks = replica.locks();
+        let nodes = ancestry(replica.document(), locks.iter().flat_map(locked_nodes));
+        let clients: Vec<_> = replica.members().collect();
+        let mut state = json!({
+            "type": "session", "session": self.session, "seq": replica.seq(),
+            "time": self.hub.clock.now(), "clients": clients, "locks": locks, "nodes": nodes,
+            "policy": replica.policy(), "overrides": replica.overrides(),
+            "transactions": master.transactions(),
+        });
+        if let Some(url) = &self.master_url {
+            (state["master"], state["epoch"]) = (json!(url), json!(self.epoch));
+        }
+        batch.deliver(Delivery::AttachWatcher { watcher, state: line(&state) });
+        self.report_slaves(slaves, batch);
+    }
+
+    pub fn report_slaves(&self, slaves: &Slaves, batch: &mut Batch) {
+        let Some(url) = self.master_url.as_ref().filter(|_| !self.hub.watchers.is_empty()) else {
+            return;
+        };
+        let slave = |it: &SlaveStatus| json!({ "server": it.url, "clients": it.clients.len(), "lag": it.lag });
+        let slaves: Vec<_> = slaves.iter().map(slave).collect();
+        self.send(json!({ "type": "cluster", "master": url, "slaves": slaves }), batch);
+    }
+
+    /// Reports one of the engine's outputs, if anyone watches and it is of a kind that admins see.
+    pub fn report_output(&self, output: &Output, replica: &Replica, batch: &mut Batch) {
+        if !self.hub.watchers.is_empty()
+            && let Some(report) = output_report(output, replica, self.hub.clock.now())
+        {
+            self.send(report, batch);
+        }
+    }
+
+    fn send(&self, mut report: Value, batch: &mut Batch) {
+        report["session"] = json!(self.session);
+        batch.deliver(Delivery::ToWatchers(line(&report)));
+    }
+}
+
+fn output_report(output: &Output, replica: &Replica, now: u64) -> Option<Value> {
+    match output {
+        Output::Event(event) => event_report(event, replica),
+        Output::Reply { client, id, outcome: Err(error) } if !error.blockers.is_empty() => {
+            Some(refusal_report(client, *id, error, now))
+        }
+        Output::Transaction(report) => {
+            Some(json!({ "type": "transaction", "time": now, "transaction": report }))
+        }
+        Output::Deadlock(report) => Some(
+            json!({ "type": "deadlock", "time": now, "cycle": report.cycle, "victim": report.victim }),
+        ),
+        _ => None,
+    }
+}
+
+/// An edit is reported only if it moves a locked node, and then only as the new place of that node.
+fn event_report(event: &Event, replica: &Replica) -> Option<Value> {
+    let document = replica.document();
+    if let Change::Edited(edited) = &event.change {
+        let moved = edited.ops.iter().filter(|op| matches!(op, Op::Move { .. })).map(Op::node);
+        let nodes = ancestry(document, moved.filter(|node| replica.is_locked_within(node)));
+        return (!nodes.is_empty()).then(
+            || json!({ "type": "moved", "seq": event.seq, "time": event.time, "nodes": nodes }),
+        );
+    }
+    let mut report = serde_json::to_value(event).ok()?;
+    if let Change::Lock { lock } = &event.change {
+        report
+            .as_object_mut()?
+            .insert("nodes".into(), ancestry(document, locked_nodes(lock)).into());
+    }
+    Some(report)
+}
+
+/// A request that a lock refuses at once leaves no event, yet it is the commonest sign of contention.
+fn refusal_report(client: &Name, id: u64, error: &Error, now: u64) -> Value {
+    let brief = |lock: &LockRecord| json!({ "client": lock.client, "id": lock.id, "user": lock.user, "name": lock.name });
+    let blockers: Vec<Value> = error.blockers.iter().map(brief).collect();
+    json!({
+        "type": "refused", "time": now, "client": client, "id": id, "code": error.code,
+        "target": error.target, "blockers": blockers,
+    })
+}
+
+fn locked_nodes(lock: &LockRecord) -> impl Iterator<Item = &Name> {
+    lock.targets.iter().chain(lock.parts.iter().flatten().map(|part| &part.target))
+}
+
+/// The parent and kind of each node and of all above it: enough to draw the lock tree.
+fn ancestry<'a>(document: &Document, nodes: impl Iterator<Item = &'a Name>) -> Map<String, Value> {
+    let mut ancestry = Map::new();
+    for node in nodes {
+        for entry in document.lineage(node) {
+            if ancestry
+                .insert(entry.id.to_string(), json!({ "parent": entry.parent, "kind": entry.kind }))
+                .is_some()
+            {
+                break;
+            }
+        }
+    }
+    ancestry
+}
