@@ -34,7 +34,8 @@ async fn run(hub: Arc<Hub>) {
     );
 }
 
-/// Loads the sessions that have clients and no master: at start, and whenever a cluster's servers change.
+/// Loads the sessions that have clients and no master: at start, and whenever a cluster's
+/// servers change.
 async fn load_masterless_sessions(hub: &Arc<Hub>) {
     let mut cluster_view = hub.store.cluster_view();
     loop {

@@ -23,6 +23,8 @@ mod outbound;
 mod refusal;
 mod server;
 mod session;
+#[cfg(test)]
+mod simulation;
 mod socket;
 mod store;
 mod task;

@@ -3,14 +3,14 @@
 //! | Variable | Effect |
 //! |---|---|
 //! | `TENURE_REWRITE=1` | Rewrites the scenario files' expected output, for review. |
-//! | `TENURE_SEED=N` | Replays one simulated run. |
-//! | `TENURE_SEEDS=N` | Simulates that many seeds. Those of transactions start from `TENURE_SEED`. |
+//! | `TENURE_SEED=N` | Starts the simulation of transactions from that seed. Alone, it replays that one run. |
+//! | `TENURE_SEEDS=N` | Simulates that many seeds. |
 #![cfg(test)]
 
 mod fixtures;
 mod laws;
+#[allow(dead_code, reason = "the server's simulation uses more of it")]
 mod oracle;
 mod scenario;
-mod simulation;
 mod support;
 mod transactions;

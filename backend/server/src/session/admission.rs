@@ -3,33 +3,30 @@
 use std::sync::Arc;
 
 use tenure_engine::Replica;
-use tenure_types::{Ledger, Member, Name, Resume, User, Welcome};
+use tenure_types::{Ledger, Name, Resume, User, Welcome};
 
 use super::clients::Clients;
+use super::publisher::Publisher;
 use super::resume_keys;
 use crate::clock::millis;
 use crate::hub::Hub;
 use crate::messages::AuthenticatedHello;
+use crate::store::Result;
 
 pub struct Admission {
     hub: Arc<Hub>,
     session: Name,
 }
 
-/// A client whose resume key is genuine, and that the session or the store remembers.
-pub struct ReturningClient {
-    pub member: Member,
-    /// The client's ledger from the store, if it had left.
-    pub ledger: Option<Ledger>,
-    /// The `seq` after which it can be sent events, instead of the whole state.
-    pub replay_from: Option<u64>,
-}
-
-/// Who a connection is to be.
+/// The client that a connection is to be.
 pub struct Identity {
     pub client: Name,
     pub user: User,
-    pub returning: Option<ReturningClient>,
+    resumed: bool,
+    /// The ledger of a client that had left.
+    pub stored_ledger: Option<Ledger>,
+    /// The `seq` after which the client can be sent events, instead of the whole state.
+    pub replay_from: Option<u64>,
 }
 
 impl Admission {
@@ -37,39 +34,55 @@ impl Admission {
         Self { hub, session }
     }
 
-    /// The term in which the client's key was issued, if the key is genuine.
-    pub fn verify_key(&self, Resume { client, key, .. }: &Resume) -> Option<u64> {
-        resume_keys::verify(self.hub.store.secret(), &self.session, client, key)
-    }
-
-    /// A client resumes only as the user that it was. Otherwise it joins as a new client.
-    pub fn identify(
+    /// A client resumes if its key is genuine, the session or the store remembers it, and it is
+    /// the same user. Otherwise it joins as a new client.
+    pub async fn identify(
         &self,
         hello: AuthenticatedHello,
-        returning: Option<ReturningClient>,
-    ) -> Identity {
-        let AuthenticatedHello { mut user, name_omitted, .. } = hello;
-        let returning = returning.filter(|it| name_omitted || it.member.user == user.id);
-        let client = match &returning {
-            Some(ReturningClient { member, .. }) => {
-                (user.id, user.name) = (member.user.clone(), member.name.clone());
-                member.client.clone()
+        replica: &Replica,
+        publisher: &mut Publisher,
+    ) -> Result<Identity> {
+        let AuthenticatedHello { user, name_omitted, resume } = hello;
+        if let Some(Resume { client, key, since }) = resume
+            && let Some(term) =
+                resume_keys::verify(self.hub.store.secret(), &self.session, &client, &key)
+        {
+            let can_replay = publisher.journal().can_replay(term, since, replica.seq()).await?;
+            let (member, stored_ledger) = match replica.member(&client) {
+                Some(member) => (Some(member.clone()), None),
+                None => {
+                    // Only the store remembers a client that has left, and it may not know yet.
+                    publisher.flush(replica).await?;
+                    let departure = self.hub.store.departure(&self.session, &client).await?;
+                    departure.map(|it| (it.member, it.ledger)).unzip()
+                }
+            };
+            if let Some(member) = member.filter(|member| name_omitted || member.user == user.id) {
+                let user = User { id: member.user, name: member.name, ..user };
+                let replay_from = can_replay.then_some(since);
+                return Ok(Identity {
+                    client: member.client,
+                    user,
+                    resumed: true,
+                    stored_ledger,
+                    replay_from,
+                });
             }
-            None => self.hub.environment.random_id().simple().to_string().into(),
-        };
-        Identity { client, user, returning }
+        }
+        let client = self.hub.environment.random_id().simple().to_string().into();
+        Ok(Identity { client, user, resumed: false, stored_ledger: None, replay_from: None })
     }
 
     /// The welcome, without its nodes and locks. `ledger` is the engine's answer to the connection.
     pub fn welcome(
         &self,
-        Identity { client, user, returning }: Identity,
+        Identity { client, user, resumed, replay_from, .. }: Identity,
         ledger: Ledger,
         term: u64,
         replica: &Replica,
         clients: &Clients,
     ) -> Box<Welcome> {
-        let (options, resumed) = (&self.hub.options, returning.is_some());
+        let options = &self.hub.options;
         let others = replica.members().filter(|member| member.client != client);
         Box::new(Welcome {
             key: resume_keys::issue(self.hub.store.secret(), &self.session, &client, term),
@@ -77,7 +90,7 @@ impl Admission {
             name: user.name,
             role: user.role,
             priority: user.priority,
-            seq: returning.and_then(|it| it.replay_from).unwrap_or(replica.seq()),
+            seq: replay_from.unwrap_or(replica.seq()),
             head: replica.seq(),
             nodes: None,
             locks: None,

@@ -10,9 +10,9 @@ use std::sync::Arc;
 
 use tenure_engine::master::Master;
 use tenure_engine::{ExternalEdit, Output};
-use tenure_types::{Done, Name, Resume, ServerMessage};
+use tenure_types::{Done, Name, ServerMessage};
 
-use super::admission::{Admission, ReturningClient};
+use super::admission::Admission;
 use super::alarm::Alarm;
 use super::clients::Clients;
 use super::consultations::{Concluded, Consultations};
@@ -23,10 +23,10 @@ use super::slaves::Slaves;
 use crate::clock::millis;
 use crate::fanout::{Delivery, Permit};
 use crate::hub::{
-    Accepted, Answer, Command, Hub, LinkCommand, NewConnection, Registration, SessionError,
-    SessionResult, SocketLocation,
+    Accepted, Answer, Command, Hub, NewConnection, Registration, SessionError, SessionResult,
+    SocketLocation,
 };
-use crate::messages::link::{CatchUp, InitialState, LinkId, ToSlave};
+use crate::messages::link::{CatchUp, ToSlave};
 use crate::messages::{ClientMessage, Closing, ConnectionId, HttpCall, no_such_session};
 use crate::store::{Lease, SessionRow};
 
@@ -120,7 +120,7 @@ impl Driver {
                 biased;
                 sent = self.publisher.send_when_ready() => sent?,
                 () = &mut lease_ended => return Ok(self.publisher.journal().check_lease()?),
-                () = &mut stopping => return self.flush().await,
+                () = &mut stopping => return Ok(self.publisher.flush(self.master.replica()).await?),
                 Some(concluded) = self.consultations.next() => {
                     let Concluded { consultation, verdict } = concluded?;
                     self.master.verdict(consultation, verdict, clock.now());
@@ -187,22 +187,23 @@ impl Driver {
                 let batch = &mut self.publisher.batch;
                 self.reporter.add_watcher(watcher, &self.master, &self.slaves, batch);
             }
-            Command::Link(link, command) => self.handle_link(link, command)?,
+            Command::Link(link, command) => {
+                if self.slaves.handle(link, command, self.master.replica(), &mut self.publisher)? {
+                    self.reporter.report_slaves(&self.slaves, &mut self.publisher.batch);
+                }
+            }
         }
         self.route_outputs()
     }
 
     async fn connect(&mut self, new: NewConnection) -> SessionResult {
-        let NewConnection { connection, mut hello, socket } = new;
-        let returning = match hello.resume.take() {
-            Some(resume) => self.find_returning_client(resume).await?,
-            None => None,
-        };
-        let mut identity = self.admission.identify(hello, returning);
+        let NewConnection { connection, hello, socket } = new;
+        let identifying =
+            self.admission.identify(hello, self.master.replica(), &mut self.publisher);
+        let mut identity = identifying.await?;
         let (client, user) = (identity.client.clone(), identity.user.clone());
-        let stored_ledger = identity.returning.as_mut().and_then(|it| it.ledger.take());
-        let whole_state = identity.returning.as_ref().is_none_or(|it| it.replay_from.is_none());
-
+        let (stored_ledger, whole_state) =
+            (identity.stored_ledger.take(), identity.replay_from.is_none());
         if let Some(older) = self.clients.connection(&client) {
             self.detach(older, Some(Closing::REPLACED));
         }
@@ -229,27 +230,6 @@ impl Driver {
             }
         }
         Ok(())
-    }
-
-    async fn find_returning_client(
-        &mut self,
-        resume: Resume,
-    ) -> SessionResult<Option<ReturningClient>> {
-        let Some(term) = self.admission.verify_key(&resume) else { return Ok(None) };
-        let (Resume { client, since, .. }, head) = (resume, self.master.replica().seq());
-        let replay_from =
-            self.publisher.journal().can_replay(term, since, head).await?.then_some(since);
-        if let Some(member) = self.master.replica().member(&client) {
-            return Ok(Some(ReturningClient { member: member.clone(), ledger: None, replay_from }));
-        }
-        // Only the store remembers a client that has left, and its departure may not be stored yet.
-        self.flush().await?;
-        let departure = self.hub.store.departure(&self.name, &client).await?;
-        Ok(departure.map(|it| ReturningClient {
-            member: it.member,
-            ledger: Some(it.ledger),
-            replay_from,
-        }))
     }
 
     /// Ignores the connection from here on. Returns its client, unless it was already detached.
@@ -339,41 +319,11 @@ impl Driver {
     }
 
     async fn delete(&mut self, by: &Name, answer: Answer<Done>) -> SessionResult {
-        self.flush().await?;
+        self.publisher.flush(self.master.replica()).await?;
         self.hub.store.delete(&self.name, self.publisher.journal().epoch()).await?;
         tracing::info!(by = &**by, "session deleted");
         self.publisher.close_sockets(&Closing::DELETED);
         self.deletion = Some(answer);
-        Ok(())
-    }
-
-    fn handle_link(&mut self, link: LinkId, command: LinkCommand) -> SessionResult {
-        let slaves_changed = match command {
-            LinkCommand::Open { slave_url, outbox, answer } => {
-                let replica = self.master.replica();
-                let exists = self.publisher.journal().session_exists(replica);
-                let state = InitialState { snapshot: replica.snapshot(), exists };
-                self.slaves.add(link, slave_url);
-                self.publisher.batch.deliver(Delivery::AttachLink(link, outbox));
-                self.publisher.batch.defer(move || _ = answer.send(Ok(state)));
-                true
-            }
-            LinkCommand::Sync(id) => {
-                self.publisher.batch.deliver(Delivery::ToLink(link, ToSlave::Synced(id).line()));
-                false
-            }
-            LinkCommand::Applied { seq } => self
-                .slaves
-                .set_lag(link, self.publisher.journal().stored_seq().saturating_sub(seq))?,
-            LinkCommand::Closed => {
-                self.slaves.remove(link)?;
-                self.publisher.batch.deliver(Delivery::DetachLink(link));
-                true
-            }
-        };
-        if slaves_changed {
-            self.reporter.report_slaves(&self.slaves, &mut self.publisher.batch);
-        }
         Ok(())
     }
 
@@ -432,16 +382,5 @@ impl Driver {
             Output::Transaction(_) | Output::Deadlock(_) => {}
         }
         Ok(())
-    }
-
-    /// Stores and sends all that has been decided.
-    async fn flush(&mut self) -> SessionResult {
-        loop {
-            self.publisher.submit(self.master.replica())?;
-            if !self.publisher.journal().is_writing() {
-                return Ok(());
-            }
-            self.publisher.send_when_ready().await?;
-        }
     }
 }

@@ -65,6 +65,17 @@ impl Publisher {
         Ok(())
     }
 
+    /// Stores and sends all that has been decided, which led to `replica`.
+    pub async fn flush(&mut self, replica: &Replica) -> Result<()> {
+        loop {
+            self.submit(replica)?;
+            if !self.journal.is_writing() {
+                return Ok(());
+            }
+            self.send_when_ready().await?;
+        }
+    }
+
     pub fn close_sockets(&mut self, closing: &Closing) {
         self.fanout.close(closing);
     }

@@ -1,13 +1,16 @@
-//! What a master knows of its slaves, for the admins who watch.
+//! A master's slaves: it answers their links' commands, and keeps what admins are told of them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
 
+use tenure_engine::Replica;
 use tenure_types::Name;
 
-use crate::hub::{SessionError, SessionResult};
+use super::publisher::Publisher;
+use crate::fanout::Delivery;
+use crate::hub::{LinkCommand, SessionError, SessionResult};
 use crate::messages::ConnectionId;
-use crate::messages::link::LinkId;
+use crate::messages::link::{InitialState, LinkId, ToSlave};
 
 #[derive(Default)]
 pub struct Slaves(BTreeMap<LinkId, SlaveStatus>);
@@ -24,12 +27,38 @@ impl Slaves {
         self.0.values()
     }
 
-    pub fn add(&mut self, link: LinkId, url: Name) {
-        self.0.insert(link, SlaveStatus { url, clients: BTreeSet::new(), lag: 0 });
-    }
-
-    pub fn remove(&mut self, link: LinkId) -> SessionResult {
-        self.0.remove(&link).map(drop).ok_or_else(unknown_link)
+    /// Returns whether any slave's status has changed.
+    pub fn handle(
+        &mut self,
+        link: LinkId,
+        command: LinkCommand,
+        replica: &Replica,
+        publisher: &mut Publisher,
+    ) -> SessionResult<bool> {
+        match command {
+            LinkCommand::Open { slave_url: url, outbox, answer } => {
+                let exists = publisher.journal().session_exists(replica);
+                let state = InitialState { snapshot: replica.snapshot(), exists };
+                self.0.insert(link, SlaveStatus { url, clients: BTreeSet::new(), lag: 0 });
+                publisher.batch.deliver(Delivery::AttachLink(link, outbox));
+                publisher.batch.defer(move || _ = answer.send(Ok(state)));
+                Ok(true)
+            }
+            LinkCommand::Sync(id) => {
+                publisher.batch.deliver(Delivery::ToLink(link, ToSlave::Synced(id).line()));
+                Ok(false)
+            }
+            LinkCommand::Applied { seq } => {
+                let slave = self.0.get_mut(&link).ok_or_else(unknown_link)?;
+                let lag = publisher.journal().stored_seq().saturating_sub(seq);
+                Ok(mem::replace(&mut slave.lag, lag) != lag)
+            }
+            LinkCommand::Closed => {
+                self.0.remove(&link).ok_or_else(unknown_link)?;
+                publisher.batch.deliver(Delivery::DetachLink(link));
+                Ok(true)
+            }
+        }
     }
 
     pub fn add_client(&mut self, link: LinkId, connection: ConnectionId) -> SessionResult {
@@ -40,12 +69,6 @@ impl Slaves {
     /// Returns whether the connection was a slave's.
     pub fn remove_client(&mut self, connection: ConnectionId) -> bool {
         self.0.values_mut().any(|slave| slave.clients.remove(&connection))
-    }
-
-    /// Returns whether the lag has changed.
-    pub fn set_lag(&mut self, link: LinkId, lag: u64) -> SessionResult<bool> {
-        let slave = self.0.get_mut(&link).ok_or_else(unknown_link)?;
-        Ok(mem::replace(&mut slave.lag, lag) != lag)
     }
 }
 

@@ -58,7 +58,8 @@ impl<'a, Io: Transport> FrameReader<'a, Io> {
         socket: SharedStream<Io>,
         missed_pings: &'a MissedPings,
     ) -> Self {
-        // A message a little too large is read whole, so that its sender can be told why the socket closes.
+        // A message a little too large is read whole, so that its sender can be told why the
+        // socket closes.
         let readable = Some(hub.limits().message_bytes.saturating_mul(2));
         let config = WebSocketConfig::default()
             .read_buffer_size(READ_BUFFER_BYTES)

@@ -2,6 +2,8 @@
 
 mod lease;
 mod log;
+#[cfg(test)]
+mod memory;
 mod postgres;
 mod retention;
 mod sqlite;
@@ -23,6 +25,8 @@ pub use lease::{ClusterServer, ClusterView, Lease};
 #[cfg(fuzzing)]
 pub use log::apply_lines;
 pub use log::{EventPage, Restored, encode_snapshot, read_events, restore};
+#[cfg(test)]
+pub use memory::MemoryStore;
 pub use postgres::move_from_sqlite;
 pub use retention::prune_before;
 pub use sqlite::backup;
@@ -268,10 +272,20 @@ pub async fn open(
     ))
 }
 
+#[cfg(test)]
+thread_local! {
+    /// Makes [`blocking`] use no other thread, whose timing the simulation's seed could not decide.
+    pub static BLOCK_IN_PLACE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
 /// Runs slow work on a thread of its own, so that it holds up no session.
 pub async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
+    #[cfg(test)]
+    if BLOCK_IN_PLACE.get() {
+        return work();
+    }
     tokio::task::spawn_blocking(work).await.map_err(|error| StoreError(error.to_string()))?
 }
 

@@ -27,8 +27,8 @@ const SETTINGS: &str = "
     SET lock_timeout = '5s';
     SET jit = off";
 
-/// Opens connections to the primary. tokio-postgres tries hosts in turn too, but waits for
-/// ever on a host that accepts and then hangs.
+/// Opens connections to the primary. tokio-postgres tries hosts in turn too, but waits for ever
+/// on a host that accepts and then hangs.
 pub struct Connector {
     hosts: Vec<(String, Config)>,
     /// The host that answered last, which is tried first.

@@ -11,7 +11,8 @@ use crate::store::{ClusterServer, ClusterView, Lease, Result, StoreError};
 
 const RETRY: Duration = Duration::from_millis(100);
 
-/// Takes a new lease. It also gives up this server's last one, and forgets leases that ran out long ago.
+/// Takes a new lease. It also gives up this server's last one, and forgets leases that ran out
+/// long ago.
 const REGISTER: &str = "
     WITH gone AS (DELETE FROM tenure_servers WHERE id = $4 OR expires < now() - interval '1 hour'),
     me AS (INSERT INTO tenure_servers VALUES ($1, $2, now() + make_interval(secs => $3)))

@@ -1,7 +1,8 @@
 //! When appends are committed.
 //!
 //! A commit costs much the same for one append as for many. So while many sessions are writing, they
-//! all append at the same instants, a period apart. A few sessions, which would gain nothing, never wait.
+//! all append at the same instants, a period apart. A few sessions, which would gain nothing,
+//! never wait.
 
 use std::collections::VecDeque;
 use std::time::Duration;

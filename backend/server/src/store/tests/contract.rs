@@ -1,4 +1,4 @@
-//! Each of these runs once on SQLite and once on PostgreSQL.
+//! Each of these runs on SQLite, on PostgreSQL, and on the simulation's store.
 
 use std::sync::Arc;
 
@@ -8,9 +8,9 @@ use tenure_types::{Ledger, Member, Name};
 
 use super::instance::Database;
 use super::{TestMaster, open, snapshot};
-use crate::store::{Append, FORMAT, MasterTerm, OldHistory, Store, read_events};
+use crate::store::{Append, FORMAT, MasterTerm, MemoryStore, OldHistory, Store, read_events};
 
-macro_rules! on_both {
+macro_rules! on_every_store {
     ($($test:ident),* $(,)?) => {
         mod sqlite {
             $(#[tokio::test]
@@ -18,6 +18,12 @@ macro_rules! on_both {
                 let folder = tempfile::tempdir().unwrap();
                 let path = folder.path().join("tenure.db");
                 super::$test(super::open(path.to_str().unwrap()).await.unwrap()).await;
+            })*
+        }
+        mod memory {
+            $(#[tokio::test]
+            async fn $test() {
+                super::$test(super::Arc::new(super::MemoryStore::new())).await;
             })*
         }
         mod postgres {
@@ -29,7 +35,7 @@ macro_rules! on_both {
     };
 }
 
-on_both!(
+on_every_store!(
     appends_are_read_back_with_their_row,
     an_append_that_is_not_at_the_head_fails_alone_and_leaves_nothing,
     a_page_begins_with_the_chunk_asked_for_and_ends_past_its_size,

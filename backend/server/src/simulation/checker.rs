@@ -3,20 +3,37 @@
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
-use tenure_engine::Replica;
+
 use tenure_types::{Change, Edited, Event, LockRecord, LockState, Name, Op, Policy, Scope};
 
-use super::Tally;
-use super::client::Outcome;
-use crate::oracle::{Access, Oracle, is_waiting, owner};
+use super::oracle::{Access, Oracle, is_waiting, owner};
+use super::tally::Tally;
+
+/// An edit that a client sent, and whether the client was told that it was applied.
+pub struct EditOutcome {
+    pub request: Value,
+    pub applied: bool,
+}
+
+/// A master's tree and locks at one moment.
+pub struct MasterState {
+    pub parents: BTreeMap<Name, Name>,
+    pub locks: Vec<LockRecord>,
+}
+
+struct ContentChange {
+    seq: u64,
+    /// The client and owner label, or for an external edit a value that no other edit has.
+    author: Value,
+}
 
 /// What the log says of one client's edit.
-struct Logged {
+struct LoggedEdit {
     seq: u64,
     edited: Edited,
     /// The ids of the locks that its client held then.
     held: Vec<u64>,
-    /// The last edit by another writer that inserted or changed a node whose text or props it sets.
+    /// The last edit by another author that inserted or changed a node whose text or props it sets.
     contested_at: u64,
 }
 
@@ -25,17 +42,17 @@ pub struct Checker {
     oracle: Oracle,
     seq: u64,
     locks: Vec<LockRecord>,
-    edits: BTreeMap<(Name, u64), Logged>,
-    /// Every edit that inserted each node or changed its content: the `seq` and the writer.
-    changes: BTreeMap<Name, Vec<(u64, Value)>>,
+    edits: BTreeMap<(Name, u64), LoggedEdit>,
+    /// Every edit that inserted each node or changed its content.
+    changes: BTreeMap<Name, Vec<ContentChange>>,
     /// Whether any kind merged, from each `seq` on.
     merging: BTreeMap<u64, bool>,
 }
 
 impl Checker {
-    pub fn new(policy: Policy) -> Self {
+    pub fn new(policy: &Policy) -> Self {
         let mut checker = Self::default();
-        checker.adopt(&policy);
+        checker.adopt(policy);
         checker
     }
 
@@ -56,22 +73,27 @@ impl Checker {
                 self.adopt(policy);
                 tally.count("policy");
             }
-            Change::Joined { .. } => {}
+            Change::Joined { ledger: Some(_), .. } => tally.count("resumed after leaving"),
+            Change::Joined { ledger: None, .. } => {}
         }
     }
 
     /// The master's tree and locks are those that the log describes.
-    pub fn check_matches(&self, replica: &Replica) {
-        assert_eq!(self.oracle.parents, Oracle::of(replica).parents);
-        let locks = replica.locks();
+    pub fn check_matches(&self, MasterState { parents, locks }: &MasterState) {
+        assert_eq!(self.oracle.parents, *parents);
         assert_eq!(locks.len(), self.locks.len());
         assert!(locks.iter().all(|lock| self.locks.contains(lock)));
     }
 
     /// An edit is in the log exactly if its client was told so, and then its conditions held.
-    pub fn check_outcomes(&self, client: &Name, told: &BTreeMap<u64, Outcome>, tally: &mut Tally) {
+    pub fn check_outcomes(
+        &self,
+        client: &Name,
+        told: &BTreeMap<u64, EditOutcome>,
+        tally: &mut Tally,
+    ) {
         let logged = |id: u64| self.edits.get(&(client.clone(), id));
-        for (id, Outcome { request, applied }) in told {
+        for (id, EditOutcome { request, applied }) in told {
             assert_eq!(logged(*id).is_some(), *applied, "edit {id} of {client}");
             let Some(edit) = logged(*id) else { continue };
             let ids = |key| request[key].as_array().into_iter().flatten().flat_map(Value::as_u64);
@@ -117,12 +139,12 @@ impl Checker {
     }
 
     fn edited(&mut self, edited: &Edited, tally: &mut Tally) {
-        let author = edited.client.clone().map(|client| (client, edited.owner.clone()));
-        let writer = if author.is_some() { json!(author) } else { json!(self.seq) };
+        let lock_owner = edited.client.clone().map(|client| (client, edited.owner.clone()));
+        let author = if lock_owner.is_some() { json!(lock_owner) } else { json!(self.seq) };
         let mut contested_at = 0;
         for op in &edited.ops {
             let others =
-                self.locks.iter().filter(|it| !is_waiting(it) && Some(owner(it)) != author);
+                self.locks.iter().filter(|it| !is_waiting(it) && Some(owner(it)) != lock_owner);
             for lock in others {
                 let blocked = self.needs(op).iter().any(|need| self.oracle.blocks(lock, need));
                 assert!(!blocked, "{edited:?} was applied against {lock:?}");
@@ -130,11 +152,11 @@ impl Checker {
             self.reshape(op);
             let changes = self.changes.entry(op.node().clone()).or_default();
             if let Op::Text { .. } | Op::Set { .. } = op {
-                let theirs = changes.iter().filter(|(_, other)| *other != writer);
-                contested_at = theirs.map(|(seq, _)| *seq).fold(contested_at, u64::max);
+                let theirs = changes.iter().filter(|change| change.author != author);
+                contested_at = theirs.map(|change| change.seq).fold(contested_at, u64::max);
             }
             if !matches!(op, Op::Move { .. } | Op::Remove { .. }) {
-                changes.push((self.seq, writer.clone()));
+                changes.push(ContentChange { seq: self.seq, author: author.clone() });
             }
             tally.count(format!("op {}", json!(op)["op"].as_str().unwrap()));
         }
@@ -143,12 +165,12 @@ impl Checker {
         };
         let held = self.locks.iter().filter(|lock| lock.client == client && !is_waiting(lock));
         let held = held.map(|lock| lock.id).collect();
-        let logged = Logged { seq: self.seq, edited: edited.clone(), held, contested_at };
+        let logged = LoggedEdit { seq: self.seq, edited: edited.clone(), held, contested_at };
         assert!(self.edits.insert((client, id), logged).is_none(), "applied twice: {edited:?}");
         tally.count("edited");
     }
 
-    /// The contract's table of what each operation needs.
+    /// The manual's table of what each operation needs.
     fn needs(&self, op: &Op) -> Vec<Access> {
         let subtree = |node: &Name, mode| self.oracle.access(node, Scope::Subtree, mode);
         let content = |node: &Name, mode| self.oracle.access(node, Scope::Node, mode);

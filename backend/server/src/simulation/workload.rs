@@ -3,21 +3,13 @@
 use fastrand::Rng;
 use serde_json::{Value, json};
 use tenure_engine::Replica;
-use tenure_types::{LockRecord, Policy};
-
-use super::server::Server;
-use crate::support::{edit_as, editor};
+use tenure_types::{LockRecord, PolicyPatch};
 
 const NODES: usize = 12;
 
-pub fn configured_policy() -> Policy {
-    let modes = json!([{"name": "review", "compatible": ["review", "S", "IS"], "read_only": true}]);
-    serde_json::from_value(json!({"merge": ["paragraph"], "modes": modes})).unwrap()
-}
-
 /// What a run's clients mostly do. An even mix would have locks refuse most edits, and would
 /// seldom build a cycle of waiters.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Habit {
     Editing,
     Locking,
@@ -54,29 +46,30 @@ pub fn request(
     }
 }
 
-/// One of the things that come over HTTP.
-pub fn administer(server: &mut Server, rng: &mut Rng) {
-    let (master, now, admin) = (&mut server.master, server.now, editor("admin"));
-    match (rng.u8(..4), rng.choice(master.replica().locks())) {
-        (0, Some(lock)) => master.break_lock(&lock.client, lock.id, &admin.id, now).unwrap(),
-        (1, _) => {
-            let odd = json!([{"name": "review", "compatible": ["IX"]}]);
-            let overrides = json!({
-                "writes": pick(rng, json!(["open", "open", "open", "locked"])),
-                "preempt": pick(rng, json!(["higher", "equal", "never"])),
-                "deadlock": pick(rng, json!(["detect", "detect", "wait_die", "wound_wait"])),
-                "merge": pick(rng, json!([null, ["*"], []])),
-                "modes": pick(rng, json!([null, null, odd])),
-            });
-            master.set_policy(serde_json::from_value(overrides).unwrap(), &admin.id, now).unwrap();
-        }
-        _ => {
-            let ops = serde_json::from_value(operations(rng, master.replica())).unwrap();
-            // The checker judges it from the log, if it is applied.
-            _ = edit_as(master, &admin, ops, None, now);
-        }
-    }
-    server.collect();
+/// A whole policy, with the `review` mode that lock requests use.
+pub fn policy(rng: &mut Rng) -> PolicyPatch {
+    let review =
+        json!([{"name": "review", "compatible": ["review", "S", "IS"], "read_only": true}]);
+    let merge = pick(rng, json!([["paragraph"], ["paragraph"], ["*"], []]));
+    patch(rng, merge, review)
+}
+
+/// What an admin sets. It may give `review` another meaning while locks are held in it.
+pub fn overrides(rng: &mut Rng) -> PolicyPatch {
+    let merge = pick(rng, json!([null, ["*"], []]));
+    let modes = pick(rng, json!([null, null, [{"name": "review", "compatible": ["IX"]}]]));
+    patch(rng, merge, modes)
+}
+
+fn patch(rng: &mut Rng, merge: Value, modes: Value) -> PolicyPatch {
+    let patch = json!({
+        "writes": pick(rng, json!(["open", "open", "open", "locked"])),
+        "preempt": pick(rng, json!(["higher", "equal", "never"])),
+        "deadlock": pick(rng, json!(["detect", "detect", "wait_die", "wound_wait"])),
+        "merge": merge,
+        "modes": modes,
+    });
+    serde_json::from_value(patch).unwrap()
 }
 
 fn lock(rng: &mut Rng, replica: &Replica) -> Value {
@@ -98,7 +91,7 @@ fn lock(rng: &mut Rng, replica: &Replica) -> Value {
     })
 }
 
-fn operations(rng: &mut Rng, replica: &Replica) -> Value {
+pub fn operations(rng: &mut Rng, replica: &Replica) -> Value {
     let count = if rng.u8(..4) == 0 { rng.usize(2..4) } else { 1 };
     (0..count).map(|_| operation(rng, replica)).collect()
 }

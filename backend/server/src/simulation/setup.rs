@@ -1,0 +1,130 @@
+//! Draws a run's settings from its seed. Each is often its default, and otherwise small enough for
+//! five clients and a dozen nodes to reach.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use fastrand::Rng;
+use tenure_engine::Settings;
+use tenure_types::{Action, Limits, Policy};
+
+use super::environment::{CheckingObserver, RandomVetoer};
+use super::record::SharedRecord;
+use super::workload::{self, Habit};
+use crate::auth::{Auth, AuthSettings};
+use crate::hooks::{NamedObserver, ObserverFeeds, SlowVetoer, Vetoers};
+use crate::options::{Options, Thresholds};
+
+/// So long that the timer for unloading never wakes the session, and so hides no timer that failed to.
+const HOUR_MS: u64 = 60 * 60 * 1000;
+
+pub const TOKEN_SECRET: &str = "a secret that only the simulation uses";
+
+#[derive(Debug)]
+pub struct Setup {
+    pub habit: Habit,
+    pub session: Settings,
+    /// How many bytes a socket holds in each direction.
+    pub socket_bytes: usize,
+    pub has_observer: bool,
+    pub store: StoreBehaviour,
+    /// The longest that the vetoer takes, if there is one.
+    vetoer_ms: Option<u64>,
+    ping_ms: u64,
+    rate: u32,
+    unload_ms: u64,
+    retain_ms: Option<u64>,
+    batch_bytes: usize,
+    snapshot_after_bytes: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct StoreBehaviour {
+    /// The longest that a call usually takes.
+    pub latency_ms: u64,
+    /// The chance of each kind of fault, in each call that it can strike.
+    pub fault_chance: f64,
+    /// Whether sessions are asked to wait for a shared commit.
+    pub schedules_commits: bool,
+}
+
+fn one_of<T, const N: usize>(rng: &mut Rng, choices: [T; N]) -> T {
+    rng.choice(choices).unwrap()
+}
+
+impl Setup {
+    pub fn draw(rng: &mut Rng) -> Self {
+        let policy = Policy::default().patched(&workload::policy(rng));
+        let usual = Thresholds::default();
+        Self {
+            habit: one_of(rng, [Habit::Editing, Habit::Locking, Habit::Mixed]),
+            session: Settings {
+                policy,
+                limits: limits(rng),
+                grace_ms: one_of(rng, [0, 200, 1000, 1000, 10_000]),
+            },
+            socket_bytes: one_of(rng, [1 << 10, 8 << 10, 64 << 10, 64 << 10]),
+            has_observer: rng.u8(..4) == 0,
+            store: StoreBehaviour {
+                latency_ms: one_of(rng, [0, 2, 10, 40]),
+                fault_chance: one_of(rng, [0.0, 0.005, 0.01, 0.04]),
+                schedules_commits: rng.u8(..4) == 0,
+            },
+            vetoer_ms: one_of(rng, [None, None, None, None, Some(5), Some(100)]),
+            ping_ms: one_of(rng, [300, 1000, 5000]),
+            rate: one_of(rng, [0, 2000, 2000, 2000, 3]),
+            unload_ms: one_of(rng, [0, 200, HOUR_MS, HOUR_MS]),
+            retain_ms: one_of(rng, [None, None, None, Some(100), Some(2000)]),
+            batch_bytes: one_of(rng, [usual.batch_bytes, usual.batch_bytes, 1000]),
+            snapshot_after_bytes: one_of(rng, [usual.snapshot_after_bytes, 8000, 1000, 1000]),
+        }
+    }
+
+    pub fn options(&self, rng: &mut Rng, record: &SharedRecord) -> Options {
+        let vetoer = self.vetoer_ms.map(|longest_ms| {
+            let on = vec![Action::Lock, Action::Preempt, Action::Edit];
+            SlowVetoer::embedded("random".into(), on, RandomVetoer::new(rng.fork(), longest_ms))
+        });
+        let observer = self
+            .has_observer
+            .then(|| NamedObserver::new("checking", CheckingObserver(record.clone())));
+        let auth = AuthSettings { secret: Some(TOKEN_SECRET.into()), ..AuthSettings::default() };
+        Options {
+            session: self.session.clone(),
+            ping: Duration::from_millis(self.ping_ms),
+            rate: self.rate,
+            unload: Duration::from_millis(self.unload_ms),
+            retain: self.retain_ms.map(Duration::from_millis),
+            lease: Duration::ZERO,
+            advertise: String::new(),
+            insecure: false,
+            origins: Vec::new(),
+            auth: Auth::new(auth).unwrap(),
+            vetoers: Arc::new(Vetoers::new(Vec::new(), Vec::from_iter(vetoer)).unwrap()),
+            feeds: ObserverFeeds::new(Vec::from_iter(observer)).unwrap(),
+            thresholds: Thresholds {
+                batch_bytes: self.batch_bytes,
+                snapshot_after_bytes: self.snapshot_after_bytes,
+            },
+        }
+    }
+}
+
+fn limits(rng: &mut Rng) -> Limits {
+    let mut limits = Limits::default();
+    for (limit, small) in [
+        (&mut limits.ops_per_edit, 1..3),
+        (&mut limits.targets_per_lock, 1..2),
+        (&mut limits.locks_per_client, 1..5),
+        (&mut limits.requests_in_flight, 1..5),
+        (&mut limits.tree_depth, 1..4),
+        (&mut limits.text_units, 3..10),
+        (&mut limits.nodes, 4..10),
+        (&mut limits.unsent_bytes, 200..4000),
+    ] {
+        if rng.u8(..4) == 0 {
+            *limit = rng.usize(small);
+        }
+    }
+    limits
+}
