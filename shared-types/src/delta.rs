@@ -70,7 +70,8 @@ pub fn utf16_len(text: &str) -> usize {
     if text.is_ascii() { text.len() } else { text.chars().map(char::len_utf16).sum() }
 }
 
-/// Read flat, so that an error can name the field. `u32` keeps sums of lengths from overflowing.
+/// A step is read as this flat struct, so that an error can name the field.
+/// `u32` keeps sums of lengths from overflowing.
 #[derive(Deserialize)]
 #[serde(expecting = "a delta step, such as {\"insert\":\"x\"}")]
 struct DeltaFields {

@@ -40,14 +40,14 @@ pub enum ErrorCode {
 pub struct Error {
     pub code: ErrorCode,
     pub message: String,
-    /// The conflicting holders, or else the waiters ahead.
+    /// The conflicting locks that are held or, if there are none, those that wait ahead in the queue.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub blockers: Vec<LockRecord>,
-    /// The first blocker's target that is in the way.
+    /// The target of the first blocker that conflicts with the request.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub target: Option<Name>,
-    /// For a `deadlock` that undid only part of a transaction: the savepoint that it is back at.
+    /// For a `deadlock` that undid only part of a transaction: the savepoint that it was rolled back to.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub rolled_back_to: Option<u64>,
@@ -58,6 +58,7 @@ pub struct Error {
 }
 
 impl ErrorCode {
+    /// An error with this code and message.
     pub fn because(self, message: impl Into<String>) -> Error {
         Error {
             code: self,

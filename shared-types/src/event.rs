@@ -37,7 +37,7 @@ pub enum Change {
     Joined {
         #[serde(flatten)]
         member: Member,
-        /// What a returning client had done before it left.
+        /// For a client that returns after leaving: which of its earlier requests took effect.
         #[serde(skip_serializing_if = "Option::is_none")]
         #[cfg_attr(test, ts(optional))]
         ledger: Option<Ledger>,
@@ -46,7 +46,7 @@ pub enum Change {
     Policy {
         policy: Policy,
         overrides: PolicyPatch,
-        /// The admin who changed it; absent when the configuration did.
+        /// The admin who changed the policy. It is absent if the configuration changed.
         #[serde(skip_serializing_if = "Option::is_none")]
         #[cfg_attr(test, ts(optional))]
         by: Option<Name>,
@@ -60,7 +60,7 @@ pub struct Edited {
     pub client: Option<Name>,
     pub id: Option<u64>,
     pub user: Name,
-    /// The label of the locks that it was made under.
+    /// The owner label of the locks that the edit was made under.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub owner: Option<Name>,
@@ -69,11 +69,11 @@ pub struct Edited {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub idempotency: Option<(Name, Name)>,
-    /// The transaction that made it.
+    /// The transaction that made the edit.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub txn: Option<u64>,
-    /// Whether it makes up for edits of a live transaction. Its `id` is then null.
+    /// Whether the edit compensates for edits of a live transaction. Its `id` is then null.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub compensation: Option<bool>,
@@ -82,6 +82,7 @@ pub struct Edited {
     pub live: Option<Box<Live>>,
 }
 
+/// A client that is in a session, whether connected or within its grace after losing its connection.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Member {

@@ -23,7 +23,8 @@ pub enum Incoming {
         id: u64,
         request: Request,
     },
-    /// `txn` is the transaction that it was meant for, which must not commit without it.
+    /// A message that is refused. `txn` is the transaction that it was meant for, which then must not
+    /// commit.
     Invalid {
         id: Option<u64>,
         txn: Option<u64>,
@@ -40,6 +41,7 @@ pub fn split_frame(frame: &str) -> Result<Vec<&str>, Error> {
     Ok(messages.into_iter().map(RawValue::get).collect())
 }
 
+/// The fields that are read first, so that a refusal can name its request and its transaction.
 #[derive(Deserialize)]
 struct Head<'a> {
     #[serde(rename = "type", borrow)]
@@ -119,12 +121,14 @@ fn parse_body(
             }
             return Ok(Incoming::Presence(state));
         }
-        other => return Err(BadRequest.because(format!("unknown message type {:?}", clip(other)))),
+        other => {
+            return Err(BadRequest.because(format!("unknown message type {:?}", truncate(other))));
+        }
     };
     Ok(Incoming::Request { id: id()?, request })
 }
 
-/// Reads a JSON object. An error names the field at fault.
+/// Reads a JSON object. An error names the field that is wrong.
 pub fn parse_json<T: DeserializeOwned>(text: &str, limits: &Limits) -> Result<T, Error> {
     require_object(text)?;
     let limit = limits.json_depth;
@@ -132,17 +136,19 @@ pub fn parse_json<T: DeserializeOwned>(text: &str, limits: &Limits) -> Result<T,
         return Err(TooLarge.because(format!("JSON nests deeper than the limit of {limit}")));
     }
     serde_json::from_str(text).map_err(|error| {
-        // Tracking the path costs time, so only a second reading does it.
+        // Tracking the path costs time, so it is done only in a second reading, after an error.
         let mut again = serde_json::Deserializer::from_str(text);
         match serde_path_to_error::deserialize::<_, T>(&mut again) {
-            Err(located) if located.path().iter().any(|step| !matches!(step, Segment::Unknown)) => {
+            Err(located)
+                if located.path().iter().any(|segment| !matches!(segment, Segment::Unknown)) =>
+            {
                 BadRequest.because(format!(
                     "{}: {}",
-                    clip(&located.path().to_string()),
-                    clip(&error.to_string())
+                    truncate(&located.path().to_string()),
+                    truncate(&error.to_string())
                 ))
             }
-            _ if error.is_data() => BadRequest.because(clip(&error.to_string())),
+            _ if error.is_data() => BadRequest.because(truncate(&error.to_string())),
             _ => malformed(error),
         }
     })
@@ -161,7 +167,7 @@ fn malformed(error: serde_json::Error) -> Error {
 }
 
 /// Keeps an error short when it quotes the input.
-fn clip(text: &str) -> &str {
+fn truncate(text: &str) -> &str {
     text.char_indices().nth(300).map_or(text, |(end, _)| &text[..end])
 }
 

@@ -13,7 +13,7 @@ use crate::MAX_SAFE_INTEGER;
 
 /// Any JSON value, read as JavaScript reads it.
 ///
-/// `serde_json::Value` differs in two ways that would split replicas: it tells `1.0` from `1`,
+/// `serde_json::Value` differs in two ways that would make replicas diverge: it tells `1.0` from `1`,
 /// and it gives one object key a private meaning, so some values that it writes it cannot read.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 #[serde(transparent)]
@@ -59,13 +59,13 @@ impl<'de> Deserialize<'de> for Object {
 
 impl<'de> Deserialize<'de> for Json {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(AnyValue).map(Json)
+        deserializer.deserialize_any(JsonVisitor).map(Json)
     }
 }
 
-struct AnyValue;
+struct JsonVisitor;
 
-impl<'de> Visitor<'de> for AnyValue {
+impl<'de> Visitor<'de> for JsonVisitor {
     type Value = Value;
 
     fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {

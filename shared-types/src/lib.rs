@@ -1,7 +1,7 @@
 //! What Tenure's clients, servers and stores say to each other.
 //!
 //! Events are stored exactly as they are sent, so a change to their JSON is a change to the
-//! store format. The TypeScript client's wire types are generated from these.
+//! store format. The TypeScript client's wire types are generated from this crate's types.
 //!
 //! This crate is internal to `tenure`. Its JSON is stable, but its Rust API may change in any release,
 //! except for what `tenure` re-exports.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// Limits bind new requests only. What is already stored always loads.
+/// Limits apply to new requests only. What is already stored always loads.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(default, deny_unknown_fields)]
@@ -23,9 +23,9 @@ pub struct Limits {
     pub ops_per_transaction: usize,
     /// Bytes of operations in a transaction with all its children.
     pub transaction_bytes: usize,
-    /// Executions of a speculative transaction, past which it waits instead.
+    /// Executions of one speculative transaction. A request that would need more waits for its lock.
     pub executions: usize,
-    /// Unanswered requests, lock waits aside, past which the server stops reading.
+    /// A client's unanswered requests, not counting waits for locks. Past this the server stops reading.
     pub requests_in_flight: usize,
     /// Levels below the root, for nodes and for paths.
     pub tree_depth: usize,
@@ -38,8 +38,9 @@ pub struct Limits {
     pub path_bytes: usize,
     pub note_bytes: usize,
     pub presence_bytes: usize,
+    /// How long a new socket may take to send its `hello`.
     pub hello_ms: u64,
-    /// Bytes queued for one client, past which it is disconnected and must resume.
+    /// Bytes queued for one client, past which the client is disconnected and must resume.
     pub unsent_bytes: usize,
 }
 

@@ -37,7 +37,8 @@ pub enum Wait {
     ForMs(u64),
 }
 
-/// What a tickle lock does when its holder has been inactive for `idle_ms`.
+/// What happens to a lock whose holder has been inactive for `idle_ms`: it is released, or it is kept
+/// until someone else asks for it.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
@@ -46,7 +47,8 @@ pub enum OnIdle {
     Yield,
 }
 
-/// How a lock was asked for. A client has at most one of each implied kind.
+/// How a lock was asked for: explicitly, or implied by what the user did. A client has at most one
+/// lock of each implied kind.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
 )]
@@ -82,7 +84,7 @@ pub struct LockRecord {
     /// The user's priority when the lock was asked for, which a preemption must match or beat.
     pub priority: i64,
     pub state: LockState,
-    /// When it was granted or, while it waits, asked for. Unix milliseconds.
+    /// When the lock was granted or, while it waits, asked for. Unix milliseconds.
     pub since: u64,
     /// The `seq` of the grant.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -101,24 +103,24 @@ pub struct LockRecord {
     pub owner: Option<Name>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub note: Option<Name>,
-    /// The transaction that owns it. It passes to the parent when that one commits.
+    /// The transaction that owns the lock. When a child commits, its locks pass to its parent.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub txn: Option<u64>,
-    /// The top-level transaction that `txn` is, or is within.
+    /// The top-level transaction: `txn` itself, or its outermost ancestor.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub root: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub control: Option<Control>,
-    /// Whether it passes locks whose owners are done with their nodes.
+    /// Whether the lock may be granted despite locks whose owners have said `done` for their nodes.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub speculative: Option<bool>,
-    /// What a transaction's lock really consists of. `targets`, `mode` and `scope` only sum it up.
+    /// The parts of a transaction's lock. For such a lock, `targets`, `mode` and `scope` are a summary.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub parts: Option<Vec<Part>>,
 }
 
 impl LockRecord {
-    /// The request that it answers, with the defaults filled in.
+    /// The request that made this lock, with the defaults filled in.
     pub fn request(&self) -> LockRequest {
         let Self {
             targets,

@@ -47,19 +47,19 @@ impl ServerMessage {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
 pub struct Done {
-    /// For an edit, its event.
+    /// For an edit, the `seq` of its event.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub seq: Option<u64>,
-    /// For a lock, the event that granted it.
+    /// For a lock, the `seq` of the event that granted it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fence: Option<u64>,
-    /// For a read, in document order. It is empty if the target does not exist.
+    /// For a read, the nodes in document order. There are none if the target does not exist.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub nodes: Option<Vec<Node>>,
     /// For a speculative read, what each execution sees.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub versions: Option<Vec<Version>>,
-    /// For an `outcome`, the truth of all that the transaction has assumed.
+    /// For an `outcome`: whether each transaction that this one speculated on has committed.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional, type = "Record<string, boolean>"))]
     pub assume: Option<crate::Assume>,
@@ -74,6 +74,7 @@ pub struct Done {
 #[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
 pub struct Welcome {
     pub client: Name,
+    /// The key with which the client can resume.
     pub key: String,
     pub user: Name,
     pub name: Name,
@@ -102,12 +103,13 @@ pub struct Welcome {
     pub limits: Limits,
 }
 
+/// Another client in the session.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
 pub struct Peer {
     #[serde(flatten)]
     pub member: Member,
-    /// Its latest presence.
+    /// The client's latest presence.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub state: Option<Json>,
 }

@@ -114,7 +114,7 @@ enum OpName {
     Add,
 }
 
-/// Read flat, so that an error can name the field.
+/// An operation is read as this flat struct, so that an error can name the field.
 #[derive(Deserialize)]
 #[serde(expecting = "an operation, such as {\"op\":\"remove\",\"node\":\"p1\"}")]
 struct OpFields {
@@ -164,9 +164,9 @@ impl TryFrom<OpFields> for Op {
 pub(crate) fn delta_or_string<'de, D: Deserializer<'de>>(
     deserializer: D,
 ) -> Result<Delta, D::Error> {
-    struct Either;
+    struct DeltaOrString;
 
-    impl<'de> Visitor<'de> for Either {
+    impl<'de> Visitor<'de> for DeltaOrString {
         type Value = Delta;
 
         fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
@@ -186,5 +186,5 @@ pub(crate) fn delta_or_string<'de, D: Deserializer<'de>>(
         }
     }
 
-    deserializer.deserialize_any(Either)
+    deserializer.deserialize_any(DeltaOrString)
 }

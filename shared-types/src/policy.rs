@@ -44,7 +44,8 @@ pub enum Writes {
     Locked,
 }
 
-/// Whose priority is enough to take a lock. Admins may, unless it is `never`.
+/// The priority that a user needs to take a lock from its holder, compared with the holder's. An admin
+/// needs none, unless this is `never`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
@@ -78,6 +79,7 @@ pub struct ModeDeclaration {
 }
 
 impl Policy {
+    /// Whether concurrent edits to nodes of this kind merge.
     pub fn merges(&self, kind: &str) -> bool {
         self.merge.iter().any(|listed| matches!(&**listed, "*") || **listed == *kind)
     }

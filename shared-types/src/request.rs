@@ -57,7 +57,7 @@ pub enum Request {
 }
 
 impl Request {
-    /// The transaction that it is made in.
+    /// The transaction that the request is made in.
     pub fn txn(&self) -> Option<u64> {
         match self {
             Self::Edit(EditRequest { txn, .. })
@@ -92,10 +92,10 @@ pub struct EditRequest {
     pub locks: Option<Vec<u64>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub txn: Option<u64>,
-    /// In a transaction, whether to wait for its locks. It does by default.
+    /// In a transaction, whether the edit waits for the locks that it needs. By default it does.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wait: Option<Wait>,
-    /// In a speculative transaction, the executions that it is for. By default, all.
+    /// In a speculative transaction, the executions that the edit applies to. By default, all.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional, type = "Record<string, boolean>"))]
     pub assume: Option<Assume>,

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::op::delta_or_string;
 use crate::{Delta, Name, Node, Object, Op, Scope, User, Wait};
 
-/// How a transaction keeps clear of the others.
+/// A transaction's concurrency control: how it is isolated from other transactions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
@@ -31,8 +31,8 @@ pub enum Isolation {
     ReadCommitted,
 }
 
-/// Names executions of a speculative transaction: whether each transaction that it depends on
-/// commits. The keys are the server's, and are only to be given back.
+/// Selects executions of a speculative transaction, by whether each transaction that it depends on
+/// commits. The keys are opaque: a client only sends back those that the server gave it.
 pub type Assume = BTreeMap<Name, bool>;
 
 /// A child takes its `control`, `isolation`, `live` and `speculative` from its parent.
@@ -46,12 +46,12 @@ pub struct BeginRequest {
     pub isolation: Option<Isolation>,
     /// Whether each edit is published as it is made, and compensated on abort.
     pub live: Option<bool>,
-    /// An aborted transaction whose age and lost deadlocks this one carries on.
+    /// An aborted transaction that this one retries. It inherits that one's age and count of lost deadlocks.
     pub retry_of: Option<u64>,
-    /// How long it may be silent while it is not waiting.
+    /// How long the transaction may go without a request, not counting waits, before it is aborted.
     pub timeout_ms: Option<u64>,
     pub speculative: Option<bool>,
-    /// All that it and its children will touch, each with its subtree.
+    /// Every node that the transaction and its children will touch, each with its subtree.
     pub targets: Option<Vec<Name>>,
 }
 
@@ -62,7 +62,7 @@ pub struct ReadRequest {
     pub target: Name,
     pub scope: Option<Scope>,
     pub wait: Option<Wait>,
-    /// In a speculative transaction, the executions that it is for. By default, all.
+    /// In a speculative transaction, the executions that the read applies to. By default, all.
     #[cfg_attr(test, ts(optional, type = "Record<string, boolean>"))]
     pub assume: Option<Assume>,
 }
@@ -131,10 +131,11 @@ pub struct RollbackRequest {
 #[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
 pub struct CommitRequest {
     pub txn: u64,
-    /// For a child of a live transaction: what to do instead of its inverses, if an ancestor aborts.
+    /// For a child of a live transaction: the operations that undo it if an ancestor aborts, instead of
+    /// the inverses of its edits.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub compensate: Option<Vec<Op>>,
-    /// All that the transaction wrote. The server fills it in for vetoers.
+    /// Every operation of the transaction. The server fills this in for vetoers.
     #[serde(default, skip_deserializing)]
     #[cfg_attr(test, ts(skip))]
     pub ops: Vec<Op>,
@@ -154,7 +155,7 @@ pub struct Version {
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "snake_case")]
 pub enum AbortReason {
-    /// It was a deadlock's victim, or died or was wounded under the policy.
+    /// It was a deadlock's victim, or the `wait_die` or `wound_wait` policy aborted it.
     Deadlock,
     Timeout,
     Preempted,
@@ -169,18 +170,19 @@ pub enum AbortReason {
     Disconnected,
 }
 
-/// One piece of a transaction's lock. Modes are named as in a request, and `counter` is `add`'s.
+/// One piece of a transaction's lock. Modes are named as in a request, and `counter` is the mode that
+/// an `add` operation takes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Part {
     pub target: Name,
     pub scope: PartScope,
-    /// The mode that gives access. For a waiter, the mode that it wants.
+    /// The mode in which the owner may use the target. For a waiter, the mode that it wants.
     pub holds: Option<Name>,
-    /// The mode that only keeps out those who are not descendants.
+    /// A mode that gives the owner no access, and keeps out all but the owner's descendants.
     pub retains: Option<Name>,
-    /// Set once the writer is done with the node: through how many levels of transactions above
-    /// the owner it is open to speculation.
+    /// Set once the writer has said `done` for the node. It counts the levels of transactions above the
+    /// owner through which the node is open to speculation.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub done: Option<u8>,
@@ -207,14 +209,14 @@ pub enum Live {
     Edit {
         root: u64,
     },
-    /// A child has committed, and `ops` are to make up for its edits, the events in `covers`.
+    /// A child has committed, and `ops` are the compensation for its edits, the events in `covers`.
     Register {
         root: u64,
         covers: Vec<u64>,
         ops: Vec<Op>,
         user: User,
     },
-    /// Makes up for the events in `undoes`: by the registered operations if `custom`, else by inverses.
+    /// Compensates for the events in `undoes`: by the registered operations if `custom`, else by inverses.
     Undo {
         root: u64,
         undoes: Vec<u64>,

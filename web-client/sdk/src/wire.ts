@@ -35,12 +35,14 @@ export type Scope = "subtree" | "node";
 export type Wait = boolean | number;
 
 /**
- * What a tickle lock does when its holder has been inactive for `idle_ms`.
+ * What happens to a lock whose holder has been inactive for `idle_ms`: it is released, or it is kept
+ * until someone else asks for it.
  */
 export type OnIdle = "release" | "yield";
 
 /**
- * How a lock was asked for. A client has at most one of each implied kind.
+ * How a lock was asked for: explicitly, or implied by what the user did. A client has at most one
+ * lock of each implied kind.
  */
 export type Via = "explicit" | "selection" | "key" | "drag";
 
@@ -59,7 +61,7 @@ name: string,
  */
 priority: number, state: LockState,
 /**
- * When it was granted or, while it waits, asked for. Unix milliseconds.
+ * When the lock was granted or, while it waits, asked for. Unix milliseconds.
  */
 since: number,
 /**
@@ -67,19 +69,19 @@ since: number,
  */
 fence?: number, targets: Array<string>, mode: string, scope: Scope, wait: Wait, preempt: boolean, via: Via, idle_ms?: number, on_idle?: OnIdle, owner?: string, note?: string,
 /**
- * The transaction that owns it. It passes to the parent when that one commits.
+ * The transaction that owns the lock. When a child commits, its locks pass to its parent.
  */
 txn?: number,
 /**
- * The top-level transaction that `txn` is, or is within.
+ * The top-level transaction: `txn` itself, or its outermost ancestor.
  */
 root?: number, control?: Control,
 /**
- * Whether it passes locks whose owners are done with their nodes.
+ * Whether the lock may be granted despite locks whose owners have said `done` for their nodes.
  */
 speculative?: boolean,
 /**
- * What a transaction's lock really consists of. `targets`, `mode` and `scope` only sum it up.
+ * The parts of a transaction's lock. For such a lock, `targets`, `mode` and `scope` are a summary.
  */
 parts?: Array<Part>, };
 
@@ -89,7 +91,8 @@ parts?: Array<Part>, };
 export type Writes = "open" | "locked";
 
 /**
- * Whose priority is enough to take a lock. Admins may, unless it is `never`.
+ * The priority that a user needs to take a lock from its holder, compared with the holder's. An admin
+ * needs none, unless this is `never`.
  */
 export type Preempt = "higher" | "equal" | "never";
 
@@ -112,7 +115,7 @@ merge: Array<string>, preempt: Preempt, deadlock: DeadlockPolicy, modes: Array<M
 export type PolicyPatch = { writes?: Writes, merge?: Array<string>, preempt?: Preempt, deadlock?: DeadlockPolicy, modes?: Array<ModeDeclaration>, };
 
 /**
- * Limits bind new requests only. What is already stored always loads.
+ * Limits apply to new requests only. What is already stored always loads.
  */
 export type Limits = {
 /**
@@ -144,11 +147,11 @@ ops_per_transaction: number,
  */
 transaction_bytes: number,
 /**
- * Executions of a speculative transaction, past which it waits instead.
+ * Executions of one speculative transaction. A request that would need more waits for its lock.
  */
 executions: number,
 /**
- * Unanswered requests, lock waits aside, past which the server stops reading.
+ * A client's unanswered requests, not counting waits for locks. Past this the server stops reading.
  */
 requests_in_flight: number,
 /**
@@ -162,14 +165,18 @@ text_units: number, nodes: number,
 /**
  * Bytes in a node id, a kind, an owner label or a user's name.
  */
-name_bytes: number, path_bytes: number, note_bytes: number, presence_bytes: number, hello_ms: number,
+name_bytes: number, path_bytes: number, note_bytes: number, presence_bytes: number,
 /**
- * Bytes queued for one client, past which it is disconnected and must resume.
+ * How long a new socket may take to send its `hello`.
+ */
+hello_ms: number,
+/**
+ * Bytes queued for one client, past which the client is disconnected and must resume.
  */
 unsent_bytes: number, };
 
 /**
- * How a transaction keeps clear of the others.
+ * A transaction's concurrency control: how it is isolated from other transactions.
  */
 export type Control = "locking" | "optimistic" | "snapshot" | "timestamp" | "tree";
 
@@ -188,21 +195,21 @@ inherit?: boolean, control?: Control, isolation?: Isolation,
  */
 live?: boolean,
 /**
- * An aborted transaction whose age and lost deadlocks this one carries on.
+ * An aborted transaction that this one retries. It inherits that one's age and count of lost deadlocks.
  */
 retry_of?: number,
 /**
- * How long it may be silent while it is not waiting.
+ * How long the transaction may go without a request, not counting waits, before it is aborted.
  */
 timeout_ms?: number, speculative?: boolean,
 /**
- * All that it and its children will touch, each with its subtree.
+ * Every node that the transaction and its children will touch, each with its subtree.
  */
 targets?: Array<string>, };
 
 export type ReadRequest = { txn?: number, target: string, scope?: Scope, wait?: Wait,
 /**
- * In a speculative transaction, the executions that it is for. By default, all.
+ * In a speculative transaction, the executions that the read applies to. By default, all.
  */
 assume?: Record<string, boolean>, };
 
@@ -229,7 +236,8 @@ to: number, };
 
 export type CommitRequest = { txn: number,
 /**
- * For a child of a live transaction: what to do instead of its inverses, if an ancestor aborts.
+ * For a child of a live transaction: the operations that undo it if an ancestor aborts, instead of
+ * the inverses of its edits.
  */
 compensate?: Array<Op>, };
 
@@ -244,20 +252,21 @@ export type Version = { assume: Record<string, boolean>, nodes: Array<Node>, };
 export type AbortReason = "deadlock" | "timeout" | "preempted" | "broken" | "parent" | "dependency" | "refused" | "too_large" | "disconnected";
 
 /**
- * One piece of a transaction's lock. Modes are named as in a request, and `counter` is `add`'s.
+ * One piece of a transaction's lock. Modes are named as in a request, and `counter` is the mode that
+ * an `add` operation takes.
  */
 export type Part = { target: string, scope: PartScope,
 /**
- * The mode that gives access. For a waiter, the mode that it wants.
+ * The mode in which the owner may use the target. For a waiter, the mode that it wants.
  */
 holds: string | null,
 /**
- * The mode that only keeps out those who are not descendants.
+ * A mode that gives the owner no access, and keeps out all but the owner's descendants.
  */
 retains: string | null,
 /**
- * Set once the writer is done with the node: through how many levels of transactions above
- * the owner it is open to speculation.
+ * Set once the writer has said `done` for the node. It counts the levels of transactions above the
+ * owner through which the node is open to speculation.
  */
 done?: number, };
 
@@ -307,11 +316,11 @@ needs?: Array<number>,
  */
 locks?: Array<number>, txn?: number,
 /**
- * In a transaction, whether to wait for its locks. It does by default.
+ * In a transaction, whether the edit waits for the locks that it needs. By default it does.
  */
 wait?: Wait,
 /**
- * In a speculative transaction, the executions that it is for. By default, all.
+ * In a speculative transaction, the executions that the edit applies to. By default, all.
  */
 assume?: Record<string, boolean>, };
 
@@ -331,6 +340,9 @@ export type LockRef = { lock: number, };
  */
 export type Request = { "type": "edit" } & EditRequest | { "type": "lock" } & LockRequest | { "type": "unlock" } & LockRef | { "type": "touch" } & LockRef | { "type": "begin" } & BeginRequest | { "type": "read" } & ReadRequest | { "type": "enqueue" } & EnqueueRequest | { "type": "dequeue" } & DequeueRequest | { "type": "downgrade" } & DowngradeRequest | { "type": "done" } & DoneRequest | { "type": "outcome" } & TransactionRef | { "type": "savepoint" } & TransactionRef | { "type": "rollback" } & RollbackRequest | { "type": "commit" } & CommitRequest | { "type": "abort" } & TransactionRef;
 
+/**
+ * A client that is in a session, whether connected or within its grace after losing its connection.
+ */
 export type Member = { client: string, user: string, name: string, };
 
 /**
@@ -353,7 +365,7 @@ export type UnlockReason = "released" | "cancelled" | "timeout" | "deadlock" | "
  */
 export type Edited = { client: string | null, id: number | null, user: string,
 /**
- * The label of the locks that it was made under.
+ * The owner label of the locks that the edit was made under.
  */
 owner?: string, ops: Array<Op>,
 /**
@@ -361,11 +373,11 @@ owner?: string, ops: Array<Op>,
  */
 idempotency?: [string, string],
 /**
- * The transaction that made it.
+ * The transaction that made the edit.
  */
 txn?: number,
 /**
- * Whether it makes up for edits of a live transaction. Its `id` is then null.
+ * Whether the edit compensates for edits of a live transaction. Its `id` is then null.
  */
 compensation?: boolean, live?: Live, };
 
@@ -375,11 +387,11 @@ export type Change = { "type": "edited" } & Edited | { "type": "lock", lock: Loc
  */
 by?: string, } | { "type": "joined",
 /**
- * What a returning client had done before it left.
+ * For a client that returns after leaving: which of its earlier requests took effect.
  */
 ledger?: Ledger, client: string, user: string, name: string, } | { "type": "left" } & Member | { "type": "policy", policy: Policy, overrides: PolicyPatch,
 /**
- * The admin who changed it; absent when the configuration did.
+ * The admin who changed the policy. It is absent if the configuration changed.
  */
 by?: string, };
 
@@ -396,11 +408,11 @@ time: number, } & ({ "type": "edited" } & Edited | { "type": "lock", lock: LockR
  */
 by?: string, } | { "type": "joined",
 /**
- * What a returning client had done before it left.
+ * For a client that returns after leaving: which of its earlier requests took effect.
  */
 ledger?: Ledger, client: string, user: string, name: string, } | { "type": "left" } & Member | { "type": "policy", policy: Policy, overrides: PolicyPatch,
 /**
- * The admin who changed it; absent when the configuration did.
+ * The admin who changed the policy. It is absent if the configuration changed.
  */
 by?: string, });
 
@@ -411,15 +423,15 @@ export type ErrorCode = "bad_request" | "unauthorized" | "forbidden" | "too_larg
  */
 export type WireError = { code: ErrorCode, message: string,
 /**
- * The conflicting holders, or else the waiters ahead.
+ * The conflicting locks that are held or, if there are none, those that wait ahead in the queue.
  */
 blockers?: Array<LockRecord>,
 /**
- * The first blocker's target that is in the way.
+ * The target of the first blocker that conflicts with the request.
  */
 target?: string,
 /**
- * For a `deadlock` that undid only part of a transaction: the savepoint that it is back at.
+ * For a `deadlock` that undid only part of a transaction: the savepoint that it was rolled back to.
  */
 rolled_back_to?: number,
 /**
@@ -432,15 +444,15 @@ txn?: number, };
  */
 export type Done = {
 /**
- * For an edit, its event.
+ * For an edit, the `seq` of its event.
  */
 seq?: number,
 /**
- * For a lock, the event that granted it.
+ * For a lock, the `seq` of the event that granted it.
  */
 fence?: number,
 /**
- * For a read, in document order. It is empty if the target does not exist.
+ * For a read, the nodes in document order. There are none if the target does not exist.
  */
 nodes?: Array<Node>,
 /**
@@ -448,7 +460,7 @@ nodes?: Array<Node>,
  */
 versions?: Array<Version>,
 /**
- * For an `outcome`, the truth of all that the transaction has assumed.
+ * For an `outcome`: whether each transaction that this one speculated on has committed.
  */
 assume?: Record<string, boolean>,
 /**
@@ -458,9 +470,12 @@ node?: Node | null, };
 
 export type Role = "viewer" | "editor" | "admin";
 
+/**
+ * Another client in the session.
+ */
 export type Peer = {
 /**
- * Its latest presence.
+ * The client's latest presence.
  */
 state?: Json, client: string, user: string, name: string, };
 
@@ -468,7 +483,11 @@ state?: Json, client: string, user: string, name: string, };
  * The answer to `hello`. With `nodes` and `locks` it is the whole state at `seq`. Without them
  * the client keeps what it has, and the events from `seq` up to `head` follow.
  */
-export type Welcome = { client: string, key: string, user: string, name: string, role: Role, priority: number, seq: number, head: number, nodes?: Array<Node>, locks?: Array<LockRecord>,
+export type Welcome = { client: string,
+/**
+ * The key with which the client can resume.
+ */
+key: string, user: string, name: string, role: Role, priority: number, seq: number, head: number, nodes?: Array<Node>, locks?: Array<LockRecord>,
 /**
  * The other clients, as of `head`.
  */
@@ -488,15 +507,15 @@ rate: number, limits: Limits, };
 
 export type ServerMessage = { "type": "welcome" } & Welcome | { "type": "ok", id: number,
 /**
- * For an edit, its event.
+ * For an edit, the `seq` of its event.
  */
 seq?: number,
 /**
- * For a lock, the event that granted it.
+ * For a lock, the `seq` of the event that granted it.
  */
 fence?: number,
 /**
- * For a read, in document order. It is empty if the target does not exist.
+ * For a read, the nodes in document order. There are none if the target does not exist.
  */
 nodes?: Array<Node>,
 /**
@@ -504,7 +523,7 @@ nodes?: Array<Node>,
  */
 versions?: Array<Version>,
 /**
- * For an `outcome`, the truth of all that the transaction has assumed.
+ * For an `outcome`: whether each transaction that this one speculated on has committed.
  */
 assume?: Record<string, boolean>,
 /**
@@ -512,15 +531,15 @@ assume?: Record<string, boolean>,
  */
 node?: Node | null, } | { "type": "error", id?: number, code: ErrorCode, message: string,
 /**
- * The conflicting holders, or else the waiters ahead.
+ * The conflicting locks that are held or, if there are none, those that wait ahead in the queue.
  */
 blockers?: Array<LockRecord>,
 /**
- * The first blocker's target that is in the way.
+ * The target of the first blocker that conflicts with the request.
  */
 target?: string,
 /**
- * For a `deadlock` that undid only part of a transaction: the savepoint that it is back at.
+ * For a `deadlock` that undid only part of a transaction: the savepoint that it was rolled back to.
  */
 rolled_back_to?: number,
 /**
