@@ -57,7 +57,7 @@ impl Setup {
         let policy = Policy::default().patched(&workload::policy(rng));
         let usual = Thresholds::default();
         Self {
-            habit: one_of(rng, [Habit::Editing, Habit::Locking, Habit::Mixed]),
+            habit: one_of(rng, [Habit::Editing, Habit::Locking, Habit::Locking, Habit::Mixed]),
             session: Settings {
                 policy,
                 limits: limits(rng),
@@ -122,7 +122,7 @@ fn limits(rng: &mut Rng) -> Limits {
         (&mut limits.nodes, 4..10),
         (&mut limits.unsent_bytes, 200..4000),
     ] {
-        if rng.u8(..4) == 0 {
+        if rng.u8(..6) == 0 {
             *limit = rng.usize(small);
         }
     }

@@ -25,7 +25,7 @@ use crate::housekeeping;
 use crate::hub::{Command, Hub};
 
 const CLIENTS: usize = 5;
-const STEPS: usize = 2000;
+const STEPS: usize = 2600;
 const START_MS: u64 = 1_700_000_000_000;
 /// Longer than any chain of timers that a run's settings allow.
 const TIME_TO_SETTLE: Duration = Duration::from_secs(120);
