@@ -21,11 +21,11 @@ const MIN_INTERVAL: Duration = Duration::from_secs(1);
 const TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct Jwks {
-    source: Arc<Source>,
+    source: Arc<KeySource>,
     _refreshing: AbortOnDropHandle<()>,
 }
 
-struct Source {
+struct KeySource {
     endpoint: Endpoint,
     cache: Mutex<Cache>,
     /// When the last fetch began. Only the holder of this lock may fetch.
@@ -47,7 +47,8 @@ struct PublishedKey {
 impl Jwks {
     pub fn new(url: &str) -> Result<Self, String> {
         let endpoint = Endpoint::new(url, TIMEOUT).map_err(|cause| format!("--jwks: {cause}"))?;
-        let source = Arc::new(Source { endpoint, cache: Mutex::default(), fetched: None.into() });
+        let source =
+            Arc::new(KeySource { endpoint, cache: Mutex::default(), fetched: None.into() });
         let refreshed = source.clone();
         let refreshing = tokio::spawn(async move {
             loop {
@@ -84,7 +85,7 @@ impl Jwks {
     }
 }
 
-impl Source {
+impl KeySource {
     /// Returns after a fetch that began no earlier than this call. A failed one keeps the old keys.
     async fn refresh(self: Arc<Self>) {
         let asked = Instant::now();

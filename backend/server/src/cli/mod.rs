@@ -17,13 +17,13 @@ use crate::store;
 #[command(name = "tenure", version, args_conflicts_with_subcommands = true)]
 struct Cli {
     #[command(subcommand)]
-    command: Option<Command>,
+    command: Option<CliCommand>,
     #[command(flatten)]
     serve: serve::Args,
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum CliCommand {
     /// Run the server
     Serve(Box<serve::Args>),
     /// Print a token for a server that runs with --secret
@@ -60,25 +60,25 @@ enum Command {
 
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    let outcome = match cli.command.unwrap_or_else(|| Command::Serve(Box::new(cli.serve))) {
-        Command::Serve(args) => serve::run(*args),
-        Command::Token(args) => token::run(args),
-        Command::Locks(args) => block_on(client::locks(args)),
-        Command::Export(args) => block_on(client::export(args)),
-        Command::Import(args) => block_on(client::import(args)),
-        Command::Backup { store, .. } if store.contains("://") || store == "memory" => {
+    let outcome = match cli.command.unwrap_or_else(|| CliCommand::Serve(Box::new(cli.serve))) {
+        CliCommand::Serve(args) => serve::run(*args),
+        CliCommand::Token(args) => token::run(args),
+        CliCommand::Locks(args) => block_on(client::locks(args)),
+        CliCommand::Export(args) => block_on(client::export(args)),
+        CliCommand::Import(args) => block_on(client::import(args)),
+        CliCommand::Backup { store, .. } if store.contains("://") || store == "memory" => {
             Err("only a SQLite file can be backed up this way; for PostgreSQL, use pg_dump".into())
         }
-        Command::Backup { file, store } => {
+        CliCommand::Backup { file, store } => {
             store::backup(store.as_ref(), &file).map_err(|error| format!("cannot back up: {error}"))
         }
-        Command::Migrate { from, to } => block_on(async {
+        CliCommand::Migrate { from, to } => block_on(async {
             let moved = store::move_from_sqlite(&from, &to)
                 .await
                 .map_err(|error| format!("cannot migrate: {error}"))?;
             client::print(&format!("sessions moved: {moved}"))
         }),
-        Command::Completions { shell } => {
+        CliCommand::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "tenure", &mut script);
             client::print(&String::from_utf8_lossy(&script))

@@ -22,7 +22,7 @@ use crate::store::{ClusterServer, ClusterView};
 const REDIAL_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(PartialEq)]
-enum Source {
+enum ReportSource {
     ThisServer,
     /// With the server's id.
     OtherServer(Name),
@@ -55,14 +55,14 @@ pub async fn merge(
     let local = hub.watch(admin.permissions.clone());
     let (reports, mut reported) = mpsc::channel::<Received>(1024);
     let mut followed = HashMap::<ClusterServer, _>::new();
-    let mut merger = Merger { admin, masters: HashMap::new() };
+    let mut merger = StreamMerger { admin, masters: HashMap::new() };
     cluster_view.mark_changed();
     loop {
         tokio::select! {
             Ok(()) = cluster_view.changed() => {
                 let servers = cluster_view.borrow_and_update().other_servers.clone();
                 for (gone, _) in followed.extract_if(|server, _| !servers.contains(server)) {
-                    merger.end_stream(&Source::OtherServer(gone.id));
+                    merger.end_stream(&ReportSource::OtherServer(gone.id));
                 }
                 for server in servers {
                     let following = || AbortOnDropHandle::new(tokio::spawn(follow(hub.clone(), server.clone(), reports.clone())));
@@ -73,15 +73,15 @@ pub async fn merge(
                 // What a server said before it left must not bring its sessions back.
                 if followed.keys().any(|known| known.id == server) {
                     match line {
-                        Some(line) => merger.forward(Source::OtherServer(server), line),
-                        None => merger.end_stream(&Source::OtherServer(server)),
+                        Some(line) => merger.forward(ReportSource::OtherServer(server), line),
+                        None => merger.end_stream(&ReportSource::OtherServer(server)),
                     }
                 }
             }
             outgoing = local.watcher.outbox.next() => {
                 let Outgoing::Lines(lines) = outgoing else { return merger.admin.outbox.discard() };
                 let lines = Bytes::from(lines);
-                lines.split_inclusive(|byte| *byte == b'\n').for_each(|line| merger.forward(Source::ThisServer, lines.slice_ref(line)));
+                lines.split_inclusive(|byte| *byte == b'\n').for_each(|line| merger.forward(ReportSource::ThisServer, lines.slice_ref(line)));
             }
         }
     }
@@ -108,34 +108,34 @@ async fn follow(hub: Arc<Hub>, server: ClusterServer, reports: mpsc::Sender<Rece
 
 /// After a failover two servers may report on one session. Only the reports of the server with the
 /// later epoch are forwarded.
-struct Merger {
+struct StreamMerger {
     admin: Arc<Watcher>,
     masters: HashMap<Name, SessionMaster>,
 }
 
 struct SessionMaster {
-    source: Source,
+    source: ReportSource,
     epoch: u64,
 }
 
-impl Merger {
+impl StreamMerger {
     /// Tells the admin that the sessions of that server have closed.
-    fn end_stream(&mut self, source: &Source) {
+    fn end_stream(&mut self, source: &ReportSource) {
         let lost = self.masters.extract_if(|_, master| master.source == *source);
         self.admin.outbox.push(lost.map(|(session, _)| closed_line(&session)));
     }
 
     /// Only a session's first report has an epoch.
-    fn forward(&mut self, source: Source, line: Bytes) {
+    fn forward(&mut self, source: ReportSource, line: Bytes) {
         #[derive(Deserialize)]
-        struct Head {
+        struct ReportHead {
             #[serde(rename = "type")]
             kind: String,
             session: Name,
             epoch: Option<u64>,
         }
 
-        let Ok(Head { kind, session, epoch }) = serde_json::from_slice(&line) else { return };
+        let Ok(ReportHead { kind, session, epoch }) = serde_json::from_slice(&line) else { return };
         let known = self.masters.get(&session);
         match epoch {
             Some(epoch)

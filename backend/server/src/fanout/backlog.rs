@@ -15,7 +15,7 @@ pub struct BacklogOffset {
 }
 
 #[derive(Default)]
-pub struct Backlog {
+pub struct OutputBacklog {
     /// Each batch's events, at an offset in `event_bytes`.
     batches: Vec<Piece>,
     /// Each client's latest presence, at an offset in `presences`.
@@ -28,7 +28,7 @@ struct Piece {
     lines: Bytes,
 }
 
-impl Backlog {
+impl OutputBacklog {
     /// Adds a batch's events. Subscribers get only as much of them as [`Self::reveal`] allows.
     pub fn add(&mut self, events: Bytes) {
         if !events.is_empty() {
@@ -93,7 +93,7 @@ impl Backlog {
 mod tests {
     use super::*;
 
-    fn take(backlog: &Backlog, offset: &mut BacklogOffset) -> Vec<Bytes> {
+    fn take(backlog: &OutputBacklog, offset: &mut BacklogOffset) -> Vec<Bytes> {
         let mut pieces = Vec::new();
         backlog.take_events(offset, &mut pieces);
         let presence = backlog.take_presence(offset, Some(&"me".into()));
@@ -103,7 +103,7 @@ mod tests {
 
     #[test]
     fn each_subscriber_gets_every_event_once_however_often_it_asks() {
-        let mut backlog = Backlog::default();
+        let mut backlog = OutputBacklog::default();
         let [mut eager, mut onlooker] = [backlog.end(); 2];
         backlog.add("abc".into());
         backlog.reveal(1);
@@ -124,7 +124,7 @@ mod tests {
 
     #[test]
     fn only_the_latest_presence_of_each_remaining_peer_is_given() {
-        let mut backlog = Backlog::default();
+        let mut backlog = OutputBacklog::default();
         let [mut eager, mut onlooker] = [backlog.end(); 2];
         backlog.set_presence("ada".into(), "ada 1".into());
         backlog.set_presence("bob".into(), "bob 1".into());

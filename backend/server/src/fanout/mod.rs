@@ -18,7 +18,7 @@ use tenure_types::Name;
 
 use crate::messages::link::{LinkId, RemoteClient, ToSlave, addressed_line};
 use crate::messages::{Closing, ConnectionId, unavailable};
-use backlog::Backlog;
+use backlog::OutputBacklog;
 pub use batch::{Batch, Deferred, Delivery, Permit, Relayed, Released};
 pub use outbox::{DirectWriter, Outbox, Outgoing};
 use pacing::Pacing;
@@ -38,7 +38,7 @@ pub struct Fanout {
     links: BTreeMap<LinkId, SlaveLink>,
     remote_clients: BTreeMap<ConnectionId, RemoteClient>,
     watchers: Watchers,
-    backlog: Backlog,
+    backlog: OutputBacklog,
     pacing: Pacing,
 }
 
@@ -50,7 +50,7 @@ impl Fanout {
             links: BTreeMap::new(),
             remote_clients: BTreeMap::new(),
             watchers: Watchers::new(session),
-            backlog: Backlog::default(),
+            backlog: OutputBacklog::default(),
             pacing: Pacing::new(),
         }
     }

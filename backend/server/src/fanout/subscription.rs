@@ -7,7 +7,7 @@ use bytes::Bytes;
 use tenure_types::Name;
 
 use super::Outbox;
-use super::backlog::{Backlog, BacklogOffset};
+use super::backlog::{BacklogOffset, OutputBacklog};
 use crate::messages::Closing;
 
 /// A client's socket on this server. It gets the presence of every client but its own.
@@ -31,18 +31,18 @@ struct Subscription {
 
 impl ClientSocket {
     /// Subscribes from the present end of the backlog.
-    pub fn new(client: Name, outbox: Arc<Outbox>, backlog: &Backlog) -> Self {
+    pub fn new(client: Name, outbox: Arc<Outbox>, backlog: &OutputBacklog) -> Self {
         Self { client, subscription: Subscription { outbox, sent: backlog.end() } }
     }
 
     /// Adds `line` to `lines`, after the events that were decided before it.
-    pub fn gather(&mut self, backlog: &Backlog, lines: &mut Vec<Bytes>, line: Bytes) {
+    pub fn gather(&mut self, backlog: &OutputBacklog, lines: &mut Vec<Bytes>, line: Bytes) {
         self.subscription.gather(backlog, lines, line);
     }
 
     /// Sends `lines`, which it leaves empty, and then the rest of the backlog. With `direct`, the
     /// calling task may write to the socket itself.
-    pub fn flush(&mut self, backlog: &Backlog, lines: &mut Vec<Bytes>, direct: bool) {
+    pub fn flush(&mut self, backlog: &OutputBacklog, lines: &mut Vec<Bytes>, direct: bool) {
         self.subscription.flush(backlog, lines, Some(&self.client), direct);
     }
 
@@ -50,23 +50,23 @@ impl ClientSocket {
         self.subscription.outbox.withdraw_presence(client);
     }
 
-    pub fn close(self, backlog: &Backlog, lines: Vec<Bytes>, closing: Closing) {
+    pub fn close(self, backlog: &OutputBacklog, lines: Vec<Bytes>, closing: Closing) {
         self.subscription.close(backlog, lines, closing);
     }
 }
 
 impl SlaveLink {
     /// Subscribes from the present end of the backlog.
-    pub fn new(outbox: Arc<Outbox>, backlog: &Backlog) -> Self {
+    pub fn new(outbox: Arc<Outbox>, backlog: &OutputBacklog) -> Self {
         Self { subscription: Subscription { outbox, sent: backlog.end() }, gathered: Vec::new() }
     }
 
     /// Keeps `line` for the next flush, after the events that were decided before it.
-    pub fn gather(&mut self, backlog: &Backlog, line: Bytes) {
+    pub fn gather(&mut self, backlog: &OutputBacklog, line: Bytes) {
         self.subscription.gather(backlog, &mut self.gathered, line);
     }
 
-    pub fn flush(&mut self, backlog: &Backlog) {
+    pub fn flush(&mut self, backlog: &OutputBacklog) {
         self.subscription.flush(backlog, &mut mem::take(&mut self.gathered), None, false);
     }
 
@@ -74,20 +74,20 @@ impl SlaveLink {
         self.subscription.outbox.withdraw_presence(client);
     }
 
-    pub fn close(self, backlog: &Backlog, closing: Closing) {
+    pub fn close(self, backlog: &OutputBacklog, closing: Closing) {
         self.subscription.close(backlog, self.gathered, closing);
     }
 }
 
 impl Subscription {
-    fn gather(&mut self, backlog: &Backlog, lines: &mut Vec<Bytes>, line: Bytes) {
+    fn gather(&mut self, backlog: &OutputBacklog, lines: &mut Vec<Bytes>, line: Bytes) {
         backlog.take_events(&mut self.sent, lines);
         lines.push(line);
     }
 
     fn flush(
         &mut self,
-        backlog: &Backlog,
+        backlog: &OutputBacklog,
         lines: &mut Vec<Bytes>,
         own_client: Option<&Name>,
         direct: bool,
@@ -100,7 +100,7 @@ impl Subscription {
         }
     }
 
-    fn close(mut self, backlog: &Backlog, mut lines: Vec<Bytes>, closing: Closing) {
+    fn close(mut self, backlog: &OutputBacklog, mut lines: Vec<Bytes>, closing: Closing) {
         backlog.take_events(&mut self.sent, &mut lines);
         self.outbox.push(lines);
         self.outbox.close(closing);

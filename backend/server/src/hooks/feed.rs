@@ -34,12 +34,12 @@ struct LimitedObserver {
 /// One session's feeds. Dropping it stops them.
 pub struct SessionFeeds {
     stored_head: watch::Sender<u64>,
-    progress: Vec<Arc<Progress>>,
+    progress: Vec<Arc<FeedProgress>>,
     _tasks: JoinSet<()>,
 }
 
 #[derive(Default)]
-struct Progress {
+struct FeedProgress {
     cursor: AtomicU64,
     failing: AtomicBool,
 }
@@ -77,7 +77,7 @@ impl ObserverFeeds {
             (watch::Sender::new(head), Vec::new(), JoinSet::new());
         for target in &self.observers {
             let cursor = store.cursor(&target.observer.name, session).await?.into();
-            let progress = Arc::new(Progress { cursor, ..Progress::default() });
+            let progress = Arc::new(FeedProgress { cursor, ..FeedProgress::default() });
             all.push(progress.clone());
             let feed = Feed {
                 target: target.clone(),
@@ -106,7 +106,7 @@ impl SessionFeeds {
         self.behind().any(|progress| !progress.failing.load(Ordering::Relaxed))
     }
 
-    fn behind(&self) -> impl Iterator<Item = &Arc<Progress>> {
+    fn behind(&self) -> impl Iterator<Item = &Arc<FeedProgress>> {
         self.progress
             .iter()
             .filter(|progress| progress.cursor.load(Ordering::Relaxed) < *self.stored_head.borrow())
@@ -117,7 +117,7 @@ struct Feed {
     target: Arc<LimitedObserver>,
     store: Arc<dyn Store>,
     session: Name,
-    progress: Arc<Progress>,
+    progress: Arc<FeedProgress>,
 }
 
 impl Feed {

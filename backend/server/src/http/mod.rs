@@ -38,7 +38,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     )
     .role(Viewer)
     .query::<sessions::ReadQuery>()
-    .returns::<sessions::Tree>();
+    .returns::<sessions::DocumentAtSeq>();
     api.route(
         Method::PUT,
         "/v1/sessions/{session}",

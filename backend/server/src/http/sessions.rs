@@ -27,7 +27,8 @@ pub struct ReadQuery {
 }
 
 #[derive(Serialize, JsonSchema)]
-pub struct Tree {
+#[schemars(rename = "Tree")]
+pub struct DocumentAtSeq {
     seq: u64,
     /// In document order.
     nodes: Vec<Node>,
@@ -44,8 +45,10 @@ pub async fn read(
     if seq != head {
         document = history::document_at(&hub, &session.name, seq, head).await?;
     }
-    Ok(blocking(move || Ok(Json(Tree { seq, nodes: document.nodes().collect() }).into_response()))
-        .await?)
+    Ok(blocking(move || {
+        Ok(Json(DocumentAtSeq { seq, nodes: document.nodes().collect() }).into_response())
+    })
+    .await?)
 }
 
 #[derive(Serialize, JsonSchema)]

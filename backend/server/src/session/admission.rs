@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tenure_engine::Replica;
 use tenure_types::{Ledger, Name, Resume, User, Welcome};
 
-use super::clients::Clients;
+use super::connections::Connections;
 use super::publisher::Publisher;
 use super::resume_keys;
 use crate::clock::millis;
@@ -80,7 +80,7 @@ impl Admission {
         ledger: Ledger,
         term: u64,
         replica: &Replica,
-        clients: &Clients,
+        connections: &Connections,
     ) -> Box<Welcome> {
         let options = &self.hub.options;
         let others = replica.members().filter(|member| member.client != client);
@@ -94,7 +94,7 @@ impl Admission {
             head: replica.seq(),
             nodes: None,
             locks: None,
-            peers: others.map(|member| clients.peer(member)).collect(),
+            peers: others.map(|member| connections.peer(member)).collect(),
             policy: replica.policy().clone(),
             resumed,
             last_id: resumed.then_some(ledger.last_id.unwrap_or(0)),

@@ -14,7 +14,7 @@ use tenure_types::{Done, Name, ServerMessage};
 
 use super::admission::Admission;
 use super::alarm::Alarm;
-use super::clients::Clients;
+use super::connections::Connections;
 use super::consultations::{Concluded, Consultations};
 use super::journal::Journal;
 use super::publisher::Publisher;
@@ -36,7 +36,7 @@ pub struct Driver {
     master: Master,
     publisher: Publisher,
     admission: Admission,
-    clients: Clients,
+    connections: Connections,
     slaves: Slaves,
     consultations: Consultations,
     reporter: Reporter,
@@ -68,7 +68,7 @@ impl Driver {
             ),
             publisher: Publisher::new(name, journal),
             admission: Admission::new(hub.clone(), name.clone()),
-            clients: Clients::default(),
+            connections: Connections::default(),
             slaves: Slaves::default(),
             consultations: Consultations::new(name.clone(), vetoers.clone()),
             reporter: Reporter::new(hub.clone(), name.clone(), own_url, epoch),
@@ -124,7 +124,7 @@ impl Driver {
                 Some(concluded) = self.consultations.next() => {
                     let Concluded { consultation, verdict } = concluded?;
                     self.master.verdict(consultation, verdict, clock.now());
-                    self.clients.release_permits(|client| self.master.awaits_verdict(client));
+                    self.connections.release_permits(|client| self.master.awaits_verdict(client));
                 }
                 () = alarm.rung() => {
                     let now = self.advance()?;
@@ -202,19 +202,20 @@ impl Driver {
             self.admission.identify(hello, self.master.replica(), &mut self.publisher);
         let mut identity = identifying.await?;
         let (client, user) = (identity.client.clone(), identity.user.clone());
-        let (stored_ledger, whole_state) =
-            (identity.stored_ledger.take(), identity.replay_from.is_none());
-        if let Some(older) = self.clients.connection(&client) {
+        let stored_ledger = identity.stored_ledger.take();
+        let catch_up = CatchUp { whole_state: identity.replay_from.is_none() };
+
+        if let Some(older) = self.connections.connection(&client) {
             self.detach(older, Some(Closing::REPLACED));
         }
         let ledger = self.master.connect(&client, user, stored_ledger, self.hub.clock.now());
         // Replies to the older connection's requests must not go to this one.
         self.route_outputs()?;
-        self.clients.add(connection, client.clone());
+        self.connections.add(connection, client.clone());
 
         let (term, replica) = (self.publisher.stored_term(), self.master.replica());
-        let welcome = self.admission.welcome(identity, ledger, term, replica, &self.clients);
-        let (batch, catch_up) = (&mut self.publisher.batch, CatchUp { whole_state });
+        let welcome = self.admission.welcome(identity, ledger, term, replica, &self.connections);
+        let batch = &mut self.publisher.batch;
         match socket {
             SocketLocation::Local { outbox, answer } => {
                 let accepted = Accepted::new(welcome, catch_up, replica);
@@ -234,7 +235,7 @@ impl Driver {
 
     /// Ignores the connection from here on. Returns its client, unless it was already detached.
     fn detach(&mut self, connection: ConnectionId, closing: Option<Closing>) -> Option<Name> {
-        let client = self.clients.remove(connection)?;
+        let client = self.connections.remove(connection)?;
         if self.slaves.remove_client(connection) {
             self.reporter.report_slaves(&self.slaves, &mut self.publisher.batch);
         }
@@ -250,7 +251,7 @@ impl Driver {
         now: u64,
     ) -> SessionResult {
         // A socket that has been replaced or dismissed may still send, until it closes.
-        let Some(client) = self.clients.client(connection).cloned() else { return Ok(()) };
+        let Some(client) = self.connections.client(connection).cloned() else { return Ok(()) };
         for message in messages {
             let batch = &mut self.publisher.batch;
             match message {
@@ -262,12 +263,14 @@ impl Driver {
                     batch.send(connection, &ServerMessage::Error { id: None, error });
                 }
                 ClientMessage::Ping => batch.send(connection, &ServerMessage::Pong),
-                ClientMessage::Presence(state) => self.clients.set_presence(&client, state, batch),
+                ClientMessage::Presence(state) => {
+                    self.connections.set_presence(&client, state, batch)
+                }
             }
             self.route_outputs()?;
         }
         if self.master.awaits_verdict(&client) {
-            self.clients.keep_permit(client, permit);
+            self.connections.keep_permit(client, permit);
         } else {
             self.publisher.batch.hold(permit);
         }
@@ -299,7 +302,7 @@ impl Driver {
             HttpCall::Dismiss { client, by } => {
                 let outcome = self.master.remove_client(&client, &by, now);
                 self.route_outputs()?;
-                if let Some(connection) = self.clients.connection(&client) {
+                if let Some(connection) = self.connections.connection(&client) {
                     self.detach(connection, Some(Closing::DISMISSED));
                 }
                 outcome.map(|()| None)
@@ -353,18 +356,18 @@ impl Driver {
                 batch.add_event(&event);
             }
             Output::Reply { client, id, outcome } => {
-                if let Some(connection) = self.clients.connection(&client) {
+                if let Some(connection) = self.connections.connection(&client) {
                     let outcome = outcome.inspect_err(|error| metrics.refused(error.code));
                     batch.send(connection, &ServerMessage::reply(id, outcome));
                 }
             }
             Output::Aborted { client, txn, reason } => {
-                if let Some(connection) = self.clients.connection(&client) {
+                if let Some(connection) = self.connections.connection(&client) {
                     batch.send(connection, &ServerMessage::Aborted { txn, reason });
                 }
             }
             Output::Departed(departure) => {
-                self.clients.withdraw_presence(&departure.member.client, batch);
+                self.connections.withdraw_presence(&departure.member.client, batch);
                 batch.add_departure(departure);
             }
             Output::Consult { consultation, proposal } => {

@@ -5,7 +5,7 @@
 
 mod admission;
 mod alarm;
-mod clients;
+mod connections;
 mod consultations;
 mod driver;
 mod journal;

@@ -44,7 +44,6 @@ pub fn accept(hub: Arc<Hub>, session: String, mut request: Request) -> Result<Re
     tokio::spawn(async move {
         let Ok(connection) = upgrade.await else { return };
         let span = tracing::debug_span!("socket", session = &*session);
-
         hub.sockets.clone().spawn(serve(hub, session, TokioIo::new(connection)).instrument(span));
     });
     Ok(response)
@@ -124,12 +123,8 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
                 }
             }
         };
-        _ = inbox
-            .send(Command::Disconnected(
-                connection,
-                Disconnect { on_purpose: matches!(end, ReadEnd::Left) },
-            ))
-            .await;
+        let how = Disconnect { on_purpose: matches!(end, ReadEnd::Left) };
+        _ = inbox.send(Command::Disconnected(connection, how)).await;
         drop((inbox, counted));
         if let ReadEnd::Close(closing) = &end {
             outbox.close(closing.clone());

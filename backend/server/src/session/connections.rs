@@ -1,4 +1,4 @@
-//! A session's connected clients, as decided so far. The fan-out follows once that is stored.
+//! A session's connections and their clients, as decided so far. The fan-out follows once that is stored.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -8,9 +8,9 @@ use crate::fanout::{Batch, Delivery, Permit};
 use crate::messages::{ConnectionId, line};
 
 #[derive(Default)]
-pub struct Clients {
+pub struct Connections {
     by_connection: HashMap<ConnectionId, Name>,
-    connections: HashMap<Name, ConnectionId>,
+    by_client: HashMap<Name, ConnectionId>,
     /// Each client's latest. It outlives the connection, until the client has left.
     presence: HashMap<Name, Json>,
     /// The permits of requests that queue behind a vetoer's verdict. Keeping them bounds that queue.
@@ -18,25 +18,25 @@ pub struct Clients {
     queued_permits: BTreeMap<Name, Vec<Permit>>,
 }
 
-impl Clients {
+impl Connections {
     /// `None` once the connection has been replaced or closed.
     pub fn client(&self, connection: ConnectionId) -> Option<&Name> {
         self.by_connection.get(&connection)
     }
 
     pub fn connection(&self, client: &Name) -> Option<ConnectionId> {
-        self.connections.get(client).copied()
+        self.by_client.get(client).copied()
     }
 
     pub fn add(&mut self, connection: ConnectionId, client: Name) {
         self.by_connection.insert(connection, client.clone());
-        self.connections.insert(client, connection);
+        self.by_client.insert(client, connection);
     }
 
     /// Returns the connection's client, if it still had one.
     pub fn remove(&mut self, connection: ConnectionId) -> Option<Name> {
         let client = self.by_connection.remove(&connection)?;
-        self.connections.remove(&client);
+        self.by_client.remove(&client);
         self.queued_permits.remove(&client);
         Some(client)
     }
