@@ -1,7 +1,7 @@
 // Keeps an overview up to date from the server's stream, and reports the stream's status.
 
 import { createParser } from "eventsource-parser";
-import { useEffect, useState } from "react";
+import { useEffect, useReducer, useState } from "react";
 import { call, Refused } from "./api.js";
 import { Overview } from "./model/overview.js";
 
@@ -63,33 +63,33 @@ async function watch(
 
 /** Renders the caller again after each change, and each second so that ages advance. */
 export function useWatch(): { overview: Overview; link: StreamStatus } {
-  const [view, setView] = useState(() => ({
+  // Both fields change in place, so that a render never pairs new data with an old status.
+  const [view] = useState(() => ({
     overview: new Overview(),
     link: { state: "connecting" } as StreamStatus,
   }));
-  const { overview } = view;
+  const [, render] = useReducer((renders: number) => renders + 1, 0);
   useEffect(() => {
     const controller = new AbortController();
-    let link: StreamStatus = { state: "connecting" };
     let timer: ReturnType<typeof setTimeout> | undefined;
     const draw = () => {
       timer ??= setTimeout(() => {
         timer = undefined;
-        setView({ overview, link });
+        render();
       }, DRAW_MS);
     };
     const setStatus = (status: StreamStatus) => {
-      link = status;
+      view.link = status;
       draw();
     };
     const ticker = setInterval(draw, 1000);
     // A mount that is undone at once, as StrictMode's is, opens no stream.
-    queueMicrotask(() => watch(overview, setStatus, controller.signal));
+    queueMicrotask(() => watch(view.overview, setStatus, controller.signal));
     return () => {
       controller.abort();
       clearInterval(ticker);
       clearTimeout(timer);
     };
-  }, [overview]);
+  }, [view]);
   return view;
 }
