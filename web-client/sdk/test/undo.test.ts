@@ -1,5 +1,6 @@
 import type { Op } from "tenure-client";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { Server } from "../../testing/server.js";
 import { Room, SEED, sharedServer, type } from "./support.js";
 
 const open = sharedServer();
@@ -129,4 +130,18 @@ test("where every write needs a lock, an undo takes its own", async () => {
   await room.agree(ada);
   expect([ada.plainText("p1"), ada.nodes().length]).toEqual(["one", SEED.length + 1]);
   await expect.poll(() => room.locks()).toEqual([]);
+});
+
+test("an undo that needs one parent's lock many times counts it as one target", async () => {
+  const config = '[policy]\nwrites = "locked"\n[limits]\ntargets_per_lock = 2\n';
+  const server = await Server.start({ config });
+  onTestFinished(() => server.stop());
+  const ada = await new Room(server).join("Ada");
+  const ids = ["a", "b", "c"];
+  await ada.withLock("root", async (lock) => {
+    await lock.edit(ids.map((node) => ({ op: "insert", node, parent: "root", kind: "note" })));
+    await lock.edit(ids.map((node) => ({ op: "remove", node })));
+  });
+  expect(await ada.undo()).toBe(true);
+  expect(ada.childIds("root")).toEqual(ids);
 });

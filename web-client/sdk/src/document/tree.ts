@@ -63,10 +63,10 @@ export class Tree implements TreeView {
   }
 
   /** The tree as it was before the batch that `journal` describes. */
-  before({ nodes, childLists: lists }: Journal = this.#journal): TreeView {
+  before({ nodes, childLists }: Journal = this.#journal): TreeView {
     return {
       node: (id) => (nodes.has(id) ? nodes : this.nodes).get(id),
-      childIds: (id) => lists.get(id) ?? this.childIds(id),
+      childIds: (id) => childLists.get(id) ?? this.childIds(id),
     };
   }
 
