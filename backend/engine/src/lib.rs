@@ -1,19 +1,36 @@
 //! Tenure's rules, as a deterministic function of state, a request and the time passed in.
 //!
+//! One session is a document, its locks and its clients, driven by one log of events. The
+//! [`master`] decides requests into events. A [`Replica`] only applies events. The master keeps its own
+//! state in a replica, so whoever applies the same log holds the same state.
+//!
 //! Nothing here does I/O, reads a clock or draws a random number, and no result depends on the
-//! order of a hash map. The server and the simulator run this same code.
+//! order of a hash map.
 //!
 //! This crate is internal to `tenure`, and its API may change in any release.
 
+mod checks;
+mod claims;
+mod clients;
 pub mod document;
+mod edit;
+mod fault;
+mod input;
+mod locking;
 pub mod locks;
-mod session;
+mod log;
+pub mod master;
+mod output;
+mod proposal;
+mod read;
+mod replica;
+mod timers;
+mod transactions;
+mod vetoes;
 
-pub mod master {
-    pub use crate::session::Master;
-}
-
-pub use session::{
-    ClientRequest, DeadlockReport, Departure, ExternalChange, ExternalEdit, Output, Proposal,
-    Replica, Review, Reviewer, Settings, Snapshot, TransactionReport,
-};
+pub use fault::Fault;
+pub use input::{ClientRequest, ExternalChange, ExternalEdit, Settings};
+pub use output::{DeadlockReport, DeadlockedWaiter, Departure, Output, TransactionReport};
+pub use proposal::Proposal;
+pub use replica::{Replica, Snapshot};
+pub use vetoes::{Review, Reviewer};

@@ -1,61 +1,62 @@
-//! The node tree.
+//! The document: a tree of nodes, what each operation does to it, and what undoes the operation.
 
-mod apply;
 mod chars;
+mod entry;
+mod outline;
 mod text;
 mod transform;
+mod tree;
 
-use std::iter::successors;
 use std::sync::Arc;
 
 use tenure_types::ErrorCode::Missing;
-use tenure_types::{Error, Name, Node, Object, Position, ROOT};
+use tenure_types::{Error, Name, Node, Object, Op, Position, ROOT};
 
-pub use apply::{Applied, Gap};
+pub use entry::Entry;
+pub(crate) use outline::Outline;
 pub use text::Text;
 pub use transform::transform;
+pub use tree::{Gap, Tree};
+pub(crate) use tree::{Storage, missing};
 
-/// A tree of nodes. Cloning it is O(1): the copies share whatever neither has changed.
+/// Cloning a document is O(1): the copies share whatever neither has changed. While a copy exists,
+/// each change pays for copying the part of the map that it touches.
+pub type Document = Tree<SharedEntries>;
+
 #[derive(Clone)]
-pub struct Document {
-    entries: imbl::HashMap<Name, Arc<Entry>>,
+pub struct SharedEntries(imbl::HashMap<Name, Arc<Entry>>);
+
+/// The outcome of one operation.
+pub struct Applied {
+    /// Operations that, applied in order, restore the tree exactly.
+    pub inverse: Vec<Op>,
+    /// Where a moved or removed node used to be.
+    pub gap: Option<Gap>,
 }
 
-/// A node in its tree. Siblings are linked, so that placing one costs the same among any number.
-#[derive(Clone)]
-pub struct Entry {
-    pub id: Name,
-    pub parent: Option<Name>,
-    pub kind: Name,
-    pub props: Object,
-    pub text: Text,
-    previous: Option<Name>,
-    next: Option<Name>,
-    first_child: Option<Name>,
-    last_child: Option<Name>,
+/// Whether the operation changes a node's text, props or kind, and so leaves the tree's shape alone.
+pub(crate) fn changes_content(op: &Op) -> bool {
+    matches!(op, Op::Text { .. } | Op::Set { .. } | Op::Add { .. })
 }
 
-impl Entry {
-    fn new(id: Name, kind: Name, props: Object, text: Text) -> Self {
-        let (previous, next, first_child, last_child) = (None, None, None, None);
-        Self { id, parent: None, kind, props, text, previous, next, first_child, last_child }
+impl Storage for SharedEntries {
+    fn entry(&self, id: &str) -> Option<&Entry> {
+        self.0.get(id).map(Arc::as_ref)
     }
 
-    pub fn to_node(&self) -> Node {
-        Node {
-            id: self.id.clone(),
-            parent: self.parent.clone(),
-            kind: self.kind.clone(),
-            props: self.props.clone(),
-            text: self.text.to_delta(),
-        }
+    fn entry_mut(&mut self, id: &str) -> Option<&mut Entry> {
+        self.0.get_mut(id).map(Arc::make_mut)
+    }
+
+    fn add(&mut self, entry: Entry) {
+        self.0.insert(entry.id.clone(), Arc::new(entry));
     }
 }
 
 impl Default for Document {
     fn default() -> Self {
         let root = Entry::new(ROOT.into(), "session".into(), Object::default(), Text::default());
-        Self { entries: imbl::HashMap::unit(root.id.clone(), Arc::new(root)) }
+        Self { storage: SharedEntries(imbl::HashMap::unit(root.id.clone(), Arc::new(root))) }
     }
 }
 
@@ -68,7 +69,7 @@ impl Document {
             match parent {
                 Some(parent) => document.insert(entry, &parent, &Position::End)?,
                 None if &*entry.id == ROOT && document.node_count() == 1 => {
-                    document.entries.insert(entry.id.clone(), Arc::new(entry));
+                    document.storage.add(entry)
                 }
                 None => return Err(Missing.because(format!("node {:?} has no parent", entry.id))),
             }
@@ -77,20 +78,12 @@ impl Document {
     }
 
     pub fn node_count(&self) -> usize {
-        self.entries.len()
+        self.storage.0.len()
     }
 
-    pub fn get(&self, id: &str) -> Option<&Entry> {
-        self.entries.get(id).map(Arc::as_ref)
-    }
-
-    /// The node as it is now, whatever happens to it later.
+    /// The node as it is now. Later changes to the document do not reach this copy.
     pub fn share(&self, id: &str) -> Option<Arc<Entry>> {
-        self.entries.get(id).cloned()
-    }
-
-    pub fn require(&self, id: &str) -> Result<&Entry, Error> {
-        self.get(id).ok_or_else(|| missing(id))
+        self.storage.0.get(id).cloned()
     }
 
     /// The whole tree in document order.
@@ -98,54 +91,44 @@ impl Document {
         self.subtree(ROOT).map(Entry::to_node)
     }
 
-    /// The node, then each node above it up to the root.
-    pub fn lineage<'a>(&'a self, id: &str) -> impl Iterator<Item = &'a Entry> + use<'a> {
-        successors(self.get(id), |entry| self.follow(&entry.parent))
-    }
-
-    pub fn children<'a>(&'a self, id: &str) -> impl Iterator<Item = &'a Entry> + use<'a> {
-        let first = self.get(id).and_then(|entry| self.follow(&entry.first_child));
-        successors(first, |entry| self.follow(&entry.next))
-    }
-
-    /// The node and all below it, in document order.
-    pub fn subtree<'a>(&'a self, id: &str) -> impl Iterator<Item = &'a Entry> + use<'a> {
-        self.walk(id).map(|(entry, _)| entry)
-    }
-
-    /// How many levels lie below the node.
-    pub fn height(&self, id: &str) -> usize {
-        self.walk(id).map(|(_, depth)| depth).max().unwrap_or(0)
-    }
-
-    pub fn is_child(&self, id: &str, parent: &str) -> bool {
-        self.get(id).is_some_and(|entry| entry.parent.as_deref() == Some(parent))
-    }
-
-    fn walk<'a>(&'a self, id: &str) -> impl Iterator<Item = (&'a Entry, usize)> + use<'a> {
-        successors(self.get(id).map(|top| (top, 0)), |&(mut entry, mut depth)| {
-            if let Some(child) = self.follow(&entry.first_child) {
-                return Some((child, depth + 1));
+    /// Applies one operation, or changes nothing. If the sibling that `at` names is not a child of
+    /// the parent, the node goes to the end.
+    pub fn apply(&mut self, op: &Op) -> Result<Applied, Error> {
+        let undone_by = |inverse: Op| Applied { inverse: vec![inverse], gap: None };
+        match op {
+            Op::Insert { node, parent, kind, at, props, text } => {
+                let text = Text::from_delta(text)?;
+                let entry = Entry::new(node.clone(), kind.clone(), props.clone(), text);
+                self.insert(entry, parent, at)?;
+                Ok(undone_by(Op::Remove { node: node.clone() }))
             }
-            while depth > 0 {
-                if let Some(next) = self.follow(&entry.next) {
-                    return Some((next, depth));
-                }
-                (entry, depth) = (self.follow(&entry.parent)?, depth - 1);
+            Op::Text { node, .. } | Op::Set { node, .. } | Op::Add { node, .. } => {
+                self.require_mut(node)?.change_content(op).map(undone_by)
             }
-            None
-        })
+            Op::Move { node, parent, at } => {
+                let gap = self.relocate(node, parent, at)?;
+                let back =
+                    Op::Move { node: node.clone(), parent: gap.parent.clone(), at: gap.position() };
+                Ok(Applied { inverse: vec![back], gap: Some(gap) })
+            }
+            Op::Remove { node } => self.remove(node),
+        }
     }
 
-    fn follow(&self, link: &Option<Name>) -> Option<&Entry> {
-        self.get(link.as_ref()?)
+    fn remove(&mut self, node: &Name) -> Result<Applied, Error> {
+        let gap = self.detach(node)?;
+        let reinsert = |entry: &Entry| Op::Insert {
+            node: entry.id.clone(),
+            parent: entry.parent.as_ref().unwrap_or(&gap.parent).clone(),
+            kind: entry.kind.clone(),
+            at: if entry.id == *node { gap.position() } else { Position::End },
+            props: entry.props.clone(),
+            text: entry.text.to_delta(),
+        };
+        let inverse: Vec<Op> = self.subtree(node).map(reinsert).collect();
+        for op in &inverse {
+            self.storage.0.remove(op.node());
+        }
+        Ok(Applied { inverse, gap: Some(gap) })
     }
-
-    fn get_mut(&mut self, id: &str) -> Result<&mut Entry, Error> {
-        self.entries.get_mut(id).map(Arc::make_mut).ok_or_else(|| missing(id))
-    }
-}
-
-pub(crate) fn missing(id: &str) -> Error {
-    Missing.because(format!("there is no node {id:?}"))
 }

@@ -17,12 +17,13 @@ const EMBED: &str = "\u{fffc}";
 #[derive(Clone, Default)]
 pub struct Text {
     chars: Chars,
-    runs: Vec<Run>,
+    runs: Vec<TextRun>,
     units: usize,
 }
 
+/// A stretch of characters with the same attributes, or one embed.
 #[derive(Clone)]
-struct Run {
+struct TextRun {
     units: usize,
     attributes: Object,
     embed: Option<Object>,
@@ -50,6 +51,16 @@ impl Text {
             run.clone().into_insert(&self.chars, offset - run.units)
         });
         steps.collect()
+    }
+
+    /// The length that the text would have after a change, or why the change would fail.
+    pub(super) fn units_after(&self, delta: &[DeltaOp]) -> Result<usize, Error> {
+        self.check_offsets(delta)?;
+        Ok(delta.iter().fold(self.units, |units, step| match step {
+            DeltaOp::Insert { .. } => units + step.units(),
+            DeltaOp::Delete { delete } => units - delete,
+            DeltaOp::Retain { .. } => units,
+        }))
     }
 
     /// Applies a change and returns its inverse, or changes nothing.
@@ -124,7 +135,7 @@ impl Text {
     }
 }
 
-impl Run {
+impl TextRun {
     fn into_insert(self, chars: &Chars, offset: usize) -> DeltaOp {
         let text = || Content::Text(chars.slice(offset..offset + self.units));
         DeltaOp::Insert {
@@ -137,10 +148,10 @@ impl Run {
 /// One pass of a change over the runs that it touches.
 struct Rewrite<'a> {
     chars: &'a mut Chars,
-    /// In the changed text.
+    /// The position that the pass has reached, in the changed text.
     offset: usize,
-    old: VecDeque<Run>,
-    new: Vec<Run>,
+    old: VecDeque<TextRun>,
+    new: Vec<TextRun>,
     inverse: DeltaBuilder,
 }
 
@@ -174,7 +185,7 @@ impl Rewrite<'_> {
         self.chars.insert(self.offset, text);
         self.offset += units;
         self.inverse.push(DeltaOp::Delete { delete: units });
-        self.keep(Run { units, attributes: attributes.clone(), embed });
+        self.keep(TextRun { units, attributes: attributes.clone(), embed });
     }
 
     fn delete(&mut self, mut units: usize) {
@@ -187,8 +198,8 @@ impl Rewrite<'_> {
         self.chars.remove(self.offset..end);
     }
 
-    /// Takes the next old run, or as much of it as is `wanted`, and counts that off.
-    fn take(&mut self, wanted: &mut usize) -> Option<Run> {
+    /// Takes the next old run, or its first `wanted` units, and lowers `wanted` by what was taken.
+    fn take(&mut self, wanted: &mut usize) -> Option<TextRun> {
         let next = self.old.front_mut().filter(|_| *wanted > 0)?;
         let units = next.units.min(*wanted);
         *wanted -= units;
@@ -196,10 +207,10 @@ impl Rewrite<'_> {
             return self.old.pop_front();
         }
         next.units -= units;
-        Some(Run { units, ..next.clone() })
+        Some(TextRun { units, ..next.clone() })
     }
 
-    fn keep(&mut self, run: Run) {
+    fn keep(&mut self, run: TextRun) {
         match self.new.last_mut() {
             Some(last)
                 if last.embed.is_none()

@@ -22,7 +22,7 @@ pub fn transform(change: &[DeltaOp], against: &[DeltaOp], against_came_first: bo
                 ours.skip_step();
             }
             (_, other) => {
-                let units = ours.left().min(theirs.left());
+                let units = ours.remaining().min(theirs.remaining());
                 match (step, other) {
                     (_, Some(DeltaOp::Delete { .. })) => {}
                     (DeltaOp::Retain { attributes, .. }, other) => {
@@ -44,7 +44,7 @@ pub fn transform(change: &[DeltaOp], against: &[DeltaOp], against_came_first: bo
     result.steps
 }
 
-/// A position in a delta, which past its end retains for ever. Inserts are never split.
+/// A position in a delta. Past the end, the delta reads as an endless `retain`. Inserts are never split.
 struct Cursor<'a> {
     steps: &'a [DeltaOp],
     used: usize,
@@ -59,12 +59,12 @@ impl<'a> Cursor<'a> {
         self.steps.first()
     }
 
-    fn left(&self) -> usize {
+    fn remaining(&self) -> usize {
         self.peek().map_or(usize::MAX, |step| step.units() - self.used)
     }
 
     fn advance(&mut self, units: usize) {
-        if units == self.left() {
+        if units == self.remaining() {
             self.skip_step();
         } else if self.peek().is_some() {
             self.used += units;

@@ -7,43 +7,48 @@
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};
 
-use super::table::Stance;
-use super::{Claim, Lock, LockTable, Mode, Owner, Resource, Standing, Ticket};
+use super::table::ClaimStatus;
+use super::{Claim, Lock, LockStatus, LockTable, Mode, Owner, Resource, Ticket};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Edges {
     /// Waits for locks that are granted and not idle. Only these make a deadlock.
     Holders,
-    /// Those; waits behind idle locks and earlier waiters; and a client's for its transactions.
+    /// Also waits behind idle locks and earlier waiters, and a plain owner's wait for its delegates.
     All,
 }
 
-/// The owners that wait for one owner, directly or through others. It is among them itself if it
-/// is on a cycle.
-pub(super) struct Waiting<'a> {
+/// The owners that wait for one owner, directly or through others. The target is among them
+/// if it is on a cycle.
+pub(super) struct WaitingOwners<'a> {
     target: &'a Owner,
-    /// Each owner's first step on a shortest way to the target: its waiter if it is one that waits,
-    /// and whom it awaits.
-    steps: HashMap<&'a Owner, (Option<Ticket>, &'a Owner)>,
+    /// Each owner's first edge on a shortest path to the target.
+    first_edges: HashMap<&'a Owner, Edge<'a>>,
 }
 
-impl<'a> Waiting<'a> {
+struct Edge<'a> {
+    /// The waiting lock, unless the edge is a parent's wait for a child or a dependency.
+    waiter: Option<Ticket>,
+    awaited: &'a Owner,
+}
+
+impl<'a> WaitingOwners<'a> {
     pub fn contains(&self, owner: &Owner) -> bool {
-        self.steps.contains_key(owner)
+        self.first_edges.contains_key(owner)
     }
 
     /// In no particular order.
     pub fn owners(&self) -> impl Iterator<Item = &'a Owner> {
-        self.steps.keys().copied()
+        self.first_edges.keys().copied()
     }
 
     /// The waiters on the way from `from` to the target.
     fn path(&self, from: &Owner) -> Option<Vec<Ticket>> {
-        let mut step = self.steps.get(from)?;
-        let mut path = Vec::from_iter(step.0);
-        while step.1 != self.target {
-            step = self.steps.get(step.1)?;
-            path.extend(step.0);
+        let mut edge = self.first_edges.get(from)?;
+        let mut path = Vec::from_iter(edge.waiter);
+        while edge.awaited != self.target {
+            edge = self.first_edges.get(edge.awaited)?;
+            path.extend(edge.waiter);
         }
         Some(path)
     }
@@ -56,9 +61,9 @@ impl<T> LockTable<T> {
         let behind = self.waiting_for(owner, Edges::Holders);
         behind.owners().next()?;
         let holders =
-            self.holders(owner, claims).filter(|(_, lock)| lock.standing != Standing::Idle);
+            self.holders(owner, claims).filter(|(_, lock)| lock.status != LockStatus::Idle);
         holders
-            .flat_map(|(_, lock)| lock.owner.successors(owner))
+            .flat_map(|(_, lock)| lock.owner.retainers_against(owner))
             .find_map(|awaited| behind.path(awaited))
     }
 
@@ -68,11 +73,11 @@ impl<T> LockTable<T> {
         })
     }
 
-    pub(super) fn waiting_for<'a>(&'a self, target: &'a Owner, edges: Edges) -> Waiting<'a> {
+    pub(super) fn waiting_for<'a>(&'a self, target: &'a Owner, edges: Edges) -> WaitingOwners<'a> {
         let mut search = Search {
             table: self,
             edges,
-            found: Waiting { target, steps: HashMap::new() },
+            found: WaitingOwners { target, first_edges: HashMap::new() },
             frontier: VecDeque::from([target]),
             scanned: HashMap::new(),
         };
@@ -91,41 +96,41 @@ impl<T> LockTable<T> {
 struct Search<'a, T> {
     table: &'a LockTable<T>,
     edges: Edges,
-    found: Waiting<'a>,
+    found: WaitingOwners<'a>,
     frontier: VecDeque<&'a Owner>,
-    /// For each queue, the place from which all its owners are found. It keeps the search linear,
+    /// For each queue, the place from which on all its owners have been found. This keeps the search linear,
     /// where n waiters on one resource have n² edges.
     scanned: HashMap<(&'a Resource, Mode), Ticket>,
 }
 
 impl<'a, T> Search<'a, T> {
     fn add(&mut self, owner: &'a Owner, waiter: Option<Ticket>, awaited: &'a Owner) {
-        if let Entry::Vacant(step) = self.found.steps.entry(owner) {
-            step.insert((waiter, awaited));
+        if let Entry::Vacant(slot) = self.found.first_edges.entry(owner) {
+            slot.insert(Edge { waiter, awaited });
             if owner != self.found.target {
                 self.frontier.push_back(owner);
             }
         }
     }
 
-    /// Adds those who wait for `awaited` because of `holder`, which is it or is nested in it.
+    /// Adds the owners that wait for `awaited` because of `holder`, which is `awaited` or is nested in it.
     fn add_waiters_for(&mut self, awaited: &'a Owner, holder: &'a Owner) {
         let table = self.table;
-        let Some(owned) = table.owners.get(holder) else { return };
-        for (_, lock) in table.resolve(owned.granted.iter()) {
-            if self.edges == Edges::All || lock.standing != Standing::Idle {
+        let Some(entry) = table.owners.get(holder) else { return };
+        for (_, lock) in table.locks_of(entry.granted.iter()) {
+            if self.edges == Edges::All || lock.status != LockStatus::Idle {
                 self.add_waiters_behind(lock, Ticket::FIRST, awaited);
             }
         }
         if self.edges == Edges::All {
-            for (ticket, lock) in table.resolve(owned.waiting.iter()) {
+            for (ticket, lock) in table.locks_of(entry.waiting.iter()) {
                 self.add_waiters_behind(lock, ticket, awaited);
             }
         }
-        for dependent in owned.dependents.iter().filter(|dependent| !dependent.is_within(awaited)) {
+        for dependent in entry.dependents.iter().filter(|dependent| !dependent.is_within(awaited)) {
             self.add(dependent, None, awaited);
         }
-        for child in owned.children.iter().filter(|child| child.is_nested()) {
+        for child in entry.children.iter().filter(|child| child.is_nested()) {
             self.add_waiters_for(awaited, child);
         }
     }
@@ -134,7 +139,7 @@ impl<'a, T> Search<'a, T> {
         let table = self.table;
         for claim in &lock.claims {
             for queue in
-                table.conflicting_groups(claim).filter(|group| group.stance == Stance::Waiting)
+                table.conflicting_groups(claim).filter(|group| group.status == ClaimStatus::Waiting)
             {
                 let key = (&claim.resource, queue.mode);
                 let until = self.scanned.get(&key).copied().unwrap_or(Ticket::LAST);
@@ -142,7 +147,7 @@ impl<'a, T> Search<'a, T> {
                     continue;
                 }
                 let mut all_found = true;
-                for (ticket, waiter) in table.resolve(queue.tickets.range(from..until)) {
+                for (ticket, waiter) in table.locks_of(queue.tickets.range(from..until)) {
                     if lock.owner.excludes(&waiter.owner, claim.hold)
                         && (lock.owner == *awaited || !waiter.owner.is_within(awaited))
                     {

@@ -1,19 +1,19 @@
 //! The lock table: who holds what, who waits, and who goes next.
 //!
-//! It knows owners, resources and modes, and nothing of documents, sockets or JSON. A lock is a
+//! It knows owners, resources and modes, and nothing of documents, transactions or JSON. A lock is a
 //! flat list of claims, intention locks included, so every question costs in proportion to the
 //! claims asked about and the locks that conflict with them, never to the size of the table.
 
 mod graph;
 mod modes;
 mod owner;
-mod owners;
+mod owner_index;
 mod queue;
 mod resource;
 mod table;
 
 pub use modes::{Mode, Modes};
-pub use owner::{Hold, Owner};
-pub use queue::{Assessment, Step};
+pub use owner::{Age, Hold, Owner};
+pub use queue::{Assessment, GrantStep};
 pub use resource::{Claim, Facet, Resource};
-pub use table::{Lock, LockTable, Standing, Ticket};
+pub use table::{Lock, LockStatus, LockTable, Ticket};

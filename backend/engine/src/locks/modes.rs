@@ -16,10 +16,10 @@ impl Mode {
     /// What `add` takes on a node's content. No request can name it.
     pub const COUNTER: Self = Self(5);
 
-    /// A tree walker's X on a node's content, which other walkers' [`Self::WALKED`] admits.
-    pub const WALK: Self = Self(6);
-    /// What a walker retains of a node that it has released. It keeps out all but walkers.
-    pub const WALKED: Self = Self(7);
+    /// X on a node's content, taken by lock coupling: hand over hand, down a tree.
+    pub const COUPLED: Self = Self(6);
+    /// What remains of [`Self::COUPLED`] after an early release. It admits only these two modes.
+    pub const UNCOUPLED: Self = Self(7);
 
     fn bit(self) -> u64 {
         1 << self.0
@@ -38,8 +38,8 @@ const COMPATIBLE: [(Mode, Mode); 9] = [
     (Mode::IX, Mode::IX),
     (Mode::S, Mode::S),
     (Mode::COUNTER, Mode::COUNTER),
-    (Mode::WALK, Mode::WALKED),
-    (Mode::WALKED, Mode::WALKED),
+    (Mode::COUPLED, Mode::UNCOUPLED),
+    (Mode::UNCOUPLED, Mode::UNCOUPLED),
 ];
 
 /// The standard modes and those that a policy declares.
@@ -106,8 +106,8 @@ impl Modes {
         standard.chain(declared).find(|(known, _)| *known == name).map(|(_, index)| Mode(index))
     }
 
-    /// Like [`Self::named`], for what only the server may name.
-    pub fn recorded(&self, name: &str) -> Option<Mode> {
+    /// Like [`Self::named`], but also knows the mode that lock records have and requests cannot.
+    pub fn named_in_record(&self, name: &str) -> Option<Mode> {
         if name == COUNTER_NAME { Some(Mode::COUNTER) } else { self.named(name) }
     }
 

@@ -9,13 +9,13 @@
 //! ways.
 //!
 //! 1. That lock changes or ends. Every change goes through `LockTable::remove`, which puts the
-//!    waiters parked on it back on the agenda.
+//!    waiters parked on it back on the worklist.
 //! 2. That lock is an earlier waiter, and comes to wait for the parked one. That takes a new edge
 //!    in the waits-for graph, and the edge closes a cycle through the owner of the lock that brought
 //!    it, or through an ancestor. Every new or changed lock in a tree of owners that waits is
-//!    therefore a suspect, and if one of those is on a cycle, all who wait for it are assessed again.
+//!    therefore checked for cycles. If its owner is on one, all who wait for that owner are assessed again.
 //!
-//! A deadlock is a new cycle too, so the same suspects find it as it forms.
+//! A deadlock is a new cycle too, so the same check finds a deadlock as it forms.
 //!
 //! A waiter parks on the waiter just ahead of it when there is one, so a release wakes the head of
 //! a long queue and not all of it.
@@ -24,8 +24,8 @@ use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::graph::Edges;
-use super::table::Stance;
-use super::{Claim, Hold, Lock, LockTable, Owner, Standing, Ticket};
+use super::table::ClaimStatus;
+use super::{Claim, Hold, Lock, LockStatus, LockTable, Owner, Ticket};
 
 /// What stands between a request and its grant.
 #[derive(Debug, PartialEq)]
@@ -38,33 +38,36 @@ pub enum Assessment {
 
 /// What the caller must do next, before it asks again.
 #[derive(Debug, PartialEq)]
-pub enum Step {
+pub enum GrantStep {
     /// End the `idle` locks, and grant the waiter.
     Grant { waiter: Ticket, idle: Vec<Ticket> },
-    /// Break this cycle through an owner. Each of its waiters waits for the next, and the last for
-    /// the first. It has none if it is made of dependencies alone.
+    /// Break this cycle, which passes `through` an owner. Each waiter waits for the next, and the last
+    /// for the first. The list is empty if the cycle is made of dependencies alone.
     Deadlock { cycle: Vec<Ticket>, through: Owner },
 }
 
 /// The work that changes to the table have left for the grant pass. It names live locks only, so
 /// it stays bounded on a replica, which never runs the pass.
 #[derive(Default)]
-pub(super) struct Agenda {
+pub(super) struct Worklist {
+    /// Waiters that may have become grantable.
     unassessed: BTreeSet<Ticket>,
-    suspects: BTreeSet<Ticket>,
+    /// New or changed locks that may have closed a cycle.
+    unchecked_for_cycles: BTreeSet<Ticket>,
+    /// Locks whose owners were found on a cycle, which may be a deadlock.
     on_cycles: BTreeSet<Ticket>,
     blocker_of: BTreeMap<Ticket, Ticket>,
     /// Pairs of a blocker and a waiter parked on it.
     parked: BTreeSet<(Ticket, Ticket)>,
 }
 
-impl Agenda {
+impl Worklist {
     pub fn entered(&mut self, ticket: Ticket, waiting: bool, owner_waits: bool) {
         if waiting {
             self.unassessed.insert(ticket);
         }
         if owner_waits {
-            self.suspects.insert(ticket);
+            self.unchecked_for_cycles.insert(ticket);
         }
     }
 
@@ -76,7 +79,7 @@ impl Agenda {
         }
         self.unpark(ticket);
         self.unassessed.remove(&ticket);
-        self.suspects.remove(&ticket);
+        self.unchecked_for_cycles.remove(&ticket);
         self.on_cycles.remove(&ticket);
     }
 
@@ -110,7 +113,7 @@ impl<T> LockTable<T> {
     pub fn assess_holders(&self, owner: &Owner, claims: &[Claim]) -> Assessment {
         let mut idle = BTreeSet::new();
         for (ticket, lock) in self.holders(owner, claims) {
-            if lock.standing != Standing::Idle {
+            if lock.status != LockStatus::Idle {
                 return Assessment::Blocked { by: ticket };
             }
             idle.insert(ticket);
@@ -119,7 +122,7 @@ impl<T> LockTable<T> {
     }
 
     /// The waiters before `place` that a request conflicts with and may not pass, nearest first for
-    /// each claim. One may come more than once.
+    /// each claim. A waiter may be listed more than once.
     pub fn waiters_ahead<'a>(
         &'a self,
         owner: &'a Owner,
@@ -128,10 +131,10 @@ impl<T> LockTable<T> {
     ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> {
         let passable = LazyCell::new(|| self.waiting_for(owner, Edges::All));
         let queues =
-            self.queues(claims).flat_map(move |queue| self.resolve(queue.range(..place).rev()));
+            self.queues(claims).flat_map(move |queue| self.locks_of(queue.range(..place).rev()));
         queues.filter(move |(_, waiter)| {
             waiter.owner.excludes(owner, Hold::default())
-                && !waiter.owner.successors(owner).any(|it| passable.contains(it))
+                && !waiter.owner.retainers_against(owner).any(|it| passable.contains(it))
         })
     }
 
@@ -145,32 +148,32 @@ impl<T> LockTable<T> {
     }
 
     /// The grant pass. Call it after every change, and do as it says, until it returns `None`.
-    pub fn next_step(&mut self) -> Option<Step> {
+    pub fn next_step(&mut self) -> Option<GrantStep> {
         loop {
-            if let Some(ticket) = self.agenda.unassessed.pop_first() {
+            if let Some(ticket) = self.worklist.unassessed.pop_first() {
                 let waiter = self.get(ticket)?;
                 match self.assess(&waiter.owner, &waiter.claims, ticket) {
-                    Assessment::Blocked { by } => self.agenda.park(ticket, by),
+                    Assessment::Blocked { by } => self.worklist.park(ticket, by),
                     Assessment::Free { idle } => {
-                        let grant = self.grant_that_spares_a_deadlock(ticket, waiter);
-                        self.agenda.unassessed.insert(ticket);
-                        return grant.or(Some(Step::Grant { waiter: ticket, idle }));
+                        let grant = self.grant_that_avoids_a_deadlock(ticket, waiter);
+                        self.worklist.unassessed.insert(ticket);
+                        return grant.or(Some(GrantStep::Grant { waiter: ticket, idle }));
                     }
                 }
-            } else if let Some(suspect) = self.agenda.suspects.pop_first() {
-                self.reassess_cycles_through(suspect);
+            } else if let Some(ticket) = self.worklist.unchecked_for_cycles.pop_first() {
+                self.reassess_cycles_through(ticket);
             } else {
-                let suspect = *self.agenda.on_cycles.first()?;
-                match self.get(suspect).and_then(|lock| self.deadlock_through(&lock.owner)) {
-                    Some((cycle, through)) => return Some(Step::Deadlock { cycle, through }),
-                    None => _ = self.agenda.on_cycles.remove(&suspect),
+                let ticket = *self.worklist.on_cycles.first()?;
+                match self.get(ticket).and_then(|lock| self.deadlock_through(&lock.owner)) {
+                    Some((cycle, through)) => return Some(GrantStep::Deadlock { cycle, through }),
+                    None => _ = self.worklist.on_cycles.remove(&ticket),
                 }
             }
         }
     }
 
-    fn reassess_cycles_through(&mut self, suspect: Ticket) {
-        let Some(Lock { owner, .. }) = self.get(suspect) else { return };
+    fn reassess_cycles_through(&mut self, ticket: Ticket) {
+        let Some(Lock { owner, .. }) = self.get(ticket) else { return };
         let searches = owner.lineage().map(|owner| (owner, self.waiting_for(owner, Edges::All)));
         let cycles: Vec<_> = searches.filter(|(owner, behind)| behind.contains(owner)).collect();
         if !cycles.is_empty() {
@@ -179,33 +182,34 @@ impl<T> LockTable<T> {
                 .flat_map(|(_, behind)| behind.owners())
                 .flat_map(|owner| self.awaited_by(owner));
             for waiter in waiters.map(|(ticket, _)| ticket).collect::<Vec<_>>() {
-                self.agenda.reassess(waiter);
+                self.worklist.reassess(waiter);
             }
-            self.agenda.on_cycles.insert(suspect);
+            self.worklist.on_cycles.insert(ticket);
         }
     }
 
     /// When two waiters could each be granted, and the first one's owner is waiting for the
     /// second's, granting the first would deadlock them. The second goes first instead.
-    fn grant_that_spares_a_deadlock(&self, ticket: Ticket, first: &Lock<T>) -> Option<Step> {
+    fn grant_that_avoids_a_deadlock(&self, ticket: Ticket, first: &Lock<T>) -> Option<GrantStep> {
         self.awaited_by(&first.owner).nth(1)?;
         let later =
-            self.queues(&first.claims).flat_map(|queue| self.resolve(queue.range(ticket..)));
+            self.queues(&first.claims).flat_map(|queue| self.locks_of(queue.range(ticket..)));
         later.filter(|(_, second)| second.owner != first.owner).find_map(|(waiter, second)| {
             let Assessment::Free { idle } = self.assess(&second.owner, &second.claims, waiter)
             else {
                 return None;
             };
             let awaited = self.waiting_for(&second.owner, Edges::Holders).contains(&first.owner);
-            awaited.then_some(Step::Grant { waiter, idle })
+            awaited.then_some(GrantStep::Grant { waiter, idle })
         })
     }
 
+    /// The groups of waiters that conflict with `claims`, each in queue order.
     pub(super) fn queues<'a>(
         &'a self,
         claims: &'a [Claim],
     ) -> impl Iterator<Item = &'a BTreeSet<Ticket>> {
         let groups = claims.iter().flat_map(|claim| self.conflicting_groups(claim));
-        groups.filter(|group| group.stance == Stance::Waiting).map(|group| &group.tickets)
+        groups.filter(|group| group.status == ClaimStatus::Waiting).map(|group| &group.tickets)
     }
 }

@@ -7,15 +7,19 @@ use tenure_types::Name;
 
 use super::{Hold, Mode};
 
-/// The side of a target that a claim is on. Every facet but `Subtree` is a leaf below it.
+/// The part of a target that a claim is on. Every facet but `Subtree` is a leaf below it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Facet {
+    /// The target with everything below it.
     Subtree,
+    /// The target's own text, props and kind.
     Content,
-    /// The two ends of its children, as a queue.
+    /// The front of the target's children, used as a queue.
     Head,
+    /// The back of that queue.
     Tail,
-    /// The order of its children. No lock claims it: it is for transactions that take none.
+    /// The order of the target's children. No lock claims this facet: it is for conflicts that are
+    /// found without locks.
     Order,
 }
 

@@ -7,8 +7,8 @@ use std::mem;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::owners::Owners;
-use super::queue::Agenda;
+use super::owner_index::OwnerIndex;
+use super::queue::Worklist;
 use super::{Claim, Hold, Mode, Modes, Owner, Resource};
 
 /// Names a lock in its table, and is its place in the queue: lower is earlier.
@@ -24,22 +24,22 @@ impl Ticket {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Standing {
+pub enum LockStatus {
     Waiting,
     Granted,
-    /// Granted, but given up to whoever nothing else blocks.
+    /// Granted, but it ends as soon as a request that nothing else blocks needs it.
     Idle,
 }
 
 pub struct Lock<T> {
     pub owner: Owner,
     pub claims: Vec<Claim>,
-    pub standing: Standing,
+    pub status: LockStatus,
     pub data: T,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Stance {
+pub(super) enum ClaimStatus {
     Waiting,
     Granted(Hold),
 }
@@ -48,7 +48,7 @@ pub(super) enum Stance {
 /// compatible claims at once, such as every intention lock on the root.
 pub(super) struct Group {
     pub mode: Mode,
-    pub stance: Stance,
+    pub status: ClaimStatus,
     pub tickets: BTreeSet<Ticket>,
 }
 
@@ -57,9 +57,9 @@ pub struct LockTable<T> {
     modes: Modes,
     locks: FxHashMap<Ticket, Lock<T>>,
     resources: HashMap<Resource, SmallVec<[Group; 1]>>,
-    pub(super) owners: Owners,
+    pub(super) owners: OwnerIndex,
     issued: u64,
-    pub(super) agenda: Agenda,
+    pub(super) worklist: Worklist,
 }
 
 impl<T> LockTable<T> {
@@ -68,9 +68,9 @@ impl<T> LockTable<T> {
             modes,
             locks: FxHashMap::default(),
             resources: HashMap::new(),
-            owners: Owners::default(),
+            owners: OwnerIndex::default(),
             issued: 0,
-            agenda: Agenda::default(),
+            worklist: Worklist::default(),
         }
     }
 
@@ -101,8 +101,8 @@ impl<T> LockTable<T> {
     }
 
     /// Adds a lock just ahead of the one at `place`, and behind the earlier waiters that it
-    /// conflicts with. It goes halfway between them, which leaves room on both sides for the next.
-    /// Only when some twenty have halved one gap does it take the nearest free place instead.
+    /// conflicts with. The new ticket lies halfway between the two, which leaves room on both sides.
+    /// After about twenty insertions into one gap no room is left, and the nearest free ticket is used.
     pub fn insert_ahead(&mut self, place: Ticket, lock: Lock<T>) -> Ticket {
         let end = place.0.min(self.issued);
         let earlier =
@@ -141,49 +141,55 @@ impl<T> LockTable<T> {
             }
         }
         self.owners.remove_lock(&lock.owner, ticket);
-        self.agenda.removed(ticket);
+        self.worklist.removed(ticket);
         Some(lock)
     }
 
-    /// States all the owners that `owner` must outwait before it can end, though it wants no lock of
+    /// Replaces the set of owners that must end before `owner` can, although `owner` wants no lock of
     /// theirs. These are edges of the waits-for graph like any other.
     pub fn set_dependencies(&mut self, owner: &Owner, on: BTreeSet<Owner>) {
-        let suspect =
+        let any_lock =
             self.granted_to(owner).next().map(|(ticket, _)| ticket).filter(|_| !on.is_empty());
         self.owners.set_dependencies(owner, on);
-        if let Some(ticket) = suspect {
-            self.agenda.entered(ticket, false, true);
+        if let Some(ticket) = any_lock {
+            self.worklist.entered(ticket, false, true);
         }
     }
 
-    /// Changes the conflict table. `reclaim` must restate each lock's claims in the new modes.
-    pub fn set_modes(&mut self, modes: Modes, reclaim: impl Fn(&Modes, &mut Lock<T>)) {
+    /// Changes the conflict table. `restate` must express each lock's claims in the new modes. If it
+    /// fails, the table must not be used again.
+    pub fn set_modes<E>(
+        &mut self,
+        modes: Modes,
+        restate: impl Fn(&Modes, &Lock<T>) -> Result<Vec<Claim>, E>,
+    ) -> Result<(), E> {
         let old = mem::replace(self, Self::new(modes));
         (self.issued, self.owners) = (old.issued, old.owners);
-        for (ticket, mut lock) in old.locks {
-            reclaim(&self.modes, &mut lock);
-            self.enter(ticket, lock);
+        for (ticket, lock) in old.locks {
+            let claims = restate(&self.modes, &lock)?;
+            self.enter(ticket, Lock { claims, ..lock });
         }
+        Ok(())
     }
 
-    /// Every lock with a claim on `resource`, granted or not. One may come more than once.
+    /// Every lock with a claim on `resource`, granted or not. A lock may be listed more than once.
     pub fn claimants(&self, resource: &Resource) -> impl Iterator<Item = Ticket> {
         self.groups(resource).iter().flat_map(|group| group.tickets.iter().copied())
     }
 
     /// The granted locks, of any owner, with a claim that conflicts with one of `claims`, and
-    /// how that claim is held. One may come more than once.
+    /// how that claim is held. A lock may be listed more than once.
     pub fn overlapping<'a>(
         &'a self,
         claims: &'a [Claim],
     ) -> impl Iterator<Item = (Ticket, &'a Lock<T>, Hold)> {
         let groups = claims.iter().flat_map(|claim| self.conflicting_groups(claim));
-        let granted = groups.filter_map(|group| match group.stance {
-            Stance::Granted(hold) => Some((group, hold)),
-            Stance::Waiting => None,
+        let granted = groups.filter_map(|group| match group.status {
+            ClaimStatus::Granted(hold) => Some((group, hold)),
+            ClaimStatus::Waiting => None,
         });
         granted.flat_map(|(group, hold)| {
-            self.resolve(group.tickets.iter()).map(move |(ticket, lock)| (ticket, lock, hold))
+            self.locks_of(group.tickets.iter()).map(move |(ticket, lock)| (ticket, lock, hold))
         })
     }
 
@@ -198,23 +204,19 @@ impl<T> LockTable<T> {
         excluding.map(|(ticket, lock, _)| (ticket, lock))
     }
 
-    /// Whether `owner` holds `resource` in one of `modes`.
-    pub fn holds(&self, owner: &Owner, resource: &Resource, modes: &[Mode]) -> bool {
-        self.holds_besides(owner, resource, modes, None)
-    }
-
-    pub fn holds_besides(
+    /// Whether `owner` holds `resource` in one of `modes`, through any lock but `except`.
+    pub fn holds(
         &self,
         owner: &Owner,
         resource: &Resource,
         modes: &[Mode],
         except: Option<Ticket>,
     ) -> bool {
-        let Some(owned) = self.owners.get(owner) else { return false };
+        let Some(entry) = self.owners.get(owner) else { return false };
         self.groups(resource).iter().any(|group| {
-            matches!(group.stance, Stance::Granted(hold) if !hold.retained)
+            matches!(group.status, ClaimStatus::Granted(hold) if !hold.retained)
                 && modes.contains(&group.mode)
-                && group.tickets.intersection(&owned.granted).any(|ticket| Some(*ticket) != except)
+                && group.tickets.intersection(&entry.granted).any(|ticket| Some(*ticket) != except)
         })
     }
 
@@ -222,14 +224,14 @@ impl<T> LockTable<T> {
         &'a self,
         owner: &Owner,
     ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> + use<'a, T> {
-        self.resolve(self.owners.get(owner).into_iter().flat_map(|owned| &owned.granted))
+        self.locks_of(self.owners.get(owner).into_iter().flat_map(|entry| &entry.granted))
     }
 
     pub fn awaited_by<'a>(
         &'a self,
         owner: &Owner,
     ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> + use<'a, T> {
-        self.resolve(self.owners.get(owner).into_iter().flat_map(|owned| &owned.waiting))
+        self.locks_of(self.owners.get(owner).into_iter().flat_map(|entry| &entry.waiting))
     }
 
     pub(super) fn conflicting_groups<'a>(
@@ -241,7 +243,7 @@ impl<T> LockTable<T> {
             .filter(|group| self.modes.conflict(group.mode, claim.mode))
     }
 
-    pub(super) fn resolve<'a>(
+    pub(super) fn locks_of<'a>(
         &'a self,
         tickets: impl Iterator<Item = &'a Ticket>,
     ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> {
@@ -253,17 +255,17 @@ impl<T> LockTable<T> {
     }
 
     fn enter(&mut self, ticket: Ticket, lock: Lock<T>) {
-        let waiting = lock.standing == Standing::Waiting;
+        let waiting = lock.status == LockStatus::Waiting;
         for Claim { resource, mode, hold } in &lock.claims {
-            let stance = if waiting { Stance::Waiting } else { Stance::Granted(*hold) };
+            let status = if waiting { ClaimStatus::Waiting } else { ClaimStatus::Granted(*hold) };
             let groups = self.resources.entry(resource.clone()).or_default();
-            match groups.iter_mut().find(|group| (group.mode, group.stance) == (*mode, stance)) {
+            match groups.iter_mut().find(|group| (group.mode, group.status) == (*mode, status)) {
                 Some(group) => _ = group.tickets.insert(ticket),
-                None => groups.push(Group { mode: *mode, stance, tickets: [ticket].into() }),
+                None => groups.push(Group { mode: *mode, status, tickets: [ticket].into() }),
             }
         }
         self.owners.add_lock(&lock.owner, ticket, waiting);
-        self.agenda.entered(ticket, waiting, self.owners.tree_waits(&lock.owner));
+        self.worklist.entered(ticket, waiting, self.owners.tree_waits(&lock.owner));
         self.locks.insert(ticket, lock);
     }
 }

@@ -6,8 +6,8 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use tenure_engine::locks::{
-    Assessment, Claim, Facet, Hold, Lock, LockTable, Mode, Modes, Owner, Resource, Standing, Step,
-    Ticket,
+    Assessment, Claim, Facet, GrantStep, Hold, Lock, LockStatus, LockTable, Mode, Modes, Owner,
+    Resource, Ticket,
 };
 
 use super::cases;
@@ -39,18 +39,18 @@ struct Entry {
     ticket: Ticket,
     owner: &'static str,
     claims: Claims,
-    standing: Standing,
+    status: LockStatus,
     retained: bool,
 }
 
 impl Entry {
     fn request(owner: usize, claims: Claims) -> Self {
         let (ticket, owner) = (Ticket::LAST, OWNERS[owner]);
-        Self { ticket, owner, claims, standing: Standing::Waiting, retained: false }
+        Self { ticket, owner, claims, status: LockStatus::Waiting, retained: false }
     }
 
     fn is_waiting(&self) -> bool {
-        self.standing == Standing::Waiting
+        self.status == LockStatus::Waiting
     }
 
     fn clashes(&self, other: &Self) -> bool {
@@ -80,9 +80,9 @@ impl Entry {
         let claims = self.claims.iter().map(|(resource, mode)| Claim {
             resource: Resource::new(&resource.to_string().into(), Facet::Subtree),
             mode: MODES[*mode],
-            hold: Hold { retained: self.retained, open: 0 },
+            hold: Hold { retained: self.retained, open_levels: 0 },
         });
-        Lock { owner, claims: claims.collect(), standing: self.standing, data: () }
+        Lock { owner, claims: claims.collect(), status: self.status, data: () }
     }
 }
 
@@ -104,7 +104,7 @@ impl Pair {
     }
 
     fn has_deadlock(&self) -> bool {
-        let waits = self.waits_for(|_, lock| lock.standing == Standing::Granted);
+        let waits = self.waits_for(|_, lock| lock.status == LockStatus::Granted);
         waits.iter().any(|(from, to)| from == to)
     }
 
@@ -113,10 +113,10 @@ impl Pair {
         let waits = self.waits_for(|waiter, it| !it.is_waiting() || it.ticket < waiter.ticket);
         let mut idle = Vec::new();
         for lock in self.model.iter().filter(|lock| lock.keeps_out(request)) {
-            match lock.standing {
-                Standing::Idle => idle.push(lock.ticket),
-                Standing::Waiting if lock.ticket > request.ticket => {}
-                Standing::Waiting
+            match lock.status {
+                LockStatus::Idle => idle.push(lock.ticket),
+                LockStatus::Waiting if lock.ticket > request.ticket => {}
+                LockStatus::Waiting
                     if lock.awaited_by(request).any(|it| waits.contains(&(it, request.owner))) => {}
                 _ => return None,
             }
@@ -176,8 +176,8 @@ impl Pair {
             Command::ToggleIdle(index) => {
                 let Some(ticket) = pick(index, false) else { return };
                 self.change(ticket, |entry| {
-                    let idle = entry.standing == Standing::Idle;
-                    entry.standing = if idle { Standing::Granted } else { Standing::Idle };
+                    let idle = entry.status == LockStatus::Idle;
+                    entry.status = if idle { LockStatus::Granted } else { LockStatus::Idle };
                 });
             }
             Command::Retain(index) => {
@@ -195,15 +195,15 @@ impl Pair {
     fn settle(&mut self) {
         while let Some(step) = self.table.next_step() {
             match step {
-                Step::Grant { waiter, idle } => {
+                GrantStep::Grant { waiter, idle } => {
                     assert_eq!(self.grantable(self.entry(waiter)), Some(idle.clone()));
                     idle.into_iter().for_each(|ticket| self.end(ticket));
-                    self.change(waiter, |entry| entry.standing = Standing::Granted);
+                    self.change(waiter, |entry| entry.status = LockStatus::Granted);
                 }
-                Step::Deadlock { cycle, .. } => {
+                GrantStep::Deadlock { cycle, .. } => {
                     for (waiter, next) in cycle.iter().zip(cycle.iter().cycle().skip(1)) {
                         let (waiter, next) = (self.entry(*waiter), self.entry(*next));
-                        let held = self.model.iter().filter(|it| it.standing == Standing::Granted);
+                        let held = self.model.iter().filter(|it| it.status == LockStatus::Granted);
                         let mut awaited = held
                             .filter(|it| it.keeps_out(waiter))
                             .flat_map(|it| it.awaited_by(waiter));

@@ -79,7 +79,7 @@ impl Stage {
                 let client = self.client(name);
                 client.user = patched(&client.user, rest);
                 let user = client.user.clone();
-                self.master.renew(name, user);
+                self.master.renew(name, user, self.now);
                 return;
             }
             _ => self.message(name, line),

@@ -1,0 +1,66 @@
+//! Turns an edit that comes from no client into a plain edit.
+
+use tenure_types::ErrorCode::{BadRequest, Conflict, Exists};
+use tenure_types::{DeltaOp, Done, EditRequest, Error, Node, Op, Position, ROOT};
+
+use super::Source;
+use crate::document::Document;
+use crate::input::{ExternalChange, ExternalEdit};
+use crate::replica::Replica;
+
+pub enum Interpretation<'a> {
+    /// An edit with the same idempotency key has been applied, with this result.
+    Retry(Done),
+    New(Source<'a>, EditRequest),
+}
+
+pub fn interpret<'a>(
+    replica: &Replica,
+    edit: &'a ExternalEdit,
+) -> Result<Interpretation<'a>, Error> {
+    let ExternalEdit { user, work, base, idempotency, .. } = edit;
+    if let Some((key, request)) = idempotency
+        && let Some(first) = replica.idempotency_keys().find(key)
+    {
+        if first.request != *request {
+            return Err(Conflict.because("this Idempotency-Key was used for another request"));
+        }
+        return Ok(Interpretation::Retry(Done { seq: Some(first.seq), ..Done::default() }));
+    }
+    let (ops, is_import) = match work {
+        ExternalChange::Ops(ops) => (ops.clone(), false),
+        ExternalChange::Import { nodes, replace } => {
+            (import_ops(replica.document(), nodes, *replace)?, true)
+        }
+    };
+    let source = Source::External { user, idempotency: idempotency.as_ref(), is_import };
+    Ok(Interpretation::New(source, EditRequest { ops, base: *base, ..EditRequest::default() }))
+}
+
+fn import_ops(document: &Document, nodes: &[Node], replace: bool) -> Result<Vec<Op>, Error> {
+    let root = document.require(ROOT)?;
+    if !replace && (document.node_count() > 1 || !root.props.is_empty() || root.text.units() > 0) {
+        return Err(Exists.because("the session is not empty: ask to replace its content"));
+    }
+    let mut ops: Vec<Op> =
+        document.children(ROOT).map(|child| Op::Remove { node: child.id.clone() }).collect();
+    for Node { id: node, parent, kind, props, text } in nodes.iter().cloned() {
+        match parent {
+            Some(parent) => {
+                ops.push(Op::Insert { node, parent, kind, at: Position::End, props, text })
+            }
+            None if *node == *ROOT => {
+                let unset =
+                    root.props.keys().filter(|key| !props.contains_key(*key)).cloned().collect();
+                ops.push(Op::Set { node: node.clone(), props, unset, kind: Some(kind) });
+                if text != root.text.to_delta() {
+                    let delta =
+                        text.into_iter().chain([DeltaOp::Delete { delete: root.text.units() }]);
+                    ops.push(Op::Text { node, delta: delta.collect() });
+                }
+            }
+            None => return Err(BadRequest.because(format!("node {node:?} has no `parent`"))),
+        }
+    }
+    Ok(ops)
+}

@@ -1,0 +1,63 @@
+//! The one write path. Every edit takes these steps, and each step can refuse it. The cheap steps
+//! come first, and nothing changes before the last.
+//!
+//! 1. [`request`] checks the request's own fields.
+//! 2. [`DryRun`] tries the operations on an outline of the tree, and collects the locks that they need.
+//! 3. [`crate::locking::LockCheck`] looks for other owners' locks in the way.
+//! 4. [`PreparedEdit`] checks the author's own locks, staleness, offsets, counters and limits.
+//! 5. The vetoers see the prepared edit's proposal.
+//! 6. [`Publication::publish`] appends the edit to the log, which applies it.
+//!
+//! [`PlainEdit`] takes steps 1 to 5 at once. A caller that keeps its edits private for a while takes
+//! them one by one, on its own version of the document.
+
+mod content;
+mod dry_run;
+pub mod external;
+mod needs;
+mod plain;
+mod prepared;
+pub mod request;
+mod staleness;
+
+use std::collections::BTreeSet;
+
+use tenure_types::Edited;
+
+use crate::fault::Fault;
+use crate::locking::LockManager;
+use crate::locks::Ticket;
+use crate::log::Log;
+pub use content::CounterBounds;
+pub use dry_run::DryRun;
+pub use needs::{Duration, Need, proposal_from_needs};
+pub use plain::{PlainEdit, Source};
+pub use prepared::{Conditions, PreparedEdit};
+
+/// An edit that is ready for the log, with what it does to locks.
+pub struct Publication {
+    pub edited: Edited,
+    /// Other owners' idle locks, which end just before the edit.
+    pub idle_locks: Vec<Ticket>,
+    /// The author's locks for which the edit counts as activity.
+    pub active_locks: BTreeSet<Ticket>,
+}
+
+impl Publication {
+    pub fn new(edited: Edited, idle_locks: Vec<Ticket>) -> Self {
+        Self { edited, idle_locks, active_locks: BTreeSet::new() }
+    }
+
+    /// Returns the edit's `seq`.
+    pub fn publish(self, log: &mut Log, locks: &mut LockManager) -> Result<u64, Fault> {
+        locks.end_idle(log, self.idle_locks, &self.edited.user)?;
+        let appended = log.append_edit(self.edited)?;
+        for ticket in appended.displaced_locks {
+            locks.drop_removed_targets(log, ticket)?;
+        }
+        for ticket in self.active_locks {
+            locks.note_activity(log, ticket)?;
+        }
+        Ok(appended.seq)
+    }
+}

@@ -1,0 +1,119 @@
+//! A plain edit: one that is checked and published in one step, from a client or from outside.
+
+use std::collections::BTreeSet;
+
+use tenure_types::ErrorCode::BadRequest;
+use tenure_types::{Action, EditRequest, Edited, Error, Limits, Name, Request, User, Writes};
+
+use super::{Conditions, CounterBounds, DryRun, PreparedEdit, Publication, request};
+use crate::checks::{refuse_assumption, require_editor};
+use crate::input::Caller;
+use crate::locking::{LockCheck, require_held};
+use crate::locks::{Owner, Ticket};
+use crate::replica::{Author, Replica, plain_owner};
+use crate::vetoes::{Undecided, Vetting};
+
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    Client(Caller<'a>),
+    External {
+        user: &'a User,
+        idempotency: Option<&'a (Name, Name)>,
+        /// An import may have any number of operations.
+        is_import: bool,
+    },
+}
+
+/// A plain edit that has passed every check.
+pub struct PlainEdit<'a> {
+    pub prepared: PreparedEdit<'a>,
+    /// With no operations yet.
+    publication: Publication,
+}
+
+impl<'a> PlainEdit<'a> {
+    pub fn prepare(
+        replica: &'a Replica,
+        limits: &Limits,
+        vetting: Vetting,
+        counters: &dyn CounterBounds,
+        source: Source,
+        request: EditRequest,
+    ) -> Result<Self, Undecided> {
+        let (user, caller, idempotency) = match source {
+            Source::Client(caller) => (caller.user, Some(caller), None),
+            Source::External { user, idempotency, .. } => (user, None, idempotency.cloned()),
+        };
+        require_editor(user)?;
+        if !matches!(source, Source::External { is_import: true, .. }) {
+            request::check_op_count(&request.ops, limits)?;
+        }
+        request::check_fields(&request, replica.seq(), limits)?;
+        refuse_assumption(request.assume.as_ref())?;
+        let (label, mut active_locks) = match caller {
+            Some(caller) => check_client(replica, caller.client, &request)?,
+            None => (None, BTreeSet::new()),
+        };
+        // No client has the empty name, so every lock keeps an external edit out.
+        let owner = caller
+            .map_or_else(|| Owner::new("".into()), |it| plain_owner(it.client, label.as_ref()));
+        let shown = vetting.watches(Action::Edit).then(|| request.clone());
+
+        let run = DryRun::new(replica.document(), replica, limits, request.ops);
+        run.check_shape()?;
+        let claims = run.claims();
+        let idle_locks =
+            LockCheck { owner: &owner, claims: &claims, place: None }.require_free(replica)?;
+        if let Some(caller) = caller {
+            active_locks.extend(replica.lock_cache().tickled_by(caller.client, &owner, &claims));
+        }
+        drop(claims);
+        let conditions = Conditions {
+            must_hold: (caller.is_some() && replica.policy().writes == Writes::Locked)
+                .then_some(&owner),
+            base: request.base,
+            author: Author(caller.map(|_| owner.name().clone())),
+            may_merge: true,
+            counters: Some(counters),
+        };
+        let prepared = PreparedEdit::new(run, replica, limits, conditions)?;
+        if let Some(request) = shown {
+            vetting.vet(prepared.proposal(user, Request::Edit(request)))?;
+        }
+
+        let edited = Edited {
+            client: caller.map(|caller| caller.client.clone()),
+            id: caller.map(|caller| caller.id),
+            user: user.id.clone(),
+            owner: label,
+            idempotency,
+            ..Edited::default()
+        };
+        Ok(Self { prepared, publication: Publication { edited, idle_locks, active_locks } })
+    }
+
+    pub fn into_publication(mut self) -> Publication {
+        self.publication.edited.ops = self.prepared.into_ops();
+        self.publication
+    }
+}
+
+/// Checks the request's `needs` and `locks`. Returns the owner label of those locks, and the locks.
+fn check_client(
+    replica: &Replica,
+    client: &Name,
+    request: &EditRequest,
+) -> Result<(Option<Name>, BTreeSet<Ticket>), Error> {
+    let is_applied =
+        |id: u64| replica.member_state(client).is_some_and(|member| member.has_applied(id));
+    request::check_earlier_edits(request, is_applied)?;
+    let named = request.locks.iter().flatten().map(|id| require_held(replica, client, *id));
+    let named = named.collect::<Result<BTreeSet<_>, _>>()?;
+    let records = named.iter().filter_map(|ticket| replica.lock_cache().record(*ticket));
+    let mut labels = records.map(|record| &record.owner);
+    let label = labels.next().cloned().flatten();
+    if labels.any(|other| *other != label) {
+        return Err(BadRequest.because("`locks` names locks of different owners"));
+    }
+    Ok((label, named))
+}

@@ -1,0 +1,92 @@
+//! The checks that follow the lock check, and the edit that has passed them.
+
+use tenure_types::ErrorCode::NotHeld;
+use tenure_types::{Action, Error, Limits, Op, Request, User};
+
+use super::{CounterBounds, DryRun, Duration, Need, content, staleness};
+use crate::locks::{Facet, Owner};
+use crate::proposal::Proposal;
+use crate::replica::{Author, Replica};
+
+/// What an edit is checked against, besides the document.
+#[derive(Default)]
+pub struct Conditions<'a> {
+    /// The owner whose locks must cover the edit, if the policy demands that.
+    pub must_hold: Option<&'a Owner>,
+    /// The last `seq` that the author had seen. Without it, nothing is stale.
+    pub base: Option<u64>,
+    pub author: Author,
+    /// Whether text may be merged where the policy allows it.
+    pub may_merge: bool,
+    pub counters: Option<&'a dyn CounterBounds>,
+}
+
+/// An edit that is certain to apply to the document that it was prepared on.
+pub struct PreparedEdit<'a>(DryRun<'a>);
+
+impl<'a> PreparedEdit<'a> {
+    /// Returns the first objection, in the order that the protocol documents.
+    pub fn new(
+        mut run: DryRun<'a>,
+        replica: &Replica,
+        limits: &Limits,
+        conditions: Conditions,
+    ) -> Result<Self, Error> {
+        run.check_shape()?;
+        if let Some(owner) = conditions.must_hold {
+            check_covered(&run, replica, owner)?;
+        }
+        if let Some(base) = conditions.base {
+            staleness::check_and_merge(
+                &mut run,
+                replica,
+                &conditions.author,
+                base,
+                conditions.may_merge,
+            )?;
+        }
+        content::check(&run, limits, conditions.counters)?;
+        Ok(Self(run))
+    }
+
+    /// As they will be applied: positions resolved, and text merged.
+    pub fn ops(&self) -> &[Op] {
+        &self.0.ops
+    }
+
+    pub fn into_ops(self) -> Vec<Op> {
+        self.0.ops
+    }
+
+    /// See [`DryRun::needs`].
+    pub fn needs(&self) -> Vec<Need> {
+        self.0.needs()
+    }
+
+    /// What the vetoers of the `edit` action are shown.
+    pub fn proposal(&self, user: &User, request: Request) -> Proposal {
+        let run = &self.0;
+        let removed = (0..run.ops.len()).flat_map(|index| run.removed_by(index));
+        let nodes = run.ops.iter().map(Op::node).chain(removed.map(|node| &node.id));
+        let destinations = run.ops.iter().filter_map(|op| match op {
+            Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),
+            _ => None,
+        });
+        Proposal::new(Action::Edit, user, request, run.document, nodes, destinations)
+    }
+}
+
+/// The author need not hold what the edit itself inserts, nor the front of a queue.
+fn check_covered(run: &DryRun, replica: &Replica, owner: &Owner) -> Result<(), Error> {
+    let existing = run.requirements.iter().filter(|requirement| !requirement.is_on_new_node);
+    let mut needs =
+        existing.map(|requirement| &requirement.need).filter(|need| need.facet != Facet::Head);
+    match needs
+        .find(|need| !need.is_covered(replica.lock_cache().table(), owner, Duration::Instant, None))
+    {
+        Some(Need { target, .. }) => Err(NotHeld.because(format!(
+            "this session needs a lock before an edit, and none covers node {target:?}"
+        ))),
+        None => Ok(()),
+    }
+}

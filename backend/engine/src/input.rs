@@ -1,0 +1,107 @@
+//! What the engine is given: its settings, clients' requests, and edits that come from no client.
+
+use serde::{Deserialize, Serialize};
+use tenure_types::{
+    Error, Limits, LockRecord, LockState, Name, Node, Op, Policy, Request, Scope, User, Via, Wait,
+};
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// The configured policy, which a session's overrides patch.
+    pub policy: Policy,
+    pub limits: Limits,
+    /// How long a disconnected client keeps its locks.
+    pub grace_ms: u64,
+}
+
+/// Something that a client sent with an id.
+#[derive(Serialize, Deserialize)]
+pub enum ClientRequest {
+    Request(Request),
+    /// The message could not be read, or was refused on its way here. It still uses up its id, and
+    /// is answered in order.
+    Refused(Error),
+    /// Like `Refused`, for a request in the transaction with this id. The transaction must not
+    /// commit without the request.
+    RefusedIn(u64, Error),
+    /// A renewed token, with its role and priority.
+    Renewal(User),
+}
+
+impl ClientRequest {
+    pub fn refused(txn: Option<u64>, error: Error) -> Self {
+        match txn {
+            Some(txn) => Self::RefusedIn(txn, error),
+            None => Self::Refused(error),
+        }
+    }
+}
+
+impl From<Result<Request, Error>> for ClientRequest {
+    fn from(request: Result<Request, Error>) -> Self {
+        request.map_or_else(Self::Refused, Self::Request)
+    }
+}
+
+/// Who made the request that is being decided.
+#[derive(Clone, Copy)]
+pub struct Caller<'a> {
+    pub client: &'a Name,
+    /// The request's id.
+    pub id: u64,
+    pub user: &'a User,
+}
+
+impl Caller<'_> {
+    /// The record of a lock that the caller asks for at `now`: X on no targets, with no option set.
+    pub fn new_lock_record(&self, now: u64) -> LockRecord {
+        LockRecord {
+            client: self.client.clone(),
+            id: self.id,
+            user: self.user.id.clone(),
+            name: self.user.name.clone(),
+            priority: self.user.priority,
+            state: LockState::Waiting,
+            since: now,
+            fence: None,
+            targets: Vec::new(),
+            mode: "X".into(),
+            scope: Scope::default(),
+            wait: Wait::Queue(false),
+            preempt: false,
+            via: Via::Explicit,
+            idle_ms: None,
+            on_idle: None,
+            owner: None,
+            note: None,
+            txn: None,
+            root: None,
+            control: None,
+            speculative: None,
+            parts: None,
+        }
+    }
+}
+
+/// An edit that comes from no client, such as one made over HTTP. It obeys every lock, and counts
+/// as holding the locks that it needs for that instant.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ExternalEdit {
+    /// Names the [`crate::Output::ExternalReply`], if the edit has to await a verdict.
+    pub call: u64,
+    pub user: User,
+    pub work: ExternalChange,
+    pub base: Option<u64>,
+    /// Digests of the caller's idempotency key and of its request.
+    pub idempotency: Option<(Name, Name)>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum ExternalChange {
+    Ops(Vec<Op>),
+    /// Makes the document equal to `nodes`, however many they are.
+    Import {
+        nodes: Vec<Node>,
+        replace: bool,
+    },
+}

@@ -1,0 +1,138 @@
+//! A lock that is being asked for, and what the session's policy lets it do about the locks in its
+//! way: wait for them, or take them. Nothing here changes any state.
+
+use std::collections::BTreeSet;
+
+use tenure_types::{
+    Action, DeadlockPolicy, Error, ErrorCode, LockRecord, LockRequest, Preempt, Role, User, Wait,
+};
+
+use super::LockCheck;
+use crate::locks::{Age, Claim, LockStatus, Owner, Ticket};
+use crate::proposal::Proposal;
+use crate::replica::{RecordedLock, Replica};
+use crate::vetoes::{Undecided, Vetting};
+
+pub struct LockAttempt {
+    pub record: LockRecord,
+    pub owner: Owner,
+    pub claims: Vec<Claim>,
+    /// Its place in the queue: [`Ticket::LAST`] for a request that has just arrived.
+    pub place: Ticket,
+}
+
+/// What would come of letting a blocked request wait.
+pub enum WaitRisk {
+    None,
+    /// Under `wait_die`, the requester is younger than an owner that it would wait for.
+    TooYoung,
+    /// The other waiters on the cycle that the request would close: from the one that the requester
+    /// would wait for, to the one that waits for the requester.
+    Cycle(Vec<Ticket>),
+}
+
+impl LockAttempt {
+    pub fn check(&self) -> LockCheck<'_> {
+        LockCheck { owner: &self.owner, claims: &self.claims, place: Some(self.place) }
+    }
+
+    pub fn refusal(&self, replica: &Replica, code: ErrorCode) -> Error {
+        self.check().refusal(replica, code)
+    }
+
+    /// How the request is refused if it is blocked, or `None` if it is willing to wait.
+    pub fn refusal_code(&self) -> Option<ErrorCode> {
+        match self.record.wait {
+            Wait::Queue(false) => Some(ErrorCode::Locked),
+            Wait::ForMs(0) => Some(ErrorCode::Timeout),
+            Wait::Queue(true) | Wait::ForMs(_) => None,
+        }
+    }
+
+    pub fn wait_risk(&self, replica: &Replica) -> WaitRisk {
+        if replica.policy().deadlock == DeadlockPolicy::WaitDie {
+            let own_age = age(replica, &self.owner, &self.record);
+            if self.awaited(replica).any(|lock| age(replica, &lock.owner, &lock.data) < own_age) {
+                return WaitRisk::TooYoung;
+            }
+        }
+        let cycle = replica.lock_cache().table().deadlock_if_waiting(&self.owner, &self.claims);
+        cycle.map_or(WaitRisk::None, WaitRisk::Cycle)
+    }
+
+    /// Under `wound_wait`, the younger owners that the request would wait for. An owner may be listed
+    /// more than once.
+    pub fn owners_to_wound<'a>(&'a self, replica: &'a Replica) -> Vec<&'a Owner> {
+        if replica.policy().deadlock != DeadlockPolicy::WoundWait {
+            return Vec::new();
+        }
+        let own_age = age(replica, &self.owner, &self.record);
+        let younger =
+            self.awaited(replica).filter(|lock| age(replica, &lock.owner, &lock.data) > own_age);
+        younger.map(|lock| &lock.owner).collect()
+    }
+
+    /// The locks that the request would take, if it asks to preempt and the policy protects none of them.
+    pub fn preemptable(&self, replica: &Replica, user: &User) -> Option<BTreeSet<Ticket>> {
+        let policy = replica.policy().preempt;
+        if !self.record.preempt || policy == Preempt::Never {
+            return None;
+        }
+        let outranks = |holder: &LockRecord| {
+            user.role == Role::Admin
+                || user.priority > holder.priority
+                || (user.priority == holder.priority && policy == Preempt::Equal)
+        };
+        let outermost = self.owner.nesting().last();
+        let may_take = |lock: &RecordedLock| {
+            // Taking a lock from an owner in the same nesting could end the requester itself.
+            lock.owner.nesting().last() != outermost
+                && (lock.status == LockStatus::Idle || outranks(&lock.data))
+        };
+        let holders = replica.lock_cache().table().holders(&self.owner, &self.claims);
+        holders.map(|(ticket, lock)| may_take(lock).then_some(ticket)).collect()
+    }
+
+    /// The holders that are not idle, then the waiters that would be granted first.
+    fn awaited<'a>(&'a self, replica: &'a Replica) -> impl Iterator<Item = &'a RecordedLock> {
+        let (table, Self { owner, claims, place, .. }) = (replica.lock_cache().table(), self);
+        let holders =
+            table.holders(owner, claims).filter(|(_, lock)| lock.status != LockStatus::Idle);
+        holders.chain(table.waiters_ahead(owner, claims, *place)).map(|(_, lock)| lock)
+    }
+}
+
+/// Asks the vetoers of the `lock` action.
+pub fn vet_lock(
+    replica: &Replica,
+    vetting: Vetting,
+    user: &User,
+    request: &LockRequest,
+) -> Result<(), Undecided> {
+    if !vetting.watches(Action::Lock) {
+        return Ok(());
+    }
+    vetting.vet(Proposal::for_lock(Action::Lock, user, request.clone(), replica.document()))
+}
+
+/// Asks the vetoers of the `preempt` action.
+pub fn vet_preemption(
+    replica: &Replica,
+    vetting: Vetting,
+    user: &User,
+    request: LockRequest,
+    holders: &BTreeSet<Ticket>,
+) -> Result<(), Undecided> {
+    if !vetting.watches(Action::Preempt) {
+        return Ok(());
+    }
+    let records = holders.iter().filter_map(|ticket| replica.lock_cache().record(*ticket));
+    let proposal = Proposal::for_lock(Action::Preempt, user, request, replica.document());
+    vetting.vet(Proposal { holders: records.cloned().collect(), ..proposal })
+}
+
+/// A plain owner is as old as its client.
+fn age(replica: &Replica, owner: &Owner, record: &LockRecord) -> Age {
+    let joined = || replica.member_state(&record.client).map_or(0, |member| member.joined);
+    owner.age().unwrap_or_else(|| Age { seq: joined(), order: 0 })
+}

@@ -1,0 +1,102 @@
+//! The one lock check, for edits and for lock requests, and the refusal that names the locks in the way.
+
+use std::collections::{BTreeSet, HashMap};
+
+use tenure_types::{Error, ErrorCode, LockRecord, LockState, Name};
+
+use crate::claims::{claims_on, facet};
+use crate::locks::{Assessment, Claim, LockStatus, Mode, Owner, Resource, Ticket};
+use crate::replica::Replica;
+
+/// A window can have thousands of holders, and a refusal should stay cheap.
+const BLOCKERS_LISTED: usize = 100;
+
+/// Asks whether `owner` can have `claims` now.
+#[derive(Clone, Copy)]
+pub struct LockCheck<'a> {
+    pub owner: &'a Owner,
+    pub claims: &'a [Claim],
+    /// The request's place in the queue, or `None` if waiters do not hold it up, as for an edit.
+    pub place: Option<Ticket>,
+}
+
+impl LockCheck<'_> {
+    /// If nothing blocks the claims: the idle locks that must end first.
+    pub fn free(&self, replica: &Replica) -> Option<Vec<Ticket>> {
+        let table = replica.lock_cache().table();
+        let assessment = match self.place {
+            Some(place) => table.assess(self.owner, self.claims, place),
+            None => table.assess_holders(self.owner, self.claims),
+        };
+        match assessment {
+            Assessment::Free { idle } => Some(idle),
+            Assessment::Blocked { .. } => None,
+        }
+    }
+
+    /// Like [`Self::free`], for something that cannot wait.
+    pub fn require_free(&self, replica: &Replica) -> Result<Vec<Ticket>, Error> {
+        self.free(replica).ok_or_else(|| self.refusal(replica, ErrorCode::Locked))
+    }
+
+    /// Names the holders that block the claims, or else the waiters ahead.
+    pub fn refusal(&self, replica: &Replica, code: ErrorCode) -> Error {
+        let (locks, Self { owner, claims, place }) = (replica.lock_cache(), *self);
+        let holders = locks.table().holders(owner, claims);
+        let active = holders.filter(|(_, lock)| lock.status != LockStatus::Idle);
+        let mut tickets = first_distinct(active.map(|(ticket, _)| ticket));
+        if let Some(place) = place.filter(|_| tickets.is_empty()) {
+            let waiters = locks.table().waiters_ahead(owner, claims, place);
+            tickets = first_distinct(waiters.map(|(ticket, _)| ticket));
+        }
+        let records = tickets.into_iter().filter_map(|ticket| locks.record(ticket));
+        let blockers: Vec<LockRecord> = records.map(|record| LockRecord::clone(record)).collect();
+        let first = blockers.first();
+        let target = first
+            .and_then(|lock| self.contested_target(replica, lock).or(lock.targets.first()))
+            .cloned();
+        let cause = first
+            .zip(target.as_ref())
+            .map(|(lock, target)| describe(lock, target))
+            .unwrap_or_default();
+        let message = match code {
+            ErrorCode::Timeout => format!("the wait timed out: {cause}"),
+            ErrorCode::Deadlock => format!("waiting would deadlock: {cause}"),
+            _ => cause,
+        };
+        Error { blockers, target, ..code.because(message) }
+    }
+
+    /// The first of the blocker's targets that conflicts with the claims.
+    fn contested_target<'b>(&self, replica: &Replica, blocker: &'b LockRecord) -> Option<&'b Name> {
+        let (document, modes) = (replica.document(), replica.modes());
+        let mode = modes.named(&blocker.mode)?;
+        let mut wanted: HashMap<&Resource, Vec<Mode>> = HashMap::new();
+        for claim in self.claims {
+            wanted.entry(&claim.resource).or_default().push(claim.mode);
+        }
+        blocker.targets.iter().find(|target| {
+            claims_on(document, modes, target, facet(blocker.scope), mode).any(|held| {
+                let mut asked = wanted.get(&held.resource).into_iter().flatten();
+                asked.any(|asked| modes.conflict(held.mode, *asked))
+            })
+        })
+    }
+}
+
+fn first_distinct(tickets: impl Iterator<Item = Ticket>) -> BTreeSet<Ticket> {
+    let mut distinct = BTreeSet::new();
+    for ticket in tickets {
+        if distinct.insert(ticket) && distinct.len() == BLOCKERS_LISTED {
+            break;
+        }
+    }
+    distinct
+}
+
+fn describe(LockRecord { name, mode, state, .. }: &LockRecord, target: &str) -> String {
+    match state {
+        LockState::Waiting => format!("{name:?} is ahead in the queue for {target:?} ({mode})"),
+        _ => format!("{target:?} is locked by {name:?} ({mode})"),
+    }
+}

@@ -1,0 +1,106 @@
+//! The log of one session, as its master writes it.
+
+use std::collections::BTreeSet;
+
+use tenure_types::{Change, Done, Edited, Error, Event, LockRecord, Name};
+
+use crate::fault::{Fault, OrFault};
+use crate::locks::{GrantStep, Owner, Ticket};
+use crate::output::Output;
+use crate::replica::Replica;
+
+/// The replica, the time and the outputs. Nothing else has a mutable reference to the replica, and
+/// each change to the state that events define leaves here with its event. So whoever applies the
+/// outputs holds the same state.
+pub struct Log {
+    replica: Replica,
+    now: u64,
+    outputs: Vec<Output>,
+}
+
+/// An edit that is in the log.
+pub struct AppendedEdit {
+    pub seq: u64,
+    /// The locks on or below the nodes that the edit inserted, moved or removed.
+    pub displaced_locks: BTreeSet<Ticket>,
+}
+
+impl Log {
+    pub fn new(replica: Replica, now: u64) -> Self {
+        Self { replica, now, outputs: Vec::new() }
+    }
+
+    pub fn replica(&self) -> &Replica {
+        &self.replica
+    }
+
+    pub fn now(&self) -> u64 {
+        self.now
+    }
+
+    /// Time never runs backwards.
+    pub fn advance_clock(&mut self, now: u64) {
+        self.now = self.now.max(now);
+    }
+
+    /// The `seq` that the next event will have.
+    pub fn next_seq(&self) -> u64 {
+        self.replica.seq() + 1
+    }
+
+    /// Appends any event but an edit or a lock record, which have methods of their own.
+    pub fn append(&mut self, change: Change) -> Result<(), Fault> {
+        let event = Event { change, seq: self.next_seq(), time: self.now };
+        self.replica.apply(&event).or_fault("a decided event applies")?;
+        self.send(Output::Event(event));
+        Ok(())
+    }
+
+    pub fn append_edit(&mut self, edited: Edited) -> Result<AppendedEdit, Fault> {
+        let displaced_locks = self.replica.commit(&edited).or_fault("a prepared edit applies")?;
+        self.send_latest(Change::Edited(edited));
+        Ok(AppendedEdit { seq: self.replica.seq(), displaced_locks })
+    }
+
+    /// Adds or replaces a lock record. A new waiter queues at the back, or just `ahead_of` another.
+    ///
+    /// The event tells neither that place nor how `owner` is nested. Only the master needs those,
+    /// because no wait and no delegate outlives a master.
+    pub fn append_lock(
+        &mut self,
+        lock: LockRecord,
+        owner: Owner,
+        ahead_of: Option<Ticket>,
+    ) -> Result<(), Fault> {
+        self.replica.put_lock(&lock, owner, ahead_of).or_fault("a decided lock has known modes")?;
+        self.send_latest(Change::Lock { lock });
+        Ok(())
+    }
+
+    /// The next step of the lock table's grant pass. The pass keeps its worklist in the table.
+    pub fn next_grant_step(&mut self) -> Option<GrantStep> {
+        self.replica.next_grant_step()
+    }
+
+    /// Puts edges into the waits-for graph. They leave no event, since only the master searches it.
+    pub fn set_dependencies(&mut self, owner: &Owner, on: BTreeSet<Owner>) {
+        self.replica.set_dependencies(owner, on);
+    }
+
+    pub fn reply(&mut self, client: &Name, id: u64, outcome: Result<Done, Error>) {
+        self.send(Output::Reply { client: client.clone(), id, outcome });
+    }
+
+    pub fn send(&mut self, output: Output) {
+        self.outputs.push(output);
+    }
+
+    pub fn drain(&mut self) -> std::vec::Drain<'_, Output> {
+        self.outputs.drain(..)
+    }
+
+    /// Sends the event that the replica has just counted.
+    fn send_latest(&mut self, change: Change) {
+        self.send(Output::Event(Event { change, seq: self.replica.seq(), time: self.now }));
+    }
+}

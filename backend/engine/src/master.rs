@@ -1,0 +1,596 @@
+//! The master of one session. It routes each input to the part that decides it, passes news from one
+//! part to another, and runs the loop that settles them.
+
+use std::sync::Arc;
+
+use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
+use tenure_types::{
+    Change, Done, EditRequest, Error, Ledger, LockRequest, Name, Policy, PolicyPatch, Request,
+    Role, UnlockReason, User,
+};
+
+use crate::clients::Clients;
+use crate::edit::external::{self, Interpretation};
+use crate::edit::{PlainEdit, Source};
+use crate::fault::{Fault, OrFault};
+use crate::input::{Caller, ClientRequest, ExternalEdit, Settings};
+use crate::locking::{self, Decision, LockManager, Preemption, Progress};
+use crate::locks::Ticket;
+use crate::log::Log;
+use crate::output::{Output, TransactionReport};
+use crate::read::read_plain;
+use crate::replica::{Replica, modes_of};
+use crate::transactions::{Collaborators, Transactions};
+use crate::vetoes::{Reviewer, Subject, Undecided, Verdicts, Vetoes};
+
+/// Lends the transactions the parts that they work through. A method would borrow the whole master.
+macro_rules! collaborators {
+    ($master:ident) => {
+        Collaborators {
+            log: &mut $master.log,
+            locks: &mut $master.locks,
+            vetoes: &mut $master.vetoes,
+            limits: &$master.settings.limits,
+        }
+    };
+}
+
+/// A driver uses three kinds of method, in a loop:
+///
+/// 1. **Input**, such as [`Self::decide`], takes the time. Each such method fires the timers that are
+///    due, and returns with the session settled: no waiter can be granted, and no transaction can run.
+/// 2. **Output** is drained with [`Self::outputs`], after any number of inputs.
+/// 3. [`Self::next_deadline`] says when to call [`Self::advance`], if no other input comes first.
+pub struct Master {
+    settings: Settings,
+    log: Log,
+    clients: Clients,
+    locks: LockManager,
+    vetoes: Vetoes,
+    transactions: Transactions,
+    /// Once set, the master ignores all input.
+    fault: Option<Fault>,
+}
+
+impl Master {
+    /// Takes over a session that has no vetoers.
+    pub fn new(replica: Replica, settings: Settings, now: u64) -> Self {
+        Self::with_reviewer(replica, settings, None, now)
+    }
+
+    /// Takes over a session. Every member counts as disconnected just now, its transactions abort, and
+    /// idle times start afresh.
+    pub fn with_reviewer(
+        replica: Replica,
+        settings: Settings,
+        reviewer: Option<Arc<dyn Reviewer>>,
+        now: u64,
+    ) -> Self {
+        let log = Log::new(replica, now);
+        let mut master = Self {
+            clients: Clients::new(&log, settings.grace_ms),
+            settings,
+            log,
+            locks: LockManager::default(),
+            vetoes: Vetoes::new(reviewer),
+            transactions: Transactions::default(),
+            fault: None,
+        };
+        master.guarded(Self::take_over);
+        master
+    }
+
+    pub fn replica(&self) -> &Replica {
+        self.log.replica()
+    }
+
+    /// The open transactions, oldest first.
+    pub fn transactions(&self) -> Vec<TransactionReport> {
+        self.transactions.reports()
+    }
+
+    /// Whether the client's requests are queueing behind a verdict. The caller bounds that queue.
+    pub fn awaits_verdict(&self, client: &str) -> bool {
+        self.clients.has_backlog(client)
+    }
+
+    /// Takes what has been decided since the last call. After a fault, drop the master, send nothing,
+    /// and load the session again.
+    pub fn outputs(&mut self) -> Result<std::vec::Drain<'_, Output>, Fault> {
+        self.fault.clone().map_or_else(|| Ok(self.log.drain()), Err)
+    }
+
+    pub fn next_deadline(&self) -> Option<u64> {
+        self.deadlines().into_iter().flatten().min()
+    }
+
+    /// Fires every timer that is due by `now`.
+    pub fn advance(&mut self, now: u64) {
+        self.input(now, |_| Ok(()));
+    }
+
+    /// Connects a client, and returns what the client is known to have done.
+    ///
+    /// A member resumes, and any older connection of its counts as lost. Anyone else joins: a new
+    /// client, or one that returns with the `ledger` of its [`crate::Departure`]. The id must not hold
+    /// a `/` or a `#`. This fires no timers, so that a member stays one. Call [`Self::advance`] before
+    /// looking whether the client is a member: its grace may have run out.
+    pub fn connect(
+        &mut self,
+        client: &Name,
+        user: User,
+        ledger: Option<Ledger>,
+        now: u64,
+    ) -> Ledger {
+        self.log.advance_clock(now);
+        self.guarded(|master| {
+            let is_member = master.replica().member(client).is_some();
+            if is_member {
+                master.cancel_waits(client)?;
+            }
+            if is_member || ledger.is_some() {
+                master.transactions.client_resumed(client)?;
+            }
+            if !is_member {
+                master.clients.join(&mut master.log, client, &user, ledger)?;
+            }
+            master.set_user(client, user)
+        });
+        self.clients.ledger(self.log.replica(), client)
+    }
+
+    /// Gives a connected client the role and the priority of a renewed token, and sends no reply.
+    pub fn renew(&mut self, client: &Name, user: User, now: u64) {
+        self.input(now, |master| master.set_user(client, user));
+    }
+
+    /// The connection broke: the client's waits end, and its locks are kept for the grace.
+    pub fn disconnect(&mut self, client: &Name, now: u64) {
+        self.input(now, |master| {
+            let was_connected = master.clients.disconnect(client, master.log.now());
+            if was_connected { master.cancel_waits(client) } else { Ok(()) }
+        });
+    }
+
+    /// The client is gone, and its locks with it.
+    pub fn leave(&mut self, client: &Name, now: u64) {
+        self.input(now, |master| master.depart(client));
+    }
+
+    /// Decides one request of a connected client, or queues it behind one that awaits a verdict.
+    pub fn decide(&mut self, client: &Name, id: u64, request: impl Into<ClientRequest>, now: u64) {
+        self.input(now, |master| master.receive(client, id, request.into(), &Verdicts::default()));
+    }
+
+    /// Returns nothing if the edit awaits a verdict. Its outcome is then an [`Output::ExternalReply`].
+    pub fn external_edit(&mut self, edit: ExternalEdit, now: u64) -> Option<Result<Done, Error>> {
+        let verdicts = Verdicts::default();
+        self.answer(now, |master| master.decide_external(Box::new(edit), &verdicts)).transpose()
+    }
+
+    /// Answers an [`Output::Consult`], with a reason if the verdict is a veto.
+    pub fn verdict(&mut self, consultation: u64, verdict: Result<(), String>, now: u64) {
+        self.input(now, |master| master.hear_verdict(consultation, verdict));
+    }
+
+    /// Ends a lock or a wait on an admin's word.
+    pub fn break_lock(&mut self, client: &str, id: u64, by: &Name, now: u64) -> Result<(), Error> {
+        self.answer(now, |master| match master.replica().lock_cache().find(client, id) {
+            Some(ticket) => master.revoke([ticket], UnlockReason::Broken, Some(by)).map(Ok),
+            None => Ok(Err(Missing.because(format!("client {client:?} has no lock {id}")))),
+        })
+    }
+
+    /// Makes a client leave on an admin's word.
+    pub fn remove_client(&mut self, client: &Name, by: &Name, now: u64) -> Result<(), Error> {
+        self.answer(now, |master| {
+            if master.replica().member(client).is_none() {
+                return Ok(Err(Missing.because(format!("there is no client {client:?}"))));
+            }
+            master.break_locks_of(client, Some(by))?;
+            master.depart(client).map(Ok)
+        })
+    }
+
+    /// Replaces the session's overrides. What they leave out follows the configuration.
+    pub fn set_policy(&mut self, overrides: PolicyPatch, by: &Name, now: u64) -> Result<(), Error> {
+        let policy = self.settings.policy.patched(&overrides);
+        self.answer(now, |master| match modes_of(&policy) {
+            Ok(_) => master.change_policy(policy, overrides, Some(by)).map(Ok),
+            Err(invalid) => Ok(Err(invalid)),
+        })
+    }
+
+    // The loop.
+
+    /// Returns nothing after a fault.
+    fn input<T>(
+        &mut self,
+        now: u64,
+        action: impl FnOnce(&mut Self) -> Result<T, Fault>,
+    ) -> Option<T> {
+        self.log.advance_clock(now);
+        self.guarded(|master| master.fire_due_timers().and_then(|()| action(master)))
+    }
+
+    /// An input whose caller is owed an answer, even after a fault.
+    fn answer<T>(
+        &mut self,
+        now: u64,
+        action: impl FnOnce(&mut Self) -> Result<Result<T, Error>, Fault>,
+    ) -> Result<T, Error> {
+        let failed = || Unavailable.because("the session has failed, and must be loaded again");
+        self.input(now, action).unwrap_or_else(|| Err(failed()))
+    }
+
+    /// Runs an action and settles, unless there has been a fault. Keeps any new fault.
+    fn guarded<T>(&mut self, action: impl FnOnce(&mut Self) -> Result<T, Fault>) -> Option<T> {
+        if self.fault.is_some() {
+            return None;
+        }
+        let outcome = action(self).and_then(|value| self.settle().map(|()| value));
+        outcome.map_err(|fault| self.fault = Some(fault)).ok()
+    }
+
+    /// Runs the ready transactions and the grant pass, until neither has anything left to do.
+    fn settle(&mut self) -> Result<(), Fault> {
+        loop {
+            if self.transactions.run_next(&mut collaborators!(self))? {
+                continue;
+            }
+            let Some(progress) = self.locks.run_grant_step(&mut self.log)? else { return Ok(()) };
+            self.route(progress)?;
+        }
+    }
+
+    /// Of timers with one deadline, those of a part that comes earlier here fire first.
+    fn deadlines(&self) -> [Option<u64>; 3] {
+        [
+            self.clients.next_deadline(),
+            self.locks.next_deadline(),
+            self.transactions.next_deadline(),
+        ]
+    }
+
+    fn fire_due_timers(&mut self) -> Result<(), Fault> {
+        while let due @ Some(_) =
+            self.next_deadline().filter(|deadline| *deadline <= self.log.now())
+        {
+            let [grace, lock, _] = self.deadlines();
+            if grace == due {
+                let client = self.clients.pop_earliest_grace().or_fault("a grace is running")?;
+                self.depart(&client)?;
+            } else if lock == due {
+                let progress = self.locks.fire_earliest_timer(&mut self.log)?;
+                self.route(progress)?;
+            } else {
+                self.transactions.fire_earliest_timer(&mut collaborators!(self))?;
+            }
+            self.settle()?;
+        }
+        Ok(())
+    }
+
+    fn route(&mut self, progress: Progress) -> Result<(), Fault> {
+        match progress {
+            Progress::Handled => Ok(()),
+            Progress::Notice(notice) => {
+                self.transactions.hear_notice(&mut collaborators!(self), notice)
+            }
+            Progress::WaitExpired { client, id } => {
+                self.decide_expired_wait(client, id, &Verdicts::default())
+            }
+        }
+    }
+
+    // Requests.
+
+    fn receive(
+        &mut self,
+        client: &Name,
+        id: u64,
+        request: ClientRequest,
+        verdicts: &Verdicts,
+    ) -> Result<(), Fault> {
+        if let Some(backlog) = self.clients.backlog_mut(client) {
+            backlog.requests.push_back((id, request));
+            return Ok(());
+        }
+        // A request may arrive just after its client has left.
+        let Some(user) = self.clients.user(client).cloned() else { return Ok(()) };
+        if let Err(duplicate) = self.clients.check_id_is_new(self.log.replica(), client, id) {
+            self.log.reply(client, id, Err(duplicate));
+            return Ok(());
+        }
+        self.transactions.note_request(client, id);
+        let outcome = match self.dispatch(Caller { client, id, user: &user }, request, verdicts) {
+            Ok(done) => done.map(Ok),
+            Err(Undecided::Refused(error)) => Some(Err(error)),
+            Err(Undecided::Fault(fault)) => return Err(fault),
+            Err(Undecided::Consult(question)) => {
+                let request = ClientRequest::Request(question.proposal.request.clone());
+                let consultation =
+                    self.vetoes.consult(&mut self.log, Subject::Client(client.clone()), question);
+                self.clients.start_backlog(client, consultation, id, request);
+                return Ok(());
+            }
+        };
+        self.clients.note_decided(client, id);
+        // A reply follows all the events that its request caused.
+        self.settle()?;
+        outcome.into_iter().for_each(|outcome| self.log.reply(client, id, outcome));
+        Ok(())
+    }
+
+    /// Returns nothing if the request has been queued, and is answered from its queue.
+    fn dispatch(
+        &mut self,
+        caller: Caller,
+        request: ClientRequest,
+        verdicts: &Verdicts,
+    ) -> Result<Option<Done>, Undecided> {
+        let submit = |master: &mut Self, txn, request| {
+            master
+                .transactions
+                .submit(&mut collaborators!(master), caller, txn, request)
+                .map(|()| None)
+        };
+        let request = match request {
+            ClientRequest::Request(request) => request,
+            ClientRequest::Refused(error) => return Err(error.into()),
+            ClientRequest::RefusedIn(txn, error) => return submit(self, txn, Err(error)),
+            ClientRequest::Renewal(user) => {
+                self.set_user(caller.client, user)?;
+                return Ok(Some(Done::default()));
+            }
+        };
+        if let Some(txn) =
+            self.transactions.transaction_of(self.log.replica(), caller.client, &request)
+        {
+            return submit(self, txn, Ok(request));
+        }
+        match request {
+            Request::Edit(edit) => {
+                return self.edit(Source::Client(caller), edit, verdicts).map(Some);
+            }
+            Request::Lock(lock) => return self.lock(caller, lock, verdicts),
+            Request::Read(read) => {
+                return Ok(Some(read_plain(
+                    self.replica().document(),
+                    &self.settings.limits,
+                    &read,
+                )?));
+            }
+            Request::Unlock(named) => {
+                self.locks.unlock(&mut self.log, caller.client, named.lock)?
+            }
+            Request::Touch(named) => {
+                let ticket = locking::require_held(self.replica(), caller.client, named.lock)?;
+                self.locks.note_activity(&mut self.log, ticket)?;
+            }
+            Request::Begin(begin) => {
+                self.transactions.begin(&mut collaborators!(self), caller, begin)?
+            }
+            _ => return Err(BadRequest.because("this request needs a `txn`").into()),
+        }
+        Ok(Some(Done::default()))
+    }
+
+    fn hear_verdict(
+        &mut self,
+        consultation: u64,
+        verdict: Result<(), String>,
+    ) -> Result<(), Fault> {
+        let Some((subject, mut verdicts)) = self.vetoes.close(consultation, verdict) else {
+            return Ok(());
+        };
+        match subject {
+            Subject::Client(client) => {
+                let backlog = self
+                    .clients
+                    .take_backlog(&client)
+                    .or_fault("a consultation's request is kept")?;
+                let mut requests = backlog.requests.into_iter();
+                requests.try_for_each(|(id, request)| {
+                    self.receive(&client, id, request, &std::mem::take(&mut verdicts))
+                })
+            }
+            Subject::Waiter { client, id } => self.decide_expired_wait(client, id, &verdicts),
+            Subject::External(edit) => {
+                let (call, outcome) =
+                    (edit.call, self.decide_external(edit, &verdicts)?.transpose());
+                outcome
+                    .into_iter()
+                    .for_each(|outcome| self.log.send(Output::ExternalReply { call, outcome }));
+                Ok(())
+            }
+            Subject::Transaction(name) => self.transactions.hear_verdict(
+                &mut collaborators!(self),
+                &name,
+                consultation,
+                verdicts,
+            ),
+        }
+    }
+
+    fn edit(
+        &mut self,
+        source: Source,
+        request: EditRequest,
+        verdicts: &Verdicts,
+    ) -> Result<Done, Undecided> {
+        let (replica, vetting) = (self.log.replica(), self.vetoes.vetting(verdicts));
+        let counters = self.transactions.counter_bounds(replica);
+        let edit = PlainEdit::prepare(
+            replica,
+            &self.settings.limits,
+            vetting,
+            &counters,
+            source,
+            request,
+        )?;
+        drop(counters);
+        self.transactions.note_plain_edit(&edit.prepared);
+        let seq = edit.into_publication().publish(&mut self.log, &mut self.locks)?;
+        Ok(Done { seq: Some(seq), ..Done::default() })
+    }
+
+    /// The outcome is empty if the edit awaits a verdict.
+    fn decide_external(
+        &mut self,
+        edit: Box<ExternalEdit>,
+        verdicts: &Verdicts,
+    ) -> Result<Result<Option<Done>, Error>, Fault> {
+        let decided = match external::interpret(self.replica(), &edit) {
+            Ok(Interpretation::Retry(done)) => Ok(done),
+            Ok(Interpretation::New(source, request)) => self.edit(source, request, verdicts),
+            Err(error) => Err(error.into()),
+        };
+        self.settle()?;
+        match decided {
+            Ok(done) => Ok(Ok(Some(done))),
+            Err(Undecided::Refused(error)) => Ok(Err(error)),
+            Err(Undecided::Fault(fault)) => Err(fault),
+            Err(Undecided::Consult(question)) => {
+                self.vetoes.consult(&mut self.log, Subject::External(edit), question);
+                Ok(Ok(None))
+            }
+        }
+    }
+
+    // Locks.
+
+    fn lock(
+        &mut self,
+        caller: Caller,
+        request: LockRequest,
+        verdicts: &Verdicts,
+    ) -> Result<Option<Done>, Undecided> {
+        let (limits, vetting) = (&self.settings.limits, self.vetoes.vetting(verdicts));
+        match locking::decide(&mut self.log, &mut self.locks, limits, vetting, caller, request)? {
+            Decision::Granted(done) => Ok(Some(done)),
+            Decision::Queued => Ok(None),
+            Decision::Preempts(preemption) => Ok(Some(self.preempt(preemption)?)),
+            Decision::ClosesCycle { attempt, cycle } => self
+                .transactions
+                .arbitrate(&mut collaborators!(self), attempt, &cycle)
+                .map(|()| None),
+        }
+    }
+
+    fn decide_expired_wait(
+        &mut self,
+        client: Name,
+        id: u64,
+        verdicts: &Verdicts,
+    ) -> Result<(), Fault> {
+        let (user, vetting) = (self.clients.user(&client), self.vetoes.vetting(verdicts));
+        match locking::decide_expired_wait(
+            &mut self.log,
+            &mut self.locks,
+            vetting,
+            user,
+            &client,
+            id,
+        ) {
+            Ok(None) => {}
+            Ok(Some(preemption)) => {
+                let done = self.preempt(preemption)?;
+                self.log.reply(&client, id, Ok(done));
+            }
+            Err(Undecided::Refused(veto)) => self.log.reply(&client, id, Err(veto)),
+            Err(Undecided::Consult(question)) => {
+                _ = self.vetoes.consult(&mut self.log, Subject::Waiter { client, id }, question)
+            }
+            Err(Undecided::Fault(fault)) => return Err(fault),
+        }
+        Ok(())
+    }
+
+    fn preempt(&mut self, Preemption { attempt, holders }: Preemption) -> Result<Done, Fault> {
+        self.revoke(holders, UnlockReason::Preempted, Some(&attempt.record.user))?;
+        self.locks.grant(&mut self.log, attempt.record, attempt.owner)
+    }
+
+    fn break_locks_of(&mut self, client: &Name, by: Option<&Name>) -> Result<(), Fault> {
+        self.revoke(self.replica().lock_cache().of_client(client), UnlockReason::Broken, by)
+    }
+
+    /// A transaction that loses a lock compensates before that lock ends.
+    fn revoke(
+        &mut self,
+        tickets: impl IntoIterator<Item = Ticket>,
+        reason: UnlockReason,
+        by: Option<&Name>,
+    ) -> Result<(), Fault> {
+        for ticket in tickets {
+            if let Some(revocation) = self.locks.revoke(&mut self.log, ticket, reason, by)? {
+                self.transactions.lose_lock(&mut collaborators!(self), revocation)?;
+            }
+        }
+        Ok(())
+    }
+
+    // Clients and the policy.
+
+    fn take_over(&mut self) -> Result<(), Fault> {
+        self.transactions.take_over(&mut collaborators!(self))?;
+        self.locks.take_over(&mut self.log)?;
+        for client in
+            self.replica().members().map(|member| member.client.clone()).collect::<Vec<_>>()
+        {
+            self.cancel_waits(&client)?;
+        }
+        let overrides = self.replica().overrides().clone();
+        let policy = self.settings.policy.patched(&overrides);
+        if policy == *self.replica().policy() {
+            Ok(())
+        } else {
+            self.change_policy(policy, overrides, None)
+        }
+    }
+
+    /// A viewer may hold no locks.
+    fn set_user(&mut self, client: &Name, user: User) -> Result<(), Fault> {
+        if user.role < Role::Editor {
+            self.break_locks_of(client, None)?;
+        }
+        self.clients.connect(client, user);
+        Ok(())
+    }
+
+    /// Ends all that belongs to the client's connection: its backlog, its transactions and its waits.
+    fn cancel_waits(&mut self, client: &Name) -> Result<(), Fault> {
+        self.drop_backlog(client);
+        self.transactions.client_disconnected(&mut collaborators!(self), client)?;
+        self.locks.cancel_waits(&mut self.log, client)
+    }
+
+    fn depart(&mut self, client: &Name) -> Result<(), Fault> {
+        if self.replica().member(client).is_none() {
+            return Ok(());
+        }
+        self.drop_backlog(client);
+        self.transactions.client_left(&mut collaborators!(self), client)?;
+        for ticket in self.replica().lock_cache().of_client(client) {
+            self.locks.end(&mut self.log, ticket, UnlockReason::Left, None)?;
+        }
+        self.clients.leave(&mut self.log, client)
+    }
+
+    fn drop_backlog(&mut self, client: &Name) {
+        if let Some(backlog) = self.clients.take_backlog(client) {
+            self.vetoes.cancel(backlog.consultation);
+        }
+    }
+
+    fn change_policy(
+        &mut self,
+        policy: Policy,
+        overrides: PolicyPatch,
+        by: Option<&Name>,
+    ) -> Result<(), Fault> {
+        self.revoke(locking::in_changed_modes(self.replica(), &policy), UnlockReason::Broken, by)?;
+        self.log.append(Change::Policy { policy, overrides, by: by.cloned() })
+    }
+}

@@ -1,0 +1,77 @@
+//! What vetoers are shown.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use tenure_types::{Action, LockRecord, LockRequest, Name, Request, User};
+
+use crate::document::{Document, Entry};
+
+/// A request that has passed every other check, with the nodes as they are before it.
+#[derive(Clone)]
+pub struct Proposal {
+    pub action: Action,
+    pub user: User,
+    pub request: Request,
+    /// The existing nodes that the request would lock, change, move or remove.
+    pub nodes: Vec<Arc<Entry>>,
+    /// The nodes above those, and each destination with the nodes above it.
+    pub ancestors: Vec<Arc<Entry>>,
+    /// For a preemption, the locks that would be taken.
+    pub holders: Vec<Arc<LockRecord>>,
+}
+
+impl Proposal {
+    pub(crate) fn new<'a>(
+        action: Action,
+        user: &User,
+        request: Request,
+        document: &Document,
+        nodes: impl Iterator<Item = &'a Name>,
+        destinations: impl Iterator<Item = &'a Name>,
+    ) -> Self {
+        let mut seen = HashSet::new();
+        let nodes: Vec<Arc<Entry>> =
+            nodes.filter(|id| seen.insert(*id)).filter_map(|id| document.share(id)).collect();
+        let (mut seen, mut ancestors) = (HashSet::new(), Vec::new());
+        for start in
+            nodes.iter().filter_map(|entry| entry.parent.clone()).chain(destinations.cloned())
+        {
+            let unseen = document.lineage(&start).take_while(|entry| seen.insert(&entry.id));
+            ancestors.extend(unseen.filter_map(|entry| document.share(&entry.id)));
+        }
+        Self { action, user: user.clone(), request, nodes, ancestors, holders: Vec::new() }
+    }
+
+    /// For a request to take a lock, or to take locks from their holders.
+    pub(crate) fn for_lock(
+        action: Action,
+        user: &User,
+        request: LockRequest,
+        document: &Document,
+    ) -> Self {
+        let targets = request.targets.clone();
+        Self::new(action, user, Request::Lock(request), document, targets.iter(), [].iter())
+    }
+
+    /// Whether a verdict on `other`, made for the same request, holds for this one too.
+    pub(crate) fn shows_the_same(&self, other: &Self) -> bool {
+        let same_node =
+            |(a, b): (&Arc<Entry>, &Arc<Entry>)| Arc::ptr_eq(a, b) || a.to_node() == b.to_node();
+        let same = |a: &[Arc<Entry>], b: &[Arc<Entry>]| {
+            a.len() == b.len() && a.iter().zip(b).all(same_node)
+        };
+        let fences =
+            |proposal: &Self| proposal.holders.iter().map(|lock| lock.fence).collect::<Vec<_>>();
+        self.action == other.action
+            && same(&self.nodes, &other.nodes)
+            && same(&self.ancestors, &other.ancestors)
+            && fences(self) == fences(other)
+    }
+}
+
+impl std::fmt::Debug for Proposal {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "{:?} by {:?}", self.action, self.user.id)
+    }
+}

@@ -1,0 +1,231 @@
+//! Who changed what since when: the facts behind `stale`, and the changes that a merge needs.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use tenure_types::{Delta, DeltaOp, Edited, Live, Name, Op};
+
+use super::{plain_owner, transaction_name};
+use crate::document::Applied;
+
+const CHANGES_KEPT: usize = 4096;
+const INSERTED_UNITS_KEPT: usize = 1 << 20;
+
+/// The name of the owner behind an edit: a plain owner, or a top-level transaction. An external edit
+/// has no name, and so never has the same author as another edit.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Author(pub Option<Name>);
+
+impl Author {
+    pub fn of(edited: &Edited) -> Self {
+        let root = edited.live.as_deref().map(|live| match live {
+            Live::Edit { root }
+            | Live::Register { root, .. }
+            | Live::Undo { root, .. }
+            | Live::Commit { root } => *root,
+        });
+        Self(edited.client.as_ref().map(|client| match root.or(edited.txn) {
+            Some(txn) => transaction_name(client, txn),
+            None => plain_owner(client, edited.owner.as_ref()).name().clone(),
+        }))
+    }
+
+    fn is(&self, other: &Self) -> bool {
+        self.0.is_some() && self.0 == other.0
+    }
+}
+
+/// The last change of one sort to a node.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(from = "(u64, Author, u64)", into = "(u64, Author, u64)")]
+struct Stamp {
+    seq: u64,
+    author: Author,
+    /// The `seq` of the last change by any other author.
+    other_authors_seq: u64,
+}
+
+impl From<(u64, Author, u64)> for Stamp {
+    fn from((seq, author, other_authors_seq): (u64, Author, u64)) -> Self {
+        Self { seq, author, other_authors_seq }
+    }
+}
+
+impl From<Stamp> for (u64, Author, u64) {
+    fn from(stamp: Stamp) -> Self {
+        (stamp.seq, stamp.author, stamp.other_authors_seq)
+    }
+}
+
+impl Stamp {
+    fn record(&mut self, seq: u64, author: &Author) {
+        if !self.author.is(author) {
+            (self.author, self.other_authors_seq) = (author.clone(), self.seq);
+        }
+        self.seq = seq;
+    }
+
+    fn by_other_since(&self, base: u64, author: &Author) -> bool {
+        base < if self.author.is(author) { self.other_authors_seq } else { self.seq }
+    }
+
+    fn is_blank(&self) -> bool {
+        self.seq == 0
+    }
+}
+
+/// When one node last changed, and by whom.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Stamps {
+    inserted: Stamp,
+    /// The node's text, props or kind.
+    #[serde(default, skip_serializing_if = "Stamp::is_blank")]
+    content: Stamp,
+    /// The node's place, or which children it has.
+    #[serde(default, skip_serializing_if = "Stamp::is_blank")]
+    shape: Stamp,
+    /// The last change to the node's text that was not kept for merging.
+    #[serde(rename = "unkept")]
+    unmergeable: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct TextChange {
+    seq: u64,
+    node: Name,
+    #[serde(rename = "writer")]
+    author: Author,
+    delta: Delta,
+}
+
+/// The latest changes to the text of nodes that merge.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct RecentText {
+    changes: imbl::Vector<Arc<TextChange>>,
+    inserted_units: usize,
+    /// Changes up to this `seq` may have been dropped.
+    dropped: u64,
+}
+
+#[derive(Clone, Default)]
+pub struct History {
+    pub(super) stamps: imbl::HashMap<Name, Stamps>,
+    pub(super) recent: RecentText,
+}
+
+impl History {
+    pub fn record(
+        &mut self,
+        seq: u64,
+        author: &Author,
+        op: &Op,
+        applied: &Applied,
+        mergeable: bool,
+    ) {
+        if let Some(gap) = &applied.gap {
+            self.stamps_mut(&gap.parent).shape.record(seq, author);
+        }
+        match op {
+            Op::Insert { node, parent, .. } => {
+                self.stamps_mut(node).inserted.record(seq, author);
+                self.stamps_mut(parent).shape.record(seq, author);
+            }
+            Op::Move { node, parent, .. } => {
+                self.stamps_mut(node).shape.record(seq, author);
+                self.stamps_mut(parent).shape.record(seq, author);
+            }
+            Op::Remove { .. } => {
+                applied.inverse.iter().for_each(|gone| _ = self.stamps.remove(gone.node()))
+            }
+            Op::Set { node, .. } | Op::Add { node, .. } => {
+                self.stamps_mut(node).content.record(seq, author)
+            }
+            Op::Text { node, delta } => {
+                let stamps = self.stamps_mut(node);
+                stamps.content.record(seq, author);
+                if mergeable {
+                    self.recent.keep(TextChange {
+                        seq,
+                        node: node.clone(),
+                        author: author.clone(),
+                        delta: delta.clone(),
+                    });
+                } else {
+                    stamps.unmergeable = seq;
+                }
+            }
+        }
+    }
+
+    /// Whether anyone but `author` inserted the node or changed its content after `base`.
+    pub fn content_changed(&self, node: &str, base: u64, author: &Author) -> bool {
+        self.stamps.get(node).is_some_and(|stamps| {
+            stamps.inserted.by_other_since(base, author)
+                || stamps.content.by_other_since(base, author)
+        })
+    }
+
+    /// Whether anyone but `author` did anything to the node or to its list of children after `base`.
+    pub fn touched(&self, node: &str, base: u64, author: &Author) -> bool {
+        self.content_changed(node, base, author)
+            || self.stamps.get(node).is_some_and(|stamps| stamps.shape.by_other_since(base, author))
+    }
+
+    /// The changes that others made to the node's text after `base`, oldest first, or the reason
+    /// why a change made at `base` cannot be merged with them.
+    pub fn text_since(
+        &self,
+        node: &str,
+        base: u64,
+        author: &Author,
+    ) -> Result<Vec<Delta>, &'static str> {
+        let Some(stamps) = self.stamps.get(node) else { return Ok(Vec::new()) };
+        if stamps.inserted.by_other_since(base, author) {
+            return Err("it did not exist then");
+        }
+        if base < stamps.unmergeable.max(self.recent.dropped) {
+            return Err("that is older than the history kept");
+        }
+        let since = base.max(stamps.inserted.seq.saturating_sub(1));
+        let recent = self.recent.changes.iter().rev().take_while(|change| change.seq > since);
+        let (own, others): (Vec<_>, Vec<_>) = recent
+            .filter(|change| *change.node == *node)
+            .partition(|change| change.author.is(author));
+        if !own.is_empty() && !others.is_empty() {
+            return Err(
+                "this writer's own change came after it too: keep one unacknowledged edit a node",
+            );
+        }
+        Ok(others.iter().rev().map(|change| change.delta.clone()).collect())
+    }
+
+    fn stamps_mut(&mut self, node: &Name) -> &mut Stamps {
+        self.stamps.entry(node.clone()).or_default()
+    }
+}
+
+impl RecentText {
+    /// A stored count is not trusted.
+    pub fn recounted(self) -> Self {
+        let counts = self.changes.iter().map(|change| inserted_units(&change.delta));
+        Self { inserted_units: counts.sum(), ..self }
+    }
+
+    fn keep(&mut self, change: TextChange) {
+        self.inserted_units += inserted_units(&change.delta);
+        self.changes.push_back(Arc::new(change));
+        while self.changes.len() > CHANGES_KEPT || self.inserted_units > INSERTED_UNITS_KEPT {
+            let Some(oldest) = self.changes.pop_front() else { break };
+            self.inserted_units = self.inserted_units.saturating_sub(inserted_units(&oldest.delta));
+            self.dropped = oldest.seq;
+        }
+    }
+}
+
+/// A `retain` or a `delete` counts as one unit, so that every kept change counts towards the bound.
+fn inserted_units(delta: &[DeltaOp]) -> usize {
+    delta
+        .iter()
+        .map(|step| if matches!(step, DeltaOp::Insert { .. }) { step.units() } else { 1 })
+        .sum()
+}

@@ -1,0 +1,225 @@
+//! Lock records, kept in step with the lock table.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
+
+use tenure_types::ErrorCode::BadRequest;
+use tenure_types::{Error, LockRecord, LockState, Name, Scope, Via};
+
+use crate::claims::claims_of_record;
+use crate::document::Document;
+use crate::locks::{
+    Age, Claim, Facet, GrantStep, Lock, LockStatus, LockTable, Mode, Modes, Owner, Resource, Ticket,
+};
+
+/// A lock in the table, with its record as `data`.
+pub type RecordedLock = Lock<Arc<LockRecord>>;
+
+/// The lock table, with indexes by client.
+pub struct LockCache {
+    table: LockTable<Arc<LockRecord>>,
+    clients: HashMap<Name, ClientLocks>,
+}
+
+#[derive(Default)]
+struct ClientLocks {
+    by_id: BTreeMap<u64, Ticket>,
+    implied: BTreeMap<Via, Ticket>,
+    /// The locks that have an idle time, under each of their targets.
+    tickle: HashMap<Name, BTreeSet<Ticket>>,
+}
+
+impl ClientLocks {
+    fn index(&mut self, ticket: Ticket, record: &LockRecord) {
+        self.by_id.insert(record.id, ticket);
+        if record.via != Via::Explicit {
+            self.implied.insert(record.via, ticket);
+        }
+        if record.idle_ms.is_some() {
+            for target in &record.targets {
+                self.tickle.entry(target.clone()).or_default().insert(ticket);
+            }
+        }
+    }
+
+    fn unindex(&mut self, ticket: Ticket, record: &LockRecord) {
+        self.by_id.remove(&record.id);
+        self.implied.retain(|_, implied| *implied != ticket);
+        for target in &record.targets {
+            if let Some(tickets) = self.tickle.get_mut(target)
+                && tickets.remove(&ticket)
+                && tickets.is_empty()
+            {
+                self.tickle.remove(target);
+            }
+        }
+    }
+}
+
+/// The owner of what a client does outside transactions. A client's id never holds a `/`.
+pub fn plain_owner(client: &Name, label: Option<&Name>) -> Owner {
+    Owner::new(label.map_or_else(|| client.clone(), |label| format!("{client}/{label}").into()))
+}
+
+/// The name of a transaction, and of the owner of its locks. A client's id never holds a `#`.
+pub fn transaction_name(client: &str, txn: u64) -> Name {
+    format!("{client}#{txn}").into()
+}
+
+/// The owner as far as a record tells it. A record does not tell how transactions nest, so its
+/// top-level transaction stands in for a nested one.
+pub fn owner_of(record: &LockRecord) -> Owner {
+    let plain = plain_owner(&record.client, record.owner.as_ref());
+    match record.root {
+        Some(root) => plain.delegate(transaction_name(&record.client, root), Age::default()),
+        None => plain,
+    }
+}
+
+impl LockCache {
+    pub fn new(modes: Modes) -> Self {
+        Self { table: LockTable::new(modes), clients: HashMap::new() }
+    }
+
+    pub fn table(&self) -> &LockTable<Arc<LockRecord>> {
+        &self.table
+    }
+
+    /// In queue order.
+    pub fn records(&self) -> Vec<Arc<LockRecord>> {
+        self.table.in_order().into_iter().map(|lock| lock.data.clone()).collect()
+    }
+
+    pub fn record(&self, ticket: Ticket) -> Option<&Arc<LockRecord>> {
+        self.table.get(ticket).map(|lock| &lock.data)
+    }
+
+    /// The records of these locks, or `None` if any of the locks is a delegate's.
+    pub fn plain_records(&self, tickets: &[Ticket]) -> Option<Vec<&LockRecord>> {
+        let plain =
+            |ticket: &Ticket| self.table.get(*ticket).filter(|lock| !lock.owner.is_delegate());
+        tickets.iter().map(|ticket| Some(&*plain(ticket)?.data)).collect()
+    }
+
+    pub fn find(&self, client: &str, id: u64) -> Option<Ticket> {
+        self.clients.get(client)?.by_id.get(&id).copied()
+    }
+
+    /// The lock that a client's request with this id made, if that lock has not ended.
+    pub fn named(&self, client: &str, id: u64) -> Option<&RecordedLock> {
+        self.table.get(self.find(client, id)?)
+    }
+
+    pub fn implied(&self, client: &str, via: Via) -> Option<Ticket> {
+        self.clients.get(client)?.implied.get(&via).copied()
+    }
+
+    pub fn count(&self, client: &str) -> usize {
+        self.clients.get(client).map_or(0, |locks| locks.by_id.len())
+    }
+
+    pub fn of_client(&self, client: &str) -> Vec<Ticket> {
+        self.clients.get(client).iter().flat_map(|locks| locks.by_id.values().copied()).collect()
+    }
+
+    /// The locks on the node or below it.
+    pub fn within(&self, node: &Name) -> Vec<Ticket> {
+        self.table.claimants(&Resource::new(node, Facet::Subtree)).collect()
+    }
+
+    /// The granted tickle locks of one of the client's owners under which an edit with these
+    /// claims falls, whatever their modes.
+    pub fn tickled_by(&self, client: &str, owner: &Owner, claims: &[Claim]) -> Vec<Ticket> {
+        let Some(locks) = self.clients.get(client) else { return Vec::new() };
+        let mut tickled = Vec::new();
+        for Claim { resource, mode, .. } in claims {
+            let on_the_node = resource.facet() == Facet::Content || *mode == Mode::X;
+            let covers = |lock: &RecordedLock| {
+                lock.owner == *owner
+                    && lock.status != LockStatus::Waiting
+                    && (on_the_node || lock.data.scope == Scope::Subtree)
+            };
+            let tickets = locks.tickle.get(resource.name()).into_iter().flatten();
+            tickled.extend(tickets.filter(|ticket| self.table.get(**ticket).is_some_and(covers)));
+        }
+        tickled
+    }
+
+    /// Adds or replaces a record. A new one queues at the back, or just `ahead_of` another.
+    pub(super) fn put(
+        &mut self,
+        record: &LockRecord,
+        owner: Owner,
+        document: &Document,
+        ahead_of: Option<Ticket>,
+    ) -> Result<(), Error> {
+        let claims = known_claims(record, self.table.modes(), document)?;
+        let status = match record.state {
+            LockState::Waiting => LockStatus::Waiting,
+            LockState::Held | LockState::Retained => LockStatus::Granted,
+            LockState::Idle => LockStatus::Idle,
+        };
+        let lock = Lock { owner, claims, status, data: Arc::new(record.clone()) };
+        let known = self.find(&record.client, record.id);
+        let locks = self.clients.entry(record.client.clone()).or_default();
+        let ticket = match (known, ahead_of) {
+            (Some(ticket), _) => {
+                self.table.update(ticket, |old| {
+                    locks.unindex(ticket, &old.data);
+                    *old = lock;
+                });
+                ticket
+            }
+            (None, Some(place)) => self.table.insert_ahead(place, lock),
+            (None, None) => self.table.push(lock),
+        };
+        locks.index(ticket, record);
+        Ok(())
+    }
+
+    pub(super) fn remove(&mut self, client: &str, id: u64) {
+        let Some(locks) = self.clients.get_mut(client) else { return };
+        let Some(&ticket) = locks.by_id.get(&id) else { return };
+        if let Some(lock) = self.table.remove(ticket) {
+            locks.unindex(ticket, &lock.data);
+        }
+        if locks.by_id.is_empty() {
+            self.clients.remove(client);
+        }
+    }
+
+    /// Moves a lock's intention claims to where its nodes are now.
+    pub(super) fn recompute_claims(
+        &mut self,
+        ticket: Ticket,
+        document: &Document,
+    ) -> Result<(), Error> {
+        if let Some(record) = self.record(ticket) {
+            let claims = known_claims(record, self.table.modes(), document)?;
+            self.table.update(ticket, |lock| lock.claims = claims);
+        }
+        Ok(())
+    }
+
+    /// Fails if a lock is in a mode that `modes` does not have.
+    pub(super) fn set_modes(&mut self, modes: Modes, document: &Document) -> Result<(), Error> {
+        self.table.set_modes(modes, |modes, lock| known_claims(&lock.data, modes, document))
+    }
+
+    pub(super) fn next_grant_step(&mut self) -> Option<GrantStep> {
+        self.table.next_step()
+    }
+
+    pub(super) fn set_dependencies(&mut self, owner: &Owner, on: BTreeSet<Owner>) {
+        self.table.set_dependencies(owner, on);
+    }
+}
+
+fn known_claims(
+    record: &LockRecord,
+    modes: &Modes,
+    document: &Document,
+) -> Result<Vec<Claim>, Error> {
+    claims_of_record(document, modes, record)
+        .ok_or_else(|| BadRequest.because(format!("unknown mode {:?}", record.mode)))
+}

@@ -1,0 +1,232 @@
+//! The state that a session's log defines.
+
+mod former_positions;
+mod history;
+mod idempotency_keys;
+mod lock_cache;
+mod members;
+mod snapshot;
+mod undo;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tenure_types::ErrorCode::BadRequest;
+use tenure_types::{
+    Change, Edited, Error, Event, LockRecord, MAX_SAFE_INTEGER, Member, Name, Op, Policy,
+    PolicyPatch,
+};
+
+use crate::document::{Applied, Document, changes_content};
+use crate::locks::{Facet, GrantStep, Modes, Owner, Resource, Ticket};
+
+pub use former_positions::{FormerPositions, Placer};
+pub use history::{Author, History};
+use idempotency_keys::{IdempotencyKeys, KeyUse};
+pub use lock_cache::{LockCache, RecordedLock, owner_of, plain_owner, transaction_name};
+pub use members::MemberState;
+pub use snapshot::Snapshot;
+pub use undo::{UndoAction, UndoLog, UndoLogs};
+
+/// A session as of one `seq`: the same wherever the same events were applied.
+pub struct Replica {
+    seq: u64,
+    policy: Policy,
+    overrides: PolicyPatch,
+    document: Document,
+    history: History,
+    former_positions: FormerPositions,
+    locks: LockCache,
+    members: BTreeMap<Name, MemberState>,
+    idempotency_keys: IdempotencyKeys,
+    undo_logs: UndoLogs,
+}
+
+impl Replica {
+    /// A session with only its root, whose first event will be `seq + 1`.
+    pub fn new(seq: u64, policy: Policy) -> Result<Self, Error> {
+        Ok(Self {
+            seq: checked_seq(seq)?,
+            locks: LockCache::new(modes_of(&policy)?),
+            policy,
+            overrides: PolicyPatch::default(),
+            document: Document::default(),
+            history: History::default(),
+            former_positions: FormerPositions::default(),
+            members: BTreeMap::new(),
+            idempotency_keys: IdempotencyKeys::default(),
+            undo_logs: UndoLogs::default(),
+        })
+    }
+
+    pub fn restore(snapshot: Snapshot) -> Result<Self, Error> {
+        snapshot.into_replica()
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot::of(self)
+    }
+
+    pub fn seq(&self) -> u64 {
+        self.seq
+    }
+
+    pub fn policy(&self) -> &Policy {
+        &self.policy
+    }
+
+    pub fn overrides(&self) -> &PolicyPatch {
+        &self.overrides
+    }
+
+    pub fn document(&self) -> &Document {
+        &self.document
+    }
+
+    /// Every granted or awaited lock, in queue order.
+    pub fn locks(&self) -> Vec<LockRecord> {
+        self.locks.records().iter().map(|record| LockRecord::clone(record)).collect()
+    }
+
+    /// Whether any lock is granted or awaited on the node or below it.
+    pub fn is_locked_within(&self, node: &Name) -> bool {
+        self.locks.table().claimants(&Resource::new(node, Facet::Subtree)).next().is_some()
+    }
+
+    /// The clients that have joined and not left, whether connected or in their grace.
+    pub fn members(&self) -> impl ExactSizeIterator<Item = &Member> {
+        self.members.values().map(|state| &state.member)
+    }
+
+    pub fn member(&self, client: &str) -> Option<&Member> {
+        self.member_state(client).map(|state| &state.member)
+    }
+
+    pub(crate) fn member_state(&self, client: &str) -> Option<&MemberState> {
+        self.members.get(client)
+    }
+
+    pub(crate) fn lock_cache(&self) -> &LockCache {
+        &self.locks
+    }
+
+    pub(crate) fn modes(&self) -> &Modes {
+        self.locks.table().modes()
+    }
+
+    pub(crate) fn history(&self) -> &History {
+        &self.history
+    }
+
+    pub(crate) fn former_positions(&self) -> &FormerPositions {
+        &self.former_positions
+    }
+
+    pub(crate) fn idempotency_keys(&self) -> &IdempotencyKeys {
+        &self.idempotency_keys
+    }
+
+    pub(crate) fn undo_logs(&self) -> &UndoLogs {
+        &self.undo_logs
+    }
+
+    /// Applies the next event. An error means that the log is damaged, and so is this replica.
+    pub fn apply(&mut self, event: &Event) -> Result<(), Error> {
+        if event.seq != self.seq + 1 {
+            let message = format!("event {} follows event {}", event.seq, self.seq);
+            return Err(BadRequest.because(message));
+        }
+        match &event.change {
+            Change::Edited(edited) => return self.commit(edited).map(drop),
+            Change::Lock { lock } => return self.put_lock(lock, owner_of(lock), None),
+            Change::Unlocked { client, id, .. } => self.locks.remove(client, *id),
+            Change::Joined { member, ledger } => {
+                let state = MemberState::new(member.clone(), event.seq, ledger.as_ref());
+                self.members.insert(member.client.clone(), state);
+            }
+            Change::Left(member) => _ = self.members.remove(&member.client),
+            Change::Policy { policy, overrides, .. } => {
+                if policy.modes != self.policy.modes {
+                    self.locks.set_modes(modes_of(policy)?, &self.document)?;
+                }
+                (self.policy, self.overrides) = (policy.clone(), overrides.clone());
+            }
+        }
+        self.seq += 1;
+        Ok(())
+    }
+
+    /// Applies an edit as the next event. This is the only code that changes the document.
+    /// Returns the locks on or below the nodes that the edit inserted, moved or removed.
+    pub(crate) fn commit(&mut self, edited: &Edited) -> Result<BTreeSet<Ticket>, Error> {
+        self.seq += 1;
+        let applied = edited.ops.iter().map(|op| self.document.apply(op));
+        let applied = applied.collect::<Result<Vec<_>, _>>()?;
+        self.record_history(edited, &applied);
+        self.undo_logs.record(self.seq, edited, &applied);
+
+        // A transaction's lock outlasts its node's removal, so an insert may find locks too.
+        let reshaped = edited.ops.iter().filter(|op| !changes_content(op));
+        let displaced: BTreeSet<Ticket> =
+            reshaped.flat_map(|op| self.locks.within(op.node())).collect();
+        for ticket in &displaced {
+            self.locks.recompute_claims(*ticket, &self.document)?;
+        }
+        if let (Some(client), Some(id)) = (&edited.client, edited.id)
+            && let Some(member) = self.members.get_mut(client)
+        {
+            member.note_applied(id);
+        }
+        if let Some((key, request)) = edited.idempotency.clone() {
+            self.idempotency_keys.record(key, KeyUse { request, seq: self.seq });
+        }
+        Ok(displaced)
+    }
+
+    /// Applies a lock record as the next event.
+    pub(crate) fn put_lock(
+        &mut self,
+        record: &LockRecord,
+        owner: Owner,
+        ahead_of: Option<Ticket>,
+    ) -> Result<(), Error> {
+        self.seq += 1;
+        if let Some(member) = self.members.get_mut(&record.client) {
+            member.note_request(record.id);
+        }
+        self.locks.put(record, owner, &self.document, ahead_of)
+    }
+
+    pub(crate) fn next_grant_step(&mut self) -> Option<GrantStep> {
+        self.locks.next_grant_step()
+    }
+
+    pub(crate) fn set_dependencies(&mut self, owner: &Owner, on: BTreeSet<Owner>) {
+        self.locks.set_dependencies(owner, on);
+    }
+
+    fn record_history(&mut self, edited: &Edited, applied: &[Applied]) {
+        let author = Author::of(edited);
+        let merges =
+            |id: &Name| self.document.get(id).is_some_and(|node| self.policy.merges(&node.kind));
+        for (op, applied) in edited.ops.iter().zip(applied) {
+            let mergeable = !self.policy.merge.is_empty()
+                && matches!(op, Op::Text { node, .. } if merges(node));
+            self.history.record(self.seq, &author, op, applied, mergeable);
+            if let Some(gap) = &applied.gap {
+                self.former_positions.record(op.node().clone(), gap.clone());
+            }
+        }
+    }
+}
+
+/// No log gets this long, so only a damaged store has a `seq` that could overflow as it is counted on.
+fn checked_seq(seq: u64) -> Result<u64, Error> {
+    if seq > MAX_SAFE_INTEGER.unsigned_abs() {
+        return Err(BadRequest.because(format!("`seq` {seq} is too large")));
+    }
+    Ok(seq)
+}
+
+pub fn modes_of(policy: &Policy) -> Result<Modes, Error> {
+    Modes::new(&policy.modes).map_err(|message| BadRequest.because(message))
+}

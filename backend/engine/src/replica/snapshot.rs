@@ -1,0 +1,133 @@
+//! A replica as it is stored. A change to this JSON is a change to the store format.
+
+use std::sync::Arc;
+
+use serde::ser::Serializer;
+use serde::{Deserialize, Deserializer, Serialize};
+use tenure_types::{Error, LockRecord, Node, Policy, PolicyPatch};
+
+use super::history::{RecentText, Stamps};
+use super::{
+    FormerPositions, History, IdempotencyKeys, LockCache, MemberState, Replica, UndoLogs,
+    checked_seq, modes_of, owner_of,
+};
+use crate::document::Document;
+
+/// A replica's whole state. Taking one copies neither the document nor its history, so the slow
+/// part, serializing it, can happen elsewhere.
+#[derive(Serialize, Deserialize)]
+pub struct Snapshot {
+    seq: u64,
+    policy: Policy,
+    overrides: PolicyPatch,
+    nodes: StampedTree,
+    recent: RecentText,
+    #[serde(rename = "gaps")]
+    former_positions: FormerPositions,
+    locks: Vec<Arc<LockRecord>>,
+    members: Vec<MemberState>,
+    #[serde(rename = "receipts")]
+    idempotency_keys: IdempotencyKeys,
+    #[serde(rename = "undo")]
+    undo_logs: UndoLogs,
+}
+
+impl Snapshot {
+    pub fn seq(&self) -> u64 {
+        self.seq
+    }
+
+    pub(super) fn of(replica: &Replica) -> Self {
+        let History { stamps, recent } = replica.history.clone();
+        Self {
+            seq: replica.seq,
+            policy: replica.policy.clone(),
+            overrides: replica.overrides.clone(),
+            nodes: StampedTree { document: replica.document.clone(), stamps },
+            recent,
+            former_positions: replica.former_positions.clone(),
+            locks: replica.locks.records(),
+            members: replica.members.values().cloned().collect(),
+            idempotency_keys: replica.idempotency_keys.clone(),
+            undo_logs: replica.undo_logs.clone(),
+        }
+    }
+
+    pub(super) fn into_replica(self) -> Result<Replica, Error> {
+        let StampedTree { document, stamps } = self.nodes;
+        let mut locks = LockCache::new(modes_of(&self.policy)?);
+        for record in &self.locks {
+            locks.put(record, owner_of(record), &document, None)?;
+        }
+        let members = self.members.into_iter().map(|state| (state.member.client.clone(), state));
+        Ok(Replica {
+            seq: checked_seq(self.seq)?,
+            policy: self.policy,
+            overrides: self.overrides,
+            document,
+            history: History { stamps, recent: self.recent.recounted() },
+            former_positions: self.former_positions,
+            locks,
+            members: members.collect(),
+            idempotency_keys: self.idempotency_keys,
+            undo_logs: self.undo_logs,
+        })
+    }
+}
+
+/// Stored as pairs of a node and its stamps, in document order.
+struct StampedTree {
+    document: Document,
+    stamps: imbl::HashMap<tenure_types::Name, Stamps>,
+}
+
+impl Serialize for StampedTree {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.document.nodes().map(|node| {
+            let stamps = self.stamps.get(&node.id);
+            (node, stamps)
+        }))
+    }
+}
+
+impl<'de> Deserialize<'de> for StampedTree {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut stamps = imbl::HashMap::new();
+        let pairs = Vec::<(Node, Option<Stamps>)>::deserialize(deserializer)?;
+        let nodes = pairs.into_iter().map(|(node, own)| {
+            stamps.extend(own.map(|own| (node.id.clone(), own)));
+            node
+        });
+        let document = Document::from_nodes(nodes).map_err(serde::de::Error::custom)?;
+        Ok(Self { document, stamps })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_seq_that_counting_could_overflow_is_refused() {
+        let fresh = || Replica::new(0, Policy::default()).unwrap().snapshot();
+        for (seq, accepted) in [((1 << 53) - 1, true), (1 << 53, false), (u64::MAX, false)] {
+            assert_eq!(Replica::restore(Snapshot { seq, ..fresh() }).is_ok(), accepted);
+            assert_eq!(Replica::new(seq, Policy::default()).is_ok(), accepted);
+        }
+    }
+
+    #[test]
+    fn the_size_of_the_recent_text_is_counted_again() {
+        let stored = |inserted_units: u64| {
+            let change =
+                json!({"seq": 1, "node": "p", "writer": "a", "delta": [{"insert": "abc"}]});
+            json!({"changes": [change], "inserted_units": inserted_units, "dropped": 0})
+        };
+        let recent = serde_json::from_value(stored(u64::MAX)).unwrap();
+        let fresh = Replica::new(1, Policy::default()).unwrap().snapshot();
+        let restored = Replica::restore(Snapshot { recent, ..fresh }).unwrap();
+        assert_eq!(json!(restored.snapshot().recent), stored(3));
+    }
+}

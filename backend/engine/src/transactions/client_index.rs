@@ -1,0 +1,98 @@
+//! Each client's open transactions, and what is remembered of those that have ended.
+
+use std::collections::{BTreeSet, HashMap, VecDeque};
+
+use tenure_types::ErrorCode::{Aborted, BadRequest};
+use tenure_types::{Error, Name};
+
+use super::transaction::Transaction;
+use crate::fault::{Fault, OrFault};
+use crate::locks::Age;
+
+const ENDED_KEPT: usize = 1024;
+
+#[derive(Default)]
+pub struct ClientIndex(HashMap<Name, ClientTransactions>);
+
+#[derive(Default)]
+struct ClientTransactions {
+    open: BTreeSet<u64>,
+    /// The latest that have ended, oldest first.
+    ended: VecDeque<Ended>,
+    /// The id of the first request on the client's present connection, once there has been one.
+    /// Every transaction with a lower id has aborted.
+    first_request: Option<u64>,
+}
+
+pub struct Ended {
+    id: u64,
+    committed: bool,
+    /// A retry carries these two on.
+    pub age: Option<Age>,
+    pub defeats: u32,
+}
+
+impl ClientIndex {
+    /// The ids of the client's open transactions.
+    pub fn open(&self, client: &str) -> impl Iterator<Item = u64> {
+        self.0.get(client).into_iter().flat_map(|known| known.open.iter().copied())
+    }
+
+    pub fn open_count(&self, client: &str) -> usize {
+        self.0.get(client).map_or(0, |known| known.open.len())
+    }
+
+    pub fn ended(&self, client: &str, txn: u64) -> Option<&Ended> {
+        self.0.get(client)?.ended.iter().rev().find(|ended| ended.id == txn)
+    }
+
+    /// The refusal of a request in a transaction that is not open.
+    pub fn not_open(&self, client: &str, txn: u64) -> Error {
+        let first_request = self.0.get(client).and_then(|known| known.first_request);
+        match self.ended(client, txn) {
+            Some(ended) if ended.committed => has_committed(txn),
+            Some(_) => Aborted.because(format!("transaction {txn} has aborted")),
+            None if first_request.is_some_and(|first| txn < first) => Aborted
+                .because(format!("transaction {txn} did not outlive the connection that began it")),
+            None => BadRequest.because(format!("this client has no transaction {txn}")),
+        }
+    }
+
+    pub fn note_begun(&mut self, client: &Name, txn: u64) {
+        let never_resumed = || ClientTransactions { first_request: Some(0), ..Default::default() };
+        self.0.entry(client.clone()).or_insert_with(never_resumed).open.insert(txn);
+    }
+
+    pub fn note_ended(&mut self, txn: &Transaction, committed: bool) -> Result<(), Fault> {
+        let known = self.0.get_mut(&txn.client).or_fault("a transaction's client is indexed")?;
+        known.open.remove(&txn.id);
+        known.ended.push_back(Ended {
+            id: txn.id,
+            committed,
+            age: txn.owner.age(),
+            defeats: txn.defeats,
+        });
+        if known.ended.len() > ENDED_KEPT {
+            known.ended.pop_front();
+        }
+        Ok(())
+    }
+
+    pub fn note_resumed(&mut self, client: &Name) {
+        self.0.entry(client.clone()).or_default().first_request = None;
+    }
+
+    pub fn note_request(&mut self, client: &str, id: u64) {
+        if let Some(known) = self.0.get_mut(client) {
+            known.first_request.get_or_insert(id);
+        }
+    }
+
+    pub fn note_left(&mut self, client: &str) {
+        self.0.remove(client);
+    }
+}
+
+pub fn has_committed(txn: u64) -> Error {
+    BadRequest.because(format!("transaction {txn} has committed"))
+}

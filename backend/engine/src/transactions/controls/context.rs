@@ -1,0 +1,247 @@
+//! All that a control can see and do outside its own state.
+
+use tenure_types::{
+    Action, Assume, Done, EditRequest, Error, Limits, Live, Name, Op, Part, Request, Scope,
+};
+
+use super::access_times::AccessTimes;
+use super::shared_view::RecentChanges;
+use crate::checks::refuse_assumption;
+use crate::document::Document;
+use crate::edit::{self, Conditions, CounterBounds, DryRun, Need, PreparedEdit, Publication};
+use crate::fault::{Fault, OrFault};
+use crate::replica::{Author, Replica};
+use crate::transactions::acquire::Acquirer;
+use crate::transactions::current::{Collaborators, CurrentRequest, Stop};
+use crate::transactions::hierarchy::Hierarchy;
+use crate::transactions::transaction::{Dependency, Options, Read, Size, Tick, Transaction, Write};
+use crate::transactions::{dependencies, lock_parts};
+
+/// A control reads the replica and the hierarchy, and adds to the work of one transaction. It cannot
+/// reply, queue a request, end a transaction or take another owner's lock: it returns a [`Stop`] and
+/// leaves those to its caller.
+pub struct Context<'a> {
+    with: Collaborators<'a>,
+    hierarchy: &'a mut Hierarchy,
+    access_times: &'a mut AccessTimes,
+    recent_changes: &'a mut RecentChanges,
+    current: &'a CurrentRequest,
+}
+
+impl<'a> Context<'a> {
+    pub(super) fn new(
+        with: &'a mut Collaborators,
+        hierarchy: &'a mut Hierarchy,
+        access_times: &'a mut AccessTimes,
+        recent_changes: &'a mut RecentChanges,
+        current: &'a CurrentRequest,
+    ) -> Self {
+        let with = Collaborators {
+            log: with.log,
+            locks: with.locks,
+            vetoes: with.vetoes,
+            limits: with.limits,
+        };
+        Self { with, hierarchy, access_times, recent_changes, current }
+    }
+
+    // What a control can see.
+
+    pub fn replica(&self) -> &Replica {
+        self.with.log.replica()
+    }
+
+    pub fn limits(&self) -> &'a Limits {
+        self.with.limits
+    }
+
+    pub fn hierarchy(&self) -> &Hierarchy {
+        self.hierarchy
+    }
+
+    pub fn name(&self) -> &'a Name {
+        &self.current.txn
+    }
+
+    pub fn options(&self) -> Options {
+        self.current.options
+    }
+
+    #[track_caller]
+    pub fn txn(&self) -> Result<&Transaction, Fault> {
+        self.hierarchy.get(&self.current.txn)
+    }
+
+    #[track_caller]
+    pub fn root(&self) -> Result<&Transaction, Fault> {
+        self.hierarchy.get(&self.txn()?.root)
+    }
+
+    pub fn access_times(&self) -> &AccessTimes {
+        self.access_times
+    }
+
+    // Checks, which change nothing.
+
+    pub fn need_to_read(&self, view: &Document, target: &Name, scope: Scope) -> Need {
+        Need::to_read(view, self.replica().modes(), target, scope)
+    }
+
+    pub fn check_room(&self, more: Size) -> Result<(), Stop> {
+        Ok(self.hierarchy.check_room(self.txn()?, more, self.limits())?)
+    }
+
+    pub fn check_declared(&self, needs: &[Need]) -> Result<(), Error> {
+        self.hierarchy.check_declared(self.name(), needs)
+    }
+
+    pub fn check_assumption(&self, assume: Option<&Assume>) -> Result<(), Error> {
+        if self.options().speculative { Ok(()) } else { refuse_assumption(assume) }
+    }
+
+    /// The checks of an edit that do not look at the document.
+    pub fn check_edit_request(&self, request: &EditRequest) -> Result<(), Stop> {
+        edit::request::check_op_count(&request.ops, self.limits())?;
+        edit::request::check_fields(request, self.replica().seq(), self.limits())?;
+        self.check_room(Size::of_ops(&request.ops))?;
+        self.check_assumption(request.assume.as_ref())?;
+        let member = self.replica().member_state(&self.current.client);
+        let is_applied = |id: u64| {
+            let mut writes =
+                self.hierarchy.lineage(self.name()).flat_map(|txn| txn.work.writes.iter().rev());
+            writes.any(|write| write.request == id)
+                || member.is_some_and(|member| member.has_applied(id))
+        };
+        Ok(edit::request::check_earlier_edits(request, is_applied)?)
+    }
+
+    pub fn dry_run<'v>(&self, view: &'v Document, request: &EditRequest) -> DryRun<'v> {
+        DryRun::new(view, self.replica(), self.limits(), request.ops.clone())
+    }
+
+    /// Under locks, call this only once the locks are free: until then, an objection may come from
+    /// a state that another transaction is about to change.
+    pub fn prepare<'v>(
+        &self,
+        run: DryRun<'v>,
+        request: &EditRequest,
+        may_merge: bool,
+        counters: Option<&dyn CounterBounds>,
+    ) -> Result<PreparedEdit<'v>, Stop> {
+        let author = Author(Some(self.txn()?.root.clone()));
+        let conditions =
+            Conditions { must_hold: None, base: request.base, author, may_merge, counters };
+        Ok(PreparedEdit::new(run, self.replica(), self.limits(), conditions)?)
+    }
+
+    pub fn vet(&self, edit: &PreparedEdit, request: &EditRequest) -> Result<(), Stop> {
+        let vetting = self.with.vetoes.vetting(&self.current.verdicts);
+        if vetting.watches(Action::Edit) {
+            vetting.vet(edit.proposal(&self.current.user, Request::Edit(request.clone())))?;
+        }
+        Ok(())
+    }
+
+    // What a control can change.
+
+    pub fn tick(&mut self) -> Tick {
+        self.hierarchy.tick()
+    }
+
+    pub fn access_times_mut(&mut self) -> &mut AccessTimes {
+        self.access_times
+    }
+
+    pub fn recent_changes(&mut self) -> &mut RecentChanges {
+        self.recent_changes
+    }
+
+    pub fn locks(&mut self) -> Acquirer<'_> {
+        Acquirer::new(&mut self.with, self.hierarchy, self.current)
+    }
+
+    /// Changes the parts of a lock that `owner`, a transaction in the same hierarchy, has been granted.
+    pub fn change_lock(
+        &mut self,
+        owner: &Name,
+        id: u64,
+        change: impl Fn(&mut Part),
+    ) -> Result<(), Fault> {
+        lock_parts::change_parts(self.with.log, self.hierarchy.get(owner)?, id, change)
+    }
+
+    pub fn depend_on(&mut self, other: &Name, kind: Dependency) -> Result<(), Fault> {
+        dependencies::add(self.with.log, self.hierarchy, &self.current.txn, other, kind)
+    }
+
+    pub fn forbid_rollback_past_now(&mut self) -> Result<(), Fault> {
+        let now = self.tick();
+        self.hierarchy.get_mut(&self.current.txn)?.work.rollback_floor = now;
+        Ok(())
+    }
+
+    pub fn note_reads(&mut self, needs: Vec<Need>) -> Result<(), Fault> {
+        let owned_at = self.tick();
+        *self.hierarchy.size_mut(&self.current.txn)? += Size::items(needs.len());
+        let reads = needs.into_iter().map(|need| Read { owned_at, need });
+        self.hierarchy.get_mut(&self.current.txn)?.work.reads.extend(reads);
+        Ok(())
+    }
+
+    /// Keeps a prepared edit as a private write, and applies it to the view that it was prepared on.
+    pub fn keep(
+        &mut self,
+        view: &mut Document,
+        ops: Vec<Op>,
+        needs: Vec<Need>,
+    ) -> Result<(), Fault> {
+        let mut inverse = Vec::new();
+        for op in &ops {
+            inverse.extend(view.apply(op).or_fault("a prepared edit applies")?.inverse);
+        }
+        // Each of these operations has one inverse.
+        let is_exact = ops.iter().all(|op| matches!(op, Op::Text { .. } | Op::Set { .. }));
+        let inverse = is_exact.then(|| inverse.into_iter().rev().collect());
+        self.add_write(Write { ops, needs, inverse, ..Write::default() })
+    }
+
+    /// Keeps a prepared edit as a private write of one execution.
+    pub fn keep_in_execution(
+        &mut self,
+        assume: Assume,
+        ops: Vec<Op>,
+        needs: Vec<Need>,
+    ) -> Result<(), Fault> {
+        self.add_write(Write { ops, needs, assume, ..Write::default() })
+    }
+
+    /// Lets `restate` rewrite the assumption of each write, or drop the write.
+    pub fn restate_assumptions(
+        &mut self,
+        restate: impl Fn(&Assume) -> Option<Assume>,
+    ) -> Result<(), Fault> {
+        let writes = &mut self.hierarchy.get_mut(&self.current.txn)?.work.writes;
+        writes.retain_mut(|write| {
+            restate(&write.assume).map(|assume| write.assume = assume).is_some()
+        });
+        Ok(())
+    }
+
+    /// Publishes a prepared edit of a live transaction.
+    pub fn publish(&mut self, ops: Vec<Op>, needs: Vec<Need>) -> Result<Done, Fault> {
+        let txn = self.txn()?;
+        let edited =
+            txn.edited(self.current.id, ops.clone(), Some(Live::Edit { root: txn.root_id }));
+        let seq = Some(
+            self.recent_changes.publish(&mut self.with, Publication::new(edited, Vec::new()))?,
+        );
+        self.add_write(Write { ops, needs, seq, ..Write::default() })?;
+        Ok(Done { seq, ..Done::default() })
+    }
+
+    fn add_write(&mut self, write: Write) -> Result<(), Fault> {
+        let bytes = Size::of_ops(&write.ops).bytes;
+        self.hierarchy
+            .add_write(&self.current.txn, Write { request: self.current.id, bytes, ..write })
+    }
+}

@@ -1,0 +1,244 @@
+//! `locking`: two-phase locking. Reads take S and writes take X, and both are kept to the end.
+
+mod done;
+mod executions;
+mod lending;
+mod queues;
+mod speculation;
+
+use std::collections::HashMap;
+
+use tenure_types::{
+    Done, EditRequest, Error, Isolation, LockRequest, Name, ReadRequest, Request, Scope,
+};
+
+use super::interface::default_answer;
+use super::shared_view::SharedView;
+use super::{ConcurrencyControl, Context};
+use crate::document::Document;
+use crate::edit::Need;
+use crate::fault::Fault;
+use crate::read;
+use crate::transactions::acquire::GrantableLock;
+use crate::transactions::current::Stop;
+use crate::transactions::escrow::Escrow;
+use crate::transactions::transaction::{Options, Transaction, Write};
+use done::DoneNodes;
+use lending::Loans;
+use speculation::Speculation;
+
+#[derive(Default)]
+pub struct Locking {
+    /// By top-level transaction: the document with the writes of its whole hierarchy.
+    views: HashMap<Name, SharedView>,
+    loans: Loans,
+    done: DoneNodes,
+    speculation: Speculation,
+}
+
+impl ConcurrencyControl for Locking {
+    fn begin(&mut self, context: &mut Context) -> Result<(), Fault> {
+        self.done.begin(context.txn()?);
+        if context.options().speculative {
+            self.speculation.begin(context.name());
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, context: &mut Context, request: &ReadRequest) -> Result<Done, Stop> {
+        let done = if context.options().speculative {
+            self.speculation.read(context, request)?
+        } else {
+            self.read_under_locks(context, request)?
+        };
+        self.loans.note_read(context.name(), done.nodes.as_deref().unwrap_or_default());
+        Ok(done)
+    }
+
+    fn check_edit(&self, context: &Context, request: &EditRequest) -> Result<(), Error> {
+        self.loans.check_read_again(context.name(), &request.ops)
+    }
+
+    fn edit(&mut self, context: &mut Context, request: &EditRequest) -> Result<Done, Stop> {
+        if !context.options().speculative {
+            return self.edit_under_locks(context, request, None);
+        }
+        self.speculation.edit(context, request, &self.done)?;
+        self.views.remove(&context.txn()?.root);
+        Ok(Done::default())
+    }
+
+    fn lock(
+        &mut self,
+        context: &mut Context,
+        request: &LockRequest,
+    ) -> Result<GrantableLock, Stop> {
+        if context.options().speculative {
+            return self.speculation.lock(context, request);
+        }
+        let view = self.view(context)?;
+        let wanted = context.locks().want_explicit(request, &view, |_| Ok(()))?;
+        context.locks().check(wanted)
+    }
+
+    fn other_request(&mut self, context: &mut Context, request: &Request) -> Result<Done, Stop> {
+        let Options { live, speculative, .. } = context.options();
+        match request {
+            Request::Enqueue(enqueue) if !speculative => {
+                let change =
+                    queues::enqueue(&self.view(context)?, context.replica().modes(), enqueue);
+                self.change_queue(context, change)
+            }
+            Request::Dequeue(dequeue) if !speculative => {
+                let view = self.view(context)?;
+                match queues::dequeue(&view, context.replica().modes(), dequeue) {
+                    Some(change) => self.change_queue(context, change),
+                    None => queues::keep_empty(context, &view, dequeue),
+                }
+            }
+            Request::Downgrade(downgrade) => {
+                let view = self.view(context)?;
+                self.loans.downgrade(context, &view, downgrade).map(|()| Done::default())
+            }
+            Request::Done(done) if !live => {
+                self.done.declare(context, &done.targets).map(|()| Done::default())
+            }
+            Request::Outcome(_) if speculative => Ok(self.speculation.outcome(context.name())?),
+            _ => default_answer(request),
+        }
+    }
+
+    fn undone(&mut self, context: &mut Context, writes: Vec<Write>) -> Result<(), Fault> {
+        let txn = context.txn()?;
+        let may_go_on = txn.parent.is_some() || !txn.work.savepoints.is_empty();
+        match self.views.get_mut(&txn.root) {
+            Some(view) if may_go_on => view.undo(context, writes),
+            Some(view) => view.forget(),
+            None => {}
+        }
+        Ok(())
+    }
+
+    fn assumption_settled(
+        &mut self,
+        context: &mut Context,
+        other: &Name,
+        committed: bool,
+    ) -> Result<(), Fault> {
+        self.views.remove(&context.txn()?.root);
+        self.speculation.settle(context, other, committed)
+    }
+
+    fn will_commit(&mut self, context: &mut Context) -> Result<(), Stop> {
+        if let Some(parent) =
+            context.txn()?.parent.clone().filter(|parent| self.loans.has_lent(parent))
+        {
+            let view = self.view(context)?;
+            self.loans.note_child_commit(&parent, &view, context.txn()?);
+        }
+        Ok(())
+    }
+
+    fn end(&mut self, context: &mut Context, ended: &Transaction) -> Result<(), Fault> {
+        self.views.remove(ended.name());
+        self.loans.end(ended.name());
+        self.speculation.end(ended.name());
+        self.done.end(context, ended)
+    }
+}
+
+impl Locking {
+    /// A live transaction's writes are in the document itself.
+    fn view(&mut self, context: &mut Context) -> Result<Document, Stop> {
+        if context.options().live {
+            return Ok(context.replica().document().clone());
+        }
+        let root = context.txn()?.root.clone();
+        Ok(self
+            .views
+            .entry(root.clone())
+            .or_default()
+            .get(context, |hierarchy| hierarchy.family(&root))?)
+    }
+
+    /// At every level of isolation a read first waits out the writers of all that it reads, so no read
+    /// is dirty. The levels differ in which locks the read keeps.
+    fn read_under_locks(
+        &mut self,
+        context: &mut Context,
+        request: &ReadRequest,
+    ) -> Result<Done, Stop> {
+        let view = self.view(context)?;
+        let whole =
+            vec![context.need_to_read(&view, &request.target, request.scope.unwrap_or_default())];
+        context.check_declared(&whole)?;
+        let lock = context.locks().check_needs(&whole, request.wait)?;
+        let nodes = read::nodes(&view, request);
+        match context.options().isolation {
+            Isolation::Serializable => {
+                context.locks().take(lock)?;
+                context.note_reads(whole)?;
+            }
+            Isolation::RepeatableRead => {
+                let each: Vec<Need> = nodes
+                    .iter()
+                    .map(|node| context.need_to_read(&view, &node.id, Scope::Node))
+                    .collect();
+                let lock = context.locks().check_needs(&each, request.wait)?;
+                context.locks().take(lock)?;
+            }
+            Isolation::ReadCommitted => context.locks().release_unneeded()?,
+        }
+        Ok(Done { nodes: Some(nodes), ..Done::default() })
+    }
+
+    /// `queue_end` is locked too, but is no need of the write itself.
+    fn edit_under_locks(
+        &mut self,
+        context: &mut Context,
+        request: &EditRequest,
+        queue_end: Option<Need>,
+    ) -> Result<Done, Stop> {
+        let mut view = self.view(context)?;
+        let run = context.dry_run(&view, request);
+        let first_of_edit = usize::from(queue_end.is_some());
+        let mut needs: Vec<Need> = queue_end.into_iter().chain(run.needs()).collect();
+        context.check_declared(&needs)?;
+        self.done.check_writable(context, &needs)?;
+        let lock = context.locks().check_needs(&needs, request.wait)?;
+        let escrow = Escrow::new(context.hierarchy(), context.replica(), Some(context.txn()?));
+        let edit = context.prepare(run, request, may_merge(context, request)?, Some(&escrow))?;
+        context.vet(&edit, request)?;
+
+        context.locks().take(lock)?;
+        let (ops, needs) = (edit.into_ops(), needs.split_off(first_of_edit));
+        if context.options().live {
+            // With no other copy left, the document changes in place.
+            drop(view);
+            return Ok(context.publish(ops, needs)?);
+        }
+        context.keep(&mut view, ops, needs)?;
+        self.views.entry(context.txn()?.root.clone()).or_default().set(context, view);
+        Ok(Done::default())
+    }
+
+    fn change_queue(
+        &mut self,
+        context: &mut Context,
+        change: queues::QueueChange,
+    ) -> Result<Done, Stop> {
+        context.check_edit_request(&change.edit)?;
+        self.check_edit(context, &change.edit)?;
+        let done = self.edit_under_locks(context, &change.edit, Some(change.end))?;
+        Ok(Done { node: change.dequeued.map(|node| Some(Box::new(node))), ..done })
+    }
+}
+
+/// Others' changes are stated against the document, so text cannot be merged on top of private writes.
+fn may_merge(context: &Context, request: &EditRequest) -> Result<bool, Fault> {
+    if request.base.is_none() || context.replica().policy().merge.is_empty() {
+        return Ok(false);
+    }
+    let family = context.hierarchy().family(&context.txn()?.root);
+    Ok(context.options().live || family.iter().all(|txn| txn.work.writes.is_empty()))
+}

@@ -1,0 +1,85 @@
+//! The request that is being decided, and the ways in which deciding it can stop short.
+
+use tenure_types::{Error, Limits, Name, User};
+
+use super::transaction::{Options, Transaction};
+use crate::fault::Fault;
+use crate::input::Caller;
+use crate::locking::{LockAttempt, LockManager};
+use crate::log::Log;
+use crate::vetoes::{Question, Undecided, Verdicts, Vetoes};
+
+/// The other parts of the engine that transactions work through. Each keeps its own state private.
+pub struct Collaborators<'a> {
+    pub log: &'a mut Log,
+    pub locks: &'a mut LockManager,
+    pub vetoes: &'a mut Vetoes,
+    pub limits: &'a Limits,
+}
+
+pub struct CurrentRequest {
+    pub txn: Name,
+    pub client: Name,
+    /// Also the id of the lock that the request takes, if it takes one.
+    pub id: u64,
+    pub user: User,
+    pub options: Options,
+    /// Whether the request has already waited for its locks as long as it may.
+    pub wait_expired: bool,
+    pub verdicts: Verdicts,
+}
+
+impl CurrentRequest {
+    /// For work that the transaction does for no request. It goes by the id of the `begin`.
+    pub fn of(txn: &Transaction) -> Self {
+        Self {
+            txn: txn.name().clone(),
+            client: txn.client.clone(),
+            id: txn.id,
+            user: txn.user.clone(),
+            options: txn.options,
+            wait_expired: false,
+            verdicts: Verdicts::default(),
+        }
+    }
+
+    pub fn caller(&self) -> Caller<'_> {
+        Caller { client: &self.client, id: self.id, user: &self.user }
+    }
+}
+
+/// Why a request has no result. Unless it was refused, it is decided again from its start later, so
+/// it must have left nothing half done.
+pub enum Stop {
+    Refused(Error),
+    Fault(Fault),
+    Consult(Box<Question>),
+    /// This lock is blocked, and the request is willing to wait for it.
+    AwaitLock(Box<LockAttempt>),
+    /// The request awaits the end of the transaction's children or dependencies.
+    AwaitOutcome,
+    /// What the request had worked out no longer holds. It starts again at once.
+    Retry,
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Refused(error)
+    }
+}
+
+impl From<Fault> for Stop {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+impl From<Undecided> for Stop {
+    fn from(undecided: Undecided) -> Self {
+        match undecided {
+            Undecided::Refused(error) => Self::Refused(error),
+            Undecided::Consult(question) => Self::Consult(question),
+            Undecided::Fault(fault) => Self::Fault(fault),
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! Each transaction's unanswered requests. They are decided in order, and one that waits holds up
+//! only its own transaction.
+
+use std::collections::{HashMap, VecDeque};
+
+use tenure_types::{Error, Name, Request};
+
+use crate::fault::{Fault, OrFault};
+use crate::timers::Timers;
+
+#[derive(Default)]
+pub struct RequestQueues {
+    queues: HashMap<Name, RequestQueue>,
+    /// The transactions that may be able to go on. One may have ended since it was listed.
+    ready: VecDeque<Name>,
+    /// When each transaction will have been silent for too long.
+    timeouts: Timers<Name>,
+}
+
+#[derive(Default)]
+pub struct RequestQueue {
+    /// If the transaction is blocked, the first of these is the request that waits.
+    pub requests: VecDeque<QueuedRequest>,
+    pub blocked: Option<Blocked>,
+    /// Whether the first request's time to wait for its locks has run out.
+    pub wait_expired: bool,
+    /// Whether a write was refused or undone, so that only `rollback` and `abort` are allowed.
+    pub needs_rollback: bool,
+    timeout_ms: u64,
+}
+
+pub struct QueuedRequest {
+    pub id: u64,
+    /// An error stands for a request that could not be read.
+    pub request: Result<Request, Error>,
+}
+
+/// What a transaction waits for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Blocked {
+    /// The grant of its lock with this id.
+    Lock(u64),
+    /// The verdict of this consultation.
+    Verdict(u64),
+    /// The end of its children and its dependencies.
+    Outcome,
+}
+
+impl QueuedRequest {
+    /// Whether a refusal of this request leaves the transaction without a write that its client
+    /// meant. An unreadable request may have been a write.
+    pub fn may_write(&self) -> bool {
+        matches!(
+            self.request,
+            Err(_) | Ok(Request::Edit(_) | Request::Enqueue(_) | Request::Dequeue(_))
+        )
+    }
+}
+
+impl RequestQueue {
+    /// Takes out the request that is waiting for a lock, so that the transaction can go on without it.
+    #[track_caller]
+    pub fn take_waiting(&mut self) -> Result<QueuedRequest, Fault> {
+        let is_waiting = matches!(self.blocked.take(), Some(Blocked::Lock(_)));
+        self.requests
+            .pop_front()
+            .filter(|_| is_waiting)
+            .or_fault("a waiting lock's request is first in its queue")
+    }
+}
+
+impl RequestQueues {
+    pub fn open(&mut self, name: &Name, timeout_ms: u64, now: u64) {
+        self.queues.insert(name.clone(), RequestQueue { timeout_ms, ..RequestQueue::default() });
+        self.restart_timeout(name, now);
+    }
+
+    pub fn close(&mut self, name: &Name) {
+        self.queues.remove(name);
+        self.timeouts.cancel(name.clone());
+    }
+
+    pub fn find(&self, name: &str) -> Option<&RequestQueue> {
+        self.queues.get(name)
+    }
+
+    /// For a transaction that may have ended.
+    pub fn find_mut(&mut self, name: &str) -> Option<&mut RequestQueue> {
+        self.queues.get_mut(name)
+    }
+
+    #[track_caller]
+    pub fn get_mut(&mut self, name: &str) -> Result<&mut RequestQueue, Fault> {
+        self.queues.get_mut(name).or_fault("an open transaction has a queue")
+    }
+
+    pub fn mark_ready(&mut self, name: &Name) {
+        self.ready.push_back(name.clone());
+    }
+
+    pub fn pop_ready(&mut self) -> Option<Name> {
+        self.ready.pop_front()
+    }
+
+    /// Returns whether the transaction was waiting for just this.
+    pub fn unblock(&mut self, name: &str, awaited: Blocked) -> bool {
+        self.find_mut(name)
+            .is_some_and(|queue| queue.blocked.take_if(|it| *it == awaited).is_some())
+    }
+
+    /// Marks the transaction as ready, if it was waiting for just this.
+    pub fn wake(&mut self, name: &Name, awaited: Blocked) {
+        if self.unblock(name, awaited) {
+            self.mark_ready(name);
+        }
+    }
+
+    /// Does nothing for a transaction that has ended.
+    pub fn restart_timeout(&mut self, name: &Name, now: u64) {
+        if let Some(queue) = self.queues.get(name) {
+            self.timeouts.set(name.clone(), now.saturating_add(queue.timeout_ms));
+        }
+    }
+
+    pub fn next_deadline(&self) -> Option<u64> {
+        self.timeouts.next_deadline()
+    }
+
+    pub fn pop_earliest_timeout(&mut self) -> Option<Name> {
+        self.timeouts.pop_earliest()
+    }
+}
