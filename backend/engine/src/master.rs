@@ -14,7 +14,7 @@ use crate::edit::external::{self, Interpretation};
 use crate::edit::{PlainEdit, Source};
 use crate::fault::{Fault, OrFault};
 use crate::input::{Caller, ClientRequest, ExternalEdit, Settings};
-use crate::locking::{self, Decision, LockManager, Preemption, Progress};
+use crate::locking::{self, Decision, LockAttempt, LockManager, Preemption, Progress};
 use crate::locks::Ticket;
 use crate::log::Log;
 use crate::output::{Output, TransactionReport};
@@ -470,7 +470,10 @@ impl Master {
         match locking::decide(&mut self.log, &mut self.locks, limits, vetting, caller, request)? {
             Decision::Granted(done) => Ok(Some(done)),
             Decision::Queued => Ok(None),
-            Decision::Preempts(preemption) => Ok(Some(self.preempt(preemption)?)),
+            Decision::Preempts(preemption) => {
+                let attempt = self.revoke_holders(preemption)?;
+                locking::finish_preemption(&mut self.log, &mut self.locks, attempt).map(Some)
+            }
             Decision::ClosesCycle { attempt, cycle } => self
                 .transactions
                 .arbitrate(&mut collaborators!(self), attempt, &cycle)
@@ -484,21 +487,13 @@ impl Master {
         id: u64,
         verdicts: &Verdicts,
     ) -> Result<(), Fault> {
-        let (user, vetting) = (self.clients.user(&client), self.vetoes.vetting(verdicts));
-        match locking::decide_expired_wait(
-            &mut self.log,
-            &mut self.locks,
-            vetting,
-            user,
-            &client,
-            id,
-        ) {
+        match self.preempt_for_waiter(&client, id, verdicts) {
             Ok(None) => {}
-            Ok(Some(preemption)) => {
-                let done = self.preempt(preemption)?;
-                self.log.reply(&client, id, Ok(done));
+            Ok(Some(done)) => self.log.reply(&client, id, Ok(done)),
+            Err(Undecided::Refused(error)) => {
+                self.locks.remove_named(&mut self.log, &client, id, UnlockReason::Timeout)?;
+                self.log.reply(&client, id, Err(error));
             }
-            Err(Undecided::Refused(veto)) => self.log.reply(&client, id, Err(veto)),
             Err(Undecided::Consult(question)) => {
                 _ = self.vetoes.consult(&mut self.log, Subject::Waiter { client, id }, question)
             }
@@ -507,9 +502,30 @@ impl Master {
         Ok(())
     }
 
-    fn preempt(&mut self, Preemption { attempt, holders }: Preemption) -> Result<Done, Fault> {
-        self.revoke(holders, UnlockReason::Preempted, Some(&attempt.record.user))?;
-        self.locks.grant(&mut self.log, attempt.record, attempt.owner)
+    /// Returns nothing if the wait has ended instead, and so has been answered.
+    fn preempt_for_waiter(
+        &mut self,
+        client: &Name,
+        id: u64,
+        verdicts: &Verdicts,
+    ) -> Result<Option<Done>, Undecided> {
+        let (user, vetting) = (self.clients.user(client), self.vetoes.vetting(verdicts));
+        let (log, locks) = (&mut self.log, &mut self.locks);
+        let Some(preemption) = locking::decide_expired_wait(log, locks, vetting, user, client, id)?
+        else {
+            return Ok(None);
+        };
+        let attempt = self.revoke_holders(preemption)?;
+        // A compensation that removes one of the waiter's nodes ends the wait.
+        if self.replica().lock_cache().find(client, id).is_none() {
+            return Ok(None);
+        }
+        locking::finish_preemption(&mut self.log, &mut self.locks, attempt).map(Some)
+    }
+
+    fn revoke_holders(&mut self, preemption: Preemption) -> Result<LockAttempt, Fault> {
+        let Preemption { attempt, holders } = preemption;
+        self.revoke(holders, UnlockReason::Preempted, Some(&attempt.record.user)).map(|()| attempt)
     }
 
     fn break_locks_of(&mut self, client: &Name, by: Option<&Name>) -> Result<(), Fault> {

@@ -8,11 +8,14 @@ use tenure_types::{
 };
 
 use super::LockCheck;
+use crate::claims::claims_of_record;
+use crate::fault::OrFault;
 use crate::locks::{Age, Claim, LockStatus, Owner, Ticket};
 use crate::proposal::Proposal;
 use crate::replica::{RecordedLock, Replica};
 use crate::vetoes::{Undecided, Vetting};
 
+#[derive(Clone)]
 pub struct LockAttempt {
     pub record: LockRecord,
     pub owner: Owner,
@@ -91,6 +94,17 @@ impl LockAttempt {
         };
         let holders = replica.lock_cache().table().holders(&self.owner, &self.claims);
         holders.map(|(ticket, lock)| may_take(lock).then_some(ticket)).collect()
+    }
+
+    /// Checks the request again once its holders have been revoked, and returns the idle locks that
+    /// must end too. A holder that undoes its work first may move nodes, and their locks with them,
+    /// into the request's way. Those locks are not taken, because no vetoer has been shown them.
+    pub fn check_after_preemption(&self, replica: &Replica) -> Result<Vec<Ticket>, Undecided> {
+        let claims = claims_of_record(replica.document(), replica.modes(), &self.record)
+            .or_fault("a checked request's mode is known")?;
+        let check = LockCheck { owner: &self.owner, claims: &claims, place: None };
+        let code = self.refusal_code().unwrap_or(ErrorCode::Timeout);
+        Ok(check.free(replica).ok_or_else(|| check.refusal(replica, code))?)
     }
 
     /// The holders that are not idle, then the waiters that would be granted first.

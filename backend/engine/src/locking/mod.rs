@@ -19,7 +19,7 @@ pub use attempt::{LockAttempt, WaitRisk, vet_lock, vet_preemption};
 pub use check::LockCheck;
 pub use manager::{LockManager, Progress, require_held};
 pub use options::record_for;
-pub use requests::{Decision, decide, decide_expired_wait, in_changed_modes};
+pub use requests::{Decision, decide, decide_expired_wait, finish_preemption, in_changed_modes};
 
 /// Something that has happened to a delegate's lock.
 pub enum Notice {
@@ -50,7 +50,8 @@ impl Revocation {
     }
 }
 
-/// A request that may take locks from their holders. Revoke those, and then grant the request.
+/// A request that may take locks from their holders. Revoke those, and then call
+/// [`finish_preemption`].
 pub struct Preemption {
     pub attempt: LockAttempt,
     pub holders: BTreeSet<Ticket>,

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use tenure_types::ErrorCode::Deadlock;
 use tenure_types::{
-    Action, Done, Limits, LockRecord, LockRequest, Name, Policy, UnlockReason, User,
+    Action, Done, Error, Limits, LockRecord, LockRequest, Name, Policy, UnlockReason, User,
 };
 
 use super::{LockAttempt, LockManager, Preemption, WaitRisk, record_for, vet_lock, vet_preemption};
@@ -69,6 +69,7 @@ pub fn decide(
 /// Decides a waiter whose time has run out: it preempts if it may, and otherwise its wait ends. While
 /// slow vetoers consider the preemption, the waiter stays in the queue, where it may be granted or
 /// cancelled before their verdict. `user` is that of the waiter's client, if the client is connected.
+/// After a refusal, the caller must remove the waiter.
 pub fn decide_expired_wait(
     log: &mut Log,
     locks: &mut LockManager,
@@ -87,11 +88,20 @@ pub fn decide_expired_wait(
         locks.end(log, waiter, UnlockReason::Timeout, None)?;
         return Ok(None);
     };
-    let vetted = vet_preemption(replica, vetting, user, attempt.record.request(), &holders);
-    if let Err(Undecided::Refused(_)) = vetted {
-        locks.remove(log, waiter, UnlockReason::Timeout, None)?;
-    }
-    vetted.map(|()| Some(Preemption { attempt, holders }))
+    vet_preemption(replica, vetting, user, attempt.record.request(), &holders)?;
+    Ok(Some(Preemption { attempt, holders }))
+}
+
+/// Grants a request whose holders have been revoked, unless what those undid now stands in its way.
+pub fn finish_preemption(
+    log: &mut Log,
+    locks: &mut LockManager,
+    attempt: LockAttempt,
+) -> Result<Done, Undecided> {
+    require_nodes(log.replica(), &attempt.record)?;
+    let idle = attempt.check_after_preemption(log.replica())?;
+    locks.end_idle(log, idle, &attempt.record.user)?;
+    Ok(locks.grant(log, attempt.record, attempt.owner)?)
 }
 
 /// The locks in modes whose declarations a new policy changes, in queue order. These must end, because
@@ -112,9 +122,7 @@ fn check_allowed(
     attempt: &LockAttempt,
     shown: Option<LockRequest>,
 ) -> Result<(), Undecided> {
-    for node in attempt.record.targets.iter().filter(|target| !is_path(target)) {
-        replica.document().require(node)?;
-    }
+    require_nodes(replica, &attempt.record)?;
     let Some(request) = shown else { return Ok(()) };
     vet_lock(replica, vetting, user, &request)?;
     match attempt.preemptable(replica, user) {
@@ -125,6 +133,11 @@ fn check_allowed(
         }
         _ => Ok(()),
     }
+}
+
+fn require_nodes(replica: &Replica, record: &LockRecord) -> Result<(), Error> {
+    let mut nodes = record.targets.iter().filter(|target| !is_path(target));
+    nodes.try_for_each(|node| replica.document().require(node).map(drop))
 }
 
 /// Ends the client's lock of the same implied kind, and returns the new request's place: just ahead

@@ -22,6 +22,7 @@ use crate::fault::{Fault, OrFault};
 use crate::locking::{LockAttempt, LockCheck, LockManager, record_for, vet_lock, vet_preemption};
 use crate::locks::{Facet, LockStatus, Mode, Owner, Ticket};
 use crate::log::Log;
+use crate::replica::Replica;
 use crate::vetoes::Vetting;
 
 /// Takes locks for the current request.
@@ -35,6 +36,7 @@ pub struct Acquirer<'a> {
 }
 
 /// The lock that a request wants. It has no targets if the transaction holds all that is needed.
+#[derive(Clone)]
 pub struct WantedLock {
     pub attempt: LockAttempt,
     /// Whether the request has waited for this very lock and got it. Then the request keeps the lock,
@@ -47,9 +49,19 @@ pub struct WantedLock {
 
 /// A lock that can be granted now, once the `preempted` locks have been revoked.
 pub struct GrantableLock {
-    record: LockRecord,
+    attempt: LockAttempt,
     idle: Vec<Ticket>,
     pub preempted: BTreeSet<Ticket>,
+}
+
+impl GrantableLock {
+    /// See [`LockAttempt::check_after_preemption`].
+    pub fn check_after_preemption(&mut self, replica: &Replica) -> Result<(), Stop> {
+        if !self.preempted.is_empty() {
+            self.idle = self.attempt.check_after_preemption(replica)?;
+        }
+        Ok(())
+    }
 }
 
 impl WantedLock {
@@ -57,10 +69,18 @@ impl WantedLock {
         self.attempt.record.targets.is_empty()
     }
 
-    /// The check that decides this lock, if `owner` asks for it.
-    pub fn check_as<'a>(&'a self, owner: &'a Owner) -> LockCheck<'a> {
-        let LockAttempt { claims, place, .. } = &self.attempt;
-        LockCheck { owner, claims, place: (!self.is_granted).then_some(*place) }
+    /// The check that decides this lock.
+    pub fn check(&self) -> LockCheck<'_> {
+        let place = (!self.is_granted).then_some(self.attempt.place);
+        LockCheck { place, ..self.attempt.check() }
+    }
+
+    /// The same lock, for a request that passes the locks of writers that are done.
+    pub fn passing(&self) -> Self {
+        let mut passing = self.clone();
+        passing.attempt.owner = self.attempt.owner.passing_open_claims();
+        passing.attempt.record.speculative = Some(true);
+        passing
     }
 }
 
@@ -124,14 +144,14 @@ impl<'a> Acquirer<'a> {
     /// Stops the request if the lock is blocked: with a refusal, or to wait.
     pub fn check(&mut self, wanted: WantedLock) -> Result<GrantableLock, Stop> {
         let (replica, user) = (self.log.replica(), &self.current.user);
-        let free = wanted.check_as(&wanted.attempt.owner).free(replica);
+        let free = wanted.check().free(replica);
         let WantedLock { attempt, missing_target, .. } = wanted;
         if let Some(idle) = free {
             if let Some(target) = missing_target {
                 self.release_unneeded()?;
                 return Err(missing(&target).into());
             }
-            return Ok(GrantableLock { record: attempt.record, idle, preempted: BTreeSet::new() });
+            return Ok(GrantableLock { attempt, idle, preempted: BTreeSet::new() });
         }
         let has_expired =
             self.current.wait_expired && matches!(attempt.record.wait, Wait::ForMs(_));
@@ -141,7 +161,7 @@ impl<'a> Acquirer<'a> {
         let preempted =
             attempt.preemptable(replica, user).ok_or_else(|| attempt.refusal(replica, code))?;
         vet_preemption(replica, self.vetting, user, attempt.record.request(), &preempted)?;
-        Ok(GrantableLock { record: attempt.record, idle: Vec::new(), preempted })
+        Ok(GrantableLock { attempt, idle: Vec::new(), preempted })
     }
 
     pub fn check_needs(
@@ -155,8 +175,9 @@ impl<'a> Acquirer<'a> {
     /// Returns the lock's fence, unless the request needs no lock of its own.
     pub fn take(
         &mut self,
-        GrantableLock { record, idle, .. }: GrantableLock,
+        GrantableLock { attempt, idle, .. }: GrantableLock,
     ) -> Result<Option<u64>, Fault> {
+        let record = attempt.record;
         let CurrentRequest { txn, client, id, user, .. } = self.current;
         match self.log.replica().lock_cache().named(client, *id) {
             Some(held) if held.data.parts == record.parts => return Ok(held.data.fence),

@@ -3,7 +3,6 @@
 use tenure_types::{AbortReason, BeginRequest, Done, LockRequest, Name, Request, UnlockReason};
 
 use super::abort::{AbortCause, PendingAbort, has_aborted};
-use super::acquire::{self, Acquirer};
 use super::client_index::ClientIndex;
 use super::compensation::{self, UndoRange};
 use super::controls::Controls;
@@ -12,7 +11,7 @@ use super::hierarchy::Hierarchy;
 use super::request_queue::{Blocked, RequestQueues};
 use super::transaction::{Dependency, Tick};
 use super::victims::RollbackScope;
-use super::{begin, commit, dependencies, dispatch, undo};
+use super::{acquire, begin, commit, dependencies, dispatch, undo};
 use crate::edit::PreparedEdit;
 use crate::fault::{Fault, OrFault};
 use crate::input::Caller;
@@ -249,7 +248,7 @@ impl Lifecycle {
         request: &LockRequest,
     ) -> Result<Done, Stop> {
         let (control, mut context) = self.controls.enter(with, &mut self.hierarchy, current);
-        let lock = control.lock(&mut context, request)?;
+        let mut lock = control.lock(&mut context, request)?;
         for holder in &lock.preempted {
             if let Some(revocation) = with.locks.revoke(
                 with.log,
@@ -262,7 +261,10 @@ impl Lifecycle {
         }
         // The requester aborts with a preempted transaction whose write it has seen.
         self.hierarchy.find(&current.txn).ok_or_else(has_aborted)?;
-        let fence = Acquirer::new(with, &mut self.hierarchy, current).take(lock)?;
+        lock.check_after_preemption(with.log.replica())?;
+        let (control, mut context) = self.controls.enter(with, &mut self.hierarchy, current);
+        let fence = context.locks().take(lock)?;
+        control.lock_granted(&context, request)?;
         Ok(Done { fence, ..Done::default() })
     }
 

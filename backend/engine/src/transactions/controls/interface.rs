@@ -28,9 +28,13 @@ pub trait ConcurrencyControl {
     /// The request's own fields have been checked.
     fn edit(&mut self, context: &mut Context, request: &EditRequest) -> Result<Done, Stop>;
 
-    /// The caller grants the lock that this returns.
+    /// The caller preempts for the lock that this returns, and may yet refuse it.
     fn lock(&mut self, _: &mut Context, _: &LockRequest) -> Result<GrantableLock, Stop> {
         Err(BadRequest.because("a transaction under this control takes no locks").into())
+    }
+
+    fn lock_granted(&mut self, _: &Context, _: &LockRequest) -> Result<(), Fault> {
+        Ok(())
     }
 
     /// The requests that only some controls have. Pass the others to [`default_answer`].

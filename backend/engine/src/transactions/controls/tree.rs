@@ -153,9 +153,11 @@ impl ConcurrencyControl for TreeWalks {
             let are_all_new = walk.nodes_to_lock(&view, targets.iter())?.len() == targets.len();
             if are_all_new { Ok(()) } else { Err(broken_rule("no node is locked twice")) }
         })?;
-        let lock = context.locks().check(wanted)?;
-        walk.held.extend(request.targets);
-        Ok(lock)
+        context.locks().check(wanted)
+    }
+
+    fn lock_granted(&mut self, context: &Context, request: &LockRequest) -> Result<(), Fault> {
+        self.walk(context).map(|walk| walk.held.extend(request.targets.iter().cloned()))
     }
 
     fn other_request(&mut self, context: &mut Context, request: &Request) -> Result<Done, Stop> {

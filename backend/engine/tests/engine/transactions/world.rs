@@ -171,9 +171,14 @@ impl World {
     }
 
     /// A lock must show from each node above its own, wherever edits and their undoing have put that.
+    /// Only a transaction can lock a node that is not there.
     fn check_anchors(&self) -> Result<(), String> {
         let replica = self.master.replica();
         for lock in replica.locks() {
+            let is_gone = |id: &&Name| !id.starts_with('/') && replica.document().get(id).is_none();
+            if let Some(node) = lock.targets.iter().find(is_gone).filter(|_| lock.txn.is_none()) {
+                return Err(format!("a plain lock on nothing: {node} is gone for {}", json!(lock)));
+            }
             let parts = lock.parts.iter().flatten().map(|part| &part.target);
             let targets = lock.targets.iter().chain(parts);
             let mut above = targets.flat_map(|target| replica.document().lineage(target));

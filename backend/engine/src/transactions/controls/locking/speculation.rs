@@ -12,6 +12,7 @@ use crate::document::{Document, changes_content};
 use crate::edit::Need;
 use crate::fault::{Fault, OrFault};
 use crate::locking::LockCheck;
+use crate::locks::Ticket;
 use crate::read;
 use crate::transactions::acquire::{GrantableLock, WantedLock};
 use crate::transactions::controls::Context;
@@ -141,23 +142,21 @@ impl Speculation {
     }
 
     /// Checks a lock as one that passes the locks of writers that are done. If it can pass them now,
-    /// the transaction first gains an execution for each of their outcomes, and the request starts
-    /// again. If that would be too many executions, the request waits like any other.
-    fn check(
-        &mut self,
-        context: &mut Context,
-        mut wanted: WantedLock,
-    ) -> Result<GrantableLock, Stop> {
+    /// be it by preempting other holders, the transaction first gains an execution for each of their
+    /// outcomes, and the request starts again. If that would be too many executions, the request is
+    /// checked like any other.
+    fn check(&mut self, context: &mut Context, wanted: WantedLock) -> Result<GrantableLock, Stop> {
         if wanted.is_empty() {
             return context.locks().check(wanted);
         }
-        let passing = wanted.attempt.owner.passing_open_claims();
-        let can_pass_now = wanted.check_as(&passing).free(context.replica()).is_some();
-        let keys =
-            if can_pass_now { outcomes_to_assume(context, &wanted)? } else { BTreeSet::new() };
+        let passing = wanted.passing();
+        let preempted = match passing.check().free(context.replica()) {
+            Some(_) => BTreeSet::new(),
+            None => context.locks().check(passing.clone())?.preempted,
+        };
+        let keys = outcomes_to_assume(context, &wanted, &preempted)?;
         if keys.is_empty() {
-            (wanted.attempt.owner, wanted.attempt.record.speculative) = (passing, Some(true));
-            return context.locks().check(wanted);
+            return context.locks().check(passing);
         }
         let (limit, hierarchy) = (context.limits().executions, context.hierarchy());
         if self.executions(context.name())?.split(&keys, limit, |it| is_possible(hierarchy, it)) {
@@ -217,11 +216,17 @@ impl Speculation {
 
 /// The transactions on whose outcomes the lock's nodes depend, and which are not yet assumed: those
 /// whose locks it passes, and those that their writes or its ancestors' writes assume.
-fn outcomes_to_assume(context: &Context, wanted: &WantedLock) -> Result<BTreeSet<Name>, Fault> {
+fn outcomes_to_assume(
+    context: &Context,
+    wanted: &WantedLock,
+    preempted: &BTreeSet<Ticket>,
+) -> Result<BTreeSet<Name>, Fault> {
     let (txn, hierarchy) = (context.txn()?, context.hierarchy());
     let holders =
         context.replica().lock_cache().table().holders(&txn.owner, &wanted.attempt.claims);
-    let passed = holders.filter_map(|(_, lock)| hierarchy.find(lock.owner.name()));
+    let passed = holders
+        .filter(|(ticket, _)| !preempted.contains(ticket))
+        .filter_map(|(_, lock)| hierarchy.find(lock.owner.name()));
     let keys = passed.chain(hierarchy.lineage(txn.name()).skip(1)).flat_map(name_and_assumed);
     let is_new = |key: &&Name| {
         !txn.dependencies.contains_key(*key) && !txn.owner.lineage().any(|own| own.name() == *key)
