@@ -73,7 +73,7 @@ async fn transactions_stay_serializable_through_failovers() {
     writers[0].listen(&mut history).await;
     let kinds = vec![Kind::Locking, Kind::Live, Kind::Live, Kind::Optimistic, Kind::Snapshot];
     let (mix, mut rng) =
-        (Mix { kinds, nodes: 8, reshaping: true, hasty: false }, Rng::with_seed(1));
+        (Mix { kinds, nodes: 8, reshaping: true, pipelines_commits: false }, Rng::with_seed(1));
 
     let (mut failovers, mut orphaned) = (0, false);
     while failovers < FAILOVERS || !orphaned {
@@ -115,7 +115,7 @@ async fn transactions_stay_serializable_through_failovers() {
         let mut finished = true;
         for writer in &mut writers {
             writer.listen(&mut history).await;
-            let requests = writer.author.wind_up();
+            let requests = writer.author.finish_work();
             writer.send(requests, &mut history).await;
             finished &= writer.author.is_answered();
         }

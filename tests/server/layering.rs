@@ -1,13 +1,13 @@
-//! No top-level module of a crate imports itself through others.
+//! What the parts of the engine and of the server may know of each other.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
-/// The source folders that are checked, from the workspace's root.
-const ROOTS: [&str; 1] = ["backend/server/src"];
+const ENGINE: &str = "backend/engine/src";
+const SERVER: &str = "backend/server/src";
 
 /// A module or an item, as the names that lead to it from the crate's root.
 type ItemPath = Vec<String>;
@@ -137,13 +137,55 @@ fn find_circle(imports: &Imports) -> Option<String> {
     None
 }
 
+fn in_workspace(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
+}
+
+/// The Rust files at or below a path of the engine whose code, comments aside, contains `text`.
+fn engine_files_with(text: &str, path: &Path) -> BTreeSet<String> {
+    let full = in_workspace(ENGINE).join(path);
+    if let Ok(entries) = fs::read_dir(&full) {
+        let paths = entries.map(|entry| path.join(entry.unwrap().file_name()));
+        return paths.flat_map(|inner| engine_files_with(text, &inner)).collect();
+    }
+    let source = fs::read_to_string(full).unwrap();
+    let mut code = source.lines().filter(|line| !line.trim_start().starts_with("//"));
+    let is_match =
+        path.extension().is_some_and(|it| it == "rs") && code.any(|it| it.contains(text));
+    BTreeSet::from_iter(is_match.then(|| path.to_str().unwrap().into()))
+}
+
 #[test]
 fn no_folders_import_each_other_in_a_circle() {
-    for root in ROOTS {
-        let imports = imports_in(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(root));
+    for root in [ENGINE, SERVER] {
+        let imports = imports_in(&in_workspace(root));
         assert!(imports.values().any(|names| !names.is_empty()), "no import was found in {root}");
         assert_eq!(find_circle(&imports), None, "in {root}: {imports:#?}");
     }
+}
+
+#[test]
+fn only_the_master_knows_of_transactions_and_no_part_knows_the_master() {
+    let imports = imports_in(&in_workspace(ENGINE));
+    let importers = imports.iter().filter(|(_, names)| names.contains("transactions"));
+    assert_eq!(Vec::from_iter(importers.map(|(module, _)| module)), ["master"]);
+    assert_eq!(Vec::from_iter(engine_files_with("Master", Path::new(""))), ["master.rs"]);
+}
+
+#[test]
+fn the_document_and_the_lock_table_know_no_other_part() {
+    let imports = imports_in(&in_workspace(ENGINE));
+    for module in ["document", "locks"] {
+        assert_eq!(imports[module], BTreeSet::new(), "{module}");
+    }
+}
+
+#[test]
+fn a_control_is_named_only_where_controls_are_listed_and_where_a_stored_lock_is_read() {
+    assert_eq!(
+        Vec::from_iter(engine_files_with("Control::", Path::new(""))),
+        ["claims.rs", "transactions/controls/capabilities.rs", "transactions/controls/mod.rs"]
+    );
 }
 
 /// The circle in a crate in which `a` imports `b`, and `b/inner.rs` has this source.

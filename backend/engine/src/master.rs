@@ -610,3 +610,22 @@ impl Master {
         self.log.append(Change::Policy { policy, overrides, by: by.cloned() })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn after_a_fault_nothing_leaves_and_nothing_is_decided() {
+        let (policy, limits) = (Policy::default(), tenure_types::Limits::default());
+        let replica = Replica::new(0, policy.clone()).unwrap();
+        let mut master = Master::new(replica, Settings { policy, limits, grace_ms: 0 }, 0);
+        let (admin, overrides) = (Name::from("admin"), PolicyPatch::default);
+        master.set_policy(overrides(), &admin, 0).unwrap();
+        master.input(0, |master| master.locks.fire_earliest_timer(&mut master.log));
+
+        assert!(master.outputs().is_err_and(|it| it.to_string().contains("a lock timer is set")));
+        assert_eq!(master.set_policy(overrides(), &admin, 0).unwrap_err().code, Unavailable);
+        assert_eq!(master.replica().seq(), 1);
+    }
+}

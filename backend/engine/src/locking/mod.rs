@@ -9,6 +9,8 @@ mod check;
 mod manager;
 mod options;
 mod requests;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeSet;
 

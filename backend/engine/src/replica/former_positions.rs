@@ -11,13 +11,13 @@ use crate::document::{Gap, Storage, Tree};
 const POSITIONS_KEPT: usize = 4096;
 
 /// Oldest first: a node, and the gap that it left.
-type Stored = imbl::Vector<(Name, Gap)>;
+type StoredGaps = imbl::Vector<(Name, Gap)>;
 
 /// The gaps that the latest moves and removals left.
 #[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(from = "Stored", into = "Stored")]
+#[serde(from = "StoredGaps", into = "StoredGaps")]
 pub struct FormerPositions {
-    order: Stored,
+    order: StoredGaps,
     latest: imbl::HashMap<FormerChild, LatestGap>,
 }
 
@@ -57,15 +57,15 @@ impl FormerPositions {
     }
 }
 
-impl From<Stored> for FormerPositions {
-    fn from(stored: Stored) -> Self {
+impl From<StoredGaps> for FormerPositions {
+    fn from(stored: StoredGaps) -> Self {
         let mut positions = Self::default();
         stored.into_iter().for_each(|(node, gap)| positions.record(node, gap));
         positions
     }
 }
 
-impl From<FormerPositions> for Stored {
+impl From<FormerPositions> for StoredGaps {
     fn from(positions: FormerPositions) -> Self {
         positions.order
     }

@@ -6,7 +6,7 @@ use tenure_types::Name;
 const KEYS_KEPT: usize = 10_000;
 
 /// Oldest first: the digest of a key, the digest of its request, and the `seq` of the edit.
-type Stored = imbl::Vector<(Name, Name, u64)>;
+type StoredKeyUses = imbl::Vector<(Name, Name, u64)>;
 
 /// The edit that a key was used for.
 #[derive(Clone)]
@@ -17,9 +17,9 @@ pub struct KeyUse {
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(from = "Stored", into = "Stored")]
+#[serde(from = "StoredKeyUses", into = "StoredKeyUses")]
 pub struct IdempotencyKeys {
-    order: Stored,
+    order: StoredKeyUses,
     by_key: imbl::HashMap<Name, KeyUse>,
 }
 
@@ -39,8 +39,8 @@ impl IdempotencyKeys {
     }
 }
 
-impl From<Stored> for IdempotencyKeys {
-    fn from(stored: Stored) -> Self {
+impl From<StoredKeyUses> for IdempotencyKeys {
+    fn from(stored: StoredKeyUses) -> Self {
         let mut keys = Self::default();
         stored
             .into_iter()
@@ -49,7 +49,7 @@ impl From<Stored> for IdempotencyKeys {
     }
 }
 
-impl From<IdempotencyKeys> for Stored {
+impl From<IdempotencyKeys> for StoredKeyUses {
     fn from(keys: IdempotencyKeys) -> Self {
         keys.order
     }

@@ -11,7 +11,7 @@ pub enum AbortCause {
     /// The client's `abort`, with this id. A custom compensation may wait.
     Requested(u64),
     /// Nobody is waiting for the abort to complete, so a custom compensation may wait.
-    Unhurried(AbortReason),
+    MayWait(AbortReason),
     /// The transaction is gone when the call returns.
     Forced(AbortReason),
     /// Forced by the loss of a lock. That lock ends after the compensation, and before the others.
@@ -32,7 +32,7 @@ pub struct PendingAbort {
 impl AbortCause {
     /// Whether a custom compensation may wait for its locks and its vetoers.
     pub fn may_wait(&self) -> bool {
-        matches!(self, Self::Requested(_) | Self::Unhurried(_))
+        matches!(self, Self::Requested(_) | Self::MayWait(_))
     }
 }
 
@@ -40,7 +40,7 @@ impl PendingAbort {
     pub fn new(cause: &AbortCause, unanswered: Vec<u64>) -> Self {
         let (reason, request) = match cause {
             AbortCause::Requested(id) => (None, Some(*id)),
-            AbortCause::Unhurried(reason) | AbortCause::Forced(reason) => (Some(*reason), None),
+            AbortCause::MayWait(reason) | AbortCause::Forced(reason) => (Some(*reason), None),
             AbortCause::Revoked(lost) if lost.reason == UnlockReason::Preempted => {
                 (Some(AbortReason::Preempted), None)
             }

@@ -7,7 +7,7 @@ use tenure_types::{BeginRequest, Error, Isolation, Limits};
 
 use super::client_index::ClientIndex;
 use super::controls::Capabilities;
-use super::transaction::{Options, Size, Tick, Transaction, Work};
+use super::transaction::{BeginOptions, Size, Tick, Transaction, Work};
 use crate::checks::{check_size, check_target};
 use crate::input::Caller;
 use crate::locks::Age;
@@ -62,10 +62,13 @@ pub fn new_transaction(
 }
 
 /// A child takes what it leaves out from its parent.
-fn resolve_options(request: &BeginRequest, parent: Option<Options>) -> Result<Options, Error> {
-    let defaults =
-        parent.unwrap_or(Options { timeout_ms: DEFAULT_TIMEOUT_MS, ..Options::default() });
-    let options = Options {
+fn resolve_options(
+    request: &BeginRequest,
+    parent: Option<BeginOptions>,
+) -> Result<BeginOptions, Error> {
+    let defaults = parent
+        .unwrap_or(BeginOptions { timeout_ms: DEFAULT_TIMEOUT_MS, ..BeginOptions::default() });
+    let options = BeginOptions {
         control: request.control.unwrap_or(defaults.control),
         isolation: request.isolation.unwrap_or(defaults.isolation),
         live: request.live.unwrap_or(defaults.live),

@@ -2,7 +2,7 @@
 
 use tenure_types::{Error, Limits, Name, User};
 
-use super::transaction::{Options, Transaction};
+use super::transaction::{BeginOptions, Transaction};
 use crate::fault::Fault;
 use crate::input::Caller;
 use crate::locking::{LockAttempt, LockManager};
@@ -23,7 +23,7 @@ pub struct CurrentRequest {
     /// Also the id of the lock that the request takes, if it takes one.
     pub id: u64,
     pub user: User,
-    pub options: Options,
+    pub options: BeginOptions,
     /// Whether the request has already waited for its locks as long as it may.
     pub wait_expired: bool,
     pub verdicts: Verdicts,

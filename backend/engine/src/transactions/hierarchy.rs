@@ -87,7 +87,7 @@ impl Hierarchy {
         self.lineage(name).find(|txn| txn.parent.as_ref() == Some(ancestor))
     }
 
-    /// Whether the work of the transaction's whole hierarchy may grow by `more`.
+    /// Whether the work of the transaction's whole family may grow by `more`.
     pub fn check_room(&self, txn: &Transaction, more: Size, limits: &Limits) -> Result<(), Error> {
         let mut size = self.find(&txn.root).unwrap_or(txn).size;
         size += more;
@@ -96,7 +96,7 @@ impl Hierarchy {
         check_size("bytes in a transaction", size.bytes, limits.transaction_bytes)
     }
 
-    /// The size of the work of the transaction's whole hierarchy.
+    /// The size of the work of the transaction's whole family.
     pub fn size_mut(&mut self, name: &str) -> Result<&mut Size, Fault> {
         let root = self.get(name)?.root.clone();
         Ok(&mut self.get_mut(&root)?.size)

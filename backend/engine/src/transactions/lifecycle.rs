@@ -98,7 +98,7 @@ impl Lifecycle {
                         with,
                         queues,
                         &current.txn,
-                        AbortCause::Unhurried(AbortReason::Refused),
+                        AbortCause::MayWait(AbortReason::Refused),
                     )?,
                     Err(_) => {}
                 }

@@ -119,7 +119,7 @@ impl Transactions {
         }
         let queue = self.queues.get_mut(&name)?;
         if queue.requests.len() >= MAX_QUEUED_REQUESTS {
-            self.abort(with, &name, AbortCause::Unhurried(AbortReason::TooLarge))?;
+            self.abort(with, &name, AbortCause::MayWait(AbortReason::TooLarge))?;
             let message =
                 format!("more than {MAX_QUEUED_REQUESTS} requests were waiting in one transaction");
             return Err(TooLarge.because(message).into());
@@ -164,7 +164,7 @@ impl Transactions {
         if has_children || self.queues.get_mut(&name)?.blocked.is_some() {
             return Ok(());
         }
-        self.abort(with, &name, AbortCause::Unhurried(AbortReason::Timeout))
+        self.abort(with, &name, AbortCause::MayWait(AbortReason::Timeout))
     }
 
     // News from the lock manager.
@@ -243,7 +243,7 @@ impl Transactions {
     ) -> Result<(), Fault> {
         let mut open = self.open_of(client).into_iter();
         open.try_for_each(|name| {
-            self.abort(with, &name, AbortCause::Unhurried(AbortReason::Disconnected))
+            self.abort(with, &name, AbortCause::MayWait(AbortReason::Disconnected))
         })
     }
 

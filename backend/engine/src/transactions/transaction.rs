@@ -30,7 +30,7 @@ pub struct Transaction {
     pub dependencies: BTreeMap<Name, Dependency>,
     pub dependents: BTreeSet<Name>,
 
-    pub options: Options,
+    pub options: BeginOptions,
     /// All that it declared that it will touch.
     pub targets: Option<Vec<Name>>,
     pub begun: Tick,
@@ -40,14 +40,14 @@ pub struct Transaction {
     pub defeats: u32,
 
     pub work: Work,
-    /// At the top level, the size of the whole hierarchy's work.
+    /// At the top level, the size of the whole family's work.
     pub size: Size,
     pub abort: Option<PendingAbort>,
 }
 
 /// The options of a `begin`, with their defaults filled in.
 #[derive(Clone, Copy, Default)]
-pub struct Options {
+pub struct BeginOptions {
     pub control: Control,
     pub isolation: Isolation,
     pub live: bool,

@@ -2,15 +2,18 @@
 //!
 //! | Variable | Effect |
 //! |---|---|
+//! | `TENURE_SCENARIO=TEXT` | Runs only the scenarios with that text in their names, or in the file of that name. |
 //! | `TENURE_REWRITE=1` | Rewrites the scenario files' expected output, for review. |
 //! | `TENURE_SEED=N` | Starts the simulation of transactions from that seed. Alone, it replays that one run. |
 //! | `TENURE_SEEDS=N` | Simulates that many seeds. |
 #![cfg(test)]
 
 mod fixtures;
-mod laws;
+
 #[allow(dead_code, reason = "the server's simulation uses more of it")]
 mod oracle;
+mod properties;
 mod scenario;
+mod session;
 mod support;
 mod transactions;

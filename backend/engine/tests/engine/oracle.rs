@@ -98,10 +98,10 @@ impl Oracle {
     fn keeps_out(&self, lock: &LockRecord, asker: &LockRecord) -> bool {
         let walkers = [lock, asker].iter().all(|it| it.control == Some(Control::Tree));
         let passed = asker.speculative.is_some() && !is_waiting(asker);
-        let only_held = match self.kinship(lock, asker) {
-            Kinship::Free => return false,
-            Kinship::Ancestor => true,
-            Kinship::Stranger => walkers,
+        let only_held = match self.relation(lock, asker) {
+            Relation::Free => return false,
+            Relation::Ancestor => true,
+            Relation::Stranger => walkers,
         };
         let held = self.accesses(lock, |part| {
             let mode = if only_held { part.holds.as_ref() } else { strongest(part) };
@@ -111,21 +111,23 @@ impl Oracle {
         held.iter().any(|held| wanted.iter().any(|wanted| self.clash(held, wanted)))
     }
 
-    fn kinship(&self, lock: &LockRecord, asker: &LockRecord) -> Kinship {
+    fn relation(&self, lock: &LockRecord, asker: &LockRecord) -> Relation {
         if owner(lock) != owner(asker) {
-            return Kinship::Stranger;
+            return Relation::Stranger;
         }
-        let Some(holder) = lock.txn.filter(|_| lock.txn != asker.txn) else { return Kinship::Free };
+        let Some(holder) = lock.txn.filter(|_| lock.txn != asker.txn) else {
+            return Relation::Free;
+        };
         let mut below = asker.txn;
         while let Some(txn) = below {
             match self.nesting.get(&(lock.client.clone(), txn)) {
-                None => return Kinship::Free,
-                Some((parent, true)) if *parent == Some(holder) => return Kinship::Free,
-                Some((parent, _)) if *parent == Some(holder) => return Kinship::Ancestor,
+                None => return Relation::Free,
+                Some((parent, true)) if *parent == Some(holder) => return Relation::Free,
+                Some((parent, _)) if *parent == Some(holder) => return Relation::Ancestor,
                 Some((parent, _)) => below = *parent,
             }
         }
-        Kinship::Stranger
+        Relation::Stranger
     }
 
     /// The holders that block the waiter at `place` of `queue`, or else the waiters it may not pass.
@@ -221,7 +223,7 @@ impl Oracle {
 }
 
 /// What a lock's owner is to one who asks.
-enum Kinship {
+enum Relation {
     /// Itself, or one whose locks it may take.
     Free,
     /// It is kept out only by what that one holds.

@@ -190,7 +190,7 @@ impl Slave {
     /// Applies the master's lines, and sends them on to this server's clients.
     fn relay(&mut self, lines: impl Iterator<Item = Bytes>) -> SessionResult {
         #[derive(Deserialize)]
-        struct Presence {
+        struct PresenceAuthor {
             client: Name,
         }
 
@@ -204,7 +204,7 @@ impl Slave {
                     self.relayed.deliver(Delivery::ToClient(connection, line));
                 }
                 MasterLine::Presence(line) => {
-                    let Presence { client } = from_json("a presence", &line)?;
+                    let PresenceAuthor { client } = from_json("a presence", &line)?;
                     self.relayed.deliver(Delivery::Presence { client, line });
                 }
                 MasterLine::Event(line) => self.apply_event(&line)?,

@@ -29,7 +29,7 @@ enum ReportSource {
 }
 
 /// What one of the other servers has sent.
-struct Received {
+struct ServerLine {
     server: Name,
     /// `None` means that the server's stream has ended.
     line: Option<Bytes>,
@@ -53,7 +53,7 @@ pub async fn merge(
     admin: Arc<Watcher>,
 ) {
     let local = hub.watch(admin.permissions.clone());
-    let (reports, mut reported) = mpsc::channel::<Received>(1024);
+    let (reports, mut reported) = mpsc::channel::<ServerLine>(1024);
     let mut followed = HashMap::<ClusterServer, _>::new();
     let mut merger = StreamMerger { admin, masters: HashMap::new() };
     cluster_view.mark_changed();
@@ -69,7 +69,7 @@ pub async fn merge(
                     followed.entry(server.clone()).or_insert_with(following);
                 }
             }
-            Some(Received { server, line }) = reported.recv() => {
+            Some(ServerLine { server, line }) = reported.recv() => {
                 // What a server said before it left must not bring its sessions back.
                 if followed.keys().any(|known| known.id == server) {
                     match line {
@@ -87,20 +87,20 @@ pub async fn merge(
     }
 }
 
-async fn follow(hub: Arc<Hub>, server: ClusterServer, reports: mpsc::Sender<Received>) {
+async fn follow(hub: Arc<Hub>, server: ClusterServer, reports: mpsc::Sender<ServerLine>) {
     loop {
         if let Ok((mut sender, mut receiver)) = link::dial(&hub, &server, &["watch"]).await {
             let relaying = async {
                 while let Some(lines) = receiver.lines().await {
                     for line in lines {
                         _ = reports
-                            .send(Received { server: server.id.clone(), line: Some(line) })
+                            .send(ServerLine { server: server.id.clone(), line: Some(line) })
                             .await;
                     }
                 }
             };
             sender.keep_alive_during(relaying).await;
-            _ = reports.send(Received { server: server.id.clone(), line: None }).await;
+            _ = reports.send(ServerLine { server: server.id.clone(), line: None }).await;
         }
         tokio::time::sleep(REDIAL_PAUSE).await;
     }

@@ -13,10 +13,10 @@ use super::{
     StoreError, StoredSnapshot,
 };
 
-type Sessions = BTreeMap<Name, StoredSession>;
+type StoredSessions = BTreeMap<Name, StoredSession>;
 
 /// Holds `None` once it is closed.
-pub struct MemoryStore(Mutex<Option<Sessions>>);
+pub struct MemoryStore(Mutex<Option<StoredSessions>>);
 
 #[derive(Default)]
 struct StoredSession {
@@ -39,10 +39,10 @@ struct StoredDeparture {
 
 impl MemoryStore {
     pub fn new() -> Self {
-        Self(Mutex::new(Some(Sessions::new())))
+        Self(Mutex::new(Some(StoredSessions::new())))
     }
 
-    fn sessions(&self) -> Result<MappedMutexGuard<'_, Sessions>> {
+    fn sessions(&self) -> Result<MappedMutexGuard<'_, StoredSessions>> {
         let sessions = MutexGuard::try_map(self.0.lock(), Option::as_mut);
         sessions.map_err(|_| StoreError("the store is closed".into()))
     }

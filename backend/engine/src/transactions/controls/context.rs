@@ -14,7 +14,9 @@ use crate::replica::{Author, Replica};
 use crate::transactions::acquire::Acquirer;
 use crate::transactions::current::{Collaborators, CurrentRequest, Stop};
 use crate::transactions::hierarchy::Hierarchy;
-use crate::transactions::transaction::{Dependency, Options, Read, Size, Tick, Transaction, Write};
+use crate::transactions::transaction::{
+    BeginOptions, Dependency, Read, Size, Tick, Transaction, Write,
+};
 use crate::transactions::{dependencies, lock_parts};
 
 /// A control reads the replica and the hierarchy, and adds to the work of one transaction. It cannot
@@ -63,7 +65,7 @@ impl<'a> Context<'a> {
         &self.current.txn
     }
 
-    pub fn options(&self) -> Options {
+    pub fn options(&self) -> BeginOptions {
         self.current.options
     }
 
@@ -160,7 +162,7 @@ impl<'a> Context<'a> {
         Acquirer::new(&mut self.with, self.hierarchy, self.current)
     }
 
-    /// Changes the parts of a lock that `owner`, a transaction in the same hierarchy, has been granted.
+    /// Changes the parts of a lock that `owner`, a transaction in the same family, has been granted.
     pub fn change_lock(
         &mut self,
         owner: &Name,

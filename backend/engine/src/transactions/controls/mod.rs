@@ -1,7 +1,7 @@
 //! The concurrency controls. Each owns its state behind [`ConcurrencyControl`], and sees the rest of
 //! the engine only through a [`Context`].
 //!
-//! A new control takes a file here, a field of [`Controls`], and a row in [`Capabilities`].
+//! A new control takes a file here, a field of [`EachControl`], and a row in [`Capabilities`].
 
 mod access_times;
 mod capabilities;
@@ -41,7 +41,7 @@ pub struct Controls {
 struct EachControl {
     locking: locking::Locking,
     optimistic: optimistic::Optimistic,
-    snapshot: snapshot::Snapshot,
+    snapshot: snapshot::SnapshotReads,
     timestamp: timestamp::Timestamp,
     tree: tree::TreeWalks,
 }

@@ -76,7 +76,7 @@ impl ConcurrencyControl for Optimistic {
 }
 
 impl Optimistic {
-    /// A node that has been written since the base, and that a read in the hierarchy depends on.
+    /// A node that has been written since the base, and that a read in the family depends on.
     fn outdated_read<'a>(&self, context: &'a Context) -> Result<Option<&'a Name>, Fault> {
         let (root, modes) = (&context.txn()?.root, context.replica().modes());
         let as_of = self.workspaces.base(root)?.as_of;

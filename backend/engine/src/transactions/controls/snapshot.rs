@@ -10,11 +10,11 @@ use crate::transactions::current::Stop;
 use crate::transactions::transaction::{Transaction, Write};
 
 #[derive(Default)]
-pub struct Snapshot {
+pub struct SnapshotReads {
     workspaces: Workspaces,
 }
 
-impl ConcurrencyControl for Snapshot {
+impl ConcurrencyControl for SnapshotReads {
     fn begin(&mut self, context: &mut Context) -> Result<(), Fault> {
         if let Transaction { parent: None, begun, .. } = *context.txn()? {
             context.access_times_mut().add_fixed_reader(begun);

@@ -27,7 +27,7 @@ pub struct Workspaces {
     views: HashMap<Name, CachedView>,
 }
 
-/// The committed version that a hierarchy of transactions works on.
+/// The committed version that a family of transactions works on.
 pub struct Base {
     pub document: Document,
     pub as_of: Tick,

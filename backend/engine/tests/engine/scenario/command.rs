@@ -6,11 +6,11 @@ use serde_json::{Value, json};
 use tenure_types::Name;
 
 use super::request::{self, first_word, milliseconds, options};
-use super::stage::Stage;
+use super::runner::Runner;
 use super::vetoer::Vetoer;
 use crate::support::{edit_as, editor};
 
-impl Stage {
+impl Runner {
     pub fn command(&mut self, line: &str) {
         let (word, rest) = first_word(line);
         let admin = Name::from("admin");

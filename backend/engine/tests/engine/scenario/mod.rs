@@ -3,8 +3,8 @@
 mod command;
 mod print;
 mod request;
+mod runner;
 mod speculation;
-mod stage;
 mod transaction;
 mod vetoer;
 mod words;
@@ -14,20 +14,25 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use stage::Stage;
+use runner::Runner;
 
 const HEADING: &str = "\n== ";
 
 #[test]
 fn every_scenario_gives_its_expected_output() {
     let files = scenario_files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scenarios"));
-    assert!(!files.is_empty());
     let rewrite = env::var("TENURE_REWRITE").is_ok_and(|value| value == "1");
-    let mut report = String::new();
+    let only = env::var("TENURE_SCENARIO").unwrap_or_default();
+    let (mut report, mut played) = (String::new(), 0);
     for file in files {
         let (script, place) = (fs::read_to_string(&file).unwrap(), file.display());
         let mut sections: Vec<String> = script.split(HEADING).map(String::from).collect();
         for expected in &mut sections[1..] {
+            let name = expected.lines().next().unwrap_or_default();
+            if !name.contains(&only) && !file.ends_with(&only) {
+                continue;
+            }
+            played += 1;
             let mut actual = String::new();
             if catch_unwind(AssertUnwindSafe(|| play(expected, &mut actual))).is_err() {
                 writeln!(report, "{place} failed a check after\n== {actual}").unwrap();
@@ -41,6 +46,7 @@ fn every_scenario_gives_its_expected_output() {
             fs::write(&file, sections.join(HEADING)).unwrap();
         }
     }
+    assert!(played > 0, "no scenario or file matches {only:?}");
     assert!(report.is_empty(), "{report}\nTENURE_REWRITE=1 rewrites the files, for review.");
 }
 
@@ -55,12 +61,12 @@ fn scenario_files(path: &Path) -> Vec<PathBuf> {
 
 /// Writes out a scenario, whose first line is its name, with the output that its commands really give.
 fn play(scenario: &str, played: &mut String) {
-    let mut stage = Stage::new();
+    let mut runner = Runner::new();
     for (number, line) in scenario.lines().filter(|line| !line.starts_with('>')).enumerate() {
         writeln!(played, "{line}").unwrap();
         if number > 0 && !line.is_empty() && !line.starts_with('#') {
-            stage.run(line).iter().for_each(|line| writeln!(played, "> {line}").unwrap());
+            runner.run(line).iter().for_each(|line| writeln!(played, "> {line}").unwrap());
         }
     }
-    stage.close();
+    runner.close();
 }

@@ -11,14 +11,14 @@ use tenure_types::{
     Version,
 };
 
-use super::words::{self, Cast, outline, standing, targets, word};
+use super::words::{self, Names, outline, standing, targets, word};
 use crate::oracle::{Oracle, is_waiting};
 
 #[derive(Default)]
 pub struct Printer {
     /// The output of the present command.
     pub lines: Vec<String>,
-    pub cast: Cast,
+    pub names: Names,
     /// What the latest read returned.
     pub versions: Vec<Version>,
     /// The command's own request. Lines about any other name their client or transaction.
@@ -60,7 +60,7 @@ impl Printer {
     }
 
     pub fn oracle(&self, replica: &Replica) -> Oracle {
-        Oracle { nesting: self.cast.nesting.clone(), ..Oracle::of(replica) }
+        Oracle { nesting: self.names.nesting.clone(), ..Oracle::of(replica) }
     }
 
     /// `before` is the session just before the event, and `settled` is the master's.
@@ -75,7 +75,7 @@ impl Printer {
             Change::Lock { lock } => match find(&lock.client, lock.id) {
                 Some(old) if !is_waiting(&old) => {
                     assert_eq!(lock.fence, old.fence, "a lock keeps its fence");
-                    self.say(format!("{} now {}", self.cast.holder(lock), standing(lock)));
+                    self.say(format!("{} now {}", self.names.holder(lock), standing(lock)));
                 }
                 _ => self.granted(lock, event.seq),
             },
@@ -84,7 +84,7 @@ impl Printer {
                 let lock = find(client, *id).expect("only a lock that exists can end");
                 let verb = if is_waiting(&lock) { "stops waiting for" } else { "loses" };
                 let by = by.as_ref().map(|user| format!(" by {user}")).unwrap_or_default();
-                let (holder, targets) = (self.cast.holder(&lock), targets(&lock));
+                let (holder, targets) = (self.names.holder(&lock), targets(&lock));
                 self.say(format!("{holder} {verb} {targets}: {}{by}", word(reason)));
             }
             Change::Left(member) => self.say(format!("{} left", member.client)),
@@ -110,17 +110,17 @@ impl Printer {
             if self.is_asking(client, id) {
                 self.say(answer);
             } else {
-                self.say(format!("{} gets {answer}", self.cast.actor(client, txn)));
+                self.say(format!("{} gets {answer}", self.names.actor(client, txn)));
             }
         }
     }
 
     pub fn outcome(&mut self, outcome: &Result<Done, Error>) {
-        self.say(outcome.as_ref().map_or_else(|error| self.cast.refusal(error), |_| "ok".into()));
+        self.say(outcome.as_ref().map_or_else(|error| self.names.refusal(error), |_| "ok".into()));
     }
 
     pub fn aborted(&mut self, client: &Name, txn: u64, reason: AbortReason) {
-        self.say(format!("{} aborted: {}", self.cast.actor(client, Some(txn)), word(&reason)));
+        self.say(format!("{} aborted: {}", self.names.actor(client, Some(txn)), word(&reason)));
     }
 
     pub fn consulted(&mut self, Proposal { action, nodes, .. }: &Proposal) {
@@ -134,9 +134,9 @@ impl Printer {
 
     pub fn transactions(&mut self, open: &[TransactionReport]) {
         let describe = |report: &TransactionReport| {
-            let name = self.cast.actor(&report.client, Some(report.txn));
+            let name = self.names.actor(&report.client, Some(report.txn));
             let awaited: Vec<_> =
-                report.depends_on.iter().map(|it| self.cast.name_of(it)).collect();
+                report.depends_on.iter().map(|it| self.names.name_of(it)).collect();
             if awaited.is_empty() { name } else { format!("{name} (after {})", awaited.join(", ")) }
         };
         let open: Vec<_> = open.iter().map(describe).collect();
@@ -164,7 +164,7 @@ impl Printer {
     }
 
     fn show_lock(&mut self, lock: &LockRecord) {
-        let holder = self.cast.holder(lock);
+        let holder = self.names.holder(lock);
         if let Some(parts) = &lock.parts {
             let parts: Vec<_> = parts.iter().map(|part| words::part(lock, part)).collect();
             return self.say(format!("{holder} {}", parts.join(", ")));
@@ -176,7 +176,7 @@ impl Printer {
 
     fn answers(&mut self, done: &Done) -> Vec<String> {
         if let Some(truth) = done.assume.as_ref().filter(|truth| !truth.is_empty()) {
-            return vec![format!("outcome {}", self.cast.assumption(truth))];
+            return vec![format!("outcome {}", self.names.assumption(truth))];
         }
         if done.versions.as_ref().is_some_and(Vec::is_empty) {
             return vec!["no versions".into()];
@@ -184,7 +184,7 @@ impl Printer {
         if let Some(nodes) = done.nodes.clone() {
             let only = Version { assume: Default::default(), nodes };
             self.versions = done.versions.clone().unwrap_or(vec![only]);
-            let describe = |Version { assume, nodes }: &Version| match self.cast.assumption(assume)
+            let describe = |Version { assume, nodes }: &Version| match self.names.assumption(assume)
             {
                 certain if certain.is_empty() => words::nodes(nodes),
                 assumption => format!("if {assumption}: {}", words::nodes(nodes)),
@@ -200,11 +200,11 @@ impl Printer {
 
     /// A transaction's deadlock says how much was undone.
     fn refusal(&self, client: &Name, error: &Error) -> String {
-        let Some(txn) = error.txn else { return self.cast.refusal(error) };
-        let point = error.rolled_back_to.map(|id| self.cast.actor(client, Some(id)));
+        let Some(txn) = error.txn else { return self.names.refusal(error) };
+        let point = error.rolled_back_to.map(|id| self.names.actor(client, Some(id)));
         let extent = point.map(|point| format!(" back to {point}")).unwrap_or_default();
-        let (blockers, undone) = (error.blockers.iter(), self.cast.actor(client, Some(txn)));
-        format!("{} [{}]: {undone} is undone{extent}", error.code, self.cast.holders(blockers))
+        let (blockers, undone) = (error.blockers.iter(), self.names.actor(client, Some(txn)));
+        format!("{} [{}]: {undone} is undone{extent}", error.code, self.names.holders(blockers))
     }
 
     fn edited(&mut self, edited: &Edited, seq: u64) {
@@ -213,7 +213,8 @@ impl Printer {
         let Some((client, txn)) = edited.client.as_ref().zip(edited.txn) else { return };
         if !matches!(edited.live.as_deref(), Some(Live::Register { .. })) {
             let verb = if edited.compensation == Some(true) { "compensates" } else { "publishes" };
-            let (actor, ops) = (self.cast.actor(client, Some(txn)), words::operations(&edited.ops));
+            let (actor, ops) =
+                (self.names.actor(client, Some(txn)), words::operations(&edited.ops));
             self.say(format!("{actor} {verb} {ops}"));
         }
     }
@@ -223,10 +224,10 @@ impl Printer {
         let place = queue.iter().position(|it| it == lock);
         let blockers = place.map(|place| self.oracle(settled).blockers(&queue, place));
         let other = lock.txn.is_some() && !self.is_asking(&lock.client, lock.id);
-        let who = if other { format!("{} is ", self.cast.holder(lock)) } else { String::new() };
+        let who = if other { format!("{} is ", self.names.holder(lock)) } else { String::new() };
         match blockers {
             Some(ahead) => {
-                self.say(format!("{who}waiting behind {}", self.cast.holders(ahead.into_iter())))
+                self.say(format!("{who}waiting behind {}", self.names.holders(ahead.into_iter())))
             }
             // The same command has already ended the wait.
             None => self.say(format!("{who}waiting")),
@@ -240,7 +241,7 @@ impl Printer {
         if self.is_asking(&lock.client, lock.id) {
             self.say("granted");
         } else {
-            self.say(format!("{} granted {}", self.cast.holder(lock), targets(lock)));
+            self.say(format!("{} granted {}", self.names.holder(lock), targets(lock)));
         }
     }
 

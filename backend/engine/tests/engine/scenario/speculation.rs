@@ -1,6 +1,6 @@
 //! Reddy and Kitsuregawa's example of speculative nested locking, under every combination of aborts.
 
-use super::stage::Stage;
+use super::runner::Runner;
 
 /// Each transaction with its parent.
 const TREE: [(&str, Option<&str>); 8] = [
@@ -40,36 +40,36 @@ fn any_aborts_leave_a_serial_run_of_the_rest() {
     for combination in 0..1 << TREE.len() {
         let chosen = TREE.iter().enumerate().filter(|(bit, _)| combination >> bit & 1 == 1);
         let aborting: Vec<&str> = chosen.map(|(_, (name, _))| *name).collect();
-        let mut stage = all_written();
+        let mut runner = all_written();
         // Nothing depends on T8, so by this each fate of the other seven meets both orders.
         for name in ORDERS[usize::from(aborting.contains(&"T8"))] {
             let verb = if aborting.contains(&name) { "abort" } else { "commit" };
-            play(&mut stage, &format!("{name} {verb}"));
+            play(&mut runner, &format!("{name} {verb}"));
         }
-        assert_eq!(stage.run("show all d"), [serial_run(&aborting)], "{aborting:?} abort");
-        assert_eq!(stage.run("show transactions"), ["none"], "{aborting:?} abort");
+        assert_eq!(runner.run("show all d"), [serial_run(&aborting)], "{aborting:?} abort");
+        assert_eq!(runner.run("show transactions"), ["none"], "{aborting:?} abort");
     }
 }
 
 /// Every writer has appended its name to its nodes. None has waited, and none has ended.
-fn all_written() -> Stage {
-    let mut stage = Stage::new();
-    OPENING.lines().for_each(|line| _ = play(&mut stage, line.trim()));
+fn all_written() -> Runner {
+    let mut runner = Runner::new();
+    OPENING.lines().for_each(|line| _ = play(&mut runner, line.trim()));
     for (name, nodes) in WRITERS {
         let appends = nodes.split(',').map(|node| format!("{name} append {node} {name}"));
         for line in appends.chain([format!("{name} done {nodes}")]) {
-            let output = play(&mut stage, &line);
+            let output = play(&mut runner, &line);
             assert_eq!(output.last().unwrap(), "ok", "{line}: {output:?}");
         }
     }
-    stage
+    runner
 }
 
 /// Leaves out the checks after each command, which would take too long this many times over.
-fn play(stage: &mut Stage, line: &str) -> Vec<String> {
-    stage.command(line);
-    stage.drain();
-    stage.printer.finish()
+fn play(runner: &mut Runner, line: &str) -> Vec<String> {
+    runner.command(line);
+    runner.drain();
+    runner.printer.finish()
 }
 
 fn serial_run(aborting: &[&str]) -> String {

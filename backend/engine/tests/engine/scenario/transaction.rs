@@ -4,9 +4,9 @@ use serde_json::{Value, json};
 use tenure_types::Name;
 
 use super::request::{self, first_word, with_options};
-use super::stage::Stage;
+use super::runner::Runner;
 
-impl Stage {
+impl Runner {
     /// Begins each transaction on a client of its own, which has its name in lower case.
     pub fn begin_apart(&mut self, line: &str) {
         let (names, options) = first_word(line);
@@ -20,17 +20,17 @@ impl Stage {
         for name in names.split(',') {
             let mut message = with_options(json!({ "type": "begin", "parent": parent }), options);
             if let Some(earlier) = message["retry_of"].as_str() {
-                message["retry_of"] = self.printer.cast.find(earlier).1.into();
+                message["retry_of"] = self.printer.names.find(earlier).1.into();
             }
             let inherits = message["inherit"] == true;
             let id = self.send(client, message);
-            self.printer.cast.add(name, client, id, (parent, inherits));
+            self.printer.names.add(name, client, id, (parent, inherits));
             self.drain();
         }
     }
 
     pub fn transaction_command(&mut self, name: &str, line: &str) {
-        let (client, txn) = self.printer.cast.find(name);
+        let (client, txn) = self.printer.names.find(name);
         let (line, alias) = request::split_alias(line);
         let (verb, rest) = first_word(line);
         let (first, others) = first_word(rest);
@@ -55,7 +55,7 @@ impl Stage {
         message["txn"] = txn.into();
         if verb == "savepoint" {
             let id = self.client(&client).last_id + 1;
-            self.printer.cast.label(first, &client, id);
+            self.printer.names.label(first, &client, id);
         }
         self.send_as(&client, message, line, alias);
     }
@@ -63,7 +63,7 @@ impl Stage {
     /// `A+!B` assumes that A commits and B does not.
     pub fn assumption(&self, words: &str) -> Value {
         let outcomes = words.split('+').map(|word| {
-            let (client, txn) = self.printer.cast.find(word.trim_start_matches('!'));
+            let (client, txn) = self.printer.names.find(word.trim_start_matches('!'));
             (format!("{client}#{txn}"), Value::from(!word.starts_with('!')))
         });
         Value::Object(outcomes.collect())
@@ -71,7 +71,7 @@ impl Stage {
 
     /// Reads the node, and then adds to the end of its text in each execution, as a program would.
     fn append(&mut self, name: &str, node: &str, text: &str) {
-        let (client, txn) = self.printer.cast.find(name);
+        let (client, txn) = self.printer.names.find(name);
         self.printer.versions.clear();
         self.transaction_command(name, &format!("read {node} scope=node"));
         self.drain();

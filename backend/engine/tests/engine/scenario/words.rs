@@ -11,14 +11,14 @@ use crate::oracle::Nesting;
 
 /// The transactions that a scenario has named.
 #[derive(Default)]
-pub struct Cast {
+pub struct Names {
     ids: HashMap<String, (Name, u64)>,
     /// By `CLIENT#TXN`.
     names: HashMap<String, String>,
     pub nesting: Nesting,
 }
 
-impl Cast {
+impl Names {
     pub fn add(&mut self, name: &str, client: &Name, txn: u64, place: (Option<u64>, bool)) {
         self.ids.insert(name.into(), (client.clone(), txn));
         self.label(name, client, txn);

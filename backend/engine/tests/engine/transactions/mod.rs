@@ -21,14 +21,14 @@ const SEEDS: u64 = 80;
 const KINDS: [Kind; 9] =
     [Locking, Weak, Live, Speculative, Optimistic, Snapshot, Timestamp, Tree, Plain];
 
-struct Run {
+struct Simulated {
     world: World,
     actions: Vec<Action>,
     /// How many reads the checker compared.
     verdict: Result<usize, String>,
 }
 
-fn simulate(mut rng: Rng, mix: &Mix, rules: Rules) -> Run {
+fn simulate(mut rng: Rng, mix: &Mix, rules: Rules) -> Simulated {
     let (mut world, mut actions) = (World::new(rules), Vec::new());
     let steps = (0..STEPS).try_for_each(|_| {
         choose(&mut world, &mut rng, mix).into_iter().try_for_each(|action| {
@@ -37,7 +37,7 @@ fn simulate(mut rng: Rng, mix: &Mix, rules: Rules) -> Run {
         })
     });
     let verdict = steps.and_then(|()| world.finish());
-    Run { world, actions, verdict }
+    Simulated { world, actions, verdict }
 }
 
 fn choose(world: &mut World, rng: &mut Rng, mix: &Mix) -> Vec<Action> {
@@ -92,7 +92,12 @@ fn setting(seed: u64) -> (Rng, Mix, Rules) {
         1 => vec![Locking, Speculative, Speculative],
         _ => (0..rng.usize(1..5)).filter_map(|_| rng.choice(KINDS)).collect(),
     };
-    let mix = Mix { kinds, nodes: [2, 3, 8][rng.usize(..3)], reshaping: rng.bool(), hasty: true };
+    let mix = Mix {
+        kinds,
+        nodes: [2, 3, 8][rng.usize(..3)],
+        reshaping: rng.bool(),
+        pipelines_commits: true,
+    };
     let deadlock = [Detect, WaitDie, Detect, WoundWait][(seed % 4) as usize];
     (rng, mix, Rules { deadlock, vetoer: seed % 7 == 3, tamper: |request| request })
 }
@@ -107,7 +112,7 @@ fn what_commits_is_serializable_and_what_aborts_leaves_no_trace() {
     let (mut work, mut reads, mut failures) = (BTreeSet::new(), 0, Vec::new());
     for seed in seeds.clone() {
         let (rng, mix, rules) = setting(seed);
-        let Run { world, actions, verdict } = simulate(rng, &mix, rules);
+        let Simulated { world, actions, verdict } = simulate(rng, &mix, rules);
         work.extend(world.work.into_iter().chain(work::of_history(&world.history)));
         match verdict {
             Ok(compared) => reads += compared,
@@ -144,7 +149,7 @@ fn weaken(mut request: Value, isolation: &str) -> Value {
 }
 
 fn is_caught(kind: Kind, tamper: fn(Value) -> Value) -> bool {
-    let mix = Mix { kinds: vec![kind], nodes: 8, reshaping: true, hasty: true };
+    let mix = Mix { kinds: vec![kind], nodes: 8, reshaping: true, pipelines_commits: true };
     (0..SEEDS).any(|seed| {
         let run =
             simulate(Rng::with_seed(seed), &mix, Rules { deadlock: Detect, vetoer: false, tamper });

@@ -58,8 +58,8 @@ pub fn of_history(history: &History) -> Vec<String> {
         let (request, reply) = (&exchange.request, &exchange.reply);
         let kind = request["type"].as_str().unwrap();
         work.push(reply["code"].as_str().map_or(format!("ok {kind}"), |it| format!("{kind} {it}")));
-        let lane = request["txn"].as_u64().map(|txn| (&exchange.client, txn));
-        let previous = lane.and_then(|lane| last_answered.insert(lane, exchange.answered_after));
+        let queue = request["txn"].as_u64().map(|txn| (&exchange.client, txn));
+        let previous = queue.and_then(|queue| last_answered.insert(queue, exchange.answered_after));
         let signs = [
             ("rolled back by a deadlock", !reply["rolled_back_to"].is_null()),
             ("took an element", !reply["node"].is_null()),

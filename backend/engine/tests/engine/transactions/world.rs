@@ -11,6 +11,7 @@ use tenure_types::{
 };
 
 use super::audit::{Author, History, check, seed};
+use crate::oracle::{Nesting, Oracle, is_waiting};
 use crate::support::{editor, read_request, state, through_json};
 
 pub const CLIENTS: [&str; 4] = ["ada", "bob", "cy", "di"];
@@ -55,6 +56,7 @@ pub struct World {
     /// The events since the snapshot.
     log: Vec<Event>,
     departures: [Option<Ledger>; CLIENTS.len()],
+    nesting: Nesting,
 }
 
 fn settings(rules: Rules) -> Settings {
@@ -76,8 +78,8 @@ impl Reviewer for SlowVetoer {
 }
 
 fn take_over(replica: Replica, rules: Rules, now: u64) -> Master {
-    let gate = rules.vetoer.then(|| Arc::new(SlowVetoer) as Arc<dyn Reviewer>);
-    Master::with_reviewer(replica, settings(rules), gate, now)
+    let reviewer = rules.vetoer.then(|| Arc::new(SlowVetoer) as Arc<dyn Reviewer>);
+    Master::with_reviewer(replica, settings(rules), reviewer, now)
 }
 
 fn place(client: &str) -> usize {
@@ -99,6 +101,7 @@ impl World {
             snapshot: None,
             log: Vec::new(),
             departures: Default::default(),
+            nesting: Nesting::new(),
         };
         (0..CLIENTS.len()).for_each(|client| world.perform(&Action::Connect(client)).unwrap());
         let seed = world.authors[0].numbered(seed());
@@ -167,7 +170,20 @@ impl World {
             }
         }
         self.deliver()?;
-        self.check_anchors()
+        self.check_anchors()?;
+        self.check_exclusion()
+    }
+
+    fn check_exclusion(&self) -> Result<(), String> {
+        let replica = self.master.replica();
+        let oracle = Oracle { nesting: self.nesting.clone(), ..Oracle::of(replica) };
+        let granted: Vec<_> = replica.locks().into_iter().filter(|it| !is_waiting(it)).collect();
+        for (place, lock) in granted.iter().enumerate() {
+            if let Some(other) = granted[..place].iter().find(|it| oracle.conflict(lock, it)) {
+                return Err(format!("held together: {} and {}", json!(lock), json!(other)));
+            }
+        }
+        Ok(())
     }
 
     /// A lock must show from each node above its own, wherever edits and their undoing have put that.
@@ -183,7 +199,7 @@ impl World {
             let targets = lock.targets.iter().chain(parts);
             let mut above = targets.flat_map(|target| replica.document().lineage(target));
             if let Some(node) = above.find(|node| !replica.is_locked_within(&node.id)) {
-                return Err(format!("a lock adrift: {} does not show {}", node.id, json!(lock)));
+                return Err(format!("a misplaced lock: {} does not show {}", node.id, json!(lock)));
             }
         }
         Ok(())
@@ -197,7 +213,7 @@ impl World {
                 self.perform(&Action::Connect(client))?;
             }
         }
-        while let Some(actions) = self.wind_up() {
+        while let Some(actions) = self.finish_work() {
             actions.iter().try_for_each(|action| self.perform(action))?;
         }
         let replica = self.load()?;
@@ -209,11 +225,11 @@ impl World {
         Ok(reads)
     }
 
-    fn wind_up(&mut self) -> Option<Vec<Action>> {
+    fn finish_work(&mut self) -> Option<Vec<Action>> {
         if !self.consultations.is_empty() {
             return Some(vec![Action::Verdict(true)]);
         }
-        let turns = self.authors.iter_mut().map(Author::wind_up);
+        let turns = self.authors.iter_mut().map(Author::finish_work);
         let (client, requests) = turns.enumerate().find(|(_, requests)| !requests.is_empty())?;
         Some(requests.into_iter().map(|request| Action::Send(client, request)).collect())
     }
@@ -221,12 +237,16 @@ impl World {
     fn send(&mut self, client: usize, request: &Value) {
         self.authors[client].sent(request);
         self.history.sent(CLIENTS[client], request);
-        let ask = read_request(&(self.rules.tamper)(request.clone()), &Limits::default());
+        let parsed = read_request(&(self.rules.tamper)(request.clone()), &Limits::default());
         let id = request["id"].as_u64().unwrap();
+        if request["type"] == "begin" {
+            let nested = (request["parent"].as_u64(), request["inherit"] == true);
+            self.nesting.insert((CLIENTS[client].into(), id), nested);
+        }
         self.master.decide(
             &CLIENTS[client].into(),
             id,
-            ClientRequest::Request(ask.unwrap()),
+            ClientRequest::Request(parsed.unwrap()),
             self.now,
         );
     }

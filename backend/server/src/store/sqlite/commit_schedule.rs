@@ -10,7 +10,7 @@ use std::time::Duration;
 use tenure_types::Name;
 use tokio::time::Instant;
 
-/// This many sessions writing within `CROWDED_WITHIN` make the store busy.
+/// This many sessions writing within `BUSY_WITHIN` make the store busy.
 const BUSY_SESSIONS: usize = 12;
 const BUSY_WITHIN: Duration = Duration::from_millis(25);
 const PERIOD: Duration = Duration::from_millis(4);

@@ -1,4 +1,4 @@
-//! Being done with a node. That opens the node's locks to speculation, one level of the hierarchy at
+//! Being done with a node. That opens the node's locks to speculation, one level of nesting at
 //! a time.
 
 use std::collections::{BTreeSet, HashMap};
@@ -41,7 +41,7 @@ impl DoneNodes {
         if ended.parent.is_some() { self.open_further(context, &ended.root) } else { Ok(()) }
     }
 
-    /// Only changes of content are speculated on. A node that the hierarchy inserted, moved or removed
+    /// Only changes of content are speculated on. A node that the family inserted, moved or removed
     /// stays closed, and so does one that is locked together with children below it.
     pub fn declare(&mut self, context: &mut Context, targets: &[Name]) -> Result<(), Stop> {
         let (txn, hierarchy) = (context.txn()?, context.hierarchy());
@@ -100,7 +100,7 @@ impl DoneNodes {
         Ok(())
     }
 
-    /// Opens the hierarchy's done locks as far up as its transactions are now done with their nodes.
+    /// Opens the family's done locks as far up as its transactions are now done with their nodes.
     fn open_further(&self, context: &mut Context, root: &Name) -> Result<(), Fault> {
         if self.0.get(root).is_none_or(|declared| declared.within.is_empty()) {
             return Ok(());

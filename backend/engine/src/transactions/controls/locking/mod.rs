@@ -22,14 +22,14 @@ use crate::read;
 use crate::transactions::acquire::GrantableLock;
 use crate::transactions::current::Stop;
 use crate::transactions::escrow::Escrow;
-use crate::transactions::transaction::{Options, Transaction, Write};
+use crate::transactions::transaction::{BeginOptions, Transaction, Write};
 use done::DoneNodes;
 use lending::Loans;
 use speculation::Speculation;
 
 #[derive(Default)]
 pub struct Locking {
-    /// By top-level transaction: the document with the writes of its whole hierarchy.
+    /// By top-level transaction: the document with the writes of its whole family.
     views: HashMap<Name, SharedView>,
     loans: Loans,
     done: DoneNodes,
@@ -82,7 +82,7 @@ impl ConcurrencyControl for Locking {
     }
 
     fn other_request(&mut self, context: &mut Context, request: &Request) -> Result<Done, Stop> {
-        let Options { live, speculative, .. } = context.options();
+        let BeginOptions { live, speculative, .. } = context.options();
         match request {
             Request::Enqueue(enqueue) if !speculative => {
                 let change =

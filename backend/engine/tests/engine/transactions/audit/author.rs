@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{items, text};
 
 #[derive(Default)]
-pub struct Open {
+pub struct OpenTransaction {
     /// The `begin` of its top-level transaction.
     pub top: Value,
     pub depth: usize,
@@ -32,7 +32,7 @@ pub struct Open {
 
 #[derive(Default)]
 pub struct Author {
-    pub(super) open: BTreeMap<u64, Open>,
+    pub(super) open: BTreeMap<u64, OpenTransaction>,
     pub(super) locks: BTreeSet<u64>,
     pub(super) last_aborted: Option<u64>,
     pub(super) last_id: u64,
@@ -58,11 +58,11 @@ impl Author {
             let parent = request["parent"].as_u64().and_then(|parent| self.open.get(&parent));
             let own = request.get("targets").map(|all| items(all).iter().map(|it| text(it).into()));
             let inherited = || parent.map(|parent| parent.targets.clone());
-            let open = Open {
+            let open = OpenTransaction {
                 top: parent.map_or(request, |parent| &parent.top).clone(),
                 depth: parent.map_or(0, |parent| parent.depth + 1),
                 targets: own.map(Iterator::collect).or_else(inherited).unwrap_or_default(),
-                ..Open::default()
+                ..OpenTransaction::default()
             };
             self.open.insert(id, open);
         } else if let Some(open) = request["txn"].as_u64().and_then(|txn| self.open.get_mut(&txn)) {
@@ -105,7 +105,7 @@ impl Author {
 
     /// Requests that finish its work. They abort nothing that could commit, and cancel no wait, so
     /// whatever is stuck stays so.
-    pub fn wind_up(&mut self) -> Vec<Value> {
+    pub fn finish_work(&mut self) -> Vec<Value> {
         let idle = self.open.iter().filter(|(_, open)| open.awaited == 0);
         let ends = idle.map(|(txn, open)| {
             json!({"type": if open.must_roll_back { "abort" } else { "commit" }, "txn": txn})

@@ -93,7 +93,9 @@ impl<'a> Units<'a> {
             let seq = events.get(&own).copied();
             // A child's commit has an event if it registers a compensation, but does not give it.
             if !reply.is_null() && request["compensate"].is_null() && reply["seq"].as_u64() != seq {
-                return Err(format!("a reply belies the log: {request} got {reply}, at {seq:?}"));
+                return Err(format!(
+                    "a reply contradicts the log: {request} got {reply}, at {seq:?}"
+                ));
             }
             if reply["type"] != "ok" && seq.is_none() {
                 continue;

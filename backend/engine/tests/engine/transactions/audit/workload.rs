@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use serde_json::{Value, json};
 
-use super::author::{Author, Open};
+use super::author::{Author, OpenTransaction};
 use super::model::{LEDGER, Model, QUEUE, VOIDED};
 
 /// Each node that comes and goes, and the parent that it starts under.
@@ -42,7 +42,7 @@ pub struct Mix {
     pub reshaping: bool,
     /// Whether a `commit` may follow unanswered requests. If their replies are then lost, nobody can
     /// tell what it committed.
-    pub hasty: bool,
+    pub pipelines_commits: bool,
 }
 
 pub fn seed() -> Value {
@@ -53,7 +53,7 @@ pub fn seed() -> Value {
     json!({"type": "edit", "ops": ops.collect::<Vec<_>>()})
 }
 
-struct Dice<'a> {
+struct Composer<'a> {
     rng: &'a mut Rng,
     mix: &'a Mix,
     document: &'a Model,
@@ -66,29 +66,29 @@ impl Author {
     /// The requests of its next turn, which may be none.
     pub fn compose(&mut self, rng: &mut Rng, mix: &Mix, document: &Model) -> Vec<Value> {
         let (mark, next_id) = (format!("{}{}", rng.lowercase(), self.last_id), self.last_id + 1);
-        let mut dice = Dice { rng, mix, document, mark, next_id };
+        let mut composer = Composer { rng, mix, document, mark, next_id };
         let tops = self.open.values().filter(|open| open.depth == 0).count();
-        let requests = if !self.locks.is_empty() && dice.one_in(3) {
-            vec![json!({"type": "unlock", "lock": dice.rng.choice(&self.locks)})]
-        } else if tops == 0 || (tops == 1 && dice.one_in(25)) {
-            vec![dice.start(self.last_aborted)]
+        let requests = if !self.locks.is_empty() && composer.one_in(3) {
+            vec![json!({"type": "unlock", "lock": composer.rng.choice(&self.locks)})]
+        } else if tops == 0 || (tops == 1 && composer.one_in(25)) {
+            vec![composer.start(self.last_aborted)]
         } else {
-            let eager = dice.one_in(8);
+            let eager = composer.one_in(8);
             let ready =
                 self.open.iter().filter(|(_, it)| eager || (it.awaited == 0 && !it.closing));
             let ready: Vec<u64> = ready.map(|(txn, _)| *txn).collect();
-            let Some(txn) = dice.rng.choice(ready) else { return Vec::new() };
-            let may_commit = mix.hasty || self.is_answered();
+            let Some(txn) = composer.rng.choice(ready) else { return Vec::new() };
+            let may_commit = mix.pipelines_commits || self.is_answered();
             let is_alone = self.open.len() == tops;
             let open = self.open.get_mut(&txn).unwrap();
-            let may_commit = may_commit && (mix.hasty || open.depth > 0 || is_alone);
-            dice.carry_on(txn, open, may_commit)
+            let may_commit = may_commit && (mix.pipelines_commits || open.depth > 0 || is_alone);
+            composer.carry_on(txn, open, may_commit)
         };
         requests.into_iter().map(|request| self.numbered(request)).collect()
     }
 }
 
-impl Dice<'_> {
+impl Composer<'_> {
     fn one_in(&mut self, chances: u32) -> bool {
         self.rng.u32(..chances) == 0
     }
@@ -98,7 +98,7 @@ impl Dice<'_> {
     }
 
     /// Seldom one that is missing, or that the transaction may not write.
-    fn node(&mut self, open: &Open) -> &'static str {
+    fn node(&mut self, open: &OpenTransaction) -> &'static str {
         let suits = |node: &&str| {
             self.document.get(node).is_some()
                 && !open.done.contains(*node)
@@ -112,8 +112,8 @@ impl Dice<'_> {
 
     fn start(&mut self, aborted: Option<u64>) -> Value {
         let mut begin = match self.pick(&self.mix.kinds) {
-            Kind::Plain if self.one_in(3) => return self.lock(&Open::default()),
-            Kind::Plain => return self.edit(&Open::default()),
+            Kind::Plain if self.one_in(3) => return self.lock(&OpenTransaction::default()),
+            Kind::Plain => return self.edit(&OpenTransaction::default()),
             Kind::Locking => json!({}),
             Kind::Weak => json!({"isolation": self.pick(&["repeatable_read", "read_committed"])}),
             Kind::Live => json!({"live": true}),
@@ -130,15 +130,15 @@ impl Dice<'_> {
         begin
     }
 
-    fn carry_on(&mut self, txn: u64, open: &mut Open, may_commit: bool) -> Vec<Value> {
+    fn carry_on(&mut self, txn: u64, open: &mut OpenTransaction, may_commit: bool) -> Vec<Value> {
         let control = open.top["control"].as_str().unwrap_or("locking").to_owned();
         let (locking, live) = (control == "locking", open.top["live"] == true);
         let speculation = locking && !live && self.mix.kinds.contains(&Kind::Speculative);
         let queues = locking && open.top["speculative"] != true && open.targets.is_empty();
         let savepoint = self.rng.choice(&open.savepoints).copied();
         let rollback = savepoint.map(|to| json!({"type": "rollback", "to": to}));
-        let stamina = 8_usize.saturating_sub(2 * open.depth).max(1);
-        let tired = self.rng.usize(1..=stamina) <= open.sent && self.rng.bool();
+        let most_requests = 8_usize.saturating_sub(2 * open.depth).max(1);
+        let should_end = self.rng.usize(1..=most_requests) <= open.sent && self.rng.bool();
         let mut request = match self.rng.u32(..100) {
             _ if open.must_roll_back => rollback.unwrap_or(json!({"type": "abort"})),
             _ if open.closing && (!self.one_in(5) || open.compensates) => return Vec::new(),
@@ -149,10 +149,10 @@ impl Dice<'_> {
                 open.done.extend(targets.clone());
                 json!({"type": "done", "targets": targets})
             }
-            _ if tired && self.one_in(if open.done.is_empty() { 12 } else { 4 }) => {
+            _ if should_end && self.one_in(if open.done.is_empty() { 12 } else { 4 }) => {
                 json!({"type": "abort"})
             }
-            _ if tired && may_commit => json!({"type": "commit"}),
+            _ if should_end && may_commit => json!({"type": "commit"}),
             _ if control == "tree" => return vec![self.walk(txn, open)],
             2..16 if open.depth < 3 => return vec![self.child(txn, open)],
             _ if control == "snapshot" => self.read(open),
@@ -178,7 +178,7 @@ impl Dice<'_> {
         vec![request]
     }
 
-    fn child(&mut self, parent: u64, open: &Open) -> Value {
+    fn child(&mut self, parent: u64, open: &OpenTransaction) -> Value {
         let mut begin = json!({"type": "begin", "parent": parent, "inherit": self.rng.bool()});
         if self.mix.kinds.contains(&Kind::Speculative) {
             if self.one_in(3) {
@@ -192,14 +192,14 @@ impl Dice<'_> {
         begin
     }
 
-    fn read(&mut self, open: &Open) -> Value {
+    fn read(&mut self, open: &OpenTransaction) -> Value {
         let wide = open.targets.is_empty() && self.one_in(10);
         let target = if wide { self.pick(&["root", QUEUE]) } else { self.node(open) };
         let scope = if wide || self.rng.bool() { "subtree" } else { "node" };
         json!({"type": "read", "target": target, "scope": scope})
     }
 
-    fn lock(&mut self, open: &Open) -> Value {
+    fn lock(&mut self, open: &OpenTransaction) -> Value {
         let target = if self.one_in(6) { self.pick(&[VOIDED, "/path"]) } else { self.node(open) };
         let (mode, scope) =
             (self.pick(&["S", "X", "X", "SIX", "IX"]), self.pick(&["node", "subtree"]));
@@ -210,7 +210,7 @@ impl Dice<'_> {
         })
     }
 
-    fn edit(&mut self, open: &Open) -> Value {
+    fn edit(&mut self, open: &OpenTransaction) -> Value {
         let count = if self.one_in(5) { 2 } else { 1 };
         let ops = (0..count).map(|_| {
             let node = self.node(open);
@@ -239,7 +239,7 @@ impl Dice<'_> {
     }
 
     fn reshape(&mut self, node: &str) -> Value {
-        let parent = if self.one_in(4) { "root" } else { self.node(&Open::default()) };
+        let parent = if self.one_in(4) { "root" } else { self.node(&OpenTransaction::default()) };
         let at = self.pick(&[json!("start"), json!("end"), json!({"after": "a1"})]);
         match HOMES.iter().find(|(node, _)| self.document.get(node).is_none()) {
             Some((node, _)) if !self.one_in(4) => {
@@ -250,7 +250,7 @@ impl Dice<'_> {
         }
     }
 
-    fn edit_each_execution(&mut self, txn: u64, open: &mut Open) -> Vec<Value> {
+    fn edit_each_execution(&mut self, txn: u64, open: &mut OpenTransaction) -> Vec<Value> {
         let (node, executions) = open.fork.take().unwrap_or_default();
         let edits = executions.into_iter().enumerate().map(|(index, assume)| {
             let delta = json!([{"insert": format!("{}.{index}", self.mark)}]);
@@ -271,7 +271,7 @@ impl Dice<'_> {
         ]
     }
 
-    fn walk(&mut self, txn: u64, open: &mut Open) -> Value {
+    fn walk(&mut self, txn: u64, open: &mut OpenTransaction) -> Value {
         let held = open.visited.iter().filter_map(|(node, lock)| Some((node.clone(), (*lock)?)));
         let read =
             |node: &str| json!({"type": "read", "txn": txn, "target": node, "scope": "node"});

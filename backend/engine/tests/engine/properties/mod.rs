@@ -2,6 +2,7 @@
 
 mod lock_table;
 mod operations;
+mod refusals;
 mod retention;
 mod text;
 

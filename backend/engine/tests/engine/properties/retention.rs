@@ -2,39 +2,13 @@
 //! than a scenario can show.
 
 use serde_json::{Value, json};
-use tenure_engine::master::Master;
-use tenure_engine::{Output, Replica, Settings};
-use tenure_types::{Done, Error, ErrorCode, Limits, Policy};
+use tenure_types::{ErrorCode, Policy};
 
-use crate::support::{editor, read_request};
+use crate::session::Session;
+use crate::support::editor;
 
-struct Session {
-    master: Master,
-    last_id: u64,
-}
-
-impl Session {
-    fn new() -> Self {
-        let policy = Policy { merge: vec!["*".into()], ..Policy::default() };
-        let replica = Replica::new(0, policy.clone()).unwrap();
-        let settings = Settings { policy, limits: Limits::default(), grace_ms: 0 };
-        let mut master = Master::new(replica, settings, 0);
-        for name in ["ada", "bob"] {
-            master.connect(&name.into(), editor(name), None, 0);
-        }
-        Self { master, last_id: 0 }
-    }
-
-    fn ask(&mut self, client: &str, mut request: Value) -> Result<Done, Error> {
-        self.last_id += 1;
-        request["id"] = self.last_id.into();
-        let request = read_request(&request, &Limits::default());
-        self.master.decide(&client.into(), self.last_id, request, 0);
-        match self.master.outputs().unwrap().next_back() {
-            Some(Output::Reply { outcome, .. }) => outcome,
-            other => panic!("expected a reply, not {other:?}"),
-        }
-    }
+fn merging_session() -> Session {
+    Session::new(Policy { merge: vec!["*".into()], ..Policy::default() })
 }
 
 fn typing(text: &str) -> Value {
@@ -43,7 +17,7 @@ fn typing(text: &str) -> Value {
 
 #[test]
 fn the_last_1024_applied_edits_are_remembered() {
-    let mut session = Session::new();
+    let mut session = merging_session();
     session.ask("ada", typing("a")).unwrap();
     session.ask("bob", typing("b")).unwrap();
     for _ in 3..=1028 {
@@ -58,7 +32,7 @@ fn the_last_1024_applied_edits_are_remembered() {
 
 #[test]
 fn a_merge_reaches_back_as_far_as_the_history_kept() {
-    let mut session = Session::new();
+    let mut session = merging_session();
     let first = session.ask("ada", typing("a")).unwrap().seq.unwrap();
     for _ in 0..4096 {
         session.ask("ada", typing("a")).unwrap();
@@ -74,7 +48,7 @@ fn a_merge_reaches_back_as_far_as_the_history_kept() {
 
 #[test]
 fn a_refusal_lists_at_most_100_blockers() {
-    let mut session = Session::new();
+    let mut session = merging_session();
     for number in 0..101 {
         session.ask("ada", json!({"type": "lock", "targets": [format!("/{number}")]})).unwrap();
     }

@@ -12,6 +12,7 @@ use tenure_types::{Limits, MAX_SAFE_INTEGER, Name, Node, Object, Op, Policy, Pos
 
 use super::cases;
 use super::text::{change, text};
+use crate::session::Session;
 use crate::support::{edit_as, editor, state, through_json};
 
 fn id() -> impl Strategy<Value = Name> {
@@ -95,6 +96,25 @@ proptest! {
         }
         let rebuilt = Document::from_nodes(through_json(&nodes(&document))).unwrap();
         prop_assert_eq!(nodes(&rebuilt), nodes(&document));
+    }
+
+    /// The master checks an edit without applying it, so its checks must agree with the document's own.
+    #[test]
+    fn an_edit_is_accepted_exactly_if_its_operations_apply(edits in vec(vec(op(), 1..5), 1..20)) {
+        let mut master = Session::new(Policy::default()).master;
+        for ops in [opening()].into_iter().chain(edits) {
+            let mut document = master.replica().document().clone();
+            // The master puts a node at the end, or at a former position, if its sibling is not there.
+            let applied = ops.iter().cloned().try_for_each(|mut op| {
+                if let Op::Insert { at, .. } | Op::Move { at, .. } = &mut op {
+                    *at = Position::End;
+                }
+                document.apply(&op).map(drop)
+            });
+            let outcome = edit_as(&mut master, &editor("ada"), ops, None, 0);
+            prop_assert_eq!(outcome.is_ok(), applied.is_ok(), "{:?} and {:?}", outcome, applied);
+            prop_assert!(master.outputs().is_ok());
+        }
     }
 
     #[test]

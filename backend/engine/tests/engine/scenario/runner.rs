@@ -25,7 +25,7 @@ pub struct Client {
     pub departed: Option<Ledger>,
 }
 
-pub struct Stage {
+pub struct Runner {
     pub master: Master,
     pub settings: Settings,
     pub now: u64,
@@ -39,12 +39,12 @@ pub struct Stage {
     follower: Replica,
 }
 
-impl Stage {
+impl Runner {
     pub fn new() -> Self {
         let settings =
             Settings { policy: Policy::default(), limits: Limits::default(), grace_ms: 10_000 };
         let empty = || Replica::new(0, Policy::default()).unwrap();
-        let mut stage = Self {
+        let mut runner = Self {
             master: Master::new(empty(), settings.clone(), 0),
             settings,
             now: 0,
@@ -55,8 +55,8 @@ impl Stage {
             consultations: Vec::new(),
             follower: empty(),
         };
-        assert_eq!(stage.run(OPENING), ["ok"]);
-        stage
+        assert_eq!(runner.run(OPENING), ["ok"]);
+        runner
     }
 
     /// Runs one command, checks what must always hold, and returns the command's output.
@@ -108,12 +108,12 @@ impl Stage {
         client.last_id = client.last_id.max(id);
         message["id"] = id.into();
         self.printer.ask(name, id, &message);
-        let ask = match parse_message(&message.to_string(), &self.settings.limits) {
+        let request = match parse_message(&message.to_string(), &self.settings.limits) {
             Incoming::Request { request, .. } => ClientRequest::Request(request),
             Incoming::Invalid { txn, error, .. } => ClientRequest::refused(txn, error),
             _ => panic!("{message} is not a request"),
         };
-        self.master.decide(name, id, ask, self.now);
+        self.master.decide(name, id, request, self.now);
         id
     }
 
@@ -129,8 +129,8 @@ impl Stage {
     /// Starts a new master from a stored snapshot, with the settings as they are now.
     pub fn restart(&mut self) {
         let replica = Replica::restore(through_json(&self.master.replica().snapshot())).unwrap();
-        let gate = self.vetoer.clone().map(|vetoer| Arc::new(vetoer) as Arc<dyn Reviewer>);
-        self.master = Master::with_reviewer(replica, self.settings.clone(), gate, self.now);
+        let reviewer = self.vetoer.clone().map(|vetoer| Arc::new(vetoer) as Arc<dyn Reviewer>);
+        self.master = Master::with_reviewer(replica, self.settings.clone(), reviewer, self.now);
         self.printer.forget_requests();
     }
 
