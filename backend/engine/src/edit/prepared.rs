@@ -1,7 +1,7 @@
 //! The checks that follow the lock check, and the edit that has passed them.
 
 use tenure_types::ErrorCode::NotHeld;
-use tenure_types::{Action, Error, Limits, Op, Request, User};
+use tenure_types::{Action, Error, Limits, Name, Op, Request, User};
 
 use super::{CounterBounds, DryRun, Duration, Need, content, staleness};
 use crate::locks::{Facet, Owner};
@@ -63,11 +63,15 @@ impl<'a> PreparedEdit<'a> {
         self.0.needs()
     }
 
+    /// The nodes that the edit removes, with all that lie below them by then.
+    pub fn removed(&self) -> impl Iterator<Item = &Name> {
+        (0..self.0.ops.len()).flat_map(|index| self.0.removed_by(index)).map(|node| &node.id)
+    }
+
     /// What the vetoers of the `edit` action are shown.
     pub fn proposal(&self, user: &User, request: Request) -> Proposal {
         let run = &self.0;
-        let removed = (0..run.ops.len()).flat_map(|index| run.removed_by(index));
-        let nodes = run.ops.iter().map(Op::node).chain(removed.map(|node| &node.id));
+        let nodes = run.ops.iter().map(Op::node).chain(self.removed());
         let destinations = run.ops.iter().filter_map(|op| match op {
             Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),
             _ => None,

@@ -1,7 +1,7 @@
 //! `optimistic`: read, validate, write. The transaction takes no locks while it works, and its commit
 //! is a `conflict` if anything that it read has been written since.
 
-use tenure_types::{Done, EditRequest, Name, Op, ReadRequest};
+use tenure_types::{Done, EditRequest, Name, Op, ReadRequest, Scope};
 
 use super::workspaces::{Base, Workspaces, changed_since_read, view_on};
 use super::{ConcurrencyControl, Context};
@@ -37,8 +37,13 @@ impl ConcurrencyControl for Optimistic {
         let needs = edit.needs();
         context.check_declared(&needs)?;
         context.vet(&edit, request)?;
-        let ops = edit.into_ops();
-        self.workspaces.keep(context, view, ops, needs)?;
+        if request.base.is_some() {
+            // A `set` that is not stale now must not be so at the commit either.
+            let set = edit.ops().iter().filter(|op| matches!(op, Op::Set { .. }));
+            let reads = set.map(|op| context.need_to_read(&view, op.node(), Scope::Node));
+            context.note_reads(reads.collect())?;
+        }
+        self.workspaces.keep(context, &view, edit, needs)?;
         Ok(Done::default())
     }
 

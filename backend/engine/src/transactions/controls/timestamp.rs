@@ -62,8 +62,7 @@ impl ConcurrencyControl for Timestamp {
         place.check_write(context, &needs, edit.ops())?;
         context.vet(&edit, request)?;
         context.access_times_mut().record_reads(&needs, place.begun);
-        let ops = edit.into_ops();
-        self.workspaces.keep(context, view, ops, needs)?;
+        self.workspaces.keep(context, &view, edit, needs)?;
         Ok(Done::default())
     }
 

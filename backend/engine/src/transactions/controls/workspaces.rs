@@ -3,7 +3,7 @@
 //! With no locks to keep siblings apart, each transaction sees only its own writes and its
 //! ancestors'. At its commit, a child's reads are checked against what its ancestors have gained since.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use tenure_types::ErrorCode::Conflict;
 use tenure_types::{Done, Error, Name, Op, ReadRequest, Scope};
@@ -12,12 +12,12 @@ use super::Context;
 use super::access_times::Accesses;
 use crate::claims::is_at_or_below;
 use crate::document::Document;
-use crate::edit::Need;
+use crate::edit::{DryRun, Need, PreparedEdit};
 use crate::fault::{Fault, OrFault};
 use crate::read;
 use crate::transactions::current::Stop;
 use crate::transactions::replay::{Replay, committed_document};
-use crate::transactions::transaction::Tick;
+use crate::transactions::transaction::{Tick, Write};
 
 #[derive(Default)]
 pub struct Workspaces {
@@ -115,21 +115,17 @@ impl Workspaces {
         Ok((Done { nodes: Some(read::nodes(&view, request)), ..Done::default() }, needs))
     }
 
-    /// Keeps an edit that was prepared on `view`. The targets of its `text` and `remove` count as read.
+    /// Keeps an edit that was prepared on `view`.
     pub fn keep(
         &mut self,
         context: &mut Context,
-        mut view: Document,
-        ops: Vec<Op>,
+        view: &Document,
+        edit: PreparedEdit,
         needs: Vec<Need>,
     ) -> Result<(), Fault> {
-        let reads = ops.iter().flat_map(|op| match op {
-            Op::Text { node, .. } => vec![context.need_to_read(&view, node, Scope::Node)],
-            Op::Remove { node } => needs_to_read(context, &view, node, Scope::Subtree),
-            _ => Vec::new(),
-        });
-        context.note_reads(reads.collect())?;
-        context.keep(&mut view, ops, needs)?;
+        context.note_reads(implied_reads(context, view, &edit))?;
+        let mut view = view.clone();
+        context.keep(&mut view, edit.into_ops(), needs)?;
         let now = context.tick();
         self.views.insert(
             context.name().clone(),
@@ -140,8 +136,9 @@ impl Workspaces {
 
     /// Whether a child's reads, and its writes, still hold on top of its ancestors' writes.
     pub fn validate_child(&self, context: &Context) -> Result<(), Stop> {
-        let (txn, modes, mut gained) =
-            (context.txn()?, context.replica().modes(), Accesses::default());
+        let (txn, modes) = (context.txn()?, context.replica().modes());
+        let base = &self.base(&txn.root)?.document;
+        let mut gained = gained_on_present_shape(context, base)?;
         for ancestor in context.hierarchy().lineage(txn.name()).skip(1) {
             for write in
                 ancestor.work.writes.iter().rev().take_while(|write| write.owned_at > txn.begun)
@@ -155,7 +152,7 @@ impl Workspaces {
         {
             return Err(changed_since_read(node, "a sibling or an ancestor").into());
         }
-        view_on(context, self.base(&txn.root)?.document.clone()).map_err(|error| {
+        view_on(context, base.clone()).map_err(|error| {
             Conflict.because(format!("its writes no longer fit its parent's: {}", error.message))
         })?;
         Ok(())
@@ -174,15 +171,65 @@ pub fn changed_since_read(node: &Name, writer: &str) -> Error {
     Error { target: Some(node.clone()), ..Conflict.because(message) }
 }
 
+/// The writes that the transaction's ancestors have gained since it began, with the claims that they
+/// have on `base`. A write's own claims name the ancestors that its node had when the write was made, and
+/// a sibling or a newer base may have moved that node since.
+fn gained_on_present_shape(context: &Context, base: &Document) -> Result<Accesses, Fault> {
+    let (txn, replica, mut gained) = (context.txn()?, context.replica(), Accesses::default());
+    let ancestors: Vec<_> = context.hierarchy().lineage(txn.name()).skip(1).collect();
+    let is_gained = |write: &Write| write.owned_at > txn.begun;
+    if !ancestors.iter().any(|ancestor| ancestor.work.writes.last().is_some_and(is_gained)) {
+        return Ok(gained);
+    }
+    let mut replay = Replay::on(base.clone(), replica);
+    for write in ancestors.iter().rev().flat_map(|ancestor| &ancestor.work.writes) {
+        if is_gained(write) {
+            let run = DryRun::new(&replay.document, replica, context.limits(), write.ops.clone());
+            run.needs().iter().for_each(|need| gained.record_write(need, write.owned_at));
+        }
+        // The caller refuses the commit if a write no longer fits.
+        if write.ops.iter().any(|op| replay.apply(op).is_err()) {
+            break;
+        }
+    }
+    Ok(gained)
+}
+
+/// The targets of an edit's `text` and `remove` count as read. So does a node that is removed only
+/// because the same edit has moved it, or something above it.
+fn implied_reads(context: &Context, view: &Document, edit: &PreparedEdit) -> Vec<Need> {
+    let reads = edit.ops().iter().flat_map(|op| match op {
+        Op::Text { node, .. } => vec![context.need_to_read(view, node, Scope::Node)],
+        Op::Remove { node } => needs_to_read(context, view, node, Scope::Subtree),
+        _ => Vec::new(),
+    });
+    let (mut reads, mut moved) = (Vec::from_iter(reads), HashSet::new());
+    if edit.removed().next().is_some() && edit.ops().iter().any(is_move) {
+        moved.extend(edit.ops().iter().filter(|op| is_move(op)).map(Op::node));
+        moved.extend(moved_nodes(context));
+    }
+    let moved_in = edit.removed().filter(|node| moved.contains(node));
+    reads.extend(moved_in.map(|node| context.need_to_read(view, node, Scope::Subtree)));
+    reads
+}
+
 /// Other writers know nothing of the transaction's moves. So a node that it has moved into the subtree
 /// is read in its own right too.
 fn needs_to_read(context: &Context, view: &Document, target: &Name, scope: Scope) -> Vec<Need> {
     let mut needs = vec![context.need_to_read(view, target, scope)];
     if scope == Scope::Subtree && view.children(target).next().is_some() {
-        let ops = context.hierarchy().lineage(context.name()).flat_map(|txn| txn.work.ops());
-        let moved = ops.filter(|op| matches!(op, Op::Move { .. })).map(Op::node);
-        let within = moved.filter(|node| is_at_or_below(view, node, target));
+        let within = moved_nodes(context).filter(|node| is_at_or_below(view, node, target));
         needs.extend(within.map(|node| context.need_to_read(view, node, scope)));
     }
     needs
+}
+
+/// The nodes that the transaction and its ancestors have moved.
+fn moved_nodes<'a>(context: &'a Context) -> impl Iterator<Item = &'a Name> {
+    let ops = context.hierarchy().lineage(context.name()).flat_map(|txn| txn.work.ops());
+    ops.filter(|op| is_move(op)).map(Op::node)
+}
+
+fn is_move(op: &Op) -> bool {
+    matches!(op, Op::Move { .. })
 }

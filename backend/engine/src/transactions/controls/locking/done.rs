@@ -42,7 +42,7 @@ impl DoneNodes {
     }
 
     /// Only changes of content are speculated on. A node that the family inserted, moved or removed
-    /// stays closed, and so does one that is locked together with children below it.
+    /// stays closed, and so does one that is locked together with children below it, private ones too.
     pub fn declare(&mut self, context: &mut Context, targets: &[Name]) -> Result<(), Stop> {
         let (txn, hierarchy) = (context.txn()?, context.hierarchy());
         let written: BTreeSet<&Name> = txn.work.ops().map(Op::node).collect();
@@ -53,8 +53,13 @@ impl DoneNodes {
                 .into());
         }
         let all_ops = hierarchy.family(&txn.root).into_iter().flat_map(|member| member.work.ops());
-        let reshaped: BTreeSet<&Name> =
-            all_ops.filter(|op| !changes_content(op)).map(Op::node).collect();
+        let (mut reshaped, mut new_parents) = (BTreeSet::new(), BTreeSet::new());
+        for op in all_ops.filter(|op| !changes_content(op)) {
+            reshaped.insert(op.node());
+            if let Op::Insert { parent, .. } | Op::Move { parent, .. } = op {
+                new_parents.insert(parent.clone());
+            }
+        }
         let opened: BTreeSet<&Name> =
             targets.iter().filter(|node| !reshaped.contains(node)).collect();
         for member in hierarchy.lineage(txn.name()) {
@@ -68,6 +73,7 @@ impl DoneNodes {
             PartScope::Node => true,
             PartScope::Subtree => {
                 document.children(&part.target).next().is_none()
+                    && !new_parents.contains(&part.target)
                     && part.holds.as_deref().or(part.retains.as_deref()) != Some("IX")
             }
             PartScope::Head | PartScope::Tail => false,

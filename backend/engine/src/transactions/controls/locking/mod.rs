@@ -6,7 +6,7 @@ mod lending;
 mod queues;
 mod speculation;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use tenure_types::{
     Done, EditRequest, Error, Isolation, LockRequest, Name, ReadRequest, Request, Scope,
@@ -31,6 +31,9 @@ use speculation::Speculation;
 pub struct Locking {
     /// By top-level transaction: the document with the writes of its whole family.
     views: HashMap<Name, SharedView>,
+    /// By top-level transaction: the nodes that its family has read under `repeatable_read`. They are
+    /// not in its work, where each would count towards its limit.
+    repeatable_reads: HashMap<Name, BTreeSet<Name>>,
     loans: Loans,
     done: DoneNodes,
     speculation: Speculation,
@@ -136,11 +139,21 @@ impl ConcurrencyControl for Locking {
             let view = self.view(context)?;
             self.loans.note_child_commit(&parent, &view, context.txn()?);
         }
+        // The locks end now, so only the access times can stop an earlier `timestamp` from replacing these.
+        if let Some(nodes) = self.repeatable_reads.get(context.name())
+            && context.access_times().is_watched()
+        {
+            let document = context.replica().document();
+            let reads = nodes.iter().map(|node| context.need_to_read(document, node, Scope::Node));
+            let (reads, now) = (Vec::from_iter(reads), context.tick());
+            context.access_times_mut().record_reads(&reads, now);
+        }
         Ok(())
     }
 
     fn end(&mut self, context: &mut Context, ended: &Transaction) -> Result<(), Fault> {
         self.views.remove(ended.name());
+        self.repeatable_reads.remove(ended.name());
         self.loans.end(ended.name());
         self.speculation.end(ended.name());
         self.done.end(context, ended)
@@ -186,6 +199,8 @@ impl Locking {
                     .collect();
                 let lock = context.locks().check_needs(&each, request.wait)?;
                 context.locks().take(lock)?;
+                let of_family = self.repeatable_reads.entry(context.txn()?.root.clone());
+                of_family.or_default().extend(each.into_iter().map(|need| need.target));
             }
             Isolation::ReadCommitted => context.locks().release_unneeded()?,
         }
