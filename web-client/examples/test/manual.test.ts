@@ -18,6 +18,11 @@ const RUN_ELSEWHERE: (Selector & { by: string })[] = [
   { page: "docs/vetoers.md", words: "approved-is-final", by: "tests/server/rules.rs" },
   { page: "docs/vetoers.md", words: "workflow", by: "tests/server/webhooks.rs" },
   { page: "docs/vetoers.md", words: "[[observer]]", by: "tests/server/observers.rs" },
+  {
+    page: "docs/testing.md",
+    words: "== a waiter",
+    by: "backend/engine/tests/engine/scenario/mod.rs",
+  },
 ];
 
 const NOT_RUN: (Selector & { because: string })[] = [
@@ -27,7 +32,11 @@ const NOT_RUN: (Selector & { because: string })[] = [
     words: "npm ci",
     because: "it reinstalls what this test runs on; browser.test.ts packs and installs the client",
   },
-  { page: "docs/testing.md", words: "cargo test", because: "it runs other tests, for longer" },
+  {
+    page: "docs/testing.md",
+    words: /cargo test|scripts\/simulate/,
+    because: "it runs other tests, or runs them for longer",
+  },
   { page: "docs/performance.md", words: /bench|tests\/peers/, because: "benchmarks take minutes" },
   { page: "docs/architecture.md", words: "──▶", because: "it is a diagram" },
 ];

@@ -50,6 +50,16 @@ fn every_scenario_gives_its_expected_output() {
     assert!(report.is_empty(), "{report}\nTENURE_REWRITE=1 rewrites the files, for review.");
 }
 
+#[test]
+fn the_manuals_scenario_gives_the_output_that_it_shows() {
+    let page = include_str!("../../../../../docs/testing.md");
+    let (_, from_heading) = page.split_once(HEADING).unwrap();
+    let (expected, _) = from_heading.split_once("```").unwrap();
+    let mut actual = String::new();
+    play(expected, &mut actual);
+    assert_eq!(actual, expected);
+}
+
 fn scenario_files(path: &Path) -> Vec<PathBuf> {
     let Ok(entries) = fs::read_dir(path) else {
         return Vec::from_iter(path.extension().is_some_and(|it| it == "txt").then(|| path.into()));
