@@ -1,6 +1,6 @@
 import type { Editor } from "@tiptap/react";
 import { Hand, Lock, LockOpen } from "lucide-react";
-import type { CSSProperties, ReactNode } from "react";
+import type { CSSProperties, MouseEvent, ReactNode } from "react";
 import type { LockRecord, Session } from "tenure-client";
 import {
   type BlockLock,
@@ -45,8 +45,12 @@ export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
       toast(reasonFor(session, error));
     }
   };
+  // A click leaves the focus in the text. On a button, the next space typed would press it.
+  const keepFocus = (event: MouseEvent) => {
+    if (editor.view.hasFocus()) event.preventDefault();
+  };
   const button = (label: string, title: string, onClick: () => void) => (
-    <button type="button" title={title} onClick={onClick}>
+    <button type="button" title={title} onMouseDown={keepFocus} onClick={onClick}>
       {label}
     </button>
   );

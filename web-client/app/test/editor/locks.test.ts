@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { agree, held, says, sharedBrowser, sharedServer, Tab } from "./support.js";
+import { agree, held, Room, says, sharedBrowser, sharedServer, Tab } from "./support.js";
 
 const open = sharedServer();
 sharedBrowser();
@@ -60,6 +60,43 @@ test("a composition in another's paragraph leaves no trace there, and its result
   await says(bob.unsaved, "日本");
   await bob.shows("one", "two");
   await agree(room, ada, bob);
+});
+
+test.each(["Ask", "Wait"])(
+  "what Bob types after clicking %s is handed back, and he stays in the queue",
+  async (label) => {
+    const { bob } = await adaHolding();
+    await bob.select("p1");
+    await bob.click(label);
+    await says(bob.tag("p1"), "you are next");
+    await bob.type("net thirty");
+    await says(bob.unsaved, "Ada has that locked.net thirty");
+    await says(bob.tag("p1"), "you are next");
+  },
+);
+
+test("keys that are vetoed one by one come back as one text, until one is stored", async () => {
+  const config = `[[vetoer]]
+    name = "digits"
+    on = ["edit"]
+    rule = 'user.name != "Ada" || request.ops.all(op, op.delta.all(step, !has(step.insert) || step.insert == "1"))'
+    reason = "Only ones."`;
+  const room = await Room.alone({ config });
+  const ada = await Tab.open(room, "Ada");
+  const typeSlowly = async (keys: string, shown: string) => {
+    for (const key of keys) {
+      await ada.type(key);
+      await ada.shows(shown, "two");
+    }
+  };
+  await ada.hold("p1");
+  await typeSlowly("a b", "one");
+  await typeSlowly("1", "one1");
+  await agree(room, ada);
+  await typeSlowly("cd", "one1");
+  await expect
+    .poll(() => ada.unsaved.locator("blockquote").allTextContents())
+    .toEqual(["a b", "cd"]);
 });
 
 test("Bob asks by keyboard, Ada hands over, and Bob's refused text goes in", async () => {

@@ -161,7 +161,7 @@ export class Binding implements PluginView {
     const before = this.#syncedDoc as Node;
     const ops = opsForChange(session, root, before.content, doc.content, selection.$head);
     this.#syncedDoc = doc;
-    if (this.#typingPeriod.hasRefusal) this.endTypingPeriod();
+    if (this.#typingPeriod.hasRefusal) this.#typingPeriod = this.#typingPeriod.next();
     const origin = this.#typingPeriod;
     this.#ownOrigins.add(origin);
     const typedIn = isTyping(ops) ? session.node(ops[0].node) : undefined;
@@ -169,7 +169,11 @@ export class Binding implements PluginView {
       if (byUser) this.locks.lockSelection(previous, true);
       const temporary = this.locks.takeTemporaryLocks(ops);
       try {
-        session.edit(ops, { origin });
+        // A refusal comes as a `refused` event.
+        session.edit(ops, { origin }).then(
+          () => origin.noteStored(),
+          () => {},
+        );
       } finally {
         for (const lock of temporary) lock.release();
       }
