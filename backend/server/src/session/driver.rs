@@ -21,7 +21,7 @@ use super::publisher::Publisher;
 use super::reports::Reporter;
 use super::slaves::Slaves;
 use crate::clock::millis;
-use crate::fanout::{Delivery, Permit};
+use crate::fanout::{Delivery, Permit, Watcher};
 use crate::hub::{
     Accepted, Answer, Command, Hub, NewConnection, Registration, SessionError, SessionResult,
     SocketLocation,
@@ -76,9 +76,8 @@ impl Driver {
             deletion: None,
         };
         driver.route_outputs()?;
-        let Self { reporter, master, slaves, publisher, .. } = &mut driver;
         for watcher in hub.watchers.all() {
-            reporter.add_watcher(watcher, master, slaves, &mut publisher.batch);
+            driver.add_watcher(watcher);
         }
         Ok(driver)
     }
@@ -183,10 +182,7 @@ impl Driver {
                 let exists = self.publisher.journal().session_exists(replica);
                 self.publisher.batch.deliver(Delivery::Deferred(read(exists.then_some(replica))));
             }
-            Command::Watch(watcher) => {
-                let batch = &mut self.publisher.batch;
-                self.reporter.add_watcher(watcher, &self.master, &self.slaves, batch);
-            }
+            Command::Watch(watcher) => self.add_watcher(watcher),
             Command::Link(link, command) => {
                 if self.slaves.handle(link, command, self.master.replica(), &mut self.publisher)? {
                     self.reporter.report_slaves(&self.slaves, &mut self.publisher.batch);
@@ -194,6 +190,12 @@ impl Driver {
             }
         }
         self.route_outputs()
+    }
+
+    fn add_watcher(&mut self, watcher: Arc<Watcher>) {
+        let (replica, transactions) = (self.master.replica(), self.master.transactions());
+        let batch = &mut self.publisher.batch;
+        self.reporter.add_watcher(watcher, replica, &transactions, &self.slaves, batch);
     }
 
     async fn connect(&mut self, new: NewConnection) -> SessionResult {

@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value, json};
 use tenure_engine::document::Document;
-use tenure_engine::master::Master;
-use tenure_engine::{Output, Replica};
+use tenure_engine::{Output, Replica, TransactionReport};
 use tenure_types::{Change, Error, Event, LockRecord, Name, Op};
 
 use super::slaves::{SlaveStatus, Slaves};
@@ -31,14 +30,14 @@ impl Reporter {
     pub fn add_watcher(
         &self,
         watcher: Arc<Watcher>,
-        master: &Master,
+        replica: &Replica,
+        transactions: &[TransactionReport],
         slaves: &Slaves,
         batch: &mut Batch,
     ) {
         if !watcher.permissions.covers(&self.session) {
             return;
         }
-        let replica = master.replica();
         let locks = replica.locks();
         let nodes = ancestry(replica.document(), locks.iter().flat_map(locked_nodes));
         let clients: Vec<_> = replica.members().collect();
@@ -46,7 +45,7 @@ impl Reporter {
             "type": "session", "session": self.session, "seq": replica.seq(),
             "time": self.hub.clock.now(), "clients": clients, "locks": locks, "nodes": nodes,
             "policy": replica.policy(), "overrides": replica.overrides(),
-            "transactions": master.transactions(),
+            "transactions": transactions,
         });
         if let Some(url) = &self.master_url {
             (state["master"], state["epoch"]) = (json!(url), json!(self.epoch));
