@@ -1,10 +1,10 @@
 //! Rich text and changes to it, as Quill deltas counted in UTF-16 units.
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::{Json, Object};
+use crate::Object;
 
 /// A text (inserts only) or a change to one.
 pub type Delta = Vec<DeltaOp>;
@@ -48,6 +48,30 @@ impl Content {
     }
 }
 
+impl<'de> Deserialize<'de> for Content {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct ContentVisitor;
+
+        impl<'de> Visitor<'de> for ContentVisitor {
+            type Value = Content;
+
+            fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+                formatter.write_str("a string or an embed object")
+            }
+
+            fn visit_str<E>(self, text: &str) -> Result<Content, E> {
+                Ok(Content::Text(text.into()))
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, entries: A) -> Result<Content, A::Error> {
+                Object::read(entries).map(Content::Embed)
+            }
+        }
+
+        deserializer.deserialize_any(ContentVisitor)
+    }
+}
+
 impl DeltaOp {
     pub fn insert(text: impl Into<String>) -> Self {
         Self::Insert { insert: Content::Text(text.into()), attributes: Object::default() }
@@ -75,7 +99,7 @@ pub fn utf16_len(text: &str) -> usize {
 #[derive(Deserialize)]
 #[serde(expecting = "a delta step, such as {\"insert\":\"x\"}")]
 struct DeltaFields {
-    insert: Option<Json>,
+    insert: Option<Content>,
     retain: Option<u32>,
     delete: Option<u32>,
     attributes: Option<Object>,
@@ -87,13 +111,11 @@ impl TryFrom<DeltaFields> for DeltaOp {
     fn try_from(fields: DeltaFields) -> Result<Self, Self::Error> {
         let mut attributes = fields.attributes.unwrap_or_default();
         match (fields.insert, fields.retain, fields.delete) {
-            (Some(Json(value)), None, None) => {
-                attributes.retain(|_, value| !value.is_null());
-                let insert = match value {
-                    Value::String(text) => Content::Text(text),
-                    Value::Object(embed) => Content::Embed(embed.into_iter().collect()),
-                    _ => return Err("`insert` must be a string or an embed object"),
-                };
+            (Some(insert), None, None) => {
+                if attributes.entries().any(|(_, value)| value.is_null()) {
+                    let set = attributes.entries().filter(|(_, value)| !value.is_null());
+                    attributes = Object::from_sorted(set);
+                }
                 Ok(Self::Insert { insert, attributes })
             }
             (None, Some(retain), None) => Ok(Self::Retain { retain: retain as usize, attributes }),

@@ -16,6 +16,24 @@ pub struct Event {
     pub time: u64,
 }
 
+impl Event {
+    /// Reads an event as a server wrote it. The derived reader would first build a tree of an edit's
+    /// JSON, which for an import takes many times its size.
+    pub fn from_line(line: &[u8]) -> serde_json::Result<Self> {
+        #[derive(Deserialize)]
+        struct Place {
+            seq: u64,
+            time: u64,
+        }
+
+        if !line.starts_with(br#"{"type":"edited","#) {
+            return serde_json::from_slice(line);
+        }
+        let Place { seq, time } = serde_json::from_slice(line)?;
+        Ok(Self { change: Change::Edited(serde_json::from_slice(line)?), seq, time })
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(tag = "type", rename_all = "snake_case")]

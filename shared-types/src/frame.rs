@@ -8,13 +8,13 @@ use serde_json::value::RawValue;
 use serde_path_to_error::Segment;
 
 use crate::ErrorCode::{BadRequest, TooLarge};
-use crate::{AuthRequest, Error, Hello, Json, Limits, MAX_SAFE_INTEGER, Request};
+use crate::{AuthRequest, Error, Hello, Limits, MAX_SAFE_INTEGER, RawJson, Request};
 
 /// One message from a client.
 pub enum Incoming {
     Hello(Hello),
     Ping,
-    Presence(Json),
+    Presence(RawJson),
     Auth {
         id: u64,
         token: String,
@@ -37,8 +37,19 @@ pub fn split_frame(frame: &str) -> Result<Vec<&str>, Error> {
     if !frame.trim_start().starts_with('[') {
         return Ok(vec![frame]);
     }
-    let messages: Vec<&RawValue> = serde_json::from_str(frame).map_err(malformed)?;
-    Ok(messages.into_iter().map(RawValue::get).collect())
+    // Not as a list of `RawValue`, which refuses the one object key that serde_json keeps for itself.
+    let count = serde_json::from_str::<Vec<IgnoredAny>>(frame).map_err(malformed)?.len();
+    let (mut messages, mut rest) = (Vec::with_capacity(count), frame);
+    for _ in 0..count {
+        // An item follows the opening bracket, or a comma.
+        rest = rest.trim_start().get(1..).unwrap_or_default().trim_start();
+        let mut items = serde_json::Deserializer::from_str(rest).into_iter::<IgnoredAny>();
+        items.next();
+        let (message, after) = rest.split_at_checked(items.byte_offset()).unwrap_or_default();
+        messages.push(message);
+        rest = after;
+    }
+    Ok(messages)
 }
 
 /// The fields that are read first, so that a refusal can name its request and its transaction.
@@ -79,7 +90,7 @@ fn parse_body(
     struct Kind<'a>(#[serde(borrow)] Cow<'a, str>);
     #[derive(Deserialize)]
     struct Presence {
-        state: Json,
+        state: RawJson,
     }
 
     let Some(Kind(kind)) = head.kind.and_then(|kind| serde_json::from_str(kind.get()).ok()) else {
@@ -114,7 +125,7 @@ fn parse_body(
         }
         "presence" => {
             let Presence { state } = parse_json(text, limits)?;
-            let (bytes, limit) = (state.0.to_string().len(), limits.presence_bytes);
+            let (bytes, limit) = (state.borrowed().text().len(), limits.presence_bytes);
             if bytes > limit {
                 let message = format!("presence of {bytes} bytes passes the limit of {limit}");
                 return Err(TooLarge.because(message));
@@ -221,6 +232,14 @@ mod tests {
             assert_eq!(found_id, id, "{text}");
             assert!(message.contains(cause), "{text} gave {message}");
         }
+    }
+
+    #[test]
+    fn an_array_is_split_into_its_items_whatever_they_hold() {
+        let awkward = r#"{"a":{"$serde_json::private::RawValue":"],"}}"#;
+        let frame = format!(" [ 1,null , {awkward}\n,[2], \"x\",3]");
+        assert_eq!(split_frame(&frame).unwrap(), ["1", "null", awkward, "[2]", "\"x\"", "3"]);
+        assert!(split_frame("[]").unwrap().is_empty() && split_frame("[1,]").is_err());
     }
 
     #[test]

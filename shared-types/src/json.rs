@@ -1,8 +1,6 @@
-//! Application-owned JSON: props, attributes, embeds and presence.
+//! Application-owned JSON as a tree, for code that looks into it. A session keeps it as text.
 
-use std::collections::BTreeMap;
 use std::fmt;
-use std::ops::{Deref, DerefMut};
 
 use schemars::JsonSchema;
 use serde::de::{MapAccess, SeqAccess, Visitor};
@@ -19,42 +17,9 @@ use crate::MAX_SAFE_INTEGER;
 #[serde(transparent)]
 pub struct Json(pub Value);
 
-/// A JSON object whose values follow the rules of [`Json`].
-#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
-#[serde(transparent)]
-pub struct Object(pub BTreeMap<String, Value>);
-
-impl Object {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-}
-
-impl Deref for Object {
-    type Target = BTreeMap<String, Value>;
-
-    fn deref(&self) -> &Self::Target {
-        &self.0
-    }
-}
-
-impl DerefMut for Object {
-    fn deref_mut(&mut self) -> &mut Self::Target {
-        &mut self.0
-    }
-}
-
-impl FromIterator<(String, Value)> for Object {
-    fn from_iter<I: IntoIterator<Item = (String, Value)>>(entries: I) -> Self {
-        Self(entries.into_iter().collect())
-    }
-}
-
-impl<'de> Deserialize<'de> for Object {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let entries = BTreeMap::<String, Json>::deserialize(deserializer)?;
-        Ok(entries.into_iter().map(|(key, Json(value))| (key, value)).collect())
-    }
+/// The integer that JavaScript would take this number for, if any.
+pub(crate) fn whole_number(value: f64) -> Option<i64> {
+    (value.fract() == 0.0 && value.abs() <= MAX_SAFE_INTEGER as f64).then_some(value as i64)
 }
 
 impl<'de> Deserialize<'de> for Json {
@@ -89,8 +54,7 @@ impl<'de> Visitor<'de> for JsonVisitor {
     }
 
     fn visit_f64<E>(self, value: f64) -> Result<Value, E> {
-        let whole = value.fract() == 0.0 && value.abs() <= MAX_SAFE_INTEGER as f64;
-        Ok(if whole { (value as i64).into() } else { value.into() })
+        Ok(whole_number(value).map_or(value.into(), Value::from))
     }
 
     fn visit_str<E>(self, value: &str) -> Result<Value, E> {
@@ -121,7 +85,7 @@ mod tests {
     #[test]
     fn serde_jsons_private_key_is_an_ordinary_key() {
         let text = r#"{"a":{"$serde_json::private::RawValue":5}}"#;
-        let object: Object = serde_json::from_str(text).unwrap();
+        let object: Json = serde_json::from_str(text).unwrap();
         assert_eq!(serde_json::to_string(&object).unwrap(), text);
     }
 

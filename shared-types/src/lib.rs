@@ -6,6 +6,7 @@
 //! This crate is internal to `tenure`. Its JSON is stable, but its Rust API may change in any release,
 //! except for what `tenure` re-exports.
 
+mod canonical;
 mod delta;
 mod error;
 mod event;
@@ -14,9 +15,12 @@ mod json;
 mod limits;
 mod lock;
 mod message;
+mod nodes;
 mod op;
 mod policy;
+mod raw;
 mod request;
+mod size;
 mod transaction;
 #[cfg(test)]
 mod typescript;
@@ -25,13 +29,16 @@ pub use delta::{Content, Delta, DeltaOp, utf16_len};
 pub use error::{Error, ErrorCode};
 pub use event::{Change, Edited, Event, Ledger, Member, UnlockReason};
 pub use frame::{Incoming, parse_json, parse_message, split_frame};
-pub use json::{Json, Object};
+pub use json::Json;
 pub use limits::Limits;
 pub use lock::{LockRecord, LockState, OnIdle, Scope, Via, Wait};
 pub use message::{Done, Peer, Role, ServerMessage, User, Welcome, close_code};
+pub use nodes::{JsonParts, NodeSource, Nodes};
 pub use op::{Node, Op, Position};
 pub use policy::{Action, DeadlockPolicy, ModeDeclaration, Policy, PolicyPatch, Preempt, Writes};
+pub use raw::{JsonRef, Object, RawJson};
 pub use request::{AuthRequest, EditRequest, Hello, LockRef, LockRequest, Request, Resume};
+pub use size::{escaped_len, json_len};
 
 pub use transaction::{
     AbortReason, Assume, BeginRequest, CommitRequest, Control, DequeueRequest, DoneRequest,

@@ -42,6 +42,39 @@ pub struct Limits {
     pub hello_ms: u64,
     /// Bytes queued for one client, past which the client is disconnected and must resume.
     pub unsent_bytes: usize,
+    /// Bytes in one node, as JSON.
+    #[serde(skip_serializing_if = "is_withheld")]
+    #[cfg_attr(test, ts(as = "Option<usize>", optional))]
+    pub node_bytes: usize,
+    /// Bytes in all of a session's nodes, as JSON.
+    #[serde(skip_serializing_if = "is_withheld")]
+    #[cfg_attr(test, ts(as = "Option<usize>", optional))]
+    pub session_bytes: usize,
+    /// Bytes of the server's memory for one client's locks, and as many for its open transactions.
+    #[serde(skip_serializing_if = "is_withheld")]
+    #[cfg_attr(test, ts(as = "Option<usize>", optional))]
+    pub client_bytes: usize,
+    /// Clients in one session, counting those in their grace. A client that resumes is never refused.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub clients_per_session: Option<usize>,
+}
+
+impl Limits {
+    /// The same, less the limits that a server of release 1 would refuse to read from its master.
+    pub fn for_any_release(self) -> Self {
+        Self { node_bytes: 0, session_bytes: 0, client_bytes: 0, clients_per_session: None, ..self }
+    }
+
+    /// Fills in what [`Self::for_any_release`] leaves out.
+    pub fn completed_from(self, own: &Self) -> Self {
+        let Self { node_bytes, session_bytes, client_bytes, clients_per_session, .. } = *own;
+        Self { node_bytes, session_bytes, client_bytes, clients_per_session, ..self }
+    }
+}
+
+fn is_withheld(limit: &usize) -> bool {
+    *limit == 0
 }
 
 impl Default for Limits {
@@ -68,6 +101,10 @@ impl Default for Limits {
             presence_bytes: 4 << 10,
             hello_ms: 10_000,
             unsent_bytes: 8 << 20,
+            node_bytes: 32 << 20,
+            session_bytes: 1 << 30,
+            client_bytes: 512 << 20,
+            clients_per_session: None,
         }
     }
 }

@@ -3,7 +3,9 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{AbortReason, Error, Json, Limits, LockRecord, Member, Name, Node, Policy, Version};
+use crate::{
+    AbortReason, Error, Limits, LockRecord, Member, Name, Node, Nodes, Policy, RawJson, Version,
+};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(ts_rs::TS))]
@@ -24,7 +26,7 @@ pub enum ServerMessage {
     },
     Presence {
         client: Name,
-        state: Json,
+        state: RawJson,
     },
     Pong,
     /// The server has aborted one of this client's transactions.
@@ -55,7 +57,9 @@ pub struct Done {
     pub fence: Option<u64>,
     /// For a read, the nodes in document order. There are none if the target does not exist.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub nodes: Option<Vec<Node>>,
+    #[schemars(with = "Option<Vec<Node>>")]
+    #[cfg_attr(test, ts(optional, type = "Array<Node>"))]
+    pub nodes: Option<Nodes>,
     /// For a speculative read, what each execution sees.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub versions: Option<Vec<Version>>,
@@ -111,7 +115,7 @@ pub struct Peer {
     pub member: Member,
     /// The client's latest presence.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub state: Option<Json>,
+    pub state: Option<RawJson>,
 }
 
 #[derive(

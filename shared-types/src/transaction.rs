@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::op::delta_or_string;
-use crate::{Delta, Name, Node, Object, Op, Scope, User, Wait};
+use crate::{Delta, Name, Node, Nodes, Object, Op, Scope, User, Wait};
 
 /// A transaction's concurrency control: how it is isolated from other transactions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -147,7 +147,9 @@ pub struct CommitRequest {
 pub struct Version {
     #[cfg_attr(test, ts(type = "Record<string, boolean>"))]
     pub assume: Assume,
-    pub nodes: Vec<Node>,
+    #[schemars(with = "Vec<Node>")]
+    #[cfg_attr(test, ts(type = "Array<Node>"))]
+    pub nodes: Nodes,
 }
 
 /// Why the server aborted a transaction.

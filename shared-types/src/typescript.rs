@@ -31,7 +31,7 @@ macro_rules! declared_in_preamble {
     };
 }
 
-declared_in_preamble!(Json, "Json");
+declared_in_preamble!(RawJson, "Json");
 declared_in_preamble!(Object, "JsonObject");
 
 macro_rules! declarations {

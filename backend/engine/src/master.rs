@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
 use tenure_types::{
-    Change, Done, EditRequest, Error, Ledger, LockRequest, Name, Policy, PolicyPatch, Request,
-    Role, UnlockReason, User,
+    Action, Change, Done, EditRequest, Error, Ledger, LockRequest, Name, Policy, PolicyPatch,
+    Request, Role, UnlockReason, User,
 };
 
 use crate::clients::Clients;
@@ -438,10 +438,11 @@ impl Master {
     /// The outcome is empty if the edit awaits a verdict.
     fn decide_external(
         &mut self,
-        edit: Box<ExternalEdit>,
+        mut edit: Box<ExternalEdit>,
         verdicts: &Verdicts,
     ) -> Result<Result<Option<Done>, Error>, Fault> {
-        let decided = match external::interpret(self.replica(), &edit) {
+        let is_vetted = self.vetoes.vetting(verdicts).watches(Action::Edit);
+        let decided = match external::interpret(self.replica(), &mut edit, is_vetted) {
             Ok(Interpretation::Retry(done)) => Ok(done),
             Ok(Interpretation::New(source, request)) => self.edit(source, request, verdicts),
             Err(error) => Err(error.into()),

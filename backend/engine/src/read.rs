@@ -1,11 +1,13 @@
 //! Reading nodes.
 
+use std::sync::Arc;
+
 use tenure_types::ErrorCode::BadRequest;
-use tenure_types::{Done, Error, Limits, Node, ReadRequest, Scope};
+use tenure_types::{Done, Error, Limits, Nodes, ReadRequest};
 
 use crate::checks::{check_name, refuse_assumption};
 use crate::claims::is_path;
-use crate::document::{Document, Entry};
+use crate::document::{Document, Selection};
 
 /// A plain read takes no locks, and sees the document as it is.
 pub fn read_plain(
@@ -26,7 +28,11 @@ pub fn check_request(request: &ReadRequest, limits: &Limits) -> Result<(), Error
 }
 
 /// The nodes that the request asks for. There are none if its target does not exist.
-pub fn nodes(document: &Document, request: &ReadRequest) -> Vec<Node> {
-    let count = if request.scope == Some(Scope::Node) { 1 } else { usize::MAX };
-    document.subtree(&request.target).take(count).map(Entry::to_node).collect()
+pub fn select(document: &Document, request: &ReadRequest) -> Selection {
+    Selection::new(document, &request.target, request.scope.unwrap_or_default())
+}
+
+/// The same, for a reply. Nothing is copied until the reply is written.
+pub fn nodes(document: &Document, request: &ReadRequest) -> Nodes {
+    Nodes(Arc::new(select(document, request)))
 }

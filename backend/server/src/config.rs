@@ -44,7 +44,11 @@ impl ConfigFile {
 }
 
 fn check_limits(limits: &Limits) -> Result<(), String> {
-    let fields = serde_json::to_value(limits).unwrap_or_default();
+    let mut fields = serde_json::to_value(limits).unwrap_or_default();
+    // These are left out of the JSON when they are 0.
+    for name in ["node_bytes", "session_bytes", "client_bytes"] {
+        fields[name] = fields[name].as_u64().unwrap_or(0).into();
+    }
     if let Some((name, _)) =
         fields.as_object().into_iter().flatten().find(|(_, value)| **value == 0)
     {

@@ -173,7 +173,23 @@ hello_ms: number,
 /**
  * Bytes queued for one client, past which the client is disconnected and must resume.
  */
-unsent_bytes: number, };
+unsent_bytes: number,
+/**
+ * Bytes in one node, as JSON.
+ */
+node_bytes?: number,
+/**
+ * Bytes in all of a session's nodes, as JSON.
+ */
+session_bytes?: number,
+/**
+ * Bytes of the server's memory for one client's locks, and as many for its open transactions.
+ */
+client_bytes?: number,
+/**
+ * Clients in one session, counting those in their grace. A client that resumes is never refused.
+ */
+clients_per_session?: number, };
 
 /**
  * A transaction's concurrency control: how it is isolated from other transactions.

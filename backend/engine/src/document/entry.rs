@@ -2,18 +2,23 @@
 
 use std::mem;
 
+use smallvec::SmallVec;
 use tenure_types::ErrorCode::{BadRequest, Conflict};
-use tenure_types::{DeltaOp, Error, MAX_SAFE_INTEGER, Name, Node, Object, Op};
+use tenure_types::{
+    DeltaOp, Error, MAX_SAFE_INTEGER, Name, Node, Object, Op, RawJson, escaped_len,
+};
 
-use super::Text;
+use super::props::FormerProps;
+use super::rewrite::TextChange;
+use super::{Props, Text};
 
-/// A node in its tree.
+/// A node in its tree. A copy costs O(1).
 #[derive(Clone)]
 pub struct Entry {
     pub id: Name,
     pub parent: Option<Name>,
     pub kind: Name,
-    pub props: Object,
+    pub props: Props,
     pub text: Text,
     pub(super) links: Links,
 }
@@ -23,14 +28,61 @@ pub struct Entry {
 pub(super) struct Links {
     pub previous: Option<Name>,
     pub next: Option<Name>,
-    pub first_child: Option<Name>,
-    pub last_child: Option<Name>,
+    /// Absent for a leaf.
+    pub children: Option<Box<Children>>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Children {
+    pub first: Option<Name>,
+    pub last: Option<Name>,
+    /// How many children have each height. The last count is not 0.
+    pub by_height: SmallVec<[u32; 4]>,
+}
+
+impl Links {
+    pub fn first_child(&self) -> &Option<Name> {
+        self.children.as_ref().map_or(&None, |children| &children.first)
+    }
+
+    pub fn last_child(&self) -> &Option<Name> {
+        self.children.as_ref().map_or(&None, |children| &children.last)
+    }
+
+    /// How many levels lie below the node.
+    pub fn height(&self) -> usize {
+        self.children.as_ref().map_or(0, |children| children.by_height.len())
+    }
+
+    /// Notes that a child of height `from` now has height `to`. `None` is not being a child.
+    pub fn recount_child(&mut self, from: Option<usize>, to: Option<usize>) {
+        let counts = &mut self.children.get_or_insert_default().by_height;
+        if let Some(to) = to {
+            counts.resize(counts.len().max(to + 1), 0);
+            counts[to] += 1;
+        }
+        if let Some(count) = from.and_then(|from| counts.get_mut(from)) {
+            *count = count.saturating_sub(1);
+        }
+        counts.truncate(counts.iter().rposition(|count| *count > 0).map_or(0, |last| last + 1));
+        if counts.is_empty() {
+            self.children = None;
+        }
+    }
 }
 
 impl Entry {
     /// A node that is in no tree yet.
     pub(crate) fn new(id: Name, kind: Name, props: Object, text: Text) -> Self {
-        Self { id, parent: None, kind, props, text, links: Links::default() }
+        Self { id, parent: None, kind, props: props.into(), text, links: Links::default() }
+    }
+
+    /// The node's size as JSON.
+    pub fn bytes(&self) -> usize {
+        let parent = self.parent.as_ref().map_or("null".len(), |id| escaped_len(id) + 2);
+        let names = escaped_len(&self.id) + parent + escaped_len(&self.kind);
+        let punctuation = r#"{"id":"","parent":,"kind":"","props":,"text":}"#.len();
+        punctuation + names + self.props.bytes() + self.text.bytes()
     }
 
     pub fn to_node(&self) -> Node {
@@ -38,7 +90,7 @@ impl Entry {
             id: self.id.clone(),
             parent: self.parent.clone(),
             kind: self.kind.clone(),
-            props: self.props.clone(),
+            props: self.props.to_object(),
             text: self.text.to_delta(),
         }
     }
@@ -74,9 +126,13 @@ impl Entry {
         Ok(sum)
     }
 
-    /// The length that a delta would give the text, or why the delta would fail.
-    pub(crate) fn units_after(&self, delta: &[DeltaOp]) -> Result<usize, Error> {
-        self.text.units_after(delta).map_err(|error| self.text_error(&error))
+    /// See [`Text::plan`].
+    pub(crate) fn plan_text(
+        &self,
+        delta: &[DeltaOp],
+        most_bytes: usize,
+    ) -> Result<TextChange, Error> {
+        self.text.plan(delta, most_bytes).map_err(|error| self.text_error(&error))
     }
 
     /// Applies a `text`, a `set` or an `add` and returns its inverse, or changes nothing.
@@ -90,11 +146,11 @@ impl Entry {
             Op::Set { props, unset, kind, .. } => Ok(self.set(props, unset, kind.as_ref())),
             Op::Add { key, by, min, max, .. } => {
                 let (sum, key) = (self.counter_after(key, *by, *min, *max)?, key.clone());
-                Ok(match self.props.insert(key.clone(), sum.into()) {
-                    Some(_) => Op::Add { node, key, by: -by, min: None, max: None },
-                    None => {
-                        Op::Set { node, props: Object::default(), unset: vec![key], kind: None }
-                    }
+                let sum = Object::from_iter([(&key, RawJson::from(sum).borrowed())]);
+                let FormerProps { values, absent } = self.props.change(&sum, &[]);
+                Ok(match absent.is_empty() {
+                    true => Op::Add { node, key, by: -by, min: None, max: None },
+                    false => Op::Set { node, props: values, unset: absent, kind: None },
                 })
             }
             Op::Insert { .. } | Op::Move { .. } | Op::Remove { .. } => {
@@ -103,24 +159,13 @@ impl Entry {
         }
     }
 
-    /// A key in both `props` and `unset` ends up unset.
     fn set(&mut self, props: &Object, unset: &[String], kind: Option<&Name>) -> Op {
-        let (mut old, mut absent) = (Object::default(), Vec::new());
-        for key in props.keys().chain(unset) {
-            match self.props.get(key) {
-                Some(value) => _ = old.entry(key.clone()).or_insert_with(|| value.clone()),
-                None => absent.push(key.clone()),
-            }
-        }
-        self.props.extend(props.iter().map(|(key, value)| (key.clone(), value.clone())));
-        for key in unset {
-            self.props.remove(key);
-        }
+        let FormerProps { values: old, absent } = self.props.change(props, unset);
         let kind = kind.map(|kind| mem::replace(&mut self.kind, kind.clone()));
         Op::Set { node: self.id.clone(), props: old, unset: absent, kind }
     }
 
     fn text_error(&self, error: &Error) -> Error {
-        BadRequest.because(format!("node {:?}: {}", self.id, error.message))
+        error.code.because(format!("node {:?}: {}", self.id, error.message))
     }
 }

@@ -2,7 +2,12 @@
 
 mod chars;
 mod entry;
+mod formatting;
 mod outline;
+mod props;
+mod rewrite;
+mod runs;
+mod selection;
 mod text;
 mod transform;
 mod tree;
@@ -10,11 +15,14 @@ mod tree;
 use std::sync::Arc;
 
 use tenure_types::ErrorCode::Missing;
-use tenure_types::{Error, Name, Node, Object, Op, Position, ROOT};
+use tenure_types::{Error, Name, Node, Object, Op, Position, ROOT, escaped_len};
 
 pub use entry::Entry;
 pub(crate) use outline::Outline;
+pub use props::Props;
+pub use selection::{COUNTED_BYTES, Selection};
 pub use text::Text;
+pub(crate) use text::delta_bytes;
 pub use transform::transform;
 pub use tree::{Gap, Tree};
 pub(crate) use tree::{Storage, missing};
@@ -24,7 +32,11 @@ pub(crate) use tree::{Storage, missing};
 pub type Document = Tree<SharedEntries>;
 
 #[derive(Clone)]
-pub struct SharedEntries(imbl::HashMap<Name, Arc<Entry>>);
+pub struct SharedEntries {
+    entries: imbl::HashMap<Name, Arc<Entry>>,
+    /// The sum of the entries' sizes, as of the last whole operation.
+    bytes: usize,
+}
 
 /// The outcome of one operation.
 pub struct Applied {
@@ -41,22 +53,24 @@ pub(crate) fn changes_content(op: &Op) -> bool {
 
 impl Storage for SharedEntries {
     fn entry(&self, id: &str) -> Option<&Entry> {
-        self.0.get(id).map(Arc::as_ref)
+        self.entries.get(id).map(Arc::as_ref)
     }
 
     fn entry_mut(&mut self, id: &str) -> Option<&mut Entry> {
-        self.0.get_mut(id).map(Arc::make_mut)
+        self.entries.get_mut(id).map(Arc::make_mut)
     }
 
     fn add(&mut self, entry: Entry) {
-        self.0.insert(entry.id.clone(), Arc::new(entry));
+        self.entries.insert(entry.id.clone(), Arc::new(entry));
     }
 }
 
 impl Default for Document {
     fn default() -> Self {
         let root = Entry::new(ROOT.into(), "session".into(), Object::default(), Text::default());
-        Self { storage: SharedEntries(imbl::HashMap::unit(root.id.clone(), Arc::new(root))) }
+        let bytes = root.bytes();
+        let entries = imbl::HashMap::unit(root.id.clone(), Arc::new(root));
+        Self { storage: SharedEntries { entries, bytes } }
     }
 }
 
@@ -64,26 +78,37 @@ impl Document {
     /// Rebuilds a tree from its flat list, in which every parent precedes its children.
     pub fn from_nodes(nodes: impl IntoIterator<Item = Node>) -> Result<Self, Error> {
         let mut document = Self::default();
-        for Node { id, parent, kind, props, text } in nodes {
-            let entry = Entry::new(id, kind, props, Text::from_delta(&text)?);
-            match parent {
-                Some(parent) => document.insert(entry, &parent, &Position::End)?,
-                None if &*entry.id == ROOT && document.node_count() == 1 => {
-                    document.storage.add(entry)
-                }
-                None => return Err(Missing.because(format!("node {:?} has no parent", entry.id))),
-            }
-        }
+        nodes.into_iter().try_for_each(|node| document.push(node))?;
         Ok(document)
     }
 
+    /// Adds the next node of such a list.
+    pub(crate) fn push(&mut self, node: Node) -> Result<(), Error> {
+        let Node { id, parent, kind, props, text } = node;
+        let entry = Entry::new(id, kind, props, Text::from_delta(&text)?);
+        match parent {
+            Some(parent) => self.add_entry(entry, &parent, &Position::End),
+            None if &*entry.id == ROOT && self.node_count() == 1 => {
+                self.storage.bytes = entry.bytes();
+                self.storage.add(entry);
+                Ok(())
+            }
+            None => Err(Missing.because(format!("node {:?} has no parent", entry.id))),
+        }
+    }
+
     pub fn node_count(&self) -> usize {
-        self.storage.0.len()
+        self.storage.entries.len()
+    }
+
+    /// The size of all its nodes as JSON.
+    pub fn bytes(&self) -> usize {
+        self.storage.bytes
     }
 
     /// The node as it is now. Later changes to the document do not reach this copy.
     pub fn share(&self, id: &str) -> Option<Arc<Entry>> {
-        self.storage.0.get(id).cloned()
+        self.storage.entries.get(id).cloned()
     }
 
     /// The whole tree in document order.
@@ -99,14 +124,19 @@ impl Document {
             Op::Insert { node, parent, kind, at, props, text } => {
                 let text = Text::from_delta(text)?;
                 let entry = Entry::new(node.clone(), kind.clone(), props.clone(), text);
-                self.insert(entry, parent, at)?;
+                self.add_entry(entry, parent, at)?;
                 Ok(undone_by(Op::Remove { node: node.clone() }))
             }
             Op::Text { node, .. } | Op::Set { node, .. } | Op::Add { node, .. } => {
-                self.require_mut(node)?.change_content(op).map(undone_by)
+                let entry = self.require_mut(node)?;
+                let (before, inverse) = (entry.bytes(), entry.change_content(op)?);
+                self.storage.bytes = entry.bytes() + self.storage.bytes - before;
+                Ok(undone_by(inverse))
             }
             Op::Move { node, parent, at } => {
                 let gap = self.relocate(node, parent, at)?;
+                self.storage.bytes += escaped_len(parent);
+                self.storage.bytes -= escaped_len(&gap.parent);
                 let back =
                     Op::Move { node: node.clone(), parent: gap.parent.clone(), at: gap.position() };
                 Ok(Applied { inverse: vec![back], gap: Some(gap) })
@@ -115,19 +145,30 @@ impl Document {
         }
     }
 
+    fn add_entry(&mut self, mut entry: Entry, parent: &Name, at: &Position) -> Result<(), Error> {
+        entry.parent = Some(parent.clone());
+        let bytes = entry.bytes();
+        self.insert(entry, parent, at)?;
+        self.storage.bytes += bytes;
+        Ok(())
+    }
+
     fn remove(&mut self, node: &Name) -> Result<Applied, Error> {
+        self.check_shape(&Op::Remove { node: node.clone() })?;
+        let bytes = self.subtree(node).map(Entry::bytes).sum::<usize>();
         let gap = self.detach(node)?;
+        self.storage.bytes -= bytes;
         let reinsert = |entry: &Entry| Op::Insert {
             node: entry.id.clone(),
             parent: entry.parent.as_ref().unwrap_or(&gap.parent).clone(),
             kind: entry.kind.clone(),
             at: if entry.id == *node { gap.position() } else { Position::End },
-            props: entry.props.clone(),
+            props: entry.props.to_object(),
             text: entry.text.to_delta(),
         };
         let inverse: Vec<Op> = self.subtree(node).map(reinsert).collect();
         for op in &inverse {
-            self.storage.0.remove(op.node());
+            self.storage.entries.remove(op.node());
         }
         Ok(Applied { inverse, gap: Some(gap) })
     }

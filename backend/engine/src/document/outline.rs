@@ -14,7 +14,7 @@ pub type Outline<'a> = Tree<Overlay<'a>>;
 /// The entries whose links differ from the document's.
 pub struct Overlay<'a> {
     document: &'a Document,
-    changed: HashMap<Name, Changed>,
+    changed: HashMap<Name, Box<Changed>>,
     /// How many operations have been applied.
     applied: usize,
     has_removals: bool,
@@ -41,14 +41,16 @@ impl Storage for Overlay<'_> {
                 links: original.links.clone(),
                 ..without_content(&original.id, &original.kind)
             };
-            self.changed.insert(entry.id.clone(), Changed { entry, inserted_at: 0, placed_at: 0 });
+            let changed = Changed { entry, inserted_at: 0, placed_at: 0 };
+            self.changed.insert(original.id.clone(), Box::new(changed));
         }
         self.changed.get_mut(id).map(|changed| &mut changed.entry)
     }
 
     fn add(&mut self, entry: Entry) {
         let now = self.applied;
-        self.changed.insert(entry.id.clone(), Changed { entry, inserted_at: now, placed_at: now });
+        let (id, changed) = (entry.id.clone(), Changed { entry, inserted_at: now, placed_at: now });
+        self.changed.insert(id, Box::new(changed));
     }
 
     /// A node is removed if the way up from it ends short of the root, or leads to a new node that

@@ -1,5 +1,7 @@
 //! Merging concurrent changes to one text. The results equal quill-delta's, which browsers use.
 
+use std::collections::BTreeSet;
+
 use tenure_types::{Content, Delta, DeltaOp, Object};
 
 /// Rewrites `change` so that it applies after `against`, a concurrent change to the same text.
@@ -26,12 +28,12 @@ pub fn transform(change: &[DeltaOp], against: &[DeltaOp], against_came_first: bo
                 match (step, other) {
                     (_, Some(DeltaOp::Delete { .. })) => {}
                     (DeltaOp::Retain { attributes, .. }, other) => {
-                        let mut attributes: Object = attributes.clone();
-                        if let (true, Some(DeltaOp::Retain { attributes: set, .. })) =
-                            (against_came_first, other)
-                        {
-                            attributes.retain(|key, _| !set.contains_key(key));
-                        }
+                        let attributes = match other {
+                            Some(DeltaOp::Retain { attributes: set, .. }) if against_came_first => {
+                                without_keys_of(attributes, set)
+                            }
+                            _ => attributes.clone(),
+                        };
                         result.push(DeltaOp::Retain { retain: units, attributes });
                     }
                     _ => result.push(DeltaOp::Delete { delete: units }),
@@ -42,6 +44,14 @@ pub fn transform(change: &[DeltaOp], against: &[DeltaOp], against_came_first: bo
         }
     }
     result.steps
+}
+
+fn without_keys_of(attributes: &Object, other: &Object) -> Object {
+    if attributes.is_empty() || other.is_empty() {
+        return attributes.clone();
+    }
+    let keys: BTreeSet<_> = other.entries().map(|(key, _)| key).collect();
+    Object::from_sorted(attributes.entries().filter(|(key, _)| !keys.contains(key)))
 }
 
 /// A position in a delta. Past the end, the delta reads as an endless `retain`. Inserts are never split.

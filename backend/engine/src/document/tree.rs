@@ -8,6 +8,7 @@ use tenure_types::ErrorCode::{BadRequest, Cycle, Exists, Missing};
 use tenure_types::{Error, Name, Op, Position};
 
 use super::Entry;
+use super::entry::Children;
 
 /// Where a tree keeps its entries.
 pub trait Storage {
@@ -58,18 +59,19 @@ impl<S: Storage> Tree<S> {
     }
 
     pub fn children<'a>(&'a self, id: &str) -> impl Iterator<Item = &'a Entry> + use<'a, S> {
-        let first = self.get(id).and_then(|entry| self.follow(&entry.links.first_child));
+        let first = self.get(id).and_then(|entry| self.follow(entry.links.first_child()));
         successors(first, |entry| self.follow(&entry.links.next))
     }
 
     /// The node and all below it, in document order.
     pub fn subtree<'a>(&'a self, id: &str) -> impl Iterator<Item = &'a Entry> + use<'a, S> {
-        self.subtree_with_depths(id).map(|(entry, _)| entry)
+        let top = self.get(id).map(|top| (top, 0));
+        successors(top, |(entry, depth)| self.following(entry, *depth)).map(|(entry, _)| entry)
     }
 
     /// How many levels lie below the node.
     pub fn height(&self, id: &str) -> usize {
-        self.subtree_with_depths(id).map(|(_, depth)| depth).max().unwrap_or(0)
+        self.get(id).map_or(0, |entry| entry.links.height())
     }
 
     pub fn is_child(&self, id: &str, parent: &str) -> bool {
@@ -129,7 +131,9 @@ impl<S: Storage> Tree<S> {
         let parent = entry.parent.take().ok_or_else(is_root)?;
         let gap =
             Gap { parent, previous: entry.links.previous.take(), next: entry.links.next.take() };
+        let height = entry.links.height();
         self.link(&gap, gap.next.clone(), gap.previous.clone())?;
+        self.recount_upwards(&gap.parent, Some(height), None)?;
         Ok(gap)
     }
 
@@ -155,7 +159,7 @@ impl<S: Storage> Tree<S> {
         let sibling =
             |id: &Name| self.get(id).filter(|entry| entry.parent.as_ref() == Some(&parent.id));
         let neighbours = match at {
-            Position::Start => Some((None, parent.links.first_child.clone())),
+            Position::Start => Some((None, parent.links.first_child().clone())),
             Position::End => None,
             Position::After(id) => {
                 sibling(id).map(|entry| (Some(entry.id.clone()), entry.links.next.clone()))
@@ -165,7 +169,7 @@ impl<S: Storage> Tree<S> {
             }
         };
         let (previous, next) =
-            neighbours.unwrap_or_else(|| (parent.links.last_child.clone(), None));
+            neighbours.unwrap_or_else(|| (parent.links.last_child().clone(), None));
         Ok(Gap { parent: parent.id.clone(), previous, next })
     }
 
@@ -173,8 +177,26 @@ impl<S: Storage> Tree<S> {
         let entry = self.require_mut(node)?;
         entry.parent = Some(gap.parent.clone());
         (entry.links.previous, entry.links.next) = (gap.previous.clone(), gap.next.clone());
-        let id = Some(entry.id.clone());
-        self.link(&gap, id.clone(), id)
+        let (id, height) = (Some(entry.id.clone()), entry.links.height());
+        self.link(&gap, id.clone(), id)?;
+        self.recount_upwards(&gap.parent, None, Some(height))
+    }
+
+    /// Tells `parent` of a change to a child's height, and goes up as far as heights change.
+    fn recount_upwards(
+        &mut self,
+        parent: &Name,
+        mut from: Option<usize>,
+        mut to: Option<usize>,
+    ) -> Result<(), Error> {
+        let mut next = Some(parent.clone());
+        while let Some(id) = next.filter(|_| from != to) {
+            let entry = self.require_mut(&id)?;
+            let old_height = entry.links.height();
+            entry.links.recount_child(from, to);
+            (from, to, next) = (Some(old_height), Some(entry.links.height()), entry.parent.clone());
+        }
+        Ok(())
     }
 
     /// Points the left side of `gap` at `forward`, and its right side at `backward`.
@@ -186,31 +208,35 @@ impl<S: Storage> Tree<S> {
     ) -> Result<(), Error> {
         match &gap.previous {
             Some(previous) => self.require_mut(previous)?.links.next = forward,
-            None => self.require_mut(&gap.parent)?.links.first_child = forward,
+            None => self.children_mut(&gap.parent)?.first = forward,
         }
         match &gap.next {
             Some(next) => self.require_mut(next)?.links.previous = backward,
-            None => self.require_mut(&gap.parent)?.links.last_child = backward,
+            None => self.children_mut(&gap.parent)?.last = backward,
         }
         Ok(())
     }
 
-    fn subtree_with_depths<'a>(
+    fn children_mut(&mut self, parent: &str) -> Result<&mut Children, Error> {
+        Ok(self.require_mut(parent)?.links.children.get_or_insert_default())
+    }
+
+    /// The next node in document order, and its depth, within the subtree that is `depth` levels above.
+    pub(super) fn following<'a>(
         &'a self,
-        id: &str,
-    ) -> impl Iterator<Item = (&'a Entry, usize)> + use<'a, S> {
-        successors(self.get(id).map(|top| (top, 0)), |&(mut entry, mut depth)| {
-            if let Some(child) = self.follow(&entry.links.first_child) {
-                return Some((child, depth + 1));
+        mut entry: &'a Entry,
+        mut depth: usize,
+    ) -> Option<(&'a Entry, usize)> {
+        if let Some(child) = self.follow(entry.links.first_child()) {
+            return Some((child, depth + 1));
+        }
+        while depth > 0 {
+            if let Some(next) = self.follow(&entry.links.next) {
+                return Some((next, depth));
             }
-            while depth > 0 {
-                if let Some(next) = self.follow(&entry.links.next) {
-                    return Some((next, depth));
-                }
-                (entry, depth) = (self.follow(&entry.parent)?, depth - 1);
-            }
-            None
-        })
+            (entry, depth) = (self.follow(&entry.parent)?, depth - 1);
+        }
+        None
     }
 
     /// A link from a node in the tree never leads to a removed node.

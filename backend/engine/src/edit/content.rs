@@ -1,13 +1,15 @@
 //! Whether an edit fits its nodes' content and the session's limits: offsets, counters and sizes.
+//!
+//! No limit on size binds an edit that makes nothing larger, so what is past a limit can be shrunk.
 
 use std::collections::HashMap;
-use std::collections::hash_map::Entry as Slot;
 
+use tenure_types::ErrorCode::TooLarge;
 use tenure_types::{DeltaOp, Error, Limits, Name, Op};
 
 use super::DryRun;
 use crate::checks::check_size;
-use crate::document::{Entry, Text, changes_content};
+use crate::document::{Entry, Text, changes_content, delta_bytes};
 
 /// Bounds on a counter that come from elsewhere than the `add` itself.
 pub trait CounterBounds {
@@ -15,79 +17,94 @@ pub trait CounterBounds {
     fn check(&self, add: &Op, value: i64) -> Result<(), Error>;
 }
 
-/// A node's content is copied only if the edit changes the node more than once.
+/// A node's size as JSON, before and after one operation.
+#[derive(Clone, Copy, Default)]
+struct Resize {
+    before: usize,
+    after: usize,
+    /// What the operation builds beyond its own bytes: formatting, and the text in its inverse.
+    work_bytes: usize,
+}
+
+/// Returns the bytes that applying the edit builds, beyond its own.
+///
+/// A changed node is built here only if the edit changes the node again.
 pub(super) fn check(
     run: &DryRun,
     limits: &Limits,
     counters: Option<&dyn CounterBounds>,
-) -> Result<(), Error> {
+) -> Result<usize, Error> {
     let later_ops = run.ops.iter().enumerate().skip(1);
     let last_change: HashMap<&Name, usize> = later_ops
         .filter(|(_, op)| changes_content(op))
         .map(|(index, op)| (op.node(), index))
         .collect();
     let mut copies: HashMap<&Name, Entry> = HashMap::new();
-
-    // Removed nodes are counted only if the inserts alone could pass the limit.
-    let mut node_count = run.document.node_count();
-    let inserts = run.ops.iter().filter(|op| matches!(op, Op::Insert { .. })).count();
-    let counts_removals = inserts > 0 && node_count + inserts > limits.nodes;
+    let mut totals = Totals::new(run, limits);
 
     for (index, op) in run.ops.iter().enumerate() {
         let node = op.node();
         let is_changed_later = last_change.get(node).is_some_and(|last| *last > index);
-        match op {
-            Op::Insert { kind, props, text, .. } => {
-                node_count += 1;
-                check_size("nodes in the session", node_count, limits.nodes)?;
+        let (resize, copy) = match op {
+            Op::Insert { parent, kind, props, text, .. } => {
                 check_text_growth(node, 0, text.iter().map(DeltaOp::units).sum(), limits)?;
-                if is_changed_later {
-                    let entry = Entry::new(
-                        node.clone(),
-                        kind.clone(),
-                        props.clone(),
-                        Text::from_delta(text)?,
-                    );
-                    copies.insert(node, entry);
-                }
+                let text = Text::from_delta(text)?;
+                let mut entry = Entry::new(node.clone(), kind.clone(), props.clone(), text);
+                entry.parent = Some(parent.clone());
+                (Resize { after: entry.bytes(), ..Resize::default() }, Some(entry))
             }
-            Op::Remove { .. } if counts_removals => node_count -= run.removed_by(index).len(),
-            Op::Remove { .. } | Op::Move { .. } => {}
+            Op::Remove { .. } | Op::Move { .. } => (Resize::default(), None),
             Op::Text { .. } | Op::Set { .. } | Op::Add { .. } => {
                 let entry = copies.get(node).map_or_else(|| run.document.require(node), Ok)?;
-                check_change(entry, op, limits, counters)?;
-                if is_changed_later {
-                    let copy = match copies.entry(node) {
-                        Slot::Occupied(copy) => copy.into_mut(),
-                        Slot::Vacant(slot) => slot.insert(run.document.require(node)?.clone()),
-                    };
-                    copy.change_content(op)?;
-                }
+                check_change(entry, op, is_changed_later, limits, counters)?
             }
+        };
+        if resize.after > resize.before {
+            check_size(format_args!("bytes in node {node:?}"), resize.after, limits.node_bytes)?;
         }
+        totals.count(op, resize)?;
+        copies.extend(copy.filter(|_| is_changed_later).map(|copy| (node, copy)));
     }
-    Ok(())
+    totals.check()
 }
 
+/// Also returns the changed node, if it `is_wanted`.
 fn check_change(
     entry: &Entry,
     op: &Op,
+    is_wanted: bool,
     limits: &Limits,
     counters: Option<&dyn CounterBounds>,
-) -> Result<(), Error> {
+) -> Result<(Resize, Option<Entry>), Error> {
+    let (before, mut work_bytes) = (entry.bytes(), 0);
     match op {
         Op::Text { node, delta } => {
-            check_text_growth(node, entry.text.units(), entry.units_after(delta)?, limits)
+            let most_bytes = limits.node_bytes.max(before);
+            let change = entry.plan_text(delta, most_bytes).map_err(|error| match error.code {
+                TooLarge => TooLarge.because(format!(
+                    "node {node:?} would pass the limit of {} bytes",
+                    limits.node_bytes
+                )),
+                _ => error,
+            })?;
+            check_text_growth(node, entry.text.units(), change.units, limits)?;
+            let after = before - entry.text.bytes() + delta_bytes(change.step_bytes);
+            work_bytes = change.work_bytes;
+            if !is_wanted || after > most_bytes {
+                return Ok((Resize { before, after, work_bytes }, None));
+            }
         }
         Op::Add { key, by, min, max, .. } => {
             let value = entry.counter_after(key, *by, *min, *max)?;
-            counters.map_or(Ok(()), |bounds| bounds.check(op, value))
+            counters.map_or(Ok(()), |bounds| bounds.check(op, value))?;
         }
-        _ => Ok(()),
+        _ => {}
     }
+    let mut changed = entry.clone();
+    changed.change_content(op)?;
+    Ok((Resize { before, after: changed.bytes(), work_bytes }, Some(changed)))
 }
 
-/// Text that is already past the limit, because the limit was lowered, may still shrink.
 fn check_text_growth(
     node: &Name,
     before: usize,
@@ -98,4 +115,78 @@ fn check_text_growth(
         check_size(format_args!("units of text in node {node:?}"), after, limits.text_units)?;
     }
     Ok(())
+}
+
+/// What an edit makes of the session's size. Listing removed nodes costs as much as they are many, so
+/// they are counted only if the edit would pass a limit without them.
+struct Totals<'a> {
+    run: &'a DryRun<'a>,
+    limits: &'a Limits,
+    inserts: usize,
+    added_bytes: usize,
+    dropped_bytes: usize,
+    work_bytes: usize,
+    /// Each operation's node's size after it. Kept only for an edit that removes something.
+    sizes: Option<Vec<usize>>,
+}
+
+impl<'a> Totals<'a> {
+    fn new(run: &'a DryRun<'a>, limits: &'a Limits) -> Self {
+        let sizes = run.ops.iter().any(|op| matches!(op, Op::Remove { .. })).then(Vec::new);
+        Self { run, limits, inserts: 0, added_bytes: 0, dropped_bytes: 0, work_bytes: 0, sizes }
+    }
+
+    /// Stops an edit that has added more than any removal could make up for.
+    fn count(&mut self, op: &Op, resize: Resize) -> Result<(), Error> {
+        self.inserts += usize::from(matches!(op, Op::Insert { .. }));
+        self.added_bytes += resize.after.saturating_sub(resize.before);
+        self.dropped_bytes += resize.before.saturating_sub(resize.after);
+        self.work_bytes += resize.work_bytes;
+        self.sizes.iter_mut().for_each(|sizes| sizes.push(resize.after));
+        self.check_bytes(self.added_bytes)
+    }
+
+    fn check(self) -> Result<usize, Error> {
+        let document = self.run.document;
+        let nodes = document.node_count() + self.inserts;
+        let bytes = (document.bytes() + self.added_bytes).saturating_sub(self.dropped_bytes);
+        if self.check_nodes(nodes).and(self.check_bytes(bytes)).is_err() {
+            let (removed_nodes, removed_bytes) = self.removed();
+            self.check_nodes(nodes - removed_nodes)?;
+            self.check_bytes(bytes.saturating_sub(removed_bytes))?;
+        }
+        Ok(self.work_bytes)
+    }
+
+    fn check_nodes(&self, nodes: usize) -> Result<(), Error> {
+        if nodes <= self.run.document.node_count() {
+            return Ok(());
+        }
+        check_size("nodes in the session", nodes, self.limits.nodes)
+    }
+
+    fn check_bytes(&self, bytes: usize) -> Result<(), Error> {
+        if bytes <= self.run.document.bytes() {
+            return Ok(());
+        }
+        check_size("bytes in the session", bytes, self.limits.session_bytes)
+    }
+
+    /// How many nodes the edit removes, and their bytes.
+    fn removed(&self) -> (usize, usize) {
+        let (mut changed, mut nodes, mut bytes) = (HashMap::new(), 0, 0);
+        let sizes = self.sizes.iter().flatten();
+        let last = self.run.ops.iter().rposition(|op| matches!(op, Op::Remove { .. })).unwrap_or(0);
+        for (index, (op, size)) in self.run.ops.iter().zip(sizes).enumerate().take(last + 1) {
+            if *size > 0 {
+                changed.insert(op.node(), *size);
+            }
+            for removed in self.run.removed_by(index) {
+                let unchanged = || self.run.document.get(&removed.id).map_or(0, Entry::bytes);
+                bytes += changed.remove(&removed.id).unwrap_or_else(unchanged);
+                nodes += 1;
+            }
+        }
+        (nodes, bytes)
+    }
 }

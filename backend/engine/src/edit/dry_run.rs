@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::cell::OnceCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use tenure_types::{Error, Limits, Name, Op, Position};
 
@@ -16,13 +16,13 @@ use crate::replica::{Placer, Replica};
 /// An edit whose operations have been tried on an outline of the document, each on the shape that
 /// the ones before it left. The document has not changed, and no node's content has been looked at.
 ///
-/// An operation costs O(depth) here. The one exception is a move to a deeper level, which has to
-/// measure the height of what it moves.
+/// An operation costs O(depth) here.
 pub struct DryRun<'a> {
     pub(super) document: &'a Document,
     /// With their positions resolved.
     pub(super) ops: Vec<Op>,
-    /// In the order of the operations. An operation's first is on its own node.
+    /// In the order of the operations. An operation's first is on its own node. To keep a large import
+    /// small, an insert's need on its new id is left out, and so is a parent that is already listed.
     pub(super) requirements: Vec<Requirement>,
     /// What the locks that travel with a moved node will claim at their new place.
     carried_claims: Vec<Claim>,
@@ -61,6 +61,8 @@ struct Pass<'a> {
     placer: Placer<'a>,
     /// Whether a node with a lock on or below it has been moved or removed.
     carries_locks: bool,
+    /// The parents that inserts have needed since the last move or removal.
+    listed_parents: HashSet<Name>,
 }
 
 impl<'a> DryRun<'a> {
@@ -73,11 +75,13 @@ impl<'a> DryRun<'a> {
         mut ops: Vec<Op>,
     ) -> Self {
         let (outline, placer) = (Outline::of(document), Placer::new(replica.former_positions()));
-        let mut pass = Pass { replica, limits, outline, placer, carries_locks: false };
+        let listed_parents = HashSet::new();
+        let mut pass =
+            Pass { replica, limits, outline, placer, carries_locks: false, listed_parents };
         let mut run = Self {
             document,
             ops: Vec::new(),
-            requirements: Vec::with_capacity(ops.len()),
+            requirements: Vec::new(),
             carried_claims: Vec::new(),
             allowed_ops: 0,
             failure: None,
@@ -101,11 +105,14 @@ impl<'a> DryRun<'a> {
 
     /// All that must not conflict with another owner's lock, if the edit is applied at once.
     pub fn claims(&self) -> Cow<'_, [Claim]> {
-        if let [only] = self.requirements.as_slice() {
+        if let ([only], None) = (self.requirements.as_slice(), self.new_ids().next()) {
             return Cow::Borrowed(&only.need.claims);
         }
         let needed = self.requirements.iter().flat_map(|requirement| &requirement.need.claims);
         let mut claims: Vec<Claim> = needed.chain(&self.carried_claims).cloned().collect();
+        let new_ids =
+            self.new_ids().map(|id| Claim::new(Resource::new(id, Facet::Subtree), Mode::X));
+        claims.splice(0..0, new_ids);
         if self.ops.len() > 1 {
             deduplicate(&mut claims);
         }
@@ -116,19 +123,28 @@ impl<'a> DryRun<'a> {
     /// than [`Self::claims`]: a former parent must still be there, and removed ids must stay unused.
     pub fn needs(&self) -> Vec<Need> {
         let mut needs = Vec::new();
-        for of_one_op in self.requirements.chunk_by(|one, next| one.op == next.op) {
-            needs.extend(of_one_op.iter().map(|requirement| requirement.need.clone()));
-            let Requirement { op: index, need: on_node, .. } = &of_one_op[0];
-            let leaves_its_parent = matches!(self.ops[*index], Op::Move { .. } | Op::Remove { .. });
-            if leaves_its_parent && *index < self.allowed_ops {
-                needs.extend(on_former_parent(on_node));
+        let mut of_each_op = self.requirements.chunk_by(|one, next| one.op == next.op).peekable();
+        for (index, op) in self.ops.iter().enumerate().take(self.allowed_ops + 1) {
+            let is_allowed = index < self.allowed_ops;
+            if is_allowed && matches!(op, Op::Insert { .. }) {
+                needs.push(on_id(op.node(), Mode::X));
+            }
+            let Some(of_op) = of_each_op.next_if(|of_op| of_op[0].op == index) else { continue };
+            needs.extend(of_op.iter().map(|requirement| requirement.need.clone()));
+            if is_allowed && matches!(op, Op::Move { .. } | Op::Remove { .. }) {
+                needs.extend(on_former_parent(&of_op[0].need));
                 needs.extend(
-                    self.removed_by(*index).iter().skip(1).map(|node| on_id(&node.id, Mode::X)),
+                    self.removed_by(index).iter().skip(1).map(|node| on_id(&node.id, Mode::X)),
                 );
             }
         }
         needs.extend(self.failure.iter().flat_map(|failure| failure.missing_node.clone()));
         needs
+    }
+
+    fn new_ids(&self) -> impl Iterator<Item = &Name> {
+        let inserts = self.ops[..self.allowed_ops].iter();
+        inserts.filter(|op| matches!(op, Op::Insert { .. })).map(Op::node)
     }
 
     /// The nodes that one operation removes, in document order.
@@ -186,7 +202,7 @@ impl<'a> DryRun<'a> {
     /// Notes what an operation needs, and resolves its position. If the operation puts its node
     /// deeper than the node was, returns the new depth.
     fn require(&mut self, pass: &mut Pass, op: &mut Op) -> Option<usize> {
-        let Pass { replica, outline, placer, carries_locks, .. } = pass;
+        let Pass { replica, outline, placer, carries_locks, listed_parents, .. } = pass;
         let (modes, is_insert) = (replica.modes(), matches!(op, Op::Insert { .. }));
         let (on_node, on_parent) = needs::of_operation(outline, modes, op);
         // A need on a subtree has one claim for the node, and one for each level above.
@@ -196,9 +212,15 @@ impl<'a> DryRun<'a> {
             let is_on_new_node = is_inserted || outline.is_new(&need.target);
             self.requirements.push(Requirement { op: self.allowed_ops, need, is_on_new_node });
         };
-        add(on_node, is_insert);
-        on_parent.into_iter().for_each(|need| add(need, false));
+        let is_valid_insert = is_insert && outline.check_shape(op).is_ok();
+        if !is_valid_insert {
+            add(on_node, is_insert);
+        }
+        let mut is_unlisted =
+            |need: &Need| !is_valid_insert || listed_parents.insert(need.target.clone());
+        on_parent.filter(&mut is_unlisted).into_iter().for_each(|need| add(need, false));
         if matches!(op, Op::Move { .. } | Op::Remove { .. }) {
+            *listed_parents = HashSet::new();
             *carries_locks |= replica.is_locked_within(op.node());
         }
         let (Op::Insert { node, parent, at, .. } | Op::Move { node, parent, at }) = op else {

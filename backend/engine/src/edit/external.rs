@@ -1,5 +1,8 @@
 //! Turns an edit that comes from no client into a plain edit.
 
+use std::borrow::Cow;
+use std::collections::HashSet;
+
 use tenure_types::ErrorCode::{BadRequest, Conflict, Exists};
 use tenure_types::{DeltaOp, Done, EditRequest, Error, Node, Op, Position, ROOT};
 
@@ -14,12 +17,14 @@ pub enum Interpretation<'a> {
     New(Source<'a>, EditRequest),
 }
 
+/// Takes the edit's operations or nodes out of it, unless it `may_be_retried` after a verdict.
 pub fn interpret<'a>(
     replica: &Replica,
-    edit: &'a ExternalEdit,
+    edit: &'a mut ExternalEdit,
+    may_be_retried: bool,
 ) -> Result<Interpretation<'a>, Error> {
     let ExternalEdit { user, work, base, idempotency, .. } = edit;
-    if let Some((key, request)) = idempotency
+    if let Some((key, request)) = &*idempotency
         && let Some(first) = replica.idempotency_keys().find(key)
     {
         if first.request != *request {
@@ -27,31 +32,42 @@ pub fn interpret<'a>(
         }
         return Ok(Interpretation::Retry(Done { seq: Some(first.seq), ..Done::default() }));
     }
+    let work = match may_be_retried {
+        true => work.clone(),
+        false => std::mem::replace(work, ExternalChange::Ops(Vec::new())),
+    };
     let (ops, is_import) = match work {
-        ExternalChange::Ops(ops) => (ops.clone(), false),
+        ExternalChange::Ops(ops) => (ops, false),
         ExternalChange::Import { nodes, replace } => {
-            (import_ops(replica.document(), nodes, *replace)?, true)
+            (import_ops(replica.document(), nodes, replace)?, true)
         }
     };
     let source = Source::External { user, idempotency: idempotency.as_ref(), is_import };
     Ok(Interpretation::New(source, EditRequest { ops, base: *base, ..EditRequest::default() }))
 }
 
-fn import_ops(document: &Document, nodes: &[Node], replace: bool) -> Result<Vec<Op>, Error> {
+fn import_ops(document: &Document, nodes: Vec<Node>, replace: bool) -> Result<Vec<Op>, Error> {
     let root = document.require(ROOT)?;
     if !replace && (document.node_count() > 1 || !root.props.is_empty() || root.text.units() > 0) {
         return Err(Exists.because("the session is not empty: ask to replace its content"));
     }
     let mut ops: Vec<Op> =
         document.children(ROOT).map(|child| Op::Remove { node: child.id.clone() }).collect();
-    for Node { id: node, parent, kind, props, text } in nodes.iter().cloned() {
+    let mut has_root = false;
+    ops.reserve_exact(nodes.len() + 1);
+    for Node { id: node, parent, kind, props, text } in nodes {
         match parent {
             Some(parent) => {
                 ops.push(Op::Insert { node, parent, kind, at: Position::End, props, text })
             }
+            None if *node == *ROOT && std::mem::replace(&mut has_root, true) => {
+                return Err(Exists.because("the root is listed twice"));
+            }
             None if *node == *ROOT => {
+                let kept: HashSet<_> = props.entries().map(|(key, _)| key).collect();
+                let old_keys = root.props.entries().map(|(key, _)| key);
                 let unset =
-                    root.props.keys().filter(|key| !props.contains_key(*key)).cloned().collect();
+                    old_keys.filter(|key| !kept.contains(key)).map(Cow::into_owned).collect();
                 ops.push(Op::Set { node: node.clone(), props, unset, kind: Some(kind) });
                 if text != root.text.to_delta() {
                     let delta =

@@ -22,7 +22,10 @@ pub struct Conditions<'a> {
 }
 
 /// An edit that is certain to apply to the document that it was prepared on.
-pub struct PreparedEdit<'a>(DryRun<'a>);
+pub struct PreparedEdit<'a> {
+    run: DryRun<'a>,
+    built_bytes: usize,
+}
 
 impl<'a> PreparedEdit<'a> {
     /// Returns the first objection, in the order that the protocol documents.
@@ -45,32 +48,37 @@ impl<'a> PreparedEdit<'a> {
                 conditions.may_merge,
             )?;
         }
-        content::check(&run, limits, conditions.counters)?;
-        Ok(Self(run))
+        let built_bytes = content::check(&run, limits, conditions.counters)?;
+        Ok(Self { run, built_bytes })
+    }
+
+    /// What applying it builds beyond its own bytes: formatting, and the deleted text in its inverse.
+    pub fn built_bytes(&self) -> usize {
+        self.built_bytes
     }
 
     /// As they will be applied: positions resolved, and text merged.
     pub fn ops(&self) -> &[Op] {
-        &self.0.ops
+        &self.run.ops
     }
 
     pub fn into_ops(self) -> Vec<Op> {
-        self.0.ops
+        self.run.ops
     }
 
     /// See [`DryRun::needs`].
     pub fn needs(&self) -> Vec<Need> {
-        self.0.needs()
+        self.run.needs()
     }
 
     /// The nodes that the edit removes, with all that lie below them by then.
     pub fn removed(&self) -> impl Iterator<Item = &Name> {
-        (0..self.0.ops.len()).flat_map(|index| self.0.removed_by(index)).map(|node| &node.id)
+        (0..self.run.ops.len()).flat_map(|index| self.run.removed_by(index)).map(|node| &node.id)
     }
 
     /// What the vetoers of the `edit` action are shown.
     pub fn proposal(&self, user: &User, request: Request) -> Proposal {
-        let run = &self.0;
+        let run = &self.run;
         let nodes = run.ops.iter().map(Op::node).chain(self.removed());
         let destinations = run.ops.iter().filter_map(|op| match op {
             Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),

@@ -3,17 +3,19 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use tenure_types::{Delta, DeltaOp, Edited, Live, Name, Op};
+use tenure_types::{Content, Delta, DeltaOp, Edited, Live, Name, Op};
 
+use super::latest_changes::LatestChanges;
 use super::{plain_owner, transaction_name};
-use crate::document::Applied;
+use crate::document::Gap;
 
 const CHANGES_KEPT: usize = 4096;
 const INSERTED_UNITS_KEPT: usize = 1 << 20;
+const OBJECT_BYTES_KEPT: usize = 16 << 20;
 
 /// The name of the owner behind an edit: a plain owner, or a top-level transaction. An external edit
 /// has no name, and so never has the same author as another edit.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Author(pub Option<Name>);
 
 impl Author {
@@ -36,7 +38,7 @@ impl Author {
 }
 
 /// The last change of one sort to a node.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(from = "(u64, Author, u64)", into = "(u64, Author, u64)")]
 struct Stamp {
     seq: u64,
@@ -75,7 +77,7 @@ impl Stamp {
 }
 
 /// When one node last changed, and by whom.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Stamps {
     inserted: Stamp,
     /// The node's text, props or kind.
@@ -103,45 +105,67 @@ struct TextChange {
 pub struct RecentText {
     changes: imbl::Vector<Arc<TextChange>>,
     inserted_units: usize,
+    /// The attributes and embeds of the changes, as JSON.
+    #[serde(skip)]
+    object_bytes: usize,
     /// Changes up to this `seq` may have been dropped.
     dropped: u64,
 }
 
-#[derive(Clone, Default)]
+/// The nodes that one edit inserted share their stamps, until they change.
+pub type StampsByNode = imbl::HashMap<Name, Arc<Stamps>>;
+
+#[derive(Default)]
 pub struct History {
-    pub(super) stamps: imbl::HashMap<Name, Stamps>,
+    pub(super) stamps: StampsByNode,
     pub(super) recent: RecentText,
+    /// Those of the node that was inserted last.
+    newest_stamps: Arc<Stamps>,
+    latest: LatestChanges,
+}
+
+/// What a move or a removal did to the tree.
+pub struct Vacated {
+    pub gap: Gap,
+    pub removed: Vec<Name>,
 }
 
 impl History {
+    pub(super) fn restore(stamps: StampsByNode, recent: RecentText) -> Self {
+        Self { stamps, recent: recent.recounted(), ..Self::default() }
+    }
+
     pub fn record(
         &mut self,
         seq: u64,
         author: &Author,
         op: &Op,
-        applied: &Applied,
+        vacated: Option<&Vacated>,
         mergeable: bool,
     ) {
-        if let Some(gap) = &applied.gap {
-            self.stamps_mut(&gap.parent).shape.record(seq, author);
+        if let Some(Vacated { gap, removed }) = vacated {
+            self.stamps_mut(&gap.parent, seq).shape.record(seq, author);
+            removed.iter().for_each(|gone| _ = self.stamps.remove(gone));
         }
         match op {
             Op::Insert { node, parent, .. } => {
-                self.stamps_mut(node).inserted.record(seq, author);
-                self.stamps_mut(parent).shape.record(seq, author);
+                if self.newest_stamps.inserted.seq != seq {
+                    let inserted = Stamp { seq, author: author.clone(), other_authors_seq: 0 };
+                    self.newest_stamps = Arc::new(Stamps { inserted, ..Stamps::default() });
+                }
+                self.stamps.insert(node.clone(), self.newest_stamps.clone());
+                self.stamps_mut(parent, seq).shape.record(seq, author);
             }
             Op::Move { node, parent, .. } => {
-                self.stamps_mut(node).shape.record(seq, author);
-                self.stamps_mut(parent).shape.record(seq, author);
+                self.stamps_mut(node, seq).shape.record(seq, author);
+                self.stamps_mut(parent, seq).shape.record(seq, author);
             }
-            Op::Remove { .. } => {
-                applied.inverse.iter().for_each(|gone| _ = self.stamps.remove(gone.node()))
-            }
+            Op::Remove { .. } => {}
             Op::Set { node, .. } | Op::Add { node, .. } => {
-                self.stamps_mut(node).content.record(seq, author)
+                self.stamps_mut(node, seq).content.record(seq, author)
             }
             Op::Text { node, delta } => {
-                let stamps = self.stamps_mut(node);
+                let stamps = self.stamps_mut(node, seq);
                 stamps.content.record(seq, author);
                 if mergeable {
                     self.recent.keep(TextChange {
@@ -199,24 +223,36 @@ impl History {
         Ok(others.iter().rev().map(|change| change.delta.clone()).collect())
     }
 
-    fn stamps_mut(&mut self, node: &Name) -> &mut Stamps {
-        self.stamps.entry(node.clone()).or_default()
+    /// Some of the nodes that anyone touched after `base`, newest first.
+    pub fn touched_since(&self, base: u64) -> impl Iterator<Item = &Name> {
+        self.latest.since(base)
+    }
+
+    fn stamps_mut(&mut self, node: &Name, seq: u64) -> &mut Stamps {
+        self.latest.record(seq, node);
+        Arc::make_mut(self.stamps.entry(node.clone()).or_default())
     }
 }
 
 impl RecentText {
     /// A stored count is not trusted.
-    pub fn recounted(self) -> Self {
+    fn recounted(self) -> Self {
         let counts = self.changes.iter().map(|change| inserted_units(&change.delta));
-        Self { inserted_units: counts.sum(), ..self }
+        let bytes = self.changes.iter().map(|change| object_bytes(&change.delta));
+        Self { inserted_units: counts.sum(), object_bytes: bytes.sum(), ..self }
     }
 
     fn keep(&mut self, change: TextChange) {
         self.inserted_units += inserted_units(&change.delta);
+        self.object_bytes += object_bytes(&change.delta);
         self.changes.push_back(Arc::new(change));
-        while self.changes.len() > CHANGES_KEPT || self.inserted_units > INSERTED_UNITS_KEPT {
+        while self.changes.len() > CHANGES_KEPT
+            || self.inserted_units > INSERTED_UNITS_KEPT
+            || self.object_bytes > OBJECT_BYTES_KEPT
+        {
             let Some(oldest) = self.changes.pop_front() else { break };
             self.inserted_units = self.inserted_units.saturating_sub(inserted_units(&oldest.delta));
+            self.object_bytes -= object_bytes(&oldest.delta);
             self.dropped = oldest.seq;
         }
     }
@@ -228,4 +264,17 @@ fn inserted_units(delta: &[DeltaOp]) -> usize {
         .iter()
         .map(|step| if matches!(step, DeltaOp::Insert { .. }) { step.units() } else { 1 })
         .sum()
+}
+
+fn object_bytes(delta: &[DeltaOp]) -> usize {
+    let bytes = delta.iter().map(|step| match step {
+        DeltaOp::Insert { insert: Content::Embed(embed), attributes } => {
+            embed.text().len() + attributes.text().len()
+        }
+        DeltaOp::Insert { attributes, .. } | DeltaOp::Retain { attributes, .. } => {
+            attributes.text().len()
+        }
+        DeltaOp::Delete { .. } => 0,
+    });
+    bytes.sum()
 }

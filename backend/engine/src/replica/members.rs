@@ -15,7 +15,8 @@ pub struct MemberState {
     pub joined: u64,
     /// The highest request id that left an event.
     last_id: Option<u64>,
-    /// The ids of its latest applied edits, as ranges from a first to a last id.
+    /// The ids of its latest applied edits, as ranges from a first to a last id. They are in the order
+    /// of applying, not of their ids: a commit that has waited is the newest, though its id is low.
     applied: VecDeque<(u64, u64)>,
     applied_count: u64,
 }
@@ -37,7 +38,14 @@ impl MemberState {
     }
 
     pub fn ledger(&self) -> Ledger {
-        Ledger { last_id: self.last_id, applied: self.applied.iter().copied().collect() }
+        let mut applied = Vec::from(self.applied.clone());
+        applied.sort_unstable();
+        applied.dedup_by(|(next_first, next_last), (_, last)| {
+            let adjoins = next_first.checked_sub(1) == Some(*last);
+            *last = if adjoins { *next_last } else { *last };
+            adjoins
+        });
+        Ledger { last_id: self.last_id, applied }
     }
 
     pub fn last_id(&self) -> Option<u64> {
@@ -54,11 +62,9 @@ impl MemberState {
 
     pub fn note_applied(&mut self, id: u64) {
         self.note_request(id);
-        // A commit that waited is applied after requests that were sent later.
-        let place = self.applied.partition_point(|(first, _)| *first < id);
-        match place.checked_sub(1).and_then(|before| self.applied.get_mut(before)) {
-            Some((_, last)) if id - 1 == *last => *last = id,
-            _ => self.applied.insert(place, (id, id)),
+        match self.applied.back_mut() {
+            Some((_, last)) if id.checked_sub(1) == Some(*last) => *last = id,
+            _ => self.applied.push_back((id, id)),
         }
         if self.applied_count < APPLIED_KEPT {
             self.applied_count += 1;

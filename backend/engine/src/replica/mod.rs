@@ -3,12 +3,14 @@
 mod former_positions;
 mod history;
 mod idempotency_keys;
+mod latest_changes;
 mod lock_cache;
 mod members;
 mod snapshot;
 mod undo;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{
@@ -16,10 +18,11 @@ use tenure_types::{
     PolicyPatch,
 };
 
-use crate::document::{Applied, Document, changes_content};
+use crate::document::{Document, changes_content};
 use crate::locks::{Facet, GrantStep, Modes, Owner, Resource, Ticket};
 
 pub use former_positions::{FormerPositions, Placer};
+use history::Vacated;
 pub use history::{Author, History};
 use idempotency_keys::{IdempotencyKeys, KeyUse};
 pub use lock_cache::{LockCache, RecordedLock, owner_of, plain_owner, transaction_name};
@@ -85,6 +88,11 @@ impl Replica {
     /// Every granted or awaited lock, in queue order.
     pub fn locks(&self) -> Vec<LockRecord> {
         self.locks.records().iter().map(|record| LockRecord::clone(record)).collect()
+    }
+
+    /// Like [`Self::locks`], without copying the records.
+    pub fn shared_locks(&self) -> Vec<Arc<LockRecord>> {
+        self.locks.records()
     }
 
     /// Whether any lock is granted or awaited on the node or below it.
@@ -159,9 +167,17 @@ impl Replica {
     /// Returns the locks on or below the nodes that the edit inserted, moved or removed.
     pub(crate) fn commit(&mut self, edited: &Edited) -> Result<BTreeSet<Ticket>, Error> {
         self.seq += 1;
-        let applied = edited.ops.iter().map(|op| self.document.apply(op));
-        let applied = applied.collect::<Result<Vec<_>, _>>()?;
-        self.record_history(edited, &applied);
+        // Only a live transaction needs the inverses, which may be as large as the document.
+        let (mut applied, mut vacated) = (Vec::new(), Vec::new());
+        for op in &edited.ops {
+            let outcome = self.document.apply(op)?;
+            if let Some(gap) = outcome.gap.clone() {
+                let removed = outcome.inverse.iter().filter(|_| matches!(op, Op::Remove { .. }));
+                vacated.push(Vacated { gap, removed: removed.map(Op::node).cloned().collect() });
+            }
+            applied.extend(edited.live.is_some().then_some(outcome));
+        }
+        self.record_history(edited, vacated);
         self.undo_logs.record(self.seq, edited, &applied);
 
         // A transaction's lock outlasts its node's removal, so an insert may find locks too.
@@ -204,16 +220,19 @@ impl Replica {
         self.locks.set_dependencies(owner, on);
     }
 
-    fn record_history(&mut self, edited: &Edited, applied: &[Applied]) {
-        let author = Author::of(edited);
+    /// `vacated` has an item for each move and each removal.
+    fn record_history(&mut self, edited: &Edited, vacated: Vec<Vacated>) {
+        let (author, mut vacated) = (Author::of(edited), vacated.into_iter());
         let merges =
             |id: &Name| self.document.get(id).is_some_and(|node| self.policy.merges(&node.kind));
-        for (op, applied) in edited.ops.iter().zip(applied) {
+        for op in &edited.ops {
             let mergeable = !self.policy.merge.is_empty()
                 && matches!(op, Op::Text { node, .. } if merges(node));
-            self.history.record(self.seq, &author, op, applied, mergeable);
-            if let Some(gap) = &applied.gap {
-                self.former_positions.record(op.node().clone(), gap.clone());
+            let vacates = matches!(op, Op::Move { .. } | Op::Remove { .. });
+            let vacated = vacates.then(|| vacated.next()).flatten();
+            self.history.record(self.seq, &author, op, vacated.as_ref(), mergeable);
+            if let Some(Vacated { gap, .. }) = vacated {
+                self.former_positions.record(op.node().clone(), gap);
             }
         }
     }

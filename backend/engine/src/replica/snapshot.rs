@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use serde::de::{Error as _, SeqAccess, Visitor};
 use serde::ser::Serializer;
 use serde::{Deserialize, Deserializer, Serialize};
 use tenure_types::{Error, LockRecord, Node, Policy, PolicyPatch};
 
-use super::history::{RecentText, Stamps};
+use super::history::{RecentText, Stamps, StampsByNode};
 use super::{
     FormerPositions, History, IdempotencyKeys, LockCache, MemberState, Replica, UndoLogs,
     checked_seq, modes_of, owner_of,
@@ -37,8 +38,12 @@ impl Snapshot {
         self.seq
     }
 
+    pub fn document_bytes(&self) -> usize {
+        self.nodes.document.bytes()
+    }
+
     pub(super) fn of(replica: &Replica) -> Self {
-        let History { stamps, recent } = replica.history.clone();
+        let (stamps, recent) = (replica.history.stamps.clone(), replica.history.recent.clone());
         Self {
             seq: replica.seq,
             policy: replica.policy.clone(),
@@ -65,7 +70,7 @@ impl Snapshot {
             policy: self.policy,
             overrides: self.overrides,
             document,
-            history: History { stamps, recent: self.recent.recounted() },
+            history: History::restore(stamps, self.recent),
             former_positions: self.former_positions,
             locks,
             members: members.collect(),
@@ -78,7 +83,7 @@ impl Snapshot {
 /// Stored as pairs of a node and its stamps, in document order.
 struct StampedTree {
     document: Document,
-    stamps: imbl::HashMap<tenure_types::Name, Stamps>,
+    stamps: StampsByNode,
 }
 
 impl Serialize for StampedTree {
@@ -92,14 +97,31 @@ impl Serialize for StampedTree {
 
 impl<'de> Deserialize<'de> for StampedTree {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let mut stamps = imbl::HashMap::new();
-        let pairs = Vec::<(Node, Option<Stamps>)>::deserialize(deserializer)?;
-        let nodes = pairs.into_iter().map(|(node, own)| {
-            stamps.extend(own.map(|own| (node.id.clone(), own)));
-            node
-        });
-        let document = Document::from_nodes(nodes).map_err(serde::de::Error::custom)?;
-        Ok(Self { document, stamps })
+        let empty = Self { document: Document::default(), stamps: StampsByNode::new() };
+        deserializer.deserialize_seq(empty)
+    }
+}
+
+/// Adds each node as it is read, so that the nodes are never in memory twice.
+impl<'de> Visitor<'de> for StampedTree {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str("a list of nodes with their stamps")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut pairs: A) -> Result<Self, A::Error> {
+        let mut previous = Arc::<Stamps>::default();
+        while let Some((node, stamps)) = pairs.next_element::<(Node, Option<Stamps>)>()? {
+            if let Some(stamps) = stamps {
+                if stamps != *previous {
+                    previous = Arc::new(stamps);
+                }
+                self.stamps.insert(node.id.clone(), previous.clone());
+            }
+            self.document.push(node).map_err(A::Error::custom)?;
+        }
+        Ok(self)
     }
 }
 

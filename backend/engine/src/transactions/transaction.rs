@@ -190,23 +190,7 @@ impl Size {
 
     /// The bytes are those of the operations as JSON.
     pub fn of_ops(ops: &[Op]) -> Self {
-        struct ByteCount(usize);
-
-        impl std::io::Write for ByteCount {
-            fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-                self.0 += bytes.len();
-                Ok(bytes.len())
-            }
-
-            fn flush(&mut self) -> std::io::Result<()> {
-                Ok(())
-            }
-        }
-
-        let mut count = ByteCount(0);
-        // Neither the operations nor the counter can fail.
-        _ = serde_json::to_writer(&mut count, ops);
-        Self { items: ops.len(), bytes: count.0 }
+        Self { items: ops.len(), bytes: tenure_types::json_len(ops) }
     }
 }
 

@@ -89,7 +89,7 @@ impl Rule {
             ("id", text(&entry.id)),
             ("parent", entry.parent.as_deref().map_or_else(|| Box::new(CelNull), text)),
             ("kind", text(&entry.kind)),
-            ("props", map(entry.props.iter().map(|(key, item)| (key.as_str(), value(item))))),
+            ("props", value(&json(&entry.props.to_object()))),
         ];
         let delta = self.reads_text.then(|| ("text", value(&json(&entry.text.to_delta()))));
         map(fields.into_iter().chain(delta))

@@ -98,7 +98,7 @@ impl<'a> ProposalRef<'a> {
             id: entry.id.to_string(),
             parent: entry.parent.as_deref().map(String::from),
             kind: entry.kind.to_string(),
-            props: entry.props.0.clone().into_iter().collect(),
+            props: entry.props.to_object().to_map(),
             text: entry.text.to_delta().iter().map(json).collect(),
         };
         let tenure_types::User { id, name, role, priority } = self.user;

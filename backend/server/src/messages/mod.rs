@@ -10,7 +10,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tenure_engine::{ClientRequest, ExternalEdit};
 use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
-use tenure_types::{Error, Json, Name, PolicyPatch, Resume, User};
+use tenure_types::{Error, Name, PolicyPatch, RawJson, Resume, User};
 
 pub use closing::Closing;
 
@@ -37,7 +37,7 @@ pub enum ClientMessage {
     Request(u64, ClientRequest),
     /// A message that is refused, and has no usable id.
     Invalid(Error),
-    Presence(Json),
+    Presence(RawJson),
     Ping,
 }
 

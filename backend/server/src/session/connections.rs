@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use tenure_types::{Json, Member, Name, Peer, ServerMessage};
+use tenure_types::{Member, Name, Peer, RawJson, ServerMessage};
 
 use crate::fanout::{Batch, Delivery, Permit};
 use crate::messages::{ConnectionId, line};
@@ -12,7 +12,7 @@ pub struct Connections {
     by_connection: HashMap<ConnectionId, Name>,
     by_client: HashMap<Name, ConnectionId>,
     /// Each client's latest. It outlives the connection, until the client has left.
-    presence: HashMap<Name, Json>,
+    presence: HashMap<Name, RawJson>,
     /// The permits of requests that queue behind a vetoer's verdict. Keeping them bounds that queue.
     /// They are ordered, because dropping one wakes a task.
     queued_permits: BTreeMap<Name, Vec<Permit>>,
@@ -41,7 +41,7 @@ impl Connections {
         Some(client)
     }
 
-    pub fn set_presence(&mut self, client: &Name, state: Json, batch: &mut Batch) {
+    pub fn set_presence(&mut self, client: &Name, state: RawJson, batch: &mut Batch) {
         let line = line(&ServerMessage::Presence { client: client.clone(), state: state.clone() });
         batch.deliver(Delivery::Presence { client: client.clone(), line });
         self.presence.insert(client.clone(), state);

@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use tenure_types::ErrorCode::Conflict;
-use tenure_types::{Done, EditRequest, Error, Name, Op, ReadRequest};
+use tenure_types::{Done, EditRequest, Error, Name, Object, Op, ReadRequest};
 
 use super::workspaces::{Base, Workspaces};
 use super::{ConcurrencyControl, Context};
@@ -175,9 +175,9 @@ impl Place {
         let ops = txn.work.ops().cloned().filter_map(|mut op| {
             let Op::Set { node, props, unset, kind } = &mut op else { return Some(op) };
             let prop_stands =
-                |key: &String| stands(Field::Prop { node: node.clone(), key: key.clone() });
-            props.retain(|key, _| prop_stands(key));
-            unset.retain(prop_stands);
+                |key: &str| stands(Field::Prop { node: node.clone(), key: key.into() });
+            *props = Object::from_sorted(props.entries().filter(|(key, _)| prop_stands(key)));
+            unset.retain(|key| prop_stands(key));
             kind.take_if(|_| !stands(Field::Kind { node: node.clone() }));
             (!props.is_empty() || !unset.is_empty() || kind.is_some()).then_some(op)
         });
@@ -187,7 +187,7 @@ impl Place {
 
 fn fields_set_by(op: &Op) -> Vec<Field> {
     let Op::Set { node, props, unset, kind } = op else { return Vec::new() };
-    let props =
-        props.keys().chain(unset).map(|key| Field::Prop { node: node.clone(), key: key.clone() });
+    let keys = props.entries().map(|(key, _)| key.into_owned()).chain(unset.iter().cloned());
+    let props = keys.map(|key| Field::Prop { node: node.clone(), key });
     props.chain(kind.as_ref().map(|_| Field::Kind { node: node.clone() })).collect()
 }

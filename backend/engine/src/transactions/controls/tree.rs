@@ -99,10 +99,8 @@ impl ConcurrencyControl for TreeWalks {
         self.follow_earlier_walkers(context, node, false)?;
         self.walk(context)?.read.insert(node.clone());
         context.note_reads(vec![read])?;
-        Ok(Done {
-            nodes: Some(Vec::from_iter(entry.map(|entry| entry.to_node()))),
-            ..Done::default()
-        })
+        let request = ReadRequest { scope: Some(Scope::Node), ..request.clone() };
+        Ok(Done { nodes: Some(crate::read::nodes(&view, &request)), ..Done::default() })
     }
 
     /// The walker must hold, or be able to lock, each node that it changes, moves, removes or puts a

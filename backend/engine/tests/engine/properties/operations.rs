@@ -5,10 +5,12 @@ use proptest::option;
 use proptest::prelude::*;
 use proptest::sample::select;
 use serde_json::json;
-use tenure_engine::document::Document;
+use tenure_engine::document::{Document, Selection};
 use tenure_engine::master::Master;
 use tenure_engine::{Output, Replica, Settings};
-use tenure_types::{Limits, MAX_SAFE_INTEGER, Name, Node, Object, Op, Policy, Position};
+use tenure_types::{
+    Limits, MAX_SAFE_INTEGER, Name, Node, NodeSource, Object, Op, Policy, Position, Scope, json_len,
+};
 
 use super::cases;
 use super::text::{change, text};
@@ -25,7 +27,10 @@ fn key() -> impl Strategy<Value = String> {
 
 fn props() -> impl Strategy<Value = Object> {
     let values = [json!(null), json!(0), json!(-2), json!(0.1), json!("x"), json!({"a": [1]})];
-    btree_map(key(), select(values.to_vec()), 0..3).prop_map(Object)
+    // Large props are kept in another way, and written in several parts.
+    let large = json!("\"".repeat(20_000));
+    let value = prop_oneof![20 => select(values.to_vec()), 1 => Just(large)];
+    btree_map(key(), value, 0..3).prop_map(Object::from_iter)
 }
 
 fn op() -> impl Strategy<Value = Op> {
@@ -62,7 +67,26 @@ fn opening() -> Vec<Op> {
 fn nodes(document: &Document) -> Vec<Node> {
     let nodes: Vec<Node> = document.nodes().collect();
     assert_eq!(nodes.len(), document.node_count(), "every node hangs from the root");
+    assert_eq!(document.bytes(), nodes.iter().map(json_len).sum::<usize>());
+    for Node { id, .. } in &nodes {
+        let depths = document.subtree(id).map(|below| document.lineage(&below.id).count());
+        assert_eq!(document.height(id), depths.max().unwrap() - document.lineage(id).count());
+    }
     nodes
+}
+
+fn written(selection: &Selection) -> String {
+    selection.json_parts().map(|part| String::from_utf8(part).unwrap()).collect()
+}
+
+#[test]
+fn a_long_run_is_written_in_parts_that_never_split_a_character() {
+    let text = json!([{"insert": format!("\"{}", "😀".repeat(50_000)), "attributes": {"b": 1}}]);
+    let root = json!({"id": "root", "kind": "k", "text": text});
+    let document = Document::from_nodes([serde_json::from_value(root).unwrap()]).unwrap();
+    let selection = Selection::new(&document, &"root".into(), Scope::Subtree);
+    assert!(selection.json_parts().count() > 2);
+    assert_eq!(written(&selection), serde_json::to_string(&nodes(&document)).unwrap());
 }
 
 proptest! {
@@ -96,6 +120,10 @@ proptest! {
         }
         let rebuilt = Document::from_nodes(through_json(&nodes(&document))).unwrap();
         prop_assert_eq!(nodes(&rebuilt), nodes(&document));
+        for (target, scope) in [("root", Scope::Subtree), ("a", Scope::Subtree), ("a", Scope::Node)] {
+            let selection = Selection::new(&document, &target.into(), scope);
+            prop_assert_eq!(written(&selection), serde_json::to_string(&selection.to_vec()).unwrap());
+        }
     }
 
     /// The master checks an edit without applying it, so its checks must agree with the document's own.

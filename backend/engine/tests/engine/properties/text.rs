@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use serde_json::{Value, json};
 use tenure_engine::document::{Text, transform};
-use tenure_types::{Content, Delta, DeltaOp, ErrorCode, Object};
+use tenure_types::{Content, Delta, DeltaOp, ErrorCode, Object, json_len};
 
 use super::cases;
 
@@ -34,10 +34,15 @@ impl Model {
                     cells.push((Unit::Embed(embed.clone()), attributes.clone()));
                 }
                 DeltaOp::Retain { retain, attributes } => {
-                    for (unit, mut own) in self.0.get(offset..offset + retain)?.iter().cloned() {
-                        own.extend(attributes.0.clone());
+                    for (unit, own) in self.0.get(offset..offset + retain)?.iter().cloned() {
+                        if attributes.is_empty() {
+                            cells.push((unit, own));
+                            continue;
+                        }
+                        let mut own = own.to_map();
+                        own.extend(attributes.to_map());
                         own.retain(|_, value| !value.is_null());
-                        cells.push((unit, own));
+                        cells.push((unit, Object::from_iter(own)));
                     }
                     offset += retain;
                 }
@@ -83,7 +88,10 @@ impl Model {
 
 fn attributes(values: Vec<Value>) -> impl Strategy<Value = Object> {
     let key = select(vec!["bold".to_owned(), "link".to_owned()]);
-    prop_oneof![Just(Object::default()), btree_map(key, select(values), 1..3).prop_map(Object)]
+    prop_oneof![
+        Just(Object::default()),
+        btree_map(key, select(values), 1..3).prop_map(Object::from_iter)
+    ]
 }
 
 /// Mostly short. One in ten is repeated until it alone may need a rope.
@@ -101,6 +109,15 @@ pub fn text() -> impl Strategy<Value = Delta> {
     vec(insert(), 0..5)
 }
 
+/// Enough runs for several levels of the tree that holds them.
+fn many_runs() -> impl Strategy<Value = Delta> {
+    let run = |(length, attributes): (usize, _)| DeltaOp::Insert {
+        insert: Content::Text("é".repeat(length)),
+        attributes,
+    };
+    vec((1..3_usize, attributes(vec![json!(true), json!("x")])).prop_map(run), 300..700)
+}
+
 /// Any change, in normal form or not, which need not fit a given text.
 pub fn change() -> impl Strategy<Value = Delta> {
     let units = || prop_oneof![4 => 0..4_usize, 1 => 0..900_usize];
@@ -115,7 +132,7 @@ proptest! {
 
     #[test]
     fn text_follows_the_model_and_each_inverse_restores_it(
-        start in text(),
+        start in prop_oneof![4 => text(), 1 => many_runs()],
         changes in vec((change(), prop::bool::weighted(0.7)), 1..8),
     ) {
         let mut model = Model::default().apply(&start).unwrap();
@@ -135,6 +152,7 @@ proptest! {
             }
             prop_assert_eq!(text.to_delta(), model.to_delta());
             prop_assert_eq!(text.units(), model.0.len());
+            prop_assert_eq!(text.bytes(), json_len(&model.to_delta()));
         }
     }
 

@@ -186,8 +186,8 @@ impl Printer {
             self.versions = done.versions.clone().unwrap_or(vec![only]);
             let describe = |Version { assume, nodes }: &Version| match self.names.assumption(assume)
             {
-                certain if certain.is_empty() => words::nodes(nodes),
-                assumption => format!("if {assumption}: {}", words::nodes(nodes)),
+                certain if certain.is_empty() => words::nodes(&nodes.to_vec()),
+                assumption => format!("if {assumption}: {}", words::nodes(&nodes.to_vec())),
             };
             return self.versions.iter().map(describe).collect();
         }

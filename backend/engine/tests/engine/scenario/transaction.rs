@@ -76,7 +76,7 @@ impl Runner {
         self.transaction_command(name, &format!("read {node} scope=node"));
         self.drain();
         for version in self.printer.versions.clone() {
-            let end = super::words::plain_text(&version.nodes[0]).len();
+            let end = super::words::plain_text(&version.nodes.to_vec()[0]).len();
             let op = request::operation(&format!("type {node} {end} {text}"));
             self.send(
                 &client,

@@ -31,7 +31,7 @@ impl Reviewer for Vetoer {
             return Review::Consult;
         }
         let mut shown = proposal.nodes.iter().chain(&proposal.ancestors);
-        match shown.find(|node| node.props.contains_key("frozen")) {
+        match shown.find(|node| node.props.get("frozen").is_some()) {
             Some(node) => Review::Veto(format!("{} is frozen", node.id)),
             None => Review::Allow,
         }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use tenure_types::ErrorCode::{NotHeld, Stale};
-use tenure_types::{Downgrade, DowngradeRequest, Error, Name, Node, Op};
+use tenure_types::{Downgrade, DowngradeRequest, Error, Name, Nodes, Op};
 
 use crate::claims::is_at_or_below;
 use crate::document::Document;
@@ -86,9 +86,9 @@ impl Loans {
         changed.extend(written.filter(is_lent).cloned());
     }
 
-    pub fn note_read(&mut self, txn: &Name, nodes: &[Node]) {
-        if let Some(lent) = self.0.get_mut(txn) {
-            nodes.iter().for_each(|node| _ = lent.changed.remove(&node.id));
+    pub fn note_read(&mut self, txn: &Name, nodes: Option<&Nodes>) {
+        if let Some((lent, nodes)) = self.0.get_mut(txn).zip(nodes) {
+            nodes.to_vec().iter().for_each(|node| _ = lent.changed.remove(&node.id));
         }
     }
 

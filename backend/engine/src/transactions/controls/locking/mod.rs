@@ -54,7 +54,7 @@ impl ConcurrencyControl for Locking {
         } else {
             self.read_under_locks(context, request)?
         };
-        self.loans.note_read(context.name(), done.nodes.as_deref().unwrap_or_default());
+        self.loans.note_read(context.name(), done.nodes.as_ref());
         Ok(done)
     }
 
@@ -186,15 +186,14 @@ impl Locking {
             vec![context.need_to_read(&view, &request.target, request.scope.unwrap_or_default())];
         context.check_declared(&whole)?;
         let lock = context.locks().check_needs(&whole, request.wait)?;
-        let nodes = read::nodes(&view, request);
         match context.options().isolation {
             Isolation::Serializable => {
                 context.locks().take(lock)?;
                 context.note_reads(whole)?;
             }
             Isolation::RepeatableRead => {
-                let each: Vec<Need> = nodes
-                    .iter()
+                let each: Vec<Need> = read::select(&view, request)
+                    .entries()
                     .map(|node| context.need_to_read(&view, &node.id, Scope::Node))
                     .collect();
                 let lock = context.locks().check_needs(&each, request.wait)?;
@@ -204,7 +203,7 @@ impl Locking {
             }
             Isolation::ReadCommitted => context.locks().release_unneeded()?,
         }
-        Ok(Done { nodes: Some(nodes), ..Done::default() })
+        Ok(Done { nodes: Some(read::nodes(&view, request)), ..Done::default() })
     }
 
     /// `queue_end` is locked too, but is no need of the write itself.
