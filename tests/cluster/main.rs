@@ -5,12 +5,14 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod cancelled_commits;
 mod chaos;
 mod database_faults;
 mod failover;
 mod links;
 mod migrating;
 mod operating;
+mod schemas;
 mod slaves;
 mod startup;
 mod transactions;

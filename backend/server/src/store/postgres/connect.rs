@@ -1,38 +1,46 @@
 //! Finds the primary among a URL's hosts. No error here quotes the URL, which may hold a password.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use deadpool::managed::{Manager, Metrics, RecycleError, RecycleResult};
-use deadpool_postgres::ClientWrapper;
 use tokio_postgres::Config;
 use tokio_postgres::config::{Host, TargetSessionAttrs};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use super::connection::Connection;
 use super::tls;
 use crate::outbound::with_causes;
 use crate::store::{Result, StoreError};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// A commit must be durable whatever the database's default is. The other settings keep PostgreSQL
-/// from waiting for a server that has gone: in a migration whose server was paused, for a machine
+/// A commit must be durable, and a warning that it is not must arrive, whatever the database's
+/// defaults are. The other settings keep PostgreSQL from waiting for a server that has gone: in a migration whose server was paused, for a machine
 /// that has vanished, or behind a commit that waits for a standby. Each retry there would otherwise
 /// use up one more of its connections.
 const SETTINGS: &str = "
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') IN ('off', 'local');
+    SET client_min_messages = warning;
     SET default_transaction_isolation = 'read committed';
     SET idle_in_transaction_session_timeout = '10s';
     SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3;
     SET lock_timeout = '5s';
     SET jit = off";
 
+/// The rest of the search path stays, for any triggers that an operator has added.
+pub const PUT_SCHEMA_FIRST: &str = "
+    SELECT set_config('search_path', concat_ws(', ', quote_ident($1), nullif(current_setting('search_path'), '')), false)";
+
 /// Opens connections to the primary. tokio-postgres tries hosts in turn too, but waits for ever
 /// on a host that accepts and then hangs.
+#[derive(Clone)]
 pub struct Connector {
     hosts: Vec<(String, Config)>,
     /// The host that answered last, which is tried first.
-    primary: AtomicUsize,
+    primary: Arc<AtomicUsize>,
+    schema: Arc<OnceLock<String>>,
     tls: MakeRustlsConnect,
     timeout: Duration,
 }
@@ -65,25 +73,33 @@ impl Connector {
         let timeout = whole.get_connect_timeout().copied().unwrap_or(CONNECT_TIMEOUT);
         Ok(Self {
             hosts: hosts.collect(),
-            primary: AtomicUsize::new(0),
+            primary: Arc::default(),
+            schema: Arc::default(),
             tls: MakeRustlsConnect::new(tls),
             timeout,
         })
     }
 
-    async fn connect_to(&self, config: &Config) -> Result<ClientWrapper> {
+    pub fn keep_to_schema(&self, schema: String) {
+        _ = self.schema.set(schema);
+    }
+
+    async fn connect_to(&self, config: &Config) -> Result<Connection> {
         let (client, connection) = config.connect(self.tls.clone()).await?;
-        let client = ClientWrapper::new(client, tokio::spawn(async move { _ = connection.await }));
+        let client = Connection::new(client, connection);
         client.batch_execute(SETTINGS).await?;
+        if let Some(schema) = self.schema.get() {
+            client.execute(PUT_SCHEMA_FIRST, &[schema]).await?;
+        }
         Ok(client)
     }
 }
 
 impl Manager for Connector {
-    type Type = ClientWrapper;
+    type Type = Connection;
     type Error = StoreError;
 
-    async fn create(&self) -> Result<ClientWrapper> {
+    async fn create(&self) -> Result<Connection> {
         let (first, mut failures) = (self.primary.load(Ordering::Relaxed), Vec::new());
         for (index, (name, config)) in
             self.hosts.iter().enumerate().cycle().skip(first).take(self.hosts.len())
@@ -101,7 +117,7 @@ impl Manager for Connector {
         Err(StoreError(failures.join("; ")))
     }
 
-    async fn recycle(&self, client: &mut ClientWrapper, _: &Metrics) -> RecycleResult<StoreError> {
+    async fn recycle(&self, client: &mut Connection, _: &Metrics) -> RecycleResult<StoreError> {
         if client.is_closed() { Err(RecycleError::message("closed")) } else { Ok(()) }
     }
 }

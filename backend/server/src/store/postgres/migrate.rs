@@ -1,4 +1,4 @@
-//! Creates the tables, and moves a SQLite store into them.
+//! Moves a SQLite store into PostgreSQL.
 
 use std::path::Path;
 use std::pin::pin;
@@ -9,10 +9,8 @@ use tokio_postgres::binary_copy::BinaryCopyInWriter;
 use tokio_postgres::types::{ToSql, Type};
 
 use super::pool::Pool;
-use crate::store::{FORMAT, Result, StoreError, new_secret, sqlite};
-
-/// An advisory lock, "TNUR", so that servers that start together create the tables only once.
-const SCHEMA_LOCK: i64 = 0x544e_5552;
+use super::schema;
+use crate::store::{Result, StoreError, sqlite};
 
 struct TableCopy {
     table: &'static str,
@@ -50,33 +48,6 @@ const TABLES: [TableCopy; 5] = [
     },
 ];
 
-/// Creates the tables if they are missing, and returns the store's secret.
-pub async fn prepare(pool: &Pool) -> Result<Vec<u8>> {
-    let mut client = pool.connection().await?;
-    let transaction = tokio_postgres::Client::transaction(&mut client).await?;
-    let secret = prepare_within(&transaction).await?;
-    transaction.commit().await?;
-    Ok(secret)
-}
-
-async fn prepare_within(transaction: &Transaction<'_>) -> Result<Vec<u8>> {
-    // `tenure migrate` holds the lock for as long as it copies.
-    transaction.batch_execute("SET LOCAL lock_timeout = 0").await?;
-    transaction.execute("SELECT pg_advisory_xact_lock($1)", &[&SCHEMA_LOCK]).await?;
-    // Read from the catalog itself: a cache of it may predate the lock.
-    let exists =
-        "SELECT FROM pg_tables WHERE tablename = 'tenure_meta' AND schemaname = current_schema()";
-    if transaction.query_opt(exists, &[]).await?.is_none() {
-        transaction.batch_execute(include_str!("schema.sql")).await?;
-        transaction
-            .execute("INSERT INTO tenure_meta VALUES ($1, $2)", &[&FORMAT, &new_secret()])
-            .await?;
-    }
-    let meta = transaction.query_one("SELECT format, secret FROM tenure_meta", &[]).await?;
-    crate::store::check_format(meta.try_get(0)?)?;
-    Ok(meta.try_get(1)?)
-}
-
 /// Copies everything or nothing, and returns the number of sessions. The secret goes too, so that
 /// clients can resume across the move.
 pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
@@ -84,7 +55,7 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
     let pool = Pool::new(url, 1)?;
     let mut client = pool.connection().await?;
     let transaction = tokio_postgres::Client::transaction(&mut client).await?;
-    prepare_within(&transaction).await?;
+    schema::open(&transaction).await?;
     let in_use = "SELECT FROM tenure_sessions WHERE head > 0 UNION ALL SELECT FROM tenure_servers WHERE expires > now() LIMIT 1";
     if transaction.query_opt(in_use, &[]).await?.is_some() {
         return Err(StoreError(
@@ -99,6 +70,7 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
     let finish = "SELECT count(*) FILTER (WHERE NOT deleted), setval(pg_get_serial_sequence('tenure_sessions', 'id'), max(id)) FROM tenure_sessions";
     let sessions = super::pool::unsigned(&transaction.query_one(finish, &[]).await?, 0)?;
     transaction.commit().await?;
+    client.check_replicated()?;
     Ok(sessions)
 }
 

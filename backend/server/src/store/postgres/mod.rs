@@ -1,10 +1,12 @@
 //! The cluster's store. PostgreSQL holds the logs, and decides who is each session's master.
 
 mod connect;
+mod connection;
 mod group_commit;
 mod lease_keeper;
 mod migrate;
 mod pool;
+mod schema;
 mod tls;
 
 use std::sync::Arc;
@@ -59,10 +61,10 @@ pub struct Postgres {
 impl Postgres {
     pub async fn open(url: &str, advertise: &str, lease_duration: Duration) -> Result<Self> {
         let pool = Pool::new(url, READERS)?;
-        let secret = migrate::prepare(&pool).await?;
+        let secret = schema::prepare(&pool).await?;
         let cluster_view = watch::Sender::default();
         let lease_keeper = Arc::new(LeaseKeeper {
-            pool: Pool::new(url, 1)?,
+            pool: pool.sibling(1)?,
             url: advertise.into(),
             lease_duration,
             cluster_view,
@@ -70,12 +72,22 @@ impl Postgres {
         let lease = lease_keeper.register("").await?;
         let renewal_task = AbortOnDropHandle::new(tokio::spawn(lease_keeper.clone().run(lease)));
         let (appends, queue) = mpsc::unbounded_channel();
-        tokio::spawn(group_commit::run(Pool::new(url, 1)?, queue));
+        tokio::spawn(group_commit::run(pool.sibling(1)?, queue));
         Ok(Self { pool, appends, lease_keeper, renewal_task, secret })
     }
 
     async fn query(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>> {
         self.pool.query(SHORT_TIMEOUT, sql, parameters).await
+    }
+
+    /// Fails unless the synchronous standby has all that was read before the call. A commit that the
+    /// standby lacks is visible once its wait is cancelled, or the primary has restarted. Locking
+    /// a row is a write, and the standby confirms writes in order. A takeover is a write too, so
+    /// what a master reads needs no such check.
+    async fn confirm_reads(&self) -> Result<()> {
+        let sql = "SELECT FROM tenure_servers WHERE id = $1 FOR KEY SHARE";
+        let rows = self.query(sql, &[&&*self.lease()?.server.id]).await?;
+        rows.first().map(drop).ok_or_else(|| StoreError("this server's lease has ended".into()))
     }
 
     fn lease(&self) -> Result<Arc<super::Lease>> {
@@ -141,10 +153,13 @@ impl Store for Postgres {
 
     async fn session(&self, name: &Name) -> Result<SessionRow> {
         let sql = "SELECT NOT deleted, head, kept_after, runs FROM tenure_sessions WHERE name = $1";
-        self.query(sql, &[&&**name])
-            .await?
-            .first()
-            .map_or_else(|| Ok(SessionRow::default()), session_row)
+        let rows = self.query(sql, &[&&**name]).await?;
+        let row = rows.first().map_or_else(|| Ok(SessionRow::default()), session_row)?;
+        // A client is told of a deletion with no master involved.
+        if !row.exists && row.head > 0 {
+            self.confirm_reads().await?;
+        }
+        Ok(row)
     }
 
     async fn occupied(&self) -> Result<Vec<Name>> {
@@ -239,6 +254,7 @@ impl Store for Postgres {
     async fn list(&self, after: &str, limit: usize) -> Result<Vec<SessionSummary>> {
         let sql = "SELECT name, head, occupied FROM tenure_sessions WHERE NOT deleted AND name > $1 ORDER BY name LIMIT $2";
         let rows = self.query(sql, &[&after, &signed(limit as u64)]).await?;
+        self.confirm_reads().await?;
         rows.iter()
             .map(|row| {
                 Ok(SessionSummary {

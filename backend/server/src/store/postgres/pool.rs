@@ -33,8 +33,22 @@ impl Drop for DiscardOnDrop {
 
 impl Pool {
     pub fn new(url: &str, size: usize) -> Result<Self> {
-        let pool = deadpool::managed::Pool::builder(Connector::new(url)?).max_size(size).build();
+        Self::with_connector(Connector::new(url)?, size)
+    }
+
+    /// A pool with connections of its own to the same store.
+    pub fn sibling(&self, size: usize) -> Result<Self> {
+        Self::with_connector(self.0.manager().clone(), size)
+    }
+
+    fn with_connector(connector: Connector, size: usize) -> Result<Self> {
+        let pool = deadpool::managed::Pool::builder(connector).max_size(size).build();
         Ok(Self(Arc::new(pool.map_err(|error| StoreError(error.to_string()))?)))
+    }
+
+    /// Every later connection, of a sibling too, looks for the tables in this schema first.
+    pub fn keep_to_schema(&self, schema: String) {
+        self.0.manager().keep_to_schema(schema);
     }
 
     pub async fn connection(&self) -> Result<Object<Connector>> {
@@ -44,6 +58,7 @@ impl Pool {
         })
     }
 
+    /// After an error, a write may or may not have been stored.
     pub async fn query(
         &self,
         timeout: Duration,
@@ -54,6 +69,7 @@ impl Pool {
             let mut guard = DiscardOnDrop(None);
             let client = guard.0.insert(self.connection().await?);
             let rows = client.query(&client.prepare_cached(sql).await?, parameters).await?;
+            client.check_replicated()?;
             drop(guard.0.take());
             Ok(rows)
         };
