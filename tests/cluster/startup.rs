@@ -1,6 +1,4 @@
-//! Reaching PostgreSQL: the schema, the URL and TLS.
-
-use std::process::Command;
+//! Reaching PostgreSQL: the schema and the URL.
 
 use futures_util::future::join_all;
 
@@ -28,9 +26,12 @@ async fn a_wrong_url_is_one_line_without_the_password() {
         (good.replace(&database.name, "absent"), "\"absent\" does not exist"),
         (postgres_url(&[unused.number], "any"), "refused"),
         (good.replace(PASSWORD, "op@sesame"), "percent-encoded"),
-        (format!("postgres://{host}/any?password=op@{host}/sesame"), "percent-encoded"),
+        (
+            format!("postgres://tenure@{host}/any?password=op@{host}/sesame"),
+            "authentication failed",
+        ),
         (format!("postgres://tenure:{PASSWORD}/any"), "not valid"),
-        (format!("{good}&sesame=1"), "not valid"),
+        (format!("{good}&password=op&sesame=1"), "not valid"),
         (good.replace("postgres:", "postgress:"), "postgres:// URL"),
         (format!("{good}&sslmode=require"), "TLS"),
         (format!("{good}&sslrootcert=absent.pem"), "absent.pem"),
@@ -48,45 +49,4 @@ async fn the_password_may_come_from_the_environment_and_a_dead_host_is_passed_ov
     let setup = database.setup().flag("--store", &url.replace(&format!(":{PASSWORD}"), ""));
     let server = setup.variable("PGPASSWORD", PASSWORD).start().await;
     server.post_edit(json!({"ops": op::seed()})).await.ok();
-}
-
-#[tokio::test]
-async fn tls_checks_as_much_as_sslmode_asks() {
-    let (setup, postgres) = (Setup::new().flag("--lease", "1h"), Postgres::empty());
-    let certify = |name: &str, more: &str| {
-        let arguments = format!(
-            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN={name} \
-             -keyout {name}.key -out {name}.pem {more}"
-        );
-        let mut openssl = Command::new("openssl");
-        let made = openssl.current_dir(setup.path("")).args(arguments.split_whitespace()).output();
-        assert!(made.as_ref().unwrap().status.success(), "{made:?}");
-    };
-    certify("ours", "");
-    certify("theirs", "");
-    let leaf = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE";
-    certify("server", &format!("-CA ours.pem -CAkey ours.key {leaf}"));
-    for file in ["server.pem", "server.key"] {
-        postgres.write(file, &std::fs::read(setup.path(file)).unwrap());
-    }
-    let only_tls = postgres.write("hba", b"hostssl all all 127.0.0.1/32 scram-sha-256");
-    let files = "ssl_cert_file = '../server.pem'\nssl_key_file = '../server.key'";
-    postgres.create(&format!("ssl = on\n{files}\nhba_file = '{}'", only_tls.display())).await;
-
-    let url = postgres.database().url();
-    for query in ["", "sslmode=require", "sslmode=verify-full&sslrootcert=ours.pem"] {
-        let server = setup.clone().flag("--store", &format!("{url}&{query}")).start().await;
-        server.readiness_becomes(200).await;
-    }
-    let misnamed = url.replace("127.0.0.1", "localhost");
-    for (url, cause) in [
-        (format!("{url}&sslmode=disable"), "no encryption"),
-        (format!("{url}&sslmode=verify-full"), "certificate"),
-        (format!("{url}&sslmode=verify-full&sslrootcert=theirs.pem"), "certificate"),
-        (format!("{url}&sslmode=require&sslrootcert=theirs.pem"), "certificate"),
-        (format!("{misnamed}&sslmode=verify-full&sslrootcert=ours.pem"), "not valid for name"),
-    ] {
-        let line = setup.clone().flag("--store", &url).fail_to_start().await;
-        assert!(line.contains(cause), "{url} gave {line}");
-    }
 }

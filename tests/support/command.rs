@@ -1,5 +1,6 @@
 //! The commands that run to an end.
 
+use std::ffi::OsStr;
 use std::process::Command;
 
 use super::process::Process;
@@ -9,7 +10,16 @@ impl Setup {
     /// Runs `tenure` in this setup's directory, with its variables. Gives the standard output of a
     /// success, or the standard error of a failure.
     pub async fn run(&self, arguments: &[&str]) -> Result<String, String> {
-        let mut command = Command::new(super::server::BINARY);
+        self.run_program(super::server::BINARY, arguments).await
+    }
+
+    /// Like [`Self::run`], for any program.
+    pub async fn run_program(
+        &self,
+        program: impl AsRef<OsStr>,
+        arguments: &[&str],
+    ) -> Result<String, String> {
+        let mut command = Command::new(program);
         self.surround(&mut command);
         command.args(arguments);
         let mut process = Process::spawn(command);

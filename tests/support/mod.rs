@@ -39,7 +39,9 @@ pub use http::{Response, http_client};
 pub use json::{JsonExt, assert_includes, assert_mentions, text_of};
 pub use manual::{example, manual_page};
 pub use pipeline::{Pipeline, Slot};
-pub use postgres::{Database, PASSWORD, Port, Postgres, url as postgres_url};
+pub use postgres::{
+    Database, PASSWORD, Port, Postgres, program as postgres_program, url as postgres_url,
+};
 pub use process::Process;
 pub use proxy::{Flow, Proxy};
 pub use replay::{Replayed, replay};

@@ -75,6 +75,10 @@ impl Postgres {
         self.start().await;
     }
 
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
     /// Writes a file that only PostgreSQL may read, and returns its path.
     pub fn write(&self, name: &str, content: &[u8]) -> PathBuf {
         let path = self.folder.join(name);
@@ -86,6 +90,10 @@ impl Postgres {
 
     pub async fn start(&self) {
         self.run("pg_ctl", &format!("start -D data -l log -o --port={}", self.port.number)).await;
+    }
+
+    pub async fn restart(&self) {
+        self.run("pg_ctl", "restart -D data -l log").await;
     }
 
     /// Stops it with no checkpoint and no farewell to its standby.
@@ -175,7 +183,7 @@ fn command(program: impl AsRef<OsStr>, folder: &Path, user: Option<u32>) -> Comm
 }
 
 /// From the `PATH`, or else from the newest version in Debian's layout.
-fn program(name: &str) -> PathBuf {
+pub fn program(name: &str) -> PathBuf {
     let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
     let mut versions: Vec<_> = versions.map(|version| version.path().join("bin")).collect();
     versions.sort();

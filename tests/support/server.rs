@@ -116,7 +116,7 @@ impl Setup {
         stderr
     }
 
-    fn spawn(&self) -> Process {
+    pub fn spawn(&self) -> Process {
         let mut command = Command::new(BINARY);
         if let Some(blocks) = self.file_size_blocks {
             // With the signal ignored, a write past the limit fails as one to a full disk does.
@@ -134,10 +134,11 @@ impl Setup {
     /// Gives a command this directory and these variables, and none of the caller's settings.
     pub(super) fn surround(&self, command: &mut Command) {
         for (name, _) in std::env::vars_os() {
-            if name.to_string_lossy().starts_with("TENURE_") {
+            if ["TENURE_", "PG"].iter().any(|prefix| name.to_string_lossy().starts_with(prefix)) {
                 command.env_remove(name);
             }
         }
+        command.env("HOME", self.directory.path());
         command.current_dir(self.directory.path()).env("NO_PROXY", "*").envs(&self.variables);
     }
 }

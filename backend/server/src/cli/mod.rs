@@ -66,7 +66,9 @@ pub fn main() -> ExitCode {
         CliCommand::Locks(args) => block_on(client::locks(args)),
         CliCommand::Export(args) => block_on(client::export(args)),
         CliCommand::Import(args) => block_on(client::import(args)),
-        CliCommand::Backup { store, .. } if store.contains("://") || store == "memory" => {
+        CliCommand::Backup { store, .. }
+            if store::is_postgres(&store) || store.contains("://") || store == "memory" =>
+        {
             Err("only a SQLite file can be backed up this way; for PostgreSQL, use pg_dump".into())
         }
         CliCommand::Backup { file, store } => {

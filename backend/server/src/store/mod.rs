@@ -239,7 +239,7 @@ pub trait Store: Send + Sync {
 }
 
 pub fn is_postgres(location: &str) -> bool {
-    location.starts_with("postgres://") || location.starts_with("postgresql://")
+    postgres::is_connection_string(location)
 }
 
 /// `advertise` is this server's URL. Only a cluster uses it and `lease_duration`.

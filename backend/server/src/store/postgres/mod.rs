@@ -7,7 +7,6 @@ mod lease_keeper;
 mod migrate;
 mod pool;
 mod schema;
-mod tls;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -23,6 +22,7 @@ use super::{
     Append, Checksummed, Chunk, ClusterServer, ClusterView, Mastership, OldHistory, PendingAppend,
     Receipt, Result, SessionRow, SessionSummary, Store, StoreError, StoredSnapshot, from_json,
 };
+pub use connect::is_connection_string;
 use lease_keeper::LeaseKeeper;
 pub use migrate::move_from_sqlite;
 use pool::{LONG_TIMEOUT, Parameters, Pool, SHORT_TIMEOUT, signed, unsigned};
