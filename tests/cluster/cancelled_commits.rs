@@ -100,3 +100,15 @@ async fn a_migration_a_new_lease_and_a_renewal_all_need_the_standby() {
     standby.start().await;
     server.readiness_becomes(200).await;
 }
+
+#[tokio::test]
+async fn another_warning_casts_no_doubt_on_a_commit() {
+    let database = Database::new().await;
+    let server = database.setup().start().await;
+    let warn_on_append = "
+        CREATE FUNCTION warn() RETURNS trigger LANGUAGE plpgsql
+            AS $$BEGIN RAISE WARNING 'a vacuum is overdue'; RETURN NULL; END$$;
+        CREATE TRIGGER warn AFTER INSERT ON tenure_chunks EXECUTE FUNCTION warn()";
+    database.sql(warn_on_append).await;
+    server.post_edit(json!({"ops": op::seed()})).await.ok();
+}

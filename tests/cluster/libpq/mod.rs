@@ -30,6 +30,23 @@ async fn legacy_certificates_are_judged_as_psql_judges_them() {
     compare(include_str!("certificates.txt")).await;
 }
 
+#[tokio::test]
+async fn a_new_root_certificate_needs_no_restart() {
+    let fixture = Fixture::start().await;
+    fixture.restart_with(Some("version-1")).await;
+    let url = complete(&fixture, "?sslmode=verify-full&sslrootcert=root.crt", "tenure");
+    let server = surround(&fixture, "").flag("--store", &url).start().await;
+
+    fixture.restart_with(Some("self-signed")).await;
+    let is_refused = async || {
+        server.get("/v1/sessions").await.refused(503, "unavailable");
+        server.log().contains("not signed by").then_some(())
+    };
+    eventually(is_refused).await.expect("the log does not give the cause");
+    write_private(&server.setup.path("root.crt"), fixture::file("self-signed.crt"));
+    server.readiness_becomes(200).await;
+}
+
 async fn compare(table: &str) {
     let (fixture, version) = (Fixture::start().await, psql_version().await);
     let (mut server, mut mismatches) = ("", Vec::new());
