@@ -5,12 +5,15 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod cancelled_commits;
 mod chaos;
 mod database_faults;
 mod failover;
+mod libpq;
 mod links;
 mod migrating;
 mod operating;
+mod schemas;
 mod slaves;
 mod startup;
 mod transactions;
