@@ -120,6 +120,40 @@ pub struct LockRecord {
 }
 
 impl LockRecord {
+    /// About its size as JSON. Counting stops once that has passed `most`.
+    pub fn bytes_up_to(&self, most: usize) -> usize {
+        const FIELDS: usize = 200;
+        const PER_TARGET: usize = 3;
+        const PER_PART: usize = 60;
+
+        let names = [Some(&self.user), Some(&self.name), self.owner.as_ref(), self.note.as_ref()];
+        let targets = self.targets.iter().map(|target| PER_TARGET + target.len());
+        let parts = self.parts.iter().flatten().map(|part| PER_PART + part.target.len());
+        let mut bytes = FIELDS;
+        for more in names.into_iter().flatten().map(|name| name.len()).chain(targets).chain(parts) {
+            bytes += more;
+            if bytes > most {
+                break;
+            }
+        }
+        bytes
+    }
+
+    /// A copy with only this target, and no parts.
+    pub fn abridged_to(&self, target: &Name) -> Self {
+        Self {
+            client: self.client.clone(),
+            user: self.user.clone(),
+            name: self.name.clone(),
+            targets: vec![target.clone()],
+            mode: self.mode.clone(),
+            owner: self.owner.clone(),
+            note: self.note.clone(),
+            parts: self.parts.as_ref().map(|_| Vec::new()),
+            ..*self
+        }
+    }
+
     /// The request that made this lock, with the defaults filled in.
     pub fn request(&self) -> LockRequest {
         let Self {

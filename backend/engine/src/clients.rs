@@ -1,5 +1,5 @@
 //! The clients of a session as only its master knows them: who is connected, whose grace is running,
-//! and whose requests are queued behind a verdict.
+//! and whose requests are queued behind a verdict or behind their own unsent replies.
 
 use std::collections::{HashMap, VecDeque};
 
@@ -20,12 +20,13 @@ pub struct Clients {
     grace_ends: Timers<Name>,
     /// Each member's highest decided request, counting those that left no event.
     last_ids: HashMap<Name, u64>,
-    awaiting_verdict: HashMap<Name, Backlog>,
+    backlogs: HashMap<Name, Backlog>,
 }
 
-/// A client's requests, in order, while the first of them awaits a verdict.
+/// A client's requests, in order, while the first of them cannot be decided.
 pub struct Backlog {
-    pub consultation: u64,
+    /// The verdict that it awaits. Without one, the client must first take its unsent replies.
+    pub consultation: Option<u64>,
     pub requests: VecDeque<(u64, ClientRequest)>,
 }
 
@@ -37,7 +38,7 @@ impl Clients {
             connected: HashMap::new(),
             grace_ends: Timers::default(),
             last_ids: HashMap::new(),
-            awaiting_verdict: HashMap::new(),
+            backlogs: HashMap::new(),
         };
         log.replica().members().for_each(|member| clients.start_grace(&member.client, log.now()));
         clients
@@ -109,26 +110,26 @@ impl Clients {
     }
 
     pub fn has_backlog(&self, client: &str) -> bool {
-        self.awaiting_verdict.contains_key(client)
+        self.backlogs.contains_key(client)
     }
 
     pub fn backlog_mut(&mut self, client: &str) -> Option<&mut Backlog> {
-        self.awaiting_verdict.get_mut(client)
+        self.backlogs.get_mut(client)
     }
 
     pub fn start_backlog(
         &mut self,
         client: &Name,
-        consultation: u64,
+        consultation: Option<u64>,
         id: u64,
         request: ClientRequest,
     ) {
-        self.awaiting_verdict
+        self.backlogs
             .insert(client.clone(), Backlog { consultation, requests: [(id, request)].into() });
     }
 
     pub fn take_backlog(&mut self, client: &str) -> Option<Backlog> {
-        self.awaiting_verdict.remove(client)
+        self.backlogs.remove(client)
     }
 
     pub fn next_deadline(&self) -> Option<u64> {
@@ -140,7 +141,12 @@ impl Clients {
         self.grace_ends.pop_earliest()
     }
 
-    fn start_grace(&mut self, client: &Name, now: u64) {
+    /// Stops a member's grace while its resume is checked.
+    pub fn hold_grace(&mut self, client: &Name) {
+        self.grace_ends.cancel(client.clone());
+    }
+
+    pub fn start_grace(&mut self, client: &Name, now: u64) {
         self.grace_ends.set(client.clone(), now.saturating_add(self.grace_ms));
     }
 

@@ -8,6 +8,7 @@ use crate::fault::{Fault, OrFault};
 use crate::locks::{GrantStep, Owner, Ticket};
 use crate::output::Output;
 use crate::replica::Replica;
+use crate::unsent::UnsentReplies;
 
 /// The replica, the time and the outputs. Nothing else has a mutable reference to the replica, and
 /// each change to the state that events define leaves here with its event. So whoever applies the
@@ -16,6 +17,7 @@ pub struct Log {
     replica: Replica,
     now: u64,
     outputs: Vec<Output>,
+    pub unsent: UnsentReplies,
 }
 
 /// An edit that is in the log.
@@ -27,7 +29,7 @@ pub struct AppendedEdit {
 
 impl Log {
     pub fn new(replica: Replica, now: u64) -> Self {
-        Self { replica, now, outputs: Vec::new() }
+        Self { replica, now, outputs: Vec::new(), unsent: UnsentReplies::default() }
     }
 
     pub fn replica(&self) -> &Replica {
@@ -88,6 +90,7 @@ impl Log {
     }
 
     pub fn reply(&mut self, client: &Name, id: u64, outcome: Result<Done, Error>) {
+        self.unsent.add(client, &outcome);
         self.send(Output::Reply { client: client.clone(), id, outcome });
     }
 

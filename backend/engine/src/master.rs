@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
 use tenure_types::{
-    Action, Change, Done, EditRequest, Error, Ledger, LockRequest, Name, Policy, PolicyPatch,
+    Action, Change, Done, EditRequest, Error, Ledger, LockRequest, Name, Op, Policy, PolicyPatch,
     Request, Role, UnlockReason, User,
 };
 
 use crate::clients::Clients;
 use crate::edit::external::{self, Interpretation};
 use crate::edit::{PlainEdit, Source};
+use crate::effort;
 use crate::fault::{Fault, OrFault};
 use crate::input::{Caller, ClientRequest, ExternalEdit, Settings};
 use crate::locking::{self, Decision, LockAttempt, LockManager, Preemption, Progress};
@@ -89,9 +90,37 @@ impl Master {
         self.transactions.reports()
     }
 
-    /// Whether the client's requests are queueing behind a verdict. The caller bounds that queue.
-    pub fn awaits_verdict(&self, client: &str) -> bool {
+    /// Whether the client's requests are queueing, behind a verdict or its unsent replies. The caller
+    /// bounds that queue.
+    pub fn has_backlog(&self, client: &str) -> bool {
         self.clients.has_backlog(client)
+    }
+
+    /// Whether deciding the request may take long enough to hold up the other work on this thread.
+    pub fn is_heavy(&self, request: &ClientRequest) -> bool {
+        let (replica, ClientRequest::Request(request)) = (self.replica(), request) else {
+            return self.has_heavy_locking();
+        };
+        let (is_heavy, reaches_locks) = match request {
+            Request::Edit(edit) => (self.is_heavy_edit(&edit.ops, edit.base), edit.txn.is_some()),
+            Request::Read(read) => (false, read.txn.is_some()),
+            Request::Lock(lock) => {
+                let is_vetted = self.vetoes.watches(Action::Lock) || lock.preempt == Some(true);
+                (effort::is_heavy_lock(replica, lock, is_vetted), true)
+            }
+            _ => (false, true),
+        };
+        is_heavy || (reaches_locks && self.has_heavy_locking())
+    }
+
+    /// The same, for a plain edit.
+    pub fn is_heavy_edit(&self, ops: &[Op], base: Option<u64>) -> bool {
+        effort::is_heavy_edit(self.replica(), ops, base, self.vetoes.watches(Action::Edit))
+    }
+
+    /// The same, for any input that may grant or end locks: a timer, or a client that comes or goes.
+    pub fn has_heavy_locking(&self) -> bool {
+        effort::has_heavy_locking(self.replica(), self.transactions.bytes())
     }
 
     /// Takes what has been decided since the last call. After a fault, drop the master, send nothing,
@@ -136,7 +165,36 @@ impl Master {
             }
             master.set_user(client, user)
         });
+        self.log.unsent.forget(client);
         self.clients.ledger(self.log.replica(), client)
+    }
+
+    /// A member has asked to resume, and keeps its locks however long that takes. Follow this with
+    /// [`Self::connect`], or else with [`Self::restart_grace`].
+    pub fn hold_grace(&mut self, client: &Name) {
+        self.clients.hold_grace(client);
+    }
+
+    pub fn restart_grace(&mut self, client: &Name, now: u64) {
+        if self.replica().member(client).is_some() && self.clients.user(client).is_none() {
+            self.clients.start_grace(client, now);
+        }
+    }
+
+    /// The client's present connection has been sent a long reply that counted for `bytes`.
+    pub fn note_sent(&mut self, client: &Name, bytes: usize, now: u64) {
+        self.input(now, |master| {
+            if !master.log.unsent.remove(client, bytes) {
+                return Ok(());
+            }
+            master.transactions.client_caught_up(client);
+            master.settle()?;
+            let backlog = master.clients.backlog_mut(client);
+            match backlog.is_some_and(|backlog| backlog.consultation.is_none()) {
+                true => master.resume_backlog(client, Verdicts::default()),
+                false => Ok(()),
+            }
+        });
     }
 
     /// Gives a connected client the role and the priority of a renewed token, and sends no reply.
@@ -298,6 +356,10 @@ impl Master {
         }
         // A request may arrive just after its client has left.
         let Some(user) = self.clients.user(client).cloned() else { return Ok(()) };
+        if self.log.unsent.is_behind(client) && verdicts.is_empty() {
+            self.clients.start_backlog(client, None, id, request);
+            return Ok(());
+        }
         if let Err(duplicate) = self.clients.check_id_is_new(self.log.replica(), client, id) {
             self.log.reply(client, id, Err(duplicate));
             return Ok(());
@@ -311,7 +373,7 @@ impl Master {
                 let request = ClientRequest::Request(question.proposal.request.clone());
                 let consultation =
                     self.vetoes.consult(&mut self.log, Subject::Client(client.clone()), question);
-                self.clients.start_backlog(client, consultation, id, request);
+                self.clients.start_backlog(client, Some(consultation), id, request);
                 return Ok(());
             }
         };
@@ -381,20 +443,11 @@ impl Master {
         consultation: u64,
         verdict: Result<(), String>,
     ) -> Result<(), Fault> {
-        let Some((subject, mut verdicts)) = self.vetoes.close(consultation, verdict) else {
+        let Some((subject, verdicts)) = self.vetoes.close(consultation, verdict) else {
             return Ok(());
         };
         match subject {
-            Subject::Client(client) => {
-                let backlog = self
-                    .clients
-                    .take_backlog(&client)
-                    .or_fault("a consultation's request is kept")?;
-                let mut requests = backlog.requests.into_iter();
-                requests.try_for_each(|(id, request)| {
-                    self.receive(&client, id, request, &std::mem::take(&mut verdicts))
-                })
-            }
+            Subject::Client(client) => self.resume_backlog(&client, verdicts),
             Subject::Waiter { client, id } => self.decide_expired_wait(client, id, &verdicts),
             Subject::External(edit) => {
                 let (call, outcome) =
@@ -411,6 +464,14 @@ impl Master {
                 verdicts,
             ),
         }
+    }
+
+    /// `verdicts` are for the first request.
+    fn resume_backlog(&mut self, client: &Name, mut verdicts: Verdicts) -> Result<(), Fault> {
+        let backlog = self.clients.take_backlog(client).or_fault("a held request is kept")?;
+        backlog.requests.into_iter().try_for_each(|(id, request)| {
+            self.receive(client, id, request, &std::mem::take(&mut verdicts))
+        })
     }
 
     fn edit(
@@ -441,7 +502,7 @@ impl Master {
         mut edit: Box<ExternalEdit>,
         verdicts: &Verdicts,
     ) -> Result<Result<Option<Done>, Error>, Fault> {
-        let is_vetted = self.vetoes.vetting(verdicts).watches(Action::Edit);
+        let is_vetted = self.vetoes.watches(Action::Edit);
         let decided = match external::interpret(self.replica(), &mut edit, is_vetted) {
             Ok(Interpretation::Retry(done)) => Ok(done),
             Ok(Interpretation::New(source, request)) => self.edit(source, request, verdicts),
@@ -592,12 +653,14 @@ impl Master {
         for ticket in self.replica().lock_cache().of_client(client) {
             self.locks.end(&mut self.log, ticket, UnlockReason::Left, None)?;
         }
+        self.log.unsent.forget(client);
         self.clients.leave(&mut self.log, client)
     }
 
     fn drop_backlog(&mut self, client: &Name) {
-        if let Some(backlog) = self.clients.take_backlog(client) {
-            self.vetoes.cancel(backlog.consultation);
+        if let Some(consultation) = self.clients.take_backlog(client).and_then(|it| it.consultation)
+        {
+            self.vetoes.cancel(consultation);
         }
     }
 

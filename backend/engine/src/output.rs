@@ -9,7 +9,8 @@ use crate::proposal::Proposal;
 #[derive(Debug)]
 pub enum Output {
     Event(Event),
-    /// For the client's connection at this moment, if the client has one.
+    /// For the client's connection at this moment, if the client has one. Once that connection has
+    /// been sent a [long reply](crate::long_reply_bytes), the master must be told.
     Reply {
         client: Name,
         id: u64,

@@ -67,6 +67,12 @@ pub struct Verdicts {
     veto: Option<Veto>,
 }
 
+impl Verdicts {
+    pub fn is_empty(&self) -> bool {
+        self.allowed.is_empty() && self.veto.is_none()
+    }
+}
+
 struct Veto {
     action: Action,
     reason: String,
@@ -100,6 +106,10 @@ pub struct Vetoes {
 impl Vetoes {
     pub fn new(reviewer: Option<Arc<dyn Reviewer>>) -> Self {
         Self { reviewer, issued: 0, open: HashMap::new() }
+    }
+
+    pub fn watches(&self, action: Action) -> bool {
+        self.reviewer.as_ref().is_some_and(|reviewer| reviewer.watches(action))
     }
 
     pub fn vetting<'a>(&'a self, verdicts: &'a Verdicts) -> Vetting<'a> {

@@ -4,15 +4,17 @@
 use std::collections::BTreeSet;
 
 use tenure_types::{
-    Action, DeadlockPolicy, Error, ErrorCode, LockRecord, LockRequest, Preempt, Role, User, Wait,
+    Action, DeadlockPolicy, Error, ErrorCode, Limits, LockRecord, LockRequest, Preempt, Role, User,
+    Wait,
 };
 
 use super::LockCheck;
+use crate::checks::check_size;
 use crate::claims::claims_of_record;
 use crate::fault::OrFault;
 use crate::locks::{Age, Claim, LockStatus, Owner, Ticket};
 use crate::proposal::Proposal;
-use crate::replica::{RecordedLock, Replica};
+use crate::replica::{RecordedLock, Replica, lock_bytes};
 use crate::vetoes::{Undecided, Vetting};
 
 #[derive(Clone)]
@@ -37,6 +39,18 @@ pub enum WaitRisk {
 impl LockAttempt {
     pub fn check(&self) -> LockCheck<'_> {
         LockCheck { owner: &self.owner, claims: &self.claims, place: Some(self.place) }
+    }
+
+    /// Whether the client's locks stay within their memory, with this one in place of `replaced`.
+    pub fn check_memory(
+        &self,
+        replica: &Replica,
+        limits: &Limits,
+        replaced: Option<Ticket>,
+    ) -> Result<(), Error> {
+        let others = replica.lock_cache().bytes_of(&self.record.client, replaced);
+        let bytes = others + lock_bytes(&self.record, &self.claims);
+        check_size("bytes of memory for one client's locks", bytes, limits.client_bytes)
     }
 
     pub fn refusal(&self, replica: &Replica, code: ErrorCode) -> Error {

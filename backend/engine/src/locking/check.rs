@@ -6,10 +6,12 @@ use tenure_types::{Error, ErrorCode, LockRecord, LockState, Name};
 
 use crate::claims::{claims_on, facet};
 use crate::locks::{Assessment, Claim, LockStatus, Mode, Owner, Resource, Ticket};
-use crate::replica::Replica;
+use crate::replica::{RecordedLock, Replica};
 
 /// A window can have thousands of holders, and a refusal should stay cheap.
 const BLOCKERS_LISTED: usize = 100;
+/// A lock can have thousands of targets too.
+const BLOCKER_BYTES: usize = 64 << 10;
 
 /// Asks whether `owner` can have `claims` now.
 #[derive(Clone, Copy)]
@@ -49,13 +51,11 @@ impl LockCheck<'_> {
             let waiters = locks.table().waiters_ahead(owner, claims, place);
             tickets = first_distinct(waiters.map(|(ticket, _)| ticket));
         }
-        let records = tickets.into_iter().filter_map(|ticket| locks.record(ticket));
-        let blockers: Vec<LockRecord> = records.map(|record| LockRecord::clone(record)).collect();
-        let first = blockers.first();
-        let target = first
-            .and_then(|lock| self.contested_target(replica, lock).or(lock.targets.first()))
-            .cloned();
-        let cause = first
+        let found: Vec<_> = tickets.into_iter().filter_map(|it| locks.table().get(it)).collect();
+        let target = found.first().and_then(|lock| self.contested_target(replica, lock));
+        let blockers = listed(&found, target.as_ref());
+        let cause = blockers
+            .first()
             .zip(target.as_ref())
             .map(|(lock, target)| describe(lock, target))
             .unwrap_or_default();
@@ -67,8 +67,32 @@ impl LockCheck<'_> {
         Error { blockers, target, ..code.because(message) }
     }
 
+    fn contested_target(&self, replica: &Replica, blocker: &RecordedLock) -> Option<Name> {
+        let is_large = blocker.data.bytes_up_to(BLOCKER_BYTES) > BLOCKER_BYTES;
+        let claimed = is_large.then(|| self.claimed_target(replica, blocker)).flatten();
+        claimed.or_else(|| {
+            self.first_conflicting(replica, &blocker.data).or(blocker.data.targets.first()).cloned()
+        })
+    }
+
+    /// A target of the blocker's that the claims themselves name. It is found without reading all the
+    /// targets: a lock with several keeps its claims sorted.
+    fn claimed_target(&self, replica: &Replica, blocker: &RecordedLock) -> Option<Name> {
+        let modes = replica.modes();
+        let mode = modes.named(&blocker.data.mode).filter(|it| modes.intention(*it) != *it)?;
+        let contested = self.claims.iter().find(|claim| {
+            modes.conflict(mode, claim.mode)
+                && blocker.claims.binary_search(&Claim::new(claim.resource.clone(), mode)).is_ok()
+        });
+        contested.map(|claim| claim.resource.name().into())
+    }
+
     /// The first of the blocker's targets that conflicts with the claims.
-    fn contested_target<'b>(&self, replica: &Replica, blocker: &'b LockRecord) -> Option<&'b Name> {
+    fn first_conflicting<'b>(
+        &self,
+        replica: &Replica,
+        blocker: &'b LockRecord,
+    ) -> Option<&'b Name> {
         let (document, modes) = (replica.document(), replica.modes());
         let mode = modes.named(&blocker.mode)?;
         let mut wanted: HashMap<&Resource, Vec<Mode>> = HashMap::new();
@@ -81,6 +105,19 @@ impl LockCheck<'_> {
                 asked.any(|asked| modes.conflict(held.mode, *asked))
             })
         })
+    }
+}
+
+/// As many of the blockers as fit. If the first alone does not, it is cut to its contested `target`.
+fn listed(blockers: &[&RecordedLock], target: Option<&Name>) -> Vec<LockRecord> {
+    let mut room = BLOCKER_BYTES;
+    let whole = blockers.iter().map_while(|lock| {
+        room = room.checked_sub(lock.data.bytes_up_to(room))?;
+        Some(LockRecord::clone(&lock.data))
+    });
+    match (Vec::from_iter(whole), blockers.first().zip(target)) {
+        (whole, Some((first, target))) if whole.is_empty() => vec![first.data.abridged_to(target)],
+        (whole, _) => whole,
     }
 }
 

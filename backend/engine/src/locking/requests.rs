@@ -47,6 +47,8 @@ pub fn decide(
     let claims =
         claims_of(replica.document(), replica.modes(), &record.targets, record.scope, mode);
     let mut attempt = LockAttempt { record, owner, claims, place: Ticket::LAST };
+    let replaced = replica.lock_cache().implied(caller.client, attempt.record.via);
+    attempt.check_memory(replica, limits, replaced)?;
 
     // The old implied lock ends even if the new one is refused, but not while a verdict is awaited.
     let allowed = check_allowed(replica, vetting, caller.user, &attempt, shown);

@@ -223,6 +223,13 @@ impl History {
         Ok(others.iter().rev().map(|change| change.delta.clone()).collect())
     }
 
+    /// How many steps the kept changes after `base` have. Counting stops once that has passed `most`.
+    pub fn merge_steps(&self, base: u64, most: usize) -> usize {
+        let later = self.recent.changes.iter().rev().take_while(|change| change.seq > base);
+        let left = later.map(|change| change.delta.len()).try_fold(most, usize::checked_sub);
+        most - left.unwrap_or(0)
+    }
+
     /// Some of the nodes that anyone touched after `base`, newest first.
     pub fn touched_since(&self, base: u64) -> impl Iterator<Item = &Name> {
         self.latest.since(base)

@@ -19,11 +19,23 @@ pub type RecordedLock = Lock<Arc<LockRecord>>;
 pub struct LockCache {
     table: LockTable<Arc<LockRecord>>,
     clients: HashMap<Name, ClientLocks>,
+    /// The memory of all the locks.
+    bytes: usize,
+    waiting_count: usize,
+}
+
+/// About what one claim takes in memory, with its place in the table.
+const CLAIM_BYTES: usize = 240;
+
+/// About what a lock takes in memory.
+pub fn lock_bytes(record: &LockRecord, claims: &[Claim]) -> usize {
+    record.bytes_up_to(usize::MAX) + claims.len() * CLAIM_BYTES
 }
 
 #[derive(Default)]
 struct ClientLocks {
     by_id: BTreeMap<u64, Ticket>,
+    bytes: usize,
     implied: BTreeMap<Via, Ticket>,
     /// The locks that have an idle time, under each of their targets.
     tickle: HashMap<Name, BTreeSet<Ticket>>,
@@ -78,7 +90,7 @@ pub fn owner_of(record: &LockRecord) -> Owner {
 
 impl LockCache {
     pub fn new(modes: Modes) -> Self {
-        Self { table: LockTable::new(modes), clients: HashMap::new() }
+        Self { table: LockTable::new(modes), clients: HashMap::new(), bytes: 0, waiting_count: 0 }
     }
 
     pub fn table(&self) -> &LockTable<Arc<LockRecord>> {
@@ -116,6 +128,20 @@ impl LockCache {
 
     pub fn count(&self, client: &str) -> usize {
         self.clients.get(client).map_or(0, |locks| locks.by_id.len())
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn waiting_count(&self) -> usize {
+        self.waiting_count
+    }
+
+    /// The memory of the client's locks, but for one that is about to be replaced.
+    pub fn bytes_of(&self, client: &str, except: Option<Ticket>) -> usize {
+        let replaced = except.map_or(0, |ticket| self.bytes_at(ticket));
+        self.clients.get(client).map_or(0, |locks| locks.bytes.saturating_sub(replaced))
     }
 
     pub fn of_client(&self, client: &str) -> Vec<Ticket> {
@@ -161,6 +187,7 @@ impl LockCache {
         };
         let lock = Lock { owner, claims, status, data: Arc::new(record.clone()) };
         let known = self.find(&record.client, record.id);
+        known.into_iter().for_each(|ticket| self.recount(ticket, usize::saturating_sub));
         let locks = self.clients.entry(record.client.clone()).or_default();
         let ticket = match (known, ahead_of) {
             (Some(ticket), _) => {
@@ -174,12 +201,14 @@ impl LockCache {
             (None, None) => self.table.push(lock),
         };
         locks.index(ticket, record);
+        self.recount(ticket, usize::saturating_add);
         Ok(())
     }
 
     pub(super) fn remove(&mut self, client: &str, id: u64) {
+        let Some(ticket) = self.find(client, id) else { return };
+        self.recount(ticket, usize::saturating_sub);
         let Some(locks) = self.clients.get_mut(client) else { return };
-        let Some(&ticket) = locks.by_id.get(&id) else { return };
         if let Some(lock) = self.table.remove(ticket) {
             locks.unindex(ticket, &lock.data);
         }
@@ -196,7 +225,9 @@ impl LockCache {
     ) -> Result<(), Error> {
         if let Some(record) = self.record(ticket) {
             let claims = known_claims(record, self.table.modes(), document)?;
+            self.recount(ticket, usize::saturating_sub);
             self.table.update(ticket, |lock| lock.claims = claims);
+            self.recount(ticket, usize::saturating_add);
         }
         Ok(())
     }
@@ -212,6 +243,21 @@ impl LockCache {
 
     pub(super) fn set_dependencies(&mut self, owner: &Owner, on: BTreeSet<Owner>) {
         self.table.set_dependencies(owner, on);
+    }
+
+    fn bytes_at(&self, ticket: Ticket) -> usize {
+        self.table.get(ticket).map_or(0, |lock| lock_bytes(&lock.data, &lock.claims))
+    }
+
+    /// Adds a lock that is in the table to the totals, or takes it out of them.
+    fn recount(&mut self, ticket: Ticket, change: fn(usize, usize) -> usize) {
+        let (bytes, Some(lock)) = (self.bytes_at(ticket), self.table.get(ticket)) else { return };
+        let waiting = usize::from(lock.status == LockStatus::Waiting);
+        self.waiting_count = change(self.waiting_count, waiting);
+        self.bytes = change(self.bytes, bytes);
+        if let Some(locks) = self.clients.get_mut(&lock.data.client) {
+            locks.bytes = change(locks.bytes, bytes);
+        }
     }
 }
 

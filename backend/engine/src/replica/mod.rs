@@ -25,7 +25,9 @@ pub use former_positions::{FormerPositions, Placer};
 use history::Vacated;
 pub use history::{Author, History};
 use idempotency_keys::{IdempotencyKeys, KeyUse};
-pub use lock_cache::{LockCache, RecordedLock, owner_of, plain_owner, transaction_name};
+pub use lock_cache::{
+    LockCache, RecordedLock, lock_bytes, owner_of, plain_owner, transaction_name,
+};
 pub use members::MemberState;
 pub use snapshot::Snapshot;
 pub use undo::{UndoAction, UndoLog, UndoLogs};

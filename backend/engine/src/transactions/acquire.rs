@@ -216,6 +216,9 @@ impl<'a> Acquirer<'a> {
             claims,
             place: own.unwrap_or(Ticket::LAST),
         };
+        if !attempt.record.targets.is_empty() {
+            attempt.check_memory(replica, self.limits, own)?;
+        }
         Ok(WantedLock { attempt, is_granted, missing_target: None })
     }
 

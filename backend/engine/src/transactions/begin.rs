@@ -29,6 +29,8 @@ pub fn new_transaction(
     let options = resolve_options(&request, parent.map(|parent| parent.options))?;
     Capabilities::of(options.control).check_role(caller.user)?;
     check_limits(&request, limits, clients.open_count(caller.client), parent)?;
+    let (memory, bytes) = (clients.memory_of(caller.client), bytes_of(&request));
+    memory.check_room(bytes, limits)?;
 
     let name = transaction_name(caller.client, caller.id);
     let retried = request.retry_of.and_then(|txn| clients.ended(caller.client, txn));
@@ -57,8 +59,19 @@ pub fn new_transaction(
         defeats: defeats.unwrap_or(0),
         work: Work::default(),
         size: Size::default(),
+        _charge: memory.charge(bytes),
+        memory,
         abort: None,
     })
+}
+
+/// About the memory of a transaction that has done nothing yet.
+fn bytes_of(request: &BeginRequest) -> usize {
+    const EMPTY_BYTES: usize = 2048;
+    const TARGET_BYTES: usize = 64;
+
+    let targets = request.targets.iter().flatten().map(|target| TARGET_BYTES + target.len());
+    EMPTY_BYTES + targets.sum::<usize>()
 }
 
 /// A child takes what it leaves out from its parent.

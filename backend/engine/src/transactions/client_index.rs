@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap, VecDeque};
 use tenure_types::ErrorCode::{Aborted, BadRequest};
 use tenure_types::{Error, Name};
 
+use super::memory::Account;
 use super::transaction::Transaction;
 use crate::fault::{Fault, OrFault};
 use crate::locks::Age;
@@ -12,11 +13,17 @@ use crate::locks::Age;
 const ENDED_KEPT: usize = 1024;
 
 #[derive(Default)]
-pub struct ClientIndex(HashMap<Name, ClientTransactions>);
+pub struct ClientIndex {
+    clients: HashMap<Name, ClientTransactions>,
+    /// Of all clients.
+    memory: Account,
+}
 
 #[derive(Default)]
 struct ClientTransactions {
     open: BTreeSet<u64>,
+    /// Absent until its first transaction.
+    memory: Option<Account>,
     /// The latest that have ended, oldest first.
     ended: VecDeque<Ended>,
     /// The id of the first request on the client's present connection, once there has been one.
@@ -35,20 +42,20 @@ pub struct Ended {
 impl ClientIndex {
     /// The ids of the client's open transactions.
     pub fn open(&self, client: &str) -> impl Iterator<Item = u64> {
-        self.0.get(client).into_iter().flat_map(|known| known.open.iter().copied())
+        self.clients.get(client).into_iter().flat_map(|known| known.open.iter().copied())
     }
 
     pub fn open_count(&self, client: &str) -> usize {
-        self.0.get(client).map_or(0, |known| known.open.len())
+        self.clients.get(client).map_or(0, |known| known.open.len())
     }
 
     pub fn ended(&self, client: &str, txn: u64) -> Option<&Ended> {
-        self.0.get(client)?.ended.iter().rev().find(|ended| ended.id == txn)
+        self.clients.get(client)?.ended.iter().rev().find(|ended| ended.id == txn)
     }
 
     /// The refusal of a request in a transaction that is not open.
     pub fn not_open(&self, client: &str, txn: u64) -> Error {
-        let first_request = self.0.get(client).and_then(|known| known.first_request);
+        let first_request = self.clients.get(client).and_then(|known| known.first_request);
         match self.ended(client, txn) {
             Some(ended) if ended.committed => has_committed(txn),
             Some(_) => Aborted.because(format!("transaction {txn} has aborted")),
@@ -58,13 +65,26 @@ impl ClientIndex {
         }
     }
 
-    pub fn note_begun(&mut self, client: &Name, txn: u64) {
+    pub fn total_bytes(&self) -> usize {
+        self.memory.bytes()
+    }
+
+    /// The account of all the client's transactions. A first one is kept by [`Self::note_begun`].
+    pub fn memory_of(&self, client: &str) -> Account {
+        let known = self.clients.get(client).and_then(|known| known.memory.clone());
+        known.unwrap_or_else(|| self.memory.part())
+    }
+
+    pub fn note_begun(&mut self, txn: &Transaction) {
         let never_resumed = || ClientTransactions { first_request: Some(0), ..Default::default() };
-        self.0.entry(client.clone()).or_insert_with(never_resumed).open.insert(txn);
+        let known = self.clients.entry(txn.client.clone()).or_insert_with(never_resumed);
+        known.open.insert(txn.id);
+        known.memory = Some(txn.memory.clone());
     }
 
     pub fn note_ended(&mut self, txn: &Transaction, committed: bool) -> Result<(), Fault> {
-        let known = self.0.get_mut(&txn.client).or_fault("a transaction's client is indexed")?;
+        let known =
+            self.clients.get_mut(&txn.client).or_fault("a transaction's client is indexed")?;
         known.open.remove(&txn.id);
         known.ended.push_back(Ended {
             id: txn.id,
@@ -79,17 +99,17 @@ impl ClientIndex {
     }
 
     pub fn note_resumed(&mut self, client: &Name) {
-        self.0.entry(client.clone()).or_default().first_request = None;
+        self.clients.entry(client.clone()).or_default().first_request = None;
     }
 
     pub fn note_request(&mut self, client: &str, id: u64) {
-        if let Some(known) = self.0.get_mut(client) {
+        if let Some(known) = self.clients.get_mut(client) {
             known.first_request.get_or_insert(id);
         }
     }
 
     pub fn note_left(&mut self, client: &str) {
-        self.0.remove(client);
+        self.clients.remove(client);
     }
 }
 

@@ -73,7 +73,7 @@ impl Lifecycle {
         )?;
         let current = CurrentRequest::of(&txn);
         with.log.send(self.hierarchy.report(&txn, "open"));
-        self.clients.note_begun(&txn.client, txn.id);
+        self.clients.note_begun(&txn);
         queues.open(txn.name(), txn.options.timeout_ms, with.log.now());
         self.hierarchy.insert(txn)?;
         let (control, mut context) = self.controls.enter(with, &mut self.hierarchy, &current);

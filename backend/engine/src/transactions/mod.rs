@@ -18,6 +18,7 @@ mod escrow;
 mod hierarchy;
 mod lifecycle;
 mod lock_parts;
+mod memory;
 mod replay;
 mod request_queue;
 mod runner;
@@ -25,7 +26,7 @@ mod transaction;
 mod undo;
 mod victims;
 
-use tenure_types::ErrorCode::{NeedsRollback, TooLarge};
+use tenure_types::ErrorCode::NeedsRollback;
 use tenure_types::{AbortReason, BeginRequest, Error, Name, Request};
 
 use crate::edit::{CounterBounds, PreparedEdit};
@@ -40,9 +41,7 @@ use abort::{AbortCause, has_aborted};
 pub use current::Collaborators;
 use escrow::Escrow;
 use lifecycle::Lifecycle;
-use request_queue::{Blocked, QueuedRequest, RequestQueues};
-
-const MAX_QUEUED_REQUESTS: usize = 10_000;
+use request_queue::{Blocked, RequestQueues};
 
 /// Only the master knows of transactions: none outlives it. What must outlive it, a live transaction's
 /// undo log, follows from the events.
@@ -60,6 +59,11 @@ impl Transactions {
 
     pub fn reports(&self) -> Vec<TransactionReport> {
         self.lifecycle.hierarchy().reports()
+    }
+
+    /// About the memory of the open transactions, if there are any.
+    pub fn bytes(&self) -> Option<usize> {
+        (!self.lifecycle.hierarchy().is_empty()).then(|| self.lifecycle.clients.total_bytes())
     }
 
     // Requests.
@@ -117,14 +121,12 @@ impl Transactions {
         if let Ok(Request::Abort(_)) = request {
             return Ok(self.abort(with, &name, AbortCause::Requested(caller.id))?);
         }
+        let memory = &self.lifecycle.hierarchy().get(&name)?.memory;
         let queue = self.queues.get_mut(&name)?;
-        if queue.requests.len() >= MAX_QUEUED_REQUESTS {
+        if let Err(too_large) = queue.push(caller.id, request, memory, with.limits) {
             self.abort(with, &name, AbortCause::MayWait(AbortReason::TooLarge))?;
-            let message =
-                format!("more than {MAX_QUEUED_REQUESTS} requests were waiting in one transaction");
-            return Err(TooLarge.because(message).into());
+            return Err(too_large.into());
         }
-        queue.requests.push_back(QueuedRequest { id: caller.id, request });
         if queue.blocked.is_none() {
             self.queues.mark_ready(&name);
         }
@@ -245,6 +247,11 @@ impl Transactions {
         open.try_for_each(|name| {
             self.abort(with, &name, AbortCause::MayWait(AbortReason::Disconnected))
         })
+    }
+
+    /// The client has taken enough of its replies for its transactions to go on.
+    pub fn client_caught_up(&mut self, client: &Name) {
+        self.open_of(client).iter().for_each(|name| self.queues.wake(name, Blocked::Unsent));
     }
 
     /// A resumed client hears nothing more of what it asked on an earlier connection.

@@ -3,10 +3,17 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use tenure_types::{Error, Name, Request};
+use tenure_types::{Error, Limits, Name, Request, json_len};
 
+use super::memory::{Account, Charge};
+use crate::checks::check_size;
 use crate::fault::{Fault, OrFault};
 use crate::timers::Timers;
+use crate::unsent::SHORT_REPLY_BYTES;
+
+const MAX_QUEUED_REQUESTS: usize = 10_000;
+/// Operations in memory take about this many times their JSON.
+pub const MEMORY_PER_JSON_BYTE: usize = 3;
 
 #[derive(Default)]
 pub struct RequestQueues {
@@ -27,12 +34,16 @@ pub struct RequestQueue {
     /// Whether a write was refused or undone, so that only `rollback` and `abort` are allowed.
     pub needs_rollback: bool,
     timeout_ms: u64,
+    /// The requests' operations, as JSON.
+    queued: Account,
 }
 
 pub struct QueuedRequest {
     pub id: u64,
     /// An error stands for a request that could not be read.
     pub request: Result<Request, Error>,
+    /// Its operations, against the queue; and its memory, against its client.
+    _charges: [Charge; 2],
 }
 
 /// What a transaction waits for.
@@ -44,6 +55,8 @@ pub enum Blocked {
     Verdict(u64),
     /// The end of its children and its dependencies.
     Outcome,
+    /// Its client's taking of the replies that it is owed.
+    Unsent,
 }
 
 impl QueuedRequest {
@@ -58,6 +71,36 @@ impl QueuedRequest {
 }
 
 impl RequestQueue {
+    /// Adds a request, unless too much is waiting. `memory` is the client's.
+    pub fn push(
+        &mut self,
+        id: u64,
+        request: Result<Request, Error>,
+        memory: &Account,
+        limits: &Limits,
+    ) -> Result<(), Error> {
+        let (ops_bytes, other_bytes) = match &request {
+            Ok(Request::Edit(edit)) => {
+                (json_len(&edit.ops), json_len(&(&edit.needs, &edit.locks, &edit.assume)))
+            }
+            other => (0, other.as_ref().map_or_else(json_len, json_len)),
+        };
+        // Its reply may be made at the same moment as those of all the others.
+        let memory_bytes = MEMORY_PER_JSON_BYTE * (ops_bytes + other_bytes) + SHORT_REPLY_BYTES;
+        // An edit that is decided at once meets the limits then, and is refused alone.
+        if self.blocked.is_some() {
+            let (count, bytes) = (self.requests.len() + 1, self.queued.bytes() + ops_bytes);
+            check_size("requests waiting in one transaction", count, MAX_QUEUED_REQUESTS)?;
+            check_size("bytes waiting in one transaction", bytes, limits.transaction_bytes)?;
+        }
+        if self.blocked.is_some() || other_bytes > SHORT_REPLY_BYTES {
+            memory.check_room(memory_bytes, limits)?;
+        }
+        let _charges = [self.queued.charge(ops_bytes), memory.charge(memory_bytes)];
+        self.requests.push_back(QueuedRequest { id, request, _charges });
+        Ok(())
+    }
+
     /// Takes out the request that is waiting for a lock, so that the transaction can go on without it.
     #[track_caller]
     pub fn take_waiting(&mut self) -> Result<QueuedRequest, Fault> {

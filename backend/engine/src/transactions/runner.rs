@@ -29,6 +29,11 @@ pub fn run(
         if txn.is_aborting() {
             return lifecycle.continue_abort(with, queues, name, verdicts);
         }
+        let is_behind = with.log.unsent.is_behind(&txn.client) && verdicts.is_empty();
+        if is_behind && !queue.requests.is_empty() {
+            queue.blocked = Some(Blocked::Unsent);
+            break;
+        }
         let Some(queued) = queue.requests.pop_front() else { break };
         let is_commit = matches!(queued.request, Ok(Request::Commit(_)));
         let behind_commit: Vec<u64> =

@@ -6,6 +6,7 @@ use std::ops::{AddAssign, SubAssign};
 use tenure_types::{Assume, Control, Edited, Isolation, Live, Name, Op, User};
 
 use super::abort::PendingAbort;
+use super::memory::{Account, Charge};
 use crate::edit::Need;
 use crate::locks::Owner;
 
@@ -42,6 +43,10 @@ pub struct Transaction {
     pub work: Work,
     /// At the top level, the size of the whole family's work.
     pub size: Size,
+    /// That of all its client's transactions.
+    pub memory: Account,
+    /// For the transaction itself, with its `targets`.
+    pub _charge: Charge,
     pub abort: Option<PendingAbort>,
 }
 

@@ -123,7 +123,7 @@ impl Driver {
                 Some(concluded) = self.consultations.next() => {
                     let Concluded { consultation, verdict } = concluded?;
                     self.master.verdict(consultation, verdict, clock.now());
-                    self.connections.release_permits(|client| self.master.awaits_verdict(client));
+                    self.connections.release_permits(|client| self.master.has_backlog(client));
                 }
                 () = alarm.rung() => {
                     let now = self.advance()?;
@@ -271,7 +271,7 @@ impl Driver {
             }
             self.route_outputs()?;
         }
-        if self.master.awaits_verdict(&client) {
+        if self.master.has_backlog(&client) {
             self.connections.keep_permit(client, permit);
         } else {
             self.publisher.batch.hold(permit);

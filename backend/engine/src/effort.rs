@@ -1,0 +1,121 @@
+//! Tells beforehand whether an input may take more than a few milliseconds, so that a driver can give
+//! it a thread of its own. An estimate errs on the side of heavy, and itself costs little.
+//!
+//! Work is counted as the bytes of JSON that would take as long to read and apply.
+
+use tenure_types::{Change, Content, DeltaOp, Event, LockRequest, Op};
+
+use crate::document::Entry;
+use crate::replica::Replica;
+
+const HEAVY: usize = 256 << 10;
+/// What an operation or a lock's target costs, whatever its size.
+const ITEM: usize = 256;
+/// The fewest bytes that a run of text takes.
+const RUN: usize = 16;
+/// A lock takes about this many bytes of memory for each byte of work that it can cause.
+const LOCK_BYTES_PER_WORK: usize = 8;
+
+/// Whether something that reaches the lock table may be heavy: it can set off grants, searches for
+/// deadlocks, and the queued requests and compensations of transactions.
+///
+/// `transaction_bytes` is the memory of the open transactions, if there are any.
+pub fn has_heavy_locking(replica: &Replica, transaction_bytes: Option<usize>) -> bool {
+    let locks = replica.lock_cache();
+    let transactions = transaction_bytes.map_or(0, |bytes| bytes + replica.document().bytes());
+    locks.bytes() / LOCK_BYTES_PER_WORK + locks.waiting_count().pow(2) + transactions > HEAVY
+}
+
+pub fn is_heavy_lock(replica: &Replica, request: &LockRequest, is_vetted: bool) -> bool {
+    let mut costs = request.targets.iter().map(|target| {
+        ITEM * (1 + target.matches('/').count())
+            + if is_vetted { shown(replica, target) } else { 0 }
+    });
+    is_heavy_sum(&mut costs)
+}
+
+/// `is_vetted` if vetoers are shown the edit's nodes.
+pub fn is_heavy_edit(replica: &Replica, ops: &[Op], base: Option<u64>, is_vetted: bool) -> bool {
+    let mut costs = ops.iter().map(|op| {
+        let parent = match op {
+            Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),
+            _ => None,
+        };
+        let vetted = parent.into_iter().chain([op.node()]).filter(|_| is_vetted);
+        let shown: usize = vetted.map(|node| shown(replica, node)).sum();
+        (ITEM + shown).saturating_add(of_op(replica, op, base))
+    });
+    is_heavy_sum(&mut costs)
+}
+
+/// For a replica that is about to apply the event.
+pub fn is_heavy_event(replica: &Replica, event: &Event) -> bool {
+    match &event.change {
+        Change::Edited(edited) => {
+            let is_undo = edited.compensation.is_some();
+            is_heavy_edit(replica, &edited.ops, None, false)
+                || (is_undo && has_heavy_locking(replica, Some(0)))
+        }
+        Change::Joined { .. } | Change::Left(_) => false,
+        _ => has_heavy_locking(replica, None),
+    }
+}
+
+fn is_heavy_sum(costs: &mut impl Iterator<Item = usize>) -> bool {
+    costs.try_fold(HEAVY, usize::checked_sub).is_none()
+}
+
+/// A vetoer is shown a node and all above it, whole.
+fn shown(replica: &Replica, node: &str) -> usize {
+    replica.document().lineage(node).map(Entry::bytes).sum()
+}
+
+fn of_op(replica: &Replica, op: &Op, base: Option<u64>) -> usize {
+    let document = replica.document();
+    let moved_locks = || match replica.is_locked_within(op.node()) {
+        true => replica.lock_cache().bytes() / LOCK_BYTES_PER_WORK,
+        false => 0,
+    };
+    match op {
+        Op::Insert { props, text, .. } => props.text().len() + of_delta(text, 0),
+        Op::Text { node, delta } => {
+            let own = of_delta(delta, document.get(node).map_or(0, |entry| entry.text.bytes()));
+            let others = base.map_or(0, |base| replica.history().merge_steps(base, HEAVY));
+            own.saturating_add(others.saturating_mul(delta.len()))
+        }
+        Op::Set { node, props, unset, .. } => {
+            let old = document.get(node).map(|entry| &entry.props);
+            let keys = props.entries().map(|(key, _)| key).chain(unset.iter().map(Into::into));
+            let replaced = keys
+                .map(|key| RUN + old.and_then(|it| it.get(&key)).map_or(0, |it| it.text().len()));
+            let own = props.text().len() + RUN * unset.len();
+            if own > HEAVY / RUN { HEAVY } else { own + replaced.sum::<usize>() }
+        }
+        Op::Add { key, .. } => key.len(),
+        Op::Move { .. } => moved_locks(),
+        Op::Remove { node } => {
+            let mut removed = document.subtree(node).map(|entry| ITEM + entry.bytes());
+            let left = removed.try_fold(HEAVY, usize::checked_sub);
+            HEAVY - left.unwrap_or(0) + moved_locks()
+        }
+    }
+}
+
+/// `text_bytes` is the size of the text that the delta changes.
+fn of_delta(delta: &[DeltaOp], text_bytes: usize) -> usize {
+    let runs = |units: usize| units.min(text_bytes / RUN + 1);
+    let costs = delta.iter().map(|step| match step {
+        DeltaOp::Insert { insert: Content::Text(text), attributes } => {
+            text.len() + attributes.text().len()
+        }
+        DeltaOp::Insert { insert: Content::Embed(embed), attributes } => {
+            embed.text().len() + attributes.text().len()
+        }
+        DeltaOp::Retain { attributes, .. } if attributes.is_empty() => 0,
+        DeltaOp::Retain { retain, attributes } => {
+            runs(*retain).saturating_mul(attributes.text().len()).saturating_add(text_bytes)
+        }
+        DeltaOp::Delete { delete } => delete.saturating_mul(RUN).min(text_bytes),
+    });
+    costs.fold(RUN * delta.len(), usize::saturating_add)
+}

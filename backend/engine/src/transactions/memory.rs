@@ -1,0 +1,59 @@
+//! Counts the memory that transactions hold. Each thing that is held owns a [`Charge`], so whatever
+//! drops the thing gives its bytes back.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use tenure_types::{Error, Limits};
+
+use crate::checks::check_size;
+
+/// A count of bytes. Copies are the same account. It is atomic only so that the engine can change threads.
+#[derive(Clone, Default)]
+pub struct Account(Arc<Balance>);
+
+#[derive(Default)]
+struct Balance {
+    bytes: AtomicUsize,
+    /// The account that includes this one.
+    within: Option<Account>,
+}
+
+#[derive(Default)]
+pub struct Charge {
+    account: Option<Account>,
+    bytes: usize,
+}
+
+impl Account {
+    /// A new account, whose charges count in this one too.
+    pub fn part(&self) -> Self {
+        Self(Arc::new(Balance { bytes: AtomicUsize::new(0), within: Some(self.clone()) }))
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.0.bytes.load(Ordering::Relaxed)
+    }
+
+    /// For a client's account.
+    pub fn check_room(&self, more: usize, limits: &Limits) -> Result<(), Error> {
+        let what = "bytes of memory for one client's transactions";
+        check_size(what, self.bytes().saturating_add(more), limits.client_bytes)
+    }
+
+    pub fn charge(&self, bytes: usize) -> Charge {
+        self.balances().for_each(|balance| _ = balance.fetch_add(bytes, Ordering::Relaxed));
+        Charge { account: Some(self.clone()), bytes }
+    }
+
+    fn balances(&self) -> impl Iterator<Item = &AtomicUsize> {
+        std::iter::successors(Some(self), |account| account.0.within.as_ref()).map(|it| &it.0.bytes)
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        let balances = self.account.iter().flat_map(Account::balances);
+        balances.for_each(|balance| _ = balance.fetch_sub(self.bytes, Ordering::Relaxed));
+    }
+}
