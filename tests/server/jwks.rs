@@ -58,9 +58,37 @@ impl Key {
         Self { algorithm: "RS256", public, sign: Box::new(sign) }
     }
 
+    /// ring has no P-521.
+    fn p521(id: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let openssl = move |arguments: &str, input: &[u8]| {
+            std::fs::write(folder.path().join("input"), input).unwrap();
+            let mut command = Command::new("openssl");
+            command.args(arguments.split(' ')).current_dir(&folder).output().unwrap().stdout
+        };
+        openssl("ecparam -name secp521r1 -genkey -out key", &[]);
+        let public = openssl("ec -in key -pubout -outform DER", &[]);
+        // Some publishers leave out a coordinate's leading zeros, and half of P-521's have one.
+        let (x, y) = public[public.len() - 132..].split_at(66);
+        let x = x.strip_prefix(&[0]).unwrap_or(x);
+        let public =
+            json!({"kid": id, "kty": "EC", "crv": "P-521", "x": base64url(x), "y": base64url(y)});
+        let sign = move |bytes: &[u8]| {
+            // A DER sequence of two integers.
+            let der = openssl("dgst -sha512 -sign key input", bytes);
+            let (r, s) = der[5..].split_at(der[4].into());
+            [r, &s[2..]].map(|it| [&vec![0; 66 - it.len()], it].concat()).concat()
+        };
+        Self { algorithm: "ES512", public, sign: Box::new(sign) }
+    }
+
     fn token(&self) -> String {
-        let header = json!({"alg": self.algorithm, "kid": self.public["kid"]});
-        jwt(header, &claims("ada", "admin"), &self.sign)
+        self.token_with(json!({}), json!({}))
+    }
+
+    fn token_with(&self, more_header: Value, more_claims: Value) -> String {
+        let header = json!({"alg": self.algorithm, "kid": self.public["kid"]}).with(more_header);
+        jwt(header, &claims("ada", "admin").with(more_claims), &self.sign)
     }
 }
 
@@ -77,15 +105,94 @@ async fn status(server: &Server, token: &str) -> u16 {
 
 #[tokio::test]
 async fn rsa_ec_and_ed25519_keys_are_taken_and_cached() {
-    let keys = [Key::rsa("r"), Key::p256("p"), Key::ed25519(Some("e"))];
-    let unknown_type = json!({"kty": "future", "kid": "f"});
-    let (publisher, server) =
-        publishing(json!([unknown_type, keys[0].public, keys[1].public, keys[2].public])).await;
+    let keys = [Key::rsa("r"), Key::p256("p"), Key::p521("q"), Key::ed25519(Some("e"))];
+    let mut published = vec![json!({"kty": "future", "kid": "f"}), json!(null)];
+    published.extend(keys.iter().map(|key| key.public.clone()));
+    let (publisher, server) = publishing(published.into()).await;
     for key in &keys {
         assert_eq!(server.enter(&key.token()).await.welcome["user"], "ada");
         assert_eq!(status(&server, &key.token()).await, 200);
     }
+    // RFC 9864's name for EdDSA on this curve.
+    assert_eq!(
+        status(&server, &keys[3].token_with(json!({"alg": "Ed25519"}), json!({}))).await,
+        200
+    );
     assert_eq!(publisher.unread(), 1);
+}
+
+async fn refusal(server: &Server, token: &str) -> Value {
+    server.call_as(token, "GET /v1/sessions", Value::Null).await.refused(401, "unauthorized")
+}
+
+#[tokio::test]
+async fn an_es512_token_meets_every_check() {
+    let key = Key::p521("k");
+    let publisher = Hook::start().await;
+    publisher.always(200, json!({"keys": [key.public]}));
+    let setup = Setup::new().flag("--issuer", "us").flag("--audience", "tenure");
+    let server = setup.flag("--jwks", &publisher.url).start().await;
+    let good = json!({"iss": "us", "aud": ["mail", "tenure"], "nbf": unix_seconds() + 20.0});
+    assert_eq!(status(&server, &key.token_with(json!({}), good.clone())).await, 200);
+
+    let forged = Key::p521("k").token_with(json!({}), good.clone());
+    assert_mentions(&refusal(&server, &forged).await, "published key");
+    for (header, claims, cause) in [
+        (json!({}), json!({"iss": "them"}), "another issuer"),
+        (json!({}), json!({"iss": null}), "no `iss`"),
+        (json!({}), json!({"aud": ["mail"]}), "another audience"),
+        (json!({}), json!({"aud": 5}), "no `aud`"),
+        (json!({}), json!({"nbf": unix_seconds() + 600.0}), "not valid yet"),
+        (json!({}), json!({"nbf": "soon"}), "`nbf`"),
+        (json!({}), json!({"exp": 1}), "expired"),
+        (json!({"crit": ["future"], "future": 1}), json!({}), "extension"),
+        (json!({"b64": false}), json!({}), "extension"),
+    ] {
+        let token = key.token_with(header, good.clone().with(claims));
+        assert_mentions(&refusal(&server, &token).await, cause);
+    }
+}
+
+#[tokio::test]
+async fn an_algorithm_that_is_not_taken_is_refused_by_name() {
+    let key = Key::p256("k");
+    let (_publisher, published) = publishing(json!([key.public])).await;
+    let secured = Setup::secured().start().await;
+    for (server, names) in [
+        (published, ["ES256K", "Ed448", "ML-DSA-44", "HS256", "none"]),
+        (secured, ["ES256K", "ES512", "RS256", "HS512", "none"]),
+    ] {
+        let named = |name: &str| key.token_with(json!({"alg": name}), json!({}));
+        for name in names {
+            assert_mentions(&refusal(&server, &named(name)).await, &format!("`alg` is {name},"));
+        }
+        for name in ["\u{1b}[2J", &"A".repeat(1000), ""] {
+            assert_mentions(&refusal(&server, &named(name)).await, "`alg` is unknown,");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_key_that_cannot_be_used_is_named_and_spoils_no_other() {
+    let key = Key::ed25519(Some("good"));
+    let (_publisher, server) = publishing(json!([
+        {"kid": "curve", "kty": "OKP", "crv": "Ed448", "x": base64url([1; 57])},
+        {"kid": "coin", "kty": "EC", "crv": "secp256k1", "x": "AA", "y": "AA"},
+        {"kid": "short", "kty": "OKP", "crv": "Ed25519", "x": "AAAA"},
+        {"kid": "long", "kty": "EC", "crv": "P-521", "x": base64url([1; 99]), "y": "AA"},
+        key.public,
+    ]))
+    .await;
+    let naming = |kid: Value| key.token_with(json!({"kid": kid}), json!({}));
+    assert_eq!(status(&server, &naming(json!(null))).await, 200);
+    for (kid, cause) in
+        [("curve", "Ed448"), ("coin", "secp256k1"), ("short", "malformed"), ("long", "malformed")]
+    {
+        assert_mentions(&refusal(&server, &naming(json!(kid))).await, cause);
+    }
+    // An unknown key has the set fetched again, which repeats no warning.
+    assert_mentions(&refusal(&server, &naming(json!("new"))).await, "published key");
+    assert_eq!(server.log().matches("a published key cannot be used").count(), 4);
 }
 
 #[tokio::test]

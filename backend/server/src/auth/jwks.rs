@@ -3,8 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use jsonwebtoken::jwk::{Jwk, PublicKeyUse};
-use jsonwebtoken::{AlgorithmFamily, DecodingKey, Header};
 use parking_lot::Mutex;
 use serde::Deserialize;
 use tenure_types::Error;
@@ -12,6 +10,7 @@ use tenure_types::ErrorCode::Unavailable;
 use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::keys::{Algorithm, Key};
 use crate::outbound::Endpoint;
 
 /// How long a withdrawn key may go on working.
@@ -41,7 +40,8 @@ struct Cache {
 
 struct PublishedKey {
     id: Option<String>,
-    key: DecodingKey,
+    /// The error says why it cannot be used.
+    key: Result<Key, String>,
 }
 
 impl Jwks {
@@ -59,12 +59,16 @@ impl Jwks {
         Ok(Self { source, _refreshing: AbortOnDropHandle::new(refreshing) })
     }
 
-    /// The cached keys that could have signed a token with this header.
-    pub fn candidates(&self, header: &Header) -> Vec<DecodingKey> {
+    /// The cached keys that could have signed a token that names this key, or none.
+    pub fn candidates(&self, id: Option<&str>, algorithm: Algorithm) -> Vec<Key> {
         let cache = self.source.cache.lock();
-        let named = cache.keys.iter().filter(|it| header.kid.is_none() || it.id == header.kid);
-        let keys = named.map(|it| &it.key);
-        keys.filter(|key| key.family().algorithms().contains(&header.alg)).cloned().collect()
+        let named = cache.keys.iter().filter(|it| id.is_none() || it.id.as_deref() == id);
+        named.flat_map(|it| &it.key).filter(|key| key.suits(algorithm)).cloned().collect()
+    }
+
+    pub fn why_unusable(&self, id: &str) -> Option<String> {
+        let cache = self.source.cache.lock();
+        cache.keys.iter().find(|it| it.id.as_deref() == Some(id))?.key.as_ref().err().cloned()
     }
 
     /// While there are no keys, waits for the fetch that may be bringing them.
@@ -100,12 +104,11 @@ impl KeySource {
         let mut cache = self.cache.lock();
         cache.reachable = outcome.is_ok();
         match outcome {
-            Ok(keys) => cache.keys = keys,
+            Ok(keys) => cache.replace(keys),
             Err(cause) => tracing::warn!(fault = cause, "cannot fetch the JWKS"),
         }
     }
 
-    /// A key of an unknown type is passed over, and so is a shared secret: anyone could sign with it.
     async fn fetch(&self) -> Result<Vec<PublishedKey>, String> {
         #[derive(Deserialize)]
         struct KeySet {
@@ -114,14 +117,25 @@ impl KeySource {
 
         let set: KeySet = serde_json::from_slice(&self.endpoint.get().await?)
             .map_err(|_| "the answer is not a key set")?;
-        let usable = set.keys.into_iter().filter_map(|key| {
-            let jwk: Jwk = serde_json::from_value(key).ok()?;
-            let key = DecodingKey::from_jwk(&jwk)
-                .ok()
-                .filter(|key| key.family() != AlgorithmFamily::Hmac)?;
-            (jwk.common.public_key_use != Some(PublicKeyUse::Encryption))
-                .then_some(PublishedKey { id: jwk.common.key_id, key })
-        });
-        Ok(usable.collect())
+        let for_signing = set.keys.iter().filter(|jwk| jwk["use"] != "enc");
+        let read = |jwk: &serde_json::Value| PublishedKey {
+            id: jwk["kid"].as_str().map(String::from),
+            key: Key::published(jwk),
+        };
+        Ok(for_signing.map(read).collect())
+    }
+}
+
+impl Cache {
+    /// Warns once of each key that cannot be used.
+    fn replace(&mut self, keys: Vec<PublishedKey>) {
+        for PublishedKey { id, key } in &keys {
+            if let Err(cause) = key
+                && !self.keys.iter().any(|old| old.id == *id && old.key.is_err())
+            {
+                tracing::warn!(kid = id, fault = cause, "a published key cannot be used");
+            }
+        }
+        self.keys = keys;
     }
 }

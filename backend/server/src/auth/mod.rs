@@ -1,6 +1,8 @@
 //! Who is calling, and what they may do.
 
 mod jwks;
+mod jwt;
+mod keys;
 mod token;
 
 use jsonwebtoken::DecodingKey;
@@ -8,6 +10,7 @@ use tenure_types::ErrorCode::{Forbidden, TooLarge, Unauthorized};
 use tenure_types::{Error, Limits, Name, Role, User};
 
 use jwks::Jwks;
+use keys::Key;
 pub use token::{Claims, sign};
 
 /// As many bits as HS256 has: a shorter secret can be guessed offline from any one token.
@@ -29,7 +32,7 @@ pub struct Auth {
 }
 
 enum Keys {
-    Secret(DecodingKey),
+    Secret(Box<Key>),
     Published(Jwks),
 }
 
@@ -57,10 +60,10 @@ impl Auth {
         let AuthSettings { secret, jwks, issuer, audience } = settings;
         let keys = match (secret, jwks) {
             (Some(_), Some(_)) => return Err("give --secret or --jwks, not both".into()),
-            (Some(secret), None) => Some(Keys::Secret(
-                DecodingKey::from_secret(check_secret(&secret)?)
-                    .map_err(|error| error.to_string())?,
-            )),
+            (Some(secret), None) => {
+                let key = DecodingKey::from_secret(check_secret(&secret)?);
+                Some(Keys::Secret(Key::Library(key.map_err(|error| error.to_string())?).into()))
+            }
             (None, Some(url)) => Some(Keys::Published(Jwks::new(&url)?)),
             (None, None) if issuer.is_some() || audience.is_some() => {
                 return Err("--issuer and --audience need --secret or --jwks".into());

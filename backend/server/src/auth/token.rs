@@ -1,13 +1,21 @@
 //! JSON Web Tokens. No error here quotes one.
 
-use jsonwebtoken::errors::ErrorKind;
-use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
-use serde::{Deserialize, Serialize};
-use tenure_types::ErrorCode::Unauthorized;
-use tenure_types::{Error, Json, MAX_SAFE_INTEGER, Name, Role, User};
+use std::slice;
 
+use jsonwebtoken::{EncodingKey, Header};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tenure_types::ErrorCode::Unauthorized;
+use tenure_types::{Error, MAX_SAFE_INTEGER, Name, Role, User};
+
+use super::jwks::Jwks;
+use super::jwt::Jwt;
+use super::keys::{Algorithm, PUBLIC_ALGORITHMS, quotable};
 use super::{Auth, Keys, Permissions, check_secret};
 use crate::clock::wall_ms;
+
+/// How far ahead the clock of a token's signer may be, when `nbf` is checked.
+const LEEWAY_SECONDS: f64 = 60.0;
 
 #[derive(Serialize, Deserialize)]
 pub struct Claims {
@@ -33,67 +41,70 @@ pub(super) fn expired() -> Error {
 
 impl Auth {
     pub(super) async fn verify(&self, keys: &Keys, token: &str) -> Result<Claims, Error> {
-        let header = jsonwebtoken::decode_header(token)
-            .map_err(|_| Unauthorized.because("the token is not a signed JWT"))?;
-        let jwks = match keys {
-            Keys::Secret(key) => {
-                let outcome = self.decode(token, key, Algorithm::HS256);
-                return outcome.unwrap_or_else(|| {
-                    Err(Unauthorized.because("the token's signature is not valid"))
-                });
-            }
-            Keys::Published(jwks) => jwks,
+        let jwt = Jwt::parse(token)?;
+        let claims = match keys {
+            Keys::Secret(_) if jwt.header.alg != "HS256" => return Err(unsupported(&jwt, "HS256")),
+            Keys::Secret(key) => jwt
+                .claims(Algorithm::HS256, slice::from_ref(key))?
+                .ok_or_else(|| Unauthorized.because("the token's signature is not valid"))?,
+            Keys::Published(jwks) => claims_by_published_key(&jwt, jwks).await?,
         };
-        let decode =
-            || jwks.candidates(&header).iter().find_map(|key| self.decode(token, key, header.alg));
-        jwks.wait_for_first_keys().await;
-        if let Some(outcome) = decode() {
-            return outcome;
-        }
-        // The token's key may be newly published, unless the token names a key that is cached.
-        if header.kid.is_none() || jwks.candidates(&header).is_empty() {
-            jwks.refresh().await?;
-        }
-        decode().unwrap_or_else(|| {
-            Err(Unauthorized.because("the token is not signed with any published key"))
-        })
+        self.check_registered_claims(&claims).map_err(|cause| Unauthorized.because(cause))?;
+        serde_json::from_value(claims)
+            .map_err(|error| Unauthorized.because(format!("the token's claims: {error}")))
     }
 
-    /// Returns nothing if this key did not sign the token.
-    fn decode(
-        &self,
-        token: &str,
-        key: &DecodingKey,
-        algorithm: Algorithm,
-    ) -> Option<Result<Claims, Error>> {
-        let mut validation = Validation::new(algorithm);
-        // Expiry is checked by `into_permissions`, to the millisecond. The leeway is left for `nbf`.
-        (validation.validate_exp, validation.validate_nbf) = (false, true);
-        validation.validate_aud = self.audience.is_some();
-        validation.required_spec_claims.clear();
-        if let Some(audience) = &self.audience {
-            validation.set_audience(&[audience]);
-            validation.required_spec_claims.insert("aud".into());
+    /// Expiry is left to [`Claims::into_permissions`].
+    fn check_registered_claims(&self, claims: &Value) -> Result<(), String> {
+        if let Some(not_before) = claims.get("nbf") {
+            let not_before = not_before.as_f64().ok_or("the token's `nbf` is not a number")?;
+            if not_before > wall_ms() as f64 / 1000.0 + LEEWAY_SECONDS {
+                return Err("the token is not valid yet".into());
+            }
         }
-        if let Some(issuer) = &self.issuer {
-            validation.set_issuer(&[issuer]);
-            validation.required_spec_claims.insert("iss".into());
+        for (claim, required, mismatch) in [
+            ("iss", &self.issuer, "the token is from another issuer"),
+            ("aud", &self.audience, "the token is for another audience"),
+        ] {
+            let Some(required) = required else { continue };
+            let given = match &claims[claim] {
+                one @ Value::String(_) => slice::from_ref(one),
+                Value::Array(several) => several,
+                _ => return Err(format!("the token has no `{claim}`")),
+            };
+            if !given.iter().any(|it| it == required) {
+                return Err(mismatch.into());
+            }
         }
-        let cause = match jsonwebtoken::decode::<Json>(token, key, &validation) {
-            Ok(signed) => match serde_json::from_value(signed.claims.0) {
-                Ok(claims) => return Some(Ok(claims)),
-                Err(error) => format!("the token's claims: {error}"),
-            },
-            Err(error) => match error.kind() {
-                ErrorKind::ImmatureSignature => "the token is not valid yet".into(),
-                ErrorKind::InvalidAudience => "the token is for another audience".into(),
-                ErrorKind::InvalidIssuer => "the token is from another issuer".into(),
-                ErrorKind::MissingRequiredClaim(claim) => format!("the token has no `{claim}`"),
-                _ => return None,
-            },
-        };
-        Some(Err(Unauthorized.because(cause)))
+        Ok(())
     }
+}
+
+async fn claims_by_published_key(jwt: &Jwt<'_>, jwks: &Jwks) -> Result<Value, Error> {
+    let algorithm =
+        Algorithm::public(&jwt.header.alg).ok_or_else(|| unsupported(jwt, PUBLIC_ALGORITHMS))?;
+    let id = jwt.header.kid.as_deref();
+    jwks.wait_for_first_keys().await;
+    let cached = jwks.candidates(id, algorithm);
+    if let Some(claims) = jwt.claims(algorithm, &cached)? {
+        return Ok(claims);
+    }
+    // The token's key may be newly published, unless the token names a key that is cached.
+    if id.is_none() || cached.is_empty() {
+        jwks.refresh().await?;
+        if let Some(claims) = jwt.claims(algorithm, &jwks.candidates(id, algorithm))? {
+            return Ok(claims);
+        }
+    }
+    Err(Unauthorized.because(match id.and_then(|id| jwks.why_unusable(id)) {
+        Some(cause) => format!("the token's key cannot be used: {cause}"),
+        None => "the token is not signed with any published key".into(),
+    }))
+}
+
+fn unsupported(jwt: &Jwt, supported: &str) -> Error {
+    let name = quotable(&jwt.header.alg);
+    Unauthorized.because(format!("the token's `alg` is {name}, and this server takes {supported}"))
 }
 
 impl Claims {
