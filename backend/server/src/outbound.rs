@@ -3,7 +3,7 @@
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use reqwest::{Client, RequestBuilder, Url, redirect};
+use reqwest::{Client, RequestBuilder, StatusCode, Url, redirect};
 use rustls::{ClientConfig, RootCertStore};
 
 const ANSWER_BYTES: usize = 1 << 20;
@@ -46,6 +46,19 @@ pub fn describe(error: reqwest::Error) -> String {
     with_causes(&error.without_url())
 }
 
+/// Why a call failed.
+pub struct CallError {
+    pub cause: String,
+    /// Whether the answer was 413, so that a smaller body may be taken.
+    pub too_large: bool,
+}
+
+impl From<String> for CallError {
+    fn from(cause: String) -> Self {
+        Self { cause, too_large: false }
+    }
+}
+
 pub struct Endpoint {
     client: Client,
     url: Url,
@@ -58,26 +71,33 @@ impl Endpoint {
     }
 
     pub async fn get(&self) -> Result<Vec<u8>, String> {
-        self.send(self.client.get(self.url.clone())).await
+        self.send(self.client.get(self.url.clone())).await.map_err(|error| error.cause)
     }
 
-    pub async fn post(&self, headers: &[(&str, String)], json: Vec<u8>) -> Result<Vec<u8>, String> {
+    pub async fn post(
+        &self,
+        headers: &[(&str, String)],
+        json: Vec<u8>,
+    ) -> Result<Vec<u8>, CallError> {
         let request = self.client.post(self.url.clone()).header("content-type", "application/json");
         let request =
             headers.iter().fold(request, |request, (name, value)| request.header(*name, value));
         self.send(request.body(json)).await
     }
 
-    async fn send(&self, request: RequestBuilder) -> Result<Vec<u8>, String> {
+    async fn send(&self, request: RequestBuilder) -> Result<Vec<u8>, CallError> {
         let mut response = request.timeout(self.timeout).send().await.map_err(describe)?;
         if !response.status().is_success() {
-            return Err(format!("the answer has status {}", response.status()));
+            return Err(CallError {
+                cause: format!("the answer has status {}", response.status()),
+                too_large: response.status() == StatusCode::PAYLOAD_TOO_LARGE,
+            });
         }
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(describe)? {
             body.extend_from_slice(&chunk);
             if body.len() > ANSWER_BYTES {
-                return Err(format!("the answer passes {ANSWER_BYTES} bytes"));
+                return Err(format!("the answer passes {ANSWER_BYTES} bytes").into());
             }
         }
         Ok(body)

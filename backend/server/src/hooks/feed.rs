@@ -2,21 +2,30 @@
 //!
 //! A feed reads the log rather than a queue, so an observer that is down holds up no client. A feed
 //! lives as long as the session's master, so in a cluster exactly one server delivers each session.
+//!
+//! A feed holds events only while it delivers them. The constants below bound what all of one
+//! observer's feeds hold together, however many sessions are behind, and however far.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
-use tenure_types::{Json, Name};
-use tokio::sync::{Semaphore, watch};
+use bytes::Bytes;
+use tenure_types::Name;
+use tokio::sync::{Semaphore, SemaphorePermit, watch};
 use tokio::task::JoinSet;
 use tracing::Instrument;
 
+use super::page::{Page, PageSize};
 use super::{NamedObserver, check_unique};
-use crate::store::{self, EventPage, Store};
+use crate::store::{self, Store, blocking_if_large};
 
 /// How many sessions' events are on their way to one observer at a time.
 const CONCURRENT_DELIVERIES: usize = 16;
+/// Only one of those deliveries may hold more than this.
+const LARGE_BYTES: usize = 1 << 20;
+/// The size of a read is known only afterwards, and one event can be as large as an import.
+const CONCURRENT_READS: usize = 2;
 const FIRST_RETRY: Duration = Duration::from_millis(200);
 const LONGEST_RETRY: Duration = Duration::from_secs(30);
 
@@ -29,6 +38,8 @@ struct LimitedObserver {
     observer: NamedObserver,
     /// One permit for each delivery under way.
     deliveries: Semaphore,
+    large_delivery: Semaphore,
+    reads: Semaphore,
 }
 
 /// One session's feeds. Dropping it stops them.
@@ -54,6 +65,8 @@ impl ObserverFeeds {
                     Arc::new(LimitedObserver {
                         observer,
                         deliveries: Semaphore::new(CONCURRENT_DELIVERIES),
+                        large_delivery: Semaphore::new(1),
+                        reads: Semaphore::new(CONCURRENT_READS),
                     })
                 })
                 .collect(),
@@ -120,55 +133,111 @@ struct Feed {
     progress: Arc<FeedProgress>,
 }
 
+/// Events that a feed has read, one a line, and its right to hold them.
+struct HeldEvents<'a> {
+    lines: Bytes,
+    _permits: [Option<SemaphorePermit<'a>>; 2],
+}
+
+enum Failure {
+    /// The observer answered 413 to this event alone.
+    EventTooLarge {
+        seq: u64,
+        bytes: usize,
+    },
+    Other(String),
+}
+
+impl From<store::StoreError> for Failure {
+    fn from(error: store::StoreError) -> Self {
+        Self::Other(error.0)
+    }
+}
+
 impl Feed {
     async fn run(self, mut stored_head: watch::Receiver<u64>) {
-        let mut retry = FIRST_RETRY;
+        let (mut retry, mut page_size) = (FIRST_RETRY, PageSize::new());
         loop {
-            let after = self.progress.cursor.load(Ordering::Relaxed);
+            let after = self.cursor();
             let Ok(head) = stored_head.wait_for(|head| *head > after).await.map(|head| *head)
             else {
                 return;
             };
-            let delivered = self.deliver_page(after, head).await;
-            self.progress.failing.store(delivered.is_err(), Ordering::Relaxed);
-            match delivered {
-                Ok(last) => {
-                    self.progress.cursor.store(last, Ordering::Relaxed);
-                    retry = FIRST_RETRY;
-                }
-                Err(cause) => {
-                    tracing::warn!(
-                        observer = &*self.target.observer.name,
-                        fault = cause,
-                        "a delivery failed, and will be tried again"
-                    );
-                    tokio::time::sleep(retry).await;
-                    retry = LONGEST_RETRY.min(retry * 2);
-                }
+            let delivered = self.deliver_some(head, &mut page_size).await;
+            if self.cursor() > after {
+                retry = FIRST_RETRY;
+            }
+            if let Err(failure) = delivered {
+                self.progress.failing.store(true, Ordering::Relaxed);
+                self.log(failure);
+                tokio::time::sleep(retry).await;
+                retry = LONGEST_RETRY.min(retry * 2);
             }
         }
     }
 
-    async fn deliver_page(&self, after: u64, head: u64) -> Result<u64, String> {
-        let LimitedObserver { observer, deliveries } = &*self.target;
-        let _permit = deliveries.acquire().await;
-        let EventPage { lines, last_seq } =
-            store::read_events(&*self.store, &self.session, after, head)
-                .await
-                .map_err(|error| error.0)?;
-        let events = serde_json::Deserializer::from_slice(&lines)
-            .into_iter()
-            .map(|event| event.map(|Json(event)| event));
-        observer
-            .deliver(
-                &self.session,
-                events.collect::<Result<_, _>>().map_err(|error| error.to_string())?,
-            )
-            .await?;
-        self.store
-            .set_cursor(&observer.name, &self.session, last_seq)
-            .await
-            .map_err(|error| error.0)?;
-        Ok(last_seq)
+    fn cursor(&self) -> u64 {
+        self.progress.cursor.load(Ordering::Relaxed)
+    }
+
+    /// Delivers what one read of the store gives, a page at a time.
+    async fn deliver_some(&self, head: u64, page_size: &mut PageSize) -> Result<(), Failure> {
+        let observer = &self.target.observer;
+        let mut held = self.read(head).await?;
+        while !held.lines.is_empty() {
+            let (lines, bytes) = (held.lines.clone(), page_size.bytes());
+            let page =
+                blocking_if_large(lines.len(), move || Ok(Page::first_of(&lines, bytes))).await?;
+            let last_seq = self.cursor() + page.events;
+            match observer.deliver(&self.session, page.lines.clone()).await {
+                Ok(()) => {
+                    self.store.set_cursor(&observer.name, &self.session, last_seq).await?;
+                    self.progress.cursor.store(last_seq, Ordering::Relaxed);
+                    self.progress.failing.store(false, Ordering::Relaxed);
+                    held.lines = held.lines.slice(page.lines.len()..);
+                    page_size.record_taken();
+                }
+                Err(error) if !error.too_large => return Err(Failure::Other(error.cause)),
+                Err(_) if page.events > 1 => page_size.record_too_large(&page),
+                Err(_) => {
+                    return Err(Failure::EventTooLarge { seq: last_seq, bytes: page.lines.len() });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn read(&self, head: u64) -> store::Result<HeldEvents<'_>> {
+        let LimitedObserver { deliveries, large_delivery, reads, .. } = &*self.target;
+        let mut large = None;
+        loop {
+            let delivery = deliveries.acquire().await.ok();
+            let reading = reads.acquire().await;
+            let lines =
+                store::read_events(&*self.store, &self.session, self.cursor(), head).await?.lines;
+            if lines.len() > LARGE_BYTES && large.is_none() {
+                large = large_delivery.try_acquire().ok();
+            }
+            if lines.len() <= LARGE_BYTES || large.is_some() {
+                return Ok(HeldEvents { lines, _permits: [delivery, large] });
+            }
+            // It waits with nothing in hand, so that small deliveries pass it, and then reads again.
+            drop((lines, reading, delivery));
+            large = large_delivery.acquire().await.ok();
+        }
+    }
+
+    fn log(&self, failure: Failure) {
+        let observer = &*self.target.observer.name;
+        match failure {
+            Failure::EventTooLarge { seq, bytes } => tracing::error!(
+                observer,
+                session = &*self.session,
+                "an observer refuses event {seq}, of {bytes} bytes, as too large, and gets no later one of this session until it takes it: raise its limit on a body"
+            ),
+            Failure::Other(fault) => {
+                tracing::warn!(observer, fault, "a delivery failed, and will be tried again");
+            }
+        }
     }
 }

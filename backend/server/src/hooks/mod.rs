@@ -1,8 +1,10 @@
 //! The application's hooks: vetoers, which are asked before a change, and observers, which are told
 //! after it.
 
+mod arithmetic;
 mod feed;
 mod observer;
+mod page;
 mod rule;
 mod vetoer;
 mod vetoers;

@@ -13,7 +13,7 @@ use tenure_engine::{self as engine, Review, Reviewer};
 use tenure_types::ErrorCode::Vetoed;
 use tenure_types::{Action, Error, Name, User};
 
-use super::rule::Rule;
+use super::rule::{Numbers, Rule};
 use super::vetoer::ProposalRef;
 use super::webhook::Webhook;
 use super::{Proposal, Verdict, Vetoer, check_unique};
@@ -28,6 +28,7 @@ pub struct VetoerConfig {
     name: String,
     on: Vec<Action>,
     rule: Option<String>,
+    numbers: Option<Numbers>,
     reason: Option<String>,
     url: Option<String>,
     secret: Option<String>,
@@ -89,16 +90,23 @@ impl Vetoers {
     }
 
     fn add(&mut self, config: VetoerConfig) -> Result<(), String> {
-        let VetoerConfig { name, on, rule, reason, url, secret, timeout, on_error } = config;
+        let VetoerConfig { name, on, rule, numbers, reason, url, secret, timeout, on_error } =
+            config;
         if on.is_empty() {
             return Err("`on` lists no action".into());
         }
         let settings = VetoerSettings { name, on, reason, on_error };
         match (rule, url) {
             (Some(source), None) if secret.is_none() && timeout.is_none() => {
-                let rule = Rule::compile(&source)
+                let rule = Rule::compile(&source, numbers.unwrap_or_default())
                     .map_err(|cause| format!("its rule does not compile: {cause}"))?;
+                if let Some(warning) = rule.warning() {
+                    tracing::warn!(vetoer = settings.name, "{warning}");
+                }
                 self.rules.push(RuleVetoer { settings, rule });
+            }
+            (None, Some(_)) if numbers.is_some() => {
+                return Err("`numbers` is only for a `rule`".into());
             }
             (None, Some(url)) => {
                 let webhook = Arc::new(Webhook::new(
@@ -216,7 +224,8 @@ impl SlowVetoer {
 
 async fn ask_webhook(webhook: Arc<Webhook>, proposal: Arc<Proposal>) -> VetoerResult {
     let body = serde_json::to_vec(&*proposal).map_err(|error| error.to_string())?;
-    let answer = webhook.post(format!("msg_{}", uuid::Uuid::new_v4().simple()), body).await?;
+    let message = webhook.sign(format!("msg_{}", uuid::Uuid::new_v4().simple()), body);
+    let answer = webhook.post(message).await.map_err(|error| error.cause)?;
     let answer: serde_json::Value = serde_json::from_slice(&answer).unwrap_or_default();
     let allow = answer
         .get("allow")

@@ -9,7 +9,7 @@ use hmac::{Hmac, Mac};
 use sha2::Sha256;
 
 use crate::clock::wall_ms;
-use crate::outbound::Endpoint;
+use crate::outbound::{CallError, Endpoint};
 
 const BASE64: GeneralPurpose = GeneralPurpose::new(
     &STANDARD,
@@ -20,6 +20,11 @@ const MIN_SECRET_BYTES: usize = 16;
 pub struct Webhook {
     endpoint: Endpoint,
     signer: Option<Hmac<Sha256>>,
+}
+
+pub struct SignedMessage {
+    headers: Vec<(&'static str, String)>,
+    body: Vec<u8>,
 }
 
 impl Webhook {
@@ -41,17 +46,21 @@ impl Webhook {
         Ok(Self { endpoint, signer: signer.transpose()? })
     }
 
-    pub async fn post(&self, id: String, body: Vec<u8>) -> Result<Vec<u8>, String> {
+    pub fn sign(&self, id: String, body: Vec<u8>) -> SignedMessage {
         let timestamp = (wall_ms() / 1000).to_string();
         let signature = self.signer.clone().map(|signer| {
             let tag =
                 signer.chain_update(format!("{id}.{timestamp}.")).chain_update(&body).finalize();
             ("webhook-signature", format!("v1,{}", BASE64.encode(tag.into_bytes())))
         });
-        let headers: Vec<_> = [("webhook-id", id), ("webhook-timestamp", timestamp)]
+        let headers = [("webhook-id", id), ("webhook-timestamp", timestamp)]
             .into_iter()
             .chain(signature)
             .collect();
-        self.endpoint.post(&headers, body).await
+        SignedMessage { headers, body }
+    }
+
+    pub async fn post(&self, message: SignedMessage) -> Result<Vec<u8>, CallError> {
+        self.endpoint.post(&message.headers, message.body).await
     }
 }

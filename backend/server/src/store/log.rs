@@ -4,7 +4,10 @@ use bytes::Bytes;
 use tenure_engine::{Replica, Snapshot};
 use tenure_types::Name;
 
-use super::{Checksummed, Result, Store, StoreError, StoredSnapshot, blocking, from_json, to_json};
+use super::{
+    Checksummed, Chunk, Result, Store, StoreError, StoredSnapshot, blocking, blocking_if_large,
+    from_json, to_json,
+};
 
 const PAGE_BYTES: usize = 256 << 10;
 
@@ -52,8 +55,14 @@ pub async fn read_events(
     after: u64,
     until: u64,
 ) -> Result<EventPage> {
+    let chunks = store.chunks(session, after, PAGE_BYTES).await?;
+    let bytes = chunks.iter().map(|chunk| chunk.events.bytes.len()).sum();
+    blocking_if_large(bytes, move || verified_page(chunks, after, until)).await
+}
+
+fn verified_page(chunks: Vec<Chunk>, after: u64, until: u64) -> Result<EventPage> {
     let (mut page, mut last) = (Vec::new(), after);
-    for chunk in store.chunks(session, after, PAGE_BYTES).await? {
+    for chunk in chunks {
         let first = chunk.first_seq;
         let events = chunk.events.verified();
         let events = events.ok_or_else(|| {

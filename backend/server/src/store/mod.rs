@@ -289,6 +289,14 @@ pub async fn blocking<T: Send + 'static>(
     tokio::task::spawn_blocking(work).await.map_err(|error| StoreError(error.to_string()))?
 }
 
+/// As [`blocking`], for work that is linear in `bytes`. Work on few is not worth another thread.
+pub async fn blocking_if_large<T: Send + 'static>(
+    bytes: usize,
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    if bytes <= 32 << 10 { work() } else { blocking(work).await }
+}
+
 fn to_json(value: &impl Serialize) -> Result<String> {
     serde_json::to_string(value).map_err(|error| StoreError(error.to_string()))
 }
