@@ -3,12 +3,13 @@
 mod client;
 mod serve;
 mod token;
+mod variables;
 
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::store;
 
@@ -42,6 +43,14 @@ enum CliCommand {
         #[arg(long, env = "TENURE_STORE", default_value = "tenure.db", hide_env_values = true)]
         store: String,
     },
+    /// Copy what is left of a SQLite store whose write-ahead log is damaged; later edits are lost
+    Salvage {
+        /// The file to create
+        file: PathBuf,
+        /// The damaged store, which is left as it is
+        #[arg(long, env = "TENURE_STORE", default_value = "tenure.db", hide_env_values = true)]
+        store: String,
+    },
     /// Move a SQLite store, whole, into an empty PostgreSQL database; stop its server first
     Migrate {
         /// The SQLite file, which is left as it is
@@ -59,9 +68,15 @@ enum CliCommand {
 }
 
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
-    let outcome = match cli.command.unwrap_or_else(|| CliCommand::Serve(Box::new(cli.serve))) {
-        CliCommand::Serve(args) => serve::run(*args),
+    let given = variables::without_empty(Cli::command()).get_matches();
+    let cli = Cli::from_arg_matches(&given).unwrap_or_else(|error| error.exit());
+    let command = cli.command.unwrap_or_else(|| CliCommand::Serve(Box::new(cli.serve)));
+    let warnings = variables::warnings(&Cli::command(), &given);
+    if !matches!(command, CliCommand::Serve(_)) {
+        warnings.iter().for_each(|warning| _ = writeln!(std::io::stderr(), "tenure: {warning}"));
+    }
+    let outcome = match command {
+        CliCommand::Serve(args) => serve::run(*args, warnings),
         CliCommand::Token(args) => token::run(args),
         CliCommand::Locks(args) => block_on(client::locks(args)),
         CliCommand::Export(args) => block_on(client::export(args)),
@@ -72,6 +87,13 @@ pub fn main() -> ExitCode {
         CliCommand::Backup { file, store } => {
             store::backup(store.as_ref(), &file).map_err(|error| format!("cannot back up: {error}"))
         }
+        CliCommand::Salvage { store, .. }
+            if store::is_postgres(&store) || store.contains("://") || store == "memory" =>
+        {
+            Err("only a SQLite file can be salvaged".into())
+        }
+        CliCommand::Salvage { file, store } => store::salvage(store.as_ref(), &file)
+            .map_err(|error| format!("cannot salvage: {error}")),
         CliCommand::Migrate { from, to } => block_on(async {
             let moved = store::move_from_sqlite(&from, &to)
                 .await

@@ -15,6 +15,7 @@ use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{EnvFilter, Layer};
 
+use super::variables;
 use crate::server::{Builder, Server};
 use crate::store;
 
@@ -85,16 +86,28 @@ enum LogFormat {
     Json,
 }
 
-pub fn run(args: Args) -> Result<(), String> {
+/// `warnings` are logged once the server has started.
+pub fn run(args: Args, warnings: Vec<String>) -> Result<(), String> {
+    check_keys_are_not_blank(&args)?;
     start_logging(&args)?;
     // The store's thread needs a core too, and waking a task on another thread is not free.
     let workers = std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1));
     let runtime =
         tokio::runtime::Builder::new_multi_thread().worker_threads(workers).enable_all().build();
     let runtime = runtime.map_err(|error| format!("cannot start threads: {error}"))?;
-    let outcome = runtime.block_on(async { tokio::spawn(serve(args)).await });
+    let outcome = runtime.block_on(async { tokio::spawn(serve(args, warnings)).await });
     runtime.shutdown_background();
     outcome.map_err(|error| error.to_string())?
+}
+
+/// Whoever passes an empty secret or key URL meant to require tokens, so the server must not run open.
+fn check_keys_are_not_blank(args: &Args) -> Result<(), String> {
+    match ["TENURE_SECRET", "TENURE_JWKS"].into_iter().find(|name| variables::is_empty(name)) {
+        Some(name) if args.secret.is_none() && args.jwks.is_none() => Err(format!(
+            "{name} is empty: give it a value, or remove it to run with no authentication"
+        )),
+        _ => Ok(()),
+    }
 }
 
 fn start_logging(args: &Args) -> Result<(), String> {
@@ -138,7 +151,7 @@ fn builder(args: Args, address: SocketAddr) -> Builder {
     args.allow_origin.into_iter().fold(builder, Builder::allow_origin)
 }
 
-async fn serve(args: Args) -> Result<(), String> {
+async fn serve(args: Args, warnings: Vec<String>) -> Result<(), String> {
     let stop = stop_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
     let (open, insecure) = (args.secret.is_none() && args.jwks.is_none(), args.insecure);
     let listener = listen(&args.listen, insecure || !open).await?;
@@ -147,6 +160,7 @@ async fn serve(args: Args) -> Result<(), String> {
         && args.advertise.is_none()
         && address.ip().is_unspecified();
     let server = builder(args, address).start().await.map_err(|error| error.to_string())?;
+    warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
     if unreachable {
         tracing::warn!(
             "servers on other machines cannot reach this one at {address}: see --advertise"

@@ -29,7 +29,7 @@ pub use log::{EventPage, Restored, encode_snapshot, read_events, restore};
 pub use memory::MemoryStore;
 pub use postgres::move_from_sqlite;
 pub use retention::prune_before;
-pub use sqlite::backup;
+pub use sqlite::{backup, salvage};
 
 /// The version of the tables and of the JSON in them. A store with a higher one is refused.
 pub const FORMAT: i64 = 1;

@@ -4,8 +4,10 @@
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
+use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
+use super::wal::{self, beside};
 use crate::store::{FORMAT, Result, StoreError, check_format, new_secret};
 
 /// "TNUR", in the file's header.
@@ -14,9 +16,14 @@ const APPLICATION_ID: i64 = 0x544e_5552;
 /// A larger file would make start-up slow. Its damage is found by checksums, as sessions load.
 const CHECKED_AT_START_BYTES: i64 = 256 << 20;
 
+/// Ends a circle of symbolic links.
+const MAX_LINKS: usize = 40;
+
 /// Returns the connection for writing, and a lock that keeps other servers out while it is held.
 pub fn open(path: Option<&Path>) -> Result<(Connection, Option<File>)> {
     let lock = path.map(lock_file).transpose()?;
+    path.map(check_log).transpose()?;
+    let had_log = path.is_some_and(|path| beside(&real_path(path), "-wal").exists());
     let flags = OpenFlags::SQLITE_OPEN_READ_WRITE
         | OpenFlags::SQLITE_OPEN_CREATE
         | OpenFlags::SQLITE_OPEN_NO_MUTEX;
@@ -25,7 +32,10 @@ pub fn open(path: Option<&Path>) -> Result<(Connection, Option<File>)> {
         None => Connection::open_in_memory()?,
     };
     db.set_prepared_statement_cache_capacity(64);
+    // A store that is refused keeps its log, which closing would move into the file.
+    db.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, had_log)?;
     let is_new = check(&db)?;
+    db.set_db_config(SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
     if is_new {
         db.pragma_update(None, "auto_vacuum", "INCREMENTAL")?;
     }
@@ -51,29 +61,6 @@ pub fn open_reader(path: &Path) -> Result<Connection> {
     Ok(Connection::open_with_flags(real_path(path), flags)?)
 }
 
-/// Copies a store as of one instant, while a server may be writing to it.
-pub fn backup(store: &Path, copy: &Path) -> Result<()> {
-    if copy.exists() {
-        return Err(StoreError(format!("{} exists already", copy.display())));
-    }
-    let db = open_existing(store)?;
-    // A copy that was cut short must not be mistaken for a backup.
-    let mut partial = real_path(copy).into_os_string();
-    partial.push(".partial");
-    _ = fs::remove_file(&partial);
-    let written = db
-        .execute("VACUUM INTO ?1", [partial.to_string_lossy()])
-        .map_err(StoreError::from)
-        .and_then(|_| {
-            let synced =
-                File::options().write(true).open(&partial).and_then(|file| file.sync_all());
-            synced
-                .and_then(|()| fs::rename(&partial, copy))
-                .map_err(|error| StoreError(error.to_string()))
-        });
-    written.inspect_err(|_| _ = fs::remove_file(&partial))
-}
-
 /// Opens a store for reading, with the lock that keeps servers out.
 pub fn open_exclusively(store: &Path) -> Result<(Connection, File)> {
     Ok((
@@ -82,16 +69,40 @@ pub fn open_exclusively(store: &Path) -> Result<(Connection, File)> {
     ))
 }
 
-fn open_existing(store: &Path) -> Result<Connection> {
+pub fn open_existing(store: &Path) -> Result<Connection> {
+    check_log(store).map_err(|error| StoreError(format!("{}: {error}", store.display())))?;
     match store.is_file().then(|| open_reader(store)).transpose()? {
         Some(db) if !check(&db)? => Ok(db),
         _ => Err(StoreError(format!("there is no store at {}", store.display()))),
     }
 }
 
+/// Comes before any connection: even one for reading makes SQLite drop what it cannot use.
+fn check_log(store: &Path) -> Result<()> {
+    let damage = wal::find_damage(&real_path(store))
+        .map_err(|error| StoreError(format!("its files cannot be read: {error}")))?;
+    let Some(damage) = damage else { return Ok(()) };
+    let other_way = match damage {
+        wal::Damage::NoStore => "put the file back, remove the -wal file to start empty",
+        wal::Damage::NoLog => {
+            "put that file back, remove the -shm file if the store was replaced on purpose"
+        }
+        _ => "restore a backup",
+    };
+    Err(StoreError(format!(
+        "{damage}. Nothing was changed: {other_way}, or go on with what is left by `tenure salvage NEW --store {}` and then `--store NEW`",
+        store.display()
+    )))
+}
+
 /// Fails unless the database is empty or a usable store. Returns whether it is empty, and changes
 /// nothing.
-pub fn check(db: &Connection) -> Result<bool> {
+fn check(db: &Connection) -> Result<bool> {
+    check_up_to(db, CHECKED_AT_START_BYTES)
+}
+
+/// As [`check`], but reads every page of a database of up to `bytes`.
+pub fn check_up_to(db: &Connection, bytes: i64) -> Result<bool> {
     let pragma = |name: &str| {
         db.pragma_query_value(None, name, |row| row.get::<_, i64>(0)).map_err(describe)
     };
@@ -106,7 +117,7 @@ pub fn check(db: &Connection) -> Result<bool> {
         return Err(StoreError("it is a SQLite database, but not a Tenure store".into()));
     }
     check_format(format)?;
-    if pragma("page_count")?.saturating_mul(pragma("page_size")?) <= CHECKED_AT_START_BYTES {
+    if pragma("page_count")?.saturating_mul(pragma("page_size")?) <= bytes {
         let report: String =
             db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).map_err(describe)?;
         if report != "ok" {
@@ -127,13 +138,11 @@ fn describe(error: rusqlite::Error) -> StoreError {
 }
 
 /// Locks a file beside the store. SQLite's own locks would also keep out a backup.
-fn lock_file(path: &Path) -> Result<File> {
+pub fn lock_file(path: &Path) -> Result<File> {
     if path.as_os_str().is_empty() || path.is_dir() {
         return Err(StoreError("it must be the path of a file".into()));
     }
-    let mut name = real_path(path).into_os_string();
-    name.push(".lock");
-    let file = File::create(name)
+    let file = File::create(beside(&real_path(path), ".lock"))
         .map_err(|error| StoreError(format!("its folder cannot be written: {error}")))?;
     match file.try_lock() {
         Ok(()) => Ok(file),
@@ -144,6 +153,10 @@ fn lock_file(path: &Path) -> Result<File> {
 
 /// Follows links, so that one store has one lock. Being absolute, the result is never a name that
 /// SQLite reads specially, such as `:memory:`.
-fn real_path(path: &Path) -> PathBuf {
-    fs::canonicalize(path).or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.into())
+pub fn real_path(path: &Path) -> PathBuf {
+    // A link to a missing file is followed too, as SQLite follows it.
+    let target = |link: &PathBuf| Some(link.parent()?.join(fs::read_link(link).ok()?));
+    let links = std::iter::successors(Some(path.to_owned()), target).take(MAX_LINKS);
+    let path = links.last().unwrap_or_else(|| path.into());
+    fs::canonicalize(&path).or_else(|_| std::path::absolute(&path)).unwrap_or(path)
 }

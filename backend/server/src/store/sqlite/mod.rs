@@ -1,8 +1,10 @@
 //! The embedded store.
 
 mod commit_schedule;
+mod copy;
 mod file;
 mod queries;
+mod wal;
 mod write_thread;
 
 use std::path::PathBuf;
@@ -21,7 +23,8 @@ use super::{
     StoredSnapshot, blocking,
 };
 use commit_schedule::CommitSchedule;
-pub use file::{backup, open_exclusively};
+pub use copy::{backup, salvage};
+pub use file::open_exclusively;
 pub use queries::secret;
 use write_thread::WriteThread;
 
