@@ -29,7 +29,7 @@ pub use log::{EventPage, Restored, encode_snapshot, read_events, restore};
 pub use memory::MemoryStore;
 pub use postgres::move_from_sqlite;
 pub use retention::prune_before;
-pub use sqlite::backup;
+pub use sqlite::{backup, salvage};
 
 /// The version of the tables and of the JSON in them. A store with a higher one is refused.
 pub const FORMAT: i64 = 1;
@@ -287,6 +287,14 @@ pub async fn blocking<T: Send + 'static>(
         return work();
     }
     tokio::task::spawn_blocking(work).await.map_err(|error| StoreError(error.to_string()))?
+}
+
+/// As [`blocking`], for work that is linear in `bytes`. Work on few is not worth another thread.
+pub async fn blocking_if_large<T: Send + 'static>(
+    bytes: usize,
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    if bytes <= 32 << 10 { work() } else { blocking(work).await }
 }
 
 fn to_json(value: &impl Serialize) -> Result<String> {
