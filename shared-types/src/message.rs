@@ -142,6 +142,9 @@ pub struct User {
 
 /// The codes with which the server closes a socket.
 pub mod close_code {
+    /// A frame broke the WebSocket protocol.
+    pub const BAD_FRAME: u16 = 1002;
+    pub const NOT_UTF8: u16 = 1007;
     /// The `hello` was refused or the token expired. An error with no `id` comes first.
     pub const REFUSED: u16 = 1008;
     pub const TOO_LARGE: u16 = 1009;

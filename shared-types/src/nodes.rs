@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::Node;
 
-/// Consecutive parts of one JSON text. Each is made only when it is asked for, and is whole UTF-8.
+/// Consecutive parts of one JSON text. Each is made only when it is asked for.
 pub type JsonParts = Box<dyn Iterator<Item = Vec<u8>> + Send + Sync>;
 
 /// Nodes in document order. On the wire they are a list.

@@ -29,6 +29,7 @@ mod socket;
 mod store;
 mod task;
 mod text_file;
+mod threads;
 
 pub use hooks::{Node, Observer, Proposal, User, Verdict, Vetoer};
 pub use server::{Builder, Server, StartError};

@@ -7,7 +7,7 @@ use std::time::Duration;
 use axum::Router;
 use futures_util::future::BoxFuture;
 use tenure_engine::Settings;
-use tenure_types::Action;
+use tenure_types::{Action, Limits};
 
 use crate::auth::{Auth, AuthSettings};
 use crate::clock::{Clock, millis};
@@ -15,6 +15,7 @@ use crate::config::ConfigFile;
 use crate::hooks::{NamedObserver, Observer, ObserverFeeds, SlowVetoer, Vetoer, Vetoers};
 use crate::hub::{Environment, Hub, Registration};
 use crate::options::{Options, Thresholds};
+use crate::threads::movable;
 use crate::{housekeeping, http, outbound, store, task};
 
 const YEAR: Duration = Duration::from_secs(365 * 24 * 60 * 60);
@@ -202,7 +203,7 @@ struct Production;
 
 impl Environment for Production {
     fn session_task(&self, registration: Registration) -> BoxFuture<'static, ()> {
-        Box::pin(async { _ = task::run(registration).await })
+        Box::pin(movable(async { _ = task::run(registration).await }))
     }
 }
 
@@ -231,12 +232,17 @@ impl Server {
         }
     }
 
-    /// Every route, the WebSocket included. Set `TCP_NODELAY` on the sockets that serve it.
+    /// Every route, the WebSocket included. Set `TCP_NODELAY` on the sockets that serve it. The limit
+    /// on open files, the backlog and connections that never send a request are the listener's concern.
     ///
     /// With no secret or JWKS, listen on loopback only: the router cannot see who connects unless it
     /// is given `ConnectInfo<SocketAddr>`.
     pub fn router(&self) -> Router {
         http::router(self.hub.clone())
+    }
+
+    pub(crate) fn limits(&self) -> &Limits {
+        self.hub.limits()
     }
 
     /// Stores and answers what has been decided, tells every client to resume, and closes the store.

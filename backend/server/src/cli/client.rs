@@ -113,7 +113,7 @@ pub async fn import(args: ImportArgs) -> Result<(), String> {
         std::io::stdin()
             .read_to_end(&mut bytes)
             .map_err(|error| error.to_string())
-            .and_then(|_| text_file::decode(&bytes))
+            .and_then(|_| text_file::decode(bytes))
     } else {
         text_file::read(&args.file)
     };

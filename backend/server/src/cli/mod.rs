@@ -1,6 +1,8 @@
 //! The `tenure` command.
 
 mod client;
+mod connection;
+mod listener;
 mod serve;
 mod token;
 mod variables;

@@ -5,16 +5,16 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use axum::serve::ListenerExt;
 use clap::builder::BoolishValueParser;
 use humantime::parse_duration;
-use tokio::net::{TcpListener, lookup_host};
+use tokio::net::lookup_host;
 use tokio_util::sync::CancellationToken;
 use tracing::Level;
 use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{EnvFilter, Layer};
 
+use super::listener::Listener;
 use super::variables;
 use crate::server::{Builder, Server};
 use crate::store;
@@ -155,7 +155,7 @@ async fn serve(args: Args, warnings: Vec<String>) -> Result<(), String> {
     let stop = stop_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
     let (open, insecure) = (args.secret.is_none() && args.jwks.is_none(), args.insecure);
     let listener = listen(&args.listen, insecure || !open).await?;
-    let address = listener.local_addr().map_err(|error| error.to_string())?;
+    let address = listener.address().map_err(|error| error.to_string())?;
     let unreachable = store::is_postgres(&args.store)
         && args.advertise.is_none()
         && address.ip().is_unspecified();
@@ -172,10 +172,8 @@ async fn serve(args: Args, warnings: Vec<String>) -> Result<(), String> {
     }
 
     let stopping = CancellationToken::new();
-    let listener = listener.tap_io(|socket| _ = socket.set_nodelay(true));
-    let http = axum::serve(listener, server.router())
-        .with_graceful_shutdown(stopping.clone().cancelled_owned());
-    let http = tokio::spawn(http.into_future());
+    let first_request = Duration::from_millis(server.limits().hello_ms);
+    let http = tokio::spawn(listener.serve(server.router(), first_request, stopping.clone()));
     _ = writeln!(io::stdout(), "listening on http://{address}");
 
     stop.await;
@@ -186,7 +184,7 @@ async fn serve(args: Args, warnings: Vec<String>) -> Result<(), String> {
     Ok(())
 }
 
-async fn listen(address: &str, anywhere: bool) -> Result<TcpListener, String> {
+async fn listen(address: &str, anywhere: bool) -> Result<Listener, String> {
     let failed = |error: io::Error| format!("cannot listen on {address}: {error}");
     let candidates: Vec<_> = lookup_host(address).await.map_err(failed)?.collect();
     if !anywhere && !candidates.iter().all(|candidate| candidate.ip().is_loopback()) {
@@ -194,7 +192,7 @@ async fn listen(address: &str, anywhere: bool) -> Result<TcpListener, String> {
             "{address} is not a loopback address, and there is no authentication: pass --secret or --jwks, or --insecure to serve it anyway"
         ));
     }
-    TcpListener::bind(&*candidates).await.map_err(failed)
+    Listener::bind(&candidates).map_err(failed)
 }
 
 /// The handlers are installed at once, so that no signal is missed before the future is awaited.

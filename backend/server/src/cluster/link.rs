@@ -21,19 +21,24 @@ use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::{Connector, connect_async_tls_with_config, tungstenite};
 
+use super::long_replies::OfferedReplies;
 use crate::clock::millis;
-use crate::fanout::{Outbox, Outgoing};
+use crate::fanout::{LongReply, Outbox, Outgoing};
 use crate::hub::Hub;
-use crate::messages::Closing;
+use crate::messages::link::{ToSlave, addressed_line};
+use crate::messages::long::LongJson;
+use crate::messages::{Closing, ConnectionId};
 use crate::outbound;
 use crate::refusal::Refusal;
-
 use crate::store::{ClusterServer, Result, StoreError};
+use crate::threads::{make_way, movable};
 
 const CALLER_HEADER: &str = "x-tenure-server";
 /// How many milliseconds of silence break the link. Both ends use the caller's value, so servers may
 /// differ in their leases.
 const SILENCE_LIMIT_HEADER: &str = "x-tenure-patience";
+/// Present if the caller pulls long replies. Release 1 does not.
+const PULLS_HEADER: &str = "x-tenure-pulls";
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(1);
 const READ_BUFFER_BYTES: usize = 16 << 10;
 /// A long line crosses in pieces, each of which shows that the link is alive.
@@ -94,6 +99,7 @@ pub async fn dial(
     headers.insert(AUTHORIZATION, format!("Tenure {tag}").parse().map_err(|error| failed(&error))?);
     headers.insert(CALLER_HEADER, hub.options.advertise.parse().map_err(|error| failed(&error))?);
     headers.insert(SILENCE_LIMIT_HEADER, millis(hub.options.lease).into());
+    headers.insert(PULLS_HEADER, 1.into());
 
     let connector = if secure {
         Connector::Rustls(Arc::new(outbound::tls().map_err(StoreError)?))
@@ -122,6 +128,7 @@ pub async fn dial(
 /// A request for a link, from a server that knows the store's secret.
 pub struct LinkRequest {
     pub caller_url: Name,
+    pub pulls_long_replies: bool,
     silence_limit: Duration,
     upgrade: WebSocketUpgrade,
 }
@@ -142,11 +149,12 @@ impl FromRequestParts<Arc<Hub>> for LinkRequest {
             let silence_limit = Duration::from_millis(header(SILENCE_LIMIT_HEADER)?.parse().ok()?);
             Some((Name::from(header(CALLER_HEADER)?), silence_limit))
         });
+        let pulls_long_replies = header(PULLS_HEADER).is_some();
         let upgrade = WebSocketUpgrade::from_request_parts(parts, hub).await.ok();
         let ((caller_url, silence_limit), upgrade) = caller_url
             .zip(upgrade)
             .ok_or_else(|| Unauthorized.because("only the cluster's servers may use this route"))?;
-        Ok(Self { caller_url, silence_limit, upgrade })
+        Ok(Self { caller_url, pulls_long_replies, silence_limit, upgrade })
     }
 }
 
@@ -167,7 +175,7 @@ impl LinkRequest {
                     _ => None,
                 });
                 let (sender, receiver) = split_link(self.silence_limit, sink, stream);
-                hub.sockets.spawn(serve(hub.clone(), sender, receiver));
+                hub.sockets.spawn(movable(serve(hub.clone(), sender, receiver)));
             },
         )
     }
@@ -178,6 +186,7 @@ impl LinkSender {
     pub async fn send(&mut self, mut lines: Bytes) -> Option<()> {
         while !lines.is_empty() {
             self.frames.send(lines.split_to(lines.len().min(FRAME_BYTES))).await.ok()?;
+            make_way(false).await;
         }
         Some(())
     }
@@ -193,15 +202,39 @@ impl LinkSender {
         }
     }
 
-    /// Sends what the outbox is given, until it is closed.
-    pub async fn drain(&mut self, outbox: &Outbox) -> Option<Closing> {
+    /// Sends what the outbox is given, until it is closed. A long reply is only offered, if there are
+    /// `offered` replies for the other end to pull.
+    pub async fn drain(
+        &mut self,
+        outbox: &Outbox,
+        offered: Option<&OfferedReplies>,
+    ) -> Option<Closing> {
         loop {
             match self.keep_alive_during(outbox.next()).await? {
-                Outgoing::Lines(lines) => self.send(lines.into()).await?,
+                Outgoing::Lines(lines) => self.send(lines).await?,
+                Outgoing::Long(LongReply { json, connection_on_slave }) => {
+                    self.send_long(connection_on_slave?, json, offered).await?
+                }
                 Outgoing::Close(closing) => return Some(closing),
                 Outgoing::Ping => {}
             }
         }
+    }
+
+    async fn send_long(
+        &mut self,
+        connection: ConnectionId,
+        mut json: LongJson,
+        offered: Option<&OfferedReplies>,
+    ) -> Option<()> {
+        if let Some(offered) = offered {
+            return self.send(ToSlave::LongReply(connection, offered.add(json)).line()).await;
+        }
+        self.send(addressed_line(connection, b"")).await?;
+        while let Some(part) = json.next().await {
+            self.send(part.bytes).await?;
+        }
+        self.send(Bytes::from_static(b"\n")).await
     }
 }
 
@@ -214,8 +247,9 @@ impl LinkReceiver {
                 .await
                 .ok()???;
             self.last_heard = Instant::now();
-            let Some(end) = frame.iter().rposition(|byte| *byte == b'\n') else {
+            let Some(end) = memchr::memrchr(b'\n', &frame) else {
                 self.partial.extend_from_slice(&frame);
+                make_way(false).await;
                 continue;
             };
             let mut whole = frame.split_to(end + 1);
@@ -228,7 +262,7 @@ impl LinkReceiver {
         };
         let mut rest = whole;
         let lines = std::iter::from_fn(move || {
-            rest.iter().position(|byte| *byte == b'\n').map(|end| rest.split_to(end + 1))
+            memchr::memchr(b'\n', &rest).map(|end| rest.split_to(end + 1))
         });
         Some(lines.filter(|line| line.len() > 1))
     }

@@ -11,13 +11,16 @@ use bytes::Bytes;
 use tenure_types::Name;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
+use tokio_util::task::AbortOnDropHandle;
 
 use super::link::{LinkReceiver, LinkRequest, LinkSender};
+use super::long_replies::OfferedReplies;
 use crate::fanout::Outbox;
-use crate::hub::{Command, Hub, Inbox, LinkCommand, NewConnection, SocketLocation, ask};
+use crate::hub::{Command, Hub, Inbox, LinkCommand, Messages, NewConnection, SocketLocation, ask};
 use crate::messages::link::{CorrelationId, LinkId, RemoteClient, ToMaster, ToSlave};
 use crate::messages::{ConnectionId, Disconnect, line};
 use crate::store::blocking;
+use crate::threads::{is_heavy, make_way, movable};
 
 const UNSENT_BYTES: usize = 64 << 20;
 /// How long the slave is given to take the last lines, once the session has ended.
@@ -28,9 +31,9 @@ pub async fn accept(
     request: LinkRequest,
     Path(session): Path<Name>,
 ) -> Response {
-    let slave_url = request.caller_url.clone();
+    let (slave_url, pulls) = (request.caller_url.clone(), request.pulls_long_replies);
     request.accept(hub, async move |hub, sender, receiver| {
-        _ = serve(hub, session, slave_url, sender, receiver).await
+        _ = serve(hub, session, slave_url, pulls, sender, receiver).await
     })
 }
 
@@ -39,6 +42,7 @@ struct Forwarder {
     link: LinkId,
     inbox: Inbox,
     outbox: Arc<Outbox>,
+    offered: Arc<OfferedReplies>,
     /// From the slave's id for each connection to this server's.
     connections: HashMap<ConnectionId, ConnectionId>,
     /// The HTTP calls under way. Each gives the line that answers it.
@@ -61,6 +65,7 @@ async fn serve(
     hub: Arc<Hub>,
     session: Name,
     slave_url: Name,
+    pulls_long_replies: bool,
     mut sender: LinkSender,
     mut receiver: LinkReceiver,
 ) -> Option<()> {
@@ -71,23 +76,28 @@ async fn serve(
         Command::Link(link, LinkCommand::Open { slave_url, outbox: outbox.clone(), answer })
     });
     let state = opening.await.ok()?;
+    let offered = Arc::<OfferedReplies>::default();
     let mut forwarder = Forwarder {
         hub,
         link,
         inbox,
         outbox: outbox.clone(),
+        offered: offered.clone(),
         connections: HashMap::new(),
         calls: JoinSet::new(),
     };
 
-    let writing = async {
+    // A task of its own, so that its heartbeats go on while a large line from the slave is read.
+    let to_write = outbox.clone();
+    let writing = AbortOnDropHandle::new(tokio::spawn(movable(async move {
         let state = sender.keep_alive_during(blocking(move || Ok(line(&state)))).await?.ok()?;
         sender.send(state).await?;
-        sender.drain(&outbox).await
-    };
-    let closing = tokio::select! {
+        let closing = sender.drain(&to_write, pulls_long_replies.then_some(&offered)).await?;
+        Some((closing, sender))
+    })));
+    let written = tokio::select! {
         biased;
-        closing = writing => closing,
+        written = writing => written.ok().flatten(),
         _ = forwarder.run(&mut receiver) => None,
     };
     outbox.discard();
@@ -99,7 +109,7 @@ async fn serve(
 
     // A call that deleted the session is answered only after the session has ended.
     let last_lines = async {
-        let closing = closing?;
+        let (closing, mut sender) = written?;
         while let Some(answer) = calls.join_next().await {
             sender.send(answer.ok()?).await?;
         }
@@ -117,6 +127,7 @@ impl Forwarder {
             tokio::select! {
                 lines = receiver.lines() => {
                     for line in lines? {
+                        make_way(is_heavy(line.len())).await;
                         if self.forward(&line).await.is_none() {
                             tracing::error!("a slave sent nonsense");
                             return None;
@@ -136,7 +147,8 @@ impl Forwarder {
         }
     }
 
-    /// `None` means that the line cannot be read, or names a connection that said no `hello`.
+    /// `None` means that the line cannot be read, or names a connection that said no `hello`, or a
+    /// reply that has no more parts.
     async fn forward(&mut self, line: &[u8]) -> Option<()> {
         let command = match serde_json::from_slice(line).ok()? {
             ToMaster::Hello(connection_on_slave, hello) => {
@@ -149,7 +161,7 @@ impl Forwarder {
             ToMaster::Messages(id, connection_on_slave, messages) => {
                 let connection = *self.connections.get(&connection_on_slave)?;
                 let permit = Box::new(RemotePermit { outbox: self.outbox.clone(), messages: id });
-                Command::Messages(connection, messages, permit)
+                Command::Messages(Messages { connection, messages, bytes: line.len(), permit })
             }
             ToMaster::Disconnected(connection_on_slave, how) => {
                 Command::Disconnected(self.connections.remove(&connection_on_slave)?, how)
@@ -160,6 +172,14 @@ impl Forwarder {
                     let outcome = ask(&inbox, |answer| Command::Call(call, answer)).await;
                     ToSlave::Answer(id, outcome).line()
                 });
+                return Some(());
+            }
+            ToMaster::Pull(reply) => {
+                self.outbox.push([self.offered.pull(reply).await?]);
+                return Some(());
+            }
+            ToMaster::Release(reply) => {
+                self.offered.release(reply);
                 return Some(());
             }
             ToMaster::Sync(id) => Command::Link(self.link, LinkCommand::Sync(id)),

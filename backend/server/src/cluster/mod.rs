@@ -5,6 +5,7 @@
 //! their clients resume, as they would after any other loss.
 
 mod link;
+mod long_replies;
 mod master;
 mod slave;
 pub mod watch;

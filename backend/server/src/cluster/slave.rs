@@ -7,20 +7,22 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use serde::Deserialize;
-use tenure_engine::Replica;
-use tenure_types::{Change, Done, Event, Name, close_code};
+use tenure_engine::{Replica, is_heavy_event};
+use tenure_types::{Change, Done, Name, close_code};
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::link::{self, LinkReceiver};
+use super::long_replies::PulledReplies;
 use crate::fanout::{Delivery, Fanout, Outbox, Permit, Relayed};
 use crate::hub::{
-    Accepted, Answer, Command, Hub, NewConnection, ReadState, Registration, SessionError,
+    Accepted, Answer, Command, Hub, Messages, NewConnection, ReadState, Registration, SessionError,
     SessionResult, SocketLocation,
 };
 use crate::messages::link::{CorrelationId, InitialState, MasterLine, ToMaster, ToSlave};
-use crate::messages::{Closing, ConnectionId, line};
-use crate::store::{ClusterServer, StoreError, blocking, from_json};
+use crate::messages::{Closing, ConnectionId, Disconnect, HttpCall, line, unavailable};
+use crate::store::{ClusterServer, StoreError, blocking, from_json, read_event};
+use crate::threads::{is_heavy, make_way};
 
 /// A read first asks the master whether the replica is up to date. If the master takes longer than
 /// this, the replica answers as it is.
@@ -38,6 +40,7 @@ pub struct Slave {
     /// It needs no limit of its own: the clients' permits bound it.
     to_master: Arc<Outbox>,
     _sending: AbortOnDropHandle<()>,
+    pulled: PulledReplies,
     fanout: Fanout,
     relayed: Relayed,
     last_id: CorrelationId,
@@ -67,7 +70,9 @@ impl Slave {
         let to_master = Arc::new(Outbox::new(usize::MAX));
         let outbox = to_master.clone();
         let sending =
-            AbortOnDropHandle::new(tokio::spawn(async move { _ = sender.drain(&outbox).await }));
+            AbortOnDropHandle::new(tokio::spawn(
+                async move { _ = sender.drain(&outbox, None).await },
+            ));
         let (first, rest) = loop {
             let mut lines = from_master.lines().await.ok_or_else(|| {
                 StoreError(format!("the server at {} is not the master", master.url))
@@ -85,6 +90,7 @@ impl Slave {
             replica,
             exists,
             from_master,
+            pulled: PulledReplies::new(to_master.clone()),
             to_master,
             _sending: sending,
             fanout: Fanout::new(session),
@@ -96,7 +102,7 @@ impl Slave {
             reads: BTreeMap::new(),
             master_ended: None,
         };
-        slave.relay(rest)?;
+        slave.relay(rest).await?;
         Ok(slave)
     }
 
@@ -106,8 +112,11 @@ impl Slave {
             |error| tracing::warn!(%error, "this slave stopped, and its clients will resume"),
         );
         drop(registration);
-        let deleted = self.master_ended.filter(|closing| closing.code == close_code::DISMISSED);
+        let deleted =
+            self.master_ended.take().filter(|closing| closing.code == close_code::DISMISSED);
         self.fanout.close(&deleted.unwrap_or(MASTER_LOST));
+        // The replica is freed here.
+        make_way(is_heavy(self.replica.document().bytes())).await;
         outcome
     }
 
@@ -126,10 +135,11 @@ impl Slave {
                     return Ok(());
                 }
                 lines = self.from_master.lines() => {
-                    self.relay(lines.ok_or_else(|| StoreError("the link to the master broke or went silent".into()))?)?;
+                    self.relay(lines.ok_or_else(|| StoreError("the link to the master broke or went silent".into()))?).await?;
                 }
                 Some(command) = registration.commands.recv() => {
                     last_used = Instant::now();
+                    make_way(is_large(&command)).await;
                     self.forward(command)?;
                 }
                 () = sleep_until(read_deadline.unwrap_or(last_used)), if read_deadline.is_some() => {
@@ -159,7 +169,7 @@ impl Slave {
                 self.hellos.insert(connection, PendingHello { outbox, answer });
                 ToMaster::Hello(connection, hello)
             }
-            Command::Messages(connection, messages, permit) => {
+            Command::Messages(Messages { connection, messages, permit, .. }) => {
                 self.permits.insert(id, permit);
                 ToMaster::Messages(id, connection, messages)
             }
@@ -188,7 +198,7 @@ impl Slave {
     }
 
     /// Applies the master's lines, and sends them on to this server's clients.
-    fn relay(&mut self, lines: impl Iterator<Item = Bytes>) -> SessionResult {
+    async fn relay(&mut self, lines: impl Iterator<Item = Bytes>) -> SessionResult {
         #[derive(Deserialize)]
         struct PresenceAuthor {
             client: Name,
@@ -196,6 +206,7 @@ impl Slave {
 
         let malformed = || SessionError::fault("the master sent a line with a malformed address");
         for line in lines {
+            make_way(is_heavy(line.len())).await;
             match MasterLine::classify(line).ok_or_else(malformed)? {
                 MasterLine::Control(json) => {
                     self.handle_control(from_json("a message from the master", json)?)?;
@@ -203,19 +214,21 @@ impl Slave {
                 MasterLine::Addressed(connection, line) => {
                     self.relayed.deliver(Delivery::ToClient(connection, line));
                 }
+                MasterLine::Part(reply, part) => self.pulled.deliver(reply, part),
                 MasterLine::Presence(line) => {
                     let PresenceAuthor { client } = from_json("a presence", &line)?;
                     self.relayed.deliver(Delivery::Presence { client, line });
                 }
-                MasterLine::Event(line) => self.apply_event(&line)?,
+                MasterLine::Event(line) => self.apply_event(&line).await?,
             }
         }
         self.fanout.deliver(self.relayed.release());
         Ok(())
     }
 
-    fn apply_event(&mut self, line: &[u8]) -> SessionResult {
-        let event: Event = from_json("an event", line)?;
+    async fn apply_event(&mut self, line: &[u8]) -> SessionResult {
+        let event = read_event(line)?;
+        make_way(is_heavy_event(&self.replica, &event)).await;
         self.replica.apply(&event).map_err(StoreError::damaged)?;
         self.exists = true;
         self.relayed.add_event(line);
@@ -235,8 +248,17 @@ impl Slave {
                 self.relayed.deliver(Delivery::AttachSocket { connection, client, outbox });
                 _ = answer.send(Ok(Accepted::new(welcome, catch_up, &self.replica)));
             }
-            ToSlave::Close(connection, closing) => {
-                self.relayed.deliver(Delivery::Detach(connection, Some(Box::new(closing))));
+            ToSlave::Close(connection, closing) => match self.hellos.remove(&connection) {
+                Some(refused) => {
+                    _ = refused.answer.send(Err(closing.error.unwrap_or_else(unavailable)));
+                    let forget =
+                        ToMaster::Disconnected(connection, Disconnect { on_purpose: true });
+                    self.to_master.push([line(&forget)]);
+                }
+                None => self.relayed.deliver(Delivery::Detach(connection, Some(Box::new(closing)))),
+            },
+            ToSlave::LongReply(connection, reply) => {
+                self.relayed.deliver(Delivery::LongToClient(connection, self.pulled.open(reply)));
             }
             ToSlave::MessagesHandled(id) => drop(self.permits.remove(&id).ok_or_else(unasked)?),
             ToSlave::Answer(id, outcome) => {
@@ -249,5 +271,14 @@ impl Slave {
             ToSlave::End(closing) => self.master_ended = Some(closing),
         }
         Ok(())
+    }
+}
+
+/// Whether encoding the command for the master may be heavy.
+fn is_large(command: &Command) -> bool {
+    match command {
+        Command::Messages(messages) => is_heavy(messages.bytes),
+        Command::Call(call, _) => matches!(**call, HttpCall::Edit(_)),
+        _ => false,
     }
 }

@@ -39,7 +39,7 @@ pub async fn accept(State(hub): State<Arc<Hub>>, request: LinkRequest) -> Respon
     request.accept(hub, async |hub, mut sender, mut receiver| {
         let watching = hub.watch(Permissions::for_cluster());
         tokio::select! {
-            _ = sender.drain(&watching.watcher.outbox) => {}
+            _ = sender.drain(&watching.watcher.outbox, None) => {}
             () = async { while receiver.lines().await.is_some() {} } => {}
             () = hub.stopping.cancelled() => {}
         }
@@ -80,7 +80,6 @@ pub async fn merge(
             }
             outgoing = local.watcher.outbox.next() => {
                 let Outgoing::Lines(lines) = outgoing else { return merger.admin.outbox.discard() };
-                let lines = Bytes::from(lines);
                 lines.split_inclusive(|byte| *byte == b'\n').for_each(|line| merger.forward(ReportSource::ThisServer, lines.slice_ref(line)));
             }
         }

@@ -12,6 +12,7 @@ use tenure_types::{Event, Name};
 
 use super::{Outbox, Watcher};
 use crate::messages::link::{LinkId, RemoteClient};
+use crate::messages::long::LongJson;
 use crate::messages::{Closing, ConnectionId, line, write_line};
 use crate::store::{Append, Checksummed, Chunk, Receipt};
 
@@ -34,6 +35,7 @@ pub enum Delivery {
     /// The connection gets nothing more. It is closed if a reason is given.
     Detach(ConnectionId, Option<Box<Closing>>),
     ToClient(ConnectionId, Bytes),
+    LongToClient(ConnectionId, LongJson),
     /// The link gets every event from here on.
     AttachLink(LinkId, Arc<Outbox>),
     DetachLink(LinkId),
@@ -68,6 +70,8 @@ pub struct Batch {
     events: Vec<u8>,
     seqs: Option<RangeInclusive<u64>>,
     deliveries: Vec<QueuedDelivery>,
+    /// The lines in the deliveries.
+    line_bytes: usize,
     departures: Vec<Departure>,
     permits: Vec<Permit>,
     must_store: bool,
@@ -96,6 +100,14 @@ impl Batch {
     }
 
     pub fn deliver(&mut self, delivery: Delivery) {
+        if let Delivery::ToClient(_, line)
+        | Delivery::ToLink(_, line)
+        | Delivery::Presence { line, .. }
+        | Delivery::AttachWatcher { state: line, .. }
+        | Delivery::ToWatchers(line) = &delivery
+        {
+            self.line_bytes += line.len();
+        }
         self.deliveries.push(QueuedDelivery { after_event_bytes: self.events.len(), delivery });
     }
 
@@ -117,9 +129,13 @@ impl Batch {
         self.must_store = true;
     }
 
-    /// Roughly the memory that the batch takes.
+    pub fn event_bytes(&self) -> usize {
+        self.events.len()
+    }
+
+    /// Roughly the memory that the batch takes. Long replies have a count of their own, in the engine.
     pub fn bytes(&self) -> usize {
-        self.events.len() + self.deliveries.len() * size_of::<Delivery>()
+        self.events.len() + self.line_bytes + self.deliveries.len() * size_of::<Delivery>()
     }
 
     pub fn is_empty(&self) -> bool {

@@ -13,16 +13,16 @@ mod watchers;
 
 use std::collections::BTreeMap;
 
-use bytes::Bytes;
 use tenure_types::Name;
 
 use crate::messages::link::{LinkId, RemoteClient, ToSlave, addressed_line};
 use crate::messages::{Closing, ConnectionId, unavailable};
 use backlog::OutputBacklog;
 pub use batch::{Batch, Deferred, Delivery, Permit, Relayed, Released};
-pub use outbox::{DirectWriter, Outbox, Outgoing};
+use outbox::Gathered;
+pub use outbox::{DirectWriter, FRAME_BYTES, LongReply, Outbox, Outgoing};
 use pacing::Pacing;
-use subscription::{ClientSocket, SlaveLink};
+use subscription::{ClientSocket, Message, SlaveLink};
 use watchers::Watchers;
 pub use watchers::{Watcher, closed_line};
 
@@ -34,7 +34,7 @@ const DIRECT_WRITES: usize = 256;
 pub struct Fanout {
     sockets: BTreeMap<ConnectionId, ClientSocket>,
     /// The sockets that the current batch has a message for, with the lines gathered for each.
-    addressed: BTreeMap<ConnectionId, Vec<Bytes>>,
+    addressed: BTreeMap<ConnectionId, Gathered>,
     links: BTreeMap<LinkId, SlaveLink>,
     remote_clients: BTreeMap<ConnectionId, RemoteClient>,
     watchers: Watchers,
@@ -83,7 +83,7 @@ impl Fanout {
 
     pub fn send_to_onlookers(&mut self) {
         self.pacing.start_pause(self.subscribers());
-        let mut lines = Vec::new();
+        let mut lines = Gathered::default();
         for (index, socket) in self.sockets.values_mut().enumerate() {
             socket.flush(&self.backlog, &mut lines, index < DIRECT_WRITES);
         }
@@ -119,12 +119,18 @@ impl Fanout {
                 self.remote_clients.insert(connection, remote);
             }
             Delivery::Detach(connection, closing) => self.detach(connection, closing),
-            Delivery::ToClient(connection, line) => self.send_to_client(connection, line),
+            Delivery::ToClient(connection, line) => {
+                self.send_to_client(connection, Message::Line(line))
+            }
+            Delivery::LongToClient(connection, json) => {
+                let reply = LongReply { json, connection_on_slave: None };
+                self.send_to_client(connection, Message::Long(reply));
+            }
             Delivery::AttachLink(link, outbox) => {
                 self.links.insert(link, SlaveLink::new(outbox, &self.backlog));
             }
             Delivery::DetachLink(link) => _ = self.links.remove(&link),
-            Delivery::ToLink(link, line) => self.send_to_link(link, line),
+            Delivery::ToLink(link, line) => self.send_to_link(link, Message::Line(line)),
             Delivery::Presence { client, line } => self.backlog.set_presence(client, line),
             Delivery::WithdrawPresence { client } => {
                 self.backlog.withdraw_presence(&client);
@@ -144,24 +150,33 @@ impl Fanout {
                 socket.close(&self.backlog, lines, *closing);
             }
             (_, Some(RemoteClient { link, connection_on_slave }), Some(closing)) => {
-                self.send_to_link(link, ToSlave::Close(connection_on_slave, *closing).line());
+                let line = ToSlave::Close(connection_on_slave, *closing).line();
+                self.send_to_link(link, Message::Line(line));
             }
             _ => {}
         }
     }
 
     /// On a slave, the socket may have ended while the line crossed the link.
-    fn send_to_client(&mut self, connection: ConnectionId, line: Bytes) {
+    fn send_to_client(&mut self, connection: ConnectionId, message: Message) {
         if let Some(socket) = self.sockets.get_mut(&connection) {
-            socket.gather(&self.backlog, self.addressed.entry(connection).or_default(), line);
+            socket.gather(&self.backlog, self.addressed.entry(connection).or_default(), message);
         } else if let Some(&remote) = self.remote_clients.get(&connection) {
-            self.send_to_link(remote.link, addressed_line(remote.connection_on_slave, &line));
+            let RemoteClient { link, connection_on_slave } = remote;
+            let addressed = match message {
+                Message::Line(line) => Message::Line(addressed_line(connection_on_slave, &line)),
+                Message::Long(reply) => Message::Long(LongReply {
+                    connection_on_slave: Some(connection_on_slave),
+                    ..reply
+                }),
+            };
+            self.send_to_link(link, addressed);
         }
     }
 
-    fn send_to_link(&mut self, link: LinkId, line: Bytes) {
+    fn send_to_link(&mut self, link: LinkId, message: Message) {
         if let Some(link) = self.links.get_mut(&link) {
-            link.gather(&self.backlog, line);
+            link.gather(&self.backlog, message);
         }
     }
 }

@@ -10,10 +10,13 @@ use parking_lot::{Mutex, MutexGuard};
 use tenure_types::Name;
 use tokio::sync::Notify;
 
-use crate::messages::Closing;
+use crate::messages::long::LongJson;
+use crate::messages::{Closing, ConnectionId};
 
 /// A frame takes what is waiting until it passes this size.
-const FRAME_BYTES: usize = 256 << 10;
+pub const FRAME_BYTES: usize = 256 << 10;
+/// A client is not read while its outbox holds more than its limit divided by this.
+const DRAINED_SHARE: usize = 4;
 /// The session's task leaves anything larger to the socket's task, because it has others to serve.
 const DIRECT_WRITE_BYTES: usize = 16 << 10;
 
@@ -29,13 +32,14 @@ pub struct Outbox {
     queue: Mutex<Queue>,
     limit_bytes: usize,
     filled: Notify,
+    drained: Notify,
     closed: Notify,
 }
 
 #[derive(Default)]
 struct Queue {
-    /// Each piece is one or more whole lines.
-    pieces: VecDeque<Bytes>,
+    pieces: VecDeque<Piece>,
+    /// Of the lines. The session counts long replies, and makes no more while it is owed many.
     bytes: usize,
     /// By client. Only each client's latest presence is worth sending.
     presence: BTreeMap<Name, Bytes>,
@@ -45,32 +49,75 @@ struct Queue {
     direct_writer: Option<Arc<dyn DirectWriter>>,
 }
 
+enum Piece {
+    /// One or more whole lines.
+    Lines(Bytes),
+    Long(LongReply),
+}
+
+pub struct LongReply {
+    pub json: LongJson,
+    /// On a link, the slave's connection that the reply is for.
+    pub connection_on_slave: Option<ConnectionId>,
+}
+
+/// What one batch has for one outbox.
+#[derive(Default)]
+pub struct Gathered {
+    /// Each is one or more whole lines.
+    pub lines: Vec<Bytes>,
+    /// Each with the number of `lines` that go before it.
+    pub long_replies: Vec<(usize, LongReply)>,
+}
+
+impl Gathered {
+    pub fn is_empty(&self) -> bool {
+        self.lines.is_empty() && self.long_replies.is_empty()
+    }
+
+    fn drain(&mut self) -> impl Iterator<Item = Piece> {
+        let mut lines = self.lines.drain(..).enumerate().peekable();
+        let mut long_replies = self.long_replies.drain(..).peekable();
+        std::iter::from_fn(move || {
+            let next_line = lines.peek().map_or(usize::MAX, |(index, _)| *index);
+            match long_replies.next_if(|(place, _)| *place <= next_line) {
+                Some((_, reply)) => Some(Piece::Long(reply)),
+                None => lines.next().map(|(_, lines)| Piece::Lines(lines)),
+            }
+        })
+    }
+}
+
 pub struct PresenceLine<'a> {
     pub client: &'a Name,
     pub line: &'a Bytes,
 }
 
 pub enum Outgoing {
-    Lines(Vec<u8>),
+    /// Whole lines.
+    Lines(Bytes),
+    Long(LongReply),
     Ping,
     Close(Closing),
 }
 
 impl Outbox {
     pub fn new(limit_bytes: usize) -> Self {
-        Self { queue: Mutex::default(), limit_bytes, filled: Notify::new(), closed: Notify::new() }
+        let [filled, drained, closed] = std::array::from_fn(|_| Notify::new());
+        Self { queue: Mutex::default(), limit_bytes, filled, drained, closed }
     }
 
     /// Queues whole lines. Only what was already waiting counts against the limit, so no single
     /// batch is too large for a client that keeps up.
     pub fn push(&self, pieces: impl IntoIterator<Item = Bytes>) {
-        self.enqueue(self.queue.lock(), pieces, &[]);
+        self.enqueue(self.queue.lock(), pieces.into_iter().map(Piece::Lines), &[]);
     }
 
     /// Like [`Self::push`], and each presence replaces any unsent one of the same client. With
-    /// `direct`, the calling task may write to the socket itself. `pieces` may be left non-empty.
-    pub fn send(&self, pieces: &mut Vec<Bytes>, presence: &[PresenceLine], direct: bool) {
+    /// `direct`, the calling task may write to the socket itself. It leaves `gathered` empty.
+    pub fn send(&self, gathered: &mut Gathered, presence: &[PresenceLine], direct: bool) {
         let queue = self.queue.lock();
+        let (direct, pieces) = (direct && gathered.long_replies.is_empty(), &mut gathered.lines);
         let lines = || pieces.iter().chain(presence.iter().map(|it| it.line));
         match &queue.direct_writer {
             Some(direct_writer)
@@ -79,17 +126,18 @@ impl Outbox {
                 pieces.extend(presence.iter().map(|it| it.line.clone()));
                 if !direct_writer.write(pieces) {
                     // An empty piece wakes the socket's task, which finishes the write.
-                    self.enqueue(queue, [Bytes::new()], &[]);
+                    self.enqueue(queue, [Piece::Lines(Bytes::new())], &[]);
                 }
+                pieces.clear();
             }
-            _ => self.enqueue(queue, pieces.drain(..), presence),
+            _ => self.enqueue(queue, gathered.drain(), presence),
         }
     }
 
     fn enqueue(
         &self,
         mut queue: MutexGuard<Queue>,
-        pieces: impl IntoIterator<Item = Bytes>,
+        pieces: impl IntoIterator<Item = Piece>,
         presence: &[PresenceLine],
     ) {
         if queue.closing.is_some() {
@@ -101,7 +149,9 @@ impl Outbox {
         }
         queue.direct_writer = None;
         for piece in pieces {
-            queue.bytes += piece.len();
+            if let Piece::Lines(lines) = &piece {
+                queue.bytes += lines.len();
+            }
             queue.pieces.push_back(piece);
         }
         queue.presence.extend(presence.iter().map(|it| (it.client.clone(), it.line.clone())));
@@ -135,12 +185,22 @@ impl Outbox {
 
     /// Closes the socket without sending what is queued.
     pub fn discard(&self) {
-        *self.queue.lock() = Queue { closing: Some(Closing::BEHIND), ..Queue::default() };
+        let closed = Queue { closing: Some(Closing::BEHIND), ..Queue::default() };
+        let unsent = mem::replace(&mut *self.queue.lock(), closed);
+        // Dropping a long reply tells its session, so it is not done under the lock.
+        drop(unsent);
         self.close(Closing::BEHIND);
     }
 
     pub fn is_closed(&self) -> bool {
         self.queue.lock().closing.is_some()
+    }
+
+    /// Resolves once little is waiting. Only one task may wait for this.
+    pub async fn drained(&self) {
+        while self.queue.lock().bytes > self.limit_bytes / DRAINED_SHARE {
+            Box::pin(self.drained.notified()).await;
+        }
     }
 
     /// Resolves once the outbox is closed. Only one task may wait for this.
@@ -178,17 +238,42 @@ impl Outbox {
             }
             return queue.closing.clone().map(Outgoing::Close);
         }
-        let mut lines = Vec::with_capacity(queue.bytes.min(FRAME_BYTES) + 1);
-        while lines.len() < FRAME_BYTES
-            && let Some(piece) = queue.pieces.pop_front()
+        let was_full = queue.bytes > self.limit_bytes / DRAINED_SHARE;
+        let outgoing = queue.take_frame();
+        if was_full {
+            self.drained.notify_one();
+        }
+        Some(outgoing)
+    }
+}
+
+impl Queue {
+    /// A long reply or a large piece goes alone, and is not copied.
+    fn take_frame(&mut self) -> Outgoing {
+        let mut frame = Vec::with_capacity(self.bytes.min(FRAME_BYTES) + 1);
+        while frame.len() < FRAME_BYTES
+            && let Some(piece) = self.pieces.pop_front()
         {
-            queue.bytes -= piece.len();
-            lines.extend_from_slice(&piece);
+            match piece {
+                Piece::Lines(lines) if lines.len() <= FRAME_BYTES => {
+                    self.bytes -= lines.len();
+                    frame.extend_from_slice(&lines);
+                }
+                alone if !frame.is_empty() => {
+                    self.pieces.push_front(alone);
+                    break;
+                }
+                Piece::Lines(lines) => {
+                    self.bytes -= lines.len();
+                    return Outgoing::Lines(lines);
+                }
+                Piece::Long(reply) => return Outgoing::Long(reply),
+            }
         }
         // A presence may refer to any event before it, so it goes after all the queued lines.
-        if queue.pieces.is_empty() {
-            mem::take(&mut queue.presence).values().for_each(|line| lines.extend_from_slice(line));
+        if self.pieces.is_empty() {
+            mem::take(&mut self.presence).values().for_each(|line| frame.extend_from_slice(line));
         }
-        Some(Outgoing::Lines(lines))
+        Outgoing::Lines(frame.into())
     }
 }

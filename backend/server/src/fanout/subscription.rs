@@ -6,8 +6,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tenure_types::Name;
 
-use super::Outbox;
 use super::backlog::{BacklogOffset, OutputBacklog};
+use super::outbox::{Gathered, LongReply, Outbox};
 use crate::messages::Closing;
 
 /// A client's socket on this server. It gets the presence of every client but its own.
@@ -21,7 +21,13 @@ pub struct ClientSocket {
 pub struct SlaveLink {
     subscription: Subscription,
     /// The lines gathered from the current batch.
-    gathered: Vec<Bytes>,
+    gathered: Gathered,
+}
+
+/// Something for one subscriber alone.
+pub enum Message {
+    Line(Bytes),
+    Long(LongReply),
 }
 
 struct Subscription {
@@ -35,35 +41,38 @@ impl ClientSocket {
         Self { client, subscription: Subscription { outbox, sent: backlog.end() } }
     }
 
-    /// Adds `line` to `lines`, after the events that were decided before it.
-    pub fn gather(&mut self, backlog: &OutputBacklog, lines: &mut Vec<Bytes>, line: Bytes) {
-        self.subscription.gather(backlog, lines, line);
+    /// Adds `message` to `gathered`, after the events that were decided before it.
+    pub fn gather(&mut self, backlog: &OutputBacklog, gathered: &mut Gathered, message: Message) {
+        self.subscription.gather(backlog, gathered, message);
     }
 
-    /// Sends `lines`, which it leaves empty, and then the rest of the backlog. With `direct`, the
+    /// Sends `gathered`, which it leaves empty, and then the rest of the backlog. With `direct`, the
     /// calling task may write to the socket itself.
-    pub fn flush(&mut self, backlog: &OutputBacklog, lines: &mut Vec<Bytes>, direct: bool) {
-        self.subscription.flush(backlog, lines, Some(&self.client), direct);
+    pub fn flush(&mut self, backlog: &OutputBacklog, gathered: &mut Gathered, direct: bool) {
+        self.subscription.flush(backlog, gathered, Some(&self.client), direct);
     }
 
     pub fn withdraw_presence(&self, client: &Name) {
         self.subscription.outbox.withdraw_presence(client);
     }
 
-    pub fn close(self, backlog: &OutputBacklog, lines: Vec<Bytes>, closing: Closing) {
-        self.subscription.close(backlog, lines, closing);
+    pub fn close(self, backlog: &OutputBacklog, gathered: Gathered, closing: Closing) {
+        self.subscription.close(backlog, gathered, closing);
     }
 }
 
 impl SlaveLink {
     /// Subscribes from the present end of the backlog.
     pub fn new(outbox: Arc<Outbox>, backlog: &OutputBacklog) -> Self {
-        Self { subscription: Subscription { outbox, sent: backlog.end() }, gathered: Vec::new() }
+        Self {
+            subscription: Subscription { outbox, sent: backlog.end() },
+            gathered: Gathered::default(),
+        }
     }
 
-    /// Keeps `line` for the next flush, after the events that were decided before it.
-    pub fn gather(&mut self, backlog: &OutputBacklog, line: Bytes) {
-        self.subscription.gather(backlog, &mut self.gathered, line);
+    /// Keeps `message` for the next flush, after the events that were decided before it.
+    pub fn gather(&mut self, backlog: &OutputBacklog, message: Message) {
+        self.subscription.gather(backlog, &mut self.gathered, message);
     }
 
     pub fn flush(&mut self, backlog: &OutputBacklog) {
@@ -80,29 +89,31 @@ impl SlaveLink {
 }
 
 impl Subscription {
-    fn gather(&mut self, backlog: &OutputBacklog, lines: &mut Vec<Bytes>, line: Bytes) {
-        backlog.take_events(&mut self.sent, lines);
-        lines.push(line);
+    fn gather(&mut self, backlog: &OutputBacklog, gathered: &mut Gathered, message: Message) {
+        backlog.take_events(&mut self.sent, &mut gathered.lines);
+        match message {
+            Message::Line(line) => gathered.lines.push(line),
+            Message::Long(reply) => gathered.long_replies.push((gathered.lines.len(), reply)),
+        }
     }
 
     fn flush(
         &mut self,
         backlog: &OutputBacklog,
-        lines: &mut Vec<Bytes>,
+        gathered: &mut Gathered,
         own_client: Option<&Name>,
         direct: bool,
     ) {
-        backlog.take_events(&mut self.sent, lines);
+        backlog.take_events(&mut self.sent, &mut gathered.lines);
         let presence = backlog.take_presence(&mut self.sent, own_client);
-        if !lines.is_empty() || !presence.is_empty() {
-            self.outbox.send(lines, &presence, direct);
-            lines.clear();
+        if !gathered.is_empty() || !presence.is_empty() {
+            self.outbox.send(gathered, &presence, direct);
         }
     }
 
-    fn close(mut self, backlog: &OutputBacklog, mut lines: Vec<Bytes>, closing: Closing) {
-        backlog.take_events(&mut self.sent, &mut lines);
-        self.outbox.push(lines);
+    fn close(mut self, backlog: &OutputBacklog, mut gathered: Gathered, closing: Closing) {
+        backlog.take_events(&mut self.sent, &mut gathered.lines);
+        self.outbox.send(&mut gathered, &[], false);
         self.outbox.close(closing);
     }
 }

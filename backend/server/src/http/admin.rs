@@ -12,10 +12,11 @@ use axum::response::IntoResponse;
 use futures_util::{StreamExt, stream};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use tenure_types::{Done, Name, Policy, PolicyPatch, parse_json};
+use tenure_types::{Done, Name, Policy, PolicyPatch};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::extract::{Authorized, AuthorizedSession, PageQuery, Path, Query, page_size, text};
+use super::body;
+use super::extract::{Authorized, AuthorizedSession, PageQuery, Path, Query, page_size};
 use crate::cluster;
 use crate::fanout::{Outgoing, Watcher};
 use crate::hub::Hub;
@@ -114,7 +115,7 @@ pub async fn set_policy(
     session: AuthorizedSession,
     body: Body,
 ) -> Result<Json<PolicyInForce>, Refusal> {
-    let overrides = parse_json(&text(body, hub.limits().message_bytes).await?, hub.limits())?;
+    let (overrides, _held) = body::json(&hub, body).await?;
     hub.call(&session.name, HttpCall::SetPolicy { overrides, by: session.user.id.clone() }).await?;
     policy(State(hub), session).await
 }
@@ -147,7 +148,7 @@ pub async fn watch(
                 lines.flat_map(|line| [b"data: ", line, b"\n"]).collect::<Vec<_>>().concat()
             }
             Ok(Outgoing::Close(_)) => return None,
-            Ok(Outgoing::Ping) | Err(_) => b":\n\n".to_vec(),
+            Ok(Outgoing::Ping | Outgoing::Long(_)) | Err(_) => b":\n\n".to_vec(),
         };
         Some((chunk, (source, watcher)))
     });

@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use axum::body::Body;
 use axum::extract::{self, FromRequestParts};
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
-use futures_util::StreamExt;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use tenure_types::ErrorCode::{BadRequest, TooLarge};
+use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Error, Name, Role, User};
 
 use super::openapi::RequiredRole;
@@ -18,7 +16,6 @@ use crate::auth::Permissions;
 use crate::hub::Hub;
 use crate::messages::session_name;
 use crate::refusal::Refusal;
-use crate::text_file;
 
 const DEFAULT_PAGE: usize = 1000;
 const LARGEST_PAGE: usize = 10_000;
@@ -107,16 +104,4 @@ pub fn page_size(limit: Option<usize>) -> Result<usize, Error> {
         Some(0) => Err(BadRequest.because("`limit` must be at least 1")),
         _ => Ok(limit.unwrap_or(DEFAULT_PAGE).min(LARGEST_PAGE)),
     }
-}
-
-/// A body as text, whatever content type it claims, and however the file that it came from was saved.
-pub async fn text(body: Body, limit: usize) -> Result<String, Error> {
-    let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
-    while let Some(chunk) = chunks.next().await {
-        bytes.extend_from_slice(&chunk.map_err(|_| BadRequest.because("the body was cut short"))?);
-        if bytes.len() > limit {
-            return Err(TooLarge.because(format!("the body passes the limit of {limit} bytes")));
-        }
-    }
-    text_file::decode(&bytes).map_err(|cause| BadRequest.because(cause))
 }

@@ -2,22 +2,27 @@
 
 use std::sync::Arc;
 
-use axum::Json;
 use axum::extract::State;
+use axum::response::Response;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
+use serde::Deserialize;
+use serde_json::json;
 use tenure_engine::document::Document;
 use tenure_types::ErrorCode::{BadRequest, Stale};
 use tenure_types::{Error, Event, Name};
 
+use super::body;
 use super::extract::{AuthorizedSession, Query, page_size};
-use crate::hub::Hub;
+use crate::hub::{HeldMemory, Hub};
+use crate::messages::long;
 use crate::refusal::Refusal;
-use crate::store::{self, EventPage, StoreError};
+use crate::store::{self, EventPage};
+use crate::threads::{is_heavy, make_way};
 
 /// A page ends early once it passes this size.
 const PAGE_BYTES: usize = 4 << 20;
+/// A document in memory takes about this many times its JSON.
+const MEMORY_PER_JSON_BYTE: usize = 4;
 
 #[derive(Deserialize, JsonSchema)]
 pub struct EventsQuery {
@@ -28,10 +33,10 @@ pub struct EventsQuery {
     limit: Option<usize>,
 }
 
-#[derive(Serialize, JsonSchema)]
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "it describes a response that is written in parts")]
 pub struct Events {
-    #[schemars(with = "Vec<Event>")]
-    events: Vec<Box<RawValue>>,
+    events: Vec<Event>,
     /// The `since` of the next page, or null at the end.
     next: Option<u64>,
 }
@@ -40,33 +45,37 @@ pub async fn events(
     State(hub): State<Arc<Hub>>,
     session: AuthorizedSession,
     Query(query): Query<EventsQuery>,
-) -> Result<Json<Events>, Refusal> {
+) -> Result<Response, Refusal> {
     let kept_after = hub.store.session(&session.name).await?.kept_after;
     let head = hub.read(&session.name, |replica| replica.seq()).await?;
     let mut seq = query.since.unwrap_or(kept_after.min(head));
     check_kept("since", seq, kept_after, head)?;
     let until = head.min(seq + page_size(query.limit)? as u64);
-    let (mut events, mut bytes) = (Vec::new(), 0);
+    let (mut pages, mut bytes) = (Vec::new(), 0);
     while seq < until && bytes < PAGE_BYTES {
         let read = store::read_events(&*hub.store, &session.name, seq, until).await;
         if read.is_err() {
             check_kept("since", seq, hub.store.session(&session.name).await?.kept_after, head)?;
         }
         let EventPage { lines, last_seq } = read?;
-        for event in serde_json::Deserializer::from_slice(&lines).into_iter() {
-            events.push(event.map_err(StoreError::damaged)?);
-        }
         (seq, bytes) = (last_seq, bytes + lines.len());
+        pages.push(lines);
     }
-    Ok(Json(Events { events, next: (seq < head).then_some(seq) }))
+    let mut held = HeldMemory::default();
+    hub.budgets.hold(&mut held, bytes)?;
+    let next = json!({ "next": (seq < head).then_some(seq) });
+    Ok(body::respond(long::object(&next, [("events", long::list_of_lines(pages))]), held).await)
 }
 
+/// The document is a copy of its own, which `held` is made to cover.
 pub async fn document_at(
     hub: &Hub,
     session: &Name,
     seq: u64,
     head: u64,
+    held: &mut HeldMemory,
 ) -> Result<Document, Error> {
+    let _loading = hub.budgets.load_past_state().await;
     let mut kept_after = hub.store.session(session).await?.kept_after;
     loop {
         check_kept("at", seq, kept_after, head)?;
@@ -74,7 +83,11 @@ pub async fn document_at(
         // Retention may have dropped this state meanwhile, or the snapshot that it was built on.
         let now_kept_after = hub.store.session(session).await?.kept_after;
         if restored.is_ok() || now_kept_after == kept_after {
-            return Ok(restored?.replica.document().clone());
+            let replica = restored?.replica;
+            // The rest of the replica is freed here.
+            make_way(is_heavy(replica.document().bytes())).await;
+            hub.budgets.hold(held, MEMORY_PER_JSON_BYTE * replica.document().bytes())?;
+            return Ok(replica.document().clone());
         }
         kept_after = now_kept_after;
     }

@@ -2,25 +2,27 @@
 
 mod admin;
 mod assets;
+mod body;
 mod extract;
 mod guard;
 mod history;
 mod monitoring;
 mod openapi;
-
 mod sessions;
 
 use std::sync::Arc;
 
 use axum::Router;
+use axum::extract::Request;
 use axum::http::{Method, StatusCode};
-use axum::middleware::from_fn_with_state;
+use axum::middleware::{Next, from_fn, from_fn_with_state};
 use tenure_types::ErrorCode::{BadRequest, Missing};
 use tenure_types::Role::{Admin, Editor, Viewer};
 use tenure_types::{Done, PolicyPatch};
 
 use crate::hub::Hub;
 use crate::refusal::Refusal;
+use crate::threads::movable;
 pub use guard::parse_origin;
 use openapi::ApiBuilder;
 
@@ -128,6 +130,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
                 Refusal(BadRequest.because("this route does not take that method")),
             )
         })
+        .layer(from_fn(|request: Request, next: Next| movable(next.run(request))))
         .layer(guard::cors())
         .merge(assets::routes())
         .layer(from_fn_with_state(hub.clone(), guard::check_source))

@@ -6,19 +6,25 @@ use axum::Json;
 use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::HeaderMap;
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use sha2::{Digest, Sha256};
+use tenure_engine::document::Selection;
 use tenure_engine::{ExternalChange, ExternalEdit};
-use tenure_types::{Done, LockRecord, Name, Node, Op, parse_json};
+use tenure_types::{Done, LockRecord, Name, Node, NodeSource, Op, ROOT, Scope};
 
-use super::extract::{AuthorizedSession, PageQuery, Path, Query, SessionPath, page_size, text};
+use super::body::{self, Received};
+use super::extract::{AuthorizedSession, PageQuery, Path, Query, SessionPath, page_size};
 use super::history;
-use crate::hub::Hub;
-use crate::messages::HttpCall;
+use crate::hub::{HeldMemory, Hub};
+use crate::messages::{HttpCall, long};
 use crate::refusal::Refusal;
-use crate::store::blocking;
+use crate::threads::make_way;
+
+/// Sorting more is heavy.
+const MANY_LOCKS: usize = 2000;
 
 #[derive(Deserialize, JsonSchema)]
 pub struct ReadQuery {
@@ -26,8 +32,9 @@ pub struct ReadQuery {
     at: Option<u64>,
 }
 
-#[derive(Serialize, JsonSchema)]
+#[derive(JsonSchema)]
 #[schemars(rename = "Tree")]
+#[expect(dead_code, reason = "it describes a response that is written in parts")]
 pub struct DocumentAtSeq {
     seq: u64,
     /// In document order.
@@ -41,17 +48,17 @@ pub async fn read(
 ) -> Result<Response, Refusal> {
     let (head, mut document) =
         hub.read(&session.name, |replica| (replica.seq(), replica.document().clone())).await?;
-    let seq = query.at.unwrap_or(head);
+    let (seq, mut held) = (query.at.unwrap_or(head), HeldMemory::default());
     if seq != head {
-        document = history::document_at(&hub, &session.name, seq, head).await?;
+        document = history::document_at(&hub, &session.name, seq, head, &mut held).await?;
     }
-    Ok(blocking(move || {
-        Ok(Json(DocumentAtSeq { seq, nodes: document.nodes().collect() }).into_response())
-    })
-    .await?)
+    let nodes = Selection::new(&document, &ROOT.into(), Scope::Subtree).json_parts();
+    drop(document);
+    Ok(body::respond(long::object(&json!({ "seq": seq }), [("nodes", nodes)]), held).await)
 }
 
-#[derive(Serialize, JsonSchema)]
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "it describes a response that is written in parts")]
 pub struct Locks {
     seq: u64,
     /// All of them, in queue order; or a page, by client and id.
@@ -63,13 +70,14 @@ pub async fn locks(
     State(hub): State<Arc<Hub>>,
     session: AuthorizedSession,
     Query(page): Query<PageQuery>,
-) -> Result<Json<Locks>, Refusal> {
+) -> Result<Response, Refusal> {
     let (seq, mut locks) =
-        hub.read(&session.name, |replica| (replica.seq(), replica.locks())).await?;
+        hub.read(&session.name, |replica| (replica.seq(), replica.shared_locks())).await?;
+    make_way(locks.len() > MANY_LOCKS).await;
     let mut next = None;
     if page.limit.is_some() || page.after.is_some() {
         let (key, size) = (
-            |lock: &LockRecord| format!("{}.{:016}", lock.client, lock.id),
+            |lock: &Arc<LockRecord>| format!("{}.{:016}", lock.client, lock.id),
             page_size(page.limit)?,
         );
         locks.retain(|lock| page.after.as_ref().is_none_or(|after| key(lock) > *after));
@@ -77,7 +85,9 @@ pub async fn locks(
         next = (locks.len() > size).then(|| key(&locks[size - 1]));
         locks.truncate(size);
     }
-    Ok(Json(Locks { seq, locks, next }))
+    let page =
+        long::object(&json!({ "seq": seq, "next": next }), [("locks", long::list_of(locks))]);
+    Ok(body::respond(page, HeldMemory::default()).await)
 }
 
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -94,7 +104,7 @@ pub async fn edit(
     body: Body,
 ) -> Result<Json<Done>, Refusal> {
     let AuthorizedSession { name, user } = session;
-    let edit: Edit = parse_json(&text(body, hub.limits().message_bytes).await?, hub.limits())?;
+    let (edit, _held): (Edit, _) = body::json(&hub, body).await?;
     let key = headers.get("idempotency-key").filter(|key| !key.is_empty());
     let idempotency = key.map(|key| (digest(&(&user.id, key.as_bytes())), digest(&edit)));
     let edit = ExternalEdit {
@@ -130,8 +140,10 @@ pub async fn import(
     Query(query): Query<ImportQuery>,
     body: Body,
 ) -> Result<Json<Done>, Refusal> {
-    let (limits, text) = (*hub.limits(), text(body, hub.limits().import_bytes).await?);
-    let Import { nodes } = blocking(move || Ok(parse_json(&text, &limits))).await??;
+    let Received { bytes, held: _held } =
+        body::receive(&hub, body, hub.limits().import_bytes).await?;
+    let _importing = hub.budgets.import(bytes.len()).await;
+    let Import { nodes } = body::parse(&hub, bytes)?;
     let work = ExternalChange::Import { nodes, replace: query.replace };
     let edit = ExternalEdit { call: 0, user: session.user, work, base: None, idempotency: None };
     Ok(Json(hub.call(&session.name, HttpCall::Edit(edit)).await?))

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use tenure_engine::Replica;
-use tenure_engine::document::Document;
-use tenure_types::{Done, Error, Name, Welcome};
+use tenure_engine::document::Selection;
+use tenure_types::{Done, Error, LockRecord, Name, ROOT, Scope, Welcome};
 use tokio::sync::{mpsc, oneshot};
 
-use crate::fanout::{Deferred, Outbox, Permit, Watcher};
-use crate::messages::link::{CatchUp, CorrelationId, InitialState, LinkId, RemoteClient};
+use crate::fanout::{Deferred, Delivery, Outbox, Permit, Watcher};
+use crate::messages::link::{CatchUp, CorrelationId, InitialState, LinkId, RemoteClient, ToSlave};
 use crate::messages::{
-    AuthenticatedHello, ClientMessage, ConnectionId, Disconnect, HttpCall, unavailable,
+    AuthenticatedHello, ClientMessage, Closing, ConnectionId, Disconnect, HttpCall, unavailable,
 };
 
 /// While anyone holds a session's inbox, the session stays in memory.
@@ -25,14 +25,22 @@ pub type ReadState = Box<dyn FnOnce(Option<&Replica>) -> Deferred + Send>;
 
 pub enum Command {
     Connect(Box<NewConnection>),
-    /// The permit is dropped when the messages have been answered, or have begun to wait for locks.
-    Messages(ConnectionId, Vec<ClientMessage>, Permit),
+    Messages(Messages),
     Disconnected(ConnectionId, Disconnect),
     Call(Box<HttpCall>, Answer<Done>),
     Read(ReadState),
     /// An admin has begun to watch.
     Watch(Arc<Watcher>),
     Link(LinkId, LinkCommand),
+}
+
+pub struct Messages {
+    pub connection: ConnectionId,
+    pub messages: Vec<ClientMessage>,
+    /// Their size as JSON.
+    pub bytes: usize,
+    /// Dropped when the messages have been answered, or have begun to wait for locks.
+    pub permit: Permit,
 }
 
 pub struct NewConnection {
@@ -44,6 +52,21 @@ pub struct NewConnection {
 pub enum SocketLocation {
     Local { outbox: Arc<Outbox>, answer: Answer<Accepted> },
     Remote(RemoteClient),
+}
+
+impl SocketLocation {
+    /// Turns the socket's `hello` away.
+    pub fn refusal(self, error: Error) -> Delivery {
+        match self {
+            Self::Local { answer, .. } => {
+                Delivery::Deferred(Box::new(|| _ = answer.send(Err(error))))
+            }
+            Self::Remote(RemoteClient { link, connection_on_slave }) => Delivery::ToLink(
+                link,
+                ToSlave::Close(connection_on_slave, Closing::because(error)).line(),
+            ),
+        }
+    }
 }
 
 /// What a slave's link asks of the master.
@@ -65,14 +88,22 @@ pub enum LinkCommand {
 pub struct Accepted {
     /// If its `seq` is below its `head`, the socket reads the events between them from the store.
     pub welcome: Box<Welcome>,
-    /// The welcome's `nodes`. The socket encodes them, so that the session is not held up.
-    pub document: Option<Document>,
+    pub state: Option<WholeState>,
+}
+
+/// A welcome's `nodes` and `locks`. The socket encodes them, so that the session is not held up.
+pub struct WholeState {
+    pub nodes: Selection,
+    pub locks: Vec<Arc<LockRecord>>,
 }
 
 impl Accepted {
-    pub fn new(mut welcome: Box<Welcome>, catch_up: CatchUp, replica: &Replica) -> Self {
-        welcome.locks = catch_up.whole_state.then(|| replica.locks());
-        Self { welcome, document: catch_up.whole_state.then(|| replica.document().clone()) }
+    pub fn new(welcome: Box<Welcome>, catch_up: CatchUp, replica: &Replica) -> Self {
+        let state = catch_up.whole_state.then(|| WholeState {
+            nodes: Selection::new(replica.document(), &ROOT.into(), Scope::Subtree),
+            locks: replica.shared_locks(),
+        });
+        Self { welcome, state }
     }
 }
 

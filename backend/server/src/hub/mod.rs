@@ -3,6 +3,7 @@
 //! The hub starts a session's task when someone first asks for its inbox. It is given the function
 //! to start, and so knows nothing of masters or slaves.
 
+mod budgets;
 mod command;
 mod error;
 mod watching;
@@ -29,8 +30,11 @@ use crate::messages::{HttpCall, no_such_session, unavailable};
 use crate::metrics::Metrics;
 use crate::options::Options;
 use crate::store::Store;
+use budgets::Budgets;
+pub use budgets::HeldMemory;
 pub use command::{
-    Accepted, Answer, Command, Inbox, LinkCommand, NewConnection, ReadState, SocketLocation, ask,
+    Accepted, Answer, Command, Inbox, LinkCommand, Messages, NewConnection, ReadState,
+    SocketLocation, ask,
 };
 pub use error::{SessionError, SessionResult};
 pub use watching::WatchGuard;
@@ -61,6 +65,7 @@ pub struct Hub {
     pub clock: Clock,
     pub environment: Arc<dyn Environment>,
     pub metrics: Metrics,
+    pub budgets: Budgets,
     pub stopping: CancellationToken,
     /// The tasks that use the store. A stopping server waits for them before it closes the store.
     pub tasks: TaskTracker,
@@ -91,6 +96,7 @@ impl Hub {
     ) -> Arc<Self> {
         Arc::new(Self {
             store,
+            budgets: Budgets::new(&options.session.limits),
             options,
             clock,
             environment,

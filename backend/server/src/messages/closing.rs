@@ -20,6 +20,9 @@ impl Closing {
     pub const DISMISSED: Self =
         Self::new(close_code::DISMISSED, "an admin disconnected this client");
     pub const DELETED: Self = Self::new(close_code::DISMISSED, "an admin deleted the session");
+    pub const BAD_FRAME: Self =
+        Self::new(close_code::BAD_FRAME, "a frame broke the WebSocket protocol");
+    pub const NOT_UTF8: Self = Self::new(close_code::NOT_UTF8, "a text frame was not UTF-8");
     pub const BEHIND: Self = Self::new(close_code::TRY_AGAIN, "too far behind: resume");
     pub const SILENT: Self =
         Self::new(close_code::TRY_AGAIN, "three pings went unanswered: resume");

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use tenure_engine::Snapshot;
 use tenure_types::{Done, Error, Welcome};
 
+use super::long::Part;
 use super::{AuthenticatedHello, ClientMessage, Closing, ConnectionId, Disconnect, HttpCall, line};
 
 /// Names one slave's link, among all that this server has accepted.
@@ -25,6 +26,10 @@ pub struct RemoteClient {
 /// A number that the slave puts in a message, and the master repeats in its answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct CorrelationId(pub u64);
+
+/// Names a long reply that the master has offered on one link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct ReplyId(pub u64);
 
 /// The session as it was when the link opened. Every later event follows on the link.
 #[derive(Serialize, Deserialize)]
@@ -45,6 +50,10 @@ pub enum ToMaster {
     Sync(CorrelationId),
     /// The `seq` of the slave's replica.
     Applied(u64),
+    /// Asks for the next part of a long reply.
+    Pull(ReplyId),
+    /// The long reply has been sent on, or never will be.
+    Release(ReplyId),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -57,6 +66,9 @@ pub enum ToSlave {
     /// The outcome of a `Call`.
     Answer(CorrelationId, Result<Done, Error>),
     Synced(CorrelationId),
+    /// The connection's next message is a reply that the slave must pull. Only a slave that has asked
+    /// for this gets it.
+    LongReply(ConnectionId, ReplyId),
     /// The master's task has ended, for this reason.
     End(Closing),
 }
@@ -75,6 +87,8 @@ pub enum MasterLine {
     Control(Bytes),
     /// `>`, a connection, a space, and a line for that connection alone.
     Addressed(ConnectionId, Bytes),
+    /// `+` or, for the last, `.`; then a long reply's id, a space, and the part that was pulled.
+    Part(ReplyId, Part),
     /// A client's presence. Like an event, it crosses once for all of the slave's clients.
     Presence(Bytes),
     Event(Bytes),
@@ -86,14 +100,24 @@ impl MasterLine {
         Some(match line.first() {
             Some(b'!') => Self::Control(line.slice(1..)),
             Some(b'>') => {
-                let space = line.iter().position(|byte| *byte == b' ')?;
-                let connection = serde_json::from_slice(&line[1..space]).ok()?;
-                Self::Addressed(connection, line.slice(space + 1..))
+                let (connection, line) = split_number(&line)?;
+                Self::Addressed(ConnectionId(connection), line)
+            }
+            Some(mark @ (b'+' | b'.')) => {
+                let (id, mut bytes) = split_number(&line)?;
+                bytes.truncate(bytes.len().checked_sub(1)?);
+                Self::Part(ReplyId(id), Part { bytes, is_last: *mark == b'.' })
             }
             _ if line.starts_with(b"{\"type\":\"presence\"") => Self::Presence(line),
             _ => Self::Event(line),
         })
     }
+}
+
+/// The number between a line's first byte and its first space, and what follows that space.
+fn split_number(line: &Bytes) -> Option<(u64, Bytes)> {
+    let space = line.iter().position(|byte| *byte == b' ')?;
+    Some((serde_json::from_slice(&line[1..space]).ok()?, line.slice(space + 1..)))
 }
 
 impl ToSlave {
@@ -106,6 +130,12 @@ impl ToSlave {
 /// Encodes a [`MasterLine::Addressed`].
 pub fn addressed_line(ConnectionId(connection): ConnectionId, line: &[u8]) -> Bytes {
     [format!(">{connection} ").as_bytes(), line].concat().into()
+}
+
+/// Encodes a [`MasterLine::Part`].
+pub fn part_line(ReplyId(id): ReplyId, Part { bytes, is_last }: &Part) -> Bytes {
+    let mark = if *is_last { '.' } else { '+' };
+    [format!("{mark}{id} ").as_bytes(), bytes, b"\n"].concat().into()
 }
 
 #[cfg(test)]

@@ -5,6 +5,7 @@
 
 mod closing;
 pub mod link;
+pub mod long;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};

@@ -3,19 +3,21 @@
 use std::sync::Arc;
 
 use tenure_engine::Replica;
-use tenure_types::{Ledger, Name, Resume, User, Welcome};
+use tenure_types::ErrorCode::TooLarge;
+use tenure_types::{Error, Ledger, Member, Name, Resume, User, Welcome};
 
 use super::connections::Connections;
-use super::publisher::Publisher;
+use super::journal::Journal;
 use super::resume_keys;
+use super::resumes::{Findings, Resumes, Resuming};
 use crate::clock::millis;
-use crate::hub::Hub;
+use crate::hub::{Hub, NewConnection};
 use crate::messages::AuthenticatedHello;
-use crate::store::Result;
 
 pub struct Admission {
     hub: Arc<Hub>,
     session: Name,
+    pub resumes: Resumes,
 }
 
 /// The client that a connection is to be.
@@ -29,47 +31,73 @@ pub struct Identity {
     pub replay_from: Option<u64>,
 }
 
+pub enum Arrival {
+    Identified(NewConnection, Result<Identity, Error>),
+    /// It comes back from [`Resumes::next`]. `member` is the client that it will resume as, if that
+    /// client has not left.
+    Waiting {
+        member: Option<Name>,
+    },
+}
+
 impl Admission {
     pub fn new(hub: Arc<Hub>, session: Name) -> Self {
-        Self { hub, session }
+        Self { resumes: Resumes::new(hub.store.clone(), session.clone()), hub, session }
     }
 
     /// A client resumes if its key is genuine, the session or the store remembers it, and it is
     /// the same user. Otherwise it joins as a new client.
-    pub async fn identify(
+    pub fn receive(&mut self, new: NewConnection, replica: &Replica, journal: &Journal) -> Arrival {
+        let genuine = new.hello.resume.as_ref().and_then(|Resume { client, key, since }| {
+            let term = resume_keys::verify(self.hub.store.secret(), &self.session, client, key)?;
+            Some((client.clone(), journal.continues(term, *since, replica.seq()).then_some(*since)))
+        });
+        let member = genuine.as_ref().and_then(|(client, _)| replica.member(client));
+        let is_another_user = member.is_some_and(|member| !may_resume_as(&new.hello, member));
+        let Some((client, since)) = genuine.filter(|_| !is_another_user) else {
+            let identity = self.newcomer(&new.hello, replica);
+            return Arrival::Identified(new, identity);
+        };
+        let resuming = Resuming { new, client, since };
+        let has_missed_events = since.is_some_and(|since| since < replica.seq());
+        if member.is_some() && !has_missed_events && self.resumes.is_empty() {
+            let (new, identity) = self.identify(resuming, Findings::default(), replica);
+            return Arrival::Identified(new, identity);
+        }
+        self.resumes.start(resuming, member.is_some(), journal.stored_seq());
+        Arrival::Waiting { member: member.map(|member| member.client.clone()) }
+    }
+
+    pub fn identify(
         &self,
-        hello: AuthenticatedHello,
+        Resuming { new, client, since }: Resuming,
+        Findings { kept_after, departure }: Findings,
         replica: &Replica,
-        publisher: &mut Publisher,
-    ) -> Result<Identity> {
-        let AuthenticatedHello { user, name_omitted, resume } = hello;
-        if let Some(Resume { client, key, since }) = resume
-            && let Some(term) =
-                resume_keys::verify(self.hub.store.secret(), &self.session, &client, &key)
-        {
-            let can_replay = publisher.journal().can_replay(term, since, replica.seq()).await?;
-            let (member, stored_ledger) = match replica.member(&client) {
-                Some(member) => (Some(member.clone()), None),
-                None => {
-                    // Only the store remembers a client that has left, and it may not know yet.
-                    publisher.flush(replica).await?;
-                    let departure = self.hub.store.departure(&self.session, &client).await?;
-                    departure.map(|it| (it.member, it.ledger)).unzip()
-                }
-            };
-            if let Some(member) = member.filter(|member| name_omitted || member.user == user.id) {
-                let user = User { id: member.user, name: member.name, ..user };
-                let replay_from = can_replay.then_some(since);
-                return Ok(Identity {
-                    client: member.client,
-                    user,
-                    resumed: true,
-                    stored_ledger,
-                    replay_from,
-                });
-            }
+    ) -> (NewConnection, Result<Identity, Error>) {
+        let (member, stored_ledger) = match replica.member(&client) {
+            Some(member) => (Some(member.clone()), None),
+            None => departure.map(|it| (it.member, it.ledger)).unzip(),
+        };
+        let identity = match member.filter(|member| may_resume_as(&new.hello, member)) {
+            Some(Member { client, user: id, name }) => Ok(Identity {
+                client,
+                user: User { id, name, ..new.hello.user.clone() },
+                resumed: true,
+                stored_ledger,
+                replay_from: since.filter(|since| kept_after <= *since),
+            }),
+            None => self.newcomer(&new.hello, replica),
+        };
+        (new, identity)
+    }
+
+    fn newcomer(&self, hello: &AuthenticatedHello, replica: &Replica) -> Result<Identity, Error> {
+        let limit = self.hub.limits().clients_per_session;
+        if let Some(limit) = limit.filter(|limit| replica.members().len() >= *limit) {
+            return Err(TooLarge.because(format!("the session has its limit of {limit} clients")));
         }
         let client = self.hub.environment.random_id().simple().to_string().into();
+        let user = hello.user.clone();
         Ok(Identity { client, user, resumed: false, stored_ledger: None, replay_from: None })
     }
 
@@ -106,4 +134,8 @@ impl Admission {
             client,
         })
     }
+}
+
+fn may_resume_as(hello: &AuthenticatedHello, member: &Member) -> bool {
+    hello.name_omitted || member.user == hello.user.id
 }

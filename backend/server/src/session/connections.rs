@@ -13,7 +13,7 @@ pub struct Connections {
     by_client: HashMap<Name, ConnectionId>,
     /// Each client's latest. It outlives the connection, until the client has left.
     presence: HashMap<Name, RawJson>,
-    /// The permits of requests that queue behind a vetoer's verdict. Keeping them bounds that queue.
+    /// The permits of requests in the engine's backlog for their client. Keeping them bounds that backlog.
     /// They are ordered, because dropping one wakes a task.
     queued_permits: BTreeMap<Name, Vec<Permit>>,
 }
@@ -62,8 +62,8 @@ impl Connections {
         self.queued_permits.entry(client).or_default().push(permit);
     }
 
-    /// Drops the kept permits of each client that no longer awaits a verdict.
-    pub fn release_permits(&mut self, awaits_verdict: impl Fn(&Name) -> bool) {
-        self.queued_permits.retain(|client, _| awaits_verdict(client));
+    /// Drops the kept permits of each client that no longer has a backlog.
+    pub fn release_permits(&mut self, has_backlog: impl Fn(&Name) -> bool) {
+        self.queued_permits.retain(|client, _| has_backlog(client));
     }
 }

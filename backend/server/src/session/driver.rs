@@ -1,6 +1,8 @@
 //! The loop that drives one session's engine. It gives the engine each command and the time, and
 //! routes what the engine puts out to the other parts.
 //!
+//! Before each input, the loop asks the engine whether the input is heavy, and if so steps aside.
+//!
 //! When anything fails, the loop just ends. Nobody has been told of what was not stored, the sockets
 //! close, and the first client to resume loads the session again.
 
@@ -9,26 +11,29 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use tenure_engine::master::Master;
-use tenure_engine::{ExternalEdit, Output};
-use tenure_types::{Done, Name, ServerMessage};
+use tenure_engine::{ExternalChange, ExternalEdit, Output, long_reply_bytes};
+use tenure_types::{Done, Error, Name, ServerMessage};
 
-use super::admission::Admission;
+use super::admission::{Admission, Arrival, Identity};
 use super::alarm::Alarm;
 use super::connections::Connections;
 use super::consultations::{Concluded, Consultations};
 use super::journal::Journal;
 use super::publisher::Publisher;
 use super::reports::Reporter;
+use super::sent::{Sent, SentReplies};
 use super::slaves::Slaves;
 use crate::clock::millis;
-use crate::fanout::{Delivery, Permit, Watcher};
+use crate::fanout::{Delivery, Watcher};
 use crate::hub::{
-    Accepted, Answer, Command, Hub, NewConnection, Registration, SessionError, SessionResult,
-    SocketLocation,
+    Accepted, Answer, Command, Hub, Messages, NewConnection, Registration, SessionError,
+    SessionResult, SocketLocation,
 };
 use crate::messages::link::{CatchUp, ToSlave};
+use crate::messages::long::LongJson;
 use crate::messages::{ClientMessage, Closing, ConnectionId, HttpCall, no_such_session};
 use crate::store::{Lease, SessionRow};
+use crate::threads::{is_heavy, make_way, step_aside};
 
 pub struct Driver {
     hub: Arc<Hub>,
@@ -40,6 +45,7 @@ pub struct Driver {
     slaves: Slaves,
     consultations: Consultations,
     reporter: Reporter,
+    sent_replies: SentReplies,
     /// Empty between calls of [`Self::route_outputs`], and kept for its capacity.
     outputs: Vec<Output>,
     /// The answer to the call that deleted the session. Once it is set, the loop ends.
@@ -55,7 +61,10 @@ impl Driver {
         lease: Option<Arc<Lease>>,
     ) -> SessionResult<Self> {
         let own_url = lease.as_ref().map(|lease| lease.server.url.clone());
+        let exists = row.exists;
         let (journal, replica) = Journal::open(hub, name, row, epoch, lease).await?;
+        // Taking over may end many locks, and undo live transactions.
+        make_way(exists).await;
         let (settings, vetoers) = (hub.options.session.clone(), &hub.options.vetoers);
         let mut driver = Self {
             hub: hub.clone(),
@@ -72,6 +81,7 @@ impl Driver {
             slaves: Slaves::default(),
             consultations: Consultations::new(name.clone(), vetoers.clone()),
             reporter: Reporter::new(hub.clone(), name.clone(), own_url, epoch),
+            sent_replies: SentReplies::default(),
             outputs: Vec::new(),
             deletion: None,
         };
@@ -83,7 +93,17 @@ impl Driver {
     }
 
     /// Returns when the session is unused or deleted, the server stops, or something fails.
-    pub async fn run(mut self: Box<Self>, mut registration: Registration) -> SessionResult {
+    pub async fn run(mut self: Box<Self>, registration: Registration) -> SessionResult {
+        let outcome = self.serve_and_close(registration).await;
+        // The session is freed here.
+        make_way(
+            is_heavy(self.master.replica().document().bytes()) || self.master.has_heavy_locking(),
+        )
+        .await;
+        outcome
+    }
+
+    async fn serve_and_close(&mut self, mut registration: Registration) -> SessionResult {
         tracing::debug!(seq = self.master.replica().seq(), "session loaded");
         let outcome = self.serve(&mut registration).await;
         // This comes before the sockets close, so that a client that resumes starts a new task.
@@ -113,29 +133,47 @@ impl Driver {
         let mut alarm = Alarm::new(clock, unload_at);
         while self.deletion.is_none() {
             self.route_outputs()?;
+            make_way(
+                !self.publisher.journal().is_writing() && is_heavy(self.publisher.batch.bytes()),
+            )
+            .await;
             self.publisher.submit(self.master.replica())?;
+            self.admission.resumes.note_stored(self.publisher.journal().stored_seq());
+            let takes_input = self.takes_commands();
             alarm.ring_by(self.master.next_deadline().unwrap_or(u64::MAX).min(unload_at));
             tokio::select! {
                 biased;
                 sent = self.publisher.send_when_ready() => sent?,
                 () = &mut lease_ended => return Ok(self.publisher.journal().check_lease()?),
                 () = &mut stopping => return Ok(self.publisher.flush(self.master.replica()).await?),
-                Some(concluded) = self.consultations.next() => {
+                Some(concluded) = self.consultations.next(), if takes_input => {
                     let Concluded { consultation, verdict } = concluded?;
+                    step_aside().await;
                     self.master.verdict(consultation, verdict, clock.now());
                     self.connections.release_permits(|client| self.master.has_backlog(client));
                 }
+                Some(sent) = self.sent_replies.next(), if takes_input => Box::pin(self.note_sent(sent)).await,
+                Some(found) = self.admission.resumes.next(), if takes_input => {
+                    let (resuming, findings) = found?;
+                    let client = resuming.client.clone();
+                    make_way(self.master.has_heavy_locking()).await;
+                    let now = self.advance().await?;
+                    let (new, identity) = self.admission.identify(resuming, findings, self.master.replica());
+                    self.connect(new, identity)?;
+                    // The resume may have come over a link that has closed since.
+                    self.master.restart_grace(&client, now);
+                }
                 () = alarm.rung() => {
-                    let now = self.advance()?;
+                    let now = self.advance().await?;
                     if now >= unload_at {
-                        let idle = self.master.replica().members().len() == 0 && self.publisher.is_idle();
+                        let idle = self.master.replica().members().len() == 0 && self.publisher.is_idle() && self.admission.resumes.is_empty();
                         if idle && registration.close_if_unused() {
                             return Ok(());
                         }
                         unload_at = now + unload_ms;
                     }
                 }
-                Some(command) = registration.commands.recv(), if self.takes_commands() => {
+                Some(command) = registration.commands.recv(), if takes_input => {
                     self.handle(command).await?;
                     // The commands that are already waiting share this one's batch.
                     for _ in 0..registration.commands.len() {
@@ -158,19 +196,21 @@ impl Driver {
     }
 
     /// Fires the engine's timers that are due, and returns the time.
-    fn advance(&mut self) -> SessionResult<u64> {
+    async fn advance(&mut self) -> SessionResult<u64> {
         let now = self.hub.clock.now();
+        if self.master.next_deadline().is_some_and(|deadline| deadline <= now) {
+            make_way(self.master.has_heavy_locking()).await;
+        }
         self.master.advance(now);
         self.route_outputs().map(|()| now)
     }
 
     async fn handle(&mut self, command: Command) -> SessionResult {
-        let now = self.advance()?;
+        make_way(self.is_heavy(&command)).await;
+        let now = self.advance().await?;
         match command {
-            Command::Connect(new) => Box::pin(self.connect(*new)).await?,
-            Command::Messages(connection, messages, permit) => {
-                self.handle_messages(connection, messages, permit, now)?;
-            }
+            Command::Connect(new) => self.receive_hello(*new)?,
+            Command::Messages(messages) => self.handle_messages(messages, now).await?,
             Command::Disconnected(connection, how) => match self.detach(connection, None) {
                 Some(client) if how.on_purpose => self.master.leave(&client, now),
                 Some(client) => self.master.disconnect(&client, now),
@@ -192,17 +232,54 @@ impl Driver {
         self.route_outputs()
     }
 
+    /// A client's messages are also judged one by one.
+    fn is_heavy(&self, command: &Command) -> bool {
+        match command {
+            Command::Messages(messages) => is_heavy(messages.bytes),
+            Command::Call(call, _) => match &**call {
+                HttpCall::Edit(ExternalEdit { work: ExternalChange::Ops(ops), base, .. }) => {
+                    self.master.is_heavy_edit(ops, *base)
+                }
+                HttpCall::Edit(_) => true,
+                _ => self.master.has_heavy_locking(),
+            },
+            _ => self.master.has_heavy_locking(),
+        }
+    }
+
+    async fn note_sent(&mut self, Sent { connection, bytes }: Sent) {
+        let Some(client) = self.connections.client(connection).cloned() else { return };
+        make_way(self.master.has_backlog(&client) || self.master.has_heavy_locking()).await;
+        self.master.note_sent(&client, bytes, self.hub.clock.now());
+        self.connections.release_permits(|client| self.master.has_backlog(client));
+    }
+
     fn add_watcher(&mut self, watcher: Arc<Watcher>) {
         let (replica, transactions) = (self.master.replica(), self.master.transactions());
         let batch = &mut self.publisher.batch;
         self.reporter.add_watcher(watcher, replica, &transactions, &self.slaves, batch);
     }
 
-    async fn connect(&mut self, new: NewConnection) -> SessionResult {
-        let NewConnection { connection, hello, socket } = new;
-        let identifying =
-            self.admission.identify(hello, self.master.replica(), &mut self.publisher);
-        let mut identity = identifying.await?;
+    fn receive_hello(&mut self, new: NewConnection) -> SessionResult {
+        match self.admission.receive(new, self.master.replica(), self.publisher.journal()) {
+            Arrival::Identified(new, identity) => return self.connect(new, identity),
+            Arrival::Waiting { member } => member.iter().for_each(|it| self.master.hold_grace(it)),
+        }
+        Ok(())
+    }
+
+    fn connect(&mut self, new: NewConnection, identity: Result<Identity, Error>) -> SessionResult {
+        let NewConnection { connection, socket, .. } = new;
+        if matches!(&socket, SocketLocation::Remote(remote) if !self.slaves.is_open(remote.link)) {
+            return Ok(());
+        }
+        let mut identity = match identity {
+            Ok(identity) => identity,
+            Err(refusal) => {
+                self.publisher.batch.deliver(socket.refusal(refusal));
+                return Ok(());
+            }
+        };
         let (client, user) = (identity.client.clone(), identity.user.clone());
         let stored_ledger = identity.stored_ledger.take();
         let catch_up = CatchUp { whole_state: identity.replay_from.is_none() };
@@ -216,7 +293,8 @@ impl Driver {
         self.connections.add(connection, client.clone());
 
         let (term, replica) = (self.publisher.stored_term(), self.master.replica());
-        let welcome = self.admission.welcome(identity, ledger, term, replica, &self.connections);
+        let mut welcome =
+            self.admission.welcome(identity, ledger, term, replica, &self.connections);
         let batch = &mut self.publisher.batch;
         match socket {
             SocketLocation::Local { outbox, answer } => {
@@ -225,6 +303,7 @@ impl Driver {
                 batch.defer(move || _ = answer.send(Ok(accepted)));
             }
             SocketLocation::Remote(remote) => {
+                welcome.limits = welcome.limits.for_any_release();
                 let welcome = ToSlave::Welcome(remote.connection_on_slave, welcome, catch_up);
                 batch.deliver(Delivery::ToLink(remote.link, welcome.line()));
                 batch.deliver(Delivery::AttachRemoteClient(connection, remote));
@@ -245,16 +324,16 @@ impl Driver {
         Some(client)
     }
 
-    fn handle_messages(
-        &mut self,
-        connection: ConnectionId,
-        messages: Vec<ClientMessage>,
-        permit: Permit,
-        now: u64,
-    ) -> SessionResult {
+    async fn handle_messages(&mut self, messages: Messages, now: u64) -> SessionResult {
+        let Messages { connection, messages, permit, .. } = messages;
         // A socket that has been replaced or dismissed may still send, until it closes.
         let Some(client) = self.connections.client(connection).cloned() else { return Ok(()) };
         for message in messages {
+            if !self.takes_commands() {
+                Box::pin(self.publisher.flush(self.master.replica())).await?;
+            }
+            make_way(matches!(&message, ClientMessage::Request(_, it) if self.master.is_heavy(it)))
+                .await;
             let batch = &mut self.publisher.batch;
             match message {
                 ClientMessage::Request(id, request) => {
@@ -360,7 +439,14 @@ impl Driver {
             Output::Reply { client, id, outcome } => {
                 if let Some(connection) = self.connections.connection(&client) {
                     let outcome = outcome.inspect_err(|error| metrics.refused(error.code));
-                    batch.send(connection, &ServerMessage::reply(id, outcome));
+                    match long_reply_bytes(&outcome) {
+                        Some(bytes) => {
+                            let notice = self.sent_replies.notice(connection, bytes);
+                            let reply = LongJson::reply(id, outcome).with_notice(notice);
+                            batch.deliver(Delivery::LongToClient(connection, reply));
+                        }
+                        None => batch.send(connection, &ServerMessage::reply(id, outcome)),
+                    }
                 }
             }
             Output::Aborted { client, txn, reason } => {
@@ -370,6 +456,7 @@ impl Driver {
             }
             Output::Departed(departure) => {
                 self.connections.withdraw_presence(&departure.member.client, batch);
+                self.admission.resumes.note_departure(&departure, self.master.replica().seq());
                 batch.add_departure(departure);
             }
             Output::Consult { consultation, proposal } => {

@@ -66,7 +66,10 @@ impl Journal {
             let replica = Replica::new(row.head, hub.options.session.policy.clone());
             let replica = replica.map_err(|error| StoreError(error.message))?;
             let initial_snapshot = encode_snapshot(&replica.snapshot(), hub.clock.now())?;
-            (Restored { replica, snapshot_bytes: 0, log_bytes: 0 }, Some(initial_snapshot))
+            (
+                Restored { replica, snapshot_bytes: 0, snapshot_document_bytes: 0, log_bytes: 0 },
+                Some(initial_snapshot),
+            )
         };
         let (term, mut terms) = (hub.environment.random_id().as_u64_pair().1, row.terms);
         terms.drain(..terms.len().saturating_sub(TERMS_KEPT - 1));
@@ -104,19 +107,11 @@ impl Journal {
         self.has_appended
     }
 
-    /// Whether a client that was welcomed in `term`, and has applied the events up to `since`, can
-    /// be sent the rest up to `head`. Its events must be this log's, and the rest must still be kept.
-    pub fn can_replay(
-        &self,
-        term: u64,
-        since: u64,
-        head: u64,
-    ) -> impl Future<Output = Result<bool>> + use<> {
+    /// Whether a client that was welcomed in `term`, and has applied the events up to `since`, has
+    /// only events of this log, which is now at `head`.
+    pub fn continues(&self, term: u64, since: u64, head: u64) -> bool {
         let index = self.terms.iter().position(|known| known.id == term);
-        let same_log = index
-            .is_some_and(|index| since <= self.terms.get(index + 1).map_or(head, |next| next.from));
-        let (store, name) = (self.hub.store.clone(), self.name.clone());
-        async move { Ok(same_log && (since == head || store.session(&name).await?.kept_after <= since)) }
+        index.is_some_and(|index| since <= self.terms.get(index + 1).map_or(head, |next| next.from))
     }
 
     pub fn stored_seq(&self) -> u64 {

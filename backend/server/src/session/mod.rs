@@ -12,6 +12,8 @@ mod journal;
 mod publisher;
 mod reports;
 mod resume_keys;
+mod resumes;
+mod sent;
 mod slaves;
 mod snapshots;
 

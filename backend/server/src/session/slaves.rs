@@ -61,6 +61,10 @@ impl Slaves {
         }
     }
 
+    pub fn is_open(&self, link: LinkId) -> bool {
+        self.0.contains_key(&link)
+    }
+
     pub fn add_client(&mut self, link: LinkId, connection: ConnectionId) -> SessionResult {
         self.0.get_mut(&link).ok_or_else(unknown_link)?.clients.insert(connection);
         Ok(())

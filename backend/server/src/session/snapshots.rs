@@ -11,36 +11,45 @@ use crate::fanout::Batch;
 use crate::hub::Hub;
 use crate::store::{Restored, StoredSnapshot, blocking, encode_snapshot};
 
-/// A snapshot is due when the log since the last one is this many times that snapshot's size.
+/// A snapshot is due when a load would read this many times what a new snapshot would hold.
 ///
 /// A byte of snapshot costs about as much to make as a byte of log. So this keeps snapshots to a
-/// small share of a large session's work, at the price of more log to read when it loads.
-const LOG_PER_SNAPSHOT: usize = 4;
+/// small share of a large session's work, at the price of more log to read when it loads. An import
+/// makes none due: it is as quick to read as a snapshot would be.
+const READ_PER_SNAPSHOT: usize = 5;
 
 pub struct Snapshots {
     hub: Arc<Hub>,
     session: Name,
     /// The size of the log since the last snapshot.
     log_bytes: usize,
+    /// The size of the document in the last snapshot.
+    document_bytes: usize,
     /// The last snapshot's size, or `usize::MAX` while one is being written.
     snapshot_bytes: Arc<AtomicUsize>,
 }
 
 impl Snapshots {
     pub fn new(hub: Arc<Hub>, session: Name, restored: &Restored) -> Self {
-        let snapshot_bytes = Arc::new(restored.snapshot_bytes.into());
-        Self { hub, session, log_bytes: restored.log_bytes, snapshot_bytes }
+        let Restored { log_bytes, snapshot_bytes, snapshot_document_bytes: document_bytes, .. } =
+            *restored;
+        Self {
+            hub,
+            session,
+            log_bytes,
+            document_bytes,
+            snapshot_bytes: Arc::new(snapshot_bytes.into()),
+        }
     }
 
     /// Counts a batch that is about to be stored, and that led to `replica`. If a snapshot is due,
     /// it is taken now and written once the batch is stored.
     pub fn take_if_due(&mut self, batch: &mut Batch, replica: &Replica) {
-        self.log_bytes += batch.bytes();
-        let due = self.snapshot_bytes.load(Ordering::Relaxed).saturating_mul(LOG_PER_SNAPSHOT);
-        if self.log_bytes <= due.max(self.hub.options.thresholds.snapshot_after_bytes) {
+        self.log_bytes += batch.event_bytes();
+        if !self.is_due(replica) {
             return;
         }
-        self.log_bytes = 0;
+        (self.log_bytes, self.document_bytes) = (0, replica.document().bytes());
         self.snapshot_bytes.store(usize::MAX, Ordering::Relaxed);
         let (hub, session, snapshot) = (self.hub.clone(), self.session.clone(), replica.snapshot());
         let (tasks, size) = (hub.tasks.clone(), self.snapshot_bytes.clone());
@@ -49,6 +58,16 @@ impl Snapshots {
                 async move { size.store(save(&hub, &session, snapshot).await, Ordering::Relaxed) };
             tasks.spawn(saving.in_current_span());
         });
+    }
+
+    fn is_due(&self, replica: &Replica) -> bool {
+        let last = self.snapshot_bytes.load(Ordering::Relaxed);
+        if last == usize::MAX || self.log_bytes <= self.hub.options.thresholds.snapshot_after_bytes
+        {
+            return false;
+        }
+        let next = last.saturating_sub(self.document_bytes) + replica.document().bytes();
+        last + self.log_bytes > next.saturating_mul(READ_PER_SNAPSHOT)
     }
 }
 

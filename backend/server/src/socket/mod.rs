@@ -1,6 +1,8 @@
 //! One client's WebSocket, from its `hello` to its close.
 
 mod auth;
+mod frames;
+mod liveness;
 mod rate;
 mod reader;
 mod stream;
@@ -8,7 +10,6 @@ mod writer;
 
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use axum::body::Body;
@@ -20,7 +21,7 @@ use futures_util::future::FusedFuture;
 use hyper_util::rt::TokioIo;
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Error, Hello};
-use tokio::time::{Instant, MissedTickBehavior, timeout};
+use tokio::time::timeout;
 use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
 use tracing::Instrument;
 
@@ -28,11 +29,13 @@ use crate::fanout::Outbox;
 use crate::hub::{Accepted, Command, Hub, Inbox, NewConnection, SocketLocation, ask};
 use crate::messages::{AuthenticatedHello, Closing, ConnectionId, Disconnect, session_name};
 use crate::metrics::GaugeGuard;
+use crate::threads::movable;
 use auth::SocketAuth;
-use reader::{FrameReader, ReadEnd};
+use frames::{Frames, ReadEnd};
+use liveness::Liveness;
+use reader::{Destination, MessageReader};
 use stream::{SharedStream, Transport};
 
-const MOST_MISSED_PINGS: u32 = 3;
 /// How long a closing socket is given to take its last frames and answer the close.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -44,31 +47,10 @@ pub fn accept(hub: Arc<Hub>, session: String, mut request: Request) -> Result<Re
     tokio::spawn(async move {
         let Ok(connection) = upgrade.await else { return };
         let span = tracing::debug_span!("socket", session = &*session);
-        hub.sockets.clone().spawn(serve(hub, session, TokioIo::new(connection)).instrument(span));
+        let serving = movable(serve(hub.clone(), session, TokioIo::new(connection)));
+        hub.sockets.spawn(serving.instrument(span));
     });
     Ok(response)
-}
-
-/// Pings sent since the client was last heard from.
-#[derive(Default)]
-struct MissedPings(AtomicU32);
-
-impl MissedPings {
-    fn reset(&self) {
-        self.0.store(0, Ordering::Relaxed);
-    }
-
-    async fn ping_until_lost(&self, outbox: &Outbox, period: Duration) {
-        let mut ticks = tokio::time::interval_at(Instant::now() + period, period);
-        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        loop {
-            ticks.tick().await;
-            if self.0.fetch_add(1, Ordering::Relaxed) >= MOST_MISSED_PINGS {
-                return;
-            }
-            outbox.ping();
-        }
-    }
 }
 
 /// Serves a connection that has been upgraded to a WebSocket, until it closes.
@@ -77,8 +59,9 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
     let counted = GaugeGuard::new(&hub.metrics.connections);
 
     let outbox = Arc::new(Outbox::new(hub.limits().unsent_bytes));
-    let missed_pings = MissedPings::default();
-    let mut reader = Box::pin(FrameReader::new(&hub, socket.clone(), &missed_pings)).await;
+    let liveness = Liveness::default();
+    let frames = Box::pin(Frames::new(socket.clone(), hub.limits().message_bytes)).await;
+    let mut reader = MessageReader::new(&hub, frames, &liveness);
     let connection = ConnectionId(hub.next_id());
 
     let admitted = Box::pin(async {
@@ -88,14 +71,16 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
             .inspect_err(|error| hub.metrics.refused(error.code))
             .map_err(|error| ReadEnd::Close(Closing::because(error)))
     });
+    // A socket that has not joined gets no longer to close than it had to speak.
+    let patience = CLOSE_TIMEOUT.min(Duration::from_millis(hub.limits().hello_ms));
     let Joined { auth, inbox, accepted } = match admitted.await {
         Ok(admitted) => admitted,
         Err(ReadEnd::Close(closing)) => {
             let closing_handshake =
-                async { tokio::join!(writer::close(&socket, closing), reader.drain()) };
-            return drop(timeout(CLOSE_TIMEOUT, Box::pin(closing_handshake)).await);
+                async { tokio::join!(writer::close(&socket, closing), reader.frames.drain()) };
+            return drop(timeout(patience, Box::pin(closing_handshake)).await);
         }
-        Err(_) => return drop(timeout(CLOSE_TIMEOUT, reader.close()).await),
+        Err(_) => return drop(timeout(patience, reader.frames.close()).await),
     };
     tracing::debug!(
         client = &*accepted.welcome.client,
@@ -107,8 +92,11 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
     let end = {
         let mut writing = pin!(writer::run(&hub, &auth.session, &socket, accepted, &outbox).fuse());
         let end = {
-            let mut reading = pin!(reader.forward(&auth, &inbox, connection));
-            let mut pinging = pin!(missed_pings.ping_until_lost(&outbox, hub.options.ping));
+            let destination =
+                Destination { auth: &auth, inbox: &inbox, outbox: &outbox, connection };
+            let mut reading = pin!(reader.forward(destination));
+            let mut pinging =
+                pin!(liveness.ping_until_lost(&outbox, hub.options.ping, || socket.is_stalled()));
             let mut closed = pin!(outbox.closed());
             let mut expired = pin!(auth.expired());
             loop {
@@ -133,15 +121,18 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
                     writing.await;
                 }
             };
-            _ = timeout(CLOSE_TIMEOUT, Box::pin(async { tokio::join!(finish, reader.drain()) }))
-                .await;
+            _ = timeout(
+                CLOSE_TIMEOUT,
+                Box::pin(async { tokio::join!(finish, reader.frames.drain()) }),
+            )
+            .await;
         }
         end
     };
     // The session may keep the outbox a while yet, and must not keep the connection with it.
     outbox.discard();
     if !matches!(end, ReadEnd::Close(_)) {
-        _ = timeout(CLOSE_TIMEOUT, reader.close()).await;
+        _ = timeout(CLOSE_TIMEOUT, reader.frames.close()).await;
     }
     tracing::debug!(on_purpose = matches!(end, ReadEnd::Left), "disconnected");
 }

@@ -32,6 +32,8 @@ struct StreamState<Io> {
     unsent: Bytes,
     /// Nothing may follow a close frame.
     closed: bool,
+    /// Whether the connection has taken anything since [`SharedStream::is_stalled`] was last asked.
+    has_moved: bool,
 }
 
 impl<Io> Clone for SharedStream<Io> {
@@ -42,7 +44,8 @@ impl<Io> Clone for SharedStream<Io> {
 
 impl<Io: Transport> SharedStream<Io> {
     pub fn new(io: Io) -> Self {
-        Self(Arc::new(Mutex::new(StreamState { io, unsent: Bytes::new(), closed: false })))
+        let state = StreamState { io, unsent: Bytes::new(), closed: false, has_moved: false };
+        Self(Arc::new(Mutex::new(state)))
     }
 
     pub fn direct_writer(&self) -> Arc<dyn DirectWriter> {
@@ -53,6 +56,28 @@ impl<Io: Transport> SharedStream<Io> {
     pub async fn send_lines(&self, lines: Bytes) -> io::Result<()> {
         let frame = if lines.is_empty() { lines } else { text_frame(&[lines]) };
         self.send(frame, false).await
+    }
+
+    /// Sends part of a text message. Only control frames may come between its parts.
+    pub async fn send_fragment(
+        &self,
+        text: &[u8],
+        is_first: bool,
+        is_last: bool,
+    ) -> io::Result<()> {
+        let opcode = OpCode::Data(if is_first { Data::Text } else { Data::Continue });
+        let mut frame = header_of(
+            FrameHeader { opcode, is_final: is_last, ..FrameHeader::default() },
+            text.len(),
+        );
+        frame.extend_from_slice(text);
+        self.send(frame.into(), false).await
+    }
+
+    /// Whether a frame is waiting, and the connection has taken nothing since the last call.
+    pub fn is_stalled(&self) -> bool {
+        let mut state = self.0.lock();
+        !std::mem::take(&mut state.has_moved) && !state.unsent.is_empty()
     }
 
     pub async fn ping(&self) -> io::Result<()> {
@@ -92,6 +117,7 @@ impl<Io: AsyncWrite + Unpin> StreamState<Io> {
                 all if all == self.unsent.len() => self.unsent = Bytes::new(),
                 some => self.unsent.advance(some),
             }
+            self.has_moved = true;
         }
         Pin::new(&mut self.io).poll_flush(context)
     }
@@ -151,7 +177,10 @@ impl<Io: AsyncWrite + Unpin> AsyncWrite for SharedStream<Io> {
 
 /// The start of a frame, with room for its payload.
 fn header(opcode: OpCode, payload: usize) -> Vec<u8> {
-    let header = FrameHeader { opcode, ..FrameHeader::default() };
+    header_of(FrameHeader { opcode, ..FrameHeader::default() }, payload)
+}
+
+fn header_of(header: FrameHeader, payload: usize) -> Vec<u8> {
     let mut frame = Vec::with_capacity(header.len(payload as u64) + payload);
     // A `Vec` takes every write.
     _ = header.format(payload as u64, &mut frame);

@@ -2,18 +2,23 @@
 
 use bytes::Bytes;
 use tenure_engine::{Replica, Snapshot};
-use tenure_types::Name;
+use tenure_types::{Event, Name};
 
+use super::sharing::shared;
 use super::{
     Checksummed, Chunk, Result, Store, StoreError, StoredSnapshot, blocking, blocking_if_large,
     from_json, to_json,
 };
 
 const PAGE_BYTES: usize = 256 << 10;
+/// Neither store takes a larger value.
+const LARGEST_SNAPSHOT_BYTES: usize = 1_000_000_000;
 
 pub struct Restored {
     pub replica: Replica,
     pub snapshot_bytes: usize,
+    /// The size of the document in that snapshot.
+    pub snapshot_document_bytes: usize,
     /// How much log had to be applied on top of the snapshot.
     pub log_bytes: usize,
 }
@@ -30,19 +35,23 @@ pub async fn restore(store: &dyn Store, session: &Name, seq: u64) -> Result<Rest
     let stored = stored.ok_or_else(|| StoreError::damaged("a session has no snapshot"))?;
     let snapshot_bytes = stored.state.bytes.len();
     let mut replica = blocking(move || decode_snapshot(stored)).await?;
-    let mut log_bytes = 0;
+    let (snapshot_document_bytes, mut log_bytes) = (replica.document().bytes(), 0);
     while replica.seq() < seq {
         let events = read_events(store, session, replica.seq(), seq).await?.lines;
         log_bytes += events.len();
         replica = blocking(move || apply_lines(&mut replica, &events).map(|()| replica)).await?;
     }
-    Ok(Restored { replica, snapshot_bytes, log_bytes })
+    Ok(Restored { replica, snapshot_bytes, snapshot_document_bytes, log_bytes })
+}
+
+pub fn read_event(line: &[u8]) -> Result<Event> {
+    Event::from_line(line).map_err(|error| StoreError::damaged(format!("an event: {error}")))
 }
 
 pub fn apply_lines(replica: &mut Replica, events: &[u8]) -> Result<()> {
     for line in lines(events) {
         let seq = replica.seq() + 1;
-        let applied = replica.apply(&from_json("an event", line)?);
+        let applied = replica.apply(&read_event(line)?);
         applied.map_err(|error| StoreError::damaged(format!("event {seq}: {}", error.message)))?;
     }
     Ok(())
@@ -68,12 +77,23 @@ fn verified_page(chunks: Vec<Chunk>, after: u64, until: u64) -> Result<EventPage
         let events = events.ok_or_else(|| {
             StoreError::damaged(format!("the events from {first} fail their checksum"))
         })?;
+        let mut wanted = 0..0;
         for (line, seq) in lines(&events).zip(first..=until) {
             if seq == last + 1 {
-                page.extend_from_slice(line);
-                last = seq;
+                (wanted.end, last) = (wanted.end + line.len(), seq);
+            } else if wanted.is_empty() {
+                wanted = wanted.end + line.len()..wanted.end + line.len();
             }
         }
+        // A large chunk is a page of its own, and so is not copied.
+        if wanted.len() > PAGE_BYTES && page.is_empty() {
+            return Ok(EventPage { lines: shared(events).slice(wanted), last_seq: last });
+        }
+        if wanted.len() > PAGE_BYTES {
+            last = first - 1;
+            break;
+        }
+        page.extend_from_slice(&events[wanted]);
     }
     if last == after {
         return Err(StoreError(format!("event {} is not in the store", after + 1)));
@@ -82,6 +102,9 @@ fn verified_page(chunks: Vec<Chunk>, after: u64, until: u64) -> Result<EventPage
 }
 
 pub fn encode_snapshot(snapshot: &Snapshot, time: u64) -> Result<StoredSnapshot> {
+    if snapshot.document_bytes() > LARGEST_SNAPSHOT_BYTES {
+        return Err(StoreError("the session is too large for a snapshot".into()));
+    }
     Ok(StoredSnapshot { seq: snapshot.seq(), time, state: Checksummed::new(to_json(snapshot)?) })
 }
 
@@ -101,7 +124,11 @@ fn decode_snapshot(stored: StoredSnapshot) -> Result<Replica> {
 }
 
 fn lines(events: &[u8]) -> impl Iterator<Item = &[u8]> {
-    events.split_inclusive(|byte| *byte == b'\n')
+    let mut rest = events;
+    std::iter::from_fn(move || {
+        let length = memchr::memchr(b'\n', rest).map_or(rest.len(), |end| end + 1);
+        rest.split_off(..length).filter(|line| !line.is_empty())
+    })
 }
 
 impl StoredSnapshot {

@@ -6,6 +6,7 @@ mod log;
 mod memory;
 mod postgres;
 mod retention;
+mod sharing;
 mod sqlite;
 #[cfg(test)]
 mod tests;
@@ -24,7 +25,7 @@ use tokio::time::Instant;
 pub use lease::{ClusterServer, ClusterView, Lease};
 #[cfg(fuzzing)]
 pub use log::apply_lines;
-pub use log::{EventPage, Restored, encode_snapshot, read_events, restore};
+pub use log::{EventPage, Restored, encode_snapshot, read_event, read_events, restore};
 #[cfg(test)]
 pub use memory::MemoryStore;
 pub use postgres::move_from_sqlite;

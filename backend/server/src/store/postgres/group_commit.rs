@@ -63,7 +63,7 @@ pub(super) async fn run(pool: Pool, mut queue: mpsc::UnboundedReceiver<PendingAp
     }
 }
 
-fn size(append: &Append) -> usize {
+pub(super) fn size(append: &Append) -> usize {
     append.chunk.as_ref().map_or(0, |chunk| chunk.events.bytes.len())
 }
 
@@ -87,7 +87,7 @@ async fn commit(pool: &Pool, timeout: Duration, group: &[PendingAppend]) -> Resu
         }
     }
     let rows = pool
-        .query(
+        .write(
             timeout,
             APPEND,
             &[
@@ -118,6 +118,7 @@ async fn commit(pool: &Pool, timeout: Duration, group: &[PendingAppend]) -> Resu
                 &clients,
                 &departures,
             ],
+            group.iter().map(|pending| size(&pending.append)).sum(),
         )
         .await?;
     rows.iter().map(|row| Ok(row.try_get(0)?)).collect()

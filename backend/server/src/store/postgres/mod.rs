@@ -4,6 +4,7 @@ mod connect;
 mod connection;
 mod group_commit;
 mod lease_keeper;
+mod lease_thread;
 mod migrate;
 mod pool;
 mod schema;
@@ -20,12 +21,15 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     Append, Checksummed, Chunk, ClusterServer, ClusterView, Mastership, OldHistory, PendingAppend,
-    Receipt, Result, SessionRow, SessionSummary, Store, StoreError, StoredSnapshot, from_json,
+    Receipt, Result, SessionRow, SessionSummary, Store, StoreError, StoredSnapshot,
+    blocking_if_large, from_json,
 };
+use crate::threads::movable;
 pub use connect::is_connection_string;
 use lease_keeper::LeaseKeeper;
+use lease_thread::LeaseThread;
 pub use migrate::move_from_sqlite;
-use pool::{LONG_TIMEOUT, Parameters, Pool, SHORT_TIMEOUT, signed, unsigned};
+use pool::{LARGE_BYTES, LONG_TIMEOUT, Parameters, Pool, SHORT_TIMEOUT, signed, unsigned};
 
 const READERS: usize = 6;
 
@@ -53,8 +57,11 @@ macro_rules! cursor {
 pub struct Postgres {
     pool: Pool,
     appends: mpsc::UnboundedSender<PendingAppend>,
+    /// These have a connection of their own, so that no keystroke shares a commit with an import.
+    large_appends: mpsc::UnboundedSender<PendingAppend>,
     lease_keeper: Arc<LeaseKeeper>,
     renewal_task: AbortOnDropHandle<()>,
+    lease_thread: LeaseThread,
     secret: Vec<u8>,
 }
 
@@ -69,11 +76,16 @@ impl Postgres {
             lease_duration,
             cluster_view,
         });
-        let lease = lease_keeper.register("").await?;
-        let renewal_task = AbortOnDropHandle::new(tokio::spawn(lease_keeper.clone().run(lease)));
-        let (appends, queue) = mpsc::unbounded_channel();
-        tokio::spawn(group_commit::run(pool.sibling(1)?, queue));
-        Ok(Self { pool, appends, lease_keeper, renewal_task, secret })
+        let (lease_thread, keeper) = (LeaseThread::start()?, lease_keeper.clone());
+        let lease = lease_thread.run(async move { keeper.register("").await }).await?;
+        let renewal_task = lease_thread.spawn(lease_keeper.clone().run(lease));
+        let start_writer = || {
+            let (appends, queue) = mpsc::unbounded_channel();
+            tokio::spawn(movable(group_commit::run(pool.sibling(1)?, queue)));
+            Ok::<_, StoreError>(appends)
+        };
+        let (appends, large_appends) = (start_writer()?, start_writer()?);
+        Ok(Self { pool, appends, large_appends, lease_keeper, renewal_task, lease_thread, secret })
     }
 
     async fn query(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>> {
@@ -171,7 +183,9 @@ impl Store for Postgres {
     async fn append(&self, append: Append) -> Result<Receipt> {
         self.lease()?;
         let (reply, outcome) = oneshot::channel();
-        _ = self.appends.send(PendingAppend { append, reply });
+        let is_large = group_commit::size(&append) > LARGE_BYTES;
+        _ = if is_large { &self.large_appends } else { &self.appends }
+            .send(PendingAppend { append, reply });
         outcome.await.map_err(|_| StoreError("the store is closed".into()))?.map(Receipt)
     }
 
@@ -194,7 +208,7 @@ impl Store for Postgres {
                 time: unsigned(row, 4)?,
             })
         };
-        rows.iter().map(chunk).collect()
+        blocking_if_large(value_bytes(&rows), move || rows.iter().map(chunk).collect()).await
     }
 
     async fn snapshot(&self, session: &Name, seq: u64) -> Result<Option<StoredSnapshot>> {
@@ -204,15 +218,14 @@ impl Store for Postgres {
             " AND seq <= $2 ORDER BY seq DESC LIMIT 1"
         );
         let rows = self.pool.query(6 * SHORT_TIMEOUT, sql, &[&&**session, &signed(seq)]).await?;
-        rows.first()
-            .map(|row| {
-                Ok(StoredSnapshot {
-                    state: checksummed(row)?,
-                    seq: unsigned(row, 2)?,
-                    time: unsigned(row, 3)?,
-                })
+        let snapshot = |row: &Row| {
+            Ok(StoredSnapshot {
+                state: checksummed(row)?,
+                seq: unsigned(row, 2)?,
+                time: unsigned(row, 3)?,
             })
-            .transpose()
+        };
+        blocking_if_large(value_bytes(&rows), move || rows.first().map(snapshot).transpose()).await
     }
 
     async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
@@ -220,14 +233,13 @@ impl Store for Postgres {
                    WHERE name = $1 AND NOT deleted AND kept_after < $2 ON CONFLICT DO NOTHING";
         let StoredSnapshot { seq, time, state } = snapshot;
         let checksum = i64::from(state.checksum);
-        self.pool
-            .query(
-                LONG_TIMEOUT,
-                sql,
-                &[&&**session, &signed(seq), &signed(time), &checksum, &&*state.bytes],
-            )
-            .await
-            .map(drop)
+        let (pool, session, bytes) = (self.pool.clone(), session.clone(), state.bytes);
+        movable(async move {
+            let parameters: Parameters =
+                &[&&*session, &signed(seq), &signed(time), &checksum, &&*bytes];
+            pool.write(LONG_TIMEOUT, sql, parameters, bytes.len()).await.map(drop)
+        })
+        .await
     }
 
     async fn departure(&self, session: &Name, client: &Name) -> Result<Option<Departure>> {
@@ -353,7 +365,8 @@ impl Store for Postgres {
 
     async fn close(&self) {
         self.renewal_task.abort();
-        if let Err(error) = self.lease_keeper.resign().await {
+        let keeper = self.lease_keeper.clone();
+        if let Err(error) = self.lease_thread.run(async move { keeper.resign().await }).await {
             tracing::warn!(%error, "cannot give up the lease, so others must wait for it to run out");
         }
         self.pool.close();
@@ -372,6 +385,11 @@ fn session_row(row: &Row) -> Result<SessionRow> {
         kept_after: unsigned(row, 2)?,
         terms,
     })
+}
+
+/// The size of the values that [`checksummed`] copies.
+fn value_bytes(rows: &[Row]) -> usize {
+    rows.iter().map(|row| row.try_get::<_, &[u8]>(1).map_or(0, <[u8]>::len)).sum()
 }
 
 fn checksummed(row: &Row) -> Result<Checksummed> {

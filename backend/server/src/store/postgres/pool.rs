@@ -12,10 +12,14 @@ use tokio_postgres::types::ToSql;
 
 use super::connect::Connector;
 use crate::store::{Result, StoreError};
+use crate::threads::make_way;
 
 pub const SHORT_TIMEOUT: Duration = Duration::from_secs(5);
 /// For statements that read or write a whole session.
 pub const LONG_TIMEOUT: Duration = Duration::from_secs(300);
+
+/// A larger write takes PostgreSQL and this server long enough to hold up others.
+pub const LARGE_BYTES: usize = 1 << 20;
 
 pub type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
 
@@ -65,10 +69,23 @@ impl Pool {
         sql: &str,
         parameters: Parameters<'_>,
     ) -> Result<Vec<Row>> {
+        self.write(timeout, sql, parameters, 0).await
+    }
+
+    /// Like [`Self::query`], for parameters of about `bytes`, which take a while to copy.
+    pub async fn write(
+        &self,
+        timeout: Duration,
+        sql: &str,
+        parameters: Parameters<'_>,
+        bytes: usize,
+    ) -> Result<Vec<Row>> {
         let attempt = async {
             let mut guard = DiscardOnDrop(None);
             let client = guard.0.insert(self.connection().await?);
-            let rows = client.query(&client.prepare_cached(sql).await?, parameters).await?;
+            let statement = client.prepare_cached(sql).await?;
+            make_way(bytes > LARGE_BYTES).await;
+            let rows = client.query(&statement, parameters).await?;
             client.check_replicated()?;
             drop(guard.0.take());
             Ok(rows)

@@ -1,0 +1,219 @@
+//! Keeps one task's long work from holding up the others.
+//!
+//! Sessions and sockets share a few threads, one of them on a machine with two cores, because passing
+//! a keystroke between threads would cost more than handling it. A task that is wrapped in [`movable`]
+//! can leave those threads whenever it has something heavy to do: it awaits [`step_aside`], and then runs
+//! on a thread of its own until it next has to wait.
+
+use std::cell::Cell;
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::{Duration, Instant};
+
+use tokio::task::JoinHandle;
+use tracing::Span;
+
+/// Work on this much JSON is heavy.
+const HEAVY_BYTES: usize = 128 << 10;
+/// A task that has run for this long lets the others go first.
+const TURN: Duration = Duration::from_millis(1);
+/// A task that holds a shared thread for this long has met heavy work that nothing foresaw.
+const OVERRUN: Duration = Duration::from_millis(10);
+/// Such a task stays off the shared threads for this many times as long as it held one.
+const ABSENCE_PER_OVERRUN: u32 = 20;
+
+thread_local! {
+    static PLACE: Cell<Place> = const { Cell::new(Place::Unmovable) };
+}
+
+/// Where the task that this thread is running stands.
+#[derive(Clone, Copy)]
+enum Place {
+    Unmovable,
+    Shared {
+        since: Instant,
+    },
+    /// It is on a shared thread, and has asked to leave.
+    Leaving,
+    Aside,
+}
+
+pub struct Movable<F: Future> {
+    state: State<F>,
+    /// Until then it runs only aside.
+    absent_until: Option<Instant>,
+}
+
+enum State<F: Future> {
+    Here(Pin<Box<F>>),
+    Aside(JoinHandle<Polled<F>>),
+    Ended,
+}
+
+/// A future's output, or the future if it has more to do.
+type Polled<F> = Result<<F as Future>::Output, Pin<Box<F>>>;
+
+pub fn movable<F: Future>(future: F) -> Movable<F> {
+    Movable { state: State::Here(Box::pin(future)), absent_until: None }
+}
+
+/// What follows this, up to the next wait, runs on a thread of its own. In a task that is not
+/// [`movable`], it does nothing.
+pub async fn step_aside() {
+    poll_fn(|_| match PLACE.get() {
+        Place::Unmovable | Place::Aside => Poll::Ready(()),
+        Place::Shared { .. } | Place::Leaving => {
+            PLACE.set(Place::Leaving);
+            Poll::Pending
+        }
+    })
+    .await;
+}
+
+/// Call it between the steps of a long job. It steps aside for a heavy step. Before a light one, it
+/// lets other tasks run if this one has had its turn.
+pub async fn make_way(is_heavy: bool) {
+    if is_heavy {
+        step_aside().await;
+    } else if matches!(PLACE.get(), Place::Shared { since } if since.elapsed() > TURN) {
+        tokio::task::yield_now().await;
+    }
+}
+
+/// Whether work that is linear in this many bytes is heavy.
+pub fn is_heavy(bytes: usize) -> bool {
+    bytes > HEAVY_BYTES
+}
+
+/// Frees something large on another thread.
+pub fn drop_aside(large: impl Send + 'static) {
+    if let (Ok(runtime), false) =
+        (tokio::runtime::Handle::try_current(), matches!(PLACE.get(), Place::Aside))
+    {
+        runtime.spawn_blocking(move || drop(large));
+    }
+}
+
+impl<F: Future<Output: Send> + Send + 'static> Future for Movable<F> {
+    type Output = F::Output;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<F::Output> {
+        let mut has_returned = false;
+        if let State::Aside(job) = &mut self.state {
+            let polled = ready!(Pin::new(job).poll(context));
+            self.state = State::Ended;
+            match polled {
+                Ok(Ok(output)) => return Poll::Ready(output),
+                Ok(Err(future)) => (self.state, has_returned) = (State::Here(future), true),
+                Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+                // The runtime is shutting down.
+                Err(_) => {}
+            }
+        }
+        let State::Here(mut future) = std::mem::replace(&mut self.state, State::Ended) else {
+            return Poll::Pending;
+        };
+        // One that has just returned may have been woken while it was away, so it is polled here.
+        let since = Instant::now();
+        if has_returned || self.absent_until.is_none_or(|until| since >= until) {
+            let (polled, place) = poll_at(Place::Shared { since }, future.as_mut(), context);
+            let held = since.elapsed();
+            if held > OVERRUN {
+                self.absent_until = Some(since + held * ABSENCE_PER_OVERRUN);
+            }
+            if polled.is_ready() || !matches!(place, Place::Leaving) {
+                self.state = State::Here(future);
+                return polled;
+            }
+        }
+        let (waker, span) = (context.waker().clone(), Span::current());
+        self.state = State::Aside(tokio::task::spawn_blocking(move || {
+            let _entered = span.enter();
+            match poll_at(Place::Aside, future.as_mut(), &mut Context::from_waker(&waker)).0 {
+                Poll::Ready(output) => Ok(output),
+                Poll::Pending => Err(future),
+            }
+        }));
+        // The next poll starts to wait for that thread.
+        context.waker().wake_by_ref();
+        Poll::Pending
+    }
+}
+
+/// Also returns where the future wants to be next.
+fn poll_at<F: Future>(
+    place: Place,
+    future: Pin<&mut F>,
+    context: &mut Context,
+) -> (Poll<F::Output>, Place) {
+    struct Restore(Place);
+
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            PLACE.set(self.0);
+        }
+    }
+
+    let _restore = Restore(PLACE.replace(place));
+    (future.poll(context), PLACE.get())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::thread;
+
+    use tokio::sync::oneshot;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn others_run_while_a_task_is_aside_and_it_returns_after_a_wait() {
+        let (shared, (go_on, told)) = (thread::current().id(), std::sync::mpsc::channel());
+        let ((is_aside, aside), (wake, woken)) = (oneshot::channel(), oneshot::channel());
+        let mut task = Box::pin(movable(async move {
+            step_aside().await;
+            is_aside.send(thread::current().id()).unwrap();
+            told.recv().unwrap();
+            woken.await.unwrap();
+            thread::current().id()
+        }));
+        let elsewhere = tokio::select! {
+            _ = &mut task => panic!("it has not been told to go on"),
+            thread = aside => thread.unwrap(),
+        };
+        go_on.send(()).unwrap();
+        poll_fn(|context| {
+            assert!(task.as_mut().poll(context).is_pending());
+            if matches!(task.state, State::Here(_)) { Poll::Ready(()) } else { Poll::Pending }
+        })
+        .await;
+        wake.send(()).unwrap();
+        task.absent_until = None;
+        assert!(elsewhere != shared && task.await == shared);
+    }
+
+    #[tokio::test]
+    async fn a_task_that_overruns_is_polled_aside_next() {
+        let shared = thread::current().id();
+        let mut task = Box::pin(movable(async {
+            thread::sleep(2 * OVERRUN);
+            tokio::task::yield_now().await;
+            thread::current().id()
+        }));
+        assert!(poll_fn(|context| Poll::Ready(task.as_mut().poll(context))).await.is_pending());
+        assert!(task.absent_until.is_some());
+        // However slow this machine is, the absence must not have ended.
+        task.absent_until = Some(Instant::now() + Duration::from_secs(3600));
+        assert_ne!(task.await, shared);
+    }
+
+    #[tokio::test]
+    async fn a_panic_aside_is_the_tasks_own() {
+        let task = tokio::spawn(movable(async {
+            step_aside().await;
+            panic!("on purpose");
+        }));
+        assert!(task.await.unwrap_err().is_panic());
+    }
+}
