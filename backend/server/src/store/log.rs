@@ -27,7 +27,24 @@ pub struct EventPage {
 /// The session as it was at `seq`, which the store must still have.
 pub async fn restore(store: &dyn Store, session: &Name, seq: u64) -> Result<Restored> {
     let stored = store.snapshot(session, seq).await?;
-    let stored = stored.ok_or_else(|| StoreError::damaged("a session has no snapshot"))?;
+    let mut stored = stored.ok_or_else(|| StoreError::damaged("a session has no snapshot"))?;
+    loop {
+        let from = stored.seq;
+        let error = match restore_from(store, session, stored, seq).await {
+            Ok(restored) => return Ok(restored),
+            Err(error) => error,
+        };
+        // Retention may have replaced the events with a later snapshot while they were being read.
+        stored = store.snapshot(session, seq).await?.filter(|it| it.seq > from).ok_or(error)?;
+    }
+}
+
+async fn restore_from(
+    store: &dyn Store,
+    session: &Name,
+    stored: StoredSnapshot,
+    seq: u64,
+) -> Result<Restored> {
     let snapshot_bytes = stored.state.bytes.len();
     let mut replica = blocking(move || decode_snapshot(stored)).await?;
     let mut log_bytes = 0;
