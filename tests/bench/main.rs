@@ -1,9 +1,10 @@
-//! `cargo bench --bench edits -- [--rules | --growth | --soak | --transactions | TRACE.json.gz…]`.
+//! `cargo bench --bench edits -- [--rules | --growth | --isolation | --soak | --transactions | TRACE.json.gz…]`.
 //! docs/performance.md has the method.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
 
 mod growth;
+mod isolation;
 mod rules;
 mod scaling;
 mod soak;
@@ -33,9 +34,12 @@ async fn main() -> ExitCode {
         match part.as_str() {
             "--rules" => rules::report().await,
             "--growth" => growth::report().await,
+            "--isolation" => isolation::report().await,
             "--soak" => soak::report().await,
             "--transactions" => transactions::report().await,
-            _ => panic!("{part} is not one of --rules, --growth, --soak and --transactions"),
+            _ => panic!(
+                "{part} is not one of --rules, --growth, --isolation, --soak and --transactions"
+            ),
         }
         return ExitCode::SUCCESS;
     }

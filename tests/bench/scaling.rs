@@ -132,9 +132,7 @@ pub fn cpu_seconds(server: &Server) -> f64 {
     let Ok(stat) = std::fs::read_to_string(format!("/proc/{}/stat", server.process_id())) else {
         return f64::NAN;
     };
-    let (_, from_third_field) = stat.rsplit_once(") ").unwrap();
-    let ticks = from_third_field.split(' ').skip(11).take(2);
-    ticks.map(|ticks| ticks.parse::<f64>().unwrap()).sum::<f64>() / 100.0
+    crate::support::ticks(&stat) as f64 / 100.0
 }
 
 /// Gives means, since a median would leave out the runs in which a snapshot fell.

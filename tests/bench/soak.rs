@@ -13,9 +13,7 @@ const VISITORS: u64 = 40;
 const VISITS_A_SESSION: u64 = 50;
 
 fn resident_mib(server: &Server) -> f64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", server.process_id())).unwrap();
-    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
-    line.trim_end_matches("kB").trim().parse::<f64>().unwrap() / 1024.0
+    server.memory_kib("VmRSS") as f64 / 1024.0
 }
 
 /// Half of the visits end with a close, and half by dropping the socket with the lock held.

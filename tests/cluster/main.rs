@@ -9,6 +9,7 @@ mod cancelled_commits;
 mod chaos;
 mod database_faults;
 mod failover;
+mod large_messages;
 mod libpq;
 mod links;
 mod migrating;

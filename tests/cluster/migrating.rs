@@ -16,6 +16,8 @@ async fn history_locks_resume_keys_and_cursors_all_move() {
     let mut ada = old.join_and_seed("ada").await;
     let mut bob = old.join("bob").await;
     bob.ok(type_at("p2", 0, "bob ")).await;
+    // SQLite stores this one in parts.
+    bob.ok(edit([op::set("w1", json!({"filler": "é".repeat(600_000)}))])).await;
     bob.close(1000).await;
     ada.wait_for(json!({"type": "left"})).await;
     let held = ada.ok(lock("p1")).await;

@@ -132,8 +132,9 @@ async fn a_snapshot_and_the_log_after_it_restore_text_locks_and_clients() {
     let mut ada = server.join_and_seed("ada").await;
     let held = ada.ok(lock("p1")).await;
     ada.ok(type_at("p1", 3, "😀")).await;
-    // A megabyte of log makes a snapshot due.
-    let covered = ada.ok(edit([op::set("p2", json!({"filler": "x".repeat(1_100_000)}))])).await;
+    // A megabyte of log that leaves little behind makes a snapshot due.
+    let fill = |bytes| op::set("p2", json!({"filler": "x".repeat(bytes)}));
+    let covered = ada.ok(edit([fill(1_100_000), fill(1000)])).await;
     let store = server.setup.open_store();
     let latest = || store.query_row("SELECT max(seq) FROM snapshots", [], |row| row.get(0)).ok();
     let stored = async || latest().filter(|seq: &u64| *seq >= covered.number("seq"));

@@ -60,6 +60,35 @@ async fn text_in_a_node_in_utf16_units() {
 }
 
 #[tokio::test]
+async fn bytes_in_a_node_and_in_a_session_as_they_are_read_back() {
+    let root = r#"{"id":"root","parent":null,"kind":"session","props":{},"text":[]}"#.len();
+    let typed = |bytes| type_at("root", 0, &"x".repeat(bytes - root - r#"{"insert":""}"#.len()));
+    let set =
+        |bytes| edit([op::set("root", json!({"a": "x".repeat(bytes - root - r#""a":"""#.len())}))]);
+    for key in ["node_bytes", "session_bytes"] {
+        assert_limit(key, 170, typed).await;
+        assert_limit(key, 170, set).await;
+    }
+}
+
+#[tokio::test]
+async fn a_full_session_takes_an_edit_that_removes_as_much_as_it_adds_and_any_compensation() {
+    let server = Setup::new().limits("session_bytes = 1000").start().await;
+    let mut ada = server.join("ada").await;
+    let large = |node| op::paragraph(node, "root", &"x".repeat(700));
+    ada.ok(edit([large("a")])).await;
+    ada.refused(edit([large("b")]), "too_large").await;
+    ada.ok(edit([large("b"), op::remove("a")])).await;
+
+    let txn = json!({"txn": ada.ok(json!({"type": "begin", "live": true})).await["id"]});
+    ada.ok(edit([op::remove("b")]).with(txn.clone())).await;
+    ada.ok(edit([large("c")])).await;
+    ada.ok(json!({"type": "abort"}).with(txn)).await;
+    assert_eq!(server.text("b").await, server.text("c").await);
+    ada.ok(edit([op::remove("c")])).await;
+}
+
+#[tokio::test]
 async fn length_of_an_id_a_label_a_path_and_a_note() {
     let with = |field: &str, bytes| lock("root").with(json!({field: "x".repeat(bytes)}));
     assert_limit("name_bytes", 17, |bytes| edit([op::window(&"x".repeat(bytes))])).await;

@@ -156,6 +156,11 @@ async fn record() {
     .await;
     ada.ok(json!({"type": "lock", "targets": ["p3"], "mode": "review", "owner": "robot"})).await;
     server.join("cy").await.close(1000).await;
+    // An event of over a megabyte is stored in parts.
+    let large = json!({"ops": [op::type_at("root", 0, &"é".repeat(600_000))]});
+    Response::to(server.request(reqwest::Method::POST, "/v1/sessions/large/edits").json(&large))
+        .await
+        .ok();
     let (ticket, nodes, locks) =
         (ada.ticket(), server.document().await["nodes"].clone(), server.locks().await);
     let mut bob = server.join("bob").await;
@@ -167,6 +172,7 @@ async fn record() {
         format!("/v1/sessions/doc?at={seq}"): server.document().await,
         format!("/v1/sessions/doc/events?limit={}", events.as_array().unwrap().len()): {"events": events},
         "/v1/sessions/doc/policy": {"overrides": policy},
+        "/v1/sessions/large/locks": {"seq": 1},
     });
     let applied = server.resume(&ada).await.welcome["applied"].clone();
     let expected = json!({"nodes": nodes, "locks": locks, "reads": reads, "keyed": keyed, "ticket": ticket, "applied": applied});

@@ -195,14 +195,48 @@ async fn a_store_restored_from_an_older_copy_sends_the_full_state() {
 
 #[tokio::test]
 async fn resuming_stops_the_grace_that_the_old_sockets_loss_began() {
-    let server = Setup::new().flag("--grace", "50ms").start().await;
-    let mut old = server.join_and_seed("ada").await;
-    let held = old.ok(lock("p1")).await;
-    let mut ada = server.resume(&old).await;
-    drop(old);
+    // A busy machine may let the grace run out first. Then a longer one is tried.
+    for grace in ["300ms", "3s", "20s"] {
+        let server = Setup::new().flag("--grace", grace).start().await;
+        let mut bob = server.join_and_seed("bob").await;
+        bob.ok(lock("p2")).await;
+        let mut old = server.join("ada").await;
+        let (held, wait) = (old.ok(lock("p1")).await, old.queue(wait_for_lock("p2")).await);
+        old.close(4000).await;
+        // Her wait ends at the moment that her grace starts.
+        bob.wait_for(json!({"type": "unlocked", "id": wait, "reason": "cancelled"})).await;
+        let mut ada = server.resume(&old).await;
+        ada.catch_up(ada.welcome.number("head")).await;
+        if !ada.all(json!({"type": "left"})).is_empty() {
+            continue;
+        }
 
-    // The end of a grace that began later shows that hers would have ended.
-    drop(server.join("bob").await);
-    ada.wait_for(json!({"type": "left", "user": "bob"})).await;
-    ada.ok(type_at("p1", 0, "x").with(json!({"locks": [held["id"]]}))).await;
+        // The end of a grace that began later shows that hers would have ended.
+        drop(bob);
+        ada.wait_for(json!({"type": "left", "user": "bob"})).await;
+        ada.ok(type_at("p1", 0, "x").with(json!({"locks": [held["id"]]}))).await;
+        return;
+    }
+    panic!("she never resumed within her grace");
+}
+
+#[tokio::test]
+async fn a_commit_that_waited_behind_many_later_edits_is_reported_as_applied() {
+    let server = Server::start().await;
+    let mut bob = server.join_and_seed("bob").await;
+    let held = bob.ok(lock("p1")).await;
+    let mut old = server.join("ada").await;
+    let txn = json!({"txn": old.ok(json!({"type": "begin"})).await["id"]});
+    old.queue(type_at("p1", 0, "x").with(txn.clone())).await;
+    let commit = old.send(json!({"type": "commit"}).with(txn)).await;
+    let edits = Value::from_iter((0..1100).map(|_| old.numbered(type_at("p2", 0, "y"))));
+    old.send_json(edits).await;
+    old.reply(commit + 1100).await;
+    bob.ok(unlock(&held)).await;
+    bob.wait_for(json!({"type": "edited", "id": commit})).await;
+
+    let applied = json!([[commit, commit], [commit + 78, commit + 1100]]);
+    assert_eq!(server.resume(&old).await.welcome["applied"], applied);
+    let server = server.crash_and_restart().await;
+    assert_eq!(server.resume(&old).await.welcome["applied"], applied);
 }

@@ -2,6 +2,7 @@
 
 use futures_util::{SinkExt, StreamExt};
 use serde_json::{Value, json};
+use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, WebSocketConfig};
@@ -85,6 +86,11 @@ impl Client {
     pub async fn send_frame(&mut self, frame: impl Into<Message>) {
         let sent = tokio::time::timeout(PATIENCE, self.socket.send(frame.into())).await;
         _ = sent.expect("the server stopped reading");
+    }
+
+    /// Writes to the connection itself, whether or not the bytes are a frame.
+    pub async fn send_bytes(&mut self, bytes: &[u8]) {
+        self.socket.get_mut().write_all(bytes).await.unwrap();
     }
 
     pub async fn send_json(&mut self, message: Value) {

@@ -28,6 +28,7 @@ mod requests;
 mod server;
 mod tokens;
 mod trace;
+mod usage;
 mod watch;
 
 use std::time::Duration;
@@ -51,6 +52,7 @@ pub use server::{SESSION, Server, Setup};
 pub use tenure_types::close_code;
 pub use tokens::*;
 pub use trace::Trace;
+pub use usage::ticks;
 
 /// Long enough that only a hang reaches it, even on a busy machine.
 pub const PATIENCE: Duration = Duration::from_secs(60);

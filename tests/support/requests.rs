@@ -24,6 +24,18 @@ pub fn unlock(grant: &Value) -> Value {
     json!({"type": "unlock", "lock": grant["id"]})
 }
 
+/// The `nodes` of an import: windows of 99 paragraphs, each with one short sentence.
+pub fn large_import(count: usize) -> Vec<Value> {
+    let node = |index: usize| match index % 100 {
+        0 => json!({"id": format!("w{index}"), "parent": "root", "kind": "window"}),
+        place => json!({
+            "id": format!("p{index}"), "parent": format!("w{}", index - place), "kind": "paragraph",
+            "text": [{"insert": format!("This is paragraph number {index}.")}],
+        }),
+    };
+    (0..count).map(node).collect()
+}
+
 /// Operations, for [`edit`] and for HTTP.
 pub mod op {
     use super::*;

@@ -24,7 +24,8 @@ pub struct Setup {
     flags: BTreeMap<String, String>,
     arguments: Vec<String>,
     variables: BTreeMap<String, String>,
-    file_size_blocks: Option<u32>,
+    /// The arguments of each `ulimit` that it runs under.
+    process_limits: BTreeMap<&'static str, u64>,
 }
 
 impl Setup {
@@ -46,7 +47,7 @@ impl Setup {
             flags: BTreeMap::new(),
             arguments: Vec::new(),
             variables: BTreeMap::new(),
-            file_size_blocks: None,
+            process_limits: BTreeMap::new(),
         };
         setup.variable("TENURE_LISTEN", "127.0.0.1:0")
     }
@@ -80,8 +81,21 @@ impl Setup {
 
     /// Makes writes fail past a file size, in the shell's blocks of 512 or 1,024 bytes.
     pub fn file_size_limit(mut self, blocks: Option<u32>) -> Self {
-        self.file_size_blocks = blocks;
+        self.process_limits.remove("-f");
+        self.process_limits.extend(blocks.map(|blocks| ("-f", blocks.into())));
         self
+    }
+
+    /// Runs it under `ulimit` with these flags and this value.
+    pub fn ulimit(mut self, flags: &'static str, value: u64) -> Self {
+        self.process_limits.insert(flags, value);
+        self
+    }
+
+    /// Makes it abort if it asks for more than 3 GB of address space.
+    pub fn capped(self) -> Self {
+        // Threads and the allocator reserve address space by the core, so a large machine would not fit.
+        self.ulimit("-v", 3_000_000).variable("MALLOC_ARENA_MAX", "16")
     }
 
     /// A file in the server's working directory.
@@ -118,9 +132,14 @@ impl Setup {
 
     pub fn spawn(&self) -> Process {
         let mut command = Command::new(BINARY);
-        if let Some(blocks) = self.file_size_blocks {
+        if !self.process_limits.is_empty() {
             // With the signal ignored, a write past the limit fails as one to a full disk does.
-            let script = format!(r#"trap "" XFSZ; ulimit -f {blocks}; exec "$0" "$@""#);
+            let limits = self
+                .process_limits
+                .iter()
+                .map(|(flags, value)| format!("ulimit {flags} {value}; "));
+            let script =
+                format!(r#"set -e; trap "" XFSZ; {} exec "$0" "$@""#, String::from_iter(limits));
             command = Command::new("sh");
             command.args(["-c", &script, BINARY]);
         }

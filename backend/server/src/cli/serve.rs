@@ -3,6 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use clap::builder::BoolishValueParser;
@@ -92,8 +93,14 @@ pub fn run(args: Args, warnings: Vec<String>) -> Result<(), String> {
     start_logging(&args)?;
     // The store's thread needs a core too, and waking a task on another thread is not free.
     let workers = std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1));
-    let runtime =
-        tokio::runtime::Builder::new_multi_thread().worker_threads(workers).enable_all().build();
+    // The workers start first. Every later thread is for work that has stepped aside, or that blocks.
+    let started = AtomicUsize::new(0);
+    let name = move || match started.fetch_add(1, Ordering::Relaxed) < workers {
+        true => "tenure-shared".into(),
+        false => "tenure-aside".into(),
+    };
+    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    let runtime = runtime.worker_threads(workers).thread_name_fn(name).enable_all().build();
     let runtime = runtime.map_err(|error| format!("cannot start threads: {error}"))?;
     let outcome = runtime.block_on(async { tokio::spawn(serve(args, warnings)).await });
     runtime.shutdown_background();

@@ -11,7 +11,7 @@ use super::{
 };
 
 const PAGE_BYTES: usize = 256 << 10;
-/// Neither store takes a larger value.
+/// PostgreSQL takes no larger value.
 const LARGEST_SNAPSHOT_BYTES: usize = 1_000_000_000;
 
 pub struct Restored {

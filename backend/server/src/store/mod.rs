@@ -19,7 +19,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tenure_engine::Departure;
 use tenure_types::{Error, ErrorCode, Name};
-use tokio::sync::{oneshot, watch};
+use tokio::sync::watch;
 use tokio::time::Instant;
 
 pub use lease::{ClusterServer, ClusterView, Lease};
@@ -31,9 +31,6 @@ pub use memory::MemoryStore;
 pub use postgres::move_from_sqlite;
 pub use retention::prune_before;
 pub use sqlite::{backup, salvage};
-
-/// The version of the tables and of the JSON in them. A store with a higher one is refused.
-pub const FORMAT: i64 = 1;
 
 /// A failure of the store, in one line for the operator. Clients are told only `unavailable`.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -150,12 +147,6 @@ pub struct Append {
     pub occupied: Option<bool>,
     pub departures: Vec<Departure>,
     pub time: u64,
-}
-
-/// An append in a store's queue, and the channel that its master waits on.
-struct PendingAppend {
-    append: Append,
-    reply: oneshot::Sender<Result<()>>,
 }
 
 /// A session with events that are old enough to drop.
@@ -307,10 +298,11 @@ pub fn from_json<T: serde::de::DeserializeOwned>(what: &str, json: impl AsRef<[u
         .map_err(|error| StoreError::damaged(format!("{what}: {error}")))
 }
 
-fn check_format(format: i64) -> Result<()> {
-    if format > FORMAT {
+/// A format is the version of a store's tables and of the JSON in them.
+fn check_format(format: i64, own: i64) -> Result<()> {
+    if format > own {
         return Err(StoreError(format!(
-            "it has format {format}, which is newer than this server's, {FORMAT}: upgrade Tenure"
+            "it has format {format}, which is newer than this server's, {own}: upgrade Tenure"
         )));
     }
     Ok(())

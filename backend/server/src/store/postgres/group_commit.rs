@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 
 use super::pool::{Pool, SHORT_TIMEOUT, signed};
-use crate::store::{Append, PendingAppend, Result, StoreError, to_json};
+use crate::store::{Append, Result, StoreError, to_json};
 
 const GROUP_APPENDS: usize = 1024;
 const GROUP_BYTES: usize = 16 << 20;
@@ -37,6 +37,12 @@ const APPEND: &str = "
         ON CONFLICT (session, client) DO UPDATE SET time = excluded.time, departure = excluded.departure
     )
     SELECT place FROM fenced";
+
+/// An append in the queue, and the channel that its master waits on.
+pub(super) struct PendingAppend {
+    pub append: Append,
+    pub reply: oneshot::Sender<Result<()>>,
+}
 
 /// The queue is bounded by its senders: each session waits for one append before it sends another.
 pub(super) async fn run(pool: Pool, mut queue: mpsc::UnboundedReceiver<PendingAppend>) {

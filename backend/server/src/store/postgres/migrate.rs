@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::pin::pin;
 
-use rusqlite::types::ValueRef;
 use tokio_postgres::Transaction;
 use tokio_postgres::binary_copy::BinaryCopyInWriter;
 use tokio_postgres::types::{ToSql, Type};
@@ -15,7 +14,7 @@ use crate::store::{Result, StoreError, sqlite};
 struct TableCopy {
     table: &'static str,
     columns: &'static str,
-    /// The SQLite query that gives those columns.
+    /// The SQLite query that gives those columns. One that has bytes starts with their checksum.
     query: &'static str,
 }
 
@@ -29,12 +28,12 @@ const TABLES: [TableCopy; 5] = [
     TableCopy {
         table: "tenure_chunks",
         columns: "checksum, events, session, first_seq, last_seq, time",
-        query: "SELECT checksum, CAST(events AS BLOB), session, first_seq, last_seq, time FROM chunks",
+        query: "SELECT checksum, events, session, first_seq, last_seq, time FROM chunks",
     },
     TableCopy {
         table: "tenure_snapshots",
         columns: "checksum, state, session, seq, time",
-        query: "SELECT checksum, CAST(state AS BLOB), session, seq, time FROM snapshots",
+        query: "SELECT checksum, state, session, seq, time FROM snapshots",
     },
     TableCopy {
         table: "tenure_departures",
@@ -86,17 +85,19 @@ async fn copy_table(
     let mut query = source.prepare(query)?;
     let mut rows = query.query([])?;
     while let Some(row) = rows.next()? {
-        if let (ValueRef::Integer(checksum), ValueRef::Blob(bytes)) =
-            (row.get_ref(0)?, row.get_ref(1)?)
-            && checksum != i64::from(crc32fast::hash(bytes))
-        {
-            return Err(StoreError::damaged(format!("a row for {table} fails its checksum")));
-        }
         let value = |(index, kind): (usize, &Type)| -> Result<Box<dyn ToSql + Sync>> {
             Ok(match *kind {
                 Type::BOOL => Box::new(row.get::<_, bool>(index)?),
                 Type::INT8 => Box::new(row.get::<_, i64>(index)?),
-                Type::BYTEA => Box::new(row.get::<_, Vec<u8>>(index)?),
+                Type::BYTEA => {
+                    let bytes = sqlite::read_value(source, row.get_ref(index)?)?;
+                    if row.get::<_, i64>(0)? != i64::from(crc32fast::hash(&bytes)) {
+                        return Err(StoreError::damaged(format!(
+                            "a row for {table} fails its checksum"
+                        )));
+                    }
+                    Box::new(Vec::from(bytes))
+                }
                 _ => Box::new(row.get::<_, String>(index)?),
             })
         };

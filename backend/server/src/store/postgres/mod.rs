@@ -20,12 +20,13 @@ use tokio_postgres::Row;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{
-    Append, Checksummed, Chunk, ClusterServer, ClusterView, Mastership, OldHistory, PendingAppend,
-    Receipt, Result, SessionRow, SessionSummary, Store, StoreError, StoredSnapshot,
-    blocking_if_large, from_json,
+    Append, Checksummed, Chunk, ClusterServer, ClusterView, Mastership, OldHistory, Receipt,
+    Result, SessionRow, SessionSummary, Store, StoreError, StoredSnapshot, blocking_if_large,
+    from_json,
 };
 use crate::threads::movable;
 pub use connect::is_connection_string;
+use group_commit::PendingAppend;
 use lease_keeper::LeaseKeeper;
 use lease_thread::LeaseThread;
 pub use migrate::move_from_sqlite;

@@ -4,7 +4,9 @@ use tokio_postgres::Transaction;
 
 use super::connect::PUT_SCHEMA_FIRST;
 use super::pool::Pool;
-use crate::store::{FORMAT, Result, StoreError, check_format, new_secret};
+use crate::store::{Result, StoreError, check_format, new_secret};
+
+const FORMAT: i64 = 1;
 
 /// An advisory lock, "TNUR", so that servers that start together create the tables only once.
 const SCHEMA_LOCK: i64 = 0x544e_5552;
@@ -66,7 +68,7 @@ pub async fn open(transaction: &Transaction<'_>) -> Result<OpenedStore> {
     };
     transaction.execute(PUT_SCHEMA_FIRST, &[&schema]).await?;
     let meta = transaction.query_one("SELECT format, secret FROM tenure_meta", &[]).await?;
-    check_format(meta.try_get(0)?)?;
+    check_format(meta.try_get(0)?, FORMAT)?;
     let readers: Option<String> = transaction.query_one(OTHER_READERS, &[]).await?.try_get(0)?;
     if let Some(roles) = readers {
         tracing::warn!(roles, "other roles can read the cluster's secret in tenure_meta");

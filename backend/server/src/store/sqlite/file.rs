@@ -8,7 +8,10 @@ use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::wal::{self, beside};
-use crate::store::{FORMAT, Result, StoreError, check_format, new_secret};
+use super::{large_values, queries};
+use crate::store::{Result, StoreError, check_format, new_secret};
+
+pub const FORMAT: i64 = 2;
 
 /// "TNUR", in the file's header.
 const APPLICATION_ID: i64 = 0x544e_5552;
@@ -50,6 +53,11 @@ pub fn open(path: Option<&Path>) -> Result<(Connection, Option<File>)> {
         transaction.execute("INSERT INTO meta VALUES ('secret', ?1)", [new_secret()])?;
         transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
     }
+    if transaction.pragma_query_value(None, "user_version", |row| row.get::<_, i64>(0))? < 2 {
+        transaction.execute_batch(include_str!("large_values.sql"))?;
+    }
+    queries::finish_deletions(&transaction)?;
+    large_values::remove_unused(&transaction)?;
     // Written every time, so that a store that cannot be written fails now and not at the first edit.
     transaction.pragma_update(None, "user_version", FORMAT)?;
     transaction.commit()?;
@@ -116,7 +124,7 @@ pub fn check_up_to(db: &Connection, bytes: i64) -> Result<bool> {
     if application != APPLICATION_ID {
         return Err(StoreError("it is a SQLite database, but not a Tenure store".into()));
     }
-    check_format(format)?;
+    check_format(format, FORMAT)?;
     if pragma("page_count")?.saturating_mul(pragma("page_size")?) <= bytes {
         let report: String =
             db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).map_err(describe)?;

@@ -3,6 +3,7 @@
 mod commit_schedule;
 mod copy;
 mod file;
+mod large_values;
 mod queries;
 mod wal;
 mod write_thread;
@@ -11,6 +12,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use bytes::Bytes;
 use parking_lot::Mutex;
 use rusqlite::Connection;
 use tenure_engine::Departure;
@@ -24,7 +26,10 @@ use super::{
 };
 use commit_schedule::CommitSchedule;
 pub use copy::{backup, salvage};
+pub use file::FORMAT;
 pub use file::open_exclusively;
+pub use large_values::read as read_value;
+use large_values::{LARGE_ABOVE_BYTES, PART_BYTES, ValueId};
 pub use queries::secret;
 use write_thread::WriteThread;
 
@@ -82,6 +87,51 @@ impl Sqlite {
         })
         .await
     }
+
+    /// Has `store` add the row for `bytes`. If they are large, it is given the value that they were
+    /// written as beforehand.
+    async fn with_value<Storing: Future<Output = Result<()>>>(
+        &self,
+        bytes: Bytes,
+        store: impl FnOnce(Option<ValueId>) -> Storing,
+    ) -> Result<()> {
+        if bytes.len() <= LARGE_ABOVE_BYTES {
+            return store(None).await;
+        }
+        let id = self.write_thread.run(large_values::begin).await?;
+        let stored = Box::pin(async {
+            for (number, part) in bytes.chunks(PART_BYTES).enumerate() {
+                let part = bytes.slice_ref(part);
+                self.write_thread
+                    .run(move |db| large_values::add_part(db, id, number, &part))
+                    .await?;
+            }
+            store(Some(id)).await
+        });
+        let stored = stored.await;
+        // If this fails, the next start-up tidies instead.
+        if self.write_thread.run(move |db| large_values::abandon(db, id)).await.is_ok() {
+            _ = self.repeat(queries::drop_unused_parts).await;
+        }
+        stored
+    }
+
+    /// Runs `slice` until it has nothing left to do, each time in a commit of its own, so that appends
+    /// are not held up.
+    async fn repeat(
+        &self,
+        slice: impl Fn(&Connection) -> Result<bool> + Clone + Send + 'static,
+    ) -> Result<()> {
+        while self.write_thread.run(slice.clone()).await? {}
+        Ok(())
+    }
+
+    /// Removes the chunks and the snapshots that the session's history no longer begins with.
+    async fn drop_old_history(&self, session: &Name) -> Result<()> {
+        let name = session.clone();
+        self.repeat(move |db| queries::drop_old_chunks(db, &name)).await?;
+        self.repeat(queries::drop_unused_parts).await
+    }
 }
 
 #[async_trait]
@@ -104,7 +154,9 @@ impl Store for Sqlite {
     }
 
     async fn append(&self, append: Append) -> Result<Receipt> {
-        self.write_thread.append(append).await.map(Receipt)
+        let events = append.chunk.as_ref().map(|chunk| chunk.events.bytes.clone());
+        let store = |staged| self.write_thread.append(append, staged);
+        self.with_value(events.unwrap_or_default(), store).await.map(Receipt)
     }
 
     async fn chunks(&self, session: &Name, after: u64, bytes: usize) -> Result<Vec<Chunk>> {
@@ -118,8 +170,11 @@ impl Store for Sqlite {
     }
 
     async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
-        let session = session.clone();
-        self.write_thread.run(move |db| queries::save_snapshot(db, &session, &snapshot)).await
+        let (session, state) = (session.clone(), snapshot.state.bytes.clone());
+        let store = |staged| {
+            self.write_thread.run(move |db| queries::save_snapshot(db, &session, &snapshot, staged))
+        };
+        self.with_value(state, store).await
     }
 
     async fn departure(&self, session: &Name, client: &Name) -> Result<Option<Departure>> {
@@ -137,8 +192,9 @@ impl Store for Sqlite {
     }
 
     async fn delete(&self, session: &Name, _epoch: u64) -> Result<()> {
-        let session = session.clone();
-        self.write_thread.run(move |db| queries::delete(db, &session)).await
+        let name = session.clone();
+        self.write_thread.run(move |db| queries::delete(db, &name)).await?;
+        self.drop_old_history(session).await
     }
 
     async fn cursor(&self, observer: &Name, session: &Name) -> Result<u64> {
@@ -161,20 +217,18 @@ impl Store for Sqlite {
     }
 
     async fn prune(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
-        let name = session.clone();
-        self.write_thread.run(move |db| queries::begin_history_at(db, &name, &snapshot)).await?;
-        // In slices, so that appends are not held up.
-        loop {
-            let name = session.clone();
-            if !self.write_thread.run(move |db| queries::drop_old_chunks(db, &name)).await? {
-                return self.write_thread.checkpoint().await;
-            }
-        }
+        let (name, state) = (session.clone(), snapshot.state.bytes.clone());
+        let store = |staged| {
+            self.write_thread.run(move |db| queries::begin_history_at(db, &name, &snapshot, staged))
+        };
+        self.with_value(state, store).await?;
+        self.drop_old_history(session).await?;
+        self.write_thread.checkpoint().await
     }
 
     /// Only a write shows that the disk still takes writes.
     async fn check(&self) -> Result<()> {
-        self.write_thread.run(|db| Ok(db.pragma_update(None, "user_version", super::FORMAT)?)).await
+        self.write_thread.run(|db| Ok(db.pragma_update(None, "user_version", FORMAT)?)).await
     }
 
     async fn close(&self) {

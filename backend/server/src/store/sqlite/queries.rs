@@ -4,6 +4,7 @@ use rusqlite::{Connection, OptionalExtension, Row, params};
 use tenure_engine::Departure;
 use tenure_types::Name;
 
+use super::large_values::{self, ValueId};
 use crate::store::{
     Append, Checksummed, Chunk, OldHistory, Result, SessionRow, SessionSummary, StoreError,
     StoredSnapshot, from_json, to_json,
@@ -46,12 +47,12 @@ pub fn occupied(db: &Connection) -> Result<Vec<Name>> {
     Ok(query.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)
 }
 
-pub fn append(db: &Connection, append: &Append) -> Result<()> {
+pub fn append(db: &Connection, append: &Append, staged: Option<ValueId>) -> Result<()> {
     let name = &append.session;
     if let Some(initial_snapshot) = &append.initial_snapshot {
         db.prepare_cached("INSERT INTO sessions (name, kept_after) VALUES (?1, ?2) ON CONFLICT DO UPDATE SET deleted = 0")?
             .execute(params![name, initial_snapshot.seq])?;
-        save_snapshot(db, name, initial_snapshot)?;
+        save_snapshot(db, name, initial_snapshot, None)?;
     }
     let mut query =
         db.prepare_cached(concat!("SELECT id, ", head!(), " FROM sessions WHERE name = ?1"))?;
@@ -63,8 +64,10 @@ pub fn append(db: &Connection, append: &Append) -> Result<()> {
         )));
     }
     if let Some(Chunk { first_seq, last_seq, time, events }) = &append.chunk {
+        let value = large_values::column(&events.bytes, staged);
         db.prepare_cached("INSERT INTO chunks VALUES (?1, ?2, ?3, ?4, ?5, ?6)")?
-            .execute(params![id, first_seq, last_seq, time, events.checksum, &*events.bytes])?;
+            .execute(params![id, first_seq, last_seq, time, events.checksum, value])?;
+        staged.into_iter().try_for_each(|value| large_values::mark_used(db, value))?;
     }
     if let Some(terms) = &append.terms {
         db.prepare_cached("UPDATE sessions SET runs = ?2 WHERE id = ?1")?
@@ -91,7 +94,7 @@ pub fn chunks(db: &Connection, session: &str, after: u64, bytes: usize) -> Resul
     while read < bytes
         && let Some(row) = rows.next()?
     {
-        let events = checksummed(row)?;
+        let events = checksummed(db, row)?;
         read += events.bytes.len();
         chunks.push(Chunk {
             events,
@@ -109,19 +112,24 @@ pub fn snapshot(db: &Connection, session: &str, seq: u64) -> Result<Option<Store
          WHERE session = (SELECT id FROM sessions WHERE name = ?1) AND seq <= ?2 ORDER BY seq DESC LIMIT 1",
     )?;
     let read = |row: &Row| {
-        Ok(StoredSnapshot { state: checksummed(row)?, seq: row.get(2)?, time: row.get(3)? })
+        Ok(StoredSnapshot { state: checksummed(db, row)?, seq: row.get(2)?, time: row.get(3)? })
     };
-    Ok(query.query_row(params![session, seq], read).optional()?)
+    query.query(params![session, seq])?.next()?.map(read).transpose()
 }
 
-pub fn save_snapshot(db: &Connection, session: &str, snapshot: &StoredSnapshot) -> Result<()> {
+pub fn save_snapshot(
+    db: &Connection,
+    session: &str,
+    snapshot: &StoredSnapshot,
+    staged: Option<ValueId>,
+) -> Result<()> {
     let StoredSnapshot { seq, time, state } = snapshot;
-    db.prepare_cached(
+    let added = db.prepare_cached(
         "INSERT OR IGNORE INTO snapshots
          SELECT id, ?2, ?3, ?4, ?5 FROM sessions WHERE name = ?1 AND NOT deleted AND kept_after <= ?2",
     )?
-    .execute(params![session, seq, time, state.checksum, &*state.bytes])?;
-    Ok(())
+    .execute(params![session, seq, time, state.checksum, large_values::column(&state.bytes, staged)])?;
+    staged.filter(|_| added > 0).map_or(Ok(()), |value| large_values::mark_used(db, value))
 }
 
 pub fn departure(db: &Connection, session: &str, client: &str) -> Result<Option<Departure>> {
@@ -149,6 +157,7 @@ pub fn list(db: &Connection, after: &str, limit: usize) -> Result<Vec<SessionSum
     Ok(query.query_map(params![after, limit], read)?.collect::<rusqlite::Result<_>>()?)
 }
 
+/// Leaves the chunks, which may be many, to [`drop_old_chunks`].
 pub fn delete(db: &Connection, session: &str) -> Result<()> {
     let mark = concat!(
         "UPDATE sessions SET deleted = 1, occupied = 0, runs = '[]', kept_after = ",
@@ -156,7 +165,7 @@ pub fn delete(db: &Connection, session: &str) -> Result<()> {
         " WHERE name = ?1"
     );
     db.execute(mark, [session])?;
-    for table in ["chunks", "snapshots", "departures", "cursors"] {
+    for table in ["snapshots", "departures", "cursors"] {
         db.execute(
             &format!(
                 "DELETE FROM {table} WHERE session = (SELECT id FROM sessions WHERE name = ?1)"
@@ -165,6 +174,12 @@ pub fn delete(db: &Connection, session: &str) -> Result<()> {
         )?;
     }
     reclaim_space(db)
+}
+
+/// At start-up: removes the chunks of a session whose deletion a crash cut short.
+pub fn finish_deletions(db: &Connection) -> Result<()> {
+    db.execute("DELETE FROM chunks WHERE session IN (SELECT id FROM sessions WHERE deleted)", [])?;
+    Ok(())
 }
 
 pub fn cursor(db: &Connection, observer: &str, session: &str) -> Result<u64> {
@@ -206,8 +221,13 @@ pub fn older_than(db: &Connection, time: u64) -> Result<Vec<OldHistory>> {
         .collect::<rusqlite::Result<_>>()?)
 }
 
-pub fn begin_history_at(db: &Connection, session: &str, snapshot: &StoredSnapshot) -> Result<()> {
-    save_snapshot(db, session, snapshot)?;
+pub fn begin_history_at(
+    db: &Connection,
+    session: &str,
+    snapshot: &StoredSnapshot,
+    staged: Option<ValueId>,
+) -> Result<()> {
+    save_snapshot(db, session, snapshot, staged)?;
     db.execute(
         "UPDATE sessions SET kept_after = max(kept_after, ?2) WHERE name = ?1 AND NOT deleted",
         params![session, snapshot.seq],
@@ -231,11 +251,17 @@ pub fn drop_old_chunks(db: &Connection, session: &str) -> Result<bool> {
     Ok(dropped > 0)
 }
 
+/// Removes some parts of the values that no row names any more. Returns whether there were any.
+pub fn drop_unused_parts(db: &Connection) -> Result<bool> {
+    let had_any = large_values::remove_some_dropped(db)?;
+    reclaim_space(db).map(|()| had_any)
+}
+
 /// The pragma frees one page for each row that is read from it, so all its rows are read.
 fn reclaim_space(db: &Connection) -> Result<()> {
     Ok(db.pragma_query(None, "incremental_vacuum", |_| Ok(()))?)
 }
 
-fn checksummed(row: &Row) -> rusqlite::Result<Checksummed> {
-    Ok(Checksummed { checksum: row.get(0)?, bytes: row.get::<_, Vec<u8>>(1)?.into() })
+fn checksummed(db: &Connection, row: &Row) -> Result<Checksummed> {
+    Ok(Checksummed { checksum: row.get(0)?, bytes: large_values::read(db, row.get_ref(1)?)? })
 }

@@ -9,14 +9,22 @@ use parking_lot::Mutex;
 use rusqlite::Connection;
 use tokio::sync::oneshot;
 
+use super::large_values::ValueId;
 use super::queries;
-use crate::store::{Append, PendingAppend, Result, StoreError};
+use crate::store::{Append, Result, StoreError};
 
 /// The queue is bounded by its senders: each waits for its job before it sends another.
 pub struct WriteThread {
     jobs: Sender<Job>,
     /// Appends that will go to the thread together, as one job.
     unsent: Mutex<Vec<PendingAppend>>,
+}
+
+struct PendingAppend {
+    append: Append,
+    /// The value that its events have been written as, if they are large.
+    staged: Option<ValueId>,
+    reply: oneshot::Sender<Result<()>>,
 }
 
 enum Job {
@@ -36,9 +44,9 @@ impl WriteThread {
         Ok(Self { jobs, unsent: Mutex::default() })
     }
 
-    pub async fn append(&self, append: Append) -> Result<()> {
+    pub async fn append(&self, append: Append, staged: Option<ValueId>) -> Result<()> {
         let (reply, answer) = oneshot::channel();
-        self.unsent.lock().push(PendingAppend { append, reply });
+        self.unsent.lock().push(PendingAppend { append, staged, reply });
         {
             let _send = SendOnDrop(self);
             // Other sessions that are ready to append get to do so before the thread is woken.
@@ -125,7 +133,7 @@ fn commit(db: &Connection, group: Vec<PendingAppend>) {
         return;
     }
     let outcome = transact(db, |db| {
-        group.iter().try_for_each(|pending| queries::append(db, &pending.append))
+        group.iter().try_for_each(|pending| queries::append(db, &pending.append, pending.staged))
     });
     if outcome.is_err() && group.len() > 1 {
         // One session's failure must not fail the others.

@@ -8,7 +8,7 @@ use tenure_types::{Ledger, Member, Name};
 
 use super::instance::Database;
 use super::{TestMaster, open, snapshot};
-use crate::store::{Append, FORMAT, MasterTerm, MemoryStore, OldHistory, Store, read_events};
+use crate::store::{Append, MasterTerm, MemoryStore, OldHistory, Store, read_events};
 
 macro_rules! on_every_store {
     ($($test:ident),* $(,)?) => {
@@ -221,7 +221,7 @@ async fn a_store_keeps_its_secret_and_a_newer_format_is_refused() {
     }
 
     let file = rusqlite::Connection::open(&locations[0]).unwrap();
-    file.pragma_update(None, "user_version", FORMAT + 1).unwrap();
+    file.pragma_update(None, "user_version", crate::store::sqlite::FORMAT + 1).unwrap();
     drop(file);
     database.sql("UPDATE tenure_meta SET format = format + 1").await;
     for location in &locations {

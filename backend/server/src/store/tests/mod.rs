@@ -4,6 +4,7 @@ mod contract;
 #[allow(dead_code, reason = "the cluster's tests use the rest")]
 #[path = "../../../../../tests/support/postgres.rs"]
 mod instance;
+mod large_values;
 mod sharing;
 
 use std::sync::Arc;
