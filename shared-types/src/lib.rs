@@ -17,6 +17,7 @@ mod message;
 mod op;
 mod policy;
 mod request;
+pub mod steps;
 mod transaction;
 #[cfg(test)]
 mod typescript;

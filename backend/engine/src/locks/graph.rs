@@ -1,13 +1,17 @@
 //! The waits-for graph between owners. It is never stored: a search reads it off the table,
-//! backwards from one owner, so an owner that nobody waits for costs only a look at its own locks.
+//! backwards from one owner, so an owner that nobody waits for costs only a look at its own locks, or
+//! at the table's waiters if those are fewer.
 //!
 //! A requester waits for a holder, and for each ancestor that will retain the holder's lock against
 //! it. A parent waits for each child. A dependent waits as if for a lock.
 
 use std::collections::hash_map::Entry;
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 
-use super::table::ClaimStatus;
+use tenure_types::steps::counted;
+
+use super::group::ClaimStatus;
+use super::owner_index::OwnerEntry;
 use super::{Claim, Lock, LockStatus, LockTable, Mode, Owner, Resource, Ticket};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -117,22 +121,40 @@ impl<'a, T> Search<'a, T> {
     fn add_waiters_for(&mut self, awaited: &'a Owner, holder: &'a Owner) {
         let table = self.table;
         let Some(entry) = table.owners.get(holder) else { return };
-        for (_, lock) in table.locks_of(entry.granted.iter()) {
-            if self.edges == Edges::All || lock.status != LockStatus::Idle {
-                self.add_waiters_behind(lock, Ticket::FIRST, awaited);
-            }
+        for lock in self.locks_that_may_block(entry) {
+            self.add_waiters_behind(lock, Ticket::FIRST, awaited);
         }
         if self.edges == Edges::All {
-            for (ticket, lock) in table.locks_of(entry.waiting.iter()) {
+            for (ticket, lock) in table.locks_of(entry.waiting.iter().copied()) {
                 self.add_waiters_behind(lock, ticket, awaited);
             }
         }
         for dependent in entry.dependents.iter().filter(|dependent| !dependent.is_within(awaited)) {
             self.add(dependent, None, awaited);
         }
-        for child in entry.children.iter().filter(|child| child.is_nested()) {
+        for child in counted(&entry.children).filter(|child| child.is_nested()) {
             self.add_waiters_for(awaited, child);
         }
+    }
+
+    /// In queue order, enough of an owner's granted locks to find all who wait for any of them.
+    fn locks_that_may_block(&self, owner: &'a OwnerEntry) -> Vec<&'a Lock<T>> {
+        let table = self.table;
+        let blocks = |(_, lock): &(Ticket, &Lock<T>)| {
+            self.edges == Edges::All || lock.status != LockStatus::Idle
+        };
+        if owner.granted.len() <= table.waiting.len() {
+            let granted = table.locks_of(owner.granted.iter().copied());
+            return granted.filter(blocks).map(|(_, lock)| lock).collect();
+        }
+        // The locks of one owner in one group all keep out the same waiters.
+        let waiters = table.locks_of(table.waiting.iter().copied());
+        let groups = waiters
+            .flat_map(|(_, waiter)| &waiter.claims)
+            .flat_map(|claim| table.conflicting_groups(claim))
+            .filter(|group| group.status != ClaimStatus::Waiting);
+        let firsts = groups.filter_map(|it| table.locks_of(it.tickets_of(owner.id)).find(blocks));
+        BTreeMap::from_iter(firsts).into_values().collect()
     }
 
     fn add_waiters_behind(&mut self, lock: &'a Lock<T>, from: Ticket, awaited: &'a Owner) {
@@ -147,7 +169,7 @@ impl<'a, T> Search<'a, T> {
                     continue;
                 }
                 let mut all_found = true;
-                for (ticket, waiter) in table.locks_of(queue.tickets.range(from..until)) {
+                for (ticket, waiter) in table.locks_of(queue.tickets(from..until)) {
                     if lock.owner.excludes(&waiter.owner, claim.hold)
                         && (lock.owner == *awaited || !waiter.owner.is_within(awaited))
                     {

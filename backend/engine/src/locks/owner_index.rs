@@ -7,10 +7,18 @@ use std::mem;
 use super::{Owner, Ticket};
 
 #[derive(Default)]
-pub struct OwnerIndex(HashMap<Owner, OwnerEntry>);
+pub struct OwnerIndex {
+    entries: HashMap<Owner, OwnerEntry>,
+    last_id: u64,
+}
+
+/// Stands for an owner while it has an entry, and is quicker to compare than its name.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct OwnerId(u64);
 
 #[derive(Default)]
 pub struct OwnerEntry {
+    pub id: OwnerId,
     pub granted: BTreeSet<Ticket>,
     pub waiting: BTreeSet<Ticket>,
     pub children: BTreeSet<Owner>,
@@ -22,7 +30,7 @@ pub struct OwnerEntry {
 
 impl OwnerIndex {
     pub fn get(&self, owner: &Owner) -> Option<&OwnerEntry> {
-        self.0.get(owner)
+        self.entries.get(owner)
     }
 
     /// Whether any owner in the same tree waits for anything. If none does, none is on a cycle.
@@ -30,17 +38,19 @@ impl OwnerIndex {
         self.get(root(owner)).is_some_and(|root| root.waits > 0)
     }
 
-    pub fn add_lock(&mut self, owner: &Owner, ticket: Ticket, waiting: bool) {
+    pub fn add_lock(&mut self, owner: &Owner, ticket: Ticket, waiting: bool) -> OwnerId {
         let entry = self.entry(owner);
+        let id = entry.id;
         if !waiting {
             entry.granted.insert(ticket);
         } else if entry.waiting.insert(ticket) {
             self.entry(root(owner)).waits += 1;
         }
+        id
     }
 
     pub fn remove_lock(&mut self, owner: &Owner, ticket: Ticket) {
-        let Some(entry) = self.0.get_mut(owner) else { return };
+        let Some(entry) = self.entries.get_mut(owner) else { return };
         if !entry.granted.remove(&ticket) && entry.waiting.remove(&ticket) {
             self.entry(root(owner)).waits -= 1;
         }
@@ -62,10 +72,13 @@ impl OwnerIndex {
     }
 
     fn entry(&mut self, owner: &Owner) -> &mut OwnerEntry {
-        if let Some(parent) = owner.parent().filter(|_| !self.0.contains_key(owner)) {
+        if let Some(parent) = owner.parent().filter(|_| !self.entries.contains_key(owner)) {
             self.entry(parent).children.insert(owner.clone());
         }
-        self.0.entry(owner.clone()).or_default()
+        self.entries.entry(owner.clone()).or_insert_with(|| {
+            self.last_id += 1;
+            OwnerEntry { id: OwnerId(self.last_id), ..OwnerEntry::default() }
+        })
     }
 
     fn remove_if_unused(&mut self, owner: &Owner) {
@@ -77,7 +90,7 @@ impl OwnerIndex {
                     .all(|set| set.is_empty())
         });
         if unused {
-            self.0.remove(owner);
+            self.entries.remove(owner);
             if let Some(parent) = owner.parent() {
                 self.entry(parent).children.remove(owner);
                 self.remove_if_unused(parent);

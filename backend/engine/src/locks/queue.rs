@@ -24,7 +24,7 @@ use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::graph::Edges;
-use super::table::ClaimStatus;
+use super::group::{ClaimStatus, Group};
 use super::{Claim, Hold, Lock, LockStatus, LockTable, Owner, Ticket};
 
 /// What stands between a request and its grant.
@@ -131,7 +131,7 @@ impl<T> LockTable<T> {
     ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> {
         let passable = LazyCell::new(|| self.waiting_for(owner, Edges::All));
         let queues =
-            self.queues(claims).flat_map(move |queue| self.locks_of(queue.range(..place).rev()));
+            self.queues(claims).flat_map(move |queue| self.locks_of(queue.tickets(..place).rev()));
         queues.filter(move |(_, waiter)| {
             waiter.owner.excludes(owner, Hold::default())
                 && !waiter.owner.retainers_against(owner).any(|it| passable.contains(it))
@@ -141,9 +141,7 @@ impl<T> LockTable<T> {
     /// The first waiter after `place` that conflicts with `claims`.
     pub fn first_waiter_after(&self, claims: &[Claim], place: Option<Ticket>) -> Option<Ticket> {
         let from = place.unwrap_or(Ticket::FIRST);
-        let after = |queue: &BTreeSet<Ticket>| {
-            queue.range(from..).copied().find(|ticket| Some(*ticket) != place)
-        };
+        let after = |queue: &Group| queue.tickets(from..).find(|ticket| Some(*ticket) != place);
         self.queues(claims).filter_map(after).min()
     }
 
@@ -193,7 +191,7 @@ impl<T> LockTable<T> {
     fn grant_that_avoids_a_deadlock(&self, ticket: Ticket, first: &Lock<T>) -> Option<GrantStep> {
         self.awaited_by(&first.owner).nth(1)?;
         let later =
-            self.queues(&first.claims).flat_map(|queue| self.locks_of(queue.range(ticket..)));
+            self.queues(&first.claims).flat_map(|queue| self.locks_of(queue.tickets(ticket..)));
         later.filter(|(_, second)| second.owner != first.owner).find_map(|(waiter, second)| {
             let Assessment::Free { idle } = self.assess(&second.owner, &second.claims, waiter)
             else {
@@ -205,11 +203,8 @@ impl<T> LockTable<T> {
     }
 
     /// The groups of waiters that conflict with `claims`, each in queue order.
-    pub(super) fn queues<'a>(
-        &'a self,
-        claims: &'a [Claim],
-    ) -> impl Iterator<Item = &'a BTreeSet<Ticket>> {
+    pub(super) fn queues<'a>(&'a self, claims: &'a [Claim]) -> impl Iterator<Item = &'a Group> {
         let groups = claims.iter().flat_map(|claim| self.conflicting_groups(claim));
-        groups.filter(|group| group.status == ClaimStatus::Waiting).map(|group| &group.tickets)
+        groups.filter(|group| group.status == ClaimStatus::Waiting)
     }
 }

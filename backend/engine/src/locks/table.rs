@@ -6,7 +6,9 @@ use std::mem;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
+use tenure_types::steps::{counted, step};
 
+use super::group::{ClaimStatus, Group};
 use super::owner_index::OwnerIndex;
 use super::queue::Worklist;
 use super::{Claim, Hold, Mode, Modes, Owner, Resource};
@@ -38,26 +40,13 @@ pub struct Lock<T> {
     pub data: T,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum ClaimStatus {
-    Waiting,
-    Granted(Hold),
-}
-
-/// The locks that claim one resource in one way. Grouping them lets a check skip any number of
-/// compatible claims at once, such as every intention lock on the root.
-pub(super) struct Group {
-    pub mode: Mode,
-    pub status: ClaimStatus,
-    pub tickets: BTreeSet<Ticket>,
-}
-
 /// Records locks as it is told to, and answers who conflicts. `T` is the caller's own data.
 pub struct LockTable<T> {
     modes: Modes,
     locks: FxHashMap<Ticket, Lock<T>>,
     resources: HashMap<Resource, SmallVec<[Group; 1]>>,
     pub(super) owners: OwnerIndex,
+    pub(super) waiting: BTreeSet<Ticket>,
     issued: u64,
     pub(super) worklist: Worklist,
 }
@@ -69,6 +58,7 @@ impl<T> LockTable<T> {
             locks: FxHashMap::default(),
             resources: HashMap::new(),
             owners: OwnerIndex::default(),
+            waiting: BTreeSet::new(),
             issued: 0,
             worklist: Worklist::default(),
         }
@@ -83,12 +73,13 @@ impl<T> LockTable<T> {
     }
 
     pub fn get(&self, ticket: Ticket) -> Option<&Lock<T>> {
+        step();
         self.locks.get(&ticket)
     }
 
     /// Every lock, in queue order.
     pub fn in_order(&self) -> Vec<&Lock<T>> {
-        let mut locks: Vec<_> = self.locks.iter().collect();
+        let mut locks: Vec<_> = counted(&self.locks).collect();
         locks.sort_unstable_by_key(|(ticket, _)| **ticket);
         locks.into_iter().map(|(_, lock)| lock).collect()
     }
@@ -106,7 +97,7 @@ impl<T> LockTable<T> {
     pub fn insert_ahead(&mut self, place: Ticket, lock: Lock<T>) -> Ticket {
         let end = place.0.min(self.issued);
         let earlier =
-            self.queues(&lock.claims).filter_map(|queue| queue.range(..place).next_back());
+            self.queues(&lock.claims).filter_map(|queue| queue.tickets(..place).next_back());
         let start = earlier.fold(end.saturating_sub(Ticket::SPACING), |start, it| start.max(it.0));
         let halfway = |from: &u64| (from + 1 < end).then(|| from.midpoint(end));
         let roomy = successors(halfway(&start), halfway);
@@ -133,14 +124,15 @@ impl<T> LockTable<T> {
         for claim in &lock.claims {
             let Some(groups) = self.resources.get_mut(&claim.resource) else { continue };
             groups.retain(|group| {
-                group.tickets.remove(&ticket);
-                !group.tickets.is_empty()
+                group.remove(ticket);
+                !group.is_empty()
             });
             if groups.is_empty() {
                 self.resources.remove(&claim.resource);
             }
         }
         self.owners.remove_lock(&lock.owner, ticket);
+        self.waiting.remove(&ticket);
         self.worklist.removed(ticket);
         Some(lock)
     }
@@ -174,34 +166,57 @@ impl<T> LockTable<T> {
 
     /// Every lock with a claim on `resource`, granted or not. A lock may be listed more than once.
     pub fn claimants(&self, resource: &Resource) -> impl Iterator<Item = Ticket> {
-        self.groups(resource).iter().flat_map(|group| group.tickets.iter().copied())
+        self.groups(resource).iter().flat_map(|group| group.tickets(..))
     }
 
-    /// The granted locks, of any owner, with a claim that conflicts with one of `claims`, and
-    /// how that claim is held. A lock may be listed more than once.
-    pub fn overlapping<'a>(
+    /// The owners of those locks. An owner may be listed more than once.
+    pub fn claiming_owners(&self, resource: &Resource) -> impl Iterator<Item = &Owner> {
+        let firsts = self.groups(resource).iter().flat_map(Group::firsts);
+        self.locks_of(firsts.map(|(ticket, _)| ticket)).map(|(_, lock)| &lock.owner)
+    }
+
+    /// The granted locks of `owner` that claim `resource` in a way that `is_wanted`. A lock may be
+    /// listed more than once.
+    pub fn granted_on<'a>(
         &'a self,
-        claims: &'a [Claim],
-    ) -> impl Iterator<Item = (Ticket, &'a Lock<T>, Hold)> {
-        let groups = claims.iter().flat_map(|claim| self.conflicting_groups(claim));
-        let granted = groups.filter_map(|group| match group.status {
-            ClaimStatus::Granted(hold) => Some((group, hold)),
-            ClaimStatus::Waiting => None,
+        owner: &Owner,
+        resource: &Resource,
+        is_wanted: impl Fn(Mode, Hold) -> bool,
+    ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> {
+        let id = self.owners.get(owner).map(|entry| entry.id);
+        let groups = self.groups(resource).iter().filter(move |group| {
+            matches!(group.status, ClaimStatus::Granted(hold) if is_wanted(group.mode, hold))
         });
-        granted.flat_map(|(group, hold)| {
-            self.locks_of(group.tickets.iter()).map(move |(ticket, lock)| (ticket, lock, hold))
+        self.locks_of(
+            groups.flat_map(move |group| id.into_iter().flat_map(|id| group.tickets_of(id))),
+        )
+    }
+
+    /// Whether a granted lock of `owner`'s conflicts with one of `claims`, whoever has those.
+    pub fn overlaps(&self, owner: &Owner, claims: &[Claim]) -> bool {
+        claims.iter().any(|claim| {
+            let conflicts = |mode, _| self.modes.conflict(mode, claim.mode);
+            self.granted_on(owner, &claim.resource, conflicts).next().is_some()
         })
     }
 
-    /// The granted locks, idle ones included, that keep `owner` from `claims`.
+    /// The granted locks, idle ones included, that keep `owner` from `claims`. A lock may be listed
+    /// more than once.
     pub fn holders<'a>(
         &'a self,
         owner: &'a Owner,
         claims: &'a [Claim],
     ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> {
-        let excluding =
-            self.overlapping(claims).filter(|(_, lock, hold)| lock.owner.excludes(owner, *hold));
-        excluding.map(|(ticket, lock, _)| (ticket, lock))
+        let groups = claims.iter().flat_map(|claim| self.conflicting_groups(claim));
+        let granted = groups.filter_map(|group| match group.status {
+            ClaimStatus::Granted(hold) => Some((group, hold)),
+            ClaimStatus::Waiting => None,
+        });
+        self.locks_of(granted.flat_map(move |(group, hold)| {
+            group.tickets_by_owner(move |first| {
+                self.get(first).is_some_and(|lock| lock.owner.excludes(owner, hold))
+            })
+        }))
     }
 
     /// Whether `owner` holds `resource` in one of `modes`, through any lock but `except`.
@@ -212,26 +227,22 @@ impl<T> LockTable<T> {
         modes: &[Mode],
         except: Option<Ticket>,
     ) -> bool {
-        let Some(entry) = self.owners.get(owner) else { return false };
-        self.groups(resource).iter().any(|group| {
-            matches!(group.status, ClaimStatus::Granted(hold) if !hold.retained)
-                && modes.contains(&group.mode)
-                && group.tickets.intersection(&entry.granted).any(|ticket| Some(*ticket) != except)
-        })
+        let is_held = |mode, hold: Hold| !hold.retained && modes.contains(&mode);
+        self.granted_on(owner, resource, is_held).any(|(ticket, _)| Some(ticket) != except)
     }
 
     pub fn granted_to<'a>(
         &'a self,
         owner: &Owner,
     ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> + use<'a, T> {
-        self.locks_of(self.owners.get(owner).into_iter().flat_map(|entry| &entry.granted))
+        self.locks_of(self.owners.get(owner).into_iter().flat_map(|entry| &entry.granted).copied())
     }
 
     pub fn awaited_by<'a>(
         &'a self,
         owner: &Owner,
     ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> + use<'a, T> {
-        self.locks_of(self.owners.get(owner).into_iter().flat_map(|entry| &entry.waiting))
+        self.locks_of(self.owners.get(owner).into_iter().flat_map(|entry| &entry.waiting).copied())
     }
 
     pub(super) fn conflicting_groups<'a>(
@@ -243,11 +254,11 @@ impl<T> LockTable<T> {
             .filter(|group| self.modes.conflict(group.mode, claim.mode))
     }
 
-    pub(super) fn locks_of<'a>(
-        &'a self,
-        tickets: impl Iterator<Item = &'a Ticket>,
-    ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> {
-        tickets.filter_map(|ticket| Some((*ticket, self.locks.get(ticket)?)))
+    pub(super) fn locks_of(
+        &self,
+        tickets: impl Iterator<Item = Ticket>,
+    ) -> impl Iterator<Item = (Ticket, &Lock<T>)> {
+        tickets.filter_map(|ticket| Some((ticket, self.get(ticket)?)))
     }
 
     fn groups(&self, resource: &Resource) -> &[Group] {
@@ -256,15 +267,16 @@ impl<T> LockTable<T> {
 
     fn enter(&mut self, ticket: Ticket, lock: Lock<T>) {
         let waiting = lock.status == LockStatus::Waiting;
+        let owner = self.owners.add_lock(&lock.owner, ticket, waiting);
         for Claim { resource, mode, hold } in &lock.claims {
             let status = if waiting { ClaimStatus::Waiting } else { ClaimStatus::Granted(*hold) };
             let groups = self.resources.entry(resource.clone()).or_default();
             match groups.iter_mut().find(|group| (group.mode, group.status) == (*mode, status)) {
-                Some(group) => _ = group.tickets.insert(ticket),
-                None => groups.push(Group { mode: *mode, status, tickets: [ticket].into() }),
+                Some(group) => group.insert(ticket, owner),
+                None => groups.push(Group::new(*mode, status, ticket, owner)),
             }
         }
-        self.owners.add_lock(&lock.owner, ticket, waiting);
+        self.waiting.extend(waiting.then_some(ticket));
         self.worklist.entered(ticket, waiting, self.owners.tree_waits(&lock.owner));
         self.locks.insert(ticket, lock);
     }

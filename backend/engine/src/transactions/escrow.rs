@@ -8,7 +8,7 @@ use tenure_types::{Error, MAX_SAFE_INTEGER, Name, Op};
 use super::hierarchy::Hierarchy;
 use super::transaction::Transaction;
 use crate::edit::CounterBounds;
-use crate::locks::{Facet, Resource};
+use crate::locks::{Facet, Owner, Resource};
 use crate::replica::Replica;
 
 pub struct Escrow<'a> {
@@ -59,8 +59,7 @@ impl<'a> Escrow<'a> {
     fn open_adds(&self, counter: &Name, counter_key: &str) -> Vec<OpenAdd> {
         let (table, content) =
             (self.replica.lock_cache().table(), Resource::new(counter, Facet::Content));
-        let locks = table.claimants(&content).filter_map(|ticket| table.get(ticket));
-        let owners: BTreeSet<&Name> = locks.map(|lock| lock.owner.name()).collect();
+        let owners: BTreeSet<&Name> = table.claiming_owners(&content).map(Owner::name).collect();
         let transactions = owners.into_iter().filter_map(|name| self.hierarchy.find(name));
         let others = transactions
             .filter(|other| self.adder.is_none_or(|adder| !adder.owner.is_within(&other.owner)));

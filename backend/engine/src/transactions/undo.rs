@@ -88,7 +88,5 @@ fn has_borrowed(
     let table = replica.lock_cache().table();
     let mut locks =
         hierarchy.family(child.name()).into_iter().flat_map(|txn| table.granted_to(&txn.owner));
-    locks.any(|(_, lock)| {
-        table.overlapping(&lock.claims).any(|(_, other, _)| other.owner == lender.owner)
-    })
+    locks.any(|(_, lock)| table.overlaps(&lender.owner, &lock.claims))
 }

@@ -20,7 +20,7 @@ use crate::claims::is_path;
 use crate::document::{Document, changes_content};
 use crate::edit::Need;
 use crate::fault::{Fault, OrFault};
-use crate::locks::{Facet, Mode, Resource};
+use crate::locks::{Facet, Mode, Owner, Resource};
 use crate::transactions::acquire::GrantableLock;
 use crate::transactions::current::Stop;
 use crate::transactions::transaction::{Dependency, Transaction, Write};
@@ -210,8 +210,7 @@ impl TreeWalks {
     ) -> Result<(), Fault> {
         let (table, content) =
             (context.replica().lock_cache().table(), Resource::new(node, Facet::Content));
-        let owners =
-            table.claimants(&content).filter_map(|ticket| Some(table.get(ticket)?.owner.name()));
+        let owners = table.claiming_owners(&content).map(Owner::name);
         let others = owners
             .filter(|name| *name != context.name())
             .filter_map(|name| self.walks.get_key_value(name));
