@@ -77,6 +77,14 @@ impl Entry {
         Self { id, parent: None, kind, props: props.into(), text, links: Links::default() }
     }
 
+    pub(crate) fn previous(&self) -> Option<&Name> {
+        self.links.previous.as_ref()
+    }
+
+    pub(crate) fn next(&self) -> Option<&Name> {
+        self.links.next.as_ref()
+    }
+
     /// The node's size as JSON.
     pub fn bytes(&self) -> usize {
         let parent = self.parent.as_ref().map_or("null".len(), |id| escaped_len(id) + 2);

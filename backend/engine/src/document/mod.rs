@@ -53,6 +53,7 @@ pub(crate) fn changes_content(op: &Op) -> bool {
 
 impl Storage for SharedEntries {
     fn entry(&self, id: &str) -> Option<&Entry> {
+        tenure_types::steps::step();
         self.entries.get(id).map(Arc::as_ref)
     }
 
@@ -143,6 +144,19 @@ impl Document {
             }
             Op::Remove { node } => self.remove(node),
         }
+    }
+
+    /// `change` may replace the node's kind, props and text, and nothing else.
+    pub(crate) fn change_entry(
+        &mut self,
+        id: &str,
+        change: impl FnOnce(&mut Entry),
+    ) -> Result<(), Error> {
+        let entry = self.require_mut(id)?;
+        let before = entry.bytes();
+        change(entry);
+        self.storage.bytes = entry.bytes() + self.storage.bytes - before;
+        Ok(())
     }
 
     fn add_entry(&mut self, mut entry: Entry, parent: &Name, at: &Position) -> Result<(), Error> {

@@ -122,6 +122,20 @@ impl<'a> DryRun<'a> {
     /// All that must stay as it is, for the edit to be applied later or undone later. That takes more
     /// than [`Self::claims`]: a former parent must still be there, and removed ids must stay unused.
     pub fn needs(&self) -> Vec<Need> {
+        self.list_needs(true)
+    }
+
+    /// The same without the ids below removed nodes, which are too dear to list for an edit that may yet
+    /// be refused. Whoever has a lock on one of those also has an intention on the removed node.
+    pub fn shallow_needs(&self) -> Vec<Need> {
+        self.list_needs(false)
+    }
+
+    pub fn has_removals(&self) -> bool {
+        self.ops[..self.allowed_ops].iter().any(|op| matches!(op, Op::Remove { .. }))
+    }
+
+    fn list_needs(&self, with_removed_ids: bool) -> Vec<Need> {
         let mut needs = Vec::new();
         let mut of_each_op = self.requirements.chunk_by(|one, next| one.op == next.op).peekable();
         for (index, op) in self.ops.iter().enumerate().take(self.allowed_ops + 1) {
@@ -133,9 +147,8 @@ impl<'a> DryRun<'a> {
             needs.extend(of_op.iter().map(|requirement| requirement.need.clone()));
             if is_allowed && matches!(op, Op::Move { .. } | Op::Remove { .. }) {
                 needs.extend(on_former_parent(&of_op[0].need));
-                needs.extend(
-                    self.removed_by(index).iter().skip(1).map(|node| on_id(&node.id, Mode::X)),
-                );
+                let removed = if with_removed_ids { self.removed_by(index) } else { &[] };
+                needs.extend(removed.iter().skip(1).map(|node| on_id(&node.id, Mode::X)));
             }
         }
         needs.extend(self.failure.iter().flat_map(|failure| failure.missing_node.clone()));

@@ -4,6 +4,7 @@ use tenure_types::ErrorCode::NotHeld;
 use tenure_types::{Action, Error, Limits, Name, Op, Request, User};
 
 use super::{CounterBounds, DryRun, Duration, Need, content, staleness};
+use crate::document::Document;
 use crate::locks::{Facet, Owner};
 use crate::proposal::Proposal;
 use crate::replica::{Author, Replica};
@@ -62,6 +63,11 @@ impl<'a> PreparedEdit<'a> {
         &self.run.ops
     }
 
+    /// The document that it was prepared on.
+    pub fn document(&self) -> &Document {
+        self.run.document
+    }
+
     pub fn into_ops(self) -> Vec<Op> {
         self.run.ops
     }
@@ -69,6 +75,11 @@ impl<'a> PreparedEdit<'a> {
     /// See [`DryRun::needs`].
     pub fn needs(&self) -> Vec<Need> {
         self.run.needs()
+    }
+
+    /// See [`DryRun::shallow_needs`].
+    pub fn shallow_needs(&self) -> Vec<Need> {
+        self.run.shallow_needs()
     }
 
     /// The nodes that the edit removes, with all that lie below them by then.

@@ -51,7 +51,7 @@ impl FormerPositions {
         }
     }
 
-    fn gap_left_by(&self, parent: &Name, node: &Name) -> Option<&Gap> {
+    pub fn gap_left_by(&self, parent: &Name, node: &Name) -> Option<&Gap> {
         let key = FormerChild { parent: parent.clone(), node: node.clone() };
         self.latest.get(&key).map(|latest| &latest.gap)
     }

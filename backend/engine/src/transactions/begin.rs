@@ -7,7 +7,8 @@ use tenure_types::{BeginRequest, Error, Isolation, Limits};
 
 use super::client_index::ClientIndex;
 use super::controls::Capabilities;
-use super::transaction::{BeginOptions, Size, Tick, Transaction, Work};
+use super::transaction::{BeginOptions, Size, Transaction, Work};
+use super::writes::{FamilyWrites, Tick};
 use crate::checks::{check_size, check_target};
 use crate::input::Caller;
 use crate::locks::Age;
@@ -53,12 +54,13 @@ pub fn new_transaction(
         dependencies: BTreeMap::new(),
         dependents: BTreeSet::new(),
         options,
-        targets: request.targets,
+        targets: request.targets.map(BTreeSet::from_iter),
         begun,
         since: log.now(),
         defeats: defeats.unwrap_or(0),
         work: Work::default(),
         size: Size::default(),
+        family_writes: FamilyWrites::default(),
         _charge: memory.charge(bytes),
         memory,
         abort: None,

@@ -84,7 +84,7 @@ fn commit_top_level(
     let mut edit = is_private.then(|| prepare(with, hierarchy, current, txn, &ops)).transpose()?;
     let needs = match &mut edit {
         Some(edit) => mem::take(&mut edit.needs),
-        None if txn.options.live => txn.work.write_needs().cloned().collect(),
+        None if txn.options.live => txn.work.writes.needs().cloned().collect(),
         None => Vec::new(),
     };
     let vetting = with.vetoes.vetting(&current.verdicts);

@@ -16,8 +16,9 @@ use super::escrow::Escrow;
 use super::hierarchy::Hierarchy;
 use super::replay::Replay;
 use super::request_queue::Blocked;
-use super::transaction::{Size, Tick, Transaction, Write};
+use super::transaction::{Size, Transaction};
 use super::victims;
+use super::writes::{Tick, Write};
 use crate::edit::{self, Conditions, DryRun, Need, PreparedEdit, Publication, proposal_from_needs};
 use crate::fault::{Fault, OrFault};
 use crate::locking::{LockCheck, WaitRisk};
@@ -37,6 +38,8 @@ pub struct UndoRange {
     txn: u64,
     owner: Owner,
     seqs: BTreeSet<u64>,
+    /// They became the transaction's after this tick.
+    point: Tick,
 }
 
 /// A compensation that has been worked out on a copy of the document.
@@ -58,10 +61,11 @@ struct CustomPart {
 impl UndoRange {
     /// The edits that became the transaction's after `point`, if it has published any.
     pub fn after(txn: &Transaction, point: Tick) -> Option<Self> {
-        let writes = txn.work.writes.iter().filter(|write| write.owned_at > point);
-        let seqs: BTreeSet<u64> = writes.filter_map(|write| write.seq).collect();
+        let seqs: BTreeSet<u64> =
+            txn.work.writes.after(point).filter_map(|write| write.seq).collect();
         let (client, owner) = (txn.client.clone(), txn.owner.clone());
-        (!seqs.is_empty()).then_some(Self { client, root: txn.root_id, txn: txn.id, owner, seqs })
+        let (root, txn) = (txn.root_id, txn.id);
+        (!seqs.is_empty()).then_some(Self { client, root, txn, owner, seqs, point })
     }
 
     /// For a new master: all that the live transactions of the last master have left in the log.
@@ -69,7 +73,7 @@ impl UndoRange {
         let ranges = replica.undo_logs().iter().map(|(client, root, log)| {
             let owner =
                 plain_owner(client, None).delegate(transaction_name(client, root), Age::default());
-            Self { client: client.clone(), root, txn: root, owner, seqs: log.seqs() }
+            Self { client: client.clone(), root, txn: root, owner, seqs: log.seqs(), point: 0 }
         });
         ranges.collect()
     }
@@ -216,8 +220,8 @@ fn publish(
         // To the other controls, a custom compensation commits itself and the edits that it covers.
         // The inverses beside it only restore what those controls have seen all along. An orphan has
         // no writes here, and no other transaction is open beside it.
-        let writes =
-            hierarchy.find(range.owner.name()).into_iter().flat_map(|txn| &txn.work.writes);
+        let txn = hierarchy.find(range.owner.name());
+        let writes = txn.into_iter().flat_map(|txn| txn.work.writes.after(range.point));
         for write in writes.filter(|write| write.seq.is_some_and(|seq| covered.contains(&seq))) {
             needs.extend(write.needs.iter().cloned());
             ops.extend(write.ops.iter().cloned());

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use tenure_types::ErrorCode::Conflict;
 use tenure_types::{Error, MAX_SAFE_INTEGER, Name, Op};
 
+use super::adds::{Adds, Bound, Direction};
 use super::hierarchy::Hierarchy;
 use super::transaction::Transaction;
 use crate::edit::CounterBounds;
@@ -19,31 +20,17 @@ pub struct Escrow<'a> {
     adder: Option<&'a Transaction>,
 }
 
-#[derive(Clone, Copy)]
-struct Bounds {
-    min: Option<i64>,
-    max: Option<i64>,
+/// Another transaction's adds to one counter, which may yet commit or abort.
+struct OpenAdds<'a> {
+    adds: &'a Adds,
+    /// Whether the value that the adder sees includes them.
+    are_visible: bool,
 }
 
-/// Another transaction's add, which may yet commit or abort.
-struct OpenAdd {
-    by: i128,
-    bounds: Bounds,
-    /// Whether the value that the adder sees includes this add.
-    is_visible: bool,
-}
-
-impl Bounds {
-    /// `direction` is 1 or -1.
-    fn towards(self, direction: i128) -> Option<i64> {
-        if direction < 0 { self.min } else { self.max }
-    }
-}
-
-impl OpenAdd {
-    /// How far this add's outcome can still move the value in `direction`.
-    fn reach(&self, direction: i128) -> i128 {
-        (if self.is_visible { -self.by } else { self.by } * direction).max(0)
+impl OpenAdds<'_> {
+    /// How far their outcomes can still move the value in `direction`.
+    fn reach(&self, direction: Direction) -> i128 {
+        self.adds.distance(if self.are_visible { direction.opposite() } else { direction })
     }
 }
 
@@ -56,26 +43,17 @@ impl<'a> Escrow<'a> {
         Self { hierarchy, replica, adder }
     }
 
-    fn open_adds(&self, counter: &Name, counter_key: &str) -> Vec<OpenAdd> {
+    fn open_adds(&self, counter: &Name, key: &str) -> Vec<OpenAdds<'a>> {
         let (table, content) =
             (self.replica.lock_cache().table(), Resource::new(counter, Facet::Content));
         let owners: BTreeSet<&Name> = table.claiming_owners(&content).map(Owner::name).collect();
         let transactions = owners.into_iter().filter_map(|name| self.hierarchy.find(name));
         let others = transactions
             .filter(|other| self.adder.is_none_or(|adder| !adder.owner.is_within(&other.owner)));
-        let adds = others.flat_map(|other| {
-            let is_visible =
+        let adds = others.filter_map(|other| {
+            let are_visible =
                 other.options.live || self.adder.is_some_and(|adder| adder.root == other.root);
-            other.work.ops().filter_map(move |op| match op {
-                Op::Add { node, key, by, min, max } if node == counter && key == counter_key => {
-                    Some(OpenAdd {
-                        by: (*by).into(),
-                        bounds: Bounds { min: *min, max: *max },
-                        is_visible,
-                    })
-                }
-                _ => None,
-            })
+            Some(OpenAdds { adds: other.work.writes.adds_to(counter, key)?, are_visible })
         });
         adds.collect()
     }
@@ -85,23 +63,19 @@ impl CounterBounds for Escrow<'_> {
     fn check(&self, add: &Op, value: i64) -> Result<(), Error> {
         let Op::Add { node, key, by, min, max } = add else { return Ok(()) };
         let others = self.open_adds(node, key);
-        let safe = Bounds { min: Some(-MAX_SAFE_INTEGER), max: Some(MAX_SAFE_INTEGER) };
-        for direction in [-1, 1] {
-            let worst = i128::from(value)
-                + direction * others.iter().map(|other| other.reach(direction)).sum::<i128>();
-            let own = [Bounds { min: *min, max: *max }, safe].map(|bounds| (bounds, worst));
-            // Another add's bounds bind only in the outcomes in which that add commits.
-            let theirs = others.iter().filter(|_| i128::from(*by) * direction > 0).map(|other| {
-                let without_it = worst - direction * other.reach(direction);
-                (other.bounds, without_it + if other.is_visible { 0 } else { other.by })
-            });
-            for (bounds, worst) in own.into_iter().chain(theirs) {
-                let is_passed = |bound: &i64| (worst - i128::from(*bound)) * direction > 0;
-                if let Some(bound) = bounds.towards(direction).filter(is_passed) {
-                    return Err(Conflict.because(format!(
-                        "{key:?} of node {node:?} could reach {worst}, past the bound of {bound}, as open transactions end"
-                    )));
-                }
+        for direction in Direction::BOTH {
+            let reach: i128 = others.iter().map(|other| other.reach(direction)).sum();
+            let worst = i128::from(value) + direction.sign() * reach;
+            let safe = direction.bound(Some(-MAX_SAFE_INTEGER), Some(MAX_SAFE_INTEGER));
+            let own = [direction.bound(*min, *max), safe].into_iter().flatten();
+            let own = own.map(|value| Bound { value, offset: 0 });
+            let theirs = others.iter().filter(|_| i128::from(*by) * direction.sign() > 0);
+            let theirs = theirs.filter_map(|other| other.adds.first_passed(direction, worst));
+            if let Some(bound) = own.chain(theirs).find(|it| it.excess(direction, worst) > 0) {
+                let (worst, bound) = (worst + i128::from(bound.offset), bound.value);
+                return Err(Conflict.because(format!(
+                    "{key:?} of node {node:?} could reach {worst}, past the bound of {bound}, as open transactions end"
+                )));
             }
         }
         Ok(())

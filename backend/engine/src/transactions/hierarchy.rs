@@ -4,9 +4,11 @@ use std::collections::HashMap;
 use std::iter::successors;
 
 use tenure_types::ErrorCode::BadRequest;
-use tenure_types::{Error, Limits, Name, ROOT};
+use tenure_types::steps::step;
+use tenure_types::{Assume, Error, Limits, Name, ROOT};
 
-use super::transaction::{Size, Tick, Transaction, Write};
+use super::transaction::{Size, Transaction, Undone};
+use super::writes::{Tick, Write};
 use crate::checks::check_size;
 use crate::edit::Need;
 use crate::fault::{Fault, OrFault};
@@ -25,12 +27,18 @@ impl Hierarchy {
         self.clock
     }
 
+    /// The latest tick.
+    pub fn now(&self) -> Tick {
+        self.clock
+    }
+
     pub fn is_empty(&self) -> bool {
         self.open.is_empty()
     }
 
     /// For a name that may be a plain owner's, or a transaction's that has ended.
     pub fn find(&self, name: &str) -> Option<&Transaction> {
+        step();
         self.open.get(name)
     }
 
@@ -98,16 +106,48 @@ impl Hierarchy {
 
     /// The size of the work of the transaction's whole family.
     pub fn size_mut(&mut self, name: &str) -> Result<&mut Size, Fault> {
-        let root = self.get(name)?.root.clone();
-        Ok(&mut self.get_mut(&root)?.size)
+        Ok(&mut self.root_mut(name)?.size)
     }
 
     /// Adds a write that is made now.
     pub fn add_write(&mut self, name: &str, write: Write) -> Result<(), Fault> {
         let now = self.tick();
         *self.size_mut(name)? += Size { items: write.ops.len(), bytes: write.bytes };
+        self.root_mut(name)?.family_writes.add(&write);
         self.get_mut(name)?.work.writes.push(Write { made_at: now, owned_at: now, ..write });
         Ok(())
+    }
+
+    /// Takes out the work that became the transaction's after `point`.
+    pub fn take_work_after(&mut self, name: &str, point: Tick) -> Result<Undone, Fault> {
+        let (undone, root) = (self.get_mut(name)?.work.split_off(point), self.root_mut(name)?);
+        root.size -= undone.size();
+        undone.writes.iter().for_each(|write| root.family_writes.remove(write));
+        Ok(undone)
+    }
+
+    /// Lets `restate` rewrite the assumption of each write that names `key`, or drop the write. Returns
+    /// when the first of those was made.
+    pub fn restate_assumptions(
+        &mut self,
+        name: &str,
+        key: &Name,
+        restate: impl Fn(&Assume) -> Option<Assume>,
+    ) -> Result<Option<Tick>, Fault> {
+        let (writes, mut latest) = (&mut self.get_mut(name)?.work.writes, Vec::new());
+        while writes.assumed().contains(key) {
+            latest.push(writes.pop_if(|_| true).or_fault("an assumption has a write")?);
+        }
+        let (first, mut dropped) = (latest.last().map(|write| write.made_at), Vec::new());
+        for write in latest.into_iter().rev() {
+            match restate(&write.assume) {
+                Some(assume) => writes.push(Write { assume, ..write }),
+                None => dropped.push(write),
+            }
+        }
+        let root = self.root_mut(name)?;
+        dropped.iter().for_each(|write| root.family_writes.remove(write));
+        Ok(first)
     }
 
     /// A transaction that declared its targets touches nothing else, and nor do its descendants.
@@ -115,7 +155,7 @@ impl Hierarchy {
         for targets in self.lineage(name).filter_map(|txn| txn.targets.as_ref()) {
             let is_declared = |need: &Need| {
                 let mut at_or_above = need.claims.iter().map(|claim| claim.resource.name());
-                at_or_above.any(|name| targets.iter().any(|target| **target == *name))
+                at_or_above.any(|name| targets.contains(name))
             };
             // The id of a node that is not in the tree is under no target. Its parent is checked.
             let mut placed =
@@ -139,6 +179,12 @@ impl Hierarchy {
     /// Tells admins that a transaction is `open`, `committed` or `aborted`.
     pub fn report(&self, txn: &Transaction, state: &'static str) -> Output {
         Output::Transaction(Box::new(self.describe(txn, state)))
+    }
+
+    #[track_caller]
+    fn root_mut(&mut self, name: &str) -> Result<&mut Transaction, Fault> {
+        let root = self.get(name)?.root.clone();
+        self.get_mut(&root)
     }
 
     fn describe(&self, txn: &Transaction, state: &'static str) -> TransactionReport {

@@ -9,8 +9,9 @@ use super::controls::Controls;
 use super::current::{Collaborators, CurrentRequest, Stop};
 use super::hierarchy::Hierarchy;
 use super::request_queue::{Blocked, RequestQueues};
-use super::transaction::{Dependency, Tick};
+use super::transaction::Dependency;
 use super::victims::RollbackScope;
+use super::writes::Tick;
 use super::{acquire, begin, commit, dependencies, dispatch, undo};
 use crate::edit::PreparedEdit;
 use crate::fault::{Fault, OrFault};
@@ -323,6 +324,7 @@ impl Lifecycle {
         let current = CurrentRequest::of(&txn);
         let (control, mut context) = self.controls.enter(with, &mut self.hierarchy, &current);
         control.end(&mut context, &txn)?;
+        self.controls.note_end(&self.hierarchy);
         if let Some(parent) = &txn.parent {
             queues.restart_timeout(parent, with.log.now());
             queues.wake(parent, Blocked::Outcome);

@@ -5,6 +5,7 @@
 
 mod abort;
 mod acquire;
+mod adds;
 mod begin;
 mod client_index;
 mod commit;
@@ -22,9 +23,12 @@ mod memory;
 mod replay;
 mod request_queue;
 mod runner;
+mod tally;
 mod transaction;
 mod undo;
 mod victims;
+mod views;
+mod writes;
 
 use tenure_types::ErrorCode::NeedsRollback;
 use tenure_types::{AbortReason, BeginRequest, Error, Name, Request};

@@ -3,7 +3,7 @@
 use tenure_types::{Error, Op};
 
 use crate::document::Document;
-use crate::replica::{Placer, Replica, UndoAction};
+use crate::replica::{Placer, Replica};
 
 pub struct Replay<'a> {
     pub document: Document,
@@ -45,17 +45,4 @@ impl<'a> Replay<'a> {
     pub fn apply_inverses(&mut self, inverses: &[Op]) -> Vec<Op> {
         inverses.iter().filter_map(|op| self.apply(op).ok()).collect()
     }
-}
-
-/// The document without the edits of open live transactions.
-pub fn committed_document(replica: &Replica) -> Document {
-    let mut replay = Replay::new(replica);
-    for (_, _, log) in replica.undo_logs().iter() {
-        for action in log.clone().undo(&log.seqs(), false) {
-            if let UndoAction::Inverse(inverses) = action {
-                replay.apply_inverses(&inverses);
-            }
-        }
-    }
-    replay.document
 }

@@ -1,17 +1,16 @@
 //! What every transaction has, whatever its control.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::iter::from_fn;
 use std::ops::{AddAssign, SubAssign};
 
-use tenure_types::{Assume, Control, Edited, Isolation, Live, Name, Op, User};
+use tenure_types::{Control, Edited, Isolation, Live, Name, Op, User};
 
 use super::abort::PendingAbort;
 use super::memory::{Account, Charge};
+use super::writes::{FamilyWrites, Tick, Write, Writes};
 use crate::edit::Need;
 use crate::locks::Owner;
-
-/// A count that orders what happens in transactions, most of which leaves no event. 0 is before all.
-pub type Tick = u64;
 
 pub struct Transaction {
     pub client: Name,
@@ -33,7 +32,7 @@ pub struct Transaction {
 
     pub options: BeginOptions,
     /// All that it declared that it will touch.
-    pub targets: Option<Vec<Name>>,
+    pub targets: Option<BTreeSet<Name>>,
     pub begun: Tick,
     /// When it began, in Unix milliseconds.
     pub since: u64,
@@ -43,6 +42,8 @@ pub struct Transaction {
     pub work: Work,
     /// At the top level, the size of the whole family's work.
     pub size: Size,
+    /// Likewise at the top level only.
+    pub family_writes: FamilyWrites,
     /// That of all its client's transactions.
     pub memory: Account,
     /// For the transaction itself, with its `targets`.
@@ -75,7 +76,7 @@ pub enum Dependency {
 /// its parent's when the child commits.
 #[derive(Default)]
 pub struct Work {
-    pub writes: Vec<Write>,
+    pub writes: Writes,
     pub reads: Vec<Read>,
     /// A lock here may have ended already, if its request turned out not to need it.
     pub locks: Vec<TimedId>,
@@ -86,21 +87,12 @@ pub struct Work {
     pub rollback_floor: Tick,
 }
 
-/// One edit, or one registration of a custom compensation.
-#[derive(Default)]
-pub struct Write {
-    pub request: u64,
-    pub made_at: Tick,
-    pub owned_at: Tick,
-    pub ops: Vec<Op>,
-    /// For a private write of only `text` and `set`, the operations that undo it.
-    pub inverse: Option<Vec<Op>>,
-    /// For a live write, the `seq` of its event.
-    pub seq: Option<u64>,
-    pub needs: Vec<Need>,
-    /// The executions that the write belongs to. Empty means all.
-    pub assume: Assume,
-    pub bytes: usize,
+/// The work that a rollback or an abort has taken out of a transaction.
+pub struct Undone {
+    pub writes: Vec<Write>,
+    pub reads: Vec<Read>,
+    pub locks: Vec<TimedId>,
+    savepoints: usize,
 }
 
 pub struct Read {
@@ -147,17 +139,11 @@ impl Transaction {
 }
 
 impl Work {
-    pub fn ops(&self) -> impl Iterator<Item = &Op> {
-        self.writes.iter().flat_map(|write| &write.ops)
-    }
-
-    pub fn write_needs(&self) -> impl Iterator<Item = &Need> {
-        self.writes.iter().flat_map(|write| &write.needs)
-    }
-
     /// Takes over the work of a child that commits at `now`. The child's savepoints end with it.
     pub fn absorb(&mut self, child: Self, now: Tick) {
-        self.writes.extend(child.writes.into_iter().map(|write| Write { owned_at: now, ..write }));
+        for write in child.writes.into_vec() {
+            self.writes.push(Write { owned_at: now, ..write });
+        }
         self.reads.extend(child.reads.into_iter().map(|read| Read { owned_at: now, ..read }));
         self.locks.extend(child.locks.into_iter().map(|lock| TimedId { owned_at: now, ..lock }));
         self.named_locks.extend(child.named_locks);
@@ -167,22 +153,26 @@ impl Work {
     }
 
     /// Takes out the writes, reads, locks and savepoints that became the transaction's after `point`.
-    pub fn split_off(&mut self, point: Tick) -> Self {
+    pub fn split_off(&mut self, point: Tick) -> Undone {
         fn after<T>(items: &mut Vec<T>, point: Tick, owned_at: impl Fn(&T) -> Tick) -> Vec<T> {
             items.split_off(items.partition_point(|item| owned_at(item) <= point))
         }
-        Self {
-            writes: after(&mut self.writes, point, |write| write.owned_at),
+        let mut writes = Vec::from_iter(from_fn(|| self.writes.pop_if(|it| it.owned_at > point)));
+        writes.reverse();
+        Undone {
+            writes,
             reads: after(&mut self.reads, point, |read| read.owned_at),
             locks: after(&mut self.locks, point, |lock| lock.owned_at),
-            savepoints: after(&mut self.savepoints, point, |savepoint| savepoint.owned_at),
-            ..Self::default()
+            savepoints: after(&mut self.savepoints, point, |savepoint| savepoint.owned_at).len(),
         }
     }
+}
 
+impl Undone {
     pub fn size(&self) -> Size {
+        let ops: usize = self.writes.iter().map(|write| write.ops.len()).sum();
         Size {
-            items: self.ops().count() + self.reads.len() + self.savepoints.len(),
+            items: ops + self.reads.len() + self.savepoints,
             bytes: self.writes.iter().map(|write| write.bytes).sum(),
         }
     }

@@ -7,13 +7,16 @@ use super::compensation::{self, UndoRange};
 use super::controls::{Capabilities, Controls};
 use super::current::{Collaborators, CurrentRequest};
 use super::hierarchy::Hierarchy;
-use super::transaction::{Tick, Transaction};
+use super::transaction::Transaction;
+use super::writes::Tick;
 use crate::fault::Fault;
 use crate::replica::Replica;
 
 /// The point that a `rollback` to this savepoint goes back to.
 pub fn savepoint_tick(txn: &Transaction, id: u64) -> Result<Tick, Error> {
-    let Some(savepoint) = txn.work.savepoints.iter().find(|savepoint| savepoint.id == id) else {
+    // A client's ids rise, and a transaction's requests are decided in order.
+    let found = txn.work.savepoints.binary_search_by_key(&id, |savepoint| savepoint.id);
+    let Ok(savepoint) = found.map(|place| txn.work.savepoints[place]) else {
         let message =
             format!("the transaction has no savepoint {id}, or has been rolled back past it");
         return Err(BadRequest.because(message));
@@ -32,7 +35,7 @@ pub fn dependent_children(
     txn: &Transaction,
     point: Tick,
 ) -> Vec<Name> {
-    let undoes_writes = txn.work.writes.last().is_some_and(|write| write.owned_at > point);
+    let undoes_writes = txn.work.writes.after(point).next().is_some();
     let needs_locks_to_see = Capabilities::of(txn.options.control).takes_locks;
     let may_have_seen =
         |child: &Transaction| !needs_locks_to_see || has_borrowed(replica, hierarchy, child, txn);
@@ -65,13 +68,10 @@ pub fn discard(
     name: &Name,
     point: Tick,
 ) -> Result<(), Fault> {
-    let txn = hierarchy.get_mut(name)?;
-    let (undone, current) = (txn.work.split_off(point), CurrentRequest::of(txn));
-    *hierarchy.size_mut(name)? -= undone.size();
-    if !undone.writes.is_empty() {
-        let (control, mut context) = controls.enter(with, hierarchy, &current);
-        control.undone(&mut context, undone.writes)?;
-    }
+    let current = CurrentRequest::of(hierarchy.get(name)?);
+    let undone = hierarchy.take_work_after(name, point)?;
+    let (control, mut context) = controls.enter(with, hierarchy, &current);
+    control.undone(&mut context, &undone)?;
     let mut locks = undone.locks.iter();
     locks.try_for_each(|lock| {
         with.locks.remove_named(with.log, &current.client, lock.id, UnlockReason::Ended)

@@ -1,9 +1,13 @@
 //! Choosing a deadlock's victim, and how little of its work has to be undone.
 
+use std::collections::HashSet;
+
+use tenure_types::steps::counted;
 use tenure_types::{LockRecord, Name};
 
 use super::hierarchy::Hierarchy;
-use super::transaction::{Tick, TimedId, Transaction};
+use super::transaction::{TimedId, Transaction};
+use super::writes::Tick;
 use crate::fault::{Fault, OrFault};
 use crate::locking::LockAttempt;
 use crate::locks::{Claim, Owner, Ticket};
@@ -129,26 +133,25 @@ fn rollback_scope<'a>(
         candidates.iter().find(|txn| contested.iter().all(|lock| lock.owner.is_within(&txn.owner)));
     let Some(scope) = scope.filter(|_| !contested.is_empty()) else { return (waiter, None) };
 
-    let taken_at = contested.iter().map(|lock| {
+    let (mut taken_at, mut own) = (Vec::new(), HashSet::new());
+    for lock in &contested {
         match hierarchy.branch_below(scope.name(), lock.owner.name()) {
-            Some(branch) => branch.begun,
-            None => scope
-                .work
-                .locks
-                .iter()
-                .rev()
-                .find(|own| own.id == lock.data.id)
-                .map_or(0, |own| own.owned_at),
+            Some(branch) => taken_at.push(branch.begun),
+            None => _ = own.insert(lock.data.id),
         }
-    });
-    let first_taken = taken_at.min().unwrap_or(0);
-    let savepoint =
-        scope.work.savepoints.iter().rev().find(|savepoint| savepoint.owned_at < first_taken);
+    }
+    let mut latest_first = counted(&scope.work.locks).rev();
+    while !own.is_empty() {
+        let Some(lock) = latest_first.find(|lock| own.remove(&lock.id)) else { break };
+        taken_at.push(lock.owned_at);
+    }
+    let first_taken = taken_at.into_iter().min().filter(|_| own.is_empty()).unwrap_or(0);
+    let savepoints = &scope.work.savepoints;
+    let savepoint = savepoints[..savepoints.partition_point(|it| it.owned_at < first_taken)].last();
     (scope, savepoint.copied().filter(|savepoint| savepoint.owned_at > scope.work.rollback_floor))
 }
 
 fn ops_after(hierarchy: &Hierarchy, txn: &Transaction, point: Tick) -> usize {
-    let own =
-        txn.work.writes.iter().filter(|write| write.owned_at > point).map(|write| write.ops.len());
-    own.chain(hierarchy.children(txn).map(|child| ops_after(hierarchy, child, point))).sum()
+    let within = hierarchy.children(txn).map(|child| ops_after(hierarchy, child, point));
+    txn.work.writes.op_count_after(point) + within.sum::<usize>()
 }

@@ -3,32 +3,39 @@
 //! An access is recorded as the claims that a lock for it would have, so the lock table's own
 //! conflicts say which accesses matter to each other.
 
+use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use smallvec::SmallVec;
-use tenure_types::Name;
+use tenure_types::ErrorCode::Conflict;
+use tenure_types::steps::step;
+use tenure_types::{Error, Name};
 
+use super::timeline::Timeline;
 use crate::edit::Need;
 use crate::locks::{Claim, Facet, Mode, Modes, Resource};
-use crate::transactions::transaction::Tick;
+use crate::transactions::writes::Tick;
 
-/// Below this size, pruning is not worth its time.
-const PRUNED_ABOVE: usize = 1024;
-
-/// Accesses are recorded only while some transaction watches them.
+/// Accesses are recorded only while some transaction watches them, and kept only while one that
+/// began before them does. Past a bound in bytes, the oldest are forgotten.
 #[derive(Default)]
 pub struct AccessTimes {
     /// Each at its reader's place in the serial order.
-    reads: Accesses,
+    reads: RecentAccesses,
     /// Each at the moment of its commit.
-    writes: Accesses,
+    writes: RecentAccesses,
     last_write: Tick,
     /// When each of the watching transactions began.
     watchers: BTreeSet<Tick>,
     /// The transactions that may yet read anything from a fixed version: by when each began, the
     /// last write that its version includes.
     fixed_readers: BTreeMap<Tick, Tick>,
-    size_when_pruned: usize,
+}
+
+#[derive(Default)]
+struct RecentAccesses {
+    latest: Accesses,
+    by_time: Timeline<(Resource, Mode)>,
 }
 
 /// For each resource, the latest access in each mode.
@@ -59,12 +66,8 @@ impl AccessTimes {
                 Self { fixed_readers: std::mem::take(&mut self.fixed_readers), ..Self::default() };
             return;
         };
-        if self.size() > 2 * self.size_when_pruned + PRUNED_ABOVE {
-            for Accesses(accesses) in [&mut self.reads, &mut self.writes] {
-                accesses.retain(|_, latest| latest.iter().any(|access| access.at > oldest));
-            }
-            self.size_when_pruned = self.size();
-        }
+        self.reads.prune(oldest);
+        self.writes.prune(oldest);
     }
 
     pub fn add_fixed_reader(&mut self, begun: Tick) {
@@ -75,9 +78,10 @@ impl AccessTimes {
         self.fixed_readers.remove(&begun);
     }
 
-    /// Whether an open reader's fixed version includes a write that committed after `point`.
+    /// Whether an open reader's fixed version includes a write that committed after `point`, which is a
+    /// watcher's begin. The latest reader's version includes the most.
     pub fn has_fixed_reader_after(&self, point: Tick) -> bool {
-        self.fixed_readers.values().any(|last_write| *last_write > point)
+        self.fixed_readers.values().next_back().is_some_and(|last_write| *last_write > point)
     }
 
     pub fn last_write(&self) -> Tick {
@@ -86,10 +90,10 @@ impl AccessTimes {
 
     /// Records what reads and writes rely on, at their `place` in the serial order.
     pub fn record_reads<'a>(&mut self, needs: impl IntoIterator<Item = &'a Need>, place: Tick) {
-        if self.is_watched() {
-            needs
-                .into_iter()
-                .for_each(|need| self.reads.record(relied_on(need), place, &need.target));
+        let Some(&oldest) = self.watchers.first().filter(|oldest| **oldest < place) else { return };
+        for need in needs {
+            self.reads.record(relied_on(need), place, &need.target);
+            self.reads.prune(oldest);
         }
     }
 
@@ -97,29 +101,80 @@ impl AccessTimes {
         // Parents first, so that the access to a shared ancestor names the child that was written.
         let (parents, nodes): (Vec<_>, Vec<_>) = needs.iter().partition(|need| need.is_on_parent());
         for need in parents.into_iter().chain(nodes) {
-            self.writes.record_write(need, now);
+            self.writes.record(replaced_by(need), now, &need.target);
+            self.writes.prune(self.watchers.first().copied().unwrap_or(now));
             self.last_write = now;
         }
     }
 
+    /// A watcher must pass this before it relies on finding no write after `point`.
+    pub fn check_writes_known(&self, point: Tick) -> Result<(), Error> {
+        if self.writes.by_time.is_whole_after(point) { Ok(()) } else { Err(too_old()) }
+    }
+
+    /// The same, for reads.
+    pub fn check_reads_known(&self, point: Tick) -> Result<(), Error> {
+        if self.reads.by_time.is_whole_after(point) { Ok(()) } else { Err(too_old()) }
+    }
+
     /// The node of a write that committed after `point`, and changed what `read` depends on.
     pub fn written_after(&self, modes: &Modes, read: &Need, point: Tick) -> Option<&Name> {
-        self.writes.written_after(modes, read, point)
+        self.writes.latest.written_after(modes, read, point)
+    }
+
+    /// The same for one claim of a read, counting any write that has been forgotten.
+    pub fn may_be_written_after(
+        &self,
+        modes: &Modes,
+        resource: &Resource,
+        mode: Mode,
+        point: Tick,
+    ) -> bool {
+        let claim = [Claim::new(resource.clone(), mode)].into_iter();
+        !self.writes.by_time.is_whole_after(point)
+            || self.writes.latest.conflict(modes, claim, point).is_some()
+    }
+
+    /// Returns nothing if there are more than `most`, or if some have been forgotten.
+    pub fn resources_written_after(&self, point: Tick, most: usize) -> Option<Vec<&Resource>> {
+        let written = self.writes.by_time.after(point).take(most + 1).map(|(resource, _)| resource);
+        Some(Vec::from_iter(written))
+            .filter(|written| written.len() <= most && self.writes.by_time.is_whole_after(point))
     }
 
     /// Whether a reader whose place is after `point` relies on what `write` would replace.
     pub fn is_read_after(&self, modes: &Modes, write: &Need, point: Tick) -> bool {
-        self.reads.conflict(modes, replaced_by(write), point).is_some()
+        self.reads.latest.conflict(modes, replaced_by(write), point).is_some()
+    }
+}
+
+impl RecentAccesses {
+    fn record(&mut self, claims: impl Iterator<Item = Claim>, at: Tick, node: &Name) {
+        for claim in claims {
+            let (key, bytes) = ((claim.resource.clone(), claim.mode), claim.resource.name().len());
+            let before = self.latest.record(claim, at, node);
+            if before < at {
+                self.by_time.remove(before, key.clone());
+                self.by_time.insert(at, key, bytes + node.len());
+            }
+        }
     }
 
-    fn size(&self) -> usize {
-        self.reads.0.len() + self.writes.0.len()
+    fn prune(&mut self, oldest_watcher: Tick) {
+        while let Some((_, (resource, mode))) = self.by_time.pop_unkept(oldest_watcher) {
+            if let Entry::Occupied(mut latest) = self.latest.0.entry(resource) {
+                latest.get_mut().retain(|access| access.mode != mode);
+                if latest.get().is_empty() {
+                    latest.remove();
+                }
+            }
+        }
     }
 }
 
 impl Accesses {
     pub fn record_write(&mut self, write: &Need, at: Tick) {
-        self.record(replaced_by(write), at, &write.target);
+        replaced_by(write).for_each(|claim| _ = self.record(claim, at, &write.target));
     }
 
     /// The node of a recorded write that is later than `point`, and changes what `read` depends on.
@@ -127,14 +182,16 @@ impl Accesses {
         self.conflict(modes, read.claims.iter().cloned(), point)
     }
 
-    fn record(&mut self, claims: impl Iterator<Item = Claim>, at: Tick, node: &Name) {
-        for Claim { resource, mode, .. } in claims {
-            let (latest, access) =
-                (self.0.entry(resource).or_default(), Access { mode, at, node: node.clone() });
-            match latest.iter_mut().find(|known| known.mode == mode) {
-                Some(known) if known.at <= at => *known = access,
-                Some(_) => {}
-                None => latest.push(access),
+    /// Returns the tick of the latest such access until now, or 0.
+    fn record(&mut self, Claim { resource, mode, .. }: Claim, at: Tick, node: &Name) -> Tick {
+        let (latest, access) =
+            (self.0.entry(resource).or_default(), Access { mode, at, node: node.clone() });
+        match latest.iter_mut().find(|known| known.mode == mode) {
+            Some(known) if known.at <= at => std::mem::replace(known, access).at,
+            Some(known) => known.at,
+            None => {
+                latest.push(access);
+                0
             }
         }
     }
@@ -146,12 +203,17 @@ impl Accesses {
         point: Tick,
     ) -> Option<&Name> {
         claims.find_map(|claim| {
+            step();
             let mut latest = self.0.get(&claim.resource)?.iter();
             let later =
                 latest.find(|access| access.at > point && modes.conflict(access.mode, claim.mode));
             later.map(|access| &access.node)
         })
     }
+}
+
+pub fn too_old() -> Error {
+    Conflict.because("too much has happened since this transaction's version for it to be checked")
 }
 
 /// What a write replaces. Placing a child changes the order of all its siblings.

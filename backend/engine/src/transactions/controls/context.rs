@@ -5,18 +5,18 @@ use tenure_types::{
 };
 
 use super::access_times::AccessTimes;
-use super::shared_view::RecentChanges;
+use super::recent_changes::RecentChanges;
 use crate::checks::refuse_assumption;
 use crate::document::Document;
 use crate::edit::{self, Conditions, CounterBounds, DryRun, Need, PreparedEdit, Publication};
-use crate::fault::{Fault, OrFault};
+use crate::fault::Fault;
 use crate::replica::{Author, Replica};
 use crate::transactions::acquire::Acquirer;
 use crate::transactions::current::{Collaborators, CurrentRequest, Stop};
 use crate::transactions::hierarchy::Hierarchy;
-use crate::transactions::transaction::{
-    BeginOptions, Dependency, Read, Size, Tick, Transaction, Write,
-};
+use crate::transactions::transaction::{BeginOptions, Dependency, Read, Size, Transaction};
+use crate::transactions::views::{Journal, Source};
+use crate::transactions::writes::{Tick, Write};
 use crate::transactions::{dependencies, lock_parts};
 
 /// A control reads the replica and the hierarchy, and adds to the work of one transaction. It cannot
@@ -83,6 +83,11 @@ impl<'a> Context<'a> {
         self.access_times
     }
 
+    /// The session's document, as the source of a view.
+    pub fn source(&self) -> Source<'_> {
+        self.recent_changes.session(self.replica())
+    }
+
     // Checks, which change nothing.
 
     pub fn need_to_read(&self, view: &Document, target: &Name, scope: Scope) -> Need {
@@ -109,9 +114,7 @@ impl<'a> Context<'a> {
         self.check_assumption(request.assume.as_ref())?;
         let member = self.replica().member_state(&self.current.client);
         let is_applied = |id: u64| {
-            let mut writes =
-                self.hierarchy.lineage(self.name()).flat_map(|txn| txn.work.writes.iter().rev());
-            writes.any(|write| write.request == id)
+            self.hierarchy.lineage(self.name()).any(|txn| txn.work.writes.has_request(id))
                 || member.is_some_and(|member| member.has_applied(id))
         };
         Ok(edit::request::check_earlier_edits(request, is_applied)?)
@@ -154,8 +157,10 @@ impl<'a> Context<'a> {
         self.access_times
     }
 
-    pub fn recent_changes(&mut self) -> &mut RecentChanges {
-        self.recent_changes
+    /// The committed document, and the journal of its changes.
+    pub fn committed(&mut self) -> (Document, Journal) {
+        let (document, journal) = self.recent_changes.committed(self.with.log.replica());
+        (document, journal.clone())
     }
 
     pub fn locks(&mut self) -> Acquirer<'_> {
@@ -190,21 +195,9 @@ impl<'a> Context<'a> {
         Ok(())
     }
 
-    /// Keeps a prepared edit as a private write, and applies it to the view that it was prepared on.
-    pub fn keep(
-        &mut self,
-        view: &mut Document,
-        ops: Vec<Op>,
-        needs: Vec<Need>,
-    ) -> Result<(), Fault> {
-        let mut inverse = Vec::new();
-        for op in &ops {
-            inverse.extend(view.apply(op).or_fault("a prepared edit applies")?.inverse);
-        }
-        // Each of these operations has one inverse.
-        let is_exact = ops.iter().all(|op| matches!(op, Op::Text { .. } | Op::Set { .. }));
-        let inverse = is_exact.then(|| inverse.into_iter().rev().collect());
-        self.add_write(Write { ops, needs, inverse, ..Write::default() })
+    /// Keeps a prepared edit as a private write.
+    pub fn keep(&mut self, ops: Vec<Op>, needs: Vec<Need>) -> Result<(), Fault> {
+        self.add_write(Write { ops, needs, ..Write::default() })
     }
 
     /// Keeps a prepared edit as a private write of one execution.
@@ -217,16 +210,13 @@ impl<'a> Context<'a> {
         self.add_write(Write { ops, needs, assume, ..Write::default() })
     }
 
-    /// Lets `restate` rewrite the assumption of each write, or drop the write.
+    /// See [`Hierarchy::restate_assumptions`].
     pub fn restate_assumptions(
         &mut self,
+        key: &Name,
         restate: impl Fn(&Assume) -> Option<Assume>,
-    ) -> Result<(), Fault> {
-        let writes = &mut self.hierarchy.get_mut(&self.current.txn)?.work.writes;
-        writes.retain_mut(|write| {
-            restate(&write.assume).map(|assume| write.assume = assume).is_some()
-        });
-        Ok(())
+    ) -> Result<Option<Tick>, Fault> {
+        self.hierarchy.restate_assumptions(&self.current.txn, key, restate)
     }
 
     /// Publishes a prepared edit of a live transaction.

@@ -7,7 +7,8 @@ use super::Context;
 use crate::fault::Fault;
 use crate::transactions::acquire::GrantableLock;
 use crate::transactions::current::Stop;
-use crate::transactions::transaction::{Tick, Transaction, Write};
+use crate::transactions::transaction::{Transaction, Undone};
+use crate::transactions::writes::{Tick, Write};
 
 /// One value serves all the transactions under a control, and keeps what it must know of each.
 ///
@@ -42,8 +43,8 @@ pub trait ConcurrencyControl {
         default_answer(request)
     }
 
-    /// These writes have been taken out of the transaction, by a rollback or an abort.
-    fn undone(&mut self, context: &mut Context, writes: Vec<Write>) -> Result<(), Fault>;
+    /// A rollback or an abort has taken this work out of the transaction. It may be empty.
+    fn undone(&mut self, context: &mut Context, undone: &Undone) -> Result<(), Fault>;
 
     /// A transaction whose outcome this one has assumed is ending.
     fn assumption_settled(
@@ -56,7 +57,7 @@ pub trait ConcurrencyControl {
     }
 
     /// Whether the transaction may commit, into its parent or at the top level.
-    fn validate(&self, _: &Context) -> Result<(), Stop> {
+    fn validate(&mut self, _: &Context) -> Result<(), Stop> {
         Ok(())
     }
 

@@ -6,11 +6,17 @@
 mod access_times;
 mod capabilities;
 mod context;
+mod edit_lock;
 mod interface;
 mod locking;
 mod optimistic;
+mod overwrites;
+mod read_set;
+mod reads;
+mod recent_changes;
 mod shared_view;
 mod snapshot;
+mod timeline;
 mod timestamp;
 mod tree;
 mod workspaces;
@@ -19,7 +25,8 @@ use tenure_types::{Control, Name, Op};
 
 use super::current::{Collaborators, CurrentRequest};
 use super::hierarchy::Hierarchy;
-use super::transaction::{Read, Tick};
+use super::transaction::Read;
+use super::writes::Tick;
 use crate::edit::{Need, PreparedEdit, Publication};
 use crate::fault::Fault;
 use access_times::AccessTimes;
@@ -27,7 +34,7 @@ pub use capabilities::Capabilities;
 use capabilities::SerialPlace;
 pub use context::Context;
 pub use interface::ConcurrencyControl;
-use shared_view::RecentChanges;
+use recent_changes::RecentChanges;
 
 #[derive(Default)]
 pub struct Controls {
@@ -90,11 +97,18 @@ impl Controls {
     /// A plain edit is about to be published.
     pub fn note_plain_edit(&mut self, hierarchy: &mut Hierarchy, edit: &PreparedEdit) {
         if hierarchy.is_empty() {
-            return self.recent_changes.forget();
+            return;
         }
-        self.recent_changes.note(edit.ops());
+        self.recent_changes.note_plain_edit(edit.document(), edit.ops());
         if self.access_times.is_watched() {
             self.note_committed_edit(hierarchy, &edit.needs(), edit.ops());
+        }
+    }
+
+    /// A transaction has ended.
+    pub fn note_end(&mut self, hierarchy: &Hierarchy) {
+        if hierarchy.is_empty() {
+            self.recent_changes.forget();
         }
     }
 
@@ -118,8 +132,8 @@ impl Controls {
             // At that place all its writes count, even those that a later one has replaced by now.
             // Its reads were recorded as it made them.
             SerialPlace::Begin => {
-                let needs: Vec<Need> = txn.work.write_needs().cloned().collect();
-                let ops: Vec<Op> = txn.work.ops().cloned().collect();
+                let needs: Vec<Need> = txn.work.writes.needs().cloned().collect();
+                let ops: Vec<Op> = txn.work.writes.ops().cloned().collect();
                 self.note_commit(&needs, &ops, &[], txn.begun, now);
             }
         }

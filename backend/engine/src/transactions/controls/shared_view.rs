@@ -1,130 +1,118 @@
 //! The document with the private writes of several transactions that take locks. They can share one
-//! view, because their locks keep each from seeing what it must not.
+//! view, because their locks keep each from seeing what it must not. Each execution has its own.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, HashMap};
 
-use tenure_types::{Error, Op};
+use tenure_types::{Assume, Error, Name};
 
 use super::Context;
-use crate::document::{Document, changes_content};
-use crate::edit::Publication;
-use crate::fault::Fault;
-use crate::transactions::current::Collaborators;
+use crate::document::Document;
 use crate::transactions::hierarchy::Hierarchy;
-use crate::transactions::replay::Replay;
-use crate::transactions::transaction::{Transaction, Write};
+use crate::transactions::views::{Draft, Step, Viewed};
+use crate::transactions::writes::{Tick, first_made};
 
-const CHANGES_KEPT: usize = 1024;
-
-/// The document's latest changes of content, with which a cached view catches up. After a change of
-/// shape a view is built again instead, so that it orders siblings as its commit would.
+/// It must hear of each write that a sharer gains, and be rewound when a write that it may have
+/// changes in any other way.
 #[derive(Default)]
-pub struct RecentChanges {
-    ops: VecDeque<Op>,
-    /// The position of the first of `ops`.
-    start: usize,
-    /// Whether a cached view may still want to catch up.
-    is_followed: bool,
-}
-
-impl RecentChanges {
-    /// Every edit of a transaction reaches the document through here.
-    pub(super) fn publish(
-        &mut self,
-        with: &mut Collaborators,
-        publication: Publication,
-    ) -> Result<u64, Fault> {
-        self.note(&publication.edited.ops);
-        publication.publish(with.log, with.locks)
-    }
-
-    pub(super) fn note(&mut self, ops: &[Op]) {
-        if !self.is_followed || ops.len() > CHANGES_KEPT || !ops.iter().all(changes_content) {
-            return self.forget();
-        }
-        self.ops.extend(ops.iter().cloned());
-        let excess = self.ops.len().saturating_sub(CHANGES_KEPT);
-        self.ops.drain(..excess);
-        self.start += excess;
-    }
-
-    /// Makes every position that has been handed out too old to catch up from.
-    pub(super) fn forget(&mut self) {
-        self.start += self.ops.len() + 1;
-        self.ops.clear();
-        self.is_followed = false;
-    }
-
-    fn follow(&mut self) -> usize {
-        self.is_followed = true;
-        self.start + self.ops.len()
-    }
-
-    fn since(&self, position: usize) -> Option<impl Iterator<Item = &Op>> {
-        Some(self.ops.iter().skip(position.checked_sub(self.start)?))
-    }
-}
-
-/// A cache: the view can always be built again from the document and the writes.
-#[derive(Default)]
-pub struct SharedView(Option<Cached>);
-
-struct Cached {
-    document: Document,
-    /// How far the document has caught up with the recent changes.
-    position: usize,
+pub struct SharedView {
+    /// By execution, the one used last at the end.
+    drafts: Vec<(Assume, Draft)>,
+    /// The sharers, by when each last gained a write.
+    writers: BTreeMap<Tick, Name>,
+    last_gains: HashMap<Name, Tick>,
 }
 
 impl SharedView {
     /// Writes that belong to only some executions are left out.
-    pub fn get(
-        &mut self,
-        context: &mut Context,
-        sharers: impl FnOnce(&Hierarchy) -> Vec<&Transaction>,
-    ) -> Result<Document, Error> {
-        if let Some(view) = self.take_current(context) {
-            self.set(context, view.clone());
-            return Ok(view);
+    pub fn get(&mut self, context: &Context) -> Result<Document, Error> {
+        let Viewed { document, failure, .. } = self.in_execution(context, &Assume::new());
+        failure.map_or(Ok(document), Err)
+    }
+
+    /// Also has the content written by those outside the family whose commits the execution assumes.
+    pub fn in_execution(&mut self, context: &Context, execution: &Assume) -> Viewed {
+        let hierarchy = context.hierarchy();
+        let mut draft = self.take_draft(hierarchy, execution);
+        let root = hierarchy.find(context.name()).map(|txn| &txn.root);
+        let steps_after = |point: Tick| {
+            let sharers = self.writers.range(point + 1..).map(|(_, name)| (name, false));
+            let is_outside = |key: &&Name| hierarchy.find(key).map(|txn| &txn.root) != root;
+            let outsiders = execution.keys().filter(is_outside).map(|name| (name, true));
+            let mut steps = Vec::new();
+            for (name, is_content_only) in sharers.chain(outsiders) {
+                let author = hierarchy.find(name).filter(|_| execution.get(name) != Some(&false));
+                let gained = author.into_iter().flat_map(|txn| txn.work.writes.after(point));
+                // A write that assumes anything of this transaction comes after it, and is left out.
+                let included = gained.filter(|write| {
+                    write.made_at > point
+                        && write.assume.iter().all(|(key, is)| execution.get(key) == Some(is))
+                });
+                steps.extend(included.map(|write| Step {
+                    at: write.made_at,
+                    write,
+                    is_content_only,
+                }));
+            }
+            steps.sort_by_key(|step| step.at);
+            steps
+        };
+        let viewed =
+            draft.advance(&context.source(), hierarchy.now(), false, steps_after, |_, _| ());
+        self.drafts.push((execution.clone(), draft));
+        // One request uses at most this many, and each transaction of a family may have other ones.
+        if self.drafts.len() > context.limits().executions.saturating_mul(2).max(1) {
+            self.drafts.remove(0);
         }
-        let writes = sharers(context.hierarchy()).into_iter().flat_map(|txn| &txn.work.writes);
-        let mut writes: Vec<&Write> = writes.filter(|write| write.assume.is_empty()).collect();
-        if writes.is_empty() {
-            return Ok(context.replica().document().clone());
+        viewed
+    }
+
+    /// The sharer has gained writes, just `now`: its own, or a child's.
+    pub fn note_gain(&mut self, sharer: &Name, now: Tick) {
+        self.note_end(sharer);
+        self.last_gains.insert(sharer.clone(), now);
+        self.writers.insert(now, sharer.clone());
+    }
+
+    pub fn note_end(&mut self, sharer: &Name) {
+        self.last_gains.remove(sharer).into_iter().for_each(|at| _ = self.writers.remove(&at));
+    }
+
+    /// The writes that were made from this tick on may have changed.
+    pub fn rewind(&mut self, from: Tick) {
+        self.drafts.iter_mut().for_each(|(_, draft)| draft.rewind(from));
+    }
+
+    /// Turns the drafts that assume an outcome which `is_unused` into ones that do not. Nobody
+    /// would tell them any more when that transaction's writes change.
+    pub fn drop_assumptions(&mut self, hierarchy: &Hierarchy, is_unused: impl Fn(&Name) -> bool) {
+        for (execution, mut draft) in std::mem::take(&mut self.drafts) {
+            let (unused, rest): (Assume, Assume) =
+                execution.into_iter().partition(|(key, _)| is_unused(key));
+            first_write(hierarchy, unused.keys()).into_iter().for_each(|from| draft.rewind(from));
+            self.drafts.retain(|(other, _)| *other != rest);
+            self.drafts.push((rest, draft));
         }
-        writes.sort_by_key(|write| write.made_at);
-        let view =
-            Replay::new(context.replica()).apply_all(writes.iter().flat_map(|write| &write.ops))?;
-        self.set(context, view.clone());
-        Ok(view)
     }
 
-    pub fn set(&mut self, context: &mut Context, document: Document) {
-        self.0 = Some(Cached { document, position: context.recent_changes().follow() });
-    }
-
-    pub fn forget(&mut self) {
-        self.0 = None;
-    }
-
-    /// Applies the writes' inverses, newest first. A write has none where they might not give just
-    /// what building the view afresh would, because siblings and counters are shared with other
-    /// writers. Then the view is forgotten.
-    pub fn undo(&mut self, context: &mut Context, mut writes: Vec<Write>) {
-        let Some(mut view) = self.take_current(context) else { return };
-        writes.sort_by_key(|write| write.made_at);
-        let mut inverses = writes.iter().rev().map(|write| write.inverse.as_ref());
-        if inverses.all(|ops| ops.is_some_and(|ops| ops.iter().all(|op| view.apply(op).is_ok()))) {
-            self.set(context, view);
+    /// A new execution starts from the draft that is most like it.
+    fn take_draft(&mut self, hierarchy: &Hierarchy, execution: &Assume) -> Draft {
+        if let Some(place) = self.drafts.iter().rposition(|(known, _)| known == execution) {
+            return self.drafts.remove(place).1;
         }
+        let differences = |other: &Assume| -> Vec<Name> {
+            let keys = other.keys().chain(execution.keys());
+            keys.filter(|key| other.get(*key) != execution.get(*key)).cloned().collect()
+        };
+        let nearest =
+            self.drafts.iter_mut().rev().min_by_key(|(other, _)| differences(other).len());
+        nearest.map_or_else(Draft::default, |(other, draft)| {
+            draft.fork(first_write(hierarchy, differences(other).iter()).unwrap_or(Tick::MAX))
+        })
     }
+}
 
-    fn take_current(&mut self, context: &mut Context) -> Option<Document> {
-        let Cached { mut document, position } = self.0.take()?;
-        context
-            .recent_changes()
-            .since(position)?
-            .try_for_each(|op| document.apply(op).map(drop))
-            .ok()?;
-        Some(document)
-    }
+/// Before this tick, it makes no difference what becomes of these transactions: nobody can assume the
+/// outcome of one that has yet to write.
+fn first_write<'a>(hierarchy: &Hierarchy, keys: impl Iterator<Item = &'a Name>) -> Option<Tick> {
+    first_made(keys.filter_map(|key| hierarchy.find(key)).flat_map(|txn| txn.work.writes.iter()))
 }

@@ -7,7 +7,7 @@ use super::workspaces::Workspaces;
 use super::{ConcurrencyControl, Context};
 use crate::fault::Fault;
 use crate::transactions::current::Stop;
-use crate::transactions::transaction::{Transaction, Write};
+use crate::transactions::transaction::{Transaction, Undone};
 
 #[derive(Default)]
 pub struct SnapshotReads {
@@ -33,8 +33,8 @@ impl ConcurrencyControl for SnapshotReads {
         Err(BadRequest.because("a `snapshot` transaction only reads").into())
     }
 
-    fn undone(&mut self, _: &mut Context, _: Vec<Write>) -> Result<(), Fault> {
-        Err(Fault::new("a snapshot has no writes to undo"))
+    fn undone(&mut self, _: &mut Context, undone: &Undone) -> Result<(), Fault> {
+        if undone.writes.is_empty() { Ok(()) } else { Err(Fault::new("a snapshot has no writes")) }
     }
 
     fn end(&mut self, context: &mut Context, ended: &Transaction) -> Result<(), Fault> {

@@ -6,7 +6,8 @@
 //! A released node opens to other walkers only. A walker that finds another's reads or writes there
 //! commits after that other.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::slice;
 
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{
@@ -15,7 +16,7 @@ use tenure_types::{
 
 use super::interface::default_answer;
 use super::shared_view::SharedView;
-use super::{ConcurrencyControl, Context};
+use super::{ConcurrencyControl, Context, edit_lock};
 use crate::claims::is_path;
 use crate::document::{Document, changes_content};
 use crate::edit::Need;
@@ -23,7 +24,8 @@ use crate::fault::{Fault, OrFault};
 use crate::locks::{Facet, Mode, Owner, Resource};
 use crate::transactions::acquire::GrantableLock;
 use crate::transactions::current::Stop;
-use crate::transactions::transaction::{Dependency, Transaction, Write};
+use crate::transactions::transaction::{Dependency, Transaction, Undone};
+use crate::transactions::writes::first_made;
 
 #[derive(Default)]
 pub struct TreeWalks {
@@ -48,9 +50,9 @@ impl Walk {
         view: &Document,
         nodes: impl Iterator<Item = &'a Name>,
     ) -> Result<Vec<Name>, Error> {
-        let mut to_lock: Vec<Name> = Vec::new();
+        let (mut to_lock, mut listed) = (Vec::new(), HashSet::new());
         for node in nodes {
-            let will_hold = |node: &Name| self.held.contains(node) || to_lock.contains(node);
+            let will_hold = |node: &Name| self.held.contains(node) || listed.contains(node);
             if will_hold(node) {
                 continue;
             }
@@ -68,6 +70,7 @@ impl Walk {
                 )));
             }
             to_lock.push(node.clone());
+            listed.insert(node);
         }
         Ok(to_lock)
     }
@@ -84,7 +87,7 @@ impl ConcurrencyControl for TreeWalks {
         if request.scope == Some(Scope::Subtree) {
             return Err(broken_rule("a walker reads one node at a time").into());
         }
-        let (view, node) = (self.view(context)?, &request.target);
+        let (view, node) = (self.view.get(context)?, &request.target);
         let (entry, read) = (view.get(node), context.need_to_read(&view, node, Scope::Node));
         let to_lock = self.walk(context)?.nodes_to_lock(&view, entry.map(|_| node).into_iter())?;
         let needs = if entry.is_some() {
@@ -106,7 +109,7 @@ impl ConcurrencyControl for TreeWalks {
     /// The walker must hold, or be able to lock, each node that it changes, moves, removes or puts a
     /// child under. A change of shape also takes the usual locks, and keeps those to the end.
     fn edit(&mut self, context: &mut Context, request: &EditRequest) -> Result<Done, Stop> {
-        let mut view = self.view(context)?;
+        let view = self.view.get(context)?;
         let visited = request.ops.iter().flat_map(|op| match op {
             Op::Insert { parent, .. } => [Some(parent), None],
             Op::Move { node, parent, .. } => [Some(node), Some(parent)],
@@ -115,12 +118,17 @@ impl ConcurrencyControl for TreeWalks {
         let existing = visited.flatten().filter(|node| view.get(node).is_some());
         let to_lock = self.walk(context)?.nodes_to_lock(&view, existing)?;
         let run = context.dry_run(&view, request);
-        let (edit_needs, mut needs) = (run.needs(), needs_to_lock(context, &view, &to_lock));
-        needs.extend(edit_needs.iter().filter(|need| need.facet != Facet::Content).cloned());
-        context.check_declared(&needs)?;
-        let lock = context.locks().check_needs(&needs, request.wait)?;
+        let check = |context: &mut Context, of_edit: Vec<Need>| {
+            let mut needs = needs_to_lock(context, &view, &to_lock);
+            needs.extend(of_edit.into_iter().filter(|need| need.facet != Facet::Content));
+            context.check_declared(&needs)?;
+            context.locks().check_needs(&needs, request.wait)
+        };
+        let lock = edit_lock::check_early(context, slice::from_ref(&run), check)?;
         let edit = context.prepare(run, request, false, None)?;
         context.vet(&edit, request)?;
+        let needs = edit.needs();
+        let lock = lock.map_or_else(|| check(context, needs.clone()), Ok)?;
 
         context.locks().take(lock)?;
         self.walk(context)?.held.extend(to_lock);
@@ -128,9 +136,8 @@ impl ConcurrencyControl for TreeWalks {
             self.follow_earlier_walkers(context, node, true)?;
             self.walk(context)?.written.insert(node.clone());
         }
-        let ops = edit.into_ops();
-        context.keep(&mut view, ops, edit_needs)?;
-        self.view.set(context, view);
+        context.keep(edit.into_ops(), needs)?;
+        self.view.note_gain(context.name(), context.hierarchy().now());
         Ok(Done::default())
     }
 
@@ -145,7 +152,7 @@ impl ConcurrencyControl for TreeWalks {
         {
             return Err(broken_rule("a walker's locks are X, of scope `node`, on nodes").into());
         }
-        let (view, walk) = (self.view(context)?, self.walk(context)?);
+        let (view, walk) = (self.view.get(context)?, self.walk(context)?);
         let request = LockRequest { scope: Some(Scope::Node), ..request.clone() };
         let wanted = context.locks().want_explicit(&request, &view, |targets| {
             let are_all_new = walk.nodes_to_lock(&view, targets.iter())?.len() == targets.len();
@@ -175,14 +182,19 @@ impl ConcurrencyControl for TreeWalks {
         Ok(Done::default())
     }
 
-    fn undone(&mut self, _: &mut Context, _: Vec<Write>) -> Result<(), Fault> {
-        self.view.forget();
+    fn undone(&mut self, _: &mut Context, undone: &Undone) -> Result<(), Fault> {
+        first_made(&undone.writes).into_iter().for_each(|from| self.view.rewind(from));
         Ok(())
     }
 
     fn end(&mut self, _: &mut Context, ended: &Transaction) -> Result<(), Fault> {
         self.walks.remove(ended.name());
-        self.view.forget();
+        self.view.note_end(ended.name());
+        // What it has committed is now in the document.
+        first_made(ended.work.writes.iter()).into_iter().for_each(|from| self.view.rewind(from));
+        if self.walks.is_empty() {
+            self.view = SharedView::default();
+        }
         Ok(())
     }
 }
@@ -191,12 +203,6 @@ impl TreeWalks {
     #[track_caller]
     fn walk(&mut self, context: &Context) -> Result<&mut Walk, Fault> {
         self.walks.get_mut(context.name()).or_fault("an open walker has a walk")
-    }
-
-    fn view(&mut self, context: &mut Context) -> Result<Document, Error> {
-        self.view.get(context, |hierarchy| {
-            self.walks.keys().filter_map(|name| hierarchy.find(name)).collect()
-        })
     }
 
     /// Makes the walker depend on the open walkers that have been at the node before it.

@@ -3,103 +3,146 @@
 //! With no locks to keep siblings apart, each transaction sees only its own writes and its
 //! ancestors'. At its commit, a child's reads are checked against what its ancestors have gained since.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+use std::mem;
 
 use tenure_types::ErrorCode::Conflict;
 use tenure_types::{Done, Error, Name, Op, ReadRequest, Scope};
 
-use super::Context;
 use super::access_times::Accesses;
-use crate::claims::is_at_or_below;
+use super::{Context, reads};
 use crate::document::Document;
-use crate::edit::{DryRun, Need, PreparedEdit};
+use crate::edit::{DryRun, Need};
 use crate::fault::{Fault, OrFault};
 use crate::read;
 use crate::transactions::current::Stop;
-use crate::transactions::replay::{Replay, committed_document};
-use crate::transactions::transaction::{Tick, Write};
+use crate::transactions::transaction::Transaction;
+use crate::transactions::views::{Draft, Journal, Source, Step};
+use crate::transactions::writes::{Tick, Write};
 
 #[derive(Default)]
 pub struct Workspaces {
     /// By top-level transaction.
     bases: HashMap<Name, Base>,
     /// By transaction.
-    views: HashMap<Name, CachedView>,
+    open: HashMap<Name, Workspace>,
 }
 
 /// The committed version that a family of transactions works on.
+#[derive(Clone)]
 pub struct Base {
     pub document: Document,
+    journal: Journal,
     pub as_of: Tick,
 }
 
+/// A transaction's view has its own writes, on its parent's view or on the base.
 #[derive(Default)]
-struct CachedView {
-    /// When the transaction's base or its writes last changed. Its descendants' views must follow.
-    changed_at: Tick,
-    document: Option<Document>,
-    built_at: Tick,
+struct Workspace {
+    draft: Draft,
+    /// The same on a newer base, while the writes of the transaction or a descendant do not fit there.
+    trial: Option<Draft>,
+    /// For its open children: what its own writes have changed.
+    journal: Journal,
+    /// When it last came to have open children.
+    children_since: Tick,
+    /// The writes that it has gained since then.
+    gained: Accesses,
+    /// Up to this tick, `gained` has the claims with which those writes were made.
+    gained_through: Tick,
 }
 
 impl Workspaces {
-    pub fn open(&mut self, context: &Context) -> Result<(), Fault> {
-        let txn = context.txn()?;
-        if txn.parent.is_none() {
-            let base = Base { document: committed_document(context.replica()), as_of: txn.begun };
-            self.bases.insert(txn.name().clone(), base);
+    pub fn open(&mut self, context: &mut Context) -> Result<(), Fault> {
+        let Transaction { parent, begun, .. } = context.txn()?;
+        match (parent, *begun) {
+            (None, as_of) => {
+                let (document, journal) = context.committed();
+                self.bases.insert(context.name().clone(), Base { document, journal, as_of });
+            }
+            (Some(parent), begun) if context.hierarchy().get(parent)?.children.len() == 1 => {
+                let workspace = self.workspace(parent)?;
+                (workspace.children_since, workspace.gained) = (begun, Accesses::default());
+            }
+            (Some(_), _) => {}
         }
+        self.open.insert(context.name().clone(), Workspace::default());
         Ok(())
     }
 
     pub fn close(&mut self, name: &Name) {
         self.bases.remove(name);
-        self.views.remove(name);
+        self.open.remove(name);
     }
 
     #[track_caller]
     pub fn base(&self, root: &Name) -> Result<&Base, Fault> {
-        self.bases.get(root).or_fault("a top-level transaction has a workspace")
+        self.bases.get(root).or_fault("a top-level transaction has a base")
     }
 
-    pub fn rebase(&mut self, root: &Name, base: Base, now: Tick) {
-        self.bases.insert(root.clone(), base);
-        self.invalidate(root, now);
+    /// `document` is the family's base with `ops` applied.
+    pub fn change_base(
+        &mut self,
+        root: &Name,
+        document: Document,
+        ops: &[Op],
+    ) -> Result<(), Fault> {
+        let base = self.bases.get_mut(root).or_fault("a top-level transaction has a base")?;
+        base.document = document;
+        base.journal.note(ops);
+        Ok(())
     }
 
-    /// The transaction's writes have changed other than by [`Self::keep`].
-    pub fn invalidate(&mut self, name: &Name, now: Tick) {
-        self.views.insert(name.clone(), CachedView { changed_at: now, ..CachedView::default() });
+    /// Makes the present committed document the base, if the writes that the transaction sees fit it.
+    pub fn rebase_if_fitting(&mut self, context: &mut Context) -> Result<(), Fault> {
+        let ((document, journal), as_of) = (context.committed(), context.tick());
+        let (base, mut resumed) = (Base { document, journal, as_of }, Vec::new());
+        for txn in context.hierarchy().lineage(context.name()) {
+            let workspace = self.workspace(txn.name())?;
+            resumed.push(workspace.trial.is_some());
+            workspace.trial.get_or_insert_with(|| workspace.draft.clone());
+        }
+        if self.advance(context, &base, true)?.is_err() {
+            return Ok(());
+        }
+        for (txn, is_resumed) in context.hierarchy().lineage(context.name()).zip(resumed) {
+            let workspace = self.workspace(txn.name())?;
+            workspace.draft = workspace.trial.take().or_fault("a trial has begun")?;
+            // An earlier trial may have been rebuilt, while other children followed the draft.
+            if is_resumed {
+                workspace.journal.forget();
+            }
+        }
+        self.bases.insert(context.txn()?.root.clone(), base);
+        Ok(())
     }
 
-    /// If a child with writes is about to commit, its parent's view must gain them.
-    pub fn note_child_commit(&mut self, context: &mut Context) -> Result<(), Fault> {
-        let (now, txn) = (context.tick(), context.txn()?);
-        if let Some(parent) = txn.parent.as_ref().filter(|_| !txn.work.writes.is_empty()) {
-            self.invalidate(parent, now);
+    /// The transaction has no open children, unless there are no `writes`.
+    pub fn undo(&mut self, name: &Name, writes: &[Write]) -> Result<(), Fault> {
+        let Workspace { draft, trial, .. } = self.workspace(name)?;
+        if let Some(first) = writes.first() {
+            trial.iter_mut().chain([draft]).for_each(|draft| draft.rewind(first.owned_at));
+        }
+        Ok(())
+    }
+
+    /// A child is about to commit.
+    pub fn note_child_commit(&mut self, context: &Context) -> Result<(), Fault> {
+        let txn = context.txn()?;
+        if let Some(parent) = &txn.parent
+            && context.hierarchy().get(parent)?.children.len() > 1
+        {
+            self.workspace(parent)?.journal.note(txn.work.writes.ops());
         }
         Ok(())
     }
 
     pub fn view(&mut self, context: &Context) -> Result<Document, Stop> {
-        let caches = context
-            .hierarchy()
-            .lineage(context.name())
-            .filter_map(|txn| self.views.get(txn.name()));
-        let changed_at = caches.map(|cache| cache.changed_at).max().unwrap_or(0);
-        let current = self.views.get(context.name()).filter(|cache| cache.built_at >= changed_at);
-        if let Some(view) = current.and_then(|cache| cache.document.clone()) {
-            return Ok(view);
-        }
-        let base = self.base(&context.txn()?.root)?.document.clone();
-        let view = view_on(context, base).map_err(|error| {
-            Conflict.because(format!(
-                "its writes no longer fit what came before them: {}",
-                error.message
-            ))
-        })?;
-        let cache = self.views.entry(context.name().clone()).or_default();
-        (cache.document, cache.built_at) = (Some(view.clone()), changed_at);
-        Ok(view)
+        let base = self.base(&context.txn()?.root)?.clone();
+        Ok(self.advance(context, &base, false)?.map_err(|error| {
+            let why = error.message;
+            Conflict.because(format!("its writes no longer fit what came before them: {why}"))
+        })?)
     }
 
     /// Returns the reply, and what the read depends on.
@@ -108,128 +151,104 @@ impl Workspaces {
         context: &Context,
         request: &ReadRequest,
     ) -> Result<(Done, Vec<Need>), Stop> {
-        let view = self.view(context)?;
-        let needs =
-            needs_to_read(context, &view, &request.target, request.scope.unwrap_or_default());
+        let (view, scope) = (self.view(context)?, request.scope.unwrap_or_default());
+        let mut needs = vec![context.need_to_read(&view, &request.target, scope)];
         context.check_declared(&needs)?;
+        if scope == Scope::Subtree {
+            needs.extend(reads::of_moved_nodes(context, &view, &request.target));
+        }
         Ok((Done { nodes: Some(read::nodes(&view, request)), ..Done::default() }, needs))
     }
 
-    /// Keeps an edit that was prepared on `view`.
+    /// Keeps an edit that was prepared on the view.
     pub fn keep(
         &mut self,
         context: &mut Context,
-        view: &Document,
-        edit: PreparedEdit,
+        ops: Vec<Op>,
         needs: Vec<Need>,
     ) -> Result<(), Fault> {
-        context.note_reads(implied_reads(context, view, &edit))?;
-        let mut view = view.clone();
-        context.keep(&mut view, edit.into_ops(), needs)?;
-        let now = context.tick();
-        self.views.insert(
-            context.name().clone(),
-            CachedView { changed_at: now, document: Some(view), built_at: now },
-        );
-        Ok(())
+        if !context.txn()?.children.is_empty() {
+            self.workspace(context.name())?.journal.note(&ops);
+        }
+        context.keep(ops, needs)
     }
 
     /// Whether a child's reads, and its writes, still hold on top of its ancestors' writes.
-    pub fn validate_child(&self, context: &Context) -> Result<(), Stop> {
+    pub fn validate_child(&mut self, context: &Context) -> Result<(), Stop> {
         let (txn, modes) = (context.txn()?, context.replica().modes());
-        let base = &self.base(&txn.root)?.document;
-        let mut gained = gained_on_present_shape(context, base)?;
-        for ancestor in context.hierarchy().lineage(txn.name()).skip(1) {
-            for write in
-                ancestor.work.writes.iter().rev().take_while(|write| write.owned_at > txn.begun)
+        let base = self.base(&txn.root)?.clone();
+        let view = self.advance(context, &base, false)?;
+        let ancestors = context.hierarchy().lineage(txn.name()).skip(1);
+        let gains: Vec<_> = ancestors.filter_map(|above| self.open.get(above.name())).collect();
+        for read in &txn.work.reads {
+            let mut gains = gains.iter().map(|workspace| &workspace.gained);
+            if let Some(node) =
+                gains.find_map(|it| it.written_after(modes, &read.need, read.owned_at))
             {
-                write.needs.iter().for_each(|need| gained.record_write(need, write.owned_at));
+                return Err(changed_since_read(node, "a sibling or an ancestor").into());
             }
         }
-        let mut reads = txn.work.reads.iter();
-        if let Some(node) =
-            reads.find_map(|read| gained.written_after(modes, &read.need, read.owned_at))
-        {
-            return Err(changed_since_read(node, "a sibling or an ancestor").into());
-        }
-        view_on(context, base.clone()).map_err(|error| {
+        view.map_err(|error| {
             Conflict.because(format!("its writes no longer fit its parent's: {}", error.message))
         })?;
         Ok(())
     }
-}
 
-/// `base` with the writes of the transaction's ancestors, and then its own.
-pub fn view_on(context: &Context, base: Document) -> Result<Document, Error> {
-    let lineage: Vec<_> = context.hierarchy().lineage(context.name()).collect();
-    Replay::on(base, context.replica())
-        .apply_all(lineage.into_iter().rev().flat_map(|txn| txn.work.ops()))
+    #[track_caller]
+    fn workspace(&mut self, name: &Name) -> Result<&mut Workspace, Fault> {
+        self.open.get_mut(name).or_fault("an open transaction has a workspace")
+    }
+
+    /// Brings the drafts or the trials up to date, from the top level down to the transaction. The
+    /// inner error is that of the first write that does not fit.
+    fn advance(
+        &mut self,
+        context: &Context,
+        base: &Base,
+        is_trial: bool,
+    ) -> Result<Result<Document, Error>, Fault> {
+        let (replica, hierarchy) = (context.replica(), context.hierarchy());
+        let mut source = Source::new(&base.document, &base.journal, replica.former_positions());
+        for txn in Vec::from_iter(hierarchy.lineage(context.name())).into_iter().rev() {
+            let Workspace { draft, trial, journal, children_since, gained, gained_through } =
+                self.workspace(txn.name())?;
+            let draft = trial.as_mut().filter(|_| is_trial).unwrap_or(draft);
+            let has_children = !txn.children.is_empty();
+            let steps_after = |point| {
+                let writes = txn.work.writes.after(point);
+                writes
+                    .map(|write| Step { at: write.owned_at, write, is_content_only: false })
+                    .collect()
+            };
+            // A write's own claims name the ancestors that its node had when the write was made, and a
+            // sibling or a newer base may have moved that node since.
+            let note_gain = |document: &Document, write: &Write| {
+                if has_children && write.owned_at > *children_since {
+                    let run = DryRun::new(document, replica, context.limits(), write.ops.clone());
+                    run.needs().iter().for_each(|need| gained.record_write(need, write.owned_at));
+                }
+            };
+            let viewed =
+                draft.advance(&source, hierarchy.now(), has_children, steps_after, note_gain);
+            if has_children {
+                let since = mem::replace(gained_through, hierarchy.now()).max(*children_since);
+                for write in txn.work.writes.after(since).rev() {
+                    write.needs.iter().for_each(|need| gained.record_write(need, write.owned_at));
+                }
+            }
+            if viewed.was_rebuilt {
+                journal.forget();
+            }
+            if let Some(failure) = viewed.failure {
+                return Ok(Err(failure));
+            }
+            viewed.stack_on(&mut source, journal);
+        }
+        Ok(Ok(source.document))
+    }
 }
 
 pub fn changed_since_read(node: &Name, writer: &str) -> Error {
     let message = format!("{writer} has changed node {node:?} since this transaction read it");
     Error { target: Some(node.clone()), ..Conflict.because(message) }
-}
-
-/// The writes that the transaction's ancestors have gained since it began, with the claims that they
-/// have on `base`. A write's own claims name the ancestors that its node had when the write was made, and
-/// a sibling or a newer base may have moved that node since.
-fn gained_on_present_shape(context: &Context, base: &Document) -> Result<Accesses, Fault> {
-    let (txn, replica, mut gained) = (context.txn()?, context.replica(), Accesses::default());
-    let ancestors: Vec<_> = context.hierarchy().lineage(txn.name()).skip(1).collect();
-    let is_gained = |write: &Write| write.owned_at > txn.begun;
-    if !ancestors.iter().any(|ancestor| ancestor.work.writes.last().is_some_and(is_gained)) {
-        return Ok(gained);
-    }
-    let mut replay = Replay::on(base.clone(), replica);
-    for write in ancestors.iter().rev().flat_map(|ancestor| &ancestor.work.writes) {
-        if is_gained(write) {
-            let run = DryRun::new(&replay.document, replica, context.limits(), write.ops.clone());
-            run.needs().iter().for_each(|need| gained.record_write(need, write.owned_at));
-        }
-        // The caller refuses the commit if a write no longer fits.
-        if write.ops.iter().any(|op| replay.apply(op).is_err()) {
-            break;
-        }
-    }
-    Ok(gained)
-}
-
-/// The targets of an edit's `text` and `remove` count as read. So does a node that is removed only
-/// because the same edit has moved it, or something above it.
-fn implied_reads(context: &Context, view: &Document, edit: &PreparedEdit) -> Vec<Need> {
-    let reads = edit.ops().iter().flat_map(|op| match op {
-        Op::Text { node, .. } => vec![context.need_to_read(view, node, Scope::Node)],
-        Op::Remove { node } => needs_to_read(context, view, node, Scope::Subtree),
-        _ => Vec::new(),
-    });
-    let (mut reads, mut moved) = (Vec::from_iter(reads), HashSet::new());
-    if edit.removed().next().is_some() && edit.ops().iter().any(is_move) {
-        moved.extend(edit.ops().iter().filter(|op| is_move(op)).map(Op::node));
-        moved.extend(moved_nodes(context));
-    }
-    let moved_in = edit.removed().filter(|node| moved.contains(node));
-    reads.extend(moved_in.map(|node| context.need_to_read(view, node, Scope::Subtree)));
-    reads
-}
-
-/// Other writers know nothing of the transaction's moves. So a node that it has moved into the subtree
-/// is read in its own right too.
-fn needs_to_read(context: &Context, view: &Document, target: &Name, scope: Scope) -> Vec<Need> {
-    let mut needs = vec![context.need_to_read(view, target, scope)];
-    if scope == Scope::Subtree && view.children(target).next().is_some() {
-        let within = moved_nodes(context).filter(|node| is_at_or_below(view, node, target));
-        needs.extend(within.map(|node| context.need_to_read(view, node, scope)));
-    }
-    needs
-}
-
-/// The nodes that the transaction and its ancestors have moved.
-fn moved_nodes<'a>(context: &'a Context) -> impl Iterator<Item = &'a Name> {
-    let ops = context.hierarchy().lineage(context.name()).flat_map(|txn| txn.work.ops());
-    ops.filter(|op| is_move(op)).map(Op::node)
-}
-
-fn is_move(op: &Op) -> bool {
-    matches!(op, Op::Move { .. })
 }

@@ -1,12 +1,14 @@
 //! A parent lending its locks to its descendants, with `downgrade`.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use tenure_types::ErrorCode::{NotHeld, Stale};
 use tenure_types::{Downgrade, DowngradeRequest, Error, Name, Nodes, Op};
 
 use crate::claims::is_at_or_below;
 use crate::document::Document;
+use crate::locks::{Facet, Hold, Mode, Resource};
+use crate::replica::RecordedLock;
 use crate::transactions::controls::Context;
 use crate::transactions::current::Stop;
 use crate::transactions::lock_parts::lower;
@@ -36,22 +38,29 @@ impl Loans {
         let is_lent = |node: &&Name| {
             [view, replica.document()].iter().any(|tree| is_at_or_below(tree, node, target))
         };
-        let locks = txn
-            .work
-            .locks
-            .iter()
-            .filter_map(|lock| replica.lock_cache().named(&txn.client, lock.id));
-        let lent = locks.filter_map(|lock| {
+        // A lock claims the subtrees above its nodes in the document. Below a node that the family has
+        // put there, it may not claim the target's.
+        let placed = context.root()?.family_writes.reshaped.at_or_below(view, target);
+        let subtrees = placed.into_iter().chain([target]);
+        let subtrees = Vec::from_iter(subtrees.map(|node| Resource::new(node, Facet::Subtree)));
+        let locks = |is_wanted: fn(Mode, Hold) -> bool| {
+            let table = replica.lock_cache().table();
+            subtrees.iter().flat_map(move |it| table.granted_on(&txn.owner, it, is_wanted))
+        };
+        let lent_targets = |lock: &RecordedLock| {
             let targets = lock.data.parts.iter().flatten().map(|part| &part.target);
-            let targets: BTreeSet<Name> = targets.filter(is_lent).cloned().collect();
-            (!targets.is_empty()).then_some((lock.data.id, targets))
-        });
-        let lent: Vec<_> = lent.collect();
-        if lent.is_empty() {
+            BTreeSet::from_iter(targets.filter(is_lent).cloned())
+        };
+        if locks(|_, _| true).all(|(_, lock)| lent_targets(lock).is_empty()) {
             return Err(NotHeld
                 .because(format!("the transaction has no lock on {target:?} or below it"))
                 .into());
         }
+        let lowered = BTreeMap::from_iter(locks(match mode {
+            Downgrade::S => |mode, hold| !hold.retained && !matches!(mode, Mode::S | Mode::IS),
+            Downgrade::None => |_, hold| !hold.retained,
+        }));
+        let lent = Vec::from_iter(lowered.values().map(|lock| (lock.data.id, lent_targets(lock))));
         for (id, targets) in lent {
             context.change_lock(context.name(), id, |part| {
                 if targets.contains(&part.target) {
@@ -78,11 +87,13 @@ impl Loans {
         let Some(Lent { targets, changed }) = self.0.get_mut(parent) else { return };
         let written = child
             .work
+            .writes
             .ops()
             .filter(|op| matches!(op, Op::Text { .. } | Op::Set { .. }))
             .map(Op::node);
-        let is_lent =
-            |node: &&Name| targets.iter().any(|target| is_at_or_below(view, node, target));
+        let is_lent = |node: &&Name| {
+            targets.contains(*node) || view.lineage(node).any(|above| targets.contains(&above.id))
+        };
         changed.extend(written.filter(is_lent).cloned());
     }
 

@@ -2,19 +2,20 @@
 
 mod done;
 mod executions;
+mod family_views;
 mod lending;
 mod queues;
 mod speculation;
 
 use std::collections::{BTreeSet, HashMap};
+use std::slice;
 
 use tenure_types::{
     Done, EditRequest, Error, Isolation, LockRequest, Name, ReadRequest, Request, Scope,
 };
 
 use super::interface::default_answer;
-use super::shared_view::SharedView;
-use super::{ConcurrencyControl, Context};
+use super::{ConcurrencyControl, Context, edit_lock};
 use crate::document::Document;
 use crate::edit::Need;
 use crate::fault::Fault;
@@ -22,15 +23,16 @@ use crate::read;
 use crate::transactions::acquire::GrantableLock;
 use crate::transactions::current::Stop;
 use crate::transactions::escrow::Escrow;
-use crate::transactions::transaction::{BeginOptions, Transaction, Write};
+use crate::transactions::transaction::{BeginOptions, Transaction, Undone};
+use crate::transactions::writes::first_made;
 use done::DoneNodes;
+use family_views::FamilyViews;
 use lending::Loans;
 use speculation::Speculation;
 
 #[derive(Default)]
 pub struct Locking {
-    /// By top-level transaction: the document with the writes of its whole family.
-    views: HashMap<Name, SharedView>,
+    views: FamilyViews,
     /// By top-level transaction: the nodes that its family has read under `repeatable_read`. They are
     /// not in its work, where each would count towards its limit.
     repeatable_reads: HashMap<Name, BTreeSet<Name>>,
@@ -50,7 +52,7 @@ impl ConcurrencyControl for Locking {
 
     fn read(&mut self, context: &mut Context, request: &ReadRequest) -> Result<Done, Stop> {
         let done = if context.options().speculative {
-            self.speculation.read(context, request)?
+            self.speculation.read(context, &mut self.views, request)?
         } else {
             self.read_under_locks(context, request)?
         };
@@ -66,8 +68,7 @@ impl ConcurrencyControl for Locking {
         if !context.options().speculative {
             return self.edit_under_locks(context, request, None);
         }
-        self.speculation.edit(context, request, &self.done)?;
-        self.views.remove(&context.txn()?.root);
+        self.speculation.edit(context, &mut self.views, request, &self.done)?;
         Ok(Done::default())
     }
 
@@ -77,7 +78,7 @@ impl ConcurrencyControl for Locking {
         request: &LockRequest,
     ) -> Result<GrantableLock, Stop> {
         if context.options().speculative {
-            return self.speculation.lock(context, request);
+            return self.speculation.lock(context, &mut self.views, request);
         }
         let view = self.view(context)?;
         let wanted = context.locks().want_explicit(request, &view, |_| Ok(()))?;
@@ -111,15 +112,9 @@ impl ConcurrencyControl for Locking {
         }
     }
 
-    fn undone(&mut self, context: &mut Context, writes: Vec<Write>) -> Result<(), Fault> {
-        let txn = context.txn()?;
-        let may_go_on = txn.parent.is_some() || !txn.work.savepoints.is_empty();
-        match self.views.get_mut(&txn.root) {
-            Some(view) if may_go_on => view.undo(context, writes),
-            Some(view) => view.forget(),
-            None => {}
-        }
-        Ok(())
+    fn undone(&mut self, context: &mut Context, undone: &Undone) -> Result<(), Fault> {
+        self.done.forget_locks(context, &undone.locks)?;
+        self.views.note_changed(context, first_made(&undone.writes))
     }
 
     fn assumption_settled(
@@ -128,8 +123,9 @@ impl ConcurrencyControl for Locking {
         other: &Name,
         committed: bool,
     ) -> Result<(), Fault> {
-        self.views.remove(&context.txn()?.root);
-        self.speculation.settle(context, other, committed)
+        let first_restated = self.speculation.settle(context, other, committed)?;
+        self.views.note_settled(context, other)?;
+        self.views.note_changed(context, first_restated)
     }
 
     fn will_commit(&mut self, context: &mut Context) -> Result<(), Stop> {
@@ -148,11 +144,11 @@ impl ConcurrencyControl for Locking {
             let (reads, now) = (Vec::from_iter(reads), context.tick());
             context.access_times_mut().record_reads(&reads, now);
         }
-        Ok(())
+        Ok(self.views.note_commit(context)?)
     }
 
     fn end(&mut self, context: &mut Context, ended: &Transaction) -> Result<(), Fault> {
-        self.views.remove(ended.name());
+        self.views.note_end(context, ended);
         self.repeatable_reads.remove(ended.name());
         self.loans.end(ended.name());
         self.speculation.end(ended.name());
@@ -166,12 +162,7 @@ impl Locking {
         if context.options().live {
             return Ok(context.replica().document().clone());
         }
-        let root = context.txn()?.root.clone();
-        Ok(self
-            .views
-            .entry(root.clone())
-            .or_default()
-            .get(context, |hierarchy| hierarchy.family(&root))?)
+        Ok(self.views.of(context)?.get(context)?)
     }
 
     /// At every level of isolation a read first waits out the writers of all that it reads, so no read
@@ -213,26 +204,29 @@ impl Locking {
         request: &EditRequest,
         queue_end: Option<Need>,
     ) -> Result<Done, Stop> {
-        let mut view = self.view(context)?;
+        let view = self.view(context)?;
         let run = context.dry_run(&view, request);
-        let first_of_edit = usize::from(queue_end.is_some());
-        let mut needs: Vec<Need> = queue_end.into_iter().chain(run.needs()).collect();
-        context.check_declared(&needs)?;
-        self.done.check_writable(context, &needs)?;
-        let lock = context.locks().check_needs(&needs, request.wait)?;
+        let check = |context: &mut Context, of_edit: Vec<Need>| {
+            let needs: Vec<Need> = queue_end.iter().cloned().chain(of_edit).collect();
+            context.check_declared(&needs)?;
+            self.done.check_writable(context, &view, &request.ops, &needs)?;
+            context.locks().check_needs(&needs, request.wait)
+        };
+        let lock = edit_lock::check_early(context, slice::from_ref(&run), check)?;
         let escrow = Escrow::new(context.hierarchy(), context.replica(), Some(context.txn()?));
         let edit = context.prepare(run, request, may_merge(context, request)?, Some(&escrow))?;
         context.vet(&edit, request)?;
+        let (needs, ops) = (edit.needs(), edit.into_ops());
+        let lock = lock.map_or_else(|| check(context, needs.clone()), Ok)?;
 
         context.locks().take(lock)?;
-        let (ops, needs) = (edit.into_ops(), needs.split_off(first_of_edit));
         if context.options().live {
             // With no other copy left, the document changes in place.
             drop(view);
             return Ok(context.publish(ops, needs)?);
         }
-        context.keep(&mut view, ops, needs)?;
-        self.views.entry(context.txn()?.root.clone()).or_default().set(context, view);
+        context.keep(ops, needs)?;
+        self.views.note_write(context)?;
         Ok(Done::default())
     }
 
@@ -253,6 +247,5 @@ fn may_merge(context: &Context, request: &EditRequest) -> Result<bool, Fault> {
     if request.base.is_none() || context.replica().policy().merge.is_empty() {
         return Ok(false);
     }
-    let family = context.hierarchy().family(&context.txn()?.root);
-    Ok(context.options().live || family.iter().all(|txn| txn.work.writes.is_empty()))
+    Ok(context.options().live || context.root()?.family_writes.is_empty())
 }

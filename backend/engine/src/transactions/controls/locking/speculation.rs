@@ -8,19 +8,20 @@ use tenure_types::{Assume, Done, EditRequest, LockRequest, Name, ReadRequest, Ve
 
 use super::done::DoneNodes;
 use super::executions::{Executions, Settled};
-use crate::document::{Document, changes_content};
+use super::family_views::FamilyViews;
+use crate::document::Document;
 use crate::edit::Need;
 use crate::fault::{Fault, OrFault};
 use crate::locking::LockCheck;
 use crate::locks::Ticket;
 use crate::read;
 use crate::transactions::acquire::{GrantableLock, WantedLock};
-use crate::transactions::controls::Context;
+use crate::transactions::controls::{Context, edit_lock};
 use crate::transactions::current::Stop;
 use crate::transactions::escrow::Escrow;
 use crate::transactions::hierarchy::Hierarchy;
-use crate::transactions::replay::Replay;
 use crate::transactions::transaction::{Dependency, Transaction};
+use crate::transactions::writes::Tick;
 
 /// By transaction, for the speculative ones.
 #[derive(Default)]
@@ -41,8 +42,13 @@ impl Speculation {
         self.0.remove(txn);
     }
 
-    pub fn read(&mut self, context: &mut Context, request: &ReadRequest) -> Result<Done, Stop> {
-        let Some(views) = self.views(context, request.assume.as_ref())? else {
+    pub fn read(
+        &mut self,
+        context: &mut Context,
+        family: &mut FamilyViews,
+        request: &ReadRequest,
+    ) -> Result<Done, Stop> {
+        let Some(views) = self.views(context, family, request.assume.as_ref())? else {
             return Ok(Done { versions: Some(Vec::new()), ..Done::default() });
         };
         let scope = request.scope.unwrap_or_default();
@@ -67,36 +73,46 @@ impl Speculation {
     pub fn edit(
         &mut self,
         context: &mut Context,
+        family: &mut FamilyViews,
         request: &EditRequest,
         done: &DoneNodes,
     ) -> Result<(), Stop> {
-        let Some(views) = self.views(context, request.assume.as_ref())? else { return Ok(()) };
+        let Some(views) = self.views(context, family, request.assume.as_ref())? else {
+            return Ok(());
+        };
         let runs: Vec<_> =
             views.iter().map(|view| context.dry_run(&view.document, request)).collect();
-        let needs_of_each: Vec<Vec<Need>> = runs.iter().map(|run| run.needs()).collect();
-        let needs = needs_of_each.concat();
-        context.check_declared(&needs)?;
-        done.check_writable(context, &needs)?;
-        let lock = self.check_needs(context, &needs, request.wait)?;
+        let mut check = |context: &mut Context, needs: Vec<Need>| {
+            context.check_declared(&needs)?;
+            for view in &views {
+                done.check_writable(context, &view.document, &request.ops, &needs)?;
+            }
+            self.check_needs(context, &needs, request.wait)
+        };
+        let lock = edit_lock::check_early(context, &runs, &mut check)?;
         let escrow = Escrow::new(context.hierarchy(), context.replica(), Some(context.txn()?));
         let edits = runs.into_iter().map(|run| context.prepare(run, request, false, Some(&escrow)));
         let edits = edits.collect::<Result<Vec<_>, _>>()?;
         if let Some(last) = edits.last() {
             context.vet(last, request)?;
         }
+        let needs_of_each: Vec<Vec<Need>> = edits.iter().map(|edit| edit.needs()).collect();
+        let lock = lock.map_or_else(|| check(context, needs_of_each.concat()), Ok)?;
+
         context.locks().take(lock)?;
         for ((view, edit), needs) in views.iter().zip(edits).zip(needs_of_each) {
             context.keep_in_execution(view.assume.clone(), edit.into_ops(), needs)?;
         }
-        Ok(())
+        Ok(family.note_write(context)?)
     }
 
     pub fn lock(
         &mut self,
         context: &mut Context,
+        family: &mut FamilyViews,
         request: &LockRequest,
     ) -> Result<GrantableLock, Stop> {
-        let view = self.views(context, None)?.and_then(|mut views| views.pop());
+        let view = self.views(context, family, None)?.and_then(|mut views| views.pop());
         let view = view.or_fault("one execution is always possible")?;
         let wanted = context.locks().want_explicit(request, &view.document, |_| Ok(()))?;
         self.check(context, wanted)
@@ -106,13 +122,14 @@ impl Speculation {
         Ok(Done { assume: Some(self.executions(txn)?.outcome()), ..Done::default() })
     }
 
-    /// `other`, whose outcome the transaction has assumed, is ending.
+    /// `other`, whose outcome the transaction has assumed, is ending. Returns when the first
+    /// write that assumed it was made.
     pub fn settle(
         &mut self,
         context: &mut Context,
         other: &Name,
         committed: bool,
-    ) -> Result<(), Fault> {
+    ) -> Result<Option<Tick>, Fault> {
         let txn = context.txn()?;
         let is_own_ancestor = |name: &Name| txn.owner.lineage().any(|owner| owner.name() == name);
         let parent = context.hierarchy().get(other)?.parent.clone();
@@ -122,8 +139,11 @@ impl Speculation {
             other,
             passed_to.clone().map_or(Settled::Committed(committed), Settled::PassedTo),
         );
-        context.restate_assumptions(|assume| executions.in_present_keys(assume))?;
-        passed_to.map_or(Ok(()), |parent| context.depend_on(&parent, Dependency::AssumesOutcome))
+        let first = context.restate_assumptions(other, |it| executions.in_present_keys(it))?;
+        if let Some(parent) = passed_to {
+            context.depend_on(&parent, Dependency::AssumesOutcome)?;
+        }
+        Ok(first)
     }
 
     #[track_caller]
@@ -176,39 +196,17 @@ impl Speculation {
     fn views(
         &mut self,
         context: &Context,
+        family: &mut FamilyViews,
         assume: Option<&Assume>,
     ) -> Result<Option<Vec<ExecutionView>>, Stop> {
         let Some(executions) = self.executions(context.name())?.matching(assume)? else {
             return Ok(None);
         };
-        let (txn, hierarchy) = (context.txn()?, context.hierarchy());
-        let assumed = txn.dependencies.keys().filter_map(|other| hierarchy.find(other));
-        let authors = hierarchy
-            .family(&txn.root)
-            .into_iter()
-            .chain(assumed.filter(|other| other.root != txn.root));
-        let mut writes: Vec<_> = authors
-            .flat_map(|author| author.work.writes.iter().map(move |write| (author, write)))
-            .collect();
-        writes.sort_by_key(|(_, write)| write.made_at);
-
+        let shared = family.of(context)?;
         let views = executions.into_iter().map(|execution| {
-            let outcome = |key: &Name| execution.get(key).copied();
-            let mut replay = Replay::new(context.replica());
-            for (author, write) in &writes {
-                // A write that assumes anything of this transaction comes after it, and is left out.
-                let is_assumed =
-                    write.assume.iter().all(|(key, commits)| outcome(key) == Some(*commits));
-                if is_assumed && outcome(author.name()) != Some(false) {
-                    // What fails is on a node that this transaction has not locked, and so cannot see.
-                    let ops = write
-                        .ops
-                        .iter()
-                        .filter(|op| author.root == txn.root || changes_content(op));
-                    ops.for_each(|op| _ = replay.apply(op));
-                }
-            }
-            ExecutionView { assume: execution.clone(), document: replay.document }
+            // What does not fit is on a node that this transaction has not locked, and so cannot see.
+            let document = shared.in_execution(context, execution).document;
+            ExecutionView { assume: execution.clone(), document }
         });
         Ok(Some(views.collect()))
     }
@@ -235,7 +233,7 @@ fn outcomes_to_assume(
 }
 
 fn name_and_assumed(txn: &Transaction) -> impl Iterator<Item = &Name> {
-    txn.work.writes.iter().flat_map(|write| write.assume.keys()).chain([txn.name()])
+    txn.work.writes.assumed().members(..).chain([txn.name()])
 }
 
 /// A transaction's writes cannot get through if an ancestor's do not.

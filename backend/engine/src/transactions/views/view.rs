@@ -1,0 +1,225 @@
+//! One version of a view: applying a write to it, and catching up with its source.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tenure_types::{Error, Name, Object, Op, Position};
+
+use super::content::WrittenContent;
+use super::lost_anchors::{Gaps, LostAnchors, sibling_in};
+use super::placements::Placements;
+use super::{Aspect, Change, Journal};
+use crate::document::{Document, Entry};
+use crate::replica::FormerPositions;
+
+/// What a view's writes are applied to.
+pub struct Source<'a> {
+    pub document: Document,
+    /// Between them, they have every change to the document. One view always gets the same ones.
+    journals: Vec<Journal>,
+    pub(super) former_positions: &'a FormerPositions,
+    /// If the source is itself a view, the gaps that its writes have left.
+    pub(super) gaps: Vec<Gaps>,
+}
+
+impl<'a> Source<'a> {
+    pub fn new(document: &Document, journal: &Journal, positions: &'a FormerPositions) -> Self {
+        let (document, journals) = (document.clone(), vec![journal.clone()]);
+        Self { document, journals, former_positions: positions, gaps: Vec::new() }
+    }
+
+    /// Makes a view of this source the source of another. `journal` has that view's own writes.
+    pub(super) fn stack(&mut self, document: Document, gaps: Gaps, journal: &Journal) {
+        self.document = document;
+        self.journals.push(journal.clone());
+        self.gaps.push(gaps);
+    }
+
+    fn positions(&self) -> Vec<usize> {
+        self.journals.iter().map(Journal::end).collect()
+    }
+}
+
+/// A copy costs O(1).
+#[derive(Clone)]
+pub struct View {
+    pub document: Document,
+    /// The error of the first operation that did not fit. Such an operation is left out.
+    pub failure: Option<Error>,
+    pub gaps: Gaps,
+    /// How far it has caught up with each of the source's journals.
+    positions: Vec<usize>,
+    /// The ids that the writes name, and the nodes above them. If the source inserts, moves or removes
+    /// one of these, the writes may have another effect.
+    pinned: imbl::HashSet<Name>,
+    /// The parents for whose children the same is true. See [`super::lost_anchors::Resolution`].
+    unsettled: imbl::HashSet<Name>,
+    content: WrittenContent,
+    placements: Placements,
+}
+
+/// An operation names a sibling that has left, and no [`LostAnchors`] was at hand.
+pub struct AnchorLost;
+
+/// The nodes that the view must bring into line with the source, and whether each may be another
+/// node than the one that had its id.
+type Reshaped = BTreeMap<Name, bool>;
+
+impl View {
+    pub fn of(source: &Source) -> Self {
+        Self {
+            document: source.document.clone(),
+            failure: None,
+            gaps: Gaps::new(),
+            positions: source.positions(),
+            pinned: imbl::HashSet::new(),
+            unsettled: imbl::HashSet::new(),
+            content: WrittenContent::default(),
+            placements: Placements::default(),
+        }
+    }
+
+    /// After an error the view is of no use.
+    pub fn apply(&mut self, op: &Op, mut lost: Option<&mut LostAnchors>) -> Result<(), AnchorLost> {
+        let mut resolved = None;
+        self.pin(op.node());
+        if let Op::Insert { node, parent, at, .. } | Op::Move { node, parent, at } = op {
+            self.pin(parent);
+            if sibling_in(at).is_some_and(|sibling| !self.document.is_child(sibling, parent)) {
+                let found =
+                    lost.as_mut().ok_or(AnchorLost)?.resolve(&self.document, node, parent, at);
+                found.crossed.iter().for_each(|former| self.pin(former));
+                self.unsettled.extend(found.is_unsettled.then(|| parent.clone()));
+                resolved = Some(placed_at(op, found.at));
+            }
+        }
+        let op = resolved.as_ref().unwrap_or(op);
+        let gap = match self.document.apply(op) {
+            Ok(applied) => applied.gap,
+            Err(error) => {
+                self.failure.get_or_insert(error);
+                self.content.detach(op.node());
+                return Ok(());
+            }
+        };
+        let stays = matches!(op, Op::Move { node, at, .. } if sibling_in(at) == Some(node));
+        if let Some(gap) = gap {
+            if !stays {
+                self.placements.note_departure(op.node(), gap.previous.as_ref(), gap.next.as_ref());
+            }
+            lost.into_iter().for_each(|lost| lost.record(op.node(), gap.clone()));
+            self.gaps.push_back((op.node().clone(), gap));
+        }
+        match op {
+            Op::Insert { node, parent, at, .. } | Op::Move { node, parent, at } if !stays => {
+                sibling_in(at).into_iter().for_each(|sibling| self.pin(sibling));
+                if let Some(entry) = self.document.get(node) {
+                    self.placements.note_arrival(entry, parent, at);
+                }
+                if matches!(op, Op::Insert { .. }) {
+                    self.content.detach(node);
+                }
+            }
+            Op::Insert { .. } | Op::Move { .. } | Op::Remove { .. } => {}
+            Op::Text { .. } | Op::Set { .. } | Op::Add { .. } => self.content.note(op),
+        }
+        Ok(())
+    }
+
+    /// Returns nothing if the view must be built again, or if more than `budget` has changed.
+    pub fn catch_up(mut self, source: &Source, mut budget: usize) -> Option<Self> {
+        let mut changes = BTreeSet::new();
+        for (journal, position) in source.journals.iter().zip(&self.positions) {
+            let since = journal.since(*position)?;
+            budget = budget.checked_sub(since.len())?;
+            changes.extend(since);
+        }
+        let is_shape =
+            |change: &&Change| matches!(change.aspect, Aspect::Existence | Aspect::Place);
+        let (shape, content): (Vec<_>, Vec<_>) = changes.into_iter().partition(is_shape);
+        let reshaped = self.reshaped_by(&source.document, &shape, budget)?;
+        self.reshape(&source.document, reshaped)?;
+        for change in content {
+            if let Some(entry) = source.document.get(&change.node) {
+                self.content.follow(&mut self.document, entry, change)?;
+            }
+        }
+        self.positions = source.positions();
+        Some(self)
+    }
+
+    fn pin(&mut self, node: &Name) {
+        let above = self.document.lineage(node).skip(1).map(|entry| &entry.id);
+        for id in [node].into_iter().chain(above) {
+            if self.pinned.contains(id) {
+                break;
+            }
+            self.pinned.insert(id.clone());
+        }
+    }
+
+    fn reshaped_by(
+        &self,
+        source: &Document,
+        changes: &[&Change],
+        budget: usize,
+    ) -> Option<Reshaped> {
+        let (mut reshaped, mut visited) = (Reshaped::new(), 0..budget);
+        for Change { node, aspect } in changes {
+            let mut parents = [source, &self.document]
+                .into_iter()
+                .filter_map(|tree| tree.get(node)?.parent.as_ref());
+            if self.pinned.contains(node) || parents.any(|parent| self.unsettled.contains(parent)) {
+                return None;
+            }
+            let is_replaced = *aspect == Aspect::Existence || source.get(node).is_none();
+            let was_replaced = reshaped.entry(node.clone()).or_default();
+            if is_replaced && !std::mem::replace(was_replaced, true) {
+                for below in self.document.subtree(node).skip(1) {
+                    visited.next()?;
+                    reshaped.insert(below.id.clone(), true);
+                }
+            }
+        }
+        Some(reshaped)
+    }
+
+    /// Places nodes from the top down, so that none is put below itself, and then removes the rest.
+    fn reshape(&mut self, source: &Document, mut reshaped: Reshaped) -> Option<()> {
+        let mut present: Vec<&Entry> = reshaped.keys().filter_map(|id| source.get(id)).collect();
+        present.sort_by_cached_key(|entry| source.lineage(&entry.id).count());
+        for entry in present {
+            let (node, is_replaced) = reshaped.remove_entry(&entry.id)?;
+            let parent = entry.parent.clone().filter(|parent| !self.content.is_detached(parent))?;
+            let is_in_place =
+                |id: &Name| !reshaped.contains_key(id) && self.document.is_child(id, &parent);
+            let at = self.placements.position_for(source, entry, &parent, is_in_place);
+            // A node that has only moved, and that the view lacks, comes out of what the writes removed.
+            let op = if is_replaced && self.document.get(&node).is_none() {
+                let (kind, props) = (entry.kind.clone(), Object::default());
+                Op::Insert { node, parent, kind, at, props, text: Vec::new() }
+            } else {
+                Op::Move { node, parent, at }
+            };
+            self.document.apply(&op).ok()?;
+            if is_replaced {
+                let Entry { kind, props, text, .. } = entry.clone();
+                let copy = |own: &mut Entry| (own.kind, own.props, own.text) = (kind, props, text);
+                self.document.change_entry(&entry.id, copy).ok()?;
+            }
+        }
+        for node in reshaped.into_keys() {
+            if self.document.get(&node).is_some() {
+                self.document.apply(&Op::Remove { node }).ok()?;
+            }
+        }
+        Some(())
+    }
+}
+
+fn placed_at(op: &Op, position: Position) -> Op {
+    let mut op = op.clone();
+    if let Op::Insert { at, .. } | Op::Move { at, .. } = &mut op {
+        *at = position;
+    }
+    op
+}
