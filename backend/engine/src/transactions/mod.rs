@@ -103,10 +103,7 @@ impl Transactions {
         if let Some(lock) = replica.lock_cache().named(client, named.lock) {
             return lock.data.txn;
         }
-        self.lifecycle.clients.open(client).find(|txn| {
-            let queue = self.queues.find(&transaction_name(client, *txn));
-            queue.is_some_and(|queue| queue.requests.iter().any(|queued| queued.id == named.lock))
-        })
+        self.queues.transaction_with(client, named.lock)
     }
 
     /// Queues a request, to be answered in its turn. One that could not be read counts as a refused
@@ -134,6 +131,7 @@ impl Transactions {
         if queue.blocked.is_none() {
             self.queues.mark_ready(&name);
         }
+        self.queues.index(&name, caller.client, txn, caller.id)?;
         Ok(self.lifecycle.note_caller(&name, caller)?)
     }
 

@@ -8,6 +8,7 @@ use tenure_types::{Error, Limits, Name, Request, json_len};
 use super::memory::{Account, Charge};
 use crate::checks::check_size;
 use crate::fault::{Fault, OrFault};
+use crate::replica::transaction_name;
 use crate::timers::Timers;
 use crate::unsent::SHORT_REPLY_BYTES;
 
@@ -18,6 +19,8 @@ pub const MEMORY_PER_JSON_BYTE: usize = 3;
 #[derive(Default)]
 pub struct RequestQueues {
     queues: HashMap<Name, RequestQueue>,
+    /// By client and id, the transaction of each queued request, and of some that have just been answered.
+    transaction_of: HashMap<(Name, u64), u64>,
     /// The transactions that may be able to go on. One may have ended since it was listed.
     ready: VecDeque<Name>,
     /// When each transaction will have been silent for too long.
@@ -34,6 +37,8 @@ pub struct RequestQueue {
     /// Whether a write was refused or undone, so that only `rollback` and `abort` are allowed.
     pub needs_rollback: bool,
     timeout_ms: u64,
+    /// Its keys in [`RequestQueues::transaction_of`], oldest first.
+    indexed: VecDeque<(Name, u64)>,
     /// The requests' operations, as JSON.
     queued: Account,
 }
@@ -119,12 +124,30 @@ impl RequestQueues {
     }
 
     pub fn close(&mut self, name: &Name) {
-        self.queues.remove(name);
+        for key in self.queues.remove(name).into_iter().flat_map(|queue| queue.indexed) {
+            self.transaction_of.remove(&key);
+        }
         self.timeouts.cancel(name.clone());
     }
 
-    pub fn find(&self, name: &str) -> Option<&RequestQueue> {
-        self.queues.get(name)
+    /// Lets [`Self::transaction_with`] find the request that has just been queued in the client's
+    /// transaction `txn`, which has this `name`.
+    pub fn index(&mut self, name: &Name, client: &Name, txn: u64, id: u64) -> Result<(), Fault> {
+        let queue = self.queues.get_mut(name).or_fault("an open transaction has a queue")?;
+        let first = queue.requests.front().map_or(id, |queued| queued.id);
+        for answered in queue.indexed.drain(..queue.indexed.partition_point(|key| key.1 < first)) {
+            self.transaction_of.remove(&answered);
+        }
+        queue.indexed.push_back((client.clone(), id));
+        self.transaction_of.insert((client.clone(), id), txn);
+        Ok(())
+    }
+
+    /// The transaction in whose queue this request is.
+    pub fn transaction_with(&self, client: &Name, id: u64) -> Option<u64> {
+        let txn = *self.transaction_of.get(&(client.clone(), id))?;
+        let requests = &self.queues.get(&transaction_name(client, txn))?.requests;
+        requests.binary_search_by_key(&id, |queued| queued.id).is_ok().then_some(txn)
     }
 
     /// For a transaction that may have ended.

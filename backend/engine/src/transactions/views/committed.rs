@@ -37,7 +37,13 @@ impl CommittedDocument {
             return (replica.document().clone(), &self.journal);
         }
         self.change_copy(replica.document(), |_| Some(()));
-        let copy = self.copy.get_or_insert_with(|| SeparateCopy::of(replica));
+        let copy = self.copy.get_or_insert_with(|| {
+            let copy = SeparateCopy::of(replica);
+            // An inverse may put a node back elsewhere among its siblings than it was.
+            let hidden = copy.hidden.members(..).filter(|change| change.is_of_shape());
+            hidden.for_each(|change| self.journal.push(Change::new(&change.node, Aspect::Place)));
+            copy
+        });
         (copy.document.clone(), &self.journal)
     }
 

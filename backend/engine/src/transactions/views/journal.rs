@@ -43,6 +43,10 @@ impl Change {
         aspects.map(|aspect| Self::new(op.node(), aspect))
     }
 
+    pub fn is_of_shape(&self) -> bool {
+        matches!(self.aspect, Aspect::Existence | Aspect::Place)
+    }
+
     pub fn bytes(&self) -> usize {
         let key = if let Aspect::Prop(key) = &self.aspect { key.len() } else { 0 };
         size_of::<Self>() + self.node.len() + key

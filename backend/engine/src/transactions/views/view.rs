@@ -133,9 +133,8 @@ impl View {
             budget = budget.checked_sub(since.len())?;
             changes.extend(since);
         }
-        let is_shape =
-            |change: &&Change| matches!(change.aspect, Aspect::Existence | Aspect::Place);
-        let (shape, content): (Vec<_>, Vec<_>) = changes.into_iter().partition(is_shape);
+        let (shape, content): (Vec<_>, Vec<_>) =
+            changes.into_iter().partition(|change| change.is_of_shape());
         let reshaped = self.reshaped_by(&source.document, &shape, budget)?;
         self.reshape(&source.document, reshaped)?;
         for change in content {

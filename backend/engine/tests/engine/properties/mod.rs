@@ -2,7 +2,6 @@
 
 mod lock_table;
 mod operations;
-mod refusals;
 mod retention;
 mod text;
 

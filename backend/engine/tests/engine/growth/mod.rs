@@ -1,0 +1,90 @@
+//! A request costs in proportion to its own size, and to what it really changes or returns.
+//!
+//! A *shape* makes some requests at any size that it is given. Each is run at one size and at ten times
+//! that, and its cost is counted: allocations, their bytes, and the steps of scans.
+
+mod long_transactions;
+mod others;
+mod own_work;
+mod requests;
+mod single_requests;
+
+use std::env;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use tenure_types::Policy;
+
+use crate::session::{Cost, Session};
+
+const SIZES: [usize; 2] = [30, 300];
+
+type Script = Box<dyn Fn(&mut Session, usize)>;
+
+struct Shape {
+    name: String,
+    policy: Policy,
+    /// How many times as much it may cost at ten times the size.
+    most_growth: f64,
+    /// What it does before any [`Session::start_measuring`] is not counted.
+    script: Script,
+}
+
+impl Shape {
+    /// Its measured requests are the same at any size. Only what surrounds them grows, and that may
+    /// add a level to the maps that they look in.
+    fn constant(name: impl Into<String>, script: impl Fn(&mut Session, usize) + 'static) -> Self {
+        Self { most_growth: 2.0, ..Self::linear(name, script) }
+    }
+
+    /// Its measured requests are as many, or as large, as the size.
+    fn linear(name: impl Into<String>, script: impl Fn(&mut Session, usize) + 'static) -> Self {
+        let (name, script) = (name.into(), Box::new(script));
+        Self { name, policy: Policy::default(), most_growth: 12.0, script }
+    }
+
+    fn under(self, policy: Policy) -> Self {
+        Self { policy, ..self }
+    }
+
+    /// Describes its growth, as an error if that is too much.
+    fn measure(&self) -> Result<String, String> {
+        let count = |size| {
+            let mut session = Session::new(self.policy.clone());
+            (self.script)(&mut session, size);
+            let Cost { allocations, bytes, steps } = session.cost;
+            assert!(allocations > 0, "nothing is measured");
+            [allocations, bytes, steps]
+        };
+        let counts = catch_unwind(AssertUnwindSafe(|| SIZES.map(count)));
+        let [small, large] = counts.map_err(|_| format!("{}: it could not be run", self.name))?;
+        let growth = [0, 1, 2].map(|count| large[count] as f64 / small[count].max(1) as f64);
+        let text = format!(
+            "{}: {growth:.1?} times the allocations, bytes and steps, from {small:?}",
+            self.name
+        );
+        if growth.iter().all(|growth| *growth <= self.most_growth) { Ok(text) } else { Err(text) }
+    }
+}
+
+/// `TENURE_SHAPE` chooses among `all`, in place of the `usual`.
+fn check(usual: fn() -> Vec<Shape>, all: fn() -> Vec<Shape>) {
+    let shapes = match env::var("TENURE_SHAPE") {
+        Ok(text) => all().into_iter().filter(|shape| shape.name.contains(&text)).collect(),
+        Err(_) => usual(),
+    };
+    let outcomes = shapes.iter().map(Shape::measure);
+    let outcomes = outcomes.inspect(|outcome| println!("{outcome:?}"));
+    let failures: Vec<String> = outcomes.filter_map(Result::err).collect();
+    let (failed, measured) = (failures.len(), shapes.len());
+    assert!(failed == 0, "{failed} of {measured} shapes grow too fast:\n{}", failures.join("\n"));
+}
+
+#[test]
+fn a_request_costs_the_same_whatever_surrounds_it() {
+    check(single_requests::shapes, single_requests::shapes);
+}
+
+#[test]
+fn ten_times_the_work_in_a_transaction_costs_at_most_twelve_times_as_much() {
+    check(long_transactions::drawn, long_transactions::all);
+}
