@@ -3,12 +3,15 @@
 mod chain;
 mod contention;
 mod deadlock;
+mod length;
 mod throughput;
 
 use crate::support::{Client, JsonExt, Value, json};
 
 pub async fn report() {
     throughput::report().await;
+    println!();
+    length::report().await;
     println!();
     deadlock::report();
     println!();

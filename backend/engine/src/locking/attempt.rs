@@ -121,12 +121,11 @@ impl LockAttempt {
         Ok(check.free(replica).ok_or_else(|| check.refusal(replica, code))?)
     }
 
-    /// The holders that are not idle, then the waiters that would be granted first.
+    /// A lock of each holder that is not idle, then the waiters that would be granted first.
     fn awaited<'a>(&'a self, replica: &'a Replica) -> impl Iterator<Item = &'a RecordedLock> {
         let (table, Self { owner, claims, place, .. }) = (replica.lock_cache().table(), self);
-        let holders =
-            table.holders(owner, claims).filter(|(_, lock)| lock.status != LockStatus::Idle);
-        holders.chain(table.waiters_ahead(owner, claims, *place)).map(|(_, lock)| lock)
+        let waiters = table.waiters_ahead(owner, claims, *place).map(|(_, lock)| lock);
+        table.awaited_holders(owner, claims).chain(waiters)
     }
 }
 

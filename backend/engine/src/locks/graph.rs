@@ -64,10 +64,8 @@ impl<T> LockTable<T> {
     pub fn deadlock_if_waiting(&self, owner: &Owner, claims: &[Claim]) -> Option<Vec<Ticket>> {
         let behind = self.waiting_for(owner, Edges::Holders);
         behind.owners().next()?;
-        let holders =
-            self.holders(owner, claims).filter(|(_, lock)| lock.status != LockStatus::Idle);
-        holders
-            .flat_map(|(_, lock)| lock.owner.retainers_against(owner))
+        self.awaited_holders(owner, claims)
+            .flat_map(|lock| lock.owner.retainers_against(owner))
             .find_map(|awaited| behind.path(awaited))
     }
 

@@ -207,16 +207,25 @@ impl<T> LockTable<T> {
         owner: &'a Owner,
         claims: &'a [Claim],
     ) -> impl Iterator<Item = (Ticket, &'a Lock<T>)> {
-        let groups = claims.iter().flat_map(|claim| self.conflicting_groups(claim));
-        let granted = groups.filter_map(|group| match group.status {
-            ClaimStatus::Granted(hold) => Some((group, hold)),
-            ClaimStatus::Waiting => None,
-        });
-        self.locks_of(granted.flat_map(move |(group, hold)| {
-            group.tickets_by_owner(move |first| {
-                self.get(first).is_some_and(|lock| lock.owner.excludes(owner, hold))
-            })
+        self.locks_of(self.granted_groups(claims).flat_map(move |(group, hold)| {
+            group.tickets_by_owner(move |first| self.excludes(first, owner, hold))
         }))
+    }
+
+    /// Enough of those locks, none of them idle, to name every owner that `owner` would wait for.
+    pub fn awaited_holders<'a>(
+        &'a self,
+        owner: &'a Owner,
+        claims: &'a [Claim],
+    ) -> impl Iterator<Item = &'a Lock<T>> {
+        self.granted_groups(claims).flat_map(move |(group, hold)| {
+            let others =
+                group.firsts().filter(move |(first, _)| self.excludes(*first, owner, hold));
+            others.filter_map(|(_, other)| {
+                let mut locks = self.locks_of(group.tickets_of(other)).map(|(_, lock)| lock);
+                locks.find(|lock| lock.status != LockStatus::Idle)
+            })
+        })
     }
 
     /// Whether `owner` holds `resource` in one of `modes`, through any lock but `except`.
@@ -259,6 +268,21 @@ impl<T> LockTable<T> {
         tickets: impl Iterator<Item = Ticket>,
     ) -> impl Iterator<Item = (Ticket, &Lock<T>)> {
         tickets.filter_map(|ticket| Some((ticket, self.get(ticket)?)))
+    }
+
+    fn granted_groups<'a>(
+        &'a self,
+        claims: &'a [Claim],
+    ) -> impl Iterator<Item = (&'a Group, Hold)> {
+        let groups = claims.iter().flat_map(|claim| self.conflicting_groups(claim));
+        groups.filter_map(|group| match group.status {
+            ClaimStatus::Granted(hold) => Some((group, hold)),
+            ClaimStatus::Waiting => None,
+        })
+    }
+
+    fn excludes(&self, holder: Ticket, requester: &Owner, hold: Hold) -> bool {
+        self.get(holder).is_some_and(|lock| lock.owner.excludes(requester, hold))
     }
 
     fn groups(&self, resource: &Resource) -> &[Group] {

@@ -1,10 +1,11 @@
 //! The undo logs of live transactions. They follow from the events, so whoever takes a session over
 //! can compensate what was left open.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use tenure_types::steps::step;
 use tenure_types::{Delta, Edited, Live, Name, Op, User};
 
 use crate::document::{Applied, transform};
@@ -20,6 +21,9 @@ pub struct UndoLog {
     /// Oldest first.
     #[serde(rename = "steps")]
     pub entries: imbl::Vector<Arc<UndoEntry>>,
+    /// Each node whose text an entry's inverse changes, with the entry's `seq`.
+    #[serde(skip)]
+    texts: imbl::OrdSet<(Name, u64)>,
 }
 
 /// One edit, or one registration of a compensation.
@@ -62,6 +66,11 @@ impl UndoEntry {
         });
         Self { seq, ops: ops.to_vec(), inverse: inverse.collect(), custom: None }
     }
+
+    fn texts(&self) -> impl Iterator<Item = (Name, u64)> {
+        let texts = self.inverse.iter().filter(|op| matches!(op, Op::Text { .. }));
+        texts.map(|op| (op.node().clone(), self.seq))
+    }
 }
 
 impl UndoLogs {
@@ -100,7 +109,7 @@ impl UndoLogs {
         };
         let log = self.0.entry((client.clone(), *root)).or_default();
         log.user = edited.user.clone();
-        log.entries.push_back(Arc::new(entry));
+        log.push(Arc::new(entry));
     }
 }
 
@@ -117,12 +126,7 @@ impl UndoLog {
         let (mut actions, mut kept, mut covered) = (Vec::new(), Vec::new(), BTreeSet::new());
         let mut remaining = RemainingText::default();
         let oldest = seqs.first().copied().unwrap_or(u64::MAX);
-        while self
-            .entries
-            .back()
-            .is_some_and(|entry| entry.seq >= oldest || !remaining.0.is_empty())
-        {
-            let Some(mut entry) = self.entries.pop_back() else { break };
+        while let Some(mut entry) = self.pop_from(oldest) {
             if covered.contains(&entry.seq) {
                 remaining.prepend(&entry.ops);
                 continue;
@@ -144,20 +148,46 @@ impl UndoLog {
                 _ => actions.push(UndoAction::Inverse(entry.inverse.clone())),
             }
         }
-        self.entries.extend(kept.into_iter().rev());
+        self.transform_entries(remaining);
+        kept.into_iter().rev().for_each(|entry| self.push(entry));
         actions
+    }
+
+    fn push(&mut self, entry: Arc<UndoEntry>) {
+        self.texts.extend(entry.texts());
+        self.entries.push_back(entry);
+    }
+
+    /// Takes out the latest entry, unless it is older than `oldest`.
+    fn pop_from(&mut self, oldest: u64) -> Option<Arc<UndoEntry>> {
+        step();
+        let entry = self.entries.back().filter(|entry| entry.seq >= oldest)?;
+        entry.texts().for_each(|text| _ = self.texts.remove(&text));
+        self.entries.pop_back()
+    }
+
+    /// Visits only the entries that change the same nodes' text.
+    fn transform_entries(&mut self, mut remaining: RemainingText) {
+        let on = |node: &Name| self.texts.range((node.clone(), 0)..=(node.clone(), u64::MAX));
+        let seqs: BTreeSet<u64> = remaining.0.keys().flat_map(on).map(|(_, seq)| *seq).collect();
+        for seq in seqs.into_iter().rev() {
+            let place = self.entries.binary_search_by_key(&seq, |entry| entry.seq);
+            if let Some(entry) = place.ok().and_then(|place| self.entries.get_mut(place)) {
+                remaining.transform(&mut Arc::make_mut(entry).inverse);
+            }
+        }
     }
 }
 
 /// By node, the changes to its text that stay although they came after the entry being undone.
 #[derive(Default)]
-struct RemainingText(HashMap<Name, Vec<Delta>>);
+struct RemainingText(HashMap<Name, VecDeque<Delta>>);
 
 impl RemainingText {
     fn prepend(&mut self, ops: &[Op]) {
         for op in ops.iter().rev() {
             if let Op::Text { node, delta } = op {
-                self.0.entry(node.clone()).or_default().insert(0, delta.clone());
+                self.0.entry(node.clone()).or_default().push_front(delta.clone());
             }
         }
     }
@@ -176,7 +206,11 @@ impl RemainingText {
 
 impl From<Vec<((Name, u64), UndoLog)>> for UndoLogs {
     fn from(logs: Vec<((Name, u64), UndoLog)>) -> Self {
-        Self(logs.into_iter().collect())
+        let indexed = |log: UndoLog| UndoLog {
+            texts: log.entries.iter().flat_map(|entry| entry.texts()).collect(),
+            ..log
+        };
+        Self(logs.into_iter().map(|(key, log)| (key, indexed(log))).collect())
     }
 }
 

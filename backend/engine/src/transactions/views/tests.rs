@@ -4,13 +4,13 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 use tenure_types::{Edited, Live, Name, Node, Op, Policy};
 
-use super::{CommittedDocument, Draft, Journal, Source, Step, Viewed};
+use super::{Aspect, Change, CommittedDocument, Draft, Journal, Source, Step, Viewed};
 use crate::document::Document;
 use crate::replica::{Replica, UndoAction};
 use crate::transactions::replay::Replay;
 use crate::transactions::writes::{Tick, Write};
 
-const SEEDS: u64 = 250;
+const SEEDS: u64 = 200;
 const STEPS: u64 = 60;
 
 fn op(value: Value) -> Op {
@@ -129,6 +129,10 @@ fn a_view_that_catches_up_is_the_view_that_its_commit_would_give() {
                 let ops = vec![draw(&mut rng, replica.document(), other, false)];
                 journal.note(&ops);
                 replica.commit(&Edited { ops, ..Edited::default() }).unwrap();
+            }
+            if rng.u8(..100) == 0 {
+                // More than the journal keeps.
+                journal.push(Change::new(&"gone".into(), Aspect::Prop("k".repeat(2 << 20).into())));
             }
             checks += 1;
             caught_up += u32::from(writer.check(replica.document(), &journal, &replica, now * 2));

@@ -25,6 +25,7 @@ pub enum Trait {
     Lends,
     MayBeDone,
     Speculates,
+    Compensates,
     Refreshes,
     /// Others may add to a counter that it has added to.
     SharesCounters,
@@ -63,7 +64,7 @@ fn options() -> Vec<Options> {
         ("read_committed", json!({"isolation": "read_committed"}), private.clone()),
         ("repeatable_read", json!({"isolation": "repeatable_read"}), private.clone()),
         ("targets", json!({"targets": Vec::from_iter(targets)}), private),
-        ("live", json!({"live": true}), [&locking[..], &[Queues]].concat()),
+        ("live", json!({"live": true}), [&locking[..], &[Queues, Compensates]].concat()),
         (
             "speculative",
             json!({"speculative": true}),

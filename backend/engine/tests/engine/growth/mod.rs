@@ -16,7 +16,8 @@ use tenure_types::Policy;
 
 use crate::session::{Cost, Session};
 
-const SIZES: [usize; 2] = [30, 300];
+/// A list that doubles as it grows is about equally full at these two.
+const SIZES: [usize; 2] = [20, 200];
 
 type Script = Box<dyn Fn(&mut Session, usize)>;
 

@@ -330,6 +330,19 @@ pub const PARTS: &[Part] = &[
         },
     },
     Part {
+        name: "rolls back children with custom compensations",
+        needs: &[Compensates],
+        start: |_, txn, _| {
+            Box::new(move |s, n| {
+                txn.write(s, type_in("shared"));
+                let (savepoint, child) = (txn.say(s, "savepoint"), txn.child(s));
+                child.write(s, type_in(&p(n)));
+                child.ok(s, json!({"type": "commit", "compensate": [type_in(&p(n))]}));
+                txn.roll_back(s, savepoint);
+            })
+        },
+    },
+    Part {
         name: "passes one writer after another",
         needs: &[Speculates],
         start: |s, txn, _| {

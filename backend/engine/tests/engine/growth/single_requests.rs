@@ -184,7 +184,7 @@ fn refusals_in_transactions() -> Vec<Shape> {
 }
 
 /// Bob's transaction has made many edits, and holds a lock for each.
-fn waits() -> [Shape; 2] {
+fn waits() -> [Shape; 3] {
     let worked = |s: &mut Session, size: usize| {
         windows(s, size);
         let txn = Txn::begin(s, "bob", json!({}));
@@ -203,6 +203,12 @@ fn waits() -> [Shape; 2] {
                 txn.roll_back(s, savepoint);
             }
         }),
+        Shape::constant("a wait behind a transaction's many locks", move |s, size| {
+            worked(s, size);
+            let younger = Txn::begin(s, "ada", json!({}));
+            assert!(s.send("ada", younger.request(read("w", "subtree"))).is_none());
+        })
+        .under(Policy { deadlock: DeadlockPolicy::WoundWait, ..Policy::default() }),
         Shape::constant("a deadlock with a transaction that has many locks", move |s, size| {
             let txn = worked(s, size);
             for number in 0..REPEATS {
