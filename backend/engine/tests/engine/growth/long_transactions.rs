@@ -108,7 +108,7 @@ fn shape(options: &Options, own: Part, other: Part) -> Option<Shape> {
     };
     let policy = Policy { merge: vec!["*".into()], ..Policy::default() };
     let shape = Shape::linear(name, script).under(policy);
-    Some(if own.name == own_work::UNWINDS { Shape { most_growth: 16.0, ..shape } } else { shape })
+    Some(if own.name == own_work::UNWINDS { Shape { most_growth: 15.0, ..shape } } else { shape })
 }
 
 pub fn all() -> Vec<Shape> {

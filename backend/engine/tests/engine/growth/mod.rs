@@ -63,7 +63,13 @@ impl Shape {
             "{}: {growth:.1?} times the allocations, bytes and steps, from {small:?}",
             self.name
         );
-        if growth.iter().all(|growth| *growth <= self.most_growth) { Ok(text) } else { Err(text) }
+        // A level more in a persistent map is few allocations but large ones, and chance decides when.
+        let most = [1.0, 1.15, 1.0].map(|allowance| allowance * self.most_growth);
+        if growth.iter().zip(most).all(|(growth, most)| *growth <= most) {
+            Ok(text)
+        } else {
+            Err(text)
+        }
     }
 }
 
