@@ -24,7 +24,7 @@ impl RecentChanges {
         publication: Publication,
     ) -> Result<u64, Fault> {
         self.journal.note(&publication.edited.ops);
-        self.committed.note(with.log.replica(), &publication.edited);
+        self.committed.note(with.log.replica(), &publication.edited)?;
         publication.publish(with.log, with.locks)
     }
 

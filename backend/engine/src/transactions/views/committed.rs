@@ -7,6 +7,7 @@ use tenure_types::{Edited, Live, Name, Op};
 use super::placements::Placements;
 use super::{Aspect, Change, Journal};
 use crate::document::{Document, changes_content};
+use crate::fault::{Fault, OrFault};
 use crate::replica::{Replica, UndoAction, UndoLog};
 use crate::transactions::replay::Replay;
 use crate::transactions::tally::Tally;
@@ -47,7 +48,7 @@ impl CommittedDocument {
         (copy.document.clone(), &self.journal)
     }
 
-    pub fn forget(&mut self) {
+    fn forget(&mut self) {
         self.copy = None;
         self.journal.forget();
     }
@@ -58,17 +59,22 @@ impl CommittedDocument {
         self.change_copy(document, |copy| ops.iter().try_for_each(|op| copy.commit(op)));
     }
 
-    pub fn note(&mut self, replica: &Replica, edited: &Edited) {
+    /// For any edit of a transaction.
+    pub fn note(&mut self, replica: &Replica, edited: &Edited) -> Result<(), Fault> {
         let Some((client, live)) = edited.client.as_ref().zip(edited.live.as_deref()) else {
-            return self.note_commit(replica.document(), &edited.ops);
+            self.note_commit(replica.document(), &edited.ops);
+            return Ok(());
         };
         let (root, undoes) = match live {
-            Live::Edit { .. } => return self.hide(replica.document(), &edited.ops),
-            Live::Register { .. } => return,
+            Live::Edit { .. } => {
+                self.hide(replica.document(), &edited.ops);
+                return Ok(());
+            }
+            Live::Register { .. } => return Ok(()),
             Live::Undo { root, undoes, .. } => (*root, Some(undoes)),
             Live::Commit { root } => (*root, None),
         };
-        let Some(log) = replica.undo_logs().get(client, root) else { return };
+        let log = replica.undo_logs().get(client, root).or_fault("live edits have an undo log")?;
         let key = (client.clone(), root);
         match undoes {
             Some(_) if matches!(live, Live::Undo { custom: true, .. }) => {
@@ -87,6 +93,7 @@ impl CommittedDocument {
                 self.copy = None;
             }
         }
+        Ok(())
     }
 
     /// A live edit changes nothing here, except that an `add` which creates its key leaves a 0.

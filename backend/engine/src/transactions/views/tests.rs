@@ -171,7 +171,7 @@ fn the_committed_document_lacks_just_the_open_edits_and_a_view_can_follow_it() {
             };
             let edited =
                 Edited { client: Some(client), ops, live: live.map(Box::new), ..Edited::default() };
-            committed.note(&replica, &edited);
+            committed.note(&replica, &edited).unwrap();
             replica.commit(&edited).unwrap();
             if rng.bool() {
                 continue;

@@ -78,41 +78,9 @@ impl DoneNodes {
         let own = &mut self.0.entry(txn.name().clone()).or_default().own;
         targets.iter().for_each(|node| own.add(node.clone()));
 
-        let (family, replica) = (&context.root()?.family_writes, context.replica());
-        let is_leaf = |node: &Name| {
-            replica.document().children(node).next().is_none() && !family.new_parents.contains(node)
-        };
-        // For each node that opens, whether a lock on its subtree does too.
-        let opened = targets.iter().filter(|node| !family.reshaped.contains(node));
-        let opened: HashMap<&Name, bool> = opened.map(|node| (node, is_leaf(node))).collect();
-        let (table, mut own, mut affected) =
-            (replica.lock_cache().table(), BTreeMap::new(), BTreeSet::new());
-        for node in targets {
-            let facet = if is_leaf(node) { Facet::Subtree } else { Facet::Content };
-            let resource = Resource::new(node, facet);
-            let locks = table.granted_on(&txn.owner, &resource, |_, hold| hold.open_levels == 0);
-            own.extend(locks.map(|(ticket, lock)| (ticket, lock.data.id)));
-            // A descendant's done lock on the node may have stopped at this transaction.
-            let within = table.claiming_owners(&resource).filter(|it| it.is_within(&txn.owner));
-            let locks = within.flat_map(|owner| table.granted_on(owner, &resource, |_, _| true));
-            affected.extend(locks.map(|(_, lock)| lock.data.id));
-        }
-        let opens = |part: &Part| match (opened.get(&part.target), part.scope) {
-            (Some(_), PartScope::Node) => true,
-            (Some(true), PartScope::Subtree) => {
-                part.holds.as_deref().or(part.retains.as_deref()) != Some("IX")
-            }
-            _ => false,
-        };
         let (root, client) = (txn.root.clone(), txn.client.clone());
         context.forbid_rollback_past_now()?;
-        for id in own.into_values() {
-            context.change_lock(context.name(), id, |part| {
-                if opens(part) {
-                    part.done = part.done.max(Some(1));
-                }
-            })?;
-        }
+        let affected = open_own_locks(context, targets)?;
         Ok(self.open_further(context, &client, &root, affected)?)
     }
 
@@ -163,23 +131,21 @@ impl DoneNodes {
             is_closed
         });
         let (cache, mut changes) = (context.replica().lock_cache(), BTreeMap::new());
-        for (ticket, lock) in
-            ids.iter().filter_map(|id| cache.find(client, *id).zip(cache.named(client, *id)))
-        {
+        for (id, lock) in ids.into_iter().filter_map(|id| Some((id, cache.named(client, id)?))) {
             let (owner, mut levels) = (lock.owner.name(), HashMap::new());
             for part in lock.data.parts.iter().flatten() {
                 let Some(done) = part.done else { continue };
                 for (txn, level) in hierarchy.lineage(owner).zip(1..=u8::MAX).skip(done.into()) {
                     if !self.is_done_with(context, txn, &part.target) {
-                        stopped.entry(txn.name().clone()).or_default().insert(lock.data.id);
+                        stopped.entry(txn.name().clone()).or_default().insert(id);
                         break;
                     }
                     levels.insert(part.target.clone(), level);
                 }
             }
             if !levels.is_empty() {
-                let order = (lock.owner.nesting().count(), owner.clone(), ticket);
-                changes.insert(order, (lock.data.id, levels));
+                let order = (lock.owner.nesting().count(), owner.clone(), cache.find(client, id));
+                changes.insert(order, (id, levels));
             }
         }
         self.0.entry(root.clone()).or_default().stopped = stopped;
@@ -219,4 +185,41 @@ impl DoneNodes {
             txn.targets.is_none()
         }
     }
+}
+
+/// Opens the transaction's locks on `targets` by one level. Returns the ids of its locks on them and of
+/// its descendants', which may have stopped at this transaction.
+fn open_own_locks(context: &mut Context, targets: &[Name]) -> Result<BTreeSet<u64>, Fault> {
+    let (txn, family, replica) =
+        (context.txn()?, &context.root()?.family_writes, context.replica());
+    let table = replica.lock_cache().table();
+    // For each node that opens, whether a lock on its subtree does too.
+    let mut opened = HashMap::new();
+    let (mut own, mut affected) = (BTreeMap::new(), BTreeSet::new());
+    for node in targets {
+        let is_leaf = replica.document().children(node).next().is_none()
+            && !family.new_parents.contains(node);
+        opened.extend((!family.reshaped.contains(node)).then_some((node, is_leaf)));
+        let resource = Resource::new(node, if is_leaf { Facet::Subtree } else { Facet::Content });
+        let closed = table.granted_on(&txn.owner, &resource, |_, hold| hold.open_levels == 0);
+        own.extend(closed.map(|(ticket, lock)| (ticket, lock.data.id)));
+        let within = table.claiming_owners(&resource).filter(|it| it.is_within(&txn.owner));
+        let locks = within.flat_map(|owner| table.granted_on(owner, &resource, |_, _| true));
+        affected.extend(locks.map(|(_, lock)| lock.data.id));
+    }
+    let opens = |part: &Part| match (opened.get(&part.target), part.scope) {
+        (Some(_), PartScope::Node) => true,
+        (Some(true), PartScope::Subtree) => {
+            part.holds.as_deref().or(part.retains.as_deref()) != Some("IX")
+        }
+        _ => false,
+    };
+    for id in own.into_values() {
+        context.change_lock(context.name(), id, |part| {
+            if opens(part) {
+                part.done = part.done.max(Some(1));
+            }
+        })?;
+    }
+    Ok(affected)
 }
