@@ -21,6 +21,7 @@ mod policy;
 mod raw;
 mod request;
 mod size;
+pub mod steps;
 mod transaction;
 #[cfg(test)]
 mod typescript;
