@@ -184,9 +184,7 @@ pub(crate) fn delta_or_string<'de, D: Deserializer<'de>>(
         fn visit_seq<A: SeqAccess<'de>>(self, steps: A) -> Result<Delta, A::Error> {
             // A growing `Vec` leaves room for four steps, and most nodes of an import have one.
             let mut delta = Delta::deserialize(SeqAccessDeserializer::new(steps))?;
-            if delta.len() < delta.capacity() {
-                delta = delta.drain(..).collect();
-            }
+            delta.shrink_to_fit();
             Ok(delta)
         }
     }

@@ -47,7 +47,7 @@ async fn history_locks_resume_keys_and_cursors_all_move() {
     resumed.ok(type_at("p1", 0, "x").with(json!({"locks": [held["id"]]}))).await;
     assert_eq!(hook.next().await.body["events"][0]["seq"], ada.seq + 1);
     let departed = new.resume(&bob).await;
-    assert_includes(&departed.welcome, json!({"resumed": true, "applied": [[1, 1]]}));
+    assert_includes(&departed.welcome, json!({"resumed": true, "applied": [[1, 2]]}));
     let mut reborn = new.dial("gone").await.hello(json!({})).await;
     assert!(reborn.ok(lock("/a")).await.number("fence") > last_fence);
     new.dial("fresh").await.hello(json!({})).await.ok(lock("/a")).await;

@@ -3,10 +3,12 @@
 //!
 //! Work is counted as the bytes of JSON that would take as long to read and apply.
 
-use tenure_types::{Change, Content, DeltaOp, Event, LockRequest, Op};
+use tenure_types::{Action, Change, Content, DeltaOp, Event, LockRequest, Op, Request};
 
 use crate::document::Entry;
+use crate::input::ClientRequest;
 use crate::replica::Replica;
+use crate::vetoes::Vetoes;
 
 const HEAVY: usize = 256 << 10;
 /// What an operation or a lock's target costs, whatever its size.
@@ -16,27 +18,64 @@ const RUN: usize = 16;
 /// A lock takes about this many bytes of memory for each byte of work that it can cause.
 const LOCK_BYTES_PER_WORK: usize = 8;
 
-/// Whether something that reaches the lock table may be heavy: it can set off grants, searches for
-/// deadlocks, and the queued requests and compensations of transactions.
-///
-/// `transaction_bytes` is the memory of the open transactions, if there are any.
-pub fn has_heavy_locking(replica: &Replica, transaction_bytes: Option<usize>) -> bool {
+/// Estimates for a master.
+pub struct Effort<'a> {
+    replica: &'a Replica,
+    vetoes: &'a Vetoes,
+    /// The memory of the open transactions, if there are any.
+    transaction_bytes: Option<usize>,
+}
+
+impl<'a> Effort<'a> {
+    pub(crate) fn new(
+        replica: &'a Replica,
+        vetoes: &'a Vetoes,
+        transaction_bytes: Option<usize>,
+    ) -> Self {
+        Self { replica, vetoes, transaction_bytes }
+    }
+
+    /// A request's own size is the caller's to judge, except for an edit's and a lock's.
+    pub fn is_heavy(&self, request: &ClientRequest) -> bool {
+        let ClientRequest::Request(request) = request else { return self.has_heavy_locking() };
+        let (is_heavy, reaches_locks) = match request {
+            Request::Edit(edit) => (self.is_heavy_edit(&edit.ops, edit.base), edit.txn.is_some()),
+            Request::Read(read) => (false, read.txn.is_some()),
+            Request::Lock(lock) => (self.is_heavy_lock(lock), true),
+            _ => (false, true),
+        };
+        is_heavy || (reaches_locks && self.has_heavy_locking())
+    }
+
+    /// For a plain edit.
+    pub fn is_heavy_edit(&self, ops: &[Op], base: Option<u64>) -> bool {
+        is_heavy_edit(self.replica, ops, base, self.vetoes.watches(Action::Edit))
+    }
+
+    /// For any input that reaches the lock table, such as a timer or a client that leaves. It can set
+    /// off grants, searches for deadlocks, and the queued requests and compensations of transactions.
+    pub fn has_heavy_locking(&self) -> bool {
+        has_heavy_locking(self.replica, self.transaction_bytes)
+    }
+
+    fn is_heavy_lock(&self, request: &LockRequest) -> bool {
+        let is_vetted = self.vetoes.watches(Action::Lock) || self.vetoes.watches(Action::Preempt);
+        is_heavy_sum(request.targets.iter().map(|target| {
+            let shown = if is_vetted { shown(self.replica, target) } else { 0 };
+            ITEM * (1 + target.matches('/').count()) + shown
+        }))
+    }
+}
+
+fn has_heavy_locking(replica: &Replica, transaction_bytes: Option<usize>) -> bool {
     let locks = replica.lock_cache();
     let transactions = transaction_bytes.map_or(0, |bytes| bytes + replica.document().bytes());
     locks.bytes() / LOCK_BYTES_PER_WORK + locks.waiting_count().pow(2) + transactions > HEAVY
 }
 
-pub fn is_heavy_lock(replica: &Replica, request: &LockRequest, is_vetted: bool) -> bool {
-    let mut costs = request.targets.iter().map(|target| {
-        ITEM * (1 + target.matches('/').count())
-            + if is_vetted { shown(replica, target) } else { 0 }
-    });
-    is_heavy_sum(&mut costs)
-}
-
 /// `is_vetted` if vetoers are shown the edit's nodes.
-pub fn is_heavy_edit(replica: &Replica, ops: &[Op], base: Option<u64>, is_vetted: bool) -> bool {
-    let mut costs = ops.iter().map(|op| {
+fn is_heavy_edit(replica: &Replica, ops: &[Op], base: Option<u64>, is_vetted: bool) -> bool {
+    is_heavy_sum(ops.iter().map(|op| {
         let parent = match op {
             Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),
             _ => None,
@@ -44,8 +83,7 @@ pub fn is_heavy_edit(replica: &Replica, ops: &[Op], base: Option<u64>, is_vetted
         let vetted = parent.into_iter().chain([op.node()]).filter(|_| is_vetted);
         let shown: usize = vetted.map(|node| shown(replica, node)).sum();
         (ITEM + shown).saturating_add(of_op(replica, op, base))
-    });
-    is_heavy_sum(&mut costs)
+    }))
 }
 
 /// For a replica that is about to apply the event.
@@ -61,7 +99,7 @@ pub fn is_heavy_event(replica: &Replica, event: &Event) -> bool {
     }
 }
 
-fn is_heavy_sum(costs: &mut impl Iterator<Item = usize>) -> bool {
+fn is_heavy_sum(mut costs: impl Iterator<Item = usize>) -> bool {
     costs.try_fold(HEAVY, usize::checked_sub).is_none()
 }
 

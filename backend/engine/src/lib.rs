@@ -30,7 +30,7 @@ mod transactions;
 mod unsent;
 mod vetoes;
 
-pub use effort::is_heavy_event;
+pub use effort::{Effort, is_heavy_event};
 pub use fault::Fault;
 pub use input::{ClientRequest, ExternalChange, ExternalEdit, Settings};
 pub use output::{DeadlockReport, DeadlockedWaiter, Departure, Output, TransactionReport};

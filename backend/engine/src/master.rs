@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
 use tenure_types::{
-    Action, Change, Done, EditRequest, Error, Ledger, LockRequest, Name, Op, Policy, PolicyPatch,
+    Action, Change, Done, EditRequest, Error, Ledger, LockRequest, Name, Policy, PolicyPatch,
     Request, Role, UnlockReason, User,
 };
 
 use crate::clients::Clients;
 use crate::edit::external::{self, Interpretation};
 use crate::edit::{PlainEdit, Source};
-use crate::effort;
+use crate::effort::Effort;
 use crate::fault::{Fault, OrFault};
 use crate::input::{Caller, ClientRequest, ExternalEdit, Settings};
 use crate::locking::{self, Decision, LockAttempt, LockManager, Preemption, Progress};
@@ -96,31 +96,9 @@ impl Master {
         self.clients.has_backlog(client)
     }
 
-    /// Whether deciding the request may take long enough to hold up the other work on this thread.
-    pub fn is_heavy(&self, request: &ClientRequest) -> bool {
-        let (replica, ClientRequest::Request(request)) = (self.replica(), request) else {
-            return self.has_heavy_locking();
-        };
-        let (is_heavy, reaches_locks) = match request {
-            Request::Edit(edit) => (self.is_heavy_edit(&edit.ops, edit.base), edit.txn.is_some()),
-            Request::Read(read) => (false, read.txn.is_some()),
-            Request::Lock(lock) => {
-                let is_vetted = self.vetoes.watches(Action::Lock) || lock.preempt == Some(true);
-                (effort::is_heavy_lock(replica, lock, is_vetted), true)
-            }
-            _ => (false, true),
-        };
-        is_heavy || (reaches_locks && self.has_heavy_locking())
-    }
-
-    /// The same, for a plain edit.
-    pub fn is_heavy_edit(&self, ops: &[Op], base: Option<u64>) -> bool {
-        effort::is_heavy_edit(self.replica(), ops, base, self.vetoes.watches(Action::Edit))
-    }
-
-    /// The same, for any input that may grant or end locks: a timer, or a client that comes or goes.
-    pub fn has_heavy_locking(&self) -> bool {
-        effort::has_heavy_locking(self.replica(), self.transactions.bytes())
+    /// Tells which inputs would be heavy now.
+    pub fn effort(&self) -> Effort<'_> {
+        Effort::new(self.replica(), &self.vetoes, self.transactions.bytes())
     }
 
     /// Takes what has been decided since the last call. After a fault, drop the master, send nothing,

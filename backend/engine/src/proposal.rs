@@ -54,6 +54,19 @@ impl Proposal {
         Self::new(action, user, Request::Lock(request), document, targets.iter(), [].iter())
     }
 
+    /// About how much it shows: its nodes as JSON, and a little for each operation.
+    pub fn bytes(&self) -> usize {
+        const OP_BYTES: usize = 256;
+
+        let ops = match &self.request {
+            Request::Edit(edit) => edit.ops.len(),
+            Request::Commit(commit) => commit.ops.len(),
+            _ => 0,
+        };
+        OP_BYTES * ops
+            + self.nodes.iter().chain(&self.ancestors).map(|it| it.bytes()).sum::<usize>()
+    }
+
     /// Whether a verdict on `other`, made for the same request, holds for this one too.
     pub(crate) fn shows_the_same(&self, other: &Self) -> bool {
         let same_node =

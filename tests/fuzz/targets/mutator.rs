@@ -22,7 +22,7 @@ fn mutate(input: &[u8], dice: &mut Rng) -> Option<Vec<u8>> {
     let with = |range: Range<usize>, new: &[u8]| {
         Some([&input[..range.start], new, &input[range.end..]].concat())
     };
-    match dice.u8(..6) {
+    match dice.u8(..7) {
         0 if input[value.start].is_ascii_digit() => {
             let number = if dice.bool() { dice.choice(EDGES)? } else { dice.u64(..40) };
             with(value, number.to_string().as_bytes())
@@ -35,6 +35,14 @@ fn mutate(input: &[u8], dice: &mut Rng) -> Option<Vec<u8>> {
         3 => {
             let (from, to) = dice.choice(&fields)?;
             with(name.start..name.start, &[&input[from.start..to.end], b","].concat())
+        }
+        // One long value, or one list item many times over, is what a small request needs to grow.
+        4 if input[value.start] == b'"' => {
+            with(value.start + 1..value.start + 1, &b"x".repeat(dice.usize(..4000)))
+        }
+        4 if input[value.start] == b'[' && value.len() > 2 => {
+            let items = [&input[value.start + 1..value.end - 1], b","].concat();
+            with(value.start + 1..value.start + 1, &items.repeat(dice.usize(..200)))
         }
         _ => None,
     }

@@ -45,6 +45,7 @@ impl Runs {
     pub fn at(&self, offset: usize) -> Option<(TextRun, Range<usize>)> {
         let (mut node, mut start) = (self, 0);
         loop {
+            tenure_types::steps::step();
             let mut holds = |units: usize| {
                 let is_passed = start + units <= offset;
                 start += if is_passed { units } else { 0 };

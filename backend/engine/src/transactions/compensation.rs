@@ -109,7 +109,7 @@ pub fn register(
         Live::Register { root: txn.root_id, covers, ops: ops.to_vec(), user: current.user.clone() };
     let seq = with.log.append_edit(txn.edited(current.id, Vec::new(), Some(live)))?.seq;
     let write = Write { request: current.id, seq: Some(seq), bytes, ..Write::default() };
-    Ok(hierarchy.add_write(&current.txn, write)?)
+    Ok(hierarchy.add_write(&current.txn, write, 0)?)
 }
 
 /// Compensates without waiting: custom compensations run only if no lock and no vetoer holds them up.

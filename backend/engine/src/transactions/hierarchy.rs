@@ -7,6 +7,7 @@ use tenure_types::ErrorCode::BadRequest;
 use tenure_types::steps::step;
 use tenure_types::{Assume, Error, Limits, Name, ROOT};
 
+use super::memory::{MEMORY_PER_JSON_BYTE, bytes_of_need};
 use super::transaction::{Size, Transaction, Undone};
 use super::writes::{Tick, Write};
 use crate::checks::check_size;
@@ -101,7 +102,9 @@ impl Hierarchy {
         size += more;
         let items = "operations, reads and savepoints in a transaction";
         check_size(items, size.items, limits.ops_per_transaction)?;
-        check_size("bytes in a transaction", size.bytes, limits.transaction_bytes)
+        check_size("bytes in a transaction", size.bytes, limits.transaction_bytes)?;
+        // The request that adds it is in the account already.
+        txn.memory.check_room(0, limits)
     }
 
     /// The size of the work of the transaction's whole family.
@@ -109,9 +112,16 @@ impl Hierarchy {
         Ok(&mut self.root_mut(name)?.size)
     }
 
-    /// Adds a write that is made now.
-    pub fn add_write(&mut self, name: &str, write: Write) -> Result<(), Fault> {
-        let now = self.tick();
+    /// Adds a write that is made now. `built_bytes` is what it takes beyond its operations and needs.
+    pub fn add_write(
+        &mut self,
+        name: &str,
+        mut write: Write,
+        built_bytes: usize,
+    ) -> Result<(), Fault> {
+        let (now, needs) = (self.tick(), write.needs.iter().map(bytes_of_need).sum::<usize>());
+        let bytes = size_of::<Write>() + MEMORY_PER_JSON_BYTE * write.bytes + needs + built_bytes;
+        write._charge = self.get(name)?.memory.charge(bytes);
         *self.size_mut(name)? += Size { items: write.ops.len(), bytes: write.bytes };
         self.root_mut(name)?.family_writes.add(&write);
         self.get_mut(name)?.work.writes.push(Write { made_at: now, owned_at: now, ..write });

@@ -7,6 +7,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use tenure_types::{Error, Limits};
 
 use crate::checks::check_size;
+use crate::edit::Need;
+use crate::locks::Claim;
+
+/// Operations in memory, and in the views that they are applied to, take about this many times their JSON.
+pub const MEMORY_PER_JSON_BYTE: usize = 3;
+
+pub fn bytes_of_need(need: &Need) -> usize {
+    size_of::<Need>() + need.target.len() + need.claims.capacity() * size_of::<Claim>()
+}
 
 /// A count of bytes. Copies are the same account. It is atomic only so that the engine can change threads.
 #[derive(Clone, Default)]

@@ -5,7 +5,7 @@ use std::collections::{HashMap, VecDeque};
 
 use tenure_types::{Error, Limits, Name, Request, json_len};
 
-use super::memory::{Account, Charge};
+use super::memory::{Account, Charge, MEMORY_PER_JSON_BYTE};
 use crate::checks::check_size;
 use crate::fault::{Fault, OrFault};
 use crate::replica::transaction_name;
@@ -13,8 +13,6 @@ use crate::timers::Timers;
 use crate::unsent::SHORT_REPLY_BYTES;
 
 const MAX_QUEUED_REQUESTS: usize = 10_000;
-/// Operations in memory take about this many times their JSON.
-pub const MEMORY_PER_JSON_BYTE: usize = 3;
 
 #[derive(Default)]
 pub struct RequestQueues {

@@ -98,6 +98,7 @@ pub struct Undone {
 pub struct Read {
     pub owned_at: Tick,
     pub need: Need,
+    pub _charge: Charge,
 }
 
 /// A lock or a savepoint, by the id of the request that made it.

@@ -6,6 +6,7 @@ use tenure_types::steps::counted;
 use tenure_types::{Assume, Name, Op};
 
 use super::adds::Adds;
+use super::memory::Charge;
 use super::tally::Tally;
 use crate::document::changes_content;
 use crate::edit::Need;
@@ -25,7 +26,9 @@ pub struct Write {
     pub needs: Vec<Need>,
     /// The executions that the write belongs to. Empty means all.
     pub assume: Assume,
+    /// Of `ops`, as JSON.
     pub bytes: usize,
+    pub _charge: Charge,
 }
 
 /// In the order in which they became the transaction's own.

@@ -10,7 +10,7 @@ use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
@@ -25,7 +25,7 @@ const BACKLOG: u32 = 65_535;
 const KEEP_ALIVE: Duration = Duration::from_secs(620);
 /// This many refused connections at a time are kept until their callers have read why.
 const POLITE_REFUSALS: usize = 8;
-const REFUSAL_TIME: Duration = Duration::from_millis(250);
+const REFUSAL_TIME: Duration = Duration::from_secs(2);
 const WARNING_PAUSE: Duration = Duration::from_secs(10);
 const ACCEPT_RETRY: Duration = Duration::from_millis(20);
 
@@ -112,7 +112,7 @@ impl Listener {
         // Closing with the request unread would reset the connection, and could lose the response.
         tokio::spawn(tokio::time::timeout(REFUSAL_TIME, async move {
             let _place = place;
-            stream.readable().await?;
+            _ = stream.read(&mut [0; 1]).await?;
             stream.write_all(response.as_bytes()).await?;
             stream.shutdown().await?;
             tokio::io::copy(&mut stream, &mut tokio::io::sink()).await

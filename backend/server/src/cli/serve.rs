@@ -22,6 +22,8 @@ use crate::store;
 
 /// How long a stopping server waits for HTTP responses that are still being sent.
 const HTTP_DRAIN: Duration = Duration::from_secs(2);
+/// Each has a stack, and more than this could not be doing useful work at once.
+const THREADS_ASIDE: usize = 128;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -100,7 +102,8 @@ pub fn run(args: Args, warnings: Vec<String>) -> Result<(), String> {
         false => "tenure-aside".into(),
     };
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
-    let runtime = runtime.worker_threads(workers).thread_name_fn(name).enable_all().build();
+    runtime.worker_threads(workers).max_blocking_threads(THREADS_ASIDE).thread_name_fn(name);
+    let runtime = runtime.enable_all().build();
     let runtime = runtime.map_err(|error| format!("cannot start threads: {error}"))?;
     let outcome = runtime.block_on(async { tokio::spawn(serve(args, warnings)).await });
     runtime.shutdown_background();

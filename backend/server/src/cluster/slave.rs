@@ -22,7 +22,7 @@ use crate::hub::{
 use crate::messages::link::{CorrelationId, InitialState, MasterLine, ToMaster, ToSlave};
 use crate::messages::{Closing, ConnectionId, Disconnect, HttpCall, line, unavailable};
 use crate::store::{ClusterServer, StoreError, blocking, from_json, read_event};
-use crate::threads::{is_heavy, make_way};
+use crate::threads::{is_heavy, make_way, movable};
 
 /// A read first asks the master whether the replica is up to date. If the master takes longer than
 /// this, the replica answers as it is.
@@ -69,10 +69,9 @@ impl Slave {
         let (mut sender, mut from_master) = link::dial(hub, master, &["sessions", session]).await?;
         let to_master = Arc::new(Outbox::new(usize::MAX));
         let outbox = to_master.clone();
-        let sending =
-            AbortOnDropHandle::new(tokio::spawn(
-                async move { _ = sender.drain(&outbox, None).await },
-            ));
+        let sending = AbortOnDropHandle::new(tokio::spawn(movable(async move {
+            _ = sender.drain(&outbox, None).await
+        })));
         let (first, rest) = loop {
             let mut lines = from_master.lines().await.ok_or_else(|| {
                 StoreError(format!("the server at {} is not the master", master.url))

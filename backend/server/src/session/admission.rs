@@ -31,6 +31,7 @@ pub struct Identity {
     pub replay_from: Option<u64>,
 }
 
+#[expect(clippy::large_enum_variant, reason = "it is matched at once, and never kept")]
 pub enum Arrival {
     Identified(NewConnection, Result<Identity, Error>),
     /// It comes back from [`Resumes::next`]. `member` is the client that it will resume as, if that
@@ -76,7 +77,10 @@ impl Admission {
     ) -> (NewConnection, Result<Identity, Error>) {
         let (member, stored_ledger) = match replica.member(&client) {
             Some(member) => (Some(member.clone()), None),
-            None => departure.map(|it| (it.member, it.ledger)).unzip(),
+            None => {
+                let departure = self.resumes.latest_departure(&client).or(departure);
+                departure.map(|it| (it.member, it.ledger)).unzip()
+            }
         };
         let identity = match member.filter(|member| may_resume_as(&new.hello, member)) {
             Some(Member { client, user: id, name }) => Ok(Identity {

@@ -10,6 +10,7 @@ use tracing::Instrument;
 
 use crate::hooks::Vetoers;
 use crate::hub::{Answer, SessionError, SessionResult};
+use crate::threads::{is_heavy, make_way, movable};
 
 pub struct Consultations {
     session: Name,
@@ -32,10 +33,16 @@ impl Consultations {
 
     pub fn start(&mut self, consultation: u64, proposal: Box<Proposal>) {
         let (vetoers, session) = (self.vetoers.clone(), self.session.clone());
+        // A vetoer is shown a copy of each node, whatever its size.
+        let is_large = is_heavy(proposal.bytes());
         let asking = async move {
+            make_way(is_large).await;
             Concluded { consultation, verdict: vetoers.consult(&session, &proposal).await }
         };
-        self.running.spawn(asking.in_current_span());
+        match is_large {
+            true => self.running.spawn(movable(asking).in_current_span()),
+            false => self.running.spawn(asking.in_current_span()),
+        };
     }
 
     /// The next to end, or `None` at once if none is running. It may be cancelled.

@@ -21,6 +21,7 @@ use super::consultations::{Concluded, Consultations};
 use super::journal::Journal;
 use super::publisher::Publisher;
 use super::reports::Reporter;
+use super::resumes::{Findings, Resuming};
 use super::sent::{Sent, SentReplies};
 use super::slaves::Slaves;
 use crate::clock::millis;
@@ -97,7 +98,8 @@ impl Driver {
         let outcome = self.serve_and_close(registration).await;
         // The session is freed here.
         make_way(
-            is_heavy(self.master.replica().document().bytes()) || self.master.has_heavy_locking(),
+            is_heavy(self.master.replica().document().bytes())
+                || self.master.effort().has_heavy_locking(),
         )
         .await;
         outcome
@@ -154,20 +156,12 @@ impl Driver {
                 }
                 Some(sent) = self.sent_replies.next(), if takes_input => Box::pin(self.note_sent(sent)).await,
                 Some(found) = self.admission.resumes.next(), if takes_input => {
-                    let (resuming, findings) = found?;
-                    let client = resuming.client.clone();
-                    make_way(self.master.has_heavy_locking()).await;
-                    let now = self.advance().await?;
-                    let (new, identity) = self.admission.identify(resuming, findings, self.master.replica());
-                    self.connect(new, identity)?;
-                    // The resume may have come over a link that has closed since.
-                    self.master.restart_grace(&client, now);
+                    Box::pin(self.finish_resume(found?)).await?;
                 }
                 () = alarm.rung() => {
                     let now = self.advance().await?;
                     if now >= unload_at {
-                        let idle = self.master.replica().members().len() == 0 && self.publisher.is_idle() && self.admission.resumes.is_empty();
-                        if idle && registration.close_if_unused() {
+                        if self.is_idle() && registration.close_if_unused() {
                             return Ok(());
                         }
                         unload_at = now + unload_ms;
@@ -190,6 +184,12 @@ impl Driver {
         Ok(())
     }
 
+    fn is_idle(&self) -> bool {
+        self.master.replica().members().len() == 0
+            && self.publisher.is_idle()
+            && self.admission.resumes.is_empty()
+    }
+
     fn takes_commands(&self) -> bool {
         self.publisher.batch.bytes() < self.hub.options.thresholds.batch_bytes
             && self.deletion.is_none()
@@ -199,7 +199,7 @@ impl Driver {
     async fn advance(&mut self) -> SessionResult<u64> {
         let now = self.hub.clock.now();
         if self.master.next_deadline().is_some_and(|deadline| deadline <= now) {
-            make_way(self.master.has_heavy_locking()).await;
+            make_way(self.master.effort().has_heavy_locking()).await;
         }
         self.master.advance(now);
         self.route_outputs().map(|()| now)
@@ -238,18 +238,19 @@ impl Driver {
             Command::Messages(messages) => is_heavy(messages.bytes),
             Command::Call(call, _) => match &**call {
                 HttpCall::Edit(ExternalEdit { work: ExternalChange::Ops(ops), base, .. }) => {
-                    self.master.is_heavy_edit(ops, *base)
+                    self.master.effort().is_heavy_edit(ops, *base)
                 }
                 HttpCall::Edit(_) => true,
-                _ => self.master.has_heavy_locking(),
+                _ => self.master.effort().has_heavy_locking(),
             },
-            _ => self.master.has_heavy_locking(),
+            _ => self.master.effort().has_heavy_locking(),
         }
     }
 
     async fn note_sent(&mut self, Sent { connection, bytes }: Sent) {
         let Some(client) = self.connections.client(connection).cloned() else { return };
-        make_way(self.master.has_backlog(&client) || self.master.has_heavy_locking()).await;
+        make_way(self.master.has_backlog(&client) || self.master.effort().has_heavy_locking())
+            .await;
         self.master.note_sent(&client, bytes, self.hub.clock.now());
         self.connections.release_permits(|client| self.master.has_backlog(client));
     }
@@ -265,6 +266,16 @@ impl Driver {
             Arrival::Identified(new, identity) => return self.connect(new, identity),
             Arrival::Waiting { member } => member.iter().for_each(|it| self.master.hold_grace(it)),
         }
+        Ok(())
+    }
+
+    async fn finish_resume(&mut self, (resuming, findings): (Resuming, Findings)) -> SessionResult {
+        make_way(self.master.effort().has_heavy_locking()).await;
+        let (client, now) = (resuming.client.clone(), self.advance().await?);
+        let (new, identity) = self.admission.identify(resuming, findings, self.master.replica());
+        self.connect(new, identity)?;
+        // The resume may have come over a link that has closed since.
+        self.master.restart_grace(&client, now);
         Ok(())
     }
 
@@ -332,7 +343,7 @@ impl Driver {
             if !self.takes_commands() {
                 Box::pin(self.publisher.flush(self.master.replica())).await?;
             }
-            make_way(matches!(&message, ClientMessage::Request(_, it) if self.master.is_heavy(it)))
+            make_way(matches!(&message, ClientMessage::Request(_, it) if self.master.effort().is_heavy(it)))
                 .await;
             let batch = &mut self.publisher.batch;
             match message {

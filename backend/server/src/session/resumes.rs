@@ -89,10 +89,12 @@ impl Resumes {
     /// The next whose lookup has ended, or `None` at once if none is waiting. It may be cancelled.
     pub async fn next(&mut self) -> Option<Result<(Resuming, Findings)>> {
         let (findings, waiting) = (self.lookups.next().await?, self.waiting.pop_front()?);
-        let latest = self.departures.get(&waiting.resuming.client).map(|(_, it)| it.clone());
-        Some(findings.map(|found| {
-            (waiting.resuming, Findings { departure: latest.or(found.departure), ..found })
-        }))
+        Some(findings.map(|findings| (waiting.resuming, findings)))
+    }
+
+    /// A departure that is newer than any that the client's lookup found.
+    pub fn latest_departure(&self, client: &Name) -> Option<Departure> {
+        self.departures.get(client).map(|(_, departure)| departure.clone())
     }
 
     /// `seq` is no earlier than that of the client's `left` event.

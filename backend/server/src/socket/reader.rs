@@ -91,8 +91,10 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
         }
         loop {
             let (clock, release) = (self.hub.clock, self.rates.next_release());
-            let release_time =
-                async { Box::pin(sleep_until(clock.instant(release?))).await.into() };
+            let release_time = async {
+                Box::pin(sleep_until(clock.instant(release?))).await;
+                Some(())
+            };
             tokio::select! {
                 biased;
                 Some(()) = release_time => {

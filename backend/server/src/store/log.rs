@@ -4,7 +4,6 @@ use bytes::Bytes;
 use tenure_engine::{Replica, Snapshot};
 use tenure_types::{Event, Name};
 
-use super::sharing::shared;
 use super::{
     Checksummed, Chunk, Result, Store, StoreError, StoredSnapshot, blocking, blocking_if_large,
     from_json, to_json,
@@ -104,7 +103,7 @@ fn verified_page(chunks: Vec<Chunk>, after: u64, until: u64) -> Result<EventPage
         }
         // A large chunk is a page of its own, and so is not copied.
         if wanted.len() > PAGE_BYTES && page.is_empty() {
-            return Ok(EventPage { lines: shared(events).slice(wanted), last_seq: last });
+            return Ok(EventPage { lines: events.slice(wanted), last_seq: last });
         }
         if wanted.len() > PAGE_BYTES {
             last = first - 1;

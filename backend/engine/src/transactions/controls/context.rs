@@ -1,5 +1,7 @@
 //! All that a control can see and do outside its own state.
 
+use std::cell::Cell;
+
 use tenure_types::{
     Action, Assume, Done, EditRequest, Error, Limits, Live, Name, Op, Part, Request, Scope,
 };
@@ -7,13 +9,15 @@ use tenure_types::{
 use super::access_times::AccessTimes;
 use super::recent_changes::RecentChanges;
 use crate::checks::refuse_assumption;
-use crate::document::Document;
+use crate::document::{Document, Entry};
 use crate::edit::{self, Conditions, CounterBounds, DryRun, Need, PreparedEdit, Publication};
 use crate::fault::Fault;
+use crate::locks::{Facet, Mode};
 use crate::replica::{Author, Replica};
 use crate::transactions::acquire::Acquirer;
 use crate::transactions::current::{Collaborators, CurrentRequest, Stop};
 use crate::transactions::hierarchy::Hierarchy;
+use crate::transactions::memory::bytes_of_need;
 use crate::transactions::transaction::{BeginOptions, Dependency, Read, Size, Transaction};
 use crate::transactions::views::{Journal, Source};
 use crate::transactions::writes::{Tick, Write};
@@ -28,6 +32,8 @@ pub struct Context<'a> {
     access_times: &'a mut AccessTimes,
     recent_changes: &'a mut RecentChanges,
     current: &'a CurrentRequest,
+    /// What the edits that have been prepared will build. The next write is charged for it.
+    built_bytes: Cell<usize>,
 }
 
 impl<'a> Context<'a> {
@@ -44,7 +50,7 @@ impl<'a> Context<'a> {
             vetoes: with.vetoes,
             limits: with.limits,
         };
-        Self { with, hierarchy, access_times, recent_changes, current }
+        Self { with, hierarchy, access_times, recent_changes, current, built_bytes: Cell::new(0) }
     }
 
     // What a control can see.
@@ -136,7 +142,10 @@ impl<'a> Context<'a> {
         let author = Author(Some(self.txn()?.root.clone()));
         let conditions =
             Conditions { must_hold: None, base: request.base, author, may_merge, counters };
-        Ok(PreparedEdit::new(run, self.replica(), self.limits(), conditions)?)
+        let edit = PreparedEdit::new(run, self.replica(), self.limits(), conditions)?;
+        self.built_bytes.set(self.built_bytes.get() + edit.built_bytes());
+        self.txn()?.memory.check_room(self.built_bytes.get(), self.limits())?;
+        Ok(edit)
     }
 
     pub fn vet(&self, edit: &PreparedEdit, request: &EditRequest) -> Result<(), Stop> {
@@ -190,7 +199,12 @@ impl<'a> Context<'a> {
     pub fn note_reads(&mut self, needs: Vec<Need>) -> Result<(), Fault> {
         let owned_at = self.tick();
         *self.hierarchy.size_mut(&self.current.txn)? += Size::items(needs.len());
-        let reads = needs.into_iter().map(|need| Read { owned_at, need });
+        let memory = self.txn()?.memory.clone();
+        let reads = needs.into_iter().map(|need| Read {
+            owned_at,
+            _charge: memory.charge(bytes_of_need(&need)),
+            need,
+        });
         self.hierarchy.get_mut(&self.current.txn)?.work.reads.extend(reads);
         Ok(())
     }
@@ -224,6 +238,14 @@ impl<'a> Context<'a> {
         let txn = self.txn()?;
         let edited =
             txn.edited(self.current.id, ops.clone(), Some(Live::Edit { root: txn.root_id }));
+        let has_removals = ops.iter().any(|op| matches!(op, Op::Remove { .. }));
+        // The undo log keeps all that is removed.
+        let document = self.replica().document();
+        let removed =
+            needs.iter().filter(|need| need.mode == Mode::X && need.facet == Facet::Subtree);
+        let removed =
+            removed.filter(|_| has_removals).filter_map(|need| document.get(&need.target));
+        self.built_bytes.set(self.built_bytes.get() + removed.map(Entry::bytes).sum::<usize>());
         let seq = Some(
             self.recent_changes.publish(&mut self.with, Publication::new(edited, Vec::new()))?,
         );
@@ -233,7 +255,7 @@ impl<'a> Context<'a> {
 
     fn add_write(&mut self, write: Write) -> Result<(), Fault> {
         let bytes = Size::of_ops(&write.ops).bytes;
-        self.hierarchy
-            .add_write(&self.current.txn, Write { request: self.current.id, bytes, ..write })
+        let write = Write { request: self.current.id, bytes, ..write };
+        self.hierarchy.add_write(&self.current.txn, write, self.built_bytes.take())
     }
 }

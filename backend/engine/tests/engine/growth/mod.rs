@@ -3,6 +3,8 @@
 //! A *shape* makes some requests at any size that it is given. Each is run at one size and at ten times
 //! that, and its cost is counted: allocations, their bytes, and the steps of scans.
 
+mod heavy;
+mod large_targets;
 mod long_transactions;
 mod others;
 mod own_work;
@@ -89,6 +91,11 @@ fn check(usual: fn() -> Vec<Shape>, all: fn() -> Vec<Shape>) {
 #[test]
 fn a_request_costs_the_same_whatever_surrounds_it() {
     check(single_requests::shapes, single_requests::shapes);
+}
+
+#[test]
+fn a_small_request_costs_the_same_however_large_its_target() {
+    check(large_targets::shapes, large_targets::shapes);
 }
 
 #[test]

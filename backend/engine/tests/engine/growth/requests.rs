@@ -1,6 +1,7 @@
 //! Short ways to write the requests of a shape.
 
 use serde_json::{Value, json};
+use tenure_types::ErrorCode;
 
 use crate::session::Session;
 
@@ -99,4 +100,10 @@ impl Txn {
     pub fn roll_back(self, session: &mut Session, to: u64) {
         self.ok(session, json!({"type": "rollback", "to": to}));
     }
+}
+
+#[track_caller]
+pub fn measure_refusal(session: &mut Session, request: Value, code: ErrorCode) {
+    session.start_measuring();
+    assert_eq!(session.ask("bob", request).unwrap_err().code, code);
 }

@@ -1,7 +1,7 @@
 //! Shapes whose measured requests are small, among many nodes, locks, waiters, clients or transactions.
 
 use serde_json::{Value, json};
-use tenure_types::ErrorCode::{self, *};
+use tenure_types::ErrorCode::*;
 use tenure_types::{DeadlockPolicy, Policy, Writes};
 
 use super::Shape;
@@ -103,12 +103,6 @@ fn windows(session: &mut Session, size: usize) {
 
 fn waiting(request: Value) -> Value {
     with(request, json!({"wait": true}))
-}
-
-#[track_caller]
-fn measure_refusal(session: &mut Session, request: Value, code: ErrorCode) {
-    session.start_measuring();
-    assert_eq!(session.ask("bob", request).unwrap_err().code, code);
 }
 
 fn plain_refusals() -> impl Iterator<Item = Shape> {

@@ -19,6 +19,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio_postgres::Row;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::sharing::shared;
 use super::{
     Append, Checksummed, Chunk, ClusterServer, ClusterView, Mastership, OldHistory, Receipt,
     Result, SessionRow, SessionSummary, Store, StoreError, StoredSnapshot, blocking_if_large,
@@ -395,5 +396,5 @@ fn value_bytes(rows: &[Row]) -> usize {
 
 fn checksummed(row: &Row) -> Result<Checksummed> {
     let checksum = unsigned(row, 0)?.try_into().map_err(StoreError::damaged)?;
-    Ok(Checksummed { checksum, bytes: row.try_get::<_, Vec<u8>>(1)?.into() })
+    Ok(Checksummed { checksum, bytes: shared(row.try_get::<_, Vec<u8>>(1)?.into()) })
 }

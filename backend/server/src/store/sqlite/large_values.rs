@@ -8,6 +8,7 @@ use bytes::Bytes;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, params};
 
+use crate::store::sharing::{held_of_length, shared};
 use crate::store::{Result, StoreError};
 
 /// A part takes a few milliseconds to commit.
@@ -72,13 +73,28 @@ pub fn remove_some_dropped(db: &Connection) -> Result<bool> {
 /// the store as of one instant.
 pub fn read(db: &Connection, column: ValueRef) -> Result<Bytes> {
     let ValueRef::Integer(id) = column else {
-        return Ok(Bytes::copy_from_slice(column.as_bytes().map_err(StoreError::damaged)?));
+        return Ok(shared(Bytes::copy_from_slice(column.as_bytes().map_err(StoreError::damaged)?)));
     };
+    let size = "SELECT coalesce(sum(length(bytes)), 0) FROM parts WHERE value = ?1";
+    let size: usize = db.prepare_cached(size)?.query_row([id], |row| row.get(0))?;
+    if let Some(held) = held_of_length(size) {
+        let mut rest = Some(&held[..]);
+        each_part(db, id, |part| rest = rest.and_then(|rest| rest.strip_prefix(part)))?;
+        if rest.is_some() {
+            return Ok(held);
+        }
+    }
+    let mut bytes = Vec::with_capacity(size);
+    each_part(db, id, |part| bytes.extend_from_slice(part))?;
+    Ok(shared(bytes.into()))
+}
+
+fn each_part(db: &Connection, id: i64, mut visit: impl FnMut(&[u8])) -> Result<()> {
     let mut query =
         db.prepare_cached("SELECT bytes FROM parts WHERE value = ?1 ORDER BY number")?;
-    let (mut parts, mut bytes) = (query.query([id])?, Vec::new());
+    let mut parts = query.query([id])?;
     while let Some(part) = parts.next()? {
-        bytes.extend_from_slice(part.get_ref(0)?.as_bytes().map_err(StoreError::damaged)?);
+        visit(part.get_ref(0)?.as_bytes().map_err(StoreError::damaged)?);
     }
-    Ok(bytes.into())
+    Ok(())
 }
