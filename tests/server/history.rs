@@ -137,3 +137,22 @@ async fn a_refused_edit_does_not_use_up_its_key() {
     bob.ok(lock("root")).await;
     assert_eq!(post_keyed(&server, "ada", "k", "a").await.ok(), first);
 }
+
+#[tokio::test]
+async fn an_event_is_stored_and_read_back_as_the_bytes_that_clients_were_sent() {
+    let server = Server::start().await;
+    let (mut ada, mut bob) = (server.join("ada").await, server.join("bob").await);
+    // serde_json keeps this key for itself.
+    let props = json!({"z": 1.5, "a": {"$serde_json::private::RawValue": "é\n"}});
+    let request = ada.numbered(edit([op::set("root", props)]));
+    ada.send_json(json!([request])).await;
+    let sent = bob.skim().await.frame;
+    assert!(sent.contains("RawValue"), "{sent}");
+
+    let latest = "SELECT CAST(events AS TEXT) FROM chunks ORDER BY last_seq DESC LIMIT 1";
+    let stored: String = server.setup.open_store().query_row(latest, [], |row| row.get(0)).unwrap();
+    assert_eq!(stored.trim_end(), sent.as_str());
+    let page =
+        server.request(reqwest::Method::GET, "/v1/sessions/doc/events").send().await.unwrap();
+    assert!(page.text().await.unwrap().contains(sent.as_str()));
+}

@@ -181,6 +181,21 @@ fn the_document_and_the_lock_table_know_no_other_part() {
 }
 
 #[test]
+fn there_is_one_write_path_one_lock_check_and_one_grant_pass() {
+    for (call, files) in [
+        ("replica.commit(", &["log.rs"][..]),
+        // A compensation's registration has no operations.
+        ("append_edit(", &["edit/mod.rs", "log.rs", "transactions/compensation.rs"]),
+        (".assess", &["locking/check.rs", "locks/queue.rs"]),
+        ("log.next_grant_step(", &["locking/manager.rs"]),
+    ] {
+        let callers = engine_files_with(call, Path::new(""));
+        let callers = callers.iter().filter(|file| !file.ends_with("tests.rs"));
+        assert_eq!(Vec::from_iter(callers), files, "{call}");
+    }
+}
+
+#[test]
 fn a_control_is_named_only_where_controls_are_listed_and_where_a_stored_lock_is_read() {
     assert_eq!(
         Vec::from_iter(engine_files_with("Control::", Path::new(""))),
