@@ -77,9 +77,8 @@ impl Speculation {
         request: &EditRequest,
         done: &DoneNodes,
     ) -> Result<(), Stop> {
-        let Some(views) = self.views(context, family, request.assume.as_ref())? else {
-            return Ok(());
-        };
+        let views = self.views(context, family, request.assume.as_ref())?;
+        let Some(views) = views.filter(|views| !views.is_empty()) else { return Ok(()) };
         let runs: Vec<_> =
             views.iter().map(|view| context.dry_run(&view.document, request)).collect();
         let mut check = |context: &mut Context, needs: Vec<Need>| {
