@@ -15,7 +15,7 @@ use tokio_postgres::config::SslMode;
 use super::legacy_certificates::public_key;
 use super::parameters::{Parameters, file_at_home};
 use super::password_file::read_private;
-use super::verifier::{Trust, Verifier};
+use super::verifier::{NameCheck, Trust, Verifier};
 use crate::outbound;
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -47,6 +47,7 @@ enum Roots {
 pub struct Tls {
     mode: Mode,
     roots: Roots,
+    name_check: NameCheck,
     revocation_lists: Option<PathBuf>,
     certificate: Option<PathBuf>,
     /// Whether `sslcert` named the certificate, which otherwise was found in the home folder.
@@ -90,6 +91,15 @@ impl Tls {
         {
             return Err("sslnegotiation=direct needs sslmode=require, or a stronger mode".into());
         }
+        // libpq checks the name only under `verify-full`. A URL that asks for any check gets that
+        // one too, because an authority that many share would otherwise vouch for all its customers.
+        let is_in_url = |name| parameters.bytes(name).is_some() && parameters.source(name) == name;
+        let name_check = match mode {
+            Mode::VerifyFull => NameCheck::All,
+            Mode::VerifyCa if is_in_url("sslmode") => NameCheck::Standard,
+            _ if is_in_url("sslrootcert") => NameCheck::Standard,
+            _ => NameCheck::None,
+        };
         let or_at_home =
             |name, file| parameters.path(name).map(|it| it.or_else(|| file_at_home(file)));
         let sends_certificate = parameters.bytes("sslcertmode") != Some(b"disable");
@@ -100,6 +110,7 @@ impl Tls {
                 Roots::System | Roots::Anyone => parameters.path("sslcrl")?,
             },
             roots,
+            name_check,
             certificate: or_at_home("sslcert", ".postgresql/postgresql.crt")?
                 .filter(|_| sends_certificate),
             is_certificate_named: parameters.bytes("sslcert").is_some(),
@@ -159,7 +170,7 @@ impl Tls {
         };
         let lists = self.revocation_lists.as_ref().map(|path| read_pem("sslcrl", path));
         let lists = lists.transpose()?.unwrap_or_default();
-        Trust::new(roots, lists, self.mode == Mode::VerifyFull, provider.clone()).map(Some)
+        Trust::new(roots, lists, self.name_check, provider.clone()).map(Some)
     }
 
     /// rustls would check that the two belong together, but only for a certificate of version 3.

@@ -26,14 +26,23 @@ pub struct Trust {
     standard: Arc<WebPkiServerVerifier>,
     roots: Vec<CertificateDer<'static>>,
     has_revocation_lists: bool,
-    checks_name: bool,
+    name_check: NameCheck,
+}
+
+/// Which certificates must name the host.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NameCheck {
+    None,
+    /// Not those of version 1 or marked as a CA, which PostgreSQL's manual makes.
+    Standard,
+    All,
 }
 
 impl Trust {
     pub fn new(
         roots: Vec<CertificateDer<'static>>,
         revocation_lists: Vec<CertificateRevocationListDer<'static>>,
-        checks_name: bool,
+        name_check: NameCheck,
         provider: Arc<CryptoProvider>,
     ) -> Result<Self, String> {
         let (mut store, has_revocation_lists) =
@@ -47,7 +56,7 @@ impl Trust {
             }
             _ => "there is no root certificate to trust: name a file of them in sslrootcert".into(),
         })?;
-        Ok(Self { standard, roots, has_revocation_lists, checks_name })
+        Ok(Self { standard, roots, has_revocation_lists, name_check })
     }
 }
 
@@ -78,8 +87,12 @@ impl ServerCertVerifier for Verifier {
         if !only_name_failed && !legacy::has_legacy_form(&parsed) {
             return Err(error);
         }
+        let checks_name = match trust.name_check {
+            NameCheck::Standard => only_name_failed,
+            other => other == NameCheck::All,
+        };
         // rustls has not held a common name against its issuers' name constraints.
-        if !only_name_failed || (trust.checks_name && names_host) {
+        if !only_name_failed || (checks_name && names_host) {
             if !only_name_failed && trust.has_revocation_lists {
                 return Err(refusal(
                     "sslcrl is not supported for a certificate of version 1, or one marked as a CA: \
@@ -91,12 +104,21 @@ impl ServerCertVerifier for Verifier {
         }
         if !names_host {
             let host = host.to_str();
-            if trust.checks_name {
-                return Err(refusal(&format!("the certificate is not valid for name \"{host}\"")));
+            if checks_name {
+                let hint = match trust.name_check {
+                    NameCheck::Standard => {
+                        ": to accept any name, as psql does, move sslmode and \
+                                            sslrootcert to PGSSLMODE and PGSSLROOTCERT"
+                    }
+                    _ => "",
+                };
+                return Err(refusal(&format!(
+                    "the certificate is not valid for name \"{host}\"{hint}"
+                )));
             }
             static WARNING: Once = Once::new();
             WARNING.call_once(|| {
-                tracing::warn!(%host, "PostgreSQL's certificate is for another name, which only sslmode=verify-full refuses");
+                tracing::warn!(%host, "PostgreSQL's certificate is for another name, which sslmode=verify-full would refuse");
             });
         }
         Ok(ServerCertVerified::assertion())
