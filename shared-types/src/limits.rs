@@ -46,11 +46,16 @@ pub struct Limits {
     #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub node_bytes: usize,
+    /// Bytes by which one operation's formatting may grow a node.
+    #[serde(skip_serializing_if = "is_withheld")]
+    #[cfg_attr(test, ts(as = "Option<usize>", optional))]
+    pub formatting_bytes: usize,
     /// Bytes in all of a session's nodes, as JSON.
     #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub session_bytes: usize,
-    /// Bytes of the server's memory for one client's locks, and as many for its open transactions.
+    /// Bytes of the server's memory for one client's locks; as many for its open transactions; and
+    /// as many for what one edit rewrites, beyond the nodes that it changes.
     #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub client_bytes: usize,
@@ -63,13 +68,26 @@ pub struct Limits {
 impl Limits {
     /// The same, less the limits that a server of release 1 would refuse to read from its master.
     pub fn for_any_release(self) -> Self {
-        Self { node_bytes: 0, session_bytes: 0, client_bytes: 0, clients_per_session: None, ..self }
+        Self {
+            node_bytes: 0,
+            formatting_bytes: 0,
+            session_bytes: 0,
+            client_bytes: 0,
+            clients_per_session: None,
+            ..self
+        }
     }
 
     /// Fills in what [`Self::for_any_release`] leaves out.
     pub fn completed_from(self, own: &Self) -> Self {
-        let Self { node_bytes, session_bytes, client_bytes, clients_per_session, .. } = *own;
-        Self { node_bytes, session_bytes, client_bytes, clients_per_session, ..self }
+        Self {
+            node_bytes: own.node_bytes,
+            formatting_bytes: own.formatting_bytes,
+            session_bytes: own.session_bytes,
+            client_bytes: own.client_bytes,
+            clients_per_session: own.clients_per_session,
+            ..self
+        }
     }
 }
 
@@ -101,7 +119,8 @@ impl Default for Limits {
             presence_bytes: 4 << 10,
             hello_ms: 10_000,
             unsent_bytes: 8 << 20,
-            node_bytes: 32 << 20,
+            node_bytes: 512 << 20,
+            formatting_bytes: 32 << 20,
             session_bytes: 1 << 30,
             client_bytes: 512 << 20,
             clients_per_session: None,

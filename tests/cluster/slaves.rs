@@ -140,3 +140,29 @@ async fn a_session_that_is_unloaded_goes_to_the_next_server_that_opens_it() {
     assert_eq!(text_of(&second.join("bob").await.welcome, "p1"), "one");
     assert_eq!(database.master(SESSION).await, Some(second.url()));
 }
+
+#[tokio::test]
+async fn those_who_resume_through_a_slave_as_it_dies_still_leave() {
+    let setup = Database::new().await.setup().flag("--grace", "3s");
+    let (master, slave) = (setup.start().await, setup.start().await);
+    let mut ada = master.join_and_seed("ada").await;
+    let mut olds = Vec::new();
+    for number in 0..200 {
+        let mut old = master.join("bob").await;
+        old.ok(lock(&format!("/{number}"))).await;
+        olds.push(old);
+    }
+    ada.ok(type_at("p1", 0, "missed")).await;
+    let mut sockets = Vec::new();
+    for _ in &olds {
+        sockets.push(slave.dial(SESSION).await);
+    }
+    for (socket, old) in sockets.iter_mut().zip(&olds) {
+        socket.send_json(json!({"type": "hello", "resume": old.ticket()})).await;
+    }
+    sockets[0].read().await.unwrap();
+    slave.kill();
+    drop(olds);
+    let is_free = async || (master.locks().await == json!([])).then_some(());
+    eventually(is_free).await.expect("a client that is gone keeps its lock");
+}

@@ -75,7 +75,7 @@ async fn a_body_that_stops_is_refused_and_an_idle_connection_is_kept() {
 }
 
 #[tokio::test]
-async fn a_storm_of_resumes_fits_the_backlog_and_editing_goes_on() {
+async fn a_storm_of_resumes_fits_the_backlog_and_is_answered_beside_edits() {
     let mut server = Server::start().await;
     let mut ada = server.join_and_seed("ada").await;
     let mut olds = Vec::new();
@@ -103,6 +103,55 @@ async fn a_storm_of_resumes_fits_the_backlog_and_editing_goes_on() {
     for (new, old) in tokio::join!(resuming, typing).0.iter().zip(&olds) {
         assert_includes(&new.welcome, json!({"resumed": true, "client": old.id(), "nodes": null}));
     }
+}
+
+#[tokio::test]
+async fn sockets_that_announce_large_frames_before_their_hello_share_a_budget() {
+    let server = Setup::new().capped().limits("hello_ms = 600_000").start().await;
+    let (mut header, mut sockets) = (vec![0x81, 0xFF], Vec::new());
+    header.extend((8_u64 << 20).to_be_bytes().into_iter().chain([0; 4]));
+    for _ in 0..400 {
+        let mut socket = server.dial(SESSION).await;
+        socket.send_bytes(&header).await;
+        sockets.push(socket);
+    }
+    assert_eq!(sockets[399].closed().await.0, Some(1013));
+    let mut ada = server.join("ada").await;
+    ada.ok(type_at("root", 0, &"x".repeat(3_900_000))).await;
+}
+
+/// Sends a whole HTTP request, and leaves the response unread.
+async fn send_http(server: &Server, line: &str, body: &str) -> TcpStream {
+    let mut stream = TcpStream::connect(&server.address).await.unwrap();
+    let head = format!("{line} HTTP/1.1\r\nhost: localhost\r\ncontent-length: {}", body.len());
+    // A refusal may close the connection early.
+    _ = stream.write_all(format!("{head}\r\n\r\n{body}").as_bytes()).await;
+    stream
+}
+
+async fn status_of(stream: &mut TcpStream) -> String {
+    let mut start = [0; 12];
+    timeout(PATIENCE, stream.read_exact(&mut start)).await.unwrap().unwrap();
+    String::from_utf8_lossy(&start[9..]).into()
+}
+
+#[tokio::test]
+async fn unread_pages_of_one_session_leave_room_for_other_calls() {
+    let server = Setup::new().limits("import_bytes = 32_000_000").start().await;
+    let props = json!({"filler": "x".repeat(20_000_000)});
+    let body = json!({"nodes": [{"id": "n", "parent": "root", "kind": "k", "props": props}]});
+    let body = body.to_string();
+    assert_eq!(status_of(&mut send_http(&server, "PUT /v1/sessions/a", &body).await).await, "200");
+    let (mut unread, mut statuses) = (Vec::new(), Vec::new());
+    for _ in 0..7 {
+        let mut stream = send_http(&server, "GET /v1/sessions/a/events", "").await;
+        statuses.push(status_of(&mut stream).await);
+        unread.push(stream);
+    }
+    assert_eq!(statuses, ["200", "200", "200", "503", "503", "503", "503"]);
+    assert_eq!(status_of(&mut send_http(&server, "PUT /v1/sessions/b", &body).await).await, "200");
+    let mut other = send_http(&server, "GET /v1/sessions/b/events", "").await;
+    assert_eq!(status_of(&mut other).await, "200");
 }
 
 #[tokio::test]

@@ -54,7 +54,7 @@ async fn one_attribute_over_many_runs_is_refused_before_it_is_built() {
 
 #[tokio::test]
 async fn a_session_that_was_stored_past_the_limits_opens_and_can_be_shrunk() {
-    let unlimited = "node_bytes = 2_000_000_000\nsession_bytes = 2_000_000_000";
+    let unlimited = "formatting_bytes = 2_000_000_000\nnode_bytes = 2_000_000_000\nsession_bytes = 2_000_000_000";
     let server = Setup::new().capped().limits(unlimited).start().await;
     let mut ada = server.join("ada").await;
     ada.ok(embeds(|_| json!({}))).await;
@@ -71,9 +71,100 @@ async fn a_session_that_was_stored_past_the_limits_opens_and_can_be_shrunk() {
     ada.refused(type_at("root", 0, "x"), "too_large").await;
     ada.ok(edit([json!({"op": "text", "node": "p", "delta": [{"delete": 1}, {"insert": "x"}]})]))
         .await;
+    ada.ok(edit([
+        op::type_at("p", 0, "x"),
+        json!({"op": "text", "node": "p", "delta": [{"delete": 2}]}),
+        op::type_at("p", 0, "x"),
+    ]))
+    .await;
     ada.ok(edit([format_all(Value::Null)])).await;
     server.join("bob").await.ok(type_at("p", 0, "y")).await;
     assert_stayed_small(&server);
+}
+
+#[tokio::test]
+async fn a_node_as_large_as_release_1_could_serve_is_allowed() {
+    let server = Server::start().await;
+    let mut ada = server.join("ada").await;
+    assert!(ada.welcome["limits"].number("node_bytes") > 500_000_000);
+    for key in 0..10 {
+        ada.ok(edit([op::set("root", json!({key.to_string(): "x".repeat(3_900_000)}))])).await;
+    }
+}
+
+#[tokio::test]
+async fn an_edit_cannot_rewrite_a_text_over_and_over() {
+    let server = Setup::new().limits("client_bytes = 1_000_000").start().await;
+    let mut ada = server.join("ada").await;
+    ada.ok(embeds(|_| json!({}))).await;
+    let error = ada.refused(edit(vec![format_all(Value::Null); 10_000]), "too_large").await;
+    assert_mentions(&error, "rewrites");
+    ada.ok(edit([format_all(1.into()), format_all(2.into())])).await;
+}
+
+#[tokio::test]
+async fn small_edits_that_rewrite_much_make_a_snapshot_due() {
+    let server = Server::start().await;
+    let mut ada = server.join("ada").await;
+    ada.ok(embeds(|_| json!({}))).await;
+    for _ in 0..40 {
+        ada.ok(edit([format_all(Value::Null)])).await;
+    }
+    let store = server.setup.open_store();
+    let latest = || store.query_row("SELECT max(seq) FROM snapshots", [], |row| row.get(0)).ok();
+    eventually(async || latest().filter(|seq: &u64| *seq > 10)).await.expect("no snapshot");
+}
+
+/// A node `p` of 300 runs that take 15 MB, which each [`reformat`] builds anew.
+async fn add_heavy_runs(client: &mut Client) {
+    let run = |index| json!({"insert": "x", "attributes": {"n": index}});
+    let text = Value::from_iter((0..300).map(run));
+    client.ok(edit([op::paragraph("p", "root", "").with(json!({"text": text}))])).await;
+    client.ok(reformat("large", "x".repeat(50_000).into())).await;
+}
+
+fn reformat(key: &str, value: Value) -> Value {
+    let delta = json!([{"retain": 300, "attributes": {key: value}}]);
+    edit([json!({"op": "text", "node": "p", "delta": delta})])
+}
+
+#[tokio::test]
+async fn replies_of_a_few_kilobytes_keep_no_old_versions() {
+    let server = Setup::new().capped().start().await;
+    let mut ada = server.join("ada").await;
+    add_heavy_runs(&mut ada).await;
+    ada.ok(edit([op::paragraph("s", "root", &"s".repeat(5000))])).await;
+    let pairs = (0..25).flat_map(|round| [reformat("v", round.into()), read("s")]);
+    let ids = send_together(&mut ada, pairs.collect()).await;
+    assert_eq!(text_of(&ada.reply(ids.end - 1).await, "s").len(), 5000);
+    assert_stayed_small(&server);
+}
+
+#[tokio::test]
+async fn the_old_versions_that_transactions_keep_count_against_their_client() {
+    let server = Setup::new().limits("client_bytes = 50_000_000").start().await;
+    let mut ada = server.join("ada").await;
+    add_heavy_runs(&mut ada).await;
+    ada.ok(edit([op::paragraph("s", "root", "")])).await;
+    for control in ["snapshot", "optimistic", "locking"] {
+        let (begin, mut open) = (json!({"type": "begin", "control": control}), Vec::new());
+        for _ in 0..3 {
+            open.push(json!({"txn": ada.ok(begin.clone()).await["id"]}));
+        }
+        for round in 0..2 {
+            ada.ok(read("s").with(open[round].clone())).await;
+            ada.ok(reformat(control, round.into())).await;
+        }
+        assert_mentions(&ada.refused(begin, "too_large").await, "50000000");
+        ada.refused(read("s").with(open[2].clone()), "too_large").await;
+
+        // One transaction may be as old as it likes.
+        for txn in open.drain(1..) {
+            ada.ok(json!({"type": "abort"}).with(txn)).await;
+        }
+        ada.ok(read("s").with(open[0].clone())).await;
+        ada.ok(json!({"type": "commit"}).with(open.remove(0))).await;
+    }
 }
 
 #[tokio::test]
@@ -208,7 +299,8 @@ async fn a_clients_transactions_together_are_bounded_in_bytes() {
     let large = edit([op::set("root", json!({"filler": "x".repeat(2_000_000)}))]);
     // A small request that builds much.
     let growing = edit([format_all("x".repeat(300).into())]);
-    for request in [large, growing] {
+    let rebuilding = edit(vec![format_all(Value::Null); 6]);
+    for request in [large, growing, rebuilding] {
         let mut begin = async || json!({"txn": ada.ok(json!({"type": "begin", "control": "optimistic"})).await["id"]});
         let (first, second, third) = (begin().await, begin().await, begin().await);
         ada.ok(request.clone().with(first.clone())).await;

@@ -39,7 +39,10 @@ impl<'a> Effort<'a> {
     pub fn is_heavy(&self, request: &ClientRequest) -> bool {
         let ClientRequest::Request(request) = request else { return self.has_heavy_locking() };
         let (is_heavy, reaches_locks) = match request {
-            Request::Edit(edit) => (self.is_heavy_edit(&edit.ops, edit.base), edit.txn.is_some()),
+            Request::Edit(edit) => {
+                let unseen = edit.txn.and(self.transaction_bytes).unwrap_or(0);
+                (self.is_heavy_beside(unseen, &edit.ops, edit.base), edit.txn.is_some())
+            }
             Request::Read(read) => (false, read.txn.is_some()),
             Request::Lock(lock) => (self.is_heavy_lock(lock), true),
             _ => (false, true),
@@ -49,13 +52,17 @@ impl<'a> Effort<'a> {
 
     /// For a plain edit.
     pub fn is_heavy_edit(&self, ops: &[Op], base: Option<u64>) -> bool {
-        is_heavy_edit(self.replica, ops, base, self.vetoes.watches(Action::Edit))
+        self.is_heavy_beside(0, ops, base)
     }
 
     /// For any input that reaches the lock table, such as a timer or a client that leaves. It can set
     /// off grants, searches for deadlocks, and the queued requests and compensations of transactions.
     pub fn has_heavy_locking(&self) -> bool {
         has_heavy_locking(self.replica, self.transaction_bytes)
+    }
+
+    fn is_heavy_beside(&self, unseen: usize, ops: &[Op], base: Option<u64>) -> bool {
+        is_heavy_edit(self.replica, ops, base, self.vetoes.watches(Action::Edit), unseen)
     }
 
     fn is_heavy_lock(&self, request: &LockRequest) -> bool {
@@ -73,16 +80,31 @@ fn has_heavy_locking(replica: &Replica, transaction_bytes: Option<usize>) -> boo
     locks.bytes() / LOCK_BYTES_PER_WORK + locks.waiting_count().pow(2) + transactions > HEAVY
 }
 
-/// `is_vetted` if vetoers are shown the edit's nodes.
-fn is_heavy_edit(replica: &Replica, ops: &[Op], base: Option<u64>, is_vetted: bool) -> bool {
+/// `is_vetted` if vetoers are shown the edit's nodes. `unseen` is how much a node may have beyond what
+/// the replica shows: at first a transaction's private writes, and then also the edit's own.
+fn is_heavy_edit(
+    replica: &Replica,
+    ops: &[Op],
+    base: Option<u64>,
+    is_vetted: bool,
+    mut unseen: usize,
+) -> bool {
+    let mut has_moved = false;
     is_heavy_sum(ops.iter().map(|op| {
         let parent = match op {
             Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),
             _ => None,
         };
         let vetted = parent.into_iter().chain([op.node()]).filter(|_| is_vetted);
-        let shown: usize = vetted.map(|node| shown(replica, node)).sum();
-        (ITEM + shown).saturating_add(of_op(replica, op, base))
+        let shown: usize = vetted.map(|node| shown(replica, node).saturating_add(unseen)).sum();
+        let moved_in = match op {
+            Op::Remove { .. } if has_moved => replica.document().bytes(),
+            _ => 0,
+        };
+        let Cost { work, growth } = of_op(replica, op, base, unseen);
+        has_moved |= matches!(op, Op::Move { .. });
+        unseen = unseen.saturating_add(growth);
+        (ITEM + shown + moved_in).saturating_add(work)
     }))
 }
 
@@ -91,7 +113,7 @@ pub fn is_heavy_event(replica: &Replica, event: &Event) -> bool {
     match &event.change {
         Change::Edited(edited) => {
             let is_undo = edited.compensation.is_some();
-            is_heavy_edit(replica, &edited.ops, None, false)
+            is_heavy_edit(replica, &edited.ops, None, false, 0)
                 || (is_undo && has_heavy_locking(replica, Some(0)))
         }
         Change::Joined { .. } | Change::Left(_) => false,
@@ -108,18 +130,25 @@ fn shown(replica: &Replica, node: &str) -> usize {
     replica.document().lineage(node).map(Entry::bytes).sum()
 }
 
-fn of_op(replica: &Replica, op: &Op, base: Option<u64>) -> usize {
+#[derive(Default)]
+struct Cost {
+    work: usize,
+    /// How much larger a text may get.
+    growth: usize,
+}
+
+fn of_op(replica: &Replica, op: &Op, base: Option<u64>, unseen: usize) -> Cost {
     let document = replica.document();
     let moved_locks = || match replica.is_locked_within(op.node()) {
         true => replica.lock_cache().bytes() / LOCK_BYTES_PER_WORK,
         false => 0,
     };
-    match op {
-        Op::Insert { props, text, .. } => props.text().len() + of_delta(text, 0),
+    let (mut cost, more) = match op {
+        Op::Insert { props, text, .. } => (of_delta(text, 0), props.text().len()),
         Op::Text { node, delta } => {
-            let own = of_delta(delta, document.get(node).map_or(0, |entry| entry.text.bytes()));
+            let seen = document.get(node).map_or(0, |entry| entry.text.bytes());
             let others = base.map_or(0, |base| replica.history().merge_steps(base, HEAVY));
-            own.saturating_add(others.saturating_mul(delta.len()))
+            (of_delta(delta, seen.saturating_add(unseen)), others.saturating_mul(delta.len()))
         }
         Op::Set { node, props, unset, .. } => {
             let old = document.get(node).map(|entry| &entry.props);
@@ -127,33 +156,39 @@ fn of_op(replica: &Replica, op: &Op, base: Option<u64>) -> usize {
             let replaced = keys
                 .map(|key| RUN + old.and_then(|it| it.get(&key)).map_or(0, |it| it.text().len()));
             let own = props.text().len() + RUN * unset.len();
-            if own > HEAVY / RUN { HEAVY } else { own + replaced.sum::<usize>() }
+            (Cost::default(), if own > HEAVY / RUN { HEAVY } else { own + replaced.sum::<usize>() })
         }
-        Op::Add { key, .. } => key.len(),
-        Op::Move { .. } => moved_locks(),
+        Op::Add { key, .. } => (Cost::default(), key.len()),
+        Op::Move { .. } => (Cost::default(), moved_locks()),
         Op::Remove { node } => {
             let mut removed = document.subtree(node).map(|entry| ITEM + entry.bytes());
             let left = removed.try_fold(HEAVY, usize::checked_sub);
-            HEAVY - left.unwrap_or(0) + moved_locks()
+            (Cost::default(), HEAVY - left.unwrap_or(0) + moved_locks())
         }
-    }
+    };
+    cost.work = cost.work.saturating_add(more);
+    cost
 }
 
 /// `text_bytes` is the size of the text that the delta changes.
-fn of_delta(delta: &[DeltaOp], text_bytes: usize) -> usize {
+fn of_delta(delta: &[DeltaOp], text_bytes: usize) -> Cost {
     let runs = |units: usize| units.min(text_bytes / RUN + 1);
-    let costs = delta.iter().map(|step| match step {
-        DeltaOp::Insert { insert: Content::Text(text), attributes } => {
-            text.len() + attributes.text().len()
-        }
-        DeltaOp::Insert { insert: Content::Embed(embed), attributes } => {
-            embed.text().len() + attributes.text().len()
-        }
-        DeltaOp::Retain { attributes, .. } if attributes.is_empty() => 0,
-        DeltaOp::Retain { retain, attributes } => {
-            runs(*retain).saturating_mul(attributes.text().len()).saturating_add(text_bytes)
-        }
-        DeltaOp::Delete { delete } => delete.saturating_mul(RUN).min(text_bytes),
-    });
-    costs.fold(RUN * delta.len(), usize::saturating_add)
+    let (mut visited, mut growth) = (0_usize, RUN * delta.len());
+    for step in delta {
+        let (visits, adds) = match step {
+            DeltaOp::Insert { insert: Content::Text(text), attributes } => {
+                (0, text.len() + attributes.text().len())
+            }
+            DeltaOp::Insert { insert: Content::Embed(embed), attributes } => {
+                (0, embed.text().len() + attributes.text().len())
+            }
+            DeltaOp::Retain { attributes, .. } if attributes.is_empty() => (0, 0),
+            DeltaOp::Retain { retain, attributes } => {
+                (text_bytes, runs(*retain).saturating_mul(attributes.text().len()))
+            }
+            DeltaOp::Delete { delete } => (delete.saturating_mul(RUN).min(text_bytes), 0),
+        };
+        (visited, growth) = (visited.saturating_add(visits), growth.saturating_add(adds));
+    }
+    Cost { work: visited.saturating_add(growth), growth }
 }

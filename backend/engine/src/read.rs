@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use tenure_types::ErrorCode::BadRequest;
-use tenure_types::{Done, Error, Limits, Nodes, ReadRequest};
+use tenure_types::{Done, Error, Limits, NodeSource, Nodes, ReadRequest};
 
 use crate::checks::{check_name, refuse_assumption};
 use crate::claims::is_path;
-use crate::document::{Document, Selection};
+use crate::document::{COUNTED_BYTES, Document, Selection};
 
 /// A plain read takes no locks, and sees the document as it is.
 pub fn read_plain(
@@ -32,7 +32,12 @@ pub fn select(document: &Document, request: &ReadRequest) -> Selection {
     Selection::new(document, &request.target, request.scope.unwrap_or_default())
 }
 
-/// The same, for a reply. Nothing is copied until the reply is written.
+/// The same, for a reply. A few nodes are copied, so that their reply does not keep a whole version
+/// of the document in memory. Many are not, and count as a long reply.
 pub fn nodes(document: &Document, request: &ReadRequest) -> Nodes {
-    Nodes(Arc::new(select(document, request)))
+    let selection = select(document, request);
+    match selection.bytes() < COUNTED_BYTES {
+        true => selection.to_vec().into(),
+        false => Nodes(Arc::new(selection)),
+    }
 }

@@ -1,7 +1,7 @@
 //! The long replies that each client has not been sent yet.
 //!
-//! A small request can have a large reply, and a reply keeps its version of the document in memory
-//! until it is sent. So a client that is owed many bytes has no more requests decided until it has
+//! A small request can have a large reply, and such a reply keeps its version of the document in
+//! memory until it is sent. So a client that is owed many bytes has no more requests decided until it has
 //! taken them. Short replies need no counting here: there is at most one for each request in flight.
 
 use std::collections::HashMap;

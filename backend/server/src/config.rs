@@ -46,7 +46,7 @@ impl ConfigFile {
 fn check_limits(limits: &Limits) -> Result<(), String> {
     let mut fields = serde_json::to_value(limits).unwrap_or_default();
     // These are left out of the JSON when they are 0.
-    for name in ["node_bytes", "session_bytes", "client_bytes"] {
+    for name in ["node_bytes", "formatting_bytes", "session_bytes", "client_bytes"] {
         fields[name] = fields[name].as_u64().unwrap_or(0).into();
     }
     if let Some((name, _)) =

@@ -21,6 +21,7 @@ fn run(input: &str) {
     let policy = Policy { merge: vec!["paragraph".into()], ..Policy::default() };
     let limits = Limits {
         node_bytes: 16 << 10,
+        formatting_bytes: 8 << 10,
         session_bytes: 32 << 10,
         client_bytes: 128 << 10,
         ..Limits::default()

@@ -179,11 +179,16 @@ unsent_bytes: number,
  */
 node_bytes?: number,
 /**
+ * Bytes by which one operation's formatting may grow a node.
+ */
+formatting_bytes?: number,
+/**
  * Bytes in all of a session's nodes, as JSON.
  */
 session_bytes?: number,
 /**
- * Bytes of the server's memory for one client's locks, and as many for its open transactions.
+ * Bytes of the server's memory for one client's locks; as many for its open transactions; and
+ * as many for what one edit rewrites, beyond the nodes that it changes.
  */
 client_bytes?: number,
 /**

@@ -143,12 +143,13 @@ impl Entry {
         self.text.plan(delta, most_bytes).map_err(|error| self.text_error(&error))
     }
 
-    /// Applies a `text`, a `set` or an `add` and returns its inverse, or changes nothing.
-    pub(crate) fn change_content(&mut self, op: &Op) -> Result<Op, Error> {
+    /// Applies a `text`, a `set` or an `add`, or changes nothing. Returns its inverse, and the bytes
+    /// that it replaced.
+    pub(crate) fn change_content(&mut self, op: &Op) -> Result<(Op, usize), Error> {
         let node = self.id.clone();
         match op {
-            Op::Text { delta, .. } => match self.text.apply(delta) {
-                Ok(delta) => Ok(Op::Text { node, delta }),
+            Op::Text { delta, .. } => match self.text.apply_with_work(delta) {
+                Ok((delta, work_bytes)) => Ok((Op::Text { node, delta }, work_bytes)),
                 Err(error) => Err(self.text_error(&error)),
             },
             Op::Set { props, unset, kind, .. } => Ok(self.set(props, unset, kind.as_ref())),
@@ -156,10 +157,11 @@ impl Entry {
                 let (sum, key) = (self.counter_after(key, *by, *min, *max)?, key.clone());
                 let sum = Object::from_iter([(&key, RawJson::from(sum).borrowed())]);
                 let FormerProps { values, absent } = self.props.change(&sum, &[]);
-                Ok(match absent.is_empty() {
+                let inverse = match absent.is_empty() {
                     true => Op::Add { node, key, by: -by, min: None, max: None },
                     false => Op::Set { node, props: values, unset: absent, kind: None },
-                })
+                };
+                Ok((inverse, 0))
             }
             Op::Insert { .. } | Op::Move { .. } | Op::Remove { .. } => {
                 Err(BadRequest.because("this operation does not change a node's content"))
@@ -167,10 +169,11 @@ impl Entry {
         }
     }
 
-    fn set(&mut self, props: &Object, unset: &[String], kind: Option<&Name>) -> Op {
+    fn set(&mut self, props: &Object, unset: &[String], kind: Option<&Name>) -> (Op, usize) {
         let FormerProps { values: old, absent } = self.props.change(props, unset);
         let kind = kind.map(|kind| mem::replace(&mut self.kind, kind.clone()));
-        Op::Set { node: self.id.clone(), props: old, unset: absent, kind }
+        let work_bytes = old.text().len();
+        (Op::Set { node: self.id.clone(), props: old, unset: absent, kind }, work_bytes)
     }
 
     fn text_error(&self, error: &Error) -> Error {

@@ -20,6 +20,7 @@ use tenure_types::{Error, Name, Node, Object, Op, Position, ROOT, escaped_len};
 pub use entry::Entry;
 pub(crate) use outline::Outline;
 pub use props::Props;
+pub(crate) use rewrite::TextChange;
 pub use selection::{COUNTED_BYTES, Selection};
 pub use text::Text;
 pub(crate) use text::delta_bytes;
@@ -36,6 +37,18 @@ pub struct SharedEntries {
     entries: imbl::HashMap<Name, Arc<Entry>>,
     /// The sum of the entries' sizes, as of the last whole operation.
     bytes: usize,
+    turnover: Turnover,
+}
+
+/// What a document has been through since it was loaded. It tells how much memory an older version
+/// can keep, and how long its operations would take to apply again.
+#[derive(Clone, Copy, Default)]
+pub struct Turnover {
+    pub operations: usize,
+    /// The runs, attributes, text, props and nodes that operations have replaced or removed.
+    pub replaced_bytes: usize,
+    /// The largest that the document has been before an operation, as JSON.
+    pub largest_bytes: usize,
 }
 
 /// The outcome of one operation.
@@ -71,7 +84,7 @@ impl Default for Document {
         let root = Entry::new(ROOT.into(), "session".into(), Object::default(), Text::default());
         let bytes = root.bytes();
         let entries = imbl::HashMap::unit(root.id.clone(), Arc::new(root));
-        Self { storage: SharedEntries { entries, bytes } }
+        Self { storage: SharedEntries { entries, bytes, turnover: Turnover::default() } }
     }
 }
 
@@ -107,6 +120,10 @@ impl Document {
         self.storage.bytes
     }
 
+    pub fn turnover(&self) -> Turnover {
+        self.storage.turnover
+    }
+
     /// The node as it is now. Later changes to the document do not reach this copy.
     pub fn share(&self, id: &str) -> Option<Arc<Entry>> {
         self.storage.entries.get(id).cloned()
@@ -121,6 +138,9 @@ impl Document {
     /// the parent, the node goes to the end.
     pub fn apply(&mut self, op: &Op) -> Result<Applied, Error> {
         let undone_by = |inverse: Op| Applied { inverse: vec![inverse], gap: None };
+        let SharedEntries { turnover, bytes, .. } = &mut self.storage;
+        turnover.operations += 1;
+        turnover.largest_bytes = turnover.largest_bytes.max(*bytes);
         match op {
             Op::Insert { node, parent, kind, at, props, text } => {
                 let text = Text::from_delta(text)?;
@@ -130,8 +150,9 @@ impl Document {
             }
             Op::Text { node, .. } | Op::Set { node, .. } | Op::Add { node, .. } => {
                 let entry = self.require_mut(node)?;
-                let (before, inverse) = (entry.bytes(), entry.change_content(op)?);
+                let (before, (inverse, replaced)) = (entry.bytes(), entry.change_content(op)?);
                 self.storage.bytes = entry.bytes() + self.storage.bytes - before;
+                self.storage.turnover.replaced_bytes += replaced;
                 Ok(undone_by(inverse))
             }
             Op::Move { node, parent, at } => {
@@ -172,6 +193,7 @@ impl Document {
         let bytes = self.subtree(node).map(Entry::bytes).sum::<usize>();
         let gap = self.detach(node)?;
         self.storage.bytes -= bytes;
+        self.storage.turnover.replaced_bytes += bytes;
         let reinsert = |entry: &Entry| Op::Insert {
             node: entry.id.clone(),
             parent: entry.parent.as_ref().unwrap_or(&gap.parent).clone(),

@@ -14,6 +14,8 @@ use super::transform::DeltaBuilder;
 /// A change may read and build this many times the largest text that it is allowed to make: the old
 /// attributes, the new ones, those of its inverse, and as much again for runs that it splits.
 const WORK_PER_BYTE: usize = 4;
+/// The memory of a run, without its attributes. Formatting a run makes a new one, whatever it changes.
+const RUN_BYTES: usize = 48;
 
 /// All of a changed text but its characters.
 pub struct TextChange {
@@ -21,7 +23,7 @@ pub struct TextChange {
     pub units: usize,
     pub step_bytes: usize,
     pub(super) inverse: Delta,
-    /// The bytes of attributes and text that were read or built, beyond those of the delta itself.
+    /// The bytes of runs, attributes and text that were read or built, beyond the delta's own.
     pub work_bytes: usize,
 }
 
@@ -40,6 +42,8 @@ pub struct Rewrite<'a> {
     /// What the runs of all windows take as JSON, without their characters.
     written_bytes: usize,
     work_bytes: usize,
+    /// How many runs have been formatted or deleted.
+    changed_runs: usize,
     inverse: DeltaBuilder,
 }
 
@@ -69,6 +73,7 @@ impl<'a> Rewrite<'a> {
             step_bytes,
             written_bytes: 0,
             work_bytes: 0,
+            changed_runs: 0,
             inverse: DeltaBuilder::default(),
         }
     }
@@ -87,7 +92,8 @@ impl<'a> Rewrite<'a> {
             self.check_budget()?;
         }
         self.close_window();
-        let Self { runs, units, step_bytes, work_bytes, .. } = self;
+        let work_bytes = self.work_bytes + self.changed_runs * RUN_BYTES;
+        let Self { runs, units, step_bytes, .. } = self;
         Ok(TextChange { runs, units, step_bytes, inverse: self.inverse.finish(), work_bytes })
     }
 
@@ -109,6 +115,7 @@ impl<'a> Rewrite<'a> {
         while let Some(run) = self.take_until(end) {
             let formatted = formatting.apply(&run.attributes);
             self.work_bytes += formatted.work_bytes;
+            self.changed_runs += 1;
             self.inverse.push(DeltaOp::Retain { retain: run.units, attributes: formatted.undo });
             self.write(TextRun { attributes: formatted.attributes, ..run });
             self.check_budget()?;
@@ -135,6 +142,7 @@ impl<'a> Rewrite<'a> {
         let end = self.offset + units;
         while let Some(run) = self.take_until(end) {
             self.work_bytes += frame_bytes(&run);
+            self.changed_runs += 1;
             let insert = run.embed.map(Content::Embed).unwrap_or_else(|| {
                 let text = self.chars.slice(self.offset - run.units..self.offset);
                 self.step_bytes -= escaped_len(&text);

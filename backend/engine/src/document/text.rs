@@ -70,7 +70,13 @@ impl Text {
 
     /// Applies a change and returns its inverse, or changes nothing.
     pub fn apply(&mut self, delta: &[DeltaOp]) -> Result<Delta, Error> {
-        let TextChange { runs, units, step_bytes, inverse, .. } = self.plan(delta, usize::MAX)?;
+        self.apply_with_work(delta).map(|(inverse, _)| inverse)
+    }
+
+    /// Also returns the change's [`TextChange::work_bytes`].
+    pub(super) fn apply_with_work(&mut self, delta: &[DeltaOp]) -> Result<(Delta, usize), Error> {
+        let TextChange { runs, units, step_bytes, inverse, work_bytes } =
+            self.plan(delta, usize::MAX)?;
         (self.runs, self.units, self.step_bytes) = (runs, units, step_bytes);
         let mut offset = 0;
         for step in delta {
@@ -87,7 +93,7 @@ impl Text {
             }
             offset += step.units();
         }
-        Ok(inverse)
+        Ok((inverse, work_bytes))
     }
 
     fn check_offsets(&self, delta: &[DeltaOp]) -> Result<(), Error> {

@@ -5,11 +5,15 @@
 use std::collections::HashMap;
 
 use tenure_types::ErrorCode::TooLarge;
-use tenure_types::{DeltaOp, Error, Limits, Name, Op};
+use tenure_types::{Delta, DeltaOp, Error, Limits, Name, Op, json_len};
 
 use super::DryRun;
 use crate::checks::check_size;
-use crate::document::{Entry, Text, changes_content, delta_bytes};
+use crate::document::{Entry, Text, TextChange, changes_content, delta_bytes};
+
+/// An edit may build `client_bytes`, and this many times the nodes that it changes. That is enough to
+/// format or delete all their text, but not to do so over and over.
+const WORK_PER_NODE_BYTE: usize = 8;
 
 /// Bounds on a counter that come from elsewhere than the `add` itself.
 pub trait CounterBounds {
@@ -45,6 +49,14 @@ pub(super) fn check(
     for (index, op) in run.ops.iter().enumerate() {
         let node = op.node();
         let is_changed_later = last_change.get(node).is_some_and(|last| *last > index);
+        let earlier_copy = copies.get(node);
+        // A node is judged by what the whole edit makes of it. On the way it has some more room.
+        let original = run.document.get(node).map_or(0, Entry::bytes);
+        let room = if is_changed_later { limits.node_bytes } else { 0 };
+        let most_bytes = limits.node_bytes.max(original).saturating_add(room);
+        if earlier_copy.is_none() && changes_content(op) {
+            totals.changed_bytes += original;
+        }
         let (resize, copy) = match op {
             Op::Insert { parent, kind, props, text, .. } => {
                 check_text_growth(node, 0, text.iter().map(DeltaOp::units).sum(), limits)?;
@@ -55,11 +67,11 @@ pub(super) fn check(
             }
             Op::Remove { .. } | Op::Move { .. } => (Resize::default(), None),
             Op::Text { .. } | Op::Set { .. } | Op::Add { .. } => {
-                let entry = copies.get(node).map_or_else(|| run.document.require(node), Ok)?;
-                check_change(entry, op, is_changed_later, limits, counters)?
+                let entry = earlier_copy.map_or_else(|| run.document.require(node), Ok)?;
+                check_change(entry, op, is_changed_later, most_bytes, limits, counters)?
             }
         };
-        if resize.after > resize.before {
+        if resize.after > most_bytes {
             check_size(format_args!("bytes in node {node:?}"), resize.after, limits.node_bytes)?;
         }
         totals.count(op, resize)?;
@@ -73,22 +85,16 @@ fn check_change(
     entry: &Entry,
     op: &Op,
     is_wanted: bool,
+    most_bytes: usize,
     limits: &Limits,
     counters: Option<&dyn CounterBounds>,
 ) -> Result<(Resize, Option<Entry>), Error> {
     let (before, mut work_bytes) = (entry.bytes(), 0);
     match op {
         Op::Text { node, delta } => {
-            let most_bytes = limits.node_bytes.max(before);
-            let change = entry.plan_text(delta, most_bytes).map_err(|error| match error.code {
-                TooLarge => TooLarge.because(format!(
-                    "node {node:?} would pass the limit of {} bytes",
-                    limits.node_bytes
-                )),
-                _ => error,
-            })?;
+            let change = plan_text(entry, delta, most_bytes, limits)?;
             check_text_growth(node, entry.text.units(), change.units, limits)?;
-            let after = before - entry.text.bytes() + delta_bytes(change.step_bytes);
+            let after = bytes_after(entry, &change);
             work_bytes = change.work_bytes;
             if !is_wanted || after > most_bytes {
                 return Ok((Resize { before, after, work_bytes }, None));
@@ -103,6 +109,38 @@ fn check_change(
     let mut changed = entry.clone();
     changed.change_content(op)?;
     Ok((Resize { before, after: changed.bytes(), work_bytes }, Some(changed)))
+}
+
+/// Stops as soon as the node is sure to pass `most_bytes`, or its formatting to add too much.
+fn plan_text(
+    entry: &Entry,
+    delta: &Delta,
+    most_bytes: usize,
+    limits: &Limits,
+) -> Result<TextChange, Error> {
+    let formats = |step: &DeltaOp| matches!(step, DeltaOp::Retain { attributes, .. } if !attributes.is_empty());
+    let most_formatted = match delta.iter().any(formats) {
+        true => limits.formatting_bytes.saturating_add(entry.bytes() + json_len(delta)),
+        false => usize::MAX,
+    };
+    let too_large = || {
+        let (node, Limits { node_bytes, formatting_bytes, .. }) = (&entry.id, limits);
+        TooLarge.because(match most_formatted < most_bytes {
+            true => format!(
+                "formatting would add more to node {node:?} than the limit of {formatting_bytes} bytes"
+            ),
+            false => format!("node {node:?} would pass the limit of {node_bytes} bytes"),
+        })
+    };
+    match entry.plan_text(delta, most_bytes.min(most_formatted)) {
+        Ok(change) if bytes_after(entry, &change) > most_formatted => Err(too_large()),
+        Err(error) if error.code == TooLarge => Err(too_large()),
+        outcome => outcome,
+    }
+}
+
+fn bytes_after(entry: &Entry, change: &TextChange) -> usize {
+    entry.bytes() - entry.text.bytes() + delta_bytes(change.step_bytes)
 }
 
 fn check_text_growth(
@@ -126,6 +164,8 @@ struct Totals<'a> {
     added_bytes: usize,
     dropped_bytes: usize,
     work_bytes: usize,
+    /// The size before the edit of the nodes whose content it changes.
+    changed_bytes: usize,
     /// Each operation's node's size after it. Kept only for an edit that removes something.
     sizes: Option<Vec<usize>>,
 }
@@ -133,17 +173,28 @@ struct Totals<'a> {
 impl<'a> Totals<'a> {
     fn new(run: &'a DryRun<'a>, limits: &'a Limits) -> Self {
         let sizes = run.ops.iter().any(|op| matches!(op, Op::Remove { .. })).then(Vec::new);
-        Self { run, limits, inserts: 0, added_bytes: 0, dropped_bytes: 0, work_bytes: 0, sizes }
+        Self {
+            run,
+            limits,
+            inserts: 0,
+            added_bytes: 0,
+            dropped_bytes: 0,
+            work_bytes: 0,
+            changed_bytes: 0,
+            sizes,
+        }
     }
 
-    /// Stops an edit that has added more than any removal could make up for.
+    /// Stops an edit that has added more than any removal could make up for, or has built too much.
     fn count(&mut self, op: &Op, resize: Resize) -> Result<(), Error> {
         self.inserts += usize::from(matches!(op, Op::Insert { .. }));
         self.added_bytes += resize.after.saturating_sub(resize.before);
         self.dropped_bytes += resize.before.saturating_sub(resize.after);
         self.work_bytes += resize.work_bytes;
         self.sizes.iter_mut().for_each(|sizes| sizes.push(resize.after));
-        self.check_bytes(self.added_bytes)
+        self.check_bytes(self.added_bytes)?;
+        let beyond_nodes = self.work_bytes.saturating_sub(self.changed_bytes * WORK_PER_NODE_BYTE);
+        check_size("bytes of text that one edit rewrites", beyond_nodes, self.limits.client_bytes)
     }
 
     fn check(self) -> Result<usize, Error> {

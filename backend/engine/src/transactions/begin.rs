@@ -32,6 +32,7 @@ pub fn new_transaction(
     check_limits(&request, limits, clients.open_count(caller.client), parent)?;
     let (memory, bytes) = (clients.memory_of(caller.client), bytes_of(&request));
     memory.check_room(bytes, limits)?;
+    clients.check_old_versions(caller.client, log.replica().document().turnover(), limits)?;
 
     let name = transaction_name(caller.client, caller.id);
     let retried = request.retry_of.and_then(|txn| clients.ended(caller.client, txn));

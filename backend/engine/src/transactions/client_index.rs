@@ -1,12 +1,13 @@
 //! Each client's open transactions, and what is remembered of those that have ended.
 
-use std::collections::{BTreeSet, HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use tenure_types::ErrorCode::{Aborted, BadRequest};
-use tenure_types::{Error, Name};
+use tenure_types::{Error, Limits, Name};
 
-use super::memory::Account;
+use super::memory::{Account, bytes_of_old_versions};
 use super::transaction::Transaction;
+use crate::document::Turnover;
 use crate::fault::{Fault, OrFault};
 use crate::locks::Age;
 
@@ -21,7 +22,8 @@ pub struct ClientIndex {
 
 #[derive(Default)]
 struct ClientTransactions {
-    open: BTreeSet<u64>,
+    /// By id, and so the oldest first, with the document's turnover when each began.
+    open: BTreeMap<u64, Turnover>,
     /// Absent until its first transaction.
     memory: Option<Account>,
     /// The latest that have ended, oldest first.
@@ -42,7 +44,7 @@ pub struct Ended {
 impl ClientIndex {
     /// The ids of the client's open transactions.
     pub fn open(&self, client: &str) -> impl Iterator<Item = u64> {
-        self.clients.get(client).into_iter().flat_map(|known| known.open.iter().copied())
+        self.clients.get(client).into_iter().flat_map(|known| known.open.keys().copied())
     }
 
     pub fn open_count(&self, client: &str) -> usize {
@@ -75,10 +77,26 @@ impl ClientIndex {
         known.unwrap_or_else(|| self.memory.part())
     }
 
-    pub fn note_begun(&mut self, txn: &Transaction) {
+    /// Each transaction keeps the version of the document that it last saw. This refuses a request
+    /// that could keep another, once all but one of them may take more than the client's limit.
+    pub fn check_old_versions(
+        &self,
+        client: &str,
+        now: Turnover,
+        limits: &Limits,
+    ) -> Result<(), Error> {
+        let Some(ClientTransactions { open, memory: Some(memory), .. }) = self.clients.get(client)
+        else {
+            return Ok(());
+        };
+        let Some(oldest) = open.values().next() else { return Ok(()) };
+        memory.check_room(bytes_of_old_versions(open.len() - 1, *oldest, now), limits)
+    }
+
+    pub fn note_begun(&mut self, txn: &Transaction, turnover: Turnover) {
         let never_resumed = || ClientTransactions { first_request: Some(0), ..Default::default() };
         let known = self.clients.entry(txn.client.clone()).or_insert_with(never_resumed);
-        known.open.insert(txn.id);
+        known.open.insert(txn.id, turnover);
         known.memory = Some(txn.memory.clone());
     }
 

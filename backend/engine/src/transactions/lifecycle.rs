@@ -74,7 +74,7 @@ impl Lifecycle {
         )?;
         let current = CurrentRequest::of(&txn);
         with.log.send(self.hierarchy.report(&txn, "open"));
-        self.clients.note_begun(&txn);
+        self.clients.note_begun(&txn, with.log.replica().document().turnover());
         queues.open(txn.name(), txn.options.timeout_ms, with.log.now());
         self.hierarchy.insert(txn)?;
         let (control, mut context) = self.controls.enter(with, &mut self.hierarchy, &current);
@@ -89,6 +89,10 @@ impl Lifecycle {
         current: &CurrentRequest,
         request: &Request,
     ) -> Result<Done, Stop> {
+        if let Request::Read(_) | Request::Edit(_) | Request::Lock(_) = request {
+            let turnover = with.log.replica().document().turnover();
+            self.clients.check_old_versions(&current.client, turnover, with.limits)?;
+        }
         match request {
             Request::Commit(request) => {
                 let outcome =

@@ -7,11 +7,25 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use tenure_types::{Error, Limits};
 
 use crate::checks::check_size;
+use crate::document::Turnover;
 use crate::edit::Need;
 use crate::locks::Claim;
 
 /// Operations in memory, and in the views that they are applied to, take about this many times their JSON.
 pub const MEMORY_PER_JSON_BYTE: usize = 3;
+
+/// An upper bound on what `count` versions of the document keep in memory, if none is older than `since`.
+pub fn bytes_of_old_versions(count: usize, since: Turnover, now: Turnover) -> usize {
+    /// The copy of a node, and of its path in the map.
+    const OPERATION_BYTES: usize = 256;
+    /// For a document of many small nodes or runs.
+    const DOCUMENT_PER_JSON_BYTE: usize = 5;
+
+    let operations = now.operations.saturating_sub(since.operations);
+    let replaced = now.replaced_bytes.saturating_sub(since.replaced_bytes);
+    let whole_copies = count.saturating_mul(now.largest_bytes * DOCUMENT_PER_JSON_BYTE);
+    whole_copies.min(operations * OPERATION_BYTES + replaced)
+}
 
 pub fn bytes_of_need(need: &Need) -> usize {
     size_of::<Need>() + need.target.len() + need.claims.capacity() * size_of::<Claim>()

@@ -115,7 +115,7 @@ pub async fn set_policy(
     session: AuthorizedSession,
     body: Body,
 ) -> Result<Json<PolicyInForce>, Refusal> {
-    let (overrides, _held) = body::json(&hub, body).await?;
+    let (overrides, _held) = body::json(&hub, &session.name, body).await?;
     hub.call(&session.name, HttpCall::SetPolicy { overrides, by: session.user.id.clone() }).await?;
     policy(State(hub), session).await
 }

@@ -1,6 +1,7 @@
 //! Reads a request's body and writes a response's, in bounded memory.
 
 use std::convert::Infallible;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
@@ -9,11 +10,14 @@ use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 use serde::de::DeserializeOwned;
 use tenure_types::ErrorCode::{BadRequest, TooLarge};
-use tenure_types::{Error, JsonParts, parse_json};
+use tenure_types::{Done, Error, JsonParts, Name, parse_json};
+use tokio::sync::OwnedSemaphorePermit;
 
 use crate::hub::{HeldMemory, Hub};
 use crate::messages::long::{LongJson, Part};
+use crate::messages::{HttpCall, unavailable};
 use crate::text_file;
+use crate::threads::movable;
 
 /// A body may pause for this many times `hello_ms`.
 const PAUSE_IN_HELLOS: u64 = 3;
@@ -24,11 +28,16 @@ pub struct Received {
     pub held: HeldMemory,
 }
 
-pub async fn receive(hub: &Hub, body: Body, limit: usize) -> Result<Received, Error> {
+pub async fn receive(
+    hub: &Hub,
+    session: &Name,
+    body: Body,
+    limit: usize,
+) -> Result<Received, Error> {
     let pause_ms = hub.limits().hello_ms.saturating_mul(PAUSE_IN_HELLOS);
     let stalled = |_| BadRequest.because(format!("nothing of the body came for {pause_ms} ms"));
     let (mut chunks, mut bytes, mut held) =
-        (body.into_data_stream(), Vec::new(), HeldMemory::default());
+        (body.into_data_stream(), Vec::new(), hub.budgets.bodies.holder(session));
     while let Some(chunk) = tokio::time::timeout(Duration::from_millis(pause_ms), chunks.next())
         .await
         .map_err(stalled)?
@@ -37,7 +46,7 @@ pub async fn receive(hub: &Hub, body: Body, limit: usize) -> Result<Received, Er
         if bytes.len() + chunk.len() > limit {
             return Err(TooLarge.because(format!("the body passes the limit of {limit} bytes")));
         }
-        hub.budgets.hold(&mut held, bytes.len() + chunk.len())?;
+        held.cover(bytes.len() + chunk.len())?;
         bytes.extend_from_slice(&chunk);
     }
     Ok(Received { bytes, held })
@@ -49,14 +58,38 @@ pub fn parse<T: DeserializeOwned>(hub: &Hub, bytes: Vec<u8>) -> Result<T, Error>
 }
 
 /// For a body of at most one message's size.
-pub async fn json<T: DeserializeOwned>(hub: &Hub, body: Body) -> Result<(T, HeldMemory), Error> {
-    let Received { bytes, held } = receive(hub, body, hub.limits().message_bytes).await?;
+pub async fn json<T: DeserializeOwned>(
+    hub: &Hub,
+    session: &Name,
+    body: Body,
+) -> Result<(T, HeldMemory), Error> {
+    let Received { bytes, held } = receive(hub, session, body, hub.limits().message_bytes).await?;
     let _parsing = hub.budgets.parse(bytes.len()).await;
     Ok((parse(hub, bytes)?, held))
 }
 
+/// Keeps `held` and `permit` until the call is decided. A caller that hangs up does not take its call
+/// out of the session's queue, and so must not give them back.
+pub async fn call(
+    hub: &Arc<Hub>,
+    session: &Name,
+    call: HttpCall,
+    held: HeldMemory,
+    permit: Option<OwnedSemaphorePermit>,
+) -> Result<Done, Error> {
+    if held.is_empty() {
+        return hub.call(session, call).await;
+    }
+    let (hub, session) = (hub.clone(), session.clone());
+    let calling = tokio::spawn(movable(async move {
+        let _kept = (held, permit);
+        hub.call(&session, call).await
+    }));
+    calling.await.map_err(|_| unavailable())?
+}
+
 /// A long response is made as its caller reads it. `held` is kept until then.
-pub async fn respond(pieces: JsonParts, held: HeldMemory) -> Response {
+pub async fn respond(pieces: JsonParts, held: Option<HeldMemory>) -> Response {
     let mut json = LongJson::new(pieces).with_notice(held);
     let body = match json.next().await {
         Some(Part { bytes, is_last: false }) => {

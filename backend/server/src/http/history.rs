@@ -61,10 +61,11 @@ pub async fn events(
         (seq, bytes) = (last_seq, bytes + lines.len());
         pages.push(lines);
     }
-    let mut held = HeldMemory::default();
-    hub.budgets.hold(&mut held, bytes)?;
+    let mut held = hub.budgets.responses.holder(&session.name);
+    held.cover(bytes)?;
     let next = json!({ "next": (seq < head).then_some(seq) });
-    Ok(body::respond(long::object(&next, [("events", long::list_of_lines(pages))]), held).await)
+    Ok(body::respond(long::object(&next, [("events", long::list_of_lines(pages))]), Some(held))
+        .await)
 }
 
 /// The document is a copy of its own, which `held` is made to cover.
@@ -86,7 +87,7 @@ pub async fn document_at(
             let replica = restored?.replica;
             // The rest of the replica is freed here.
             make_way(is_heavy(replica.document().bytes())).await;
-            hub.budgets.hold(held, MEMORY_PER_JSON_BYTE * replica.document().bytes())?;
+            held.cover(MEMORY_PER_JSON_BYTE * replica.document().bytes())?;
             return Ok(replica.document().clone());
         }
         kept_after = now_kept_after;

@@ -18,7 +18,7 @@ use tenure_types::{Done, LockRecord, Name, Node, NodeSource, Op, ROOT, Scope};
 use super::body::{self, Received};
 use super::extract::{AuthorizedSession, PageQuery, Path, Query, SessionPath, page_size};
 use super::history;
-use crate::hub::{HeldMemory, Hub};
+use crate::hub::Hub;
 use crate::messages::{HttpCall, long};
 use crate::refusal::Refusal;
 use crate::threads::make_way;
@@ -48,13 +48,13 @@ pub async fn read(
 ) -> Result<Response, Refusal> {
     let (head, mut document) =
         hub.read(&session.name, |replica| (replica.seq(), replica.document().clone())).await?;
-    let (seq, mut held) = (query.at.unwrap_or(head), HeldMemory::default());
+    let (seq, mut held) = (query.at.unwrap_or(head), hub.budgets.responses.holder(&session.name));
     if seq != head {
         document = history::document_at(&hub, &session.name, seq, head, &mut held).await?;
     }
     let nodes = Selection::new(&document, &ROOT.into(), Scope::Subtree).json_parts();
     drop(document);
-    Ok(body::respond(long::object(&json!({ "seq": seq }), [("nodes", nodes)]), held).await)
+    Ok(body::respond(long::object(&json!({ "seq": seq }), [("nodes", nodes)]), Some(held)).await)
 }
 
 #[derive(JsonSchema)]
@@ -87,7 +87,7 @@ pub async fn locks(
     }
     let page =
         long::object(&json!({ "seq": seq, "next": next }), [("locks", long::list_of(locks))]);
-    Ok(body::respond(page, HeldMemory::default()).await)
+    Ok(body::respond(page, None).await)
 }
 
 #[derive(Deserialize, Serialize, JsonSchema)]
@@ -104,7 +104,7 @@ pub async fn edit(
     body: Body,
 ) -> Result<Json<Done>, Refusal> {
     let AuthorizedSession { name, user } = session;
-    let (edit, _held): (Edit, _) = body::json(&hub, body).await?;
+    let (edit, held): (Edit, _) = body::json(&hub, &name, body).await?;
     let key = headers.get("idempotency-key").filter(|key| !key.is_empty());
     let idempotency = key.map(|key| (digest(&(&user.id, key.as_bytes())), digest(&edit)));
     let edit = ExternalEdit {
@@ -114,7 +114,7 @@ pub async fn edit(
         base: edit.base,
         idempotency,
     };
-    Ok(Json(hub.call(&name, HttpCall::Edit(edit)).await?))
+    Ok(Json(body::call(&hub, &name, HttpCall::Edit(edit), held, None).await?))
 }
 
 fn digest(value: &impl Serialize) -> Name {
@@ -140,13 +140,13 @@ pub async fn import(
     Query(query): Query<ImportQuery>,
     body: Body,
 ) -> Result<Json<Done>, Refusal> {
-    let Received { bytes, held: _held } =
-        body::receive(&hub, body, hub.limits().import_bytes).await?;
-    let _importing = hub.budgets.import(bytes.len()).await;
+    let Received { bytes, held } =
+        body::receive(&hub, &session.name, body, hub.limits().import_bytes).await?;
+    let importing = hub.budgets.import(bytes.len()).await;
     let Import { nodes } = body::parse(&hub, bytes)?;
     let work = ExternalChange::Import { nodes, replace: query.replace };
     let edit = ExternalEdit { call: 0, user: session.user, work, base: None, idempotency: None };
-    Ok(Json(hub.call(&session.name, HttpCall::Edit(edit)).await?))
+    Ok(Json(body::call(&hub, &session.name, HttpCall::Edit(edit), held, importing).await?))
 }
 
 /// A bad session name is refused after the upgrade, because a browser hides why an upgrade failed.

@@ -6,6 +6,7 @@
 mod budgets;
 mod command;
 mod error;
+mod memory_pool;
 mod watching;
 
 use std::collections::HashMap;
@@ -31,12 +32,12 @@ use crate::metrics::Metrics;
 use crate::options::Options;
 use crate::store::Store;
 use budgets::Budgets;
-pub use budgets::HeldMemory;
 pub use command::{
     Accepted, Answer, Command, Inbox, LinkCommand, Messages, NewConnection, ReadState,
     SocketLocation, ask,
 };
 pub use error::{SessionError, SessionResult};
+pub use memory_pool::HeldMemory;
 pub use watching::WatchGuard;
 use watching::WatcherList;
 

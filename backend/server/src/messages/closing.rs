@@ -24,6 +24,8 @@ impl Closing {
         Self::new(close_code::BAD_FRAME, "a frame broke the WebSocket protocol");
     pub const NOT_UTF8: Self = Self::new(close_code::NOT_UTF8, "a text frame was not UTF-8");
     pub const BEHIND: Self = Self::new(close_code::TRY_AGAIN, "too far behind: resume");
+    pub const NO_ROOM: Self =
+        Self::new(close_code::TRY_AGAIN, "no room for a large frame: send `hello` alone first");
     pub const SILENT: Self =
         Self::new(close_code::TRY_AGAIN, "three pings went unanswered: resume");
 

@@ -27,12 +27,14 @@ use super::slaves::Slaves;
 use crate::clock::millis;
 use crate::fanout::{Delivery, Watcher};
 use crate::hub::{
-    Accepted, Answer, Command, Hub, Messages, NewConnection, Registration, SessionError,
-    SessionResult, SocketLocation,
+    Accepted, Answer, Command, Hub, LinkCommand, Messages, NewConnection, Registration,
+    SessionError, SessionResult, SocketLocation,
 };
 use crate::messages::link::{CatchUp, ToSlave};
 use crate::messages::long::LongJson;
-use crate::messages::{ClientMessage, Closing, ConnectionId, HttpCall, no_such_session};
+use crate::messages::{
+    ClientMessage, Closing, ConnectionId, Disconnect, HttpCall, no_such_session,
+};
 use crate::store::{Lease, SessionRow};
 use crate::threads::{is_heavy, make_way, step_aside};
 
@@ -211,11 +213,7 @@ impl Driver {
         match command {
             Command::Connect(new) => self.receive_hello(*new)?,
             Command::Messages(messages) => self.handle_messages(messages, now).await?,
-            Command::Disconnected(connection, how) => match self.detach(connection, None) {
-                Some(client) if how.on_purpose => self.master.leave(&client, now),
-                Some(client) => self.master.disconnect(&client, now),
-                None => {}
-            },
+            Command::Disconnected(connection, how) => self.disconnect(connection, how, now),
             Command::Call(call, answer) => Box::pin(self.handle_call(*call, answer, now)).await?,
             Command::Read(read) => {
                 let replica = self.master.replica();
@@ -224,6 +222,12 @@ impl Driver {
             }
             Command::Watch(watcher) => self.add_watcher(watcher),
             Command::Link(link, command) => {
+                // A resume that waited for the store may have ended after its `Disconnected` came.
+                if matches!(command, LinkCommand::Closed) {
+                    for connection in self.slaves.clients_of(link) {
+                        self.disconnect(connection, Disconnect { on_purpose: false }, now);
+                    }
+                }
                 if self.slaves.handle(link, command, self.master.replica(), &mut self.publisher)? {
                     self.reporter.report_slaves(&self.slaves, &mut self.publisher.batch);
                 }
@@ -323,6 +327,14 @@ impl Driver {
             }
         }
         Ok(())
+    }
+
+    fn disconnect(&mut self, connection: ConnectionId, how: Disconnect, now: u64) {
+        match self.detach(connection, None) {
+            Some(client) if how.on_purpose => self.master.leave(&client, now),
+            Some(client) => self.master.disconnect(&client, now),
+            None => {}
+        }
     }
 
     /// Ignores the connection from here on. Returns its client, unless it was already detached.

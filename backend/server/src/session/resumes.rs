@@ -4,14 +4,15 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 use futures_util::StreamExt;
-use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesOrdered;
 use tenure_engine::Departure;
 use tenure_types::Name;
 use tokio::sync::Semaphore;
+use tokio_util::task::AbortOnDropHandle;
 
 use crate::hub::NewConnection;
-use crate::store::{Result, Store};
+use crate::store::{Result, Store, StoreError};
+use crate::threads::movable;
 
 /// One session leaves the store's other readers to other sessions.
 const READS_AT_ONCE: usize = 2;
@@ -38,7 +39,8 @@ pub struct Resumes {
     session: Name,
     /// In the order of arrival, so that a client's older socket never replaces its newer one.
     waiting: VecDeque<Waiting>,
-    lookups: FuturesOrdered<BoxFuture<'static, Result<Findings>>>,
+    /// Each is a task, so that none keeps one of the store's readers while the session is busy.
+    lookups: FuturesOrdered<AbortOnDropHandle<Result<Findings>>>,
     reads: Arc<Semaphore>,
     /// The departures that a lookup may not have found in the store, each with the `seq` of its event.
     departures: HashMap<Name, (u64, Departure)>,
@@ -73,7 +75,7 @@ impl Resumes {
         let (store, session, reads) =
             (self.store.clone(), self.session.clone(), self.reads.clone());
         let (client, may_replay) = (resuming.client.clone(), resuming.since.is_some());
-        self.lookups.push_back(Box::pin(async move {
+        let lookup = tokio::spawn(movable(async move {
             let (_reading, mut findings) = (reads.acquire().await, Findings::default());
             if may_replay {
                 findings.kept_after = store.session(&session).await?.kept_after;
@@ -83,12 +85,14 @@ impl Resumes {
             }
             Ok(findings)
         }));
+        self.lookups.push_back(AbortOnDropHandle::new(lookup));
         self.waiting.push_back(Waiting { resuming, stored_seq });
     }
 
     /// The next whose lookup has ended, or `None` at once if none is waiting. It may be cancelled.
     pub async fn next(&mut self) -> Option<Result<(Resuming, Findings)>> {
         let (findings, waiting) = (self.lookups.next().await?, self.waiting.pop_front()?);
+        let findings = findings.unwrap_or_else(|error| Err(StoreError(error.to_string())));
         Some(findings.map(|findings| (waiting.resuming, findings)))
     }
 

@@ -61,6 +61,10 @@ impl Slaves {
         }
     }
 
+    pub fn clients_of(&self, link: LinkId) -> Vec<ConnectionId> {
+        self.0.get(&link).into_iter().flat_map(|slave| slave.clients.iter().copied()).collect()
+    }
+
     pub fn is_open(&self, link: LinkId) -> bool {
         self.0.contains_key(&link)
     }

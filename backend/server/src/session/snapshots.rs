@@ -18,6 +18,9 @@ use crate::store::{Restored, StoredSnapshot, blocking, encode_snapshot};
 /// makes none due: it is as quick to read as a snapshot would be.
 const READ_PER_SNAPSHOT: usize = 5;
 
+/// Applying an event again takes as long for this many bytes that it replaces as for one of its own.
+const REPLACED_PER_LOG_BYTE: usize = 16;
+
 pub struct Snapshots {
     hub: Arc<Hub>,
     session: Name,
@@ -25,6 +28,8 @@ pub struct Snapshots {
     log_bytes: usize,
     /// The size of the document in the last snapshot.
     document_bytes: usize,
+    /// The document's count of replaced bytes then. A small edit can replace much, at every load too.
+    replaced_bytes: usize,
     /// The last snapshot's size, or `usize::MAX` while one is being written.
     snapshot_bytes: Arc<AtomicUsize>,
 }
@@ -38,6 +43,7 @@ impl Snapshots {
             session,
             log_bytes,
             document_bytes,
+            replaced_bytes: 0,
             snapshot_bytes: Arc::new(snapshot_bytes.into()),
         }
     }
@@ -50,6 +56,7 @@ impl Snapshots {
             return;
         }
         (self.log_bytes, self.document_bytes) = (0, replica.document().bytes());
+        self.replaced_bytes = replica.document().turnover().replaced_bytes;
         self.snapshot_bytes.store(usize::MAX, Ordering::Relaxed);
         let (hub, session, snapshot) = (self.hub.clone(), self.session.clone(), replica.snapshot());
         let (tasks, size) = (hub.tasks.clone(), self.snapshot_bytes.clone());
@@ -62,12 +69,14 @@ impl Snapshots {
 
     fn is_due(&self, replica: &Replica) -> bool {
         let last = self.snapshot_bytes.load(Ordering::Relaxed);
-        if last == usize::MAX || self.log_bytes <= self.hub.options.thresholds.snapshot_after_bytes
-        {
+        let replaced = replica.document().turnover().replaced_bytes;
+        let log_bytes =
+            self.log_bytes + replaced.saturating_sub(self.replaced_bytes) / REPLACED_PER_LOG_BYTE;
+        if last == usize::MAX || log_bytes <= self.hub.options.thresholds.snapshot_after_bytes {
             return false;
         }
         let next = last.saturating_sub(self.document_bytes) + replica.document().bytes();
-        last + self.log_bytes > next.saturating_mul(READ_PER_SNAPSHOT)
+        last + log_bytes > next.saturating_mul(READ_PER_SNAPSHOT)
     }
 }
 

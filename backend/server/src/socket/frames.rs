@@ -1,5 +1,6 @@
 //! Reads a client's WebSocket frames, and says how they ended.
 
+use std::io;
 use std::time::Duration;
 
 use futures_util::{SinkExt, StreamExt};
@@ -10,7 +11,9 @@ use tokio_tungstenite::tungstenite::error::ProtocolError;
 use tokio_tungstenite::tungstenite::protocol::{Role, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{self, Message as Frame, Utf8Bytes};
 
+use super::frame_meter::Metered;
 use super::stream::{SharedStream, Transport};
+use crate::hub::HeldMemory;
 use crate::messages::Closing;
 
 /// tungstenite zeroes its whole read buffer before each read, and keeps one for each socket.
@@ -36,25 +39,31 @@ pub enum Received {
 }
 
 pub struct Frames<Io> {
-    stream: WebSocketStream<SharedStream<Io>>,
+    stream: WebSocketStream<Metered<SharedStream<Io>>>,
     message_bytes: usize,
     /// A frame could not be read, so the rest of the stream cannot be read either.
     is_unreadable: bool,
 }
 
 impl<Io: Transport> Frames<Io> {
-    pub async fn new(socket: SharedStream<Io>, message_bytes: usize) -> Self {
+    /// `held` is made to cover the frames that come before [`Self::note_joined`].
+    pub async fn new(socket: SharedStream<Io>, message_bytes: usize, held: HeldMemory) -> Self {
         // A message a little too large is read whole, so that its sender can be told why the
         // socket closes.
-        let readable = Some(message_bytes.saturating_mul(2));
+        let readable = message_bytes.saturating_mul(2);
         let config = WebSocketConfig::default()
             .read_buffer_size(READ_BUFFER_BYTES)
             .write_buffer_size(0)
             .max_write_buffer_size(UNSENT_PONG_BYTES)
-            .max_message_size(readable)
-            .max_frame_size(readable);
+            .max_message_size(Some(readable))
+            .max_frame_size(Some(readable));
+        let socket = Metered::new(socket, held, readable);
         let stream = WebSocketStream::from_raw_socket(socket, Role::Server, Some(config)).await;
         Self { stream, message_bytes, is_unreadable: false }
+    }
+
+    pub fn note_joined(&mut self) {
+        self.stream.get_mut().stop_metering();
     }
 
     /// It may be cancelled and called again.
@@ -91,6 +100,9 @@ impl<Io: Transport> Frames<Io> {
     fn end_after(&mut self, error: &tungstenite::Error) -> ReadEnd {
         let closing = match error {
             tungstenite::Error::Capacity(_) => self.too_large(),
+            tungstenite::Error::Io(error) if error.kind() == io::ErrorKind::OutOfMemory => {
+                Closing::NO_ROOM
+            }
             tungstenite::Error::Utf8(_) => Closing::NOT_UTF8,
             tungstenite::Error::Protocol(ProtocolError::ResetWithoutClosingHandshake) => {
                 return ReadEnd::Lost;

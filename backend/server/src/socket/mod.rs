@@ -1,6 +1,7 @@
 //! One client's WebSocket, from its `hello` to its close.
 
 mod auth;
+mod frame_meter;
 mod frames;
 mod liveness;
 mod rate;
@@ -60,7 +61,8 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
 
     let outbox = Arc::new(Outbox::new(hub.limits().unsent_bytes));
     let liveness = Liveness::default();
-    let frames = Box::pin(Frames::new(socket.clone(), hub.limits().message_bytes)).await;
+    let held = hub.budgets.first_frames.holder(&session.as_str().into());
+    let frames = Box::pin(Frames::new(socket.clone(), hub.limits().message_bytes, held)).await;
     let mut reader = MessageReader::new(&hub, frames, &liveness);
     let connection = ConnectionId(hub.next_id());
 
@@ -87,6 +89,7 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
         user = &*accepted.welcome.user,
         "connected"
     );
+    reader.frames.note_joined();
     reader.last_id = accepted.welcome.last_id;
 
     let end = {

@@ -34,7 +34,16 @@ fn small_requests_with_large_effects_are_heavy_and_typing_beside_them_is_not() {
         read("w", "subtree"),
     ];
     assert!(!is_heavy(&session, lock("w")) && !is_heavy(&session, edit([move_to("w", "runs")])));
-    for request in [edit([remove("w")]), format_runs(2000, &"x".repeat(1000))] {
+    let format_new =
+        json!({"op": "text", "node": "new", "delta": [{"retain": 2000, "attributes": {"a": 1}}]});
+    let insert_new = with(append("new", "root"), json!({"text": embeds}));
+    let heavy = [
+        edit([remove("w")]),
+        edit([move_to("w", "runs"), remove("runs")]),
+        format_runs(2000, &"x".repeat(1000)),
+        edit([insert_new].into_iter().chain(vec![format_new; 20])),
+    ];
+    for request in heavy {
         assert!(is_heavy(&session, request.clone()), "{request:.200}");
     }
 
