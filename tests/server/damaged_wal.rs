@@ -103,7 +103,8 @@ impl Files {
 
 async fn salvaged(setup: &Setup) -> Setup {
     let before = Files::of(setup);
-    setup.run(&["salvage", "rest.db"]).await.unwrap();
+    let summary = setup.run(&["salvage", "rest.db"]).await.unwrap();
+    assert!(summary.starts_with("sessions kept: 1\nlast event kept: 20"), "{summary}");
     assert!(Files::of(setup) == before, "a file was changed");
     setup.clone().flag("--store", "rest.db")
 }

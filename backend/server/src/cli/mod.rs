@@ -8,8 +8,9 @@ mod token;
 mod variables;
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::time::{Duration, UNIX_EPOCH};
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
@@ -96,8 +97,7 @@ pub fn main() -> ExitCode {
         {
             Err("only a SQLite file can be salvaged".into())
         }
-        CliCommand::Salvage { file, store } => store::salvage(store.as_ref(), &file)
-            .map_err(|error| format!("cannot salvage: {error}")),
+        CliCommand::Salvage { file, store } => salvage(store.as_ref(), &file),
         CliCommand::Migrate { from, to } => block_on(async {
             let moved = store::move_from_sqlite(&from, &to)
                 .await
@@ -117,6 +117,18 @@ pub fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+fn salvage(damaged: &Path, file: &Path) -> Result<(), String> {
+    let kept = store::salvage(damaged, file).map_err(|error| format!("cannot salvage: {error}"))?;
+    // Formatting fails on a year above 9999, which only damage could give.
+    let time = kept.last_time.filter(|ms| *ms < 253_402_300_800_000).map(Duration::from_millis);
+    let time = time.map(|time| humantime::format_rfc3339_seconds(UNIX_EPOCH + time).to_string());
+    client::print(&format!(
+        "sessions kept: {}\nlast event kept: {}; any later ones are lost",
+        kept.sessions,
+        time.as_deref().unwrap_or("none"),
+    ))
 }
 
 fn block_on(work: impl Future<Output = Result<(), String>>) -> Result<(), String> {

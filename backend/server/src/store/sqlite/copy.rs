@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io;
 use std::path::Path;
 
-use rusqlite::Connection;
+use rusqlite::{Connection, Row};
 
 use super::file::{check_up_to, lock_file, open_existing, real_path};
 use super::wal::{self, Damage, beside, if_present};
@@ -18,8 +18,15 @@ pub fn backup(store: &Path, copy: &Path) -> Result<()> {
     })
 }
 
+/// What a salvage kept.
+pub struct Salvaged {
+    pub sessions: u64,
+    /// Of the latest event, in Unix milliseconds.
+    pub last_time: Option<u64>,
+}
+
 /// Copies a store without the damaged part of its write-ahead log, and changes none of its files.
-pub fn salvage(store: &Path, copy: &Path) -> Result<()> {
+pub fn salvage(store: &Path, copy: &Path) -> Result<Salvaged> {
     create(copy, |partial| {
         let store = real_path(store);
         if !store.exists() && !beside(&store, "-wal").exists() {
@@ -35,7 +42,11 @@ pub fn salvage(store: &Path, copy: &Path) -> Result<()> {
             return Err(unusable("it is empty".into()));
         }
         // Unlike closing, this reports a failure to move the log into the file.
-        Ok(db.pragma_update(None, "journal_mode", "DELETE")?)
+        db.pragma_update(None, "journal_mode", "DELETE")?;
+        let query =
+            "SELECT count(*), (SELECT max(time) FROM chunks) FROM sessions WHERE NOT deleted";
+        let kept = |row: &Row| Ok(Salvaged { sessions: row.get(0)?, last_time: row.get(1)? });
+        Ok(db.query_row(query, [], kept)?)
     })
 }
 
@@ -58,7 +69,7 @@ fn copy_sound_part(store: &Path, copy: &Path) -> io::Result<()> {
 }
 
 /// Has `write` make the file under another name, so that one cut short is not mistaken for a store.
-fn create(path: &Path, write: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+fn create<T>(path: &Path, write: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
     // SQLite would apply another store's log to the new one.
     if let Some(taken) = [path, &beside(path, "-wal")].into_iter().find(|path| path.exists()) {
         return Err(StoreError(format!("{} exists already", taken.display())));
@@ -67,11 +78,11 @@ fn create(path: &Path, write: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
     let remove =
         || ["", "-wal", "-shm"].map(|suffix| _ = fs::remove_file(beside(&partial, suffix)));
     remove();
-    let written = write(&partial).and_then(|()| {
+    let written = write(&partial).and_then(|outcome| {
         File::options().write(true).open(&partial).and_then(|it| it.sync_all()).map_err(failed)?;
         // An index that a former store of this name left would speak of a missing log.
         if_present(fs::remove_file(beside(path, "-shm"))).map_err(failed)?;
-        fs::rename(&partial, path).map_err(failed)
+        fs::rename(&partial, path).map(|()| outcome).map_err(failed)
     });
     remove();
     written

@@ -129,7 +129,7 @@ pub fn check_up_to(db: &Connection, bytes: i64) -> Result<bool> {
         let report: String =
             db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).map_err(describe)?;
         if report != "ok" {
-            return Err(StoreError(format!("it is damaged: {report}")));
+            return Err(StoreError(format!("it is damaged, so restore a backup: {report}")));
         }
     }
     Ok(false)
@@ -140,7 +140,9 @@ fn describe(error: rusqlite::Error) -> StoreError {
         Some(ErrorCode::NotADatabase) => {
             StoreError(format!("it is damaged, or not a Tenure store: {error}"))
         }
-        Some(ErrorCode::DatabaseCorrupt) => StoreError(format!("it is damaged: {error}")),
+        Some(ErrorCode::DatabaseCorrupt) => {
+            StoreError(format!("it is damaged, so restore a backup: {error}"))
+        }
         _ => error.into(),
     }
 }
