@@ -155,6 +155,21 @@ async fn unread_pages_of_one_session_leave_room_for_other_calls() {
 }
 
 #[tokio::test]
+async fn a_caller_that_hangs_up_holds_its_memory_until_its_call_is_decided() {
+    let mut hook = Hook::start().await;
+    let setup = Setup::new().limits("import_bytes = 32_000_000").config(&hook.vetoer(&["edit"]));
+    let server = setup.start().await;
+    let body = json!({"ops": [op::type_at("root", 0, "x")]}).to_string() + &" ".repeat(4_000_000);
+    let mut undecided = Vec::new();
+    for _ in 0..16 {
+        let _caller = send_http(&server, "POST /v1/sessions/doc/edits", &body).await;
+        undecided.push(hook.next().await);
+    }
+    let mut last = send_http(&server, "POST /v1/sessions/doc/edits", &body).await;
+    assert_eq!(status_of(&mut last).await, "503");
+}
+
+#[tokio::test]
 async fn a_flood_of_pings_or_presence_is_merged_and_costs_no_edit_its_turn() {
     let server = Setup::new().flag("--rate", "10").start().await;
     let (mut ada, mut bob) = (server.join_and_seed("ada").await, server.join("bob").await);

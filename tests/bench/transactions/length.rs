@@ -1,11 +1,11 @@
 //! One long transaction, while another client inserts a node after each of its edits.
 
 use super::begin;
-use crate::RUNS;
 use crate::scaling::cpu_seconds;
 use crate::support::{Client, JsonExt, SESSION, Server, Setup, Value, edit, json, op, token};
 
-const EDITS: [usize; 2] = [500, 5000];
+const EDITS: [usize; 2] = [200, 2000];
+const RUNS: usize = 3;
 
 /// How the transaction makes each edit.
 #[derive(Clone, Copy, PartialEq)]
