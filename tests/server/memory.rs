@@ -151,8 +151,8 @@ async fn the_old_versions_that_transactions_keep_count_against_their_client() {
         for _ in 0..3 {
             open.push(json!({"txn": ada.ok(begin.clone()).await["id"]}));
         }
-        for round in 0..2 {
-            ada.ok(read("s").with(open[round].clone())).await;
+        for (round, txn) in open[..2].iter().enumerate() {
+            ada.ok(read("s").with(txn.clone())).await;
             ada.ok(reformat(control, round.into())).await;
         }
         assert_mentions(&ada.refused(begin, "too_large").await, "50000000");
