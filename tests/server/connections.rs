@@ -157,8 +157,8 @@ async fn unread_pages_of_one_session_leave_room_for_other_calls() {
 #[tokio::test]
 async fn a_caller_that_hangs_up_holds_its_memory_until_its_call_is_decided() {
     let mut hook = Hook::start().await;
-    let setup = Setup::new().limits("import_bytes = 32_000_000").config(&hook.vetoer(&["edit"]));
-    let server = setup.start().await;
+    let limits = format!("import_bytes = 32_000_000\n{}", hook.vetoer(&["edit"]));
+    let server = Setup::new().limits(&limits).start().await;
     let body = json!({"ops": [op::type_at("root", 0, "x")]}).to_string() + &" ".repeat(4_000_000);
     let mut undecided = Vec::new();
     for _ in 0..16 {
