@@ -169,7 +169,7 @@ fn only_the_master_knows_of_transactions_and_no_part_knows_the_master() {
     let imports = imports_in(&in_workspace(ENGINE));
     let importers = imports.iter().filter(|(_, names)| names.contains("transactions"));
     assert_eq!(Vec::from_iter(importers.map(|(module, _)| module)), ["master"]);
-    assert_eq!(Vec::from_iter(engine_files_with("Master", Path::new(""))), ["master.rs"]);
+    assert_eq!(Vec::from_iter(engine_files_with("Master", Path::new(""))), ["master/mod.rs"]);
 }
 
 #[test]

@@ -1,5 +1,5 @@
 //! The loop that drives one session's engine. It gives the engine each command and the time, and
-//! routes what the engine puts out to the other parts.
+//! hands what the engine puts out to the router.
 //!
 //! Before each input, the loop asks the engine whether the input is heavy, and if so steps aside.
 //!
@@ -11,27 +11,23 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use tenure_engine::master::Master;
-use tenure_engine::{ExternalChange, ExternalEdit, Output, long_reply_bytes};
+use tenure_engine::{ExternalChange, ExternalEdit, Output};
 use tenure_types::{Done, Error, Name, ServerMessage};
 
 use super::admission::{Admission, Arrival, Identity};
 use super::alarm::Alarm;
-use super::connections::Connections;
-use super::consultations::{Concluded, Consultations};
+use super::consultations::Concluded;
 use super::journal::Journal;
-use super::publisher::Publisher;
-use super::reports::Reporter;
 use super::resumes::{Findings, Resuming};
-use super::sent::{Sent, SentReplies};
-use super::slaves::Slaves;
+use super::router::Router;
+use super::sent::Sent;
 use crate::clock::millis;
 use crate::fanout::{Delivery, Watcher};
 use crate::hub::{
-    Accepted, Answer, Command, Hub, LinkCommand, Messages, NewConnection, Registration,
-    SessionError, SessionResult, SocketLocation,
+    Answer, Command, Hub, LinkCommand, Messages, NewConnection, Registration, SessionError,
+    SessionResult, SocketLocation,
 };
-use crate::messages::link::{CatchUp, ToSlave};
-use crate::messages::long::LongJson;
+use crate::messages::link::CatchUp;
 use crate::messages::{
     ClientMessage, Closing, ConnectionId, Disconnect, HttpCall, no_such_session,
 };
@@ -42,13 +38,8 @@ pub struct Driver {
     hub: Arc<Hub>,
     name: Name,
     master: Master,
-    publisher: Publisher,
     admission: Admission,
-    connections: Connections,
-    slaves: Slaves,
-    consultations: Consultations,
-    reporter: Reporter,
-    sent_replies: SentReplies,
+    router: Router,
     /// Empty between calls of [`Self::route_outputs`], and kept for its capacity.
     outputs: Vec<Output>,
     /// The answer to the call that deleted the session. Once it is set, the loop ends.
@@ -63,7 +54,6 @@ impl Driver {
         epoch: u64,
         lease: Option<Arc<Lease>>,
     ) -> SessionResult<Self> {
-        let own_url = lease.as_ref().map(|lease| lease.server.url.clone());
         let exists = row.exists;
         let (journal, replica) = Journal::open(hub, name, row, epoch, lease).await?;
         // Taking over may end many locks, and undo live transactions.
@@ -78,13 +68,8 @@ impl Driver {
                 vetoers.reviewer(name),
                 hub.clock.now(),
             ),
-            publisher: Publisher::new(name, journal),
             admission: Admission::new(hub.clone(), name.clone()),
-            connections: Connections::default(),
-            slaves: Slaves::default(),
-            consultations: Consultations::new(name.clone(), vetoers.clone()),
-            reporter: Reporter::new(hub.clone(), name.clone(), own_url, epoch),
-            sent_replies: SentReplies::default(),
+            router: Router::new(hub, name, journal),
             outputs: Vec::new(),
             deletion: None,
         };
@@ -115,13 +100,13 @@ impl Driver {
         outcome.inspect_err(
             |error| tracing::error!(%error, "the session stopped, and will be loaded again"),
         )?;
-        self.publisher.close_sockets(&Closing::RESTART);
+        self.router.publisher.close_sockets(&Closing::RESTART);
         if let Some(answer) = self.deletion.take() {
             _ = answer.send(Ok(Done { seq: Some(self.master.replica().seq()), ..Done::default() }));
         }
         // A stopping server gives up all of its sessions at once, with its lease.
         if !self.hub.stopping.is_cancelled() {
-            let epoch = self.publisher.journal().epoch();
+            let epoch = self.router.publisher.journal().epoch();
             _ = self.hub.store.release_mastership(&self.name, epoch).await;
         }
         tracing::debug!("session unloaded");
@@ -131,32 +116,33 @@ impl Driver {
     async fn serve(&mut self, registration: &mut Registration) -> SessionResult {
         let (clock, unload_ms) = (self.hub.clock, millis(self.hub.options.unload).max(1));
         let mut stopping = pin!(self.hub.stopping.clone().cancelled_owned());
-        let lease_ended = self.publisher.journal().lease().map(|lease| lease.ended.clone());
+        let lease_ended = self.router.publisher.journal().lease().map(|lease| lease.ended.clone());
         let mut lease_ended = pin!(lease_ended.unwrap_or_default().cancelled_owned());
         let mut unload_at = clock.now() + unload_ms;
         let mut alarm = Alarm::new(clock, unload_at);
         while self.deletion.is_none() {
             self.route_outputs()?;
             make_way(
-                !self.publisher.journal().is_writing() && is_heavy(self.publisher.batch.bytes()),
+                !self.router.publisher.journal().is_writing()
+                    && is_heavy(self.router.publisher.batch.bytes()),
             )
             .await;
-            self.publisher.submit(self.master.replica())?;
-            self.admission.resumes.note_stored(self.publisher.journal().stored_seq());
+            self.router.publisher.submit(self.master.replica())?;
+            self.admission.resumes.note_stored(self.router.publisher.journal().stored_seq());
             let takes_input = self.takes_commands();
             alarm.ring_by(self.master.next_deadline().unwrap_or(u64::MAX).min(unload_at));
             tokio::select! {
                 biased;
-                sent = self.publisher.send_when_ready() => sent?,
-                () = &mut lease_ended => return Ok(self.publisher.journal().check_lease()?),
-                () = &mut stopping => return Ok(self.publisher.flush(self.master.replica()).await?),
-                Some(concluded) = self.consultations.next(), if takes_input => {
+                sent = self.router.publisher.send_when_ready() => sent?,
+                () = &mut lease_ended => return Ok(self.router.publisher.journal().check_lease()?),
+                () = &mut stopping => return Ok(self.router.publisher.flush(self.master.replica()).await?),
+                Some(concluded) = self.router.consultations.next(), if takes_input => {
                     let Concluded { consultation, verdict } = concluded?;
                     step_aside().await;
                     self.master.verdict(consultation, verdict, clock.now());
-                    self.connections.release_permits(|client| self.master.has_backlog(client));
+                    self.router.connections.release_permits(|client| self.master.has_backlog(client));
                 }
-                Some(sent) = self.sent_replies.next(), if takes_input => Box::pin(self.note_sent(sent)).await,
+                Some(sent) = self.router.sent_replies.next(), if takes_input => Box::pin(self.note_sent(sent)).await,
                 Some(found) = self.admission.resumes.next(), if takes_input => {
                     Box::pin(self.finish_resume(found?)).await?;
                 }
@@ -188,12 +174,12 @@ impl Driver {
 
     fn is_idle(&self) -> bool {
         self.master.replica().members().len() == 0
-            && self.publisher.is_idle()
+            && self.router.publisher.is_idle()
             && self.admission.resumes.is_empty()
     }
 
     fn takes_commands(&self) -> bool {
-        self.publisher.batch.bytes() < self.hub.options.thresholds.batch_bytes
+        self.router.publisher.batch.bytes() < self.hub.options.thresholds.batch_bytes
             && self.deletion.is_none()
     }
 
@@ -217,20 +203,21 @@ impl Driver {
             Command::Call(call, answer) => Box::pin(self.handle_call(*call, answer, now)).await?,
             Command::Read(read) => {
                 let replica = self.master.replica();
-                let exists = self.publisher.journal().session_exists(replica);
-                self.publisher.batch.deliver(Delivery::Deferred(read(exists.then_some(replica))));
+                let exists = self.router.publisher.journal().session_exists(replica);
+                self.router
+                    .publisher
+                    .batch
+                    .deliver(Delivery::Deferred(read(exists.then_some(replica))));
             }
             Command::Watch(watcher) => self.add_watcher(watcher),
             Command::Link(link, command) => {
                 // A resume that waited for the store may have ended after its `Disconnected` came.
                 if matches!(command, LinkCommand::Closed) {
-                    for connection in self.slaves.clients_of(link) {
+                    for connection in self.router.slaves.clients_of(link) {
                         self.disconnect(connection, Disconnect { on_purpose: false }, now);
                     }
                 }
-                if self.slaves.handle(link, command, self.master.replica(), &mut self.publisher)? {
-                    self.reporter.report_slaves(&self.slaves, &mut self.publisher.batch);
-                }
+                self.router.handle_link(link, command, self.master.replica())?;
             }
         }
         self.route_outputs()
@@ -252,21 +239,19 @@ impl Driver {
     }
 
     async fn note_sent(&mut self, Sent { connection, bytes }: Sent) {
-        let Some(client) = self.connections.client(connection).cloned() else { return };
+        let Some(client) = self.router.connections.client(connection).cloned() else { return };
         make_way(self.master.has_backlog(&client) || self.master.effort().has_heavy_locking())
             .await;
         self.master.note_sent(&client, bytes, self.hub.clock.now());
-        self.connections.release_permits(|client| self.master.has_backlog(client));
+        self.router.connections.release_permits(|client| self.master.has_backlog(client));
     }
 
     fn add_watcher(&mut self, watcher: Arc<Watcher>) {
-        let (replica, transactions) = (self.master.replica(), self.master.transactions());
-        let batch = &mut self.publisher.batch;
-        self.reporter.add_watcher(watcher, replica, &transactions, &self.slaves, batch);
+        self.router.add_watcher(watcher, self.master.replica(), &self.master.transactions());
     }
 
     fn receive_hello(&mut self, new: NewConnection) -> SessionResult {
-        match self.admission.receive(new, self.master.replica(), self.publisher.journal()) {
+        match self.admission.receive(new, self.master.replica(), self.router.publisher.journal()) {
             Arrival::Identified(new, identity) => return self.connect(new, identity),
             Arrival::Waiting { member } => member.iter().for_each(|it| self.master.hold_grace(it)),
         }
@@ -285,13 +270,14 @@ impl Driver {
 
     fn connect(&mut self, new: NewConnection, identity: Result<Identity, Error>) -> SessionResult {
         let NewConnection { connection, socket, .. } = new;
-        if matches!(&socket, SocketLocation::Remote(remote) if !self.slaves.is_open(remote.link)) {
+        if matches!(&socket, SocketLocation::Remote(remote) if !self.router.slaves.is_open(remote.link))
+        {
             return Ok(());
         }
         let mut identity = match identity {
             Ok(identity) => identity,
             Err(refusal) => {
-                self.publisher.batch.deliver(socket.refusal(refusal));
+                self.router.publisher.batch.deliver(socket.refusal(refusal));
                 return Ok(());
             }
         };
@@ -299,65 +285,38 @@ impl Driver {
         let stored_ledger = identity.stored_ledger.take();
         let catch_up = CatchUp { whole_state: identity.replay_from.is_none() };
 
-        if let Some(older) = self.connections.connection(&client) {
-            self.detach(older, Some(Closing::REPLACED));
-        }
+        self.router.close(&client, Closing::REPLACED);
         let ledger = self.master.connect(&client, user, stored_ledger, self.hub.clock.now());
         // Replies to the older connection's requests must not go to this one.
         self.route_outputs()?;
-        self.connections.add(connection, client.clone());
 
-        let (term, replica) = (self.publisher.stored_term(), self.master.replica());
-        let mut welcome =
-            self.admission.welcome(identity, ledger, term, replica, &self.connections);
-        let batch = &mut self.publisher.batch;
-        match socket {
-            SocketLocation::Local { outbox, answer } => {
-                let accepted = Accepted::new(welcome, catch_up, replica);
-                batch.deliver(Delivery::AttachSocket { connection, client, outbox });
-                batch.defer(move || _ = answer.send(Ok(accepted)));
-            }
-            SocketLocation::Remote(remote) => {
-                welcome.limits = welcome.limits.for_any_release();
-                let welcome = ToSlave::Welcome(remote.connection_on_slave, welcome, catch_up);
-                batch.deliver(Delivery::ToLink(remote.link, welcome.line()));
-                batch.deliver(Delivery::AttachRemoteClient(connection, remote));
-                self.slaves.add_client(remote.link, connection)?;
-                self.reporter.report_slaves(&self.slaves, batch);
-            }
-        }
-        Ok(())
+        let (term, replica) = (self.router.publisher.stored_term(), self.master.replica());
+        let welcome =
+            self.admission.welcome(identity, ledger, term, replica, &self.router.connections);
+        self.router.attach(connection, socket, welcome, catch_up, replica)
     }
 
     fn disconnect(&mut self, connection: ConnectionId, how: Disconnect, now: u64) {
-        match self.detach(connection, None) {
+        match self.router.detach(connection, None) {
             Some(client) if how.on_purpose => self.master.leave(&client, now),
             Some(client) => self.master.disconnect(&client, now),
             None => {}
         }
     }
 
-    /// Ignores the connection from here on. Returns its client, unless it was already detached.
-    fn detach(&mut self, connection: ConnectionId, closing: Option<Closing>) -> Option<Name> {
-        let client = self.connections.remove(connection)?;
-        if self.slaves.remove_client(connection) {
-            self.reporter.report_slaves(&self.slaves, &mut self.publisher.batch);
-        }
-        self.publisher.batch.deliver(Delivery::Detach(connection, closing.map(Box::new)));
-        Some(client)
-    }
-
     async fn handle_messages(&mut self, messages: Messages, now: u64) -> SessionResult {
         let Messages { connection, messages, permit, .. } = messages;
         // A socket that has been replaced or dismissed may still send, until it closes.
-        let Some(client) = self.connections.client(connection).cloned() else { return Ok(()) };
+        let Some(client) = self.router.connections.client(connection).cloned() else {
+            return Ok(());
+        };
         for message in messages {
             if !self.takes_commands() {
-                Box::pin(self.publisher.flush(self.master.replica())).await?;
+                Box::pin(self.router.publisher.flush(self.master.replica())).await?;
             }
             make_way(matches!(&message, ClientMessage::Request(_, it) if self.master.effort().is_heavy(it)))
                 .await;
-            let batch = &mut self.publisher.batch;
+            let batch = &mut self.router.publisher.batch;
             match message {
                 ClientMessage::Request(id, request) => {
                     self.master.decide(&client, id, request, now)
@@ -368,15 +327,15 @@ impl Driver {
                 }
                 ClientMessage::Ping => batch.send(connection, &ServerMessage::Pong),
                 ClientMessage::Presence(state) => {
-                    self.connections.set_presence(&client, state, batch)
+                    self.router.connections.set_presence(&client, state, batch)
                 }
             }
             self.route_outputs()?;
         }
         if self.master.has_backlog(&client) {
-            self.connections.keep_permit(client, permit);
+            self.router.connections.keep_permit(client, permit);
         } else {
-            self.publisher.batch.hold(permit);
+            self.router.publisher.batch.hold(permit);
         }
         Ok(())
     }
@@ -392,7 +351,7 @@ impl Driver {
                 let call = self.hub.next_id();
                 let Some(outcome) = self.master.external_edit(ExternalEdit { call, ..edit }, now)
                 else {
-                    self.consultations.add_http_caller(call, answer);
+                    self.router.consultations.add_http_caller(call, answer);
                     return Ok(());
                 };
                 outcome.map(|done| done.seq)
@@ -406,13 +365,11 @@ impl Driver {
             HttpCall::Dismiss { client, by } => {
                 let outcome = self.master.remove_client(&client, &by, now);
                 self.route_outputs()?;
-                if let Some(connection) = self.connections.connection(&client) {
-                    self.detach(connection, Some(Closing::DISMISSED));
-                }
+                self.router.close(&client, Closing::DISMISSED);
                 outcome.map(|()| None)
             }
             HttpCall::Delete { by } => {
-                if self.publisher.journal().session_exists(self.master.replica()) {
+                if self.router.publisher.journal().session_exists(self.master.replica()) {
                     return self.delete(&by, answer).await;
                 }
                 Err(no_such_session(&self.name))
@@ -421,15 +378,15 @@ impl Driver {
         self.route_outputs()?;
         let head = self.master.replica().seq();
         let outcome = edit_seq.map(|seq| Done { seq: seq.or(Some(head)), ..Done::default() });
-        self.publisher.batch.defer(move || _ = answer.send(outcome));
+        self.router.publisher.batch.defer(move || _ = answer.send(outcome));
         Ok(())
     }
 
     async fn delete(&mut self, by: &Name, answer: Answer<Done>) -> SessionResult {
-        self.publisher.flush(self.master.replica()).await?;
-        self.hub.store.delete(&self.name, self.publisher.journal().epoch()).await?;
+        self.router.publisher.flush(self.master.replica()).await?;
+        self.hub.store.delete(&self.name, self.router.publisher.journal().epoch()).await?;
         tracing::info!(by = &**by, "session deleted");
-        self.publisher.close_sockets(&Closing::DELETED);
+        self.router.publisher.close_sockets(&Closing::DELETED);
         self.deletion = Some(answer);
         Ok(())
     }
@@ -443,59 +400,13 @@ impl Driver {
             self.hub.environment.inspect(self.master.replica());
         }
         for output in outputs.drain(..) {
-            self.route(output)?;
+            if let Output::Departed(departure) = &output {
+                self.admission.resumes.note_departure(departure, self.master.replica().seq());
+            }
+            self.router.route(output, self.master.replica())?;
         }
         outputs.shrink_to(16);
         self.outputs = outputs;
-        Ok(())
-    }
-
-    /// A message for a client with no connection is dropped. The client's ledger replaces its replies.
-    fn route(&mut self, output: Output) -> SessionResult {
-        let (metrics, batch) = (&self.hub.metrics, &mut self.publisher.batch);
-        self.reporter.report_output(&output, self.master.replica(), batch);
-        match output {
-            Output::Event(event) => {
-                metrics.count_event(&event);
-                batch.add_event(&event);
-            }
-            Output::Reply { client, id, outcome } => {
-                if let Some(connection) = self.connections.connection(&client) {
-                    let outcome = outcome.inspect_err(|error| metrics.refused(error.code));
-                    match long_reply_bytes(&outcome) {
-                        Some(bytes) => {
-                            let notice = self.sent_replies.notice(connection, bytes);
-                            let reply = LongJson::reply(id, outcome).with_notice(notice);
-                            batch.deliver(Delivery::LongToClient(connection, reply));
-                        }
-                        None => batch.send(connection, &ServerMessage::reply(id, outcome)),
-                    }
-                }
-            }
-            Output::Aborted { client, txn, reason } => {
-                if let Some(connection) = self.connections.connection(&client) {
-                    batch.send(connection, &ServerMessage::Aborted { txn, reason });
-                }
-            }
-            Output::Departed(departure) => {
-                self.connections.withdraw_presence(&departure.member.client, batch);
-                self.admission.resumes.note_departure(&departure, self.master.replica().seq());
-                batch.add_departure(departure);
-            }
-            Output::Consult { consultation, proposal } => {
-                self.consultations.start(consultation, proposal);
-            }
-            Output::ExternalReply { call, outcome } => {
-                let answer = self.consultations.take_http_caller(call)?;
-                batch.defer(move || _ = answer.send(outcome));
-            }
-            Output::LockDuration { waiting, ms } => {
-                let histogram = if waiting { &metrics.lock_wait } else { &metrics.lock_hold };
-                histogram.observe(ms as f64 / 1000.0);
-            }
-            // These are only for the reporter.
-            Output::Transaction(_) | Output::Deadlock(_) => {}
-        }
         Ok(())
     }
 }

@@ -13,6 +13,7 @@ mod publisher;
 mod reports;
 mod resume_keys;
 mod resumes;
+mod router;
 mod sent;
 mod slaves;
 mod snapshots;

@@ -1,40 +1,23 @@
-//! The master of one session. It routes each input to the part that decides it, passes news from one
-//! part to another, and runs the loop that settles them.
+//! The master of one session. It knows the clients, gives their requests to the [`Decider`] in order,
+//! and runs the loop that settles the session.
+
+mod decider;
 
 use std::sync::Arc;
 
-use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
-use tenure_types::{
-    Action, Change, Done, EditRequest, Error, Ledger, LockRequest, Name, Policy, PolicyPatch,
-    Request, Role, UnlockReason, User,
-};
+use tenure_types::ErrorCode::{Missing, Unavailable};
+use tenure_types::{Done, Error, Ledger, Name, Policy, PolicyPatch, Role, UnlockReason, User};
 
 use crate::clients::Clients;
-use crate::edit::external::{self, Interpretation};
-use crate::edit::{PlainEdit, Source};
 use crate::effort::Effort;
 use crate::fault::{Fault, OrFault};
 use crate::input::{Caller, ClientRequest, ExternalEdit, Settings};
-use crate::locking::{self, Decision, LockAttempt, LockManager, Preemption, Progress};
-use crate::locks::Ticket;
+use crate::locking::Progress;
 use crate::log::Log;
 use crate::output::{Output, TransactionReport};
-use crate::read::read_plain;
 use crate::replica::{Replica, modes_of};
-use crate::transactions::{Collaborators, Transactions};
-use crate::vetoes::{Reviewer, Subject, Undecided, Verdicts, Vetoes};
-
-/// Lends the transactions the parts that they work through. A method would borrow the whole master.
-macro_rules! collaborators {
-    ($master:ident) => {
-        Collaborators {
-            log: &mut $master.log,
-            locks: &mut $master.locks,
-            vetoes: &mut $master.vetoes,
-            limits: &$master.settings.limits,
-        }
-    };
-}
+use crate::vetoes::{Reviewer, Subject, Undecided, Verdicts};
+use decider::Decider;
 
 /// A driver uses three kinds of method, in a loop:
 ///
@@ -43,12 +26,10 @@ macro_rules! collaborators {
 /// 2. **Output** is drained with [`Self::outputs`], after any number of inputs.
 /// 3. [`Self::next_deadline`] says when to call [`Self::advance`], if no other input comes first.
 pub struct Master {
-    settings: Settings,
-    log: Log,
+    /// The configured policy, which the session's overrides patch.
+    policy: Policy,
     clients: Clients,
-    locks: LockManager,
-    vetoes: Vetoes,
-    transactions: Transactions,
+    decider: Decider,
     /// Once set, the master ignores all input.
     fault: Option<Fault>,
 }
@@ -67,27 +48,21 @@ impl Master {
         reviewer: Option<Arc<dyn Reviewer>>,
         now: u64,
     ) -> Self {
-        let log = Log::new(replica, now);
-        let mut master = Self {
-            clients: Clients::new(&log, settings.grace_ms),
-            settings,
-            log,
-            locks: LockManager::default(),
-            vetoes: Vetoes::new(reviewer),
-            transactions: Transactions::default(),
-            fault: None,
-        };
-        master.guarded(Self::take_over);
+        let (Settings { policy, limits, grace_ms }, log) = (settings, Log::new(replica, now));
+        let (clients, decider) =
+            (Clients::new(&log, grace_ms), Decider::new(log, limits, reviewer));
+        let mut master = Self { policy, clients, decider, fault: None };
+        master.guarded(|master| master.decider.take_over(&master.policy));
         master
     }
 
     pub fn replica(&self) -> &Replica {
-        self.log.replica()
+        self.decider.log.replica()
     }
 
     /// The open transactions, oldest first.
     pub fn transactions(&self) -> Vec<TransactionReport> {
-        self.transactions.reports()
+        self.decider.transactions.reports()
     }
 
     /// Whether the client's requests are queueing, behind a verdict or its unsent replies. The caller
@@ -98,13 +73,13 @@ impl Master {
 
     /// Tells which inputs would be heavy now.
     pub fn effort(&self) -> Effort<'_> {
-        Effort::new(self.replica(), &self.vetoes, self.transactions.bytes())
+        Effort::new(self.replica(), &self.decider.vetoes, self.decider.transactions.bytes())
     }
 
     /// Takes what has been decided since the last call. After a fault, drop the master, send nothing,
     /// and load the session again.
     pub fn outputs(&mut self) -> Result<std::vec::Drain<'_, Output>, Fault> {
-        self.fault.clone().map_or_else(|| Ok(self.log.drain()), Err)
+        self.fault.clone().map_or_else(|| Ok(self.decider.log.drain()), Err)
     }
 
     pub fn next_deadline(&self) -> Option<u64> {
@@ -129,22 +104,22 @@ impl Master {
         ledger: Option<Ledger>,
         now: u64,
     ) -> Ledger {
-        self.log.advance_clock(now);
+        self.decider.log.advance_clock(now);
         self.guarded(|master| {
             let is_member = master.replica().member(client).is_some();
             if is_member {
                 master.cancel_waits(client)?;
             }
             if is_member || ledger.is_some() {
-                master.transactions.client_resumed(client)?;
+                master.decider.transactions.client_resumed(client)?;
             }
             if !is_member {
-                master.clients.join(&mut master.log, client, &user, ledger)?;
+                master.clients.join(&mut master.decider.log, client, &user, ledger)?;
             }
             master.set_user(client, user)
         });
-        self.log.unsent.forget(client);
-        self.clients.ledger(self.log.replica(), client)
+        self.decider.log.unsent.forget(client);
+        self.clients.ledger(self.decider.log.replica(), client)
     }
 
     /// A member has asked to resume, and keeps its locks however long that takes. Follow this with
@@ -162,10 +137,10 @@ impl Master {
     /// The client's present connection has been sent a long reply that counted for `bytes`.
     pub fn note_sent(&mut self, client: &Name, bytes: usize, now: u64) {
         self.input(now, |master| {
-            if !master.log.unsent.remove(client, bytes) {
+            if !master.decider.log.unsent.remove(client, bytes) {
                 return Ok(());
             }
-            master.transactions.client_caught_up(client);
+            master.decider.transactions.client_caught_up(client);
             master.settle()?;
             let backlog = master.clients.backlog_mut(client);
             match backlog.is_some_and(|backlog| backlog.consultation.is_none()) {
@@ -183,7 +158,7 @@ impl Master {
     /// The connection broke: the client's waits end, and its locks are kept for the grace.
     pub fn disconnect(&mut self, client: &Name, now: u64) {
         self.input(now, |master| {
-            let was_connected = master.clients.disconnect(client, master.log.now());
+            let was_connected = master.clients.disconnect(client, master.decider.log.now());
             if was_connected { master.cancel_waits(client) } else { Ok(()) }
         });
     }
@@ -212,7 +187,7 @@ impl Master {
     /// Ends a lock or a wait on an admin's word.
     pub fn break_lock(&mut self, client: &str, id: u64, by: &Name, now: u64) -> Result<(), Error> {
         self.answer(now, |master| match master.replica().lock_cache().find(client, id) {
-            Some(ticket) => master.revoke([ticket], UnlockReason::Broken, Some(by)).map(Ok),
+            Some(ticket) => master.decider.revoke([ticket], UnlockReason::Broken, Some(by)).map(Ok),
             None => Ok(Err(Missing.because(format!("client {client:?} has no lock {id}")))),
         })
     }
@@ -223,16 +198,16 @@ impl Master {
             if master.replica().member(client).is_none() {
                 return Ok(Err(Missing.because(format!("there is no client {client:?}"))));
             }
-            master.break_locks_of(client, Some(by))?;
+            master.decider.break_locks_of(client, Some(by))?;
             master.depart(client).map(Ok)
         })
     }
 
     /// Replaces the session's overrides. What they leave out follows the configuration.
     pub fn set_policy(&mut self, overrides: PolicyPatch, by: &Name, now: u64) -> Result<(), Error> {
-        let policy = self.settings.policy.patched(&overrides);
+        let policy = self.policy.patched(&overrides);
         self.answer(now, |master| match modes_of(&policy) {
-            Ok(_) => master.change_policy(policy, overrides, Some(by)).map(Ok),
+            Ok(_) => master.decider.change_policy(policy, overrides, Some(by)).map(Ok),
             Err(invalid) => Ok(Err(invalid)),
         })
     }
@@ -245,7 +220,7 @@ impl Master {
         now: u64,
         action: impl FnOnce(&mut Self) -> Result<T, Fault>,
     ) -> Option<T> {
-        self.log.advance_clock(now);
+        self.decider.log.advance_clock(now);
         self.guarded(|master| master.fire_due_timers().and_then(|()| action(master)))
     }
 
@@ -271,10 +246,12 @@ impl Master {
     /// Runs the ready transactions and the grant pass, until neither has anything left to do.
     fn settle(&mut self) -> Result<(), Fault> {
         loop {
-            if self.transactions.run_next(&mut collaborators!(self))? {
+            if self.decider.in_transactions(|it, with| it.run_next(with))? {
                 continue;
             }
-            let Some(progress) = self.locks.run_grant_step(&mut self.log)? else { return Ok(()) };
+            let Some(progress) = self.decider.locks.run_grant_step(&mut self.decider.log)? else {
+                return Ok(());
+            };
             self.route(progress)?;
         }
     }
@@ -283,24 +260,24 @@ impl Master {
     fn deadlines(&self) -> [Option<u64>; 3] {
         [
             self.clients.next_deadline(),
-            self.locks.next_deadline(),
-            self.transactions.next_deadline(),
+            self.decider.locks.next_deadline(),
+            self.decider.transactions.next_deadline(),
         ]
     }
 
     fn fire_due_timers(&mut self) -> Result<(), Fault> {
         while let due @ Some(_) =
-            self.next_deadline().filter(|deadline| *deadline <= self.log.now())
+            self.next_deadline().filter(|deadline| *deadline <= self.decider.log.now())
         {
             let [grace, lock, _] = self.deadlines();
             if grace == due {
                 let client = self.clients.pop_earliest_grace().or_fault("a grace is running")?;
                 self.depart(&client)?;
             } else if lock == due {
-                let progress = self.locks.fire_earliest_timer(&mut self.log)?;
+                let progress = self.decider.locks.fire_earliest_timer(&mut self.decider.log)?;
                 self.route(progress)?;
             } else {
-                self.transactions.fire_earliest_timer(&mut collaborators!(self))?;
+                self.decider.in_transactions(|it, with| it.fire_earliest_timer(with))?;
             }
             self.settle()?;
         }
@@ -311,7 +288,7 @@ impl Master {
         match progress {
             Progress::Handled => Ok(()),
             Progress::Notice(notice) => {
-                self.transactions.hear_notice(&mut collaborators!(self), notice)
+                self.decider.in_transactions(|it, with| it.hear_notice(with, notice))
             }
             Progress::WaitExpired { client, id } => {
                 self.decide_expired_wait(client, id, &Verdicts::default())
@@ -334,23 +311,37 @@ impl Master {
         }
         // A request may arrive just after its client has left.
         let Some(user) = self.clients.user(client).cloned() else { return Ok(()) };
-        if self.log.unsent.is_behind(client) && verdicts.is_empty() {
+        if self.decider.log.unsent.is_behind(client) && verdicts.is_empty() {
             self.clients.start_backlog(client, None, id, request);
             return Ok(());
         }
-        if let Err(duplicate) = self.clients.check_id_is_new(self.log.replica(), client, id) {
-            self.log.reply(client, id, Err(duplicate));
+        if let Err(duplicate) = self.clients.check_id_is_new(self.decider.log.replica(), client, id)
+        {
+            self.decider.log.reply(client, id, Err(duplicate));
             return Ok(());
         }
-        self.transactions.note_request(client, id);
-        let outcome = match self.dispatch(Caller { client, id, user: &user }, request, verdicts) {
+        self.decider.transactions.note_request(client, id);
+        let caller = Caller { client, id, user: &user };
+        let decided = match request {
+            ClientRequest::Request(request) => self.decider.dispatch(caller, request, verdicts),
+            ClientRequest::Refused(error) => Err(error.into()),
+            ClientRequest::RefusedIn(txn, error) => self.decider.submit(caller, txn, Err(error)),
+            ClientRequest::Renewal(user) => {
+                self.set_user(client, user)?;
+                Ok(Some(Done::default()))
+            }
+        };
+        let outcome = match decided {
             Ok(done) => done.map(Ok),
             Err(Undecided::Refused(error)) => Some(Err(error)),
             Err(Undecided::Fault(fault)) => return Err(fault),
             Err(Undecided::Consult(question)) => {
                 let request = ClientRequest::Request(question.proposal.request.clone());
-                let consultation =
-                    self.vetoes.consult(&mut self.log, Subject::Client(client.clone()), question);
+                let consultation = self.decider.vetoes.consult(
+                    &mut self.decider.log,
+                    Subject::Client(client.clone()),
+                    question,
+                );
                 self.clients.start_backlog(client, Some(consultation), id, request);
                 return Ok(());
             }
@@ -358,62 +349,8 @@ impl Master {
         self.clients.note_decided(client, id);
         // A reply follows all the events that its request caused.
         self.settle()?;
-        outcome.into_iter().for_each(|outcome| self.log.reply(client, id, outcome));
+        outcome.into_iter().for_each(|outcome| self.decider.log.reply(client, id, outcome));
         Ok(())
-    }
-
-    /// Returns nothing if the request has been queued, and is answered from its queue.
-    fn dispatch(
-        &mut self,
-        caller: Caller,
-        request: ClientRequest,
-        verdicts: &Verdicts,
-    ) -> Result<Option<Done>, Undecided> {
-        let submit = |master: &mut Self, txn, request| {
-            master
-                .transactions
-                .submit(&mut collaborators!(master), caller, txn, request)
-                .map(|()| None)
-        };
-        let request = match request {
-            ClientRequest::Request(request) => request,
-            ClientRequest::Refused(error) => return Err(error.into()),
-            ClientRequest::RefusedIn(txn, error) => return submit(self, txn, Err(error)),
-            ClientRequest::Renewal(user) => {
-                self.set_user(caller.client, user)?;
-                return Ok(Some(Done::default()));
-            }
-        };
-        if let Some(txn) =
-            self.transactions.transaction_of(self.log.replica(), caller.client, &request)
-        {
-            return submit(self, txn, Ok(request));
-        }
-        match request {
-            Request::Edit(edit) => {
-                return self.edit(Source::Client(caller), edit, verdicts).map(Some);
-            }
-            Request::Lock(lock) => return self.lock(caller, lock, verdicts),
-            Request::Read(read) => {
-                return Ok(Some(read_plain(
-                    self.replica().document(),
-                    &self.settings.limits,
-                    &read,
-                )?));
-            }
-            Request::Unlock(named) => {
-                self.locks.unlock(&mut self.log, caller.client, named.lock)?
-            }
-            Request::Touch(named) => {
-                let ticket = locking::require_held(self.replica(), caller.client, named.lock)?;
-                self.locks.note_activity(&mut self.log, ticket)?;
-            }
-            Request::Begin(begin) => {
-                self.transactions.begin(&mut collaborators!(self), caller, begin)?
-            }
-            _ => return Err(BadRequest.because("this request needs a `txn`").into()),
-        }
-        Ok(Some(Done::default()))
     }
 
     fn hear_verdict(
@@ -421,7 +358,7 @@ impl Master {
         consultation: u64,
         verdict: Result<(), String>,
     ) -> Result<(), Fault> {
-        let Some((subject, verdicts)) = self.vetoes.close(consultation, verdict) else {
+        let Some((subject, verdicts)) = self.decider.vetoes.close(consultation, verdict) else {
             return Ok(());
         };
         match subject {
@@ -430,17 +367,14 @@ impl Master {
             Subject::External(edit) => {
                 let (call, outcome) =
                     (edit.call, self.decide_external(edit, &verdicts)?.transpose());
-                outcome
-                    .into_iter()
-                    .for_each(|outcome| self.log.send(Output::ExternalReply { call, outcome }));
+                outcome.into_iter().for_each(|outcome| {
+                    self.decider.log.send(Output::ExternalReply { call, outcome })
+                });
                 Ok(())
             }
-            Subject::Transaction(name) => self.transactions.hear_verdict(
-                &mut collaborators!(self),
-                &name,
-                consultation,
-                verdicts,
-            ),
+            Subject::Transaction(name) => self
+                .decider
+                .in_transactions(|it, with| it.hear_verdict(with, &name, consultation, verdicts)),
         }
     }
 
@@ -452,73 +386,14 @@ impl Master {
         })
     }
 
-    fn edit(
-        &mut self,
-        source: Source,
-        request: EditRequest,
-        verdicts: &Verdicts,
-    ) -> Result<Done, Undecided> {
-        let (replica, vetting) = (self.log.replica(), self.vetoes.vetting(verdicts));
-        let counters = self.transactions.counter_bounds(replica);
-        let edit = PlainEdit::prepare(
-            replica,
-            &self.settings.limits,
-            vetting,
-            &counters,
-            source,
-            request,
-        )?;
-        drop(counters);
-        self.transactions.note_plain_edit(&edit.prepared);
-        let seq = edit.into_publication().publish(&mut self.log, &mut self.locks)?;
-        Ok(Done { seq: Some(seq), ..Done::default() })
-    }
-
     /// The outcome is empty if the edit awaits a verdict.
     fn decide_external(
         &mut self,
-        mut edit: Box<ExternalEdit>,
+        edit: Box<ExternalEdit>,
         verdicts: &Verdicts,
     ) -> Result<Result<Option<Done>, Error>, Fault> {
-        let is_vetted = self.vetoes.watches(Action::Edit);
-        let decided = match external::interpret(self.replica(), &mut edit, is_vetted) {
-            Ok(Interpretation::Retry(done)) => Ok(done),
-            Ok(Interpretation::New(source, request)) => self.edit(source, request, verdicts),
-            Err(error) => Err(error.into()),
-        };
-        self.settle()?;
-        match decided {
-            Ok(done) => Ok(Ok(Some(done))),
-            Err(Undecided::Refused(error)) => Ok(Err(error)),
-            Err(Undecided::Fault(fault)) => Err(fault),
-            Err(Undecided::Consult(question)) => {
-                self.vetoes.consult(&mut self.log, Subject::External(edit), question);
-                Ok(Ok(None))
-            }
-        }
-    }
-
-    // Locks.
-
-    fn lock(
-        &mut self,
-        caller: Caller,
-        request: LockRequest,
-        verdicts: &Verdicts,
-    ) -> Result<Option<Done>, Undecided> {
-        let (limits, vetting) = (&self.settings.limits, self.vetoes.vetting(verdicts));
-        match locking::decide(&mut self.log, &mut self.locks, limits, vetting, caller, request)? {
-            Decision::Granted(done) => Ok(Some(done)),
-            Decision::Queued => Ok(None),
-            Decision::Preempts(preemption) => {
-                let attempt = self.revoke_holders(preemption)?;
-                locking::finish_preemption(&mut self.log, &mut self.locks, attempt).map(Some)
-            }
-            Decision::ClosesCycle { attempt, cycle } => self
-                .transactions
-                .arbitrate(&mut collaborators!(self), attempt, &cycle)
-                .map(|()| None),
-        }
+        let outcome = self.decider.external_edit(edit, verdicts)?;
+        self.settle().map(|()| outcome)
     }
 
     fn decide_expired_wait(
@@ -527,89 +402,16 @@ impl Master {
         id: u64,
         verdicts: &Verdicts,
     ) -> Result<(), Fault> {
-        match self.preempt_for_waiter(&client, id, verdicts) {
-            Ok(None) => {}
-            Ok(Some(done)) => self.log.reply(&client, id, Ok(done)),
-            Err(Undecided::Refused(error)) => {
-                self.locks.remove_named(&mut self.log, &client, id, UnlockReason::Timeout)?;
-                self.log.reply(&client, id, Err(error));
-            }
-            Err(Undecided::Consult(question)) => {
-                _ = self.vetoes.consult(&mut self.log, Subject::Waiter { client, id }, question)
-            }
-            Err(Undecided::Fault(fault)) => return Err(fault),
-        }
-        Ok(())
+        let user = self.clients.user(&client);
+        self.decider.expired_wait(client, id, user, verdicts)
     }
 
-    /// Returns nothing if the wait has ended instead, and so has been answered.
-    fn preempt_for_waiter(
-        &mut self,
-        client: &Name,
-        id: u64,
-        verdicts: &Verdicts,
-    ) -> Result<Option<Done>, Undecided> {
-        let (user, vetting) = (self.clients.user(client), self.vetoes.vetting(verdicts));
-        let (log, locks) = (&mut self.log, &mut self.locks);
-        let Some(preemption) = locking::decide_expired_wait(log, locks, vetting, user, client, id)?
-        else {
-            return Ok(None);
-        };
-        let attempt = self.revoke_holders(preemption)?;
-        // A compensation that removes one of the waiter's nodes ends the wait.
-        if self.replica().lock_cache().find(client, id).is_none() {
-            return Ok(None);
-        }
-        locking::finish_preemption(&mut self.log, &mut self.locks, attempt).map(Some)
-    }
-
-    fn revoke_holders(&mut self, preemption: Preemption) -> Result<LockAttempt, Fault> {
-        let Preemption { attempt, holders } = preemption;
-        self.revoke(holders, UnlockReason::Preempted, Some(&attempt.record.user)).map(|()| attempt)
-    }
-
-    fn break_locks_of(&mut self, client: &Name, by: Option<&Name>) -> Result<(), Fault> {
-        self.revoke(self.replica().lock_cache().of_client(client), UnlockReason::Broken, by)
-    }
-
-    /// A transaction that loses a lock compensates before that lock ends.
-    fn revoke(
-        &mut self,
-        tickets: impl IntoIterator<Item = Ticket>,
-        reason: UnlockReason,
-        by: Option<&Name>,
-    ) -> Result<(), Fault> {
-        for ticket in tickets {
-            if let Some(revocation) = self.locks.revoke(&mut self.log, ticket, reason, by)? {
-                self.transactions.lose_lock(&mut collaborators!(self), revocation)?;
-            }
-        }
-        Ok(())
-    }
-
-    // Clients and the policy.
-
-    fn take_over(&mut self) -> Result<(), Fault> {
-        self.transactions.take_over(&mut collaborators!(self))?;
-        self.locks.take_over(&mut self.log)?;
-        for client in
-            self.replica().members().map(|member| member.client.clone()).collect::<Vec<_>>()
-        {
-            self.cancel_waits(&client)?;
-        }
-        let overrides = self.replica().overrides().clone();
-        let policy = self.settings.policy.patched(&overrides);
-        if policy == *self.replica().policy() {
-            Ok(())
-        } else {
-            self.change_policy(policy, overrides, None)
-        }
-    }
+    // Clients.
 
     /// A viewer may hold no locks.
     fn set_user(&mut self, client: &Name, user: User) -> Result<(), Fault> {
         if user.role < Role::Editor {
-            self.break_locks_of(client, None)?;
+            self.decider.break_locks_of(client, None)?;
         }
         self.clients.connect(client, user);
         Ok(())
@@ -618,8 +420,7 @@ impl Master {
     /// Ends all that belongs to the client's connection: its backlog, its transactions and its waits.
     fn cancel_waits(&mut self, client: &Name) -> Result<(), Fault> {
         self.drop_backlog(client);
-        self.transactions.client_disconnected(&mut collaborators!(self), client)?;
-        self.locks.cancel_waits(&mut self.log, client)
+        self.decider.client_disconnected(client)
     }
 
     fn depart(&mut self, client: &Name) -> Result<(), Fault> {
@@ -627,29 +428,15 @@ impl Master {
             return Ok(());
         }
         self.drop_backlog(client);
-        self.transactions.client_left(&mut collaborators!(self), client)?;
-        for ticket in self.replica().lock_cache().of_client(client) {
-            self.locks.end(&mut self.log, ticket, UnlockReason::Left, None)?;
-        }
-        self.log.unsent.forget(client);
-        self.clients.leave(&mut self.log, client)
+        self.decider.client_left(client)?;
+        self.clients.leave(&mut self.decider.log, client)
     }
 
     fn drop_backlog(&mut self, client: &Name) {
         if let Some(consultation) = self.clients.take_backlog(client).and_then(|it| it.consultation)
         {
-            self.vetoes.cancel(consultation);
+            self.decider.vetoes.cancel(consultation);
         }
-    }
-
-    fn change_policy(
-        &mut self,
-        policy: Policy,
-        overrides: PolicyPatch,
-        by: Option<&Name>,
-    ) -> Result<(), Fault> {
-        self.revoke(locking::in_changed_modes(self.replica(), &policy), UnlockReason::Broken, by)?;
-        self.log.append(Change::Policy { policy, overrides, by: by.cloned() })
     }
 }
 
@@ -664,7 +451,7 @@ mod tests {
         let mut master = Master::new(replica, Settings { policy, limits, grace_ms: 0 }, 0);
         let (admin, overrides) = (Name::from("admin"), PolicyPatch::default);
         master.set_policy(overrides(), &admin, 0).unwrap();
-        master.input(0, |master| master.locks.fire_earliest_timer(&mut master.log));
+        master.input(0, |master| master.decider.locks.fire_earliest_timer(&mut master.decider.log));
 
         assert!(master.outputs().is_err_and(|it| it.to_string().contains("a lock timer is set")));
         assert_eq!(master.set_policy(overrides(), &admin, 0).unwrap_err().code, Unavailable);
