@@ -234,6 +234,61 @@ async fn a_refusal_does_not_repeat_a_large_lock() {
     assert_stayed_small(&server);
 }
 
+/// Each of the 200 requests that `repeat` holds back sends a lock of 100 KB again. They must not all be
+/// decided before any is stored.
+async fn assert_stored_in_parts(
+    server: Server,
+    repeat: impl AsyncFnOnce(&Server, Client, Vec<String>),
+) {
+    let (mut ada, nodes) =
+        (server.join("ada").await, Vec::from_iter((0..400).map(|it| format!("{it:0>250}"))));
+    ada.ok(edit(nodes.iter().map(|node| op::paragraph(node, "root", "")))).await;
+    repeat(&server, ada, nodes).await;
+    let query = "SELECT max(last_seq), max(last_seq - first_seq) FROM chunks";
+    let (events, most_together): (u64, u64) = server
+        .setup
+        .open_store()
+        .query_row(query, [], |row| Ok((row.get(0)?, row.get(1)?)))
+        .unwrap();
+    assert!(events > 200 && most_together < events * 2 / 3, "{most_together} of {events} events");
+}
+
+#[tokio::test]
+async fn requests_that_waited_for_a_vetoer_are_decided_only_as_the_store_takes_their_events() {
+    let mut hook = Hook::start().await;
+    let server = Setup::new().capped().limits(&hook.vetoer(&["lock"])).start().await;
+    assert_stored_in_parts(server, async |_, mut ada, nodes| {
+        let removals = nodes[..200].iter().map(|node| edit([op::remove(node)]));
+        let requests = [json!({"type": "lock", "targets": nodes})].into_iter().chain(removals);
+        let ids = send_together(&mut ada, requests.collect()).await;
+        hook.next().await.allow();
+        for id in ids {
+            assert_eq!(ada.reply(id).await["type"], "ok");
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn requests_that_waited_in_a_transaction_are_decided_only_as_the_store_takes_their_events() {
+    let server = Setup::new().capped().start().await;
+    assert_stored_in_parts(server, async |server, mut ada, nodes| {
+        let mut bob = server.join("bob").await;
+        let held = bob.ok(lock(&nodes[0])).await;
+        let txn = json!({"txn": ada.ok(json!({"type": "begin"})).await["id"]});
+        ada.queue(json!({"type": "lock", "targets": nodes, "wait": true}).with(txn.clone())).await;
+        let lend =
+            |node| json!({"type": "downgrade", "target": node, "mode": "S"}).with(txn.clone());
+        let ids = send_together(&mut ada, nodes[..200].iter().map(lend).collect()).await;
+        ada.sync().await;
+        bob.ok(unlock(&held)).await;
+        for id in ids {
+            assert_eq!(ada.reply(id).await["type"], "ok");
+        }
+    })
+    .await;
+}
+
 #[tokio::test]
 async fn json_of_many_small_objects_takes_about_its_own_size() {
     let server = Setup::new().capped().start().await;

@@ -1,13 +1,11 @@
-//! The clients of a session as only its master knows them: who is connected, whose grace is running,
-//! and whose requests are queued behind a verdict or behind their own unsent replies.
+//! The clients of a session as only its master knows them: who is connected, and whose grace is running.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 
 use tenure_types::ErrorCode::Duplicate;
 use tenure_types::{Change, Error, Ledger, Member, Name, User};
 
 use crate::fault::{Fault, OrFault};
-use crate::input::ClientRequest;
 use crate::log::Log;
 use crate::output::{Departure, Output};
 use crate::replica::Replica;
@@ -20,14 +18,6 @@ pub struct Clients {
     grace_ends: Timers<Name>,
     /// Each member's highest decided request, counting those that left no event.
     last_ids: HashMap<Name, u64>,
-    backlogs: HashMap<Name, Backlog>,
-}
-
-/// A client's requests, in order, while the first of them cannot be decided.
-pub struct Backlog {
-    /// The verdict that it awaits. Without one, the client must first take its unsent replies.
-    pub consultation: Option<u64>,
-    pub requests: VecDeque<(u64, ClientRequest)>,
 }
 
 impl Clients {
@@ -38,7 +28,6 @@ impl Clients {
             connected: HashMap::new(),
             grace_ends: Timers::default(),
             last_ids: HashMap::new(),
-            backlogs: HashMap::new(),
         };
         log.replica().members().for_each(|member| clients.start_grace(&member.client, log.now()));
         clients
@@ -107,29 +96,6 @@ impl Clients {
 
     pub fn note_decided(&mut self, client: &Name, id: u64) {
         self.last_ids.insert(client.clone(), id);
-    }
-
-    pub fn has_backlog(&self, client: &str) -> bool {
-        self.backlogs.contains_key(client)
-    }
-
-    pub fn backlog_mut(&mut self, client: &str) -> Option<&mut Backlog> {
-        self.backlogs.get_mut(client)
-    }
-
-    pub fn start_backlog(
-        &mut self,
-        client: &Name,
-        consultation: Option<u64>,
-        id: u64,
-        request: ClientRequest,
-    ) {
-        self.backlogs
-            .insert(client.clone(), Backlog { consultation, requests: [(id, request)].into() });
-    }
-
-    pub fn take_backlog(&mut self, client: &str) -> Option<Backlog> {
-        self.backlogs.remove(client)
     }
 
     pub fn next_deadline(&self) -> Option<u64> {

@@ -1,22 +1,31 @@
 //! Tells beforehand whether an input may take more than a few milliseconds, so that a driver can give
 //! it a thread of its own. An estimate errs on the side of heavy, and itself costs little.
 //!
+//! A transaction's request is decided on a private view, which no estimate made beforehand can see. So
+//! the request is judged again as it is decided, and is postponed if it exceeds the [`crate::Allowance`].
+//!
 //! Work is counted as the bytes of JSON that would take as long to read and apply.
 
 use tenure_types::{Action, Change, Content, DeltaOp, Event, LockRequest, Op, Request};
 
-use crate::document::Entry;
+use crate::allowance::HEAVY;
+use crate::document::{Document, Entry};
 use crate::input::ClientRequest;
 use crate::replica::Replica;
 use crate::vetoes::Vetoes;
 
-const HEAVY: usize = 256 << 10;
 /// What an operation or a lock's target costs, whatever its size.
-const ITEM: usize = 256;
+pub(crate) const ITEM: usize = 256;
+/// For work that nothing bounds beforehand.
+pub(crate) const UNKNOWN: usize = usize::MAX;
 /// The fewest bytes that a run of text takes.
 const RUN: usize = 16;
 /// A lock takes about this many bytes of memory for each byte of work that it can cause.
 const LOCK_BYTES_PER_WORK: usize = 8;
+
+/// Some work would exceed the allowance, and has not been done.
+#[derive(Debug)]
+pub(crate) struct TooHeavy;
 
 /// Estimates for a master.
 pub struct Effort<'a> {
@@ -35,10 +44,12 @@ impl<'a> Effort<'a> {
         Self { replica, vetoes, transaction_bytes }
     }
 
-    /// A request's own size is the caller's to judge, except for an edit's and a lock's.
-    pub fn is_heavy(&self, request: &ClientRequest) -> bool {
+    /// A request's own size is the caller's to judge, except for an edit's and a lock's. One that
+    /// `is_contained` sets off no work outside its own transaction.
+    pub(crate) fn is_heavy(&self, request: &ClientRequest, is_contained: bool) -> bool {
         let ClientRequest::Request(request) = request else { return self.has_heavy_locking() };
         let (is_heavy, reaches_locks) = match request {
+            Request::Edit(_) if is_contained => (false, false),
             Request::Edit(edit) => {
                 let unseen = edit.txn.and(self.transaction_bytes).unwrap_or(0);
                 (self.is_heavy_beside(unseen, &edit.ops, edit.base), edit.txn.is_some())
@@ -47,7 +58,7 @@ impl<'a> Effort<'a> {
             Request::Lock(lock) => (self.is_heavy_lock(lock), true),
             _ => (false, true),
         };
-        is_heavy || (reaches_locks && self.has_heavy_locking())
+        is_heavy || (reaches_locks && !is_contained && self.has_heavy_locking())
     }
 
     /// For a plain edit.
@@ -58,54 +69,72 @@ impl<'a> Effort<'a> {
     /// For any input that reaches the lock table, such as a timer or a client that leaves. It can set
     /// off grants, searches for deadlocks, and the queued requests and compensations of transactions.
     pub fn has_heavy_locking(&self) -> bool {
-        has_heavy_locking(self.replica, self.transaction_bytes)
+        of_locking(self.replica, self.transaction_bytes) > HEAVY
     }
 
     fn is_heavy_beside(&self, unseen: usize, ops: &[Op], base: Option<u64>) -> bool {
-        is_heavy_edit(self.replica, ops, base, self.vetoes.watches(Action::Edit), unseen)
+        let is_vetted = self.vetoes.watches(Action::Edit);
+        let on = Estimate { replica: self.replica, document: self.replica.document(), most: HEAVY };
+        on.edit(ops, base, is_vetted, unseen) > HEAVY
     }
 
     fn is_heavy_lock(&self, request: &LockRequest) -> bool {
         let is_vetted = self.vetoes.watches(Action::Lock) || self.vetoes.watches(Action::Preempt);
-        is_heavy_sum(request.targets.iter().map(|target| {
-            let shown = if is_vetted { shown(self.replica, target) } else { 0 };
-            ITEM * (1 + target.matches('/').count()) + shown
-        }))
+        let work = sum_up_to(
+            HEAVY,
+            request.targets.iter().map(|target| {
+                let shown = if is_vetted { shown(self.replica.document(), target) } else { 0 };
+                ITEM * (1 + target.matches('/').count()) + shown
+            }),
+        );
+        work > HEAVY
     }
 }
 
-fn has_heavy_locking(replica: &Replica, transaction_bytes: Option<usize>) -> bool {
+/// The most that an input which reaches the lock table can set off.
+pub(crate) fn of_locking(replica: &Replica, transaction_bytes: Option<usize>) -> usize {
     let locks = replica.lock_cache();
     let transactions = transaction_bytes.map_or(0, |bytes| bytes + replica.document().bytes());
-    locks.bytes() / LOCK_BYTES_PER_WORK + locks.waiting_count().pow(2) + transactions > HEAVY
+    locks.bytes() / LOCK_BYTES_PER_WORK + locks.waiting_count().pow(2) + transactions
 }
 
-/// `is_vetted` if vetoers are shown the edit's nodes. `unseen` is how much a node may have beyond what
-/// the replica shows: at first a transaction's private writes, and then also the edit's own.
-fn is_heavy_edit(
-    replica: &Replica,
-    ops: &[Op],
-    base: Option<u64>,
-    is_vetted: bool,
-    mut unseen: usize,
-) -> bool {
-    let mut has_moved = false;
-    is_heavy_sum(ops.iter().map(|op| {
-        let parent = match op {
-            Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),
-            _ => None,
-        };
-        let vetted = parent.into_iter().chain([op.node()]).filter(|_| is_vetted);
-        let shown: usize = vetted.map(|node| shown(replica, node).saturating_add(unseen)).sum();
-        let moved_in = match op {
-            Op::Remove { .. } if has_moved => replica.document().bytes(),
-            _ => 0,
-        };
-        let Cost { work, growth } = of_op(replica, op, base, unseen);
-        has_moved |= matches!(op, Op::Move { .. });
-        unseen = unseen.saturating_add(growth);
-        (ITEM + shown + moved_in).saturating_add(work)
-    }))
+/// Estimates on one version of the document. Each stops once it has passed `most`.
+#[derive(Clone, Copy)]
+pub(crate) struct Estimate<'a> {
+    pub replica: &'a Replica,
+    pub document: &'a Document,
+    pub most: usize,
+}
+
+impl Estimate<'_> {
+    /// `is_vetted` if vetoers are shown the edit's nodes. `unseen` is how much a node may have beyond
+    /// what the document shows: at first a transaction's private writes, and then also the edit's own.
+    pub fn edit(self, ops: &[Op], base: Option<u64>, is_vetted: bool, mut unseen: usize) -> usize {
+        let (document, mut has_moved) = (self.document, false);
+        let costs = ops.iter().map(|op| {
+            let parent = match op {
+                Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),
+                _ => None,
+            };
+            let vetted = parent.into_iter().chain([op.node()]).filter(|_| is_vetted);
+            let shown: usize =
+                vetted.map(|node| shown(document, node).saturating_add(unseen)).sum();
+            let moved_in = match op {
+                Op::Remove { .. } if has_moved => document.bytes(),
+                _ => 0,
+            };
+            let Cost { work, growth } = of_op(self, op, base, unseen);
+            has_moved |= matches!(op, Op::Move { .. });
+            unseen = unseen.saturating_add(growth);
+            (ITEM + shown + moved_in).saturating_add(work)
+        });
+        sum_up_to(self.most, costs)
+    }
+
+    /// For visiting each node of a subtree.
+    pub fn subtree(self, top: &str) -> usize {
+        sum_up_to(self.most, self.document.subtree(top).map(|entry| ITEM + entry.bytes()))
+    }
 }
 
 /// For a replica that is about to apply the event.
@@ -113,21 +142,23 @@ pub fn is_heavy_event(replica: &Replica, event: &Event) -> bool {
     match &event.change {
         Change::Edited(edited) => {
             let is_undo = edited.compensation.is_some();
-            is_heavy_edit(replica, &edited.ops, None, false, 0)
-                || (is_undo && has_heavy_locking(replica, Some(0)))
+            let on = Estimate { replica, document: replica.document(), most: HEAVY };
+            on.edit(&edited.ops, None, false, 0) > HEAVY
+                || (is_undo && of_locking(replica, Some(0)) > HEAVY)
         }
         Change::Joined { .. } | Change::Left(_) => false,
-        _ => has_heavy_locking(replica, None),
+        _ => of_locking(replica, None) > HEAVY,
     }
 }
 
-fn is_heavy_sum(mut costs: impl Iterator<Item = usize>) -> bool {
-    costs.try_fold(HEAVY, usize::checked_sub).is_none()
+/// It stops once the sum has passed `most`, and so costs little however many `costs` there are.
+pub(crate) fn sum_up_to(most: usize, mut costs: impl Iterator<Item = usize>) -> usize {
+    costs.try_fold(most, usize::checked_sub).map_or(most.saturating_add(1), |left| most - left)
 }
 
 /// A vetoer is shown a node and all above it, whole.
-fn shown(replica: &Replica, node: &str) -> usize {
-    replica.document().lineage(node).map(Entry::bytes).sum()
+fn shown(document: &Document, node: &str) -> usize {
+    document.lineage(node).map(Entry::bytes).sum()
 }
 
 #[derive(Default)]
@@ -137,8 +168,8 @@ struct Cost {
     growth: usize,
 }
 
-fn of_op(replica: &Replica, op: &Op, base: Option<u64>, unseen: usize) -> Cost {
-    let document = replica.document();
+fn of_op(on: Estimate, op: &Op, base: Option<u64>, unseen: usize) -> Cost {
+    let Estimate { replica, document, most } = on;
     let moved_locks = || match replica.is_locked_within(op.node()) {
         true => replica.lock_cache().bytes() / LOCK_BYTES_PER_WORK,
         false => 0,
@@ -147,7 +178,7 @@ fn of_op(replica: &Replica, op: &Op, base: Option<u64>, unseen: usize) -> Cost {
         Op::Insert { props, text, .. } => (of_delta(text, 0), props.text().len()),
         Op::Text { node, delta } => {
             let seen = document.get(node).map_or(0, |entry| entry.text.bytes());
-            let others = base.map_or(0, |base| replica.history().merge_steps(base, HEAVY));
+            let others = base.map_or(0, |base| replica.history().merge_steps(base, most));
             (of_delta(delta, seen.saturating_add(unseen)), others.saturating_mul(delta.len()))
         }
         Op::Set { node, props, unset, .. } => {
@@ -156,15 +187,11 @@ fn of_op(replica: &Replica, op: &Op, base: Option<u64>, unseen: usize) -> Cost {
             let replaced = keys
                 .map(|key| RUN + old.and_then(|it| it.get(&key)).map_or(0, |it| it.text().len()));
             let own = props.text().len() + RUN * unset.len();
-            (Cost::default(), if own > HEAVY / RUN { HEAVY } else { own + replaced.sum::<usize>() })
+            (Cost::default(), if own > most / RUN { most } else { own + replaced.sum::<usize>() })
         }
         Op::Add { key, .. } => (Cost::default(), key.len()),
         Op::Move { .. } => (Cost::default(), moved_locks()),
-        Op::Remove { node } => {
-            let mut removed = document.subtree(node).map(|entry| ITEM + entry.bytes());
-            let left = removed.try_fold(HEAVY, usize::checked_sub);
-            (Cost::default(), HEAVY - left.unwrap_or(0) + moved_locks())
-        }
+        Op::Remove { node } => (Cost::default(), on.subtree(node).saturating_add(moved_locks())),
     };
     cost.work = cost.work.saturating_add(more);
     cost

@@ -9,6 +9,8 @@
 //!
 //! This crate is internal to `tenure`, and its API may change in any release.
 
+mod allowance;
+mod backlogs;
 mod checks;
 mod claims;
 mod clients;
@@ -30,6 +32,7 @@ mod transactions;
 mod unsent;
 mod vetoes;
 
+pub use allowance::Allowance;
 pub use effort::{Effort, is_heavy_event};
 pub use fault::Fault;
 pub use input::{ClientRequest, ExternalChange, ExternalEdit, Settings};

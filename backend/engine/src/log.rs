@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use tenure_types::{Change, Done, Edited, Error, Event, LockRecord, Name};
 
+use crate::allowance::Allowance;
 use crate::fault::{Fault, OrFault};
 use crate::locks::{GrantStep, Owner, Ticket};
 use crate::output::Output;
@@ -17,7 +18,10 @@ pub struct Log {
     replica: Replica,
     now: u64,
     outputs: Vec<Output>,
+    /// Of the lock records among the outputs.
+    lock_bytes: usize,
     pub unsent: UnsentReplies,
+    pub allowance: Allowance,
 }
 
 /// An edit that is in the log.
@@ -29,7 +33,8 @@ pub struct AppendedEdit {
 
 impl Log {
     pub fn new(replica: Replica, now: u64) -> Self {
-        Self { replica, now, outputs: Vec::new(), unsent: UnsentReplies::default() }
+        let (unsent, allowance) = Default::default();
+        Self { replica, now, outputs: Vec::new(), lock_bytes: 0, unsent, allowance }
     }
 
     pub fn replica(&self) -> &Replica {
@@ -75,6 +80,7 @@ impl Log {
         ahead_of: Option<Ticket>,
     ) -> Result<(), Fault> {
         self.replica.put_lock(&lock, owner, ahead_of).or_fault("a decided lock has known modes")?;
+        self.lock_bytes += lock.bytes_up_to(usize::MAX);
         self.send_latest(Change::Lock { lock });
         Ok(())
     }
@@ -98,7 +104,13 @@ impl Log {
         self.outputs.push(output);
     }
 
+    /// If so, no further request is to be decided until the outputs have been drained.
+    pub fn is_full(&self) -> bool {
+        self.lock_bytes > self.allowance.output_bytes
+    }
+
     pub fn drain(&mut self) -> std::vec::Drain<'_, Output> {
+        self.lock_bytes = 0;
         self.outputs.drain(..)
     }
 

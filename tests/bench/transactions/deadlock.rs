@@ -24,6 +24,7 @@ enum Shape {
 struct Stage {
     master: Master,
     last_id: u64,
+    outputs: Vec<Output>,
 }
 
 impl Stage {
@@ -31,6 +32,10 @@ impl Stage {
         let (client, request) = (Name::from(client.to_string()), serde_json::from_value(request));
         let (request, started) = (Ok(request.unwrap()), Instant::now());
         self.master.decide(&client, id, request, 0);
+        while self.master.has_postponed() {
+            self.outputs.extend(self.master.outputs().unwrap());
+            self.master.decide_postponed(0);
+        }
         started.elapsed().as_secs_f64() * 1e3
     }
 
@@ -42,7 +47,7 @@ impl Stage {
     }
 
     fn count(&mut self, test: impl Fn(&Output) -> bool) -> usize {
-        self.master.outputs().unwrap().filter(test).count()
+        self.outputs.drain(..).chain(self.master.outputs().unwrap()).filter(test).count()
     }
 }
 
@@ -50,7 +55,7 @@ impl Stage {
 fn stage() -> Stage {
     let settings = Settings { policy: Policy::default(), limits: Limits::default(), grace_ms: 0 };
     let master = Master::new(Replica::new(0, Policy::default()).unwrap(), settings, 0);
-    let mut stage = Stage { master, last_id: 2 };
+    let mut stage = Stage { master, last_id: 2, outputs: Vec::new() };
     for client in 0..=WAITERS {
         let name = Name::from(client.to_string());
         let user = User { id: name.clone(), name: name.clone(), role: Role::Editor, priority: 0 };

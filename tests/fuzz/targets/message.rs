@@ -6,7 +6,7 @@
 mod mutator;
 
 use tenure_engine::master::Master;
-use tenure_engine::{ClientRequest, Output, Replica, Settings, long_reply_bytes};
+use tenure_engine::{Allowance, ClientRequest, Output, Replica, Settings, long_reply_bytes};
 use tenure_types::{Event, Incoming, Limits, Name, Policy, Role, User, parse_message, split_frame};
 
 /// The limits below are so low that an input which got past them would pass this too.
@@ -29,6 +29,7 @@ fn run(input: &str) {
     let mut replica = Replica::new(0, policy.clone()).unwrap();
     let settings = Settings { policy: policy.clone(), limits, grace_ms: 1000 };
     let mut master = Master::new(Replica::new(0, policy).unwrap(), settings, 0);
+    master.set_allowance(Allowance { work: 2 << 10, output_bytes: 16 << 10 });
     let clients = ["bob", "ada"].map(Name::from);
     for client in &clients {
         let user =
@@ -46,7 +47,7 @@ fn run(input: &str) {
                 }
                 _ => continue,
             };
-            master.effort().is_heavy(&request);
+            master.is_heavy(client, &request);
             master.decide(client, id, request, now);
             send(&mut master, &mut replica, now);
         }
@@ -74,5 +75,9 @@ fn send(master: &mut Master, replica: &mut Replica, now: u64) {
                 _ => {}
             }
         }
+    }
+    if master.has_postponed() {
+        master.decide_postponed(now);
+        send(master, replica, now);
     }
 }

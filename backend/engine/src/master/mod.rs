@@ -8,6 +8,8 @@ use std::sync::Arc;
 use tenure_types::ErrorCode::{Missing, Unavailable};
 use tenure_types::{Done, Error, Ledger, Name, Policy, PolicyPatch, Role, UnlockReason, User};
 
+use crate::allowance::Allowance;
+use crate::backlogs::{Awaited, Backlogs};
 use crate::clients::Clients;
 use crate::effort::Effort;
 use crate::fault::{Fault, OrFault};
@@ -19,16 +21,19 @@ use crate::replica::{Replica, modes_of};
 use crate::vetoes::{Reviewer, Subject, Undecided, Verdicts};
 use decider::Decider;
 
-/// A driver uses three kinds of method, in a loop:
+/// A driver uses four kinds of method, in a loop:
 ///
 /// 1. **Input**, such as [`Self::decide`], takes the time. Each such method fires the timers that are
 ///    due, and returns with the session settled: no waiter can be granted, and no transaction can run.
 /// 2. **Output** is drained with [`Self::outputs`], after any number of inputs.
-/// 3. [`Self::next_deadline`] says when to call [`Self::advance`], if no other input comes first.
+/// 3. An input that has used up its [`Allowance`] leaves requests undecided. While
+///    [`Self::has_postponed`], drain the output and call [`Self::decide_postponed`], before any other input.
+/// 4. [`Self::next_deadline`] says when to call [`Self::advance`], if no other input comes first.
 pub struct Master {
     /// The configured policy, which the session's overrides patch.
     policy: Policy,
     clients: Clients,
+    backlogs: Backlogs,
     decider: Decider,
     /// Once set, the master ignores all input.
     fault: Option<Fault>,
@@ -51,7 +56,8 @@ impl Master {
         let (Settings { policy, limits, grace_ms }, log) = (settings, Log::new(replica, now));
         let (clients, decider) =
             (Clients::new(&log, grace_ms), Decider::new(log, limits, reviewer));
-        let mut master = Self { policy, clients, decider, fault: None };
+        let mut master =
+            Self { policy, clients, backlogs: Backlogs::default(), decider, fault: None };
         master.guarded(|master| master.decider.take_over(&master.policy));
         master
     }
@@ -68,12 +74,39 @@ impl Master {
     /// Whether the client's requests are queueing, behind a verdict or its unsent replies. The caller
     /// bounds that queue.
     pub fn has_backlog(&self, client: &str) -> bool {
-        self.clients.has_backlog(client)
+        self.backlogs.get(client).is_some()
     }
 
     /// Tells which inputs would be heavy now.
     pub fn effort(&self) -> Effort<'_> {
         Effort::new(self.replica(), &self.decider.vetoes, self.decider.transactions.bytes())
+    }
+
+    /// Whether [`Self::decide`] may be heavy for this request.
+    pub fn is_heavy(&self, client: &Name, request: &ClientRequest) -> bool {
+        let is_contained = matches!(request, ClientRequest::Request(request)
+            if self.decider.transactions.is_contained(&self.decider.log, client, request));
+        self.effort().is_heavy(request, is_contained)
+    }
+
+    pub fn set_allowance(&mut self, allowance: Allowance) {
+        self.decider.log.allowance = allowance;
+    }
+
+    pub fn has_postponed(&self) -> bool {
+        self.decider.transactions.has_postponed() || self.backlogs.first_postponed().is_some()
+    }
+
+    /// Goes on with the postponed requests. This may be heavy.
+    pub fn decide_postponed(&mut self, now: u64) {
+        self.input(now, |master| {
+            // A transaction's postponed request is older than any in its client's backlog.
+            if master.decider.transactions.wake_postponed() {
+                return Ok(());
+            }
+            let client = master.backlogs.first_postponed().cloned();
+            client.map_or(Ok(()), |client| master.resume_backlog(&client, Verdicts::default()))
+        });
     }
 
     /// Takes what has been decided since the last call. After a fault, drop the master, send nothing,
@@ -142,8 +175,7 @@ impl Master {
             }
             master.decider.transactions.client_caught_up(client);
             master.settle()?;
-            let backlog = master.clients.backlog_mut(client);
-            match backlog.is_some_and(|backlog| backlog.consultation.is_none()) {
+            match master.backlogs.get(client).is_some_and(|it| it.awaited == Awaited::Unsent) {
                 true => master.resume_backlog(client, Verdicts::default()),
                 false => Ok(()),
             }
@@ -305,18 +337,17 @@ impl Master {
         request: ClientRequest,
         verdicts: &Verdicts,
     ) -> Result<(), Fault> {
-        if let Some(backlog) = self.clients.backlog_mut(client) {
+        if let Some(backlog) = self.backlogs.get_mut(client) {
             backlog.requests.push_back((id, request));
             return Ok(());
         }
         // A request may arrive just after its client has left.
         let Some(user) = self.clients.user(client).cloned() else { return Ok(()) };
-        if self.decider.log.unsent.is_behind(client) && verdicts.is_empty() {
-            self.clients.start_backlog(client, None, id, request);
+        if let Some(awaited) = self.obstacle(client).filter(|_| verdicts.is_empty()) {
+            self.backlogs.start(client, awaited, id, request);
             return Ok(());
         }
-        if let Err(duplicate) = self.clients.check_id_is_new(self.decider.log.replica(), client, id)
-        {
+        if let Err(duplicate) = self.clients.check_id_is_new(self.replica(), client, id) {
             self.decider.log.reply(client, id, Err(duplicate));
             return Ok(());
         }
@@ -337,12 +368,9 @@ impl Master {
             Err(Undecided::Fault(fault)) => return Err(fault),
             Err(Undecided::Consult(question)) => {
                 let request = ClientRequest::Request(question.proposal.request.clone());
-                let consultation = self.decider.vetoes.consult(
-                    &mut self.decider.log,
-                    Subject::Client(client.clone()),
-                    question,
-                );
-                self.clients.start_backlog(client, Some(consultation), id, request);
+                let Decider { vetoes, log, .. } = &mut self.decider;
+                let consultation = vetoes.consult(log, Subject::Client(client.clone()), question);
+                self.backlogs.start(client, Awaited::Verdict(consultation), id, request);
                 return Ok(());
             }
         };
@@ -351,6 +379,15 @@ impl Master {
         self.settle()?;
         outcome.into_iter().for_each(|outcome| self.decider.log.reply(client, id, outcome));
         Ok(())
+    }
+
+    /// What the client's next request must wait for, if anything.
+    fn obstacle(&self, client: &Name) -> Option<Awaited> {
+        let Decider { log, transactions, .. } = &self.decider;
+        if log.unsent.is_behind(client) {
+            return Some(Awaited::Unsent);
+        }
+        (log.is_full() || transactions.has_postponed()).then_some(Awaited::NextInput)
     }
 
     fn hear_verdict(
@@ -380,7 +417,7 @@ impl Master {
 
     /// `verdicts` are for the first request.
     fn resume_backlog(&mut self, client: &Name, mut verdicts: Verdicts) -> Result<(), Fault> {
-        let backlog = self.clients.take_backlog(client).or_fault("a held request is kept")?;
+        let backlog = self.backlogs.take(client).or_fault("a held request is kept")?;
         backlog.requests.into_iter().try_for_each(|(id, request)| {
             self.receive(client, id, request, &std::mem::take(&mut verdicts))
         })
@@ -433,7 +470,8 @@ impl Master {
     }
 
     fn drop_backlog(&mut self, client: &Name) {
-        if let Some(consultation) = self.clients.take_backlog(client).and_then(|it| it.consultation)
+        if let Some(Awaited::Verdict(consultation)) =
+            self.backlogs.take(client).map(|it| it.awaited)
         {
             self.decider.vetoes.cancel(consultation);
         }

@@ -30,7 +30,7 @@ pub use lock_cache::{
 };
 pub use members::MemberState;
 pub use snapshot::Snapshot;
-pub use undo::{UndoAction, UndoLog, UndoLogs};
+pub use undo::{UndoAction, UndoEntry, UndoLog, UndoLogs};
 
 /// A session as of one `seq`: the same wherever the same events were applied.
 pub struct Replica {

@@ -62,6 +62,7 @@ pub fn new_transaction(
         work: Work::default(),
         size: Size::default(),
         family_writes: FamilyWrites::default(),
+        has_done_nodes: false,
         _charge: memory.charge(bytes),
         memory,
         abort: None,

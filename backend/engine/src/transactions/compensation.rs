@@ -165,7 +165,7 @@ pub fn publish_or_wait(
         },
         Err(Stop::Refused(_)) => {}
         Err(Stop::Fault(fault)) => return Err(fault),
-        Err(Stop::AwaitOutcome | Stop::Retry) => {
+        Err(Stop::AwaitOutcome | Stop::Retry | Stop::Postpone) => {
             return Err(Fault::new("a compensation waits only for locks and verdicts"));
         }
     }

@@ -3,6 +3,7 @@
 use tenure_types::{Error, Limits, Name, User};
 
 use super::transaction::{BeginOptions, Transaction};
+use crate::effort::TooHeavy;
 use crate::fault::Fault;
 use crate::input::Caller;
 use crate::locking::{LockAttempt, LockManager};
@@ -27,6 +28,8 @@ pub struct CurrentRequest {
     /// Whether the request has already waited for its locks as long as it may.
     pub wait_expired: bool,
     pub verdicts: Verdicts,
+    /// The work past which it is to be postponed, if it must be light.
+    pub most_work: Option<usize>,
 }
 
 impl CurrentRequest {
@@ -40,7 +43,14 @@ impl CurrentRequest {
             options: txn.options,
             wait_expired: false,
             verdicts: Verdicts::default(),
+            most_work: None,
         }
+    }
+
+    /// Call it before the `work` is done, and before the request has changed anything. `work` is given
+    /// the most that is allowed, and need not count further.
+    pub fn check_work(&self, work: impl FnOnce(usize) -> usize) -> Result<(), TooHeavy> {
+        if self.most_work.is_some_and(|most| work(most) > most) { Err(TooHeavy) } else { Ok(()) }
     }
 
     pub fn caller(&self) -> Caller<'_> {
@@ -60,6 +70,14 @@ pub enum Stop {
     AwaitOutcome,
     /// What the request had worked out no longer holds. It starts again at once.
     Retry,
+    /// It must be light, and is not.
+    Postpone,
+}
+
+impl From<TooHeavy> for Stop {
+    fn from(_: TooHeavy) -> Self {
+        Self::Postpone
+    }
 }
 
 impl From<Error> for Stop {

@@ -121,11 +121,17 @@ impl Hierarchy {
     ) -> Result<(), Fault> {
         let (now, needs) = (self.tick(), write.needs.iter().map(bytes_of_need).sum::<usize>());
         let bytes = size_of::<Write>() + MEMORY_PER_JSON_BYTE * write.bytes + needs + built_bytes;
-        write._charge = self.get(name)?.memory.charge(bytes);
+        write.charge = self.get(name)?.memory.charge(bytes);
         *self.size_mut(name)? += Size { items: write.ops.len(), bytes: write.bytes };
         self.root_mut(name)?.family_writes.add(&write);
         self.get_mut(name)?.work.writes.push(Write { made_at: now, owned_at: now, ..write });
         Ok(())
+    }
+
+    /// Others may now rely on what the transaction has written, so no rollback may undo it.
+    pub fn note_done(&mut self, name: &str) -> Result<(), Fault> {
+        self.get_mut(name)?.work.rollback_floor = self.tick();
+        self.root_mut(name).map(|root| root.has_done_nodes = true)
     }
 
     /// Takes out the work that became the transaction's after `point`.

@@ -33,6 +33,11 @@ impl Lifecycle {
         &self.hierarchy
     }
 
+    /// About the memory of the open transactions, if there are any.
+    pub fn bytes(&self) -> Option<usize> {
+        (!self.hierarchy.is_empty()).then(|| self.clients.total_bytes())
+    }
+
     pub fn note_plain_edit(&mut self, edit: &PreparedEdit) {
         self.controls.note_plain_edit(&mut self.hierarchy, edit);
     }

@@ -74,6 +74,12 @@ impl Account {
     }
 }
 
+impl Charge {
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+}
+
 impl Drop for Charge {
     fn drop(&mut self) {
         let balances = self.account.iter().flat_map(Account::balances);

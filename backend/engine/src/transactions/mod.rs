@@ -20,6 +20,7 @@ mod hierarchy;
 mod lifecycle;
 mod lock_parts;
 mod memory;
+mod own_work;
 mod replay;
 mod request_queue;
 mod runner;
@@ -38,6 +39,7 @@ use crate::fault::{Fault, OrFault};
 use crate::input::Caller;
 use crate::locking::{LockAttempt, Notice, Revocation};
 use crate::locks::Ticket;
+use crate::log::Log;
 use crate::output::TransactionReport;
 use crate::replica::{Replica, transaction_name};
 use crate::vetoes::{Undecided, Verdicts};
@@ -67,7 +69,37 @@ impl Transactions {
 
     /// About the memory of the open transactions, if there are any.
     pub fn bytes(&self) -> Option<usize> {
-        (!self.lifecycle.hierarchy().is_empty()).then(|| self.lifecycle.clients.total_bytes())
+        self.lifecycle.bytes()
+    }
+
+    /// Whether the request would set off no work outside its own transaction, and is sure to be postponed
+    /// if it proves heavy there.
+    pub fn is_contained(&self, log: &Log, client: &Name, request: &Request) -> bool {
+        let (replica, hierarchy) = (log.replica(), self.lifecycle.hierarchy());
+        // With a waiter, any change to the locks can grant it, or leave a deadlock behind.
+        if hierarchy.is_empty() || replica.lock_cache().waiting_count() > 0 {
+            return false;
+        }
+        let txn = match request {
+            Request::Begin(begin) => begin.parent,
+            _ => self.transaction_of(replica, client, request),
+        };
+        let txn = txn.and_then(|txn| hierarchy.find(&transaction_name(client, txn)));
+        let work = txn
+            .filter(|txn| !self.queues.is_blocked(txn.name()))
+            .and_then(|txn| own_work::of_request(log, hierarchy, txn, request));
+        work.is_some_and(|work| work <= log.allowance.work)
+    }
+
+    pub fn has_postponed(&self) -> bool {
+        self.queues.has_postponed()
+    }
+
+    /// Makes the postponed transactions ready. Returns whether there were any.
+    pub fn wake_postponed(&mut self) -> bool {
+        let has_postponed = self.has_postponed();
+        self.queues.wake_postponed();
+        has_postponed
     }
 
     // Requests.

@@ -21,6 +21,8 @@ pub struct RequestQueues {
     transaction_of: HashMap<(Name, u64), u64>,
     /// The transactions that may be able to go on. One may have ended since it was listed.
     ready: VecDeque<Name>,
+    /// The transactions that are [`Blocked::NextInput`], and perhaps some that have aborted since.
+    postponed: Vec<Name>,
     /// When each transaction will have been silent for too long.
     timeouts: Timers<Name>,
 }
@@ -45,6 +47,8 @@ pub struct QueuedRequest {
     pub id: u64,
     /// An error stands for a request that could not be read.
     pub request: Result<Request, Error>,
+    /// Whether it is being decided by the input that brought it. Only then may it have to be light.
+    pub is_fresh: bool,
     /// Its operations, against the queue; and its memory, against its client.
     _charges: [Charge; 2],
 }
@@ -60,6 +64,8 @@ pub enum Blocked {
     Outcome,
     /// Its client's taking of the replies that it is owed.
     Unsent,
+    /// The present input has used up its allowance.
+    NextInput,
 }
 
 impl QueuedRequest {
@@ -100,7 +106,12 @@ impl RequestQueue {
             memory.check_room(memory_bytes, limits)?;
         }
         let _charges = [self.queued.charge(ops_bytes), memory.charge(memory_bytes)];
-        self.requests.push_back(QueuedRequest { id, request, _charges });
+        self.requests.push_back(QueuedRequest {
+            id,
+            request,
+            is_fresh: self.blocked.is_none(),
+            _charges,
+        });
         Ok(())
     }
 
@@ -148,6 +159,10 @@ impl RequestQueues {
         requests.binary_search_by_key(&id, |queued| queued.id).is_ok().then_some(txn)
     }
 
+    pub fn is_blocked(&self, name: &str) -> bool {
+        self.queues.get(name).is_some_and(|queue| queue.blocked.is_some())
+    }
+
     /// For a transaction that may have ended.
     pub fn find_mut(&mut self, name: &str) -> Option<&mut RequestQueue> {
         self.queues.get_mut(name)
@@ -177,6 +192,19 @@ impl RequestQueues {
         if self.unblock(name, awaited) {
             self.mark_ready(name);
         }
+    }
+
+    pub fn block(&mut self, name: &Name, blocked: Option<Blocked>) -> Result<(), Fault> {
+        self.postponed.extend((blocked == Some(Blocked::NextInput)).then(|| name.clone()));
+        self.get_mut(name).map(|queue| queue.blocked = blocked)
+    }
+
+    pub fn has_postponed(&self) -> bool {
+        !self.postponed.is_empty()
+    }
+
+    pub fn wake_postponed(&mut self) {
+        std::mem::take(&mut self.postponed).iter().for_each(|it| self.wake(it, Blocked::NextInput));
     }
 
     /// Does nothing for a transaction that has ended.

@@ -12,6 +12,7 @@ use super::current::{Collaborators, CurrentRequest, Stop};
 use super::deadlocks::{self, WaitOutcome};
 use super::lifecycle::Lifecycle;
 use super::request_queue::{Blocked, QueuedRequest, RequestQueues};
+use crate::effort;
 use crate::fault::Fault;
 use crate::vetoes::{Subject, Verdicts};
 
@@ -34,7 +35,11 @@ pub fn run(
             queue.blocked = Some(Blocked::Unsent);
             break;
         }
-        let Some(queued) = queue.requests.pop_front() else { break };
+        if with.log.is_full() && verdicts.is_empty() && !queue.requests.is_empty() {
+            queues.block(name, Some(Blocked::NextInput))?;
+            break;
+        }
+        let Some(mut queued) = queue.requests.pop_front() else { break };
         let is_commit = matches!(queued.request, Ok(Request::Commit(_)));
         let behind_commit: Vec<u64> =
             if is_commit { queue.requests.iter().map(|it| it.id).collect() } else { Vec::new() };
@@ -43,51 +48,60 @@ pub fn run(
             id: queued.id,
             wait_expired: queue.wait_expired,
             verdicts: mem::take(&mut verdicts),
+            most_work: queued.is_fresh.then_some(with.log.allowance.work),
             ..CurrentRequest::of(txn)
         };
         let decided = admit(&queued, &current, txn_id, needs_rollback).map_err(Stop::from);
-        let blocked =
-            match decided.and_then(|request| lifecycle.decide(with, queues, &current, request)) {
-                Ok(done) => {
-                    answer(with, queues, &current, &queued, Ok(done));
-                    behind_commit.into_iter().for_each(|id| {
-                        with.log.reply(&current.client, id, Err(has_committed(txn_id)))
-                    });
-                    continue;
-                }
-                Err(Stop::Refused(error)) => {
-                    answer(with, queues, &current, &queued, Err(error));
-                    continue;
-                }
-                Err(Stop::Fault(fault)) => return Err(fault),
-                Err(Stop::Retry) => None,
-                Err(Stop::AwaitOutcome) => Some(Blocked::Outcome),
-                Err(Stop::Consult(question)) => Some(Blocked::Verdict(with.vetoes.consult(
-                    with.log,
-                    Subject::Transaction(name.clone()),
-                    question,
-                ))),
-                Err(Stop::AwaitLock(attempt)) => {
-                    match deadlocks::wait_for_lock(with, lifecycle, queues, *attempt)? {
-                        WaitOutcome::Queued { victim } => {
-                            other_victim = victim;
-                            Some(Blocked::Lock(current.id))
-                        }
-                        WaitOutcome::Wounded => None,
-                        WaitOutcome::Refused(error) => {
-                            answer(with, queues, &current, &queued, Err(error));
-                            continue;
-                        }
+        let decided = decided.and_then(|request| lifecycle.decide(with, queues, &current, request));
+        let of_waiting = |_| effort::of_locking(with.log.replica(), lifecycle.bytes());
+        let blocked = match decided {
+            Ok(done) => {
+                answer(with, queues, &current, &queued, Ok(done));
+                behind_commit
+                    .into_iter()
+                    .for_each(|id| with.log.reply(&current.client, id, Err(has_committed(txn_id))));
+                continue;
+            }
+            Err(Stop::Refused(error)) => {
+                answer(with, queues, &current, &queued, Err(error));
+                continue;
+            }
+            Err(Stop::Fault(fault)) => return Err(fault),
+            Err(Stop::Retry) => None,
+            Err(Stop::Postpone) => Some(Blocked::NextInput),
+            Err(Stop::AwaitOutcome) => Some(Blocked::Outcome),
+            Err(Stop::Consult(question)) => Some(Blocked::Verdict(with.vetoes.consult(
+                with.log,
+                Subject::Transaction(name.clone()),
+                question,
+            ))),
+            // A wait can close a cycle or wound, and so undo any transaction.
+            Err(Stop::AwaitLock(_)) if current.check_work(of_waiting).is_err() => {
+                Some(Blocked::NextInput)
+            }
+            Err(Stop::AwaitLock(attempt)) => {
+                match deadlocks::wait_for_lock(with, lifecycle, queues, *attempt)? {
+                    WaitOutcome::Queued { victim } => {
+                        other_victim = victim;
+                        Some(Blocked::Lock(current.id))
+                    }
+                    WaitOutcome::Wounded => None,
+                    WaitOutcome::Refused(error) => {
+                        answer(with, queues, &current, &queued, Err(error));
+                        continue;
                     }
                 }
-            };
+            }
+        };
         // The requester aborts with a wounded transaction whose write it has seen.
         let Some(queue) = queues.find_mut(name) else {
             with.log.reply(&current.client, current.id, Err(has_aborted()));
             break;
         };
+        queued.is_fresh &= blocked.is_none();
         queue.requests.push_front(queued);
-        (queue.blocked, verdicts) = (blocked, current.verdicts);
+        verdicts = current.verdicts;
+        queues.block(name, blocked)?;
     }
     queues.restart_timeout(name, with.log.now());
     other_victim.map_or(Ok(()), |victim| deadlocks::end_wait(with, lifecycle, queues, victim))

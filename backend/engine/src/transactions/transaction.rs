@@ -44,6 +44,8 @@ pub struct Transaction {
     pub size: Size,
     /// Likewise at the top level only.
     pub family_writes: FamilyWrites,
+    /// Likewise: whether any of the family has been done with a node.
+    pub has_done_nodes: bool,
     /// That of all its client's transactions.
     pub memory: Account,
     /// For the transaction itself, with its `targets`.

@@ -28,7 +28,7 @@ pub struct Write {
     pub assume: Assume,
     /// Of `ops`, as JSON.
     pub bytes: usize,
-    pub _charge: Charge,
+    pub charge: Charge,
 }
 
 /// In the order in which they became the transaction's own.
@@ -53,6 +53,13 @@ pub struct FamilyWrites {
     pub reshaped: Tally<Name>,
     /// The nodes that they insert or move a node under.
     pub new_parents: Tally<Name>,
+}
+
+impl Write {
+    /// For applying or undoing it. That goes by all that it has built, as its memory does.
+    pub fn work(&self) -> usize {
+        self.charge.bytes()
+    }
 }
 
 impl Writes {

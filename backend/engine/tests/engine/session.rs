@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 use tenure_engine::master::Master;
-use tenure_engine::{Output, Replica, Settings};
+use tenure_engine::{ClientRequest, Output, Replica, Settings};
 use tenure_types::{Done, Error, Limits, Policy, steps};
 
 use crate::support::{editor, read_request};
@@ -13,6 +13,8 @@ pub struct Session {
     pub last_id: u64,
     /// Of deciding the requests since [`Self::start_measuring`].
     pub cost: Cost,
+    /// Whether a server would have left the shared threads for the latest request.
+    pub was_heavy: bool,
 }
 
 /// Work is counted and never timed, so it is the same in every run, but for the seeds of hash maps.
@@ -29,7 +31,7 @@ impl Session {
         let replica = Replica::new(0, policy.clone()).unwrap();
         let settings = Settings { policy, limits: Limits::default(), grace_ms: 0 };
         let master = Master::new(replica, settings, 0);
-        let mut session = Self { master, last_id: 0, cost: Cost::default() };
+        let mut session = Self { master, last_id: 0, cost: Cost::default(), was_heavy: false };
         ["ada", "bob"].into_iter().for_each(|name| session.connect(name));
         session
     }
@@ -47,13 +49,21 @@ impl Session {
         self.last_id += 1;
         request["id"] = self.last_id.into();
         let (client, request) = (client.into(), read_request(&request, &Limits::default()));
-        let steps = steps::taken();
-        let allocated =
-            allocation_counter::measure(|| self.master.decide(&client, self.last_id, request, 0));
+        let (request, mut outputs) = (ClientRequest::from(request), Vec::new());
+        let (is_heavy, steps) = (self.master.is_heavy(&client, &request), steps::taken());
+        let allocated = allocation_counter::measure(|| {
+            self.master.decide(&client, self.last_id, request, 0);
+            self.was_heavy = is_heavy || self.master.has_postponed();
+            while self.master.has_postponed() {
+                outputs.extend(self.master.outputs().unwrap());
+                self.master.decide_postponed(0);
+            }
+        });
         self.cost.steps += steps::taken() - steps;
         self.cost.allocations += allocated.count_total;
         self.cost.bytes += allocated.bytes_total;
-        let reply = self.master.outputs().unwrap().find_map(|output| match output {
+        outputs.extend(self.master.outputs().unwrap());
+        let reply = outputs.into_iter().find_map(|output| match output {
             Output::Reply { id, outcome, .. } if id == self.last_id => Some(outcome),
             _ => None,
         });

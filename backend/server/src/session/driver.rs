@@ -11,7 +11,7 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use tenure_engine::master::Master;
-use tenure_engine::{ExternalChange, ExternalEdit, Output};
+use tenure_engine::{Allowance, ExternalChange, ExternalEdit, Output};
 use tenure_types::{Done, Error, Name, ServerMessage};
 
 use super::admission::{Admission, Arrival, Identity};
@@ -73,6 +73,8 @@ impl Driver {
             outputs: Vec::new(),
             deletion: None,
         };
+        let output_bytes = hub.options.thresholds.batch_bytes;
+        driver.master.set_allowance(Allowance { output_bytes, ..Allowance::default() });
         driver.route_outputs()?;
         for watcher in hub.watchers.all() {
             driver.add_watcher(watcher);
@@ -121,7 +123,7 @@ impl Driver {
         let mut unload_at = clock.now() + unload_ms;
         let mut alarm = Alarm::new(clock, unload_at);
         while self.deletion.is_none() {
-            self.route_outputs()?;
+            self.finish_input().await?;
             make_way(
                 !self.router.publisher.journal().is_writing()
                     && is_heavy(self.router.publisher.batch.bytes()),
@@ -190,7 +192,7 @@ impl Driver {
             make_way(self.master.effort().has_heavy_locking()).await;
         }
         self.master.advance(now);
-        self.route_outputs().map(|()| now)
+        self.finish_input().await.map(|()| now)
     }
 
     async fn handle(&mut self, command: Command) -> SessionResult {
@@ -220,7 +222,7 @@ impl Driver {
                 self.router.handle_link(link, command, self.master.replica())?;
             }
         }
-        self.route_outputs()
+        self.finish_input().await
     }
 
     /// A client's messages are also judged one by one.
@@ -314,7 +316,7 @@ impl Driver {
             if !self.takes_commands() {
                 Box::pin(self.router.publisher.flush(self.master.replica())).await?;
             }
-            make_way(matches!(&message, ClientMessage::Request(_, it) if self.master.effort().is_heavy(it)))
+            make_way(matches!(&message, ClientMessage::Request(_, it) if self.master.is_heavy(&client, it)))
                 .await;
             let batch = &mut self.router.publisher.batch;
             match message {
@@ -330,7 +332,7 @@ impl Driver {
                     self.router.connections.set_presence(&client, state, batch)
                 }
             }
-            self.route_outputs()?;
+            self.finish_input().await?;
         }
         if self.master.has_backlog(&client) {
             self.router.connections.keep_permit(client, permit);
@@ -388,6 +390,29 @@ impl Driver {
         tracing::info!(by = &**by, "session deleted");
         self.router.publisher.close_sockets(&Closing::DELETED);
         self.deletion = Some(answer);
+        Ok(())
+    }
+
+    /// Routes the outputs of the engine's last input, and has the engine decide what that input postponed.
+    async fn finish_input(&mut self) -> SessionResult {
+        self.route_outputs()?;
+        match self.master.has_postponed() {
+            true => Box::pin(self.decide_postponed()).await,
+            false => Ok(()),
+        }
+    }
+
+    async fn decide_postponed(&mut self) -> SessionResult {
+        while self.master.has_postponed() {
+            step_aside().await;
+            if !self.takes_commands() {
+                self.router.publisher.flush(self.master.replica()).await?;
+                step_aside().await;
+            }
+            self.master.decide_postponed(self.hub.clock.now());
+            self.route_outputs()?;
+        }
+        self.router.connections.release_permits(|client| self.master.has_backlog(client));
         Ok(())
     }
 

@@ -135,11 +135,10 @@ impl AccessTimes {
             || self.writes.latest.conflict(modes, claim, point).is_some()
     }
 
-    /// Returns nothing if there are more than `most`, or if some have been forgotten.
-    pub fn resources_written_after(&self, point: Tick, most: usize) -> Option<Vec<&Resource>> {
-        let written = self.writes.by_time.after(point).take(most + 1).map(|(resource, _)| resource);
-        Some(Vec::from_iter(written))
-            .filter(|written| written.len() <= most && self.writes.by_time.is_whole_after(point))
+    /// Returns nothing if some have been forgotten.
+    pub fn resources_written_after(&self, point: Tick) -> Option<impl Iterator<Item = &Resource>> {
+        let times = &self.writes.by_time;
+        times.is_whole_after(point).then(|| times.after(point).map(|(resource, _)| resource))
     }
 
     /// Whether a reader whose place is after `point` relies on what `write` would replace.

@@ -3,7 +3,8 @@
 use std::cell::Cell;
 
 use tenure_types::{
-    Action, Assume, Done, EditRequest, Error, Limits, Live, Name, Op, Part, Request, Scope,
+    Action, Assume, Done, EditRequest, Error, Limits, Live, Name, Op, Part, ReadRequest, Request,
+    Scope,
 };
 
 use super::access_times::AccessTimes;
@@ -11,6 +12,7 @@ use super::recent_changes::RecentChanges;
 use crate::checks::refuse_assumption;
 use crate::document::{Document, Entry};
 use crate::edit::{self, Conditions, CounterBounds, DryRun, Need, PreparedEdit, Publication};
+use crate::effort::{Estimate, TooHeavy};
 use crate::fault::Fault;
 use crate::locks::{Facet, Mode};
 use crate::replica::{Author, Replica};
@@ -19,7 +21,7 @@ use crate::transactions::current::{Collaborators, CurrentRequest, Stop};
 use crate::transactions::hierarchy::Hierarchy;
 use crate::transactions::memory::bytes_of_need;
 use crate::transactions::transaction::{BeginOptions, Dependency, Read, Size, Transaction};
-use crate::transactions::views::{Journal, Source};
+use crate::transactions::views::{Journal, Source, Wanted};
 use crate::transactions::writes::{Tick, Write};
 use crate::transactions::{dependencies, lock_parts};
 
@@ -94,7 +96,29 @@ impl<'a> Context<'a> {
         self.recent_changes.session(self.replica())
     }
 
+    /// What the current request asks of a view, unless it has more to say.
+    pub fn wanted_view(&self) -> Wanted {
+        Wanted { now: self.hierarchy.now(), most_work: self.current.most_work, ..Wanted::default() }
+    }
+
     // Checks, which change nothing.
+
+    /// See [`CurrentRequest::check_work`].
+    pub fn check_work(&self, work: impl FnOnce(usize) -> usize) -> Result<(), TooHeavy> {
+        self.current.check_work(work)
+    }
+
+    /// A read may visit each node that it returns, to lock it or to note it.
+    pub fn check_read_work(&self, view: &Document, request: &ReadRequest) -> Result<(), TooHeavy> {
+        match request.scope.unwrap_or_default() {
+            Scope::Subtree => self.check_subtree_work(view, &request.target),
+            Scope::Node => self.check_work(|_| view.get(&request.target).map_or(0, Entry::bytes)),
+        }
+    }
+
+    pub fn check_subtree_work(&self, document: &Document, top: &Name) -> Result<(), TooHeavy> {
+        self.check_work(|most| Estimate { replica: self.replica(), document, most }.subtree(top))
+    }
 
     pub fn need_to_read(&self, view: &Document, target: &Name, scope: Scope) -> Need {
         Need::to_read(view, self.replica().modes(), target, scope)
@@ -126,8 +150,15 @@ impl<'a> Context<'a> {
         Ok(edit::request::check_earlier_edits(request, is_applied)?)
     }
 
-    pub fn dry_run<'v>(&self, view: &'v Document, request: &EditRequest) -> DryRun<'v> {
-        DryRun::new(view, self.replica(), self.limits(), request.ops.clone())
+    pub fn dry_run<'v>(
+        &self,
+        view: &'v Document,
+        request: &EditRequest,
+    ) -> Result<DryRun<'v>, TooHeavy> {
+        let (replica, is_vetted) = (self.replica(), self.with.vetoes.watches(Action::Edit));
+        let on = |most| Estimate { replica, document: view, most };
+        self.check_work(|most| on(most).edit(&request.ops, request.base, is_vetted, 0))?;
+        Ok(DryRun::new(view, replica, self.limits(), request.ops.clone()))
     }
 
     /// Under locks, call this only once the locks are free: until then, an objection may come from
@@ -166,6 +197,11 @@ impl<'a> Context<'a> {
         self.access_times
     }
 
+    /// Call this before [`Self::committed`], in a request that may have to be light.
+    pub fn check_committed_work(&self) -> Result<(), TooHeavy> {
+        self.check_work(|_| self.recent_changes.committed_work(self.replica()))
+    }
+
     /// The committed document, and the journal of its changes.
     pub fn committed(&mut self) -> (Document, Journal) {
         let (document, journal) = self.recent_changes.committed(self.with.log.replica());
@@ -191,9 +227,7 @@ impl<'a> Context<'a> {
     }
 
     pub fn forbid_rollback_past_now(&mut self) -> Result<(), Fault> {
-        let now = self.tick();
-        self.hierarchy.get_mut(&self.current.txn)?.work.rollback_floor = now;
-        Ok(())
+        self.hierarchy.note_done(&self.current.txn)
     }
 
     pub fn note_reads(&mut self, needs: Vec<Need>) -> Result<(), Fault> {

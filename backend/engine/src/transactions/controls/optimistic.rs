@@ -12,6 +12,7 @@ use crate::edit::Need;
 use crate::fault::{Fault, OrFault};
 use crate::transactions::current::Stop;
 use crate::transactions::transaction::{Transaction, Undone};
+use crate::transactions::views::OrderSeen;
 
 #[derive(Default)]
 pub struct Optimistic {
@@ -38,8 +39,8 @@ impl ConcurrencyControl for Optimistic {
 
     fn edit(&mut self, context: &mut Context, request: &EditRequest) -> Result<Done, Stop> {
         self.refresh(context)?;
-        let view = self.workspaces.view(context)?;
-        let edit = context.prepare(context.dry_run(&view, request), request, false, None)?;
+        let view = self.workspaces.view(context, OrderSeen::ByEdit(&request.ops))?;
+        let edit = context.prepare(context.dry_run(&view, request)?, request, false, None)?;
         context.check_declared(&edit.shallow_needs())?;
         context.vet(&edit, request)?;
         if request.base.is_some() {
@@ -112,12 +113,15 @@ impl Optimistic {
 
     /// Moves the base up to the present, as long as every read still holds. Otherwise the base stays:
     /// the commit is bound to fail, but the transaction never sees a mix of two versions.
-    fn refresh(&mut self, context: &mut Context) -> Result<(), Fault> {
+    fn refresh(&mut self, context: &mut Context) -> Result<(), Stop> {
         let as_of = self.workspaces.base(&context.txn()?.root)?.as_of;
         let (times, now) = (context.access_times(), context.hierarchy().now());
-        if times.last_write() > as_of
-            && self.read_set(context)?.holds(as_of, now, times, context.replica().modes())
-        {
+        if times.last_write() <= as_of {
+            return Ok(());
+        }
+        let read_set = self.read_set(context)?;
+        context.check_work(|most| read_set.work_to_check(as_of, times, most))?;
+        if read_set.holds(as_of, now, times, context.replica().modes()) {
             self.workspaces.rebase_if_fitting(context)?;
         }
         Ok(())

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::access_times::AccessTimes;
+use crate::effort::{ITEM, sum_up_to};
 use crate::locks::{Mode, Modes, Resource};
 use crate::transactions::tally::Tally;
 use crate::transactions::transaction::Read;
@@ -36,12 +37,23 @@ impl ReadSet {
         }
     }
 
+    /// What [`Self::holds`] would cost, counted up to `most`.
+    pub fn work_to_check(&self, as_of: Tick, times: &AccessTimes, most: usize) -> usize {
+        let of_reads = self.claims.len() * ITEM;
+        let written = times.resources_written_after(self.checked.max(as_of));
+        written.map_or(of_reads, |written| {
+            sum_up_to(most, written.take(self.claims.len()).map(|_| ITEM))
+        })
+    }
+
     /// Whether every read still holds. This looks at the new writes or at the reads, whichever are fewer.
     pub fn holds(&mut self, as_of: Tick, now: Tick, times: &AccessTimes, modes: &Modes) -> bool {
         let since = std::mem::replace(&mut self.checked, now).max(as_of);
         let is_outdated =
             |key: &&(Resource, Mode)| times.may_be_written_after(modes, &key.0, key.1, since);
-        let outdated: Vec<_> = match times.resources_written_after(since, self.claims.len()) {
+        let written = times.resources_written_after(since);
+        let written = written.map(|written| Vec::from_iter(written.take(self.claims.len() + 1)));
+        let outdated: Vec<_> = match written.filter(|written| written.len() <= self.claims.len()) {
             Some(written) => {
                 let on = |resource: &Resource| {
                     self.claims.members((resource.clone(), Mode::IS)..=(resource.clone(), Mode::S))

@@ -43,6 +43,10 @@ impl RecentChanges {
         Source::new(replica.document(), &self.journal, replica.former_positions())
     }
 
+    pub(super) fn committed_work(&self, replica: &Replica) -> usize {
+        self.committed.work_to_get(replica)
+    }
+
     pub(super) fn committed(&mut self, replica: &Replica) -> (Document, &Journal) {
         self.committed.get(replica)
     }

@@ -3,12 +3,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use tenure_types::{Assume, Error, Name};
+use tenure_types::{Assume, Name};
 
 use super::Context;
 use crate::document::Document;
+use crate::effort::{TooHeavy, UNKNOWN};
+use crate::transactions::current::Stop;
 use crate::transactions::hierarchy::Hierarchy;
-use crate::transactions::views::{Draft, Step, Viewed};
+use crate::transactions::views::{Draft, OrderSeen, Step, Viewed, Wanted};
 use crate::transactions::writes::{Tick, first_made};
 
 /// It must hear of each write that a sharer gains, and be rewound when a write that it may have
@@ -24,13 +26,18 @@ pub struct SharedView {
 
 impl SharedView {
     /// Writes that belong to only some executions are left out.
-    pub fn get(&mut self, context: &Context) -> Result<Document, Error> {
-        let Viewed { document, failure, .. } = self.in_execution(context, &Assume::new());
-        failure.map_or(Ok(document), Err)
+    pub fn get(&mut self, context: &Context, seen: OrderSeen) -> Result<Document, Stop> {
+        let Viewed { document, failure, .. } = self.in_execution(context, &Assume::new(), seen)?;
+        failure.map_or(Ok(document), |failure| Err(failure.into()))
     }
 
     /// Also has the content written by those outside the family whose commits the execution assumes.
-    pub fn in_execution(&mut self, context: &Context, execution: &Assume) -> Viewed {
+    pub fn in_execution(
+        &mut self,
+        context: &Context,
+        execution: &Assume,
+        seen: OrderSeen,
+    ) -> Result<Viewed, TooHeavy> {
         let hierarchy = context.hierarchy();
         let mut draft = self.take_draft(hierarchy, execution);
         let root = hierarchy.find(context.name()).map(|txn| &txn.root);
@@ -56,8 +63,14 @@ impl SharedView {
             steps.sort_by_key(|step| step.at);
             steps
         };
-        let viewed =
-            draft.advance(&context.source(), hierarchy.now(), false, steps_after, |_, _| ());
+        let (source, wanted) = (context.source(), context.wanted_view());
+        let viewed = draft.advance(&source, wanted, steps_after, |_, _| ()).and_then(|viewed| {
+            if viewed.is_true_for(seen) {
+                return Ok(viewed);
+            }
+            context.check_work(|_| UNKNOWN)?;
+            draft.advance(&source, Wanted { is_in_order: true, ..wanted }, steps_after, |_, _| ())
+        });
         self.drafts.push((execution.clone(), draft));
         // One request uses at most this many, and each transaction of a family may have other ones.
         if self.drafts.len() > context.limits().executions.saturating_mul(2).max(1) {

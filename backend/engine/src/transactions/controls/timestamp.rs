@@ -14,7 +14,7 @@ use crate::fault::Fault;
 use crate::transactions::current::Stop;
 use crate::transactions::replay::Replay;
 use crate::transactions::transaction::{Transaction, Undone};
-use crate::transactions::views::{Aspect, Change};
+use crate::transactions::views::{Aspect, Change, OrderSeen};
 use crate::transactions::writes::Tick;
 
 #[derive(Default)]
@@ -42,8 +42,8 @@ impl ConcurrencyControl for Timestamp {
     }
 
     fn edit(&mut self, context: &mut Context, request: &EditRequest) -> Result<Done, Stop> {
-        let view = self.workspaces.view(context)?;
-        let edit = context.prepare(context.dry_run(&view, request), request, false, None)?;
+        let view = self.workspaces.view(context, OrderSeen::ByEdit(&request.ops))?;
+        let edit = context.prepare(context.dry_run(&view, request)?, request, false, None)?;
         // A refusal seldom needs the ids below a removed node, so they are listed last.
         let shallow = edit.shallow_needs();
         context.check_declared(&shallow)?;

@@ -25,6 +25,7 @@ use crate::locks::{Facet, Mode, Owner, Resource};
 use crate::transactions::acquire::GrantableLock;
 use crate::transactions::current::Stop;
 use crate::transactions::transaction::{Dependency, Transaction, Undone};
+use crate::transactions::views::OrderSeen;
 use crate::transactions::writes::first_made;
 
 #[derive(Default)]
@@ -87,7 +88,7 @@ impl ConcurrencyControl for TreeWalks {
         if request.scope == Some(Scope::Subtree) {
             return Err(broken_rule("a walker reads one node at a time").into());
         }
-        let (view, node) = (self.view.get(context)?, &request.target);
+        let (view, node) = (self.view.get(context, OrderSeen::Nowhere)?, &request.target);
         let (entry, read) = (view.get(node), context.need_to_read(&view, node, Scope::Node));
         let to_lock = self.walk(context)?.nodes_to_lock(&view, entry.map(|_| node).into_iter())?;
         let needs = if entry.is_some() {
@@ -109,7 +110,7 @@ impl ConcurrencyControl for TreeWalks {
     /// The walker must hold, or be able to lock, each node that it changes, moves, removes or puts a
     /// child under. A change of shape also takes the usual locks, and keeps those to the end.
     fn edit(&mut self, context: &mut Context, request: &EditRequest) -> Result<Done, Stop> {
-        let view = self.view.get(context)?;
+        let view = self.view.get(context, OrderSeen::ByEdit(&request.ops))?;
         let visited = request.ops.iter().flat_map(|op| match op {
             Op::Insert { parent, .. } => [Some(parent), None],
             Op::Move { node, parent, .. } => [Some(node), Some(parent)],
@@ -117,7 +118,7 @@ impl ConcurrencyControl for TreeWalks {
         });
         let existing = visited.flatten().filter(|node| view.get(node).is_some());
         let to_lock = self.walk(context)?.nodes_to_lock(&view, existing)?;
-        let run = context.dry_run(&view, request);
+        let run = context.dry_run(&view, request)?;
         let check = |context: &mut Context, of_edit: Vec<Need>| {
             let mut needs = needs_to_lock(context, &view, &to_lock);
             needs.extend(of_edit.into_iter().filter(|need| need.facet != Facet::Content));
@@ -152,7 +153,7 @@ impl ConcurrencyControl for TreeWalks {
         {
             return Err(broken_rule("a walker's locks are X, of scope `node`, on nodes").into());
         }
-        let (view, walk) = (self.view.get(context)?, self.walk(context)?);
+        let (view, walk) = (self.view.get(context, OrderSeen::Nowhere)?, self.walk(context)?);
         let request = LockRequest { scope: Some(Scope::Node), ..request.clone() };
         let wanted = context.locks().want_explicit(&request, &view, |targets| {
             let are_all_new = walk.nodes_to_lock(&view, targets.iter())?.len() == targets.len();

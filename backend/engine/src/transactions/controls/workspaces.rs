@@ -13,11 +13,12 @@ use super::access_times::Accesses;
 use super::{Context, reads};
 use crate::document::Document;
 use crate::edit::{DryRun, Need};
+use crate::effort::UNKNOWN;
 use crate::fault::{Fault, OrFault};
 use crate::read;
 use crate::transactions::current::Stop;
 use crate::transactions::transaction::Transaction;
-use crate::transactions::views::{Draft, Journal, Source, Step};
+use crate::transactions::views::{Draft, Journal, OrderSeen, Source, Step, Wanted};
 use crate::transactions::writes::{Tick, Write};
 
 #[derive(Default)]
@@ -50,6 +51,16 @@ struct Workspace {
     gained: Accesses,
     /// Up to this tick, `gained` has the claims with which those writes were made.
     gained_through: Tick,
+}
+
+/// Why views are brought up to date.
+#[derive(Clone, Copy)]
+enum Purpose<'a> {
+    /// To find out whether the writes fit a newer base.
+    Trial,
+    Request(OrderSeen<'a>),
+    /// To leave no order of siblings in doubt.
+    Ordering,
 }
 
 impl Workspaces {
@@ -94,7 +105,8 @@ impl Workspaces {
     }
 
     /// Makes the present committed document the base, if the writes that the transaction sees fit it.
-    pub fn rebase_if_fitting(&mut self, context: &mut Context) -> Result<(), Fault> {
+    pub fn rebase_if_fitting(&mut self, context: &mut Context) -> Result<(), Stop> {
+        context.check_committed_work()?;
         let ((document, journal), as_of) = (context.committed(), context.tick());
         let (base, mut resumed) = (Base { document, journal, as_of }, Vec::new());
         for txn in context.hierarchy().lineage(context.name()) {
@@ -102,7 +114,7 @@ impl Workspaces {
             resumed.push(workspace.trial.is_some());
             workspace.trial.get_or_insert_with(|| workspace.draft.clone());
         }
-        if self.advance(context, &base, true)?.is_err() {
+        if self.advance(context, &base, Purpose::Trial)?.is_err() {
             return Ok(());
         }
         for (txn, is_resumed) in context.hierarchy().lineage(context.name()).zip(resumed) {
@@ -137,9 +149,9 @@ impl Workspaces {
         Ok(())
     }
 
-    pub fn view(&mut self, context: &Context) -> Result<Document, Stop> {
+    pub fn view(&mut self, context: &Context, seen: OrderSeen) -> Result<Document, Stop> {
         let base = self.base(&context.txn()?.root)?.clone();
-        Ok(self.advance(context, &base, false)?.map_err(|error| {
+        Ok(self.advance(context, &base, Purpose::Request(seen))?.map_err(|error| {
             let why = error.message;
             Conflict.because(format!("its writes no longer fit what came before them: {why}"))
         })?)
@@ -151,7 +163,9 @@ impl Workspaces {
         context: &Context,
         request: &ReadRequest,
     ) -> Result<(Done, Vec<Need>), Stop> {
-        let (view, scope) = (self.view(context)?, request.scope.unwrap_or_default());
+        let (view, scope) =
+            (self.view(context, OrderSeen::by_read(request))?, request.scope.unwrap_or_default());
+        context.check_read_work(&view, request)?;
         let mut needs = vec![context.need_to_read(&view, &request.target, scope)];
         context.check_declared(&needs)?;
         if scope == Scope::Subtree {
@@ -177,7 +191,7 @@ impl Workspaces {
     pub fn validate_child(&mut self, context: &Context) -> Result<(), Stop> {
         let (txn, modes) = (context.txn()?, context.replica().modes());
         let base = self.base(&txn.root)?.clone();
-        let view = self.advance(context, &base, false)?;
+        let view = self.advance(context, &base, Purpose::Request(OrderSeen::Nowhere))?;
         let ancestors = context.hierarchy().lineage(txn.name()).skip(1);
         let gains: Vec<_> = ancestors.filter_map(|above| self.open.get(above.name())).collect();
         for read in &txn.work.reads {
@@ -205,8 +219,9 @@ impl Workspaces {
         &mut self,
         context: &Context,
         base: &Base,
-        is_trial: bool,
-    ) -> Result<Result<Document, Error>, Fault> {
+        purpose: Purpose,
+    ) -> Result<Result<Document, Error>, Stop> {
+        let (is_trial, mut doubtful) = (matches!(purpose, Purpose::Trial), Vec::new());
         let (replica, hierarchy) = (context.replica(), context.hierarchy());
         let mut source = Source::new(&base.document, &base.journal, replica.former_positions());
         for txn in Vec::from_iter(hierarchy.lineage(context.name())).into_iter().rev() {
@@ -228,8 +243,13 @@ impl Workspaces {
                     run.needs().iter().for_each(|need| gained.record_write(need, write.owned_at));
                 }
             };
-            let viewed =
-                draft.advance(&source, hierarchy.now(), has_children, steps_after, note_gain);
+            let wanted = Wanted {
+                is_followed: has_children,
+                is_in_order: matches!(purpose, Purpose::Ordering),
+                stops_at_failure: is_trial,
+                ..context.wanted_view()
+            };
+            let viewed = draft.advance(&source, wanted, steps_after, note_gain)?;
             if has_children {
                 let since = mem::replace(gained_through, hierarchy.now()).max(*children_since);
                 for write in txn.work.writes.after(since).rev() {
@@ -242,7 +262,14 @@ impl Workspaces {
             if let Some(failure) = viewed.failure {
                 return Ok(Err(failure));
             }
+            doubtful.extend((!viewed.doubtful.is_empty()).then(|| viewed.doubtful.clone()));
             viewed.stack_on(&mut source, journal);
+        }
+        if let Purpose::Request(seen) = purpose
+            && doubtful.iter().any(|parents| parents.are_seen(&source.document, seen))
+        {
+            context.check_work(|_| UNKNOWN)?;
+            return self.advance(context, base, Purpose::Ordering);
         }
         Ok(Ok(source.document))
     }

@@ -1,32 +1,33 @@
 //! The committed document: the session's document without the edits of open live transactions.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use tenure_types::{Edited, Live, Name, Op};
 
+use super::hidden::HiddenChanges;
 use super::placements::Placements;
 use super::{Aspect, Change, Journal};
 use crate::document::{Document, changes_content};
+use crate::effort::{ITEM, UNKNOWN};
 use crate::fault::{Fault, OrFault};
-use crate::replica::{Replica, UndoAction, UndoLog};
+use crate::replica::{Replica, UndoAction, UndoEntry, UndoLog};
 use crate::transactions::replay::Replay;
-use crate::transactions::tally::Tally;
 
 /// Must be told of each edit just before the edit is published.
 #[derive(Default)]
 pub struct CommittedDocument {
     journal: Journal,
-    /// From when it is first asked for, until no live transaction has edits.
+    hidden: HiddenChanges,
+    /// From when it is first asked for, until no live transaction has edits. It is a cache, and is dropped
+    /// whenever it cannot follow an edit.
     copy: Option<SeparateCopy>,
-    /// By client and id, the live transactions that have gone on after a custom compensation. Their
-    /// logs no longer tell what their commits change.
-    irregular: BTreeSet<(Name, u64)>,
+    /// By client and id, the live transactions that have gone on after a custom compensation which met
+    /// their other edits. Up to this `seq`, their logs no longer tell what keeping those edits changes.
+    irregular: BTreeMap<(Name, u64), u64>,
 }
 
 struct SeparateCopy {
     document: Document,
-    /// What the edits of open live transactions have changed.
-    hidden: Tally<Change>,
     /// The nodes that have the right parent, but perhaps not yet the right place among its children.
     unordered: BTreeSet<Name>,
 }
@@ -37,15 +38,24 @@ impl CommittedDocument {
         if replica.undo_logs().iter().next().is_none() {
             return (replica.document().clone(), &self.journal);
         }
-        self.change_copy(replica.document(), |_| Some(()));
+        self.order_copy(replica.document());
         let copy = self.copy.get_or_insert_with(|| {
-            let copy = SeparateCopy::of(replica);
             // An inverse may put a node back elsewhere among its siblings than it was.
-            let hidden = copy.hidden.members(..).filter(|change| change.is_of_shape());
-            hidden.for_each(|change| self.journal.push(Change::new(&change.node, Aspect::Place)));
-            copy
+            self.hidden
+                .reshaped()
+                .for_each(|node| self.journal.push(Change::new(node, Aspect::Place)));
+            SeparateCopy::of(replica)
         });
         (copy.document.clone(), &self.journal)
+    }
+
+    /// What [`Self::get`] would cost.
+    pub fn work_to_get(&self, replica: &Replica) -> usize {
+        match &self.copy {
+            Some(copy) => copy.unordered.len() * ITEM,
+            None if replica.undo_logs().iter().next().is_some() => UNKNOWN,
+            None => 0,
+        }
     }
 
     fn forget(&mut self) {
@@ -55,8 +65,8 @@ impl CommittedDocument {
 
     /// `ops` are about to change the session's `document`, and are not live.
     pub fn note_commit(&mut self, document: &Document, ops: &[Op]) {
-        self.journal.note(ops);
-        self.change_copy(document, |copy| ops.iter().try_for_each(|op| copy.commit(op)));
+        self.order_copy(document);
+        self.commit(ops.iter());
     }
 
     /// For any edit of a transaction.
@@ -75,19 +85,33 @@ impl CommittedDocument {
             Live::Commit { root } => (*root, None),
         };
         let log = replica.undo_logs().get(client, root).or_fault("live edits have an undo log")?;
-        let key = (client.clone(), root);
-        match undoes {
-            Some(_) if matches!(live, Live::Undo { custom: true, .. }) => {
-                self.irregular.insert(key.clone());
-                self.forget();
+        let (key, document) = ((client.clone(), root), replica.document());
+        let entries = undoes.map_or_else(
+            || Vec::from_iter(log.entries.iter().map(|it| &**it)),
+            |seqs| entries_of(log, seqs),
+        );
+        let is_irregular = entries
+            .first()
+            .zip(self.irregular.get(&key))
+            .is_some_and(|(first, through)| first.seq <= *through);
+        self.order_copy(document);
+        let is_followed = match live {
+            Live::Undo { custom: false, .. } => {
+                self.drop_hidden(&entries);
+                true
             }
-            Some(seqs) => self.drop_hidden(replica.document(), log, seqs),
-            None if self.irregular.contains(&key) => self.forget(),
-            None => self.reveal(replica.document(), log),
+            Live::Undo { .. } => self.compensate(log, &entries) && !is_irregular,
+            _ => {
+                ops_of(&entries).for_each(|op| self.hidden.remove(op));
+                self.commit(ops_of(&entries));
+                !is_irregular
+            }
+        };
+        if !is_followed {
+            self.irregular.insert(key.clone(), replica.seq());
+            self.forget();
         }
-        if undoes
-            .is_none_or(|seqs| log.entries.iter().all(|it| seqs.binary_search(&it.seq).is_ok()))
-        {
+        if entries.len() == log.entries.len() {
             self.irregular.remove(&key);
             if replica.undo_logs().iter().nth(1).is_none() {
                 self.copy = None;
@@ -98,44 +122,79 @@ impl CommittedDocument {
 
     /// A live edit changes nothing here, except that an `add` which creates its key leaves a 0.
     fn hide(&mut self, document: &Document, ops: &[Op]) {
-        let is_new =
-            |op: &&Op| matches!(op, Op::Add { node, key, .. } if lacks(document, node, key));
-        self.journal.note(ops.iter().filter(is_new));
-        self.change_copy(document, |copy| ops.iter().try_for_each(|op| copy.hide(op)));
+        self.order_copy(document);
+        for op in ops {
+            if let Op::Add { node, key, .. } = op
+                && lacks(document, node, key)
+            {
+                self.journal.note([op]);
+                let copy = self.copy.as_mut().filter(|copy| lacks(&copy.document, node, key));
+                if let Some(copy) = copy.filter(|_| !self.hidden.has_changed_target_of(op)) {
+                    let (node, key) = (node.clone(), key.clone());
+                    _ = copy.document.apply(&Op::Add { node, key, by: 0, min: None, max: None });
+                }
+            }
+            self.hidden.add(op);
+        }
     }
 
-    fn reveal(&mut self, document: &Document, log: &UndoLog) {
-        let ops = || log.entries.iter().flat_map(|entry| &entry.ops);
-        self.journal.note(ops());
-        self.change_copy(document, |copy| {
-            ops().flat_map(Change::of).for_each(|change| copy.hidden.remove(&change));
-            ops().try_for_each(|op| copy.commit(op))
+    fn commit<'a>(&mut self, mut ops: impl Iterator<Item = &'a Op> + Clone) {
+        self.journal.note(ops.clone());
+        if self.copy.as_mut().is_some_and(|copy| !ops.all(|op| copy.commit(op).is_some())) {
+            self.forget();
+        }
+    }
+
+    /// The inverses of these entries restore what is here already, but they decide where a restored
+    /// node stands among siblings that came meanwhile.
+    fn drop_hidden(&mut self, entries: &[&UndoEntry]) {
+        for op in ops_of(entries) {
+            self.hidden.remove(op);
+            if !changes_content(op) {
+                self.journal.push(Change::new(op.node(), Aspect::Place));
+                self.copy.iter_mut().for_each(|copy| _ = copy.unordered.insert(op.node().clone()));
+            }
+        }
+    }
+
+    /// A custom compensation commits itself and the edits that it covers. Returns whether those commute
+    /// with the log's other edits. If not, only making the copy again tells their effect.
+    fn compensate(&mut self, log: &UndoLog, undone: &[&UndoEntry]) -> bool {
+        let (mut covers, mut custom_ops) = (BTreeSet::new(), Vec::new());
+        for action in log.clone().undo(&undone.iter().map(|entry| entry.seq).collect(), true) {
+            if let UndoAction::Custom(custom) = action {
+                covers.extend(custom.covers);
+                custom_ops.extend(custom.ops);
+            }
+        }
+        let (covered, inverted): (Vec<&UndoEntry>, Vec<_>) =
+            undone.iter().partition(|entry| entry.custom.is_some() || covers.contains(&entry.seq));
+        ops_of(&covered).for_each(|op| self.hidden.remove(op));
+        let (kept, mut inserted) = (ops_of(&covered).chain(&custom_ops), HashSet::new());
+        let commutes = kept.clone().all(|op| {
+            let reaches_others = match op {
+                Op::Insert { node, .. } => {
+                    inserted.insert(node);
+                    false
+                }
+                Op::Remove { node } => !inserted.contains(node),
+                _ => !changes_content(op),
+            };
+            self.hidden.commute_with(op) && (!reaches_others || covered.len() == log.entries.len())
         });
+        if commutes {
+            self.commit(kept);
+        }
+        self.drop_hidden(&inverted);
+        commutes
     }
 
-    /// The inverses of the edits with these ascending `seqs` restore what is here already, but they
-    /// decide where a restored node stands among siblings that came meanwhile.
-    fn drop_hidden(&mut self, document: &Document, log: &UndoLog, seqs: &[u64]) {
-        let recent = log.entries.iter().rev().take_while(|entry| Some(&entry.seq) >= seqs.first());
-        let undone = recent.filter(|entry| seqs.binary_search(&entry.seq).is_ok());
-        let ops: Vec<&Op> = undone.flat_map(|entry| &entry.ops).collect();
-        let restored = || ops.iter().filter(|op| !changes_content(op)).map(|op| op.node());
-        restored().for_each(|node| self.journal.push(Change::new(node, Aspect::Place)));
-        self.change_copy(document, |copy| {
-            ops.iter().flat_map(|op| Change::of(op)).for_each(|change| copy.hidden.remove(&change));
-            copy.unordered.extend(restored().cloned());
-            Some(())
-        });
-    }
-
-    /// The copy is a cache, so it is dropped if it cannot follow.
-    fn change_copy(
-        &mut self,
-        document: &Document,
-        change: impl FnOnce(&mut SeparateCopy) -> Option<()>,
-    ) {
-        if let Some(copy) = &mut self.copy
-            && copy.put_in_order(document).and_then(|()| change(copy)).is_none()
+    /// Call it before any other change, while the session's `document` is as the last edit left it.
+    fn order_copy(&mut self, document: &Document) {
+        if self
+            .copy
+            .as_mut()
+            .is_some_and(|copy| copy.put_in_order(document, &self.hidden).is_none())
         {
             self.forget();
         }
@@ -144,17 +203,15 @@ impl CommittedDocument {
 
 impl SeparateCopy {
     fn of(replica: &Replica) -> Self {
-        let (mut replay, mut hidden) = (Replay::new(replica), Tally::default());
+        let mut replay = Replay::new(replica);
         for (_, _, log) in replica.undo_logs().iter() {
-            let ops = log.entries.iter().flat_map(|entry| &entry.ops);
-            ops.flat_map(Change::of).for_each(|change| hidden.add(change));
             for action in log.clone().undo(&log.seqs(), false) {
                 if let UndoAction::Inverse(inverses) = action {
                     replay.apply_inverses(&inverses);
                 }
             }
         }
-        Self { document: replay.document, hidden, unordered: BTreeSet::new() }
+        Self { document: replay.document, unordered: BTreeSet::new() }
     }
 
     fn commit(&mut self, op: &Op) -> Option<()> {
@@ -164,27 +221,10 @@ impl SeparateCopy {
         self.document.apply(op).ok().map(drop)
     }
 
-    fn hide(&mut self, op: &Op) -> Option<()> {
-        if let Op::Add { node, key, .. } = op
-            && lacks(&self.document, node, key)
-            && !Change::of(op).any(|change| self.hidden.contains(&change))
-            && !self.hidden.contains(&Change::new(node, Aspect::Existence))
-        {
-            let zero =
-                Op::Add { node: node.clone(), key: key.clone(), by: 0, min: None, max: None };
-            self.document.apply(&zero).ok()?;
-        }
-        Change::of(op).for_each(|change| self.hidden.add(change));
-        Some(())
-    }
-
     /// Orders nodes as the session's document does, among the siblings that both have in one place.
-    fn put_in_order(&mut self, session: &Document) -> Option<()> {
+    fn put_in_order(&mut self, session: &Document, hidden: &HiddenChanges) -> Option<()> {
         while let Some(node) = self.unordered.pop_first() {
-            let is_hidden = |id: &Name| {
-                let aspects = [Aspect::Existence, Aspect::Place];
-                aspects.into_iter().any(|aspect| self.hidden.contains(&Change::new(id, aspect)))
-            };
+            let is_hidden = |id: &Name| hidden.has_reshaped(id);
             let Some(entry) = session.get(&node).filter(|_| !is_hidden(&node)) else { continue };
             let parent = entry.parent.clone()?;
             let is_in_place = |id: &Name| {
@@ -197,6 +237,20 @@ impl SeparateCopy {
         }
         Some(())
     }
+}
+
+/// The entries with these ascending `seqs`, oldest first.
+fn entries_of<'a>(log: &'a UndoLog, seqs: &[u64]) -> Vec<&'a UndoEntry> {
+    let recent = log.entries.iter().rev().take_while(|entry| Some(&entry.seq) >= seqs.first());
+    let mut entries = Vec::from_iter(
+        recent.map(|entry| &**entry).filter(|entry| seqs.binary_search(&entry.seq).is_ok()),
+    );
+    entries.reverse();
+    entries
+}
+
+fn ops_of<'a>(entries: &[&'a UndoEntry]) -> impl Iterator<Item = &'a Op> + Clone {
+    entries.iter().flat_map(|entry| &entry.ops)
 }
 
 /// Whether the node is there, and has no such prop.

@@ -4,9 +4,11 @@ use tenure_types::Error;
 use tenure_types::steps::counted;
 
 use super::lost_anchors::{Gaps, LostAnchors};
-use super::view::{AnchorLost, View};
+use super::order::{DoubtfulParents, OrderSeen};
+use super::view::View;
 use super::{Journal, Source};
 use crate::document::{Document, changes_content};
+use crate::effort::{ITEM, TooHeavy, sum_up_to};
 use crate::transactions::writes::{Tick, Write};
 
 /// Applying this many bytes of an operation counts as much as placing one node.
@@ -40,16 +42,43 @@ pub struct Step<'a> {
     pub is_content_only: bool,
 }
 
+#[derive(Clone, Copy, Default)]
+pub struct Wanted {
+    /// The view is to have the steps up to this tick.
+    pub now: Tick,
+    /// Whether other views are built on it. If so it catches up whenever it can, and not only when that
+    /// is cheaper, to spare those being built again.
+    pub is_followed: bool,
+    /// Whether no order of siblings may be left in doubt.
+    pub is_in_order: bool,
+    /// Whether only the fact of a failure matters, if there is one.
+    pub stops_at_failure: bool,
+    /// The most that it may cost, if it must be light.
+    pub most_work: Option<usize>,
+}
+
 pub struct Viewed {
     pub document: Document,
     /// The error of the first operation that did not fit. Such an operation is left out.
     pub failure: Option<Error>,
     /// If so, it may have changed in ways that neither its writes nor its source's journals tell.
     pub was_rebuilt: bool,
+    pub doubtful: DoubtfulParents,
     gaps: Gaps,
 }
 
 impl Viewed {
+    fn of(view: &View, was_rebuilt: bool) -> Self {
+        let View { document, failure, gaps, doubts, .. } = view;
+        let (document, failure, gaps) = (document.clone(), failure.clone(), gaps.clone());
+        Self { document, failure, was_rebuilt, doubtful: doubts.parents.clone(), gaps }
+    }
+
+    /// If not, ask again for a view that is in order.
+    pub fn is_true_for(&self, seen: OrderSeen) -> bool {
+        !self.doubtful.are_seen(&self.document, seen)
+    }
+
     /// Makes this the document of `source`, for another view. `journal` has this view's own writes.
     pub fn stack_on(self, source: &mut Source, journal: &Journal) {
         source.stack(self.document, self.gaps, journal);
@@ -77,44 +106,64 @@ impl Draft {
         fork
     }
 
-    /// The view as of `now`. `steps_after` lists the steps after a tick, in order. `observe` is shown
-    /// each write that is applied, with the document just before it.
-    ///
-    /// The view catches up with its source or is built again, whichever is cheaper. But if it
-    /// `is_followed` by other views, it catches up whenever it can, to spare those being built again.
+    /// Brings the view up to date. `steps_after` lists the steps after a tick, in order. `observe` is
+    /// shown each write that is applied, with the document just before it.
     pub fn advance<'w>(
         &mut self,
         source: &Source,
-        now: Tick,
-        is_followed: bool,
+        wanted: Wanted,
         steps_after: impl Fn(Tick) -> Vec<Step<'w>>,
         mut observe: impl FnMut(&Document, &Write),
-    ) -> Viewed {
-        let caught_up = self.versions.pop().and_then(|Version { view, through, cost }| {
-            let view = view.catch_up(source, if is_followed { usize::MAX } else { cost })?;
-            Some(Version { view, through, cost })
-        });
-        let mut was_rebuilt = caught_up.is_none();
-        let (mut start, mut lost) = (caught_up, None);
-        let mut present = loop {
-            let version = start.take().unwrap_or_else(|| {
-                self.versions.clear();
-                Version { view: View::of(source), through: 0, cost: 0 }
-            });
-            let steps = steps_after(version.through);
-            match self.apply(version, &steps, lost.as_mut(), &mut observe) {
-                Ok(present) => break present,
-                Err(AnchorLost) => {
-                    lost = Some(LostAnchors::new(source.former_positions, &source.gaps));
-                    was_rebuilt = true;
+    ) -> Result<Viewed, TooHeavy> {
+        if let Some(Version { view, .. }) = self.versions.last()
+            && wanted.stops_at_failure
+            && view.fails_on(source)
+        {
+            return Ok(Viewed::of(view, false));
+        }
+        let mut was_rebuilt = !self.catch_up(source, wanted)?;
+        let steps = steps_after(self.versions.last().map_or(0, |version| version.through));
+        let work = |most| sum_up_to(most, steps.iter().map(|step| step.write.work()));
+        if wanted.most_work.is_some_and(|most| work(most) > most) {
+            return Err(TooHeavy);
+        }
+        let empty = || Version { view: View::of(source), through: 0, cost: 0 };
+        let start = self.versions.pop().unwrap_or_else(empty);
+        let mut present = self.apply(start, &steps, None, &mut observe);
+        if wanted.is_in_order && !present.view.doubts.parents.is_empty() {
+            self.versions.clear();
+            let mut lost = LostAnchors::new(source.former_positions, &source.gaps);
+            present = self.apply(empty(), &steps_after(0), Some(&mut lost), &mut observe);
+            was_rebuilt = true;
+        }
+        present.through = wanted.now;
+        let viewed = Viewed::of(&present.view, was_rebuilt);
+        self.versions.push(present);
+        Ok(viewed)
+    }
+
+    /// Brings the source's changes into the present version, or else forgets every version and returns
+    /// false. An error leaves the draft as it was.
+    fn catch_up(&mut self, source: &Source, wanted: Wanted) -> Result<bool, TooHeavy> {
+        let Some(Version { view, through, cost }) = self.versions.pop() else { return Ok(false) };
+        let budget = if wanted.is_followed { usize::MAX } else { cost };
+        let caught_up = match wanted.most_work.map(|most| most / ITEM).filter(|most| *most < budget)
+        {
+            None => view.catch_up(source, budget),
+            Some(light_budget) => {
+                let caught_up = view.clone().catch_up(source, light_budget);
+                if caught_up.is_none() {
+                    self.versions.push(Version { view, through, cost });
+                    return Err(TooHeavy);
                 }
+                caught_up
             }
         };
-        present.through = now;
-        let View { document, failure, gaps, .. } = &present.view;
-        let (document, failure, gaps) = (document.clone(), failure.clone(), gaps.clone());
-        self.versions.push(present);
-        Viewed { document, failure, was_rebuilt, gaps }
+        match caught_up {
+            Some(view) => self.versions.push(Version { view, through, cost }),
+            None => self.versions.clear(),
+        }
+        Ok(!self.versions.is_empty())
     }
 
     fn apply(
@@ -123,7 +172,7 @@ impl Draft {
         steps: &[Step],
         mut lost: Option<&mut LostAnchors>,
         observe: &mut impl FnMut(&Document, &Write),
-    ) -> Result<Version, AnchorLost> {
+    ) -> Version {
         let total = version.cost + steps.iter().map(Step::cost).sum::<usize>();
         self.thin_out(version.cost, total);
         for together in steps.chunk_by(|one, next| one.at == next.at) {
@@ -135,13 +184,13 @@ impl Draft {
             for Step { at, write, is_content_only } in counted(together) {
                 observe(&version.view.document, write);
                 for op in write.ops.iter().filter(|op| !is_content_only || changes_content(op)) {
-                    version.view.apply(op, lost.as_deref_mut())?;
+                    version.view.apply(op, lost.as_deref_mut());
                 }
                 version.through = *at;
             }
             version.cost = cost;
         }
-        Ok(version)
+        version
     }
 
     /// `next` is the cost of the version that follows those in the list.

@@ -2,16 +2,21 @@
 
 use fastrand::Rng;
 use serde_json::{Value, json};
-use tenure_types::{Edited, Live, Name, Node, Op, Policy};
+use tenure_types::{Edited, Live, Name, Node, Op, Policy, Role, User};
 
-use super::{Aspect, Change, CommittedDocument, Draft, Journal, Source, Step, Viewed};
+use super::{
+    Aspect, Change, CommittedDocument, Draft, Journal, OrderSeen, Source, Step, Viewed, Wanted,
+};
 use crate::document::Document;
-use crate::replica::{Replica, UndoAction};
+use crate::replica::{Replica, UndoAction, UndoLog};
 use crate::transactions::replay::Replay;
 use crate::transactions::writes::{Tick, Write};
 
-const SEEDS: u64 = 200;
 const STEPS: u64 = 60;
+
+fn seeds() -> std::ops::Range<u64> {
+    0..std::env::var("TENURE_SEEDS").map_or(200, |count| count.parse().unwrap())
+}
 
 fn op(value: Value) -> Op {
     serde_json::from_str(&value.to_string()).unwrap()
@@ -19,6 +24,12 @@ fn op(value: Value) -> Op {
 
 fn nodes(document: &Document) -> Vec<Node> {
     document.nodes().collect()
+}
+
+fn by_id(document: &Document) -> Vec<Node> {
+    let mut nodes = nodes(document);
+    nodes.sort_by_key(|node| node.id.clone());
+    nodes
 }
 
 /// Two windows, with paragraphs whose ids start with `a`, `b` and `c`.
@@ -85,21 +96,35 @@ impl Writer {
         self.writes.push(Write { made_at: now, ops: vec![op], bytes: 256, ..Write::default() });
     }
 
-    fn view(&mut self, source: &Source, now: Tick) -> Viewed {
+    fn view(&mut self, source: &Source, now: Tick, is_in_order: bool) -> Viewed {
         let steps_after = |point| {
             let later = self.writes.iter().filter(|write| write.made_at > point);
             later.map(|write| Step { at: write.made_at, write, is_content_only: false }).collect()
         };
-        self.draft.advance(source, now, true, steps_after, |_, _| ())
+        let wanted = Wanted { now, is_followed: true, is_in_order, ..Wanted::default() };
+        self.draft.advance(source, wanted, steps_after, |_, _| ()).unwrap()
     }
 
     /// Returns whether the view has caught up, and not been built again.
     fn check(&mut self, base: &Document, journal: &Journal, replica: &Replica, now: Tick) -> bool {
-        let viewed = self.view(&Source::new(base, journal, replica.former_positions()), now);
+        let is_in_order = now.is_multiple_of(7);
+        let source = Source::new(base, journal, replica.former_positions());
+        let viewed = self.view(&source, now, is_in_order);
+        assert!(!is_in_order || viewed.doubtful.is_empty());
         let mut replay = Replay::on(base.clone(), replica);
         let ops = self.writes.iter().flat_map(|write| &write.ops);
         let failures = Vec::from_iter(ops.filter_map(|op| replay.apply(op).err()));
-        assert_eq!(nodes(&viewed.document), nodes(&replay.document), "at tick {now}");
+        assert_eq!(by_id(&viewed.document), by_id(&replay.document), "at tick {now}");
+        for Node { id, .. } in nodes(&replay.document) {
+            let [ours, theirs] = [&viewed.document, &replay.document].map(|tree| {
+                let children =
+                    viewed.is_true_for(OrderSeen::Under(&id)).then(|| tree.children(&id));
+                let subtree = viewed.is_true_for(OrderSeen::Within(&id)).then(|| tree.subtree(&id));
+                let entries = children.into_iter().flatten().chain(subtree.into_iter().flatten());
+                Vec::from_iter(entries.map(|entry| entry.id.clone()))
+            });
+            assert_eq!(ours, theirs, "below {id}, at tick {now}");
+        }
         assert_eq!(viewed.document.bytes(), replay.document.bytes());
         assert_eq!(viewed.failure.as_ref(), failures.first());
         !viewed.was_rebuilt
@@ -109,7 +134,7 @@ impl Writer {
 #[test]
 fn a_view_that_catches_up_is_the_view_that_its_commit_would_give() {
     let (mut checks, mut caught_up) = (0, 0);
-    for seed in 0..SEEDS {
+    for seed in seeds() {
         println!("seed {seed}");
         let (mut rng, mut replica) = (Rng::with_seed(seed), session());
         let (mut writer, mut journal) = (Writer::default(), Journal::default());
@@ -117,13 +142,16 @@ fn a_view_that_catches_up_is_the_view_that_its_commit_would_give() {
         let [own, other] = [["", ""], ["a", "b"], ["a", "d"]][seed as usize % 3];
         for now in 1..STEPS {
             let source = Source::new(replica.document(), &journal, replica.former_positions());
-            let view = writer.view(&source, now * 2 - 1).document;
+            let view = writer.view(&source, now * 2 - 1, false).document;
             if rng.u8(..8) == 0 {
                 let kept = writer.writes.len().saturating_sub(rng.usize(1..5));
                 let first_undone = writer.writes.drain(kept..).next();
                 first_undone.into_iter().for_each(|write| writer.draft.rewind(write.made_at));
             } else if rng.bool() {
-                writer.write(draw(&mut rng, &view, own, false), now * 2);
+                // A view with no moves of its own follows more of the source's.
+                let drawn = Some(draw(&mut rng, &view, own, false));
+                let drawn = drawn.filter(|op| seed % 2 == 0 || !matches!(op, Op::Move { .. }));
+                drawn.into_iter().for_each(|op| writer.write(op, now * 2));
             }
             for _ in 0..rng.u8(1..4) {
                 let ops = vec![draw(&mut rng, replica.document(), other, false)];
@@ -141,28 +169,53 @@ fn a_view_that_catches_up_is_the_view_that_its_commit_would_give() {
     assert!(caught_up * 3 > checks, "only {caught_up} of {checks} views caught up");
 }
 
+/// Undoes the log from a random entry on, with its custom compensations if they fit.
+fn undo(rng: &mut Rng, replica: &Replica, log: &UndoLog) -> (Live, Vec<Op>) {
+    let mut first = log.entries[rng.usize(..log.entries.len())].seq;
+    for entry in log.entries.iter().rev() {
+        let covers = entry.custom.iter().flat_map(|custom| &custom.covers);
+        first = covers.filter(|_| entry.seq >= first).min().map_or(first, |seq| first.min(*seq));
+    }
+    let seqs = log.seqs().split_off(&first);
+    let plan = |use_custom| {
+        let (mut replay, mut ops, mut custom) = (Replay::new(replica), Vec::new(), false);
+        for action in log.clone().undo(&seqs, use_custom) {
+            match action {
+                UndoAction::Inverse(inverses) => ops.extend(replay.apply_inverses(&inverses)),
+                UndoAction::Custom(it) => {
+                    custom = true;
+                    ops.push(replay.apply(&it.ops[0]).ok()?);
+                }
+            }
+        }
+        Some((Live::Undo { root: 1, undoes: seqs.iter().copied().collect(), custom }, ops))
+    };
+    plan(true).or_else(|| plan(false)).unwrap()
+}
+
 /// Two live transactions and a plain writer keep to their own nodes, as their locks would make them.
 #[test]
 fn the_committed_document_lacks_just_the_open_edits_and_a_view_can_follow_it() {
-    for seed in 0..SEEDS {
+    for seed in seeds() {
         println!("seed {seed}");
         let (mut rng, mut replica) = (Rng::with_seed(seed), session());
         let (mut committed, mut writer) = (CommittedDocument::default(), Writer::default());
         for now in 1..STEPS {
             let client = Name::from(["a", "b", "c"][rng.usize(..3)]);
             let (log, root) = (replica.undo_logs().get(&client, 1), 1);
-            let (live, ops) = match (rng.u8(..8), log) {
+            let (live, ops) = match (rng.u8(..12), log) {
                 (0, Some(_)) => (Some(Live::Commit { root }), Vec::new()),
-                (1, Some(log)) => {
-                    let undoes =
-                        Vec::from_iter(log.seqs().into_iter().skip(rng.usize(..log.entries.len())));
-                    let mut replay = Replay::new(&replica);
-                    let actions = log.clone().undo(&undoes.iter().copied().collect(), false);
-                    let ops = actions.iter().flat_map(|action| match action {
-                        UndoAction::Inverse(inverses) => replay.apply_inverses(inverses),
-                        UndoAction::Custom(_) => unreachable!(),
-                    });
-                    (Some(Live::Undo { root, undoes, custom: false }), ops.collect())
+                (1 | 2, Some(log)) => {
+                    let (live, ops) = undo(&mut rng, &replica, log);
+                    (Some(live), ops)
+                }
+                (3 | 4, Some(log)) if seed % 2 == 0 => {
+                    let latest = log.entries.iter().rev().take_while(|it| it.custom.is_none());
+                    let covers = latest.take(rng.usize(..3)).map(|entry| entry.seq).collect();
+                    let ops = vec![draw(&mut rng, replica.document(), &client, true)];
+                    let (id, name) = (client.clone(), client.clone());
+                    let user = User { id, name, role: Role::Editor, priority: 0 };
+                    (Some(Live::Register { root, covers, ops, user }), Vec::new())
                 }
                 _ => {
                     let live = (*client != *"c").then_some(Live::Edit { root });
@@ -178,12 +231,7 @@ fn the_committed_document_lacks_just_the_open_edits_and_a_view_can_follow_it() {
             }
             let (document, journal) = committed.get(&replica);
             let afresh = CommittedDocument::default().get(&replica).0;
-            let [kept, afresh] = [&document, &afresh].map(|document| {
-                let mut nodes = nodes(document);
-                nodes.sort_by_key(|node| node.id.clone());
-                nodes
-            });
-            assert_eq!(kept, afresh, "at tick {now}");
+            assert_eq!(by_id(&document), by_id(&afresh), "at tick {now}");
             let plain = |document: &Document| {
                 Vec::from_iter(nodes(document).into_iter().filter(|node| node.id.starts_with('c')))
             };

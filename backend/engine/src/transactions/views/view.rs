@@ -6,6 +6,7 @@ use tenure_types::{Error, Name, Object, Op, Position};
 
 use super::content::WrittenContent;
 use super::lost_anchors::{Gaps, LostAnchors, sibling_in};
+use super::order::Doubts;
 use super::placements::Placements;
 use super::{Aspect, Change, Journal};
 use crate::document::{Document, Entry};
@@ -45,20 +46,20 @@ pub struct View {
     pub document: Document,
     /// The error of the first operation that did not fit. Such an operation is left out.
     pub failure: Option<Error>,
+    /// The node whose presence or absence was the cause, and whether it was there.
+    obstacle: Option<(Name, bool)>,
     pub gaps: Gaps,
+    pub doubts: Doubts,
     /// How far it has caught up with each of the source's journals.
     positions: Vec<usize>,
-    /// The ids that the writes name, and the nodes above them. If the source inserts, moves or removes
-    /// one of these, the writes may have another effect.
+    /// The nodes that the writes change or put a child under, and the nodes above those. If the source
+    /// inserts or removes one of these, the writes may have another effect.
     pinned: imbl::HashSet<Name>,
-    /// The parents for whose children the same is true. See [`super::lost_anchors::Resolution`].
-    unsettled: imbl::HashSet<Name>,
+    /// The nodes that the writes move.
+    moved: imbl::HashSet<Name>,
     content: WrittenContent,
     placements: Placements,
 }
-
-/// An operation names a sibling that has left, and no [`LostAnchors`] was at hand.
-pub struct AnchorLost;
 
 /// The nodes that the view must bring into line with the source, and whether each may be another
 /// node than the one that had its id.
@@ -69,37 +70,35 @@ impl View {
         Self {
             document: source.document.clone(),
             failure: None,
+            obstacle: None,
             gaps: Gaps::new(),
+            doubts: Doubts::default(),
             positions: source.positions(),
             pinned: imbl::HashSet::new(),
-            unsettled: imbl::HashSet::new(),
+            moved: imbl::HashSet::new(),
             content: WrittenContent::default(),
             placements: Placements::default(),
         }
     }
 
-    /// After an error the view is of no use.
-    pub fn apply(&mut self, op: &Op, mut lost: Option<&mut LostAnchors>) -> Result<(), AnchorLost> {
+    /// Without `lost`, a node whose position names a sibling that has left is placed in doubt.
+    pub fn apply(&mut self, op: &Op, mut lost: Option<&mut LostAnchors>) {
         let mut resolved = None;
         self.pin(op.node());
         if let Op::Insert { node, parent, at, .. } | Op::Move { node, parent, at } = op {
             self.pin(parent);
             if sibling_in(at).is_some_and(|sibling| !self.document.is_child(sibling, parent)) {
-                let found =
-                    lost.as_mut().ok_or(AnchorLost)?.resolve(&self.document, node, parent, at);
-                found.crossed.iter().for_each(|former| self.pin(former));
-                self.unsettled.extend(found.is_unsettled.then(|| parent.clone()));
-                resolved = Some(placed_at(op, found.at));
+                let position = self.place_beside_lost(node, parent, at, lost.as_deref_mut());
+                resolved = Some(placed_at(op, position));
             }
+        }
+        if let Op::Move { node, .. } = op {
+            self.moved.insert(node.clone());
         }
         let op = resolved.as_ref().unwrap_or(op);
         let gap = match self.document.apply(op) {
             Ok(applied) => applied.gap,
-            Err(error) => {
-                self.failure.get_or_insert(error);
-                self.content.detach(op.node());
-                return Ok(());
-            }
+            Err(error) => return self.note_failure(op, error),
         };
         let stays = matches!(op, Op::Move { node, at, .. } if sibling_in(at) == Some(node));
         if let Some(gap) = gap {
@@ -111,7 +110,10 @@ impl View {
         }
         match op {
             Op::Insert { node, parent, at, .. } | Op::Move { node, parent, at } if !stays => {
-                sibling_in(at).into_iter().for_each(|sibling| self.pin(sibling));
+                // The source cannot take away a sibling that the writes have inserted.
+                if let Some(sibling) = sibling_in(at).filter(|it| !self.content.is_detached(it)) {
+                    self.doubts.depend_on_sibling(parent, sibling);
+                }
                 if let Some(entry) = self.document.get(node) {
                     self.placements.note_arrival(entry, parent, at);
                 }
@@ -122,7 +124,13 @@ impl View {
             Op::Insert { .. } | Op::Move { .. } | Op::Remove { .. } => {}
             Op::Text { .. } | Op::Set { .. } | Op::Add { .. } => self.content.note(op),
         }
-        Ok(())
+    }
+
+    /// Whether a write is sure to fail on the source as it is now, as it did before.
+    pub fn fails_on(&self, source: &Source) -> bool {
+        let is_unchanged =
+            |(node, was_there): &(Name, bool)| source.document.get(node).is_some() == *was_there;
+        self.obstacle.as_ref().is_some_and(is_unchanged)
     }
 
     /// Returns nothing if the view must be built again, or if more than `budget` has changed.
@@ -137,6 +145,12 @@ impl View {
             changes.into_iter().partition(|change| change.is_of_shape());
         let reshaped = self.reshaped_by(&source.document, &shape, budget)?;
         self.reshape(&source.document, reshaped)?;
+        for Change { node, .. } in shape {
+            let parent = source.document.get(node).and_then(|entry| entry.parent.as_ref());
+            if let Some(parent) = parent.filter(|_| self.pinned.contains(node)) {
+                self.pin(parent);
+            }
+        }
         for change in content {
             if let Some(entry) = source.document.get(&change.node) {
                 self.content.follow(&mut self.document, entry, change)?;
@@ -144,6 +158,54 @@ impl View {
         }
         self.positions = source.positions();
         Some(self)
+    }
+
+    fn place_beside_lost(
+        &mut self,
+        node: &Name,
+        parent: &Name,
+        at: &Position,
+        lost: Option<&mut LostAnchors>,
+    ) -> Position {
+        let Some(lost) = lost else {
+            self.doubts.doubt(parent);
+            return Position::End;
+        };
+        let found = lost.resolve(&self.document, node, parent, at);
+        found.crossed.iter().for_each(|former| self.doubts.depend_on_sibling(parent, former));
+        if found.is_unsettled {
+            self.doubts.depend_on_all_children(parent);
+        }
+        found.at
+    }
+
+    fn note_failure(&mut self, op: &Op, error: Error) {
+        if self.failure.is_none() {
+            let is_there = |node: &Name| self.document.get(node).is_some();
+            let cause = match op {
+                Op::Insert { parent, .. } | Op::Move { parent, .. } if !is_there(parent) => {
+                    Some(parent)
+                }
+                Op::Insert { node, .. } => Some(node).filter(|node| is_there(node)),
+                _ => Some(op.node()).filter(|node| !is_there(node)),
+            };
+            let cause = cause.filter(|node| !self.content.is_detached(node));
+            self.obstacle = cause.map(|node| (node.clone(), is_there(node)));
+            self.failure = Some(error);
+        }
+        self.content.detach(op.node());
+    }
+
+    /// Whether the writes have the same effect after this change to a pinned node, but for order.
+    fn is_unaffected_by(&self, source: &Document, Change { node, aspect }: &Change) -> bool {
+        let (Some(theirs), Some(ours)) = (source.get(node), self.document.get(node)) else {
+            return false;
+        };
+        let is_placed = self.moved.contains(node) || self.content.is_detached(node);
+        // Whether a move of the writes' would put a node below itself depends on every parent above.
+        *aspect == Aspect::Place
+            && !is_placed
+            && (theirs.parent == ours.parent || self.moved.is_empty())
     }
 
     fn pin(&mut self, node: &Name) {
@@ -157,19 +219,19 @@ impl View {
     }
 
     fn reshaped_by(
-        &self,
+        &mut self,
         source: &Document,
         changes: &[&Change],
         budget: usize,
     ) -> Option<Reshaped> {
         let (mut reshaped, mut visited) = (Reshaped::new(), 0..budget);
-        for Change { node, aspect } in changes {
-            let mut parents = [source, &self.document]
-                .into_iter()
-                .filter_map(|tree| tree.get(node)?.parent.as_ref());
-            if self.pinned.contains(node) || parents.any(|parent| self.unsettled.contains(parent)) {
+        for change @ Change { node, aspect } in changes {
+            if self.pinned.contains(node) && !self.is_unaffected_by(source, change) {
                 return None;
             }
+            let trees = [source, &self.document].into_iter();
+            self.doubts
+                .note_reshaped(node, trees.filter_map(|tree| tree.get(node)?.parent.as_ref()));
             let is_replaced = *aspect == Aspect::Existence || source.get(node).is_none();
             let was_replaced = reshaped.entry(node.clone()).or_default();
             if is_replaced && !std::mem::replace(was_replaced, true) {

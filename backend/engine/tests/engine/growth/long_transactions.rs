@@ -82,15 +82,9 @@ fn options() -> Vec<Options> {
     list.into_iter().map(|(name, begin, traits)| Options { name, begin, traits }).collect()
 }
 
-/// Each custom compensation has the committed document made again, for whoever next asks for it.
-fn is_known_to_grow(own: Part, other: Part) -> bool {
-    let asks = ["snapshot", "optimistic", "timestamp"].iter().any(|it| other.name.contains(it));
-    asks && own.needs.contains(&Trait::Compensates)
-}
-
 fn shape(options: &Options, own: Part, other: Part) -> Option<Shape> {
     let has = |needed: &Trait| options.traits.contains(needed);
-    if !own.needs.iter().chain(other.needs).all(has) || is_known_to_grow(own, other) {
+    if !own.needs.iter().chain(other.needs).all(has) {
         return None;
     }
     let (name, begin) = (

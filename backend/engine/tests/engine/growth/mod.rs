@@ -14,6 +14,7 @@ mod single_requests;
 use std::env;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use tenure_engine::Allowance;
 use tenure_types::Policy;
 
 use crate::session::{Cost, Session};
@@ -26,6 +27,7 @@ type Script = Box<dyn Fn(&mut Session, usize)>;
 struct Shape {
     name: String,
     policy: Policy,
+    allowance: Allowance,
     /// How many times as much it may cost at ten times the size.
     most_growth: f64,
     /// What it does before any [`Session::start_measuring`] is not counted.
@@ -36,13 +38,21 @@ impl Shape {
     /// Its measured requests are the same at any size. Only what surrounds them grows, and that may
     /// add a level to the maps that they look in.
     fn constant(name: impl Into<String>, script: impl Fn(&mut Session, usize) + 'static) -> Self {
-        Self { most_growth: 2.0, ..Self::linear(name, script) }
+        // An estimate counts up to the allowance, so both sizes must be past that.
+        let allowance = Allowance { work: 4 << 10, ..Allowance::default() };
+        Self { most_growth: 2.0, allowance, ..Self::linear(name, script) }
     }
 
     /// Its measured requests are as many, or as large, as the size.
     fn linear(name: impl Into<String>, script: impl Fn(&mut Session, usize) + 'static) -> Self {
         let (name, script) = (name.into(), Box::new(script));
-        Self { name, policy: Policy::default(), most_growth: 12.0, script }
+        Self {
+            name,
+            policy: Policy::default(),
+            allowance: Allowance::default(),
+            most_growth: 12.0,
+            script,
+        }
     }
 
     fn under(self, policy: Policy) -> Self {
@@ -53,6 +63,7 @@ impl Shape {
     fn measure(&self) -> Result<String, String> {
         let count = |size| {
             let mut session = Session::new(self.policy.clone());
+            session.master.set_allowance(self.allowance);
             (self.script)(&mut session, size);
             let Cost { allocations, bytes, steps } = session.cost;
             assert!(allocations > 0, "nothing is measured");

@@ -394,6 +394,54 @@ pub const PARTS: &[Part] = &[
         },
     },
     Part {
+        name: "sets each paragraph, which is then removed",
+        needs: &[Refreshes],
+        start: |_, txn, _| {
+            Box::new(move |s, n| {
+                txn.write(s, set(&p(n), "a", n));
+                s.ok("bob", edit([remove(&p(n))]));
+            })
+        },
+    },
+    Part {
+        name: "sets paragraphs that are moved meanwhile",
+        needs: &[Refreshes],
+        start: |_, txn, _| {
+            Box::new(move |s, n| {
+                txn.write(s, set(&p(n), "a", n));
+                s.ok(
+                    "bob",
+                    edit([move_to(&p(n / 2), ["w", "shared"][n % 2]), move_to("w", "root")]),
+                );
+            })
+        },
+    },
+    Part {
+        name: "inserts after siblings that are moved and removed meanwhile",
+        needs: &[Writes, Nests, CommitsLast],
+        start: |_, txn, _| {
+            Box::new(move |s, n| {
+                txn.write(s, insert(&new(n), "w", json!({"after": p(n)})));
+                txn.ok(s, read(&new(n), "subtree"));
+                s.ok("bob", edit([[move_to(&p(n / 2), "w"), remove(&p(n / 2))][n % 2].clone()]));
+            })
+        },
+    },
+    Part {
+        name: "books and cancels with custom compensations",
+        needs: &[Compensates],
+        start: |_, txn, _| {
+            Box::new(move |s, n| {
+                txn.ok(s, edit([add("stock", 1), append(&new(n), "shared")]));
+                let (savepoint, child) = (txn.say(s, "savepoint"), txn.child(s));
+                child.ok(s, edit([add("stock", -1), append("booking", "shared")]));
+                let cancel = [add("stock", 1), remove("booking")];
+                child.ok(s, json!({"type": "commit", "compensate": cancel}));
+                txn.roll_back(s, savepoint);
+            })
+        },
+    },
+    Part {
         name: "inserts beside what is then removed",
         needs: &[Writes, CommitsLast],
         start: |s, txn, _| {

@@ -14,14 +14,28 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
+use tenure_engine::Allowance;
+
 use runner::Runner;
 
 const HEADING: &str = "\n== ";
 
 #[test]
 fn every_scenario_gives_its_expected_output() {
-    let files = scenario_files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scenarios"));
     let rewrite = env::var("TENURE_REWRITE").is_ok_and(|value| value == "1");
+    play_all(Allowance::default(), rewrite);
+}
+
+/// Each allowance stops requests at other points.
+#[test]
+fn postponing_a_request_changes_no_scenarios_output() {
+    for work in [0, 400, 2000] {
+        play_all(Allowance { work, ..Allowance::default() }, false);
+    }
+}
+
+fn play_all(allowance: Allowance, rewrite: bool) {
+    let files = scenario_files(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scenarios"));
     let only = env::var("TENURE_SCENARIO").unwrap_or_default();
     let (mut report, mut played) = (String::new(), 0);
     for file in files {
@@ -34,7 +48,7 @@ fn every_scenario_gives_its_expected_output() {
             }
             played += 1;
             let mut actual = String::new();
-            if catch_unwind(AssertUnwindSafe(|| play(expected, &mut actual))).is_err() {
+            if catch_unwind(AssertUnwindSafe(|| play(expected, allowance, &mut actual))).is_err() {
                 writeln!(report, "{place} failed a check after\n== {actual}").unwrap();
             } else if rewrite {
                 *expected = actual;
@@ -56,7 +70,7 @@ fn the_manuals_scenario_gives_the_output_that_it_shows() {
     let (_, from_heading) = page.split_once(HEADING).unwrap();
     let (expected, _) = from_heading.split_once("```").unwrap();
     let mut actual = String::new();
-    play(expected, &mut actual);
+    play(expected, Allowance::default(), &mut actual);
     assert_eq!(actual, expected);
 }
 
@@ -70,8 +84,8 @@ fn scenario_files(path: &Path) -> Vec<PathBuf> {
 }
 
 /// Writes out a scenario, whose first line is its name, with the output that its commands really give.
-fn play(scenario: &str, played: &mut String) {
-    let mut runner = Runner::new();
+fn play(scenario: &str, allowance: Allowance, played: &mut String) {
+    let mut runner = Runner::new(allowance);
     for (number, line) in scenario.lines().filter(|line| !line.starts_with('>')).enumerate() {
         writeln!(played, "{line}").unwrap();
         if number > 0 && !line.is_empty() && !line.starts_with('#') {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 use tenure_engine::master::Master;
-use tenure_engine::{ClientRequest, Output, Replica, Reviewer, Settings};
+use tenure_engine::{Allowance, ClientRequest, Output, Replica, Reviewer, Settings};
 use tenure_types::{Incoming, Ledger, Limits, Name, Policy, User, parse_message};
 
 use super::print::Printer;
@@ -37,10 +37,11 @@ pub struct Runner {
     /// Those that await a verdict, oldest first.
     pub consultations: Vec<u64>,
     follower: Replica,
+    allowance: Allowance,
 }
 
 impl Runner {
-    pub fn new() -> Self {
+    pub fn new(allowance: Allowance) -> Self {
         let settings =
             Settings { policy: Policy::default(), limits: Limits::default(), grace_ms: 10_000 };
         let empty = || Replica::new(0, Policy::default()).unwrap();
@@ -54,7 +55,9 @@ impl Runner {
             vetoer: None,
             consultations: Vec::new(),
             follower: empty(),
+            allowance,
         };
+        runner.master.set_allowance(allowance);
         assert_eq!(runner.run(OPENING), ["ok"]);
         runner
     }
@@ -114,6 +117,7 @@ impl Runner {
             _ => panic!("{message} is not a request"),
         };
         self.master.decide(name, id, request, self.now);
+        self.decide_postponed();
         id
     }
 
@@ -131,10 +135,18 @@ impl Runner {
         let replica = Replica::restore(through_json(&self.master.replica().snapshot())).unwrap();
         let reviewer = self.vetoer.clone().map(|vetoer| Arc::new(vetoer) as Arc<dyn Reviewer>);
         self.master = Master::with_reviewer(replica, self.settings.clone(), reviewer, self.now);
+        self.master.set_allowance(self.allowance);
         self.printer.forget_requests();
     }
 
+    fn decide_postponed(&mut self) {
+        while self.master.has_postponed() {
+            self.master.decide_postponed(self.now);
+        }
+    }
+
     pub fn drain(&mut self) {
+        self.decide_postponed();
         let outputs: Vec<Output> = self.master.outputs().unwrap().collect();
         for output in outputs {
             match output {

@@ -53,7 +53,7 @@ fn any_aborts_leave_a_serial_run_of_the_rest() {
 
 /// Every writer has appended its name to its nodes. None has waited, and none has ended.
 fn all_written() -> Runner {
-    let mut runner = Runner::new();
+    let mut runner = Runner::new(Default::default());
     OPENING.lines().for_each(|line| _ = play(&mut runner, line.trim()));
     for (name, nodes) in WRITERS {
         let appends = nodes.split(',').map(|node| format!("{name} append {node} {name}"));

@@ -10,6 +10,7 @@ use std::env;
 
 use fastrand::Rng;
 use serde_json::Value;
+use tenure_engine::Allowance;
 use tenure_types::DeadlockPolicy::{Detect, WaitDie, WoundWait};
 
 use audit::Kind::{self, *};
@@ -99,7 +100,11 @@ fn setting(seed: u64) -> (Rng, Mix, Rules) {
         pipelines_commits: true,
     };
     let deadlock = [Detect, WaitDie, Detect, WoundWait][(seed % 4) as usize];
-    (rng, mix, Rules { deadlock, vetoer: seed % 7 == 3, tamper: |request| request })
+    let allowance = match seed % 3 {
+        0 => Allowance { work: seed as usize % 11 * 300, output_bytes: seed as usize % 13 * 100 },
+        _ => Allowance::default(),
+    };
+    (rng, mix, Rules { deadlock, vetoer: seed % 7 == 3, allowance, tamper: |request| request })
 }
 
 #[test]
@@ -151,8 +156,11 @@ fn weaken(mut request: Value, isolation: &str) -> Value {
 fn is_caught(kind: Kind, tamper: fn(Value) -> Value) -> bool {
     let mix = Mix { kinds: vec![kind], nodes: 8, reshaping: true, pipelines_commits: true };
     (0..SEEDS).any(|seed| {
-        let run =
-            simulate(Rng::with_seed(seed), &mix, Rules { deadlock: Detect, vetoer: false, tamper });
+        let run = simulate(
+            Rng::with_seed(seed),
+            &mix,
+            Rules { deadlock: Detect, vetoer: false, allowance: Allowance::default(), tamper },
+        );
         run.verdict.is_err_and(|failure| failure.starts_with("not serial"))
     })
 }

@@ -9,7 +9,7 @@ use tenure_types::{Change, Event, Live, LockState};
 use super::audit::History;
 
 /// What the usual seeds must do between them.
-pub const REQUIRED: &str = "committed Locking, committed Optimistic, committed Snapshot, \
+pub const REQUIRED: &str = "postponed, committed Locking, committed Optimistic, committed Snapshot, \
     committed Timestamp, committed Tree, committed live, committed speculative, committed a child, \
     aborted a child, depended Tree, depended Locking, aborted for Deadlock, aborted for Timeout, \
     aborted for Preempted, aborted for Broken, aborted for Parent, aborted for Dependency, \

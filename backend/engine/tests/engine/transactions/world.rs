@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 use tenure_engine::master::Master;
-use tenure_engine::{ClientRequest, Output, Proposal, Replica, Review, Reviewer, Settings};
+use tenure_engine::{
+    Allowance, ClientRequest, Output, Proposal, Replica, Review, Reviewer, Settings,
+};
 use tenure_types::{
     Change, DeadlockPolicy, Event, Ledger, Limits, Name, Policy, ServerMessage, User,
 };
@@ -36,6 +38,7 @@ pub enum Action {
 pub struct Rules {
     pub deadlock: DeadlockPolicy,
     pub vetoer: bool,
+    pub allowance: Allowance,
     /// What the master is given in place of a request. The checker sees the original.
     pub tamper: fn(Value) -> Value,
 }
@@ -79,7 +82,9 @@ impl Reviewer for SlowVetoer {
 
 fn take_over(replica: Replica, rules: Rules, now: u64) -> Master {
     let reviewer = rules.vetoer.then(|| Arc::new(SlowVetoer) as Arc<dyn Reviewer>);
-    Master::with_reviewer(replica, settings(rules), reviewer, now)
+    let mut master = Master::with_reviewer(replica, settings(rules), reviewer, now);
+    master.set_allowance(rules.allowance);
+    master
 }
 
 fn place(client: &str) -> usize {
@@ -274,6 +279,16 @@ impl World {
     }
 
     fn deliver(&mut self) -> Result<(), String> {
+        self.deliver_outputs()?;
+        while self.master.has_postponed() {
+            self.work.insert("postponed".into());
+            self.master.decide_postponed(self.now);
+            self.deliver_outputs()?;
+        }
+        Ok(())
+    }
+
+    fn deliver_outputs(&mut self) -> Result<(), String> {
         let outputs =
             self.master.outputs().map_err(|error| format!("the master failed: {error}"))?;
         for output in outputs.collect::<Vec<_>>() {

@@ -24,6 +24,7 @@ use crate::transactions::acquire::GrantableLock;
 use crate::transactions::current::Stop;
 use crate::transactions::escrow::Escrow;
 use crate::transactions::transaction::{BeginOptions, Transaction, Undone};
+use crate::transactions::views::OrderSeen;
 use crate::transactions::writes::first_made;
 use done::DoneNodes;
 use family_views::FamilyViews;
@@ -80,7 +81,7 @@ impl ConcurrencyControl for Locking {
         if context.options().speculative {
             return self.speculation.lock(context, &mut self.views, request);
         }
-        let view = self.view(context)?;
+        let view = self.view(context, OrderSeen::Nowhere)?;
         let wanted = context.locks().want_explicit(request, &view, |_| Ok(()))?;
         context.locks().check(wanted)
     }
@@ -89,19 +90,25 @@ impl ConcurrencyControl for Locking {
         let BeginOptions { live, speculative, .. } = context.options();
         match request {
             Request::Enqueue(enqueue) if !speculative => {
-                let change =
-                    queues::enqueue(&self.view(context)?, context.replica().modes(), enqueue);
+                let change = queues::enqueue(
+                    &self.view(context, OrderSeen::Nowhere)?,
+                    context.replica().modes(),
+                    enqueue,
+                );
                 self.change_queue(context, change)
             }
             Request::Dequeue(dequeue) if !speculative => {
-                let view = self.view(context)?;
+                let view = self.view(context, OrderSeen::Under(&dequeue.parent))?;
+                if let Some(first) = view.children(&dequeue.parent).next() {
+                    context.check_subtree_work(&view, &first.id)?;
+                }
                 match queues::dequeue(&view, context.replica().modes(), dequeue) {
                     Some(change) => self.change_queue(context, change),
                     None => queues::keep_empty(context, &view, dequeue),
                 }
             }
             Request::Downgrade(downgrade) => {
-                let view = self.view(context)?;
+                let view = self.view(context, OrderSeen::Nowhere)?;
                 self.loans.downgrade(context, &view, downgrade).map(|()| Done::default())
             }
             Request::Done(done) if !live => {
@@ -132,7 +139,7 @@ impl ConcurrencyControl for Locking {
         if let Some(parent) =
             context.txn()?.parent.clone().filter(|parent| self.loans.has_lent(parent))
         {
-            let view = self.view(context)?;
+            let view = self.view(context, OrderSeen::Nowhere)?;
             self.loans.note_child_commit(&parent, &view, context.txn()?);
         }
         // The locks end now, so only the access times can stop an earlier `timestamp` from replacing these.
@@ -158,11 +165,11 @@ impl ConcurrencyControl for Locking {
 
 impl Locking {
     /// A live transaction's writes are in the document itself.
-    fn view(&mut self, context: &mut Context) -> Result<Document, Stop> {
+    fn view(&mut self, context: &mut Context, seen: OrderSeen) -> Result<Document, Stop> {
         if context.options().live {
             return Ok(context.replica().document().clone());
         }
-        Ok(self.views.of(context)?.get(context)?)
+        self.views.of(context)?.get(context, seen)
     }
 
     /// At every level of isolation a read first waits out the writers of all that it reads, so no read
@@ -172,7 +179,8 @@ impl Locking {
         context: &mut Context,
         request: &ReadRequest,
     ) -> Result<Done, Stop> {
-        let view = self.view(context)?;
+        let view = self.view(context, OrderSeen::by_read(request))?;
+        context.check_read_work(&view, request)?;
         let whole =
             vec![context.need_to_read(&view, &request.target, request.scope.unwrap_or_default())];
         context.check_declared(&whole)?;
@@ -204,8 +212,8 @@ impl Locking {
         request: &EditRequest,
         queue_end: Option<Need>,
     ) -> Result<Done, Stop> {
-        let view = self.view(context)?;
-        let run = context.dry_run(&view, request);
+        let view = self.view(context, OrderSeen::ByEdit(&request.ops))?;
+        let run = context.dry_run(&view, request)?;
         let check = |context: &mut Context, of_edit: Vec<Need>| {
             let needs: Vec<Need> = queue_end.iter().cloned().chain(of_edit).collect();
             context.check_declared(&needs)?;

@@ -21,6 +21,7 @@ use crate::transactions::current::Stop;
 use crate::transactions::escrow::Escrow;
 use crate::transactions::hierarchy::Hierarchy;
 use crate::transactions::transaction::{Dependency, Transaction};
+use crate::transactions::views::OrderSeen;
 use crate::transactions::writes::Tick;
 
 /// By transaction, for the speculative ones.
@@ -48,9 +49,11 @@ impl Speculation {
         family: &mut FamilyViews,
         request: &ReadRequest,
     ) -> Result<Done, Stop> {
-        let Some(views) = self.views(context, family, request.assume.as_ref())? else {
+        let seen = OrderSeen::by_read(request);
+        let Some(views) = self.views(context, family, request.assume.as_ref(), seen)? else {
             return Ok(Done { versions: Some(Vec::new()), ..Done::default() });
         };
+        views.iter().try_for_each(|view| context.check_read_work(&view.document, request))?;
         let scope = request.scope.unwrap_or_default();
         let needs: Vec<Need> = views
             .iter()
@@ -77,10 +80,11 @@ impl Speculation {
         request: &EditRequest,
         done: &DoneNodes,
     ) -> Result<(), Stop> {
-        let views = self.views(context, family, request.assume.as_ref())?;
+        let seen = OrderSeen::ByEdit(&request.ops);
+        let views = self.views(context, family, request.assume.as_ref(), seen)?;
         let Some(views) = views.filter(|views| !views.is_empty()) else { return Ok(()) };
-        let runs: Vec<_> =
-            views.iter().map(|view| context.dry_run(&view.document, request)).collect();
+        let runs = views.iter().map(|view| context.dry_run(&view.document, request));
+        let runs = runs.collect::<Result<Vec<_>, _>>()?;
         let mut check = |context: &mut Context, needs: Vec<Need>| {
             context.check_declared(&needs)?;
             for view in &views {
@@ -111,7 +115,9 @@ impl Speculation {
         family: &mut FamilyViews,
         request: &LockRequest,
     ) -> Result<GrantableLock, Stop> {
-        let view = self.views(context, family, None)?.and_then(|mut views| views.pop());
+        let view = self
+            .views(context, family, None, OrderSeen::Nowhere)?
+            .and_then(|mut views| views.pop());
         let view = view.or_fault("one execution is always possible")?;
         let wanted = context.locks().want_explicit(request, &view.document, |_| Ok(()))?;
         self.check(context, wanted)
@@ -197,6 +203,7 @@ impl Speculation {
         context: &Context,
         family: &mut FamilyViews,
         assume: Option<&Assume>,
+        seen: OrderSeen,
     ) -> Result<Option<Vec<ExecutionView>>, Stop> {
         let Some(executions) = self.executions(context.name())?.matching(assume)? else {
             return Ok(None);
@@ -204,10 +211,10 @@ impl Speculation {
         let shared = family.of(context)?;
         let views = executions.into_iter().map(|execution| {
             // What does not fit is on a node that this transaction has not locked, and so cannot see.
-            let document = shared.in_execution(context, execution).document;
-            ExecutionView { assume: execution.clone(), document }
+            let document = shared.in_execution(context, execution, seen)?.document;
+            Ok(ExecutionView { assume: execution.clone(), document })
         });
-        Ok(Some(views.collect()))
+        views.collect::<Result<_, Stop>>().map(Some)
     }
 }
 
