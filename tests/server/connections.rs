@@ -75,7 +75,7 @@ async fn a_body_that_stops_is_refused_and_an_idle_connection_is_kept() {
 }
 
 #[tokio::test]
-async fn a_storm_of_resumes_fits_the_backlog_and_is_answered_beside_edits() {
+async fn a_storm_of_resumes_fits_the_backlog_and_is_answered() {
     let mut server = Server::start().await;
     let mut ada = server.join_and_seed("ada").await;
     let mut olds = Vec::new();

@@ -37,20 +37,24 @@ struct Credentials {
     key: String,
 }
 
+pub fn editor_token(number: usize, priority: i64) -> String {
+    let claims = Claims {
+        sub: format!("user{number}").into(),
+        exp: (1_u64 << 40).into(),
+        role: Role::Editor,
+        sessions: vec!["*".into()],
+        name: None,
+        priority: Some(priority),
+    };
+    sign(TOKEN_SECRET, &claims).unwrap()
+}
+
 impl Client {
     pub fn new(number: usize, policy: &Policy, rng: &mut Rng) -> Self {
-        let claims = Claims {
-            sub: format!("user{number}").into(),
-            exp: (1_u64 << 40).into(),
-            role: Role::Editor,
-            sessions: vec!["*".into()],
-            name: None,
-            priority: Some(rng.i64(0..3)),
-        };
         Self {
             socket: None,
             replica: Replica::new(0, policy.clone()).unwrap(),
-            token: sign(TOKEN_SECRET, &claims).unwrap(),
+            token: editor_token(number, rng.i64(0..3)),
             credentials: None,
             welcomed: false,
             last_id: 0,

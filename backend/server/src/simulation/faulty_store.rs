@@ -9,6 +9,7 @@ use fastrand::Rng;
 use parking_lot::Mutex;
 use tenure_engine::Departure;
 use tenure_types::Name;
+use tokio::sync::RwLock;
 use tokio::time::{Instant, sleep};
 
 use super::record::SharedRecord;
@@ -39,6 +40,9 @@ pub struct FaultyStore {
     faults_stopped: AtomicBool,
     /// Held by the append that is being written, so that appends land in the order they were made.
     writing: Arc<tokio::sync::Mutex<()>>,
+    /// Each other call has a copy of this while it is under way, as a real one has a connection.
+    calls: Arc<()>,
+    calls_may_pass: Arc<RwLock<()>>,
     rng: Mutex<Rng>,
     record: SharedRecord,
 }
@@ -56,6 +60,8 @@ impl FaultyStore {
             behaviour,
             faults_stopped: AtomicBool::new(false),
             writing: Arc::default(),
+            calls: Arc::default(),
+            calls_may_pass: Arc::default(),
             rng: Mutex::new(rng),
             record,
         }
@@ -64,6 +70,20 @@ impl FaultyStore {
     /// Calls go on taking their usual time.
     pub fn stop_faults(&self) {
         self.faults_stopped.store(true, Ordering::Relaxed);
+    }
+
+    /// No append lands until the result is dropped.
+    pub async fn hold_appends(&self) -> impl Drop + use<> {
+        self.writing.clone().lock_owned().await
+    }
+
+    /// The same for every other call.
+    pub async fn hold_calls(&self) -> impl Drop + use<> {
+        self.calls_may_pass.clone().write_owned().await
+    }
+
+    pub fn calls_under_way(&self) -> usize {
+        Arc::strong_count(&self.calls) - 1
     }
 
     fn fault_strikes(&self, weight: f64) -> bool {
@@ -82,6 +102,8 @@ impl FaultyStore {
 
     /// Makes a call take time, and perhaps fail without effect.
     async fn call<T>(&self, fault: CallFault, call: impl Future<Output = Result<T>>) -> Result<T> {
+        let _under_way = self.calls.clone();
+        drop(self.calls_may_pass.read().await);
         wait(self.delay(self.behaviour.latency_ms)).await;
         if self.fault_strikes(fault.weight) {
             self.count(fault.name);

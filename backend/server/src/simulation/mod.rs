@@ -18,6 +18,7 @@ mod faulty_store;
 mod oracle;
 mod panics;
 mod record;
+mod resumes;
 mod setup;
 mod socket;
 #[allow(dead_code, reason = "the engine's tests use the rest")]

@@ -80,6 +80,25 @@ impl Setup {
         }
     }
 
+    /// For a scripted test: nothing fails, takes time or runs out, and batches are small.
+    pub fn calm() -> Self {
+        let (policy, limits) = Default::default();
+        Self {
+            habit: Habit::Editing,
+            session: Settings { policy, limits, grace_ms: HOUR_MS },
+            socket_bytes: 1 << 20,
+            has_observer: false,
+            store: StoreBehaviour { latency_ms: 0, fault_chance: 0.0, schedules_commits: false },
+            vetoer_ms: None,
+            ping_ms: HOUR_MS,
+            rate: 0,
+            unload_ms: HOUR_MS,
+            retain_ms: None,
+            batch_bytes: 1000,
+            snapshot_after_bytes: usize::MAX,
+        }
+    }
+
     pub fn options(&self, rng: &mut Rng, record: &SharedRecord) -> Options {
         let vetoer = self.vetoer_ms.map(|longest_ms| {
             let on = vec![Action::Lock, Action::Preempt, Action::Edit];
