@@ -64,6 +64,17 @@ async fn a_vetoer_that_panics_refuses_only_that_request() {
     ada.ok(lock("root")).await;
 }
 
+#[tokio::test]
+async fn a_vetoer_is_not_given_a_parsed_copy_of_what_is_too_large() {
+    let builder =
+        tenure::Server::builder().store("memory").vetoer("fragile", &[Action::Lock], Fragile);
+    let mut ada = join(&serve(builder.start().await.unwrap().router()).await, "ada").await;
+    for key in ["a", "b"] {
+        ada.set_small_objects("root", key).await;
+    }
+    assert_mentions(&ada.refused(lock("root"), "vetoed").await, "passes the limit of 536870912");
+}
+
 /// Fails, then panics, and then passes its events on.
 struct Unreliable(AtomicU32, mpsc::UnboundedSender<Value>);
 

@@ -50,6 +50,7 @@ mod store_faults;
 mod tokens;
 mod transactions;
 mod unloading;
+mod vetoer_memory;
 mod watching;
 mod webhook_faults;
 mod webhooks;

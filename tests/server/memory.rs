@@ -3,13 +3,6 @@
 
 use crate::support::*;
 
-const PEAK_KIB: u64 = 300 << 10;
-
-fn assert_stayed_small(server: &Server) {
-    let peak = server.memory_kib("VmHWM");
-    assert!(peak < PEAK_KIB, "the server peaked at {} MiB", peak >> 10);
-}
-
 /// A node `p` of 20,000 embeds, each with these attributes.
 fn embeds(attributes: impl Fn(usize) -> Value) -> Value {
     let embed = |index| json!({"insert": {"e": 1}, "attributes": attributes(index)});
@@ -48,7 +41,7 @@ async fn one_attribute_over_many_runs_is_refused_before_it_is_built() {
         assert_mentions(&error, "33554432");
         server.post_edit(json!({"ops": [large_attribute()]})).await.refused(413, "too_large");
         server.join("bob").await;
-        assert_stayed_small(&server);
+        server.assert_stayed_small();
     }
 }
 
@@ -79,7 +72,7 @@ async fn a_session_that_was_stored_past_the_limits_opens_and_can_be_shrunk() {
     .await;
     ada.ok(edit([format_all(Value::Null)])).await;
     server.join("bob").await.ok(type_at("p", 0, "y")).await;
-    assert_stayed_small(&server);
+    server.assert_stayed_small();
 }
 
 #[tokio::test]
@@ -137,7 +130,7 @@ async fn replies_of_a_few_kilobytes_keep_no_old_versions() {
     let pairs = (0..25).flat_map(|round| [reformat("v", round.into()), read("s")]);
     let ids = send_together(&mut ada, pairs.collect()).await;
     assert_eq!(text_of(&ada.reply(ids.end - 1).await, "s").len(), 5000);
-    assert_stayed_small(&server);
+    server.assert_stayed_small();
 }
 
 #[tokio::test]
@@ -180,7 +173,7 @@ async fn a_reader_that_takes_no_replies_is_made_no_more() {
         assert_eq!(text_of(&eve.reply(id).await, "root").len(), 3_900_000);
     }
     ada.ok(lock("/last")).await;
-    assert_stayed_small(&server);
+    server.assert_stayed_small();
 }
 
 #[tokio::test]
@@ -218,7 +211,7 @@ async fn edits_that_wait_in_a_transaction_are_refused_at_its_limit() {
     assert_mentions(&bob.refused(large.clone(), "too_large").await, "67108864");
     bob.wait_for(json!({"type": "aborted", "reason": "too_large"})).await;
     bob.refused(large, "aborted").await;
-    assert_stayed_small(&server);
+    server.assert_stayed_small();
 }
 
 #[tokio::test]
@@ -231,7 +224,7 @@ async fn a_refusal_does_not_repeat_a_large_lock() {
     let blocker = json!({"user": "ada", "targets": [path(7777)]});
     let refusal = json!({"code": "locked", "target": path(7777), "blockers": [blocker]});
     assert_includes(&bob.reply(ids.end - 1).await, refusal);
-    assert_stayed_small(&server);
+    server.assert_stayed_small();
 }
 
 /// Each of the 200 requests that `repeat` holds back sends a lock of 100 KB again. They must not all be
@@ -293,13 +286,10 @@ async fn requests_that_waited_in_a_transaction_are_decided_only_as_the_store_tak
 async fn json_of_many_small_objects_takes_about_its_own_size() {
     let server = Setup::new().capped().start().await;
     let mut ada = server.join("ada").await;
-    let objects = vec![r#"{"a":1}"#; 480_000].join(",");
-    for id in 1..=2 {
-        let set = format!(r#"{{"op":"set","node":"root","props":{{"k{id}":[{objects}]}}}}"#);
-        ada.send_frame(format!(r#"{{"type":"edit","id":{id},"ops":[{set}]}}"#)).await;
-        while ada.skim().await.oks == 0 {}
+    for key in ["a", "b"] {
+        ada.set_small_objects("root", key).await;
     }
-    assert_stayed_small(&server);
+    server.assert_stayed_small();
 }
 
 #[tokio::test]
@@ -327,7 +317,7 @@ async fn onlookers_joiners_and_resumers_share_one_large_import() {
     }
     let mut last = server.resume(&clients[39]).await;
     last.wait_for(json!({"type": "edited"})).await;
-    assert_stayed_small(&server);
+    server.assert_stayed_small();
 }
 
 #[tokio::test]

@@ -93,6 +93,15 @@ impl Client {
         self.socket.get_mut().write_all(bytes).await.unwrap();
     }
 
+    /// Sets a prop to 3.8 MB of JSON that would take ninety times that as a parsed tree. It never
+    /// parses that itself, and so skims what it is sent.
+    pub async fn set_small_objects(&mut self, node: &str, key: &str) {
+        let request = self.numbered(super::edit([super::op::set(node, json!({key: "objects"}))]));
+        let objects = format!("[{}]", vec![r#"{"a":1}"#; 480_000].join(","));
+        self.send_frame(request.to_string().replace(r#""objects""#, &objects)).await;
+        while self.skim().await.oks == 0 {}
+    }
+
     pub async fn send_json(&mut self, message: Value) {
         self.send_frame(message.to_string()).await;
     }

@@ -19,6 +19,12 @@ impl Server {
         line.split_whitespace().nth(1).unwrap().parse().unwrap()
     }
 
+    /// Its memory has never come near the cap of [`super::Setup::capped`].
+    pub fn assert_stayed_small(&self) {
+        let peak = self.memory_kib("VmHWM") >> 10;
+        assert!(peak < 300, "the server peaked at {peak} MiB");
+    }
+
     pub fn processor_ticks(&self) -> Ticks {
         let process = format!("/proc/{}", self.process_id());
         let threads = fs::read_dir(format!("{process}/task")).unwrap();

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use tenure_types::{Action, LockRecord, LockRequest, Name, Request, User};
+use tenure_types::{Action, LockRecord, LockRequest, Name, Request, User, json_len};
 
 use crate::document::{Document, Entry};
 
@@ -54,17 +54,11 @@ impl Proposal {
         Self::new(action, user, Request::Lock(request), document, targets.iter(), [].iter())
     }
 
-    /// About how much it shows: its nodes as JSON, and a little for each operation.
+    /// About its size as JSON.
     pub fn bytes(&self) -> usize {
-        const OP_BYTES: usize = 256;
-
-        let ops = match &self.request {
-            Request::Edit(edit) => edit.ops.len(),
-            Request::Commit(commit) => commit.ops.len(),
-            _ => 0,
-        };
-        OP_BYTES * ops
+        json_len(&self.request)
             + self.nodes.iter().chain(&self.ancestors).map(|it| it.bytes()).sum::<usize>()
+            + self.holders.iter().map(|lock| lock.bytes_up_to(usize::MAX)).sum::<usize>()
     }
 
     /// Whether a verdict on `other`, made for the same request, holds for this one too.

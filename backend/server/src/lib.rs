@@ -16,6 +16,7 @@ mod hooks;
 mod housekeeping;
 mod http;
 mod hub;
+mod memory_pool;
 mod messages;
 mod metrics;
 mod options;

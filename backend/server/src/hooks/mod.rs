@@ -3,9 +3,12 @@
 
 mod arithmetic;
 mod feed;
+mod mentions;
 mod observer;
 mod page;
+mod parsed_size;
 mod rule;
+mod rule_values;
 mod vetoer;
 mod vetoers;
 mod webhook;

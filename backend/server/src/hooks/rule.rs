@@ -3,42 +3,22 @@
 //! A rule is given only the parts of a proposal that it mentions, so one that looks at props does
 //! not pay for the length of a paragraph or of an edit.
 
-use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use cel::common::ast::{EntryExpr, Expr};
-use cel::common::types::{
-    CelBool, CelDouble, CelInt, CelList, CelMap, CelMapKey, CelNull, CelString,
-};
-use cel::common::value::Val;
-use cel::{Context, Env, ExecutionError, IdedExpr, Program};
-use serde::Deserialize;
-use serde_json::Value;
-use tenure_engine::document::Entry;
+use cel::{Context, Env, ExecutionError, Program};
 
-use super::arithmetic;
-use super::vetoer::{ProposalRef, json};
+use super::mentions::Mentions;
+use super::rule_values::{Numbers, Reads, TooLarge, Values, text};
+use super::vetoer::ProposalRef;
 
 const VARIABLES: [&str; 7] =
     ["action", "session", "user", "request", "nodes", "ancestors", "holders"];
-
-/// How a rule sees the numbers in props.
-#[derive(Clone, Copy, Default, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Numbers {
-    /// A whole number is an `int`, and any other a `double`.
-    #[default]
-    #[serde(skip)]
-    ByValue,
-    Double,
-}
 
 pub struct Rule {
     env: Arc<Env>,
     program: Program,
     variables: Vec<&'static str>,
-    reads_text: bool,
-    numbers: Numbers,
+    reads: Reads,
     warning: Option<&'static str>,
 }
 
@@ -51,8 +31,7 @@ impl Rule {
             }
             None => errors.to_string(),
         })?;
-        let mut mentions = Mentions::default();
-        mentions.visit(program.expression(), &mut Vec::new());
+        let mentions = Mentions::of(program.expression());
         let undeclared = |probe: &str| {
             let outcome =
                 env.compile(probe).map(|probe| probe.execute(&Context::with_env(env.clone())));
@@ -84,7 +63,10 @@ impl Rule {
                 "a rule will fail, as its props are doubles and its arithmetic needs integers: write 2.0 for 2, or put the prop in int()",
             ),
         };
-        Ok(Self { variables, reads_text: source.contains("text"), numbers, warning, program, env })
+        let props =
+            (!mentions.any_prop).then(|| mentions.props.into_iter().map(String::from).collect());
+        let reads = Reads { props, text: source.contains("text"), numbers };
+        Ok(Self { variables, reads, warning, program, env })
     }
 
     /// What the rule's author should be told at start-up.
@@ -92,143 +74,31 @@ impl Rule {
         self.warning
     }
 
-    pub fn allows(&self, proposal: ProposalRef) -> Result<bool, String> {
+    /// The inner error is the rule's own. Its variables may take `most_bytes` of memory.
+    pub fn allows(
+        &self,
+        proposal: ProposalRef,
+        most_bytes: usize,
+    ) -> Result<Result<bool, String>, TooLarge> {
+        let values = Values::new(&self.reads, most_bytes);
         let mut context = Context::with_env(self.env.clone());
         for name in &self.variables {
             let value = match *name {
-                "action" => value(&json(&proposal.action)),
+                "action" => values.plain(&proposal.action)?,
                 "session" => text(proposal.session),
-                "user" => value(&json(proposal.user)),
-                "request" => self.request(&proposal.request()),
-                "nodes" => list(proposal.nodes().map(|entry| self.node(entry))),
-                "ancestors" => list(proposal.ancestors().map(|entry| self.node(entry))),
-                _ => list(proposal.holders().iter().map(value)),
+                "user" => values.plain(proposal.user)?,
+                "request" => values.request(&proposal.request())?,
+                "nodes" => values.nodes(proposal.nodes())?,
+                "ancestors" => values.nodes(proposal.ancestors())?,
+                _ => values.plain(&proposal.holders())?,
             };
             context.add_variable_as_val(*name, value);
         }
-        match self.program.execute(&context).map_err(|error| error.to_string())? {
-            cel::Value::Bool(allows) => Ok(allows),
-            _ => Err("its result is neither true nor false".into()),
-        }
-    }
-
-    /// An operation's props are read as a node's are.
-    fn request<'a>(&self, request: &Value) -> Box<dyn Val + 'a> {
-        let op = |op| with_field(op, "props", |props| value_with(props, self.numbers));
-        with_field(request, "ops", |ops| match ops {
-            Value::Array(ops) => list(ops.iter().map(op)),
-            _ => value(ops),
+        Ok(match self.program.execute(&context) {
+            Ok(cel::Value::Bool(allows)) => Ok(allows),
+            Ok(_) => Err("its result is neither true nor false".into()),
+            Err(error) => Err(error.to_string()),
         })
-    }
-
-    fn node<'a>(&self, entry: &'a Entry) -> Box<dyn Val + 'a> {
-        let fields = [
-            ("id", text(&entry.id)),
-            ("parent", entry.parent.as_deref().map_or_else(|| Box::new(CelNull), text)),
-            ("kind", text(&entry.kind)),
-            ("props", value_with(&entry.props.to_object().to_map().into(), self.numbers)),
-        ];
-        let delta = self.reads_text.then(|| ("text", value(&json(&entry.text.to_delta()))));
-        map(fields.into_iter().chain(delta))
-    }
-}
-
-fn value<'a>(json: &Value) -> Box<dyn Val + 'a> {
-    value_with(json, Numbers::ByValue)
-}
-
-/// As [`value`], but `read` converts the field `name`.
-fn with_field<'a, 'j>(
-    json: &'j Value,
-    name: &str,
-    read: impl Fn(&'j Value) -> Box<dyn Val + 'a>,
-) -> Box<dyn Val + 'a> {
-    let Value::Object(fields) = json else { return value(json) };
-    map(fields
-        .iter()
-        .map(|(key, it)| (key.clone(), if key == name { read(it) } else { value(it) })))
-}
-
-fn value_with<'a>(json: &Value, numbers: Numbers) -> Box<dyn Val + 'a> {
-    let value = |item| value_with(item, numbers);
-    match json {
-        Value::Null => Box::new(CelNull),
-        Value::Bool(truth) => Box::new(CelBool::from(*truth)),
-        Value::Number(number) => match (number.as_i64(), numbers) {
-            (Some(whole), Numbers::ByValue) => Box::new(CelInt::from(whole)),
-            _ => Box::new(CelDouble::from(number.as_f64().unwrap_or(f64::NAN))),
-        },
-        Value::String(string) => Box::new(CelString::from(string.clone())),
-        Value::Array(items) => list(items.iter().map(value)),
-        Value::Object(fields) => map(fields.iter().map(|(key, item)| (key.clone(), value(item)))),
-    }
-}
-
-fn text(string: &str) -> Box<dyn Val + '_> {
-    Box::new(CelString::from(string))
-}
-
-fn list<'a>(items: impl Iterator<Item = Box<dyn Val + 'a>>) -> Box<dyn Val + 'a> {
-    Box::new(CelList::from(items.collect::<Vec<_>>()))
-}
-
-fn map<'a>(
-    fields: impl Iterator<Item = (impl Into<CelMapKey<'a>>, Box<dyn Val + 'a>)>,
-) -> Box<dyn Val + 'a> {
-    Box::new(CelMap::from(fields.map(|(key, item)| (key.into(), item)).collect::<HashMap<_, _>>()))
-}
-
-/// What an expression uses. CEL's parser does not check that its free names and functions exist.
-#[derive(Default)]
-struct Mentions<'a> {
-    names: HashSet<&'a str>,
-    functions: HashSet<&'a str>,
-    arithmetic: bool,
-    arithmetic_on_whole_prop: bool,
-}
-
-impl<'a> Mentions<'a> {
-    fn visit(&mut self, expression: &'a IdedExpr, bound: &mut Vec<&'a str>) {
-        match &expression.expr {
-            Expr::Ident(name) if !bound.contains(&name.as_str()) => _ = self.names.insert(name),
-            Expr::Select(select) => self.visit(&select.operand, bound),
-            Expr::List(items) => items.elements.iter().for_each(|item| self.visit(item, bound)),
-            Expr::Call(call) => {
-                self.functions.insert(&call.func_name);
-                if arithmetic::is_arithmetic(call) {
-                    self.arithmetic = true;
-                    self.arithmetic_on_whole_prop |= arithmetic::needs_whole_prop(call);
-                }
-                call.target
-                    .as_deref()
-                    .into_iter()
-                    .chain(&call.args)
-                    .for_each(|part| self.visit(part, bound));
-            }
-            Expr::Map(fields) => {
-                for field in &fields.entries {
-                    if let EntryExpr::MapEntry(entry) = &field.expr {
-                        self.visit(&entry.key, bound);
-                        self.visit(&entry.value, bound);
-                    }
-                }
-            }
-            Expr::Comprehension(each) => {
-                self.visit(&each.iter_range, bound);
-                let outer = bound.len();
-                bound.extend(
-                    [&each.iter_var, &each.accu_var]
-                        .into_iter()
-                        .chain(&each.iter_var2)
-                        .map(String::as_str),
-                );
-                for part in [&each.accu_init, &each.loop_cond, &each.loop_step, &each.result] {
-                    self.visit(part, bound);
-                }
-                bound.truncate(outer);
-            }
-            _ => {}
-        }
     }
 }
 
@@ -249,6 +119,35 @@ mod tests {
             "request.ops.exists(o, has(o.props) && 'approved' in o.props) ? false : nodes.size() > 0",
         ] {
             assert_eq!(cause(good), "", "{good}");
+        }
+    }
+
+    #[test]
+    fn a_rule_is_given_every_prop_unless_it_names_each_that_it_reads() {
+        let keys = |check: &str| {
+            let rule = Rule::compile(&format!("nodes.all(n, {check})"), Numbers::ByValue).unwrap();
+            rule.reads
+                .props
+                .map(|keys| Vec::from_iter(std::collections::BTreeSet::from_iter(keys)).join(" "))
+        };
+        for (check, named) in [
+            ("n.kind == 'a' && has(n.props)", ""),
+            ("has(n.props.a) && n.props.b.c[0] == n.props['d e']", "a b d e"),
+            ("'a' in n.props && request.ops[0].props.b.exists(x, x == 1)", "a b"),
+        ] {
+            assert_eq!(keys(check).as_deref(), Some(named), "{check}");
+        }
+        for check in [
+            "size(n.props) > 1",
+            "n.props.all(k, k != 'a')",
+            "n.props[user.id] == 1",
+            "user.id in n.props",
+            "n['props'].a == 1",
+            "n.exists(k, size(n[k]) > 5)",
+            "[n.props][0].a == 1",
+            "n.props.props.a == 1",
+        ] {
+            assert_eq!(keys(check), None, "{check}");
         }
     }
 

@@ -1,10 +1,13 @@
 //! The public [`Vetoer`] trait, and the proposal that a vetoer is shown.
 
-use serde::Serialize;
+use std::sync::Arc;
+
+use serde::ser::SerializeMap;
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 use tenure_engine as engine;
 use tenure_engine::document::Entry;
-use tenure_types::{Action, Role};
+use tenure_types::{Action, LockRecord, Request, Role};
 
 /// Decides whether requests may go ahead. It delays only the client concerned.
 ///
@@ -59,7 +62,7 @@ pub struct Node {
     pub text: Vec<Value>,
 }
 
-/// What a [`Proposal`] is made from. A rule reads this directly, and so copies only what it uses.
+/// What a [`Proposal`] is made from. It has the same JSON, and needs no parsed copy of the nodes.
 #[derive(Clone, Copy)]
 pub struct ProposalRef<'a> {
     pub action: Action,
@@ -69,16 +72,18 @@ pub struct ProposalRef<'a> {
     pub details: Option<&'a engine::Proposal>,
 }
 
+/// `None` is a `hello`.
+pub struct ShownRequest<'a>(Option<&'a Request>);
+
+struct ShownNodes<'a>(&'a [Arc<Entry>]);
+
 impl<'a> ProposalRef<'a> {
     pub fn of(session: &'a str, proposal: &'a engine::Proposal) -> Self {
         Self { action: proposal.action, session, user: &proposal.user, details: Some(proposal) }
     }
 
-    pub fn request(&self) -> Value {
-        self.details.map_or_else(
-            || serde_json::json!({ "type": "hello" }),
-            |details| json(&details.request),
-        )
+    pub fn request(&self) -> ShownRequest<'a> {
+        ShownRequest(self.details.map(|details| &details.request))
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = &'a Entry> + use<'a> {
@@ -89,8 +94,8 @@ impl<'a> ProposalRef<'a> {
         self.details.into_iter().flat_map(|details| &details.ancestors).map(|entry| &**entry)
     }
 
-    pub fn holders(&self) -> Vec<Value> {
-        self.details.into_iter().flat_map(|details| &details.holders).map(json).collect()
+    pub fn holders(&self) -> &'a [Arc<LockRecord>] {
+        self.details.map_or(&[], |details| &details.holders)
     }
 
     pub fn to_proposal(self) -> Proposal {
@@ -111,14 +116,46 @@ impl<'a> ProposalRef<'a> {
                 role: *role,
                 priority: *priority,
             },
-            request: self.request(),
+            request: json(&self.request()),
             nodes: self.nodes().map(node).collect(),
             ancestors: self.ancestors().map(node).collect(),
-            holders: self.holders(),
+            holders: self.holders().iter().map(json).collect(),
         }
     }
 }
 
-pub fn json(value: &impl Serialize) -> Value {
+impl Serialize for ProposalRef<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut fields = serializer.serialize_map(None)?;
+        fields.serialize_entry("action", &self.action)?;
+        fields.serialize_entry("session", self.session)?;
+        fields.serialize_entry("user", self.user)?;
+        fields.serialize_entry("request", &self.request())?;
+        fields.serialize_entry("nodes", &ShownNodes(self.details.map_or(&[], |it| &it.nodes)))?;
+        fields.serialize_entry(
+            "ancestors",
+            &ShownNodes(self.details.map_or(&[], |it| &it.ancestors)),
+        )?;
+        fields.serialize_entry("holders", self.holders())?;
+        fields.end()
+    }
+}
+
+impl Serialize for ShownRequest<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            Some(request) => request.serialize(serializer),
+            None => serializer.collect_map([("type", "hello")]),
+        }
+    }
+}
+
+impl Serialize for ShownNodes<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.iter().map(|entry| entry.to_node()))
+    }
+}
+
+fn json(value: &impl Serialize) -> Value {
     serde_json::to_value(value).unwrap_or_default()
 }

@@ -13,10 +13,14 @@ use tenure_engine::{self as engine, Review, Reviewer};
 use tenure_types::ErrorCode::Vetoed;
 use tenure_types::{Action, Error, Name, User};
 
-use super::rule::{Numbers, Rule};
+use super::parsed_size::parsed_size;
+use super::rule::Rule;
+use super::rule_values::{Numbers, TooLarge};
 use super::vetoer::ProposalRef;
 use super::webhook::Webhook;
 use super::{Proposal, Verdict, Vetoer, check_unique};
+use crate::memory_pool::HeldMemory;
+use crate::threads::make_way;
 
 const EMBEDDED_TIMEOUT: Duration = Duration::from_secs(10);
 const REASON_CHARS: usize = 2000;
@@ -68,7 +72,12 @@ struct RuleVetoer {
 
 pub struct SlowVetoer {
     settings: VetoerSettings,
-    ask: Box<dyn Fn(Arc<Proposal>) -> BoxFuture<'static, VetoerResult> + Send + Sync>,
+    kind: SlowKind,
+}
+
+enum SlowKind {
+    Webhook(Box<Webhook>),
+    Embedded(Box<dyn Fn(Proposal) -> BoxFuture<'static, VetoerResult> + Send + Sync>),
 }
 
 #[derive(Default)]
@@ -109,13 +118,12 @@ impl Vetoers {
                 return Err("`numbers` is only for a `rule`".into());
             }
             (None, Some(url)) => {
-                let webhook = Arc::new(Webhook::new(
+                let webhook = Box::new(Webhook::new(
                     &url,
                     secret.as_deref(),
                     timeout.as_deref().unwrap_or("1s"),
                 )?);
-                let ask = move |proposal| ask_webhook(webhook.clone(), proposal).boxed();
-                self.slow.push(SlowVetoer { settings, ask: Box::new(ask) });
+                self.slow.push(SlowVetoer { settings, kind: SlowKind::Webhook(webhook) });
             }
             _ => {
                 return Err(
@@ -126,35 +134,52 @@ impl Vetoers {
         Ok(())
     }
 
-    /// The vetoers as one session's master sees them, if there are any.
-    pub fn reviewer(self: &Arc<Self>, session: &Name) -> Option<Arc<dyn Reviewer>> {
+    /// The vetoers as one session's master sees them, if there are any. A rule's variables may take
+    /// `most_bytes` of memory.
+    pub fn reviewer(
+        self: &Arc<Self>,
+        session: &Name,
+        most_bytes: usize,
+    ) -> Option<Arc<dyn Reviewer>> {
         self.settings().next()?;
-        Some(Arc::new(SessionReviewer { vetoers: self.clone(), session: session.clone() }))
+        Some(Arc::new(SessionReviewer {
+            vetoers: self.clone(),
+            session: session.clone(),
+            most_bytes,
+        }))
     }
 
     pub async fn review_join(&self, session: &str, user: &User) -> Result<(), Error> {
         let proposal = ProposalRef { action: Action::Join, session, user, details: None };
-        let verdict = match self.ask_rules(proposal) {
+        let verdict = match self.ask_rules(proposal, usize::MAX) {
             Review::Allow => Ok(()),
             Review::Veto(reason) => Err(reason),
-            Review::Consult => self.ask_slow(proposal).await,
+            Review::Consult => self.ask_slow(proposal, None).await,
         };
         verdict.map_err(|reason| Vetoed.because(reason))
     }
 
-    pub async fn consult(&self, session: &str, proposal: &engine::Proposal) -> Result<(), String> {
-        self.ask_slow(ProposalRef::of(session, proposal)).await
+    /// `memory` covers the proposal as JSON, and grows to cover a parsed copy.
+    pub async fn consult(
+        &self,
+        session: &str,
+        proposal: &engine::Proposal,
+        memory: HeldMemory,
+    ) -> Result<(), String> {
+        self.ask_slow(ProposalRef::of(session, proposal), Some(memory)).await
     }
 
     fn settings(&self) -> impl Iterator<Item = &VetoerSettings> {
         self.rules.iter().map(|it| &it.settings).chain(self.slow.iter().map(|slow| &slow.settings))
     }
 
-    fn ask_rules(&self, proposal: ProposalRef) -> Review {
+    fn ask_rules(&self, proposal: ProposalRef, most_bytes: usize) -> Review {
         let mut rules = self.rules.iter().filter(|it| it.settings.on.contains(&proposal.action));
         match rules.try_for_each(|RuleVetoer { settings, rule }| {
-            settings
-                .verdict(rule.allows(proposal).map(|allow| VetoerAnswer { allow, reason: None }))
+            let allows = rule
+                .allows(proposal, most_bytes)
+                .map_err(|TooLarge| settings.too_large(most_bytes))?;
+            settings.verdict(allows.map(|allow| VetoerAnswer { allow, reason: None }))
         }) {
             Err(reason) => Review::Veto(reason),
             Ok(()) if self.slow.iter().any(|slow| slow.settings.on.contains(&proposal.action)) => {
@@ -164,16 +189,41 @@ impl Vetoers {
         }
     }
 
-    async fn ask_slow(&self, proposal: ProposalRef<'_>) -> Result<(), String> {
-        let owned = Arc::new(proposal.to_proposal());
+    async fn ask_slow(
+        &self,
+        proposal: ProposalRef<'_>,
+        mut memory: Option<HeldMemory>,
+    ) -> Result<(), String> {
         for slow in self.slow.iter().filter(|slow| slow.settings.on.contains(&proposal.action)) {
-            slow.settings.verdict((slow.ask)(owned.clone()).await)?;
+            make_way(memory.as_ref().is_some_and(|held| !held.is_empty())).await;
+            let answer = match &slow.kind {
+                SlowKind::Webhook(webhook) => ask_webhook(webhook, proposal).await,
+                SlowKind::Embedded(ask) => {
+                    if let Some(memory) = &mut memory {
+                        let bytes = parsed_size(&proposal);
+                        if bytes > memory.share() {
+                            return Err(slow.settings.too_large(memory.share()));
+                        }
+                        memory.cover(bytes).map_err(|busy| busy.message)?;
+                    }
+                    ask(proposal.to_proposal()).await
+                }
+            };
+            slow.settings.verdict(answer)?;
         }
         Ok(())
     }
 }
 
 impl VetoerSettings {
+    /// This refuses whatever `on_error` says, so that nobody gets past a vetoer by size.
+    fn too_large(&self, most_bytes: usize) -> String {
+        let name = &self.name;
+        format!(
+            "what vetoer {name:?} would be shown passes the limit of {most_bytes} bytes of memory: change fewer nodes at once"
+        )
+    }
+
     /// The error is the reason that the client is given.
     fn verdict(&self, answer: VetoerResult) -> Result<(), String> {
         let name = &self.name;
@@ -200,7 +250,7 @@ impl VetoerSettings {
 impl SlowVetoer {
     pub fn embedded(name: String, on: Vec<Action>, vetoer: impl Vetoer) -> Self {
         let vetoer = Arc::new(vetoer);
-        let ask = move |proposal: Arc<Proposal>| {
+        let ask = move |proposal: Proposal| {
             let vetoer = vetoer.clone();
             let review =
                 AssertUnwindSafe(async move { vetoer.review(&proposal).await }).catch_unwind();
@@ -217,13 +267,13 @@ impl SlowVetoer {
         };
         Self {
             settings: VetoerSettings { name, on, reason: None, on_error: OnError::Refuse },
-            ask: Box::new(ask),
+            kind: SlowKind::Embedded(Box::new(ask)),
         }
     }
 }
 
-async fn ask_webhook(webhook: Arc<Webhook>, proposal: Arc<Proposal>) -> VetoerResult {
-    let body = serde_json::to_vec(&*proposal).map_err(|error| error.to_string())?;
+async fn ask_webhook(webhook: &Webhook, proposal: ProposalRef<'_>) -> VetoerResult {
+    let body = serde_json::to_vec(&proposal).map_err(|error| error.to_string())?;
     let message = webhook.sign(format!("msg_{}", uuid::Uuid::new_v4().simple()), body);
     let answer = webhook.post(message).await.map_err(|error| error.cause)?;
     let answer: serde_json::Value = serde_json::from_slice(&answer).unwrap_or_default();
@@ -238,6 +288,7 @@ async fn ask_webhook(webhook: Arc<Webhook>, proposal: Arc<Proposal>) -> VetoerRe
 struct SessionReviewer {
     vetoers: Arc<Vetoers>,
     session: Name,
+    most_bytes: usize,
 }
 
 impl Reviewer for SessionReviewer {
@@ -246,6 +297,6 @@ impl Reviewer for SessionReviewer {
     }
 
     fn review(&self, proposal: &engine::Proposal) -> Review {
-        self.vetoers.ask_rules(ProposalRef::of(&self.session, proposal))
+        self.vetoers.ask_rules(ProposalRef::of(&self.session, proposal), self.most_bytes)
     }
 }

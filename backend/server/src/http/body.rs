@@ -13,7 +13,8 @@ use tenure_types::ErrorCode::{BadRequest, TooLarge};
 use tenure_types::{Done, Error, JsonParts, Name, parse_json};
 use tokio::sync::OwnedSemaphorePermit;
 
-use crate::hub::{HeldMemory, Hub};
+use crate::hub::Hub;
+use crate::memory_pool::HeldMemory;
 use crate::messages::long::{LongJson, Part};
 use crate::messages::{HttpCall, unavailable};
 use crate::text_file;

@@ -13,7 +13,8 @@ use tenure_types::{Error, Event, Name};
 
 use super::body;
 use super::extract::{AuthorizedSession, Query, page_size};
-use crate::hub::{HeldMemory, Hub};
+use crate::hub::Hub;
+use crate::memory_pool::HeldMemory;
 use crate::messages::long;
 use crate::refusal::Refusal;
 use crate::store::{self, EventPage};

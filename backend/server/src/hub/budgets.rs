@@ -1,12 +1,12 @@
 //! What all callers of one server share, beside their own limits: threads for parsing, and memory for
-//! HTTP calls and for sockets that have yet to join.
+//! HTTP calls, for vetoers and for sockets that have yet to join.
 
 use std::sync::Arc;
 
 use tenure_types::Limits;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
-use super::memory_pool::MemoryPool;
+use crate::memory_pool::MemoryPool;
 use crate::threads::{is_heavy, make_way};
 
 /// Permits count kibibytes, because a caller can ask for only so many.
@@ -27,6 +27,8 @@ pub struct Budgets {
     pub bodies: Arc<MemoryPool>,
     /// Pages of events and past states, until they are read.
     pub responses: Arc<MemoryPool>,
+    /// What slow vetoers are shown, until they have answered.
+    pub proposals: Arc<MemoryPool>,
     /// The frames of sockets that have not joined.
     pub first_frames: Arc<MemoryPool>,
 }
@@ -42,6 +44,7 @@ impl Budgets {
             import_units,
             bodies: MemoryPool::new(largest.saturating_mul(IMPORTS_PER_SHARE)),
             responses: MemoryPool::new(largest.saturating_mul(IMPORTS_PER_SHARE)),
+            proposals: MemoryPool::new(limits.client_bytes),
             first_frames: MemoryPool::new(largest),
             past_states: Semaphore::new(PAST_STATES_LOADING),
         }

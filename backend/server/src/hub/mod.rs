@@ -6,7 +6,6 @@
 mod budgets;
 mod command;
 mod error;
-mod memory_pool;
 mod watching;
 
 use std::collections::HashMap;
@@ -37,7 +36,6 @@ pub use command::{
     SocketLocation, ask,
 };
 pub use error::{SessionError, SessionResult};
-pub use memory_pool::HeldMemory;
 pub use watching::WatchGuard;
 use watching::WatcherList;
 

@@ -8,13 +8,12 @@ use tenure_types::{Done, Name};
 use tokio::task::JoinSet;
 use tracing::Instrument;
 
-use crate::hooks::Vetoers;
-use crate::hub::{Answer, SessionError, SessionResult};
-use crate::threads::{is_heavy, make_way, movable};
+use crate::hub::{Answer, Hub, SessionError, SessionResult};
+use crate::threads::{is_heavy, movable};
 
 pub struct Consultations {
+    hub: Arc<Hub>,
     session: Name,
-    vetoers: Arc<Vetoers>,
     running: JoinSet<Concluded>,
     /// By the number of the external edit. They are ordered, because dropping one wakes a task.
     http_callers: BTreeMap<u64, Answer<Done>>,
@@ -27,19 +26,21 @@ pub struct Concluded {
 }
 
 impl Consultations {
-    pub fn new(session: Name, vetoers: Arc<Vetoers>) -> Self {
-        Self { session, vetoers, running: JoinSet::new(), http_callers: BTreeMap::new() }
+    pub fn new(hub: Arc<Hub>, session: Name) -> Self {
+        Self { hub, session, running: JoinSet::new(), http_callers: BTreeMap::new() }
     }
 
     pub fn start(&mut self, consultation: u64, proposal: Box<Proposal>) {
-        let (vetoers, session) = (self.vetoers.clone(), self.session.clone());
-        // A vetoer is shown a copy of each node, whatever its size.
-        let is_large = is_heavy(proposal.bytes());
+        let (vetoers, session) = (self.hub.options.vetoers.clone(), self.session.clone());
+        let (mut memory, bytes) = (self.hub.budgets.proposals.holder(&session), proposal.bytes());
         let asking = async move {
-            make_way(is_large).await;
-            Concluded { consultation, verdict: vetoers.consult(&session, &proposal).await }
+            let verdict = match memory.cover(bytes) {
+                Ok(()) => vetoers.consult(&session, &proposal, memory).await,
+                Err(busy) => Err(busy.message),
+            };
+            Concluded { consultation, verdict }
         };
-        match is_large {
+        match is_heavy(bytes) {
             true => self.running.spawn(movable(asking).in_current_span()),
             false => self.running.spawn(asking.in_current_span()),
         };

@@ -65,7 +65,7 @@ impl Driver {
             master: Master::with_reviewer(
                 replica,
                 settings,
-                vetoers.reviewer(name),
+                vetoers.reviewer(name, hub.limits().client_bytes),
                 hub.clock.now(),
             ),
             admission: Admission::new(hub.clone(), name.clone()),

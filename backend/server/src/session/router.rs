@@ -38,7 +38,7 @@ impl Router {
             publisher: Publisher::new(session, journal),
             connections: Connections::default(),
             slaves: Slaves::default(),
-            consultations: Consultations::new(session.clone(), hub.options.vetoers.clone()),
+            consultations: Consultations::new(hub.clone(), session.clone()),
             sent_replies: SentReplies::default(),
         }
     }

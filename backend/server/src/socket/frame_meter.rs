@@ -10,7 +10,7 @@ use std::task::{Context, Poll, ready};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio_tungstenite::tungstenite::protocol::frame::FrameHeader;
 
-use crate::hub::HeldMemory;
+use crate::memory_pool::HeldMemory;
 
 /// A read fails with [`io::ErrorKind::OutOfMemory`] if there is no room for a frame.
 pub struct Metered<Io> {

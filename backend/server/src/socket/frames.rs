@@ -13,7 +13,7 @@ use tokio_tungstenite::tungstenite::{self, Message as Frame, Utf8Bytes};
 
 use super::frame_meter::Metered;
 use super::stream::{SharedStream, Transport};
-use crate::hub::HeldMemory;
+use crate::memory_pool::HeldMemory;
 use crate::messages::Closing;
 
 /// tungstenite zeroes its whole read buffer before each read, and keeps one for each socket.

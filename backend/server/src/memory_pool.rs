@@ -44,6 +44,11 @@ impl HeldMemory {
         self.bytes == 0
     }
 
+    /// The most that one session may hold.
+    pub fn share(&self) -> usize {
+        self.pool.share
+    }
+
     /// Grows to cover `bytes`, or refuses at once: the present holders may be slow to finish. A small
     /// size needs nothing, and none needs more than a session's share.
     pub fn cover(&mut self, bytes: usize) -> Result<(), Error> {
