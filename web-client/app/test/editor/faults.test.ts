@@ -78,3 +78,28 @@ test("text on its way into a window that is removed is handed back", async () =>
   relay.flow();
   await says(ada.unsaved, "too late");
 });
+
+test("keys typed after a paste that is too large are handed back with it, or stored", async () => {
+  const room = await Room.alone({ config: "[limits]\nmessage_bytes = 8000\ntext_units = 300\n" });
+  const relay = await room.relay();
+  const ada = await Tab.open(room, "Ada", relay);
+  const cards = () => ada.unsaved.locator("blockquote").allTextContents();
+  const [pastServer, pastClient] = ["x".repeat(400), "y".repeat(9000)];
+  await ada.hold("p1");
+
+  // Until the server's refusal arrives, keys build on the paste, and so are refused with it.
+  relay.stall("down");
+  await ada.paste(`<p>first</p><p>${pastServer}</p>`);
+  await ada.type("early");
+  await ada.shows("onefirst", `${pastServer}early`, "two");
+  relay.flow();
+  await expect.poll(cards).toEqual([`first\n${pastServer}early`]);
+  await ada.type(" late");
+
+  // The client's own check takes a paste back before the next key.
+  await ada.paste(`<p>${pastClient}</p>`);
+  await ada.type(" next");
+  await ada.shows("one late next", "two");
+  await agree(room, ada);
+  expect(await cards()).toEqual([`first\n${pastServer}early`, pastClient]);
+});
