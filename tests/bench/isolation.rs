@@ -1,5 +1,5 @@
-//! What one session's import, read or join of a large document costs another session, and the memory
-//! that the import takes.
+//! What one session's import, read or join of a large document costs another session, or a storm of
+//! resumes does; and the memory that the import takes.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -11,8 +11,8 @@ use tokio::time::{Instant, sleep_until};
 use tokio_tungstenite::connect_async_with_config;
 use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 
-use crate::RUNS;
 use crate::support::{Client, Database, Server, Setup, http_client, json, large_import, type_at};
+use crate::{RUNS, storm};
 
 const NODES: usize = 300_000;
 /// A probe is due this often, and its delay counts from when it was due. So a stall counts for every
@@ -35,19 +35,15 @@ struct Samples {
 }
 
 impl Load {
-    /// Runs on a thread of its own, so that it does not delay the probes.
-    fn run(self, address: &str, body: Bytes) {
+    async fn run(self, address: String, body: Bytes) {
         let url = format!("{address}/v1/sessions/large");
-        let work = async {
-            let request = match self {
-                Self::Import => http_client().put(format!("http://{url}")).body(body),
-                Self::Get => http_client().get(format!("http://{url}")),
-                Self::Join | Self::Read => return self.over_a_socket(&url, body.len()).await,
-            };
-            let mut response = request.send().await.unwrap().error_for_status().unwrap();
-            while response.chunk().await.unwrap().is_some() {}
+        let request = match self {
+            Self::Import => http_client().put(format!("http://{url}")).body(body),
+            Self::Get => http_client().get(format!("http://{url}")),
+            Self::Join | Self::Read => return self.over_a_socket(&url, body.len()).await,
         };
-        tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(work);
+        let mut response = request.send().await.unwrap().error_for_status().unwrap();
+        while response.chunk().await.unwrap().is_some() {}
     }
 
     /// A read follows its own join.
@@ -95,10 +91,20 @@ async fn keep_typing(client: &mut Client, done: &AtomicBool) -> Vec<Duration> {
 
 /// Probes `watched` while `load` goes to `loaded`, which may be the same server.
 async fn measure(watched: &Server, loaded: &Server, load: Load, body: &Bytes, into: &mut Samples) {
+    probe(watched, load.run(loaded.address.clone(), body.clone()), into).await;
+}
+
+/// The `work` runs on a thread of its own, so that it does not delay the probes.
+async fn probe(
+    watched: &Server,
+    work: impl Future<Output = ()> + Send + 'static,
+    into: &mut Samples,
+) {
     let (mut ada, done) = (watched.join("ada").await, AtomicBool::new(false));
-    let (address, body, began) = (loaded.address.clone(), body.clone(), Instant::now());
+    let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let began = Instant::now();
     let loading = async {
-        tokio::task::spawn_blocking(move || load.run(&address, body)).await.unwrap();
+        tokio::task::spawn_blocking(move || runtime().block_on(work)).await.unwrap();
         done.store(true, Ordering::Relaxed);
         began.elapsed().as_secs_f64()
     };
@@ -107,6 +113,13 @@ async fn measure(watched: &Server, loaded: &Server, load: Load, body: &Bytes, in
     into.seconds.push(seconds);
     into.edits.extend(edits);
     into.health.extend(health);
+}
+
+fn print_heading() {
+    println!(
+        "| Store | The other session | Seconds | Edits: p99, ms | Worst | `/healthz`: p99, ms | Worst |"
+    );
+    println!("|---|---|--:|--:|--:|--:|--:|");
 }
 
 fn print_row(store: &str, what: &str, Samples { mut edits, mut health, mut seconds }: Samples) {
@@ -126,10 +139,7 @@ fn peak_bytes(server: &Server) -> f64 {
 
 pub async fn report() {
     let body = Bytes::from(json!({"nodes": large_import(NODES)}).to_string());
-    println!(
-        "| Store | The other session | Seconds | Edits: p99, ms | Worst | `/healthz`: p99, ms | Worst |"
-    );
-    println!("|---|---|--:|--:|--:|--:|--:|");
+    print_heading();
     let peaks = one_server(&body).await;
     cluster(&body).await;
     let (megabytes, peak) = (body.len() as f64 / 1e6, peaks.into_iter().fold(0.0, f64::max) / 1e6);
@@ -137,6 +147,20 @@ pub async fn report() {
         "\nThe import is {megabytes:.1} MB. The server peaked at {peak:.0} MB, {:.1} times that.",
         peak / megabytes
     );
+}
+
+pub async fn report_storm() {
+    let mut samples = Samples::default();
+    for _ in 0..RUNS {
+        let server = Server::start().await;
+        let tickets = storm::prepare(&server).await;
+        let server = server.crash_and_restart().await;
+        let address = server.address.clone();
+        probe(&server, async move { storm::resume_all(&address, &tickets).await }, &mut samples)
+            .await;
+    }
+    print_heading();
+    print_row("SQLite", &format!("{} resumes", storm::CLIENTS), samples);
 }
 
 /// Returns the server's peak memory after each import.

@@ -1,4 +1,4 @@
-//! `cargo bench --bench edits -- [--rules | --growth | --isolation | --soak | --transactions | TRACE.json.gz…]`.
+//! `cargo bench --bench edits -- [--rules | --growth | --isolation | --resumes | --soak | --transactions | TRACE.json.gz…]`.
 //! docs/performance.md has the method.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
@@ -8,6 +8,7 @@ mod isolation;
 mod rules;
 mod scaling;
 mod soak;
+mod storm;
 #[path = "../support/mod.rs"]
 mod support;
 mod transactions;
@@ -35,10 +36,11 @@ async fn main() -> ExitCode {
             "--rules" => rules::report().await,
             "--growth" => growth::report().await,
             "--isolation" => isolation::report().await,
+            "--resumes" => isolation::report_storm().await,
             "--soak" => soak::report().await,
             "--transactions" => transactions::report().await,
             _ => panic!(
-                "{part} is not one of --rules, --growth, --isolation, --soak and --transactions"
+                "{part} is not one of --rules, --growth, --isolation, --resumes, --soak and --transactions"
             ),
         }
         return ExitCode::SUCCESS;

@@ -5,7 +5,7 @@ use crate::support::*;
 #[tokio::test]
 async fn a_slave_pulls_long_replies_as_its_client_reads_them() {
     let database = Database::new().await;
-    let setup = database.setup().capped();
+    let setup = database.setup();
     let (master, slave) = (setup.start_member().await, setup.start_member().await);
     let mut ada = master.join("ada").await;
     ada.ok(type_at("root", 0, &"é".repeat(1_900_000))).await;

@@ -107,7 +107,7 @@ async fn a_storm_of_resumes_fits_the_backlog_and_is_answered() {
 
 #[tokio::test]
 async fn sockets_that_announce_large_frames_before_their_hello_share_a_budget() {
-    let server = Setup::new().capped().limits("hello_ms = 600_000").start().await;
+    let server = Setup::new().limits("hello_ms = 600_000").start().await;
     let (mut header, mut sockets) = (vec![0x81, 0xFF], Vec::new());
     header.extend((8_u64 << 20).to_be_bytes().into_iter().chain([0; 4]));
     for _ in 0..400 {

@@ -34,7 +34,7 @@ async fn send_together(client: &mut Client, requests: Vec<Value>) -> std::ops::R
 async fn one_attribute_over_many_runs_is_refused_before_it_is_built() {
     let (alike, distinct) = (embeds(|_| json!({})), embeds(|index| json!({"n": index})));
     for node in [alike, distinct] {
-        let server = Setup::new().capped().start().await;
+        let server = Server::start().await;
         let mut ada = server.join("ada").await;
         ada.ok(node).await;
         let error = ada.refused(edit([large_attribute()]), "too_large").await;
@@ -48,7 +48,7 @@ async fn one_attribute_over_many_runs_is_refused_before_it_is_built() {
 #[tokio::test]
 async fn a_session_that_was_stored_past_the_limits_opens_and_can_be_shrunk() {
     let unlimited = "formatting_bytes = 2_000_000_000\nnode_bytes = 2_000_000_000\nsession_bytes = 2_000_000_000";
-    let server = Setup::new().capped().limits(unlimited).start().await;
+    let server = Setup::new().limits(unlimited).start().await;
     let mut ada = server.join("ada").await;
     ada.ok(embeds(|_| json!({}))).await;
     ada.ok(edit([large_attribute()])).await;
@@ -123,7 +123,7 @@ fn reformat(key: &str, value: Value) -> Value {
 
 #[tokio::test]
 async fn replies_of_a_few_kilobytes_keep_no_old_versions() {
-    let server = Setup::new().capped().start().await;
+    let server = Server::start().await;
     let mut ada = server.join("ada").await;
     add_heavy_runs(&mut ada).await;
     ada.ok(edit([op::paragraph("s", "root", &"s".repeat(5000))])).await;
@@ -162,7 +162,7 @@ async fn the_old_versions_that_transactions_keep_count_against_their_client() {
 
 #[tokio::test]
 async fn a_reader_that_takes_no_replies_is_made_no_more() {
-    let server = Setup::new().capped().start().await;
+    let server = Server::start().await;
     let mut ada = server.join("ada").await;
     ada.ok(type_at("root", 0, &"x".repeat(3_900_000))).await;
     let mut eve = server.join("eve").await;
@@ -198,7 +198,7 @@ async fn long_replies_that_waited_come_in_order_and_true_to_their_moment() {
 
 #[tokio::test]
 async fn edits_that_wait_in_a_transaction_are_refused_at_its_limit() {
-    let server = Setup::new().capped().start().await;
+    let server = Server::start().await;
     let mut ada = server.join_and_seed("ada").await;
     ada.ok(lock("p1")).await;
     let mut bob = server.join("bob").await;
@@ -216,7 +216,7 @@ async fn edits_that_wait_in_a_transaction_are_refused_at_its_limit() {
 
 #[tokio::test]
 async fn a_refusal_does_not_repeat_a_large_lock() {
-    let server = Setup::new().capped().start().await;
+    let server = Server::start().await;
     let (mut ada, mut bob) = (server.join("ada").await, server.join("bob").await);
     let path = |index: usize| format!("/{index:0>350}");
     ada.ok(json!({"type": "lock", "targets": Value::from_iter((0..10_000).map(path))})).await;
@@ -249,7 +249,7 @@ async fn assert_stored_in_parts(
 #[tokio::test]
 async fn requests_that_waited_for_a_vetoer_are_decided_only_as_the_store_takes_their_events() {
     let mut hook = Hook::start().await;
-    let server = Setup::new().capped().limits(&hook.vetoer(&["lock"])).start().await;
+    let server = Setup::new().limits(&hook.vetoer(&["lock"])).start().await;
     assert_stored_in_parts(server, async |_, mut ada, nodes| {
         let removals = nodes[..200].iter().map(|node| edit([op::remove(node)]));
         let requests = [json!({"type": "lock", "targets": nodes})].into_iter().chain(removals);
@@ -264,7 +264,7 @@ async fn requests_that_waited_for_a_vetoer_are_decided_only_as_the_store_takes_t
 
 #[tokio::test]
 async fn requests_that_waited_in_a_transaction_are_decided_only_as_the_store_takes_their_events() {
-    let server = Setup::new().capped().start().await;
+    let server = Server::start().await;
     assert_stored_in_parts(server, async |server, mut ada, nodes| {
         let mut bob = server.join("bob").await;
         let held = bob.ok(lock(&nodes[0])).await;
@@ -284,7 +284,7 @@ async fn requests_that_waited_in_a_transaction_are_decided_only_as_the_store_tak
 
 #[tokio::test]
 async fn json_of_many_small_objects_takes_about_its_own_size() {
-    let server = Setup::new().capped().start().await;
+    let server = Server::start().await;
     let mut ada = server.join("ada").await;
     for key in ["a", "b"] {
         ada.set_small_objects("root", key).await;
@@ -294,7 +294,7 @@ async fn json_of_many_small_objects_takes_about_its_own_size() {
 
 #[tokio::test]
 async fn onlookers_joiners_and_resumers_share_one_large_import() {
-    let server = Setup::new().capped().start().await;
+    let server = Server::start().await;
     let mut clients = Vec::new();
     for _ in 0..40 {
         clients.push(server.join("onlooker").await);

@@ -12,7 +12,7 @@ fn rule(source: &str) -> String {
 async fn a_rule_pays_nothing_for_the_props_that_it_does_not_name() {
     let source = "(nodes + ancestors).all(n, !has(n.props.approved)) \
         && request.ops.all(o, !has(o.props) || !('secret' in o.props))";
-    let server = Setup::new().capped().config(&rule(source)).start().await;
+    let server = Setup::new().config(&rule(source)).start().await;
     let mut ada = server.join_and_seed("ada").await;
     for key in ["a", "b", "c"] {
         ada.set_small_objects("root", key).await;
@@ -27,7 +27,7 @@ async fn a_rule_pays_nothing_for_the_props_that_it_does_not_name() {
 #[tokio::test]
 async fn what_is_too_large_for_a_rule_is_refused_even_where_errors_allow() {
     let limits = format!("client_bytes = 50_000_000\n{}", rule("nodes.all(n, size(n.props) < 9)"));
-    let server = Setup::new().capped().limits(&limits).start().await;
+    let server = Setup::new().limits(&limits).start().await;
     let mut ada = server.join_and_seed("ada").await;
     ada.set_small_objects("p1", "a").await;
     let refusal = ada.refused(type_at("p1", 0, "x"), "vetoed").await;
@@ -40,7 +40,7 @@ async fn what_is_too_large_for_a_rule_is_refused_even_where_errors_allow() {
 async fn a_webhook_is_sent_its_nodes_unparsed_and_only_so_many_at_once() {
     let mut hook = Hook::start().await;
     let limits = format!("client_bytes = 10_000_000\n{}", hook.vetoer(&["lock"]));
-    let server = Setup::new().capped().limits(&limits).start().await;
+    let server = Setup::new().limits(&limits).start().await;
     let mut clients = Vec::new();
     for name in ["ada", "bob", "cy"] {
         clients.push(server.join(name).await);

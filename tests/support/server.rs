@@ -30,13 +30,17 @@ pub struct Setup {
 
 impl Setup {
     /// A free loopback port and a new store. The grace and the pings are longer than any test,
-    /// so that no timer fires unless the test asks for it.
+    /// so that no timer fires unless the test asks for it. The server aborts if it asks for more
+    /// than 3 GB of address space.
     pub fn new() -> Self {
         Self { subcommand: Some("serve"), ..Self::bare() }
             .flag("--listen", "127.0.0.1:0")
             .flag("--store", "tenure.db")
             .flag("--grace", "1h")
             .flag("--ping", "1h")
+            .ulimit("-v", 3_000_000)
+            // The allocator reserves address space by the core, so a large machine would not fit.
+            .variable("MALLOC_ARENA_MAX", "16")
     }
 
     /// `tenure` with no arguments. Only a variable keeps it off the default port.
@@ -90,12 +94,6 @@ impl Setup {
     pub fn ulimit(mut self, flags: &'static str, value: u64) -> Self {
         self.process_limits.insert(flags, value);
         self
-    }
-
-    /// Makes it abort if it asks for more than 3 GB of address space.
-    pub fn capped(self) -> Self {
-        // Threads and the allocator reserve address space by the core, so a large machine would not fit.
-        self.ulimit("-v", 3_000_000).variable("MALLOC_ARENA_MAX", "16")
     }
 
     /// A file in the server's working directory.

@@ -19,7 +19,7 @@ impl Server {
         line.split_whitespace().nth(1).unwrap().parse().unwrap()
     }
 
-    /// Its memory has never come near the cap of [`super::Setup::capped`].
+    /// Its memory has never come near the cap of [`super::Setup::new`].
     pub fn assert_stayed_small(&self) {
         let peak = self.memory_kib("VmHWM") >> 10;
         assert!(peak < 300, "the server peaked at {peak} MiB");
