@@ -130,7 +130,7 @@ pub fn unquoted(json: &str) -> Cow<'_, str> {
     }
 }
 
-/// The length of the key or the value that starts `text`, which is the rest of a canonical object.
+/// The length of the key or the value that starts `text`, which is the rest of a canonical object or array.
 pub fn value_length(text: &str) -> usize {
     let (mut depth, mut in_string) = (0_usize, false);
     let mut bytes = text.bytes().enumerate();
@@ -138,7 +138,7 @@ pub fn value_length(text: &str) -> usize {
         match (in_string, byte) {
             (true, b'\\') => _ = bytes.next(),
             (_, b'"') => in_string = !in_string,
-            (false, b':' | b',' | b'}') if depth == 0 => return index,
+            (false, b':' | b',' | b'}' | b']') if depth == 0 => return index,
             (false, b'{' | b'[') => depth += 1,
             (false, b'}' | b']') => depth = depth.saturating_sub(1),
             _ => {}

@@ -74,14 +74,7 @@ impl Object {
 
     /// In the order of their keys.
     pub fn entries(&self) -> impl Iterator<Item = (Cow<'_, str>, JsonRef<'_>)> {
-        let mut rest = &self.text()[1..];
-        std::iter::from_fn(move || {
-            rest.strip_prefix('"')?;
-            let (key, after_key) = rest.split_at(value_length(rest));
-            let (value, after_value) = after_key[1..].split_at(value_length(&after_key[1..]));
-            rest = &after_value[1..];
-            Some((unquoted(key), JsonRef(value)))
-        })
+        entries_of(self.text())
     }
 
     pub fn get(&self, key: &str) -> Option<JsonRef<'_>> {
@@ -115,6 +108,26 @@ impl Object {
     }
 }
 
+fn entries_of(object: &str) -> impl Iterator<Item = (Cow<'_, str>, JsonRef<'_>)> {
+    let mut rest = &object[1..];
+    std::iter::from_fn(move || {
+        rest.strip_prefix('"')?;
+        let (key, after_key) = rest.split_at(value_length(rest));
+        let (value, after_value) = after_key[1..].split_at(value_length(&after_key[1..]));
+        rest = &after_value[1..];
+        Some((unquoted(key), JsonRef(value)))
+    })
+}
+
+fn items_of(array: &str) -> impl Iterator<Item = JsonRef<'_>> {
+    let mut rest = &array[1..];
+    std::iter::from_fn(move || {
+        let (item, after_item) = rest.split_at(value_length(rest));
+        rest = after_item.get(1..).filter(|_| !item.is_empty())?;
+        Some(JsonRef(item))
+    })
+}
+
 /// Of two entries with one key, the later stands.
 impl<'a, K: AsRef<str> + Ord> FromIterator<(K, JsonRef<'a>)> for Object {
     fn from_iter<I: IntoIterator<Item = (K, JsonRef<'a>)>>(entries: I) -> Self {
@@ -142,10 +155,19 @@ impl PartialEq for RawJson {
 
 impl Serialize for RawJson {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match serde_json::from_str::<&RawValue>(&self.0) {
+        self.borrowed().serialize(serializer)
+    }
+}
+
+impl Serialize for JsonRef<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match serde_json::from_str::<&RawValue>(self.0) {
             Ok(raw) => raw.serialize(serializer),
-            // `RawValue` refuses the one object key that serde_json keeps for itself.
-            Err(_) => self.borrowed().to_value().serialize(serializer),
+            // `RawValue` refuses the one object key that serde_json keeps for itself. What holds that key
+            // goes a level at a time, since a parsed tree might not fit in memory.
+            Err(_) if self.0.starts_with('{') => serializer.collect_map(entries_of(self.0)),
+            Err(_) if self.0.starts_with('[') => serializer.collect_seq(items_of(self.0)),
+            Err(_) => self.to_value().serialize(serializer),
         }
     }
 }
@@ -205,12 +227,13 @@ impl JsonSchema for Object {
 mod tests {
     use super::*;
 
-    const AWKWARD: [&str; 6] = [
+    const AWKWARD: [&str; 7] = [
         r#"{}"#,
         r#"{ "b": [1.0, 1e3, -0.0, 1.5, 1e300, 18446744073709551615], "a": {"z": null, "y": true} }"#,
         r#"{"a": 1, "b": 2, "a": 3}"#,
         r#"{"a!": 1, "a": 2, "a\"": "}\\", "\n": [",", {"]": "\u0000"}], "A": "\u00e9"}"#,
         r#"{"a": {"$serde_json::private::RawValue": 5}}"#,
+        r#"{"a": [1, "],", [], [{"$serde_json::private::RawValue": [{}]}], null], "b": 2}"#,
         r#"{"": {}, " ": []}"#,
     ];
 

@@ -286,7 +286,8 @@ async fn requests_that_waited_in_a_transaction_are_decided_only_as_the_store_tak
 async fn json_of_many_small_objects_takes_about_its_own_size() {
     let server = Server::start().await;
     let mut ada = server.join("ada").await;
-    for key in ["a", "b"] {
+    // serde_json cannot pass the second key through as raw text.
+    for key in ["a", "$serde_json::private::RawValue"] {
         ada.set_small_objects("root", key).await;
     }
     server.assert_stayed_small();
