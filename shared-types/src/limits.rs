@@ -54,8 +54,8 @@ pub struct Limits {
     #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub session_bytes: usize,
-    /// Bytes of the server's memory for one client's locks; as many for its open transactions; and
-    /// as many for what one edit rewrites, beyond the nodes that it changes.
+    /// Bytes of the server's memory for one client's locks; as many for its open transactions; as
+    /// many for what one edit rewrites, beyond the nodes that it changes; and for what vetoers are shown.
     #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub client_bytes: usize,

@@ -104,3 +104,15 @@ async fn timestamps_and_durations_work_and_a_bad_one_only_fails_the_rule() {
     }
     assert!(!allows(&mut ada, json!({"from": "0001-01-01T00:00:00Z", "term": "1h"})).await);
 }
+
+#[tokio::test]
+async fn an_operation_is_whole_to_a_rule_that_names_none_of_its_props() {
+    let source = "request.ops.all(o, size(o) <= 5 && request.ops.exists_one(p, p == o))";
+    let server = Setup::new().config(&rule("whole", "edit", source)).start().await;
+    let mut ada = server.join("ada").await;
+    let set = |value| op::set("root", json!({"a": {"b": value}}));
+    ada.ok(edit([set(1), set(2)])).await;
+    ada.refused(edit([set(1), set(1)]), "vetoed").await;
+    ada.ok(edit([op::paragraph("empty", "root", "")])).await;
+    ada.refused(edit([op::paragraph("p", "root", "words")]), "vetoed").await;
+}

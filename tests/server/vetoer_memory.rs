@@ -26,13 +26,19 @@ async fn a_rule_pays_nothing_for_the_props_that_it_does_not_name() {
 
 #[tokio::test]
 async fn what_is_too_large_for_a_rule_is_refused_even_where_errors_allow() {
-    let limits = format!("client_bytes = 50_000_000\n{}", rule("nodes.all(n, size(n.props) < 9)"));
+    let source = "user.name == 'root' || nodes.all(n, size(n.props) < 9)";
+    let limits = format!("client_bytes = 50_000_000\n{}", rule(source));
     let server = Setup::new().limits(&limits).start().await;
     let mut ada = server.join_and_seed("ada").await;
     ada.set_small_objects("p1", "a").await;
     let refusal = ada.refused(type_at("p1", 0, "x"), "vetoed").await;
     assert_mentions(&refusal, "vetoer \"guard\" would be shown passes the limit of 50000000");
     ada.ok(type_at("p2", 0, "x")).await;
+
+    // The rule needs no nodes to allow this user, who can therefore repair the node.
+    let unset = json!({"op": "set", "node": "p1", "unset": ["a"]});
+    server.join("root").await.ok(edit([unset])).await;
+    ada.ok(type_at("p1", 0, "x")).await;
     server.assert_stayed_small();
 }
 

@@ -187,8 +187,8 @@ formatting_bytes?: number,
  */
 session_bytes?: number,
 /**
- * Bytes of the server's memory for one client's locks; as many for its open transactions; and
- * as many for what one edit rewrites, beyond the nodes that it changes.
+ * Bytes of the server's memory for one client's locks; as many for its open transactions; as
+ * many for what one edit rewrites, beyond the nodes that it changes; and for what vetoers are shown.
  */
 client_bytes?: number,
 /**

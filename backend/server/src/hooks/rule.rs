@@ -74,7 +74,8 @@ impl Rule {
         self.warning
     }
 
-    /// The inner error is the rule's own. Its variables may take `most_bytes` of memory.
+    /// The inner error is the rule's own. Its variables may take `most_bytes` of memory. One that does not
+    /// fit is left undefined, so that a rule which can decide without it, say for an admin, still does.
     pub fn allows(
         &self,
         proposal: ProposalRef,
@@ -82,20 +83,25 @@ impl Rule {
     ) -> Result<Result<bool, String>, TooLarge> {
         let values = Values::new(&self.reads, most_bytes);
         let mut context = Context::with_env(self.env.clone());
+        let mut is_whole = true;
         for name in &self.variables {
-            let value = match *name {
-                "action" => values.plain(&proposal.action)?,
-                "session" => text(proposal.session),
-                "user" => values.plain(proposal.user)?,
-                "request" => values.request(&proposal.request())?,
-                "nodes" => values.nodes(proposal.nodes())?,
-                "ancestors" => values.nodes(proposal.ancestors())?,
-                _ => values.plain(&proposal.holders())?,
-            };
-            context.add_variable_as_val(*name, value);
+            let value = values.all_or_nothing(|| match *name {
+                "action" => values.plain(&proposal.action),
+                "session" => Ok(text(proposal.session)),
+                "user" => values.plain(proposal.user),
+                "request" => values.request(&proposal.request()),
+                "nodes" => values.nodes(proposal.nodes()),
+                "ancestors" => values.nodes(proposal.ancestors()),
+                _ => values.plain(&proposal.holders()),
+            });
+            match value {
+                Ok(value) => context.add_variable_as_val(*name, value),
+                Err(TooLarge) => is_whole = false,
+            }
         }
         Ok(match self.program.execute(&context) {
             Ok(cel::Value::Bool(allows)) => Ok(allows),
+            _ if !is_whole => return Err(TooLarge),
             Ok(_) => Err("its result is neither true nor false".into()),
             Err(error) => Err(error.to_string()),
         })

@@ -11,13 +11,14 @@ use cel::common::types::{
     CelBool, CelDouble, CelInt, CelList, CelMap, CelMapKey, CelNull, CelString,
 };
 use cel::common::value::Val;
-use serde::de::{self, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Serialize};
 use tenure_engine::document::Entry;
+use tenure_types::RawJson;
 
 /// About the memory of any value, with its place in a list or a map.
 const VALUE_BYTES: usize = 64;
-/// What a map takes beyond that, and each of its keys.
+/// What a map with any keys takes beyond that, and each of its keys.
 const MAP_BYTES: usize = 192;
 const KEY_BYTES: usize = 64;
 
@@ -71,6 +72,15 @@ enum Place {
 impl<'r> Values<'r> {
     pub fn new(reads: &'r Reads, most_bytes: usize) -> Self {
         Self { reads, bytes_left: Cell::new(most_bytes) }
+    }
+
+    /// What a failure has made is dropped, and so leaves its room to later values.
+    pub fn all_or_nothing<T>(
+        &self,
+        make: impl FnOnce() -> Result<T, TooLarge>,
+    ) -> Result<T, TooLarge> {
+        let bytes_left = self.bytes_left.get();
+        make().inspect_err(|_| self.bytes_left.set(bytes_left))
     }
 
     pub fn plain(&self, value: &impl Serialize) -> Result<RuleValue<'static>, TooLarge> {
@@ -130,7 +140,7 @@ pub fn text(string: &str) -> RuleValue<'_> {
 }
 
 impl Reader<'_> {
-    /// The reader of one field's value, unless the rule cannot read that field.
+    /// The reader of one field's value, unless the rule cannot look into that value. It is then left as text.
     fn of_field(self, key: &str) -> Option<Self> {
         let Reads { props, text, .. } = self.values.reads;
         let place = match (self.place, key) {
@@ -203,15 +213,14 @@ impl<'de> Visitor<'de> for Reader<'_> {
 
     fn visit_map<A: MapAccess<'de>>(self, mut fields: A) -> Result<Self::Value, A::Error> {
         let mut map = HashMap::<CelMapKey, RuleValue>::new();
-        self.charge(MAP_BYTES)?;
         while let Some(key) = fields.next_key::<String>()? {
-            match self.of_field(&key) {
-                Some(reader) => {
-                    self.charge(KEY_BYTES + key.len())?;
-                    map.insert(key.into(), fields.next_value_seed(reader)?);
-                }
-                None => _ = fields.next_value::<IgnoredAny>()?,
-            }
+            self.charge(KEY_BYTES + key.len() + if map.is_empty() { MAP_BYTES } else { 0 })?;
+            let value = match self.of_field(&key) {
+                Some(reader) => fields.next_value_seed(reader)?,
+                // The rule may still count an operation's fields, or compare two operations.
+                None => self.visit_str(fields.next_value::<RawJson>()?.borrowed().text())?,
+            };
+            map.insert(key.into(), value);
         }
         Ok(Box::new(CelMap::from(map)))
     }
