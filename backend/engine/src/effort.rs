@@ -6,7 +6,7 @@
 //!
 //! Work is counted as the bytes of JSON that would take as long to read and apply.
 
-use tenure_types::{Action, Change, Content, DeltaOp, Event, LockRequest, Op, Request};
+use tenure_types::{Action, Change, Content, DeltaOp, Event, LockRequest, Name, Op, Request};
 
 use crate::allowance::HEAVY;
 use crate::document::{Document, Entry};
@@ -151,6 +151,14 @@ pub fn is_heavy_event(replica: &Replica, event: &Event) -> bool {
     }
 }
 
+/// For the locks that follow a node which is moved or removed.
+pub(crate) fn of_carried_locks(replica: &Replica, node: &Name) -> usize {
+    match replica.is_locked_within(node) {
+        true => replica.lock_cache().bytes() / LOCK_BYTES_PER_WORK,
+        false => 0,
+    }
+}
+
 /// It stops once the sum has passed `most`, and so costs little however many `costs` there are.
 pub(crate) fn sum_up_to(most: usize, mut costs: impl Iterator<Item = usize>) -> usize {
     costs.try_fold(most, usize::checked_sub).map_or(most.saturating_add(1), |left| most - left)
@@ -170,10 +178,7 @@ struct Cost {
 
 fn of_op(on: Estimate, op: &Op, base: Option<u64>, unseen: usize) -> Cost {
     let Estimate { replica, document, most } = on;
-    let moved_locks = || match replica.is_locked_within(op.node()) {
-        true => replica.lock_cache().bytes() / LOCK_BYTES_PER_WORK,
-        false => 0,
-    };
+    let moved_locks = || of_carried_locks(replica, op.node());
     let (mut cost, more) = match op {
         Op::Insert { props, text, .. } => (of_delta(text, 0), props.text().len()),
         Op::Text { node, delta } => {

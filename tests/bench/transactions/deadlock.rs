@@ -34,7 +34,7 @@ impl Stage {
         self.master.decide(&client, id, request, 0);
         while self.master.has_postponed() {
             self.outputs.extend(self.master.outputs().unwrap());
-            self.master.decide_postponed(0);
+            self.master.decide_postponed();
         }
         started.elapsed().as_secs_f64() * 1e3
     }

@@ -77,7 +77,7 @@ fn send(master: &mut Master, replica: &mut Replica, now: u64) {
         }
     }
     if master.has_postponed() {
-        master.decide_postponed(now);
+        master.decide_postponed();
         send(master, replica, now);
     }
 }

@@ -4,7 +4,6 @@ use tenure_types::ErrorCode::NotHeld;
 use tenure_types::{Action, Error, Limits, Name, Op, Request, User};
 
 use super::{CounterBounds, DryRun, Duration, Need, content, staleness};
-use crate::document::Document;
 use crate::locks::{Facet, Owner};
 use crate::proposal::Proposal;
 use crate::replica::{Author, Replica};
@@ -61,11 +60,6 @@ impl<'a> PreparedEdit<'a> {
     /// As they will be applied: positions resolved, and text merged.
     pub fn ops(&self) -> &[Op] {
         &self.run.ops
-    }
-
-    /// The document that it was prepared on.
-    pub fn document(&self) -> &Document {
-        self.run.document
     }
 
     pub fn into_ops(self) -> Vec<Op> {

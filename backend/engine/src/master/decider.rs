@@ -212,6 +212,7 @@ impl Decider {
         drop(counters);
         self.transactions.note_plain_edit(&edit.prepared);
         let seq = edit.into_publication().publish(&mut self.log, &mut self.locks)?;
+        self.transactions.note_published(self.log.replica());
         Ok(Done { seq: Some(seq), ..Done::default() })
     }
 

@@ -97,9 +97,10 @@ impl Master {
         self.decider.transactions.has_postponed() || self.backlogs.first_postponed().is_some()
     }
 
-    /// Goes on with the postponed requests. This may be heavy.
-    pub fn decide_postponed(&mut self, now: u64) {
-        self.input(now, |master| {
+    /// Goes on with the postponed requests. This may be heavy. It is still part of the last input, so no time
+    /// passes and no timer fires.
+    pub fn decide_postponed(&mut self) {
+        self.guarded(|master| {
             // A transaction's postponed request is older than any in its client's backlog.
             if master.decider.transactions.wake_postponed() {
                 return Ok(());

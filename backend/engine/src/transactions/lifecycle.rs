@@ -17,6 +17,7 @@ use crate::edit::PreparedEdit;
 use crate::fault::{Fault, OrFault};
 use crate::input::Caller;
 use crate::locking::Revocation;
+use crate::replica::Replica;
 use crate::vetoes::{Undecided, Verdicts};
 
 /// Owns the open transactions and their controls. It is given the request queues, because a
@@ -40,6 +41,10 @@ impl Lifecycle {
 
     pub fn note_plain_edit(&mut self, edit: &PreparedEdit) {
         self.controls.note_plain_edit(&mut self.hierarchy, edit);
+    }
+
+    pub fn note_published(&mut self, replica: &Replica) {
+        self.controls.note_published(replica);
     }
 
     pub fn note_granted(&mut self, name: &Name, lock: u64) -> Result<(), Fault> {

@@ -264,6 +264,11 @@ impl Transactions {
         self.lifecycle.note_plain_edit(edit);
     }
 
+    /// Call this just after publishing a plain edit.
+    pub fn note_published(&mut self, replica: &Replica) {
+        self.lifecycle.note_published(replica);
+    }
+
     // Clients.
 
     /// Every request of a client must be noted, to tell where its present connection begins.

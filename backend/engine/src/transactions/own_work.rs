@@ -2,13 +2,13 @@
 //!
 //! What depends on the transaction's view is left out: the request is postponed if that proves heavy.
 
-use tenure_types::Request;
+use tenure_types::{Op, Request};
 
 use super::hierarchy::Hierarchy;
 use super::transaction::Transaction;
 use super::undo::savepoint_tick;
 use super::writes::{Tick, Write};
-use crate::effort::{ITEM, UNKNOWN, sum_up_to};
+use crate::effort::{ITEM, UNKNOWN, of_carried_locks, sum_up_to};
 use crate::log::Log;
 use crate::replica::Replica;
 
@@ -46,14 +46,24 @@ fn after(log: &Log, txn: &Transaction, point: Tick) -> Option<usize> {
         return None;
     }
     let work = &txn.work;
-    // A custom compensation's operations may do anything.
-    let of_write = |write: &Write| if write.ops.is_empty() { UNKNOWN } else { write.work() };
     let reads = work.reads.iter().rev().take_while(|read| read.owned_at > point);
     let locks = work.locks.iter().rev().take_while(|lock| lock.owned_at > point);
-    let costs = (work.writes.after(point).map(of_write))
+    let costs = (work.writes.after(point).map(|write| of_write(log.replica(), write)))
         .chain(reads.map(|_| ITEM))
         .chain(locks.map(|lock| of_lock(log.replica(), txn, lock.id)));
     Some(sum_up_to(log.allowance.work, costs))
+}
+
+fn of_write(replica: &Replica, write: &Write) -> usize {
+    // It registers a custom compensation, whose operations may do anything.
+    if write.ops.is_empty() {
+        return UNKNOWN;
+    }
+    let live_moves =
+        write.ops.iter().filter(|op| write.seq.is_some() && matches!(op, Op::Move { .. }));
+    live_moves
+        .map(|op| of_carried_locks(replica, op.node()))
+        .fold(write.work(), usize::saturating_add)
 }
 
 fn of_lock(replica: &Replica, txn: &Transaction, id: u64) -> usize {

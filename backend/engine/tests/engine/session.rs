@@ -56,7 +56,7 @@ impl Session {
             self.was_heavy = is_heavy || self.master.has_postponed();
             while self.master.has_postponed() {
                 outputs.extend(self.master.outputs().unwrap());
-                self.master.decide_postponed(0);
+                self.master.decide_postponed();
             }
         });
         self.cost.steps += steps::taken() - steps;

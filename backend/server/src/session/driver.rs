@@ -217,6 +217,7 @@ impl Driver {
                 if matches!(command, LinkCommand::Closed) {
                     for connection in self.router.slaves.clients_of(link) {
                         self.disconnect(connection, Disconnect { on_purpose: false }, now);
+                        self.finish_input().await?;
                     }
                 }
                 self.router.handle_link(link, command, self.master.replica())?;
@@ -409,7 +410,7 @@ impl Driver {
                 self.router.publisher.flush(self.master.replica()).await?;
                 step_aside().await;
             }
-            self.master.decide_postponed(self.hub.clock.now());
+            self.master.decide_postponed();
             self.route_outputs()?;
         }
         self.router.connections.release_permits(|client| self.master.has_backlog(client));

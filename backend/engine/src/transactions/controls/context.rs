@@ -14,7 +14,6 @@ use crate::document::{Document, Entry};
 use crate::edit::{self, Conditions, CounterBounds, DryRun, Need, PreparedEdit, Publication};
 use crate::effort::{Estimate, TooHeavy};
 use crate::fault::Fault;
-use crate::locks::{Facet, Mode};
 use crate::replica::{Author, Replica};
 use crate::transactions::acquire::Acquirer;
 use crate::transactions::current::{Collaborators, CurrentRequest, Stop};
@@ -272,17 +271,13 @@ impl<'a> Context<'a> {
         let txn = self.txn()?;
         let edited =
             txn.edited(self.current.id, ops.clone(), Some(Live::Edit { root: txn.root_id }));
-        let has_removals = ops.iter().any(|op| matches!(op, Op::Remove { .. }));
-        // The undo log keeps all that is removed.
-        let document = self.replica().document();
-        let removed =
-            needs.iter().filter(|need| need.mode == Mode::X && need.facet == Facet::Subtree);
-        let removed =
-            removed.filter(|_| has_removals).filter_map(|need| document.get(&need.target));
-        self.built_bytes.set(self.built_bytes.get() + removed.map(Entry::bytes).sum::<usize>());
+        let replaced_before = self.replica().document().turnover().replaced_bytes;
         let seq = Some(
             self.recent_changes.publish(&mut self.with, Publication::new(edited, Vec::new()))?,
         );
+        // The undo log keeps all that the edit has replaced or removed.
+        let replaced = self.replica().document().turnover().replaced_bytes - replaced_before;
+        self.built_bytes.set(self.built_bytes.get().max(replaced));
         self.add_write(Write { ops, needs, seq, ..Write::default() })?;
         Ok(Done { seq, ..Done::default() })
     }

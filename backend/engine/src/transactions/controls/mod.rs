@@ -29,6 +29,7 @@ use super::transaction::Read;
 use super::writes::Tick;
 use crate::edit::{Need, PreparedEdit, Publication};
 use crate::fault::Fault;
+use crate::replica::Replica;
 use access_times::AccessTimes;
 pub use capabilities::Capabilities;
 use capabilities::SerialPlace;
@@ -99,10 +100,15 @@ impl Controls {
         if hierarchy.is_empty() {
             return;
         }
-        self.recent_changes.note_plain_edit(edit.document(), edit.ops());
+        self.recent_changes.note_plain_edit(edit.ops());
         if self.access_times.is_watched() {
             self.note_committed_edit(hierarchy, &edit.needs(), edit.ops());
         }
+    }
+
+    /// That plain edit has been published.
+    pub fn note_published(&mut self, replica: &Replica) {
+        self.recent_changes.note_published(replica);
     }
 
     /// A transaction has ended.

@@ -25,13 +25,19 @@ impl RecentChanges {
     ) -> Result<u64, Fault> {
         self.journal.note(&publication.edited.ops);
         self.committed.note(with.log.replica(), &publication.edited)?;
-        publication.publish(with.log, with.locks)
+        let seq = publication.publish(with.log, with.locks)?;
+        self.note_published(with.log.replica());
+        Ok(seq)
     }
 
-    /// A plain edit is about to change the session's `document`.
-    pub(super) fn note_plain_edit(&mut self, document: &Document, ops: &[Op]) {
+    /// A plain edit is about to change the session's document.
+    pub(super) fn note_plain_edit(&mut self, ops: &[Op]) {
         self.journal.note(ops);
-        self.committed.note_commit(document, ops);
+        self.committed.note_commit(ops);
+    }
+
+    pub(super) fn note_published(&mut self, replica: &Replica) {
+        self.committed.put_in_order(replica.document());
     }
 
     /// For when no transaction is open.

@@ -108,6 +108,10 @@ impl Workspaces {
     pub fn rebase_if_fitting(&mut self, context: &mut Context) -> Result<(), Stop> {
         context.check_committed_work()?;
         let ((document, journal), as_of) = (context.committed(), context.tick());
+        // Nothing but the old base may still have what has been replaced since.
+        let old = &self.base(&context.txn()?.root)?.document;
+        let replaced = |version: &Document| version.turnover().replaced_bytes;
+        context.check_work(|_| replaced(&document).saturating_sub(replaced(old)))?;
         let (base, mut resumed) = (Base { document, journal, as_of }, Vec::new());
         for txn in context.hierarchy().lineage(context.name()) {
             let workspace = self.workspace(txn.name())?;

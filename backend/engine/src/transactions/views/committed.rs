@@ -7,13 +7,14 @@ use tenure_types::{Edited, Live, Name, Op};
 use super::hidden::HiddenChanges;
 use super::placements::Placements;
 use super::{Aspect, Change, Journal};
-use crate::document::{Document, changes_content};
-use crate::effort::{ITEM, UNKNOWN};
+use crate::document::{Document, Entry, changes_content};
+use crate::effort::UNKNOWN;
 use crate::fault::{Fault, OrFault};
 use crate::replica::{Replica, UndoAction, UndoEntry, UndoLog};
 use crate::transactions::replay::Replay;
 
-/// Must be told of each edit just before the edit is published.
+/// Must be told of each edit just before the edit is published, and be [put in order](Self::put_in_order)
+/// just after. So each edit pays for itself.
 #[derive(Default)]
 pub struct CommittedDocument {
     journal: Journal,
@@ -38,7 +39,6 @@ impl CommittedDocument {
         if replica.undo_logs().iter().next().is_none() {
             return (replica.document().clone(), &self.journal);
         }
-        self.order_copy(replica.document());
         let copy = self.copy.get_or_insert_with(|| {
             // An inverse may put a node back elsewhere among its siblings than it was.
             self.hidden
@@ -51,11 +51,8 @@ impl CommittedDocument {
 
     /// What [`Self::get`] would cost.
     pub fn work_to_get(&self, replica: &Replica) -> usize {
-        match &self.copy {
-            Some(copy) => copy.unordered.len() * ITEM,
-            None if replica.undo_logs().iter().next().is_some() => UNKNOWN,
-            None => 0,
-        }
+        let must_copy = self.copy.is_none() && replica.undo_logs().iter().next().is_some();
+        if must_copy { UNKNOWN } else { 0 }
     }
 
     fn forget(&mut self) {
@@ -63,16 +60,15 @@ impl CommittedDocument {
         self.journal.forget();
     }
 
-    /// `ops` are about to change the session's `document`, and are not live.
-    pub fn note_commit(&mut self, document: &Document, ops: &[Op]) {
-        self.order_copy(document);
+    /// `ops` are about to change the session's document, and are not live.
+    pub fn note_commit(&mut self, ops: &[Op]) {
         self.commit(ops.iter());
     }
 
     /// For any edit of a transaction.
     pub fn note(&mut self, replica: &Replica, edited: &Edited) -> Result<(), Fault> {
         let Some((client, live)) = edited.client.as_ref().zip(edited.live.as_deref()) else {
-            self.note_commit(replica.document(), &edited.ops);
+            self.note_commit(&edited.ops);
             return Ok(());
         };
         let (root, undoes) = match live {
@@ -85,7 +81,7 @@ impl CommittedDocument {
             Live::Commit { root } => (*root, None),
         };
         let log = replica.undo_logs().get(client, root).or_fault("live edits have an undo log")?;
-        let (key, document) = ((client.clone(), root), replica.document());
+        let key = (client.clone(), root);
         let entries = undoes.map_or_else(
             || Vec::from_iter(log.entries.iter().map(|it| &**it)),
             |seqs| entries_of(log, seqs),
@@ -94,7 +90,6 @@ impl CommittedDocument {
             .first()
             .zip(self.irregular.get(&key))
             .is_some_and(|(first, through)| first.seq <= *through);
-        self.order_copy(document);
         let is_followed = match live {
             Live::Undo { custom: false, .. } => {
                 self.drop_hidden(&entries);
@@ -122,7 +117,6 @@ impl CommittedDocument {
 
     /// A live edit changes nothing here, except that an `add` which creates its key leaves a 0.
     fn hide(&mut self, document: &Document, ops: &[Op]) {
-        self.order_copy(document);
         for op in ops {
             if let Op::Add { node, key, .. } = op
                 && lacks(document, node, key)
@@ -189,8 +183,8 @@ impl CommittedDocument {
         commutes
     }
 
-    /// Call it before any other change, while the session's `document` is as the last edit left it.
-    fn order_copy(&mut self, document: &Document) {
+    /// `document` is the session's, as the latest edit has left it.
+    pub fn put_in_order(&mut self, document: &Document) {
         if self
             .copy
             .as_mut()
@@ -232,10 +226,39 @@ impl SeparateCopy {
                     && !self.unordered.contains(id)
                     && !is_hidden(id)
             };
+            // Only its present place tells where it stands among the siblings that are hidden.
+            if self.document.is_child(&node, &parent)
+                && has_same_neighbour([session, &self.document], &node, is_in_place)
+            {
+                continue;
+            }
             let at = Placements::default().position_for(session, entry, &parent, is_in_place);
             self.document.apply(&Op::Move { node, parent, at }).ok()?;
         }
         Some(())
+    }
+}
+
+/// Whether the node stands between the same siblings in both trees, passing over those that are not in
+/// place. One side tells, so this looks at the side with fewer to pass.
+fn has_same_neighbour(
+    trees: [&Document; 2],
+    node: &Name,
+    is_in_place: impl Fn(&Name) -> bool,
+) -> bool {
+    let sides: [fn(&Entry) -> Option<&Name>; 2] = [Entry::next, Entry::previous];
+    let mut walks = sides.map(|step| (step, trees.map(|tree| tree.get(node).and_then(step))));
+    loop {
+        for (step, siblings) in &mut walks {
+            if siblings.iter().flatten().all(|sibling| is_in_place(sibling)) {
+                return siblings[0] == siblings[1];
+            }
+            for (sibling, tree) in siblings.iter_mut().zip(trees) {
+                if let Some(passed) = sibling.filter(|it| !is_in_place(it)) {
+                    *sibling = tree.get(passed).and_then(*step);
+                }
+            }
+        }
     }
 }
 

@@ -23,6 +23,8 @@ pub struct Draft {
     versions: Vec<Version>,
     /// Earlier versions cost each write some copying, so none is kept until one has been missed.
     keeps_earlier: bool,
+    /// The versions that it has no more use for, while freeing them may be heavy.
+    discarded: Vec<Version>,
 }
 
 #[derive(Clone)]
@@ -32,6 +34,8 @@ struct Version {
     through: Tick,
     /// What building it again would cost.
     cost: usize,
+    /// The bytes that the source had replaced when the view last caught up. It keeps those replaced since.
+    source_replaced: usize,
 }
 
 /// A write, and the tick by which the draft orders it.
@@ -95,13 +99,15 @@ impl Draft {
     /// Forgets the steps from this tick on.
     pub fn rewind(&mut self, from: Tick) {
         self.keeps_earlier = true;
-        self.versions.truncate(self.versions.partition_point(|version| version.through < from));
+        let kept = self.versions.partition_point(|version| version.through < from);
+        self.discarded.extend(self.versions.drain(kept..));
     }
 
     /// A copy without the steps from this tick on.
     pub fn fork(&mut self, from: Tick) -> Self {
         self.keeps_earlier = true;
-        let mut fork = self.clone();
+        let mut fork =
+            Self { versions: self.versions.clone(), keeps_earlier: true, discarded: Vec::new() };
         fork.rewind(from);
         fork
     }
@@ -115,6 +121,10 @@ impl Draft {
         steps_after: impl Fn(Tick) -> Vec<Step<'w>>,
         mut observe: impl FnMut(&Document, &Write),
     ) -> Result<Viewed, TooHeavy> {
+        if wanted.most_work.is_some_and(|most| self.work_to_free(source) > most) {
+            return Err(TooHeavy);
+        }
+        self.discarded.clear();
         if let Some(Version { view, .. }) = self.versions.last()
             && wanted.stops_at_failure
             && view.fails_on(source)
@@ -127,7 +137,12 @@ impl Draft {
         if wanted.most_work.is_some_and(|most| work(most) > most) {
             return Err(TooHeavy);
         }
-        let empty = || Version { view: View::of(source), through: 0, cost: 0 };
+        let empty = || Version {
+            view: View::of(source),
+            through: 0,
+            cost: 0,
+            source_replaced: source.replaced_bytes,
+        };
         let start = self.versions.pop().unwrap_or_else(empty);
         let mut present = self.apply(start, &steps, None, &mut observe);
         if wanted.is_in_order && !present.view.doubts.parents.is_empty() {
@@ -139,29 +154,41 @@ impl Draft {
         present.through = wanted.now;
         let viewed = Viewed::of(&present.view, was_rebuilt);
         self.versions.push(present);
+        if wanted.most_work.is_none_or(|most| self.work_to_free(source) <= most) {
+            self.discarded.clear();
+        }
         Ok(viewed)
+    }
+
+    /// Advancing frees the discarded versions, and may free the present one's old source.
+    fn work_to_free(&self, source: &Source) -> usize {
+        let kept_cost = self.versions.last().map_or(0, |version| version.cost);
+        let work = |version: &Version| {
+            let of_source = source.replaced_bytes.saturating_sub(version.source_replaced);
+            of_source + version.cost.saturating_sub(kept_cost) * ITEM
+        };
+        self.discarded.iter().chain(self.versions.last()).map(work).max().unwrap_or(0)
     }
 
     /// Brings the source's changes into the present version, or else forgets every version and returns
     /// false. An error leaves the draft as it was.
     fn catch_up(&mut self, source: &Source, wanted: Wanted) -> Result<bool, TooHeavy> {
-        let Some(Version { view, through, cost }) = self.versions.pop() else { return Ok(false) };
-        let budget = if wanted.is_followed { usize::MAX } else { cost };
-        let caught_up = match wanted.most_work.map(|most| most / ITEM).filter(|most| *most < budget)
-        {
-            None => view.catch_up(source, budget),
-            Some(light_budget) => {
-                let caught_up = view.clone().catch_up(source, light_budget);
-                if caught_up.is_none() {
-                    self.versions.push(Version { view, through, cost });
+        let Some(version) = self.versions.pop() else { return Ok(false) };
+        let budget = if wanted.is_followed { usize::MAX } else { version.cost };
+        let caught_up = match wanted.most_work.map(|most| most / ITEM).filter(|it| *it < budget) {
+            None => version.view.catch_up(source, budget),
+            Some(light_budget) => match version.view.clone().catch_up(source, light_budget) {
+                None => {
+                    self.versions.push(version);
                     return Err(TooHeavy);
                 }
-                caught_up
-            }
+                caught_up => caught_up,
+            },
         };
+        let source_replaced = source.replaced_bytes;
         match caught_up {
-            Some(view) => self.versions.push(Version { view, through, cost }),
-            None => self.versions.clear(),
+            Some(view) => self.versions.push(Version { view, source_replaced, ..version }),
+            None => self.discarded.append(&mut self.versions),
         }
         Ok(!self.versions.is_empty())
     }
@@ -197,13 +224,13 @@ impl Draft {
     fn thin_out(&mut self, next: usize, total: usize) {
         let later: Vec<usize> = self.versions.iter().skip(1).map(|version| version.cost).collect();
         let (mut later, mut earlier) = (later.into_iter(), 0);
-        self.versions.retain(|version| {
+        self.discarded.extend(self.versions.extract_if(.., |version| {
             let is_needed = is_needed_between(earlier, later.next().unwrap_or(next), total);
             if is_needed {
                 earlier = version.cost;
             }
-            is_needed
-        });
+            !is_needed
+        }));
     }
 }
 

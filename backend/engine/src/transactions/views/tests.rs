@@ -226,6 +226,7 @@ fn the_committed_document_lacks_just_the_open_edits_and_a_view_can_follow_it() {
                 Edited { client: Some(client), ops, live: live.map(Box::new), ..Edited::default() };
             committed.note(&replica, &edited).unwrap();
             replica.commit(&edited).unwrap();
+            committed.put_in_order(replica.document());
             if rng.bool() {
                 continue;
             }

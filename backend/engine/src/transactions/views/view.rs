@@ -20,12 +20,15 @@ pub struct Source<'a> {
     pub(super) former_positions: &'a FormerPositions,
     /// If the source is itself a view, the gaps that its writes have left.
     pub(super) gaps: Vec<Gaps>,
+    /// Of the document at the bottom of any stack of views. See [`crate::document::Turnover`].
+    pub(super) replaced_bytes: usize,
 }
 
 impl<'a> Source<'a> {
     pub fn new(document: &Document, journal: &Journal, positions: &'a FormerPositions) -> Self {
         let (document, journals) = (document.clone(), vec![journal.clone()]);
-        Self { document, journals, former_positions: positions, gaps: Vec::new() }
+        let replaced_bytes = document.turnover().replaced_bytes;
+        Self { document, journals, former_positions: positions, gaps: Vec::new(), replaced_bytes }
     }
 
     /// Makes a view of this source the source of another. `journal` has that view's own writes.

@@ -149,3 +149,31 @@ fn a_wait_and_catching_up_with_much_are_heavy_beside_a_long_transaction() {
     assert!(session.send("bob", other.request(edit([type_in("p1")]))).is_none());
     assert!(session.was_heavy);
 }
+
+#[test]
+fn undoing_a_small_live_edit_is_heavy_if_it_restores_much_or_carries_many_locks() {
+    let unset = json!({"op": "set", "node": "w", "unset": ["large"]});
+    for op in [unset, move_to("w", "other")] {
+        let (mut session, txn) = long_transaction(json!({"live": true}));
+        let large = json!({"op": "set", "node": "w", "props": {"large": "x".repeat(1 << 20)}});
+        txn.write(&mut session, large);
+        txn.ok(&mut session, edit((0..5000).map(|number| type_in(&format!("p{number}")))));
+        let savepoint = txn.say(&mut session, "savepoint");
+        txn.write(&mut session, op.clone());
+        txn.roll_back(&mut session, savepoint);
+        assert!(session.was_heavy, "{op}");
+    }
+}
+
+#[test]
+fn freeing_what_another_has_removed_is_heavy() {
+    for control in ["locking", "optimistic"] {
+        let mut session = Session::new(Policy::default());
+        fill(&mut session, "w", "p", 5000);
+        let txn = Txn::begin(&mut session, "ada", json!({"control": control}));
+        txn.ok(&mut session, read("missing", "node"));
+        session.ok("bob", edit([remove("w")]));
+        txn.ok(&mut session, read("missing", "node"));
+        assert!(session.was_heavy, "under {control}");
+    }
+}

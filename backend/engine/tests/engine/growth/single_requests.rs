@@ -158,6 +158,13 @@ fn refusals_in_transactions() -> Vec<Shape> {
             },
         )
     }));
+    shapes.push(Shape::constant("a keystroke after a large edit beside live ones", |s, size| {
+        Txn::begin(s, "bob", json!({"live": true})).write(s, append("live", "root"));
+        Txn::begin(s, "bob", json!({"control": "snapshot"}));
+        s.ok("ada", edit((0..size).map(|number| append(&format!("p{number}"), "root"))));
+        s.start_measuring();
+        s.ok("ada", edit([type_in("p0")]));
+    }));
     shapes.push(Shape::constant("a removal of what the transaction is done with", |s, size| {
         windows(s, size);
         let txn = Txn::begin(s, "bob", json!({}));

@@ -141,7 +141,7 @@ impl Runner {
 
     fn decide_postponed(&mut self) {
         while self.master.has_postponed() {
-            self.master.decide_postponed(self.now);
+            self.master.decide_postponed();
         }
     }
 

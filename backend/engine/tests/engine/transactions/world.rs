@@ -282,7 +282,7 @@ impl World {
         self.deliver_outputs()?;
         while self.master.has_postponed() {
             self.work.insert("postponed".into());
-            self.master.decide_postponed(self.now);
+            self.master.decide_postponed();
             self.deliver_outputs()?;
         }
         Ok(())
