@@ -94,21 +94,22 @@ async fn measure(watched: &Server, loaded: &Server, load: Load, body: &Bytes, in
     probe(watched, load.run(loaded.address.clone(), body.clone()), into).await;
 }
 
-/// The `work` runs on a thread of its own, so that it does not delay the probes.
-async fn probe(
+/// The `work` runs on a thread of its own, so that it does not delay the probes. What it returns is kept
+/// until they have ended.
+async fn probe<T: Send + 'static>(
     watched: &Server,
-    work: impl Future<Output = ()> + Send + 'static,
+    work: impl Future<Output = T> + Send + 'static,
     into: &mut Samples,
 ) {
     let (mut ada, done) = (watched.join("ada").await, AtomicBool::new(false));
     let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     let began = Instant::now();
     let loading = async {
-        tokio::task::spawn_blocking(move || runtime().block_on(work)).await.unwrap();
+        let kept = tokio::task::spawn_blocking(move || runtime().block_on(work)).await.unwrap();
         done.store(true, Ordering::Relaxed);
-        began.elapsed().as_secs_f64()
+        (began.elapsed().as_secs_f64(), kept)
     };
-    let (seconds, edits, health) =
+    let ((seconds, _), edits, health) =
         tokio::join!(loading, keep_typing(&mut ada, &done), check_health(watched, &done));
     into.seconds.push(seconds);
     into.edits.extend(edits);
@@ -155,9 +156,7 @@ pub async fn report_storm() {
         let server = Server::start().await;
         let tickets = storm::prepare(&server).await;
         let server = server.crash_and_restart().await;
-        let address = server.address.clone();
-        probe(&server, async move { storm::resume_all(&address, &tickets).await }, &mut samples)
-            .await;
+        probe(&server, storm::resume_all(server.address.clone(), tickets), &mut samples).await;
     }
     print_heading();
     print_row("SQLite", &format!("{} resumes", storm::CLIENTS), samples);

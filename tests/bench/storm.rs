@@ -11,7 +11,7 @@ use crate::support::{Server, Value, json, op};
 pub const CLIENTS: usize = 15_000;
 const SESSIONS: usize = 150;
 
-type Socket = WebSocketStream<MaybeTlsStream<TcpStream>>;
+pub type Socket = WebSocketStream<MaybeTlsStream<TcpStream>>;
 
 /// Joins every client, and leaves each in its grace with an edit to catch up on. Returns their `resume`s.
 pub async fn prepare(server: &Server) -> Vec<Value> {
@@ -33,14 +33,14 @@ pub async fn prepare(server: &Server) -> Vec<Value> {
     tickets
 }
 
-/// Returns once all have been welcomed back.
-pub async fn resume_all(address: &str, tickets: &[Value]) {
+/// Returns the sockets, once all have been welcomed back.
+pub async fn resume_all(address: String, tickets: Vec<Value>) -> Vec<Socket> {
     let resuming = tickets.iter().enumerate().map(async |(number, ticket)| {
-        let (socket, welcome) = greet(address, number * SESSIONS / CLIENTS, ticket).await;
+        let (socket, welcome) = greet(&address, number * SESSIONS / CLIENTS, ticket).await;
         assert_eq!(welcome["resumed"], true, "{welcome}");
         socket
     });
-    join_all(resuming).await;
+    join_all(resuming).await
 }
 
 async fn greet(address: &str, session: usize, resume: &Value) -> (Socket, Value) {

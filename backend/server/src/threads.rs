@@ -11,6 +11,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
+use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 use tracing::Span;
 
@@ -22,6 +23,8 @@ const TURN: Duration = Duration::from_millis(1);
 const OVERRUN: Duration = Duration::from_millis(10);
 /// Such a task stays off the shared threads for this many times as long as it held one.
 const ABSENCE_PER_OVERRUN: u32 = 20;
+/// A newcomer costs as much as many keystrokes, so only this many go on between two turns of any other task.
+pub const NEWCOMERS_PER_ROUND: usize = 8;
 
 thread_local! {
     static PLACE: Cell<Place> = const { Cell::new(Place::Unmovable) };
@@ -77,6 +80,23 @@ pub async fn make_way(is_heavy: bool) {
     if is_heavy {
         step_aside().await;
     } else if matches!(PLACE.get(), Place::Shared { since } if since.elapsed() > TURN) {
+        tokio::task::yield_now().await;
+    }
+}
+
+/// Keeps a crowd of newcomers from all standing in the scheduler's queue ahead of those who are connected.
+pub struct Newcomers(Semaphore);
+
+impl Default for Newcomers {
+    fn default() -> Self {
+        Self(Semaphore::new(NEWCOMERS_PER_ROUND))
+    }
+}
+
+impl Newcomers {
+    /// Callers go on in order, and none waits for what another does next.
+    pub async fn wait_for_turn(&self) {
+        let _place = self.0.acquire().await;
         tokio::task::yield_now().await;
     }
 }
@@ -206,6 +226,29 @@ mod tests {
         // However slow this machine is, the absence must not have ended.
         task.absent_until = Some(Instant::now() + Duration::from_secs(3600));
         assert_ne!(task.await, shared);
+    }
+
+    #[tokio::test]
+    async fn a_running_task_has_its_turn_after_every_few_newcomers() {
+        let newcomers = std::sync::Arc::new(Newcomers::default());
+        let (passed, mut passes) = tokio::sync::mpsc::unbounded_channel();
+        for _ in 0..1000 {
+            let (newcomers, passed) = (newcomers.clone(), passed.clone());
+            tokio::spawn(async move {
+                newcomers.wait_for_turn().await;
+                passed.send(())
+            });
+        }
+        drop(passed);
+        let watching = tokio::spawn(async move {
+            let mut most_together = 0;
+            while passes.recv().await.is_some() {
+                let together = 1 + std::iter::from_fn(|| passes.try_recv().ok()).count();
+                most_together = most_together.max(together);
+            }
+            most_together
+        });
+        assert!((1..=2 * NEWCOMERS_PER_ROUND).contains(&watching.await.unwrap()));
     }
 
     #[tokio::test]

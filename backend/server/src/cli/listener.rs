@@ -17,6 +17,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::connection::Connection;
+use crate::threads::NEWCOMERS_PER_ROUND;
 
 /// The system lowers this to its own limit, which on Linux is `net.core.somaxconn`.
 const BACKLOG: u32 = 65_535;
@@ -73,7 +74,7 @@ impl Listener {
         first_request: Duration,
         stopping: CancellationToken,
     ) {
-        let connections = TaskTracker::new();
+        let (connections, mut count) = (TaskTracker::new(), 0);
         while let Some(accepted) = stopping.run_until_cancelled(self.socket.accept()).await {
             match (accepted, self.room.clone().try_acquire_owned()) {
                 (Ok((stream, _)), Ok(place)) => {
@@ -91,6 +92,10 @@ impl Listener {
                     self.warn(&format!("cannot accept a connection: {error}"));
                     tokio::time::sleep(ACCEPT_RETRY).await;
                 }
+            }
+            count = (count + 1) % NEWCOMERS_PER_ROUND;
+            if count == 0 {
+                tokio::task::yield_now().await;
             }
         }
         drop(self);

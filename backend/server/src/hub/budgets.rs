@@ -1,4 +1,4 @@
-//! What all callers of one server share, beside their own limits: threads for parsing, and memory for
+//! What all callers of one server share, beside their own limits: threads for parsing and joining, and memory for
 //! HTTP calls, for vetoers and for sockets that have yet to join.
 
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use tenure_types::Limits;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
 use crate::memory_pool::MemoryPool;
-use crate::threads::{is_heavy, make_way};
+use crate::threads::{Newcomers, is_heavy, make_way};
 
 /// Permits count kibibytes, because a caller can ask for only so many.
 const UNIT: usize = 1024;
@@ -23,6 +23,9 @@ pub struct Budgets {
     importing: Arc<Semaphore>,
     import_units: u32,
     past_states: Semaphore,
+    /// The sockets that have said `hello`, and those whose welcomes are to be written.
+    pub greeting: Newcomers,
+    pub welcomed: Newcomers,
     /// The bodies of HTTP requests, until they are decided.
     pub bodies: Arc<MemoryPool>,
     /// Pages of events and past states, until they are read.
@@ -46,6 +49,8 @@ impl Budgets {
             responses: MemoryPool::new(largest.saturating_mul(IMPORTS_PER_SHARE)),
             proposals: MemoryPool::new(limits.client_bytes),
             first_frames: MemoryPool::new(largest),
+            greeting: Newcomers::default(),
+            welcomed: Newcomers::default(),
             past_states: Semaphore::new(PAST_STATES_LOADING),
         }
     }

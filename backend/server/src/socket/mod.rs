@@ -68,7 +68,10 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
 
     let admitted = Box::pin(async {
         let hello = reader.hello().await?;
+        hub.budgets.greeting.wait_for_turn().await;
         let joined = join_session(&hub, &session, connection, hello, &outbox).await;
+        // Sessions that have just loaded answer their whole crowds at once.
+        hub.budgets.welcomed.wait_for_turn().await;
         joined
             .inspect_err(|error| hub.metrics.refused(error.code))
             .map_err(|error| ReadEnd::Close(Closing::because(error)))
