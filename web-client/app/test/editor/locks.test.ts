@@ -99,6 +99,26 @@ test("keys that are vetoed one by one come back as one text, until one is stored
     .toEqual(["a b", "cd"]);
 });
 
+test("a vetoed join leaves the caret where it was, though both blocks end alike", async () => {
+  const config = `[[vetoer]]
+    name = "keep"
+    on = ["edit"]
+    rule = 'request.ops.all(op, op.op != "remove")'`;
+  const room = await Room.alone({ config });
+  const ada = await Tab.open(room, "Ada");
+  for (const id of ["p1", "p2"]) {
+    await ada.hold(id);
+    await ada.type(" is due.");
+  }
+  await ada.hold("p2", 0);
+  await ada.press("Backspace");
+  await ada.shows("one is due.", "two is due.");
+  await ada.type("X");
+  await ada.shows("one is due.", "Xtwo is due.");
+  await agree(room, ada);
+  expect(await ada.unsaved.locator("blockquote").allTextContents()).toEqual(["two is due."]);
+});
+
 test("Bob asks by keyboard, Ada hands over, and Bob's refused text goes in", async () => {
   const { room, ada, bob } = await adaHolding();
   await bob.select("p1");

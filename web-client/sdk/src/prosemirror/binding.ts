@@ -16,7 +16,7 @@ import { opsForChange } from "./operations.js";
 import type { TenureOptions } from "./options.js";
 import { minimalStepMap, Patch } from "./patch.js";
 import { Projection } from "./projection.js";
-import { mapSelection, selectionAtChange } from "./selection.js";
+import { mapSelection, selectionAtChange, selectionBeforeEdit } from "./selection.js";
 import { KEY, type TenureState } from "./state.js";
 import { TypingPeriod } from "./typing-period.js";
 
@@ -36,6 +36,8 @@ export class Binding implements PluginView {
   #typingPeriod = new TypingPeriod();
   /** The document that the session was last known to equal. Unset until the first render. */
   #syncedDoc: Node | undefined;
+  /** The view on either side of the latest edit made here. */
+  #lastEdit: { before: EditorState; after: EditorState } | undefined;
   /** Whether the view is taking a change from the session, as opposed to from the user. */
   #rendering = false;
   #decorationsScheduled = false;
@@ -161,6 +163,7 @@ export class Binding implements PluginView {
     const before = this.#syncedDoc as Node;
     const ops = opsForChange(session, root, before.content, doc.content, selection.$head);
     this.#syncedDoc = doc;
+    this.#lastEdit = { before: previous, after: this.#view.state };
     if (this.#typingPeriod.hasRefusal) this.#typingPeriod = this.#typingPeriod.next();
     const origin = this.#typingPeriod;
     this.#ownOrigins.add(origin);
@@ -195,9 +198,11 @@ export class Binding implements PluginView {
       const map = minimalStepMap(range, change?.ops ?? []);
       const tr = state.tr.step(new Patch(range, map));
       const isUndoOrRedo = change?.cause === "undo" || change?.cause === "redo";
-      const atChange = isUndoOrRedo && selectionAtChange(map, tr.doc);
+      const placed = isUndoOrRedo
+        ? selectionAtChange(map, tr.doc)
+        : this.#lastEdit && selectionBeforeEdit(this.#lastEdit, state, tr.doc);
       if (!this.#syncedDoc) tr.setSelection(Selection.atStart(tr.doc));
-      else tr.setSelection(atChange || mapSelection(state.selection, map, tr.doc));
+      else tr.setSelection(placed ?? mapSelection(state.selection, map, tr.doc));
       if (isUndoOrRedo) tr.scrollIntoView();
       else tr.setStoredMarks(state.storedMarks);
       this.#rendering = true;

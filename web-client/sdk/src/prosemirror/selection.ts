@@ -1,7 +1,7 @@
 // Where the selection goes when the session changes the document.
 
 import type { Node } from "prosemirror-model";
-import { Selection, TextSelection } from "prosemirror-state";
+import { type EditorState, Selection, TextSelection } from "prosemirror-state";
 import type { StepMap } from "prosemirror-transform";
 
 /**
@@ -30,4 +30,17 @@ export function selectionAtChange(map: StepMap, doc: Node): Selection | undefine
   });
   const place = changes.length === 1 ? changes[0]?.end : changes[0]?.start;
   return place === undefined ? undefined : Selection.near(doc.resolve(place), -1);
+}
+
+/**
+ * The selection from before an edit, if `doc` takes just that edit back and the user has not moved
+ * since. Mapping would leave the caret of a refused join in the other block.
+ */
+export function selectionBeforeEdit(
+  { before, after }: { before: EditorState; after: EditorState },
+  now: EditorState,
+  doc: Node,
+): Selection | undefined {
+  const isTakenBack = now.selection.eq(after.selection) && doc.eq(before.doc);
+  return isTakenBack ? before.selection.getBookmark().resolve(doc) : undefined;
 }

@@ -6,7 +6,8 @@ import { attributesOf, deltaOf, insertOf } from "./content.js";
 
 /**
  * The delta from one block's inline content to another's. Text that only changed its marks is
- * retained. `caret`, an offset in `after`, says where in "aaa" the new "a" was typed.
+ * retained. `caret`, an offset in `after`, says where in "aaa" the new "a" was typed. Text that
+ * cannot end at the caret may start there, as a joined block's does.
  */
 export function textDiff(before: Fragment, after: Fragment, caret = after.size): DeltaOp[] {
   const [oldText, newText] = [characters(before), characters(after)];
@@ -19,6 +20,10 @@ export function textDiff(before: Fragment, after: Fragment, caret = after.size):
   extendCommonEnd(Math.min(shorter, newText.length - caret));
   while (start + end < shorter && oldText[start] === newText[start]) start++;
   extendCommonEnd(shorter - start);
+  const afterInsert = caret + newText.length - oldText.length;
+  if (start < caret && caret < Math.min(newText.length - end, afterInsert))
+    if (newText.slice(0, caret) + newText.slice(afterInsert) === oldText)
+      [start, end] = [caret, oldText.length - caret];
   if (/[\ud800-\udbff]/.test(oldText.charAt(start - 1))) start--;
   if (/[\udc00-\udfff]/.test(oldText.charAt(oldText.length - end))) end--;
 
