@@ -10,8 +10,8 @@ const SOCKET_OPEN = 1;
 const CLOSE_TO_LEAVE = 1000;
 /** With any close code but 1000 and 1001, the server keeps the client's locks for its grace. */
 const CLOSE_TO_RECONNECT = 4900;
-/** The server's close codes for: refused, replaced by another socket, and dismissed by an admin. */
-const FINAL_CLOSE_CODES = [1008, 4001, 4002];
+/** The server's close codes after which the link does not try again by itself. */
+const ENDINGS: Record<number, Ending> = { 1008: "refused", 4001: "replaced", 4002: "dismissed" };
 const MIN_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 5000;
 /** A connection resets the backoff only once it has lasted this long. */
@@ -21,17 +21,23 @@ const CONNECT_TIMEOUT_MS = 30_000;
 /** How many fresh tokens in a row may be refused. */
 const TOKEN_TRIES = 3;
 
+/** The server refused the client, another socket resumed as it, or an admin disconnected it. */
+export type Ending = "refused" | "replaced" | "dismissed";
+
 export interface LinkHandler {
+  /** Awaited before each socket is opened. */
+  beforeConnect?(): Promise<void>;
   /** What the next `hello` asks to resume. Nothing on the first connection. */
   resumePoint(): Resume | undefined;
   /** One frame's messages. If this throws, the link reconnects. */
   receive(messages: Message[]): void;
-  /** A socket was lost, or could not be opened. Unless this is `final`, the link tries again. */
-  disconnected(error: TenureError, final: boolean): void;
+  /** A socket was lost, or could not be opened. With no `ending`, the link tries again. */
+  disconnected(error: TenureError, ending: Ending | undefined): void;
   /** The server has been silent for so long that it may have given this client's locks away. */
   locksMayBeLost(): void;
 }
 
+/** Read again for each socket, so the owner may replace the token. */
 type Credentials = Pick<ConnectOptions, "name" | "token">;
 
 /** Keeps a socket open to one session: says hello, notices silence, and reconnects. */
@@ -68,6 +74,7 @@ export class Link {
     try {
       const { token } = this.#credentials;
       const fetched = typeof token === "function" ? await token() : token;
+      if (this.#handler.beforeConnect) await this.#handler.beforeConnect();
       if (generation !== this.#generation) return;
       this.token = fetched;
       this.#listen(this.#sockets.open());
@@ -88,7 +95,7 @@ export class Link {
 
   #listen(socket: Socket): void {
     const generation = this.#generation;
-    const { name, token } = this.#credentials;
+    const { name } = this.#credentials;
     /** The error that the server sends just before it closes the socket. */
     let closeError: TenureError | undefined;
     this.#socket = socket;
@@ -113,11 +120,12 @@ export class Link {
     // A close event always follows, but `ws` throws if an error event has no listener.
     socket.onerror = () => {};
     socket.onclose = ({ code, reason }) => {
-      const canRenew = closeError?.code === "unauthorized" && typeof token === "function";
-      const final =
-        FINAL_CLOSE_CODES.includes(code) && !(canRenew && ++this.#refusedTokens < TOKEN_TRIES);
+      const canRenew =
+        closeError?.code === "unauthorized" && typeof this.#credentials.token === "function";
+      const triesAgain = canRenew && ++this.#refusedTokens < TOKEN_TRIES;
+      const ending = triesAgain ? undefined : ENDINGS[code];
       const message = `no connection to ${this.#sockets.url} (${reason || `code ${code}`})`;
-      this.#fail(closeError ?? new TenureError(final ? "closed" : "unavailable", message), final);
+      this.#fail(closeError ?? new TenureError(ending ? "closed" : "unavailable", message), ending);
     };
   }
 
@@ -136,14 +144,14 @@ export class Link {
   }
 
   #reconnect(message: string, cause?: unknown): void {
-    this.#fail(new TenureError("unavailable", message, { cause }), false);
+    this.#fail(new TenureError("unavailable", message, { cause }), undefined);
   }
 
-  #fail(error: TenureError, final: boolean): void {
+  #fail(error: TenureError, ending: Ending | undefined): void {
     this.#discardSocket(CLOSE_TO_RECONNECT);
     const backoff = Math.min(MAX_BACKOFF_MS, MIN_BACKOFF_MS * 2 ** this.#consecutiveFailures++);
-    if (!final) this.#timer = setTimeout(() => this.open(), (backoff * (1 + Math.random())) / 2);
-    this.#handler.disconnected(error, final);
+    if (!ending) this.#timer = setTimeout(() => this.open(), (backoff * (1 + Math.random())) / 2);
+    this.#handler.disconnected(error, ending);
     this.#heartbeat.noteSocketClosed();
   }
 

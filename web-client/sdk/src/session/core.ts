@@ -86,7 +86,7 @@ export class Core {
         return this.#welcome && { client: connection.self.client, key: this.#welcome.key, since };
       },
       receive: (messages) => this.#receive(messages),
-      disconnected: (error, final) => runAction(() => this.#onDisconnected(error, final)),
+      disconnected: (error, ending) => runAction(() => this.#onDisconnected(error, !!ending)),
       locksMayBeLost: () => runAction(() => this.#giveUpLocks("silence")),
     });
     // A lock follows its node, so a node with a new parent may be under other locks.

@@ -31,13 +31,16 @@ test("a link resumes on a new socket after a loss, and stops once an admin dismi
   const handler = { resumePoint: () => resume, receive() {}, disconnected, locksMayBeLost() {} };
   await new Link(sockets, { name: "Ada" }, handler).open();
   sockets.latest.onclose?.({ code: 1006, reason: "" });
-  expect(disconnected).toHaveBeenLastCalledWith(expect.anything(), false);
+  expect(disconnected).toHaveBeenLastCalledWith(expect.anything(), undefined);
 
   await vi.advanceTimersToNextTimerAsync();
   sockets.latest.onopen?.();
   expect(sockets.latest.sent).toEqual([{ type: "hello", name: "Ada", resume }]);
   sockets.latest.onclose?.({ code: 4002, reason: "" });
-  expect(disconnected).toHaveBeenLastCalledWith(expect.objectContaining({ code: "closed" }), true);
+  expect(disconnected).toHaveBeenLastCalledWith(
+    expect.objectContaining({ code: "closed" }),
+    "dismissed",
+  );
   await vi.runAllTimersAsync();
   expect(sockets.opened).toHaveLength(2);
 });
