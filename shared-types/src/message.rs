@@ -105,6 +105,9 @@ pub struct Welcome {
     /// Requests a second, with a burst of five seconds' worth. 0 means no limit.
     pub rate: u32,
     pub limits: Limits,
+    /// The clock by which this socket's token expires, in Unix milliseconds. An older server gives none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time: Option<u64>,
 }
 
 /// Another client in the session.

@@ -218,3 +218,11 @@ async fn a_renewal_with_a_used_id_does_not_prolong_the_old_role() {
     }
     assert_eq!(ada.closed().await, Closed(Some(close_code::REFUSED)));
 }
+
+#[tokio::test]
+async fn a_welcome_gives_the_clock_by_which_tokens_expire() {
+    let server = Setup::secured().start().await;
+    let before = (unix_seconds() * 1000.0).floor();
+    let time = server.join("ada").await.welcome.number("time") as f64;
+    assert!((before..=unix_seconds() * 1000.0).contains(&time));
+}

@@ -524,7 +524,11 @@ applied?: Array<[number, number]>, grace_ms: number, ping_ms: number,
 /**
  * Requests a second, with a burst of five seconds' worth. 0 means no limit.
  */
-rate: number, limits: Limits, };
+rate: number, limits: Limits,
+/**
+ * The clock by which this socket's token expires, in Unix milliseconds. An older server gives none.
+ */
+time?: number, };
 
 export type ServerMessage = { "type": "welcome" } & Welcome | { "type": "ok", id: number,
 /**

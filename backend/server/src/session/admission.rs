@@ -135,6 +135,7 @@ impl Admission {
             ping_ms: millis(options.ping),
             rate: options.rate,
             limits: options.session.limits,
+            time: None,
             client,
         })
     }

@@ -6,6 +6,7 @@ use bytes::Bytes;
 use tenure_types::{Error, Name, NodeSource, ServerMessage};
 
 use super::stream::{SharedStream, Transport};
+use crate::clock::{millis, wall_ms};
 use crate::fanout::{FRAME_BYTES, Outbox, Outgoing};
 use crate::hub::{Accepted, Hub};
 use crate::messages::long::{self, LongJson, Part};
@@ -98,8 +99,9 @@ async fn send_welcome(
     outbox: &Outbox,
 ) -> Result<(), Error> {
     let Accepted { mut welcome, state } = accepted;
-    // This server enforces these two, even if another server is the master.
-    (welcome.rate, welcome.ping_ms) = (hub.options.rate, crate::clock::millis(hub.options.ping));
+    // This server enforces the rate, the pings and the token's expiry, even if another is the master.
+    welcome.time = Some(wall_ms());
+    (welcome.rate, welcome.ping_ms) = (hub.options.rate, millis(hub.options.ping));
     welcome.limits = welcome.limits.completed_from(hub.limits());
     let (mut seq, head) = (welcome.seq, welcome.head);
     let fields = state.into_iter().flat_map(|state| {
