@@ -13,15 +13,17 @@ const SURFACE: Record<string, { values: string; types: string }> = {
   ".": {
     values: "TenureError connect",
     types: `AbortReason Change ChildOptions ConnectOptions Control DeltaOp EditOptions ErrorCode
-      Events Isolation Json JsonObject Limits Lock LockOptions LockQuery LockRecord LockView Locks
+      Events HandedBack PersistentStore SaveState UndoOptions Isolation Json JsonObject Limits Lock LockOptions LockQuery LockRecord LockView Locks
       LossReason Member Node Op Peer Policy Position Proposal QueueElement Refusal Role Self Session
       Status Targets Transaction TransactionLock TransactionLockOptions TransactionOptions
       Unsubscribe Vetoer WaitOptions Work`,
   },
   "./react": {
-    values: "TenureProvider useChildIds useHeldLock useLock useNode usePeers useSession useStatus",
+    values: `TenureProvider useChildIds useHandedBack useHeldLock useLock useNode usePeers
+      useSaveState useSession useStatus`,
     types: "TenureProviderProps",
   },
+  "./persist": { values: "indexedDbStore", types: "IndexedDbOptions" },
   "./web-locks": {
     values: "lockManager",
     types: "WebLock WebLockInfo WebLockManager WebLockOptions",
@@ -37,7 +39,8 @@ const SURFACE: Record<string, { values: string; types: string }> = {
 const MEMBERS = {
   Session: `canRedo canUndo childIds children close edit endUndoStep error limits lock locks name
     node nodes on optimisticLock peers plainText policy redo select self seq setPresence settled
-    status subscribe subscribeChildren sync transaction undo unsaved vetoers withLock`,
+    status subscribe subscribeChildren sync transaction undo unsaved vetoers withLock
+    canLeave dismiss expiring handBack handedBack saveState setToken skipRedo skipUndo storageError`,
   TenureError: "blockers by cause code message name ops reason stack target",
 };
 

@@ -1,3 +1,5 @@
+"use client";
+
 import {
   createContext,
   type ReactNode,
@@ -12,10 +14,12 @@ import { check } from "./common/errors.js";
 import { equal } from "./common/json.js";
 import type {
   ConnectOptions,
+  HandedBack,
   Lock,
   LockOptions,
   LockView,
   Node,
+  SaveState,
   Status,
   Targets,
   Unsubscribe,
@@ -150,6 +154,24 @@ const STATUS: Source<Status> = {
   read: (session) => session.status,
 };
 
+const HANDED_BACK: Source<readonly HandedBack[]> = {
+  subscribe: (session, _, listener) => session.on("handedBack", listener),
+  read: (session) => session.handedBack,
+};
+
+type Saving = { state: SaveState } & Pick<Session, "canLeave" | "storageError">;
+
+const SAVING: Source<Saving> = {
+  subscribe: (session, _, listener) => session.on("save", listener),
+  read({ saveState: state, canLeave, storageError }, _, last) {
+    const isSame =
+      last?.state === state &&
+      last.canLeave === canLeave &&
+      last.storageError?.message === storageError?.message;
+    return isSame ? last : { state, canLeave, storageError };
+  },
+};
+
 /** One node. A change to its children causes no render. */
 export function useNode(id: string): Node | undefined {
   return useSource(NODE, id);
@@ -173,6 +195,16 @@ export function usePeers(): readonly Peer[] {
 /** Whether the session is online, offline or closed. */
 export function useStatus(): Status {
   return useSource(STATUS);
+}
+
+/** The refused input that has not been dismissed. */
+export function useHandedBack(): readonly HandedBack[] {
+  return useSource(HANDED_BACK);
+}
+
+/** The session's `saveState`, as `state`, with its `canLeave` and `storageError`. */
+export function useSaveState(): Saving {
+  return useSource(SAVING);
 }
 
 /**

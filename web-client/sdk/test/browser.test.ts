@@ -59,10 +59,10 @@ async function holdingPage(room: Room): Promise<Page> {
   return page;
 }
 
-test("the served client is under 25 KB gzipped", async () => {
+test("the served client is under 36 KB gzipped", async () => {
   const response = await fetch(`${(await open()).server.url}/client.js`);
   expect(response.status).toBe(200);
-  expect(gzipSync(await response.text()).length).toBeLessThan(25_000);
+  expect(gzipSync(await response.text()).length).toBeLessThan(36_000);
 });
 
 test("closing the tab frees its locks without waiting for the grace", async () => {

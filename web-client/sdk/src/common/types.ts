@@ -40,12 +40,24 @@ export interface ConnectOptions {
   token?: string | (() => string | Promise<string>);
   /** Gives up the first attempt to connect. */
   signal?: AbortSignal;
-  /** How long edits are kept for a server out of reach before they are handed back. 5 minutes. */
+  /** How long edits are kept for a server out of reach before they are handed back. */
   offline_ms?: number;
+  /** Where unsaved work outlives the page: `indexedDbStore()` from `tenure-client/persist`. */
+  persist?: PersistentStore;
+  /** Called as a large document arrives, with numbers of bytes. */
+  onProgress?(progress: { loaded: number; total: number }): void;
   /** For a runtime with no global `WebSocket`. */
   WebSocket?: new (
     url: string,
   ) => { send(data: string): void; close(code?: number): void };
+}
+
+/** A place on this device for unsaved work and the last confirmed tree. */
+export interface PersistentStore {
+  /** Erases all that is kept for one user, or for every user, unsaved work included. */
+  clear(user?: string): Promise<void>;
+  /** @internal A `JournalStore`. */
+  readonly journals: unknown;
 }
 
 export interface EditOptions {
@@ -53,6 +65,28 @@ export interface EditOptions {
   origin?: unknown;
   /** `false` leaves the edit out of undo. Consecutive edits with the same string are one step. */
   undo?: boolean | string;
+  /** @internal Every stretch of old text that is in a node whose text the edit writes. */
+  carried?: readonly Carried[];
+}
+
+/** @internal Text that an edit keeps or moves, and so is not its author's input. */
+export interface Carried {
+  /** Where it starts before the edit. */
+  from: readonly [node: string, offset: number];
+  /** Where it starts after the edit. */
+  to: readonly [node: string, offset: number];
+  length: number;
+}
+
+export interface UndoOptions extends Pick<EditOptions, "origin"> {
+  /** If the step is refused, it stays on its stack, to be tried again or skipped. */
+  keep?: boolean;
+}
+
+/** @internal The `origin`s of the first and the last edit of an undo step, as the user made it. */
+export interface StepOrigins {
+  first: unknown;
+  last: unknown;
 }
 
 export interface LockOptions {
@@ -160,6 +194,8 @@ export interface Change {
   origin?: unknown;
   /** Who made a remote change, if one edit did. `client` is null for one made over HTTP. */
   author?: { client: string | null; user: string };
+  /** @internal For an undo or a redo. */
+  stepOrigins?: StepOrigins;
 }
 
 /** An edit that is handed back. It is no longer visible. */
@@ -171,12 +207,43 @@ export interface Refusal {
   text: string;
   /** The nodes that it touched, as the author last saw them with the edit in place. */
   nodes: readonly Node[];
+  /** The entry of `session.handedBack` that has it, once the edits built on it are refused too. */
+  handedBackId: string | undefined;
 }
+
+/** Refused input: an edit with the edits built on it, or what was given to `handBack`. Frozen. */
+export interface HandedBack {
+  id: string;
+  /** When it was handed back, by this device's clock. */
+  time: number;
+  error: TenureError;
+  ops: readonly Op[];
+  /** The nodes that it touched, whole, as the author last saw them. */
+  nodes: readonly Node[];
+  /**
+   * Those nodes and their ancestors below the root, in document order. Each has only the text that
+   * the author entered, with its formatting.
+   */
+  content: readonly Node[];
+  /** The plain text of `content`, with a line for each node that has some. */
+  text: string;
+}
+
+/**
+ * `saving`: some edits are unconfirmed. `kept`: some are, and all of those are safe on this device.
+ * `handed_back`: some input was refused and is not dismissed yet, whatever else is under way.
+ */
+export type SaveState = "saved" | "saving" | "kept" | "handed_back";
 
 /** What `session.on` hears, and the value that each listener is given. */
 export interface Events {
   change: Change;
   refused: Refusal;
+  handedBack: readonly HandedBack[];
+  /** `saveState`, `canLeave` or `storageError` has changed. */
+  save: SaveState;
+  /** The token runs out in this many milliseconds. Undefined once a new one has replaced it. */
+  expiring: number | undefined;
   /** The lock cache has changed. */
   locks: undefined;
   /** Someone waits for a lock that this client holds, or has just been granted. */

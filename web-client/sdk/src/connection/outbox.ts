@@ -62,6 +62,19 @@ export class Outbox implements RequestQueue {
     this.#onTooLarge = onTooLarge;
   }
 
+  get nextId(): number {
+    return this.#nextId;
+  }
+
+  skipIdsUpTo(id: number): void {
+    this.#nextId = Math.max(this.#nextId, id + 1);
+  }
+
+  /** Takes over a request that an earlier page sent under `id`, and that has no answer. */
+  adopt(item: Outgoing, id: number): void {
+    this.#unanswered.set(id, item);
+  }
+
   /** An `urgent` request goes to the front of the queue. */
   push(item: Outgoing, urgent = false): void {
     if (urgent) this.#queue = new Set([item, ...this.#queue]);
@@ -120,6 +133,7 @@ export class Outbox implements RequestQueue {
     this.#unanswered.clear();
     this.#waitingForLock.clear();
     this.#socket = { send, terms };
+    this.skipIdsUpTo(terms.last_id ?? 0);
     this.#allowance = Infinity;
     this.#presenceUnsent = this.#presence !== undefined;
     this.scheduleFlush();

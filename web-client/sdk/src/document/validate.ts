@@ -3,7 +3,7 @@
 import { check } from "../common/errors.js";
 import { copyJson, deepFreeze, isEmpty, isObject } from "../common/json.js";
 import { checkLimit, checkName, checkRequestSize, isCount, isString } from "../common/validate.js";
-import type { DeltaOp, Json, JsonObject, Limits, Op, Position } from "../wire.js";
+import type { DeltaOp, Json, JsonObject, Limits, Node, Op, Position } from "../wire.js";
 import { normalize } from "./delta.js";
 import { setOp } from "./ops.js";
 
@@ -79,4 +79,16 @@ export function checkOps(ops: unknown, limits: Limits): Op[] {
   const checked = copies.map((op) => checkOp(op, limits));
   checkRequestSize(checked, limits);
   return deepFreeze(checked);
+}
+
+/** Copies nodes that an application passes in. Their size is not limited: they are never sent. */
+export function checkNodes(nodes: unknown, limits: Limits): Node[] {
+  check(Array.isArray(nodes), "nodes must be given as an array");
+  return (copyJson(nodes, limits.json_depth) as Json[]).map((fields) => {
+    check(isObject(fields), "a node must be an object");
+    const { id, parent = null, kind, props = {}, text = [] } = fields;
+    const isValid = isString(id) && isString(kind) && isObject(props);
+    check(isValid, "a node needs an `id` and a `kind`, and its `props` must be an object");
+    return { id, parent, kind, props, text: checkDelta(text) } as Node;
+  });
 }

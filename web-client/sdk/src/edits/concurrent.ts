@@ -31,10 +31,11 @@ export function staleError(
 
 /**
  * Transforms the text changes of `ours` and of `theirs`, which came first, past each other, as the
- * server does. Returns the new `ours`, and rewrites `theirs` in place for the next pending edit.
+ * server does. Returns the new `ours`, which is the same array if nothing changed, and rewrites
+ * `theirs` in place for the next pending edit.
  */
-export function transformPast(ours: readonly Op[], theirs: Op[]): Op[] {
-  return ours.map((op) => {
+export function transformPast(ours: readonly Op[], theirs: Op[]): readonly Op[] {
+  const transformed = ours.map((op) => {
     if (op.op !== "text") return op;
     let { delta } = op;
     theirs.forEach((other, index) => {
@@ -44,4 +45,5 @@ export function transformPast(ours: readonly Op[], theirs: Op[]): Op[] {
     });
     return delta === op.delta ? op : { ...op, delta };
   });
+  return transformed.some((op, index) => op !== ours[index]) ? transformed : ours;
 }

@@ -6,7 +6,8 @@ import type { PendingEdit } from "./pending.js";
 
 /** Fills in each edit's `needs`. Edits must be added in the order in which they are applied. */
 export class Dependencies {
-  readonly #touched = new Set<string>();
+  /** By node, the last edit to change it in any way. */
+  readonly #lastChangers = new Map<string, PendingEdit>();
   /** By node, the last edit to change it other than by `add`, which commutes. */
   readonly #lastWriters = new Map<string, PendingEdit>();
   /** By node, the last edit to insert or move it. */
@@ -18,11 +19,11 @@ export class Dependencies {
 
   /** True for every node that a pending edit has changed, and for some that settled edits have. */
   mayHaveTouched(node: string): boolean {
-    return this.#touched.has(node);
+    return this.#lastChangers.has(node);
   }
 
-  lastWriterOf(node: string): PendingEdit | undefined {
-    return this.#lastWriters.get(node);
+  lastChangerOf(node: string): PendingEdit | undefined {
+    return this.#lastChangers.get(node);
   }
 
   add(edit: PendingEdit): void {
@@ -30,7 +31,7 @@ export class Dependencies {
       if (other && other !== edit && !other.isSettled) edit.needs.add(other);
     };
     const write = (node: string, commutes = false) => {
-      this.#touched.add(node);
+      this.#lastChangers.set(node, edit);
       need(this.#lastWriters.get(node));
       if (!commutes) this.#lastWriters.set(node, edit);
     };

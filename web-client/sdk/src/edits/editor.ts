@@ -1,30 +1,57 @@
 import { deferred } from "../common/deferred.js";
 import { TenureError } from "../common/errors.js";
+import { deepFreeze } from "../common/json.js";
 import type { RunAction } from "../common/notifier.js";
-import type { EditOptions } from "../common/types.js";
-import { checkOptions, isBoolean, isString, type Validator } from "../common/validate.js";
-import type { NotReady, RequestQueue } from "../connection/outbox.js";
+import type { EditOptions, UndoOptions } from "../common/types.js";
+import {
+  checkLimit,
+  checkOptions,
+  checkRequestSize,
+  isBoolean,
+  isString,
+  type Validator,
+} from "../common/validate.js";
+import type { NotReady, Outbox, Outgoing } from "../connection/outbox.js";
 import type { Connection } from "../connection/state.js";
 import { checkOps } from "../document/validate.js";
 import { locksNeededFor } from "../locks/claims.js";
 import { type LockHandle, lossError } from "../locks/handle.js";
 import type { OwnLocks } from "../locks/own-locks.js";
-import type { EditRequest, Op } from "../wire.js";
+import type { EditRequest, LockRecord, Op } from "../wire.js";
 import type { Direction, History } from "./history.js";
-import { type EditCause, PendingEdit } from "./pending.js";
+import { type EditSettings, PendingEdit } from "./pending.js";
 import type { Replica } from "./replica.js";
 
 const EDIT_OPTIONS = {
   origin: () => true,
   undo: (value) => isBoolean(value) || isString(value),
+  carried: Array.isArray,
 } satisfies Record<keyof EditOptions, Validator>;
+
+/** How an edit came about. With a `refusal` it is handed back unshown. */
+interface Submission extends Pick<EditSettings, "cause" | "step"> {
+  namedLock?: LockHandle;
+  refusal?: TenureError;
+}
+
+/** An unconfirmed edit that an earlier page made. With an `id`, that page may have sent it. */
+export interface RestoredEdit extends Pick<EditSettings, "undoable" | "carried" | "needsLock"> {
+  ops: readonly Op[];
+  id?: number;
+}
 
 export interface EditorCollaborators {
   replica: Replica;
-  history: Pick<History, "record" | "takeStep" | "skipStep">;
+  history: Pick<History, "record" | "takeStep" | "refuseStep" | "skipStep">;
+  /** Others' locks that would refuse the operations, as far as the cache knows. */
+  blockersOf(ops: readonly Op[]): LockRecord[];
   locks: Pick<OwnLocks, "covering" | "acquire" | "release">;
   connection: Connection<"fatalError" | "limits">;
-  outbox: RequestQueue;
+  outbox: Pick<Outbox, "push" | "adopt">;
+  /** Whether edits are being kept on the device for a server that is out of reach. */
+  isKeepingOffline(): boolean;
+  /** A new edit is being shown. */
+  onEdit(): void;
   vetoers: { judgeEdit(ops: readonly Op[]): TenureError | undefined };
   runAction: RunAction;
 }
@@ -43,23 +70,49 @@ export class Editor {
     checkOptions(options, EDIT_OPTIONS);
     const checked = checkOps(ops, connection.limits);
     if (checked.length === 0) return Promise.resolve();
-    return runAction(() => this.#submit(checked, "local", options, namedLock));
+    return runAction(() => this.#submit(checked, options, { cause: "local", namedLock }));
   }
 
   /** Resolves to whether there was a step to undo or redo. */
-  undoOrRedo(direction: Direction, options: Pick<EditOptions, "origin"> = {}): Promise<boolean> {
+  undoOrRedo(cause: Direction, options: UndoOptions = {}): Promise<boolean> {
     const { history, locks, replica, runAction } = this.#uses;
-    checkOptions(options, { origin: EDIT_OPTIONS.origin });
+    checkOptions(options, { origin: EDIT_OPTIONS.origin, keep: isBoolean });
     const outcome = deferred<boolean>();
     runAction(() => {
       replica.rollBackFailed();
-      const ops = history.takeStep(direction, replica.tree);
-      if (ops.length === 0) return outcome.resolve(false);
-      const temporary = this.#takeTemporaryLocks(ops);
-      this.#submit(ops, direction, options).then(() => outcome.resolve(true), outcome.reject);
+      const taken = history.takeStep(cause, replica.tree);
+      if (!taken) return outcome.resolve(false);
+      const step = { ...taken, keep: options.keep ?? false };
+      const { temporary, refusal } = this.#prepareStep(step);
+      const stored = this.#submit(step.ops, options, { cause, step, refusal });
+      stored.then(() => outcome.resolve(true), outcome.reject);
       for (const handle of temporary) locks.release(handle);
     });
     return outcome.promise;
+  }
+
+  skipStep(direction: Direction): boolean {
+    const { history, replica, runAction } = this.#uses;
+    return runAction(() => history.skipStep(direction, replica.tree));
+  }
+
+  /** Shows an earlier page's edit, which must fit the tree. It is then like any other. */
+  restore({ ops, id, ...settings }: RestoredEdit): PendingEdit {
+    const { history, locks, outbox, replica } = this.#uses;
+    const { temporary } = this.#prepareStep({ ops, keep: false });
+    const edit = new PendingEdit(
+      { ops: deepFreeze(ops), origin: undefined, outcome: deferred() },
+      { ...settings, cause: "local", locks: locks.covering(ops, undefined), namedLock: undefined },
+    );
+    replica.show(edit, "none");
+    history.record(edit, edit, undefined);
+    if (id === undefined) outbox.push(this.#requestFor(edit));
+    else {
+      replica.markSent(edit, id);
+      outbox.adopt(this.#requestFor(edit), id);
+    }
+    for (const handle of temporary) locks.release(handle);
+    return edit;
   }
 
   /**
@@ -79,6 +132,29 @@ export class Editor {
     }
   }
 
+  /**
+   * A step to be kept is refused before it is shown if the lock cache has a blocker, so that a
+   * second undo cannot overtake it.
+   */
+  #prepareStep({ ops, keep }: { ops: readonly Op[]; keep: boolean }): {
+    temporary: LockHandle[];
+    refusal?: TenureError;
+  } {
+    const { blockersOf, connection } = this.#uses;
+    const blockers = keep ? blockersOf(ops) : [];
+    try {
+      if (blockers[0]) {
+        throw new TenureError("locked", `${blockers[0].name} holds a lock on it`, { blockers });
+      }
+      checkLimit("operations in an edit", ops.length, connection.limits.ops_per_edit);
+      checkRequestSize(ops, connection.limits);
+      return { temporary: this.#takeTemporaryLocks(ops) };
+    } catch (error) {
+      if (!(error instanceof TenureError)) throw error;
+      return { temporary: [], refusal: error };
+    }
+  }
+
   /** Where every write needs a lock, an undo takes its own: the caret may be far away by now. */
   #takeTemporaryLocks(ops: readonly Op[]): LockHandle[] {
     const { locks, replica } = this.#uses;
@@ -90,34 +166,35 @@ export class Editor {
   /** Shows the edit, records it for undo and queues it, unless it can be refused at once. */
   #submit(
     ops: Op[],
-    cause: EditCause,
-    { origin, undo = true }: EditOptions,
-    namedLock?: LockHandle,
+    { origin, undo = true, carried }: EditOptions,
+    { cause, namedLock, step, refusal: foreseen }: Submission,
   ): Promise<void> {
     const { connection, history, replica, vetoers } = this.#uses;
     const lockError = namedLock?.hasEnded ? (namedLock.error ?? lossError("released")) : undefined;
-    const refusal = connection.fatalError ?? lockError ?? vetoers.judgeEdit(ops);
+    const refusal = connection.fatalError ?? lockError ?? foreseen ?? vetoers.judgeEdit(ops);
     const outcome = deferred();
     const covering = this.#uses.locks.covering(ops, namedLock?.request.owner);
     const locks = namedLock && !covering.includes(namedLock) ? [namedLock, ...covering] : covering;
-    const settings = { cause, undoable: undo !== false, locks, namedLock };
+    const settings = { cause, undoable: undo !== false, locks, namedLock, carried, step };
     const edit = new PendingEdit({ ops, origin, outcome }, settings);
     if (refusal) {
       replica.refuseUnshown(edit, refusal);
-      if (cause !== "local") history.skipStep(cause, edit.inverse);
+      history.refuseStep(edit);
       return outcome.promise;
     }
 
-    const sentAs = replica.show(edit);
+    this.#uses.onEdit();
+    const composing = replica.merges(ops[0]?.node as string) ? "typing" : "none";
+    const sentAs = replica.show(edit, this.#uses.isKeepingOffline() ? "content" : composing);
     const drag = locks.find((handle) => handle.request.via === "drag");
     history.record(edit, sentAs, typeof undo === "string" ? undo : drag);
-    if (sentAs === edit) this.#enqueue(edit);
+    if (sentAs === edit) this.#uses.outbox.push(this.#requestFor(edit));
     return outcome.promise;
   }
 
-  #enqueue(edit: PendingEdit): void {
-    const { outbox, replica } = this.#uses;
-    outbox.push({
+  #requestFor(edit: PendingEdit): Outgoing {
+    const { replica } = this.#uses;
+    return {
       prepare: (id) => this.#whyNotReady(edit) ?? this.#send(edit, id),
       answer: (reply) => {
         // An `ok` follows the event that has settled the edit.
@@ -130,7 +207,7 @@ export class Editor {
         replica.clearInFlight(edit);
         return true;
       },
-    });
+    };
   }
 
   #whyNotReady(edit: PendingEdit): NotReady | undefined {

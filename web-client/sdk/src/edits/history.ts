@@ -1,8 +1,11 @@
+import { elapsedMs } from "../common/clock.js";
+import { equal } from "../common/json.js";
+import type { StepOrigins } from "../common/types.js";
 import { deltaLength, transform } from "../document/delta.js";
 import { isNoOp, setOp, squash, withoutOverwritten } from "../document/ops.js";
 import type { Tree } from "../document/tree.js";
 import type { Op } from "../wire.js";
-import type { PendingEdit } from "./pending.js";
+import type { PendingEdit, TakenStep } from "./pending.js";
 
 const STEPS_KEPT = 200;
 /** Typing in one node with shorter pauses than this is one undo step. */
@@ -21,6 +24,9 @@ interface UndoStep {
   items: UndoItem[];
   /** Every node that the items name. */
   nodes: Set<string>;
+  /** Higher for a later step, so that a step that is put back finds its place. */
+  serial: number;
+  origins: StepOrigins;
 }
 
 /** The step that the next edit may join. */
@@ -43,6 +49,7 @@ export class History {
   readonly #stacks: Record<Direction, UndoStep[]> = { undo: [], redo: [] };
   readonly #stepsByEdit = new WeakMap<PendingEdit, Set<UndoStep>>();
   #open: OpenStep | undefined;
+  #lastSerial = 0;
 
   hasStep(direction: Direction): boolean {
     return this.#stacks[direction].length > 0;
@@ -61,15 +68,17 @@ export class History {
     const node = edit.ops[0]?.node;
     const isTyping = edit.ops.every((op) => op.op === "text" && op.node === node);
     const open = this.#open;
-    const time = Date.now();
+    const time = elapsedMs();
+    const origin = edit.calls[0]?.origin;
     const joinsOpenStep =
       open &&
       open.step === stack.at(-1) &&
       open.group === group &&
       (group !== undefined ||
         (isTyping && open.typedNode === node && time - open.time < BURST_GAP_MS));
-    const step: UndoStep = joinsOpenStep ? open.step : { items: [], nodes: new Set() };
-    if (!joinsOpenStep && stack.push(step) > STEPS_KEPT) stack.shift();
+    const origins = edit.step?.origins ?? { first: origin, last: origin };
+    const step = joinsOpenStep ? open.step : this.#push(stack, [], origins);
+    if (joinsOpenStep) step.origins = { ...step.origins, last: origin };
 
     const ops = undoOps(edit);
     step.items.push({ ops, edit: sentAs });
@@ -83,9 +92,8 @@ export class History {
 
   /** Records a committed transaction that has just become visible, as one step. */
   recordCommit(ops: readonly Op[], inverse: readonly Op[]): void {
-    const item = { ops: undoOps({ ops, inverse }), edit: undefined };
-    const step = { items: [item], nodes: new Set(item.ops.map((op) => op.node)) };
-    if (this.#stacks.undo.push(step) > STEPS_KEPT) this.#stacks.undo.shift();
+    const origins = { first: undefined, last: undefined };
+    this.#push(this.#stacks.undo, undoOps({ ops, inverse }), origins);
     this.#stacks.redo = [];
   }
 
@@ -115,16 +123,28 @@ export class History {
         if (index >= 0 && step.items.length === 0) stack.splice(index, 1);
       }
     }
-    if (!wasOnStack) this.rebase(edit.inverse, false);
-    else if (edit.cause !== "local") this.skipStep(edit.cause, edit.inverse);
+    if (!wasOnStack && !edit.keepsStep) this.rebase(edit.inverse, false);
+    else this.refuseStep(edit);
   }
 
   /**
-   * An undo or redo was refused, and `inverse` is its inverse. The change that it would have
-   * reversed stays in the tree, so the older steps are rebased over that change.
+   * If the refused edit is an undo or a redo, its step goes back on the stack or is dropped. The
+   * change that a dropped step would have reversed stays, so the older steps are rebased over it.
    */
-  skipStep(direction: Direction, inverse: readonly Op[]): void {
+  refuseStep(edit: PendingEdit): void {
+    if (edit.keepsStep) edit.step?.putBack(edit.ops);
+    else if (edit.cause !== "local") rebaseStack(this.#stacks[edit.cause], edit.inverse, false);
+  }
+
+  /** Drops the newest step that still does anything. Returns whether there was one. */
+  skipStep(direction: Direction, tree: Tree): boolean {
+    const step = this.takeStep(direction, tree);
+    if (!step) return false;
+    const inverse = tree.apply(step.ops);
+    tree.apply(inverse);
+    tree.endBatch();
     rebaseStack(this.#stacks[direction], inverse, false);
+    return true;
   }
 
   /** Rebases every step over `ops`. If those are `byOthers`, no step will remove their nodes. */
@@ -133,15 +153,29 @@ export class History {
     rebaseStack(this.#stacks.redo, ops, byOthers);
   }
 
-  /** Takes the newest step that still does anything, and returns as much of it as fits the tree. */
-  takeStep(direction: Direction, tree: Tree): Op[] {
+  /** Takes the newest step that still does anything. */
+  takeStep(direction: Direction, tree: Tree): TakenStep | undefined {
     this.endStep();
     const stack = this.#stacks[direction];
     for (let step = stack.pop(); step; step = stack.pop()) {
-      const ops = opsThatFit(squash(step.items.reverse().flatMap((item) => item.ops)), tree);
-      if (ops.length > 0) return ops;
+      const taken = step;
+      const ops = opsThatFit(squash([...step.items].reverse().flatMap((item) => item.ops)), tree);
+      if (ops.length === 0) continue;
+      const putBack = (current: readonly Op[]) => {
+        const items = [{ ops: current, edit: undefined }];
+        this.#stacks[direction].push(equal(current, ops) ? taken : { ...taken, items });
+        this.#stacks[direction].sort((a, b) => a.serial - b.serial);
+      };
+      return { ops, origins: step.origins, putBack };
     }
-    return [];
+  }
+
+  #push(stack: UndoStep[], ops: readonly Op[], origins: StepOrigins): UndoStep {
+    const items = ops.length > 0 ? [{ ops, edit: undefined }] : [];
+    const nodes = new Set(ops.map((op) => op.node));
+    const step = { items, nodes, serial: ++this.#lastSerial, origins };
+    if (stack.push(step) > STEPS_KEPT) stack.shift();
+    return step;
   }
 }
 

@@ -12,6 +12,7 @@
 
 import type { Deferred } from "../common/deferred.js";
 import { impossibleTransition, type TenureError } from "../common/errors.js";
+import type { Carried, StepOrigins } from "../common/types.js";
 import type { EditUnderLock, LockHandle } from "../locks/handle.js";
 import type { Node, Op } from "../wire.js";
 
@@ -34,6 +35,15 @@ export type EditState =
   | { name: "stored" }
   | { name: "refused"; error: TenureError };
 
+/** The step that an undo or a redo has taken off its stack. */
+export interface TakenStep {
+  /** As much of the step as fits the tree. */
+  ops: Op[];
+  origins: StepOrigins;
+  /** Puts the step back on its stack. `ops` are its operations as they now stand. */
+  putBack(ops: readonly Op[]): void;
+}
+
 export interface EditSettings {
   cause: EditCause;
   undoable: boolean;
@@ -41,6 +51,11 @@ export interface EditSettings {
   locks: readonly LockHandle[];
   /** The lock whose `edit` method made it, if any. */
   namedLock: LockHandle | undefined;
+  carried?: readonly Carried[];
+  /** For an undo or a redo. With `keep`, a refusal puts the step back. */
+  step?: TakenStep & { keep: boolean };
+  /** For an edit that an earlier page made. */
+  needsLock?: boolean;
 }
 
 /** `Replica` makes every transition, since each affects the visible tree or its indexes. */
@@ -51,20 +66,31 @@ export class PendingEdit implements EditUnderLock {
   readonly undoable: boolean;
   readonly locks: readonly LockHandle[];
   readonly namedLock: LockHandle | undefined;
+  readonly carried: EditSettings["carried"];
+  readonly step: EditSettings["step"];
+  /** Whether the application has chosen a lock that the edit must not outlast. */
+  readonly needsLock: boolean;
   /** The earlier edits that it builds on. It fails if one of them does. */
   readonly needs = new Set<PendingEdit>();
   /** Always stated against the confirmed tree with the earlier pending edits applied. */
   ops: readonly Op[];
   inverse: readonly Op[] = [];
+  /** It fails here without being handed back, because another page will settle it from storage. */
+  isLeftToAnotherPage = false;
   #state: EditState = { name: "unsent" };
 
-  constructor(call: EditCall, { cause, undoable, locks, namedLock }: EditSettings) {
+  constructor(call: EditCall, settings: EditSettings) {
+    const { cause, undoable, locks, namedLock, carried, step } = settings;
+    const isChosen = (lock: LockHandle) => lock === namedLock || !(lock.implied || lock.optimistic);
     this.calls = [call];
     this.ops = call.ops;
     this.cause = cause;
     this.undoable = undoable;
     this.locks = locks;
     this.namedLock = namedLock;
+    this.carried = carried;
+    this.step = step;
+    this.needsLock = settings.needsLock ?? locks.some(isChosen);
   }
 
   get state(): Readonly<EditState> {
@@ -89,6 +115,11 @@ export class PendingEdit implements EditUnderLock {
 
   get isSettled(): boolean {
     return this.#state.name === "stored" || this.#state.name === "refused";
+  }
+
+  /** Whether its failure puts its step back. A step that may have been stored cannot be retried. */
+  get keepsStep(): boolean {
+    return this.step?.keep === true && this.error?.code !== "unknown_outcome";
   }
 
   /**

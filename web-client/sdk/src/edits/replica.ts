@@ -9,13 +9,12 @@ import { Tree, type TreeView } from "../document/tree.js";
 import { mergesKind, type VisibleDocument } from "../document/visible.js";
 import type { LockHandle } from "../locks/handle.js";
 import type { Edited, Node, Op, Policy } from "../wire.js";
+import { type Composing, composedOps } from "./composing.js";
 import { staleError, transformPast } from "./concurrent.js";
 import { Dependencies, inheritedError } from "./dependencies.js";
+import type { HandedBackList } from "./handed-back.js";
 import type { History } from "./history.js";
 import type { PendingEdit } from "./pending.js";
-
-/** In characters of JSON. It keeps a composed edit far below any limit on a message. */
-const MAX_COMPOSED_LENGTH = 4096;
 
 /** A change to the confirmed tree, as `#rebase` takes it. */
 interface ConfirmedChange {
@@ -31,6 +30,7 @@ interface ConfirmedChange {
 }
 
 type HistoryUpdates = Pick<History, "confirm" | "retract" | "rebase" | "recordCommit">;
+type HandingBack = Pick<HandedBackList, "noteWithdrawn" | "noteSettled">;
 
 /** The visible tree: the server's tree as of `seq`, with this client's pending edits on top. */
 export class Replica implements VisibleDocument {
@@ -44,10 +44,12 @@ export class Replica implements VisibleDocument {
   #needsRebase = false;
   readonly #notifier: Pick<Notifier, "emit">;
   readonly #history: HistoryUpdates;
+  readonly #handedBack: HandingBack;
 
-  constructor(notifier: Pick<Notifier, "emit">, history: HistoryUpdates) {
+  constructor(notifier: Pick<Notifier, "emit">, history: HistoryUpdates, handedBack: HandingBack) {
     this.#notifier = notifier;
     this.#history = history;
+    this.#handedBack = handedBack;
   }
 
   /** The edits that are neither stored nor handed back, in the order made. */
@@ -69,17 +71,21 @@ export class Replica implements VisibleDocument {
    * Applies a new edit to the visible tree, or throws if it does not fit. Returns the edit that
    * will be sent: this one, or an earlier one into which it was composed.
    */
-  show(edit: PendingEdit): PendingEdit {
-    const { ops, cause } = edit;
+  show(edit: PendingEdit, composing: Composing): PendingEdit {
+    const { ops, cause, step } = edit;
+    const origin = edit.calls[0]?.origin;
     try {
       edit.inverse = this.tree.apply(ops);
     } finally {
-      this.#emitChange({ cause, origin: edit.calls[0]?.origin }, ops);
+      this.#emitChange({ cause, origin, ...(step && { stepOrigins: step.origins }) }, ops);
     }
-    const earlier = this.#editToComposeInto(edit);
-    if (earlier) {
+    const [earlier, ...others] = new Set(
+      ops.map((op) => this.#dependencies.lastChangerOf(op.node)),
+    );
+    const composed = earlier && others.length === 0 && composedOps(earlier, edit, composing);
+    if (composed) {
       edit.composeInto(earlier);
-      earlier.ops = squash([...earlier.ops, ...ops]);
+      earlier.ops = composed;
       earlier.inverse = squash([...edit.inverse, ...earlier.inverse]);
       return earlier;
     }
@@ -95,6 +101,7 @@ export class Replica implements VisibleDocument {
       edit.inverse = this.tree.apply(edit.ops);
       edit.fail(error);
       edit.withdraw(touchedNodes(edit, this.tree));
+      this.#handedBack.noteWithdrawn([edit], this.tree);
       this.tree.apply(edit.inverse);
     } finally {
       this.tree.endBatch();
@@ -211,6 +218,7 @@ export class Replica implements VisibleDocument {
       } else this.#dependencies.add(edit);
     }
 
+    this.#handedBack.noteWithdrawn(withdrawn, tree.before());
     for (const edit of withdrawn.reverse()) this.#history.retract(edit);
     const applied = Array.isArray(inverseOrError);
     if (confirmed?.undoable && applied) this.#history.recordCommit(ops, inverseOrError);
@@ -232,9 +240,10 @@ export class Replica implements VisibleDocument {
   ): TenureError | undefined {
     const stale = theirs.length > 0 && staleError(edit, theirs, canMerge);
     if (stale) return stale;
-    edit.ops = transformPast(edit.ops, theirs);
-    const inverseOrError = this.#tryApply(edit.ops);
+    const ops = transformPast(edit.ops, theirs);
+    const inverseOrError = this.#tryApply(ops);
     if (!Array.isArray(inverseOrError)) return inverseOrError;
+    edit.ops = ops;
     edit.inverse = inverseOrError;
   }
 
@@ -261,28 +270,11 @@ export class Replica implements VisibleDocument {
     return this.#pending.size === 0 || ops.every(isIndependent);
   }
 
-  /** Only one text edit of a merging node may be in flight, so the edits that wait are composed. */
-  #editToComposeInto(edit: PendingEdit): PendingEdit | undefined {
-    const node = edit.ops[0]?.node as string;
-    const earlier = this.#dependencies.lastWriterOf(node);
-    if (earlier?.state.name !== "unsent") return undefined;
-    const isTyping = ({ ops, cause, undoable }: PendingEdit) =>
-      cause === "local" && undoable && ops.every((op) => op.op === "text" && op.node === node);
-    const canCompose =
-      this.merges(node) &&
-      isTyping(earlier) &&
-      isTyping(edit) &&
-      earlier.namedLock === edit.namedLock &&
-      earlier.locks.length === edit.locks.length &&
-      earlier.locks.every((lock) => edit.locks.includes(lock)) &&
-      JSON.stringify([earlier.ops, edit.ops]).length < MAX_COMPOSED_LENGTH;
-    return canCompose ? earlier : undefined;
-  }
-
   #store(edit: PendingEdit): void {
     this.#inFlight.delete(edit.id as number);
     edit.store();
     this.#history.confirm(edit);
+    this.#handedBack.noteSettled(edit);
     this.#removePending(edit);
     for (const { outcome } of edit.calls) outcome.resolve();
   }
@@ -294,10 +286,13 @@ export class Replica implements VisibleDocument {
       edit.fail(lostLock?.error ?? inheritedError(edit) ?? edit.error);
     }
     const { error, lastSeen: nodes } = edit.refuse();
+    const handedBackId = this.#handedBack.noteSettled(edit);
     this.#removePending(edit);
     for (const { ops, origin, outcome } of edit.calls) {
       outcome.reject(error);
-      this.#notifier.emit("refused", { ops, error, origin, nodes, text: insertedText(ops) });
+      if (edit.isLeftToAnotherPage) continue;
+      const text = insertedText(ops);
+      this.#notifier.emit("refused", { ops, error, origin, nodes, text, handedBackId });
     }
   }
 

@@ -164,8 +164,15 @@ export class OwnLocks {
     for (const record of records) if (!this.#handleOf(record)?.hasEnded) cache.put(record);
   }
 
-  /** Once the cache is up to date after a resume, a lock is held exactly if its record says so. */
-  reconcile(): void {
+  /**
+   * Once the cache is up to date after a resume, a lock is held exactly if its record says so. On
+   * this page's first connection, any lock that the client has was left by a page that crashed.
+   */
+  reconcile(isFirstConnection = false): void {
+    const { cache, connection } = this.#uses;
+    for (const { client, id } of isFirstConnection ? cache.all() : []) {
+      if (client === connection.self.client) this.#requests.unlockUnknown(id);
+    }
     for (const [id, handle] of this.#requests.sent) {
       const fence = this.#recordOf(handle)?.fence;
       if (fence) this.#grant(handle, fence);

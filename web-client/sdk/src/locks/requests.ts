@@ -93,6 +93,11 @@ export class LockRequests {
     });
   }
 
+  /** Unlocks a lock that this client has and that this page never asked for. */
+  unlockUnknown(lock: number): void {
+    this.#outbox.push({ prepare: () => ({ type: "unlock", lock }), retry: () => true });
+  }
+
   touch(handle: LockHandle): void {
     if (handle.hasEnded || this.#connection.status !== "online") return;
     this.#outbox.push({

@@ -1,16 +1,19 @@
-import { check, type TenureError } from "../common/errors.js";
-import { copyJson } from "../common/json.js";
+import { check, TenureError } from "../common/errors.js";
+import { copyJson, isObject } from "../common/json.js";
 import type {
   ConnectOptions,
   EditOptions,
   Events,
+  HandedBack,
   Lock,
   LockOptions,
   Locks,
   Node,
+  SaveState,
   Self,
   Status,
   Targets,
+  UndoOptions,
   Unsubscribe,
   Vetoer,
 } from "../common/types.js";
@@ -18,7 +21,8 @@ import { checkBytes, checkOptions, isFunction, isSignal, isString } from "../com
 import { webSocketSource } from "../connection/socket.js";
 import { plainText } from "../document/delta.js";
 import { ROOT } from "../document/tree.js";
-import { lockQueries } from "../locks/queries.js";
+import { checkNodes } from "../document/validate.js";
+import { newEntry } from "../edits/handed-back.js";
 import type { TransactionOptions, Work } from "../transactions/types.js";
 import type { Json, Limits, Op, Peer, Policy } from "../wire.js";
 import { Core } from "./core.js";
@@ -27,6 +31,9 @@ import { Core } from "./core.js";
 const EVENTS: Record<keyof Events, true> = {
   change: true,
   refused: true,
+  handedBack: true,
+  save: true,
+  expiring: true,
   locks: true,
   asked: true,
   lost: true,
@@ -36,9 +43,11 @@ const EVENTS: Record<keyof Events, true> = {
   error: true,
 };
 
+const isToken = (token: unknown) => isString(token) || isFunction(token);
+
 /**
  * Joins a session, and resolves once its tree and locks are here. It rejects if this first attempt
- * fails; after that the client reconnects by itself.
+ * fails, unless `persist` has a copy to open offline; after that the client reconnects by itself.
  */
 export async function connect(
   server: string | URL,
@@ -48,9 +57,11 @@ export async function connect(
   check(isString(session) && !/^\.{0,2}$/.test(session), "the session needs a name");
   checkOptions(options, {
     name: isString,
-    token: (token) => isString(token) || isFunction(token),
+    token: isToken,
     signal: isSignal,
     offline_ms: (ms) => typeof ms === "number" && ms >= 0,
+    persist: (store) => isObject(store) && isObject(store.journals),
+    onProgress: isFunction,
     WebSocket: isFunction,
   });
   check(options.WebSocket ?? globalThis.WebSocket, "this runtime needs the `WebSocket` option");
@@ -60,7 +71,7 @@ export async function connect(
   const core = new Core(session, sockets, { ...options });
   const abort = () => {
     core.ready.reject(signal?.reason);
-    core.close();
+    core.leave();
   };
   signal?.addEventListener("abort", abort);
   await core.ready.promise.finally(() => signal?.removeEventListener("abort", abort));
@@ -80,7 +91,7 @@ export class Session {
   /** @internal */
   constructor(core: Core) {
     this.#core = core;
-    this.locks = lockQueries(core.cache, core.replica, core.connection, core.notifier);
+    this.locks = core.locks;
     this.vetoers = { add: (vetoer) => core.vetoers.add(vetoer) };
   }
 
@@ -166,9 +177,67 @@ export class Session {
 
   /** How many edits are neither stored nor handed back yet. */
   get unsaved(): number {
-    let count = 0;
+    let count = this.#core.kept?.adoptedEdits ?? 0;
     for (const edit of this.#core.replica.pending) count += edit.calls.length;
     return count;
+  }
+
+  /** Where the user's work is. It is `saved` only if the server has all of it. */
+  get saveState(): SaveState {
+    return this.#core.saveStatus.state;
+  }
+
+  /** Whether the page could end now with no edit or handed-back input lost. */
+  get canLeave(): boolean {
+    return this.#core.saveStatus.canLeave;
+  }
+
+  /** Why `persist` cannot keep anything at present, as when the storage is full or blocked. */
+  get storageError(): Error | undefined {
+    return this.#core.saveStatus.storageError;
+  }
+
+  /** Refused input that has not been dismissed, oldest first. The same array until it changes. */
+  get handedBack(): readonly HandedBack[] {
+    return this.#core.handedBack.list;
+  }
+
+  /** Lists input that never became an edit, or replaces the entry with that `id`. Returns the id. */
+  handBack(
+    input: Pick<HandedBack, "error" | "content"> &
+      Partial<Pick<HandedBack, "id" | "nodes" | "ops">>,
+  ): string {
+    const { limits } = this;
+    check(isObject(input) && input.error instanceof TenureError, "`error` must be a TenureError");
+    const { id, error, content, nodes = content, ops = [] } = input;
+    check(id === undefined || isString(id), "`id` must be a string");
+    check(Array.isArray(ops), "`ops` must be an array of operations");
+    const entry = newEntry({
+      ...{ id, error, content: checkNodes(content, limits), nodes: checkNodes(nodes, limits) },
+      ops: copyJson(ops, limits.json_depth) as Op[],
+    });
+    this.#core.runAction(() => this.#core.handedBack.put(entry));
+    return entry.id;
+  }
+
+  /** Removes an entry of `handedBack` for good. */
+  dismiss(id: string): void {
+    this.#core.runAction(() => this.#core.handedBack.dismiss(id));
+  }
+
+  /**
+   * Goes on with a new token of the same user. It rejects if the server refuses the token, and the
+   * old one then stands. If the server is out of reach, it resolves and the token is used on return.
+   */
+  async setToken(token: NonNullable<ConnectOptions["token"]>): Promise<void> {
+    check(isToken(token), "a token must be a string or a function");
+    check(this.status !== "closed", "the session is closed", "closed");
+    await this.#core.tokens.replace(token);
+  }
+
+  /** How many milliseconds the token has left, once `expiring` has warned of its end. */
+  get expiring(): number | undefined {
+    return this.#core.tokens.expiring;
   }
 
   /** Resolves when every edit made so far is stored or handed back. */
@@ -184,12 +253,21 @@ export class Session {
   }
 
   /** Undoes this client's latest step, as an edit. Resolves to false if there was none. */
-  undo(options?: Pick<EditOptions, "origin">): Promise<boolean> {
+  undo(options?: UndoOptions): Promise<boolean> {
     return this.#core.editor.undoOrRedo("undo", options);
   }
 
-  redo(options?: Pick<EditOptions, "origin">): Promise<boolean> {
+  redo(options?: UndoOptions): Promise<boolean> {
     return this.#core.editor.undoOrRedo("redo", options);
+  }
+
+  /** Drops the step that `undo` would reverse. Returns whether there was one. */
+  skipUndo(): boolean {
+    return this.#core.editor.skipStep("undo");
+  }
+
+  skipRedo(): boolean {
+    return this.#core.editor.skipStep("redo");
   }
 
   get canUndo(): boolean {
@@ -261,8 +339,11 @@ export class Session {
     this.#core.outbox.setPresence(copy);
   }
 
-  /** Leaves at once. Locks end and unsaved edits are handed back: await `settled` first. */
+  /**
+   * Leaves at once, and locks end. Unsaved edits are handed back, so await `settled` first; with
+   * `persist` they are left for the next `connect` to settle.
+   */
   close(): void {
-    this.#core.runAction(() => this.#core.close());
+    this.#core.runAction(() => this.#core.leave());
   }
 }

@@ -69,7 +69,7 @@ test("a transaction that loses a deadlock begins again as a retry of the first",
 test("an impossible transition is reported as an `error`, and the client reconnects", async () => {
   const sockets = new FakeSockets();
   const core = new Core("room", sockets, {});
-  onTestFinished(() => core.close());
+  onTestFinished(() => core.leave());
   const errors: unknown[] = [];
   core.notifier.on("error", (error) => errors.push(error));
   sockets.latest.receive({ type: "welcome", ...WELCOME });

@@ -5,6 +5,7 @@ import { Notifier } from "../../src/common/notifier.js";
 import type { Refusal } from "../../src/common/types.js";
 import { plainText } from "../../src/document/delta.js";
 import { Editor } from "../../src/edits/editor.js";
+import { HandedBackList } from "../../src/edits/handed-back.js";
 import { History } from "../../src/edits/history.js";
 import { PendingEdit } from "../../src/edits/pending.js";
 import { Replica } from "../../src/edits/replica.js";
@@ -68,7 +69,7 @@ test.each<[path: Transition[], next: Partial<Record<Transition, string>>]>([
 /** An editor and its replica, for a client that holds no locks. */
 function build() {
   const [notifier, history] = [new Notifier(), new History()];
-  const replica = new Replica(notifier, history);
+  const replica = new Replica(notifier, history, new HandedBackList(() => {}));
   const { outbox, sent, reopen } = openOutbox();
   const refusals: Refusal[] = [];
   notifier.on("refused", (refusal) => refusals.push(refusal));
@@ -78,6 +79,9 @@ function build() {
     replica,
     history,
     locks: { covering: () => [], acquire: () => expect.fail(), release: () => expect.fail() },
+    blockersOf: () => [],
+    isKeepingOffline: () => false,
+    onEdit() {},
     connection: onlineAsAda(),
     outbox,
     vetoers: { judgeEdit: () => undefined },

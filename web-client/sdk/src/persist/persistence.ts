@@ -1,0 +1,119 @@
+import { TenureError } from "../common/errors.js";
+import { wasApplied } from "../connection/messages.js";
+import type { Editor } from "../edits/editor.js";
+import type { HandedBackList } from "../edits/handed-back.js";
+import type { PendingEdit } from "../edits/pending.js";
+import type { Replica } from "../edits/replica.js";
+import { lossError } from "../locks/handle.js";
+import type { Welcome } from "../wire.js";
+import type { KeptState } from "./format.js";
+import type { Recorded } from "./recorder.js";
+import type { Journal, JournalStore, Scope } from "./store.js";
+import { JournalWriter, type WriterCollaborators } from "./writer.js";
+
+const PAGE_EVENTS = ["pagehide", "pageshow", "visibilitychange"];
+
+export interface PersistenceCollaborators extends Omit<WriterCollaborators, "onAdopted"> {
+  replica: Replica;
+  handedBack: HandedBackList;
+  editor: Pick<Editor, "restore">;
+  /** Fails all unsaved edits with `error`, and joins again as a new client. */
+  startAfresh(error: TenureError): void;
+}
+
+/** Ties one client to its journal, from restoring the last page's work to leaving its own. */
+export class Persistence {
+  readonly #uses: PersistenceCollaborators;
+  readonly #newJournal: () => Journal;
+  #journal!: Journal;
+  #writer!: JournalWriter;
+  /** What the last page left, until the server has said what became of it. */
+  #restored: { edits: PendingEdit[]; reservedId: number } | undefined;
+
+  /** With `kept`, the client must have its tree already, and is given its unsaved work. */
+  constructor(
+    collaborators: PersistenceCollaborators,
+    { store, scope }: { store: JournalStore; scope: Scope },
+    kept?: { journal: Journal; state: KeptState },
+  ) {
+    const { editor, handedBack, outbox } = collaborators;
+    this.#uses = collaborators;
+    this.#newJournal = () => store.create(scope);
+    if (kept) {
+      const { edits, reservedId } = kept.state;
+      outbox.skipIdsUpTo(reservedId);
+      this.#restored = { edits: edits.map((edit) => editor.restore(edit)), reservedId };
+      for (const entry of kept.state.handedBack) handedBack.put(entry);
+    }
+    this.#use(kept?.journal ?? this.#newJournal(), kept?.state.reservedId);
+    for (const type of PAGE_EVENTS) globalThis.addEventListener?.(type, this.#onPageEvent);
+  }
+
+  /** Another one after this page's journal has been adopted. */
+  get writer(): JournalWriter {
+    return this.#writer;
+  }
+
+  /** Fails the restored edits that may not go again. Call it before the `welcome` is applied. */
+  judgeRestored(welcome: Welcome): void {
+    const { replica } = this.#uses;
+    const { edits = [], reservedId = Infinity } = this.#restored ?? {};
+    this.#restored = undefined;
+    const isOutOfDate = welcome.applied?.some(([, last]) => last > reservedId);
+    const message = "the last page could not record what it sent, so this may be stored already";
+    for (const edit of edits) {
+      if (edit.error || (edit.id !== undefined && wasApplied(welcome, edit.id))) continue;
+      if (isOutOfDate) replica.fail(edit, new TenureError("unknown_outcome", message));
+      else if (edit.needsLock) replica.fail(edit, lossError("left"));
+      if (edit.error) replica.clearInFlight(edit);
+    }
+  }
+
+  /** Leaves the unsaved work to the next page. If storage is failing, it is handed back instead. */
+  leave(): void {
+    if (!this.#writer.error) {
+      this.#writer.flush();
+      for (const edit of this.#uses.replica.pending) edit.isLeftToAnotherPage = true;
+    }
+    this.#stop();
+  }
+
+  /** For a journal whose work has all been settled or moved. */
+  remove(): void {
+    this.#journal.remove().catch(() => {});
+    this.#stop();
+  }
+
+  #stop(): void {
+    this.#writer.stop();
+    for (const type of PAGE_EVENTS) globalThis.removeEventListener?.(type, this.#onPageEvent);
+  }
+
+  #use(journal: Journal, restoredId?: number): void {
+    const collaborators = { ...this.#uses, onAdopted: (taken: Recorded) => this.#onAdopted(taken) };
+    this.#journal = journal;
+    this.#writer = new JournalWriter(journal, collaborators, restoredId);
+  }
+
+  /** What the other page has is dropped here, and what it lacks is handed back. */
+  #onAdopted(taken: Recorded): void {
+    const { replica, handedBack, startAfresh } = this.#uses;
+    this.#restored = undefined;
+    this.#writer.dropHeld();
+    this.#use(this.#newJournal());
+    for (const edit of replica.pending) {
+      edit.isLeftToAnotherPage = taken.edits.get(edit)?.kept.ops === edit.ops;
+    }
+    startAfresh(new TenureError("closed", "another tab has taken over this tab's unsaved work"));
+    for (const entry of handedBack.list) {
+      if (taken.handedBack.get(entry.id)?.text === entry.text) handedBack.dismiss(entry.id);
+    }
+  }
+
+  readonly #onPageEvent = ({ type }: { type: string }): void => {
+    if (type === "pagehide" || globalThis.document?.hidden) this.#writer.flush();
+    if (type === "visibilitychange") return;
+    this.#journal.setOpen(type === "pageshow");
+    if (type === "pageshow") this.#writer.checkOwnership();
+  };
+}

@@ -1,0 +1,125 @@
+import type { HandedBack } from "../common/types.js";
+import { squash } from "../document/ops.js";
+import { ROOT, Tree } from "../document/tree.js";
+import type { HandedBackList } from "../edits/handed-back.js";
+import type { PendingEdit } from "../edits/pending.js";
+import type { Replica } from "../edits/replica.js";
+import type { Node, Op } from "../wire.js";
+import { type Entry, type Identity, type KeptEdit, keptInput } from "./format.js";
+
+/** A snapshot replaces the entries once there are this many, or they outweigh the last one. */
+const MAX_ENTRIES = 1000;
+const MIN_CHARACTERS_TO_COMPACT = 500_000;
+
+/** The unsaved work that a journal has, as of one entry. */
+export interface Recorded {
+  edits: ReadonlyMap<PendingEdit, { number: number; kept: KeptEdit }>;
+  handedBack: ReadonlyMap<string, HandedBack>;
+}
+
+export const NOTHING_RECORDED: Recorded = { edits: new Map(), handedBack: new Map() };
+
+export interface RecorderSources {
+  replica: Pick<Replica, "tree" | "pending" | "seq">;
+  handedBack: Pick<HandedBackList, "list" | "expected">;
+  identity(): Identity;
+}
+
+/** Turns the client's state into journal entries, each with what has changed since the last. */
+export class Recorder {
+  /** As of the latest entry, which may not be durable yet. */
+  recorded = NOTHING_RECORDED;
+  readonly #sources: RecorderSources;
+  /** Undefined while the next entry must be a snapshot. */
+  #confirmed: Op[] | undefined;
+  #identity = "";
+  #lastNumber = 0;
+  #snapshotLength = 0;
+  #sinceSnapshot = { entries: 0, length: 0 };
+
+  constructor(sources: RecorderSources) {
+    this.#sources = sources;
+  }
+
+  noteConfirmed(ops: readonly Op[]): void {
+    for (const op of ops) this.#confirmed?.push(op);
+  }
+
+  requireSnapshot(): void {
+    this.#confirmed = undefined;
+  }
+
+  /** Whether edits or handed-back input differ from the latest entry. */
+  hasUnrecordedWork(): boolean {
+    const { edits, handedBack } = this.#changes(this.recorded);
+    return edits.length + handedBack.length > 0;
+  }
+
+  /** The client was given these by the journal, which therefore has them already. */
+  noteRestored(): void {
+    this.recorded = this.#changes(NOTHING_RECORDED).result;
+  }
+
+  nextEntry(reservedId: number): { text: string; isSnapshot: boolean } {
+    const { replica } = this.#sources;
+    const { entries, length } = this.#sinceSnapshot;
+    const isBulky = length > Math.max(this.#snapshotLength, MIN_CHARACTERS_TO_COMPACT);
+    const confirmed = isBulky || entries >= MAX_ENTRIES ? undefined : this.#confirmed;
+    const { result, ...changes } = this.#changes(confirmed ? this.recorded : NOTHING_RECORDED);
+    const identity = this.#sources.identity();
+    const identityText = JSON.stringify(identity);
+    const entry: Entry = {
+      seq: replica.seq,
+      reservedId,
+      ...((!confirmed || identityText !== this.#identity) && { identity }),
+      ...(confirmed ? { confirmed: squash(confirmed) } : { nodes: confirmedNodes(replica) }),
+      ...changes,
+    };
+    const text = JSON.stringify(entry);
+    this.recorded = result;
+    this.#identity = identityText;
+    this.#confirmed = [];
+    if (!confirmed) this.#snapshotLength = text.length;
+    this.#sinceSnapshot = confirmed
+      ? { entries: entries + 1, length: length + text.length }
+      : { entries: 0, length: 0 };
+    return { text, isSnapshot: !confirmed };
+  }
+
+  #changes(old: Recorded): Pick<Entry, "edits" | "handedBack"> & { result: Recorded } {
+    const { replica, handedBack: list } = this.#sources;
+    const edits: Entry["edits"] = [];
+    const handedBack: Entry["handedBack"] = [];
+    const result = { edits: new Map(), handedBack: new Map() };
+    for (const edit of replica.pending) {
+      if (!edit.isVisible) continue;
+      let row = old.edits.get(edit);
+      if (!row || row.kept.ops !== edit.ops || row.kept.id !== edit.id) {
+        row = { number: row?.number ?? ++this.#lastNumber, kept: keptEdit(edit) };
+        edits.push([row.number, row.kept]);
+      }
+      result.edits.set(edit, row);
+    }
+    for (const [edit, { number }] of old.edits) {
+      if (!result.edits.has(edit)) edits.push([number, null]);
+    }
+    for (const entry of [...list.list, ...list.expected]) {
+      if (old.handedBack.get(entry.id) !== entry) handedBack.push([entry.id, keptInput(entry)]);
+      result.handedBack.set(entry.id, entry);
+    }
+    for (const id of old.handedBack.keys()) {
+      if (!result.handedBack.has(id)) handedBack.push([id, null]);
+    }
+    return { edits, handedBack, result };
+  }
+}
+
+function keptEdit({ ops, id, undoable, carried, needsLock }: PendingEdit): KeptEdit {
+  return { ops, id, undoable, carried, needsLock: needsLock || undefined };
+}
+
+function confirmedNodes({ tree, pending }: RecorderSources["replica"]): Node[] {
+  const confirmed = new Tree(tree.subtree(ROOT));
+  for (const edit of [...pending].reverse()) if (edit.isVisible) confirmed.apply(edit.inverse);
+  return confirmed.subtree(ROOT);
+}

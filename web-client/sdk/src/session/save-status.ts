@@ -1,0 +1,50 @@
+import type { Notifier } from "../common/notifier.js";
+import type { HandedBack, SaveState } from "../common/types.js";
+import type { HandedBackList } from "../edits/handed-back.js";
+import type { Replica } from "../edits/replica.js";
+import type { KeptWork } from "../persist/kept-work.js";
+
+export interface SaveStatusSources {
+  replica: Pick<Replica, "pending">;
+  handedBack: Pick<HandedBackList, "list">;
+  kept: Pick<KeptWork, "own" | "adoptedEdits"> | undefined;
+}
+
+/** Says where the user's work is, and tells the listeners when that changes. */
+export class SaveStatus {
+  readonly #sources: SaveStatusSources;
+  #announced: unknown[] = ["saved", true, undefined];
+  #announcedList: readonly HandedBack[];
+
+  constructor(sources: SaveStatusSources) {
+    this.#sources = sources;
+    this.#announcedList = sources.handedBack.list;
+  }
+
+  get state(): SaveState {
+    const { replica, handedBack, kept } = this.#sources;
+    if (handedBack.list.length > 0) return "handed_back";
+    if (replica.pending.size === 0 && !kept?.adoptedEdits) return "saved";
+    return this.canLeave ? "kept" : "saving";
+  }
+
+  get canLeave(): boolean {
+    const { replica, handedBack, kept } = this.#sources;
+    const hasUnsaved = replica.pending.size + handedBack.list.length > 0;
+    return !hasUnsaved || (kept?.own?.writer.isUpToDate ?? false);
+  }
+
+  get storageError(): Error | undefined {
+    return this.#sources.kept?.own?.writer.error;
+  }
+
+  announce(notifier: Pick<Notifier, "emit">): void {
+    const { list } = this.#sources.handedBack;
+    const [before, listBefore] = [this.#announced, this.#announcedList];
+    this.#announced = [this.state, this.canLeave, this.storageError?.message];
+    this.#announcedList = list;
+    if (list !== listBefore) notifier.emit("handedBack", list);
+    if (this.#announced.some((it, index) => it !== before[index]))
+      notifier.emit("save", this.state);
+  }
+}
