@@ -42,7 +42,10 @@ export function sharedBrowser(): (
     const [requests, faults]: [string[], string[]] = [[], []];
     page.on("request", (request) => requests.push(request.url()));
     page.on("pageerror", (error) => faults.push(String(error.stack)));
-    page.on("dialog", (dialog) => faults.push(`dialog: ${dialog.message()}`));
+    page.on("dialog", (dialog) => {
+      if (dialog.type() === "beforeunload") dialog.accept().catch(() => {});
+      else faults.push(`dialog: ${dialog.message()}`);
+    });
     page.on("console", (line) => /Content Security/.test(line.text()) && faults.push(line.text()));
     onTestFinished(async () => {
       await page.context().close();

@@ -24,6 +24,7 @@ import type {
   Targets,
   Unsubscribe,
 } from "./common/types.js";
+import { payloadOf } from "./connection/tokens.js";
 import { connect, type Session } from "./session/session.js";
 import type { Peer } from "./wire.js";
 
@@ -49,14 +50,16 @@ export function TenureProvider(props: TenureProviderProps): ReactNode {
   if (!("server" in props)) {
     return <Context.Provider value={props.session}>{props.children}</Context.Provider>;
   }
-  // A token function may be a new one at each render, which must not cause a reconnect.
-  const token = typeof props.token === "function" || props.token;
-  const identity = JSON.stringify([props.server, props.session, props.name, token]);
+  // A new token of the same person must not cause a reconnect, nor a new function at each render.
+  const { token } = props;
+  const { sub = token, name } = typeof token === "function" ? { sub: true } : payloadOf(token);
+  const identity = JSON.stringify([props.server, props.session, props.name, sub, name]);
   return <Connection key={identity} {...props} />;
 }
 
 function Connection(props: ConnectingProps): ReactNode {
   const latest = useRef(props);
+  const tokenInUse = useRef(props.token);
   const [attempt, setAttempt] = useState(0);
   const [result, setResult] = useState<{ attempt: number; session?: Session; error?: Error }>();
   useEffect(() => {
@@ -68,6 +71,7 @@ function Connection(props: ConnectingProps): ReactNode {
     const { signal } = controller;
     const { server, session: name, fallback, children, ...options } = latest.current;
     const firstToken = options.token;
+    tokenInUse.current = firstToken;
     if (typeof firstToken === "function") {
       options.token = () => {
         const { token } = latest.current;
@@ -90,7 +94,15 @@ function Connection(props: ConnectingProps): ReactNode {
     };
   }, [attempt]);
 
-  const { fallback, children } = props;
+  const { fallback, children, token } = props;
+  useEffect(() => {
+    if (typeof token !== "string" || token === tokenInUse.current || !result) return;
+    tokenInUse.current = token;
+    const connectAgain = () => setAttempt((count) => count + 1);
+    if (result.session) result.session.setToken(token).catch(connectAgain);
+    else connectAgain();
+  }, [token, result]);
+
   if (result?.session)
     return <Context.Provider value={result.session}>{children}</Context.Provider>;
   const retry = () => setAttempt(attempt + 1);

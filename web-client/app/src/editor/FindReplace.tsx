@@ -3,7 +3,7 @@ import { type ReactNode, useEffect, useReducer, useRef, useState } from "react";
 import { type Session, TenureError } from "tenure-client";
 import { useSession } from "tenure-client/react";
 import { personLabel } from "../shell/person.js";
-import { reasonFor } from "./reasons.js";
+import { reasonFor } from "../shell/reasons.js";
 import { countMatches, replaceAll, WAIT_MS } from "./replace.js";
 import "./replace.css";
 

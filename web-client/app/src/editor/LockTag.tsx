@@ -11,8 +11,8 @@ import {
 } from "tenure-client/prosemirror";
 import { useSession } from "tenure-client/react";
 import { isSelf, personColor, personLabel } from "../shell/person.js";
+import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
-import { reasonFor } from "./reasons.js";
 
 /** To ask for a lock is to wait for it with a note, which its holder sees. */
 export const ASKING: RequestOptions = { note: "May I?" };

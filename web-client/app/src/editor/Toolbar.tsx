@@ -15,9 +15,9 @@ import {
 import { type ReactNode, useState } from "react";
 import { useSession } from "tenure-client/react";
 import { Dialog } from "../shell/Dialog.js";
+import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
 import { safeAddress } from "./links.js";
-import { reasonFor } from "./reasons.js";
 
 type Chain = ReturnType<Editor["chain"]>;
 type Toggle = [name: string, label: string, icon: LucideIcon, run: (chain: Chain) => Chain];

@@ -3,8 +3,8 @@ import { X } from "lucide-react";
 import { type ReactNode, useCallback, useState } from "react";
 import type { RefusedInput } from "tenure-client/prosemirror";
 import { useSession } from "tenure-client/react";
+import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
-import { reasonFor } from "./reasons.js";
 
 export interface UnsavedTexts {
   texts: readonly RefusedInput[];

@@ -3,10 +3,10 @@ import { LoaderCircle, Lock, LockOpen } from "lucide-react";
 import { type ReactNode, useEffect, useState } from "react";
 import { useSession } from "tenure-client/react";
 import { Dialog } from "../shell/Dialog.js";
+import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
 import { LockTag } from "./LockTag.js";
 import { useLocks } from "./Prose.js";
-import { reasonFor } from "./reasons.js";
 
 /** Locks a whole window until the user unlocks it, and shows who holds that lock. */
 export function WindowLock({ editor, id }: { editor: Editor; id: string }): ReactNode {

@@ -4,11 +4,10 @@ import { type ReactNode, useCallback, useEffect, useMemo, useState } from "react
 import { useChildIds, useSession } from "tenure-client/react";
 import { parameter } from "../shell/address.js";
 import { Notice } from "../shell/Notice.js";
+import { reasonFor } from "../shell/reasons.js";
 import { stored } from "../shell/storage.js";
 import { toast } from "../shell/Toasts.js";
 import { FindReplace } from "./FindReplace.js";
-import { reasonFor } from "./reasons.js";
-import { SaveState } from "./SaveState.js";
 import { seedFor } from "./sample.js";
 import { Toolbar } from "./Toolbar.js";
 import { Unsaved, useUnsaved } from "./Unsaved.js";
@@ -79,7 +78,6 @@ export function Workspace(): ReactNode {
         )}
         {!viewer && (
           <div className="toolbar-end">
-            <SaveState />
             <label className="row muted">
               Lock on
               <select

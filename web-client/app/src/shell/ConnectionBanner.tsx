@@ -1,31 +1,86 @@
-import { CloudOff } from "lucide-react";
-import { type ReactNode, useEffect } from "react";
-import { useSession, useStatus } from "tenure-client/react";
+import { CloudOff, HardDrive, KeyRound, type LucideIcon } from "lucide-react";
+import { type ReactNode, useEffect, useReducer, useState } from "react";
+import type { Session } from "tenure-client";
+import { useSaveState, useSession } from "tenure-client/react";
+import { NewToken, useTokenInAddress } from "./NewToken.js";
 
-/** A banner while the session is not online. It also warns on leaving with unsaved edits. */
-export function ConnectionBanner(): ReactNode {
+/** How often the time that a token has left is read again. */
+const COUNTDOWN_MS = 10_000;
+
+interface Trouble {
+  Icon: LucideIcon;
+  message: string;
+  isSevere?: boolean;
+  action?: "Join again" | "New token" | "OK";
+}
+
+/** The one thing that the user most needs to know, if there is any. */
+function troubleOf(session: Session, isKeeping: boolean): Trouble | undefined {
+  const { status, error, expiring, storageError } = session;
+  const isSafe = isKeeping && !storageError;
+  const changes = isSafe
+    ? "Your changes are kept on this device."
+    : "This browser is not keeping your changes, so leave this tab open.";
+  if (status === "closed") {
+    const message = `Disconnected: ${error?.message ?? "the session is closed"}.`;
+    return { Icon: CloudOff, message, isSevere: true, action: "Join again" };
+  }
+  if (status === "offline" && error?.code === "unauthorized") {
+    const message = `Your token has expired or was refused. ${changes}`;
+    return { Icon: KeyRound, message, isSevere: true, action: "New token" };
+  }
+  if (status === "offline") {
+    return { Icon: CloudOff, message: `Offline. Reconnecting… ${changes}`, isSevere: !isSafe };
+  }
+  if (expiring !== undefined) {
+    const left = expiring > 60_000 ? `${Math.ceil(expiring / 60_000)} minutes` : "under a minute";
+    return { Icon: KeyRound, message: `Your token expires in ${left}.`, action: "New token" };
+  }
+  if (storageError) {
+    const cause = storageError.name === "QuotaExceededError" ? "full" : "not available";
+    const message = `This browser’s storage is ${cause}. Unsaved work lasts only as long as this tab.`;
+    return { Icon: HardDrive, message, action: "OK" };
+  }
+}
+
+/** Says what stands between the user's work and the server. `isKeeping`: it has `persist`. */
+export function ConnectionBanner({ isKeeping = false }: { isKeeping?: boolean }): ReactNode {
   const session = useSession();
-  const status = useStatus();
+  const [, refresh] = useReducer((renders: number) => renders + 1, 0);
+  const [isAskingToken, setAskingToken] = useState(false);
+  const [acknowledged, setAcknowledged] = useState<string>();
+  useSaveState();
+  useTokenInAddress();
   useEffect(() => {
-    const warn = (event: Event) => session.unsaved > 0 && event.preventDefault();
-    addEventListener("beforeunload", warn);
-    return () => removeEventListener("beforeunload", warn);
+    const countdown = setInterval(() => session.expiring && refresh(), COUNTDOWN_MS);
+    const unsubscribes = [session.on("status", refresh), session.on("expiring", refresh)];
+    refresh();
+    return () => {
+      clearInterval(countdown);
+      for (const unsubscribe of unsubscribes) unsubscribe();
+    };
   }, [session]);
 
-  if (status === "online") return null;
+  const trouble = troubleOf(session, isKeeping);
+  const actions = {
+    "Join again": () => location.reload(),
+    "New token": () => setAskingToken(true),
+    OK: () => setAcknowledged(trouble?.message),
+  };
   return (
-    <div className={`banner ${status}`} role="alert">
-      <CloudOff />
-      {status === "offline" ? (
-        <span>Offline. Reconnecting… Your changes are kept, and are sent when it is back.</span>
-      ) : (
-        <>
-          <span>Disconnected: {session.error?.message ?? "the session is closed"}.</span>
-          <button type="button" className="button small" onClick={() => location.reload()}>
-            Join again
-          </button>
-        </>
+    <>
+      {trouble && trouble.message !== acknowledged && (
+        <div className={`banner${trouble.isSevere ? " severe" : ""}`} role="alert">
+          <trouble.Icon />
+          <span title={trouble.message}>{trouble.message}</span>
+          {trouble.action && (
+            <button type="button" className="button small" onClick={actions[trouble.action]}>
+              {trouble.action}
+            </button>
+          )}
+        </div>
       )}
-    </div>
+      {isAskingToken && <NewToken onClose={() => setAskingToken(false)} />}
+    </>
   );
 }

@@ -10,12 +10,20 @@ interface NotConnectedProps {
   what: string;
   /** Why the first connection failed, once it has. */
   error: Error | undefined;
+  /** How much of a large document has arrived. */
+  percent?: number;
 }
 
 const reload = () => location.reload();
 
-export function NotConnected({ what, error }: NotConnectedProps): ReactNode {
-  if (!error) return <Notice busy title={`Opening ${what}…`} />;
+export function NotConnected({ what, error, percent }: NotConnectedProps): ReactNode {
+  if (!error) {
+    return (
+      <Notice busy title={`Opening ${what}…`}>
+        {percent !== undefined && <progress aria-label="Loaded" max={100} value={percent} />}
+      </Notice>
+    );
+  }
   const code = error instanceof TenureError && error.code;
   if (code === "unauthorized" || (code === "forbidden" && token.get())) {
     return <TokenPrompt reason={error.message} onToken={reload} />;

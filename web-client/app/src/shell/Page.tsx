@@ -16,24 +16,26 @@ interface PageProps {
   title?: string;
   /** Shown at the end of the header. */
   aside?: ReactNode;
+  /** Shown within the header, so that the page below never moves for it. */
+  banner?: ReactNode;
   children: ReactNode;
 }
 
 /** The header, and below it a `main` that fills the rest of the window and scrolls. */
-export function Page({ title, aside, children }: PageProps): ReactNode {
+export function Page({ title, aside, banner, children }: PageProps): ReactNode {
   useEffect(() => {
     document.title = title ? `${title} · Tenure` : "Tenure";
   }, [title]);
   return (
     <div className="page">
-      <Header>{aside}</Header>
+      <Header aside={aside} banner={banner} />
       <main>{children}</main>
       <Toasts />
     </div>
   );
 }
 
-function Header({ children }: { children: ReactNode }): ReactNode {
+function Header({ aside, banner }: Pick<PageProps, "aside" | "banner">): ReactNode {
   const other = useTheme() === "dark" ? "light" : "dark";
   const name = parameter("name");
   return (
@@ -53,7 +55,8 @@ function Header({ children }: { children: ReactNode }): ReactNode {
           </a>
         ))}
       </nav>
-      <div className="header-aside">{children}</div>
+      {banner}
+      <div className="header-aside">{aside}</div>
       <button
         type="button"
         className="button quiet icon"

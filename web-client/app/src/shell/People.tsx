@@ -1,21 +1,25 @@
 import { Link } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import type { PersistentStore } from "tenure-client";
 import { usePeers, useSession } from "tenure-client/react";
 import { Avatar } from "./Avatar.js";
 import { currentPage, pageUrl } from "./address.js";
 import { Dialog } from "./Dialog.js";
+import { formerName, keptUnder } from "./kept.js";
 import { personLabel, savedName } from "./person.js";
 import { toast } from "./Toasts.js";
 import { token } from "./token.js";
 
 const MAX_SHOWN = 5;
 
-/** Who is in the session, a link that invites more, and a way to change one's name. */
-export function People(): ReactNode {
+/** Who is in the session, a link that invites more, and a way to change one's name or sign out. */
+export function People({ store }: { store?: PersistentStore }): ReactNode {
   const session = useSession();
   const peers = usePeers();
-  const [naming, setNaming] = useState(false);
+  const [isDialogOpen, setDialogOpen] = useState(false);
   const { self } = session;
+  // A token says who its holder is.
+  const hasToken = token.get() !== undefined;
   const address = pageUrl(currentPage(), { session: session.name });
 
   const invite = async () => {
@@ -27,10 +31,21 @@ export function People(): ReactNode {
     }
   };
   const rename = async (fields: FormData) => {
+    formerName.set(keptUnder());
     savedName.set(String(fields.get("name")).trim());
-    await session.settled();
-    location.assign(address);
+    if (session.status === "online") await session.settled();
+    const next = new URL(location.href);
+    next.searchParams.delete("name");
+    location.assign(next);
   };
+  const signOut = async () => {
+    session.close();
+    for (const { id } of session.handedBack) session.dismiss(id);
+    await store?.clear(self.user).catch(() => {});
+    token.set(undefined);
+    location.reload();
+  };
+  const close = () => setDialogOpen(false);
 
   return (
     <>
@@ -45,10 +60,8 @@ export function People(): ReactNode {
       <button
         type="button"
         className="button quiet self"
-        // A token says who its holder is.
-        disabled={token.get() !== undefined}
-        title="Change your name"
-        onClick={() => setNaming(true)}
+        title={hasToken ? "Sign out" : "Change your name"}
+        onClick={() => setDialogOpen(true)}
       >
         <Avatar user={self.user} name={self.name} label="You" />
         <span className="wide-only">{self.name}</span>
@@ -57,8 +70,17 @@ export function People(): ReactNode {
         <Link />
         <span className="wide-only">Invite</span>
       </button>
-      {naming && (
-        <Dialog title="Your name" action="Save" onSubmit={rename} onClose={() => setNaming(false)}>
+      {isDialogOpen && hasToken && (
+        <Dialog title="Sign out?" action="Sign out" danger onSubmit={signOut} onClose={close}>
+          <p>
+            This browser forgets your token and its copies of your documents. Whatever you have not
+            saved, in any of them, is erased.
+          </p>
+          {session.saveState !== "saved" && <p className="error">This one has unsaved work.</p>}
+        </Dialog>
+      )}
+      {isDialogOpen && !hasToken && (
+        <Dialog title="Your name" action="Save" onSubmit={rename} onClose={close}>
           <label className="field">
             Others see it on what you lock.
             <input name="name" defaultValue={self.name} maxLength={40} pattern=".*\S.*" required />

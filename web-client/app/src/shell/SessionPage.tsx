@@ -1,12 +1,14 @@
 import { type ReactNode, useState } from "react";
-import type { Session } from "tenure-client";
+import type { PersistentStore, Session } from "tenure-client";
 import { TenureProvider, useSession } from "tenure-client/react";
 import { parameter, SERVER } from "./address.js";
 import { ConnectionBanner } from "./ConnectionBanner.js";
+import { openStore } from "./kept.js";
 import { NotConnected } from "./NotConnected.js";
 import { Page } from "./Page.js";
 import { People } from "./People.js";
 import { ownName } from "./person.js";
+import { SaveState } from "./SaveState.js";
 import { token } from "./token.js";
 
 interface SessionPageProps {
@@ -16,32 +18,41 @@ interface SessionPageProps {
   children: (session: Session) => ReactNode;
 }
 
-/** A page that joins the session in its address, with a banner whenever it is not online. */
+/** A page that joins the session in its address, and says how the user's work stands. */
 export function SessionPage({ defaultSession, children }: SessionPageProps): ReactNode {
   const session = parameter("session") ?? defaultSession;
-  const [name] = useState(ownName);
+  const [options] = useState(() => ({ name: ownName(), token: token.get(), persist: openStore() }));
+  const [percent, setPercent] = useState<number>();
   return (
     <TenureProvider
       server={SERVER}
       session={session}
-      name={name}
-      token={token.get()}
+      {...options}
+      onProgress={({ loaded, total }) => setPercent(Math.floor((100 * loaded) / total))}
       fallback={(error) => (
         <Page title={session}>
-          <NotConnected what={session} error={error} />
+          <NotConnected what={session} error={error} percent={percent} />
         </Page>
       )}
     >
-      <Connected>{children}</Connected>
+      <Connected store={options.persist}>{children}</Connected>
     </TenureProvider>
   );
 }
 
-function Connected({ children }: Pick<SessionPageProps, "children">): ReactNode {
+function Connected(
+  props: Pick<SessionPageProps, "children"> & { store?: PersistentStore },
+): ReactNode {
+  const { children, store } = props;
   const session = useSession();
+  const aside = (
+    <>
+      <SaveState />
+      <People store={store} />
+    </>
+  );
   return (
-    <Page title={session.name} aside={<People />}>
-      <ConnectionBanner />
+    <Page title={session.name} banner={<ConnectionBanner isKeeping={!!store} />} aside={aside}>
       {children(session)}
     </Page>
   );

@@ -4,7 +4,14 @@ import { type ReactNode, useSyncExternalStore } from "react";
 const SHOWN_MS = 6000;
 const MAX_SHOWN = 3;
 
+/** A button on a toast. */
+export interface ToastAction {
+  label: string;
+  run(): void;
+}
+
 let messages: readonly string[] = [];
+const actions = new Map<string, ToastAction | undefined>();
 const timers = new Map<string, ReturnType<typeof setTimeout>>();
 const listeners = new Set<() => void>();
 
@@ -16,14 +23,16 @@ function show(next: readonly string[]): void {
 function dismiss(message: string): void {
   clearTimeout(timers.get(message));
   timers.delete(message);
+  actions.delete(message);
   show(messages.filter((other) => other !== message));
 }
 
 /** Says something for a few seconds. Repeating a message that is showing keeps it there. */
-export function toast(message: string): void {
+export function toast(message: string, action?: ToastAction): void {
+  actions.set(message, action);
   clearTimeout(timers.get(message));
-  timers.set(message, setTimeout(dismiss, SHOWN_MS, message));
-  if (!messages.includes(message)) show([...messages, message].slice(-MAX_SHOWN));
+  timers.set(message, setTimeout(dismiss, action ? 2 * SHOWN_MS : SHOWN_MS, message));
+  show([...new Set([...messages, message])].slice(-MAX_SHOWN));
 }
 
 function subscribe(listener: () => void): () => void {
@@ -37,11 +46,31 @@ export function Toasts(): ReactNode {
       {useSyncExternalStore(subscribe, () => messages).map((message) => (
         <div className="toast" key={message}>
           <span>{message}</span>
+          <ActionButton message={message} action={actions.get(message)} />
           <button type="button" aria-label="Dismiss" onClick={() => dismiss(message)}>
             <X />
           </button>
         </div>
       ))}
     </div>
+  );
+}
+
+function ActionButton({ message, action }: { message: string; action?: ToastAction }): ReactNode {
+  if (!action) return null;
+  const run = () => {
+    dismiss(message);
+    action.run();
+  };
+  // The focus stays where the user is working.
+  return (
+    <button
+      type="button"
+      className="action"
+      onMouseDown={(it) => it.preventDefault()}
+      onClick={run}
+    >
+      {action.label}
+    </button>
   );
 }

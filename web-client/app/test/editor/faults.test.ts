@@ -29,7 +29,7 @@ test("typing does not wait for the lock, and the loser of a race gets their word
   relay.flow();
   await says(bob.unsaved, "Ada has that locked. by Bob");
   await bob.shows("one", "two");
-  await says(bob.page.locator(".save-state"), "Saved");
+  await says(bob.page.locator(".save-state"), "Not saved");
   await agree(room, ada, bob);
 });
 

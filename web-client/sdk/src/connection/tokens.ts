@@ -13,6 +13,7 @@ export type TokenSource = NonNullable<ConnectOptions["token"]>;
 
 export interface TokenPayload {
   sub?: string;
+  name?: string;
   exp?: number;
   role?: Role;
   priority?: number;

@@ -1,5 +1,5 @@
 import { type Session, TenureError } from "tenure-client";
-import { isSelf } from "../shell/person.js";
+import { isSelf } from "./person.js";
 
 /** Why something was refused, in a sentence for the person who tried it. */
 export function reasonFor(session: Session, error: unknown): string {
@@ -18,5 +18,8 @@ export function reasonFor(session: Session, error: unknown): string {
     return "Someone else removed that first.";
   if (error.code === "not_held") return "Your lock had ended.";
   if (error.code === "stale") return "Someone else changed that first.";
+  if (error.code === "unknown_outcome")
+    return "The connection ended before the server answered. See whether the document has it.";
+  if (error.code === "too_large") return `That is more than this server takes: ${error.message}.`;
   return error.message.replace(/^./, (first) => first.toUpperCase());
 }

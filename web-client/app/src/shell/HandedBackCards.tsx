@@ -1,0 +1,113 @@
+import { X } from "lucide-react";
+import { type ReactNode, useEffect, useLayoutEffect, useRef } from "react";
+import type { HandedBack } from "tenure-client";
+import { useHandedBack, useSession } from "tenure-client/react";
+import { reasonFor } from "./reasons.js";
+import { toast } from "./Toasts.js";
+import "./cards.css";
+
+/** What a page shows and offers for one entry of `session.handedBack`. */
+export interface Offer {
+  preview: ReactNode;
+  /** For the clipboard. */
+  text: string;
+  html?: string;
+  /** `run` dismisses the entry itself, once the content is an edit or another entry. */
+  restore?: { label: string; run(): void };
+}
+
+/** For an entry that this page has no better way to show, such as one from the other page. */
+function plainOffer({ text, ops }: HandedBack): Offer | undefined {
+  const labels = new Map<string, unknown>();
+  for (const op of ops) {
+    const label = "props" in op ? (op.props?.originalText ?? op.props?.title) : undefined;
+    if (label !== undefined) labels.set(op.node, label);
+  }
+  const words = [text, ...labels.values()].filter((it) => typeof it === "string" && it.trim());
+  const hasShapes = ops.some((op) => op.op === "insert" && op.kind === "shape");
+  if (words.length === 0 && !hasShapes) return undefined;
+  const note = hasShapes ? ["A drawing. Open this session’s whiteboard to put it back."] : [];
+  return { preview: [...words, ...note].join("\n"), text: words.join("\n") };
+}
+
+async function copy({ text, html }: Offer): Promise<void> {
+  try {
+    const blob = (type: string, data: string) => ({ [type]: new Blob([data], { type }) });
+    if (html === undefined) await navigator.clipboard.writeText(text);
+    else {
+      const item = new ClipboardItem({ ...blob("text/plain", text), ...blob("text/html", html) });
+      await navigator.clipboard.write([item]);
+    }
+    toast("Copied.");
+  } catch {
+    toast("The browser did not allow that. Select the text and copy it.");
+  }
+}
+
+/** A card for each piece of refused input. A refusal with nothing to offer becomes a toast. */
+export function HandedBackCards(props: {
+  offerOf?(entry: HandedBack): Offer | undefined;
+}): ReactNode {
+  const session = useSession();
+  const cards = useHandedBack().map((entry) => {
+    return { entry, offer: props.offerOf?.(entry) ?? plainOffer(entry) };
+  });
+  useEffect(() => {
+    for (const { entry, offer } of cards) {
+      // The entry may have been given content since this render.
+      if (offer || !session.handedBack.includes(entry)) continue;
+      toast(reasonFor(session, entry.error));
+      session.dismiss(entry.id);
+    }
+  });
+  return (
+    <div className="unsaved" role="log" aria-label="Work that was not saved">
+      {cards.map(({ entry, offer }) => offer && <Card key={entry.id} {...{ entry, offer }} />)}
+    </div>
+  );
+}
+
+function Card({ entry, offer }: { entry: HandedBack; offer: Offer }): ReactNode {
+  const session = useSession();
+  const quote = useRef<HTMLQuoteElement>(null);
+  const { restore, text } = offer;
+  // The latest keys are at the end, and the latest card is the last.
+  useLayoutEffect(() => {
+    const element = quote.current;
+    const list = element?.closest(".unsaved");
+    if (!element || !list || !text) return;
+    element.scrollTop = element.scrollHeight;
+    if (list.lastElementChild?.contains(element)) list.scrollTop = list.scrollHeight;
+  }, [text]);
+  const isUnknown = entry.error.code === "unknown_outcome";
+  return (
+    <section>
+      <p>
+        <strong>{isUnknown ? "Perhaps not saved." : "Not saved."}</strong>{" "}
+        {reasonFor(session, entry.error)}
+      </p>
+      <blockquote ref={quote}>{offer.preview}</blockquote>
+      <div className="row">
+        {restore && (
+          <button type="button" className="button small" onClick={restore.run}>
+            {restore.label}
+          </button>
+        )}
+        {text && (
+          <button type="button" className="button small" onClick={() => copy(offer)}>
+            Copy
+          </button>
+        )}
+        <button
+          type="button"
+          className="button small quiet"
+          aria-label="Discard"
+          title="Discard"
+          onClick={() => session.dismiss(entry.id)}
+        >
+          <X />
+        </button>
+      </div>
+    </section>
+  );
+}
