@@ -1,20 +1,59 @@
-// Starts the machine's Chromium: `CHROMIUM`, or else the first one on the PATH.
+// Starts one of the machine's browsers: Chromium, or Firefox if `TENURE_BROWSER=firefox`. The
+// variables `CHROMIUM` and `FIREFOX` give their paths, which are otherwise looked for on the PATH.
 
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { type Browser, chromium } from "playwright-core";
+import {
+  type Browser,
+  type BrowserContext,
+  type BrowserType,
+  chromium,
+  firefox,
+  type LaunchOptions,
+  type Page,
+} from "playwright-core";
 
-const NAMES = ["chromium", "chromium-browser", "google-chrome"];
+/** Firefox is driven over WebDriver BiDi, so it has none of the DevTools protocol. */
+export const IS_FIREFOX = process.env.TENURE_BROWSER === "firefox";
 
-export function launchBrowser(): Promise<Browser> {
+function findProgram(variable: string, names: string[]): string {
   const folders = (process.env.PATH ?? "").split(delimiter);
-  const candidates = NAMES.flatMap((name) => folders.map((folder) => join(folder, name)));
-  const executablePath = process.env.CHROMIUM ?? candidates.find(existsSync);
-  if (!executablePath) throw new Error("install Chromium, or set CHROMIUM to its path");
-  return chromium.launch({
-    executablePath,
+  const candidates = names.flatMap((name) => folders.map((folder) => join(folder, name)));
+  const path = process.env[variable] ?? candidates.find(existsSync);
+  if (!path) throw new Error(`install ${names[0]}, or set ${variable} to its path`);
+  return path;
+}
+
+function launcher(): { type: BrowserType; options: LaunchOptions } {
+  if (IS_FIREFOX) {
+    const executablePath = findProgram("FIREFOX", ["firefox-esr", "firefox"]);
+    return { type: firefox, options: { channel: "moz-firefox", executablePath } };
+  }
+  const options = {
+    executablePath: findProgram("CHROMIUM", ["chromium", "chromium-browser", "google-chrome"]),
     args: ["--disable-gpu", "--disable-quic", "--disable-background-networking"],
     // Pages come back from the Back button as they do for users.
     ignoreDefaultArgs: ["--disable-back-forward-cache"],
-  });
+  };
+  return { type: chromium, options };
+}
+
+export function launchBrowser(): Promise<Browser> {
+  const { type, options } = launcher();
+  return type.launch(options);
+}
+
+/** A browser whose profile is on disk in `folder`, and so outlives it. */
+export function launchProfile(folder: string): Promise<BrowserContext> {
+  const { type, options } = launcher();
+  return type.launchPersistentContext(folder, options);
+}
+
+/** Kills the page's process, so that none of its handlers runs. Only Chromium can be told to. */
+export async function crashTab(page: Page): Promise<void> {
+  const devtools = await page.context().newCDPSession(page);
+  const crashed = page.waitForEvent("crash");
+  devtools.send("Page.crash").catch(() => {});
+  await crashed;
+  await page.close();
 }

@@ -5,13 +5,14 @@ import { once } from "node:events";
 import { createServer, request as forward } from "node:http";
 import { type AddressInfo, connect } from "node:net";
 import { pipeline } from "node:stream";
-import type { Browser, BrowserContextOptions, Page } from "playwright-core";
+import type { Browser, BrowserContext, BrowserContextOptions, Page } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
 import { launchBrowser } from "../../testing/browser.js";
 import { BINARY } from "../../testing/server.js";
+import { SECRET } from "../../testing/tokens.js";
 
 export const HOSTILE = '<img src=x onerror="alert(1)">';
-export const SECRET = "a secret of thirty-two bytes or more";
+export { SECRET };
 
 export function tokenFor(user: string, role: string): string {
   const flags = ["--secret", SECRET, "--user", user, "--role", role];
@@ -23,42 +24,54 @@ export interface Visitor {
   requests: string[];
 }
 
-/**
- * Starts one browser for a file's tests, and returns a function that opens a page as a new person.
- * The test fails if that page throws, opens an alert, or asks for anything outside its own folder.
- */
-export function sharedBrowser(): (
-  url: string,
-  options?: BrowserContextOptions,
-) => Promise<Visitor> {
+/** Starts one browser for a file's tests, and returns a function that makes a new profile in it. */
+export function sharedProfiles(): (options?: BrowserContextOptions) => Promise<BrowserContext> {
   let browser: Browser;
   beforeAll(async () => {
     browser = await launchBrowser();
   });
   afterAll(() => browser.close());
+  return (options) => browser.newContext({ viewport: { width: 1100, height: 700 }, ...options });
+}
+
+/** The same, with a function that opens a page as a new person. */
+export function sharedBrowser(): (
+  url: string,
+  options?: BrowserContextOptions,
+) => Promise<Visitor> {
+  const newProfile = sharedProfiles();
   return async (url, options) => {
-    const page = await browser.newPage({ viewport: { width: 1100, height: 700 }, ...options });
-    page.setDefaultTimeout(60_000);
-    const [requests, faults]: [string[], string[]] = [[], []];
-    page.on("request", (request) => requests.push(request.url()));
-    page.on("pageerror", (error) => faults.push(String(error.stack)));
-    page.on("dialog", (dialog) => {
-      if (dialog.type() === "beforeunload") dialog.accept().catch(() => {});
-      else faults.push(`dialog: ${dialog.message()}`);
-    });
-    page.on("console", (line) => /Content Security/.test(line.text()) && faults.push(line.text()));
-    onTestFinished(async () => {
-      await page.context().close();
-      const isOurs = (it: string) => it.startsWith(new URL(".", url).href) || !/^http/.test(it);
-      expect([...faults, ...requests.filter((it) => !isOurs(it))]).toEqual([]);
-    });
+    const page = await (await newProfile(options)).newPage();
+    const requests = watchForFaults(page, url);
+    onTestFinished(() => page.context().close());
     await page.goto(url);
     return { page, requests };
   };
 }
 
+/**
+ * The test fails if the page throws, opens an alert, or asks for anything outside the folder of
+ * `url`. Returns the growing list of its requests.
+ */
+export function watchForFaults(page: Page, url: string): string[] {
+  const [requests, faults]: [string[], string[]] = [[], []];
+  page.setDefaultTimeout(60_000);
+  page.on("request", (request) => requests.push(request.url()));
+  page.on("pageerror", (error) => faults.push(String(error.stack)));
+  page.on("dialog", (dialog) => {
+    if (dialog.type() === "beforeunload") dialog.accept().catch(() => {});
+    else faults.push(`dialog: ${dialog.message()}`);
+  });
+  page.on("console", (line) => /Content Security/.test(line.text()) && faults.push(line.text()));
+  onTestFinished(() => {
+    const isOurs = (it: string) => it.startsWith(new URL(".", url).href) || !/^http/.test(it);
+    expect([...faults, ...requests.filter((it) => !isOurs(it))]).toEqual([]);
+  });
+  return requests;
+}
+
 /** Serves `target` under `/collab/`, as a reverse proxy would, and returns that address. */
-export async function underSubPath(target: string): Promise<string> {
+export async function underSubPath(target: string, socketTarget = target): Promise<string> {
   const inner = (path = "") => (path.startsWith("/collab/") ? path.slice("/collab".length) : "/no");
   const proxy = createServer((request, response) => {
     const { method, headers } = request;
@@ -68,7 +81,7 @@ export async function underSubPath(target: string): Promise<string> {
     request.pipe(onward.on("error", () => response.destroy()));
   });
   proxy.on("upgrade", (request, socket) => {
-    const { hostname: host, port } = new URL(target);
+    const { hostname: host, port } = new URL(socketTarget);
     const onward = connect({ host, port: Number(port), noDelay: true });
     const headers = Object.entries(request.headers).map(([name, value]) => `${name}: ${value}\r\n`);
     onward.write(`GET ${inner(request.url)} HTTP/1.1\r\n${headers.join("")}\r\n`);

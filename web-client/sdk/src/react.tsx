@@ -171,16 +171,18 @@ const HANDED_BACK: Source<readonly HandedBack[]> = {
   read: (session) => session.handedBack,
 };
 
-type Saving = { state: SaveState } & Pick<Session, "canLeave" | "storageError">;
+type Saving = { state: SaveState; isBusy: boolean } & Pick<Session, "canLeave" | "storageError">;
 
 const SAVING: Source<Saving> = {
   subscribe: (session, _, listener) => session.on("save", listener),
-  read({ saveState: state, canLeave, storageError }, _, last) {
+  read({ saveState: state, canLeave, storageError, unsaved }, _, last) {
+    const isBusy = unsaved > 0;
     const isSame =
       last?.state === state &&
+      last.isBusy === isBusy &&
       last.canLeave === canLeave &&
       last.storageError?.message === storageError?.message;
-    return isSame ? last : { state, canLeave, storageError };
+    return isSame ? last : { state, isBusy, canLeave, storageError };
   },
 };
 
@@ -214,7 +216,7 @@ export function useHandedBack(): readonly HandedBack[] {
   return useSource(HANDED_BACK);
 }
 
-/** The session's `saveState`, as `state`, with its `canLeave` and `storageError`. */
+/** The session's `saveState`, `canLeave` and `storageError`. `isBusy`: some edit is unsaved. */
 export function useSaveState(): Saving {
   return useSource(SAVING);
 }

@@ -1,18 +1,9 @@
-import { createHmac } from "node:crypto";
 import type { Status } from "tenure-client";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { Server } from "../../testing/server.js";
+import { SECRET, signToken as token } from "../../testing/tokens.js";
 import { Room, type, until } from "./support.js";
 import { tapped } from "./tap.js";
-
-const SECRET = "a secret for these tests, and for nothing else";
-
-function token(sub: string, seconds: number, role = "editor"): string {
-  const encode = (part: object) => Buffer.from(JSON.stringify(part)).toString("base64url");
-  const exp = Math.ceil(Date.now() / 1000) + seconds;
-  const body = `${encode({ alg: "HS256", typ: "JWT" })}.${encode({ sub, exp, role, sessions: ["*"] })}`;
-  return `${body}.${createHmac("sha256", SECRET).update(body).digest("base64url")}`;
-}
 
 /** A token function that gives each of these in turn, and then the last for ever. */
 function inTurn(...sources: (() => string)[]): () => string {

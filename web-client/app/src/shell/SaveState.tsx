@@ -23,7 +23,7 @@ const LOOKS = {
 /** Where the user's work is. It also warns on leaving while that would lose any. */
 export function SaveState(): ReactNode {
   const session = useSession();
-  const { state, canLeave } = useSaveState();
+  const { state, isBusy, canLeave } = useSaveState();
   const isOnline = useStatus() === "online";
   const current = state === "kept" && isOnline ? "saving" : state;
   const isGoodNews = current === "saved" || current === "kept";
@@ -44,7 +44,13 @@ export function SaveState(): ReactNode {
   const shown = isGoodNews && steady !== current ? "saving" : current;
   const { Icon, label, title } = LOOKS[shown];
   return (
-    <span className="save-state row" data-state={shown} data-can-leave={canLeave} title={title}>
+    <span
+      className="save-state row"
+      aria-busy={isBusy}
+      data-state={shown}
+      data-can-leave={canLeave}
+      title={title}
+    >
       <Icon />
       {label}
     </span>

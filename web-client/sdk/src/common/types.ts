@@ -240,7 +240,7 @@ export interface Events {
   change: Change;
   refused: Refusal;
   handedBack: readonly HandedBack[];
-  /** `saveState`, `canLeave` or `storageError` has changed. */
+  /** `saveState`, `canLeave` or `storageError` has changed, or `unsaved` has left or reached 0. */
   save: SaveState;
   /** The token runs out in this many milliseconds. Undefined once a new one has replaced it. */
   expiring: number | undefined;

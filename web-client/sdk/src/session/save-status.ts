@@ -13,7 +13,7 @@ export interface SaveStatusSources {
 /** Says where the user's work is, and tells the listeners when that changes. */
 export class SaveStatus {
   readonly #sources: SaveStatusSources;
-  #announced: unknown[] = ["saved", true, undefined];
+  #announced: unknown[] = ["saved", false, true, undefined];
   #announcedList: readonly HandedBack[];
 
   constructor(sources: SaveStatusSources) {
@@ -21,10 +21,14 @@ export class SaveStatus {
     this.#announcedList = sources.handedBack.list;
   }
 
+  get #hasUnconfirmed(): boolean {
+    const { replica, kept } = this.#sources;
+    return replica.pending.size + (kept?.adoptedEdits ?? 0) > 0;
+  }
+
   get state(): SaveState {
-    const { replica, handedBack, kept } = this.#sources;
-    if (handedBack.list.length > 0) return "handed_back";
-    if (replica.pending.size === 0 && !kept?.adoptedEdits) return "saved";
+    if (this.#sources.handedBack.list.length > 0) return "handed_back";
+    if (!this.#hasUnconfirmed) return "saved";
     return this.canLeave ? "kept" : "saving";
   }
 
@@ -41,7 +45,7 @@ export class SaveStatus {
   announce(notifier: Pick<Notifier, "emit">): void {
     const { list } = this.#sources.handedBack;
     const [before, listBefore] = [this.#announced, this.#announcedList];
-    this.#announced = [this.state, this.canLeave, this.storageError?.message];
+    this.#announced = [this.state, this.#hasUnconfirmed, this.canLeave, this.storageError?.message];
     this.#announcedList = list;
     if (list !== listBefore) notifier.emit("handedBack", list);
     if (this.#announced.some((it, index) => it !== before[index]))
