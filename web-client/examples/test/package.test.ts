@@ -29,7 +29,8 @@ const SURFACE: Record<string, { values: string; types: string }> = {
     types: "WebLock WebLockInfo WebLockManager WebLockOptions",
   },
   "./prosemirror": {
-    values: "blockPosition cancelRequest handOver locksOf requestBlock tenure tenureSchema",
+    values: `blockPosition cancelRequest handOver handedBackBlocks insertHandedBack locksOf
+      requestBlock setLockOn tenure tenureSchema undoOrRedo`,
     types: "BlockLock RefusedInput RequestOptions TenureOptions",
   },
   "./prosemirror/tiptap": { values: "Tenure", types: "" },

@@ -1,9 +1,11 @@
+import { Selection } from "@tiptap/pm/state";
 import type { Editor } from "@tiptap/react";
 import { Hand, Lock, LockOpen } from "lucide-react";
-import type { CSSProperties, MouseEvent, ReactNode } from "react";
+import type { CSSProperties, ReactNode } from "react";
 import type { LockRecord, Session } from "tenure-client";
 import {
   type BlockLock,
+  blockPosition,
   cancelRequest,
   handOver,
   type RequestOptions,
@@ -13,6 +15,7 @@ import { useSession } from "tenure-client/react";
 import { isSelf, personColor, personLabel } from "../shell/person.js";
 import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
+import { useIsViewer } from "./useIsViewer.js";
 
 /** To ask for a lock is to wait for it with a note, which its holder sees. */
 export const ASKING: RequestOptions = { note: "May I?" };
@@ -28,6 +31,8 @@ interface LockTagProps {
 export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
   const session = useSession();
   const { holder, own, waiters } = lock;
+  const block = lock.blocks[0] as string;
+  const viewer = useIsViewer();
   const idle = holder.state === "idle";
   const queuePosition = waiters.findIndex(
     ({ client, txn }) => client === session.self.client && !txn,
@@ -36,21 +41,24 @@ export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
 
   const request = async (options: RequestOptions) => {
     try {
-      if (!(await requestBlock(editor.view, lock.blocks[0] as string, options))) return;
+      if (!(await requestBlock(editor.view, block, options))) return;
       if (!options.preempt && !idle) toast("It is your turn.");
-      // The button that had the focus has gone with the other's tag.
-      const focused = document.activeElement;
-      if (focused === document.body || focused?.closest(".tag")) editor.view.focus();
     } catch (error) {
       toast(reasonFor(session, error));
     }
   };
-  // A click leaves the focus in the text. On a button, the next space typed would press it.
-  const keepFocus = (event: MouseEvent) => {
-    if (editor.view.hasFocus()) event.preventDefault();
-  };
-  const button = (label: string, title: string, onClick: () => void) => (
-    <button type="button" title={title} onMouseDown={keepFocus} onClick={onClick}>
+  // The focus stays in the text, or goes there. On a button, the next space typed would press it.
+  const button = (label: string, title: string, action: () => void) => (
+    <button
+      type="button"
+      title={title}
+      onMouseDown={(event) => event.preventDefault()}
+      onClick={({ detail: clicks }) => {
+        if (clicks > 0 && !own && !editor.view.hasFocus()) putCaretIn(editor, block);
+        editor.view.focus();
+        action();
+      }}
+    >
       {label}
     </button>
   );
@@ -61,7 +69,7 @@ export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
         release?.();
       });
     }
-    if (holder.client === session.self.client || session.self.role === "viewer") return null;
+    if (holder.client === session.self.client || viewer) return null;
     if (idle) return button("Edit", "They are idle, so it can be yours", () => request({}));
     return (
       <>
@@ -91,6 +99,13 @@ export function LockTag({ editor, lock, release }: LockTagProps): ReactNode {
       {actions()}
     </div>
   );
+}
+
+function putCaretIn({ state, view }: Editor, block: string): void {
+  const pos = blockPosition(state, block);
+  if (pos === undefined) return;
+  const $end = state.doc.resolve(pos + (state.doc.nodeAt(pos)?.nodeSize ?? 0));
+  view.dispatch(state.tr.setSelection(Selection.near($end, -1)));
 }
 
 function describeWaiters(session: Session, [first, ...more]: readonly LockRecord[]): string {

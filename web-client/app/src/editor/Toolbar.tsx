@@ -13,11 +13,12 @@ import {
   Undo2,
 } from "lucide-react";
 import { type ReactNode, useState } from "react";
+import { undoOrRedo } from "tenure-client/prosemirror";
 import { useSession } from "tenure-client/react";
 import { Dialog } from "../shell/Dialog.js";
-import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
 import { safeAddress } from "./links.js";
+import { noticesFor } from "./notices.js";
 
 type Chain = ReturnType<Editor["chain"]>;
 type Toggle = [name: string, label: string, icon: LucideIcon, run: (chain: Chain) => Chain];
@@ -58,8 +59,8 @@ export function Toolbar(props: { editor: Editor | null; children: ReactNode }): 
     }),
   });
   const run = (command: (chain: Chain) => Chain) => editor && command(editor.chain().focus()).run();
-  const undoOrRedo = (direction: "undo" | "redo") =>
-    session[direction]().catch((error) => toast(reasonFor(session, error)));
+  const step = (direction: "undo" | "redo") =>
+    undoOrRedo(direction, { session, ...noticesFor(session) });
 
   const button = (label: string, Icon: LucideIcon, onClick: () => void, name?: string) => (
     <button
@@ -94,8 +95,8 @@ export function Toolbar(props: { editor: Editor | null; children: ReactNode }): 
 
   return (
     <div className="tools">
-      {button("Undo", Undo2, () => undoOrRedo("undo"))}
-      {button("Redo", Redo2, () => undoOrRedo("redo"))}
+      {button("Undo", Undo2, () => step("undo"))}
+      {button("Redo", Redo2, () => step("redo"))}
       {children}
       <hr />
       <select

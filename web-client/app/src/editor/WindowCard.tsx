@@ -1,48 +1,43 @@
 import type { Editor } from "@tiptap/react";
 import { Trash2 } from "lucide-react";
-import { type Dispatch, type ReactNode, type SetStateAction, useEffect, useState } from "react";
-import { useLock, useNode, useSession } from "tenure-client/react";
+import { type ReactNode, useEffect, useState } from "react";
+import { useNode, useSession } from "tenure-client/react";
 import { Dialog } from "../shell/Dialog.js";
-import { reasonFor } from "../shell/reasons.js";
-import { toast } from "../shell/Toasts.js";
+import { sayIfLocked } from "./notices.js";
 import { Prose } from "./Prose.js";
+import { Title } from "./Title.js";
 import { type EditorSettings, useBoundEditor } from "./useBoundEditor.js";
+import { useIsViewer } from "./useIsViewer.js";
 import { WindowLock } from "./WindowLock.js";
-import { removeWindow, renameWindow } from "./windows.js";
+import { fitsInOneEdit, removeWindow, titleOf } from "./windows.js";
 
 interface WindowCardProps {
   id: string;
   settings: EditorSettings;
-  setActive: Dispatch<SetStateAction<Editor | null>>;
+  /** Is given the window's editor, and returns a function to call when that editor ends. */
+  register(id: string, editor: Editor): () => void;
 }
 
-export function WindowCard({ id, settings, setActive }: WindowCardProps): ReactNode {
+export function WindowCard({ id, settings, register }: WindowCardProps): ReactNode {
   const session = useSession();
-  const given = useNode(id)?.props.title;
-  const title = typeof given === "string" && given ? given : "Untitled";
+  const viewer = useIsViewer();
+  const title = titleOf(useNode(id));
   const editor = useBoundEditor(id, "Text", settings);
   const [removing, setRemoving] = useState(false);
 
-  useEffect(() => {
-    const activate = () => setActive(editor);
-    editor?.on("focus", activate);
-    return () => {
-      editor?.off("focus", activate);
-      setActive((active) => (active === editor ? null : active));
-    };
-  }, [editor, setActive]);
+  useEffect(() => (editor ? register(id, editor) : undefined), [id, editor, register]);
 
   const remove = () => {
     setRemoving(false);
-    removeWindow(session, id).catch((error) => toast(reasonFor(session, error)));
+    if (!sayIfLocked(session, [{ op: "remove", node: id }])) removeWindow(session, id);
   };
 
   return (
     <section className="window card" aria-label={title}>
       <header>
-        <Title id={id} title={title} />
+        <Title id={id} onDone={() => editor?.view.focus()} />
         {editor && <WindowLock editor={editor} id={id} />}
-        {session.self.role !== "viewer" && (
+        {!viewer && (
           <button
             type="button"
             className="button quiet icon"
@@ -63,35 +58,14 @@ export function WindowCard({ id, settings, setActive }: WindowCardProps): ReactN
           onSubmit={remove}
           onClose={() => setRemoving(false)}
         >
-          <p>It goes for everyone. Undo brings it back.</p>
+          <p>
+            It goes for everyone.{" "}
+            {fitsInOneEdit(session, id)
+              ? "Undo brings it back."
+              : "It is too large for Undo to bring back."}
+          </p>
         </Dialog>
       )}
     </section>
-  );
-}
-
-function Title({ id, title }: { id: string; title: string }): ReactNode {
-  const session = useSession();
-  const { canEdit } = useLock(id);
-  const [draft, setDraft] = useState<string>();
-  const save = async () => {
-    try {
-      if (draft !== undefined && draft !== title) await renameWindow(session, id, draft);
-    } catch (error) {
-      toast(`Not renamed to “${draft}”. ${reasonFor(session, error)}`);
-    }
-    setDraft(undefined);
-  };
-  return (
-    <input
-      aria-label="Title"
-      value={draft ?? title}
-      readOnly={!canEdit}
-      onChange={({ target }) => setDraft(target.value)}
-      onBlur={save}
-      onKeyDown={({ key, currentTarget, nativeEvent }) => {
-        if (key === "Enter" && !nativeEvent.isComposing) currentTarget.blur();
-      }}
-    />
   );
 }

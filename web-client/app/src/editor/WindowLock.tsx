@@ -1,42 +1,29 @@
 import type { Editor } from "@tiptap/react";
 import { LoaderCircle, Lock, LockOpen } from "lucide-react";
-import { type ReactNode, useEffect, useState } from "react";
-import { useSession } from "tenure-client/react";
+import { type ReactNode, useState } from "react";
+import { flushSync } from "react-dom";
 import { Dialog } from "../shell/Dialog.js";
-import { reasonFor } from "../shell/reasons.js";
-import { toast } from "../shell/Toasts.js";
 import { LockTag } from "./LockTag.js";
 import { useLocks } from "./Prose.js";
+import { useIsViewer } from "./useIsViewer.js";
+import { useWindowLock } from "./useWindowLock.js";
 
 /** Locks a whole window until the user unlocks it, and shows who holds that lock. */
 export function WindowLock({ editor, id }: { editor: Editor; id: string }): ReactNode {
-  const session = useSession();
   const lock = useLocks(editor).find(({ blocks }) => blocks[0] === id);
   const [asking, setAsking] = useState(false);
-  const [wanted, setWanted] = useState<{ note?: string }>();
+  const viewer = useIsViewer();
+  const [wanted, setWanted] = useWindowLock(id);
 
-  useEffect(() => {
-    if (!wanted) return;
-    const controller = new AbortController();
-    const { signal } = controller;
-    const hold = async () => {
-      const held = await session.lock(id, { ...wanted, wait: true, signal });
-      held.signal.addEventListener("abort", () => setWanted(undefined));
-      signal.addEventListener("abort", () => held.release());
-      if (signal.aborted) held.release();
-    };
-    hold().catch((error) => {
-      if (signal.aborted) return;
-      toast(reasonFor(session, error));
-      setWanted(undefined);
-    });
-    return () => controller.abort();
-  }, [session, id, wanted]);
-
-  const release = () => setWanted(undefined);
+  // The caret goes back to the text. On this button, the next space typed would press it.
+  const release = () => {
+    setWanted(undefined);
+    editor.view.focus();
+  };
   const submit = (fields: FormData) => {
-    setAsking(false);
+    flushSync(() => setAsking(false));
     setWanted({ note: String(fields.get("note")).trim() || undefined });
+    editor.view.focus();
   };
   const [Icon, label] = !wanted
     ? [Lock, "Lock"]
@@ -47,7 +34,7 @@ export function WindowLock({ editor, id }: { editor: Editor; id: string }): Reac
   return (
     <>
       {lock && <LockTag editor={editor} lock={lock} release={release} />}
-      {session.self.role !== "viewer" && (wanted || !lock || lock.own) && (
+      {!viewer && (wanted || !lock || lock.own) && (
         <button
           type="button"
           className="button quiet"

@@ -1,6 +1,5 @@
-import type { Editor } from "@tiptap/react";
 import { FileText, Plus, TextSearch } from "lucide-react";
-import { type ReactNode, useCallback, useEffect, useMemo, useState } from "react";
+import { type DragEvent, type ReactNode, useEffect, useState } from "react";
 import { useChildIds, useSession } from "tenure-client/react";
 import { parameter } from "../shell/address.js";
 import { Notice } from "../shell/Notice.js";
@@ -8,12 +7,14 @@ import { reasonFor } from "../shell/reasons.js";
 import { stored } from "../shell/storage.js";
 import { toast } from "../shell/Toasts.js";
 import { FindReplace } from "./FindReplace.js";
-import { seedFor } from "./sample.js";
+import { RefusedText } from "./RefusedText.js";
 import { Toolbar } from "./Toolbar.js";
-import { Unsaved, useUnsaved } from "./Unsaved.js";
-import type { EditorSettings } from "./useBoundEditor.js";
+import { type EditorSettings, NO_FILES } from "./useBoundEditor.js";
+import { useEditors } from "./useEditors.js";
+import { useIsViewer } from "./useIsViewer.js";
+import { useSeed } from "./useSeed.js";
 import { WindowCard } from "./WindowCard.js";
-import { addWindow, seed, windowIds } from "./windows.js";
+import { addWindow, windowIds } from "./windows.js";
 
 const savedLockOn = stored("localStorage", "lockOn");
 
@@ -25,92 +26,95 @@ function idleMs(): number {
   return Number.isSafeInteger(ms) && ms > 0 ? ms : IDLE_SECONDS * 1000;
 }
 
+/** Left to itself, the browser would open a dropped file in place of the page. */
+function refuseFiles(event: DragEvent): void {
+  if (!event.dataTransfer.types.includes("Files")) return;
+  event.preventDefault();
+  if (event.type === "drop") toast(NO_FILES);
+}
+
 /** Every window of the session, under one toolbar that acts on the last one to have the caret. */
 export function Workspace(): ReactNode {
   const session = useSession();
   useChildIds("root");
-  const [seeded, setSeeded] = useState(() => windowIds(session).length > 0);
+  const viewer = useIsViewer();
+  const seeding = useSeed();
+  const editors = useEditors();
   const [lockOn, setLockOn] = useState(savedLockOn.get);
-  const [active, setActive] = useState<Editor | null>(null);
   const [replacing, setReplacing] = useState(false);
-  const unsaved = useUnsaved();
-  const { onRefused } = unsaved;
-  const settings = useMemo(
-    (): EditorSettings => ({
-      lockOn: lockOn === "key" ? "key" : "selection",
-      idle_ms: idleMs(),
-      onRefused,
-    }),
-    [lockOn, onRefused],
+  const settings: EditorSettings = {
+    lockOn: lockOn === "key" ? "key" : "selection",
+    idle_ms: idleMs(),
+  };
+
+  useEffect(
+    () =>
+      session.on("lost", ({ error }) => {
+        const wasTaken = error.reason === "preempted" || error.reason === "broken";
+        if (wasTaken) toast(reasonFor(session, error));
+      }),
+    [session],
   );
-  const showError = useCallback((error: unknown) => toast(reasonFor(session, error)), [session]);
 
-  useEffect(() => {
-    seed(session, seedFor(session.name))
-      .catch(showError)
-      .then(() => setSeeded(true));
-    return session.on("lost", ({ error }) => {
-      if (error.reason === "preempted" || error.reason === "broken") showError(error);
-    });
-  }, [session, showError]);
-
-  if (!seeded) return <Notice busy title="Starting a document…" />;
+  if (seeding) return <Notice busy title="Starting a document…" />;
   const windows = windowIds(session);
-  const viewer = session.self.role === "viewer";
+  const closeReplacing = () => {
+    setReplacing(false);
+    editors.active?.view.focus();
+  };
   return (
-    <div className="workspace">
+    // biome-ignore lint/a11y/noStaticElementInteractions: it only turns drops away
+    <div className="workspace" onDragOver={refuseFiles} onDrop={refuseFiles}>
       <div className="toolbar">
         {viewer ? (
           <span className="muted">You can read this, but not edit it.</span>
         ) : (
-          <Toolbar editor={active}>
+          <Toolbar editor={editors.active}>
             <button
               type="button"
               className="button quiet icon"
               aria-label="Find and replace"
               title="Find and replace"
               aria-pressed={replacing}
-              onClick={() => setReplacing(!replacing)}
+              onClick={replacing ? closeReplacing : () => setReplacing(true)}
             >
               <TextSearch />
             </button>
           </Toolbar>
         )}
         {!viewer && (
-          <div className="toolbar-end">
-            <label className="row muted">
-              Lock on
-              <select
-                value={settings.lockOn}
-                onChange={({ target }) => {
-                  savedLockOn.set(target.value);
-                  setLockOn(target.value);
-                }}
-              >
-                <option value="selection">selection</option>
-                <option value="key">first keystroke</option>
-              </select>
-            </label>
-          </div>
+          <label className="toolbar-end row muted">
+            Lock on
+            <select
+              value={settings.lockOn}
+              onChange={({ target }) => {
+                savedLockOn.set(target.value);
+                setLockOn(target.value);
+              }}
+            >
+              <option value="selection">selection</option>
+              <option value="key">first keystroke</option>
+            </select>
+          </label>
         )}
       </div>
-      {replacing && !viewer && <FindReplace onClose={() => setReplacing(false)} />}
+      {replacing && !viewer && <FindReplace onClose={closeReplacing} />}
       <div className="windows">
         {windows.map((id) => (
-          <WindowCard key={id} id={id} settings={settings} setActive={setActive} />
+          <WindowCard key={id} id={id} settings={settings} register={editors.register} />
         ))}
         {windows.length === 0 && <Notice icon={<FileText />} title="This session has no windows" />}
         {!viewer && (
           <button
             type="button"
             className="button quiet"
-            onClick={() => addWindow(session).catch(showError)}
+            onClick={() => editors.focusWhenReady(addWindow(session))}
           >
             <Plus /> Add a window
           </button>
         )}
       </div>
-      <Unsaved unsaved={unsaved} editor={active} />
+      <RefusedText editorFor={(typedIn) => editors.withCaret([...typedIn, ...windows])} />
     </div>
   );
 }

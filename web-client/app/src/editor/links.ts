@@ -1,11 +1,16 @@
 import { Link } from "@tiptap/extension-link";
 
 const SCHEMES = ["http:", "https:", "mailto:"];
+const MAIL_ADDRESS = /^[^\s@/:]+@[^\s@/:]+\.[^\s@/:]+$/;
+/** A host, then perhaps a port and a path. A single word or a number like 4.2 is no host. */
+const WEB_ADDRESS =
+  /^(localhost|(\d+\.){3}\d+|([\p{L}\d-]+\.)+\p{L}[\p{L}\d-]+)(:\d+)?([/?#]\S*)?$/u;
 
-/** The address that a link may open, if it has one. A bare host name gets `https://`. */
+/** The address that a link may open, if it has one. A bare mail address or host gets its scheme. */
 export function safeAddress(href: unknown): string | undefined {
   if (typeof href !== "string") return undefined;
-  const url = URL.parse(href) ?? URL.parse(`https://${href}`);
+  const scheme = MAIL_ADDRESS.test(href) ? "mailto:" : WEB_ADDRESS.test(href) ? "https://" : "";
+  const url = URL.parse(scheme + href);
   return url && SCHEMES.includes(url.protocol) ? url.href : undefined;
 }
 

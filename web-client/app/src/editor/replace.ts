@@ -28,11 +28,20 @@ function segmentsOf(node: Node): { text: string; op: DeltaOp }[] {
   });
 }
 
-function matchesIn(node: Node, { text, matchCase }: Search): RegExpExecArray[] {
-  if (text === "") return [];
-  const literal = text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
-  const whole = segmentsOf(node).map((it) => it.text);
-  return [...whole.join("").matchAll(new RegExp(literal, matchCase ? "gu" : "giu"))];
+/** A window's title, or a block's text. */
+function searchedText(node: Node): string {
+  const { title } = node.props;
+  if (node.kind === "window") return typeof title === "string" ? title : "";
+  const segments = segmentsOf(node).map((it) => it.text);
+  return segments.join("");
+}
+
+function patternFor({ text, matchCase }: Search): RegExp {
+  return new RegExp(text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"), matchCase ? "gu" : "giu");
+}
+
+function matchesIn(node: Node, search: Search): RegExpExecArray[] {
+  return search.text === "" ? [] : [...searchedText(node).matchAll(patternFor(search))];
 }
 
 /** For each window that has any, how many matches this client sees in it. */
@@ -42,7 +51,12 @@ export function countMatches(session: Session, search: Search): number[] {
 }
 
 /** Each replacement takes the formatting of its match's first character. */
-function replacementOp(node: Node, matches: RegExpExecArray[], insert: string): Op {
+function replacementOp(node: Node, search: Search, insert: string): Op {
+  if (node.kind === "window") {
+    const title = searchedText(node).replace(patternFor(search), () => insert);
+    return { op: "set", node: node.id, props: { title } };
+  }
+  const matches = matchesIn(node, search);
   const segments = segmentsOf(node);
   let [position, segmentIndex, segmentEnd] = [0, -1, 0];
   const delta = matches.flatMap(({ index, 0: { length } }): DeltaOp[] => {
@@ -89,7 +103,7 @@ export async function replaceAll(session: Session, replacement: Replacement): Pr
       const ops = nodes.flat().flatMap((node) => {
         const matches = matchesIn(node, search);
         replaced += matches.length;
-        return matches.length > 0 ? replacementOp(node, matches, by) : [];
+        return matches.length > 0 ? replacementOp(node, search, by) : [];
       });
       await tx.edit(ops);
       for (const id of blocks) visited.add(id);

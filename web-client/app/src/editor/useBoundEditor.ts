@@ -1,40 +1,60 @@
 import { type Editor, useEditor } from "@tiptap/react";
 import { StarterKit } from "@tiptap/starter-kit";
-import type { TenureOptions } from "tenure-client/prosemirror";
+import { useEffect } from "react";
+import { setLockOn, type TenureOptions } from "tenure-client/prosemirror";
 import { Tenure } from "tenure-client/prosemirror/tiptap";
 import { useSession } from "tenure-client/react";
 import { personColor, personLabel } from "../shell/person.js";
+import { toast } from "../shell/Toasts.js";
 import { openLink, SafeLink } from "./links.js";
+import { noticesFor } from "./notices.js";
 
-export type EditorSettings = Pick<TenureOptions, "lockOn" | "idle_ms" | "onRefused">;
+export type EditorSettings = Pick<TenureOptions, "lockOn" | "idle_ms">;
 
-/** An editor for the window `root`. It is null until mounted, and new when a setting changes. */
+export const NO_FILES = "Files cannot be added to the text.";
+
+/** All but the binding. */
+export const TEXT_EXTENSIONS = [
+  StarterKit.configure({ undoRedo: false, trailingNode: false, link: false }),
+  SafeLink,
+];
+
+/** An editor for the window `root`. It is null until mounted. */
 export function useBoundEditor(
   root: string,
   label: string,
-  settings: EditorSettings,
+  { lockOn = "selection", idle_ms }: EditorSettings,
 ): Editor | null {
   const session = useSession();
   const describe: TenureOptions["describe"] = (person) => ({
     name: personLabel(session, person),
     color: personColor(person.user),
   });
-  return useEditor(
+  const editor = useEditor(
     {
       immediatelyRender: false,
       extensions: [
-        StarterKit.configure({ undoRedo: false, trailingNode: false, link: false }),
-        SafeLink,
-        Tenure.configure({ session, root, describe, ...settings }),
+        ...TEXT_EXTENSIONS,
+        Tenure.configure({ session, root, describe, lockOn, idle_ms, ...noticesFor(session) }),
       ],
       editorProps: {
         attributes: { role: "textbox", "aria-multiline": "true", "aria-label": label },
         handleClick: (_view, _pos, event) => openLink(event),
+        // An empty paste would delete the selection.
+        handlePaste(_view, { clipboardData }, slice) {
+          const isOnlyFiles = slice.size === 0 && Boolean(clipboardData?.files.length);
+          if (isOnlyFiles) toast(NO_FILES);
+          return isOnlyFiles;
+        },
         // Clear of the toolbar, which stays at the top.
         scrollMargin: 72,
         scrollThreshold: 72,
       },
     },
-    [session, root, settings],
+    [session, root, idle_ms],
   );
+  useEffect(() => {
+    if (editor && !editor.isDestroyed) setLockOn(editor.view, lockOn);
+  }, [editor, lockOn]);
+  return editor;
 }

@@ -1,42 +1,88 @@
-// Edits to the windows themselves. Each takes its own lock, which some policies require.
+// Edits to the windows themselves. None waits for the server, so they work offline too.
 
-import { type LockOptions, type Op, type Session, TenureError } from "tenure-client";
+import {
+  type EditOptions,
+  type LockOptions,
+  type Node,
+  type Op,
+  type Session,
+  TenureError,
+} from "tenure-client";
 import { paragraph, windowOps } from "./sample.js";
 
-async function edit(
+export const UNTITLED = "Untitled";
+
+/** Takes a lock for the edit if the policy requires one. A refusal is handed back. */
+function edit(
   session: Session,
-  target: string,
-  options: LockOptions,
+  [target, lockOptions]: [string, LockOptions],
   ops: Op[],
-  undo = true,
-) {
-  await session.withLock(target, (lock) => lock.edit(ops, { undo }), options);
+  options?: EditOptions,
+): Promise<void> {
+  const needsLock = session.policy.writes === "locked";
+  const lock = needsLock ? session.optimisticLock(target, lockOptions) : undefined;
+  try {
+    return session.edit(ops, options);
+  } finally {
+    lock?.release();
+  }
+}
+
+export function randomId(): string {
+  return crypto.getRandomValues(new Uint32Array(2)).join("-");
 }
 
 export function windowIds(session: Session): string[] {
   return session.childIds("root").filter((id) => session.node(id)?.kind === "window");
 }
 
+export function titleOf(window: Node | undefined): string {
+  const title = window?.props.title;
+  return typeof title === "string" && title ? title : UNTITLED;
+}
+
 /** Adds the first window to a session that has none. It is fine if another tab does so first. */
 export async function seed(session: Session, ops: Op[]): Promise<void> {
   const needed = () => session.self.role !== "viewer" && windowIds(session).length === 0;
   if (!needed()) return;
+  const origin = {};
+  let entryId: string | undefined;
+  const stopListening = session.on("refused", (refusal) => {
+    if (refusal.origin === origin) entryId = refusal.handedBackId;
+  });
   try {
-    await edit(session, "root", { mode: "IX" }, ops, false);
+    await edit(session, ["root", { mode: "IX" }], ops, { origin, undo: false });
   } catch (error) {
+    // Nobody typed the seed, but an entry with more in it has the user's own text.
+    const entry = session.handedBack.find(({ id }) => id === entryId);
+    if (entry?.ops.length === ops.length) session.dismiss(entry.id);
     if (!(error instanceof TenureError) || needed()) throw error;
+  } finally {
+    stopListening();
   }
 }
 
-export function addWindow(session: Session): Promise<void> {
-  const id = `w-${crypto.getRandomValues(new Uint32Array(2)).join("-")}`;
-  return edit(session, "root", { mode: "IX" }, windowOps(id, "Untitled", paragraph("")));
+/** Returns the new window's id. */
+export function addWindow(session: Session): string {
+  const id = `w-${randomId()}`;
+  edit(session, ["root", { mode: "IX" }], windowOps(id, UNTITLED, paragraph("")));
+  return id;
 }
 
-export function renameWindow(session: Session, node: string, title: string): Promise<void> {
-  return edit(session, node, { scope: "node" }, [{ op: "set", node, props: { title } }]);
+export function renameWindow(session: Session, node: string, title: string): void {
+  edit(session, [node, { scope: "node" }], [{ op: "set", node, props: { title } }]);
 }
 
-export function removeWindow(session: Session, node: string): Promise<void> {
-  return edit(session, node, {}, [{ op: "remove", node }]);
+export function removeWindow(session: Session, node: string): void {
+  edit(session, [node, {}], [{ op: "remove", node }]);
+}
+
+/** Whether an undo could bring the window back, which takes one edit. */
+export function fitsInOneEdit(session: Session, window: string): boolean {
+  const { message_bytes, ops_per_edit } = session.limits;
+  const inserts = session
+    .nodes(window)
+    .map(({ id, ...rest }) => ({ op: "insert", node: id, at: { after: id }, ...rest }));
+  const bytes = new Blob([JSON.stringify(inserts)]).size;
+  return inserts.length <= ops_per_edit && bytes < message_bytes;
 }

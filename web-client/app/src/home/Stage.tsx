@@ -1,7 +1,7 @@
-import { type ReactNode, useEffect, useMemo, useRef, useState } from "react";
+import { type ReactNode, useEffect, useRef, useState } from "react";
 import { TenureProvider, useSession } from "tenure-client/react";
 import { Prose } from "../editor/Prose.js";
-import { Unsaved, useUnsaved } from "../editor/Unsaved.js";
+import { RefusedText } from "../editor/RefusedText.js";
 import { useBoundEditor } from "../editor/useBoundEditor.js";
 import { Avatar } from "../shell/Avatar.js";
 import { SERVER } from "../shell/address.js";
@@ -80,10 +80,7 @@ export function Stage({ scene, onEnd, onFail, onTakeOver }: StageProps): ReactNo
 
 function Screen({ onReady }: { onReady(actor: Actor): void }): ReactNode {
   const session = useSession();
-  const unsaved = useUnsaved();
-  const { onRefused } = unsaved;
-  const settings = useMemo(() => ({ idle_ms: IDLE_MS, onRefused }), [onRefused]);
-  const editor = useBoundEditor(WINDOW, "Text", settings);
+  const editor = useBoundEditor(WINDOW, "Text", { idle_ms: IDLE_MS });
   useEffect(() => {
     if (editor) onReady({ session, editor });
   }, [session, editor, onReady]);
@@ -91,7 +88,7 @@ function Screen({ onReady }: { onReady(actor: Actor): void }): ReactNode {
     <>
       <ConnectionBanner />
       {editor && <Prose editor={editor} root={WINDOW} />}
-      <Unsaved unsaved={unsaved} editor={editor} />
+      <RefusedText editorFor={() => editor ?? undefined} />
     </>
   );
 }

@@ -9,6 +9,8 @@ import "./cards.css";
 /** What a page shows and offers for one entry of `session.handedBack`. */
 export interface Offer {
   preview: ReactNode;
+  /** Shown below the preview. */
+  details?: ReactNode;
   /** For the clipboard. */
   text: string;
   html?: string;
@@ -30,7 +32,7 @@ function plainOffer({ text, ops }: HandedBack): Offer | undefined {
   return { preview: [...words, ...note].join("\n"), text: words.join("\n") };
 }
 
-async function copy({ text, html }: Offer): Promise<void> {
+export async function copy({ text, html }: Pick<Offer, "text" | "html">): Promise<void> {
   try {
     const blob = (type: string, data: string) => ({ [type]: new Blob([data], { type }) });
     if (html === undefined) await navigator.clipboard.writeText(text);
@@ -108,6 +110,7 @@ function Card({ entry, offer }: { entry: HandedBack; offer: Offer }): ReactNode 
           <X />
         </button>
       </div>
+      {offer.details}
     </section>
   );
 }

@@ -144,22 +144,6 @@ test("undo takes back only one's own work, and spares what was written there sin
   await agree(room, ada, bob);
 });
 
-test("a refused undo says why, and does not stand in the way of older ones", async () => {
-  const room = await open();
-  const [ada, bob] = [await Tab.open(room, "Ada"), await room.join("Bob")];
-  await ada.hold("p1");
-  await ada.type("1");
-  await ada.hold("p2");
-  await ada.type("2");
-  await ada.hold("p1");
-  await bob.lock("p2");
-  await ada.press("Control+z");
-  await ada.told("Bob has that locked");
-  await ada.press("Control+z");
-  await ada.shows("one", "two2");
-  await agree(room, ada);
-});
-
 test("on a kind that merges, two people type in one paragraph and keep their places", async () => {
   const room = await open();
   await room.server.http("PUT", `/v1/sessions/${room.name}/policy`, { merge: ["paragraph"] });

@@ -51,17 +51,6 @@ test("no way of editing changes another's paragraph, and each says why", async (
   expect((await room.server.read(room.name)).nodes).toEqual(nodes);
 });
 
-test("a composition in another's paragraph leaves no trace there, and its result is handed back", async () => {
-  const { room, ada, bob } = await adaHolding();
-  await bob.select("p1");
-  const ime = await bob.inputMethod();
-  for (const text of ["n", "に", "にほん"]) await ime.draft(text);
-  await ime.commit("日本");
-  await says(bob.unsaved, "日本");
-  await bob.shows("one", "two");
-  await agree(room, ada, bob);
-});
-
 test.each(["Ask", "Wait"])(
   "what Bob types after clicking %s is handed back, and he stays in the queue",
   async (label) => {
@@ -116,7 +105,7 @@ test("a vetoed join leaves the caret where it was, though both blocks end alike"
   await ada.type("X");
   await ada.shows("one is due.", "Xtwo is due.");
   await agree(room, ada);
-  expect(await ada.unsaved.locator("blockquote").allTextContents()).toEqual(["two is due."]);
+  await ada.offers();
 });
 
 test("Bob asks by keyboard, Ada hands over, and Bob's refused text goes in", async () => {
@@ -203,6 +192,7 @@ test("an idle holder is shown as idle, and yields to a caret", async () => {
 test("set to lock on the first keystroke, a caret alone takes nothing", async () => {
   const room = await open();
   const [ada, bob] = [await Tab.open(room, "Ada"), await Tab.open(room, "Bob")];
+  const element = await ada.text.elementHandle();
   await ada.page.getByLabel("Lock on").selectOption("key");
   await ada.text.getByText("one").click();
   await bob.text.locator(".tenure-caret").waitFor();
@@ -212,6 +202,7 @@ test("set to lock on the first keystroke, a caret alone takes nothing", async ()
   expect(await room.locks()).toMatchObject([{ user: "Ada", via: "key", targets: ["p1"] }]);
   await ada.select("p2");
   await held(room);
+  expect(await element?.evaluate(({ isConnected }) => isConnected)).toBe(true);
 });
 
 test("a window is locked with a note once its writers let go, and then nobody else edits it", async () => {

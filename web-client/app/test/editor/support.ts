@@ -69,7 +69,8 @@ export class Tab {
   async told(text: string): Promise<void> {
     await expect.poll(() => this.messages.evaluate((list: Messages) => list.said)).toContain(text);
     await this.messages.evaluate(async (list: Messages) => {
-      for (const button of list.querySelectorAll("button")) button.click();
+      for (const button of list.querySelectorAll<HTMLElement>("[aria-label=Dismiss]"))
+        button.click();
       await new Promise(requestAnimationFrame);
       list.said = "";
     });
@@ -132,6 +133,31 @@ export class Tab {
     }, html);
   }
 
+  /** Drags the selected text to the end of `target`, and returns once the drop has had its effects. */
+  async dragSelectionTo(target: Locator): Promise<void> {
+    await target.evaluate(async (element) => {
+      const range = getSelection()?.getRangeAt(0) as Range;
+      const source = range.startContainer.parentElement as Element;
+      const [from, to] = [range.getBoundingClientRect(), element.getBoundingClientRect()];
+      const dataTransfer = new DataTransfer();
+      const fire = (on: Element, type: string, clientX: number, clientY: number) => {
+        const init = { bubbles: true, cancelable: true, dataTransfer, clientX, clientY };
+        on.dispatchEvent(new DragEvent(type, init));
+      };
+      const editor = source.closest(".tiptap") as Element;
+      fire(source, "dragstart", from.left + from.width / 2, from.top + from.height / 2);
+      fire(element, "drop", to.right - 4, to.bottom - 8);
+      fire(editor, "dragend", 0, 0);
+      // Tiptap's own timer for a drop is shorter, and so fires first.
+      await new Promise((resolve) => setTimeout(resolve, 20));
+    });
+  }
+
+  /** Waits until the cards of unsaved input have exactly these texts. */
+  async offers(...texts: string[]): Promise<void> {
+    await expect.poll(() => this.unsaved.locator("blockquote").allTextContents()).toEqual(texts);
+  }
+
   click(name: string, within: Page | Locator = this.page): Promise<void> {
     return within.getByRole("button", { name, exact: true }).click();
   }
@@ -166,6 +192,14 @@ function flatten({ type, attrs, content = [] }: JSONContent, parent: string): No
     return entries ? { insert, attributes: Object.fromEntries(entries) } : { insert };
   });
   return [{ ...node, text }];
+}
+
+/** Adds the window w2, with the one paragraph q1. */
+export async function addWindow(room: Room, text: string): Promise<void> {
+  await room.server.edit(room.name, [
+    { op: "insert", node: "w2", parent: "root", kind: "window" },
+    { op: "insert", node: "q1", parent: "w2", kind: "paragraph", text },
+  ]);
 }
 
 /** The nodes below w1, as the server has them. */

@@ -1,7 +1,8 @@
 import { Fragment, type Node } from "prosemirror-model";
 import type { Mappable } from "prosemirror-transform";
+import { newId } from "../common/ids.js";
 import { type Block, blocksIn, type ChangedRange, isContainer } from "./blocks.js";
-import { ID, idOf, newId } from "./schema.js";
+import { ID, idOf } from "./schema.js";
 
 /**
  * Returns `range.after` with a unique id on every block.

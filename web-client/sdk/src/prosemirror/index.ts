@@ -1,5 +1,16 @@
 export type { BlockLock } from "./block-locks.js";
+export { handedBackBlocks } from "./handed-back.js";
 export type { RequestOptions } from "./locking.js";
 export type { RefusedInput, TenureOptions } from "./options.js";
-export { blockPosition, cancelRequest, handOver, locksOf, requestBlock, tenure } from "./plugin.js";
+export {
+  blockPosition,
+  cancelRequest,
+  handOver,
+  insertHandedBack,
+  locksOf,
+  requestBlock,
+  setLockOn,
+  tenure,
+} from "./plugin.js";
 export { tenureSchema } from "./schema.js";
+export { undoOrRedo } from "./undo.js";

@@ -19,6 +19,8 @@ export interface RequestOptions {
   preempt?: boolean;
 }
 
+export type LockOn = NonNullable<TenureOptions["lockOn"]>;
+
 /** A call of `requestBlock`. It has a `lock` once it is granted. */
 interface BlockRequest {
   id: string;
@@ -31,14 +33,22 @@ export class EditorLocks {
   readonly #options: TenureOptions;
   #caretLock: Lock | undefined;
   #request: BlockRequest | undefined;
+  #lockOn: LockOn;
 
   constructor(options: TenureOptions) {
     this.#options = options;
+    this.#lockOn = options.lockOn ?? "selection";
+  }
+
+  setLockOn(lockOn: LockOn): void {
+    if (lockOn !== this.#lockOn) this.#caretLock?.release();
+    this.#lockOn = lockOn;
   }
 
   /** Locks those selected blocks that are free and do not merge. */
   lockSelection(state: EditorState, typing: boolean): void {
-    const { session, lockOn: via = "selection", idle_ms } = this.#options;
+    const { session, idle_ms } = this.#options;
+    const via = this.#lockOn;
     if (session.status === "closed" || session.self.role === "viewer") return;
     const selected = selectedBlocks(state);
     if (via === "key" && !typing) {

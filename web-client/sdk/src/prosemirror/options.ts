@@ -15,14 +15,18 @@ export interface TenureOptions {
   describe?(person: Member): { name: string; color: string };
   /** Called when input was not stored, or was stopped before it was shown. */
   onRefused?(refused: RefusedInput): void;
+  /** Called when the typing that went on right after `refused` was stored, and so lacks that text. */
+  onResumed?(refused: RefusedInput): void;
 }
 
 /** Typing that was not stored, handed back so that it can be shown to its author. */
 export interface RefusedInput {
-  /** The same for each refusal in one uninterrupted period of typing. */
+  /** The same throughout one stretch of typing, and the id of its entry in `session.handedBack`. */
   id: string;
-  /** All the text of that period that was refused so far. It may be empty. */
+  /** All the text of that stretch that was refused so far. It may be empty. */
   text: string;
-  /** Why the first input of that period was refused. */
+  /** Why the first input of that stretch was refused. */
   error: TenureError;
+  /** For an undo or a redo, drops the step. Returns false if another step is on top by now. */
+  skip?(): boolean;
 }

@@ -1,14 +1,15 @@
-import { keydownHandler } from "prosemirror-keymap";
 import { type EditorState, Plugin } from "prosemirror-state";
 import { Mapping, StepMap } from "prosemirror-transform";
 import { DecorationSet, type EditorView } from "prosemirror-view";
 import { check } from "../common/errors.js";
+import type { HandedBack } from "../common/types.js";
 import { Binding } from "./binding.js";
 import type { BlockLock } from "./block-locks.js";
 import { changedRange, findBlocks } from "./blocks.js";
 import { decorate, type LocksAndCarets, lockAttributes } from "./decorations.js";
+import { eventProps } from "./events.js";
 import { assignBlockIds } from "./identity.js";
-import type { RequestOptions } from "./locking.js";
+import type { LockOn, RequestOptions } from "./locking.js";
 import type { TenureOptions } from "./options.js";
 import { Patch } from "./patch.js";
 import { checkSchema } from "./schema.js";
@@ -21,28 +22,35 @@ export function tenure(options: TenureOptions): Plugin {
   const { session, root } = options;
   check(session && typeof root === "string", "the binding needs a `session` and a `root`");
   let binding: Binding | undefined;
-  const undoOrRedo = (direction: "undo" | "redo") => () => {
-    binding?.undoOrRedo(direction);
-    return true;
+  const unbind = () => {
+    if (binding && bindings.get(binding.view) === binding) bindings.delete(binding.view);
+    binding?.destroy();
+    binding = undefined;
   };
 
-  return new Plugin<TenureState>({
+  const plugin: Plugin = new Plugin<TenureState>({
     key: KEY,
     state: {
       init(_, { doc }) {
         checkSchema(doc.type.schema);
-        return { locks: [], carets: [], decorations: DecorationSet.empty, selectionMoves: 0 };
+        const decorations = DecorationSet.empty;
+        return { locks: [], carets: [], decorations, selectionMoves: 0, steps: [], lineage: {} };
       },
       apply(tr, last) {
         const update: Partial<LocksAndCarets> | undefined = tr.getMeta(KEY);
         const next = { ...last, ...update };
         if (!update && tr.selectionSet) next.selectionMoves++;
+        if (tr.docChanged) {
+          const earlier = tr.before === binding?.renderer.syncedDoc ? [] : last.steps;
+          next.steps = [...earlier, ...tr.mapping.maps];
+        }
         if (update || tr.docChanged) next.decorations = decorate(tr.doc, next, options);
         return next;
       },
     },
 
-    filterTransaction: (tr) => !tr.docChanged || tr.getMeta(KEY) || (binding?.allows(tr) ?? false),
+    filterTransaction: (tr) =>
+      !tr.docChanged || tr.getMeta(KEY) || (binding?.input.allows(tr) ?? false),
 
     appendTransaction(transactions, before, state) {
       if (!transactions.some((tr) => tr.docChanged && !tr.getMeta(KEY))) return;
@@ -50,14 +58,25 @@ export function tenure(options: TenureOptions): Plugin {
       const mapping = new Mapping(transactions.flatMap((tr) => tr.mapping.maps));
       const after = assignBlockIds(range, state.doc, mapping);
       if (after.eq(range.after)) return;
-      const step = new Patch({ from: range.from, before: range.after, after }, StepMap.empty);
-      return state.tr.step(step).setStoredMarks(state.storedMarks).setMeta(KEY, {});
+      const patch = new Patch({ from: range.from, before: range.after, after }, StepMap.empty);
+      return state.tr.step(patch).setStoredMarks(state.storedMarks).setMeta(KEY, {});
     },
 
+    // ProseMirror destroys and remakes every plugin's view whenever the list of plugins changes.
+    // The binding, with its locks and requests, lasts through that.
     view(view) {
-      binding = new Binding(view, options);
-      bindings.set(view, binding);
-      return binding;
+      if (binding?.view !== view) unbind();
+      const bound = binding ?? new Binding(view, options);
+      binding = bound;
+      bindings.set(view, bound);
+      bound.update();
+      return {
+        update: () => bound.update(),
+        destroy() {
+          if (binding === bound && !view.state.plugins.includes(plugin)) unbind();
+          else queueMicrotask(() => binding === bound && view.isDestroyed && unbind());
+        },
+      };
     },
 
     props: {
@@ -67,27 +86,10 @@ export function tenure(options: TenureOptions): Plugin {
         const documentLock = locksOf(state).find((lock) => lock.blocks[0] === root);
         return documentLock ? lockAttributes(documentLock, options) : {};
       },
-      handleKeyDown: keydownHandler({
-        "Mod-z": undoOrRedo("undo"),
-        "Mod-Shift-z": undoOrRedo("redo"),
-        "Mod-y": undoOrRedo("redo"),
-      }),
-      handleDOMEvents: {
-        beforeinput(_, event) {
-          if (event.inputType !== "historyUndo" && event.inputType !== "historyRedo") return false;
-          event.preventDefault();
-          return undoOrRedo(event.inputType === "historyUndo" ? "undo" : "redo")();
-        },
-        // A click or Tab sets no selection if the caret is there already. On focus it is too early
-        // to lock: a click has not moved the caret yet.
-        click: () => binding?.caretPlaced(),
-        keyup: (_, { key }) => void (key === "Tab" && binding?.caretPlaced()),
-        focus: () => binding?.endTypingPeriod(),
-        // The lock stays, for a toolbar or a look at another window. It goes idle by itself.
-        blur: () => binding?.endTypingPeriod(),
-      },
+      ...eventProps(options, () => binding),
     },
   });
+  return plugin;
 }
 
 function bindingOf(view: EditorView): Binding {
@@ -115,15 +117,29 @@ export function requestBlock(
   id: string,
   options: RequestOptions = {},
 ): Promise<boolean> {
-  return bindingOf(view).requestBlock(id, options);
+  return bindingOf(view).caret.request(id, options);
 }
 
 /** Stops waiting for the block that this view last requested. */
 export function cancelRequest(view: EditorView): void {
-  bindingOf(view).locks.cancelRequest();
+  bindingOf(view).caret.locks.cancelRequest();
 }
 
 /** Releases the blocks that this view holds, to whoever is first in the queue. */
 export function handOver(view: EditorView): void {
-  bindingOf(view).locks.releaseHeld();
+  bindingOf(view).caret.locks.releaseHeld();
+}
+
+/** Changes the option `lockOn` of a view that is in use. */
+export function setLockOn(view: EditorView, lockOn: LockOn): void {
+  check(lockOn === "selection" || lockOn === "key", '`lockOn` must be "selection" or "key"');
+  bindingOf(view).caret.locks.setLockOn(lockOn);
+}
+
+/**
+ * Puts an entry of `session.handedBack` in place of the selection, with its formatting, and
+ * dismisses the entry. Returns false, and leaves the entry, if that place cannot be edited.
+ */
+export function insertHandedBack(view: EditorView, entry: HandedBack): boolean {
+  return bindingOf(view).input.insertHandedBack(entry);
 }

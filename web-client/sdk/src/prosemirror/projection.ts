@@ -1,11 +1,20 @@
 import { Fragment, type Node, type NodeType, type Schema } from "prosemirror-model";
+import { newId } from "../common/ids.js";
 import type { Node as StoredNode } from "../common/types.js";
 import { plainText } from "../document/delta.js";
 import type { Session } from "../session/session.js";
 import { inlineContent, tryCreate } from "./content.js";
-import { ID, idOf, newId } from "./schema.js";
+import { ID, idOf } from "./schema.js";
 
 const PREVIEW_UNITS = 200;
+
+type Tree = Pick<Session, "node" | "children">;
+
+/** The type of block that shows a node of this kind, if the schema has one. */
+export function blockTypeOf(schema: Schema, kind: string): NodeType | undefined {
+  const type = schema.nodes[kind];
+  return type?.isBlock && type !== schema.topNodeType && kind !== "unknownBlock" ? type : undefined;
+}
 
 /**
  * Shows any subtree as a valid document, without writing to it. A node that the schema does not
@@ -14,14 +23,14 @@ const PREVIEW_UNITS = 200;
  * stored only once it is edited.
  */
 export class Projection {
-  readonly #session: Session;
+  readonly #tree: Tree;
   readonly #schema: Schema;
   /** A stored node is a new object whenever it changes, so no entry is ever out of date. */
   readonly #blocks = new WeakMap<StoredNode, { children: Node[]; block: Node }>();
   readonly #fillerIds = new Map<string, string>();
 
-  constructor(session: Session, schema: Schema) {
-    this.#session = session;
+  constructor(tree: Tree, schema: Schema) {
+    this.#tree = tree;
     this.#schema = schema;
   }
 
@@ -31,20 +40,18 @@ export class Projection {
   }
 
   #children(id: string): Node[] {
-    return this.#session.children(id).map((child) => this.#block(child));
+    return this.#tree.children(id).map((child) => this.block(child));
   }
 
-  #block(stored: StoredNode): Node {
-    const type = this.#schema.nodes[stored.kind];
-    const known =
-      type?.isBlock && type !== this.#schema.topNodeType && type.name !== "unknownBlock";
-    const children = known && !type.inlineContent && !type.isLeaf ? this.#children(stored.id) : [];
+  block(stored: StoredNode): Node {
+    const type = blockTypeOf(this.#schema, stored.kind);
+    const children = type && !type.inlineContent && !type.isLeaf ? this.#children(stored.id) : [];
     const cached = this.#blocks.get(stored);
     const same = (child: Node, index: number) => child === children[index];
     if (cached?.children.length === children.length && cached.children.every(same))
       return cached.block;
 
-    const empty = known ? tryCreate(type, { ...stored.props, [ID]: stored.id }) : undefined;
+    const empty = type && tryCreate(type, { ...stored.props, [ID]: stored.id });
     const block =
       empty?.copy(
         empty.inlineContent
@@ -86,7 +93,7 @@ export class Projection {
       return true;
     };
     for (const child of children) {
-      if (!place(child)) place(this.#placeholder(this.#session.node(idOf(child)) as StoredNode));
+      if (!place(child)) place(this.#placeholder(this.#tree.node(idOf(child)) as StoredNode));
     }
     match.fillBefore(Fragment.empty, true)?.content.map(withFillerId).forEach(add);
     return Fragment.fromArray(blocks);
@@ -95,7 +102,7 @@ export class Projection {
   /** A filler has its id from the start: a new id would redraw it, and end an IME composition. */
   #fillerId(slot: string): string {
     const cached = this.#fillerIds.get(slot);
-    const id = cached === undefined || this.#session.node(cached) ? newId() : cached;
+    const id = cached === undefined || this.#tree.node(cached) ? newId() : cached;
     this.#fillerIds.set(slot, id);
     return id;
   }

@@ -57,9 +57,3 @@ export function idOf(block: Node): string {
 export function isPlaceholder(block: Node): boolean {
   return block.type.name === "unknownBlock";
 }
-
-/** `crypto.randomUUID` is missing from pages that are served over plain HTTP. */
-export function newId(): string {
-  const words = crypto.getRandomValues(new Uint32Array(3));
-  return [...words].map((word) => word.toString(36).padStart(7, "0")).join("");
-}

@@ -1,7 +1,7 @@
 // Where the selection goes when the session changes the document.
 
 import type { Node } from "prosemirror-model";
-import { type EditorState, Selection, TextSelection } from "prosemirror-state";
+import { Selection, TextSelection } from "prosemirror-state";
 import type { StepMap } from "prosemirror-transform";
 
 /**
@@ -22,7 +22,7 @@ export function mapSelection(selection: Selection, map: StepMap, doc: Node): Sel
   return TextSelection.between(doc.resolve(anchor), doc.resolve(head));
 }
 
-/** The caret after an undo: at the end of a single change, or else at the start of the first. */
+/** The caret after an undo of what no editor did: at the end of a single change, or else at the start of the first. */
 export function selectionAtChange(map: StepMap, doc: Node): Selection | undefined {
   const changes: { start: number; end: number }[] = [];
   map.forEach((_oldStart, _oldEnd, start, end) => {
@@ -30,17 +30,4 @@ export function selectionAtChange(map: StepMap, doc: Node): Selection | undefine
   });
   const place = changes.length === 1 ? changes[0]?.end : changes[0]?.start;
   return place === undefined ? undefined : Selection.near(doc.resolve(place), -1);
-}
-
-/**
- * The selection from before an edit, if `doc` takes just that edit back and the user has not moved
- * since. Mapping would leave the caret of a refused join in the other block.
- */
-export function selectionBeforeEdit(
-  { before, after }: { before: EditorState; after: EditorState },
-  now: EditorState,
-  doc: Node,
-): Selection | undefined {
-  const isTakenBack = now.selection.eq(after.selection) && doc.eq(before.doc);
-  return isTakenBack ? before.selection.getBookmark().resolve(doc) : undefined;
 }

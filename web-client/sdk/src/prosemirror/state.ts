@@ -1,4 +1,5 @@
 import { PluginKey } from "prosemirror-state";
+import type { StepMap } from "prosemirror-transform";
 import type { DecorationSet } from "prosemirror-view";
 import type { LocksAndCarets } from "./decorations.js";
 
@@ -6,6 +7,10 @@ export interface TenureState extends LocksAndCarets {
   decorations: DecorationSet;
   /** Counts the times that the selection was set, other than by the binding. */
   selectionMoves: number;
+  /** The steps since the document last equalled the session's. */
+  steps: readonly StepMap[];
+  /** The same object in all states that descend from one `EditorState.create`. */
+  lineage: object;
 }
 
 /** The binding's own transactions have a meta under this key: the new locks or carets, or `{}`. */

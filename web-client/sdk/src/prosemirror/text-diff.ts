@@ -36,7 +36,8 @@ export function textDiff(before: Fragment, after: Fragment, caret = after.size):
   return compose([], delta);
 }
 
-function characters(content: Fragment): string {
+/** One character for each position, so an embed has one too. */
+export function characters(content: Fragment): string {
   return content.content.map((inline) => inline.text ?? "\ufffc").join("");
 }
 

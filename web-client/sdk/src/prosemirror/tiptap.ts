@@ -1,10 +1,21 @@
 // An entry of its own, so that the plugin can be used without Tiptap installed.
 
-import { Extension, Mark, Node } from "@tiptap/core";
+import { type Command, Extension, Mark, Node } from "@tiptap/core";
 import { check } from "../common/errors.js";
 import type { TenureOptions } from "./options.js";
 import { tenure } from "./plugin.js";
 import { ID, UNKNOWN_MARK, UNKNOWN_NODES } from "./schema.js";
+import { type Direction, undoOrRedo } from "./undo.js";
+
+declare module "@tiptap/core" {
+  interface Commands<ReturnType> {
+    tenure: {
+      /** Undoes this client's latest step, in any of the session's editors. */
+      undo: () => ReturnType;
+      redo: () => ReturnType;
+    };
+  }
+}
 
 /** `Tenure.configure({ session, root })`. Leave out StarterKit's `undoRedo` and `trailingNode`. */
 export const Tenure = Extension.create<TenureOptions>({
@@ -31,6 +42,22 @@ export const Tenure = Extension.create<TenureOptions>({
     const nodes = this.extensions.filter(({ type, name }) => type === "node" && name !== "text");
     const attribute = { default: null, rendered: false, parseHTML: () => null };
     return [{ types: nodes.map(({ name }) => name), attributes: { [ID]: attribute } }];
+  },
+
+  addCommands() {
+    const command =
+      (direction: Direction) =>
+      (): Command =>
+      ({ tr, view, dispatch }) => {
+        const { canUndo, canRedo } = this.options.session;
+        if (!view.editable || !(direction === "undo" ? canUndo : canRedo)) return false;
+        if (!dispatch) return true;
+        // The session updates the view at once, after which `tr` no longer fits it.
+        tr.setMeta("preventDispatch", true);
+        undoOrRedo(direction, this.options);
+        return true;
+      };
+    return { undo: command("undo"), redo: command("redo") };
   },
 
   addProseMirrorPlugins() {

@@ -1,0 +1,73 @@
+// The cards for text and titles that were not saved. Each is made from its entry's data alone.
+
+import type { Editor } from "@tiptap/react";
+import type { ReactNode } from "react";
+import type { HandedBack, Node, Session } from "tenure-client";
+import { insertHandedBack } from "tenure-client/prosemirror";
+import { useChildIds, useSession } from "tenure-client/react";
+import { HandedBackCards, type Offer } from "../shell/HandedBackCards.js";
+import { reasonFor } from "../shell/reasons.js";
+import { toast } from "../shell/Toasts.js";
+import { Excerpt, excerptOf } from "./Excerpt.js";
+import { LastSeen } from "./LastSeen.js";
+import { sayIfLocked } from "./notices.js";
+import { useIsViewer } from "./useIsViewer.js";
+import { renameWindow, titleOf, UNTITLED, windowIds } from "./windows.js";
+
+interface RefusedTextProps {
+  /** The editor to insert into, given the windows that the text was typed in. */
+  editorFor(windows: string[]): Editor | undefined;
+}
+
+export function RefusedText({ editorFor }: RefusedTextProps): ReactNode {
+  const session = useSession();
+  useChildIds("root");
+  const canRestore = !useIsViewer() && windowIds(session).length > 0;
+
+  const offerOf = (entry: HandedBack): Offer | undefined => {
+    const windows = entry.content.filter(({ kind }) => kind === "window");
+    if (windows.length === 0) return undefined;
+    const titled = windows.filter((window) => hasTypedTitle(entry, window));
+    const content = entry.content.flatMap((it) => (titled.includes(it) ? [titleLine(it), it] : it));
+    const excerpt = excerptOf(session, content);
+    if (!excerpt) return undefined;
+
+    const insert = () => {
+      const editor = editorFor(windows.map(({ id }) => id));
+      editor?.view.focus();
+      if (editor) insertHandedBack(editor.view, { ...entry, content });
+    };
+    const renamed = entry.text === "" && titled.length === 1 ? titled[0] : undefined;
+    const restore =
+      renamed && session.node(renamed.id)
+        ? { label: "Use as title", run: () => restoreTitle(session, entry, renamed) }
+        : { label: "Insert at caret", run: insert };
+    return {
+      ...excerpt,
+      preview: <Excerpt {...excerpt} />,
+      details: <LastSeen entry={entry} />,
+      restore: canRestore ? restore : undefined,
+    };
+  };
+  return <HandedBackCards offerOf={offerOf} />;
+}
+
+function hasTypedTitle({ ops }: HandedBack, window: Node): boolean {
+  const setsTitle = ops.some((op) => op.node === window.id && "props" in op && op.props?.title);
+  return setsTitle && titleOf(window) !== UNTITLED;
+}
+
+function titleLine(window: Node): Node {
+  const text = [{ insert: titleOf(window) }];
+  return { id: `title of ${window.id}`, parent: window.id, kind: "paragraph", props: {}, text };
+}
+
+function restoreTitle(session: Session, entry: HandedBack, window: Node): void {
+  if (sayIfLocked(session, [{ op: "set", node: window.id }])) return;
+  try {
+    renameWindow(session, window.id, titleOf(window));
+    session.dismiss(entry.id);
+  } catch (error) {
+    toast(reasonFor(session, error));
+  }
+}

@@ -1,0 +1,41 @@
+// What the editor says about input that has no card of its own.
+
+import { type Op, type Session, TenureError } from "tenure-client";
+import type { RefusedInput, TenureOptions } from "tenure-client/prosemirror";
+import { reasonFor } from "../shell/reasons.js";
+import { toast } from "../shell/Toasts.js";
+
+const QUOTED_CHARACTERS = 24;
+
+export function noticesFor(session: Session): Pick<TenureOptions, "onRefused" | "onResumed"> {
+  return {
+    onRefused({ id, error, skip }: RefusedInput) {
+      const reason = reasonFor(session, error);
+      const run = () =>
+        toast(skip?.() ? "That step is skipped." : "That is no longer the latest step.");
+      if (skip) toast(reason, { label: "Skip this step", run });
+      else if (!session.handedBack.some((entry) => entry.id === id)) toast(reason);
+    },
+    onResumed({ text }: RefusedInput) {
+      const characters = [...text.trim()];
+      const end = characters.slice(-QUOTED_CHARACTERS).join("");
+      const quote = characters.length > QUOTED_CHARACTERS ? `…${end}` : end;
+      toast(`What you typed after “${quote}” was saved without it. Check that place in the text.`);
+    },
+  };
+}
+
+/** The refusal that `ops` would meet, if the lock cache shows anyone in their way. */
+export function lockedError(session: Session, ops: Op[]): TenureError | undefined {
+  const blockers = session.locks.blockers(ops);
+  return (
+    blockers[0] && new TenureError("locked", `${blockers[0].name} has that locked`, { blockers })
+  );
+}
+
+/** Says who is in the way of `ops`. Returns whether anyone is. */
+export function sayIfLocked(session: Session, ops: Op[]): boolean {
+  const error = lockedError(session, ops);
+  if (error) toast(reasonFor(session, error));
+  return error !== undefined;
+}

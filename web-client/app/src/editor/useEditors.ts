@@ -1,0 +1,53 @@
+import { Selection } from "@tiptap/pm/state";
+import type { Editor } from "@tiptap/react";
+import { useCallback, useRef, useState } from "react";
+
+export interface Editors {
+  /** The last one to have had the caret. */
+  active: Editor | null;
+  /** Stays the same function. */
+  register(window: string, editor: Editor): () => void;
+  /** Gives the caret to the editor of a window that has just been added. */
+  focusWhenReady(window: string): void;
+  /** The active editor. If none has had the caret, it goes to the end of the first of `windows`. */
+  withCaret(windows: readonly string[]): Editor | undefined;
+}
+
+/** Keeps track of the windows' editors. */
+export function useEditors(): Editors {
+  const editors = useRef(new Map<string, Editor>()).current;
+  const awaited = useRef<string>(undefined);
+  const [active, setActive] = useState<Editor | null>(null);
+
+  const register = useCallback(
+    (window: string, editor: Editor) => {
+      const activate = () => setActive(editor);
+      editors.set(window, editor);
+      editor.on("focus", activate);
+      if (awaited.current === window && !editor.isDestroyed) {
+        awaited.current = undefined;
+        editor.commands.focus();
+      }
+      return () => {
+        editors.delete(window);
+        editor.off("focus", activate);
+        setActive((last) => (last === editor ? null : last));
+      };
+    },
+    [editors],
+  );
+
+  return {
+    active,
+    register,
+    focusWhenReady(window) {
+      awaited.current = window;
+    },
+    withCaret(windows) {
+      if (active) return active;
+      const editor = windows.map((id) => editors.get(id)).find(Boolean);
+      editor?.view.dispatch(editor.state.tr.setSelection(Selection.atEnd(editor.state.doc)));
+      return editor;
+    },
+  };
+}

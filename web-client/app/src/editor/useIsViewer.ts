@@ -1,0 +1,9 @@
+import { useCallback, useSyncExternalStore } from "react";
+import { useSession } from "tenure-client/react";
+
+/** A new token can change the role. */
+export function useIsViewer(): boolean {
+  const session = useSession();
+  const subscribe = useCallback((update: () => void) => session.on("status", update), [session]);
+  return useSyncExternalStore(subscribe, () => session.self.role === "viewer");
+}

@@ -1,0 +1,221 @@
+// What becomes of the user's changes to a view: each is an edit of the session, or is handed back.
+
+import type { Node } from "prosemirror-model";
+import type { EditorState, Transaction } from "prosemirror-state";
+import { Mapping } from "prosemirror-transform";
+import type { EditorView } from "prosemirror-view";
+import { TenureError } from "../common/errors.js";
+import { newId } from "../common/ids.js";
+import type { Change, HandedBack } from "../common/types.js";
+import type { Input } from "./draft.js";
+import { type Drop, takeDrop } from "./drag.js";
+import { sliceOf } from "./handed-back.js";
+import { type EditorLocks, selectedBlocks } from "./locking.js";
+import type { TenureOptions } from "./options.js";
+import { EditOrigin, type EditorSelection, RecentEdits } from "./origin.js";
+import { Refusals } from "./refusals.js";
+import type { Renderer } from "./renderer.js";
+import { type SavedSelection, saveSelection } from "./saved-selection.js";
+import { KEY, type TenureState } from "./state.js";
+import { ViewChange } from "./view-change.js";
+
+/** The meta of a transaction that inserts an entry which is on offer already. */
+const RESTORES = "tenureRestores";
+
+/** The latest use of an input method. */
+interface Composition {
+  undoStep: string;
+  hasSentDrafts: boolean;
+}
+
+/**
+ * A composition that cannot be stored. Taking a draft out of the view would break the input method,
+ * so the view is left alone until the result is there, and that is handed back.
+ */
+interface HeldComposition {
+  error: TenureError | undefined;
+  selection: SavedSelection;
+}
+
+export class UserInput {
+  readonly refusals: Refusals;
+  readonly #view: EditorView;
+  readonly #options: TenureOptions;
+  readonly #renderer: Renderer;
+  readonly #locks: EditorLocks;
+  readonly #recent = new RecentEdits();
+  #composition: Composition = { undoStep: newId(), hasSentDrafts: false };
+  /** Whether the transaction that is being applied is a composition's. */
+  #isComposed = false;
+  #held: HeldComposition | undefined;
+  /** Set only while the view handles a drop. */
+  #drop: Drop | undefined;
+
+  constructor(view: EditorView, options: TenureOptions, renderer: Renderer, locks: EditorLocks) {
+    this.#view = view;
+    this.#options = options;
+    this.#renderer = renderer;
+    this.#locks = locks;
+    this.refusals = new Refusals(options, view.state.schema);
+  }
+
+  /** Whether the view shows a composition that the session lacks, and must not be redrawn. */
+  get isHolding(): boolean {
+    return this.#held !== undefined;
+  }
+
+  /** Stops a change that is known to be refused, so that it never shows. */
+  allows(tr: Transaction): boolean {
+    const { isRendering, syncedDoc } = this.#renderer;
+    // Other plugins may not append to someone else's change: every client would do it at once.
+    if (isRendering || !syncedDoc) return false;
+    if (this.#held || tr.before !== syncedDoc) return true;
+    this.#isComposed = this.#view.composing || tr.getMeta("composition") !== undefined;
+    const change = ViewChange.of(this.#options, tr, this.#drop?.source?.removal);
+    const error = change.obstacle();
+    if (!error) return true;
+    if (this.#isComposed) {
+      this.#held = { error, selection: saveSelection(this.#view.state.selection) };
+      return true;
+    }
+    const isKeptElsewhere = this.#drop || tr.getMeta(RESTORES);
+    this.refusals.addUnshown(isKeptElsewhere ? [] : change.entered(), error);
+    return false;
+  }
+
+  /** Turns what has changed in the view since `previous` into an edit of the session. */
+  send(previous: EditorState, byUser: boolean): void {
+    const { session } = this.#options;
+    const { doc, selection } = this.#view.state;
+    const source = this.#drop?.source;
+    const change = this.#unsentChange(source?.removal);
+    this.#renderer.syncedDoc = doc;
+    const before = source?.selection ?? this.#located(saveSelection(previous.selection));
+    const after = this.#located(saveSelection(selection));
+    const origin = new EditOrigin(before, after, this.refusals.noteShown());
+    const touched = change.ops.map(({ node }) => session.node(node));
+    this.#recent.add(origin, session, change.ops);
+    if (byUser && !this.#drop) this.#locks.lockSelection(previous, true);
+    const error = this.#edit(change, origin);
+
+    const isShown = change.ops.some(({ node }, index) => session.node(node) !== touched[index]);
+    if (!isShown && change.ops.length > 0) {
+      this.#recent.delete(origin);
+      this.#takeBack(undefined, origin, error);
+    } else if (change.typedIn === undefined) {
+      // Typing is right as it stands in the view. Any other change may need a filler block.
+      this.#renderer.render();
+    }
+    if (error) this.refusals.addUnshown(change.entered(), error);
+  }
+
+  /** Shows a change that this view did not make. */
+  receive(change: Change, selection: SavedSelection | undefined): void {
+    if (this.#held) return;
+    const rolledBack = this.#recent.takeRolledBack(change);
+    if (rolledBack) this.#takeBack(change, rolledBack);
+    else this.#renderer.render(change, selection);
+  }
+
+  /** The user has moved the caret or the focus. */
+  endStretch(): void {
+    this.releaseComposition(false);
+    this.refusals.endStretch();
+    this.#recent.clear();
+  }
+
+  /** In a locked block, a key acts on the text that was refused there. Returns whether it did. */
+  handleKey(key: Input): boolean {
+    if (this.#view.composing) return false;
+    this.releaseComposition();
+    const { locks } = this.#options.session;
+    const isLocked = selectedBlocks(this.#view.state).some((id) => locks.blockers(id).length > 0);
+    return isLocked && this.refusals.addKey(key);
+  }
+
+  startComposition(): void {
+    if (!this.#held) this.#composition = { undoStep: newId(), hasSentDrafts: false };
+  }
+
+  /** Hands back the result of a composition that was held, and shows the session again. */
+  releaseComposition(restoresSelection = true): void {
+    const held = this.#held;
+    if (!held) return;
+    const change = this.#unsentChange();
+    const error = held.error ?? this.refusals.error ?? new TenureError("stale", "it was refused");
+    this.#held = undefined;
+    this.#renderer.render(undefined, restoresSelection ? held.selection : undefined);
+    // The result replaces the drafts that were sent, and have been handed back.
+    const replaced = this.#composition.hasSentDrafts ? change.deletedText() : "";
+    for (const _ of replaced) this.refusals.addKey("backspace");
+    this.refusals.addUnshown(change.entered(), error);
+  }
+
+  /** Call it before the view handles the event. */
+  startDrop(event: DragEvent): void {
+    this.endStretch();
+    this.#drop = takeDrop(this.#view, this.#options, event);
+    queueMicrotask(() => {
+      this.#drop = undefined;
+      this.refusals.endStretch();
+    });
+  }
+
+  /** Returns whether the entry has become an edit, or else a new entry. */
+  insertHandedBack(entry: HandedBack): boolean {
+    const { session } = this.#options;
+    const view = this.#view;
+    this.endStretch();
+    const { doc, schema, tr } = view.state;
+    const slice = sliceOf(session, schema, entry.content);
+    if (!view.editable || slice.content.size === 0) return false;
+    session.endUndoStep();
+    view.dispatch(tr.replaceSelection(slice).setMeta(RESTORES, true).scrollIntoView());
+    session.endUndoStep();
+    if (view.state.doc === doc) return false;
+    session.dismiss(entry.id);
+    return true;
+  }
+
+  #unsentChange(source?: ViewChange): ViewChange {
+    const { state } = this.#view;
+    const before = this.#renderer.syncedDoc as Node;
+    const mapping = new Mapping([...(KEY.getState(state) as TenureState).steps]);
+    const documents = { before, after: state.doc, mapping, $caret: state.selection.$head };
+    return new ViewChange(this.#options, documents, source);
+  }
+
+  #located(selection: SavedSelection): EditorSelection {
+    return { view: this.#view, root: this.#options.root, selection };
+  }
+
+  /** Returns the error if the session throws. Any other refusal comes as a `refused` event. */
+  #edit(change: ViewChange, origin: EditOrigin): TenureError | undefined {
+    const undo = this.#isComposed ? this.#composition.undoStep : undefined;
+    this.#composition.hasSentDrafts ||= this.#isComposed;
+    const options = { origin, undo, carried: change.carried() };
+    try {
+      const temporary = this.#locks.takeTemporaryLocks(change.ops);
+      try {
+        const forget = () => this.#recent.delete(origin);
+        this.#options.session.edit(change.ops, options).then(() => {
+          forget();
+          this.refusals.noteStored(origin.typing);
+        }, forget);
+      } finally {
+        for (const lock of temporary) lock.release();
+      }
+    } catch (error) {
+      if (!(error instanceof TenureError)) throw error;
+      return error;
+    }
+  }
+
+  /** Shows the session without the edit, and with the selection from before the edit. */
+  #takeBack(change: Change | undefined, { before }: EditOrigin, error?: TenureError): void {
+    const selection = before.view === this.#view ? before.selection : undefined;
+    if (selection && this.#view.composing && this.#composition.hasSentDrafts)
+      this.#held = { error, selection };
+    else this.#renderer.render(change, selection);
+  }
+}

@@ -1,0 +1,108 @@
+// Makes a view show the session: its tree, its locks and the other people's carets.
+
+import type { Node } from "prosemirror-model";
+import { Selection } from "prosemirror-state";
+import type { EditorView } from "prosemirror-view";
+import { equal } from "../common/json.js";
+import type { Change } from "../common/types.js";
+import { blockLocks } from "./block-locks.js";
+import { changedRange } from "./blocks.js";
+import { caretsIn } from "./carets.js";
+import type { TenureOptions } from "./options.js";
+import { minimalStepMap, Patch } from "./patch.js";
+import { Projection } from "./projection.js";
+import { restoreSelection, type SavedSelection } from "./saved-selection.js";
+import { mapSelection, selectionAtChange } from "./selection.js";
+import { KEY, type TenureState } from "./state.js";
+
+export class Renderer {
+  /** The document that the session was last known to equal. Unset until the first render. */
+  syncedDoc: Node | undefined;
+  readonly #view: EditorView;
+  readonly #options: TenureOptions;
+  readonly #projection: Projection;
+  #isRendering = false;
+  #decorationsScheduled = false;
+  #stopped = false;
+
+  constructor(view: EditorView, options: TenureOptions) {
+    this.#view = view;
+    this.#options = options;
+    this.#projection = new Projection(options.session, view.state.schema);
+  }
+
+  /** Whether the view is taking a change from the session, as opposed to from the user. */
+  get isRendering(): boolean {
+    return this.#isRendering;
+  }
+
+  get #isActive(): boolean {
+    return !this.#stopped && !this.#view.isDestroyed;
+  }
+
+  stop(): void {
+    this.#stopped = true;
+  }
+
+  /** `change` is the cause, if it is known. Without `saved`, the selection stays with its text. */
+  render(change?: Change, saved?: SavedSelection): void {
+    if (!this.#isActive) return;
+    const { state } = this.#view;
+    const range = changedRange(state.doc.content, this.#projection.content(this.#options.root));
+    const differs = range.before.size + range.after.size > 0;
+    if (differs || saved) {
+      const map = minimalStepMap(range, change?.ops ?? []);
+      const tr = differs ? state.tr.step(new Patch(range, map)) : state.tr;
+      const isStep = change?.cause === "undo" || change?.cause === "redo";
+      const atChange = selectionAtChange(map, tr.doc);
+      const placed =
+        (saved && restoreSelection(saved, tr.doc, atChange?.head)) ??
+        (isStep ? atChange : undefined);
+      if (!this.syncedDoc) tr.setSelection(Selection.atStart(tr.doc));
+      else tr.setSelection(placed ?? mapSelection(state.selection, map, tr.doc));
+      if (isStep) tr.scrollIntoView();
+      else tr.setStoredMarks(state.storedMarks);
+      const wasRendering = this.#isRendering;
+      this.#isRendering = true;
+      try {
+        this.#view.dispatch(tr.setMeta(KEY, {}).setMeta("addToHistory", false));
+      } finally {
+        this.#isRendering = wasRendering;
+      }
+    }
+    this.syncedDoc = this.#view.state.doc;
+  }
+
+  /** A view asks whether it is editable only when it is updated. */
+  refreshEditable(): void {
+    if (this.#isActive) this.#view.dispatch(this.#view.state.tr.setMeta(KEY, {}));
+  }
+
+  /**
+   * The browser reports a moved caret a moment late, and an update in that moment would put the
+   * caret back. This makes the view read the browser's selection now.
+   */
+  readSelection(): void {
+    const view = this.#view;
+    if (!this.#isActive || !view.hasFocus() || view.composing) return;
+    view.dom.ownerDocument.dispatchEvent(new Event("selectionchange"));
+  }
+
+  /** Redraws locks and carets at the end of this task, if they have changed. */
+  scheduleDecorations(): void {
+    if (this.#decorationsScheduled) return;
+    this.#decorationsScheduled = true;
+    queueMicrotask(() => {
+      this.#decorationsScheduled = false;
+      if (!this.#isActive) return;
+      const { session, root } = this.#options;
+      const shown = KEY.getState(this.#view.state) as TenureState;
+      const [locks, carets] = [blockLocks(session, root), caretsIn(session, root)];
+      const sameLocks = equal(locks, shown.locks);
+      if (sameLocks && equal(carets, shown.carets)) return;
+      this.readSelection();
+      const locksAndCarets = { locks: sameLocks ? shown.locks : locks, carets };
+      this.#view.dispatch(this.#view.state.tr.setMeta(KEY, locksAndCarets));
+    });
+  }
+}

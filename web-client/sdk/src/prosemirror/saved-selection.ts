@@ -1,0 +1,83 @@
+// A selection in a form that outlasts any number of changes, by anyone.
+
+import type { Node, ResolvedPos } from "prosemirror-model";
+import { AllSelection, NodeSelection, Selection, TextSelection } from "prosemirror-state";
+import { findBlocks } from "./blocks.js";
+import { idOf } from "./schema.js";
+import { characters } from "./text-diff.js";
+
+/** How many characters on each side of a point are compared to find it again. */
+const CONTEXT_UNITS = 48;
+
+/** A place in a block as that block was. */
+interface Point {
+  block: Node;
+  offset: number;
+}
+
+/** It holds no document, since one is kept for every edit that is unsaved or can be undone. */
+export type SavedSelection =
+  | { type: "text"; anchor: Point; head: Point }
+  | { type: "block"; id: string }
+  | { type: "all" }
+  | { type: "other" };
+
+export function saveSelection(selection: Selection): SavedSelection {
+  const { $anchor, $head } = selection;
+  const point = ($pos: ResolvedPos) => ({ block: $pos.parent, offset: $pos.parentOffset });
+  if (selection instanceof AllSelection) return { type: "all" };
+  if ($anchor.parent.inlineContent && $head.parent.inlineContent)
+    return { type: "text", anchor: point($anchor), head: point($head) };
+  if (selection instanceof NodeSelection) return { type: "block", id: idOf(selection.node) };
+  return { type: "other" };
+}
+
+/** Undefined if a block of the selection has gone. Of equally good places it takes that at `near`. */
+export function restoreSelection(
+  saved: SavedSelection,
+  doc: Node,
+  near?: number,
+): Selection | undefined {
+  if (saved.type === "other") return undefined;
+  if (saved.type === "all") return new AllSelection(doc);
+  if (saved.type === "block") {
+    const block = findBlocks(doc, [saved.id]).get(saved.id);
+    return block && NodeSelection.create(doc, block.pos);
+  }
+  const blocks = findBlocks(doc, [idOf(saved.anchor.block), idOf(saved.head.block)]);
+  const [$anchor, $head] = [saved.anchor, saved.head].map((point) => {
+    const now = blocks.get(idOf(point.block));
+    if (!now?.node.inlineContent) return undefined;
+    const start = now.pos + 1;
+    const isNearHere = near !== undefined && near >= start && near < now.pos + now.node.nodeSize;
+    return doc.resolve(start + findOffset(point, now.node, isNearHere ? near - start : undefined));
+  });
+  if ($anchor && $head) return new TextSelection($anchor, $head);
+  return ($head ?? $anchor) && Selection.near(($head ?? $anchor) as ResolvedPos);
+}
+
+/** The offset in `block` whose surroundings are most like those that the point had. */
+function findOffset({ block: old, offset }: Point, block: Node, near = offset): number {
+  // The ends of a block count as one character of context each.
+  const [before, now] = [old, block].map((it) => `\0${characters(it.content)}\0`) as [
+    string,
+    string,
+  ];
+  if (before === now) return offset;
+  const matching = (from: number, at: number, step: number) => {
+    let length = 0;
+    for (; length < CONTEXT_UNITS; length++) {
+      const character = before[from + step * length];
+      if (character === undefined || character !== now[at + step * length]) break;
+    }
+    return length;
+  };
+  let [best, bestScore] = [0, -1];
+  for (let at = 0; at <= block.content.size; at++) {
+    if (/[\ud800-\udbff]/.test(now.charAt(at))) continue;
+    const score = matching(offset, at, -1) + matching(offset + 1, at + 1, 1);
+    const isNearer = Math.abs(at - near) < Math.abs(best - near);
+    if (score > bestScore || (score === bestScore && isNearer)) [best, bestScore] = [at, score];
+  }
+  return best;
+}

@@ -1,0 +1,92 @@
+// A client has one caret, however many editors show its session. The caret's locks go with it.
+
+import { Selection } from "prosemirror-state";
+import type { EditorView } from "prosemirror-view";
+import { equal } from "../common/json.js";
+import type { Session } from "../session/session.js";
+import type { Json } from "../wire.js";
+import { findBlocks } from "./blocks.js";
+import { presenceOf } from "./carets.js";
+import { EditorLocks, type RequestOptions, selectedBlocks } from "./locking.js";
+import type { TenureOptions } from "./options.js";
+import { KEY } from "./state.js";
+
+const owners = new WeakMap<Session, { caret: UserCaret; presence: Json }>();
+
+/** One editor's part in that. */
+export class UserCaret {
+  readonly locks: EditorLocks;
+  readonly #view: EditorView;
+  readonly #options: TenureOptions;
+
+  constructor(view: EditorView, options: TenureOptions) {
+    this.#view = view;
+    this.#options = options;
+    this.locks = new EditorLocks(options);
+  }
+
+  get #owner(): UserCaret | undefined {
+    return owners.get(this.#options.session)?.caret;
+  }
+
+  hasFocus(): boolean {
+    return this.#view.hasFocus();
+  }
+
+  /** The user has put the caret somewhere in this editor. */
+  place(typing = false): void {
+    const previous = this.#owner;
+    this.locks.lockSelection(this.#view.state, typing);
+    if (previous !== this) previous?.locks.releaseHeld();
+    this.#publish();
+  }
+
+  /** Something other than the user may have moved the caret. */
+  refresh(): void {
+    if (this.#owner === this) this.#publish();
+  }
+
+  /** Brings the caret here after an undo, unless the focus is on some other control of the page. */
+  follow(): void {
+    const view = this.#view;
+    const { activeElement, body } = view.dom.ownerDocument;
+    if (activeElement === body || this.#owner?.hasFocus()) view.focus();
+    if (view.hasFocus()) this.place(true);
+  }
+
+  /** Once the block is granted the caret goes there, unless the user has gone on to other work. */
+  async request(id: string, options: RequestOptions): Promise<boolean> {
+    const view = this.#view;
+    const selectionMoves = () => KEY.getState(view.state)?.selectionMoves;
+    const movesAtRequest = selectionMoves();
+    if (!(await this.locks.request(id, options)) || view.isDestroyed) return false;
+    const owner = this.#owner;
+    const hasMovedOn = selectionMoves() !== movesAtRequest || (owner !== this && owner?.hasFocus());
+    const isWholeDocument = id === this.#options.root;
+    if (owner === this && (isWholeDocument || selectedBlocks(view.state).includes(id)))
+      this.place();
+    else if (!hasMovedOn && isWholeDocument) this.place();
+    else if (!hasMovedOn) {
+      const block = findBlocks(view.state.doc, [id]).get(id);
+      const $end = block && view.state.doc.resolve(block.pos + block.node.nodeSize);
+      if ($end) view.dispatch(view.state.tr.setSelection(Selection.near($end, -1)));
+    }
+    return true;
+  }
+
+  destroy(): void {
+    const { session } = this.#options;
+    this.locks.cancelRequest();
+    this.locks.releaseHeld();
+    if (this.#owner !== this) return;
+    owners.delete(session);
+    session.setPresence({ caret: null });
+  }
+
+  #publish(): void {
+    const { session } = this.#options;
+    const presence = presenceOf(this.#view.state.selection);
+    if (!equal(presence, owners.get(session)?.presence)) session.setPresence(presence);
+    owners.set(session, { caret: this, presence });
+  }
+}

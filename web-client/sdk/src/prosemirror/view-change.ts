@@ -1,0 +1,140 @@
+// A change that the user makes to a view, in the session's terms.
+
+import type { Node, ResolvedPos } from "prosemirror-model";
+import type { Transaction } from "prosemirror-state";
+import type { Mapping } from "prosemirror-transform";
+import { TenureError } from "../common/errors.js";
+import type { Carried, Node as StoredNode } from "../common/types.js";
+import { invert } from "../document/delta.js";
+import { insertOp, positionAfter } from "../document/tree.js";
+import { checkOps } from "../document/validate.js";
+import type { Session } from "../session/session.js";
+import type { Op } from "../wire.js";
+import { type ChangedRange, changedRange } from "./blocks.js";
+import { deltaOf } from "./content.js";
+import { storedNodes } from "./handed-back.js";
+import { assignBlockIds } from "./identity.js";
+import { opsForChange } from "./operations.js";
+import type { TenureOptions } from "./options.js";
+import { type Provenance, type Span, traceText, withMovesCarried } from "./provenance.js";
+import { idOf } from "./schema.js";
+
+type Scope = Pick<TenureOptions, "session" | "root">;
+
+interface Documents {
+  /** Shows the session's tree. */
+  before: Node;
+  /** Has an id on every block. */
+  after: Node;
+  mapping: Mapping;
+  $caret?: ResolvedPos;
+}
+
+export class ViewChange {
+  readonly ops: Op[];
+  readonly #scope: Scope;
+  readonly #documents: Documents;
+  readonly #source: ViewChange | undefined;
+
+  /** For a drop, `source` removes the dragged text from another view, in the same edit. */
+  constructor(scope: Scope, documents: Documents, source?: ViewChange) {
+    const { before, after, $caret } = documents;
+    const ops = opsForChange(scope.session, scope.root, before.content, after.content, $caret);
+    this.ops = [...ops, ...(source?.ops ?? [])];
+    this.#scope = scope;
+    this.#documents = documents;
+    this.#source = source;
+  }
+
+  /** The change that a transaction would make, before the plugin has given its blocks their ids. */
+  static of(scope: Scope, { before, doc, mapping }: Transaction, source?: ViewChange): ViewChange {
+    const range = changedRange(before.content, doc.content);
+    const identified = doc.content
+      .cut(0, range.from)
+      .append(assignBlockIds(range, doc, mapping))
+      .append(doc.content.cut(range.from + range.after.size));
+    return new ViewChange(scope, { before, after: doc.copy(identified), mapping }, source);
+  }
+
+  /** The node that it types or deletes in, if it does nothing else. */
+  get typedIn(): string | undefined {
+    const [op, ...more] = this.ops;
+    if (op?.op !== "text" || more.length > 0) return undefined;
+    return op.delta.some((step) => "retain" in step && step.attributes) ? undefined : op.node;
+  }
+
+  /** Why it must not be shown, if that is known already. */
+  obstacle(): TenureError | undefined {
+    const { session } = this.#scope;
+    const blockers = session.locks.blockers(this.ops);
+    if (blockers[0])
+      return new TenureError("locked", `${blockers[0].name} holds a lock on it`, { blockers });
+    if (canRestore(session, this.ops)) return undefined;
+    const message = "a deletion of that size could not be undone, so delete it in parts";
+    return new TenureError("too_large", message);
+  }
+
+  /** Undefined for one step that only inserts or deletes text, of which the delta says all. */
+  carried(): Carried[] | undefined {
+    const [map, ...more] = this.#documents.mapping.maps;
+    let replaces = more.length > 0;
+    map?.forEach((oldStart, oldEnd, newStart, newEnd) => {
+      replaces ||= oldEnd > oldStart && newEnd > newStart;
+    });
+    if (this.typedIn !== undefined && !replaces) return undefined;
+    const writesText = ({ op }: Op) => op === "text" || op === "insert";
+    const written = new Set(this.ops.filter(writesText).map((op) => op.node));
+    return withMovesCarried(this.#trace()).carried.filter(({ to }) => written.has(to[0]));
+  }
+
+  /** The changed blocks, each with only the text that the user entered. */
+  entered(): StoredNode[] {
+    const spans = new Map<string, Span[]>();
+    for (const span of withMovesCarried(this.#trace()).entered)
+      spans.set(span.block, [...(spans.get(span.block) ?? []), span]);
+    return storedNodes(this.#range().after, this.#scope.root, (block) =>
+      (spans.get(idOf(block)) ?? []).flatMap(({ offset, text }) =>
+        deltaOf(block.content.cut(offset, offset + text.length)),
+      ),
+    );
+  }
+
+  deletedText(): string {
+    return withMovesCarried(this.#trace())
+      .deleted.map((span) => span.text)
+      .join("");
+  }
+
+  #range(): ChangedRange {
+    return changedRange(this.#documents.before.content, this.#documents.after.content);
+  }
+
+  #trace(): Provenance {
+    const own = traceText(this.#range(), this.#documents.mapping);
+    if (!this.#source) return own;
+    const { carried, deleted } = this.#source.#trace();
+    return { ...own, carried: [...own.carried, ...carried], deleted: [...own.deleted, ...deleted] };
+  }
+}
+
+/** Whether what `ops` delete would fit in one edit, as an undo must. */
+function canRestore(session: Session, ops: readonly Op[]): boolean {
+  const keptElsewhere = new Set(ops.flatMap((op) => (op.op === "move" ? op.node : [])));
+  const reinsert = (id: string): Op[] => {
+    const node = session.node(id);
+    if (!node || keptElsewhere.has(id)) return [];
+    // The id stands in for the sibling's, which is as long.
+    return [insertOp(node, positionAfter(id)), ...session.childIds(id).flatMap(reinsert)];
+  };
+  try {
+    const restoring = ops.flatMap((op): Op[] => {
+      if (op.op === "remove") return reinsert(op.node);
+      if (op.op !== "text" || !op.delta.some((step) => "delete" in step)) return [];
+      return [{ ...op, delta: invert(op.delta, session.node(op.node)?.text ?? []) }];
+    });
+    checkOps(restoring, session.limits);
+    return true;
+  } catch (error) {
+    return !(error instanceof TenureError && error.code === "too_large");
+  }
+}
