@@ -15,6 +15,12 @@ pub struct Hello {
     pub token: Option<String>,
     pub name: Option<Name>,
     pub resume: Option<Resume>,
+    /// Asks for large messages compressed, in binary pieces.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pieces: Option<bool>,
+    /// The client always leaves with close code 1000, so 1001 is a proxy's and starts the grace.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub leaves_with_1000: Option<bool>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -23,6 +23,12 @@ async fn an_event_crosses_once_however_many_clients_the_slave_has() {
 }
 
 #[tokio::test]
+async fn a_slave_tells_a_proxys_1001_from_leaving() {
+    let (master, slave) = Database::new().await.pair().await;
+    master.join_and_seed("bob").await.assert_only_1000_frees_a_lock_held_through(&slave).await;
+}
+
+#[tokio::test]
 async fn link_routes_refuse_strangers() {
     let (clustered, alone) = (Database::new().await.setup().start().await, Server::start().await);
     let forged = format!("Tenure {}", "00".repeat(32));

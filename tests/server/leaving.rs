@@ -28,6 +28,13 @@ async fn closing_the_tab_releases_without_a_grace() {
 }
 
 #[tokio::test]
+async fn for_a_client_that_leaves_with_1000_a_proxys_1001_starts_the_grace() {
+    let server = Server::start().await;
+    let mut bob = server.join_and_seed("bob").await;
+    bob.assert_only_1000_frees_a_lock_held_through(&server).await;
+}
+
+#[tokio::test]
 async fn edits_sent_just_before_closing_are_applied() {
     let server = Server::start().await;
     let mut ada = server.join_and_seed("ada").await;

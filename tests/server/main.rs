@@ -45,6 +45,7 @@ mod rules;
 mod secrecy;
 mod shutdown;
 mod slow_readers;
+mod slow_senders;
 mod startup;
 mod store_faults;
 mod tokens;

@@ -9,7 +9,9 @@ use tokio_tungstenite::tungstenite::protocol::{CloseFrame, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Error, Message, Utf8Bytes};
 use tokio_tungstenite::{WebSocketStream, client_async_with_config};
 
-use super::{JsonExt, PATIENCE, assert_includes, close_code, edit, op};
+use super::{
+    JsonExt, PATIENCE, SESSION, Server, assert_includes, close_code, edit, lock, op, wait_for_lock,
+};
 
 /// How a socket ended: with the server's close code, or with none.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -172,7 +174,7 @@ impl Client {
     pub async fn sync(&mut self) {
         let start = self.received.len();
         self.send_json(json!({"type": "ping"})).await;
-        self.find(start, "a pong", |message| message["type"] == "pong").await;
+        self.find(start, "a pong", |message| *message == json!({"type": "pong"})).await;
     }
 
     /// Sends a frame as it is, and returns the list of the replies to it.
@@ -214,6 +216,23 @@ impl Client {
         assert!(matches!(code, None | Some(close_code::TRY_AGAIN)), "closed with {code:?}");
         assert!(slow.seq < self.seq);
         round
+    }
+
+    /// Watches a client of `server` that says `leaves_with_1000`, as it is closed with 1001 and then
+    /// with 1000.
+    pub async fn assert_only_1000_frees_a_lock_held_through(&mut self, server: &Server) {
+        let hello = json!({"name": "ada", "leaves_with_1000": true});
+        let mut ada = server.dial(SESSION).await.hello(hello.clone()).await;
+        self.ok(lock("p2")).await;
+        ada.ok(lock("p1")).await;
+        let wait = ada.queue(wait_for_lock("p2")).await;
+        ada.close(1001).await;
+        self.wait_for(json!({"type": "unlocked", "client": ada.id(), "id": wait})).await;
+        self.refused(lock("p1"), "locked").await;
+
+        let resume = hello.with(json!({"resume": ada.ticket()}));
+        server.dial(SESSION).await.hello(resume).await.close(1000).await;
+        self.ok(wait_for_lock("p1")).await;
     }
 
     /// Reads one frame into `received`.

@@ -2,25 +2,38 @@
 
 import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
 
 /** `up` is towards the server. */
 export type Direction = "up" | "down";
+
+/** A limited direction passes its bytes in slices, this far apart. */
+const SLICE_MS = 10;
+/** What the relay takes from a sender ahead of a limited direction, unless `bufferBytes` is set. */
+const BUFFER_BYTES = 64 << 10;
 
 export class Relay {
   url = "";
   /** Added to each direction. */
   delayMs = 0;
+  /** The bytes a second that each connection may carry. */
+  readonly bandwidth: Record<Direction, number> = { up: Infinity, down: Infinity };
+  /** Past this many bytes waiting for a limited direction, the sender is not read. */
+  bufferBytes = BUFFER_BYTES;
+  /** The bytes that have crossed. */
+  readonly carried: Record<Direction, number> = { up: 0, down: 0 };
   /** While true, new connections are closed at once. */
   refusing = false;
   readonly #listener = createServer({ noDelay: true });
   readonly #sockets = new Set<Socket>();
   readonly #held = new Map<Direction, (() => void)[]>();
 
-  static async start(target: string): Promise<Relay> {
+  /** A function gives the address of a server that must know the relay's before it can start. */
+  static async start(target: string | (() => string)): Promise<Relay> {
     const relay = new Relay();
-    const { hostname: host, port } = new URL(target);
     relay.#listener.on("connection", (client) => {
       if (relay.refusing) return void client.destroy();
+      const { hostname: host, port } = new URL(typeof target === "string" ? target : target());
       const server = connect({ host, port: Number(port), noDelay: true });
       relay.#forward(client, server, "up");
       relay.#forward(server, client, "down");
@@ -57,21 +70,43 @@ export class Relay {
 
   #forward(from: Socket, to: Socket, direction: Direction): void {
     let line = Promise.resolve();
-    const pass = (deliver: () => void) => {
+    let waitingBytes = 0;
+    const inTurn = (step: () => void | Promise<void>) => {
       const due = this.delayMs && new Promise((resolve) => setTimeout(resolve, this.delayMs));
       line = line.then(async () => {
         await due;
-        const held = this.#held.get(direction);
-        if (held) held.push(deliver);
-        else deliver();
+        await step();
       });
     };
+    const pass = (deliver: () => void) => {
+      const held = this.#held.get(direction);
+      if (held) held.push(deliver);
+      else deliver();
+    };
+    const carry = async (chunk: Buffer) => {
+      for (let start = 0; start < chunk.length && !to.destroyed; ) {
+        const rate = this.bandwidth[direction];
+        const slice = chunk.subarray(start, start + Math.ceil((rate * SLICE_MS) / 1000));
+        start += slice.length;
+        if (rate < Infinity) await sleep((slice.length / rate) * 1000);
+        pass(() => {
+          this.carried[direction] += slice.length;
+          to.write(slice);
+        });
+      }
+      waitingBytes -= chunk.length;
+      if (waitingBytes <= this.bufferBytes) from.resume();
+    };
     this.#sockets.add(from);
-    from.on("data", (chunk) => pass(() => to.write(chunk)));
+    from.on("data", (chunk: Buffer) => {
+      waitingBytes += chunk.length;
+      if (waitingBytes > this.bufferBytes && this.bandwidth[direction] < Infinity) from.pause();
+      inTurn(() => carry(chunk));
+    });
     from.on("error", () => from.destroy());
     from.on("close", () => {
       this.#sockets.delete(from);
-      pass(() => to.end());
+      inTurn(() => pass(() => to.end()));
     });
   }
 }

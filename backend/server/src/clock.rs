@@ -31,6 +31,28 @@ impl Clock {
     }
 }
 
+/// Paces the reports that a message is still arriving: one for each `period` that it takes.
+pub struct SlowArrival {
+    period: Duration,
+    /// When the message began, or was last reported.
+    since: Option<Instant>,
+}
+
+impl SlowArrival {
+    pub fn new(period: Duration) -> Self {
+        Self { period, since: None }
+    }
+
+    /// Call it after each read, with whether the read ended inside a message.
+    pub fn is_report_due(&mut self, is_unfinished: bool) -> bool {
+        let is_due = is_unfinished && self.since.is_some_and(|it| it.elapsed() >= self.period);
+        if is_due || is_unfinished != self.since.is_some() {
+            self.since = is_unfinished.then(Instant::now);
+        }
+        is_due
+    }
+}
+
 pub fn wall_ms() -> u64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, millis)
 }

@@ -26,6 +26,14 @@ pub struct Options {
     pub thresholds: Thresholds,
 }
 
+impl Options {
+    /// How often to report a message that is still arriving. The SDK gives up its locks when a ping
+    /// has had no answer for 0.6 of the grace, or for two pings if the grace is under a second.
+    pub fn report_period(&self) -> Duration {
+        (self.ping / 2).min(Duration::from_millis(self.session.grace_ms.max(1000) / 8))
+    }
+}
+
 /// Sizes that no flag sets. The simulation lowers them, so that its small sessions reach them.
 pub struct Thresholds {
     /// While the store is busy, a session takes no more commands once its batch passes this.

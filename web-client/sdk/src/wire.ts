@@ -306,7 +306,15 @@ export type User = { id: string, name: string, role: Role, priority: number, };
 /**
  * The first message on a socket.
  */
-export type Hello = { token?: string, name?: string, resume?: Resume, };
+export type Hello = { token?: string, name?: string, resume?: Resume,
+/**
+ * Asks for large messages compressed, in binary pieces.
+ */
+pieces?: boolean,
+/**
+ * The client always leaves with close code 1000, so 1001 is a proxy's and starts the grace.
+ */
+leaves_with_1000?: boolean, };
 
 export type Resume = { client: string,
 /**

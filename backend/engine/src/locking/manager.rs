@@ -268,6 +268,15 @@ impl LockManager {
         Ok(())
     }
 
+    /// Restarts the idle time of each lock that the client holds. One that is idle already stays so.
+    pub fn postpone_idleness(&mut self, log: &Log, client: &str) {
+        let locks = log.replica().lock_cache();
+        let records = locks.of_client(client).into_iter().filter_map(|ticket| locks.record(ticket));
+        for record in records.filter(|record| record.state == LockState::Held) {
+            self.restart_idle_timer(log, record);
+        }
+    }
+
     fn grant_waiter(
         &mut self,
         log: &mut Log,

@@ -183,6 +183,14 @@ impl Master {
         });
     }
 
+    /// The client's requests are held up by a large message, so the client is not idle.
+    pub fn note_still_sending(&mut self, client: &Name, now: u64) {
+        self.input(now, |master| {
+            master.decider.locks.postpone_idleness(&master.decider.log, client);
+            Ok(())
+        });
+    }
+
     /// Gives a connected client the role and the priority of a renewed token, and sends no reply.
     pub fn renew(&mut self, client: &Name, user: User, now: u64) {
         self.input(now, |master| master.set_user(client, user));

@@ -16,13 +16,14 @@ use hmac::{Hmac, Mac};
 use sha2::Sha256;
 use tenure_types::ErrorCode::Unauthorized;
 use tenure_types::Name;
+use tokio::sync::Notify;
 use tokio::time::{Instant, timeout, timeout_at};
 use tokio_tungstenite::tungstenite::client::IntoClientRequest;
 use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::{Connector, connect_async_tls_with_config, tungstenite};
 
 use super::long_replies::OfferedReplies;
-use crate::clock::millis;
+use crate::clock::{SlowArrival, millis};
 use crate::fanout::{LongReply, Outbox, Outgoing};
 use crate::hub::Hub;
 use crate::messages::link::{ToSlave, addressed_line};
@@ -39,10 +40,15 @@ const CALLER_HEADER: &str = "x-tenure-server";
 const SILENCE_LIMIT_HEADER: &str = "x-tenure-patience";
 /// Present if the caller pulls long replies. Release 1 does not.
 const PULLS_HEADER: &str = "x-tenure-pulls";
+/// Present if the caller can read [`ToSlave::StillReceiving`].
+const PROGRESS_HEADER: &str = "x-tenure-progress";
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(1);
 const READ_BUFFER_BYTES: usize = 16 << 10;
-/// A long line crosses in pieces, each of which shows that the link is alive.
-const FRAME_BYTES: usize = 1 << 20;
+/// A long line crosses in pieces, each of which shows that the link is alive. One must cross
+/// within the limit on silence.
+const FRAME_BYTES: usize = 8 << 10;
+/// Frames are gathered up to this size for each write.
+const WRITE_BUFFER_BYTES: usize = 64 << 10;
 
 pub struct LinkSender {
     frames: Pin<Box<dyn Sink<Bytes, Error = ()> + Send>>,
@@ -55,6 +61,14 @@ pub struct LinkReceiver {
     partial: BytesMut,
     silence_limit: Duration,
     last_heard: Instant,
+    long_lines: Option<(SlowArrival, Arc<Notify>)>,
+}
+
+/// What a slave can do that an older one cannot.
+#[derive(Clone, Copy)]
+pub struct SlaveAbilities {
+    pub pulls_long_replies: bool,
+    pub reads_still_receiving: bool,
 }
 
 fn split_link(
@@ -67,6 +81,7 @@ fn split_link(
         partial: BytesMut::new(),
         silence_limit,
         last_heard: Instant::now(),
+        long_lines: None,
     };
     (LinkSender { frames: Box::pin(sink), heartbeat: silence_limit / 3 }, receiver)
 }
@@ -100,14 +115,16 @@ pub async fn dial(
     headers.insert(CALLER_HEADER, hub.options.advertise.parse().map_err(|error| failed(&error))?);
     headers.insert(SILENCE_LIMIT_HEADER, millis(hub.options.lease).into());
     headers.insert(PULLS_HEADER, 1.into());
+    headers.insert(PROGRESS_HEADER, 1.into());
 
     let connector = if secure {
         Connector::Rustls(Arc::new(outbound::tls().map_err(StoreError)?))
     } else {
         Connector::Plain
     };
-    let config =
-        WebSocketConfig::default().read_buffer_size(READ_BUFFER_BYTES).write_buffer_size(0);
+    let config = WebSocketConfig::default()
+        .read_buffer_size(READ_BUFFER_BYTES)
+        .write_buffer_size(WRITE_BUFFER_BYTES);
     let connecting = timeout(
         HANDSHAKE_TIMEOUT,
         connect_async_tls_with_config(request, Some(config), true, Some(connector)),
@@ -128,7 +145,7 @@ pub async fn dial(
 /// A request for a link, from a server that knows the store's secret.
 pub struct LinkRequest {
     pub caller_url: Name,
-    pub pulls_long_replies: bool,
+    pub abilities: SlaveAbilities,
     silence_limit: Duration,
     upgrade: WebSocketUpgrade,
 }
@@ -149,12 +166,15 @@ impl FromRequestParts<Arc<Hub>> for LinkRequest {
             let silence_limit = Duration::from_millis(header(SILENCE_LIMIT_HEADER)?.parse().ok()?);
             Some((Name::from(header(CALLER_HEADER)?), silence_limit))
         });
-        let pulls_long_replies = header(PULLS_HEADER).is_some();
+        let abilities = SlaveAbilities {
+            pulls_long_replies: header(PULLS_HEADER).is_some(),
+            reads_still_receiving: header(PROGRESS_HEADER).is_some(),
+        };
         let upgrade = WebSocketUpgrade::from_request_parts(parts, hub).await.ok();
         let ((caller_url, silence_limit), upgrade) = caller_url
             .zip(upgrade)
             .ok_or_else(|| Unauthorized.because("only the cluster's servers may use this route"))?;
-        Ok(Self { caller_url, pulls_long_replies, silence_limit, upgrade })
+        Ok(Self { caller_url, abilities, silence_limit, upgrade })
     }
 }
 
@@ -164,8 +184,10 @@ impl LinkRequest {
         hub: Arc<Hub>,
         serve: impl FnOnce(Arc<Hub>, LinkSender, LinkReceiver) -> F + Send + 'static,
     ) -> Response {
-        self.upgrade.read_buffer_size(READ_BUFFER_BYTES).write_buffer_size(0).on_upgrade(
-            async move |socket| {
+        self.upgrade
+            .read_buffer_size(READ_BUFFER_BYTES)
+            .write_buffer_size(WRITE_BUFFER_BYTES)
+            .on_upgrade(async move |socket| {
                 let (sink, stream) = socket.split();
                 let sink =
                     sink.sink_map_err(drop).with(|bytes| ready(Ok(ws::Message::Binary(bytes))));
@@ -176,8 +198,7 @@ impl LinkRequest {
                 });
                 let (sender, receiver) = split_link(self.silence_limit, sink, stream);
                 hub.sockets.spawn(movable(serve(hub.clone(), sender, receiver)));
-            },
-        )
+            })
     }
 }
 
@@ -185,10 +206,10 @@ impl LinkSender {
     /// For each method of a link, `None` means that the link is broken.
     pub async fn send(&mut self, mut lines: Bytes) -> Option<()> {
         while !lines.is_empty() {
-            self.frames.send(lines.split_to(lines.len().min(FRAME_BYTES))).await.ok()?;
+            self.frames.feed(lines.split_to(lines.len().min(FRAME_BYTES))).await.ok()?;
             make_way(false).await;
         }
-        Some(())
+        self.frames.flush().await.ok()
     }
 
     /// Sends heartbeats until `work` is done.
@@ -239,6 +260,11 @@ impl LinkSender {
 }
 
 impl LinkReceiver {
+    /// From now on, wakes the waiters of `signal` once for each `period` that a line takes to arrive.
+    pub fn report_long_lines(&mut self, period: Duration, signal: Arc<Notify>) {
+        self.long_lines = Some((SlowArrival::new(period), signal));
+    }
+
     /// The next whole lines, each with its newline. It may be cancelled and called again, which
     /// does not restart the limit on silence.
     pub async fn lines(&mut self) -> Option<impl Iterator<Item = Bytes> + use<>> {
@@ -247,6 +273,11 @@ impl LinkReceiver {
                 .await
                 .ok()???;
             self.last_heard = Instant::now();
+            if let (Some((arrival, signal)), Some(last)) = (&mut self.long_lines, frame.last())
+                && arrival.is_report_due(*last != b'\n')
+            {
+                signal.notify_waiters();
+            }
             let Some(end) = memchr::memrchr(b'\n', &frame) else {
                 self.partial.extend_from_slice(&frame);
                 make_way(false).await;

@@ -9,11 +9,12 @@ use axum::extract::{Path, State};
 use axum::response::Response;
 use bytes::Bytes;
 use tenure_types::Name;
+use tokio::sync::Notify;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::link::{LinkReceiver, LinkRequest, LinkSender};
+use super::link::{LinkReceiver, LinkRequest, LinkSender, SlaveAbilities};
 use super::long_replies::OfferedReplies;
 use crate::fanout::Outbox;
 use crate::hub::{Command, Hub, Inbox, LinkCommand, Messages, NewConnection, SocketLocation, ask};
@@ -31,15 +32,16 @@ pub async fn accept(
     request: LinkRequest,
     Path(session): Path<Name>,
 ) -> Response {
-    let (slave_url, pulls) = (request.caller_url.clone(), request.pulls_long_replies);
+    let (slave_url, abilities) = (request.caller_url.clone(), request.abilities);
     request.accept(hub, async move |hub, sender, receiver| {
-        _ = serve(hub, session, slave_url, pulls, sender, receiver).await
+        _ = serve(hub, session, slave_url, abilities, sender, receiver).await
     })
 }
 
 struct Forwarder {
     hub: Arc<Hub>,
     link: LinkId,
+    abilities: SlaveAbilities,
     inbox: Inbox,
     outbox: Arc<Outbox>,
     offered: Arc<OfferedReplies>,
@@ -65,7 +67,7 @@ async fn serve(
     hub: Arc<Hub>,
     session: Name,
     slave_url: Name,
-    pulls_long_replies: bool,
+    abilities: SlaveAbilities,
     mut sender: LinkSender,
     mut receiver: LinkReceiver,
 ) -> Option<()> {
@@ -80,6 +82,7 @@ async fn serve(
     let mut forwarder = Forwarder {
         hub,
         link,
+        abilities,
         inbox,
         outbox: outbox.clone(),
         offered: offered.clone(),
@@ -92,7 +95,8 @@ async fn serve(
     let writing = AbortOnDropHandle::new(tokio::spawn(movable(async move {
         let state = sender.keep_alive_during(blocking(move || Ok(line(&state)))).await?.ok()?;
         sender.send(state).await?;
-        let closing = sender.drain(&to_write, pulls_long_replies.then_some(&offered)).await?;
+        let closing =
+            sender.drain(&to_write, abilities.pulls_long_replies.then_some(&offered)).await?;
         Some((closing, sender))
     })));
     let written = tokio::select! {
@@ -123,8 +127,11 @@ async fn serve(
 impl Forwarder {
     /// Returns when the link breaks, or the slave breaks the protocol.
     async fn run(&mut self, receiver: &mut LinkReceiver) -> Option<()> {
+        let long_line = Arc::<Notify>::default();
+        receiver.report_long_lines(self.hub.options.report_period(), long_line.clone());
         loop {
             tokio::select! {
+                () = long_line.notified() => self.report_long_line().await,
                 lines = receiver.lines() => {
                     for line in lines? {
                         make_way(is_heavy(line.len())).await;
@@ -147,6 +154,16 @@ impl Forwarder {
         }
     }
 
+    /// The requests of any of the slave's clients may be waiting behind the line.
+    async fn report_long_line(&mut self) {
+        if self.abilities.reads_still_receiving {
+            self.outbox.push([ToSlave::StillReceiving.line()]);
+        }
+        for connection in self.connections.values() {
+            _ = self.inbox.send(Command::StillSending(*connection)).await;
+        }
+    }
+
     /// `None` means that the line cannot be read, or names a connection that said no `hello`, or a
     /// reply that has no more parts.
     async fn forward(&mut self, line: &[u8]) -> Option<()> {
@@ -162,6 +179,9 @@ impl Forwarder {
                 let connection = *self.connections.get(&connection_on_slave)?;
                 let permit = Box::new(RemotePermit { outbox: self.outbox.clone(), messages: id });
                 Command::Messages(Messages { connection, messages, bytes: line.len(), permit })
+            }
+            ToMaster::StillSending(connection_on_slave) => {
+                Command::StillSending(*self.connections.get(&connection_on_slave)?)
             }
             ToMaster::Disconnected(connection_on_slave, how) => {
                 Command::Disconnected(self.connections.remove(&connection_on_slave)?, how)

@@ -9,6 +9,7 @@ use bytes::Bytes;
 use serde::Deserialize;
 use tenure_engine::{Replica, is_heavy_event};
 use tenure_types::{Change, Done, Name, close_code};
+use tokio::sync::Notify;
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -37,6 +38,9 @@ pub struct Slave {
     /// False while the session has never had an event.
     exists: bool,
     from_master: LinkReceiver,
+    master_reads_still_sending: bool,
+    /// The session's [`Hub::long_line_signal`].
+    long_line: Arc<Notify>,
     /// It needs no limit of its own: the clients' permits bound it.
     to_master: Arc<Outbox>,
     _sending: AbortOnDropHandle<()>,
@@ -67,6 +71,8 @@ impl Slave {
     /// Opens a link to the master, and loads the session from it.
     pub async fn join(hub: &Hub, session: &Name, master: &ClusterServer) -> SessionResult<Self> {
         let (mut sender, mut from_master) = link::dial(hub, master, &["sessions", session]).await?;
+        let long_line = hub.long_line_signal(session);
+        from_master.report_long_lines(hub.options.report_period(), long_line.clone());
         let to_master = Arc::new(Outbox::new(usize::MAX));
         let outbox = to_master.clone();
         let sending = AbortOnDropHandle::new(tokio::spawn(movable(async move {
@@ -80,15 +86,22 @@ impl Slave {
                 break (first, lines);
             }
         };
-        let (replica, exists) = blocking(move || {
-            let InitialState { snapshot, exists } = from_json("the master's snapshot", first)?;
-            Ok((Replica::restore(snapshot).map_err(StoreError::damaged)?, exists))
+        let (replica, exists, master_reads_still_sending) = blocking(move || {
+            let InitialState { snapshot, exists, reads_still_sending } =
+                from_json("the master's snapshot", first)?;
+            Ok((
+                Replica::restore(snapshot).map_err(StoreError::damaged)?,
+                exists,
+                reads_still_sending,
+            ))
         })
         .await?;
         let mut slave = Self {
             replica,
             exists,
             from_master,
+            master_reads_still_sending,
+            long_line,
             pulled: PulledReplies::new(to_master.clone()),
             to_master,
             _sending: sending,
@@ -172,6 +185,8 @@ impl Slave {
                 self.permits.insert(id, permit);
                 ToMaster::Messages(id, connection, messages)
             }
+            Command::StillSending(_) if !self.master_reads_still_sending => return Ok(()),
+            Command::StillSending(connection) => ToMaster::StillSending(connection),
             Command::Disconnected(connection, how) => {
                 self.fanout.remove_socket(connection);
                 ToMaster::Disconnected(connection, how)
@@ -267,6 +282,7 @@ impl Slave {
             ToSlave::Synced(id) => {
                 self.reads.remove(&id).into_iter().for_each(|read| self.answer_read(read));
             }
+            ToSlave::StillReceiving => self.long_line.notify_waiters(),
             ToSlave::End(closing) => self.master_ended = Some(closing),
         }
         Ok(())

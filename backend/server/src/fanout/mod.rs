@@ -20,7 +20,7 @@ use crate::messages::{Closing, ConnectionId, unavailable};
 use backlog::OutputBacklog;
 pub use batch::{Batch, Deferred, Delivery, Permit, Relayed, Released};
 use outbox::Gathered;
-pub use outbox::{DirectWriter, FRAME_BYTES, LongReply, Outbox, Outgoing};
+pub use outbox::{DirectWriter, FRAME_BYTES, LARGE_BYTES, LongReply, Outbox, Outgoing};
 use pacing::Pacing;
 use subscription::{ClientSocket, Message, SlaveLink};
 use watchers::Watchers;

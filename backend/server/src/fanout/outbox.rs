@@ -3,12 +3,14 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::mem;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use parking_lot::{Mutex, MutexGuard};
 
 use tenure_types::Name;
 use tokio::sync::Notify;
+use tokio::time::Instant;
 
 use crate::messages::long::LongJson;
 use crate::messages::{Closing, ConnectionId};
@@ -17,8 +19,14 @@ use crate::messages::{Closing, ConnectionId};
 pub const FRAME_BYTES: usize = 256 << 10;
 /// A client is not read while its outbox holds more than its limit divided by this.
 const DRAINED_SHARE: usize = 4;
-/// The session's task leaves anything larger to the socket's task, because it has others to serve.
-const DIRECT_WRITE_BYTES: usize = 16 << 10;
+/// A larger message is sent in several frames. The session's task leaves that to the socket's task,
+/// because it has others to serve.
+pub const LARGE_BYTES: usize = 16 << 10;
+/// This much of large lines does not count against a client that is taking what it is sent. They are
+/// events, of which all sockets share one copy.
+const EXCUSED_BYTES: usize = 64 << 20;
+/// A client is taking what it is sent for this long after each sign of that.
+const TAKING_FOR: Duration = Duration::from_secs(10);
 
 /// Writes to a socket without waking its task, which would cost half as much again as the write.
 pub trait DirectWriter: Send + Sync {
@@ -41,6 +49,9 @@ struct Queue {
     pieces: VecDeque<Piece>,
     /// Of the lines. The session counts long replies, and makes no more while it is owed many.
     bytes: usize,
+    /// How many of those bytes are in large pieces.
+    large_bytes: usize,
+    last_taken: Option<Instant>,
     /// By client. Only each client's latest presence is worth sending.
     presence: BTreeMap<Name, Bytes>,
     ping: bool,
@@ -121,7 +132,7 @@ impl Outbox {
         let lines = || pieces.iter().chain(presence.iter().map(|it| it.line));
         match &queue.direct_writer {
             Some(direct_writer)
-                if direct && lines().map(Bytes::len).sum::<usize>() <= DIRECT_WRITE_BYTES =>
+                if direct && lines().map(Bytes::len).sum::<usize>() <= LARGE_BYTES =>
             {
                 pieces.extend(presence.iter().map(|it| it.line.clone()));
                 if !direct_writer.write(pieces) {
@@ -143,7 +154,7 @@ impl Outbox {
         if queue.closing.is_some() {
             return;
         }
-        if queue.bytes > self.limit_bytes {
+        if queue.bytes > self.limit_bytes && queue.unexcused_bytes() > self.limit_bytes {
             drop(queue);
             return self.discard();
         }
@@ -151,12 +162,18 @@ impl Outbox {
         for piece in pieces {
             if let Piece::Lines(lines) = &piece {
                 queue.bytes += lines.len();
+                queue.large_bytes += large_bytes(lines);
             }
             queue.pieces.push_back(piece);
         }
         queue.presence.extend(presence.iter().map(|it| (it.client.clone(), it.line.clone())));
         drop(queue);
         self.filled.notify_one();
+    }
+
+    /// The other end has shown that it reads what it is sent.
+    pub fn note_taken(&self) {
+        self.queue.lock().last_taken = Some(Instant::now());
     }
 
     pub fn withdraw_presence(&self, client: &Name) {
@@ -247,7 +264,21 @@ impl Outbox {
     }
 }
 
+fn large_bytes(lines: &Bytes) -> usize {
+    if lines.len() > LARGE_BYTES { lines.len() } else { 0 }
+}
+
 impl Queue {
+    fn unexcused_bytes(&self) -> usize {
+        let is_taking = self.last_taken.is_some_and(|time| time.elapsed() < TAKING_FOR);
+        self.bytes - if is_taking { self.large_bytes.min(EXCUSED_BYTES) } else { 0 }
+    }
+
+    fn note_removed(&mut self, lines: &Bytes) {
+        self.bytes -= lines.len();
+        self.large_bytes -= large_bytes(lines);
+    }
+
     /// A long reply or a large piece goes alone, and is not copied.
     fn take_frame(&mut self) -> Outgoing {
         let mut frame = Vec::with_capacity(self.bytes.min(FRAME_BYTES) + 1);
@@ -256,7 +287,7 @@ impl Queue {
         {
             match piece {
                 Piece::Lines(lines) if lines.len() <= FRAME_BYTES => {
-                    self.bytes -= lines.len();
+                    self.note_removed(&lines);
                     frame.extend_from_slice(&lines);
                 }
                 alone if !frame.is_empty() => {
@@ -264,7 +295,7 @@ impl Queue {
                     break;
                 }
                 Piece::Lines(lines) => {
-                    self.bytes -= lines.len();
+                    self.note_removed(&lines);
                     return Outgoing::Lines(lines);
                 }
                 Piece::Long(reply) => return Outgoing::Long(reply),

@@ -1,6 +1,7 @@
-//! What all callers of one server share, beside their own limits: threads for parsing and joining, and memory for
-//! HTTP calls, for vetoers and for sockets that have yet to join.
+//! What all callers of one server share, beside their own limits: threads for parsing, compressing and joining,
+//! and memory for HTTP calls, for vetoers and for sockets that have yet to join.
 
+use std::io;
 use std::sync::Arc;
 
 use tenure_types::Limits;
@@ -19,6 +20,7 @@ const PAST_STATES_LOADING: usize = 2;
 
 pub struct Budgets {
     parsers: Semaphore,
+    compressors: Semaphore,
     /// An import takes several times its size while it is decided, so only so much is decided at once.
     importing: Arc<Semaphore>,
     import_units: u32,
@@ -43,6 +45,7 @@ impl Budgets {
         let import_units = units(largest).min(u32::MAX >> 8);
         Self {
             parsers: Semaphore::new(2 * cores),
+            compressors: Semaphore::new(cores),
             importing: Arc::new(Semaphore::new(import_units as usize)),
             import_units,
             bodies: MemoryPool::new(largest.saturating_mul(IMPORTS_PER_SHARE)),
@@ -64,6 +67,15 @@ impl Budgets {
         };
         make_way(is_heavy(bytes)).await;
         permit
+    }
+
+    /// Runs `work` off the shared threads. Callers take turns, one for each core.
+    pub async fn compress<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> io::Result<T> {
+        let _turn = self.compressors.acquire().await;
+        Ok(tokio::task::spawn_blocking(work).await?)
     }
 
     /// Like [`Self::parse`], for an import. Keep what it returns until the import is decided.

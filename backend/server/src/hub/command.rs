@@ -26,6 +26,8 @@ pub type ReadState = Box<dyn FnOnce(Option<&Replica>) -> Deferred + Send>;
 pub enum Command {
     Connect(Box<NewConnection>),
     Messages(Messages),
+    /// The connection's requests are held up by a large message that is still arriving.
+    StillSending(ConnectionId),
     Disconnected(ConnectionId, Disconnect),
     Call(Box<HttpCall>, Answer<Done>),
     Read(ReadState),
@@ -94,6 +96,8 @@ pub struct Accepted {
 /// A welcome's `nodes` and `locks`. The socket encodes them, so that the session is not held up.
 pub struct WholeState {
     pub nodes: Selection,
+    /// Their size as JSON.
+    pub node_bytes: usize,
     pub locks: Vec<Arc<LockRecord>>,
 }
 
@@ -101,6 +105,7 @@ impl Accepted {
     pub fn new(welcome: Box<Welcome>, catch_up: CatchUp, replica: &Replica) -> Self {
         let state = catch_up.whole_state.then(|| WholeState {
             nodes: Selection::new(replica.document(), &ROOT.into(), Scope::Subtree),
+            node_bytes: replica.document().bytes(),
             locks: replica.shared_locks(),
         });
         Self { welcome, state }

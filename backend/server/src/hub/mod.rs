@@ -75,8 +75,13 @@ pub struct Hub {
     /// Notified when a session is unloaded with events that an observer has not been given.
     pub observers_lag: Notify,
     pub watchers: Arc<WatcherList>,
-    sessions: Mutex<HashMap<Name, Inbox>>,
+    sessions: Mutex<HashMap<Name, LoadedSession>>,
     next_id: AtomicU64,
+}
+
+struct LoadedSession {
+    inbox: Inbox,
+    long_line: Arc<Notify>,
 }
 
 /// A task's entry in the hub. Dropping it removes the entry, so the next caller starts a new task.
@@ -126,16 +131,25 @@ impl Hub {
         if self.stopping.is_cancelled() {
             return Err(unavailable());
         }
-        if let Some(inbox) = sessions.get(name).filter(|inbox| !inbox.is_closed()) {
-            return Ok(inbox.clone());
+        if let Some(loaded) = sessions.get(name).filter(|it| !it.inbox.is_closed()) {
+            return Ok(loaded.inbox.clone());
         }
         let (inbox, commands) = mpsc::channel(INBOX_COMMANDS);
-        sessions.insert(name.clone(), inbox.clone());
+        sessions.insert(
+            name.clone(),
+            LoadedSession { inbox: inbox.clone(), long_line: Arc::default() },
+        );
         drop(sessions);
         let registration = Registration { hub: self.clone(), name: name.clone(), commands };
         let span = tracing::info_span!(parent: None, "session", session = &**name);
         self.tasks.spawn(self.environment.session_task(registration).instrument(span));
         Ok(inbox)
+    }
+
+    /// On a slave, it wakes all its waiters each report period while a long line crosses the session's
+    /// link, in either direction. Call it while holding the session's inbox, or from the session's task.
+    pub fn long_line_signal(&self, name: &Name) -> Arc<Notify> {
+        self.sessions.lock().get(name).map(|loaded| loaded.long_line.clone()).unwrap_or_default()
     }
 
     /// Only an edit or a policy can create the session.
@@ -173,7 +187,7 @@ impl Hub {
     /// Starts to watch the sessions that this server is the master of, now or later.
     pub fn watch(&self, permissions: Permissions) -> WatchGuard {
         let guard = self.watchers.add(Arc::new(Watcher::new(permissions)));
-        for inbox in self.sessions.lock().values() {
+        for LoadedSession { inbox, .. } in self.sessions.lock().values() {
             let (inbox, command) = (inbox.clone(), Command::Watch(guard.watcher.clone()));
             tokio::spawn(async move { _ = inbox.send(command).await });
         }
@@ -208,7 +222,7 @@ impl Drop for Registration {
     fn drop(&mut self) {
         self.commands.close();
         let mut sessions = self.hub.sessions.lock();
-        if sessions.get(&self.name).is_some_and(Inbox::is_closed) {
+        if sessions.get(&self.name).is_some_and(|loaded| loaded.inbox.is_closed()) {
             sessions.remove(&self.name);
         }
     }

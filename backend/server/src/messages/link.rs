@@ -37,12 +37,17 @@ pub struct InitialState {
     pub snapshot: Snapshot,
     /// False if the session has never had an event.
     pub exists: bool,
+    /// Whether the master can read [`ToMaster::StillSending`]. An older one cannot.
+    #[serde(default)]
+    pub reads_still_sending: bool,
 }
 
 #[derive(Serialize, Deserialize)]
 pub enum ToMaster {
     Hello(ConnectionId, AuthenticatedHello),
     Messages(CorrelationId, ConnectionId, Vec<ClientMessage>),
+    /// A large message from the connection is still arriving.
+    StillSending(ConnectionId),
     #[serde(rename = "Gone")]
     Disconnected(ConnectionId, Disconnect),
     Call(CorrelationId, Box<HttpCall>),
@@ -69,6 +74,8 @@ pub enum ToSlave {
     /// The connection's next message is a reply that the slave must pull. Only a slave that has asked
     /// for this gets it.
     LongReply(ConnectionId, ReplyId),
+    /// A long line from the slave is still arriving. Only a slave that has asked for this gets it.
+    StillReceiving,
     /// The master's task has ended, for this reason.
     End(Closing),
 }
@@ -170,6 +177,13 @@ mod tests {
         .into_iter()
         .for_each(assert_round_trips::<ToSlave>);
         assert_round_trips::<CatchUp>("true");
+    }
+
+    #[test]
+    fn an_older_master_is_not_taken_to_read_still_sending() {
+        let snapshot = tenure_engine::Replica::new(0, Default::default()).unwrap().snapshot();
+        let older = serde_json::json!({"snapshot": snapshot, "exists": true}).to_string();
+        assert!(!serde_json::from_str::<InitialState>(&older).unwrap().reads_still_sending);
     }
 
     #[test]

@@ -36,6 +36,11 @@ impl LongJson {
         Self::from_parts(stream::iter(LocalParts { pieces: Some(pieces), is_large: false }))
     }
 
+    /// A value that is in memory already.
+    pub fn whole(bytes: Bytes) -> Self {
+        Self::from_parts(stream::iter([Part { bytes, is_last: true }]))
+    }
+
     /// If `parts` end before the last, the value has been cut short.
     pub fn from_parts(parts: impl Stream<Item = Part> + Send + Sync + 'static) -> Self {
         Self { parts: Box::pin(parts), _notice: None }

@@ -201,6 +201,11 @@ impl Driver {
         match command {
             Command::Connect(new) => self.receive_hello(*new)?,
             Command::Messages(messages) => self.handle_messages(messages, now).await?,
+            Command::StillSending(connection) => {
+                if let Some(client) = self.router.connections.client(connection) {
+                    self.master.note_still_sending(client, now);
+                }
+            }
             Command::Disconnected(connection, how) => self.disconnect(connection, how, now),
             Command::Call(call, answer) => Box::pin(self.handle_call(*call, answer, now)).await?,
             Command::Read(read) => {

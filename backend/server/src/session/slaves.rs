@@ -38,7 +38,11 @@ impl Slaves {
         match command {
             LinkCommand::Open { slave_url: url, outbox, answer } => {
                 let exists = publisher.journal().session_exists(replica);
-                let state = InitialState { snapshot: replica.snapshot(), exists };
+                let state = InitialState {
+                    snapshot: replica.snapshot(),
+                    exists,
+                    reads_still_sending: true,
+                };
                 self.0.insert(link, SlaveStatus { url, clients: BTreeSet::new(), lag: 0 });
                 publisher.batch.deliver(Delivery::AttachLink(link, outbox));
                 publisher.batch.defer(move || _ = answer.send(Ok(state)));

@@ -174,6 +174,7 @@ impl Client {
                 assert!(self.replica.member(&client).is_some(), "the presence of one who has left");
                 record.tally.count("presence");
             }
+            ServerMessage::Pong if json.contains("unasked") => assert!(self.welcomed),
             ServerMessage::Pong | ServerMessage::Aborted { .. } => {
                 panic!("{json} was not asked for")
             }

@@ -1,6 +1,7 @@
 //! Reads a client's WebSocket frames, and says how they ended.
 
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{SinkExt, StreamExt};
@@ -11,7 +12,8 @@ use tokio_tungstenite::tungstenite::error::ProtocolError;
 use tokio_tungstenite::tungstenite::protocol::{Role, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{self, Message as Frame, Utf8Bytes};
 
-use super::frame_meter::Metered;
+use super::intake::{Intake, Meter};
+use super::liveness::Liveness;
 use super::stream::{SharedStream, Transport};
 use crate::memory_pool::HeldMemory;
 use crate::messages::Closing;
@@ -23,7 +25,7 @@ const UNSENT_PONG_BYTES: usize = 1024;
 
 /// How a socket stopped being read.
 pub enum ReadEnd {
-    /// The client closed it with 1000 or 1001.
+    /// The client closed it with a code that means leaving.
     Left,
     Lost,
     /// The server is closing it.
@@ -39,15 +41,22 @@ pub enum Received {
 }
 
 pub struct Frames<Io> {
-    stream: WebSocketStream<Metered<SharedStream<Io>>>,
+    stream: WebSocketStream<Intake<SharedStream<Io>>>,
     message_bytes: usize,
+    /// Whether 1001 is a proxy's close code, and not the client's.
+    pub leaves_with_1000: bool,
     /// A frame could not be read, so the rest of the stream cannot be read either.
     is_unreadable: bool,
 }
 
 impl<Io: Transport> Frames<Io> {
     /// `held` is made to cover the frames that come before [`Self::note_joined`].
-    pub async fn new(socket: SharedStream<Io>, message_bytes: usize, held: HeldMemory) -> Self {
+    pub async fn new(
+        socket: SharedStream<Io>,
+        message_bytes: usize,
+        held: HeldMemory,
+        liveness: Arc<Liveness>,
+    ) -> Self {
         // A message a little too large is read whole, so that its sender can be told why the
         // socket closes.
         let readable = message_bytes.saturating_mul(2);
@@ -57,13 +66,18 @@ impl<Io: Transport> Frames<Io> {
             .max_write_buffer_size(UNSENT_PONG_BYTES)
             .max_message_size(Some(readable))
             .max_frame_size(Some(readable));
-        let socket = Metered::new(socket, held, readable);
+        let socket = Intake::new(socket, Meter::new(held, readable), liveness);
         let stream = WebSocketStream::from_raw_socket(socket, Role::Server, Some(config)).await;
-        Self { stream, message_bytes, is_unreadable: false }
+        Self { stream, message_bytes, leaves_with_1000: false, is_unreadable: false }
     }
 
     pub fn note_joined(&mut self) {
         self.stream.get_mut().stop_metering();
+    }
+
+    /// Listens for signs of life, and never returns. [`Self::next`] later gives what came meanwhile.
+    pub async fn read_ahead<T>(&mut self) -> T {
+        self.stream.get_mut().read_ahead().await
     }
 
     /// It may be cancelled and called again.
@@ -75,10 +89,11 @@ impl<Io: Transport> Frames<Io> {
                 Ok(Received::Refused(BadRequest.because("frames must be text, not binary")))
             }
             Frame::Text(_) | Frame::Binary(_) => Err(ReadEnd::Close(self.too_large())),
-            Frame::Close(Some(close)) if matches!(close.code.into(), 1000_u16 | 1001) => {
-                Err(ReadEnd::Left)
-            }
-            Frame::Close(_) => Err(ReadEnd::Lost),
+            Frame::Close(close) => Err(match close.map(|close| u16::from(close.code)) {
+                Some(1000) => ReadEnd::Left,
+                Some(1001) if !self.leaves_with_1000 => ReadEnd::Left,
+                _ => ReadEnd::Lost,
+            }),
             Frame::Ping(_) | Frame::Pong(_) | Frame::Frame(_) => Ok(Received::Control),
         }
     }

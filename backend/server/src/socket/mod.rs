@@ -1,9 +1,13 @@
 //! One client's WebSocket, from its `hello` to its close.
 
 mod auth;
-mod frame_meter;
+mod delays;
+mod frame_scanner;
 mod frames;
+mod framing;
+mod intake;
 mod liveness;
+mod pieces;
 mod rate;
 mod reader;
 mod stream;
@@ -22,6 +26,7 @@ use futures_util::future::FusedFuture;
 use hyper_util::rt::TokioIo;
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Error, Hello};
+use tokio::sync::Notify;
 use tokio::time::timeout;
 use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
 use tracing::Instrument;
@@ -36,6 +41,7 @@ use frames::{Frames, ReadEnd};
 use liveness::Liveness;
 use reader::{Destination, MessageReader};
 use stream::{SharedStream, Transport};
+use writer::MessageWriter;
 
 /// How long a closing socket is given to take its last frames and answer the close.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(30);
@@ -60,16 +66,18 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
     let counted = GaugeGuard::new(&hub.metrics.connections);
 
     let outbox = Arc::new(Outbox::new(hub.limits().unsent_bytes));
-    let liveness = Liveness::default();
+    let liveness = Arc::new(Liveness::new(outbox.clone(), hub.options.report_period()));
     let held = hub.budgets.first_frames.holder(&session.as_str().into());
-    let frames = Box::pin(Frames::new(socket.clone(), hub.limits().message_bytes, held)).await;
+    let frames =
+        Box::pin(Frames::new(socket.clone(), hub.limits().message_bytes, held, liveness.clone()))
+            .await;
     let mut reader = MessageReader::new(&hub, frames, &liveness);
     let connection = ConnectionId(hub.next_id());
 
     let admitted = Box::pin(async {
         let hello = reader.hello().await?;
         hub.budgets.greeting.wait_for_turn().await;
-        let joined = join_session(&hub, &session, connection, hello, &outbox).await;
+        let joined = join_session(&hub, &session, connection, hello, &socket, &outbox).await;
         // Sessions that have just loaded answer their whole crowds at once.
         hub.budgets.welcomed.wait_for_turn().await;
         joined
@@ -78,7 +86,7 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
     });
     // A socket that has not joined gets no longer to close than it had to speak.
     let patience = CLOSE_TIMEOUT.min(Duration::from_millis(hub.limits().hello_ms));
-    let Joined { auth, inbox, accepted } = match admitted.await {
+    let Joined { auth, inbox, long_line, wants_pieces, accepted } = match admitted.await {
         Ok(admitted) => admitted,
         Err(ReadEnd::Close(closing)) => {
             let closing_handshake =
@@ -96,13 +104,17 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
     reader.last_id = accepted.welcome.last_id;
 
     let end = {
-        let mut writing = pin!(writer::run(&hub, &auth.session, &socket, accepted, &outbox).fuse());
+        let writer = MessageWriter { hub: &hub, socket: &socket, outbox: &outbox, wants_pieces };
+        let mut writing = pin!(writer.run(&auth.session, accepted).fuse());
         let end = {
             let destination =
                 Destination { auth: &auth, inbox: &inbox, outbox: &outbox, connection };
+            let awaits_answer = reader.awaits_answer();
+            let mut reporting =
+                pin!(delays::report(&socket, &liveness, &long_line, destination, awaits_answer));
             let mut reading = pin!(reader.forward(destination));
             let mut pinging =
-                pin!(liveness.ping_until_lost(&outbox, hub.options.ping, || socket.is_stalled()));
+                pin!(liveness.ping_until_lost(hub.options.ping, || socket.is_stalled()));
             let mut closed = pin!(outbox.closed());
             let mut expired = pin!(auth.expired());
             loop {
@@ -114,6 +126,7 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
                     end = &mut reading => break end,
                     () = &mut closed => break ReadEnd::Close(Closing::RESTART),
                     () = &mut pinging => break ReadEnd::Close(Closing::SILENT),
+                    never = &mut reporting => match never {},
                 }
             }
         };
@@ -146,6 +159,8 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
 struct Joined {
     auth: SocketAuth,
     inbox: Inbox,
+    long_line: Arc<Notify>,
+    wants_pieces: bool,
     accepted: Accepted,
 }
 
@@ -155,6 +170,7 @@ async fn join_session(
     session: &str,
     connection: ConnectionId,
     hello: Hello,
+    socket: &SharedStream<impl Transport>,
     outbox: &Arc<Outbox>,
 ) -> Result<Joined, Error> {
     let session = session_name(session)?;
@@ -164,12 +180,24 @@ async fn join_session(
     permissions.require_session(&session)?;
     hub.options.vetoers.review_join(&session, &permissions.user).await?;
     let (inbox, outbox, user) = (hub.inbox(&session)?, outbox.clone(), permissions.user.clone());
+    let (long_line, wants_pieces) = (hub.long_line_signal(&session), hello.pieces == Some(true));
     let hello = AuthenticatedHello { user, name_omitted, resume: hello.resume };
     let new = |answer| NewConnection {
         connection,
         hello,
         socket: SocketLocation::Local { outbox, answer },
     };
-    let accepted = ask(&inbox, |answer| Command::Connect(Box::new(new(answer)))).await?;
-    Ok(Joined { auth: SocketAuth::new(session, permissions), inbox, accepted })
+    let accepted = tokio::select! {
+        biased;
+        accepted = ask(&inbox, |answer| Command::Connect(Box::new(new(answer)))) => accepted?,
+        // Any other client expects the welcome to be the first message.
+        never = delays::report_before_welcome(socket, &long_line), if wants_pieces => match never {},
+    };
+    Ok(Joined {
+        auth: SocketAuth::new(session, permissions),
+        inbox,
+        long_line,
+        wants_pieces,
+        accepted,
+    })
 }

@@ -78,11 +78,18 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
         match messages.first().map(|first| parse_message(first, hub.limits())) {
             Some(Incoming::Hello(hello)) => {
                 self.first_frame = (messages.len() > 1).then(|| frame.clone());
+                self.frames.leaves_with_1000 = hello.leaves_with_1000 == Some(true);
                 Ok(hello)
             }
             Some(Incoming::Invalid { error, .. }) => Err(refuse(error)),
             _ => Err(refuse(BadRequest.because("the first message must be `hello`"))),
         }
+    }
+
+    /// A test for whether the session has yet to answer any message.
+    pub fn awaits_answer(&self) -> impl Fn() -> bool + use<Io> {
+        let (in_flight, capacity) = (self.in_flight.clone(), self.capacity);
+        move || in_flight.available_permits() < capacity
     }
 
     pub async fn forward(&mut self, to: Destination<'_>) -> ReadEnd {
@@ -180,7 +187,7 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
     }
 
     /// Waits until the client has taken most of what it has been sent, and has few enough requests in flight.
-    async fn send(&self, to: Destination<'_>, messages: Vec<ClientMessage>, bytes: usize) {
+    async fn send(&mut self, to: Destination<'_>, messages: Vec<ClientMessage>, bytes: usize) {
         if messages.is_empty() {
             return;
         }
@@ -192,7 +199,14 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
                 Messages { connection: to.connection, messages, bytes, permit: Box::new(permit) };
             to.inbox.send(Command::Messages(messages)).await.ok()
         };
-        if self.liveness.while_unread(sending).await.is_none() {
+        let listening = async {
+            tokio::select! {
+                biased;
+                sent = sending => sent,
+                never = self.frames.read_ahead() => never,
+            }
+        };
+        if self.liveness.while_unread(listening).await.is_none() {
             // The session has ended, and closes the outbox with the reason.
             self.liveness.while_unread(std::future::pending::<()>()).await;
         }
@@ -202,9 +216,7 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
     async fn next_text(&mut self) -> Result<Result<Utf8Bytes, Error>, ReadEnd> {
         loop {
             self.slow_a_flood().await;
-            let received = self.frames.next().await?;
-            self.liveness.note_heard();
-            match received {
+            match self.frames.next().await? {
                 Received::Text(text) => return Ok(Ok(text)),
                 Received::Refused(error) => return Ok(Err(error)),
                 Received::Control => {}

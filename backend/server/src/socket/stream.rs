@@ -14,10 +14,12 @@ use futures_util::FutureExt;
 use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::task::unconstrained;
-use tokio_tungstenite::tungstenite::protocol::frame::FrameHeader;
-use tokio_tungstenite::tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
+use super::framing::{self, text_frame};
 use crate::fanout::DirectWriter;
+
+/// Small frames also have a ping after each this many bytes, for the reason that [`framing`] gives.
+const UNPINGED_BYTES: usize = 64 << 10;
 
 /// An upgraded TCP connection, or in the simulation a pipe in memory.
 pub trait Transport: AsyncRead + AsyncWrite + Unpin + Send + 'static {}
@@ -34,6 +36,20 @@ struct StreamState<Io> {
     closed: bool,
     /// Whether the connection has taken anything since [`SharedStream::is_stalled`] was last asked.
     has_moved: bool,
+    text: TextState,
+    /// Bytes of whole text frames since the last ping that went with one.
+    unpinged_bytes: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum TextState {
+    /// Nothing has been sent.
+    BeforeWelcome,
+    /// Some fragments of a message have been sent.
+    MidMessage,
+    /// Something has been sent since [`SharedStream::has_been_quiet`] was last asked.
+    Sent,
+    Quiet,
 }
 
 impl<Io> Clone for SharedStream<Io> {
@@ -44,7 +60,14 @@ impl<Io> Clone for SharedStream<Io> {
 
 impl<Io: Transport> SharedStream<Io> {
     pub fn new(io: Io) -> Self {
-        let state = StreamState { io, unsent: Bytes::new(), closed: false, has_moved: false };
+        let state = StreamState {
+            io,
+            unsent: Bytes::new(),
+            closed: false,
+            has_moved: false,
+            text: TextState::BeforeWelcome,
+            unpinged_bytes: 0,
+        };
         Self(Arc::new(Mutex::new(state)))
     }
 
@@ -54,24 +77,50 @@ impl<Io: Transport> SharedStream<Io> {
 
     /// With no lines, it only finishes a frame that a direct write began.
     pub async fn send_lines(&self, lines: Bytes) -> io::Result<()> {
-        let frame = if lines.is_empty() { lines } else { text_frame(&[lines]) };
-        self.send(frame, false).await
+        self.send(|state| if lines.is_empty() { lines } else { state.whole_message(&[lines]) })
+            .await
     }
 
     /// Sends part of a text message. Only control frames may come between its parts.
-    pub async fn send_fragment(
+    pub async fn send_fragments(
         &self,
         text: &[u8],
         is_first: bool,
         is_last: bool,
     ) -> io::Result<()> {
-        let opcode = OpCode::Data(if is_first { Data::Text } else { Data::Continue });
-        let mut frame = header_of(
-            FrameHeader { opcode, is_final: is_last, ..FrameHeader::default() },
-            text.len(),
-        );
-        frame.extend_from_slice(text);
-        self.send(frame.into(), false).await
+        let next = if is_last { TextState::Sent } else { TextState::MidMessage };
+        self.send_data(framing::fragments(text, is_first, is_last), next).await
+    }
+
+    pub async fn send_pieces(&self, pieces: &[Vec<u8>]) -> io::Result<()> {
+        self.send_data(framing::pieces(pieces), TextState::Sent).await
+    }
+
+    /// Sends a frame unless another is waiting, and does not wait itself.
+    pub async fn offer(&self, frame: Bytes) {
+        poll_fn(|context| {
+            let mut state = self.0.lock();
+            if state.unsent.is_empty() {
+                state.start_frame(frame.clone());
+            }
+            _ = state.poll_flush(context);
+            Poll::Ready(())
+        })
+        .await;
+    }
+
+    pub fn is_mid_message(&self) -> bool {
+        self.0.lock().text == TextState::MidMessage
+    }
+
+    /// Whether the client has been welcomed, and has been sent no message since the last call.
+    pub fn has_been_quiet(&self) -> bool {
+        let text = &mut self.0.lock().text;
+        let was_quiet = *text == TextState::Quiet;
+        if *text == TextState::Sent {
+            *text = TextState::Quiet;
+        }
+        was_quiet
     }
 
     /// Whether a frame is waiting, and the connection has taken nothing since the last call.
@@ -81,21 +130,35 @@ impl<Io: Transport> SharedStream<Io> {
     }
 
     pub async fn ping(&self) -> io::Result<()> {
-        self.send(header(OpCode::Control(Control::Ping), 0).into(), false).await
+        self.send(|_| framing::ping()).await
     }
 
     pub async fn close(&self, code: u16, reason: &str) -> io::Result<()> {
-        let mut frame = header(OpCode::Control(Control::Close), 2 + reason.len());
-        frame.extend(code.to_be_bytes().iter().chain(reason.as_bytes()));
-        self.send(frame.into(), true).await
+        self.send(|state| {
+            state.start_frame(framing::close(code, reason));
+            state.closed = true;
+            Bytes::new()
+        })
+        .await
     }
 
-    async fn send(&self, mut frame: Bytes, closes: bool) -> io::Result<()> {
+    async fn send_data(&self, frames: Bytes, next: TextState) -> io::Result<()> {
+        self.send(|state| {
+            state.text = next;
+            frames
+        })
+        .await
+    }
+
+    /// Calls `frames` once nothing is unsent, and sends what it returns.
+    async fn send(&self, frames: impl FnOnce(&mut StreamState<Io>) -> Bytes) -> io::Result<()> {
+        let mut frames = Some(frames);
         poll_fn(|context| {
             let mut state = self.0.lock();
             ready!(state.poll_flush(context))?;
-            state.start_frame(std::mem::take(&mut frame));
-            state.closed |= closes;
+            if let Some(frames) = frames.take().map(|frames| frames(&mut state)) {
+                state.start_frame(frames);
+            }
             state.poll_flush(context)
         })
         .await
@@ -103,6 +166,18 @@ impl<Io: Transport> SharedStream<Io> {
 }
 
 impl<Io: AsyncWrite + Unpin> StreamState<Io> {
+    /// The frames for some lines, which the caller must send.
+    fn whole_message(&mut self, lines: &[Bytes]) -> Bytes {
+        let frame = text_frame(lines);
+        self.text = TextState::Sent;
+        self.unpinged_bytes += frame.len();
+        if self.unpinged_bytes < UNPINGED_BYTES {
+            return frame;
+        }
+        self.unpinged_bytes = 0;
+        [frame, framing::ping()].concat().into()
+    }
+
     /// Call it only when nothing is unsent.
     fn start_frame(&mut self, frame: Bytes) {
         if !self.closed {
@@ -125,7 +200,8 @@ impl<Io: AsyncWrite + Unpin> StreamState<Io> {
 
 impl<Io: AsyncWrite + Unpin + Send> DirectWriter for Mutex<StreamState<Io>> {
     fn write(&self, lines: &[Bytes]) -> bool {
-        let (frame, mut state) = (text_frame(lines), self.lock());
+        let mut state = self.lock();
+        let frame = state.whole_message(lines);
         if state.unsent.is_empty() {
             state.start_frame(frame);
         } else if !state.closed {
@@ -173,39 +249,6 @@ impl<Io: AsyncWrite + Unpin> AsyncWrite for SharedStream<Io> {
         ready!(state.poll_flush(context))?;
         Pin::new(&mut state.io).poll_shutdown(context)
     }
-}
-
-/// The start of a frame, with room for its payload.
-fn header(opcode: OpCode, payload: usize) -> Vec<u8> {
-    header_of(FrameHeader { opcode, ..FrameHeader::default() }, payload)
-}
-
-fn header_of(header: FrameHeader, payload: usize) -> Vec<u8> {
-    let mut frame = Vec::with_capacity(header.len(payload as u64) + payload);
-    // A `Vec` takes every write.
-    _ = header.format(payload as u64, &mut frame);
-    frame
-}
-
-/// One line goes as it is, and several as an array. Each piece is one or more whole lines.
-fn text_frame(pieces: &[Bytes]) -> Bytes {
-    let (text, length) = (OpCode::Data(Data::Text), pieces.iter().map(Bytes::len).sum::<usize>());
-    if let [piece] = pieces
-        && let Some(line) = piece.strip_suffix(b"\n")
-        && !line.contains(&b'\n')
-    {
-        let mut frame = header(text, line.len());
-        frame.extend_from_slice(line);
-        return frame.into();
-    }
-    let mut frame = header(text, 1 + length);
-    frame.push(b'[');
-    for piece in pieces {
-        frame.extend(piece.iter().map(|byte| if *byte == b'\n' { b',' } else { *byte }));
-    }
-    frame.pop();
-    frame.push(b']');
-    frame.into()
 }
 
 #[cfg(test)]

@@ -5,9 +5,10 @@ use std::io;
 use bytes::Bytes;
 use tenure_types::{Error, Name, NodeSource, ServerMessage};
 
+use super::pieces::{PieceEncoder, QUICK, THOROUGH};
 use super::stream::{SharedStream, Transport};
 use crate::clock::{millis, wall_ms};
-use crate::fanout::{FRAME_BYTES, Outbox, Outgoing};
+use crate::fanout::{FRAME_BYTES, LARGE_BYTES, Outbox, Outgoing};
 use crate::hub::{Accepted, Hub};
 use crate::messages::long::{self, LongJson, Part};
 use crate::messages::{Closing, line, unavailable};
@@ -17,30 +18,12 @@ use crate::threads::make_way;
 /// Encoding a welcome with more is heavy.
 const MANY_PEERS: usize = 500;
 
-/// Returns when the socket has been closed, or cannot be written.
-pub async fn run(
-    hub: &Hub,
-    session: &Name,
-    socket: &SharedStream<impl Transport>,
-    accepted: Accepted,
-    outbox: &Outbox,
-) {
-    if let Err(error) = Box::pin(send_welcome(hub, session, socket, accepted, outbox)).await {
-        let closing = Closing::because(error);
-        outbox.close(closing.clone());
-        return Box::pin(close(socket, closing)).await;
-    }
-    loop {
-        let sent = match outbox.next_or_write_directly(Some(socket.direct_writer())).await {
-            Outgoing::Lines(lines) => send_lines(socket, lines, outbox).await,
-            Outgoing::Long(reply) => Box::pin(send_long(socket, reply.json, outbox)).await,
-            Outgoing::Ping => socket.ping().await,
-            Outgoing::Close(closing) => return Box::pin(close(socket, closing)).await,
-        };
-        if sent.is_err() {
-            return;
-        }
-    }
+pub struct MessageWriter<'a, Io> {
+    pub hub: &'a Hub,
+    pub socket: &'a SharedStream<Io>,
+    pub outbox: &'a Outbox,
+    /// Whether the client's `hello` asked for `pieces`.
+    pub wants_pieces: bool,
 }
 
 pub async fn close(
@@ -53,71 +36,96 @@ pub async fn close(
     _ = socket.close(code, &reason).await;
 }
 
-/// Large lines are shared with every other socket, so they are copied only a part at a time.
-async fn send_lines(
-    socket: &SharedStream<impl Transport>,
-    lines: Bytes,
-    outbox: &Outbox,
-) -> io::Result<()> {
-    if lines.len() <= 2 * FRAME_BYTES {
-        return socket.send_lines(lines).await;
+impl<Io: Transport> MessageWriter<'_, Io> {
+    /// Returns when the socket has been closed, or cannot be written.
+    pub async fn run(&self, session: &Name, accepted: Accepted) {
+        let Self { socket, outbox, .. } = *self;
+        if let Err(error) = Box::pin(self.send_welcome(session, accepted)).await {
+            let closing = Closing::because(error);
+            outbox.close(closing.clone());
+            return Box::pin(close(socket, closing)).await;
+        }
+        loop {
+            let sent = match outbox.next_or_write_directly(Some(socket.direct_writer())).await {
+                Outgoing::Lines(lines) => self.send_lines(lines).await,
+                Outgoing::Long(reply) => {
+                    Box::pin(self.send_long(reply.json, PieceEncoder::new(THOROUGH, 0))).await
+                }
+                Outgoing::Ping => socket.ping().await,
+                Outgoing::Close(closing) => return Box::pin(close(socket, closing)).await,
+            };
+            if sent.is_err() {
+                return;
+            }
+        }
     }
-    Box::pin(send_long(socket, LongJson::new(long::list_of_lines(vec![lines])), outbox)).await
-}
 
-/// Sends one message in several frames, with any pings between them.
-async fn send_long(
-    socket: &SharedStream<impl Transport>,
-    mut json: LongJson,
-    outbox: &Outbox,
-) -> io::Result<()> {
-    let mut is_first = true;
-    while let Some(Part { bytes, is_last }) = json.next().await {
-        socket.send_fragment(&bytes, std::mem::take(&mut is_first), is_last).await?;
-        if is_last {
-            return Ok(());
+    /// Large lines are shared with every other socket, so they are copied only a part at a time.
+    async fn send_lines(&self, lines: Bytes) -> io::Result<()> {
+        if lines.len() <= LARGE_BYTES {
+            return self.socket.send_lines(lines).await;
         }
-        if outbox.take_ping() {
-            socket.ping().await?;
-        }
-        make_way(false).await;
+        let end = lines.len() - 1;
+        let json = if end < 2 * FRAME_BYTES && memchr::memchr(b'\n', &lines) == Some(end) {
+            LongJson::whole(lines.slice(..end))
+        } else {
+            LongJson::new(long::list_of_lines(vec![lines]))
+        };
+        Box::pin(self.send_long(json, PieceEncoder::new(QUICK, 0))).await
     }
-    // Only a close frame may follow half a message.
-    outbox.close(Closing::RESTART);
-    socket.close(Closing::RESTART.code, "the session's master is gone: resume").await?;
-    Err(io::ErrorKind::UnexpectedEof.into())
-}
 
-/// Sends the welcome and the missed events.
-///
-/// None of this counts against the outbox's limit, so a session of any size can be joined.
-async fn send_welcome(
-    hub: &Hub,
-    session: &Name,
-    socket: &SharedStream<impl Transport>,
-    accepted: Accepted,
-    outbox: &Outbox,
-) -> Result<(), Error> {
-    let Accepted { mut welcome, state } = accepted;
-    // This server enforces the rate, the pings and the token's expiry, even if another is the master.
-    welcome.time = Some(wall_ms());
-    (welcome.rate, welcome.ping_ms) = (hub.options.rate, millis(hub.options.ping));
-    welcome.limits = welcome.limits.completed_from(hub.limits());
-    let (mut seq, head) = (welcome.seq, welcome.head);
-    let fields = state.into_iter().flat_map(|state| {
-        [("nodes", state.nodes.json_parts()), ("locks", long::list_of(state.locks))]
-    });
-    make_way(welcome.peers.len() > MANY_PEERS).await;
-    let json = LongJson::new(long::object(&ServerMessage::Welcome(welcome), fields));
-    send_long(socket, json, outbox).await.map_err(|_| unavailable())?;
-    while seq < head {
-        let EventPage { lines, last_seq } =
-            store::read_events(&*hub.store, session, seq, head).await?;
-        if outbox.take_ping() {
-            _ = socket.ping().await;
+    /// Sends one message in several frames. `encoder` is used if the client wants pieces.
+    async fn send_long(&self, mut json: LongJson, mut encoder: PieceEncoder) -> io::Result<()> {
+        let mut is_first = true;
+        while let Some(part) = json.next().await {
+            let Part { ref bytes, is_last } = part;
+            let is_small = is_first && is_last && bytes.len() <= LARGE_BYTES;
+            if self.wants_pieces && !is_small {
+                let encode = move || (encoder.encode(&part), encoder);
+                let pieces;
+                (pieces, encoder) = self.hub.budgets.compress(encode).await?;
+                self.socket.send_pieces(&pieces?).await?;
+            } else {
+                self.socket.send_fragments(bytes, is_first, is_last).await?;
+            }
+            if is_last {
+                return Ok(());
+            }
+            is_first = false;
+            make_way(false).await;
         }
-        send_lines(socket, lines, outbox).await.map_err(|_| unavailable())?;
-        seq = last_seq;
+        // Only a close frame may follow half a message.
+        self.outbox.close(Closing::RESTART);
+        self.socket.close(Closing::RESTART.code, "the session's master is gone: resume").await?;
+        Err(io::ErrorKind::UnexpectedEof.into())
     }
-    Ok(())
+
+    /// Sends the welcome and the missed events.
+    ///
+    /// None of this counts against the outbox's limit, so a session of any size can be joined.
+    async fn send_welcome(&self, session: &Name, accepted: Accepted) -> Result<(), Error> {
+        let (hub, Accepted { mut welcome, state }) = (self.hub, accepted);
+        // This server enforces the rate, the pings and the token's expiry, even if another is the master.
+        welcome.time = Some(wall_ms());
+        (welcome.rate, welcome.ping_ms) = (hub.options.rate, millis(hub.options.ping));
+        welcome.limits = welcome.limits.completed_from(hub.limits());
+        let (mut seq, head) = (welcome.seq, welcome.head);
+        let encoder = PieceEncoder::new(THOROUGH, state.as_ref().map_or(0, |it| it.node_bytes));
+        let fields = state.into_iter().flat_map(|state| {
+            [("nodes", state.nodes.json_parts()), ("locks", long::list_of(state.locks))]
+        });
+        make_way(welcome.peers.len() > MANY_PEERS).await;
+        let json = LongJson::new(long::object(&ServerMessage::Welcome(welcome), fields));
+        self.send_long(json, encoder).await.map_err(|_| unavailable())?;
+        while seq < head {
+            let EventPage { lines, last_seq } =
+                store::read_events(&*hub.store, session, seq, head).await?;
+            if self.outbox.take_ping() {
+                _ = self.socket.ping().await;
+            }
+            self.send_lines(lines).await.map_err(|_| unavailable())?;
+            seq = last_seq;
+        }
+        Ok(())
+    }
 }

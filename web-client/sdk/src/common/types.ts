@@ -118,7 +118,7 @@ export type LockQuery = Pick<LockOptions, "mode" | "scope" | "owner">;
 /** One of this client's own locks. Anyone's is described by a `LockRecord`. */
 export interface Lock {
   readonly targets: readonly string[];
-  /** `lost` is also the state of a lock that was denied. */
+  /** A denied lock is `lost`. After the device has slept, a lock is `pending` until the server is heard. */
   readonly state: "pending" | "held" | "idle" | "released" | "lost";
   /** The position of the grant in the session's log; 0 until then. */
   readonly fence: number;

@@ -1,11 +1,14 @@
 import { check } from "../common/errors.js";
 import type { ConnectOptions } from "../common/types.js";
+import type { Hello } from "../wire.js";
+import { canDecompress } from "./pieces.js";
 
 /** The part of a WebSocket that the client uses. */
 export interface Socket {
   readonly readyState: number;
+  binaryType?: string;
   onopen: (() => void) | null;
-  onmessage: ((event: { data: string }) => void) | null;
+  onmessage: ((event: { data: string | ArrayBuffer }) => void) | null;
   onerror: (() => void) | null;
   onclose: ((event: { code: number; reason: string }) => void) | null;
   send(frame: string): void;
@@ -18,6 +21,8 @@ export interface Socket {
 export interface SocketSource {
   /** For error messages. */
   readonly url: string;
+  /** What a `hello` on one of these sockets may ask for and promise. */
+  readonly abilities?: Pick<Hello, "pieces" | "leaves_with_1000">;
   /** Starts to open a new socket. */
   open(): Socket;
 }
@@ -29,7 +34,22 @@ export function webSocketSource(
   WebSocket: ConnectOptions["WebSocket"],
 ): SocketSource {
   const url = socketUrl(server, session);
-  return { url, open: () => new (WebSocket ?? globalThis.WebSocket)(url) as Socket };
+  const abilities = {
+    pieces: takesBinary(WebSocket ?? globalThis.WebSocket) && canDecompress(),
+    // A worker is not told that its page is going, so the browser leaves for it, with 1001.
+    leaves_with_1000: !("WorkerGlobalScope" in globalThis),
+  };
+  return { url, abilities, open: () => new (WebSocket ?? globalThis.WebSocket)(url) as Socket };
+}
+
+/**
+ * An application's own class may expect every message to be JSON, even if it extends one that does
+ * not. So it must declare `binaryType` itself, as `ws` does.
+ */
+function takesBinary(WebSocket: NonNullable<ConnectOptions["WebSocket"]>): boolean {
+  const prototype: object = WebSocket.prototype ?? {};
+  const isGlobal = WebSocket === globalThis.WebSocket;
+  return isGlobal ? "binaryType" in prototype : Object.hasOwn(prototype, "binaryType");
 }
 
 function socketUrl(server: string | URL, session: string): string {

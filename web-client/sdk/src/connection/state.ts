@@ -9,6 +9,8 @@ export class ConnectionState {
   error: TenureError | undefined;
   /** Refuses all new work: the session is closed, or has been offline for `offline_ms`. */
   fatalError: TenureError | undefined;
+  /** Whether the device may have slept past the grace, and has not heard from the server since. */
+  areLocksInDoubt = (): boolean => false;
   /** These two come with the first `welcome`, before the application has a session to call. */
   self!: Self;
   limits!: Limits;

@@ -41,6 +41,8 @@ export interface EditUnderLock {
 /** What the application's `Lock` object calls. */
 export interface LockActions {
   recordOf(handle: LockHandle): LockRecord | undefined;
+  /** Whether a held lock may have ended while the device slept. */
+  isInDoubt(): boolean;
   waitersFor(handle: LockHandle): LockRecord[];
   edit(handle: LockHandle, ops: readonly Op[], options?: EditOptions): Promise<void>;
   touch(handle: LockHandle): void;
@@ -80,6 +82,7 @@ export class LockHandle {
       },
       get state() {
         const { name } = handle.#state;
+        if (name === "held" && actions.isInDoubt()) return "pending";
         if (name === "held") return actions.recordOf(handle)?.state === "idle" ? "idle" : "held";
         if (name === "requested") return "pending";
         return name === "lost" ? "lost" : "released";

@@ -21,7 +21,7 @@ const TIMER_OVERFLOW_MS = 2 ** 31;
 export interface OwnLocksCollaborators {
   cache: LockCache;
   document: Pick<VisibleDocument, "policy">;
-  connection: Connection<"status" | "fatalError" | "self" | "limits">;
+  connection: Connection<"status" | "fatalError" | "self" | "limits" | "areLocksInDoubt">;
   outbox: RequestQueue & Pick<Outbox, "noteWaitingForLock">;
   notifier: Pick<Notifier, "emit" | "defer">;
   vetoers: { judgeLock(request: LockRequest): TenureError | undefined };
@@ -43,6 +43,7 @@ export class OwnLocks {
 
   readonly #actions: LockActions = {
     recordOf: (handle) => this.#recordOf(handle),
+    isInDoubt: () => this.#uses.connection.areLocksInDoubt(),
     waitersFor: (handle) => {
       const record = this.#recordOf(handle);
       const contenders = record?.fence ? this.#uses.cache.contendersOf(record) : [];

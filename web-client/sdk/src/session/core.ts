@@ -119,6 +119,7 @@ export class Core {
       warn: (remainingMs) => notifier.emit("expiring", remainingMs),
     });
     this.#link = this.#buildLink(sockets);
+    connection.areLocksInDoubt = () => this.#link.areLocksInDoubt;
     this.kept = options.persist && this.#buildKeptWork(sockets);
     this.saveStatus = new SaveStatus({ replica, handedBack, kept: this.kept });
     // A lock follows its node, so a node with a new parent may be under other locks.
@@ -175,6 +176,7 @@ export class Core {
       receive: (messages) => this.#receive(messages),
       disconnected: (error, ending) => runAction(() => this.#onDisconnected(error, ending)),
       locksMayBeLost: () => runAction(() => this.#giveUpLocks("silence")),
+      doubtChanged: () => runAction(() => this.cache.markChanged(ROOT)),
     });
   }
 
