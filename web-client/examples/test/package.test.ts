@@ -34,7 +34,11 @@ const SURFACE: Record<string, { values: string; types: string }> = {
     types: "BlockLock RefusedInput RequestOptions TenureOptions",
   },
   "./prosemirror/tiptap": { values: "Tenure", types: "" },
-  "./excalidraw": { values: "Whiteboard insertShapes", types: "Notice WhiteboardProps" },
+  "./excalidraw": {
+    values: "Whiteboard handedBackShapes insertShapes",
+    types: "HandedBackShapes Notice WhiteboardProps",
+  },
+  "./excalidraw/shapes": { values: "insertShapes", types: "" },
 };
 
 const MEMBERS = {

@@ -2,12 +2,15 @@ import "./assets.js";
 import { MainMenu } from "@excalidraw/excalidraw";
 import { type ReactNode, useState, useSyncExternalStore } from "react";
 import type { Session } from "tenure-client";
-import { type Notice, Whiteboard } from "tenure-client/excalidraw";
+import { Whiteboard } from "tenure-client/excalidraw";
+import { useHandedBack } from "tenure-client/react";
+import { HandedBackCards } from "../shell/HandedBackCards.js";
 import { personColor } from "../shell/person.js";
 import { SessionPage } from "../shell/SessionPage.js";
 import { toast } from "../shell/Toasts.js";
 import { useTheme } from "../shell/theme.js";
 import { BOARD, SAMPLE_SESSION } from "./board.js";
+import { offerOf } from "./offer.js";
 import { Unopened } from "./Unopened.js";
 import "@excalidraw/excalidraw/index.css";
 import "./whiteboard.css";
@@ -24,53 +27,44 @@ export default function WhiteboardPage(): ReactNode {
 
 function Board({ session }: { session: Session }): ReactNode {
   const theme = useTheme();
+  const hasCards = useHandedBack().length > 0;
   const exists = useSyncExternalStore(
     (listener) => session.subscribe(BOARD, listener),
     () => session.node(BOARD) !== undefined,
   );
-  const [lost, setLost] = useState<Notice>();
-  if (!exists) return <Unopened session={session} />;
+  // A board that is removed stays on the page, so that what is being typed on it is not cut off.
+  const [hasExisted, setHasExisted] = useState(exists);
+  if (exists && !hasExisted) setHasExisted(true);
   return (
     <div className="whiteboard">
-      <Whiteboard
-        session={session}
-        board={BOARD}
-        name={session.name}
-        theme={theme}
-        UIOptions={OPTIONS}
-        autoFocus
-        colorOf={({ user }) => personColor(user)}
-        onNotice={(notice) => (notice.text ? setLost(notice) : toast(notice.message))}
-      >
-        <MainMenu>
-          <MainMenu.DefaultItems.LoadScene />
-          <MainMenu.DefaultItems.Export />
-          <MainMenu.DefaultItems.SaveAsImage />
-          <MainMenu.DefaultItems.SearchMenu />
-          <MainMenu.DefaultItems.Help />
-        </MainMenu>
-      </Whiteboard>
-      {lost && <LostText notice={lost} onClose={() => setLost(undefined)} />}
-    </div>
-  );
-}
-
-/** Not a modal dialog: the user is in mid-sentence, and the next space would dismiss one. */
-function LostText({ notice, onClose }: { notice: Notice; onClose(): void }): ReactNode {
-  return (
-    <div className="card lost-text" role="alert">
-      <p>
-        <b>Your text was not saved.</b> {notice.message}
-      </p>
-      <textarea
-        aria-label="Your text"
-        readOnly
-        value={notice.text}
-        onFocus={(event) => event.target.select()}
-      />
-      <button type="button" className="button" onClick={onClose}>
-        Dismiss
-      </button>
+      {hasExisted && (
+        <Whiteboard
+          session={session}
+          board={BOARD}
+          name={session.name}
+          theme={theme}
+          UIOptions={OPTIONS}
+          autoFocus
+          colorOf={({ user }) => personColor(user)}
+          onNotice={({ message, text }) => text || toast(message)}
+        >
+          <MainMenu>
+            <MainMenu.DefaultItems.LoadScene />
+            <MainMenu.DefaultItems.Export />
+            <MainMenu.DefaultItems.SaveAsImage />
+            <MainMenu.DefaultItems.SearchMenu />
+            <MainMenu.DefaultItems.Help />
+          </MainMenu>
+        </Whiteboard>
+      )}
+      {!exists && (
+        <div className="unopened">
+          <Unopened session={session} />
+        </div>
+      )}
+      <div aria-live="polite">
+        {hasCards && <HandedBackCards offerOf={(entry) => offerOf(session, entry)} />}
+      </div>
     </div>
   );
 }

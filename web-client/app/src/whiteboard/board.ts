@@ -40,12 +40,18 @@ export async function createBoard(session: Session): Promise<void> {
   const shapes = isSample ? insertShapes(sample(), BOARD) : [];
   const lock =
     session.policy.writes === "locked" ? await session.lock("root", { mode: "IX" }) : null;
+  const ops = [{ op: "insert", node: BOARD, parent: "root", kind: "window" } as const, ...shapes];
+  // Nobody entered the board or its sample. But the user may have drawn on it before the refusal.
+  const stopListening = session.on("handedBack", (entries) => {
+    const entry = entries.find((it) => it.ops[0]?.node === BOARD && it.ops.length === ops.length);
+    if (entry) session.dismiss(entry.id);
+  });
   try {
-    const board = { op: "insert", node: BOARD, parent: "root", kind: "window" } as const;
-    if (!session.node(BOARD)) await session.edit([board, ...shapes], { undo: false });
+    if (!session.node(BOARD)) await session.edit(ops, { undo: false });
   } catch (error) {
     if (!session.node(BOARD)) throw error;
   } finally {
+    stopListening();
     lock?.release();
   }
 }

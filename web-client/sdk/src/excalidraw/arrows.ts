@@ -1,46 +1,90 @@
-// An undo leaves alone an arrow that someone else has moved since, even if it moves the arrow's
-// shapes. The arrow's ends must then be moved to stay attached.
+// An undo leaves alone an arrow that someone else has moved or drawn since, even if it moves the
+// arrow's shapes. The arrow's ends must then be moved to stay attached.
 
 import { mutateElement } from "@excalidraw/excalidraw";
 import type { Change, Node } from "../common/types.js";
-import { attachedShapeIds, type Element } from "./shape.js";
+import type { Element } from "./shape.js";
 
 type Point = [x: number, y: number];
 
-function centre({ props }: Node): Point {
-  return [Number(props.x) + Number(props.width) / 2, Number(props.y) + Number(props.height) / 2];
+/** How far beyond its gap an arrow's end may be from a shape, and still point at it. */
+const SLACK = 2;
+
+interface Box {
+  centre: Point;
+  width: number;
+  height: number;
+  angle: number;
 }
 
-/** Moves the ends of the arrows that `change` left alone, as far as it moved their shapes. */
-export function moveArrowEnds(elements: readonly Element[], change: Change): void {
-  const displacementOf = (id = ""): Point => {
-    const { before, after } = change.nodes.get(id) ?? {};
-    if (!before || !after) return [0, 0];
-    const [[oldX, oldY], [newX, newY]] = [centre(before), centre(after)];
-    return [newX - oldX, newY - oldY];
+function boxOf({ props }: Node): Box {
+  const [width, height] = [Number(props.width), Number(props.height)];
+  const centre: Point = [Number(props.x) + width / 2, Number(props.y) + height / 2];
+  return { centre, width, height, angle: Number(props.angle ?? 0) };
+}
+
+function rotate([x, y]: Point, angle: number): Point {
+  return [x * Math.cos(angle) - y * Math.sin(angle), x * Math.sin(angle) + y * Math.cos(angle)];
+}
+
+/** The point as seen from the box's centre, along the box's own axes. */
+function relativeTo({ centre, angle }: Box, [x, y]: Point): Point {
+  return rotate([x - centre[0], y - centre[1]], -angle);
+}
+
+function isNear(box: Box, point: Point, distance: number): boolean {
+  const [x, y] = relativeTo(box, point);
+  return Math.abs(x) <= box.width / 2 + distance && Math.abs(y) <= box.height / 2 + distance;
+}
+
+/** The point that is to `after` as `point` is to `before`. A gap outside the box keeps its size. */
+function follow(point: Point, before: Box, after: Box): Point {
+  const scale = (offset: number, from: number, to: number) => {
+    const inside = Math.max(-from / 2, Math.min(offset, from / 2));
+    return offset - inside + (from ? (inside * to) / from : 0);
   };
+  const [x, y] = relativeTo(before, point);
+  const scaled: Point = [
+    scale(x, before.width, after.width),
+    scale(y, before.height, after.height),
+  ];
+  const [dx, dy] = rotate(scaled, after.angle);
+  return [after.centre[0] + dx, after.centre[1] + dy];
+}
+
+/**
+ * Moves the ends of the arrows that an undo or redo left alone to where their shapes now are.
+ * `written` has the nodes that the step wrote when the user first made it.
+ */
+export function moveArrowEnds(
+  elements: readonly Element[],
+  change: Change,
+  written: ReadonlySet<string>,
+): void {
   const alreadyMoved = new Set(
     change.ops.flatMap((it) => ("props" in it && it.props?.points ? it.node : [])),
   );
   for (const arrow of elements) {
     if (arrow.type !== "arrow" || alreadyMoved.has(arrow.id)) continue;
-    const [start, end] = attachedShapeIds(arrow).map(displacementOf) as [Point, Point];
-    if (![...start, ...end].some(Boolean)) continue;
     const last = arrow.points.length - 1;
-    const points: Point[] = arrow.points.map(([x, y], n) => {
-      const [dx, dy] = n === 0 ? start : n === last ? end : [0, 0];
-      return [x + dx, y + dy];
+    const old = arrow.points.map(([x, y]): Point => [arrow.x + x, arrow.y + y]);
+    const moved = old.map((point, n) => {
+      const binding = n === 0 ? arrow.startBinding : n === last ? arrow.endBinding : null;
+      const { before, after } = change.nodes.get(binding?.elementId ?? "") ?? {};
+      if (!binding || !before || !after) return point;
+      const [from, to] = [boxOf(before), boxOf(after)];
+      // A box that grows with its label pulls no arrow, so its undo and redo must not either.
+      const mayNotHavePulled =
+        !written.has(arrow.id) && (from.width !== to.width || from.height !== to.height);
+      const stays = mayNotHavePulled && isNear(to, point, (binding.gap || 5) + SLACK);
+      return stays ? point : follow(point, from, to);
     });
+    const isFar = ([x, y]: Point, [oldX, oldY]: Point) => Math.hypot(x - oldX, y - oldY) > 0.001;
+    if (!moved.some((point, n) => isFar(point, old[n] as Point))) continue;
     // Given its two ends, Excalidraw routes an elbow arrow itself. Any other must start at 0, 0.
-    if ("elbowed" in arrow && arrow.elbowed)
-      mutateElement(arrow, { points: [points[0], points[last]] });
-    else {
-      const [dx, dy] = start;
-      mutateElement(arrow, {
-        x: arrow.x + dx,
-        y: arrow.y + dy,
-        points: points.map(([x, y]) => [x - dx, y - dy]),
-      });
-    }
+    const isElbow = "elbowed" in arrow && arrow.elbowed;
+    const [x, y] = isElbow ? [arrow.x, arrow.y] : (moved[0] as Point);
+    const points = moved.map((point): Point => [point[0] - x, point[1] - y]);
+    mutateElement(arrow, isElbow ? { points: [points[0], points[last]] } : { x, y, points });
   }
 }

@@ -1,25 +1,29 @@
 // Runs one Excalidraw against one board: gestures take locks and make edits, and refusals end them.
 
-import { getCommonBounds } from "@excalidraw/excalidraw";
+import { CaptureUpdateAction, getCommonBounds } from "@excalidraw/excalidraw";
 import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
 import { flushSync } from "react-dom";
-import { check, TenureError } from "../common/errors.js";
-import type { Change, Unsubscribe } from "../common/types.js";
+import { TenureError } from "../common/errors.js";
+import type { Change, Refusal } from "../common/types.js";
+import type { Direction } from "../edits/history.js";
 import type { Session } from "../session/session.js";
-import type { Op } from "../wire.js";
 import { moveArrowEnds } from "./arrows.js";
+import { reveal } from "./elements.js";
+import { Input } from "./input.js";
+import { ownHiddenLabels } from "./labels.js";
 import { lockedError, ShapeLocks } from "./locking.js";
-import { explain, type Notice } from "./notices.js";
+import type { Notice } from "./notices.js";
+import { MAX_EDIT_INTERVAL_MS, pauseAfter } from "./pace.js";
+import { PutBack } from "./put-back.js";
+import { Refusals } from "./refusals.js";
 import { Scene } from "./scene.js";
-import { isDrawable, isShape, MAX_SHAPE_SIZE } from "./schema.js";
-import { NOTHING_SELECTED, selectedShapes } from "./selection.js";
-import { UnsavedTexts } from "./unsaved-texts.js";
+import { NOTHING_SELECTED, readSelection } from "./selection.js";
+import { Sender } from "./sender.js";
+import { containerId, type Element, insertOp } from "./shape.js";
+import { abandonEditor, replaceEditor } from "./stand-in.js";
+import { Step } from "./step.js";
+import { selectionAfter, stepOf, Undo } from "./undo.js";
 
-/** The least time between the edits of a gesture. */
-export const EDIT_INTERVAL_MS = 30;
-/** A stroke is sent whole each time, so a long one is sent less often. */
-const BYTES_PER_MS = 50;
-const MAX_EDIT_INTERVAL_MS = 500;
 /** Holding a shape still counts as activity, this often. */
 const TOUCH_INTERVAL_MS = 2000;
 
@@ -31,48 +35,119 @@ export interface BindingHost {
 
 /** Keeps one Excalidraw and the session in step. The session is the truth. */
 export class Binding {
+  readonly undo: Undo;
   readonly #session: Session;
+  readonly #board: string;
   readonly #api: ExcalidrawImperativeAPI;
-  readonly #host: BindingHost;
+  readonly #container: HTMLElement;
   readonly #scene: Scene;
   readonly #locks: ShapeLocks;
-  readonly #unsavedTexts: UnsavedTexts;
-  readonly #unsubscribes: Unsubscribe[];
+  readonly #refusals: Refusals;
+  readonly #sender: Sender;
+  readonly #input: Input;
   readonly #listening = new AbortController();
   #timer: ReturnType<typeof setTimeout> | undefined;
-  #nextEditAt = 0;
+  #nextSyncAt = 0;
   /** Whether the session has changed since the scene was drawn. */
   #needsRedraw = true;
-  /** The latest event of the pointer that is down on the canvas. */
-  #pointer: PointerEvent | undefined;
   /** Whether there has been a press since the selection was locked. A press counts as activity. */
   #pressedSinceLock = false;
-  /** The undo step that edits now join, and the shapes that were created in it. */
-  #undoStep = { name: undoStepName(), justCreated: new Set<string>() };
-  /** Why the gesture must end. One cause often refuses many edits, and is reported once. */
+  /** The step that edits now join. */
+  #step: Step;
+  /** Why the gesture must end. */
   #gestureError: TenureError | undefined;
-  /** An undo or redo after which the ends of arrows have yet to be moved. */
-  #undoOrRedoChange: Change | undefined;
+  /** The user's undos, redos and put-back shapes that the scene is yet to show. */
+  #commands: Change[] = [];
 
   constructor(session: Session, board: string, api: ExcalidrawImperativeAPI, host: BindingHost) {
+    const { signal } = this.#listening;
+    const scene = new Scene(session, board, api);
+    const locks = new ShapeLocks(session);
+    const refusals = new Refusals(session, board, host.notify);
+    const needRedraw = () => this.#needRedraw();
+    this.undo = new Undo(session, signal);
     this.#session = session;
+    this.#board = board;
     this.#api = api;
-    this.#host = host;
-    this.#scene = new Scene(session, board, api);
-    this.#locks = new ShapeLocks(session);
-    this.#unsavedTexts = new UnsavedTexts(session);
-    const redraw = () => {
-      this.#needsRedraw = true;
-      this.schedule();
+    this.#container = host.container;
+    this.#scene = scene;
+    this.#locks = locks;
+    this.#refusals = refusals;
+    this.#sender = new Sender({ session, api, scene, locks, refusals, needRedraw });
+    this.#step = this.#newStep();
+    this.#input = this.#listenToUser(signal);
+    this.#listenToSession(signal);
+    refusals.tidy();
+    this.schedule();
+  }
+
+  /** Call it whenever Excalidraw may have changed. The work is done outside React's rendering. */
+  schedule(): void {
+    if (this.#listening.signal.aborted) return;
+    this.#timer ??= setTimeout(() => this.#sync(), this.#nextSyncAt - performance.now());
+  }
+
+  undoOrRedo(direction: Direction): void {
+    if (this.#input.isInGesture) return;
+    this.#sync();
+    this.undo.run(direction);
+  }
+
+  /** Adds elements on top, as a step of the user's. */
+  add(added: readonly Element[]): void {
+    const isInGesture = this.#input.isInGesture;
+    if (!isInGesture) this.#beginStep();
+    const elements = [...this.#api.getSceneElementsIncludingDeleted(), ...added];
+    this.#api.updateScene({ elements, captureUpdate: CaptureUpdateAction.NEVER });
+    if (!isInGesture) reveal(this.#api, added);
+    this.#sync();
+  }
+
+  /** Call it while Excalidraw still has its scene, whose last changes are sent or handed back. */
+  destroy(): void {
+    if (!this.#api.getAppState().isLoading) this.#sendOrHandBack();
+    this.#refusals.report();
+    abandonEditor(this.#container);
+    this.#listening.abort();
+    clearTimeout(this.#timer);
+    this.#locks.releaseDrag();
+    this.#locks.select([], false);
+  }
+
+  #listenToUser(signal: AbortSignal): Input {
+    const touchTimer = setInterval(() => input.isPressed && this.#locks.touch(), TOUCH_INTERVAL_MS);
+    signal.addEventListener("abort", () => clearInterval(touchTimer));
+    // These capture, to come before the session's listeners and any guard against leaving.
+    for (const type of ["beforeunload", "pagehide", "visibilitychange"]) {
+      window.addEventListener(type, () => this.#sync(), { capture: true, signal });
+    }
+    const listener = {
+      beforeCommand: () => this.#beginStep(),
+      beforeEvent: () => this.#showLocks(),
+      pressed: () => {
+        this.#pressedSinceLock = true;
+        this.#syncAfter(input.isPressed ? pauseAfter([], this.#session) : 0);
+      },
+      missed: (x: number, y: number) => this.#explainMissedPress(x, y),
+      released: () => this.#syncAfter(0),
     };
-    this.#unsubscribes = [
+    const input: Input = new Input(this.#api, this.#container, listener, signal);
+    return input;
+  }
+
+  #listenToSession(signal: AbortSignal): void {
+    const session = this.#session;
+    const unsubscribes = [
       session.on("change", (change) => {
-        if (change.origin === this && change.cause !== "local") this.#undoOrRedoChange = change;
-        redraw();
+        if (this.#isCommand(change.origin)) this.#commands.push(change);
+        this.#needRedraw();
       }),
-      session.on("locks", redraw),
-      session.on("refused", ({ origin, error }) => {
-        if (origin === this) this.#fail(error.cause instanceof TenureError ? error.cause : error);
+      session.on("locks", () => this.#needRedraw()),
+      session.on("status", () => this.#syncAfter(0)),
+      session.on("refused", (refusal) => this.#onRefused(refusal)),
+      session.on("handedBack", () => {
+        this.#refusals.tidy();
+        this.schedule();
       }),
       session.on("lost", ({ lock, error }) => {
         // A lock that merely lapsed is taken again by the next edit.
@@ -80,72 +155,59 @@ export class Binding {
         if (taken && this.#locks.owns(lock)) this.#fail(error);
       }),
     ];
-
-    const options = { capture: true, signal: this.#listening.signal };
-    const onPointerUp = () => {
-      this.#pointer = undefined;
-      this.schedule();
-    };
-    const onPointerMove = (event: PointerEvent) => {
-      if (this.#pointer && event.buttons === 0) onPointerUp();
-      else this.#pointer &&= event;
-    };
-    const touchTimer = setInterval(() => this.#pointer && this.#locks.touch(), TOUCH_INTERVAL_MS);
-    this.#unsubscribes.push(() => clearInterval(touchTimer));
-    host.container.addEventListener("pointerdown", (event) => this.#onInput(event), options);
-    host.container.addEventListener("keydown", () => this.#onInput(), options);
-    window.addEventListener("pointermove", onPointerMove, options);
-    window.addEventListener("pointerup", onPointerUp, options);
-    window.addEventListener("pointercancel", onPointerUp, options);
-    this.schedule();
+    for (const unsubscribe of unsubscribes) signal.addEventListener("abort", unsubscribe);
   }
 
-  /** Call it whenever Excalidraw may have changed. The work is done outside React's rendering. */
-  schedule(): void {
-    if (this.#listening.signal.aborted) return;
-    this.#timer ??= setTimeout(() => this.#sync(), this.#nextEditAt - performance.now());
+  #isCommand(origin: unknown): boolean {
+    return origin === this.undo || (origin instanceof PutBack && origin.board === this.#board);
   }
 
-  /** The user pressed at this point of the scene, and Excalidraw found nothing to select there. */
-  explainMissedPress(x: number, y: number): void {
+  /** The refusal of an earlier step leaves the present gesture alone. */
+  #onRefused({ origin, error, handedBackId }: Refusal): void {
+    const isOurStep = origin instanceof Step && origin.board === this.#board;
+    if (!isOurStep && !this.#isCommand(origin)) return;
+    if (origin === this.#step) this.#fail(error);
+    this.#refusals.refused(origin as object, error, handedBackId);
+    this.#needRedraw();
+  }
+
+  #explainMissedPress(x: number, y: number): void {
     const blockers = this.#api.getSceneElements().flatMap((element) => {
       if (!element.locked) return [];
       const [left, top, right, bottom] = getCommonBounds([element]);
       const isHit = x >= left && x <= right && y >= top && y <= bottom;
       return isHit ? this.#locks.blockers(element.id) : [];
     });
-    if (blockers.length > 0) this.#notify(lockedError(blockers.reverse()));
+    if (blockers.length === 0) return;
+    this.#refusals.tell(lockedError(blockers.reverse()));
+    this.#refusals.report();
   }
 
-  undoOrRedo(direction: "undo" | "redo"): void {
-    if (this.#isInGesture()) return;
-    this.#sync();
-    // A refusal is reported through the session's `refused` event.
-    this.#session[direction]({ origin: this }).catch(() => {});
+  #needRedraw(): void {
+    this.#needsRedraw = true;
+    this.schedule();
   }
 
-  destroy(): void {
-    this.#listening.abort();
+  #syncAfter(ms: number): void {
+    this.#nextSyncAt = performance.now() + ms;
     clearTimeout(this.#timer);
-    for (const unsubscribe of this.#unsubscribes) unsubscribe();
-    this.#locks.releaseDrag();
-    this.#locks.select([], false);
+    this.#timer = undefined;
+    this.schedule();
   }
 
-  #isInGesture(): boolean {
-    const { editingTextElement, multiElement } = this.#api.getAppState();
-    return Boolean(this.#pointer ?? editingTextElement ?? multiElement);
+  #fail(error: TenureError): void {
+    if (this.#gestureError) return;
+    this.#gestureError = error;
+    this.#syncAfter(0);
   }
 
-  /** A press or a key begins a new undo step, unless it carries on a gesture. */
-  #onInput(press?: PointerEvent): void {
-    if (!this.#isInGesture()) {
-      this.#sync();
-      this.#undoStep = { name: undoStepName(), justCreated: new Set() };
-    }
-    if (!(press?.target instanceof HTMLCanvasElement)) return;
-    this.#pointer = press;
-    this.#pressedSinceLock = true;
+  #newStep(): Step {
+    return new Step(this.#board, readSelection(this.#api.getAppState()));
+  }
+
+  #beginStep(): void {
+    this.#sync();
+    this.#step = this.#newStep();
   }
 
   /** Sends the user's changes, and then draws the session's. */
@@ -153,15 +215,41 @@ export class Binding {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     if (this.#api.getAppState().isLoading) return;
-    if (!this.#gestureError) this.#catchRefusal(() => this.#sendChanges(this.#undoStep.name));
-    if (this.#gestureError) this.#cancelGesture(this.#gestureError);
-    if (this.#needsRedraw) this.#draw();
-    if (this.#undoOrRedoChange) {
-      moveArrowEnds(this.#api.getSceneElements(), this.#undoOrRedoChange);
-      this.#undoOrRedoChange = undefined;
-      this.#catchRefusal(() => this.#sendChanges(false));
+    this.#sendOrHandBack();
+    // A refused shape may be drawn to its end, so that all of it is handed back.
+    if (this.#gestureError && this.#input.isDrawing) {
+      this.#syncAfter(MAX_EDIT_INTERVAL_MS);
+      return;
     }
-    if (!this.#pointer) this.#locks.releaseDrag();
+    if (this.#gestureError) this.#cancelGesture(this.#gestureError);
+    for (const command of this.#commands.splice(0)) this.#follow(command);
+    if (this.#needsRedraw) this.#draw();
+    this.#showLocks();
+    if (!this.#input.isPressed) this.#locks.releaseDrag();
+    // The press that closes a text editor may go on to be a drag, which is a step of its own.
+    if (this.#api.getAppState().editingTextElement) this.#step.hasTyping = true;
+    else if (this.#step.hasTyping) this.#step = this.#newStep();
+    this.#refusals.report();
+  }
+
+  #sendOrHandBack(): void {
+    if (!this.#gestureError) this.#catchRefusal(() => this.#send(true));
+    const error = this.#gestureError;
+    if (error) this.#refusals.tell(error, this.#sender.handBackUnsent(this.#step, error));
+  }
+
+  #send(isUndoable: boolean): void {
+    const [isDrag, isActive] = [this.#input.isPressed, this.#pressedSinceLock];
+    this.#pressedSinceLock = false;
+    this.#step.selectionAtEnd = readSelection(this.#api.getAppState());
+    const ops = this.#sender.send(this.#step, { isDrag, isActive, isUndoable });
+    if (isActive) this.#locks.touch();
+    if (ops.length === 0) return;
+    if (!this.#gestureError) this.#syncAfter(isDrag ? pauseAfter(ops, this.#session) : 0);
+    // Deleting the selection removes its panel, and with it the focus that the next undo needs.
+    if (document.activeElement === document.body) {
+      this.#container.querySelector<HTMLElement>(".excalidraw")?.focus();
+    }
   }
 
   #catchRefusal(work: () => void): void {
@@ -174,88 +262,71 @@ export class Binding {
   }
 
   #draw(): void {
+    const hidden = ownHiddenLabels(this.#session, this.#board);
+    this.#catchRefusal(() => this.#sender.withdrawLabels(hidden));
     this.#needsRedraw = false;
+    this.#scene.draw();
+    this.#refusals.tidy();
+  }
+
+  #showLocks(): void {
     const { locks, self } = this.#session;
     const othersHold = locks.all().some((lock) => lock.client !== self.client);
-    this.#scene.draw((id) => othersHold && this.#locks.blockers(id).length > 0);
+    const mustLock = othersHold ? this.#input.heldShapeFilter() : () => false;
+    this.#scene.showLocks((it) => mustLock(it) && this.#locks.blockers(it.id).length > 0);
   }
 
-  /** Locks the selection and turns the user's changes into an edit. Throws if that is refused. */
-  #sendChanges(undo: string | false): void {
-    const ops = this.#scene.readChanges(this.#undoStep.justCreated);
-    const onStored = this.#unsavedTexts.remember(ops);
-    this.#lockSelection(this.#pressedSinceLock || ops.length > 0);
-    this.#pressedSinceLock = false;
-    // An open text editor keeps its own copy, which would overwrite what has arrived since.
-    const editing = this.#api.getAppState().editingTextElement?.id ?? [];
-    const isStale = ops
-      .map((op) => op.node)
-      .concat(editing)
-      .some((id) => this.#scene.isOutOfDate(id));
-    check(!isStale, "someone else changed the shape first", "stale");
-    if (ops.length === 0) {
-      this.#scene.markSynced(ops);
+  /** Shows the shapes that were put back. After an undo or redo, mends arrows and the selection. */
+  #follow(command: Change): void {
+    const api = this.#api;
+    this.#draw();
+    if (command.origin !== this.undo) {
+      reveal(
+        api,
+        api.getSceneElements().filter(({ id }) => command.nodes.has(id)),
+      );
       return;
     }
-    for (const op of ops) this.#checkShape(op);
-    this.#locks.withLocksFor(ops, this.#pointer !== undefined, () => {
-      this.#session.edit(ops, { origin: this, undo }).then(onStored, () => {});
-    });
-    this.#scene.markSynced(ops);
-    for (const op of ops) if (op.op === "insert") this.#undoStep.justCreated.add(op.node);
-    const interval = Math.min(JSON.stringify(ops).length / BYTES_PER_MS, MAX_EDIT_INTERVAL_MS);
-    this.#nextEditAt = this.#pointer ? performance.now() + Math.max(EDIT_INTERVAL_MS, interval) : 0;
-    this.#lockSelection(false);
-    // Deleting the selection removes its panel, and with it the focus that the next undo needs.
-    if (document.activeElement === document.body) {
-      this.#host.container.querySelector<HTMLElement>(".excalidraw")?.focus();
-    }
-  }
-
-  #checkShape(op: Op): void {
-    if (op.op !== "insert" && op.op !== "set") return;
-    const props = { ...this.#session.node(op.node)?.props, ...op.props };
-    check(isDrawable(props.type), "images and embedded pages are turned off on this board");
-    check(
-      isShape(props),
-      `that shape is not valid, or is over ${MAX_SHAPE_SIZE} pixels`,
-      "too_large",
+    if (this.#input.isInGesture) return;
+    const elements = api.getSceneElements();
+    moveArrowEnds(elements, command, stepOf(command)?.written ?? new Set());
+    const selection = selectionAfter(
+      command,
+      (it) => this.#locks.blockersOfGroup(it, elements).length === 0,
+      elements,
     );
-  }
-
-  #lockSelection(active: boolean): void {
-    const state = this.#api.getAppState();
-    const shapes = state.viewModeEnabled ? [] : selectedShapes(this.#api.getSceneElements(), state);
-    this.#locks.select(shapes, active);
-  }
-
-  #fail(error: TenureError): void {
-    this.#gestureError ??= error;
-    this.#nextEditAt = 0;
-    this.schedule();
+    flushSync(() => api.updateScene({ appState: { ...NOTHING_SELECTED, ...selection } }));
+    this.#step = this.#newStep();
+    this.#catchRefusal(() => this.#send(false));
   }
 
   /** Ends the gesture and the selection. The next redraw undoes what the gesture changed. */
   #cancelGesture(error: TenureError): void {
-    // Excalidraw has no call that ends a gesture, but it obeys the events that would.
-    if (this.#pointer) window.dispatchEvent(new PointerEvent("pointerup", this.#pointer));
-    const editor = this.#host.container.querySelector<HTMLTextAreaElement>(".excalidraw-wysiwyg");
-    this.#unsavedTexts.remember(this.#scene.readChanges(this.#undoStep.justCreated));
-    editor?.dispatchEvent(new KeyboardEvent("keydown", { key: "Escape" }));
+    const [step, refusals] = [this.#step, this.#refusals];
+    const editing = this.#api.getAppState().editingTextElement;
+    const [text, ...container] = this.#scene.nodesOf(
+      editing ? [editing.id, containerId(editing) ?? ""] : [],
+    );
+    let entryId: string | undefined;
+    this.#input.endDrag();
+    replaceEditor(this.#container, {
+      typed: (value) => {
+        if (!text) return;
+        const node = { ...text, props: { ...text.props, text: value, originalText: value } };
+        entryId = refusals.handBack(step, error, {
+          ops: [insertOp(node)],
+          nodes: [node, ...container],
+        });
+      },
+      closed: () => {
+        if (entryId !== undefined) refusals.tell(error, entryId);
+        this.schedule();
+      },
+    });
     flushSync(() => this.#api.updateScene({ appState: NOTHING_SELECTED }));
     this.#locks.select([], false);
     this.#gestureError = undefined;
     this.#needsRedraw = true;
-    this.#notify(error, this.#unsavedTexts.takeRolledBack());
+    this.#step = this.#newStep();
   }
-
-  #notify(error: TenureError, text?: string): void {
-    this.#host.notify({ error, text, message: explain(this.#session, error) });
-  }
-}
-
-let undoStepCount = 0;
-
-function undoStepName(): string {
-  return `excalidraw ${++undoStepCount}`;
 }

@@ -1,15 +1,21 @@
-// Undo and redo go through the session, whose history spares others' work and obeys locks.
+// The keys and buttons of undo and redo.
 
 import { CaptureUpdateAction } from "@excalidraw/excalidraw";
 import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
-import { type ReactNode, useSyncExternalStore } from "react";
-import type { Session } from "../session/session.js";
-
-type Direction = "undo" | "redo";
+import { type CSSProperties, type ReactNode, useSyncExternalStore } from "react";
+import type { Direction } from "../edits/history.js";
+import { TextButton } from "./text-button.js";
+import type { Undo } from "./undo.js";
 
 const BUTTONS = {
   undo: { label: "Undo", path: "M7.5 11 4 7.5 7.5 4M4 7.5h9a3.5 3.5 0 0 1 0 7h-1" },
   redo: { label: "Redo", path: "M12.5 11 16 7.5 12.5 4M16 7.5H7a3.5 3.5 0 0 0 0 7h1" },
+};
+
+const SKIP: CSSProperties = {
+  position: "absolute",
+  bottom: "calc(100% + 8px)",
+  left: 0,
 };
 
 function directionOf(event: Pick<KeyboardEvent, "key" | "code" | "shiftKey">): Direction | null {
@@ -22,7 +28,7 @@ function directionOf(event: Pick<KeyboardEvent, "key" | "code" | "shiftKey">): D
 /** Takes the place of Excalidraw's own two actions, with their keys and buttons. */
 export function replaceHistory(
   api: ExcalidrawImperativeAPI,
-  session: Session,
+  undo: Undo,
   undoOrRedo: (direction: Direction) => void,
 ): void {
   for (const name of ["undo", "redo"] as const) {
@@ -37,33 +43,35 @@ export function replaceHistory(
         return { captureUpdate: CaptureUpdateAction.EVENTUALLY };
       },
       // biome-ignore lint/correctness/noComponentHookFactories: it is registered once, not rendered here
-      PanelComponent: () => (
-        <Button session={session} name={name} onClick={() => undoOrRedo(name)} />
-      ),
+      PanelComponent: () => <Button undo={undo} name={name} onClick={() => undoOrRedo(name)} />,
     });
   }
 }
 
-function Button(props: { session: Session; name: Direction; onClick(): void }): ReactNode {
-  const { session, name, onClick } = props;
+function Button(props: { undo: Undo; name: Direction; onClick(): void }): ReactNode {
+  const { undo, name, onClick } = props;
   const { label, path } = BUTTONS[name];
-  const isPossible = useSyncExternalStore(
-    (listener) => session.on("change", listener),
-    () => (name === "undo" ? session.canUndo : session.canRedo),
-  );
+  const state = useSyncExternalStore(undo.subscribe, () => undo.stateOf(name));
   return (
-    <button
-      type="button"
-      className="ToolIcon ToolIcon_type_button ToolIcon_type_button--show ToolIcon_size_medium"
-      aria-label={label}
-      disabled={!isPossible}
-      onClick={onClick}
-    >
-      <div className="ToolIcon__icon">
-        <svg viewBox="0 0 20 20" fill="none" stroke="currentColor" aria-hidden="true">
-          <path d={path} strokeWidth="1.25" strokeLinecap="round" strokeLinejoin="round" />
-        </svg>
-      </div>
-    </button>
+    <div style={{ position: "relative" }}>
+      <button
+        type="button"
+        className="ToolIcon ToolIcon_type_button ToolIcon_type_button--show ToolIcon_size_medium"
+        aria-label={label}
+        disabled={state === "empty"}
+        onClick={onClick}
+      >
+        <div className="ToolIcon__icon">
+          <svg viewBox="0 0 20 20" fill="none" stroke="currentColor" aria-hidden="true">
+            <path d={path} strokeWidth="1.25" strokeLinecap="round" strokeLinejoin="round" />
+          </svg>
+        </div>
+      </button>
+      {state === "blocked" && (
+        <TextButton style={SKIP} onClick={() => undo.skip(name)}>
+          Skip this step
+        </TextButton>
+      )}
+    </div>
   );
 }

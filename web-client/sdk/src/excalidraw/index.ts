@@ -1,3 +1,4 @@
 export type { Notice } from "./notices.js";
+export { type HandedBackShapes, handedBackShapes } from "./put-back.js";
 export { insertShapes } from "./shape.js";
 export { Whiteboard, type WhiteboardProps } from "./whiteboard.js";

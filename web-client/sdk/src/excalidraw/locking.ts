@@ -6,6 +6,7 @@ import type { Lock } from "../common/types.js";
 import { locksNeededFor, type NeededLock } from "../locks/claims.js";
 import type { Session } from "../session/session.js";
 import type { LockRecord, Op } from "../wire.js";
+import type { Element } from "./shape.js";
 
 export function lockedError(blockers: readonly LockRecord[]): TenureError {
   return new TenureError("locked", "someone else holds the shape", { blockers });
@@ -35,6 +36,13 @@ export class ShapeLocks {
     const session = this.#session;
     if (!session.node(shape)) return [];
     return [shape, ...session.childIds(shape)].flatMap((id) => session.locks.blockers(id));
+  }
+
+  /** Others' locks on a shape or on any member of its outermost group. */
+  blockersOfGroup(shape: Element, elements: readonly Element[]): LockRecord[] {
+    const group = shape.groupIds.at(-1);
+    const members = group ? elements.filter((it) => it.groupIds.includes(group)) : [shape];
+    return members.flatMap(({ id }) => this.blockers(id));
   }
 
   /** Unless the user is `active`, an unchanged selection is left alone, so its lock can go idle. */

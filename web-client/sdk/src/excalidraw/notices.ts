@@ -1,6 +1,6 @@
 // What the user is told when something that they did on the board is refused.
 
-import type { TenureError } from "../common/errors.js";
+import { TenureError } from "../common/errors.js";
 import type { Session } from "../session/session.js";
 import type { LockRecord } from "../wire.js";
 
@@ -15,6 +15,11 @@ export interface Notice {
 
 export function holderName(session: Session, { user, name }: LockRecord): string {
   return user === session.self.user ? "You, in another tab" : name;
+}
+
+/** An edit that was built on a refused one fails for that one's reason. */
+export function firstCause(error: TenureError): TenureError {
+  return error.code === "needs_failed" && error.cause instanceof TenureError ? error.cause : error;
 }
 
 export function explain(session: Session, error: TenureError): string {

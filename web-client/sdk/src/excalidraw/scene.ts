@@ -6,13 +6,16 @@ import { equal } from "../common/json.js";
 import type { Node } from "../common/types.js";
 import type { Session } from "../session/session.js";
 import type { JsonObject, Op, Position } from "../wire.js";
+import { toElement } from "./elements.js";
+import { LABEL_AUTHOR, labelOf } from "./labels.js";
+import { isShape } from "./schema.js";
 import {
   attachedShapeIds,
   containerId,
   type Element,
   KIND,
   setProps,
-  toElement,
+  toNode,
   toProps,
 } from "./shape.js";
 
@@ -27,6 +30,12 @@ interface SyncedShape {
   props: JsonObject;
   /** Where its container was, since a label's props are relative to that. */
   containerOrigin: string;
+}
+
+export interface SceneChanges {
+  ops: Op[];
+  /** The new elements that a board cannot hold, with their labels. `ops` leaves them out. */
+  invalid: string[];
 }
 
 const originOf = (container?: Element): string => `${container?.x} ${container?.y}`;
@@ -63,36 +72,40 @@ export class Scene {
     return synced !== undefined && !isSame(this.#session.node(id), synced.node);
   }
 
-  /**
-   * What the user has changed, as one edit. A shape that is merely absent counts as removed only
-   * if it is in `justCreated`: a scene that was reset or replaced must not empty the board.
-   */
-  readChanges(justCreated: ReadonlySet<string>): Op[] {
+  /** Whether the shape has a label that the scene is yet to show, or to show as it now is. */
+  hasUnseenLabel(id: string): boolean {
+    const label = labelOf(this.#session, id);
+    return label !== undefined && !isSame(this.#synced.get(label.id)?.node, label);
+  }
+
+  /** These elements as nodes, as the user sees them now. */
+  nodesOf(ids: Iterable<string>): Node[] {
+    const live = new Map(this.#api.getSceneElements().map((it) => [it.id, it]));
+    return [...new Set(ids)].flatMap((id) => {
+      const element = live.get(id);
+      return element ? toNode(element, this.#board, live.get(containerId(element) ?? "")) : [];
+    });
+  }
+
+  /** What the user has changed since the scene and the session last agreed. */
+  readChanges(): SceneChanges {
     const all = new Map(this.#api.getSceneElementsIncludingDeleted().map((it) => [it.id, it]));
     const isLive = (it?: Element): it is Element =>
       it?.isDeleted === false && (this.#synced.has(it.id) || !isNotYetVisible(it));
-    const shapes: Op[] = [];
-    const labels: Op[] = [];
-    let at: Position = "start";
-    for (const element of all.values()) {
-      if (!isLive(element)) continue;
+    const live = [...all.values()].filter(isLive);
+    const isInvalid = (it: Element) => !this.#synced.has(it.id) && !isShape(toProps(it));
+    const invalid = new Set(live.filter(isInvalid).map((it) => it.id));
+    for (const it of live) if (invalid.has(containerId(it) ?? "")) invalid.add(it.id);
+
+    const shapes: Element[] = [];
+    const labelOps: Op[] = [];
+    for (const element of live.filter((it) => !invalid.has(it.id))) {
       const container = all.get(containerId(element) ?? "");
-      if (isLive(container)) labels.push(...this.#opsFor(element, "end", container));
-      else {
-        shapes.push(...this.#opsFor(element, at));
-        if (this.#session.node(element.id) || !this.#synced.has(element.id)) {
-          at = { after: element.id };
-        }
-      }
+      if (isLive(container)) labelOps.push(...this.#opsFor(element, "end", container));
+      else shapes.push(element);
     }
-    const isRemoved = (id: string) => all.get(id)?.isDeleted ?? justCreated.has(id);
-    const removals = [...this.#synced].flatMap(([id, { node }]): Op[] => {
-      const withParent = isRemoved(node.parent ?? "");
-      return isRemoved(id) && !withParent && this.#session.node(id)
-        ? [{ op: "remove", node: id }]
-        : [];
-    });
-    return [...shapes, ...labels, ...removals];
+    const ops = [...this.#opsForShapes(shapes), ...labelOps, ...this.#removals(all)];
+    return { ops, invalid: [...invalid] };
   }
 
   /** Call it once the session has accepted the edit that `readChanges` returned. */
@@ -111,7 +124,7 @@ export class Scene {
   }
 
   /** Makes the scene show the session. Changes that were not marked as synced are lost. */
-  draw(isHeld: (id: string) => boolean): void {
+  draw(): void {
     const session = this.#session;
     const scene = this.#api.getSceneElementsIncludingDeleted();
     const next = new Map<string, SyncedShape>();
@@ -138,7 +151,7 @@ export class Scene {
     this.#synced = next;
 
     const elements = [...[...next.values()].map((it) => it.element), ...notYetVisible];
-    const derivedChanged = this.#applyDerivedFields(elements, isHeld);
+    const derivedChanged = this.#applyDerivedFields(elements);
     if (
       derivedChanged ||
       elements.length !== scene.length ||
@@ -148,6 +161,54 @@ export class Scene {
     }
     // Excalidraw has given indices to the shapes that needed them.
     for (const it of next.values()) [it.version, it.index] = [it.element.version, it.element.index];
+  }
+
+  /**
+   * Sets `locked` on the elements that the user locked or that `isHeld`, and clears it on the rest.
+   * Excalidraw will not select or erase a locked element, nor attach an arrow to one.
+   */
+  showLocks(isHeld: (element: Element) => boolean): void {
+    for (const element of this.#api.getSceneElements()) {
+      const synced = this.#synced.get(element.id);
+      // A difference is the user's own change, which is yet to be sent.
+      if (!synced || element.locked !== synced.props.locked) continue;
+      const locked = synced.node.props.locked === true || isHeld(element);
+      if (locked === element.locked) continue;
+      Object.assign(element, { locked });
+      synced.props = { ...synced.props, locked };
+    }
+  }
+
+  /** A shape that goes on top names no neighbour, and so does not fail if that one is gone. */
+  #opsForShapes(shapes: readonly Element[]): Op[] {
+    const isInPlace = ({ id, index }: Element) => {
+      const synced = this.#synced.get(id);
+      return synced?.index === index && synced.node.parent === this.#board;
+    };
+    const lastInPlace = shapes.map(isInPlace).lastIndexOf(true);
+    let at: Position = "start";
+    return shapes.flatMap((element, n) => {
+      const ops = this.#opsFor(element, n > lastInPlace ? "end" : at);
+      const willExist = this.#session.node(element.id) || !this.#synced.has(element.id);
+      if (willExist) at = { after: element.id };
+      return ops;
+    });
+  }
+
+  /**
+   * Excalidraw marks what the user deletes, and drops what the user has shrunk to nothing. Any
+   * other shape that is absent, as after a reset of the scene, is drawn again.
+   */
+  #removals(all: ReadonlyMap<string, Element>): Op[] {
+    const isRemoved = (id: string) => {
+      const lastSeen = this.element(id);
+      return lastSeen && (all.get(id)?.isDeleted ?? isInvisiblySmallElement(lastSeen));
+    };
+    return [...this.#synced].flatMap(([id, { node }]): Op[] =>
+      isRemoved(id) && !isRemoved(node.parent ?? "") && this.#session.node(id)
+        ? [{ op: "remove", node: id }]
+        : [],
+    );
   }
 
   #isUntouched(element: Element, container?: Element): boolean {
@@ -160,32 +221,31 @@ export class Scene {
     if (this.#isUntouched(element, container)) return [];
     const [node, parent] = [element.id, container?.id ?? this.#board];
     const [synced, props] = [this.#synced.get(node), toProps(element, container)];
-    if (!synced) return [{ op: "insert", node, parent, at, kind: KIND, props }];
+    if (!synced) {
+      const author = container && { [LABEL_AUTHOR]: this.#session.self.user };
+      return [{ op: "insert", node, parent, at, kind: KIND, props: { ...props, ...author } }];
+    }
     // Excalidraw gives a new index to exactly the shapes that it restacks.
     const moved = synced.node.parent !== parent || (!container && synced.index !== element.index);
     const move: Op[] = moved ? [{ op: "move", node, parent, at }] : [];
     return [...move, ...setProps(node, synced.props, props)];
   }
 
-  /**
-   * Fills in what depends on other nodes and on locks, and says whether any of it changed. A shape
-   * that someone else holds is `locked` to Excalidraw, which then will not select or erase it.
-   */
-  #applyDerivedFields(elements: readonly Element[], isHeld: (id: string) => boolean): boolean {
+  /** Fills in what depends on other nodes, and says whether any of it changed. */
+  #applyDerivedFields(elements: readonly Element[]): boolean {
     const bound = new Map<string, { id: string; type: string }[]>();
     const attach = (to: unknown, { id, type }: Element) => {
       if (typeof to === "string") bound.set(to, [...(bound.get(to) ?? []), { id, type }]);
     };
     const derived = new Map<Element, JsonObject>();
     for (const { element, node } of this.#synced.values()) {
-      const { frameId = null, locked, startBinding, endBinding } = node.props;
+      const { frameId = null, startBinding, endBinding } = node.props;
       const typeOf = (id: unknown) => this.element(String(id))?.type;
       const end = (binding: unknown, shown: unknown) =>
         typeOf((binding as JsonObject | null)?.elementId)
           ? (shown ?? structuredClone(binding))
           : null;
       derived.set(element, {
-        locked: locked === true || isHeld(node.id),
         frameId: element.type !== "frame" && typeOf(frameId) === "frame" ? frameId : null,
         ...(element.type === "arrow" && {
           startBinding: end(startBinding, element.startBinding) as JsonObject,

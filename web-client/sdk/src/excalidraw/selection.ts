@@ -1,4 +1,4 @@
-// Which shapes a selection locks.
+// Which shapes a selection locks, and how an undo puts a selection back.
 
 import type { AppState } from "@excalidraw/excalidraw/types";
 import { containerId, type Element } from "./shape.js";
@@ -29,3 +29,39 @@ export const NOTHING_SELECTED = {
   showHyperlinkPopup: false,
   contextMenu: null,
 } as const;
+
+/** A selection, as an undo step remembers it. */
+export type Selection = Pick<
+  AppState,
+  "selectedElementIds" | "selectedGroupIds" | "editingGroupId" | "selectedLinearElement"
+>;
+
+/** The shape that is being typed in counts as selected. */
+export function readSelection(state: AppState): Selection {
+  const { editingTextElement: text, selectedGroupIds, editingGroupId } = state;
+  const selectedElementIds = text
+    ? { [containerId(text) ?? text.id]: true as const }
+    : state.selectedElementIds;
+  const line = state.selectedLinearElement;
+  const selectedLinearElement = line && { ...line, isDragging: false };
+  return { selectedElementIds, selectedGroupIds, editingGroupId, selectedLinearElement };
+}
+
+/** What is left of a selection among the `available` elements, if anything is. */
+export function narrowSelection(
+  selection: Selection,
+  available: readonly Element[],
+): Selection | undefined {
+  const kept = available.filter(({ id }) => selection.selectedElementIds[id]);
+  if (kept.length === 0) return undefined;
+  const groups = new Set(kept.flatMap((it) => it.groupIds));
+  const { selectedGroupIds, editingGroupId, selectedLinearElement: line } = selection;
+  return {
+    selectedElementIds: Object.fromEntries(kept.map(({ id }) => [id, true])),
+    selectedGroupIds: Object.fromEntries(
+      Object.entries(selectedGroupIds).filter(([id]) => groups.has(id)),
+    ),
+    editingGroupId: groups.has(editingGroupId ?? "") ? editingGroupId : null,
+    selectedLinearElement: kept.some(({ id }) => id === line?.elementId) ? line : null,
+  };
+}

@@ -1,15 +1,14 @@
-// One Excalidraw element as one node, and back.
+// One Excalidraw element as one node. This file loads without Excalidraw, and so without a browser.
 //
 // What ties two shapes together is stored once, so that no edit has to keep two nodes in step. A
 // label is a child of its container and is placed relative to it. An arrow names its ends, and the
 // shapes there do not name the arrow. Stacking order is the order of the children.
 
-import { restoreElements } from "@excalidraw/excalidraw";
 import type { ExcalidrawElement } from "@excalidraw/excalidraw/element/types";
 import { equal, filterEntries } from "../common/json.js";
 import type { Node } from "../common/types.js";
 import type { JsonObject, Op } from "../wire.js";
-import { isId, isShape, PROP_KEYS } from "./schema.js";
+import { PROP_KEYS } from "./schema.js";
 
 export type Element = ExcalidrawElement;
 
@@ -31,9 +30,13 @@ export function attachedShapeIds(element: Element): (string | undefined)[] {
   return [element.startBinding?.elementId, element.endBinding?.elementId];
 }
 
+export function wellFormed(text: string): string {
+  return text.replace(/\p{Surrogate}/gu, "\uFFFD");
+}
+
 /** Rounding keeps edits small, and keeps a label's offset the same while its container moves. */
 function normalizeValue(_key: string, value: unknown): unknown {
-  if (typeof value === "string") return value.replace(/\p{Surrogate}/gu, "\uFFFD");
+  if (typeof value === "string") return wellFormed(value);
   return typeof value === "number" ? Math.round(value * 1e4) / 1e4 || 0 : value;
 }
 
@@ -45,16 +48,13 @@ export function toProps(element: Element, container?: Element): JsonObject {
   return JSON.parse(JSON.stringify(known, normalizeValue));
 }
 
-/** The element that a node stands for, if Excalidraw can safely draw it. */
-export function toElement(node: Node, container?: Element): Element | undefined {
-  if (node.kind !== KIND || !isId(node.id) || !isShape(node.props)) return undefined;
-  if (container && node.props.type !== "text") return undefined;
-  const props = structuredClone(filterEntries(node.props, (key) => PROP_KEYS.includes(key)));
-  const x = Number(props.x) + (container?.x ?? 0);
-  const y = Number(props.y) + (container?.y ?? 0);
-  const fields = { ...props, id: node.id, x, y, ...(container && { containerId: container.id }) };
-  const [element] = restoreElements([fields as unknown as Element], null);
-  return element?.isDeleted === false ? { ...element, index: null } : undefined;
+export function toNode(element: Element, board: string, container?: Element): Node {
+  const props = toProps(element, container);
+  return { id: element.id, parent: container?.id ?? board, kind: KIND, props, text: [] };
+}
+
+export function insertOp({ id, parent, props }: Node): Op {
+  return { op: "insert", node: id, parent: parent as string, kind: KIND, props };
 }
 
 /** The `set` that turns `before` into `after`, if they differ. */
@@ -69,10 +69,7 @@ export function setProps(node: string, before: JsonObject, after: JsonObject): O
 /** The operations that put Excalidraw elements on a board, on top of what is there. */
 export function insertShapes(elements: readonly Element[], board = "root"): Op[] {
   const live = new Map(elements.filter((it) => !it.isDeleted).map((it) => [it.id, it]));
-  const ops = [...live.values()].map((element) => {
-    const container = live.get(containerId(element) ?? "");
-    const [node, parent] = [element.id, container?.id ?? board];
-    return { op: "insert" as const, node, parent, kind: KIND, props: toProps(element, container) };
-  });
-  return [...ops.filter((op) => op.parent === board), ...ops.filter((op) => op.parent !== board)];
+  const nodes = [...live.values()].map((it) => toNode(it, board, live.get(containerId(it) ?? "")));
+  const isLabel = (node: Node) => node.parent !== board;
+  return [...nodes.filter((it) => !isLabel(it)), ...nodes.filter(isLabel)].map(insertOp);
 }

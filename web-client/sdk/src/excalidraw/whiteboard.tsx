@@ -4,25 +4,30 @@ import {
   type ReactNode,
   useCallback,
   useLayoutEffect,
-  useMemo,
   useRef,
   useState,
   useSyncExternalStore,
 } from "react";
 import type { Session } from "../session/session.js";
 import type { Json, Member } from "../wire.js";
-import { Binding, EDIT_INTERVAL_MS } from "./binding.js";
+import { Binding } from "./binding.js";
+import { toElement } from "./elements.js";
+import { takeOverFiles } from "./files.js";
+import { HandedBackList } from "./handed-back-list.js";
 import { replaceHistory } from "./history.js";
 import type { Notice } from "./notices.js";
 import { Overlay } from "./overlay.js";
-import { toElement } from "./shape.js";
+import { EDIT_INTERVAL_MS } from "./pace.js";
 
 /** Any prop that is not listed here goes to `<Excalidraw>`. */
 export interface WhiteboardProps extends Omit<ExcalidrawProps, "initialData"> {
   session: Session;
   /** The node whose children are the shapes. The board is read-only while it does not exist. */
   board?: string;
-  /** Hears why something that the user did was refused. By default Excalidraw shows a toast. */
+  /**
+   * Hears why something that the user did was refused. Without it, Excalidraw shows a toast, and the
+   * board lists what was handed back.
+   */
   onNotice?(notice: Notice): void;
   /** A CSS colour, dark enough to carry white text. */
   colorOf?(member: Member): string;
@@ -36,8 +41,16 @@ function defaultColor({ user }: Member): string {
 /** An Excalidraw whose shapes are a session's nodes. It fills its parent, and sets the presence. */
 export function Whiteboard({ session, board = "root", ...rest }: WhiteboardProps): ReactNode {
   // Another board needs another Excalidraw, or this one's shapes would be copied there.
-  const key = useMemo(() => `${session.self.client} ${board}`, [session, board]);
-  return <Board key={key} session={session} board={board} {...rest} />;
+  return <Board key={`${serialOf(session)} ${board}`} session={session} board={board} {...rest} />;
+}
+
+const serials = new WeakMap<Session, number>();
+let serialCount = 0;
+
+/** A client's id would not do: it changes within a session, and two sessions may give the same. */
+function serialOf(session: Session): number {
+  if (!serials.has(session)) serials.set(session, ++serialCount);
+  return serials.get(session) as number;
 }
 
 function Board(props: WhiteboardProps & { board: string }): ReactNode {
@@ -53,18 +66,21 @@ function Board(props: WhiteboardProps & { board: string }): ReactNode {
   // A layout effect ends together with the Excalidraw, so the binding never sees it emptied.
   useLayoutEffect(() => {
     if (!api || !container.current) return;
-    const toast = ({ message, text }: Notice) =>
-      api.setToast(
-        text
-          ? { message: `${message} You typed: ${text}`, closable: true, duration: Infinity }
-          : { message },
-      );
-    const notify = (notice: Notice) => (latest.current.onNotice ?? toast)(notice);
+    const toast = ({ message, text }: Notice) => text || api.setToast({ message });
+    const notify = (notice: Notice) => void (latest.current.onNotice ?? toast)(notice);
     const bound = new Binding(session, board, api, { container: container.current, notify });
     binding.current = bound;
-    replaceHistory(api, session, (direction) => bound.undoOrRedo(direction));
+    replaceHistory(api, bound.undo, (direction) => bound.undoOrRedo(direction));
+    const releaseFiles = takeOverFiles(api, container.current, {
+      nodeOf: (id) => session.node(id),
+      add: (elements) => bound.add(elements),
+      tell: (error) => notify({ error, message: error.message }),
+    });
     latest.current.excalidrawAPI?.(api);
-    return () => bound.destroy();
+    return () => {
+      releaseFiles();
+      bound.destroy();
+    };
   }, [session, board, api]);
 
   const showPointer = usePointer(session, board);
@@ -88,13 +104,6 @@ function Board(props: WhiteboardProps & { board: string }): ReactNode {
           binding.current?.schedule();
           excalidraw.onChange?.(...change);
         }}
-        onPointerDown={(tool, state) => {
-          const picksShapes = tool.type === "selection" || tool.type === "eraser";
-          const hasFound = state.hit.element || state.resize.handleType;
-          if (picksShapes && !hasFound)
-            binding.current?.explainMissedPress(state.origin.x, state.origin.y);
-          excalidraw.onPointerDown?.(tool, state);
-        }}
         onPointerUpdate={(update) => {
           showPointer([Math.round(update.pointer.x), Math.round(update.pointer.y)]);
           excalidraw.onPointerUpdate?.(update);
@@ -102,6 +111,9 @@ function Board(props: WhiteboardProps & { board: string }): ReactNode {
       >
         {children}
         {api && <Overlay session={session} board={board} api={api} colorOf={colorOf} />}
+        {api && !onNotice && (
+          <HandedBackList session={session} board={board} api={api} isWritable={isWritable} />
+        )}
       </Excalidraw>
     </div>
   );

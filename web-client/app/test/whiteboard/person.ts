@@ -1,0 +1,207 @@
+// Someone who uses the whiteboard with a real mouse and keyboard.
+
+import type { Locator, Page } from "playwright-core";
+import { expect } from "vitest";
+import type { Relay } from "../../../testing/relay.js";
+
+export type Point = [number, number];
+
+export interface TestFile {
+  name: string;
+  type?: string;
+  text: string;
+}
+
+export function drawingFile(elements: object[], name = "plan.excalidraw"): TestFile {
+  return { name, text: JSON.stringify({ type: "excalidraw", version: 2, elements }) };
+}
+
+export function clipboardOf(elements: object[]): string {
+  return JSON.stringify({ type: "excalidraw/clipboard", elements });
+}
+
+/** What a tab's Excalidraw has in its scene. */
+export interface Drawn {
+  id: string;
+  x: number;
+  y: number;
+  locked: boolean;
+  type: string;
+  width: number;
+  strokeColor: string;
+  text?: string;
+  originalText?: string;
+  containerId?: string | null;
+  points?: Point[];
+}
+
+export interface View {
+  shapes: Drawn[];
+  selected: string[];
+  zoom: number;
+  /** Where the scene's 0, 0 is on the page. */
+  origin: Point;
+}
+
+interface ExcalidrawApp {
+  state: Record<"scrollX" | "scrollY" | "offsetTop", number> & {
+    zoom: { value: number };
+    selectedElementIds: object;
+  };
+  setState(state: object): void;
+  getSceneElements(): Drawn[];
+}
+
+export class Person {
+  readonly told: string[] = [];
+
+  constructor(
+    readonly page: Page,
+    readonly relay: Relay,
+  ) {}
+
+  look(): Promise<View> {
+    return this.#inspect();
+  }
+
+  /** Chooses the colour of the next shape, as the colour picker would. */
+  async pickColor(currentItemStrokeColor: string): Promise<void> {
+    await this.#inspect({ currentItemStrokeColor });
+  }
+
+  /** A canvas has no DOM to read, so this finds the Excalidraw that React has mounted on it. */
+  #inspect(change?: object): Promise<View> {
+    return this.page.locator(".excalidraw-container").evaluate((container, change): View => {
+      type Fiber = { stateNode: ExcalidrawApp; return: Fiber };
+      const [, fiber] = Object.entries(container).find(([key]) => key.includes("reactFiber")) ?? [];
+      const app = (fiber as Fiber).return.stateNode;
+      if (change) app.setState(change);
+      const { scrollX, scrollY, offsetTop, selectedElementIds } = app.state;
+      const [shapes, selected] = [app.getSceneElements(), Object.keys(selectedElementIds)];
+      const zoom = app.state.zoom.value;
+      return { shapes, selected, zoom, origin: [scrollX * zoom, scrollY * zoom + offsetTop] };
+    }, change);
+  }
+
+  async shape(id: string): Promise<Drawn | undefined> {
+    return (await this.look()).shapes.find((shape) => shape.id === id);
+  }
+
+  /** Waits until the shape is drawn like this. */
+  sees(id: string, like: Partial<Drawn>): Promise<void> {
+    return expect.poll(() => this.shape(id)).toMatchObject(like);
+  }
+
+  async moveTo([x, y]: Point, steps = 1): Promise<void> {
+    const { origin, zoom } = await this.look();
+    await this.page.mouse.move(origin[0] + x * zoom, origin[1] + y * zoom, { steps });
+  }
+
+  async press(at: Point): Promise<void> {
+    await this.moveTo(at);
+    await this.page.mouse.down();
+  }
+
+  async click(at: Point): Promise<void> {
+    await this.press(at);
+    await this.page.mouse.up();
+  }
+
+  async drag(from: Point, to: Point): Promise<void> {
+    await this.press(from);
+    await this.moveTo(to, 3);
+    await this.page.mouse.up();
+  }
+
+  async keys(...keys: string[]): Promise<void> {
+    for (const key of keys) await this.page.keyboard.press(key);
+  }
+
+  deselect(): Promise<void> {
+    return this.click([600, -30]);
+  }
+
+  /** Picks the tool with this key, and drags with it. */
+  async draw(tool: string, from: Point, to: Point): Promise<void> {
+    await this.keys(tool);
+    await this.drag(from, to);
+  }
+
+  get editor(): Locator {
+    return this.page.locator(".excalidraw-wysiwyg");
+  }
+
+  /** Opens the label of the shape at this point, with all of its text selected. */
+  async openLabel(at: Point): Promise<void> {
+    await this.click(at);
+    await this.keys("Enter");
+    await this.page.locator(".excalidraw-wysiwyg:focus").waitFor();
+  }
+
+  type(text: string): Promise<void> {
+    return this.page.keyboard.type(text);
+  }
+
+  async drop(...files: TestFile[]): Promise<void> {
+    await this.page.locator("canvas.interactive").evaluate((canvas, files) => {
+      const dataTransfer = new DataTransfer();
+      for (const { name, type, text } of files) {
+        dataTransfer.items.add(new File([text], name, { type }));
+      }
+      canvas.dispatchEvent(
+        new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }),
+      );
+    }, files);
+  }
+
+  /** Pastes where the pointer is. */
+  async paste(text: string): Promise<void> {
+    await this.page.evaluate((text) => {
+      // Firefox ignores the data that is given to the constructor.
+      const event = new ClipboardEvent("paste", { clipboardData: new DataTransfer() });
+      event.clipboardData?.setData("text/plain", text);
+      document.dispatchEvent(event);
+    }, text);
+  }
+
+  async goOffline(): Promise<void> {
+    this.relay.cut();
+    await this.page.getByText("Offline.").waitFor();
+  }
+
+  get cards(): Locator {
+    return this.page.locator(".unsaved section");
+  }
+
+  /** Waits until the "Not saved" cards have these texts. One with only shapes has none. */
+  isOffered(...texts: string[]): Promise<void> {
+    return expect.poll(() => this.cards.locator("blockquote").allTextContents()).toEqual(texts);
+  }
+
+  putBack(): Promise<void> {
+    return this.cards.getByRole("button", { name: "Put back" }).first().click();
+  }
+
+  hasSelected(...ids: string[]): Promise<void> {
+    return expect.poll(async () => (await this.look()).selected.sort()).toEqual(ids);
+  }
+
+  /** Moves each message into `told` as it appears, since it would not wait for a slow test. */
+  async listen(): Promise<void> {
+    await this.page.exposeFunction("hear", (message: string) => this.told.push(message));
+    await this.page.getByRole("log", { name: "Messages" }).evaluate((log) => {
+      const { hear } = window as unknown as { hear(message: string): void };
+      new MutationObserver(() => {
+        for (const toast of log.children) {
+          hear(toast.textContent ?? "");
+          toast.querySelector("button")?.click();
+        }
+      }).observe(log, { childList: true });
+    });
+  }
+
+  async isTold(message: string): Promise<void> {
+    await expect.poll(() => this.told).toContain(message);
+    this.told.length = 0;
+  }
+}

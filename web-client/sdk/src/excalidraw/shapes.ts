@@ -1,0 +1,1 @@
+export { insertShapes } from "./shape.js";
