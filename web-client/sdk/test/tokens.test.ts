@@ -2,6 +2,7 @@ import type { Status } from "tenure-client";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { Server } from "../../testing/server.js";
 import { SECRET, signToken as token } from "../../testing/tokens.js";
+import { Device } from "./persist/device.js";
 import { Room, type, until } from "./support.js";
 import { tapped } from "./tap.js";
 
@@ -85,3 +86,72 @@ test("an admin's break names the admin, and a dismissed client does not come bac
   await server.http("DELETE", `${session}/clients/${client}`);
   await expect.poll(() => statuses).toEqual(["closed"]);
 });
+
+test("`setToken` keeps the socket and the locks, and a refused token changes nothing", async () => {
+  const room = await Room.on(server);
+  let hellos = 0;
+  const ada = await room.join("Ada", {
+    ...tapped({ hello: () => hellos++ }),
+    token: token("ada", 60),
+  });
+  const lock = await ada.lock("p1");
+  await until(() => ada.expiring);
+  await expect(ada.setToken("forged")).rejects.toMatchObject({ code: "unauthorized" });
+  await expect(ada.setToken(token("bob", 3600))).rejects.toMatchObject({ code: "forbidden" });
+  expect(ada.expiring).toBeLessThanOrEqual(61_000);
+  await ada.setToken(token("ada", 3600, "admin"));
+  await lock.edit(type("p1", 0, "x"));
+  expect([hellos, ada.self.role, ada.expiring]).toEqual([1, "admin", undefined]);
+});
+
+test("a token that is set offline and refused on return gives way to the one before", async () => {
+  const room = await Room.on(server);
+  const [ada, link] = await room.joinFar("Ada", { token: token("ada", 3600) });
+  link.cut();
+  await until(() => ada.status === "offline");
+  const stored = ada.edit(type("p1", 0, "x"));
+  await ada.setToken("forged");
+  link.flow();
+  await stored;
+});
+
+test("with `persist`, an expired token waits for a new one, on this page or the next", async () => {
+  const device = await Device.in(await Room.on(server));
+  const shortLived = token("zoë", 4);
+  const first = await device.open({ token: token("zoë", 3600) });
+  await first.session.setToken(shortLived);
+  await until(() => first.session.error?.code === "unauthorized");
+  first.session.edit(type("p1", 0, "x"));
+  expect([first.session.status, first.session.expiring]).toEqual(["offline", 0]);
+  first.session.close();
+
+  const { session } = await device.open({ token: shortLived });
+  expect([session.error?.code, session.plainText("p1")]).toEqual(["unauthorized", "xone"]);
+  await expect(session.setToken("forged")).rejects.toMatchObject({ code: "unauthorized" });
+  await expect(session.setToken(token("bob", 60))).rejects.toMatchObject({ code: "forbidden" });
+  await session.setToken(token("zoë", 3600));
+  await device.room.agree(session);
+  expect([session.status, session.plainText("p1")]).toEqual(["online", "xone"]);
+});
+
+test.each([3_600_000, -3_600_000])(
+  "a clock that is off by %i ms delays no renewal",
+  async (skew) => {
+    const room = await Room.on(server);
+    const tokens = [token("ada", 1800, "viewer"), token("ada", 1800)];
+    vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "Date"], now: Date.now() + skew });
+    onTestFinished(() => void vi.useRealTimers());
+    const fetchToken = vi.fn(() => tokens.shift() ?? "forged");
+    const ada = await room.join("Ada", { token: fetchToken });
+    // The monotonic clock is real, so moving the other one would look like sleep.
+    const today = Date.now();
+    vi.spyOn(Date, "now").mockReturnValue(today);
+    vi.advanceTimersByTime(800_000);
+    expect([fetchToken.mock.calls.length, ada.expiring]).toEqual([1, undefined]);
+    vi.advanceTimersByTime(200_000);
+    expect(fetchToken).toHaveBeenCalledTimes(2);
+    vi.restoreAllMocks();
+    vi.useRealTimers();
+    await until(() => ada.self.role === "editor");
+  },
+);

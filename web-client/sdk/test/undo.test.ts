@@ -1,4 +1,4 @@
-import type { Op } from "tenure-client";
+import type { Op, Session } from "tenure-client";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Server } from "../../testing/server.js";
 import { Room, SEED, sharedServer, type } from "./support.js";
@@ -144,4 +144,66 @@ test("an undo that needs one parent's lock many times counts it as one target", 
   });
   expect(await ada.undo()).toBe(true);
   expect(ada.childIds("root")).toEqual(ids);
+});
+
+const texts = (session: Session) => ["p1", "p2", "n1"].map((id) => session.plainText(id));
+
+/** Bob writes a sentence in the note, and then changes both paragraphs in one step. */
+async function replaceEverywhere(bob: Session): Promise<void> {
+  await bob.edit(type("n1", 4, " sentence"));
+  await bob.edit([...type("p1", 0, "X"), ...type("p2", 0, "X")]);
+}
+
+test.each(["the lock cache", "the server"])(
+  "a kept undo that %s refuses works later",
+  async (by) => {
+    const room = await open();
+    const [[bob, link], ada] = [await room.joinFar("Bob"), await room.join("Ada")];
+    await replaceEverywhere(bob);
+    if (by === "the server") link.stall("down");
+    const lock = await ada.lock("p2");
+    if (by === "the lock cache") await bob.sync();
+    const refused = bob.undo({ keep: true });
+    link.flow();
+    await expect(refused).rejects.toMatchObject({ code: "locked", blockers: [{ name: "Ada" }] });
+    expect([bob.canRedo, bob.handedBack]).toEqual([false, []]);
+
+    await lock.edit(type("p2", 0, "Ada's "));
+    await lock.release();
+    await bob.sync();
+    await bob.undo({ keep: true });
+    expect(texts(bob)).toEqual(["one", "Ada's two", "note sentence"]);
+    await bob.redo({ keep: true });
+    expect(texts(bob)).toEqual(["Xone", "Ada's Xtwo", "note sentence"]);
+  },
+);
+
+test("a step that stays blocked can be skipped, and the ones before it still fit", async () => {
+  const room = await open();
+  const [bob, ada] = [await room.join("Bob"), await room.join("Ada")];
+  await bob.edit(type("p1", 3, " sentence"));
+  await bob.edit([...type("p1", 0, "X"), ...type("p2", 0, "X")]);
+  await ada.lock("p2");
+  await expect(bob.undo({ keep: true })).rejects.toMatchObject({ code: "locked" });
+  expect(bob.skipUndo()).toBe(true);
+  await bob.undo({ keep: true });
+  expect([texts(bob), bob.skipUndo()]).toEqual([["Xone", "Xtwo", "note"], false]);
+});
+
+test("a kept step goes back below what was done while its undo was in flight", async () => {
+  const room = await open();
+  const [[bob, link], ada] = [await room.joinFar("Bob"), await room.join("Ada")];
+  await bob.edit(type("p1", 0, "X"));
+  link.stall("down");
+  const lock = await ada.lock("p1");
+  const refused = bob.undo({ keep: true });
+  bob.edit(type("p2", 0, "later "));
+  link.flow();
+  await expect(refused).rejects.toMatchObject({ code: "locked" });
+  await lock.release();
+  await bob.sync();
+  await bob.undo({ keep: true });
+  expect(texts(bob)).toEqual(["Xone", "two", "note"]);
+  await bob.undo({ keep: true });
+  expect(texts(bob)).toEqual(["one", "two", "note"]);
 });

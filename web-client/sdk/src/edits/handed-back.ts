@@ -33,13 +33,13 @@ export function newEntry(fields: EntryFields): HandedBack {
 export class HandedBackList {
   readonly #entries = new Map<string, { entry: HandedBack; size: number }>();
   readonly #failures = new Map<PendingEdit, Failure>();
-  readonly #onChange: () => void;
+  readonly #onChange: (isDismissal: boolean) => void;
   readonly #maxSize: number;
   #size = 0;
   #list: readonly HandedBack[] | undefined;
 
   /** Past `maxSize` characters of JSON, the oldest entries are dropped. */
-  constructor(onChange: () => void, maxSize = Infinity) {
+  constructor(onChange: (isDismissal: boolean) => void, maxSize = Infinity) {
     this.#onChange = onChange;
     this.#maxSize = maxSize;
   }
@@ -67,12 +67,12 @@ export class HandedBackList {
       if (this.#size <= this.#maxSize) break;
       if (id !== entry.id) this.dismiss(id);
     }
-    this.#changed();
+    this.#changed(false);
   }
 
   dismiss(id: string): void {
     this.#size -= this.#entries.get(id)?.size ?? 0;
-    if (this.#entries.delete(id)) this.#changed();
+    if (this.#entries.delete(id)) this.#changed(true);
   }
 
   /** `edits` are in the order made, and `view` is the tree that last showed them. */
@@ -95,9 +95,9 @@ export class HandedBackList {
     return failure.edits.some(isInput) ? failure.id : undefined;
   }
 
-  #changed(): void {
+  #changed(isDismissal: boolean): void {
     this.#list = undefined;
-    this.#onChange();
+    this.#onChange(isDismissal);
   }
 }
 

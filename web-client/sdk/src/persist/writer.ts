@@ -62,10 +62,10 @@ export class JournalWriter {
     return !this.error && this.#changes.durable === this.#changes.made;
   }
 
-  /** An edit was made, or handed-back input has changed. */
-  noteUnsavedChange(): void {
+  /** An edit was made, or handed-back input has changed. An `urgent` change is written at once. */
+  noteUnsavedChange(urgent = false): void {
     this.#changes.made++;
-    if (globalThis.document?.hidden) this.#flushSoon();
+    if (urgent || globalThis.document?.hidden) this.#flushSoon();
     else this.#schedule(UNSAVED_DELAY_MS);
   }
 

@@ -80,7 +80,8 @@ export class Core {
   constructor(name: string, sockets: SocketSource, options: CoreOptions, adopted?: AdoptedWork) {
     const { connection, history, notifier, outbox, peers, runAction } = this;
     const handedBack = new HandedBackList(
-      () => this.#writer?.noteUnsavedChange(),
+      // An entry that came back after a crash could be put into the document a second time.
+      (isDismissal) => this.#writer?.noteUnsavedChange(isDismissal),
       options.persist ? Infinity : MAX_HANDED_BACK_UNKEPT,
     );
     const replica = new Replica(notifier, history, handedBack);
