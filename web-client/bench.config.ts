@@ -3,5 +3,11 @@ import tests from "./vitest.config.js";
 
 export default defineConfig({
   ...tests,
-  test: { ...tests.test, include: ["*/bench/*.ts"], maxWorkers: 1, disableConsoleIntercept: true },
+  test: {
+    ...tests.test,
+    include: ["*/bench/*.ts"],
+    exclude: ["**/support.ts"],
+    maxWorkers: 1,
+    disableConsoleIntercept: true,
+  },
 });

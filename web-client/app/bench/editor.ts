@@ -9,25 +9,13 @@ import {
   sharedServer,
   Tab,
 } from "../test/editor/support.js";
+import { meter, PARAGRAPHS, SENTENCE } from "./support.js";
 
-const PARAGRAPHS = 2000;
 const KEYSTROKES = 200;
 const TARGET_MS = 8;
-const SENTENCE = "The Supplier delivers the work that the schedule describes, by the dates given. ";
 
 const open = sharedServer();
 sharedBrowser();
-
-/** Reads the processor time that a page's main thread has spent, in milliseconds. */
-async function meter({ page }: Tab): Promise<() => Promise<{ script: number; all: number }>> {
-  const devtools = await page.context().newCDPSession(page);
-  await devtools.send("Performance.enable", { timeDomain: "threadTicks" });
-  return async () => {
-    const { metrics } = await devtools.send("Performance.getMetrics");
-    const ms = (name: string) => 1000 * (metrics.find((it) => it.name === name)?.value ?? NaN);
-    return { script: ms("ScriptDuration"), all: ms("TaskDuration") };
-  };
-}
 
 function percentile(values: number[], share: number): number {
   return Number(values.toSorted((a, b) => a - b)[Math.floor(values.length * share)]?.toFixed(1));
@@ -42,7 +30,7 @@ test("a keystroke among 2,000 paragraphs", { timeout: 600_000 }, async () => {
   const [ada, bob] = [await Tab.open(room, "Ada"), await Tab.open(room, "Bob")];
   await ada.hold("b1000");
   await bob.hold("b1002");
-  const [local, remote] = [await meter(ada), await meter(bob)];
+  const [local, remote] = [await meter(ada.page), await meter(bob.page)];
   const read = () => Promise.all([local(), remote()]);
   // One wait for each keystroke, with no polling to add to the page's script time.
   const arrivals = await bob.text.evaluateHandle((element) => {

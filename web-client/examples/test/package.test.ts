@@ -100,6 +100,11 @@ test("the package has these entries", () => {
   expect(entries.sort()).toEqual([...Object.keys(SURFACE), "./prosemirror/style.css"].sort());
 });
 
+test("the React entry tells a bundler of server components that it is for the browser", () => {
+  const built = join(project.folder, "node_modules/tenure-client/dist/react.js");
+  expect(readFileSync(built, "utf8")).toMatch(/^"use client";/);
+});
+
 test.each(Object.entries(SURFACE))("%s exports these names, all documented", (entry, expected) => {
   const { all, values } = exportsOf(entry);
   expect(namesOf(values)).toEqual(sorted(expected.values));

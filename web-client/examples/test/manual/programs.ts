@@ -13,6 +13,7 @@ const GIVEN = {
   showToast: "const showToast = (text: string) => console.log(text);",
   runExport: `const runExport = async (job: { fence: number; signal: AbortSignal }) =>
     console.log(job.fence > 0, job.signal.aborted);`,
+  fetchToken: 'const fetchToken = async () => "a new token";',
   element: 'const element = document.getElementById("app") as HTMLElement;',
   root: `import { createRoot } from "react-dom/client";
     const root = createRoot(document.getElementById("app") as HTMLElement);`,
@@ -110,6 +111,28 @@ export const PROGRAMS: Program[] = [
       await bob.edit([{ op: "text", node: "p1", delta: [{ insert: "every" }] }]);
       await page.getByText("everyone").waitFor();
     },
+  },
+  {
+    page: "docs/unsaved-work.md",
+    words: "indexedDbStore",
+    given: ["element"],
+    after: `if (session.saveState === "saved")
+      session.edit([{ op: "text", node: "p1", delta: [{ insert: "mine" }] }]);`,
+    async check(bob, run) {
+      const lock = await bob.lock("p1");
+      const page = await run.inChromium();
+      await page.getByText("Not saved: mine").waitFor();
+      await lock.release();
+      await page.reload();
+      await page.getByText("Not saved: mine").waitFor();
+    },
+  },
+  {
+    page: "docs/unsaved-work.md",
+    words: "setToken",
+    given: ["session", "fetchToken"],
+    after: `await session.setToken(await fetchToken()); console.log(session.status); ${LEAVE}`,
+    check: async (_, run) => expect(await run.inNode()).toBe("online"),
   },
   {
     page: "docs/editor.md",
