@@ -27,7 +27,9 @@ function findProgram(variable: string, names: string[]): string {
 function launcher(): { type: BrowserType; options: LaunchOptions } {
   if (IS_FIREFOX) {
     const executablePath = findProgram("FIREFOX", ["firefox-esr", "firefox"]);
-    return { type: firefox, options: { channel: "moz-firefox", executablePath } };
+    // Firefox would make a page wait up to a minute for a socket, after a test has cut its link.
+    const firefoxUserPrefs = { "network.websocket.delay-failed-reconnects": false };
+    return { type: firefox, options: { channel: "moz-firefox", executablePath, firefoxUserPrefs } };
   }
   const options = {
     executablePath: findProgram("CHROMIUM", ["chromium", "chromium-browser", "google-chrome"]),

@@ -57,7 +57,10 @@ export function watchForFaults(page: Page, url: string): string[] {
   const [requests, faults]: [string[], string[]] = [[], []];
   page.setDefaultTimeout(60_000);
   page.on("request", (request) => requests.push(request.url()));
-  page.on("pageerror", (error) => faults.push(String(error.stack)));
+  page.on("pageerror", (error) => {
+    // Firefox reports a socket that fails as an error of the page.
+    if (!/connection to .*ws:\/\//.test(error.message)) faults.push(`${error}\n${error.stack}`);
+  });
   page.on("dialog", (dialog) => {
     if (dialog.type() === "beforeunload") dialog.accept().catch(() => {});
     else faults.push(`dialog: ${dialog.message()}`);
