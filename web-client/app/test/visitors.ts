@@ -6,8 +6,8 @@ import { createServer, request as forward } from "node:http";
 import { type AddressInfo, connect } from "node:net";
 import { pipeline } from "node:stream";
 import type { Browser, BrowserContext, BrowserContextOptions, Page } from "playwright-core";
-import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
-import { launchBrowser } from "../../testing/browser.js";
+import { afterAll, expect, onTestFinished } from "vitest";
+import { IS_FIREFOX, launchBrowser } from "../../testing/browser.js";
 import { BINARY } from "../../testing/server.js";
 import { SECRET } from "../../testing/tokens.js";
 
@@ -24,14 +24,17 @@ export interface Visitor {
   requests: string[];
 }
 
-/** Starts one browser for a file's tests, and returns a function that makes a new profile in it. */
+/** Returns a function that makes a new profile, in a browser that a file's tests share. */
 export function sharedProfiles(): (options?: BrowserContextOptions) => Promise<BrowserContext> {
-  let browser: Browser;
-  beforeAll(async () => {
-    browser = await launchBrowser();
-  });
-  afterAll(() => browser.close());
-  return (options) => browser.newContext({ viewport: { width: 1100, height: 700 }, ...options });
+  const browsers: Browser[] = [];
+  afterAll(() => Promise.all(browsers.map((browser) => browser.close())));
+  return async (options) => {
+    // In Firefox only one window has the focus, so each person needs a browser of their own.
+    const isFree = (browser: Browser) => !IS_FIREFOX || browser.contexts().length === 0;
+    const browser = browsers.find(isFree) ?? (await launchBrowser());
+    if (!browsers.includes(browser)) browsers.push(browser);
+    return browser.newContext({ viewport: { width: 1100, height: 700 }, ...options });
+  };
 }
 
 /** The same, with a function that opens a page as a new person. */

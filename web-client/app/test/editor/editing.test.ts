@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { IS_FIREFOX } from "../../../testing/browser.js";
 import { agree, held, says, sharedBrowser, sharedServer, stored, Tab, type } from "./support.js";
 
 const open = sharedServer();
@@ -89,33 +90,36 @@ test("a keystroke and a mark are sent as no more than they change", async () => 
     ]);
 });
 
-test("a composition is undisturbed by typing in another paragraph, and is stored once", async () => {
-  const room = await open();
-  const [ada, bob] = [await Tab.open(room, "Ada"), await Tab.open(room, "Bob")];
-  await ada.hold("p2");
-  await bob.hold("p1");
-  const ends = await ada.text.evaluateHandle((element) => {
-    const seen: string[] = [];
-    element.addEventListener("compositionstart", () => seen.push("start"));
-    element.addEventListener("compositionend", () => seen.push("end"));
-    return seen;
-  });
-  const ime = await ada.inputMethod();
-  let bobs = "one";
-  for (const text of ["n", "に", "にh", "にほ", "にほん"]) {
-    await ime.draft(text);
-    await bob.type("x");
-    bobs += "x";
-    await ada.shows(bobs, `two${text}`);
-  }
-  await bob.type("\nnew");
-  await bob.click("Ask", bob.tag("p2"));
-  await says(ada.tag("p2"), "Bob asks");
-  await ime.commit("日本");
-  await bob.shows(bobs, "new", "two日本");
-  await agree(room, ada, bob);
-  expect(await ends.jsonValue()).toEqual(["start", "end"]);
-});
+test.skipIf(IS_FIREFOX)(
+  "a composition is undisturbed by typing in another paragraph, and is stored once",
+  async () => {
+    const room = await open();
+    const [ada, bob] = [await Tab.open(room, "Ada"), await Tab.open(room, "Bob")];
+    await ada.hold("p2");
+    await bob.hold("p1");
+    const ends = await ada.text.evaluateHandle((element) => {
+      const seen: string[] = [];
+      element.addEventListener("compositionstart", () => seen.push("start"));
+      element.addEventListener("compositionend", () => seen.push("end"));
+      return seen;
+    });
+    const ime = await ada.inputMethod();
+    let bobs = "one";
+    for (const text of ["n", "に", "にh", "にほ", "にほん"]) {
+      await ime.draft(text);
+      await bob.type("x");
+      bobs += "x";
+      await ada.shows(bobs, `two${text}`);
+    }
+    await bob.type("\nnew");
+    await bob.click("Ask", bob.tag("p2"));
+    await says(ada.tag("p2"), "Bob asks");
+    await ime.commit("日本");
+    await bob.shows(bobs, "new", "two日本");
+    await agree(room, ada, bob);
+    expect(await ends.jsonValue()).toEqual(["start", "end"]);
+  },
+);
 
 test("undo takes back only one's own work, and spares what was written there since", async () => {
   const room = await open();

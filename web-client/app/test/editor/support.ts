@@ -129,7 +129,11 @@ export class Tab {
     await this.text.evaluate((element, html) => {
       const clipboardData = new DataTransfer();
       clipboardData.setData("text/html", html);
-      element.dispatchEvent(new ClipboardEvent("paste", { clipboardData, cancelable: true }));
+      // Firefox ignores a `clipboardData` that is given to the constructor.
+      const event = new ClipboardEvent("paste", { cancelable: true });
+      element.dispatchEvent(
+        Object.defineProperty(event, "clipboardData", { value: clipboardData }),
+      );
     }, html);
   }
 
