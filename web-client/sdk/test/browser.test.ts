@@ -73,6 +73,15 @@ test("closing the tab frees its locks without waiting for the grace", async () =
   expect((await waiting).state).toBe("held");
 });
 
+test("reloading the tab frees its locks without waiting for the grace", async () => {
+  const room = await open();
+  const [page, bob] = [await holdingPage(room), await room.join("Bob")];
+  const waiting = bob.lock("p1", { wait: 60_000 });
+  await until(() => bob.locks.waiters("p1").length > 0);
+  await page.reload();
+  expect((await waiting).state).toBe("held");
+});
+
 test("leaving the page frees its locks, and after Back it holds nothing and can edit", async () => {
   const room = await open();
   const [page, bob] = [await holdingPage(room), await room.join("Bob")];
