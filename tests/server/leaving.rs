@@ -35,6 +35,24 @@ async fn for_a_client_that_leaves_with_1000_a_proxys_1001_starts_the_grace() {
 }
 
 #[tokio::test]
+async fn from_an_unloading_ping_until_the_next_a_browsers_1001_is_leaving() {
+    let server = Server::start().await;
+    let mut bob = server.join_and_seed("bob").await;
+    bob.ok(lock("p2")).await;
+    for (has_stayed, reason) in [(false, "left"), (true, "cancelled")] {
+        let mut ada = server.dial(SESSION).await.hello(json!({"leaves_with_1000": true})).await;
+        ada.queue(wait_for_lock("p2")).await;
+        ada.send_json(json!({"type": "ping", "unloading": true})).await;
+        if has_stayed {
+            ada.sync().await;
+        }
+        ada.close(1001).await;
+        let ended = bob.wait_for(json!({"type": "unlocked", "client": ada.id()})).await;
+        assert_eq!(ended["reason"], reason);
+    }
+}
+
+#[tokio::test]
 async fn edits_sent_just_before_closing_are_applied() {
     let server = Server::start().await;
     let mut ada = server.join_and_seed("ada").await;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde::Deserialize;
 use tenure_engine::ClientRequest;
 use tenure_types::ErrorCode::{BadRequest, Duplicate};
 use tenure_types::{Error, Hello, Incoming, Request, parse_message, split_frame};
@@ -36,6 +37,14 @@ pub struct MessageReader<'a, Io> {
     first_frame: Option<Utf8Bytes>,
     /// The highest request id that the client has used, on this socket or before it resumed.
     pub last_id: Option<u64>,
+    /// What the `hello` said.
+    leaves_with_1000: bool,
+}
+
+#[derive(Deserialize)]
+struct Ping {
+    /// The client's page may be about to go, and its browser may then close the socket with 1001.
+    unloading: Option<bool>,
 }
 
 /// Where a client that has joined is answered, and its messages go.
@@ -59,6 +68,7 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
             capacity,
             first_frame: None,
             last_id: None,
+            leaves_with_1000: false,
         }
     }
 
@@ -78,7 +88,8 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
         match messages.first().map(|first| parse_message(first, hub.limits())) {
             Some(Incoming::Hello(hello)) => {
                 self.first_frame = (messages.len() > 1).then(|| frame.clone());
-                self.frames.leaves_with_1000 = hello.leaves_with_1000 == Some(true);
+                self.leaves_with_1000 = hello.leaves_with_1000 == Some(true);
+                self.frames.leaves_with_1000 = self.leaves_with_1000;
                 Ok(hello)
             }
             Some(Incoming::Invalid { error, .. }) => Err(refuse(error)),
@@ -137,6 +148,11 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
                 }
                 let parsing = liveness.while_unread(hub.budgets.parse(text.len())).await;
                 let incoming = parse_message(text, hub.limits());
+                if self.leaves_with_1000 && matches!(incoming, Incoming::Ping) {
+                    let unloading =
+                        serde_json::from_str(text).ok().and_then(|it: Ping| it.unloading);
+                    self.frames.leaves_with_1000 = unloading != Some(true);
+                }
                 drop(parsing);
                 messages.extend(self.admit(to.auth, incoming).await);
             }

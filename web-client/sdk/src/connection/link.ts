@@ -81,6 +81,7 @@ export class Link {
     const generation = this.#generation;
     this.#awaitProgress();
     this.#heartbeat?.noteNoSocket();
+    globalThis.addEventListener?.("beforeunload", this.#onBeforeUnload);
     try {
       const { token } = this.#settings;
       const fetched = typeof token === "function" ? await token() : token;
@@ -102,7 +103,16 @@ export class Link {
     this.#discardSocket(CLOSE_TO_LEAVE);
     this.#heartbeat?.stop();
     this.#heartbeat = undefined;
+    globalThis.removeEventListener?.("beforeunload", this.#onBeforeUnload);
   }
+
+  /**
+   * Firefox closes a page's sockets with 1001 as soon as it starts to navigate, long before `pagehide`.
+   * So the server is told to take 1001 for leaving, until the next ping shows that the page has stayed.
+   */
+  readonly #onBeforeUnload = (): void => {
+    if (this.#welcomed) this.send('{"type":"ping","unloading":true}');
+  };
 
   #listen(socket: Socket): void {
     const generation = this.#generation;

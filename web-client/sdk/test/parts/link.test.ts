@@ -121,6 +121,15 @@ test("the connect timeout counts only time without progress", async () => {
   expect(disconnected).toHaveBeenCalledOnce();
 });
 
+test("the server is warned before a browser may close the socket itself", async () => {
+  const page = new EventTarget();
+  vi.stubGlobal("addEventListener", page.addEventListener.bind(page));
+  onTestFinished(() => void vi.unstubAllGlobals());
+  const { socket } = await holding();
+  page.dispatchEvent(new Event("beforeunload"));
+  expect(socket.sent.at(-1)).toEqual({ type: "ping", unloading: true });
+});
+
 test("messages and a close wait for the compressed message before them", async () => {
   const { socket, received, disconnected } = await openLink();
   const presence = (state: string) => ({ type: "presence", client: "bob", state });
