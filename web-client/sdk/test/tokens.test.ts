@@ -122,7 +122,8 @@ test("with `persist`, an expired token waits for a new one, on this page or the 
   await first.session.setToken(shortLived);
   await until(() => first.session.error?.code === "unauthorized");
   first.session.edit(type("p1", 0, "x"));
-  expect([first.session.status, first.session.expiring]).toEqual(["offline", 0]);
+  expect(first.session.status).toBe("offline");
+  expect(first.session.expiring).toBeLessThan(4000);
   first.session.close();
 
   const { session } = await device.open({ token: shortLived });

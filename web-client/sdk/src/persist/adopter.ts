@@ -9,8 +9,8 @@ const SCAN_INTERVAL_MS = 3000;
 export interface Settler {
   readonly unsaved: number;
   readonly handedBack: Pick<HandedBackList, "list" | "dismiss">;
-  /** Tries to connect now, unless it is connected. */
-  wake(): void;
+  /** Tries to connect again, if the server has refused its token. */
+  retryToken(): void;
   /** With `isDone` its journal is removed. Otherwise the journal is left to another page. */
   end(isDone: boolean): void;
 }
@@ -81,7 +81,7 @@ export class Adopter {
   async #scan(): Promise<void> {
     const { store, scope, isOnline } = this.#uses;
     for (const settler of this.#settlers.keys()) {
-      if (isOnline()) settler.wake();
+      if (isOnline()) settler.retryToken();
       this.#collect(settler);
     }
     const closed = (await store.list(scope).catch(() => [])).filter(({ isOpen }) => !isOpen);

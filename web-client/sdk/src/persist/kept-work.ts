@@ -6,6 +6,7 @@ import { type KeptState, replay } from "./format.js";
 import { copyOfOpenPage, findOpening, type Opening } from "./opening.js";
 import { Persistence, type PersistenceCollaborators } from "./persistence.js";
 import type { ClaimedJournal, JournalStore, Scope } from "./store.js";
+import type { JournalWriter } from "./writer.js";
 
 /** How long a page waits for storage that does not answer, before it opens without it. */
 const OPEN_LIMIT_MS = 5000;
@@ -41,6 +42,10 @@ export class KeptWork {
   constructor(store: JournalStore, collaborators: KeptWorkCollaborators) {
     this.#store = store;
     this.#uses = collaborators;
+  }
+
+  get writer(): JournalWriter | undefined {
+    return this.own?.writer;
   }
 
   /** How many edits of closed pages are being settled. */
@@ -97,7 +102,7 @@ export class KeptWork {
       scope,
       startSettler: (claimed, onChange) =>
         this.#uses.startSettler({ scope, claimed, state: replay(claimed.entries) }, onChange),
-      flush: async () => (await this.own?.writer.flush()) ?? false,
+      flush: async () => (await this.writer?.flush()) ?? false,
     });
     return this.#adopter;
   }

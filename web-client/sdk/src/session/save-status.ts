@@ -7,7 +7,7 @@ import type { KeptWork } from "../persist/kept-work.js";
 export interface SaveStatusSources {
   replica: Pick<Replica, "pending">;
   handedBack: Pick<HandedBackList, "list">;
-  kept: Pick<KeptWork, "own" | "adoptedEdits"> | undefined;
+  kept: Pick<KeptWork, "writer" | "adoptedEdits"> | undefined;
 }
 
 /** Says where the user's work is, and tells the listeners when that changes. */
@@ -35,11 +35,11 @@ export class SaveStatus {
   get canLeave(): boolean {
     const { replica, handedBack, kept } = this.#sources;
     const hasUnsaved = replica.pending.size + handedBack.list.length > 0;
-    return !hasUnsaved || (kept?.own?.writer.isUpToDate ?? false);
+    return !hasUnsaved || (kept?.writer?.isUpToDate ?? false);
   }
 
   get storageError(): Error | undefined {
-    return this.#sources.kept?.own?.writer.error;
+    return this.#sources.kept?.writer?.error;
   }
 
   announce(notifier: Pick<Notifier, "emit">): void {

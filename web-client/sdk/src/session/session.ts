@@ -70,11 +70,11 @@ export async function connect(
   const sockets = webSocketSource(server, session, options.WebSocket);
   const core = new Core(session, sockets, { ...options });
   const abort = () => {
-    core.ready.reject(signal?.reason);
-    core.leave();
+    core.lifecycle.ready.reject(signal?.reason);
+    core.lifecycle.leave();
   };
   signal?.addEventListener("abort", abort);
-  await core.ready.promise.finally(() => signal?.removeEventListener("abort", abort));
+  await core.lifecycle.ready.promise.finally(() => signal?.removeEventListener("abort", abort));
   return new Session(core);
 }
 
@@ -232,12 +232,12 @@ export class Session {
   async setToken(token: NonNullable<ConnectOptions["token"]>): Promise<void> {
     check(isToken(token), "a token must be a string or a function");
     check(this.status !== "closed", "the session is closed", "closed");
-    await this.#core.tokens.replace(token);
+    await this.#core.lifecycle.tokens.replace(token);
   }
 
   /** How many milliseconds the token has left, once `expiring` has warned of its end. */
   get expiring(): number | undefined {
-    return this.#core.tokens.expiring;
+    return this.#core.lifecycle.tokens.expiring;
   }
 
   /** Resolves when every edit made so far is stored or handed back. */
@@ -344,6 +344,6 @@ export class Session {
    * `persist` they are left for the next `connect` to settle.
    */
   close(): void {
-    this.#core.runAction(() => this.#core.leave());
+    this.#core.runAction(() => this.#core.lifecycle.leave());
   }
 }

@@ -69,11 +69,11 @@ test("a transaction that loses a deadlock begins again as a retry of the first",
 test("an impossible transition is reported as an `error`, and the client reconnects", async () => {
   const sockets = new FakeSockets();
   const core = new Core("room", sockets, {});
-  onTestFinished(() => core.leave());
+  onTestFinished(() => core.lifecycle.leave());
   const errors: unknown[] = [];
   core.notifier.on("error", (error) => errors.push(error));
   sockets.latest.receive({ type: "welcome", ...WELCOME });
-  await core.ready.promise;
+  await core.lifecycle.ready.promise;
   const ops = [{ op: "remove", node: "p1" } as const];
   core.editor.edit(ops);
   core.outbox.flush();

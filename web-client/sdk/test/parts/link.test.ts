@@ -23,7 +23,7 @@ function stepClock(ms: number): void {
 async function holding() {
   const sockets = new FakeSockets();
   const core = new Core("room", sockets, {});
-  onTestFinished(() => core.leave());
+  onTestFinished(() => core.lifecycle.leave());
   await vi.advanceTimersByTimeAsync(0);
   const socket = sockets.latest;
   socket.receive({ type: "welcome", ...WELCOME, ...DEFAULTS });
