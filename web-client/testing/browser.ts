@@ -16,6 +16,14 @@ import {
 /** Firefox is driven over WebDriver BiDi, so it has none of the DevTools protocol. */
 export const IS_FIREFOX = process.env.TENURE_BROWSER === "firefox";
 
+/**
+ * The first line's are pages of Chromium's own interface, which triple the cost of each window. This
+ * list replaces Playwright's, so the rest are those of its features that the tests need turned off.
+ */
+const DISABLED_FEATURES = `WebUIOmniboxPopup WebUIOmniboxAimPopup InitialWebUI PreloadTopChromeWebUI
+  AvoidUnnecessaryBeforeUnloadCheckSync DestroyProfileOnBrowserClose PaintHolding MediaRouter
+  OptimizationHints NetworkTimeServiceQuerying AimEnabled PreconnectToSearch`.split(/\s+/);
+
 function findProgram(variable: string, names: string[]): string {
   const folders = (process.env.PATH ?? "").split(delimiter);
   const candidates = names.flatMap((name) => folders.map((folder) => join(folder, name)));
@@ -33,7 +41,12 @@ function launcher(): { type: BrowserType; options: LaunchOptions } {
   }
   const options = {
     executablePath: findProgram("CHROMIUM", ["chromium", "chromium-browser", "google-chrome"]),
-    args: ["--disable-gpu", "--disable-quic", "--disable-background-networking"],
+    args: [
+      "--disable-gpu",
+      "--disable-quic",
+      "--disable-background-networking",
+      `--disable-features=${DISABLED_FEATURES}`,
+    ],
     // Pages come back from the Back button as they do for users.
     ignoreDefaultArgs: ["--disable-back-forward-cache"],
   };
