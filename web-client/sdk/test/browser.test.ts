@@ -9,7 +9,9 @@ import { type BuildOptions, build } from "esbuild";
 import type { Browser, Page } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { launchBrowser } from "../../testing/browser.js";
+import { Server } from "../../testing/server.js";
 import { serveScripts } from "../../testing/site.js";
+import { SECRET, signToken } from "../../testing/tokens.js";
 import { type Room, sharedServer, type, until } from "./support.js";
 import { type Raw, tapped } from "./tap.js";
 
@@ -137,6 +139,26 @@ test("under StrictMode there is one client and one lock, and a keystroke renders
   await bob.lock("n1", { wait: 60_000 });
   await page.evaluate("root.unmount()");
   await until(() => bob.peers.length === 0);
+});
+
+test("a provider takes a new token of the same user in place, and reconnects for another", async () => {
+  const server = await Server.start({ flags: ["--secret", SECRET] });
+  onTestFinished(() => server.stop());
+  const define = { SERVER: JSON.stringify(server.url) };
+  const options = {
+    define,
+    jsx: "automatic",
+    conditions: ["tenure-source"],
+  } satisfies BuildOptions;
+  const { page } = await visit(await bundle(path("pages/token.tsx"), options));
+  const clientWith = async (user: string, role: string) => {
+    await page.evaluate(`show("${signToken(user, 3600, role)}")`);
+    await page.getByText(`${user} ${role}`).waitFor();
+    return page.locator("p").getAttribute("data-client");
+  };
+  const first = await clientWith("ada", "viewer");
+  expect(await clientWith("ada", "editor")).toBe(first);
+  expect(await clientWith("bob", "editor")).not.toBe(first);
 });
 
 test("the README's example, on the packed tarball, type-checks and runs in Node and Chromium", async () => {

@@ -18,15 +18,14 @@ interface Trouble {
 function troubleOf(session: Session, isKeeping: boolean): Trouble | undefined {
   const { status, error, expiring, storageError } = session;
   const isSafe = isKeeping && !storageError;
-  const changes = isSafe
-    ? "Your changes are kept on this device."
-    : "This browser is not keeping your changes, so leave this tab open.";
+  const changes = isSafe ? "Changes are kept here." : "To keep changes, leave this tab open.";
   if (status === "closed") {
     const message = `Disconnected: ${error?.message ?? "the session is closed"}.`;
     return { Icon: CloudOff, message, isSevere: true, action: "Join again" };
   }
   if (status === "offline" && error?.code === "unauthorized") {
-    const message = `Your token has expired or was refused. ${changes}`;
+    const fault = error.message.includes("expired") ? "has expired" : "was refused";
+    const message = `Your token ${fault}. ${changes}`;
     return { Icon: KeyRound, message, isSevere: true, action: "New token" };
   }
   if (status === "offline") {
@@ -38,7 +37,7 @@ function troubleOf(session: Session, isKeeping: boolean): Trouble | undefined {
   }
   if (storageError) {
     const cause = storageError.name === "QuotaExceededError" ? "full" : "not available";
-    const message = `This browser’s storage is ${cause}. Unsaved work lasts only as long as this tab.`;
+    const message = `This browser’s storage is ${cause}. Unsaved work ends with this tab.`;
     return { Icon: HardDrive, message, action: "OK" };
   }
 }
