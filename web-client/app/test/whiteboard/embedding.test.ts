@@ -81,6 +81,10 @@ test("a handler hears the text, a reset removes nothing, and unmounting loses no
   await expect.poll(() => room.added("rectangle")[0]?.props.width).toBe(70);
   await ada.page.evaluate(() => host.api.updateScene({ elements: [] }));
   await room.agree(ada);
+  await ada.deselect();
+  await room.hasLocks();
+  await ada.page.evaluate(() => host.api.updateScene({ elements: [] }));
+  await room.agree(ada);
 
   await ada.openLabel([50, 250]);
   await ada.editor.evaluate((editor: HTMLTextAreaElement) => {

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { Server } from "../../../testing/server.js";
 import type { Person } from "./person.js";
-import { Room, SHAPES, sharedRooms } from "./room.js";
+import { box, Room, SHAPES, sharedRooms } from "./room.js";
 
 const open = sharedRooms();
 
@@ -96,6 +96,7 @@ test("a shape that is vetoed or drawn on a locked board is handed back whole", a
   await ada.moveTo([220, 180], 2);
   await ada.page.mouse.up();
   await ada.isTold("Not on this board.");
+  await ada.cards.getByText("Not on this board.").waitFor();
   await room.robot.edit([{ op: "set", node: "board", props: { diamonds: true } }]);
 
   const lock = await room.robot.lock("board");
@@ -172,4 +173,67 @@ test("a shape whose outcome is unknown is offered, on the page of a new client",
   await expect.poll(() => room.added("ellipse")).toMatchObject([{ props: { width: 70 } }]);
   await ada.drag([50, 250], [80, 250]);
   await room.stores("c", { x: 30 });
+});
+
+test("the rest of a shape whose start was stored is handed back", async () => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  await ada.keys("o");
+  await ada.press([150, 120]);
+  await ada.moveTo([170, 140]);
+  await expect.poll(() => room.added("ellipse")[0]?.props.width).toBe(20);
+  await ada.goOffline();
+  await ada.moveTo([220, 180], 2);
+  await ada.page.mouse.up();
+  await ada.deselect();
+  const node = room.added("ellipse")[0]?.id as string;
+  await room.robot.lock(node, { preempt: true });
+  await room.robot.edit([{ op: "set", node, props: { strokeColor: "red" } }]);
+  room.robot.close();
+  ada.relay.flow();
+  await ada.isOffered("");
+  await ada.sees(node, { locked: false, width: 20 });
+  await ada.putBack();
+  await ada.sees(node, { width: 70, strokeColor: "red" });
+  await ada.isOffered();
+});
+
+test("a frame's name and a link are handed back, and a label that was undone is not", async () => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  const interrupt = async (id: string, rest: string) => {
+    await room.hasLocks(`Ada selection: ${id}`);
+    const lock = await room.robot.lock(id, { preempt: true });
+    await ada.page.locator(".tenure-stand-in:focus").waitFor();
+    await ada.type(rest);
+    await ada.keys("Escape");
+    await lock.release();
+  };
+  await ada.click([450, 50]);
+  await ada.keys("Control+k");
+  await ada.page.locator(".excalidraw-hyperlinkContainer-input:focus").waitFor();
+  await ada.type("https://exa");
+  await interrupt("b", "mple.com/");
+  await ada.isOffered("https://example.com/");
+  await ada.sees("b", { locked: false });
+  await ada.putBack();
+  await room.stores("b", { link: "https://example.com/" });
+
+  await room.robot.edit([box("frame", 150, 120, { type: "frame", name: "Old", height: 50 })]);
+  await ada.page.getByText("Old", { exact: true }).dblclick();
+  await ada.type("New");
+  await room.stores("frame", { name: "New" });
+  await interrupt("frame", " order");
+  await ada.isOffered("New order");
+  await ada.cards.getByLabel("Discard").click();
+
+  await ada.goOffline();
+  await ada.openLabel([50, 250]);
+  await ada.type("Never mind");
+  await ada.keys("Escape", "Control+z");
+  await room.robot.edit([{ op: "remove", node: "c" }]);
+  ada.told.length = 0;
+  ada.relay.flow();
+  await ada.isTold("Someone else changed that first.");
+  await ada.isOffered();
 });

@@ -84,7 +84,7 @@ async function faultsAtEnd(room: Room, account: Account, people: Drafter[]): Pro
 
 test.for(SEEDS)("nothing drawn or typed is lost (seed %i)", { timeout: 600_000 }, async (seed) => {
   const { room, account, dice, people } = await setUp(seed, ["ada", "bob"]);
-  onTestFailed(() => console.log(account.log.join("\n")));
+  onTestFailed(({ task }) => console.log(account.log.join("\n"), task.result?.errors));
   for (let turn = 0; turn < TURNS; turn++) await takeTurn(dice.pick(people), dice.pick(DECK));
   expect(await faultsAtEnd(room, account, people)).toEqual([]);
   expect(account.authors.size - account.excused.size).toBeGreaterThan(TURNS / 10);

@@ -19,9 +19,9 @@ import { Refusals } from "./refusals.js";
 import { Scene } from "./scene.js";
 import { NOTHING_SELECTED, readSelection } from "./selection.js";
 import { Sender } from "./sender.js";
-import { containerId, type Element, insertOp } from "./shape.js";
-import { abandonEditor, replaceEditor } from "./stand-in.js";
+import { type Element, insertOp } from "./shape.js";
 import { Step } from "./step.js";
+import { Typing } from "./typing.js";
 import { selectionAfter, stepOf, Undo } from "./undo.js";
 
 /** Holding a shape still counts as activity, this often. */
@@ -44,6 +44,7 @@ export class Binding {
   readonly #locks: ShapeLocks;
   readonly #refusals: Refusals;
   readonly #sender: Sender;
+  readonly #typing: Typing;
   readonly #input: Input;
   readonly #listening = new AbortController();
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -74,6 +75,7 @@ export class Binding {
     this.#locks = locks;
     this.#refusals = refusals;
     this.#sender = new Sender({ session, api, scene, locks, refusals, needRedraw });
+    this.#typing = new Typing(api, host.container, board);
     this.#step = this.#newStep();
     this.#input = this.#listenToUser(signal);
     this.#listenToSession(signal);
@@ -105,9 +107,10 @@ export class Binding {
 
   /** Call it while Excalidraw still has its scene, whose last changes are sent or handed back. */
   destroy(): void {
+    this.#typing.commitLink();
     if (!this.#api.getAppState().isLoading) this.#sendOrHandBack();
     this.#refusals.report();
-    abandonEditor(this.#container);
+    this.#typing.detach();
     this.#listening.abort();
     clearTimeout(this.#timer);
     this.#locks.releaseDrag();
@@ -117,9 +120,14 @@ export class Binding {
   #listenToUser(signal: AbortSignal): Input {
     const touchTimer = setInterval(() => input.isPressed && this.#locks.touch(), TOUCH_INTERVAL_MS);
     signal.addEventListener("abort", () => clearInterval(touchTimer));
+    const onLeaving = ({ type }: Event) => {
+      // Someone who switches tabs may be fetching the rest of a link.
+      if (type !== "visibilitychange") this.#typing.commitLink();
+      this.#sync();
+    };
     // These capture, to come before the session's listeners and any guard against leaving.
     for (const type of ["beforeunload", "pagehide", "visibilitychange"]) {
-      window.addEventListener(type, () => this.#sync(), { capture: true, signal });
+      window.addEventListener(type, onLeaving, { capture: true, signal });
     }
     const listener = {
       beforeCommand: () => this.#beginStep(),
@@ -167,7 +175,8 @@ export class Binding {
     const isOurStep = origin instanceof Step && origin.board === this.#board;
     if (!isOurStep && !this.#isCommand(origin)) return;
     if (origin === this.#step) this.#fail(error);
-    this.#refusals.refused(origin as object, error, handedBackId);
+    const drawn = isOurStep ? origin.inserted : new Set<string>();
+    this.#refusals.refused(origin as object, error, handedBackId, drawn);
     this.#needRedraw();
   }
 
@@ -303,26 +312,18 @@ export class Binding {
   /** Ends the gesture and the selection. The next redraw undoes what the gesture changed. */
   #cancelGesture(error: TenureError): void {
     const [step, refusals] = [this.#step, this.#refusals];
-    const editing = this.#api.getAppState().editingTextElement;
-    const [text, ...container] = this.#scene.nodesOf(
-      editing ? [editing.id, containerId(editing) ?? ""] : [],
-    );
     let entryId: string | undefined;
     this.#input.endDrag();
-    replaceEditor(this.#container, {
-      typed: (value) => {
-        if (!text) return;
-        const node = { ...text, props: { ...text.props, text: value, originalText: value } };
-        entryId = refusals.handBack(step, error, {
-          ops: [insertOp(node)],
-          nodes: [node, ...container],
-        });
+    this.#typing.divert({
+      typed: (nodes) => {
+        entryId = refusals.handBack(step, error, { ops: [insertOp(nodes[0])], nodes });
       },
       closed: () => {
         if (entryId !== undefined) refusals.tell(error, entryId);
         this.schedule();
       },
     });
+    refusals.tell(error, entryId);
     flushSync(() => this.#api.updateScene({ appState: NOTHING_SELECTED }));
     this.#locks.select([], false);
     this.#gestureError = undefined;

@@ -35,6 +35,12 @@ export function pointCount(node: Node | undefined): number {
   return Array.isArray(node?.props.points) && !node.props.elbowed ? node.props.points.length : 0;
 }
 
+/** Whether a shape that is not a text has two sizes, as when only its start was stored. */
+export function isOtherSize({ props }: Node, shown: Node): boolean {
+  const differs = (key: string) => props[key] !== shown.props[key];
+  return props.type !== "text" && (differs("width") || differs("height"));
+}
+
 function onBoardTest(session: Session, entry: Entry, board: string): (node: Node) => boolean {
   const lastSeen = lastSeenIn(session, entry);
   return ({ kind, parent }) =>
@@ -45,14 +51,17 @@ function onBoardTest(session: Session, entry: Entry, board: string): (node: Node
 export function isAboutBoard(session: Session, entry: Entry, board: string): boolean {
   const [lastSeen, isOnBoard] = [lastSeenIn(session, entry), onBoardTest(session, entry, board)];
   const nodes = [...entry.nodes, ...entry.ops.flatMap((op) => lastSeen(op.node) ?? [])];
-  const isNewShape = entry.ops.some((op) => op.op === "insert" && op.parent === board);
+  // Of a shape that the user went on to remove, only the operations are left.
+  const writesShape = entry.ops.some(
+    (op) => (op.op === "insert" && op.kind === KIND) || (op.op === "set" && op.props?.originalText),
+  );
   const isOurs = (node: Node) => node.id === board || isOnBoard(node);
-  return (isNewShape || nodes.length > 0) && nodes.every(isOurs);
+  return (writesShape || nodes.length > 0) && nodes.every(isOurs);
 }
 
 /**
  * The shapes in the entry that hold something which the user entered and the board lacks: a new
- * shape, other text, or more of a stroke. A move, a new style or a deletion is not among them.
+ * shape, other text, or the rest of a shape. A move, a new style or a deletion is not among them.
  */
 export function enteredShapes(session: Session, entry: Entry, board: string): Node[] {
   const inserted = new Set<string>();
@@ -71,6 +80,7 @@ export function enteredShapes(session: Session, entry: Entry, board: string): No
     const wrote = (key: string) => inserted.has(id) || Boolean(setKeys.get(id)?.has(key));
     if (!isDrawable(props.type)) return false;
     if (inserted.has(id) && !shown) return props.type !== "text" || typedIn(node) !== "";
+    if (inserted.has(id) && shown && isOtherSize(node, shown)) return true;
     const typedKeys = TYPED_KEYS.filter((key) => wrote(key) && props[key] !== shown?.props[key]);
     const isStroke = wrote("points") && (shown !== undefined || props.type === "freedraw");
     return typedIn(node, typedKeys) !== "" || (isStroke && pointCount(node) > pointCount(shown));

@@ -7,7 +7,16 @@ import type { HandedBack, Node } from "../common/types.js";
 import type { Session } from "../session/session.js";
 import type { JsonObject, Op } from "../wire.js";
 import { toElement } from "./elements.js";
-import { enteredShapes, lastSeenIn, pointCount, shownNode, textOf, typedIn } from "./entered.js";
+import {
+  enteredShapes,
+  isAboutBoard,
+  isOtherSize,
+  lastSeenIn,
+  pointCount,
+  shownNode,
+  textOf,
+  typedIn,
+} from "./entered.js";
 import { LABEL_AUTHOR, labelOf } from "./labels.js";
 import { layOutLabel, layOutText, shrinkToFit } from "./layout.js";
 import { ShapeLocks } from "./locking.js";
@@ -33,6 +42,7 @@ export class PutBack {
   }
 }
 
+const OUTLINE_KEYS = "x y width height points pressures startBinding endBinding".split(" ");
 /** The distance between a shape and a text that is put below it. */
 const GAP = 12;
 
@@ -69,19 +79,21 @@ function putBack(session: Session, entry: HandedBack, board: string): void {
   const locks = new ShapeLocks(session);
   const placer = new Placer(session, entry, board, locks);
   const options = { origin: new PutBack(board), undo: `put back ${newId()}` };
+  const isAllShapes = isAboutBoard(session, entry, board);
   const parts: { ops: Op[]; length: number }[] = [];
   for (const shape of containersFirst(enteredShapes(session, entry, board), board)) {
     const ops = placer.opsFor(shape);
     const [part, length] = [parts.at(-1), JSON.stringify(ops).length];
-    // A character takes up to three bytes.
     const fits = part && part.ops.length + ops.length <= ops_per_edit;
+    // A character takes up to three bytes, and the request has other fields.
     if (fits && 4 * (part.length + length) < message_bytes) {
       part.ops.push(...ops);
       part.length += length;
     } else parts.push({ ops, length });
   }
   for (const { ops } of parts) locks.withLocksFor(ops, false, () => session.edit(ops, options));
-  session.dismiss(entry.id);
+  // An entry that also has other input stays, and no longer offers these shapes.
+  if (isAllShapes) session.dismiss(entry.id);
 }
 
 /** Decides where each shape goes. Containers must come before their labels. */
@@ -108,15 +120,19 @@ class Placer {
     return ops;
   }
 
-  /** A shape that is on the board gets only the rest of its stroke, its name or its link. */
+  /** A shape that is on the board gets only the rest of its outline, its name or its link. */
   #opsForDrawn(shape: Node): Op[] {
     const shown = shownNode(this.#session, shape.id);
-    const isLonger = pointCount(shape) > pointCount(shown);
-    const keys = isLonger ? ["points", "pressures", "width", "height"] : ["name", "link"];
-    const props = filterEntries(shape.props, (key) => keys.includes(key) && !!shape.props[key]);
+    const isRest = shown && (pointCount(shape) > pointCount(shown) || isOtherSize(shape, shown));
+    const whole = shrinkToFit(shape.props);
+    const props = filterEntries(whole, (key) =>
+      ["name", "link"].includes(key)
+        ? Boolean(whole[key])
+        : Boolean(isRest) && OUTLINE_KEYS.includes(key),
+    );
     return shown && this.#isFree(shape.id) && isShape({ ...shown.props, ...props })
       ? [{ op: "set", node: shape.id, props }]
-      : [this.#insert(shape, this.#board, shrinkToFit(shape.props))];
+      : [this.#insert(shape, this.#board, whole)];
   }
 
   /** A text replaces another only if it contains all of it. Otherwise it goes below. */

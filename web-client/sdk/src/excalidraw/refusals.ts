@@ -42,6 +42,9 @@ export class Refusals {
   readonly #offered = new Set<string>();
   /** The entries that this page has made. Each has the latest state of its gesture. */
   readonly #own = new Set<string>();
+  /** The entries of the user's removals, whose data may not say that they are the board's. */
+  readonly #ofRemovals = new Set<string>();
+  /** True while an entry is made that is not yet among `#own`. */
   #isMerging = false;
   /** What the next `report` says. One cause often refuses many edits. */
   #untold: { error: TenureError; entries: Set<string> } | undefined;
@@ -67,20 +70,36 @@ export class Refusals {
     this.#notify({ error, text, message: explain(this.#session, error) });
   }
 
-  /** An edit of `gesture` was refused, and is in the entry with this id. */
-  refused(gesture: object, error: TenureError, entryId: string | undefined): void {
+  /** An edit of `gesture` was refused, and is in this entry. `drawn` has the gesture's new shapes. */
+  refused(
+    gesture: object,
+    error: TenureError,
+    entryId: string | undefined,
+    drawn: ReadonlySet<string>,
+  ): void {
     const entries = this.#entriesOf(gesture);
     if (entryId !== undefined) entries.ofRefusedEdits.add(entryId);
     this.tell(error, entryId);
-    const own = this.#entry(entries.own);
-    if (own && this.#entry(entryId)) this.tell(error, this.#merge(entries, own, own.error));
+    const [entry, own] = [this.#entry(entryId), this.#entry(entries.own)];
+    if (!entry) return;
+    if (entry.nodes.length === 0) this.#ofRemovals.add(entry.id);
+    if (own) {
+      this.tell(error, this.#merge(entries, own, own.error));
+      return;
+    }
+    // If the start of a shape was stored, its entry alone looks like that of any change of size.
+    const inserted = new Set(entry.ops.flatMap(({ op, node }) => (op === "insert" ? node : [])));
+    const begun = entry.nodes.filter(
+      ({ id, props }) => drawn.has(id) && !inserted.has(id) && props.type !== "text",
+    );
+    this.tell(error, this.handBack(gesture, error, { ops: begun.map(insertOp), nodes: begun }));
   }
 
   /** Adds to the gesture's entry, and returns the entry's id if `input` has anything to offer. */
   handBack(gesture: object, error: TenureError, input: UnsentInput): string | undefined {
     const entry = { ...input, content: [] };
     if (this.#entered(entry).length === 0) return undefined;
-    return this.#merge(this.#entriesOf(gesture), entry, firstCause(error));
+    return this.#merge(this.#entriesOf(gesture), entry, error);
   }
 
   isOnOffer(shape: string): boolean {
@@ -92,7 +111,9 @@ export class Refusals {
   /** Dismisses the board's entries that offer nothing, or nothing beyond what another does. */
   tidy(): void {
     const session = this.#session;
-    const entries = session.handedBack.filter((it) => isAboutBoard(session, it, this.#board));
+    const entries = session.handedBack.filter(
+      (it) => this.#ofRemovals.has(it.id) || isAboutBoard(session, it, this.#board),
+    );
     const offers = new Map(entries.map((entry) => [entry, this.#entered(entry)]));
     for (const [entry, shapes] of offers) {
       const isCovered =
@@ -110,7 +131,7 @@ export class Refusals {
   }
 
   /** Makes one entry of the gesture's entries and `latest`, whose shapes replace theirs. */
-  #merge(entries: GestureEntries, latest: Entry, error: TenureError): string {
+  #merge(entries: GestureEntries, latest: Entry, reason: TenureError): string {
     const session = this.#session;
     const refusedEdits = [...entries.ofRefusedEdits]
       .flatMap((id) => this.#entry(id) ?? [])
@@ -122,6 +143,8 @@ export class Refusals {
     const nodes = [...shapes.values()].map((it) => withinDepth(it, session.limits.json_depth));
     const content = withAncestors(nodes, lastSeenIn(session, { ops: [], nodes, content: seen }));
     const ops = nodes.map(insertOp);
+    // A refused edit has the cause. What the binding saw, such as a denied lock, may only follow.
+    const error = firstCause((refusedEdits[0] ?? own)?.error ?? reason);
     this.#isMerging = true;
     const id = session.handBack({ ...(own && { id: own.id }), error, ops, nodes, content });
     this.#isMerging = false;

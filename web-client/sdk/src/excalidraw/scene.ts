@@ -36,6 +36,8 @@ export interface SceneChanges {
   ops: Op[];
   /** The new elements that a board cannot hold, with their labels. `ops` leaves them out. */
   invalid: string[];
+  /** Whether shapes are absent that the user did not delete, as after a reset of the scene. */
+  isIncomplete: boolean;
 }
 
 const originOf = (container?: Element): string => `${container?.x} ${container?.y}`;
@@ -105,7 +107,8 @@ export class Scene {
       else shapes.push(element);
     }
     const ops = [...this.#opsForShapes(shapes), ...labelOps, ...this.#removals(all)];
-    return { ops, invalid: [...invalid] };
+    const isIncomplete = [...this.#synced.keys()].some((id) => !all.has(id));
+    return { ops, invalid: [...invalid], isIncomplete };
   }
 
   /** Call it once the session has accepted the edit that `readChanges` returned. */

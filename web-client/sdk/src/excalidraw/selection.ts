@@ -22,6 +22,7 @@ export const NOTHING_SELECTED = {
   selectedElementIds: {},
   selectedGroupIds: {},
   editingGroupId: null,
+  editingFrame: null,
   selectedLinearElement: null,
   editingLinearElement: null,
   multiElement: null,

@@ -51,7 +51,9 @@ export class Sender {
     const { session, scene, locks } = this.#uses;
     const changes = scene.readChanges();
     const ops = this.#spareHeldShapes(changes.ops);
-    this.#leaveOut(changes.invalid);
+    const isUnfit = this.#inProgress().some(({ id }) => changes.invalid.includes(id));
+    check(!isUnfit, INVALID_SHAPE, "too_large");
+    if (changes.isIncomplete) this.#uses.needRedraw();
     this.#lockSelection(isActive || ops.length > 0);
     this.#checkUpToDate(ops);
     for (const op of ops) {
@@ -68,6 +70,7 @@ export class Sender {
     }
     scene.markSynced(ops);
     if (ops.length > 0) this.#lockSelection(false);
+    this.#leaveOut(changes.invalid);
     return ops;
   }
 
@@ -75,8 +78,9 @@ export class Sender {
   handBackUnsent(step: Step, error: TenureError): string | undefined {
     const { session, scene, refusals } = this.#uses;
     const { ops, invalid } = scene.readChanges();
-    const rolledBack = [...step.inserted].filter((id) => !session.node(id));
-    const all = [...ops, ...scene.nodesOf([...invalid, ...rolledBack]).map(insertOp)];
+    const isDrawn = (id: string) => session.node(id)?.props.type !== "text";
+    const drawn = [...step.inserted].filter(isDrawn);
+    const all = [...ops, ...scene.nodesOf([...invalid, ...drawn]).map(insertOp)];
     return refusals.handBack(step, error, { ops: all, nodes: this.#nodesOf(all) });
   }
 
@@ -130,8 +134,6 @@ export class Sender {
   #leaveOut(invalid: readonly string[]): void {
     const { scene, refusals, needRedraw } = this.#uses;
     if (invalid.length === 0) return;
-    const isInProgress = this.#inProgress().some(({ id }) => invalid.includes(id));
-    check(!isInProgress, INVALID_SHAPE, "too_large");
     const nodes = scene.nodesOf(invalid);
     const error = nodes.every(({ props }) => isDrawable(props.type))
       ? new TenureError("too_large", INVALID_SHAPE)
@@ -143,8 +145,11 @@ export class Sender {
 
   /** A gesture keeps its own copy of its element, which would overwrite what has arrived since. */
   #checkUpToDate(ops: readonly Op[]): void {
-    const { session, scene } = this.#uses;
+    const { session, api, scene } = this.#uses;
     const inProgress = this.#inProgress();
+    const typedIn = api.getAppState().editingTextElement?.id;
+    const isGone = typedIn && !scene.element(typedIn) && scene.nodesOf([typedIn]).length === 0;
+    check(!isGone, "the text is no longer on the board", "missing");
     for (const element of inProgress) {
       const shown = labelOf(session, containerId(element) ?? "");
       check(!shown || shown.id === element.id, LABELLED_FIRST, "exists");

@@ -3,10 +3,11 @@
 
 import { wellFormed } from "./shape.js";
 
-const EDITOR = ".excalidraw-wysiwyg";
 const MIN_WIDTH = 220;
 const MAX_WIDTH = 480;
 const HEIGHT = 64;
+
+export type Editor = HTMLTextAreaElement | HTMLInputElement;
 
 export interface StandInListener {
   typed(text: string): void;
@@ -14,15 +15,20 @@ export interface StandInListener {
   closed(): void;
 }
 
-/** Closes Excalidraw's text editor, if it is open. If it had the focus, the stand-in gets that. */
-export function replaceEditor(container: HTMLElement, listener: StandInListener): void {
-  const editor = container.querySelector<HTMLTextAreaElement>(EDITOR);
-  if (!editor) return;
+/** Takes over from one of Excalidraw's editors. There is a stand-in only if that had the focus. */
+export function replaceEditor(
+  editor: Editor,
+  container: HTMLElement,
+  listener: StandInListener,
+): void {
   // An editor that has just opened is about to take the focus from the board.
   const hadFocus = container.contains(document.activeElement);
   const box = createBox(editor);
-  // Excalidraw has no call that closes its editor, but it obeys the key that would.
-  editor.dispatchEvent(new KeyboardEvent("keydown", { key: "Escape" }));
+  // Excalidraw has no call that closes its text editor, but it obeys the key that would. Its other
+  // editors close with the selection.
+  if (editor instanceof HTMLTextAreaElement) {
+    editor.dispatchEvent(new KeyboardEvent("keydown", { key: "Escape" }));
+  }
   if (!hadFocus) return;
 
   const listening = new AbortController();
@@ -52,14 +58,8 @@ export function replaceEditor(container: HTMLElement, listener: StandInListener)
   box.focus({ preventScroll: true });
 }
 
-/** An editor that loses the focus by being unmounted would submit its text to a scene that is gone. */
-export function abandonEditor(container: HTMLElement): void {
-  const editor = container.querySelector<HTMLTextAreaElement>(EDITOR);
-  if (editor) editor.onblur = null;
-}
-
 /** A box with the editor's text and selection, where the editor is, and within the window. */
-function createBox(editor: HTMLTextAreaElement): HTMLTextAreaElement {
+function createBox(editor: Editor): HTMLTextAreaElement {
   const box = document.createElement("textarea");
   const area = editor.getBoundingClientRect();
   const width = Math.max(MIN_WIDTH, Math.min(area.width, MAX_WIDTH));
