@@ -8,11 +8,14 @@ import { useChildIds, useSession } from "tenure-client/react";
 import { HandedBackCards, type Offer } from "../shell/HandedBackCards.js";
 import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
-import { Excerpt, excerptOf } from "./Excerpt.js";
+import { Excerpt, type ExcerptProps, excerptOf } from "./Excerpt.js";
 import { LastSeen } from "./LastSeen.js";
 import { sayIfLocked } from "./notices.js";
 import { useIsViewer } from "./useIsViewer.js";
 import { renameWindow, titleOf, UNTITLED, windowIds } from "./windows.js";
+
+/** An entry may be megabytes long, and each key in another one renders all the cards. */
+const excerpts = new WeakMap<HandedBack, ExcerptProps>();
 
 interface RefusedTextProps {
   /** The editor to insert into, given the windows that the text was typed in. */
@@ -26,11 +29,11 @@ export function RefusedText({ editorFor }: RefusedTextProps): ReactNode {
 
   const offerOf = (entry: HandedBack): Offer | undefined => {
     const windows = entry.content.filter(({ kind }) => kind === "window");
-    if (windows.length === 0) return undefined;
     const titled = windows.filter((window) => hasTypedTitle(entry, window));
     const content = entry.content.flatMap((it) => (titled.includes(it) ? [titleLine(it), it] : it));
-    const excerpt = excerptOf(session, content);
+    const excerpt = excerpts.get(entry) ?? excerptOf(session, content);
     if (!excerpt) return undefined;
+    excerpts.set(entry, excerpt);
 
     const insert = () => {
       const editor = editorFor(windows.map(({ id }) => id));

@@ -90,6 +90,7 @@ export function Workspace(): ReactNode {
               onChange={({ target }) => {
                 savedLockOn.set(target.value);
                 setLockOn(target.value);
+                editors.active?.view.focus();
               }}
             >
               <option value="selection">selection</option>

@@ -5,16 +5,22 @@ import type { RefusedInput, TenureOptions } from "tenure-client/prosemirror";
 import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
 
+/** A space alone gets no card, but the word that follows it within this time does. */
+const NEXT_KEY_MS = 1500;
 const QUOTED_CHARACTERS = 24;
 
 export function noticesFor(session: Session): Pick<TenureOptions, "onRefused" | "onResumed"> {
   return {
-    onRefused({ id, error, skip }: RefusedInput) {
+    onRefused({ id, text, error, skip }: RefusedInput) {
       const reason = reasonFor(session, error);
       const run = () =>
         toast(skip?.() ? "That step is skipped." : "That is no longer the latest step.");
+      const sayUnlessCardDoes = () => {
+        if (!session.handedBack.some((entry) => entry.id === id)) toast(reason);
+      };
       if (skip) toast(reason, { label: "Skip this step", run });
-      else if (!session.handedBack.some((entry) => entry.id === id)) toast(reason);
+      else if (text === "") sayUnlessCardDoes();
+      else if (text.trim() === "") setTimeout(sayUnlessCardDoes, NEXT_KEY_MS);
     },
     onResumed({ text }: RefusedInput) {
       const characters = [...text.trim()];

@@ -31,20 +31,21 @@ test("keys act on text that a lock stopped, which comes back whole and with its 
   await bob.paste("<h2>Terms</h2><ul><li>a</li></ul>");
   await bob.press("Enter");
   await bob.type("b");
-  await bob.offers("Pay 500 by May or \nNetTerms\na\nb");
+  await bob.offers("Pay 500 by May or \nNet\nTerms\na\nb");
   await bob.shows("one", "two");
 
   // In the locked paragraph again, the card stays as it is.
   await bob.click("Insert at caret");
   await bob.told("Ada has that locked");
-  await bob.offers("Pay 500 by May or \nNetTerms\na\nb");
+  await bob.offers("Pay 500 by May or \nNet\nTerms\na\nb");
 
   await bob.page.reload();
   await expect.poll(() => bob.unsaved.locator("li").allInnerTexts()).toEqual(["a", "b"]);
   await bob.click("Insert at caret");
-  await bob.shows("one", "twoPay 500 by May or ", "NetTerms", "a", "b");
+  await bob.shows("one", "twoPay 500 by May or ", "Net", "Terms", "a", "b");
   const nodes = await agree(room, bob);
   expect(nodes[2]?.text[0]).toEqual({ insert: "Net", attributes: { bold: true } });
+  expect(nodes[3]).toMatchObject({ kind: "heading", props: { level: 2 } });
   expect(nodes.filter(({ kind }) => kind === "listItem")).toHaveLength(2);
   await bob.offers();
 });
@@ -68,6 +69,10 @@ test("typing that is rolled back and typing that is then stopped are one card", 
   await bob.text.focus();
   await bob.type("new");
   await bob.offers("new");
+  // The second key would replace the selection with what it is already.
+  await bob.select("p1", 0, ["p1", 1]);
+  await bob.type("no!");
+  await bob.offers("new", "no!");
 });
 
 test("a composition in another's paragraph runs to its end, and only its result is handed back", async () => {

@@ -44,6 +44,7 @@ export class Binding {
       session.on("handedBack", () => this.input.refusals.noteEntries()),
     ];
     this.#renderFirst();
+    renderer.scheduleDecorations();
   }
 
   /** The view has a new state. It is harmless to call this twice for one. */
@@ -55,7 +56,9 @@ export class Binding {
     if (!renderer.syncedDoc) return;
     // A state that was made afresh has no edit of the user's.
     if (was?.lineage !== is?.lineage) {
-      this.#renderFirst();
+      if (state.doc.eq(renderer.syncedDoc)) renderer.syncedDoc = state.doc;
+      else this.#renderFirst();
+      renderer.scheduleDecorations();
       return;
     }
     const moved = was?.selectionMoves !== is?.selectionMoves;
@@ -102,7 +105,6 @@ export class Binding {
   #renderFirst(): void {
     this.renderer.syncedDoc = undefined;
     queueMicrotask(() => this.renderer.render());
-    this.renderer.scheduleDecorations();
   }
 
   #isOwn(origin: unknown): origin is EditOrigin {

@@ -8,7 +8,7 @@ import type { HandedBack, Node as StoredNode } from "../common/types.js";
 import { ROOT } from "../document/tree.js";
 import { textOf } from "../edits/entered.js";
 import type { Session } from "../session/session.js";
-import { defaultTextblock, handedBackBlocks, storedNodes } from "./handed-back.js";
+import { defaultTextblock, fitToCode, handedBackBlocks, storedNodes } from "./handed-back.js";
 import type { RefusedInput, TenureOptions } from "./options.js";
 import { characters } from "./text-diff.js";
 
@@ -119,8 +119,9 @@ function endOfText(tr: Transform): number {
   return Selection.atEnd(tr.doc).to;
 }
 
-function append(tr: Transform, slice: Slice): void {
+function append(tr: Transform, input: Slice): void {
   const end = endOfText(tr);
+  const slice = fitToCode(input, tr.doc.resolve(end));
   let { content } = slice;
   for (let depth = slice.openStart; depth > 0 && content.childCount === 1; depth--)
     content = content.child(0).content;

@@ -1,6 +1,7 @@
 // A drag from one editor to another of the same session is one edit, so it is stored whole or not
 // at all.
 
+import type { Slice } from "prosemirror-model";
 import { Selection } from "prosemirror-state";
 import type { EditorView } from "prosemirror-view";
 import type { TenureOptions } from "./options.js";
@@ -38,10 +39,16 @@ export function takeDrop(
   const { state } = view;
   const selection = { view, root: options.root, selection: saveSelection(state.selection) };
   const copies = /Mac|iP/.test(navigator.platform) ? event.altKey : event.ctrlKey;
-  const moves = !copies && view.editable && options.root !== root;
+  // A block can be dragged without being selected, and others can edit a selection in mid-drag.
+  const isSelected = textOf(view.dragging.slice) === textOf(state.selection.content());
+  const moves = !copies && isSelected && view.editable && options.root !== root;
   const removal = moves && ViewChange.of(options, state.tr.deleteSelection());
   // Tiptap deletes the source's selection a moment after any drop, even one that was refused.
   const caret = Selection.findFrom(state.selection.$from, 1, true) ?? Selection.atStart(state.doc);
   view.dispatch(state.tr.setSelection(caret).setMeta(KEY, {}));
   return removal ? { source: { selection, removal } } : {};
+}
+
+function textOf({ content }: Slice): string {
+  return content.textBetween(0, content.size, "", "\ufffc");
 }

@@ -48,6 +48,7 @@ export function eventProps(
       "Mod-Shift-z": step("redo"),
       "Mod-y": step("redo"),
     }),
+    handlePaste: (_view, _event, slice) => binding()?.input.startPaste(slice),
     handleDOMEvents: {
       // This comes before every plugin's keymap, whatever the order of the plugins.
       keydown(view, event) {

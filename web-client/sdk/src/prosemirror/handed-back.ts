@@ -1,6 +1,6 @@
 // Converts between a document's blocks and the `content` of a handed-back entry.
 
-import { Fragment, type Node, type NodeType, type Schema, Slice } from "prosemirror-model";
+import { Fragment, type Node, type NodeType, type ResolvedPos, type Schema, Slice } from "prosemirror-model";
 import { newId } from "../common/ids.js";
 import type { Node as StoredNode } from "../common/types.js";
 import type { Session } from "../session/session.js";
@@ -95,7 +95,16 @@ export function sliceOf(session: Session, schema: Schema, nodes: readonly Stored
   for (; first && isContainer(first); first = first.firstChild, depth++)
     isOnlyBlock &&= first.childCount === 1;
   const stored = first?.inlineContent && nodes.find(({ id }) => id === idOf(first));
-  const continuesBlock = stored && !isNewBlock(session, stored);
+  // Only a code block can hold a line feed.
+  const isLinesOfCode = first?.type.spec.code && first.textContent.includes("\n");
+  const continuesBlock = stored && !isNewBlock(session, stored) && !isLinesOfCode;
   const openStart = continuesBlock || isPlain(content.firstChild) ? depth : 0;
   return new Slice(content, openStart, isOnlyBlock ? openStart : +isPlain(content.lastChild));
+}
+
+/** Lines of code join the code block that they are put in, where a whole block would split it. */
+export function fitToCode(slice: Slice, { parent }: ResolvedPos): Slice {
+  const { childCount, firstChild } = slice.content;
+  const joins = parent.type.spec.code && childCount === 1 && firstChild?.type === parent.type;
+  return joins ? new Slice(slice.content, 1, 1) : slice;
 }

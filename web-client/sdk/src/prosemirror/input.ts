@@ -1,15 +1,16 @@
 // What becomes of the user's changes to a view: each is an edit of the session, or is handed back.
 
-import type { Node } from "prosemirror-model";
+import type { Node, Slice } from "prosemirror-model";
 import type { EditorState, Transaction } from "prosemirror-state";
 import { Mapping } from "prosemirror-transform";
 import type { EditorView } from "prosemirror-view";
 import { TenureError } from "../common/errors.js";
 import { newId } from "../common/ids.js";
 import type { Change, HandedBack } from "../common/types.js";
+import type { Op } from "../wire.js";
 import type { Input } from "./draft.js";
 import { type Drop, takeDrop } from "./drag.js";
-import { sliceOf } from "./handed-back.js";
+import { fitToCode, sliceOf, storedNodes } from "./handed-back.js";
 import { type EditorLocks, selectedBlocks } from "./locking.js";
 import type { TenureOptions } from "./options.js";
 import { EditOrigin, type EditorSelection, RecentEdits } from "./origin.js";
@@ -50,6 +51,8 @@ export class UserInput {
   #held: HeldComposition | undefined;
   /** Set only while the view handles a drop. */
   #drop: Drop | undefined;
+  /** Set only while the view handles a paste of several blocks. */
+  #pasted: Slice | undefined;
 
   constructor(view: EditorView, options: TenureOptions, renderer: Renderer, locks: EditorLocks) {
     this.#view = view;
@@ -79,7 +82,9 @@ export class UserInput {
       return true;
     }
     const isKeptElsewhere = this.#drop || tr.getMeta(RESTORES);
-    this.refusals.addUnshown(isKeptElsewhere ? [] : change.entered(), error);
+    // In the document, the first block of a paste would take the type of the locked block.
+    const pasted = this.#pasted && storedNodes(this.#pasted.content, this.#options.root);
+    this.refusals.addUnshown(isKeptElsewhere ? [] : (pasted ?? change.entered()), error);
     return false;
   }
 
@@ -93,12 +98,14 @@ export class UserInput {
     const before = source?.selection ?? this.#located(saveSelection(previous.selection));
     const after = this.#located(saveSelection(selection));
     const origin = new EditOrigin(before, after, this.refusals.noteShown());
-    const touched = change.ops.map(({ node }) => session.node(node));
+    const stateOf = (op: Op) =>
+      op.op === "move" ? session.childIds(op.parent) : session.node(op.node);
+    const touched = change.ops.map(stateOf);
     this.#recent.add(origin, session, change.ops);
     if (byUser && !this.#drop) this.#locks.lockSelection(previous, true);
     const error = this.#edit(change, origin);
 
-    const isShown = change.ops.some(({ node }, index) => session.node(node) !== touched[index]);
+    const isShown = change.ops.some((op, index) => stateOf(op) !== touched[index]);
     if (!isShown && change.ops.length > 0) {
       this.#recent.delete(origin);
       this.#takeBack(undefined, origin, error);
@@ -140,15 +147,23 @@ export class UserInput {
   /** Hands back the result of a composition that was held, and shows the session again. */
   releaseComposition(restoresSelection = true): void {
     const held = this.#held;
-    if (!held) return;
+    this.#held = undefined;
+    if (!held || !this.#renderer.syncedDoc) return;
     const change = this.#unsentChange();
     const error = held.error ?? this.refusals.error ?? new TenureError("stale", "it was refused");
-    this.#held = undefined;
     this.#renderer.render(undefined, restoresSelection ? held.selection : undefined);
     // The result replaces the drafts that were sent, and have been handed back.
     const replaced = this.#composition.hasSentDrafts ? change.deletedText() : "";
     for (const _ of replaced) this.refusals.addKey("backspace");
     this.refusals.addUnshown(change.entered(), error);
+  }
+
+  startPaste(slice: Slice): void {
+    const { childCount, firstChild } = slice.content;
+    this.#pasted = childCount > 1 && firstChild?.isBlock ? slice : undefined;
+    queueMicrotask(() => {
+      this.#pasted = undefined;
+    });
   }
 
   /** Call it before the view handles the event. */
@@ -166,8 +181,8 @@ export class UserInput {
     const { session } = this.#options;
     const view = this.#view;
     this.endStretch();
-    const { doc, schema, tr } = view.state;
-    const slice = sliceOf(session, schema, entry.content);
+    const { doc, schema, selection, tr } = view.state;
+    const slice = fitToCode(sliceOf(session, schema, entry.content), selection.$from);
     if (!view.editable || slice.content.size === 0) return false;
     session.endUndoStep();
     view.dispatch(tr.replaceSelection(slice).setMeta(RESTORES, true).scrollIntoView());

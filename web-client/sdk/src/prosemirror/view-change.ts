@@ -66,7 +66,9 @@ export class ViewChange {
   /** Why it must not be shown, if that is known already. */
   obstacle(): TenureError | undefined {
     const { session } = this.#scope;
-    const blockers = session.locks.blockers(this.ops);
+    // A key that replaces a letter with itself changes nothing, but belongs with the keys around it.
+    const retyped = this.ops.length === 0 ? this.#provenance().entered[0]?.block : undefined;
+    const blockers = session.locks.blockers(retyped ?? this.ops);
     if (blockers[0])
       return new TenureError("locked", `${blockers[0].name} holds a lock on it`, { blockers });
     if (canRestore(session, this.ops)) return undefined;
@@ -84,13 +86,13 @@ export class ViewChange {
     if (this.typedIn !== undefined && !replaces) return undefined;
     const writesText = ({ op }: Op) => op === "text" || op === "insert";
     const written = new Set(this.ops.filter(writesText).map((op) => op.node));
-    return withMovesCarried(this.#trace()).carried.filter(({ to }) => written.has(to[0]));
+    return this.#provenance().carried.filter(({ to }) => written.has(to[0]));
   }
 
   /** The changed blocks, each with only the text that the user entered. */
   entered(): StoredNode[] {
     const spans = new Map<string, Span[]>();
-    for (const span of withMovesCarried(this.#trace()).entered)
+    for (const span of this.#provenance().entered)
       spans.set(span.block, [...(spans.get(span.block) ?? []), span]);
     return storedNodes(this.#range().after, this.#scope.root, (block) =>
       (spans.get(idOf(block)) ?? []).flatMap(({ offset, text }) =>
@@ -100,13 +102,17 @@ export class ViewChange {
   }
 
   deletedText(): string {
-    return withMovesCarried(this.#trace())
+    return this.#provenance()
       .deleted.map((span) => span.text)
       .join("");
   }
 
   #range(): ChangedRange {
     return changedRange(this.#documents.before.content, this.#documents.after.content);
+  }
+
+  #provenance(): Provenance {
+    return this.ops.length === 0 ? this.#trace() : withMovesCarried(this.#trace());
   }
 
   #trace(): Provenance {
