@@ -89,7 +89,8 @@ function Card({ entry, offer }: { entry: HandedBack; offer: Offer }): ReactNode 
         {reasonFor(session, entry.error)}
       </p>
       <blockquote ref={quote}>{offer.preview}</blockquote>
-      <div className="row">
+      {/* biome-ignore lint/a11y/noStaticElementInteractions: it only leaves the focus where the user is working */}
+      <div className="row" onMouseDown={(event) => event.preventDefault()}>
         {restore && (
           <button type="button" className="button small" onClick={restore.run}>
             {restore.label}

@@ -66,13 +66,12 @@ test("typing that is rolled back and typing that is then stopped are one card", 
   await bob.type(" and late");
   await bob.offers(" earlier and late");
   await bob.click("Discard");
-  await bob.text.focus();
-  await bob.type("new");
-  await bob.offers("new");
+  await bob.type(" new");
+  await bob.offers(" new");
   // The second key would replace the selection with what it is already.
   await bob.select("p1", 0, ["p1", 1]);
   await bob.type("no!");
-  await bob.offers("new", "no!");
+  await bob.offers(" new", "no!");
 });
 
 test("a composition in another's paragraph runs to its end, and only its result is handed back", async () => {
@@ -106,7 +105,7 @@ test("a composition whose lock is denied halfway comes back without its drafts",
   await bob.shows("one", "two");
 });
 
-test("a join with another's list item gives only a notice", async () => {
+test("a join with another's list item offers none of the text that it would have moved", async () => {
   const room = await open();
   const items = ["a", "b"].flatMap((node): Op[] => [
     { op: "insert", node: `${node}-item`, parent: "list", kind: "listItem" },
@@ -123,6 +122,11 @@ test("a join with another's list item gives only a notice", async () => {
   await bob.told("Ada has that locked");
   await bob.offers();
   await bob.shows("one", "a", "b", "two");
+
+  // Without a key, the browser joins the blocks itself, and the view sees "wo" as inserted.
+  await bob.select("b", 0, ["p2", 1]);
+  await bob.page.keyboard.insertText("X");
+  await bob.offers("X");
 });
 
 test("offline work that is refused offers what was entered, and the paragraph as it was", async () => {

@@ -41,9 +41,11 @@ test("a refused title is on offer once, whole", async () => {
   const [ada, bob] = [await Tab.open(room, "Ada", relay), await room.join("Bob")];
   relay.stall("up", "down");
   const lock = await bob.lock("w1");
-  await typeTitle(ada, "New");
+  await typeTitle(ada, "Old\n");
   relay.flow();
-  await ada.offers("New");
+  await says(ada.unsaved, "Bob has that locked.Old");
+  await ada.click("Discard");
+  await typeTitle(ada, "New");
   await ada.type(" terms\n");
   await ada.offers("New terms");
   await ada.click("Use as title");

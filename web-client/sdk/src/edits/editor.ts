@@ -199,7 +199,8 @@ export class Editor {
       answer: (reply) => {
         // An `ok` follows the event that has settled the edit.
         if (!(reply instanceof TenureError)) return;
-        replica.fail(edit, reply);
+        // The denial of the edit's lock has said why already, even if that lock was let go.
+        if (reply.code !== "not_held" || edit.error?.code !== "locked") replica.fail(edit, reply);
         replica.clearInFlight(edit);
       },
       // If the server applied the edit, the resume has settled it, and `prepare` will discard it.

@@ -42,7 +42,7 @@ export function takeDrop(
   // A block can be dragged without being selected, and others can edit a selection in mid-drag.
   const isSelected = textOf(view.dragging.slice) === textOf(state.selection.content());
   const moves = !copies && isSelected && view.editable && options.root !== root;
-  const removal = moves && ViewChange.of(options, state.tr.deleteSelection());
+  const removal = moves && ViewChange.of(options, state.tr.deleteSelection(), state.selection);
   // Tiptap deletes the source's selection a moment after any drop, even one that was refused.
   const caret = Selection.findFrom(state.selection.$from, 1, true) ?? Selection.atStart(state.doc);
   view.dispatch(state.tr.setSelection(caret).setMeta(KEY, {}));

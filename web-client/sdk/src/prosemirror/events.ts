@@ -28,6 +28,11 @@ function inputOfKey(event: KeyboardEvent): Input | undefined {
   if (key === "Enter" && !(altKey || ctrlKey || metaKey || shiftKey)) return "enter";
 }
 
+function consumeIf(isHandled: unknown, event: Event): boolean {
+  if (isHandled) event.preventDefault();
+  return Boolean(isHandled);
+}
+
 export function eventProps(
   options: TenureOptions,
   binding: () => Binding | undefined,
@@ -37,11 +42,8 @@ export function eventProps(
     undoOrRedo(direction, options);
     return true;
   };
-  const handleKey = (event: Event, key: Input | undefined) => {
-    if (!key || !binding()?.input.handleKey(key)) return false;
-    event.preventDefault();
-    return true;
-  };
+  const handleKey = (event: Event, key: Input | undefined) =>
+    consumeIf(key && binding()?.input.handleKey(key), event);
   return {
     handleKeyDown: keydownHandler({
       "Mod-z": step("undo"),
@@ -56,11 +58,12 @@ export function eventProps(
         return view.editable && handleKey(event, lastKey);
       },
       beforeinput(_, event) {
-        const direction = HISTORY_INPUTS[event.inputType];
-        if (!direction)
-          return !lastKey && event.cancelable && handleKey(event, KEY_INPUTS[event.inputType]);
-        event.preventDefault();
-        return step(direction)();
+        const { inputType, data, cancelable } = event;
+        const direction = HISTORY_INPUTS[inputType];
+        if (direction) return consumeIf(step(direction)(), event);
+        if (!cancelable) return false;
+        if (inputType !== "insertText") return !lastKey && handleKey(event, KEY_INPUTS[inputType]);
+        return consumeIf(data && binding()?.input.typeOverLocked(data), event);
       },
       compositionstart: () => binding()?.input.startComposition(),
       compositionend: () => binding()?.endCompositionSoon(),

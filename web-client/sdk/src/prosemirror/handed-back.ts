@@ -1,6 +1,13 @@
 // Converts between a document's blocks and the `content` of a handed-back entry.
 
-import { Fragment, type Node, type NodeType, type ResolvedPos, type Schema, Slice } from "prosemirror-model";
+import {
+  Fragment,
+  type Node,
+  type NodeType,
+  type ResolvedPos,
+  type Schema,
+  Slice,
+} from "prosemirror-model";
 import { newId } from "../common/ids.js";
 import type { Node as StoredNode } from "../common/types.js";
 import type { Session } from "../session/session.js";

@@ -1,7 +1,7 @@
 // What becomes of the user's changes to a view: each is an edit of the session, or is handed back.
 
 import type { Node, Slice } from "prosemirror-model";
-import type { EditorState, Transaction } from "prosemirror-state";
+import { type EditorState, Selection, type Transaction } from "prosemirror-state";
 import { Mapping } from "prosemirror-transform";
 import type { EditorView } from "prosemirror-view";
 import { TenureError } from "../common/errors.js";
@@ -16,7 +16,7 @@ import type { TenureOptions } from "./options.js";
 import { EditOrigin, type EditorSelection, RecentEdits } from "./origin.js";
 import { Refusals } from "./refusals.js";
 import type { Renderer } from "./renderer.js";
-import { type SavedSelection, saveSelection } from "./saved-selection.js";
+import { restoreSelection, type SavedSelection, saveSelection } from "./saved-selection.js";
 import { KEY, type TenureState } from "./state.js";
 import { ViewChange } from "./view-change.js";
 
@@ -74,11 +74,12 @@ export class UserInput {
     if (isRendering || !syncedDoc) return false;
     if (this.#held || tr.before !== syncedDoc) return true;
     this.#isComposed = this.#view.composing || tr.getMeta("composition") !== undefined;
-    const change = ViewChange.of(this.#options, tr, this.#drop?.source?.removal);
+    const { selection } = this.#view.state;
+    const change = ViewChange.of(this.#options, tr, selection, this.#drop?.source?.removal);
     const error = change.obstacle();
     if (!error) return true;
     if (this.#isComposed) {
-      this.#held = { error, selection: saveSelection(this.#view.state.selection) };
+      this.#held = { error, selection: saveSelection(selection) };
       return true;
     }
     const isKeptElsewhere = this.#drop || tr.getMeta(RESTORES);
@@ -93,7 +94,7 @@ export class UserInput {
     const { session } = this.#options;
     const { doc, selection } = this.#view.state;
     const source = this.#drop?.source;
-    const change = this.#unsentChange(source?.removal);
+    const change = this.#unsentChange(previous.selection, source?.removal);
     this.#renderer.syncedDoc = doc;
     const before = source?.selection ?? this.#located(saveSelection(previous.selection));
     const after = this.#located(saveSelection(selection));
@@ -135,9 +136,18 @@ export class UserInput {
   handleKey(key: Input): boolean {
     if (this.#view.composing) return false;
     this.releaseComposition();
-    const { locks } = this.#options.session;
-    const isLocked = selectedBlocks(this.#view.state).some((id) => locks.blockers(id).length > 0);
-    return isLocked && this.refusals.addKey(key);
+    return this.#isSelectionLocked() && this.refusals.addKey(key);
+  }
+
+  /**
+   * Types over a selection in a locked block. Returns whether it did. Left to the browser, a key
+   * that equals the selection would only move the caret, and be missing from the refused text.
+   */
+  typeOverLocked(text: string): boolean {
+    const view = this.#view;
+    if (view.state.selection.empty || view.composing || !this.#isSelectionLocked()) return false;
+    view.dispatch(view.state.tr.insertText(text));
+    return true;
   }
 
   startComposition(): void {
@@ -149,7 +159,9 @@ export class UserInput {
     const held = this.#held;
     this.#held = undefined;
     if (!held || !this.#renderer.syncedDoc) return;
-    const change = this.#unsentChange();
+    const { syncedDoc } = this.#renderer;
+    const selection = restoreSelection(held.selection, syncedDoc) ?? Selection.atStart(syncedDoc);
+    const change = this.#unsentChange(selection);
     const error = held.error ?? this.refusals.error ?? new TenureError("stale", "it was refused");
     this.#renderer.render(undefined, restoresSelection ? held.selection : undefined);
     // The result replaces the drafts that were sent, and have been handed back.
@@ -192,11 +204,22 @@ export class UserInput {
     return true;
   }
 
-  #unsentChange(source?: ViewChange): ViewChange {
+  #isSelectionLocked(): boolean {
+    const { locks } = this.#options.session;
+    return selectedBlocks(this.#view.state).some((id) => locks.blockers(id).length > 0);
+  }
+
+  #unsentChange(selection: Selection, source?: ViewChange): ViewChange {
     const { state } = this.#view;
     const before = this.#renderer.syncedDoc as Node;
     const mapping = new Mapping([...(KEY.getState(state) as TenureState).steps]);
-    const documents = { before, after: state.doc, mapping, $caret: state.selection.$head };
+    const documents = {
+      before,
+      after: state.doc,
+      mapping,
+      selection,
+      $caret: state.selection.$head,
+    };
     return new ViewChange(this.#options, documents, source);
   }
 

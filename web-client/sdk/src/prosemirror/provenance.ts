@@ -12,6 +12,7 @@ export interface Span {
   block: string;
   offset: number;
   text: string;
+  pos: number;
 }
 
 export interface Provenance {
@@ -22,19 +23,18 @@ export interface Provenance {
   deleted: Span[];
 }
 
-/** A span, with the position at which it is now. */
-interface PlacedSpan extends Span {
+/** A span of the old document, with the position that the steps so far have given it. */
+interface MappedSpan {
+  span: Span;
   pos: number;
 }
 
 /** Follows the text of `range` through the steps that changed it. */
 export function traceText(range: ChangedRange, { maps }: Mapping): Provenance {
   const deleted: Span[] = [];
-  let kept = spansIn(range.before, range.from);
-  const blockOrder = new Map(kept.map(({ block }, index) => [block, index]));
-  for (const map of maps) kept = kept.flatMap((span) => mapSpan(span, map, deleted));
-  const rank = ({ block }: Span) => blockOrder.get(block) as number;
-  deleted.sort((a, b) => rank(a) - rank(b) || a.offset - b.offset);
+  let kept = spansIn(range.before, range.from).map((span) => ({ span, pos: span.pos }));
+  for (const map of maps) kept = kept.flatMap((it) => mapSpan(it, map, deleted));
+  deleted.sort((a, b) => a.pos - b.pos);
 
   const [carried, entered]: [Carried[], Span[]] = [[], []];
   let next = 0;
@@ -44,34 +44,80 @@ export function traceText(range: ChangedRange, { maps }: Mapping): Provenance {
       const start = old.pos - whole.pos;
       if (start < offset) continue;
       if (start > offset) entered.push(cut(whole, offset, start));
-      const { length } = old.text;
-      carried.push({ from: [old.block, old.offset], to: [whole.block, start], length });
-      offset = start + length;
+      const { block, offset: oldOffset, text } = old.span;
+      carried.push({ from: [block, oldOffset], to: [whole.block, start], length: text.length });
+      offset = start + text.length;
     }
     if (offset < whole.text.length) entered.push(cut(whole, offset));
   }
   return { carried, entered, deleted };
 }
 
-/** A drag deletes text and inserts it again, as do some commands. Such text counts as carried. */
-export function withMovesCarried(provenance: Provenance): Provenance {
-  const [entered, deleted] = [provenance.entered, [...provenance.deleted].reverse()];
-  const textOf = (spans: Span[]) => spans.map((span) => span.text).join("");
-  if (textOf(entered) !== textOf(provenance.deleted)) return provenance;
-  const carried = [...provenance.carried];
-  for (const { block, offset, text } of entered) {
+/**
+ * Counts text as carried if the steps delete it and insert it again. A drag does that with all its
+ * text. A browser that joins blocks by itself does it with the text around the `selection`.
+ */
+export function withMovesCarried(
+  { carried, entered, deleted }: Provenance,
+  selection: { from: number; to: number },
+): Provenance {
+  // On the way, a line feed may become a break or a space.
+  const comparable = (spans: Span[]) => textOf(spans).replace(/[\n\u00a0\ufffc]/g, " ");
+  const [newText, oldText] = [comparable(entered), comparable(deleted)];
+  const deletedWithin = (from: number, to: number) =>
+    textOf(deleted.map((it) => cut(it, Math.max(0, from - it.pos), Math.max(0, to - it.pos))));
+  let [start, end] = [newText === oldText ? newText.length : 0, 0];
+  const shorter = Math.min(newText.length, oldText.length);
+  const mostAtStart = Math.min(shorter, deletedWithin(0, selection.from).length);
+  while (start < mostAtStart && newText[start] === oldText[start]) start++;
+  const mostAtEnd = Math.min(shorter - start, deletedWithin(selection.to, Infinity).length);
+  while (end < mostAtEnd && newText.at(-1 - end) === oldText.at(-1 - end)) end++;
+  if (/[\ud800-\udbff]/.test(newText.charAt(start - 1))) start--;
+  if (/[\udc00-\udfff]/.test(newText.charAt(newText.length - end))) end--;
+
+  const [newEnd, oldEnd] = [newText.length - end, oldText.length - end];
+  return {
+    carried: [
+      ...carried,
+      ...pair(slice(deleted, 0, start), slice(entered, 0, start)),
+      ...pair(slice(deleted, oldEnd, Infinity), slice(entered, newEnd, Infinity)),
+    ],
+    entered: slice(entered, start, newEnd),
+    deleted: slice(deleted, start, oldEnd),
+  };
+}
+
+export function textOf(spans: readonly Span[]): string {
+  return spans.map((span) => span.text).join("");
+}
+
+/** The parts of `spans` between two offsets in their joint text. */
+function slice(spans: readonly Span[], from: number, to: number): Span[] {
+  let start = 0;
+  return spans.flatMap((span) => {
+    const part = cut(span, Math.max(0, from - start), Math.max(0, to - start));
+    start += span.text.length;
+    return part.text === "" ? [] : part;
+  });
+}
+
+/** The two lists have the same text, divided in different places. */
+function pair(sources: Span[], targets: Span[]): Carried[] {
+  const carried: Carried[] = [];
+  sources.reverse();
+  for (const { block, offset, text } of targets) {
     for (let done = 0; done < text.length; ) {
-      const source = deleted.pop() as Span;
+      const source = sources.pop() as Span;
       const length = Math.min(source.text.length, text.length - done);
       carried.push({ from: [source.block, source.offset], to: [block, offset + done], length });
-      if (length < source.text.length) deleted.push(cut(source, length));
+      if (length < source.text.length) sources.push(cut(source, length));
       done += length;
     }
   }
-  return { carried, entered: [], deleted: [] };
+  return carried;
 }
 
-function spansIn(content: Fragment, from: number): PlacedSpan[] {
+function spansIn(content: Fragment, from: number): Span[] {
   return blocksIn(content, from)
     .filter(({ node }) => node.inlineContent && node.content.size > 0)
     .map(({ node, pos }) => ({
@@ -82,20 +128,20 @@ function spansIn(content: Fragment, from: number): PlacedSpan[] {
     }));
 }
 
-function cut({ block, offset, text }: Span, from: number, to?: number): Span {
-  return { block, offset: offset + from, text: text.slice(from, to) };
+function cut({ block, offset, text, pos }: Span, from: number, to?: number): Span {
+  return { block, offset: offset + from, text: text.slice(from, to), pos: pos + from };
 }
 
-/** Returns the parts of `span` that one step leaves, and adds the other parts to `deleted`. */
-function mapSpan(span: PlacedSpan, map: StepMap, deleted: Span[]): PlacedSpan[] {
-  const parts: PlacedSpan[] = [];
+/** Returns the parts of a span that one step leaves, and adds the other parts to `deleted`. */
+function mapSpan({ span, pos }: MappedSpan, map: StepMap, deleted: Span[]): MappedSpan[] {
+  const parts: MappedSpan[] = [];
   const { length } = span.text;
   let offset = 0;
   const keepUpTo = (end: number) => {
-    if (end > offset) parts.push({ ...cut(span, offset, end), pos: map.map(span.pos + offset, 1) });
+    if (end > offset) parts.push({ span: cut(span, offset, end), pos: map.map(pos + offset, 1) });
   };
   map.forEach((oldStart, oldEnd) => {
-    const [start, end] = [oldStart - span.pos, oldEnd - span.pos];
+    const [start, end] = [oldStart - pos, oldEnd - pos];
     if (start >= length || end <= offset) return;
     keepUpTo(start);
     if (end > start) deleted.push(cut(span, Math.max(start, offset), end));

@@ -1,7 +1,7 @@
 // A change that the user makes to a view, in the session's terms.
 
 import type { Node, ResolvedPos } from "prosemirror-model";
-import type { Transaction } from "prosemirror-state";
+import type { Selection, Transaction } from "prosemirror-state";
 import type { Mapping } from "prosemirror-transform";
 import { TenureError } from "../common/errors.js";
 import type { Carried, Node as StoredNode } from "../common/types.js";
@@ -16,7 +16,7 @@ import { storedNodes } from "./handed-back.js";
 import { assignBlockIds } from "./identity.js";
 import { opsForChange } from "./operations.js";
 import type { TenureOptions } from "./options.js";
-import { type Provenance, type Span, traceText, withMovesCarried } from "./provenance.js";
+import { type Provenance, type Span, textOf, traceText, withMovesCarried } from "./provenance.js";
 import { idOf } from "./schema.js";
 
 type Scope = Pick<TenureOptions, "session" | "root">;
@@ -27,6 +27,8 @@ interface Documents {
   /** Has an id on every block. */
   after: Node;
   mapping: Mapping;
+  /** In `before`. */
+  selection: Selection;
   $caret?: ResolvedPos;
 }
 
@@ -47,13 +49,18 @@ export class ViewChange {
   }
 
   /** The change that a transaction would make, before the plugin has given its blocks their ids. */
-  static of(scope: Scope, { before, doc, mapping }: Transaction, source?: ViewChange): ViewChange {
+  static of(scope: Scope, tr: Transaction, selection: Selection, source?: ViewChange): ViewChange {
+    const { before, doc, mapping } = tr;
     const range = changedRange(before.content, doc.content);
     const identified = doc.content
       .cut(0, range.from)
       .append(assignBlockIds(range, doc, mapping))
       .append(doc.content.cut(range.from + range.after.size));
-    return new ViewChange(scope, { before, after: doc.copy(identified), mapping }, source);
+    return new ViewChange(
+      scope,
+      { before, after: doc.copy(identified), mapping, selection },
+      source,
+    );
   }
 
   /** The node that it types or deletes in, if it does nothing else. */
@@ -102,9 +109,7 @@ export class ViewChange {
   }
 
   deletedText(): string {
-    return this.#provenance()
-      .deleted.map((span) => span.text)
-      .join("");
+    return textOf(this.#provenance().deleted);
   }
 
   #range(): ChangedRange {
@@ -112,7 +117,9 @@ export class ViewChange {
   }
 
   #provenance(): Provenance {
-    return this.ops.length === 0 ? this.#trace() : withMovesCarried(this.#trace());
+    return this.ops.length === 0
+      ? this.#trace()
+      : withMovesCarried(this.#trace(), this.#documents.selection);
   }
 
   #trace(): Provenance {
