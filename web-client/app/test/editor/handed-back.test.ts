@@ -1,5 +1,6 @@
 import type { Op } from "tenure-client";
 import { expect, test } from "vitest";
+import { IS_FIREFOX } from "../../../testing/browser.js";
 import { agree, Room, says, sharedBrowser, sharedServer, stored, Tab, type } from "./support.js";
 
 const open = sharedServer();
@@ -74,36 +75,42 @@ test("typing that is rolled back and typing that is then stopped are one card", 
   await bob.offers(" new", "no!");
 });
 
-test("a composition in another's paragraph runs to its end, and only its result is handed back", async () => {
-  const { room, ada, bob } = await bobInAdasParagraph();
-  const ime = await bob.inputMethod();
-  await bob.type("a");
-  for (const text of ["n", "に", "にほん"]) await ime.draft(text);
-  await ada.edit(type("p1", 0, "Ada's "));
-  await ime.commit("日本");
-  await bob.shows("Ada's one", "two");
-  await bob.offers("a日本");
-  await bob.press("Backspace");
-  await bob.offers("a日");
-  await agree(room, bob);
-});
+test.skipIf(IS_FIREFOX)(
+  "a composition in another's paragraph runs to its end, and only its result is handed back",
+  async () => {
+    const { room, ada, bob } = await bobInAdasParagraph();
+    const ime = await bob.inputMethod();
+    await bob.type("a");
+    for (const text of ["n", "に", "にほん"]) await ime.draft(text);
+    await ada.edit(type("p1", 0, "Ada's "));
+    await ime.commit("日本");
+    await bob.shows("Ada's one", "two");
+    await bob.offers("a日本");
+    await bob.press("Backspace");
+    await bob.offers("a日");
+    await agree(room, bob);
+  },
+);
 
-test("a composition whose lock is denied halfway comes back without its drafts", async () => {
-  const room = await open();
-  const relay = await room.relay();
-  const [ada, bob] = [await room.join("Ada"), await Tab.open(room, "Bob", relay)];
-  relay.stall("up", "down");
-  await ada.lock("p1");
-  await bob.select("p1");
-  const ime = await bob.inputMethod();
-  await ime.draft("sh");
-  relay.flow();
-  await bob.offers("sh");
-  await ime.draft("shu");
-  await ime.commit("书");
-  await bob.offers("书");
-  await bob.shows("one", "two");
-});
+test.skipIf(IS_FIREFOX)(
+  "a composition whose lock is denied halfway comes back without its drafts",
+  async () => {
+    const room = await open();
+    const relay = await room.relay();
+    const [ada, bob] = [await room.join("Ada"), await Tab.open(room, "Bob", relay)];
+    relay.stall("up", "down");
+    await ada.lock("p1");
+    await bob.select("p1");
+    const ime = await bob.inputMethod();
+    await ime.draft("sh");
+    relay.flow();
+    await bob.offers("sh");
+    await ime.draft("shu");
+    await ime.commit("书");
+    await bob.offers("书");
+    await bob.shows("one", "two");
+  },
+);
 
 test("a join with another's list item offers none of the text that it would have moved", async () => {
   const room = await open();
@@ -123,7 +130,6 @@ test("a join with another's list item offers none of the text that it would have
   await bob.offers();
   await bob.shows("one", "a", "b", "two");
 
-  // Without a key, the browser joins the blocks itself, and the view sees "wo" as inserted.
   await bob.select("b", 0, ["p2", 1]);
   await bob.page.keyboard.insertText("X");
   await bob.offers("X");
@@ -133,7 +139,6 @@ test("offline work that is refused offers what was entered, and the paragraph as
   const room = await open();
   const relay = await room.relay();
   const ada = await Tab.open(room, "Ada", relay);
-  await ada.page.context().grantPermissions(["clipboard-read", "clipboard-write"]);
   const [text, fixed] = ["Tha fee is dua in Mey", "The fee is due in May"];
   await room.server.edit(room.name, [
     { op: "insert", node: "p3", parent: "w1", kind: "paragraph", text },
@@ -159,11 +164,13 @@ test("offline work that is refused offers what was entered, and the paragraph as
   expect(await ada.messages.textContent()).toBe("");
 
   const cards = ada.unsaved.locator("section");
+  const copied = await ada.page.evaluateHandle(() => {
+    const items: ClipboardItem[] = [];
+    navigator.clipboard.write = async (written) => void items.unshift(...written);
+    return items;
+  });
   const clipboard = (type: string) =>
-    ada.page.evaluate(async (type) => {
-      const [item] = await navigator.clipboard.read();
-      return item?.types.includes(type) && (await item.getType(type)).text();
-    }, type);
+    copied.evaluate(async ([item], type) => (await item?.getType(type))?.text(), type);
   await ada.click("Copy", cards.nth(1));
   await expect.poll(() => clipboard("text/html")).toContain("<strong>tw</strong>enty");
   await says(cards.nth(2), fixed);

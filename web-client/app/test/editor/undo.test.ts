@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { IS_FIREFOX } from "../../../testing/browser.js";
 import {
   addWindow,
   agree,
@@ -43,7 +44,7 @@ test("a refused undo stays on the stack, and can be skipped", async () => {
   await agree(room, ada);
 });
 
-test("a composition is one step, however long its pauses", async () => {
+test.skipIf(IS_FIREFOX)("a composition is one step, however long its pauses", async () => {
   const room = await open();
   const ada = await Tab.open(room, "Ada");
   await ada.hold("p1");

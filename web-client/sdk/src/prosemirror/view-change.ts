@@ -113,7 +113,14 @@ export class ViewChange {
   }
 
   #range(): ChangedRange {
-    return changedRange(this.#documents.before.content, this.#documents.after.content);
+    const { before, after, selection } = this.#documents;
+    const range = changedRange(before.content, after.content);
+    const { $from, $to } = selection;
+    if (range.before.size + range.after.size > 0 || $from.depth === 0 || $to.depth === 0)
+      return range;
+    // The documents are equal, so at most the selection was typed over with itself.
+    const blocks = before.content.cut($from.before(1), $to.after(1));
+    return { from: $from.before(1), before: blocks, after: blocks };
   }
 
   #provenance(): Provenance {
