@@ -1,7 +1,7 @@
 // Someone who enters marked shapes and texts on a board, and keeps account of them for an oracle.
 
 import type { BrowserContext } from "playwright-core";
-import type { Node } from "tenure-client";
+import type { Change, Node } from "tenure-client";
 import { expect } from "vitest";
 import type { Dice } from "../../../sdk/test/dice.js";
 import type { Room } from "../../../sdk/test/support.js";
@@ -24,6 +24,14 @@ export class Account {
   /** The marks that may be missing: a user removed them, or they were not yet kept at a crash. */
   readonly excused = new Set<string>();
   readonly log: string[] = [];
+
+  /** Logs the marks that a stored edit adds or takes away, to explain a failure. */
+  note({ nodes, author }: Change): void {
+    for (const { before, after } of nodes.values()) {
+      const [was, is] = [before, after].map((node) => marksOf(node?.props ?? {}).join());
+      if (was !== is) this.log.push(`  stored for ${author?.user}: "${was}" becomes "${is}"`);
+    }
+  }
 
   /** The marks that are on the board twice, or are missing with no excuse. */
   faults(nodes: readonly Node[]): string[] {

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { drawingFile, type TestFile } from "./person.js";
-import { sharedRooms } from "./room.js";
+import { box, sharedRooms } from "./room.js";
 
 const open = sharedRooms();
 
@@ -64,4 +64,17 @@ test("opening an old export brings back what is gone, unlocked, and reverts noth
   expect(room.labels("a")).toEqual(["His"]);
   expect(await ada.page.getByRole("dialog").count()).toBe(0);
   await room.agree(ada);
+});
+
+test("a shape that is dropped offline is handed back if another has taken its id", async () => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  await ada.goOffline();
+  await ada.drop(drawingFile([ELLIPSE]));
+  await ada.sees("round", {});
+  const { id, ...props } = ELLIPSE;
+  await room.robot.edit([box(id, 0, 0, { ...props, seed: 8 })]);
+  ada.relay.flow();
+  await ada.putBack();
+  await expect.poll(() => room.added("ellipse").map((it) => it.props.seed)).toEqual([8, 7]);
 });

@@ -22,7 +22,8 @@ const SEEDS = Array.from(
   (_, n) => FIRST_SEED + n,
 );
 const TURNS = Number(process.env.TENURE_TURNS ?? 40);
-const POLICIES = [{}, { writes: "locked" }, { merge: ["*"] }];
+/** None merges shapes: that policy lets the later of two texts replace the other. */
+const POLICIES = [{}, { writes: "locked" }];
 
 type Action = (drafter: Drafter) => Promise<unknown> | undefined;
 
@@ -62,6 +63,8 @@ async function setUp(seed: number, names: string[], persist = true) {
   await room.server.edit(room.name, ungrouped);
   const policy = POLICIES[seed % POLICIES.length];
   await room.server.http("PUT", `/v1/sessions/${room.name}/policy`, policy);
+  const watcher = await room.join("Watcher", { token: room.server.token });
+  watcher.on("change", (change) => account.note(change));
   const people: Drafter[] = [];
   for (const name of names) {
     people.push(await Drafter.arrive(await newProfile(), room, name, { account, dice, persist }));

@@ -4,7 +4,7 @@ import type { HandedBack, Node } from "../common/types.js";
 import type { Session } from "../session/session.js";
 import { isHiddenLabel } from "./labels.js";
 import { isDrawable } from "./schema.js";
-import { KIND } from "./shape.js";
+import { isSameShape, KIND } from "./shape.js";
 
 /** The props that a user types: a text, a frame's name and a link. */
 export const TYPED_KEYS = ["originalText", "name", "link"];
@@ -20,10 +20,10 @@ export function lastSeenIn(
   return (id) => seen.get(id ?? "") ?? session.node(id ?? "");
 }
 
-/** The node that the board shows under this id. */
-export function shownNode(session: Session, id: string): Node | undefined {
+/** The shape as the board shows it. Another shape may have its id, if both came from files. */
+export function shownNode(session: Session, { id, props }: Node): Node | undefined {
   const node = session.node(id);
-  return node && !isHiddenLabel(session, node) ? node : undefined;
+  return node && isSameShape(node.props, props) && !isHiddenLabel(session, node) ? node : undefined;
 }
 
 export function typedIn({ props }: Node, keys: readonly string[] = TYPED_KEYS): string {
@@ -76,7 +76,7 @@ export function enteredShapes(session: Session, entry: Entry, board: string): No
   }
   const isEntered = (node: Node) => {
     const { id, props } = node;
-    const shown = shownNode(session, id);
+    const shown = shownNode(session, node);
     const wrote = (key: string) => inserted.has(id) || Boolean(setKeys.get(id)?.has(key));
     if (!isDrawable(props.type)) return false;
     if (inserted.has(id) && !shown) return props.type !== "text" || typedIn(node) !== "";

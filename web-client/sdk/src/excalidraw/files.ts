@@ -11,7 +11,7 @@ import { type ErrorCode, TenureError } from "../common/errors.js";
 import { newId } from "../common/ids.js";
 import type { Node } from "../common/types.js";
 import { isId } from "./schema.js";
-import { containerId, type Element } from "./shape.js";
+import { containerId, type Element, isSameShape } from "./shape.js";
 
 /** The "Open" item of Excalidraw's menu, which would warn that it replaces the board. */
 const OPEN_ITEM = '[data-testid="load-button"]';
@@ -120,11 +120,8 @@ function sortOut(
   elements: readonly Element[],
   host: FilesHost,
 ): { added: Element[]; presentCount: number } {
-  const isPresent = ({ id, type, seed }: Element) => {
-    const { props } = host.nodeOf(id) ?? {};
-    // A shape keeps its seed for life. Excalidraw gives one that has none the seed 1.
-    return props?.type === type && (props.seed ?? 1) === seed;
-  };
+  const isPresent = (element: Element) =>
+    isSameShape(host.nodeOf(element.id)?.props ?? {}, element);
   const present = new Set(
     elements.filter((it) => !containerId(it) && isPresent(it)).map((it) => it.id),
   );

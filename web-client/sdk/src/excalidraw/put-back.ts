@@ -122,7 +122,7 @@ class Placer {
 
   /** A shape that is on the board gets only the rest of its outline, its name or its link. */
   #opsForDrawn(shape: Node): Op[] {
-    const shown = shownNode(this.#session, shape.id);
+    const shown = shownNode(this.#session, shape);
     const isRest = shown && (pointCount(shape) > pointCount(shown) || isOtherSize(shape, shown));
     const whole = shrinkToFit(shape.props);
     const props = filterEntries(whole, (key) =>
@@ -142,7 +142,7 @@ class Placer {
     const container = isLabel
       ? (this.#inserted.get(text.parent) ?? session.node(text.parent ?? ""))
       : undefined;
-    const rival = container ? labelOf(session, container.id) : shownNode(session, text.id);
+    const rival = container ? labelOf(session, container.id) : shownNode(session, text);
     const mayReplace = !rival || (typedIn(text).includes(typedIn(rival)) && this.#isFree(rival.id));
     const write = (parent: string, props: JsonObject): Op =>
       rival ? { op: "set", node: rival.id, props } : this.#insert(text, parent, props);

@@ -30,6 +30,13 @@ export function attachedShapeIds(element: Element): (string | undefined)[] {
   return [element.startBinding?.elementId, element.endBinding?.elementId];
 }
 
+type Identity = { type?: unknown; seed?: unknown };
+
+/** For two with one id. A shape keeps its seed for life, and Excalidraw takes a missing one as 1. */
+export function isSameShape(a: Identity, b: Identity): boolean {
+  return a.type === b.type && (a.seed ?? 1) === (b.seed ?? 1);
+}
+
 export function wellFormed(text: string): string {
   return text.replace(/\p{Surrogate}/gu, "\uFFFD");
 }
