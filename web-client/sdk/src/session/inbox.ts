@@ -5,6 +5,7 @@ import { type Message, wasApplied } from "../connection/messages.js";
 import type { Outbox } from "../connection/outbox.js";
 import type { ConnectionState } from "../connection/state.js";
 import { ROOT } from "../document/tree.js";
+import type { PendingEdit } from "../edits/pending.js";
 import type { Replica } from "../edits/replica.js";
 import type { LockCache } from "../locks/cache.js";
 import type { OwnLocks } from "../locks/own-locks.js";
@@ -12,6 +13,9 @@ import type { Identity, KeptState } from "../persist/format.js";
 import type { TransactionChannel } from "../transactions/channel.js";
 import type { Event, Op, Policy, Resume, Welcome } from "../wire.js";
 import type { Peers } from "./peers.js";
+
+/** Each missed change of structure replays every pending edit, so past this many that takes seconds. */
+const MANY_PENDING = 100;
 
 export interface InboxCollaborators {
   connection: Pick<ConnectionState, "status" | "self" | "limits">;
@@ -53,9 +57,14 @@ export class Inbox {
     return { self, key: this.#key, limits, policy: replica.policy };
   }
 
-  resumePoint(): Resume | undefined {
+  /** After a `longAbsence` the whole state may be cheaper than the events. Only events can merge. */
+  resumePoint(longAbsence: boolean): Resume | undefined {
     const { connection, replica } = this.#uses;
-    const since = this.#needsWholeState ? Number.MAX_SAFE_INTEGER : replica.seq;
+    const mayMerge = ({ ops }: PendingEdit) => ops.some(({ node }) => replica.merges(node));
+    const prefersWholeState =
+      longAbsence && replica.pending.size > MANY_PENDING && ![...replica.pending].some(mayMerge);
+    const since =
+      this.#needsWholeState || prefersWholeState ? Number.MAX_SAFE_INTEGER : replica.seq;
     return this.#key ? { client: connection.self.client, key: this.#key, since } : undefined;
   }
 

@@ -24,6 +24,8 @@ import type { Inbox } from "./inbox.js";
 const DEFAULT_OFFLINE_MS = 300_000;
 /** How long a server may say nothing before a page opens its kept copy. */
 const KEPT_COPY_AFTER_MS = 5000;
+/** Longer than the default `offline_ms`, so only a client that keeps its edits is away for so long. */
+const LONG_ABSENCE_MS = DEFAULT_OFFLINE_MS + 10_000;
 const OWNERSHIP_CHECK_LIMIT_MS = 2000;
 const PAGE_EVENTS = ["pagehide", "pageshow", "online"];
 
@@ -167,7 +169,7 @@ export class Lifecycle {
     };
     return new Link(sockets, settings, {
       beforeConnect: kept && checkOwnership,
-      resumePoint: () => inbox.resumePoint(),
+      resumePoint: () => inbox.resumePoint(elapsedMs() - this.#offlineSince > LONG_ABSENCE_MS),
       receive,
       disconnected: (error, ending) => runAction(() => this.#onDisconnected(error, ending)),
       locksMayBeLost: () => runAction(() => this.#giveUpLocks("silence")),

@@ -267,3 +267,22 @@ test("a damaged journal is reported and left alone, and the page opens without i
   expect(String(logged.mock.calls)).toContain("cannot be read");
   expect(row?.entries[0]).toBe('{"nodes":');
 });
+
+test("after an hour offline, many edits are replayed once, and not for each missed event", async () => {
+  const room = await open();
+  const device = await Device.in(room);
+  const page = await device.open();
+  const { session } = page;
+  const insert = (node: string): Op[] => [{ op: "insert", node, parent: "w1", kind: "paragraph" }];
+  await device.goOffline(page);
+  for (let index = 0; index < 150; index++) session.edit(insert(`ada ${index}`));
+  for (const node of ["a", "b", "c"]) await room.server.edit(room.name, insert(node));
+  const today = Date.now;
+  const clock = vi.spyOn(Date, "now").mockImplementation(() => today() + 3_600_000);
+  onTestFinished(() => clock.mockRestore());
+  const remoteChanges: unknown[] = [];
+  session.on("change", ({ nodes }) => nodes.size > 0 && remoteChanges.push([...nodes.keys()]));
+  await backOnline(device, session);
+  await room.agree(session);
+  expect([remoteChanges, session.childIds("w1").length]).toEqual([[["a", "b", "c"]], 155]);
+});
