@@ -7,6 +7,9 @@ export default defineConfig({
   test: {
     ...tests.test,
     env: { TENURE_BROWSER: "firefox" },
-    include: ["app/test/editor/{editing,faults,keeping,random}.test.ts"],
+    include: [
+      "app/test/editor/{editing,faults,handed-back,keeping,random,undo}.test.ts",
+      "app/test/whiteboard/{files,handed-back,leaving,locks,random,undo}.test.ts",
+    ],
   },
 });

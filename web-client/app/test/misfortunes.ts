@@ -35,7 +35,7 @@ const READY = { editor: ".tiptap", whiteboard: ".excalidraw canvas.interactive" 
 
 /**
  * One person with one browser profile and one tab. The page always loads: only its socket goes
- * through `relay`. They leave when they mean to, whatever the page says.
+ * through `relay`. If the page warns against leaving, they wait for it, unless it keeps nothing.
  */
 export class Person {
   /** A new one after `closeTab` and `crash`. */
@@ -93,6 +93,7 @@ export class Person {
   }
 
   async reload(): Promise<void> {
+    await this.#heedWarning();
     await this.page.reload();
     await this.#waitUntilReady();
   }
@@ -100,6 +101,7 @@ export class Person {
   /** Closes the tab, and opens another. */
   async closeTab(): Promise<void> {
     const { page } = this;
+    await this.#heedWarning();
     await Promise.all([page.waitForEvent("close"), page.close({ runBeforeUnload: true })]);
     await this.openTab();
   }
@@ -148,6 +150,12 @@ export class Person {
     await settled.waitFor();
     await expect.poll(() => this.page.evaluate(otherJournalsWithWork)).toBe(0);
     await settled.waitFor();
+  }
+
+  async #heedWarning(): Promise<void> {
+    if (this.options.persist === false) return;
+    const tryToLeave = () => dispatchEvent(new Event("beforeunload", { cancelable: true }));
+    await expect.poll(() => this.page.evaluate(tryToLeave)).toBe(true);
   }
 
   /** Pastes a token into the address. Resolves to whether the page has taken it. */

@@ -1,7 +1,7 @@
 // Links that are slow rather than dead. Each transfer outlasts the grace, and three pings.
 
 import { once } from "node:events";
-import type { ConnectOptions, Lock, Session } from "tenure-client";
+import type { ConnectOptions, Lock, Op, Session } from "tenure-client";
 import { expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
 import { startPostgres } from "../../testing/postgres.js";
@@ -73,6 +73,18 @@ test("a client that takes its bytes is neither silent nor behind, even while it 
   await until(() => messages.at(-1)?.type === "ok" || socket.readyState !== socket.OPEN);
   const types = ["welcome", ...Array(events).fill("edited"), "lock", "ok"];
   expect(messages.map(({ type }) => type)).toEqual(types);
+});
+
+test("a typist whose edits wait behind others' large events keeps her lock", async () => {
+  const room = await Room.alone({ flags });
+  const [[ada, link], bob] = [await room.joinFar("Ada"), await room.join("Bob")];
+  await ada.lock("p1", { idle_ms: 4000 });
+  link.bandwidth.down = SLOW;
+  const typing = setInterval(() => ada.edit(type("p1", 0, "x")), 300);
+  onTestFinished(() => clearInterval(typing));
+  const large: Op[] = [{ op: "set", node: "p2", props: { noise: noise(2_000_000) } }];
+  for (let count = 0; count < 9; count++) await room.server.edit(room.name, large);
+  await expect(bob.lock("p1", { wait: 6000 })).rejects.toMatchObject({ code: "timeout" });
 });
 
 test("a link that goes silent in the middle of a large message is noticed at both ends", async () => {

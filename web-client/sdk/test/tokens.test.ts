@@ -156,3 +156,23 @@ test.each([3_600_000, -3_600_000])(
     await until(() => ada.self.role === "editor");
   },
 );
+
+test("with `persist`, a token function is asked again after its tokens were refused", async () => {
+  const device = await Device.in(await Room.on(server));
+  let given = token("ada", 3600);
+  const fetchToken = vi.fn(() => given);
+  const { session } = await device.open({ token: fetchToken });
+  given = "forged";
+  device.relay.cut();
+  device.relay.flow();
+  await until(() => fetchToken.mock.results.filter(({ value }) => value === "forged").length >= 3);
+  given = token("ada", 3600);
+  await session.edit(type("p1", 0, "x"));
+});
+
+test("`setToken` rejects if the session closes meanwhile", async () => {
+  const ada = await (await Room.on(server)).join("Ada", { token: token("ada", 3600) });
+  const setting = ada.setToken(token("ada", 3600));
+  ada.close();
+  await expect(setting).rejects.toMatchObject({ code: "closed" });
+});

@@ -26,7 +26,7 @@ pub type ReadState = Box<dyn FnOnce(Option<&Replica>) -> Deferred + Send>;
 pub enum Command {
     Connect(Box<NewConnection>),
     Messages(Messages),
-    /// The connection's requests are held up by a large message that is still arriving.
+    /// The connection's requests are held up by large messages that are still crossing its link.
     StillSending(ConnectionId),
     Disconnected(ConnectionId, Disconnect),
     Call(Box<HttpCall>, Answer<Done>),

@@ -207,8 +207,12 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
         if messages.is_empty() {
             return;
         }
+        let period = self.liveness.report_period;
         let sending = async {
-            to.outbox.drained().await;
+            // The requests wait for a slow link, which must not make the client's locks idle.
+            while tokio::time::timeout(period, to.outbox.drained()).await.is_err() {
+                _ = to.inbox.try_send(Command::StillSending(to.connection));
+            }
             let weight = (messages.len() + bytes / BYTES_PER_PERMIT).min(self.capacity) as u32;
             let permit = self.in_flight.clone().acquire_many_owned(weight).await.ok()?;
             let messages =

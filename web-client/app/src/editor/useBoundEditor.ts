@@ -6,6 +6,7 @@ import { Tenure } from "tenure-client/prosemirror/tiptap";
 import { useSession } from "tenure-client/react";
 import { personColor, personLabel } from "../shell/person.js";
 import { toast } from "../shell/Toasts.js";
+import { EnterOverBlocks } from "./enter.js";
 import { openLink, SafeLink } from "./links.js";
 import { noticesFor } from "./notices.js";
 
@@ -35,6 +36,7 @@ export function useBoundEditor(
       immediatelyRender: false,
       extensions: [
         ...TEXT_EXTENSIONS,
+        EnterOverBlocks,
         Tenure.configure({ session, root, describe, lockOn, idle_ms, ...noticesFor(session) }),
       ],
       editorProps: {

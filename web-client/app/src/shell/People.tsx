@@ -1,6 +1,6 @@
 import { Link } from "lucide-react";
 import { type ReactNode, useState } from "react";
-import type { PersistentStore } from "tenure-client";
+import { indexedDbStore } from "tenure-client/persist";
 import { usePeers, useSession } from "tenure-client/react";
 import { Avatar } from "./Avatar.js";
 import { currentPage, pageUrl } from "./address.js";
@@ -13,7 +13,7 @@ import { token } from "./token.js";
 const MAX_SHOWN = 5;
 
 /** Who is in the session, a link that invites more, and a way to change one's name or sign out. */
-export function People({ store }: { store?: PersistentStore }): ReactNode {
+export function People(): ReactNode {
   const session = useSession();
   const peers = usePeers();
   const [isDialogOpen, setDialogOpen] = useState(false);
@@ -41,9 +41,14 @@ export function People({ store }: { store?: PersistentStore }): ReactNode {
   const signOut = async () => {
     session.close();
     for (const { id } of session.handedBack) session.dismiss(id);
-    await store?.clear(self.user).catch(() => {});
     token.set(undefined);
-    location.reload();
+    try {
+      await indexedDbStore().clear(self.user);
+      location.reload();
+    } catch {
+      close();
+      toast("You are signed out, but the copies could not be erased. Clear this site’s data.");
+    }
   };
   const close = () => setDialogOpen(false);
 

@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { PersistentStore, Session } from "tenure-client";
+import type { Session } from "tenure-client";
 import { TenureProvider, useSession } from "tenure-client/react";
 import { parameter, SERVER } from "./address.js";
 import { ConnectionBanner } from "./ConnectionBanner.js";
@@ -35,24 +35,22 @@ export function SessionPage({ defaultSession, children }: SessionPageProps): Rea
         </Page>
       )}
     >
-      <Connected store={options.persist}>{children}</Connected>
+      <Connected isKeeping={options.persist !== undefined}>{children}</Connected>
     </TenureProvider>
   );
 }
 
-function Connected(
-  props: Pick<SessionPageProps, "children"> & { store?: PersistentStore },
-): ReactNode {
-  const { children, store } = props;
+function Connected(props: Pick<SessionPageProps, "children"> & { isKeeping: boolean }): ReactNode {
+  const { children, isKeeping } = props;
   const session = useSession();
   const aside = (
     <>
       <SaveState />
-      <People store={store} />
+      <People />
     </>
   );
   return (
-    <Page title={session.name} banner={<ConnectionBanner isKeeping={!!store} />} aside={aside}>
+    <Page title={session.name} banner={<ConnectionBanner isKeeping={isKeeping} />} aside={aside}>
       {children(session)}
     </Page>
   );

@@ -213,3 +213,18 @@ test("where every write needs a lock, the editor takes all that its edits need",
   const { nodes } = await room.server.read(room.name);
   expect(nodes.find(({ id }) => id === "w1")?.props).toEqual({ title: "Renamed" });
 });
+
+test("Enter replaces a selection that runs from the start of a heading into a list", async () => {
+  const room = await open();
+  await room.server.edit(room.name, [
+    { op: "set", node: "p1", kind: "heading", props: { level: 2 } },
+    { op: "insert", node: "list", parent: "w1", kind: "bulletList" },
+    { op: "insert", node: "item", parent: "list", kind: "listItem" },
+    { op: "move", node: "p2", parent: "item" },
+  ]);
+  const ada = await Tab.open(room, "Ada");
+  await ada.select("p1", 0, ["p2", 1]);
+  await ada.press("Enter");
+  await ada.shows("", "wo");
+  await agree(room, ada);
+});

@@ -172,3 +172,28 @@ test.each([
   await says(ada.saveState, "Saved");
   expect([await isGuarded(), await storedTexts(room)]).toEqual([false, ["one at risk", "two"]]);
 });
+
+test("signing out erases what is kept, and another tab then keeps nothing more", async () => {
+  const room = await open();
+  const ada = await arrive(room);
+  const other = ada.page;
+  await typeOffline(ada, "p1", " private");
+  await says(ada.saveState, "Kept here");
+  await ada.openTab();
+  await ada.page.getByTitle("Sign out").click();
+  await tabOf(ada).click("Sign out", ada.page.getByRole("dialog"));
+  await ada.page.getByText("Could not open").waitFor();
+
+  await other.bringToFront();
+  await new Tab(other).select("p1");
+  await new Tab(other).type(" still");
+  await says(other.getByRole("alert"), "leave this tab open");
+  const countEntries = async () => {
+    const opening = indexedDB.open("tenure");
+    await new Promise((resolve) => opening.addEventListener("success", resolve));
+    const counting = opening.result.transaction("entries").objectStore("entries").count();
+    await new Promise((resolve) => counting.addEventListener("success", resolve));
+    return counting.result;
+  };
+  expect(await other.evaluate(countEntries)).toBe(0);
+});

@@ -56,6 +56,7 @@ export class Tokens {
   #serverTimeOffset = 0;
   #isWarning = false;
   #isOnline = false;
+  #closedBy: TenureError | undefined;
   #cancelRenewal: (() => void) | undefined;
   #cancelWarning: (() => void) | undefined;
   /** Set from a `replace` with no socket until the server has judged its token. */
@@ -81,6 +82,7 @@ export class Tokens {
       await this.#handler.authenticate(token);
     } catch (error) {
       if (!(error instanceof TenureError) || error.code !== "unavailable") throw error;
+      if (this.#closedBy) throw this.#closedBy;
       this.#trial?.outcome.resolve();
       const trial = { previous: this.#trial?.previous ?? this.source, outcome: deferred() };
       this.#trial = trial;
@@ -122,6 +124,7 @@ export class Tokens {
   }
 
   close(error: TenureError): void {
+    this.#closedBy = error;
     this.disconnected(error);
     this.#cancelWarning?.();
   }

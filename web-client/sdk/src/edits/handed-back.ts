@@ -1,4 +1,4 @@
-import type { TenureError } from "../common/errors.js";
+import { TenureError } from "../common/errors.js";
 import { newId } from "../common/ids.js";
 import { deepFreeze } from "../common/json.js";
 import type { HandedBack } from "../common/types.js";
@@ -19,6 +19,8 @@ interface Failure {
   expected?: HandedBack;
 }
 
+const NO_ANSWER = "the page ended before the answer, so the edit may or may not be stored";
+
 /** What an entry is made from. */
 export type EntryFields = Pick<HandedBack, "error" | "content"> &
   Partial<Pick<HandedBack, "id" | "time" | "ops" | "nodes">>;
@@ -33,6 +35,7 @@ export function newEntry(fields: EntryFields): HandedBack {
 export class HandedBackList {
   readonly #entries = new Map<string, { entry: HandedBack; size: number }>();
   readonly #failures = new Map<PendingEdit, Failure>();
+  readonly #leftToAnotherPage = new WeakMap<PendingEdit, Failure>();
   readonly #onChange: (isDismissal: boolean) => void;
   readonly #maxSize: number;
   #size = 0;
@@ -50,10 +53,10 @@ export class HandedBackList {
     return this.#list;
   }
 
-  /** The entries for withdrawn edits that still await the server's answer. */
+  /** The entries for withdrawn edits that still await the server's answer, and may yet be stored. */
   get expected(): HandedBack[] {
     return [...new Set(this.#failures.values())].flatMap((failure) => {
-      failure.expected ??= entryFor(failure);
+      failure.expected ??= entryFor(failure, new TenureError("unknown_outcome", NO_ANSWER));
       return failure.expected ?? [];
     });
   }
@@ -90,9 +93,19 @@ export class HandedBackList {
     const failure = this.#failures.get(edit);
     if (!failure) return undefined;
     this.#failures.delete(edit);
+    if (edit.isLeftToAnotherPage) this.#leftToAnotherPage.set(edit, failure);
     const entry = --failure.unsettled === 0 && entryFor(failure);
     if (entry) this.put(entry);
     return failure.edits.some(isInput) ? failure.id : undefined;
+  }
+
+  /** Hands back refused edits that were left to another page, which cannot have them after all. */
+  reclaim(edits: readonly PendingEdit[]): void {
+    for (const edit of edits) edit.isLeftToAnotherPage = false;
+    for (const failure of new Set(edits.map((edit) => this.#leftToAnotherPage.get(edit)))) {
+      const entry = failure && entryFor(failure);
+      if (entry) this.put(entry);
+    }
   }
 
   #changed(isDismissal: boolean): void {
@@ -106,7 +119,7 @@ function isInput(edit: PendingEdit): boolean {
   return edit.error !== undefined && !edit.keepsStep && !edit.isLeftToAnotherPage;
 }
 
-function entryFor({ id, edits, lastSeen }: Failure): HandedBack | undefined {
+function entryFor({ id, edits, lastSeen }: Failure, reason?: TenureError): HandedBack | undefined {
   const first = edits.find(isInput);
   if (!first) return undefined;
   const ops = edits.flatMap((edit) => (edit.error ? edit.ops : []));
@@ -115,7 +128,7 @@ function entryFor({ id, edits, lastSeen }: Failure): HandedBack | undefined {
     edits.map(({ ops, carried, error }) => ({ ops, carried, isInput: error !== undefined })),
     lastSeen,
   );
-  const error = (edits.find((edit) => edit.error) ?? first).error as TenureError;
+  const error = reason ?? ((edits.find((edit) => edit.error) ?? first).error as TenureError);
   return newEntry({ id, error, ops, content, nodes: lastSeen.filter(({ id }) => touched.has(id)) });
 }
 

@@ -1,3 +1,5 @@
+"use client";
+
 import { Excalidraw, getCommonBounds } from "@excalidraw/excalidraw";
 import type { ExcalidrawImperativeAPI, ExcalidrawProps } from "@excalidraw/excalidraw/types";
 import {

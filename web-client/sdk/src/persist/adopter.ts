@@ -9,8 +9,6 @@ const SCAN_INTERVAL_MS = 3000;
 export interface Settler {
   readonly unsaved: number;
   readonly handedBack: Pick<HandedBackList, "list" | "dismiss">;
-  /** Tries to connect again, if the server has refused its token. */
-  retryToken(): void;
   /** With `isDone` its journal is removed. Otherwise the journal is left to another page. */
   end(isDone: boolean): void;
 }
@@ -23,7 +21,6 @@ export interface AdopterCollaborators {
   handedBack: Pick<HandedBackList, "list" | "put">;
   /** Writes this page's own journal, and resolves to whether that worked. */
   flush(): Promise<boolean>;
-  isOnline(): boolean;
   onChange(): void;
   onError(error: unknown): void;
 }
@@ -79,11 +76,8 @@ export class Adopter {
   }
 
   async #scan(): Promise<void> {
-    const { store, scope, isOnline } = this.#uses;
-    for (const settler of this.#settlers.keys()) {
-      if (isOnline()) settler.retryToken();
-      this.#collect(settler);
-    }
+    const { store, scope } = this.#uses;
+    for (const settler of this.#settlers.keys()) this.#collect(settler);
     const closed = (await store.list(scope).catch(() => [])).filter(({ isOpen }) => !isOpen);
     const closedBefore = this.#closedOwners;
     this.#closedOwners = new Set(closed.map(({ owner }) => owner));

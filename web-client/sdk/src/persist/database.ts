@@ -38,6 +38,14 @@ export function resultOf<T>(request: IDBRequest<T>): Promise<T> {
   });
 }
 
+function abortUnlessEnded(transaction: IDBTransaction): void {
+  try {
+    transaction.abort();
+  } catch {
+    // A failed request has aborted it already.
+  }
+}
+
 /** One connection, which is opened when it is first needed and again after it is lost. */
 export class Database {
   /** Called when the browser closes the connection because it is erasing the data. */
@@ -66,7 +74,7 @@ export class Database {
       try {
         return await work({ journals, entries, fences, transaction } as Tables);
       } catch (error) {
-        if (!transaction.error) transaction.abort();
+        abortUnlessEnded(transaction);
         throw error;
       }
     };

@@ -3,6 +3,7 @@ import { checkOptions, isString } from "../common/validate.js";
 import { Database } from "./database.js";
 import { IndexedDbJournals } from "./indexed-db.js";
 
+/** The options of `indexedDbStore`. */
 export interface IndexedDbOptions {
   /** The database's name. `tenure` by default. */
   name?: string;

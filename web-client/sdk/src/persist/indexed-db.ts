@@ -23,6 +23,12 @@ import type {
 /** How long a copy with no unsaved work, or a fence, is kept. Unsaved work is kept for ever. */
 const KEPT_MS = 30 * 24 * 3600 * 1000;
 
+/**
+ * An explicit commit lets a write finish after its page has gone. Firefox then also commits what is
+ * left of a transaction in which a request has failed, so only Chromium is given one.
+ */
+const COMMITS_SAFELY = /Chrome\//.test(globalThis.navigator?.userAgent ?? "");
+
 export class IndexedDbJournals implements JournalStore {
   readonly user: string | undefined;
   readonly #database: Database;
@@ -52,7 +58,9 @@ export class IndexedDbJournals implements JournalStore {
       if (row?.owner !== owner) return undefined;
       fence(tables, owner, "adopted");
       tables.journals.put({ ...row, owner: journal.owner });
-      return { journal, entries: await readEntries(tables, id) };
+      const { entries, lastNumber } = await readEntries(tables, id);
+      journal.lastNumber = lastNumber;
+      return { journal, entries };
     };
     let claimed: ClaimedJournal | undefined;
     try {
@@ -64,8 +72,8 @@ export class IndexedDbJournals implements JournalStore {
     }
   }
 
-  read(id: string): Promise<string[]> {
-    return this.#database.run("readonly", (tables) => readEntries(tables, id));
+  async read(id: string): Promise<string[]> {
+    return (await this.#database.run("readonly", (tables) => readEntries(tables, id))).entries;
   }
 
   create(scope: Scope): Journal {
@@ -107,13 +115,14 @@ export class IndexedDbJournals implements JournalStore {
 
 class IndexedDbJournal implements Journal {
   readonly owner = newId();
+  /** Numbers go on from the last owner's, so that a failed write always leaves a gap. */
+  lastNumber = 0;
   onErased: (() => void) | undefined;
   readonly #database: Database;
   readonly #scope: Scope;
   readonly #id: string;
   readonly #reportErasure = () => this.onErased?.();
   #announcement: ReturnType<typeof announce> | undefined;
-  #lastNumber = 0;
 
   constructor(database: Database, scope: Scope, id: string) {
     this.#database = database;
@@ -129,14 +138,14 @@ class IndexedDbJournal implements Journal {
 
   append(entry: string, { isSnapshot, hasUnsaved }: AppendOptions): Promise<void> {
     const { owner } = this;
-    const [id, number] = [this.#id, ++this.#lastNumber];
+    const [id, number] = [this.#id, ++this.lastNumber];
     return this.#database.run("readwrite", (tables) => {
       this.#requireOwnership(tables);
       if (isSnapshot) tables.entries.delete(entriesOf(id));
       tables.entries.put(entry, [id, number]);
       const row: JournalRow = { ...this.#scope, id, owner, time: Date.now(), hasUnsaved };
       tables.journals.put(row);
-      tables.transaction.commit();
+      if (COMMITS_SAFELY) tables.transaction.commit();
     });
   }
 
@@ -184,11 +193,15 @@ function remove({ journals, entries }: Tables, id: string): void {
   entries.delete(entriesOf(id));
 }
 
-async function readEntries({ entries }: Tables, id: string): Promise<string[]> {
+async function readEntries(
+  { entries }: Tables,
+  id: string,
+): Promise<{ entries: string[]; lastNumber: number }> {
   const [keys, texts] = await Promise.all([
     resultOf(entries.getAllKeys(entriesOf(id))),
     resultOf<string[]>(entries.getAll(entriesOf(id))),
   ]);
   const numbers = keys.map((key) => (key as [string, number])[1]);
-  return texts.filter((_, index) => numbers[index] === (numbers[0] as number) + index);
+  const unbroken = texts.filter((_, index) => numbers[index] === (numbers[0] as number) + index);
+  return { entries: unbroken, lastNumber: numbers.at(-1) ?? 0 };
 }

@@ -20,7 +20,7 @@ export interface AdoptedWork {
 
 export interface KeptWorkCollaborators
   extends PersistenceCollaborators,
-    Pick<AdopterCollaborators, "isOnline" | "onError"> {
+    Pick<AdopterCollaborators, "onError"> {
   /** Gives the client a kept tree, and the identity that goes with it. */
   restore(state: KeptState): void;
   startSettler(
@@ -87,11 +87,16 @@ export class KeptWork {
     return hasTree();
   }
 
+  /** A client that the server has dismissed may not go on acting through settlers. */
+  stopAdopting(): void {
+    this.#adopter?.stop();
+  }
+
   /** Leaves all unsaved work to the next page. */
   leave(): void {
     if (this.#hasLeft) return;
     this.#hasLeft = true;
-    this.#adopter?.stop();
+    this.stopAdopting();
     this.own?.leave();
   }
 

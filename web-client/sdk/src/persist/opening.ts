@@ -19,7 +19,7 @@ export async function findOpening(
   const all = await store.list(scope);
   const closed = all.filter(({ isOpen }) => !isOpen);
   for (const summary of closed.sort((a, b) => Number(b.hasUnsaved) - Number(a.hasUnsaved))) {
-    const claimed = await store.claim(scope, summary);
+    const claimed = await store.claim(scope, summary).catch(() => undefined);
     if (!claimed) continue;
     try {
       const others = all.filter((it) => it !== summary);
@@ -31,7 +31,7 @@ export async function findOpening(
   return { others: all };
 }
 
-/** The tree of another open page, for when the server is out of reach. */
+/** The tree of a journal that this page has not claimed, for when the server is out of reach. */
 export async function copyOfOpenPage(
   store: JournalStore,
   others: readonly JournalSummary[],

@@ -11,7 +11,7 @@ import type { Recorded } from "./recorder.js";
 import type { Journal, JournalStore, Scope } from "./store.js";
 import { JournalWriter, type WriterCollaborators } from "./writer.js";
 
-const PAGE_EVENTS = ["pagehide", "pageshow", "visibilitychange"];
+const PAGE_EVENTS = ["beforeunload", "pagehide", "pageshow", "visibilitychange"];
 
 export interface PersistenceCollaborators extends Omit<WriterCollaborators, "onAdopted"> {
   replica: Replica;
@@ -23,6 +23,8 @@ export interface PersistenceCollaborators extends Omit<WriterCollaborators, "onA
 
 /** Ties one client to its journal, from restoring the last page's work to leaving its own. */
 export class Persistence {
+  /** Whether the client has closed with unconfirmed edits, for the next page to settle. */
+  hasLeftEdits = false;
   readonly #uses: PersistenceCollaborators;
   readonly #newJournal: () => Journal;
   #journal!: Journal;
@@ -69,12 +71,22 @@ export class Persistence {
     }
   }
 
-  /** Leaves the unsaved work to the next page. If storage is failing, it is handed back instead. */
+  /**
+   * Leaves the unsaved work to the next page. Call it just before the edits are failed. Whatever
+   * turns out not to be in the journal is handed back after all.
+   */
   leave(): void {
-    if (!this.#writer.error) {
-      this.#writer.flush();
-      for (const edit of this.#uses.replica.pending) edit.isLeftToAnotherPage = true;
-    }
+    const { handedBack, onChange, replica } = this.#uses;
+    const writer = this.#writer;
+    const edits = [...replica.pending];
+    const isMissing = (edit: PendingEdit) => writer.durable.edits.get(edit)?.kept.ops !== edit.ops;
+    const writing = writer.error ? undefined : writer.flush();
+    for (const edit of edits) edit.isLeftToAnotherPage = writing !== undefined || !isMissing(edit);
+    this.hasLeftEdits = edits.some((edit) => edit.isLeftToAnotherPage);
+    writing?.then((isWritten) => {
+      if (!isWritten) handedBack.reclaim(edits.filter(isMissing));
+      onChange();
+    });
     this.#stop();
   }
 
@@ -111,8 +123,10 @@ export class Persistence {
   }
 
   readonly #onPageEvent = ({ type }: { type: string }): void => {
-    if (type === "pagehide" || globalThis.document?.hidden) this.#writer.flush();
-    if (type === "visibilitychange") return;
+    // A write that begins as late as `pagehide` does not always finish.
+    const isLeaving = type === "beforeunload" && !this.#writer.isUpToDate;
+    if (isLeaving || type === "pagehide" || globalThis.document?.hidden) this.#writer.flush();
+    if (type !== "pagehide" && type !== "pageshow") return;
     this.#journal.setOpen(type === "pageshow");
     if (type === "pageshow") this.#writer.checkOwnership();
   };

@@ -9,10 +9,11 @@ const UNSAVED_DELAY_MS = 400;
 /** Changes that the server has already can wait longer. */
 const CONFIRMED_DELAY_MS = 3000;
 const RETRY_MS = 3000;
-/** How long requests wait for the storage before they go without it. */
+/** How long a write may take before that is reported, and requests go without it. */
 const HOLD_LIMIT_MS = 5000;
 /** With the requests that may be unanswered, within the 1,024 edits that the server remembers. */
 const IDS_RESERVED = 512;
+const NO_ANSWER = "the storage does not answer";
 
 export interface WriterCollaborators extends RecorderSources {
   outbox: Pick<Outbox, "nextId" | "skipIdsUpTo">;
@@ -32,6 +33,8 @@ export class JournalWriter {
   readonly #uses: WriterCollaborators;
   readonly #recorder: Recorder;
   #durable = NOTHING_RECORDED;
+  /** The client as which the next page would resume. */
+  #durableClient: string | undefined;
   #reservedId = 0;
   /** False until the server has said what became of the ids that the last page reserved. */
   #mayReserve = false;
@@ -50,11 +53,17 @@ export class JournalWriter {
     this.#journal = journal;
     this.#uses = collaborators;
     this.#recorder = new Recorder(collaborators);
-    journal.onErased = () => this.#fail(new Error("the browser has erased this site's data"));
+    journal.onErased = () => this.#lose("the browser has erased this site's data");
     if (restoredId === undefined) return;
     this.#reservedId = restoredId;
     this.#recorder.noteRestored();
     this.#durable = this.#recorder.recorded;
+    this.#durableClient = collaborators.identity().self.client;
+  }
+
+  /** The work that the next page would find. */
+  get durable(): Recorded {
+    return this.#durable;
   }
 
   /** Whether all of the client's unsaved work is durable. */
@@ -84,7 +93,8 @@ export class JournalWriter {
   /** Calls `send` now, or once the journal has the ids that are being sent. */
   sendInTurn(send: () => void): void {
     const isAhead = this.#isAheadOfJournal();
-    const write = isAhead ? this.#writes.started + 1 : this.#held.at(-1)?.write;
+    const removal = this.#removeIfMisleading();
+    const write = isAhead ? this.#writes.started + 1 : (removal ?? this.#held.at(-1)?.write);
     if (write === undefined) return void send();
     this.#held.push({ send, write });
     this.#holdTimer ??= this.#limitHold();
@@ -106,6 +116,11 @@ export class JournalWriter {
     this.#unschedule();
     writes.underWay++;
     writes.lastTime = elapsedMs();
+    const { client } = this.#uses.identity().self;
+    const slowTimer = setTimeout(() => {
+      this.error ??= new Error(NO_ANSWER);
+      this.#uses.onChange();
+    }, HOLD_LIMIT_MS);
     try {
       if (this.#mayReserve) this.#reservedId = this.#uses.outbox.nextId + IDS_RESERVED;
       const { text, isSnapshot } = this.#recorder.nextEntry(this.#reservedId);
@@ -115,6 +130,7 @@ export class JournalWriter {
       // An entry that follows a failed one is never read.
       if (writes.failed !== failedBefore) return false;
       this.#durable = recorded;
+      this.#durableClient = client;
       this.#changes.durable = made;
       this.error = undefined;
       this.#release(number);
@@ -122,9 +138,11 @@ export class JournalWriter {
     } catch (error) {
       if (writes.failed !== failedBefore) return false;
       writes.failed++;
-      if (await this.checkOwnership()) this.#fail(error as Error);
+      if (this.#isStopped) this.error = error as Error;
+      else if (await this.checkOwnership()) this.#fail(error as Error);
       return false;
     } finally {
+      clearTimeout(slowTimer);
       writes.underWay--;
       this.#uses.onChange();
     }
@@ -136,7 +154,7 @@ export class JournalWriter {
     if (this.#isStopped || fate === "owned") return !this.#isStopped;
     this.stop();
     if (fate === "adopted") this.#uses.onAdopted(this.#durable);
-    else this.#fail(new Error("what was kept on this device has been cleared"));
+    else this.#lose("what was kept on this device has been cleared");
     return false;
   }
 
@@ -157,8 +175,28 @@ export class JournalWriter {
     return false;
   }
 
+  /**
+   * Request ids cannot show that a journal is out of date once the client is another one, so such a
+   * journal is removed before anything is sent. Returns the number of that write.
+   */
+  #removeIfMisleading(): number | undefined {
+    const isOtherClient = this.#durableClient !== this.#uses.identity().self.client;
+    if (!this.error || this.#durable.edits.size === 0 || !isOtherClient) return undefined;
+    const number = ++this.#writes.started;
+    const release = () => this.#release(number);
+    this.#durable = NOTHING_RECORDED;
+    this.#recorder.requireSnapshot();
+    this.#journal.remove().then(release, release);
+    return number;
+  }
+
+  #lose(message: string): void {
+    this.#durable = NOTHING_RECORDED;
+    this.#fail(new Error(message));
+  }
+
   #limitHold(): ReturnType<typeof setTimeout> {
-    return setTimeout(() => this.#fail(new Error("the storage does not answer")), HOLD_LIMIT_MS);
+    return setTimeout(() => this.#fail(new Error(NO_ANSWER)), HOLD_LIMIT_MS);
   }
 
   #release(write: number): void {

@@ -135,7 +135,7 @@ export class Core {
   }
 
   #buildKeptWork(sockets: SocketSource): KeptWork {
-    const { connection, editor, handedBack, notifier, outbox, replica } = this;
+    const { editor, handedBack, notifier, outbox, replica } = this;
     return new KeptWork(this.#options.persist?.journals as JournalStore, {
       ...{ editor, handedBack, outbox, replica },
       identity: () => this.#inbox.identity,
@@ -143,7 +143,6 @@ export class Core {
       reconnect: () => this.lifecycle.reconnect(),
       startAfresh: (error) => this.lifecycle.startAfresh(error),
       startSettler: (work, onChange) => this.#startSettler(sockets, work, onChange),
-      isOnline: () => connection.status === "online",
       onChange: () => notifier.defer(() => this.#announce()),
       onError: (error) => notifier.emit("error", error),
     });
@@ -161,7 +160,6 @@ export class Core {
         return core.replica.pending.size;
       },
       handedBack: core.handedBack,
-      retryToken: () => core.lifecycle.retryToken(),
       end(isDone) {
         if (isDone) core.kept?.own?.remove();
         core.runAction(() => core.lifecycle.leave());

@@ -26,6 +26,8 @@ const DEFAULT_OFFLINE_MS = 300_000;
 const KEPT_COPY_AFTER_MS = 5000;
 /** Longer than the default `offline_ms`, so only a client that keeps its edits is away for so long. */
 const LONG_ABSENCE_MS = DEFAULT_OFFLINE_MS + 10_000;
+/** How often a token function is asked again, while the server refuses what it gives. */
+const TOKEN_RETRY_MS = 10_000;
 const OWNERSHIP_CHECK_LIMIT_MS = 2000;
 const PAGE_EVENTS = ["pagehide", "pageshow", "online"];
 
@@ -56,8 +58,7 @@ export class Lifecycle {
   readonly #link: Link;
   #isReady = false;
   #hasBeenOnline = false;
-  /** The server has refused the token, and the link has stopped trying. */
-  #awaitsToken = false;
+  #tokenRetryTimer: ReturnType<typeof setTimeout> | undefined;
   #offlineSince = elapsedMs();
   #keptCopyTimer: ReturnType<typeof setTimeout> | undefined;
 
@@ -106,15 +107,10 @@ export class Lifecycle {
     const { connection, runAction } = this.#uses;
     if (connection.status === "closed") return;
     this.tokens.pause();
-    this.#awaitsToken = false;
+    clearTimeout(this.#tokenRetryTimer);
     const reason = new TenureError("unavailable", "the client is connecting again");
     runAction(() => this.#setStatus("offline", connection.error ?? reason));
     this.#link.open();
-  }
-
-  /** Tries again if the token was refused. A token function may have a better one by now. */
-  retryToken(): void {
-    if (this.#awaitsToken) this.reconnect();
   }
 
   /** Fails all unsaved edits with `error`, and joins again as a new client. */
@@ -142,7 +138,6 @@ export class Lifecycle {
     connection.fatalError = undefined;
     ownLocks.reconcile(!this.#hasBeenOnline);
     this.#hasBeenOnline = true;
-    this.#awaitsToken = false;
     outbox.open(kept ? (frame) => kept.writer?.sendInTurn(() => send(frame)) : send, welcome);
     channel.settleCommits(welcome);
     this.#setStatus("online", undefined);
@@ -187,8 +182,10 @@ export class Lifecycle {
   }
 
   #close(error: TenureError): void {
-    const { connection, outbox, replica } = this.#uses;
+    const { connection, kept, outbox, replica } = this.#uses;
     if (connection.status === "closed") return;
+    kept?.stopAdopting();
+    clearTimeout(this.#tokenRetryTimer);
     this.#link.leave();
     clearTimeout(this.#keptCopyTimer);
     for (const type of PAGE_EVENTS) globalThis.removeEventListener?.(type, this.#onPageEvent);
@@ -215,8 +212,8 @@ export class Lifecycle {
     const { kept, runAction } = this.#uses;
     const hasOlderToken = this.tokens.disconnected(ending === "refused" ? error : undefined);
     const mayBeAdopted = kept && ending === "replaced";
-    this.#awaitsToken = !!kept && ending === "refused" && error.code === "unauthorized";
-    const isFinal = ending && !hasOlderToken && !this.#awaitsToken && !mayBeAdopted;
+    const awaitsToken = kept && ending === "refused" && error.code === "unauthorized";
+    const isFinal = ending && !hasOlderToken && !awaitsToken && !mayBeAdopted;
     if (!this.#isReady) {
       if (isFinal || !kept) return void this.leave(error);
       this.#openKeptCopy(error).then((isOpen) => isOpen || runAction(() => this.leave(error)));
@@ -224,6 +221,9 @@ export class Lifecycle {
 
     this.#setStatus("offline", error);
     if (hasOlderToken) this.reconnect();
+    else if (awaitsToken && typeof this.tokens.source === "function") {
+      this.#tokenRetryTimer = setTimeout(() => this.reconnect(), TOKEN_RETRY_MS);
+    }
     if (mayBeAdopted) this.#closeUnlessAdopted(error);
     // No heartbeat runs before the first connection, to end the requests that cannot be granted.
     if (!this.#hasBeenOnline) this.#giveUpLocks("silence");

@@ -7,7 +7,7 @@ import type { KeptWork } from "../persist/kept-work.js";
 export interface SaveStatusSources {
   replica: Pick<Replica, "pending">;
   handedBack: Pick<HandedBackList, "list">;
-  kept: Pick<KeptWork, "writer" | "adoptedEdits"> | undefined;
+  kept: Pick<KeptWork, "own" | "writer" | "adoptedEdits"> | undefined;
 }
 
 /** Says where the user's work is, and tells the listeners when that changes. */
@@ -23,7 +23,7 @@ export class SaveStatus {
 
   get #hasUnconfirmed(): boolean {
     const { replica, kept } = this.#sources;
-    return replica.pending.size + (kept?.adoptedEdits ?? 0) > 0;
+    return replica.pending.size + (kept?.adoptedEdits ?? 0) > 0 || !!kept?.own?.hasLeftEdits;
   }
 
   get state(): SaveState {
@@ -34,7 +34,7 @@ export class SaveStatus {
 
   get canLeave(): boolean {
     const { replica, handedBack, kept } = this.#sources;
-    const hasUnsaved = replica.pending.size + handedBack.list.length > 0;
+    const hasUnsaved = replica.pending.size + handedBack.list.length > 0 || kept?.own?.hasLeftEdits;
     return !hasUnsaved || (kept?.writer?.isUpToDate ?? false);
   }
 

@@ -53,6 +53,7 @@ class PageStore implements JournalStore {
     return {
       append: async (entry, { isSnapshot, hasUnsaved }) => {
         if (this.frozen) await this.frozen;
+        if (device.isHung) await new Promise(() => {});
         hasGap = device.isFull || (hasGap && !isSnapshot);
         if (device.fates.has(owner)) throw new Error("fenced");
         if (device.isFull) throw new DOMException("no room", "QuotaExceededError");
@@ -87,6 +88,8 @@ export interface DevicePage {
 
 export class Device {
   isFull = false;
+  /** Writes neither succeed nor fail. */
+  isHung = false;
   readonly rows = new Map<string, Row>();
   readonly fates = new Map<string, Fate>();
   readonly openOwners = new Map<string, PageStore>();
