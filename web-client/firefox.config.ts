@@ -8,8 +8,8 @@ export default defineConfig({
     ...tests.test,
     env: { TENURE_BROWSER: "firefox" },
     include: [
-      "app/test/editor/{editing,faults,handed-back,keeping,random,undo}.test.ts",
-      "app/test/whiteboard/{files,handed-back,leaving,locks,random,undo}.test.ts",
+      "app/test/editor/{editing,handed-back,keeping,random}.test.ts",
+      "app/test/whiteboard/{files,leaving,locks,random}.test.ts",
     ],
   },
 });

@@ -204,7 +204,8 @@ test("where every write needs a lock, the editor takes all that its edits need",
   await ada.type("\n- a\n");
   await ada.press("Tab");
   await ada.type("b");
-  await ada.page.getByLabel("Title", { exact: true }).fill("Renamed");
+  await ada.page.getByLabel("Title", { exact: true }).selectText();
+  await ada.type("Renamed");
   await ada.click("Add a window");
   await ada.page.locator(".window").nth(1).waitFor();
   await says(ada.page.locator(".save-state"), "Saved");

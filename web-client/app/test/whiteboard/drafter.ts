@@ -108,7 +108,7 @@ export class Drafter {
   /** Types a label or a text, over whatever was there. `interruption` comes before the editor closes. */
   async write(interruption?: () => Promise<void>): Promise<void> {
     const { page } = this.browser;
-    await page.mouse.dblclick(...(await this.#somewhere()));
+    await this.board.doubleClick(await this.#somewhere());
     await this.#nextFrame();
     const replaced = await page.evaluate(() => {
       const focused = document.activeElement;

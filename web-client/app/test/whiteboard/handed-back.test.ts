@@ -220,7 +220,8 @@ test("a frame's name and a link are handed back, and a label that was undone is 
   await room.stores("b", { link: "https://example.com/" });
 
   await room.robot.edit([box("frame", 150, 120, { type: "frame", name: "Old", height: 50 })]);
-  await ada.page.getByText("Old", { exact: true }).dblclick();
+  await ada.page.getByText("Old", { exact: true }).click();
+  await ada.page.getByText("Old", { exact: true }).dispatchEvent("dblclick");
   await ada.type("New");
   await room.stores("frame", { name: "New" });
   await interrupt("frame", " order");

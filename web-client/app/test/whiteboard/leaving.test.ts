@@ -28,15 +28,16 @@ test("a reload in mid-stroke or in mid-label, while offline, loses none of it", 
   await ada.moveTo([200, 150], 2);
   // The last point comes too late for any timer.
   const { origin } = await ada.look();
-  const reloaded = ada.page.waitForEvent("load");
-  await ada.page.evaluate(([left, top]) => {
+  const isWarned = await ada.page.evaluate(async ([left, top]) => {
     const point = { clientX: left + 250, clientY: top + 180, buttons: 1, bubbles: true };
     document
       .querySelector("canvas.interactive")
       ?.dispatchEvent(new PointerEvent("pointermove", point));
-    requestAnimationFrame(() => location.reload());
+    await new Promise(requestAnimationFrame);
+    return !dispatchEvent(new Event("beforeunload", { cancelable: true }));
   }, origin);
-  await reloaded;
+  expect(isWarned).toBe(true);
+  await browser.reload();
   await ada.page.mouse.up();
 
   await ada.sees("c", {});

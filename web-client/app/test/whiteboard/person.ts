@@ -2,6 +2,7 @@
 
 import type { Locator, Page } from "playwright-core";
 import { expect } from "vitest";
+import { IS_FIREFOX } from "../../../testing/browser.js";
 import type { Relay } from "../../../testing/relay.js";
 
 export type Point = [number, number];
@@ -94,7 +95,14 @@ export class Person {
 
   async moveTo([x, y]: Point, steps = 1): Promise<void> {
     const { origin, zoom } = await this.look();
-    await this.page.mouse.move(origin[0] + x * zoom, origin[1] + y * zoom, { steps });
+    const to: Point = [origin[0] + x * zoom, origin[1] + y * zoom];
+    await this.page.mouse.move(...to, { steps });
+    if (!IS_FIREFOX || steps === 1) return;
+    // Excalidraw takes only the first move of each frame, and Firefox's driver waits for no frame.
+    await this.page.evaluate(() => new Promise(requestAnimationFrame));
+    await this.page.mouse.move(to[0] + 1, to[1]);
+    await this.page.evaluate(() => new Promise(requestAnimationFrame));
+    await this.page.mouse.move(...to);
   }
 
   async press(at: Point): Promise<void> {
@@ -105,6 +113,19 @@ export class Person {
   async click(at: Point): Promise<void> {
     await this.press(at);
     await this.page.mouse.up();
+  }
+
+  /** At a point of the page. Firefox's driver makes two clicks, but no double click of them. */
+  async doubleClick([clientX, clientY]: Point): Promise<void> {
+    if (!IS_FIREFOX) return this.page.mouse.dblclick(clientX, clientY);
+    await this.page.mouse.click(clientX, clientY);
+    await this.page.evaluate(
+      (at) => {
+        const event = new MouseEvent("dblclick", { ...at, bubbles: true, detail: 2 });
+        document.elementFromPoint(at.clientX, at.clientY)?.dispatchEvent(event);
+      },
+      { clientX, clientY },
+    );
   }
 
   async drag(from: Point, to: Point): Promise<void> {

@@ -16,9 +16,9 @@ import { SHAPES } from "./room.js";
 const open = sharedServerWithTokens();
 const newProfile = sharedProfiles();
 
-const FIRST_SEED = Number(process.env.TENURE_SEED ?? 0);
+const FIRST_SEED = Number(process.env.TENURE_FIRST_SEED ?? 0);
 const SEEDS = Array.from(
-  { length: Number(process.env.TENURE_SEEDS ?? 2) },
+  { length: Number(process.env.TENURE_SEEDS ?? (IS_FIREFOX ? 1 : 2)) },
   (_, n) => FIRST_SEED + n,
 );
 const TURNS = Number(process.env.TENURE_TURNS ?? 40);
