@@ -35,6 +35,10 @@ function troubleOf(session: Session, isKeeping: boolean): Trouble | undefined {
     const left = expiring > 60_000 ? `${Math.ceil(expiring / 60_000)} minutes` : "under a minute";
     return { Icon: KeyRound, message: `Your token expires in ${left}.`, action: "New token" };
   }
+  if (storageError?.message.includes("cleared")) {
+    const message = "You signed out in another tab, so this one keeps nothing.";
+    return { Icon: HardDrive, message, action: "OK" };
+  }
   if (storageError) {
     const cause = storageError.name === "QuotaExceededError" ? "full" : "not available";
     const message = `This browser’s storage is ${cause}. Unsaved work ends with this tab.`;

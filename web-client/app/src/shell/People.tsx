@@ -31,9 +31,14 @@ export function People(): ReactNode {
     }
   };
   const rename = async (fields: FormData) => {
+    if (session.status === "offline") {
+      close();
+      toast("A new name needs the page to load again, so try once you are online.");
+      return;
+    }
     formerName.set(keptUnder());
     savedName.set(String(fields.get("name")).trim());
-    if (session.status === "online") await session.settled();
+    await session.settled();
     const next = new URL(location.href);
     next.searchParams.delete("name");
     location.assign(next);
@@ -78,8 +83,8 @@ export function People(): ReactNode {
       {isDialogOpen && hasToken && (
         <Dialog title="Sign out?" action="Sign out" danger onSubmit={signOut} onClose={close}>
           <p>
-            This browser forgets your token and its copies of your documents. Whatever you have not
-            saved, in any of them, is erased.
+            This tab forgets your token. This browser erases its copies of your documents, with
+            whatever you have not saved in them. Close your other tabs too: each has its own token.
           </p>
           {session.saveState !== "saved" && <p className="error">This one has unsaved work.</p>}
         </Dialog>
@@ -88,7 +93,14 @@ export function People(): ReactNode {
         <Dialog title="Your name" action="Save" onSubmit={rename} onClose={close}>
           <label className="field">
             Others see it on what you lock.
-            <input name="name" defaultValue={self.name} maxLength={40} pattern=".*\S.*" required />
+            <input
+              name="name"
+              aria-label="Your name"
+              defaultValue={self.name}
+              maxLength={40}
+              pattern=".*\S.*"
+              required
+            />
           </label>
         </Dialog>
       )}

@@ -3,7 +3,7 @@
 import type { PersistentStore } from "tenure-client";
 import { indexedDbStore } from "tenure-client/persist";
 import { parameter } from "./address.js";
-import { ownName } from "./person.js";
+import { ownName, savedName } from "./person.js";
 import { stored } from "./storage.js";
 import { token } from "./token.js";
 
@@ -13,10 +13,14 @@ export const formerName = stored("localStorage", "formerName");
 /** With no token, a person is known only by name. With one, the store asks the token. */
 export function keptUnder(): string | undefined {
   if (token.get()) return undefined;
-  return parameter("name") ?? formerName.get() ?? ownName();
+  const name = ownName();
+  return name === savedName.get() ? (formerName.get() ?? name) : name;
 }
 
-/** `persist=off` in the address is for a shared computer. */
+const persistChoice = stored("sessionStorage", "persist");
+
+/** `persist=off` in the address is for a shared computer. It lasts as long as the tab. */
 export function openStore(): PersistentStore | undefined {
-  return parameter("persist") === "off" ? undefined : indexedDbStore({ user: keptUnder() });
+  persistChoice.set(parameter("persist") ?? persistChoice.get());
+  return persistChoice.get() === "off" ? undefined : indexedDbStore({ user: keptUnder() });
 }

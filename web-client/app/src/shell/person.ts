@@ -33,6 +33,8 @@ export const savedName = stored("localStorage", "name");
 export function ownName(): string | undefined {
   if (token.get()) return parameter("name");
   const known = parameter("name") ?? savedName.get();
+  // A link with no name must find the work that was kept under the first one.
+  if (known && !savedName.get()) savedName.set(known);
   if (known) return known;
   const pick = (count: number) => Math.floor(Math.random() * count);
   const name = `${ANIMALS[pick(ANIMALS.length)]} ${10 + pick(90)}`;

@@ -13,7 +13,10 @@ export function reasonFor(session: Session, error: unknown): string {
     return `${blocker.name} has that locked${why}`;
   }
   if (error.reason === "preempted") return `${error.by ?? "Someone"} took over from you.`;
-  if (error.reason === "broken") return `${error.by ?? "An admin"} broke your lock.`;
+  if (error.reason === "broken") {
+    if (error.by === undefined) return "Your lock was ended.";
+    return `${error.by === "anonymous" ? "An admin" : error.by} broke your lock.`;
+  }
   if (error.code === "missing" || error.reason === "removed")
     return "Someone else removed that first.";
   if (error.code === "not_held") return "Your lock had ended.";

@@ -103,3 +103,18 @@ test("keys typed after a paste that is too large are handed back with it, or sto
   await agree(room, ada);
   expect(await cards()).toEqual([`first\n${pastServer}early`, pastClient]);
 });
+
+test("keys typed after an admin's disconnect are handed back, and outlive joining again", async () => {
+  const room = await open();
+  const [ada, watcher] = [await Tab.open(room, "Ada"), await room.join("Watcher")];
+  await ada.hold("p1");
+  const client = watcher.peers[0]?.client;
+  await room.server.http("DELETE", `/v1/sessions/${room.name}/clients/${client}`);
+  await says(ada.page.getByRole("alert"), "Disconnected");
+  await ada.type(" goes on");
+  await says(ada.unsaved, " goes on");
+  await ada.text.blur();
+  await expect.poll(() => ada.text.getAttribute("contenteditable")).toBe("false");
+  await Promise.all([ada.page.waitForEvent("load"), ada.click("Join again")]);
+  await says(ada.unsaved, " goes on");
+});

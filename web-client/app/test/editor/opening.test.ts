@@ -29,8 +29,13 @@ test("an empty kept copy can be worked in offline, and the page follows a change
   });
   const become = async (role: string, editable: boolean) => {
     await ada.page.evaluate(`location.hash = "token=${signToken("ada", 3600, role)}"`);
-    await expect.poll(() => tab.text.getAttribute("contenteditable")).toBe(`${editable}`);
     await expect.poll(() => controls.count()).toBe(editable ? 4 : 0);
+    if (!editable) {
+      await tab.type("too late");
+      await expect.poll(() => ada.offers()).toEqual(["too late"]);
+      await tab.text.blur();
+    }
+    await expect.poll(() => tab.text.getAttribute("contenteditable")).toBe(`${editable}`);
   };
   await become("viewer", false);
   await become("editor", true);

@@ -94,3 +94,32 @@ test("a server with a secret asks for a token, and a viewer's lets them only rea
   await ada.page.getByRole("link", { name: "Tenure" }).click();
   await ada.page.locator(".scene.lock").getByText("$12,000").waitFor();
 });
+
+test("a card follows its author through a change of name, and to a link with no name", async () => {
+  const room = await open();
+  await (await room.join("Bob")).lock("p1");
+  const ada = await Tab.open(room, "Ada");
+  const address = `${room.server.url}/editor?session=${room.name}`;
+  await ada.select("p1");
+  await ada.type("mine");
+  await ada.page.locator('.save-state[data-state="handed_back"][data-can-leave="true"]').waitFor();
+  await ada.page.goto(address);
+  await says(ada.unsaved, "mine");
+
+  await ada.page.getByTitle("Change your name").click();
+  await ada.page.getByRole("textbox", { name: "Your name" }).fill("Adele");
+  await Promise.all([ada.page.waitForEvent("load"), ada.click("Save")]);
+  await says(ada.page.getByTitle("Change your name"), "Adele");
+  await says(ada.unsaved, "mine");
+  await ada.page.goto(`${address}&name=Adele`);
+  await says(ada.unsaved, "mine");
+});
+
+test("`persist=off` lasts through the header's links", async () => {
+  const { server } = await open();
+  const page = await visit(`${server.url}/editor?name=Ada&persist=off`);
+  await page.locator(".tiptap").first().waitFor();
+  await page.getByRole("link", { name: "Whiteboard" }).click();
+  await page.locator("canvas.interactive").waitFor();
+  expect(await page.evaluate(() => indexedDB.databases())).toEqual([]);
+});

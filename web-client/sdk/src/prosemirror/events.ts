@@ -6,6 +6,7 @@ import type { EditorProps } from "prosemirror-view";
 import type { Binding } from "./binding.js";
 import type { Input } from "./draft.js";
 import { endDrag, startDrag } from "./drag.js";
+import { mayWrite } from "./locking.js";
 import type { TenureOptions } from "./options.js";
 import { type Direction, undoOrRedo } from "./undo.js";
 
@@ -76,7 +77,10 @@ export function eventProps(
       keyup: (_, { key }) => void (key === "Tab" && binding()?.caretPlaced()),
       focus: () => binding()?.input.endStretch(),
       // The lock stays, for a toolbar or a look at another window. It goes idle by itself.
-      blur: () => binding()?.input.endStretch(),
+      blur() {
+        binding()?.input.endStretch();
+        if (!mayWrite(options.session)) queueMicrotask(() => binding()?.renderer.refreshEditable());
+      },
     },
   };
 }

@@ -28,6 +28,10 @@ interface BlockRequest {
   lock?: Lock;
 }
 
+export function mayWrite({ self, status }: TenureOptions["session"]): boolean {
+  return self.role !== "viewer" && status !== "closed";
+}
+
 /** The locks that one editor takes. */
 export class EditorLocks {
   readonly #options: TenureOptions;
@@ -49,7 +53,7 @@ export class EditorLocks {
   lockSelection(state: EditorState, typing: boolean): void {
     const { session, idle_ms } = this.#options;
     const via = this.#lockOn;
-    if (session.status === "closed" || session.self.role === "viewer") return;
+    if (!mayWrite(session)) return;
     const selected = selectedBlocks(state);
     if (via === "key" && !typing) {
       if (!this.#caretLock?.targets.some((id) => selected.includes(id))) this.#caretLock?.release();

@@ -9,7 +9,7 @@ import { changedRange, findBlocks } from "./blocks.js";
 import { decorate, type LocksAndCarets, lockAttributes } from "./decorations.js";
 import { eventProps } from "./events.js";
 import { assignBlockIds } from "./identity.js";
-import type { LockOn, RequestOptions } from "./locking.js";
+import { type LockOn, mayWrite, type RequestOptions } from "./locking.js";
 import type { TenureOptions } from "./options.js";
 import { Patch } from "./patch.js";
 import { checkSchema } from "./schema.js";
@@ -81,7 +81,9 @@ export function tenure(options: TenureOptions): Plugin {
 
     props: {
       decorations: (state) => KEY.getState(state)?.decorations,
-      editable: () => session.self.role !== "viewer" && session.status !== "closed",
+      // Someone in mid-sentence keeps the caret until they leave, so that their keys are handed back.
+      editable: () =>
+        mayWrite(session) || Boolean(binding?.view.editable && binding.view.hasFocus()),
       attributes(state) {
         const documentLock = locksOf(state).find((lock) => lock.blocks[0] === root);
         return documentLock ? lockAttributes(documentLock, options) : {};
