@@ -33,6 +33,7 @@ test("an empty kept copy can be worked in offline, and the page follows a change
     if (!editable) {
       await tab.type("too late");
       await expect.poll(() => ada.offers()).toEqual(["too late"]);
+      await tab.click("Discard");
       await tab.text.blur();
     }
     await expect.poll(() => tab.text.getAttribute("contenteditable")).toBe(`${editable}`);
