@@ -107,7 +107,7 @@ pub struct Welcome {
     pub limits: Limits,
     /// The clock by which this socket's token expires, in Unix milliseconds. An older server gives none.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub time: Option<u64>,
+    pub server_time: Option<u64>,
 }
 
 /// Another client in the session.

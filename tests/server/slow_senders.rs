@@ -38,5 +38,5 @@ async fn a_sender_is_told_that_its_bytes_are_arriving() {
     let mut ada = server.join("ada").await;
     ada.send_bytes(LONG_FRAME).await;
     trickle(&mut ada).await.unwrap();
-    assert_eq!(ada.received.last(), Some(&json!({"type": "pong", "unasked": true})));
+    assert_eq!(ada.received.last(), Some(&json!({"type": "progress"})));
 }

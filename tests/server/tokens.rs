@@ -223,6 +223,6 @@ async fn a_renewal_with_a_used_id_does_not_prolong_the_old_role() {
 async fn a_welcome_gives_the_clock_by_which_tokens_expire() {
     let server = Server::start().await;
     let before = (unix_seconds() * 1000.0).floor();
-    let time = server.join("ada").await.welcome.number("time") as f64;
+    let time = server.join("ada").await.welcome.number("server_time") as f64;
     assert!((before..=unix_seconds() * 1000.0).contains(&time));
 }

@@ -174,7 +174,7 @@ impl Client {
     pub async fn sync(&mut self) {
         let start = self.received.len();
         self.send_json(json!({"type": "ping"})).await;
-        self.find(start, "a pong", |message| *message == json!({"type": "pong"})).await;
+        self.find(start, "a pong", |message| message["type"] == "pong").await;
     }
 
     /// Sends a frame as it is, and returns the list of the replies to it.

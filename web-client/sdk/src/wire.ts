@@ -536,7 +536,7 @@ rate: number, limits: Limits,
 /**
  * The clock by which this socket's token expires, in Unix milliseconds. An older server gives none.
  */
-time?: number, };
+server_time?: number, };
 
 export type ServerMessage = { "type": "welcome" } & Welcome | { "type": "ok", id: number,
 /**

@@ -146,7 +146,7 @@ test("a slow link between two servers costs the slave's clients no lock", async 
   await master.edit(room.name, type("n1", 0, noise(LARGE / 3)));
   const joining = [joinRaw(slave.url, room, { pieces: true }), joinRaw(slave.url, room)];
   const firstMessages = (await Promise.all(joining)).map(({ messages }) => messages[0]?.type);
-  expect(firstMessages).toEqual(["pong", "welcome"]);
+  expect(firstMessages).toEqual(["progress", "welcome"]);
 
   const [ada, bob] = [await room.join("Ada"), await room.join("Bob", tapped({}))];
   const lock = await ada.lock("p1", { idle_ms: 4000, on_idle: "yield" });

@@ -135,7 +135,7 @@ impl Admission {
             ping_ms: millis(options.ping),
             rate: options.rate,
             limits: options.session.limits,
-            time: None,
+            server_time: None,
             client,
         })
     }

@@ -156,6 +156,9 @@ impl Client {
             assert!(self.welcomed, "an event came before the welcome");
             return self.replica.apply(&record.stored(next_seq).event).unwrap();
         }
+        if json.trim_end() == r#"{"type":"progress"}"# {
+            return assert!(self.welcomed);
+        }
         let message = serde_json::from_str(json).unwrap_or_else(|_| {
             panic!("{json} is not the stored event {next_seq}; the store is at {}", record.head())
         });
@@ -174,7 +177,6 @@ impl Client {
                 assert!(self.replica.member(&client).is_some(), "the presence of one who has left");
                 record.tally.count("presence");
             }
-            ServerMessage::Pong if json.contains("unasked") => assert!(self.welcomed),
             ServerMessage::Pong | ServerMessage::Aborted { .. } => {
                 panic!("{json} was not asked for")
             }

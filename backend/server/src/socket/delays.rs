@@ -36,7 +36,7 @@ pub async fn report(
             // The rest may be behind the long line, and the writer sends no ping while it waits.
             socket.offer(framing::ping()).await;
         } else if is_held_up && socket.has_been_quiet() {
-            socket.offer(framing::unasked_pong()).await;
+            socket.offer(framing::progress()).await;
         }
     }
 }
@@ -48,6 +48,6 @@ pub async fn report_before_welcome(
 ) -> Infallible {
     loop {
         long_line.notified().await;
-        socket.offer(framing::unasked_pong()).await;
+        socket.offer(framing::progress()).await;
     }
 }

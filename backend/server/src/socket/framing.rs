@@ -19,8 +19,9 @@ pub fn close(code: u16, reason: &str) -> Bytes {
     frame.into()
 }
 
-pub fn unasked_pong() -> Bytes {
-    text_frame(&[Bytes::from_static(b"{\"type\":\"pong\",\"unasked\":true}\n")])
+/// It is no `pong`, by which a client knows that all that it sent earlier has been read.
+pub fn progress() -> Bytes {
+    text_frame(&[Bytes::from_static(b"{\"type\":\"progress\"}\n")])
 }
 
 /// Part of a text message. Only control frames may come between its parts.

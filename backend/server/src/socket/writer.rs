@@ -106,7 +106,7 @@ impl<Io: Transport> MessageWriter<'_, Io> {
     async fn send_welcome(&self, session: &Name, accepted: Accepted) -> Result<(), Error> {
         let (hub, Accepted { mut welcome, state }) = (self.hub, accepted);
         // This server enforces the rate, the pings and the token's expiry, even if another is the master.
-        welcome.time = Some(wall_ms());
+        welcome.server_time = Some(wall_ms());
         (welcome.rate, welcome.ping_ms) = (hub.options.rate, millis(hub.options.ping));
         welcome.limits = welcome.limits.completed_from(hub.limits());
         let (mut seq, head) = (welcome.seq, welcome.head);

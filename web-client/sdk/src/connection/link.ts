@@ -154,10 +154,11 @@ export class Link {
   #onMessages(messages: Message[]): void {
     for (const message of messages) {
       if (message.type === "welcome") this.#onWelcome(message);
-      else if (message.type === "pong" && this.#welcomed) this.#heartbeat?.notePong();
+      const isFresh = message.type === "pong" || message.type === "progress";
+      if (isFresh && this.#welcomed) this.#heartbeat?.notePong();
     }
-    // A slave that is still fetching the document sends pongs, which say nothing about locks.
-    if (!this.#welcomed && messages[0]?.type === "pong") {
+    // A slave that is still fetching the document reports progress, which says nothing about locks.
+    if (!this.#welcomed && messages[0]?.type === "progress") {
       this.#awaitProgress();
       return;
     }

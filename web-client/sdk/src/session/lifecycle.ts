@@ -141,7 +141,7 @@ export class Lifecycle {
     outbox.open(kept ? (frame) => kept.writer?.sendInTurn(() => send(frame)) : send, welcome);
     channel.settleCommits(welcome);
     this.#setStatus("online", undefined);
-    this.tokens.connected(this.#link.token, welcome.time);
+    this.tokens.connected(this.#link.token, welcome.server_time);
     this.setReady();
   }
 

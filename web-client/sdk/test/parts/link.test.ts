@@ -112,7 +112,7 @@ test("a throttled tab's lock reads `held` between its ticks, and after each pong
 test("the connect timeout counts only time without progress", async () => {
   const { socket, received, disconnected } = await openLink();
   vi.advanceTimersByTime(29_000);
-  socket.receive({ type: "pong", unasked: true });
+  socket.receive({ type: "progress" });
   vi.advanceTimersByTime(29_000);
   sendPiece(socket, [0], false);
   vi.advanceTimersByTime(29_000);
