@@ -86,6 +86,13 @@ export class Binding {
   /** Call it whenever Excalidraw may have changed. The work is done outside React's rendering. */
   schedule(): void {
     if (this.#listening.signal.aborted) return;
+    const state = this.#api.getAppState();
+    const isChanging =
+      state.newElement ??
+      state.resizingElement ??
+      (state.selectedElementsAreBeingDragged || state.isRotating);
+    if (isChanging && this.#nextSyncAt > performance.now())
+      this.#session.setUnsentInput(this, true);
     this.#timer ??= setTimeout(() => this.#sync(), this.#nextSyncAt - performance.now());
   }
 
@@ -112,6 +119,7 @@ export class Binding {
     this.#refusals.report();
     this.#typing.detach();
     this.#listening.abort();
+    this.#session.setUnsentInput(this, false);
     clearTimeout(this.#timer);
     this.#locks.releaseDrag();
     this.#locks.select([], false);
@@ -125,7 +133,7 @@ export class Binding {
       if (type !== "visibilitychange") this.#typing.commitLink();
       this.#sync();
     };
-    // These capture, to come before the session's listeners and any guard against leaving.
+    // In Chromium these run after the session's own listeners, although they capture.
     for (const type of ["beforeunload", "pagehide", "visibilitychange"]) {
       window.addEventListener(type, onLeaving, { capture: true, signal });
     }
@@ -245,6 +253,7 @@ export class Binding {
     if (!this.#gestureError) this.#catchRefusal(() => this.#send(true));
     const error = this.#gestureError;
     if (error) this.#refusals.tell(error, this.#sender.handBackUnsent(this.#step, error));
+    this.#session.setUnsentInput(this, false);
   }
 
   #send(isUndoable: boolean): void {

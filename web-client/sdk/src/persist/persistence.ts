@@ -123,6 +123,13 @@ export class Persistence {
   }
 
   readonly #onPageEvent = ({ type }: { type: string }): void => {
+    if (type === "beforeunload" || type === "pagehide") {
+      const writer = this.#writer;
+      writer.isPageLeaving = true;
+      setTimeout(() => {
+        writer.isPageLeaving = false;
+      });
+    }
     // A write that begins as late as `pagehide` does not always finish.
     const isLeaving = type === "beforeunload" && !this.#writer.isUpToDate;
     if (isLeaving || type === "pagehide" || globalThis.document?.hidden) this.#writer.flush();

@@ -29,6 +29,8 @@ export interface WriterCollaborators extends RecorderSources {
 export class JournalWriter {
   /** Why the last write failed, until one succeeds. */
   error: Error | undefined;
+  /** Set while the page is going, when a later listener may still make an edit. */
+  isPageLeaving = false;
   readonly #journal: Journal;
   readonly #uses: WriterCollaborators;
   readonly #recorder: Recorder;
@@ -74,7 +76,7 @@ export class JournalWriter {
   /** An edit was made, or handed-back input has changed. An `urgent` change is written at once. */
   noteUnsavedChange(urgent = false): void {
     this.#changes.made++;
-    if (urgent || globalThis.document?.hidden) this.#flushSoon();
+    if (urgent || this.isPageLeaving || globalThis.document?.hidden) this.#flushSoon();
     else this.#schedule(UNSAVED_DELAY_MS);
   }
 

@@ -12,6 +12,8 @@ export interface SaveStatusSources {
 
 /** Says where the user's work is, and tells the listeners when that changes. */
 export class SaveStatus {
+  /** The bindings that show input of which they have not made an edit yet. */
+  readonly withUnsentInput = new Set<object>();
   readonly #sources: SaveStatusSources;
   #announced: unknown[] = ["saved", false, true, undefined];
   #announcedList: readonly HandedBack[];
@@ -23,6 +25,7 @@ export class SaveStatus {
 
   get #hasUnconfirmed(): boolean {
     const { replica, kept } = this.#sources;
+    if (this.withUnsentInput.size > 0) return true;
     return replica.pending.size + (kept?.adoptedEdits ?? 0) > 0 || !!kept?.own?.hasLeftEdits;
   }
 
@@ -34,6 +37,7 @@ export class SaveStatus {
 
   get canLeave(): boolean {
     const { replica, handedBack, kept } = this.#sources;
+    if (this.withUnsentInput.size > 0) return false;
     const hasUnsaved = replica.pending.size + handedBack.list.length > 0 || kept?.own?.hasLeftEdits;
     return !hasUnsaved || (kept?.writer?.isUpToDate ?? false);
   }

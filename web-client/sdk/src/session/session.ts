@@ -192,6 +192,13 @@ export class Session {
     return this.#core.saveStatus.canLeave;
   }
 
+  /** @internal A binding says whether it shows input of which it has not made an edit yet. */
+  setUnsentInput(binding: object, hasAny: boolean): void {
+    const { withUnsentInput } = this.#core.saveStatus;
+    if (withUnsentInput.has(binding) === hasAny) return;
+    this.#core.runAction(() => withUnsentInput[hasAny ? "add" : "delete"](binding));
+  }
+
   /** Why `persist` cannot keep anything at present, as when the storage is full or blocked. */
   get storageError(): Error | undefined {
     return this.#core.saveStatus.storageError;
