@@ -19,7 +19,7 @@ sharedBrowser();
 declare const session: Session;
 
 async function openPage(room: Room, server: string, persist: boolean): Promise<Page> {
-  const page = await visit(`${room.server.url}/icon.svg`);
+  const page = await visit(`${server}/icon.svg`);
   // As text, because the test runner would rewrite these imports.
   await page.evaluate(`(async () => {
     const { connect } = await import("/client.js");

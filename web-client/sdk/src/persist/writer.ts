@@ -4,10 +4,11 @@ import type { Op } from "../wire.js";
 import { NOTHING_RECORDED, type Recorded, Recorder, type RecorderSources } from "./recorder.js";
 import type { Journal } from "./store.js";
 
-/** Keystrokes within this time share one write. */
+/** A write costs about a millisecond, so it waits for a pause in the typing, though not for ever. */
 const UNSAVED_DELAY_MS = 400;
+const MAX_UNSAVED_DELAY_MS = 3000;
 /** Changes that the server has already can wait longer. */
-const CONFIRMED_DELAY_MS = 3000;
+const CONFIRMED_DELAY_MS = 10_000;
 const RETRY_MS = 3000;
 /** How long a write may take before that is reported, and requests go without it. */
 const HOLD_LIMIT_MS = 5000;
@@ -42,6 +43,8 @@ export class JournalWriter {
   #mayReserve = false;
   /** Counts the changes to unsaved work: all of them, and those that are durable. */
   readonly #changes = { made: 0, durable: 0 };
+  /** By when the changes that no write has yet must be written, pause or none. */
+  #deadline: number | undefined;
   readonly #writes = { started: 0, underWay: 0, failed: 0, lastTime: -Infinity };
   /** Frames in the order made, each with the number of the write that it waits for. */
   #held: { send(): void; write: number }[] = [];
@@ -75,9 +78,12 @@ export class JournalWriter {
 
   /** An edit was made, or handed-back input has changed. An `urgent` change is written at once. */
   noteUnsavedChange(urgent = false): void {
+    const now = elapsedMs();
     this.#changes.made++;
+    this.#deadline ??= now + MAX_UNSAVED_DELAY_MS;
+    if (!this.error) this.#unschedule();
     if (urgent || this.isPageLeaving || globalThis.document?.hidden) this.#flushSoon();
-    else this.#schedule(UNSAVED_DELAY_MS);
+    else this.#schedule(Math.min(UNSAVED_DELAY_MS, this.#deadline - now));
   }
 
   noteConfirmed(ops: readonly Op[]): void {
@@ -116,6 +122,7 @@ export class JournalWriter {
     const writes = this.#writes;
     const [number, failedBefore, made] = [++writes.started, writes.failed, this.#changes.made];
     this.#unschedule();
+    this.#deadline = undefined;
     writes.underWay++;
     writes.lastTime = elapsedMs();
     const { client } = this.#uses.identity().self;
@@ -255,6 +262,7 @@ export class JournalWriter {
     else if (waitMs <= 0 || this.error || this.#recorder.hasUnrecordedWork()) this.flush();
     else {
       // Whatever was unsaved has been stored since.
+      this.#deadline = undefined;
       this.#changes.durable = this.#changes.made;
       this.#schedule(waitMs);
       this.#uses.onChange();
