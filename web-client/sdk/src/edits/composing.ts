@@ -34,6 +34,8 @@ export function composedOps(
     earlier.locks.every((lock) => edit.locks.includes(lock));
   if (!canCompose) return undefined;
   const ops = squash([...earlier.ops, ...edit.ops]);
-  const limit = Math.max(MAX_COMPOSED_LENGTH, JSON.stringify(edit.ops).length);
-  return JSON.stringify(ops).length <= limit ? ops : undefined;
+  const { length } = JSON.stringify(ops);
+  return length <= MAX_COMPOSED_LENGTH || length <= JSON.stringify(edit.ops).length
+    ? ops
+    : undefined;
 }
