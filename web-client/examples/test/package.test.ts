@@ -33,6 +33,10 @@ const SURFACE: Record<string, { values: string; types: string }> = {
       requestBlock setLockOn tenure tenureSchema undoOrRedo`,
     types: "BlockLock RefusedInput RequestOptions TenureOptions",
   },
+  "./prosemirror/react": {
+    values: "LockTag LockTags useLocks",
+    types: "LockTagProps LockTagsProps",
+  },
   "./prosemirror/tiptap": { values: "Tenure", types: "" },
   "./excalidraw": {
     values: "Whiteboard handedBackShapes insertShapes",

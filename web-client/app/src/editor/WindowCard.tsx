@@ -49,7 +49,7 @@ export function WindowCard({ id, settings, register }: WindowCardProps): ReactNo
           </button>
         )}
       </header>
-      {editor && <Prose editor={editor} root={id} />}
+      {editor && <Prose editor={editor} />}
       {removing && (
         <Dialog
           title={`Remove “${title}”?`}

@@ -2,15 +2,16 @@ import type { Editor } from "@tiptap/react";
 import { LoaderCircle, Lock, LockOpen } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { flushSync } from "react-dom";
+import { LockTag, useLocks } from "tenure-client/prosemirror/react";
 import { Dialog } from "../shell/Dialog.js";
-import { LockTag } from "./LockTag.js";
-import { useLocks } from "./Prose.js";
+import { useTagProps } from "./Prose.js";
 import { useIsViewer } from "./useIsViewer.js";
 import { useWindowLock } from "./useWindowLock.js";
 
 /** Locks a whole window until the user unlocks it, and shows who holds that lock. */
 export function WindowLock({ editor, id }: { editor: Editor; id: string }): ReactNode {
-  const lock = useLocks(editor).find(({ blocks }) => blocks[0] === id);
+  const tagProps = useTagProps(editor);
+  const lock = useLocks(editor.view).find(({ blocks }) => blocks[0] === id);
   const [asking, setAsking] = useState(false);
   const viewer = useIsViewer();
   const [wanted, setWanted] = useWindowLock(id);
@@ -33,7 +34,7 @@ export function WindowLock({ editor, id }: { editor: Editor; id: string }): Reac
 
   return (
     <>
-      {lock && <LockTag editor={editor} lock={lock} release={release} />}
+      {lock && <LockTag {...tagProps} lock={lock} onHandOver={release} />}
       {!viewer && (wanted || !lock || lock.own) && (
         <button
           type="button"

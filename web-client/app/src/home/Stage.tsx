@@ -87,7 +87,7 @@ function Screen({ onReady }: { onReady(actor: Actor): void }): ReactNode {
   return (
     <>
       <ConnectionBanner />
-      {editor && <Prose editor={editor} root={WINDOW} />}
+      {editor && <Prose editor={editor} />}
       <RefusedText editorFor={() => editor ?? undefined} />
     </>
   );

@@ -3,7 +3,6 @@
 import type { Editor } from "@tiptap/react";
 import type { Op, Session } from "tenure-client";
 import { blockPosition, requestBlock } from "tenure-client/prosemirror";
-import { ASKING } from "../editor/LockTag.js";
 import { heading, paragraph, windowOps } from "../editor/sample.js";
 import { seed } from "../editor/windows.js";
 import { SERVER } from "../shell/address.js";
@@ -102,5 +101,5 @@ export async function play(
   if (scene === "merge") return;
   await selectFee(bob);
   // The visitor decides how this ends. Bob's tag shows it either way.
-  requestBlock(bob.editor.view, CLAUSE, ASKING).catch(() => {});
+  requestBlock(bob.editor.view, CLAUSE, { note: "May I?" }).catch(() => {});
 }

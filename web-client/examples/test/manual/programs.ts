@@ -135,16 +135,26 @@ export const PROGRAMS: Program[] = [
     check: async (_, run) => expect(await run.inNode()).toBe("online"),
   },
   {
-    page: "docs/editor.md",
-    words: "StarterKit",
+    page: "docs/binding.md",
+    words: "onRefused",
     given: ["session", "element", "showToast"],
     check: typesIntoEditor,
   },
   {
-    page: "docs/editor.md",
+    page: "docs/binding.md",
     words: "tenureSchema",
     given: ["session", "element", "yourSchema"],
     check: typesIntoEditor,
+  },
+  {
+    page: "docs/binding.md",
+    words: "<LockTags",
+    given: ["session", "root"],
+    async check(bob, run) {
+      await bob.lock("p1");
+      await (await run.inChromium()).getByRole("button", { name: "Ask" }).click();
+      await expect.poll(() => bob.locks.waiters("p1")).toMatchObject([{ name: "Ada" }]);
+    },
   },
   {
     page: "docs/whiteboard.md",

@@ -12,12 +12,12 @@ export interface LocksAndCarets {
   carets: readonly Caret[];
 }
 
-function appearanceOf(
+export function appearanceOf(
   person: Member,
   { describe }: TenureOptions,
-): { name: string; style: string } {
+): { name: string; color: string; style: string } {
   const { name, color } = describe?.(person) ?? { name: person.name, color: "#2563eb" };
-  return { name, style: `--tenure-color: ${color}` };
+  return { name, color, style: `--tenure-color: ${color}` };
 }
 
 /** The DOM attributes of a locked block, or of the editor if the whole document is locked. */

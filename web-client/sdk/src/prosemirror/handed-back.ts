@@ -14,8 +14,8 @@ import type { Session } from "../session/session.js";
 import type { DeltaOp } from "../wire.js";
 import { isContainer } from "./blocks.js";
 import { deltaOf, propsOf } from "./content.js";
-import { blockTypeOf, Projection } from "./projection.js";
-import { idOf, isPlaceholder } from "./schema.js";
+import { Projection } from "./projection.js";
+import { blockTypeOf, idOf, isPlaceholder, kindOf } from "./schema.js";
 
 /** The blocks at every depth, in document order. A block that lacks an id of its own gets one. */
 export function storedNodes(
@@ -28,7 +28,7 @@ export function storedNodes(
     if (isPlaceholder(block)) return;
     const id = idOf(block) && !nodes.has(idOf(block)) ? idOf(block) : newId();
     const text = block.inlineContent ? textOf(block) : [];
-    nodes.set(id, { id, parent, kind: block.type.name, props: propsOf(block), text });
+    nodes.set(id, { id, parent, kind: kindOf(block.type), props: propsOf(block), text });
     if (isContainer(block)) for (const child of block.children) add(child, id);
   };
   for (const block of content.content) add(block, root);
@@ -58,10 +58,12 @@ export function handedBackBlocks(
 ): Fragment {
   const known = nodes.flatMap((node) => {
     if (blockTypeOf(schema, node.kind)) return node;
-    return node.text.length > 0 ? { ...node, kind: defaultTextblock(schema).name, props: {} } : [];
+    return node.text.length > 0
+      ? { ...node, kind: kindOf(defaultTextblock(schema)), props: {} }
+      : [];
   });
   const byId = new Map(known.map((node) => [node.id, node]));
-  const typeOf = (node: StoredNode) => schema.nodes[node.kind] as NodeType;
+  const typeOf = (node: StoredNode) => blockTypeOf(schema, node.kind) as NodeType;
   const parentOf = (node: StoredNode) => {
     const parent = byId.get(node.parent ?? "");
     return parent && !typeOf(parent).inlineContent && !typeOf(parent).isLeaf ? parent : undefined;

@@ -7,7 +7,7 @@ import type { Session } from "../session/session.js";
 import type { Op } from "../wire.js";
 import { blocksIn, changedRange, isContainer } from "./blocks.js";
 import { deltaOf, propsOf } from "./content.js";
-import { idOf, isPlaceholder } from "./schema.js";
+import { idOf, isPlaceholder, kindOf } from "./schema.js";
 import { textDiff } from "./text-diff.js";
 
 /**
@@ -35,7 +35,7 @@ export function opsForChange(
       node,
       filterEntries(props, (key, value) => !equal(value, ownValue(oldProps, key))),
       Object.keys(oldProps).filter((key) => ownValue(props, key) === undefined),
-      old.type === block.type ? undefined : block.type.name,
+      old.type === block.type ? undefined : kindOf(block.type),
     );
     if (!isNoOp(set)) ops.push(set);
     if (isContainer(block)) placeChildren(node, block.content);
@@ -65,7 +65,7 @@ export function opsForChange(
         node,
         parent,
         at,
-        kind: block.type.name,
+        kind: kindOf(block.type),
         props: propsOf(block),
         text,
       });

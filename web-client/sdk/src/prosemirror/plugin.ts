@@ -2,7 +2,7 @@ import { type EditorState, Plugin } from "prosemirror-state";
 import { Mapping, StepMap } from "prosemirror-transform";
 import { DecorationSet, type EditorView } from "prosemirror-view";
 import { check } from "../common/errors.js";
-import type { HandedBack } from "../common/types.js";
+import type { HandedBack, Unsubscribe } from "../common/types.js";
 import { Binding } from "./binding.js";
 import type { BlockLock } from "./block-locks.js";
 import { changedRange, findBlocks } from "./blocks.js";
@@ -15,7 +15,10 @@ import { Patch } from "./patch.js";
 import { checkSchema } from "./schema.js";
 import { KEY, type TenureState } from "./state.js";
 
+const NO_LOCKS: readonly BlockLock[] = [];
+
 const bindings = new WeakMap<EditorView, Binding>();
+const watchers = new WeakMap<EditorView, Set<() => void>>();
 
 /** Binds one view to the children of `root`. It replaces the view's document, and its history. */
 export function tenure(options: TenureOptions): Plugin {
@@ -34,7 +37,8 @@ export function tenure(options: TenureOptions): Plugin {
       init(_, { doc }) {
         checkSchema(doc.type.schema);
         const decorations = DecorationSet.empty;
-        return { locks: [], carets: [], decorations, selectionMoves: 0, steps: [], lineage: {} };
+        const drawn = { locks: [], carets: [], decorations };
+        return { ...drawn, options, selectionMoves: 0, steps: [], lineage: {} };
       },
       apply(tr, last) {
         const update: Partial<LocksAndCarets> | undefined = tr.getMeta(KEY);
@@ -71,7 +75,10 @@ export function tenure(options: TenureOptions): Plugin {
       bindings.set(view, bound);
       bound.update();
       return {
-        update: () => bound.update(),
+        update() {
+          bound.update();
+          for (const watcher of watchers.get(view) ?? []) watcher();
+        },
         destroy() {
           if (binding === bound && !view.state.plugins.includes(plugin)) unbind();
           else queueMicrotask(() => binding === bound && view.isDestroyed && unbind());
@@ -100,9 +107,16 @@ function bindingOf(view: EditorView): Binding {
   return binding;
 }
 
+/** Calls `watcher` whenever the view has a new state. */
+export function watchView(view: EditorView, watcher: () => void): Unsubscribe {
+  const all = watchers.get(view) ?? new Set();
+  watchers.set(view, all.add(watcher));
+  return () => void all.delete(watcher);
+}
+
 /** The locks on the document. The same array until one of them changes. */
 export function locksOf(state: EditorState): readonly BlockLock[] {
-  return KEY.getState(state)?.locks ?? [];
+  return KEY.getState(state)?.locks ?? NO_LOCKS;
 }
 
 /** Where a block is, for `view.nodeDOM` or `view.coordsAtPos`. */

@@ -4,17 +4,11 @@ import type { Node as StoredNode } from "../common/types.js";
 import { plainText } from "../document/delta.js";
 import type { Session } from "../session/session.js";
 import { inlineContent, tryCreate } from "./content.js";
-import { ID, idOf } from "./schema.js";
+import { blockTypeOf, ID, idOf } from "./schema.js";
 
 const PREVIEW_UNITS = 200;
 
 type Tree = Pick<Session, "node" | "children">;
-
-/** The type of block that shows a node of this kind, if the schema has one. */
-export function blockTypeOf(schema: Schema, kind: string): NodeType | undefined {
-  const type = schema.nodes[kind];
-  return type?.isBlock && type !== schema.topNodeType && kind !== "unknownBlock" ? type : undefined;
-}
 
 /**
  * Shows any subtree as a valid document, without writing to it. A node that the schema does not

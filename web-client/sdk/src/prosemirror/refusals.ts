@@ -7,6 +7,7 @@ import type { HandedBack, Node as StoredNode } from "../common/types.js";
 import { Draft, type Input, type OrderedInput } from "./draft.js";
 import { sliceOf } from "./handed-back.js";
 import type { TenureOptions } from "./options.js";
+import { blockTypeOf } from "./schema.js";
 
 /** Typing in one place, until the caret is moved, the focus changes or a refusal interrupts it. */
 interface Stretch {
@@ -115,7 +116,7 @@ export class Refusals {
   /** A slice has no empty line at either end, so the Enter that made such a line is added. */
   #inputsOf(content: readonly StoredNode[]): Input[] {
     const slice = sliceOf(this.#options.session, this.#schema, content);
-    const lines = content.filter(({ kind }) => this.#schema.nodes[kind]?.isTextblock);
+    const lines = content.filter(({ kind }) => blockTypeOf(this.#schema, kind)?.isTextblock);
     const enterAt = (index: number): Input[] =>
       lines.length > 1 && lines.at(index)?.text.length === 0 ? ["enter"] : [];
     return slice.content.size === 0 ? enterAt(0) : [...enterAt(0), slice, ...enterAt(-1)];

@@ -1,6 +1,6 @@
 // What the binding needs in a schema: an id on every block, and placeholders for unknown content.
 
-import type { MarkSpec, Node, NodeSpec, Schema, SchemaSpec } from "prosemirror-model";
+import type { MarkSpec, Node, NodeSpec, NodeType, Schema, SchemaSpec } from "prosemirror-model";
 import { check } from "../common/errors.js";
 
 /**
@@ -40,14 +40,36 @@ export function tenureSchema(spec: Schema["spec"]): SchemaSpec {
   return { ...spec, nodes, marks: spec.marks.append({ unknownMark: UNKNOWN_MARK }) };
 }
 
-export function checkSchema({ nodes, marks, topNodeType }: Schema): void {
+export function checkSchema(schema: Schema): void {
+  const { nodes, marks, topNodeType } = schema;
   const hint = "the schema must come from `tenureSchema`";
   check(nodes.unknownBlock && nodes.unknownInline && marks.unknownMark, hint);
   check(!topNodeType.inlineContent, "the schema's top node must hold blocks");
   for (const type of Object.values(nodes)) {
     if (type.isInline) check(type.isLeaf, `the inline node "${type.name}" may not have content`);
     else check(type === topNodeType || type.spec.attrs?.[ID], hint);
+    const other = isStoredBlock(type) ? blockTypeOf(schema, kindOf(type)) : type;
+    check(other === type, `"${type.name}" and "${other?.name}" are stored as the same kind`);
   }
+}
+
+/** The kind under which blocks of a type are stored. */
+export function kindOf(type: NodeType): string {
+  return type.spec.storedAs ?? type.name;
+}
+
+function isStoredBlock(type: NodeType): boolean {
+  return type.isBlock && type !== type.schema.topNodeType && type.name !== "unknownBlock";
+}
+
+/** The type of block that shows a node of this kind, if the schema has one. */
+export function blockTypeOf({ cached, nodes }: Schema, kind: string): NodeType | undefined {
+  cached.tenureBlockTypes ??= new Map(
+    Object.values(nodes)
+      .filter(isStoredBlock)
+      .map((type) => [kindOf(type), type]),
+  );
+  return cached.tenureBlockTypes.get(kind);
 }
 
 export function idOf(block: Node): string {

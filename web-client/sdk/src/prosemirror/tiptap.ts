@@ -1,6 +1,6 @@
 // An entry of its own, so that the plugin can be used without Tiptap installed.
 
-import { type Command, Extension, Mark, Node } from "@tiptap/core";
+import { type Command, Extension, getExtensionField, Mark, Node } from "@tiptap/core";
 import { check } from "../common/errors.js";
 import type { TenureOptions } from "./options.js";
 import { tenure } from "./plugin.js";
@@ -8,6 +8,11 @@ import { ID, UNKNOWN_MARK, UNKNOWN_NODES } from "./schema.js";
 import { type Direction, undoOrRedo } from "./undo.js";
 
 declare module "@tiptap/core" {
+  interface NodeConfig<Options, Storage> {
+    /** The kind under which Tenure stores these blocks, if that is not their name. */
+    storedAs?: string;
+  }
+
   interface Commands<ReturnType> {
     tenure: {
       /** Undoes this client's latest step, in any of the session's editors. */
@@ -42,6 +47,11 @@ export const Tenure = Extension.create<TenureOptions>({
     const nodes = this.extensions.filter(({ type, name }) => type === "node" && name !== "text");
     const attribute = { default: null, rendered: false, parseHTML: () => null };
     return [{ types: nodes.map(({ name }) => name), attributes: { [ID]: attribute } }];
+  },
+
+  extendNodeSchema(extension) {
+    const storedAs = getExtensionField(extension, "storedAs");
+    return storedAs === undefined ? {} : { storedAs };
   },
 
   addCommands() {

@@ -1,0 +1,6 @@
+"use client";
+
+// An entry of its own, so that the plugin can be used without React installed.
+
+export { LockTag, type LockTagProps } from "./lock-tag.js";
+export { LockTags, type LockTagsProps, useLocks } from "./lock-tags.js";
