@@ -20,7 +20,7 @@ export function keepPlaced(view: EditorView, layer: HTMLElement): Unsubscribe {
     if (layer.firstChild) frame = requestAnimationFrame(() => placeTags(view, layer));
   };
   const observer = new ResizeObserver(placeSoon);
-  for (const element of [dom, ...layer.children]) observer.observe(element);
+  for (const element of [dom, ...Array.from(layer.children)]) observer.observe(element);
   const unwatch = watchView(view, placeSoon);
   dom.ownerDocument.addEventListener("scroll", placeSoon, true);
   // The stylesheet then leaves out its own plain labels.
@@ -40,7 +40,7 @@ function placeTags(view: EditorView, layer: HTMLElement): void {
   const idOfTag = (tag: HTMLElement) => tag.dataset.block ?? "";
   // The user's own tag has no buttons, so it gives way to the others.
   const isOwn = (tag: HTMLElement) => Number(tag.querySelector("[data-state=own]") !== null);
-  const tags = ([...layer.children] as HTMLElement[]).sort((a, b) => isOwn(a) - isOwn(b));
+  const tags = (Array.from(layer.children) as HTMLElement[]).sort((a, b) => isOwn(a) - isOwn(b));
   const blocks = findBlocks(state.doc, tags.map(idOfTag));
   const [origin, editor] = [layer.getBoundingClientRect(), view.dom.getBoundingClientRect()];
   const { $head } = state.selection;
