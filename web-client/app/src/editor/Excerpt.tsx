@@ -6,7 +6,7 @@ import { type ReactNode, useLayoutEffect, useRef } from "react";
 import type { Node, Session } from "tenure-client";
 import { handedBackBlocks } from "tenure-client/prosemirror";
 import { Tenure } from "tenure-client/prosemirror/tiptap";
-import { TEXT_EXTENSIONS } from "./useBoundEditor.js";
+import { TEXT_EXTENSIONS } from "./schema.js";
 
 const SCHEMA = getSchema([...TEXT_EXTENSIONS, Tenure]);
 

@@ -14,14 +14,18 @@ export function safeAddress(href: unknown): string | undefined {
   return url && SCHEMES.includes(url.protocol) ? url.href : undefined;
 }
 
-/** Only the address is stored, so another client cannot choose a link's class or target. */
+/** Only the address and the title are stored, so another client cannot choose a link's class or target. */
 export const SafeLink = Link.extend({
   inclusive: false,
-  addAttributes: () => ({ href: { default: null } }),
+  addAttributes: () => ({
+    href: { default: null, parseHTML: (element) => element.getAttribute("href") },
+    title: { default: null, parseHTML: (element) => element.getAttribute("data-title") },
+  }),
   renderHTML({ mark }) {
     const href = safeAddress(mark.attrs.href);
     const title = href && `${href} (Ctrl-click or ⌘-click opens it)`;
-    return ["a", { href, title, target: "_blank", rel: "noopener noreferrer" }, 0];
+    const attributes = { href, title, "data-title": mark.attrs.title };
+    return ["a", { ...attributes, target: "_blank", rel: "noopener noreferrer" }, 0];
   },
 }).configure({ openOnClick: false, defaultProtocol: "https" });
 

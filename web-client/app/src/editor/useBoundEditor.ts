@@ -1,5 +1,4 @@
 import { type Editor, useEditor } from "@tiptap/react";
-import { StarterKit } from "@tiptap/starter-kit";
 import { useEffect } from "react";
 import { setLockOn, type TenureOptions } from "tenure-client/prosemirror";
 import { Tenure } from "tenure-client/prosemirror/tiptap";
@@ -7,18 +6,13 @@ import { useSession } from "tenure-client/react";
 import { personColor, personLabel } from "../shell/person.js";
 import { toast } from "../shell/Toasts.js";
 import { EnterOverBlocks } from "./enter.js";
-import { openLink, SafeLink } from "./links.js";
+import { openLink } from "./links.js";
 import { noticesFor } from "./notices.js";
+import { TEXT_EXTENSIONS } from "./schema.js";
 
 export type EditorSettings = Pick<TenureOptions, "lockOn" | "idle_ms">;
 
 export const NO_FILES = "Files cannot be added to the text.";
-
-/** All but the binding. */
-export const TEXT_EXTENSIONS = [
-  StarterKit.configure({ undoRedo: false, trailingNode: false, link: false }),
-  SafeLink,
-];
 
 /** An editor for the window `root`. It is null until mounted. */
 export function useBoundEditor(

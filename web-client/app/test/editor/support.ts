@@ -183,16 +183,24 @@ export class Tab {
   }
 }
 
+function withoutNulls(attrs: JSONContent["attrs"] = {}): JsonObject {
+  return Object.fromEntries(Object.entries(attrs).filter(([, value]) => value !== null));
+}
+
+function storedValue(attrs: JSONContent["attrs"]): JsonObject | true {
+  const props = withoutNulls(attrs);
+  return Object.keys(props).length === 0 || props;
+}
+
 function flatten({ type, attrs, content = [] }: JSONContent, parent: string): Node[] {
-  const { nodeId: id, ...rest } = attrs ?? {};
-  const props = Object.fromEntries(Object.entries(rest).filter(([, value]) => value !== null));
-  const node = { id, parent, kind: type as string, props, text: [] };
+  const { nodeId: id, ...props } = attrs ?? {};
+  const node = { id, parent, kind: type as string, props: withoutNulls(props), text: [] };
   if (content.some((child) => child.attrs?.nodeId)) {
     return [node, ...content.flatMap((child) => flatten(child, id))];
   }
-  const text = content.map(({ type, text, marks }): DeltaOp => {
-    const entries = marks?.map((mark) => [mark.type, mark.attrs ?? true]);
-    const insert: string | JsonObject = text ?? { [type as string]: true };
+  const text = content.map(({ type, attrs, text, marks }): DeltaOp => {
+    const entries = marks?.map((mark) => [mark.type, storedValue(mark.attrs)]);
+    const insert: string | JsonObject = text ?? { [type as string]: storedValue(attrs) };
     return entries ? { insert, attributes: Object.fromEntries(entries) } : { insert };
   });
   return [{ ...node, text }];
