@@ -59,6 +59,14 @@ pub struct Limits {
     #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub client_bytes: usize,
+    /// Bytes in one file.
+    #[serde(skip_serializing_if = "is_withheld")]
+    #[cfg_attr(test, ts(as = "Option<usize>", optional))]
+    pub file_bytes: usize,
+    /// Bytes in all of a session's files.
+    #[serde(skip_serializing_if = "is_withheld")]
+    #[cfg_attr(test, ts(as = "Option<usize>", optional))]
+    pub files_bytes: usize,
     /// Clients in one session, counting those in their grace. A client that resumes is never refused.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
@@ -73,6 +81,8 @@ impl Limits {
             formatting_bytes: 0,
             session_bytes: 0,
             client_bytes: 0,
+            file_bytes: 0,
+            files_bytes: 0,
             clients_per_session: None,
             ..self
         }
@@ -85,6 +95,8 @@ impl Limits {
             formatting_bytes: own.formatting_bytes,
             session_bytes: own.session_bytes,
             client_bytes: own.client_bytes,
+            file_bytes: own.file_bytes,
+            files_bytes: own.files_bytes,
             clients_per_session: own.clients_per_session,
             ..self
         }
@@ -123,6 +135,8 @@ impl Default for Limits {
             formatting_bytes: 32 << 20,
             session_bytes: 1 << 30,
             client_bytes: 512 << 20,
+            file_bytes: 25 << 20,
+            files_bytes: usize::try_from(4_u64 << 30).unwrap_or(usize::MAX),
             clients_per_session: None,
         }
     }

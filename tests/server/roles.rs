@@ -15,6 +15,8 @@ fn routes() -> Vec<(&'static str, usize, Value)> {
         ("GET /v1/sessions/{session}/events", 0, none()),
         ("GET /v1/sessions/{session}/locks", 0, none()),
         ("GET /v1/sessions/{session}/policy", 0, none()),
+        ("GET /v1/sessions/{session}/files/{file}", 0, none()),
+        ("POST /v1/sessions/{session}/files", 1, json!("any bytes")),
         ("POST /v1/sessions/{session}/edits", 1, edit),
         ("PUT /v1/sessions/{session}?replace=true", 1, import),
         ("PUT /v1/sessions/{session}/policy", 2, json!({"preempt": "never"})),
@@ -29,8 +31,11 @@ async fn prepare(server: &Server, session: &str) -> impl Fn(&str) -> String + us
     let mut holder = server.dial(session).await.hello(json!({"token": token("h", "editor")})).await;
     holder.ok(edit(op::seed())).await;
     holder.ok(lock("/elsewhere")).await;
+    let upload = server.upload_request(session, b"x").bearer_auth(token("h", "editor"));
+    Response::to(upload).await.ok();
     let (session, client) = (session.to_owned(), holder.id().as_str().unwrap().to_owned());
     move |route| {
+        let route = route.replace("{file}", &hash_of(b"x"));
         route.replace("{session}", &session).replace("{client}", &client).replace("{id}", "2")
     }
 }

@@ -15,6 +15,7 @@
 mod client;
 mod cluster;
 mod command;
+mod files;
 mod hook;
 mod http;
 mod json;
@@ -35,6 +36,7 @@ use std::time::Duration;
 
 pub use client::{Client, Closed};
 pub use cluster::Member;
+pub use files::{file_of, hash_of};
 pub use hook::{Hook, HookCall};
 pub use http::{Response, http_client};
 pub use json::{JsonExt, assert_includes, assert_mentions, text_of};

@@ -12,6 +12,9 @@ use crate::text_file;
 /// An event nests a request's JSON a little deeper, and must stay readable: serde_json stops at 128.
 const MAX_JSON_DEPTH: usize = 100;
 
+/// PostgreSQL takes no value of a gigabyte.
+const MAX_FILE_BYTES: usize = 512 << 20;
+
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct ConfigFile {
@@ -46,13 +49,23 @@ impl ConfigFile {
 fn check_limits(limits: &Limits) -> Result<(), String> {
     let mut fields = serde_json::to_value(limits).unwrap_or_default();
     // These are left out of the JSON when they are 0.
-    for name in ["node_bytes", "formatting_bytes", "session_bytes", "client_bytes"] {
+    for name in [
+        "node_bytes",
+        "formatting_bytes",
+        "session_bytes",
+        "client_bytes",
+        "file_bytes",
+        "files_bytes",
+    ] {
         fields[name] = fields[name].as_u64().unwrap_or(0).into();
     }
     if let Some((name, _)) =
         fields.as_object().into_iter().flatten().find(|(_, value)| **value == 0)
     {
         return Err(format!("limits.{name} must be above 0"));
+    }
+    if limits.file_bytes > MAX_FILE_BYTES {
+        return Err(format!("limits.file_bytes must be at most {MAX_FILE_BYTES}"));
     }
     if limits.json_depth > MAX_JSON_DEPTH {
         return Err(format!("limits.json_depth must be at most {MAX_JSON_DEPTH}"));

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use bytes::Bytes;
 use parking_lot::Mutex;
 use tenure_types::ErrorCode::Unavailable;
 use tenure_types::{Error, Name};
@@ -49,6 +50,11 @@ impl HeldMemory {
         self.pool.share
     }
 
+    /// The same bytes, which keep this memory held for as long as anyone has them.
+    pub fn attach_to(self: Arc<Self>, bytes: Bytes) -> Bytes {
+        Bytes::from_owner(Covered { bytes, _held: self })
+    }
+
     /// Grows to cover `bytes`, or refuses at once: the present holders may be slow to finish. A small
     /// size needs nothing, and none needs more than a session's share.
     pub fn cover(&mut self, bytes: usize) -> Result<(), Error> {
@@ -68,6 +74,17 @@ impl HeldMemory {
         used.total += more;
         self.bytes += more;
         Ok(())
+    }
+}
+
+struct Covered {
+    bytes: Bytes,
+    _held: Arc<HeldMemory>,
+}
+
+impl AsRef<[u8]> for Covered {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
     }
 }
 

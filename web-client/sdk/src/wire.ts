@@ -192,6 +192,14 @@ session_bytes?: number,
  */
 client_bytes?: number,
 /**
+ * Bytes in one file.
+ */
+file_bytes?: number,
+/**
+ * Bytes in all of a session's files.
+ */
+files_bytes?: number,
+/**
  * Clients in one session, counting those in their grace. A client that resumes is never refused.
  */
 clients_per_session?: number, };

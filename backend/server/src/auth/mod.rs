@@ -3,7 +3,10 @@
 mod jwks;
 mod jwt;
 mod keys;
+mod name_ranges;
 mod token;
+
+use std::ops::Range;
 
 use jsonwebtoken::DecodingKey;
 use tenure_types::ErrorCode::{Forbidden, TooLarge, Unauthorized};
@@ -115,6 +118,11 @@ impl Permissions {
         self.sessions
             .iter()
             .any(|pattern| wildmatch::WildMatchPattern::<'*', '\0'>::new(pattern).matches(session))
+    }
+
+    /// Disjoint ranges, in order, that hold every name that is covered. `None` stands for all names.
+    pub fn name_ranges(&self) -> Option<Vec<Range<String>>> {
+        name_ranges::name_ranges(&self.sessions)
     }
 
     pub fn require(&self, role: Role) -> Result<(), Error> {

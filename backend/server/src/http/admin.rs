@@ -1,4 +1,4 @@
-//! The admins' routes: listing and watching sessions, policies, and ending a session, a lock or a
+//! The admins' routes: watching sessions, policies, and ending a session, a lock or a
 //! client.
 
 use std::convert::Infallible;
@@ -16,41 +16,15 @@ use tenure_types::{Done, Name, Policy, PolicyPatch};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::body;
-use super::extract::{Authorized, AuthorizedSession, PageQuery, Path, Query, page_size};
+use super::extract::{Authorized, AuthorizedSession, Path};
 use crate::cluster;
 use crate::fanout::{Outgoing, Watcher};
 use crate::hub::Hub;
 use crate::messages::HttpCall;
 use crate::refusal::Refusal;
-use crate::store::SessionSummary;
 
 /// Shorter than any proxy's idle timeout.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
-
-#[derive(Serialize, JsonSchema)]
-pub struct Sessions {
-    /// Those that the token covers, by name.
-    sessions: Vec<SessionSummary>,
-    next: Option<Name>,
-}
-
-pub async fn list(
-    State(hub): State<Arc<Hub>>,
-    Authorized(permissions): Authorized,
-    Query(page): Query<PageQuery>,
-) -> Result<Json<Sessions>, Refusal> {
-    let size = page_size(page.limit)?;
-    let (mut sessions, batch) = (Vec::new(), (size + 1).max(256));
-    let mut after = Some(Name::from(page.after.unwrap_or_default().replace('\0', "")));
-    while let Some(from) = after.filter(|_| sessions.len() <= size) {
-        let listed = hub.store.list(&from, batch).await?;
-        after = listed.get(batch - 1).map(|last| last.name.clone());
-        sessions.extend(listed.into_iter().filter(|session| permissions.covers(&session.name)));
-    }
-    let next = (sessions.len() > size).then(|| sessions[size - 1].name.clone());
-    sessions.truncate(size);
-    Ok(Json(Sessions { sessions, next }))
-}
 
 pub async fn delete(
     State(hub): State<Arc<Hub>>,

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::http::header::CONTENT_TYPE;
+use axum::http::HeaderMap;
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
 use serde::de::DeserializeOwned;
@@ -35,10 +36,18 @@ pub async fn receive(
     body: Body,
     limit: usize,
 ) -> Result<Received, Error> {
+    receive_into(hub, hub.budgets.bodies.holder(session), body, limit).await
+}
+
+pub async fn receive_into(
+    hub: &Hub,
+    mut held: HeldMemory,
+    body: Body,
+    limit: usize,
+) -> Result<Received, Error> {
     let pause_ms = hub.limits().hello_ms.saturating_mul(PAUSE_IN_HELLOS);
     let stalled = |_| BadRequest.because(format!("nothing of the body came for {pause_ms} ms"));
-    let (mut chunks, mut bytes, mut held) =
-        (body.into_data_stream(), Vec::new(), hub.budgets.bodies.holder(session));
+    let (mut chunks, mut bytes) = (body.into_data_stream(), Vec::new());
     while let Some(chunk) = tokio::time::timeout(Duration::from_millis(pause_ms), chunks.next())
         .await
         .map_err(stalled)?
@@ -51,6 +60,10 @@ pub async fn receive(
         bytes.extend_from_slice(&chunk);
     }
     Ok(Received { bytes, held })
+}
+
+pub fn declared_length(headers: &HeaderMap) -> Option<usize> {
+    headers.get(CONTENT_LENGTH)?.to_str().ok()?.parse().ok()
 }
 
 /// Reads JSON, whatever content type it claims, and however the file that it came from was saved.

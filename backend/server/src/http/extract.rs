@@ -90,6 +90,14 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequestParts<S> for Query<T> {
     }
 }
 
+/// Refuses every query parameter but the caller's `name`, which [`Authorized`] reads.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NoQuery {
+    #[serde(rename = "name")]
+    _name: Option<String>,
+}
+
 #[derive(Deserialize, JsonSchema)]
 pub struct PageQuery {
     /// The most to return.

@@ -4,18 +4,21 @@ mod admin;
 mod assets;
 mod body;
 mod extract;
+mod files;
 mod guard;
 mod history;
+mod listing;
 mod monitoring;
 mod openapi;
 mod sessions;
+mod unread_body;
 
 use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::Request;
 use axum::http::{Method, StatusCode};
-use axum::middleware::{Next, from_fn, from_fn_with_state};
+use axum::middleware::{Next, from_fn, from_fn_with_state, map_request};
 use tenure_types::ErrorCode::{BadRequest, Missing};
 use tenure_types::Role::{Admin, Editor, Viewer};
 use tenure_types::{Done, PolicyPatch};
@@ -28,10 +31,11 @@ use openapi::ApiBuilder;
 
 pub fn router(hub: Arc<Hub>) -> Router {
     let mut api = ApiBuilder::default();
-    api.route(Method::GET, "/v1/sessions", admin::list, "List the sessions")
-        .role(Admin)
+    api.route(Method::GET, "/v1/sessions", listing::list, "List the sessions")
+        .roles(Admin, Viewer)
+        .query::<listing::ListQuery>()
         .query::<extract::PageQuery>()
-        .returns::<admin::Sessions>();
+        .returns::<listing::Sessions>();
     api.route(
         Method::GET,
         "/v1/sessions/{session}",
@@ -55,7 +59,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         Method::DELETE,
         "/v1/sessions/{session}",
         admin::delete,
-        "Delete the session and its history",
+        "Delete the session, its history and its files",
     )
     .role(Admin)
     .returns::<Done>();
@@ -64,6 +68,19 @@ pub fn router(hub: Arc<Hub>) -> Router {
         .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
         .body_schema::<sessions::Edit>()
         .returns::<Done>();
+    api.route(Method::POST, "/v1/sessions/{session}/files", files::upload_file, "Store a file")
+        .role(Editor)
+        .header("Idempotency-Key", "A repeat with the same key and another file is a conflict")
+        .body_bytes(files::MEDIA_TYPE)
+        .returns::<files::Uploaded>();
+    api.route(
+        Method::GET,
+        "/v1/sessions/{session}/files/{file}",
+        files::download_file,
+        "Read a file",
+    )
+    .role(Viewer)
+    .returns_bytes(files::MEDIA_TYPE);
     api.route(Method::GET, "/v1/sessions/{session}/events", history::events, "Read the log")
         .role(Viewer)
         .query::<history::EventsQuery>()
@@ -131,6 +148,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
             )
         })
         .layer(from_fn(|request: Request, next: Next| movable(next.run(request))))
+        .layer(map_request(unread_body::discard_when_dropped))
         .layer(guard::cors())
         .merge(assets::routes())
         .layer(from_fn_with_state(hub.clone(), guard::check_source))

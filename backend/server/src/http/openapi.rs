@@ -23,7 +23,7 @@ pub struct ApiBuilder {
 #[derive(Clone, Copy)]
 pub struct RequiredRole(pub Role);
 
-/// A route being declared. `returns`, `returns_text` or `upgrades` completes it.
+/// A route being declared. `upgrades` or one of the `returns` methods completes it.
 #[must_use]
 pub struct RouteBuilder<'a> {
     api: &'a mut ApiBuilder,
@@ -106,6 +106,13 @@ impl RouteBuilder<'_> {
         Self { handler: self.handler.route_layer(Extension(RequiredRole(role))), ..self }
     }
 
+    /// For a route that lets a lower role in on a condition, which its handler must check.
+    pub fn roles(self, usual: Role, lowest: Role) -> Self {
+        let mut route = self.role(lowest);
+        route.operation["security"] = json!([{ "token": [usual] }, { "token": [lowest] }]);
+        route
+    }
+
     pub fn query<T: JsonSchema>(mut self) -> Self {
         let schema = T::json_schema(&mut self.api.schemas);
         for (name, field) in
@@ -125,6 +132,17 @@ impl RouteBuilder<'_> {
         self.operation["requestBody"] =
             json!({ "required": true, "content": self.api.json::<T>() });
         self
+    }
+
+    pub fn body_bytes(mut self, media_type: &str) -> Self {
+        let content = json!({ media_type: { "schema": { "type": "string", "format": "binary" } } });
+        self.operation["requestBody"] = json!({ "required": true, "content": content });
+        self
+    }
+
+    pub fn returns_bytes(self, media_type: &str) {
+        let content = json!({ media_type: { "schema": { "type": "string", "format": "binary" } } });
+        self.complete("200", json!({ "description": "Success", "content": content }));
     }
 
     pub fn returns<T: JsonSchema>(self) {

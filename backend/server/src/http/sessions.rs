@@ -13,7 +13,7 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 use tenure_engine::document::Selection;
 use tenure_engine::{ExternalChange, ExternalEdit};
-use tenure_types::{Done, LockRecord, Name, Node, NodeSource, Op, ROOT, Scope};
+use tenure_types::{Done, LockRecord, Name, Node, NodeSource, Op, ROOT, Scope, User};
 
 use super::body::{self, Received};
 use super::extract::{AuthorizedSession, PageQuery, Path, Query, SessionPath, page_size};
@@ -105,8 +105,7 @@ pub async fn edit(
 ) -> Result<Json<Done>, Refusal> {
     let AuthorizedSession { name, user } = session;
     let (edit, held): (Edit, _) = body::json(&hub, &name, body).await?;
-    let key = headers.get("idempotency-key").filter(|key| !key.is_empty());
-    let idempotency = key.map(|key| (digest(&(&user.id, key.as_bytes())), digest(&edit)));
+    let idempotency = idempotency_key(&user, &headers).map(|key| (key, digest(&edit)));
     let edit = ExternalEdit {
         call: 0,
         user,
@@ -115,6 +114,12 @@ pub async fn edit(
         idempotency,
     };
     Ok(Json(body::call(&hub, &name, HttpCall::Edit(edit), held, None).await?))
+}
+
+/// The request's `Idempotency-Key`, made this user's own.
+pub fn idempotency_key(user: &User, headers: &HeaderMap) -> Option<Name> {
+    let key = headers.get("idempotency-key").filter(|key| !key.is_empty())?;
+    Some(digest(&(&user.id, key.as_bytes())))
 }
 
 fn digest(value: &impl Serialize) -> Name {

@@ -16,6 +16,10 @@ const UNIT: usize = 1024;
 const IMPORTS_PER_SHARE: usize = 2;
 /// However low the limits are, a few large calls fit.
 const LEAST_IMPORT_BYTES: usize = 32 << 20;
+/// A session's share of the memory for uploads, in files of the largest size.
+const UPLOADS_PER_SHARE: usize = 4;
+const LEAST_UPLOAD_SHARE: usize = 64 << 20;
+const DOWNLOAD_SHARE: usize = 128 << 20;
 const PAST_STATES_LOADING: usize = 2;
 
 pub struct Budgets {
@@ -32,6 +36,9 @@ pub struct Budgets {
     pub bodies: Arc<MemoryPool>,
     /// Pages of events and past states, until they are read.
     pub responses: Arc<MemoryPool>,
+    /// Files on their way in and out. These pools are apart, so that files keep no edit or read out.
+    pub uploads: Arc<MemoryPool>,
+    pub downloads: Arc<MemoryPool>,
     /// What slow vetoers are shown, until they have answered.
     pub proposals: Arc<MemoryPool>,
     /// The frames of sockets that have not joined.
@@ -50,6 +57,10 @@ impl Budgets {
             import_units,
             bodies: MemoryPool::new(largest.saturating_mul(IMPORTS_PER_SHARE)),
             responses: MemoryPool::new(largest.saturating_mul(IMPORTS_PER_SHARE)),
+            uploads: MemoryPool::new(
+                limits.file_bytes.saturating_mul(UPLOADS_PER_SHARE).max(LEAST_UPLOAD_SHARE),
+            ),
+            downloads: MemoryPool::new(DOWNLOAD_SHARE),
             proposals: MemoryPool::new(limits.client_bytes),
             first_frames: MemoryPool::new(largest),
             greeting: Newcomers::default(),

@@ -152,10 +152,12 @@ impl Hub {
         self.sessions.lock().get(name).map(|loaded| loaded.long_line.clone()).unwrap_or_default()
     }
 
-    /// Only an edit or a policy can create the session.
+    /// Only an edit or a policy can create the session. One that has only files can be deleted.
     pub async fn call(self: &Arc<Self>, name: &Name, call: HttpCall) -> Result<Done, Error> {
-        if !matches!(call, HttpCall::Edit(_) | HttpCall::SetPolicy { .. }) {
-            self.refuse_if_unknown(name).await?;
+        match call {
+            HttpCall::Edit(_) | HttpCall::SetPolicy { .. } => {}
+            HttpCall::Delete { .. } if self.store.files().has_any(name).await? => {}
+            _ => self.refuse_if_unknown(name).await?,
         }
         ask(&self.inbox(name)?, |answer| Command::Call(Box::new(call), answer)).await
     }

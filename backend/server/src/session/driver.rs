@@ -377,7 +377,9 @@ impl Driver {
                 outcome.map(|()| None)
             }
             HttpCall::Delete { by } => {
-                if self.router.publisher.journal().session_exists(self.master.replica()) {
+                if self.router.publisher.journal().session_exists(self.master.replica())
+                    || self.hub.store.files().has_any(&self.name).await?
+                {
                     return self.delete(&by, answer).await;
                 }
                 Err(no_such_session(&self.name))

@@ -1,5 +1,6 @@
 //! A store that is slow and that fails, around one that is neither.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -14,6 +15,7 @@ use tokio::time::{Instant, sleep};
 
 use super::record::SharedRecord;
 use super::setup::StoreBehaviour;
+use crate::store::files::FileStore;
 use crate::store::{
     Append, Chunk, MemoryStore, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store,
     StoreError, StoredSnapshot, read_events,
@@ -128,6 +130,10 @@ impl Store for FaultyStore {
         self.contents.secret()
     }
 
+    fn files(&self) -> &dyn FileStore {
+        self.contents.files()
+    }
+
     fn next_commit_time(&self, _: &Name) -> Option<Instant> {
         let waits = self.behaviour.schedules_commits && self.rng.lock().bool();
         waits.then(|| Instant::now() + self.delay(8)).inspect(|_| self.count("shared commit time"))
@@ -214,6 +220,14 @@ impl Store for FaultyStore {
 
     async fn list(&self, after: &str, limit: usize) -> Result<Vec<SessionSummary>> {
         self.call(READ, self.contents.list(after, limit)).await
+    }
+
+    async fn list_within(
+        &self,
+        ranges: &[Range<String>],
+        limit: usize,
+    ) -> Result<Vec<SessionSummary>> {
+        self.call(READ, self.contents.list_within(ranges, limit)).await
     }
 
     async fn delete(&self, session: &Name, epoch: u64) -> Result<()> {

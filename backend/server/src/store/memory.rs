@@ -2,12 +2,17 @@
 //! to a run that the seed does not decide.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use async_trait::async_trait;
+use bytes::Bytes;
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 use tenure_engine::Departure;
 use tenure_types::Name;
 
+use super::files::{
+    FILE_PART_BYTES, FileHash, FilePart, FileSetId, FileStore, NewFile, PutOutcome,
+};
 use super::{
     Append, Chunk, MasterTerm, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store,
     StoreError, StoredSnapshot,
@@ -30,6 +35,15 @@ struct StoredSession {
     snapshots: BTreeMap<u64, StoredSnapshot>,
     departures: BTreeMap<Name, StoredDeparture>,
     cursors: BTreeMap<Name, u64>,
+    /// Outlives a deletion, so that the next set gets a higher id.
+    last_file_set: i64,
+    file_set: Option<StoredFileSet>,
+}
+
+#[derive(Default)]
+struct StoredFileSet {
+    files: BTreeMap<FileHash, Bytes>,
+    keys: BTreeMap<String, FileHash>,
 }
 
 struct StoredDeparture {
@@ -51,6 +65,16 @@ impl MemoryStore {
         Ok(MappedMutexGuard::map(self.sessions()?, |all| all.entry(name.clone()).or_default()))
     }
 
+    fn with_set<T>(
+        &self,
+        id: FileSetId,
+        work: impl FnOnce(&mut StoredFileSet) -> T,
+    ) -> Result<Option<T>> {
+        let mut sessions = self.sessions()?;
+        let session = sessions.values_mut().find(|session| session.last_file_set == id.0);
+        Ok(session.and_then(|session| session.file_set.as_mut()).map(work))
+    }
+
     /// What `pick` gives for the sessions that are named after `after`, in order.
     fn select<T>(
         &self,
@@ -59,12 +83,18 @@ impl MemoryStore {
         pick: impl Fn(&Name, &StoredSession) -> Option<T>,
     ) -> Result<Vec<T>> {
         let sessions = self.sessions()?;
-        let later = sessions.iter().filter(|(name, session)| session.exists && ***name > *after);
+        let later = sessions
+            .iter()
+            .filter(|(name, session)| (session.exists || session.has_files()) && ***name > *after);
         Ok(later.filter_map(|(name, session)| pick(name, session)).take(limit).collect())
     }
 }
 
 impl StoredSession {
+    fn has_files(&self) -> bool {
+        self.file_set.as_ref().is_some_and(|set| !set.files.is_empty())
+    }
+
     fn cursor(&self, observer: &Name) -> u64 {
         self.cursors.get(observer).copied().unwrap_or(0).max(self.kept_after)
     }
@@ -80,6 +110,10 @@ impl StoredSession {
 impl Store for MemoryStore {
     fn secret(&self) -> &[u8] {
         b"the same in every run"
+    }
+
+    fn files(&self) -> &dyn FileStore {
+        self
     }
 
     async fn session(&self, name: &Name) -> Result<SessionRow> {
@@ -151,10 +185,22 @@ impl Store for MemoryStore {
         })
     }
 
+    async fn list_within(
+        &self,
+        ranges: &[Range<String>],
+        limit: usize,
+    ) -> Result<Vec<SessionSummary>> {
+        let all = self.list("", usize::MAX).await?.into_iter();
+        let within =
+            all.filter(|it| ranges.iter().any(|range| range.contains(&it.name.to_string())));
+        Ok(within.take(limit).collect())
+    }
+
     async fn delete(&self, session: &Name, _epoch: u64) -> Result<()> {
         let mut session = self.entry(session)?;
-        let head = session.head;
-        *session = StoredSession { head, kept_after: head, ..StoredSession::default() };
+        let StoredSession { head, last_file_set, .. } = *session;
+        *session =
+            StoredSession { head, kept_after: head, last_file_set, ..StoredSession::default() };
         Ok(())
     }
 
@@ -194,5 +240,51 @@ impl Store for MemoryStore {
 
     async fn close(&self) {
         *self.0.lock() = None;
+    }
+}
+
+#[async_trait]
+impl FileStore for MemoryStore {
+    async fn open_set(&self, session: &Name) -> Result<FileSetId> {
+        let mut sessions = self.sessions()?;
+        let highest = sessions.values().map(|it| it.last_file_set).max().unwrap_or(0);
+        let session = sessions.entry(session.clone()).or_default();
+        if session.file_set.is_none() {
+            session.file_set = Some(StoredFileSet::default());
+            session.last_file_set = highest + 1;
+        }
+        Ok(FileSetId(session.last_file_set))
+    }
+
+    async fn has_any(&self, session: &Name) -> Result<bool> {
+        Ok(self.entry(session)?.has_files())
+    }
+
+    async fn put(&self, set: FileSetId, file: &NewFile, quota: u64) -> Result<PutOutcome> {
+        let outcome = self.with_set(set, |StoredFileSet { files, .. }| {
+            let total = files.values().map(Bytes::len).sum::<usize>() + file.size();
+            if !files.contains_key(&file.hash) && total as u64 > quota {
+                return PutOutcome::OverQuota;
+            }
+            files.insert(file.hash, Bytes::copy_from_slice(&file.bytes));
+            PutOutcome::Stored
+        });
+        Ok(outcome?.unwrap_or(PutOutcome::SessionDeleted))
+    }
+
+    async fn part(&self, name: &Name, hash: FileHash, number: usize) -> Result<Option<FilePart>> {
+        let session = self.entry(name)?;
+        Ok(session.file_set.as_ref().and_then(|set| set.files.get(&hash)).map(|file| {
+            let part = file.chunks(FILE_PART_BYTES).nth(number).unwrap_or_default();
+            FilePart { file_bytes: file.len(), bytes: file.slice_ref(part) }
+        }))
+    }
+
+    async fn uploaded_with(&self, set: FileSetId, key: &str) -> Result<Option<FileHash>> {
+        Ok(self.with_set(set, |set| set.keys.get(key).copied())?.flatten())
+    }
+
+    async fn remember_key(&self, set: FileSetId, key: &str, hash: FileHash) -> Result<FileHash> {
+        Ok(self.with_set(set, |set| *set.keys.entry(key.into()).or_insert(hash))?.unwrap_or(hash))
     }
 }

@@ -1,5 +1,6 @@
-//! Where sessions are kept: a log of events each, and snapshots that shorten loading it.
+//! Where sessions are kept: a log of events each, snapshots that shorten loading it, and files.
 
+pub mod files;
 mod lease;
 mod log;
 #[cfg(test)]
@@ -11,6 +12,7 @@ mod sqlite;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -22,6 +24,7 @@ use tenure_types::{Error, ErrorCode, Name};
 use tokio::sync::watch;
 use tokio::time::Instant;
 
+use files::FileStore;
 pub use lease::{ClusterServer, ClusterView, Lease};
 #[cfg(fuzzing)]
 pub use log::apply_lines;
@@ -92,7 +95,7 @@ pub struct StoredSnapshot {
 
 /// The part of a session's log that one master wrote, from loading the session to unloading it.
 /// Two copies of a store that have diverged have different terms, which is how a client from the
-/// other copy is recognized. The tables keep a session's terms in the column `runs`.
+/// other copy is recognized. The tables keep a session's terms in the column `runs` or `terms`.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct MasterTerm {
     pub id: u64,
@@ -162,6 +165,8 @@ pub trait Store: Send + Sync {
     /// A random key that was made with the store, and that no client ever sees.
     fn secret(&self) -> &[u8];
 
+    fn files(&self) -> &dyn FileStore;
+
     /// The servers that share this store, as they change. `None` if the store cannot be shared.
     fn cluster_view(&self) -> Option<watch::Receiver<ClusterView>> {
         None
@@ -202,8 +207,15 @@ pub trait Store: Send + Sync {
 
     async fn forget_departures(&self, before: u64) -> Result<()>;
 
-    /// The sessions whose names sort after `after`, by their bytes.
+    /// The sessions whose names sort after `after`, by their bytes. One that has only files counts.
     async fn list(&self, after: &str, limit: usize) -> Result<Vec<SessionSummary>>;
+
+    /// As [`Self::list`], for the names in `ranges`, which are disjoint and in order.
+    async fn list_within(
+        &self,
+        ranges: &[Range<String>],
+        limit: usize,
+    ) -> Result<Vec<SessionSummary>>;
 
     /// Removes all of a session but its name and its last `seq`.
     async fn delete(&self, session: &Name, epoch: u64) -> Result<()>;

@@ -15,12 +15,12 @@ const APPEND: &str = "
     WITH fenced AS (
         UPDATE tenure_sessions stored
         SET head = new.head, deleted = false,
-            runs = coalesce(new.runs, stored.runs), occupied = coalesce(new.occupied, stored.occupied)
+            terms = coalesce(new.terms, stored.terms), occupied = coalesce(new.occupied, stored.occupied)
         FROM unnest(
             $1::text[], $2::int8[], $3::int8[], $4::int8[], $5::int8[], $6::text[], $7::bool[],
             $8::int8[], $9::bytea[], $10::int8[], $11::bytea[]
         ) WITH ORDINALITY
-            AS new(name, epoch, after, head, time, runs, occupied, checksum, events, genesis_checksum, genesis, place)
+            AS new(name, epoch, after, head, time, terms, occupied, checksum, events, genesis_checksum, genesis, place)
         WHERE stored.name = new.name AND stored.name = ANY($1)
             AND tenure_may_write(stored.epoch, stored.head, new.epoch, new.after)
         RETURNING stored.id, new.*

@@ -7,6 +7,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::pool::{Pool, SHORT_TIMEOUT};
+use super::upgrade::FORMAT;
 use crate::store::{ClusterServer, ClusterView, Lease, Result, StoreError};
 
 const RETRY: Duration = Duration::from_millis(100);
@@ -15,7 +16,7 @@ const RETRY: Duration = Duration::from_millis(100);
 /// long ago.
 const REGISTER: &str = "
     WITH gone AS (DELETE FROM tenure_servers WHERE id = $4 OR expires < now() - interval '1 hour'),
-    me AS (INSERT INTO tenure_servers VALUES ($1, $2, now() + make_interval(secs => $3)))
+    me AS (INSERT INTO tenure_servers VALUES ($1, $2, now() + make_interval(secs => $3), $5))
     SELECT id, url FROM tenure_servers WHERE expires > now() AND id <> $4 ORDER BY id";
 
 /// Extends the lease, and lists the live servers. It gives no rows if the lease has run out: by then
@@ -49,7 +50,7 @@ impl LeaseKeeper {
             .query(
                 SHORT_TIMEOUT,
                 REGISTER,
-                &[&&*server.id, &self.url, &self.lease_duration.as_secs_f64(), &previous],
+                &[&&*server.id, &self.url, &self.lease_duration.as_secs_f64(), &previous, &FORMAT],
             )
             .await?;
         let lease = Arc::new(Lease::new(server, until));

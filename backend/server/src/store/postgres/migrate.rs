@@ -3,25 +3,28 @@
 use std::path::Path;
 use std::pin::pin;
 
+use rusqlite::types::ValueRef;
 use tokio_postgres::Transaction;
 use tokio_postgres::binary_copy::BinaryCopyInWriter;
 use tokio_postgres::types::{ToSql, Type};
 
 use super::pool::Pool;
 use super::schema;
+use crate::store::files::FileHash;
 use crate::store::{Result, StoreError, sqlite};
 
 struct TableCopy {
     table: &'static str,
     columns: &'static str,
-    /// The SQLite query that gives those columns. One that has bytes starts with their checksum.
+    /// The SQLite query that gives those columns. One that has bytes starts with their checksum
+    /// or their hash.
     query: &'static str,
 }
 
 const TABLES: [TableCopy; 5] = [
     TableCopy {
         table: "tenure_sessions",
-        columns: "id, name, deleted, kept_after, occupied, runs, head",
+        columns: "id, name, deleted, history_after, occupied, terms, head",
         query: "SELECT id, name, deleted, kept_after, occupied, runs,
              coalesce((SELECT max(last_seq) FROM chunks WHERE session = id), kept_after) FROM sessions",
     },
@@ -47,6 +50,26 @@ const TABLES: [TableCopy; 5] = [
     },
 ];
 
+/// The SQLite store is only read, so it may be of a format that lacks these tables.
+const FILES_SINCE_FORMAT: i64 = 3;
+const FILE_TABLES: [TableCopy; 3] = [
+    TableCopy {
+        table: "tenure_file_sets",
+        columns: "id, session, bytes",
+        query: "SELECT id, session, bytes FROM file_sets WHERE session IS NOT NULL",
+    },
+    TableCopy {
+        table: "tenure_files",
+        columns: "hash, content, file_set",
+        query: "SELECT hash, content, id FROM files JOIN file_sets ON id = file_set WHERE session IS NOT NULL",
+    },
+    TableCopy {
+        table: "tenure_upload_keys",
+        columns: "file_set, key, number, hash",
+        query: "SELECT id, key, number, hash FROM upload_keys JOIN file_sets ON id = file_set WHERE session IS NOT NULL",
+    },
+];
+
 /// Copies everything or nothing, and returns the number of sessions. The secret goes too, so that
 /// clients can resume across the move.
 pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
@@ -55,17 +78,21 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
     let mut client = pool.connection().await?;
     let transaction = tokio_postgres::Client::transaction(&mut client).await?;
     schema::open(&transaction).await?;
-    let in_use = "SELECT FROM tenure_sessions WHERE head > 0 UNION ALL SELECT FROM tenure_servers WHERE expires > now() LIMIT 1";
+    let in_use = "SELECT FROM tenure_sessions WHERE head > 0 UNION ALL SELECT FROM tenure_files
+        UNION ALL SELECT FROM tenure_servers WHERE expires > now() LIMIT 1";
     if transaction.query_opt(in_use, &[]).await?.is_some() {
         return Err(StoreError(
             "the PostgreSQL store already has sessions, or a server is using it".into(),
         ));
     }
-    transaction.batch_execute("DELETE FROM tenure_sessions").await?;
-    for copy in TABLES {
+    transaction.batch_execute("DELETE FROM tenure_sessions; DELETE FROM tenure_file_sets").await?;
+    let has_files = sqlite::format(&source)? >= FILES_SINCE_FORMAT;
+    for copy in TABLES.into_iter().chain(FILE_TABLES.into_iter().filter(|_| has_files)) {
         copy_table(&source, &transaction, copy).await?;
     }
     transaction.execute("UPDATE tenure_meta SET secret = $1", &[&sqlite::secret(&source)?]).await?;
+    let next_set = "SELECT setval(pg_get_serial_sequence('tenure_file_sets', 'id'), max(id)) FROM tenure_file_sets";
+    transaction.batch_execute(next_set).await?;
     let finish = "SELECT count(*) FILTER (WHERE NOT deleted), setval(pg_get_serial_sequence('tenure_sessions', 'id'), max(id)) FROM tenure_sessions";
     let sessions = super::pool::unsigned(&transaction.query_one(finish, &[]).await?, 0)?;
     transaction.commit().await?;
@@ -91,7 +118,7 @@ async fn copy_table(
                 Type::INT8 => Box::new(row.get::<_, i64>(index)?),
                 Type::BYTEA => {
                     let bytes = sqlite::read_value(source, row.get_ref(index)?)?;
-                    if row.get::<_, i64>(0)? != i64::from(crc32fast::hash(&bytes)) {
+                    if !is_sound(&bytes, row.get_ref(0)?) {
                         return Err(StoreError::damaged(format!(
                             "a row for {table} fails its checksum"
                         )));
@@ -108,4 +135,11 @@ async fn copy_table(
     }
     writer.finish().await?;
     Ok(())
+}
+
+fn is_sound(bytes: &[u8], check: ValueRef) -> bool {
+    match check {
+        ValueRef::Text(hash) => hash == FileHash::of(bytes).to_string().as_bytes(),
+        checksum => checksum == ValueRef::Integer(crc32fast::hash(bytes).into()),
+    }
 }

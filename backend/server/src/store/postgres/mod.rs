@@ -2,13 +2,16 @@
 
 mod connect;
 mod connection;
+mod files;
 mod group_commit;
 mod lease_keeper;
 mod lease_thread;
 mod migrate;
 mod pool;
 mod schema;
+mod upgrade;
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,6 +22,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio_postgres::Row;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::files::FileStore;
 use super::sharing::shared;
 use super::{
     Append, Checksummed, Chunk, ClusterServer, ClusterView, Mastership, OldHistory, Receipt,
@@ -52,12 +56,24 @@ macro_rules! masterless {
 /// The cursor, in the session `stored`, of the observer that the second parameter names.
 macro_rules! cursor {
     () => {
-        "greatest(kept_after, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
+        "greatest(history_after, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
+    };
+}
+
+/// A query for [`Postgres::summaries`], up to its condition on the name.
+macro_rules! listed {
+    () => {
+        "SELECT name, head, occupied FROM tenure_sessions stored WHERE (NOT deleted OR (
+             SELECT true FROM tenure_file_sets sets JOIN tenure_files ON file_set = sets.id WHERE session = stored.id LIMIT 1
+         )) AND "
     };
 }
 
 pub struct Postgres {
     pool: Pool,
+    /// Files have connections of their own, so that no session waits for one.
+    file_reads: Pool,
+    file_writes: Pool,
     appends: mpsc::UnboundedSender<PendingAppend>,
     /// These have a connection of their own, so that no keystroke shares a commit with an import.
     large_appends: mpsc::UnboundedSender<PendingAppend>,
@@ -87,7 +103,18 @@ impl Postgres {
             Ok::<_, StoreError>(appends)
         };
         let (appends, large_appends) = (start_writer()?, start_writer()?);
-        Ok(Self { pool, appends, large_appends, lease_keeper, renewal_task, lease_thread, secret })
+        let (file_reads, file_writes) = (pool.sibling(1)?, pool.sibling(1)?);
+        Ok(Self {
+            pool,
+            file_reads,
+            file_writes,
+            appends,
+            large_appends,
+            lease_keeper,
+            renewal_task,
+            lease_thread,
+            secret,
+        })
     }
 
     async fn query(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>> {
@@ -102,6 +129,20 @@ impl Postgres {
         let sql = "SELECT FROM tenure_servers WHERE id = $1 FOR KEY SHARE";
         let rows = self.query(sql, &[&&*self.lease()?.server.id]).await?;
         rows.first().map(drop).ok_or_else(|| StoreError("this server's lease has ended".into()))
+    }
+
+    async fn summaries(
+        &self,
+        sql: &str,
+        parameters: Parameters<'_>,
+    ) -> Result<Vec<SessionSummary>> {
+        let rows = self.query(sql, parameters).await?;
+        self.confirm_reads().await?;
+        let summary = |row: &Row| {
+            let (name, seq) = (text(row, 0)?, unsigned(row, 1)?);
+            Ok(SessionSummary { name, seq, occupied: row.try_get(2)? })
+        };
+        rows.iter().map(summary).collect()
     }
 
     fn lease(&self) -> Result<Arc<super::Lease>> {
@@ -124,6 +165,10 @@ impl Store for Postgres {
         &self.secret
     }
 
+    fn files(&self) -> &dyn FileStore {
+        self
+    }
+
     fn cluster_view(&self) -> Option<watch::Receiver<ClusterView>> {
         Some(self.lease_keeper.cluster_view.subscribe())
     }
@@ -140,7 +185,7 @@ impl Store for Postgres {
              INSERT INTO tenure_sessions AS stored (name, master) VALUES ($1, $2)
              ON CONFLICT (name) DO UPDATE SET epoch = stored.epoch + 1, master = $2
              WHERE stored.epoch = (SELECT epoch FROM seen)
-             RETURNING NOT deleted, head, kept_after, runs, epoch"
+             RETURNING NOT deleted, head, history_after, terms, epoch"
         );
         loop {
             let lease = self.lease()?;
@@ -166,7 +211,8 @@ impl Store for Postgres {
     }
 
     async fn session(&self, name: &Name) -> Result<SessionRow> {
-        let sql = "SELECT NOT deleted, head, kept_after, runs FROM tenure_sessions WHERE name = $1";
+        let sql =
+            "SELECT NOT deleted, head, history_after, terms FROM tenure_sessions WHERE name = $1";
         let rows = self.query(sql, &[&&**name]).await?;
         let row = rows.first().map_or_else(|| Ok(SessionRow::default()), session_row)?;
         // A client is told of a deletion with no master involved.
@@ -232,7 +278,7 @@ impl Store for Postgres {
 
     async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
         let sql = "INSERT INTO tenure_snapshots SELECT id, $2, $3, $4, $5 FROM tenure_sessions
-                   WHERE name = $1 AND NOT deleted AND kept_after < $2 ON CONFLICT DO NOTHING";
+                   WHERE name = $1 AND NOT deleted AND history_after < $2 ON CONFLICT DO NOTHING";
         let StoredSnapshot { seq, time, state } = snapshot;
         let checksum = i64::from(state.checksum);
         let (pool, session, bytes) = (self.pool.clone(), session.clone(), state.bytes);
@@ -266,29 +312,34 @@ impl Store for Postgres {
     }
 
     async fn list(&self, after: &str, limit: usize) -> Result<Vec<SessionSummary>> {
-        let sql = "SELECT name, head, occupied FROM tenure_sessions WHERE NOT deleted AND name > $1 ORDER BY name LIMIT $2";
-        let rows = self.query(sql, &[&after, &signed(limit as u64)]).await?;
-        self.confirm_reads().await?;
-        rows.iter()
-            .map(|row| {
-                Ok(SessionSummary {
-                    name: text(row, 0)?,
-                    seq: unsigned(row, 1)?,
-                    occupied: row.try_get(2)?,
-                })
-            })
-            .collect()
+        let sql = concat!(listed!(), "name > $1 ORDER BY name LIMIT $2");
+        self.summaries(sql, &[&after, &signed(limit as u64)]).await
+    }
+
+    async fn list_within(
+        &self,
+        ranges: &[Range<String>],
+        limit: usize,
+    ) -> Result<Vec<SessionSummary>> {
+        let sql = concat!(
+            "SELECT found.* FROM unnest($1::text[], $2::text[]) AS ranges(low, high), LATERAL (",
+            listed!(),
+            "name >= low AND name < high ORDER BY name LIMIT $3) found ORDER BY name LIMIT $3"
+        );
+        let (starts, ends): (Vec<_>, Vec<_>) = ranges.iter().map(|it| (&it.start, &it.end)).unzip();
+        self.summaries(sql, &[&starts, &ends, &signed(limit as u64)]).await
     }
 
     async fn delete(&self, session: &Name, epoch: u64) -> Result<()> {
         let sql = "
             WITH gone AS (
-                UPDATE tenure_sessions SET deleted = true, occupied = false, runs = '[]', kept_after = head, master = NULL
+                UPDATE tenure_sessions SET deleted = true, occupied = false, terms = '[]', history_after = head, master = NULL
                 WHERE name = $1 AND epoch = $2 RETURNING id
             ),
             chunks AS (DELETE FROM tenure_chunks WHERE session = (SELECT id FROM gone)),
             snapshots AS (DELETE FROM tenure_snapshots WHERE session = (SELECT id FROM gone)),
             departures AS (DELETE FROM tenure_departures WHERE session = (SELECT id FROM gone)),
+            files AS (DELETE FROM tenure_file_sets WHERE session = (SELECT id FROM gone)),
             cursors AS (DELETE FROM tenure_cursors WHERE session = (SELECT id FROM gone))
             SELECT FROM gone";
         let rows = self.pool.query(LONG_TIMEOUT, sql, &[&&**session, &signed(epoch)]).await?;
@@ -346,7 +397,7 @@ impl Store for Postgres {
         let seq = signed(snapshot.seq);
         self.save_snapshot(session, snapshot).await?;
         let begin =
-            "UPDATE tenure_sessions SET kept_after = $2 WHERE name = $1 AND kept_after < $2";
+            "UPDATE tenure_sessions SET history_after = $2 WHERE name = $1 AND history_after < $2";
         self.query(begin, &[&&**session, &seq]).await?;
         let drop_old = concat!(
             "WITH snapshots AS (DELETE FROM tenure_snapshots WHERE session = ",
@@ -371,7 +422,7 @@ impl Store for Postgres {
         if let Err(error) = self.lease_thread.run(async move { keeper.resign().await }).await {
             tracing::warn!(%error, "cannot give up the lease, so others must wait for it to run out");
         }
-        self.pool.close();
+        [&self.pool, &self.file_reads, &self.file_writes].into_iter().for_each(Pool::close);
     }
 }
 
@@ -380,7 +431,7 @@ fn text(row: &Row, column: usize) -> Result<Name> {
 }
 
 fn session_row(row: &Row) -> Result<SessionRow> {
-    let terms = from_json("a session's runs", &*text(row, 3)?)?;
+    let terms = from_json("a session's terms", &*text(row, 3)?)?;
     Ok(SessionRow {
         exists: row.try_get(0)?,
         head: unsigned(row, 1)?,

@@ -1,14 +1,13 @@
-//! Finds the store among a database's schemas, or creates it.
+//! Finds the store among a database's schemas, and creates or upgrades it.
 
 use tokio_postgres::Transaction;
 
 use super::connect::PUT_SCHEMA_FIRST;
 use super::pool::Pool;
+use super::upgrade::{self, FORMAT};
 use crate::store::{Result, StoreError, check_format, new_secret};
 
-const FORMAT: i64 = 1;
-
-/// An advisory lock, "TNUR", so that servers that start together create the tables only once.
+/// An advisory lock, "TNUR", so that servers that start together create or upgrade the tables only once.
 const SCHEMA_LOCK: i64 = 0x544e_5552;
 
 /// The stores on the search path, in its order. It reads the catalog itself, since a cache of the
@@ -68,7 +67,14 @@ pub async fn open(transaction: &Transaction<'_>) -> Result<OpenedStore> {
     };
     transaction.execute(PUT_SCHEMA_FIRST, &[&schema]).await?;
     let meta = transaction.query_one("SELECT format, secret FROM tenure_meta", &[]).await?;
-    check_format(meta.try_get(0)?, FORMAT)?;
+    let format = meta.try_get(0)?;
+    check_format(format, FORMAT)?;
+    if format < FORMAT {
+        upgrade::lock_tables(transaction, format).await?;
+        granting_nothing(transaction, upgrade::run_steps(transaction, format)).await?;
+        upgrade::inherit_privileges(transaction).await?;
+        tracing::info!(from = format, to = FORMAT, "upgrading the store: older servers will stop");
+    }
     let readers: Option<String> = transaction.query_one(OTHER_READERS, &[]).await?.try_get(0)?;
     if let Some(roles) = readers {
         tracing::warn!(roles, "other roles can read the cluster's secret in tenure_meta");
@@ -104,19 +110,30 @@ async fn find(transaction: &Transaction<'_>) -> Result<Option<String>> {
     Ok(own.into_iter().next())
 }
 
-/// Default privileges would grant the new tables, and so the documents and the secret, to others.
+/// A new store is one of format 1 that is upgraded at once, so every store has the same tables.
 async fn create(transaction: &Transaction<'_>) -> Result<String> {
+    let creating = async {
+        transaction.batch_execute(include_str!("schema.sql")).await?;
+        transaction.execute("INSERT INTO tenure_meta VALUES (1, $1)", &[&new_secret()]).await?;
+        upgrade::run_steps(transaction, 1).await
+    };
+    granting_nothing(transaction, creating).await?;
+    Ok(transaction.query_one("SELECT current_schema()::text", &[]).await?.try_get(0)?)
+}
+
+/// Default privileges would grant what `creating` makes, and so the documents and the secret, to others.
+async fn granting_nothing(
+    transaction: &Transaction<'_>,
+    creating: impl Future<Output = Result<()>>,
+) -> Result<()> {
     let revocations = async || -> Result<Vec<String>> {
         let rows = transaction.query(REVOCATIONS, &[]).await?;
         rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
     };
     let not_ours = revocations().await?;
-    transaction.batch_execute(include_str!("schema.sql")).await?;
+    creating.await?;
     for revocation in revocations().await?.iter().filter(|it| !not_ours.contains(it)) {
         transaction.batch_execute(revocation).await?;
     }
-    transaction
-        .execute("INSERT INTO tenure_meta VALUES ($1, $2)", &[&FORMAT, &new_secret()])
-        .await?;
-    Ok(transaction.query_one("SELECT current_schema()::text", &[]).await?.try_get(0)?)
+    Ok(())
 }

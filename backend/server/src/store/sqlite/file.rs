@@ -8,10 +8,14 @@ use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::wal::{self, beside};
-use super::{large_values, queries};
+use super::{files, large_values, queries};
 use crate::store::{Result, StoreError, check_format, new_secret};
 
-pub const FORMAT: i64 = 2;
+pub const FORMAT: i64 = 3;
+
+/// The steps from format 1 on. They run in the one transaction that also raises the format.
+const UPGRADES: [&str; FORMAT as usize - 1] =
+    [include_str!("large_values.sql"), include_str!("files.sql")];
 
 /// "TNUR", in the file's header.
 const APPLICATION_ID: i64 = 0x544e_5552;
@@ -53,15 +57,21 @@ pub fn open(path: Option<&Path>) -> Result<(Connection, Option<File>)> {
         transaction.execute("INSERT INTO meta VALUES ('secret', ?1)", [new_secret()])?;
         transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
     }
-    if transaction.pragma_query_value(None, "user_version", |row| row.get::<_, i64>(0))? < 2 {
-        transaction.execute_batch(include_str!("large_values.sql"))?;
+    let format = format(&transaction)?;
+    for (upgrade, _) in UPGRADES.iter().zip(1..).filter(|(_, from)| *from >= format) {
+        transaction.execute_batch(upgrade)?;
     }
     queries::finish_deletions(&transaction)?;
+    while files::drop_some_deleted(&transaction)? {}
     large_values::remove_unused(&transaction)?;
     // Written every time, so that a store that cannot be written fails now and not at the first edit.
     transaction.pragma_update(None, "user_version", FORMAT)?;
     transaction.commit()?;
     Ok((db, lock))
+}
+
+pub fn format(db: &Connection) -> Result<i64> {
+    Ok(db.pragma_query_value(None, "user_version", |row| row.get(0))?)
 }
 
 pub fn open_reader(path: &Path) -> Result<Connection> {

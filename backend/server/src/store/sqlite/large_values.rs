@@ -1,4 +1,4 @@
-//! Chunks and snapshots that are too large for one commit.
+//! Chunks, snapshots and files that are too large for one commit.
 //!
 //! SQLite has one writer, and every session waits for it. So a large value is first written in parts,
 //! each in a commit of its own with other sessions' commits between them. The commit that adds its row

@@ -3,11 +3,13 @@
 mod commit_schedule;
 mod copy;
 mod file;
+mod files;
 mod large_values;
 mod queries;
 mod wal;
 mod write_thread;
 
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -20,14 +22,14 @@ use tenure_types::Name;
 use tokio::sync::Semaphore;
 use tokio::time::Instant;
 
+use super::files::FileStore;
 use super::{
     Append, Chunk, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store, StoreError,
     StoredSnapshot, blocking,
 };
 use commit_schedule::CommitSchedule;
 pub use copy::{backup, salvage};
-pub use file::FORMAT;
-pub use file::open_exclusively;
+pub use file::{FORMAT, format, open_exclusively};
 pub use large_values::read as read_value;
 use large_values::{LARGE_ABOVE_BYTES, PART_BYTES, ValueId};
 pub use queries::secret;
@@ -40,6 +42,10 @@ pub struct Sqlite {
     commit_schedule: Mutex<CommitSchedule>,
     /// A store in memory has only the writer's connection.
     readers: Option<Arc<Readers>>,
+    /// Files get only some of the readers, so that sessions load however many are downloaded.
+    file_reads: Semaphore,
+    /// One file is written at a time, so that an append waits for one part at most.
+    file_writes: tokio::sync::Mutex<()>,
     secret: Vec<u8>,
 }
 
@@ -67,6 +73,8 @@ impl Sqlite {
             write_thread: WriteThread::start(connection, lock)?,
             commit_schedule: Mutex::default(),
             readers,
+            file_reads: Semaphore::new(READERS / 2),
+            file_writes: tokio::sync::Mutex::default(),
             secret,
         })
     }
@@ -90,11 +98,11 @@ impl Sqlite {
 
     /// Has `store` add the row for `bytes`. If they are large, it is given the value that they were
     /// written as beforehand.
-    async fn with_value<Storing: Future<Output = Result<()>>>(
+    async fn with_value<T, Storing: Future<Output = Result<T>>>(
         &self,
         bytes: Bytes,
         store: impl FnOnce(Option<ValueId>) -> Storing,
-    ) -> Result<()> {
+    ) -> Result<T> {
         if bytes.len() <= LARGE_ABOVE_BYTES {
             return store(None).await;
         }
@@ -138,6 +146,10 @@ impl Sqlite {
 impl Store for Sqlite {
     fn secret(&self) -> &[u8] {
         &self.secret
+    }
+
+    fn files(&self) -> &dyn FileStore {
+        self
     }
 
     async fn session(&self, name: &Name) -> Result<SessionRow> {
@@ -191,9 +203,19 @@ impl Store for Sqlite {
         self.read(move |db| queries::list(db, &after, limit)).await
     }
 
+    async fn list_within(
+        &self,
+        ranges: &[Range<String>],
+        limit: usize,
+    ) -> Result<Vec<SessionSummary>> {
+        let ranges = ranges.to_vec();
+        self.read(move |db| queries::list_within(db, &ranges, limit)).await
+    }
+
     async fn delete(&self, session: &Name, _epoch: u64) -> Result<()> {
         let name = session.clone();
         self.write_thread.run(move |db| queries::delete(db, &name)).await?;
+        self.repeat(files::drop_some_deleted).await?;
         self.drop_old_history(session).await
     }
 

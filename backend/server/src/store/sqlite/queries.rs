@@ -1,5 +1,7 @@
 //! The embedded store's SQL.
 
+use std::ops::Range;
+
 use rusqlite::{Connection, OptionalExtension, Row, params};
 use tenure_engine::Departure;
 use tenure_types::Name;
@@ -22,6 +24,25 @@ macro_rules! head {
 macro_rules! cursor {
     () => {
         "max(kept_after, coalesce((SELECT seq FROM cursors WHERE session = id AND observer = ?1), 0))"
+    };
+}
+
+macro_rules! has_files {
+    () => {
+        "EXISTS (SELECT 1 FROM file_sets JOIN files ON file_set = file_sets.id WHERE session = sessions.id)"
+    };
+}
+
+/// A query for [`summary`], up to its condition on the name.
+macro_rules! listed {
+    () => {
+        concat!(
+            "SELECT name, ",
+            head!(),
+            ", occupied FROM sessions WHERE (NOT deleted OR ",
+            has_files!(),
+            ") AND "
+        )
     };
 }
 
@@ -145,19 +166,38 @@ pub fn forget_departures(db: &Connection, before: u64) -> Result<()> {
     Ok(())
 }
 
-pub fn list(db: &Connection, after: &str, limit: usize) -> Result<Vec<SessionSummary>> {
-    let mut query = db.prepare_cached(concat!(
-        "SELECT name, ",
-        head!(),
-        ", occupied FROM sessions WHERE NOT deleted AND name > ?1 ORDER BY name LIMIT ?2"
-    ))?;
-    let read = |row: &Row| {
-        Ok(SessionSummary { name: row.get(0)?, seq: row.get(1)?, occupied: row.get(2)? })
-    };
-    Ok(query.query_map(params![after, limit], read)?.collect::<rusqlite::Result<_>>()?)
+pub fn has_files(db: &Connection, session: &str) -> Result<bool> {
+    let sql = concat!("SELECT 1 FROM sessions WHERE name = ?1 AND ", has_files!());
+    Ok(db.prepare_cached(sql)?.exists([session])?)
 }
 
-/// Leaves the chunks, which may be many, to [`drop_old_chunks`].
+pub fn list(db: &Connection, after: &str, limit: usize) -> Result<Vec<SessionSummary>> {
+    let mut query = db.prepare_cached(concat!(listed!(), "name > ?1 ORDER BY name LIMIT ?2"))?;
+    Ok(query.query_map(params![after, limit], summary)?.collect::<rusqlite::Result<_>>()?)
+}
+
+pub fn list_within(
+    db: &Connection,
+    ranges: &[Range<String>],
+    limit: usize,
+) -> Result<Vec<SessionSummary>> {
+    let mut query =
+        db.prepare_cached(concat!(listed!(), "name >= ?1 AND name < ?2 ORDER BY name LIMIT ?3"))?;
+    let mut sessions = Vec::new();
+    for Range { start, end } in ranges {
+        for session in query.query_map(params![start, end, limit - sessions.len()], summary)? {
+            sessions.push(session?);
+        }
+    }
+    Ok(sessions)
+}
+
+fn summary(row: &Row) -> rusqlite::Result<SessionSummary> {
+    Ok(SessionSummary { name: row.get(0)?, seq: row.get(1)?, occupied: row.get(2)? })
+}
+
+/// Leaves the chunks and the files, which may be many, to [`drop_old_chunks`] and
+/// [`super::files::drop_some_deleted`].
 pub fn delete(db: &Connection, session: &str) -> Result<()> {
     let mark = concat!(
         "UPDATE sessions SET deleted = 1, occupied = 0, runs = '[]', kept_after = ",
@@ -165,6 +205,10 @@ pub fn delete(db: &Connection, session: &str) -> Result<()> {
         " WHERE name = ?1"
     );
     db.execute(mark, [session])?;
+    db.execute(
+        "UPDATE file_sets SET session = NULL WHERE session = (SELECT id FROM sessions WHERE name = ?1)",
+        [session],
+    )?;
     for table in ["snapshots", "departures", "cursors"] {
         db.execute(
             &format!(
@@ -258,7 +302,7 @@ pub fn drop_unused_parts(db: &Connection) -> Result<bool> {
 }
 
 /// The pragma frees one page for each row that is read from it, so all its rows are read.
-fn reclaim_space(db: &Connection) -> Result<()> {
+pub fn reclaim_space(db: &Connection) -> Result<()> {
     Ok(db.pragma_query(None, "incremental_vacuum", |_| Ok(()))?)
 }
 

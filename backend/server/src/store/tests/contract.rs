@@ -8,32 +8,7 @@ use tenure_types::{Ledger, Member, Name};
 
 use super::instance::Database;
 use super::{TestMaster, open, snapshot};
-use crate::store::{Append, MasterTerm, MemoryStore, OldHistory, Store, read_events};
-
-macro_rules! on_every_store {
-    ($($test:ident),* $(,)?) => {
-        mod sqlite {
-            $(#[tokio::test]
-            async fn $test() {
-                let folder = tempfile::tempdir().unwrap();
-                let path = folder.path().join("tenure.db");
-                super::$test(super::open(path.to_str().unwrap()).await.unwrap()).await;
-            })*
-        }
-        mod memory {
-            $(#[tokio::test]
-            async fn $test() {
-                super::$test(super::Arc::new(super::MemoryStore::new())).await;
-            })*
-        }
-        mod postgres {
-            $(#[tokio::test]
-            async fn $test() {
-                super::$test(super::open(&super::Database::new().await.url()).await.unwrap()).await;
-            })*
-        }
-    };
-}
+use crate::store::{Append, MasterTerm, OldHistory, Store, read_events};
 
 on_every_store!(
     appends_are_read_back_with_their_row,
@@ -43,6 +18,7 @@ on_every_store!(
     a_departure_is_replaced_by_a_later_one_and_forgotten_by_age,
     cursors_show_which_sessions_an_observer_lags_in,
     sessions_are_listed_by_their_bytes_in_pages,
+    only_the_names_within_the_ranges_are_listed,
     deleting_keeps_only_the_head,
     pruning_moves_the_beginning_of_history,
     a_closed_store_fails,
@@ -153,6 +129,20 @@ async fn sessions_are_listed_by_their_bytes_in_pages(store: Arc<dyn Store>) {
     };
     assert_eq!(page("", 2).await, ["Z 3", "a 2"]);
     assert_eq!(page("a", 9).await, ["{\"a\",b} 4", "é 1"]);
+}
+
+async fn only_the_names_within_the_ranges_are_listed(store: Arc<dyn Store>) {
+    for name in ["B", "a", "a-1", "a-é", "a.", "b", "bb", "é"] {
+        TestMaster::acquire(&store, name).await.write(1).await;
+    }
+    let ranges = [("a-", "a."), ("b", "b\u{1}"), ("c", "d"), ("é", "ê")];
+    let ranges = ranges.map(|(start, end)| start.to_owned()..end.to_owned());
+    for limit in [1, 3, 9] {
+        let listed = store.list_within(&ranges, limit).await.unwrap();
+        let names: Vec<&str> = listed.iter().map(|session| &*session.name).collect();
+        assert_eq!(names, ["a-1", "a-é", "b", "é"][..limit.min(4)]);
+    }
+    assert!(store.list_within(&[], 9).await.unwrap().is_empty());
 }
 
 async fn deleting_keeps_only_the_head(store: Arc<dyn Store>) {

@@ -1,6 +1,34 @@
 //! One contract, which every store must keep, and what only a shared store does.
 
+/// Runs each of these functions on SQLite, on PostgreSQL, and on the simulation's store.
+macro_rules! on_every_store {
+    ($($test:ident),* $(,)?) => {
+        mod sqlite {
+            $(#[tokio::test]
+            async fn $test() {
+                let folder = tempfile::tempdir().unwrap();
+                let path = folder.path().join("tenure.db");
+                super::$test(crate::store::tests::open(path.to_str().unwrap()).await.unwrap()).await;
+            })*
+        }
+        mod memory {
+            $(#[tokio::test]
+            async fn $test() {
+                super::$test(std::sync::Arc::new(crate::store::MemoryStore::new())).await;
+            })*
+        }
+        mod postgres {
+            $(#[tokio::test]
+            async fn $test() {
+                let database = crate::store::tests::instance::Database::new().await;
+                super::$test(crate::store::tests::open(&database.url()).await.unwrap()).await;
+            })*
+        }
+    };
+}
+
 mod contract;
+mod files;
 #[allow(dead_code, reason = "the cluster's tests use the rest")]
 #[path = "../../../../../tests/support/postgres.rs"]
 mod instance;

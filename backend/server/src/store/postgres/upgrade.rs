@@ -1,0 +1,71 @@
+//! Brings a store of an older format to this server's, while older servers may be using it.
+
+use std::time::Duration;
+
+use tokio_postgres::Transaction;
+use tokio_postgres::error::SqlState;
+
+use crate::store::{Result, StoreError};
+
+pub const FORMAT: i64 = 2;
+
+/// The steps from format 1 on. Each must make the statements of older servers fail.
+const STEPS: [&str; FORMAT as usize - 1] = [include_str!("format_2.sql")];
+
+/// Every statement on these tables queues behind this one while it waits, so it waits only briefly.
+const LOCK: &str = "
+    SAVEPOINT locking;
+    SET LOCAL lock_timeout = '250ms';
+    LOCK tenure_sessions, tenure_servers;
+    SET LOCAL lock_timeout = 0";
+const LOCK_RETRY: Duration = Duration::from_secs(1);
+
+const MAY_UPGRADE: &str = "
+    SELECT pg_has_role(relowner, 'USAGE'), relowner::regrole::text FROM pg_class WHERE oid = 'tenure_meta'::regclass";
+
+/// Statements that give the tables of format 2 the owner of the log, and the grants on the log.
+const INHERITANCE: &str = "
+    WITH log AS (SELECT relowner, relacl FROM pg_class WHERE oid = 'tenure_chunks'::regclass),
+    added(name) AS (VALUES ('tenure_file_sets'), ('tenure_files'), ('tenure_upload_keys'))
+    SELECT format('ALTER TABLE %I OWNER TO %s', name, relowner::regrole) FROM added, log
+    UNION ALL
+    SELECT format('GRANT %s ON %I TO %s',
+        privilege_type, name, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END)
+    FROM added, log, aclexplode(relacl) WHERE grantee <> relowner";
+
+/// Waits until no other transaction uses the tables that the steps change, and keeps the others out.
+pub async fn lock_tables(transaction: &Transaction<'_>, format: i64) -> Result<()> {
+    let row = transaction.query_one(MAY_UPGRADE, &[]).await?;
+    if !row.try_get::<_, bool>(0)? {
+        return Err(StoreError(format!(
+            "it has format {format}, and only its owner can upgrade it: start one server as the role {}",
+            row.try_get::<_, &str>(1)?
+        )));
+    }
+    let busy = [SqlState::LOCK_NOT_AVAILABLE, SqlState::T_R_DEADLOCK_DETECTED];
+    while let Err(error) = transaction.batch_execute(LOCK).await {
+        if !error.code().is_some_and(|code| busy.contains(code)) {
+            return Err(error.into());
+        }
+        transaction.batch_execute("ROLLBACK TO locking").await?;
+        tracing::warn!("the store's upgrade waits for a long transaction, such as a backup");
+        tokio::time::sleep(LOCK_RETRY).await;
+    }
+    Ok(())
+}
+
+pub async fn run_steps(transaction: &Transaction<'_>, format: i64) -> Result<()> {
+    for (step, _) in STEPS.iter().zip(1..).filter(|(_, from)| *from >= format) {
+        transaction.batch_execute(step).await?;
+    }
+    transaction.execute("UPDATE tenure_meta SET format = $1", &[&FORMAT]).await?;
+    Ok(())
+}
+
+/// Lets whoever could run a server or a backup before the upgrade do so after it.
+pub async fn inherit_privileges(transaction: &Transaction<'_>) -> Result<()> {
+    for row in transaction.query(INHERITANCE, &[]).await? {
+        transaction.batch_execute(row.try_get(0)?).await?;
+    }
+    Ok(())
+}
