@@ -182,7 +182,8 @@ fn truncate(text: &str) -> &str {
     text.char_indices().nth(300).map_or(text, |(end, _)| &text[..end])
 }
 
-fn nests_deeper_than(json: &str, limit: usize) -> bool {
+/// Whether `json` has more than `limit` levels of objects and arrays. It need not be valid.
+pub fn nests_deeper_than(json: &str, limit: usize) -> bool {
     let (mut depth, mut in_string) = (0_usize, false);
     let mut bytes = json.bytes();
     while let Some(byte) = bytes.next() {

@@ -29,7 +29,7 @@ mod typescript;
 pub use delta::{Content, Delta, DeltaOp, utf16_len};
 pub use error::{Error, ErrorCode};
 pub use event::{Change, Edited, Event, Ledger, Member, UnlockReason};
-pub use frame::{Incoming, parse_json, parse_message, split_frame};
+pub use frame::{Incoming, nests_deeper_than, parse_json, parse_message, split_frame};
 pub use json::Json;
 pub use limits::Limits;
 pub use lock::{LockRecord, LockState, OnIdle, Scope, Via, Wait};

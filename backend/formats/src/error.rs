@@ -47,16 +47,22 @@ impl ParseError {
     }
 }
 
+impl fmt::Display for Place {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Whole => formatter.write_str("the whole input"),
+            Self::Position { line, column } => write!(formatter, "line {line}, column {column}"),
+            Self::Path(path) => formatter.write_str(path),
+        }
+    }
+}
+
 impl fmt::Display for ParseError {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match &self.place {
-            Place::Whole => {}
-            Place::Position { line, column } => {
-                write!(formatter, "line {line}, column {column}: ")?;
-            }
-            Place::Path(path) => write!(formatter, "{path}: ")?,
+            Place::Whole => formatter.write_str(&self.reason),
+            place => write!(formatter, "{place}: {}", self.reason),
         }
-        formatter.write_str(&self.reason)
     }
 }
 

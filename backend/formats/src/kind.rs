@@ -65,6 +65,15 @@ impl Kind {
         NAMES.iter().find(|(_, own)| *own == name).map(|(kind, _)| *kind)
     }
 
+    /// Also knows the names in ProseMirror's own schemas, such as `bullet_list`.
+    pub fn resembling(name: &str) -> Option<Self> {
+        Self::named(name).or_else(|| {
+            let (first, second) = name.split_once('_')?;
+            let (initial, rest) = second.split_at_checked(1)?;
+            Self::named(&format!("{first}{}{rest}", initial.to_ascii_uppercase()))
+        })
+    }
+
     pub fn name(self) -> &'static str {
         NAMES[self as usize].1
     }
@@ -73,6 +82,11 @@ impl Kind {
     pub fn block(self) -> Block {
         let (name, props) = EMPTY_BLOCKS[self as usize].clone();
         Block { props, ..Block::new(name) }
+    }
+
+    /// The least block of this kind that is valid in an editor.
+    pub fn filled_block(self) -> Block {
+        Block { children: Vec::from_iter(self.filler().map(Self::filled_block)), ..self.block() }
     }
 
     pub fn holds_text(self) -> bool {
@@ -91,18 +105,20 @@ impl Kind {
         matches!(self, Self::ListItem | Self::TaskItem)
     }
 
-    pub fn is_cell(self) -> bool {
-        matches!(self, Self::TableHeader | Self::TableCell)
-    }
-
-    /// The child that an editor gives a block of this kind that has none.
-    pub fn filler(self) -> Option<Self> {
+    /// The kind of all this kind's children, if it cannot hold just any block.
+    pub fn required_child(self) -> Option<Self> {
         match self {
             Self::BulletList | Self::OrderedList => Some(Self::ListItem),
             Self::TaskList => Some(Self::TaskItem),
             Self::Table => Some(Self::TableRow),
-            Self::TableRow => None,
-            _ => self.holds_blocks().then_some(Self::Paragraph),
+            Self::TableRow => Some(Self::TableCell),
+            _ => None,
         }
+    }
+
+    /// The child that an editor gives a block of this kind that has none.
+    pub fn filler(self) -> Option<Self> {
+        let must_have_child = self.holds_blocks() && self != Self::TableRow;
+        must_have_child.then(|| self.required_child().unwrap_or(Self::Paragraph))
     }
 }

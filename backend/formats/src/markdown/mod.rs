@@ -1,15 +1,56 @@
 //! CommonMark with GitHub's tables, task lists and strikethrough.
+//!
+//! Writing has three steps. `simplify` gives the outline the structure that Markdown can say,
+//! `write` lays out its blocks, and `write_inline` spells each block's text.
 
+mod delimiters;
+mod escape;
 mod front_matter;
 mod left_out;
 mod parse;
 mod parse_inline;
+mod runs;
+mod short_rows;
+mod simplify;
+mod write;
+mod write_inline;
 
 pub use parse::parse;
 use pulldown_cmark::{Options, Parser};
+
+use crate::outline::{Part, outline};
+use crate::{Block, no_limits};
 
 fn parser(text: &str) -> Parser<'_> {
     let extensions =
         Options::ENABLE_TABLES | Options::ENABLE_TASKLISTS | Options::ENABLE_STRIKETHROUGH;
     Parser::new_ext(text, extensions)
+}
+
+/// The blocks of Markdown that this module wrote.
+fn read_back(text: &str) -> Vec<Block> {
+    parse(text, &no_limits()).map(|parsed| parsed.blocks).unwrap_or_default()
+}
+
+pub fn write(blocks: &[Block]) -> String {
+    write::document(&simplify::blocks(outline(blocks)))
+}
+
+/// Really writes and parses, so the result cannot differ from that of a client's round trip.
+pub fn read_as(blocks: &[Block]) -> Vec<Block> {
+    let parts = simplify::blocks(outline(blocks));
+    let mut read = read_back(&write::document(&parts));
+    copy_ids(&parts, &mut read);
+    read
+}
+
+/// The two have one structure. Were that not so, no id would be better than a wrong one.
+fn copy_ids(parts: &[Part], blocks: &mut [Block]) {
+    let is_same = |(part, block): (&Part, &Block)| part.kind.name() == &*block.kind;
+    let is_aligned = parts.len() == blocks.len() && parts.iter().zip(&*blocks).all(is_same);
+    debug_assert!(is_aligned, "the Markdown does not read as it was meant: {blocks:?}");
+    for (part, block) in parts.iter().zip(blocks).filter(|_| is_aligned) {
+        block.id = part.id.cloned();
+        copy_ids(&part.children, &mut block.children);
+    }
 }

@@ -6,15 +6,9 @@ use pulldown_cmark::{CowStr, Event, LinkType, Tag, TagEnd};
 use serde_json::json;
 use tenure_types::{Content, Delta, Object};
 
+use super::runs::Style;
 use crate::block::{push_insert, push_text};
 use crate::json::object;
-
-#[derive(Clone, Copy)]
-enum Style {
-    Plain,
-    Code,
-    RawHtml,
-}
 
 /// The attributes for each style, and for each set of bold (1), italic (2) and strike (4).
 static ATTRIBUTES: LazyLock<[[Object; 8]; 3]> = LazyLock::new(|| {
@@ -152,6 +146,6 @@ fn non_empty(text: &str) -> Option<&str> {
     (!text.is_empty()).then_some(text)
 }
 
-pub fn is_line_break(tag: &str) -> bool {
+fn is_line_break(tag: &str) -> bool {
     ["<br>", "<br/>", "<br />"].iter().any(|form| tag.eq_ignore_ascii_case(form))
 }
