@@ -82,3 +82,24 @@ async fn something_that_is_not_an_origin_stops_start_up() {
         assert!(error.contains(origin), "{error}");
     }
 }
+
+#[tokio::test]
+async fn a_page_may_load_images_only_from_the_origins_given() {
+    for (flag, origins) in
+        [("", ""), ("https://A.example/,http://b:81", "https://a.example http://b:81")]
+    {
+        let setup =
+            if flag.is_empty() { Setup::new() } else { Setup::new().flag("--image-origins", flag) };
+        let server = setup.start().await;
+        let page = server.request(Method::GET, "/editor").send().await.unwrap();
+        let policy = page.headers()["content-security-policy"].to_str().unwrap().to_owned();
+        let sources = format!("img-src 'self' data: blob: {origins}");
+        assert!(policy.contains(&format!("{};", sources.trim_end())), "{policy}");
+        let tag = format!(r#"name="tenure-image-origins" content="{origins}""#);
+        assert!(page.text().await.unwrap().contains(&tag));
+    }
+    for origin in ["null", "https://a;script-src", "ftp://a.example", "https://a.example/images"] {
+        let error = Setup::new().flag("--image-origins", origin).fail_to_start().await;
+        assert!(error.contains("--image-origins"), "{error}");
+    }
+}

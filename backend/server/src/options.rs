@@ -20,6 +20,7 @@ pub struct Options {
     pub advertise: String,
     pub insecure: bool,
     pub origins: Vec<String>,
+    pub image_origins: Vec<String>,
     pub auth: Auth,
     pub vetoers: Arc<Vetoers>,
     pub feeds: ObserverFeeds,

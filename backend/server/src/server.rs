@@ -39,6 +39,7 @@ pub struct Builder {
     advertise: Option<String>,
     insecure: bool,
     origins: Vec<String>,
+    image_origins: Vec<String>,
     auth: AuthSettings,
     vetoers: Vec<SlowVetoer>,
     observers: Vec<NamedObserver>,
@@ -99,6 +100,12 @@ impl Builder {
     /// Lets pages from this origin, or from any with `*`, use the server.
     pub fn allow_origin(mut self, origin: impl Into<String>) -> Self {
         self.origins.push(origin.into());
+        self
+    }
+
+    /// Lets the app's pages show images from this origin, or from any with `*`.
+    pub fn image_origin(mut self, origin: impl Into<String>) -> Self {
+        self.image_origins.push(origin.into());
         self
     }
 
@@ -186,6 +193,11 @@ impl Builder {
             lease,
             advertise,
             insecure,
+            image_origins: self
+                .image_origins
+                .iter()
+                .map(|origin| http::parse_image_origin(origin))
+                .collect::<Result<_, _>>()?,
             origins: self
                 .origins
                 .iter()
@@ -226,6 +238,7 @@ impl Server {
             advertise: None,
             insecure: false,
             origins: Vec::new(),
+            image_origins: Vec::new(),
             auth: AuthSettings::default(),
             vetoers: Vec::new(),
             observers: Vec::new(),

@@ -72,6 +72,9 @@ pub struct Args {
     /// Let pages from this origin use the server; repeat it, or give * for all
     #[arg(long, env = "TENURE_ALLOW_ORIGIN", value_delimiter = ',', value_name = "ORIGIN")]
     allow_origin: Vec<String>,
+    /// Let the app's pages show images from these origins, or give * for all
+    #[arg(long, env = "TENURE_IMAGE_ORIGINS", value_delimiter = ',', value_name = "ORIGINS")]
+    image_origins: Vec<String>,
     /// Answer callers beyond this machine even though there is no authentication
     #[arg(long, env = "TENURE_INSECURE", value_parser = BoolishValueParser::new())]
     insecure: bool,
@@ -158,6 +161,7 @@ fn builder(args: Args, address: SocketAddr) -> Builder {
     builder = set_if_given(builder, args.jwks, Builder::jwks);
     builder = set_if_given(builder, args.issuer, Builder::issuer);
     builder = set_if_given(builder, args.audience, Builder::audience);
+    builder = args.image_origins.into_iter().fold(builder, Builder::image_origin);
     args.allow_origin.into_iter().fold(builder, Builder::allow_origin)
 }
 

@@ -26,6 +26,7 @@ use tenure_types::{Done, PolicyPatch};
 use crate::hub::Hub;
 use crate::refusal::Refusal;
 use crate::threads::movable;
+pub use assets::parse_image_origin;
 pub use guard::parse_origin;
 use openapi::ApiBuilder;
 
@@ -150,7 +151,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         .layer(from_fn(|request: Request, next: Next| movable(next.run(request))))
         .layer(map_request(unread_body::discard_when_dropped))
         .layer(guard::cors())
-        .merge(assets::routes())
+        .merge(assets::routes(&hub.options.image_origins))
         .layer(from_fn_with_state(hub.clone(), guard::check_source))
         .merge(crate::cluster::routes())
         .with_state(hub)

@@ -118,6 +118,7 @@ impl Setup {
             advertise: String::new(),
             insecure: false,
             origins: Vec::new(),
+            image_origins: Vec::new(),
             auth: Auth::new(auth).unwrap(),
             vetoers: Arc::new(Vetoers::new(Vec::new(), Vec::from_iter(vetoer)).unwrap()),
             feeds: ObserverFeeds::new(Vec::from_iter(observer)).unwrap(),
