@@ -8,13 +8,15 @@ use serde_json::value::RawValue;
 use serde_path_to_error::Segment;
 
 use crate::ErrorCode::{BadRequest, TooLarge};
-use crate::{AuthRequest, Error, Hello, Limits, MAX_SAFE_INTEGER, RawJson, Request};
+use crate::{AuthRequest, Error, Hello, Limits, MAX_SAFE_INTEGER, Op, RawJson, Request};
 
 /// One message from a client.
 pub enum Incoming {
     Hello(Hello),
     Ping,
     Presence(RawJson),
+    /// Some of the operations of the edit that follows.
+    Part(Vec<Op>),
     Auth {
         id: u64,
         token: String,
@@ -92,6 +94,10 @@ fn parse_body(
     struct Presence {
         state: RawJson,
     }
+    #[derive(Deserialize)]
+    struct Part {
+        ops: Vec<Op>,
+    }
 
     let Some(Kind(kind)) = head.kind.and_then(|kind| serde_json::from_str(kind.get()).ok()) else {
         return Err(BadRequest.because("a message needs a `type`, as a string"));
@@ -119,6 +125,7 @@ fn parse_body(
         "abort" => Request::Abort(parse_json(text, limits)?),
         "hello" => return Ok(Incoming::Hello(parse_json(text, limits)?)),
         "ping" => return Ok(Incoming::Ping),
+        "part" => return Ok(Incoming::Part(parse_json::<Part>(text, limits)?.ops)),
         "auth" => {
             let AuthRequest { token } = parse_json(text, limits)?;
             return Ok(Incoming::Auth { id: id()?, token });

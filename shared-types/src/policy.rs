@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Name;
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(default, deny_unknown_fields)]
 pub struct Policy {
@@ -15,6 +15,23 @@ pub struct Policy {
     pub preempt: Preempt,
     pub deadlock: DeadlockPolicy,
     pub modes: Vec<ModeDeclaration>,
+    /// Kinds that are a table's rows: the children of one line up with those of its siblings.
+    #[cfg_attr(test, ts(as = "Option<Vec<Name>>", optional))]
+    pub rows: Vec<Name>,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Self {
+            writes: Writes::default(),
+            merge: Vec::new(),
+            preempt: Preempt::default(),
+            deadlock: DeadlockPolicy::default(),
+            modes: Vec::new(),
+            // Tiptap's name, and that of prosemirror-tables.
+            rows: vec!["tableRow".into(), "table_row".into()],
+        }
+    }
 }
 
 /// The parts of a policy that an admin set for one session. The rest follow the configuration.
@@ -32,6 +49,8 @@ pub struct PolicyPatch {
     pub deadlock: Option<DeadlockPolicy>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub modes: Option<Vec<ModeDeclaration>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rows: Option<Vec<Name>>,
 }
 
 /// Whether an edit needs a lock taken beforehand.
@@ -84,6 +103,10 @@ impl Policy {
         self.merge.iter().any(|listed| matches!(&**listed, "*") || **listed == *kind)
     }
 
+    pub fn is_row(&self, kind: &str) -> bool {
+        self.rows.iter().any(|listed| **listed == *kind)
+    }
+
     pub fn patched(&self, patch: &PolicyPatch) -> Self {
         Self {
             writes: patch.writes.unwrap_or(self.writes),
@@ -91,6 +114,7 @@ impl Policy {
             preempt: patch.preempt.unwrap_or(self.preempt),
             deadlock: patch.deadlock.unwrap_or(self.deadlock),
             modes: patch.modes.as_ref().unwrap_or(&self.modes).clone(),
+            rows: patch.rows.as_ref().unwrap_or(&self.rows).clone(),
         }
     }
 }

@@ -96,6 +96,9 @@ pub struct EditRequest {
     /// Locks that the author must still hold.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub locks: Option<Vec<u64>>,
+    /// How many `part` messages came just before. They have the operations, and `ops` is empty.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub parts: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub txn: Option<u64>,
     /// In a transaction, whether the edit waits for the locks that it needs. By default it does.

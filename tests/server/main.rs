@@ -23,6 +23,7 @@ mod history;
 mod http;
 mod isolation;
 mod jwks;
+mod large_edits;
 mod layering;
 mod leaving;
 mod limits;

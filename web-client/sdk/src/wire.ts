@@ -107,12 +107,16 @@ export type Policy = { writes: Writes,
 /**
  * Kinds whose concurrent edits merge; `"*"` for all.
  */
-merge: Array<string>, preempt: Preempt, deadlock: DeadlockPolicy, modes: Array<ModeDeclaration>, };
+merge: Array<string>, preempt: Preempt, deadlock: DeadlockPolicy, modes: Array<ModeDeclaration>,
+/**
+ * Kinds that are a table's rows: the children of one line up with those of its siblings.
+ */
+rows?: Array<string>, };
 
 /**
  * The parts of a policy that an admin set for one session. The rest follow the configuration.
  */
-export type PolicyPatch = { writes?: Writes, merge?: Array<string>, preempt?: Preempt, deadlock?: DeadlockPolicy, modes?: Array<ModeDeclaration>, };
+export type PolicyPatch = { writes?: Writes, merge?: Array<string>, preempt?: Preempt, deadlock?: DeadlockPolicy, modes?: Array<ModeDeclaration>, rows?: Array<string>, };
 
 /**
  * Limits apply to new requests only. What is already stored always loads.
@@ -351,7 +355,11 @@ needs?: Array<number>,
 /**
  * Locks that the author must still hold.
  */
-locks?: Array<number>, txn?: number,
+locks?: Array<number>,
+/**
+ * How many `part` messages came just before. They have the operations, and `ops` is empty.
+ */
+parts?: number, txn?: number,
 /**
  * In a transaction, whether the edit waits for the locks that it needs. By default it does.
  */

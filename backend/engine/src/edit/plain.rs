@@ -6,7 +6,7 @@ use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Action, EditRequest, Edited, Error, Limits, Name, Request, User, Writes};
 
 use super::{Conditions, CounterBounds, DryRun, PreparedEdit, Publication, request};
-use crate::checks::{refuse_assumption, require_editor};
+use crate::checks::{check_size, refuse_assumption, require_editor};
 use crate::input::Caller;
 use crate::locking::{LockCheck, require_held};
 use crate::locks::{Owner, Ticket};
@@ -45,7 +45,9 @@ impl<'a> PlainEdit<'a> {
             Source::External { user, idempotency, .. } => (user, None, idempotency.cloned()),
         };
         require_editor(user)?;
-        if !matches!(source, Source::External { is_import: true, .. }) {
+        if request.parts.is_some() {
+            check_size("operations in an edit", request.ops.len(), limits.ops_per_transaction)?;
+        } else if !matches!(source, Source::External { is_import: true, .. }) {
             request::check_op_count(&request.ops, limits)?;
         }
         request::check_fields(&request, replica.seq(), limits)?;

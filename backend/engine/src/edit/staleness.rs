@@ -8,7 +8,7 @@ use tenure_types::{Delta, DeltaOp, Error, Name, Op};
 use super::DryRun;
 use crate::claims::is_at_or_below;
 use crate::document::{Document, transform};
-use crate::replica::{Author, History, Replica};
+use crate::replica::{Author, History, Replica, table_changes};
 
 /// How many delta steps one edit may cost in merging, so that it cannot stall its session.
 const MERGE_BUDGET: usize = 2_000_000;
@@ -25,6 +25,13 @@ pub(super) fn check_and_merge(
     may_merge: bool,
 ) -> Result<(), Error> {
     let history = replica.history();
+    for (table, change) in table_changes(run.document, replica.policy(), &run.ops) {
+        if history.table_changed(&table, change, base, author) {
+            return Err(Stale.because(format!(
+                "another writer has changed the shape of table {table:?} since seq {base}"
+            )));
+        }
+    }
     let may_merge =
         may_merge && run.ops.iter().all(|op| matches!(op, Op::Text { .. } | Op::Set { .. }));
     let mut merger = Merger { history, author, base, concurrent: HashMap::new(), cost: 0 };

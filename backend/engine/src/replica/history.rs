@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use tenure_types::{Content, Delta, DeltaOp, Edited, Live, Name, Op};
 
 use super::latest_changes::LatestChanges;
+use super::tables::TableChange;
 use super::{plain_owner, transaction_name};
 use crate::document::Gap;
 
@@ -86,9 +87,18 @@ pub struct Stamps {
     /// The node's place, or which children it has.
     #[serde(default, skip_serializing_if = "Stamp::is_blank")]
     shape: Stamp,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    table: Option<Box<TableStamps>>,
     /// The last change to the node's text that was not kept for merging.
     #[serde(rename = "unkept")]
     unmergeable: u64,
+}
+
+/// When a table's shape last changed.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+struct TableStamps {
+    rows: Stamp,
+    columns: Stamp,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -179,6 +189,28 @@ impl History {
                 }
             }
         }
+    }
+
+    pub fn record_table(&mut self, seq: u64, author: &Author, table: &Name, change: TableChange) {
+        let stamps = self.stamps_mut(table, seq).table.get_or_insert_default();
+        match change {
+            TableChange::Rows => stamps.rows.record(seq, author),
+            TableChange::Columns => stamps.columns.record(seq, author),
+        }
+    }
+
+    /// Whether anyone but `author` has made a change after `base` that conflicts with `change`.
+    pub fn table_changed(
+        &self,
+        table: &str,
+        change: TableChange,
+        base: u64,
+        author: &Author,
+    ) -> bool {
+        self.stamps.get(table).and_then(|stamps| stamps.table.as_ref()).is_some_and(|stamps| {
+            stamps.columns.by_other_since(base, author)
+                || (change == TableChange::Columns && stamps.rows.by_other_since(base, author))
+        })
     }
 
     /// Whether anyone but `author` inserted the node or changed its content after `base`.

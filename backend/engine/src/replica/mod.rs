@@ -7,6 +7,7 @@ mod latest_changes;
 mod lock_cache;
 mod members;
 mod snapshot;
+mod tables;
 mod undo;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -30,6 +31,7 @@ pub use lock_cache::{
 };
 pub use members::MemberState;
 pub use snapshot::Snapshot;
+pub use tables::table_changes;
 pub use undo::{UndoAction, UndoEntry, UndoLog, UndoLogs};
 
 /// A session as of one `seq`: the same wherever the same events were applied.
@@ -169,6 +171,7 @@ impl Replica {
     /// Returns the locks on or below the nodes that the edit inserted, moved or removed.
     pub(crate) fn commit(&mut self, edited: &Edited) -> Result<BTreeSet<Ticket>, Error> {
         self.seq += 1;
+        let reshaped_tables = table_changes(&self.document, &self.policy, &edited.ops);
         // Only a live transaction needs the inverses, which may be as large as the document.
         let (mut applied, mut vacated) = (Vec::new(), Vec::new());
         for op in &edited.ops {
@@ -180,6 +183,11 @@ impl Replica {
             applied.extend(edited.live.is_some().then_some(outcome));
         }
         self.record_history(edited, vacated);
+        for (table, change) in reshaped_tables {
+            if self.document.get(&table).is_some() {
+                self.history.record_table(self.seq, &Author::of(edited), &table, change);
+            }
+        }
         self.undo_logs.record(self.seq, edited, &applied);
 
         // A transaction's lock outlasts its node's removal, so an insert may find locks too.

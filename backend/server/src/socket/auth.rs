@@ -1,7 +1,7 @@
 //! An open socket's token, which expires unless the client renews it.
 
 use tenure_types::ErrorCode::Forbidden;
-use tenure_types::{Error, Name, User};
+use tenure_types::{Error, Name, Role, User};
 use tokio::sync::watch;
 
 use crate::auth::Permissions;
@@ -15,6 +15,10 @@ pub struct SocketAuth {
 impl SocketAuth {
     pub fn new(session: Name, permissions: Permissions) -> Self {
         Self { session, permissions: watch::Sender::new(permissions) }
+    }
+
+    pub fn may_edit(&self) -> bool {
+        self.permissions.borrow().user.role != Role::Viewer
     }
 
     /// If the new token is refused, the old one stands.

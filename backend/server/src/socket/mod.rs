@@ -7,6 +7,7 @@ mod frames;
 mod framing;
 mod intake;
 mod liveness;
+mod parts;
 mod pieces;
 mod rate;
 mod reader;

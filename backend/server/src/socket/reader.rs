@@ -14,6 +14,7 @@ use tokio_tungstenite::tungstenite::Utf8Bytes;
 use super::SocketAuth;
 use super::frames::{Frames, ReadEnd, Received};
 use super::liveness::Liveness;
+use super::parts::Parts;
 use super::rate::RateLimiter;
 use super::stream::Transport;
 use crate::fanout::Outbox;
@@ -39,6 +40,7 @@ pub struct MessageReader<'a, Io> {
     pub last_id: Option<u64>,
     /// What the `hello` said.
     leaves_with_1000: bool,
+    parts: Option<Box<Parts>>,
 }
 
 #[derive(Deserialize)]
@@ -69,6 +71,7 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
             first_frame: None,
             last_id: None,
             leaves_with_1000: false,
+            parts: None,
         }
     }
 
@@ -139,7 +142,7 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
             Err(error) => return self.send(to, vec![ClientMessage::Invalid(error)], 0).await,
         };
         for part in texts[skip..].chunks(MESSAGES_PER_COMMAND.min(self.capacity)) {
-            let bytes = part.iter().map(|text| text.len()).sum();
+            let mut bytes = 0;
             let mut messages = Vec::with_capacity(part.len());
             for text in part {
                 // The frame has paid for its first message.
@@ -154,14 +157,36 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
                     self.frames.leaves_with_1000 = unloading != Some(true);
                 }
                 drop(parsing);
-                messages.extend(self.admit(to.auth, incoming).await);
+                bytes += text.len();
+                let incoming = self.join_parts(incoming, &mut bytes);
+                messages.extend(self.admit(to.auth, incoming, text.len()).await);
             }
             self.send(to, messages, bytes).await;
         }
     }
 
-    /// Returns nothing for a message that is held back.
-    async fn admit(&mut self, auth: &SocketAuth, incoming: Incoming) -> Option<ClientMessage> {
+    /// Any request ends the parts that came before it. Those that it takes are added to `bytes`.
+    fn join_parts(&mut self, incoming: Incoming, bytes: &mut usize) -> Incoming {
+        if let Incoming::Invalid { id: Some(_), .. } = incoming {
+            self.parts = None;
+        }
+        let Incoming::Request { id, mut request } = incoming else { return incoming };
+        match self.parts.take().map_or_else(Parts::default, |parts| *parts).join(&mut request) {
+            Ok(joined) => {
+                *bytes += joined;
+                Incoming::Request { id, request }
+            }
+            Err(error) => Incoming::Invalid { id: Some(id), txn: request.txn(), error },
+        }
+    }
+
+    /// Returns nothing for a message that is held back. `bytes` is the size of the message.
+    async fn admit(
+        &mut self,
+        auth: &SocketAuth,
+        incoming: Incoming,
+        bytes: usize,
+    ) -> Option<ClientMessage> {
         let now = self.hub.clock.now();
         let (id, request) = match incoming {
             Incoming::Request { id, request } => {
@@ -194,6 +219,11 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
                 return Some(ClientMessage::Invalid(
                     BadRequest.because("`hello` has been said already"),
                 ));
+            }
+            Incoming::Part(ops) => {
+                let parts = self.parts.get_or_insert_default();
+                parts.add(ops, bytes, auth.may_edit(), self.hub.limits());
+                return None;
             }
             Incoming::Presence(state) => return self.rates.presence(state, now),
             Incoming::Ping => return self.rates.ping(now),

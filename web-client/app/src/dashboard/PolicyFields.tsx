@@ -22,6 +22,7 @@ const CHOICES = {
 
 const LISTS = {
   merge: { label: "Kinds that merge, as JSON", example: '["note"]' },
+  rows: { label: "Kinds that are rows of a table, as JSON", example: '["tableRow"]' },
   modes: {
     label: "Modes of your own, as JSON",
     example: '[{"name": "review", "compatible": ["S"], "read_only": true}]',
