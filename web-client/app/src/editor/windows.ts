@@ -10,6 +10,9 @@ import {
 } from "tenure-client";
 import { paragraph, windowOps } from "./sample.js";
 
+/** Room for what surrounds the operations in a message. */
+const ENVELOPE_BYTES = 256;
+
 export const UNTITLED = "Untitled";
 
 /** Takes a lock for the edit if the policy requires one. A refusal is handed back. */
@@ -74,15 +77,19 @@ export function renameWindow(session: Session, node: string, title: string): voi
 }
 
 export function removeWindow(session: Session, node: string): void {
-  edit(session, [node, {}], [{ op: "remove", node }]);
+  edit(session, [node, {}], [{ op: "remove", node }], { large: true });
 }
 
-/** Whether an undo could bring the window back, which takes one edit. */
+/** Whether an undo could bring the window back, which takes one large edit. */
 export function fitsInOneEdit(session: Session, window: string): boolean {
-  const { message_bytes, ops_per_edit } = session.limits;
-  const inserts = session
-    .nodes(window)
-    .map(({ id, ...rest }) => ({ op: "insert", node: id, at: { after: id }, ...rest }));
-  const bytes = new Blob([JSON.stringify(inserts)]).size;
-  return inserts.length <= ops_per_edit && bytes < message_bytes;
+  const { message_bytes, ops_per_transaction, transaction_bytes } = session.limits;
+  const sizes = session.nodes(window).map(({ id, ...rest }) => {
+    const insert = { op: "insert", node: id, at: { after: id }, ...rest };
+    return new TextEncoder().encode(JSON.stringify(insert)).length;
+  });
+  return (
+    sizes.length <= ops_per_transaction &&
+    sizes.every((bytes) => bytes + ENVELOPE_BYTES < message_bytes) &&
+    sizes.reduce((sum, bytes) => sum + bytes + ENVELOPE_BYTES, 0) < transaction_bytes
+  );
 }

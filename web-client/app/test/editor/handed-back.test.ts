@@ -211,7 +211,9 @@ test("a refused join puts the caret back, though someone has edited meanwhile", 
 });
 
 test("a deletion that could not be undone is stopped, and a long card shows its end", async () => {
-  const room = await Room.alone({ config: "[limits]\nmessage_bytes = 8000\n" });
+  const room = await Room.alone({
+    config: "[limits]\nmessage_bytes = 8000\ntransaction_bytes = 9000\n",
+  });
   const text = "word ".repeat(1000);
   for (const id of ["p1", "p2"]) await room.server.edit(room.name, type(id, 0, text));
   const ada = await Tab.open(room, "Ada");

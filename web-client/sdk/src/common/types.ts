@@ -65,6 +65,8 @@ export interface EditOptions {
   origin?: unknown;
   /** `false` leaves the edit out of undo. Consecutive edits with the same string are one step. */
   undo?: boolean | string;
+  /** Lets the edit, and its undo, be as large as a transaction. It is still all or nothing. */
+  large?: boolean;
   /** @internal Every stretch of old text that is in a node whose text the edit writes. */
   carried?: readonly Carried[];
 }

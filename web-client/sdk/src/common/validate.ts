@@ -5,7 +5,7 @@ import { check } from "./errors.js";
 import { byteLength, fitsInBytes, isObject } from "./json.js";
 
 /** Room in a message for what surrounds a request's own fields. */
-const ENVELOPE_BYTES = 256;
+export const ENVELOPE_BYTES = 256;
 
 export type Validator = (value: unknown) => boolean;
 
@@ -34,6 +34,10 @@ export function checkLimit(what: string, size: number, limit: number): void {
 
 export function checkBytes(what: string, text: string, limit: number): void {
   if (!fitsInBytes(text, limit)) checkLimit(`bytes in ${what}`, byteLength(text), limit);
+}
+
+export function fitsInRequest(request: unknown, limits: Limits): boolean {
+  return fitsInBytes(JSON.stringify(request), limits.message_bytes - ENVELOPE_BYTES);
 }
 
 /** The server closes the socket on a message that is too large, so such a request is never sent. */

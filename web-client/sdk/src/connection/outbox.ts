@@ -19,8 +19,11 @@ export type NotReady = "block" | "postpone" | "discard";
 
 /** A request in the outbox. Its content is decided only when its turn comes. */
 export interface Outgoing {
-  /** Returns the request, which is then sent under `id`, or why it is not to be sent now. */
-  prepare(id: number): object | NotReady;
+  /**
+   * Returns the request, which is then sent under `id`, or why it is not to be sent now. It may
+   * pass messages to `sendFirst`, which go just before the request.
+   */
+  prepare(id: number, sendFirst: (json: string) => void): object | NotReady;
   answer?(reply: Done | TenureError): void;
   /**
    * Called after a reconnect if the request was sent and not answered. `decided` is whether the
@@ -196,7 +199,7 @@ export class Outbox implements RequestQueue {
           this.#rateTimer = setTimeout(() => this.flush(), Math.max(10, 1000 / rate));
           break sending;
         }
-        const request = item.prepare(this.#nextId);
+        const request = item.prepare(this.#nextId, addToFrame);
         if (request === "block" || request === "postpone") {
           if (items === this.#postponed) continue;
           if (request === "block") break;

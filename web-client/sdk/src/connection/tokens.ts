@@ -72,6 +72,11 @@ export class Tokens {
     return this.#isWarning ? Math.max(0, this.#remainingMs()) : undefined;
   }
 
+  /** For a request over HTTP. A token function is asked only if the socket has no token. */
+  async current(): Promise<string | undefined> {
+    return this.#isOnline ? this.#accepted : fetchToken(this.source);
+  }
+
   /** Rejects if the server refuses the token, and the previous one then stands. */
   async replace(source: TokenSource): Promise<void> {
     const token = (await fetchToken(source)) as string;

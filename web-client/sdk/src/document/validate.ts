@@ -2,10 +2,11 @@
 
 import { check } from "../common/errors.js";
 import { copyJson, deepFreeze, isEmpty, isObject } from "../common/json.js";
-import { checkLimit, checkName, checkRequestSize, isCount, isString } from "../common/validate.js";
+import { checkLimit, checkName, isCount, isString } from "../common/validate.js";
 import type { DeltaOp, Json, JsonObject, Limits, Node, Op, Position } from "../wire.js";
 import { normalize } from "./delta.js";
 import { setOp } from "./ops.js";
+import { checkEditSize } from "./parts.js";
 
 function checkPosition(at: Json = "end"): Position {
   const [key, ...more] = isObject(at) ? Object.keys(at) : [];
@@ -72,12 +73,16 @@ function checkOp(fields: Json, limits: Limits): Op {
 }
 
 /** Returns the operations exactly as the server would write them in an event. */
-export function checkOps(ops: unknown, limits: Limits): Op[] {
+export function checkOps(ops: unknown, limits: Limits, large = false): Op[] {
   check(Array.isArray(ops), "`ops` must be an array of operations");
-  checkLimit("operations in an edit", ops.length, limits.ops_per_edit);
+  checkLimit(
+    "operations in an edit",
+    ops.length,
+    limits[large ? "ops_per_transaction" : "ops_per_edit"],
+  );
   const copies = copyJson(ops, limits.json_depth - 1) as Json[];
   const checked = copies.map((op) => checkOp(op, limits));
-  checkRequestSize(checked, limits);
+  checkEditSize(checked, limits, large);
   return deepFreeze(checked);
 }
 

@@ -16,6 +16,8 @@ export class Dependencies {
    * By node, the edits that moved a child out. Without them, removing the node would remove more.
    */
   readonly #childMovers = new Map<string, PendingEdit[]>();
+  /** By table, the last edit to change its columns and the edits to its rows since. */
+  readonly #tableChangers = new Map<string, { columns?: PendingEdit; rows: PendingEdit[] }>();
 
   /** True for every node that a pending edit has changed, and for some that settled edits have. */
   mayHaveTouched(node: string): boolean {
@@ -41,6 +43,13 @@ export class Dependencies {
       need(this.#lastPlacers.get(op.parent));
       need(this.#lastPlacers.get(siblingOf(op.at) ?? ""));
       this.#lastPlacers.set(op.node, edit);
+    }
+    for (const [table, change] of edit.tableChanges) {
+      const changers = this.#tableChangers.get(table) ?? { rows: [] };
+      need(changers.columns);
+      if (change === "rows") changers.rows.push(edit);
+      else changers.rows.forEach(need);
+      this.#tableChangers.set(table, change === "rows" ? changers : { columns: edit, rows: [] });
     }
     // Only the inverse names every node that the edit removed, and the parents that nodes left.
     for (const op of edit.inverse) {

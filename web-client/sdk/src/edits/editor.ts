@@ -3,17 +3,12 @@ import { TenureError } from "../common/errors.js";
 import { deepFreeze } from "../common/json.js";
 import type { RunAction } from "../common/notifier.js";
 import type { EditOptions, UndoOptions } from "../common/types.js";
-import {
-  checkLimit,
-  checkOptions,
-  checkRequestSize,
-  isBoolean,
-  isString,
-  type Validator,
-} from "../common/validate.js";
+import { checkOptions, isBoolean, isString, type Validator } from "../common/validate.js";
 import type { NotReady, Outbox, Outgoing } from "../connection/outbox.js";
 import type { Connection } from "../connection/state.js";
+import { checkEditSize, partsIfNeeded } from "../document/parts.js";
 import { checkOps } from "../document/validate.js";
+import type { Uploads } from "../files/uploads.js";
 import { locksNeededFor } from "../locks/claims.js";
 import { type LockHandle, lossError } from "../locks/handle.js";
 import type { OwnLocks } from "../locks/own-locks.js";
@@ -25,6 +20,7 @@ import type { Replica } from "./replica.js";
 const EDIT_OPTIONS = {
   origin: () => true,
   undo: (value) => isBoolean(value) || isString(value),
+  large: isBoolean,
   carried: Array.isArray,
 } satisfies Record<keyof EditOptions, Validator>;
 
@@ -35,7 +31,8 @@ interface Submission extends Pick<EditSettings, "cause" | "step"> {
 }
 
 /** An unconfirmed edit that an earlier page made. With an `id`, that page may have sent it. */
-export interface RestoredEdit extends Pick<EditSettings, "undoable" | "carried" | "needsLock"> {
+export interface RestoredEdit
+  extends Pick<EditSettings, "undoable" | "carried" | "needsLock" | "large"> {
   ops: readonly Op[];
   id?: number;
 }
@@ -48,6 +45,7 @@ export interface EditorCollaborators {
   locks: Pick<OwnLocks, "covering" | "acquire" | "release">;
   connection: Connection<"fatalError" | "limits">;
   outbox: Pick<Outbox, "push" | "adopt">;
+  uploads: Pick<Uploads, "namedIn" | "start">;
   /** Whether edits are being kept on the device for a server that is out of reach. */
   isKeepingOffline(): boolean;
   /** A new edit is being shown. */
@@ -68,7 +66,7 @@ export class Editor {
   edit(ops: readonly Op[], options: EditOptions = {}, namedLock?: LockHandle): Promise<void> {
     const { connection, runAction } = this.#uses;
     checkOptions(options, EDIT_OPTIONS);
-    const checked = checkOps(ops, connection.limits);
+    const checked = checkOps(ops, connection.limits, options.large);
     if (checked.length === 0) return Promise.resolve();
     return runAction(() => this.#submit(checked, options, { cause: "local", namedLock }));
   }
@@ -99,13 +97,14 @@ export class Editor {
   /** Shows an earlier page's edit, which must fit the tree. It is then like any other. */
   restore({ ops, id, ...settings }: RestoredEdit): PendingEdit {
     const { history, locks, outbox, replica } = this.#uses;
-    const { temporary } = this.#prepareStep({ ops, keep: false });
+    const { temporary } = this.#prepareStep({ ops, keep: false, large: true });
     const edit = new PendingEdit(
       { ops: deepFreeze(ops), origin: undefined, outcome: deferred() },
       { ...settings, cause: "local", locks: locks.covering(ops, undefined), namedLock: undefined },
     );
     replica.show(edit, "none");
     history.record(edit, edit, undefined);
+    this.#uploadFilesOf(edit);
     if (id === undefined) outbox.push(this.#requestFor(edit));
     else {
       replica.markSent(edit, id);
@@ -113,6 +112,15 @@ export class Editor {
     }
     for (const handle of temporary) locks.release(handle);
     return edit;
+  }
+
+  /** Fails the edits that wait for a file which will not be stored. */
+  failEditsNaming(address: string, error: TenureError): void {
+    const { replica, uploads } = this.#uses;
+    for (const edit of replica.pending) {
+      const waits = edit.state.name === "unsent" && uploads.namedIn(edit.ops).has(address);
+      if (waits) replica.fail(edit, error);
+    }
   }
 
   /**
@@ -136,18 +144,28 @@ export class Editor {
    * A step to be kept is refused before it is shown if the lock cache has a blocker, so that a
    * second undo cannot overtake it.
    */
-  #prepareStep({ ops, keep }: { ops: readonly Op[]; keep: boolean }): {
+  #prepareStep({
+    ops,
+    keep,
+    large,
+    refusal,
+  }: {
+    ops: readonly Op[];
+    keep: boolean;
+    large: boolean;
+    refusal?: TenureError;
+  }): {
     temporary: LockHandle[];
     refusal?: TenureError;
   } {
+    if (refusal) return { temporary: [], refusal };
     const { blockersOf, connection } = this.#uses;
     const blockers = keep ? blockersOf(ops) : [];
     try {
       if (blockers[0]) {
         throw new TenureError("locked", `${blockers[0].name} holds a lock on it`, { blockers });
       }
-      checkLimit("operations in an edit", ops.length, connection.limits.ops_per_edit);
-      checkRequestSize(ops, connection.limits);
+      checkEditSize(ops, connection.limits, large);
       return { temporary: this.#takeTemporaryLocks(ops) };
     } catch (error) {
       if (!(error instanceof TenureError)) throw error;
@@ -157,16 +175,20 @@ export class Editor {
 
   /** Where every write needs a lock, an undo takes its own: the caret may be far away by now. */
   #takeTemporaryLocks(ops: readonly Op[]): LockHandle[] {
-    const { locks, replica } = this.#uses;
+    const { connection, locks, replica } = this.#uses;
     if (replica.policy.writes !== "locked") return [];
-    const needed = locksNeededFor(ops, (id) => replica.tree.node(id) !== undefined);
+    const needed = locksNeededFor(
+      ops,
+      (id) => replica.tree.node(id) !== undefined,
+      connection.limits.targets_per_lock,
+    );
     return needed.map(({ targets, ...options }) => locks.acquire(targets, options, true));
   }
 
   /** Shows the edit, records it for undo and queues it, unless it can be refused at once. */
   #submit(
     ops: Op[],
-    { origin, undo = true, carried }: EditOptions,
+    { origin, undo = true, carried, large }: EditOptions,
     { cause, namedLock, step, refusal: foreseen }: Submission,
   ): Promise<void> {
     const { connection, history, replica, vetoers } = this.#uses;
@@ -175,7 +197,7 @@ export class Editor {
     const outcome = deferred();
     const covering = this.#uses.locks.covering(ops, namedLock?.request.owner);
     const locks = namedLock && !covering.includes(namedLock) ? [namedLock, ...covering] : covering;
-    const settings = { cause, undoable: undo !== false, locks, namedLock, carried, step };
+    const settings = { cause, undoable: undo !== false, locks, namedLock, carried, large, step };
     const edit = new PendingEdit({ ops, origin, outcome }, settings);
     if (refusal) {
       replica.refuseUnshown(edit, refusal);
@@ -188,14 +210,21 @@ export class Editor {
     const sentAs = replica.show(edit, this.#uses.isKeepingOffline() ? "content" : composing);
     const drag = locks.find((handle) => handle.request.via === "drag");
     history.record(edit, sentAs, typeof undo === "string" ? undo : drag);
+    this.#uploadFilesOf(edit);
     if (sentAs === edit) this.#uses.outbox.push(this.#requestFor(edit));
     return outcome.promise;
+  }
+
+  /** A file whose upload was refused is tried again for each new edit that names it. */
+  #uploadFilesOf({ ops }: PendingEdit): void {
+    const { uploads } = this.#uses;
+    for (const [address, bytes] of uploads.namedIn(ops)) uploads.start(address, bytes);
   }
 
   #requestFor(edit: PendingEdit): Outgoing {
     const { replica } = this.#uses;
     return {
-      prepare: (id) => this.#whyNotReady(edit) ?? this.#send(edit, id),
+      prepare: (id, sendFirst) => this.#whyNotReady(edit) ?? this.#send(edit, id, sendFirst),
       answer: (reply) => {
         // An `ok` follows the event that has settled the edit.
         if (!(reply instanceof TenureError)) return;
@@ -220,6 +249,8 @@ export class Editor {
     if (edit.locks.some(mustGoFirst) || needs.some((need) => need.id === undefined)) {
       return "postpone";
     }
+    // Nobody may see an address before the file is stored.
+    if (this.#uses.uploads.namedIn(edit.ops).size > 0) return "postpone";
 
     // To the server, another owner's edit is another writer's, which `base` must include.
     const owner = edit.namedLock?.request.owner;
@@ -237,14 +268,20 @@ export class Editor {
     }
   }
 
-  #send(edit: PendingEdit, id: number): EditRequest & { type: "edit" } {
+  #send(
+    edit: PendingEdit,
+    id: number,
+    sendFirst: (json: string) => void,
+  ): EditRequest & { type: "edit" } {
     const { replica } = this.#uses;
     const needs = [...edit.needs].flatMap((need) => need.id ?? []);
     const locks = edit.locks.flatMap((lock) => (edit.requires(lock) ? (lock.id ?? []) : []));
+    const parts = edit.large ? partsIfNeeded(edit.ops, this.#uses.connection.limits) : [];
+    for (const part of parts) sendFirst(part);
     replica.markSent(edit, id);
     return {
       type: "edit",
-      ops: edit.ops as Op[],
+      ...(parts.length > 0 ? { ops: [], parts: parts.length } : { ops: edit.ops as Op[] }),
       base: replica.seq,
       ...(needs.length > 0 && { needs }),
       ...(locks.length > 0 && { locks }),

@@ -1,33 +1,16 @@
 import { elapsedMs } from "../common/clock.js";
 import { equal } from "../common/json.js";
 import type { StepOrigins } from "../common/types.js";
-import { deltaLength, transform } from "../document/delta.js";
-import { isNoOp, setOp, squash, withoutOverwritten } from "../document/ops.js";
+import { squash } from "../document/ops.js";
+import { joinTableChanges, NO_TABLE_CHANGES, type TableChanges } from "../document/tables.js";
 import type { Tree } from "../document/tree.js";
 import type { Op } from "../wire.js";
 import type { PendingEdit, TakenStep } from "./pending.js";
+import { opsThatFit, rebaseStack, refusalOfPart, type UndoStep, undoOps } from "./undo-step.js";
 
 const STEPS_KEPT = 200;
 /** Typing in one node with shorter pauses than this is one undo step. */
 const BURST_GAP_MS = 1000;
-
-/** The operations that undo one pending edit, or any number of confirmed edits. */
-interface UndoItem {
-  ops: readonly Op[];
-  /** Until that edit is confirmed. */
-  edit: PendingEdit | undefined;
-}
-
-/** What one call of `undo` or `redo` reverses. */
-interface UndoStep {
-  /** Oldest first. */
-  items: UndoItem[];
-  /** Every node that the items name. */
-  nodes: Set<string>;
-  /** Higher for a later step, so that a step that is put back finds its place. */
-  serial: number;
-  origins: StepOrigins;
-}
 
 /** The step that the next edit may join. */
 interface OpenStep {
@@ -61,7 +44,7 @@ export class History {
    */
   record(edit: PendingEdit, sentAs: PendingEdit, group: unknown): void {
     if (!edit.undoable) {
-      this.rebase(edit.ops, false);
+      this.rebase(edit.ops, false, edit.tableChanges);
       return;
     }
     const stack = this.#stacks[edit.cause === "undo" ? "redo" : "undo"];
@@ -82,6 +65,8 @@ export class History {
 
     const ops = undoOps(edit);
     step.items.push({ ops, edit: sentAs });
+    step.large ||= edit.large;
+    step.tableChanges = joinTableChanges(step.tableChanges, edit.tableChanges);
     for (const op of ops) step.nodes.add(op.node);
     this.#stepsByEdit.set(sentAs, (this.#stepsByEdit.get(sentAs) ?? new Set<UndoStep>()).add(step));
     if (edit.cause === "local") {
@@ -91,9 +76,9 @@ export class History {
   }
 
   /** Records a committed transaction that has just become visible, as one step. */
-  recordCommit(ops: readonly Op[], inverse: readonly Op[]): void {
+  recordCommit(ops: readonly Op[], inverse: readonly Op[], tableChanges: TableChanges): void {
     const origins = { first: undefined, last: undefined };
-    this.#push(this.#stacks.undo, undoOps({ ops, inverse }), origins);
+    this.#push(this.#stacks.undo, undoOps({ ops, inverse }), origins).tableChanges = tableChanges;
     this.#stacks.redo = [];
   }
 
@@ -123,7 +108,7 @@ export class History {
         if (index >= 0 && step.items.length === 0) stack.splice(index, 1);
       }
     }
-    if (!wasOnStack && !edit.keepsStep) this.rebase(edit.inverse, false);
+    if (!wasOnStack && !edit.keepsStep) this.rebase(edit.inverse, false, edit.tableChanges);
     else this.refuseStep(edit);
   }
 
@@ -133,7 +118,10 @@ export class History {
    */
   refuseStep(edit: PendingEdit): void {
     if (edit.keepsStep) edit.step?.putBack(edit.ops);
-    else if (edit.cause !== "local") rebaseStack(this.#stacks[edit.cause], edit.inverse, false);
+    else if (edit.cause !== "local") {
+      const { inverse: ops, tableChanges } = edit;
+      rebaseStack(this.#stacks[edit.cause], { ops, tableChanges, byOthers: false });
+    }
   }
 
   /** Drops the newest step that still does anything. Returns whether there was one. */
@@ -143,14 +131,15 @@ export class History {
     const inverse = tree.apply(step.ops);
     tree.apply(inverse);
     tree.endBatch();
-    rebaseStack(this.#stacks[direction], inverse, false);
+    const { tableChanges } = step;
+    rebaseStack(this.#stacks[direction], { ops: inverse, tableChanges, byOthers: false });
     return true;
   }
 
   /** Rebases every step over `ops`. If those are `byOthers`, no step will remove their nodes. */
-  rebase(ops: readonly Op[], byOthers: boolean): void {
-    rebaseStack(this.#stacks.undo, ops, byOthers);
-    rebaseStack(this.#stacks.redo, ops, byOthers);
+  rebase(ops: readonly Op[], byOthers: boolean, tableChanges: TableChanges): void {
+    rebaseStack(this.#stacks.undo, { ops, tableChanges, byOthers });
+    rebaseStack(this.#stacks.redo, { ops, tableChanges, byOthers });
   }
 
   /** Takes the newest step that still does anything. */
@@ -159,93 +148,32 @@ export class History {
     const stack = this.#stacks[direction];
     for (let step = stack.pop(); step; step = stack.pop()) {
       const taken = step;
-      const ops = opsThatFit(squash([...step.items].reverse().flatMap((item) => item.ops)), tree);
+      const all = squash([...step.items].reverse().flatMap((item) => item.ops));
+      const ops = opsThatFit(all, tree);
       if (ops.length === 0) continue;
+      step.refusal ??= refusalOfPart(step, all, ops);
       const putBack = (current: readonly Op[]) => {
         const items = [{ ops: current, edit: undefined }];
         this.#stacks[direction].push(equal(current, ops) ? taken : { ...taken, items });
         this.#stacks[direction].sort((a, b) => a.serial - b.serial);
       };
-      return { ops, origins: step.origins, putBack };
+      const { origins, large, tableChanges, refusal } = step;
+      return { ops, origins, large, tableChanges, refusal, putBack };
     }
   }
 
   #push(stack: UndoStep[], ops: readonly Op[], origins: StepOrigins): UndoStep {
     const items = ops.length > 0 ? [{ ops, edit: undefined }] : [];
     const nodes = new Set(ops.map((op) => op.node));
-    const step = { items, nodes, serial: ++this.#lastSerial, origins };
+    const step = {
+      items,
+      nodes,
+      serial: ++this.#lastSerial,
+      origins,
+      large: false,
+      tableChanges: NO_TABLE_CHANGES,
+    };
     if (stack.push(step) > STEPS_KEPT) stack.shift();
     return step;
-  }
-}
-
-/** Tries each operation on the tree, and then puts the tree back as it was. */
-function opsThatFit(ops: readonly Op[], tree: Tree): Op[] {
-  const fitting: Op[] = [];
-  const inverses: Op[][] = [];
-  for (const op of ops) {
-    // Children that are still there are someone else's.
-    if (isNoOp(op) || (op.op === "remove" && tree.childIds(op.node).length > 0)) continue;
-    try {
-      inverses.push(tree.apply([op]));
-    } catch {
-      continue;
-    }
-    // The deletion that `undoOps` puts before a removal is needed only if the node stays.
-    const last = fitting.at(-1);
-    if (op.op === "remove" && last?.op === "text" && last.node === op.node) fitting.pop();
-    fitting.push(op);
-  }
-  tree.apply(inverses.reverse().flat());
-  tree.endBatch();
-  return fitting;
-}
-
-/**
- * The edit's inverse, in a form that still undoes the author's part after others have built on the
- * edit: an inserted node's text is deleted apart from the node, which may have to stay.
- */
-function undoOps({ ops, inverse }: Pick<PendingEdit, "ops" | "inverse">): Op[] {
-  const inserts = ops.filter((op) => op.op === "insert");
-  const adds = ops.filter((op) => op.op === "add");
-  const wasSet = (node: string) => ops.some((op) => op.op === "set" && op.node === node);
-  return inverse.flatMap((op): Op[] => {
-    const { node } = op;
-    if (op.op === "set") {
-      // A counter that the edit created is counted back, not unset: others may have added to it.
-      const add = adds.find((add) => add.node === node && add.key === op.unset?.[0]);
-      return add && !wasSet(node) ? [{ op: "add", node, key: add.key, by: 0 - add.by }] : [op];
-    }
-    const text = op.op === "remove" && inserts.pop()?.text;
-    const length = Array.isArray(text) ? deltaLength(text) : 0;
-    return length > 0 ? [{ op: "text", node, delta: [{ delete: length }] }, op] : [op];
-  });
-}
-
-function rebaseStack(stack: readonly UndoStep[], changes: readonly Op[], byOthers: boolean): void {
-  for (let change of changes) {
-    /** Returns what is left of `op`, and restates `change` for the operations below `op`. */
-    const rebaseOp = (op: Op): Op | [] => {
-      if (op.node !== change.node) return op;
-      if (change.op === "insert") return [];
-      if (op.op === "remove") return byOthers ? [] : op;
-      if (op.op === "move" && change.op === "move") return [];
-      if (op.op === "set" && change.op === "set") return withoutOverwritten(op, change);
-      if (op.op === "set" && change.op === "add") {
-        return withoutOverwritten(op, setOp("", {}, [change.key]));
-      }
-      if (op.op === "add" && change.op === "set") {
-        return withoutOverwritten(setOp("", {}, [op.key]), change).unset ? op : [];
-      }
-      if (op.op !== "text" || change.op !== "text") return op;
-      const delta = transform(op.delta, change.delta, true);
-      change = { ...change, delta: transform(change.delta, op.delta, false) };
-      return { ...op, delta };
-    };
-    for (let index = stack.length - 1; index >= 0; index--) {
-      const step = stack[index] as UndoStep;
-      if (!step.nodes.has(change.node)) continue;
-      for (const item of [...step.items].reverse()) item.ops = item.ops.flatMap(rebaseOp);
-    }
   }
 }

@@ -13,6 +13,7 @@
 import type { Deferred } from "../common/deferred.js";
 import { impossibleTransition, type TenureError } from "../common/errors.js";
 import type { Carried, StepOrigins } from "../common/types.js";
+import { NO_TABLE_CHANGES, type TableChanges } from "../document/tables.js";
 import type { EditUnderLock, LockHandle } from "../locks/handle.js";
 import type { Node, Op } from "../wire.js";
 
@@ -40,6 +41,10 @@ export interface TakenStep {
   /** As much of the step as fits the tree. */
   ops: Op[];
   origins: StepOrigins;
+  large: boolean;
+  tableChanges: TableChanges;
+  /** Why the step cannot be taken, though its operations fit. */
+  refusal?: TenureError;
   /** Puts the step back on its stack. `ops` are its operations as they now stand. */
   putBack(ops: readonly Op[]): void;
 }
@@ -52,6 +57,7 @@ export interface EditSettings {
   /** The lock whose `edit` method made it, if any. */
   namedLock: LockHandle | undefined;
   carried?: readonly Carried[];
+  large?: boolean;
   /** For an undo or a redo. With `keep`, a refusal puts the step back. */
   step?: TakenStep & { keep: boolean };
   /** For an edit that an earlier page made. */
@@ -68,6 +74,7 @@ export class PendingEdit implements EditUnderLock {
   readonly namedLock: LockHandle | undefined;
   readonly carried: EditSettings["carried"];
   readonly step: EditSettings["step"];
+  readonly large: boolean;
   /** Whether the application has chosen a lock that the edit must not outlast. */
   readonly needsLock: boolean;
   /** The earlier edits that it builds on. It fails if one of them does. */
@@ -75,6 +82,7 @@ export class PendingEdit implements EditUnderLock {
   /** Always stated against the confirmed tree with the earlier pending edits applied. */
   ops: readonly Op[];
   inverse: readonly Op[] = [];
+  tableChanges = NO_TABLE_CHANGES;
   /** It fails here without being handed back, because another page will settle it from storage. */
   isLeftToAnotherPage = false;
   #state: EditState = { name: "unsent" };
@@ -90,6 +98,7 @@ export class PendingEdit implements EditUnderLock {
     this.namedLock = namedLock;
     this.carried = carried;
     this.step = step;
+    this.large = settings.large ?? step?.large ?? false;
     this.needsLock = settings.needsLock ?? locks.some(isChosen);
   }
 

@@ -5,6 +5,13 @@ import type { Change } from "../common/types.js";
 import { plainText } from "../document/delta.js";
 import { diff } from "../document/diff.js";
 import { changesOnlyContent, squash } from "../document/ops.js";
+import {
+  NO_TABLE_CHANGES,
+  setsSpan,
+  type TableChanges,
+  tableChanges,
+  tableConflict,
+} from "../document/tables.js";
 import { Tree, type TreeView } from "../document/tree.js";
 import { mergesKind, type VisibleDocument } from "../document/visible.js";
 import type { LockHandle } from "../locks/handle.js";
@@ -75,14 +82,15 @@ export class Replica implements VisibleDocument {
     const { ops, cause, step } = edit;
     const origin = edit.calls[0]?.origin;
     try {
-      edit.inverse = this.tree.apply(ops);
+      this.#applyNew(edit);
     } finally {
       this.#emitChange({ cause, origin, ...(step && { stepOrigins: step.origins }) }, ops);
     }
     const [earlier, ...others] = new Set(
       ops.map((op) => this.#dependencies.lastChangerOf(op.node)),
     );
-    const composed = earlier && others.length === 0 && composedOps(earlier, edit, composing);
+    const mayCompose = earlier && others.length === 0 && edit.tableChanges.size === 0;
+    const composed = mayCompose && composedOps(earlier, edit, composing);
     if (composed) {
       edit.composeInto(earlier);
       earlier.ops = composed;
@@ -98,7 +106,7 @@ export class Replica implements VisibleDocument {
   /** Hands back a new edit without ever showing it. Throws if it does not fit the tree. */
   refuseUnshown(edit: PendingEdit, error: TenureError): void {
     try {
-      edit.inverse = this.tree.apply(edit.ops);
+      this.#applyNew(edit);
       edit.fail(error);
       edit.withdraw(touchedNodes(edit, this.tree));
       this.#handedBack.noteWithdrawn([edit], this.tree);
@@ -163,8 +171,9 @@ export class Replica implements VisibleDocument {
       this.#store(own);
     } else if (!own && !this.#needsRebase && this.#commutesWithPending(ops)) {
       const inverse = this.tree.apply(ops);
-      if (undoable) this.#history.recordCommit(ops, inverse);
-      else this.#history.rebase(ops, true);
+      const tables = tableChanges(this.policy, this.tree, ops, inverse);
+      if (undoable) this.#history.recordCommit(ops, inverse, tables);
+      else this.#history.rebase(ops, true, tables);
       this.#emitChange({ cause: "remote", author }, ops);
     } else {
       const confirmed = () => {
@@ -205,12 +214,21 @@ export class Replica implements VisibleDocument {
     const canMerge = ({ node }: Op) =>
       Boolean(confirmed?.canMerge) && this.merges(node) && this.merges(node, tree.before());
     const inverseOrError = this.#tryApply(ops);
+    const applied = Array.isArray(inverseOrError);
+    const tables = applied
+      ? tableChanges(this.policy, tree, ops, inverseOrError)
+      : NO_TABLE_CHANGES;
+    const theirTables: TableChanges = confirmed?.isConcurrent ? tables : NO_TABLE_CHANGES;
 
     const withdrawn: PendingEdit[] = [];
     this.#dependencies = new Dependencies();
     for (const edit of visible) {
       if (edit.isSettled) continue;
-      const error = edit.error ?? inheritedError(edit) ?? this.#replay(edit, theirs, canMerge);
+      const error =
+        edit.error ??
+        inheritedError(edit) ??
+        tableConflict(edit.tableChanges, theirTables) ??
+        this.#replay(edit, theirs, canMerge);
       if (error) {
         edit.fail(error);
         edit.withdraw(touchedNodes(edit, tree.before()));
@@ -220,9 +238,8 @@ export class Replica implements VisibleDocument {
 
     this.#handedBack.noteWithdrawn(withdrawn, tree.before());
     for (const edit of withdrawn.reverse()) this.#history.retract(edit);
-    const applied = Array.isArray(inverseOrError);
-    if (confirmed?.undoable && applied) this.#history.recordCommit(ops, inverseOrError);
-    else this.#history.rebase(theirs, true);
+    if (confirmed?.undoable && applied) this.#history.recordCommit(ops, inverseOrError, tables);
+    else this.#history.rebase(theirs, true, theirTables);
     const hints = [...withdrawn.flatMap((edit) => edit.inverse), ...theirs];
     const cause = confirmed ? "remote" : "rollback";
     this.#emitChange({ cause, author: confirmed?.author }, undefined, hints);
@@ -255,6 +272,11 @@ export class Replica implements VisibleDocument {
     }
   }
 
+  #applyNew(edit: PendingEdit): void {
+    edit.inverse = this.tree.apply(edit.ops);
+    edit.tableChanges = tableChanges(this.policy, this.tree, edit.ops, edit.inverse);
+  }
+
   #tryApply(ops: readonly Op[]): Op[] | TenureError {
     try {
       return this.tree.apply(ops);
@@ -266,7 +288,7 @@ export class Replica implements VisibleDocument {
   /** Whether confirmed operations give the same tree on top of the pending edits as below them. */
   #commutesWithPending(ops: readonly Op[]): boolean {
     const isIndependent = (op: Op) =>
-      changesOnlyContent(op) && !this.#dependencies.mayHaveTouched(op.node);
+      changesOnlyContent(op) && !setsSpan(op) && !this.#dependencies.mayHaveTouched(op.node);
     return this.#pending.size === 0 || ops.every(isIndependent);
   }
 

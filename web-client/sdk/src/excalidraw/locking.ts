@@ -61,7 +61,11 @@ export class ShapeLocks {
     const session = this.#session;
     throwIfBlocked(session.locks.blockers(ops));
     // A shape is always locked with its subtree, which holds its label.
-    const needed = locksNeededFor(ops, (id) => session.node(id) !== undefined);
+    const needed = locksNeededFor(
+      ops,
+      (id) => session.node(id) !== undefined,
+      session.limits.targets_per_lock,
+    );
     const targetsOf = (matches: (lock: NeededLock) => boolean) =>
       needed.filter(matches).flatMap((lock) => lock.targets);
     const written = this.#existing(targetsOf(({ mode }) => mode === "X"));

@@ -62,7 +62,7 @@ export class Sender {
     }
     if (ops.length > 0) {
       const undo = isUndoable && step.name;
-      locks.withLocksFor(ops, isDrag, () => session.edit(ops, { origin: step, undo }));
+      locks.withLocksFor(ops, isDrag, () => session.edit(ops, { origin: step, undo, large: true }));
       step.record(ops);
       for (const op of ops) {
         if (op.op === "insert" && op.parent !== step.board) this.#stepsByLabel.set(op.node, step);

@@ -43,6 +43,7 @@ const LOCK_KINDS = [
 export function locksNeededFor(
   ops: readonly Op[],
   shouldLock: (target: string) => boolean,
+  targetsPerLock = Number.MAX_SAFE_INTEGER,
 ): NeededLock[] {
   const claims = ops.flatMap(claimsOfOp);
   // A plain lock request cannot name the counter mode, and `X` covers it.
@@ -50,7 +51,10 @@ export function locksNeededFor(
   return LOCK_KINDS.flatMap(({ mode, scope }) => {
     const matching = claims.filter((it) => it.scope === scope && requestedMode(it) === mode);
     const targets = [...new Set(matching.map((claim) => claim.target))].filter(shouldLock);
-    return targets.length > 0 ? { targets, mode, scope } : [];
+    return Array.from({ length: Math.ceil(targets.length / targetsPerLock) }, (_, index) => {
+      const start = index * targetsPerLock;
+      return { targets: targets.slice(start, start + targetsPerLock), mode, scope };
+    });
   });
 }
 

@@ -1,5 +1,6 @@
 import type { HandedBack } from "../common/types.js";
 import type { HandedBackList } from "../edits/handed-back.js";
+import type { Uploads } from "../files/uploads.js";
 import type { ClaimedJournal, JournalStore, JournalSummary, Scope } from "./store.js";
 
 /** A journal is adopted when two scans in a row find it closed, so that a reload comes first. */
@@ -9,6 +10,7 @@ const SCAN_INTERVAL_MS = 3000;
 export interface Settler {
   readonly unsaved: number;
   readonly handedBack: Pick<HandedBackList, "list" | "dismiss">;
+  readonly uploads: Pick<Uploads, "namedIn">;
   /** With `isDone` its journal is removed. Otherwise the journal is left to another page. */
   end(isDone: boolean): void;
 }
@@ -19,6 +21,7 @@ export interface AdopterCollaborators {
   /** Throws if the journal is damaged. `onChange` is for changes to the settler's unsaved work. */
   startSettler(claimed: ClaimedJournal, onChange: () => void): Settler;
   handedBack: Pick<HandedBackList, "list" | "put">;
+  uploads: Pick<Uploads, "keep">;
   /** Writes this page's own journal, and resolves to whether that worked. */
   flush(): Promise<boolean>;
   onChange(): void;
@@ -86,12 +89,13 @@ export class Adopter {
 
   /** An entry leaves the settler's journal only once it is in this page's, or is dismissed. */
   async #collect(settler: Settler): Promise<void> {
-    const { handedBack, flush, onChange } = this.#uses;
+    const { handedBack, uploads, flush, onChange } = this.#uses;
     const taken = this.#settlers.get(settler);
     if (!taken) return;
     const entries = settler.handedBack.list;
     for (const entry of entries.filter(({ id }) => !taken.has(id))) {
       taken.add(entry.id);
+      uploads.keep(settler.uploads.namedIn(entry));
       handedBack.put(entry);
     }
     onChange();

@@ -21,7 +21,7 @@ export interface FenceRow {
 
 export interface Tables {
   journals: IDBObjectStore;
-  /** Under `[journal id, entry number]`. */
+  /** Under `[journal id, entry number]`, and files under `[journal id, address]`. */
   entries: IDBObjectStore;
   fences: IDBObjectStore;
   transaction: IDBTransaction;
@@ -29,6 +29,11 @@ export interface Tables {
 
 export function entriesOf(id: string): IDBKeyRange {
   return IDBKeyRange.bound([id, 0], [id, Infinity]);
+}
+
+/** Strings sort after numbers, and arrays after strings. */
+export function filesOf(id: string): IDBKeyRange {
+  return IDBKeyRange.bound([id, ""], [id, []]);
 }
 
 export function resultOf<T>(request: IDBRequest<T>): Promise<T> {

@@ -1,10 +1,12 @@
 // Journals in IndexedDB.
 
 import { newId } from "../common/ids.js";
+import type { Bytes } from "../files/addresses.js";
 import {
   type Database,
   entriesOf,
   type FenceRow,
+  filesOf,
   type JournalRow,
   resultOf,
   type Tables,
@@ -60,7 +62,7 @@ export class IndexedDbJournals implements JournalStore {
       tables.journals.put({ ...row, owner: journal.owner });
       const { entries, lastNumber } = await readEntries(tables, id);
       journal.lastNumber = lastNumber;
-      return { journal, entries };
+      return { journal, entries, files: await readFiles(tables, id) };
     };
     let claimed: ClaimedJournal | undefined;
     try {
@@ -136,12 +138,16 @@ class IndexedDbJournal implements Journal {
     return this.#announcement?.ready;
   }
 
-  append(entry: string, { isSnapshot, hasUnsaved }: AppendOptions): Promise<void> {
+  append(entry: string, { isSnapshot, hasUnsaved, files }: AppendOptions): Promise<void> {
     const { owner } = this;
     const [id, number] = [this.#id, ++this.lastNumber];
     return this.#database.run("readwrite", (tables) => {
       this.#requireOwnership(tables);
-      if (isSnapshot) tables.entries.delete(entriesOf(id));
+      if (isSnapshot) removeEntries(tables, id);
+      for (const [address, bytes] of files) {
+        if (bytes) tables.entries.put(bytes, [id, address]);
+        else tables.entries.delete([id, address]);
+      }
       tables.entries.put(entry, [id, number]);
       const row: JournalRow = { ...this.#scope, id, owner, time: Date.now(), hasUnsaved };
       tables.journals.put(row);
@@ -188,9 +194,22 @@ function fence({ fences }: Tables, owner: string, fate: FenceRow["fate"]): void 
   fences.put({ fate, time: Date.now() } satisfies FenceRow, owner);
 }
 
-function remove({ journals, entries }: Tables, id: string): void {
-  journals.delete(id);
+function remove(tables: Tables, id: string): void {
+  tables.journals.delete(id);
+  removeEntries(tables, id);
+}
+
+function removeEntries({ entries }: Tables, id: string): void {
   entries.delete(entriesOf(id));
+  entries.delete(filesOf(id));
+}
+
+async function readFiles({ entries }: Tables, id: string): Promise<Map<string, Bytes>> {
+  const [keys, files] = await Promise.all([
+    resultOf(entries.getAllKeys(filesOf(id))),
+    resultOf<Bytes[]>(entries.getAll(filesOf(id))),
+  ]);
+  return new Map(files.map((bytes, index) => [(keys[index] as [string, string])[1], bytes]));
 }
 
 async function readEntries(

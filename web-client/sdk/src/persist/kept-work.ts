@@ -73,9 +73,9 @@ export class KeptWork {
   }
 
   /** For a hidden client, in place of `open`. */
-  continueFrom({ scope, claimed: { journal }, state }: AdoptedWork): void {
+  continueFrom({ scope, claimed, state }: AdoptedWork): void {
     this.#uses.restore(state);
-    this.own = new Persistence(this.#uses, { store: this.#store, scope }, { journal, state });
+    this.own = new Persistence(this.#uses, { store: this.#store, scope }, { ...claimed, state });
   }
 
   /** Gives a client with no tree that of another open page. Resolves to whether it has one now. */

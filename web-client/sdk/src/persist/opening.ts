@@ -1,11 +1,11 @@
 // Chooses the journal with which a page begins.
 
 import { type KeptState, replay } from "./format.js";
-import type { ClaimedJournal, Journal, JournalStore, JournalSummary, Scope } from "./store.js";
+import type { ClaimedJournal, JournalStore, JournalSummary, Scope } from "./store.js";
 
 export interface Opening {
   /** The closed page's journal that this page continues, if there is one. */
-  kept?: { journal: Journal; state: KeptState };
+  kept?: ClaimedJournal & { state: KeptState };
   /** The other journals. */
   others: JournalSummary[];
 }
@@ -23,7 +23,7 @@ export async function findOpening(
     if (!claimed) continue;
     try {
       const others = all.filter((it) => it !== summary);
-      return { kept: { journal: claimed.journal, state: replay(claimed.entries) }, others };
+      return { kept: { ...claimed, state: replay(claimed.entries) }, others };
     } catch (error) {
       onDamaged(summary.id, claimed, error);
     }

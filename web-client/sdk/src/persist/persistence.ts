@@ -8,7 +8,7 @@ import { lossError } from "../locks/handle.js";
 import type { Welcome } from "../wire.js";
 import type { KeptState } from "./format.js";
 import type { Recorded } from "./recorder.js";
-import type { Journal, JournalStore, Scope } from "./store.js";
+import type { ClaimedJournal, Journal, JournalStore, Scope } from "./store.js";
 import { JournalWriter, type WriterCollaborators } from "./writer.js";
 
 const PAGE_EVENTS = ["beforeunload", "pagehide", "pageshow", "visibilitychange"];
@@ -36,14 +36,15 @@ export class Persistence {
   constructor(
     collaborators: PersistenceCollaborators,
     { store, scope }: { store: JournalStore; scope: Scope },
-    kept?: { journal: Journal; state: KeptState },
+    kept?: ClaimedJournal & { state: KeptState },
   ) {
-    const { editor, handedBack, outbox } = collaborators;
+    const { editor, handedBack, outbox, uploads } = collaborators;
     this.#uses = collaborators;
     this.#newJournal = () => store.create(scope);
     if (kept) {
       const { edits, reservedId } = kept.state;
       outbox.skipIdsUpTo(reservedId);
+      uploads.keep(kept.files);
       this.#restored = { edits: edits.map((edit) => editor.restore(edit)), reservedId };
       for (const entry of kept.state.handedBack) handedBack.put(entry);
     }

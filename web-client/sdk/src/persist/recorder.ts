@@ -4,8 +4,11 @@ import { ROOT, Tree } from "../document/tree.js";
 import type { HandedBackList } from "../edits/handed-back.js";
 import type { PendingEdit } from "../edits/pending.js";
 import type { Replica } from "../edits/replica.js";
+import type { Bytes } from "../files/addresses.js";
+import type { Uploads } from "../files/uploads.js";
 import type { Node, Op } from "../wire.js";
 import { type Entry, type Identity, type KeptEdit, keptInput } from "./format.js";
+import type { AppendOptions } from "./store.js";
 
 /** A snapshot replaces the entries once there are this many, or they outweigh the last one. */
 const MAX_ENTRIES = 1000;
@@ -15,13 +18,20 @@ const MIN_CHARACTERS_TO_COMPACT = 500_000;
 export interface Recorded {
   edits: ReadonlyMap<PendingEdit, { number: number; kept: KeptEdit }>;
   handedBack: ReadonlyMap<string, HandedBack>;
+  /** Those that the work names, and that the server may lack. */
+  files: ReadonlyMap<string, Bytes>;
 }
 
-export const NOTHING_RECORDED: Recorded = { edits: new Map(), handedBack: new Map() };
+export const NOTHING_RECORDED: Recorded = {
+  edits: new Map(),
+  handedBack: new Map(),
+  files: new Map(),
+};
 
 export interface RecorderSources {
   replica: Pick<Replica, "tree" | "pending" | "seq">;
   handedBack: Pick<HandedBackList, "list" | "expected">;
+  uploads: Pick<Uploads, "namedIn" | "keep">;
   identity(): Identity;
 }
 
@@ -60,12 +70,13 @@ export class Recorder {
     this.recorded = this.#changes(NOTHING_RECORDED).result;
   }
 
-  nextEntry(reservedId: number): { text: string; isSnapshot: boolean } {
+  nextEntry(reservedId: number): { text: string } & Omit<AppendOptions, "hasUnsaved"> {
     const { replica } = this.#sources;
     const { entries, length } = this.#sinceSnapshot;
     const isBulky = length > Math.max(this.#snapshotLength, MIN_CHARACTERS_TO_COMPACT);
     const confirmed = isBulky || entries >= MAX_ENTRIES ? undefined : this.#confirmed;
-    const { result, ...changes } = this.#changes(confirmed ? this.recorded : NOTHING_RECORDED);
+    const old = confirmed ? this.recorded : NOTHING_RECORDED;
+    const { result, ...changes } = this.#changes(old);
     const identity = this.#sources.identity();
     const identityText = JSON.stringify(identity);
     const entry: Entry = {
@@ -83,14 +94,17 @@ export class Recorder {
     this.#sinceSnapshot = confirmed
       ? { entries: entries + 1, length: length + text.length }
       : { entries: 0, length: 0 };
-    return { text, isSnapshot: !confirmed };
+    return { text, isSnapshot: !confirmed, files: fileChanges(old.files, result.files) };
   }
 
   #changes(old: Recorded): Pick<Entry, "edits" | "handedBack"> & { result: Recorded } {
-    const { replica, handedBack: list } = this.#sources;
+    const { replica, handedBack: list, uploads } = this.#sources;
     const edits: Entry["edits"] = [];
     const handedBack: Entry["handedBack"] = [];
-    const result = { edits: new Map(), handedBack: new Map() };
+    const result = { edits: new Map(), handedBack: new Map(), files: new Map() };
+    const noteFiles = (...json: object[]): void => {
+      for (const [address, bytes] of uploads.namedIn(...json)) result.files.set(address, bytes);
+    };
     for (const edit of replica.pending) {
       if (!edit.isVisible) continue;
       let row = old.edits.get(edit);
@@ -99,6 +113,7 @@ export class Recorder {
         edits.push([row.number, row.kept]);
       }
       result.edits.set(edit, row);
+      noteFiles(edit.ops);
     }
     for (const [edit, { number }] of old.edits) {
       if (!result.edits.has(edit)) edits.push([number, null]);
@@ -106,6 +121,7 @@ export class Recorder {
     for (const entry of [...list.list, ...list.expected]) {
       if (old.handedBack.get(entry.id) !== entry) handedBack.push([entry.id, keptInput(entry)]);
       result.handedBack.set(entry.id, entry);
+      noteFiles(entry);
     }
     for (const id of old.handedBack.keys()) {
       if (!result.handedBack.has(id)) handedBack.push([id, null]);
@@ -114,8 +130,21 @@ export class Recorder {
   }
 }
 
-function keptEdit({ ops, id, undoable, carried, needsLock }: PendingEdit): KeptEdit {
-  return { ops, id, undoable, carried, needsLock: needsLock || undefined };
+function fileChanges(old: Recorded["files"], now: Recorded["files"]): AppendOptions["files"] {
+  const removed = [...old.keys()].filter((address) => !now.has(address));
+  const added = [...now].filter(([address]) => !old.has(address));
+  return [...removed.map((address): [string, null] => [address, null]), ...added];
+}
+
+function keptEdit({ ops, id, undoable, carried, needsLock, large }: PendingEdit): KeptEdit {
+  return {
+    ops,
+    id,
+    undoable,
+    carried,
+    needsLock: needsLock || undefined,
+    large: large || undefined,
+  };
 }
 
 function confirmedNodes({ tree, pending }: RecorderSources["replica"]): Node[] {

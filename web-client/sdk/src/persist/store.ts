@@ -1,5 +1,7 @@
 // What the client needs of a place to keep journals. README.md in this folder has the design.
 
+import type { Bytes } from "../files/addresses.js";
+
 /** Whose journals, and of which document. */
 export interface Scope {
   /** The session's socket address, which names the server too. */
@@ -24,6 +26,8 @@ export interface AppendOptions {
   /** The entry replaces all that came before. */
   isSnapshot: boolean;
   hasUnsaved: boolean;
+  /** By address, the files that the journal gains. Null removes one, and a snapshot all the old. */
+  files: [address: string, Bytes | null][];
 }
 
 /** One page's journal. Writes take effect in the order made, each whole or not at all. */
@@ -42,6 +46,8 @@ export interface ClaimedJournal {
   journal: Journal;
   /** The last snapshot, and the entries that follow it without a gap. */
   entries: string[];
+  /** By address, the files that its unsaved work names and that the server may lack. */
+  files: Map<string, Bytes>;
 }
 
 export interface JournalStore {

@@ -132,10 +132,10 @@ export class JournalWriter {
     }, HOLD_LIMIT_MS);
     try {
       if (this.#mayReserve) this.#reservedId = this.#uses.outbox.nextId + IDS_RESERVED;
-      const { text, isSnapshot } = this.#recorder.nextEntry(this.#reservedId);
+      const { text, ...options } = this.#recorder.nextEntry(this.#reservedId);
       const { recorded } = this.#recorder;
       const hasUnsaved = recorded.edits.size + recorded.handedBack.size > 0;
-      await this.#journal.append(text, { isSnapshot, hasUnsaved });
+      await this.#journal.append(text, { ...options, hasUnsaved });
       // An entry that follows a failed one is never read.
       if (writes.failed !== failedBefore) return false;
       this.#durable = recorded;

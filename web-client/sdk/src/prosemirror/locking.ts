@@ -80,7 +80,11 @@ export class EditorLocks {
     const caretLock = this.#caretLock;
     const isActive = caretLock && caretLock.state !== "released" && caretLock.state !== "lost";
     const held = new Set(isActive ? caretLock.targets : []);
-    const needed = locksNeededFor(ops, (id) => session.node(id) !== undefined && !held.has(id));
+    const needed = locksNeededFor(
+      ops,
+      (id) => session.node(id) !== undefined && !held.has(id),
+      session.limits.targets_per_lock,
+    );
     return needed.map(({ targets, ...options }) => session.optimisticLock(targets, options));
   }
 

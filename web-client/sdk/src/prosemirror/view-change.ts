@@ -152,7 +152,7 @@ function canRestore(session: Session, ops: readonly Op[]): boolean {
       if (op.op !== "text" || !op.delta.some((step) => "delete" in step)) return [];
       return [{ ...op, delta: invert(op.delta, session.node(op.node)?.text ?? []) }];
     });
-    checkOps(restoring, session.limits);
+    checkOps(restoring, session.limits, true);
     return true;
   } catch (error) {
     return !(error instanceof TenureError && error.code === "too_large");

@@ -10,6 +10,8 @@ import { Editor } from "../edits/editor.js";
 import { HandedBackList } from "../edits/handed-back.js";
 import { History } from "../edits/history.js";
 import { Replica } from "../edits/replica.js";
+import { Files } from "../files/files.js";
+import { FileRoutes } from "../files/routes.js";
 import { LockCache } from "../locks/cache.js";
 import { OwnLocks } from "../locks/own-locks.js";
 import { lockQueries } from "../locks/queries.js";
@@ -43,6 +45,7 @@ export class Core {
   readonly locks: Locks;
   readonly vetoers: Vetoers;
   readonly ownLocks: OwnLocks;
+  readonly files: Files;
   readonly editor: Editor;
   readonly transactions: TransactionRunner;
   readonly lifecycle: Lifecycle;
@@ -76,7 +79,9 @@ export class Core {
     this.vetoers = vetoers;
     this.ownLocks = ownLocks;
     this.locks = lockQueries(cache, replica, connection, notifier);
+    this.files = this.#buildFiles(sockets);
     this.editor = new Editor({
+      uploads: this.files.uploads,
       ...{ replica, history, locks: ownLocks, connection, outbox, vetoers, runAction },
       blockersOf: this.locks.blockers,
       isKeepingOffline: () => this.kept !== undefined && connection.status === "offline",
@@ -134,10 +139,25 @@ export class Core {
     if (this.replica.pending.size > 0) this.lifecycle.start();
   }
 
+  #buildFiles(sockets: SocketSource): Files {
+    const { connection, notifier, runAction } = this;
+    const files = new Files({
+      connection,
+      routes: new FileRoutes(sockets.url, () => this.lifecycle.tokens.current()),
+      onUploadEnded: (address, error) =>
+        runAction(() => error && this.editor.failEditsNaming(address, error)),
+    });
+    notifier.on("status", (status) => {
+      if (status === "online") files.uploads.resume();
+      else if (status === "closed") files.uploads.close(connection.error as TenureError);
+    });
+    return files;
+  }
+
   #buildKeptWork(sockets: SocketSource): KeptWork {
     const { editor, handedBack, notifier, outbox, replica } = this;
     return new KeptWork(this.#options.persist?.journals as JournalStore, {
-      ...{ editor, handedBack, outbox, replica },
+      ...{ editor, handedBack, outbox, replica, uploads: this.files.uploads },
       identity: () => this.#inbox.identity,
       restore: (state) => this.#inbox.restore(state),
       reconnect: () => this.lifecycle.reconnect(),
@@ -160,6 +180,7 @@ export class Core {
         return core.replica.pending.size;
       },
       handedBack: core.handedBack,
+      uploads: core.files.uploads,
       end(isDone) {
         if (isDone) core.kept?.own?.remove();
         core.runAction(() => core.lifecycle.leave());

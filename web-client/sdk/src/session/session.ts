@@ -175,6 +175,26 @@ export class Session {
     return this.#core.editor.edit(ops, options);
   }
 
+  /**
+   * Resolves to the file's address at once, also offline, and uploads the file. An edit that names
+   * the address is sent once the file is stored, and is handed back if the file is refused.
+   */
+  async addFile(file: Blob): Promise<string> {
+    return (await this.#core.files.add(file)).address;
+  }
+
+  /** Like `addFile`, but resolves only once the file is stored: for transactions and HTTP. */
+  async uploadFile(file: Blob): Promise<string> {
+    const { address, stored } = await this.#core.files.add(file);
+    await stored;
+    return address;
+  }
+
+  /** The file at a `tenure-file:` address, from this device or from the server. */
+  file(address: string): Promise<Blob> {
+    return this.#core.files.get(address);
+  }
+
   /** How many edits are neither stored nor handed back yet. */
   get unsaved(): number {
     let count = this.#core.kept?.adoptedEdits ?? 0;
@@ -247,10 +267,11 @@ export class Session {
     return this.#core.lifecycle.tokens.expiring;
   }
 
-  /** Resolves when every edit made so far is stored or handed back. */
+  /** Resolves when every edit and file so far is stored or refused. */
   async settled(): Promise<void> {
     const calls = [...this.#core.replica.pending].flatMap((edit) => edit.calls);
-    await Promise.allSettled(calls.map((call) => call.outcome.promise));
+    const edits = calls.map((call) => call.outcome.promise);
+    await Promise.allSettled([...edits, ...this.#core.files.uploads.outcomes]);
   }
 
   /** Makes a round trip, after which the replica has all that the server had before the call. */

@@ -76,6 +76,7 @@ function build() {
   replica.policy = POLICY;
   replica.reset(NODES, () => false);
   const editor = new Editor({
+    uploads: { namedIn: () => new Map(), start: async () => {} },
     replica,
     history,
     locks: { covering: () => [], acquire: () => expect.fail(), release: () => expect.fail() },

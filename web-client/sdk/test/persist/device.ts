@@ -10,6 +10,7 @@ interface Row {
   owner: string;
   hasUnsaved: boolean;
   entries: string[];
+  files: Map<string, Uint8Array<ArrayBuffer>>;
 }
 
 /** One page's view of the storage. */
@@ -35,7 +36,11 @@ class PageStore implements JournalStore {
     if (row?.owner !== owner) return undefined;
     this.device.fates.set(owner, "adopted");
     row.owner = crypto.randomUUID();
-    return { journal: this.#journal(scope, id, row.owner), entries: [...row.entries] };
+    return {
+      journal: this.#journal(scope, id, row.owner),
+      entries: [...row.entries],
+      files: new Map(row.files),
+    };
   }
 
   async read(id: string) {
@@ -51,7 +56,7 @@ class PageStore implements JournalStore {
     let hasGap = false;
     device.openOwners.set(owner, this);
     return {
-      append: async (entry, { isSnapshot, hasUnsaved }) => {
+      append: async (entry, { isSnapshot, hasUnsaved, files: changes }) => {
         if (this.frozen) await this.frozen;
         if (device.isHung) await new Promise(() => {});
         hasGap = device.isFull || (hasGap && !isSnapshot);
@@ -59,8 +64,13 @@ class PageStore implements JournalStore {
         if (device.isFull) throw new DOMException("no room", "QuotaExceededError");
         if (hasGap) return;
         const entries = [...(isSnapshot ? [] : (device.rows.get(id)?.entries ?? [])), entry];
+        const files = new Map(isSnapshot ? [] : device.rows.get(id)?.files);
+        for (const [address, bytes] of changes) {
+          if (bytes) files.set(address, bytes);
+          else files.delete(address);
+        }
         device.rows.delete(id);
-        device.rows.set(id, { scope: JSON.stringify(scope), owner, hasUnsaved, entries });
+        device.rows.set(id, { scope: JSON.stringify(scope), owner, hasUnsaved, entries, files });
         await new Promise((resolve) => setImmediate(resolve));
       },
       fate: async () => {

@@ -1,0 +1,134 @@
+// One step of undo, and how it is kept true while the document changes.
+
+import { TenureError } from "../common/errors.js";
+import type { StepOrigins } from "../common/types.js";
+import { deltaLength, transform } from "../document/delta.js";
+import { changesOnlyContent, isNoOp, setOp, withoutOverwritten } from "../document/ops.js";
+import { type TableChanges, tableConflict } from "../document/tables.js";
+import type { Tree } from "../document/tree.js";
+import type { Op } from "../wire.js";
+import type { PendingEdit } from "./pending.js";
+
+/** The operations that undo one pending edit, or any number of confirmed edits. */
+interface UndoItem {
+  ops: readonly Op[];
+  /** Until that edit is confirmed. */
+  edit: PendingEdit | undefined;
+}
+
+/** What one call of `undo` or `redo` reverses. */
+export interface UndoStep {
+  /** Oldest first. */
+  items: UndoItem[];
+  /** Every node that the items name. */
+  nodes: Set<string>;
+  /** Higher for a later step, so that a step that is put back finds its place. */
+  serial: number;
+  origins: StepOrigins;
+  /** Whether one of its edits was made with the option `large`. */
+  large: boolean;
+  /** A step that changes a table's shape is taken whole or not at all: half a column is damage. */
+  tableChanges: TableChanges;
+  /** Set once such a step can no longer be taken whole. */
+  refusal?: TenureError;
+}
+
+/** A change to the visible tree that is not itself a step. */
+export interface OtherChange {
+  ops: readonly Op[];
+  tableChanges: TableChanges;
+  /** If so, no step will remove its nodes. */
+  byOthers: boolean;
+}
+
+/** The refusal of a step that has lost some of its operations, if it changes a table's shape. */
+export function refusalOfPart(
+  { tableChanges }: UndoStep,
+  all: readonly Op[],
+  left: readonly Op[],
+): TenureError | undefined {
+  const count = (ops: readonly Op[]) => ops.filter((op) => !changesOnlyContent(op)).length;
+  if (tableChanges.size === 0 || count(left) === count(all)) return undefined;
+  return new TenureError("stale", "someone else has changed that part of the table since");
+}
+
+/** Tries each operation on the tree, and then puts the tree back as it was. */
+export function opsThatFit(ops: readonly Op[], tree: Tree): Op[] {
+  const fitting: Op[] = [];
+  const inverses: Op[][] = [];
+  for (const op of ops) {
+    // Children that are still there are someone else's.
+    if (isNoOp(op) || (op.op === "remove" && tree.childIds(op.node).length > 0)) continue;
+    try {
+      inverses.push(tree.apply([op]));
+    } catch {
+      continue;
+    }
+    // The deletion that `undoOps` puts before a removal is needed only if the node stays.
+    const last = fitting.at(-1);
+    if (op.op === "remove" && last?.op === "text" && last.node === op.node) fitting.pop();
+    fitting.push(op);
+  }
+  tree.apply(inverses.reverse().flat());
+  tree.endBatch();
+  return fitting;
+}
+
+/**
+ * The edit's inverse, in a form that still undoes the author's part after others have built on the
+ * edit: an inserted node's text is deleted apart from the node, which may have to stay.
+ */
+export function undoOps({ ops, inverse }: Pick<PendingEdit, "ops" | "inverse">): Op[] {
+  const inserts = ops.filter((op) => op.op === "insert");
+  const adds = ops.filter((op) => op.op === "add");
+  const wasSet = (node: string) => ops.some((op) => op.op === "set" && op.node === node);
+  return inverse.flatMap((op): Op[] => {
+    const { node } = op;
+    if (op.op === "set") {
+      // A counter that the edit created is counted back, not unset: others may have added to it.
+      const add = adds.find((add) => add.node === node && add.key === op.unset?.[0]);
+      return add && !wasSet(node) ? [{ op: "add", node, key: add.key, by: 0 - add.by }] : [op];
+    }
+    const text = op.op === "remove" && inserts.pop()?.text;
+    const length = Array.isArray(text) ? deltaLength(text) : 0;
+    return length > 0 ? [{ op: "text", node, delta: [{ delete: length }] }, op] : [op];
+  });
+}
+
+export function rebaseStack(
+  stack: readonly UndoStep[],
+  { ops, tableChanges, byOthers }: OtherChange,
+): void {
+  for (const step of tableChanges.size > 0 ? stack : []) {
+    step.refusal ??= tableConflict(step.tableChanges, tableChanges);
+  }
+  for (let change of ops) {
+    /** Returns what is left of `op`, and restates `change` for the operations below `op`. */
+    const rebaseOp = (op: Op): Op | [] => {
+      if (op.node !== change.node) return op;
+      if (change.op === "insert") return [];
+      if (op.op === "remove") return byOthers ? [] : op;
+      if (op.op === "move" && change.op === "move") return [];
+      if (op.op === "set" && change.op === "set") return withoutOverwritten(op, change);
+      if (op.op === "set" && change.op === "add") {
+        return withoutOverwritten(op, setOp("", {}, [change.key]));
+      }
+      if (op.op === "add" && change.op === "set") {
+        return withoutOverwritten(setOp("", {}, [op.key]), change).unset ? op : [];
+      }
+      if (op.op !== "text" || change.op !== "text") return op;
+      const delta = transform(op.delta, change.delta, true);
+      change = { ...change, delta: transform(change.delta, op.delta, false) };
+      return { ...op, delta };
+    };
+    for (let index = stack.length - 1; index >= 0; index--) {
+      const step = stack[index] as UndoStep;
+      if (!step.nodes.has(change.node)) continue;
+      for (const item of [...step.items].reverse()) {
+        const rebased = item.ops.flatMap(rebaseOp);
+        step.refusal ??= refusalOfPart(step, item.ops, rebased);
+        item.ops = rebased;
+      }
+    }
+  }
+}

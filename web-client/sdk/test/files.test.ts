@@ -1,0 +1,120 @@
+// Files: adding, fetching, and what happens to an edit whose file is not stored.
+
+import { createHash } from "node:crypto";
+import type { Op, Session } from "tenure-client";
+import { expect, onTestFinished, test } from "vitest";
+import { Server } from "../../testing/server.js";
+import { SECRET, signToken } from "../../testing/tokens.js";
+import { Device } from "./persist/device.js";
+import { Room, sharedServer, type, until } from "./support.js";
+
+const open = sharedServer({ config: "[limits]\nfile_bytes = 3000000\nfiles_bytes = 4000000\n" });
+
+const png = (size: number, fill = 1) =>
+  new Blob([Buffer.from("89504e47", "hex"), Buffer.alloc(size - 4, fill)]);
+const image = (node: string, src: string): Op[] => [
+  { op: "text", node, delta: [{ insert: { image: { src } } }] },
+];
+const hashOf = async (blob: Blob) =>
+  createHash("sha256")
+    .update(Buffer.from(await blob.arrayBuffer()))
+    .digest("hex");
+const fetched = async (session: Session, address: string) =>
+  `tenure-file:${await hashOf(await session.file(address))}`;
+const keptFiles = (device: Device) =>
+  [...device.rows.values()].flatMap(({ files }) => [...files.keys()]);
+
+test("whoever sees an address can fetch its file, and other edits do not wait for it", async () => {
+  const room = await open();
+  const [[ada, link], bob] = [await room.joinFar("Ada"), await room.join("Bob")];
+  const fetches: Promise<Blob>[] = [];
+  link.stall("up");
+  const address = await ada.addFile(png(2_500_000));
+  expect(address).toBe(`tenure-file:${await hashOf(png(2_500_000))}`);
+  bob.subscribe("p1", () => fetches.push(bob.file(address)));
+  const order: string[] = [];
+  ada.edit(image("p1", address)).then(() => order.push("image"));
+  ada.edit(type("p2", 0, "x")).then(() => order.push("text"));
+  expect(await fetched(ada, address)).toBe(address);
+  link.flow();
+  await room.agree(ada, bob);
+  expect(order).toEqual(["text", "image"]);
+  expect(await fetches[0]).toMatchObject({ size: 2_500_000, type: "image/png" });
+  expect(await fetched(bob, address)).toBe(address);
+});
+
+test("a refused file hands back its edit, stays readable, and is tried again", async () => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  await expect(ada.addFile(png(3_000_001))).rejects.toMatchObject({ code: "too_large" });
+  await ada.uploadFile(png(3_000_000));
+  await expect(ada.uploadFile(png(1_500_000, 2))).rejects.toMatchObject({ code: "too_large" });
+  const address = await ada.addFile(png(1_500_000, 3));
+  for (const node of ["p1", "p2"]) {
+    await expect(ada.edit(image(node, address))).rejects.toMatchObject({ code: "too_large" });
+  }
+  await room.agree(ada);
+  expect(ada.node("p1")?.text).toEqual([{ insert: "one" }]);
+  expect(ada.handedBack.map(({ content }) => content.at(-1)?.text)).toEqual(
+    [0, 1].map(() => [{ insert: { image: { src: address } } }]),
+  );
+  expect(await fetched(ada, address)).toBe(address);
+});
+
+test("a file that is added offline outlives its page, and leaves the device once stored", async () => {
+  const room = await open();
+  const device = await Device.in(room);
+  const first = await device.open();
+  await device.goOffline(first);
+  const address = await first.session.addFile(png(5000));
+  first.session.edit(image("p1", address));
+  await first.kept();
+  first.crash();
+
+  const { session } = await device.open();
+  expect([session.status, await fetched(session, address)]).toEqual(["offline", address]);
+  device.relay.flow();
+  await room.agree(session);
+  expect([session.handedBack, await fetched(await room.join("Bob"), address)]).toEqual([
+    [],
+    address,
+  ]);
+  await until(() => keptFiles(device).length === 0);
+});
+
+test("a handed-back file moves with its entry to another tab, and goes when dismissed", async () => {
+  const room = await open();
+  await (await room.join("Bob")).uploadFile(png(3_000_000));
+  const device = await Device.in(room);
+  const pages = [await device.open(), await device.open()];
+  const addresses: string[] = [];
+  for (const [index, page] of pages.entries()) {
+    addresses.push(await page.session.addFile(png(1_100_000, index + 2)));
+    await page.session.edit(image("p1", addresses[index] as string)).catch(() => {});
+    await page.kept();
+  }
+  for (const page of pages) page.crash();
+  device.relay.flow();
+  const third = await device.open();
+  await until(() => third.session.handedBack.length === 2 && device.rows.size === 1);
+  await third.kept();
+  third.crash();
+
+  const { session } = await device.open();
+  for (const address of addresses) expect(await fetched(session, address)).toBe(address);
+  for (const { id } of session.handedBack) session.dismiss(id);
+  await until(() => keptFiles(device).length === 0);
+});
+
+test("files travel under the session's token", async () => {
+  const room = new Room(await Server.start({ flags: ["--secret", SECRET] }));
+  onTestFinished(() => room.server.stop());
+  const ada = await room.join("Ada", { token: () => signToken("ada", 600) });
+  const viewer = await room.join("Vi", { token: signToken("vi", 600, "viewer") });
+  const address = await ada.uploadFile(new Blob(["<?xml?>\n<svg ></svg>"]));
+  expect((await viewer.file(address)).type).toBe("image/svg+xml");
+  await expect(viewer.addFile(png(10))).rejects.toMatchObject({ code: "forbidden" });
+  const unknown = `tenure-file:${"0".repeat(64)}`;
+  await expect(viewer.file(unknown)).rejects.toMatchObject({ code: "missing" });
+  await expect(viewer.file("tenure-file:../x")).rejects.toMatchObject({ code: "bad_request" });
+});
