@@ -109,7 +109,7 @@ pub fn push_text(out: &mut String, text: &str, around: &Surroundings) {
 
 /// The index of the character that would make a line which starts with `text` another kind of block.
 fn block_marker(text: &str, around: &Surroundings) -> Option<usize> {
-    if around.context != Context::Paragraph || !(around.starts_block || around.follows_break) {
+    if !around.context.has_lines() || !(around.starts_block || around.follows_break) {
         return None;
     }
     let ends_marker = |rest: &str| rest.is_empty() || rest.starts_with([' ', '\t']);

@@ -18,9 +18,17 @@ pub const STRIKE: u8 = 4;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Context {
     Paragraph,
+    /// The paragraph behind a task's box, where a tag starts no block of HTML.
+    Task,
     /// One that starts with `#`, and so has one line.
     Heading,
     Cell,
+}
+
+impl Context {
+    pub fn has_lines(self) -> bool {
+        matches!(self, Self::Paragraph | Self::Task)
+    }
 }
 
 /// In the order in which a style gives way if it does not read back.
@@ -83,7 +91,9 @@ pub fn runs(text: &[DeltaOp], context: Context, best_style: Style) -> Vec<Run<'_
         runs.push(run);
     }
     close_script(&mut runs, script);
-    while context == Context::Paragraph && runs.pop_if(|run| run.piece == Piece::Break).is_some() {}
+    if context.has_lines() {
+        close_marks_before_breaks(&mut runs);
+    }
     join_equals(&mut runs);
     if runs.iter().any(|run| run.style == Style::RawHtml) {
         runs = runs.into_iter().flat_map(keep_tags_raw).collect();
@@ -132,6 +142,17 @@ fn close_script(runs: &mut Vec<Run>, script: Option<&str>) {
     }
 }
 
+/// Nothing can close at the start of a line: not the paragraph, not a link, and not the emphasis
+/// that a link's edge interrupts.
+fn close_marks_before_breaks(runs: &mut Vec<Run>) {
+    while runs.pop_if(|run| run.piece == Piece::Break).is_some() {}
+    for index in (1..runs.len()).rev() {
+        if runs[index - 1].piece == Piece::Break && runs[index - 1].link != runs[index].link {
+            (runs[index - 1].emphasis, runs[index - 1].link) = (0, None);
+        }
+    }
+}
+
 fn join_equals(runs: &mut Vec<Run>) {
     runs.dedup_by(|next, run| {
         let has_same_marks =
@@ -177,12 +198,6 @@ fn without_emphasis_on_outer_spaces(runs: Vec<Run>) -> Vec<Run> {
         } else {
             let ranges = [0..start, start..end, end..text.len()];
             split.extend(ranges.into_iter().filter_map(|range| run.slice(range, Style::Plain)));
-        }
-    }
-    for index in 1..split.len() {
-        // A link's edge may close emphasis, and nothing can close at the start of a line.
-        if split[index - 1].piece == Piece::Break && split[index - 1].link != split[index].link {
-            split[index - 1].emphasis = 0;
         }
     }
     let keep_shared = |neighbour: u8, run: &mut Run| {

@@ -146,8 +146,9 @@ fn can_follow_paragraph(list: &Part) -> bool {
 
 fn write_item(item: &Part, spacing: Spacing, lines: &mut Lines) {
     let Some((paragraph, rest)) = item.children.split_first() else { return };
-    let text = inline(&paragraph.text, Context::Paragraph);
-    if item.kind == Kind::TaskItem {
+    let is_task = item.kind == Kind::TaskItem;
+    let text = inline(&paragraph.text, if is_task { Context::Task } else { Context::Paragraph });
+    if is_task {
         let check = if is_true(&item.props, "checked") { 'x' } else { ' ' };
         lines.push(format!("[{check}] {text}").trim_end_matches(' '));
     } else {

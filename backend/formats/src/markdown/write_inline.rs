@@ -42,6 +42,7 @@ fn is_doubtful(runs: &[Run], context: Context, census: &Census) -> bool {
 fn reads_as(written: &str, context: Context, expected: &[Run]) -> bool {
     let (source, kind) = match context {
         Context::Paragraph => (format!("{written}\n"), "paragraph"),
+        Context::Task => (format!("- [ ] {}\n", written.replace('\n', "\n  ")), "taskList"),
         Context::Heading => (format!("# {written}\n"), "heading"),
         Context::Cell => (format!("| {written} |\n| - |\n"), "table"),
     };
