@@ -8,8 +8,9 @@ import { stored } from "../shell/storage.js";
 import { toast } from "../shell/Toasts.js";
 import { FindReplace } from "./FindReplace.js";
 import { RefusedText } from "./RefusedText.js";
-import { Toolbar } from "./Toolbar.js";
-import { type EditorSettings, NO_FILES } from "./useBoundEditor.js";
+import { ToolButton } from "./toolbar/ToolButton.js";
+import { Toolbar } from "./toolbar/Toolbar.js";
+import type { EditorSettings } from "./useBoundEditor.js";
 import { useEditors } from "./useEditors.js";
 import { useIsViewer } from "./useIsViewer.js";
 import { useSeed } from "./useSeed.js";
@@ -28,9 +29,9 @@ function idleMs(): number {
 
 /** Left to itself, the browser would open a dropped file in place of the page. */
 function refuseFiles(event: DragEvent): void {
-  if (!event.dataTransfer.types.includes("Files")) return;
+  if (event.defaultPrevented || !event.dataTransfer.types.includes("Files")) return;
   event.preventDefault();
-  if (event.type === "drop") toast(NO_FILES);
+  if (event.type === "drop") toast("An image can be dropped only in text that you can edit.");
 }
 
 /** Every window of the session, under one toolbar that acts on the last one to have the caret. */
@@ -62,43 +63,39 @@ export function Workspace(): ReactNode {
     setReplacing(false);
     editors.active?.view.focus();
   };
+  const lockOnField = (
+    <label className="row muted">
+      Lock on
+      <select
+        value={settings.lockOn}
+        onChange={({ target }) => {
+          savedLockOn.set(target.value);
+          setLockOn(target.value);
+          editors.active?.view.focus();
+        }}
+      >
+        <option value="selection">selection</option>
+        <option value="key">first keystroke</option>
+      </select>
+    </label>
+  );
   return (
     // biome-ignore lint/a11y/noStaticElementInteractions: it only turns drops away
     <div className="workspace" onDragOver={refuseFiles} onDrop={refuseFiles}>
-      <div className="toolbar">
-        {viewer ? (
+      {viewer ? (
+        <div className="toolbar">
           <span className="muted">You can read this, but not edit it.</span>
-        ) : (
-          <Toolbar editor={editors.active}>
-            <button
-              type="button"
-              className="button quiet icon"
-              aria-label="Find and replace"
-              title="Find and replace"
-              aria-pressed={replacing}
-              onClick={replacing ? closeReplacing : () => setReplacing(true)}
-            >
-              <TextSearch />
-            </button>
-          </Toolbar>
-        )}
-        {!viewer && (
-          <label className="toolbar-end row muted">
-            Lock on
-            <select
-              value={settings.lockOn}
-              onChange={({ target }) => {
-                savedLockOn.set(target.value);
-                setLockOn(target.value);
-                editors.active?.view.focus();
-              }}
-            >
-              <option value="selection">selection</option>
-              <option value="key">first keystroke</option>
-            </select>
-          </label>
-        )}
-      </div>
+        </div>
+      ) : (
+        <Toolbar editor={editors.active} settings={lockOnField}>
+          <ToolButton
+            label="Find and replace"
+            icon={TextSearch}
+            aria-pressed={replacing}
+            onClick={replacing ? closeReplacing : () => setReplacing(true)}
+          />
+        </Toolbar>
+      )}
       {replacing && !viewer && <FindReplace onClose={closeReplacing} />}
       <div className="windows">
         {windows.map((id) => (

@@ -18,13 +18,19 @@ export function safeAddress(href: unknown): string | undefined {
 export const SafeLink = Link.extend({
   inclusive: false,
   addAttributes: () => ({
-    href: { default: null, parseHTML: (element) => element.getAttribute("href") },
+    href: {
+      default: null,
+      parseHTML: (element) => element.getAttribute("href") ?? element.dataset.href,
+    },
     title: { default: null, parseHTML: (element) => element.getAttribute("data-title") },
   }),
+  parseHTML: () => [{ tag: "a[href]" }, { tag: "a[data-href]" }],
   renderHTML({ mark }) {
     const href = safeAddress(mark.attrs.href);
     const title = href && `${href} (Ctrl-click or ⌘-click opens it)`;
-    const attributes = { href, title, "data-title": mark.attrs.title };
+    // A link that cannot be opened, such as a README's `#usage`, still survives a cut and a paste.
+    const address = href ? { href } : { "data-href": mark.attrs.href };
+    const attributes = { ...address, title, "data-title": mark.attrs.title };
     return ["a", { ...attributes, target: "_blank", rel: "noopener noreferrer" }, 0];
   },
 }).configure({ openOnClick: false, defaultProtocol: "https" });

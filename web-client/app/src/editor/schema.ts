@@ -56,7 +56,7 @@ const InlineImage = Image.extend({
     });
     const src: Attribute = {
       default: null,
-      parseHTML: (element) => element.getAttribute("src") ?? element.getAttribute("data-src"),
+      parseHTML: (element) => element.getAttribute("data-src") ?? element.getAttribute("src"),
       renderHTML: ({ src }) => ({ "data-src": src }),
     };
     return { ...this.parent?.(), src, alt: text("alt"), title: text("title") };

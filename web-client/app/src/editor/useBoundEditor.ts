@@ -4,15 +4,18 @@ import { setLockOn, type TenureOptions } from "tenure-client/prosemirror";
 import { Tenure } from "tenure-client/prosemirror/tiptap";
 import { useSession } from "tenure-client/react";
 import { personColor, personLabel } from "../shell/person.js";
-import { toast } from "../shell/Toasts.js";
 import { EnterOverBlocks } from "./enter.js";
 import { openLink } from "./links.js";
 import { noticesFor } from "./notices.js";
+import { Paste } from "./paste/extension.js";
 import { TEXT_EXTENSIONS } from "./schema.js";
 
 export type EditorSettings = Pick<TenureOptions, "lockOn" | "idle_ms">;
 
-export const NO_FILES = "Files cannot be added to the text.";
+/** Tiptap leaves a task's box as it was clicked, even if a lock has stopped the change. */
+function showStoredTick(box: EventTarget | null): void {
+  if (box instanceof HTMLInputElement) box.checked = box.closest("li")?.dataset.checked === "true";
+}
 
 /** An editor for the window `root`. It is null until mounted. */
 export function useBoundEditor(
@@ -31,17 +34,13 @@ export function useBoundEditor(
       extensions: [
         ...TEXT_EXTENSIONS,
         EnterOverBlocks,
+        Paste.configure({ session, root }),
         Tenure.configure({ session, root, describe, lockOn, idle_ms, ...noticesFor(session) }),
       ],
       editorProps: {
         attributes: { role: "textbox", "aria-multiline": "true", "aria-label": label },
         handleClick: (_view, _pos, event) => openLink(event),
-        // An empty paste would delete the selection.
-        handlePaste(_view, { clipboardData }, slice) {
-          const isOnlyFiles = slice.size === 0 && Boolean(clipboardData?.files.length);
-          if (isOnlyFiles) toast(NO_FILES);
-          return isOnlyFiles;
-        },
+        handleDOMEvents: { change: (_view, { target }) => showStoredTick(target) },
         // Clear of the toolbar, which stays at the top.
         scrollMargin: 72,
         scrollThreshold: 72,

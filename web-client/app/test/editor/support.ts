@@ -6,6 +6,7 @@ import type { DeltaOp, JsonObject, Node } from "tenure-client";
 import { expect, onTestFinished } from "vitest";
 import type { Room } from "../../../sdk/test/support.js";
 import * as visitors from "../visitors.js";
+import { type Clipboard, transfer } from "./clipboard.js";
 
 export { Room, sharedServer, type } from "../../../sdk/test/support.js";
 
@@ -125,16 +126,9 @@ export class Tab {
     };
   }
 
-  async paste(html: string): Promise<void> {
-    await this.text.evaluate((element, html) => {
-      const clipboardData = new DataTransfer();
-      clipboardData.setData("text/html", html);
-      // Firefox ignores a `clipboardData` that is given to the constructor.
-      const event = new ClipboardEvent("paste", { cancelable: true });
-      element.dispatchEvent(
-        Object.defineProperty(event, "clipboardData", { value: clipboardData }),
-      );
-    }, html);
+  /** Pastes HTML, or a whole clipboard. */
+  async paste(given: string | Clipboard): Promise<void> {
+    await transfer(this.text, "paste", typeof given === "string" ? { "text/html": given } : given);
   }
 
   /** Drags the selected text to the end of `target`, and returns once the drop has had its effects. */
@@ -194,12 +188,16 @@ function storedValue(attrs: JSONContent["attrs"]): JsonObject | true {
 
 function flatten({ type, attrs, content = [] }: JSONContent, parent: string): Node[] {
   const { nodeId: id, ...props } = attrs ?? {};
-  const node = { id, parent, kind: type as string, props: withoutNulls(props), text: [] };
+  const kind = type === "blockImage" ? "image" : (type as string);
+  const node = { id, parent, kind, props: withoutNulls(props), text: [] };
   if (content.some((child) => child.attrs?.nodeId)) {
     return [node, ...content.flatMap((child) => flatten(child, id))];
   }
   const text = content.map(({ type, attrs, text, marks }): DeltaOp => {
-    const entries = marks?.map((mark) => [mark.type, storedValue(mark.attrs)]);
+    const entries = marks?.map((mark) => [
+      mark.type,
+      mark.type === "highlight" ? withoutNulls(mark.attrs) : storedValue(mark.attrs),
+    ]);
     const insert: string | JsonObject = text ?? { [type as string]: storedValue(attrs) };
     return entries ? { insert, attributes: Object.fromEntries(entries) } : { insert };
   });

@@ -127,27 +127,6 @@ test("a drag to another window moves the text in one step, or changes nothing", 
   expect(await bob.page.evaluate(() => getSelection()?.toString())).toBe("on");
 });
 
-test("a dropped or pasted file changes nothing, and the page says so", async () => {
-  const ada = await Tab.open(await open(), "Ada");
-  await ada.select("p1", 0, ["p1", 3]);
-  for (const type of ["drop", "paste"]) {
-    const isLeftToBrowser = await ada.text.evaluate((element, type) => {
-      const data = new DataTransfer();
-      data.items.add(new File(["x"], "x.png", { type: "image/png" }));
-      const init = { bubbles: true, cancelable: true, dataTransfer: data, clipboardData: data };
-      const event = type === "drop" ? new DragEvent(type, init) : new ClipboardEvent(type, init);
-      // Firefox leaves the files out of an event that a script makes.
-      Object.defineProperty(event, type === "drop" ? "dataTransfer" : "clipboardData", {
-        value: data,
-      });
-      return element.dispatchEvent(event);
-    }, type);
-    expect(isLeftToBrowser).toBe(false);
-    await ada.told("Files cannot be added");
-    await ada.shows("one", "two");
-  }
-});
-
 test("a link gets the scheme that its address calls for, or is refused", async () => {
   const ada = await Tab.open(await open(), "Ada");
   const link = async (address: string) => {

@@ -27,7 +27,9 @@ export function propsOf({ type, attrs }: Node | Mark): JsonObject {
 export function attributesOf(inline: Node): JsonObject {
   const entries = inline.marks.flatMap((mark): [string, Json][] => {
     if (mark.type.name === "unknownMark") return Object.entries(JSON.parse(mark.attrs.json));
-    return [[mark.type.name, isEmpty(mark.attrs) || propsOf(mark)]];
+    // Plain code is `true` also in a schema that gives code an optional attribute.
+    const isBare = isEmpty(mark.type.spec.code ? propsOf(mark) : mark.attrs);
+    return [[mark.type.name, isBare || propsOf(mark)]];
   });
   return Object.fromEntries(entries);
 }

@@ -1,0 +1,43 @@
+// In a table or a list, Tab does not leave the text. Alt+F10 does, as in other editors.
+
+import type { Editor } from "@tiptap/react";
+import { type RefObject, useEffect } from "react";
+
+const STEPS: Partial<Record<string, number>> = {
+  ArrowLeft: -1,
+  ArrowUp: -1,
+  ArrowRight: 1,
+  ArrowDown: 1,
+};
+
+function controlsIn(parent: Element): HTMLElement[] {
+  const controls = parent.querySelectorAll<HTMLElement>(":is(button, select):enabled");
+  return [...controls].filter((it) => it.checkVisibility());
+}
+
+/** Alt+F10 goes to the toolbar, the arrows move in it and in its menus, and Escape goes back. */
+export function useToolbarKeys(
+  toolbar: RefObject<HTMLElement | null>,
+  editor: Editor | null,
+): void {
+  useEffect(() => {
+    const handle = (event: KeyboardEvent) => {
+      const { key, altKey, target } = event;
+      const bar = toolbar.current;
+      if (!bar || !(target instanceof HTMLElement) || target.closest("dialog")) return;
+      const step = STEPS[key];
+      const menu = bar.querySelector(":popover-open");
+      if (key === "F10" && altKey) controlsIn(bar)[0]?.focus();
+      else if (!bar.contains(target)) return;
+      else if (key === "Escape" && !menu) editor?.view.focus();
+      // Up and down choose in a select.
+      else if (step && !(target.matches("select") && /Up|Down/.test(key))) {
+        const controls = controlsIn(menu ?? bar);
+        controls.at((controls.indexOf(target) + step) % controls.length)?.focus();
+      } else return;
+      event.preventDefault();
+    };
+    document.addEventListener("keydown", handle);
+    return () => document.removeEventListener("keydown", handle);
+  }, [toolbar, editor]);
+}

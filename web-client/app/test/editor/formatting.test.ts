@@ -1,0 +1,93 @@
+import { expect, test } from "vitest";
+import { sharedServerWithTokens } from "../misfortunes.js";
+import { tokenFor } from "../visitors.js";
+import { outline } from "./outline.js";
+import { agree, says, sharedBrowser, sharedServer, stored, Tab, visit } from "./support.js";
+
+const open = sharedServer();
+const openWithTokens = sharedServerWithTokens();
+sharedBrowser();
+
+test("the toolbar sets marks, colours and alignment, by pointer and by keys", async () => {
+  const room = await open();
+  const [ada, bob] = [await Tab.open(room, "Ada"), await Tab.open(room, "Bob")];
+  const holds = async (text: string) => expect(outline(await agree(room, ada, bob))).toBe(text);
+  await ada.select("p1", 0, ["p1", 3]);
+  for (const name of ["Underline", "Subscript", "Superscript", "Code"]) await ada.click(name);
+  await holds("code+superscript+underline(one)|two");
+  await ada.select("p2", 0, ["p2", 3]);
+  for (const name of ["Text colour", "Red", "Highlight", "Blue", "Alignment", "Centre"])
+    await ada.click(name);
+  const first = "code+superscript+underline(one)";
+  await holds(
+    `${first}|p{textAlign=center}[highlight{color=#bfe0ff}+textStyle{color=#c62828}(two)]`,
+  );
+
+  // The colours' menu is the twelfth control, and its last choice removes the colour.
+  await ada.press(
+    "Alt+F10",
+    ...Array(11).fill("ArrowRight"),
+    "Enter",
+    "ArrowDown",
+    "ArrowUp",
+    "Enter",
+  );
+  await holds(`${first}|p{textAlign=center}[highlight{color=#bfe0ff}(two)]`);
+  await ada.page.locator(".tiptap:focus").waitFor();
+  await ada.press("Alt+F10", "Escape", "Delete");
+  await ada.shows("one", "");
+});
+
+test("a task is ticked for everyone, but not by a viewer or against a lock", async () => {
+  const room = await openWithTokens();
+  const join = async (user: string, role: string) => {
+    const url = `${room.server.url}/editor?session=${room.name}#token=${tokenFor(user, role)}`;
+    return new Tab(await visit(url));
+  };
+  const [ada, cy] = [await join("ada", "editor"), await join("cy", "viewer")];
+  await ada.hold("p1");
+  await ada.click("Task list");
+  await ada.text.getByRole("checkbox").click();
+  await cy.text.getByRole("checkbox", { checked: true }).waitFor();
+  const ticked = "taskList[taskItem{checked=true}[one]]|two";
+  expect(outline(await stored(room))).toBe(ticked);
+
+  expect(await cy.page.getByRole("toolbar").count()).toBe(0);
+  await cy.text.getByRole("checkbox").evaluate((box: HTMLElement) => box.click());
+  await ada.hold("p2");
+  const [list] = await stored(room);
+  await (await room.join("bob", { token: tokenFor("bob", "editor") })).lock(list?.id ?? "", {
+    wait: true,
+  });
+  await ada.text.locator(".tenure-locked").first().waitFor();
+  await ada.text.getByRole("checkbox").click();
+  await says(ada.messages, "bob has that locked");
+  for (const tab of [ada, cy]) expect(await tab.text.getByRole("checkbox").isChecked()).toBe(true);
+  expect(outline(await agree(room, ada, cy))).toBe(ticked);
+});
+
+test("colours, alignments and spans from other clients stay harmless, and readable in the dark", async () => {
+  const room = await open();
+  const odd = "red; position: fixed; background: url(http://127.0.0.1:1/a.png)";
+  const colored = (color: unknown) => ({ textStyle: { color }, highlight: { color } });
+  const text = [odd, "url(http://127.0.0.1:1/b.png)", "var(--x)", 7].map((color) => ({
+    insert: "x",
+    attributes: colored(color) as never,
+  }));
+  const black = [{ insert: "black", attributes: { textStyle: { color: "#000" } } }];
+  await room.server.edit(room.name, [
+    { op: "insert", node: "odd", parent: "w1", kind: "paragraph", props: { textAlign: odd }, text },
+    { op: "insert", node: "black", parent: "w1", kind: "paragraph", text: black },
+    { op: "insert", node: "t", parent: "w1", kind: "table", props: { style: odd } },
+    { op: "insert", node: "r", parent: "t", kind: "tableRow" },
+    { op: "insert", node: "c1", parent: "r", kind: "tableCell", props: { align: odd } },
+    { op: "insert", node: "c2", parent: "r", kind: "tableCell", props: { colspan: 1e9 } },
+  ]);
+  const ada = await Tab.open(room, "Ada");
+  await ada.shows("one", "two", "xxxx", "black", "");
+  expect(await ada.text.innerHTML()).not.toMatch(/fixed|url\(|var\(/);
+
+  await ada.page.evaluate(() => document.documentElement.setAttribute("data-theme", "dark"));
+  const color = await ada.text.getByText("black").evaluate((it) => getComputedStyle(it).color);
+  expect(Number(/^oklch\(([\d.]+)/.exec(color)?.[1])).toBeGreaterThan(0.7);
+});
