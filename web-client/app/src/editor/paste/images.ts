@@ -81,7 +81,7 @@ function mayHaveFile(session: Session, address: string): Promise<boolean> {
 
 async function addImage(session: Session, bytes: Blob, leftOut: LeftOut) {
   try {
-    if (bytes.size > session.limits.file_bytes) leftOut.add("largeImage");
+    if (bytes.size > (session.limits.file_bytes ?? Infinity)) leftOut.add("largeImage");
     else if (await isShowable(bytes)) return await session.addFile(bytes);
     else leftOut.add("unreadableImage");
   } catch {
