@@ -1,10 +1,19 @@
 //! Lays a table out in rows and columns, for formats that cannot merge cells.
 
+use tenure_types::Object;
+
+use crate::json::integer;
 use crate::kind::Kind;
 use crate::outline::Part;
 
 /// How many places a table may have for each of its cells. A few huge spans could ask for billions.
 const PLACES_PER_CELL: usize = 32;
+
+/// A cell's `colspan` or `rowspan`, within HTML's bounds.
+pub fn span(props: &Object, key: &str) -> usize {
+    let most = if key == "colspan" { 1000 } else { 65_534 };
+    integer(props, key).unwrap_or(1).clamp(1, most) as usize
+}
 
 /// Gives every row the same number of cells, so that each value is in its own column. A merged
 /// cell is in its first place, and an empty one is in each of the others.
@@ -43,9 +52,9 @@ fn layout(rows: &[Part]) -> Option<Layout> {
             while free_from.get(column).is_some_and(|free| *free > index) {
                 column += 1;
             }
-            let end = Some(column + cell.span("colspan")).filter(|end| *end <= most_columns)?;
+            let end = Some(column + span(&cell.props, "colspan")).filter(|end| *end <= most_columns)?;
             free_from.resize(free_from.len().max(end), 0);
-            free_from[column..end].fill(index + cell.span("rowspan"));
+            free_from[column..end].fill(index + span(&cell.props, "rowspan"));
             columns.push(column);
             column = end;
         }

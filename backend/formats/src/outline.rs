@@ -45,12 +45,6 @@ impl<'a> Part<'a> {
         integer(&self.props, "start").or(integer(&self.props, "order")).unwrap_or(1)
     }
 
-    /// A cell's `colspan` or `rowspan`, within HTML's bounds.
-    pub fn span(&self, key: &str) -> usize {
-        let most = if key == "colspan" { 1000 } else { 65_534 };
-        integer(&self.props, key).unwrap_or(1).clamp(1, most) as usize
-    }
-
     fn showing(block: &'a Block, kind: Kind, children: Vec<Self>) -> Self {
         Self { id: block.id.as_ref(), props: block.props.clone(), ..Self::invented(kind, children) }
     }

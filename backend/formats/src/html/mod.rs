@@ -9,6 +9,7 @@ use std::fmt::Display;
 use anchors::Anchors;
 use safe::{is_safe_colour, push_escaped};
 
+use crate::grid::span;
 use crate::inline::{Image, plain_text};
 use crate::json::{is_true, string};
 use crate::kind::Kind;
@@ -119,8 +120,8 @@ impl Page {
                 }
             }
             Kind::TableHeader | Kind::TableCell => {
-                for key in ["colspan", "rowspan"].into_iter().filter(|key| part.span(key) > 1) {
-                    push_attribute(html, key, part.span(key));
+                for key in ["colspan", "rowspan"].into_iter().filter(|key| span(&part.props, key) > 1) {
+                    push_attribute(html, key, span(&part.props, key));
                 }
                 styles.extend(width_of(part).map(|pixels| format!("width: {pixels}px")));
                 let colour = string(&part.props, "backgroundColor").filter(|it| is_safe_colour(it));

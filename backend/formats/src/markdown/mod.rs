@@ -10,16 +10,16 @@ mod left_out;
 mod parse;
 mod parse_inline;
 mod runs;
-mod short_rows;
 mod simplify;
+mod workload;
 mod write;
 mod write_inline;
 
-pub use parse::parse;
 use pulldown_cmark::{Options, Parser};
+use tenure_types::Limits;
 
 use crate::outline::{Part, outline};
-use crate::{Block, no_limits};
+use crate::{Block, ParseError, Parsed, no_limits};
 
 fn parser(text: &str) -> Parser<'_> {
     let extensions =
@@ -27,9 +27,14 @@ fn parser(text: &str) -> Parser<'_> {
     Parser::new_ext(text, extensions)
 }
 
+pub fn parse(source: &str, limits: &Limits) -> Result<Parsed, ParseError> {
+    workload::check(source)?;
+    parse::blocks(source, limits)
+}
+
 /// The blocks of Markdown that this module wrote.
 fn read_back(text: &str) -> Vec<Block> {
-    parse(text, &no_limits()).map(|parsed| parsed.blocks).unwrap_or_default()
+    parse::blocks(text, &no_limits()).map(|parsed| parsed.blocks).unwrap_or_default()
 }
 
 pub fn write(blocks: &[Block]) -> String {

@@ -7,16 +7,15 @@ use pulldown_cmark::{Alignment, CodeBlockKind, Event, Tag, TagEnd};
 use serde_json::json;
 use tenure_types::{Content, DeltaOp, Limits, Object};
 
+use super::front_matter;
 use super::left_out::{LeftOut, Omission};
 use super::parse_inline::InlineParser;
-use super::{front_matter, short_rows};
 use crate::block::{push_sparingly, push_text};
 use crate::json::{integer, object};
 use crate::kind::Kind;
 use crate::{Block, MAX_DEPTH, ParseError, Parsed, Place};
 
-pub fn parse(source: &str, limits: &Limits) -> Result<Parsed, ParseError> {
-    short_rows::check(source)?;
+pub fn blocks(source: &str, limits: &Limits) -> Result<Parsed, ParseError> {
     let mut builder = Builder::new(source, limits);
     let skipped = front_matter::length(source).unwrap_or(0);
     if skipped > 0 {

@@ -2,19 +2,24 @@
 
 use std::collections::BTreeMap;
 
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 use tenure_types::{Content, Delta, DeltaOp, Limits, Object, nests_deeper_than};
 
 use super::node::{self, Mark, Node, Path};
 use super::{ID, UNKNOWN_BLOCK, UNKNOWN_INLINE, UNKNOWN_MARK};
 use crate::block::{push_insert, push_sparingly, push_text};
-use crate::json::string;
+use crate::grid::span;
+use crate::json::{object, string};
 use crate::kind::Kind;
 use crate::{Block, MAX_DEPTH, ParseError, Parsed};
 
 /// Types that are inline in Tiptap's extensions and ProseMirror's own schemas.
 const INLINE_TYPES: [&str; 7] =
     ["text", "hardBreak", "hard_break", "mention", "emoji", "inlineMath", UNKNOWN_INLINE];
+
+/// Tiptap's marks that have no attributes, though some tools write `"attrs": {}` for them.
+const PLAIN_MARKS: [&str; 7] =
+    ["bold", "italic", "strike", "underline", "code", "superscript", "subscript"];
 
 pub fn parse(source: &str, limits: &Limits) -> Result<Parsed, ParseError> {
     let (top, stray_field) = node::read(source, limits)?;
@@ -133,6 +138,9 @@ impl Converter<'_> {
         block.id = string(&node.attrs, ID).map(Into::into);
         let given = node.attrs.entries().filter(|(key, value)| key != ID && !value.is_null());
         block.props = block.props.entries().chain(given).collect();
+        if matches!(kind, Some(Kind::TableHeader | Kind::TableCell)) {
+            block.props = with_valid_spans(block.props);
+        }
         let holds = Holds::of(&node);
         self.add_content(node, holds, &mut block)?;
         let units = block.text.iter().map(DeltaOp::units).sum();
@@ -203,6 +211,13 @@ fn without_nulls(attrs: &Object) -> Object {
     Object::from_sorted(attrs.entries().filter(|(_, value)| !value.is_null()))
 }
 
+/// The app cannot show a cell whose span is `"2"` or `0`.
+fn with_valid_spans(props: Object) -> Object {
+    let (colspan, rowspan) = (span(&props, "colspan"), span(&props, "rowspan"));
+    let spans = object(json!({"colspan": colspan, "rowspan": rowspan}));
+    props.entries().chain(spans.entries()).collect()
+}
+
 /// What one of the binding's placeholders stands for.
 fn original(attrs: &Object) -> Option<Object> {
     serde_json::from_str(&string(attrs, "json")?).ok()
@@ -218,29 +233,28 @@ fn embed_of(kind: &str, attrs: &Object) -> Object {
 
 fn attributes_of(marks: &[Mark]) -> Object {
     let mut values: BTreeMap<String, Vec<Value>> = BTreeMap::new();
-    for Mark { kind, attrs } in marks {
-        let attrs = attrs.clone().unwrap_or_default();
-        match original(&attrs).filter(|_| kind == UNKNOWN_MARK) {
+    for mark in marks {
+        match mark.attrs.as_ref().filter(|_| mark.kind == UNKNOWN_MARK).and_then(original) {
             Some(unknown) => {
                 values.extend(unknown.to_map().into_iter().map(|(key, value)| (key, vec![value])));
             }
-            None => values.entry(kind.clone()).or_default().push(value_of(kind, &attrs)),
+            None => values.entry(mark.kind.clone()).or_default().push(value_of(mark)),
         }
     }
     let stored = values.into_iter().map(|(kind, mut values)| {
+        // The binding's order for several marks of one type.
+        values.sort_by_cached_key(Value::to_string);
         values.dedup();
         (kind, <[Value; 1]>::try_from(values).map_or_else(Value::from, |[only]| only))
     });
     stored.filter(|(_, value)| !value.is_null()).collect()
 }
 
-fn value_of(kind: &str, attrs: &Object) -> Value {
-    let has_attributes = matches!(kind, "link" | "highlight" | "textStyle");
-    if attrs.is_empty() && !has_attributes {
-        return true.into();
-    }
+fn value_of(Mark { kind, attrs }: &Mark) -> Value {
+    let Some(attrs) = attrs else { return true.into() };
     // A null is stored where the default is something else.
     let has_default = |key: &str| kind == "link" && matches!(key, "target" | "rel");
     let stored = attrs.entries().filter(|(key, value)| !value.is_null() || has_default(key));
-    Value::Object(stored.map(|(key, value)| (key.into_owned(), value.to_value())).collect())
+    let stored = Map::from_iter(stored.map(|(key, value)| (key.into_owned(), value.to_value())));
+    if stored.is_empty() && PLAIN_MARKS.contains(&&**kind) { true.into() } else { stored.into() }
 }

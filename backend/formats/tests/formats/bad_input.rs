@@ -152,3 +152,14 @@ fn a_small_file_cannot_ask_for_a_huge_document() {
     let long_link = format!("[{}]({})", "*a* ".repeat(5000), "b".repeat(5000));
     assert!(too_large(Format::Markdown, &long_link, Limits::default()).ends_with("link addresses"));
 }
+
+#[test]
+fn many_lines_in_a_very_deep_paragraph_are_refused_before_they_are_parsed() {
+    let markdown = format!("a\n\n{}{}", "- ".repeat(5000), "b\n".repeat(5000));
+    assert_eq!(
+        too_large(Format::Markdown, &markdown, Limits::default()),
+        "line 3, column 1: more than 128 levels of nested blocks"
+    );
+    let wide_code = format!("```\n{}```", format!("{}a\n", " ".repeat(500)).repeat(5000));
+    assert_eq!(from_markdown(&wide_code).len(), 1);
+}

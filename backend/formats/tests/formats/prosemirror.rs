@@ -96,3 +96,24 @@ fn fields_that_cannot_be_stored_are_named() {
         ]
     );
 }
+
+#[test]
+fn a_mark_keeps_the_form_that_the_binding_gives_it() {
+    let blocks = [paragraph(json!([["a", {"highlight": true, "comment": {}}]]))];
+    assert_eq!(read_as(Format::ProseMirror, &blocks), blocks);
+    let marks = json!([
+        {"type": "code", "attrs": {"raw": null}},
+        {"type": "comment", "attrs": {"id": "b"}},
+        {"type": "comment", "attrs": {"id": "a"}},
+    ]);
+    assert_eq!(
+        from_json(json!([{"type": "paragraph", "content": [{"type": "text", "text": "a", "marks": marks}]}])),
+        [paragraph(json!([["a", {"code": true, "comment": [{"id": "a"}, {"id": "b"}]}]]))]
+    );
+}
+
+#[test]
+fn a_cells_spans_are_numbers_that_an_editor_accepts() {
+    let cell = json!({"type": "tableCell", "attrs": {"colspan": "2", "rowspan": 0}});
+    assert_eq!(from_json(json!([cell]))[0].props.text(), r#"{"colspan":2,"rowspan":1}"#);
+}
