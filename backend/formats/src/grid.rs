@@ -52,7 +52,8 @@ fn layout(rows: &[Part]) -> Option<Layout> {
             while free_from.get(column).is_some_and(|free| *free > index) {
                 column += 1;
             }
-            let end = Some(column + span(&cell.props, "colspan")).filter(|end| *end <= most_columns)?;
+            let end =
+                Some(column + span(&cell.props, "colspan")).filter(|end| *end <= most_columns)?;
             free_from.resize(free_from.len().max(end), 0);
             free_from[column..end].fill(index + span(&cell.props, "rowspan"));
             columns.push(column);

@@ -120,7 +120,9 @@ impl Page {
                 }
             }
             Kind::TableHeader | Kind::TableCell => {
-                for key in ["colspan", "rowspan"].into_iter().filter(|key| span(&part.props, key) > 1) {
+                for key in
+                    ["colspan", "rowspan"].into_iter().filter(|key| span(&part.props, key) > 1)
+                {
                     push_attribute(html, key, span(&part.props, key));
                 }
                 styles.extend(width_of(part).map(|pixels| format!("width: {pixels}px")));

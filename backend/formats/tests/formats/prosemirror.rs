@@ -107,7 +107,9 @@ fn a_mark_keeps_the_form_that_the_binding_gives_it() {
         {"type": "comment", "attrs": {"id": "a"}},
     ]);
     assert_eq!(
-        from_json(json!([{"type": "paragraph", "content": [{"type": "text", "text": "a", "marks": marks}]}])),
+        from_json(
+            json!([{"type": "paragraph", "content": [{"type": "text", "text": "a", "marks": marks}]}])
+        ),
         [paragraph(json!([["a", {"code": true, "comment": [{"id": "a"}, {"id": "b"}]}]]))]
     );
 }
