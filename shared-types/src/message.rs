@@ -70,6 +70,11 @@ pub struct Done {
     /// For a dequeue, the element, or null.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub node: Option<Option<Box<Node>>>,
+    /// For a write of a document's content, the nodes that it changed. No socket is sent this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    #[cfg_attr(test, ts(skip))]
+    pub changed: Option<Vec<Name>>,
 }
 
 /// The answer to `hello`. With `nodes` and `locks` it is the whole state at `seq`. Without them

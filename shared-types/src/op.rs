@@ -101,6 +101,13 @@ impl Op {
             | Self::Add { node, .. } => node,
         }
     }
+
+    /// The nodes that the operations are about, in order. Consecutive operations on one node list it once.
+    pub fn nodes_of(ops: &[Self]) -> Vec<Name> {
+        ops.chunk_by(|one, next| one.node() == next.node())
+            .map(|ops| ops[0].node().clone())
+            .collect()
+    }
 }
 
 #[derive(Deserialize)]

@@ -1,8 +1,9 @@
-//! `cargo bench --bench edits -- [--rules | --growth | --isolation | --resumes | --soak | --transactions | TRACE.json.gz…]`.
+//! `cargo bench --bench edits -- [--rules | --content | --growth | --isolation | --resumes | --soak | --transactions | TRACE.json.gz…]`.
 //! docs/performance.md has the method.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
 
+mod content;
 mod growth;
 mod isolation;
 mod rules;
@@ -34,13 +35,14 @@ async fn main() -> ExitCode {
     if let Some(part) = switches.iter().find(|switch| *switch != "--bench") {
         match part.as_str() {
             "--rules" => rules::report().await,
+            "--content" => return ExitCode::from(u8::from(!content::report().await)),
             "--growth" => growth::report().await,
             "--isolation" => isolation::report().await,
             "--resumes" => isolation::report_storm().await,
             "--soak" => soak::report().await,
             "--transactions" => transactions::report().await,
             _ => panic!(
-                "{part} is not one of --rules, --growth, --isolation, --resumes, --soak and --transactions"
+                "{part} is not one of --rules, --content, --growth, --isolation, --resumes, --soak and --transactions"
             ),
         }
         return ExitCode::SUCCESS;

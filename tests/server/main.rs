@@ -11,6 +11,7 @@ mod bad_input;
 mod commands;
 mod configuration;
 mod connections;
+mod content;
 mod crashes;
 mod damaged_wal;
 mod editing;

@@ -18,6 +18,8 @@ fn routes() -> Vec<(&'static str, usize, Value)> {
         ("GET /v1/sessions/{session}/files/{file}", 0, none()),
         ("POST /v1/sessions/{session}/files", 1, json!("any bytes")),
         ("POST /v1/sessions/{session}/edits", 1, edit),
+        ("GET /v1/sessions/{session}/content?format=text", 0, none()),
+        ("PUT /v1/sessions/{session}/content?format=markdown", 1, json!("words")),
         ("PUT /v1/sessions/{session}?replace=true", 1, import),
         ("PUT /v1/sessions/{session}/policy", 2, json!({"preempt": "never"})),
         ("DELETE /v1/sessions/{session}/locks/{client}/{id}", 2, none()),

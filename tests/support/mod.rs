@@ -15,6 +15,7 @@
 mod client;
 mod cluster;
 mod command;
+mod content;
 mod files;
 mod hook;
 mod http;

@@ -1,9 +1,13 @@
 //! What the engine is given: its settings, clients' requests, and edits that come from no client.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 use tenure_types::{
     Error, Limits, LockRecord, LockState, Name, Node, Op, Policy, Request, Scope, User, Via, Wait,
 };
+
+use crate::replica::Replica;
 
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -104,4 +108,16 @@ pub enum ExternalChange {
         nodes: Vec<Node>,
         replace: bool,
     },
+    /// Operations that were worked out from a whole document. There may be any number, or none, and they
+    /// never merge with others' changes. The result lists the nodes that they change.
+    Rewrite(Vec<Op>),
+    /// A rewrite that is worked out as it is decided, so that nothing can come between.
+    #[serde(skip)]
+    Planned(Arc<dyn Planner>),
+}
+
+pub trait Planner: Send + Sync {
+    /// It is called again after each verdict of a slow vetoer, and must give the same operations for
+    /// the same state.
+    fn plan(&self, replica: &Replica) -> Result<Vec<Op>, Error>;
 }

@@ -35,7 +35,7 @@ mod vetoes;
 pub use allowance::Allowance;
 pub use effort::{Effort, is_heavy_event};
 pub use fault::Fault;
-pub use input::{ClientRequest, ExternalChange, ExternalEdit, Settings};
+pub use input::{ClientRequest, ExternalChange, ExternalEdit, Planner, Settings};
 pub use output::{DeadlockReport, DeadlockedWaiter, Departure, Output, TransactionReport};
 pub use proposal::Proposal;
 pub use replica::{Replica, Snapshot};

@@ -101,6 +101,10 @@ impl Kind {
         matches!(self, Self::BulletList | Self::OrderedList | Self::TaskList)
     }
 
+    pub fn is_cell(self) -> bool {
+        matches!(self, Self::TableHeader | Self::TableCell)
+    }
+
     pub fn is_item(self) -> bool {
         matches!(self, Self::ListItem | Self::TaskItem)
     }

@@ -5,6 +5,7 @@
 
 mod block;
 mod decode;
+pub mod edit;
 mod error;
 mod grid;
 mod html;
@@ -26,6 +27,7 @@ pub use images::rewrite_images;
 use outline::outline;
 use serde::{Deserialize, Serialize};
 use tenure_types::Limits;
+pub use window::is_whiteboard;
 
 /// The deepest nesting that is parsed or written, whatever the limits allow. It bounds recursion.
 pub const MAX_DEPTH: usize = 128;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use tenure_types::ErrorCode::{BadRequest, Conflict, Exists};
-use tenure_types::{DeltaOp, Done, EditRequest, Error, Node, Op, Position, ROOT};
+use tenure_types::{DeltaOp, Done, EditRequest, Error, Name, Node, Op, Position, ROOT};
 
 use super::Source;
 use crate::document::Document;
@@ -12,9 +12,14 @@ use crate::input::{ExternalChange, ExternalEdit};
 use crate::replica::Replica;
 
 pub enum Interpretation<'a> {
-    /// An edit with the same idempotency key has been applied, with this result.
-    Retry(Done),
-    New(Source<'a>, EditRequest),
+    /// There is nothing to do, or an edit with the same idempotency key has had this result.
+    Answered(Done),
+    New {
+        source: Source<'a>,
+        request: EditRequest,
+        /// For the result of a rewrite.
+        changed: Option<Vec<Name>>,
+    },
 }
 
 /// Takes the edit's operations or nodes out of it, unless it `may_be_retried` after a verdict.
@@ -30,20 +35,29 @@ pub fn interpret<'a>(
         if first.request != *request {
             return Err(Conflict.because("this Idempotency-Key was used for another request"));
         }
-        return Ok(Interpretation::Retry(Done { seq: Some(first.seq), ..Done::default() }));
+        return Ok(Interpretation::Answered(Done { seq: Some(first.seq), ..Done::default() }));
     }
     let work = match may_be_retried {
         true => work.clone(),
         false => std::mem::replace(work, ExternalChange::Ops(Vec::new())),
     };
-    let (ops, is_import) = match work {
-        ExternalChange::Ops(ops) => (ops, false),
+    let is_bulk = !matches!(work, ExternalChange::Ops(_));
+    let is_rewrite = matches!(work, ExternalChange::Rewrite(_) | ExternalChange::Planned(_));
+    let ops = match work {
+        ExternalChange::Ops(ops) | ExternalChange::Rewrite(ops) => ops,
         ExternalChange::Import { nodes, replace } => {
-            (import_ops(replica.document(), nodes, replace)?, true)
+            import_ops(replica.document(), nodes, replace)?
         }
+        ExternalChange::Planned(planner) => planner.plan(replica)?,
     };
-    let source = Source::External { user, idempotency: idempotency.as_ref(), is_import };
-    Ok(Interpretation::New(source, EditRequest { ops, base: *base, ..EditRequest::default() }))
+    let changed = is_rewrite.then(|| Op::nodes_of(&ops));
+    if is_rewrite && ops.is_empty() {
+        let done = Done { seq: Some(replica.seq()), changed, ..Done::default() };
+        return Ok(Interpretation::Answered(done));
+    }
+    let source = Source::External { user, idempotency: idempotency.as_ref(), is_bulk };
+    let request = EditRequest { ops, base: *base, ..EditRequest::default() };
+    Ok(Interpretation::New { source, request, changed })
 }
 
 fn import_ops(document: &Document, nodes: Vec<Node>, replace: bool) -> Result<Vec<Op>, Error> {

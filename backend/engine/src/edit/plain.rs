@@ -19,8 +19,8 @@ pub enum Source<'a> {
     External {
         user: &'a User,
         idempotency: Option<&'a (Name, Name)>,
-        /// An import may have any number of operations.
-        is_import: bool,
+        /// An import or a rewrite. It may have any number of operations, and never merges.
+        is_bulk: bool,
     },
 }
 
@@ -45,9 +45,10 @@ impl<'a> PlainEdit<'a> {
             Source::External { user, idempotency, .. } => (user, None, idempotency.cloned()),
         };
         require_editor(user)?;
+        let is_bulk = matches!(source, Source::External { is_bulk: true, .. });
         if request.parts.is_some() {
             check_size("operations in an edit", request.ops.len(), limits.ops_per_transaction)?;
-        } else if !matches!(source, Source::External { is_import: true, .. }) {
+        } else if !is_bulk {
             request::check_op_count(&request.ops, limits)?;
         }
         request::check_fields(&request, replica.seq(), limits)?;
@@ -75,7 +76,7 @@ impl<'a> PlainEdit<'a> {
                 .then_some(&owner),
             base: request.base,
             author: Author(caller.map(|_| owner.name().clone())),
-            may_merge: true,
+            may_merge: !is_bulk,
             counters: Some(counters),
         };
         let prepared = PreparedEdit::new(run, replica, limits, conditions)?;

@@ -97,8 +97,10 @@ impl Decider {
     ) -> Result<Result<Option<Done>, Error>, Fault> {
         let is_vetted = self.vetoes.watches(Action::Edit);
         let decided = match external::interpret(self.replica(), &mut edit, is_vetted) {
-            Ok(Interpretation::Retry(done)) => Ok(done),
-            Ok(Interpretation::New(source, request)) => self.edit(source, request, verdicts),
+            Ok(Interpretation::Answered(done)) => Ok(done),
+            Ok(Interpretation::New { source, request, changed }) => {
+                self.edit(source, request, verdicts).map(|done| Done { changed, ..done })
+            }
             Err(error) => Err(error.into()),
         };
         match decided {

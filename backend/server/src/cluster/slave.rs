@@ -293,7 +293,7 @@ impl Slave {
 fn is_large(command: &Command) -> bool {
     match command {
         Command::Messages(messages) => is_heavy(messages.bytes),
-        Command::Call(call, _) => matches!(**call, HttpCall::Edit(_)),
+        Command::Call(call, _) => matches!(**call, HttpCall::Edit(_) | HttpCall::Content(_)),
         _ => false,
     }
 }

@@ -42,6 +42,7 @@ pub fn cors() -> CorsLayer {
         .allow_origin(AllowOrigin::mirror_request())
         .allow_methods(AllowMethods::mirror_request())
         .allow_headers(AllowHeaders::mirror_request())
+        .expose_headers([super::content::SEQ_HEADER])
         .max_age(Duration::from_secs(600))
 }
 

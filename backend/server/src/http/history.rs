@@ -69,10 +69,25 @@ pub async fn events(
         .await)
 }
 
-/// The document is a copy of its own, which `held` is made to cover.
+/// The document now, or `at` a past `seq`, with its `seq`.
+pub async fn document(
+    hub: &Arc<Hub>,
+    session: &Name,
+    at: Option<u64>,
+    held: &mut HeldMemory,
+) -> Result<(u64, Document), Error> {
+    let (head, now) =
+        hub.read(session, |replica| (replica.seq(), replica.document().clone())).await?;
+    let Some(seq) = at.filter(|at| *at != head) else { return Ok((head, now)) };
+    Ok((seq, document_at(hub, session, "at", seq, head, held).await?))
+}
+
+/// The document is a copy of its own, which `held` is made to cover. An error calls `seq` by the name of
+/// its `parameter`.
 pub async fn document_at(
     hub: &Hub,
     session: &Name,
+    parameter: &str,
     seq: u64,
     head: u64,
     held: &mut HeldMemory,
@@ -80,7 +95,7 @@ pub async fn document_at(
     let _loading = hub.budgets.load_past_state().await;
     let mut kept_after = hub.store.session(session).await?.kept_after;
     loop {
-        check_kept("at", seq, kept_after, head)?;
+        check_kept(parameter, seq, kept_after, head)?;
         let restored = store::restore(&*hub.store, session, seq).await;
         // Retention may have dropped this state meanwhile, or the snapshot that it was built on.
         let now_kept_after = hub.store.session(session).await?.kept_after;

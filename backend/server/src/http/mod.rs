@@ -3,6 +3,7 @@
 mod admin;
 mod assets;
 mod body;
+mod content;
 mod extract;
 mod files;
 mod guard;
@@ -86,6 +87,26 @@ pub fn router(hub: Arc<Hub>) -> Router {
         .role(Viewer)
         .query::<history::EventsQuery>()
         .returns::<history::Events>();
+    api.route(
+        Method::GET,
+        "/v1/sessions/{session}/content",
+        content::read_content,
+        "Read the document as Markdown, HTML, text or ProseMirror JSON",
+    )
+    .role(Viewer)
+    .query::<content::ReadQuery>()
+    .returns_document(&content::READ_TYPES, content::SEQ_HEADER, "The document's `seq`");
+    api.route(
+        Method::PUT,
+        "/v1/sessions/{session}/content",
+        content::write_content,
+        "Make the document read as this Markdown or ProseMirror JSON, with the smallest edit",
+    )
+    .role(Editor)
+    .query::<content::WriteQuery>()
+    .header("Idempotency-Key", "A repeat with the same key and request gets the first answer")
+    .body_document(&content::WRITTEN_TYPES)
+    .returns::<content::Written>();
     api.route(
         Method::GET,
         "/v1/sessions/{session}/locks",

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::handler::Handler;
-use axum::http::Method;
+use axum::http::{HeaderName, Method};
 use axum::routing::{MethodFilter, get, on};
 use axum::{Extension, Json, Router};
 use schemars::generate::SchemaSettings;
@@ -118,7 +118,12 @@ impl RouteBuilder<'_> {
         for (name, field) in
             schema.get("properties").and_then(Value::as_object).into_iter().flatten()
         {
-            self.parameters.push(json!({ "name": name, "in": "query", "schema": field }));
+            let mut parameter = json!({ "name": name, "in": "query", "schema": field });
+            let required = schema.get("required").and_then(Value::as_array);
+            if required.is_some_and(|required| required.contains(&json!(name))) {
+                parameter["required"] = true.into();
+            }
+            self.parameters.push(parameter);
         }
         self
     }
@@ -155,6 +160,20 @@ impl RouteBuilder<'_> {
         self.complete("200", json!({ "description": "Success", "content": content }));
     }
 
+    pub fn body_document(mut self, media_types: &[&str]) -> Self {
+        let content = documents(media_types);
+        self.operation["requestBody"] = json!({ "required": true, "content": content });
+        self
+    }
+
+    /// The response also has a header, which holds a number.
+    pub fn returns_document(self, media_types: &[&str], header: HeaderName, description: &str) {
+        let number = json!({ "description": description, "schema": { "type": "integer" } });
+        let (content, headers) = (documents(media_types), json!({ header.as_str(): number }));
+        let response = json!({ "description": "Success", "content": content, "headers": headers });
+        self.complete("200", response);
+    }
+
     pub fn upgrades(self) {
         self.complete("101", json!({ "description": "Switching protocols" }));
     }
@@ -166,4 +185,12 @@ impl RouteBuilder<'_> {
         api.paths[path][method.as_str().to_lowercase()] = operation;
         api.router = std::mem::take(&mut api.router).route(path, handler);
     }
+}
+
+fn documents(media_types: &[&str]) -> Value {
+    let content = |media_type: &&str| {
+        let kind = if media_type.ends_with("json") { "object" } else { "string" };
+        (media_type.to_string(), json!({ "schema": { "type": kind } }))
+    };
+    Value::Object(media_types.iter().map(content).collect())
 }

@@ -46,12 +46,8 @@ pub async fn read(
     session: AuthorizedSession,
     Query(query): Query<ReadQuery>,
 ) -> Result<Response, Refusal> {
-    let (head, mut document) =
-        hub.read(&session.name, |replica| (replica.seq(), replica.document().clone())).await?;
-    let (seq, mut held) = (query.at.unwrap_or(head), hub.budgets.responses.holder(&session.name));
-    if seq != head {
-        document = history::document_at(&hub, &session.name, seq, head, &mut held).await?;
-    }
+    let mut held = hub.budgets.responses.holder(&session.name);
+    let (seq, document) = history::document(&hub, &session.name, query.at, &mut held).await?;
     let nodes = Selection::new(&document, &ROOT.into(), Scope::Subtree).json_parts();
     drop(document);
     Ok(body::respond(long::object(&json!({ "seq": seq }), [("nodes", nodes)]), Some(held)).await)
@@ -122,7 +118,7 @@ pub fn idempotency_key(user: &User, headers: &HeaderMap) -> Option<Name> {
     Some(digest(&(&user.id, key.as_bytes())))
 }
 
-fn digest(value: &impl Serialize) -> Name {
+pub fn digest(value: &impl Serialize) -> Name {
     hex::encode(&Sha256::digest(serde_json::to_vec(value).unwrap_or_default())[..16]).into()
 }
 

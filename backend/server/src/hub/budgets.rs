@@ -25,6 +25,7 @@ const PAST_STATES_LOADING: usize = 2;
 pub struct Budgets {
     parsers: Semaphore,
     compressors: Semaphore,
+    converters: Semaphore,
     /// An import takes several times its size while it is decided, so only so much is decided at once.
     importing: Arc<Semaphore>,
     import_units: u32,
@@ -53,6 +54,7 @@ impl Budgets {
         Self {
             parsers: Semaphore::new(2 * cores),
             compressors: Semaphore::new(cores),
+            converters: Semaphore::new(cores),
             importing: Arc::new(Semaphore::new(import_units as usize)),
             import_units,
             bodies: MemoryPool::new(largest.saturating_mul(IMPORTS_PER_SHARE)),
@@ -72,12 +74,12 @@ impl Budgets {
     /// Call it before parsing this much, and keep what it returns meanwhile. Large input is parsed off
     /// the shared threads, a few messages at a time.
     pub async fn parse(&self, bytes: usize) -> Option<SemaphorePermit<'_>> {
-        let permit = match is_heavy(bytes) {
-            true => Box::pin(self.parsers.acquire()).await.ok(),
-            false => None,
-        };
-        make_way(is_heavy(bytes)).await;
-        permit
+        take_turn(&self.parsers, bytes).await
+    }
+
+    /// Like [`Self::parse`], for writing or comparing a document of this size.
+    pub async fn convert(&self, bytes: usize) -> Option<SemaphorePermit<'_>> {
+        take_turn(&self.converters, bytes).await
     }
 
     /// Runs `work` off the shared threads. Callers take turns, one for each core.
@@ -104,6 +106,15 @@ impl Budgets {
     pub async fn load_past_state(&self) -> Option<SemaphorePermit<'_>> {
         self.past_states.acquire().await.ok()
     }
+}
+
+async fn take_turn(turns: &Semaphore, bytes: usize) -> Option<SemaphorePermit<'_>> {
+    let permit = match is_heavy(bytes) {
+        true => Box::pin(turns.acquire()).await.ok(),
+        false => None,
+    };
+    make_way(is_heavy(bytes)).await;
+    permit
 }
 
 fn units(bytes: usize) -> u32 {

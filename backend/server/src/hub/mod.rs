@@ -155,7 +155,7 @@ impl Hub {
     /// Only an edit or a policy can create the session. One that has only files can be deleted.
     pub async fn call(self: &Arc<Self>, name: &Name, call: HttpCall) -> Result<Done, Error> {
         match call {
-            HttpCall::Edit(_) | HttpCall::SetPolicy { .. } => {}
+            HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::SetPolicy { .. } => {}
             HttpCall::Delete { .. } if self.store.files().has_any(name).await? => {}
             _ => self.refuse_if_unknown(name).await?,
         }

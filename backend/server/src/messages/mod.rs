@@ -4,6 +4,7 @@
 //! JSON must not change, and `serde` attributes keep the older names where the Rust ones differ.
 
 mod closing;
+mod content;
 pub mod link;
 pub mod long;
 
@@ -14,6 +15,7 @@ use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
 use tenure_types::{Error, Name, PolicyPatch, RawJson, Resume, User};
 
 pub use closing::Closing;
+pub use content::{ContentCall, WantedContent};
 
 const MAX_NAME_BYTES: usize = 256;
 
@@ -54,6 +56,7 @@ pub struct Disconnect {
 #[derive(Serialize, Deserialize)]
 pub enum HttpCall {
     Edit(ExternalEdit),
+    Content(ContentCall),
     BreakLock { client: Name, id: u64, by: Name },
     Dismiss { client: Name, by: Name },
     SetPolicy { overrides: PolicyPatch, by: Name },

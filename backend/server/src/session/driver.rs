@@ -22,6 +22,7 @@ use super::resumes::{Findings, Resuming};
 use super::router::Router;
 use super::sent::Sent;
 use crate::clock::millis;
+use crate::content;
 use crate::fanout::{Delivery, Watcher};
 use crate::hub::{
     Answer, Command, Hub, LinkCommand, Messages, NewConnection, Registration, SessionError,
@@ -239,7 +240,7 @@ impl Driver {
                 HttpCall::Edit(ExternalEdit { work: ExternalChange::Ops(ops), base, .. }) => {
                     self.master.effort().is_heavy_edit(ops, *base)
                 }
-                HttpCall::Edit(_) => true,
+                HttpCall::Edit(_) | HttpCall::Content(_) => true,
                 _ => self.master.effort().has_heavy_locking(),
             },
             _ => self.master.effort().has_heavy_locking(),
@@ -354,27 +355,22 @@ impl Driver {
         answer: Answer<Done>,
         now: u64,
     ) -> SessionResult {
-        let edit_seq = match call {
-            HttpCall::Edit(edit) => {
-                let call = self.hub.next_id();
-                let Some(outcome) = self.master.external_edit(ExternalEdit { call, ..edit }, now)
-                else {
-                    self.router.consultations.add_http_caller(call, answer);
-                    return Ok(());
-                };
-                outcome.map(|done| done.seq)
+        let outcome = match call {
+            HttpCall::Edit(edit) => return self.handle_edit(edit, answer, now),
+            HttpCall::Content(call) => {
+                return self.handle_edit(
+                    content::planned_edit(&self.hub, &self.name, call),
+                    answer,
+                    now,
+                );
             }
-            HttpCall::BreakLock { client, id, by } => {
-                self.master.break_lock(&client, id, &by, now).map(|()| None)
-            }
-            HttpCall::SetPolicy { overrides, by } => {
-                self.master.set_policy(overrides, &by, now).map(|()| None)
-            }
+            HttpCall::BreakLock { client, id, by } => self.master.break_lock(&client, id, &by, now),
+            HttpCall::SetPolicy { overrides, by } => self.master.set_policy(overrides, &by, now),
             HttpCall::Dismiss { client, by } => {
                 let outcome = self.master.remove_client(&client, &by, now);
                 self.route_outputs()?;
                 self.router.close(&client, Closing::DISMISSED);
-                outcome.map(|()| None)
+                outcome
             }
             HttpCall::Delete { by } => {
                 if self.router.publisher.journal().session_exists(self.master.replica())
@@ -387,7 +383,18 @@ impl Driver {
         };
         self.route_outputs()?;
         let head = self.master.replica().seq();
-        let outcome = edit_seq.map(|seq| Done { seq: seq.or(Some(head)), ..Done::default() });
+        let outcome = outcome.map(|()| Done { seq: Some(head), ..Done::default() });
+        self.router.publisher.batch.defer(move || _ = answer.send(outcome));
+        Ok(())
+    }
+
+    fn handle_edit(&mut self, edit: ExternalEdit, answer: Answer<Done>, now: u64) -> SessionResult {
+        let call = self.hub.next_id();
+        let Some(outcome) = self.master.external_edit(ExternalEdit { call, ..edit }, now) else {
+            self.router.consultations.add_http_caller(call, answer);
+            return Ok(());
+        };
+        self.route_outputs()?;
         self.router.publisher.batch.defer(move || _ = answer.send(outcome));
         Ok(())
     }

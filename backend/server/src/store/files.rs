@@ -171,7 +171,6 @@ impl FileReader {
     }
 
     /// The caller answers for the memory: see [`Self::size`].
-    #[allow(dead_code, reason = "the content routes will call it")]
     pub async fn read_to_end(mut self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         while let Some(part) = self.next_part().await? {

@@ -1,0 +1,166 @@
+//! `PUT /content`.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::HeaderMap;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use tenure_engine::{ExternalChange, ExternalEdit};
+use tenure_formats::{Block, Parsed};
+use tenure_types::ErrorCode::{BadRequest, Cycle, Exists, Missing, Stale};
+use tenure_types::{Change, Done, Error, Name, Op};
+
+use super::{Files, FormatName, images};
+use crate::content::{self, Present};
+use crate::http::body::{self, Received};
+use crate::http::extract::{AuthorizedSession, Query};
+use crate::http::history;
+use crate::http::sessions::{digest, idempotency_key};
+use crate::hub::Hub;
+use crate::messages::{ContentCall, HttpCall, WantedContent};
+use crate::refusal::Refusal;
+use crate::store;
+use crate::threads::{is_heavy, make_way, step_aside};
+
+/// Markdown stands for about this many times its size in nodes as JSON, which is what an import counts.
+const JSON_PER_MARKDOWN_BYTE: usize = 4;
+
+#[derive(Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct WriteQuery {
+    /// `markdown` or `prosemirror`.
+    format: FormatName,
+    /// The parent of the blocks. By default, the session's only window, which is made if need be.
+    node: Option<Name>,
+    /// The `Tenure-Seq` of the document that the body was made from. Changes since then are kept.
+    base: Option<u64>,
+    /// Refuses with `exists` unless there is no content.
+    #[serde(default)]
+    if_empty: bool,
+    /// `inline` stores images with `data:` addresses as files.
+    files: Option<Files>,
+    /// The caller's, on an open server.
+    #[serde(rename = "name", skip_serializing)]
+    #[schemars(skip)]
+    _name: Option<String>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Written {
+    /// That of the edit, or the session's if nothing changed.
+    seq: u64,
+    /// The nodes that were inserted, changed, moved or removed.
+    changed: Vec<Name>,
+    /// Sentences that name what the body had and the document does not.
+    left_out: Vec<String>,
+}
+
+pub async fn write_content(
+    State(hub): State<Arc<Hub>>,
+    session: AuthorizedSession,
+    Query(query): Query<WriteQuery>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Json<Written>, Refusal> {
+    let AuthorizedSession { name, user } = session;
+    let json_per_byte = match query.format {
+        FormatName::Markdown => JSON_PER_MARKDOWN_BYTE,
+        FormatName::ProseMirror => 1,
+        _ => return Err(BadRequest.because("`format` must be markdown or prosemirror").into()),
+    };
+    let Received { bytes, mut held } =
+        body::receive(&hub, &name, body, hub.limits().import_bytes).await?;
+    let importing = hub.budgets.import(json_per_byte * bytes.len()).await;
+    held.cover(json_per_byte * bytes.len())?;
+    let idempotency = idempotency_key(&user, &headers)
+        .map(|key| (key, digest(&(&query, hex::encode(Sha256::digest(&bytes))))));
+    let WriteQuery { format, node, base, if_empty, files, .. } = query;
+    let Parsed { mut blocks, left_out } =
+        tenure_formats::parse(format.into(), &bytes, hub.limits())?;
+    drop(bytes);
+    if files == Some(Files::Inline) {
+        images::store(&hub, &name, &mut blocks).await?;
+    }
+    let body = Block { children: blocks, ..Block::new("doc") };
+    let id_prefix = hex::encode(&Sha256::digest(hub.environment.random_id())[..8]);
+    let content = WantedContent { format: format.into(), body, node, if_empty, id_prefix };
+
+    let done = match base {
+        Some(base) if !if_empty => {
+            let (ops, refusal) = match changes_since(&hub, &name, base, content).await {
+                Ok(ops) => (ops, None),
+                // The request may be a repeat, which gets the first answer whatever has happened since.
+                Err(error) if idempotency.is_some() => (Vec::new(), Some(error)),
+                Err(error) => return Err(error.into()),
+            };
+            let (work, base) = (ExternalChange::Rewrite(ops), Some(base));
+            let edit = HttpCall::Edit(ExternalEdit { call: 0, user, work, base, idempotency });
+            let done = body::call(&hub, &name, edit, held, importing).await.map_err(as_stale)?;
+            refusal.filter(|_| done.changed.is_some()).map_or(Ok(done), Err)?
+        }
+        _ => {
+            let call = HttpCall::Content(ContentCall { user, idempotency, content });
+            body::call(&hub, &name, call, held, importing).await?
+        }
+    };
+    let Done { seq, changed, .. } = done;
+    let seq = seq.unwrap_or_default();
+    let changed = match changed {
+        Some(changed) => changed,
+        None => changed_at(&hub, &name, seq).await?,
+    };
+    make_way(is_heavy(changed.len() * size_of::<Name>())).await;
+    Ok(Json(Written { seq, changed, left_out }))
+}
+
+/// The operations that make the caller's changes to the document at `base`, and keep everyone's since.
+async fn changes_since(
+    hub: &Arc<Hub>,
+    session: &Name,
+    base: u64,
+    content: WantedContent,
+) -> Result<Vec<Op>, Error> {
+    let read = hub.read(session, |replica| (replica.seq(), Present::of(replica))).await;
+    let (head, now) = match read {
+        Err(error) if error.code == Missing && base == 0 => (0, Present::default()),
+        read => read?,
+    };
+    let mut held = hub.budgets.responses.holder(session);
+    let past = match base == head {
+        true => None,
+        false => Some(history::document_at(hub, session, "base", base, head, &mut held).await?),
+    };
+    let bytes = now.document.bytes().max(past.as_ref().map_or(0, |past| past.bytes()));
+    let _turn = hub.budgets.convert(bytes).await;
+    held.cover(content::MEMORY_PER_JSON_BYTE * bytes)?;
+    // However small the documents are, the body may be large.
+    step_aside().await;
+    content::operations(&content, past.as_ref(), &now, hub.limits())
+}
+
+/// The operations fitted the document when they were made, so a node has come or gone since.
+fn as_stale(error: Error) -> Error {
+    match error.code {
+        Missing | Exists | Cycle => {
+            Stale.because(format!("the document has changed since the `base`: {}", error.message))
+        }
+        _ => error,
+    }
+}
+
+/// The nodes of an earlier edit, or none if its event is no longer kept.
+async fn changed_at(hub: &Hub, session: &Name, seq: u64) -> Result<Vec<Name>, Error> {
+    if seq <= hub.store.session(session).await?.kept_after {
+        return Ok(Vec::new());
+    }
+    let line = store::read_events(&*hub.store, session, seq - 1, seq).await?.lines;
+    let _turn = hub.budgets.parse(line.len()).await;
+    Ok(match store::read_event(line.trim_ascii_end())?.change {
+        Change::Edited(edited) => Op::nodes_of(&edited.ops),
+        _ => Vec::new(),
+    })
+}
