@@ -118,3 +118,26 @@ test("files travel under the session's token", async () => {
   await expect(viewer.file(unknown)).rejects.toMatchObject({ code: "missing" });
   await expect(viewer.file("tenure-file:../x")).rejects.toMatchObject({ code: "bad_request" });
 });
+
+test("a lock on a new node waits for the node's file, and a later selection keeps its turn", async () => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  const src = await ada.addFile(png(2_000_000, 4));
+  ada.edit([{ op: "insert", node: "photo", parent: "root", kind: "image", props: { src } }]);
+  ada.select("photo");
+  const resized = ada.edit([{ op: "set", node: "photo", props: { width: 80 } }]);
+  ada.select("p1");
+  await resized;
+  await ada.sync();
+  expect((await room.server.locks(room.name)).map(({ targets }) => targets)).toEqual([["p1"]]);
+
+  const other = await ada.addFile(png(500_000, 5));
+  ada.edit([{ op: "insert", node: "next", parent: "root", kind: "image", props: { src: other } }]);
+  ada.select("next");
+  const moved = ada.edit([{ op: "set", node: "next", props: { x: 1 } }]);
+  ada.select("p2");
+  ada.select([]);
+  await moved;
+  await ada.sync();
+  expect(await room.server.locks(room.name)).toEqual([]);
+});

@@ -45,7 +45,7 @@ export interface EditorCollaborators {
   locks: Pick<OwnLocks, "covering" | "acquire" | "release">;
   connection: Connection<"fatalError" | "limits">;
   outbox: Pick<Outbox, "push" | "adopt">;
-  uploads: Pick<Uploads, "namedIn" | "start">;
+  uploads: Pick<Uploads, "namedIn" | "start" | "outcomes">;
   /** Whether edits are being kept on the device for a server that is out of reach. */
   isKeepingOffline(): boolean;
   /** A new edit is being shown. */
@@ -112,6 +112,16 @@ export class Editor {
     }
     for (const handle of temporary) locks.release(handle);
     return edit;
+  }
+
+  /** Gives a test of whether any of these new nodes is still held back, as by a file's upload. */
+  heldBack(nodes: readonly string[]): () => boolean {
+    const { replica, uploads } = this.#uses;
+    const wanted = new Set(nodes);
+    const inserts = (uploads.outcomes.length > 0 ? [...replica.pending] : []).filter(({ ops }) =>
+      ops.some(({ op, node }) => op === "insert" && wanted.has(node)),
+    );
+    return () => inserts.some(({ state }) => state.name === "unsent");
   }
 
   /** Fails the edits that wait for a file which will not be stored. */

@@ -28,6 +28,8 @@ export interface OwnLocksCollaborators {
   runAction: RunAction;
   /** Makes the edit for `lock.edit`. */
   editUnder(handle: LockHandle, ops: readonly Op[], options?: EditOptions): Promise<void>;
+  /** Gives a test of whether an edit that inserts one of the targets has yet to be sent. */
+  heldBack(targets: readonly string[]): () => boolean;
   /** Fails the edits that were made under a lock that will not be granted. */
   failEditsUnder(handle: LockHandle, error: TenureError): void;
 }
@@ -93,7 +95,10 @@ export class OwnLocks {
     this.#byTarget.add(handle, request.targets);
     if (signal?.aborted) this.#abortWait(handle, signal);
     else if (refusal) this.#lose(handle, refusal);
-    else this.#requests.lock(handle, (error) => this.#lose(handle, error));
+    else {
+      const isHeldBack = this.#uses.heldBack(request.targets);
+      this.#requests.lock(handle, isHeldBack, (error) => this.#lose(handle, error));
+    }
     this.#limitWait(handle, signal);
     return handle;
   }

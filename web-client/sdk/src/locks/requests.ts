@@ -11,6 +11,8 @@ export class LockRequests {
   readonly #sent = new Map<number, LockHandle>();
   /** For each implied kind, the id of the last request sent. */
   readonly #lastImpliedIds = new Map<Via | undefined, number>();
+  /** The implied requests that wait. Each will end the last of its kind, so none may overtake one. */
+  readonly #postponed = new Set<LockHandle>();
   /** The callbacks of the `unlock` requests that have no answer yet. */
   readonly #unlockCallbacks = new Set<() => void>();
 
@@ -30,12 +32,23 @@ export class LockRequests {
   }
 
   /** Only a denial is reported here. A grant comes as a `lock` event, ahead of the reply. */
-  lock(handle: LockHandle, onDenied: (error: TenureError) => void): void {
+  lock(
+    handle: LockHandle,
+    isHeldBack: () => boolean,
+    onDenied: (error: TenureError) => void,
+  ): void {
     const { request } = handle;
     const askedAt = performance.now();
     this.#outbox.push({
       prepare: (id) => {
-        if (handle.hasEnded && [...handle.edits].every((edit) => edit.error)) return "discard";
+        const ahead = [...this.#postponed].find((it) => it.request.via === request.via);
+        const isWanted = !handle.hasEnded || [...handle.edits].some((edit) => !edit.error);
+        if (isWanted && (isHeldBack() || (ahead && ahead !== handle))) {
+          if (handle.implied) this.#postponed.add(handle);
+          return "postpone";
+        }
+        this.#postponed.delete(handle);
+        if (!isWanted) return "discard";
         handle.send(id);
         this.#sent.set(id, handle);
         if (handle.implied) this.#lastImpliedIds.set(request.via, id);
@@ -68,7 +81,10 @@ export class LockRequests {
       this.#unlockCallbacks.delete(answer);
       onDone?.();
     };
+    let ahead: LockHandle[] | undefined;
     const prepare = () => {
+      ahead ??= [...this.#postponed].filter((it) => it.request.via === handle.request.via);
+      if (ahead.some((it) => this.#postponed.has(it))) return "postpone";
       const hasUnsent = [...handle.edits].some((edit) => edit.id === undefined && !edit.error);
       if (hasUnsent && !handle.isQueued) return "postpone";
       // An implied request that was never sent has not ended the lock that it was to replace.

@@ -69,6 +69,7 @@ export class Core {
     const ownLocks = new OwnLocks({
       ...{ cache, document: replica, connection, outbox, notifier, vetoers, runAction },
       editUnder: (handle, ops, editOptions) => this.editor.edit(ops, editOptions, handle),
+      heldBack: (targets) => this.editor.heldBack(targets),
       failEditsUnder: (handle, error) => replica.failEditsUnder(handle, error),
     });
     this.name = name;

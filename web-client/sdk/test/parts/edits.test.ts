@@ -76,7 +76,7 @@ function build() {
   replica.policy = POLICY;
   replica.reset(NODES, () => false);
   const editor = new Editor({
-    uploads: { namedIn: () => new Map(), start: async () => {} },
+    uploads: { namedIn: () => new Map(), start: async () => {}, outcomes: [] },
     replica,
     history,
     locks: { covering: () => [], acquire: () => expect.fail(), release: () => expect.fail() },

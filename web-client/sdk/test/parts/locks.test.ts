@@ -104,6 +104,7 @@ function build() {
     vetoers: { judgeLock: () => undefined },
     runAction: (work) => notifier.batch(work),
     editUnder: () => expect.fail(),
+    heldBack: () => () => false,
     failEditsUnder,
   });
   return { locks, cache, notifier, outbox, sent, reopen, failEditsUnder };
