@@ -47,6 +47,11 @@ const RawHtml = Extension.create({
   ],
 });
 
+/** Tiptap's own HTML needs a row, and the binding tries a node's props on an empty node. */
+const ScrollingTable = Table.extend({
+  renderHTML: () => ["div", { class: "tableWrapper" }, ["table", ["tbody", 0]]],
+}).configure({ cellMinWidth: 72 });
+
 /** An `img` loads its `src` as soon as it is made, so the address is in `data-src`. */
 const InlineImage = Image.extend({
   addAttributes() {
@@ -90,7 +95,7 @@ export const TEXT_EXTENSIONS: Extensions = [
   TextAlign.configure({ types: ["paragraph", "heading"] }),
   TaskList,
   TaskItem.configure({ nested: true }),
-  Table.configure({ renderWrapper: true, cellMinWidth: 72 }),
+  ScrollingTable,
   TableRow,
   TableHeader.extend({ addAttributes: cellAttributes }),
   TableCell.extend({ addAttributes: cellAttributes }),

@@ -1,6 +1,5 @@
 export type { BlockLock } from "./block-locks.js";
-/** @internal */
-export { handedBackBlocks, storedNodes } from "./handed-back.js";
+export { handedBackBlocks } from "./handed-back.js";
 export type { RequestOptions } from "./locking.js";
 export type { RefusedInput, TenureOptions } from "./options.js";
 export {
@@ -15,3 +14,8 @@ export {
 } from "./plugin.js";
 export { tenureSchema } from "./schema.js";
 export { undoOrRedo } from "./undo.js";
+
+// For the app alone.
+
+/** @internal For a paste that the app hands back itself. */
+export { storedNodes } from "./handed-back.js";

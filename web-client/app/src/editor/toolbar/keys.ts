@@ -26,10 +26,12 @@ export function useToolbarKeys(
       const bar = toolbar.current;
       if (!bar || !(target instanceof HTMLElement) || target.closest("dialog")) return;
       const step = STEPS[key];
-      const menu = bar.querySelector(":popover-open");
+      const menu = bar.querySelector<HTMLElement>(":popover-open");
       if (key === "F10" && altKey) controlsIn(bar)[0]?.focus();
+      // The editor keeps the browser from doing this.
+      else if (key === "Escape" && menu) menu.hidePopover();
       else if (!bar.contains(target)) return;
-      else if (key === "Escape" && !menu) editor?.view.focus();
+      else if (key === "Escape") editor?.view.focus();
       // Up and down choose in a select.
       else if (step && !(target.matches("select") && /Up|Down/.test(key))) {
         const controls = controlsIn(menu ?? bar);
