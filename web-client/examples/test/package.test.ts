@@ -29,9 +29,9 @@ const SURFACE: Record<string, { values: string; types: string }> = {
     types: "WebLock WebLockInfo WebLockManager WebLockOptions",
   },
   "./prosemirror": {
-    values: `blockPosition cancelRequest handOver handedBackBlocks insertHandedBack locksOf
+    values: `blockPosition cancelRequest handOver handedBackBlocks imageView insertHandedBack locksOf
       requestBlock setLockOn tenure tenureSchema undoOrRedo`,
-    types: "BlockLock RefusedInput RequestOptions TenureOptions",
+    types: "BlockLock ImageViewOptions RefusedInput RequestOptions TenureOptions",
   },
   "./prosemirror/react": {
     values: "LockTag LockTags useLocks",

@@ -148,6 +148,16 @@ export const PROGRAMS: Program[] = [
   },
   {
     page: "docs/binding.md",
+    words: "imageView",
+    given: ["session", "element"],
+    after: `await insertImage(new Blob(['<svg xmlns="http://www.w3.org/2000/svg"/>']));`,
+    async check(bob, run) {
+      await (await run.inChromium()).locator(".tenure-image img").waitFor({ state: "attached" });
+      await expect.poll(() => bob.children("w1").map(({ kind }) => kind)).toContain("image");
+    },
+  },
+  {
+    page: "docs/binding.md",
     words: "<LockTags",
     given: ["session", "root"],
     async check(bob, run) {

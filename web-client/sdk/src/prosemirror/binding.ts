@@ -1,6 +1,7 @@
 import type { EditorState } from "prosemirror-state";
 import type { EditorView } from "prosemirror-view";
 import type { Change, Refusal, Unsubscribe } from "../common/types.js";
+import { loadInitialContent } from "./initial-content.js";
 import { UserInput } from "./input.js";
 import type { TenureOptions } from "./options.js";
 import { EditOrigin, selectionForStep } from "./origin.js";
@@ -45,6 +46,7 @@ export class Binding {
     ];
     this.#renderFirst();
     renderer.scheduleDecorations();
+    if (options.initialContent != null) this.#unsubscribes.push(loadInitialContent(view, options));
   }
 
   /** The view has a new state. It is harmless to call this twice for one. */

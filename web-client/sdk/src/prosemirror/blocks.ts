@@ -9,19 +9,38 @@ export interface Block {
   pos: number;
 }
 
-/** The whole top-level blocks in which two documents differ. They start at `from` in both. */
+/** The whole sibling blocks in which two documents differ. They start at `from` in both. */
 export interface ChangedRange {
   from: number;
   before: Fragment;
   after: Fragment;
+  /** The container that has them, as it is afterwards, unless they are at the top level. */
+  parent?: Node;
 }
 
-/** Compares the documents, because the maps of mark and attribute steps are empty. */
-export function changedRange(before: Fragment, after: Fragment): ChangedRange {
+/**
+ * Compares the documents, because the maps of mark and attribute steps are empty. The range lies as
+ * deep as `mayEnter` allows, so that a key in one cell does not cost as much as the whole table.
+ */
+export function changedRange(
+  before: Fragment,
+  after: Fragment,
+  mayEnter: (container: Node) => boolean = () => true,
+): ChangedRange {
+  let range = changedSiblings(before, after, 0);
+  while (range.before.childCount === 1 && range.after.childCount === 1) {
+    const [old, parent] = [range.before.child(0), range.after.child(0)];
+    if (!isContainer(old) || !old.sameMarkup(parent) || !mayEnter(parent)) break;
+    range = { ...changedSiblings(old.content, parent.content, range.from + 1), parent };
+  }
+  return range;
+}
+
+function changedSiblings(before: Fragment, after: Fragment, offset: number): ChangedRange {
   const shorter = Math.min(before.childCount, after.childCount);
-  let [start, end, from, tailSize] = [0, 0, 0, 0];
+  let [start, end, headSize, tailSize] = [0, 0, 0, 0];
   for (; start < shorter && before.child(start).eq(after.child(start)); start++) {
-    from += before.child(start).nodeSize;
+    headSize += before.child(start).nodeSize;
   }
   for (; start + end < shorter; end++) {
     const block = before.child(before.childCount - 1 - end);
@@ -29,9 +48,9 @@ export function changedRange(before: Fragment, after: Fragment): ChangedRange {
     tailSize += block.nodeSize;
   }
   return {
-    from,
-    before: before.cut(from, before.size - tailSize),
-    after: after.cut(from, after.size - tailSize),
+    from: offset + headSize,
+    before: before.cut(headSize, before.size - tailSize),
+    after: after.cut(headSize, after.size - tailSize),
   };
 }
 

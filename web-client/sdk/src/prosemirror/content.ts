@@ -9,7 +9,7 @@ import {
   type Node,
   type NodeType,
 } from "prosemirror-model";
-import { isEmpty } from "../common/json.js";
+import { isEmpty, isObject } from "../common/json.js";
 import type { DeltaOp, Json, JsonObject } from "../wire.js";
 import { ID } from "./schema.js";
 
@@ -24,19 +24,34 @@ export function propsOf({ type, attrs }: Node | Mark): JsonObject {
   return Object.fromEntries(Object.entries(attrs).filter(isStored));
 }
 
-export function attributesOf(inline: Node): JsonObject {
-  const entries = inline.marks.flatMap((mark): [string, Json][] => {
-    if (mark.type.name === "unknownMark") return Object.entries(JSON.parse(mark.attrs.json));
+/** Several marks of one type are an array, in an order that does not depend on who added which. */
+export function attributesOf({ marks }: Node): JsonObject {
+  const unknown = marks.find(({ type }) => type.name === "unknownMark");
+  const entries = marks.flatMap((mark): [string, Json][] => {
+    if (mark === unknown) return [];
+    const ofType = marks.filter(({ type }) => type === mark.type);
     // Plain code is `true` also in a schema that gives code an optional attribute.
     const isBare = isEmpty(mark.type.spec.code ? propsOf(mark) : mark.attrs);
-    return [[mark.type.name, isBare || propsOf(mark)]];
+    if (ofType.length === 1) return [[mark.type.name, isBare || propsOf(mark)]];
+    const inOrder = (a: Json, b: Json) => (canonicalJson(a) < canonicalJson(b) ? -1 : 1);
+    return [[mark.type.name, ofType.map(propsOf).sort(inOrder)]];
   });
-  return Object.fromEntries(entries);
+  return { ...(unknown && JSON.parse(unknown.attrs.json)), ...Object.fromEntries(entries) };
+}
+
+function canonicalJson(value: Json): string {
+  const sorted = (object: JsonObject) =>
+    Object.entries(object).sort(([a], [b]) => (a < b ? -1 : 1));
+  return JSON.stringify(value, (_, it) => (isObject(it) ? Object.fromEntries(sorted(it)) : it));
 }
 
 export function insertOf(inline: Node): string | JsonObject {
   if (inline.type.name === "unknownInline") return JSON.parse(inline.attrs.json);
   return inline.text ?? { [inline.type.name]: isEmpty(propsOf(inline)) || propsOf(inline) };
+}
+
+export function isLineBreak({ type }: Node): boolean {
+  return type.spec.linebreakReplacement || /^hard_?break$/i.test(type.name);
 }
 
 export function deltaOf(content: Fragment): DeltaOp[] {
@@ -69,9 +84,9 @@ function marksFor(parent: NodeType, attributes: JsonObject): readonly Mark[] {
   let marks = Mark.none;
   const unknown = Object.entries(attributes).filter(([name, value]) => {
     const type = name === "unknownMark" ? undefined : schema.marks[name];
-    const mark = type && tryCreate(type, value);
-    if (mark) marks = mark.addToSet(marks);
-    return !mark;
+    const created = type && marksOfType(type, value);
+    for (const mark of created ?? []) marks = mark.addToSet(marks);
+    return !created;
   });
   if (unknown.length > 0) {
     const json = JSON.stringify(Object.fromEntries(unknown));
@@ -79,6 +94,17 @@ function marksFor(parent: NodeType, attributes: JsonObject): readonly Mark[] {
   }
   return parent.allowedMarks(marks);
 }
+
+/** Undefined unless the schema can show all the marks that an attribute's value stands for. */
+function marksOfType(type: MarkType, value: Json): Mark[] | undefined {
+  const values = Array.isArray(value) ? value : [value];
+  if (Array.isArray(value) && (value.length < 2 || type.excludes(type))) return undefined;
+  const marks = values.flatMap((attrs) => tryCreate(type, attrs) ?? []);
+  return marks.length === values.length ? marks : undefined;
+}
+
+/** A browser fetches nothing for the elements of this document, not even an image's `src`. */
+let inertDocument: Document | undefined;
 
 /**
  * An empty node or a mark with attributes that another client chose, or undefined if the schema
@@ -102,7 +128,8 @@ export function tryCreate(type: NodeType | MarkType, attrs: Json | undefined) {
       created instanceof Mark
         ? created.type.spec.toDOM?.(created, true)
         : created.type.spec.toDOM?.(created);
-    if (dom) DOMSerializer.renderSpec(document, dom);
+    inertDocument ??= document.implementation.createHTMLDocument();
+    if (dom) DOMSerializer.renderSpec(inertDocument, dom);
     return created;
   } catch {
     return undefined;

@@ -8,6 +8,7 @@ import type { HandedBack, Node as StoredNode } from "../common/types.js";
 import { ROOT } from "../document/tree.js";
 import { textOf } from "../edits/entered.js";
 import type { Session } from "../session/session.js";
+import { isLineBreak } from "./content.js";
 import { defaultTextblock, fitToCode, handedBackBlocks, storedNodes } from "./handed-back.js";
 import type { RefusedInput, TenureOptions } from "./options.js";
 import { characters } from "./text-diff.js";
@@ -50,6 +51,15 @@ export class Draft {
     return handedBackBlocks(this.#options.session, this.#schema, this.#blocks()).size === 0;
   }
 
+  /** Whether it has an image or the like, which is worth offering even among mere spaces. */
+  get #hasObject(): boolean {
+    let found = false;
+    this.#doc?.descendants((node) => {
+      found ||= node.isLeaf && !node.isText && !isLineBreak(node);
+    });
+    return found;
+  }
+
   get summary(): RefusedInput {
     return { id: this.id, text: textOf(this.#blocks()), error: this.error };
   }
@@ -69,7 +79,8 @@ export class Draft {
     if (rolledBack) this.#rolledBack.push(rolledBack);
 
     const blocks = this.#blocks();
-    this.#isOffered = textOf(blocks).trim() !== "" || (textOf(blocks) === "" && !this.isEmpty);
+    const text = textOf(blocks);
+    this.#isOffered = text.trim() !== "" || ((text === "" || this.#hasObject) && !this.isEmpty);
     // The session's own entry says it all, and may have more of the document's structure.
     if (isFirst && inputs.every(({ order }) => order === inputs[0]?.order)) return;
     if (this.#isOffered) {

@@ -14,8 +14,10 @@ import type { Session } from "../session/session.js";
 import type { DeltaOp } from "../wire.js";
 import { isContainer } from "./blocks.js";
 import { deltaOf, propsOf } from "./content.js";
+import { alignCells, type ChildLists } from "./handed-back-tables.js";
 import { Projection } from "./projection.js";
 import { blockTypeOf, idOf, isPlaceholder, kindOf } from "./schema.js";
+import { roleOf } from "./tables.js";
 
 /** The blocks at every depth, in document order. A block that lacks an id of its own gets one. */
 export function storedNodes(
@@ -80,11 +82,16 @@ export function handedBackBlocks(
       kept.add(it);
   }
 
-  const children = new Map<string | undefined, StoredNode[]>();
-  for (const node of known.filter((it) => kept.has(it))) {
-    const parent = parentOf(node)?.id;
-    if (!children.get(parent)?.push(node)) children.set(parent, [node]);
-  }
+  const childLists = (some: StoredNode[]): ChildLists => {
+    const lists: ChildLists = new Map();
+    for (const node of some) {
+      const parent = parentOf(node)?.id;
+      if (!lists.get(parent)?.push(node)) lists.set(parent, [node]);
+    }
+    return lists;
+  };
+  const children = childLists(known.filter((it) => kept.has(it)));
+  alignCells(session, schema, childLists(known), children);
   const tree = {
     node: (id: string) => byId.get(id),
     children: (id: string) => children.get(id) ?? [],
@@ -101,7 +108,7 @@ export function sliceOf(session: Session, schema: Schema, nodes: readonly Stored
   const content = handedBackBlocks(session, schema, nodes);
   const isPlain = (block: Node | null) => block?.type === defaultTextblock(schema);
   let [first, depth, isOnlyBlock] = [content.firstChild, 1, content.childCount === 1];
-  for (; first && isContainer(first); first = first.firstChild, depth++)
+  for (; first && isContainer(first) && !roleOf(first.type); first = first.firstChild, depth++)
     isOnlyBlock &&= first.childCount === 1;
   const stored = first?.inlineContent && nodes.find(({ id }) => id === idOf(first));
   // Only a code block can hold a line feed.

@@ -1,5 +1,6 @@
 export type { BlockLock } from "./block-locks.js";
 export { handedBackBlocks } from "./handed-back.js";
+export { type ImageViewOptions, imageView } from "./image-view.js";
 export type { RequestOptions } from "./locking.js";
 export type { RefusedInput, TenureOptions } from "./options.js";
 export {

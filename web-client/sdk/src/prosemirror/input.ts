@@ -11,13 +11,16 @@ import type { Op } from "../wire.js";
 import type { Input } from "./draft.js";
 import { type Drop, takeDrop } from "./drag.js";
 import { fitToCode, sliceOf, storedNodes } from "./handed-back.js";
+import { insertRows } from "./handed-back-tables.js";
 import { type EditorLocks, selectedBlocks } from "./locking.js";
-import type { TenureOptions } from "./options.js";
+import { reportMisuse, type TenureOptions } from "./options.js";
 import { EditOrigin, type EditorSelection, RecentEdits } from "./origin.js";
+import { PluginChanges } from "./plugin-changes.js";
 import { Refusals } from "./refusals.js";
 import type { Renderer } from "./renderer.js";
 import { restoreSelection, type SavedSelection, saveSelection } from "./saved-selection.js";
 import { KEY, type TenureState } from "./state.js";
+import { roleOf } from "./tables.js";
 import { ViewChange } from "./view-change.js";
 
 /** The meta of a transaction that inserts an entry which is on offer already. */
@@ -40,6 +43,7 @@ interface HeldComposition {
 
 export class UserInput {
   readonly refusals: Refusals;
+  readonly pluginChanges: PluginChanges;
   readonly #view: EditorView;
   readonly #options: TenureOptions;
   readonly #renderer: Renderer;
@@ -60,6 +64,7 @@ export class UserInput {
     this.#renderer = renderer;
     this.#locks = locks;
     this.refusals = new Refusals(options, view.state.schema);
+    this.pluginChanges = new PluginChanges(options);
   }
 
   /** Whether the view shows a composition that the session lacks, and must not be redrawn. */
@@ -68,14 +73,20 @@ export class UserInput {
   }
 
   /** Stops a change that is known to be refused, so that it never shows. */
-  allows(tr: Transaction): boolean {
+  allows(tr: Transaction, state: EditorState): boolean {
     const { isRendering, syncedDoc } = this.#renderer;
+    const isRoot = state === this.#view.state;
+    if (isRoot) this.pluginChanges.noteRoot(tr);
+    if (!tr.docChanged || tr.getMeta(KEY)) return true;
     // Other plugins may not append to someone else's change: every client would do it at once.
-    if (isRendering || !syncedDoc) return false;
-    if (this.#held || tr.before !== syncedDoc) return true;
+    if (isRendering || !syncedDoc || this.pluginChanges.areStarting) return false;
+    if (this.#held) return true;
+    if (!isRoot && !this.pluginChanges.allows(tr, state, syncedDoc)) return false;
+    if (tr.before !== syncedDoc) return true;
     this.#isComposed = this.#view.composing || tr.getMeta("composition") !== undefined;
     const { selection } = this.#view.state;
     const change = ViewChange.of(this.#options, tr, selection, this.#drop?.source?.removal);
+    if (isRoot) this.pluginChanges.noteRoot(tr, change);
     const error = change.obstacle();
     if (!error) return true;
     if (this.#isComposed) {
@@ -85,6 +96,8 @@ export class UserInput {
     const isKeptElsewhere = this.#drop || tr.getMeta(RESTORES);
     // In the document, the first block of a paste would take the type of the locked block.
     const pasted = this.#pasted && storedNodes(this.#pasted.content, this.#options.root);
+    if (error.code === "bad_request" && !this.#options.onRefused)
+      reportMisuse(this.#options, error);
     this.refusals.addUnshown(isKeptElsewhere ? [] : (pasted ?? change.entered()), error);
     return false;
   }
@@ -172,7 +185,10 @@ export class UserInput {
 
   startPaste(slice: Slice): void {
     const { childCount, firstChild } = slice.content;
-    this.#pasted = childCount > 1 && firstChild?.isBlock ? slice : undefined;
+    const isBlocks = childCount > 1 && firstChild?.isBlock;
+    // Bare rows or cells are no document.
+    const isTablePart = (roleOf(firstChild?.type) ?? "table") !== "table";
+    this.#pasted = isBlocks && !isTablePart ? slice : undefined;
     queueMicrotask(() => {
       this.#pasted = undefined;
     });
@@ -197,7 +213,8 @@ export class UserInput {
     const slice = fitToCode(sliceOf(session, schema, entry.content), selection.$from);
     if (!view.editable || slice.content.size === 0) return false;
     session.endUndoStep();
-    view.dispatch(tr.replaceSelection(slice).setMeta(RESTORES, true).scrollIntoView());
+    if (!insertRows(tr, slice.content)) tr.replaceSelection(slice);
+    view.dispatch(tr.setMeta(RESTORES, true).scrollIntoView());
     session.endUndoStep();
     if (view.state.doc === doc) return false;
     session.dismiss(entry.id);

@@ -21,7 +21,8 @@ export function opsForChange(
   after: Fragment,
   $caret?: ResolvedPos,
 ): Op[] {
-  const range = changedRange(before, after);
+  // A filler is not stored yet, so a change inside one begins with inserting it.
+  const range = changedRange(before, after, (block) => session.node(idOf(block)) !== undefined);
   if (range.before.size + range.after.size === 0) return [];
   const oldBlocks = new Map(blocksIn(range.before).map(({ node }) => [idOf(node), node]));
   const ops: Op[] = [];
@@ -76,6 +77,7 @@ export function opsForChange(
   const [oldIds, newIds] = [range.before.content.map(idOf), range.after.content.map(idOf)];
   if (equal(oldIds, newIds) && newIds.every((id) => session.node(id)))
     range.after.forEach(compareBlock);
+  else if (range.parent) placeChildren(idOf(range.parent), range.parent.content);
   else placeChildren(root, after);
 
   // Removals come last, when all that survives has moved out.

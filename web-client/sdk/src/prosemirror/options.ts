@@ -1,4 +1,6 @@
+import type { Node, NodeType } from "prosemirror-model";
 import type { TenureError } from "../common/errors.js";
+import { newId } from "../common/ids.js";
 import type { Session } from "../session/session.js";
 import type { Member } from "../wire.js";
 
@@ -7,6 +9,8 @@ export interface TenureOptions {
   session: Session;
   /** The node whose children are the document's blocks: usually a window. */
   root: string;
+  /** HTML, or a document's JSON, for a document that has never had content. It is loaded once. */
+  initialContent?: string | object;
   /** What takes a block's lock: the caret or selection (the default), or the first keystroke. */
   lockOn?: "selection" | "key";
   /** How long that lock lasts with no activity before others may have it. By default, 10 s. */
@@ -17,6 +21,8 @@ export interface TenureOptions {
   onRefused?(refused: RefusedInput): void;
   /** Called when the typing that went on right after `refused` was stored, and so lacks that text. */
   onResumed?(refused: RefusedInput): void;
+  /** @internal The type of the empty block to show after a document's last block, if any. */
+  trailingType?(last: Node): NodeType | undefined;
 }
 
 /** Typing that was not stored, handed back so that it can be shown to its author. */
@@ -29,4 +35,10 @@ export interface RefusedInput {
   error: TenureError;
   /** For an undo or a redo, drops the step. Returns false if another step is on top by now. */
   skip?(): boolean;
+}
+
+/** Reports a fault that the application must mend, even if it does not listen for refusals. */
+export function reportMisuse({ onRefused }: TenureOptions, error: TenureError): void {
+  if (onRefused) onRefused({ id: newId(), text: "", error });
+  else console.error(error);
 }

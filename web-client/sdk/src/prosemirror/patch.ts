@@ -8,7 +8,7 @@ import { idOf } from "./schema.js";
 import { textDiff } from "./text-diff.js";
 
 /**
- * Replaces whole top-level blocks, so that no half-changed document ever has to be valid. Its map
+ * Replaces whole blocks, so that no half-changed document ever has to be valid. Its map
  * names only what really differs, so carets and decorations in the rest of those blocks stay put.
  */
 export class Patch extends ReplaceStep {

@@ -43,7 +43,8 @@ export function tenure(options: TenureOptions): Plugin {
       apply(tr, last) {
         const update: Partial<LocksAndCarets> | undefined = tr.getMeta(KEY);
         const next = { ...last, ...update };
-        if (!update && tr.selectionSet) next.selectionMoves++;
+        const isOurs = update || tr.getMeta("appendedTransaction")?.getMeta(KEY);
+        if (!isOurs && tr.selectionSet) next.selectionMoves++;
         if (tr.docChanged) {
           const earlier = tr.before === binding?.renderer.syncedDoc ? [] : last.steps;
           next.steps = [...earlier, ...tr.mapping.maps];
@@ -53,8 +54,8 @@ export function tenure(options: TenureOptions): Plugin {
       },
     },
 
-    filterTransaction: (tr) =>
-      !tr.docChanged || tr.getMeta(KEY) || (binding?.input.allows(tr) ?? false),
+    filterTransaction: (tr, state) =>
+      binding?.input.allows(tr, state) ?? (!tr.docChanged || Boolean(tr.getMeta(KEY))),
 
     appendTransaction(transactions, before, state) {
       if (!transactions.some((tr) => tr.docChanged && !tr.getMeta(KEY))) return;
@@ -105,6 +106,12 @@ function bindingOf(view: EditorView): Binding {
   const binding = bindings.get(view);
   check(binding, "this view does not have the `tenure` plugin");
   return binding;
+}
+
+/** While an editor's extensions start, their changes to the document are dropped. */
+export function setStarting(view: EditorView, areStarting: boolean): void {
+  const binding = bindings.get(view);
+  if (binding) binding.input.pluginChanges.areStarting = areStarting;
 }
 
 /** Calls `watcher` whenever the view has a new state. */

@@ -4,17 +4,22 @@ import type { Node as StoredNode } from "../common/types.js";
 import { plainText } from "../document/delta.js";
 import type { Session } from "../session/session.js";
 import { inlineContent, tryCreate } from "./content.js";
+import type { TenureOptions } from "./options.js";
 import { blockTypeOf, ID, idOf } from "./schema.js";
+import { gridOf, roleOf, safeCellProps, typeWithRole } from "./tables.js";
 
 const PREVIEW_UNITS = 200;
+/** A few spans could otherwise make a small table ask for millions of cells. */
+const MAX_FILLER_CELLS = 20_000;
 
 type Tree = Pick<Session, "node" | "children">;
 
 /**
  * Shows any subtree as a valid document, without writing to it. A node that the schema does not
  * know, or not in that place, gets a placeholder. Where a required block is absent, as when two
- * people each remove one of a list's last two items, an empty filler block is shown. A filler is
- * stored only once it is edited.
+ * people each remove one of a list's last two items, an empty filler block is shown. So it is in a
+ * table's short rows, which table commands would otherwise get wrong. A filler is stored only once
+ * it is edited, or its siblings are rearranged.
  */
 export class Projection {
   readonly #tree: Tree;
@@ -29,8 +34,10 @@ export class Projection {
   }
 
   /** The content of the document whose blocks are the children of `root`. */
-  content(root: string): Fragment {
-    return this.#validContent(this.#schema.topNodeType, root, this.#children(root));
+  content(root: string, trailingType?: TenureOptions["trailingType"]): Fragment {
+    const content = this.#validContent(this.#schema.topNodeType, root, this.#children(root));
+    const trailing = content.lastChild && trailingType?.(content.lastChild)?.createAndFill();
+    return trailing ? content.addToEnd(this.#filler(trailing, `trailing ${root}`)) : content;
   }
 
   #children(id: string): Node[] {
@@ -45,15 +52,35 @@ export class Projection {
     if (cached?.children.length === children.length && cached.children.every(same))
       return cached.block;
 
-    const empty = type && tryCreate(type, { ...stored.props, [ID]: stored.id });
-    const block =
-      empty?.copy(
-        empty.inlineContent
-          ? inlineContent(empty.type, stored.text)
-          : this.#validContent(empty.type, stored.id, children),
-      ) ?? this.#placeholder(stored);
+    const props = roleOf(type) === "cell" ? safeCellProps(stored.props) : stored.props;
+    const empty = type && tryCreate(type, { ...props, [ID]: stored.id });
+    const content = empty && this.#contentOf(empty.type, stored, children);
+    const block = content ? empty.copy(content) : this.#placeholder(stored);
     this.#blocks.set(stored, { children, block });
     return block;
+  }
+
+  #contentOf(type: NodeType, stored: StoredNode, children: Node[]): Fragment | undefined {
+    if (type.inlineContent) return inlineContent(type, stored.text);
+    const content = this.#validContent(type, stored.id, children);
+    return roleOf(type) === "table" ? this.#rectangular(content) : content;
+  }
+
+  /** The rows, each filled up to the widest. Undefined if that would take too many cells. */
+  #rectangular(rows: Fragment): Fragment | undefined {
+    const grid = gridOf(rows.content);
+    const missing = grid.rows.map(({ own, fromAbove }) => grid.width - own - fromAbove);
+    const total = missing.reduce((sum, count) => sum + count, 0);
+    const cell = total > 0 && typeWithRole(this.#schema, "cell")?.createAndFill();
+    if (!cell) return rows;
+    if (total > MAX_FILLER_CELLS) return undefined;
+    const filled = rows.content.map((row, index) => {
+      const fillers = Array.from({ length: missing[index] ?? 0 }, (_, column) =>
+        this.#filler(cell, `cell ${column} ${idOf(row)}`),
+      );
+      return row.copy(row.content.append(Fragment.from(fillers)));
+    });
+    return Fragment.fromArray(filled);
   }
 
   #placeholder({ id, kind, text }: StoredNode): Node {
@@ -66,13 +93,7 @@ export class Projection {
     const blocks: Node[] = [];
     let match = type.contentMatch;
     let fillers = 0;
-    const withFillerId = (filler: Node): Node => {
-      const attrs = { ...filler.attrs, [ID]: this.#fillerId(`${fillers++} ${parent}`) };
-      return filler.type.create(
-        attrs,
-        filler.inlineContent ? null : filler.children.map(withFillerId),
-      );
-    };
+    const withFillerId = (filler: Node) => this.#filler(filler, `${fillers++} ${parent}`);
     const add = (block: Node) => {
       blocks.push(block);
       match = match.matchType(block.type) ?? match;
@@ -94,10 +115,13 @@ export class Projection {
   }
 
   /** A filler has its id from the start: a new id would redraw it, and end an IME composition. */
-  #fillerId(slot: string): string {
+  #filler(empty: Node, slot: string): Node {
     const cached = this.#fillerIds.get(slot);
     const id = cached === undefined || this.#tree.node(cached) ? newId() : cached;
     this.#fillerIds.set(slot, id);
-    return id;
+    const children = empty.inlineContent
+      ? []
+      : empty.children.map((child, index) => this.#filler(child, `${index}/${slot}`));
+    return empty.type.create({ ...empty.attrs, [ID]: id }, children);
   }
 }

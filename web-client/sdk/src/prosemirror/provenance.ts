@@ -1,11 +1,13 @@
 // Tells the text that a change entered from the text that it only kept or moved.
 
-import type { Fragment } from "prosemirror-model";
+import type { Fragment, Node } from "prosemirror-model";
 import type { Mapping, StepMap } from "prosemirror-transform";
 import type { Carried } from "../common/types.js";
 import { blocksIn, type ChangedRange } from "./blocks.js";
+import { insertOf, isLineBreak } from "./content.js";
 import { idOf } from "./schema.js";
-import { characters } from "./text-diff.js";
+
+const PRIVATE_USE = { first: 0xe000, count: 6400 };
 
 /** Some of one block's inline content. An embed is one character of `text`. */
 export interface Span {
@@ -29,16 +31,23 @@ interface MappedSpan {
   pos: number;
 }
 
+/** The character that stands for each embed, so that one image does not pass for another. */
+export type EmbedCharacters = Map<string, string>;
+
 /** Follows the text of `range` through the steps that changed it. */
-export function traceText(range: ChangedRange, { maps }: Mapping): Provenance {
+export function traceText(
+  range: ChangedRange,
+  { maps }: Mapping,
+  embeds: EmbedCharacters = new Map(),
+): Provenance {
   const deleted: Span[] = [];
-  let kept = spansIn(range.before, range.from).map((span) => ({ span, pos: span.pos }));
+  let kept = spansIn(range.before, range.from, embeds).map((span) => ({ span, pos: span.pos }));
   for (const map of maps) kept = kept.flatMap((it) => mapSpan(it, map, deleted));
   deleted.sort((a, b) => a.pos - b.pos);
 
   const [carried, entered]: [Carried[], Span[]] = [[], []];
   let next = 0;
-  for (const whole of spansIn(range.after, range.from)) {
+  for (const whole of spansIn(range.after, range.from, embeds)) {
     let offset = 0;
     for (let old = kept[next]; old && old.pos < whole.pos + whole.text.length; old = kept[++next]) {
       const start = old.pos - whole.pos;
@@ -117,13 +126,20 @@ function pair(sources: Span[], targets: Span[]): Carried[] {
   return carried;
 }
 
-function spansIn(content: Fragment, from: number): Span[] {
+function spansIn(content: Fragment, from: number, embeds: EmbedCharacters): Span[] {
+  const charactersOf = (inline: Node) => {
+    if (inline.isText || isLineBreak(inline)) return inline.text ?? "\ufffc";
+    const json = JSON.stringify(insertOf(inline));
+    if (!embeds.has(json))
+      embeds.set(json, String.fromCharCode(PRIVATE_USE.first + (embeds.size % PRIVATE_USE.count)));
+    return embeds.get(json);
+  };
   return blocksIn(content, from)
     .filter(({ node }) => node.inlineContent && node.content.size > 0)
     .map(({ node, pos }) => ({
       block: idOf(node),
       offset: 0,
-      text: characters(node.content),
+      text: node.children.map(charactersOf).join(""),
       pos: pos + 1,
     }));
 }

@@ -1,7 +1,7 @@
 // Makes a view show the session: its tree, its locks and the other people's carets.
 
 import type { Node } from "prosemirror-model";
-import { Selection } from "prosemirror-state";
+import { type EditorState, Selection, type Transaction } from "prosemirror-state";
 import type { EditorView } from "prosemirror-view";
 import { equal } from "../common/json.js";
 import type { Change } from "../common/types.js";
@@ -12,8 +12,11 @@ import type { TenureOptions } from "./options.js";
 import { minimalStepMap, Patch } from "./patch.js";
 import { Projection } from "./projection.js";
 import { restoreSelection, type SavedSelection } from "./saved-selection.js";
-import { mapSelection, selectionAtChange } from "./selection.js";
+import { mapDragging, mapSelection, selectionAtChange } from "./selection.js";
 import { KEY, type TenureState } from "./state.js";
+
+/** ProseMirror has no public way to apply a transaction without asking the plugins. */
+type UnfilteredState = EditorState & { applyInner(tr: Transaction): EditorState };
 
 export class Renderer {
   /** The document that the session was last known to equal. Unset until the first render. */
@@ -48,7 +51,8 @@ export class Renderer {
   render(change?: Change, saved?: SavedSelection): void {
     if (!this.#isActive) return;
     const { state } = this.#view;
-    const range = changedRange(state.doc.content, this.#projection.content(this.#options.root));
+    const { root, trailingType } = this.#options;
+    const range = changedRange(state.doc.content, this.#projection.content(root, trailingType));
     const differs = range.before.size + range.after.size > 0;
     if (differs || saved) {
       const map = minimalStepMap(range, change?.ops ?? []);
@@ -62,15 +66,28 @@ export class Renderer {
       else tr.setSelection(placed ?? mapSelection(state.selection, map, tr.doc));
       if (isStep) tr.scrollIntoView();
       else tr.setStoredMarks(state.storedMarks);
-      const wasRendering = this.#isRendering;
-      this.#isRendering = true;
-      try {
-        this.#view.dispatch(tr.setMeta(KEY, {}).setMeta("addToHistory", false));
-      } finally {
-        this.#isRendering = wasRendering;
-      }
+      const dragging = mapDragging(this.#view, map, tr.doc);
+      this.#show(tr.setMeta(KEY, {}).setMeta("addToHistory", false));
+      this.#view.dragging = dragging;
     }
     this.syncedDoc = this.#view.state.doc;
+  }
+
+  #show(tr: Transaction): void {
+    const view = this.#view;
+    const { state } = view;
+    const wasRendering = this.#isRendering;
+    this.#isRendering = true;
+    try {
+      view.dispatch(tr);
+      if (view.state !== state || !tr.docChanged) return;
+      // A plugin has filtered it out, as a limit on characters does. But the session has the change,
+      // and edits made in a view that lacks it would land in the wrong places.
+      view.updateState((state as UnfilteredState).applyInner(tr));
+      view.dispatch(view.state.tr.setMeta(KEY, {}));
+    } finally {
+      this.#isRendering = wasRendering;
+    }
   }
 
   /** A view asks whether it is editable only when it is updated. */

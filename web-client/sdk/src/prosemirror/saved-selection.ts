@@ -15,10 +15,25 @@ interface Point {
   offset: number;
 }
 
+/** The position before or after a block. */
+interface Edge {
+  id: string;
+  isAfter: boolean;
+}
+
+/** Another package's selection of cells or of whole blocks, which is made again from its JSON. */
+interface BlockRange {
+  type: "blocks";
+  json: object;
+  anchor: Edge;
+  head: Edge;
+}
+
 /** It holds no document, since one is kept for every edit that is unsaved or can be undone. */
 export type SavedSelection =
   | { type: "text"; anchor: Point; head: Point }
   | { type: "block"; id: string }
+  | BlockRange
   | { type: "all" }
   | { type: "other" };
 
@@ -26,10 +41,42 @@ export function saveSelection(selection: Selection): SavedSelection {
   const { $anchor, $head } = selection;
   const point = ($pos: ResolvedPos) => ({ block: $pos.parent, offset: $pos.parentOffset });
   if (selection instanceof AllSelection) return { type: "all" };
+  const isBuiltIn = selection instanceof TextSelection || selection instanceof NodeSelection;
+  const range = isBuiltIn ? undefined : saveBlockRange(selection);
+  if (range) return range;
   if ($anchor.parent.inlineContent && $head.parent.inlineContent)
     return { type: "text", anchor: point($anchor), head: point($head) };
   if (selection instanceof NodeSelection) return { type: "block", id: idOf(selection.node) };
   return { type: "other" };
+}
+
+function saveBlockRange(selection: Selection): BlockRange | undefined {
+  const json = selection.toJSON();
+  const edge = (pos: unknown): Edge | undefined => {
+    if (typeof pos !== "number") return undefined;
+    // Both ends of a selection of cells are before a cell.
+    const isAfter = json.type !== "cell" && pos === Math.max(json.anchor, json.head);
+    const $pos = selection.$anchor.doc.resolve(pos);
+    const block = isAfter ? $pos.nodeBefore : $pos.nodeAfter;
+    return block?.isBlock ? { id: idOf(block), isAfter } : undefined;
+  };
+  const [anchor, head] = [edge(json.anchor), edge(json.head)];
+  return anchor && head && { type: "blocks", json, anchor, head };
+}
+
+function restoreBlockRange({ json, ...ends }: BlockRange, doc: Node): Selection | undefined {
+  const blocks = findBlocks(doc, [ends.anchor.id, ends.head.id]);
+  const [anchor, head] = [ends.anchor, ends.head].map(({ id, isAfter }) => {
+    const block = blocks.get(id);
+    return block && block.pos + (isAfter ? block.node.nodeSize : 0);
+  });
+  if (anchor === undefined || head === undefined) return undefined;
+  try {
+    return Selection.fromJSON(doc, { ...json, anchor, head });
+  } catch {
+    // The ends no longer make such a selection, as when they are in two tables.
+    return undefined;
+  }
 }
 
 /** Undefined if a block of the selection has gone. Of equally good places it takes that at `near`. */
@@ -40,6 +87,7 @@ export function restoreSelection(
 ): Selection | undefined {
   if (saved.type === "other") return undefined;
   if (saved.type === "all") return new AllSelection(doc);
+  if (saved.type === "blocks") return restoreBlockRange(saved, doc);
   if (saved.type === "block") {
     const block = findBlocks(doc, [saved.id]).get(saved.id);
     return block && NodeSelection.create(doc, block.pos);

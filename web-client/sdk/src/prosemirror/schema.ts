@@ -1,7 +1,15 @@
 // What the binding needs in a schema: an id on every block, and placeholders for unknown content.
 
-import type { MarkSpec, Node, NodeSpec, NodeType, Schema, SchemaSpec } from "prosemirror-model";
-import { check } from "../common/errors.js";
+import type {
+  Fragment,
+  MarkSpec,
+  Node,
+  NodeSpec,
+  NodeType,
+  Schema,
+  SchemaSpec,
+} from "prosemirror-model";
+import { check, TenureError } from "../common/errors.js";
 
 /**
  * The attribute that holds a block's node id. It is never rendered, so a copy does not carry it.
@@ -46,11 +54,27 @@ export function checkSchema(schema: Schema): void {
   check(nodes.unknownBlock && nodes.unknownInline && marks.unknownMark, hint);
   check(!topNodeType.inlineContent, "the schema's top node must hold blocks");
   for (const type of Object.values(nodes)) {
-    if (type.isInline) check(type.isLeaf, `the inline node "${type.name}" may not have content`);
+    if (type.isInline) check(type.isLeaf, inlineContentHint(type));
     else check(type === topNodeType || type.spec.attrs?.[ID], hint);
     const other = isStoredBlock(type) ? blockTypeOf(schema, kindOf(type)) : type;
     check(other === type, `"${type.name}" and "${other?.name}" are stored as the same kind`);
   }
+}
+
+function inlineContentHint({ name }: NodeType): string {
+  return `the inline node "${name}" may not have content: keep that in an attribute, or use a mark`;
+}
+
+/** The error for content in which a block has a mark, since a stored node has no place for one. */
+export function markedBlockError(content: Fragment): TenureError | undefined {
+  let block: Node | undefined;
+  content.descendants((node) => {
+    if (node.marks.length > 0) block ??= node;
+    return !node.inlineContent;
+  });
+  if (!block) return undefined;
+  const what = `the mark "${block.marks[0]?.type.name}" on the block "${block.type.name}"`;
+  return new TenureError("bad_request", `${what} cannot be stored: use an attribute of the block`);
 }
 
 /** The kind under which blocks of a type are stored. */

@@ -1,15 +1,22 @@
 // Where the selection goes when the session changes the document.
 
 import type { Node } from "prosemirror-model";
-import { Selection, TextSelection } from "prosemirror-state";
+import { NodeSelection, Selection, TextSelection } from "prosemirror-state";
 import type { StepMap } from "prosemirror-transform";
+import type { EditorView } from "prosemirror-view";
+import { restoreSelection, saveSelection } from "./saved-selection.js";
 
 /**
  * Maps a selection so that it includes no text that arrives at its ends, which the next keystroke
  * would replace. A caret stays in front of such text, which keeps two people's words apart.
  */
 export function mapSelection(selection: Selection, map: StepMap, doc: Node): Selection {
-  if (!(selection instanceof TextSelection)) return selection.map(doc, map);
+  if (!(selection instanceof TextSelection)) {
+    const saved = saveSelection(selection);
+    if (saved.type !== "block" && saved.type !== "blocks") return selection.map(doc, map);
+    // By their positions, blocks that were removed would pass the selection on to their neighbours.
+    return restoreSelection(saved, doc) ?? Selection.near(doc.resolve(map.map(selection.from)));
+  }
   let from = map.map(selection.from, 1);
   let to = map.map(selection.to, -1);
   map.forEach((oldStart, oldEnd, newStart, newEnd) => {
@@ -20,6 +27,22 @@ export function mapSelection(selection: Selection, map: StepMap, doc: Node): Sel
   if (from >= to) return Selection.near(doc.resolve(from), -1);
   const [anchor, head] = selection.head < selection.anchor ? [to, from] : [from, to];
   return TextSelection.between(doc.resolve(anchor), doc.resolve(head));
+}
+
+/**
+ * The view's drag, after a change in mid-drag. A drop deletes the source as it is then, and inserts
+ * the slice, so a slice that lacked the change would take that change back.
+ */
+export function mapDragging(view: EditorView, map: StepMap, doc: Node): EditorView["dragging"] {
+  const dragging: (EditorView["dragging"] & { node?: Selection }) | null = view.dragging;
+  if (!dragging) return null;
+  const before = dragging.node ?? view.state.selection;
+  const after = mapSelection(before, map, doc);
+  const slice = after.content().eq(before.content()) ? dragging.slice : after.content();
+  const node = dragging.node && after instanceof NodeSelection ? after : undefined;
+  // With its node gone, the drop must not delete the selection instead.
+  const move = dragging.move && (node !== undefined || !dragging.node);
+  return Object.assign({ slice, move }, { node });
 }
 
 /** The caret after an undo of what no editor did: at the end of a single change, or else at the start of the first. */

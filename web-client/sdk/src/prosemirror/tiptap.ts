@@ -1,9 +1,9 @@
 // An entry of its own, so that the plugin can be used without Tiptap installed.
 
-import { type Command, Extension, getExtensionField, Mark, Node } from "@tiptap/core";
+import { type Command, type Editor, Extension, getExtensionField, Mark, Node } from "@tiptap/core";
 import { check } from "../common/errors.js";
 import type { TenureOptions } from "./options.js";
-import { tenure } from "./plugin.js";
+import { setStarting, tenure } from "./plugin.js";
 import { ID, UNKNOWN_MARK, UNKNOWN_NODES } from "./schema.js";
 import { type Direction, undoOrRedo } from "./undo.js";
 
@@ -22,11 +22,41 @@ declare module "@tiptap/core" {
   }
 }
 
-/** `Tenure.configure({ session, root })`. Leave out StarterKit's `undoRedo` and `trailingNode`. */
+/** The extensions that cannot be used, each with the reason and what to do. */
+const INCOMPATIBLE: Partial<Record<string, string>> = {
+  undoRedo: "it would undo other people's edits. Set it to false in StarterKit",
+  collaboration: "both would replace the document. Leave it out",
+  collaborationCaret: "it needs Yjs, and Tenure shows carets itself. Leave it out",
+};
+
+/** Tiptap calls `onCreate` in the order of priority, so two of these enclose every other extension's. */
+function startMarker(name: string, priority: number, areStarting: boolean): Extension {
+  return Extension.create({
+    name,
+    priority,
+    onCreate() {
+      setStarting(this.editor.view, areStarting);
+    },
+  });
+}
+
+/** TrailingNode's block is shown as a filler: if it were stored, every reader would add one. */
+function trailingTypeOf({ extensionManager, schema }: Editor): TenureOptions["trailingType"] {
+  const extension = extensionManager.extensions.find(({ name }) => name === "trailingNode");
+  if (!extension) return undefined;
+  const { node, notAfter } = extension.options;
+  const name = node || (schema.topNodeType.contentMatch.defaultType?.name ?? "paragraph");
+  const exempt = [name, notAfter].flat();
+  return (last) => (exempt.includes(last.type.name) ? undefined : schema.nodes[name]);
+}
+
+/** `Tenure.configure({ session, root })`. Leave out StarterKit's `undoRedo`. */
 export const Tenure = Extension.create<TenureOptions>({
   name: "tenure",
 
   addExtensions: () => [
+    startMarker("tenureStarting", Number.MAX_SAFE_INTEGER, true),
+    startMarker("tenureStarted", -Number.MAX_SAFE_INTEGER, false),
     ...Object.entries(UNKNOWN_NODES).map(([name, { attrs, toDOM, ...spec }]) =>
       Node.create({
         name,
@@ -71,14 +101,10 @@ export const Tenure = Extension.create<TenureOptions>({
   },
 
   addProseMirrorPlugins() {
-    const { extensions } = this.editor.extensionManager;
-    const incompatible = extensions.find(
-      ({ name }) => name === "undoRedo" || name === "trailingNode",
-    );
-    check(
-      !incompatible,
-      `Tenure cannot be used with \`${incompatible?.name}\`: set it to false in StarterKit`,
-    );
-    return [tenure(this.options)];
+    for (const { name } of this.editor.extensionManager.extensions) {
+      const isIncompatible = Object.hasOwn(INCOMPATIBLE, name);
+      check(!isIncompatible, `Tenure cannot be used with \`${name}\`: ${INCOMPATIBLE[name]}`);
+    }
+    return [tenure({ ...this.options, trailingType: trailingTypeOf(this.editor) })];
   },
 });

@@ -1,6 +1,6 @@
 // A change that the user makes to a view, in the session's terms.
 
-import type { Node, ResolvedPos } from "prosemirror-model";
+import { Fragment, type Node, type ResolvedPos, Slice } from "prosemirror-model";
 import type { Selection, Transaction } from "prosemirror-state";
 import type { Mapping } from "prosemirror-transform";
 import { TenureError } from "../common/errors.js";
@@ -16,10 +16,18 @@ import { storedNodes } from "./handed-back.js";
 import { assignBlockIds } from "./identity.js";
 import { opsForChange } from "./operations.js";
 import type { TenureOptions } from "./options.js";
-import { type Provenance, type Span, textOf, traceText, withMovesCarried } from "./provenance.js";
-import { idOf } from "./schema.js";
+import {
+  type EmbedCharacters,
+  type Provenance,
+  type Span,
+  textOf,
+  traceText,
+  withMovesCarried,
+} from "./provenance.js";
+import { idOf, markedBlockError } from "./schema.js";
 
 type Scope = Pick<TenureOptions, "session" | "root">;
+type Steps = Pick<Transaction, "before" | "doc" | "mapping">;
 
 interface Documents {
   /** Shows the session's tree. */
@@ -49,18 +57,17 @@ export class ViewChange {
   }
 
   /** The change that a transaction would make, before the plugin has given its blocks their ids. */
-  static of(scope: Scope, tr: Transaction, selection: Selection, source?: ViewChange): ViewChange {
-    const { before, doc, mapping } = tr;
+  static of(scope: Scope, steps: Steps, selection: Selection, source?: ViewChange): ViewChange {
+    const { before, doc, mapping } = steps;
     const range = changedRange(before.content, doc.content);
-    const identified = doc.content
-      .cut(0, range.from)
-      .append(assignBlockIds(range, doc, mapping))
-      .append(doc.content.cut(range.from + range.after.size));
-    return new ViewChange(
-      scope,
-      { before, after: doc.copy(identified), mapping, selection },
-      source,
-    );
+    const identified = new Slice(assignBlockIds(range, doc, mapping), 0, 0);
+    const after = doc.replace(range.from, range.from + range.after.size, identified);
+    return new ViewChange(scope, { before, after, mapping, selection }, source);
+  }
+
+  /** Whether someone else's lock is known to be in its way. */
+  get isBlocked(): boolean {
+    return this.#scope.session.locks.blockers(this.ops).length > 0;
   }
 
   /** The node that it types or deletes in, if it does nothing else. */
@@ -73,6 +80,8 @@ export class ViewChange {
   /** Why it must not be shown, if that is known already. */
   obstacle(): TenureError | undefined {
     const { session } = this.#scope;
+    const unstorable = markedBlockError(this.#range().after);
+    if (unstorable) return unstorable;
     // A key that replaces a letter with itself changes nothing, but belongs with the keys around it.
     const retyped = this.ops.length === 0 ? this.#provenance().entered[0]?.block : undefined;
     const blockers = session.locks.blockers(retyped ?? this.ops);
@@ -83,8 +92,9 @@ export class ViewChange {
     return new TenureError("too_large", message);
   }
 
-  /** Undefined for one step that only inserts or deletes text, of which the delta says all. */
+  /** Undefined if the operations say all: they insert no text, or are one plain step of typing. */
   carried(): Carried[] | undefined {
+    if (!this.ops.some(insertsText)) return undefined;
     const [map, ...more] = this.#documents.mapping.maps;
     let replaces = more.length > 0;
     map?.forEach((oldStart, oldEnd, newStart, newEnd) => {
@@ -101,7 +111,12 @@ export class ViewChange {
     const spans = new Map<string, Span[]>();
     for (const span of this.#provenance().entered)
       spans.set(span.block, [...(spans.get(span.block) ?? []), span]);
-    return storedNodes(this.#range().after, this.#scope.root, (block) =>
+    const range = this.#range();
+    const $from = this.#documents.after.resolve(range.from);
+    let withAncestors = range.after;
+    for (let depth = $from.depth; depth > 0; depth--)
+      withAncestors = Fragment.from($from.node(depth).copy(withAncestors));
+    return storedNodes(withAncestors, this.#scope.root, (block) =>
       (spans.get(idOf(block)) ?? []).flatMap(({ offset, text }) =>
         deltaOf(block.content.cut(offset, offset + text.length)),
       ),
@@ -115,12 +130,12 @@ export class ViewChange {
   #range(): ChangedRange {
     const { before, after, selection } = this.#documents;
     const range = changedRange(before.content, after.content);
-    const { $from, $to } = selection;
-    if (range.before.size + range.after.size > 0 || $from.depth === 0 || $to.depth === 0)
-      return range;
+    const isEmpty = range.before.size + range.after.size === 0;
+    const selected = isEmpty && selection.$from.blockRange(selection.$to);
+    if (!selected) return range;
     // The documents are equal, so at most the selection was typed over with itself.
-    const blocks = before.content.cut($from.before(1), $to.after(1));
-    return { from: $from.before(1), before: blocks, after: blocks };
+    const blocks = before.slice(selected.start, selected.end).content;
+    return { from: selected.start, before: blocks, after: blocks };
   }
 
   #provenance(): Provenance {
@@ -129,12 +144,17 @@ export class ViewChange {
       : withMovesCarried(this.#trace(), this.#documents.selection);
   }
 
-  #trace(): Provenance {
-    const own = traceText(this.#range(), this.#documents.mapping);
+  #trace(embeds: EmbedCharacters = new Map()): Provenance {
+    const own = traceText(this.#range(), this.#documents.mapping, embeds);
     if (!this.#source) return own;
-    const { carried, deleted } = this.#source.#trace();
+    const { carried, deleted } = this.#source.#trace(embeds);
     return { ...own, carried: [...own.carried, ...carried], deleted: [...own.deleted, ...deleted] };
   }
+}
+
+function insertsText(op: Op): boolean {
+  if (op.op === "text") return op.delta.some((step) => "insert" in step);
+  return op.op === "insert" && Boolean(op.text?.length);
 }
 
 /** Whether what `ops` delete would fit in one edit, as an undo must. */
