@@ -14,8 +14,10 @@ import { SECRET } from "../../testing/tokens.js";
 export const HOSTILE = '<img src=x onerror="alert(1)">';
 export { SECRET };
 
-export function tokenFor(user: string, role: string): string {
-  const flags = ["--secret", SECRET, "--user", user, "--role", role];
+const FILE_ROUTE = /^http:\/\/127\.0\.0\.1:\d+\/v1\/sessions\/[^/]+\/files/;
+
+export function tokenFor(user: string, role: string, sessions = "*"): string {
+  const flags = ["--secret", SECRET, "--user", user, "--role", role, "--sessions", sessions];
   return execFileSync(BINARY, ["token", ...flags], { encoding: "utf8" }).trim();
 }
 
@@ -70,7 +72,10 @@ export function watchForFaults(page: Page, url: string): string[] {
   });
   page.on("console", (line) => /Content Security/.test(line.text()) && faults.push(line.text()));
   onTestFinished(() => {
-    const isOurs = (it: string) => it.startsWith(new URL(".", url).href) || !/^http/.test(it);
+    // Another application's page has its Tenure at another origin.
+    const isFile = (it: string) => !it.startsWith(new URL(url).origin) && FILE_ROUTE.test(it);
+    const isOurs = (it: string) =>
+      it.startsWith(new URL(".", url).href) || !/^http/.test(it) || isFile(it);
     expect([...faults, ...requests.filter((it) => !isOurs(it))]).toEqual([]);
   });
   return requests;

@@ -1,15 +1,17 @@
-import "./assets.js";
+// Loaded with the page, so that the board can be downloaded offline.
+import "./drawings.js";
 import { MainMenu } from "@excalidraw/excalidraw";
 import { type ReactNode, useState, useSyncExternalStore } from "react";
 import type { Session } from "tenure-client";
 import { Whiteboard } from "tenure-client/excalidraw";
 import { useHandedBack } from "tenure-client/react";
+import { BOARD } from "../shell/board-id.js";
 import { HandedBackCards } from "../shell/HandedBackCards.js";
 import { personColor } from "../shell/person.js";
 import { SessionPage } from "../shell/SessionPage.js";
 import { toast } from "../shell/Toasts.js";
 import { useTheme } from "../shell/theme.js";
-import { BOARD, SAMPLE_SESSION } from "./board.js";
+import { SAMPLE_SESSION } from "./board.js";
 import { offerOf } from "./offer.js";
 import { Unopened } from "./Unopened.js";
 import "@excalidraw/excalidraw/index.css";

@@ -1,8 +1,7 @@
 import { convertToExcalidrawElements, exportToCanvas } from "@excalidraw/excalidraw";
 import type { Session } from "tenure-client";
 import { insertShapes } from "tenure-client/excalidraw";
-
-export const BOARD = "board";
+import { BOARD } from "../shell/board-id.js";
 
 /** The session that opens when the address names none. It starts with something to try. */
 export const SAMPLE_SESSION = "whiteboard";

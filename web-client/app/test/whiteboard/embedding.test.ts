@@ -6,6 +6,7 @@ import { Relay } from "../../../testing/relay.js";
 import { serveScripts } from "../../../testing/site.js";
 import type { Host } from "./embedding-page.js";
 import { Person } from "./person.js";
+import { addressOf, bitmap, dataUrlOf, IMAGE, RED } from "./pictures.js";
 import { type Room, sharedRooms } from "./room.js";
 
 declare const host: Required<Host>;
@@ -95,6 +96,30 @@ test("a handler hears the text, a reset removes nothing, and unmounting loses no
   await expect.poll(() => room.labels("c")).toEqual(["Last words"]);
   expect(room.added("rectangle")).toHaveLength(1);
   await room.hasLocks();
+});
+
+test("an application adds an image under its own id, and an SVG runs no script on its page", async () => {
+  const room = await open();
+  const ada = await embed(room);
+  const photo = bitmap(RED);
+  await ada.page.evaluate(
+    ({ image, dataURL }) => {
+      host.api.addFiles([{ id: "f", mimeType: "image/bmp", dataURL, created: 1 } as never]);
+      const [model] = host.api.getSceneElements();
+      const added = { ...model, ...image, index: null, boundElements: [], scale: [1, 1] };
+      host.api.updateScene({ elements: [...host.api.getSceneElements(), added as never] });
+    },
+    { image: IMAGE, dataURL: dataUrlOf(photo) },
+  );
+  await room.stores("photo", { fileId: addressOf(photo) });
+
+  // This page has no Content-Security-Policy, and the test fails on an alert.
+  const body = '<script>alert(1)</script><rect width="90" height="90" fill="red"/>';
+  const text = `<svg xmlns="http://www.w3.org/2000/svg" width="90" height="90" onload="alert(2)">${body}</svg>`;
+  await ada.drop({ name: "logo.svg", text });
+  await expect.poll(() => room.added("image")).toHaveLength(2);
+  const { x, y } = room.added("image")[1]?.props ?? {};
+  await ada.seesColor([Number(x) + 45, Number(y) + 45], RED);
 });
 
 test("a program with no browser adds shapes", async () => {

@@ -22,19 +22,21 @@ test("a file that is dropped right after a box is drawn adds to it, as one undo 
   expect(room.added("rectangle")).toHaveLength(1);
 });
 
-test("a file that is no drawing is explained, and an image in a drawing costs only itself", async () => {
+test("a file that is no drawing is explained, and a shape whose id is taken gets another", async () => {
   const room = await open();
   const ada = await room.join("Ada");
   await ada.draw("r", [150, 120], [220, 180]);
   await ada.drop(PHOTO);
-  await ada.isTold("“photo.jpg” was left out: images are turned off on this board.");
+  await ada.isTold("“photo.jpg” was left out: it is not a picture that this browser can show.");
   await ada.drop({ name: "notes.pdf", type: "application/pdf", text: "%PDF" });
   await ada.isTold("“notes.pdf” was left out: it is not a drawing.");
+  await ada.drop({ name: "cut.excalidraw", text: '{\n"type": "excalidraw",\n"elements": [] oops' });
+  await expect
+    .poll(() => ada.told.join())
+    .toMatch(/“cut.excalidraw” was left out: .*line 3 column 16/);
 
   // Another shape that happens to have the id of one on the board is added beside that one.
-  const image = { ...ELLIPSE, id: "picture", type: "image", fileId: "f" };
-  await ada.drop(drawingFile([image, ELLIPSE]), drawingFile([{ ...ELLIPSE, id: "a" }]));
-  await ada.isTold("Images and embedded pages are turned off on this board.");
+  await ada.drop(drawingFile([ELLIPSE]), drawingFile([{ ...ELLIPSE, id: "a" }]));
   await expect.poll(() => room.added("ellipse")).toHaveLength(2);
   await room.agree(ada);
   expect(room.added("rectangle")).toHaveLength(1);

@@ -1,5 +1,6 @@
 // Someone who uses the whiteboard with a real mouse and keyboard.
 
+import { readFile } from "node:fs/promises";
 import type { Locator, Page } from "playwright-core";
 import { expect } from "vitest";
 import { IS_FIREFOX } from "../../../testing/browser.js";
@@ -11,14 +12,47 @@ export interface TestFile {
   name: string;
   type?: string;
   text: string;
+  /** How the text becomes the file's bytes. */
+  encoding?: BufferEncoding;
 }
 
-export function drawingFile(elements: object[], name = "plan.excalidraw"): TestFile {
-  return { name, text: JSON.stringify({ type: "excalidraw", version: 2, elements }) };
+export function drawingFile(elements: unknown[], more: object = {}): TestFile {
+  const text = JSON.stringify({ type: "excalidraw", version: 2, elements, ...more });
+  return { name: "plan.excalidraw", text };
 }
 
-export function clipboardOf(elements: object[]): string {
-  return JSON.stringify({ type: "excalidraw/clipboard", elements });
+export function clipboardOf(elements: object[], files?: object): string {
+  return JSON.stringify({ type: "excalidraw/clipboard", elements, files });
+}
+
+/** Drops files on an element, or pastes them there. */
+export async function give(
+  target: Locator,
+  type: "drop" | "paste",
+  files: TestFile[],
+): Promise<void> {
+  const encoded = files.map(({ text, encoding, ...rest }) => {
+    return { ...rest, bytes: Buffer.from(text, encoding).toString("latin1") };
+  });
+  await target.evaluate(
+    (element, { type, encoded }) => {
+      const init = { bubbles: true, cancelable: true, clientX: 550, clientY: 450 };
+      const data = new DataTransfer();
+      for (const { name, type, bytes } of encoded) {
+        data.items.add(
+          new File([Uint8Array.from(bytes, (it) => it.charCodeAt(0))], name, { type }),
+        );
+      }
+      // Firefox ignores the data that is given to a clipboard event's constructor.
+      const paste = Object.defineProperty(new ClipboardEvent(type, init), "clipboardData", {
+        value: data,
+      });
+      element.dispatchEvent(
+        type === "drop" ? new DragEvent(type, { ...init, dataTransfer: data }) : paste,
+      );
+    },
+    { type, encoded },
+  );
 }
 
 /** What a tab's Excalidraw has in its scene. */
@@ -34,6 +68,11 @@ export interface Drawn {
   originalText?: string;
   containerId?: string | null;
   points?: Point[];
+}
+
+export interface SavedDrawing {
+  elements: (Drawn & { fileId?: string })[];
+  files: Record<string, { dataURL: string }>;
 }
 
 export interface View {
@@ -163,26 +202,57 @@ export class Person {
     return this.page.keyboard.type(text);
   }
 
-  async drop(...files: TestFile[]): Promise<void> {
-    await this.page.locator("canvas.interactive").evaluate((canvas, files) => {
-      const dataTransfer = new DataTransfer();
-      for (const { name, type, text } of files) {
-        dataTransfer.items.add(new File([text], name, { type }));
-      }
-      canvas.dispatchEvent(
-        new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }),
+  drop(...files: TestFile[]): Promise<void> {
+    return give(this.page.locator("canvas.interactive"), "drop", files);
+  }
+
+  /** Waits until the canvas has this colour, as `r,g,b`, at a point of the scene. */
+  async seesColor([x, y]: Point, color: string): Promise<void> {
+    const read = async () => {
+      const { origin, zoom } = await this.look();
+      return this.page.locator("canvas.static").evaluate(
+        (canvas: HTMLCanvasElement, { left, top }) => {
+          const y = top - canvas.getBoundingClientRect().top;
+          return canvas.getContext("2d")?.getImageData(left, y, 1, 1).data.slice(0, 3).join();
+        },
+        { left: origin[0] + x * zoom, top: origin[1] + y * zoom },
       );
-    }, files);
+    };
+    await expect.poll(read).toBe(color);
+  }
+
+  /** Has Excalidraw pick and save files in the plain ways, which a test can drive. */
+  async usePlainDialogs(): Promise<void> {
+    await this.page.addInitScript("delete window.showOpenFilePicker");
+    await this.page.reload();
+    await this.sees("a", {});
+  }
+
+  /** The file that the browser saves once `start` has run. */
+  async saved(start: () => Promise<void>): Promise<Buffer> {
+    const [download] = await Promise.all([this.page.waitForEvent("download"), start()]);
+    return readFile(await download.path());
+  }
+
+  /** The board, by way of the header's menu. */
+  async download(): Promise<SavedDrawing> {
+    await this.page.getByRole("button", { name: "Download" }).click();
+    const item = this.page.getByRole("button", { name: ".excalidraw" });
+    return JSON.parse(String(await this.saved(() => item.click())));
   }
 
   /** Pastes where the pointer is. */
-  async paste(text: string): Promise<void> {
-    await this.page.evaluate((text) => {
-      // Firefox ignores the data that is given to the constructor.
-      const event = new ClipboardEvent("paste", { clipboardData: new DataTransfer() });
-      event.clipboardData?.setData("text/plain", text);
-      document.dispatchEvent(event);
-    }, text);
+  async paste(text: string, html?: string): Promise<void> {
+    await this.page.evaluate(
+      ({ text, html }) => {
+        // Firefox ignores the data that is given to the constructor.
+        const event = new ClipboardEvent("paste", { clipboardData: new DataTransfer() });
+        event.clipboardData?.setData("text/plain", text);
+        if (html) event.clipboardData?.setData("text/html", html);
+        document.dispatchEvent(event);
+      },
+      { text, html },
+    );
   }
 
   async goOffline(): Promise<void> {

@@ -66,11 +66,14 @@ reason = "Not on this board."
 `;
 
 /** Starts one server and one browser for a file's tests, and returns a function that opens a room. */
-export function sharedRooms(): () => Promise<Room> {
+export function sharedRooms(config = ""): () => Promise<Room> {
   const visit = sharedBrowser();
   let server: Server;
   beforeAll(async () => {
-    server = await Server.start({ flags: ["--grace", "2m", "--ping", "1m"], config: VETOER });
+    server = await Server.start({
+      flags: ["--grace", "2m", "--ping", "1m"],
+      config: config + VETOER,
+    });
   });
   afterAll(() => server.stop());
   return () => Room.open(server, visit);

@@ -6,7 +6,7 @@ import { box, sharedRooms } from "./room.js";
 
 const open = sharedRooms();
 
-test("nodes that cannot be drawn are kept, images are off, and writes may need locks", async () => {
+test("nodes that cannot be drawn are kept, and writes may need locks", async () => {
   const room = await open();
   const ada = await room.join("Ada");
   const junk = [
@@ -20,20 +20,11 @@ test("nodes that cannot be drawn are kept, images are off, and writes may need l
   ];
   await room.robot.edit([
     ...junk,
-    box("linked", 130, 120, { link: "javascript:alert(1)", font: 1 }),
+    box("bare", 130, 330, { type: "arrow" }),
+    box("linked", 130, 120, { link: "javascript:alert(1)", font: 1, scale: 2 }),
   ]);
   await ada.sees("linked", { link: "about:blank" } as object);
-  expect((await ada.look()).shapes).toHaveLength(8);
-  await ada.moveTo([600, -30]);
-  await ada.page.evaluate(() => {
-    const clipboardData = new DataTransfer();
-    clipboardData.items.add(new File(["x"], "x.png", { type: "image/png" }));
-    document.dispatchEvent(new ClipboardEvent("paste", { clipboardData }));
-  });
-  const refusal = ada.page.getByText("Images are disabled.");
-  await refusal.waitFor();
-  await ada.page.mouse.click(5, 400);
-  await refusal.waitFor({ state: "detached" });
+  expect((await ada.look()).shapes).toHaveLength(9);
 
   await room.server.http("PUT", `/v1/sessions/${room.robot.name}/policy`, { writes: "locked" });
   // Once she sees a later edit, she has heard of the policy.

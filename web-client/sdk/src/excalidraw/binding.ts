@@ -9,6 +9,7 @@ import type { Direction } from "../edits/history.js";
 import type { Session } from "../session/session.js";
 import { moveArrowEnds } from "./arrows.js";
 import { reveal } from "./elements.js";
+import { Images } from "./images.js";
 import { Input } from "./input.js";
 import { ownHiddenLabels } from "./labels.js";
 import { lockedError, ShapeLocks } from "./locking.js";
@@ -36,6 +37,7 @@ export interface BindingHost {
 /** Keeps one Excalidraw and the session in step. The session is the truth. */
 export class Binding {
   readonly undo: Undo;
+  readonly images: Images;
   readonly #session: Session;
   readonly #board: string;
   readonly #api: ExcalidrawImperativeAPI;
@@ -62,10 +64,12 @@ export class Binding {
 
   constructor(session: Session, board: string, api: ExcalidrawImperativeAPI, host: BindingHost) {
     const { signal } = this.#listening;
-    const scene = new Scene(session, board, api);
     const locks = new ShapeLocks(session);
     const refusals = new Refusals(session, board, host.notify);
     const needRedraw = () => this.#needRedraw();
+    const failed = (error: TenureError) => refusals.tell(error);
+    this.images = new Images(session, api, { ready: needRedraw, failed }, signal);
+    const scene = new Scene(session, board, api, this.images);
     this.undo = new Undo(session, signal);
     this.#session = session;
     this.#board = board;
@@ -90,7 +94,7 @@ export class Binding {
     const isChanging =
       state.newElement ??
       state.resizingElement ??
-      (state.selectedElementsAreBeingDragged || state.isRotating);
+      (state.selectedElementsAreBeingDragged || state.isRotating || state.isCropping);
     if (isChanging && this.#nextSyncAt > performance.now())
       this.#session.setUnsentInput(this, true);
     this.#timer ??= setTimeout(() => this.#sync(), this.#nextSyncAt - performance.now());
@@ -232,6 +236,7 @@ export class Binding {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     if (this.#api.getAppState().isLoading) return;
+    this.images.update();
     this.#sendOrHandBack();
     // A refused shape may be drawn to its end, so that all of it is handed back.
     if (this.#gestureError && this.#input.isDrawing) {
@@ -284,6 +289,7 @@ export class Binding {
     this.#catchRefusal(() => this.#sender.withdrawLabels(hidden));
     this.#needsRedraw = false;
     this.#scene.draw();
+    this.images.update();
     this.#refusals.tidy();
   }
 

@@ -4,19 +4,36 @@ import { getCommonBounds, getVisibleSceneBounds, restoreElements } from "@excali
 import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
 import { filterEntries } from "../common/json.js";
 import type { Node } from "../common/types.js";
-import { isId, isShape, PROP_KEYS } from "./schema.js";
-import { type Element, KIND } from "./shape.js";
+import { hashOf } from "../files/addresses.js";
+import type { JsonObject } from "../wire.js";
+import { isId, isShape, keysOf } from "./schema.js";
+import { type Element, KIND, NO_PICTURE } from "./shape.js";
 
 /** The element that a node stands for, if Excalidraw can safely draw it. */
 export function toElement(node: Node, container?: Element): Element | undefined {
   if (node.kind !== KIND || !isId(node.id) || !isShape(node.props)) return undefined;
   if (container && node.props.type !== "text") return undefined;
-  const props = structuredClone(filterEntries(node.props, (key) => PROP_KEYS.includes(key)));
+  const keys = keysOf(node.props.type);
+  const props = structuredClone(filterEntries(node.props, (key) => keys.includes(key)));
   const x = Number(props.x) + (container?.x ?? 0);
   const y = Number(props.y) + (container?.y ?? 0);
   const fields = { ...props, id: node.id, x, y, ...(container && { containerId: container.id }) };
-  const [element] = restoreElements([fields as unknown as Element], null);
+  const [element] = restoreElements([{ ...fields, ...fieldsByType(props) } as never], null);
   return element?.isDeleted === false ? { ...element, index: null } : undefined;
+}
+
+function fieldsByType({ type, fileId: address, points, width, height }: JsonObject): object {
+  const fileId = hashOf(address);
+  if (type === "image") return fileId ? { fileId, status: "saved" } : NO_PICTURE;
+  const isLine = type === "line" || type === "arrow";
+  return isLine && !points
+    ? {
+        points: [
+          [0, 0],
+          [width, height],
+        ],
+      }
+    : {};
 }
 
 /** Scrolls to the elements, unless some part of one is in view. */

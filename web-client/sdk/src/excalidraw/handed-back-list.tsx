@@ -1,8 +1,16 @@
 // What a board shows of handed-back input, unless its application does that.
 
 import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
-import { type CSSProperties, type ReactNode, useCallback, useSyncExternalStore } from "react";
+import {
+  type CSSProperties,
+  type ReactNode,
+  useCallback,
+  useEffect,
+  useState,
+  useSyncExternalStore,
+} from "react";
 import { TenureError } from "../common/errors.js";
+import type { HandedBack } from "../common/types.js";
 import type { Session } from "../session/session.js";
 import { explain, firstCause } from "./notices.js";
 import { type HandedBackShapes, handedBackShapes } from "./put-back.js";
@@ -38,6 +46,8 @@ const TEXT: CSSProperties = {
   userSelect: "text",
 };
 
+const PICTURE: CSSProperties = { maxWidth: 120, maxHeight: 80 };
+
 interface Props {
   session: Session;
   board: string;
@@ -70,6 +80,7 @@ export function HandedBackList({ session, board, api, isWritable }: Props): Reac
               <b>Not saved.</b> {explain(session, firstCause(entry.error))}{" "}
               {offer.text ? `You typed: ${offer.text}` : "What you drew is kept here."}
             </div>
+            <Pictures session={session} board={board} entry={entry} />
             <div style={{ display: "flex", gap: 8 }}>
               {isWritable && <TextButton onClick={() => putBack(offer)}>Put back</TextButton>}
               <TextButton onClick={() => session.dismiss(entry.id)}>Discard</TextButton>
@@ -79,4 +90,15 @@ export function HandedBackList({ session, board, api, isWritable }: Props): Reac
       })}
     </div>
   );
+}
+
+function Pictures(props: Pick<Props, "session" | "board"> & { entry: HandedBack }): ReactNode {
+  const { session, board, entry } = props;
+  const [addresses, setAddresses] = useState<string[]>([]);
+  useEffect(() => {
+    handedBackShapes(session, entry, board)
+      ?.files()
+      .then((files) => setAddresses(Object.values(files).map((it) => it.dataURL)));
+  }, [session, board, entry]);
+  return addresses.map((it) => <img key={it} src={it} alt="What you added" style={PICTURE} />);
 }

@@ -15,7 +15,13 @@ export interface InputListener {
 }
 
 /** What an arrow can be attached to. */
-const ATTACHABLE = new Set(["rectangle", "diamond", "ellipse", "text", "frame"]);
+const ATTACHABLE = new Set([
+  ...["rectangle", "diamond", "ellipse", "text"],
+  ...["frame", "magicframe", "image", "embeddable"],
+]);
+
+/** With Ctrl or Cmd, these save the scene or copy it for the dialog that exports a picture. */
+const EXPORT_KEYS = /^[se]$/i;
 
 /** A frame can be dragged by its name, which is not on the canvas. */
 const FRAME_NAME = '[id*="-frame-name-"]';
@@ -26,6 +32,8 @@ export class Input {
   #pointer: PointerEvent | undefined;
   /** Whether the latest press or key may select shapes: a press until it grabs one, or Select All. */
   #isSelecting = false;
+  /** Whether the latest key may export the scene, with no press since. */
+  #isExporting = false;
 
   constructor(
     api: ExcalidrawImperativeAPI,
@@ -40,6 +48,7 @@ export class Input {
         event.target instanceof HTMLCanvasElement ||
         (event.target instanceof HTMLElement && event.target.matches(FRAME_NAME));
       this.#isSelecting = isOnCanvas;
+      this.#isExporting = false;
       if (isOnCanvas) this.#pointer = event;
       listener.beforeEvent();
       listener.pressed();
@@ -49,6 +58,7 @@ export class Input {
       if (this.#pointer) return;
       const isA = event.code === "KeyA" || event.key?.toLowerCase() === "a";
       this.#isSelecting = isA && (event.ctrlKey || event.metaKey);
+      this.#isExporting = EXPORT_KEYS.test(event.key) && (event.ctrlKey || event.metaKey);
       listener.beforeEvent();
     };
     const onRelease = () => {
@@ -93,11 +103,17 @@ export class Input {
   /**
    * Which of the shapes that others hold must now be `locked` to Excalidraw. That keeps them out of
    * a selection. But Excalidraw also detaches an arrow from a locked shape, and its eraser passes
-   * over one without a word.
+   * over one without a word. And an export must have only the locks that users set.
    */
   heldShapeFilter(): (element: Element) => boolean {
-    const { activeTool, selectedElementIds: selected } = this.#api.getAppState();
-    if (activeTool.type === "eraser") return () => false;
+    const {
+      activeTool,
+      selectedElementIds: selected,
+      openMenu,
+      openDialog,
+    } = this.#api.getAppState();
+    const isInMenu = (openMenu === "canvas" || openDialog !== null) && !this.#isSelecting;
+    if (activeTool.type === "eraser" || isInMenu || this.#isExporting) return () => false;
     const mayAttach =
       activeTool.type === "arrow" ||
       (!this.#isSelecting &&

@@ -6,7 +6,7 @@ import type { Lock } from "../common/types.js";
 import { locksNeededFor, type NeededLock } from "../locks/claims.js";
 import type { Session } from "../session/session.js";
 import type { LockRecord, Op } from "../wire.js";
-import type { Element } from "./shape.js";
+import { type Element, KIND } from "./shape.js";
 
 export function lockedError(blockers: readonly LockRecord[]): TenureError {
   return new TenureError("locked", "someone else holds the shape", { blockers });
@@ -51,7 +51,7 @@ export class ShapeLocks {
     throwIfBlocked(targets.flatMap((id) => this.blockers(id)));
     if (targets.length === 0) this.#selection?.release();
     else if (active || !equal(targets, this.#selected)) {
-      this.#selection = this.#session.select(targets);
+      this.#selection = this.#session.select(this.#inOneLock(targets));
     }
     this.#selected = targets;
   }
@@ -71,7 +71,7 @@ export class ShapeLocks {
     const written = this.#existing(targetsOf(({ mode }) => mode === "X"));
     if (isDrag && written.length > 0) {
       const targets = this.#existing([...(this.#drag?.targets ?? []), ...written]);
-      this.#drag = session.optimisticLock(targets, { via: "drag" });
+      this.#drag = session.optimisticLock(this.#inOneLock(targets), { via: "drag" });
     }
     const newParents = targetsOf(({ mode }) => mode === "IX");
     const movedOrRemoved = targetsOf(({ mode, scope }) => mode === "X" && scope === "subtree");
@@ -79,7 +79,7 @@ export class ShapeLocks {
     const wanted = { X: isDrag ? [] : written, IX: this.#existing([...newParents, ...oldParents]) };
     const temporary = Object.entries(session.policy.writes === "locked" ? wanted : {})
       .filter(([, targets]) => targets.length > 0)
-      .map(([mode, targets]) => session.optimisticLock(targets, { mode }));
+      .map(([mode, targets]) => session.optimisticLock(this.#inOneLock(targets), { mode }));
     try {
       edit();
     } finally {
@@ -95,6 +95,15 @@ export class ShapeLocks {
   releaseDrag(): void {
     this.#drag?.release();
     this.#drag = undefined;
+  }
+
+  /** Shapes that are too many for one lock are locked by way of their board. */
+  #inOneLock(targets: string[]): string[] {
+    const session = this.#session;
+    if (targets.length <= session.limits.targets_per_lock) return targets;
+    let node = session.node(targets[0] ?? "");
+    while (node?.kind === KIND) node = session.node(node.parent ?? "");
+    return node ? [node.id] : targets;
   }
 
   #existing(ids: readonly string[]): string[] {

@@ -1,11 +1,13 @@
 // Puts handed-back shapes and text on the board again, without overwriting anybody's work.
 
+import type { BinaryFiles } from "@excalidraw/excalidraw/types";
 import { check } from "../common/errors.js";
 import { newId } from "../common/ids.js";
 import { filterEntries } from "../common/json.js";
 import type { HandedBack, Node } from "../common/types.js";
 import type { Session } from "../session/session.js";
 import type { JsonObject, Op } from "../wire.js";
+import { imagesApart } from "./apart.js";
 import { toElement } from "./elements.js";
 import {
   enteredShapes,
@@ -20,6 +22,7 @@ import {
 import { LABEL_AUTHOR, labelOf } from "./labels.js";
 import { layOutLabel, layOutText, shrinkToFit } from "./layout.js";
 import { ShapeLocks } from "./locking.js";
+import { filesOf } from "./pictures.js";
 import { isShape } from "./schema.js";
 import { type Element, insertOp } from "./shape.js";
 
@@ -29,6 +32,8 @@ export interface HandedBackShapes {
   text: string;
   /** The shapes and texts, for a preview or a file. */
   elements: Element[];
+  /** The pictures of the images among `elements`, as Excalidraw's `files`. */
+  files(): Promise<BinaryFiles>;
   /** Edits them into the board and dismisses the entry. If it throws a `TenureError`, the entry stays. */
   putBack(): void;
 }
@@ -54,16 +59,20 @@ export function handedBackShapes(
 ): HandedBackShapes | undefined {
   const shapes = enteredShapes(session, entry, board);
   if (shapes.length === 0) return undefined;
+  const toElements = () => {
+    const drawn = new Map<string | null, Element | undefined>();
+    for (const shape of containersFirst(shapes, board)) {
+      const node = { ...shape, props: shrinkToFit(shape.props) };
+      drawn.set(shape.id, toElement(node, drawn.get(shape.parent)));
+    }
+    return shapes.flatMap(({ id }) => drawn.get(id) ?? []);
+  };
   return {
     text: textOf(shapes),
     get elements() {
-      const drawn = new Map<string | null, Element | undefined>();
-      for (const shape of containersFirst(shapes, board)) {
-        const node = { ...shape, props: shrinkToFit(shape.props) };
-        drawn.set(shape.id, toElement(node, drawn.get(shape.parent)));
-      }
-      return shapes.flatMap(({ id }) => drawn.get(id) ?? []);
+      return toElements();
     },
+    files: () => filesOf(session, toElements()),
     putBack: () => putBack(session, entry, board),
   };
 }
@@ -91,7 +100,9 @@ function putBack(session: Session, entry: HandedBack, board: string): void {
       part.length += length;
     } else parts.push({ ops, length });
   }
-  for (const { ops } of parts) locks.withLocksFor(ops, false, () => session.edit(ops, options));
+  for (const ops of parts.flatMap((part) => imagesApart(part.ops, board))) {
+    locks.withLocksFor(ops, false, () => session.edit(ops, options));
+  }
   // An entry that also has other input stays, and no longer offers these shapes.
   if (isAllShapes) session.dismiss(entry.id);
 }

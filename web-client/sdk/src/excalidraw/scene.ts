@@ -7,10 +7,11 @@ import type { Node } from "../common/types.js";
 import type { Session } from "../session/session.js";
 import type { JsonObject, Op, Position } from "../wire.js";
 import { toElement } from "./elements.js";
+import type { Images } from "./images.js";
 import { LABEL_AUTHOR, labelOf } from "./labels.js";
-import { isShape } from "./schema.js";
+import { isFrame, isShape } from "./schema.js";
 import {
-  attachedShapeIds,
+  boundElementsOf,
   containerId,
   type Element,
   KIND,
@@ -42,11 +43,6 @@ export interface SceneChanges {
 
 const originOf = (container?: Element): string => `${container?.x} ${container?.y}`;
 
-/** Excalidraw puts a shape in the scene at the first press, before there is anything to see. */
-function isNotYetVisible(element: Element): boolean {
-  return element.type === "text" ? !element.text : isInvisiblySmallElement(element);
-}
-
 function isSame(a: Node | undefined, b: Node): boolean {
   return a === b || equal(a, b);
 }
@@ -56,12 +52,14 @@ export class Scene {
   readonly #session: Session;
   readonly #board: string;
   readonly #api: ExcalidrawImperativeAPI;
+  readonly #images: Images;
   #synced = new Map<string, SyncedShape>();
 
-  constructor(session: Session, board: string, api: ExcalidrawImperativeAPI) {
+  constructor(session: Session, board: string, api: ExcalidrawImperativeAPI, images: Images) {
     this.#session = session;
     this.#board = board;
     this.#api = api;
+    this.#images = images;
   }
 
   element(id: string): Element | undefined {
@@ -93,7 +91,7 @@ export class Scene {
   readChanges(): SceneChanges {
     const all = new Map(this.#api.getSceneElementsIncludingDeleted().map((it) => [it.id, it]));
     const isLive = (it?: Element): it is Element =>
-      it?.isDeleted === false && (this.#synced.has(it.id) || !isNotYetVisible(it));
+      it?.isDeleted === false && (this.#synced.has(it.id) || !this.#isUnready(it));
     const live = [...all.values()].filter(isLive);
     const isInvalid = (it: Element) => !this.#synced.has(it.id) && !isShape(toProps(it));
     const invalid = new Set(live.filter(isInvalid).map((it) => it.id));
@@ -148,12 +146,12 @@ export class Scene {
       const shape = place(node);
       if (shape) session.children(node.id).some((label) => place(label, shape));
     }
-    const notYetVisible = scene.filter(
-      (it) => !it.isDeleted && isNotYetVisible(it) && !this.#synced.has(it.id) && !next.has(it.id),
+    const unready = scene.filter(
+      (it) => !it.isDeleted && !this.#synced.has(it.id) && !next.has(it.id) && this.#isUnready(it),
     );
     this.#synced = next;
 
-    const elements = [...[...next.values()].map((it) => it.element), ...notYetVisible];
+    const elements = [...[...next.values()].map((it) => it.element), ...unready];
     const derivedChanged = this.#applyDerivedFields(elements);
     if (
       derivedChanged ||
@@ -168,7 +166,8 @@ export class Scene {
 
   /**
    * Sets `locked` on the elements that the user locked or that `isHeld`, and clears it on the rest.
-   * Excalidraw will not select or erase a locked element, nor attach an arrow to one.
+   * Excalidraw will not select or erase a locked element, nor attach an arrow to one. The field
+   * `isHeld` tells the two apart in a copy of the scene.
    */
   showLocks(isHeld: (element: Element) => boolean): void {
     for (const element of this.#api.getSceneElements()) {
@@ -177,9 +176,18 @@ export class Scene {
       if (!synced || element.locked !== synced.props.locked) continue;
       const locked = synced.node.props.locked === true || isHeld(element);
       if (locked === element.locked) continue;
-      Object.assign(element, { locked });
+      Object.assign(element, {
+        locked,
+        isHeld: (locked && !synced.node.props.locked) || undefined,
+      });
       synced.props = { ...synced.props, locked };
     }
+  }
+
+  /** Excalidraw puts a shape in the scene before there is anything to see, or any picture. */
+  #isUnready(element: Element): boolean {
+    if (element.type === "text") return !element.text;
+    return isInvisiblySmallElement(element) || this.#images.isWaiting(element);
   }
 
   /** A shape that goes on top names no neighbour, and so does not fail if that one is gone. */
@@ -236,10 +244,6 @@ export class Scene {
 
   /** Fills in what depends on other nodes, and says whether any of it changed. */
   #applyDerivedFields(elements: readonly Element[]): boolean {
-    const bound = new Map<string, { id: string; type: string }[]>();
-    const attach = (to: unknown, { id, type }: Element) => {
-      if (typeof to === "string") bound.set(to, [...(bound.get(to) ?? []), { id, type }]);
-    };
     const derived = new Map<Element, JsonObject>();
     for (const { element, node } of this.#synced.values()) {
       const { frameId = null, startBinding, endBinding } = node.props;
@@ -249,7 +253,7 @@ export class Scene {
           ? (shown ?? structuredClone(binding))
           : null;
       derived.set(element, {
-        frameId: element.type !== "frame" && typeOf(frameId) === "frame" ? frameId : null,
+        frameId: !isFrame(element.type) && isFrame(typeOf(frameId)) ? frameId : null,
         ...(element.type === "arrow" && {
           startBinding: end(startBinding, element.startBinding) as JsonObject,
           endBinding: end(endBinding, element.endBinding) as JsonObject,
@@ -263,10 +267,7 @@ export class Scene {
       changed.add(bumpVersion(Object.assign(element, fields)));
     };
     for (const [element, fields] of derived) assign(element, fields);
-    for (const element of elements) {
-      for (const id of new Set([containerId(element), ...attachedShapeIds(element)]))
-        attach(id, element);
-    }
+    const bound = boundElementsOf(elements);
     for (const element of derived.keys()) {
       assign(element, { boundElements: bound.get(element.id) ?? [] });
     }

@@ -38,9 +38,23 @@ const isBinding = record({
   fixedPoint: optional(isPoint),
 });
 
+export const isFrame = oneOf("frame", "magicframe");
+
+/** An `iframe` is not among these, because Excalidraw would run its HTML. */
 export const isDrawable = oneOf(
-  ...["rectangle", "diamond", "ellipse", "line", "arrow", "freedraw", "text", "frame"],
+  ...["rectangle", "diamond", "ellipse", "line", "arrow", "freedraw", "text"],
+  ...["frame", "magicframe", "image", "embeddable"],
 );
+
+type Range = [low: number, high: number];
+
+export const RANGES = {
+  strokeWidth: [0.25, 100] as Range,
+  roughness: [0, 10] as Range,
+  opacity: [0, 100] as Range,
+  fontSize: [0.1, MAX_SHAPE_SIZE] as Range,
+  lineHeight: [0.1, 100] as Range,
+};
 
 const REQUIRED: Record<string, Validator> = {
   type: isDrawable,
@@ -55,11 +69,11 @@ const OPTIONAL: Record<string, Validator> = {
   strokeColor: isString,
   backgroundColor: isString,
   fillStyle: oneOf("hachure", "cross-hatch", "solid", "zigzag"),
-  strokeWidth: inRange(0.25, 100),
+  strokeWidth: inRange(...RANGES.strokeWidth),
   strokeStyle: oneOf("solid", "dashed", "dotted"),
-  roughness: inRange(0, 10),
+  roughness: inRange(...RANGES.roughness),
   roundness: record({ type: isNumber, value: optional(isOffset) }),
-  opacity: inRange(0, 100),
+  opacity: inRange(...RANGES.opacity),
   seed: isNumber,
   groupIds: listOf(isId),
   frameId: isString,
@@ -69,9 +83,9 @@ const OPTIONAL: Record<string, Validator> = {
   name: isString,
   text: isString,
   originalText: isString,
-  fontSize: inRange(0.1, MAX_SHAPE_SIZE),
+  fontSize: inRange(...RANGES.fontSize),
   fontFamily: Number.isInteger,
-  lineHeight: inRange(0.1, 100),
+  lineHeight: inRange(...RANGES.lineHeight),
   textAlign: oneOf("left", "center", "right"),
   verticalAlign: oneOf("top", "middle", "bottom"),
   autoResize: isBoolean,
@@ -88,13 +102,46 @@ const OPTIONAL: Record<string, Validator> = {
   endIsSpecial: isBoolean,
 };
 
-export const PROP_KEYS = [...Object.keys(REQUIRED), ...Object.keys(OPTIONAL)];
+const isLength = inRange(Number.MIN_VALUE, Number.MAX_VALUE);
 
-const hasRequired = record(REQUIRED);
+/** On another type of shape these may be anything, as any unknown prop may. */
+const OF_IMAGES: Record<string, Validator> = {
+  fileId: isString,
+  scale: isPoint,
+  crop: record({
+    ...{ x: isNumber, y: isNumber, width: isLength, height: isLength },
+    ...{ naturalWidth: isLength, naturalHeight: isLength },
+  }),
+};
+
+const OPTIONS = new Map(Object.entries({ ...OPTIONAL, ...OF_IMAGES }));
+
+/** Nothing draws by these. Later Excalidraws have `polygon`, and `standsFor` is an embed's own type. */
+const CARRIED_KEYS = ["polygon", "standsFor"];
+
+export const PROP_KEYS = [...Object.keys(REQUIRED), ...OPTIONS.keys(), ...CARRIED_KEYS];
+
+const COMMON_KEYS = PROP_KEYS.filter((key) => !(key in OF_IMAGES));
+
+/** The props that are fields of an element of this type. */
+export function keysOf(type: unknown): string[] {
+  return type === "image" ? PROP_KEYS : COMMON_KEYS;
+}
+
+/** False only for an optional prop whose value will not do. */
+export function isValidOption(key: string, value: unknown): boolean {
+  const validator = OPTIONS.get(key);
+  return !validator || Boolean(optional(validator)(value));
+}
+
+/** The first prop that keeps this from being a shape, if any does. */
+export function invalidKey(props: JsonObject): string | undefined {
+  if (props.type === "freedraw" && !props.points) return "points";
+  if (props.type === "freedraw" && !props.simulatePressure && !props.pressures) return "pressures";
+  const isValid = (key: string) => REQUIRED[key]?.(props[key]) ?? isValidOption(key, props[key]);
+  return keysOf(props.type).find((key) => !isValid(key));
+}
 
 export function isShape(props: JsonObject): boolean {
-  const hasPressures = props.simulatePressure || props.pressures;
-  if (props.type === "freedraw" && !(props.points && hasPressures)) return false;
-  const fits = ([key, validator]: [string, Validator]) => optional(validator)(props[key]);
-  return hasRequired(props) && Object.entries(OPTIONAL).every(fits);
+  return invalidKey(props) === undefined;
 }

@@ -23,6 +23,7 @@ export const NOTHING_SELECTED = {
   selectedGroupIds: {},
   editingGroupId: null,
   editingFrame: null,
+  croppingElementId: null,
   selectedLinearElement: null,
   editingLinearElement: null,
   multiElement: null,

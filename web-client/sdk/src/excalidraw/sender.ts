@@ -5,6 +5,7 @@ import { check, TenureError } from "../common/errors.js";
 import type { Node } from "../common/types.js";
 import type { Session } from "../session/session.js";
 import type { LockRecord, Op } from "../wire.js";
+import { imagesApart } from "./apart.js";
 import { labelOf } from "./labels.js";
 import { lockedError, type ShapeLocks } from "./locking.js";
 import type { Refusals } from "./refusals.js";
@@ -62,7 +63,10 @@ export class Sender {
     }
     if (ops.length > 0) {
       const undo = isUndoable && step.name;
-      locks.withLocksFor(ops, isDrag, () => session.edit(ops, { origin: step, undo, large: true }));
+      const options = { origin: step, undo, large: true };
+      locks.withLocksFor(ops, isDrag, () => {
+        for (const part of imagesApart(ops, step.board)) session.edit(part, options);
+      });
       step.record(ops);
       for (const op of ops) {
         if (op.op === "insert" && op.parent !== step.board) this.#stepsByLabel.set(op.node, step);
@@ -137,7 +141,7 @@ export class Sender {
     const nodes = scene.nodesOf(invalid);
     const error = nodes.every(({ props }) => isDrawable(props.type))
       ? new TenureError("too_large", INVALID_SHAPE)
-      : new TenureError("bad_request", "images and embedded pages are turned off on this board");
+      : new TenureError("bad_request", "a board cannot hold that type of shape");
     const ops = nodes.map(insertOp);
     refusals.tell(error, refusals.handBack(ops, error, { ops, nodes: this.#nodesOf(ops) }));
     needRedraw();

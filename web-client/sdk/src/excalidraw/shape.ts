@@ -7,8 +7,9 @@
 import type { ExcalidrawElement } from "@excalidraw/excalidraw/element/types";
 import { equal, filterEntries } from "../common/json.js";
 import type { Node } from "../common/types.js";
+import { hashOf } from "../files/addresses.js";
 import type { JsonObject, Op } from "../wire.js";
-import { PROP_KEYS } from "./schema.js";
+import { keysOf, PROP_KEYS } from "./schema.js";
 
 export type Element = ExcalidrawElement;
 
@@ -16,7 +17,7 @@ export const KIND = "shape";
 
 /** Keys that are written together, so that an undo restores all of them or none. */
 const KEY_GROUPS = [
-  ["x", "y", "width", "height", "angle", "points", "fixedSegments"],
+  ["x", "y", "width", "height", "angle", "points", "fixedSegments", "crop", "scale"],
   ["text", "originalText"],
 ];
 
@@ -25,9 +26,48 @@ export function containerId(element: Element): string | null {
 }
 
 /** The ids of the shapes that an arrow starts and ends at. */
-export function attachedShapeIds(element: Element): (string | undefined)[] {
+function attachedShapeIds(element: Element): (string | undefined)[] {
   if (element.type !== "arrow") return [];
   return [element.startBinding?.elementId, element.endBinding?.elementId];
+}
+
+type Bound = { id: string; type: string };
+
+/** The shapes that name each shape, as its label or as an arrow's end. */
+export function boundElementsOf(elements: readonly Element[]): Map<string, Bound[]> {
+  const bound = new Map<string, Bound[]>();
+  for (const element of elements) {
+    for (const to of new Set([containerId(element), ...attachedShapeIds(element)])) {
+      if (!to) continue;
+      if (!bound.has(to)) bound.set(to, []);
+      bound.get(to)?.push({ id: element.id, type: element.type });
+    }
+  }
+  return bound;
+}
+
+export function withBoundElements(elements: readonly Element[]): Element[] {
+  const bound = boundElementsOf(elements);
+  return elements.map((it) => ({ ...it, boundElements: bound.get(it.id) ?? [] }) as Element);
+}
+
+/** The fields of an image that has no picture, and never will. */
+export const NO_PICTURE = { fileId: null, status: "error" } as const;
+
+export function pictureId(element: Element): string | undefined {
+  return (element.type === "image" && element.fileId) || undefined;
+}
+
+/**
+ * Excalidraw puts a file's id into CSS selectors, so there the id is only the hash of the address.
+ * Any other id is left as it is.
+ */
+export function addressOf(fileId: string): string {
+  return isHash(fileId) ? `tenure-file:${fileId}` : fileId;
+}
+
+export function isHash(fileId: string): boolean {
+  return hashOf(`tenure-file:${fileId}`) !== undefined;
 }
 
 type Identity = { type?: unknown; seed?: unknown };
@@ -41,18 +81,28 @@ export function wellFormed(text: string): string {
   return text.replace(/\p{Surrogate}/gu, "\uFFFD");
 }
 
+function mendString(_key: string, value: unknown): unknown {
+  return typeof value === "string" ? wellFormed(value) : value;
+}
+
 /** Rounding keeps edits small, and keeps a label's offset the same while its container moves. */
-function normalizeValue(_key: string, value: unknown): unknown {
-  if (typeof value === "string") return wellFormed(value);
-  return typeof value === "number" ? Math.round(value * 1e4) / 1e4 || 0 : value;
+function normalizeValue(key: string, value: unknown): unknown {
+  return typeof value === "number" ? Math.round(value * 1e4) / 1e4 || 0 : mendString(key, value);
 }
 
 export function toProps(element: Element, container?: Element): JsonObject {
   const x = element.x - (container?.x ?? 0);
   const y = element.y - (container?.y ?? 0);
   const fields: Record<string, unknown> = { ...element, x, y };
-  const known = Object.fromEntries(PROP_KEYS.map((key) => [key, fields[key]]));
-  return JSON.parse(JSON.stringify(known, normalizeValue));
+  const [fileId, { points }] = [pictureId(element), fields];
+  if (fileId) fields.fileId = addressOf(String(fileId));
+  // Early strokes had a third number in each point.
+  if (Array.isArray(points)) fields.points = points.map((it) => it?.slice?.(0, 2) ?? it);
+  const known = Object.fromEntries(keysOf(element.type).map((key) => [key, fields[key]]));
+  const props = JSON.parse(JSON.stringify(known, normalizeValue));
+  // An application's own numbers are not rounded.
+  if (props.customData) props.customData = JSON.parse(JSON.stringify(known.customData, mendString));
+  return props;
 }
 
 export function toNode(element: Element, board: string, container?: Element): Node {

@@ -18,6 +18,7 @@ import { takeOverFiles } from "./files.js";
 import { HandedBackList } from "./handed-back-list.js";
 import { replaceHistory } from "./history.js";
 import type { Notice } from "./notices.js";
+import { Opener, type OpenerHost } from "./opener.js";
 import { Overlay } from "./overlay.js";
 import { EDIT_INTERVAL_MS } from "./pace.js";
 
@@ -60,6 +61,7 @@ function Board(props: WhiteboardProps & { board: string }): ReactNode {
   const [api, setApi] = useState<ExcalidrawImperativeAPI>();
   const container = useRef<HTMLDivElement>(null);
   const binding = useRef<Binding>(undefined);
+  const opener = useRef<Opener>(undefined);
   const latest = useRef(props);
   useLayoutEffect(() => {
     latest.current = props;
@@ -73,14 +75,19 @@ function Board(props: WhiteboardProps & { board: string }): ReactNode {
     const bound = new Binding(session, board, api, { container: container.current, notify });
     binding.current = bound;
     replaceHistory(api, bound.undo, (direction) => bound.undoOrRedo(direction));
-    const releaseFiles = takeOverFiles(api, container.current, {
+    const listening = new AbortController();
+    const host: OpenerHost = {
+      images: bound.images,
+      takesImages: () => latest.current.UIOptions?.tools?.image !== false,
       nodeOf: (id) => session.node(id),
       add: (elements) => bound.add(elements),
       tell: (error) => notify({ error, message: error.message }),
-    });
+    };
+    opener.current = new Opener(api, host, listening.signal);
+    takeOverFiles(api, container.current, opener.current, listening.signal);
     latest.current.excalidrawAPI?.(api);
     return () => {
-      releaseFiles();
+      listening.abort();
       bound.destroy();
     };
   }, [session, board, api]);
@@ -101,7 +108,11 @@ function Board(props: WhiteboardProps & { board: string }): ReactNode {
         excalidrawAPI={setApi}
         viewModeEnabled={!isWritable || Boolean(excalidraw.viewModeEnabled)}
         validateEmbeddable={false}
-        UIOptions={{ ...excalidraw.UIOptions, tools: { image: false } }}
+        generateIdForFile={(file) => binding.current?.images.idForFile(file) ?? ""}
+        onPaste={async (data, event) =>
+          (await excalidraw.onPaste?.(data, event)) !== false &&
+          Boolean(await opener.current?.preparePaste(data))
+        }
         onChange={(...change) => {
           binding.current?.schedule();
           excalidraw.onChange?.(...change);

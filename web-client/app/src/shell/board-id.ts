@@ -1,0 +1,2 @@
+/** The window whose children are the whiteboard's shapes. */
+export const BOARD = "board";
