@@ -2,9 +2,9 @@
 
 import { type ReactNode, useState } from "react";
 import type { LockRecord } from "tenure-client";
+import { call, Refused } from "../shell/api.js";
 import { Dialog } from "../shell/Dialog.js";
 import { toast } from "../shell/Toasts.js";
-import { call, Refused } from "./api.js";
 import { listed, ownerName } from "./format.js";
 import type { Person } from "./model/messages.js";
 import type { SessionState } from "./model/session.js";

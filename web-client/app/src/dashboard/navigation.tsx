@@ -1,7 +1,7 @@
 // The chosen session is in the address, so that it can be linked to and Back works.
 
 import { type ComponentProps, type ReactNode, useSyncExternalStore } from "react";
-import { pageUrl, parameter } from "../shell/address.js";
+import { linkTo, parameter } from "../shell/address.js";
 
 function subscribe(listener: () => void): () => void {
   addEventListener("popstate", listener);
@@ -17,7 +17,7 @@ export function SessionLink({
   session,
   ...rest
 }: { session?: string } & ComponentProps<"a">): ReactNode {
-  const href = pageUrl("dashboard", session === undefined ? {} : { session });
+  const href = linkTo("dashboard", session === undefined ? {} : { session });
   return (
     <a
       {...rest}

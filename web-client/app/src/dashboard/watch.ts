@@ -2,7 +2,7 @@
 
 import { createParser } from "eventsource-parser";
 import { useEffect, useReducer, useState } from "react";
-import { call, Refused } from "./api.js";
+import { call, Refused } from "../shell/api.js";
 import { Overview } from "./model/overview.js";
 
 export type StreamStatus =

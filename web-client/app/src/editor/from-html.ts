@@ -2,8 +2,7 @@
 
 import { getSchema, type JSONContent } from "@tiptap/core";
 import { Fragment } from "@tiptap/pm/model";
-import type { Session } from "tenure-client";
-import { storeImages } from "./paste/images.js";
+import { type FileStore, storeImages } from "./paste/images.js";
 import { LeftOut } from "./paste/left-out.js";
 import { readHtml } from "./paste/read-html.js";
 import { TEXT_EXTENSIONS } from "./schema.js";
@@ -17,7 +16,7 @@ export interface Imported {
 
 /** Images are added to `session` as files. `rtf` is the other half of a clipboard from Word. */
 export async function documentFromHtml(
-  session: Session,
+  session: FileStore,
   html: string,
   rtf?: string,
 ): Promise<Imported> {

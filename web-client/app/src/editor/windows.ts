@@ -8,6 +8,7 @@ import {
   type Session,
   TenureError,
 } from "tenure-client";
+import { BOARD } from "../shell/board-id.js";
 import { paragraph, windowOps } from "./sample.js";
 
 /** Room for what surrounds the operations in a message. */
@@ -35,8 +36,13 @@ export function randomId(): string {
   return crypto.getRandomValues(new Uint32Array(2)).join("-");
 }
 
+/** The whiteboard is not among them, unless someone has written paragraphs in it. */
 export function windowIds(session: Session): string[] {
-  return session.childIds("root").filter((id) => session.node(id)?.kind === "window");
+  const isBoard = (id: string) =>
+    id === BOARD && session.childIds(id).every((child) => session.node(child)?.kind === "shape");
+  return session
+    .childIds("root")
+    .filter((id) => session.node(id)?.kind === "window" && !isBoard(id));
 }
 
 export function titleOf(window: Node | undefined): string {

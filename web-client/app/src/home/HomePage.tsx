@@ -1,9 +1,21 @@
 import { Activity, FileText, type LucideIcon, Shapes } from "lucide-react";
-import type { ReactNode } from "react";
-import { type PageName, pageUrl } from "../shell/address.js";
+import { type ReactNode, useEffect, useState } from "react";
+import { linkTo, type PageName, parameter } from "../shell/address.js";
+import { Refused } from "../shell/api.js";
 import { Page } from "../shell/Page.js";
+import { toast } from "../shell/Toasts.js";
+import { TokenPrompt } from "../shell/TokenPrompt.js";
+import { adoptToken } from "../shell/token.js";
+import { type Access, allows, readAccess } from "./access.js";
 import { Demo } from "./Demo.js";
+import { Opening } from "./Opening.js";
+import { SessionList } from "./SessionList.js";
+import { Start } from "./Start.js";
+import { sessionFor } from "./scenes.js";
+import { useDroppedFiles } from "./useDroppedFiles.js";
+import { useSessions } from "./useSessions.js";
 import "./home.css";
+import "./sessions.css";
 
 const PAGE_LINKS: [page: PageName, icon: LucideIcon, title: string, about: string][] = [
   ["editor", FileText, "Editor", "Rich text, locked by the paragraph or by the window."],
@@ -11,26 +23,90 @@ const PAGE_LINKS: [page: PageName, icon: LucideIcon, title: string, about: strin
   ["dashboard", Activity, "Dashboard", "Every lock, holder and waiter, live."],
 ];
 
+/** How many sessions the list shows at first, and how many more each time it is asked. */
+const FIRST_SHOWN = 12;
+const MORE_SHOWN = 60;
+
 export default function HomePage(): ReactNode {
+  const opening = parameter("open");
+  // Another token makes it another page.
+  const [tokenCount, setTokenCount] = useState(0);
+  useEffect(() => {
+    const onHashChange = () => adoptToken() && setTokenCount((count) => count + 1);
+    addEventListener("hashchange", onHashChange);
+    return () => removeEventListener("hashchange", onHashChange);
+  }, []);
   return (
     <Page>
-      <div className="home">
-        <h1>
-          Edit together, with <em>locks that the server enforces</em>, so nobody’s words are
-          silently merged or lost.
-        </h1>
-        <Demo />
-        <nav className="places" aria-label="Try it">
-          {PAGE_LINKS.map(([page, Icon, title, about]) => (
-            <a key={page} className="card" href={pageUrl(page)}>
-              <strong className="row">
-                <Icon /> {title}
-              </strong>
-              <span className="muted">{about}</span>
-            </a>
-          ))}
-        </nav>
-      </div>
+      {opening ? (
+        <Opening session={opening} />
+      ) : (
+        <Home key={tokenCount} onToken={() => setTokenCount(tokenCount + 1)} />
+      )}
     </Page>
+  );
+}
+
+function Home({ onToken }: { onToken(): void }): ReactNode {
+  const [access] = useState(readAccess);
+  const [filter, setFilter] = useState("");
+  const [count, setCount] = useState(FIRST_SHOWN);
+  const sessions = useSessions(filter, count);
+  const { error } = sessions;
+  const needsToken = error instanceof Refused && error.status === 401;
+  const [wasAnswered, setAnswered] = useState(false);
+  if (sessions.isKnown && !wasAnswered) setAnswered(true);
+  return (
+    <div className="home">
+      <h1>
+        Edit together, with <em>locks that the server enforces</em>, so nobody’s words are silently
+        merged or lost.
+      </h1>
+      {needsToken && <TokenPrompt reason={error.message} onToken={onToken} />}
+      {wasAnswered && !needsToken && (
+        <>
+          {access.isViewer ? <ForViewer /> : <Start access={access} onStarted={sessions.reload} />}
+          <SessionList
+            sessions={sessions}
+            isViewer={access.isViewer}
+            filter={filter}
+            onFilter={setFilter}
+            onMore={() => setCount(count + MORE_SHOWN)}
+          />
+          <Demonstration access={access} />
+        </>
+      )}
+    </div>
+  );
+}
+
+function ForViewer(): ReactNode {
+  useDroppedFiles(() => toast("Your token does not let you start a document or a board."));
+  return <p className="muted">Your token lets you read and download, but not start or edit.</p>;
+}
+
+/** It writes to sessions of its own, so not every token can see it. */
+function Demonstration({ access }: { access: Access }): ReactNode {
+  if (access.isViewer || !allows(access, sessionFor("lock"))) {
+    return (
+      <p className="muted">
+        The demonstration of locks needs an editor’s token that allows <code>demo-*</code>.
+      </p>
+    );
+  }
+  return (
+    <>
+      <Demo />
+      <nav className="places" aria-label="Try it">
+        {PAGE_LINKS.map(([page, Icon, title, about]) => (
+          <a key={page} className="card" href={linkTo(page)}>
+            <strong className="row">
+              <Icon /> {title}
+            </strong>
+            <span className="muted">{about}</span>
+          </a>
+        ))}
+      </nav>
+    </>
   );
 }

@@ -1,7 +1,7 @@
 import { Moon, Sun } from "lucide-react";
 import type { ReactNode } from "react";
 import { useEffect } from "react";
-import { currentPage, type PageName, pageUrl, parameter } from "./address.js";
+import { currentPage, linkTo, type PageName, parameters } from "./address.js";
 import { Toasts } from "./Toasts.js";
 import { setTheme, useTheme } from "./theme.js";
 
@@ -37,10 +37,10 @@ export function Page({ title, aside, banner, children }: PageProps): ReactNode {
 
 function Header({ aside, banner }: Pick<PageProps, "aside" | "banner">): ReactNode {
   const other = useTheme() === "dark" ? "light" : "dark";
-  const name = parameter("name");
+  const here = parameters("session");
   return (
     <header className="header">
-      <a className="brand" href={pageUrl("home")}>
+      <a className="brand" href={linkTo("home", here)}>
         <img src="icon.svg" alt="" width="24" height="24" />
         <span>Tenure</span>
       </a>
@@ -48,7 +48,7 @@ function Header({ aside, banner }: Pick<PageProps, "aside" | "banner">): ReactNo
         {LINKS.map(([page, label]) => (
           <a
             key={page}
-            href={pageUrl(page, name ? { name } : {})}
+            href={linkTo(page, here)}
             aria-current={page === currentPage() ? "page" : undefined}
           >
             {label}

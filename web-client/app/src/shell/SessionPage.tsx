@@ -3,6 +3,7 @@ import type { Session } from "tenure-client";
 import { TenureProvider, useSession } from "tenure-client/react";
 import { parameter, SERVER } from "./address.js";
 import { ConnectionBanner } from "./ConnectionBanner.js";
+import { DownloadMenu } from "./DownloadMenu.js";
 import { openStore } from "./kept.js";
 import { NotConnected } from "./NotConnected.js";
 import { Page } from "./Page.js";
@@ -47,6 +48,7 @@ function Connected(props: Pick<SessionPageProps, "children"> & { isKeeping: bool
     <>
       <SaveState />
       <People />
+      <DownloadMenu />
     </>
   );
   return (

@@ -20,3 +20,14 @@ export function pageUrl(page: PageName, query: Record<string, string> = {}): str
 export function parameter(name: string): string | undefined {
   return new URLSearchParams(location.search).get(name) || undefined;
 }
+
+/** A link for this same person, which keeps the `name` and `persist` of this page's address. */
+export function linkTo(page: PageName, query: Record<string, string> = {}): string {
+  return pageUrl(page, { ...query, ...parameters("name", "persist") });
+}
+
+/** Those of these parameters that the page's query has. */
+export function parameters(...names: string[]): Record<string, string> {
+  const entries = names.map((name) => [name, parameter(name)]);
+  return Object.fromEntries(entries.filter(([, value]) => value));
+}

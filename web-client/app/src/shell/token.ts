@@ -3,9 +3,11 @@ import { stored } from "./storage.js";
 /** The token that this tab presents, if it has been given one. */
 export const token = stored("sessionStorage", "token");
 
-export function adoptToken(): void {
+/** Returns whether the address had a token. */
+export function adoptToken(): boolean {
   const given = takeTokenFromAddress();
   if (given) token.set(given);
+  return given !== undefined;
 }
 
 /** Takes a token from `#token=` or `?token=`, and out of the address, which people copy. */

@@ -5,6 +5,9 @@ import { type Session, TenureError } from "tenure-client";
 import type { LeftOut } from "./left-out.js";
 import { matchPictures, picturesIn } from "./rtf.js";
 
+/** All that is needed of a session, which a page that has not joined one can also give. */
+export type FileStore = Pick<Session, "addFile" | "file"> & { limits: { file_bytes?: number } };
+
 /** Where the bytes of images may be, beside their addresses. */
 export interface ImageSources {
   rtf?: string;
@@ -37,7 +40,7 @@ export function imagesIn(content: Fragment): Node[] {
  * unless its bytes came along. An image that cannot be kept is taken out.
  */
 export async function storeImages(
-  session: Session,
+  session: FileStore,
   content: Fragment,
   { rtf = "", carried }: ImageSources,
   leftOut: LeftOut,
@@ -57,7 +60,7 @@ export async function storeImages(
   return withAddresses(content, addresses);
 }
 
-async function addressFor(session: Session, given: Blob | string, leftOut: LeftOut) {
+async function addressFor(session: FileStore, given: Blob | string, leftOut: LeftOut) {
   if (given instanceof Blob) return addImage(session, given, leftOut);
   if (isWebAddress(given)) return given;
   if (isFileAddress(given) && (await mayHaveFile(session, given))) return given;
@@ -72,14 +75,14 @@ async function addressFor(session: Session, given: Blob | string, leftOut: LeftO
 }
 
 /** A copy from another session names files that this one lacks. Offline, nobody can tell. */
-function mayHaveFile(session: Session, address: string): Promise<boolean> {
+function mayHaveFile(session: FileStore, address: string): Promise<boolean> {
   return session.file(address).then(
     () => true,
     (error) => error instanceof TenureError && error.code === "unavailable",
   );
 }
 
-async function addImage(session: Session, bytes: Blob, leftOut: LeftOut) {
+async function addImage(session: FileStore, bytes: Blob, leftOut: LeftOut) {
   try {
     if (bytes.size > (session.limits.file_bytes ?? Infinity)) leftOut.add("largeImage");
     else if (await isShowable(bytes)) return await session.addFile(bytes);
