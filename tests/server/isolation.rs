@@ -15,6 +15,19 @@ async fn assert_done_aside(server: &Server, what: &str, work: impl Future) {
 }
 
 #[tokio::test]
+async fn parsing_comparing_and_writing_content_leave_the_shared_threads() {
+    let server = Server::start().await;
+    let text: String =
+        (0..8000).map(|it| format!("This is **paragraph** number {it}.\n\n")).collect();
+    let put = async |more, text: String| server.put_markdown(more, &text).await.ok();
+    assert_done_aside(&server, "the import", put("", text.clone())).await;
+    assert_done_aside(&server, "the export", server.content("format=html")).await;
+    assert_done_aside(&server, "a change", put("", text.replace("7000", "7"))).await;
+    assert_done_aside(&server, "a merge", put("&base=1", text.replace("6000", "6"))).await;
+    assert_done_aside(&server, "a short body", put("", "x".into())).await;
+}
+
+#[tokio::test]
 async fn an_import_a_load_and_small_requests_with_large_effects_leave_the_shared_threads() {
     let server = Server::start().await;
     let top = json!({"id": "top", "parent": "root", "kind": "k"});

@@ -44,7 +44,7 @@ pub fn pieces(text: &[DeltaOp]) -> impl Iterator<Item = (Piece<'_>, &Object)> {
     })
 }
 
-fn embedded(embed: &Object) -> Option<Piece<'_>> {
+pub fn embedded(embed: &Object) -> Option<Piece<'_>> {
     let (name, value) = embed.entries().next()?;
     Some(match (&*name, as_str(value)) {
         ("hardBreak" | "hard_break", _) => Piece::Break,

@@ -1,15 +1,16 @@
 //! Carries a change from a cell of a plain grid, which has one text, over to a stored cell with any blocks.
 
-use tenure_types::{Delta, Object};
+use tenure_types::{Delta, DeltaOp, Object};
 
-use super::content::{
-    MergedText, Versions, image_as_paragraph, merge_block, merge_text, paragraph_as_image,
-};
-use super::outline::{is_a, reads_the_same};
+use super::content::{Versions, image_as_paragraph, merge_block, paragraph_as_image};
+use super::outline::reads_the_same;
 use super::table::is_left_out;
+use super::text::{MergedText, merge_text};
 use super::units::{Symbol, Unit, units};
 use super::with_children;
+use crate::inline::plain_text;
 use crate::kind::Kind;
+use crate::markdown::code_lines;
 use crate::{Block, Format};
 
 pub fn merge_cell(cells: Versions<&Block>) -> Block {
@@ -56,13 +57,33 @@ fn has_text(block: &Block) -> bool {
     Kind::resembling(&block.kind).map_or(!block.text.is_empty(), is_text)
 }
 
+/// The block's part of its cell's text.
+fn text_in_cell(block: &Block) -> Delta {
+    match Kind::resembling(&block.kind) {
+        Some(Kind::Image) => image_as_paragraph(block).text,
+        Some(Kind::CodeBlock) => code_lines(&plain_text(&block.text)),
+        _ => block.text.clone(),
+    }
+}
+
+/// Reverses [`text_in_cell`]. A block that cannot hold the text becomes a paragraph.
+fn with_text(block: &Block, text: Delta) -> Block {
+    let paragraph = |text| Block { id: block.id.clone(), text, ..Kind::Paragraph.block() };
+    let own = with_children(block, Vec::new());
+    match Kind::resembling(&block.kind) {
+        _ if text == text_in_cell(block) => own,
+        Some(Kind::Image) => paragraph_as_image(paragraph(text)),
+        Some(Kind::CodeBlock) => match plain_text(&text) {
+            code if code.is_empty() || code_lines(&code) != text => paragraph(text),
+            code => Block { text: vec![DeltaOp::insert(code)], ..own },
+        },
+        _ => Block { text, ..own },
+    }
+}
+
 fn collect_texts(blocks: &[Block], texts: &mut Vec<Delta>) {
     for block in blocks.iter().filter(|block| !is_left_out(block)) {
-        if is_a(block, Kind::Image) {
-            texts.push(image_as_paragraph(block).text);
-        } else if has_text(block) {
-            texts.push(block.text.clone());
-        }
+        texts.extend(has_text(block).then(|| text_in_cell(block)));
         collect_texts(&block.children, texts);
     }
 }
@@ -79,14 +100,7 @@ fn with_texts(blocks: &[Block], texts: &mut impl Iterator<Item = Option<Delta>>)
         let children = with_texts(&block.children, texts);
         match text {
             Some(None) => changed.extend(children),
-            Some(Some(text)) if is_a(block, Kind::Image) => {
-                changed.push(paragraph_as_image(Block {
-                    text,
-                    children,
-                    ..image_as_paragraph(block)
-                }));
-            }
-            Some(Some(text)) => changed.push(Block { text, ..with_children(block, children) }),
+            Some(Some(text)) => changed.push(Block { children, ..with_text(block, text) }),
             None if children.is_empty() && !block.children.is_empty() => {}
             None => changed.push(with_children(block, children)),
         }

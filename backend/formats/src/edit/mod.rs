@@ -19,6 +19,7 @@ mod sequence;
 mod similarity;
 mod table;
 mod target;
+mod text;
 mod units;
 
 use std::collections::HashSet;

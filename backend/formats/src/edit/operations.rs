@@ -1,11 +1,13 @@
 //! The operations between two trees whose blocks are told apart by their ids.
 
+use std::collections::BTreeMap;
+
 use tenure_types::{Delta, DeltaOp, JsonRef, Name, Object, Op, Position};
 
 use super::Surroundings;
 use super::outline::{Outline, has_same_content};
 use super::sequence::{Sibling, staying};
-use super::units::{Unit, align_text, units};
+use super::units::{Unit, align_text, is_too_costly, units};
 use crate::Block;
 
 /// Parents are placed before their children, so nothing moves below itself. Removals come last, when
@@ -87,13 +89,17 @@ fn change_content(old: &Block, new: &Block, ops: &mut Vec<Op>) {
 
 /// The entries that are new or different, and the keys that have gone.
 fn changed_entries(old: &Object, new: &Object) -> (Object, Vec<String>) {
-    let mut olds: std::collections::BTreeMap<_, _> = old.entries().collect();
+    let mut olds: BTreeMap<_, _> = old.entries().collect();
     let changed = new.entries().filter(|(key, value)| olds.remove(key) != Some(*value));
     (Object::from_sorted(changed), olds.into_keys().map(String::from).collect())
 }
 
 fn text_change(old: &[Unit], new: &[Unit]) -> Delta {
     let mut delta = Delta::new();
+    if is_too_costly(old) || is_too_costly(new) {
+        replace(&mut delta, old, new);
+        return delta;
+    }
     for stretch in align_text(old, new) {
         let (mut old, mut new) = (&old[stretch.old], &new[stretch.new]);
         if !stretch.is_kept {

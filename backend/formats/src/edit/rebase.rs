@@ -148,15 +148,21 @@ impl<'a> Rebaser<'a> {
 
     /// Nothing that is to go may be new, changed or moved.
     fn check_removal(&self, top: usize) -> Result<(), Error> {
-        for now in top..self.current[top].end {
+        let mut now = top;
+        while now < self.current[top].end {
             let block = self.current[now].block;
+            if self.unmoved[now] && self.target.find_same(block).is_some() {
+                // The edit moves it out first.
+                now = self.current[now].end;
+                continue;
+            }
             match self.base.find_same(block).map(|at| self.base[at].block) {
                 None => return Err(stale(&id_of(block), "added")),
                 Some(_) if !self.unmoved[now] => return Err(stale(&id_of(block), "moved")),
                 Some(old) if !has_same_content(old, block) => {
                     return Err(stale(&id_of(block), "changed"));
                 }
-                Some(_) => {}
+                Some(_) => now += 1,
             }
         }
         Ok(())

@@ -5,13 +5,13 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use serde_json::Value;
-use tenure_types::Name;
+use tenure_types::{DeltaOp, Name};
 
 use super::cell::merge_cell;
 use super::content::{Versions, merge_object};
-use super::outline::{Outline, is_a, is_alike};
+use super::outline::{Outline, is_alike};
 use super::{matching, with_children};
-use crate::json::integer;
+use crate::grid::span;
 use crate::kind::Kind;
 use crate::{Block, Format, read_as};
 
@@ -31,12 +31,15 @@ pub fn merge_table(tables: Versions<&Block>, left_over: &mut Vec<Block>) -> Bloc
     let is_unused =
         |part: &&Block| part.id.as_ref().is_some_and(|id| merger.unused.contains_key(id));
     for row in &stored.children {
-        if !is_a(row, Kind::TableRow) {
-            children.extend(is_left_out(row).then(|| row.clone()));
+        if is_left_out(row) {
+            children.push(row.clone());
+        } else if is_unused(&row) {
+            let gone = row.children.iter().filter(is_unused);
+            gone.for_each(|child| rescue(child, left_over));
+        } else {
+            let gone = row.children.iter().filter(|child| is_unused(child) && !is_left_out(child));
+            gone.for_each(|cell| rescue(cell, left_over));
         }
-        let is_gone = is_a(row, Kind::TableRow) && is_unused(&row);
-        let cells = row.children.iter().filter(|it| is_cell(it) || is_gone).filter(is_unused);
-        cells.filter(|_| is_a(row, Kind::TableRow)).for_each(|cell| rescue(cell, left_over));
     }
     let props = merge_object(tables.map(|table| &table.props));
     Block { props, ..with_children(stored, children) }
@@ -54,10 +57,6 @@ pub fn rescue(block: &Block, left_over: &mut Vec<Block>) {
 pub fn is_left_out(block: &Block) -> bool {
     Kind::resembling(&block.kind).is_none()
         && read_as(Format::Markdown, std::slice::from_ref(block)).is_empty()
-}
-
-fn is_cell(block: &Block) -> bool {
-    Kind::resembling(&block.kind).is_some_and(Kind::is_cell)
 }
 
 fn is_blank(block: &Block) -> bool {
@@ -97,7 +96,7 @@ fn lines<'a>(lines: impl Iterator<Item = impl Iterator<Item = Option<&'a Block>>
         let mut leaf = Kind::Paragraph.block();
         for cell in cells.flatten() {
             leaf.text.extend(cell.children.iter().flat_map(|block| block.text.iter().cloned()));
-            leaf.text.push(tenure_types::DeltaOp::insert("|"));
+            leaf.text.push(DeltaOp::insert("|"));
         }
         leaf
     });
@@ -156,12 +155,8 @@ impl<'a> TableMerger<'a> {
     }
 
     fn old_area(&self, stored: &Block, row: usize, column: usize) -> Area {
-        let span = |key: &str, start: usize, most: usize| {
-            let span = integer(&stored.props, key).and_then(|span| usize::try_from(span).ok());
-            start..start + span.unwrap_or(1).clamp(1, most - start)
-        };
-        let rows = span("rowspan", row, self.view.children.len());
-        let mut columns = span("colspan", column, width(self.view));
+        let rows = row..self.view.children.len().min(row + span(&stored.props, "rowspan"));
+        let mut columns = column..width(self.view).min(column + span(&stored.props, "colspan"));
         // In a damaged table, a cell may claim places that others have.
         let is_real =
             |row, column| cell_at(self.view, row, column).is_some_and(|it| it.id.is_some());
@@ -205,9 +200,8 @@ impl<'a> TableMerger<'a> {
             };
             // A short row stays short, while nothing is written at its end.
             let was_padding = old.is_some_and(|(row, column)| !self.was_covered[row][column]);
-            if !(was_padding && stored.is_some() && view.is_some_and(|it| is_alike(it, wanted)))
-                || cell.id.is_some()
-            {
+            let is_unchanged = view.is_some_and(|it| it.id.is_none() && is_alike(it, wanted));
+            if !(was_padding && is_unchanged && stored.is_some()) {
                 needed = cells.len() + 1;
             }
             cells.push(cell);
@@ -229,9 +223,7 @@ impl<'a> TableMerger<'a> {
             rows: extent(&self.rows, row, &old.rows),
             columns: extent(&self.columns, column, &old.columns),
         };
-        let is_free = |(row, column): (usize, usize)| {
-            !self.is_covered[row][column] && cell_at(self.wanted, row, column).is_some_and(is_blank)
-        };
+        let is_free = |(row, column)| cell_at(self.wanted, row, column).is_some_and(is_blank);
         if !area.places().skip(1).all(is_free) {
             area = Area { rows: row..row + 1, columns: column..column + 1 };
         }

@@ -11,6 +11,10 @@ use crate::json::as_object;
 /// From here on lie the scripts that put no spaces between words.
 const FIRST_IDEOGRAPH: char = '\u{2e80}';
 
+/// How many bytes of attributes a text's units may have in all: this many, and this many for each unit.
+const ATTRIBUTE_BYTES: usize = 8 << 20;
+const ATTRIBUTE_BYTES_PER_UNIT: usize = 256;
+
 #[derive(Clone, Copy)]
 pub struct Unit<'a> {
     pub symbol: Symbol,
@@ -79,6 +83,13 @@ pub fn units(text: &[DeltaOp]) -> Vec<Unit<'_>> {
         }
     }
     units
+}
+
+/// Whether the text has a huge attribute on very many units. A change to every other word would repeat
+/// that attribute for each, so such a text is replaced whole.
+pub fn is_too_costly(units: &[Unit]) -> bool {
+    let bytes: usize = units.iter().map(|unit| unit.attributes.text().len()).sum();
+    bytes > ATTRIBUTE_BYTES + ATTRIBUTE_BYTES_PER_UNIT * units.len()
 }
 
 /// Compares by words. Within words that changed, their common start and end are kept too, if those

@@ -16,6 +16,7 @@ mod write;
 mod write_inline;
 
 use pulldown_cmark::{Options, Parser};
+pub use simplify::code_lines;
 use tenure_types::Limits;
 
 use crate::outline::{Part, outline};

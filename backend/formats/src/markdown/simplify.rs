@@ -110,7 +110,7 @@ fn join<'a>(parts: Vec<Part<'a>>, joined: &mut Part<'a>) {
     }
 }
 
-fn code_lines(code: &str) -> Delta {
+pub fn code_lines(code: &str) -> Delta {
     let (mut text, attributes) = (Vec::new(), object(json!({"code": true})));
     for (index, line) in code.split('\n').enumerate() {
         if index > 0 {

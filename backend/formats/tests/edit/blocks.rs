@@ -40,6 +40,32 @@ fn a_changed_word_leaves_the_marks_embeds_and_props_that_markdown_cannot_say() {
 }
 
 #[test]
+fn mentions_of_several_words_survive_changes_beside_them() {
+    let mention = |label| json!({"insert": {"mention": {"label": label}}});
+    let text =
+        |gap| json!([mention("Ada A. King"), {"insert": gap}, mention("Bob B"), mention("Cy")]);
+    let mut session = Session::of(vec![paragraph("p", text(" "))]);
+    session.replace("King ", "King and ");
+    assert_eq!(session.text("p"), text(" and "));
+}
+
+#[test]
+fn a_paragraph_that_becomes_code_keeps_only_its_characters() {
+    let underlined = json!([{"insert": "ls", "attributes": {"underline": true}}]);
+    let mut session = Session::of(vec![paragraph("p", underlined)]);
+    session.replace("ls", "```\nls\n```");
+    assert_eq!(session.text("p"), json!([{"insert": "ls"}]));
+}
+
+#[test]
+fn a_huge_link_is_not_repeated_for_each_changed_word() {
+    let link =
+        |word: &str| format!("[{}](/{})", format!("a {word} ").repeat(1000), "x".repeat(10_000));
+    let ops = Session::of_markdown(&link("old")).put(Format::Markdown, &link("new"));
+    assert!(json!(ops).to_string().len() < 2 * link("new").len());
+}
+
+#[test]
 fn a_change_never_divides_a_surrogate_pair() {
     let mut session = Session::of_markdown("a😀b");
     let ops = session.put(Format::Markdown, "a😁b");

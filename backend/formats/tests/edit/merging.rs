@@ -46,6 +46,11 @@ fn both_sides_changes_are_kept() {
 }
 
 #[test]
+fn a_block_may_leave_its_quote_while_someone_rewords_it() {
+    assert_eq!(merge("> one two", "> one two three", "one two"), Ok(("one two three\n".into(), 2)));
+}
+
+#[test]
 fn a_change_that_has_been_made_is_not_made_again() {
     let base = "a\n\nb\n\nc\n\n- d\n";
     for same in
@@ -61,6 +66,7 @@ fn a_block_that_both_changed_is_stale() {
         ("one two", "one 2", "1 two"),
         ("one two", "# one two", "1 two"),
         ("a\n\nb", "a", "a\n\nb!"),
+        ("a\n\n- b", "a\n\n- b\n- c", "a"),
         ("a\n\n- b", "a", "a\n\n- b\n- c"),
         ("a\n\nb\n\nc\n\nd", "b\n\nc\n\na\n\nd", "b\n\nc\n\nd\n\na"),
     ] {

@@ -86,6 +86,16 @@ fn a_removed_row_shortens_the_cell_that_reached_into_it_and_leaves_its_shape() {
 }
 
 #[test]
+fn code_in_a_cell_stays_a_block_while_all_of_it_is_code() {
+    let code = Block { kind: "codeBlock".into(), ..paragraph("code", "one\ntwo") };
+    let row = node("row", "tableRow", json!({}), vec![cell("cell", 1, 1, vec![code])]);
+    let mut session = Session::of(vec![node("table", "table", json!({}), vec![row])]);
+    assert_eq!(session.replace("two", "three"), ["text code"]);
+    assert_eq!(session.text("code"), json!([{"insert": "one\nthree"}]));
+    assert_eq!(session.replace("`three`", "three"), ["set code", "text code"]);
+}
+
+#[test]
 fn removing_a_break_joins_the_blocks_of_a_cell() {
     let mut session = session();
     session.replace("first<br>", "first, ");
