@@ -21,6 +21,8 @@ use crate::kind::Kind;
 /// How many of a hundred features a block must keep: in its place, and if it has also moved.
 const SIMILAR_IN_PLACE: usize = 30;
 const SIMILAR_ELSEWHERE: usize = 50;
+/// Among more changed blocks than this, some are a little alike by chance.
+const FEW: usize = 8;
 /// How many old blocks a rewritten one may pass over, to find one of its kind.
 const LOOK_AHEAD: usize = 8;
 
@@ -180,7 +182,8 @@ impl Matcher<'_> {
             let news = self.new.singles(news[changed.new].iter().copied());
             match by_place {
                 true => self.pair_in_order(&olds, &news),
-                false => self.pair_similar(&olds, &news, SIMILAR_IN_PLACE),
+                false if olds.len() <= FEW => self.pair_similar(&olds, &news, SIMILAR_IN_PLACE),
+                false => self.pair_similar(&olds, &news, SIMILAR_ELSEWHERE),
             }
         }
     }
