@@ -8,6 +8,7 @@ import { connect, type HandedBack, type Op, type Session } from "tenure-client";
 import * as binding from "tenure-client/prosemirror";
 import { Tenure } from "tenure-client/prosemirror/tiptap";
 import { EXTENSIONS, type ExtensionName, type Maker } from "./extensions.js";
+import * as tables from "./table-play.js";
 
 export interface UserSettings
   extends Partial<Pick<binding.TenureOptions, "root" | "initialContent">> {
@@ -19,6 +20,7 @@ export interface UserSettings
 
 export class User {
   readonly binding = binding;
+  readonly tables = tables;
   readonly element = document.body.appendChild(document.createElement("div"));
   /** The operations of each edit that this user's session has shown. */
   readonly edits: Op[][] = [];

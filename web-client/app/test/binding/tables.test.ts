@@ -1,5 +1,6 @@
 import type { JsonObject } from "tenure-client";
 import { expect, test } from "vitest";
+import { Dice } from "../../../sdk/test/dice.js";
 import type { User } from "./page.js";
 import { agree, Person, settle, sharedServer, tableOps, type } from "./support.js";
 
@@ -255,4 +256,72 @@ test("a refused row keeps its empty cells, and goes into no table of another wid
   await settle(bob);
   await bob.run((user) => user.in("x") && user.insertHandedBack());
   await ada.shows("one", "x|y", "|300|", "two");
+});
+
+test("a key in a table of 2,000 cells, ours or another's, reads about as much as one row", async () => {
+  const rows = Array.from({ length: 40 }, (_, row) =>
+    Array.from({ length: 50 }, (_, column) => `${row}.${column}`),
+  );
+  const room = await open();
+  await room.server.edit(room.name, tableOps(rows));
+  const ada = await Person.open(room, "Ada", { extensions: ["table"] });
+  const reads = await ada.run((user) => {
+    const { session } = user;
+    const read = session.node.bind(session);
+    let count = 0;
+    session.node = (id) => {
+      count++;
+      return read(id);
+    };
+    user.in("7.7");
+    user.type("!");
+    session.edit([{ op: "text", node: "9.9", delta: [{ insert: "?" }] }]);
+    return user.find("?9.9") && user.find("7.7!") && count;
+  });
+  expect(reads).toBeLessThan(300);
+});
+
+test("a row that loses to a new column is handed back whole", async () => {
+  const { link, ada, bob } = await openTable();
+  link.stall("up", "down");
+  await bob.run((user) => {
+    user.in("i").addRowAfter();
+    for (const text of ["Training", "300"]) {
+      user.editor.commands.goToNextCell();
+      user.type(text);
+    }
+  });
+  await ada.run((user) => user.in("a").addColumnAfter());
+  await settle(ada);
+  link.flow();
+  await bob.isHandedBack(["Training|300|"]);
+  await agree(ada, bob);
+  await bob.shows("one", "a||b|c / d||e|f / g||h|i", "two");
+});
+
+const SEEDS = Array.from({ length: Number(process.env.TENURE_SEEDS ?? 2) }, (_, seed) => seed);
+const MOVES =
+  "write write write addRowAfter addColumn deleteRow deleteColumn merge splitCell undo redo";
+
+test.each(SEEDS)("random work leaves each value under its heading: seed %i", async (seed) => {
+  const { room, link, ada, bob } = await openTable([["A", "B", "C"], ...GRID]);
+  const dice = new Dice(seed);
+  for (let round = 0; round < 8; round++) {
+    link.stall("up", "down");
+    for (const person of [bob, ada]) {
+      const turns = Array.from({ length: 3 }, (_, turn) => ({
+        move: dice.pick(MOVES.split(" ")),
+        place: dice.below(1000),
+        heading: `${person === ada ? "A" : "B"}${round}${turn}`,
+      }));
+      await person.user.evaluate(({ editor, tables }, all) => {
+        for (const turn of all) tables.playInTable(editor, turn);
+      }, turns);
+    }
+    await settle(ada);
+    link.flow();
+    await agree(bob, ada);
+    expect(await ada.run(({ editor, tables }) => tables.faultsOfTable(editor))).toEqual([]);
+  }
+  await agree(ada, await Person.open(room, "Cy", { extensions: ["table"] }));
 });

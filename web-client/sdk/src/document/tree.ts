@@ -28,6 +28,7 @@ export interface Journal {
 export class Tree implements TreeView {
   readonly nodes = new Map<string, Node>();
   readonly #childLists = new Map<string, readonly string[]>();
+  readonly #stamps = new Map<string, object>();
   #journal: Journal = { nodes: new Map(), childLists: new Map() };
 
   /** `nodes` are in document order. */
@@ -45,6 +46,12 @@ export class Tree implements TreeView {
 
   childIds(id: string): readonly string[] {
     return this.#childLists.get(id) ?? NO_CHILDREN;
+  }
+
+  /** An object that stays the same for as long as the node and all below it are left alone. */
+  stamp(id: string): object {
+    if (!this.#stamps.has(id)) this.#stamps.set(id, {});
+    return this.#stamps.get(id) as object;
   }
 
   /** The node, then each node above it. */
@@ -173,7 +180,12 @@ export class Tree implements TreeView {
     return node;
   }
 
+  #dropStamps(id: string): void {
+    if (this.#stamps.size > 0) for (const node of this.pathToRoot(id)) this.#stamps.delete(node.id);
+  }
+
   #put(id: string, node: Node | undefined): void {
+    this.#dropStamps(id);
     if (!this.#journal.nodes.has(id)) this.#journal.nodes.set(id, this.node(id));
     if (node) this.nodes.set(id, deepFreeze(node));
     else this.nodes.delete(id);
@@ -181,6 +193,7 @@ export class Tree implements TreeView {
 
   /** A list is copied once in a batch, and then changed in place. */
   #writableList(id: string): string[] {
+    this.#dropStamps(id);
     if (!this.#journal.childLists.has(id)) {
       this.#journal.childLists.set(id, this.childIds(id));
       this.#childLists.set(id, [...this.childIds(id)]);

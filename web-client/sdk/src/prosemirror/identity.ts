@@ -18,7 +18,17 @@ export function assignBlockIds(range: ChangedRange, doc: Node, mapping: Mappable
   const oldNodes = new Map([...oldBlocks].map(({ node }) => [idOf(node), node]));
   const newBlocks = new Map(blocksIn(range.after, range.from).map((block) => [block.pos, block]));
   const blocksById = new Map<string, Block>();
-  for (const block of [...newBlocks.values()].reverse()) blocksById.set(idOf(block.node), block);
+  const copied = new Set<string>();
+  for (const block of newBlocks.values()) {
+    if (blocksById.has(idOf(block.node))) copied.add(idOf(block.node));
+    else blocksById.set(idOf(block.node), block);
+  }
+
+  // This settles most blocks without mapping them through a step for each row of a table.
+  const beyondDoubt = ({ node }: Block): Block | undefined => {
+    const block = copied.has(idOf(node)) ? undefined : blocksById.get(idOf(node));
+    return isContainer(node) || block?.node === node ? block : undefined;
+  };
 
   const byFirstCharacter = ({ node, pos }: Block): Block | undefined => {
     let depth = 1;
@@ -47,6 +57,7 @@ export function assignBlockIds(range: ChangedRange, doc: Node, mapping: Mappable
 
   const ids = new Map<number, string>();
   for (const findSuccessor of [
+    beyondDoubt,
     byFirstCharacter,
     byAttributeInPlace,
     (old: Block) => blocksById.get(idOf(old.node)),

@@ -12,7 +12,7 @@ const PREVIEW_UNITS = 200;
 /** A few spans could otherwise make a small table ask for millions of cells. */
 const MAX_FILLER_CELLS = 20_000;
 
-type Tree = Pick<Session, "node" | "children">;
+type Tree = Pick<Session, "node" | "children"> & Partial<Pick<Session, "stamp">>;
 
 /**
  * Shows any subtree as a valid document, without writing to it. A node that the schema does not
@@ -26,6 +26,8 @@ export class Projection {
   readonly #schema: Schema;
   /** A stored node is a new object whenever it changes, so no entry is ever out of date. */
   readonly #blocks = new WeakMap<StoredNode, { children: Node[]; block: Node }>();
+  /** By stamp, so that a change is shown without a walk through the containers that it left alone. */
+  readonly #containers = new WeakMap<object, Node>();
   readonly #fillerIds = new Map<string, string>();
 
   constructor(tree: Tree, schema: Schema) {
@@ -46,7 +48,15 @@ export class Projection {
 
   block(stored: StoredNode): Node {
     const type = blockTypeOf(this.#schema, stored.kind);
-    const children = type && !type.inlineContent && !type.isLeaf ? this.#children(stored.id) : [];
+    if (!type || type.inlineContent || type.isLeaf) return this.#withChildren(stored, type, []);
+    const stamp = this.#tree.stamp?.(stored.id) ?? {};
+    const block =
+      this.#containers.get(stamp) ?? this.#withChildren(stored, type, this.#children(stored.id));
+    this.#containers.set(stamp, block);
+    return block;
+  }
+
+  #withChildren(stored: StoredNode, type: NodeType | undefined, children: Node[]): Node {
     const cached = this.#blocks.get(stored);
     const same = (child: Node, index: number) => child === children[index];
     if (cached?.children.length === children.length && cached.children.every(same))

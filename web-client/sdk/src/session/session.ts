@@ -143,6 +143,11 @@ export class Session {
     return Object.freeze(this.#core.replica.tree.childIds(id));
   }
 
+  /** @internal The same object for as long as the node and all below it are left alone. */
+  stamp(id: string): object {
+    return this.#core.replica.tree.stamp(id);
+  }
+
   /** A node and all below it, in document order. */
   nodes(id: string = ROOT): Node[] {
     return this.#core.replica.tree.subtree(id);
