@@ -18,7 +18,7 @@ export class Binding {
   readonly caret: UserCaret;
   readonly input: UserInput;
   readonly renderer: Renderer;
-  readonly #options: TenureOptions;
+  readonly options: TenureOptions;
   readonly #unsubscribes: Unsubscribe[];
   readonly #refusalUnsubscribes: Unsubscribe[];
   /** The view's state at the last `update`. */
@@ -31,7 +31,7 @@ export class Binding {
     this.renderer = renderer;
     this.caret = new UserCaret(view, options);
     this.input = new UserInput(view, options, renderer, this.caret.locks);
-    this.#options = options;
+    this.options = options;
     this.#previous = view.state;
     this.#unsubscribes = [
       session.on("change", (change) => this.#receive(change)),
@@ -55,6 +55,7 @@ export class Binding {
     const [was, is] = [KEY.getState(previous), KEY.getState(state)];
     const { caret, input, renderer } = this;
     this.#previous = state;
+    input.pluginChanges.endDispatch();
     if (!renderer.syncedDoc) return;
     // A state that was made afresh has no edit of the user's.
     if (was?.lineage !== is?.lineage) {
@@ -97,7 +98,7 @@ export class Binding {
     this.input.releaseComposition();
     for (const unsubscribe of this.#unsubscribes) unsubscribe();
     // The removal of a window ends its view, and only then are the edits in flight refused.
-    this.#options.session.settled().then(() => {
+    this.options.session.settled().then(() => {
       for (const unsubscribe of this.#refusalUnsubscribes) unsubscribe();
     });
     this.caret.destroy();
@@ -119,7 +120,7 @@ export class Binding {
     const isStep = change.cause === "undo" || change.cause === "redo";
     const place = isStep ? selectionForStep(change) : undefined;
     const isHere =
-      place?.view === this.view || (place?.view.isDestroyed && place.root === this.#options.root);
+      place?.view === this.view || (place?.view.isDestroyed && place.root === this.options.root);
     if (isStep) this.input.endStretch();
     this.input.receive(change, isHere ? place?.selection : undefined);
     if (isHere) this.caret.follow();

@@ -93,7 +93,7 @@ export function handedBackBlocks(
   const children = childLists(known.filter((it) => kept.has(it)));
   alignCells(session, schema, childLists(known), children);
   const tree = {
-    node: (id: string) => byId.get(id),
+    node: (id: string) => byId.get(id) ?? session.node(id),
     children: (id: string) => children.get(id) ?? [],
   };
   const projection = new Projection(tree, schema);

@@ -68,7 +68,10 @@ export function loadInitialContent(view: EditorView, options: TenureOptions): Un
   };
 
   const unsubscribes = [
-    session.subscribeChildren(root, () => isLoading || attempt()),
+    // What the user types during the load meets its lock, and is no reason to give up.
+    session.on("change", ({ cause, parents }) => {
+      if (parents.includes(root) && (cause === "remote" || !isLoading)) attempt();
+    }),
     session.on("status", () => {
       statusChanges++;
       attempt();

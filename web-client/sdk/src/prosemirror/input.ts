@@ -75,7 +75,7 @@ export class UserInput {
   /** Stops a change that is known to be refused, so that it never shows. */
   allows(tr: Transaction, state: EditorState): boolean {
     const { isRendering, syncedDoc } = this.#renderer;
-    const isRoot = state === this.#view.state;
+    const isRoot = state === this.#view.state || !this.pluginChanges.isDispatching;
     if (isRoot) this.pluginChanges.noteRoot(tr);
     if (!tr.docChanged || tr.getMeta(KEY)) return true;
     // Other plugins may not append to someone else's change: every client would do it at once.

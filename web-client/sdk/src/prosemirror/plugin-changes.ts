@@ -31,6 +31,16 @@ export class PluginChanges {
     this.#options = options;
   }
 
+  /** Whether a transaction has been applied that the view does not show yet. */
+  get isDispatching(): boolean {
+    return this.#root !== undefined;
+  }
+
+  endDispatch(): void {
+    this.#root = undefined;
+    this.#rootChange = undefined;
+  }
+
   noteRoot(tr: Transaction, change?: ViewChange): void {
     this.#root = tr;
     this.#rootChange = change;

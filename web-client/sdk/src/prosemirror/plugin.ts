@@ -37,8 +37,7 @@ export function tenure(options: TenureOptions): Plugin {
       init(_, { doc }) {
         checkSchema(doc.type.schema);
         const decorations = DecorationSet.empty;
-        const drawn = { locks: [], carets: [], decorations };
-        return { ...drawn, options, selectionMoves: 0, steps: [], lineage: {} };
+        return { locks: [], carets: [], decorations, selectionMoves: 0, steps: [], lineage: {} };
       },
       apply(tr, last) {
         const update: Partial<LocksAndCarets> | undefined = tr.getMeta(KEY);
@@ -110,8 +109,15 @@ function bindingOf(view: EditorView): Binding {
 
 /** While an editor's extensions start, their changes to the document are dropped. */
 export function setStarting(view: EditorView, areStarting: boolean): void {
-  const binding = bindings.get(view);
-  if (binding) binding.input.pluginChanges.areStarting = areStarting;
+  const changes = bindings.get(view)?.input.pluginChanges;
+  if (changes) changes.areStarting = areStarting;
+  // An extension that throws must not leave the editor unable to change.
+  if (areStarting) queueMicrotask(() => setStarting(view, false));
+}
+
+/** Undefined for a view that has been destroyed, or for Tiptap's stand-in for an unmounted one. */
+export function optionsOf(view: EditorView): TenureOptions | undefined {
+  return bindings.get(view)?.options;
 }
 
 /** Calls `watcher` whenever the view has a new state. */

@@ -30,7 +30,7 @@ export function mapSelection(selection: Selection, map: StepMap, doc: Node): Sel
 }
 
 /**
- * The view's drag, after a change in mid-drag. A drop deletes the source as it is then, and inserts
+ * Brings the view's drag up to a change in mid-drag, and returns it. A drop deletes the source as it is then, and inserts
  * the slice, so a slice that lacked the change would take that change back.
  */
 export function mapDragging(view: EditorView, map: StepMap, doc: Node): EditorView["dragging"] {
@@ -42,7 +42,8 @@ export function mapDragging(view: EditorView, map: StepMap, doc: Node): EditorVi
   const node = dragging.node && after instanceof NodeSelection ? after : undefined;
   // With its node gone, the drop must not delete the selection instead.
   const move = dragging.move && (node !== undefined || !dragging.node);
-  return Object.assign({ slice, move }, { node });
+  // The view ends a drag only if it still has the same object.
+  return Object.assign(dragging, { slice, move, node });
 }
 
 /** The caret after an undo of what no editor did: at the end of a single change, or else at the start of the first. */

@@ -2,10 +2,8 @@ import { PluginKey } from "prosemirror-state";
 import type { StepMap } from "prosemirror-transform";
 import type { DecorationSet } from "prosemirror-view";
 import type { LocksAndCarets } from "./decorations.js";
-import type { TenureOptions } from "./options.js";
 
 export interface TenureState extends LocksAndCarets {
-  options: TenureOptions;
   decorations: DecorationSet;
   /** Counts the times that the selection was set, other than by the binding. */
   selectionMoves: number;

@@ -13,8 +13,7 @@ import { findBlocks } from "../blocks.js";
 import { appearanceOf } from "../decorations.js";
 import { mayWrite, type RequestOptions } from "../locking.js";
 import type { TenureOptions } from "../options.js";
-import { cancelRequest, handOver, requestBlock } from "../plugin.js";
-import { KEY } from "../state.js";
+import { cancelRequest, handOver, optionsOf, requestBlock } from "../plugin.js";
 
 /** To ask for a lock is to wait for it with a note, which its holder sees. */
 const ASKING: RequestOptions = { note: "May I?" };
@@ -42,7 +41,7 @@ export interface LockTagProps {
 
 /** Names a lock's holder. It offers others ways to get the lock, and the holder to hand it over. */
 export function LockTag(props: LockTagProps): ReactNode {
-  const options = KEY.getState(props.view.state)?.options;
+  const options = optionsOf(props.view);
   return options ? <BoundTag {...props} options={options} /> : null;
 }
 

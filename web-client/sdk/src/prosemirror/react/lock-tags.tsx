@@ -1,8 +1,7 @@
 import type { EditorView } from "prosemirror-view";
 import { type ReactNode, useCallback, useEffect, useRef, useSyncExternalStore } from "react";
 import type { BlockLock } from "../block-locks.js";
-import { locksOf, watchView } from "../plugin.js";
-import { KEY } from "../state.js";
+import { locksOf, optionsOf, watchView } from "../plugin.js";
 import { LockTag, type LockTagProps } from "./lock-tag.js";
 import { keepPlaced } from "./placement.js";
 
@@ -25,9 +24,9 @@ export function useLocks(view: EditorView): readonly BlockLock[] {
 export function LockTags({ documentTag = true, ...props }: LockTagsProps): ReactNode {
   const { view } = props;
   const layer = useRef<HTMLDivElement>(null);
-  const tagged = locksByBlock(useLocks(view), KEY.getState(view.state)?.options.root, documentTag);
+  const tagged = locksByBlock(useLocks(view), optionsOf(view)?.root, documentTag);
   useEffect(() => {
-    if (layer.current && KEY.getState(view.state)) return keepPlaced(view, layer.current);
+    if (layer.current && optionsOf(view)) return keepPlaced(view, layer.current);
   });
   return (
     <div className="tenure-tags" ref={layer}>

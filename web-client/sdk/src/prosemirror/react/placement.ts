@@ -3,8 +3,7 @@
 import type { EditorView } from "prosemirror-view";
 import type { Unsubscribe } from "../../common/types.js";
 import { findBlocks } from "../blocks.js";
-import { watchView } from "../plugin.js";
-import { KEY } from "../state.js";
+import { optionsOf, watchView } from "../plugin.js";
 
 /** How far a tag reaches over the edge of its block, in pixels. */
 const OVERLAP = 3;
@@ -49,7 +48,7 @@ function placeTags(view: EditorView, layer: HTMLElement): void {
 
   const boxes = tags.map((tag) => {
     const pos = blocks.get(idOfTag(tag))?.pos;
-    const isDocument = idOfTag(tag) === KEY.getState(state)?.options.root;
+    const isDocument = idOfTag(tag) === optionsOf(view)?.root;
     const block = isDocument ? view.dom : pos === undefined ? null : view.nodeDOM(pos);
     const anchor = block instanceof Element ? visiblePart(block, layer) : undefined;
     if (!anchor) return undefined;
@@ -69,17 +68,22 @@ function placeTags(view: EditorView, layer: HTMLElement): void {
   });
 }
 
-/** Above the block if that is free, or else below it, or else as far above as it takes. */
+/** At the first of the block's corners that is free, or else as far above the block as it takes. */
 function freePlace(tag: HTMLElement, anchor: Box, editor: Box, obstacles: readonly Box[]): Box {
   const { offsetWidth: width, offsetHeight: height } = tag;
-  const left = Math.max(editor.left, anchor.right - width);
-  const boxAt = (top: number) => ({ left, right: left + width, top, bottom: top + height });
+  const boxAt = (wanted: number, top: number): Box => {
+    const left = Math.max(editor.left, Math.min(wanted, editor.right - width));
+    return { left, right: left + width, top, bottom: top + height };
+  };
   const isFree = (box: Box) => !obstacles.some((obstacle) => intersection(box, obstacle));
   // A block at the very top of the page has no room above it.
-  let box = boxAt(Math.max(anchor.top + OVERLAP - height, -scrollY));
-  const below = boxAt(anchor.bottom - OVERLAP);
-  if (!isFree(box) && isFree(below)) return below;
-  while (!isFree(box)) box = boxAt(box.top - height - 1);
+  const tops = [Math.max(anchor.top + OVERLAP - height, -scrollY), anchor.bottom - OVERLAP];
+  const corners = tops.flatMap((top) => [
+    boxAt(anchor.right - width, top),
+    boxAt(anchor.left, top),
+  ]);
+  let box = corners.find(isFree) ?? (corners[0] as Box);
+  while (!isFree(box)) box = boxAt(box.left, box.top - height - 1);
   return box;
 }
 
