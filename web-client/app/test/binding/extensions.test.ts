@@ -162,6 +162,23 @@ test.each(CASES)("%s: Ada makes %s while Bob types", async (name, shows, act) =>
   expect([...(await ada.refusals()), ...(await bob.refusals())]).toEqual([]);
 });
 
+test("what extensions draw around Ada's selection stays there while Bob types above it", async () => {
+  const room = await open();
+  const ada = await openAs(room, "Ada", "focus", "selection", "bubbleMenu", "floatingMenu");
+  const outlastsBob = async (selector: string) => {
+    await room.server.edit(room.name, type("p1", 0, "Bob "));
+    await settle(ada);
+    await ada.page.locator(`#Ada ${selector}`).waitFor();
+  };
+  await ada.run((user) => user.in("two", 0, 2).focus());
+  await outlastsBob(".has-focus:text-is('two')");
+  await outlastsBob(".bubble");
+  await ada.run(({ editor }) => editor.commands.blur());
+  await outlastsBob(".selection:text-is('tw')");
+  await ada.run((user) => user.in("two").splitBlock() && user.editor.commands.focus());
+  await outlastsBob(".floating");
+});
+
 test("a block that a user makes gets its unique id in the same edit, and no other block gets one", async () => {
   const room = await open();
   const [ada, bob] = [await openAs(room, "Ada", "uniqueId"), await openAs(room, "Bob", "uniqueId")];

@@ -57,8 +57,9 @@ export function loadInitialContent(view: EditorView, options: TenureOptions): Un
       await load(insertsFor(view, root, initialContent));
       stopped.abort();
     } catch (error) {
+      if (signal.aborted) return;
       if (!(error instanceof TenureError)) throw error;
-      if (signal.aborted || PASSING_ERRORS.includes(error.code)) return;
+      if (PASSING_ERRORS.includes(error.code)) return;
       stopped.abort();
       reportMisuse(options, error);
     } finally {
