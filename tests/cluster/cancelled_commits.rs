@@ -112,3 +112,20 @@ async fn another_warning_casts_no_doubt_on_a_commit() {
     database.sql(warn_on_append).await;
     server.post_edit(json!({"ops": op::seed()})).await.ok();
 }
+
+#[tokio::test]
+async fn an_upload_is_not_acknowledged_until_the_standby_has_the_file() {
+    let (primary, standby) = primary_and_standby().await;
+    let server = primary.database().setup().start().await;
+    server.upload(SESSION, b"first").await;
+
+    standby.crash().await;
+    cancelling_waits(&primary, async {
+        // The second attempt finds the file on the primary.
+        for _ in 0..2 {
+            Response::to(server.upload_request(SESSION, b"x")).await.refused(503, "unavailable");
+            assert_eq!(primary.database().sql("SELECT count(*) FROM tenure_files").await, ["2"]);
+        }
+    })
+    .await;
+}

@@ -76,3 +76,43 @@ async fn a_move_that_could_lose_something_is_refused_and_changes_nothing() {
     migrate(&setup, &database).await.unwrap();
     assert!(refusal(&setup).await.contains("already has sessions"));
 }
+
+#[tokio::test]
+async fn files_move_with_their_quota_and_a_damaged_one_stops_the_move() {
+    let (database, files) = (Database::new().await, [vec![], file_of(9, 0), file_of(1_100_000, 0)]);
+    let old = Server::start().await;
+    for file in &files {
+        old.upload(SESSION, file).await;
+    }
+    old.upload("gone", b"x").await;
+    let setup = old.kill();
+    let change = |sql| setup.open_store().execute_batch(sql).unwrap();
+    // A crash has cut a deletion short.
+    change("UPDATE file_sets SET session = NULL WHERE bytes = 1");
+    change("UPDATE parts SET number = 9 WHERE number = 0");
+    assert!(migrate(&setup, &database).await.unwrap_err().contains("tenure_files"));
+    change("UPDATE parts SET number = 0 WHERE number = 9");
+    migrate(&setup, &database).await.unwrap();
+    assert!(migrate(&setup, &database).await.unwrap_err().contains("already has sessions"));
+
+    let new = database.setup().limits("files_bytes = 1_100_010").start().await;
+    for file in &files {
+        assert!(new.has_file(SESSION, file).await);
+    }
+    assert!(!new.has_file("gone", b"x").await);
+    Response::to(new.upload_request(SESSION, b"xy")).await.refused(413, "too_large");
+    new.upload(SESSION, b"x").await;
+    new.upload("fresh", b"xy").await;
+}
+
+#[tokio::test]
+async fn a_store_of_every_released_format_moves_and_is_left_as_it_is() {
+    for release in releases() {
+        let (database, setup) = (Database::new().await, release.setup());
+        migrate(&setup, &database).await.unwrap();
+        assert!(std::fs::read(setup.store_path()).unwrap() == release.file("store.sqlite"));
+        let new = database.setup().start().await;
+        assert_eq!(new.document().await["nodes"], release.expected()["nodes"]);
+        new.upload(SESSION, b"x").await;
+    }
+}

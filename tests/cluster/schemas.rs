@@ -3,13 +3,13 @@
 use crate::support::*;
 
 /// A new role with no special powers, which may create in the database and in `public`.
-struct Role {
-    name: String,
+pub struct Role {
+    pub name: String,
     url: String,
 }
 
 impl Role {
-    async fn create(database: &Database, name: &str) -> Self {
+    pub async fn create(database: &Database, name: &str) -> Self {
         // Roles belong to the instance, which the tests share.
         let name = format!("{}-{name}", database.name);
         let sql = format!(
@@ -19,7 +19,7 @@ impl Role {
         Self { url: database.url().replace("//tenure:", &format!("//{name}:")), name }
     }
 
-    fn setup(&self, database: &Database) -> Setup {
+    pub fn setup(&self, database: &Database) -> Setup {
         database.setup().flag("--store", &self.url)
     }
 

@@ -1,20 +1,12 @@
 //! Stores and conversations from released versions, which every later one must honour.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use crate::support::*;
 
 /// These differ from run to run, or are for people and may be reworded.
 const UNRECORDED: [&str; 4] = ["time", "since", "key", "message"];
-
-fn releases() -> Vec<PathBuf> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/released");
-    let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    let releases: Vec<_> = entries.filter(|path| path.is_dir()).collect();
-    assert!(!releases.is_empty());
-    releases
-}
 
 fn without_unrecorded(value: &mut Value) {
     match value {
@@ -63,7 +55,7 @@ async fn converse(script: &str) -> Vec<String> {
 #[tokio::test]
 async fn a_recorded_conversation_still_goes_the_same_way() {
     for release in releases() {
-        let recorded = fs::read_to_string(release.join("exchange.txt")).unwrap();
+        let recorded = String::from_utf8(release.file("exchange.txt")).unwrap();
         let transcript = converse(&recorded).await;
         for (now, then) in transcript.iter().zip(recorded.lines()) {
             let [(now_who, now), (then_who, then)] =
@@ -88,11 +80,7 @@ fn keyed_edit(server: &Server) -> reqwest::RequestBuilder {
 #[tokio::test]
 async fn a_released_store_opens_whole() {
     for release in releases() {
-        let expected: Value =
-            serde_json::from_slice(&fs::read(release.join("store.json")).unwrap()).unwrap();
-        let setup = Setup::new();
-        fs::copy(release.join("store.sqlite"), setup.store_path()).unwrap();
-        let server = setup.start().await;
+        let (expected, server) = (release.expected(), release.setup().start().await);
 
         assert_eq!(
             server.document().await["nodes"],
@@ -112,6 +100,31 @@ async fn a_released_store_opens_whole() {
         ada.next_id = 100;
         ada.ok(type_at("p1", 0, "Later. ")).await;
         server.join("bob").await.refused(type_at("p1", 0, "x"), "locked").await;
+
+        for size in expected["file_sizes"].as_array().into_iter().flatten() {
+            assert!(server.has_file(SESSION, &file_of(size.as_u64().unwrap() as usize, 0)).await);
+        }
+        let new_file = file_of(1_100_000, 1);
+        server.upload(SESSION, &new_file).await;
+        assert!(server.crash_and_restart().await.has_file(SESSION, &new_file).await);
+    }
+}
+
+#[tokio::test]
+async fn an_upgrade_that_stops_half_way_changes_nothing() {
+    for release in [1, 2].map(Release::of_format) {
+        let setup = release.setup();
+        // The upgrade's last statement wants this name.
+        setup.open_store().execute_batch("CREATE TABLE dropped_values (a)").unwrap();
+        let shape = || -> String {
+            let sql = "SELECT (SELECT * FROM pragma_user_version) || group_concat(sql) FROM sqlite_schema";
+            setup.open_store().query_row(sql, [], |row| row.get(0)).unwrap()
+        };
+        let before = shape();
+        assert!(setup.fail_to_start().await.contains("dropped_values"));
+        assert_eq!(shape(), before);
+        setup.open_store().execute_batch("DROP TABLE dropped_values").unwrap();
+        assert_eq!(setup.start().await.document().await["nodes"], release.expected()["nodes"]);
     }
 }
 
@@ -161,6 +174,10 @@ async fn record() {
     Response::to(server.request(reqwest::Method::POST, "/v1/sessions/large/edits").json(&large))
         .await
         .ok();
+    let file_sizes = [0, 300, 1_100_000];
+    for size in file_sizes {
+        server.upload(SESSION, &file_of(size, 0)).await;
+    }
     let (ticket, nodes, locks) =
         (ada.ticket(), server.document().await["nodes"].clone(), server.locks().await);
     let mut bob = server.join("bob").await;
@@ -175,7 +192,7 @@ async fn record() {
         "/v1/sessions/large/locks": {"seq": 1},
     });
     let applied = server.resume(&ada).await.welcome["applied"].clone();
-    let expected = json!({"nodes": nodes, "locks": locks, "reads": reads, "keyed": keyed, "ticket": ticket, "applied": applied});
+    let expected = json!({"nodes": nodes, "locks": locks, "reads": reads, "keyed": keyed, "ticket": ticket, "applied": applied, "file_sizes": file_sizes});
     fs::write(folder.join("store.json"), expected.to_string() + "\n").unwrap();
     fs::copy(server.terminate().await.store_path(), folder.join("store.sqlite")).unwrap();
 }

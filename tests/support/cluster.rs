@@ -33,6 +33,13 @@ impl Database {
         self.sql(&query).await.pop()
     }
 
+    /// Waits until a statement of a server waits for a lock.
+    pub async fn until_blocked(&self) {
+        let blocked = "SELECT pid FROM pg_stat_activity WHERE datname = current_database()
+                       AND application_name = 'tenure' AND wait_event_type = 'Lock'";
+        eventually(async || self.sql(blocked).await.pop()).await.expect("no statement waited");
+    }
+
     /// Ends a lease now, as a jump of the database's clock would. Its holder is not told.
     pub async fn expire(&self, member: &Member) {
         let url = member.url();

@@ -25,6 +25,7 @@ mod pipeline;
 mod postgres;
 mod process;
 mod proxy;
+mod releases;
 mod replay;
 mod requests;
 mod server;
@@ -48,6 +49,7 @@ pub use postgres::{
 };
 pub use process::Process;
 pub use proxy::{Flow, Proxy};
+pub use releases::{Release, releases};
 pub use replay::{Replayed, replay};
 pub use requests::*;
 pub use serde_json::{Value, json};

@@ -156,10 +156,15 @@ impl Database {
         url(&[self.port], &self.name)
     }
 
-    /// Runs statements behind the servers' backs, and gives the first column of each row as text.
-    pub async fn sql(&self, statements: &str) -> Vec<String> {
+    pub async fn connect(&self) -> tokio_postgres::Client {
         let (client, connection) = tokio_postgres::connect(&self.url(), NoTls).await.unwrap();
         tokio::spawn(connection);
+        client
+    }
+
+    /// Runs statements behind the servers' backs, and gives the first column of each row as text.
+    pub async fn sql(&self, statements: &str) -> Vec<String> {
+        let client = self.connect().await;
         let first_column = |message: &SimpleQueryMessage| match message {
             SimpleQueryMessage::Row(row) => Some(row.get(0).unwrap_or_default().to_owned()),
             _ => None,

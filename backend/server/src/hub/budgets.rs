@@ -17,7 +17,7 @@ const IMPORTS_PER_SHARE: usize = 2;
 /// However low the limits are, a few large calls fit.
 const LEAST_IMPORT_BYTES: usize = 32 << 20;
 /// A session's share of the memory for uploads, in files of the largest size.
-const UPLOADS_PER_SHARE: usize = 4;
+const UPLOADS_PER_SHARE: usize = 8;
 const LEAST_UPLOAD_SHARE: usize = 64 << 20;
 const DOWNLOAD_SHARE: usize = 128 << 20;
 const PAST_STATES_LOADING: usize = 2;

@@ -1,10 +1,15 @@
 //! Files in the cluster's store. Each is one value, written by one statement.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use async_trait::async_trait;
 use tenure_types::Name;
+use tokio::sync::Mutex;
+use tokio_postgres::Row;
 
 use super::Postgres;
-use super::pool::{LONG_TIMEOUT, Parameters, SHORT_TIMEOUT, signed, unsigned};
+use super::pool::{Parameters, Pool, SHORT_TIMEOUT, signed, unsigned};
 use crate::store::files::{
     FILE_PART_BYTES, FileHash, FilePart, FileSetId, FileStore, NewFile, PutOutcome,
     UPLOAD_KEYS_KEPT,
@@ -52,17 +57,52 @@ const REMEMBER_KEY: &str = "
     INSERT INTO tenure_upload_keys AS old SELECT id, $2, number, $3 FROM next
     ON CONFLICT (file_set, key) DO UPDATE SET hash = old.hash RETURNING hash";
 
+/// A connection that only files use, so that no session waits for a file.
+#[derive(Clone)]
+pub struct FileConnection {
+    pool: Pool,
+    /// A statement's time starts with its turn. So a long queue times nothing out, and a primary that
+    /// has vanished is given up soon.
+    turn: Arc<Mutex<()>>,
+}
+
+impl FileConnection {
+    pub fn beside(pool: &Pool) -> Result<Self> {
+        Ok(Self { pool: pool.sibling(1)?, turn: Arc::default() })
+    }
+
+    async fn query(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>> {
+        self.query_for(0, sql, parameters).await
+    }
+
+    /// For a statement that sends or reads a file of `bytes`, at two megabytes a second or more.
+    async fn query_for(
+        &self,
+        bytes: usize,
+        sql: &str,
+        parameters: Parameters<'_>,
+    ) -> Result<Vec<Row>> {
+        let _turn = self.turn.lock().await;
+        let timeout = 2 * SHORT_TIMEOUT + Duration::from_micros(bytes as u64 / 2);
+        self.pool.write(timeout, sql, parameters, bytes).await
+    }
+
+    pub fn close(&self) {
+        self.pool.close();
+    }
+}
+
 #[async_trait]
 impl FileStore for Postgres {
     async fn open_set(&self, session: &Name) -> Result<FileSetId> {
         let name: Parameters = &[&&**session];
         loop {
-            if let Some(row) = self.file_reads.query(LONG_TIMEOUT, FIND_SET, name).await?.first() {
+            self.lease()?;
+            if let Some(row) = self.file_reads.query(FIND_SET, name).await?.first() {
                 return Ok(FileSetId(row.try_get(0)?));
             }
-            self.lease()?;
-            self.file_writes.query(LONG_TIMEOUT, CREATE_SESSION, name).await?;
-            self.file_writes.query(LONG_TIMEOUT, CREATE_SET, name).await?;
+            self.file_writes.query(CREATE_SESSION, name).await?;
+            self.file_writes.query(CREATE_SET, name).await?;
         }
     }
 
@@ -77,7 +117,7 @@ impl FileStore for Postgres {
         // A write changes nothing only if another came first. The next round sees what that one did.
         loop {
             self.lease()?;
-            let rows = self.file_writes.query(LONG_TIMEOUT, INSPECT, &[&set.0, &hash]).await?;
+            let rows = self.file_writes.query_for(file.size(), INSPECT, &[&set.0, &hash]).await?;
             let Some(row) = rows.first() else { return Ok(PutOutcome::SessionDeleted) };
             let is_new = match row.try_get(1)? {
                 Some(true) => return self.confirm_reads().await.map(|()| PutOutcome::Stored),
@@ -87,11 +127,12 @@ impl FileStore for Postgres {
                 }
                 None => true,
             };
-            let (pool, hash, bytes) = (self.file_writes.clone(), hash.clone(), file.bytes.clone());
+            let (connection, hash, bytes) =
+                (self.file_writes.clone(), hash.clone(), file.bytes.clone());
             let written = movable(async move {
                 let all: Parameters = &[&set.0, &hash, &&*bytes, &signed(quota)];
                 let (sql, parameters) = if is_new { (ADD, all) } else { (REPAIR, &all[..3]) };
-                pool.write(LONG_TIMEOUT, sql, parameters, bytes.len()).await
+                connection.query_for(bytes.len(), sql, parameters).await
             });
             if !written.await?.is_empty() {
                 return Ok(PutOutcome::Stored);
@@ -105,10 +146,11 @@ impl FileStore for Postgres {
         hash: FileHash,
         number: usize,
     ) -> Result<Option<FilePart>> {
+        self.lease()?;
         let start = i32::try_from(number * FILE_PART_BYTES + 1).map_err(StoreError::damaged)?;
         let parameters: Parameters =
             &[&&**session, &hash.to_string(), &start, &(FILE_PART_BYTES as i32)];
-        let rows = self.file_reads.query(6 * SHORT_TIMEOUT, PART, parameters).await?;
+        let rows = self.file_reads.query(PART, parameters).await?;
         let Some(row) = rows.first() else { return Ok(None) };
         Ok(Some(FilePart {
             file_bytes: unsigned(row, 0)?.try_into().map_err(StoreError::damaged)?,
@@ -118,13 +160,13 @@ impl FileStore for Postgres {
 
     async fn uploaded_with(&self, set: FileSetId, key: &str) -> Result<Option<FileHash>> {
         let sql = "SELECT hash FROM tenure_upload_keys WHERE file_set = $1 AND key = $2";
-        let rows = self.file_reads.query(6 * SHORT_TIMEOUT, sql, &[&set.0, &key]).await?;
+        let rows = self.file_reads.query(sql, &[&set.0, &key]).await?;
         rows.first().map(|row| FileHash::from_stored(row.try_get(0)?)).transpose()
     }
 
     async fn remember_key(&self, set: FileSetId, key: &str, hash: FileHash) -> Result<FileHash> {
         let parameters: Parameters = &[&set.0, &key, &hash.to_string(), &UPLOAD_KEYS_KEPT];
-        let rows = self.file_writes.query(LONG_TIMEOUT, REMEMBER_KEY, parameters).await?;
+        let rows = self.file_writes.query(REMEMBER_KEY, parameters).await?;
         rows.first().map_or(Ok(hash), |row| FileHash::from_stored(row.try_get(0)?))
     }
 }

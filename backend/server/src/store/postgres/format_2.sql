@@ -9,10 +9,11 @@ ALTER TABLE tenure_sessions RENAME runs TO terms;
 ALTER TABLE tenure_sessions RENAME kept_after TO history_after;
 
 -- It can neither renew its lease nor take another. The lease that it has runs out as usual, because
--- until then it may still answer reads.
+-- until then it may still answer reads. An operator may end that lease sooner.
 ALTER TABLE tenure_servers
     ADD format bigint NOT NULL DEFAULT 1,
-    ADD CONSTRAINT the_store_was_upgraded_so_upgrade_this_server CHECK (format >= 2) NOT VALID;
+    ADD CONSTRAINT the_store_was_upgraded_so_upgrade_this_server
+        CHECK (format >= 2 OR expires <= now()) NOT VALID;
 
 -- An upload locks this row and not the session's, for which appends would wait.
 CREATE TABLE tenure_file_sets (

@@ -31,6 +31,7 @@ use super::{
 };
 use crate::threads::movable;
 pub use connect::is_connection_string;
+use files::FileConnection;
 use group_commit::PendingAppend;
 use lease_keeper::LeaseKeeper;
 use lease_thread::LeaseThread;
@@ -71,9 +72,8 @@ macro_rules! listed {
 
 pub struct Postgres {
     pool: Pool,
-    /// Files have connections of their own, so that no session waits for one.
-    file_reads: Pool,
-    file_writes: Pool,
+    file_reads: FileConnection,
+    file_writes: FileConnection,
     appends: mpsc::UnboundedSender<PendingAppend>,
     /// These have a connection of their own, so that no keystroke shares a commit with an import.
     large_appends: mpsc::UnboundedSender<PendingAppend>,
@@ -103,7 +103,8 @@ impl Postgres {
             Ok::<_, StoreError>(appends)
         };
         let (appends, large_appends) = (start_writer()?, start_writer()?);
-        let (file_reads, file_writes) = (pool.sibling(1)?, pool.sibling(1)?);
+        let (file_reads, file_writes) =
+            (FileConnection::beside(&pool)?, FileConnection::beside(&pool)?);
         Ok(Self {
             pool,
             file_reads,
@@ -422,7 +423,9 @@ impl Store for Postgres {
         if let Err(error) = self.lease_thread.run(async move { keeper.resign().await }).await {
             tracing::warn!(%error, "cannot give up the lease, so others must wait for it to run out");
         }
-        [&self.pool, &self.file_reads, &self.file_writes].into_iter().for_each(Pool::close);
+        self.pool.close();
+        self.file_reads.close();
+        self.file_writes.close();
     }
 }
 

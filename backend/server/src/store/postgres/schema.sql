@@ -1,3 +1,4 @@
+-- Format 1, as it was released. A later format is an upgrade, which new stores go through too.
 CREATE TABLE tenure_meta (
     format bigint NOT NULL,
     secret bytea NOT NULL

@@ -1,3 +1,4 @@
+-- Format 1, as it was released. A later format is an upgrade, which new stores go through too.
 CREATE TABLE meta (
     key   TEXT PRIMARY KEY,
     value BLOB NOT NULL

@@ -1,0 +1,41 @@
+//! The folders of `tests/released`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::{Setup, Value};
+
+pub struct Release(PathBuf);
+
+fn folder() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/released")
+}
+
+pub fn releases() -> Vec<Release> {
+    let entries = fs::read_dir(folder()).unwrap().map(|entry| entry.unwrap().path());
+    let releases: Vec<_> = entries.filter(|path| path.is_dir()).map(Release).collect();
+    assert!(!releases.is_empty());
+    releases
+}
+
+impl Release {
+    pub fn of_format(format: u32) -> Self {
+        Self(folder().join(format!("format-{format}")))
+    }
+
+    pub fn file(&self, name: &str) -> Vec<u8> {
+        fs::read(self.0.join(name)).unwrap()
+    }
+
+    /// What its store must give back.
+    pub fn expected(&self) -> Value {
+        serde_json::from_slice(&self.file("store.json")).unwrap()
+    }
+
+    /// With a copy of its store.
+    pub fn setup(&self) -> Setup {
+        let setup = Setup::new();
+        fs::write(setup.store_path(), self.file("store.sqlite")).unwrap();
+        setup
+    }
+}
