@@ -131,7 +131,8 @@ async fn an_upgrade_that_is_killed_half_way_leaves_the_old_server_working() {
     let old = OldServer::start(&database).await;
     // The upgrade's last step is to raise the format in this row.
     old.run("BEGIN; SELECT FROM tenure_meta FOR UPDATE").await;
-    let upgrading = database.setup().spawn();
+    let setup = database.setup();
+    let upgrading = setup.spawn();
     database.until_blocked().await;
     drop(upgrading);
     old.run("COMMIT").await;
@@ -139,7 +140,7 @@ async fn an_upgrade_that_is_killed_half_way_leaves_the_old_server_working() {
     old.run("EXECUTE renew('old', 3600)").await;
     old.stop().await;
     assert_eq!(database.sql("SELECT format FROM tenure_meta").await, ["1"]);
-    assert_is_whole(&database.setup().start().await).await;
+    assert_is_whole(&setup.start().await).await;
 }
 
 #[tokio::test]

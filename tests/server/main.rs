@@ -17,6 +17,7 @@ mod damaged_wal;
 mod editing;
 mod embedding;
 mod empty_variables;
+mod exporting;
 mod file_load;
 mod files;
 mod frames;

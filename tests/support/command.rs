@@ -32,6 +32,13 @@ impl Setup {
 }
 
 impl Server {
+    /// Runs a script in which `tenure` calls this server. Gives all that the script printed.
+    pub async fn run_script(&self, script: &str) -> String {
+        let tenure = format!(r#"tenure() {{ "$0" "$@" --url http://{}; }}"#, self.address);
+        let script = format!("exec 2>&1; {tenure}; {script}");
+        self.setup.run_program("sh", &["-c", &script, super::server::BINARY]).await.unwrap()
+    }
+
     /// Runs a command against this server.
     pub async fn run(&self, arguments: &[&str]) -> Result<String, String> {
         let url = format!("http://{}", self.address);

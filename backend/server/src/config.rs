@@ -10,7 +10,7 @@ use crate::hooks::{ObserverConfig, VetoerConfig};
 use crate::text_file;
 
 /// An event nests a request's JSON a little deeper, and must stay readable: serde_json stops at 128.
-const MAX_JSON_DEPTH: usize = 100;
+pub const MAX_JSON_DEPTH: usize = 100;
 
 /// PostgreSQL takes no value of a gigabyte.
 const MAX_FILE_BYTES: usize = 512 << 20;

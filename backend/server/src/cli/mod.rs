@@ -1,8 +1,12 @@
 //! The `tenure` command.
 
-mod client;
 mod connection;
+mod export;
+mod format;
+mod import;
 mod listener;
+mod locks;
+mod remote;
 mod serve;
 mod token;
 mod variables;
@@ -33,11 +37,11 @@ enum CliCommand {
     /// Print a token for a server that runs with --secret
     Token(token::Args),
     /// Show who holds and who awaits a session's locks
-    Locks(client::LocksArgs),
-    /// Print a session's document as JSON
-    Export(client::ExportArgs),
+    Locks(locks::Args),
+    /// Write a session's document as JSON, Markdown, HTML or text
+    Export(export::Args),
     /// Load a document into a session, as one edit that obeys locks and vetoers
-    Import(client::ImportArgs),
+    Import(import::Args),
     /// Copy a SQLite store as of one instant, even while a server is using it
     Backup {
         /// The file to create
@@ -76,14 +80,14 @@ pub fn main() -> ExitCode {
     let command = cli.command.unwrap_or_else(|| CliCommand::Serve(Box::new(cli.serve)));
     let warnings = variables::warnings(&Cli::command(), &given);
     if !matches!(command, CliCommand::Serve(_)) {
-        warnings.iter().for_each(|warning| _ = writeln!(std::io::stderr(), "tenure: {warning}"));
+        warnings.iter().for_each(|warning| warn(warning));
     }
     let outcome = match command {
         CliCommand::Serve(args) => serve::run(*args, warnings),
         CliCommand::Token(args) => token::run(args),
-        CliCommand::Locks(args) => block_on(client::locks(args)),
-        CliCommand::Export(args) => block_on(client::export(args)),
-        CliCommand::Import(args) => block_on(client::import(args)),
+        CliCommand::Locks(args) => block_on(locks::run(args)),
+        CliCommand::Export(args) => block_on(export::run(args)),
+        CliCommand::Import(args) => block_on(import::run(args)),
         CliCommand::Backup { store, .. }
             if store::is_postgres(&store) || store.contains("://") || store == "memory" =>
         {
@@ -102,18 +106,18 @@ pub fn main() -> ExitCode {
             let moved = store::move_from_sqlite(&from, &to)
                 .await
                 .map_err(|error| format!("cannot migrate: {error}"))?;
-            client::print(&format!("sessions moved: {moved}"))
+            print(&format!("sessions moved: {moved}"))
         }),
         CliCommand::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "tenure", &mut script);
-            client::print(&String::from_utf8_lossy(&script))
+            print(&String::from_utf8_lossy(&script))
         }
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(cause) => {
-            _ = writeln!(std::io::stderr(), "tenure: {}", printable(&cause.replace('\n', " ")));
+            warn(&cause);
             ExitCode::FAILURE
         }
     }
@@ -124,7 +128,7 @@ fn salvage(damaged: &Path, file: &Path) -> Result<(), String> {
     // Formatting fails on a year above 9999, which only damage could give.
     let time = kept.last_time.filter(|ms| *ms < 253_402_300_800_000).map(Duration::from_millis);
     let time = time.map(|time| humantime::format_rfc3339_seconds(UNIX_EPOCH + time).to_string());
-    client::print(&format!(
+    print(&format!(
         "sessions kept: {}\nlast event kept: {}; any later ones are lost",
         kept.sessions,
         time.as_deref().unwrap_or("none"),
@@ -134,6 +138,16 @@ fn salvage(damaged: &Path, file: &Path) -> Result<(), String> {
 fn block_on(work: impl Future<Output = Result<(), String>>) -> Result<(), String> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     runtime.map_err(|error| error.to_string())?.block_on(work)
+}
+
+fn print(text: &str) -> Result<(), String> {
+    writeln!(std::io::stdout(), "{text}")
+        .map_err(|error| format!("cannot write the output: {error}"))
+}
+
+/// One line on standard error.
+fn warn(text: &str) {
+    _ = writeln!(std::io::stderr(), "tenure: {}", printable(&text.replace('\n', " ")));
 }
 
 /// Escapes control characters, so that users' text cannot send commands to the terminal.

@@ -53,5 +53,5 @@ pub fn run(args: Args) -> Result<(), String> {
         name: args.name.map(Into::into),
         priority: Some(args.priority),
     };
-    super::client::print(&sign(&args.secret, &claims)?)
+    super::print(&sign(&args.secret, &claims)?)
 }

@@ -1,0 +1,60 @@
+//! `tenure locks`.
+
+use std::time::Duration;
+
+use clap::builder::BoolishValueParser;
+use serde::Deserialize;
+use tenure_types::{LockRecord, LockState};
+
+use super::print;
+use super::remote::RemoteSession;
+use crate::clock::wall_ms;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    session: RemoteSession,
+    /// Print the lock records as JSON
+    #[arg(long, env = "TENURE_JSON", value_parser = BoolishValueParser::new())]
+    json: bool,
+}
+
+pub async fn run(args: Args) -> Result<(), String> {
+    #[derive(Deserialize)]
+    struct Locks {
+        locks: Vec<LockRecord>,
+    }
+
+    let answer = args.session.get(&["locks"], &[]).await?;
+    if args.json {
+        return print(answer.text()?);
+    }
+    let Locks { locks } = answer.json()?;
+    let header = ["STATE", "MODE", "FOR", "USER", "LOCK", "TARGETS", "NOTE"].map(String::from);
+    let rows: Vec<_> = [header].into_iter().chain(locks.iter().map(row)).collect();
+    let width =
+        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: Vec<usize> = (0..7).map(|column| width(column).min(48)).collect();
+    let line = |row: &[String; 7]| {
+        let cells: Vec<_> =
+            row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+        cells.join("  ").trim_end().to_owned()
+    };
+    print(&rows.iter().map(line).collect::<Vec<_>>().join("\n"))
+}
+
+fn row(lock: &LockRecord) -> [String; 7] {
+    let state = match lock.state {
+        LockState::Waiting => "waiting",
+        LockState::Held => "held",
+        LockState::Idle => "idle",
+        LockState::Retained => "retained",
+    };
+    let age = humantime::format_duration(Duration::from_secs(
+        wall_ms().saturating_sub(lock.since) / 1000,
+    ));
+    let (name, note) =
+        (format!("{}/{}", lock.client, lock.id), lock.note.as_deref().unwrap_or_default());
+    [state, &lock.mode, &age.to_string(), &lock.user, &name, &lock.targets.join(", "), note]
+        .map(super::printable)
+}
