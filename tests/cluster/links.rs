@@ -1,7 +1,5 @@
 //! The link between a slave and its master.
 
-use reqwest::Method;
-
 use crate::support::*;
 
 #[tokio::test]
@@ -35,19 +33,7 @@ async fn link_routes_refuse_strangers() {
     for server in [&clustered, &alone] {
         for route in ["/v1/cluster/sessions/doc", "/v1/cluster/watch"] {
             for proof in ["", "Tenure ", &forged] {
-                let headers = [
-                    ("connection", "upgrade"),
-                    ("upgrade", "websocket"),
-                    ("sec-websocket-version", "13"),
-                    ("sec-websocket-key", "AAAAAAAAAAAAAAAAAAAAAA=="),
-                    ("x-tenure-server", "a stranger"),
-                    ("x-tenure-patience", "3000"),
-                    ("authorization", proof),
-                ];
-                let request = server.request(Method::GET, route);
-                let request =
-                    headers.iter().fold(request, |it, (name, value)| it.header(*name, *value));
-                Response::to(request).await.refused(401, "unauthorized");
+                assert_eq!(server.ask_for_link(route, proof).await.status(), 401);
             }
         }
     }

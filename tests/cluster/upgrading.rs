@@ -1,6 +1,7 @@
 //! A store of format 1 is upgraded while a server of that format is connected.
 
 use futures_util::future::join_all;
+use ring::hmac;
 use rusqlite::Row;
 
 use crate::schemas::Role;
@@ -104,6 +105,21 @@ async fn a_connected_old_server_can_change_nothing_once_the_store_is_upgraded() 
     database.sql("UPDATE tenure_servers SET expires = now() WHERE id = 'old'").await;
     new.join("ada").await.ok(lock("/free")).await;
     assert!(new.has_file(SESSION, b"x").await);
+}
+
+#[tokio::test]
+async fn an_old_server_cannot_write_as_the_slave_of_a_new_one() {
+    let database = Database::new().await;
+    OldServer::start(&database).await.stop().await;
+    let new = database.setup().start().await;
+    let id = database.sql("SELECT id FROM tenure_servers").await.remove(0);
+    let link = async |signed: String| {
+        let proof = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, b"secret"), signed.as_bytes());
+        new.ask_for_link("/v1/cluster/sessions/doc", &format!("Tenure {}", hex::encode(proof)))
+            .await
+    };
+    assert_eq!(link(format!("link/{id}")).await.status(), 401);
+    assert_eq!(link(format!("link/{id}/2")).await.status(), 101);
 }
 
 #[tokio::test]

@@ -110,6 +110,22 @@ impl Server {
         client
     }
 
+    /// Asks for a link as another server would, with `proof` as its authorization.
+    pub async fn ask_for_link(&self, route: &str, proof: &str) -> reqwest::Response {
+        let headers = [
+            ("connection", "upgrade"),
+            ("upgrade", "websocket"),
+            ("sec-websocket-version", "13"),
+            ("sec-websocket-key", "AAAAAAAAAAAAAAAAAAAAAA=="),
+            ("x-tenure-server", "a stranger"),
+            ("x-tenure-patience", "3000"),
+            ("authorization", proof),
+        ];
+        let request = self.request(reqwest::Method::GET, route);
+        let request = headers.iter().fold(request, |it, (name, value)| it.header(*name, *value));
+        request.send().await.unwrap()
+    }
+
     /// Waits until `/readyz` gives this status.
     pub async fn readiness_becomes(&self, status: u16) {
         let seen = eventually(async || (self.get("/readyz").await.status == status).then_some(()));

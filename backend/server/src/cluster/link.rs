@@ -31,7 +31,7 @@ use crate::messages::long::LongJson;
 use crate::messages::{Closing, ConnectionId};
 use crate::outbound;
 use crate::refusal::Refusal;
-use crate::store::{ClusterServer, Result, StoreError};
+use crate::store::{CLUSTER_FORMAT, ClusterServer, Result, StoreError};
 use crate::threads::{make_way, movable};
 
 const CALLER_HEADER: &str = "x-tenure-server";
@@ -87,9 +87,11 @@ fn split_link(
 }
 
 /// Signs a request for a link to `server`. The signature is valid only during that server's present
-/// lease, and does not reveal the secret.
+/// lease, and does not reveal the secret. It covers the store's format, so that a server which an upgrade
+/// has shut out of the store cannot go on as a slave.
 fn signer(hub: &Hub, server: &str) -> Option<Hmac<Sha256>> {
-    Some(Hmac::new_from_slice(hub.store.secret()).ok()?.chain_update(format!("link/{server}")))
+    let signed = format!("link/{server}/{CLUSTER_FORMAT}");
+    Some(Hmac::new_from_slice(hub.store.secret()).ok()?.chain_update(signed))
 }
 
 pub async fn dial(

@@ -31,7 +31,7 @@ pub use log::apply_lines;
 pub use log::{EventPage, Restored, encode_snapshot, read_event, read_events, restore};
 #[cfg(test)]
 pub use memory::MemoryStore;
-pub use postgres::move_from_sqlite;
+pub use postgres::{FORMAT as CLUSTER_FORMAT, move_from_sqlite};
 pub use retention::prune_before;
 pub use sqlite::{backup, salvage};
 

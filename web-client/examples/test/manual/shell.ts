@@ -140,5 +140,22 @@ export const SHELL: Example[] = [
       expect(await new Shell().run(local, ROOT)).toContain("Bob saw 0 or 3 windows rewritten");
     },
   },
+  {
+    page: "docs/files.md",
+    words: "sha256sum",
+    async run(script) {
+      expect(await answersTo(script)).toEqual([JSON.parse(/^# (.*)/m.exec(script)?.[1] ?? "")]);
+    },
+  },
+  {
+    page: "docs/operating.md",
+    words: "tenure import",
+    async run(script) {
+      const before = `export TENURE_URL=${(await startServer()).url}; echo '# Lease' > lease.md`;
+      const output = await new Shell().run(`${before}\n${script}\ncat lease.json`);
+      expect(output).toContain('\n{"seq":1}\n');
+      expect(output).toMatch(/"Lease".*"Rent is 950\."/);
+    },
+  },
   { page: "docs/cluster.md", words: /CREATE USER|postgres:\/\//, run: moveToCluster },
 ];

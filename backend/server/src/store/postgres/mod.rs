@@ -37,6 +37,7 @@ use lease_keeper::LeaseKeeper;
 use lease_thread::LeaseThread;
 pub use migrate::move_from_sqlite;
 use pool::{LARGE_BYTES, LONG_TIMEOUT, Parameters, Pool, SHORT_TIMEOUT, signed, unsigned};
+pub use upgrade::FORMAT;
 
 const READERS: usize = 6;
 
