@@ -79,7 +79,7 @@ async fn a_damaged_or_unwanted_export_brings_no_file() {
     for (file, fault) in [
         (export.replace(&BASE64_STANDARD.encode(last_file), "AAAA"), &*hash_of(last_file)),
         (export.replace(r#""kind":"paragraph""#, r#""kind":7"#), "nodes[1].kind"),
-        (export[..export.len() - 100].into(), "line 4"),
+        (export[..export.len() - 100].into(), "in.json: malformed JSON"),
     ] {
         save(&server, "in.json", file);
         let error = run(&server, "import new in.json").await.unwrap_err();
@@ -110,6 +110,15 @@ async fn a_failed_export_leaves_the_file_that_was_there() {
     }
     assert_eq!(saved(&server, "out.json"), before);
     assert_eq!(server.run_script("ls out*").await, "out.json\n");
+
+    server
+        .run_script("echo first > log; tenure export doc /dev/stdout --files address >> log")
+        .await;
+    let log = saved(&server, "log");
+    assert_eq!(
+        log.strip_prefix("first\n").unwrap().parse::<Value>().unwrap(),
+        server.document().await
+    );
 }
 
 #[tokio::test]
@@ -158,6 +167,9 @@ async fn content_is_overwritten_only_when_asked_and_a_base_keeps_what_others_did
     let answer: Value =
         run(&server, "import doc theirs.md --replace").await.unwrap().parse().unwrap();
     assert_eq!(answer.items("changed").len(), 1);
+
+    save(&server, "empty.md", "\n");
+    assert!(run(&server, "import doc empty.md --replace").await.unwrap_err().contains("empty"));
 
     save(&server, "mine.md", MARKDOWN.replace("900", "950"));
     run(&server, "import doc mine.md --base 1 --node main").await.unwrap();

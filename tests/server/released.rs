@@ -138,7 +138,7 @@ async fn record() {
     // Retention folds this first part into a snapshot.
     let server = Setup::new().flag("--retain", "1s").start().await;
     let mut ada = server.join_and_seed("ada").await;
-    let policy = json!({"merge": ["paragraph"], "modes": [{"name": "review", "compatible": ["S"], "read_only": true}]});
+    let policy = json!({"merge": ["paragraph"], "rows": ["line"], "modes": [{"name": "review", "compatible": ["S"], "read_only": true}]});
     Response::to(server.request(reqwest::Method::PUT, "/v1/sessions/doc/policy").json(&policy))
         .await
         .ok();

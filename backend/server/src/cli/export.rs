@@ -14,6 +14,8 @@ use super::remote::RemoteSession;
 use super::{print, warn};
 use crate::store::files::FileHash;
 
+/// What follows the nodes in an export that has files.
+pub const FILES_FIELD: &str = ",\"files\":{";
 const ADDRESS_SCHEME: &str = "tenure-file:";
 const HASH_DIGITS: usize = 64;
 
@@ -52,6 +54,11 @@ pub async fn run(args: Args) -> Result<(), String> {
         })?,
     };
     let Some(file) = file else { return export(&args, format, &mut io::stdout()).await.map(drop) };
+    if is_stream(file) {
+        let stream = File::options().append(true).open(file);
+        let mut stream = stream.map_err(|error| format!("{}: {error}", file.display()))?;
+        return export(&args, format, &mut stream).await.map(drop);
+    }
     let exported = write_whole(file, async |output| export(&args, format, output).await).await?;
     print(&serde_json::to_string(&exported).map_err(|error| error.to_string())?)
 }
@@ -71,7 +78,11 @@ async fn export(args: &Args, format: Format, output: &mut impl Write) -> Result<
         ("node", args.node.clone()),
         ("files", (format != Format::Text).then(|| args.files.clone())),
     ];
-    let answer = args.session.get(&["content"], &query).await?;
+    let answer =
+        args.session.get(&["content"], &query).await.map_err(|failure| match failure.code {
+            Some(ErrorCode::TooLarge) => format!("{} (see --files)", failure.message),
+            _ => failure.into(),
+        })?;
     write(output, &[answer.text()?, if format == Format::Prosemirror { "\n" } else { "" }])?;
     let seq = answer.headers.get("tenure-seq").and_then(|seq| seq.to_str().ok()?.parse().ok());
     Ok(Exported { seq })
@@ -102,7 +113,7 @@ async fn write_with_files(
             }
             Err(failure) => return Err(format!("the file {hash}: {}", String::from(failure))),
         };
-        write(output, &if has_files { ["", ","] } else { [fields, ",\"files\":{"] })?;
+        write(output, &if has_files { ["", ","] } else { [fields, FILES_FIELD] })?;
         write(output, &["\n\"", &hash, "\":\"", &BASE64_STANDARD.encode(bytes), "\""])?;
         has_files = true;
     }
@@ -116,22 +127,23 @@ fn write(output: &mut impl Write, texts: &[&str]) -> Result<(), String> {
         .map_err(|error| format!("cannot write the output: {error}"))
 }
 
-/// A file that is there is replaced only by a whole export. A device or a pipe is written directly.
+/// A device, a pipe, or a name such as `/dev/stdout`, which may lead to a file that is not ours to replace.
+fn is_stream(path: &Path) -> bool {
+    (path.starts_with("/dev") && path.is_symlink()) || (path.exists() && !path.is_file())
+}
+
+/// A file that is there is replaced only by a whole export.
 async fn write_whole<T>(
     path: &Path,
     fill: impl AsyncFnOnce(&mut File) -> Result<T, String>,
 ) -> Result<T, String> {
     let failed = |error: io::Error| format!("{}: {error}", path.display());
-    let existing = fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-        return fill(&mut File::create(path).map_err(failed)?).await;
-    }
     let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
     let mut partial = target.clone().into_os_string();
     partial.push(format!(".{}.partial", std::process::id()));
     let mut file = File::create_new(&partial).map_err(failed)?;
     let written = async {
-        if let Some(existing) = existing {
+        if let Ok(existing) = fs::metadata(&target) {
             file.set_permissions(existing.permissions()).map_err(failed)?;
         }
         let outcome = fill(&mut file).await?;

@@ -11,6 +11,7 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use tenure_types::{Error, ErrorCode, Limits, Node, parse_json};
 
+use super::export::FILES_FIELD;
 use super::format::{Format, refuse_content_flags};
 use super::remote::{Failure, RemoteSession};
 use super::{print, warn};
@@ -57,7 +58,13 @@ pub async fn run(args: Args) -> Result<(), String> {
         return import_content(&args, format, bytes).await;
     }
     let text = text_file::decode(bytes).map_err(in_file)?;
-    let fields: Fields = serde_json::from_str(&text).unwrap_or_default();
+    let fields: Fields = match serde_json::from_str(&text) {
+        // With its files still in it, the server might say only that the export is too large.
+        Err(error) if !error.is_data() && text.contains(FILES_FIELD) => {
+            return Err(in_file(format!("malformed JSON: {error}")));
+        }
+        parsed => parsed.unwrap_or_default(),
+    };
     if args.format.is_none() && fields.contains_key("type") && !fields.contains_key("nodes") {
         return import_content(&args, Format::Prosemirror, text.into()).await;
     }
@@ -115,12 +122,17 @@ async fn import_content(args: &Args, format: Format, bytes: Vec<u8>) -> Result<(
         Format::Text => Err("plain text can be imported only as Markdown: give --format markdown"),
         _ => Ok(()),
     }?;
+    let keeps_content = !args.replace && args.base.is_none();
+    // A failed export leaves such a file.
+    if !keeps_content && bytes.trim_ascii().is_empty() {
+        return Err(format!("{}: it is empty, and would erase the document", args.file.display()));
+    }
     let query = [
         ("format", Some(format.name().into())),
         ("files", Some("inline".into())),
         ("node", args.node.clone()),
         ("base", args.base.map(|base| base.to_string())),
-        ("if_empty", (!args.replace && args.base.is_none()).then(|| "true".into())),
+        ("if_empty", keeps_content.then(|| "true".into())),
     ];
     let answer = args.session.send(Method::PUT, &["content"], &query, bytes).await;
     let answer = answer.map_err(|failure| describe(args, failure))?;
