@@ -94,7 +94,12 @@ async fn a_damaged_or_unwanted_export_brings_no_file() {
     run(&server, "import taken in.json --replace").await.unwrap();
     assert!(server.has_file("taken", &files[0]).await);
 
-    save(&server, "in.json", r#"{"files": {"a.png": 1}, "type": "ours", "nodes": []}"#);
+    save(
+        &server,
+        "in.json",
+        json!({"files": {"a.png": 1}, "type": "ours", "nodes": [{"id": "root", "kind": "k"}]})
+            .to_string(),
+    );
     run(&server, "import foreign-fields in.json").await.unwrap();
 }
 

@@ -6,6 +6,7 @@ mod files;
 mod group_commit;
 mod lease_keeper;
 mod lease_thread;
+mod listing;
 mod migrate;
 mod pool;
 mod schema;
@@ -59,15 +60,6 @@ macro_rules! masterless {
 macro_rules! cursor {
     () => {
         "greatest(history_after, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
-    };
-}
-
-/// A query for [`Postgres::summaries`], up to its condition on the name.
-macro_rules! listed {
-    () => {
-        "SELECT name, head, occupied FROM tenure_sessions stored WHERE (NOT deleted OR (
-             SELECT true FROM tenure_file_sets sets JOIN tenure_files ON file_set = sets.id WHERE session = stored.id LIMIT 1
-         )) AND "
     };
 }
 
@@ -131,20 +123,6 @@ impl Postgres {
         let sql = "SELECT FROM tenure_servers WHERE id = $1 FOR KEY SHARE";
         let rows = self.query(sql, &[&&*self.lease()?.server.id]).await?;
         rows.first().map(drop).ok_or_else(|| StoreError("this server's lease has ended".into()))
-    }
-
-    async fn summaries(
-        &self,
-        sql: &str,
-        parameters: Parameters<'_>,
-    ) -> Result<Vec<SessionSummary>> {
-        let rows = self.query(sql, parameters).await?;
-        self.confirm_reads().await?;
-        let summary = |row: &Row| {
-            let (name, seq) = (text(row, 0)?, unsigned(row, 1)?);
-            Ok(SessionSummary { name, seq, occupied: row.try_get(2)? })
-        };
-        rows.iter().map(summary).collect()
     }
 
     fn lease(&self) -> Result<Arc<super::Lease>> {
@@ -314,8 +292,7 @@ impl Store for Postgres {
     }
 
     async fn list(&self, after: &str, limit: usize) -> Result<Vec<SessionSummary>> {
-        let sql = concat!(listed!(), "name > $1 ORDER BY name LIMIT $2");
-        self.summaries(sql, &[&after, &signed(limit as u64)]).await
+        self.sessions_after(after, limit).await
     }
 
     async fn list_within(
@@ -323,13 +300,7 @@ impl Store for Postgres {
         ranges: &[Range<String>],
         limit: usize,
     ) -> Result<Vec<SessionSummary>> {
-        let sql = concat!(
-            "SELECT found.* FROM unnest($1::text[], $2::text[]) AS ranges(low, high), LATERAL (",
-            listed!(),
-            "name >= low AND name < high ORDER BY name LIMIT $3) found ORDER BY name LIMIT $3"
-        );
-        let (starts, ends): (Vec<_>, Vec<_>) = ranges.iter().map(|it| (&it.start, &it.end)).unzip();
-        self.summaries(sql, &[&starts, &ends, &signed(limit as u64)]).await
+        self.sessions_within(ranges, limit).await
     }
 
     async fn delete(&self, session: &Name, epoch: u64) -> Result<()> {
