@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use crate::support::*;
 
 /// These differ from run to run, or are for people and may be reworded.
-const UNRECORDED: [&str; 4] = ["time", "since", "key", "message"];
+const UNRECORDED: [&str; 5] = ["time", "server_time", "since", "key", "message"];
 
 fn without_unrecorded(value: &mut Value) {
     match value {
