@@ -5,6 +5,7 @@ import { Tenure } from "tenure-client/prosemirror/tiptap";
 import { useSession } from "tenure-client/react";
 import { personColor, personLabel } from "../shell/person.js";
 import { EnterOverBlocks } from "./enter.js";
+import { ImageViews } from "./images.js";
 import { openLink } from "./links.js";
 import { noticesFor } from "./notices.js";
 import { Paste } from "./paste/extension.js";
@@ -34,6 +35,7 @@ export function useBoundEditor(
       extensions: [
         ...TEXT_EXTENSIONS,
         EnterOverBlocks,
+        ImageViews.configure({ session }),
         Paste.configure({ session, root }),
         Tenure.configure({ session, root, describe, lockOn, idle_ms, ...noticesFor(session) }),
       ],

@@ -75,7 +75,9 @@ export function Start({ access, onStarted }: { access: Access; onStarted(): void
         />
       </div>
       <p className="muted" role="status">
-        {running > 0 ? "Bringing it in…" : "Or drop Markdown, text, HTML, JSON or a drawing here."}
+        {running > 0
+          ? "Bringing it in…"
+          : "Or drop Word, Markdown, text, HTML, JSON or a drawing here."}
       </p>
       <div className="outcomes" role="log" aria-label="Results">
         {outcomes.map((outcome) => (

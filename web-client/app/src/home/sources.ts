@@ -19,6 +19,7 @@ const READERS: [extensions: string, read: Reader][] = [
   ["md markdown mdown mkd", fromMarkdown],
   ["txt text", fromText],
   ["html htm xhtml", fromHtml],
+  ["docx", fromDocx],
   ["json", fromJson],
   ["excalidraw excalidrawlib png svg jpg jpeg gif webp avif bmp", fromDrawing],
 ];
@@ -86,7 +87,17 @@ async function fromHtml(file: File, rtf?: File): Promise<Source> {
   const asUtf8 = await readText(file);
   const charset = /<meta[^>]+charset\s*=\s*["']?([\w-]+)/i.exec(asUtf8)?.[1];
   const html = charset && asUtf8.includes("\uFFFD") ? await readText(file, charset) : asUtf8;
-  checkText(html);
+  return htmlSource(checkText(html), rtf);
+}
+
+async function fromDocx(file: File): Promise<Source> {
+  const { htmlOfDocx } = await import("../editor/from-docx.js");
+  const { html, leftOut } = await htmlOfDocx(file);
+  const { kind, fill } = await htmlSource(html);
+  return { kind, fill: async (session) => [...(await fill(session)), ...leftOut] };
+}
+
+async function htmlSource(html: string, rtf?: File): Promise<Source> {
   const { documentFromHtml } = await import("../editor/from-html.js");
   const fill = async (session: string) => {
     const files = {

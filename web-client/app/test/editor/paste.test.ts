@@ -171,6 +171,7 @@ test("an odd value never costs the text", () =>
       "table[tr[td[a]|td{rowspan=2}[b]]|tr[td[c]]]",
     ],
     ['<p align=toString style="color:nope">a\ud800b&#xD800;</p>', "a\ufffdb\ufffd"],
+    ["<form name=body style=color:black>a<input type=hidden name=childNodes id=style>", "a"],
     [{ "text/plain": "a\udc00" }, "a\ufffd"],
     ['<p data-pm-slice="9 9 [&quot;table&quot;,7]">a</p><style>a|b, :bad( {color:red}', "a"],
     [

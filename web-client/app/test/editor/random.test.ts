@@ -24,12 +24,15 @@ const KEYS = `Enter Enter Enter Backspace Backspace Delete Shift+Enter Control+b
   Control+Alt+2 Control+Alt+c Control+Shift+8 Control+Shift+7 Control+Shift+b Tab Shift+Tab`.split(
   /\s+/,
 );
+const TABLE_COMMANDS = ["addRowAfter", "addColumnAfter", "deleteRow", "splitCell"] as const;
 /** In these, each `#` becomes a character that is used nowhere else. */
 const WORDS = ["#a#", "word# ", "😀#", "é#", "#"];
 const PASTES = [
   "<p>#</p><p><i>#</i></p>",
   "<ul><li>#<ol><li>#</li></ol></li></ul>",
   "<hr><h1>#</h1>",
+  "<table><tr><td rowspan=2>#<td>#<tr><td></table>",
+  '<ul><li><input type=checkbox> <mark>#</mark><img src="https://example.com/a.png"></ul>',
 ];
 
 function selectAt({ editor }: EditorElement, [place, span]: readonly [number, number]): void {
@@ -120,6 +123,12 @@ async function play(seed: number, turns: number, persist: boolean): Promise<stri
     const key = dice.pick(["Control+z", "Control+z", "Control+Shift+z"]);
     await entered.allowCopies(person, () => tab.press(key));
   });
+  const changeTable = input((tab) =>
+    tab.text.evaluate(
+      ({ editor }: EditorElement, name) => editor.commands[name](),
+      dice.pick([...TABLE_COMMANDS]),
+    ),
+  );
   const actions: [weight: number, name: string, act: (person: Person) => unknown][] = [
     [40, "select", select],
     [55, "type", typeWord],
@@ -127,6 +136,7 @@ async function play(seed: number, turns: number, persist: boolean): Promise<stri
     [12, "undo", undoOrRedo],
     [8, "paste", input((tab, person) => tab.paste(fresh(person, PASTES)))],
     [5, "drop", input((tab, person) => tab.text.evaluate(dropAtCaret, fresh(person, PASTES)))],
+    [6, "table", changeTable],
     [5, "put back", putBack],
     [8, "delay", ({ relay }) => (relay.delayMs = dice.pick([0, 0, 30, 100]))],
     [5, "offline", (person) => person.goOffline()],

@@ -133,7 +133,7 @@ test("each kind of file starts a session of its own, and the page says what it l
     }),
     { name: "cut.json", text: '{"type": "doc",\n "content": [}' },
     { name: "latin.txt", text: "one\ncafé", encoding: "latin1" },
-    { name: `${HOSTILE}.docx`, text: "PK" },
+    { name: `${HOSTILE}.odt`, text: "PK" },
   ];
   await give(page.locator("h1"), "drop", files);
   const reports = page.locator(".outcomes article");
@@ -148,7 +148,7 @@ test("each kind of file starts a session of its own, and the page says what it l
       "“plan.excalidraw” is now the board f-plan. Left out:the star “odd” (of an unknown type)",
       expect.stringMatching(/^Could not start from “cut.json”: .*line 2/),
       expect.stringContaining("“latin.txt”: line 2 is not UTF-8 text."),
-      expect.stringContaining(`“${HOSTILE}.docx”: a .docx file cannot be opened here.`),
+      expect.stringContaining(`“${HOSTILE}.odt”: a .odt file cannot be opened here.`),
     ]);
   const names = ["copy", "notes", "notes 2", "notes 3", "page", "plan", "tiptap"];
   await expect.poll(() => listed(page)).toEqual(names.map((it) => `f-${it}`));

@@ -1,8 +1,10 @@
 // What a copy puts on the clipboard. Images carry their bytes, for other sessions and programs.
 
-import { DOMSerializer, type Fragment, type Schema } from "@tiptap/pm/model";
+import { DOMSerializer, type Schema } from "@tiptap/pm/model";
+import type { Selection } from "@tiptap/pm/state";
 import type { Session } from "tenure-client";
-import { imagesIn, isFileAddress, isWebAddress } from "./images.js";
+import { imagesIn } from "../images.js";
+import { isFileAddress, isWebAddress } from "./images.js";
 
 /** Marks HTML that the schema's own rules read back exactly. */
 const OWN = "data-tenure-copy";
@@ -10,8 +12,8 @@ const OWN = "data-tenure-copy";
 /** A copy cannot wait, so the `data:` addresses of the selected images are made beforehand. */
 let prepared = new Map<string, { data?: string }>();
 
-export function prepareCopy(session: Session, selected: Fragment): void {
-  const addresses = imagesIn(selected).map(({ attrs }) => attrs.src);
+export function prepareCopy(session: Session, selection: Selection): void {
+  const addresses = imagesIn(selection.content().content).map(({ attrs }) => attrs.src);
   const entries = addresses.filter(isFileAddress).map((address) => {
     const entry = prepared.get(address) ?? {};
     const read = (blob: Blob) => {

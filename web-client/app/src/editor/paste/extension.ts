@@ -5,8 +5,8 @@ import { Fragment, type Slice } from "@tiptap/pm/model";
 import { Plugin } from "@tiptap/pm/state";
 import type { EditorView } from "@tiptap/pm/view";
 import type { Session } from "tenure-client";
+import { imagesIn } from "../images.js";
 import { CopySerializer, carriedBy, isOwnCopy, prepareCopy } from "./copy.js";
-import { imagesIn } from "./images.js";
 import { Inserter } from "./inserter.js";
 import { LeftOut } from "./left-out.js";
 import { caretAt } from "./place.js";
@@ -29,7 +29,11 @@ export const Paste = Extension.create<{ session: Session; root: string }>({
   priority: 2000,
 
   onSelectionUpdate() {
-    prepareCopy(this.options.session, this.editor.state.selection.content().content);
+    if (this.editor.view.hasFocus()) prepareCopy(this.options.session, this.editor.state.selection);
+  },
+
+  onFocus() {
+    prepareCopy(this.options.session, this.editor.state.selection);
   },
 
   addProseMirrorPlugins() {
@@ -115,7 +119,8 @@ function insert(inserter: Inserter, view: EditorView, transfer: Transfer): boole
       !hasText && images.length === 1 && !data?.types.includes("text/rtf") ? files : [];
     const carried = new Map(file && [[images[0]?.attrs.src, file]]);
     const plain = data?.getData("text/plain");
-    if (content.size === 0 && leftOut.size === 0 && plain) return view.pasteText(plain);
+    const isBlank = content.size === 0 || (content.size === 2 && content.firstChild?.isTextblock);
+    if (isBlank && leftOut.size === 0 && plain) return view.pasteText(plain);
     inserter.insert({ content, carried, rtf: data?.getData("text/rtf"), leftOut, isDrop }, at);
     return true;
   }

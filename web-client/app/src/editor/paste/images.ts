@@ -2,6 +2,7 @@
 
 import { Fragment, type Node } from "@tiptap/pm/model";
 import { type Session, TenureError } from "tenure-client";
+import { imagesIn } from "../images.js";
 import type { LeftOut } from "./left-out.js";
 import { matchPictures, picturesIn } from "./rtf.js";
 
@@ -21,18 +22,6 @@ export function isFileAddress(src: unknown): src is string {
 
 export function isWebAddress(src: unknown): src is string {
   return typeof src === "string" && /^https?:\/\//i.test(src);
-}
-
-export function isImage({ type }: Node): boolean {
-  return type.name === "image" || type.name === "blockImage";
-}
-
-export function imagesIn(content: Fragment): Node[] {
-  const images: Node[] = [];
-  content.descendants((node) => {
-    if (isImage(node)) images.push(node);
-  });
-  return images;
 }
 
 /**

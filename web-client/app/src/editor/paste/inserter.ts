@@ -6,7 +6,8 @@ import type { Selection } from "@tiptap/pm/state";
 import { type Session, TenureError } from "tenure-client";
 import { storedNodes } from "tenure-client/prosemirror";
 import { toast } from "../../shell/Toasts.js";
-import { type ImageSources, imagesIn, isWebAddress, storeImages } from "./images.js";
+import { imagesIn } from "../images.js";
+import { type ImageSources, isWebAddress, storeImages } from "./images.js";
 import { LeftOut } from "./left-out.js";
 import { Place, sliceAt, WAITED } from "./place.js";
 
@@ -54,7 +55,7 @@ export class Inserter {
     const sliceOf = (blocks: Fragment, selection: Selection) =>
       given instanceof Slice
         ? new Slice(blocks, given.openStart, given.openEnd)
-        : sliceAt(selection, blocks);
+        : sliceAt(selection, blocks, this.#isLocked(selection));
     const isReady = imagesIn(content).every(
       ({ attrs: { src } }) => isWebAddress(src) && !carried?.has(src),
     );
@@ -74,6 +75,10 @@ export class Inserter {
       sayLeftOut(leftOut);
     };
     this.#queue = this.#queue.then(run).catch(reportError);
+  }
+
+  #isLocked({ $from: { parent } }: Selection): boolean {
+    return parent.inlineContent && this.#session.locks.blockers(parent.attrs.nodeId).length > 0;
   }
 
   /** A change to the view would break off what an input method is composing. */

@@ -19,9 +19,11 @@ export function caretAt($pos: ResolvedPos): Selection {
 }
 
 /** Plain text at either end joins the text at the caret. Any other block stays whole. */
-export function sliceAt({ $from }: Selection, content: Fragment): Slice {
+export function sliceAt({ $from }: Selection, content: Fragment, isLocked: boolean): Slice {
   const { firstChild, lastChild, childCount } = content;
   if (!firstChild || !lastChild) return Slice.empty;
+  // In someone else's block a paste is refused like a key, and joins the keys on their card.
+  if (isLocked) return Slice.maxOpen(content, false);
   const isPlain = ({ type, attrs }: Node) => type.name === "paragraph" && !attrs.textAlign;
   const continuesList =
     childCount === 1 && $from.depth > 2 && $from.node(-2).type === firstChild.type;

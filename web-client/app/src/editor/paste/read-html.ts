@@ -29,9 +29,19 @@ export function readHtml(schema: Schema, html: string, leftOut: LeftOut): Node[]
   );
   const source = (isTablePart ? `<table>${html}` : html).toWellFormed();
   const document = new DOMParser().parseFromString(source, "text/html");
+  removeNames(document);
   const flow = new Flow(schema);
   new Reader(schema, document, leftOut).read(document.body, {}, flow);
   return flow.finish();
+}
+
+/** A field or an image named `style` or `body` would hide that property of its form or document. */
+function removeNames(document: Document): void {
+  for (const name of ["name", "id"]) {
+    const named = `:is(form, img, embed, object, iframe, input, select, textarea, button)[${name}]`;
+    for (const element of Document.prototype.querySelectorAll.call(document, named))
+      Element.prototype.removeAttribute.call(element, name);
+  }
 }
 
 class Reader {

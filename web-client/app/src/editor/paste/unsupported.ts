@@ -11,7 +11,7 @@ const OMISSIONS: [selector: string, omission: Omission][] = [
   ["video, audio", "media"],
   ["iframe, frame, object, embed", "frame"],
   ["math, .katex, mjx-container", "formula"],
-  ["svg, canvas", "drawing"],
+  ["svg, canvas, v\\:imagedata", "drawing"],
   ["input, select, textarea, progress, meter", "field"],
   ['.msocomanchor, [style*="mso-element:comment"], comment, .comment-indicator', "comment"],
 ];

@@ -1,17 +1,18 @@
-import { NodeSelection } from "@tiptap/pm/state";
+import type { Node } from "@tiptap/pm/model";
 import { type Editor, useEditorState } from "@tiptap/react";
 import { Captions, ImagePlus } from "lucide-react";
 import { type ReactNode, useRef, useState } from "react";
 import { Dialog } from "../../shell/Dialog.js";
 import { toast } from "../../shell/Toasts.js";
+import { isImage } from "../images.js";
 import { insertFiles } from "../paste/extension.js";
-import { isImage } from "../paste/images.js";
 import { run, type ToolProps } from "./command.js";
 import { ToolButton } from "./ToolButton.js";
 
-function selectedImage(editor: Editor | null) {
-  const selection = editor?.state.selection;
-  return selection instanceof NodeSelection && isImage(selection.node) ? selection.node : undefined;
+function selectedImage(editor: Editor | null): Node | undefined {
+  const { $from, from = 0, to } = editor?.state.selection ?? {};
+  const node = to === from + 1 && $from?.nodeAfter;
+  return node && isImage(node) ? node : undefined;
 }
 
 /** Adds images, or describes the one that is selected. */
