@@ -1,5 +1,6 @@
 //! Spells one block's text.
 
+use pulldown_cmark::{Event, Tag};
 use tenure_types::DeltaOp;
 
 use super::delimiters::{Token, tokens};
@@ -93,10 +94,22 @@ fn push_run(out: &mut String, run: &Run, around: Surroundings) {
         Piece::Image(image) => push_image(out, image, around),
         Piece::Text(text) if run.style == Style::Plain => push_text(out, text, &around),
         Piece::Text(text) => {
+            // Indented this far, a tag such as `<div>` stays in its paragraph.
+            if run.style == Style::RawHtml
+                && around.follows_break
+                && !is_in_cell
+                && ends_paragraph(text)
+            {
+                *out += "    ";
+            }
             let text = if is_in_cell { &text.replace('|', "\\|") } else { &**text };
             if run.style == Style::Code { push_code(out, text) } else { *out += text }
         }
     }
+}
+
+fn ends_paragraph(line: &str) -> bool {
+    super::parser(&format!("a\n{line}")).any(|event| event == Event::Start(Tag::HtmlBlock))
 }
 
 fn push_code(out: &mut String, code: &str) {

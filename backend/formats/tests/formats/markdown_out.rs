@@ -143,3 +143,10 @@ fn windows_are_under_their_titles_and_whiteboards_are_left_out() {
     assert_eq!(to_markdown(&blocks), markdown);
     assert_eq!(read_as(Format::ProseMirror, &blocks), from_markdown(markdown));
 }
+
+#[test]
+fn a_tag_that_starts_a_line_stays_raw_and_in_its_paragraph() {
+    for markdown in ["a\\\n    <div>\n", "a\\\n<b>\n", "- [ ] <div>\n"] {
+        assert_eq!(to_markdown(&from_markdown(markdown)), markdown);
+    }
+}
