@@ -126,7 +126,8 @@ pub fn mark_props(value: JsonRef) -> Object {
     first.and_then(|first| serde_json::from_value(first).ok()).unwrap_or_default()
 }
 
-#[derive(Debug, PartialEq)]
+/// `Eq` lets two shared copies be compared by their address.
+#[derive(Debug, PartialEq, Eq)]
 pub struct Link {
     pub href: String,
     pub title: String,

@@ -21,7 +21,7 @@ mod text;
 mod window;
 
 pub use block::Block;
-pub use decode::decode;
+use decode::decode;
 pub use error::{ParseError, Place};
 pub use images::rewrite_images;
 use outline::outline;

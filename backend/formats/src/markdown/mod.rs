@@ -33,11 +33,6 @@ pub fn parse(source: &str, limits: &Limits) -> Result<Parsed, ParseError> {
     parse::blocks(source, limits)
 }
 
-/// The blocks of Markdown that this module wrote.
-fn read_back(text: &str) -> Vec<Block> {
-    parse::blocks(text, &no_limits()).map(|parsed| parsed.blocks).unwrap_or_default()
-}
-
 pub fn write(blocks: &[Block]) -> String {
     write::document(&simplify::blocks(outline(blocks)))
 }
@@ -45,7 +40,7 @@ pub fn write(blocks: &[Block]) -> String {
 /// Really writes and parses, so the result cannot differ from that of a client's round trip.
 pub fn read_as(blocks: &[Block]) -> Vec<Block> {
     let parts = simplify::blocks(outline(blocks));
-    let mut read = read_back(&write::document(&parts));
+    let mut read = parse::blocks(&write::document(&parts), &no_limits()).unwrap_or_default().blocks;
     copy_ids(&parts, &mut read);
     read
 }

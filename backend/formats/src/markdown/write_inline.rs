@@ -1,12 +1,13 @@
 //! Spells one block's text.
 
 use pulldown_cmark::{Event, Tag};
-use tenure_types::DeltaOp;
+use tenure_types::{DeltaOp, Limits};
 
 use super::delimiters::{Token, tokens};
 use super::escape::{Census, EncodedEnds, Surroundings, push_literal, push_text};
 use super::runs::{BOLD, Context, ITALIC, Run, Style, runs};
 use crate::inline::{Image, Link, Piece};
+use crate::{Parsed, no_limits};
 
 /// The most natural spelling that reads back as the text. Only a doubtful one is parsed to find out.
 pub fn inline(text: &[DeltaOp], context: Context) -> String {
@@ -47,7 +48,9 @@ fn reads_as(written: &str, context: Context, expected: &[Run]) -> bool {
         Context::Heading => (format!("# {written}\n"), "heading"),
         Context::Cell => (format!("| {written} |\n| - |\n"), "table"),
     };
-    let blocks = super::read_back(&source);
+    // One stored insert may be many when it is parsed, each with a copy of its link.
+    let limits = Limits { message_bytes: Limits::default().message_bytes, ..no_limits() };
+    let Ok(Parsed { blocks, .. }) = super::parse::blocks(&source, &limits) else { return false };
     let [block] = &blocks[..] else { return false };
     let innermost = std::iter::successors(Some(block), |block| block.children.first()).last();
     &*block.kind == kind

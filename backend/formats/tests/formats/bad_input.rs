@@ -163,3 +163,10 @@ fn many_lines_in_a_very_deep_paragraph_are_refused_before_they_are_parsed() {
     let wide_code = format!("```\n{}```", format!("{}a\n", " ".repeat(500)).repeat(5000));
     assert_eq!(from_markdown(&wide_code).len(), 1);
 }
+
+#[test]
+fn many_raw_tags_in_a_long_link_do_not_each_get_a_copy_of_the_address() {
+    let attributes = json!({"code": {"raw": true}, "link": {"href": "b".repeat(10_000)}});
+    let blocks = [paragraph(json!([["a<b>".repeat(1000), attributes]]))];
+    assert_eq!(read_as(Format::Markdown, &blocks)[0].text.len(), 1);
+}
