@@ -22,6 +22,7 @@ mod target;
 mod text;
 mod units;
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use tenure_types::{Error, Name, Op};
@@ -31,7 +32,7 @@ use outline::{Outline, reads_the_same};
 
 /// A change can bring out what the format had hidden, such as a space that ended a paragraph. The next
 /// round takes that away.
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 5;
 
 /// What the edit needs to know of the session around the tree.
 pub trait Surroundings {
@@ -98,17 +99,25 @@ fn target_in(
     wanted: &Block,
     surroundings: &mut dyn Surroundings,
 ) -> Block {
-    let (root, mut target) = (stored[0].block, None);
-    for _ in 0..ROUNDS {
+    let (root, mut target, mut wanted) = (stored[0].block, None, Cow::Borrowed(wanted));
+    for round in 0..ROUNDS {
         let current = target.as_ref().unwrap_or(root);
         let view = with_children(root, read_as(format, &current.children));
         if reads_the_same(&view.children, &wanted.children) {
             break;
         }
+        if round == 1 {
+            // The format may parse a block that it does not write. Each round would add that again.
+            let reachable = read_as(format, &wanted.children);
+            if !reads_the_same(&reachable, &wanted.children) {
+                (wanted, target) = (Cow::Owned(with_children(root, reachable)), None);
+                continue;
+            }
+        }
         let is_all_new = current.children.is_empty();
         let mut next = match is_all_new {
             true => with_children(root, wanted.children.clone()),
-            false => target::build(format, current, &view, wanted, stored, surroundings),
+            false => target::build(format, current, &view, &wanted, stored, surroundings),
         };
         give_ids(&mut next, stored, surroundings);
         if is_all_new || next == *current {

@@ -76,11 +76,17 @@ type Lines = Vec<Option<usize>>;
 
 /// Columns are compared first, and then rows by the columns that both grids have.
 fn match_lines(view: &Block, wanted: &Block) -> (Lines, Lines) {
-    let columns_of = |table| {
-        let rows = 0..Vec::len(&(table as &Block).children);
-        lines((0..width(table)).map(|at| rows.clone().map(move |row| cell_at(table, row, at))))
+    let columns_of = |table: &Block, rows: usize| {
+        lines((0..width(table)).map(|at| (0..rows).map(move |row| cell_at(table, row, at))))
     };
-    let columns = partners(&columns_of(view), &columns_of(wanted));
+    let has_headings = view.children.first().is_some_and(|header| !is_blank(header));
+    let columns = match has_headings && columns_of(view, 1) == columns_of(wanted, 1) {
+        true => (0..width(view)).map(Some).collect(),
+        false => {
+            let [old, new] = [view, wanted].map(|table| columns_of(table, table.children.len()));
+            partners(&old, &new)
+        }
+    };
     let (olds, news): (Vec<usize>, Vec<usize>) =
         (0..).zip(&columns).filter_map(|(new, old)| Some(((*old)?, new))).unzip();
     let rows_of = |table: &Block, columns: &[usize]| {

@@ -66,6 +66,13 @@ fn a_huge_link_is_not_repeated_for_each_changed_word() {
 }
 
 #[test]
+fn a_block_of_the_body_that_would_not_be_read_back_is_not_added_again_and_again() {
+    let mut session = Session::of_markdown("one");
+    assert_eq!(summary(&session.put(Format::Markdown, "one\n\n[]()\n\ntwo")).len(), 1);
+    assert_eq!(session.put(Format::Markdown, "one\n\n[]()\n\ntwo"), []);
+}
+
+#[test]
 fn a_change_never_divides_a_surrogate_pair() {
     let mut session = Session::of_markdown("a😀b");
     let ops = session.put(Format::Markdown, "a😁b");

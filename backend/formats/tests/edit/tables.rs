@@ -96,6 +96,14 @@ fn code_in_a_cell_stays_a_block_while_all_of_it_is_code() {
 }
 
 #[test]
+fn columns_under_the_same_headings_stay_however_alike_their_values_are() {
+    let table = |a, b| format!("| A | B |\n| - | - |\n| {a} | {b} |");
+    let mut session = Session::of_markdown(&table("yes it is so", "no never at all"));
+    let ops = summary(&session.put(Format::Markdown, &table("no never at all", "yes it is so")));
+    assert_eq!(ops, ["text new9", "text new11"]);
+}
+
+#[test]
 fn removing_a_break_joins_the_blocks_of_a_cell() {
     let mut session = session();
     session.replace("first<br>", "first, ");
