@@ -1,4 +1,4 @@
-//! What holds for any document. `SEEDS=0..5000` tries more of them.
+//! What holds for any document. `TENURE_SEEDS` sets how many are tried.
 
 use fastrand::Rng;
 use serde_json::json;
@@ -22,9 +22,7 @@ fn for_each_document(check: impl Fn(&mut Generator, Session, Format)) {
         }
     }
 
-    let seeds = std::env::var("SEEDS").unwrap_or("0..120".into());
-    let (first, end) = seeds.split_once("..").unwrap();
-    for seed in first.parse().unwrap()..end.parse().unwrap() {
+    for seed in 0..std::env::var("TENURE_SEEDS").map_or(120, |count| count.parse().unwrap()) {
         let (mut generator, _report) = (Generator(Rng::with_seed(seed)), Report(seed));
         let session = Session::of(generator.blocks(0));
         FORMATS.into_iter().for_each(|format| check(&mut generator, session.clone(), format));
