@@ -84,7 +84,7 @@ test("colours, alignments and spans from other clients stay harmless, and readab
     { op: "insert", node: "c2", parent: "r", kind: "tableCell", props: { colspan: 1e9 } },
   ]);
   const ada = await Tab.open(room, "Ada");
-  await ada.shows("one", "two", "xxxx", "black", "");
+  await ada.shows("one", "two", "xxxx", "black", "", "");
   expect(await ada.text.innerHTML()).not.toMatch(/fixed|url\(|var\(/);
 
   await ada.page.evaluate(() => document.documentElement.setAttribute("data-theme", "dark"));
