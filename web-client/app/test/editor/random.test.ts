@@ -123,6 +123,12 @@ async function play(seed: number, turns: number, persist: boolean): Promise<stri
     const key = dice.pick(["Control+z", "Control+z", "Control+Shift+z"]);
     await entered.allowCopies(person, () => tab.press(key));
   });
+  const paste = input(async (tab, person) => {
+    const run = () => tab.paste(fresh(person, PASTES));
+    // A paste fills every selected cell.
+    const isRepeated = (await tab.text.locator(".selectedCell").count()) > 1;
+    await (isRepeated ? entered.allowCopies(person, run) : run());
+  });
   const changeTable = input((tab) =>
     tab.text.evaluate(
       ({ editor }: EditorElement, name) => editor.commands[name](),
@@ -134,7 +140,7 @@ async function play(seed: number, turns: number, persist: boolean): Promise<stri
     [55, "type", typeWord],
     [40, "key", input((tab) => tab.press(dice.pick(KEYS)))],
     [12, "undo", undoOrRedo],
-    [8, "paste", input((tab, person) => tab.paste(fresh(person, PASTES)))],
+    [8, "paste", paste],
     [5, "drop", input((tab, person) => tab.text.evaluate(dropAtCaret, fresh(person, PASTES)))],
     [6, "table", changeTable],
     [5, "put back", putBack],

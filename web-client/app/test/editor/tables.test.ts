@@ -123,6 +123,17 @@ test("a table that is pasted in a locked block is handed back whole, and can be 
   );
 });
 
+test("cells that are pasted over a smaller selection all arrive", async () => {
+  const room = await withTable(["a", "b"], ["c", "d"]);
+  const ada = await Tab.open(room, "Ada");
+  await ada.text.getByText("d").click();
+  await ada.text.getByText("c").click({ modifiers: ["Shift"] });
+  await ada.paste({ "text/plain": "1\t2\t3\n4\t5\t6" });
+  expect(outline(await agree(room, ada))).toBe(
+    "table[tr[td[a]|td[b]|td[]]|tr[td[1]|td[2]|td[3]]|tr[td[4]|td[5]|td[6]]]",
+  );
+});
+
 test("find and replace reaches into cells", async () => {
   const room = await withTable(["bolt", "nut"], ["big bolt", "12"]);
   const ada = await Tab.open(room, "Ada");

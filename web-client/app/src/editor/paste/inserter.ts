@@ -9,7 +9,7 @@ import { toast } from "../../shell/Toasts.js";
 import { imagesIn } from "../images.js";
 import { type ImageSources, isWebAddress, storeImages } from "./images.js";
 import { LeftOut } from "./left-out.js";
-import { Place, sliceAt, WAITED } from "./place.js";
+import { Place, sliceAt, WAITED, withRoomFor } from "./place.js";
 
 export interface Insertion extends ImageSources {
   /** Whole blocks, or a slice that was copied from an editor like this one. */
@@ -92,10 +92,11 @@ export class Inserter {
     if (slice.size === 0) return;
     const { view } = this.#editor;
     const current = view.state.selection;
-    const isElsewhere = !current.eq(selection);
     // Someone who has moved on keeps their caret.
-    const caret = hasWaited && isElsewhere ? new Place(this.#editor, current) : undefined;
-    if (isElsewhere) view.dispatch(view.state.tr.setSelection(selection));
+    const caret =
+      hasWaited && !current.eq(selection) ? new Place(this.#editor, current) : undefined;
+    const target = withRoomFor(slice, selection);
+    if (!current.eq(target)) view.dispatch(view.state.tr.setSelection(target));
     this.#session.endUndoStep();
     if (isDrop || !this.#offerToPlugins(slice)) {
       // Without the meta `uiEvent`, Tiptap does not read `*` and `_` in the text as Markdown.

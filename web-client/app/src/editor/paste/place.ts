@@ -4,6 +4,7 @@ import type { Editor, EditorEvents } from "@tiptap/core";
 import { GapCursor } from "@tiptap/pm/gapcursor";
 import { type Fragment, type Node, type ResolvedPos, Slice } from "@tiptap/pm/model";
 import { Selection, TextSelection, type Transaction } from "@tiptap/pm/state";
+import { CellSelection, __pastedCells as pastedCells, TableMap } from "@tiptap/pm/tables";
 
 /** The meta of a paste that had to wait. */
 export const WAITED = "pasteWaited";
@@ -32,6 +33,21 @@ export function sliceAt({ $from }: Selection, content: Fragment, isLocked: boole
   if (childCount === 1 && firstChild.type.name === "heading" && $from.parent.content.size > 0)
     return new Slice(content, 1, 1);
   return new Slice(content, Number(isPlain(firstChild)), Number(isPlain(lastChild)));
+}
+
+/** Cells are pasted from the first selected cell on, where Tiptap would cut off those that do not fit. */
+export function withRoomFor(slice: Slice, selection: Selection): Selection {
+  if (!(selection instanceof CellSelection)) return selection;
+  const { $anchorCell, $headCell } = selection;
+  const [map, start] = [TableMap.get($anchorCell.node(-1)), $anchorCell.start(-1)];
+  const { left, top, right, bottom } = map.rectBetween(
+    $anchorCell.pos - start,
+    $headCell.pos - start,
+  );
+  const { width = 0, height = 0 } = pastedCells(slice) ?? {};
+  if (width <= right - left && height <= bottom - top) return selection;
+  const firstCell = start + (map.map[top * map.width + left] ?? 0);
+  return Selection.near($anchorCell.doc.resolve(firstCell + 1));
 }
 
 /** Follows a selection through everyone's changes, while a paste waits for its images. */
