@@ -1,6 +1,6 @@
 import { CloudOff, Inbox, Radio } from "lucide-react";
 import { type ReactNode, useState } from "react";
-import { pageUrl } from "../shell/address.js";
+import { linkTo } from "../shell/address.js";
 import { Notice } from "../shell/Notice.js";
 import { Page } from "../shell/Page.js";
 import { TokenPrompt } from "../shell/TokenPrompt.js";
@@ -72,7 +72,7 @@ function NoSessions(): ReactNode {
   return (
     <Notice icon={<Inbox />} title="No session is in use">
       <p>A session appears here as soon as someone opens it.</p>
-      <a className="button primary" href={pageUrl("whiteboard")} target="_blank" rel="noopener">
+      <a className="button primary" href={linkTo("whiteboard")} target="_blank" rel="noopener">
         Open a whiteboard in a new tab
       </a>
     </Notice>

@@ -69,8 +69,9 @@ function mendElement(item: JsonObject): Element | string | undefined {
     const fault = invalidKey(shrinkToFit(toProps(element)));
     if (fault) return `its ${fault} cannot be read`;
     copyJson(toProps(element).customData ?? null, CUSTOM_DATA_DEPTH);
-    // A shape that someone held when its file was saved is locked in that file.
-    return { ...element, index: null, ...(item.isHeld === true && { locked: false }) };
+    // In a copy of a board's scene, a shape that someone held is locked.
+    const unheld = item.isHeld === true && { locked: false, isHeld: undefined };
+    return { ...element, index: null, ...unheld };
   } catch {
     return "it cannot be read";
   }
