@@ -3,6 +3,7 @@
 import { Refused } from "../shell/api.js";
 import { BOARD } from "../shell/board-id.js";
 import { BOARD_WINDOW, importContent, importExport, importOps, upload } from "./importing.js";
+import { decode, readText } from "./read-text.js";
 
 export type Kind = "editor" | "whiteboard";
 
@@ -47,33 +48,13 @@ export async function readSource(file: File, rtf?: File): Promise<Source> {
   throw new Error(`a .${extension} file cannot be opened here. ${advice}`);
 }
 
-/** A byte-order mark outranks the `encoding`, which `Blob.text` would not allow. */
-function readText(file: Blob, encoding = "utf-8"): Promise<string> {
-  return new Promise((resolve, reject) => {
-    const reader = new FileReader();
-    reader.onload = () => resolve(reader.result as string);
-    reader.onerror = () => reject(new Error("it cannot be read"));
-    reader.readAsText(file, encoding);
-  });
-}
-
-/** Refuses what was not text in the encoding that it was read in, rather than store it damaged. */
-function checkText(text: string): string {
-  const at = text.search(/[\0\uFFFD]/);
-  if (at < 0) return text;
-  const line = text.slice(0, at).split(/\r\n?|\n/).length;
-  throw new Error(`line ${line} is not UTF-8 text. Save the file as UTF-8`);
-}
-
 async function fromMarkdown(file: File): Promise<Source> {
   return { kind: "editor", fill: (session) => importContent(session, "markdown", file) };
 }
 
 /** Each line is a paragraph, and nothing in it is markup. */
 async function fromText(file: File): Promise<Source> {
-  const lines = checkText(await readText(file))
-    .replace(/[\r\n]+$/, "")
-    .split(/\r\n?|\n/);
+  const lines = (await readText(file)).replace(/[\r\n]+$/, "").split(/\r\n?|\n/);
   const paragraph = (text: string) => ({
     type: "paragraph",
     content: text ? [{ type: "text", text }] : [],
@@ -84,10 +65,9 @@ async function fromText(file: File): Promise<Source> {
 
 /** Word saves a page in the code page that its `<meta>` names. */
 async function fromHtml(file: File, rtf?: File): Promise<Source> {
-  const asUtf8 = await readText(file);
+  const asUtf8 = await decode(file);
   const charset = /<meta[^>]+charset\s*=\s*["']?([\w-]+)/i.exec(asUtf8)?.[1];
-  const html = charset && asUtf8.includes("\uFFFD") ? await readText(file, charset) : asUtf8;
-  return htmlSource(checkText(html), rtf);
+  return htmlSource(await readText(file, asUtf8.includes("\uFFFD") ? charset : undefined), rtf);
 }
 
 async function fromDocx(file: File): Promise<Source> {
@@ -112,8 +92,8 @@ async function htmlSource(html: string, rtf?: File): Promise<Source> {
 }
 
 async function fromJson(file: File): Promise<Source> {
-  const text = checkText(await readText(file));
-  const { type, nodes } = fieldsOf(text);
+  const text = await readText(file);
+  const { type, nodes, files } = fieldsOf(text);
   if (String(type).startsWith("excalidraw")) return fromDrawing(file);
   if (!Array.isArray(nodes)) {
     return { kind: "editor", fill: (session) => importContent(session, "prosemirror", text) };
@@ -121,8 +101,20 @@ async function fromJson(file: File): Promise<Source> {
   const windows = nodes.filter((node) => node?.parent === "root");
   const isBoard = windows.length > 0 && windows.every(({ id }) => id === BOARD);
   const fill = async (session: string) => {
-    await importExport(session, text);
-    return [];
+    const body = files ? JSON.stringify({ nodes }) : text;
+    const stored = new Set<string>();
+    for (const base64 of Object.values(files ?? {})) {
+      const bytes = await fetch(`data:;base64,${base64}`).then(
+        (it) => it.blob(),
+        () => {},
+      );
+      if (bytes) stored.add(await upload(session, bytes));
+    }
+    await importExport(session, body);
+    const named = [...new Set(body.match(/tenure-file:[0-9a-f]{64}/g))];
+    return named
+      .filter((it) => !stored.has(it))
+      .map((it) => `${it} (the export lacks it, or has it damaged)`);
   };
   return { kind: isBoard ? "whiteboard" : "editor", fill };
 }

@@ -118,6 +118,20 @@ test("each kind of file starts a session of its own, and the page says what it l
     content: [{ type: "paragraph", content: [{ type: "text", text: "Tiptap" }] }],
   };
   const html = `<meta charset="windows-1252"><h1>Café</h1><img src="${dataUrlOf(PHOTO)}"><video src="v.mp4"></video>`;
+  const [photo, lost] = [addressOf(PHOTO), addressOf(bitmap(RED, 4))];
+  const images = [photo, lost].map((src) => ({ insert: { image: { src } } }));
+  const exported = {
+    nodes: [
+      {
+        id: "p",
+        parent: "root",
+        kind: "paragraph",
+        props: {},
+        text: [{ insert: "\uFFFD" }, ...images],
+      },
+    ],
+    files: { [photo.slice(-64)]: PHOTO.text },
+  };
   const files: TestFile[] = [
     {
       name: "notes.md",
@@ -127,7 +141,7 @@ test("each kind of file starts a session of its own, and the page says what it l
     { name: "notes.txt", text: "# no heading\r\n*plain*\r\n" },
     { name: "tiptap.json", text: JSON.stringify(json) },
     { name: "page.html", text: html, encoding: "latin1" },
-    { name: "copy.json", text: JSON.stringify(await server.read("f-notes")) },
+    { name: "copy.json", text: JSON.stringify(exported) },
     drawingFile([IMAGE, { ...IMAGE, id: "board", type: "ellipse" }, { id: "odd", type: "star" }], {
       files: filesWith(PHOTO),
     }),
@@ -144,7 +158,7 @@ test("each kind of file starts a session of its own, and the page says what it l
       "“notes.txt” is now the document f-notes 3.",
       "“tiptap.json” is now the document f-tiptap.",
       expect.stringMatching(/^“page.html” is now the document f-page\. Left out:.*video/),
-      "“copy.json” is now the document f-copy.",
+      `“copy.json” is now the document f-copy. Left out:${lost} (the export lacks it, or has it damaged)`,
       "“plan.excalidraw” is now the board f-plan. Left out:the star “odd” (of an unknown type)",
       expect.stringMatching(/^Could not start from “cut.json”: .*line 2/),
       expect.stringContaining("“latin.txt”: line 2 is not UTF-8 text."),
@@ -156,7 +170,7 @@ test("each kind of file starts a session of its own, and the page says what it l
 
   const image = `![](${addressOf(PHOTO)})`;
   expect(await contentOf("f-notes")).toBe("Mine");
-  expect(await contentOf("f-copy")).toBe("Mine");
+  expect(await contentOf("f-copy", "html")).toContain(dataUrlOf(PHOTO));
   expect(await contentOf("f-notes 2")).toBe(`# 契約\n\n${image}`);
   expect((await contentOf("f-notes 3", "text")).split(/\n+/)).toEqual(["# no heading", "*plain*"]);
   expect(await contentOf("f-tiptap")).toBe("Tiptap");

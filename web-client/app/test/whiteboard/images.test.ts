@@ -121,6 +121,10 @@ test("a picture that is refused costs only its image, which is handed back with 
   expect(room.props("photo")).toBeUndefined();
   const rescued = await ada.saved(() => ada.cards.getByText("Save as a file").click());
   expect(String(rescued)).toContain(dataUrlOf(photo));
+  await ada.page.getByRole("button", { name: "Download" }).click();
+  await ada.page.getByRole("button", { name: ".excalidraw" }).click();
+  await ada.page.getByText("What is on the “Not saved” cards is not in it.").waitFor();
+  await ada.page.getByRole("button", { name: "Cancel" }).click();
 
   await ada.page.unroute("**/files");
   await ada.putBack();

@@ -80,7 +80,8 @@ export async function openFile(file: File): Promise<OpenedFile> {
   const text = await readText(file);
   const data = parse(text);
   const opened = await (data.type === "excalidrawlib" ? openLibrary(data) : openScene(data));
-  if (text.includes("\uFFFD")) opened.leftOut.push("some characters (the file is not UTF-8)");
+  if (text.includes("\uFFFD"))
+    opened.leftOut.push("the characters shown as \uFFFD (damaged, or not UTF-8)");
   return opened;
 }
 

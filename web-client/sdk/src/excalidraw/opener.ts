@@ -103,9 +103,11 @@ export class Opener {
       const fields = library.items[n]?.fields;
       libraryItems.push({ ...fields, elements: await this.#withPictures(item) } as never);
     }
-    await this.#api.updateLibrary({ libraryItems, merge: true, openLibraryMenu: true }).catch(() => {
-      throw new TenureError("bad_request", "its library cannot be read");
-    });
+    await this.#api
+      .updateLibrary({ libraryItems, merge: true, openLibraryMenu: true })
+      .catch(() => {
+        throw new TenureError("bad_request", "its library cannot be read");
+      });
   }
 
   /** As Excalidraw does, it shows a picture no higher than half of the view. */
