@@ -67,7 +67,7 @@ function pasteWithoutFetching(event: ClipboardEvent, opener: Opener): void {
   const html = event.clipboardData?.getData("text/html");
   if (!html || document.activeElement?.matches("input, textarea")) return;
   const { body } = new DOMParser().parseFromString(html, "text/html");
-  const addresses = [...body.querySelectorAll("img[src^=http]")].map((it) =>
+  const addresses = Array.from(body.querySelectorAll("img[src^=http]"), (it) =>
     it.getAttribute("src"),
   );
   if (addresses.length === 0) return;
