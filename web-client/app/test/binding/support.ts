@@ -29,7 +29,11 @@ async function openPage(): Promise<Page> {
   });
   browser = await launchBrowser();
   const page = await browser.newPage();
-  page.on("pageerror", (error) => faults.push(`${error.stack}`));
+  page.on("pageerror", (error) => {
+    // Firefox reports a request over a link that a test has cut as an error of the page.
+    const isCutLink = /(connection to|remote resource at) .*\/\/127\.0\.0\.1/.test(error.message);
+    if (!isCutLink) faults.push(`${error.stack}`);
+  });
   page.on("console", (line) => {
     const isFailedLoad = /WebSocket|Failed to load resource/.test(line.text());
     if (line.type() === "error" && !isFailedLoad) faults.push(line.text());
