@@ -49,6 +49,11 @@ fn merge_blocks(cells: Versions<&Block>) -> Vec<Block> {
     for (number, text) in [(0, first)].into_iter().chain(later) {
         merged[number as usize] = Some(text);
     }
+    // Empty blocks read as an empty cell, so a text of only line breaks goes into one block.
+    if merged.iter().flatten().all(Vec::is_empty) && !wanted.is_empty() {
+        merged.fill(None);
+        merged[0] = cells.wanted.children.first().map(|block| block.text.clone());
+    }
     with_texts(&cells.stored.children, &mut merged.into_iter())
 }
 

@@ -11,6 +11,7 @@
 
 mod cell;
 mod content;
+mod fillers;
 mod matching;
 mod operations;
 mod outline;
@@ -119,6 +120,9 @@ fn target_in(
             true => with_children(root, wanted.children.clone()),
             false => target::build(format, current, &view, &wanted, stored, surroundings),
         };
+        if format == Format::Markdown {
+            fillers::add_fillers(&mut next, stored);
+        }
         give_ids(&mut next, stored, surroundings);
         if is_all_new || next == *current {
             return next;

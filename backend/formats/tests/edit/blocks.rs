@@ -171,3 +171,13 @@ fn ids_in_json_say_which_block_is_which_and_cannot_do_harm() {
     let inserts = ["insert new1", "insert new2", "insert c", "insert new3"];
     assert_eq!(put(&[&[a, b][..], &taken].concat()), inserts);
 }
+
+#[test]
+fn an_item_or_a_quote_that_loses_its_paragraph_gets_an_empty_one() {
+    let mut session = Session::of_markdown("- one\n\n  ***\n\n> two\n");
+    session.put(Format::Markdown, "- ***\n\n>\n");
+    let [list, quote] = &session.tree().children[..] else { panic!("{}", session.markdown()) };
+    let kinds = |block: &Block| Vec::from_iter(block.children.iter().map(|it| it.kind.to_string()));
+    assert_eq!(kinds(&list.children[0]), ["paragraph", "horizontalRule"]);
+    assert_eq!(kinds(quote), ["paragraph"]);
+}
