@@ -53,7 +53,7 @@ pub struct Sqlite {
 struct Readers {
     path: PathBuf,
     idle: Mutex<Vec<Connection>>,
-    slots: Semaphore,
+    slots: Arc<Semaphore>,
 }
 
 impl From<rusqlite::Error> for StoreError {
@@ -67,7 +67,11 @@ impl Sqlite {
         let (connection, lock) = file::open(path.as_deref())?;
         let secret = queries::secret(&connection)?;
         let readers = path.map(|path| {
-            Arc::new(Readers { path, idle: Mutex::default(), slots: Semaphore::new(READERS) })
+            Arc::new(Readers {
+                path,
+                idle: Mutex::default(),
+                slots: Arc::new(Semaphore::new(READERS)),
+            })
         });
         Ok(Self {
             write_thread: WriteThread::start(connection, lock)?,
@@ -84,9 +88,12 @@ impl Sqlite {
         query: impl FnOnce(&Connection) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let Some(readers) = &self.readers else { return self.write_thread.run(query).await };
-        let _slot = readers.slots.acquire().await.map_err(|_| write_thread::closed())?;
+        let slot =
+            readers.slots.clone().acquire_owned().await.map_err(|_| write_thread::closed())?;
         let readers = readers.clone();
         blocking(move || {
+            // The query goes on if its caller is dropped, and closing the store must wait for it.
+            let _slot = slot;
             let idle = readers.idle.lock().pop();
             let connection = idle.map_or_else(|| file::open_reader(&readers.path), Ok)?;
             let answer = query(&connection)?;
