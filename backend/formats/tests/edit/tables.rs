@@ -109,3 +109,10 @@ fn removing_a_break_joins_the_blocks_of_a_cell() {
     session.replace("first<br>", "first, ");
     assert_eq!(session.child_ids("rich"), ["first", "shape"]);
 }
+
+#[test]
+fn a_cell_of_several_blocks_can_become_a_lone_break() {
+    let mut session = session();
+    session.replace("first<br>second", "<br>");
+    assert_eq!(session.text("first"), json!([{"insert": {"hardBreak": true}}]));
+}
