@@ -49,7 +49,7 @@ const MEMBERS = {
   Session: `canRedo canUndo childIds children close edit endUndoStep error limits lock locks name
     node nodes on optimisticLock peers plainText policy redo select self seq setPresence settled
     status subscribe subscribeChildren sync transaction undo unsaved vetoers withLock
-    canLeave dismiss expiring handBack handedBack saveState setToken skipRedo skipUndo storageError`,
+    canLeave dismiss expiring handBack handedBack saveState setToken addFile uploadFile file skipRedo skipUndo storageError`,
   TenureError: "blockers by cause code message name ops reason stack target",
 };
 
