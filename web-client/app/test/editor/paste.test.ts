@@ -1,7 +1,7 @@
 // What the server stores when each program's clipboard is pasted in an empty paragraph.
 
 import { expect, test } from "vitest";
-import { type Clipboard, copied, transfer } from "./clipboard.js";
+import { type Clipboard, copied, pngFile, transfer } from "./clipboard.js";
 import { outline } from "./outline.js";
 import { agree, type EditorElement, sharedBrowser, sharedServer, Tab } from "./support.js";
 
@@ -197,6 +197,25 @@ test("words join the text at the caret, other blocks stay whole, and a paste is 
   await ada.text.getByText("12").click();
   await ada.paste({ "text/plain": "a\tb\nc\td" });
   await holds("obold(x )ne|two|table[tr[td[a]|td[b]]|tr[td[c]|td[d]]]");
+});
+
+test("in code, pasted text is not read as Markdown, and an image goes beside it", async () => {
+  const room = await open();
+  const text = [{ insert: "a b", attributes: { code: true } }];
+  await room.server.edit(room.name, [
+    { op: "insert", node: "inline", parent: "w1", kind: "paragraph", text },
+    { op: "insert", node: "block", parent: "w1", kind: "codeBlock", text: "cd" },
+  ]);
+  const ada = await Tab.open(room, "Ada");
+  await ada.hold("inline", 2);
+  await ada.paste({ "text/plain": "__init__ " });
+  await ada.hold("block", 1);
+  await ada.paste({ "text/plain": "1\t2", "text/html": "<table><td>1<td>2" });
+  await ada.paste({ files: [pngFile(11)] });
+  await ada.text.locator(".tenure-image").waitFor();
+  expect(outline(await agree(room, ada))).toMatch(
+    /^one\|two\|code\(a __init__ b\)\|codeBlock\[c1\t2\]\|<image.*>.*d/,
+  );
 });
 
 test("a copy from the editor comes back exactly", async () => {

@@ -125,8 +125,11 @@ function insert(inserter: Inserter, view: EditorView, transfer: Transfer): boole
     return true;
   }
   const table = text === undefined ? undefined : tableOfText(schema, text);
-  if (table) inserter.insert({ content: Fragment.from(table), leftOut, isDrop }, at);
-  return table !== undefined;
+  // Tiptap would read `__init__` as Markdown for bold, even in code.
+  const isInCode = at.$from.marks().some(({ type }) => type.spec.code);
+  if (!table && !isInCode) return false;
+  inserter.insert({ content: table ? Fragment.from(table) : slice, leftOut, isDrop }, at);
+  return true;
 }
 
 /** Another client may have stored a list's `start` as a word, which is read back as NaN. */
