@@ -43,68 +43,28 @@ pub struct Limits {
     /// Bytes queued for one client, past which the client is disconnected and must resume.
     pub unsent_bytes: usize,
     /// Bytes in one node, as JSON.
-    #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub node_bytes: usize,
     /// Bytes by which one operation's formatting may grow a node.
-    #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub formatting_bytes: usize,
     /// Bytes in all of a session's nodes, as JSON.
-    #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub session_bytes: usize,
     /// Bytes of the server's memory for one client's locks; as many for its open transactions; as
     /// many for what one edit rewrites, beyond the nodes that it changes; and for what vetoers are shown.
-    #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub client_bytes: usize,
     /// Bytes in one file.
-    #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub file_bytes: usize,
     /// Bytes in all of a session's files.
-    #[serde(skip_serializing_if = "is_withheld")]
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub files_bytes: usize,
     /// Clients in one session, counting those in their grace. A client that resumes is never refused.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub clients_per_session: Option<usize>,
-}
-
-impl Limits {
-    /// The same, less the limits that a server of release 1 would refuse to read from its master.
-    pub fn for_any_release(self) -> Self {
-        Self {
-            node_bytes: 0,
-            formatting_bytes: 0,
-            session_bytes: 0,
-            client_bytes: 0,
-            file_bytes: 0,
-            files_bytes: 0,
-            clients_per_session: None,
-            ..self
-        }
-    }
-
-    /// Fills in what [`Self::for_any_release`] leaves out.
-    pub fn completed_from(self, own: &Self) -> Self {
-        Self {
-            node_bytes: own.node_bytes,
-            formatting_bytes: own.formatting_bytes,
-            session_bytes: own.session_bytes,
-            client_bytes: own.client_bytes,
-            file_bytes: own.file_bytes,
-            files_bytes: own.files_bytes,
-            clients_per_session: own.clients_per_session,
-            ..self
-        }
-    }
-}
-
-fn is_withheld(limit: &usize) -> bool {
-    *limit == 0
 }
 
 impl Default for Limits {

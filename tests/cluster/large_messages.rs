@@ -46,14 +46,8 @@ async fn a_slave_passes_on_the_refusal_of_a_full_session_and_shows_its_limits() 
     let setup = Database::new().await.setup().limits("clients_per_session = 2\nnode_bytes = 9000");
     let (master, slave) = (setup.start_member().await, setup.start_member().await);
     let _ada = master.join("ada").await;
-    master.link.record();
     let mut bob = slave.join("bob").await;
     assert_includes(&bob.welcome["limits"], json!({"clients_per_session": 2, "node_bytes": 9000}));
     assert_eq!(slave.try_hello(SESSION, json!({})).await.err(), Some(json!("too_large")));
     bob.ok(type_at("root", 0, "x")).await;
-    // A slave of release 1 would refuse a welcome with a limit that it does not know.
-    assert_eq!(
-        (master.link.answered(b"unsent_bytes"), master.link.answered(b"node_bytes")),
-        (1, 0)
-    );
 }

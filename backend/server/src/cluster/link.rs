@@ -26,9 +26,8 @@ use super::long_replies::OfferedReplies;
 use crate::clock::{SlowArrival, millis};
 use crate::fanout::{LongReply, Outbox, Outgoing};
 use crate::hub::Hub;
-use crate::messages::link::{ToSlave, addressed_line};
-use crate::messages::long::LongJson;
-use crate::messages::{Closing, ConnectionId};
+use crate::messages::Closing;
+use crate::messages::link::ToSlave;
 use crate::outbound;
 use crate::refusal::Refusal;
 use crate::store::{CLUSTER_FORMAT, ClusterServer, Result, StoreError};
@@ -38,10 +37,6 @@ const CALLER_HEADER: &str = "x-tenure-server";
 /// How many milliseconds of silence break the link. Both ends use the caller's value, so servers may
 /// differ in their leases.
 const SILENCE_LIMIT_HEADER: &str = "x-tenure-patience";
-/// Present if the caller pulls long replies. Release 1 does not.
-const PULLS_HEADER: &str = "x-tenure-pulls";
-/// Present if the caller can read [`ToSlave::StillReceiving`].
-const PROGRESS_HEADER: &str = "x-tenure-progress";
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(1);
 const READ_BUFFER_BYTES: usize = 16 << 10;
 /// A long line crosses in pieces, each of which shows that the link is alive. One must cross
@@ -62,13 +57,6 @@ pub struct LinkReceiver {
     silence_limit: Duration,
     last_heard: Instant,
     long_lines: Option<(SlowArrival, Arc<Notify>)>,
-}
-
-/// What a slave can do that an older one cannot.
-#[derive(Clone, Copy)]
-pub struct SlaveAbilities {
-    pub pulls_long_replies: bool,
-    pub reads_still_receiving: bool,
 }
 
 fn split_link(
@@ -116,8 +104,6 @@ pub async fn dial(
     headers.insert(AUTHORIZATION, format!("Tenure {tag}").parse().map_err(|error| failed(&error))?);
     headers.insert(CALLER_HEADER, hub.options.advertise.parse().map_err(|error| failed(&error))?);
     headers.insert(SILENCE_LIMIT_HEADER, millis(hub.options.lease).into());
-    headers.insert(PULLS_HEADER, 1.into());
-    headers.insert(PROGRESS_HEADER, 1.into());
 
     let connector = if secure {
         Connector::Rustls(Arc::new(outbound::tls().map_err(StoreError)?))
@@ -147,7 +133,6 @@ pub async fn dial(
 /// A request for a link, from a server that knows the store's secret.
 pub struct LinkRequest {
     pub caller_url: Name,
-    pub abilities: SlaveAbilities,
     silence_limit: Duration,
     upgrade: WebSocketUpgrade,
 }
@@ -168,15 +153,11 @@ impl FromRequestParts<Arc<Hub>> for LinkRequest {
             let silence_limit = Duration::from_millis(header(SILENCE_LIMIT_HEADER)?.parse().ok()?);
             Some((Name::from(header(CALLER_HEADER)?), silence_limit))
         });
-        let abilities = SlaveAbilities {
-            pulls_long_replies: header(PULLS_HEADER).is_some(),
-            reads_still_receiving: header(PROGRESS_HEADER).is_some(),
-        };
         let upgrade = WebSocketUpgrade::from_request_parts(parts, hub).await.ok();
         let ((caller_url, silence_limit), upgrade) = caller_url
             .zip(upgrade)
             .ok_or_else(|| Unauthorized.because("only the cluster's servers may use this route"))?;
-        Ok(Self { caller_url, abilities, silence_limit, upgrade })
+        Ok(Self { caller_url, silence_limit, upgrade })
     }
 }
 
@@ -225,8 +206,8 @@ impl LinkSender {
         }
     }
 
-    /// Sends what the outbox is given, until it is closed. A long reply is only offered, if there are
-    /// `offered` replies for the other end to pull.
+    /// Sends what the outbox is given, until it is closed. A master adds each long reply to
+    /// `offered`, for its slave to pull.
     pub async fn drain(
         &mut self,
         outbox: &Outbox,
@@ -236,28 +217,13 @@ impl LinkSender {
             match self.keep_alive_during(outbox.next()).await? {
                 Outgoing::Lines(lines) => self.send(lines).await?,
                 Outgoing::Long(LongReply { json, connection_on_slave }) => {
-                    self.send_long(connection_on_slave?, json, offered).await?
+                    let offer = ToSlave::LongReply(connection_on_slave?, offered?.add(json));
+                    self.send(offer.line()).await?
                 }
                 Outgoing::Close(closing) => return Some(closing),
                 Outgoing::Ping => {}
             }
         }
-    }
-
-    async fn send_long(
-        &mut self,
-        connection: ConnectionId,
-        mut json: LongJson,
-        offered: Option<&OfferedReplies>,
-    ) -> Option<()> {
-        if let Some(offered) = offered {
-            return self.send(ToSlave::LongReply(connection, offered.add(json)).line()).await;
-        }
-        self.send(addressed_line(connection, b"")).await?;
-        while let Some(part) = json.next().await {
-            self.send(part.bytes).await?;
-        }
-        self.send(Bytes::from_static(b"\n")).await
     }
 }
 

@@ -14,7 +14,7 @@ use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::link::{LinkReceiver, LinkRequest, LinkSender, SlaveAbilities};
+use super::link::{LinkReceiver, LinkRequest, LinkSender};
 use super::long_replies::OfferedReplies;
 use crate::fanout::Outbox;
 use crate::hub::{Command, Hub, Inbox, LinkCommand, Messages, NewConnection, SocketLocation, ask};
@@ -32,16 +32,15 @@ pub async fn accept(
     request: LinkRequest,
     Path(session): Path<Name>,
 ) -> Response {
-    let (slave_url, abilities) = (request.caller_url.clone(), request.abilities);
+    let slave_url = request.caller_url.clone();
     request.accept(hub, async move |hub, sender, receiver| {
-        _ = serve(hub, session, slave_url, abilities, sender, receiver).await
+        _ = serve(hub, session, slave_url, sender, receiver).await
     })
 }
 
 struct Forwarder {
     hub: Arc<Hub>,
     link: LinkId,
-    abilities: SlaveAbilities,
     inbox: Inbox,
     outbox: Arc<Outbox>,
     offered: Arc<OfferedReplies>,
@@ -67,7 +66,6 @@ async fn serve(
     hub: Arc<Hub>,
     session: Name,
     slave_url: Name,
-    abilities: SlaveAbilities,
     mut sender: LinkSender,
     mut receiver: LinkReceiver,
 ) -> Option<()> {
@@ -82,7 +80,6 @@ async fn serve(
     let mut forwarder = Forwarder {
         hub,
         link,
-        abilities,
         inbox,
         outbox: outbox.clone(),
         offered: offered.clone(),
@@ -95,8 +92,7 @@ async fn serve(
     let writing = AbortOnDropHandle::new(tokio::spawn(movable(async move {
         let state = sender.keep_alive_during(blocking(move || Ok(line(&state)))).await?.ok()?;
         sender.send(state).await?;
-        let closing =
-            sender.drain(&to_write, abilities.pulls_long_replies.then_some(&offered)).await?;
+        let closing = sender.drain(&to_write, Some(&offered)).await?;
         Some((closing, sender))
     })));
     let written = tokio::select! {
@@ -156,9 +152,7 @@ impl Forwarder {
 
     /// The requests of any of the slave's clients may be waiting behind the line.
     async fn report_long_line(&mut self) {
-        if self.abilities.reads_still_receiving {
-            self.outbox.push([ToSlave::StillReceiving.line()]);
-        }
+        self.outbox.push([ToSlave::StillReceiving.line()]);
         for connection in self.connections.values() {
             _ = self.inbox.send(Command::StillSending(*connection)).await;
         }

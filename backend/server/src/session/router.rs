@@ -48,7 +48,7 @@ impl Router {
         &mut self,
         connection: ConnectionId,
         socket: SocketLocation,
-        mut welcome: Box<Welcome>,
+        welcome: Box<Welcome>,
         catch_up: CatchUp,
         replica: &Replica,
     ) -> SessionResult {
@@ -61,7 +61,6 @@ impl Router {
                 batch.defer(move || _ = answer.send(Ok(accepted)));
             }
             SocketLocation::Remote(remote) => {
-                welcome.limits = welcome.limits.for_any_release();
                 let welcome = ToSlave::Welcome(remote.connection_on_slave, welcome, catch_up);
                 batch.deliver(Delivery::ToLink(remote.link, welcome.line()));
                 batch.deliver(Delivery::AttachRemoteClient(connection, remote));

@@ -105,10 +105,10 @@ impl<Io: Transport> MessageWriter<'_, Io> {
     /// None of this counts against the outbox's limit, so a session of any size can be joined.
     async fn send_welcome(&self, session: &Name, accepted: Accepted) -> Result<(), Error> {
         let (hub, Accepted { mut welcome, state }) = (self.hub, accepted);
-        // This server enforces the rate, the pings and the token's expiry, even if another is the master.
+        // This server enforces the rate, the pings, the size of files and the token's expiry, even if another is the master.
         welcome.server_time = Some(wall_ms());
         (welcome.rate, welcome.ping_ms) = (hub.options.rate, millis(hub.options.ping));
-        welcome.limits = welcome.limits.completed_from(hub.limits());
+        welcome.limits.file_bytes = hub.limits().file_bytes;
         let (mut seq, head) = (welcome.seq, welcome.head);
         let encoder = PieceEncoder::new(THOROUGH, state.as_ref().map_or(0, |it| it.node_bytes));
         let fields = state.into_iter().flat_map(|state| {
