@@ -80,3 +80,12 @@ async fn a_base_that_is_ahead_or_forgotten_is_refused() {
     });
     assert_mentions(&forgotten.await.unwrap().refused(409, "stale"), "`base` 1 is older");
 }
+
+#[tokio::test]
+async fn a_section_that_moves_takes_along_what_was_added_to_it() {
+    let server = Server::start().await;
+    server.put_markdown("", "# A\n\n# B\n\nb").await.ok();
+    server.put_markdown("", "# A\n\nnew\n\n# B\n\nb").await.ok();
+    server.put_markdown("&base=1", "# B\n\nb\n\n# A").await.ok();
+    assert_eq!(server.markdown().await, "# B\n\nb\n\n# A\n\nnew\n");
+}

@@ -16,6 +16,7 @@ mod matching;
 mod operations;
 mod outline;
 mod rebase;
+mod sections;
 mod sequence;
 mod similarity;
 mod table;

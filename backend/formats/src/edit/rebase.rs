@@ -11,6 +11,7 @@ use tenure_types::{Error, Name, Op, Position};
 use super::Surroundings;
 use super::operations::{id_of, origins, staying_blocks};
 use super::outline::{Outline, has_same_content, is_alike};
+use super::sections::Merge;
 use crate::Block;
 
 pub fn rebase(
@@ -34,7 +35,15 @@ pub fn rebase(
         states: vec![State::Untouched; target.len()],
     };
     rebaser.survey(&ops);
-    ops.into_iter().filter_map(|op| rebaser.rebase(op).transpose()).collect()
+    let rebased = ops.into_iter().filter_map(|op| rebaser.rebase(op).transpose());
+    let mut ops = rebased.collect::<Result<_, _>>()?;
+    let found = rebaser.states.iter().filter_map(|state| match state {
+        State::Found(now) => current[*now].block.id.as_deref(),
+        _ => None,
+    });
+    let merge = Merge { base, target, current, added_by_both: found.collect() };
+    merge.keep_sections(&mut ops, surroundings);
+    Ok(ops)
 }
 
 /// What has been done about a block of the target.

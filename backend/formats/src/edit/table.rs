@@ -12,6 +12,7 @@ use super::content::{Versions, merge_object};
 use super::outline::{Outline, is_alike};
 use super::{matching, with_children};
 use crate::grid::span;
+use crate::inline::plain_text;
 use crate::kind::Kind;
 use crate::{Block, Format, read_as};
 
@@ -83,7 +84,8 @@ fn match_lines(view: &Block, wanted: &Block) -> (Lines, Lines) {
     let columns = match has_headings && columns_of(view, 1) == columns_of(wanted, 1) {
         true => (0..width(view)).map(Some).collect(),
         false => {
-            let [old, new] = [view, wanted].map(|table| columns_of(table, table.children.len()));
+            let [old, new] = [view, wanted]
+                .map(|table| named_by_headings(columns_of(table, table.children.len()), table));
             partners(&old, &new)
         }
     };
@@ -94,6 +96,20 @@ fn match_lines(view: &Block, wanted: &Block) -> (Lines, Lines) {
         lines(rows.map(|row| columns.iter().map(move |at| cell_at(table, row, *at))))
     };
     (partners(&rows_of(view, &olds), &rows_of(wanted, &news)), columns)
+}
+
+/// A column that alone has its heading gets that as its id, so it is found however its values change.
+fn named_by_headings(mut columns: Block, table: &Block) -> Block {
+    let words =
+        |cell: &Block| String::from_iter(cell.children.iter().map(|it| plain_text(&it.text)));
+    let header = table.children.iter().take(1).flat_map(|row| &row.children);
+    let headings: Vec<String> = header.map(words).collect();
+    let mut counts: HashMap<&str, usize> = HashMap::new();
+    headings.iter().for_each(|heading| *counts.entry(heading).or_default() += 1);
+    for (column, heading) in columns.children.iter_mut().zip(&headings) {
+        column.id = (!heading.is_empty() && counts[&**heading] == 1).then(|| (&**heading).into());
+    }
+    columns
 }
 
 /// A tree with one leaf for each line, which has the text of the line's cells.

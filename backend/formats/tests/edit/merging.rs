@@ -73,3 +73,53 @@ fn a_block_that_both_changed_is_stale() {
         assert_eq!(merge(base, theirs, ours), Err(Stale), "{theirs:?} and {ours:?}");
     }
 }
+
+/// Each word is a block. `#A` and `##A` are headings.
+fn sections(words: &str) -> String {
+    let block = |word: &str| match word.rfind('#') {
+        Some(last) => format!("{} {}", &word[..=last], &word[last + 1..]),
+        None => word.into(),
+    };
+    Vec::from_iter(words.split(' ').map(block)).join("\n\n") + "\n"
+}
+
+#[test]
+fn a_new_block_stays_under_its_heading_whichever_side_adds_it() {
+    let base = "#A a1 a2 #B b1 b2 b3";
+    for (one, other, both) in [
+        ("#B b1 b2 b3 #A a1 a2", "#A a1 x a2 #B b1 b2 b3", "#B b1 b2 b3 #A a1 x a2"),
+        ("#B b1 b2 b3 #A a1 a2", "#A x a1 a2 y #B b1 b2 b3 z", "#B b1 b2 b3 z #A x a1 a2 y"),
+        ("#B b1 b2 b3 #A a2", "#A a1 x a2 ##S s #B b1 b2 b3", "#B b1 b2 b3 #A x a2 ##S s"),
+        ("#A a1 a2 #N n #B b1 b2 b3", "#A a1 a2 x y #B b1 b2 b3", "#A a1 a2 x y #N n #B b1 b2 b3"),
+        ("#A a1 a2 #N #B b1 b2 b3", "#A a1 a2 ##S s #B b1 b2 b3", "#A a1 a2 ##S s #N #B b1 b2 b3"),
+        ("#A a1 #N a2 #B b1 b2 b3", "#A a1 a2 x #B b1 b2 b3", "#A a1 #N a2 x #B b1 b2 b3"),
+        ("#A a2 #B b1 b2 b3 a1", "#A a1 x a2 #B b1 b2 b3", "#A x a2 #B b1 b2 b3 a1"),
+    ] {
+        for (theirs, ours) in [(one, other), (other, one)] {
+            let (merged, _) = merge(&sections(base), &sections(theirs), &sections(ours)).unwrap();
+            assert_eq!(merged, sections(both), "{theirs} and {ours}");
+        }
+    }
+}
+
+#[test]
+fn a_new_heading_goes_around_what_others_have_added() {
+    for (theirs, ours, both, operations) in [
+        ("#A a x #M m", "#A a y #N n", "#A a y x #N n #M m", 3),
+        ("#A a x", "#A a #N x", "#A a #N x", 1),
+    ] {
+        let merged = merge(&sections("#A a"), &sections(theirs), &sections(ours));
+        assert_eq!(merged, Ok((sections(both), operations)));
+    }
+}
+
+#[test]
+fn a_value_stays_under_its_heading_however_the_rest_of_its_column_changes() {
+    let (merged, _) = merge(
+        "|Item|Price|\n|-|-|\n|Bolt||\n|Nut||",
+        "|Item|Price|\n|-|-|\n|Bolt|500|\n|Nut||",
+        "|Item|Count|Price|\n|-|-|-|\n|Bolt|||\n|Nut|12|30 for a box of ten|",
+    )
+    .unwrap();
+    assert!(merged.contains("| Bolt |  | 500 |"), "{merged}");
+}
