@@ -24,6 +24,7 @@ pub use block::Block;
 use decode::decode;
 pub use error::{ParseError, Place};
 pub use images::rewrite_images;
+pub use lines::check_indentation;
 use outline::outline;
 use serde::{Deserialize, Serialize};
 use tenure_types::Limits;

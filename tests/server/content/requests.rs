@@ -72,3 +72,21 @@ async fn a_tree_that_is_too_deep_to_write_is_refused() {
     server.get("/v1/sessions/doc/content?format=html").await.refused(413, "too_large");
     server.put_markdown("", "x").await.refused(413, "too_large");
 }
+
+#[tokio::test]
+async fn lines_whose_indentation_would_dwarf_them_are_refused() {
+    let server = Server::start().await;
+    let code =
+        json!({"type": "codeBlock", "content": [{"type": "text", "text": "x\n".repeat(210_000)}]});
+    let nested = (0..30).fold(code, |inner, _| {
+        let item = json!({"type": "listItem", "content": [inner]});
+        json!({"type": "orderedList", "attrs": {"start": 999_999_990}, "content": [item]})
+    });
+    let body = json!({"type": "doc", "content": [nested]}).to_string();
+    Response::to(server.content_request(Method::PUT, "format=prosemirror").body(body)).await.ok();
+    for format in ["markdown", "text"] {
+        let request = server.content_request(Method::GET, &format!("format={format}"));
+        assert_eq!(request.send().await.unwrap().status(), 413);
+    }
+    server.put_markdown("", "x").await.refused(413, "too_large");
+}

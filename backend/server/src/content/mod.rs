@@ -12,7 +12,7 @@ use std::sync::Arc;
 use tenure_engine::document::{Document, Entry};
 use tenure_engine::{ExternalChange, ExternalEdit, Planner, Replica};
 use tenure_formats::edit::smallest_edit;
-use tenure_formats::{Block, MAX_DEPTH, is_whiteboard};
+use tenure_formats::{Block, Format, MAX_DEPTH, check_indentation, is_whiteboard};
 use tenure_types::ErrorCode::{Exists, Stale, TooLarge};
 use tenure_types::{Error, Limits, LockRecord, Name, Op};
 
@@ -103,6 +103,12 @@ pub fn operations(
         Parent::Existing(id) => (Parent::Existing(id), true),
         Parent::New => (find(&now.document)?, false),
     };
+    let edit_of = |stored: &Block, surroundings: &mut SessionSurroundings| {
+        if *format == Format::Markdown {
+            [stored, body].iter().try_for_each(|tree| check_indentation(&tree.children))?;
+        }
+        Ok::<_, Error>(smallest_edit(stored, body, Some(*format), surroundings))
+    };
     let id = match parent {
         Parent::Existing(id) => id,
         // What a session with only a whiteboard gives can be put back.
@@ -111,7 +117,7 @@ pub fn operations(
         }
         Parent::New => {
             let (window, insert) = parent::new_window(&now.document, surroundings);
-            let edit = smallest_edit(&window, body, Some(*format), surroundings);
+            let edit = edit_of(&window, surroundings)?;
             return Ok([insert].into_iter().chain(edit.ops).collect());
         }
     };
@@ -123,13 +129,13 @@ pub fn operations(
         return Err(Exists.because(format!("node {id:?} already has content")));
     }
     let Some(base) = base else {
-        return Ok(smallest_edit(&current, body, Some(*format), surroundings).ops);
+        return Ok(edit_of(&current, surroundings)?.ops);
     };
     let base = match is_in_start {
         true => tree(base, &id)?,
         false => Block { id: Some(id), ..Block::new(current.kind.clone()) },
     };
-    smallest_edit(&base, body, Some(*format), surroundings).rebase(&base, &current, surroundings)
+    edit_of(&base, surroundings)?.rebase(&base, &current, surroundings)
 }
 
 /// An editor puts an empty paragraph into a window that has nothing.

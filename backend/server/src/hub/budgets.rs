@@ -77,6 +77,11 @@ impl Budgets {
         take_turn(&self.parsers, bytes).await
     }
 
+    /// Like [`Self::parse`], for input whose size says little of its cost.
+    pub async fn parse_heavy(&self) -> Option<SemaphorePermit<'_>> {
+        take_turn(&self.parsers, usize::MAX).await
+    }
+
     /// Like [`Self::parse`], for writing or comparing a document of this size.
     pub async fn convert(&self, bytes: usize) -> Option<SemaphorePermit<'_>> {
         take_turn(&self.converters, bytes).await

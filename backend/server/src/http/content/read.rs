@@ -9,7 +9,7 @@ use axum::http::header::{
 use axum::response::{IntoResponse, Response};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use tenure_formats::{write, write_page};
+use tenure_formats::{check_indentation, write, write_page};
 use tenure_types::Name;
 
 use super::{Files, FormatName, SEQ_HEADER, images};
@@ -49,6 +49,9 @@ pub async fn read_content(
     let _turn = hub.budgets.convert(document.bytes()).await;
     working.cover(content::MEMORY_PER_JSON_BYTE * document.bytes())?;
     let mut blocks = content::blocks(&document, query.node.as_ref())?;
+    if matches!(query.format, FormatName::Markdown | FormatName::Text) {
+        check_indentation(&blocks)?;
+    }
     let mut image_bytes = 0;
     if query.files.map_or(query.format == FormatName::Html, |files| files == Files::Inline) {
         let other_bytes = content::MEMORY_PER_JSON_BYTE * document.bytes();

@@ -28,6 +28,8 @@ use crate::threads::{is_heavy, make_way, step_aside};
 
 /// Markdown stands for about this many times its size in nodes as JSON, which is what an import counts.
 const JSON_PER_MARKDOWN_BYTE: usize = 4;
+/// What an empty node takes.
+const JSON_PER_NODE: usize = 80;
 
 #[derive(Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -74,14 +76,23 @@ pub async fn write_content(
     };
     let Received { bytes, mut held } =
         body::receive(&hub, &name, body, hub.limits().import_bytes).await?;
-    let importing = hub.budgets.import(json_per_byte * bytes.len()).await;
-    held.cover(json_per_byte * bytes.len())?;
+    let expected_bytes = json_per_byte * bytes.len();
+    let mut importing = hub.budgets.import(expected_bytes).await;
+    held.cover(expected_bytes)?;
     let idempotency = idempotency_key(&user, &headers)
         .map(|key| (key, digest(&(&query, hex::encode(Sha256::digest(&bytes))))));
     let WriteQuery { format, node, base, if_empty, files, .. } = query;
+    // A few kilobytes of Markdown can be a table of many thousand cells.
+    let turn = hub.budgets.parse_heavy().await;
     let Parsed { mut blocks, left_out } =
         tenure_formats::parse(format.into(), &bytes, hub.limits())?;
-    drop(bytes);
+    let found_bytes = least_json_bytes(&blocks);
+    held.cover(found_bytes)?;
+    drop((bytes, turn));
+    if found_bytes > expected_bytes {
+        drop(importing);
+        importing = hub.budgets.import(found_bytes).await;
+    }
     if files == Some(Files::Inline) {
         images::store(&hub, &name, &mut blocks).await?;
     }
@@ -115,6 +126,10 @@ pub async fn write_content(
     };
     make_way(is_heavy(changed.len() * size_of::<Name>())).await;
     Ok(Json(Written { seq, changed, left_out }))
+}
+
+fn least_json_bytes(blocks: &[Block]) -> usize {
+    blocks.iter().map(|block| JSON_PER_NODE + least_json_bytes(&block.children)).sum()
 }
 
 /// The operations that make the caller's changes to the document at `base`, and keep everyone's since.
