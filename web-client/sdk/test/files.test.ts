@@ -1,7 +1,7 @@
 // Files: adding, fetching, and what happens to an edit whose file is not stored.
 
 import { createHash } from "node:crypto";
-import type { Op, Session } from "tenure-client";
+import type { Op, Position, Session } from "tenure-client";
 import { expect, onTestFinished, test } from "vitest";
 import { Server } from "../../testing/server.js";
 import { SECRET, signToken } from "../../testing/tokens.js";
@@ -140,4 +140,34 @@ test("a lock on a new node waits for the node's file, and a later selection keep
   await moved;
   await ada.sync();
   expect(await room.server.locks(room.name)).toEqual([]);
+});
+
+test.each<[string, Position, Op]>([
+  ["removes the block before it", { after: "p1" }, { op: "remove", node: "p1" }],
+  ["moves the block before it", { after: "p1" }, { op: "move", node: "p1", parent: "w1" }],
+  [
+    "adds a block before it",
+    { after: "p1" },
+    { op: "insert", node: "next", parent: "w1", kind: "paragraph", at: { after: "p1" } },
+  ],
+  ["adds a block after it", "end", { op: "insert", node: "next", parent: "w1", kind: "paragraph" }],
+])("an image keeps its place if, during its upload, its author %s", async (_, at, later) => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  const props = { src: await ada.addFile(png(100)) };
+  ada.edit([{ op: "insert", node: "photo", parent: "w1", kind: "image", at, props }]);
+  ada.edit([later]);
+  const shown = ada.childIds("w1");
+  await room.agree(ada);
+  expect([ada.childIds("w1"), ada.handedBack]).toEqual([shown, []]);
+});
+
+test("an edit that only waited its turn behind a refused file is stored", async () => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  await ada.uploadFile(png(3_000_000));
+  const props = { src: await ada.addFile(png(1_100_000, 2)) };
+  const photo = ada.edit([{ op: "insert", node: "photo", parent: "w1", kind: "image", props }]);
+  await ada.edit([{ op: "insert", node: "next", parent: "w1", kind: "paragraph" }]);
+  await expect(photo).rejects.toMatchObject({ code: "too_large" });
 });

@@ -2,9 +2,10 @@
 
 import { TenureError } from "../common/errors.js";
 import { siblingOf } from "../document/tree.js";
+import type { Position } from "../wire.js";
 import type { PendingEdit } from "./pending.js";
 
-/** Fills in each edit's `needs`. Edits must be added in the order in which they are applied. */
+/** Fills in each edit's `needs` and `follows`. Edits must be added in the order in which they are applied. */
 export class Dependencies {
   /** By node, the last edit to change it in any way. */
   readonly #lastChangers = new Map<string, PendingEdit>();
@@ -16,6 +17,8 @@ export class Dependencies {
    * By node, the edits that moved a child out. Without them, removing the node would remove more.
    */
   readonly #childMovers = new Map<string, PendingEdit[]>();
+  /** By place, such as after a node, the last edit to put a node there. */
+  readonly #lastArrivals = new Map<string, PendingEdit>();
   /** By table, the last edit to change its columns and the edits to its rows since. */
   readonly #tableChangers = new Map<string, { columns?: PendingEdit; rows: PendingEdit[] }>();
 
@@ -37,9 +40,20 @@ export class Dependencies {
       need(this.#lastWriters.get(node));
       if (!commutes) this.#lastWriters.set(node, edit);
     };
+    const follow = (place: string) => {
+      const other = this.#lastArrivals.get(place);
+      if (other && other !== edit && !other.isSettled) edit.follows.add(other);
+    };
     for (const op of edit.ops) {
       write(op.node, op.op === "add");
+      if (op.op === "move" || op.op === "remove") {
+        follow(placeOf({ after: op.node }));
+        follow(placeOf({ before: op.node }));
+      }
       if (op.op !== "insert" && op.op !== "move") continue;
+      const place = placeOf(op.at, op.parent);
+      follow(place);
+      this.#lastArrivals.set(place, edit);
       need(this.#lastPlacers.get(op.parent));
       need(this.#lastPlacers.get(siblingOf(op.at) ?? ""));
       this.#lastPlacers.set(op.node, edit);
@@ -63,6 +77,10 @@ export class Dependencies {
       }
     }
   }
+}
+
+function placeOf(at: Position = "end", parent = ""): string {
+  return typeof at === "string" ? `${at} ${parent}` : JSON.stringify(at);
 }
 
 /** The `needs_failed` error for `edit`, if an edit that it builds on has failed. */

@@ -57,6 +57,8 @@ export interface EditorCollaborators {
 /** Makes this client's edits, and decides when each may be sent and what its request must name. */
 export class Editor {
   readonly #uses: EditorCollaborators;
+  /** The edits that have had to wait for a file. */
+  readonly #held = new WeakSet<PendingEdit>();
 
   constructor(collaborators: EditorCollaborators) {
     this.#uses = collaborators;
@@ -253,14 +255,13 @@ export class Editor {
   #whyNotReady(edit: PendingEdit): NotReady | undefined {
     const { replica } = this.#uses;
     if (edit.error || edit.isSettled) return "discard";
+    if (this.#waitsForFile(edit)) return "postpone";
     const needs = [...edit.needs].filter((need) => !need.isSettled);
     const mustGoFirst = (lock: LockHandle) =>
       !lock.mayBeGranted && (lock.request.wait || lock.id === undefined);
     if (edit.locks.some(mustGoFirst) || needs.some((need) => need.id === undefined)) {
       return "postpone";
     }
-    // Nobody may see an address before the file is stored.
-    if (this.#uses.uploads.namedIn(edit.ops).size > 0) return "postpone";
 
     // To the server, another owner's edit is another writer's, which `base` must include.
     const owner = edit.namedLock?.request.owner;
@@ -276,6 +277,19 @@ export class Editor {
         return "block";
       }
     }
+  }
+
+  /** Nobody may see an address before the file is stored, and no edit may take that edit's place. */
+  #waitsForFile(edit: PendingEdit): boolean {
+    const isHeld = (other: PendingEdit) => other.state.name === "unsent" && this.#held.has(other);
+    const waits =
+      this.#uses.uploads.namedIn(edit.ops).size > 0 ||
+      [...edit.needs, ...edit.follows].some(isHeld);
+    if (waits) {
+      this.#held.add(edit);
+      this.#uploadFilesOf(edit);
+    }
+    return waits;
   }
 
   #send(

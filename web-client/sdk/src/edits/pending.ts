@@ -79,6 +79,8 @@ export class PendingEdit implements EditUnderLock {
   readonly needsLock: boolean;
   /** The earlier edits that it builds on. It fails if one of them does. */
   readonly needs = new Set<PendingEdit>();
+  /** The earlier edits whose nodes would land elsewhere if this one were stored first. */
+  readonly follows = new Set<PendingEdit>();
   /** Always stated against the confirmed tree with the earlier pending edits applied. */
   ops: readonly Op[];
   inverse: readonly Op[] = [];

@@ -320,6 +320,7 @@ export class Replica implements VisibleDocument {
 
   #removePending(edit: PendingEdit): void {
     edit.needs.clear();
+    edit.follows.clear();
     for (const lock of edit.locks) lock.edits.delete(edit);
     if (this.#pending.delete(edit) && this.#pending.size === 0) {
       this.#dependencies = new Dependencies();
