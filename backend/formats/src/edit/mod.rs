@@ -16,6 +16,7 @@ mod matching;
 mod operations;
 mod outline;
 mod rebase;
+mod scripts;
 mod sections;
 mod sequence;
 mod similarity;
@@ -68,7 +69,12 @@ pub fn smallest_edit(
 ) -> Edit {
     let stored_outline = Outline::whole(stored);
     let target = match format {
-        Some(format) => target_in(format, &stored_outline, wanted, surroundings),
+        Some(Format::Markdown) if scripts::has_marks(&stored_outline) => {
+            target_with_scripts(&stored_outline, wanted, surroundings)
+        }
+        Some(format) => {
+            target_in(format, &|it| read_as(format, it), &stored_outline, wanted, surroundings)
+        }
         None => {
             let mut target = with_children(stored, wanted.children.clone());
             give_ids(&mut target, &stored_outline, surroundings);
@@ -95,8 +101,28 @@ impl Edit {
     }
 }
 
+fn target_with_scripts(
+    stored: &Outline,
+    wanted: &Block,
+    surroundings: &mut dyn Surroundings,
+) -> Block {
+    let with_marks = |mut blocks: Vec<Block>| {
+        scripts::tags_as_marks(&mut blocks);
+        blocks
+    };
+    let [marked, wanted] =
+        &[stored[0].block, wanted].map(|it| with_children(it, with_marks(it.children.clone())));
+    let read = |blocks: &[Block]| with_marks(read_as(Format::Markdown, blocks));
+    let mut target =
+        target_in(Format::Markdown, &read, &Outline::whole(marked), wanted, surroundings);
+    scripts::restore_tags(&mut target.children, stored);
+    target
+}
+
+/// `read` gives the view of some blocks.
 fn target_in(
     format: Format,
+    read: &dyn Fn(&[Block]) -> Vec<Block>,
     stored: &Outline,
     wanted: &Block,
     surroundings: &mut dyn Surroundings,
@@ -104,13 +130,13 @@ fn target_in(
     let (root, mut target, mut wanted) = (stored[0].block, None, Cow::Borrowed(wanted));
     for round in 0..ROUNDS {
         let current = target.as_ref().unwrap_or(root);
-        let view = with_children(root, read_as(format, &current.children));
+        let view = with_children(root, read(&current.children));
         if reads_the_same(&view.children, &wanted.children) {
             break;
         }
         if round == 1 {
             // The format may parse a block that it does not write. Each round would add that again.
-            let reachable = read_as(format, &wanted.children);
+            let reachable = read(&wanted.children);
             if !reads_the_same(&reachable, &wanted.children) {
                 (wanted, target) = (Cow::Owned(with_children(root, reachable)), None);
                 continue;

@@ -5,10 +5,11 @@ use std::ops::Range;
 use tenure_types::{Delta, Object};
 
 use super::content::{Versions, merge_object};
+use super::scripts::is_script;
 use super::sequence::Stretch;
 use super::units::{Symbol, Unit, align_text, is_too_costly};
 use crate::Format;
-use crate::inline::{Piece, embedded};
+use crate::inline::{Link, Marks, Piece, embedded};
 
 const MARKDOWN_MARKS: [&str; 7] = ["bold", "code", "em", "italic", "link", "strike", "strong"];
 
@@ -25,7 +26,17 @@ pub struct MergedText {
 pub fn merge_text(format: Format, texts: Versions<&[Unit]>) -> MergedText {
     let Versions { stored, view, wanted } = texts;
     let (text, last_merge) = Default::default();
-    let mut merger = TextMerger { format, texts, stored_done: 0, wanted_done: 0, last_merge, text };
+    let mut view_runs = view.chunk_by(|one, next| one.attributes == next.attributes);
+    let says_scripts = view_runs.any(|run| Marks::new(run[0].attributes).script.is_some());
+    let mut merger = TextMerger {
+        format,
+        texts,
+        says_scripts,
+        stored_done: 0,
+        wanted_done: 0,
+        last_merge,
+        text,
+    };
     if [stored, view, wanted].into_iter().any(is_too_costly) {
         wanted.iter().for_each(|unit| merger.push(unit));
         return merger.text;
@@ -110,6 +121,8 @@ fn shown_as(format: Format, stored: &[Unit], view: &[Unit]) -> Vec<Shown> {
 struct TextMerger<'a> {
     format: Format,
     texts: Versions<&'a [Unit<'a>]>,
+    /// Whether the view has superscripts and subscripts as marks.
+    says_scripts: bool,
     /// How many units of each text have been dealt with.
     stored_done: usize,
     wanted_done: usize,
@@ -145,7 +158,13 @@ impl TextMerger<'_> {
         let Some(new @ [first, ..]) = self.texts.wanted.get(self.wanted_done..end) else { return };
         let inherited = self.inherited_marks(self.stored_done..stored_end, first);
         for run in new.chunk_by(|one, next| one.attributes == next.attributes) {
-            let attributes = &inherited.entries().chain(run[0].attributes.entries()).collect();
+            let own = run[0].attributes;
+            // A link that goes on keeps the attributes that Markdown cannot say.
+            let link =
+                inherited.get("link").filter(|_| own.get("link") == first.attributes.get("link"));
+            let others = inherited.entries().filter(|(name, _)| name != "link");
+            let attributes =
+                &others.chain(own.entries()).chain(link.map(|it| ("link".into(), it))).collect();
             run.iter().for_each(|unit| self.push(&Unit { attributes, ..*unit }));
         }
         self.wanted_done = end;
@@ -168,7 +187,13 @@ impl TextMerger<'_> {
         };
         let runs = || others.chunk_by(|one, next| one.attributes == next.attributes);
         Object::from_sorted(model.attributes.entries().filter(|(name, value)| {
-            !MARKDOWN_MARKS.contains(&&**name)
+            let is_said =
+                MARKDOWN_MARKS.contains(&&**name) || (self.says_scripts && is_script(name));
+            let is_same_link = || {
+                name == "link"
+                    && first.attributes.get(name).map(Link::new) == Some(Link::new(*value))
+            };
+            (!is_said || is_same_link())
                 && runs().all(|run| run[0].attributes.get(name) == Some(*value))
         }))
     }

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use serde::Deserialize;
+use serde::de::value::MapAccessDeserializer;
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 use tenure_types::{Limits, Object};
@@ -26,7 +27,46 @@ pub struct Node {
 pub struct Mark {
     #[serde(rename = "type")]
     pub kind: String,
+    #[serde(default, deserialize_with = "attributes")]
     pub attrs: Option<Object>,
+}
+
+fn attributes<'de, D: Deserializer<'de>>(json: D) -> Result<Option<Object>, D::Error> {
+    Attributes.deserialize(json)
+}
+
+/// An object or null. PHP writes an empty object as `[]`.
+struct Attributes;
+
+impl<'de> DeserializeSeed<'de> for Attributes {
+    type Value = Option<Object>;
+
+    fn deserialize<D: Deserializer<'de>>(self, json: D) -> Result<Self::Value, D::Error> {
+        json.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Attributes {
+    type Value = Option<Object>;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("an object as `attrs`")
+    }
+
+    fn visit_unit<E>(self) -> Result<Self::Value, E> {
+        Ok(None)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, entries: A) -> Result<Self::Value, A::Error> {
+        Object::deserialize(MapAccessDeserializer::new(entries)).map(Some)
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self::Value, A::Error> {
+        match items.next_element()? {
+            None => Ok(Some(Object::default())),
+            Some(IgnoredAny) => Err(de::Error::invalid_type(de::Unexpected::Seq, &self)),
+        }
+    }
 }
 
 /// The indices in `content` that lead from the document to a node.
@@ -133,7 +173,9 @@ impl<'de> Visitor<'de> for &mut Reader {
         while let Some(field) = fields.next_key()? {
             match field {
                 Field::Type => kind = Some(fields.next_value()?),
-                Field::Attrs => node.attrs = fields.next_value::<Option<_>>()?.unwrap_or_default(),
+                Field::Attrs => {
+                    node.attrs = fields.next_value_seed(Attributes)?.unwrap_or_default()
+                }
                 Field::Marks => node.marks = fields.next_value::<Option<_>>()?.unwrap_or_default(),
                 Field::Text => node.text = fields.next_value()?,
                 Field::Content if std::mem::replace(&mut has_content, true) => {

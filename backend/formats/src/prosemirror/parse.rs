@@ -126,6 +126,9 @@ impl Converter<'_> {
         if node.kind == UNKNOWN_BLOCK {
             return self.refuse("`unknownBlock` is an editor's placeholder, and lacks the content");
         }
+        if matches!(&*node.kind, "window" | "shape") {
+            return self.refuse(format!("the type `{}` is reserved: rename it", node.kind));
+        }
         self.check_type(&node.kind)?;
         self.check_attributes(&node.attrs)?;
         self.count += 1;

@@ -181,3 +181,33 @@ fn an_item_or_a_quote_that_loses_its_paragraph_gets_an_empty_one() {
     assert_eq!(kinds(&list.children[0]), ["paragraph", "horizontalRule"]);
     assert_eq!(kinds(quote), ["paragraph"]);
 }
+
+#[test]
+fn the_tags_that_stand_for_a_superscript_never_become_text() {
+    let raised = |text| json!({"insert": text, "attributes": {"superscript": true}});
+    let text = json!([{"insert": "10"}, raised("6"), {"insert": " bolts"}]);
+    let mut session = Session::of(vec![paragraph("p", text)]);
+    session.replace(">6<", ">7<");
+    assert_eq!(session.text("p"), json!([{"insert": "10"}, raised("7"), {"insert": " bolts"}]));
+    session.replace("</sup> bolts", "</sup>x\n\nH<sub>2</sub>O <sup>");
+    assert_eq!(session.text("p"), json!([{"insert": "10"}, raised("7"), {"insert": "x"}]));
+    assert_eq!(session.text("new1")[1], json!({"insert": "2", "attributes": {"subscript": true}}));
+
+    let inert = json!([{"insert": "a"}, {"insert": "<sub>", "attributes": {"code": {"raw": true}}}, {"insert": "b"}, {"insert": "</sub>", "attributes": {"code": {"raw": true}}}]);
+    let mut mixed = Session::of(vec![paragraph("p", json!([raised("6")])), paragraph("q", inert)]);
+    assert_eq!(mixed.replace(">6<", ">7<"), ["text p"]);
+    assert_eq!(mixed.text("p"), json!([raised("7")]));
+
+    let mut lowered = Session::of(vec![paragraph("p", json!([{"insert": "10"}, raised("6")]))]);
+    lowered.replace("<sup>6</sup>", "6");
+    assert_eq!(lowered.text("p"), json!([{"insert": "106"}]));
+}
+
+#[test]
+fn new_words_in_a_link_are_part_of_that_link() {
+    let link = json!({"link": {"href": "a", "target": null}});
+    let linked = |text| json!([{"insert": text, "attributes": link}]);
+    let mut session = Session::of(vec![paragraph("p", linked("the old site"))]);
+    session.replace("old", "new");
+    assert_eq!(session.text("p"), linked("the new site"));
+}

@@ -68,7 +68,7 @@ impl Generator {
         for index in 0..self.0.usize(1..5) {
             let attributes = match self.0.usize(..14) {
                 0 => json!({"bold": true}),
-                1 => json!({"underline": true}),
+                1 => json!({"underline": true, "superscript": true}),
                 2 => json!({"italic": true, "textStyle": {"color": "red"}}),
                 3 => json!({"link": {"href": "/a", "target": "_self"}}),
                 _ => json!({}),

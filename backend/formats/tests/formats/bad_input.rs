@@ -66,6 +66,8 @@ fn malformed_json_is_refused_with_its_place() {
             json!({"type": "unknownBlock"}),
             ": `unknownBlock` is an editor's placeholder, and lacks the content",
         ),
+        (json!({"type": "shape"}), ": the type `shape` is reserved: rename it"),
+        (json!({"type": "window"}), ": the type `window` is reserved: rename it"),
         (within("paragraph", json!({"type": "text"})), ".content[0]: missing field `text`"),
         (
             within("paragraph", json!({"type": "table"})),

@@ -119,3 +119,16 @@ fn a_cells_spans_are_numbers_that_an_editor_accepts() {
     let cell = json!({"type": "tableCell", "attrs": {"colspan": "2", "rowspan": 0}});
     assert_eq!(from_json(json!([cell]))[0].props.text(), r#"{"colspan":2,"rowspan":1}"#);
 }
+
+#[test]
+fn empty_attributes_may_be_an_array_as_php_writes_them() {
+    let read = |attrs: serde_json::Value| {
+        let text =
+            json!({"type": "text", "text": "a", "marks": [{"type": "bold", "attrs": attrs}]});
+        let paragraph = json!({"type": "paragraph", "attrs": attrs, "content": [text]});
+        let document = json!({"type": "doc", "content": [paragraph]}).to_string();
+        tenure_formats::parse(Format::ProseMirror, document.as_bytes(), &Default::default())
+    };
+    assert_eq!(read(json!([])).unwrap(), read(json!({})).unwrap());
+    assert!(read(json!([1])).is_err());
+}
