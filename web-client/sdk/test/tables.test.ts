@@ -126,6 +126,16 @@ test.each<[string, (ada: Session) => Op[], (bob: Session) => Op[]]>([
   expect([grid(bob), bob.plainText("p1")]).toEqual([before, "one"]);
 });
 
+test("a removed column that undo cannot bring back is handed back, once", async () => {
+  const { room, ada, bob } = await withTable(await open());
+  await ada.edit(removeColumn(ada, 1));
+  await room.agree(ada, bob);
+  await bob.edit(addRow(bob));
+  await room.agree(ada, bob);
+  for (const _ of [1, 2]) await expect(ada.undo({ keep: true })).rejects.toMatchObject(STALE);
+  expect(ada.handedBack.map(({ text }) => text)).toEqual(["Cost\nCost"]);
+});
+
 test("one's own changes of shape undo and redo in order, beside another's rows", async () => {
   const { room, ada, bob } = await withTable(await open());
   const before = grid(ada);

@@ -1,5 +1,6 @@
 //! Carries a change of a text from the view over to the stored text, which has more marks and embeds.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use tenure_types::{Delta, Object};
@@ -13,6 +14,9 @@ use crate::inline::{Link, Marks, Piece, embedded};
 
 const MARKDOWN_MARKS: [&str; 7] = ["bold", "code", "em", "italic", "link", "strike", "strong"];
 
+/// Of the embeds whose words start alike, so many are looked for in new text.
+const MOST_DISPLACED: usize = 64;
+
 /// A text, divided at the stored [`Symbol::Boundary`]s that it still has.
 #[derive(Default)]
 pub struct MergedText {
@@ -22,7 +26,7 @@ pub struct MergedText {
 }
 
 /// Stored units that the view lacks are always kept. Those that it shows as something else, as it shows
-/// a mention as a name, are kept if all of that is.
+/// a mention as a name, are kept if all of that is, even in another place of the text.
 pub fn merge_text(format: Format, texts: Versions<&[Unit]>) -> MergedText {
     let Versions { stored, view, wanted } = texts;
     let (text, last_merge) = Default::default();
@@ -35,6 +39,7 @@ pub fn merge_text(format: Format, texts: Versions<&[Unit]>) -> MergedText {
         stored_done: 0,
         wanted_done: 0,
         last_merge,
+        displaced: HashMap::new(),
         text,
     };
     if [stored, view, wanted].into_iter().any(is_too_costly) {
@@ -44,7 +49,26 @@ pub fn merge_text(format: Format, texts: Versions<&[Unit]>) -> MergedText {
     let mut kept = align_text(view, wanted);
     kept.retain(|stretch| stretch.is_kept);
     let kept_as = destinations(&kept, view.len());
-    for Shown { own, shown } in shown_as(format, stored, view) {
+    let destination = |shown: &Range<usize>| {
+        let to = kept_as[shown.start]?;
+        let formatting = |from: usize, to: usize| (view[from].attributes, wanted[to].attributes);
+        let is_whole = shown.clone().zip(to..).all(|(from, next)| {
+            kept_as[from] == Some(next) && {
+                let (before, after) = formatting(from, next);
+                before == after || (before, after) == formatting(shown.start, to)
+            }
+        });
+        is_whole.then_some(to)
+    };
+    let parts = shown_as(format, stored, view);
+    for Shown { own, shown } in parts.iter().filter(|it| it.own.len() == 1 && it.shown.len() > 1) {
+        if stored[own.start].embed.is_some() && destination(shown).is_none() {
+            let (unit, shown) = (&stored[own.start], &view[shown.clone()]);
+            let same_start = merger.displaced.entry(start_of(shown)).or_default();
+            same_start.extend((same_start.len() < MOST_DISPLACED).then_some((unit, shown)));
+        }
+    }
+    for Shown { own, shown } in parts {
         if shown.is_empty() {
             // New text goes after the hidden units, unless it ends the block or replaces what they follow.
             if shown.start == view.len() || merger.stored_done < own.start {
@@ -54,22 +78,16 @@ pub fn merge_text(format: Format, texts: Versions<&[Unit]>) -> MergedText {
             }
             stored[own.clone()].iter().for_each(|unit| merger.push(unit));
             merger.stored_done = own.end;
-        } else if let Some(to) = kept_as[shown.start] {
-            let formatting =
-                |from: usize, to: usize| (view[from].attributes, wanted[to].attributes);
-            let is_whole = shown.clone().zip(to..).all(|(from, next)| {
-                kept_as[from] == Some(next) && {
-                    let (before, after) = formatting(from, next);
-                    before == after || (before, after) == formatting(shown.start, to)
-                }
-            });
-            if is_whole {
-                merger.keep(own, shown.start, to, shown.len());
-            }
+        } else if let Some(to) = destination(&shown) {
+            merger.keep(own, shown.start, to, shown.len());
         }
     }
     merger.add_new(wanted.len(), stored.len());
     merger.text
+}
+
+fn start_of(units: &[Unit]) -> Option<[Symbol; 2]> {
+    units.first_chunk::<2>().map(|start| start.map(|unit| unit.symbol))
 }
 
 /// For each of `count` old units, the new one that it is kept as.
@@ -128,10 +146,12 @@ struct TextMerger<'a> {
     wanted_done: usize,
     /// Most units have the attributes of the one before, so the result is kept.
     last_merge: Option<(Versions<&'a Object>, Object)>,
+    /// The embeds whose words have left their place, each with those words, by the words' start.
+    displaced: HashMap<Option<[Symbol; 2]>, Vec<(&'a Unit<'a>, &'a [Unit<'a>])>>,
     text: MergedText,
 }
 
-impl TextMerger<'_> {
+impl<'a> TextMerger<'a> {
     /// Keeps the stored units `own`. They are `count` units from `shown` in the view, and from `to` as wanted.
     fn keep(&mut self, own: Range<usize>, shown: usize, to: usize, count: usize) {
         self.add_new(to, own.start);
@@ -165,9 +185,28 @@ impl TextMerger<'_> {
             let others = inherited.entries().filter(|(name, _)| name != "link");
             let attributes =
                 &others.chain(own.entries()).chain(link.map(|it| ("link".into(), it))).collect();
-            run.iter().for_each(|unit| self.push(&Unit { attributes, ..*unit }));
+            let mut rest = run;
+            while let Some(next) = rest.first() {
+                let (unit, length) = self.take_displaced(rest).unwrap_or((next, 1));
+                self.push(&Unit { attributes, ..*unit });
+                rest = &rest[length..];
+            }
         }
         self.wanted_done = end;
+    }
+
+    /// The embed whose whole words `text` starts with, and how many units those are.
+    fn take_displaced(&mut self, text: &[Unit]) -> Option<(&'a Unit<'a>, usize)> {
+        if self.displaced.is_empty() {
+            return None;
+        }
+        let candidates = self.displaced.get_mut(&start_of(text))?;
+        let is_there = |words: &[Unit]| {
+            words.iter().map(|it| it.symbol).eq(text.iter().take(words.len()).map(|it| it.symbol))
+                && !text.get(words.len()).is_some_and(Unit::is_in_word)
+        };
+        let (embed, words) = candidates.remove(candidates.iter().position(|it| is_there(it.1))?);
+        Some((embed, words.len()))
     }
 
     /// The marks that the format cannot say, and that new text should have: those on all that it

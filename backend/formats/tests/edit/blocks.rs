@@ -211,3 +211,12 @@ fn new_words_in_a_link_are_part_of_that_link() {
     session.replace("old", "new");
     assert_eq!(session.text("p"), linked("the new site"));
 }
+
+#[test]
+fn mentions_that_change_places_stay_mentions() {
+    let mention = |label| json!({"insert": {"mention": {"id": label, "label": label}}});
+    let text = |one, other| json!([mention(one), {"insert": " pays "}, mention(other)]);
+    let mut session = Session::of(vec![paragraph("p", text("Ada", "Bob"))]);
+    session.put(Format::Markdown, "@Bob pays @Ada");
+    assert_eq!(session.text("p"), text("Bob", "Ada"));
+}

@@ -116,7 +116,8 @@ export class HandedBackList {
 
 /** Whether the edit is lost to its author unless an entry has it. */
 function isInput(edit: PendingEdit): boolean {
-  return edit.error !== undefined && !edit.keepsStep && !edit.isLeftToAnotherPage;
+  const isKept = edit.keepsStep && !edit.step?.handsBack;
+  return edit.error !== undefined && !isKept && !edit.isLeftToAnotherPage;
 }
 
 function entryFor({ id, edits, lastSeen }: Failure, reason?: TenureError): HandedBack | undefined {

@@ -152,13 +152,16 @@ export class History {
       const ops = opsThatFit(all, tree);
       if (ops.length === 0) continue;
       step.refusal ??= refusalOfPart(step, all, ops);
+      const restoresText = ops.some((op) => op.op === "insert" && op.text?.length);
+      const handsBack = Boolean(step.refusal && restoresText && !step.isHandedBack);
+      step.isHandedBack ||= handsBack;
       const putBack = (current: readonly Op[]) => {
         const items = [{ ops: current, edit: undefined }];
         this.#stacks[direction].push(equal(current, ops) ? taken : { ...taken, items });
         this.#stacks[direction].sort((a, b) => a.serial - b.serial);
       };
       const { origins, large, tableChanges, refusal } = step;
-      return { ops, origins, large, tableChanges, refusal, putBack };
+      return { ops, origins, large, tableChanges, refusal, handsBack, putBack };
     }
   }
 

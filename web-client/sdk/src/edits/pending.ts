@@ -45,6 +45,8 @@ export interface TakenStep {
   tableChanges: TableChanges;
   /** Why the step cannot be taken, though its operations fit. */
   refusal?: TenureError;
+  /** The refusal is final, so the text that the step would restore is handed back, even if the step is kept. */
+  handsBack: boolean;
   /** Puts the step back on its stack. `ops` are its operations as they now stand. */
   putBack(ops: readonly Op[]): void;
 }

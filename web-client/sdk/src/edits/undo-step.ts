@@ -31,6 +31,8 @@ export interface UndoStep {
   tableChanges: TableChanges;
   /** Set once such a step can no longer be taken whole. */
   refusal?: TenureError;
+  /** Whether what the refused step would bring back has been handed back. */
+  isHandedBack?: boolean;
 }
 
 /** A change to the visible tree that is not itself a step. */
