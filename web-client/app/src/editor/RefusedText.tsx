@@ -1,16 +1,18 @@
 // The cards for text and titles that were not saved. Each is made from its entry's data alone.
 
+import type { EditorView } from "@tiptap/pm/view";
 import type { Editor } from "@tiptap/react";
 import type { ReactNode } from "react";
 import type { HandedBack, Node, Session } from "tenure-client";
 import { insertHandedBack } from "tenure-client/prosemirror";
 import { useChildIds, useSession } from "tenure-client/react";
-import { HandedBackCards, type Offer } from "../shell/HandedBackCards.js";
+import { type Action, HandedBackCards, type Offer } from "../shell/HandedBackCards.js";
 import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
 import { Excerpt, type ExcerptProps, excerptOf } from "./Excerpt.js";
 import { LastSeen } from "./LastSeen.js";
 import { sayIfLocked } from "./notices.js";
+import { insertWithout, refusedImages, saveImages, withoutImages } from "./refused-images.js";
 import { useIsViewer } from "./useIsViewer.js";
 import { renameWindow, titleOf, UNTITLED, windowIds } from "./windows.js";
 
@@ -35,11 +37,21 @@ export function RefusedText({ editorFor }: RefusedTextProps): ReactNode {
     if (!excerpt) return undefined;
     excerpts.set(entry, excerpt);
 
-    const insert = () => {
+    const atCaret = (put: (view: EditorView) => void) => () => {
       const editor = editorFor(windows.map(({ id }) => id));
       editor?.view.focus();
-      if (editor) insertHandedBack(editor.view, { ...entry, content });
+      if (editor) put(editor.view);
     };
+    const insert = atCaret((view) => insertHandedBack(view, { ...entry, content }));
+    const images = refusedImages(session, excerpt.blocks);
+    const noun = images.length > 1 ? "images" : "image";
+    const actions: Action[] = [];
+    if (images.length > 0) {
+      const run = atCaret((view) => insertWithout(session, view, { ...entry, content }, images));
+      if (canRestore && excerptOf(session, withoutImages(content, images)))
+        actions.push({ label: `Insert without the ${noun}`, run });
+      actions.push({ label: `Save the ${noun}`, run: () => saveImages(session, images) });
+    }
     const renamed = entry.text === "" && titled.length === 1 ? titled[0] : undefined;
     const restore =
       renamed && session.node(renamed.id)
@@ -50,6 +62,7 @@ export function RefusedText({ editorFor }: RefusedTextProps): ReactNode {
       preview: <Excerpt {...excerpt} />,
       details: <LastSeen entry={entry} />,
       restore: canRestore ? restore : undefined,
+      actions,
     };
   };
   return <HandedBackCards offerOf={offerOf} />;

@@ -4,7 +4,7 @@ import { useChildIds, useSession } from "tenure-client/react";
 import { parameter } from "../shell/address.js";
 import { Notice } from "../shell/Notice.js";
 import { reasonFor } from "../shell/reasons.js";
-import { stored } from "../shell/storage.js";
+import { justStarted, stored } from "../shell/storage.js";
 import { toast } from "../shell/Toasts.js";
 import { FindReplace } from "./FindReplace.js";
 import { RefusedText } from "./RefusedText.js";
@@ -40,7 +40,10 @@ export function Workspace(): ReactNode {
   useChildIds("root");
   const viewer = useIsViewer();
   const seeding = useSeed();
-  const editors = useEditors();
+  const editors = useEditors(
+    justStarted.get() === session.name ? windowIds(session)[0] : undefined,
+  );
+  useEffect(() => justStarted.set(undefined), []);
   const [lockOn, setLockOn] = useState(savedLockOn.get);
   const [replacing, setReplacing] = useState(false);
   const settings: EditorSettings = {

@@ -5,6 +5,7 @@ import type { Fragment, Node } from "@tiptap/pm/model";
 import { Plugin } from "@tiptap/pm/state";
 import type { Session } from "tenure-client";
 import { imageView } from "tenure-client/prosemirror";
+import { imageOrigins } from "../shell/image-origins.js";
 
 export function isImage({ type }: Node): boolean {
   return type.name === "image" || type.name === "blockImage";
@@ -19,8 +20,7 @@ export function imagesIn(content: Fragment): Node[] {
 }
 
 export function imageViewFor(session: Session): ReturnType<typeof imageView> {
-  const allowed = document.querySelector<HTMLMetaElement>("meta[name=tenure-image-origins]");
-  return imageView(session, { origins: allowed?.content.match(/\S+/g) ?? [] });
+  return imageView(session, { origins: imageOrigins(), relative: false });
 }
 
 export const ImageViews = Extension.create<{ session: Session }>({

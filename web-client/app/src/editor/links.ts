@@ -1,4 +1,8 @@
 import { Link } from "@tiptap/extension-link";
+import type { Node } from "@tiptap/pm/model";
+import type { EditorView } from "@tiptap/pm/view";
+import GithubSlugger from "github-slugger";
+import { toast } from "../shell/Toasts.js";
 
 const SCHEMES = ["http:", "https:", "mailto:"];
 const MAIL_ADDRESS = /^[^\s@/:]+@[^\s@/:]+\.[^\s@/:]+$/;
@@ -27,18 +31,41 @@ export const SafeLink = Link.extend({
   parseHTML: () => [{ tag: "a[href]" }, { tag: "a[data-href]" }],
   renderHTML({ mark }) {
     const href = safeAddress(mark.attrs.href);
-    const title = href && `${href} (Ctrl-click or ⌘-click opens it)`;
-    // A link that cannot be opened, such as a README's `#usage`, still survives a cut and a paste.
+    const target = href ?? (/^#/.test(mark.attrs.href) ? mark.attrs.href : undefined);
+    const title = target && `${target} (Ctrl-click or ⌘-click opens it)`;
+    // A link that is not for the browser to open, such as `#usage`, still survives a cut and a paste.
     const address = href ? { href } : { "data-href": mark.attrs.href };
     const attributes = { ...address, title, "data-title": mark.attrs.title };
     return ["a", { ...attributes, target: "_blank", rel: "noopener noreferrer" }, 0];
   },
 }).configure({ openOnClick: false, defaultProtocol: "https" });
 
+/** The position of the heading that GitHub would give this anchor. */
+function headingFor(doc: Node, anchor: string): number | undefined {
+  const slugger = new GithubSlugger();
+  // Unlike `decodeURIComponent`, this leaves a stray `%` as it is.
+  const wanted = new URLSearchParams(`id=${anchor}`).get("id")?.toLowerCase();
+  let found: number | undefined;
+  doc.descendants((node, pos) => {
+    if (node.type.name === "heading" && slugger.slug(node.textContent) === wanted) found = pos;
+    return !node.isTextblock;
+  });
+  return found ?? (wanted === "" || wanted === "top" ? 0 : undefined);
+}
+
+function scrollToAnchor(view: EditorView, href: string): void {
+  const pos = headingFor(view.state.doc, href.slice(1));
+  if (pos === undefined) toast(`This window has no heading for “${href}”.`);
+  else (view.nodeDOM(pos) as Element).scrollIntoView({ block: "start" });
+}
+
 /** A plain click only places the caret. */
-export function openLink(event: MouseEvent): boolean {
-  const href = (event.target as Element).closest("a")?.getAttribute("href");
-  if (!href || !(event.ctrlKey || event.metaKey)) return false;
-  window.open(href, "_blank", "noopener,noreferrer");
+export function openLink(view: EditorView, event: MouseEvent): boolean {
+  const link = (event.target as Element).closest("a");
+  if (!link || !(event.ctrlKey || event.metaKey)) return false;
+  const { href = "" } = link.dataset;
+  if (link.href) window.open(link.href, "_blank", "noopener,noreferrer");
+  else if (href.startsWith("#")) scrollToAnchor(view, href);
+  else toast(`“${href}” is not a web or mail address, so it cannot be opened.`);
   return true;
 }

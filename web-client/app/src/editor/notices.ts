@@ -3,22 +3,32 @@
 import { type Op, type Session, TenureError } from "tenure-client";
 import type { RefusedInput, TenureOptions } from "tenure-client/prosemirror";
 import { reasonFor } from "../shell/reasons.js";
-import { toast } from "../shell/Toasts.js";
+import { toast, withdraw } from "../shell/Toasts.js";
 
 /** A space alone gets no card, but the word that follows it within this time does. */
 const NEXT_KEY_MS = 1500;
 const QUOTED_CHARACTERS = 24;
 
+/** The offer ends with the user's next edit, after which the step is no longer the latest. */
+function offerToSkip(session: Session, reason: string, skip: () => boolean): void {
+  const run = () => toast(skip() ? "That step is skipped." : "That is no longer the latest step.");
+  const action = { label: "Skip this step", run };
+  toast(reason, action);
+  const stop = session.on("change", ({ cause }) => {
+    if (cause === "remote" || cause === "rollback") return;
+    stop();
+    withdraw(action);
+  });
+}
+
 export function noticesFor(session: Session): Pick<TenureOptions, "onRefused" | "onResumed"> {
   return {
     onRefused({ id, text, error, skip }: RefusedInput) {
       const reason = reasonFor(session, error);
-      const run = () =>
-        toast(skip?.() ? "That step is skipped." : "That is no longer the latest step.");
       const sayUnlessCardDoes = () => {
         if (!session.handedBack.some((entry) => entry.id === id)) toast(reason);
       };
-      if (skip) toast(reason, { label: "Skip this step", run });
+      if (skip) offerToSkip(session, reason, skip);
       else if (text === "") sayUnlessCardDoes();
       else if (text.trim() === "") setTimeout(sayUnlessCardDoes, NEXT_KEY_MS);
     },

@@ -2,8 +2,9 @@
 // once, the server refuses the second and there is one copy.
 
 import type { DeltaOp, JsonObject, Op } from "tenure-client";
+import { SAMPLES } from "../shell/access.js";
 
-export const SAMPLE_SESSION = "sample";
+export const SAMPLE_SESSION = SAMPLES.editor;
 
 export interface Outline {
   kind: string;

@@ -41,7 +41,7 @@ export function useBoundEditor(
       ],
       editorProps: {
         attributes: { role: "textbox", "aria-multiline": "true", "aria-label": label },
-        handleClick: (_view, _pos, event) => openLink(event),
+        handleClick: (view, _pos, event) => openLink(view, event),
         handleDOMEvents: { change: (_view, { target }) => showStoredTick(target) },
         // Clear of the toolbar, which stays at the top.
         scrollMargin: 72,

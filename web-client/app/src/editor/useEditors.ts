@@ -13,10 +13,10 @@ export interface Editors {
   withCaret(windows: readonly string[]): Editor | undefined;
 }
 
-/** Keeps track of the windows' editors. */
-export function useEditors(): Editors {
+/** Keeps track of the windows' editors. The window `focusFirst` gets the caret once it is ready. */
+export function useEditors(focusFirst?: string): Editors {
   const editors = useRef(new Map<string, Editor>()).current;
-  const awaited = useRef<string>(undefined);
+  const awaited = useRef(focusFirst);
   const [active, setActive] = useState<Editor | null>(null);
 
   const register = useCallback(

@@ -1,12 +1,12 @@
 import { Activity, FileText, type LucideIcon, Shapes } from "lucide-react";
 import { type ReactNode, useEffect, useState } from "react";
+import { type Access, allows, mayOpen, readAccess } from "../shell/access.js";
 import { linkTo, type PageName, parameter } from "../shell/address.js";
 import { Refused } from "../shell/api.js";
 import { Page } from "../shell/Page.js";
 import { toast } from "../shell/Toasts.js";
 import { TokenPrompt } from "../shell/TokenPrompt.js";
 import { adoptToken } from "../shell/token.js";
-import { type Access, allows, readAccess } from "./access.js";
 import { Demo } from "./Demo.js";
 import { Opening } from "./Opening.js";
 import { SessionList } from "./SessionList.js";
@@ -98,7 +98,7 @@ function Demonstration({ access }: { access: Access }): ReactNode {
     <>
       <Demo />
       <nav className="places" aria-label="Try it">
-        {PAGE_LINKS.map(([page, Icon, title, about]) => (
+        {PAGE_LINKS.filter(([page]) => mayOpen(access, page)).map(([page, Icon, title, about]) => (
           <a key={page} className="card" href={linkTo(page)}>
             <strong className="row">
               <Icon /> {title}

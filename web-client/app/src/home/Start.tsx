@@ -1,8 +1,9 @@
 import { FileText, FileUp, LoaderCircle, Shapes, X } from "lucide-react";
 import { type ReactNode, useRef, useState } from "react";
+import type { Access } from "../shell/access.js";
 import { linkTo } from "../shell/address.js";
 import { Dialog } from "../shell/Dialog.js";
-import type { Access } from "./access.js";
+import { fileLimitIn } from "../shell/reasons.js";
 import { bestName } from "./names.js";
 import { FILE_TYPES, type Kind, pairUp } from "./sources.js";
 import { type Started, startEmpty, startFromFile } from "./starting.js";
@@ -30,7 +31,7 @@ export function Start({ access, onStarted }: { access: Access; onStarted(): void
     for (const { source, start } of jobs) {
       const result = await start().then(
         (started) => ({ started }),
-        (error: Error) => ({ failure: error.message }),
+        (error: Error) => ({ failure: fileLimitIn(error) ?? error.message }),
       );
       setRunning(--state.unfinished);
       if ("started" in result && state.mayLeave && result.started.leftOut.length === 0) {

@@ -1,14 +1,12 @@
 // Finds a new session a name that the server takes, the token allows and no session has.
 
+import { type Access, allows, SAMPLES } from "../shell/access.js";
 import { call, Refused } from "../shell/api.js";
-import { type Access, allows } from "./access.js";
 
 /** A name may have 256 bytes. This leaves room for a pattern's own text and for a number. */
 const MAX_BYTES = 160;
 /** After so many numbers, a random suffix finds a free name sooner. */
 const MAX_NUMBER = 20;
-/** These open with sample content. */
-const SAMPLES = ["sample", "whiteboard"];
 
 export function nameFromFile(fileName: string): string {
   return fileName.replace(/(\.excalidraw)?\.[^.]{1,13}$/i, "");
@@ -37,7 +35,7 @@ function candidates(wish: string, access: Access): string[] {
     if (allows(access, name)) return name;
     return pattern ? before + name + after.join("") : [];
   });
-  const names = fitted.filter((name) => !SAMPLES.includes(name));
+  const names = fitted.filter((name) => !Object.values(SAMPLES).includes(name));
   return [...new Set([...names, ...access.patterns.filter((it) => !it.includes("*"))])];
 }
 

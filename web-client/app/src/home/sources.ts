@@ -2,6 +2,7 @@
 
 import { Refused } from "../shell/api.js";
 import { BOARD } from "../shell/board-id.js";
+import { fileLimitIn } from "../shell/reasons.js";
 import { BOARD_WINDOW, importContent, importExport, importOps, upload } from "./importing.js";
 import { decode, readText } from "./read-text.js";
 
@@ -140,7 +141,7 @@ async function fromDrawing(file: File): Promise<Source> {
       } catch (error) {
         if (!(error instanceof Refused && error.status === 413) || elements.length === 1)
           throw error;
-        refused.push(`the picture “${id}” (${error.message})`);
+        refused.push(`the picture “${id}” (${fileLimitIn(error) ?? error.message})`);
         addresses.set(id, null);
       }
     }

@@ -6,6 +6,12 @@ import { reasonFor } from "./reasons.js";
 import { toast } from "./Toasts.js";
 import "./cards.css";
 
+/** A button on a card. */
+export interface Action {
+  label: string;
+  run(): void;
+}
+
 /** What a page shows and offers for one entry of `session.handedBack`. */
 export interface Offer {
   preview: ReactNode;
@@ -15,7 +21,9 @@ export interface Offer {
   text: string;
   html?: string;
   /** `run` dismisses the entry itself, once the content is an edit or another entry. */
-  restore?: { label: string; run(): void };
+  restore?: Action;
+  /** Further buttons, after that one. */
+  actions?: Action[];
 }
 
 /** For an entry that this page has no better way to show, such as one from the other page. */
@@ -72,7 +80,7 @@ export function HandedBackCards(props: {
 function Card({ entry, offer }: { entry: HandedBack; offer: Offer }): ReactNode {
   const session = useSession();
   const quote = useRef<HTMLQuoteElement>(null);
-  const { restore, text } = offer;
+  const { restore, actions = [], text } = offer;
   // The latest keys are at the end, and the latest card is the last.
   useLayoutEffect(() => {
     const element = quote.current;
@@ -91,11 +99,11 @@ function Card({ entry, offer }: { entry: HandedBack; offer: Offer }): ReactNode 
       <blockquote ref={quote}>{offer.preview}</blockquote>
       {/* biome-ignore lint/a11y/noStaticElementInteractions: it only leaves the focus where the user is working */}
       <div className="row" onMouseDown={(event) => event.preventDefault()}>
-        {restore && (
-          <button type="button" className="button small" onClick={restore.run}>
-            {restore.label}
+        {[...(restore ? [restore] : []), ...actions].map(({ label, run }) => (
+          <button key={label} type="button" className="button small" onClick={run}>
+            {label}
           </button>
-        )}
+        ))}
         {text && (
           <button type="button" className="button small" onClick={() => copy(offer)}>
             Copy

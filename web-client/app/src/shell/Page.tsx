@@ -1,6 +1,7 @@
 import { Moon, Sun } from "lucide-react";
 import type { ReactNode } from "react";
 import { useEffect } from "react";
+import { mayOpen, readAccess } from "./access.js";
 import { currentPage, linkTo, type PageName, parameters } from "./address.js";
 import { Toasts } from "./Toasts.js";
 import { setTheme, useTheme } from "./theme.js";
@@ -38,6 +39,10 @@ export function Page({ title, aside, banner, children }: PageProps): ReactNode {
 function Header({ aside, banner }: Pick<PageProps, "aside" | "banner">): ReactNode {
   const other = useTheme() === "dark" ? "light" : "dark";
   const here = parameters("session");
+  const access = readAccess();
+  const links = LINKS.filter(
+    ([page]) => page === currentPage() || mayOpen(access, page, here.session),
+  );
   return (
     <header className="header">
       <a className="brand" href={linkTo("home", here)}>
@@ -45,7 +50,7 @@ function Header({ aside, banner }: Pick<PageProps, "aside" | "banner">): ReactNo
         <span>Tenure</span>
       </a>
       <nav aria-label="Pages">
-        {LINKS.map(([page, label]) => (
+        {links.map(([page, label]) => (
           <a
             key={page}
             href={linkTo(page, here)}

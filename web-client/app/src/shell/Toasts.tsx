@@ -35,6 +35,11 @@ export function toast(message: string, action?: ToastAction): void {
   show([...new Set([...messages, message])].slice(-MAX_SHOWN));
 }
 
+/** Takes away the toast that offers this action, if it is still showing. */
+export function withdraw(action: ToastAction): void {
+  for (const [message, offered] of actions) if (offered === action) dismiss(message);
+}
+
 function subscribe(listener: () => void): () => void {
   listeners.add(listener);
   return () => listeners.delete(listener);

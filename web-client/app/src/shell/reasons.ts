@@ -1,6 +1,17 @@
 import { type Session, TenureError } from "tenure-client";
 import { isSelf } from "./person.js";
 
+/** The server names its limits on files by their settings, which mean nothing to a writer. */
+export function fileLimitIn({ message }: Error): string | undefined {
+  const [, bytes, setting] = /(\d+) bytes \((files?_bytes)\)$/.exec(message) ?? [];
+  if (!setting) return undefined;
+  const [unit, size] = Number(bytes) < 1e6 ? ["kB", 1e3] : ["MB", 1e6];
+  const limit = `${(Number(bytes) / size).toLocaleString("en", { maximumFractionDigits: 1 })} ${unit}`;
+  return setting === "files_bytes"
+    ? `a session’s images may take up ${limit} in all`
+    : `an image may take up ${limit} at most`;
+}
+
 /** Why something was refused, in a sentence for the person who tried it. */
 export function reasonFor(session: Session, error: unknown): string {
   if (!(error instanceof TenureError)) return String(error);
@@ -23,6 +34,7 @@ export function reasonFor(session: Session, error: unknown): string {
   if (error.code === "stale") return "Someone else changed that first.";
   if (error.code === "unknown_outcome")
     return "The connection ended before the server answered. See whether the document has it.";
-  if (error.code === "too_large") return `That is more than this server takes: ${error.message}.`;
+  if (error.code === "too_large")
+    return `That is more than this server takes: ${fileLimitIn(error) ?? error.message}.`;
   return error.message.replace(/^./, (first) => first.toUpperCase());
 }

@@ -25,3 +25,6 @@ export function stored(area: "localStorage" | "sessionStorage", name: string): S
     },
   };
 }
+
+/** The document that this tab has just started, whose text gets the caret when it opens. */
+export const justStarted = stored("sessionStorage", "justStarted");

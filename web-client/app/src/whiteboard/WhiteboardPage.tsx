@@ -3,11 +3,12 @@ import "./drawings.js";
 import { MainMenu } from "@excalidraw/excalidraw";
 import { type ReactNode, useState, useSyncExternalStore } from "react";
 import type { Session } from "tenure-client";
-import { Whiteboard } from "tenure-client/excalidraw";
+import { type Notice, Whiteboard } from "tenure-client/excalidraw";
 import { useHandedBack } from "tenure-client/react";
 import { BOARD } from "../shell/board-id.js";
 import { HandedBackCards } from "../shell/HandedBackCards.js";
 import { personColor } from "../shell/person.js";
+import { fileLimitIn, reasonFor } from "../shell/reasons.js";
 import { SessionPage } from "../shell/SessionPage.js";
 import { toast } from "../shell/Toasts.js";
 import { useTheme } from "../shell/theme.js";
@@ -25,6 +26,15 @@ export default function WhiteboardPage(): ReactNode {
       {(session) => <Board session={session} />}
     </SessionPage>
   );
+}
+
+/** A card says why its text was refused, or which limit its shapes passed. */
+function tell(session: Session, { message, text, error }: Notice): void {
+  const reason = reasonFor(session, error);
+  const isOnCard =
+    error.code === "too_large" &&
+    session.handedBack.some((entry) => reasonFor(session, entry.error) === reason);
+  if (!text && !isOnCard) toast(fileLimitIn(error) ? reason : message);
 }
 
 function Board({ session }: { session: Session }): ReactNode {
@@ -48,7 +58,7 @@ function Board({ session }: { session: Session }): ReactNode {
           UIOptions={OPTIONS}
           autoFocus
           colorOf={({ user }) => personColor(user)}
-          onNotice={({ message, text }) => text || toast(message)}
+          onNotice={(notice) => tell(session, notice)}
         >
           <MainMenu>
             <MainMenu.DefaultItems.LoadScene />

@@ -1,10 +1,11 @@
 import { convertToExcalidrawElements, exportToCanvas } from "@excalidraw/excalidraw";
 import type { Session } from "tenure-client";
 import { insertShapes } from "tenure-client/excalidraw";
+import { SAMPLES } from "../shell/access.js";
 import { BOARD } from "../shell/board-id.js";
 
 /** The session that opens when the address names none. It starts with something to try. */
-export const SAMPLE_SESSION = "whiteboard";
+export const SAMPLE_SESSION = SAMPLES.whiteboard;
 
 function sample() {
   const step = (id: string, x: number, text: string, backgroundColor: string) =>

@@ -36,6 +36,31 @@ test("the toolbar sets marks, colours and alignment, by pointer and by keys", as
   await ada.page.locator(".tiptap:focus").waitFor();
   await ada.press("Alt+F10", "Escape", "Delete");
   await ada.shows("one", "");
+
+  // A menu that the pointer opened takes the keys too.
+  await ada.hold("p1");
+  await ada.click("Alignment");
+  await ada.press("Enter", "ArrowDown", "Enter");
+  await holds(`p{textAlign=center}[${first}]|p{textAlign=center}[]`);
+});
+
+test("a link within the document leads to its heading, by GitHub's rule", async () => {
+  const room = await open();
+  const link = (insert: string, href: string) => ({ insert, attributes: { link: { href } } });
+  const block = (node: string, kind: string, text: string) =>
+    ({ op: "insert", node, parent: "w1", kind, text }) as const;
+  await room.server.edit(room.name, [
+    { op: "text", node: "p1", delta: [link("go", "#%C3%A9t%C3%A9-qa-1"), link("lost", "#100%")] },
+    block("first", "heading", "Été: Q&A"),
+    ...Array.from({ length: 60 }, (_, index) => block(`filler ${index}`, "paragraph", "text")),
+    block("second", "heading", "Été: Q&A"),
+  ]);
+  const ada = await Tab.open(room, "Ada");
+  await ada.text.getByText("lost").click({ modifiers: ["Control"] });
+  await ada.told("This window has no heading for “#100%”.");
+  await ada.text.getByText("go").click({ modifiers: ["Control"] });
+  const isInView = (it: Element) => it.getBoundingClientRect().bottom < innerHeight;
+  await expect.poll(() => ada.text.getByRole("heading").last().evaluate(isInView)).toBe(true);
 });
 
 test("a task is ticked for everyone, but not by a viewer or against a lock", async () => {

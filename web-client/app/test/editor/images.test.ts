@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { once } from "node:events";
+import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import type { Locator } from "playwright-core";
@@ -146,6 +147,25 @@ test("an image whose upload is refused is on a card, through a reload, and can b
   await ada.click("Insert at caret");
   await pictures(bob.text, 11);
   await holds(room, `one|two${image(11)}`);
+});
+
+test("words that were refused with an image go back without it, and the image can be saved", async () => {
+  const room = await Room.alone({ config: `[limits]\nfiles_bytes = ${png(11).length}\n` });
+  const ada = await Tab.open(room, "Ada");
+  await ada.hold("p1");
+  await ada.paste(`A<img src="${pngAddress(11)}">B<img src="${pngAddress(12)}">C`);
+  await says(ada.unsaved, "a session’s images may take up 0.1 kB in all.");
+  await ada.hold("p2");
+  await ada.click("Insert without the image");
+  await holds(room, `one|twoA${image(11)}BC`);
+  await pictures(ada.unsaved, 12);
+  await ada.offers("");
+  const [file] = await Promise.all([
+    ada.page.waitForEvent("download"),
+    ada.click("Save the image"),
+  ]);
+  expect(file.suggestedFilename()).toMatch(/\.png$/);
+  expect(await readFile(await file.path())).toEqual(png(12));
 });
 
 test("a copy carries an image's bytes to another session", async () => {

@@ -123,6 +123,22 @@ test("a table that is pasted in a locked block is handed back whole, and can be 
   );
 });
 
+test("handed-back cells fill empty cells as a paste does, and the table grows", async () => {
+  const room = await withTable(["a", "b"], ["c", "d"]);
+  await room.server.edit(room.name, [{ op: "text", node: "d", delta: [{ delete: 1 }] }]);
+  await (await room.join("Bob")).lock("b");
+  const ada = await Tab.open(room, "Ada");
+  await ada.hold("a");
+  await ada.paste({ "text/plain": "1\t2\t3\n4\t\t6" });
+  await says(ada.unsaved, "6");
+  await ada.hold("d");
+  await ada.click("Insert at caret");
+  await ada.offers();
+  expect(outline(await agree(room, ada))).toBe(
+    "table[tr[td[a]|td[b]|td[]|td[]]|tr[td[c]|td[1]|td[2]|td[3]]|tr[td[]|td[4]|td[]|td[6]]]",
+  );
+});
+
 test("cells that are pasted over a smaller selection all arrive", async () => {
   const room = await withTable(["a", "b"], ["c", "d"]);
   const ada = await Tab.open(room, "Ada");
@@ -158,7 +174,10 @@ test("on a phone every tool can be touched, and a wide table scrolls inside its 
     );
   await ada.hold("Heading0");
   expect((await toolbar.boundingBox())?.height).toBeLessThan(60);
-  await ada.click("More tools");
+  const more = toolbar.getByLabel("More tools");
+  const place = await more.boundingBox();
+  await more.click();
+  expect(await more.boundingBox()).toEqual(place);
   for (const menu of ["Table", "Text colour", "Alignment"]) {
     await ada.click(menu);
     expect(await misfits()).toEqual([]);

@@ -42,6 +42,15 @@ test("a refused undo stays on the stack, and can be skipped", async () => {
   await ada.shows("one", "two!");
   await ada.offers();
   await agree(room, ada);
+
+  await ada.type("?");
+  await ada.select("p2");
+  await bob.lock("p1", { wait: true });
+  await ada.press("Control+z");
+  const offer = ada.messages.getByText("Skip this step");
+  await offer.waitFor();
+  await ada.click("Add a window");
+  expect(await offer.count()).toBe(0);
 });
 
 test.skipIf(IS_FIREFOX)("a composition is one step, however long its pauses", async () => {

@@ -76,15 +76,16 @@ test("a document and a board start from nothing, and are found again, each on it
     await page.getByLabel("Name", { exact: true }).fill("計画 50%/#1?");
     await button(page, "Start").click();
   };
+  expect(await page.locator(".header nav a").count()).toBe(0);
   await start("New document");
-  await page.locator(".tiptap").waitFor();
+  await page.locator(".tiptap:focus").waitFor();
   const session = "一計画 50% #1?";
   expect(addressIn(page)).toEqual({ page: "/editor", session, ...kept });
   expect(await fitsPhone(page)).toBe(true);
   const links = await page
     .locator(".header a")
     .evaluateAll((all) => all.map((it) => (it as HTMLAnchorElement).search));
-  expect(links).toEqual(Array(4).fill(`?${new URLSearchParams({ session, ...kept })}`));
+  expect(links).toEqual(Array(3).fill(`?${new URLSearchParams({ session, ...kept })}`));
 
   await page.getByRole("link", { name: "Tenure" }).click();
   await start("New board");
@@ -189,6 +190,23 @@ test("each kind of file starts a session of its own, and the page says what it l
   for (const format of ["Markdown", "HTML", "Tiptap JSON"]) {
     expect((await saved(page, () => choose(page, format))).text).toContain(dataUrlOf(PHOTO));
   }
+});
+
+test("images that a file only points to are named, and never asked for", async () => {
+  const page = await home("i-*");
+  const asked: string[] = [];
+  page.on("request", (request) => asked.push(request.url()));
+  const text = "![Plan](images/a.png) ![](/b.png) ![](http://127.0.0.1:1/c.png)";
+  await give(page.locator("h1"), "drop", [{ name: "paths.md", text }]);
+  await expect
+    .poll(() => page.locator(".outcomes li").allTextContents())
+    .toEqual([
+      "2 images, such as “images/a.png” (not in the file, which has only a path)",
+      expect.stringContaining("the image “http://127.0.0.1:1/c.png” (not in the file"),
+    ]);
+  await page.locator(".outcomes a").click();
+  await page.getByText("Plan: The document has only this image’s path: images/a.png").waitFor();
+  expect(asked.filter((url) => url.endsWith(".png"))).toEqual([]);
 });
 
 test("a viewer is asked for a token, and then pages through and filters what it allows", async () => {

@@ -119,6 +119,7 @@ test("a picture that is refused costs only its image, which is handed back with 
       .join();
   await expect.poll(() => ada.cards.locator("canvas").evaluate(middle)).toBe(BLUE);
   expect(room.props("photo")).toBeUndefined();
+  expect(ada.told.join()).not.toContain("session is full");
   const rescued = await ada.saved(() => ada.cards.getByText("Save as a file").click());
   expect(String(rescued)).toContain(dataUrlOf(photo));
   await ada.page.getByRole("button", { name: "Download" }).click();

@@ -21,6 +21,8 @@ const PLACEHOLDERS = {
 export interface ImageViewOptions {
   /** The other origins that images may be fetched from, or `"*"` for any. By default, none. */
   origins?: readonly string[];
+  /** Whether a path such as `images/a.png` is fetched from the page's own server. By default, true. */
+  relative?: boolean;
 }
 
 /**
@@ -29,15 +31,15 @@ export interface ImageViewOptions {
  */
 export function imageView(
   session: Session,
-  { origins = [] }: ImageViewOptions = {},
+  { origins = [], relative = true }: ImageViewOptions = {},
 ): (node: Node) => NodeView {
-  return (node) => new ImageView(session, origins, node);
+  return (node) => new ImageView(session, { origins, relative }, node);
 }
 
 class ImageView implements NodeView {
   readonly dom: HTMLElement;
   readonly #session: Session;
-  readonly #origins: readonly string[];
+  readonly #options: Required<ImageViewOptions>;
   readonly #image = document.createElement("img");
   readonly #unsubscribe: Unsubscribe;
   #node: Node;
@@ -46,9 +48,9 @@ class ImageView implements NodeView {
   #objectUrl: string | undefined;
   #isDestroyed = false;
 
-  constructor(session: Session, origins: readonly string[], node: Node) {
+  constructor(session: Session, options: Required<ImageViewOptions>, node: Node) {
     this.#session = session;
-    this.#origins = origins;
+    this.#options = options;
     this.#node = node;
     this.dom = document.createElement(node.isInline ? "span" : "div");
     this.dom.className = "tenure-image";
@@ -94,9 +96,13 @@ class ImageView implements NodeView {
     const link = document.createElement("a");
     if (typeof src === "string" && src !== "") link.href = src;
     const { protocol, origin, host, href } = link;
-    const isAllowed = [location.origin, ...this.#origins].some((it) => it === origin || it === "*");
+    const { origins, relative } = this.#options;
+    const isRelative = origin === location.origin && !/^(https?:)?\/\//i.test(src);
+    const isAllowed = [location.origin, ...origins].some((it) => it === origin || it === "*");
     if (protocol === "tenure-file:") this.#loadFile(src);
     else if (protocol === "data:" || protocol === "blob:") this.#image.src = href;
+    else if (protocol === "file:" || (isRelative && !relative))
+      this.#showText("blocked", `The document has only this image’s path: ${src}`);
     else if (protocol !== "https:" && protocol !== "http:") this.#showPlaceholder("broken");
     else if (isAllowed) this.#image.src = href;
     else this.#showText("blocked", `Images from ${host} are not loaded here.`);

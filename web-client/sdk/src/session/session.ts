@@ -200,6 +200,11 @@ export class Session {
     return this.#core.files.get(address);
   }
 
+  /** @internal Whether this client has the file, and the server has not taken it. */
+  hasUnstoredFile(address: string): boolean {
+    return this.#core.files.uploads.bytesOf(address) !== undefined;
+  }
+
   /** How many edits are neither stored nor handed back yet. */
   get unsaved(): number {
     let count = this.#core.kept?.adoptedEdits ?? 0;

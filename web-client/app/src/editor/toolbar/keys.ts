@@ -39,7 +39,22 @@ export function useToolbarKeys(
       } else return;
       event.preventDefault();
     };
-    document.addEventListener("keydown", handle);
-    return () => document.removeEventListener("keydown", handle);
+    // A menu that the pointer opened has left the focus in the text.
+    const enterMenu = (event: KeyboardEvent) => {
+      const { key, target } = event;
+      const menu = toolbar.current?.querySelector<HTMLElement>(":popover-open");
+      if (!menu || toolbar.current?.contains(target as Node) || key === "Escape") return;
+      if (!["Enter", "ArrowDown", "ArrowUp"].includes(key)) return menu.hidePopover();
+      controlsIn(menu)
+        .at(key === "ArrowUp" ? -1 : 0)
+        ?.focus();
+      event.preventDefault();
+      event.stopPropagation();
+    };
+    const listening = new AbortController();
+    const { signal } = listening;
+    document.addEventListener("keydown", enterMenu, { capture: true, signal });
+    document.addEventListener("keydown", handle, { signal });
+    return () => listening.abort();
   }, [toolbar, editor]);
 }

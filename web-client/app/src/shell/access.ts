@@ -1,9 +1,12 @@
 // What this tab's token says of itself. That only shapes the page: the server decides.
 
-import { token } from "../shell/token.js";
+import type { PageName } from "./address.js";
+import { token } from "./token.js";
 
 export interface Access {
   isViewer: boolean;
+  /** On a server that asks for no token, everyone is. */
+  isAdmin: boolean;
   /** The names that it allows, in which `*` stands for any text. */
   patterns: string[];
 }
@@ -11,7 +14,7 @@ export interface Access {
 export function readAccess(): Access {
   const { role, sessions } = claimsOf(token.get());
   const patterns = Array.isArray(sessions) ? sessions.map(String) : ["*"];
-  return { isViewer: role === "viewer", patterns };
+  return { isViewer: role === "viewer", isAdmin: role === "admin" || !token.get(), patterns };
 }
 
 function claimsOf(jwt = ""): { role?: unknown; sessions?: unknown } {
@@ -29,4 +32,13 @@ export function allows({ patterns }: Access, name: string): boolean {
   return patterns.some((it) =>
     new RegExp(`^${it.split("*").map(literal).join(".*")}$`, "s").test(name),
   );
+}
+
+/** The session that a page opens when its address names none. */
+export const SAMPLES = { editor: "sample", whiteboard: "whiteboard" };
+
+/** Whether a link to this page is worth offering. */
+export function mayOpen(access: Access, page: PageName, session?: string): boolean {
+  if (page === "dashboard") return access.isAdmin;
+  return page === "home" || allows(access, session ?? SAMPLES[page]);
 }
