@@ -47,7 +47,7 @@ const RawHtml = Extension.create({
   ],
 });
 
-/** Tiptap's own HTML needs a row, and the binding tries a node's props on an empty node. */
+/** Outside the editor, as in an excerpt, a table scrolls too, and has no widths of its own. */
 const ScrollingTable = Table.extend({
   renderHTML: () => ["div", { class: "tableWrapper" }, ["table", ["tbody", 0]]],
 }).configure({ cellMinWidth: 72 });

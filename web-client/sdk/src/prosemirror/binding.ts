@@ -3,6 +3,7 @@ import type { EditorView } from "prosemirror-view";
 import type { Change, Refusal, Unsubscribe } from "../common/types.js";
 import { loadInitialContent } from "./initial-content.js";
 import { UserInput } from "./input.js";
+import { missingRootError } from "./missing-root.js";
 import type { TenureOptions } from "./options.js";
 import { EditOrigin, selectionForStep } from "./origin.js";
 import { Renderer } from "./renderer.js";
@@ -46,7 +47,10 @@ export class Binding {
     ];
     this.#renderFirst();
     renderer.scheduleDecorations();
+    const missingRoot = missingRootError(options);
     if (options.initialContent != null) this.#unsubscribes.push(loadInitialContent(view, options));
+    // Someone else may be about to make the root, so users hear of it only if they type.
+    else if (missingRoot) console.warn(`Tenure: ${missingRoot.message}`);
   }
 
   /** The view has a new state. It is harmless to call this twice for one. */

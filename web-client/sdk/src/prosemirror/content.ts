@@ -9,9 +9,10 @@ import {
   type Node,
   type NodeType,
 } from "prosemirror-model";
-import { isEmpty, isObject } from "../common/json.js";
+import { isEmpty, isObject, ownValue } from "../common/json.js";
 import type { DeltaOp, Json, JsonObject } from "../wire.js";
 import { ID } from "./schema.js";
+import { parseObject } from "./stand-ins.js";
 
 /** Stands for an embed, which has length 1, in a block that allows only text. */
 const OBJECT_REPLACEMENT = "\ufffc";
@@ -24,19 +25,42 @@ export function propsOf({ type, attrs }: Node | Mark): JsonObject {
   return Object.fromEntries(Object.entries(attrs).filter(isStored));
 }
 
+/** One of the unknown mark's attributes. */
+function unshown({ marks }: Node, part: "json" | "marks" | "embed"): JsonObject {
+  const json = marks.find(({ type }) => type.name === "unknownMark")?.attrs[part];
+  return json ? parseObject(json) : {};
+}
+
+function hasUnknownAttrs({ spec }: NodeType | MarkType, value: Json | undefined): boolean {
+  return isObject(value) && Object.keys(value).some((key) => !Object.hasOwn(spec.attrs ?? {}, key));
+}
+
+/** A mark's or an embed's props, with the unknown ones of the stored value that it still shows. */
+function wholeProps(shown: Node | Mark, stored: JsonObject): JsonObject {
+  const showsAs = (value: Json): value is JsonObject =>
+    isObject(value) &&
+    Object.entries(shown.type.spec.attrs ?? {}).every(([key, spec]) => {
+      const given = Object.hasOwn(value, key) ? value[key] : spec.default;
+      return canonicalJson(given ?? null) === canonicalJson(shown.attrs[key] ?? null);
+    });
+  const values = [ownValue(stored, shown.type.name) ?? []].flat() as Json[];
+  return { ...values.find(showsAs), ...propsOf(shown) };
+}
+
 /** Several marks of one type are an array, in an order that does not depend on who added which. */
-export function attributesOf({ marks }: Node): JsonObject {
-  const unknown = marks.find(({ type }) => type.name === "unknownMark");
-  const entries = marks.flatMap((mark): [string, Json][] => {
-    if (mark === unknown) return [];
-    const ofType = marks.filter(({ type }) => type === mark.type);
-    // Plain code is `true` also in a schema that gives code an optional attribute.
-    const isBare = isEmpty(mark.type.spec.code ? propsOf(mark) : mark.attrs);
-    if (ofType.length === 1) return [[mark.type.name, isBare || propsOf(mark)]];
+export function attributesOf(inline: Node): JsonObject {
+  const marks = inline.marks.filter(({ type }) => type.name !== "unknownMark");
+  const stored = unshown(inline, "marks");
+  const entries = marks.map(({ type, attrs }): [string, Json] => {
+    const values = marks.filter((it) => it.type === type).map((it) => wholeProps(it, stored));
     const inOrder = (a: Json, b: Json) => (canonicalJson(a) < canonicalJson(b) ? -1 : 1);
-    return [[mark.type.name, ofType.map(propsOf).sort(inOrder)]];
+    if (values.length > 1) return [type.name, values.sort(inOrder)];
+    const props = values[0] as JsonObject;
+    // Plain code is `true` also in a schema that gives code an optional attribute.
+    const isBare = isEmpty(props) && (type.spec.code || isEmpty(attrs));
+    return [type.name, isBare || props];
   });
-  return { ...(unknown && JSON.parse(unknown.attrs.json)), ...Object.fromEntries(entries) };
+  return { ...unshown(inline, "json"), ...Object.fromEntries(entries) };
 }
 
 function canonicalJson(value: Json): string {
@@ -46,8 +70,10 @@ function canonicalJson(value: Json): string {
 }
 
 export function insertOf(inline: Node): string | JsonObject {
-  if (inline.type.name === "unknownInline") return JSON.parse(inline.attrs.json);
-  return inline.text ?? { [inline.type.name]: isEmpty(propsOf(inline)) || propsOf(inline) };
+  if (inline.text !== undefined) return inline.text;
+  if (inline.type.name === "unknownInline") return parseObject(inline.attrs.json);
+  const props = wholeProps(inline, unshown(inline, "embed"));
+  return { [inline.type.name]: isEmpty(props) || props };
 }
 
 export function isLineBreak({ type }: Node): boolean {
@@ -55,9 +81,13 @@ export function isLineBreak({ type }: Node): boolean {
 }
 
 export function deltaOf(content: Fragment): DeltaOp[] {
-  return content.content.map((inline) => {
-    const attributes = attributesOf(inline);
-    return { insert: insertOf(inline), ...(!isEmpty(attributes) && { attributes }) };
+  return content.content.flatMap((inline) => {
+    const [attributes, embed] = [attributesOf(inline), unshown(inline, "embed")];
+    const inserts =
+      inline.text === undefined || isEmpty(embed)
+        ? [insertOf(inline)]
+        : Array.from(inline.text, (it) => (it === OBJECT_REPLACEMENT ? embed : it));
+    return inserts.map((insert) => ({ insert, ...(!isEmpty(attributes) && { attributes }) }));
   });
 }
 
@@ -67,32 +97,43 @@ export function inlineContent(parent: NodeType, text: readonly DeltaOp[]): Fragm
   const fits = (node: Node | undefined) => node && parent.contentMatch.matchType(node.type);
   const inlines = text.flatMap((segment) => {
     if (!("insert" in segment)) return [];
-    const marks = marksFor(parent, segment.attributes ?? {});
-    if (typeof segment.insert === "string") return schema.text(segment.insert, marks);
-    const [[name = "", value] = [], ...more] = Object.entries(segment.insert);
+    const { insert, attributes = {} } = segment;
+    if (typeof insert === "string") return schema.text(insert, marksFor(parent, attributes));
+    const [[name = "", value] = [], ...more] = Object.entries(insert);
     const type = schema.nodes[name];
     const known = type?.isInline && !type.isText && name !== "unknownInline" && more.length === 0;
-    const unknown = schema.node("unknownInline", { json: JSON.stringify(segment.insert) });
+    const unknown = schema.node("unknownInline", { json: JSON.stringify(insert) });
     const embed = [known ? tryCreate(type, value) : undefined, unknown].find(fits);
+    const isWhole = embed && (embed === unknown || !hasUnknownAttrs(embed.type, value));
+    const marks = marksFor(parent, attributes, isWhole ? undefined : insert);
     return (embed ?? schema.text(OBJECT_REPLACEMENT)).mark(marks);
   });
   return Fragment.fromArray(inlines);
 }
 
-function marksFor(parent: NodeType, attributes: JsonObject): readonly Mark[] {
+/** The marks that can be shown together in `parent`, and the unknown mark with all the rest. */
+function marksFor(parent: NodeType, attributes: JsonObject, embed?: JsonObject): readonly Mark[] {
   const { schema } = parent;
+  const entries = Object.entries(attributes);
   let marks = Mark.none;
-  const unknown = Object.entries(attributes).filter(([name, value]) => {
+  for (const [name, value] of entries) {
     const type = name === "unknownMark" ? undefined : schema.marks[name];
-    const created = type && marksOfType(type, value);
-    for (const mark of created ?? []) marks = mark.addToSet(marks);
-    return !created;
-  });
-  if (unknown.length > 0) {
-    const json = JSON.stringify(Object.fromEntries(unknown));
-    marks = schema.mark("unknownMark", { json }).addToSet(marks);
+    if (!type || !parent.allowsMarkType(type)) continue;
+    for (const mark of marksOfType(type, value) ?? []) marks = mark.addToSet(marks);
   }
-  return parent.allowedMarks(marks);
+  const shownType = (name: string) => marks.find(({ type }) => type.name === name)?.type;
+  const hidden = entries.filter(([name]) => !shownType(name));
+  const partial = entries.filter(([name, value]) => {
+    const type = shownType(name);
+    return type && ([value].flat() as Json[]).some((it) => hasUnknownAttrs(type, it));
+  });
+  if (hidden.length + partial.length === 0 && !embed) return marks;
+  const unknown = schema.mark("unknownMark", {
+    json: JSON.stringify(Object.fromEntries(hidden)),
+    marks: partial.length > 0 ? JSON.stringify(Object.fromEntries(partial)) : null,
+    embed: embed ? JSON.stringify(embed) : null,
+  });
+  return unknown.addToSet(marks);
 }
 
 /** Undefined unless the schema can show all the marks that an attribute's value stands for. */
@@ -107,16 +148,21 @@ function marksOfType(type: MarkType, value: Json): Mark[] | undefined {
 let inertDocument: Document | undefined;
 
 /**
- * An empty node or a mark with attributes that another client chose, or undefined if the schema
+ * A node or a mark with attributes that another client chose, or undefined if the schema
  * rejects the attributes or cannot render them. Such a failure inside the view would break it.
  */
-export function tryCreate(type: NodeType, attrs: Json | undefined): Node | undefined;
+export function tryCreate(
+  type: NodeType,
+  attrs: Json | undefined,
+  content?: Fragment,
+): Node | undefined;
 export function tryCreate(type: MarkType, attrs: Json | undefined): Mark | undefined;
-export function tryCreate(type: NodeType | MarkType, attrs: Json | undefined) {
+export function tryCreate(type: NodeType | MarkType, attrs: Json | undefined, content?: Fragment) {
   const given = attrs === true ? {} : attrs;
   if (typeof given !== "object" || given === null || Array.isArray(given)) return undefined;
   try {
-    const created = type.create(Object.assign(Object.create(null), given) as Attrs);
+    const empty = type.create(Object.assign(Object.create(null), given) as Attrs);
+    const created = content && !(empty instanceof Mark) ? empty.copy(content) : empty;
     if (Object.keys(given).every((key) => key === ID)) return created;
     for (const [key, { validate }] of Object.entries(type.spec.attrs ?? {})) {
       const value = created.attrs[key];

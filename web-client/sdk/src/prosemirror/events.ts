@@ -4,6 +4,7 @@
 import { keydownHandler } from "prosemirror-keymap";
 import type { EditorProps } from "prosemirror-view";
 import type { Binding } from "./binding.js";
+import { withStoredNodes } from "./copied-blocks.js";
 import type { Input } from "./draft.js";
 import { endDrag, startDrag } from "./drag.js";
 import { mayWrite } from "./locking.js";
@@ -51,6 +52,7 @@ export function eventProps(
       "Mod-Shift-z": step("redo"),
       "Mod-y": step("redo"),
     }),
+    transformCopied: (slice) => withStoredNodes(options.session, slice),
     handlePaste: (_view, _event, slice) => binding()?.input.startPaste(slice),
     handleDOMEvents: {
       // This comes before every plugin's keymap, whatever the order of the plugins.

@@ -2,11 +2,12 @@ import type { Fragment, Node, ResolvedPos } from "prosemirror-model";
 import { equal, filterEntries, ownValue } from "../common/json.js";
 import { longestInOrder } from "../document/diff.js";
 import { isNoOp, setOp } from "../document/ops.js";
-import { positionAfter } from "../document/tree.js";
+import { insertOp, positionAfter } from "../document/tree.js";
 import type { Session } from "../session/session.js";
 import type { Op } from "../wire.js";
 import { blocksIn, changedRange, isContainer } from "./blocks.js";
 import { deltaOf, propsOf } from "./content.js";
+import { copiedNodes } from "./copied-blocks.js";
 import { idOf, isPlaceholder, kindOf } from "./schema.js";
 import { textDiff } from "./text-diff.js";
 
@@ -49,8 +50,10 @@ export function opsForChange(
 
   // From the top down, so that a block's new parent is in its place first.
   const placeChildren = (parent: string, children: Fragment): void => {
-    // A pasted copy of a placeholder stands for no node, so there is nothing to insert.
-    const blocks = children.content.filter((it) => !isPlaceholder(it) || session.node(idOf(it)));
+    // A placeholder may stand for no node, and then there is nothing to insert.
+    const blocks = children.content.filter(
+      (it) => !isPlaceholder(it) || session.node(idOf(it)) || copiedNodes(it, parent).length > 0,
+    );
     const ids = blocks.map(idOf);
     const unmoved = longestInOrder(session.childIds(parent), ids);
     for (const [index, block] of blocks.entries()) {
@@ -58,6 +61,11 @@ export function opsForChange(
       if (session.node(node)) {
         if (!unmoved.has(node)) ops.push({ op: "move", node, parent, at });
         compareBlock(block);
+        continue;
+      }
+      if (isPlaceholder(block)) {
+        for (const copy of copiedNodes(block, parent))
+          ops.push(insertOp(copy, copy.id === node ? at : "end"));
         continue;
       }
       const text = block.inlineContent ? deltaOf(block.content) : [];

@@ -5,7 +5,8 @@ import { plainText } from "../document/delta.js";
 import type { Session } from "../session/session.js";
 import { inlineContent, tryCreate } from "./content.js";
 import type { TenureOptions } from "./options.js";
-import { blockTypeOf, ID, idOf } from "./schema.js";
+import { blockTypeOf, ID, idOf, isPlaceholder } from "./schema.js";
+import { allowUnknownMark } from "./stand-ins.js";
 import { gridOf, roleOf, safeCellProps, typeWithRole } from "./tables.js";
 
 const PREVIEW_UNITS = 200;
@@ -33,13 +34,25 @@ export class Projection {
   constructor(tree: Tree, schema: Schema) {
     this.#tree = tree;
     this.#schema = schema;
+    allowUnknownMark(schema);
   }
 
   /** The content of the document whose blocks are the children of `root`. */
   content(root: string, trailingType?: TenureOptions["trailingType"]): Fragment {
     const content = this.#validContent(this.#schema.topNodeType, root, this.#children(root));
-    const trailing = content.lastChild && trailingType?.(content.lastChild)?.createAndFill();
+    const last = content.lastChild;
+    const trailing = last && (trailingType?.(last) ?? this.#typeForCaret(content))?.createAndFill();
     return trailing ? content.addToEnd(this.#filler(trailing, `trailing ${root}`)) : content;
+  }
+
+  /** Without any text block, a stand-in would always be selected, and a key would replace it. */
+  #typeForCaret(content: Fragment): NodeType | undefined {
+    const has = (blocks: Fragment, test: (block: Node) => boolean): boolean =>
+      blocks.content.some((block) => test(block) || has(block.content, test));
+    if (has(content, (block) => block.isTextblock) || !has(content, isPlaceholder))
+      return undefined;
+    const next = this.#schema.topNodeType.contentMatch.matchFragment(content)?.defaultType;
+    return next?.isTextblock ? next : undefined;
   }
 
   #children(id: string): Node[] {
@@ -63,9 +76,9 @@ export class Projection {
       return cached.block;
 
     const props = roleOf(type) === "cell" ? safeCellProps(stored.props) : stored.props;
-    const empty = type && tryCreate(type, { ...props, [ID]: stored.id });
-    const content = empty && this.#contentOf(empty.type, stored, children);
-    const block = content ? empty.copy(content) : this.#placeholder(stored);
+    const content = type && this.#contentOf(type, stored, children);
+    const shown = content && tryCreate(type, { ...props, [ID]: stored.id }, content);
+    const block = shown ?? this.#placeholder(stored);
     this.#blocks.set(stored, { children, block });
     return block;
   }

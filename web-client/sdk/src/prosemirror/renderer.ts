@@ -11,9 +11,10 @@ import { caretsIn } from "./carets.js";
 import type { TenureOptions } from "./options.js";
 import { minimalStepMap, Patch } from "./patch.js";
 import { Projection } from "./projection.js";
-import { restoreSelection, type SavedSelection } from "./saved-selection.js";
+import { restoreSelection, type SavedSelection, saveSelection } from "./saved-selection.js";
 import { mapDragging, mapSelection, selectionAtChange } from "./selection.js";
 import { KEY, type TenureState } from "./state.js";
+import { leaveUnchosenBlock } from "./unchosen-block.js";
 
 /** ProseMirror has no public way to apply a transaction without asking the plugins. */
 type UnfilteredState = EditorState & { applyInner(tr: Transaction): EditorState };
@@ -64,6 +65,7 @@ export class Renderer {
         (isStep ? atChange : undefined);
       if (!this.syncedDoc) tr.setSelection(Selection.atStart(tr.doc));
       else tr.setSelection(placed ?? mapSelection(state.selection, map, tr.doc));
+      leaveUnchosenBlock(tr, saved ?? saveSelection(state.selection));
       if (isStep) tr.scrollIntoView();
       else tr.setStoredMarks(state.storedMarks);
       const dragging = mapDragging(this.#view, map, tr.doc);

@@ -1,42 +1,13 @@
 // What the binding needs in a schema: an id on every block, and placeholders for unknown content.
 
-import type {
-  Fragment,
-  MarkSpec,
-  Node,
-  NodeSpec,
-  NodeType,
-  Schema,
-  SchemaSpec,
-} from "prosemirror-model";
+import type { Fragment, Node, NodeType, Schema, SchemaSpec } from "prosemirror-model";
 import { check, TenureError } from "../common/errors.js";
+import { UNKNOWN_MARK, UNKNOWN_NODES } from "./stand-ins.js";
 
 /**
  * The attribute that holds a block's node id. It is never rendered, so a copy does not carry it.
  */
 export const ID = "nodeId";
-
-export const UNKNOWN_NODES = {
-  unknownBlock: {
-    group: "block",
-    atom: true,
-    attrs: { kind: { default: "" }, text: { default: "" } },
-    toDOM: ({ attrs }) => ["div", { class: "tenure-unknown", "data-kind": attrs.kind }, attrs.text],
-  },
-  unknownInline: {
-    group: "inline",
-    inline: true,
-    atom: true,
-    attrs: { json: { default: "{}" } },
-    toDOM: () => ["span", { class: "tenure-unknown" }, "?"],
-  },
-} satisfies Record<string, NodeSpec>;
-
-export const UNKNOWN_MARK = {
-  inclusive: false,
-  attrs: { json: { default: "{}" } },
-  toDOM: () => ["span", 0],
-} satisfies MarkSpec;
 
 /** Adds what the binding needs to a schema's spec: `new Schema(tenureSchema(basic.spec))`. */
 export function tenureSchema(spec: Schema["spec"]): SchemaSpec {

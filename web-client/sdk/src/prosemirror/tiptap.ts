@@ -1,10 +1,19 @@
 // An entry of its own, so that the plugin can be used without Tiptap installed.
 
-import { type Command, type Editor, Extension, getExtensionField, Mark, Node } from "@tiptap/core";
+import {
+  type Attributes,
+  type Command,
+  type Editor,
+  Extension,
+  getExtensionField,
+  Mark,
+  Node,
+} from "@tiptap/core";
 import { check } from "../common/errors.js";
 import type { TenureOptions } from "./options.js";
 import { setStarting, tenure } from "./plugin.js";
-import { ID, UNKNOWN_MARK, UNKNOWN_NODES } from "./schema.js";
+import { ID } from "./schema.js";
+import { UNKNOWN_MARK, UNKNOWN_NODES } from "./stand-ins.js";
 import { type Direction, undoOrRedo } from "./undo.js";
 
 declare module "@tiptap/core" {
@@ -50,6 +59,12 @@ function trailingTypeOf({ extensionManager, schema }: Editor): TenureOptions["tr
   return (last) => (exempt.includes(last.type.name) ? undefined : schema.nodes[name]);
 }
 
+/** By default, Tiptap lets an element's attribute of the same name override what the rule has read. */
+function parsedByRule(attrs: Attributes): Attributes {
+  const entries = Object.entries(attrs);
+  return Object.fromEntries(entries.map(([name, it]) => [name, { ...it, parseHTML: () => null }]));
+}
+
 /** `Tenure.configure({ session, root })`. Leave out StarterKit's `undoRedo`. */
 export const Tenure = Extension.create<TenureOptions>({
   name: "tenure",
@@ -57,19 +72,21 @@ export const Tenure = Extension.create<TenureOptions>({
   addExtensions: () => [
     startMarker("tenureStarting", Number.MAX_SAFE_INTEGER, true),
     startMarker("tenureStarted", -Number.MAX_SAFE_INTEGER, false),
-    ...Object.entries(UNKNOWN_NODES).map(([name, { attrs, toDOM, ...spec }]) =>
+    ...Object.entries(UNKNOWN_NODES).map(([name, { attrs, parseDOM, toDOM, ...spec }]) =>
       Node.create({
         name,
         ...spec,
-        addAttributes: () => attrs,
+        addAttributes: () => parsedByRule(attrs),
+        parseHTML: () => parseDOM,
         renderHTML: ({ node }) => toDOM(node),
       }),
     ),
     Mark.create({
       name: "unknownMark",
       inclusive: UNKNOWN_MARK.inclusive,
-      addAttributes: () => UNKNOWN_MARK.attrs,
-      renderHTML: UNKNOWN_MARK.toDOM,
+      addAttributes: () => parsedByRule(UNKNOWN_MARK.attrs),
+      parseHTML: () => UNKNOWN_MARK.parseDOM,
+      renderHTML: ({ mark }) => UNKNOWN_MARK.toDOM(mark),
     }),
   ],
 

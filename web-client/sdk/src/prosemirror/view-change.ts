@@ -14,6 +14,7 @@ import { type ChangedRange, changedRange } from "./blocks.js";
 import { deltaOf } from "./content.js";
 import { storedNodes } from "./handed-back.js";
 import { assignBlockIds } from "./identity.js";
+import { missingRootError } from "./missing-root.js";
 import { opsForChange } from "./operations.js";
 import type { TenureOptions } from "./options.js";
 import {
@@ -80,7 +81,7 @@ export class ViewChange {
   /** Why it must not be shown, if that is known already. */
   obstacle(): TenureError | undefined {
     const { session } = this.#scope;
-    const unstorable = markedBlockError(this.#range().after);
+    const unstorable = missingRootError(this.#scope) ?? markedBlockError(this.#range().after);
     if (unstorable) return unstorable;
     // A key that replaces a letter with itself changes nothing, but belongs with the keys around it.
     const retyped = this.ops.length === 0 ? this.#provenance().entered[0]?.block : undefined;
