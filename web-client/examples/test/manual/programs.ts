@@ -10,7 +10,7 @@ import { SESSION, SHOWN_URL } from "./stage.js";
 const GIVEN = {
   session: `import { connect } from "tenure-client";
     const session = await connect("${SHOWN_URL}", "${SESSION}", { name: "Ada" });`,
-  showToast: "const showToast = (text: string) => console.log(text);",
+  showToast: "const showToast = (text: string, _button?: object) => console.log(text);",
   runExport: `const runExport = async (job: { fence: number; signal: AbortSignal }) =>
     console.log(job.fence > 0, job.signal.aborted);`,
   fetchToken: 'const fetchToken = async () => "a new token";',
@@ -24,9 +24,13 @@ const GIVEN = {
   } });`,
 };
 
-export const SEED: Op[] = [
-  { op: "insert", node: "w1", parent: "root", kind: "window" },
-  { op: "insert", node: "p1", parent: "w1", kind: "paragraph", text: "one" },
+/** The binding's examples use the window that an import makes. */
+export const seedFor = ({ page }: Selector): Op[] =>
+  seed(page === "docs/binding.md" ? "main" : "w1");
+
+const seed = (window: string): Op[] => [
+  { op: "insert", node: window, parent: "root", kind: "window" },
+  { op: "insert", node: "p1", parent: window, kind: "paragraph", text: "one" },
   { op: "insert", node: "w2", parent: "root", kind: "window", props: { draft: true } },
   { op: "insert", node: "box", parent: "w2", kind: "shape", props: { draft: true } },
 ];
@@ -148,12 +152,26 @@ export const PROGRAMS: Program[] = [
   },
   {
     page: "docs/binding.md",
-    words: "imageView",
+    words: "insertImage",
     given: ["session", "element"],
     after: `await insertImage(new Blob(['<svg xmlns="http://www.w3.org/2000/svg"/>']));`,
     async check(bob, run) {
       await (await run.inChromium()).locator(".tenure-image img").waitFor({ state: "attached" });
-      await expect.poll(() => bob.children("w1").map(({ kind }) => kind)).toContain("image");
+      await expect.poll(() => bob.node("p1")?.text[0]).toHaveProperty("insert.image.src");
+    },
+  },
+  {
+    page: "docs/binding.md",
+    words: "storedAs",
+    given: ["session", "element"],
+    async check(bob, run) {
+      const image = { src: "https://images.example.com/plan.png" };
+      await bob.edit([
+        { op: "text", node: "p1", delta: [{ insert: { image } }] },
+        { op: "insert", node: "figure", parent: "main", kind: "image", props: image },
+      ]);
+      const page = await run.inChromium();
+      await expect.poll(() => page.locator(".tenure-image").count()).toBe(2);
     },
   },
   {

@@ -9,7 +9,7 @@ import { expect, onTestFinished } from "vitest";
 import { launchBrowser } from "../../../testing/browser.js";
 import { serveScripts } from "../../../testing/site.js";
 import { type Example, ROOT, swap } from "./pages.js";
-import { PROGRAMS, type Program, SEED, sourceOf } from "./programs.js";
+import { PROGRAMS, type Program, seedFor, sourceOf } from "./programs.js";
 import { join, SESSION, SHOWN_URL, startServer } from "./stage.js";
 
 const WEB = joinPath(ROOT, "web-client");
@@ -55,7 +55,7 @@ async function visit(script: string, styles = ""): Promise<Page> {
 
 async function runProgram(program: Program, code: string): Promise<void> {
   const server = await startServer();
-  await server.edit(SESSION, SEED);
+  await server.edit(SESSION, seedFor(program));
   const source = swap(sourceOf(program, code), SHOWN_URL, server.url);
   await program.check(await join(server, "Bob"), {
     async inNode() {
