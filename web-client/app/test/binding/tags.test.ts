@@ -1,5 +1,6 @@
 // The exported tags, on the app's page.
 
+import type { Locator } from "playwright-core";
 import { expect, test } from "vitest";
 import { held, says, sharedBrowser, sharedServer, Tab } from "../editor/support.js";
 import { tableOps } from "./support.js";
@@ -7,39 +8,50 @@ import { tableOps } from "./support.js";
 const open = sharedServer();
 sharedBrowser();
 
-test("tags on neighbouring cells hide neither each other nor the caret's cell, and work", async () => {
-  const room = await open();
-  await room.server.edit(room.name, tableOps(["abcde", "fghij"].map((row) => [...row])));
-  const bobs = await (await room.join("Bob")).lock("g");
-  await (await room.join("Cynthia")).lock("h");
-  const ada = await Tab.open(room, "Ada");
-  await ada.hold("b");
-  const overlaps = async () => {
-    const shown = [
-      ada.tag("b"),
-      ada.tag("g"),
-      ada.tag("h"),
-      ada.text.getByText("b", { exact: true }),
-    ];
-    const boxes = (await Promise.all(shown.map((it) => it.boundingBox()))).flatMap(
-      (it) => it ?? [],
-    );
-    const inset = boxes.map(({ x, y, width, height }) => ({
-      x,
-      y: y + 2,
-      right: x + width,
-      bottom: y + height - 2,
-    }));
-    const pairs = inset.flatMap((a, index) => inset.slice(index + 1).map((b) => ({ a, b })));
-    return pairs.map(
-      ({ a, b }) => a.x < b.right && b.x < a.right && a.y < b.bottom && b.y < a.bottom,
-    );
-  };
-  await ada.tag("h").waitFor();
-  await expect.poll(overlaps).toEqual(Array(6).fill(false));
+/** The text of each cell that the tag lies over. */
+function cellsUnder(tag: Locator): Promise<(string | null)[]> {
+  return tag.evaluate((element) => {
+    const a = element.getBoundingClientRect();
+    const isUnder = (b: DOMRect) =>
+      a.left < b.right && b.left < a.right && a.top + 1 < b.bottom && b.top < a.bottom - 1;
+    return Array.from(document.querySelectorAll("td"))
+      .filter((cell) => isUnder(cell.getBoundingClientRect()))
+      .map((cell) => cell.textContent);
+  });
+}
 
-  await ada.click("Wait", ada.page.getByRole("group", { name: "Locked by Bob" }));
-  await says(ada.tag("g"), "you are next");
+async function openTable(rows: string[][], locked: string) {
+  const room = await open();
+  await room.server.edit(room.name, tableOps(rows));
+  const bobs = await (await room.join("Bob")).lock(locked);
+  const ada = await Tab.open(room, "Ada");
+  await ada.tag(locked).waitFor();
+  return { room, bobs, ada };
+}
+
+test.each([1280, 390])("at %i px, a tag covers no other cell, in use or not", async (width) => {
+  const { room, bobs, ada } = await openTable([[..."abc"], [..."def"], [..."ghi"]], "e");
+  await ada.page.setViewportSize({ width, height: 800 });
+  await (await room.join("Cynthia")).lock("p2");
+  await expect.poll(() => cellsUnder(ada.tag("e"))).toEqual(["e"]);
+  await ada.tag("p2").waitFor();
+  expect(await cellsUnder(ada.tag("p2"))).toEqual([]);
+
+  await ada.select("e");
+  await expect.poll(() => cellsUnder(ada.tag("e"))).toEqual([]);
+  await ada.click("Wait", ada.tag("e"));
+  await says(ada.tag("e"), "you are next");
   await bobs.release();
-  await held(room, "Ada g", "Cynthia h");
+  await held(room, "Ada e", "Cynthia p2");
+});
+
+test("in a table that fills the screen, one click on Take only asks", async () => {
+  const rows = Array.from({ length: 60 }, (_, row) => [`a${row}`, `b${row}`]);
+  const { room, ada } = await openTable(rows, "b30");
+  await ada.text.getByText("b30").evaluate((it) => it.scrollIntoView({ block: "center" }));
+  await ada.select("b30");
+  await ada.click("Take", ada.page.locator("[data-over-cells]"));
+  await held(room, "Bob b30");
+  await ada.click("Really take?");
+  await held(room, "Ada b30");
 });

@@ -2,6 +2,7 @@ import { Selection } from "prosemirror-state";
 import type { EditorView } from "prosemirror-view";
 import {
   type CSSProperties,
+  type MouseEvent,
   type ReactNode,
   useCallback,
   useState,
@@ -51,6 +52,7 @@ function BoundTag(props: LockTagProps & { options: TenureOptions }): ReactNode {
   const { holder, own, waiters } = lock;
   const block = lock.blocks[0] as string;
   const [failure, setFailure] = useState<Error>();
+  const [isConfirming, setConfirming] = useState(false);
   // A new token can change the role.
   const canRequest = useSyncExternalStore(
     useCallback((update: () => void) => session.on("status", update), [session]),
@@ -69,16 +71,23 @@ function BoundTag(props: LockTagProps & { options: TenureOptions }): ReactNode {
       (onError ?? setFailure)(error as Error);
     }
   };
+  // Over a table, a click or a double click may have been meant for a cell, so it only asks.
+  const take = ({ currentTarget, detail: clicks }: MouseEvent) => {
+    const isOverCells = clicks > 0 && currentTarget.closest("[data-over-cells]") !== null;
+    const asks = isOverCells && (!isConfirming || clicks > 1);
+    setConfirming(asks);
+    if (!asks) request({ preempt: true });
+  };
   // The focus stays in the text, or goes there. On a button, the next space typed would press it.
-  const button = (label: string, title: string, action: () => void) => (
+  const button = (label: string, title: string, action: (event: MouseEvent) => void) => (
     <button
       type="button"
       title={title}
       onMouseDown={(event) => event.preventDefault()}
-      onClick={({ detail: clicks }) => {
-        if (clicks > 0 && !own && !view.hasFocus()) putCaretIn(view, block);
+      onClick={(event) => {
+        if (event.detail > 0 && !own && !view.hasFocus()) putCaretIn(view, block);
         view.focus();
-        action();
+        action(event);
       }}
     >
       {label}
@@ -99,7 +108,8 @@ function BoundTag(props: LockTagProps & { options: TenureOptions }): ReactNode {
           ? button("Ask", "Ask them to hand it over", () => request(ASKING))
           : button("Cancel", "Stop waiting", () => cancelRequest(view))}
         {queuePosition < 0 && button("Wait", "Have it when they are done", () => request({}))}
-        {lock.canTake && button("Take", "Take it from them now", () => request({ preempt: true }))}
+        {lock.canTake &&
+          button(isConfirming ? "Really take?" : "Take", "Take it from them now", take)}
       </>
     );
   };
@@ -112,6 +122,8 @@ function BoundTag(props: LockTagProps & { options: TenureOptions }): ReactNode {
       className={className ? `tenure-tag ${className}` : "tenure-tag"}
       aria-label={isOurs(holder) ? "Your lock" : `Locked by ${name}`}
       data-state={own && !firstWaiter ? "own" : state}
+      data-waiting={queuePosition >= 0 ? "" : undefined}
+      onMouseLeave={() => setConfirming(false)}
       style={{ "--tenure-color": color } as CSSProperties}
     >
       <svg viewBox="0 0 12 12" aria-hidden="true">
