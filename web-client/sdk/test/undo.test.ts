@@ -1,4 +1,4 @@
-import type { Op, Session } from "tenure-client";
+import type { Json, Op, Session } from "tenure-client";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Server } from "../../testing/server.js";
 import { Room, SEED, sharedServer, type } from "./support.js";
@@ -206,4 +206,39 @@ test("a kept step goes back below what was done while its undo was in flight", a
   expect(texts(bob)).toEqual(["Xone", "two", "note"]);
   await bob.undo({ keep: true });
   expect(texts(bob)).toEqual(["one", "two", "note"]);
+});
+
+test.each([
+  ["a second mark on part of it", 2, [{ id: "ada" }, { id: "bob" }]],
+  ["another value on all of it", 3, { id: "bob" }],
+])("with `keep`, an undo of formatting is stale after %s", async (_, length, theirs) => {
+  const { room, ada, bob } = await pair();
+  const mark = (retain: number, comment: Json): Op[] => [
+    { op: "text", node: "p2", delta: [{ retain, attributes: { comment } }] },
+  ];
+  await ada.edit(type("p1", 3, " older"));
+  await ada.edit(mark(3, { id: "ada" }));
+  await room.agree(ada, bob);
+  await bob.edit(mark(length, theirs));
+  await room.agree(ada, bob);
+  await expect(ada.undo({ keep: true })).rejects.toMatchObject({ code: "stale" });
+  await expect(ada.undo({ keep: true })).rejects.toMatchObject({ code: "stale" });
+  ada.skipUndo();
+  expect(ada.plainText("p1")).toBe("one older");
+  await ada.undo({ keep: true });
+  expect(ada.plainText("p1")).toBe("one");
+});
+
+test("without `keep`, an undo passes over formatting that someone has replaced", async () => {
+  const { room, ada, bob } = await pair();
+  await ada.edit(type("p1", 3, " older"));
+  for (const [session, color] of [
+    [ada, "red"],
+    [bob, ["blue", "red"]],
+  ] as [Session, Json][]) {
+    await session.edit([{ op: "text", node: "p2", delta: [{ retain: 3, attributes: { color } }] }]);
+    await room.agree(ada, bob);
+  }
+  await ada.undo();
+  expect(ada.plainText("p1")).toBe("one");
 });

@@ -80,9 +80,10 @@ export class Editor {
     const outcome = deferred<boolean>();
     runAction(() => {
       replica.rollBackFailed();
-      const taken = history.takeStep(cause, replica.tree);
+      const keep = options.keep ?? false;
+      const taken = history.takeStep(cause, replica.tree, keep);
       if (!taken) return outcome.resolve(false);
-      const step = { ...taken, keep: options.keep ?? false };
+      const step = { ...taken, keep };
       const { temporary, refusal } = this.#prepareStep(step);
       const stored = this.#submit(step.ops, options, { cause, step, refusal });
       stored.then(() => outcome.resolve(true), outcome.reject);

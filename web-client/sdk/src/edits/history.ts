@@ -6,7 +6,14 @@ import { joinTableChanges, NO_TABLE_CHANGES, type TableChanges } from "../docume
 import type { Tree } from "../document/tree.js";
 import type { Op } from "../wire.js";
 import type { PendingEdit, TakenStep } from "./pending.js";
-import { opsThatFit, rebaseStack, refusalOfPart, type UndoStep, undoOps } from "./undo-step.js";
+import {
+  opsThatFit,
+  rebaseStack,
+  refusalOfFormatting,
+  refusalOfPart,
+  type UndoStep,
+  undoOps,
+} from "./undo-step.js";
 
 const STEPS_KEPT = 200;
 /** Typing in one node with shorter pauses than this is one undo step. */
@@ -126,7 +133,7 @@ export class History {
 
   /** Drops the newest step that still does anything. Returns whether there was one. */
   skipStep(direction: Direction, tree: Tree): boolean {
-    const step = this.takeStep(direction, tree);
+    const step = this.takeStep(direction, tree, true);
     if (!step) return false;
     const inverse = tree.apply(step.ops);
     tree.apply(inverse);
@@ -142,15 +149,16 @@ export class History {
     rebaseStack(this.#stacks.redo, { ops, tableChanges, byOthers });
   }
 
-  /** Takes the newest step that still does anything. */
-  takeStep(direction: Direction, tree: Tree): TakenStep | undefined {
+  /** Takes the newest step that still does anything, or with `keep`, whose author must be told why not. */
+  takeStep(direction: Direction, tree: Tree, keep: boolean): TakenStep | undefined {
     this.endStep();
     const stack = this.#stacks[direction];
     for (let step = stack.pop(); step; step = stack.pop()) {
       const taken = step;
       const all = squash([...step.items].reverse().flatMap((item) => item.ops));
       const ops = opsThatFit(all, tree);
-      if (ops.length === 0) continue;
+      const unformatted = keep ? refusalOfFormatting(step, ops) : undefined;
+      if (ops.length === 0 && !unformatted) continue;
       step.refusal ??= refusalOfPart(step, all, ops);
       const restoresText = ops.some((op) => op.op === "insert" && op.text?.length);
       const handsBack = Boolean(step.refusal && restoresText && !step.isHandedBack);
@@ -160,7 +168,7 @@ export class History {
         this.#stacks[direction].push(equal(current, ops) ? taken : { ...taken, items });
         this.#stacks[direction].sort((a, b) => a.serial - b.serial);
       };
-      const { origins, large, tableChanges, refusal } = step;
+      const { origins, large, tableChanges, refusal = unformatted } = step;
       return { ops, origins, large, tableChanges, refusal, handsBack, putBack };
     }
   }

@@ -1,12 +1,13 @@
 // One step of undo, and how it is kept true while the document changes.
 
 import { TenureError } from "../common/errors.js";
+import { equal, filterEntries } from "../common/json.js";
 import type { StepOrigins } from "../common/types.js";
 import { deltaLength, transform } from "../document/delta.js";
 import { changesOnlyContent, isNoOp, setOp, withoutOverwritten } from "../document/ops.js";
 import { type TableChanges, tableConflict } from "../document/tables.js";
 import type { Tree } from "../document/tree.js";
-import type { Op } from "../wire.js";
+import type { DeltaOp, Json, Op } from "../wire.js";
 import type { PendingEdit } from "./pending.js";
 
 /** The operations that undo one pending edit, or any number of confirmed edits. */
@@ -33,6 +34,11 @@ export interface UndoStep {
   refusal?: TenureError;
   /** Whether what the refused step would bring back has been handed back. */
   isHandedBack?: boolean;
+  /**
+   * Set once others have set an attribute of text that the step would set. It is `shared` if they
+   * set a list of marks: the step's own mark may be in that list, where the step cannot remove it.
+   */
+  formatting?: "replaced" | "shared";
 }
 
 /** A change to the visible tree that is not itself a step. */
@@ -52,6 +58,30 @@ export function refusalOfPart(
   const count = (ops: readonly Op[]) => ops.filter((op) => !changesOnlyContent(op)).length;
   if (tableChanges.size === 0 || count(left) === count(all)) return undefined;
   return new TenureError("stale", "someone else has changed that part of the table since");
+}
+
+/** The refusal of a step that would leave its formatting in place. `left` is what it still does. */
+export function refusalOfFormatting(
+  { formatting }: UndoStep,
+  left: readonly Op[],
+): TenureError | undefined {
+  if (formatting === "shared" || (formatting && left.length === 0))
+    return new TenureError("stale", "someone else has formatted that text since");
+}
+
+/** Whether `theirs` sets an attribute that `ours` sets on the same text, to a value that `counts`. */
+function overwrites(
+  theirs: readonly DeltaOp[],
+  ours: readonly DeltaOp[],
+  counts: (value: Json) => boolean,
+): boolean {
+  if (!theirs.some((part) => "retain" in part && part.attributes)) return false;
+  const without = theirs.map((part) =>
+    "retain" in part
+      ? { ...part, attributes: filterEntries(part.attributes, (_, value) => !counts(value)) }
+      : part,
+  );
+  return !equal(transform(ours, theirs, true), transform(ours, without, true));
 }
 
 /** Tries each operation on the tree, and then puts the tree back as it was. */
@@ -106,7 +136,7 @@ export function rebaseStack(
   }
   for (let change of ops) {
     /** Returns what is left of `op`, and restates `change` for the operations below `op`. */
-    const rebaseOp = (op: Op): Op | [] => {
+    const rebaseOp = (op: Op, step: UndoStep): Op | [] => {
       if (op.node !== change.node) return op;
       if (change.op === "insert") return [];
       if (op.op === "remove") return byOthers ? [] : op;
@@ -119,6 +149,10 @@ export function rebaseStack(
         return withoutOverwritten(setOp("", {}, [op.key]), change).unset ? op : [];
       }
       if (op.op !== "text" || change.op !== "text") return op;
+      if (byOthers && overwrites(change.delta, op.delta, () => true)) {
+        if (overwrites(change.delta, op.delta, Array.isArray)) step.formatting = "shared";
+        else step.formatting ??= "replaced";
+      }
       const delta = transform(op.delta, change.delta, true);
       change = { ...change, delta: transform(change.delta, op.delta, false) };
       return { ...op, delta };
@@ -127,7 +161,7 @@ export function rebaseStack(
       const step = stack[index] as UndoStep;
       if (!step.nodes.has(change.node)) continue;
       for (const item of [...step.items].reverse()) {
-        const rebased = item.ops.flatMap(rebaseOp);
+        const rebased = item.ops.flatMap((op) => rebaseOp(op, step));
         step.refusal ??= refusalOfPart(step, item.ops, rebased);
         item.ops = rebased;
       }
