@@ -12,11 +12,17 @@ export interface LocksAndCarets {
   carets: readonly Caret[];
 }
 
+/** White text on this lightness is legible at every hue. The golden angle keeps like names apart. */
+function colorOf(user: string): string {
+  const sum = [...user].reduce((sum, it) => (sum * 33 + (it.codePointAt(0) ?? 0)) % 100_003, 0);
+  return `oklch(0.52 0.15 ${Math.round(sum * 137.508) % 360})`;
+}
+
 export function appearanceOf(
   person: Member,
   { describe }: TenureOptions,
 ): { name: string; color: string; style: string } {
-  const { name, color } = describe?.(person) ?? { name: person.name, color: "#2563eb" };
+  const { name, color } = describe?.(person) ?? { name: person.name, color: colorOf(person.user) };
   return { name, color, style: `--tenure-color: ${color}` };
 }
 

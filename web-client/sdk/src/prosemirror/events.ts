@@ -58,6 +58,8 @@ export function eventProps(
       // This comes before every plugin's keymap, whatever the order of the plugins.
       keydown(view, event) {
         lastKey = inputOfKey(event);
+        const deletes = event.key === "Backspace" || event.key === "Delete";
+        if (deletes && binding()?.input.isDeletionDone()) return consumeIf(true, event);
         return view.editable && handleKey(event, lastKey);
       },
       beforeinput(_, event) {
@@ -65,6 +67,8 @@ export function eventProps(
         const direction = HISTORY_INPUTS[inputType];
         if (direction) return consumeIf(step(direction)(), event);
         if (!cancelable) return false;
+        if (inputType.startsWith("deleteContent") && binding()?.input.isDeletionDone())
+          return consumeIf(true, event);
         if (inputType !== "insertText") return !lastKey && handleKey(event, KEY_INPUTS[inputType]);
         return consumeIf(data && binding()?.input.typeOverLocked(data), event);
       },

@@ -109,6 +109,7 @@ export class UserInput {
     const source = this.#drop?.source;
     const change = this.#unsentChange(previous.selection, source?.removal);
     this.#renderer.syncedDoc = doc;
+    this.#renderer.hasLostSelection = false;
     const before = source?.selection ?? this.#located(saveSelection(previous.selection));
     const after = this.#located(saveSelection(selection));
     const origin = new EditOrigin(before, after, this.refusals.noteShown());
@@ -143,6 +144,14 @@ export class UserInput {
     this.releaseComposition(false);
     this.refusals.endStretch();
     this.#recent.clear();
+    this.#renderer.hasLostSelection = false;
+  }
+
+  /** Whether a key that deletes was meant for a selection that has gone. That is so for one key. */
+  isDeletionDone(): boolean {
+    const { hasLostSelection } = this.#renderer;
+    this.#renderer.hasLostSelection = false;
+    return hasLostSelection && !this.#view.composing;
   }
 
   /** In a locked block, a key acts on the text that was refused there. Returns whether it did. */

@@ -1,20 +1,20 @@
 // Makes a view show the session: its tree, its locks and the other people's carets.
 
 import type { Node } from "prosemirror-model";
-import { type EditorState, Selection, type Transaction } from "prosemirror-state";
+import type { EditorState, Transaction } from "prosemirror-state";
 import type { EditorView } from "prosemirror-view";
 import { equal } from "../common/json.js";
 import type { Change } from "../common/types.js";
 import { blockLocks } from "./block-locks.js";
 import { changedRange } from "./blocks.js";
 import { caretsIn } from "./carets.js";
+import { keepResizedColumn } from "./column-resize.js";
 import type { TenureOptions } from "./options.js";
 import { minimalStepMap, Patch } from "./patch.js";
 import { Projection } from "./projection.js";
-import { restoreSelection, type SavedSelection, saveSelection } from "./saved-selection.js";
-import { mapDragging, mapSelection, selectionAtChange } from "./selection.js";
+import { restoreSelection, type SavedSelection } from "./saved-selection.js";
+import { caretNear, mapDragging, mapSelection, selectionAtChange } from "./selection.js";
 import { KEY, type TenureState } from "./state.js";
-import { leaveUnchosenBlock } from "./unchosen-block.js";
 
 /** ProseMirror has no public way to apply a transaction without asking the plugins. */
 type UnfilteredState = EditorState & { applyInner(tr: Transaction): EditorState };
@@ -22,6 +22,8 @@ type UnfilteredState = EditorState & { applyInner(tr: Transaction): EditorState 
 export class Renderer {
   /** The document that the session was last known to equal. Unset until the first render. */
   syncedDoc: Node | undefined;
+  /** Someone else has removed all that was selected, and the user has done nothing since. */
+  hasLostSelection = false;
   readonly #view: EditorView;
   readonly #options: TenureOptions;
   readonly #projection: Projection;
@@ -63,14 +65,16 @@ export class Renderer {
       const placed =
         (saved && restoreSelection(saved, tr.doc, atChange?.head)) ??
         (isStep ? atChange : undefined);
-      if (!this.syncedDoc) tr.setSelection(Selection.atStart(tr.doc));
+      if (!this.syncedDoc) tr.setSelection(caretNear(tr.doc.resolve(0)));
       else tr.setSelection(placed ?? mapSelection(state.selection, map, tr.doc));
-      leaveUnchosenBlock(tr, saved ?? saveSelection(state.selection));
       if (isStep) tr.scrollIntoView();
       else tr.setStoredMarks(state.storedMarks);
       const dragging = mapDragging(this.#view, map, tr.doc);
       this.#show(tr.setMeta(KEY, {}).setMeta("addToHistory", false));
       this.#view.dragging = dragging;
+      keepResizedColumn(state, this.#view, (it) => this.#show(it));
+      if (change?.cause === "remote" && !state.selection.empty && tr.selection.empty)
+        this.hasLostSelection = true;
     }
     this.syncedDoc = this.#view.state.doc;
   }

@@ -1,16 +1,42 @@
 // Where the selection goes when the session changes the document.
 
-import type { Node } from "prosemirror-model";
+import type { Node, ResolvedPos } from "prosemirror-model";
 import { NodeSelection, Selection, TextSelection } from "prosemirror-state";
 import type { StepMap } from "prosemirror-transform";
 import type { EditorView } from "prosemirror-view";
 import { restoreSelection, saveSelection } from "./saved-selection.js";
+import { idOf } from "./schema.js";
 
 /**
  * Maps a selection so that it includes no text that arrives at its ends, which the next keystroke
  * would replace. A caret stays in front of such text, which keeps two people's words apart.
  */
 export function mapSelection(selection: Selection, map: StepMap, doc: Node): Selection {
+  const mapped = mapOrNear(selection, map, doc);
+  if (mapped.empty || isSameKind(mapped, selection)) return mapped;
+  return caretNear(mapped.$from);
+}
+
+/** ProseMirror replaces a selection that has gone with the nearest, which may be of a block or of all. */
+function isSameKind(a: Selection, b: Selection): boolean {
+  if (a instanceof NodeSelection && b instanceof NodeSelection)
+    return a.node.isInline ? a.node.type === b.node.type : idOf(a.node) === idOf(b.node);
+  return a.constructor === b.constructor;
+}
+
+/** The nearest caret in text. Unlike `Selection.near`, it never selects anything. */
+export function caretNear($pos: ResolvedPos): Selection {
+  const inText = Selection.findFrom($pos, -1, true) ?? Selection.findFrom($pos, 1, true);
+  if (inText) return inText;
+  try {
+    return Selection.fromJSON($pos.doc, { type: "gapcursor", pos: $pos.pos });
+  } catch {
+    // The editor has no gap cursor.
+    return new TextSelection($pos);
+  }
+}
+
+function mapOrNear(selection: Selection, map: StepMap, doc: Node): Selection {
   if (!(selection instanceof TextSelection)) {
     const saved = saveSelection(selection);
     if (saved.type !== "block" && saved.type !== "blocks") return selection.map(doc, map);
@@ -53,5 +79,5 @@ export function selectionAtChange(map: StepMap, doc: Node): Selection | undefine
     changes.push({ start, end });
   });
   const place = changes.length === 1 ? changes[0]?.end : changes[0]?.start;
-  return place === undefined ? undefined : Selection.near(doc.resolve(place), -1);
+  return place === undefined ? undefined : caretNear(doc.resolve(place));
 }
