@@ -205,7 +205,7 @@ test("no image is fetched from another origin, by the text, a card, a copy or a 
   await ada.click("Insert at caret");
   await expect
     .poll(async () => outline(await stored(room)))
-    .toContain(`two<image{src=${FOREIGN}}><image{alt=Chart,src=${FOREIGN}}>|`);
+    .toContain(`two<image{src=${FOREIGN}}><image{alt=Chart,src=${FOREIGN},srcset=${FOREIGN}}>|`);
 });
 
 test("an image is loaded from an origin that the operator allows", async () => {
