@@ -63,9 +63,10 @@ pub fn merge_text(format: Format, texts: Versions<&[Unit]>) -> MergedText {
     let parts = shown_as(format, stored, view);
     for Shown { own, shown } in parts.iter().filter(|it| it.own.len() == 1 && it.shown.len() > 1) {
         if stored[own.start].embed.is_some() && destination(shown).is_none() {
-            let (unit, shown) = (&stored[own.start], &view[shown.clone()]);
-            let same_start = merger.displaced.entry(start_of(shown)).or_default();
-            same_start.extend((same_start.len() < MOST_DISPLACED).then_some((unit, shown)));
+            let (embed, words) = (&stored[own.start], &view[shown.clone()]);
+            let same_start = merger.displaced.entry(start_of(words)).or_default();
+            same_start
+                .extend((same_start.len() < MOST_DISPLACED).then_some(Displaced { embed, words }));
         }
     }
     for Shown { own, shown } in parts {
@@ -136,6 +137,12 @@ fn shown_as(format: Format, stored: &[Unit], view: &[Unit]) -> Vec<Shown> {
     parts
 }
 
+/// An embed whose words have left their place.
+struct Displaced<'a> {
+    embed: &'a Unit<'a>,
+    words: &'a [Unit<'a>],
+}
+
 struct TextMerger<'a> {
     format: Format,
     texts: Versions<&'a [Unit<'a>]>,
@@ -146,8 +153,8 @@ struct TextMerger<'a> {
     wanted_done: usize,
     /// Most units have the attributes of the one before, so the result is kept.
     last_merge: Option<(Versions<&'a Object>, Object)>,
-    /// The embeds whose words have left their place, each with those words, by the words' start.
-    displaced: HashMap<Option<[Symbol; 2]>, Vec<(&'a Unit<'a>, &'a [Unit<'a>])>>,
+    /// By the start of their words.
+    displaced: HashMap<Option<[Symbol; 2]>, Vec<Displaced<'a>>>,
     text: MergedText,
 }
 
@@ -205,7 +212,8 @@ impl<'a> TextMerger<'a> {
             words.iter().map(|it| it.symbol).eq(text.iter().take(words.len()).map(|it| it.symbol))
                 && !text.get(words.len()).is_some_and(Unit::is_in_word)
         };
-        let (embed, words) = candidates.remove(candidates.iter().position(|it| is_there(it.1))?);
+        let Displaced { embed, words } =
+            candidates.remove(candidates.iter().position(|it| is_there(it.words))?);
         Some((embed, words.len()))
     }
 
