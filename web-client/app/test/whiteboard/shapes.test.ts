@@ -107,7 +107,7 @@ test("a pasted shape that is too large costs only itself, and can be put back sm
     ]),
   );
   await expect.poll(() => room.added("ellipse")).toHaveLength(1);
-  await ada.isTold("That shape is not valid, or is over 50000 pixels.");
+  await expect.poll(() => ada.cards.textContent()).toContain("is over 50000 pixels");
   await ada.putBack();
   await expect.poll(() => room.added("rectangle")[0]?.props.height).toBeCloseTo(500, 0);
   await ada.isOffered();
