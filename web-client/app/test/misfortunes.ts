@@ -154,7 +154,6 @@ export class Person {
 
   async #heedWarning(): Promise<void> {
     if (this.options.persist === false) return;
-    const tryToLeave = () => dispatchEvent(new Event("beforeunload", { cancelable: true }));
     await expect.poll(() => this.page.evaluate(tryToLeave)).toBe(true);
   }
 
@@ -183,6 +182,16 @@ export class Person {
     await this.openTab();
   }
 }
+
+/** Reloads once the page has kept all that it shows. A browser may not finish a later write. */
+export async function reloadOnceKept(page: Page): Promise<void> {
+  await expect.poll(() => page.evaluate(tryToLeave)).toBe(true);
+  // A read waits for the writes that began before it.
+  await page.evaluate(otherJournalsWithWork);
+  await page.reload();
+}
+
+const tryToLeave = () => dispatchEvent(new Event("beforeunload", { cancelable: true }));
 
 /** How many journals with unsaved work there are in the profile, beside the page's own. */
 async function otherJournalsWithWork(): Promise<number> {

@@ -1,6 +1,7 @@
 import type { Op } from "tenure-client";
 import { expect, test } from "vitest";
 import { IS_FIREFOX } from "../../../testing/browser.js";
+import { reloadOnceKept } from "../misfortunes.js";
 import { agree, Room, says, sharedBrowser, sharedServer, stored, Tab, type } from "./support.js";
 
 const open = sharedServer();
@@ -40,7 +41,7 @@ test("keys act on text that a lock stopped, which comes back whole and with its 
   await bob.told("Ada has that locked");
   await bob.offers("Pay 500 by May or \nNet\nTerms\na\nb");
 
-  await bob.page.reload();
+  await reloadOnceKept(bob.page);
   await expect.poll(() => bob.unsaved.locator("li").allInnerTexts()).toEqual(["a", "b"]);
   await bob.click("Insert at caret");
   await bob.shows("one", "twoPay 500 by May or ", "Net", "Terms", "a", "b");

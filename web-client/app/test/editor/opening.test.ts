@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { signToken } from "../../../testing/tokens.js";
-import { Person, sharedServerWithTokens } from "../misfortunes.js";
+import { Person, reloadOnceKept, sharedServerWithTokens } from "../misfortunes.js";
 import { sharedProfiles } from "../visitors.js";
 import { says, Tab } from "./support.js";
 
@@ -15,7 +15,7 @@ test("an empty kept copy can be worked in offline, and the page follows a change
   await tab.click("Remove");
   await says(ada.saveState, "Saved");
   ada.goOffline();
-  await ada.page.reload();
+  await reloadOnceKept(ada.page);
   await ada.page.getByText("This session has no windows").waitFor();
   await tab.click("Add a window");
   await ada.page.locator(".tiptap:focus").waitFor();

@@ -3,6 +3,7 @@
 import type { Page } from "playwright-core";
 import type { Op, Session } from "tenure-client";
 import { expect } from "vitest";
+import { reloadOnceKept } from "../../../app/test/misfortunes.js";
 import type { Selector } from "./pages.js";
 import { SESSION, SHOWN_URL } from "./stage.js";
 
@@ -127,7 +128,7 @@ export const PROGRAMS: Program[] = [
       const page = await run.inChromium();
       await page.getByText("Not saved: mine").waitFor();
       await lock.release();
-      await page.reload();
+      await reloadOnceKept(page);
       await page.getByText("Not saved: mine").waitFor();
     },
   },

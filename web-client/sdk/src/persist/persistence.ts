@@ -124,16 +124,17 @@ export class Persistence {
   }
 
   readonly #onPageEvent = ({ type }: { type: string }): void => {
-    if (type === "beforeunload" || type === "pagehide") {
+    const isLeaving = type === "beforeunload" || type === "pagehide";
+    if (isLeaving) {
       const writer = this.#writer;
       writer.isPageLeaving = true;
       setTimeout(() => {
         writer.isPageLeaving = false;
       });
     }
-    // A write that begins as late as `pagehide` does not always finish.
-    const isLeaving = type === "beforeunload" && !this.#writer.isUpToDate;
-    if (isLeaving || type === "pagehide" || globalThis.document?.hidden) this.#writer.flush();
+    // A write that begins as late as `pagehide` does not always finish. Even with nothing unsaved,
+    // the copy may lack what the server has stored in the last seconds.
+    if (isLeaving || globalThis.document?.hidden) this.#writer.flush();
     if (type !== "pagehide" && type !== "pageshow") return;
     this.#journal.setOpen(type === "pageshow");
     if (type === "pageshow") this.#writer.checkOwnership();

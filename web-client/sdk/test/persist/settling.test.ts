@@ -38,6 +38,23 @@ test("offline, the next page opens the kept copy with its edits, and sends them 
   expect([session.plainText("p1"), session.saveState]).toEqual(["one unsent", "saved"]);
 });
 
+test("what the server has just stored is in the copy, though no write after `beforeunload` ends", async () => {
+  const page = new EventTarget();
+  vi.stubGlobal("addEventListener", page.addEventListener.bind(page));
+  onTestFinished(() => void vi.unstubAllGlobals());
+  const room = await open();
+  const device = await Device.in(room);
+  const first = await device.open();
+  await until(() => device.rows.size > 0);
+  await (await room.join("Bob")).edit(type("p1", 3, " stored"));
+  await until(() => first.session.plainText("p1") === "one stored");
+  page.dispatchEvent(new Event("beforeunload"));
+  first.crash();
+
+  const { session } = await device.open();
+  expect([session.status, session.plainText("p1")]).toEqual(["offline", "one stored"]);
+});
+
 test("with nothing kept, or for another user, a server out of reach rejects as before", async () => {
   const device = await Device.in(await open());
   const first = await device.open();
