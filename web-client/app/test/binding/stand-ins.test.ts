@@ -95,6 +95,23 @@ test("stand-ins say what they stand for, and survive cut and paste", async () =>
   const children = [{ text: [{ insert: "Sales" }] }];
   expect(chart).toMatchObject({ kind: "chart", props: { x: 1 }, children });
   expect(last?.text).toEqual(UNSHOWN);
+  // Or else a later refusal beside it would offer its text again.
+  expect(await ada.run(({ editor }) => editor.state.doc.child(1).attrs.json)).toBeNull();
+});
+
+test("a stand-in whose paste is refused is handed back as its text", async () => {
+  const room = await open();
+  await room.server.edit(room.name, CHART);
+  await (await room.join("Bob")).lock("p2");
+  const ada = await Person.open(room, "Ada");
+  await ada.run((user) => {
+    const { editor } = user;
+    editor.commands.setNodeSelection(5);
+    const { dom } = editor.view.serializeForClipboard(editor.state.selection.content());
+    user.in("two", 1);
+    editor.view.pasteHTML(dom.innerHTML);
+  });
+  await ada.isHandedBack(["Sales"]);
 });
 
 test("malformed stand-ins in a paste store nothing but their text", async () => {

@@ -24,16 +24,14 @@ export function withStoredNodes(session: Session, slice: Slice): Slice {
 
 /**
  * The nodes that a copied stand-in has brought, parents first, as new nodes below `parent`. The first
- * has the stand-in's id.
+ * has `id`.
  */
-export function copiedNodes(standIn: Node, parent: string): StoredNode[] {
+export function copiedNodes(standIn: Node, parent: string, id = idOf(standIn)): StoredNode[] {
   const ids = new Map<unknown, string>();
   const copies: StoredNode[] = [];
   for (const node of parseNodes(standIn.attrs.json)) {
     const place =
-      copies.length === 0
-        ? { id: idOf(standIn), parent }
-        : { id: newId(), parent: ids.get(node.parent) ?? idOf(standIn) };
+      copies.length === 0 ? { id, parent } : { id: newId(), parent: ids.get(node.parent) ?? id };
     ids.set(node.id, place.id);
     copies.push({ ...place, kind: node.kind, props: node.props, text: node.text });
   }

@@ -14,12 +14,16 @@ import type { Session } from "../session/session.js";
 import type { DeltaOp } from "../wire.js";
 import { isContainer } from "./blocks.js";
 import { deltaOf, propsOf } from "./content.js";
+import { copiedNodes } from "./copied-blocks.js";
 import { alignCells, type ChildLists } from "./handed-back-tables.js";
 import { Projection } from "./projection.js";
 import { blockTypeOf, idOf, isPlaceholder, kindOf } from "./schema.js";
 import { roleOf } from "./tables.js";
 
-/** The blocks at every depth, in document order. A block that lacks an id of its own gets one. */
+/**
+ * The blocks at every depth, in document order. A block that lacks an id of its own gets one. A
+ * stand-in gives the nodes that it has brought from the clipboard, if any.
+ */
 export function storedNodes(
   content: Fragment,
   root: string,
@@ -27,8 +31,11 @@ export function storedNodes(
 ): StoredNode[] {
   const nodes = new Map<string, StoredNode>();
   const add = (block: Node, parent: string) => {
-    if (isPlaceholder(block)) return;
     const id = idOf(block) && !nodes.has(idOf(block)) ? idOf(block) : newId();
+    if (isPlaceholder(block)) {
+      for (const copy of copiedNodes(block, parent, id)) nodes.set(copy.id, copy);
+      return;
+    }
     const text = block.inlineContent ? textOf(block) : [];
     nodes.set(id, { id, parent, kind: kindOf(block.type), props: propsOf(block), text });
     if (isContainer(block)) for (const child of block.children) add(child, id);
