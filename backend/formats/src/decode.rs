@@ -29,3 +29,24 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, ParseError> {
     }
     Ok(text)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_common_encoding_reads_the_same() {
+        let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| {
+            text.encode_utf16().flat_map(order).collect::<Vec<_>>()
+        };
+        for bytes in [
+            "\u{feff}a = \"é😀\"\r\n".as_bytes().to_vec(),
+            utf16("\u{feff}a = \"é😀\"\r\n", u16::to_le_bytes),
+            utf16("\u{feff}a = \"é😀\"\n", u16::to_be_bytes),
+            utf16("a = \"é😀\"\n", u16::to_le_bytes),
+            utf16("a = \"é😀\"\r", u16::to_be_bytes),
+        ] {
+            assert_eq!(decode(&bytes).unwrap(), "a = \"é😀\"\n");
+        }
+    }
+}

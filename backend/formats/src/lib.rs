@@ -21,7 +21,7 @@ mod text;
 mod window;
 
 pub use block::Block;
-use decode::decode;
+pub use decode::decode;
 pub use error::{ParseError, Place};
 pub use images::rewrite_images;
 pub use lines::check_indentation;

@@ -7,7 +7,6 @@ use tenure_engine::locks::Modes;
 use tenure_types::{Limits, Policy};
 
 use crate::hooks::{ObserverConfig, VetoerConfig};
-use crate::text_file;
 
 /// An event nests a request's JSON a little deeper, and must stay readable: serde_json stops at 128.
 pub const MAX_JSON_DEPTH: usize = 100;
@@ -27,11 +26,13 @@ pub struct ConfigFile {
 impl ConfigFile {
     /// An error is one line that names the file and what is wrong in it.
     pub fn read(path: &Path) -> Result<Self, String> {
-        let parsed = text_file::read(path).and_then(|text| Self::parse(&text));
+        let bytes = std::fs::read(path).map_err(|error| error.to_string());
+        let parsed = bytes.and_then(|bytes| Self::parse(&bytes));
         parsed.map_err(|cause| format!("configuration {}: {cause}", path.display()))
     }
 
-    pub fn parse(text: &str) -> Result<Self, String> {
+    pub fn parse(bytes: &[u8]) -> Result<Self, String> {
+        let text = &*tenure_formats::decode(bytes).map_err(|error| error.to_string())?;
         let config: Self = toml::from_str(text).map_err(|error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
             let line = before.matches('\n').count() + 1;

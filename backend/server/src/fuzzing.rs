@@ -3,11 +3,9 @@
 use crate::config::ConfigFile;
 use crate::hooks::{NamedObserver, Vetoers};
 pub use crate::store::apply_lines;
-use crate::text_file;
 
 pub fn read_config(bytes: &[u8]) {
-    if let Ok(config) = text_file::decode(bytes.to_vec()).and_then(|text| ConfigFile::parse(&text))
-    {
+    if let Ok(config) = ConfigFile::parse(bytes) {
         _ = Vetoers::new(config.vetoer, Vec::new());
         config.observer.into_iter().for_each(|observer| _ = NamedObserver::configured(observer));
     }

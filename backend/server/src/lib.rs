@@ -30,7 +30,6 @@ mod simulation;
 mod socket;
 mod store;
 mod task;
-mod text_file;
 mod threads;
 
 pub use hooks::{Node, Observer, Proposal, User, Verdict, Vetoer};

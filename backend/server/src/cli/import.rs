@@ -17,7 +17,6 @@ use super::remote::{Failure, RemoteSession};
 use super::{print, warn};
 use crate::config::MAX_JSON_DEPTH;
 use crate::store::files::FileHash;
-use crate::text_file;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -57,7 +56,7 @@ pub async fn run(args: Args) -> Result<(), String> {
     {
         return import_content(&args, format, bytes).await;
     }
-    let text = text_file::decode(bytes).map_err(in_file)?;
+    let text = tenure_formats::decode(&bytes).map_err(|error| in_file(error.to_string()))?;
     let fields: Fields = match serde_json::from_str(&text) {
         // With its files still in it, the server might say only that the export is too large.
         Err(error) if !error.is_data() && text.contains(FILES_FIELD) => {
@@ -66,7 +65,7 @@ pub async fn run(args: Args) -> Result<(), String> {
         parsed => parsed.unwrap_or_default(),
     };
     if args.format.is_none() && fields.contains_key("type") && !fields.contains_key("nodes") {
-        return import_content(&args, Format::Prosemirror, text.into()).await;
+        return import_content(&args, Format::Prosemirror, text.into_owned().into()).await;
     }
     refuse_content_flags(&[("--node", args.node.is_some()), ("--base", args.base.is_some())])?;
     let document = match fields.get("files") {
@@ -76,7 +75,7 @@ pub async fn run(args: Args) -> Result<(), String> {
                 .await?;
             document
         }
-        None => text,
+        None => text.into_owned(),
     };
     let is_unknown = by_name.is_none() && !document.trim_start().starts_with('{');
     let query = [("replace", Some(args.replace.to_string()))];
@@ -98,7 +97,7 @@ fn read(file: &Path) -> std::io::Result<Vec<u8>> {
 }
 
 fn is_export(bytes: &[u8]) -> bool {
-    let text = text_file::decode(bytes.into()).unwrap_or_default();
+    let text = tenure_formats::decode(bytes).unwrap_or_default();
     serde_json::from_str::<Fields>(&text).is_ok_and(|fields| fields.contains_key("nodes"))
 }
 

@@ -18,7 +18,6 @@ use crate::hub::Hub;
 use crate::memory_pool::HeldMemory;
 use crate::messages::long::{LongJson, Part};
 use crate::messages::{HttpCall, unavailable};
-use crate::text_file;
 use crate::threads::movable;
 
 /// A body may pause for this many times `hello_ms`.
@@ -68,7 +67,7 @@ pub fn declared_length(headers: &HeaderMap) -> Option<usize> {
 
 /// Reads JSON, whatever content type it claims, and however the file that it came from was saved.
 pub fn parse<T: DeserializeOwned>(hub: &Hub, bytes: Vec<u8>) -> Result<T, Error> {
-    parse_json(&text_file::decode(bytes).map_err(|cause| BadRequest.because(cause))?, hub.limits())
+    parse_json(&tenure_formats::decode(&bytes)?, hub.limits())
 }
 
 /// For a body of at most one message's size.
