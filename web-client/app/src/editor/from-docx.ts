@@ -1,6 +1,7 @@
 // Reads a Word file as HTML. The reader is large, so import this module only when it is needed.
 
 import mammoth from "mammoth";
+import { withVisibleText } from "./docx-text.js";
 
 /** Word's names for alignments, with HTML's. */
 const ALIGNMENTS: Record<string, string> = { center: "center", right: "right", both: "justify" };
@@ -16,7 +17,7 @@ const STYLE_MAP = [
 
 /** The reader skips these without saying whether the file has any. */
 const NEVER_READ =
-  "any colours, fonts, numbering styles, comments, tracked deletions, page headers and footers";
+  "any colours, fonts, numbering styles, comments, hidden text, tracked deletions, page headers and footers";
 
 /** The part of mammoth's model of a document that is used here. */
 interface WordElement {
@@ -47,8 +48,8 @@ export async function htmlOfDocx(file: Blob): Promise<{ html: string; leftOut: s
     includeEmbeddedStyleMap: false,
     transformDocument: withAlignedStyles,
   };
-  const { value: html, messages } = await mammoth
-    .convertToHtml({ arrayBuffer: await file.arrayBuffer() }, options)
+  const { value: html, messages } = await withVisibleText(file)
+    .then((arrayBuffer) => mammoth.convertToHtml({ arrayBuffer }, options))
     .catch((cause) => {
       throw new Error("it is not a Word document, or is damaged or has a password", { cause });
     });

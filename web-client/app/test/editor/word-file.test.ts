@@ -28,10 +28,14 @@ test("a Word file starts a document, and a damaged one starts nothing", async ()
 
   const cells = ["12", "500"].map((text) => `<w:tc>${paragraph(text)}</w:tc>`).join("");
   const title = paragraph("Lease", '<w:jc w:val="center"/>', '<w:u w:val="single"/>');
-  await give("lease.docx", await docx(`${title}<w:tbl><w:tr>${cells}</w:tr></w:tbl>`));
+  const run = (text: string, props = "") => `<w:r><w:rPr>${props}</w:rPr><w:t>${text}</w:t></w:r>`;
+  const field = `<w:fldSimple w:instr="DATE">${run("1 May")}</w:fldSimple>`;
+  const hidden = run("secret", "<w:vanish/>") + run("!", '<w:vanish w:val="0"/>');
+  const table = `<w:tbl><w:tr>${cells}</w:tr></w:tbl>`;
+  await give("lease.docx", await docx(`${title}${table}<w:p>${field}${hidden}</w:p>`));
   await says(page.locator("main"), "any colours, fonts, numbering styles");
   const { nodes } = await server.read("lease");
   expect(outline(nodes, nodes.find(({ kind }) => kind === "window")?.id)).toBe(
-    "p{textAlign=center}[underline(Lease)]|table[tr[td[12]|td[500]]]",
+    "p{textAlign=center}[underline(Lease)]|table[tr[td[12]|td[500]]]|1 May!",
   );
 });
