@@ -4,6 +4,7 @@ import { setLockOn, type TenureOptions } from "tenure-client/prosemirror";
 import { Tenure } from "tenure-client/prosemirror/tiptap";
 import { useSession } from "tenure-client/react";
 import { personColor, personLabel } from "../shell/person.js";
+import { NoImagesInCode } from "./code.js";
 import { EnterOverBlocks } from "./enter.js";
 import { ImageViews } from "./images.js";
 import { openLink } from "./links.js";
@@ -35,6 +36,7 @@ export function useBoundEditor(
       extensions: [
         ...TEXT_EXTENSIONS,
         EnterOverBlocks,
+        NoImagesInCode,
         ImageViews.configure({ session }),
         Paste.configure({ session, root }),
         Tenure.configure({ session, root, describe, lockOn, idle_ms, ...noticesFor(session) }),

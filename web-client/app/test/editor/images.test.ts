@@ -168,6 +168,26 @@ test("words that were refused with an image go back without it, and the image ca
   expect(await readFile(await file.path())).toEqual(png(12));
 });
 
+test("a paragraph with an image does not become code, by a join, a command or a rule", async () => {
+  const room = await open();
+  const plan = { insert: { image: { src: "plan.png" } } };
+  await room.server.edit(room.name, [
+    { op: "set", node: "p1", kind: "codeBlock" },
+    { op: "text", node: "p2", delta: [{ retain: 3 }, plan] },
+  ]);
+  const ada = await Tab.open(room, "Ada");
+  await ada.hold("p2", 0);
+  for (const keys of [["Backspace"], ["Control+Alt+c"], ["`", "`", "`", "Space"]]) {
+    await ada.press(...keys);
+    await ada.told("A code block holds only text");
+  }
+  await holds(room, "codeBlock[one]|``` two<image{src=plan.png}>");
+
+  await ada.select("p2");
+  await ada.press("Backspace", "Control+Alt+c");
+  await holds(room, "codeBlock[one]|codeBlock[``` two]");
+});
+
 test("a copy carries an image's bytes to another session", async () => {
   const [here, there] = [await open(), await open()];
   const [ada, bob] = [await Tab.open(here, "Ada"), await Tab.open(there, "Bob")];
