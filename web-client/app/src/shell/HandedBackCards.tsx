@@ -1,6 +1,6 @@
 import { X } from "lucide-react";
 import { type ReactNode, useEffect, useLayoutEffect, useRef } from "react";
-import type { HandedBack } from "tenure-client";
+import type { HandedBack, JsonObject } from "tenure-client";
 import { useHandedBack, useSession } from "tenure-client/react";
 import { reasonFor } from "./reasons.js";
 import { toast } from "./Toasts.js";
@@ -33,11 +33,25 @@ function plainOffer({ text, ops }: HandedBack): Offer | undefined {
     const label = "props" in op ? (op.props?.originalText ?? op.props?.title) : undefined;
     if (label !== undefined) labels.set(op.node, label);
   }
-  const words = [text, ...labels.values()].filter((it) => typeof it === "string" && it.trim());
+  const steps = ops.flatMap((op) => (op.op === "text" ? op.delta : []));
+  const links = steps.map((it) => "attributes" in it && (it.attributes?.link as JsonObject)?.href);
+  const words = [text, ...labels.values(), ...new Set(links)].filter(
+    (it) => typeof it === "string" && it.trim(),
+  );
   const hasShapes = ops.some((op) => op.op === "insert" && op.kind === "shape");
   if (words.length === 0 && !hasShapes) return undefined;
   const note = hasShapes ? ["A drawing. Open this session’s whiteboard to put it back."] : [];
   return { preview: [...words, ...note].join("\n"), text: words.join("\n") };
+}
+
+/** Names the text that a change was made to, as when it was formatted or had a part deleted. */
+function placeOf({ nodes }: HandedBack): string {
+  const text = nodes.find((node) => node.text.length > 0)?.text ?? [];
+  const parts = text.map((it) =>
+    "insert" in it && typeof it.insert === "string" ? it.insert : "",
+  );
+  const words = /^.{1,40}/su.exec(parts.join("").trim())?.[0];
+  return words ? `Your change to the text that begins “${words}” was not saved. ` : "";
 }
 
 export async function copy({ text, html }: Pick<Offer, "text" | "html">): Promise<void> {
@@ -66,7 +80,7 @@ export function HandedBackCards(props: {
     for (const { entry, offer } of cards) {
       // The entry may have been given content since this render.
       if (offer || !session.handedBack.includes(entry)) continue;
-      toast(reasonFor(session, entry.error));
+      toast(placeOf(entry) + reasonFor(session, entry.error));
       session.dismiss(entry.id);
     }
   });

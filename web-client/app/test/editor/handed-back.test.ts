@@ -21,6 +21,17 @@ function vetoing(rule: string): Promise<Room> {
   return Room.alone({ config: `[[vetoer]]\nname = "v"\non = ["edit"]\nrule = '${rule}'` });
 }
 
+test("a refused link's address is offered, and other refused formatting names its place", async () => {
+  const bob = await Tab.open(await vetoing('request.ops.all(op, op.op != "text")'), "Bob");
+  await bob.select("p1", 0, ["p1", 3]);
+  await bob.press("Control+b");
+  await bob.told("Your change to the text that begins “one” was not saved.");
+  await bob.select("p2", 0, ["p2", 3]);
+  await bob.click("Link");
+  await bob.type("example.com/terms\n");
+  await bob.offers("https://example.com/terms");
+});
+
 test("keys act on text that a lock stopped, which comes back whole and with its formatting", async () => {
   const { room, bob } = await bobInAdasParagraph();
   await bob.type("Pay 5000");
