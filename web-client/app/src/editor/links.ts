@@ -10,12 +10,17 @@ const MAIL_ADDRESS = /^[^\s@/:]+@[^\s@/:]+\.[^\s@/:]+$/;
 const WEB_ADDRESS =
   /^(localhost|(\d+\.){3}\d+|([\p{L}\d-]+\.)+\p{L}[\p{L}\d-]+)(:\d+)?([/?#]\S*)?$/u;
 
-/** The address that a link may open, if it has one. A bare mail address or host gets its scheme. */
+/** The address that a link may open, if it has one. `notes.md` is a relative path, and no host. */
 export function safeAddress(href: unknown): string | undefined {
   if (typeof href !== "string") return undefined;
-  const scheme = MAIL_ADDRESS.test(href) ? "mailto:" : WEB_ADDRESS.test(href) ? "https://" : "";
-  const url = URL.parse(scheme + href);
+  const url = URL.parse(href.replace(/^(?=\/\/)/, "https:").replace(/^(?=www\.)/, "https://"));
   return url && SCHEMES.includes(url.protocol) ? url.href : undefined;
+}
+
+/** The same for what a person types as an address, where a bare mail address or host is one. */
+export function typedAddress(text: string): string | undefined {
+  const scheme = MAIL_ADDRESS.test(text) ? "mailto:" : WEB_ADDRESS.test(text) ? "https://" : "";
+  return safeAddress(scheme + text);
 }
 
 /** Only the address and the title are stored, so another client cannot choose a link's class or target. */
@@ -24,7 +29,7 @@ export const SafeLink = Link.extend({
   addAttributes: () => ({
     href: {
       default: null,
-      parseHTML: (element) => element.getAttribute("href") ?? element.dataset.href,
+      parseHTML: (element) => element.dataset.href ?? element.getAttribute("href"),
     },
     title: { default: null, parseHTML: (element) => element.getAttribute("data-title") },
   }),
@@ -33,8 +38,8 @@ export const SafeLink = Link.extend({
     const href = safeAddress(mark.attrs.href);
     const target = href ?? (/^#/.test(mark.attrs.href) ? mark.attrs.href : undefined);
     const title = target && `${target} (Ctrl-click or ⌘-click opens it)`;
-    // A link that is not for the browser to open, such as `#usage`, still survives a cut and a paste.
-    const address = href ? { href } : { "data-href": mark.attrs.href };
+    // A cut and a paste keep the address as it is stored, whatever the browser may open.
+    const address = { href, "data-href": mark.attrs.href };
     const attributes = { ...address, title, "data-title": mark.attrs.title };
     return ["a", { ...attributes, target: "_blank", rel: "noopener noreferrer" }, 0];
   },

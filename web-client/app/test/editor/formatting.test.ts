@@ -63,6 +63,20 @@ test("a link within the document leads to its heading, by GitHub's rule", async 
   await expect.poll(() => ada.text.getByRole("heading").last().evaluate(isInView)).toBe(true);
 });
 
+test("a relative link leads to no other site, and the dialog leaves it as it is", async () => {
+  const room = await open();
+  const delta = [{ retain: 3, attributes: { link: { href: "NOTES.md" } } }];
+  await room.server.edit(room.name, [{ op: "text", node: "p1", delta }]);
+  const ada = await Tab.open(room, "Ada");
+  expect(await ada.text.locator("a").getAttribute("href")).toBeNull();
+  await ada.hold("p1", 1);
+  await ada.click("Link");
+  await ada.click("Apply");
+  await ada.hold("p2");
+  await ada.type("!");
+  await expect.poll(async () => outline(await stored(room))).toBe("link{href=NOTES.md}(one)|two!");
+});
+
 test("a task is ticked for everyone, but not by a viewer or against a lock", async () => {
   const room = await openWithTokens();
   const join = async (user: string, role: string) => {

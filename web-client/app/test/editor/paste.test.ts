@@ -1,5 +1,6 @@
 // What the server stores when each program's clipboard is pasted in an empty paragraph.
 
+import type { DeltaOp } from "tenure-client";
 import { expect, test } from "vitest";
 import { type Clipboard, copied, pngFile, transfer } from "./clipboard.js";
 import { outline } from "./outline.js";
@@ -210,7 +211,9 @@ test("in code, pasted text is not read as Markdown, and an image goes beside it"
   await ada.hold("inline", 2);
   await ada.paste({ "text/plain": "__init__ " });
   await ada.hold("block", 1);
-  await ada.paste({ "text/plain": "1\t2", "text/html": "<table><td>1<td>2" });
+  const html = '<table><td>1<td>2<img src="a.png">';
+  await ada.paste({ "text/plain": "1\t2", "text/html": html, files: [pngFile(12)] });
+  await ada.told("Left out: links and images in code blocks.");
   await ada.paste({ files: [pngFile(11)] });
   await ada.text.locator(".tenure-image").waitFor();
   expect(outline(await agree(room, ada))).toMatch(
@@ -221,9 +224,12 @@ test("in code, pasted text is not read as Markdown, and an image goes beside it"
 test("a copy from the editor comes back exactly", async () => {
   const room = await open();
   const attributes = { link: { href: "#usage", title: "T" }, textStyle: { color: "black" } };
-  const text = [
+  const text: DeltaOp[] = [
     { insert: " a  *b* ", attributes },
     { insert: "<br>", attributes: { code: { raw: true } } },
+    { insert: "notes", attributes: { link: { href: "NOTES.md" } } },
+    { insert: "site", attributes: { link: { href: "https://Example.com" } } },
+    { insert: { image: { src: "images/plan.png", alt: "Plan" } } },
   ];
   await room.server.edit(room.name, [
     {

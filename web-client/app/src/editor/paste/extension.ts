@@ -7,7 +7,7 @@ import type { EditorView } from "@tiptap/pm/view";
 import type { Session } from "tenure-client";
 import { imagesIn } from "../images.js";
 import { CopySerializer, carriedBy, isOwnCopy, prepareCopy } from "./copy.js";
-import { Inserter } from "./inserter.js";
+import { Inserter, sayLeftOut } from "./inserter.js";
 import { LeftOut } from "./left-out.js";
 import { caretAt } from "./place.js";
 import { readHtml } from "./read-html.js";
@@ -102,8 +102,15 @@ function insert(inserter: Inserter, view: EditorView, transfer: Transfer): boole
   if (data?.types.includes("vscode-editor-data")) return false;
 
   if (html !== undefined && isOwnCopy(html) && !hasOddNumber(slice)) {
-    inserter.insert({ content: slice, carried: carriedBy(html), leftOut, isDrop }, at);
+    const sources = { carried: carriedBy(html), keepsPaths: true };
+    inserter.insert({ content: slice, ...sources, leftOut, isDrop }, at);
     return true;
+  }
+  const unread = html === undefined ? data?.getData("text/html") : undefined;
+  // A code block takes the plain text, whatever else the clipboard has.
+  if (unread && slice.size > 0 && at.$from.parent.type.spec.code) {
+    if (/<img\b/i.test(unread)) sayLeftOut(leftOut.add("codeContent"));
+    return false;
   }
   const content = Fragment.fromArray(html === undefined ? [] : readHtml(schema, html, leftOut));
   const images = imagesIn(content);

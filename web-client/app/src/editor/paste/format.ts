@@ -62,19 +62,13 @@ export function formatOf(styled: Styled, outer: Format, leftOut: LeftOut): Forma
   if (element.classList.contains("MsoTitle")) format.heading = 1;
   const href = element.localName === "a" && element.getAttribute("href")?.trim();
   if (href) {
-    format.href = linkAddress(href);
+    format.href = safeAddress(href);
     if (!format.href) leftOut.add("link");
   }
   readEmphasis(styled, outer, format);
   readColors(styled, format, leftOut);
   readLayout(styled, format);
   return format;
-}
-
-/** In HTML, `notes.txt` is a file beside the page, where in the link dialog it would be a host. */
-function linkAddress(href: string): string | undefined {
-  const absolute = href.replace(/^(?=\/\/)/, "https:").replace(/^(?=www\.)/, "https://");
-  return URL.canParse(absolute) ? safeAddress(absolute) : undefined;
 }
 
 function readEmphasis({ element, style, isBlock }: Styled, outer: Format, format: Format): void {

@@ -14,6 +14,8 @@ export interface ImageSources {
   rtf?: string;
   /** Bytes, or a `data:` address, by the address that an image has in the paste. */
   carried?: ReadonlyMap<string, Blob | string>;
+  /** The images come from a document like this one, where a mere path is kept too. */
+  keepsPaths?: boolean;
 }
 
 export function isFileAddress(src: unknown): src is string {
@@ -24,6 +26,12 @@ export function isWebAddress(src: unknown): src is string {
   return typeof src === "string" && /^https?:\/\//i.test(src);
 }
 
+/** Whether an image with this address needs no file. */
+export function staysAsItIs(src: unknown, { carried, keepsPaths }: ImageSources): boolean {
+  if (carried?.has(String(src))) return false;
+  return isWebAddress(src) || (!!keepsPaths && !isFileAddress(src) && !/^data:/i.test(String(src)));
+}
+
 /**
  * The content with the address of a file in each image. A web address stays as it is, unfetched,
  * unless its bytes came along. An image that cannot be kept is taken out.
@@ -31,10 +39,11 @@ export function isWebAddress(src: unknown): src is string {
 export async function storeImages(
   session: FileStore,
   content: Fragment,
-  { rtf = "", carried }: ImageSources,
+  sources: ImageSources,
   leftOut: LeftOut,
 ): Promise<Fragment> {
-  const images = imagesIn(content);
+  const { rtf = "", carried } = sources;
+  const images = imagesIn(content).filter(({ attrs }) => !staysAsItIs(attrs.src, sources));
   const local = images.filter(({ attrs }) => /^file:/i.test(attrs.src));
   const sizes = local.map(({ attrs }) => attrs);
   const pictures = local.length > 0 ? matchPictures(sizes, picturesIn(rtf)) : [];
@@ -51,7 +60,6 @@ export async function storeImages(
 
 async function addressFor(session: FileStore, given: Blob | string, leftOut: LeftOut) {
   if (given instanceof Blob) return addImage(session, given, leftOut);
-  if (isWebAddress(given)) return given;
   if (isFileAddress(given) && (await mayHaveFile(session, given))) return given;
   const bytes =
     /^data:/i.test(given) &&

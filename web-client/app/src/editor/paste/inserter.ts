@@ -7,7 +7,7 @@ import { type Session, TenureError } from "tenure-client";
 import { storedNodes } from "tenure-client/prosemirror";
 import { toast } from "../../shell/Toasts.js";
 import { imagesIn } from "../images.js";
-import { type ImageSources, isWebAddress, storeImages } from "./images.js";
+import { type ImageSources, staysAsItIs, storeImages } from "./images.js";
 import { LeftOut } from "./left-out.js";
 import { Place, sliceAt, WAITED, withRoomFor } from "./place.js";
 
@@ -50,16 +50,13 @@ export class Inserter {
 
   /** At once if it can be. Images are stored first, so that all of it is one edit and one undo step. */
   insert(insertion: Insertion, at: Selection): void {
-    const { content: given, leftOut, carried, isDrop } = insertion;
+    const { content: given, leftOut, isDrop } = insertion;
     const content = given instanceof Slice ? given.content : given;
     const sliceOf = (blocks: Fragment, selection: Selection) =>
       given instanceof Slice
         ? new Slice(blocks, given.openStart, given.openEnd)
         : sliceAt(selection, blocks, this.#isLocked(selection));
-    const isReady = imagesIn(content).every(
-      ({ attrs: { src } }) => isWebAddress(src) && !carried?.has(src),
-    );
-    if (isReady) {
+    if (imagesIn(content).every(({ attrs }) => staysAsItIs(attrs.src, insertion))) {
       this.#replace(at, sliceOf(content, at), { isDrop });
       sayLeftOut(leftOut);
       return;
@@ -126,6 +123,6 @@ export class Inserter {
   }
 }
 
-function sayLeftOut({ names }: LeftOut): void {
+export function sayLeftOut({ names }: LeftOut): void {
   if (names.length > 0) toast(`Left out: ${names.join("; ")}.`);
 }

@@ -3,17 +3,18 @@ import { Link } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Dialog } from "../../shell/Dialog.js";
 import { toast } from "../../shell/Toasts.js";
-import { safeAddress } from "../links.js";
+import { typedAddress } from "../links.js";
 import { run, type ToolProps } from "./command.js";
 import { ToolButton } from "./ToolButton.js";
 
 export function LinkTool({ editor }: ToolProps): ReactNode {
   const [linking, setLinking] = useState(false);
   const isInLink = useEditorState({ editor, selector: () => editor?.isActive("link") });
+  const current = String(editor?.getAttributes("link").href ?? "");
 
   const setLink = (fields: FormData) => {
     const typed = String(fields.get("href")).trim();
-    const href = safeAddress(typed);
+    const href = typed === current ? current : typedAddress(typed);
     setLinking(false);
     if (typed === "") run(editor, (chain) => chain.extendMarkRange("link").unsetLink());
     else if (!href) toast("A link must be a web or a mail address.");
@@ -37,7 +38,7 @@ export function LinkTool({ editor }: ToolProps): ReactNode {
         <Dialog title="Link" action="Apply" onSubmit={setLink} onClose={() => setLinking(false)}>
           <label className="field">
             Address, or nothing to remove the link
-            <input name="href" defaultValue={safeAddress(editor?.getAttributes("link").href)} />
+            <input name="href" defaultValue={current} />
           </label>
         </Dialog>
       )}
