@@ -168,7 +168,8 @@ async fn content_is_overwritten_only_when_asked_and_a_base_keeps_what_others_did
     save(&server, "plan.md", MARKDOWN);
     run(&server, "import doc plan.md").await.unwrap();
     save(&server, "theirs.md", MARKDOWN.replace("Signed", "Sealed"));
-    assert!(run(&server, "import doc theirs.md").await.unwrap_err().contains("--replace"));
+    let refusal = run(&server, "import doc theirs.md").await.unwrap_err();
+    assert!(refusal.contains("--base") && refusal.contains("--replace"), "{refusal}");
     let answer: Value =
         run(&server, "import doc theirs.md --replace").await.unwrap().parse().unwrap();
     assert_eq!(answer.items("changed").len(), 1);

@@ -84,7 +84,7 @@ pub async fn run(args: Args) -> Result<(), String> {
         Err(Failure { code: Some(ErrorCode::BadRequest), message }) if is_unknown => {
             Err(format!("{message} (see --format)"))
         }
-        Err(failure) => Err(describe(&args, failure)),
+        Err(failure) => Err(describe(&args, failure, "see --replace")),
     }
 }
 
@@ -101,9 +101,9 @@ fn is_export(bytes: &[u8]) -> bool {
     serde_json::from_str::<Fields>(&text).is_ok_and(|fields| fields.contains_key("nodes"))
 }
 
-fn describe(args: &Args, failure: Failure) -> String {
+fn describe(args: &Args, failure: Failure, hint_if_in_use: &str) -> String {
     if failure.code == Some(ErrorCode::Exists) && !args.replace {
-        return format!("{} (see --replace)", failure.message);
+        return format!("{} ({hint_if_in_use})", failure.message);
     }
     failure.into()
 }
@@ -134,7 +134,8 @@ async fn import_content(args: &Args, format: Format, bytes: Vec<u8>) -> Result<(
         ("if_empty", keeps_content.then(|| "true".into())),
     ];
     let answer = args.session.send(Method::PUT, &["content"], &query, bytes).await;
-    let answer = answer.map_err(|failure| describe(args, failure))?;
+    let hint = "--base keeps what others have changed since your export, and --replace does not";
+    let answer = answer.map_err(|failure| describe(args, failure, hint))?;
     let Written { left_out } = answer.json()?;
     left_out.iter().for_each(|sentence| warn(sentence));
     print(answer.text()?)
