@@ -119,7 +119,8 @@ async fn an_old_server_cannot_write_as_the_slave_of_a_new_one() {
             .await
     };
     assert_eq!(link(format!("link/{id}")).await.status(), 401);
-    assert_eq!(link(format!("link/{id}/2")).await.status(), 101);
+    assert_eq!(link(format!("link/{id}/2")).await.status(), 401);
+    assert_eq!(link(format!("link/{id}/3")).await.status(), 101);
 }
 
 #[tokio::test]

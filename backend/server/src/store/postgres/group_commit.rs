@@ -15,7 +15,7 @@ const APPEND: &str = "
     WITH fenced AS (
         UPDATE tenure_sessions stored
         SET head = new.head, deleted = false,
-            terms = coalesce(new.terms, stored.terms), occupied = coalesce(new.occupied, stored.occupied)
+            master_terms = coalesce(new.terms, stored.master_terms), occupied = coalesce(new.occupied, stored.occupied)
         FROM unnest(
             $1::text[], $2::int8[], $3::int8[], $4::int8[], $5::int8[], $6::text[], $7::bool[],
             $8::int8[], $9::bytea[], $10::int8[], $11::bytea[]

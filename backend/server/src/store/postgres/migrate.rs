@@ -24,7 +24,7 @@ struct TableCopy {
 const TABLES: [TableCopy; 5] = [
     TableCopy {
         table: "tenure_sessions",
-        columns: "id, name, deleted, history_after, occupied, terms, head",
+        columns: "id, name, deleted, log_after, occupied, master_terms, head",
         query: "SELECT id, name, deleted, kept_after, occupied, runs,
              coalesce((SELECT max(last_seq) FROM chunks WHERE session = id), kept_after) FROM sessions",
     },
@@ -55,7 +55,7 @@ const FILES_SINCE_FORMAT: i64 = 3;
 const FILE_TABLES: [TableCopy; 3] = [
     TableCopy {
         table: "tenure_file_sets",
-        columns: "id, session, bytes",
+        columns: "id, session, used_bytes",
         query: "SELECT id, session, bytes FROM file_sets WHERE session IS NOT NULL",
     },
     TableCopy {

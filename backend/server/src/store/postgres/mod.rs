@@ -59,7 +59,7 @@ macro_rules! masterless {
 /// The cursor, in the session `stored`, of the observer that the second parameter names.
 macro_rules! cursor {
     () => {
-        "greatest(history_after, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
+        "greatest(log_after, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
     };
 }
 
@@ -165,7 +165,7 @@ impl Store for Postgres {
              INSERT INTO tenure_sessions AS stored (name, master) VALUES ($1, $2)
              ON CONFLICT (name) DO UPDATE SET epoch = stored.epoch + 1, master = $2
              WHERE stored.epoch = (SELECT epoch FROM seen)
-             RETURNING NOT deleted, head, history_after, terms, epoch"
+             RETURNING NOT deleted, head, log_after, master_terms, epoch"
         );
         loop {
             let lease = self.lease()?;
@@ -191,8 +191,7 @@ impl Store for Postgres {
     }
 
     async fn session(&self, name: &Name) -> Result<SessionRow> {
-        let sql =
-            "SELECT NOT deleted, head, history_after, terms FROM tenure_sessions WHERE name = $1";
+        let sql = "SELECT NOT deleted, head, log_after, master_terms FROM tenure_sessions WHERE name = $1";
         let rows = self.query(sql, &[&&**name]).await?;
         let row = rows.first().map_or_else(|| Ok(SessionRow::default()), session_row)?;
         // A client is told of a deletion with no master involved.
@@ -258,7 +257,7 @@ impl Store for Postgres {
 
     async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
         let sql = "INSERT INTO tenure_snapshots SELECT id, $2, $3, $4, $5 FROM tenure_sessions
-                   WHERE name = $1 AND NOT deleted AND history_after < $2 ON CONFLICT DO NOTHING";
+                   WHERE name = $1 AND NOT deleted AND log_after < $2 ON CONFLICT DO NOTHING";
         let StoredSnapshot { seq, time, state } = snapshot;
         let checksum = i64::from(state.checksum);
         let (pool, session, bytes) = (self.pool.clone(), session.clone(), state.bytes);
@@ -306,7 +305,7 @@ impl Store for Postgres {
     async fn delete(&self, session: &Name, epoch: u64) -> Result<()> {
         let sql = "
             WITH gone AS (
-                UPDATE tenure_sessions SET deleted = true, occupied = false, terms = '[]', history_after = head, master = NULL
+                UPDATE tenure_sessions SET deleted = true, occupied = false, master_terms = '[]', log_after = head, master = NULL
                 WHERE name = $1 AND epoch = $2 RETURNING id
             ),
             chunks AS (DELETE FROM tenure_chunks WHERE session = (SELECT id FROM gone)),
@@ -369,8 +368,7 @@ impl Store for Postgres {
     async fn prune(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
         let seq = signed(snapshot.seq);
         self.save_snapshot(session, snapshot).await?;
-        let begin =
-            "UPDATE tenure_sessions SET history_after = $2 WHERE name = $1 AND history_after < $2";
+        let begin = "UPDATE tenure_sessions SET log_after = $2 WHERE name = $1 AND log_after < $2";
         self.query(begin, &[&&**session, &seq]).await?;
         let drop_old = concat!(
             "WITH snapshots AS (DELETE FROM tenure_snapshots WHERE session = ",

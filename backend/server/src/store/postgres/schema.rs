@@ -71,8 +71,9 @@ pub async fn open(transaction: &Transaction<'_>) -> Result<OpenedStore> {
     check_format(format, FORMAT)?;
     if format < FORMAT {
         upgrade::lock_tables(transaction, format).await?;
+        let old_tables = upgrade::tables(transaction).await?;
         granting_nothing(transaction, upgrade::run_steps(transaction, format)).await?;
-        upgrade::inherit_privileges(transaction).await?;
+        upgrade::inherit_privileges(transaction, &old_tables).await?;
         tracing::info!(from = format, to = FORMAT, "upgrading the store: older servers will stop");
     }
     let readers: Option<String> = transaction.query_one(OTHER_READERS, &[]).await?.try_get(0)?;

@@ -7,26 +7,40 @@ use tokio_postgres::error::SqlState;
 
 use crate::store::{Result, StoreError};
 
-pub const FORMAT: i64 = 2;
+pub const FORMAT: i64 = 3;
 
 /// The steps from format 1 on. Each must make the statements of older servers fail.
-const STEPS: [&str; FORMAT as usize - 1] = [include_str!("format_2.sql")];
+const STEPS: [&str; FORMAT as usize - 1] = [
+    include_str!("format_2.sql"),
+    concat!(
+        include_str!("format_3.sql"),
+        include_str!("revisions.sql"),
+        include_str!("versions.sql"),
+        include_str!("conflicts.sql"),
+        include_str!("overrides.sql"),
+    ),
+];
 
 /// Every statement on these tables queues behind this one while it waits, so it waits only briefly.
 const LOCK: &str = "
     SAVEPOINT locking;
     SET LOCAL lock_timeout = '250ms';
-    LOCK tenure_sessions, tenure_servers;
-    SET LOCAL lock_timeout = 0";
+    LOCK tenure_sessions, tenure_servers";
+/// Format 1 lacks these tables.
+const LOCK_FILES: &str = ", tenure_file_sets, tenure_files";
 const LOCK_RETRY: Duration = Duration::from_secs(1);
 
 const MAY_UPGRADE: &str = "
     SELECT pg_has_role(relowner, 'USAGE'), relowner::regrole::text FROM pg_class WHERE oid = 'tenure_meta'::regclass";
 
-/// Statements that give the tables of format 2 the owner of the log, and the grants on the log.
+const TABLES: &str = "
+    SELECT relname::text FROM pg_class WHERE relkind = 'r' AND starts_with(relname, 'tenure_')
+        AND relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schema())";
+
+/// Statements that give the named tables the owner of the log, and the grants on the log.
 const INHERITANCE: &str = "
     WITH log AS (SELECT relowner, relacl FROM pg_class WHERE oid = 'tenure_chunks'::regclass),
-    added(name) AS (VALUES ('tenure_file_sets'), ('tenure_files'), ('tenure_upload_keys'))
+    added(name) AS (SELECT unnest($1::text[]))
     SELECT format('ALTER TABLE %I OWNER TO %s', name, relowner::regrole) FROM added, log
     UNION ALL
     SELECT format('GRANT %s ON %I TO %s',
@@ -43,7 +57,9 @@ pub async fn lock_tables(transaction: &Transaction<'_>, format: i64) -> Result<(
         )));
     }
     let busy = [SqlState::LOCK_NOT_AVAILABLE, SqlState::T_R_DEADLOCK_DETECTED];
-    while let Err(error) = transaction.batch_execute(LOCK).await {
+    let files = if format > 1 { LOCK_FILES } else { "" };
+    let lock = format!("{LOCK}{files}; SET LOCAL lock_timeout = 0");
+    while let Err(error) = transaction.batch_execute(&lock).await {
         if !error.code().is_some_and(|code| busy.contains(code)) {
             return Err(error.into());
         }
@@ -62,9 +78,19 @@ pub async fn run_steps(transaction: &Transaction<'_>, format: i64) -> Result<()>
     Ok(())
 }
 
-/// Lets whoever could run a server or a backup before the upgrade do so after it.
-pub async fn inherit_privileges(transaction: &Transaction<'_>) -> Result<()> {
-    for row in transaction.query(INHERITANCE, &[]).await? {
+pub async fn tables(transaction: &Transaction<'_>) -> Result<Vec<String>> {
+    transaction.query(TABLES, &[]).await?.iter().map(|row| Ok(row.try_get(0)?)).collect()
+}
+
+/// Lets whoever could run a server or a backup before the upgrade do so after it. It covers every
+/// table that the steps have added to `old_tables`.
+pub async fn inherit_privileges(
+    transaction: &Transaction<'_>,
+    old_tables: &[String],
+) -> Result<()> {
+    let mut added = tables(transaction).await?;
+    added.retain(|table| !old_tables.contains(table));
+    for row in transaction.query(INHERITANCE, &[&added]).await? {
         transaction.batch_execute(row.try_get(0)?).await?;
     }
     Ok(())

@@ -11,11 +11,19 @@ use super::wal::{self, beside};
 use super::{files, large_values, queries};
 use crate::store::{Result, StoreError, check_format, new_secret};
 
-pub const FORMAT: i64 = 3;
+pub const FORMAT: i64 = 4;
 
 /// The steps from format 1 on. They run in the one transaction that also raises the format.
-const UPGRADES: [&str; FORMAT as usize - 1] =
-    [include_str!("large_values.sql"), include_str!("files.sql")];
+const UPGRADES: [&str; FORMAT as usize - 1] = [
+    include_str!("large_values.sql"),
+    include_str!("files.sql"),
+    concat!(
+        include_str!("revisions.sql"),
+        include_str!("versions.sql"),
+        include_str!("conflicts.sql"),
+        include_str!("overrides.sql"),
+    ),
+];
 
 /// "TNUR", in the file's header.
 const APPLICATION_ID: i64 = 0x544e_5552;

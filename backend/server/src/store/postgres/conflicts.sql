@@ -1,0 +1,2 @@
+-- Format 3. A session's latest refusals and deadlocks.
+-- A session's `kept_after` is the column `tenure_sessions.log_after`.

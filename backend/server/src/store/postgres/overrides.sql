@@ -1,0 +1,2 @@
+-- Format 3. Which sessions' policies an admin has overridden.
+-- A session's `kept_after` is the column `tenure_sessions.log_after`.

@@ -1,0 +1,2 @@
+-- Format 3. The index of who changed which nodes, and when.
+-- A session's `kept_after` is the column `tenure_sessions.log_after`.

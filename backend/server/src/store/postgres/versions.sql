@@ -1,0 +1,2 @@
+-- Format 3. Named versions, and what erasing keeps track of.
+-- A session's `kept_after` is the column `tenure_sessions.log_after`.

@@ -1,0 +1,1 @@
+-- Format 4. A session's latest refusals and deadlocks.

@@ -1,0 +1,1 @@
+-- Format 4. Which sessions' policies an admin has overridden.

@@ -1,0 +1,1 @@
+-- Format 4. The index of who changed which nodes, and when.

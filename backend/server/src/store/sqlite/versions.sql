@@ -1,0 +1,1 @@
+-- Format 4. Named versions, and what erasing keeps track of.
