@@ -5,6 +5,9 @@ import { Notice } from "../shell/Notice.js";
 import { Page } from "../shell/Page.js";
 import { TokenPrompt } from "../shell/TokenPrompt.js";
 import { Contention, Timeline } from "./Activity.js";
+import { LabelCache } from "./labels/cache.js";
+import { fetchLabels } from "./labels/fetch.js";
+import { LabelCacheContext } from "./labels/use-labels.js";
 import type { Overview } from "./model/overview.js";
 import { useChosenSession } from "./navigation.js";
 import { Figures } from "./parts.js";
@@ -20,6 +23,9 @@ export default function DashboardPage(): ReactNode {
 
 function Dashboard({ onToken }: { onToken(): void }): ReactNode {
   const { overview, link } = useWatch();
+  const [labels] = useState(
+    () => new LabelCache(fetchLabels, (name) => !!overview.sessions.get(name)?.clients.size),
+  );
   const chosen = useChosenSession();
   const live = link.state === "live" && (
     <span className="badge live">
@@ -63,7 +69,7 @@ function Dashboard({ onToken }: { onToken(): void }): ReactNode {
   }
   return (
     <Page title={chosen ? `${chosen} · Dashboard` : "Dashboard"} aside={live}>
-      {content}
+      <LabelCacheContext value={labels}>{content}</LabelCacheContext>
     </Page>
   );
 }

@@ -1,7 +1,6 @@
-import { Inbox, SlidersHorizontal } from "lucide-react";
+import { SlidersHorizontal } from "lucide-react";
 import { type ReactNode, useMemo, useState } from "react";
 import { Avatar } from "../shell/Avatar.js";
-import { Notice } from "../shell/Notice.js";
 import { Contention, Timeline } from "./Activity.js";
 import { type Action, ActionDialog } from "./actions.js";
 import { Deadlocks } from "./Deadlocks.js";
@@ -19,44 +18,45 @@ export function SessionView({ overview, name }: { overview: Overview; name: stri
   const session = overview.sessions.get(name);
   const [action, setAction] = useState<Action>();
   const table = useMemo(() => session && new LockTable(session), [session, session?.version]);
-  if (!session || !table) {
-    return (
-      <Notice icon={<Inbox />} title={`${name} is not in use`}>
-        <p>It appears here as soon as someone opens it, if your token covers it.</p>
-      </Notice>
-    );
-  }
   const activity = overview.activityOf(name);
   return (
     <>
       <header>
         <h1 className="clip">{name}</h1>
         <span className="muted">
-          {count(session.held, "lock")} held · {count(session.waiting)} waiting
+          {session
+            ? `${count(session.held, "lock")} held · ${count(session.waiting)} waiting`
+            : "Not in use"}
         </span>
-        <button type="button" className="button" onClick={() => setAction({ type: "policy" })}>
-          <SlidersHorizontal /> Policy
-        </button>
+        {session && (
+          <button type="button" className="button" onClick={() => setAction({ type: "policy" })}>
+            <SlidersHorizontal /> Policy
+          </button>
+        )}
       </header>
       <div className="columns">
         <div>
-          <LockTree
-            table={table}
-            now={overview.now}
-            onBreak={(lock) => setAction({ type: "break", lock })}
-          />
-          <WaitsGraph session={session} table={table} />
-          <Transactions session={session} now={overview.now} />
+          {session && table && (
+            <>
+              <LockTree
+                table={table}
+                now={overview.now}
+                onBreak={(lock) => setAction({ type: "break", lock })}
+              />
+              <WaitsGraph session={session} table={table} />
+              <Transactions session={session} now={overview.now} />
+            </>
+          )}
           <Deadlocks activity={activity} />
           <Timeline activity={activity} />
         </div>
         <div>
-          <Clients session={session} onAction={setAction} />
-          <Cluster session={session} />
+          {session && <Clients session={session} onAction={setAction} />}
+          {session && <Cluster session={session} />}
           <Contention activity={activity} />
         </div>
       </div>
-      {action && (
+      {session && action && (
         <ActionDialog session={session} action={action} onClose={() => setAction(undefined)} />
       )}
     </>

@@ -15,7 +15,7 @@ export class Refused extends Error {
 /** Calls a route below `v1/` with this tab's token. Throws unless it succeeds. */
 export async function call(
   path: readonly (string | number)[],
-  { query, ...init }: RequestInit & { query?: Record<string, string> } = {},
+  { query, ...init }: RequestInit & { query?: Record<string, string> | string[][] } = {},
 ): Promise<Response> {
   const url = new URL(`v1/${path.map(encodeURIComponent).join("/")}`, SERVER);
   url.search = new URLSearchParams(query).toString();

@@ -1,0 +1,59 @@
+import { createContext, useContext, useEffect, useSyncExternalStore } from "react";
+import { byName } from "../format.js";
+import type { LabelCache, Needs } from "./cache.js";
+import { comparePositions, isQuote, type Lookup, type Place, wordsOf } from "./label.js";
+
+export const LabelCacheContext = createContext<LabelCache | undefined>(undefined);
+
+/** Whatever is asked about while rendering is fetched, and the component then renders again. */
+export interface Labels {
+  /** Changes whenever an answer may, for the dependencies of a memo. */
+  version: number;
+  lookup(place: Place): Lookup;
+  /** What `Target` shows, as a string. */
+  words(place: Place): string;
+  /** The same for use in a sentence, where a node's own words stand in quotation marks. */
+  quoted(place: Place): string;
+  /** A copy in document order, session by session. Items at one place keep their order. */
+  sorted<T>(items: Iterable<T>, placeOf: (item: T) => Place): T[];
+}
+
+export function useLabels(): Labels {
+  const cache = useLabelCache();
+  const version = useSyncExternalStore(cache.subscribe, cache.version);
+  const needs: Needs = { shown: [], unseen: [] };
+  useEffect(() => cache.need(needs));
+  const lookup = (place: Place, kind: keyof Needs = "shown") => {
+    needs[kind].push(place);
+    return cache.lookup(place);
+  };
+  return {
+    version,
+    lookup: (place) => lookup(place),
+    words: (place) => wordsOf(place.node, lookup(place)),
+    quoted(place) {
+      const found = lookup(place);
+      if (!isQuote(found)) return wordsOf(place.node, found);
+      return `“${found.label?.words.trim()}”${found.state === "absent" ? " (removed)" : ""}`;
+    },
+    sorted(items, placeOf) {
+      const keyed = [...items].map((item) => {
+        const place = placeOf(item);
+        return { item, place, found: lookup(place, "unseen") };
+      });
+      keyed.sort(
+        (a, b) =>
+          byName(a.place.session, b.place.session) ||
+          comparePositions(a.found, b.found) ||
+          byName(a.place.node, b.place.node),
+      );
+      return keyed.map(({ item }) => item);
+    },
+  };
+}
+
+export function useLabelCache(): LabelCache {
+  const cache = useContext(LabelCacheContext);
+  if (!cache) throw new Error("labels are read outside the dashboard");
+  return cache;
+}
