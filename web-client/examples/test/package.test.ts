@@ -16,7 +16,7 @@ const SURFACE: Record<string, { values: string; types: string }> = {
       Events HandedBack PersistentStore SaveState UndoOptions Isolation Json JsonObject Limits Lock LockOptions LockQuery LockRecord LockView Locks
       LossReason Member Node Op Peer Policy Position Proposal QueueElement Refusal Role Self Session
       Status Targets Transaction TransactionLock TransactionLockOptions TransactionOptions
-      Unsubscribe Vetoer WaitOptions Work`,
+      Unsubscribe Vetoer WaitOptions Work NodeChange RestoreOptions Revision SessionHistory Version`,
   },
   "./react": {
     values: `TenureProvider useChildIds useHandedBack useHeldLock useLock useNode usePeers
@@ -49,7 +49,7 @@ const MEMBERS = {
   Session: `canRedo canUndo childIds children close edit endUndoStep error limits lock locks name
     node nodes on optimisticLock peers plainText policy redo select self seq setPresence settled
     status subscribe subscribeChildren sync transaction undo unsaved vetoers withLock
-    canLeave dismiss expiring handBack handedBack saveState setToken addFile uploadFile file skipRedo skipUndo storageError`,
+    history canLeave dismiss expiring handBack handedBack saveState setToken addFile uploadFile file skipRedo skipUndo storageError`,
   TenureError: "blockers by cause code message name ops reason stack target",
 };
 

@@ -24,6 +24,13 @@ export type {
   Unsubscribe,
   Vetoer,
 } from "./common/types.js";
+export type {
+  NodeChange,
+  RestoreOptions,
+  Revision,
+  SessionHistory,
+  Version,
+} from "./history/types.js";
 export { connect, type Session } from "./session/session.js";
 export type {
   ChildOptions,

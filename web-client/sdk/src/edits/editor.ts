@@ -25,21 +25,21 @@ const EDIT_OPTIONS = {
 } satisfies Record<keyof EditOptions, Validator>;
 
 /** How an edit came about. With a `refusal` it is handed back unshown. */
-interface Submission extends Pick<EditSettings, "cause" | "step"> {
+interface Submission extends Pick<EditSettings, "cause" | "step" | "isRestore"> {
   namedLock?: LockHandle;
   refusal?: TenureError;
 }
 
 /** An unconfirmed edit that an earlier page made. With an `id`, that page may have sent it. */
 export interface RestoredEdit
-  extends Pick<EditSettings, "undoable" | "carried" | "needsLock" | "large"> {
+  extends Pick<EditSettings, "undoable" | "carried" | "needsLock" | "large" | "isRestore"> {
   ops: readonly Op[];
   id?: number;
 }
 
 export interface EditorCollaborators {
   replica: Replica;
-  history: Pick<History, "record" | "takeStep" | "refuseStep" | "skipStep">;
+  history: Pick<History, "record" | "takeStep" | "refuseStep" | "skipStep" | "endStep">;
   /** Others' locks that would refuse the operations, as far as the cache knows. */
   blockersOf(ops: readonly Op[]): LockRecord[];
   locks: Pick<OwnLocks, "covering" | "acquire" | "release">;
@@ -90,6 +90,30 @@ export class Editor {
       for (const handle of temporary) locks.release(handle);
     });
     return outcome.promise;
+  }
+
+  /** An undo step of its own, which takes the locks that the policy asks for, as an undo does. */
+  editAsRestore(ops: readonly Op[]): Promise<void> {
+    const { connection, history, locks, runAction } = this.#uses;
+    const checked = checkOps(ops, connection.limits, true);
+    return runAction(() => {
+      const temporary = this.#takeTemporaryLocks(checked);
+      history.endStep();
+      try {
+        return this.#submit(checked, { large: true }, { cause: "local", isRestore: true });
+      } finally {
+        history.endStep();
+        for (const handle of temporary) locks.release(handle);
+      }
+    });
+  }
+
+  /** Throws `locked` if the lock cache has a blocker for `ops`. */
+  refuseIfLocked(ops: readonly Op[]): void {
+    const blockers = this.#uses.blockersOf(ops);
+    if (blockers[0]) {
+      throw new TenureError("locked", `${blockers[0].name} holds a lock on it`, { blockers });
+    }
   }
 
   skipStep(direction: Direction): boolean {
@@ -172,13 +196,9 @@ export class Editor {
     refusal?: TenureError;
   } {
     if (refusal) return { temporary: [], refusal };
-    const { blockersOf, connection } = this.#uses;
-    const blockers = keep ? blockersOf(ops) : [];
     try {
-      if (blockers[0]) {
-        throw new TenureError("locked", `${blockers[0].name} holds a lock on it`, { blockers });
-      }
-      checkEditSize(ops, connection.limits, large);
+      if (keep) this.refuseIfLocked(ops);
+      checkEditSize(ops, this.#uses.connection.limits, large);
       return { temporary: this.#takeTemporaryLocks(ops) };
     } catch (error) {
       if (!(error instanceof TenureError)) throw error;
@@ -202,7 +222,7 @@ export class Editor {
   #submit(
     ops: Op[],
     { origin, undo = true, carried, large }: EditOptions,
-    { cause, namedLock, step, refusal: foreseen }: Submission,
+    { namedLock, refusal: foreseen, ...about }: Submission,
   ): Promise<void> {
     const { connection, history, replica, vetoers } = this.#uses;
     const lockError = namedLock?.hasEnded ? (namedLock.error ?? lossError("released")) : undefined;
@@ -210,7 +230,7 @@ export class Editor {
     const outcome = deferred();
     const covering = this.#uses.locks.covering(ops, namedLock?.request.owner);
     const locks = namedLock && !covering.includes(namedLock) ? [namedLock, ...covering] : covering;
-    const settings = { cause, undoable: undo !== false, locks, namedLock, carried, large, step };
+    const settings = { ...about, undoable: undo !== false, locks, namedLock, carried, large };
     const edit = new PendingEdit({ ops, origin, outcome }, settings);
     if (refusal) {
       replica.refuseUnshown(edit, refusal);

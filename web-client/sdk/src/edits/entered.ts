@@ -14,7 +14,7 @@ interface Range {
 export interface EditOfInput {
   ops: readonly Op[];
   carried: readonly Carried[] | undefined;
-  /** False for an edit that was stored: it moves the entered text, and adds none. */
+  /** False for a restore, and for an edit that was stored: it moves the entered text, and adds none. */
   isInput: boolean;
 }
 

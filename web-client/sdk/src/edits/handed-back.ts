@@ -117,7 +117,7 @@ export class HandedBackList {
 /** Whether the edit is lost to its author unless an entry has it. */
 function isInput(edit: PendingEdit): boolean {
   const isKept = edit.keepsStep && !edit.step?.handsBack;
-  return edit.error !== undefined && !isKept && !edit.isLeftToAnotherPage;
+  return edit.error !== undefined && !isKept && !edit.isRestore && !edit.isLeftToAnotherPage;
 }
 
 function entryFor({ id, edits, lastSeen }: Failure, reason?: TenureError): HandedBack | undefined {
@@ -126,7 +126,11 @@ function entryFor({ id, edits, lastSeen }: Failure, reason?: TenureError): Hande
   const ops = edits.flatMap((edit) => (edit.error ? edit.ops : []));
   const touched = new Set(ops.map((op) => op.node));
   const content = enteredContent(
-    edits.map(({ ops, carried, error }) => ({ ops, carried, isInput: error !== undefined })),
+    edits.map(({ ops, carried, error, isRestore }) => ({
+      ops,
+      carried,
+      isInput: error !== undefined && !isRestore,
+    })),
     lastSeen,
   );
   const error = reason ?? ((edits.find((edit) => edit.error) ?? first).error as TenureError);

@@ -69,6 +69,12 @@ export class Replica implements VisibleDocument {
     return this.#inFlight;
   }
 
+  /** Resolves when every edit so far is stored or refused. */
+  async settled(): Promise<void> {
+    const calls = [...this.#pending].flatMap((edit) => edit.calls);
+    await Promise.allSettled(calls.map((call) => call.outcome.promise));
+  }
+
   /** Whether concurrent edits to this node are merged. */
   merges(node: string, view: TreeView = this.tree): boolean {
     return mergesKind(this.policy, view.node(node)?.kind);
@@ -312,7 +318,7 @@ export class Replica implements VisibleDocument {
     this.#removePending(edit);
     for (const { ops, origin, outcome } of edit.calls) {
       outcome.reject(error);
-      if (edit.isLeftToAnotherPage) continue;
+      if (edit.isLeftToAnotherPage || edit.isRestore) continue;
       const text = insertedText(ops);
       this.#notifier.emit("refused", { ops, error, origin, nodes, text, handedBackId });
     }

@@ -136,7 +136,8 @@ function fileChanges(old: Recorded["files"], now: Recorded["files"]): AppendOpti
   return [...removed.map((address): [string, null] => [address, null]), ...added];
 }
 
-function keptEdit({ ops, id, undoable, carried, needsLock, large }: PendingEdit): KeptEdit {
+function keptEdit(edit: PendingEdit): KeptEdit {
+  const { ops, id, undoable, carried, needsLock, large, isRestore } = edit;
   return {
     ops,
     id,
@@ -144,6 +145,7 @@ function keptEdit({ ops, id, undoable, carried, needsLock, large }: PendingEdit)
     carried,
     needsLock: needsLock || undefined,
     large: large || undefined,
+    isRestore: isRestore || undefined,
   };
 }
 

@@ -1,6 +1,7 @@
 import { InternalError, TenureError } from "../common/errors.js";
 import { Notifier, type RunAction } from "../common/notifier.js";
 import type { Locks } from "../common/types.js";
+import { SessionRoutes } from "../connection/http.js";
 import type { Message } from "../connection/messages.js";
 import { Outbox } from "../connection/outbox.js";
 import type { SocketSource } from "../connection/socket.js";
@@ -12,6 +13,8 @@ import { History } from "../edits/history.js";
 import { Replica } from "../edits/replica.js";
 import { Files } from "../files/files.js";
 import { FileRoutes } from "../files/routes.js";
+import { sessionHistory } from "../history/session-history.js";
+import type { SessionHistory } from "../history/types.js";
 import { LockCache } from "../locks/cache.js";
 import { OwnLocks } from "../locks/own-locks.js";
 import { lockQueries } from "../locks/queries.js";
@@ -47,6 +50,8 @@ export class Core {
   readonly ownLocks: OwnLocks;
   readonly files: Files;
   readonly editor: Editor;
+  /** `session.history`. The field `history` has the undo stacks. */
+  readonly past: SessionHistory;
   readonly transactions: TransactionRunner;
   readonly lifecycle: Lifecycle;
   readonly kept: KeptWork | undefined;
@@ -80,13 +85,18 @@ export class Core {
     this.vetoers = vetoers;
     this.ownLocks = ownLocks;
     this.locks = lockQueries(cache, replica, connection, notifier);
-    this.files = this.#buildFiles(sockets);
+    const routes = new SessionRoutes(sockets.url, () => this.lifecycle.tokens.current());
+    this.files = this.#buildFiles(routes);
     this.editor = new Editor({
       uploads: this.files.uploads,
       ...{ replica, history, locks: ownLocks, connection, outbox, vetoers, runAction },
       blockersOf: this.locks.blockers,
       isKeepingOffline: () => this.kept !== undefined && connection.status === "offline",
       onEdit: () => this.kept?.writer?.noteUnsavedChange(),
+    });
+    this.past = sessionHistory({
+      ...{ routes, connection, notifier, replica, editor: this.editor },
+      sync: () => this.sync(),
     });
     this.transactions = new TransactionRunner(this.#channel, connection, vetoers);
     this.#inbox = new Inbox({
@@ -123,6 +133,11 @@ export class Core {
       }
     });
 
+  /** No request has the id 0, so this one does nothing; but its reply follows every earlier event. */
+  sync(): Promise<unknown> {
+    return this.outbox.request({ type: "unlock", lock: 0 });
+  }
+
   async #open(url: string): Promise<void> {
     try {
       if (this.kept) await this.kept.open(url, this.#options);
@@ -140,11 +155,11 @@ export class Core {
     if (this.replica.pending.size > 0) this.lifecycle.start();
   }
 
-  #buildFiles(sockets: SocketSource): Files {
+  #buildFiles(routes: SessionRoutes): Files {
     const { connection, notifier, runAction } = this;
     const files = new Files({
       connection,
-      routes: new FileRoutes(sockets.url, () => this.lifecycle.tokens.current()),
+      routes: new FileRoutes(routes),
       onUploadEnded: (address, error) =>
         runAction(() => error && this.editor.failEditsNaming(address, error)),
     });

@@ -109,7 +109,7 @@ export class Inbox {
   }
 
   #applyEvent(event: Event): void {
-    const { channel, connection, ownLocks, peers, replica } = this.#uses;
+    const { channel, connection, notifier, ownLocks, peers, replica } = this.#uses;
     check(event.seq === replica.seq + 1, `event ${event.seq} follows event ${replica.seq}`);
     if (event.type === "edited") {
       // No request has the id 0.
@@ -121,6 +121,9 @@ export class Inbox {
     } else if (event.type === "lock") ownLocks.applyLock(event.lock);
     else if (event.type === "unlocked") ownLocks.applyUnlocked(event);
     else if (event.type === "policy") this.#setPolicy(event.policy);
+    else if ((event.type as string) === "erased") {
+      notifier.emit("erased", { before: (event as unknown as { before: number }).before });
+    }
     // A welcome's peers are already those at its `head`.
     else if (!this.isCatchingUp && event.type === "joined") peers.join(event);
     else if (!this.isCatchingUp && event.type === "left") peers.leave(event.client);

@@ -23,6 +23,7 @@ import { plainText } from "../document/delta.js";
 import { ROOT } from "../document/tree.js";
 import { checkNodes } from "../document/validate.js";
 import { newEntry } from "../edits/handed-back.js";
+import type { SessionHistory } from "../history/types.js";
 import type { TransactionOptions, Work } from "../transactions/types.js";
 import type { Json, Limits, Op, Peer, Policy } from "../wire.js";
 import { Core } from "./core.js";
@@ -39,6 +40,7 @@ const EVENTS: Record<keyof Events, true> = {
   lost: true,
   peers: true,
   policy: true,
+  erased: true,
   status: true,
   error: true,
 };
@@ -84,6 +86,7 @@ export async function connect(
  */
 export class Session {
   readonly locks: Locks;
+  readonly history: SessionHistory;
   /** Rules that are asked before this client's edits, undos and lock requests. */
   readonly vetoers: { add(vetoer: Vetoer): Unsubscribe };
   readonly #core: Core;
@@ -92,6 +95,7 @@ export class Session {
   constructor(core: Core) {
     this.#core = core;
     this.locks = core.locks;
+    this.history = core.past;
     this.vetoers = { add: (vetoer) => core.vetoers.add(vetoer) };
   }
 
@@ -279,15 +283,12 @@ export class Session {
 
   /** Resolves when every edit and file so far is stored or refused. */
   async settled(): Promise<void> {
-    const calls = [...this.#core.replica.pending].flatMap((edit) => edit.calls);
-    const edits = calls.map((call) => call.outcome.promise);
-    await Promise.allSettled([...edits, ...this.#core.files.uploads.outcomes]);
+    await Promise.allSettled([this.#core.replica.settled(), ...this.#core.files.uploads.outcomes]);
   }
 
   /** Makes a round trip, after which the replica has all that the server had before the call. */
   async sync(): Promise<void> {
-    // No request has the id 0, so this does nothing; but its reply follows every earlier event.
-    await this.#core.outbox.request({ type: "unlock", lock: 0 });
+    await this.#core.sync();
   }
 
   /** Undoes this client's latest step, as an edit. Resolves to false if there was none. */
