@@ -14,6 +14,8 @@ fn routes() -> Vec<(&'static str, usize, Value)> {
         ("GET /v1/sessions/{session}", 0, none()),
         ("GET /v1/sessions/{session}/events", 0, none()),
         ("GET /v1/sessions/{session}/locks", 0, none()),
+        ("GET /v1/locks", 2, none()),
+        ("GET /v1/sessions/{session}/labels?node=p1", 0, none()),
         ("GET /v1/sessions/{session}/policy", 0, none()),
         ("GET /v1/sessions/{session}/files/{file}", 0, none()),
         ("POST /v1/sessions/{session}/files", 1, json!("any bytes")),
@@ -22,6 +24,7 @@ fn routes() -> Vec<(&'static str, usize, Value)> {
         ("PUT /v1/sessions/{session}/content?format=markdown", 1, json!("words")),
         ("PUT /v1/sessions/{session}?replace=true", 1, import),
         ("PUT /v1/sessions/{session}/policy", 2, json!({"preempt": "never"})),
+        ("PATCH /v1/sessions/{session}/policy", 2, json!({"preempt": null})),
         ("DELETE /v1/sessions/{session}/locks/{client}/{id}", 2, none()),
         ("DELETE /v1/sessions/{session}/clients/{client}", 2, none()),
         ("DELETE /v1/sessions/{session}", 2, none()),
@@ -72,6 +75,7 @@ async fn no_route_acts_without_a_token_for_its_session_even_for_an_admin() {
         let response = server.call_as(&elsewhere, &fill(route), body).await;
         match route {
             "GET /v1/sessions" => assert_eq!(response.ok()["sessions"], json!([])),
+            "GET /v1/locks" => assert_eq!(response.ok()["locks"], json!([])),
             _ => _ = response.refused(403, "forbidden"),
         }
     }

@@ -52,6 +52,12 @@ impl Text {
         steps.collect()
     }
 
+    /// About the first `units` of the characters, with U+FFFC for each embed.
+    pub fn beginning(&self, units: usize) -> String {
+        let end = units.min(self.units);
+        self.chars.slice(0..end + usize::from(!self.chars.is_boundary(end)))
+    }
+
     /// The run that holds the unit at `offset`, and the offsets that the run covers.
     pub(super) fn run_at(&self, offset: usize) -> Option<(TextRun, Range<usize>)> {
         self.runs.at(offset)

@@ -58,6 +58,11 @@ pub fn check_secret(secret: &str) -> Result<&[u8], String> {
     Ok(secret.as_bytes())
 }
 
+/// In a pattern, `*` stands for any text.
+pub fn matches_any(patterns: &[String], session: &str) -> bool {
+    patterns.iter().any(|it| wildmatch::WildMatchPattern::<'*', '\0'>::new(it).matches(session))
+}
+
 impl Auth {
     pub fn new(settings: AuthSettings) -> Result<Self, String> {
         let AuthSettings { secret, jwks, issuer, audience } = settings;
@@ -115,9 +120,11 @@ impl Permissions {
     }
 
     pub fn covers(&self, session: &str) -> bool {
-        self.sessions
-            .iter()
-            .any(|pattern| wildmatch::WildMatchPattern::<'*', '\0'>::new(pattern).matches(session))
+        matches_any(&self.sessions, session)
+    }
+
+    pub fn session_patterns(&self) -> &[String] {
+        &self.sessions
     }
 
     /// Disjoint ranges, in order, that hold every name that is covered. `None` stands for all names.

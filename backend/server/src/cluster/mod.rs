@@ -5,6 +5,7 @@
 //! their clients resume, as they would after any other loss.
 
 mod link;
+pub mod locks;
 mod long_replies;
 mod master;
 mod slave;
@@ -23,4 +24,5 @@ pub fn routes() -> Router<Arc<Hub>> {
     Router::new()
         .route("/v1/cluster/sessions/{session}", get(master::accept))
         .route("/v1/cluster/watch", get(watch::accept))
+        .route("/v1/cluster/locks", get(locks::accept))
 }

@@ -150,7 +150,9 @@ impl Slave {
                     self.relay(lines.ok_or_else(|| StoreError("the link to the master broke or went silent".into()))?).await?;
                 }
                 Some(command) = registration.commands.recv() => {
-                    last_used = Instant::now();
+                    if command.is_use() {
+                        last_used = Instant::now();
+                    }
                     make_way(is_large(&command)).await;
                     self.forward(command)?;
                 }
@@ -199,6 +201,10 @@ impl Slave {
                 self.reads
                     .insert(id, PendingRead { deadline: Instant::now() + SYNC_TIMEOUT, read });
                 ToMaster::Sync(id)
+            }
+            Command::ListLocks(answer) => {
+                _ = answer.send(Ok(Vec::new()));
+                return Ok(());
             }
             // The master reports to watchers itself. Dropping a link's request refuses the link.
             Command::Watch(_) | Command::Link(..) => return Ok(()),

@@ -4,6 +4,7 @@
 //! come between. One with a `base` is worked out by the server that was called. It is sent with that `base`,
 //! and the engine refuses it if it meets a change that this server had not yet seen.
 
+mod labels;
 mod parent;
 mod surroundings;
 
@@ -19,6 +20,7 @@ use tenure_types::{Error, Limits, LockRecord, Name, Op};
 use crate::hub::Hub;
 use crate::memory_pool::MemoryPool;
 use crate::messages::{ContentCall, WantedContent};
+pub use labels::{Label, labels};
 use parent::Parent;
 pub use parent::title;
 use surroundings::SessionSurroundings;

@@ -84,12 +84,15 @@ fn documents<'a>(
     document: &'a Document,
     parent: &str,
 ) -> impl Iterator<Item = &'a Entry> + use<'a> {
+    document.children(parent).filter(|entry| !is_on_whiteboard(document, entry))
+}
+
+/// Whether the node is a whiteboard or a shape.
+pub fn is_on_whiteboard(document: &Document, entry: &Entry) -> bool {
     let bare =
         |entry: &Entry| Block { id: Some(entry.id.clone()), ..Block::new(entry.kind.clone()) };
-    document.children(parent).filter(move |entry| {
-        let children = document.children(&entry.id).map(bare).collect();
-        !is_whiteboard(&Block { children, ..bare(entry) })
-    })
+    let children = document.children(&entry.id).map(bare).collect();
+    is_whiteboard(&Block { children, ..bare(entry) })
 }
 
 fn ambiguous(windows: &[&Entry]) -> Error {

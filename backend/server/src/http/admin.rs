@@ -1,30 +1,54 @@
-//! The admins' routes: watching sessions, policies, and ending a session, a lock or a
-//! client.
+//! The admins' routes: finding locks, policies, and ending a session, a lock or a client.
 
-use std::convert::Infallible;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
-use axum::response::IntoResponse;
-use futures_util::{StreamExt, stream};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tenure_types::{Done, Name, Policy, PolicyPatch};
-use tokio_util::task::AbortOnDropHandle;
 
 use super::body;
-use super::extract::{Authorized, AuthorizedSession, Path};
+use super::extract::{Authorized, AuthorizedSession, NoQuery, Path, Query, page_size};
 use crate::cluster;
-use crate::fanout::{Outgoing, Watcher};
 use crate::hub::Hub;
-use crate::messages::HttpCall;
+use crate::messages::{HttpCall, LockSearch, SessionLock};
 use crate::refusal::Refusal;
 
-/// Shorter than any proxy's idle timeout.
-const KEEP_ALIVE: Duration = Duration::from_secs(15);
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct LocksQuery {
+    /// A user's id. By default, everyone's locks are listed.
+    user: Option<Name>,
+    /// The most to return.
+    limit: Option<usize>,
+    /// The `next` of the page before.
+    #[serde(alias = "next", alias = "cursor")]
+    after: Option<String>,
+    /// The caller's, on an open server.
+    #[serde(rename = "name")]
+    #[schemars(skip)]
+    _name: Option<String>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct SessionLocks {
+    /// Granted and awaited, by session, client and id.
+    locks: Vec<SessionLock>,
+    next: Option<String>,
+}
+
+pub async fn find_locks(
+    State(hub): State<Arc<Hub>>,
+    Authorized(permissions): Authorized,
+    Query(LocksQuery { user, limit, after, .. }): Query<LocksQuery>,
+) -> Result<Json<SessionLocks>, Refusal> {
+    let sessions = permissions.session_patterns().to_vec();
+    let search = LockSearch { sessions, user, after, size: page_size(limit)? };
+    let (locks, next) = cluster::locks::search(&hub, search).await?.finish();
+    Ok(Json(SessionLocks { locks, next }))
+}
 
 pub async fn delete(
     State(hub): State<Arc<Hub>>,
@@ -94,44 +118,13 @@ pub async fn set_policy(
     policy(State(hub), session).await
 }
 
-/// Server-sent events. The stream ends when the token expires, or its reader falls too far behind.
-pub async fn watch(
+pub async fn change_policy(
     State(hub): State<Arc<Hub>>,
-    Authorized(permissions): Authorized,
-) -> impl IntoResponse {
-    let end = futures_util::future::select(
-        Box::pin(permissions.expiry()),
-        Box::pin(hub.stopping.clone().cancelled_owned()),
-    );
-    let (watcher, source): (_, Box<dyn Send>) = match hub.store.cluster_view() {
-        Some(cluster_view) => {
-            let watcher = Arc::new(Watcher::new(permissions));
-            let merging = tokio::spawn(cluster::watch::merge(hub, cluster_view, watcher.clone()));
-            (watcher, Box::new(AbortOnDropHandle::new(merging)))
-        }
-        None => {
-            let watching = hub.watch(permissions);
-            (watching.watcher.clone(), Box::new(watching))
-        }
-    };
-    // `source` feeds the watcher until it is dropped, so the stream keeps it.
-    let messages = stream::unfold((source, watcher), async |(source, watcher)| {
-        let chunk = match tokio::time::timeout(KEEP_ALIVE, watcher.outbox.next()).await {
-            Ok(Outgoing::Lines(lines)) => {
-                let lines = lines.split_inclusive(|byte| *byte == b'\n');
-                lines.flat_map(|line| [b"data: ", line, b"\n"]).collect::<Vec<_>>().concat()
-            }
-            Ok(Outgoing::Close(_)) => return None,
-            Ok(Outgoing::Ping | Outgoing::Long(_)) | Err(_) => b":\n\n".to_vec(),
-        };
-        Some((chunk, (source, watcher)))
-    });
-    let body =
-        stream::iter([b":\n\n".to_vec()]).chain(messages).take_until(end).map(Ok::<_, Infallible>);
-    let headers = [
-        ("content-type", "text/event-stream"),
-        ("cache-control", "no-store"),
-        ("x-accel-buffering", "no"),
-    ];
-    (headers, Body::from_stream(body))
+    session: AuthorizedSession,
+    _: Query<NoQuery>,
+    body: Body,
+) -> Result<Json<PolicyInForce>, Refusal> {
+    let (change, _held) = body::json(&hub, &session.name, body).await?;
+    hub.call(&session.name, HttpCall::ChangePolicy { change, by: session.user.id.clone() }).await?;
+    policy(State(hub), session).await
 }

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::body::Bytes;
+use axum::extract::RawQuery;
 use axum::http::header::{
     ACCESS_CONTROL_ALLOW_ORIGIN, CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, ETAG,
-    IF_NONE_MATCH, X_CONTENT_TYPE_OPTIONS,
+    IF_NONE_MATCH, LOCATION, X_CONTENT_TYPE_OPTIONS,
 };
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
@@ -74,6 +75,14 @@ fn routes_for<S: Clone + Send + Sync + 'static>(
     image_origins: &[String],
 ) -> Router<S> {
     let mut router = Router::new();
+    // A page's addresses are relative, so it cannot be served a level down. The redirect is relative too.
+    for page in PAGES.into_iter().filter(|page| *page != "/") {
+        let redirect = async move |RawQuery(query): RawQuery| {
+            let query = query.map(|query| format!("?{query}")).unwrap_or_default();
+            (StatusCode::PERMANENT_REDIRECT, [(LOCATION, format!("..{page}{query}"))])
+        };
+        router = router.route(&format!("{page}/"), get(redirect));
+    }
     match assets {
         Ok(assets) => {
             let policy: Arc<str> = security_policy(image_origins).into();
@@ -161,6 +170,8 @@ mod tests {
             assert_eq!(response.headers()[CONTENT_SECURITY_POLICY], security_policy(&[]));
             assert_eq!(response.text().await.unwrap(), "app");
         }
+        let slashed = client().unwrap().get(format!("{url}/dashboard/?session=a%20b")).send().await;
+        assert_eq!(slashed.unwrap().headers()[LOCATION], "../dashboard?session=a%20b");
         for (known, status) in [("W/\"2\"", 304), ("\"1\"", 200)] {
             let request = client().unwrap().get(format!("{url}/assets/app.css"));
             assert_eq!(request.header(IF_NONE_MATCH, known).send().await.unwrap().status(), status);

@@ -8,11 +8,13 @@ mod extract;
 mod files;
 mod guard;
 mod history;
+mod labels;
 mod listing;
 mod monitoring;
 mod openapi;
 mod sessions;
 mod unread_body;
+mod watch;
 
 use std::sync::Arc;
 
@@ -145,15 +147,39 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .body_schema::<PolicyPatch>()
     .returns::<admin::PolicyInForce>();
     api.route(
+        Method::PATCH,
+        "/v1/sessions/{session}/policy",
+        admin::change_policy,
+        "Change some of the overrides; null drops one",
+    )
+    .role(Admin)
+    .body_schema::<PolicyPatch>()
+    .returns::<admin::PolicyInForce>();
+    api.route(Method::GET, "/v1/sessions/{session}/labels", labels::labels, "Name nodes in words")
+        .role(Viewer)
+        .query::<labels::LabelsQuery>()
+        .returns::<labels::Labels>();
+    api.route(
         Method::GET,
         "/v1/sessions/{session}/ws",
         sessions::socket,
         "Open a WebSocket; the token goes in its hello",
     )
     .upgrades();
-    api.route(Method::GET, "/v1/watch", admin::watch, "Watch locks and clients across sessions")
+    api.route(Method::GET, "/v1/watch", watch::watch, "Watch locks and clients across sessions")
         .role(Admin)
         .returns_text("text/event-stream");
+    api.route(
+        Method::GET,
+        "/v1/watch/ws",
+        watch::watch_socket,
+        "Watch on a WebSocket; an admin's token goes in the first message",
+    )
+    .upgrades();
+    api.route(Method::GET, "/v1/locks", admin::find_locks, "Find locks across sessions")
+        .role(Admin)
+        .query::<admin::LocksQuery>()
+        .returns::<admin::SessionLocks>();
     api.route(Method::GET, "/healthz", monitoring::health, "Whether the process is up")
         .returns_text("text/plain");
     api.route(Method::GET, "/readyz", monitoring::readiness, "Whether the store takes writes")

@@ -33,7 +33,16 @@ pub enum Command {
     Read(ReadState),
     /// An admin has begun to watch.
     Watch(Arc<Watcher>),
+    /// Only a master gives any.
+    ListLocks(Answer<Vec<Arc<LockRecord>>>),
     Link(LinkId, LinkCommand),
+}
+
+impl Command {
+    /// Whether it puts off the session's unloading. An admin's look at all sessions does not.
+    pub fn is_use(&self) -> bool {
+        !matches!(self, Self::Watch(_) | Self::ListLocks(_))
+    }
 }
 
 pub struct Messages {

@@ -186,6 +186,12 @@ impl Hub {
         Ok(())
     }
 
+    pub fn loaded_sessions(&self) -> Vec<(Name, Inbox)> {
+        let sessions = self.sessions.lock();
+        let open = sessions.iter().filter(|(_, loaded)| !loaded.inbox.is_closed());
+        open.map(|(name, loaded)| (name.clone(), loaded.inbox.clone())).collect()
+    }
+
     /// Starts to watch the sessions that this server is the master of, now or later.
     pub fn watch(&self, permissions: Permissions) -> WatchGuard {
         let guard = self.watchers.add(Arc::new(Watcher::new(permissions)));

@@ -6,7 +6,9 @@
 mod closing;
 mod content;
 pub mod link;
+mod lock_page;
 pub mod long;
+mod policy_change;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
@@ -16,6 +18,8 @@ use tenure_types::{Error, Name, PolicyPatch, RawJson, Resume, User};
 
 pub use closing::Closing;
 pub use content::{ContentCall, WantedContent};
+pub use lock_page::{LockPage, LockSearch, SessionLock};
+pub use policy_change::PolicyChange;
 
 const MAX_NAME_BYTES: usize = 256;
 
@@ -60,6 +64,7 @@ pub enum HttpCall {
     BreakLock { client: Name, id: u64, by: Name },
     Dismiss { client: Name, by: Name },
     SetPolicy { overrides: PolicyPatch, by: Name },
+    ChangePolicy { change: PolicyChange, by: Name },
     Delete { by: Name },
 }
 

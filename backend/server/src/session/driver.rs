@@ -159,6 +159,7 @@ impl Driver {
                     }
                 }
                 Some(command) = registration.commands.recv(), if takes_input => {
+                    let mut is_used = command.is_use();
                     self.handle(command).await?;
                     // The commands that are already waiting share this one's batch.
                     for _ in 0..registration.commands.len() {
@@ -166,9 +167,12 @@ impl Driver {
                             break;
                         }
                         let Ok(command) = registration.commands.try_recv() else { break };
+                        is_used |= command.is_use();
                         self.handle(command).await?;
                     }
-                    unload_at = clock.now() + unload_ms;
+                    if is_used {
+                        unload_at = clock.now() + unload_ms;
+                    }
                 }
             }
         }
@@ -216,6 +220,10 @@ impl Driver {
                     .publisher
                     .batch
                     .deliver(Delivery::Deferred(read(exists.then_some(replica))));
+            }
+            Command::ListLocks(answer) => {
+                let locks = self.master.replica().shared_locks();
+                self.router.publisher.batch.defer(move || _ = answer.send(Ok(locks)));
             }
             Command::Watch(watcher) => self.add_watcher(watcher),
             Command::Link(link, command) => {
@@ -366,6 +374,9 @@ impl Driver {
             }
             HttpCall::BreakLock { client, id, by } => self.master.break_lock(&client, id, &by, now),
             HttpCall::SetPolicy { overrides, by } => self.master.set_policy(overrides, &by, now),
+            HttpCall::ChangePolicy { change, by } => change
+                .applied_to(self.master.replica().overrides(), self.hub.limits())
+                .and_then(|overrides| self.master.set_policy(overrides, &by, now)),
             HttpCall::Dismiss { client, by } => {
                 let outcome = self.master.remove_client(&client, &by, now);
                 self.route_outputs()?;
