@@ -1,47 +1,59 @@
 import { Check, Play, TriangleAlert } from "lucide-react";
 import { type ReactNode, useCallback, useEffect, useState } from "react";
 import { Avatar } from "../shell/Avatar.js";
+import type { Scene } from "./cast.js";
 import { Stage } from "./Stage.js";
-import { OFFERS, type Scene } from "./scenes.js";
+import { OFFERS, type Outcome, paced } from "./scenes.js";
 
 /** How long the merged fee stays on the stage before the second scene begins. */
 const SCENE_GAP_MS = 2800;
 
 const SCENES = {
-  merge: {
-    title: "Merged silently",
-    Icon: TriangleAlert,
-    moral: "Nobody wrote that, and nobody was told.",
-  },
-  lock: {
-    title: "With Tenure’s locks",
-    Icon: Check,
-    moral: "Bob is told, keeps his text, and asks.",
-  },
+  merge: { title: "Merged silently", Icon: TriangleAlert },
+  lock: { title: "With Tenure’s locks", Icon: Check },
 };
 
-/** Plays both scenes in turn, until the visitor takes over, and keeps each result in view. */
-export function Demo(): ReactNode {
+const TAKEN_OVER: Outcome = { words: "You took over. Choose the scene to play it again." };
+
+/** Plays both scenes in turn, until the visitor takes over, and keeps each outcome in view. */
+export function Demo({ onToken }: { onToken(): void }): ReactNode {
   const [playback, setPlayback] = useState({
     scene: "merge" as Scene,
     number: 0,
     autoAdvance: true,
   });
-  const [fees, setFees] = useState<Partial<Record<Scene, string>>>({});
+  const [outcomes, setOutcomes] = useState<Partial<Record<Scene, Outcome>>>({});
+  const [isHidden, setHidden] = useState(document.hidden);
   const { scene, number, autoAdvance } = playback;
+  const outcome = outcomes[scene];
   const start = useCallback((next: Scene) => {
-    setFees((old) => ({ ...old, [next]: undefined }));
+    setOutcomes((old) => ({ ...old, [next]: undefined }));
     setPlayback((old) => ({ scene: next, number: old.number + 1, autoAdvance: false }));
   }, []);
-  const onEnd = useCallback((fee: string) => setFees((old) => ({ ...old, [scene]: fee })), [scene]);
-  // Setting a policy takes an admin. Without one, the first scene is passed over.
-  const onFail = useCallback(() => number === 0 && start("lock"), [number, start]);
+  const onEnd = useCallback(
+    (ended: Outcome) => setOutcomes((old) => ({ ...old, [scene]: old[scene] ?? ended })),
+    [scene],
+  );
+  const takeOver = () => {
+    onEnd(TAKEN_OVER);
+    setPlayback((old) => ({ ...old, autoAdvance: false }));
+  };
+
+  // A hidden tab's timers may run once a minute, and Ada's lock would turn idle between her keys.
+  useEffect(() => {
+    const onChange = () => {
+      setHidden(document.hidden);
+      if (!document.hidden && !outcome) setPlayback((old) => ({ ...old, number: old.number + 1 }));
+    };
+    document.addEventListener("visibilitychange", onChange);
+    return () => document.removeEventListener("visibilitychange", onChange);
+  }, [outcome]);
 
   useEffect(() => {
-    if (!autoAdvance || fees.merge === undefined) return;
-    const timer = setTimeout(start, SCENE_GAP_MS, "lock");
+    if (!autoAdvance || !outcome) return;
+    const timer = setTimeout(start, outcome.fee ? paced(SCENE_GAP_MS) : 0, "lock");
     return () => clearTimeout(timer);
-  }, [autoAdvance, fees.merge, start]);
+  }, [autoAdvance, outcome, start]);
 
   return (
     <section className="demo" aria-label="Two people edit one clause">
@@ -55,8 +67,9 @@ export function Demo(): ReactNode {
       </p>
       <div className="scenes">
         {(["merge", "lock"] as const).map((name) => {
-          const { title, Icon, moral } = SCENES[name];
-          const fee = fees[name];
+          const { title, Icon } = SCENES[name];
+          const ended = outcomes[name];
+          const waiting = isHidden && name === scene && "Plays when this tab is shown.";
           return (
             <button
               key={name}
@@ -68,13 +81,11 @@ export function Demo(): ReactNode {
               <span className="row">
                 <Play /> {title}
               </span>
-              <strong>{fee ?? "…"}</strong>
+              <strong className={ended && !ended.fee ? "unplayed" : undefined}>
+                {ended ? (ended.fee ?? "Not played") : "…"}
+              </strong>
               <span className="row moral">
-                {fee !== undefined && (
-                  <>
-                    <Icon /> {moral}
-                  </>
-                )}
+                {ended?.fee && <Icon />} {ended?.words ?? waiting}
               </span>
             </button>
           );
@@ -83,13 +94,11 @@ export function Demo(): ReactNode {
       <Stage
         key={number}
         scene={scene}
+        isPlaying={!outcome && !isHidden}
         onEnd={onEnd}
-        onFail={onFail}
-        onTakeOver={() => setPlayback((old) => ({ ...old, autoAdvance: false }))}
+        onTakeOver={takeOver}
+        onToken={onToken}
       />
-      <p className="muted hint">
-        These are two live clients of this server. Click into either one and type.
-      </p>
     </section>
   );
 }

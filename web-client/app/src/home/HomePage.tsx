@@ -7,11 +7,11 @@ import { Page } from "../shell/Page.js";
 import { toast } from "../shell/Toasts.js";
 import { TokenPrompt } from "../shell/TokenPrompt.js";
 import { adoptToken } from "../shell/token.js";
+import { sessionFor } from "./cast.js";
 import { Demo } from "./Demo.js";
 import { Opening } from "./Opening.js";
 import { SessionList } from "./SessionList.js";
 import { Start } from "./Start.js";
-import { sessionFor } from "./scenes.js";
 import { useDroppedFiles } from "./useDroppedFiles.js";
 import { useSessions } from "./useSessions.js";
 import "./home.css";
@@ -73,7 +73,7 @@ function Home({ onToken }: { onToken(): void }): ReactNode {
             onFilter={setFilter}
             onMore={() => setCount(count + MORE_SHOWN)}
           />
-          <Demonstration access={access} />
+          <Demonstration access={access} onToken={onToken} />
         </>
       )}
     </div>
@@ -86,8 +86,12 @@ function ForViewer(): ReactNode {
 }
 
 /** It writes to sessions of its own, so not every token can see it. */
-function Demonstration({ access }: { access: Access }): ReactNode {
-  if (access.isViewer || !allows(access, sessionFor("lock"))) {
+function Demonstration({ access, onToken }: { access: Access; onToken(): void }): ReactNode {
+  if (
+    access.isViewer ||
+    !allows(access, sessionFor("lock")) ||
+    !allows(access, sessionFor("merge"))
+  ) {
     return (
       <p className="muted">
         The demonstration of locks needs an editor’s token that allows <code>demo-*</code>.
@@ -96,7 +100,7 @@ function Demonstration({ access }: { access: Access }): ReactNode {
   }
   return (
     <>
-      <Demo />
+      <Demo onToken={onToken} />
       <nav className="places" aria-label="Try it">
         {PAGE_LINKS.filter(([page]) => mayOpen(access, page)).map(([page, Icon, title, about]) => (
           <a key={page} className="card" href={linkTo(page)}>

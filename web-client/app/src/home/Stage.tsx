@@ -1,92 +1,125 @@
-import { type ReactNode, useEffect, useRef, useState } from "react";
-import { TenureProvider, useSession } from "tenure-client/react";
+import type { Editor } from "@tiptap/react";
+import { type ReactNode, useEffect, useState } from "react";
+import { type Session, TenureError } from "tenure-client";
+import { TenureProvider } from "tenure-client/react";
 import { Prose } from "../editor/Prose.js";
 import { RefusedText } from "../editor/RefusedText.js";
 import { useBoundEditor } from "../editor/useBoundEditor.js";
 import { Avatar } from "../shell/Avatar.js";
-import { SERVER } from "../shell/address.js";
-import { ConnectionBanner } from "../shell/ConnectionBanner.js";
-import { NotConnected } from "../shell/NotConnected.js";
-import { token } from "../shell/token.js";
-import { type Actor, feeIn, play, prepare, type Scene, sessionFor, WINDOW } from "./scenes.js";
+import { Notice } from "../shell/Notice.js";
+import { TokenPrompt } from "../shell/TokenPrompt.js";
+import { type Cast, joinScene, type Scene } from "./cast.js";
+import { type Outcome, play, WINDOW } from "./scenes.js";
 
 /** Long enough that Ada still has her lock while the visitor looks around. */
 const IDLE_MS = 120_000;
 
 interface StageProps {
   scene: Scene;
-  /** Gets the fee that the scene ended with. */
-  onEnd(fee: string): void;
-  onFail(): void;
-  /** The visitor has taken over, which stops the scene. */
+  /** The scene begins when this turns true, and stops when it turns false. */
+  isPlaying: boolean;
+  onEnd(outcome: Outcome): void;
+  /** The visitor has gone into one of the two screens. */
   onTakeOver(): void;
+  onToken(): void;
 }
 
-export function Stage({ scene, onEnd, onFail, onTakeOver }: StageProps): ReactNode {
-  const [ada, setAda] = useState<Actor>();
-  const [bob, setBob] = useState<Actor>();
-  const [failure, setFailure] = useState<string>();
-  const playing = useRef<AbortController>(undefined);
+interface Connection {
+  cast?: Cast;
+  /** Why one of the two is not online. */
+  error?: Error;
+  /** Whether that one has stopped trying. */
+  isClosed?: boolean;
+}
+
+function useCast(scene: Scene): Connection {
+  const [connection, setConnection] = useState<Connection>({});
+  useEffect(() => {
+    const controller = new AbortController();
+    const show = (next: Connection) => controller.signal.aborted || setConnection(next);
+    const follow = (cast: Cast) => {
+      const both = Object.values(cast);
+      const update = () => {
+        const withStatus = (wanted: string) => both.find(({ status }) => status === wanted);
+        const closed = withStatus("closed");
+        show({ cast, error: (closed ?? withStatus("offline"))?.error, isClosed: Boolean(closed) });
+      };
+      for (const session of both) session.on("status", update);
+      update();
+    };
+    joinScene(scene, controller.signal).then(follow, (error) => show({ error, isClosed: true }));
+    return () => controller.abort();
+  }, [scene]);
+  return connection;
+}
+
+export function Stage({ scene, isPlaying, onEnd, onTakeOver, onToken }: StageProps): ReactNode {
+  const { cast, error, isClosed } = useCast(scene);
+  const [ada, setAda] = useState<Editor>();
+  const [bob, setBob] = useState<Editor>();
 
   useEffect(() => {
-    if (!ada || !bob) return;
-    const controller = new AbortController();
-    playing.current = controller;
-    const run = async () => {
-      await prepare(scene, ada.session);
-      await play(scene, ada, bob, controller.signal);
-      onEnd(feeIn(ada.session));
-    };
-    run().catch((error: Error) => {
-      if (controller.signal.aborted) return;
-      setFailure(error.message);
-      onFail();
-    });
-    return () => controller.abort();
-  }, [scene, ada, bob, onEnd, onFail]);
+    if (isPlaying && isClosed) onEnd({ words: `Ada and Bob are not connected: ${error?.message}` });
+  }, [isPlaying, isClosed, error, onEnd]);
 
-  const takeOver = () => {
-    playing.current?.abort();
-    onTakeOver();
-  };
-  const paneFor = (name: string, onReady: (actor: Actor) => void) => (
-    <section className="pane card" aria-label={`${name}’s screen`} onFocus={takeOver}>
+  useEffect(() => {
+    if (!isPlaying || !cast || !ada || !bob) return;
+    const controller = new AbortController();
+    const { signal } = controller;
+    play(scene, { session: cast.Ada, editor: ada }, { session: cast.Bob, editor: bob }, signal)
+      .catch((failure: Error) => ({ words: `The scene could not be set: ${failure.message}` }))
+      .then((outcome) => signal.aborted || onEnd(outcome));
+    return () => controller.abort();
+  }, [scene, isPlaying, cast, ada, bob, onEnd]);
+
+  if (error instanceof TenureError && error.code === "unauthorized") {
+    return <TokenPrompt reason={error.message} onToken={onToken} />;
+  }
+  if (isClosed && !cast) return null;
+  const paneFor = (name: keyof Cast, onReady: (editor: Editor) => void) => (
+    <section className="pane card" aria-label={`${name}’s screen`} onFocus={onTakeOver}>
       <header className="row">
         <Avatar user={name} name={name} /> <strong>{name}’s screen</strong>
       </header>
-      <TenureProvider
-        server={SERVER}
-        session={sessionFor(scene)}
-        name={name}
-        token={token.get()}
-        fallback={(error) => <NotConnected what="the demonstration" error={error} />}
-      >
-        <Screen onReady={onReady} />
-      </TenureProvider>
+      {cast ? (
+        <TenureProvider session={cast[name]}>
+          <Screen onReady={onReady} />
+        </TenureProvider>
+      ) : (
+        <Notice busy title="Opening the demonstration…" />
+      )}
     </section>
   );
   return (
     <div className="stage">
-      {failure && (
+      {error && (
         <p className="error" role="alert">
-          This scene could not be played: {failure}
+          {isClosed ? `Disconnected: ${error.message}.` : "Offline. Reconnecting…"}
         </p>
       )}
       {paneFor("Ada", setAda)}
       {paneFor("Bob", setBob)}
+      {cast && !error && <Hint ada={cast.Ada} bob={cast.Bob} />}
     </div>
   );
 }
 
-function Screen({ onReady }: { onReady(actor: Actor): void }): ReactNode {
-  const session = useSession();
+function Hint({ ada, bob }: { ada: Session; bob: Session }): ReactNode {
+  return (
+    <p className="muted hint">
+      These are two live clients of this server. Click into either one and type.
+      {ada.self.name === bob.self.name && " Your token gives both your own name."}
+    </p>
+  );
+}
+
+function Screen({ onReady }: { onReady(editor: Editor): void }): ReactNode {
   const editor = useBoundEditor(WINDOW, "Text", { idle_ms: IDLE_MS });
   useEffect(() => {
-    if (editor) onReady({ session, editor });
-  }, [session, editor, onReady]);
+    if (editor) onReady(editor);
+  }, [editor, onReady]);
   return (
     <>
-      <ConnectionBanner />
       {editor && <Prose editor={editor} />}
       <RefusedText editorFor={() => editor ?? undefined} />
     </>

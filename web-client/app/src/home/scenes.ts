@@ -5,20 +5,23 @@ import type { Op, Session } from "tenure-client";
 import { blockPosition, requestBlock } from "tenure-client/prosemirror";
 import { heading, paragraph, windowOps } from "../editor/sample.js";
 import { seed } from "../editor/windows.js";
-import { SERVER } from "../shell/address.js";
-import { stored } from "../shell/storage.js";
-import { token } from "../shell/token.js";
-
-/** `merge` is a session whose policy merges every kind, as other servers always do. */
-export type Scene = "merge" | "lock";
+import { call } from "../shell/api.js";
+import { reasonFor } from "../shell/reasons.js";
+import type { Scene } from "./cast.js";
 
 export interface Actor {
   session: Session;
   editor: Editor;
 }
 
+/** How a scene ended. Without a `fee` it did not show its point, and `words` say why. */
+export interface Outcome {
+  fee?: string;
+  words: string;
+}
+
 export const WINDOW = "terms";
-export const CLAUSE = "terms.2";
+const CLAUSE = "terms.2";
 const OPENING = "The Client pays $";
 export const OFFERS = { Ada: "12,000", Bob: "8,500" };
 
@@ -30,55 +33,57 @@ const DOCUMENT: Op[] = windowOps(
   paragraph("Extra work needs written approval."),
 );
 
-const visit = stored("sessionStorage", "demo");
+const KEYSTROKE_MS = 190;
+const PAUSE_MS = 900;
+const POLL_MS = 20;
 
-/** Each tab has its own sessions, so that visitors do not meet. */
-export function sessionFor(scene: Scene): string {
-  if (!visit.get()) visit.set(Math.random().toString(36).slice(2, 8));
-  return `demo-${visit.get()}-${scene}`;
+const sleep = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** A visitor who wants less motion gets the results without the pauses. */
+export function paced(ms: number): number {
+  return matchMedia("(prefers-reduced-motion: reduce)").matches ? 0 : ms;
 }
 
 /** What the clause now says the fee is. */
-export function feeIn(session: Session): string {
+function feeIn(session: Session): string {
   return /\$\S*/.exec(session.plainText(CLAUSE))?.[0] ?? "";
 }
 
-/** Puts the document back as it began, and for `merge` sets the policy. */
-export async function prepare(scene: Scene, session: Session): Promise<void> {
-  if (scene === "merge" && !session.policy.merge.includes("*")) {
-    const bearer = token.get();
-    const response = await fetch(new URL(`v1/sessions/${session.name}/policy`, SERVER), {
-      method: "PUT",
-      headers: {
-        "content-type": "application/json",
-        ...(bearer && { authorization: `Bearer ${bearer}` }),
-      },
-      body: JSON.stringify({ merge: ["*"], writes: "open" }),
-    });
-    if (!response.ok) throw new Error((await response.json()).message);
-  }
+/** Puts the document back as it began. */
+async function resetDocument(session: Session): Promise<void> {
   if (!session.node(WINDOW)) return seed(session, DOCUMENT);
   const ops: Op[] = [{ op: "remove", node: WINDOW }, ...DOCUMENT];
   await session.withLock("root", (lock) => lock.edit(ops, { undo: false }), { wait: 5000 });
 }
 
-const KEYSTROKE_MS = 190;
-const PAUSE_MS = 900;
+/** Has paragraphs merge or not, as the scene needs. If that cannot be, it resolves to the reason. */
+async function fitPolicy(scene: Scene, session: Session): Promise<string | undefined> {
+  const merges = session.policy.merge.some((kind) => kind === "*" || kind === "paragraph");
+  if (merges === (scene === "merge")) return;
+  if (session.self.role !== "admin") {
+    const policy = merges ? "merges paragraphs and takes no lock on them" : "does not merge text";
+    return `This server ${policy}. Only an admin can change that for the scene.`;
+  }
+  const body = JSON.stringify({ merge: merges ? [] : ["*"] });
+  await call(["sessions", session.name, "policy"], { method: "PUT", body });
+}
 
-/** Plays a scene at a person's pace. It throws the signal's reason once that aborts. */
+/** Plays a scene at a person's pace, and says what came of it. It throws once `signal` aborts. */
 export async function play(
   scene: Scene,
   ada: Actor,
   bob: Actor,
   signal: AbortSignal,
-): Promise<void> {
+): Promise<Outcome> {
+  const sessions = [ada.session, bob.session];
   // Each step waits until both have seen the last, so a slow link changes only the pace.
   const pause = async (ms: number) => {
-    const sleep = (time: number) => new Promise((resolve) => setTimeout(resolve, time));
     // A lock request is not an edit, so only a round trip shows that it has been decided.
-    const caughtUp = ({ session }: Actor) => [session.settled(), session.sync()];
-    await Promise.allSettled([sleep(ms), ...caughtUp(ada), ...caughtUp(bob)]);
-    while (ada.session.seq !== bob.session.seq && !signal.aborted) await sleep(20);
+    const roundTrips = sessions.flatMap((it) => [it.settled(), it.sync()]);
+    await Promise.allSettled([sleep(paced(ms)), ...roundTrips]);
+    const isBehind = () =>
+      ada.session.seq !== bob.session.seq || sessions.some((it) => it.status !== "online");
+    while (isBehind() && !signal.aborted) await sleep(POLL_MS);
     signal.throwIfAborted();
   };
   const selectFee = async ({ editor, session }: Actor) => {
@@ -91,6 +96,9 @@ export async function play(
     await pause(KEYSTROKE_MS);
   };
 
+  await resetDocument(ada.session);
+  const obstacle = await fitPolicy(scene, ada.session);
+  if (obstacle) return { words: obstacle };
   await pause(PAUSE_MS);
   await selectFee(ada);
   await selectFee(bob);
@@ -98,8 +106,32 @@ export async function play(
     await press(ada, key);
     await press(bob, OFFERS.Bob[index]);
   }
-  if (scene === "merge") return;
+  const fee = feeIn(ada.session);
+  const surprise = surpriseIn(scene, ada.session, bob.session);
+  if (surprise) return { words: surprise };
+  if (scene === "merge") return { fee, words: "Nobody wrote that, and nobody was told." };
+
   await selectFee(bob);
-  // The visitor decides how this ends. Bob's tag shows it either way.
-  requestBlock(bob.editor.view, CLAUSE, { note: "May I?" }).catch(() => {});
+  let words = "Bob is told, keeps his text, and asks.";
+  // The visitor decides how the request ends. Bob's tag shows it either way.
+  requestBlock(bob.editor.view, CLAUSE, { note: "May I?" }).catch((error) => {
+    words = `Bob is told, and keeps his text. He could not ask: ${reasonFor(bob.session, error)}`;
+  });
+  await pause(0);
+  return { fee, words };
+}
+
+/** How the typing ended, if not as the scene's moral has it. */
+function surpriseIn(scene: Scene, ada: Session, bob: Session): string | undefined {
+  for (const [name, session] of Object.entries({ Ada: ada, Bob: bob })) {
+    const isExpected = (code: string) => scene === "lock" && session === bob && code === "locked";
+    const refused = session.handedBack.find(({ error }) => !isExpected(error.code));
+    if (refused) return `${name}’s typing was refused: ${reasonFor(session, refused.error)}`;
+  }
+  const fee = feeIn(ada);
+  const isAsTold =
+    scene === "lock"
+      ? fee === `$${OFFERS.Ada}` && bob.handedBack.some(({ text }) => text === OFFERS.Bob)
+      : fee.length === `$${OFFERS.Ada}${OFFERS.Bob}`.length;
+  return isAsTold ? undefined : `Something else changed the session, and the fee became ${fee}.`;
 }
