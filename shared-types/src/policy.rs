@@ -97,6 +97,12 @@ pub struct ModeDeclaration {
     pub read_only: bool,
 }
 
+impl PolicyPatch {
+    pub fn overrides_any(&self) -> bool {
+        *self != Self::default()
+    }
+}
+
 impl Policy {
     /// Whether concurrent edits to nodes of this kind merge.
     pub fn merges(&self, kind: &str) -> bool {

@@ -11,6 +11,7 @@ mod content;
 mod database_faults;
 mod failover;
 mod files;
+mod finding_locks;
 mod large_messages;
 mod libpq;
 mod links;

@@ -22,6 +22,44 @@ async fn a_policy_binds_at_once_names_its_author_and_survives_a_crash() {
 }
 
 #[tokio::test]
+async fn patches_of_different_fields_both_stand_and_a_bad_one_changes_nothing() {
+    let server = Server::start().await;
+    let patch = async |change| server.call("PATCH /v1/sessions/doc/policy", change).await;
+    patch(json!({"writes": "locked"})).await.refused(404, "missing");
+    server.post_edit(json!({"ops": op::seed()})).await.ok();
+    tokio::join!(patch(json!({"writes": "locked"})), patch(json!({"preempt": "never"})));
+    for bad in [json!({"writes": null, "merge": 1}), json!({"write": null}), json!([])] {
+        patch(bad).await.refused(400, "bad_request");
+    }
+    assert_eq!(
+        patch(json!({})).await.ok()["overrides"],
+        json!({"writes": "locked", "preempt": "never"})
+    );
+    assert_eq!(patch(json!({"writes": null})).await.ok()["overrides"], json!({"preempt": "never"}));
+}
+
+#[tokio::test]
+async fn stored_sessions_with_overrides_are_marked_also_those_that_an_older_format_left() {
+    let server = Server::start().await;
+    let policies = [("Été-1", json!({"writes": "locked"})), ("été-2", json!({})), ("x", json!({}))];
+    for (session, overrides) in policies {
+        let path = format!("/v1/sessions/{session}/policy");
+        server.call(&format!("PUT {path}"), json!({"preempt": "never"})).await.ok();
+        server.call(&format!("PUT {path}"), overrides).await.ok();
+    }
+    let marked = json!([{"name": "Été-1", "seq": 2, "occupied": false, "overridden": true}]);
+    assert_eq!(server.fetch("/v1/sessions?overridden=true").await["sessions"], marked);
+    let found = server.fetch("/v1/sessions?contains=ÉTÉ").await;
+    assert_includes(&found["sessions"], json!([{"name": "Été-1"}, {"name": "été-2"}]));
+
+    let setup = server.terminate().await;
+    setup.open_store().execute("UPDATE sessions SET overridden = NULL", []).unwrap();
+    let server = setup.start().await;
+    let listed = async || server.fetch("/v1/sessions?overridden=true").await["sessions"].clone();
+    assert!(eventually(async || (listed().await == marked).then_some(())).await.is_some());
+}
+
+#[tokio::test]
 async fn a_policy_that_makes_no_sense_is_refused_and_creates_nothing() {
     let server = Server::start().await;
     for (policy, cause) in [

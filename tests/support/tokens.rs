@@ -83,6 +83,18 @@ impl Server {
         self.call_as(&token("boss", "admin"), &format!("{route}{joint}name=boss"), body).await
     }
 
+    /// Every page of `/v1/locks`, with each lock as its session and first target.
+    pub async fn find_locks(&self, query: &str) -> Vec<String> {
+        let (mut found, mut after) = (Vec::new(), String::new());
+        loop {
+            let page = self.fetch(&format!("/v1/locks?after={after}&{query}")).await;
+            let name = |lock: &Value| format!("{} {}", lock["session"], lock["targets"][0]);
+            found.extend(page.items("locks").iter().map(|lock| name(lock).replace('"', "")));
+            let Some(next) = page["next"].as_str() else { return found };
+            after = next.into();
+        }
+    }
+
     /// The body of a `GET` by the admin `boss`, which must succeed.
     pub async fn fetch(&self, path: &str) -> Value {
         self.call(&format!("GET {path}"), Value::Null).await.ok()

@@ -29,6 +29,7 @@ async fn run(hub: Arc<Hub>) {
     tokio::join!(
         load_masterless_sessions(&hub),
         forget_departures(&hub),
+        async { warn_on_failure("mark overridden policies", mark_overrides(&hub).await) },
         drop_old_history(&hub),
         catch_observers_up(&hub)
     );
@@ -76,6 +77,22 @@ async fn forget_departures(hub: &Hub) {
         );
         sleep(HOUR).await;
     }
+}
+
+/// Reads each session that an older format left unmarked, one at a time.
+async fn mark_overrides(hub: &Hub) -> Result<()> {
+    let mut after = Name::from("");
+    while let Some(name) = hub.store.with_unknown_overrides(&after, 1).await?.pop() {
+        let marking = async {
+            let head = hub.store.session(&name).await?.head;
+            let replica = store::restore(&*hub.store, &name, head).await?.replica;
+            let overridden = store::blocking(move || Ok(replica.overrides().overrides_any()));
+            hub.store.set_overridden(&name, overridden.await?).await
+        };
+        warn_on_failure(&format!("read the policy of session {name:?}"), marking.await);
+        after = name;
+    }
+    Ok(())
 }
 
 async fn drop_old_history(hub: &Hub) {

@@ -32,8 +32,7 @@ pub async fn search(hub: &Arc<Hub>, search: LockSearch) -> Result<LockPage, Erro
             }
         }
         let mut page = search_here(hub, search).await.ok_or_else(incomplete)?;
-        let view = hub.store.cluster_view();
-        for server in view.map(|it| it.borrow().other_servers.clone()).into_iter().flatten() {
+        for server in hub.store.other_servers().await? {
             let found = search_there(hub, &server, &page.search).await;
             page.merge(found.ok_or_else(incomplete)?);
         }

@@ -16,13 +16,19 @@ use crate::refusal::Refusal;
 use crate::store::SessionSummary;
 use crate::threads::make_way;
 
-const KNOWN_PARAMETERS: [&str; 6] = ["mine", "limit", "after", "next", "cursor", "name"];
+const KNOWN_PARAMETERS: [&str; 8] =
+    ["mine", "overridden", "contains", "limit", "after", "next", "cursor", "name"];
 
 #[derive(Deserialize, JsonSchema)]
 pub struct ListQuery {
     /// Lets a viewer or an editor list the sessions that the token covers.
     #[serde(default)]
     mine: bool,
+    /// Lists only the sessions whose policy an admin has overridden.
+    #[serde(default)]
+    overridden: bool,
+    /// Lists only the names that contain this text, in any case.
+    contains: Option<String>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -35,7 +41,7 @@ pub struct Sessions {
 pub async fn list(
     State(hub): State<Arc<Hub>>,
     Authorized(permissions): Authorized,
-    Query(ListQuery { mine }): Query<ListQuery>,
+    Query(ListQuery { mine, overridden, contains }): Query<ListQuery>,
     Query(parameters): Query<Vec<(String, String)>>,
     Query(page): Query<PageQuery>,
 ) -> Result<Json<Sessions>, Refusal> {
@@ -47,6 +53,11 @@ pub async fn list(
     }
     let size = page_size(page.limit)?;
     let (mut sessions, batch) = (Vec::new(), (size + 1).max(256));
+    let contains = contains.map(|text| text.to_lowercase());
+    let is_wanted = |session: &SessionSummary| {
+        (session.overridden || !overridden)
+            && contains.as_ref().is_none_or(|text| session.name.to_lowercase().contains(text))
+    };
     let ranges = permissions.name_ranges();
     let mut after = Some(Name::from(page.after.unwrap_or_default().replace('\0', "")));
     while let Some(from) = after.filter(|_| sessions.len() <= size) {
@@ -57,7 +68,7 @@ pub async fn list(
         after = listed.get(batch - 1).map(|last| last.name.clone());
         for session in listed {
             make_way(false).await;
-            if permissions.covers(&session.name) {
+            if is_wanted(&session) && permissions.covers(&session.name) {
                 sessions.push(session);
             }
         }

@@ -38,6 +38,8 @@ pub struct Journal {
     has_appended: bool,
     /// Whether the store was last told that the session has clients.
     occupied: bool,
+    /// What this master last told the store of the policy.
+    overridden: Option<bool>,
     snapshots: Snapshots,
     feeds: Option<SessionFeeds>,
     state: WriteState,
@@ -87,6 +89,7 @@ impl Journal {
             terms,
             has_appended: false,
             occupied: restored.replica.members().len() > 0,
+            overridden: None,
             snapshots: Snapshots::new(hub.clone(), name.clone(), &restored),
             state: WriteState::Idle,
         };
@@ -156,6 +159,7 @@ impl Journal {
         let mut batch = std::mem::take(batch);
         self.snapshots.take_if_due(&mut batch, replica);
         let occupied = replica.members().len() > 0;
+        let overridden = replica.overrides().overrides_any();
         let mut append = Append {
             session: self.name.clone(),
             epoch: self.epoch,
@@ -164,6 +168,8 @@ impl Journal {
             initial_snapshot: self.initial_snapshot.take(),
             terms: (!self.has_appended).then(|| self.terms.clone()),
             occupied: (occupied != self.occupied).then_some(occupied),
+            overridden: (self.overridden.replace(overridden) != Some(overridden))
+                .then_some(overridden),
             departures: Vec::new(),
             time: self.hub.clock.now(),
         };

@@ -29,6 +29,7 @@ struct StoredSession {
     head: u64,
     kept_after: u64,
     occupied: bool,
+    overridden: bool,
     terms: Vec<MasterTerm>,
     /// By their last `seq`.
     chunks: BTreeMap<u64, Chunk>,
@@ -142,6 +143,7 @@ impl Store for MemoryStore {
             session.terms = terms;
         }
         session.occupied = append.occupied.unwrap_or(session.occupied);
+        session.overridden = append.overridden.unwrap_or(session.overridden);
         for departure in append.departures {
             let client = departure.member.client.clone();
             session.departures.insert(client, StoredDeparture { time: append.time, departure });
@@ -181,7 +183,12 @@ impl Store for MemoryStore {
 
     async fn list(&self, after: &str, limit: usize) -> Result<Vec<SessionSummary>> {
         self.select(after, limit, |name, it| {
-            Some(SessionSummary { name: name.clone(), seq: it.head, occupied: it.occupied })
+            Some(SessionSummary {
+                name: name.clone(),
+                seq: it.head,
+                occupied: it.occupied,
+                overridden: it.overridden,
+            })
         })
     }
 

@@ -121,6 +121,9 @@ pub struct SessionSummary {
     pub seq: u64,
     /// Whether it has clients, connected or in their grace.
     pub occupied: bool,
+    /// Given, as true, if an admin has overridden its policy.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub overridden: bool,
 }
 
 /// The answer to a server that asks to be a session's master.
@@ -148,6 +151,8 @@ pub struct Append {
     pub terms: Option<Vec<MasterTerm>>,
     /// Whether the session has clients, if that has changed.
     pub occupied: Option<bool>,
+    /// Whether its policy is overridden. Each master sets it in its first append, and when it changes.
+    pub overridden: Option<bool>,
     pub departures: Vec<Departure>,
     pub time: u64,
 }
@@ -170,6 +175,11 @@ pub trait Store: Send + Sync {
     /// The servers that share this store, as they change. `None` if the store cannot be shared.
     fn cluster_view(&self) -> Option<watch::Receiver<ClusterView>> {
         None
+    }
+
+    /// As of now. The view learns of a new server only when this one renews its lease.
+    async fn other_servers(&self) -> Result<Vec<ClusterServer>> {
+        Ok(Vec::new())
     }
 
     /// Takes the session over, unless another server that is alive has it.
@@ -216,6 +226,16 @@ pub trait Store: Send + Sync {
         ranges: &[Range<String>],
         limit: usize,
     ) -> Result<Vec<SessionSummary>>;
+
+    /// The sessions, named after `after`, that an older format left without [`Append::overridden`].
+    async fn with_unknown_overrides(&self, _after: &str, _limit: usize) -> Result<Vec<Name>> {
+        Ok(Vec::new())
+    }
+
+    /// For one of those sessions. It does nothing if an append has said so meanwhile.
+    async fn set_overridden(&self, _session: &Name, _overridden: bool) -> Result<()> {
+        Ok(())
+    }
 
     /// Removes all of a session but its name and its last `seq`.
     async fn delete(&self, session: &Name, epoch: u64) -> Result<()>;

@@ -15,12 +15,13 @@ const APPEND: &str = "
     WITH fenced AS (
         UPDATE tenure_sessions stored
         SET head = new.head, deleted = false,
-            master_terms = coalesce(new.terms, stored.master_terms), occupied = coalesce(new.occupied, stored.occupied)
+            master_terms = coalesce(new.terms, stored.master_terms), occupied = coalesce(new.occupied, stored.occupied),
+            overridden = coalesce(new.overridden, stored.overridden)
         FROM unnest(
             $1::text[], $2::int8[], $3::int8[], $4::int8[], $5::int8[], $6::text[], $7::bool[],
-            $8::int8[], $9::bytea[], $10::int8[], $11::bytea[]
+            $8::int8[], $9::bytea[], $10::int8[], $11::bytea[], $15::bool[]
         ) WITH ORDINALITY
-            AS new(name, epoch, after, head, time, terms, occupied, checksum, events, genesis_checksum, genesis, place)
+            AS new(name, epoch, after, head, time, terms, occupied, checksum, events, genesis_checksum, genesis, overridden, place)
         WHERE stored.name = new.name AND stored.name = ANY($1)
             AND tenure_may_write(stored.epoch, stored.head, new.epoch, new.after)
         RETURNING stored.id, new.*
@@ -123,6 +124,7 @@ async fn commit(pool: &Pool, timeout: Duration, group: &[PendingAppend]) -> Resu
                 &places,
                 &clients,
                 &departures,
+                &column(group, |it| it.overridden),
             ],
             group.iter().map(|pending| size(&pending.append)).sum(),
         )

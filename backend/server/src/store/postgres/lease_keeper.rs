@@ -130,7 +130,7 @@ impl LeaseKeeper {
     }
 }
 
-fn other_servers(rows: &[tokio_postgres::Row]) -> Result<Vec<ClusterServer>> {
+pub fn other_servers(rows: &[tokio_postgres::Row]) -> Result<Vec<ClusterServer>> {
     rows.iter()
         .map(|row| {
             Ok(ClusterServer {

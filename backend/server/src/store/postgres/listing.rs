@@ -11,7 +11,7 @@ use crate::store::{Result, SessionSummary};
 /// A query for [`Postgres::summaries`], up to its condition on the name.
 macro_rules! listed {
     () => {
-        "SELECT name, head, occupied FROM tenure_sessions stored WHERE (NOT deleted OR (
+        "SELECT name, head, occupied, overridden IS TRUE FROM tenure_sessions stored WHERE (NOT deleted OR (
              SELECT true FROM tenure_file_sets sets JOIN tenure_files ON file_set = sets.id WHERE session = stored.id LIMIT 1
          )) AND "
     };
@@ -50,7 +50,7 @@ impl Postgres {
         self.confirm_reads().await?;
         let summary = |row: &Row| {
             let (name, seq) = (text(row, 0)?, unsigned(row, 1)?);
-            Ok(SessionSummary { name, seq, occupied: row.try_get(2)? })
+            Ok(SessionSummary { name, seq, occupied: row.try_get(2)?, overridden: row.try_get(3)? })
         };
         rows.iter().map(summary).collect()
     }

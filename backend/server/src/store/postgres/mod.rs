@@ -201,6 +201,11 @@ impl Store for Postgres {
         Ok(row)
     }
 
+    async fn other_servers(&self) -> Result<Vec<ClusterServer>> {
+        let sql = "SELECT id, url FROM tenure_servers WHERE expires > now() AND id <> $1";
+        lease_keeper::other_servers(&self.query(sql, &[&&*self.lease()?.server.id]).await?)
+    }
+
     async fn occupied(&self) -> Result<Vec<Name>> {
         let sql =
             concat!("SELECT name FROM tenure_sessions stored WHERE occupied AND ", masterless!());
@@ -302,10 +307,23 @@ impl Store for Postgres {
         self.sessions_within(ranges, limit).await
     }
 
+    async fn with_unknown_overrides(&self, after: &str, limit: usize) -> Result<Vec<Name>> {
+        let sql = "SELECT name FROM tenure_sessions
+            WHERE overridden IS NULL AND NOT deleted AND name > $1 ORDER BY name LIMIT $2";
+        let rows = self.query(sql, &[&after, &signed(limit as u64)]).await?;
+        rows.iter().map(|row| text(row, 0)).collect()
+    }
+
+    async fn set_overridden(&self, session: &Name, overridden: bool) -> Result<()> {
+        let sql =
+            "UPDATE tenure_sessions SET overridden = $2 WHERE name = $1 AND overridden IS NULL";
+        self.query(sql, &[&&**session, &overridden]).await.map(drop)
+    }
+
     async fn delete(&self, session: &Name, epoch: u64) -> Result<()> {
         let sql = "
             WITH gone AS (
-                UPDATE tenure_sessions SET deleted = true, occupied = false, master_terms = '[]', log_after = head, master = NULL
+                UPDATE tenure_sessions SET deleted = true, occupied = false, overridden = false, master_terms = '[]', log_after = head, master = NULL
                 WHERE name = $1 AND epoch = $2 RETURNING id
             ),
             chunks AS (DELETE FROM tenure_chunks WHERE session = (SELECT id FROM gone)),

@@ -219,6 +219,16 @@ impl Store for Sqlite {
         self.read(move |db| queries::list_within(db, &ranges, limit)).await
     }
 
+    async fn with_unknown_overrides(&self, after: &str, limit: usize) -> Result<Vec<Name>> {
+        let after = after.to_owned();
+        self.read(move |db| queries::with_unknown_overrides(db, &after, limit)).await
+    }
+
+    async fn set_overridden(&self, session: &Name, overridden: bool) -> Result<()> {
+        let session = session.clone();
+        self.write_thread.run(move |db| queries::set_overridden(db, &session, overridden)).await
+    }
+
     async fn delete(&self, session: &Name, _epoch: u64) -> Result<()> {
         let name = session.clone();
         self.write_thread.run(move |db| queries::delete(db, &name)).await?;

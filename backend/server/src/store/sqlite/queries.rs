@@ -39,7 +39,7 @@ macro_rules! listed {
         concat!(
             "SELECT name, ",
             head!(),
-            ", occupied FROM sessions WHERE (NOT deleted OR ",
+            ", occupied, overridden IS TRUE FROM sessions WHERE (NOT deleted OR ",
             has_files!(),
             ") AND "
         )
@@ -97,6 +97,10 @@ pub fn append(db: &Connection, append: &Append, staged: Option<ValueId>) -> Resu
     if let Some(occupied) = append.occupied {
         db.prepare_cached("UPDATE sessions SET occupied = ?2 WHERE id = ?1")?
             .execute(params![id, occupied])?;
+    }
+    if let Some(overridden) = append.overridden {
+        db.prepare_cached("UPDATE sessions SET overridden = ?2 WHERE id = ?1")?
+            .execute(params![id, overridden])?;
     }
     for departure in &append.departures {
         db.prepare_cached("INSERT OR REPLACE INTO departures VALUES (?1, ?2, ?3, ?4)")?
@@ -192,15 +196,37 @@ pub fn list_within(
     Ok(sessions)
 }
 
+pub fn with_unknown_overrides(db: &Connection, after: &str, limit: usize) -> Result<Vec<Name>> {
+    let mut query = db.prepare_cached(
+        "SELECT name FROM sessions WHERE overridden IS NULL AND NOT deleted AND name > ?1 ORDER BY name LIMIT ?2",
+    )?;
+    Ok(query
+        .query_map(params![after, limit], |row| row.get(0))?
+        .collect::<rusqlite::Result<_>>()?)
+}
+
+pub fn set_overridden(db: &Connection, session: &str, overridden: bool) -> Result<()> {
+    db.prepare_cached(
+        "UPDATE sessions SET overridden = ?2 WHERE name = ?1 AND overridden IS NULL",
+    )?
+    .execute(params![session, overridden])?;
+    Ok(())
+}
+
 fn summary(row: &Row) -> rusqlite::Result<SessionSummary> {
-    Ok(SessionSummary { name: row.get(0)?, seq: row.get(1)?, occupied: row.get(2)? })
+    Ok(SessionSummary {
+        name: row.get(0)?,
+        seq: row.get(1)?,
+        occupied: row.get(2)?,
+        overridden: row.get(3)?,
+    })
 }
 
 /// Leaves the chunks and the files, which may be many, to [`drop_old_chunks`] and
 /// [`super::files::drop_some_deleted`].
 pub fn delete(db: &Connection, session: &str) -> Result<()> {
     let mark = concat!(
-        "UPDATE sessions SET deleted = 1, occupied = 0, runs = '[]', kept_after = ",
+        "UPDATE sessions SET deleted = 1, occupied = 0, overridden = 0, runs = '[]', kept_after = ",
         head!(),
         " WHERE name = ?1"
     );

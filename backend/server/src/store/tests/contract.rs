@@ -49,6 +49,11 @@ async fn appends_are_read_back_with_their_row(store: Arc<dyn Store>) {
     assert_eq!(store.occupied().await.unwrap(), [doc.name.clone()]);
     doc.send(Append { occupied: Some(false), ..doc.next(1) }).await;
     assert!(store.occupied().await.unwrap().is_empty());
+    for (overridden, listed) in [(Some(true), true), (None, true), (Some(false), false)] {
+        doc.send(Append { overridden, ..doc.next(1) }).await;
+        store.set_overridden(&doc.name, !listed).await.unwrap();
+        assert_eq!(store.list("", 1).await.unwrap()[0].overridden, listed);
+    }
 }
 
 async fn an_append_that_is_not_at_the_head_fails_alone_and_leaves_nothing(store: Arc<dyn Store>) {

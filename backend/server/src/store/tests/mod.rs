@@ -80,6 +80,7 @@ impl TestMaster {
             initial_snapshot: (!self.exists).then(|| snapshot(self.head, "genesis")),
             terms: None,
             occupied: None,
+            overridden: None,
             departures: Vec::new(),
             time,
         }
