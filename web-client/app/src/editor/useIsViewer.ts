@@ -1,9 +1,5 @@
-import { useCallback, useSyncExternalStore } from "react";
-import { useSession } from "tenure-client/react";
+import { useRole } from "../shell/useRole.js";
 
-/** A new token can change the role. */
 export function useIsViewer(): boolean {
-  const session = useSession();
-  const subscribe = useCallback((update: () => void) => session.on("status", update), [session]);
-  return useSyncExternalStore(subscribe, () => session.self.role === "viewer");
+  return useRole() === "viewer";
 }

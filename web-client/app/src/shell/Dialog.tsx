@@ -4,7 +4,11 @@ interface DialogProps {
   title: string;
   /** The label of the button that submits. */
   action: string;
+  /** The label of the button that closes, where "Cancel" would promise too much. */
+  dismissal?: string;
   danger?: boolean;
+  /** Whether the action has to wait. Its button keeps the focus meanwhile. */
+  disabled?: boolean;
   /** Gets the values of the named fields among the children. */
   onSubmit(fields: FormData): void;
   /** Called on Cancel and Escape. The dialog is open for as long as it is rendered. */
@@ -14,7 +18,16 @@ interface DialogProps {
 
 /** A modal form, or with no fields a confirmation. */
 export function Dialog(props: DialogProps): ReactNode {
-  const { title, action, danger, onSubmit, onClose, children } = props;
+  const {
+    title,
+    action,
+    dismissal = "Cancel",
+    danger,
+    disabled,
+    onSubmit,
+    onClose,
+    children,
+  } = props;
   const dialog = useRef<HTMLDialogElement>(null);
   const heading = useId();
   useEffect(() => {
@@ -29,16 +42,20 @@ export function Dialog(props: DialogProps): ReactNode {
       <form
         onSubmit={(event) => {
           event.preventDefault();
-          onSubmit(new FormData(event.currentTarget));
+          if (!disabled) onSubmit(new FormData(event.currentTarget));
         }}
       >
         <h2 id={heading}>{title}</h2>
         {children}
         <div className="dialog-actions">
           <button type="button" className="button" onClick={onClose}>
-            Cancel
+            {dismissal}
           </button>
-          <button type="submit" className={`button ${danger ? "danger" : "primary"}`}>
+          <button
+            type="submit"
+            aria-disabled={disabled}
+            className={`button ${danger ? "danger" : "primary"}`}
+          >
             {action}
           </button>
         </div>

@@ -15,12 +15,14 @@ import { token } from "./token.js";
 interface SessionPageProps {
   /** The session to open when the address names none. */
   defaultSession: string;
+  /** The page's own buttons for the header. */
+  tools?: ReactNode;
   /** Rendered once connected, where `useSession()` works too. */
   children: (session: Session) => ReactNode;
 }
 
 /** A page that joins the session in its address, and says how the user's work stands. */
-export function SessionPage({ defaultSession, children }: SessionPageProps): ReactNode {
+export function SessionPage({ defaultSession, tools, children }: SessionPageProps): ReactNode {
   const session = parameter("session") ?? defaultSession;
   const [options] = useState(() => ({ name: ownName(), token: token.get(), persist: openStore() }));
   const [percent, setPercent] = useState<number>();
@@ -36,18 +38,23 @@ export function SessionPage({ defaultSession, children }: SessionPageProps): Rea
         </Page>
       )}
     >
-      <Connected isKeeping={options.persist !== undefined}>{children}</Connected>
+      <Connected tools={tools} isKeeping={options.persist !== undefined}>
+        {children}
+      </Connected>
     </TenureProvider>
   );
 }
 
-function Connected(props: Pick<SessionPageProps, "children"> & { isKeeping: boolean }): ReactNode {
-  const { children, isKeeping } = props;
+function Connected(
+  props: Pick<SessionPageProps, "tools" | "children"> & { isKeeping: boolean },
+): ReactNode {
+  const { tools, children, isKeeping } = props;
   const session = useSession();
   const aside = (
     <>
       <SaveState />
       <People />
+      {tools}
       <DownloadMenu />
     </>
   );

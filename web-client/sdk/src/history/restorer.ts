@@ -9,13 +9,18 @@ import type { Editor } from "../edits/editor.js";
 import type { Replica } from "../edits/replica.js";
 import type { Op } from "../wire.js";
 import { RecentChanges } from "./recent-changes.js";
-import type { Restored, RestoreOptions } from "./types.js";
+import type { NodeChange, Restored, RestoreOptions } from "./types.js";
 
 /** How often the operations are worked out before the restore gives way to those who keep changing its nodes. */
 const ATTEMPTS = 8;
 
 /** The refusals of an edit that someone else's edit has overtaken. */
 const OVERTAKEN: ErrorCode[] = ["stale", "missing", "exists", "cycle"];
+
+/** The answer to a `dry_run`. The operations fit the document at `seq`. */
+interface Plan extends Restored {
+  ops: Op[];
+}
 
 export interface RestorerCollaborators {
   routes: SessionRoutes;
@@ -34,13 +39,36 @@ export class Restorer {
     this.#uses = collaborators;
   }
 
-  async restore(options: RestoreOptions): Promise<Restored> {
-    check(this.#uses.connection.self.role !== "viewer", "a viewer cannot restore", "forbidden");
-    for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-      const restored = await this.#attempt(options);
-      if (restored) return restored;
-    }
-    throw new TenureError("stale", "others keep changing what the restore would change");
+  restore(options: RestoreOptions): Promise<Restored> {
+    const { editor, replica } = this.#uses;
+    return this.#withPlan(options, async ({ seq, changed, ops }) => {
+      if (ops.length === 0) return { seq, changed };
+      editor.refuseIfLocked(ops);
+      try {
+        await editor.editAsRestore(ops);
+        return { seq: replica.seq, changed };
+      } catch (error) {
+        if (!OVERTAKEN.includes((error as TenureError).code)) throw error;
+      }
+    });
+  }
+
+  /** Tries the operations on the tree, and then puts the tree back as it was. */
+  preview(options: RestoreOptions): Promise<NodeChange[]> {
+    return this.#withPlan(options, ({ ops }) => {
+      const { tree } = this.#uses.replica;
+      const moved = new Set(ops.flatMap(({ op, node }) => (op === "move" ? node : [])));
+      const inverse = tree.apply(ops);
+      const past = tree.before();
+      const removed = inverse.filter(({ op }) => op === "insert");
+      const changes = [...new Set([...ops, ...removed].map(({ node }) => node))].map((node) => {
+        const [before = null, after = null] = [past.node(node), tree.node(node)];
+        return { node, before, after, moved: moved.has(node) };
+      });
+      tree.apply(inverse);
+      tree.endBatch();
+      return changes;
+    });
   }
 
   /** Runs `work`, and rejects as soon as the client is not online. */
@@ -60,28 +88,31 @@ export class Restorer {
     }).finally(stopWatching);
   }
 
-  /** Resolves to undefined if the operations have to be worked out again. */
-  async #attempt(options: RestoreOptions): Promise<Restored | undefined> {
-    const { editor, notifier, replica } = this.#uses;
-    const recent = new RecentChanges(replica.seq);
-    const stopNoting = notifier.on("change", (change) => recent.note(change, replica.seq));
-    try {
-      const { seq, changed, ops } = await this.whileOnline((signal) => this.#plan(options, signal));
-      if (ops.length === 0) return { seq, changed };
-      // Someone who is typing in one of the nodes would overtake every attempt, and is better named.
-      editor.refuseIfLocked(ops);
-      if (replica.seq < seq || recent.touch(ops, seq, replica.tree)) return undefined;
-      return await editor.editAsRestore(ops).then(
-        () => ({ seq: replica.seq, changed }),
-        (error: TenureError) =>
-          OVERTAKEN.includes(error.code) ? undefined : Promise.reject(error),
-      );
-    } finally {
-      stopNoting();
+  /** Calls `use` at a moment when the plan fits the visible tree, until it gives a result. */
+  async #withPlan<T>(
+    options: RestoreOptions,
+    use: (plan: Plan) => T | Promise<T | undefined>,
+  ): Promise<T> {
+    const { connection, editor, notifier, replica } = this.#uses;
+    check(connection.self.role !== "viewer", "a viewer cannot restore", "forbidden");
+    for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+      const recent = new RecentChanges(replica.seq);
+      const stopNoting = notifier.on("change", (change) => recent.note(change, replica.seq));
+      try {
+        const plan = await this.whileOnline((signal) => this.#plan(options, signal));
+        const fits = replica.seq >= plan.seq && !recent.touch(plan.ops, plan.seq, replica.tree);
+        // Someone who is typing in one of the nodes would overtake every attempt, and is better named.
+        if (!fits) editor.refuseIfLocked(plan.ops);
+        const result = fits && (await use(plan));
+        if (result) return result;
+      } finally {
+        stopNoting();
+      }
     }
+    throw new TenureError("conflict", "others keep changing what the restore would change");
   }
 
-  async #plan(options: RestoreOptions, signal: AbortSignal): Promise<Restored & { ops: Op[] }> {
+  async #plan(options: RestoreOptions, signal: AbortSignal): Promise<Plan> {
     const { replica, routes, sync } = this.#uses;
     await replica.settled();
     const request = { method: "POST", json: { ...options, dry_run: true }, signal };

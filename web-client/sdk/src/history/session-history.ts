@@ -88,5 +88,7 @@ export function sessionHistory(collaborators: RestorerCollaborators): SessionHis
       checkSeq("to", options.to);
       return restorer.restore({ ...options });
     },
+
+    previewRestore: (options) => restorer.preview(options),
   };
 }

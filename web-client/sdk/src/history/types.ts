@@ -87,4 +87,6 @@ export interface SessionHistory {
    * If it rejects, nothing has changed and nothing is handed back.
    */
   restore(options: RestoreOptions): Promise<Restored>;
+  /** @internal What `restore` would change now. Each `before` is the present. */
+  previewRestore(options: RestoreOptions): Promise<NodeChange[]>;
 }
