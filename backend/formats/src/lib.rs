@@ -23,6 +23,7 @@ mod window;
 pub use block::Block;
 pub use decode::decode;
 pub use error::{ParseError, Place};
+pub use grid::span;
 pub use images::rewrite_images;
 pub use lines::check_indentation;
 use outline::outline;

@@ -13,6 +13,7 @@ mod content;
 mod fanout;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+mod history;
 mod hooks;
 mod housekeeping;
 mod http;

@@ -103,6 +103,15 @@ impl Entry {
         }
     }
 
+    /// Whether the kinds, props and texts are equal.
+    pub fn has_same_content(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+            || (self.kind == other.kind
+                && self.text.bytes() == other.text.bytes()
+                && self.props.to_object() == other.props.to_object()
+                && self.text.to_delta() == other.text.to_delta())
+    }
+
     /// The value of a counter. An absent key counts as 0.
     pub fn counter(&self, key: &str) -> Result<i64, Error> {
         let Some(value) = self.props.get(key) else { return Ok(0) };

@@ -31,6 +31,19 @@ impl Selection {
         let count = if self.scope == Scope::Node { 1 } else { usize::MAX };
         self.document.subtree(&self.target).take(count)
     }
+
+    /// The JSON of one node with no list around it, or `null` if there is no such node.
+    pub fn node_json_parts(document: &Document, id: &Name) -> JsonParts {
+        let writer = Self::new(document, id, Scope::Node).writer();
+        let part = if writer.next.is_some() { Vec::new() } else { b"null".into() };
+        Box::new(Writer { part, closing: None, ..writer })
+    }
+
+    fn writer(&self) -> Writer {
+        let next = self.document.get(&self.target).map(|top| (top.id.clone(), 0));
+        let (part, closing) = (b"[".into(), Some(b']'));
+        Writer { selection: self.clone(), next, stage: Stage::Head, part, closing }
+    }
 }
 
 impl NodeSource for Selection {
@@ -39,10 +52,7 @@ impl NodeSource for Selection {
     }
 
     fn json_parts(&self) -> JsonParts {
-        let next = self.document.get(&self.target).map(|top| (top.id.clone(), 0));
-        let writer =
-            Writer { selection: self.clone(), next, stage: Stage::Head, part: b"[".into() };
-        Box::new(writer)
+        Box::new(self.writer())
     }
 
     fn bytes(&self) -> usize {
@@ -62,6 +72,7 @@ struct Writer {
     next: Option<(Name, usize)>,
     stage: Stage,
     part: Vec<u8>,
+    closing: Option<u8>,
 }
 
 /// How far the writing has got within one node.
@@ -81,7 +92,8 @@ impl Iterator for Writer {
     type Item = Vec<u8>;
 
     fn next(&mut self) -> Option<Vec<u8>> {
-        let Self { selection: Selection { document, scope, .. }, next, stage, part } = self;
+        let Self { selection: Selection { document, scope, .. }, next, stage, part, closing } =
+            self;
         let mut place = next.take().and_then(|(id, depth)| Some((document.get(&id)?, depth)));
         while let Some((entry, depth)) = place {
             if part.len() >= PART_BYTES {
@@ -96,7 +108,7 @@ impl Iterator for Writer {
         if matches!(mem::replace(stage, Stage::Finished), Stage::Finished) {
             return None;
         }
-        part.push(b']');
+        part.extend(*closing);
         Some(mem::take(part))
     }
 }

@@ -31,7 +31,9 @@ use std::collections::HashSet;
 use tenure_types::{Error, Name, Op};
 
 use crate::{Block, Format, read_as};
+pub use outline::FlatTree;
 use outline::{Outline, reads_the_same};
+pub use sequence::{Sibling, staying};
 
 /// A change can bring out what the format had hidden, such as a space that ended a paragraph. The next
 /// round takes that away.
@@ -81,8 +83,19 @@ pub fn smallest_edit(
             target
         }
     };
-    let ops = operations::between(&stored_outline, &Outline::whole(&target), surroundings);
+    let is_locked = |id: &str| surroundings.is_locked(id);
+    let ops = operations::between(&stored_outline, &Outline::whole(&target), &is_locked);
     Edit { ops, target }
+}
+
+/// The last step of [`smallest_edit`] alone, for trees of any depth that have the same root, and whose
+/// blocks all have ids. The root's own content counts too. See [`Surroundings::is_locked`].
+pub fn smallest_edit_by_id(
+    stored: &FlatTree,
+    wanted: &FlatTree,
+    is_locked: &dyn Fn(&str) -> bool,
+) -> Vec<Op> {
+    operations::between(&stored.outline(), &wanted.outline(), is_locked)
 }
 
 impl Edit {

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 
 use tenure_types::{Delta, DeltaOp, JsonRef, Name, Object, Op, Position};
 
-use super::Surroundings;
 use super::outline::{Outline, has_same_content};
 use super::sequence::{Sibling, staying};
 use super::units::{Unit, align_text, is_too_costly, units};
@@ -12,11 +11,12 @@ use crate::Block;
 
 /// Parents are placed before their children, so nothing moves below itself. Removals come last, when
 /// whatever outlives its parent has left.
-pub fn between(old: &Outline, new: &Outline, surroundings: &dyn Surroundings) -> Vec<Op> {
+pub fn between(old: &Outline, new: &Outline, is_locked: &dyn Fn(&str) -> bool) -> Vec<Op> {
     let origins = origins(old, new);
-    let stays = staying_blocks(old, new, &origins, surroundings);
+    let stays = staying_blocks(old, new, &origins, is_locked);
     let (mut ops, mut last_children) = (Vec::new(), vec![None; new.len()]);
     let mut is_kept = vec![false; old.len()];
+    change_content(old[0].block, new[0].block, &mut ops);
     for number in 1..new.len() {
         let (block, parent) = (new[number].block, new[number].parent);
         let previous = last_children[parent].replace(block);
@@ -57,7 +57,7 @@ pub fn staying_blocks(
     old: &Outline,
     new: &Outline,
     origins: &[Option<usize>],
-    surroundings: &dyn Surroundings,
+    is_locked: &dyn Fn(&str) -> bool,
 ) -> Vec<bool> {
     let mut stays = vec![false; new.len()];
     for parent in (0..new.len()).filter(|at| origins[*at].is_some() && !new.is_leaf(*at)) {
@@ -65,7 +65,7 @@ pub fn staying_blocks(
             let origin = origins[child].filter(|it| Some(old[*it].parent) == origins[parent])?;
             Some(Sibling {
                 former_place: origin,
-                is_locked: surroundings.is_locked(&id_of(new[child].block)),
+                is_locked: is_locked(&id_of(new[child].block)),
                 is_changed: !has_same_content(old[origin].block, new[child].block),
             })
         };

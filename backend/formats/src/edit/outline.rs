@@ -26,6 +26,36 @@ pub struct Entry<'a> {
     pub end: usize,
 }
 
+/// A tree that is built and freed with no recursion, because no block holds its children.
+pub struct FlatTree {
+    /// In document order, each with its parent's number.
+    blocks: Vec<(Block, usize)>,
+}
+
+impl FlatTree {
+    /// `read` gives a node's own content, and its children.
+    pub fn new<T>(root: T, mut read: impl FnMut(T) -> (Block, Vec<T>)) -> Self {
+        let (mut blocks, mut rest) = (Vec::new(), vec![(root, 0)]);
+        while let Some((node, parent)) = rest.pop() {
+            let (block, children) = read(node);
+            rest.extend(children.into_iter().rev().map(|child| (child, blocks.len())));
+            blocks.push((block, parent));
+        }
+        Self { blocks }
+    }
+
+    pub(super) fn outline(&self) -> Outline<'_> {
+        let numbered = self.blocks.iter().zip(1..);
+        let mut entries: Vec<Entry> =
+            numbered.map(|((block, parent), end)| Entry { block, parent: *parent, end }).collect();
+        for number in (1..entries.len()).rev() {
+            let Entry { parent, end, .. } = entries[number];
+            entries[parent].end = entries[parent].end.max(end);
+        }
+        Outline { entries, by_id: OnceCell::new(), hashes: OnceCell::new() }
+    }
+}
+
 impl<'a> Outline<'a> {
     pub fn whole(root: &'a Block) -> Self {
         Self::down_to(root, &|_| false)

@@ -27,7 +27,7 @@ pub fn rebase(
         base,
         target,
         current,
-        unmoved: staying_blocks(base, current, &bases, surroundings),
+        unmoved: staying_blocks(base, current, &bases, &|id| surroundings.is_locked(id)),
         target_gaps: Vec::new(),
         current_gaps: Vec::new(),
         additions: HashMap::new(),

@@ -299,7 +299,9 @@ impl Slave {
 fn is_large(command: &Command) -> bool {
     match command {
         Command::Messages(messages) => is_heavy(messages.bytes),
-        Command::Call(call, _) => matches!(**call, HttpCall::Edit(_) | HttpCall::Content(_)),
+        Command::Call(call, _) => {
+            matches!(**call, HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::Restore(_))
+        }
         _ => false,
     }
 }

@@ -8,6 +8,7 @@ mod labels;
 mod parent;
 mod surroundings;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use tenure_engine::document::{Document, Entry};
@@ -15,7 +16,7 @@ use tenure_engine::{ExternalChange, ExternalEdit, Planner, Replica};
 use tenure_formats::edit::smallest_edit;
 use tenure_formats::{Block, Format, MAX_DEPTH, check_indentation, is_whiteboard};
 use tenure_types::ErrorCode::{Exists, Stale, TooLarge};
-use tenure_types::{Error, Limits, LockRecord, Name, Op};
+use tenure_types::{Error, Limits, LockRecord, LockState, Name, Op};
 
 use crate::hub::Hub;
 use crate::memory_pool::MemoryPool;
@@ -79,12 +80,22 @@ impl Planner for Write {
 #[derive(Default)]
 pub struct Present {
     pub document: Document,
-    locks: Vec<Arc<LockRecord>>,
+    pub locks: Vec<Arc<LockRecord>>,
 }
 
 impl Present {
     pub fn of(replica: &Replica) -> Self {
         Self { document: replica.document().clone(), locks: replica.shared_locks() }
+    }
+
+    /// The targets of granted locks, and all above them.
+    pub fn locked_nodes(&self) -> HashSet<&str> {
+        let mut locked = HashSet::new();
+        let granted = self.locks.iter().filter(|lock| lock.state != LockState::Waiting);
+        for target in granted.flat_map(|lock| &lock.targets) {
+            _ = self.document.lineage(target).all(|entry| locked.insert(&*entry.id));
+        }
+        locked
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use tenure_engine::document::Document;
 use tenure_formats::edit::Surroundings;
-use tenure_types::{Limits, LockState, Name};
+use tenure_types::{Limits, Name};
 
 use super::Present;
 
@@ -15,18 +15,12 @@ pub struct SessionSurroundings<'a> {
     name_bytes: usize,
     id_prefix: &'a str,
     ids_given: u64,
-    /// The targets of granted locks, and all above them.
     locked: HashSet<&'a str>,
 }
 
 impl<'a> SessionSurroundings<'a> {
     pub fn new(start: &'a Document, now: &'a Present, id_prefix: &'a str, limits: &Limits) -> Self {
-        let mut locked = HashSet::new();
-        let granted = now.locks.iter().filter(|lock| lock.state != LockState::Waiting);
-        for target in granted.flat_map(|lock| &lock.targets) {
-            _ = now.document.lineage(target).all(|entry| locked.insert(&*entry.id));
-        }
-        let name_bytes = limits.name_bytes;
+        let (name_bytes, locked) = (limits.name_bytes, now.locked_nodes());
         Self { start, reserved: None, name_bytes, id_prefix, ids_given: 0, locked }
     }
 

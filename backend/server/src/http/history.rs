@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::json;
 use tenure_engine::document::Document;
 use tenure_types::ErrorCode::{BadRequest, Stale};
-use tenure_types::{Error, Event, Name};
+use tenure_types::{Change, Done, Error, Event, Name, Op};
 
 use super::body;
 use super::extract::{AuthorizedSession, Query, page_size};
@@ -17,13 +17,13 @@ use crate::hub::Hub;
 use crate::memory_pool::HeldMemory;
 use crate::messages::long;
 use crate::refusal::Refusal;
-use crate::store::{self, EventPage};
+use crate::store::{self, EventPage, PastState};
 use crate::threads::{is_heavy, make_way};
 
 /// A page ends early once it passes this size.
 const PAGE_BYTES: usize = 4 << 20;
 /// A document in memory takes about this many times its JSON.
-const MEMORY_PER_JSON_BYTE: usize = 4;
+pub const MEMORY_PER_JSON_BYTE: usize = 4;
 
 #[derive(Deserialize, JsonSchema)]
 pub struct EventsQuery {
@@ -96,18 +96,45 @@ pub async fn document_at(
     let mut kept_after = hub.store.session(session).await?.kept_after;
     loop {
         check_kept(parameter, seq, kept_after, head)?;
-        let restored = store::restore(&*hub.store, session, seq).await;
+        let restored = PastState::load(&*hub.store, session, seq).await;
         // Retention may have dropped this state meanwhile, or the snapshot that it was built on.
         let now_kept_after = hub.store.session(session).await?.kept_after;
         if restored.is_ok() || now_kept_after == kept_after {
-            let replica = restored?.replica;
-            // The rest of the replica is freed here.
-            make_way(is_heavy(replica.document().bytes())).await;
-            held.cover(MEMORY_PER_JSON_BYTE * replica.document().bytes())?;
-            return Ok(replica.document().clone());
+            let document = restored?.document;
+            make_way(is_heavy(document.bytes())).await;
+            held.cover(MEMORY_PER_JSON_BYTE * document.bytes())?;
+            return Ok(document);
         }
         kept_after = now_kept_after;
     }
+}
+
+/// What a rewrite's caller is told. The master's answer to a repeat has only the `seq`.
+pub async fn seq_and_changed(
+    hub: &Hub,
+    session: &Name,
+    done: Done,
+) -> Result<(u64, Vec<Name>), Error> {
+    let seq = done.seq.unwrap_or_default();
+    let changed = match done.changed {
+        Some(changed) => changed,
+        None => changed_at(hub, session, seq).await?,
+    };
+    make_way(is_heavy(changed.len() * size_of::<Name>())).await;
+    Ok((seq, changed))
+}
+
+/// The nodes of an earlier edit, or none if its event is no longer kept.
+async fn changed_at(hub: &Hub, session: &Name, seq: u64) -> Result<Vec<Name>, Error> {
+    if seq <= hub.store.session(session).await?.kept_after {
+        return Ok(Vec::new());
+    }
+    let line = store::read_events(&*hub.store, session, seq - 1, seq).await?.lines;
+    let _turn = hub.budgets.parse(line.len()).await;
+    Ok(match store::read_event(line.trim_ascii_end())?.change {
+        Change::Edited(edited) => Op::nodes_of(&edited.ops),
+        _ => Vec::new(),
+    })
 }
 
 fn check_kept(parameter: &str, seq: u64, kept_after: u64, head: u64) -> Result<(), Error> {

@@ -4,6 +4,7 @@ mod admin;
 mod assets;
 mod body;
 mod content;
+mod diff;
 mod extract;
 mod files;
 mod guard;
@@ -12,6 +13,7 @@ mod labels;
 mod listing;
 mod monitoring;
 mod openapi;
+mod restore;
 mod sessions;
 mod unread_body;
 mod watch;
@@ -89,6 +91,20 @@ pub fn router(hub: Arc<Hub>) -> Router {
         .role(Viewer)
         .query::<history::EventsQuery>()
         .returns::<history::Events>();
+    api.route(Method::GET, "/v1/sessions/{session}/diff", diff::diff, "Compare two states")
+        .role(Viewer)
+        .query::<diff::DiffQuery>()
+        .returns::<diff::Diff>();
+    api.route(
+        Method::POST,
+        "/v1/sessions/{session}/restore",
+        restore::restore,
+        "Put the document, or one node, back as it was, with the smallest edit",
+    )
+    .role(Editor)
+    .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
+    .body_schema::<restore::Restore>()
+    .returns::<restore::Restored>();
     api.route(
         Method::GET,
         "/v1/sessions/{session}/content",

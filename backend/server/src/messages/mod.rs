@@ -9,6 +9,7 @@ pub mod link;
 mod lock_page;
 pub mod long;
 mod policy_change;
+mod restore;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
@@ -20,6 +21,7 @@ pub use closing::Closing;
 pub use content::{ContentCall, WantedContent};
 pub use lock_page::{LockPage, LockSearch, SessionLock};
 pub use policy_change::PolicyChange;
+pub use restore::{RestoreCall, WantedRestore};
 
 const MAX_NAME_BYTES: usize = 256;
 
@@ -61,6 +63,7 @@ pub struct Disconnect {
 pub enum HttpCall {
     Edit(ExternalEdit),
     Content(ContentCall),
+    Restore(RestoreCall),
     BreakLock { client: Name, id: u64, by: Name },
     Dismiss { client: Name, by: Name },
     SetPolicy { overrides: PolicyPatch, by: Name },

@@ -24,6 +24,7 @@ use super::sent::Sent;
 use crate::clock::millis;
 use crate::content;
 use crate::fanout::{Delivery, Watcher};
+use crate::history;
 use crate::hub::{
     Answer, Command, Hub, LinkCommand, Messages, NewConnection, Registration, SessionError,
     SessionResult, SocketLocation,
@@ -248,7 +249,7 @@ impl Driver {
                 HttpCall::Edit(ExternalEdit { work: ExternalChange::Ops(ops), base, .. }) => {
                     self.master.effort().is_heavy_edit(ops, *base)
                 }
-                HttpCall::Edit(_) | HttpCall::Content(_) => true,
+                HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::Restore(_) => true,
                 _ => self.master.effort().has_heavy_locking(),
             },
             _ => self.master.effort().has_heavy_locking(),
@@ -371,6 +372,16 @@ impl Driver {
                     answer,
                     now,
                 );
+            }
+            // The session may have been deleted since its past was read.
+            HttpCall::Restore(_)
+                if !self.router.publisher.journal().session_exists(self.master.replica()) =>
+            {
+                Err(no_such_session(&self.name))
+            }
+            HttpCall::Restore(call) => {
+                let edit = history::planned_restore(&self.hub, &self.name, call);
+                return self.handle_edit(edit, answer, now);
             }
             HttpCall::BreakLock { client, id, by } => self.master.break_lock(&client, id, &by, now),
             HttpCall::SetPolicy { overrides, by } => self.master.set_policy(overrides, &by, now),

@@ -30,11 +30,21 @@ pub struct EventPage {
 
 /// The session as it was at `seq`, which the store must still have.
 pub async fn restore(store: &dyn Store, session: &Name, seq: u64) -> Result<Restored> {
+    from_snapshot(store, session, seq, |stored| restore_from(store, session, stored, seq)).await
+}
+
+/// Has `build` reach `seq` from the latest snapshot at or before it.
+pub(super) async fn from_snapshot<T, Building: Future<Output = Result<T>>>(
+    store: &dyn Store,
+    session: &Name,
+    seq: u64,
+    build: impl Fn(StoredSnapshot) -> Building,
+) -> Result<T> {
     let stored = store.snapshot(session, seq).await?;
     let mut stored = stored.ok_or_else(|| StoreError::damaged("a session has no snapshot"))?;
     loop {
         let from = stored.seq;
-        let error = match restore_from(store, session, stored, seq).await {
+        let error = match build(stored).await {
             Ok(restored) => return Ok(restored),
             Err(error) => error,
         };
@@ -124,7 +134,7 @@ pub fn encode_snapshot(snapshot: &Snapshot, time: u64) -> Result<StoredSnapshot>
     Ok(StoredSnapshot { seq: snapshot.seq(), time, state: Checksummed::new(to_json(snapshot)?) })
 }
 
-fn decode_snapshot(stored: StoredSnapshot) -> Result<Replica> {
+pub(super) fn decode_snapshot(stored: StoredSnapshot) -> Result<Replica> {
     let what = format!("the snapshot at {}", stored.seq);
     let state = stored
         .state
@@ -139,7 +149,7 @@ fn decode_snapshot(stored: StoredSnapshot) -> Result<Replica> {
     Ok(replica)
 }
 
-fn lines(events: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub(super) fn lines(events: &[u8]) -> impl Iterator<Item = &[u8]> {
     let mut rest = events;
     std::iter::from_fn(move || {
         let length = memchr::memchr(b'\n', rest).map_or(rest.len(), |end| end + 1);

@@ -6,6 +6,7 @@ mod log;
 #[cfg(test)]
 mod memory;
 mod postgres;
+mod replay;
 mod retention;
 mod sharing;
 mod sqlite;
@@ -32,6 +33,7 @@ pub use log::{EventPage, Restored, encode_snapshot, read_event, read_events, res
 #[cfg(test)]
 pub use memory::MemoryStore;
 pub use postgres::{FORMAT as CLUSTER_FORMAT, move_from_sqlite};
+pub use replay::{LoggedEdit, PastState, Replayer, replay};
 pub use retention::prune_before;
 pub use sqlite::{backup, salvage};
 

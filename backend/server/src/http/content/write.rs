@@ -12,7 +12,7 @@ use sha2::{Digest, Sha256};
 use tenure_engine::{ExternalChange, ExternalEdit};
 use tenure_formats::{Block, Parsed};
 use tenure_types::ErrorCode::{BadRequest, Cycle, Exists, Missing, Stale};
-use tenure_types::{Change, Done, Error, Name, Op};
+use tenure_types::{Error, Name, Op};
 
 use super::{Files, FormatName, images};
 use crate::content::{self, Present};
@@ -23,8 +23,7 @@ use crate::http::sessions::{digest, idempotency_key};
 use crate::hub::Hub;
 use crate::messages::{ContentCall, HttpCall, WantedContent};
 use crate::refusal::Refusal;
-use crate::store;
-use crate::threads::{is_heavy, make_way, step_aside};
+use crate::threads::step_aside;
 
 /// Markdown stands for about this many times its size in nodes as JSON, which is what an import counts.
 const JSON_PER_MARKDOWN_BYTE: usize = 4;
@@ -118,13 +117,7 @@ pub async fn write_content(
             body::call(&hub, &name, call, held, importing).await?
         }
     };
-    let Done { seq, changed, .. } = done;
-    let seq = seq.unwrap_or_default();
-    let changed = match changed {
-        Some(changed) => changed,
-        None => changed_at(&hub, &name, seq).await?,
-    };
-    make_way(is_heavy(changed.len() * size_of::<Name>())).await;
+    let (seq, changed) = history::seq_and_changed(&hub, &name, done).await?;
     Ok(Json(Written { seq, changed, left_out }))
 }
 
@@ -165,17 +158,4 @@ fn as_stale(error: Error) -> Error {
         }
         _ => error,
     }
-}
-
-/// The nodes of an earlier edit, or none if its event is no longer kept.
-async fn changed_at(hub: &Hub, session: &Name, seq: u64) -> Result<Vec<Name>, Error> {
-    if seq <= hub.store.session(session).await?.kept_after {
-        return Ok(Vec::new());
-    }
-    let line = store::read_events(&*hub.store, session, seq - 1, seq).await?.lines;
-    let _turn = hub.budgets.parse(line.len()).await;
-    Ok(match store::read_event(line.trim_ascii_end())?.change {
-        Change::Edited(edited) => Op::nodes_of(&edited.ops),
-        _ => Vec::new(),
-    })
 }

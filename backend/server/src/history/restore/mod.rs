@@ -1,0 +1,111 @@
+//! The edit that puts a node, or the whole document, back as it was.
+//!
+//! 1. [`target`] decides each node's parent, and whose content comes from the past.
+//! 2. [`order`] puts each parent's children in order.
+//! 3. [`tables`] checks that columns still line up.
+//! 4. The smallest edit compares the present with that target.
+//!
+//! The master does this as it decides the edit, so nothing can come between. The work is in proportion
+//! to the restored nodes, their ancestors and the children of those.
+
+mod order;
+mod tables;
+mod target;
+
+use std::collections::HashSet;
+use std::iter::successors;
+use std::sync::Arc;
+
+use tenure_engine::{ExternalChange, ExternalEdit, Planner, Replica};
+use tenure_formats::Block;
+use tenure_formats::edit::{FlatTree, smallest_edit_by_id};
+use tenure_types::ErrorCode::{Conflict, Missing};
+use tenure_types::{Error, Name, Op, Policy, ROOT};
+
+use crate::content::{MEMORY_PER_JSON_BYTE, Present};
+use crate::hub::Hub;
+use crate::memory_pool::{HeldMemory, MemoryPool};
+use crate::messages::{RestoreCall, WantedRestore};
+use target::{Scope, Target, own_content};
+
+pub fn planned_restore(hub: &Hub, session: &Name, call: RestoreCall) -> ExternalEdit {
+    let RestoreCall { user, idempotency, wanted } = call;
+    let (memory, session) = (hub.budgets.responses.clone(), session.clone());
+    let work = ExternalChange::Planned(Arc::new(PlannedRestore { wanted, memory, session }));
+    ExternalEdit { call: 0, user, work, base: None, idempotency }
+}
+
+struct PlannedRestore {
+    wanted: WantedRestore,
+    memory: Arc<MemoryPool>,
+    session: Name,
+}
+
+impl Planner for PlannedRestore {
+    fn plan(&self, replica: &Replica) -> Result<Vec<Op>, Error> {
+        let held = &mut self.memory.holder(&self.session);
+        restoring_operations(&self.wanted, &Present::of(replica), replica.policy(), held)
+    }
+}
+
+/// `held` is made to cover the work.
+pub fn restoring_operations(
+    wanted: &WantedRestore,
+    present: &Present,
+    policy: &Policy,
+    held: &mut HeldMemory,
+) -> Result<Vec<Op>, Error> {
+    let (WantedRestore { past, node, keep }, now) = (wanted, &present.document);
+    if past.get(node).is_none() && now.get(node).is_none() {
+        return Err(Missing.because(format!("there is no node {node:?}, and was none at `to`")));
+    }
+    let bytes = past.subtree(node).chain(now.subtree(node)).map(|entry| entry.bytes());
+    held.cover(MEMORY_PER_JSON_BYTE * bytes.sum::<usize>())?;
+
+    let mut target = Target::new(past, now, policy, keep, &Scope::Node(node));
+    let mut misaligned = tables::misaligned(&target);
+    if misaligned.is_some()
+        && let Some(cells) = tables::surviving_cells(&target, node)
+    {
+        target = Target::new(past, now, policy, keep, &cells);
+        misaligned = tables::misaligned(&target);
+    }
+    if let Some(table) = misaligned {
+        return Err(Conflict.because(format!(
+            "the shape of table {table:?} has changed since `to`, so its columns would not line up: restore the whole table"
+        )));
+    }
+    Ok(operations(&target, &present.locked_nodes()))
+}
+
+/// Both trees are cut down to what can differ: only the `open` nodes list their children, and only a node
+/// whose content changes has any.
+fn operations(target: &Target, locked: &HashSet<&str>) -> Vec<Op> {
+    let now = target.now;
+    let (mut above_now, mut above_wanted) = (HashSet::new(), HashSet::new());
+    for id in target.concerned() {
+        _ = now.lineage(id).skip(1).all(|entry| above_now.insert(&*entry.id));
+        _ = successors(target.parent(id), |id| target.parent(id)).all(|id| above_wanted.insert(id));
+    }
+    let is_open = |id: &str| above_now.contains(id) || above_wanted.contains(id);
+    let no_kind = Name::from("");
+    let bare = |id: &str| Block { id: Some(id.into()), ..Block::new(no_kind.clone()) };
+
+    let mut rewritten = HashSet::new();
+    let wanted = FlatTree::new(ROOT, |id| {
+        let content = target.new_content(id).inspect(|_| _ = rewritten.insert(id));
+        let children = if is_open(id) { order::children(target, id) } else { Vec::new() };
+        (content.unwrap_or_else(|| bare(id)), children)
+    });
+    let stored = FlatTree::new(ROOT, |id| {
+        let content = now.get(id).filter(|_| rewritten.contains(id)).map(own_content);
+        let children = is_open(id).then(|| now.children(id).map(|child| &*child.id).collect());
+        (content.unwrap_or_else(|| bare(id)), children.unwrap_or_default())
+    });
+    // A lock may have a node's siblings move instead of it, but only if they are being restored too.
+    let should_stay = |id: &str| {
+        let is_among_restored = target.parent(id).is_some_and(|it| target.is_restored(it));
+        !target.goes_back(id) || (is_among_restored && locked.contains(id))
+    };
+    smallest_edit_by_id(&stored, &wanted, &should_stay)
+}

@@ -1,0 +1,143 @@
+//! `GET /diff`.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::response::Response;
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::json;
+use tenure_engine::document::{Document, Selection};
+use tenure_types::ErrorCode::Missing;
+use tenure_types::{Error, Name, Node};
+
+use super::body;
+use super::extract::{AuthorizedSession, Query};
+use super::history::{MEMORY_PER_JSON_BYTE, document_at};
+use crate::history::{Difference, MovedNodes, differences};
+use crate::hub::Hub;
+use crate::memory_pool::HeldMemory;
+use crate::messages::long;
+use crate::refusal::Refusal;
+use crate::store::{self, PastState};
+use crate::threads::{is_heavy, make_way};
+
+/// A state that is at most this many events after another is reached from that one, and not from a snapshot.
+const CLOSE_EVENTS: u64 = 10_000;
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct DiffQuery {
+    /// The `seq` of the state `before`.
+    from: u64,
+    /// The `seq` of the state `after`. By default, the present.
+    to: Option<u64>,
+    /// Only this node, and those that are below it in either state.
+    node: Option<Name>,
+    /// The caller's, on an open server.
+    #[serde(rename = "name")]
+    #[schemars(skip)]
+    _name: Option<String>,
+}
+
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "it describes a response that is written in parts")]
+pub struct Diff {
+    from: u64,
+    to: u64,
+    /// In document order, with a removed node where it stood.
+    changes: Vec<NodeChange>,
+}
+
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "it describes a response that is written in parts")]
+struct NodeChange {
+    node: Name,
+    /// Null if the node was inserted.
+    before: Option<Node>,
+    /// Null if the node was removed.
+    after: Option<Node>,
+    /// True if the node has another parent or another place among its siblings, and otherwise absent.
+    moved: Option<bool>,
+}
+
+/// One end of the comparison.
+#[derive(Clone, Copy)]
+struct End {
+    parameter: &'static str,
+    seq: u64,
+}
+
+struct States {
+    earlier: Document,
+    later: Document,
+    /// Empty if the states are far apart.
+    moved: MovedNodes,
+}
+
+pub async fn diff(
+    State(hub): State<Arc<Hub>>,
+    session: AuthorizedSession,
+    Query(query): Query<DiffQuery>,
+) -> Result<Response, Refusal> {
+    let (name, DiffQuery { from, to, node, .. }) = (&session.name, query);
+    let (head, now) = hub.read(name, |replica| (replica.seq(), replica.document().clone())).await?;
+    let to = to.unwrap_or(head);
+    let mut ends = [End { parameter: "from", seq: from }, End { parameter: "to", seq: to }];
+    ends.sort_by_key(|end| end.seq);
+    let mut held = hub.budgets.responses.holder(name);
+    let States { earlier, later, moved } = load(&hub, name, ends, (head, &now), &mut held).await?;
+    let (before, after) = if from <= to { (earlier, later) } else { (later, earlier) };
+
+    let _turn = hub.budgets.convert(before.bytes() + after.bytes()).await;
+    if let Some(node) = &node
+        && [&before, &after, &now].iter().all(|document| document.get(node).is_none())
+    {
+        let message = format!("there is no node {node:?}, and was none at `from` or `to`");
+        return Err(Missing.because(message).into());
+    }
+    let changes = differences(&before, &after, node.as_ref(), &moved).into_iter();
+    let changes = changes.map(move |Difference { node, moved }| {
+        let head = if moved { json!({"node": node, "moved": true}) } else { json!({"node": node}) };
+        let sides = [("before", &before), ("after", &after)];
+        long::object(&head, sides.map(|(side, it)| (side, Selection::node_json_parts(it, &node))))
+    });
+    let diff = long::object(&json!({"from": from, "to": to}), [("changes", long::list(changes))]);
+    Ok(body::respond(diff, Some(held)).await)
+}
+
+/// `held` is made to cover both documents.
+async fn load(
+    hub: &Hub,
+    session: &Name,
+    [first, last]: [End; 2],
+    (head, now): (u64, &Document),
+    held: &mut HeldMemory,
+) -> Result<States, Error> {
+    let earlier = match first.seq == head {
+        true => now.clone(),
+        false => document_at(hub, session, first.parameter, first.seq, head, held).await?,
+    };
+    let mut replayed = None;
+    if last.seq <= head && last.seq - first.seq <= CLOSE_EVENTS {
+        let _loading = hub.budgets.load_past_state().await;
+        let start =
+            PastState { seq: first.seq, document: earlier.clone(), members: BTreeMap::new() };
+        // The events between two versions may be gone. Any other failure comes again below.
+        replayed =
+            store::replay(&*hub.store, session, start, MovedNodes::default(), last.seq).await.ok();
+    }
+    let (later, moved) = match replayed {
+        Some((state, moved)) => (state.document, moved),
+        None if last.seq == head => (now.clone(), MovedNodes::default()),
+        None => {
+            let later = document_at(hub, session, last.parameter, last.seq, head, held).await?;
+            (later, MovedNodes::default())
+        }
+    };
+    let bytes = earlier.bytes() + later.bytes();
+    make_way(is_heavy(bytes)).await;
+    held.cover(MEMORY_PER_JSON_BYTE * bytes)?;
+    Ok(States { earlier, later, moved })
+}

@@ -1,0 +1,104 @@
+//! `POST /restore`.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::HeaderMap;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use tenure_engine::{ExternalChange, ExternalEdit};
+use tenure_types::{Error, Name, Op, ROOT};
+
+use super::extract::{AuthorizedSession, NoQuery, Query};
+use super::sessions::{digest, idempotency_key};
+use super::{body, history};
+use crate::content::Present;
+use crate::history::restoring_operations;
+use crate::hub::Hub;
+use crate::messages::{HttpCall, RestoreCall, WantedRestore, line};
+use crate::refusal::Refusal;
+
+#[derive(Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Restore {
+    /// The `seq` of the state to go back to.
+    to: u64,
+    /// Only this node, with all below it. By default, everything.
+    node: Option<Name>,
+    /// Nodes that stay as they now are, with all below them.
+    keep: Option<Vec<Name>>,
+    /// Changes nothing, checks no lock, and gives the `ops`.
+    dry_run: Option<bool>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Restored {
+    /// That of the edit, or the session's if nothing changed.
+    seq: u64,
+    /// The nodes that were inserted, changed, moved or removed.
+    changed: Vec<Name>,
+    /// For a `dry_run`: the operations, which fit the document at `seq`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ops: Option<Vec<Op>>,
+}
+
+pub async fn restore(
+    State(hub): State<Arc<Hub>>,
+    session: AuthorizedSession,
+    Query(_): Query<NoQuery>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Response, Refusal> {
+    // The past travels to the master as a body does, so the same memory covers it.
+    let (request, mut held): (Restore, _) = body::json(&hub, &session.name, body).await?;
+    let idempotency = idempotency_key(&session.user, &headers).map(|key| (key, digest(&request)));
+    let Restore { to, node, keep, dry_run } = request;
+    let (node, keep) = (node.unwrap_or_else(|| ROOT.into()), keep.unwrap_or_default());
+    let head = hub.read(&session.name, |replica| replica.seq()).await?;
+    let past = history::document_at(&hub, &session.name, "to", to, head, &mut held).await;
+    let wanted = past.map(|past| WantedRestore { past, node, keep });
+    if dry_run == Some(true) {
+        return Ok(try_out(&hub, &session, wanted?).await?);
+    }
+
+    let AuthorizedSession { name, user } = session;
+    let done = match wanted {
+        Ok(wanted) => {
+            let call = HttpCall::Restore(RestoreCall { user, idempotency, wanted });
+            body::call(&hub, &name, call, held, None).await?
+        }
+        // The request may be a repeat, which gets the first answer even if `to` is no longer kept.
+        Err(error) if idempotency.is_some() => {
+            let work = ExternalChange::Rewrite(Vec::new());
+            let edit = ExternalEdit { call: 0, user, work, base: None, idempotency };
+            let done = hub.call(&name, HttpCall::Edit(edit)).await?;
+            Some(done).filter(|done| done.changed.is_none()).ok_or(error)?
+        }
+        Err(error) => return Err(error.into()),
+    };
+    let (seq, changed) = history::seq_and_changed(&hub, &name, done).await?;
+    Ok(Json(Restored { seq, changed, ops: None }).into_response())
+}
+
+/// Works the edit out on this server, while the session goes on.
+async fn try_out(
+    hub: &Arc<Hub>,
+    session: &AuthorizedSession,
+    wanted: WantedRestore,
+) -> Result<Response, Error> {
+    let (seq, mut present, policy) =
+        hub.read(&session.name, |it| (it.seq(), Present::of(it), it.policy().clone())).await?;
+    // The caller makes the operations its own edit, so its own locks are not in their way.
+    present.locks.retain(|lock| lock.user != session.user.id);
+    let _turn = hub.budgets.convert(present.document.bytes() + wanted.past.bytes()).await;
+    let mut held = hub.budgets.responses.holder(&session.name);
+    let ops = restoring_operations(&wanted, &present, &policy, &mut held)?;
+    let json = line(&Restored { seq, changed: Op::nodes_of(&ops), ops: Some(ops) });
+    held.cover(json.len())?;
+    let headers = [(CONTENT_TYPE, "application/json")];
+    Ok((headers, Arc::new(held).attach_to(json)).into_response())
+}
