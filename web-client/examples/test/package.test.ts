@@ -39,8 +39,8 @@ const SURFACE: Record<string, { values: string; types: string }> = {
   },
   "./prosemirror/tiptap": { values: "Tenure", types: "" },
   "./excalidraw": {
-    values: "Whiteboard handedBackShapes insertShapes readDrawing writeDrawing",
-    types: "Drawing HandedBackShapes Notice WhiteboardProps",
+    values: "Whiteboard handedBackShapes insertShapes pastBoard readDrawing writeDrawing",
+    types: "Drawing HandedBackShapes Notice PastBoard ShapeChange WhiteboardProps",
   },
   "./excalidraw/shapes": { values: "insertShapes", types: "" },
 };

@@ -1,7 +1,8 @@
 // Loaded with the page, so that the board can be downloaded offline.
 import "./drawings.js";
 import { MainMenu } from "@excalidraw/excalidraw";
-import { type ReactNode, useState, useSyncExternalStore } from "react";
+import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
+import { type ReactNode, useCallback, useEffect, useState, useSyncExternalStore } from "react";
 import type { Session } from "tenure-client";
 import { type Notice, Whiteboard } from "tenure-client/excalidraw";
 import { useHandedBack } from "tenure-client/react";
@@ -13,7 +14,9 @@ import { SessionPage } from "../shell/SessionPage.js";
 import { toast } from "../shell/Toasts.js";
 import { useTheme } from "../shell/theme.js";
 import { SAMPLE_SESSION } from "./board.js";
+import { linkedSpot, sayIfAbsent } from "./linked.js";
 import { offerOf } from "./offer.js";
+import { Spotlight } from "./Spotlight.js";
 import { Unopened } from "./Unopened.js";
 import "@excalidraw/excalidraw/index.css";
 import "./whiteboard.css";
@@ -47,6 +50,11 @@ function Board({ session }: { session: Session }): ReactNode {
   // A board that is removed stays on the page, so that what is being typed on it is not cut off.
   const [hasExisted, setHasExisted] = useState(exists);
   if (exists && !hasExisted) setHasExisted(true);
+  const [api, setApi] = useState<ExcalidrawImperativeAPI>();
+  const [linked] = useState(() => linkedSpot(session));
+  const [spot, setSpot] = useState(linked);
+  const endSpot = useCallback(() => setSpot(undefined), []);
+  useEffect(() => linked && sayIfAbsent(session, linked), [session, linked]);
   return (
     <div className="whiteboard">
       {hasExisted && (
@@ -57,6 +65,7 @@ function Board({ session }: { session: Session }): ReactNode {
           theme={theme}
           UIOptions={OPTIONS}
           autoFocus
+          excalidrawAPI={setApi}
           colorOf={({ user }) => personColor(user)}
           onNotice={(notice) => tell(session, notice)}
         >
@@ -67,6 +76,7 @@ function Board({ session }: { session: Session }): ReactNode {
             <MainMenu.DefaultItems.SearchMenu />
             <MainMenu.DefaultItems.Help />
           </MainMenu>
+          {api && spot && <Spotlight api={api} spot={spot} onEnd={endSpot} />}
         </Whiteboard>
       )}
       {!exists && (

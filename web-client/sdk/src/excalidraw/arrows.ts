@@ -2,10 +2,12 @@
 // arrow's shapes. The arrow's ends must then be moved to stay attached.
 
 import { mutateElement } from "@excalidraw/excalidraw";
+import type { ExcalidrawLinearElement } from "@excalidraw/excalidraw/element/types";
 import type { Change, Node } from "../common/types.js";
 import type { Element } from "./shape.js";
 
-type Point = [x: number, y: number];
+export type Arrow = ExcalidrawLinearElement & { elbowed?: boolean };
+export type Point = [x: number, y: number];
 
 /** How far beyond its gap an arrow's end may be from a shape, and still point at it. */
 const SLACK = 2;
@@ -17,7 +19,7 @@ interface Box {
   angle: number;
 }
 
-function boxOf({ props }: Node): Box {
+export function boxOf({ props }: Node): Box {
   const [width, height] = [Number(props.width), Number(props.height)];
   const centre: Point = [Number(props.x) + width / 2, Number(props.y) + height / 2];
   return { centre, width, height, angle: Number(props.angle ?? 0) };
@@ -38,7 +40,7 @@ function isNear(box: Box, point: Point, distance: number): boolean {
 }
 
 /** The point that is to `after` as `point` is to `before`. A gap outside the box keeps its size. */
-function follow(point: Point, before: Box, after: Box): Point {
+export function follow(point: Point, before: Box, after: Box): Point {
   const scale = (offset: number, from: number, to: number) => {
     const inside = Math.max(-from / 2, Math.min(offset, from / 2));
     return offset - inside + (from ? (inside * to) / from : 0);
@@ -67,8 +69,7 @@ export function moveArrowEnds(
   for (const arrow of elements) {
     if (arrow.type !== "arrow" || alreadyMoved.has(arrow.id)) continue;
     const last = arrow.points.length - 1;
-    const old = arrow.points.map(([x, y]): Point => [arrow.x + x, arrow.y + y]);
-    const moved = old.map((point, n) => {
+    const moved = pathOf(arrow).map((point, n) => {
       const binding = n === 0 ? arrow.startBinding : n === last ? arrow.endBinding : null;
       const { before, after } = change.nodes.get(binding?.elementId ?? "") ?? {};
       if (!binding || !before || !after) return point;
@@ -79,12 +80,25 @@ export function moveArrowEnds(
       const stays = mayNotHavePulled && isNear(to, point, (binding.gap || 5) + SLACK);
       return stays ? point : follow(point, from, to);
     });
-    const isFar = ([x, y]: Point, [oldX, oldY]: Point) => Math.hypot(x - oldX, y - oldY) > 0.001;
-    if (!moved.some((point, n) => isFar(point, old[n] as Point))) continue;
-    // Given its two ends, Excalidraw routes an elbow arrow itself. Any other must start at 0, 0.
-    const isElbow = "elbowed" in arrow && arrow.elbowed;
-    const [x, y] = isElbow ? [arrow.x, arrow.y] : (moved[0] as Point);
-    const points = moved.map((point): Point => [point[0] - x, point[1] - y]);
-    mutateElement(arrow, isElbow ? { points: [points[0], points[last]] } : { x, y, points });
+    reshape(arrow, moved);
   }
+}
+
+/** The arrow's points, as points of the scene. */
+export function pathOf({ x, y, points }: Arrow): Point[] {
+  return points.map((point): Point => [x + point[0], y + point[1]]);
+}
+
+export function isSamePoint(a: Point, b: Point): boolean {
+  return Math.hypot(a[0] - b[0], a[1] - b[1]) <= 0.001;
+}
+
+/** Moves the arrow's points to `path`. Returns whether any was elsewhere. */
+export function reshape(arrow: Arrow, path: readonly Point[]): boolean {
+  if (pathOf(arrow).every((point, n) => isSamePoint(point, path[n] as Point))) return false;
+  // Given its two ends, Excalidraw routes an elbow arrow itself. Any other must start at 0, 0.
+  const [x, y] = arrow.elbowed ? [arrow.x, arrow.y] : (path[0] as Point);
+  const points = path.map((point): Point => [point[0] - x, point[1] - y]);
+  mutateElement(arrow, arrow.elbowed ? { points: [points[0], points.at(-1)] } : { x, y, points });
+  return true;
 }

@@ -22,6 +22,14 @@ export function toElement(node: Node, container?: Element): Element | undefined 
   return element?.isDeleted === false ? { ...element, index: null } : undefined;
 }
 
+/** A shape and the label that it shows, or nothing if the shape cannot be drawn. */
+export function toElements(node: Node, children: readonly Node[]): Element[] {
+  const shape = toElement(node);
+  if (!shape) return [];
+  const labels = children.flatMap((it) => (it.parent === node.id && toElement(it, shape)) || []);
+  return [shape, ...labels.slice(0, 1)];
+}
+
 function fieldsByType({ type, fileId: address, points, width, height }: JsonObject): object {
   const fileId = hashOf(address);
   if (type === "image") return fileId ? { fileId, status: "saved" } : NO_PICTURE;

@@ -10,7 +10,7 @@ import { KIND } from "./shape.js";
 /** The prop that names the user who added a label. It lets a later page tell whose a label is. */
 export const LABEL_AUTHOR = "addedBy";
 
-function hasText({ kind, props }: Node): boolean {
+export function hasText({ kind, props }: Node): boolean {
   return kind === KIND && props.type === "text" && Boolean(props.text) && isShape(props);
 }
 

@@ -21,6 +21,12 @@ const KEY_GROUPS = [
   ["text", "originalText"],
 ];
 
+/** These keys, and the others of their groups. */
+export function keysWrittenWith(changed: readonly string[]): string[] {
+  const groups = KEY_GROUPS.filter((group) => group.some((key) => changed.includes(key)));
+  return [...changed, ...groups.flat()];
+}
+
 export function containerId(element: Element): string | null {
   return element.type === "text" ? element.containerId : null;
 }
@@ -118,8 +124,8 @@ export function insertOp({ id, parent, props }: Node): Op {
 export function setProps(node: string, before: JsonObject, after: JsonObject): Op[] {
   const changed = PROP_KEYS.filter((key) => !equal(before[key], after[key]));
   if (changed.length === 0) return [];
-  const grouped = KEY_GROUPS.filter((group) => group.some((key) => changed.includes(key))).flat();
-  const props = filterEntries(after, (key) => changed.includes(key) || grouped.includes(key));
+  const written = keysWrittenWith(changed);
+  const props = filterEntries(after, (key) => written.includes(key));
   return [{ op: "set", node, props, unset: changed.filter((key) => !(key in after)) }];
 }
 

@@ -2,7 +2,7 @@
 
 import { restoreElements, serializeAsJSON } from "@excalidraw/excalidraw";
 import type { Session } from "../session/session.js";
-import { toElement } from "./elements.js";
+import { toElements } from "./elements.js";
 import { nameOf } from "./mend.js";
 import { filesOf } from "./pictures.js";
 import { type Element, pictureId, withBoundElements } from "./shape.js";
@@ -18,14 +18,10 @@ export async function writeDrawing(
   const elements: Element[] = [];
   const leftOut: string[] = [];
   for (const node of session.node(board) ? session.children(board) : []) {
-    const shape = toElement(node);
-    if (!shape) {
-      if (node.kind === "shape")
-        leftOut.push(`${nameOf({ ...node.props, id: node.id })} (it cannot be drawn)`);
-      continue;
-    }
-    const labels = session.children(node.id).flatMap((label) => toElement(label, shape) ?? []);
-    elements.push(shape, ...labels.slice(0, 1));
+    const drawn = toElements(node, session.children(node.id));
+    if (drawn.length === 0 && node.kind === "shape")
+      leftOut.push(`${nameOf({ ...node.props, id: node.id })} (it cannot be drawn)`);
+    elements.push(...drawn);
   }
   const files = await filesOf(session, elements);
   for (const element of elements) {

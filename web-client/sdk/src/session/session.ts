@@ -184,6 +184,12 @@ export class Session {
     return this.#core.editor.edit(ops, options);
   }
 
+  /** @internal A binding's own restore: one undo step, of which a refusal hands nothing back. */
+  editAsRestore(ops: readonly Op[]): Promise<void> {
+    this.#core.editor.refuseIfLocked(ops);
+    return this.#core.editor.editAsRestore(ops);
+  }
+
   /**
    * Resolves to the file's address at once, also offline, and uploads the file. An edit that names
    * the address is sent once the file is stored, and is handed back if the file is refused.
