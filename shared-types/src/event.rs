@@ -69,6 +69,11 @@ pub enum Change {
         #[cfg_attr(test, ts(optional))]
         by: Option<Name>,
     },
+    /// An admin erases the history up to `before`. Every replica forgets the text that it keeps of those events.
+    Erased {
+        before: u64,
+        by: Name,
+    },
 }
 
 /// An applied edit. `client` and `id` are null for one made over HTTP.

@@ -146,7 +146,7 @@ pub fn is_heavy_event(replica: &Replica, event: &Event) -> bool {
             on.edit(&edited.ops, None, false, 0) > HEAVY
                 || (is_undo && of_locking(replica, Some(0)) > HEAVY)
         }
-        Change::Joined { .. } | Change::Left(_) => false,
+        Change::Joined { .. } | Change::Left(_) | Change::Erased { .. } => false,
         _ => of_locking(replica, None) > HEAVY,
     }
 }

@@ -2,11 +2,14 @@
 //! and runs the loop that settles the session.
 
 mod decider;
+mod erasing;
 
 use std::sync::Arc;
 
 use tenure_types::ErrorCode::{Missing, Unavailable};
-use tenure_types::{Done, Error, Ledger, Name, Policy, PolicyPatch, Role, UnlockReason, User};
+use tenure_types::{
+    Change, Done, Error, Ledger, Name, Policy, PolicyPatch, Role, UnlockReason, User,
+};
 
 use crate::allowance::Allowance;
 use crate::backlogs::{Awaited, Backlogs};
@@ -20,6 +23,7 @@ use crate::output::{Output, TransactionReport};
 use crate::replica::{Replica, modes_of};
 use crate::vetoes::{Reviewer, Subject, Undecided, Verdicts};
 use decider::Decider;
+use erasing::check_erasable;
 
 /// A driver uses four kinds of method, in a loop:
 ///
@@ -250,6 +254,14 @@ impl Master {
         self.answer(now, |master| match modes_of(&policy) {
             Ok(_) => master.decider.change_policy(policy, overrides, Some(by)).map(Ok),
             Err(invalid) => Ok(Err(invalid)),
+        })
+    }
+
+    /// Has every replica forget the text of the events up to `before`. The caller drops those events.
+    pub fn erase(&mut self, before: u64, by: &Name, now: u64) -> Result<(), Error> {
+        self.answer(now, |master| match check_erasable(master.replica(), before) {
+            Ok(()) => master.decider.log.append(Change::Erased { before, by: by.clone() }).map(Ok),
+            Err(refusal) => Ok(Err(refusal)),
         })
     }
 

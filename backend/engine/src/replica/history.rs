@@ -289,11 +289,26 @@ impl RecentText {
             || self.inserted_units > INSERTED_UNITS_KEPT
             || self.object_bytes > OBJECT_BYTES_KEPT
         {
-            let Some(oldest) = self.changes.pop_front() else { break };
-            self.inserted_units = self.inserted_units.saturating_sub(inserted_units(&oldest.delta));
-            self.object_bytes -= object_bytes(&oldest.delta);
-            self.dropped = oldest.seq;
+            if !self.drop_oldest() {
+                break;
+            }
         }
+    }
+
+    /// Returns whether any change was that old. An edit that needs one to merge is then `stale`.
+    pub(super) fn forget_up_to(&mut self, seq: u64) -> bool {
+        let count = self.changes.iter().take_while(|change| change.seq <= seq).count();
+        (0..count).for_each(|_| _ = self.drop_oldest());
+        count > 0
+    }
+
+    fn drop_oldest(&mut self) -> bool {
+        let Some(oldest) = self.changes.pop_front() else { return false };
+        // A snapshot that was read but not restored has counted no bytes.
+        self.inserted_units = self.inserted_units.saturating_sub(inserted_units(&oldest.delta));
+        self.object_bytes = self.object_bytes.saturating_sub(object_bytes(&oldest.delta));
+        self.dropped = oldest.seq;
+        true
     }
 }
 

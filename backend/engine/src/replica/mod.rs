@@ -162,6 +162,8 @@ impl Replica {
                 }
                 (self.policy, self.overrides) = (policy.clone(), overrides.clone());
             }
+            // The master has seen to it that no undo log has an entry that old.
+            Change::Erased { before, .. } => _ = self.history.recent.forget_up_to(*before),
         }
         self.seq += 1;
         Ok(())

@@ -42,6 +42,13 @@ impl Snapshot {
         self.nodes.document.bytes()
     }
 
+    /// Drops the text that is kept of the events up to `seq`, for merging and for undoing live
+    /// transactions. Returns whether there was any. The log must have an `erased` event for `seq`: a
+    /// replica that is restored from the result equals every other from that event on.
+    pub fn forget_up_to(&mut self, seq: u64) -> bool {
+        self.recent.forget_up_to(seq) | self.undo_logs.forget_up_to(seq)
+    }
+
     pub(super) fn of(replica: &Replica) -> Self {
         let (stamps, recent) = (replica.history.stamps.clone(), replica.history.recent.clone());
         Self {

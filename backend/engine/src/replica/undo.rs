@@ -83,6 +83,24 @@ impl UndoLogs {
         self.0.iter().map(|((client, root), log)| (client, *root, log))
     }
 
+    /// The user of a transaction that may yet have to undo an edit at or before `seq`.
+    pub fn user_needing(&self, seq: u64) -> Option<&Name> {
+        let reaches = |log: &&UndoLog| log.entries.front().is_some_and(|entry| entry.seq <= seq);
+        self.0.values().find(reaches).map(|log| &log.user)
+    }
+
+    /// For a past state, whose entries up to `seq` are known to be committed or undone by later events.
+    /// Returns whether there were any.
+    pub(super) fn forget_up_to(&mut self, seq: u64) -> bool {
+        let had_any = self.user_needing(seq).is_some();
+        self.0.retain(|_, log| {
+            log.entries.retain(|entry| entry.seq > seq);
+            log.texts = log.entries.iter().flat_map(|entry| entry.texts()).collect();
+            !log.entries.is_empty()
+        });
+        had_any
+    }
+
     pub fn record(&mut self, seq: u64, edited: &Edited, applied: &[Applied]) {
         let (Some(client), Some(live)) = (&edited.client, edited.live.as_deref()) else { return };
         let (root, entry) = match live {

@@ -95,6 +95,12 @@ pub async fn document_at(
     let _loading = hub.budgets.load_past_state().await;
     let mut kept_after = hub.store.session(session).await?.kept_after;
     loop {
+        if seq < kept_after
+            && let Some(document) = store::versions::document_at(&*hub.store, session, seq).await?
+        {
+            held.cover(MEMORY_PER_JSON_BYTE * document.bytes())?;
+            return Ok(document);
+        }
         check_kept(parameter, seq, kept_after, head)?;
         let restored = PastState::load(&*hub.store, session, seq).await;
         // Retention may have dropped this state meanwhile, or the snapshot that it was built on.

@@ -16,6 +16,7 @@ mod openapi;
 mod restore;
 mod sessions;
 mod unread_body;
+mod versions;
 mod watch;
 
 use std::sync::Arc;
@@ -105,6 +106,33 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
     .body_schema::<restore::Restore>()
     .returns::<restore::Restored>();
+    api.route(
+        Method::POST,
+        "/v1/sessions/{session}/versions",
+        versions::name_version,
+        "Name a version, which outlasts retention",
+    )
+    .role(Editor)
+    .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
+    .body_schema::<versions::NewVersion>()
+    .returns::<versions::NamedVersion>();
+    api.route(
+        Method::GET,
+        "/v1/sessions/{session}/versions",
+        versions::list_versions,
+        "List the versions",
+    )
+    .role(Viewer)
+    .query::<versions::VersionsQuery>()
+    .returns::<versions::Versions>();
+    api.route(
+        Method::DELETE,
+        "/v1/sessions/{session}/versions/{*version}",
+        versions::delete_version,
+        "Delete a version",
+    )
+    .role(Admin)
+    .returns::<Done>();
     api.route(
         Method::GET,
         "/v1/sessions/{session}/content",

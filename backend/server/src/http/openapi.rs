@@ -50,8 +50,10 @@ impl ApiBuilder {
         handler: H,
         summary: &str,
     ) -> RouteBuilder<'_> {
-        let segments =
-            path.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
+        let documented = documented(path);
+        let segments = documented
+            .split('/')
+            .filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
         let parameters = segments.map(|name| {
             let kind = if name == "id" { "integer" } else { "string" };
             json!({ "name": name, "in": "path", "required": true, "schema": { "type": kind } })
@@ -182,9 +184,14 @@ impl RouteBuilder<'_> {
         let Self { api, method, path, handler, mut operation, parameters } = self;
         operation["responses"][status] = response;
         operation["parameters"] = parameters.into();
-        api.paths[path][method.as_str().to_lowercase()] = operation;
+        api.paths[documented(path)][method.as_str().to_lowercase()] = operation;
         api.router = std::mem::take(&mut api.router).route(path, handler);
     }
+}
+
+/// A parameter that may hold slashes is `{*name}` to the router. OpenAPI has no such mark.
+fn documented(path: &str) -> String {
+    path.replace("{*", "{")
 }
 
 fn documents(media_types: &[&str]) -> Value {

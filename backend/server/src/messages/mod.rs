@@ -68,6 +68,7 @@ pub enum HttpCall {
     Dismiss { client: Name, by: Name },
     SetPolicy { overrides: PolicyPatch, by: Name },
     ChangePolicy { change: PolicyChange, by: Name },
+    Erase { before: u64, by: Name },
     Delete { by: Name },
 }
 

@@ -388,6 +388,7 @@ impl Driver {
             HttpCall::ChangePolicy { change, by } => change
                 .applied_to(self.master.replica().overrides(), self.hub.limits())
                 .and_then(|overrides| self.master.set_policy(overrides, &by, now)),
+            HttpCall::Erase { before, by } => self.master.erase(before, &by, now),
             HttpCall::Dismiss { client, by } => {
                 let outcome = self.master.remove_client(&client, &by, now);
                 self.route_outputs()?;

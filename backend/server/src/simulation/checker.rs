@@ -73,6 +73,7 @@ impl Checker {
                 self.adopt(policy);
                 tally.count("policy");
             }
+            Change::Erased { .. } => tally.count("erased"),
             Change::Joined { ledger: Some(_), .. } => tally.count("resumed after leaving"),
             Change::Joined { ledger: None, .. } => {}
         }

@@ -16,6 +16,7 @@ use tokio::time::{Instant, sleep};
 use super::record::SharedRecord;
 use super::setup::StoreBehaviour;
 use crate::store::files::FileStore;
+use crate::store::versions::VersionStore;
 use crate::store::{
     Append, Chunk, MemoryStore, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store,
     StoreError, StoredSnapshot, read_events,
@@ -132,6 +133,10 @@ impl Store for FaultyStore {
 
     fn files(&self) -> &dyn FileStore {
         self.contents.files()
+    }
+
+    fn versions(&self) -> &dyn VersionStore {
+        self.contents.versions()
     }
 
     fn next_commit_time(&self, _: &Name) -> Option<Instant> {

@@ -1,6 +1,8 @@
 //! A store in plain memory, for the simulation. It uses no thread and never waits, so it adds nothing
 //! to a run that the seed does not decide.
 
+mod versions;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -13,6 +15,7 @@ use tenure_types::Name;
 use super::files::{
     FILE_PART_BYTES, FileHash, FilePart, FileSetId, FileStore, NewFile, PutOutcome,
 };
+use super::versions::VersionStore;
 use super::{
     Append, Chunk, MasterTerm, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store,
     StoreError, StoredSnapshot,
@@ -39,6 +42,7 @@ struct StoredSession {
     /// Outlives a deletion, so that the next set gets a higher id.
     last_file_set: i64,
     file_set: Option<StoredFileSet>,
+    archive: Option<versions::StoredArchive>,
 }
 
 #[derive(Default)]
@@ -114,6 +118,10 @@ impl Store for MemoryStore {
     }
 
     fn files(&self) -> &dyn FileStore {
+        self
+    }
+
+    fn versions(&self) -> &dyn VersionStore {
         self
     }
 

@@ -12,6 +12,7 @@ mod sharing;
 mod sqlite;
 #[cfg(test)]
 mod tests;
+pub mod versions;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -36,6 +37,7 @@ pub use postgres::{FORMAT as CLUSTER_FORMAT, move_from_sqlite};
 pub use replay::{LoggedEdit, PastState, Replayer, replay};
 pub use retention::prune_before;
 pub use sqlite::{backup, salvage};
+use versions::VersionStore;
 
 /// A failure of the store, in one line for the operator. Clients are told only `unavailable`.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -173,6 +175,8 @@ pub trait Store: Send + Sync {
     fn secret(&self) -> &[u8];
 
     fn files(&self) -> &dyn FileStore;
+
+    fn versions(&self) -> &dyn VersionStore;
 
     /// The servers that share this store, as they change. `None` if the store cannot be shared.
     fn cluster_view(&self) -> Option<watch::Receiver<ClusterView>> {

@@ -88,6 +88,7 @@ impl Printer {
                 self.say(format!("{holder} {verb} {targets}: {}{by}", word(reason)));
             }
             Change::Left(member) => self.say(format!("{} left", member.client)),
+            Change::Erased { before, .. } => self.say(format!("erased before {before}")),
             Change::Joined { .. } | Change::Policy { .. } => {}
         }
     }

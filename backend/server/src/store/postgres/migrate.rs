@@ -70,6 +70,23 @@ const FILE_TABLES: [TableCopy; 3] = [
     },
 ];
 
+const VERSIONS_SINCE_FORMAT: i64 = 4;
+const VERSION_TABLES: [TableCopy; 2] = [
+    TableCopy {
+        table: "tenure_archives",
+        columns: "id, session, erased_before, versions, used_bytes",
+        query: "SELECT id, session, erased_before, count(name), coalesce(sum(size), 0)
+             FROM archives LEFT JOIN versions ON archive = id AND seq >= erased_before
+             WHERE session IS NOT NULL GROUP BY id",
+    },
+    TableCopy {
+        table: "tenure_versions",
+        columns: "checksum, state, archive, name, seq, user_id, time, key, request",
+        query: "SELECT checksum, state, id, name, seq, json_quote(user_id), time, key, request
+             FROM versions JOIN archives ON id = archive WHERE seq >= erased_before",
+    },
+];
+
 /// Copies everything or nothing, and returns the number of sessions. The secret goes too, so that
 /// clients can resume across the move.
 pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
@@ -90,9 +107,16 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
     for copy in TABLES.into_iter().chain(FILE_TABLES.into_iter().filter(|_| has_files)) {
         copy_table(&source, &transaction, copy).await?;
     }
+    if sqlite::format(&source)? >= VERSIONS_SINCE_FORMAT {
+        for copy in VERSION_TABLES {
+            copy_table(&source, &transaction, copy).await?;
+        }
+    }
     transaction.execute("UPDATE tenure_meta SET secret = $1", &[&sqlite::secret(&source)?]).await?;
     let next_set = "SELECT setval(pg_get_serial_sequence('tenure_file_sets', 'id'), max(id)) FROM tenure_file_sets";
     transaction.batch_execute(next_set).await?;
+    let next_archive = "SELECT setval(pg_get_serial_sequence('tenure_archives', 'id'), max(id)) FROM tenure_archives";
+    transaction.batch_execute(next_archive).await?;
     let finish = "SELECT count(*) FILTER (WHERE NOT deleted), setval(pg_get_serial_sequence('tenure_sessions', 'id'), max(id)) FROM tenure_sessions";
     let sessions = super::pool::unsigned(&transaction.query_one(finish, &[]).await?, 0)?;
     transaction.commit().await?;
@@ -125,7 +149,7 @@ async fn copy_table(
                     }
                     Box::new(Vec::from(bytes))
                 }
-                _ => Box::new(row.get::<_, String>(index)?),
+                _ => Box::new(row.get::<_, Option<String>>(index)?),
             })
         };
         writer

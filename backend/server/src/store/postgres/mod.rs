@@ -11,6 +11,7 @@ mod migrate;
 mod pool;
 mod schema;
 mod upgrade;
+mod versions;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -25,6 +26,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::files::FileStore;
 use super::sharing::shared;
+use super::versions::VersionStore;
 use super::{
     Append, Checksummed, Chunk, ClusterServer, ClusterView, Mastership, OldHistory, Receipt,
     Result, SessionRow, SessionSummary, Store, StoreError, StoredSnapshot, blocking_if_large,
@@ -146,6 +148,10 @@ impl Store for Postgres {
     }
 
     fn files(&self) -> &dyn FileStore {
+        self
+    }
+
+    fn versions(&self) -> &dyn VersionStore {
         self
     }
 
@@ -330,6 +336,7 @@ impl Store for Postgres {
             snapshots AS (DELETE FROM tenure_snapshots WHERE session = (SELECT id FROM gone)),
             departures AS (DELETE FROM tenure_departures WHERE session = (SELECT id FROM gone)),
             files AS (DELETE FROM tenure_file_sets WHERE session = (SELECT id FROM gone)),
+            versions AS (DELETE FROM tenure_archives WHERE session = (SELECT id FROM gone)),
             cursors AS (DELETE FROM tenure_cursors WHERE session = (SELECT id FROM gone))
             SELECT FROM gone";
         let rows = self.pool.query(LONG_TIMEOUT, sql, &[&&**session, &signed(epoch)]).await?;

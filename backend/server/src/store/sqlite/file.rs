@@ -8,7 +8,7 @@ use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::wal::{self, beside};
-use super::{files, large_values, queries};
+use super::{files, large_values, queries, versions};
 use crate::store::{Result, StoreError, check_format, new_secret};
 
 pub const FORMAT: i64 = 4;
@@ -71,6 +71,7 @@ pub fn open(path: Option<&Path>) -> Result<(Connection, Option<File>)> {
     }
     queries::finish_deletions(&transaction)?;
     while files::drop_some_deleted(&transaction)? {}
+    while versions::drop_one_erased(&transaction)? {}
     large_values::remove_unused(&transaction)?;
     // Written every time, so that a store that cannot be written fails now and not at the first edit.
     transaction.pragma_update(None, "user_version", FORMAT)?;

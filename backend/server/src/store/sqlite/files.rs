@@ -173,7 +173,7 @@ fn put(
     {
         db.execute("UPDATE file_sets SET bytes = bytes + ?2 WHERE id = ?1", params![set.0, size])?;
     }
-    db.prepare_cached("INSERT INTO files VALUES (?1, ?2, ?3, ?4)")?.execute(params![
+    db.prepare_cached("INSERT INTO files VALUES (?1, ?2, ?3, ?4, 0)")?.execute(params![
         set.0,
         hash,
         size,

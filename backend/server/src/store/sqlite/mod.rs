@@ -6,6 +6,7 @@ mod file;
 mod files;
 mod large_values;
 mod queries;
+mod versions;
 mod wal;
 mod write_thread;
 
@@ -23,6 +24,7 @@ use tokio::sync::Semaphore;
 use tokio::time::Instant;
 
 use super::files::FileStore;
+use super::versions::VersionStore;
 use super::{
     Append, Chunk, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store, StoreError,
     StoredSnapshot, blocking,
@@ -159,6 +161,10 @@ impl Store for Sqlite {
         self
     }
 
+    fn versions(&self) -> &dyn VersionStore {
+        self
+    }
+
     async fn session(&self, name: &Name) -> Result<SessionRow> {
         let name = name.clone();
         self.read(move |db| queries::session(db, &name)).await
@@ -231,7 +237,11 @@ impl Store for Sqlite {
 
     async fn delete(&self, session: &Name, _epoch: u64) -> Result<()> {
         let name = session.clone();
-        self.write_thread.run(move |db| queries::delete(db, &name)).await?;
+        let mark = move |db: &Connection| {
+            versions::end_archive(db, &name).and_then(|()| queries::delete(db, &name))
+        };
+        self.write_thread.run(mark).await?;
+        self.repeat(versions::drop_one_erased).await?;
         self.repeat(files::drop_some_deleted).await?;
         self.drop_old_history(session).await
     }

@@ -332,6 +332,7 @@ pub fn reclaim_space(db: &Connection) -> Result<()> {
     Ok(db.pragma_query(None, "incremental_vacuum", |_| Ok(()))?)
 }
 
-fn checksummed(db: &Connection, row: &Row) -> Result<Checksummed> {
+/// From a row that starts with a checksum and a value.
+pub fn checksummed(db: &Connection, row: &Row) -> Result<Checksummed> {
     Ok(Checksummed { checksum: row.get(0)?, bytes: large_values::read(db, row.get_ref(1)?)? })
 }
