@@ -25,6 +25,10 @@ fn routes() -> Vec<(&'static str, usize, Value)> {
         ("PUT /v1/sessions/{session}?replace=true", 1, import),
         ("PUT /v1/sessions/{session}/policy", 2, json!({"preempt": "never"})),
         ("PATCH /v1/sessions/{session}/policy", 2, json!({"preempt": null})),
+        ("POST /v1/sessions/{session}/versions", 1, json!({"name": "Draft"})),
+        ("GET /v1/sessions/{session}/versions", 0, none()),
+        ("DELETE /v1/sessions/{session}/versions/{version}", 2, none()),
+        ("DELETE /v1/sessions/{session}/history?before=1", 2, none()),
         ("DELETE /v1/sessions/{session}/locks/{client}/{id}", 2, none()),
         ("DELETE /v1/sessions/{session}/clients/{client}", 2, none()),
         ("DELETE /v1/sessions/{session}", 2, none()),
@@ -40,7 +44,7 @@ async fn prepare(server: &Server, session: &str) -> impl Fn(&str) -> String + us
     Response::to(upload).await.ok();
     let (session, client) = (session.to_owned(), holder.id().as_str().unwrap().to_owned());
     move |route| {
-        let route = route.replace("{file}", &hash_of(b"x"));
+        let route = route.replace("{file}", &hash_of(b"x")).replace("{version}", "Draft");
         route.replace("{session}", &session).replace("{client}", &client).replace("{id}", "2")
     }
 }

@@ -438,7 +438,7 @@ ledger?: Ledger, client: string, user: string, name: string, } | { "type": "left
 /**
  * The admin who changed the policy. It is absent if the configuration changed.
  */
-by?: string, };
+by?: string, } | { "type": "erased", before: number, by: string, };
 
 /**
  * One entry of the log. Each `seq` is one more than the last.
@@ -459,7 +459,7 @@ ledger?: Ledger, client: string, user: string, name: string, } | { "type": "left
 /**
  * The admin who changed the policy. It is absent if the configuration changed.
  */
-by?: string, });
+by?: string, } | { "type": "erased", before: number, by: string, });
 
 export type ErrorCode = "bad_request" | "unauthorized" | "forbidden" | "too_large" | "rate_limited" | "unavailable" | "duplicate" | "needs_failed" | "not_held" | "missing" | "exists" | "cycle" | "locked" | "stale" | "vetoed" | "conflict" | "timeout" | "cancelled" | "deadlock" | "aborted" | "needs_rollback";
 

@@ -183,7 +183,10 @@ impl Feed {
     /// Delivers what one read of the store gives, a page at a time.
     async fn deliver_some(&self, head: u64, page_size: &mut PageSize) -> Result<(), Failure> {
         let observer = &self.target.observer;
-        let mut held = self.read(head).await?;
+        let mut held = match self.read(head).await {
+            Ok(held) => held,
+            Err(error) => return self.pass_erased_events(error).await,
+        };
         while !held.lines.is_empty() {
             let (lines, bytes) = (held.lines.clone(), page_size.bytes());
             let page =
@@ -204,6 +207,24 @@ impl Feed {
                 }
             }
         }
+        Ok(())
+    }
+
+    /// A read fails if an admin has erased the events by force. The feed then goes on after them.
+    async fn pass_erased_events(&self, error: store::StoreError) -> Result<(), Failure> {
+        let observer = &self.target.observer.name;
+        let (after, kept_after) =
+            (self.cursor(), self.store.cursor(observer, &self.session).await?);
+        if kept_after <= after {
+            return Err(error.into());
+        }
+        tracing::warn!(
+            observer = &**observer,
+            after,
+            kept_after,
+            "an observer misses erased events"
+        );
+        self.progress.cursor.store(kept_after, Ordering::Relaxed);
         Ok(())
     }
 

@@ -50,13 +50,6 @@ pub async fn find_locks(
     Ok(Json(SessionLocks { locks, next }))
 }
 
-pub async fn delete(
-    State(hub): State<Arc<Hub>>,
-    session: AuthorizedSession,
-) -> Result<Json<Done>, Refusal> {
-    Ok(Json(hub.call(&session.name, HttpCall::Delete { by: session.user.id }).await?))
-}
-
 #[derive(Deserialize)]
 pub struct LockPath {
     client: Name,

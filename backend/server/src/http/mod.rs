@@ -5,6 +5,7 @@ mod assets;
 mod body;
 mod content;
 mod diff;
+mod erasing;
 mod extract;
 mod files;
 mod guard;
@@ -65,10 +66,11 @@ pub fn router(hub: Arc<Hub>) -> Router {
     api.route(
         Method::DELETE,
         "/v1/sessions/{session}",
-        admin::delete,
+        erasing::delete,
         "Delete the session, its history and its files",
     )
     .role(Admin)
+    .query::<erasing::DeleteQuery>()
     .returns::<Done>();
     api.route(Method::POST, "/v1/sessions/{session}/edits", sessions::edit, "Edit the document")
         .role(Editor)
@@ -133,6 +135,15 @@ pub fn router(hub: Arc<Hub>) -> Router {
     )
     .role(Admin)
     .returns::<Done>();
+    api.route(
+        Method::DELETE,
+        "/v1/sessions/{session}/history",
+        erasing::erase_history,
+        "Erase the past before a `seq`",
+    )
+    .role(Admin)
+    .query::<erasing::EraseQuery>()
+    .returns::<erasing::Erased>();
     api.route(
         Method::GET,
         "/v1/sessions/{session}/content",

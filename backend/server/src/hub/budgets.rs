@@ -30,6 +30,8 @@ pub struct Budgets {
     importing: Arc<Semaphore>,
     import_units: u32,
     past_states: Semaphore,
+    /// An erasure holds a past state too, and for longer.
+    pub erasing: Semaphore,
     /// The sockets that have said `hello`, and those whose welcomes are to be written.
     pub greeting: Newcomers,
     pub welcomed: Newcomers,
@@ -67,6 +69,7 @@ impl Budgets {
             first_frames: MemoryPool::new(largest),
             greeting: Newcomers::default(),
             welcomed: Newcomers::default(),
+            erasing: Semaphore::new(1),
             past_states: Semaphore::new(PAST_STATES_LOADING),
         }
     }

@@ -9,7 +9,8 @@ use tracing::Instrument;
 
 use crate::fanout::Batch;
 use crate::hub::Hub;
-use crate::store::{Restored, StoredSnapshot, blocking, encode_snapshot};
+use crate::store::Restored;
+use crate::store::erasing::save_snapshot;
 
 /// A snapshot is due when a load would read this many times what a new snapshot would hold.
 ///
@@ -82,11 +83,9 @@ impl Snapshots {
 
 /// Returns the snapshot's size. A failure costs only time at the next load: the log has everything.
 async fn save(hub: &Hub, session: &Name, snapshot: Snapshot) -> usize {
-    let now = hub.clock.now();
-    let encoded = blocking(move || encode_snapshot(&snapshot, now)).await;
-    let bytes = encoded.as_ref().map_or(0, StoredSnapshot::bytes);
-    if let Err(error) = async { hub.store.save_snapshot(session, encoded?).await }.await {
-        tracing::warn!(%error, "cannot store a snapshot");
-    }
-    bytes
+    let least_bytes = snapshot.document_bytes();
+    let saved = save_snapshot(&*hub.store, session, snapshot, hub.clock.now()).await;
+    saved
+        .inspect_err(|error| tracing::warn!(%error, "cannot store a snapshot"))
+        .unwrap_or(least_bytes)
 }

@@ -15,6 +15,7 @@ use tokio::time::{Instant, sleep};
 
 use super::record::SharedRecord;
 use super::setup::StoreBehaviour;
+use crate::store::erasing::ErasureStore;
 use crate::store::files::FileStore;
 use crate::store::versions::VersionStore;
 use crate::store::{
@@ -133,6 +134,10 @@ impl Store for FaultyStore {
 
     fn files(&self) -> &dyn FileStore {
         self.contents.files()
+    }
+
+    fn erasures(&self) -> &dyn ErasureStore {
+        self.contents.erasures()
     }
 
     fn versions(&self) -> &dyn VersionStore {

@@ -96,7 +96,7 @@ pub trait FileStore: Send + Sync {
     async fn has_any(&self, session: &Name) -> Result<bool>;
 
     /// Adds the file, unless that takes the set past `quota` bytes. A file that the set has already
-    /// costs nothing, and replaces a damaged copy. The future must not be dropped half-way.
+    /// costs nothing, replaces a damaged copy, and counts as uploaded now. The future must not be dropped half-way.
     async fn put(&self, set: FileSetId, file: &NewFile, quota: u64) -> Result<PutOutcome>;
 
     /// The part with this number, counted from 0, unchecked: [`FileReader`] checks.

@@ -134,16 +134,21 @@ pub fn encode_snapshot(snapshot: &Snapshot, time: u64) -> Result<StoredSnapshot>
     Ok(StoredSnapshot { seq: snapshot.seq(), time, state: Checksummed::new(to_json(snapshot)?) })
 }
 
-pub(super) fn decode_snapshot(stored: StoredSnapshot) -> Result<Replica> {
+pub(super) fn read_snapshot(stored: StoredSnapshot) -> Result<Snapshot> {
     let what = format!("the snapshot at {}", stored.seq);
     let state = stored
         .state
         .verified()
         .ok_or_else(|| StoreError::damaged(format!("{what} fails its checksum")))?;
-    let replica = Replica::restore(from_json(&what, state)?);
+    from_json(&what, state)
+}
+
+pub(super) fn decode_snapshot(stored: StoredSnapshot) -> Result<Replica> {
+    let (seq, what) = (stored.seq, format!("the snapshot at {}", stored.seq));
+    let replica = Replica::restore(read_snapshot(stored)?);
     let replica =
         replica.map_err(|error| StoreError::damaged(format!("{what}: {}", error.message)))?;
-    if replica.seq() != stored.seq {
+    if replica.seq() != seq {
         return Err(StoreError::damaged(format!("{what} holds the state at {}", replica.seq())));
     }
     Ok(replica)

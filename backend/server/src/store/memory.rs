@@ -1,6 +1,7 @@
 //! A store in plain memory, for the simulation. It uses no thread and never waits, so it adds nothing
 //! to a run that the seed does not decide.
 
+mod erasing;
 mod versions;
 
 use std::collections::BTreeMap;
@@ -12,6 +13,7 @@ use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 use tenure_engine::Departure;
 use tenure_types::Name;
 
+use super::erasing::ErasureStore;
 use super::files::{
     FILE_PART_BYTES, FileHash, FilePart, FileSetId, FileStore, NewFile, PutOutcome,
 };
@@ -23,8 +25,8 @@ use super::{
 
 type StoredSessions = BTreeMap<Name, StoredSession>;
 
-/// Holds `None` once it is closed.
-pub struct MemoryStore(Mutex<Option<StoredSessions>>);
+/// Holds `None` once it is closed. The second lock is [`ErasureStore::copies_under_way`].
+pub struct MemoryStore(Mutex<Option<StoredSessions>>, tokio::sync::RwLock<()>);
 
 #[derive(Default)]
 struct StoredSession {
@@ -48,6 +50,7 @@ struct StoredSession {
 #[derive(Default)]
 struct StoredFileSet {
     files: BTreeMap<FileHash, Bytes>,
+    uploaded_at: BTreeMap<FileHash, u64>,
     keys: BTreeMap<String, FileHash>,
 }
 
@@ -58,7 +61,7 @@ struct StoredDeparture {
 
 impl MemoryStore {
     pub fn new() -> Self {
-        Self(Mutex::new(Some(StoredSessions::new())))
+        Self(Mutex::new(Some(StoredSessions::new())), Default::default())
     }
 
     fn sessions(&self) -> Result<MappedMutexGuard<'_, StoredSessions>> {
@@ -118,6 +121,10 @@ impl Store for MemoryStore {
     }
 
     fn files(&self) -> &dyn FileStore {
+        self
+    }
+
+    fn erasures(&self) -> &dyn ErasureStore {
         self
     }
 
@@ -276,12 +283,14 @@ impl FileStore for MemoryStore {
     }
 
     async fn put(&self, set: FileSetId, file: &NewFile, quota: u64) -> Result<PutOutcome> {
-        let outcome = self.with_set(set, |StoredFileSet { files, .. }| {
+        let head = self.sessions()?.values().find(|it| it.last_file_set == set.0).map(|it| it.head);
+        let outcome = self.with_set(set, |StoredFileSet { files, uploaded_at, .. }| {
             let total = files.values().map(Bytes::len).sum::<usize>() + file.size();
             if !files.contains_key(&file.hash) && total as u64 > quota {
                 return PutOutcome::OverQuota;
             }
             files.insert(file.hash, Bytes::copy_from_slice(&file.bytes));
+            uploaded_at.extend(head.map(|head| (file.hash, head)));
             PutOutcome::Stored
         });
         Ok(outcome?.unwrap_or(PutOutcome::SessionDeleted))

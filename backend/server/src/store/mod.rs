@@ -1,5 +1,6 @@
 //! Where sessions are kept: a log of events each, snapshots that shorten loading it, and files.
 
+pub mod erasing;
 pub mod files;
 mod lease;
 mod log;
@@ -26,6 +27,7 @@ use tenure_types::{Error, ErrorCode, Name};
 use tokio::sync::watch;
 use tokio::time::Instant;
 
+use erasing::ErasureStore;
 use files::FileStore;
 pub use lease::{ClusterServer, ClusterView, Lease};
 #[cfg(fuzzing)]
@@ -178,6 +180,8 @@ pub trait Store: Send + Sync {
 
     fn versions(&self) -> &dyn VersionStore;
 
+    fn erasures(&self) -> &dyn ErasureStore;
+
     /// The servers that share this store, as they change. `None` if the store cannot be shared.
     fn cluster_view(&self) -> Option<watch::Receiver<ClusterView>> {
         None
@@ -217,6 +221,7 @@ pub trait Store: Send + Sync {
     /// The latest snapshot at or before `seq`.
     async fn snapshot(&self, session: &Name, seq: u64) -> Result<Option<StoredSnapshot>>;
 
+    /// Call it through [`erasing::save_snapshot`], which keeps erased text out.
     async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()>;
 
     async fn departure(&self, session: &Name, client: &Name) -> Result<Option<Departure>>;

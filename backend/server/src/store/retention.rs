@@ -2,7 +2,8 @@
 
 use tenure_types::Name;
 
-use super::{OldHistory, Result, Store, blocking, encode_snapshot, restore};
+use super::erasing::begin_history_at;
+use super::{OldHistory, Result, Store, blocking, restore};
 
 /// Drops the events older than `time` that every observer has been given.
 pub async fn prune_before(store: &dyn Store, time: u64, observers: &[Name]) -> Result<()> {
@@ -27,5 +28,5 @@ async fn prune(
         }
     }
     let replica = restore(store, session, seq).await?.replica;
-    store.prune(session, blocking(move || encode_snapshot(&replica.snapshot(), time)).await?).await
+    begin_history_at(store, session, blocking(move || Ok(replica.snapshot())).await?, time).await
 }

@@ -33,14 +33,19 @@ const INSPECT: &str = "
 /// Uploads take turns at the set's row, and each tests the quota against what the last one left there.
 const ADD: &str = "
     WITH room AS (
-        SELECT id FROM tenure_file_sets WHERE id = $1 AND used_bytes + octet_length($3::bytea) <= $4::int8 FOR NO KEY UPDATE
+        SELECT id, session FROM tenure_file_sets WHERE id = $1 AND used_bytes + octet_length($3::bytea) <= $4::int8 FOR NO KEY UPDATE
     ), added AS (
-        INSERT INTO tenure_files SELECT id, $2, $3 FROM room ON CONFLICT DO NOTHING RETURNING file_set
+        INSERT INTO tenure_files SELECT id, $2, $3, (SELECT head FROM tenure_sessions stored WHERE stored.id = session) FROM room
+        ON CONFLICT DO NOTHING RETURNING file_set
     )
     UPDATE tenure_file_sets SET used_bytes = used_bytes + octet_length($3) WHERE id = (SELECT file_set FROM added) RETURNING id";
 
 const REPAIR: &str =
     "UPDATE tenure_files SET content = $3 WHERE file_set = $1 AND hash = $2 RETURNING file_set";
+
+const NOTE_UPLOAD: &str = "
+    UPDATE tenure_files SET uploaded_at = head FROM tenure_file_sets sets JOIN tenure_sessions stored ON stored.id = session
+    WHERE file_set = $1 AND hash = $2 AND sets.id = $1 RETURNING file_set";
 
 const PART: &str = "
     SELECT octet_length(content)::int8, substring(content FROM $3::int4 FOR $4::int4)
@@ -120,7 +125,13 @@ impl FileStore for Postgres {
             let rows = self.file_writes.query_for(file.size(), INSPECT, &[&set.0, &hash]).await?;
             let Some(row) = rows.first() else { return Ok(PutOutcome::SessionDeleted) };
             let is_new = match row.try_get(1)? {
-                Some(true) => return self.confirm_reads().await.map(|()| PutOutcome::Stored),
+                // Being a write, this also shows that the synchronous standby has the file.
+                Some(true) => {
+                    match self.file_writes.query(NOTE_UPLOAD, &[&set.0, &hash]).await?.len() {
+                        0 => continue,
+                        _ => return Ok(PutOutcome::Stored),
+                    }
+                }
                 Some(false) => false,
                 None if unsigned(row, 0)? + file.bytes.len() as u64 > quota => {
                     return Ok(PutOutcome::OverQuota);
@@ -134,7 +145,8 @@ impl FileStore for Postgres {
                 let (sql, parameters) = if is_new { (ADD, all) } else { (REPAIR, &all[..3]) };
                 connection.query_for(bytes.len(), sql, parameters).await
             });
-            if !written.await?.is_empty() {
+            // A copy that was repaired is noted as uploaded in the next round.
+            if !written.await?.is_empty() && is_new {
                 return Ok(PutOutcome::Stored);
             }
         }

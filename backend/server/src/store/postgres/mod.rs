@@ -2,6 +2,7 @@
 
 mod connect;
 mod connection;
+mod erasing;
 mod files;
 mod group_commit;
 mod lease_keeper;
@@ -20,10 +21,11 @@ use std::time::Duration;
 use async_trait::async_trait;
 use tenure_engine::Departure;
 use tenure_types::Name;
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{RwLock, mpsc, oneshot, watch};
 use tokio_postgres::Row;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::erasing::ErasureStore;
 use super::files::FileStore;
 use super::sharing::shared;
 use super::versions::VersionStore;
@@ -75,6 +77,7 @@ pub struct Postgres {
     lease_keeper: Arc<LeaseKeeper>,
     renewal_task: AbortOnDropHandle<()>,
     lease_thread: LeaseThread,
+    copies_under_way: RwLock<()>,
     secret: Vec<u8>,
 }
 
@@ -109,6 +112,7 @@ impl Postgres {
             lease_keeper,
             renewal_task,
             lease_thread,
+            copies_under_way: RwLock::default(),
             secret,
         })
     }
@@ -148,6 +152,10 @@ impl Store for Postgres {
     }
 
     fn files(&self) -> &dyn FileStore {
+        self
+    }
+
+    fn erasures(&self) -> &dyn ErasureStore {
         self
     }
 

@@ -51,6 +51,8 @@ macro_rules! remove_versions {
     };
 }
 
+pub const REMOVE_ERASED_VERSIONS: &str = remove_versions!("id = $1", "seq < $2");
+
 /// The versions of the session that the first parameter names.
 macro_rules! of_session {
     () => {

@@ -69,7 +69,11 @@ impl FileStore for Sqlite {
     }
 
     async fn put(&self, set: FileSetId, file: &NewFile, quota: u64) -> Result<PutOutcome> {
-        if self.has_sound_copy(set, file).await? {
+        let hash = file.hash.to_string();
+        // An erasure may remove the copy that was just seen.
+        if self.has_sound_copy(set, file).await?
+            && self.write_files(move |db| note_upload(db, set, &hash)).await?
+        {
             return Ok(PutOutcome::Stored);
         }
         // This spares writing the parts of a file that will be refused.
@@ -173,14 +177,18 @@ fn put(
     {
         db.execute("UPDATE file_sets SET bytes = bytes + ?2 WHERE id = ?1", params![set.0, size])?;
     }
-    db.prepare_cached("INSERT INTO files VALUES (?1, ?2, ?3, ?4, 0)")?.execute(params![
-        set.0,
-        hash,
-        size,
-        large_values::column(&file.bytes, staged)
-    ])?;
+    let (content, head) = (large_values::column(&file.bytes, staged), queries::head_of(db, set)?);
+    db.prepare_cached("INSERT INTO files VALUES (?1, ?2, ?3, ?4, ?5)")?
+        .execute(params![set.0, hash, size, content, head])?;
     staged.into_iter().try_for_each(|value| large_values::mark_used(db, value))?;
     Ok(PutOutcome::Stored)
+}
+
+/// Returns whether the set has the file.
+fn note_upload(db: &Connection, set: FileSetId, hash: &str) -> Result<bool> {
+    let sql = "UPDATE files SET uploaded_at = ?3 WHERE file_set = ?1 AND hash = ?2";
+    let Some(head) = queries::head_of(db, set)? else { return Ok(false) };
+    Ok(db.prepare_cached(sql)?.execute(params![set.0, hash, head])? > 0)
 }
 
 /// A part that a damaged file lacks is empty.

@@ -49,9 +49,15 @@ pub fn abandon(db: &Connection, ValueId(id): ValueId) -> Result<()> {
     Ok(())
 }
 
+/// Call it only while no value is being written.
+pub fn abandon_all(db: &Connection) -> Result<()> {
+    db.execute("UPDATE large_values SET state = 'dropped' WHERE state = 'staged'", [])?;
+    Ok(())
+}
+
 /// At start-up: removes what a crash has left half written or half removed.
 pub fn remove_unused(db: &Connection) -> Result<()> {
-    db.execute("UPDATE large_values SET state = 'dropped' WHERE state = 'staged'", [])?;
+    abandon_all(db)?;
     while remove_some_dropped(db)? {}
     Ok(())
 }

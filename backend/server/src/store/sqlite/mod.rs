@@ -2,10 +2,12 @@
 
 mod commit_schedule;
 mod copy;
+mod erasing;
 mod file;
 mod files;
 mod large_values;
 mod queries;
+mod scrub;
 mod versions;
 mod wal;
 mod write_thread;
@@ -20,9 +22,10 @@ use parking_lot::Mutex;
 use rusqlite::Connection;
 use tenure_engine::Departure;
 use tenure_types::Name;
-use tokio::sync::Semaphore;
+use tokio::sync::{RwLock, Semaphore};
 use tokio::time::Instant;
 
+use super::erasing::ErasureStore;
 use super::files::FileStore;
 use super::versions::VersionStore;
 use super::{
@@ -48,6 +51,11 @@ pub struct Sqlite {
     file_reads: Semaphore,
     /// One file is written at a time, so that an append waits for one part at most.
     file_writes: tokio::sync::Mutex<()>,
+    copies_under_way: RwLock<()>,
+    /// Held for reading while a large value is written.
+    staging: RwLock<()>,
+    /// When the last scrub that succeeded began. Held during a scrub.
+    last_scrub: tokio::sync::Mutex<Option<Instant>>,
     secret: Vec<u8>,
 }
 
@@ -81,6 +89,9 @@ impl Sqlite {
             readers,
             file_reads: Semaphore::new(READERS / 2),
             file_writes: tokio::sync::Mutex::default(),
+            copies_under_way: RwLock::default(),
+            staging: RwLock::default(),
+            last_scrub: tokio::sync::Mutex::default(),
             secret,
         })
     }
@@ -115,6 +126,7 @@ impl Sqlite {
         if bytes.len() <= LARGE_ABOVE_BYTES {
             return store(None).await;
         }
+        let _staging = self.staging.read().await;
         let id = self.write_thread.run(large_values::begin).await?;
         let stored = Box::pin(async {
             for (number, part) in bytes.chunks(PART_BYTES).enumerate() {
@@ -158,6 +170,10 @@ impl Store for Sqlite {
     }
 
     fn files(&self) -> &dyn FileStore {
+        self
+    }
+
+    fn erasures(&self) -> &dyn ErasureStore {
         self
     }
 
@@ -272,7 +288,7 @@ impl Store for Sqlite {
         };
         self.with_value(state, store).await?;
         self.drop_old_history(session).await?;
-        self.write_thread.checkpoint().await
+        self.write_thread.checkpoint().await.map(drop)
     }
 
     /// Only a write shows that the disk still takes writes.

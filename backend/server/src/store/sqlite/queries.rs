@@ -7,6 +7,7 @@ use tenure_engine::Departure;
 use tenure_types::Name;
 
 use super::large_values::{self, ValueId};
+use crate::store::files::FileSetId;
 use crate::store::{
     Append, Checksummed, Chunk, OldHistory, Result, SessionRow, SessionSummary, StoreError,
     StoredSnapshot, from_json, to_json,
@@ -173,6 +174,16 @@ pub fn forget_departures(db: &Connection, before: u64) -> Result<()> {
 pub fn has_files(db: &Connection, session: &str) -> Result<bool> {
     let sql = concat!("SELECT 1 FROM sessions WHERE name = ?1 AND ", has_files!());
     Ok(db.prepare_cached(sql)?.exists([session])?)
+}
+
+/// The last `seq` of the set's session, unless the set has ended.
+pub fn head_of(db: &Connection, set: FileSetId) -> Result<Option<u64>> {
+    let sql = concat!(
+        "SELECT ",
+        head!(),
+        " FROM sessions WHERE id = (SELECT session FROM file_sets WHERE id = ?1)"
+    );
+    Ok(db.prepare_cached(sql)?.query_row([set.0], |row| row.get(0)).optional()?)
 }
 
 pub fn list(db: &Connection, after: &str, limit: usize) -> Result<Vec<SessionSummary>> {

@@ -44,7 +44,7 @@ impl VersionStore for Sqlite {
     ) -> Result<Option<VersionRefusal>> {
         let (copy, bytes) = (version.clone(), state.bytes.clone());
         // The parts of a version that will be refused are not written: they may hold erased text.
-        let size = bytes.len();
+        let (_under_way, size) = (self.copies_under_way.read().await, bytes.len());
         if let Some(refusal) = self.read(move |db| refusal(db, archive, &copy, size, quota)).await?
         {
             return Ok(Some(refusal));

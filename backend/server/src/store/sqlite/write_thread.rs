@@ -65,14 +65,21 @@ impl WriteThread {
     }
 
     /// Empties the write-ahead log into the file, which only then shrinks. It waits for no reader:
-    /// if one is in the way, a later checkpoint does the work.
-    pub async fn checkpoint(&self) -> Result<()> {
+    /// if one is in the way, a later checkpoint does the work. Returns whether the log is empty.
+    pub async fn checkpoint(&self) -> Result<bool> {
         let run = |db: &Connection| {
             let busy_ms: u64 = db.pragma_query_value(None, "busy_timeout", |row| row.get(0))?;
             db.busy_timeout(Duration::ZERO)?;
-            let outcome = db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()));
-            Ok(db.busy_timeout(Duration::from_millis(busy_ms)).and(outcome)?)
+            let outcome = db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+            let is_blocked: bool = db.busy_timeout(Duration::from_millis(busy_ms)).and(outcome)?;
+            Ok(!is_blocked)
         };
+        self.ask(|reply| Job::Query(Box::new(move |db| _ = reply.send(run(db))))).await?
+    }
+
+    /// Writes the whole store anew. Every other job waits meanwhile.
+    pub async fn vacuum(&self) -> Result<()> {
+        let run = |db: &Connection| Ok(db.execute_batch("VACUUM")?);
         self.ask(|reply| Job::Query(Box::new(move |db| _ = reply.send(run(db))))).await?
     }
 
