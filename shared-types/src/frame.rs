@@ -8,13 +8,14 @@ use serde_json::value::RawValue;
 use serde_path_to_error::Segment;
 
 use crate::ErrorCode::{BadRequest, TooLarge};
-use crate::{AuthRequest, Error, Hello, Limits, MAX_SAFE_INTEGER, Op, RawJson, Request};
+use crate::{AuthRequest, Error, Hello, KeptOut, Limits, MAX_SAFE_INTEGER, Op, RawJson, Request};
 
 /// One message from a client.
 pub enum Incoming {
     Hello(Hello),
     Ping,
     Presence(RawJson),
+    KeptOut(KeptOut),
     /// Some of the operations of the edit that follows.
     Part(Vec<Op>),
     Auth {
@@ -125,6 +126,14 @@ fn parse_body(
         "abort" => Request::Abort(parse_json(text, limits)?),
         "hello" => return Ok(Incoming::Hello(parse_json(text, limits)?)),
         "ping" => return Ok(Incoming::Ping),
+        "kept_out" => {
+            let (bytes, limit) = (text.len(), limits.path_bytes.saturating_add(limits.name_bytes));
+            if bytes > limit {
+                let message = format!("`kept_out` of {bytes} bytes passes the limit of {limit}");
+                return Err(TooLarge.because(message));
+            }
+            return Ok(Incoming::KeptOut(parse_json(text, limits)?));
+        }
         "part" => return Ok(Incoming::Part(parse_json::<Part>(text, limits)?.ops)),
         "auth" => {
             let AuthRequest { token } = parse_json(text, limits)?;

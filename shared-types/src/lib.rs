@@ -38,7 +38,9 @@ pub use nodes::{JsonParts, NodeSource, Nodes};
 pub use op::{Node, Op, Position};
 pub use policy::{Action, DeadlockPolicy, ModeDeclaration, Policy, PolicyPatch, Preempt, Writes};
 pub use raw::{JsonRef, Object, RawJson};
-pub use request::{AuthRequest, EditRequest, Hello, LockRef, LockRequest, Request, Resume};
+pub use request::{
+    AuthRequest, EditRequest, Hello, KeptOut, LockRef, LockRequest, Request, Resume,
+};
 pub use size::{escaped_len, json_len};
 
 pub use transaction::{

@@ -113,6 +113,9 @@ pub struct Welcome {
     /// The clock by which this socket's token expires, in Unix milliseconds. An older server gives none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub server_time: Option<u64>,
+    /// Whether the client may send `kept_out`. An older server would answer it with an error.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reads_kept_out: Option<bool>,
 }
 
 /// Another client in the session.

@@ -143,3 +143,15 @@ pub struct LockRequest {
 pub struct LockRef {
     pub lock: u64,
 }
+
+/// Says that the client's own cache of locks has turned its user away from this. It has no `id`, and no reply.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS), ts(optional_fields))]
+pub struct KeptOut {
+    pub target: Name,
+    /// By default, `X`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mode: Option<Name>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scope: Option<Scope>,
+}

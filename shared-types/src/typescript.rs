@@ -51,7 +51,7 @@ fn the_committed_typescript_types_are_current() {
         Control, Isolation, BeginRequest, ReadRequest, EnqueueRequest, DequeueRequest, Downgrade,
         DowngradeRequest, DoneRequest, TransactionRef, RollbackRequest, CommitRequest, Version,
         AbortReason, Part, PartScope, Live, User,
-        Hello, Resume, AuthRequest, EditRequest, LockRequest, LockRef, Request,
+        Hello, Resume, AuthRequest, EditRequest, LockRequest, LockRef, Request, KeptOut,
         Member, Ledger, UnlockReason, Edited, Change, Event,
         ErrorCode, Error, Done, Role, Peer, Welcome, ServerMessage,
     ];

@@ -7,6 +7,7 @@ mod support;
 
 mod cancelled_commits;
 mod chaos;
+mod conflicts;
 mod content;
 mod database_faults;
 mod failover;

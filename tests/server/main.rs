@@ -5,11 +5,13 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod activity;
 mod administering;
 mod backup;
 mod bad_input;
 mod commands;
 mod configuration;
+mod conflicts;
 mod connections;
 mod content;
 mod crashes;

@@ -15,6 +15,8 @@ fn routes() -> Vec<(&'static str, usize, Value)> {
         ("GET /v1/sessions/{session}/events", 0, none()),
         ("GET /v1/sessions/{session}/locks", 0, none()),
         ("GET /v1/locks", 2, none()),
+        ("GET /v1/conflicts", 2, none()),
+        ("GET /v1/sessions/{session}/activity", 2, none()),
         ("GET /v1/sessions/{session}/labels?node=p1", 0, none()),
         ("GET /v1/sessions/{session}/policy", 0, none()),
         ("GET /v1/sessions/{session}/files/{file}", 0, none()),
@@ -80,6 +82,7 @@ async fn no_route_acts_without_a_token_for_its_session_even_for_an_admin() {
         match route {
             "GET /v1/sessions" => assert_eq!(response.ok()["sessions"], json!([])),
             "GET /v1/locks" => assert_eq!(response.ok()["locks"], json!([])),
+            "GET /v1/conflicts" => assert_eq!(response.ok()["conflicts"], json!([])),
             _ => _ = response.refused(403, "forbidden"),
         }
     }

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use tenure_types::{Change, Done, Edited, Error, Event, LockRecord, Name};
+use tenure_types::{Change, Done, Edited, Error, Event, LockRecord, Member, Name};
 
 use crate::allowance::Allowance;
 use crate::fault::{Fault, OrFault};
 use crate::locks::{GrantStep, Owner, Ticket};
 use crate::output::Output;
+use crate::refusals::{RefusalReport, RefusalSource};
 use crate::replica::Replica;
 use crate::unsent::UnsentReplies;
 
@@ -97,7 +98,24 @@ impl Log {
 
     pub fn reply(&mut self, client: &Name, id: u64, outcome: Result<Done, Error>) {
         self.unsent.add(client, &outcome);
+        if let Err(error) = &outcome
+            && let Some(Member { user, name, .. }) = self.replica.member(client).cloned()
+        {
+            let source = RefusalSource::Socket { client: client.clone(), id };
+            self.report_refusal(&user, &name, source, error);
+        }
         self.send(Output::Reply { client: client.clone(), id, outcome });
+    }
+
+    /// Tells admins of the error, if it is a lock's doing.
+    pub fn report_refusal(
+        &mut self,
+        user: &Name,
+        name: &Name,
+        source: RefusalSource,
+        error: &Error,
+    ) {
+        self.outputs.extend(RefusalReport::new(user, name, source, error).map(Output::Refusal));
     }
 
     pub fn send(&mut self, output: Output) {

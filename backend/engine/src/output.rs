@@ -1,9 +1,14 @@
 //! What the engine gives back.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
-use tenure_types::{AbortReason, Control, Done, Error, Event, Ledger, LockRecord, Member, Name};
+use tenure_types::{
+    AbortReason, Control, Done, Error, Event, Ledger, LockRecord, Member, Name, UnlockReason,
+};
 
 use crate::proposal::Proposal;
+use crate::refusals::RefusalReport;
 
 /// Something to store or send. Nothing may be sent before the events that precede it are stored.
 #[derive(Debug)]
@@ -38,6 +43,14 @@ pub enum Output {
     Transaction(Box<TransactionReport>),
     /// For admins.
     Deadlock(DeadlockReport),
+    /// For admins: a lock has kept someone out.
+    Refusal(Box<RefusalReport>),
+    /// For admins: the next event breaks or preempts this lock.
+    LockTaken {
+        lock: Arc<LockRecord>,
+        reason: UnlockReason,
+        by: Option<Name>,
+    },
     /// For metrics: a lock stopped waiting, or stopped being held, after this many milliseconds.
     LockDuration {
         waiting: bool,

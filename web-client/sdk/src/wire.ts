@@ -386,6 +386,15 @@ export type LockRef = { lock: number, };
 export type Request = { "type": "edit" } & EditRequest | { "type": "lock" } & LockRequest | { "type": "unlock" } & LockRef | { "type": "touch" } & LockRef | { "type": "begin" } & BeginRequest | { "type": "read" } & ReadRequest | { "type": "enqueue" } & EnqueueRequest | { "type": "dequeue" } & DequeueRequest | { "type": "downgrade" } & DowngradeRequest | { "type": "done" } & DoneRequest | { "type": "outcome" } & TransactionRef | { "type": "savepoint" } & TransactionRef | { "type": "rollback" } & RollbackRequest | { "type": "commit" } & CommitRequest | { "type": "abort" } & TransactionRef;
 
 /**
+ * Says that the client's own cache of locks has turned its user away from this. It has no `id`, and no reply.
+ */
+export type KeptOut = { target: string,
+/**
+ * By default, `X`.
+ */
+mode?: string, scope?: Scope, };
+
+/**
  * A client that is in a session, whether connected or within its grace after losing its connection.
  */
 export type Member = { client: string, user: string, name: string, };
@@ -552,7 +561,11 @@ rate: number, limits: Limits,
 /**
  * The clock by which this socket's token expires, in Unix milliseconds. An older server gives none.
  */
-server_time?: number, };
+server_time?: number,
+/**
+ * Whether the client may send `kept_out`. An older server would answer it with an error.
+ */
+reads_kept_out?: boolean, };
 
 export type ServerMessage = { "type": "welcome" } & Welcome | { "type": "ok", id: number,
 /**

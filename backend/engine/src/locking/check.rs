@@ -67,7 +67,11 @@ impl LockCheck<'_> {
         Error { blockers, target, ..code.because(message) }
     }
 
-    fn contested_target(&self, replica: &Replica, blocker: &RecordedLock) -> Option<Name> {
+    pub(super) fn contested_target(
+        &self,
+        replica: &Replica,
+        blocker: &RecordedLock,
+    ) -> Option<Name> {
         let is_large = blocker.data.bytes_up_to(BLOCKER_BYTES) > BLOCKER_BYTES;
         let claimed = is_large.then(|| self.claimed_target(replica, blocker)).flatten();
         claimed.or_else(|| {

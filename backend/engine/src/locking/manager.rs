@@ -233,6 +233,9 @@ impl LockManager {
             (lock.status == LockStatus::Waiting, log.now().saturating_sub(lock.data.since));
         let LockId { client, id } = LockId::of(&lock.data);
         self.timers.cancel(LockId::of(&lock.data));
+        if !waiting && matches!(reason, UnlockReason::Broken | UnlockReason::Preempted) {
+            log.send(Output::LockTaken { lock: lock.data.clone(), reason, by: by.cloned() });
+        }
         log.append(Change::Unlocked { client, id, reason, by: by.cloned() })?;
         log.send(Output::LockDuration { waiting, ms });
         Ok(())

@@ -6,6 +6,7 @@
 
 mod attempt;
 mod check;
+mod kept_out;
 mod manager;
 mod options;
 mod requests;
@@ -19,6 +20,7 @@ use tenure_types::{Error, Name, UnlockReason};
 use crate::locks::{Owner, Ticket};
 pub use attempt::{LockAttempt, WaitRisk, vet_lock, vet_preemption};
 pub use check::LockCheck;
+pub use kept_out::{blockers_of_waiter, confirm_kept_out};
 pub use manager::{LockManager, Progress, require_held};
 pub use options::record_for;
 pub use requests::{Decision, decide, decide_expired_wait, finish_preemption, in_changed_modes};

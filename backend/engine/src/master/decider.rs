@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{
-    Action, Change, Done, EditRequest, Error, Limits, LockRequest, Name, Policy, PolicyPatch,
-    Request, UnlockReason, User,
+    Action, Change, Done, EditRequest, Error, KeptOut, Limits, LockRequest, Name, Policy,
+    PolicyPatch, Request, UnlockReason, User,
 };
 
 use crate::edit::external::{self, Interpretation};
@@ -17,6 +17,7 @@ use crate::locking::{self, Decision, LockAttempt, LockManager, Preemption};
 use crate::locks::Ticket;
 use crate::log::Log;
 use crate::read::read_plain;
+use crate::refusals::RefusalSource;
 use crate::replica::Replica;
 use crate::transactions::{Collaborators, Transactions};
 use crate::vetoes::{Reviewer, Subject, Undecided, Verdicts, Vetoes};
@@ -105,13 +106,21 @@ impl Decider {
         };
         match decided {
             Ok(done) => Ok(Ok(Some(done))),
-            Err(Undecided::Refused(error)) => Ok(Err(error)),
+            Err(Undecided::Refused(error)) => {
+                let User { id, name, .. } = &edit.user;
+                self.log.report_refusal(id, name, RefusalSource::External, &error);
+                Ok(Err(error))
+            }
             Err(Undecided::Fault(fault)) => Err(fault),
             Err(Undecided::Consult(question)) => {
                 self.vetoes.consult(&mut self.log, Subject::External(edit), question);
                 Ok(Ok(None))
             }
         }
+    }
+
+    pub fn note_kept_out(&mut self, client: &Name, user: &User, claim: &KeptOut) {
+        locking::confirm_kept_out(&mut self.log, &self.limits, client, user, claim);
     }
 
     /// A plain waiter's time has run out. `user` is its client's, if that client is connected.

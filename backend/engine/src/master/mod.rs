@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use tenure_types::ErrorCode::{Missing, Unavailable};
 use tenure_types::{
-    Change, Done, Error, Ledger, Name, Policy, PolicyPatch, Role, UnlockReason, User,
+    Change, Done, Error, KeptOut, Ledger, Name, Policy, PolicyPatch, Role, UnlockReason, User,
 };
 
 use crate::allowance::Allowance;
@@ -191,6 +191,16 @@ impl Master {
     pub fn note_still_sending(&mut self, client: &Name, now: u64) {
         self.input(now, |master| {
             master.decider.locks.postpone_idleness(&master.decider.log, client);
+            Ok(())
+        });
+    }
+
+    /// The client says that its own cache has turned its user away. Admins are told if that is so.
+    pub fn note_kept_out(&mut self, client: &Name, claim: &KeptOut, now: u64) {
+        self.input(now, |master| {
+            if let Some(user) = master.clients.user(client) {
+                master.decider.note_kept_out(client, user, claim);
+            }
             Ok(())
         });
     }

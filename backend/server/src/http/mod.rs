@@ -1,5 +1,6 @@
 //! The HTTP API. Each route is declared once, for the router and the OpenAPI document alike.
 
+mod activity;
 mod admin;
 mod assets;
 mod body;
@@ -235,6 +236,24 @@ pub fn router(hub: Arc<Hub>) -> Router {
         .role(Admin)
         .query::<admin::LocksQuery>()
         .returns::<admin::SessionLocks>();
+    api.route(
+        Method::GET,
+        "/v1/sessions/{session}/activity",
+        activity::past::activity,
+        "Read the session's past locks, clients and conflicts",
+    )
+    .role(Admin)
+    .query::<activity::past::ActivityQuery>()
+    .returns::<activity::past::Activity>();
+    api.route(
+        Method::GET,
+        "/v1/conflicts",
+        activity::conflicts::list_conflicts,
+        "List who was kept out of what, across sessions",
+    )
+    .role(Admin)
+    .query::<activity::conflicts::ConflictsQuery>()
+    .returns::<activity::conflicts::Conflicts>();
     api.route(Method::GET, "/healthz", monitoring::health, "Whether the process is up")
         .returns_text("text/plain");
     api.route(Method::GET, "/readyz", monitoring::readiness, "Whether the store takes writes")

@@ -5,6 +5,7 @@
 
 mod budgets;
 mod command;
+mod conflict_writer;
 mod error;
 mod watching;
 
@@ -35,6 +36,7 @@ pub use command::{
     Accepted, Answer, Command, Inbox, LinkCommand, Messages, NewConnection, ReadState,
     SocketLocation, ask,
 };
+use conflict_writer::ConflictWriter;
 pub use error::{SessionError, SessionResult};
 pub use watching::WatchGuard;
 use watching::WatcherList;
@@ -75,6 +77,7 @@ pub struct Hub {
     /// Notified when a session is unloaded with events that an observer has not been given.
     pub observers_lag: Notify,
     pub watchers: Arc<WatcherList>,
+    pub conflicts: Arc<ConflictWriter>,
     sessions: Mutex<HashMap<Name, LoadedSession>>,
     next_id: AtomicU64,
 }
@@ -98,15 +101,21 @@ impl Hub {
         clock: Clock,
         environment: Arc<dyn Environment>,
     ) -> Arc<Self> {
+        let (stopping, tasks) = (CancellationToken::new(), TaskTracker::new());
         Arc::new(Self {
+            conflicts: Arc::new(ConflictWriter::new(
+                store.clone(),
+                tasks.clone(),
+                stopping.clone(),
+            )),
             store,
             budgets: Budgets::new(&options.session.limits),
             options,
             clock,
             environment,
             metrics: Metrics::default(),
-            stopping: CancellationToken::new(),
-            tasks: TaskTracker::new(),
+            stopping,
+            tasks,
             sockets: TaskTracker::new(),
             readiness_check: tokio::sync::Mutex::new(()),
             observers_lag: Notify::new(),

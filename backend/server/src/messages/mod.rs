@@ -4,6 +4,7 @@
 //! JSON must not change, and `serde` attributes keep the older names where the Rust ones differ.
 
 mod closing;
+mod conflict;
 mod content;
 pub mod link;
 mod lock_page;
@@ -15,9 +16,10 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tenure_engine::{ClientRequest, ExternalEdit};
 use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
-use tenure_types::{Error, Name, PolicyPatch, RawJson, Resume, User};
+use tenure_types::{Error, KeptOut, Name, PolicyPatch, RawJson, Resume, User};
 
 pub use closing::Closing;
+pub use conflict::{Conflict, ConflictKind};
 pub use content::{ContentCall, WantedContent};
 pub use lock_page::{LockPage, LockSearch, SessionLock};
 pub use policy_change::PolicyChange;
@@ -47,6 +49,7 @@ pub enum ClientMessage {
     /// A message that is refused, and has no usable id.
     Invalid(Error),
     Presence(RawJson),
+    KeptOut(KeptOut),
     Ping,
 }
 

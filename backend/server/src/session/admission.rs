@@ -136,6 +136,7 @@ impl Admission {
             rate: options.rate,
             limits: options.session.limits,
             server_time: None,
+            reads_kept_out: Some(true),
             client,
         })
     }

@@ -108,6 +108,10 @@ impl Driver {
         if let Some(answer) = self.deletion.take() {
             _ = answer.send(Ok(Done { seq: Some(self.master.replica().seq()), ..Done::default() }));
         }
+        if self.hub.conflicts.has_unwritten(&self.name) {
+            // After a failure, the writer tries again by itself.
+            _ = self.hub.conflicts.flush().await;
+        }
         // A stopping server gives up all of its sessions at once, with its lease.
         if !self.hub.stopping.is_cancelled() {
             let epoch = self.router.publisher.journal().epoch();
@@ -134,12 +138,16 @@ impl Driver {
             self.router.publisher.submit(self.master.replica())?;
             self.admission.resumes.note_stored(self.router.publisher.journal().stored_seq());
             let takes_input = self.takes_commands();
-            alarm.ring_by(self.master.next_deadline().unwrap_or(u64::MAX).min(unload_at));
+            let deadlines = [self.master.next_deadline(), self.router.conflicts.deadline()];
+            alarm.ring_by(deadlines.into_iter().flatten().fold(unload_at, u64::min));
             tokio::select! {
                 biased;
                 sent = self.router.publisher.send_when_ready() => sent?,
                 () = &mut lease_ended => return Ok(self.router.publisher.journal().check_lease()?),
-                () = &mut stopping => return Ok(self.router.publisher.flush(self.master.replica()).await?),
+                () = &mut stopping => {
+                    self.router.report_repeats(u64::MAX);
+                    return Ok(self.router.publisher.flush(self.master.replica()).await?);
+                }
                 Some(concluded) = self.router.consultations.next(), if takes_input => {
                     let Concluded { consultation, verdict } = concluded?;
                     step_aside().await;
@@ -152,6 +160,7 @@ impl Driver {
                 }
                 () = alarm.rung() => {
                     let now = self.advance().await?;
+                    self.router.report_repeats(now);
                     if now >= unload_at {
                         if self.is_idle() && registration.close_if_unused() {
                             return Ok(());
@@ -184,6 +193,7 @@ impl Driver {
         self.master.replica().members().len() == 0
             && self.router.publisher.is_idle()
             && self.admission.resumes.is_empty()
+            && self.router.conflicts.deadline().is_none()
     }
 
     fn takes_commands(&self) -> bool {
@@ -343,6 +353,7 @@ impl Driver {
                     self.hub.metrics.refused(error.code);
                     batch.send(connection, &ServerMessage::Error { id: None, error });
                 }
+                ClientMessage::KeptOut(claim) => self.master.note_kept_out(&client, &claim, now),
                 ClientMessage::Ping => batch.send(connection, &ServerMessage::Pong),
                 ClientMessage::Presence(state) => {
                     self.router.connections.set_presence(&client, state, batch)
@@ -424,6 +435,7 @@ impl Driver {
 
     async fn delete(&mut self, by: &Name, answer: Answer<Done>) -> SessionResult {
         self.router.publisher.flush(self.master.replica()).await?;
+        self.hub.conflicts.forget(&self.name).await;
         self.hub.store.delete(&self.name, self.router.publisher.journal().epoch()).await?;
         tracing::info!(by = &**by, "session deleted");
         self.router.publisher.close_sockets(&Closing::DELETED);

@@ -5,6 +5,7 @@
 
 mod admission;
 mod alarm;
+mod conflicts;
 mod connections;
 mod consultations;
 mod driver;
@@ -19,3 +20,4 @@ mod slaves;
 mod snapshots;
 
 pub use driver::Driver;
+pub use reports::state_report;

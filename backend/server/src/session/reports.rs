@@ -1,11 +1,12 @@
 //! What a session tells the admins who watch: locks and clients, and never a node's text or props.
+//! Refusals and deadlocks are stored too, and so have their own part, [`super::conflicts`].
 
 use std::sync::Arc;
 
 use serde_json::{Map, Value, json};
 use tenure_engine::document::Document;
 use tenure_engine::{Output, Replica, TransactionReport};
-use tenure_types::{Change, Error, Event, LockRecord, Name, Op};
+use tenure_types::{Change, Event, LockRecord, Name, Op};
 
 use super::slaves::{SlaveStatus, Slaves};
 use crate::fanout::{Batch, Delivery, Watcher};
@@ -38,15 +39,7 @@ impl Reporter {
         if !watcher.permissions.covers(&self.session) {
             return;
         }
-        let locks = replica.locks();
-        let nodes = ancestry(replica.document(), locks.iter().flat_map(locked_nodes));
-        let clients: Vec<_> = replica.members().collect();
-        let mut state = json!({
-            "type": "session", "session": self.session, "seq": replica.seq(),
-            "time": self.hub.clock.now(), "clients": clients, "locks": locks, "nodes": nodes,
-            "policy": replica.policy(), "overrides": replica.overrides(),
-            "transactions": transactions,
-        });
+        let mut state = state_report(&self.session, replica, transactions, self.hub.clock.now());
         if let Some(url) = &self.master_url {
             (state["master"], state["epoch"]) = (json!(url), json!(self.epoch));
         }
@@ -78,18 +71,29 @@ impl Reporter {
     }
 }
 
+/// The `session` message: all that a watcher knows of a session at one time.
+pub fn state_report(
+    session: &Name,
+    replica: &Replica,
+    transactions: &[TransactionReport],
+    time: u64,
+) -> Value {
+    let locks = replica.locks();
+    let nodes = ancestry(replica.document(), locks.iter().flat_map(locked_nodes));
+    let clients: Vec<_> = replica.members().collect();
+    json!({
+        "type": "session", "session": session, "seq": replica.seq(), "time": time,
+        "clients": clients, "locks": locks, "nodes": nodes,
+        "policy": replica.policy(), "overrides": replica.overrides(), "transactions": transactions,
+    })
+}
+
 fn output_report(output: &Output, replica: &Replica, now: u64) -> Option<Value> {
     match output {
         Output::Event(event) => event_report(event, replica),
-        Output::Reply { client, id, outcome: Err(error) } if !error.blockers.is_empty() => {
-            Some(refusal_report(client, *id, error, now))
-        }
         Output::Transaction(report) => {
             Some(json!({ "type": "transaction", "time": now, "transaction": report }))
         }
-        Output::Deadlock(report) => Some(
-            json!({ "type": "deadlock", "time": now, "cycle": report.cycle, "victim": report.victim }),
-        ),
         _ => None,
     }
 }
@@ -111,16 +115,6 @@ fn event_report(event: &Event, replica: &Replica) -> Option<Value> {
             .insert("nodes".into(), ancestry(document, locked_nodes(lock)).into());
     }
     Some(report)
-}
-
-/// A request that a lock refuses at once leaves no event, yet it is the commonest sign of contention.
-fn refusal_report(client: &Name, id: u64, error: &Error, now: u64) -> Value {
-    let brief = |lock: &LockRecord| json!({ "client": lock.client, "id": lock.id, "user": lock.user, "name": lock.name });
-    let blockers: Vec<Value> = error.blockers.iter().map(brief).collect();
-    json!({
-        "type": "refused", "time": now, "client": client, "id": id, "code": error.code,
-        "target": error.target, "blockers": blockers,
-    })
 }
 
 fn locked_nodes(lock: &LockRecord) -> impl Iterator<Item = &Name> {

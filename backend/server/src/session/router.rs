@@ -5,6 +5,7 @@ use std::sync::Arc;
 use tenure_engine::{Output, Replica, TransactionReport, long_reply_bytes};
 use tenure_types::{Done, Error, Name, ServerMessage, Welcome};
 
+use super::conflicts::Conflicts;
 use super::connections::Connections;
 use super::consultations::Consultations;
 use super::journal::Journal;
@@ -26,6 +27,7 @@ pub struct Router {
     pub slaves: Slaves,
     pub consultations: Consultations,
     pub sent_replies: SentReplies,
+    pub conflicts: Conflicts,
     reporter: Reporter,
 }
 
@@ -35,6 +37,12 @@ impl Router {
         Self {
             hub: hub.clone(),
             reporter: Reporter::new(hub.clone(), session.clone(), own_url, journal.epoch()),
+            conflicts: Conflicts::new(
+                hub.clone(),
+                session.clone(),
+                journal.term(),
+                journal.stored_seq(),
+            ),
             publisher: Publisher::new(session, journal),
             connections: Connections::default(),
             slaves: Slaves::default(),
@@ -98,6 +106,13 @@ impl Router {
         self.reporter.add_watcher(watcher, replica, transactions, &self.slaves, batch);
     }
 
+    /// Reports the repeats of conflicts, if they are due by `time`.
+    pub fn report_repeats(&mut self, time: u64) {
+        if self.conflicts.deadline().is_some_and(|deadline| deadline <= time) {
+            self.conflicts.report_repeats(&mut self.publisher.batch);
+        }
+    }
+
     pub fn handle_link(
         &mut self,
         link: LinkId,
@@ -114,6 +129,7 @@ impl Router {
     pub fn route(&mut self, output: Output, replica: &Replica) -> SessionResult {
         let (metrics, batch) = (&self.hub.metrics, &mut self.publisher.batch);
         self.reporter.report_output(&output, replica, batch);
+        self.conflicts.note_output(&output, replica, batch);
         match output {
             Output::Event(event) => {
                 metrics.count_event(&event);
@@ -140,8 +156,11 @@ impl Router {
                 let histogram = if waiting { &metrics.lock_wait } else { &metrics.lock_hold };
                 histogram.observe(ms as f64 / 1000.0);
             }
-            // These are only for the reporter.
-            Output::Transaction(_) | Output::Deadlock(_) => {}
+            // These are only for admins.
+            Output::Transaction(_)
+            | Output::Deadlock(_)
+            | Output::Refusal(_)
+            | Output::LockTaken { .. } => {}
         }
         Ok(())
     }

@@ -15,6 +15,7 @@ use tokio::time::{Instant, sleep};
 
 use super::record::SharedRecord;
 use super::setup::StoreBehaviour;
+use crate::store::conflicts::ConflictStore;
 use crate::store::erasing::ErasureStore;
 use crate::store::files::FileStore;
 use crate::store::versions::VersionStore;
@@ -142,6 +143,10 @@ impl Store for FaultyStore {
 
     fn versions(&self) -> &dyn VersionStore {
         self.contents.versions()
+    }
+
+    fn conflicts(&self) -> &dyn ConflictStore {
+        self.contents.conflicts()
     }
 
     fn next_commit_time(&self, _: &Name) -> Option<Instant> {

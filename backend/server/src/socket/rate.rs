@@ -1,11 +1,11 @@
 //! Limits the rates of a client's messages.
 //!
-//! Requests, pings and presence each have their own allowance, so that a busy pointer never costs an
-//! edit its turn. A request past its allowance is refused. Pings and presence past theirs are merged:
+//! Requests, pings, presence and `kept_out` each have their own allowance, so that a busy pointer never
+//! costs an edit its turn. A request past its allowance is refused. The others past theirs are merged:
 //! only the latest is passed on, a little later. A flood of anything is read more slowly.
 
 use tenure_types::ErrorCode::RateLimited;
-use tenure_types::{Error, RawJson};
+use tenure_types::{Error, KeptOut, RawJson};
 
 use crate::messages::ClientMessage;
 
@@ -20,6 +20,7 @@ pub struct RateLimiter {
     everything: Allowance,
     pings: Merged<()>,
     presence: Merged<RawJson>,
+    kept_out: Merged<KeptOut>,
 }
 
 /// A token bucket, counted in thousandths of a message so that a millisecond refills it exactly.
@@ -47,6 +48,7 @@ impl RateLimiter {
             everything: unless_unlimited(LEAST_FLOOD_RATE.max(10 * rate)),
             pings: Merged { allowance: unless_unlimited(merged_rate), held: None },
             presence: Merged { allowance: unless_unlimited(merged_rate), held: None },
+            kept_out: Merged { allowance: unless_unlimited(LEAST_MERGED_RATE), held: None },
         }
     }
 
@@ -71,16 +73,23 @@ impl RateLimiter {
         self.presence.offer(state, now).map(ClientMessage::Presence)
     }
 
+    pub fn kept_out(&mut self, claim: KeptOut, now: u64) -> Option<ClientMessage> {
+        self.kept_out.offer(claim, now).map(ClientMessage::KeptOut)
+    }
+
     /// When to call [`Self::release`], if anything is held.
     pub fn next_release(&self) -> Option<u64> {
-        self.pings.next_release().into_iter().chain(self.presence.next_release()).min()
+        let times =
+            [self.pings.next_release(), self.presence.next_release(), self.kept_out.next_release()];
+        times.into_iter().flatten().min()
     }
 
     /// The held messages that may go on now.
     pub fn release(&mut self, now: u64) -> Vec<ClientMessage> {
         let presence = self.presence.held.take().and_then(|state| self.presence(state, now));
         let ping = self.pings.held.take().and_then(|()| self.ping(now));
-        presence.into_iter().chain(ping).collect()
+        let kept_out = self.kept_out.held.take().and_then(|claim| self.kept_out(claim, now));
+        presence.into_iter().chain(kept_out).chain(ping).collect()
     }
 }
 

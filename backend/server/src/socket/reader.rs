@@ -226,6 +226,7 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
                 return None;
             }
             Incoming::Presence(state) => return self.rates.presence(state, now),
+            Incoming::KeptOut(claim) => return self.rates.kept_out(claim, now),
             Incoming::Ping => return self.rates.ping(now),
         };
         self.last_id = self.last_id.max(Some(id));

@@ -28,6 +28,13 @@ pub struct EventPage {
     pub last_seq: u64,
 }
 
+impl EventPage {
+    /// Each event's line, with its newline.
+    pub fn events(&self) -> impl Iterator<Item = &[u8]> {
+        lines(&self.lines)
+    }
+}
+
 /// The session as it was at `seq`, which the store must still have.
 pub async fn restore(store: &dyn Store, session: &Name, seq: u64) -> Result<Restored> {
     from_snapshot(store, session, seq, |stored| restore_from(store, session, stored, seq)).await

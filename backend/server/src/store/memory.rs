@@ -1,6 +1,7 @@
 //! A store in plain memory, for the simulation. It uses no thread and never waits, so it adds nothing
 //! to a run that the seed does not decide.
 
+mod conflicts;
 mod erasing;
 mod versions;
 
@@ -13,6 +14,7 @@ use parking_lot::{MappedMutexGuard, Mutex, MutexGuard};
 use tenure_engine::Departure;
 use tenure_types::Name;
 
+use super::conflicts::{ConflictStore, StoredConflict};
 use super::erasing::ErasureStore;
 use super::files::{
     FILE_PART_BYTES, FileHash, FilePart, FileSetId, FileStore, NewFile, PutOutcome,
@@ -41,6 +43,9 @@ struct StoredSession {
     snapshots: BTreeMap<u64, StoredSnapshot>,
     departures: BTreeMap<Name, StoredDeparture>,
     cursors: BTreeMap<Name, u64>,
+    /// By their keys.
+    conflicts: BTreeMap<Name, StoredConflict>,
+    conflicts_dropped_until: u64,
     /// Outlives a deletion, so that the next set gets a higher id.
     last_file_set: i64,
     file_set: Option<StoredFileSet>,
@@ -129,6 +134,10 @@ impl Store for MemoryStore {
     }
 
     fn versions(&self) -> &dyn VersionStore {
+        self
+    }
+
+    fn conflicts(&self) -> &dyn ConflictStore {
         self
     }
 
@@ -253,6 +262,7 @@ impl Store for MemoryStore {
         session.kept_after = kept_after;
         session.snapshots.retain(|seq, _| *seq >= kept_after);
         session.chunks.retain(|last_seq, _| *last_seq > kept_after);
+        session.conflicts.retain(|_, conflict| conflict.last_seq >= kept_after);
         Ok(())
     }
 

@@ -1,5 +1,7 @@
 //! Where sessions are kept: a log of events each, snapshots that shorten loading it, and files.
 
+mod by_time;
+pub mod conflicts;
 pub mod erasing;
 pub mod files;
 mod lease;
@@ -27,6 +29,8 @@ use tenure_types::{Error, ErrorCode, Name};
 use tokio::sync::watch;
 use tokio::time::Instant;
 
+pub use by_time::last_seq_before;
+use conflicts::ConflictStore;
 use erasing::ErasureStore;
 use files::FileStore;
 pub use lease::{ClusterServer, ClusterView, Lease};
@@ -181,6 +185,8 @@ pub trait Store: Send + Sync {
     fn versions(&self) -> &dyn VersionStore;
 
     fn erasures(&self) -> &dyn ErasureStore;
+
+    fn conflicts(&self) -> &dyn ConflictStore;
 
     /// The servers that share this store, as they change. `None` if the store cannot be shared.
     fn cluster_view(&self) -> Option<watch::Receiver<ClusterView>> {

@@ -87,6 +87,20 @@ const VERSION_TABLES: [TableCopy; 2] = [
     },
 ];
 
+const CONFLICTS_SINCE_FORMAT: i64 = 4;
+const CONFLICT_TABLES: [TableCopy; 2] = [
+    TableCopy {
+        table: "tenure_conflicts",
+        columns: "session, key, seq, last_seq, last_time, person, record",
+        query: "SELECT session, key, seq, last_seq, last_time, person, record FROM conflicts",
+    },
+    TableCopy {
+        table: "tenure_dropped_conflicts",
+        columns: "session, last_time",
+        query: "SELECT session, last_time FROM dropped_conflicts",
+    },
+];
+
 /// Copies everything or nothing, and returns the number of sessions. The secret goes too, so that
 /// clients can resume across the move.
 pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
@@ -111,6 +125,10 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
         for copy in VERSION_TABLES {
             copy_table(&source, &transaction, copy).await?;
         }
+    }
+    let has_conflicts = sqlite::format(&source)? >= CONFLICTS_SINCE_FORMAT;
+    for copy in CONFLICT_TABLES.into_iter().filter(|_| has_conflicts) {
+        copy_table(&source, &transaction, copy).await?;
     }
     transaction.execute("UPDATE tenure_meta SET secret = $1", &[&sqlite::secret(&source)?]).await?;
     let next_set = "SELECT setval(pg_get_serial_sequence('tenure_file_sets', 'id'), max(id)) FROM tenure_file_sets";

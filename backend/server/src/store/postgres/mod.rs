@@ -1,5 +1,6 @@
 //! The cluster's store. PostgreSQL holds the logs, and decides who is each session's master.
 
+mod conflicts;
 mod connect;
 mod connection;
 mod erasing;
@@ -25,6 +26,7 @@ use tokio::sync::{RwLock, mpsc, oneshot, watch};
 use tokio_postgres::Row;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::conflicts::ConflictStore;
 use super::erasing::ErasureStore;
 use super::files::FileStore;
 use super::sharing::shared;
@@ -160,6 +162,10 @@ impl Store for Postgres {
     }
 
     fn versions(&self) -> &dyn VersionStore {
+        self
+    }
+
+    fn conflicts(&self) -> &dyn ConflictStore {
         self
     }
 
@@ -343,6 +349,8 @@ impl Store for Postgres {
             chunks AS (DELETE FROM tenure_chunks WHERE session = (SELECT id FROM gone)),
             snapshots AS (DELETE FROM tenure_snapshots WHERE session = (SELECT id FROM gone)),
             departures AS (DELETE FROM tenure_departures WHERE session = (SELECT id FROM gone)),
+            conflicts AS (DELETE FROM tenure_conflicts WHERE session = (SELECT id FROM gone)),
+            dropped_conflicts AS (DELETE FROM tenure_dropped_conflicts WHERE session = (SELECT id FROM gone)),
             files AS (DELETE FROM tenure_file_sets WHERE session = (SELECT id FROM gone)),
             versions AS (DELETE FROM tenure_archives WHERE session = (SELECT id FROM gone)),
             cursors AS (DELETE FROM tenure_cursors WHERE session = (SELECT id FROM gone))
@@ -403,6 +411,7 @@ impl Store for Postgres {
         self.save_snapshot(session, snapshot).await?;
         let begin = "UPDATE tenure_sessions SET log_after = $2 WHERE name = $1 AND log_after < $2";
         self.query(begin, &[&&**session, &seq]).await?;
+        self.drop_old_conflicts(session).await?;
         let drop_old = concat!(
             "WITH snapshots AS (DELETE FROM tenure_snapshots WHERE session = ",
             this_session!(),

@@ -1,6 +1,7 @@
 //! The embedded store.
 
 mod commit_schedule;
+mod conflicts;
 mod copy;
 mod erasing;
 mod file;
@@ -25,6 +26,7 @@ use tenure_types::Name;
 use tokio::sync::{RwLock, Semaphore};
 use tokio::time::Instant;
 
+use super::conflicts::ConflictStore;
 use super::erasing::ErasureStore;
 use super::files::FileStore;
 use super::versions::VersionStore;
@@ -178,6 +180,10 @@ impl Store for Sqlite {
     }
 
     fn versions(&self) -> &dyn VersionStore {
+        self
+    }
+
+    fn conflicts(&self) -> &dyn ConflictStore {
         self
     }
 

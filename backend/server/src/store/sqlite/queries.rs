@@ -6,6 +6,7 @@ use rusqlite::{Connection, OptionalExtension, Row, params};
 use tenure_engine::Departure;
 use tenure_types::Name;
 
+use super::conflicts;
 use super::large_values::{self, ValueId};
 use crate::store::files::FileSetId;
 use crate::store::{
@@ -246,7 +247,7 @@ pub fn delete(db: &Connection, session: &str) -> Result<()> {
         "UPDATE file_sets SET session = NULL WHERE session = (SELECT id FROM sessions WHERE name = ?1)",
         [session],
     )?;
-    for table in ["snapshots", "departures", "cursors"] {
+    for table in ["snapshots", "departures", "cursors", "conflicts", "dropped_conflicts"] {
         db.execute(
             &format!(
                 "DELETE FROM {table} WHERE session = (SELECT id FROM sessions WHERE name = ?1)"
@@ -318,7 +319,7 @@ pub fn begin_history_at(
              (SELECT snapshots.rowid FROM sessions JOIN snapshots ON session = id WHERE name = ?1 AND seq < kept_after)",
         [session],
     )?;
-    Ok(())
+    conflicts::drop_old(db, session)
 }
 
 /// Removes some of the chunks from before the history's beginning. Returns whether there were any.

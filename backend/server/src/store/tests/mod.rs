@@ -27,6 +27,7 @@ macro_rules! on_every_store {
     };
 }
 
+mod conflicts;
 mod contract;
 mod files;
 #[allow(dead_code, reason = "the cluster's tests use the rest")]
