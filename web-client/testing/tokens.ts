@@ -4,10 +4,18 @@ import { createHmac } from "node:crypto";
 
 export const SECRET = "a secret of thirty-two bytes or more";
 
+/** The part of a token that its signature covers. */
+export function unsignedToken(header: object, claims: object): string {
+  const encode = (part: object) => Buffer.from(JSON.stringify(part)).toString("base64url");
+  return `${encode({ typ: "JWT", ...header })}.${encode(claims)}`;
+}
+
+export function signClaims(claims: object): string {
+  const body = unsignedToken({ alg: "HS256" }, claims);
+  return `${body}.${createHmac("sha256", SECRET).update(body).digest("base64url")}`;
+}
+
 /** A token for every session, which expires in at least `seconds`. */
 export function signToken(sub: string, seconds: number, role = "editor"): string {
-  const encode = (part: object) => Buffer.from(JSON.stringify(part)).toString("base64url");
-  const claims = { sub, exp: Math.ceil(Date.now() / 1000) + seconds, role, sessions: ["*"] };
-  const body = `${encode({ alg: "HS256", typ: "JWT" })}.${encode(claims)}`;
-  return `${body}.${createHmac("sha256", SECRET).update(body).digest("base64url")}`;
+  return signClaims({ sub, exp: Math.ceil(Date.now() / 1000) + seconds, role, sessions: ["*"] });
 }

@@ -40,7 +40,7 @@ const SURFACE: Record<string, { values: string; types: string }> = {
   "./prosemirror/tiptap": { values: "Tenure", types: "" },
   "./excalidraw": {
     values: "Whiteboard handedBackShapes insertShapes pastBoard readDrawing writeDrawing",
-    types: "Drawing HandedBackShapes Notice PastBoard ShapeChange WhiteboardProps",
+    types: "Drawing HandedBackShapes Notice PastBoard WhiteboardProps",
   },
   "./excalidraw/shapes": { values: "insertShapes", types: "" },
 };

@@ -1,5 +1,11 @@
 import { type ReactNode, useCallback, useEffect, useRef, useState } from "react";
-import type { NodeChange, RestoreOptions, Session, TenureError } from "tenure-client";
+import type {
+  NodeChange,
+  RestoreOptions,
+  Session,
+  SessionHistory,
+  TenureError,
+} from "tenure-client";
 import { useSession, useStatus } from "tenure-client/react";
 import { Dialog } from "../shell/Dialog.js";
 import { isSelf } from "../shell/person.js";
@@ -13,7 +19,13 @@ import { asSentence, listOf } from "./wording.js";
 /** A page's part in a restore. It must stay the same object. */
 export interface Restoring {
   /** What a node is called in a sentence, such as "this paragraph". With no node, the page's whole subject. */
-  nameOf(node: string | undefined, changes: readonly NodeChange[]): string;
+  nameOf(
+    node: string | undefined,
+    changes: readonly NodeChange[],
+    options?: RestoreOptions,
+  ): string;
+  /** Works out and makes the restores, if `session.history` is not to. */
+  restorer?: Pick<SessionHistory, "previewRestore" | "restore">;
   /** Other options, if the `changes` that these would make leave something broken. */
   widen?(options: RestoreOptions, changes: readonly NodeChange[]): RestoreOptions | undefined;
   /** Shows what the restore would change: `before` is the present. */
@@ -47,7 +59,7 @@ async function planOf(
   restoring: Restoring,
   signal: AbortSignal,
 ): Promise<Plan> {
-  const changes = await session.history.previewRestore(options);
+  const changes = await (restoring.restorer ?? session.history).previewRestore(options);
   const wider = restoring.widen?.(options, changes);
   if (wider) return planOf(session, wider, restoring, signal);
   return { options, changes, authors: await laterAuthors(session, options, changes, signal) };
@@ -109,7 +121,7 @@ export function RestoreDialog(props: RestoreDialogProps): ReactNode {
     setBusy(true);
     setRefusal(undefined);
     try {
-      const { changed } = await session.history.restore(chosen.options);
+      const { changed } = await (restoring.restorer ?? session.history).restore(chosen.options);
       if (isOpen.current) onDone();
       if (changed.length > 0) restoring.onRestored(changed);
       else toast("It was already as it was then, so nothing has changed.");
@@ -125,7 +137,7 @@ export function RestoreDialog(props: RestoreDialogProps): ReactNode {
     ? answer.error
     : undefined;
   const failure = refusal ?? obstacle;
-  const what = restoring.nameOf((plan?.options ?? options).node, plan?.changes ?? []);
+  const what = restoring.nameOf((plan?.options ?? options).node, plan?.changes ?? [], options);
   const subject = what.replace(/^./, (first) => first.toUpperCase());
   const hasChanges = plan !== undefined && plan.changes.length > 0;
   return (

@@ -6,6 +6,7 @@ import { type ReactNode, useCallback, useEffect, useState, useSyncExternalStore 
 import type { Session } from "tenure-client";
 import { type Notice, Whiteboard } from "tenure-client/excalidraw";
 import { useHandedBack } from "tenure-client/react";
+import { HistoryButton, HistorySlot } from "../history/opening.js";
 import { BOARD } from "../shell/board-id.js";
 import { HandedBackCards } from "../shell/HandedBackCards.js";
 import { personColor } from "../shell/person.js";
@@ -23,9 +24,11 @@ import "./whiteboard.css";
 
 const OPTIONS = { canvasActions: { changeViewBackgroundColor: false, saveToActiveFile: false } };
 
+const loadHistory = () => import("./history/BoardHistory.js");
+
 export default function WhiteboardPage(): ReactNode {
   return (
-    <SessionPage defaultSession={SAMPLE_SESSION}>
+    <SessionPage defaultSession={SAMPLE_SESSION} tools={<HistoryButton />}>
       {(session) => <Board session={session} />}
     </SessionPage>
   );
@@ -56,37 +59,40 @@ function Board({ session }: { session: Session }): ReactNode {
   const endSpot = useCallback(() => setSpot(undefined), []);
   useEffect(() => linked && sayIfAbsent(session, linked), [session, linked]);
   return (
-    <div className="whiteboard">
-      {hasExisted && (
-        <Whiteboard
-          session={session}
-          board={BOARD}
-          name={session.name}
-          theme={theme}
-          UIOptions={OPTIONS}
-          autoFocus
-          excalidrawAPI={setApi}
-          colorOf={({ user }) => personColor(user)}
-          onNotice={(notice) => tell(session, notice)}
-        >
-          <MainMenu>
-            <MainMenu.DefaultItems.LoadScene />
-            <MainMenu.DefaultItems.Export />
-            <MainMenu.DefaultItems.SaveAsImage />
-            <MainMenu.DefaultItems.SearchMenu />
-            <MainMenu.DefaultItems.Help />
-          </MainMenu>
-          {api && spot && <Spotlight api={api} spot={spot} onEnd={endSpot} />}
-        </Whiteboard>
-      )}
-      {!exists && (
-        <div className="unopened">
-          <Unopened session={session} />
+    <>
+      <div className="whiteboard">
+        {hasExisted && (
+          <Whiteboard
+            session={session}
+            board={BOARD}
+            name={session.name}
+            theme={theme}
+            UIOptions={OPTIONS}
+            autoFocus
+            excalidrawAPI={setApi}
+            colorOf={({ user }) => personColor(user)}
+            onNotice={(notice) => tell(session, notice)}
+          >
+            <MainMenu>
+              <MainMenu.DefaultItems.LoadScene />
+              <MainMenu.DefaultItems.Export />
+              <MainMenu.DefaultItems.SaveAsImage />
+              <MainMenu.DefaultItems.SearchMenu />
+              <MainMenu.DefaultItems.Help />
+            </MainMenu>
+            {api && spot && <Spotlight api={api} spot={spot} onEnd={endSpot} />}
+          </Whiteboard>
+        )}
+        {!exists && (
+          <div className="unopened">
+            <Unopened session={session} />
+          </div>
+        )}
+        <div aria-live="polite">
+          {hasCards && <HandedBackCards offerOf={(entry) => offerOf(session, entry)} />}
         </div>
-      )}
-      <div aria-live="polite">
-        {hasCards && <HandedBackCards offerOf={(entry) => offerOf(session, entry)} />}
       </div>
-    </div>
+      <HistorySlot load={loadHistory} props={{ api }} />
+    </>
   );
 }

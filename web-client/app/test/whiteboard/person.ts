@@ -92,13 +92,10 @@ interface ExcalidrawApp {
   getSceneElements(): Drawn[];
 }
 
-export class Person {
+export class BoardUser {
   readonly told: string[] = [];
 
-  constructor(
-    readonly page: Page,
-    readonly relay: Relay,
-  ) {}
+  constructor(readonly page: Page) {}
 
   look(): Promise<View> {
     return this.#inspect();
@@ -255,11 +252,6 @@ export class Person {
     );
   }
 
-  async goOffline(): Promise<void> {
-    this.relay.cut();
-    await this.page.getByText("Offline.").waitFor();
-  }
-
   get cards(): Locator {
     return this.page.locator(".unsaved section");
   }
@@ -294,5 +286,20 @@ export class Person {
   async isTold(message: string): Promise<void> {
     await expect.poll(() => this.told).toContain(message);
     this.told.length = 0;
+  }
+}
+
+/** A user whose link to the server a test can slow or cut. */
+export class Person extends BoardUser {
+  constructor(
+    page: Page,
+    readonly relay: Relay,
+  ) {
+    super(page);
+  }
+
+  async goOffline(): Promise<void> {
+    this.relay.cut();
+    await this.page.getByText("Offline.").waitFor();
   }
 }

@@ -5,7 +5,7 @@ import { afterAll, beforeAll, expect, onTestFinished, vi } from "vitest";
 import { Relay } from "../../../testing/relay.js";
 import { Server } from "../../../testing/server.js";
 import { sharedBrowser, type Visitor } from "../visitors.js";
-import { Person } from "./person.js";
+import { type BoardUser, Person } from "./person.js";
 
 export function box(node: string, x: number, y: number, more: JsonObject = {}): Op {
   const fill = { backgroundColor: "#ffec99", fillStyle: "solid" };
@@ -114,7 +114,7 @@ export class Board {
   }
 
   /** Waits until everyone draws the server's shapes, in its order and where it has them. */
-  async agree(...people: Person[]): Promise<void> {
+  async agree(...people: BoardUser[]): Promise<void> {
     const place = ({ id, parent, props }: Node) => {
       const origin = this.props(parent ?? "");
       const at = (axis: string) =>

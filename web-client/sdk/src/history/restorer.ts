@@ -12,10 +12,10 @@ import { RecentChanges } from "./recent-changes.js";
 import type { NodeChange, Restored, RestoreOptions } from "./types.js";
 
 /** How often the operations are worked out before the restore gives way to those who keep changing its nodes. */
-const ATTEMPTS = 8;
+export const ATTEMPTS = 8;
 
 /** The refusals of an edit that someone else's edit has overtaken. */
-const OVERTAKEN: ErrorCode[] = ["stale", "missing", "exists", "cycle"];
+export const OVERTAKEN: ErrorCode[] = ["stale", "missing", "exists", "cycle"];
 
 /** The answer to a `dry_run`. The operations fit the document at `seq`. */
 interface Plan extends Restored {

@@ -3,14 +3,13 @@
 import { expect, test } from "vitest";
 import { Tree } from "../../src/document/tree.js";
 import {
-  changesOf,
-  opsFor,
+  editFor,
   type Restore,
   restoredState,
   withCompanions,
 } from "../../src/excalidraw/past/plan.js";
 import { type BoardState, shapesOf, stateOf } from "../../src/excalidraw/past/state.js";
-import type { JsonObject, Node, Op } from "../../src/wire.js";
+import type { JsonObject, Node } from "../../src/wire.js";
 import { Dice } from "../dice.js";
 
 const BOARD: Node = { id: "board", parent: null, kind: "window", props: {}, text: [] };
@@ -27,14 +26,14 @@ function restore(before: Node[], after: Node[], ids?: string[], held = "") {
   const [then, now] = [stateOf(before, "board"), stateOf(after, "board")];
   const chosen = ids ? withCompanions(ids, then, now) : new Set(shapesOf(then, now));
   const plan: Restore = { then, now, chosen, isHeld: (id) => held.includes(id) };
-  const ops: Op[] = opsFor(BOARD, restoredState(plan), plan);
+  const { ops, changes } = editFor(BOARD, restoredState(plan), plan);
   const tree = new Tree([BOARD, ...after]);
   tree.apply(ops);
   return {
     ...plan,
     ops,
     result: stateOf(tree.subtree("board"), "board"),
-    changes: changesOf(plan),
+    changes,
   };
 }
 
@@ -42,7 +41,7 @@ test("of two shapes that changed places, the one that is held stays", () => {
   for (const [held, moved] of ["ab", "ba"]) {
     const { ops, changes } = restore(plain("ab"), plain("ba"), undefined, held);
     expect(ops).toMatchObject([{ op: "move", node: moved }]);
-    expect(changes).toMatchObject([{ id: moved, restacked: true }]);
+    expect(changes).toMatchObject([{ node: moved, moved: true }]);
   }
 });
 

@@ -4,6 +4,7 @@ import { equal, filterEntries } from "../../common/json.js";
 import type { Node } from "../../common/types.js";
 import { diff } from "../../document/diff.js";
 import { Tree } from "../../document/tree.js";
+import type { NodeChange } from "../../history/types.js";
 import type { Op } from "../../wire.js";
 import { keysWrittenWith } from "../shape.js";
 import { type BoardState, inSameOrder, shapesOf } from "./state.js";
@@ -17,15 +18,10 @@ export interface Restore {
   isHeld(id: string): boolean;
 }
 
-/** How one shape differs between an earlier state of the board and the present. */
-export interface ShapeChange {
-  id: string;
-  /** The shape's node, and then its label's. It is empty for a shape that was added since. */
-  before: readonly Node[];
-  /** It is empty for a shape that was removed since. */
-  after: readonly Node[];
-  /** Whether it was brought forward or sent back. */
-  restacked: boolean;
+export interface Edit {
+  ops: Op[];
+  /** What `ops` make of each node. */
+  changes: NodeChange[];
 }
 
 function groupsOf(shape: Node | undefined): unknown[] {
@@ -78,18 +74,6 @@ function stayingIn(order: readonly string[], { now, chosen, isHeld }: Restore): 
   return inSameOrder([...now.keys()], order, [(id) => !chosen.has(id), isHeld]);
 }
 
-/** The chosen shapes that differ. */
-export function changesOf(restore: Restore): ShapeChange[] {
-  const { then, now, chosen } = restore;
-  const staying = stayingIn([...then.keys()], restore);
-  return shapesOf(then, now).flatMap((id) => {
-    const [before = [], after = []] = [then.get(id), now.get(id)];
-    const restacked = then.has(id) && now.has(id) && !staying.has(id);
-    const differs = chosen.has(id) && (restacked || !equal(before, after));
-    return differs ? { id, before, after, restacked } : [];
-  });
-}
-
 /** The board with the chosen shapes as they were, each above the shape that it was above. */
 export function restoredState(restore: Restore): BoardState {
   const { then, now, chosen } = restore;
@@ -129,7 +113,7 @@ export function restoredState(restore: Restore): BoardState {
 }
 
 /** The smallest edit that turns the board into `wanted`. It restacks only chosen shapes. */
-export function opsFor(board: Node, wanted: BoardState, restore: Restore): Op[] {
+export function editFor(board: Node, wanted: BoardState, restore: Restore): Edit {
   const [oldNodes, newNodes] = [[...restore.now.values()].flat(), [...wanted.values()].flat()];
   const top = { ...board, parent: null };
   const [old, tree] = [new Tree([top, ...oldNodes]), new Tree([top, ...newNodes])];
@@ -139,11 +123,17 @@ export function opsFor(board: Node, wanted: BoardState, restore: Restore): Op[] 
     childIds: (id: string) =>
       old.childIds(id).filter((child) => id !== board.id || staying.has(child)),
   };
-  const ops = diff(view, tree, old.nodes.keys(), tree.nodes.keys());
-  return ops.map((op) => {
+  const ops = diff(view, tree, old.nodes.keys(), tree.nodes.keys()).map((op) => {
     if (op.op !== "set") return op;
     const keys = keysWrittenWith(Object.keys(op.props ?? {}));
     const props = filterEntries(tree.node(op.node)?.props, (key) => keys.includes(key));
     return { ...op, props };
   });
+  const moved = new Set(ops.flatMap(({ op, node }) => (op === "move" ? node : [])));
+  const changes = [...new Set([...tree.nodes.keys(), ...old.nodes.keys()])].flatMap((node) => {
+    const [before = null, after = null] = [old.node(node), tree.node(node)];
+    const change = { node, before, after, moved: moved.has(node) };
+    return change.moved || !equal(before, after) ? change : [];
+  });
+  return { ops, changes };
 }
