@@ -18,11 +18,11 @@ test("transactions show as trees, with their controls, locks and dependencies", 
   await untilWaiting(ada);
   const { page } = await visit(`${room.server.url}/dashboard?session=${room.name}`);
   await lines(page, "Transactions").toEqual([
-    like(/^A Ada #1 locking retains X on p1 /),
-    like(/^Ada #\d+ waits for X on p1, X on p2 /),
+    like(/^A Ada #1 locking retains X on one /),
+    like(/^Ada #\d+ waits for X on one, X on two /),
   ]);
   await lines(page, "Locks").toContainEqual(like(/^X A Ada #1 own content only retained · /));
-  await page.getByRole("img", { name: /^Ada #\d+ waits for Cy, wanting X[^.]*\.$/ }).waitFor();
+  await page.getByRole("group", { name: /^Ada #\d+ waits for Cy, wanting X[^.]*\.$/ }).waitFor();
   await lock.release();
   await nested;
 
@@ -31,8 +31,8 @@ test("transactions show as trees, with their controls, locks and dependencies", 
     speculative: true,
   });
   const speculation = [
-    like(/^B Bob #1 locking holds X on n1 /),
-    like(/^C Cy #\d+ locking speculative holds S on n1 depends on Bob #1 /),
+    like(/^B Bob #1 locking holds X on note /),
+    like(/^C Cy #\d+ locking speculative holds S on note depends on Bob #1 /),
   ];
   await lines(page, "Transactions").toEqual(speculation);
   const exporting = ada.transaction(() => end.opened, { control: "snapshot" });

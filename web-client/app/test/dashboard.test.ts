@@ -1,49 +1,15 @@
-import { connect, type Op, type Session } from "tenure-client";
 import { expect, onTestFinished, test } from "vitest";
 import { startPostgres } from "../../testing/postgres.js";
 import { Relay } from "../../testing/relay.js";
-import { Server, type ServerOptions } from "../../testing/server.js";
+import { alert, button, join, queue, start } from "./dashboard/support.js";
 import { like, lines } from "./panels.js";
 import { HOSTILE, SECRET, sharedBrowser, tokenFor, underSubPath } from "./visitors.js";
 
 const visit = sharedBrowser();
 
-const CONTRACT: Op[] = [
-  { op: "insert", node: "terms", parent: "root", kind: "window" },
-  { op: "insert", node: "price", parent: "terms", kind: "paragraph" },
-  { op: "insert", node: "notice", parent: "terms", kind: "paragraph" },
-  { op: "insert", node: "annex", parent: "root", kind: "window" },
-];
-
-async function start(options?: ServerOptions): Promise<Server> {
-  const server = await Server.start(options);
-  onTestFinished(() => server.stop());
-  return server;
-}
-
-async function join(
-  server: Server,
-  name: string,
-  session = "contract",
-  token?: string,
-): Promise<Session> {
-  const client = await connect(server.url, session, { name, token });
-  onTestFinished(() => client.close());
-  if (!client.node("terms")) await client.edit(CONTRACT);
-  return client;
-}
-
-/** Joins the queue, and resolves once the server has it there. */
-async function queue(client: Session, target: string, note?: string): Promise<void> {
-  client.lock(target, { wait: true, note }).catch(() => {});
-  await expect
-    .poll(() => client.locks.waiters(target).map((it) => it.client))
-    .toContain(client.self.client);
-}
-
-test("locks, waits and contention show as they happen, from one request under a sub-path", async () => {
+test("locks, waits and contention show as they happen, under a sub-path", async () => {
   const server = await start();
-  const { page, requests } = await visit(`${await underSubPath(server.url)}dashboard`);
+  const { page } = await visit(`${await underSubPath(server.url)}dashboard`);
   await page.getByText("No session is in use").waitFor();
 
   const [ada, bob, cy] = [
@@ -62,20 +28,21 @@ test("locks, waits and contention show as they happen, from one request under a 
     .press("Enter");
 
   await lines(page, "Locks").toEqual([
-    "root session IX Ada",
-    "terms window IX Ada",
+    "The whole document IX Ada",
+    "Terms window IX Ada",
     like(/^X B Bob behind Ada waiting · .* Cancel$/),
-    "notice paragraph",
-    like(/^X C Cy behind Bob waiting · /),
-    "price paragraph",
+    "Payment is due paragraph",
     like(/^X A Ada “Agreeing the fee” held · .* Break$/),
+    "Give notice paragraph",
+    like(/^X C Cy behind Bob waiting · /),
     "/ path IS Cy",
     "/invoices path IS Cy",
     "/invoices/42 path",
     like(/^S C Cy idle · /),
   ]);
-  const graph = "Bob waits for Ada, wanting X on terms. Cy waits for Bob, wanting X on notice.";
-  await page.getByRole("img", { name: graph }).waitFor();
+  const graph =
+    "Bob waits for Ada, wanting X on “Terms”. Cy waits for Bob, wanting X on “Give notice”.";
+  await page.getByRole("group", { name: graph }).waitFor();
   await lines(page, "Clients").toEqual([
     like(/Ada 1 lock/),
     like(/Bob 0 locks/),
@@ -84,7 +51,7 @@ test("locks, waits and contention show as they happen, from one request under a 
   expect(ada.peers.map((peer) => peer.name)).toEqual(["Bob", "Cy"]);
 
   await ada.edit([{ op: "move", node: "price", parent: "annex" }]);
-  await lines(page, "Locks").toContain("annex window IX Ada");
+  await lines(page, "Locks").toContain("Annex window IX Ada");
   await lines(page, "Timeline").toContainEqual(like(/Granted Bob got X on terms after/));
 
   await queue(ada, "terms");
@@ -110,18 +77,19 @@ test("locks, waits and contention show as they happen, from one request under a 
     like(/^terms 2/),
     like(/^notice 1/),
   ]);
-  expect(requests.filter((url) => url.includes("/v1/"))).toEqual([like(/\/collab\/v1\/watch$/)]);
 });
 
 test("an admin breaks a lock, disconnects a client and sets the policy, and names stay text", async () => {
   const server = await start();
   const name = "a b#c?<i>";
   const [eve, bob] = [await join(server, HOSTILE, name), await join(server, "Bob", name)];
-  await eve.edit([{ op: "insert", node: "__proto__", parent: "root", kind: HOSTILE }]);
+  await eve.edit([
+    { op: "insert", node: "__proto__", parent: "root", kind: HOSTILE, text: HOSTILE },
+  ]);
   const lock = await eve.lock("__proto__", { note: HOSTILE });
   await queue(bob, "__proto__");
   const { page } = await visit(`${server.url}/dashboard?session=${encodeURIComponent(name)}`);
-  await lines(page, "Locks").toContain(`__proto__ ${HOSTILE}`);
+  await lines(page, "Locks").toContain(`${HOSTILE} ${HOSTILE}`);
   expect(await page.locator("main img").count()).toBe(0);
 
   await page.getByRole("button", { name: /^Break/ }).press("Enter");
@@ -137,14 +105,15 @@ test("an admin breaks a lock, disconnects a client and sets the policy, and name
   await page.getByRole("button", { name: "Policy" }).click();
   await page.getByLabel("A lock may be taken by").selectOption("never");
   const save = page.getByRole("button", { name: "Save" });
-  for (const [merge, complaint] of [
-    ["[oops", /not JSON/],
-    ["7", /expected/],
-  ] as const) {
-    await page.getByLabel("Kinds that merge").fill(merge);
-    await save.click();
-    await page.getByRole("alert").filter({ hasText: complaint }).waitFor();
-  }
+  await page.getByLabel("Kinds that merge").fill("[oops");
+  await page.getByRole("alert").filter({ hasText: "not JSON" }).waitFor();
+  expect(await save.isDisabled()).toBe(true);
+  await page.getByLabel("Kinds that merge").fill("7");
+  await save.click();
+  await page
+    .getByRole("alert")
+    .filter({ hasText: /Not done: .*expected/ })
+    .waitFor();
   await page.getByLabel("Kinds that merge").fill('["note"]');
   await save.click();
   await expect.poll(() => bob.policy).toMatchObject({ preempt: "never", merge: ["note"] });
@@ -167,7 +136,7 @@ test("it asks for an admin token, and says why one is refused", async () => {
     await page.getByLabel("Token").press("Enter");
   };
   await give("nöt→a token");
-  await page.getByText("that is not a token").waitFor();
+  await page.getByText("The last one was refused").waitFor();
   await give(tokenFor("bob", "editor"));
   await page.getByText(/refused: .*admin/).waitFor();
   await give(tokenFor("root", "admin"));
@@ -184,18 +153,22 @@ test("it says when it is offline, and catches up with what it missed", async () 
   const ada = await join(server, "Ada");
   const lock = await ada.lock("price");
   const { page } = await visit(`${relay.url}/dashboard?session=contract`);
-  await lines(page, "Locks").toContain("price paragraph");
+  await lines(page, "Locks").toContain("Payment is due paragraph");
 
   relay.cut();
   await page.getByRole("alert").filter({ hasText: "last known state" }).waitFor();
   await lock.release();
   await ada.lock("annex");
   relay.flow();
-  await lines(page, "Locks").toEqual(["root session IX Ada", "annex window", like(/Ada held/)]);
+  await lines(page, "Locks").toEqual([
+    "The whole document IX Ada",
+    "Annex window",
+    like(/Ada held/),
+  ]);
   expect(await page.getByRole("alert").count()).toBe(0);
 });
 
-test("from any server of a cluster, it shows a session's master and slaves", async () => {
+test("from any server of a cluster, it shows a session's master and slaves, and says when the master dies", async () => {
   const postgres = await startPostgres();
   onTestFinished(async () => void (await postgres.stop()));
   const options = { store: postgres.url, flags: ["--lease", "1h"] };
@@ -206,6 +179,15 @@ test("from any server of a cluster, it shows a session's master and slaves", asy
   const servers = [`${master.url} Master`, `${slave.url} 1 client · up to date Slave`];
   await lines(page, "Servers").toEqual(servers);
   await lines(page, "Locks").toContainEqual(like(/Bob held/));
+
+  await join(master, "Cy", "deleted");
+  await lines(page, "In use").toHaveLength(2);
+  await master.http("DELETE", "/v1/sessions/deleted");
+  await master.kill();
+  await alert(page, "Stale: no server reports on this session").waitFor();
+  await lines(page, "In use").toEqual([like(/^contract stale/)]);
+  await lines(page, "Locks").toContainEqual(like(/Bob was held/));
+  expect(await button(page, /^Break Bob/).isDisabled()).toBe(true);
 });
 
 test("it ignores messages that it does not know, and shows a slave's lag", async () => {
@@ -214,14 +196,17 @@ test("it ignores messages that it does not know, and shows a slave's lag", async
   const { policy } = await join(server, "Ada");
   const empty = { transactions: [], time: 0, clients: [], locks: [], nodes: {}, overrides: {} };
   const stream = [
+    { type: "alive", time: 0, grace_ms: 10_000, ping_ms: 60_000, user: null },
     { type: "session", session, master, policy, ...empty },
     { type: "novelty", session },
     { type: "novelty" },
     { type: "cluster", session, master, slaves: [{ server: "two", clients: 2, lag: 3 }] },
   ];
   const { page } = await visit(`${server.url}/dashboard?session=contract`);
-  const body = stream.map((message) => `data: ${JSON.stringify(message)}\n\n`).join("");
-  await page.route("**/v1/watch", (route) => route.fulfill({ body }));
+  const body = stream.map((message) => `${JSON.stringify(message)}\n`).join("");
+  await page.routeWebSocket("**/v1/watch/ws", (socket) =>
+    socket.onMessage(() => socket.send(body)),
+  );
   await page.reload();
   await lines(page, "Servers").toEqual(["one Master", "two 2 clients · 3 events behind Slave"]);
 });

@@ -1,42 +1,40 @@
-import { ChevronDown, ChevronRight, Hourglass, Lock, Moon, Shield } from "lucide-react";
+import { ChevronDown, ChevronRight } from "lucide-react";
 import { type CSSProperties, type ReactNode, useState } from "react";
 import type { LockRecord } from "tenure-client";
 import { Avatar } from "../shell/Avatar.js";
-import { count, duration, listed, ownerName } from "./format.js";
+import { useDashboard } from "./context.js";
+import { byName, count, listed } from "./format.js";
+import { LockControls, MODES, Modes } from "./LockLine.js";
+import { comparePositions, isPath, kindName, type Lookup } from "./labels/label.js";
+import { Target } from "./labels/Target.js";
+import { type Labels, MAX_LOOKUPS, useLabels } from "./labels/use-labels.js";
 import { claimsOf, targetsOf } from "./model/claims.js";
-import type { Branch, LockTable } from "./model/lock-table.js";
+import { type Branch, type LockTable, tableOf } from "./model/lock-table.js";
 import { lockKey } from "./model/messages.js";
-import { Empty, Panel, useFilter, useFirst } from "./parts.js";
+import { fold } from "./model/search.js";
+import type { SessionState } from "./model/session.js";
+import { PersonLink } from "./navigation.js";
+import { Empty, Panel, SearchField, Toggle, useFirst } from "./parts.js";
 
-const MODES = new Map([
-  ["IS", "Intends to read below"],
-  ["IX", "Intends to write below"],
-  ["S", "Shared: others may only read"],
-  ["SIX", "Shared, and intends to write below"],
-  ["X", "Exclusive"],
-  ["counter", "Adds to a counter, as others may"],
-]);
-
-const RETAINED = "Retained: only the transaction's descendants may take it";
-
-const ICONS: Partial<Record<LockRecord["state"], ReactNode>> = {
-  waiting: <Hourglass />,
-  idle: <Moon />,
-  retained: <Shield />,
-};
-
-interface Props {
-  table: LockTable;
-  now: number;
-  onBreak(lock: LockRecord): void;
-}
-
-export function LockTree(props: Props): ReactNode {
+export function LockTree({ session }: { session: SessionState }): ReactNode {
   const [closed, setClosed] = useState<ReadonlySet<string>>(new Set());
-  const [field, matches] = useFilter("Find a node or holder");
-  const keep = (branch: Branch, lock: LockRecord) => matches(branch.id, lock.name, lock.note);
+  const [typed, setTyped] = useState("");
+  const [onlyWaits, setOnlyWaits] = useState(false);
+  const [table, labels, wanted] = [tableOf(session), useLabels(), fold(typed.trim())];
+  const most = wanted ? MAX_LOOKUPS.searched : MAX_LOOKUPS.sorted;
+  const lookups = lookUpBranches(session, table, labels, most);
+  const lookup = (branch: Branch) => lookups.get(branch) as Lookup;
+  const has = (text: string | undefined) => text !== undefined && fold(text).includes(wanted);
+  const matches = (branch: Branch, lock: LockRecord) =>
+    (!onlyWaits || lock.state === "waiting" || table.waitersFor(lock).length > 0) &&
+    (!wanted ||
+      [branch.id, lookup(branch).label?.words, lock.name, lock.user, lock.note].some(has));
   const [rows, more] = useFirst(
-    props.table.rows((id) => !closed.has(id), keep),
+    table.rows({
+      isOpen: (id) => !closed.has(id),
+      keep: wanted || onlyWaits ? table.withBlockers(matches) : () => true,
+      compare: (a, b) => comparePositions(lookup(a), lookup(b)) || byName(a.id, b.id),
+    }),
     100,
   );
   const toggle = (id: string) => {
@@ -44,8 +42,17 @@ export function LockTree(props: Props): ReactNode {
     if (!next.delete(id)) next.add(id);
     setClosed(next);
   };
+  const tools = (
+    <span className="tools">
+      <SearchField label="Find words, a person or an id" value={typed} onChange={setTyped} />
+      <Toggle isOn={onlyWaits} onChange={setOnlyWaits}>
+        Waits only
+      </Toggle>
+    </span>
+  );
+  const unread = [...lookups.values()].filter(({ state }) => /loading|failed/.test(state)).length;
   return (
-    <Panel title="Locks" tools={field}>
+    <Panel title="Locks" tools={tools}>
       {rows.length === 0 && <Empty>No locks to show.</Empty>}
       <ul className="tree">
         {rows.map((row) => {
@@ -53,16 +60,21 @@ export function LockTree(props: Props): ReactNode {
           const style = { "--depth": Math.min(row.depth, 8) } as CSSProperties;
           return row.type === "lock" ? (
             <li key={`${lockKey(row.lock)} ${id}`} className="lock" style={style}>
-              <LockLine {...props} lock={row.lock} target={id} />
+              <TreeLock session={session} lock={row.lock} target={id} />
             </li>
           ) : (
             <li key={` ${id}`} className="branch" style={style}>
-              <button type="button" aria-expanded={!closed.has(id)} onClick={() => toggle(id)}>
+              <button
+                type="button"
+                aria-label={`Locks in ${labels.quoted(placeOf(session, row.branch))}`}
+                aria-expanded={!closed.has(id)}
+                onClick={() => toggle(id)}
+              >
                 {closed.has(id) ? <ChevronRight /> : <ChevronDown />}
-                <code className="clip">{id}</code>
               </button>
-              <span className="clip muted">
-                {row.branch.kind ?? (id[0] === "/" ? "path" : "not in the document")}
+              <Target className="clip" {...placeOf(session, row.branch)} />
+              <span className="clip kind muted">
+                {isPath(id) ? "path" : row.depth > 0 && kindName(row.branch.kind ?? "")}
               </span>
               <Intentions branch={row.branch} />
             </li>
@@ -70,28 +82,53 @@ export function LockTree(props: Props): ReactNode {
         })}
       </ul>
       {more}
+      {unread > 0 && (wanted || lookups.size > most) && (
+        <Empty>
+          The words of {count(unread, "node")} have not been read.{" "}
+          {wanted
+            ? "The search has only their ids."
+            : "They come last, by id. A search reads more."}
+        </Empty>
+      )}
     </Panel>
   );
 }
 
+const placeOf = (session: SessionState, { id, locks }: Branch) => session.placeOf(id, locks[0]);
+
+/** Fetches the labels of at most `most` branches, beginning with those where someone waits. */
+function lookUpBranches(
+  session: SessionState,
+  table: LockTable,
+  labels: Labels,
+  most: number,
+): Map<Branch, Lookup> {
+  const lookups = new Map<Branch, Lookup>();
+  for (const branch of table.branches.toSorted((a, b) => b.waiting - a.waiting)) {
+    const need = lookups.size < most ? "unseen" : "none";
+    lookups.set(branch, labels.lookup(placeOf(session, branch), need));
+  }
+  return lookups;
+}
+
 function Intentions({ branch }: { branch: Branch }): ReactNode {
+  const { people } = useDashboard();
   return [...branch.intentions].map(([mode, locks]) => (
     <span key={mode} className="intention" title={MODES.get(mode)}>
       <span className="mode">{mode}</span>
-      <span className="clip">{listed([...new Set(locks.map(ownerName))])}</span>
+      <span className="clip">{listed([...new Set(locks.map(people.nameOf))])}</span>
     </span>
   ));
 }
 
-function LockLine(props: Props & { lock: LockRecord; target: string }): ReactNode {
-  const { lock, target, table, now, onBreak } = props;
-  const isWaiting = lock.state === "waiting";
-  const verb = isWaiting ? "Cancel" : "Break";
+function TreeLock(props: { session: SessionState; lock: LockRecord; target: string }): ReactNode {
+  const { session, lock, target } = props;
+  const { people } = useDashboard();
   const claims = claimsOf(lock).filter((claim) => claim.target === target);
-  const modes = new Map(claims.map((claim) => [`${claim.mode} ${claim.retained}`, claim]));
   const others = targetsOf(lock).length - 1;
+  const blockers = lock.state === "waiting" ? tableOf(session).blockers(lock) : [];
   const details = [
-    isWaiting && `behind ${listed(table.blockers(lock).map(ownerName))}`,
+    blockers.length > 0 && `behind ${listed(blockers.map(people.nameOf))}`,
     claims.every((claim) => claim.scope === "node") && "own content only",
     lock.via !== "explicit" && `by ${lock.via}`,
     others > 0 && `with ${count(others, "other")}`,
@@ -99,36 +136,17 @@ function LockLine(props: Props & { lock: LockRecord; target: string }): ReactNod
   ].filter(Boolean);
   return (
     <>
-      {[...modes].map(([key, { mode, retained }]) => (
-        <span
-          key={key}
-          className={retained ? "mode retained" : "mode"}
-          title={retained ? RETAINED : (MODES.get(mode) ?? "A mode of the policy")}
-        >
-          {mode}
-        </span>
-      ))}
+      <Modes claims={claims} />
       <Avatar user={lock.user} name={lock.name} label={`User ${lock.user}`} />
       <span className="grow">
-        <b className="clip">{ownerName(lock)}</b>
+        <PersonLink className="clip person" user={lock.user}>
+          {people.nameOf(lock)}
+        </PersonLink>
         <span className="clip muted" title={details.join(" · ")}>
           {details.join(" · ")}
         </span>
       </span>
-      <span
-        className={`badge ${isWaiting ? "warning" : lock.state}`}
-        title={lock.fence ? `Fence ${lock.fence}. The age is from the grant.` : undefined}
-      >
-        {ICONS[lock.state] ?? <Lock />} {lock.state} · {duration(now - lock.since)}
-      </span>
-      <button
-        type="button"
-        className="button small"
-        aria-label={`${verb} ${ownerName(lock)}'s ${isWaiting ? "wait for" : "lock on"} ${target}`}
-        onClick={() => onBreak(lock)}
-      >
-        {verb}
-      </button>
+      <LockControls {...props} />
     </>
   );
 }

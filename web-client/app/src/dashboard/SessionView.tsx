@@ -1,23 +1,34 @@
-import { SlidersHorizontal } from "lucide-react";
-import { type ReactNode, useMemo, useState } from "react";
+import { Inbox, SlidersHorizontal } from "lucide-react";
+import type { ReactNode } from "react";
 import { Avatar } from "../shell/Avatar.js";
+import { Notice } from "../shell/Notice.js";
 import { Contention, Timeline } from "./Activity.js";
-import { type Action, ActionDialog } from "./actions.js";
+import { ActionButton } from "./actions/ActionButton.js";
+import { useDashboard } from "./context.js";
 import { Deadlocks } from "./Deadlocks.js";
 import { count } from "./format.js";
 import { LockTree } from "./LockTree.js";
-import { LockTable } from "./model/lock-table.js";
 import type { Overview } from "./model/overview.js";
 import type { SessionState } from "./model/session.js";
-import { Empty, Panel, useFirst } from "./parts.js";
+import { PersonLink } from "./navigation.js";
+import { PolicyPanel, usePolicy } from "./PolicyPanel.js";
+import { Empty, Failure, Panel, useFirst } from "./parts.js";
 import { Transactions } from "./Transactions.js";
 import { WaitsGraph } from "./WaitsGraph.js";
 import "./transactions.css";
 
+/** One session, whether or not it is in use. */
 export function SessionView({ overview, name }: { overview: Overview; name: string }): ReactNode {
   const session = overview.sessions.get(name);
-  const [action, setAction] = useState<Action>();
-  const table = useMemo(() => session && new LockTable(session), [session, session?.version]);
+  const policy = usePolicy(name);
+  const known = policy.value;
+  if (known === null) {
+    return (
+      <Notice icon={<Inbox />} title={`There is no session called ${name}`}>
+        <p>It appears here as soon as someone opens it.</p>
+      </Notice>
+    );
+  }
   const activity = overview.activityOf(name);
   return (
     <>
@@ -26,72 +37,76 @@ export function SessionView({ overview, name }: { overview: Overview; name: stri
         <span className="muted">
           {session
             ? `${count(session.held, "lock")} held · ${count(session.waiting)} waiting`
-            : "Not in use"}
+            : known && "Not in use"}
         </span>
-        {session && (
-          <button type="button" className="button" onClick={() => setAction({ type: "policy" })}>
+        {known && (
+          <ActionButton
+            className="button"
+            session={name}
+            action={() => ({ type: "policy", session: name, known })}
+          >
             <SlidersHorizontal /> Policy
-          </button>
+          </ActionButton>
         )}
       </header>
+      {policy.failure && (
+        <div className="card">
+          <Failure what="The session" {...policy} />
+        </div>
+      )}
       <div className="columns">
         <div>
-          {session && table && (
+          {session && (
             <>
-              <LockTree
-                table={table}
-                now={overview.now}
-                onBreak={(lock) => setAction({ type: "break", lock })}
-              />
-              <WaitsGraph session={session} table={table} />
-              <Transactions session={session} now={overview.now} />
+              <LockTree session={session} />
+              <WaitsGraph session={session} />
+              <Transactions session={session} />
             </>
           )}
           <Deadlocks activity={activity} />
           <Timeline activity={activity} />
         </div>
         <div>
-          {session && <Clients session={session} onAction={setAction} />}
+          {session && <Clients session={session} />}
+          {known && <PolicyPanel session={name} known={known} />}
           {session && <Cluster session={session} />}
           <Contention activity={activity} />
         </div>
       </div>
-      {session && action && (
-        <ActionDialog session={session} action={action} onClose={() => setAction(undefined)} />
-      )}
     </>
   );
 }
 
-function Clients(props: { session: SessionState; onAction(action: Action): void }): ReactNode {
-  const { session, onAction } = props;
-  const [people, more] = useFirst(session.clients.values(), 20);
+function Clients({ session }: { session: SessionState }): ReactNode {
+  const { people } = useDashboard();
+  const [shown, more] = useFirst(session.clients.values(), 20);
   const held = new Map<string, number>();
   for (const { client, state } of session.locks.values()) {
     if (state !== "waiting") held.set(client, (held.get(client) ?? 0) + 1);
   }
   return (
     <Panel title="Clients">
-      {people.length === 0 && <Empty>Nobody is connected.</Empty>}
+      {shown.length === 0 && <Empty>Nobody is connected.</Empty>}
       <ul className="lines">
-        {people.map((person) => (
+        {shown.map((person) => (
           <li key={person.client}>
             <Avatar user={person.user} name={person.name} label={`User ${person.user}`} />
             <span className="grow">
-              <b className="clip">{person.name}</b>
+              <PersonLink className="clip person" user={person.user}>
+                {person.name}
+              </PersonLink>
               <span className="clip muted" title={`Client ${person.client}`}>
                 {count(held.get(person.client) ?? 0, "lock")}
                 {person.user !== person.name && ` · ${person.user}`}
               </span>
             </span>
-            <button
-              type="button"
-              className="button small"
-              aria-label={`Disconnect ${person.name}`}
-              onClick={() => onAction({ type: "disconnect", person })}
+            <ActionButton
+              session={session.name}
+              aria-label={`Disconnect ${people.nameOf(person)}`}
+              action={() => ({ type: "disconnect", session: session.name, person })}
             >
               Disconnect
-            </button>
+            </ActionButton>
           </li>
         ))}
       </ul>
@@ -101,15 +116,20 @@ function Clients(props: { session: SessionState; onAction(action: Action): void 
 }
 
 function Cluster({ session }: { session: SessionState }): ReactNode {
+  const isStale = useDashboard().overview.isStale(session.name);
   if (!session.master) return null;
   return (
     <Panel title="Servers">
       <ul className="lines">
         <li>
           <span className="grow clip">{session.master}</span>
-          <span className="badge live">Master</span>
+          {isStale ? (
+            <span className="badge stale">was master</span>
+          ) : (
+            <span className="badge live">Master</span>
+          )}
         </li>
-        {session.slaves.map(({ server, clients, lag }) => (
+        {(isStale ? [] : session.slaves).map(({ server, clients, lag }) => (
           <li key={server}>
             <span className="grow">
               <span className="clip">{server}</span>

@@ -1,14 +1,21 @@
 import { CornerDownRight } from "lucide-react";
-import type { CSSProperties, ReactNode } from "react";
+import { type CSSProperties, Fragment, type ReactNode } from "react";
 import { Avatar } from "../shell/Avatar.js";
-import { duration, listed, ownerName } from "./format.js";
+import { useDashboard } from "./context.js";
+import { count, duration, listed } from "./format.js";
+import { Target } from "./labels/Target.js";
+import { useLabels } from "./labels/use-labels.js";
 import { claimsOf } from "./model/claims.js";
 import { transactionKey } from "./model/messages.js";
 import type { SessionState } from "./model/session.js";
 import { type TransactionRow, transactionRows } from "./model/transactions.js";
+import { PersonLink } from "./navigation.js";
 import { Empty, Panel, useFirst } from "./parts.js";
 
-export function Transactions({ session, now }: { session: SessionState; now: number }): ReactNode {
+const MAX_LISTED = 3;
+
+export function Transactions({ session }: { session: SessionState }): ReactNode {
+  const { overview, people } = useDashboard();
   const [rows, more] = useFirst(transactionRows(session), 30);
   return (
     <Panel title="Transactions">
@@ -35,18 +42,16 @@ export function Transactions({ session, now }: { session: SessionState; now: num
               )}
               <span className="grow">
                 <span className="row">
-                  <b className="clip">{ownerName(transaction)}</b>
+                  <PersonLink className="clip person" user={user}>
+                    {people.nameOf(transaction)}
+                  </PersonLink>
                   {depth === 0 && <span className="badge">{control}</span>}
                   {depth === 0 && live && <span className="badge live">live</span>}
                   {speculative && <span className="badge live">speculative</span>}
                 </span>
-                {facts(session, row).map(([verb, what]) => (
-                  <span key={verb} className={`fact muted ${verb.split(" ")[0]}`}>
-                    {verb} {what}
-                  </span>
-                ))}
+                <Facts session={session} {...row} />
               </span>
-              <span className="age muted">{duration(now - since)}</span>
+              <span className="age muted">{duration(overview.now - since)}</span>
             </li>
           );
         })}
@@ -56,24 +61,49 @@ export function Transactions({ session, now }: { session: SessionState; now: num
   );
 }
 
-function facts(
-  session: SessionState,
-  { transaction, locks }: TransactionRow,
-): [verb: string, what: string][] {
-  const claims = (waiting: boolean, retained: boolean) =>
-    locks
+function Facts({
+  session,
+  transaction,
+  locks,
+}: TransactionRow & { session: SessionState }): ReactNode {
+  const [{ people }, labels] = [useDashboard(), useLabels()];
+  const claims = (waiting: boolean, retained: boolean) => {
+    const all = locks
       .filter((lock) => (lock.state === "waiting") === waiting)
-      .flatMap(claimsOf)
-      .filter((claim) => claim.retained === retained)
-      .map(({ mode, target }) => `${mode} on ${target}`);
-  const others = transaction.depends_on.flatMap((key) => session.transactions.get(key) ?? []);
+      .flatMap((lock) =>
+        claimsOf(lock).map((it) => ({ ...it, place: session.placeOf(it.target, lock) })),
+      )
+      .filter((claim) => claim.retained === retained);
+    const distinct = new Map(all.map((claim) => [`${claim.mode} ${claim.target}`, claim]));
+    return labels.sorted(distinct, ([, { place }]) => place);
+  };
   const lists = {
     holds: claims(false, false),
     retains: claims(false, true),
     "waits for": claims(true, false),
-    "depends on": others.map(ownerName),
   };
-  return Object.entries(lists)
-    .filter(([, items]) => items.length > 0)
-    .map(([verb, items]) => [verb, listed([...new Set(items)], 3)]);
+  const others = transaction.depends_on.flatMap((key) => session.transactions.get(key) ?? []);
+  return (
+    <>
+      {Object.entries(lists)
+        .filter(([, list]) => list.length > 0)
+        .map(([verb, list]) => (
+          <span key={verb} className={`fact muted ${verb.split(" ")[0]}`}>
+            {verb}{" "}
+            {list.slice(0, MAX_LISTED).map(([key, { mode, place }], index) => (
+              <Fragment key={key}>
+                {index > 0 && ", "}
+                {mode} on <Target {...place} />
+              </Fragment>
+            ))}
+            {list.length > MAX_LISTED && ` and ${count(list.length - MAX_LISTED)} more`}
+          </span>
+        ))}
+      {others.length > 0 && (
+        <span className="fact muted depends">
+          depends on {listed(others.map(people.nameOf), MAX_LISTED)}
+        </span>
+      )}
+    </>
+  );
 }

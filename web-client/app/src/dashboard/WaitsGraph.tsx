@@ -2,15 +2,20 @@ import { Graph, layout } from "@dagrejs/dagre";
 import { type ReactNode, useId, useMemo } from "react";
 import type { LockRecord } from "tenure-client";
 import { Avatar } from "../shell/Avatar.js";
-import { listed, ownerName } from "./format.js";
-import type { LockTable } from "./model/lock-table.js";
+import { useDashboard } from "./context.js";
+import { count } from "./format.js";
+import { Targets } from "./labels/Target.js";
+import { useLabels } from "./labels/use-labels.js";
+import { targetsOf } from "./model/claims.js";
+import { tableOf } from "./model/lock-table.js";
 import type { SessionState } from "./model/session.js";
 import { type Wait, waitsFor } from "./model/waits.js";
+import { PersonLink } from "./navigation.js";
 import { Empty, Panel } from "./parts.js";
 
 const MAX_EDGES = 30;
-const OWNER = { width: 124, height: 36 };
-const LABEL = { width: 96, height: 22 };
+const OWNER = { width: 136, height: 36 };
+const LABEL = { width: 160, height: 22 };
 
 interface Point {
   x: number;
@@ -22,7 +27,7 @@ function arrange(edges: [from: string, to: string][]) {
   const graph = new Graph().setGraph({
     rankdir: "LR",
     nodesep: 14,
-    ranksep: 44,
+    ranksep: 36,
     marginx: 16,
     marginy: 16,
   });
@@ -42,34 +47,41 @@ function boxAt({ x, y }: Point, size: typeof OWNER) {
   return { x: x - size.width / 2, y: y - size.height / 2, ...size };
 }
 
-const wanted = ({ waiter }: Wait) => `${waiter.mode} on ${listed(waiter.targets, 1)}`;
-
-export function WaitsGraph(props: { session: SessionState; table: LockTable }): ReactNode {
-  const { session, table } = props;
+export function WaitsGraph({ session }: { session: SessionState }): ReactNode {
+  const table = tableOf(session);
   const { waits, more } = useMemo(() => waitsFor(session, table, MAX_EDGES), [session, table]);
   return (
     <Panel title="Who waits for whom">
-      {waits.length > 0 ? <Drawing waits={waits} /> : <Empty>Nobody is waiting.</Empty>}
+      {waits.length > 0 ? (
+        <Drawing session={session} waits={waits} />
+      ) : (
+        <Empty>Nobody is waiting.</Empty>
+      )}
       {more && <Empty>These are the {MAX_EDGES} longest waits. The lock tree has the rest.</Empty>}
     </Panel>
   );
 }
 
-function Drawing({ waits }: { waits: Wait[] }): ReactNode {
+function Drawing({ session, waits }: { session: SessionState; waits: Wait[] }): ReactNode {
+  const [{ people }, labels] = [useDashboard(), useLabels()];
   const arrowhead = useId();
   const shape = JSON.stringify(waits.map(({ from, to }) => [from, to]));
   const positions = useMemo(() => arrange(JSON.parse(shape)), [shape]);
   const owners = new Map<string, LockRecord>();
   for (const { from, to, waiter, blocker } of waits) owners.set(from, waiter).set(to, blocker);
-  const sentences = waits.map(
-    (wait) =>
-      `${ownerName(wait.waiter)} waits for ${ownerName(wait.blocker)}, wanting ${wanted(wait)}.`,
-  );
+  const placesOf = ({ waiter }: Wait) => targetsOf(waiter).map((it) => session.placeOf(it, waiter));
+  const sentences = waits.map((wait) => {
+    const { waiter, blocker } = wait;
+    const [first, ...rest] = labels.sorted(placesOf(wait), (place) => place);
+    const what = `${first && labels.quoted(first)}${rest.length > 0 ? ` and ${count(rest.length)} more` : ""}`;
+    return `${people.nameOf(waiter)} waits for ${people.nameOf(blocker)}, wanting ${waiter.mode} on ${what}.`;
+  });
   const { width, height } = positions.size;
   return (
     // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, which must work by keyboard
     <div className="graph" tabIndex={0}>
-      <svg role="img" aria-label={sentences.join(" ")} width={width} height={height}>
+      {/* biome-ignore lint/a11y/useSemanticElements: an image could have no links in it */}
+      <svg role="group" aria-label={sentences.join(" ")} width={width} height={height}>
         <marker
           id={arrowhead}
           viewBox="0 0 8 8"
@@ -90,8 +102,8 @@ function Drawing({ waits }: { waits: Wait[] }): ReactNode {
                 markerEnd={`url(#${arrowhead})`}
               />
               <foreignObject {...boxAt(edge, LABEL)}>
-                <div className="wanted clip" title={wanted(wait)}>
-                  {wanted(wait)}
+                <div className="wanted clip">
+                  {wait.waiter.mode} on <Targets places={placesOf(wait)} most={1} />
                 </div>
               </foreignObject>
             </g>
@@ -99,9 +111,11 @@ function Drawing({ waits }: { waits: Wait[] }): ReactNode {
         })}
         {[...owners].map(([key, lock]) => (
           <foreignObject key={key} {...boxAt(positions.owner(key), OWNER)}>
-            <div className="owner" title={ownerName(lock)}>
+            <div className="owner" title={people.nameOf(lock)}>
               <Avatar user={lock.user} name={lock.name} />
-              <b className="clip">{ownerName(lock)}</b>
+              <PersonLink className="clip person" user={lock.user}>
+                {people.nameOf(lock)}
+              </PersonLink>
             </div>
           </foreignObject>
         ))}

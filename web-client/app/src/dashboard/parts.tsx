@@ -33,17 +33,61 @@ export function Figures({ figures }: { figures: Record<string, number> }): React
   );
 }
 
-/** A search field, and a test of whether any of some texts holds what was typed in it. */
-export function useFilter(
-  label: string,
-): [field: ReactNode, matches: (...texts: (string | undefined)[]) => boolean] {
-  const [typed, setTyped] = useState("");
-  const wanted = typed.trim().toLowerCase();
-  const onChange = (event: { target: HTMLInputElement }) => setTyped(event.target.value);
-  const field = (
-    <input type="search" aria-label={label} placeholder={label} value={typed} onChange={onChange} />
+export function SearchField(props: {
+  label: string;
+  value: string;
+  onChange(typed: string): void;
+}): ReactNode {
+  const { label, value, onChange } = props;
+  return (
+    <input
+      type="search"
+      aria-label={label}
+      placeholder={label}
+      value={value}
+      onChange={(event) => onChange(event.target.value)}
+    />
   );
-  return [field, (...texts) => !wanted || texts.some((it) => it?.toLowerCase().includes(wanted))];
+}
+
+export function Toggle(props: {
+  isOn: boolean;
+  onChange(isOn: boolean): void;
+  children: string;
+}): ReactNode {
+  const { isOn, onChange, children } = props;
+  return (
+    <button
+      type="button"
+      className="button small"
+      aria-pressed={isOn}
+      onClick={() => onChange(!isOn)}
+    >
+      {children}
+    </button>
+  );
+}
+
+/** Says that `what` could not be fetched, and offers to try again. */
+export function Failure(props: { what: string; failure?: string; retry(): void }): ReactNode {
+  return (
+    <p className="empty row">
+      <span className="grow error">
+        {props.what} could not be read: {props.failure}.
+      </span>
+      <button type="button" className="button small" onClick={props.retry}>
+        Try again
+      </button>
+    </p>
+  );
+}
+
+export function OverriddenBadge(): ReactNode {
+  return (
+    <span className="badge" title="An admin has overridden this session's policy">
+      Overridden
+    </span>
+  );
 }
 
 /**

@@ -1,95 +1,106 @@
-// Keeps an overview up to date from the server's stream, and reports the stream's status.
+// Keeps all that the dashboard knows up to date, and says when to draw it.
 
-import { createParser } from "eventsource-parser";
 import { useEffect, useReducer, useState } from "react";
-import { call, Refused } from "../shell/api.js";
+import { LabelCache } from "./labels/cache.js";
+import { fetchLabels } from "./labels/fetch.js";
+import type { Message } from "./model/messages.js";
 import { Overview } from "./model/overview.js";
+import { findStored } from "./stored/listing.js";
+import { type LinkStatus, type SignedIn, WatchSocket } from "./watch-socket.js";
 
-export type StreamStatus =
-  { state: "connecting" | "live" } | { state: "offline" | "refused"; reason: string };
+/** The fields change in place, so that a render never pairs new data with an old status. */
+export interface Watched {
+  readonly overview: Overview;
+  readonly labels: LabelCache;
+  link: LinkStatus;
+  user: SignedIn | undefined;
+  /** How many streams have begun. Whatever was fetched during an earlier one may be out of date. */
+  streams: number;
+}
 
 /** However fast the messages come, the page is drawn no more often than this. */
 const DRAW_MS = 200;
-/** The server sends something every 15 s. */
-const SILENCE_MS = 40_000;
-const RETRY_MS = { first: 250, most: 5000 };
+const UNREPORTED = { checkMs: 1000, perCheck: 10 };
 
-async function read(overview: Overview, onData: () => void, signal: AbortSignal): Promise<void> {
-  const silence = new AbortController();
-  const wait = () => setTimeout(() => silence.abort(new Error("the server is silent")), SILENCE_MS);
-  let timer = wait();
-  try {
-    const response = await call(["watch"], { signal: AbortSignal.any([signal, silence.signal]) });
-    const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
-    const parser = createParser({ onEvent: ({ data }) => overview.apply(JSON.parse(data)) });
-    overview.restart();
-    for (let chunk = await reader?.read(); chunk?.value; chunk = await reader?.read()) {
-      clearTimeout(timer);
-      timer = wait();
-      parser.feed(chunk.value);
-      onData();
-    }
-  } finally {
+/** Renders the caller again after each change, and each second so that ages advance. */
+export function useWatch(): Watched {
+  const [watched] = useState(nothingWatched);
+  const [, render] = useReducer((renders: number) => renders + 1, 0);
+  useEffect(() => watch(watched, render), [watched]);
+  return watched;
+}
+
+function nothingWatched(): Watched {
+  const overview = new Overview();
+  const isChanging = (name: string) =>
+    !document.hidden && !overview.isStale(name) && !!overview.sessions.get(name)?.clients.size;
+  const labels = new LabelCache(fetchLabels, isChanging);
+  return { overview, labels, link: { state: "connecting" }, user: undefined, streams: 0 };
+}
+
+function watch(watched: Watched, render: () => void): () => void {
+  const { overview, labels } = watched;
+  const stopped = new AbortController();
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const draw = () => {
+    timer ??= setTimeout(() => {
+      timer = undefined;
+      render();
+    }, DRAW_MS);
+  };
+  const socket = new WatchSocket({
+    onStart(user) {
+      watched.user = user;
+      watched.streams++;
+      overview.restart();
+      // An `erased` may have been missed.
+      labels.forget();
+    },
+    onMessage(message) {
+      overview.apply(message);
+      tellLabels(labels, message);
+      draw();
+    },
+    onStatus(status) {
+      watched.link = status;
+      overview.setLive(status.state === "live");
+      // The first messages of a stream are given time to arrive, but a warning waits for nothing.
+      if (status.state === "live") draw();
+      else render();
+    },
+  });
+  const ticker = setInterval(draw, 1000);
+  dropEndedSessions(overview, stopped.signal);
+  return () => {
+    stopped.abort();
+    socket.stop();
+    clearInterval(ticker);
     clearTimeout(timer);
-    silence.abort();
-  }
+  };
+}
+
+function tellLabels(labels: LabelCache, message: Message): void {
+  if (message.type === "erased") labels.forget(message.session);
+  else if (message.type === "left") labels.outdate(message.session);
 }
 
 /**
- * Reads the stream, and opens it again whenever it ends, until it is refused or `signal` aborts.
+ * The stream does not tell a session that has ended from one whose server has died. The store does:
+ * a session that still has clients will get a new master.
  */
-async function watch(
-  overview: Overview,
-  setStatus: (link: StreamStatus) => void,
-  signal: AbortSignal,
-): Promise<void> {
-  let pause = RETRY_MS.first;
-  const onData = () => {
-    pause = RETRY_MS.first;
-    setStatus({ state: "live" });
-  };
+async function dropEndedSessions(overview: Overview, signal: AbortSignal): Promise<void> {
+  const checkedAt = new WeakMap<object, number>();
   while (!signal.aborted) {
-    const error = await read(overview, onData, signal).catch((error: unknown) => error);
-    if (signal.aborted) return;
-    if (error instanceof Refused && [401, 403].includes(error.status)) {
-      return setStatus({ state: "refused", reason: error.message });
+    await new Promise((resolve) => setTimeout(resolve, UNREPORTED.checkMs));
+    const due = overview.isStale() ? [] : overview.unreported();
+    due.sort((a, b) => (checkedAt.get(a) ?? 0) - (checkedAt.get(b) ?? 0));
+    for (const session of due.slice(0, UNREPORTED.perCheck)) {
+      checkedAt.set(session, Date.now());
+      const hasEnded = await findStored(session.name, signal).then(
+        (stored) => !stored?.occupied,
+        () => false,
+      );
+      if (hasEnded) overview.drop(session);
     }
-    const reason = error instanceof Refused ? error.message : "the server cannot be reached";
-    setStatus({ state: "offline", reason });
-    await new Promise((resolve) => setTimeout(resolve, pause * (0.5 + Math.random())));
-    pause = Math.min(pause * 2, RETRY_MS.most);
   }
-}
-
-/** Renders the caller again after each change, and each second so that ages advance. */
-export function useWatch(): { overview: Overview; link: StreamStatus } {
-  // Both fields change in place, so that a render never pairs new data with an old status.
-  const [view] = useState(() => ({
-    overview: new Overview(),
-    link: { state: "connecting" } as StreamStatus,
-  }));
-  const [, render] = useReducer((renders: number) => renders + 1, 0);
-  useEffect(() => {
-    const controller = new AbortController();
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    const draw = () => {
-      timer ??= setTimeout(() => {
-        timer = undefined;
-        render();
-      }, DRAW_MS);
-    };
-    const setStatus = (status: StreamStatus) => {
-      view.link = status;
-      draw();
-    };
-    const ticker = setInterval(draw, 1000);
-    // A mount that is undone at once, as StrictMode's is, opens no stream.
-    queueMicrotask(() => watch(view.overview, setStatus, controller.signal));
-    return () => {
-      controller.abort();
-      clearInterval(ticker);
-      clearTimeout(timer);
-    };
-  }, [view]);
-  return view;
 }

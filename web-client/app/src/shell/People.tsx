@@ -1,12 +1,12 @@
 import { Link } from "lucide-react";
 import { type ReactNode, useState } from "react";
-import { indexedDbStore } from "tenure-client/persist";
 import { usePeers, useSession } from "tenure-client/react";
 import { Avatar } from "./Avatar.js";
 import { currentPage, pageUrl } from "./address.js";
 import { Dialog } from "./Dialog.js";
 import { formerName, keptUnder } from "./kept.js";
 import { personLabel, savedName } from "./person.js";
+import { SignOutDialog } from "./SignOut.js";
 import { toast } from "./Toasts.js";
 import { token } from "./token.js";
 
@@ -43,18 +43,6 @@ export function People(): ReactNode {
     next.searchParams.delete("name");
     location.assign(next);
   };
-  const signOut = async () => {
-    session.close();
-    for (const { id } of session.handedBack) session.dismiss(id);
-    token.set(undefined);
-    try {
-      await indexedDbStore().clear(self.user);
-      location.reload();
-    } catch {
-      close();
-      toast("You are signed out, but the copies could not be erased. Clear this site’s data.");
-    }
-  };
   const close = () => setDialogOpen(false);
 
   return (
@@ -81,13 +69,7 @@ export function People(): ReactNode {
         <span className="wide-only">Invite</span>
       </button>
       {isDialogOpen && hasToken && (
-        <Dialog title="Sign out?" action="Sign out" danger onSubmit={signOut} onClose={close}>
-          <p>
-            This tab forgets your token. This browser erases its copies of your documents, with
-            whatever you have not saved in them. Close your other tabs too: each has its own token.
-          </p>
-          {session.saveState !== "saved" && <p className="error">This one has unsaved work.</p>}
-        </Dialog>
+        <SignOutDialog user={self.user} session={session} onClose={close} />
       )}
       {isDialogOpen && !hasToken && (
         <Dialog title="Your name" action="Save" onSubmit={rename} onClose={close}>

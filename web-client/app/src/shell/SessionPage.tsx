@@ -10,7 +10,7 @@ import { Page } from "./Page.js";
 import { People } from "./People.js";
 import { ownName } from "./person.js";
 import { SaveState } from "./SaveState.js";
-import { token } from "./token.js";
+import { token, usePastedToken } from "./token.js";
 
 interface SessionPageProps {
   /** The session to open when the address names none. */
@@ -32,16 +32,22 @@ export function SessionPage({ defaultSession, tools, children }: SessionPageProp
       session={session}
       {...options}
       onProgress={({ loaded, total }) => setPercent(Math.floor((100 * loaded) / total))}
-      fallback={(error) => (
-        <Page title={session}>
-          <NotConnected what={session} error={error} percent={percent} />
-        </Page>
-      )}
+      fallback={(error) => <Opening session={session} error={error} percent={percent} />}
     >
       <Connected tools={tools} isKeeping={options.persist !== undefined}>
         {children}
       </Connected>
     </TenureProvider>
+  );
+}
+
+function Opening(props: { session: string; error?: Error; percent?: number }): ReactNode {
+  const { session, error, percent } = props;
+  usePastedToken(() => location.reload());
+  return (
+    <Page title={session}>
+      <NotConnected what={session} error={error} percent={percent} />
+    </Page>
   );
 }
 

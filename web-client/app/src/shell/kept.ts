@@ -24,3 +24,12 @@ export function openStore(): PersistentStore | undefined {
   persistChoice.set(parameter("persist") ?? persistChoice.get());
   return persistChoice.get() === "off" ? undefined : indexedDbStore({ user: keptUnder() });
 }
+
+/** The names of the sessions in which this browser keeps unsaved work of a user's. */
+export async function sessionsWithUnsavedWork(user: string): Promise<string[]> {
+  // Storage that cannot be read cannot be erased either.
+  const addresses = await indexedDbStore()
+    .unsavedDocuments(user)
+    .catch(() => []);
+  return addresses.map((address) => decodeURIComponent(address.split("/").at(-2) ?? address));
+}

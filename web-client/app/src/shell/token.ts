@@ -1,3 +1,4 @@
+import { useEffect } from "react";
 import { stored } from "./storage.js";
 
 /** The token that this tab presents, if it has been given one. */
@@ -8,6 +9,15 @@ export function adoptToken(): boolean {
   const given = takeTokenFromAddress();
   if (given) token.set(given);
   return given !== undefined;
+}
+
+/** Adopts each `#token=` that is pasted into the address of the open page, and then says so. */
+export function usePastedToken(onToken: () => void): void {
+  useEffect(() => {
+    const onHashChange = () => adoptToken() && onToken();
+    addEventListener("hashchange", onHashChange);
+    return () => removeEventListener("hashchange", onHashChange);
+  }, [onToken]);
 }
 
 /** Takes a token from `#token=` or `?token=`, and out of the address, which people copy. */

@@ -56,6 +56,8 @@ export interface ConnectOptions {
 export interface PersistentStore {
   /** Erases all that is kept for one user, or for every user, unsaved work included. */
   clear(user?: string): Promise<void>;
+  /** @internal The socket addresses of the sessions in which a user has unsaved work. */
+  unsavedDocuments(user: string): Promise<string[]>;
   /** @internal A `JournalStore`. */
   readonly journals: unknown;
 }

@@ -15,5 +15,9 @@ export interface IndexedDbOptions {
 export function indexedDbStore(options: IndexedDbOptions = {}): PersistentStore {
   checkOptions(options, { name: isString, user: isString });
   const journals = new IndexedDbJournals(new Database(options.name ?? "tenure"), options.user);
-  return { journals, clear: (user) => journals.clear(user) };
+  return {
+    journals,
+    clear: (user) => journals.clear(user),
+    unsavedDocuments: (user) => journals.unsavedDocuments(user),
+  };
 }

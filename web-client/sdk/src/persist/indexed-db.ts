@@ -82,6 +82,14 @@ export class IndexedDbJournals implements JournalStore {
     return new IndexedDbJournal(this.#database, scope, newId());
   }
 
+  async unsavedDocuments(user: string): Promise<string[]> {
+    const rows: JournalRow[] = await this.#database.run("readonly", ({ journals }) =>
+      resultOf(journals.getAll()),
+    );
+    const unsaved = rows.filter((row) => row.user === user && row.hasUnsaved);
+    return [...new Set(unsaved.map((row) => row.document))];
+  }
+
   /** Removes the journals of one user, or of all. Their pages write nothing more. */
   clear(user: string | undefined): Promise<void> {
     return this.#database.run("readwrite", async (tables) => {

@@ -1,5 +1,6 @@
-import type { ReactNode } from "react";
+import { Fragment, type ReactNode } from "react";
 import { linkTo } from "../../shell/address.js";
+import { count } from "../format.js";
 import { isQuote, kindName, type Place, wordsOf } from "./label.js";
 import { useLabels } from "./use-labels.js";
 import "./target.css";
@@ -21,5 +22,23 @@ export function Target({ className = "", ...place }: Place & { className?: strin
     <a {...shared} href={linkTo(found.label.page, isRoot ? { session } : { session, node })}>
       {words}
     </a>
+  );
+}
+
+/** The first few of some places in document order, and how many more there are. */
+export function Targets({ places, most = 2 }: { places: Place[]; most?: number }): ReactNode {
+  const shown = useLabels()
+    .sorted(places, (place) => place)
+    .slice(0, most);
+  return (
+    <>
+      {shown.map((place, index) => (
+        <Fragment key={place.node}>
+          {index > 0 && ", "}
+          <Target {...place} />
+        </Fragment>
+      ))}
+      {places.length > most && ` and ${count(places.length - most)} more`}
+    </>
   );
 }

@@ -54,6 +54,8 @@ export class LabelCache {
   #size = 0;
   #requests = 0;
   #refreshedAt = NEVER;
+  /** When the views' needs were last gone through. */
+  #scannedAt = NEVER;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #version = 0;
 
@@ -120,10 +122,12 @@ export class LabelCache {
       this.#request(batch, now);
     }
     if (this.#size >= MAX_LABELS) this.#evict(now);
+    this.#scannedAt = now;
   }
 
   #dueBatches(now: number): Batch[] {
     const [batches, filling] = [[] as Batch[], new Map<string, Batch>()];
+    let newEntries = 0;
     const taken = new Set(this.#pending);
     for (const kind of ["shown", "unseen"] as const) {
       for (const place of [...this.#views].flatMap((view) => view[kind])) {
@@ -131,6 +135,8 @@ export class LabelCache {
         if (!entry || taken.has(entry)) continue;
         const at = untriedPast(entry, place);
         if (at === undefined && !this.#isDue(entry, place, now, REFRESH_MS[kind])) continue;
+        // More than one round can send would only be gathered again by the next.
+        if (entry.askedAt === NEVER && ++newEntries > MAX_REQUESTS * MAX_BATCH.nodes) continue;
         taken.add(entry);
         const { session, node } = place;
         const key = `${at} ${session}`;
@@ -164,7 +170,7 @@ export class LabelCache {
       this.#size++;
     }
     // Whatever comes back into view may have changed meanwhile.
-    if (now - entry.neededAt > REFRESH_MS.unseen) entry.isOutdated = true;
+    if (entry.neededAt < this.#scannedAt) entry.isOutdated = true;
     entry.neededAt = now;
     return entry;
   }
@@ -225,6 +231,7 @@ function answered(before: Lookup, label: Label | undefined, at: number | undefin
 
 /** Words that were fetched earlier stay. */
 function noteFailure(entry: Entry, at: number | undefined): void {
+  // The try counts, but leaves its `seq` free to be tried again.
   if (at !== undefined) entry.tried[entry.tried.length - 1] = Number.NaN;
   else if (entry.lookup === LOADING) entry.lookup = { state: "failed" };
   else entry.isOutdated = true;

@@ -1,13 +1,12 @@
 import { call, Refused } from "../../shell/api.js";
+import { withinLimit } from "../time-limit.js";
 import type { FetchLabels } from "./cache.js";
-
-const TIME_LIMIT_MS = 10_000;
 
 export const fetchLabels: FetchLabels = async (session, nodes, at) => {
   const query = nodes.map((node) => ["node", node]);
   if (at !== undefined) query.push(["at", String(at)]);
   try {
-    const signal = AbortSignal.timeout(TIME_LIMIT_MS);
+    const signal = withinLimit();
     const response = await call(["sessions", session, "labels"], { query, signal });
     return (await response.json()).labels;
   } catch (error) {

@@ -5,17 +5,26 @@ import { comparePositions, isQuote, type Lookup, type Place, wordsOf } from "./l
 
 export const LabelCacheContext = createContext<LabelCache | undefined>(undefined);
 
+/** Why a label is wanted: to be shown, only to sort or search by, or not enough to fetch it. */
+type Need = keyof Needs | "none";
+
+/** The most labels that one list fetches without showing them. */
+export const MAX_LOOKUPS = { sorted: 1000, searched: 10_000 };
+
 /** Whatever is asked about while rendering is fetched, and the component then renders again. */
 export interface Labels {
   /** Changes whenever an answer may, for the dependencies of a memo. */
   version: number;
-  lookup(place: Place): Lookup;
+  lookup(place: Place, need?: Need): Lookup;
   /** What `Target` shows, as a string. */
   words(place: Place): string;
   /** The same for use in a sentence, where a node's own words stand in quotation marks. */
   quoted(place: Place): string;
-  /** A copy in document order, session by session. Items at one place keep their order. */
-  sorted<T>(items: Iterable<T>, placeOf: (item: T) => Place): T[];
+  /**
+   * A copy in document order, session by session. Items at one place keep their order. Only the first
+   * 1,000 are fetched for this, and nodes whose labels are not known come last, by id.
+   */
+  sorted<T>(items: Iterable<T>, placeOf: (item: T) => Place, need?: Need): T[];
 }
 
 export function useLabels(): Labels {
@@ -23,23 +32,23 @@ export function useLabels(): Labels {
   const version = useSyncExternalStore(cache.subscribe, cache.version);
   const needs: Needs = { shown: [], unseen: [] };
   useEffect(() => cache.need(needs));
-  const lookup = (place: Place, kind: keyof Needs = "shown") => {
-    needs[kind].push(place);
+  const lookup = (place: Place, need: Need = "shown") => {
+    if (need !== "none") needs[need].push(place);
     return cache.lookup(place);
   };
   return {
     version,
-    lookup: (place) => lookup(place),
+    lookup,
     words: (place) => wordsOf(place.node, lookup(place)),
     quoted(place) {
       const found = lookup(place);
       if (!isQuote(found)) return wordsOf(place.node, found);
       return `“${found.label?.words.trim()}”${found.state === "absent" ? " (removed)" : ""}`;
     },
-    sorted(items, placeOf) {
-      const keyed = [...items].map((item) => {
+    sorted(items, placeOf, need = "unseen") {
+      const keyed = [...items].map((item, index) => {
         const place = placeOf(item);
-        return { item, place, found: lookup(place, "unseen") };
+        return { item, place, found: lookup(place, index < MAX_LOOKUPS.sorted ? need : "none") };
       });
       keyed.sort(
         (a, b) =>

@@ -2,7 +2,6 @@
 
 import type { LockRecord } from "tenure-client";
 import { intentionMode, modesConflict } from "../../../../sdk/src/locks/modes.js";
-import { byName } from "../format.js";
 import { claimsOf } from "./claims.js";
 import type { SessionState } from "./session.js";
 
@@ -26,6 +25,16 @@ export type Row =
   | { type: "branch"; depth: number; branch: Branch }
   | { type: "lock"; depth: number; branch: Branch; lock: LockRecord };
 
+/** Whether a lock is shown at one of its targets. */
+type LockFilter = (branch: Branch, lock: LockRecord) => boolean;
+
+interface RowOptions {
+  isOpen(id: string): boolean;
+  keep: LockFilter;
+  /** The order of siblings. */
+  compare(a: Branch, b: Branch): number;
+}
+
 const isWaiting = (lock: LockRecord) => lock.state === "waiting";
 
 function addLock(byMode: LocksByMode, mode: string, lock: LockRecord): void {
@@ -40,12 +49,25 @@ export function ownerKey({ client, owner, txn }: LockRecord): string {
   return owner === undefined ? client : `${client} ${owner}`;
 }
 
+const tables = new WeakMap<SessionState, { version: number; table: LockTable }>();
+
+/** The table of a session as it now is. It is worked out once for each state. */
+export function tableOf(session: SessionState): LockTable {
+  let known = tables.get(session);
+  if (known?.version !== session.version) {
+    known = { version: session.version, table: new LockTable(session) };
+    tables.set(session, known);
+  }
+  return known.table;
+}
+
 export class LockTable {
   readonly #session: SessionState;
   readonly #roots: Branch[] = [];
   readonly #branches = new Map<string, Branch>();
   readonly #byResource = new Map<string, LocksByMode>();
   readonly #blockers = new Map<LockRecord, LockRecord[]>();
+  #waiters: Map<LockRecord, LockRecord[]> | undefined;
 
   constructor(session: SessionState) {
     this.#session = session;
@@ -70,18 +92,16 @@ export class LockTable {
     }
   }
 
-  /** The tree from the top, contended branches first. It has only the locks that pass `keep`. */
-  *rows(
-    isOpen: (id: string) => boolean,
-    keep: (branch: Branch, lock: LockRecord) => boolean,
-    branches = this.#roots,
-    depth = 0,
-  ): Generator<Row> {
+  get branches(): Branch[] {
+    return [...this.#branches.values()];
+  }
+
+  /** The tree from the top. It has only the locks that pass `keep`, and the branches above them. */
+  *rows(options: RowOptions, branches = this.#roots, depth = 0): Generator<Row> {
+    const { isOpen, keep, compare } = options;
     const matches = (branch: Branch): boolean =>
       branch.locks.some((lock) => keep(branch, lock)) || branch.children.some(matches);
-    const isPath = (branch: Branch) => Number(branch.id.startsWith("/"));
-    branches.sort((a, b) => b.waiting - a.waiting || isPath(a) - isPath(b) || byName(a.id, b.id));
-    for (const branch of branches) {
+    for (const branch of branches.sort(compare)) {
       if (!matches(branch)) continue;
       yield { type: "branch", depth, branch };
       if (!isOpen(branch.id)) continue;
@@ -89,30 +109,63 @@ export class LockTable {
       for (const lock of branch.locks) {
         if (keep(branch, lock)) yield { type: "lock", depth: depth + 1, branch, lock };
       }
-      yield* this.rows(isOpen, keep, branch.children, depth + 1);
+      yield* this.rows(options, branch.children, depth + 1);
     }
   }
 
-  /** One lock of each owner that a waiter waits for: the holders, or else the waiters ahead. */
+  /** Widens a filter, so that whatever holds a waiter up, however indirectly, is shown with it. */
+  withBlockers(keep: LockFilter): LockFilter {
+    const [waiters, blocking] = [new Set<LockRecord>(), new Set<LockRecord>()];
+    for (const branch of this.#branches.values()) {
+      for (const lock of branch.locks) if (isWaiting(lock) && keep(branch, lock)) waiters.add(lock);
+    }
+    for (const waiter of waiters) {
+      for (const lock of this.#blockingLocks(waiter)) {
+        blocking.add(lock);
+        if (isWaiting(lock)) waiters.add(lock);
+      }
+    }
+    return (branch, lock) => blocking.has(lock) || keep(branch, lock);
+  }
+
+  /** One lock of each owner that a waiter waits for. */
   blockers(waiter: LockRecord): LockRecord[] {
+    return [...new Map(this.#blockingLocks(waiter).map((it) => [ownerKey(it), it])).values()];
+  }
+
+  /** The requests that wait for a lock, longest wait first. */
+  waitersFor(lock: LockRecord): LockRecord[] {
+    if (!this.#waiters) {
+      this.#waiters = new Map();
+      const waiters = [...this.#session.locks.values()].filter(isWaiting);
+      for (const waiter of waiters.sort((a, b) => a.since - b.since)) {
+        for (const it of this.#blockingLocks(waiter)) {
+          if (!this.#waiters.get(it)?.push(waiter)) this.#waiters.set(it, [waiter]);
+        }
+      }
+    }
+    return this.#waiters.get(lock) ?? [];
+  }
+
+  /** The held locks in a waiter's way, or else the waits ahead of it. */
+  #blockingLocks(waiter: LockRecord): LockRecord[] {
     const known = this.#blockers.get(waiter);
     if (known) return known;
-    const [holders, ahead] = [new Map<string, LockRecord>(), new Map<string, LockRecord>()];
+    const [held, ahead, owner] = [new Set<LockRecord>(), new Set<LockRecord>(), ownerKey(waiter)];
     for (const [resource, wanted] of this.#needs(waiter)) {
       for (const [mode, locks] of this.#byResource.get(resource) ?? []) {
         const bothCount = wanted === "counter" && mode === wanted;
         if (bothCount || !modesConflict(this.#session.policy, wanted, mode)) continue;
         for (const lock of locks) {
-          if (this.#neverWaitsFor(waiter, lock)) continue;
-          if (!isWaiting(lock)) holders.set(ownerKey(lock), lock);
-          else if (lock.since <= waiter.since) ahead.set(ownerKey(lock), lock);
+          if (ownerKey(lock) === owner || this.#neverWaitsFor(waiter, lock)) continue;
+          if (!isWaiting(lock)) held.add(lock);
+          else if (lock.since <= waiter.since) ahead.add(lock);
         }
       }
     }
-    for (const owners of [holders, ahead]) owners.delete(ownerKey(waiter));
-    const blockers = [...(holders.size > 0 ? holders : ahead).values()];
-    this.#blockers.set(waiter, blockers);
-    return blockers;
+    const blocking = [...(held.size > 0 ? held : ahead)];
+    this.#blockers.set(waiter, blocking);
+    return blocking;
   }
 
   /** A transaction waits neither for its ancestors nor for its client's unlabelled locks. */

@@ -38,6 +38,7 @@ export interface Waiter extends Person {
 
 interface Bodies {
   session: {
+    seq: number;
     time: number;
     clients: Person[];
     locks: LockRecord[];
@@ -52,9 +53,10 @@ interface Bodies {
   joined: Person & { time: number };
   left: Person & { time: number };
   policy: { time: number; policy: Policy; overrides: Partial<Policy>; by?: string };
-  lock: { time: number; lock: LockRecord; nodes: Record<string, NodeInfo> };
+  lock: { seq: number; time: number; lock: LockRecord; nodes: Record<string, NodeInfo> };
   unlocked: { time: number; client: string; id: number; reason: LossReason; by?: string };
-  moved: { nodes: Record<string, NodeInfo> };
+  erased: { seq: number; time: number; before: number; by?: string };
+  moved: { seq: number; nodes: Record<string, NodeInfo> };
   transaction: { time: number; transaction: Transaction };
   deadlock: { time: number; cycle: Waiter[]; victim: number };
   refused: {

@@ -3,7 +3,7 @@ import { lockKey, type Message } from "./messages.js";
 import { SessionState } from "./session.js";
 import { lockEvent, type TimelineEvent, timelineEventOf } from "./timeline.js";
 
-/** All that the dashboard knows. It changes only by `apply`, and does no I/O. */
+/** All that the dashboard knows. It does no I/O. */
 export class Overview {
   readonly sessions = new Map<string, SessionState>();
   readonly activity = new Activity();
@@ -11,10 +11,11 @@ export class Overview {
   #serial = 0;
   /** How far the server's clock is ahead of this machine's. */
   #skew_ms = 0;
+  #staleSince: number | undefined;
 
-  /** The server's time, against which ages are measured. */
+  /** The server's time, against which ages are measured. It stands still while the link is stale. */
   get now(): number {
-    return Date.now() + this.#skew_ms;
+    return this.#staleSince ?? Date.now() + this.#skew_ms;
   }
 
   activityOf(session: string): Activity {
@@ -23,12 +24,36 @@ export class Overview {
     return activity;
   }
 
+  /** Whether what is known of a session, or with none of every session, may be out of date. */
+  isStale(session?: string): boolean {
+    if (this.#staleSince !== undefined) return true;
+    return session !== undefined && !!this.sessions.get(session)?.isUnreported;
+  }
+
+  setLive(isLive: boolean): void {
+    this.#staleSince = isLive ? undefined : this.now;
+  }
+
+  unreported(): SessionState[] {
+    return [...this.sessions.values()].filter((session) => session.isUnreported);
+  }
+
+  /** Forgets a session that has ended, unless it has been reported again. */
+  drop(session: SessionState): void {
+    if (this.sessions.get(session.name) !== session) return;
+    this.sessions.delete(session.name);
+    this.#activities.delete(session.name);
+  }
+
   /** A new stream begins with every session's state, and does not say which have gone. */
   restart(): void {
-    for (const name of this.#activities.keys()) {
-      if (!this.sessions.has(name)) this.#activities.delete(name);
-    }
-    this.sessions.clear();
+    for (const session of this.sessions.values()) this.#loseTrack(session);
+  }
+
+  /** A session with clients may live on at another server, with all its locks. */
+  #loseTrack(session: SessionState): void {
+    if (session.clients.size > 0) session.isUnreported = true;
+    else this.drop(session);
   }
 
   /** A message of a type that is not known here has no effect. */
@@ -37,8 +62,10 @@ export class Overview {
     if (message.type === "session") {
       this.#open(message);
     } else if (message.type === "closed") {
-      this.sessions.delete(name);
-      this.#activities.delete(name);
+      const session = this.sessions.get(name);
+      // In a cluster, the death of a session's master is reported in the same way as its end.
+      if (session?.master) this.#loseTrack(session);
+      else if (session) this.drop(session);
     } else if (message.type === "deadlock") {
       this.activityOf(name).addDeadlock({ ...message, serial: ++this.#serial });
     } else {

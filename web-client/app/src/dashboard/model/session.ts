@@ -1,4 +1,5 @@
 import type { LockRecord, Policy } from "tenure-client";
+import type { Place } from "../labels/label.js";
 import { targetsOf } from "./claims.js";
 import {
   lockKey,
@@ -10,6 +11,11 @@ import {
   transactionKey,
 } from "./messages.js";
 
+interface NodeReport {
+  seq: number;
+  nodes?: Record<string, NodeInfo>;
+}
+
 /** One session as the watch stream has described it. */
 export class SessionState {
   readonly name: string;
@@ -18,12 +24,14 @@ export class SessionState {
   /** The open ones, oldest first. */
   readonly transactions: Map<string, Transaction>;
   /** Every locked node and all above it, and some nodes that are no longer locked. */
-  nodes: Map<string, NodeInfo>;
+  nodes = new Map<string, NodeInfo & { seq: number }>();
   policy: Policy;
   overrides: Partial<Policy>;
   master: string | undefined;
   slaves: Slave[] = [];
   waiting = 0;
+  /** Set when reports stopped while it had clients. All the rest is then as it last was. */
+  isUnreported = false;
   /** Rises with each message, so that a view can tell when to work things out again. */
   version = 0;
   #pruneAt: number;
@@ -31,7 +39,7 @@ export class SessionState {
   constructor(state: Extract<Message, { type: "session" }>) {
     this.name = state.session;
     this.clients = new Map(state.clients.map((person) => [person.client, person]));
-    this.nodes = new Map(Object.entries(state.nodes));
+    this.#noteNodes(state);
     this.transactions = new Map(state.transactions.map((it) => [transactionKey(it), it]));
     this.policy = state.policy;
     this.overrides = state.overrides;
@@ -44,12 +52,21 @@ export class SessionState {
     return this.locks.size - this.waiting;
   }
 
+  get isOverridden(): boolean {
+    return Object.keys(this.overrides).length > 0;
+  }
+
+  /** A node with a `seq` at which it existed, if one is known. `lock` is a lock that names it. */
+  placeOf(node: string, lock?: LockRecord): Place {
+    return { session: this.name, node, at: this.nodes.get(node)?.seq ?? lock?.fence };
+  }
+
   apply(message: Message): void {
     this.version++;
     switch (message.type) {
       case "lock":
         this.#put(lockKey(message.lock), message.lock);
-        this.#updateNodes(message.nodes);
+        this.#updateNodes(message);
         break;
       case "unlocked":
         this.#put(lockKey(message), undefined);
@@ -61,7 +78,7 @@ export class SessionState {
         break;
       }
       case "moved":
-        this.#updateNodes(message.nodes);
+        this.#updateNodes(message);
         break;
       case "joined":
         this.clients.set(message.client, message);
@@ -110,8 +127,12 @@ export class SessionState {
     else this.locks.delete(key);
   }
 
-  #updateNodes(nodes: Record<string, NodeInfo>): void {
-    for (const [id, info] of Object.entries(nodes)) this.nodes.set(id, info);
+  #noteNodes({ nodes, seq }: NodeReport): void {
+    for (const [id, info] of Object.entries(nodes ?? {})) this.nodes.set(id, { ...info, seq });
+  }
+
+  #updateNodes(report: NodeReport): void {
+    this.#noteNodes(report);
     if (this.nodes.size < this.#pruneAt) return;
     const targets = [...this.locks.values()].flatMap(targetsOf);
     const needed = new Set(targets.flatMap((target) => this.pathToRoot(target)));
