@@ -11,7 +11,7 @@ import { imagesIn, imageViewFor, isImage } from "./images.js";
 import { CopySerializer } from "./paste/copy.js";
 import { TEXT_EXTENSIONS } from "./schema.js";
 
-const SCHEMA = getSchema([...TEXT_EXTENSIONS, Tenure]);
+export const SCHEMA = getSchema([...TEXT_EXTENSIONS, Tenure]);
 
 export interface ExcerptProps {
   blocks: Fragment;

@@ -19,11 +19,12 @@ export function useTagProps({ view }: Editor): Omit<LockTagProps, "lock"> {
 }
 
 /** The text, with a tag on each locked block. The tag of a whole window is in its header. */
-export function Prose({ editor }: { editor: Editor }): ReactNode {
+export function Prose({ editor, children }: { editor: Editor; children?: ReactNode }): ReactNode {
   return (
     <div className="prose">
       <EditorContent editor={editor} />
       <LockTags {...useTagProps(editor)} documentTag={false} />
+      {children}
     </div>
   );
 }

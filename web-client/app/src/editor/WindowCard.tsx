@@ -3,6 +3,7 @@ import { Trash2 } from "lucide-react";
 import { type ReactNode, useEffect, useState } from "react";
 import { useNode, useSession } from "tenure-client/react";
 import { Dialog } from "../shell/Dialog.js";
+import { BlockHistoryHandle } from "./BlockHistory.js";
 import { sayIfLocked } from "./notices.js";
 import { Prose } from "./Prose.js";
 import { Title } from "./Title.js";
@@ -49,7 +50,11 @@ export function WindowCard({ id, settings, register }: WindowCardProps): ReactNo
           </button>
         )}
       </header>
-      {editor && <Prose editor={editor} />}
+      {editor && (
+        <Prose editor={editor}>
+          <BlockHistoryHandle editor={editor} />
+        </Prose>
+      )}
       {removing && (
         <Dialog
           title={`Remove “${title}”?`}

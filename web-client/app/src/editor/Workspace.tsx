@@ -1,12 +1,15 @@
 import { FileText, Plus, TextSearch } from "lucide-react";
 import { type DragEvent, type ReactNode, useEffect, useState } from "react";
 import { useChildIds, useSession } from "tenure-client/react";
+import { HistorySlot, useHistoryRequest } from "../history/opening.js";
 import { parameter } from "../shell/address.js";
 import { Notice } from "../shell/Notice.js";
 import { reasonFor } from "../shell/reasons.js";
 import { justStarted, stored } from "../shell/storage.js";
 import { toast } from "../shell/Toasts.js";
+import { BlockHistoryTool } from "./BlockHistory.js";
 import { FindReplace } from "./FindReplace.js";
+import { LinkedNode } from "./LinkedNode.js";
 import { RefusedText } from "./RefusedText.js";
 import { ToolButton } from "./toolbar/ToolButton.js";
 import { Toolbar } from "./toolbar/Toolbar.js";
@@ -14,10 +17,12 @@ import type { EditorSettings } from "./useBoundEditor.js";
 import { useEditors } from "./useEditors.js";
 import { useIsViewer } from "./useIsViewer.js";
 import { useSeed } from "./useSeed.js";
+import { useUndoKeys } from "./useUndoKeys.js";
 import { WindowCard } from "./WindowCard.js";
 import { addWindow, windowIds } from "./windows.js";
 
 const savedLockOn = stored("localStorage", "lockOn");
+const loadHistory = () => import("./history/EditorHistory.js");
 
 /** Long enough to look at another tab and find the lock still there. */
 const IDLE_SECONDS = 30;
@@ -46,8 +51,11 @@ export function Workspace(): ReactNode {
   useEffect(() => justStarted.set(undefined), []);
   const [lockOn, setLockOn] = useState(savedLockOn.get);
   const [replacing, setReplacing] = useState(false);
+  // Beside the history panel a click only picks the block to read about, and must keep nobody out.
+  const isReadingHistory = useHistoryRequest() !== undefined;
+  useUndoKeys();
   const settings: EditorSettings = {
-    lockOn: lockOn === "key" ? "key" : "selection",
+    lockOn: lockOn === "key" || isReadingHistory ? "key" : "selection",
     idle_ms: idleMs(),
   };
 
@@ -71,6 +79,8 @@ export function Workspace(): ReactNode {
       Lock on
       <select
         value={settings.lockOn}
+        disabled={isReadingHistory}
+        title={isReadingHistory ? "While history is open, only typing takes a lock." : undefined}
         onChange={({ target }) => {
           savedLockOn.set(target.value);
           setLockOn(target.value);
@@ -82,7 +92,7 @@ export function Workspace(): ReactNode {
       </select>
     </label>
   );
-  return (
+  const workspace = (
     // biome-ignore lint/a11y/noStaticElementInteractions: it only turns drops away
     <div className="workspace" onDragOver={refuseFiles} onDrop={refuseFiles}>
       {viewer ? (
@@ -97,9 +107,11 @@ export function Workspace(): ReactNode {
             aria-pressed={replacing}
             onClick={replacing ? closeReplacing : () => setReplacing(true)}
           />
+          <BlockHistoryTool editor={editors.active} />
         </Toolbar>
       )}
       {replacing && !viewer && <FindReplace onClose={closeReplacing} />}
+      <LinkedNode editors={editors} />
       <div className="windows">
         {windows.map((id) => (
           <WindowCard key={id} id={id} settings={settings} register={editors.register} />
@@ -117,5 +129,11 @@ export function Workspace(): ReactNode {
       </div>
       <RefusedText editorFor={(typedIn) => editors.withCaret([...typedIn, ...windows])} />
     </div>
+  );
+  return (
+    <>
+      {workspace}
+      <HistorySlot load={loadHistory} props={{ editors }} />
+    </>
   );
 }

@@ -3,17 +3,20 @@
 import { type Op, type Session, TenureError } from "tenure-client";
 import type { RefusedInput, TenureOptions } from "tenure-client/prosemirror";
 import { reasonFor } from "../shell/reasons.js";
-import { toast, withdraw } from "../shell/Toasts.js";
+import { type ToastAction, toast, withdraw } from "../shell/Toasts.js";
 
 /** A space alone gets no card, but the word that follows it within this time does. */
 const NEXT_KEY_MS = 1500;
 const QUOTED_CHARACTERS = 24;
 
-/** The offer ends with the user's next edit, after which the step is no longer the latest. */
 function offerToSkip(session: Session, reason: string, skip: () => boolean): void {
   const run = () => toast(skip() ? "That step is skipped." : "That is no longer the latest step.");
-  const action = { label: "Skip this step", run };
-  toast(reason, action);
+  offerUntilNextEdit(session, reason, { label: "Skip this step", run });
+}
+
+/** For an action on the latest step of undo, which after the user's next edit is another. */
+export function offerUntilNextEdit(session: Session, message: string, action: ToastAction): void {
+  toast(message, action);
   const stop = session.on("change", ({ cause }) => {
     if (cause === "remote" || cause === "rollback") return;
     stop();

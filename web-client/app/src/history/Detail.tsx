@@ -21,6 +21,8 @@ export interface Comparison {
   changes: readonly NodeChange[];
   /** Asks whether to put some nodes back as they were at `from`. A viewer has none. */
   restore?(scope: RestoreScope): void;
+  /** Goes back to the list. With `showPage`, the list closes too if it would hide the page. */
+  close(options?: { showPage: boolean }): void;
 }
 
 export type RestoreScope = Omit<RestoreOptions, "to">;
@@ -33,7 +35,7 @@ interface DetailProps {
   onRestore(request: RestoreRequest): void;
   onName(): void;
   onDelete(): void;
-  onBack(): void;
+  onBack: Comparison["close"];
   children(comparison: Comparison): ReactNode;
 }
 
@@ -98,7 +100,12 @@ export function Detail(props: DetailProps): ReactNode {
   return (
     <section className="history-detail" aria-label="Differences">
       <header>
-        <button type="button" className="button quiet icon" aria-label="Back" onClick={onBack}>
+        <button
+          type="button"
+          className="button quiet icon"
+          aria-label="Back"
+          onClick={() => onBack()}
+        >
           <ArrowLeft />
         </button>
         <h3 ref={heading} tabIndex={-1}>
@@ -169,6 +176,7 @@ export function Detail(props: DetailProps): ReactNode {
           children({
             ...diff,
             selected: entry.seq,
+            close: onBack,
             changes: own ? ownChanges(session, own, diff.changes) : diff.changes,
             restore: canEdit ? (part) => restoreTo(from, when, part) : undefined,
           })}

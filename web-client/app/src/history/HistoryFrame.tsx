@@ -101,7 +101,8 @@ function Contents(
   useCovering(frame, selected !== undefined);
 
   const closeDialog = () => setDialog(undefined);
-  const closeDetail = () => {
+  const closeDetail: Comparison["close"] = (options) => {
+    if (options?.showPage && isNarrow()) return closeHistory();
     const button = frame.current?.querySelector<HTMLElement>("[aria-current=true]");
     flushSync(() => {
       setDialog(undefined);
@@ -241,7 +242,7 @@ function Contents(
         <RestoreDialog
           {...dialog}
           restoring={restoring}
-          onDone={isNarrow() ? closeHistory : closeDetail}
+          onDone={() => closeDetail({ showPage: true })}
           onClose={closeDialog}
         />
       )}

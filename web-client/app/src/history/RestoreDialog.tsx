@@ -30,8 +30,8 @@ export interface Restoring {
   widen?(options: RestoreOptions, changes: readonly NodeChange[]): RestoreOptions | undefined;
   /** Shows what the restore would change: `before` is the present. */
   preview(changes: readonly NodeChange[], options: RestoreOptions): ReactNode;
-  /** It is stored. The page says so. */
-  onRestored(changed: readonly string[]): void;
+  /** It is stored, and the page says so. If the user has closed the dialog meanwhile, it may not be their latest step. */
+  onRestored(changed: readonly string[], isLatestStep: boolean): void;
 }
 
 export interface RestoreRequest {
@@ -122,8 +122,9 @@ export function RestoreDialog(props: RestoreDialogProps): ReactNode {
     setRefusal(undefined);
     try {
       const { changed } = await (restoring.restorer ?? session.history).restore(chosen.options);
-      if (isOpen.current) onDone();
-      if (changed.length > 0) restoring.onRestored(changed);
+      const wasOpen = isOpen.current;
+      if (wasOpen) onDone();
+      if (changed.length > 0) restoring.onRestored(changed, wasOpen);
       else toast("It was already as it was then, so nothing has changed.");
     } catch (error) {
       if (!isOpen.current) toast(whyRefused(session, error as TenureError, restoring));
