@@ -177,7 +177,7 @@ export function Detail(props: DetailProps): ReactNode {
             ...diff,
             selected: entry.seq,
             close: onBack,
-            changes: own ? ownChanges(session, own, diff.changes) : diff.changes,
+            changes: own ? ownChanges(own, diff.changes) : diff.changes,
             restore: canEdit ? (part) => restoreTo(from, when, part) : undefined,
           })}
       </div>

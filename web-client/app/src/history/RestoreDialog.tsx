@@ -26,8 +26,10 @@ export interface Restoring {
   ): string;
   /** Works out and makes the restores, if `session.history` is not to. */
   restorer?: Pick<SessionHistory, "previewRestore" | "restore">;
-  /** Other options, if the `changes` that these would make leave something broken. */
-  widen?(options: RestoreOptions, changes: readonly NodeChange[]): RestoreOptions | undefined;
+  /** Other options, if these would make `changes` that the page does not want. */
+  amend?(options: RestoreOptions, changes: readonly NodeChange[]): RestoreOptions | undefined;
+  /** The options for the whole table, if the server refuses a part because its columns would not line up. */
+  widen?(options: RestoreOptions): Promise<RestoreOptions | undefined>;
   /** Shows what the restore would change: `before` is the present. */
   preview(changes: readonly NodeChange[], options: RestoreOptions): ReactNode;
   /** It is stored, and the page says so. If the user has closed the dialog meanwhile, it may not be their latest step. */
@@ -59,9 +61,16 @@ async function planOf(
   restoring: Restoring,
   signal: AbortSignal,
 ): Promise<Plan> {
-  const changes = await (restoring.restorer ?? session.history).previewRestore(options);
-  const wider = restoring.widen?.(options, changes);
-  if (wider) return planOf(session, wider, restoring, signal);
+  let changes: NodeChange[];
+  try {
+    changes = await (restoring.restorer ?? session.history).previewRestore(options);
+  } catch (error) {
+    const wider = (error as TenureError).code === "conflict" && (await restoring.widen?.(options));
+    if (!wider) throw error;
+    return planOf(session, wider, restoring, signal);
+  }
+  const amended = restoring.amend?.(options, changes);
+  if (amended) return planOf(session, amended, restoring, signal);
   return { options, changes, authors: await laterAuthors(session, options, changes, signal) };
 }
 
@@ -77,7 +86,7 @@ function takesBack({ self }: Session, { names, isComplete }: Authors): string {
 
 function whyRefused(session: Session, error: TenureError, restoring: Restoring): string {
   if (error.code === "unknown_outcome") return reasonFor(session, error);
-  if (error.code === "conflict") return "Nothing was restored, because others kept changing it.";
+  if (error.code === "timeout") return "Nothing was restored, because others kept changing it.";
   const [blocker] = error.blockers;
   if (error.code !== "locked" || !blocker) {
     const why = error.code === "stale" ? "That state is no longer kept" : reasonFor(session, error);
@@ -134,7 +143,7 @@ export function RestoreDialog(props: RestoreDialogProps): ReactNode {
   };
 
   // Someone who keeps writing in the very nodes leaves no moment at which to work the plan out.
-  const obstacle = ["locked", "conflict"].includes(answer.error?.code ?? "")
+  const obstacle = ["locked", "timeout"].includes(answer.error?.code ?? "")
     ? answer.error
     : undefined;
   const failure = refusal ?? obstacle;
@@ -158,6 +167,9 @@ export function RestoreDialog(props: RestoreDialogProps): ReactNode {
             {subject} goes back to how it was {when}, for everyone.{" "}
             <strong>{takesBack(session, plan.authors)}</strong> Undo reverses the restore.
           </p>
+          {plan.options.node !== options.node && (
+            <p>Its columns have changed since then, so a part of it cannot go back by itself.</p>
+          )}
           {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls */}
           <section className="history-preview" aria-label="What will change" tabIndex={0}>
             {restoring.preview(plan.changes, plan.options)}

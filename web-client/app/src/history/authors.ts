@@ -50,27 +50,13 @@ export async function laterAuthors(
 }
 
 /** Of all that changed during a revision, what its author did. Others may have worked elsewhere meanwhile. */
-export function ownChanges(
-  session: Session,
-  { nodes, more_nodes }: Revision,
-  changes: readonly NodeChange[],
-): NodeChange[] {
-  if (more_nodes) return [...changes];
+export function ownChanges({ nodes, more_nodes }: Revision, changes: NodeChange[]): NodeChange[] {
+  if (more_nodes) return changes;
   const own = new Set(nodes);
-  const differing = new Set(changes.map(({ node }) => node));
-  // When two neighbours change places, the difference may name the one that was not dragged.
-  const reordered = new Set(
-    nodes.flatMap((id) => (differing.has(id) ? [] : (session.node(id)?.parent ?? []))),
-  );
   const removed = new Set<string | null>();
-  return changes.flatMap((change) => {
-    const { node, before, after, moved } = change;
-    if (own.has(node) || (before && !after && removed.has(before.parent))) {
-      if (!after) removed.add(node);
-      return change;
-    }
-    const isPassed =
-      moved && after?.parent === before?.parent && reordered.has(after?.parent ?? "");
-    return isPassed ? { ...change, before: after } : [];
+  return changes.filter(({ node, before, after }) => {
+    const isOwn = own.has(node) || (before && !after && removed.has(before.parent));
+    if (isOwn && !after) removed.add(node);
+    return isOwn;
   });
 }

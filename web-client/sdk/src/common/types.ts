@@ -257,8 +257,8 @@ export interface Events {
   /** Someone joined, left or changed their presence. */
   peers: readonly Peer[];
   policy: Policy;
-  /** An admin has erased the past before this `seq`. */
-  erased: { before: number };
+  /** The admin `by` has erased the past before this `seq`. */
+  erased: { before: number; by: string };
   status: Status;
   /** What a listener threw, or a fault that the server reported outside any request. */
   error: unknown;

@@ -109,7 +109,7 @@ export class Restorer {
         stopNoting();
       }
     }
-    throw new TenureError("conflict", "others keep changing what the restore would change");
+    throw new TenureError("timeout", "others keep changing what the restore would change");
   }
 
   async #plan(options: RestoreOptions, signal: AbortSignal): Promise<Plan> {

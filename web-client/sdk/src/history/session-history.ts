@@ -21,9 +21,13 @@ function checkSeq(name: string, seq: unknown): void {
   check(isCount(seq), `\`${name}\` must be a \`seq\``);
 }
 
-/** In an address, `.` and `..` would name another route. */
+/** In an address, which a proxy may decode and tidy, such a name would lead to another route. */
 function checkVersionName(name: string): void {
-  check(isString(name) && !/^\.{0,2}$/.test(name), "a version needs a name, other than . or ..");
+  const isSafe = isString(name) && !/(^|[/\\])\.{0,2}($|[/\\])/.test(name);
+  check(
+    isSafe,
+    'a version\'s name, and each side of a slash in it, must be more than "", "." or ".."',
+  );
 }
 
 /** Builds `session.history`. */
@@ -33,7 +37,7 @@ export function sessionHistory(collaborators: RestorerCollaborators): SessionHis
 
   const call = async (path: string, request: HttpRequest) => {
     check(connection.status !== "closed", "the session is closed", "closed");
-    const read = async (response: Response) => response.status === 204 || response.json();
+    const read = (response: Response) => response.json();
     return routes.call(path, request, read).finally(() => request.signal?.throwIfAborted());
   };
   const get = (path: string, { signal, ...query }: { signal?: AbortSignal; at?: number }) =>

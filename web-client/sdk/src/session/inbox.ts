@@ -121,9 +121,8 @@ export class Inbox {
     } else if (event.type === "lock") ownLocks.applyLock(event.lock);
     else if (event.type === "unlocked") ownLocks.applyUnlocked(event);
     else if (event.type === "policy") this.#setPolicy(event.policy);
-    else if ((event.type as string) === "erased") {
-      notifier.emit("erased", { before: (event as unknown as { before: number }).before });
-    }
+    else if (event.type === "erased")
+      notifier.emit("erased", { before: event.before, by: event.by });
     // A welcome's peers are already those at its `head`.
     else if (!this.isCatchingUp && event.type === "joined") peers.join(event);
     else if (!this.isCatchingUp && event.type === "left") peers.leave(event.client);

@@ -3,8 +3,7 @@
 import type { Node, NodeChange, Session } from "tenure-client";
 import { counted } from "../../history/wording.js";
 import { titleOf } from "../windows.js";
-import { capitalized, isOnBoard, kindOf } from "./naming.js";
-import { isCell } from "./tables.js";
+import { capitalized, isCell, isOnBoard, kindOf } from "./naming.js";
 
 /** A node that was added or removed, with those that came or went inside it. */
 export interface Block {

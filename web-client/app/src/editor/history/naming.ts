@@ -77,6 +77,10 @@ export function nameOf(session: Session, node: Node): string {
   return words ? `${kindOf(node)} “${words}”` : kindOf(node);
 }
 
+export function isCell(node: Node | null | undefined): boolean {
+  return node?.kind === "tableCell" || node?.kind === "tableHeader";
+}
+
 export function isOnBoard({ id, kind }: Node): boolean {
   return kind === "shape" || id === BOARD;
 }
