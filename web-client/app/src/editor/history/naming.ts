@@ -7,6 +7,8 @@ import { titleOf } from "../windows.js";
 import { canonical, type Piece, runsOf } from "./word-diff.js";
 
 const QUOTED_CHARACTERS = 40;
+/** Two addresses may differ only near their ends. */
+const VALUE_CHARACTERS = 300;
 
 const KINDS = new Map(
   Object.entries({
@@ -51,15 +53,11 @@ export function kindOf({ kind, parent }: Node): string {
   return parent === null ? "document" : (KINDS.get(kind) ?? kind);
 }
 
-function shortened(text: string): string {
-  const characters = [
-    ...text
-      .trim()
-      .slice(0, 4 * QUOTED_CHARACTERS)
-      .replace(/\s+/g, " "),
-  ];
-  const start = characters.slice(0, QUOTED_CHARACTERS).join("");
-  return characters.length > QUOTED_CHARACTERS ? `${start.trimEnd()}…` : start;
+function shortened(text: string, most = QUOTED_CHARACTERS): string {
+  const start = text.trim().slice(0, 4 * most);
+  const characters = [...start.replace(/\s+/g, " ")];
+  const kept = characters.slice(0, most).join("");
+  return characters.length > most ? `${kept.trimEnd()}…` : kept;
 }
 
 /** A block's first words, or those of the first text below it, or a window's title. */
@@ -100,11 +98,9 @@ export function summarize(session: Session, { nodes, more_nodes }: Revision): st
 }
 
 function shown(value: Json): string {
-  if (typeof value !== "object" || value === null) return shortened(String(value));
-  const { href, color } = value as JsonObject;
-  return shortened(
-    typeof href === "string" ? href : typeof color === "string" ? color : canonical(value),
-  );
+  const { href, color } = (value ?? {}) as JsonObject;
+  const text = [value, href, color].find((it) => typeof it === "string") ?? canonical(value);
+  return shortened(text, VALUE_CHARACTERS);
 }
 
 function differing(before: JsonObject, after: JsonObject): [string, Json, Json][] {
