@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { until } from "../../../sdk/test/support.js";
 import { Server } from "../../../testing/server.js";
 import { SECRET, signToken } from "../../../testing/tokens.js";
+import { HistoryPanel } from "../history-panel.js";
 import { HOSTILE } from "../visitors.js";
 import {
   agree,
@@ -20,35 +21,17 @@ import {
 const open = sharedServer();
 sharedBrowser();
 
-/** The history panel of one tab. */
-class Panel {
-  readonly frame: Locator;
-  readonly entries: Locator;
-  readonly detail: Locator;
-  readonly dialog: Locator;
-
-  constructor(readonly tab: Tab) {
-    this.frame = tab.page.getByRole("complementary", { name: "History" });
-    this.entries = this.frame.locator(".history-entries button");
-    this.detail = this.frame.getByRole("region", { name: "Differences" });
-    this.dialog = tab.page.getByRole("dialog");
-  }
+class Panel extends HistoryPanel {
+  readonly rows = this.entries.getByRole("button");
 
   static async open(tab: Tab, button = "History"): Promise<Panel> {
     await tab.click(button);
-    return new Panel(tab);
+    return new Panel(tab.page);
   }
 
   /** Waits until the list has exactly these authors and versions. */
   async lists(...names: string[]): Promise<void> {
-    await expect.poll(() => this.entries.locator("strong").allTextContents()).toEqual(names);
-  }
-
-  pick(name: string): Promise<void> {
-    return this.entries
-      .filter({ has: this.tab.page.getByText(name, { exact: true }) })
-      .first()
-      .click();
+    await expect.poll(() => this.rows.locator("strong").allTextContents()).toEqual(names);
   }
 
   /** Waits until the cards are these, each as its title and its text with [-removed] and [+added] words. */
@@ -62,10 +45,6 @@ class Panel {
         return `${article.ariaLabel}: ${body.textContent}`;
       });
     await expect.poll(() => within.locator("article").evaluateAll(read)).toEqual(cards);
-  }
-
-  async confirm(action = "Restore"): Promise<void> {
-    await this.tab.click(action, this.dialog);
   }
 }
 
@@ -163,14 +142,14 @@ test("restoring a version names who is in the way, can be tried again, and keeps
   await ada.offers();
   await lock.release();
   await ada.tag("p1").waitFor({ state: "detached" });
-  await panel.confirm("Try again");
+  await ada.click("Try again");
   await ada.shows("one", "two");
   await until(() => bob.childIds("w1")[0] === "p1");
   expect(bob.childIds("board")).toEqual(["s1"]);
 
   await panel.pick(HOSTILE);
   await ada.click("Delete version");
-  await panel.confirm("Delete");
+  await ada.click("Delete");
   await panel.lists("Ada", "Bob", "anonymous");
 });
 
@@ -266,12 +245,12 @@ test("the panel loads when opened, pages, filters, draws a large change in parts
     );
   expect(await loaded()).not.toMatch(/EditorHistory|\/history/);
   const panel = await Panel.open(ada);
-  await expect.poll(() => panel.entries.count()).toBe(50);
+  await expect.poll(() => panel.rows.count()).toBe(50);
   await ada.click("Show older");
-  await expect.poll(() => panel.entries.count()).toBe(53);
-  await panel.frame.getByLabel("Changes by").selectOption("Carol");
+  await expect.poll(() => panel.rows.count()).toBe(53);
+  await panel.panel.getByLabel("Changes by").selectOption("Carol");
   await panel.lists(...Array(26).fill("Carol"));
-  await panel.entries.nth(1).click();
+  await panel.rows.nth(1).click();
   await panel.detail.getByLabel("Compare with").selectOption({ index: 3 });
   await expect
     .poll(() => panel.detail.locator("ins").allTextContents())
@@ -293,7 +272,7 @@ test("the panel loads when opened, pages, filters, draws a large change in parts
   expect(await panel.detail.locator("article").count()).toBeLessThan(100);
 
   await carol.history.erase({ before: carol.seq });
-  await says(panel.frame, "Earlier changes are no longer kept.");
+  await says(panel.panel, "Earlier changes are no longer kept.");
   expect(await ada.page.content()).not.toContain("secret");
 });
 
@@ -310,12 +289,12 @@ test("a viewer on a phone reads history but cannot change it, and is told when o
   await panel.lists("root");
   await vi.press("Tab", "Tab", "Tab", "Tab", "Tab", "Enter");
   await says(panel.detail, "Paragraph added");
-  expect(await panel.frame.getByRole("button", { name: /Restore|Name/ }).count()).toBe(0);
+  expect(await panel.panel.getByRole("button", { name: /Restore|Name/ }).count()).toBe(0);
   expect(await vi.page.evaluate(() => document.documentElement.scrollWidth)).toBe(360);
 
   relay.cut();
   await says(panel.detail, "You are offline, so this may be out of date.");
   await vi.press("Escape", "Escape");
-  await panel.frame.waitFor({ state: "detached" });
+  await panel.panel.waitFor({ state: "detached" });
   expect(await vi.page.evaluate(() => document.activeElement?.ariaLabel)).toBe("History");
 });

@@ -84,5 +84,5 @@ async function restore(session: Session, workOut: () => Edit): Promise<Restored>
       if (!OVERTAKEN.includes((error as TenureError).code)) throw error;
     }
   }
-  throw new TenureError("conflict", "others keep changing what the restore would change");
+  throw new TenureError("timeout", "others keep changing what the restore would change");
 }
