@@ -1,4 +1,3 @@
-import type { Locator } from "playwright-core";
 import type { Op, Session } from "tenure-client";
 import { expect, onTestFinished, test } from "vitest";
 import { until } from "../../../sdk/test/support.js";
