@@ -1,4 +1,4 @@
-//! Background work that no request asks for: taking over sessions, and tidying the store.
+//! Background work that no request asks for: taking over sessions, indexing their history, and tidying the store.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -9,6 +9,7 @@ use tenure_types::Name;
 use tokio::time::sleep;
 
 use crate::clock::millis;
+use crate::history;
 use crate::hub::Hub;
 use crate::store::{self, Result};
 
@@ -31,6 +32,8 @@ async fn run(hub: Arc<Hub>) {
         forget_departures(&hub),
         async { warn_on_failure("mark overridden policies", mark_overrides(&hub).await) },
         drop_old_history(&hub),
+        history::index_requested_sessions(&hub),
+        index_left_behind(&hub),
         catch_observers_up(&hub)
     );
 }
@@ -93,6 +96,14 @@ async fn mark_overrides(hub: &Hub) -> Result<()> {
         after = name;
     }
     Ok(())
+}
+
+async fn index_left_behind(hub: &Hub) {
+    loop {
+        let indexed = history::index_unindexed_sessions(&*hub.store).await;
+        warn_on_failure("find the sessions to index", indexed);
+        sleep(HOUR).await;
+    }
 }
 
 async fn drop_old_history(hub: &Hub) {

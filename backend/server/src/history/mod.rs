@@ -3,6 +3,11 @@
 
 mod diff;
 mod restore;
+mod revisions;
 
 pub use diff::{Difference, MovedNodes, differences};
 pub use restore::{planned_restore, restoring_operations};
+pub use revisions::{
+    Cursor, PageRequest, Revision, RevisionPage, index_requested_sessions,
+    index_unindexed_sessions, revision_page,
+};

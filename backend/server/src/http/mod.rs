@@ -16,6 +16,7 @@ mod listing;
 mod monitoring;
 mod openapi;
 mod restore;
+mod revisions;
 mod sessions;
 mod unread_body;
 mod versions;
@@ -95,6 +96,15 @@ pub fn router(hub: Arc<Hub>) -> Router {
         .role(Viewer)
         .query::<history::EventsQuery>()
         .returns::<history::Events>();
+    api.route(
+        Method::GET,
+        "/v1/sessions/{session}/history",
+        revisions::revisions,
+        "List who changed what",
+    )
+    .role(Viewer)
+    .query::<revisions::HistoryQuery>()
+    .returns::<revisions::Revisions>();
     api.route(Method::GET, "/v1/sessions/{session}/diff", diff::diff, "Compare two states")
         .role(Viewer)
         .query::<diff::DiffQuery>()

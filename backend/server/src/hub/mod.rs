@@ -7,6 +7,7 @@ mod budgets;
 mod command;
 mod conflict_writer;
 mod error;
+mod session_queue;
 mod watching;
 
 use std::collections::HashMap;
@@ -38,6 +39,7 @@ pub use command::{
 };
 use conflict_writer::ConflictWriter;
 pub use error::{SessionError, SessionResult};
+use session_queue::SessionQueue;
 pub use watching::WatchGuard;
 use watching::WatcherList;
 
@@ -76,6 +78,8 @@ pub struct Hub {
     pub readiness_check: tokio::sync::Mutex<()>,
     /// Notified when a session is unloaded with events that an observer has not been given.
     pub observers_lag: Notify,
+    /// The sessions whose index of revisions should catch up with their log.
+    pub to_index: SessionQueue,
     pub watchers: Arc<WatcherList>,
     pub conflicts: Arc<ConflictWriter>,
     sessions: Mutex<HashMap<Name, LoadedSession>>,
@@ -119,6 +123,7 @@ impl Hub {
             sockets: TaskTracker::new(),
             readiness_check: tokio::sync::Mutex::new(()),
             observers_lag: Notify::new(),
+            to_index: SessionQueue::default(),
             watchers: Arc::default(),
             sessions: Mutex::default(),
             next_id: AtomicU64::new(0),

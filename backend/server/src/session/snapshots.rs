@@ -85,6 +85,7 @@ impl Snapshots {
 async fn save(hub: &Hub, session: &Name, snapshot: Snapshot) -> usize {
     let least_bytes = snapshot.document_bytes();
     let saved = save_snapshot(&*hub.store, session, snapshot, hub.clock.now()).await;
+    hub.to_index.push(session);
     saved
         .inspect_err(|error| tracing::warn!(%error, "cannot store a snapshot"))
         .unwrap_or(least_bytes)

@@ -18,6 +18,7 @@ use super::setup::StoreBehaviour;
 use crate::store::conflicts::ConflictStore;
 use crate::store::erasing::ErasureStore;
 use crate::store::files::FileStore;
+use crate::store::revisions::RevisionStore;
 use crate::store::versions::VersionStore;
 use crate::store::{
     Append, Chunk, MemoryStore, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store,
@@ -131,6 +132,10 @@ async fn wait(delay: Duration) {
 impl Store for FaultyStore {
     fn secret(&self) -> &[u8] {
         self.contents.secret()
+    }
+
+    fn revisions(&self) -> &dyn RevisionStore {
+        self.contents.revisions()
     }
 
     fn files(&self) -> &dyn FileStore {

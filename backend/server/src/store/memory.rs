@@ -5,6 +5,8 @@ mod conflicts;
 mod erasing;
 mod versions;
 
+mod revisions;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -19,6 +21,7 @@ use super::erasing::ErasureStore;
 use super::files::{
     FILE_PART_BYTES, FileHash, FilePart, FileSetId, FileStore, NewFile, PutOutcome,
 };
+use super::revisions::RevisionStore;
 use super::versions::VersionStore;
 use super::{
     Append, Chunk, MasterTerm, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store,
@@ -46,6 +49,7 @@ struct StoredSession {
     /// By their keys.
     conflicts: BTreeMap<Name, StoredConflict>,
     conflicts_dropped_until: u64,
+    revisions: revisions::RevisionIndex,
     /// Outlives a deletion, so that the next set gets a higher id.
     last_file_set: i64,
     file_set: Option<StoredFileSet>,
@@ -123,6 +127,10 @@ impl StoredSession {
 impl Store for MemoryStore {
     fn secret(&self) -> &[u8] {
         b"the same in every run"
+    }
+
+    fn revisions(&self) -> &dyn RevisionStore {
+        self
     }
 
     fn files(&self) -> &dyn FileStore {
@@ -261,6 +269,7 @@ impl Store for MemoryStore {
         session.add_snapshot(snapshot);
         session.kept_after = kept_after;
         session.snapshots.retain(|seq, _| *seq >= kept_after);
+        session.revisions.drop_up_to(kept_after);
         session.chunks.retain(|last_seq, _| *last_seq > kept_after);
         session.conflicts.retain(|_, conflict| conflict.last_seq >= kept_after);
         Ok(())

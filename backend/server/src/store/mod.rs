@@ -11,6 +11,7 @@ mod memory;
 mod postgres;
 mod replay;
 mod retention;
+pub mod revisions;
 mod sharing;
 mod sqlite;
 #[cfg(test)]
@@ -40,8 +41,9 @@ pub use log::{EventPage, Restored, encode_snapshot, read_event, read_events, res
 #[cfg(test)]
 pub use memory::MemoryStore;
 pub use postgres::{FORMAT as CLUSTER_FORMAT, move_from_sqlite};
-pub use replay::{LoggedEdit, PastState, Replayer, replay};
+pub use replay::{LoggedEdit, PastState, Replayer, replay, replay_page};
 pub use retention::prune_before;
+use revisions::RevisionStore;
 pub use sqlite::{backup, salvage};
 use versions::VersionStore;
 
@@ -181,6 +183,8 @@ pub trait Store: Send + Sync {
     fn secret(&self) -> &[u8];
 
     fn files(&self) -> &dyn FileStore;
+
+    fn revisions(&self) -> &dyn RevisionStore;
 
     fn versions(&self) -> &dyn VersionStore;
 
@@ -338,7 +342,7 @@ pub async fn blocking_if_large<T: Send + 'static>(
     if bytes <= 32 << 10 { work() } else { blocking(work).await }
 }
 
-fn to_json(value: &impl Serialize) -> Result<String> {
+pub fn to_json(value: &impl Serialize) -> Result<String> {
     serde_json::to_string(value).map_err(|error| StoreError(error.to_string()))
 }
 

@@ -93,10 +93,19 @@ pub async fn replay<R: Replayer>(
     until: u64,
 ) -> Result<(PastState, R)> {
     while state.seq < until {
-        let events = read_events(store, session, state.seq, until).await?.lines;
-        let applying =
-            move || state.apply_lines(&events, &mut replayer).map(|()| (state, replayer));
-        (state, replayer) = blocking(applying).await?;
+        (state, replayer) = replay_page(store, session, state, replayer, until).await?;
     }
     Ok((state, replayer))
+}
+
+/// As [`replay`], for one page of events. `state` must be before `until`.
+pub async fn replay_page<R: Replayer>(
+    store: &dyn Store,
+    session: &Name,
+    mut state: PastState,
+    mut replayer: R,
+    until: u64,
+) -> Result<(PastState, R)> {
+    let events = read_events(store, session, state.seq, until).await?.lines;
+    blocking(move || state.apply_lines(&events, &mut replayer).map(|()| (state, replayer))).await
 }

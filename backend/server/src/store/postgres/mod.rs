@@ -11,6 +11,7 @@ mod lease_thread;
 mod listing;
 mod migrate;
 mod pool;
+mod revisions;
 mod schema;
 mod upgrade;
 mod versions;
@@ -29,6 +30,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::conflicts::ConflictStore;
 use super::erasing::ErasureStore;
 use super::files::FileStore;
+use super::revisions::RevisionStore;
 use super::sharing::shared;
 use super::versions::VersionStore;
 use super::{
@@ -151,6 +153,10 @@ impl Postgres {
 impl Store for Postgres {
     fn secret(&self) -> &[u8] {
         &self.secret
+    }
+
+    fn revisions(&self) -> &dyn RevisionStore {
+        self
     }
 
     fn files(&self) -> &dyn FileStore {
@@ -353,6 +359,10 @@ impl Store for Postgres {
             dropped_conflicts AS (DELETE FROM tenure_dropped_conflicts WHERE session = (SELECT id FROM gone)),
             files AS (DELETE FROM tenure_file_sets WHERE session = (SELECT id FROM gone)),
             versions AS (DELETE FROM tenure_archives WHERE session = (SELECT id FROM gone)),
+            indexes AS (DELETE FROM tenure_revision_indexes WHERE session = (SELECT id FROM gone)),
+            checkpoints AS (DELETE FROM tenure_revision_checkpoints WHERE session = (SELECT id FROM gone)),
+            revisions AS (DELETE FROM tenure_revisions WHERE session = (SELECT id FROM gone)),
+            nodes AS (DELETE FROM tenure_revision_nodes WHERE session = (SELECT id FROM gone)),
             cursors AS (DELETE FROM tenure_cursors WHERE session = (SELECT id FROM gone))
             SELECT FROM gone";
         let rows = self.pool.query(LONG_TIMEOUT, sql, &[&&**session, &signed(epoch)]).await?;
@@ -412,6 +422,7 @@ impl Store for Postgres {
         let begin = "UPDATE tenure_sessions SET log_after = $2 WHERE name = $1 AND log_after < $2";
         self.query(begin, &[&&**session, &seq]).await?;
         self.drop_old_conflicts(session).await?;
+        self.drop_old_revisions(session).await?;
         let drop_old = concat!(
             "WITH snapshots AS (DELETE FROM tenure_snapshots WHERE session = ",
             this_session!(),

@@ -8,6 +8,7 @@ mod file;
 mod files;
 mod large_values;
 mod queries;
+mod revisions;
 mod scrub;
 mod versions;
 mod wal;
@@ -29,6 +30,7 @@ use tokio::time::Instant;
 use super::conflicts::ConflictStore;
 use super::erasing::ErasureStore;
 use super::files::FileStore;
+use super::revisions::RevisionStore;
 use super::versions::VersionStore;
 use super::{
     Append, Chunk, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store, StoreError,
@@ -161,6 +163,8 @@ impl Sqlite {
     async fn drop_old_history(&self, session: &Name) -> Result<()> {
         let name = session.clone();
         self.repeat(move |db| queries::drop_old_chunks(db, &name)).await?;
+        let name = session.clone();
+        self.repeat(move |db| revisions::drop_old(db, &name)).await?;
         self.repeat(queries::drop_unused_parts).await
     }
 }
@@ -169,6 +173,10 @@ impl Sqlite {
 impl Store for Sqlite {
     fn secret(&self) -> &[u8] {
         &self.secret
+    }
+
+    fn revisions(&self) -> &dyn RevisionStore {
+        self
     }
 
     fn files(&self) -> &dyn FileStore {

@@ -261,7 +261,7 @@ pub fn delete(db: &Connection, session: &str) -> Result<()> {
 /// At start-up: removes the chunks of a session whose deletion a crash cut short.
 pub fn finish_deletions(db: &Connection) -> Result<()> {
     db.execute("DELETE FROM chunks WHERE session IN (SELECT id FROM sessions WHERE deleted)", [])?;
-    Ok(())
+    super::revisions::finish_deletions(db)
 }
 
 pub fn cursor(db: &Connection, observer: &str, session: &str) -> Result<u64> {
