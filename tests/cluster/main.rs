@@ -13,6 +13,7 @@ mod database_faults;
 mod failover;
 mod files;
 mod finding_locks;
+mod history;
 mod large_messages;
 mod libpq;
 mod links;

@@ -17,6 +17,7 @@ mod cluster;
 mod command;
 mod content;
 mod files;
+mod history;
 mod hook;
 mod http;
 mod json;

@@ -85,3 +85,34 @@ fn children(
     }
     children
 }
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::history::random_edits::past_and_present;
+
+    #[test]
+    fn the_differences_are_in_order_and_explain_the_whole_change() {
+        for seed in 0..300 {
+            let (before, after) = past_and_present(&mut Rng::with_seed(seed), 12);
+            let found = differences(&before, &after, None, &MovedNodes::default());
+            let find = |id: &Name| found.iter().find(|it| it.node == *id);
+            for Entry { id, .. } in before.subtree(ROOT).chain(after.subtree(ROOT)) {
+                let [old, new] = [&before, &after].map(|it| it.get(id).map(Entry::to_node));
+                let is_moved = find(id).is_some_and(|it| it.moved);
+                assert_eq!(find(id).is_some(), old != new || is_moved, "seed {seed}: {id}");
+                let unmoved = |one: &Document, other: &Document| -> Vec<Name> {
+                    let ids = one.children(id).map(|it| it.id.clone());
+                    ids.filter(|id| other.get(id).is_some() && find(id).is_none_or(|it| !it.moved))
+                        .collect()
+                };
+                assert_eq!(unmoved(&before, &after), unmoved(&after, &before), "seed {seed}: {id}");
+            }
+            let listed = found.iter().map(|it| &it.node).filter(|id| after.get(id).is_some());
+            let in_order = after.subtree(ROOT).map(|it| &it.id).filter(|id| find(id).is_some());
+            assert!(listed.eq(in_order), "seed {seed}");
+        }
+    }
+}

@@ -2,6 +2,8 @@
 //! brings one back.
 
 mod diff;
+#[cfg(test)]
+mod random_edits;
 mod restore;
 mod revisions;
 

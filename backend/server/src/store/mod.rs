@@ -15,7 +15,7 @@ pub mod revisions;
 mod sharing;
 mod sqlite;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 pub mod versions;
 
 use std::ops::Range;

@@ -11,6 +11,8 @@
 mod order;
 mod tables;
 mod target;
+#[cfg(test)]
+mod tests;
 
 use std::collections::HashSet;
 use std::iter::successors;

@@ -26,13 +26,14 @@ macro_rules! on_every_store {
         }
     };
 }
+pub(crate) use on_every_store;
 
 mod conflicts;
 mod contract;
 mod files;
 #[allow(dead_code, reason = "the cluster's tests use the rest")]
 #[path = "../../../../../tests/support/postgres.rs"]
-mod instance;
+pub mod instance;
 mod large_values;
 mod sharing;
 
@@ -43,12 +44,12 @@ use tenure_types::Name;
 
 use super::{Append, Checksummed, Chunk, Mastership, Result, Store, StoredSnapshot};
 
-async fn open(location: &str) -> Result<Arc<dyn Store>> {
+pub async fn open(location: &str) -> Result<Arc<dyn Store>> {
     super::open(location, "a test", Duration::from_secs(3600)).await
 }
 
 /// Writes to a session as its master would.
-struct TestMaster {
+pub struct TestMaster {
     store: Arc<dyn Store>,
     name: Name,
     epoch: u64,
@@ -57,7 +58,7 @@ struct TestMaster {
 }
 
 impl TestMaster {
-    async fn acquire(store: &Arc<dyn Store>, name: &str) -> Self {
+    pub async fn acquire(store: &Arc<dyn Store>, name: &str) -> Self {
         let name = Name::from(name);
         let Mastership::Acquired { row, epoch, .. } =
             store.acquire_mastership(&name).await.unwrap()
@@ -68,7 +69,7 @@ impl TestMaster {
     }
 
     /// An append of `count` events of ten bytes each, at a time of ten times its last `seq`.
-    fn next(&self, count: u64) -> Append {
+    pub fn next(&self, count: u64) -> Append {
         let (first_seq, last_seq) = (self.head + 1, self.head + count);
         let events: String = (first_seq..=last_seq).map(|seq| format!("{seq:9}\n")).collect();
         let time = 10 * last_seq;
@@ -87,7 +88,7 @@ impl TestMaster {
         }
     }
 
-    async fn send(&mut self, append: Append) {
+    pub async fn send(&mut self, append: Append) {
         self.head = append.chunk.as_ref().map_or(self.head, |chunk| chunk.last_seq);
         self.exists = true;
         self.store.append(append).await.unwrap();
