@@ -5,7 +5,7 @@ import { Avatar } from "../shell/Avatar.js";
 import { useDashboard } from "./context.js";
 import { byName, count, listed } from "./format.js";
 import { LockControls, MODES, Modes } from "./LockLine.js";
-import { comparePositions, isPath, kindName, type Lookup } from "./labels/label.js";
+import { comparePositions, isPath, isQuote, kindName, type Lookup } from "./labels/label.js";
 import { Target } from "./labels/Target.js";
 import { type Labels, MAX_LOOKUPS, useLabels } from "./labels/use-labels.js";
 import { claimsOf, targetsOf } from "./model/claims.js";
@@ -74,7 +74,9 @@ export function LockTree({ session }: { session: SessionState }): ReactNode {
               </button>
               <Target className="clip" {...placeOf(session, row.branch)} />
               <span className="clip kind muted">
-                {isPath(id) ? "path" : row.depth > 0 && kindName(row.branch.kind ?? "")}
+                {isPath(id)
+                  ? "path"
+                  : isQuote(lookup(row.branch)) && kindName(row.branch.kind ?? "")}
               </span>
               <Intentions branch={row.branch} />
             </li>

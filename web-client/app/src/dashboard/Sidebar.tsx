@@ -11,10 +11,20 @@ import { Empty, OverriddenBadge, SearchField, useFirst } from "./parts.js";
 
 const current = (isCurrent: boolean) => (isCurrent ? "page" : undefined);
 
-/** The way to every view: a search for people and sessions, and the sessions in use. */
+/**
+ * The way to every view: a search for people and sessions, and the sessions in use. Those
+ * where someone waits come first.
+ */
 export function Sidebar({ view }: { view: View }): ReactNode {
   const [typed, setTyped] = useState("");
+  const { overview, people } = useDashboard();
   const wanted = typed.trim();
+  const profiles = wanted ? [...people.all()].sort((a, b) => byName(a.user, b.user)) : [];
+  const sessions = [...overview.sessions.values()].sort(
+    (a, b) => Math.sign(b.waiting) - Math.sign(a.waiting) || byName(a.name, b.name),
+  );
+  const foundPeople = search(wanted, profiles, ({ user, names }) => [user, ...names]);
+  const foundSessions = search(wanted, sessions, ({ name }) => [name], foundPeople);
   return (
     <nav className="sessions" aria-label="Sessions">
       <SessionLink className="row" aria-current={current(view.type === "summary")}>
@@ -24,16 +34,19 @@ export function Sidebar({ view }: { view: View }): ReactNode {
         <Archive /> <b>Stored sessions</b>
       </StoredLink>
       <SearchField label="Find a person or session" value={typed} onChange={setTyped} />
-      {wanted && <FoundPeople wanted={wanted} view={view} />}
-      <SessionsInUse wanted={wanted} view={view} />
+      {wanted && <FoundPeople found={foundPeople.items} wanted={wanted} view={view} />}
+      <SessionsInUse found={foundSessions.items} wanted={wanted} view={view} />
     </nav>
   );
 }
 
-function FoundPeople({ wanted, view }: { wanted: string; view: View }): ReactNode {
-  const { people } = useDashboard();
-  const all = [...people.all()].sort((a, b) => byName(a.user, b.user));
-  const found = search(wanted, all, ({ user, names }) => [user, ...names]);
+interface ListProps<T> {
+  found: T[];
+  wanted: string;
+  view: View;
+}
+
+function FoundPeople({ found, wanted, view }: ListProps<Profile>): ReactNode {
   const [shown, more] = useFirst(found, 10);
   return (
     <section aria-label="People">
@@ -81,16 +94,8 @@ function PersonLine({
   );
 }
 
-/** Those where someone waits come first. */
-function SessionsInUse({ wanted, view }: { wanted: string; view: View }): ReactNode {
-  const { overview } = useDashboard();
-  const sessions = [...overview.sessions.values()].sort(
-    (a, b) => Math.sign(b.waiting) - Math.sign(a.waiting) || byName(a.name, b.name),
-  );
-  const [shown, more] = useFirst(
-    search(wanted, sessions, ({ name }) => [name]),
-    50,
-  );
+function SessionsInUse({ found, wanted, view }: ListProps<SessionState>): ReactNode {
+  const [shown, more] = useFirst(found, 50);
   return (
     <section aria-label="In use">
       <h2>In use</h2>

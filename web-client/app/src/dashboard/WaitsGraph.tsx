@@ -14,8 +14,10 @@ import { PersonLink } from "./navigation.js";
 import { Empty, Panel } from "./parts.js";
 
 const MAX_EDGES = 30;
+/** A wide graph shrinks this far, and then scrolls. */
+const SMALLEST_SCALE = 0.85;
 const OWNER = { width: 136, height: 36 };
-const LABEL = { width: 160, height: 22 };
+const LABEL = { width: 120, height: 34 };
 
 interface Point {
   x: number;
@@ -27,7 +29,7 @@ function arrange(edges: [from: string, to: string][]) {
   const graph = new Graph().setGraph({
     rankdir: "LR",
     nodesep: 14,
-    ranksep: 36,
+    ranksep: 32,
     marginx: 16,
     marginy: 16,
   });
@@ -81,7 +83,12 @@ function Drawing({ session, waits }: { session: SessionState; waits: Wait[] }): 
     // biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls, which must work by keyboard
     <div className="graph" tabIndex={0}>
       {/* biome-ignore lint/a11y/useSemanticElements: an image could have no links in it */}
-      <svg role="group" aria-label={sentences.join(" ")} width={width} height={height}>
+      <svg
+        role="group"
+        aria-label={sentences.join(" ")}
+        viewBox={`0 0 ${width} ${height}`}
+        style={{ maxWidth: width, minWidth: SMALLEST_SCALE * width }}
+      >
         <marker
           id={arrowhead}
           viewBox="0 0 8 8"
@@ -102,7 +109,7 @@ function Drawing({ session, waits }: { session: SessionState; waits: Wait[] }): 
                 markerEnd={`url(#${arrowhead})`}
               />
               <foreignObject {...boxAt(edge, LABEL)}>
-                <div className="wanted clip">
+                <div className="wanted">
                   {wait.waiter.mode} on <Targets places={placesOf(wait)} most={1} />
                 </div>
               </foreignObject>

@@ -130,5 +130,5 @@ test.for<[string, string[]]>([
   ["(", []],
 ])("a search for %s finds %j", ([typed, found]) => {
   const names = ["Anna", "Joanna", "Ann Lee", "Zoë", "Søren", "山田太郎", "auth0|77"];
-  expect(search(typed, names, (name) => [name])).toEqual(found);
+  expect(search(typed, names, (name) => [name]).items).toEqual(found);
 });

@@ -84,7 +84,8 @@ test("it shows who is signed in, takes a pasted token, and signs out without los
   const server = await start({ flags: ["--secret", SECRET] });
   const [root, kim] = [tokenFor("root", "admin"), tokenFor("kim", "admin", "other")];
   await join(server, "Ada", "contract", root);
-  const { page } = await visit(`${server.url}/dashboard#token=${root}`);
+  const { page } = await visit(`${server.url}/dashboard`);
+  await page.goto(`${server.url}/dashboard/#token=${root}`);
   const paste = (token: string) => page.evaluate((it) => location.assign(`#token=${it}`), token);
   await page.getByRole("img", { name: "Signed in as root" }).waitFor();
   await lines(page, "In use").toEqual([like(/^contract/)]);
@@ -114,4 +115,9 @@ test("it shows who is signed in, takes a pasted token, and signs out without los
   await page.getByRole("img", { name: "Signed in as kim" }).waitFor();
   const kept = `import("/persist.js").then((it) => it.indexedDbStore().unsavedDocuments("kim"))`;
   expect(await page.evaluate(kept)).toEqual([]);
+
+  await page.goto(`${server.url}/editor?session=contract`);
+  await page.getByText("This server needs a token").waitFor();
+  await paste(root);
+  await page.getByText("Payment is due").waitFor();
 });

@@ -28,9 +28,6 @@ test("a lock shows its node's words in document order, as a link, and they follo
   expect(await clause.getAttribute("title")).toContain("price");
   expect(await shape.getAttribute("href")).toMatch(/\/whiteboard\?session=contract&node=box$/);
 
-  await ada.edit([{ op: "text", node: "blank", delta: [{ insert: "Schedule A" }] }]);
-  await places().toContain("Schedule A");
-
   for (const [typed, found] of [
     ["give NOTICE", "Give notice"],
     ["box", "Depot"],
@@ -46,6 +43,19 @@ test("a lock shows its node's words in document order, as a link, and they follo
   await button(page, "End the wait").click();
   await page.getByText("The wait is cancelled.").waitFor();
   expect((await server.locks("contract")).map((it) => it.name)).not.toContain("Bob");
+
+  await tree.getByRole("searchbox").clear();
+  await button(page, "Break Ada's lock on “Give notice”").click();
+  await ada.edit([
+    { op: "text", node: "blank", delta: [{ insert: "Schedule A" }] },
+    { op: "remove", node: "notice" },
+  ]);
+  await places().toContain("Schedule A");
+  const dialog = page.getByRole("dialog");
+  await dialog.getByText("Give notice (removed)").waitFor();
+  await alert(dialog, "This lock has ended.").waitFor();
+  await server.http("DELETE", `/v1/sessions/contract/history?before=${ada.seq}`);
+  await dialog.getByText("notice (not in the document)").waitFor();
 });
 
 test("a person is found by name or id, and only their listed locks are broken", async () => {
@@ -72,6 +82,7 @@ test("a person is found by name or id, and only their listed locks are broken", 
     await page.getByLabel("Find a person or session").fill(typed);
     await lines(page, "People").toEqual(found);
   }
+  await lines(page, "In use").toEqual([]);
   await page.getByRole("link", { name: /Ann u-lee/ }).click();
   await lines(page, "Locks and waits").toEqual([
     like(/^X Payment is due in contract 1 waiting: Zoë for .* held/),

@@ -15,23 +15,33 @@ export function fold(text: string): string {
 
 const wordsIn = (folded: string): string[] => folded.match(/[\p{L}\p{N}]+/gu) ?? [];
 
+export interface Found<T> {
+  items: T[];
+  /** How well the first of them matches. */
+  best: number;
+}
+
 /**
  * The items with a name whose words start as the typed ones do, whole words first: `ann` finds Ann
  * and then Anna. Only if there are none does it find Joanna. With nothing typed, it finds all.
+ * Given what another search has found, it leaves out whatever matches less well than that did.
  */
-export function search<T>(typed: string, items: Iterable<T>, namesOf: (item: T) => string[]): T[] {
+export function search<T>(
+  typed: string,
+  items: T[],
+  namesOf: (item: T) => string[],
+  rival?: Found<unknown>,
+): Found<T> {
   const wanted = fold(typed.trim());
-  if (!wanted) return [...items];
+  if (!wanted) return { items, best: Match.none };
   const wantedWords = wordsIn(wanted);
-  const found = [...items].map((item) => {
+  const ranked = items.map((item) => {
     const matches = namesOf(item).map((name) => matchOf(wanted, wantedWords, fold(name)));
     return { item, match: Math.max(...matches) };
   });
-  const least = found.some(({ match }) => match > Match.inside) ? Match.wordStarts : Match.inside;
-  return found
-    .filter(({ match }) => match >= least)
-    .sort((a, b) => b.match - a.match)
-    .map(({ item }) => item);
+  const best = ranked.sort((a, b) => b.match - a.match)[0]?.match ?? Match.none;
+  const least = Math.max(best > Match.inside ? Match.wordStarts : Match.inside, rival?.best ?? 0);
+  return { items: ranked.filter(({ match }) => match >= least).map(({ item }) => item), best };
 }
 
 function matchOf(wanted: string, wantedWords: string[], name: string): number {
