@@ -44,9 +44,9 @@ export function noticesFor(session: Session): Pick<TenureOptions, "onRefused" | 
   };
 }
 
-/** The refusal that `ops` would meet, if the lock cache shows anyone in their way. */
+/** The refusal of `ops`, which the user has asked for, if the lock cache shows anyone in their way. */
 export function lockedError(session: Session, ops: Op[]): TenureError | undefined {
-  const blockers = session.locks.blockers(ops);
+  const blockers = session.locks.attempt(ops);
   return (
     blockers[0] && new TenureError("locked", `${blockers[0].name} has that locked`, { blockers })
   );

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { watchRefusals } from "../../../testing/watch.js";
 import { agree, held, Room, says, sharedBrowser, sharedServer, Tab } from "./support.js";
 
 const open = sharedServer();
@@ -49,6 +50,26 @@ test("no way of editing changes another's paragraph, and each says why", async (
   await says(bob.unsaved, "Ada has that locked.typed");
   await agree(room, ada, bob);
   expect((await room.server.read(room.name)).nodes).toEqual(nodes);
+});
+
+test("admins see who types, pastes or deletes in another's paragraph, and not who reads it", async () => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  await ada.edit([{ op: "insert", node: "p3", parent: "w1", kind: "paragraph", text: "three" }]);
+  for (const id of ["p1", "p2", "p3"]) await ada.lock(id);
+  const refusals = await watchRefusals(room.server, room.name);
+  const bob = await Tab.open(room, "Bob");
+  await says(bob.tag("p3"), "Ada");
+  await bob.select("p3", 0, ["p3", 2]);
+  await bob.press("Control+c", "ArrowRight");
+
+  await bob.select("p1", 1);
+  await bob.type("typed");
+  await bob.select("p2", 1);
+  await bob.paste("<p>pasted</p>");
+  await bob.select("p3", 1);
+  await bob.press("Delete");
+  await expect.poll(refusals).toEqual(["p1", "p2", "p3"].map((id) => `Bob cache: ${id} by Ada`));
 });
 
 test.each(["Ask", "Wait"])(

@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
+import { watchRefusals } from "../../../testing/watch.js";
 import { HOSTILE } from "../visitors.js";
 import type { Point } from "./person.js";
 import { sharedRooms } from "./room.js";
@@ -67,6 +68,21 @@ test("nobody else can move, erase, restyle or delete what is held, and a group i
   await room.stores("label", { text: "Plan" });
   await bob.sees("label", { containerId: "a" });
   await room.agree(bob);
+});
+
+test("admins see who drags or erases a held shape, and not who points at it or selects around it", async () => {
+  const room = await open();
+  for (const id of ["c", "g2"]) await room.robot.lock(id);
+  const refusals = await watchRefusals(room.server, room.robot.name);
+  const bob = await room.join("Bob");
+  await bob.sees("g2", { locked: true });
+  await bob.moveTo([450, 250], 2);
+  await bob.drag([230, 170], [530, 330]);
+  await bob.deselect();
+
+  await bob.drag([50, 250], [90, 330]);
+  await bob.draw("e", [380, 250], [530, 250]);
+  await expect.poll(refusals).toEqual(["Bob cache: c by Robot", "Bob cache: g2 by Robot"]);
 });
 
 test("of two who grab one shape, the later snaps back and its gesture ends", async () => {

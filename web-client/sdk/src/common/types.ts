@@ -157,6 +157,8 @@ export interface Locks {
   waiters(target: string): LockRecord[];
   /** Others' locks that would refuse these operations, or a change to this node's own content. */
   blockers(edit: string | readonly Op[]): LockRecord[];
+  /** @internal `blockers`, for what the user has really tried. Admins are told if there are any. */
+  attempt(edit: string | readonly Op[]): LockRecord[];
   /** Whether there are no `blockers`, and this client may write at all. */
   canEdit(edit: string | readonly Op[]): boolean;
   /** Whether a request would be granted at once. */

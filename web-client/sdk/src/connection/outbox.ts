@@ -10,6 +10,8 @@ const MAX_UNANSWERED = 512;
  */
 const BURST_SECONDS = 3;
 const UNANSWERED_SECONDS = 2;
+/** A selection may meet hundreds of locks at once, and a few tell an admin enough. */
+const KEPT_OUT_PER_SECOND = 4;
 
 /**
  * Why a request is not sent now. With `block` the requests behind it wait too, with `postpone`
@@ -38,7 +40,7 @@ export interface RequestQueue {
 }
 
 /** What a `welcome` says about sending on its socket. */
-type SendingTerms = Pick<Welcome, "last_id" | "rate" | "limits">;
+type SendingTerms = Pick<Welcome, "last_id" | "rate" | "limits" | "reads_kept_out">;
 
 /** Numbers requests as they are sent, keeps them under the rate limit, and routes their replies. */
 export class Outbox implements RequestQueue {
@@ -58,6 +60,9 @@ export class Outbox implements RequestQueue {
   #rateTimer: ReturnType<typeof setTimeout> | undefined;
   #presence: Json | undefined;
   #presenceUnsent = false;
+  /** The `kept_out` messages that were sent in the second up to `#keptOutUntil`. */
+  readonly #keptOut = new Set<string>();
+  #keptOutUntil = 0;
   readonly #onTooLarge: (id: number, message: string) => void;
 
   /** A request that is too large is not sent. `onTooLarge` must see that it gets an answer. */
@@ -111,6 +116,20 @@ export class Outbox implements RequestQueue {
     this.#presence = state;
     this.#presenceUnsent = true;
     this.scheduleFlush();
+  }
+
+  /** Sends each claim at most once a second. Offline, the cache that refused it may be out of date. */
+  tellKeptOut(claim: object): void {
+    const [sent, now] = [this.#keptOut, performance.now()];
+    const json = JSON.stringify({ type: "kept_out", ...claim });
+    if (!this.#socket?.terms.reads_kept_out) return;
+    if (now >= this.#keptOutUntil) {
+      sent.clear();
+      this.#keptOutUntil = now + 1000;
+    }
+    if (sent.has(json) || sent.size >= KEPT_OUT_PER_SECOND) return;
+    sent.add(json);
+    this.#socket.send(json);
   }
 
   answer(id: number, reply: Done | TenureError): void {

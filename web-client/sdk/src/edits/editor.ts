@@ -40,7 +40,7 @@ export interface RestoredEdit
 export interface EditorCollaborators {
   replica: Replica;
   history: Pick<History, "record" | "takeStep" | "refuseStep" | "skipStep" | "endStep">;
-  /** Others' locks that would refuse the operations, as far as the cache knows. */
+  /** Others' locks that would refuse the operations, as far as the cache knows. Admins are told. */
   blockersOf(ops: readonly Op[]): LockRecord[];
   locks: Pick<OwnLocks, "covering" | "acquire" | "release">;
   connection: Connection<"fatalError" | "limits">;

@@ -197,7 +197,7 @@ export class Binding {
       if (!element.locked) return [];
       const [left, top, right, bottom] = getCommonBounds([element]);
       const isHit = x >= left && x <= right && y >= top && y <= bottom;
-      return isHit ? this.#locks.blockers(element.id) : [];
+      return isHit ? this.#locks.blockers(element.id, true) : [];
     });
     if (blockers.length === 0) return;
     this.#refusals.tell(lockedError(blockers.reverse()));

@@ -31,24 +31,27 @@ export class ShapeLocks {
     return lock === this.#selection || lock === this.#drag;
   }
 
-  /** Others' locks on a shape or on its label. */
-  blockers(shape: string): LockRecord[] {
+  /** Others' locks on a shape or on its label. After an `isAttempt`, admins are told of them. */
+  blockers(shape: string, isAttempt = false): LockRecord[] {
     const session = this.#session;
     if (!session.node(shape)) return [];
-    return [shape, ...session.childIds(shape)].flatMap((id) => session.locks.blockers(id));
+    const { attempt, blockers } = session.locks;
+    return [shape, ...session.childIds(shape)].flatMap((id) =>
+      (isAttempt ? attempt : blockers)(id),
+    );
   }
 
   /** Others' locks on a shape or on any member of its outermost group. */
-  blockersOfGroup(shape: Element, elements: readonly Element[]): LockRecord[] {
+  blockersOfGroup(shape: Element, elements: readonly Element[], isAttempt = false): LockRecord[] {
     const group = shape.groupIds.at(-1);
     const members = group ? elements.filter((it) => it.groupIds.includes(group)) : [shape];
-    return members.flatMap(({ id }) => this.blockers(id));
+    return members.flatMap(({ id }) => this.blockers(id, isAttempt));
   }
 
   /** Unless the user is `active`, an unchanged selection is left alone, so its lock can go idle. */
   select(shapes: readonly string[], active: boolean): void {
     const targets = this.#existing(shapes);
-    throwIfBlocked(targets.flatMap((id) => this.blockers(id)));
+    throwIfBlocked(targets.flatMap((id) => this.blockers(id, active)));
     if (targets.length === 0) this.#selection?.release();
     else if (active || !equal(targets, this.#selected)) {
       this.#selection = this.#session.select(this.#inOneLock(targets));
@@ -59,7 +62,7 @@ export class ShapeLocks {
   /** Runs `edit` under the locks that `ops` need. A drag keeps its locks until `releaseDrag`. */
   withLocksFor(ops: readonly Op[], isDrag: boolean, edit: () => void): void {
     const session = this.#session;
-    throwIfBlocked(session.locks.blockers(ops));
+    throwIfBlocked(session.locks.attempt(ops));
     // A shape is always locked with its subtree, which holds its label.
     const needed = locksNeededFor(
       ops,

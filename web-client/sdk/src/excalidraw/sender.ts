@@ -125,7 +125,9 @@ export class Sender {
     if (api.getAppState().activeTool.type !== "eraser") return ops;
     const blockersOf = ({ op, node }: Op): LockRecord[] => {
       const shape = op === "remove" && scene.element(node);
-      return shape ? locks.blockersOfGroup(shape, api.getSceneElementsIncludingDeleted()) : [];
+      return shape
+        ? locks.blockersOfGroup(shape, api.getSceneElementsIncludingDeleted(), true)
+        : [];
     };
     const blockers = ops.flatMap(blockersOf);
     if (blockers.length === 0) return ops;

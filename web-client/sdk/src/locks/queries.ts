@@ -2,11 +2,12 @@ import { check } from "../common/errors.js";
 import { equal } from "../common/json.js";
 import type { Notifier } from "../common/notifier.js";
 import type { LockQuery, Locks, Targets } from "../common/types.js";
+import type { Outbox } from "../connection/outbox.js";
 import type { Connection } from "../connection/state.js";
 import type { VisibleDocument } from "../document/visible.js";
 import type { LockRecord, Op } from "../wire.js";
 import { type LockCache, sameOwner } from "./cache.js";
-import { type Claim, claimsOfOp } from "./claims.js";
+import { type Claim, claimsOfOp, isOnNewParent } from "./claims.js";
 import { isMode } from "./modes.js";
 import { checkLock } from "./validate.js";
 
@@ -27,7 +28,13 @@ export function lockQueries(
   document: Pick<VisibleDocument, "policy">,
   connection: Connection<"status" | "fatalError" | "self" | "limits">,
   notifier: Pick<Notifier, "on">,
+  outbox: Pick<Outbox, "tellKeptOut">,
 ): Locks {
+  const blockersOf = (claims: Claim[]) =>
+    cache
+      .conflicting(claims)
+      .filter((it) => !isWaiting(it) && it.state !== "idle" && !sameOwner(it, connection.self));
+
   /** Validates the query once. The result says whether the request would be granted now. */
   const prepareCanLock = (wanted: Targets, query: LockQuery): (() => boolean) => {
     const request = checkLock(wanted, query, connection.limits);
@@ -48,10 +55,14 @@ export function lockQueries(
     all: () => cache.all(),
     holders: (target) => cache.covering(target).filter((record) => !isWaiting(record)),
     waiters: (target) => cache.covering(target).filter(isWaiting),
-    blockers: (edit) =>
-      cache
-        .conflicting(claimsOfEdit(edit))
-        .filter((it) => !isWaiting(it) && it.state !== "idle" && !sameOwner(it, connection.self)),
+    blockers: (edit) => blockersOf(claimsOfEdit(edit)),
+    attempt(edit) {
+      const claims = claimsOfEdit(edit);
+      const blockers = blockersOf(claims);
+      const claim = blockers[0] && claims.find((it) => blockersOf([it])[0]);
+      if (claim) outbox.tellKeptOut({ ...claim, mode: isOnNewParent(claim) ? "IX" : "X" });
+      return blockers;
+    },
     canEdit: (edit) =>
       connection.status !== "closed" &&
       connection.self.role !== "viewer" &&

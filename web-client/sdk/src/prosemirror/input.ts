@@ -230,9 +230,10 @@ export class UserInput {
     return true;
   }
 
+  /** Only for a key that would change the selection: admins are told that it was kept out. */
   #isSelectionLocked(): boolean {
     const { locks } = this.#options.session;
-    return selectedBlocks(this.#view.state).some((id) => locks.blockers(id).length > 0);
+    return selectedBlocks(this.#view.state).some((id) => locks.attempt(id).length > 0);
   }
 
   #unsentChange(selection: Selection, source?: ViewChange): ViewChange {

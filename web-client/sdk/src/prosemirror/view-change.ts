@@ -78,14 +78,14 @@ export class ViewChange {
     return op.delta.some((step) => "retain" in step && step.attributes) ? undefined : op.node;
   }
 
-  /** Why it must not be shown, if that is known already. */
+  /** Why it must not be shown, if that is known already. A lock in its way has kept the user out. */
   obstacle(): TenureError | undefined {
     const { session } = this.#scope;
     const unstorable = missingRootError(this.#scope) ?? markedBlockError(this.#range().after);
     if (unstorable) return unstorable;
     // A key that replaces a letter with itself changes nothing, but belongs with the keys around it.
     const retyped = this.ops.length === 0 ? this.#provenance().entered[0]?.block : undefined;
-    const blockers = session.locks.blockers(retyped ?? this.ops);
+    const blockers = session.locks.attempt(retyped ?? this.ops);
     if (blockers[0])
       return new TenureError("locked", `${blockers[0].name} holds a lock on it`, { blockers });
     if (canRestore(session, this.ops)) return undefined;

@@ -84,13 +84,13 @@ export class Core {
     this.cache = cache;
     this.vetoers = vetoers;
     this.ownLocks = ownLocks;
-    this.locks = lockQueries(cache, replica, connection, notifier);
+    this.locks = lockQueries(cache, replica, connection, notifier, outbox);
     const routes = new SessionRoutes(sockets.url, () => this.lifecycle.tokens.current());
     this.files = this.#buildFiles(routes);
     this.editor = new Editor({
       uploads: this.files.uploads,
       ...{ replica, history, locks: ownLocks, connection, outbox, vetoers, runAction },
-      blockersOf: this.locks.blockers,
+      blockersOf: this.locks.attempt,
       isKeepingOffline: () => this.kept !== undefined && connection.status === "offline",
       onEdit: () => this.kept?.writer?.noteUnsavedChange(),
     });
