@@ -123,6 +123,59 @@ async fn what_retention_drops_is_said_to_be_missing() {
 }
 
 #[tokio::test]
+async fn erasing_takes_the_earlier_conflicts_whether_or_not_they_were_stored_yet() {
+    let server = Server::start().await;
+    let (mut ada, mut bob) = (server.join_and_seed("ada").await, server.join("bob").await);
+    for target in ["p1", "p2"] {
+        server.fetch("/v1/conflicts").await;
+        ada.ok(lock(target)).await;
+        bob.refused(lock(target), "locked").await;
+    }
+    let before = ada.ok(lock("/later")).await.number("fence");
+    bob.refused(lock("/later"), "locked").await;
+    server
+        .call(&format!("DELETE /v1/sessions/doc/history?before={before}"), Value::Null)
+        .await
+        .ok();
+
+    let (page, later) = (server.fetch(ROUTE).await, json!({"type": "refused", "target": "/later"}));
+    let state = json!({"type": "session", "seq": before, "locks": [{}, {}, {}]});
+    assert_includes(&page["messages"], json!([state, later, {"type": "erased", "before": before}]));
+    assert!(page.number("complete_since") > 0);
+    assert_includes(&server.fetch("/v1/conflicts").await["conflicts"], json!([later]));
+}
+
+#[tokio::test]
+async fn a_flood_leaves_few_records_and_a_crowds_is_said_to_leave_some_out() {
+    let server = Server::start().await;
+    let mut ada = server.join("ada").await;
+    let targets = Vec::from_iter((0..100).map(|number| format!("/{number}")));
+    ada.ok(json!({"type": "lock", "targets": targets})).await;
+    let flood = async |user: usize| {
+        let mut client = server.join(&format!("bot {user}")).await;
+        for target in &targets {
+            client.send(lock(target)).await;
+        }
+        client.sync().await;
+    };
+    flood(0).await;
+    let is_counted = |page: &Value| {
+        page.items("conflicts").iter().map(|it| it.number("count")).sum::<u64>() == 100
+    };
+    let listed = eventually(async || Some(server.fetch("/v1/conflicts").await).filter(is_counted))
+        .await
+        .unwrap();
+    assert!(listed.items("conflicts").iter().any(|it| it["various"] == true));
+    assert_eq!(server.fetch(ROUTE).await["complete_since"], 0);
+
+    for user in 1..12 {
+        flood(user).await;
+    }
+    assert!(server.fetch(ROUTE).await.number("complete_since") > 0);
+    assert_eq!(server.fetch("/v1/conflicts?user=bot%200").await["conflicts"], listed["conflicts"]);
+}
+
+#[tokio::test]
 async fn a_bad_request_is_refused_and_creates_no_session() {
     let server = Server::start().await;
     server.get(ROUTE).await.refused(404, "missing");

@@ -162,3 +162,28 @@ impl Unwritten {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn record(key: &str, last: u64, bytes: usize) -> StoredConflict {
+        let json = "x".repeat(bytes).into();
+        StoredConflict { key: key.into(), seq: 0, last_seq: 0, last, person: 0, json }
+    }
+
+    #[test]
+    fn what_the_store_has_refused_is_kept_behind_later_repeats_and_within_the_bound() {
+        let (mut unwritten, session) = (Unwritten::default(), Name::from("doc"));
+        unwritten.add(&session, record("a", 1, 10));
+        unwritten.add(&session, record("b", 2, 10));
+        let refused = unwritten.take();
+        unwritten.add(&session, record("a", 3, 11));
+        unwritten.add(&session, record("c", 4, UNWRITTEN_BYTES - 11));
+        unwritten.put_back(refused);
+
+        let changes = &unwritten.sessions[&session];
+        assert_eq!(Vec::from_iter(changes.records.values().map(|it| it.last)), [3, 2]);
+        assert_eq!((changes.dropped_until, unwritten.bytes), (4, 21));
+    }
+}
