@@ -61,6 +61,6 @@ test("a deadlock shows its cycle and its victim", async () => {
   await expect(losing).rejects.toMatchObject({ code: "deadlock" });
   await winning;
   await lines(page, "Deadlocks").toEqual([
-    expect.stringContaining(`${HOSTILE} #1 victim wanted p2 Bob wanted p1 ${HOSTILE} #1`),
+    expect.stringContaining(`${HOSTILE} #1 victim wanted two Bob wanted one ${HOSTILE} #1`),
   ]);
 });

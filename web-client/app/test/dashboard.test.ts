@@ -52,7 +52,7 @@ test("locks, waits and contention show as they happen, under a sub-path", async 
 
   await ada.edit([{ op: "move", node: "price", parent: "annex" }]);
   await lines(page, "Locks").toContain("Annex window IX Ada");
-  await lines(page, "Timeline").toContainEqual(like(/Granted Bob got X on terms after/));
+  await lines(page, "Timeline").toContainEqual(like(/Granted Bob got the lock on Terms after/));
 
   await queue(ada, "terms");
   await expect(bob.lock("price", { wait: true })).rejects.toMatchObject({ code: "deadlock" });
@@ -63,19 +63,19 @@ test("locks, waits and contention show as they happen, under a sub-path", async 
   await expect.poll(() => price.state).toBe("lost");
   await page.getByRole("button", { name: "Conflicts only" }).click();
   await lines(page, "Timeline").toEqual([
-    like(/Preempted Ada lost X on price to Bob/),
-    like(/Timed out Cy waited in vain for X on price/),
-    like(/Waiting Cy waits for X on price/),
-    like(/Deadlock Bob was refused/),
+    like(/Preempted Bob took Ada’s lock on Payment is due$/),
+    like(/Timed out Cy ran out of time waiting for Payment is due after /),
+    like(/Waiting Cy began to wait for the lock on Payment is due$/),
+    like(/Deadlock Bob was kept out of Payment is due to avoid a deadlock with Ada$/),
     like(/Waiting Ada/),
     like(/Waiting Cy/),
     like(/Waiting Bob/),
-    like(/Refused Cy was refused price because of Ada/),
+    like(/Refused Cy was kept out of Payment is due by Ada$/),
   ]);
   await lines(page, "Most contended").toEqual([
-    like(/^price 4 conflicts/),
-    like(/^terms 2/),
-    like(/^notice 1/),
+    like(/^Payment is due 4 conflicts/),
+    like(/^Terms 2/),
+    like(/^Give notice 1/),
   ]);
 });
 

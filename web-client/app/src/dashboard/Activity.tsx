@@ -1,87 +1,124 @@
 import { memo, type ReactNode, useState } from "react";
-import { clock, count, duration } from "./format.js";
+import { count } from "./format.js";
+import { Target, Targets } from "./labels/Target.js";
 import type { Activity, Entry } from "./model/activity.js";
 import { KINDS } from "./model/timeline.js";
 import { SessionLink } from "./navigation.js";
-import { Empty, Panel, useFirst } from "./parts.js";
+import { Empty, Panel, Toggle, useFirst } from "./parts.js";
+import { lasting, moment, type Range } from "./past/model/time.js";
+import type { Total } from "./past/model/totals.js";
+import type { Past } from "./past/use-past.js";
 
-interface Props {
-  activity: Activity;
+interface TimelineProps {
+  activity: Activity | undefined;
+  range?: Range;
+  /** What to say if there are no entries. */
+  empty: string;
   /** Whether to say which session each line is about. */
   withSessions?: boolean;
 }
 
-export function Timeline({ activity, withSessions }: Props): ReactNode {
+export function SessionTimeline({ past }: { past: Past }): ReactNode {
+  const empty =
+    past.status.state === "loading" ? "Loading…" : "Nothing is on record for this time.";
+  return <Timeline activity={past.record?.activity} range={past.narrowed} empty={empty} />;
+}
+
+export function Timeline({ activity, range, empty, withSessions }: TimelineProps): ReactNode {
   const [onlyConflicts, setOnlyConflicts] = useState(false);
-  const [entries, more] = useFirst(onlyConflicts ? activity.conflicts : activity.all, 20);
+  const isWithin = ({ time }: Entry) => !range || (range.from <= time && time <= range.to);
+  const all = activity?.entries(onlyConflicts).filter(isWithin) ?? [];
+  const [entries, more] = useFirst(all, 20);
+  const droppedUntil = Math.max(
+    activity?.conflicts.dropped?.time ?? 0,
+    (!onlyConflicts && activity?.routine.dropped?.time) || 0,
+  );
+  const reachesGap = droppedUntil > (more ? (entries.at(-1)?.time ?? 0) : (range?.from ?? 0));
   const toggle = (
-    <button
-      type="button"
-      className="button small"
-      aria-pressed={onlyConflicts}
-      onClick={() => setOnlyConflicts(!onlyConflicts)}
-    >
+    <Toggle isOn={onlyConflicts} onChange={setOnlyConflicts}>
       Conflicts only
-    </button>
+    </Toggle>
   );
   return (
     <Panel title="Timeline" tools={toggle}>
-      {entries.length === 0 && <Empty>Nothing since this page was opened.</Empty>}
+      {entries.length === 0 && !reachesGap && <Empty>{empty}</Empty>}
       <ol className="lines timeline">
         {entries.map((entry) => (
-          <Line key={entry.serial} entry={entry} withSession={withSessions} />
+          <Line key={entry.serial} entry={entry} times={entry.times} withSession={withSessions} />
         ))}
       </ol>
+      {reachesGap && (
+        <Empty>This page has dropped entries from before {moment(droppedUntil)}.</Empty>
+      )}
       {more}
     </Panel>
   );
 }
 
-const Line = memo(({ entry, withSession }: { entry: Entry; withSession?: boolean }) => (
-  <li>
-    <time className="muted">{clock.format(entry.time)}</time>
-    <span className={`badge ${entry.kind}`}>{KINDS[entry.kind]}</span>
-    <span className="sentence">
-      <b>{entry.who}</b> {entry.what}
-      {withSession && (
-        <>
-          {" · "}
-          <SessionLink session={entry.session}>{entry.session}</SessionLink>
-        </>
-      )}
-    </span>
-  </li>
-));
+/** `times` is passed apart, being the one part of an entry that changes. */
+const Line = memo((props: { entry: Entry; times?: number; withSession?: boolean }) => {
+  const { entry, times = 1, withSession } = props;
+  const { session, targets = [], targetCount = 0, seq } = entry;
+  return (
+    <li>
+      <time className="muted">{moment(entry.time)}</time>
+      <span className={`badge ${entry.kind}`}>{KINDS[entry.kind]}</span>
+      <span className="sentence">
+        <b>{entry.who}</b> {entry.what}{" "}
+        <span className="in-sentence">
+          <Targets places={targets.map((node) => ({ session, node, at: seq }))} />
+        </span>
+        {targetCount > targets.length && ` and ${count(targetCount - targets.length)} more`}{" "}
+        {entry.rest}
+        {times > 1 && ` (${count(times)} times)`}
+        {withSession && (
+          <>
+            {" · "}
+            <SessionLink session={session}>{session}</SessionLink>
+          </>
+        )}
+      </span>
+    </li>
+  );
+});
 
-export function Contention({ activity, withSessions }: Props): ReactNode {
-  const hotspots = activity.hottest(10);
+/** Renders nothing until someone has been kept out. */
+export function Contention(props: {
+  totals: Total[];
+  note?: string;
+  withSessions?: boolean;
+}): ReactNode {
+  const { totals, note, withSessions } = props;
+  const most = totals[0]?.cases.length;
+  if (most === undefined) return null;
   return (
     <Panel title="Most contended">
-      {hotspots.length === 0 && <Empty>Nobody has been kept out since this page was opened.</Empty>}
       <ol className="lines">
-        {hotspots.map(({ session, target, conflicts, waited_ms }) => (
-          <li key={JSON.stringify([session, target])}>
+        {totals.slice(0, 10).map((total) => (
+          <li key={JSON.stringify([total.session, total.target])}>
             <span className="grow">
-              <span className="row">
-                <code className="clip">{target}</code>
-                {withSessions && (
-                  <SessionLink className="clip" session={session}>
-                    {session}
-                  </SessionLink>
-                )}
-              </span>
-              <span className="muted">
-                {count(conflicts, "conflict")}
-                {waited_ms >= 1000 && ` · ${duration(waited_ms)} waited`}
-              </span>
-              <span
-                className="bar"
-                style={{ width: `${(100 * conflicts) / (hotspots[0]?.conflicts ?? 1)}%` }}
-              />
+              <Target className="clip" session={total.session} node={total.target} at={total.seq} />
+              {withSessions && (
+                <SessionLink className="clip" session={total.session}>
+                  {total.session}
+                </SessionLink>
+              )}
+              <span className="muted">{totalText(total)}</span>
+              <span className="bar" style={{ width: `${(100 * total.cases.length) / most}%` }} />
             </span>
           </li>
         ))}
       </ol>
+      {note && <Empty>{note}</Empty>}
     </Panel>
   );
+}
+
+export function totalText({ cases, waitedMs, barredMs }: Total): string {
+  const parts = [
+    count(cases.length, "conflict"),
+    waitedMs >= 1000 && `${lasting(waitedMs)} waited`,
+    barredMs >= 1000 && `up to ${lasting(barredMs)} kept out`,
+  ];
+  return parts.filter(Boolean).join(" · ");
 }

@@ -13,6 +13,7 @@ import { lockKey } from "./model/messages.js";
 import { locksOf, type PersonalLock } from "./model/people.js";
 import { SessionLink } from "./navigation.js";
 import { Empty, Figures, Panel, Toggle, useFirst } from "./parts.js";
+import { RecentConflicts } from "./past/RecentConflicts.js";
 
 const isWaiting = ({ lock }: PersonalLock) => lock.state === "waiting";
 const isContended = (it: PersonalLock) => isWaiting(it) || it.waiters.length > 0;
@@ -76,7 +77,7 @@ export function PersonView({ user }: { user: string }): ReactNode {
         </ul>
         {more}
       </Panel>
-      {/* This person's past conflicts belong here. */}
+      <RecentConflicts user={user} />
     </>
   );
 }

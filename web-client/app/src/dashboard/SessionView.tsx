@@ -2,7 +2,7 @@ import { Inbox, SlidersHorizontal } from "lucide-react";
 import type { ReactNode } from "react";
 import { Avatar } from "../shell/Avatar.js";
 import { Notice } from "../shell/Notice.js";
-import { Contention, Timeline } from "./Activity.js";
+import { Contention, SessionTimeline } from "./Activity.js";
 import { ActionButton } from "./actions/ActionButton.js";
 import { useDashboard } from "./context.js";
 import { Deadlocks } from "./Deadlocks.js";
@@ -13,6 +13,9 @@ import type { SessionState } from "./model/session.js";
 import { PersonLink } from "./navigation.js";
 import { PolicyPanel, usePolicy } from "./PolicyPanel.js";
 import { Empty, Failure, Panel, useFirst } from "./parts.js";
+import { Chart } from "./past/chart/Chart.js";
+import { KeptOut } from "./past/KeptOut.js";
+import { usePast } from "./past/use-past.js";
 import { Transactions } from "./Transactions.js";
 import { WaitsGraph } from "./WaitsGraph.js";
 import "./transactions.css";
@@ -21,6 +24,7 @@ import "./transactions.css";
 export function SessionView({ overview, name }: { overview: Overview; name: string }): ReactNode {
   const session = overview.sessions.get(name);
   const policy = usePolicy(name);
+  const past = usePast(overview, name);
   const known = policy.value;
   if (known === null) {
     return (
@@ -29,7 +33,6 @@ export function SessionView({ overview, name }: { overview: Overview; name: stri
       </Notice>
     );
   }
-  const activity = overview.activityOf(name);
   return (
     <>
       <header>
@@ -56,6 +59,7 @@ export function SessionView({ overview, name }: { overview: Overview; name: stri
       )}
       <div className="columns">
         <div>
+          <KeptOut past={past} />
           {session && (
             <>
               <LockTree session={session} />
@@ -63,14 +67,15 @@ export function SessionView({ overview, name }: { overview: Overview; name: stri
               <Transactions session={session} />
             </>
           )}
-          <Deadlocks activity={activity} />
-          <Timeline activity={activity} />
+          <Chart past={past} />
+          <Deadlocks past={past} />
+          <SessionTimeline past={past} />
         </div>
         <div>
           {session && <Clients session={session} />}
           {known && <PolicyPanel session={name} known={known} />}
           {session && <Cluster session={session} />}
-          <Contention activity={activity} />
+          <Contention totals={past.totals} />
         </div>
       </div>
     </>

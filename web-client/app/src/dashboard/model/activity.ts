@@ -1,76 +1,66 @@
-import type { Waiter } from "./messages.js";
-import type { Kind, TimelineEvent } from "./timeline.js";
+import { Latest, RecentMap } from "./bounded.js";
+import { lockKey, type Message, type MessageOf } from "./messages.js";
+import type { SessionState } from "./session.js";
+import { type Kind, type TimelineEvent, timelineEventOf } from "./timeline.js";
 
 export interface Entry extends TimelineEvent {
   serial: number;
   session: string;
 }
 
-export interface Deadlock {
-  serial: number;
-  time: number;
-  /** Each waited for the next, and the last for the first. */
-  cycle: Waiter[];
-  /** An index into `cycle`. */
-  victim: number;
-}
-
-export interface Hotspot {
-  session: string;
-  target: string;
-  /** Waits, refusals and preemptions. */
-  conflicts: number;
-  waited_ms: number;
-}
+export type Deadlock = MessageOf<"deadlock">;
 
 const ROUTINE: readonly Kind[] = ["granted", "idle", "released", "joined", "left"];
-const ENTRIES_KEPT = 100;
-const HOTSPOTS_KEPT = 200;
 
-/** What has happened in one session, or in all, since the page opened. Its size is bounded. */
+/** The timeline of one session, or of all. It keeps about `most` entries of each sort. */
 export class Activity {
-  /** Newest first. */
-  readonly all: Entry[] = [];
+  readonly routine: Latest<Entry>;
   /** Kept apart, so that a flood of grants does not push out a deadlock. */
-  readonly conflicts: Entry[] = [];
-  readonly deadlocks: Deadlock[] = [];
-  #hotspots = new Map<string, Hotspot>();
+  readonly conflicts: Latest<Entry>;
+  #serial = 0;
+  #sorted: Entry[] | undefined;
+  /** By session and `key`, the entry that stands for each refusal. */
+  readonly #refusals: RecentMap<Entry>;
+  /** By session and lock, the entries of waits that timed out or deadlocked. */
+  readonly #failedWaits: RecentMap<Entry>;
 
-  add(entry: Entry): void {
-    for (const list of ROUTINE.includes(entry.kind) ? [this.all] : [this.all, this.conflicts]) {
-      if (list.unshift(entry) > ENTRIES_KEPT) list.pop();
+  constructor(most: number) {
+    this.routine = new Latest(most);
+    this.conflicts = new Latest(most);
+    this.#refusals = new RecentMap(most);
+    this.#failedWaits = new RecentMap(most);
+  }
+
+  /** `session` is as it was before the message. */
+  apply(session: SessionState, message: Message): void {
+    const event = timelineEventOf(session, message);
+    if (!event) return;
+    const entry = { ...event, session: session.name, serial: ++this.#serial };
+    if (message.type === "refused" && !this.#isNew(entry, message)) return;
+    if (message.type === "unlocked" && (entry.kind === "timeout" || entry.kind === "deadlock")) {
+      this.#failedWaits.set(`${entry.session} ${lockKey(message)}`, entry);
     }
-    for (const target of entry.contended ?? []) this.#hotspot(entry.session, target).conflicts++;
-    const { targets = [], ms = 0 } = entry.waited ?? {};
-    for (const target of targets) this.#hotspot(entry.session, target).waited_ms += ms;
-    if (this.#hotspots.size > 2 * HOTSPOTS_KEPT) {
-      this.#hotspots = new Map(
-        this.hottest(HOTSPOTS_KEPT).map((it) => [keyOf(it.session, it.target), it]),
-      );
-    }
+    (ROUTINE.includes(entry.kind) ? this.routine : this.conflicts).add(entry);
+    this.#sorted = undefined;
   }
 
-  addDeadlock(deadlock: Deadlock): void {
-    if (this.deadlocks.unshift(deadlock) > ENTRIES_KEPT) this.deadlocks.pop();
+  /** Newest first. */
+  entries(onlyConflicts: boolean): readonly Entry[] {
+    this.#sorted ??= [...this.conflicts.items, ...this.routine.items].sort(
+      (a, b) => b.time - a.time || b.serial - a.serial,
+    );
+    return onlyConflicts
+      ? this.#sorted.filter(({ kind }) => !ROUTINE.includes(kind))
+      : this.#sorted;
   }
 
-  hottest(count: number): Hotspot[] {
-    const hotter = (a: Hotspot, b: Hotspot) =>
-      b.conflicts - a.conflicts || b.waited_ms - a.waited_ms;
-    return [...this.#hotspots.values()]
-      .filter((it) => it.conflicts > 0)
-      .sort(hotter)
-      .slice(0, count);
+  /** A repeat only raises its entry's count, and a failed wait has an entry already. */
+  #isNew(entry: Entry, refusal: MessageOf<"refused">): boolean {
+    const key = `${entry.session} ${refusal.key}`;
+    const known = this.#refusals.get(key);
+    if (known?.times !== undefined) known.times = Math.max(known.times, refusal.count);
+    const wait = this.#failedWaits.get(`${entry.session} ${lockKey(refusal)}`);
+    this.#refusals.set(key, known ?? wait ?? entry);
+    return !known && !wait;
   }
-
-  #hotspot(session: string, target: string): Hotspot {
-    const key = keyOf(session, target);
-    const hotspot = this.#hotspots.get(key) ?? { session, target, conflicts: 0, waited_ms: 0 };
-    this.#hotspots.set(key, hotspot);
-    return hotspot;
-  }
-}
-
-function keyOf(session: string, target: string): string {
-  return JSON.stringify([session, target]);
 }

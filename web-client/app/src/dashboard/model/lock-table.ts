@@ -1,8 +1,9 @@
 // A session's locks laid out on its tree, with the intention locks that the server takes for them.
 
 import type { LockRecord } from "tenure-client";
-import { intentionMode, modesConflict } from "../../../../sdk/src/locks/modes.js";
+import { intentionMode } from "../../../../sdk/src/locks/modes.js";
 import { claimsOf } from "./claims.js";
+import { keepsOut, needsConflict, needsOf, ownerKey } from "./needs.js";
 import type { SessionState } from "./session.js";
 
 /** The granted and awaited locks on one resource, by mode. */
@@ -43,12 +44,6 @@ function addLock(byMode: LocksByMode, mode: string, lock: LockRecord): void {
   else if (locks.at(-1) !== lock) locks.push(lock);
 }
 
-/** Locks with the same owner never conflict. */
-export function ownerKey({ client, owner, txn }: LockRecord): string {
-  if (txn !== undefined) return `${client}#${txn}`;
-  return owner === undefined ? client : `${client} ${owner}`;
-}
-
 const tables = new WeakMap<SessionState, { version: number; table: LockTable }>();
 
 /** The table of a session as it now is. It is worked out once for each state. */
@@ -85,7 +80,7 @@ export class LockTable {
       }
     }
     for (const lock of session.waiting > 0 ? session.locks.values() : []) {
-      for (const [resource, mode] of this.#needs(lock)) {
+      for (const { resource, mode } of needsOf(session, lock)) {
         if (!this.#byResource.has(resource)) this.#byResource.set(resource, new Map());
         addLock(this.#byResource.get(resource) as LocksByMode, mode, lock);
       }
@@ -151,13 +146,12 @@ export class LockTable {
   #blockingLocks(waiter: LockRecord): LockRecord[] {
     const known = this.#blockers.get(waiter);
     if (known) return known;
-    const [held, ahead, owner] = [new Set<LockRecord>(), new Set<LockRecord>(), ownerKey(waiter)];
-    for (const [resource, wanted] of this.#needs(waiter)) {
+    const [held, ahead] = [new Set<LockRecord>(), new Set<LockRecord>()];
+    for (const { resource, mode: wanted } of needsOf(this.#session, waiter)) {
       for (const [mode, locks] of this.#byResource.get(resource) ?? []) {
-        const bothCount = wanted === "counter" && mode === wanted;
-        if (bothCount || !modesConflict(this.#session.policy, wanted, mode)) continue;
+        if (!needsConflict(this.#session, wanted, mode)) continue;
         for (const lock of locks) {
-          if (ownerKey(lock) === owner || this.#neverWaitsFor(waiter, lock)) continue;
+          if (!keepsOut(this.#session, lock, waiter)) continue;
           if (!isWaiting(lock)) held.add(lock);
           else if (lock.since <= waiter.since) ahead.add(lock);
         }
@@ -166,22 +160,6 @@ export class LockTable {
     const blocking = [...(held.size > 0 ? held : ahead)];
     this.#blockers.set(waiter, blocking);
     return blocking;
-  }
-
-  /** A transaction waits neither for its ancestors nor for its client's unlabelled locks. */
-  #neverWaitsFor(waiter: LockRecord, lock: LockRecord): boolean {
-    if (waiter.txn === undefined) return false;
-    return ownerKey(lock) === waiter.client || this.#session.isAbove(lock, waiter);
-  }
-
-  /** Each resource that a lock needs, with the mode. A node's own content is a leaf below it. */
-  *#needs(lock: LockRecord): Generator<[resource: string, mode: string]> {
-    for (const { target, scope, mode } of claimsOf(lock)) {
-      const intention = intentionMode(this.#session.policy, mode);
-      yield [`${scope} ${target}`, mode];
-      const above = this.#session.pathToRoot(target).slice(scope === "subtree" ? 1 : 0);
-      for (const id of above) yield [`subtree ${id}`, intention];
-    }
   }
 
   #branch(id: string, parent: Branch | undefined): Branch {

@@ -36,10 +36,36 @@ export interface Waiter extends Person {
   target: string | null;
 }
 
+/** Where in a session's log something happened. */
+interface Moment {
+  seq: number;
+  time: number;
+}
+
+/** A lock that refused a request. */
+export interface RefusingLock extends Person {
+  id: number;
+  target: string;
+  since: number;
+  /** Set if it was only ahead in the queue. */
+  waiting?: boolean;
+}
+
+/** What every record of a conflict has. A repeat has the same `key`, and a greater `count`. */
+export interface ConflictFields extends Moment {
+  key: string;
+  last: number;
+  count: number;
+  user: string;
+  name: string;
+  /** Set if `count` takes in other targets and locks than those shown. */
+  various?: boolean;
+  /** Set if some blockers or waiters are left out. */
+  abridged?: boolean;
+}
+
 interface Bodies {
-  session: {
-    seq: number;
-    time: number;
+  session: Moment & {
     clients: Person[];
     locks: LockRecord[];
     nodes: Record<string, NodeInfo>;
@@ -50,22 +76,23 @@ interface Bodies {
   };
   closed: object;
   cluster: { master: string; slaves: Slave[] };
-  joined: Person & { time: number };
-  left: Person & { time: number };
-  policy: { time: number; policy: Policy; overrides: Partial<Policy>; by?: string };
-  lock: { seq: number; time: number; lock: LockRecord; nodes: Record<string, NodeInfo> };
-  unlocked: { time: number; client: string; id: number; reason: LossReason; by?: string };
-  erased: { seq: number; time: number; before: number; by?: string };
+  joined: Person & Moment;
+  left: Person & Moment;
+  policy: Moment & { policy: Policy; overrides: Partial<Policy>; by?: string };
+  erased: Moment & { before: number; by?: string };
+  /** A lock of the past has no `nodes`. */
+  lock: Moment & { lock: LockRecord; nodes?: Record<string, NodeInfo> };
+  unlocked: Moment & { client: string; id: number; reason: LossReason; by?: string };
   moved: { seq: number; nodes: Record<string, NodeInfo> };
   transaction: { time: number; transaction: Transaction };
-  deadlock: { time: number; cycle: Waiter[]; victim: number };
-  refused: {
-    time: number;
-    client: string;
-    id: number;
+  deadlock: ConflictFields & { cycle: Waiter[]; victim: number };
+  refused: ConflictFields & {
+    source: "socket" | "http" | "cache";
+    client: string | null;
+    id: number | null;
     code: string;
     target: string | null;
-    blockers: (Person & { id: number })[];
+    blockers: RefusingLock[];
   };
 }
 
@@ -73,12 +100,14 @@ export type Message = {
   [T in keyof Bodies]: { type: T; session: string } & Bodies[T];
 }[keyof Bodies];
 
+export type MessageOf<T extends Message["type"]> = Extract<Message, { type: T }>;
+
 /** As the server writes it in `depends_on`. */
 export function transactionKey({ client, txn }: { client: string; txn?: number }): string {
   return `${client}#${txn}`;
 }
 
 /** A lock is named by its client and the id of its request. */
-export function lockKey({ client, id }: { client: string; id: number }): string {
+export function lockKey({ client, id }: { client: string | null; id: number | null }): string {
   return `${client}/${id}`;
 }

@@ -1,14 +1,20 @@
+import type { LockRecord } from "tenure-client";
 import { Activity } from "./activity.js";
 import { lockKey, type Message } from "./messages.js";
 import { SessionState } from "./session.js";
-import { lockEvent, type TimelineEvent, timelineEventOf } from "./timeline.js";
+
+/**
+ * Is told of each message once that is applied, and of nothing when the stream begins again.
+ * `before` is the record that a `lock` or an `unlocked` replaced.
+ */
+export type Listener = (message?: Message, before?: LockRecord) => void;
 
 /** All that the dashboard knows. It does no I/O. */
 export class Overview {
   readonly sessions = new Map<string, SessionState>();
-  readonly activity = new Activity();
-  readonly #activities = new Map<string, Activity>();
-  #serial = 0;
+  /** The timeline of all sessions, since the page opened. */
+  readonly activity = new Activity(100);
+  readonly #listeners = new Set<Listener>();
   /** How far the server's clock is ahead of this machine's. */
   #skew_ms = 0;
   #staleSince: number | undefined;
@@ -18,10 +24,9 @@ export class Overview {
     return this.#staleSince ?? Date.now() + this.#skew_ms;
   }
 
-  activityOf(session: string): Activity {
-    const activity = this.#activities.get(session) ?? new Activity();
-    this.#activities.set(session, activity);
-    return activity;
+  subscribe(listener: Listener): () => void {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
   }
 
   /** Whether what is known of a session, or with none of every session, may be out of date. */
@@ -42,12 +47,13 @@ export class Overview {
   drop(session: SessionState): void {
     if (this.sessions.get(session.name) !== session) return;
     this.sessions.delete(session.name);
-    this.#activities.delete(session.name);
+    if (session.isUnreported) this.#tell({ type: "closed", session: session.name });
   }
 
   /** A new stream begins with every session's state, and does not say which have gone. */
   restart(): void {
     for (const session of this.sessions.values()) this.#loseTrack(session);
+    this.#tell();
   }
 
   /** A session with clients may live on at another server, with all its locks. */
@@ -58,22 +64,24 @@ export class Overview {
 
   /** A message of a type that is not known here has no effect. */
   apply(message: Message): void {
-    const name = message.session;
+    const session = this.sessions.get(message.session);
+    const request = message.type === "lock" ? message.lock : message.type === "unlocked" && message;
+    const before = request ? session?.locks.get(lockKey(request)) : undefined;
     if (message.type === "session") {
       this.#open(message);
     } else if (message.type === "closed") {
-      const session = this.sessions.get(name);
       // In a cluster, the death of a session's master is reported in the same way as its end.
       if (session?.master) this.#loseTrack(session);
       else if (session) this.drop(session);
-    } else if (message.type === "deadlock") {
-      this.activityOf(name).addDeadlock({ ...message, serial: ++this.#serial });
-    } else {
-      const session = this.sessions.get(name);
-      if (!session || this.#isDuplicate(message)) return;
-      this.#record(name, timelineEventOf(session, message));
+    } else if (session) {
+      this.activity.apply(session, message);
       session.apply(message);
     }
+    this.#tell(message, before);
+  }
+
+  #tell(message?: Message, before?: LockRecord): void {
+    for (const listener of this.#listeners) listener(message, before);
   }
 
   #open(message: Extract<Message, { type: "session" }>): void {
@@ -82,24 +90,5 @@ export class Overview {
     if (known && known.master === session.master) session.slaves = known.slaves;
     this.sessions.set(name, session);
     this.#skew_ms = message.time - Date.now();
-    if (this.#activities.has(name)) return;
-    // Waits that began before the page opened are contention too.
-    for (const lock of message.locks) {
-      if (lock.state === "waiting") this.#record(name, lockEvent(lock, undefined, lock.since));
-    }
-  }
-
-  /** A wait that fails is reported twice: as the end of a lock, then as a refusal. */
-  #isDuplicate(message: Message): boolean {
-    if (message.type !== "refused") return false;
-    const request = lockKey(message);
-    return this.activityOf(message.session).conflicts.some((entry) => entry.request === request);
-  }
-
-  #record(session: string, what: TimelineEvent | undefined): void {
-    if (!what) return;
-    const entry = { ...what, session, serial: ++this.#serial };
-    this.activity.add(entry);
-    this.activityOf(session).add(entry);
   }
 }

@@ -1,5 +1,6 @@
 import type { LockRecord } from "tenure-client";
-import { type LockTable, ownerKey } from "./lock-table.js";
+import type { LockTable } from "./lock-table.js";
+import { ownerKey } from "./needs.js";
 import type { SessionState } from "./session.js";
 
 /** One owner waits for another. */

@@ -1,0 +1,61 @@
+import { Fragment, type ReactNode } from "react";
+import { Targets } from "../labels/Target.js";
+import { PersonLink, SessionLink } from "../navigation.js";
+import { type Case, MOST_TARGETS } from "./model/conflict.js";
+import { type Part, storyOf, TARGETS } from "./model/story.js";
+import "./past.css";
+
+interface Props {
+  cases: Case[];
+  isLive(session: string): boolean;
+  /** Whether to say which session each line is about. */
+  withSessions?: boolean;
+}
+
+/** Who kept whom out of what, for how long, when, and how it ended. */
+export function CaseList({ cases, isLive, withSessions }: Props): ReactNode {
+  return (
+    <ol className="lines cases">
+      {cases.map((it) => {
+        const { tone, label, headline, length, detail } = storyOf(it, isLive(it.session));
+        return (
+          <li key={it.id}>
+            <span className={`badge ${tone}`}>{label}</span>
+            <span className="headline">
+              {headline.map((part, index) => (
+                // biome-ignore lint/suspicious/noArrayIndexKey: a sentence's parts have only their order
+                <Fragment key={index}>{partOf(part, it)}</Fragment>
+              ))}
+            </span>
+            {length && <b className="length">{length}</b>}
+            <span className="detail muted">
+              {detail}
+              {withSessions && (
+                <>
+                  {" In "}
+                  <SessionLink session={it.session}>{it.session}</SessionLink>
+                </>
+              )}
+            </span>
+          </li>
+        );
+      })}
+    </ol>
+  );
+}
+
+function partOf(part: Part, { session, conflict: { targets, seq } }: Case): ReactNode {
+  if (typeof part === "string") return part;
+  if (part !== TARGETS)
+    return (
+      <PersonLink className="person" user={part.user}>
+        {part.name}
+      </PersonLink>
+    );
+  return (
+    <span className="in-sentence">
+      <Targets places={targets.map((node) => ({ session, node, at: seq }))} />
+      {targets.length === MOST_TARGETS && ", at least"}
+    </span>
+  );
+}

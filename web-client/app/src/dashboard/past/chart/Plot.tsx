@@ -1,0 +1,83 @@
+// The chart's frame: the time axis, and dragging across it to pick a range.
+
+import { timeDay, timeMinute, timeTicks } from "d3-time";
+import { type PointerEvent, type ReactNode, useEffect, useRef, useState } from "react";
+import { clock } from "../../format.js";
+import { calendarDay, type Range } from "../model/time.js";
+
+/** In pixels. Marks that are narrower and closer than `GRAIN` are drawn as one. */
+const [GRAIN, TICK_SPACING, SHORTEST_DRAG] = [10, 110, 6];
+
+const minutes = new Intl.DateTimeFormat(undefined, { timeStyle: "short", hourCycle: "h23" });
+
+/** Where a span lies in a range, as a style. What lies outside the range is cut off. */
+export function placed(span: Range, range: Range): { left: string; width: string } {
+  const share = (time: number) =>
+    100 * Math.min(1, Math.max(0, (time - range.from) / (range.to - range.from || 1)));
+  return { left: `${share(span.from)}%`, width: `${share(span.to) - share(span.from)}%` };
+}
+
+interface Props {
+  range: Range;
+  onPick(range: Range): void;
+  children(grainMs: number): ReactNode;
+}
+
+export function Plot({ range, onPick, children }: Props): ReactNode {
+  const axis = useRef<HTMLDivElement>(null);
+  const [width, setWidth] = useState(600);
+  useEffect(() => {
+    const observer = new ResizeObserver(([it]) =>
+      setWidth(Math.max(1, it?.contentRect.width ?? 1)),
+    );
+    if (axis.current) observer.observe(axis.current);
+    return () => observer.disconnect();
+  }, []);
+  const length = range.to - range.from;
+  const msPerPixel = length / width;
+  const count = Math.max(1, Math.min(Math.max(2, width / TICK_SPACING), length / 1000));
+  const ticks = timeTicks(new Date(range.from), new Date(range.to), count);
+  const showsSeconds = ticks.some((tick) => timeMinute(tick) < tick);
+  const tickText = (tick: Date) =>
+    (timeDay(tick) < tick ? (showsSeconds ? clock : minutes) : calendarDay).format(tick);
+
+  const [drag, setDrag] = useState<{ start: number; end: number }>();
+  const timeAt = ({ clientX }: PointerEvent) => {
+    const left = axis.current?.getBoundingClientRect().left ?? 0;
+    return range.from + Math.min(width, Math.max(0, clientX - left)) * msPerPixel;
+  };
+  const picked = drag &&
+    Math.abs(drag.end - drag.start) >= SHORTEST_DRAG * msPerPixel && {
+      from: Math.min(drag.start, drag.end),
+      to: Math.max(drag.start, drag.end),
+    };
+  return (
+    <div
+      className="chart"
+      onPointerDown={(event) => {
+        if (event.button !== 0 || (event.target as Element).closest("a, .chart-tip")) return;
+        setDrag({ start: timeAt(event), end: timeAt(event) });
+      }}
+      onPointerMove={(event) => {
+        if (drag) setDrag(event.buttons === 0 ? undefined : { ...drag, end: timeAt(event) });
+        // Capturing any earlier would take a plain click away from its mark.
+        if (picked && event.buttons !== 0) event.currentTarget.setPointerCapture(event.pointerId);
+      }}
+      onPointerUp={() => {
+        setDrag(undefined);
+        if (picked) onPick(picked);
+      }}
+      onPointerCancel={() => setDrag(undefined)}
+    >
+      <div className="chart-axis" ref={axis} aria-hidden>
+        {ticks.map((tick) => (
+          <span key={+tick} style={{ left: placed({ from: +tick, to: +tick }, range).left }}>
+            <time>{tickText(tick)}</time>
+          </span>
+        ))}
+        {picked && <div className="chart-pick" style={placed(picked, range)} />}
+      </div>
+      <ol>{children(GRAIN * msPerPixel)}</ol>
+    </div>
+  );
+}

@@ -1,0 +1,127 @@
+// What an admin learns of the past, in a browser and from a real server.
+
+import type { Locator, Page } from "playwright-core";
+import type { Op } from "tenure-client";
+import { expect, onTestFinished, test } from "vitest";
+import { Relay } from "../../../../testing/relay.js";
+import type { Server } from "../../../../testing/server.js";
+import { sharedBrowser, type, visit } from "../../editor/support.js";
+import { like, lines } from "../../panels.js";
+import { HOSTILE } from "../../visitors.js";
+import { alert, button, join, queue, start } from "../support.js";
+
+sharedBrowser();
+
+const RAISE: Op[] = type("price", 0, "Double ");
+
+const panel = (page: Page, name: string): Locator => page.getByRole("region", { name });
+
+/** Waits until everyone has left and the store has this many conflicts, and restarts the server. */
+async function restart(server: Server, conflicts: number): Promise<void> {
+  const stored = async () => [
+    await server.http("GET", "/v1/sessions"),
+    await server.http("GET", "/v1/conflicts"),
+  ];
+  await expect
+    .poll(stored)
+    .toMatchObject([{ sessions: [{ occupied: false }] }, { conflicts: { length: conflicts } }]);
+  await server.kill();
+  await server.run({ durable: true });
+}
+
+test("refusals by the client's cache and over HTTP show as they happen, once, across a lost link", async () => {
+  const server = await start();
+  const relay = await Relay.start(server.url);
+  onTestFinished(() => relay.stop());
+  const [ada, bob] = [await join(server, "Ada"), await join(server, "Bob")];
+  const lock = await ada.lock("price");
+  const page = await visit(`${relay.url}/dashboard?session=contract`);
+  await page.getByText(/^Nobody has been kept out since/).waitFor();
+
+  await expect(bob.edit(RAISE)).rejects.toMatchObject({ code: "locked" });
+  const typed = like(/^Refused Ada kept Bob out of Payment is due .* so far .* still stands\.$/);
+  await lines(page, "Kept out").toEqual([typed]);
+
+  relay.cut();
+  await alert(page, "last known state").waitFor();
+  await lines(page, "Kept out").toEqual([like(/ still stood at \S+, where the record ends\.$/)]);
+  await expect(server.edit("contract", RAISE)).rejects.toThrow("423");
+  await lock.release();
+  relay.flow();
+  await lines(page, "Kept out").toEqual([
+    like(/^Refused Ada kept .* out of Payment is due .* tried at \S+, over HTTP\. .* released\.$/),
+    like(/^Refused Ada kept Bob out of Payment is due .* Bob tried at \S+\. .* released\.$/),
+  ]);
+
+  await page.route("**/activity?*", (route) => route.abort());
+  await page.getByLabel("How far back").selectOption("Last hour");
+  await page.getByText("The past could not be loaded").waitFor();
+  expect(await page.getByText("Nobody has been kept out").count()).toBe(0);
+  await page.unroute("**/activity?*");
+  await lines(page, "Kept out").toHaveLength(2);
+});
+
+test("broken locks, deadlocks and waits show after a restart, in lists and in the chart", async () => {
+  const server = await start({ durable: true });
+  const [ada, bob] = [await join(server, "Ada"), await join(server, "Bob")];
+  const eve = await join(server, HOSTILE);
+  const end = async (name: string, state: string) => {
+    const lock = (await server.locks("contract")).find(
+      (it) => it.name === name && it.state === state,
+    );
+    await server.http(
+      "DELETE",
+      `/v1/sessions/contract/locks/${lock?.client}/${lock?.id}?name=Root`,
+    );
+  };
+  await ada.lock("price");
+  await queue(eve, "terms");
+  await end(HOSTILE, "waiting");
+  await bob.lock("notice");
+  await queue(ada, "notice");
+  await expect(bob.lock("price", { wait: true })).rejects.toMatchObject({ code: "deadlock" });
+  await end("Bob", "held");
+  await bob.lock("annex");
+  await server.edit("contract", [{ op: "insert", node: "late", parent: "root", kind: "window" }]);
+  await ada.edit([{ op: "remove", node: "notice" }]);
+  for (const client of [ada, bob, eve]) client.close();
+  await restart(server, 5);
+
+  const page = await visit(`${server.url}/dashboard?session=contract`);
+  await lines(page, "Kept out").toEqual([
+    like(/^Broken \S+ broke Bob’s lock on Give notice \(removed\) At /),
+    like(/^Deadlock Ada kept Bob out of Payment is due .* refused to avoid a deadlock\./),
+    like(/^Waited Bob kept Ada out of Give notice \(removed\) .* and then got the lock\.$/),
+    like(/^Waited Ada kept <img .*> out of Terms .* cancelled the wait\.$/),
+  ]);
+  await lines(page, "Deadlocks").toEqual([
+    like(/Bob victim wanted Payment is due Ada wanted Give/),
+  ]);
+  await lines(page, "Timeline").toContainEqual(
+    like(/Cancelled \S+ cancelled <img .*>’s wait for Terms/),
+  );
+
+  const rows = [like(/^Terms 1 conflict/), like(/^Payment is due 1 /), like(/^Give notice .* 2 /)];
+  await lines(page, "Holders and waiters").toEqual(rows);
+  await button(page, "Uncontended too").click();
+  await lines(page, "Holders and waiters").toEqual([...rows, like(/^Annex Bob/)]);
+  const chart = panel(page, "Holders and waiters");
+  await chart.getByRole("link", { name: "Terms" }).press("Tab");
+  await chart.getByText(/^Ada held “Payment is due” for /).waitFor();
+  await page.keyboard.press("ArrowDown");
+  await chart.getByText(`Ada kept ${HOSTILE} out of “Terms”`).waitFor();
+  expect(await page.locator("main img").count()).toBe(0);
+  await page.keyboard.press("Enter");
+  await panel(page, "Kept out")
+    .getByText(/^\d conflicts? from /)
+    .waitFor();
+  await button(chart, "Reset").click();
+  await button(chart, /^Bob held “Annex”/).hover();
+  await chart.getByText(/^Bob held “Annex”/).waitFor();
+
+  const { seq } = await server.read("contract");
+  await server.http("DELETE", `/v1/sessions/contract/history?before=${seq}`);
+  await page.getByText("The server no longer has all that happened before").waitFor();
+  await lines(page, "Kept out").toEqual([]);
+  expect(await page.getByText("Nobody has been kept out").count()).toBe(0);
+});
