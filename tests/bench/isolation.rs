@@ -72,7 +72,7 @@ async fn check_health(server: &Server, done: &AtomicBool) -> Vec<Duration> {
 }
 
 /// Like a person, it does not wait for one keystroke's answer before the next.
-async fn keep_typing(client: &mut Client, done: &AtomicBool) -> Vec<Duration> {
+pub async fn keep_typing(client: &mut Client, done: &AtomicBool) -> Vec<Duration> {
     let (mut due, mut unanswered, mut delays) = (Instant::now(), VecDeque::new(), Vec::new());
     while !done.load(Ordering::Relaxed) || !unanswered.is_empty() {
         tokio::select! {

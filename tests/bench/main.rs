@@ -1,10 +1,11 @@
-//! `cargo bench --bench edits -- [--rules | --content | --growth | --isolation | --resumes | --soak | --transactions | TRACE.json.gz…]`.
+//! `cargo bench --bench edits -- [--rules | --content | --growth | --history [EVENTS] | --isolation | --resumes | --soak | --transactions | TRACE.json.gz…]`.
 //! docs/performance.md has the method.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
 
 mod content;
 mod growth;
+mod history;
 mod isolation;
 mod rules;
 mod scaling;
@@ -37,12 +38,17 @@ async fn main() -> ExitCode {
             "--rules" => rules::report().await,
             "--content" => return ExitCode::from(u8::from(!content::report().await)),
             "--growth" => growth::report().await,
+            "--history" => {
+                let events =
+                    paths.first().map_or(history::EVENTS, |it| it.parse().expect("a count"));
+                return ExitCode::from(u8::from(!history::report(events).await));
+            }
             "--isolation" => isolation::report().await,
             "--resumes" => isolation::report_storm().await,
             "--soak" => soak::report().await,
             "--transactions" => transactions::report().await,
             _ => panic!(
-                "{part} is not one of --rules, --content, --growth, --isolation, --resumes, --soak and --transactions"
+                "{part} is not one of --rules, --content, --growth, --history, --isolation, --resumes, --soak and --transactions"
             ),
         }
         return ExitCode::SUCCESS;

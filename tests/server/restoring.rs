@@ -14,6 +14,26 @@ async fn restore_with_key(server: &Server, body: Value) -> Response {
 }
 
 #[tokio::test]
+async fn the_manuals_example_finds_who_changed_a_clause_and_puts_it_back() {
+    let server = Server::start().await;
+    let script = example("history.md", "node=rent").replace("localhost:7700", &server.address);
+    let output =
+        std::process::Command::new("sh").args(["-ec", &script]).env("no_proxy", "*").output();
+    let output = output.unwrap().stdout;
+    let answers = serde_json::Deserializer::from_slice(&output).into_iter::<Value>();
+    let text = |text: &str| json!({"text": [{"insert": text}]});
+    let expected = json!([
+        {"seq": 1},
+        {"seq": 2},
+        {"revisions": [{"name": "bob", "from": 1, "to": 2}, {"name": "ada"}]},
+        {"changes": [{"before": text("Rent is 900."), "after": text("Rent is 1,250.")}]},
+        {"seq": 3, "changed": ["rent"]},
+    ]);
+    assert_includes(&answers.map(Result::unwrap).collect(), expected);
+    assert_eq!(text_of(&server.fetch("/v1/sessions/lease").await, "rent"), "Rent is 900.");
+}
+
+#[tokio::test]
 async fn a_diff_lists_changes_in_document_order_with_a_removed_node_where_it_stood() {
     let server = Server::start().await;
     let others = [op::paragraph("p3", "w1", "three"), op::window("w2")];

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use axum::extract::State;
 use axum::response::Response;
+use parking_lot::Mutex;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
@@ -14,7 +15,7 @@ use tenure_types::{Error, Name, Node};
 
 use super::body;
 use super::extract::{AuthorizedSession, Query};
-use super::history::{MEMORY_PER_JSON_BYTE, document_at};
+use super::history::{MEMORY_PER_JSON_BYTE, load_document};
 use crate::history::{Difference, MovedNodes, differences};
 use crate::hub::Hub;
 use crate::memory_pool::HeldMemory;
@@ -115,29 +116,32 @@ async fn load(
     (head, now): (u64, &Document),
     held: &mut HeldMemory,
 ) -> Result<States, Error> {
-    let earlier = match first.seq == head {
-        true => now.clone(),
-        false => document_at(hub, session, first.parameter, first.seq, head, held).await?,
+    let held = Mutex::new((held, 0));
+    // Each is covered as soon as it is there, because the other may have to wait for its turn.
+    let covered = async |document: Document| {
+        make_way(is_heavy(document.bytes())).await;
+        let (held, bytes) = &mut *held.lock();
+        *bytes += MEMORY_PER_JSON_BYTE * document.bytes();
+        held.cover(*bytes).map(|()| document)
     };
-    let mut replayed = None;
-    if last.seq <= head && last.seq - first.seq <= CLOSE_EVENTS {
-        let _loading = hub.budgets.load_past_state().await;
-        let start =
-            PastState { seq: first.seq, document: earlier.clone(), members: BTreeMap::new() };
-        // The events between two versions may be gone. Any other failure comes again below.
-        replayed =
-            store::replay(&*hub.store, session, start, MovedNodes::default(), last.seq).await.ok();
+    let state = async |End { parameter, seq }| match seq == head {
+        true => Ok(now.clone()),
+        false => covered(load_document(hub, session, parameter, seq, head).await?).await,
+    };
+    if last.seq > head || last.seq - first.seq > CLOSE_EVENTS {
+        let (earlier, later) = tokio::try_join!(state(first), state(last))?;
+        return Ok(States { earlier, later, moved: MovedNodes::default() });
     }
-    let (later, moved) = match replayed {
-        Some((state, moved)) => (state.document, moved),
-        None if last.seq == head => (now.clone(), MovedNodes::default()),
-        None => {
-            let later = document_at(hub, session, last.parameter, last.seq, head, held).await?;
-            (later, MovedNodes::default())
-        }
-    };
-    let bytes = earlier.bytes() + later.bytes();
-    make_way(is_heavy(bytes)).await;
-    held.cover(MEMORY_PER_JSON_BYTE * bytes)?;
-    Ok(States { earlier, later, moved })
+
+    let earlier = state(first).await?;
+    let start = PastState { seq: first.seq, document: earlier.clone(), members: BTreeMap::new() };
+    let loading = hub.budgets.load_past_state().await;
+    let replayed =
+        store::replay(&*hub.store, session, start, MovedNodes::default(), last.seq).await;
+    drop(loading);
+    Ok(match replayed {
+        Ok((later, moved)) => States { earlier, later: covered(later.document).await?, moved },
+        // The events between two versions may be gone. Any other failure comes again here.
+        Err(_) => States { earlier, later: state(last).await?, moved: MovedNodes::default() },
+    })
 }

@@ -92,13 +92,26 @@ pub async fn document_at(
     head: u64,
     held: &mut HeldMemory,
 ) -> Result<Document, Error> {
+    let document = load_document(hub, session, parameter, seq, head).await?;
+    make_way(is_heavy(document.bytes())).await;
+    held.cover(MEMORY_PER_JSON_BYTE * document.bytes())?;
+    Ok(document)
+}
+
+/// As [`document_at`], for a caller that covers the memory itself.
+pub async fn load_document(
+    hub: &Hub,
+    session: &Name,
+    parameter: &str,
+    seq: u64,
+    head: u64,
+) -> Result<Document, Error> {
     let _loading = hub.budgets.load_past_state().await;
     let mut kept_after = hub.store.session(session).await?.kept_after;
     loop {
         if seq < kept_after
             && let Some(document) = store::versions::document_at(&*hub.store, session, seq).await?
         {
-            held.cover(MEMORY_PER_JSON_BYTE * document.bytes())?;
             return Ok(document);
         }
         check_kept(parameter, seq, kept_after, head)?;
@@ -106,10 +119,7 @@ pub async fn document_at(
         // Retention may have dropped this state meanwhile, or the snapshot that it was built on.
         let now_kept_after = hub.store.session(session).await?.kept_after;
         if restored.is_ok() || now_kept_after == kept_after {
-            let document = restored?.document;
-            make_way(is_heavy(document.bytes())).await;
-            held.cover(MEMORY_PER_JSON_BYTE * document.bytes())?;
-            return Ok(document);
+            return Ok(restored?.document);
         }
         kept_after = now_kept_after;
     }
