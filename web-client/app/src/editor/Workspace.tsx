@@ -7,7 +7,6 @@ import { Notice } from "../shell/Notice.js";
 import { reasonFor } from "../shell/reasons.js";
 import { justStarted, stored } from "../shell/storage.js";
 import { toast } from "../shell/Toasts.js";
-import { BlockHistoryTool } from "./BlockHistory.js";
 import { FindReplace } from "./FindReplace.js";
 import { LinkedNode } from "./LinkedNode.js";
 import { RefusedText } from "./RefusedText.js";
@@ -107,7 +106,6 @@ export function Workspace(): ReactNode {
             aria-pressed={replacing}
             onClick={replacing ? closeReplacing : () => setReplacing(true)}
           />
-          <BlockHistoryTool editor={editors.active} />
         </Toolbar>
       )}
       {replacing && !viewer && <FindReplace onClose={closeReplacing} />}

@@ -2,7 +2,7 @@ import type { DeltaOp, Node } from "tenure-client";
 import { expect, test } from "vitest";
 import { normalize } from "../../../sdk/src/document/delta.js";
 import { Dice } from "../../../sdk/test/dice.js";
-import { notesOnFormatting, notesOnSettings } from "../../src/editor/history/naming.js";
+import { notesOnFormatting, notesOnSettings } from "../../src/editor/history/notes.js";
 import { diffWords, type Piece } from "../../src/editor/history/word-diff.js";
 
 const SIGNS = { same: "", added: "+", removed: "-", formatted: "~" };

@@ -2,7 +2,8 @@ import { type ReactNode, useState } from "react";
 import type { DeltaOp, Node } from "tenure-client";
 import { titleOf } from "../windows.js";
 import type { Block, Card } from "./cards.js";
-import { isCell, notesOnFormatting, notesOnSettings } from "./naming.js";
+import { isCell } from "./naming.js";
+import { notesOnFormatting, notesOnSettings } from "./notes.js";
 import { Words } from "./Words.js";
 import { diffWords, type Piece, runsOf } from "./word-diff.js";
 

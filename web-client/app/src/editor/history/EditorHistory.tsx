@@ -9,9 +9,10 @@ import { ToolButton } from "../toolbar/ToolButton.js";
 import type { Editors } from "../useEditors.js";
 import { Changes } from "./Changes.js";
 import type { Card } from "./cards.js";
-import { capitalized, nameOf, summarize } from "./naming.js";
+import { nameOf, summarize } from "./naming.js";
 import { restoringIn, scopeOf, scopeOfCard } from "./restoring.js";
 import { type Scope, useScope } from "./useScope.js";
+import { capitalized } from "./vocabulary.js";
 
 function ScopeSelect({ scope: { node, around, choose } }: { scope: Scope }): ReactNode {
   const session = useSession();

@@ -3,7 +3,8 @@
 import type { Node, NodeChange, Session } from "tenure-client";
 import { counted } from "../../history/wording.js";
 import { titleOf } from "../windows.js";
-import { capitalized, isCell, isOnBoard, kindOf } from "./naming.js";
+import { isCell, isOnBoard } from "./naming.js";
+import { capitalized, kindOf } from "./vocabulary.js";
 
 /** A node that was added or removed, with those that came or went inside it. */
 export interface Block {

@@ -19,6 +19,7 @@ import {
 import { type ReactNode, useRef, useState } from "react";
 import { undoOrRedo } from "tenure-client/prosemirror";
 import { useSession } from "tenure-client/react";
+import { BlockHistoryTool } from "../BlockHistory.js";
 import { noticesFor } from "../notices.js";
 import { type Command, run, type ToolProps } from "./command.js";
 import { ImageTool } from "./ImageTool.js";
@@ -127,6 +128,7 @@ export function Toolbar({ editor, children, settings }: ToolbarProps): ReactNode
       <LinkTool editor={editor} />
       <ImageTool editor={editor} />
       <TableMenu editor={editor} />
+      <BlockHistoryTool editor={editor} />
       {settings}
       <ToolButton
         label="More tools"
