@@ -24,7 +24,8 @@ export function scopeOfCard(session: Session, { change, status }: Card): Restore
   const table = session.node(after?.parent ?? "")?.parent;
   if (isCell(after) && table && spans(before) !== spans(after)) return { node: table };
   // A change to a window's title or a list's kind is not about the blocks in it.
-  return status === "changed" ? { node, keep: [] } : { node };
+  const isOnlyItself = status === "changed" && session.node(node);
+  return isOnlyItself ? { node, keep: session.childIds(node) } : { node };
 }
 
 /** The nodes that `changes` would touch, though they are not the restore's business. */
