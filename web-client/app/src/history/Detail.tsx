@@ -113,8 +113,8 @@ export function Detail(props: DetailProps): ReactNode {
         </h3>
         <div className="row actions">
           {canEdit && revision && (
-            <button type="button" className="button quiet" onClick={onName}>
-              <Bookmark /> Name
+            <button type="button" className="button quiet" aria-label="Name" onClick={onName}>
+              <Bookmark /> <span className="wide-only">Name</span>
             </button>
           )}
           {role === "admin" && version && (

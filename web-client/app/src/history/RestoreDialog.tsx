@@ -52,7 +52,8 @@ interface RestoreDialogProps extends RestoreRequest {
 interface Plan {
   options: RestoreOptions;
   changes: NodeChange[];
-  authors: Authors;
+  /** Absent if nothing would change. */
+  authors?: Authors;
 }
 
 async function planOf(
@@ -65,12 +66,16 @@ async function planOf(
   try {
     changes = await (restoring.restorer ?? session.history).previewRestore(options);
   } catch (error) {
-    const wider = (error as TenureError).code === "conflict" && (await restoring.widen?.(options));
+    const { code } = error as TenureError;
+    // The server knows the node neither now nor then, so there is nothing to put back.
+    if (code === "missing" && !restoring.restorer) return { options, changes: [] };
+    const wider = code === "conflict" && (await restoring.widen?.(options));
     if (!wider) throw error;
     return planOf(session, wider, restoring, signal);
   }
   const amended = restoring.amend?.(options, changes);
   if (amended) return planOf(session, amended, restoring, signal);
+  if (changes.length === 0) return { options, changes };
   return { options, changes, authors: await laterAuthors(session, options, changes, signal) };
 }
 
@@ -165,7 +170,8 @@ export function RestoreDialog(props: RestoreDialogProps): ReactNode {
         <>
           <p>
             {subject} goes back to how it was {when}, for everyone.{" "}
-            <strong>{takesBack(session, plan.authors)}</strong> Undo reverses the restore.
+            <strong>{plan.authors && takesBack(session, plan.authors)}</strong> Undo reverses the
+            restore.
           </p>
           {plan.options.node !== options.node && (
             <p>Its columns have changed since then, so a part of it cannot go back by itself.</p>

@@ -126,7 +126,7 @@ test("restoring a version names who is in the way, can be tried again, and keeps
   const lock = await bob.lock("p1", { note: "Checking" });
   await panel.pick(HOSTILE);
   await panel.shows([
-    "Window changed: [-Untitled][+Terms]",
+    "Title changed: [-Untitled][+Terms]",
     "Paragraph moved: two",
     "Paragraph changed: one",
   ]);
@@ -221,7 +221,7 @@ test("a title goes back by itself, and a column with its whole table", async () 
     await panel.shows(preview, panel.dialog);
     await panel.confirm();
   };
-  await restore("Window changed", "Window changed: [-Terms][+Untitled]");
+  await restore("Title changed", "Title changed: [-Terms][+Untitled]");
   await restore("2 cells removed", "2 cells added: [+1a][+2a]");
   await ada.shows("one", "1a", "1b", "2a", "2b");
 });

@@ -28,12 +28,14 @@ function More({ left, onWanted }: { left: number; onWanted(): void }): ReactNode
 
 interface ChangesProps {
   changes: readonly NodeChange[];
+  /** Goes before the count of the changes. */
+  lead?: string;
   /** The buttons of a card. */
   actionsFor?(card: Card): ReactNode;
 }
 
 /** A card for each block that differs, in document order. */
-export function Changes({ changes, actionsFor }: ChangesProps): ReactNode {
+export function Changes({ changes, lead = "", actionsFor }: ChangesProps): ReactNode {
   const session = useSession();
   const [limit, setLimit] = useState(CARDS_AT_ONCE);
   const { cards, onBoard } = cardsOf(session, changes);
@@ -45,7 +47,7 @@ export function Changes({ changes, actionsFor }: ChangesProps): ReactNode {
   return (
     <div className="changes">
       <p className="muted" role="status">
-        {counts.length > 0 ? `${listOf.format(counts)}.` : "There is no difference."}
+        {counts.length > 0 ? `${lead}${listOf.format(counts)}.` : "There is no difference."}
       </p>
       {cards.slice(0, limit).map((card) => (
         <article key={card.change.node} className="card" aria-label={card.title}>

@@ -87,7 +87,12 @@ export function cardsOf(
       ofTable.title = `${counted(ofTable.blocks.push(block), "cell")} ${status}`;
       continue;
     }
-    const title = `${capitalized(kindOf(node))} ${verbOf(change)}`;
+    const verb = verbOf(change);
+    const isRenamed =
+      node.kind === "window" &&
+      verb === "changed" &&
+      titleOf(change.before ?? undefined) !== titleOf(node);
+    const title = `${isRenamed ? "Title" : capitalized(kindOf(node))} ${verb}`;
     const place = placeOf(session, row ?? node, find);
     const card = { change, status, title, place, blocks: status === "changed" ? [] : [block] };
     if (row) cellCards.set(`${status} ${row.parent}`, card);

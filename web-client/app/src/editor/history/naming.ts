@@ -39,7 +39,8 @@ export function summarize(session: Session, { nodes, more_nodes }: Revision): st
   if (blocks.length === 0 && present.length > 0) return "On the whiteboard";
   const first = blocks.find(({ text }) => text.length > 0) ?? blocks[0];
   if (!first) return `${counted(gone, "item")}, now deleted`;
-  const more = blocks.length > 1 ? `${counted(blocks.length, "block")}: ` : "";
+  const innermost = blocks.filter(({ id }) => session.childIds(id).length === 0).length + gone;
   const words = wordsOf(session, first) || capitalized(kindOf(first));
-  return `${gone > 0 ? `${gone.toLocaleString("en")} now deleted · ` : ""}${more}${words}`;
+  const deleted = gone > 0 ? `, ${gone.toLocaleString("en")} now deleted` : "";
+  return innermost > 1 || gone > 0 ? `${counted(innermost, "block")}${deleted}: ${words}` : words;
 }

@@ -71,7 +71,7 @@ export function restoringIn(session: Session, reveal: Editors["reveal"]): Restor
         {node === undefined && session.node(BOARD) && (
           <p className="history-note">The whiteboard stays as it is.</p>
         )}
-        <Changes changes={changes} />
+        <Changes changes={changes} lead="What you will get: " />
       </>
     ),
     onRestored(changed, isLatestStep) {

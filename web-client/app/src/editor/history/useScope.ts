@@ -43,21 +43,23 @@ export function useScope(request: HistoryRequest, { active, byWindow }: Editors)
           path.find(({ id }) => id === last.node) ?? path.find((it) => it.kind === kind);
         return { ...last, block, node: outer?.id ?? block };
       });
-    const stops = [...byWindow.values()].map((editor) => {
-      const { dom } = editor.view;
-      // When others remove the block, the caret moves too, and the block's history is just what is wanted.
-      const onSelection = ({ transaction }: EditorEvents["selectionUpdate"]) => {
-        if (transaction.getMeta("addToHistory") !== false) follow(blockAtCaret(editor.state));
-      };
-      // A click moves no selection if the caret of that window is there already.
-      const onClick = () => follow(blockAtCaret(editor.state));
-      editor.on("selectionUpdate", onSelection);
-      dom.addEventListener("click", onClick);
-      return () => {
-        editor.off("selectionUpdate", onSelection);
-        dom.removeEventListener("click", onClick);
-      };
-    });
+    const stops = [...byWindow.values()]
+      .filter((editor) => !editor.isDestroyed)
+      .map((editor) => {
+        const { dom } = editor.view;
+        // When others remove the block, the caret moves too, and the block's history is just what is wanted.
+        const onSelection = ({ transaction }: EditorEvents["selectionUpdate"]) => {
+          if (transaction.getMeta("addToHistory") !== false) follow(blockAtCaret(editor.state));
+        };
+        // A click moves no selection if the caret of that window is there already.
+        const onClick = () => follow(blockAtCaret(editor.state));
+        editor.on("selectionUpdate", onSelection);
+        dom.addEventListener("click", onClick);
+        return () => {
+          editor.off("selectionUpdate", onSelection);
+          dom.removeEventListener("click", onClick);
+        };
+      });
     return () => {
       for (const stop of stops) stop();
     };
