@@ -16,6 +16,7 @@ mod client;
 mod cluster;
 mod command;
 mod content;
+mod erasing;
 mod files;
 mod history;
 mod hook;
@@ -39,6 +40,7 @@ use std::time::Duration;
 
 pub use client::{Client, Closed};
 pub use cluster::Member;
+pub use erasing::files_holding;
 pub use files::{file_of, hash_of};
 pub use hook::{Hook, HookCall};
 pub use http::{Response, http_client};

@@ -171,3 +171,27 @@ test("an edit that only waited its turn behind a refused file is stored", async 
   await ada.edit([{ op: "insert", node: "next", parent: "w1", kind: "paragraph" }]);
   await expect(photo).rejects.toMatchObject({ code: "too_large" });
 });
+
+test("a file that erasing has removed is uploaded again for an undo, and for an edit on its way", async () => {
+  const room = await open();
+  const [[ada, link], bob] = [await room.joinFar("Ada"), await room.join("Bob")];
+  const undone = await ada.uploadFile(png(100, 1));
+  await ada.edit([{ op: "set", node: "p1", props: { src: undone } }]);
+  await ada.edit([{ op: "remove", node: "p1" }]);
+  const underWay = await ada.uploadFile(png(100, 2));
+  link.stall("up");
+  const edited = ada.edit(image("p2", underWay));
+  await bob.edit(type("p3", 0, "x"));
+  await bob.history.erase({ before: bob.seq });
+  await expect(bob.file(undone)).rejects.toMatchObject({ code: "missing" });
+
+  link.flow();
+  await edited;
+  await until(() => ada.hasUnstoredFile(undone) && !ada.hasUnstoredFile(underWay));
+  expect(await fetched(bob, underWay)).toBe(underWay);
+  ada.undo();
+  ada.undo();
+  await room.agree(ada, bob);
+  expect(bob.node("p1")?.props).toEqual({ src: undone });
+  expect(await fetched(bob, undone)).toBe(undone);
+});

@@ -1,7 +1,7 @@
 import { check, type TenureError } from "../common/errors.js";
 import { checkLimit } from "../common/validate.js";
 import type { Connection } from "../connection/state.js";
-import { addressOf, type Bytes, blobOf, hashOf } from "./addresses.js";
+import { addressesIn, addressOf, type Bytes, blobOf, hashOf } from "./addresses.js";
 import type { FileRoutes } from "./routes.js";
 import { Uploads } from "./uploads.js";
 
@@ -11,6 +11,10 @@ const CACHE_BYTES = 64 << 20;
 export interface FileCollaborators {
   routes: FileRoutes;
   connection: Connection<"status" | "fatalError" | "limits" | "self">;
+  /** The visible document's. */
+  nodes(): object[];
+  /** The operations of each edit that the server has not confirmed. */
+  pendingOps(): object[];
   /** An upload has ended, with an `error` if the file was not stored. */
   onUploadEnded(address: string, error?: TenureError): void;
 }
@@ -58,6 +62,29 @@ export class Files {
     const blob = this.#cache.get(address) ?? (await this.#download(address));
     this.#remember(address, blob);
     return blob;
+  }
+
+  /**
+   * Erasing removes the files that the document does not name. So a cached one is uploaded again if a
+   * pending edit names it, and is otherwise held until an edit does, as an undo may.
+   */
+  doubtStored(): void {
+    const { connection, nodes, pendingOps } = this.#uses;
+    if (this.#cache.size === 0 || connection.self.role === "viewer") return;
+    const awaited = new Set(pendingOps().flatMap(addressesIn));
+    const shown = new Set(nodes().flatMap(addressesIn));
+    for (const [address, blob] of this.#cache) {
+      if (shown.has(address) && !awaited.has(address)) continue;
+      this.#cache.delete(address);
+      this.#cachedBytes -= blob.size;
+      blob.arrayBuffer().then((buffer) => {
+        const bytes = new Uint8Array(buffer);
+        // An edit may have named the file while its bytes were being read.
+        const isNamed = (node: object) => addressesIn(node).includes(address);
+        if (awaited.has(address) || nodes().some(isNamed)) this.uploads.start(address, bytes);
+        else this.uploads.keep(new Map([[address, bytes]]));
+      });
+    }
   }
 
   #download(address: string): Promise<Blob> {

@@ -103,6 +103,7 @@ export class Core {
       ...{ connection, notifier, replica, cache, ownLocks, peers, outbox, channel: this.#channel },
       onWelcome: (welcome) => this.lifecycle.onWelcome(welcome),
       onCaughtUp: (welcome) => this.lifecycle.onCaughtUp(welcome),
+      onMayHaveErased: () => this.files.doubtStored(),
       onConfirmed: (ops) => this.kept?.writer?.noteConfirmed(ops),
     });
     this.kept = options.persist && this.#buildKeptWork(sockets);
@@ -160,6 +161,8 @@ export class Core {
     const files = new Files({
       connection,
       routes: new FileRoutes(routes),
+      nodes: () => [...this.replica.tree.nodes.values()],
+      pendingOps: () => [...this.replica.pending].map(({ ops }) => ops),
       onUploadEnded: (address, error) =>
         runAction(() => error && this.editor.failEditsNaming(address, error)),
     });

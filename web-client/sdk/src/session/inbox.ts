@@ -31,6 +31,8 @@ export interface InboxCollaborators {
   /** The events up to the welcome's `head` have been applied. */
   onCaughtUp(welcome: Welcome): void;
   onConfirmed(ops: readonly Op[]): void;
+  /** There was an `erased` event, or events were skipped that may have held one. */
+  onMayHaveErased(): void;
 }
 
 /** Gives each message from the server to the parts concerned, and knows where to resume. */
@@ -121,8 +123,10 @@ export class Inbox {
     } else if (event.type === "lock") ownLocks.applyLock(event.lock);
     else if (event.type === "unlocked") ownLocks.applyUnlocked(event);
     else if (event.type === "policy") this.#setPolicy(event.policy);
-    else if (event.type === "erased")
+    else if (event.type === "erased") {
+      this.#uses.onMayHaveErased();
       notifier.emit("erased", { before: event.before, by: event.by });
+    }
     // A welcome's peers are already those at its `head`.
     else if (!this.isCatchingUp && event.type === "joined") peers.join(event);
     else if (!this.isCatchingUp && event.type === "left") peers.leave(event.client);
@@ -143,6 +147,7 @@ export class Inbox {
     replica.reset(nodes, (id) => wasApplied(welcome, id));
     replica.seq = welcome.seq;
     ownLocks.reset(welcome.locks ?? []);
+    this.#uses.onMayHaveErased();
     this.#needsWholeState = false;
   }
 
