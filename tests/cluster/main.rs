@@ -10,6 +10,7 @@ mod chaos;
 mod conflicts;
 mod content;
 mod database_faults;
+mod erasing;
 mod failover;
 mod files;
 mod finding_locks;

@@ -116,3 +116,33 @@ async fn a_store_of_every_released_format_moves_and_is_left_as_it_is() {
         new.upload(SESSION, b"x").await;
     }
 }
+
+#[tokio::test]
+async fn versions_move_with_their_keys_and_their_quota_and_what_was_erased_stays_so() {
+    let (database, limits) = (Database::new().await, "session_bytes = 1_300_000");
+    let old = Setup::new().limits(limits).start().await;
+    old.edit_in(SESSION, op::seed()).await;
+    let before = old.edit_in(SESSION, [op::set("w1", json!({"a": "é".repeat(600_000)}))]).await;
+    let keyed = |server: &Server| {
+        let request = server.request(Method::POST, "/v1/sessions/doc/versions?name=%22Zo%C3%AB");
+        Response::to(request.header("Idempotency-Key", "k").json(&json!({"name": "Signed"})))
+    };
+    let (named, then) = (keyed(&old).await.ok(), old.document().await);
+    old.erase(SESSION, before).await.ok();
+    let versions = old.fetch("/v1/sessions/doc/versions").await;
+    migrate(&old.kill(), &database).await.unwrap();
+
+    let new = database.setup().limits(limits).flag("--retain", "50ms").start().await;
+    new.until_no_events(SESSION).await;
+    assert_eq!(new.fetch("/v1/sessions/doc/versions").await, versions);
+    assert!(new.fetch(&format!("/v1/sessions/doc?at={before}")).await == then);
+    assert_eq!(keyed(&new).await.ok(), named);
+    new.name_version(json!({"name": "Second"})).await.ok();
+    new.name_version(json!({"name": "Third"})).await.refused(413, "too_large");
+    assert_eq!(
+        database.sql("SELECT erased_before FROM tenure_archives").await,
+        [before.to_string()]
+    );
+    new.edit_in("fresh", op::seed()).await;
+    new.call("POST /v1/sessions/fresh/versions", json!({"name": "a"})).await.ok();
+}

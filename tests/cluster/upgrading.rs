@@ -1,4 +1,4 @@
-//! A store of format 1 is upgraded while a server of that format is connected.
+//! A store of an older format is upgraded while a server of that format is connected.
 
 use futures_util::future::join_all;
 use ring::hmac;
@@ -8,16 +8,18 @@ use crate::schemas::Role;
 use crate::support::*;
 
 const SCHEMA: &str = include_str!("../../backend/server/src/store/postgres/schema.sql");
+const STEP_TO_2: &str = include_str!("../../backend/server/src/store/postgres/format_2.sql");
 
-/// One connection of a server of format 1, which is the master of [`SESSION`].
+/// One connection of a server of an older format, which is the master of [`SESSION`].
 struct OldServer {
     connection: tokio_postgres::Client,
     /// The appends that write the session of the first released store. The last has not been sent.
     appends: Vec<String>,
+    format: u32,
 }
 
 impl OldServer {
-    async fn start(database: &Database) -> Self {
+    async fn start(database: &Database, format: u32) -> Self {
         let store = Release::of_format(1).setup();
         let store = store.open_store();
         let doc = "session = (SELECT id FROM sessions WHERE name = 'doc')";
@@ -40,22 +42,32 @@ impl OldServer {
         let mut chunks = store.prepare(&chunks).unwrap();
         let appends = chunks.query_map([], append).unwrap().map(Result::unwrap).collect();
 
-        let old = Self { connection: database.connect().await, appends };
+        let old = Self { connection: database.connect().await, appends, format };
         old.run(SCHEMA).await;
-        old.run("INSERT INTO tenure_meta VALUES (1, 'secret')").await;
-        old.run(include_str!("format_1.sql")).await;
-        old.run("EXECUTE register('old', 'http://old', 3600, ''); EXECUTE take('doc', 'old')")
-            .await;
-        old.run(&format!(
-            "UPDATE tenure_sessions SET head = {first_seq}, kept_after = {first_seq}"
-        ))
-        .await;
+        old.run(&format!("INSERT INTO tenure_meta VALUES ({format}, 'secret')")).await;
+        let statements = match format {
+            1 => include_str!("format_1.sql").into(),
+            _ => [STEP_TO_2, include_str!("format_2.sql")].concat(),
+        };
+        old.run(&statements).await;
+        old.run(&format!("{}; EXECUTE take('doc', 'old')", old.registration("old", ""))).await;
+        old.run(&format!("UPDATE tenure_sessions SET head = {first_seq}")).await;
+        old.run(&format!("EXECUTE prune('doc', {first_seq})")).await;
+        if format > 1 {
+            old.run("INSERT INTO tenure_file_sets (session) SELECT id FROM tenure_sessions").await;
+            old.run(&format!("EXECUTE add_file(1, '{}', 'old', 99)", hash_of(b"old"))).await;
+        }
         old.run(&old.appends[..old.appends.len() - 1].join(";")).await;
         old
     }
 
     async fn run(&self, sql: &str) {
         self.connection.batch_execute(sql).await.unwrap();
+    }
+
+    fn registration(&self, id: &str, previous: &str) -> String {
+        let format = if self.format > 1 { format!(", {}", self.format) } else { String::new() };
+        format!("EXECUTE register('{id}', 'http://old', 3600, '{previous}'{format})")
     }
 
     fn last_append(&self) -> &str {
@@ -79,9 +91,14 @@ async fn assert_is_whole(server: &Server) {
 
 #[tokio::test]
 async fn a_connected_old_server_can_change_nothing_once_the_store_is_upgraded() {
+    join_all([1, 2].map(assert_is_fenced)).await;
+}
+
+async fn assert_is_fenced(format: u32) {
     let database = Database::new().await;
-    let old = OldServer::start(&database).await;
-    let writes = [
+    let old = OldServer::start(&database, format).await;
+    let registration = old.registration("again", "old");
+    let mut writes = vec![
         old.last_append(),
         "EXECUTE take('doc', 'old')",
         "EXECUTE take('another', 'old')",
@@ -89,8 +106,9 @@ async fn a_connected_old_server_can_change_nothing_once_the_store_is_upgraded() 
         "EXECUTE save_snapshot('doc', 999, 0, 0, '')",
         "EXECUTE prune('doc', 999)",
         "EXECUTE renew('old', 3600)",
-        "EXECUTE register('again', 'http://old', 3600, 'old')",
+        &registration,
     ];
+    writes.extend((format > 1).then_some("EXECUTE add_file(1, 'late', 'late', 99)"));
     // Often enough for PostgreSQL to keep a plan of each.
     for write in writes.repeat(8) {
         old.run(&format!("BEGIN; {write}; ROLLBACK")).await;
@@ -105,12 +123,13 @@ async fn a_connected_old_server_can_change_nothing_once_the_store_is_upgraded() 
     database.sql("UPDATE tenure_servers SET expires = now() WHERE id = 'old'").await;
     new.join("ada").await.ok(lock("/free")).await;
     assert!(new.has_file(SESSION, b"x").await);
+    assert_eq!(new.has_file(SESSION, b"old").await, format > 1);
 }
 
 #[tokio::test]
 async fn an_old_server_cannot_write_as_the_slave_of_a_new_one() {
     let database = Database::new().await;
-    OldServer::start(&database).await.stop().await;
+    OldServer::start(&database, 2).await.stop().await;
     let new = database.setup().start().await;
     let id = database.sql("SELECT id FROM tenure_servers").await.remove(0);
     let link = async |signed: String| {
@@ -126,7 +145,7 @@ async fn an_old_server_cannot_write_as_the_slave_of_a_new_one() {
 #[tokio::test]
 async fn the_upgrade_waits_for_a_commit_under_way_and_for_a_backup_without_stopping_the_cluster() {
     let database = Database::new().await;
-    let (old, backup) = (OldServer::start(&database).await, database.connect().await);
+    let (old, backup) = (OldServer::start(&database, 2).await, database.connect().await);
     backup.batch_execute("BEGIN; LOCK tenure_servers IN ACCESS SHARE MODE").await.unwrap();
     let setup = database.setup();
     let carrying_on = async {
@@ -145,7 +164,7 @@ async fn the_upgrade_waits_for_a_commit_under_way_and_for_a_backup_without_stopp
 #[tokio::test]
 async fn an_upgrade_that_is_killed_half_way_leaves_the_old_server_working() {
     let database = Database::new().await;
-    let old = OldServer::start(&database).await;
+    let old = OldServer::start(&database, 1).await;
     // The upgrade's last step is to raise the format in this row.
     old.run("BEGIN; SELECT FROM tenure_meta FOR UPDATE").await;
     let setup = database.setup();
@@ -163,7 +182,7 @@ async fn an_upgrade_that_is_killed_half_way_leaves_the_old_server_working() {
 #[tokio::test]
 async fn only_the_owner_upgrades_and_the_new_tables_have_the_grants_of_the_log() {
     let database = Database::new().await;
-    OldServer::start(&database).await.stop().await;
+    OldServer::start(&database, 1).await.stop().await;
     let (guest, stranger) =
         (Role::create(&database, "guest").await, Role::create(&database, "stranger").await.name);
     let grant = |kind| format!(r#"GRANT ALL ON ALL {kind} IN SCHEMA public TO "{}";"#, guest.name);
@@ -175,7 +194,12 @@ async fn only_the_owner_upgrades_and_the_new_tables_have_the_grants_of_the_log()
     database.setup().start().await.terminate().await;
     let server = guest.setup(&database).start().await;
     server.upload(SESSION, b"x").await;
+    let named = server.name_version(json!({"name": "Signed"})).await.ok();
+    server.erase(SESSION, named.number("seq")).await.ok();
     server.call("DELETE /v1/sessions/doc", Value::Null).await.ok();
-    let can_read = format!("SELECT has_table_privilege('{stranger}', 'tenure_files', 'SELECT')");
+    let can_read = format!(
+        "SELECT bool_or(has_table_privilege('{stranger}', oid, 'SELECT')) FROM pg_class
+         WHERE relkind = 'r' AND starts_with(relname, 'tenure_')"
+    );
     assert_eq!(database.sql(&can_read).await, ["f"]);
 }

@@ -50,15 +50,15 @@ async fn large_events_versions_files_and_later_snapshots_keep_no_copy() {
 async fn a_seq_in_the_middle_of_a_commit_leaves_nothing_of_that_commits_start() {
     let server = merging().start().await;
     let mut ada = server.join_and_seed("ada").await;
-    let (seeded, erasure) = (ada.seq, delete_start("p1", SECRET_TEXT.len()));
-    let edits = [type_at("p1", 0, SECRET_TEXT), edit([erasure]), type_at("p2", 0, "kept ")];
-    let frame = edits.map(|request| ada.numbered(request).to_string()).join("\n");
-    ada.send_frame(frame).await;
-    ada.sync().await;
-    let spans = "SELECT count(*) FROM chunks WHERE first_seq = ?1 + 1 AND last_seq = ?1 + 3";
-    assert_eq!(server.setup.open_store().query_row(spans, [seeded], |row| row.get(0)), Ok(1));
+    let deletion = edit([delete_start("p1", SECRET_TEXT.len())]);
+    let edits = [type_at("p1", 0, SECRET_TEXT), deletion, type_at("p2", 0, "kept ")];
+    let edits = edits.map(|request| ada.numbered(request));
+    ada.send_frame(edits.each_ref().map(Value::to_string).join("\n")).await;
+    let before = ada.reply(edits[1].number("id")).await.number("seq");
+    let spans = "SELECT count(*) FROM chunks WHERE first_seq < ?1 AND last_seq > ?1";
+    assert_eq!(server.setup.open_store().query_row(spans, [before], |row| row.get(0)), Ok(1));
 
-    server.erase(SESSION, seeded + 2).await.ok();
+    server.erase(SESSION, before).await.ok();
     assert_nowhere(&server.setup, SECRET_TEXT);
     assert_eq!(server.crash_and_restart().await.text("p2").await, "kept two");
 }

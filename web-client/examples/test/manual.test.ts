@@ -16,6 +16,7 @@ const RUN_ELSEWHERE: (Selector & { by: string })[] = [
   { page: "docs/getting-started.md", words: "sessions/lease", by: "tests/server/manual.rs" },
   { page: "docs/content.md", words: "sed", by: "tests/server/content/writing.rs" },
   { page: "docs/history.md", words: "node=rent", by: "tests/server/restoring.rs" },
+  { page: "docs/history.md", words: "VACUUM", by: "tests/cluster/erasing.rs" },
   { page: "docs/operating.md", words: "proxy_pass", by: "tests/server/proxy.rs" },
   { page: "docs/vetoers.md", words: "approved-is-final", by: "tests/server/rules.rs" },
   { page: "docs/vetoers.md", words: "workflow", by: "tests/server/webhooks.rs" },

@@ -13,6 +13,7 @@ use super::support::{editor, state};
 use super::{SESSION, workload};
 use crate::hub::Hub;
 use crate::messages::HttpCall;
+use crate::store::erasing::{Erasure, erase};
 use crate::store::{self, MemoryStore, Store};
 
 pub struct Admin {
@@ -50,6 +51,32 @@ impl Admin {
         self.call(hub, HttpCall::Dismiss { client, by: "admin".into() });
     }
 
+    /// Erases up to a `seq` that the observer has been given. A failure leaves the erasure half done.
+    pub fn erase(&self, hub: &Arc<Hub>, rng: &mut Rng) {
+        let (hub, record, contents) = (hub.clone(), self.record.clone(), self.contents.clone());
+        let (session, distance) = (Name::from(SESSION), rng.u64(..20));
+        self.calls.spawn(async move {
+            let Some(archive) = contents.versions().open_archive(&session).await.unwrap() else {
+                return;
+            };
+            let files = contents.files().open_set(&session).await.unwrap();
+            let mut before = record.lock().head().saturating_sub(distance);
+            for observer in hub.options.feeds.names() {
+                before = before.min(contents.cursor(observer, &session).await.unwrap());
+            }
+            let called = hub.call(&session, HttpCall::Erase { before, by: "admin".into() }).await;
+            let Some(event) = called.ok().and_then(|done| done.seq) else { return };
+            let erasure = Erasure { session: &session, archive, files, before, event };
+            let Ok(kept_after) = erase(&*hub.store, erasure).await else { return };
+            let head = contents.session(&session).await.unwrap().head;
+            for seq in [head, event - 1, kept_after] {
+                let Ok(restored) = store::restore(&*contents, &session, seq).await else { break };
+                assert!(!restored.replica.snapshot().forget_up_to(before), "text is left at {seq}");
+            }
+            record.lock().tally.count("erased the store");
+        });
+    }
+
     /// Checks that the store loads as the master stands.
     pub fn compare_store_with_master(&self, hub: &Arc<Hub>) {
         let (hub, record, contents) = (hub.clone(), self.record.clone(), self.contents.clone());
@@ -59,7 +86,11 @@ impl Admin {
             let Ok((seq, master)) = read else { return };
             let row = contents.session(&name).await.unwrap();
             assert!(seq <= row.head, "a read was answered before its state was stored");
-            if seq >= row.kept_after {
+            // An erasure rewrites the states from before its event.
+            let is_erasure =
+                |seq| matches!(record.lock().stored(seq).event.change, Change::Erased { .. });
+            let later = seq + 1..=record.lock().head();
+            if seq >= row.kept_after && !later.into_iter().any(is_erasure) {
                 let restored = store::restore(&*contents, &name, seq).await.unwrap();
                 assert_eq!(state(&restored.replica), master);
                 record.lock().tally.count("compared the store with the master");

@@ -110,7 +110,8 @@ impl World {
             580..840 => client.read(rng.usize(1..60), &mut record, context),
             840..940 if client.socket.is_none() => _ = client.connect(open_socket()),
             940..950 => client.move_caret(rng),
-            950..970 => admin.change_something(hub, &client.replica, rng),
+            950..952 => admin.erase(hub, rng),
+            952..970 => admin.change_something(hub, &client.replica, rng),
             970..980 => admin.compare_store_with_master(hub),
             980..989 => {
                 let Some(mut socket) = client.socket.take() else { return };

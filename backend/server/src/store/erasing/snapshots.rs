@@ -13,7 +13,7 @@ enum Purpose {
     BeginHistory,
 }
 
-/// Every new snapshot goes through this or [`begin_history_at`]. Returns the size of what was stored.
+/// Every new snapshot goes through this or [`begin_history_at`]. Returns about its size.
 pub async fn save_snapshot(
     store: &dyn Store,
     session: &Name,
@@ -45,6 +45,7 @@ async fn write(
     let (row, before) = (store.session(session).await?, erasures.erased_before(session).await?);
     // The store would refuse it too, but only after writing the parts of a large one.
     if !row.exists || seq <= row.kept_after || seq < before {
+        // Freeing it may take as long as encoding it.
         return blocking(move || Ok(snapshot.document_bytes())).await;
     }
     let stored = blocking(move || {

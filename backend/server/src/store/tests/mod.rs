@@ -30,12 +30,14 @@ pub(crate) use on_every_store;
 
 mod conflicts;
 mod contract;
+mod erasing;
 mod files;
 #[allow(dead_code, reason = "the cluster's tests use the rest")]
 #[path = "../../../../../tests/support/postgres.rs"]
 pub mod instance;
 mod large_values;
 mod sharing;
+mod versions;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -1,0 +1,66 @@
+//! Versions and erasing, on servers that share a store.
+
+use crate::support::*;
+
+const SECRET_TEXT: &str = "4111-SECRET-1111";
+
+#[tokio::test]
+async fn a_slave_names_and_erases_and_the_manuals_statements_then_clear_the_tables_files() {
+    let postgres = Postgres::start_with("").await;
+    let database = postgres.database();
+    let setup = database.setup().config("[policy]\nmerge = ['paragraph']");
+    let (mut master, slave) = (setup.start_member().await, setup.start_member().await);
+    let mut ada = master.join_and_seed("ada").await;
+    let mut bob = slave.join("bob").await;
+    slave.upload(SESSION, SECRET_TEXT.as_bytes()).await;
+    ada.ok(type_at("p1", 0, SECRET_TEXT)).await;
+    slave.name_version(json!({"name": SECRET_TEXT})).await.ok();
+    let deletion = json!({"op": "text", "node": "p1", "delta": [{"delete": SECRET_TEXT.len()}]});
+    let before = ada.ok(edit([deletion])).await.number("seq");
+    slave.name_version(json!({"name": "Clean"})).await.ok();
+    master.name_version(json!({"name": "Clean"})).await.refused(409, "exists");
+    database.sql("ANALYZE").await;
+
+    assert_eq!(slave.erase(SESSION, before).await.ok()["kept_after"], before);
+    bob.wait_for(json!({"type": "erased", "before": before})).await;
+    assert_eq!(master.version_names().await, ["Clean"]);
+    assert!(!master.has_file(SESSION, SECRET_TEXT.as_bytes()).await);
+    master.stop("TERM").await;
+    slave.resume_at_last(&bob).await.ok(type_at("p1", 0, "x")).await;
+    assert_eq!(slave.text("p1").await, "xone");
+
+    let tables = postgres.folder().join("data/base");
+    database.sql("CHECKPOINT").await;
+    assert!(!files_holding(&tables, SECRET_TEXT).is_empty());
+    let page = manual_page("history.md");
+    let statements = page.split("```sql\n").nth(1).unwrap().split("```").next().unwrap();
+    let cleared = eventually(async || {
+        for statement in statements.split_inclusive(';') {
+            database.sql(statement).await;
+        }
+        files_holding(&tables, SECRET_TEXT).is_empty().then_some(())
+    });
+    cleared.await.expect("the text is still in a table's file");
+}
+
+#[tokio::test]
+async fn a_version_that_another_server_commits_during_an_erasure_is_erased_too() {
+    let database = Database::new().await;
+    let server = database.setup().start().await;
+    server.edit_in(SESSION, op::seed()).await;
+    let before = server.edit_in(SESSION, [op::remove("p1")]).await;
+    server.name_version(json!({"name": "Kept"})).await.ok();
+
+    let other = database.connect().await;
+    let naming = "BEGIN; UPDATE tenure_archives SET versions = versions + 1;
+        INSERT INTO tenure_versions SELECT id, 'Late', 1, '\"ada\"', 0, NULL, NULL, 0, '' FROM tenure_archives";
+    other.batch_execute(naming).await.unwrap();
+    let meanwhile = async {
+        database.until_blocked().await;
+        server.edit_in(SESSION, [op::type_at("p2", 0, "x")]).await;
+        other.batch_execute("COMMIT").await.unwrap();
+    };
+    tokio::join!(server.erase(SESSION, before), meanwhile).0.ok();
+    assert_eq!(database.sql("SELECT name FROM tenure_versions").await, ["Kept"]);
+    assert_eq!(database.sql("SELECT versions FROM tenure_archives").await, ["1"]);
+}
