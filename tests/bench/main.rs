@@ -1,9 +1,10 @@
-//! `cargo bench --bench edits -- [--rules | --content | --growth | --history [EVENTS] | --isolation | --resumes | --soak | --transactions | TRACE.json.gz…]`.
+//! `cargo bench --bench edits -- [--rules | --content | --erasing | --growth | --history [EVENTS] | --isolation | --resumes | --soak | --transactions | TRACE.json.gz…]`.
 //! docs/performance.md has the method.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
 
 mod content;
+mod erasing;
 mod growth;
 mod history;
 mod isolation;
@@ -37,6 +38,7 @@ async fn main() -> ExitCode {
         match part.as_str() {
             "--rules" => rules::report().await,
             "--content" => return ExitCode::from(u8::from(!content::report().await)),
+            "--erasing" => erasing::report().await,
             "--growth" => growth::report().await,
             "--history" => {
                 let events =
@@ -48,7 +50,7 @@ async fn main() -> ExitCode {
             "--soak" => soak::report().await,
             "--transactions" => transactions::report().await,
             _ => panic!(
-                "{part} is not one of --rules, --content, --growth, --history, --isolation, --resumes, --soak and --transactions"
+                "{part} is not one of --rules, --content, --erasing, --growth, --history, --isolation, --resumes, --soak and --transactions"
             ),
         }
         return ExitCode::SUCCESS;

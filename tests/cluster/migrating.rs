@@ -113,6 +113,9 @@ async fn a_store_of_every_released_format_moves_and_is_left_as_it_is() {
         assert!(std::fs::read(setup.store_path()).unwrap() == release.file("store.sqlite"));
         let new = database.setup().start().await;
         assert_eq!(new.document().await["nodes"], release.expected()["nodes"]);
+        for (path, answer) in release.expected()["reads"].as_object().unwrap() {
+            assert_includes(&new.get(path).await.ok(), answer.clone());
+        }
         new.upload(SESSION, b"x").await;
     }
 }

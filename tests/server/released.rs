@@ -112,18 +112,18 @@ async fn a_released_store_opens_whole() {
 
 #[tokio::test]
 async fn an_upgrade_that_stops_half_way_changes_nothing() {
-    for release in [1, 2].map(Release::of_format) {
+    for release in [1, 2, 3].map(Release::of_format) {
         let setup = release.setup();
-        // The upgrade's last statement wants this name.
-        setup.open_store().execute_batch("CREATE TABLE dropped_values (a)").unwrap();
+        // A late statement of the upgrade wants this name.
+        setup.open_store().execute_batch("CREATE TABLE conflicts_by_time (a)").unwrap();
         let shape = || -> String {
             let sql = "SELECT (SELECT * FROM pragma_user_version) || group_concat(sql) FROM sqlite_schema";
             setup.open_store().query_row(sql, [], |row| row.get(0)).unwrap()
         };
         let before = shape();
-        assert!(setup.fail_to_start().await.contains("dropped_values"));
+        assert!(setup.fail_to_start().await.contains("conflicts_by_time"));
         assert_eq!(shape(), before);
-        setup.open_store().execute_batch("DROP TABLE dropped_values").unwrap();
+        setup.open_store().execute_batch("DROP TABLE conflicts_by_time").unwrap();
         assert_eq!(setup.start().await.document().await["nodes"], release.expected()["nodes"]);
     }
 }
@@ -150,6 +150,8 @@ async fn record() {
         op::remove("gone"),
     ]))
     .await;
+    let version = server.name_version(json!({"name": "Früh"})).await.ok().number("seq");
+    let at_version = server.document().await;
     ada.ok(json!({"type": "lock", "targets": ["p1", "/invoices/42"], "note": "Fees"})).await;
     let mut bob = server.join("bob").await;
     let txn = bob.send(json!({"type": "begin", "live": true})).await;
@@ -174,6 +176,17 @@ async fn record() {
     Response::to(server.request(reqwest::Method::POST, "/v1/sessions/large/edits").json(&large))
         .await
         .ok();
+    server.erase(SESSION, version).await.ok();
+    // A session's revisions are indexed once it has a snapshot.
+    for round in 0..8 {
+        let request = format!("/v1/sessions/indexed/edits?name=user{}", round % 2);
+        let body = json!({"ops": [op::set("root", json!({"filler": "x".repeat(150_000)}))]});
+        Response::to(server.request(reqwest::Method::POST, &request).json(&body)).await.ok();
+    }
+    server.post_edit(json!({"ops": [op::type_at("p1", 0, "x")]})).await.refused(423, "locked");
+    let (store, both) = (server.setup.open_store(), "SELECT 1 FROM revisions, conflicts");
+    eventually(async || store.query_row(both, [], |_| Ok(())).ok()).await.unwrap();
+    drop(store);
     let file_sizes = [0, 300, 1_100_000];
     for size in file_sizes {
         server.upload(SESSION, &file_of(size, 0)).await;
@@ -190,6 +203,10 @@ async fn record() {
         format!("/v1/sessions/doc/events?limit={}", events.as_array().unwrap().len()): {"events": events},
         "/v1/sessions/doc/policy": {"overrides": policy},
         "/v1/sessions/large/locks": {"seq": 1},
+        "/v1/sessions/doc/versions": server.fetch("/v1/sessions/doc/versions").await,
+        format!("/v1/sessions/doc?at={version}"): at_version,
+        "/v1/sessions/indexed/history": server.fetch("/v1/sessions/indexed/history").await,
+        "/v1/conflicts?since=0": server.fetch("/v1/conflicts?since=0").await,
     });
     let applied = server.resume(&ada).await.welcome["applied"].clone();
     let expected = json!({"nodes": nodes, "locks": locks, "reads": reads, "keyed": keyed, "ticket": ticket, "applied": applied, "file_sizes": file_sizes});

@@ -50,8 +50,6 @@ const TABLES: [TableCopy; 5] = [
     },
 ];
 
-/// The SQLite store is only read, so it may be of a format that lacks these tables.
-const FILES_SINCE_FORMAT: i64 = 3;
 const FILE_TABLES: [TableCopy; 3] = [
     TableCopy {
         table: "tenure_file_sets",
@@ -70,7 +68,6 @@ const FILE_TABLES: [TableCopy; 3] = [
     },
 ];
 
-const VERSIONS_SINCE_FORMAT: i64 = 4;
 const VERSION_TABLES: [TableCopy; 2] = [
     TableCopy {
         table: "tenure_archives",
@@ -87,7 +84,6 @@ const VERSION_TABLES: [TableCopy; 2] = [
     },
 ];
 
-const CONFLICTS_SINCE_FORMAT: i64 = 4;
 const CONFLICT_TABLES: [TableCopy; 2] = [
     TableCopy {
         table: "tenure_conflicts",
@@ -100,6 +96,11 @@ const CONFLICT_TABLES: [TableCopy; 2] = [
         query: "SELECT session, last_time FROM dropped_conflicts",
     },
 ];
+
+/// Each after the first format of SQLite's that has them: that store is only read, and not upgraded.
+/// The index of revisions and the marks of overrides are left out, since a server builds them again.
+const COPIES: [(i64, &[TableCopy]); 4] =
+    [(1, &TABLES), (3, &FILE_TABLES), (4, &VERSION_TABLES), (4, &CONFLICT_TABLES)];
 
 /// Copies everything or nothing, and returns the number of sessions. The secret goes too, so that
 /// clients can resume across the move.
@@ -117,24 +118,17 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
         ));
     }
     transaction.batch_execute("DELETE FROM tenure_sessions; DELETE FROM tenure_file_sets").await?;
-    let has_files = sqlite::format(&source)? >= FILES_SINCE_FORMAT;
-    for copy in TABLES.into_iter().chain(FILE_TABLES.into_iter().filter(|_| has_files)) {
-        copy_table(&source, &transaction, copy).await?;
-    }
-    if sqlite::format(&source)? >= VERSIONS_SINCE_FORMAT {
-        for copy in VERSION_TABLES {
-            copy_table(&source, &transaction, copy).await?;
-        }
-    }
-    let has_conflicts = sqlite::format(&source)? >= CONFLICTS_SINCE_FORMAT;
-    for copy in CONFLICT_TABLES.into_iter().filter(|_| has_conflicts) {
+    let format = sqlite::format(&source)?;
+    for copy in COPIES.iter().filter(|(since, _)| *since <= format).flat_map(|(_, copies)| *copies)
+    {
         copy_table(&source, &transaction, copy).await?;
     }
     transaction.execute("UPDATE tenure_meta SET secret = $1", &[&sqlite::secret(&source)?]).await?;
-    let next_set = "SELECT setval(pg_get_serial_sequence('tenure_file_sets', 'id'), max(id)) FROM tenure_file_sets";
-    transaction.batch_execute(next_set).await?;
-    let next_archive = "SELECT setval(pg_get_serial_sequence('tenure_archives', 'id'), max(id)) FROM tenure_archives";
-    transaction.batch_execute(next_archive).await?;
+    for table in ["tenure_file_sets", "tenure_archives"] {
+        let next_id =
+            format!("SELECT setval(pg_get_serial_sequence('{table}', 'id'), max(id)) FROM {table}");
+        transaction.batch_execute(&next_id).await?;
+    }
     let finish = "SELECT count(*) FILTER (WHERE NOT deleted), setval(pg_get_serial_sequence('tenure_sessions', 'id'), max(id)) FROM tenure_sessions";
     let sessions = super::pool::unsigned(&transaction.query_one(finish, &[]).await?, 0)?;
     transaction.commit().await?;
@@ -145,7 +139,7 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
 async fn copy_table(
     source: &rusqlite::Connection,
     target: &Transaction<'_>,
-    TableCopy { table, columns, query }: TableCopy,
+    TableCopy { table, columns, query }: &TableCopy,
 ) -> Result<()> {
     let shape = target.prepare(&format!("SELECT {columns} FROM {table}")).await?;
     let types: Vec<Type> = shape.columns().iter().map(|column| column.type_().clone()).collect();
