@@ -53,7 +53,7 @@ async fn a_seq_in_the_middle_of_a_commit_leaves_nothing_of_that_commits_start() 
     let deletion = edit([delete_start("p1", SECRET_TEXT.len())]);
     let edits = [type_at("p1", 0, SECRET_TEXT), deletion, type_at("p2", 0, "kept ")];
     let edits = edits.map(|request| ada.numbered(request));
-    ada.send_frame(edits.each_ref().map(Value::to_string).join("\n")).await;
+    ada.send_json(json!(edits)).await;
     let before = ada.reply(edits[1].number("id")).await.number("seq");
     let spans = "SELECT count(*) FROM chunks WHERE first_seq < ?1 AND last_seq > ?1";
     assert_eq!(server.setup.open_store().query_row(spans, [before], |row| row.get(0)), Ok(1));
