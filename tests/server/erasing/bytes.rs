@@ -111,3 +111,18 @@ async fn a_session_is_cleared_from_the_files_as_it_is_deleted_or_later() {
     server.call("DELETE /v1/sessions/later?erase=true", Value::Null).await.refused(404, "missing");
     assert_nowhere(&server.setup, SECRET_TEXT);
 }
+
+/// Balancing a b-tree leaves such a copy only now and then, so this one is put there on purpose.
+#[tokio::test]
+async fn a_copy_in_the_unused_space_of_a_page_that_the_erasure_does_not_touch_goes_too() {
+    let server = Server::start().await;
+    let before = server.edit_in(SESSION, op::seed()).await;
+    let leave_copy = format!(
+        "PRAGMA secure_delete = OFF; INSERT INTO meta VALUES ('copy', CAST('{SECRET_TEXT}' AS BLOB));
+         DELETE FROM meta WHERE key = 'copy'; PRAGMA wal_checkpoint(TRUNCATE)"
+    );
+    server.setup.open_store().execute_batch(&leave_copy).unwrap();
+    assert!(!server.setup.files_holding(SECRET_TEXT).is_empty());
+    server.erase(SESSION, before).await.ok();
+    assert_nowhere(&server.setup, SECRET_TEXT);
+}

@@ -181,7 +181,7 @@ test("a file that erasing has removed is uploaded again for an undo, and for an 
   const underWay = await ada.uploadFile(png(100, 2));
   link.stall("up");
   const edited = ada.edit(image("p2", underWay));
-  await bob.edit(type("p3", 0, "x"));
+  await bob.edit([{ op: "set", node: "root", props: { title: "x" } }]);
   await bob.history.erase({ before: bob.seq });
   await expect(bob.file(undone)).rejects.toMatchObject({ code: "missing" });
 
