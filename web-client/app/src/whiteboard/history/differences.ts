@@ -68,11 +68,14 @@ export function nameOf({ type, words }: Look): string {
 
 function aspectsOf({ props: before }: Node, { props: after }: Node): string[] {
   // A shape that a program made lacks props which Excalidraw fills in as empty.
-  const json = (value: unknown) => JSON.stringify(value ?? null).replace(/^\[\]$/, "null");
-  const keys = Object.keys({ ...before, ...after }).filter(
-    (key) => json(before[key]) !== json(after[key]),
+  const json = (value: unknown) => JSON.stringify(value || []);
+  const keys = Object.keys({ ...before, ...after });
+  const aspects = keys.flatMap((key) =>
+    json(before[key]) === json(after[key]) ? [] : (ASPECTS.get(key) ?? "restyled"),
   );
-  return keys.map((key) => ASPECTS.get(key) ?? "restyled");
+  // A line's place and size follow from its points.
+  const implied = aspects.includes("reshaped") ? ["moved", "resized"] : [];
+  return aspects.filter((aspect) => !implied.includes(aspect));
 }
 
 function aspectsOfLabel({ before, after }: Pick<NodeChange, "before" | "after">): string[] {
