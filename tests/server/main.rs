@@ -26,6 +26,7 @@ mod files;
 mod finding_locks;
 mod frames;
 mod history;
+mod history_commands;
 mod http;
 mod isolation;
 mod jwks;

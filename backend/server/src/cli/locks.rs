@@ -8,6 +8,7 @@ use tenure_types::{LockRecord, LockState};
 
 use super::print;
 use super::remote::RemoteSession;
+use super::table::print_table;
 use crate::clock::wall_ms;
 
 #[derive(clap::Args)]
@@ -30,17 +31,8 @@ pub async fn run(args: Args) -> Result<(), String> {
         return print(answer.text()?);
     }
     let Locks { locks } = answer.json()?;
-    let header = ["STATE", "MODE", "FOR", "USER", "LOCK", "TARGETS", "NOTE"].map(String::from);
-    let rows: Vec<_> = [header].into_iter().chain(locks.iter().map(row)).collect();
-    let width =
-        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths: Vec<usize> = (0..7).map(|column| width(column).min(48)).collect();
-    let line = |row: &[String; 7]| {
-        let cells: Vec<_> =
-            row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}")).collect();
-        cells.join("  ").trim_end().to_owned()
-    };
-    print(&rows.iter().map(line).collect::<Vec<_>>().join("\n"))
+    let header = ["STATE", "MODE", "FOR", "USER", "LOCK", "TARGETS", "NOTE"];
+    print_table(header, locks.iter().map(row))
 }
 
 fn row(lock: &LockRecord) -> [String; 7] {
@@ -56,5 +48,5 @@ fn row(lock: &LockRecord) -> [String; 7] {
     let (name, note) =
         (format!("{}/{}", lock.client, lock.id), lock.note.as_deref().unwrap_or_default());
     [state, &lock.mode, &age.to_string(), &lock.user, &name, &lock.targets.join(", "), note]
-        .map(super::printable)
+        .map(String::from)
 }

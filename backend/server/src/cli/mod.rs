@@ -3,11 +3,13 @@
 mod connection;
 mod export;
 mod format;
+mod history;
 mod import;
 mod listener;
 mod locks;
 mod remote;
 mod serve;
+mod table;
 mod token;
 mod variables;
 
@@ -42,6 +44,16 @@ enum CliCommand {
     Export(export::Args),
     /// Load a document into a session, as one edit that obeys locks and vetoers
     Import(import::Args),
+    /// Show who changed a session and when, newest first
+    History(history::revisions::Args),
+    /// Show the words that were removed and added between two points of a session's history
+    Diff(history::diff::Args),
+    /// List a session's named versions, name one or delete one
+    Versions(history::versions::Args),
+    /// Put a session, or one node, back as it was, as one edit that obeys locks and vetoers
+    Restore(history::restore::Args),
+    /// Erase a session's past for good; the document stays
+    Erase(history::erase::Args),
     /// Copy a SQLite store as of one instant, even while a server is using it
     Backup {
         /// The file to create
@@ -88,6 +100,11 @@ pub fn main() -> ExitCode {
         CliCommand::Locks(args) => block_on(locks::run(args)),
         CliCommand::Export(args) => block_on(export::run(args)),
         CliCommand::Import(args) => block_on(import::run(args)),
+        CliCommand::History(args) => block_on(history::revisions::run(args)),
+        CliCommand::Diff(args) => block_on(history::diff::run(args)),
+        CliCommand::Versions(args) => block_on(history::versions::run(args)),
+        CliCommand::Restore(args) => block_on(history::restore::run(args)),
+        CliCommand::Erase(args) => block_on(history::erase::run(args)),
         CliCommand::Backup { store, .. }
             if store::is_postgres(&store) || store.contains("://") || store == "memory" =>
         {
@@ -125,14 +142,18 @@ pub fn main() -> ExitCode {
 
 fn salvage(damaged: &Path, file: &Path) -> Result<(), String> {
     let kept = store::salvage(damaged, file).map_err(|error| format!("cannot salvage: {error}"))?;
-    // Formatting fails on a year above 9999, which only damage could give.
-    let time = kept.last_time.filter(|ms| *ms < 253_402_300_800_000).map(Duration::from_millis);
-    let time = time.map(|time| humantime::format_rfc3339_seconds(UNIX_EPOCH + time).to_string());
+    let time = kept.last_time.and_then(utc_time);
     print(&format!(
         "sessions kept: {}\nlast event kept: {}; any later ones are lost",
         kept.sessions,
         time.as_deref().unwrap_or("none"),
     ))
+}
+
+/// Formatting fails on a year above 9999, which only damage could give.
+fn utc_time(unix_ms: u64) -> Option<String> {
+    let time = (unix_ms < 253_402_300_800_000).then(|| UNIX_EPOCH + Duration::from_millis(unix_ms));
+    time.map(|time| humantime::format_rfc3339_seconds(time).to_string())
 }
 
 fn block_on(work: impl Future<Output = Result<(), String>>) -> Result<(), String> {

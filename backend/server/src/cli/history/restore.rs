@@ -1,0 +1,27 @@
+//! `tenure restore`.
+
+use reqwest::Method;
+use serde_json::json;
+
+use super::versions::seq_of;
+use crate::cli::print;
+use crate::cli::remote::RemoteSession;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    session: RemoteSession,
+    /// A seq, or a version's name
+    to: String,
+    /// Restore only this node, with all that is in it
+    #[arg(long, env = "TENURE_NODE", value_name = "ID")]
+    node: Option<String>,
+    /// Print the operations, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+pub async fn run(Args { session, to, node, dry_run }: Args) -> Result<(), String> {
+    let body = json!({ "to": seq_of(&session, &to).await?, "node": node, "dry_run": dry_run });
+    print(session.send(Method::POST, &["restore"], &[], body.to_string()).await?.text()?)
+}

@@ -1,0 +1,63 @@
+//! `tenure history`.
+
+use std::num::NonZeroUsize;
+
+use serde::Deserialize;
+use serde_json::json;
+
+use super::{Output, list, read};
+use crate::cli::remote::RemoteSession;
+use crate::cli::table::print_table;
+use crate::cli::{print, utc_time, warn};
+
+const NODES_SHOWN: usize = 5;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    session: RemoteSession,
+    /// Only the revisions that changed this node, or anything in it
+    #[arg(long, env = "TENURE_NODE", value_name = "ID")]
+    node: Option<String>,
+    /// Only this user's revisions
+    #[arg(long, env = "TENURE_USER", value_name = "ID")]
+    user: Option<String>,
+    /// The most to show
+    #[arg(long, env = "TENURE_LIMIT", default_value = "50")]
+    limit: NonZeroUsize,
+    #[command(flatten)]
+    output: Output,
+}
+
+#[derive(Deserialize)]
+struct Revision {
+    from: u64,
+    to: u64,
+    user: String,
+    ended: u64,
+    nodes: Vec<String>,
+}
+
+pub async fn run(args: Args) -> Result<(), String> {
+    let query = [("node", args.node), ("user", args.user)];
+    let (revisions, has_more) =
+        list(&args.session, "history", "revisions", &query, args.limit.get()).await?;
+    match args.output.json {
+        true => print(&json!({ "revisions": revisions }).to_string())?,
+        false => print_table(
+            ["FROM", "TO", "ENDED", "USER", "NODES"],
+            read::<Vec<Revision>>(revisions.into())?.into_iter().map(row),
+        )?,
+    }
+    if has_more {
+        warn("there are older revisions: see --limit");
+    }
+    Ok(())
+}
+
+fn row(Revision { from, to, user, ended, mut nodes }: Revision) -> [String; 5] {
+    if nodes.len() > NODES_SHOWN {
+        nodes.splice(NODES_SHOWN.., ["…".into()]);
+    }
+    [from.to_string(), to.to_string(), utc_time(ended).unwrap_or_default(), user, nodes.join(", ")]
+}
