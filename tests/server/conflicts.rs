@@ -197,6 +197,34 @@ async fn waits_deadlocks_and_locks_that_were_taken_are_listed_by_person() {
 }
 
 #[tokio::test]
+async fn a_long_cycle_is_told_whole_and_stored_abridged_as_many_blockers_are() {
+    let server = Server::start().await;
+    let mut client = server.join(&"n".repeat(1000)).await;
+    let mut watch = server.watch("").await.unwrap();
+    watch.wait_for(json!({"type": "session"})).await;
+    let by = |owner: usize, request: Value| request.with(json!({"owner": owner.to_string()}));
+    for owner in 0..12 {
+        client.ok(by(owner, lock(&format!("/{owner}")))).await;
+    }
+    for owner in 0..11 {
+        client.queue(by(owner, wait_for_lock(&format!("/{}", owner + 1)))).await;
+    }
+    client.refused(by(11, wait_for_lock("/0")), "deadlock").await;
+    assert_eq!(client.refused(lock("/"), "locked").await.items("blockers").len(), 12);
+
+    let told = watch.wait_for(json!({"type": "deadlock", "victim": 11, "abridged": null})).await;
+    let records = stored(&server, "").await;
+    assert_includes(
+        &records,
+        json!([{"key": told["key"], "victim": 0, "abridged": true}, {"abridged": null}, {"abridged": true, "blockers": [{}]}]),
+    );
+    assert_eq!(
+        records[0].items("cycle"),
+        [&told.items("cycle")[11..], &told.items("cycle")[..6]].concat()
+    );
+}
+
+#[tokio::test]
 async fn the_list_comes_in_pages_of_the_sessions_that_the_token_covers() {
     let server = Setup::secured().start().await;
     for session in ["ours-1", "theirs", "ours-2", "ours-3", "ours-gone"] {

@@ -45,6 +45,10 @@ fn run(input: &str) {
                 Incoming::Invalid { id: Some(id), txn, error } => {
                     (id, ClientRequest::refused(txn, error))
                 }
+                Incoming::KeptOut(claim) => {
+                    master.note_kept_out(client, &claim, now);
+                    continue;
+                }
                 _ => continue,
             };
             master.is_heavy(client, &request);

@@ -70,6 +70,11 @@ impl Master {
         self.decider.log.replica()
     }
 
+    /// The time of the latest input, which its events have too.
+    pub fn now(&self) -> u64 {
+        self.decider.log.now()
+    }
+
     /// The open transactions, oldest first.
     pub fn transactions(&self) -> Vec<TransactionReport> {
         self.decider.transactions.reports()

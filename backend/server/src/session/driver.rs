@@ -478,7 +478,7 @@ impl Driver {
             if let Output::Departed(departure) = &output {
                 self.admission.resumes.note_departure(departure, self.master.replica().seq());
             }
-            self.router.route(output, self.master.replica())?;
+            self.router.route(output, self.master.replica(), self.master.now())?;
         }
         outputs.shrink_to(16);
         self.outputs = outputs;

@@ -126,10 +126,10 @@ impl Router {
     }
 
     /// A message for a client with no connection is dropped. The client's ledger replaces its replies.
-    pub fn route(&mut self, output: Output, replica: &Replica) -> SessionResult {
+    pub fn route(&mut self, output: Output, replica: &Replica, now: u64) -> SessionResult {
         let (metrics, batch) = (&self.hub.metrics, &mut self.publisher.batch);
         self.reporter.report_output(&output, replica, batch);
-        self.conflicts.note_output(&output, replica, batch);
+        self.conflicts.note_output(&output, replica, now, batch);
         match output {
             Output::Event(event) => {
                 metrics.count_event(&event);

@@ -35,23 +35,23 @@ impl Conflicts {
         Self { hub, runs: Runs::new(session, term as u32), seq, waits: HashMap::new() }
     }
 
-    /// It must be given each of the engine's outputs, in order.
-    pub fn note_output(&mut self, output: &Output, replica: &Replica, batch: &mut Batch) {
-        let (described, time) = match output {
-            Output::Event(event) => (self.follow_waits(&event.change, replica), Some(event.time)),
-            Output::Refusal(report) => (describe::refusal(report), None),
-            Output::Deadlock(report) => (describe::deadlock(report), None),
+    /// It must be given each of the engine's outputs, in order. `now` is the engine's, so that records
+    /// and events sort alike by their times.
+    pub fn note_output(&mut self, output: &Output, replica: &Replica, now: u64, batch: &mut Batch) {
+        let described = match output {
+            Output::Event(event) => self.follow_waits(&event.change, replica),
+            Output::Refusal(report) => describe::refusal(report),
+            Output::Deadlock(report) => describe::deadlock(report),
             Output::LockTaken { lock, reason, by } => {
-                (Some(describe::taken_lock(lock, *reason, by.as_ref(), replica)), None)
+                Some(describe::taken_lock(lock, *reason, by.as_ref(), replica))
             }
             _ => return,
         };
-        if let Some(Described { occurrence, details }) = described {
-            let now = time.unwrap_or_else(|| self.hub.clock.now());
-            if let Some(report) = self.runs.note(occurrence, self.seq, now, details) {
-                let deadlock = if let Output::Deadlock(it) = output { Some(it) } else { None };
-                self.send(report, deadlock, batch);
-            }
+        if let Some(Described { occurrence, details }) = described
+            && let Some(report) = self.runs.note(occurrence, self.seq, now, details)
+        {
+            let deadlock = if let Output::Deadlock(it) = output { Some(it) } else { None };
+            self.send(report, deadlock, batch);
         }
         if let Output::Event(event) = output {
             self.seq = event.seq;

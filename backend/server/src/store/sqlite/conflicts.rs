@@ -35,6 +35,7 @@ impl ConflictStore for Sqlite {
         seq: u64,
         since: u64,
     ) -> Result<Vec<StoredConflict>> {
+        // The `+` keeps SQLite from walking every session's records by their time.
         let sql = "SELECT key, seq, last_seq, last_time, person, record
                    FROM sessions CROSS JOIN conflicts ON session = id
                    WHERE name = ?1 AND seq >= ?2 AND +last_time >= ?3 ORDER BY seq, key";
