@@ -33,6 +33,14 @@ export function SessionView({ overview, name }: { overview: Overview; name: stri
       </Notice>
     );
   }
+  const hasClients = !!session?.clients.size;
+  const present = session && (
+    <>
+      <LockTree session={session} />
+      <WaitsGraph session={session} />
+      <Transactions session={session} />
+    </>
+  );
   return (
     <>
       <header>
@@ -60,14 +68,9 @@ export function SessionView({ overview, name }: { overview: Overview; name: stri
       <div className="columns">
         <div>
           <KeptOut past={past} />
-          {session && (
-            <>
-              <LockTree session={session} />
-              <WaitsGraph session={session} />
-              <Transactions session={session} />
-            </>
-          )}
+          {hasClients && present}
           <Chart past={past} />
+          {!hasClients && present}
           <Deadlocks past={past} />
           <SessionTimeline past={past} />
         </div>

@@ -1,12 +1,16 @@
 import { TriangleAlert } from "lucide-react";
 import { type ReactNode, useMemo, useState } from "react";
 import { count } from "../format.js";
-import { Empty, Panel, Toggle, useFirst } from "../parts.js";
+import { MAX_LOOKUPS, useLabels } from "../labels/use-labels.js";
+import { fold } from "../model/search.js";
+import { Empty, Panel, SearchField, Toggle, useFirst } from "../parts.js";
 import { CaseList } from "./CaseList.js";
 import type { Case } from "./model/conflict.js";
 import { gapsOf } from "./model/gaps.js";
 import { between, moment } from "./model/time.js";
 import type { Past } from "./use-past.js";
+
+const FIRST_SHOWN = 5;
 
 const isOpen = ({ extent }: Case) => Number(extent.state === "open");
 
@@ -22,10 +26,15 @@ export function KeptOut({ past }: { past: Past }): ReactNode {
     () => cases.toReversed().sort(byLength ? longestFirst : latestFirst),
     [cases, byLength],
   );
-  const [shown, more] = useFirst(sorted, 5);
+  const [typed, setTyped] = useState("");
+  const found = useSearch(past, sorted, typed);
+  const [shown, more] = useFirst(found, FIRST_SHOWN);
   const gaps = gapsOf(record, status, narrowed?.from ?? reach.since);
   const tools = (
     <span className="row past-tools">
+      {(cases.length > FIRST_SHOWN || typed) && (
+        <SearchField label="Find a conflict" value={typed} onChange={setTyped} />
+      )}
       {cases.length > 1 && (
         <Toggle isOn={byLength} onChange={setByLength}>
           Longest first
@@ -59,9 +68,27 @@ export function KeptOut({ past }: { past: Past }): ReactNode {
       {cases.length === 0 && !narrowed && status.state !== "loading" && (
         <Empty>{verdict(past, gaps.length === 0)}</Empty>
       )}
+      {cases.length > 0 && found.length === 0 && <Empty>No conflict matches.</Empty>}
       <CaseList cases={shown} isLive={() => past.isLive} />
       {more}
     </Panel>
+  );
+}
+
+/** The cases that have the typed text in a person's name or id, or in a target's words. */
+function useSearch({ session, totals }: Past, cases: Case[], typed: string): Case[] {
+  const [labels, wanted] = [useLabels(), fold(typed.trim())];
+  if (!wanted) return cases;
+  const has = (text: string | undefined) => text !== undefined && fold(text).includes(wanted);
+  const targets = new Set<string>();
+  for (const { target: node, seq: at } of totals.slice(0, MAX_LOOKUPS.searched)) {
+    if (has(node) || has(labels.lookup({ session, node, at }, "unseen").label?.words))
+      targets.add(node);
+  }
+  return cases.filter(
+    ({ conflict }) =>
+      conflict.targets.some((it) => targets.has(it)) ||
+      [conflict.who, ...conflict.blockers].some(({ user, name }) => has(user) || has(name)),
   );
 }
 

@@ -50,7 +50,9 @@ export function RecentConflicts({ user, children }: Props): ReactNode {
       <div>
         <Panel title="Recent conflicts" tools={reach.field}>
           {recent.failure && (
-            <Caveat text={`The conflicts could not be loaded: ${recent.failure}.`} />
+            <Caveat
+              text={`${recent.records ? "This list may be out of date" : "The conflicts could not be loaded"}: ${recent.failure}.`}
+            />
           )}
           {!recent.records && !recent.failure && <Empty>Loading…</Empty>}
           {recent.records?.length === 0 && !recent.hasMore && (

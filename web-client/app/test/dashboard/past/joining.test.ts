@@ -180,7 +180,7 @@ test("waits for a window get their holders, though past locks do not say where t
   world.stored = script.messages.length;
   world.waited = [{ ...record, ...bob, type: "waited", waited_ms: 4000, outcome: "cancelled" }];
   world.connect();
-  await world.reaches("loaded");
+  await world.reaches("settling");
   expect(stories(world.past.record, 10).map((it) => it.split(".")[0])).toEqual([
     "Ada kept Bob out of terms: 4 s",
     "Ada kept Cy out of terms: 1 s so far",

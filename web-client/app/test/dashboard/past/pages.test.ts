@@ -5,7 +5,7 @@ import type { Op } from "tenure-client";
 import { expect, onTestFinished, test } from "vitest";
 import { Relay } from "../../../../testing/relay.js";
 import type { Server } from "../../../../testing/server.js";
-import { sharedBrowser, type, visit } from "../../editor/support.js";
+import { Room, sharedBrowser, Tab, type, visit } from "../../editor/support.js";
 import { like, lines } from "../../panels.js";
 import { HOSTILE } from "../../visitors.js";
 import { alert, button, join, queue, start } from "../support.js";
@@ -16,20 +16,50 @@ const RAISE: Op[] = type("price", 0, "Double ");
 
 const panel = (page: Page, name: string): Locator => page.getByRole("region", { name });
 
-/** Waits until everyone has left and the store has this many conflicts, and restarts the server. */
-async function restart(server: Server, conflicts: number): Promise<void> {
-  const stored = async () => [
-    await server.http("GET", "/v1/sessions"),
-    await server.http("GET", "/v1/conflicts"),
-  ];
+async function untilStored(server: Server, length: number): Promise<void> {
   await expect
-    .poll(stored)
-    .toMatchObject([{ sessions: [{ occupied: false }] }, { conflicts: { length: conflicts } }]);
+    .poll(() => server.http("GET", "/v1/conflicts"))
+    .toMatchObject({ conflicts: { length } });
+}
+
+/** Waits until everyone has left, and then restarts the server. */
+async function restart(server: Server): Promise<void> {
+  await expect
+    .poll(() => server.http("GET", "/v1/sessions"))
+    .toMatchObject({ sessions: [{ occupied: false }] });
   await server.kill();
   await server.run({ durable: true });
 }
 
-test("refusals by the client's cache and over HTTP show as they happen, once, across a lost link", async () => {
+test("an admin who comes after everyone has left sees who kept whom out, and for how long", async () => {
+  const room = await Room.alone({ durable: true });
+  await room.server.edit(room.name, type("p1", 3, " payment a month"));
+  const [ada, bob] = [await Tab.open(room, "Ada"), await Tab.open(room, "Bob")];
+  await ada.hold("p1");
+  await bob.tag("p1").getByText("Ada").waitFor();
+  await bob.select("p1", 0);
+  await bob.type("No");
+  await untilStored(room.server, 1);
+  await ada.hold("p2");
+  for (const tab of [ada, bob]) await tab.page.goto("about:blank");
+  await restart(room.server);
+
+  const page = await visit(`${room.server.url}/dashboard`);
+  const story =
+    /^Refused Ada kept Bob out of one payment a month (under 1|up to \d+) s Bob tried .*\. Ada’s lock stood until .+, when it moved on\./;
+  await lines(page, "Recent conflicts").toEqual([like(story)]);
+  await panel(page, "Recent conflicts").getByRole("link", { name: "Bob" }).click();
+  await page.getByRole("heading", { name: "Bob" }).waitFor();
+  await lines(page, "Recent conflicts").toEqual([like(story)]);
+  await panel(page, "Recent conflicts").getByRole("link", { name: room.name }).click();
+  await lines(page, "Kept out").toEqual([like(story)]);
+  const link = panel(page, "Kept out").getByRole("link", { name: "one payment a month" });
+  expect(await link.getAttribute("href")).toContain(`/editor?session=${room.name}&node=p1`);
+  await lines(page, "Holders and waiters").toEqual([like(/^one payment a month 1 conflict/)]);
+  await button(page, /^Ada held “one payment a month” for /).waitFor();
+});
+
+test("refusals of a client and over HTTP show as they happen, once, across a lost link", async () => {
   const server = await start();
   const relay = await Relay.start(server.url);
   onTestFinished(() => relay.stop());
@@ -38,19 +68,20 @@ test("refusals by the client's cache and over HTTP show as they happen, once, ac
   const page = await visit(`${relay.url}/dashboard?session=contract`);
   await page.getByText(/^Nobody has been kept out since/).waitFor();
 
+  await bob.sync();
   await expect(bob.edit(RAISE)).rejects.toMatchObject({ code: "locked" });
   const typed = like(/^Refused Ada kept Bob out of Payment is due .* so far .* still stands\.$/);
   await lines(page, "Kept out").toEqual([typed]);
 
   relay.cut();
   await alert(page, "last known state").waitFor();
-  await lines(page, "Kept out").toEqual([like(/ still stood at \S+, where the record ends\.$/)]);
+  await lines(page, "Kept out").toEqual([like(/ still stood at .+, where the record ends\.$/)]);
   await expect(server.edit("contract", RAISE)).rejects.toThrow("423");
   await lock.release();
   relay.flow();
   await lines(page, "Kept out").toEqual([
-    like(/^Refused Ada kept .* out of Payment is due .* tried at \S+, over HTTP\. .* released\.$/),
-    like(/^Refused Ada kept Bob out of Payment is due .* Bob tried at \S+\. .* released\.$/),
+    like(/^Refused Ada kept .* out of Payment is due .* tried at .+, over HTTP\. .* released\.$/),
+    like(/^Refused Ada kept Bob out of Payment is due .* Bob tried at .+\. .* released\.$/),
   ]);
 
   await page.route("**/activity?*", (route) => route.abort());
@@ -58,6 +89,7 @@ test("refusals by the client's cache and over HTTP show as they happen, once, ac
   await page.getByText("The past could not be loaded").waitFor();
   expect(await page.getByText("Nobody has been kept out").count()).toBe(0);
   await page.unroute("**/activity?*");
+  await page.getByLabel("How far back").selectOption("Last 7 days");
   await lines(page, "Kept out").toHaveLength(2);
 });
 
@@ -82,12 +114,14 @@ test("broken locks, deadlocks and waits show after a restart, in lists and in th
   await expect(bob.lock("price", { wait: true })).rejects.toMatchObject({ code: "deadlock" });
   await end("Bob", "held");
   await bob.lock("annex");
-  await server.edit("contract", [{ op: "insert", node: "late", parent: "root", kind: "window" }]);
   await ada.edit([{ op: "remove", node: "notice" }]);
   for (const client of [ada, bob, eve]) client.close();
-  await restart(server, 5);
+  await untilStored(server, 5);
+  await restart(server);
 
-  const page = await visit(`${server.url}/dashboard?session=contract`);
+  const page = await visit(`${server.url}/dashboard`);
+  await lines(page, "Recent conflicts").toHaveLength(4);
+  await panel(page, "Recent conflicts").getByRole("link", { name: "contract" }).first().click();
   await lines(page, "Kept out").toEqual([
     like(/^Broken \S+ broke Bob’s lock on Give notice \(removed\) At /),
     like(/^Deadlock Ada kept Bob out of Payment is due .* refused to avoid a deadlock\./),
@@ -118,10 +152,19 @@ test("broken locks, deadlocks and waits show after a restart, in lists and in th
   await button(chart, "Reset").click();
   await button(chart, /^Bob held “Annex”/).hover();
   await chart.getByText(/^Bob held “Annex”/).waitFor();
+  await chart
+    .getByRole("listitem")
+    .last()
+    .hover({ position: { x: 200, y: 4 } });
+  await page.mouse.down();
+  await page.mouse.move(0, 0);
+  await page.mouse.up();
+  await button(chart, "Reset").waitFor();
 
   const { seq } = await server.read("contract");
   await server.http("DELETE", `/v1/sessions/contract/history?before=${seq}`);
   await page.getByText("The server no longer has all that happened before").waitFor();
-  await lines(page, "Kept out").toEqual([]);
+  await button(page, "Show all").click();
+  await page.getByText("What is known shows no conflict.").waitFor();
   expect(await page.getByText("Nobody has been kept out").count()).toBe(0);
 });

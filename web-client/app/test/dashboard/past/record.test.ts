@@ -53,11 +53,22 @@ test("an idle lock keeps nobody out, though it is still one hold", () => {
   expect(record.holds.byTarget.get("price")).toHaveLength(1);
   expect(stories(record, 330)).toEqual([
     "Ada kept Bob out of price: up to 15 s. Bob tried at 9:00:05, over HTTP. Ada’s lock stood until 9:00:20, when it went idle.",
-    "Ada kept Bob out of price: 20 s so far. Bob tried at 9:05:10. Ada’s lock still stands.",
+    "Ada kept Bob out of price: up to 20 s so far. Bob tried at 9:05:10. Ada’s lock still stands.",
   ]);
   expect(stories(record)[1]).toBe(
     "Ada kept Bob out of price. Bob tried at 9:05:10. Ada’s lock still stood at 9:05:10, where the record ends.",
   );
+});
+
+test("a flood's record says nothing of a lock that ended before the last try", () => {
+  const script = new Script();
+  const lock = script.lock("Ada", "price");
+  const flood = script.refuse("Bob", lock, { various: true });
+  script.at(5).end(lock);
+  script.at(50).repeat(flood, 900);
+  expect(stories(script.record())).toEqual([
+    "Ada kept Bob out of price. Bob tried 900 times from 9:00:00 to 9:00:50, here and elsewhere.",
+  ]);
 });
 
 test("a wait names each holder in turn, through the tree, or else the waiters ahead", () => {

@@ -55,13 +55,14 @@ export function Plot({ range, onPick, children }: Props): ReactNode {
     <div
       className="chart"
       onPointerDown={(event) => {
-        if (event.button !== 0 || (event.target as Element).closest("a, .chart-tip")) return;
+        const target = event.target as Element;
+        if (event.button !== 0 || target.closest("a")) return;
+        // Capture by the chart itself would take a plain click away from its mark.
+        target.setPointerCapture(event.pointerId);
         setDrag({ start: timeAt(event), end: timeAt(event) });
       }}
       onPointerMove={(event) => {
         if (drag) setDrag(event.buttons === 0 ? undefined : { ...drag, end: timeAt(event) });
-        // Capturing any earlier would take a plain click away from its mark.
-        if (picked && event.buttons !== 0) event.currentTarget.setPointerCapture(event.pointerId);
       }}
       onPointerUp={() => {
         setDrag(undefined);

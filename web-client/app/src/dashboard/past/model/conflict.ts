@@ -21,6 +21,8 @@ interface Base {
   /** The first few, in the order in which they got in the way. */
   blockers: Blocker[];
   hasMoreBlockers?: boolean;
+  /** How many more waits or losses the server has counted in with this one. */
+  alike?: number;
 }
 
 export interface Wait extends Base {
@@ -79,6 +81,8 @@ export interface Obstacles {
   abridged?: boolean;
 }
 
+/** A refusal's time may be a little later than that of the decision. */
+const CLOCK_SLACK_MS = 1000;
 const MOST_BLOCKERS = 8;
 export const MOST_TARGETS = 20;
 
@@ -96,6 +100,8 @@ export function extentOf(conflict: Conflict, present: number): Extent {
     const spell = spellAt(hold, last);
     if (!spell || extent.state === "open") continue;
     const { to = Math.max(last, present), ending } = spell;
+    // The tries of a flood may have gone on against other locks.
+    if (to < last - CLOCK_SLACK_MS) continue;
     if (extent.hold && ending && to < extent.to) continue;
     extent = { to, ms: 0, state: ending ? "ended" : "open", hold, ending };
   }

@@ -193,6 +193,7 @@ function conflictOf(record: Told, holds?: Holds): Conflict {
     targets,
     hasMoreBlockers: record.abridged,
   };
+  const alike = record.count - 1;
   switch (record.type) {
     case "refused": {
       const how = {
@@ -210,7 +211,7 @@ function conflictOf(record: Told, holds?: Holds): Conflict {
       };
     }
     case "waited": {
-      const end = { to: from + record.waited_ms, ending: { reason: record.outcome } };
+      const end = { to: from + record.waited_ms, ending: { reason: record.outcome }, alike };
       return {
         ...base,
         ...end,
@@ -222,7 +223,7 @@ function conflictOf(record: Told, holds?: Holds): Conflict {
     default: {
       const { by, by_name, since, type } = record;
       const blockers = by === null ? [] : [{ client: "", user: by, name: by_name ?? by }];
-      return { ...base, kind: type, heldSince: since, blockers };
+      return { ...base, kind: type, heldSince: since, blockers, alike };
     }
   }
 }

@@ -121,6 +121,7 @@ export class SessionPast {
         this.#report({ state: "loading", began: record?.from, reached: record?.time });
       }
     }
+    if (record) await this.#explainWaits(record, signal);
     signal.throwIfAborted();
     this.#backlog = undefined;
     if (!record) {
@@ -134,8 +135,10 @@ export class SessionPast {
     if (live) record.placeNodes(live.nodes);
     this.record = this.#following = record;
     this.#report({ state: "settling", completeSince });
-    if (live) await this.#takeLateConflicts(record, began, signal);
-    await this.#explainWaits(record, signal);
+    if (live) {
+      await this.#takeLateConflicts(record, began, signal);
+      await this.#explainWaits(record, signal);
+    }
     this.#report({ state: "loaded", completeSince });
   }
 

@@ -43,9 +43,13 @@ const WAIT_ENDINGS: Partial<Record<Ending["reason"], string>> = {
 
 /** `isLive` says whether what has not ended in the record is known to go on now. */
 export function storyOf({ conflict, extent }: Case, isLive: boolean): Story {
-  if (conflict.kind === "wait") return waitStory(conflict, extent, isLive);
   if (conflict.kind === "refusal") return refusalStory(conflict, extent, isLive);
-  return lossStory(conflict, extent, isLive);
+  const story =
+    conflict.kind === "wait"
+      ? waitStory(conflict, extent, isLive)
+      : lossStory(conflict, extent, isLive);
+  if (conflict.alike) story.detail += ` There were ${count(conflict.alike)} more like it.`;
+  return story;
 }
 
 export function storyText({ headline, length, detail }: Story, targets: string): string {
@@ -146,8 +150,8 @@ function lossStory(loss: Loss, extent: Extent, isLive: boolean): Story {
 /** Nothing says that the person still wanted the target, so this is the most that it can have been. */
 function barredFor({ state, ms }: Extent, isLive: boolean): string | undefined {
   if (state === "unknown" || (state === "open" && !isLive)) return undefined;
-  if (state === "open") return `${lasting(ms)} so far`;
-  return ms < 1000 ? lasting(ms) : `up to ${lasting(ms)}`;
+  const length = ms < 1000 ? lasting(ms) : `up to ${lasting(ms)}`;
+  return state === "open" ? `${length} so far` : length;
 }
 
 function stood({ hold, to, ending }: Extent, beside: number, isLive: boolean): string {
