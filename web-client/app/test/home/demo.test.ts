@@ -75,11 +75,13 @@ test("a token that expires is asked for once, and a hidden tab plays when it is 
     document.dispatchEvent(new Event("visibilitychange"));
   };
   await page.addInitScript(setHidden, true);
-  await page.goto(new URL(asEditor(2), page.url()).href);
+  await page.goto(new URL(asEditor(1), page.url()).href);
   await page.getByText("The last one was refused").waitFor();
   await page.getByLabel("Token").fill(signToken("ada", 600, "admin"));
   await page.getByRole("button", { name: "Continue" }).click();
   await scenes(page).toEqual([like(/Plays when this tab is shown/), "With Tenure’s locks …"]);
+  await page.getByRole("textbox", { name: "Text" }).nth(1).waitFor();
+  expect(await page.getByText("The Client pays").count()).toBe(0);
   await page.evaluate(setHidden, false);
   await scenes(page).toEqual([MERGED, LOCKED]);
 });

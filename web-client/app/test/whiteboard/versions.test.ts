@@ -72,21 +72,30 @@ test("the whole board goes back for everyone, but not past a lock, and one undo 
   expect(await pictureHas(history, RED)).toBe(true);
 
   const later = robot.nodes("board");
-  await bob.press([450, 120]);
-  await expect.poll(() => robot.locks.canEdit("b")).toBe(false);
+  const adaSeesBobsLock = () => ada.page.locator('.tenure-held[data-node="b"]').count();
+  await bob.deselect();
+  await room.hasLocks("Robot explicit: main,g1");
+  await expect.poll(adaSeesBobsLock).toBe(0);
   await history.askToRestore("Restore this version");
   await history.dialog.getByText("This takes back later work by Robot and Bob.").waitFor();
+  // Ada does not hear of this lock, so her board shows the restore until the server refuses it.
+  ada.relay.stall("down");
+  await bob.press([450, 120]);
+  await expect.poll(() => robot.locks.canEdit("b")).toBe(false);
   await history.confirm();
+  await ada.sees("b", { y: 0 });
+  ada.relay.flow();
   await history.dialog
     .getByText("Nothing was restored, because Bob had the rectangle locked.")
     .waitFor();
   await robot.sync();
   expect(robot.nodes("board")).toEqual(later);
+  await room.agree(ada);
 
   await bob.page.mouse.up();
   await bob.deselect();
   await room.hasLocks("Robot explicit: main,g1");
-  await expect.poll(() => ada.page.locator('.tenure-held[data-node="b"]').count()).toBe(0);
+  await expect.poll(adaSeesBobsLock).toBe(0);
   await history.confirm();
   await expect.poll(() => robot.nodes("board")).toEqual(agreed);
   expect([robot.childIds("root"), robot.plainText("p")]).toEqual([["main", "board"], "Not Before"]);
@@ -172,7 +181,7 @@ test("selected shapes go back with their arrows, frames and groups, under someon
   await bob.click([450, 110]);
   await bob.keys("Delete");
   await room.stores("arrow", { endBinding: null });
-  await robot.withLock("arrow", (lock) => lock.edit([set("arrow", line(290, 0))]));
+  await robot.withLock("arrow", (lock) => lock.edit([set("arrow", line(290, 0))]), { wait: true });
   await history.pick("Agreed");
   await history.detail
     .getByRole("listitem")

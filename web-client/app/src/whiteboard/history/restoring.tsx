@@ -69,9 +69,9 @@ export function restoringOf(session: Session, boards: PastBoards): Restoring {
     preview: (changes) => (
       <DifferenceList differences={differencesOf(changes, lookOf)} words={WORDS} />
     ),
-    onRestored() {
-      toast("Restored. Undo takes it back.");
-      document.querySelector<HTMLElement>(".whiteboard .excalidraw")?.focus();
+    onRestored(_changed, isLatestStep) {
+      toast(isLatestStep ? "Restored. Undo takes it back." : "Restored.");
+      if (isLatestStep) document.querySelector<HTMLElement>(".whiteboard .excalidraw")?.focus();
     },
   };
 }
