@@ -117,6 +117,9 @@ async fn a_store_of_every_released_format_moves_and_is_left_as_it_is() {
             assert_includes(&new.get(path).await.ok(), answer.clone());
         }
         new.upload(SESSION, b"x").await;
+        if release == Release::of_format(3) {
+            new.assert_claims_no_record_of_past_conflicts().await;
+        }
     }
 }
 

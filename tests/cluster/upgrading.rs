@@ -87,6 +87,7 @@ async fn assert_is_whole(server: &Server) {
     let reads = expected["reads"].as_object().unwrap();
     let (path, past) = reads.iter().find(|(path, _)| path.contains("?at=")).unwrap();
     assert_eq!(server.get(path).await.ok(), *past);
+    server.assert_claims_no_record_of_past_conflicts().await;
 }
 
 #[tokio::test]

@@ -111,6 +111,11 @@ async fn a_released_store_opens_whole() {
 }
 
 #[tokio::test]
+async fn an_upgraded_store_does_not_say_that_nobody_was_kept_out_before() {
+    Release::of_format(3).setup().start().await.assert_claims_no_record_of_past_conflicts().await;
+}
+
+#[tokio::test]
 async fn an_upgrade_that_stops_half_way_changes_nothing() {
     for release in [1, 2, 3].map(Release::of_format) {
         let setup = release.setup();

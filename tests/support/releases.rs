@@ -3,8 +3,9 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::{Setup, Value};
+use super::{JsonExt, Server, Setup, Value, unix_seconds};
 
+#[derive(PartialEq)]
 pub struct Release(PathBuf);
 
 fn folder() -> PathBuf {
@@ -37,5 +38,13 @@ impl Release {
         let setup = Setup::new();
         fs::write(setup.store_path(), self.file("store.sqlite")).unwrap();
         setup
+    }
+}
+
+impl Server {
+    /// For a server that has just taken in a store from before conflicts were recorded.
+    pub async fn assert_claims_no_record_of_past_conflicts(&self) {
+        let past = self.fetch("/v1/sessions/doc/activity?since=0").await;
+        assert!(past.number("complete_since") as f64 / 1000.0 > unix_seconds() - 600.0, "{past}");
     }
 }

@@ -84,6 +84,7 @@ const VERSION_TABLES: [TableCopy; 2] = [
     },
 ];
 
+const CONFLICTS_SINCE: i64 = 4;
 const CONFLICT_TABLES: [TableCopy; 2] = [
     TableCopy {
         table: "tenure_conflicts",
@@ -100,7 +101,7 @@ const CONFLICT_TABLES: [TableCopy; 2] = [
 /// Each after the first format of SQLite's that has them: that store is only read, and not upgraded.
 /// The index of revisions and the marks of overrides are left out, since a server builds them again.
 const COPIES: [(i64, &[TableCopy]); 4] =
-    [(1, &TABLES), (3, &FILE_TABLES), (4, &VERSION_TABLES), (4, &CONFLICT_TABLES)];
+    [(1, &TABLES), (3, &FILE_TABLES), (4, &VERSION_TABLES), (CONFLICTS_SINCE, &CONFLICT_TABLES)];
 
 /// Copies everything or nothing, and returns the number of sessions. The secret goes too, so that
 /// clients can resume across the move.
@@ -122,6 +123,9 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
     for copy in COPIES.iter().filter(|(since, _)| *since <= format).flat_map(|(_, copies)| *copies)
     {
         copy_table(&source, &transaction, copy).await?;
+    }
+    if format < CONFLICTS_SINCE {
+        transaction.batch_execute(include_str!("unrecorded_conflicts.sql")).await?;
     }
     transaction.execute("UPDATE tenure_meta SET secret = $1", &[&sqlite::secret(&source)?]).await?;
     for table in ["tenure_file_sets", "tenure_archives"] {

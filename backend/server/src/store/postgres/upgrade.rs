@@ -17,6 +17,7 @@ const STEPS: [&str; FORMAT as usize - 1] = [
         include_str!("revisions.sql"),
         include_str!("versions.sql"),
         include_str!("conflicts.sql"),
+        include_str!("unrecorded_conflicts.sql"),
         include_str!("overrides.sql"),
     ),
 ];

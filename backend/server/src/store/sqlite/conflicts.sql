@@ -18,3 +18,6 @@ CREATE TABLE dropped_conflicts (
     session   INTEGER PRIMARY KEY,
     last_time INTEGER NOT NULL
 ) STRICT;
+
+-- An older format recorded no conflicts.
+INSERT INTO dropped_conflicts SELECT id, CAST(unixepoch('subsec') * 1000 AS INTEGER) FROM sessions WHERE NOT deleted;
