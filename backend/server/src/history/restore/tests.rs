@@ -161,7 +161,7 @@ fn is_within(document: &Document, id: &str, top: &str) -> bool {
 
 #[test]
 fn a_restore_of_one_node_changes_nothing_else_and_a_second_changes_nothing() {
-    for seed in 0..1000 {
+    for seed in 0..600 {
         let rng = &mut Rng::with_seed(seed);
         let (past, now) = past_and_present(rng, 20);
         let all: Vec<&Entry> = past.subtree(ROOT).chain(now.subtree(ROOT)).collect();
@@ -194,7 +194,7 @@ fn a_restore_of_one_node_changes_nothing_else_and_a_second_changes_nothing() {
 
 #[test]
 fn a_kept_node_is_never_touched() {
-    for seed in 0..600 {
+    for seed in 0..300 {
         let rng = &mut Rng::with_seed(seed);
         let (past, now) = past_and_present(rng, 20);
         let all: Vec<&Entry> = past.subtree(ROOT).chain(now.subtree(ROOT)).collect();

@@ -11,14 +11,14 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 use tenure_engine::document::Document;
-use tenure_types::{DeltaOp, Name, Op, ROOT};
+use tenure_types::{DeltaOp, JsonRef, Name, Op, ROOT};
 
 use super::Revision;
 use crate::store::{LoggedEdit, PastState, Replayer, Result};
 
 pub const PAUSE_MS: u64 = 60_000;
 pub const LONGEST_MS: u64 = 10 * 60_000;
-/// An edit that deletes this many units of text, and bytes of removed nodes' props, begins a revision.
+/// An edit that deletes this many units of text, and bytes of props, begins a revision.
 pub const LARGE_DELETION: usize = 20;
 pub const MOST_NODES: usize = 1000;
 /// Past this size the oldest open revisions are closed, which bounds a checkpoint.
@@ -197,7 +197,17 @@ impl Effects {
                 let deletions = delta.iter().filter(|it| matches!(it, DeltaOp::Delete { .. }));
                 self.deleted += deletions.map(DeltaOp::units).sum::<usize>();
             }
-            Op::Set { .. } | Op::Add { .. } => {}
+            // A shape's words are in its props. Numbers grow and shrink with every drag.
+            Op::Set { node, props, unset, .. } => {
+                let Some(entry) = document.get(node) else { return };
+                let old_length = |key: &str| entry.props.get(key).map_or(0, string_bytes);
+                let replaced = props
+                    .entries()
+                    .map(|(key, new)| old_length(&key).saturating_sub(string_bytes(new)));
+                self.deleted +=
+                    replaced.chain(unset.iter().map(|key| old_length(key))).sum::<usize>();
+            }
+            Op::Add { .. } => {}
         }
     }
 
@@ -237,6 +247,10 @@ fn begin(from: u64, state: &PastState, edit: &LoggedEdit) -> IndexedRevision {
 fn has_ended(revision: &Revision, now: u64) -> bool {
     now.saturating_sub(revision.ended) > PAUSE_MS
         || now.saturating_sub(revision.started) > LONGEST_MS
+}
+
+fn string_bytes(value: JsonRef) -> usize {
+    if value.text().starts_with('"') { value.text().len() } else { 0 }
 }
 
 fn id_bytes(id: &Name) -> usize {

@@ -282,6 +282,20 @@ async fn a_revision_ends_at_a_pause_at_its_greatest_length_and_before_a_large_de
 }
 
 #[tokio::test]
+async fn clearing_a_shapes_words_or_erasing_the_shape_begins_a_revision_and_a_drag_does_not() {
+    let mut log = in_memory().await;
+    let set = |props| op(json!({"op": "set", "node": "s", "props": props}));
+    log.edit(
+        "ada",
+        [insert("s"), set(json!({"text": "word ".repeat(9), "points": vec![1000.5; 9]}))],
+    );
+    log.edit("ada", [set(json!({"points": [0, 0]}))]);
+    log.edit("ada", [set(json!({"text": ""}))]);
+    log.edit("ada", [op(json!({"op": "remove", "node": "s"}))]);
+    assert_eq!(log.spans().await, "ada 0-2, ada 2-3, ada 3-4");
+}
+
+#[tokio::test]
 async fn a_huge_edit_is_a_revision_of_its_own_in_the_history_of_each_of_its_nodes() {
     let mut log = in_memory().await;
     log.edit("ada", [insert("a")]);
