@@ -23,11 +23,13 @@ use tenure_formats::Block;
 use tenure_formats::edit::{FlatTree, smallest_edit_by_id};
 use tenure_types::ErrorCode::{Conflict, Missing};
 use tenure_types::{Error, Name, Op, Policy, ROOT};
+use tokio::runtime::Handle;
 
 use crate::content::{MEMORY_PER_JSON_BYTE, Present};
 use crate::hub::Hub;
 use crate::memory_pool::{HeldMemory, MemoryPool};
 use crate::messages::{RestoreCall, WantedRestore};
+use crate::threads::is_heavy;
 use target::{Scope, Target, own_content};
 
 pub fn planned_restore(hub: &Hub, session: &Name, call: RestoreCall) -> ExternalEdit {
@@ -47,6 +49,18 @@ impl Planner for PlannedRestore {
     fn plan(&self, replica: &Replica) -> Result<Vec<Op>, Error> {
         let held = &mut self.memory.holder(&self.session);
         restoring_operations(&self.wanted, &Present::of(replica), replica.policy(), held)
+    }
+}
+
+/// Freeing a large past would hold the session up for longer than restoring a paragraph of it does.
+impl Drop for PlannedRestore {
+    fn drop(&mut self) {
+        if is_heavy(self.wanted.past.bytes())
+            && let Ok(runtime) = Handle::try_current()
+        {
+            let past = std::mem::take(&mut self.wanted.past);
+            runtime.spawn_blocking(move || drop(past));
+        }
     }
 }
 

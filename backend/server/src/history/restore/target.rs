@@ -228,7 +228,7 @@ impl<'a> Target<'a> {
         let reaches_root =
             |id: &'a str| successors(Some(id), |id| self.parent(id)).last() == Some(ROOT);
         let lineage = self.past.lineage(id);
-        let needed: Vec<&Entry> = lineage.take_while(|it| !reaches_root(&*it.id)).collect();
+        let needed: Vec<&Entry> = lineage.take_while(|it| !reaches_root(&it.id)).collect();
         self.places.extend(needed.iter().map(|entry| (&*entry.id, Place::Past)));
         for row in needed.into_iter().skip(1).filter(|entry| self.policy.is_row(&entry.kind)) {
             self.revive_whole(&row.id);

@@ -199,7 +199,7 @@ fn a_kept_node_is_never_touched() {
         let (past, now) = past_and_present(rng, 20);
         let all: Vec<&Entry> = past.subtree(ROOT).chain(now.subtree(ROOT)).collect();
         let [node, kept] = [(); 2].map(|()| all[rng.usize(..all.len())].id.clone());
-        let (node, keep) = (if rng.bool() { ROOT } else { &node }, &[kept.clone()]);
+        let (node, keep) = (if rng.bool() { ROOT } else { &node }, std::slice::from_ref(&kept));
         let Outcome { document, .. } = restored(&past, &now, node, keep).unwrap();
         let subtree = |it: &Document| Vec::from_iter(it.subtree(&kept).map(Entry::to_node));
         assert_eq!(subtree(&document).get(1..), subtree(&now).get(1..), "seed {seed}");

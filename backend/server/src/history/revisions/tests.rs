@@ -226,7 +226,7 @@ async fn the_index_follows_retention_and_a_deletion(store: Arc<dyn Store>) {
         if is_indexed {
             let snapshot = encode_snapshot(&log.replica.snapshot(), 0).unwrap();
             store.save_snapshot(&log.name, snapshot).await.unwrap();
-            assert_eq!(unindexed().await, [log.name.clone()]);
+            assert_eq!(unindexed().await, [Name::from("doc")]);
             index_unindexed_sessions(&*store).await.unwrap();
         }
         let kept_after = log.replica.seq() - back;
