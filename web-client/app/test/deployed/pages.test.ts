@@ -43,11 +43,11 @@ test("every page works with tokens that are signed with a published key", async 
 test("every page goes on through the death of its master, with nothing lost", async () => {
   const postgres = await startPostgres();
   onTestFinished(async () => void (await postgres.stop()));
-  // Only the lease that has to run out is short. Of the other two, one becomes a slave.
   const serve = (lease: string) =>
     start({ store: postgres.url, flags: [...PATIENT, "--secret", SECRET, "--lease", lease] });
   const master = await serve("5s");
-  const others = await Promise.all([serve("1h"), serve("1h")]);
+  // One of these becomes the other's slave. They learn of each other only as they renew their leases.
+  const others = await Promise.all([serve("15s"), serve("15s")]);
   const office = await Office.open(await behindNginx(master, ...others), visit);
   const { admin } = office;
   await office.work(" before");
