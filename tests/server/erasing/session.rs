@@ -77,7 +77,8 @@ async fn a_live_transaction_keeps_its_edits_until_it_ends_and_then_leaves_no_cop
 #[tokio::test]
 async fn an_observer_that_is_behind_is_a_conflict_and_by_force_goes_on_after_the_gap() {
     let mut hook = Hook::start().await;
-    let server = Setup::new().config(&hook.observer("audit")).start().await;
+    // Loading the session again would move the feed on too.
+    let server = Setup::new().flag("--unload", "1h").config(&hook.observer("audit")).start().await;
     server.edit_in(SESSION, op::seed()).await;
     let unanswered = hook.next().await;
     let before = type_and_delete(&server, SESSION, SECRET_TEXT).await;
