@@ -26,6 +26,9 @@ async fn patches_of_different_fields_both_stand_and_a_bad_one_changes_nothing() 
     let server = Server::start().await;
     let patch = async |change| server.call("PATCH /v1/sessions/doc/policy", change).await;
     patch(json!({"writes": "locked"})).await.refused(404, "missing");
+    // A refused edit leaves the session in memory, and still not in existence.
+    server.post_edit(json!({"ops": [op::remove("p1")]})).await.refused(404, "missing");
+    patch(json!({"writes": "locked"})).await.refused(404, "missing");
     server.post_edit(json!({"ops": op::seed()})).await.ok();
     tokio::join!(patch(json!({"writes": "locked"})), patch(json!({"preempt": "never"})));
     for bad in [json!({"writes": null, "merge": 1}), json!({"write": null}), json!([])] {

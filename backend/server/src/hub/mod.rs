@@ -166,7 +166,7 @@ impl Hub {
         self.sessions.lock().get(name).map(|loaded| loaded.long_line.clone()).unwrap_or_default()
     }
 
-    /// Only an edit or a policy can create the session. One that has only files can be deleted.
+    /// Only an edit or a whole policy can create the session. One that has only files can be deleted.
     pub async fn call(self: &Arc<Self>, name: &Name, call: HttpCall) -> Result<Done, Error> {
         match call {
             HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::SetPolicy { .. } => {}

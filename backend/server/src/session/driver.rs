@@ -384,8 +384,8 @@ impl Driver {
                     now,
                 );
             }
-            // The session may have been deleted since its past was read.
-            HttpCall::Restore(_)
+            // These create no session. It may have been deleted, or be in memory only for a refused edit.
+            HttpCall::Restore(_) | HttpCall::Erase { .. } | HttpCall::ChangePolicy { .. }
                 if !self.router.publisher.journal().session_exists(self.master.replica()) =>
             {
                 Err(no_such_session(&self.name))
