@@ -83,3 +83,21 @@ async fn nothing_is_forgotten_before_an_observer_has_it() {
     unanswered.answer(200, "");
     forgets(&server, SESSION, 0).await;
 }
+
+#[tokio::test]
+async fn events_that_a_failed_round_left_go_in_a_later_one_though_the_session_is_idle() {
+    let server = Server::start().await;
+    server.edit_in(SESSION, op::seed()).await;
+    let setup = server.kill();
+    let store = setup.open_store();
+    let stop = "CREATE TRIGGER stop BEFORE DELETE ON chunks BEGIN SELECT raise(ABORT, 'no'); END";
+    store.execute_batch(stop).unwrap();
+    let server = setup.flag("--retain", "50ms").start().await;
+    forgets(&server, SESSION, 0).await;
+    let setup = server.kill();
+    store.execute_batch("DROP TRIGGER stop").unwrap();
+
+    let _server = setup.start().await;
+    let is_left = || store.prepare("SELECT 1 FROM chunks").unwrap().exists([]).unwrap();
+    eventually(async || (!is_left()).then_some(())).await.expect("the events are still stored");
+}

@@ -77,6 +77,7 @@ pub async fn erase(store: &dyn Store, erasure: Erasure<'_>) -> Result<u64> {
         let outcome = async {
             drop_events(store, session, before, kept_after).await?;
             snapshots::clean_stored(store, session, before, event - 1).await?;
+            snapshots::follow_later_erasures(store, session, before, event - 1).await?;
             unnamed_files::remove(store, session, files, before, kept_after).await
         };
         let outcome = outcome.await;

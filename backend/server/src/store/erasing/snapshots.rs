@@ -13,6 +13,16 @@ enum Purpose {
     BeginHistory,
 }
 
+impl Purpose {
+    fn first_useful_seq(self, kept_after: u64) -> u64 {
+        match self {
+            Self::ShortenLoading => kept_after + 1,
+            // The history may begin there already, with older rows that a crash has left.
+            Self::BeginHistory => kept_after,
+        }
+    }
+}
+
 /// Every new snapshot goes through this or [`begin_history_at`]. Returns about its size.
 pub async fn save_snapshot(
     store: &dyn Store,
@@ -44,7 +54,7 @@ async fn write(
     let _under_way = erasures.copies_under_way().read().await;
     let (row, before) = (store.session(session).await?, erasures.erased_before(session).await?);
     // The store would refuse it too, but only after writing the parts of a large one.
-    if !row.exists || seq <= row.kept_after || seq < before {
+    if !row.exists || seq < before || seq < purpose.first_useful_seq(row.kept_after) {
         // Freeing it may take as long as encoding it.
         return blocking(move || Ok(snapshot.document_bytes())).await;
     }
@@ -58,12 +68,24 @@ async fn write(
         Purpose::ShortenLoading => store.save_snapshot(session, stored).await?,
         Purpose::BeginHistory => store.prune(session, stored).await?,
     }
-    // Another server of a cluster does not wait for this one's copies.
-    let now_before = erasures.erased_before(session).await?;
-    if now_before > before {
-        clean_stored(store, session, now_before, seq).await?;
+    follow_later_erasures(store, session, before, seq).await.map(|()| bytes)
+}
+
+/// Call it after writing snapshots up to `last` that are clean up to `before`. An erasure of more, on
+/// another server of a cluster, has not waited for them.
+pub(super) async fn follow_later_erasures(
+    store: &dyn Store,
+    session: &Name,
+    mut before: u64,
+    last: u64,
+) -> Result<()> {
+    while let later = store.erasures().erased_before(session).await?
+        && later > before
+    {
+        clean_stored(store, session, later, last).await?;
+        before = later;
     }
-    Ok(bytes)
+    Ok(())
 }
 
 /// The state at `seq`, without the text of the events up to `before`.
