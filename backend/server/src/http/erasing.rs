@@ -12,6 +12,7 @@ use tenure_types::{Done, Error, Name};
 use tokio::time::{Instant, sleep};
 
 use super::extract::{AuthorizedSession, Query};
+use super::history::check_reached;
 use super::versions::open_archive;
 use crate::hub::Hub;
 use crate::messages::{HttpCall, unavailable};
@@ -60,9 +61,9 @@ async fn erase(
 ) -> Result<Erased, Error> {
     let archive = open_archive(&hub, &session).await?;
     let files = hub.store.files().open_set(&session).await?;
-    let head = hub.read(&session, |replica| replica.seq()).await?;
-    // The master refuses a `before` that is ahead, which no observer could reach.
-    if !force && before <= head {
+    // No observer could reach a `before` that is ahead. The store says, since a slave's replica may lag.
+    check_reached("before", before, hub.store.session(&session).await?.head)?;
+    if !force {
         wait_for_observers(&hub, &session, before).await?;
     }
     let done = hub.call(&session, HttpCall::Erase { before, by: user.id.clone() }).await?;

@@ -153,11 +153,16 @@ async fn changed_at(hub: &Hub, session: &Name, seq: u64) -> Result<Vec<Name>, Er
     })
 }
 
-fn check_kept(parameter: &str, seq: u64, kept_after: u64, head: u64) -> Result<(), Error> {
+pub fn check_reached(parameter: &str, seq: u64, head: u64) -> Result<(), Error> {
     if seq > head {
         return Err(BadRequest
             .because(format!("`{parameter}` {seq} is ahead of the session, which is at {head}")));
     }
+    Ok(())
+}
+
+fn check_kept(parameter: &str, seq: u64, kept_after: u64, head: u64) -> Result<(), Error> {
+    check_reached(parameter, seq, head)?;
     if seq < kept_after {
         return Err(Stale.because(format!(
             "`{parameter}` {seq} is older than the history kept, which begins at {kept_after}"

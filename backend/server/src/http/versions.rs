@@ -83,8 +83,7 @@ async fn add_version(
     if document.bytes() + document.node_count() > LARGEST_DOCUMENT_BYTES {
         return Err(TooLarge.because("the document is too large for a version"));
     }
-    let mut held_state = hub.budgets.uploads.holder(&session);
-    held_state.cover(document.bytes())?;
+    let _turn = hub.budgets.storing_versions.acquire().await;
     let state = encode_state(document).await?;
     drop(held);
     let version = Version { name, seq, user: user.id, time: hub.clock.now(), idempotency };

@@ -21,6 +21,7 @@ const UPLOADS_PER_SHARE: usize = 8;
 const LEAST_UPLOAD_SHARE: usize = 64 << 20;
 const DOWNLOAD_SHARE: usize = 128 << 20;
 const PAST_STATES_LOADING: usize = 2;
+const VERSIONS_BEING_STORED: usize = 2;
 
 pub struct Budgets {
     parsers: Semaphore,
@@ -32,6 +33,8 @@ pub struct Budgets {
     past_states: Semaphore,
     /// An erasure holds a past state too, and for longer.
     pub erasing: Semaphore,
+    /// Storing a version takes a copy of the document, and a connection or a commit that others wait for.
+    pub storing_versions: Semaphore,
     /// The sockets that have said `hello`, and those whose welcomes are to be written.
     pub greeting: Newcomers,
     pub welcomed: Newcomers,
@@ -70,6 +73,7 @@ impl Budgets {
             greeting: Newcomers::default(),
             welcomed: Newcomers::default(),
             erasing: Semaphore::new(1),
+            storing_versions: Semaphore::new(VERSIONS_BEING_STORED),
             past_states: Semaphore::new(PAST_STATES_LOADING),
         }
     }
