@@ -47,6 +47,11 @@ pub struct Error {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub target: Option<Name>,
+    /// The request's own node or path that conflicts with `target`. Only admins are told it.
+    #[doc(hidden)]
+    #[serde(skip)]
+    #[cfg_attr(test, ts(skip))]
+    pub wanted: Option<Name>,
     /// For a `deadlock` that undid only part of a transaction: the savepoint that it was rolled back to.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
@@ -65,6 +70,7 @@ impl ErrorCode {
             message: message.into(),
             blockers: Vec::new(),
             target: None,
+            wanted: None,
             rolled_back_to: None,
             txn: None,
         }

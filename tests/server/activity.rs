@@ -146,6 +146,24 @@ async fn erasing_takes_the_earlier_conflicts_whether_or_not_they_were_stored_yet
 }
 
 #[tokio::test]
+async fn a_reader_that_an_erasure_overtakes_does_not_call_the_store_damaged() {
+    let server = Setup::new().flag("--store", "memory").start().await;
+    server.post_edit(json!({"ops": op::seed()})).await.ok();
+    let read = async |route: &str| server.fetch(&format!("/v1/sessions/doc/{route}")).await;
+    for _ in 0..10 {
+        let seq = server.post_edit(json!({"ops": [op::type_at("p1", 0, "x")]})).await.ok();
+        let erase = format!("DELETE /v1/sessions/doc/history?before={}", seq["seq"]);
+        let reading = async {
+            for _ in 0..5 {
+                tokio::join!(read("activity?since=0"), read("activity?since=1"), read("history"));
+            }
+        };
+        tokio::join!(server.call(&erase, Value::Null), reading).0.ok();
+    }
+    assert!(!server.log().contains("ERROR"));
+}
+
+#[tokio::test]
 async fn a_flood_leaves_few_records_and_a_crowds_is_said_to_leave_some_out() {
     let server = Server::start().await;
     let mut ada = server.join("ada").await;

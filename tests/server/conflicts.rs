@@ -41,9 +41,28 @@ async fn a_refusal_names_both_sides_and_is_the_same_in_the_stream_and_in_the_sto
     let expected = json!({
         "type": "refused", "session": SESSION, "key": told["key"], "seq": state["seq"],
         "time": told["time"], "last": told["time"], "count": 1, "user": "bob", "name": "Bob",
-        "source": "socket", "client": bob.id(), "id": 1, "code": "locked", "target": "p1", "blockers": [blocker],
+        "source": "socket", "client": bob.id(), "id": 1, "code": "locked", "target": "p1", "wanted": "p1",
+        "blockers": [blocker],
     });
     assert_eq!((&told, stored(&server, "").await), (&expected, json!([expected])));
+}
+
+#[tokio::test]
+async fn a_record_names_what_was_tried_below_a_lock_and_what_was_awaited_above_one() {
+    let server = Server::start().await;
+    let (mut ada, mut bob) = held(&server).await;
+    let wait = bob.queue(wait_for_lock("w1")).await;
+    ada.close(1000).await;
+    bob.reply(wait).await;
+    let mut cy = server.join("cy").await;
+    cy.refused(edit([op::window("w2"), op::type_at("p2", 0, "x")]), "locked").await;
+    cy.refused(type_at("p1", 0, "x"), "locked").await;
+    let expected = json!([
+        {"type": "waited", "user": "bob", "target": "p1", "wanted": "w1"},
+        {"type": "refused", "user": "cy", "target": "w1", "wanted": "p2"},
+        {"type": "refused", "user": "cy", "target": "w1", "wanted": "p1"},
+    ]);
+    assert_includes(&stored(&server, "").await, expected);
 }
 
 #[tokio::test]

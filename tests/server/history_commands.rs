@@ -52,6 +52,8 @@ async fn the_past_is_listed_compared_and_restored_by_name() {
     carol.ok(lock("p1")).await;
     assert!(server.run(&["restore", "doc", "Signed"]).await.unwrap_err().contains("carol"));
     server.run(&["restore", "doc", "1", "--dry-run"]).await.unwrap();
+    let kept = server.run(&["restore", "doc", "1", "--keep", "p1", "--keep", "p2"]).await.unwrap();
+    assert_eq!(kept.parse::<Value>().unwrap()["changed"], json!([]));
     let restored = server.run(&["restore", "doc", "1", "--node", "p2"]).await.unwrap();
     assert_eq!(restored.parse::<Value>().unwrap()["changed"], json!(["p2"]));
     assert_eq!(server.text("p2").await, "two");
@@ -63,7 +65,7 @@ async fn a_doubtful_point_or_an_unconfirmed_erasure_changes_nothing() {
     server.run(&["versions", "doc", "--add", "2", "--at", "1"]).await.unwrap();
     for (arguments, cause) in [
         (&["erase", "doc", "2", "--yes"][..], "write seq:2 or version:2"),
-        (&["erase", "doc", "seq:2"], "add --yes"),
+        (&["erase", "doc", "seq:2"], r#"and the version "Signed": add --yes"#),
         (&["restore", "doc", "Sined"], "no version \"Sined\""),
         (&["versions", "doc", "--add", "Signed"], "Signed"),
         (&["diff", "doc", "version:2", "99"], "99"),

@@ -77,7 +77,7 @@ async fn a_snapshot_is_followed_by_indexing_and_a_log_that_was_never_indexed_is_
 #[tokio::test]
 async fn a_request_waits_for_an_index_that_is_far_behind() {
     // Beside so large a document no snapshot falls due, so only the request starts the indexing.
-    let server = Server::start().await;
+    let server = Setup::new().flag("--rate", "0").start().await;
     let large = op::set("p1", json!({"filler": "x".repeat(3_000_000)}));
     server
         .post_edit(json!({"ops": Vec::from_iter(op::seed().into_iter().chain([large]))}))

@@ -37,7 +37,7 @@ pub use allowance::Allowance;
 pub use effort::{Effort, is_heavy_event};
 pub use fault::Fault;
 pub use input::{ClientRequest, ExternalChange, ExternalEdit, Planner, Settings};
-pub use locking::blockers_of_waiter;
+pub use locking::{blockers_of_waiter, wanted_by_waiter};
 pub use output::{DeadlockReport, DeadlockedWaiter, Departure, Output, TransactionReport};
 pub use proposal::Proposal;
 pub use refusals::{Blocker, RefusalReport, RefusalSource};

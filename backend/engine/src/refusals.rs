@@ -9,6 +9,8 @@ pub struct RefusalReport {
     pub name: Name,
     pub source: RefusalSource,
     pub code: ErrorCode,
+    /// The node or path that was tried, if that is known.
+    pub wanted: Option<Name>,
     /// There is at least one. The first has the contested target.
     pub blockers: Vec<Blocker>,
 }
@@ -51,7 +53,14 @@ impl RefusalReport {
         let blockers = Vec::from_iter(error.blockers.iter().map(blocker));
         (!blockers.is_empty()).then(|| {
             let (user, name) = (user.clone(), name.clone());
-            Box::new(Self { user, name, source, code: error.code, blockers })
+            Box::new(Self {
+                user,
+                name,
+                source,
+                code: error.code,
+                wanted: error.wanted.clone(),
+                blockers,
+            })
         })
     }
 }

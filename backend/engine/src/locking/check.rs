@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use tenure_types::{Error, ErrorCode, LockRecord, LockState, Name};
 
-use crate::claims::{claims_on, facet};
+use crate::claims::{claims_on, facet, is_at_or_below};
 use crate::locks::{Assessment, Claim, LockStatus, Mode, Owner, Resource, Ticket};
 use crate::replica::{RecordedLock, Replica};
 
@@ -12,6 +12,8 @@ use crate::replica::{RecordedLock, Replica};
 const BLOCKERS_LISTED: usize = 100;
 /// A lock can have thousands of targets too.
 const BLOCKER_BYTES: usize = 64 << 10;
+/// So can a request.
+const CLAIMS_SEARCHED: usize = 16;
 
 /// Asks whether `owner` can have `claims` now.
 #[derive(Clone, Copy)]
@@ -64,7 +66,19 @@ impl LockCheck<'_> {
             ErrorCode::Deadlock => format!("waiting would deadlock: {cause}"),
             _ => cause,
         };
-        Error { blockers, target, ..code.because(message) }
+        let wanted = target.as_ref().and_then(|target| self.wanted(replica, target));
+        Error { blockers, target, wanted, ..code.because(message) }
+    }
+
+    /// The first node or path that is claimed for its own sake, and lies within `contested` or else around it.
+    pub(super) fn wanted(&self, replica: &Replica, contested: &str) -> Option<Name> {
+        let (document, modes) = (replica.document(), replica.modes());
+        let own = self.claims.iter().filter(|claim| modes.intention(claim.mode) != claim.mode);
+        let mut names = own.map(|claim| claim.resource.name()).take(CLAIMS_SEARCHED);
+        let within = names.clone().find(|name| is_at_or_below(document, name, contested));
+        within
+            .or_else(|| names.find(|name| is_at_or_below(document, contested, name)))
+            .map(Name::from)
     }
 
     pub(super) fn contested_target(

@@ -14,7 +14,7 @@ use crate::replica::{Replica, plain_owner};
 const LISTED_OF_EACH_KIND: usize = 8;
 
 /// Reports the refusal that an edit with this claim would get, if any. So the client names no blocker,
-/// and nothing that it sends is repeated to admins. A viewer is kept out by its role, not by a lock.
+/// and can name only a target that is really held. A viewer is kept out by its role, not by a lock.
 pub fn confirm_kept_out(
     log: &mut Log,
     limits: &Limits,
@@ -54,4 +54,11 @@ pub fn blockers_of_waiter(replica: &Replica, client: &str, id: u64) -> Vec<Block
         }
     }
     blockers
+}
+
+/// Which of a waiting request's targets conflicts with a blocker's `contested` one, if that is known.
+pub fn wanted_by_waiter(replica: &Replica, client: &str, id: u64, contested: &str) -> Option<Name> {
+    let waiter = replica.lock_cache().named(client, id)?;
+    LockCheck { owner: &waiter.owner, claims: &waiter.claims, place: None }
+        .wanted(replica, contested)
 }

@@ -20,7 +20,7 @@ use tenure_types::{Error, Name, UnlockReason};
 use crate::locks::{Owner, Ticket};
 pub use attempt::{LockAttempt, WaitRisk, vet_lock, vet_preemption};
 pub use check::LockCheck;
-pub use kept_out::{blockers_of_waiter, confirm_kept_out};
+pub use kept_out::{blockers_of_waiter, confirm_kept_out, wanted_by_waiter};
 pub use manager::{LockManager, Progress, require_held};
 pub use options::record_for;
 pub use requests::{Decision, decide, decide_expired_wait, finish_preemption, in_changed_modes};

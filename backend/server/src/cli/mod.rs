@@ -50,7 +50,7 @@ enum CliCommand {
     Diff(history::diff::Args),
     /// List a session's named versions, name one or delete one
     Versions(history::versions::Args),
-    /// Put a session, or one node, back as it was, as one edit that obeys locks and vetoers
+    /// Put a whole session, its whiteboard too, or one node back as it was, as one edit that obeys locks and vetoers
     Restore(history::restore::Args),
     /// Erase a session's past for good; the document stays
     Erase(history::erase::Args),

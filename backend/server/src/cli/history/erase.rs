@@ -2,7 +2,7 @@
 
 use reqwest::Method;
 
-use super::versions::seq_of;
+use super::versions::{seq_of, versions};
 use crate::cli::print;
 use crate::cli::remote::RemoteSession;
 
@@ -23,8 +23,10 @@ pub struct Args {
 pub async fn run(Args { session, before, yes, force }: Args) -> Result<(), String> {
     let before = seq_of(&session, &before).await?;
     if !yes {
+        let doomed = versions(&session).await?.into_iter().filter(|version| version.seq < before);
+        let doomed: String = doomed.map(|it| format!(", and the version {:?}", it.name)).collect();
         return Err(format!(
-            "this would erase the history and the versions before seq {before} for good: add --yes"
+            "this would erase for good the history before seq {before}{doomed}: add --yes"
         ));
     }
     let query = [("before", Some(before.to_string())), ("force", force.then(|| "true".into()))];

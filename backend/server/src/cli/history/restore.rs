@@ -16,12 +16,16 @@ pub struct Args {
     /// Restore only this node, with all that is in it
     #[arg(long, env = "TENURE_NODE", value_name = "ID")]
     node: Option<String>,
+    /// Leave this node as it is now, such as `board`, the app's whiteboard; it may be repeated
+    #[arg(long, value_name = "ID")]
+    keep: Vec<String>,
     /// Print the operations, and change nothing
     #[arg(long)]
     dry_run: bool,
 }
 
-pub async fn run(Args { session, to, node, dry_run }: Args) -> Result<(), String> {
-    let body = json!({ "to": seq_of(&session, &to).await?, "node": node, "dry_run": dry_run });
+pub async fn run(Args { session, to, node, keep, dry_run }: Args) -> Result<(), String> {
+    let to = seq_of(&session, &to).await?;
+    let body = json!({ "to": to, "node": node, "keep": keep, "dry_run": dry_run });
     print(session.send(Method::POST, &["restore"], &[], body.to_string()).await?.text()?)
 }

@@ -39,9 +39,13 @@ struct Revision {
 }
 
 pub async fn run(args: Args) -> Result<(), String> {
+    let is_for_a_user = args.user.is_some();
     let query = [("node", args.node), ("user", args.user)];
     let (revisions, has_more) =
         list(&args.session, "history", "revisions", &query, args.limit.get()).await?;
+    if is_for_a_user && revisions.is_empty() {
+        warn("no revision is by that user; --user takes an id, which may differ from the name");
+    }
     match args.output.json {
         true => print(&json!({ "revisions": revisions }).to_string())?,
         false => print_table(

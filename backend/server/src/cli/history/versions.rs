@@ -27,9 +27,9 @@ pub struct Args {
 }
 
 #[derive(Deserialize)]
-struct Version {
-    name: String,
-    seq: u64,
+pub struct Version {
+    pub name: String,
+    pub seq: u64,
     user: String,
     time: u64,
 }
@@ -54,14 +54,17 @@ pub async fn run(Args { session, add, at, delete, output }: Args) -> Result<(), 
     print_table(["SEQ", "NAMED", "BY", "NAME"], rows)
 }
 
+pub async fn versions(session: &RemoteSession) -> Result<Vec<Version>, String> {
+    read(list(session, "versions", "versions", &[], usize::MAX).await?.0.into())
+}
+
 /// `point` is a `seq` or a version's name. `seq:` or `version:` before it says which.
 pub async fn seq_of(session: &RemoteSession, point: &str) -> Result<u64, String> {
     if let Some(Ok(seq)) = point.strip_prefix("seq:").map(str::parse) {
         return Ok(seq);
     }
     let name = point.strip_prefix("version:").unwrap_or(point);
-    let (versions, _) = list(session, "versions", "versions", &[], usize::MAX).await?;
-    let named = read::<Vec<Version>>(versions.into())?.into_iter().find(|it| it.name == name);
+    let named = versions(session).await?.into_iter().find(|it| it.name == name);
     match (named.map(|version| version.seq), point.parse().ok()) {
         (Some(named), Some(seq)) if named != seq => {
             Err(format!("{point} is also a version's name: write seq:{point} or version:{point}"))

@@ -88,15 +88,16 @@ pub async fn activity(
             return Err(no_such_session(&name).into());
         }
         let completeness = hub.store.conflicts().completeness(&name).await?;
+        let position = after.clone().map(|position| position.checked(&row)).transpose()?;
         let reading = async {
-            let mut page = match after.clone() {
-                Some(position) => Page::new(&name, position.checked(&row)?, limit),
+            let mut page = match position {
+                Some(position) => Page::new(&name, position, limit),
                 None => first_page(&hub, &name, &row, since, &completeness, limit).await?,
             };
             page.fill(&hub, &name, row.head).await.map(|()| page)
         };
-        let read: Result<Page, Error> = reading.await;
-        // Retention or a deletion may have dropped some of what was being read.
+        let read: store::Result<Page> = reading.await;
+        // Retention or a deletion may have dropped some of what was being read, which is no fault of the store's.
         let kept_after = row.kept_after;
         let now = hub.store.session(&name).await?;
         if now.kept_after == kept_after && now.exists {
@@ -125,7 +126,7 @@ async fn first_page(
     since: u64,
     completeness: &Completeness,
     limit: usize,
-) -> Result<Page, Error> {
+) -> store::Result<Page> {
     let seq = store::last_seq_before(&*hub.store, name, row, since).await?;
     let mut page = Page::new(name, Position { since, seq, conflict: (0, "".into()) }, limit - 1);
     let _loading = hub.budgets.load_past_state().await;
@@ -144,7 +145,7 @@ impl Page {
     }
 
     /// Goes on until the page is full, has cost enough, or has reached the event `head`.
-    async fn fill(&mut self, hub: &Hub, name: &Name, head: u64) -> Result<(), Error> {
+    async fn fill(&mut self, hub: &Hub, name: &Name, head: u64) -> store::Result<()> {
         let Position { since, conflict: (seq, key), .. } = &self.position;
         let stored = hub.store.conflicts().of_session(name, *seq, *since).await?.into_iter();
         let later = stored.filter(|it| (it.seq, &it.key) > (*seq, key));

@@ -22,12 +22,13 @@ pub struct Wait {
     pub user: Name,
     pub name: Name,
     pub since: u64,
+    pub wanted: Option<Name>,
     /// As the wait began. There is at least one.
     pub blockers: Vec<Blocker>,
 }
 
 pub fn refusal(report: &RefusalReport) -> Option<Described<'_>> {
-    let RefusalReport { user, name, source, code, blockers } = report;
+    let RefusalReport { user, name, source, code, wanted, blockers } = report;
     let (source, client, id) = match source {
         RefusalSource::Socket { client, id } => ("socket", Some(client), Some(id)),
         RefusalSource::External => ("http", None, None),
@@ -35,11 +36,18 @@ pub fn refusal(report: &RefusalReport) -> Option<Described<'_>> {
     };
     let first = blockers.first()?;
     let (target, holder) = (first.target.clone(), first.client.clone());
-    let cause = Cause { source, code: code.to_string(), target, client: holder, id: first.id };
+    let cause = Cause {
+        source,
+        code: code.to_string(),
+        target,
+        wanted: wanted.clone(),
+        client: holder,
+        id: first.id,
+    };
     let occurrence = occurrence(ConflictKind::Refused, user, name, Some(&first.user));
     let details = move || {
         let fields = json!({ "source": source, "client": client, "id": id, "code": code });
-        with_blockers(fields, blockers)
+        with_blockers(fields, wanted.as_ref(), blockers)
     };
     Some(Described {
         occurrence: Occurrence { cause: Some(cause), ..occurrence },
@@ -99,12 +107,16 @@ pub fn ended_wait(
     wait: Wait,
     reason: Option<UnlockReason>,
 ) -> Described<'_> {
-    let Wait { user, name, since, blockers } = wait;
+    let Wait { user, name, since, wanted, blockers } = wait;
     let opponent = blockers.first().map(|blocker| &blocker.user);
     let occurrence = occurrence(ConflictKind::Waited, &user, &name, opponent);
     let details = move || {
         let outcome = reason.map_or(json!("granted"), |reason| json!(reason));
-        with_blockers(json!({ "client": client, "id": id, "outcome": outcome }), &blockers)
+        with_blockers(
+            json!({ "client": client, "id": id, "outcome": outcome }),
+            wanted.as_ref(),
+            &blockers,
+        )
     };
     Described {
         occurrence: Occurrence { began: Some(since), ..occurrence },
@@ -117,10 +129,17 @@ fn occurrence(kind: ConflictKind, user: &Name, name: &Name, opponent: Option<&Na
     Occurrence { kind, user, name, opponent, cause: None, began: None }
 }
 
-fn with_blockers(mut fields: Value, blockers: &[Blocker]) -> Map<String, Value> {
+fn with_blockers(
+    mut fields: Value,
+    wanted: Option<&Name>,
+    blockers: &[Blocker],
+) -> Map<String, Value> {
     let listed = those_that_fit(blockers.iter(), BLOCKER_BYTES);
     if listed.len() < blockers.len() {
         fields["abridged"] = true.into();
+    }
+    if let Some(wanted) = wanted {
+        fields["wanted"] = json!(wanted);
     }
     fields["target"] = json!(blockers.first().and_then(|blocker| blocker.target.as_ref()));
     fields["blockers"] = json!(listed);

@@ -10,7 +10,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use serde_json::json;
-use tenure_engine::{DeadlockReport, Output, Replica, blockers_of_waiter};
+use tenure_engine::{DeadlockReport, Output, Replica, blockers_of_waiter, wanted_by_waiter};
 use tenure_types::{Change, LockState, Name, UnlockReason};
 
 use crate::fanout::{Batch, Delivery};
@@ -74,9 +74,12 @@ impl Conflicts {
         match change {
             Change::Lock { lock } if lock.state == LockState::Waiting => {
                 let blockers = blockers_of_waiter(replica, &lock.client, lock.id);
-                if !blockers.is_empty() {
+                if let Some(first) = blockers.first() {
+                    let wanted = first.target.as_ref().and_then(|contested| {
+                        wanted_by_waiter(replica, &lock.client, lock.id, contested)
+                    });
                     let (user, name) = (lock.user.clone(), lock.name.clone());
-                    let wait = Wait { user, name, since: lock.since, blockers };
+                    let wait = Wait { user, name, since: lock.since, wanted, blockers };
                     self.waits.entry((lock.client.clone(), lock.id)).or_insert(wait);
                 }
                 None

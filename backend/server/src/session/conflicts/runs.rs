@@ -37,6 +37,7 @@ pub struct Cause {
     pub source: &'static str,
     pub code: String,
     pub target: Option<Name>,
+    pub wanted: Option<Name>,
     pub client: Name,
     pub id: u64,
 }
@@ -202,8 +203,14 @@ mod tests {
 
     /// Ada's lock `id` refuses the user.
     fn refuse(runs: &mut Runs, user: &str, id: u64, now: u64) -> Option<Report> {
-        let cause =
-            Cause { source: "socket", code: "locked".into(), target: None, client: "a".into(), id };
+        let cause = Cause {
+            source: "socket",
+            code: "locked".into(),
+            target: None,
+            wanted: None,
+            client: "a".into(),
+            id,
+        };
         let (kind, opponent) = (ConflictKind::Refused, Some("ada".into()));
         let (user, name) = (user.into(), user.into());
         runs.note(
