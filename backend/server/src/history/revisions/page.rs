@@ -16,7 +16,7 @@ use super::grouping::IndexedRevision;
 use super::indexing::STEP_EVENTS;
 use super::reader::{RevisionReader, Start};
 use crate::store::revisions::{IndexKey, RevisionQuery};
-use crate::store::{Store, from_json};
+use crate::store::{Store, StoreError, from_json};
 use crate::threads::{is_heavy, make_way};
 
 /// A page ends early once it passes this size.
@@ -86,9 +86,23 @@ pub async fn revision_page(
         let kept_after = store.session(session).await?.kept_after;
         match found {
             // Retention has taken the tail away meanwhile.
-            Err(_) if kept_after > start_seq => {}
-            found => return Ok(found?.map(|found| found.into_page(kept_after))),
+            Err(Failure::Store(_)) if kept_after > start_seq => {}
+            Err(Failure::Store(error)) => return Err(error.into()),
+            Err(Failure::NoMemory(error)) => return Err(error),
+            Ok(found) => return Ok(found.map(|found| found.into_page(kept_after))),
         }
+    }
+}
+
+/// A store's error is logged when it becomes an [`Error`], which is too early if the read will be repeated.
+enum Failure {
+    Store(StoreError),
+    NoMemory(Error),
+}
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Self {
+        Self::Store(error)
     }
 }
 
@@ -98,7 +112,7 @@ async fn collect<'a>(
     request: PageRequest<'a>,
     start: Start,
     cover: &mut (dyn FnMut(&Document) -> Result<(), Error> + Send),
-) -> Result<Option<Newest<'a>>, Error> {
+) -> Result<Option<Newest<'a>>, Failure> {
     let PageRequest { node, user, cursor: Cursor { until, as_of }, limit } = request;
     let mut newest = Newest { request, by_to: BTreeMap::new(), bytes: 0, left_out: 0 };
     let indexed = start.seq;
@@ -112,7 +126,7 @@ async fn collect<'a>(
             true => {
                 let mut reader = RevisionReader::open(store, session, start).await?;
                 while reader.state.seq < as_of {
-                    cover(&reader.state.document)?;
+                    cover(&reader.state.document).map_err(Failure::NoMemory)?;
                     reader = reader.read_on(store, session, as_of).await?;
                     make_way(is_heavy(reader.state.document.bytes())).await;
                     mem::take(&mut reader.grouping.closed).iter().for_each(|it| newest.offer(it));
