@@ -103,6 +103,10 @@ pub struct Edited {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub live: Option<Box<Live>>,
+    /// For a restore: the `seq` of the state that its author went back to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub restored_to: Option<u64>,
 }
 
 /// A client that is in a session, whether connected or within its grace after losing its connection.

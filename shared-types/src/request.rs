@@ -99,6 +99,9 @@ pub struct EditRequest {
     /// How many `part` messages came just before. They have the operations, and `ops` is empty.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub parts: Option<usize>,
+    /// Outside a transaction, marks the edit as a restore of the state at this `seq`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub restored_to: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub txn: Option<u64>,
     /// In a transaction, whether the edit waits for the locks that it needs. By default it does.

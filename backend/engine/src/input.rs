@@ -120,4 +120,9 @@ pub trait Planner: Send + Sync {
     /// It is called again after each verdict of a slow vetoer, and must give the same operations for
     /// the same state.
     fn plan(&self, replica: &Replica) -> Result<Vec<Op>, Error>;
+
+    /// For the edit's event.
+    fn restored_to(&self) -> Option<u64> {
+        None
+    }
 }

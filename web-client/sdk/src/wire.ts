@@ -359,7 +359,11 @@ locks?: Array<number>,
 /**
  * How many `part` messages came just before. They have the operations, and `ops` is empty.
  */
-parts?: number, txn?: number,
+parts?: number,
+/**
+ * Outside a transaction, marks the edit as a restore of the state at this `seq`.
+ */
+restored_to?: number, txn?: number,
 /**
  * In a transaction, whether the edit waits for the locks that it needs. By default it does.
  */
@@ -433,7 +437,11 @@ txn?: number,
 /**
  * Whether the edit compensates for edits of a live transaction. Its `id` is then null.
  */
-compensation?: boolean, live?: Live, };
+compensation?: boolean, live?: Live,
+/**
+ * For a restore: the `seq` of the state that its author went back to.
+ */
+restored_to?: number, };
 
 export type Change = { "type": "edited" } & Edited | { "type": "lock", lock: LockRecord, } | { "type": "unlocked", client: string, id: number, reason: UnlockReason,
 /**

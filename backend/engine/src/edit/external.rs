@@ -43,12 +43,16 @@ pub fn interpret<'a>(
     };
     let is_bulk = !matches!(work, ExternalChange::Ops(_));
     let is_rewrite = matches!(work, ExternalChange::Rewrite(_) | ExternalChange::Planned(_));
+    let mut restored_to = None;
     let ops = match work {
         ExternalChange::Ops(ops) | ExternalChange::Rewrite(ops) => ops,
         ExternalChange::Import { nodes, replace } => {
             import_ops(replica.document(), nodes, replace)?
         }
-        ExternalChange::Planned(planner) => planner.plan(replica)?,
+        ExternalChange::Planned(planner) => {
+            restored_to = planner.restored_to();
+            planner.plan(replica)?
+        }
     };
     let changed = is_rewrite.then(|| Op::nodes_of(&ops));
     if is_rewrite && ops.is_empty() {
@@ -56,7 +60,7 @@ pub fn interpret<'a>(
         return Ok(Interpretation::Answered(done));
     }
     let source = Source::External { user, idempotency: idempotency.as_ref(), is_bulk };
-    let request = EditRequest { ops, base: *base, ..EditRequest::default() };
+    let request = EditRequest { ops, base: *base, restored_to, ..EditRequest::default() };
     Ok(Interpretation::New { source, request, changed })
 }
 

@@ -90,6 +90,7 @@ impl<'a> PlainEdit<'a> {
             user: user.id.clone(),
             owner: label,
             idempotency,
+            restored_to: request.restored_to,
             ..Edited::default()
         };
         Ok(Self { prepared, publication: Publication { edited, idle_locks, active_locks } })

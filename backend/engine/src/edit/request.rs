@@ -17,9 +17,11 @@ pub fn check_fields(request: &EditRequest, seq: u64, limits: &Limits) -> Result<
     }
     let earlier_edits = request.needs.as_ref().map_or(0, Vec::len);
     check_size("entries in `needs`", earlier_edits, limits.ops_per_edit)?;
-    if let Some(base) = request.base.filter(|base| *base > seq) {
-        let message = format!("`base` {base} is ahead of the session, which is at {seq}");
-        return Err(BadRequest.because(message));
+    for (field, past) in [("base", request.base), ("restored_to", request.restored_to)] {
+        if let Some(past) = past.filter(|past| *past > seq) {
+            let message = format!("`{field}` {past} is ahead of the session, which is at {seq}");
+            return Err(BadRequest.because(message));
+        }
     }
     check_ops(&request.ops, limits)
 }

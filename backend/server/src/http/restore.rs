@@ -11,16 +11,20 @@ use axum::response::{IntoResponse, Response};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tenure_engine::{ExternalChange, ExternalEdit};
+use tenure_types::ErrorCode::{BadRequest, TooLarge};
 use tenure_types::{Error, Name, Op, ROOT};
 
+use super::body;
 use super::extract::{AuthorizedSession, NoQuery, Query};
+use super::history::{self, MEMORY_PER_JSON_BYTE};
 use super::sessions::{digest, idempotency_key};
-use super::{body, history};
 use crate::content::Present;
 use crate::history::restoring_operations;
 use crate::hub::Hub;
-use crate::messages::{HttpCall, RestoreCall, WantedRestore, line};
+use crate::messages::{HttpCall, RestoreCall, SeenState, WantedRestore, line};
 use crate::refusal::Refusal;
+
+const MOST_NODES: usize = 1000;
 
 #[derive(Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -29,6 +33,10 @@ pub struct Restore {
     to: u64,
     /// Only this node, with all below it. By default, everything.
     node: Option<Name>,
+    /// Instead of `node`: up to 1,000 nodes, which are restored in one edit.
+    nodes: Option<Vec<Name>>,
+    /// The `seq` that the caller was shown. A restore that would take back a later change is `stale`.
+    base: Option<u64>,
     /// Nodes that stay as they now are, with all below them.
     keep: Option<Vec<Name>>,
     /// Changes nothing, checks no lock, and gives the `ops`.
@@ -56,11 +64,17 @@ pub async fn restore(
     // The past travels to the master as a body does, so the same memory covers it.
     let (request, mut held): (Restore, _) = body::json(&hub, &session.name, body).await?;
     let idempotency = idempotency_key(&session.user, &headers).map(|key| (key, digest(&request)));
-    let Restore { to, node, keep, dry_run } = request;
-    let (node, keep) = (node.unwrap_or_else(|| ROOT.into()), keep.unwrap_or_default());
+    let Restore { to, node, nodes, base, keep, dry_run } = request;
+    let (nodes, keep) = (chosen_nodes(node, nodes)?, keep.unwrap_or_default());
     let head = hub.read(&session.name, |replica| replica.seq()).await?;
-    let past = history::document_at(&hub, &session.name, "to", to, head, &mut held).await;
-    let wanted = past.map(|past| WantedRestore { past, node, keep });
+    let wanted: Result<_, Error> = async {
+        let past = history::document_at(&hub, &session.name, "to", to, head, &mut held).await?;
+        let base = seen_state(&hub, &session.name, base).await?;
+        let wanted = WantedRestore { to, past, nodes, keep, base };
+        held.cover(MEMORY_PER_JSON_BYTE * wanted.bytes())?;
+        Ok(wanted)
+    }
+    .await;
     if dry_run == Some(true) {
         return Ok(try_out(&hub, &session, wanted?).await?);
     }
@@ -84,6 +98,31 @@ pub async fn restore(
     Ok(Json(Restored { seq, changed, ops: None }).into_response())
 }
 
+fn chosen_nodes(node: Option<Name>, nodes: Option<Vec<Name>>) -> Result<Vec<Name>, Error> {
+    match (node, nodes) {
+        (node, None) => Ok(vec![node.unwrap_or_else(|| ROOT.into())]),
+        (Some(_), Some(_)) => Err(BadRequest.because("give `node` or `nodes`, and not both")),
+        (None, Some(nodes)) => match nodes.len() {
+            0 => Err(BadRequest.because("`nodes` cannot be empty")),
+            1..=MOST_NODES => Ok(nodes),
+            _ => Err(TooLarge.because(format!("`nodes` has more than {MOST_NODES} ids"))),
+        },
+    }
+}
+
+async fn seen_state(
+    hub: &Arc<Hub>,
+    session: &Name,
+    base: Option<u64>,
+) -> Result<Option<SeenState>, Error> {
+    let Some(base) = base else { return Ok(None) };
+    let (head, now) = hub.read(session, |it| (it.seq(), it.document().clone())).await?;
+    Ok(Some(SeenState(match base == head {
+        true => now,
+        false => history::load_document(hub, session, "base", base, head).await?,
+    })))
+}
+
 /// Works the edit out on this server, while the session goes on.
 async fn try_out(
     hub: &Arc<Hub>,
@@ -94,7 +133,7 @@ async fn try_out(
         hub.read(&session.name, |it| (it.seq(), Present::of(it), it.policy().clone())).await?;
     // The caller makes the operations its own edit, so its own locks are not in their way.
     present.locks.retain(|lock| lock.user != session.user.id);
-    let _turn = hub.budgets.convert(present.document.bytes() + wanted.past.bytes()).await;
+    let _turn = hub.budgets.convert(present.document.bytes() + wanted.bytes()).await;
     let mut held = hub.budgets.responses.holder(&session.name);
     let ops = restoring_operations(&wanted, &present, &policy, &mut held)?;
     let json = line(&Restored { seq, changed: Op::nodes_of(&ops), ops: Some(ops) });

@@ -23,7 +23,7 @@ pub use conflict::{Conflict, ConflictKind};
 pub use content::{ContentCall, WantedContent};
 pub use lock_page::{LockPage, LockSearch, SessionLock};
 pub use policy_change::PolicyChange;
-pub use restore::{RestoreCall, WantedRestore};
+pub use restore::{RestoreCall, SeenState, WantedRestore};
 
 const MAX_NAME_BYTES: usize = 256;
 

@@ -15,11 +15,24 @@ pub struct RestoreCall {
 
 #[derive(Serialize, Deserialize)]
 pub struct WantedRestore {
+    /// The `seq` of `past`.
+    pub to: u64,
     #[serde(with = "nodes")]
     pub past: Document,
     /// The root, for a restore of everything.
-    pub node: Name,
+    pub nodes: Vec<Name>,
     pub keep: Vec<Name>,
+    pub base: Option<SeenState>,
+}
+
+/// The state that the caller was shown.
+#[derive(Serialize, Deserialize)]
+pub struct SeenState(#[serde(with = "nodes")] pub Document);
+
+impl WantedRestore {
+    pub fn bytes(&self) -> usize {
+        self.past.bytes() + self.base.as_ref().map_or(0, |base| base.0.bytes())
+    }
 }
 
 mod nodes {

@@ -30,6 +30,7 @@ pub struct LoggedEdit {
     pub user: Name,
     pub ops: Vec<Op>,
     pub compensation: Option<bool>,
+    pub restored_to: Option<u64>,
 }
 
 /// What a replay gives each edit to.

@@ -25,14 +25,14 @@ const EDIT_OPTIONS = {
 } satisfies Record<keyof EditOptions, Validator>;
 
 /** How an edit came about. With a `refusal` it is handed back unshown. */
-interface Submission extends Pick<EditSettings, "cause" | "step" | "isRestore"> {
+interface Submission extends Pick<EditSettings, "cause" | "step" | "restoredTo"> {
   namedLock?: LockHandle;
   refusal?: TenureError;
 }
 
 /** An unconfirmed edit that an earlier page made. With an `id`, that page may have sent it. */
 export interface RestoredEdit
-  extends Pick<EditSettings, "undoable" | "carried" | "needsLock" | "large" | "isRestore"> {
+  extends Pick<EditSettings, "undoable" | "carried" | "needsLock" | "large" | "restoredTo"> {
   ops: readonly Op[];
   id?: number;
 }
@@ -93,14 +93,14 @@ export class Editor {
   }
 
   /** An undo step of its own, which takes the locks that the policy asks for, as an undo does. */
-  editAsRestore(ops: readonly Op[]): Promise<void> {
+  editAsRestore(ops: readonly Op[], restoredTo: number): Promise<void> {
     const { connection, history, locks, runAction } = this.#uses;
     const checked = checkOps(ops, connection.limits, true);
     return runAction(() => {
       const temporary = this.#takeTemporaryLocks(checked);
       history.endStep();
       try {
-        return this.#submit(checked, { large: true }, { cause: "local", isRestore: true });
+        return this.#submit(checked, { large: true }, { cause: "local", restoredTo });
       } finally {
         history.endStep();
         for (const handle of temporary) locks.release(handle);
@@ -328,6 +328,7 @@ export class Editor {
       type: "edit",
       ...(parts.length > 0 ? { ops: [], parts: parts.length } : { ops: edit.ops as Op[] }),
       base: replica.seq,
+      ...(edit.isRestore && { restored_to: edit.restoredTo }),
       ...(needs.length > 0 && { needs }),
       ...(locks.length > 0 && { locks }),
     };

@@ -60,8 +60,8 @@ export interface EditSettings {
   namedLock: LockHandle | undefined;
   carried?: readonly Carried[];
   large?: boolean;
-  /** Nobody typed a restore, so its refusal hands nothing back. */
-  isRestore?: boolean;
+  /** For a restore: the `seq` that it goes back to. */
+  restoredTo?: number;
   /** For an undo or a redo. With `keep`, a refusal puts the step back. */
   step?: TakenStep & { keep: boolean };
   /** For an edit that an earlier page made. */
@@ -79,7 +79,7 @@ export class PendingEdit implements EditUnderLock {
   readonly carried: EditSettings["carried"];
   readonly step: EditSettings["step"];
   readonly large: boolean;
-  readonly isRestore: boolean;
+  readonly restoredTo: number | undefined;
   /** Whether the application has chosen a lock that the edit must not outlast. */
   readonly needsLock: boolean;
   /** The earlier edits that it builds on. It fails if one of them does. */
@@ -106,12 +106,17 @@ export class PendingEdit implements EditUnderLock {
     this.carried = carried;
     this.step = step;
     this.large = settings.large ?? step?.large ?? false;
-    this.isRestore = settings.isRestore ?? false;
+    this.restoredTo = settings.restoredTo;
     this.needsLock = settings.needsLock ?? locks.some(isChosen);
   }
 
   get state(): Readonly<EditState> {
     return this.#state;
+  }
+
+  /** Nobody typed a restore, so its refusal hands nothing back. */
+  get isRestore(): boolean {
+    return this.restoredTo !== undefined;
   }
 
   /** The id of its request, while that is in flight. */

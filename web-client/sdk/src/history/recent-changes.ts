@@ -15,11 +15,12 @@ export class RecentChanges {
   }
 
   /** `seq` is the replica's. This client's own edit has none yet, so it counts as later than any. */
-  note({ cause, nodes, parents }: Change, seq: number): void {
+  note({ cause, ops, nodes, parents }: Change, seq: number): void {
     const time = cause === "remote" || cause === "rollback" ? seq : Infinity;
     const mark = (times: Map<string, number>, id: string) =>
       times.set(id, Math.max(time, times.get(id) ?? 0));
     for (const id of nodes.keys()) mark(this.#ofNodes, id);
+    for (const { op, node } of ops) if (op === "move") mark(this.#ofNodes, node);
     for (const id of parents) mark(this.#ofChildren, id);
   }
 

@@ -45,7 +45,7 @@ export class Restorer {
       if (ops.length === 0) return { seq, changed };
       editor.refuseIfLocked(ops);
       try {
-        await editor.editAsRestore(ops);
+        await editor.editAsRestore(ops, options.to);
         return { seq: replica.seq, changed };
       } catch (error) {
         if (!OVERTAKEN.includes((error as TenureError).code)) throw error;

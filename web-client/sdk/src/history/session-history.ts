@@ -88,7 +88,13 @@ export function sessionHistory(collaborators: RestorerCollaborators): SessionHis
 
     restore(options) {
       const isList: Validator = (ids) => Array.isArray(ids) && ids.every(isString);
-      checkOptions(options, { to: isCount, node: isString, keep: isList });
+      checkOptions(options, {
+        to: isCount,
+        base: isCount,
+        node: isString,
+        nodes: isList,
+        keep: isList,
+      });
       checkSeq("to", options.to);
       return restorer.restore({ ...options });
     },

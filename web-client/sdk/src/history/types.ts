@@ -15,6 +15,8 @@ export interface Revision {
   nodes: string[];
   /** Set if it changed more nodes than `nodes` lists. */
   more_nodes?: boolean;
+  /** Set if it is a restore: the `seq` that it went back to. */
+  restored_to?: number;
 }
 
 /** How one node differs between two states. A new node has no `before`, and a removed one no `after`. */
@@ -41,6 +43,10 @@ export interface RestoreOptions {
   to: number;
   /** Only this node, with all below it. */
   node?: string;
+  /** Instead of `node`: several nodes, which are restored in one edit. */
+  nodes?: readonly string[];
+  /** The `seq` that the user was shown. A restore that would take back a later change is `stale`. */
+  base?: number;
   /** Nodes that stay as they are now, with all below them. */
   keep?: readonly string[];
 }
@@ -87,6 +93,9 @@ export interface SessionHistory {
    * If it rejects, nothing has changed and nothing is handed back.
    */
   restore(options: RestoreOptions): Promise<Restored>;
-  /** @internal What `restore` would change now. Each `before` is the present. */
+  /**
+   * @internal What `restore` would change now. Each `before` is the present. It may miss a change that
+   * arrives during the call, so the `base` that goes with it is the session's `seq` before the call.
+   */
   previewRestore(options: RestoreOptions): Promise<NodeChange[]>;
 }

@@ -137,7 +137,7 @@ function fileChanges(old: Recorded["files"], now: Recorded["files"]): AppendOpti
 }
 
 function keptEdit(edit: PendingEdit): KeptEdit {
-  const { ops, id, undoable, carried, needsLock, large, isRestore } = edit;
+  const { ops, id, undoable, carried, needsLock, large, restoredTo } = edit;
   return {
     ops,
     id,
@@ -145,7 +145,7 @@ function keptEdit(edit: PendingEdit): KeptEdit {
     carried,
     needsLock: needsLock || undefined,
     large: large || undefined,
-    isRestore: isRestore || undefined,
+    restoredTo,
   };
 }
 

@@ -185,9 +185,9 @@ export class Session {
   }
 
   /** @internal A binding's own restore: one undo step, of which a refusal hands nothing back. */
-  editAsRestore(ops: readonly Op[]): Promise<void> {
+  editAsRestore(ops: readonly Op[], to: number): Promise<void> {
     this.#core.editor.refuseIfLocked(ops);
-    return this.#core.editor.editAsRestore(ops);
+    return this.#core.editor.editAsRestore(ops, to);
   }
 
   /**

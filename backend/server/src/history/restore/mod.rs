@@ -1,9 +1,10 @@
-//! The edit that puts a node, or the whole document, back as it was.
+//! The edit that puts some nodes, or the whole document, back as it was.
 //!
 //! 1. [`target`] decides each node's parent, and whose content comes from the past.
 //! 2. [`order`] puts each parent's children in order.
 //! 3. [`tables`] checks that columns still line up.
 //! 4. The smallest edit compares the present with that target.
+//! 5. [`unseen`] checks that the edit takes back nothing that its caller was not shown.
 //!
 //! The master does this as it decides the edit, so nothing can come between. The work is in proportion
 //! to the restored nodes, their ancestors and the children of those.
@@ -13,11 +14,13 @@ mod tables;
 mod target;
 #[cfg(test)]
 mod tests;
+mod unseen;
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::iter::successors;
 use std::sync::Arc;
 
+use tenure_engine::document::Document;
 use tenure_engine::{ExternalChange, ExternalEdit, Planner, Replica};
 use tenure_formats::Block;
 use tenure_formats::edit::{FlatTree, smallest_edit_by_id};
@@ -28,7 +31,7 @@ use tokio::runtime::Handle;
 use crate::content::{MEMORY_PER_JSON_BYTE, Present};
 use crate::hub::Hub;
 use crate::memory_pool::{HeldMemory, MemoryPool};
-use crate::messages::{RestoreCall, WantedRestore};
+use crate::messages::{RestoreCall, SeenState, WantedRestore};
 use crate::threads::is_heavy;
 use target::{Scope, Target, own_content};
 
@@ -50,15 +53,19 @@ impl Planner for PlannedRestore {
         let held = &mut self.memory.holder(&self.session);
         restoring_operations(&self.wanted, &Present::of(replica), replica.policy(), held)
     }
+
+    fn restored_to(&self) -> Option<u64> {
+        Some(self.wanted.to)
+    }
 }
 
 /// Freeing a large past would hold the session up for longer than restoring a paragraph of it does.
 impl Drop for PlannedRestore {
     fn drop(&mut self) {
-        if is_heavy(self.wanted.past.bytes())
+        if is_heavy(self.wanted.bytes())
             && let Ok(runtime) = Handle::try_current()
         {
-            let past = std::mem::take(&mut self.wanted.past);
+            let past = (std::mem::take(&mut self.wanted.past), self.wanted.base.take());
             runtime.spawn_blocking(move || drop(past));
         }
     }
@@ -71,27 +78,47 @@ pub fn restoring_operations(
     policy: &Policy,
     held: &mut HeldMemory,
 ) -> Result<Vec<Op>, Error> {
-    let (WantedRestore { past, node, keep }, now) = (wanted, &present.document);
-    if past.get(node).is_none() && now.get(node).is_none() {
+    let (WantedRestore { past, nodes, keep, base, .. }, now) = (wanted, &present.document);
+    if let Some(node) = nodes.iter().find(|id| past.get(id).is_none() && now.get(id).is_none()) {
         return Err(Missing.because(format!("there is no node {node:?}, and was none at `to`")));
     }
-    let bytes = past.subtree(node).chain(now.subtree(node)).map(|entry| entry.bytes());
-    held.cover(MEMORY_PER_JSON_BYTE * bytes.sum::<usize>())?;
+    let tops = outermost(nodes, [past, now]);
+    let entries = tops.iter().flat_map(|top| past.subtree(top).chain(now.subtree(top)));
+    held.cover(MEMORY_PER_JSON_BYTE * entries.map(|entry| entry.bytes()).sum::<usize>())?;
 
-    let mut target = Target::new(past, now, policy, keep, &Scope::Node(node));
+    let mut scopes = Vec::from_iter(tops.iter().copied().map(Scope::Node));
+    let mut target = Target::new(past, now, policy, keep, &scopes);
     let mut misaligned = tables::misaligned(&target);
-    if misaligned.is_some()
-        && let Some(cells) = tables::surviving_cells(&target, node)
-    {
-        target = Target::new(past, now, policy, keep, &cells);
+    if !misaligned.is_empty() {
+        for (top, scope) in tops.iter().zip(&mut scopes) {
+            if now.lineage(top).any(|above| misaligned.contains(&*above.id))
+                && let Some(cells) = tables::surviving_cells(&target, top)
+            {
+                *scope = cells;
+            }
+        }
+        target = Target::new(past, now, policy, keep, &scopes);
         misaligned = tables::misaligned(&target);
     }
-    if let Some(table) = misaligned {
+    if let Some(table) = misaligned.first() {
         return Err(Conflict.because(format!(
             "the shape of table {table:?} has changed since `to`, so its columns would not line up: restore the whole table"
         )));
     }
-    Ok(operations(&target, &present.locked_nodes()))
+    let ops = operations(&target, &present.locked_nodes());
+    if let Some(SeenState(base)) = base {
+        unseen::refuse_taking_back(&ops, base, now)?;
+    }
+    Ok(ops)
+}
+
+/// Leaves out repeats, and each node that is below another of them in every state that has it.
+fn outermost<'a>(nodes: &'a [Name], states: [&Document; 2]) -> Vec<&'a str> {
+    let chosen: BTreeSet<&str> = nodes.iter().map(|id| &**id).collect();
+    let is_outermost_in = |state: &Document, id: &str| {
+        state.get(id).is_some() && !state.lineage(id).skip(1).any(|it| chosen.contains(&*it.id))
+    };
+    chosen.iter().copied().filter(|id| states.iter().any(|it| is_outermost_in(it, id))).collect()
 }
 
 /// Both trees are cut down to what can differ: only the `open` nodes list their children, and only a node

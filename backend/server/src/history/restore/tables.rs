@@ -21,8 +21,8 @@ struct Cell<'a> {
     rows: usize,
 }
 
-/// A table whose columns line up now, and would not in the target.
-pub fn misaligned<'a>(target: &Target<'a>) -> Option<&'a str> {
+/// The tables whose columns line up now, and would not in the target.
+pub fn misaligned<'a>(target: &Target<'a>) -> BTreeSet<&'a str> {
     let is_row = |id: &&str| target.shape_of(id).is_some_and(|it| target.policy.is_row(&it.kind));
     let present_parent = |id: &str| target.now.get(id)?.parent.as_deref();
     let mut tables = BTreeSet::new();
@@ -31,7 +31,8 @@ pub fn misaligned<'a>(target: &Target<'a>) -> Option<&'a str> {
         let parents = rows.filter(is_row).flat_map(|id| [target.parent(id), present_parent(id)]);
         tables.extend(parents.flatten());
     }
-    tables.into_iter().find(|table| !lines_up(target, table, is_row))
+    tables.retain(|table| !lines_up(target, table, is_row));
+    tables
 }
 
 /// For a row or a cell that is still in its table: the cells that it had and still has.

@@ -1,6 +1,6 @@
 //! The tree that a restore leads to, as the few ways in which it differs from the present one.
 //!
-//! The *restored* nodes are those that were at or below the chosen node in the past. They get their
+//! The *restored* nodes are those that were at or below a chosen node in the past. They get their
 //! past content and their past places, wherever they are now. What becomes of a child that one of them
 //! has gained since depends on where the child is now:
 //!
@@ -18,6 +18,8 @@ use std::iter::successors;
 use tenure_engine::document::{Document, Entry};
 use tenure_formats::Block;
 use tenure_types::{Name, Policy, ROOT};
+
+use super::order;
 
 /// The props that say which places of its table a cell covers.
 const CELL_SHAPE: [&str; 3] = ["colspan", "rowspan", "colwidth"];
@@ -50,7 +52,7 @@ pub struct Target<'a> {
     /// By a restored node that had moved out: the nodes that take its place.
     replacements: HashMap<&'a str, Vec<&'a str>>,
     /// Those of [`Scope::Cells`].
-    fixed_row: Option<&'a str>,
+    fixed_rows: HashSet<&'a str>,
     fixed_cells: HashSet<&'a str>,
 }
 
@@ -60,7 +62,7 @@ impl<'a> Target<'a> {
         now: &'a Document,
         policy: &'a Policy,
         keep: &'a [Name],
-        scope: &Scope<'a>,
+        scopes: &[Scope<'a>],
     ) -> Self {
         let mut kept = HashSet::new();
         for id in keep {
@@ -68,7 +70,7 @@ impl<'a> Target<'a> {
                 kept.extend(now.subtree(id).map(|entry| &*entry.id));
             }
         }
-        let (restored, places, replacements, fixed_row, fixed_cells) = Default::default();
+        let (restored, places, replacements, fixed_rows, fixed_cells) = Default::default();
         let mut target = Self {
             past,
             now,
@@ -77,22 +79,26 @@ impl<'a> Target<'a> {
             restored,
             places,
             replacements,
-            fixed_row,
+            fixed_rows,
             fixed_cells,
         };
-        let mut tops = match scope {
-            Scope::Node(node) => vec![*node],
-            Scope::Cells { row, cells } => {
-                target.fixed_row = row.filter(|row| !target.must_stay(row));
-                target.fixed_cells.extend(cells);
-                cells.clone()
+        let mut tops = Vec::new();
+        for scope in scopes {
+            match scope {
+                Scope::Node(node) => tops.push(*node),
+                Scope::Cells { row, cells } => {
+                    target.fixed_rows.extend(row.filter(|row| !target.must_stay(row)));
+                    target.fixed_cells.extend(cells);
+                    tops.extend(cells);
+                }
             }
-        };
+        }
         tops.retain(|top| !target.must_stay(top));
         target.choose_restored(&tops);
         let moved_in = target.sort_out_gains(&tops);
         target.replace_moved_out(&tops);
         tops.into_iter().chain(moved_in).for_each(|id| target.put_back(id));
+        target.remove_emptied();
         target
     }
 
@@ -121,7 +127,7 @@ impl<'a> Target<'a> {
 
     /// The nodes whose place or content may change, in no order and with repeats.
     pub fn concerned(&self) -> impl Iterator<Item = &'a str> {
-        self.places.keys().chain(&self.fixed_cells).chain(&self.fixed_row).copied()
+        self.places.keys().chain(&self.fixed_cells).chain(&self.fixed_rows).copied()
     }
 
     /// The entry that has the node's kind and, for a cell, its spans.
@@ -133,7 +139,7 @@ impl<'a> Target<'a> {
     /// `None` if the node's content stays as it is.
     pub fn new_content(&self, id: &str) -> Option<Block> {
         let Some(now) = self.now.get(id) else { return self.past.get(id).map(own_content) };
-        let is_wanted = self.is_restored(id) || self.fixed_row == Some(id);
+        let is_wanted = self.is_restored(id) || self.fixed_rows.contains(id);
         let past = self.past.get(id).filter(|past| is_wanted && !past.has_same_content(now))?;
         let mut block = own_content(past);
         if self.fixed_cells.contains(id) {
@@ -155,7 +161,9 @@ impl<'a> Target<'a> {
         let placed = rest.iter().filter(|top| **top != ROOT && !self.fixed_cells.contains(**top));
         self.places.extend(placed.map(|top| (*top, Place::Pending)));
         while let Some(id) = rest.pop() {
-            self.restored.insert(id);
+            if !self.restored.insert(id) {
+                continue;
+            }
             for child in self.past.children(id).filter(|it| !self.kept.contains(&*it.id)) {
                 self.places.insert(&child.id, Place::Past);
                 rest.push(&child.id);
@@ -208,8 +216,12 @@ impl<'a> Target<'a> {
             let (mut left_behind, mut rest) = (Vec::new(), vec![*moved_out]);
             while let Some(id) = rest.pop() {
                 if !self.restored.contains(id) {
-                    self.places.insert(id, Place::Below(parent));
-                    left_behind.push(id);
+                    // It has a place already if it is one of the chosen nodes.
+                    if *self.places.entry(id).or_insert(Place::Below(parent))
+                        == Place::Below(parent)
+                    {
+                        left_behind.push(id);
+                    }
                 } else if !inside.contains(id) {
                     let first = rest.len();
                     rest.extend(now.children(id).map(|child| &*child.id));
@@ -232,6 +244,29 @@ impl<'a> Target<'a> {
         self.places.extend(needed.iter().map(|entry| (&*entry.id, Place::Past)));
         for row in needed.into_iter().skip(1).filter(|entry| self.policy.is_row(&entry.kind)) {
             self.revive_whole(&row.id);
+        }
+    }
+
+    /// Removes the containers that the past lacks, and that would be left with no children and no text.
+    /// A cell holds its column's place, and a shape is more than its label, so those stay.
+    fn remove_emptied(&mut self) {
+        let now = self.now;
+        let parent_of = |id: &str| now.get(now.get(id)?.parent.as_deref()?);
+        let mut leaving = Vec::from_iter(self.places.keys().copied());
+        while !leaving.is_empty() {
+            let parents = leaving.into_iter().filter_map(parent_of);
+            let parents: HashMap<&str, &Entry> = parents.map(|it| (&*it.id, it)).collect();
+            let is_emptied = |Entry { id, kind, text, .. }: &Entry| {
+                self.past.get(id).is_none()
+                    && self.parent(id).is_some()
+                    && text.units() == 0
+                    && **kind != *"shape"
+                    && !parent_of(id).is_some_and(|above| self.policy.is_row(&above.kind))
+                    && order::children(self, id).is_empty()
+            };
+            leaving =
+                parents.into_iter().filter_map(|(id, it)| is_emptied(it).then_some(id)).collect();
+            self.places.extend(leaving.iter().map(|id| (*id, Place::Removed)));
         }
     }
 

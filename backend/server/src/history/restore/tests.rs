@@ -9,10 +9,19 @@ use super::*;
 use crate::history::random_edits::{op, past_and_present};
 
 fn restored(past: &Document, now: &Document, node: &str, keep: &[Name]) -> Result<Outcome, Error> {
-    let wanted = WantedRestore { past: past.clone(), node: node.into(), keep: keep.to_vec() };
+    outcome_of(&wanted(past, node, keep), now)
+}
+
+/// `nodes` are joined by `+`.
+fn wanted(past: &Document, nodes: &str, keep: &[Name]) -> WantedRestore {
+    let nodes = nodes.split('+').map(Name::from).collect();
+    WantedRestore { to: 0, past: past.clone(), nodes, keep: keep.to_vec(), base: None }
+}
+
+fn outcome_of(wanted: &WantedRestore, now: &Document) -> Result<Outcome, Error> {
     let held = &mut MemoryPool::new(usize::MAX).holder(&"doc".into());
     let mut present = Present { document: now.clone(), locks: Vec::new() };
-    let ops = restoring_operations(&wanted, &present, &Policy::default(), held)?;
+    let ops = restoring_operations(wanted, &present, &Policy::default(), held)?;
     for op in &ops {
         present.document.apply(op).unwrap_or_else(|error| panic!("{error} in {}", json!(ops)));
     }

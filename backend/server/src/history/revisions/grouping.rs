@@ -111,7 +111,7 @@ impl Grouping {
         revision.nodes.extend(new_nodes.into_iter().take(MOST_NODES));
         let added = effects.listed_by.into_keys().filter(|id| listed_by.insert(id.clone()));
         self.bytes += added.map(|id| id_bytes(&id)).sum::<usize>();
-        if revision.more_nodes {
+        if revision.more_nodes || edit.restored_to.is_some() {
             self.close(own);
         }
 
@@ -128,6 +128,7 @@ impl Grouping {
         let Some(IndexedRevision { revision, .. }) = self.open.get(&own) else { return false };
         // A compensation stays with the work that it undoes, so that an aborted transaction nets to nothing.
         let deletes_much = effects.deleted >= LARGE_DELETION && edit.compensation != Some(true);
+        let stands_alone = deletes_much || edit.restored_to.is_some();
         let mut count = revision.nodes.len();
         for node in &effects.changed {
             match self.last_changes.get(node) {
@@ -136,7 +137,7 @@ impl Grouping {
                 _ => count += 1,
             }
         }
-        count <= MOST_NODES && !deletes_much && !has_ended(revision, edit.time)
+        count <= MOST_NODES && !stands_alone && !has_ended(revision, edit.time)
     }
 
     fn note_change(&mut self, node: Name, change: LastChange) {
@@ -240,6 +241,7 @@ fn begin(from: u64, state: &PastState, edit: &LoggedEdit) -> IndexedRevision {
         ended: *time,
         nodes: Vec::new(),
         more_nodes: false,
+        restored_to: edit.restored_to,
     };
     IndexedRevision { revision, listed_by: HashSet::new() }
 }

@@ -35,4 +35,7 @@ pub struct Revision {
     /// Given, as true, if there are more.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub more_nodes: bool,
+    /// Given if it is a restore: the `seq` that it went back to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub restored_to: Option<u64>,
 }

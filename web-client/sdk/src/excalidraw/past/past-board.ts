@@ -38,7 +38,7 @@ export async function pastBoard(session: Session, at: number, board = "root"): P
     elements,
     files: () => filesOf(session, elements),
     previewRestore: (shapes) => editBackTo(session, nodes, board, shapes).changes,
-    restore: (shapes) => restore(session, () => editBackTo(session, nodes, board, shapes)),
+    restore: (shapes) => restore(session, at, () => editBackTo(session, nodes, board, shapes)),
   };
 }
 
@@ -71,14 +71,14 @@ function editBackTo(
 }
 
 /** Works the edit out again whenever someone else's has overtaken it. */
-async function restore(session: Session, workOut: () => Edit): Promise<Restored> {
+async function restore(session: Session, to: number, workOut: () => Edit): Promise<Restored> {
   check(session.self.role !== "viewer", "a viewer cannot restore", "forbidden");
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     // Offline, the board on this device may be long out of date.
     check(session.status === "online", OUT_OF_REACH, "unavailable");
     const { ops, changes } = workOut();
     try {
-      if (ops.length > 0) await session.editAsRestore(ops);
+      if (ops.length > 0) await session.editAsRestore(ops, to);
       return { seq: session.seq, changed: changes.map(({ node }) => node) };
     } catch (error) {
       if (!OVERTAKEN.includes((error as TenureError).code)) throw error;
