@@ -26,10 +26,6 @@ pub struct LocksQuery {
     /// The `next` of the page before.
     #[serde(alias = "next", alias = "cursor")]
     after: Option<String>,
-    /// The caller's, on an open server.
-    #[serde(rename = "name")]
-    #[schemars(skip)]
-    _name: Option<String>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -42,7 +38,7 @@ pub struct SessionLocks {
 pub async fn find_locks(
     State(hub): State<Arc<Hub>>,
     Authorized(permissions): Authorized,
-    Query(LocksQuery { user, limit, after, .. }): Query<LocksQuery>,
+    Query(LocksQuery { user, limit, after }): Query<LocksQuery>,
 ) -> Result<Json<SessionLocks>, Refusal> {
     let sessions = permissions.session_patterns().to_vec();
     let search = LockSearch { sessions, user, after, size: page_size(limit)? };

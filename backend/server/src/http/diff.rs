@@ -36,10 +36,6 @@ pub struct DiffQuery {
     to: Option<u64>,
     /// Only this node, and those that are below it in either state.
     node: Option<Name>,
-    /// The caller's, on an open server.
-    #[serde(rename = "name")]
-    #[schemars(skip)]
-    _name: Option<String>,
 }
 
 #[derive(JsonSchema)]
@@ -82,7 +78,7 @@ pub async fn diff(
     session: AuthorizedSession,
     Query(query): Query<DiffQuery>,
 ) -> Result<Response, Refusal> {
-    let (name, DiffQuery { from, to, node, .. }) = (&session.name, query);
+    let (name, DiffQuery { from, to, node }) = (&session.name, query);
     let (head, now) = hub.read(name, |replica| (replica.seq(), replica.document().clone())).await?;
     let to = to.unwrap_or(head);
     let mut ends = [End { parameter: "from", seq: from }, End { parameter: "to", seq: to }];

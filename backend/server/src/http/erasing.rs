@@ -33,9 +33,6 @@ pub struct EraseQuery {
     /// Whether to erase events that an observer has not been given.
     #[serde(default)]
     force: bool,
-    #[serde(rename = "name")]
-    #[schemars(skip)]
-    _name: Option<String>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -57,7 +54,7 @@ pub async fn erase_history(
 async fn erase(
     hub: Arc<Hub>,
     AuthorizedSession { name: session, user }: AuthorizedSession,
-    EraseQuery { before, force, .. }: EraseQuery,
+    EraseQuery { before, force }: EraseQuery,
 ) -> Result<Erased, Error> {
     let archive = open_archive(&hub, &session).await?;
     let files = hub.store.files().open_set(&session).await?;

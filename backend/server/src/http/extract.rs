@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use axum::extract::{self, FromRequestParts};
+use axum::http::Uri;
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use schemars::JsonSchema;
@@ -32,7 +33,7 @@ impl FromRequestParts<Arc<Hub>> for Authorized {
             name: Option<Name>,
         }
 
-        let Query(Named { name }) = Query::from_request_parts(parts, hub).await?;
+        let Named { name } = read_query(&parts.uri)?;
         let header =
             parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
         let token = header
@@ -79,24 +80,29 @@ impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for Path<T>
     }
 }
 
+/// The query's parameters but the caller's `name`, which every route takes and [`Authorized`] reads.
 pub struct Query<T>(pub T);
 
 impl<T: DeserializeOwned, S: Send + Sync> FromRequestParts<S> for Query<T> {
     type Rejection = Refusal;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Refusal> {
-        let query = extract::Query::try_from_uri(&parts.uri);
-        Ok(Self(query.map_err(|error| BadRequest.because(error.body_text()))?.0))
+        let pairs = parts.uri.query().unwrap_or_default().split('&');
+        let own = Vec::from_iter(pairs.filter(|pair| pair.split('=').next() != Some("name")));
+        let uri = format!("/?{}", own.join("&")).parse();
+        Ok(Self(read_query(&uri.map_err(|_| BadRequest.because("the query cannot be read"))?)?))
     }
 }
 
-/// Refuses every query parameter but the caller's `name`, which [`Authorized`] reads.
+fn read_query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Error> {
+    let query = extract::Query::try_from_uri(uri);
+    Ok(query.map_err(|error| BadRequest.because(error.body_text()))?.0)
+}
+
+/// Refuses every parameter.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct NoQuery {
-    #[serde(rename = "name")]
-    _name: Option<String>,
-}
+pub struct NoQuery {}
 
 #[derive(Deserialize, JsonSchema)]
 pub struct PageQuery {

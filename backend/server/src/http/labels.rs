@@ -55,7 +55,6 @@ impl LabelsQuery {
                     let at = value.parse().map_err(|_| BadRequest.because("`at` must be a seq"));
                     query.at = Some(at?);
                 }
-                "name" => {}
                 _ => return Err(BadRequest.because(format!("there is no query parameter {key:?}"))),
             }
         }

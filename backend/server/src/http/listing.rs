@@ -16,8 +16,8 @@ use crate::refusal::Refusal;
 use crate::store::SessionSummary;
 use crate::threads::make_way;
 
-const KNOWN_PARAMETERS: [&str; 8] =
-    ["mine", "overridden", "contains", "limit", "after", "next", "cursor", "name"];
+const KNOWN_PARAMETERS: [&str; 7] =
+    ["mine", "overridden", "contains", "limit", "after", "next", "cursor"];
 
 #[derive(Deserialize, JsonSchema)]
 pub struct ListQuery {

@@ -37,10 +37,6 @@ pub struct HistoryQuery {
     /// The `next` of the page before.
     #[serde(alias = "next", alias = "cursor")]
     after: Option<String>,
-    /// The caller's, on an open server.
-    #[serde(rename = "name")]
-    #[schemars(skip)]
-    _name: Option<String>,
 }
 
 #[derive(JsonSchema)]
@@ -59,7 +55,7 @@ pub async fn revisions(
     session: AuthorizedSession,
     Query(query): Query<HistoryQuery>,
 ) -> Result<Response, Refusal> {
-    let (name, HistoryQuery { node, user, limit, after, .. }) = (&session.name, query);
+    let (name, HistoryQuery { node, user, limit, after }) = (&session.name, query);
     let (limit, cursor) = (page_size(limit)?, after.as_deref().map(Cursor::parse).transpose()?);
     let wanted = node.clone().unwrap_or_else(|| ROOT.into());
     let (head, exists) =

@@ -156,9 +156,6 @@ pub struct VersionsQuery {
     /// The `next` of the page before.
     #[serde(alias = "next", alias = "cursor")]
     after: Option<String>,
-    #[serde(rename = "name")]
-    #[schemars(skip)]
-    _name: Option<String>,
 }
 
 #[derive(Serialize, JsonSchema)]

@@ -32,10 +32,6 @@ pub struct ConflictsQuery {
     /// The `next` of the page before.
     #[serde(alias = "next", alias = "cursor")]
     after: Option<String>,
-    /// The caller's, on an open server.
-    #[serde(rename = "name")]
-    #[schemars(skip)]
-    _name: Option<String>,
 }
 
 #[derive(JsonSchema)]

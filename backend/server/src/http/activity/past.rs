@@ -36,10 +36,6 @@ pub struct ActivityQuery {
     /// The `next` of the page before.
     #[serde(alias = "next", alias = "cursor")]
     after: Option<String>,
-    /// The caller's, on an open server.
-    #[serde(rename = "name")]
-    #[schemars(skip)]
-    _name: Option<String>,
 }
 
 #[derive(JsonSchema)]

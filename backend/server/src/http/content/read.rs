@@ -33,10 +33,6 @@ pub struct ReadQuery {
     at: Option<u64>,
     /// `inline` gives images as `data:` addresses. That is the default for `html`.
     files: Option<Files>,
-    /// The caller's, on an open server.
-    #[serde(rename = "name")]
-    #[schemars(skip)]
-    _name: Option<String>,
 }
 
 pub async fn read_content(

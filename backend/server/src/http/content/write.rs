@@ -44,10 +44,6 @@ pub struct WriteQuery {
     if_empty: bool,
     /// `inline` stores images with `data:` addresses as files.
     files: Option<Files>,
-    /// The caller's, on an open server.
-    #[serde(rename = "name", skip_serializing)]
-    #[schemars(skip)]
-    _name: Option<String>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -80,7 +76,7 @@ pub async fn write_content(
     held.cover(expected_bytes)?;
     let idempotency = idempotency_key(&user, &headers)
         .map(|key| (key, digest(&(&query, hex::encode(Sha256::digest(&bytes))))));
-    let WriteQuery { format, node, base, if_empty, files, .. } = query;
+    let WriteQuery { format, node, base, if_empty, files } = query;
     // A few kilobytes of Markdown can be a table of many thousand cells.
     let turn = hub.budgets.parse_heavy().await;
     let Parsed { mut blocks, left_out } =
