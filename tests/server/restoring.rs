@@ -141,6 +141,42 @@ async fn a_repeat_gets_the_first_answer_even_once_the_past_is_gone() {
 }
 
 #[tokio::test]
+async fn a_restore_takes_back_nothing_that_came_after_its_base() {
+    let server = Server::start().await;
+    server.post_edit(json!({"ops": op::seed()})).await.ok();
+    server
+        .post_edit(json!({"ops": [op::type_at("p1", 0, "x"), op::paragraph("p3", "w1", "")]}))
+        .await
+        .ok();
+    server.post_edit(json!({"ops": [op::type_at("p2", 0, "y")]})).await.ok();
+    for dry_run in [true, false] {
+        let refusal = server.restore(json!({"to": 1, "base": 2, "dry_run": dry_run})).await;
+        assert_mentions(&refusal.refused(409, "stale"), "p2");
+    }
+    let done = server.restore(json!({"to": 1, "base": 2, "nodes": ["p1", "p3"]})).await.ok();
+    assert_eq!(done, json!({"seq": 4, "changed": ["p1", "p3"]}));
+    assert_eq!(server.text("p2").await, "ytwo");
+}
+
+#[tokio::test]
+async fn a_restore_is_a_revision_of_its_own_between_its_authors_typing() {
+    let server = Server::start().await;
+    let typing = json!({"ops": [op::type_at("p1", 0, "x")]});
+    server.post_edit(json!({"ops": op::seed()})).await.ok();
+    server.post_edit(typing.clone()).await.ok();
+    server.restore(json!({"to": 1})).await.ok();
+    server.post_edit(typing).await.ok();
+    let history = server.fetch("/v1/sessions/doc/history").await;
+    let spans = history["revisions"].as_array().unwrap().iter();
+    let spans: Value = spans.map(|it| json!([it["from"], it["to"], it["restored_to"]])).collect();
+    assert_eq!(spans, json!([[3, 4, null], [2, 3, 1], [0, 2, null]]));
+
+    let mut ada = server.join("ada").await;
+    let ahead = json!({"type": "edit", "ops": [op::remove("p1")], "restored_to": 99});
+    ada.refused(ahead, "bad_request").await;
+}
+
+#[tokio::test]
 async fn a_vetoer_sees_a_restore_and_can_refuse_it() {
     let mut hook = Hook::start().await;
     let server = Setup::new().config(&hook.vetoer(&["edit"])).start().await;
@@ -184,7 +220,12 @@ async fn bad_input_gets_a_clear_error_and_makes_no_session() {
     for (body, status, code, cause) in [
         (json!({}), 400, "bad_request", "to"),
         (json!({"to": 2}), 400, "bad_request", "`to` 2 is ahead"),
-        (json!({"to": 0, "nodes": ["p1"]}), 400, "bad_request", "nodes"),
+        (json!({"to": 0, "ids": ["p1"]}), 400, "bad_request", "ids"),
+        (json!({"to": 0, "nodes": []}), 400, "bad_request", "`nodes`"),
+        (json!({"to": 0, "node": "p1", "nodes": ["p2"]}), 400, "bad_request", "not both"),
+        (json!({"to": 0, "nodes": vec!["p1"; 1001]}), 413, "too_large", "`nodes`"),
+        (json!({"to": 0, "nodes": ["p1", "x"]}), 404, "missing", "\"x\""),
+        (json!({"to": 0, "base": 2}), 400, "bad_request", "`base` 2 is ahead"),
         (json!({"to": 0, "node": "x"}), 404, "missing", "\"x\""),
         (json!({"to": 0, "node": "x", "dry_run": true}), 404, "missing", "\"x\""),
     ] {

@@ -138,6 +138,8 @@ describe("a restore", () => {
     await ada.history.restore({ to });
     expect(ada.nodes()).toEqual(full);
     await ada.undo();
+    const { revisions } = await ada.history.revisions({ limit: 2 });
+    expect(revisions.map((it) => it.restored_to)).toEqual([undefined, to]);
     expect([ada.childIds("root"), ada.canUndo]).toEqual([["n1"], false]);
     await room.agree(ada);
     expect(await room.locks()).toEqual([]);
@@ -194,6 +196,44 @@ describe("a restore", () => {
     await ada.undo();
     expect([ada.plainText("p1"), ada.canUndo]).toEqual(["Just one more", false]);
   });
+
+  test("of several nodes is one revision, apart from the typing before it and from its undo", async () => {
+    const ada = await (await open()).join("Ada");
+    const to = ada.seq;
+    await ada.edit([...type("p1", 0, "+"), ...type("p2", 0, "+"), ...type("n1", 0, "+")]);
+    await ada.history.restore({ to, nodes: ["p1", "p2"] });
+    await ada.undo();
+    const { revisions } = await ada.history.revisions({ user: "Ada" });
+    expect(revisions.map((it) => [it.restored_to, it.nodes.sort()])).toEqual([
+      [undefined, ["p1", "p2"]],
+      [to, ["p1", "p2"]],
+      [undefined, ["p1", "p2", "n1"].sort()],
+    ]);
+  });
+
+  test.each(["before the call", "during the dry run", "while its edit travels"])(
+    "with a base is stale for a change that comes %s",
+    async (moment) => {
+      const { room, to } = await changedRoom();
+      const [ada, relay] = await room.joinFar("Ada");
+      const base = ada.seq;
+      const change = () => room.server.edit(room.name, type("p1", 0, "Just "));
+      if (moment === "before the call") await change();
+      duringDryRuns(async (count) => {
+        if (count === 1 && moment === "during the dry run") await change().then(() => ada.sync());
+        if (count === 1 && moment === "while its edit travels") relay.stall("up");
+      });
+      const outcome = ada.history.restore({ to, base }).catch((error: unknown) => error);
+      if (moment === "while its edit travels") {
+        await until(() => ada.unsaved === 1);
+        await change();
+        relay.flow();
+      }
+      expect(await outcome).toMatchObject({ code: "stale" });
+      await room.agree(ada);
+      expect(ada.plainText("p1")).toBe("Just one more");
+    },
+  );
 
   test("gives way to someone who never stops changing its node", async () => {
     const { room, to } = await changedRoom();

@@ -82,7 +82,7 @@ pub fn restoring_operations(
     if let Some(node) = nodes.iter().find(|id| past.get(id).is_none() && now.get(id).is_none()) {
         return Err(Missing.because(format!("there is no node {node:?}, and was none at `to`")));
     }
-    let tops = outermost(nodes, [past, now]);
+    let tops = outermost(nodes, past, now);
     let entries = tops.iter().flat_map(|top| past.subtree(top).chain(now.subtree(top)));
     held.cover(MEMORY_PER_JSON_BYTE * entries.map(|entry| entry.bytes()).sum::<usize>())?;
 
@@ -112,13 +112,15 @@ pub fn restoring_operations(
     Ok(ops)
 }
 
-/// Leaves out repeats, and each node that is below another of them in every state that has it.
-fn outermost<'a>(nodes: &'a [Name], states: [&Document; 2]) -> Vec<&'a str> {
+/// Leaves out repeats, and each node that was below another of them and has not left them since.
+fn outermost<'a>(nodes: &'a [Name], past: &Document, now: &Document) -> Vec<&'a str> {
     let chosen: BTreeSet<&str> = nodes.iter().map(|id| &**id).collect();
     let is_outermost_in = |state: &Document, id: &str| {
         state.get(id).is_some() && !state.lineage(id).skip(1).any(|it| chosen.contains(&*it.id))
     };
-    chosen.iter().copied().filter(|id| states.iter().any(|it| is_outermost_in(it, id))).collect()
+    let is_needed =
+        |id: &&str| past.get(id).is_none() || is_outermost_in(past, id) || is_outermost_in(now, id);
+    chosen.iter().copied().filter(is_needed).collect()
 }
 
 /// Both trees are cut down to what can differ: only the `open` nodes list their children, and only a node

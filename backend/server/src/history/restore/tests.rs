@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use serde_json::{Value, json};
 use tenure_engine::document::{Document, Entry};
-use tenure_types::Node;
+use tenure_types::{ErrorCode, Node};
 
 use super::*;
 use crate::history::random_edits::{op, past_and_present};
@@ -111,6 +111,63 @@ fn nothing_that_has_moved_in_or_out_is_lost_or_doubled() {
 }
 
 #[test]
+fn a_new_container_goes_if_the_restore_leaves_nothing_in_it() {
+    assert_eq!(check("a p z", "a l(i(p)) z", "p", "a p z"), "p l");
+    check("a p", "a l(i(p) j(q))", "p", "a p l(j(q))");
+    check("a", "a l(i(p)) e", "p", "a e");
+    check("a p", "a q:text(p)", "p", "a p q:text");
+    check("p l(i)", "l(i(p))", "p", "p l(i)");
+    check("p", "t(r(c(p) d))", "p", "p t(r(c d))");
+}
+
+#[test]
+fn several_nodes_are_restored_together() {
+    check("a:onetwo z:old", "a:one b:two z:new", "a+b", "a:onetwo z:new");
+    check("a:one b:two c", "a:onetwo", "b+a+a", "a:one b:two");
+    check("a b", "l(i(a) j(b))", "a+b", "a b");
+    check("q(a)", "q a(x y)", "q+x", "q(a) y");
+    let (past, now) = ("t(r1(a:old) r2(c:old)) p:old", "t(r1(a x) r2(c y)) p");
+    check(past, now, "r1+p", "t(r1(a:old x) r2(c y)) p:old");
+
+    for seed in 0..600 {
+        let rng = &mut Rng::with_seed(seed);
+        let (past, now) = past_and_present(rng, 20);
+        let all: Vec<&Entry> = past.subtree(ROOT).chain(now.subtree(ROOT)).collect();
+        let chosen = [(); 3].map(|()| &*all[rng.usize(..all.len())].id);
+        let Outcome { document, .. } = restored(&past, &now, &chosen.join("+"), &[]).unwrap();
+        for node in chosen {
+            let subtree = |it: &Document| Vec::from_iter(it.subtree(node).map(Entry::to_node));
+            assert_eq!(subtree(&document), subtree(&past), "seed {seed}");
+        }
+        let mut survivors = now.subtree(ROOT).filter(|it| past.get(&it.id).is_some());
+        assert!(survivors.all(|it| document.get(&it.id).is_some()), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_restore_is_stale_if_it_would_take_back_a_change_since_its_base() {
+    for (past, base, now, node, is_stale) in [
+        ("a:old b", "a:new b", "a:newer b", "a", true),
+        ("a:old b", "a:new b", "a:new b:typed", ROOT, true),
+        ("a", "a:new", "a:new x", ROOT, true),
+        ("a b", "a:new b", "a:new", ROOT, true),
+        ("a", "a l(i)", "a l(i:typed)", "l", true),
+        ("a", "a l(i)", "a l(i j)", "l", true),
+        ("a b c", "a b c", "b c a", ROOT, true),
+        ("a l", "a l", "l(a)", "a", true),
+        ("a:old b c", "a:new b c", "x a:new c b:typed", "a", false),
+        ("a b c", "a c", "a c:typed x", "b", false),
+        ("a p", "a l(p)", "a l(p:typed)", "l", false),
+        ("p", "l(p)", "l(p q)", "p", false),
+    ] {
+        let base = Some(SeenState(tree(base)));
+        let wanted = WantedRestore { base, ..wanted(&tree(past), node, &[]) };
+        let refusal = outcome_of(&wanted, &tree(now)).err().map(|error| error.code);
+        assert_eq!(refusal, is_stale.then_some(ErrorCode::Stale), "{node} of {now}");
+    }
+}
+
+#[test]
 fn kept_nodes_stay_as_they_are_even_if_they_are_gone() {
     check("m(p:old) b(s:old t)", "m(p:new) b(s:new u)", "root b", "m(p:old) b(s:new u)");
     check("m(p:old) b(s)", "m(p:new)", "root b unknown", "m(p:old)");
@@ -181,11 +238,14 @@ fn a_restore_of_one_node_changes_nothing_else_and_a_second_changes_nothing() {
 
         let is_restored = |id: &str| is_within(&past, id, node);
         for entry in now.subtree(ROOT).filter(|it| !is_restored(&it.id)) {
-            let may_go = past.get(&entry.id).is_none() && is_within(&now, &entry.id, node);
+            let is_emptied = entry.text.units() == 0 && now.children(&entry.id).next().is_some();
+            let may_go =
+                past.get(&entry.id).is_none() && (is_emptied || is_within(&now, &entry.id, node));
             let after = document.get(&entry.id);
             assert!(after.map_or(may_go, |it| it.has_same_content(entry)), "seed {seed}");
         }
-        let is_outside = |id: &Name| now.get(id).is_some() && !is_within(&now, id, node);
+        let is_outside =
+            |id: &Name| now.get(id).and(document.get(id)).is_some() && !is_within(&now, id, node);
         let others = |it: &Document| {
             let ids = it.subtree(ROOT).map(|entry| entry.id.clone());
             Vec::from_iter(ids.filter(|id| is_outside(id) && !is_restored(id)))

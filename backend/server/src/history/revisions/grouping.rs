@@ -10,15 +10,16 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
-use tenure_engine::document::Document;
-use tenure_types::{DeltaOp, JsonRef, Name, Op, ROOT};
+use tenure_types::Name;
 
 use super::Revision;
+use super::deletions::Deletions;
+use super::effects::Effects;
 use crate::store::{LoggedEdit, PastState, Replayer, Result};
 
 pub const PAUSE_MS: u64 = 60_000;
 pub const LONGEST_MS: u64 = 10 * 60_000;
-/// An edit that deletes this many units of text, and bytes of props, begins a revision.
+/// An edit or a run that deletes this many units of text, and bytes of props, begins a revision.
 pub const LARGE_DELETION: usize = 20;
 pub const MOST_NODES: usize = 1000;
 /// Past this size the oldest open revisions are closed, which bounds a checkpoint.
@@ -31,6 +32,8 @@ pub struct IndexedRevision {
     pub revision: Revision,
     /// The nodes whose history lists it: all that it changed, and those then above them but the root.
     pub listed_by: HashSet<Name>,
+    #[serde(default)]
+    pub deletions: Deletions,
 }
 
 /// Its JSON is a checkpoint's, so a change to it is a change to the store format.
@@ -56,16 +59,6 @@ struct LastChange {
     seq: u64,
     /// The `from` of the revision that made it.
     revision: u64,
-}
-
-/// What one edit did.
-#[derive(Default)]
-struct Effects {
-    /// In the order of the operations.
-    changed: Vec<Name>,
-    /// The changed nodes, with true, and those above them.
-    listed_by: HashMap<Name, bool>,
-    deleted: usize,
 }
 
 impl Replayer for Grouping {
@@ -94,7 +87,7 @@ impl Grouping {
         {
             self.close(own);
         }
-        let own = *self.by_user.entry(edit.user.clone()).or_insert(edit.seq.saturating_sub(1));
+        let mut own = *self.by_user.entry(edit.user.clone()).or_insert(edit.seq.saturating_sub(1));
         let mut new_nodes = Vec::new();
         for node in &effects.changed {
             let last = self.last_changes.get(node).map(|last| last.revision);
@@ -104,8 +97,9 @@ impl Grouping {
             }
         }
 
-        let IndexedRevision { revision, listed_by } =
-            self.open.entry(own).or_insert_with(|| begin(own, state, edit));
+        let open = self.open.entry(own).or_insert_with(|| begin(own, state, edit));
+        open.follow_deletions(edit, &effects);
+        let IndexedRevision { revision, listed_by, .. } = open;
         (revision.to, revision.ended) = (edit.seq, edit.time);
         revision.more_nodes = new_nodes.len() > MOST_NODES;
         revision.nodes.extend(new_nodes.into_iter().take(MOST_NODES));
@@ -113,6 +107,8 @@ impl Grouping {
         self.bytes += added.map(|id| id_bytes(&id)).sum::<usize>();
         if revision.more_nodes || edit.restored_to.is_some() {
             self.close(own);
+        } else {
+            own = self.split_at_large_run(own);
         }
 
         for node in effects.changed {
@@ -125,10 +121,15 @@ impl Grouping {
     }
 
     fn can_extend(&self, own: u64, edit: &LoggedEdit, effects: &Effects) -> bool {
-        let Some(IndexedRevision { revision, .. }) = self.open.get(&own) else { return false };
+        let Some(open @ IndexedRevision { revision, .. }) = self.open.get(&own) else {
+            return false;
+        };
         // A compensation stays with the work that it undoes, so that an aborted transaction nets to nothing.
         let deletes_much = effects.deleted >= LARGE_DELETION && edit.compensation != Some(true);
-        let stands_alone = deletes_much || edit.restored_to.is_some();
+        // The split that follows keeps what the run has deleted before this edit, too.
+        let completes_run =
+            open.before_run().is_some() && effects.deleted >= effects.inserted + LARGE_DELETION;
+        let stands_alone = (deletes_much && !completes_run) || edit.restored_to.is_some();
         let mut count = revision.nodes.len();
         for node in &effects.changed {
             match self.last_changes.get(node) {
@@ -138,6 +139,21 @@ impl Grouping {
             }
         }
         count <= MOST_NODES && !stands_alone && !has_ended(revision, edit.time)
+    }
+
+    /// Returns the `from` of the revision that is then its user's open one.
+    fn split_at_large_run(&mut self, from: u64) -> u64 {
+        let Some(open) = self.open.get_mut(&from) else { return from };
+        let Some((run, given_up)) = open.split_off_run() else { return from };
+        self.bytes = (self.bytes + run.bytes()).saturating_sub(given_up.iter().map(id_bytes).sum());
+        let (run_from, user) = (run.revision.from, run.revision.user.clone());
+        for node in &run.revision.nodes {
+            self.last_changes.entry(node.clone()).and_modify(|last| last.revision = run_from);
+        }
+        self.open.insert(run_from, run);
+        self.close(from);
+        self.by_user.insert(user, run_from);
+        run_from
     }
 
     fn note_change(&mut self, node: Name, change: LastChange) {
@@ -179,54 +195,6 @@ impl IndexedRevision {
     }
 }
 
-impl Effects {
-    /// `document` is the one that `op` will apply to.
-    fn note(&mut self, document: &Document, op: &Op) {
-        self.note_changed(op.node());
-        self.note_lineage(document, document.get(op.node()).and_then(|it| it.parent.as_deref()));
-        match op {
-            Op::Insert { parent, .. } | Op::Move { parent, .. } => {
-                self.note_lineage(document, Some(parent));
-            }
-            Op::Remove { node } => {
-                for entry in document.subtree(node) {
-                    self.note_changed(&entry.id);
-                    self.deleted += entry.text.units() + entry.props.bytes() - "{}".len();
-                }
-            }
-            Op::Text { delta, .. } => {
-                let deletions = delta.iter().filter(|it| matches!(it, DeltaOp::Delete { .. }));
-                self.deleted += deletions.map(DeltaOp::units).sum::<usize>();
-            }
-            // A shape's words are in its props. Numbers grow and shrink with every drag.
-            Op::Set { node, props, unset, .. } => {
-                let Some(entry) = document.get(node) else { return };
-                let old_length = |key: &str| entry.props.get(key).map_or(0, string_bytes);
-                let replaced = props
-                    .entries()
-                    .map(|(key, new)| old_length(&key).saturating_sub(string_bytes(new)));
-                self.deleted +=
-                    replaced.chain(unset.iter().map(|key| old_length(key))).sum::<usize>();
-            }
-            Op::Add { .. } => {}
-        }
-    }
-
-    fn note_changed(&mut self, node: &Name) {
-        if self.listed_by.insert(node.clone(), true) != Some(true) {
-            self.changed.push(node.clone());
-        }
-    }
-
-    fn note_lineage(&mut self, document: &Document, node: Option<&str>) {
-        for entry in node.into_iter().flat_map(|node| document.lineage(node)) {
-            if *entry.id != *ROOT {
-                self.listed_by.entry(entry.id.clone()).or_default();
-            }
-        }
-    }
-}
-
 fn begin(from: u64, state: &PastState, edit: &LoggedEdit) -> IndexedRevision {
     let LoggedEdit { seq, time, client, user, .. } = edit;
     // An edit over HTTP has no client, but its user may be in the session too.
@@ -243,16 +211,12 @@ fn begin(from: u64, state: &PastState, edit: &LoggedEdit) -> IndexedRevision {
         more_nodes: false,
         restored_to: edit.restored_to,
     };
-    IndexedRevision { revision, listed_by: HashSet::new() }
+    IndexedRevision { revision, listed_by: HashSet::new(), deletions: Deletions::None }
 }
 
 fn has_ended(revision: &Revision, now: u64) -> bool {
     now.saturating_sub(revision.ended) > PAUSE_MS
         || now.saturating_sub(revision.started) > LONGEST_MS
-}
-
-fn string_bytes(value: JsonRef) -> usize {
-    if value.text().starts_with('"') { value.text().len() } else { 0 }
 }
 
 fn id_bytes(id: &Name) -> usize {

@@ -116,7 +116,7 @@ async fn take_step(
 
 fn rows(closed: Vec<IndexedRevision>) -> Result<(Vec<NodeRow>, Vec<RevisionRow>)> {
     let (mut nodes, mut revisions) = (Vec::new(), Vec::new());
-    for IndexedRevision { revision, listed_by } in closed {
+    for IndexedRevision { revision, listed_by, .. } in closed {
         let (to, user) = (revision.to, IndexKey::of(&revision.user));
         nodes.extend(listed_by.iter().map(|id| NodeRow { node: IndexKey::of(id), to, user }));
         revisions.push(RevisionRow { to, user, json: to_json(&revision)? });

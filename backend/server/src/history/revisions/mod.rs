@@ -4,6 +4,8 @@
 //! [`indexing`] stores them in the background, after each snapshot. [`page`] answers a request from that
 //! index, and from the *tail* of the log that the index has not reached.
 
+mod deletions;
+mod effects;
 mod grouping;
 mod indexing;
 mod page;

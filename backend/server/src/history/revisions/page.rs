@@ -3,7 +3,7 @@
 //! An open revision moves up the list as its author types on. So all the pages of one listing show the
 //! revisions as they were at the `seq` of the first, which the cursor carries.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 use std::mem;
 
@@ -117,7 +117,11 @@ async fn collect<'a>(
     let mut newest = Newest { request, by_to: BTreeMap::new(), bytes: 0, left_out: 0 };
     let indexed = start.seq;
     // The tail can add only revisions that end after the checkpoint, or that were open there.
-    if until > indexed || start.grouping.open().any(|open| open.revision.to <= until) {
+    let may_end_in_page =
+        |open: &IndexedRevision| open.before_run().unwrap_or(open.revision.to) <= until;
+    // The store may have the first part of a revision that was split only after `as_of`.
+    let mut later_splits = HashSet::new();
+    if until > indexed || start.grouping.open().any(may_end_in_page) {
         if as_of.saturating_sub(indexed) > LONGEST_TAIL {
             return Ok(None);
         }
@@ -135,11 +139,13 @@ async fn collect<'a>(
             }
         };
         grouping.open().for_each(|open| newest.offer(open));
+        later_splits.extend(grouping.open().filter_map(IndexedRevision::before_run));
     }
 
     let [node, user] = [node, user].map(|id| id.map(|id| IndexKey::of(id)));
     let until = until.min(indexed);
-    let query = RevisionQuery { node, user, until, limit: limit + 1, bytes: PAGE_BYTES };
+    let limit = limit + 1 + later_splits.len();
+    let query = RevisionQuery { node, user, until, limit, bytes: PAGE_BYTES };
     let stored = store.revisions().find_revisions(session, query).await?;
     let bytes = stored.iter().map(String::len).sum();
     make_way(is_heavy(bytes)).await;
@@ -147,7 +153,9 @@ async fn collect<'a>(
     for json in stored {
         let revision: Revision = from_json("a revision", json)?;
         last = revision.to;
-        newest.add(revision);
+        if !later_splits.contains(&last) {
+            newest.add(revision);
+        }
     }
     if bytes > PAGE_BYTES {
         newest.leave_out_up_to(last.saturating_sub(1));
@@ -165,7 +173,7 @@ struct Newest<'a> {
 }
 
 impl Newest<'_> {
-    fn offer(&mut self, IndexedRevision { revision, listed_by }: &IndexedRevision) {
+    fn offer(&mut self, IndexedRevision { revision, listed_by, .. }: &IndexedRevision) {
         let PageRequest { node, user, cursor, .. } = self.request;
         if revision.to <= cursor.until
             && node.is_none_or(|node| listed_by.contains(node))

@@ -282,6 +282,63 @@ async fn a_revision_ends_at_a_pause_at_its_greatest_length_and_before_a_large_de
 }
 
 #[tokio::test]
+async fn a_run_of_backspaces_begins_a_revision_where_it_began_and_typos_do_not() {
+    let mut log = in_memory().await;
+    log.edit("ada", [insert("a"), insert("b"), type_in("a", &"x".repeat(60))]);
+    for _ in 0..10 {
+        log.edit("ada", [delete("a", 5)]);
+        log.edit("ada", [type_in("a", "fixed")]);
+    }
+    log.edit("bob", [insert("c")]);
+    (0..19).for_each(|_| log.edit("ada", [delete("a", 1)]));
+    assert_eq!(log.spans().await, "bob 21-22, ada 0-41");
+    let before_split = log.request(1);
+    let expected = log.list(before_split).await;
+    log.index(5).await;
+
+    (0..30).for_each(|_| log.edit("ada", [delete("a", 1)]));
+    log.edit("ada", [type_in("a", &"y".repeat(30))]);
+    log.edit("ada", [delete("a", 3)]);
+    log.edit("ada", [delete("a", 25)]);
+    assert_eq!(log.spans().await, "ada 0-21, bob 21-22, ada 22-72, ada 72-74");
+    log.index(5).await;
+    assert_eq!(log.list(before_split).await, expected);
+    let found = log.list(PageRequest { node: Some(&"b".into()), ..log.request(1) }).await;
+    assert_eq!(Vec::from_iter(found.iter().map(|it| it.to)), [21]);
+}
+
+#[tokio::test]
+async fn runs_of_deletions_keep_others_out_of_a_revision_and_every_listing_as_it_was() {
+    let nodes = ["a", "b", "c", "d", "e", "f"];
+    for seed in 0..10 {
+        let (mut log, rng) = (in_memory().await, &mut Rng::with_seed(seed));
+        log.edit("ada", nodes.iter().flat_map(|id| [insert(id), type_in(id, &"x".repeat(900))]));
+        let mut listings = Vec::new();
+        for _ in 0..8 {
+            for _ in 0..12 {
+                let user = rng.usize(..3);
+                let node = nodes
+                    [if rng.u8(..12) == 0 { rng.usize(..6) } else { 2 * user + rng.usize(..2) }];
+                let op = if rng.u8(..3) == 0 {
+                    type_in(node, "y")
+                } else {
+                    delete(node, rng.usize(4..10))
+                };
+                log.edit(USERS[user], [op]);
+            }
+            log.flush().await;
+            let all = log.list(log.request(1000)).await;
+            log.check(&all, 0);
+            listings.push((log.request(2), all));
+            log.index(rng.u64(3..20)).await;
+        }
+        for (request, all) in listings {
+            assert_eq!(log.list(request).await, all, "seed {seed}");
+        }
+    }
+}
+
+#[tokio::test]
 async fn clearing_a_shapes_words_or_erasing_the_shape_begins_a_revision_and_a_drag_does_not() {
     let mut log = in_memory().await;
     let set = |props| op(json!({"op": "set", "node": "s", "props": props}));
