@@ -1,8 +1,9 @@
 import { memo, type ReactNode, useState } from "react";
+import { useDashboard } from "./context.js";
 import { count } from "./format.js";
-import { Target, Targets } from "./labels/Target.js";
+import { FormerWords, Target, Targets } from "./labels/Target.js";
 import type { Activity, Entry } from "./model/activity.js";
-import { KINDS } from "./model/timeline.js";
+import { KINDS, phraseText } from "./model/timeline.js";
 import { SessionLink } from "./navigation.js";
 import { Empty, Panel, Toggle, useFirst } from "./parts.js";
 import { lasting, moment, type Range } from "./past/model/time.js";
@@ -18,13 +19,18 @@ interface TimelineProps {
   withSessions?: boolean;
 }
 
+const NO_ENTRIES: Partial<Record<Past["status"]["state"], string>> = {
+  loading: "Loading…",
+  failed: "The past could not be read.",
+};
+
 export function SessionTimeline({ past }: { past: Past }): ReactNode {
-  const empty =
-    past.status.state === "loading" ? "Loading…" : "Nothing is on record for this time.";
+  const empty = NO_ENTRIES[past.status.state] ?? "Nothing is on record for this time.";
   return <Timeline activity={past.record?.activity} range={past.narrowed} empty={empty} />;
 }
 
 export function Timeline({ activity, range, empty, withSessions }: TimelineProps): ReactNode {
+  const { nameOf } = useDashboard().people;
   const [onlyConflicts, setOnlyConflicts] = useState(false);
   const isWithin = ({ time }: Entry) => !range || (range.from <= time && time <= range.to);
   const all = activity?.entries(onlyConflicts).filter(isWithin) ?? [];
@@ -44,7 +50,15 @@ export function Timeline({ activity, range, empty, withSessions }: TimelineProps
       {entries.length === 0 && !reachesGap && <Empty>{empty}</Empty>}
       <ol className="lines timeline">
         {entries.map((entry) => (
-          <Line key={entry.serial} entry={entry} times={entry.times} withSession={withSessions} />
+          <Line
+            key={entry.serial}
+            entry={entry}
+            who={phraseText(entry.who, nameOf)}
+            what={phraseText(entry.what, nameOf)}
+            rest={phraseText(entry.rest ?? "", nameOf)}
+            times={entry.times}
+            withSession={withSessions}
+          />
         ))}
       </ol>
       {reachesGap && (
@@ -55,21 +69,29 @@ export function Timeline({ activity, range, empty, withSessions }: TimelineProps
   );
 }
 
-/** `times` is passed apart, being the one part of an entry that changes. */
-const Line = memo((props: { entry: Entry; times?: number; withSession?: boolean }) => {
-  const { entry, times = 1, withSession } = props;
+/** The parts of an entry that can change are passed apart. */
+interface LineProps {
+  entry: Entry;
+  who: string;
+  what: string;
+  rest: string;
+  times?: number;
+  withSession?: boolean;
+}
+
+const Line = memo((props: LineProps) => {
+  const { entry, who, what, rest, times = 1, withSession } = props;
   const { session, targets = [], targetCount = 0, seq } = entry;
   return (
     <li>
       <time className="muted">{moment(entry.time)}</time>
       <span className={`badge ${entry.kind}`}>{KINDS[entry.kind]}</span>
       <span className="sentence">
-        <b>{entry.who}</b> {entry.what}{" "}
+        <b>{who}</b> {what}{" "}
         <span className="in-sentence">
           <Targets places={targets.map((node) => ({ session, node, at: seq }))} />
         </span>
-        {targetCount > targets.length && ` and ${count(targetCount - targets.length)} more`}{" "}
-        {entry.rest}
+        {targetCount > targets.length && ` and ${count(targetCount - targets.length)} more`} {rest}
         {times > 1 && ` (${count(times)} times)`}
         {withSession && (
           <>
@@ -98,6 +120,13 @@ export function Contention(props: {
           <li key={JSON.stringify([total.session, total.target])}>
             <span className="grow">
               <Target className="clip" session={total.session} node={total.target} at={total.seq} />
+              <FormerWords
+                className="clip muted"
+                lead="Earlier"
+                session={total.session}
+                node={total.target}
+                at={total.seq}
+              />
               {withSessions && (
                 <SessionLink className="clip" session={total.session}>
                   {total.session}
@@ -118,7 +147,7 @@ export function totalText({ cases, waitedMs, barredMs }: Total): string {
   const parts = [
     count(cases.length, "conflict"),
     waitedMs >= 1000 && `${lasting(waitedMs)} waited`,
-    barredMs >= 1000 && `up to ${lasting(barredMs)} kept out`,
+    barredMs >= 1000 && `locked ${lasting(barredMs)} more`,
   ];
   return parts.filter(Boolean).join(" · ");
 }

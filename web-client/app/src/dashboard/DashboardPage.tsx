@@ -70,7 +70,7 @@ function Frame({ onToken }: { onToken(): void }): ReactNode {
 function Dashboard({ watched, view }: { watched: Watched; view: View }): ReactNode {
   const { overview, labels, streams } = watched;
   const [action, confirm] = useState<Action>();
-  const people = new People(overview.sessions.values());
+  const people = new People(overview.sessions.values(), overview.names);
   return (
     <DashboardContext value={{ overview, people, streams, confirm }}>
       <LabelCacheContext value={labels}>

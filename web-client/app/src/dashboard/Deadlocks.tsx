@@ -1,6 +1,7 @@
 import { ArrowRight, Undo2 } from "lucide-react";
 import { Fragment, type ReactNode } from "react";
-import { count, ownerName } from "./format.js";
+import { useDashboard } from "./context.js";
+import { count } from "./format.js";
 import { Target } from "./labels/Target.js";
 import type { Deadlock } from "./model/activity.js";
 import { lockKey } from "./model/messages.js";
@@ -38,6 +39,7 @@ export function Deadlocks({ past: { record, narrowed } }: { past: Past }): React
 function Cycle({ deadlock }: { deadlock: Deadlock }): ReactNode {
   const { cycle, victim, session, seq, abridged } = deadlock;
   const waiters = [...cycle.slice(victim), ...cycle.slice(0, victim)];
+  const { nameOf } = useDashboard().people;
   const [first] = waiters;
   const hidden = waiters.length - MAX_WAITERS;
   return (
@@ -46,7 +48,7 @@ function Cycle({ deadlock }: { deadlock: Deadlock }): ReactNode {
         <Fragment key={lockKey(waiter)}>
           <span className={`waiter${waiter === first ? " victim" : ""}`}>
             <span className="row">
-              <b className="clip">{ownerName(waiter)}</b>
+              <b className="clip">{nameOf(waiter)}</b>
               {waiter === first && <span className="badge deadlock">victim</span>}
             </span>
             {waiter.target !== null && (
@@ -62,7 +64,7 @@ function Cycle({ deadlock }: { deadlock: Deadlock }): ReactNode {
         <Undo2 />
         <span className="clip">
           {abridged ? "others, then " : hidden > 0 && `${count(hidden)} more, then `}
-          {first && ownerName(first)}
+          {first && nameOf(first)}
         </span>
       </span>
     </span>

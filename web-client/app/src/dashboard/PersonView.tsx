@@ -39,6 +39,9 @@ export function PersonView({ user }: { user: string }): ReactNode {
     const locks = ordered.map(({ session, lock }) => choose(session, lock));
     return { type: "breakAll", user, name, locks } as const;
   };
+  const absence = profile
+    ? `${name} is in no session now.`
+    : "Nobody with this id is in a session.";
   const toggle = (
     <Toggle isOn={onlyWaits} onChange={setOnlyWaits}>
       Waits only
@@ -67,9 +70,7 @@ export function PersonView({ user }: { user: string }): ReactNode {
         }}
       />
       <Panel title="Locks and waits" tools={toggle}>
-        {shown.length === 0 && (
-          <Empty>{profile ? "None to show." : "Nobody with this id is in a session."}</Empty>
-        )}
+        {shown.length === 0 && <Empty>{bySession.length > 0 ? "None to show." : absence}</Empty>}
         <ul className="lines personal">
           {shown.map((it) => (
             <Line key={lockKey(it.lock)} {...it} />

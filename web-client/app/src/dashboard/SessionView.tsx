@@ -26,7 +26,8 @@ export function SessionView({ overview, name }: { overview: Overview; name: stri
   const policy = usePolicy(name);
   const past = usePast(overview, name);
   const known = policy.value;
-  if (known === null) {
+  // The stream reports a deletion as it does an unloading, but the past is then read again.
+  if (known === null || (!session && past.status.state === "missing")) {
     return (
       <Notice icon={<Inbox />} title={`There is no session called ${name}`}>
         <p>It appears here as soon as someone opens it.</p>

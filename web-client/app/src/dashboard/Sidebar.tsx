@@ -19,7 +19,9 @@ export function Sidebar({ view }: { view: View }): ReactNode {
   const [typed, setTyped] = useState("");
   const { overview, people } = useDashboard();
   const wanted = typed.trim();
-  const profiles = wanted ? [...people.all()].sort((a, b) => byName(a.user, b.user)) : [];
+  const profiles = (wanted ? [...people.all()] : []).sort(
+    (a, b) => Math.sign(b.sessions.length) - Math.sign(a.sessions.length) || byName(a.user, b.user),
+  );
   const sessions = [...overview.sessions.values()].sort(
     (a, b) => Math.sign(b.waiting) - Math.sign(a.waiting) || byName(a.name, b.name),
   );
@@ -64,7 +66,7 @@ function FoundPeople({ found, wanted, view }: ListProps<Profile>): ReactNode {
       {more}
       {shown.length === 0 && (
         <>
-          <Empty>Nobody in a session matches.</Empty>
+          <Empty>Nobody whom this page has seen matches.</Empty>
           <PersonLink className="further" user={wanted}>
             Look up the id “{wanted}”
           </PersonLink>
@@ -87,7 +89,7 @@ function PersonLine({
         <b className="clip">{listed(names)}</b>
         <span className="clip muted">
           {!names.includes(user) && `${user} · `}
-          {count(sessions.length, "session")}
+          {sessions.length > 0 ? count(sessions.length, "session") : "in no session now"}
         </span>
       </span>
     </PersonLink>

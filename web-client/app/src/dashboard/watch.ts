@@ -51,6 +51,7 @@ function watch(watched: Watched, render: () => void): () => void {
   const socket = new WatchSocket({
     onStart(user) {
       watched.user = user;
+      if (user) overview.names.learn({ user: user.id, name: user.name }, overview.now);
       watched.streams++;
       overview.restart();
       // An `erased` may have been missed.

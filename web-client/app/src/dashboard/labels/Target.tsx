@@ -16,12 +16,27 @@ export function Target({ className = "", ...place }: Place & { className?: strin
     title: found.label ? `${words}\n${kindName(found.label.kind)} ${node}` : node,
     dir: "auto",
   };
-  if (found.state !== "present") return <span {...shared}>{words}</span>;
+  // The editor offers the history of a block that has been removed.
+  const isLinked = found.state === "present" || found.label?.page === "editor";
+  if (!found.label || !isLinked) return <span {...shared}>{words}</span>;
   const isRoot = found.label.position.length === 0;
   return (
     <a {...shared} href={linkTo(found.label.page, isRoot ? { session } : { session, node })}>
       {words}
     </a>
+  );
+}
+
+/** What a node read at the place's `at`. Renders nothing unless the node has been reworded since. */
+export function FormerWords(props: Place & { lead: string; className?: string }): ReactNode {
+  const { lead, className, ...place } = props;
+  const words = useLabels().former(place);
+  if (words === undefined) return null;
+  return (
+    <span className={className} title={words}>
+      {` ${lead} “`}
+      <bdi>{words}</bdi>”
+    </span>
   );
 }
 

@@ -1,5 +1,6 @@
 // The labels of the nodes that the page shows. The watch stream has no content, so they are fetched.
 
+import { EarlierWords } from "./earlier.js";
 import { isPath, type Label, type Lookup, type Place } from "./label.js";
 
 /** Leaves out the nodes that do not exist at `at`, which is the present by default. */
@@ -45,6 +46,7 @@ export const MAX_LABELS = 12_000;
 const [PATH, LOADING]: [Lookup, Lookup] = [{ state: "path" }, { state: "loading" }];
 
 export class LabelCache {
+  readonly earlier: EarlierWords;
   readonly #fetch: FetchLabels;
   readonly #isChanging: (session: string) => boolean;
   readonly #sessions = new Map<string, Map<string, Entry>>();
@@ -66,6 +68,7 @@ export class LabelCache {
   constructor(fetch: FetchLabels, isChanging: (session: string) => boolean) {
     this.#fetch = fetch;
     this.#isChanging = isChanging;
+    this.earlier = new EarlierWords(fetch, () => this.#notify());
   }
 
   /** Rises whenever a lookup changes. */
@@ -99,6 +102,7 @@ export class LabelCache {
       this.#size -= this.#sessions.get(name)?.size ?? 0;
       this.#sessions.delete(name);
     }
+    this.earlier.forget(session);
     this.#notify();
   }
 

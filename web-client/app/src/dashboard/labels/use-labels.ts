@@ -20,6 +20,8 @@ export interface Labels {
   words(place: Place): string;
   /** The same for use in a sentence, where a node's own words stand in quotation marks. */
   quoted(place: Place): string;
+  /** What the node read at the place's `at`, if it reads otherwise now. Only `shown` fetches that. */
+  former(place: Place, need?: "shown" | "none"): string | undefined;
   /**
    * A copy in document order, session by session. Items at one place keep their order. Only the first
    * 1,000 are fetched for this, and nodes whose labels are not known come last, by id.
@@ -31,7 +33,9 @@ export function useLabels(): Labels {
   const cache = useLabelCache();
   const version = useSyncExternalStore(cache.subscribe, cache.version);
   const needs: Needs = { shown: [], unseen: [] };
+  const earlier: Place[] = [];
   useEffect(() => cache.need(needs));
+  useEffect(() => cache.earlier.need(earlier));
   const lookup = (place: Place, need: Need = "shown") => {
     if (need !== "none") needs[need].push(place);
     return cache.lookup(place);
@@ -44,6 +48,11 @@ export function useLabels(): Labels {
       const found = lookup(place);
       if (!isQuote(found)) return wordsOf(place.node, found);
       return `“${found.label?.words.trim()}”${found.state === "absent" ? " (removed)" : ""}`;
+    },
+    former(place, need = "shown") {
+      if (need === "shown") earlier.push(place);
+      const [then, now] = [cache.earlier.get(place), lookup(place, need).label?.words.trim()];
+      return then && now !== undefined && then !== now ? then : undefined;
     },
     sorted(items, placeOf, need = "unseen") {
       const keyed = [...items].map((item, index) => {

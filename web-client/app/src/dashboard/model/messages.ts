@@ -42,6 +42,12 @@ interface Moment {
   time: number;
 }
 
+/** The user who did something, if a user did. */
+export interface Doer {
+  by?: string;
+  by_name?: string;
+}
+
 /** A lock that refused a request. */
 export interface RefusingLock extends Person {
   id: number;
@@ -78,11 +84,11 @@ interface Bodies {
   cluster: { master: string; slaves: Slave[] };
   joined: Person & Moment;
   left: Person & Moment;
-  policy: Moment & { policy: Policy; overrides: Partial<Policy>; by?: string };
-  erased: Moment & { before: number; by?: string };
+  policy: Moment & { policy: Policy; overrides: Partial<Policy> } & Doer;
+  erased: Moment & { before: number } & Doer;
   /** A lock of the past has no `nodes`. */
   lock: Moment & { lock: LockRecord; nodes?: Record<string, NodeInfo> };
-  unlocked: Moment & { client: string; id: number; reason: LossReason; by?: string };
+  unlocked: Moment & { client: string; id: number; reason: LossReason } & Doer;
   moved: { seq: number; nodes: Record<string, NodeInfo> };
   transaction: { time: number; transaction: Transaction };
   deadlock: ConflictFields & { cycle: Waiter[]; victim: number };
@@ -91,7 +97,10 @@ interface Bodies {
     client: string | null;
     id: number | null;
     code: string;
+    /** The first blocker's. */
     target: string | null;
+    /** What the person tried or asked for, if the server knows. */
+    wanted?: string | null;
     blockers: RefusingLock[];
   };
 }

@@ -1,6 +1,7 @@
 import type { LockRecord } from "tenure-client";
 import { Activity } from "./activity.js";
 import { lockKey, type Message } from "./messages.js";
+import { Names } from "./names.js";
 import { SessionState } from "./session.js";
 
 /**
@@ -14,6 +15,7 @@ export class Overview {
   readonly sessions = new Map<string, SessionState>();
   /** The timeline of all sessions, since the page opened. */
   readonly activity = new Activity(100);
+  readonly names = new Names();
   readonly #listeners = new Set<Listener>();
   /** How far the server's clock is ahead of this machine's. */
   #skew_ms = 0;
@@ -64,6 +66,7 @@ export class Overview {
 
   /** A message of a type that is not known here has no effect. */
   apply(message: Message): void {
+    this.names.hear(message);
     const session = this.sessions.get(message.session);
     const request = message.type === "lock" ? message.lock : message.type === "unlocked" && message;
     const before = request ? session?.locks.get(lockKey(request)) : undefined;

@@ -1,14 +1,16 @@
-// The people who are in some session, and what each holds and waits for.
+// The people who are in some session or have been, and what each holds and waits for.
 
 import type { LockRecord } from "tenure-client";
-import { byName, ownerName } from "../format.js";
+import { byName } from "../format.js";
 import { tableOf } from "./lock-table.js";
+import type { NameOf, Names } from "./names.js";
 import type { SessionState } from "./session.js";
 
 export interface Profile {
   user: string;
   /** Never empty. Unless a token fixes the name, each of a user's tabs may give another. */
   names: string[];
+  /** Empty for someone who has left. */
   sessions: SessionState[];
 }
 
@@ -20,43 +22,40 @@ export interface PersonalLock {
   waiters: LockRecord[];
 }
 
-type Owner = Parameters<typeof ownerName>[0] & { user: string };
-
 export class People {
   readonly #profiles = new Map<string, Profile>();
-  /** By name, the users who go by it. */
-  readonly #users = new Map<string, Set<string>>();
+  readonly #names: Names;
+  readonly nameOf: NameOf;
 
-  constructor(sessions: Iterable<SessionState>) {
+  constructor(sessions: Iterable<SessionState>, names: Names) {
+    this.#names = names;
+    this.nameOf = names.nameOf;
     for (const session of sessions) {
       for (const { user, name } of session.clients.values()) {
         const profile = this.#profiles.get(user) ?? { user, names: [], sessions: [] };
         this.#profiles.set(user, profile);
         if (!profile.names.includes(name)) profile.names.push(name);
         if (profile.sessions.at(-1) !== session) profile.sessions.push(session);
-        this.#users.set(name, (this.#users.get(name) ?? new Set<string>()).add(user));
       }
     }
   }
 
+  /** How many are in a session. */
   get size(): number {
     return this.#profiles.size;
   }
 
   get(user: string): Profile | undefined {
-    return this.#profiles.get(user);
+    const name = this.#names.get(user);
+    return this.#profiles.get(user) ?? (name ? { user, names: [name], sessions: [] } : undefined);
   }
 
-  all(): Iterable<Profile> {
-    return this.#profiles.values();
+  *all(): Iterable<Profile> {
+    yield* this.#profiles.values();
+    for (const { user, name } of this.#names.all()) {
+      if (!this.#profiles.has(user)) yield { user, names: [name], sessions: [] };
+    }
   }
-
-  /** What to call a person or a lock's owner. It has the user's id if someone else has that name. */
-  readonly nameOf = (who: Owner): string => {
-    const users = this.#users.get(who.name);
-    const isShared = users !== undefined && (users.size > 1 || !users.has(who.user));
-    return ownerName(isShared ? { ...who, name: `${who.name} (${who.user})` } : who);
-  };
 }
 
 /** Session by session, in the order of the sessions' names. */

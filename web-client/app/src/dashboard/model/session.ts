@@ -1,6 +1,6 @@
 import type { LockRecord, Policy } from "tenure-client";
 import type { Place } from "../labels/label.js";
-import { targetsOf } from "./claims.js";
+import { claimsOf, targetsOf } from "./claims.js";
 import {
   lockKey,
   type Message,
@@ -10,6 +10,7 @@ import {
   type Transaction,
   transactionKey,
 } from "./messages.js";
+import { ownerKey } from "./needs.js";
 
 interface NodeReport {
   seq: number;
@@ -35,6 +36,8 @@ export class SessionState {
   /** Rises with each message, so that a view can tell when to work things out again. */
   version = 0;
   #pruneAt: number;
+  /** How many granted locks have each claim of each owner. */
+  readonly #claimCounts = new Map<string, number>();
 
   constructor(state: Extract<Message, { type: "session" }>) {
     this.name = state.session;
@@ -115,6 +118,22 @@ export class SessionState {
     return txn !== undefined && client === lock.client;
   }
 
+  /** Whether its owner has all that a lock claims through other locks. */
+  isDuplicate(lock: LockRecord): boolean {
+    const own = new Set(grantedClaims(this.locks.get(lockKey(lock))));
+    const claims = grantedClaims(lock);
+    const isHeld = (claim: string) => (this.#claimCounts.get(claim) ?? 0) > Number(own.has(claim));
+    return claims.length > 0 && claims.every(isHeld);
+  }
+
+  #countClaims(lock: LockRecord | undefined, step: number): void {
+    for (const claim of grantedClaims(lock)) {
+      const count = (this.#claimCounts.get(claim) ?? 0) + step;
+      if (count > 0) this.#claimCounts.set(claim, count);
+      else this.#claimCounts.delete(claim);
+    }
+  }
+
   #parent(target: string): string | null {
     if (!target.startsWith("/")) return this.nodes.get(target)?.parent ?? null;
     return target === "/" ? null : target.slice(0, target.lastIndexOf("/")) || "/";
@@ -123,6 +142,8 @@ export class SessionState {
   #put(key: string, lock: LockRecord | undefined): void {
     if (this.locks.get(key)?.state === "waiting") this.waiting--;
     if (lock?.state === "waiting") this.waiting++;
+    this.#countClaims(this.locks.get(key), -1);
+    this.#countClaims(lock, 1);
     if (lock) this.locks.set(key, lock);
     else this.locks.delete(key);
   }
@@ -143,4 +164,12 @@ export class SessionState {
   #nextPruneSize(): number {
     return this.nodes.size * 2 + 100;
   }
+}
+
+/** A transaction has one lock, so its claims are left out. */
+function grantedClaims(lock: LockRecord | undefined): string[] {
+  if (!lock || lock.state === "waiting" || lock.parts) return [];
+  return claimsOf(lock).map(
+    ({ target, scope, mode }) => `${ownerKey(lock)} ${scope} ${mode} ${target}`,
+  );
 }

@@ -1,8 +1,10 @@
 import { Fragment, type ReactNode } from "react";
-import { Targets } from "../labels/Target.js";
+import { useDashboard } from "../context.js";
+import { FormerWords, Targets } from "../labels/Target.js";
+import type { NameOf } from "../model/names.js";
 import { PersonLink, SessionLink } from "../navigation.js";
 import { type Case, MOST_TARGETS } from "./model/conflict.js";
-import { type Part, storyOf, TARGETS } from "./model/story.js";
+import { type Part, storyOf } from "./model/story.js";
 import "./past.css";
 
 interface Props {
@@ -14,22 +16,35 @@ interface Props {
 
 /** Who kept whom out of what, for how long, when, and how it ended. */
 export function CaseList({ cases, isLive, withSessions }: Props): ReactNode {
+  const { nameOf } = useDashboard().people;
   return (
     <ol className="lines cases">
       {cases.map((it) => {
-        const { tone, label, headline, length, detail } = storyOf(it, isLive(it.session));
+        const { tone, label, headline, length, detail } = storyOf(it, {
+          isLive: isLive(it.session),
+          nameOf,
+        });
+        const [node, another] = it.conflict.targets;
         return (
           <li key={it.id}>
             <span className={`badge ${tone}`}>{label}</span>
             <span className="headline">
               {headline.map((part, index) => (
                 // biome-ignore lint/suspicious/noArrayIndexKey: a sentence's parts have only their order
-                <Fragment key={index}>{partOf(part, it)}</Fragment>
+                <Fragment key={index}>{partOf(part, it, nameOf)}</Fragment>
               ))}
             </span>
             {length && <b className="length">{length}</b>}
             <span className="detail muted">
               {detail}
+              {node && (
+                <FormerWords
+                  lead={another ? "One of them then read" : "It then read"}
+                  session={it.session}
+                  node={node}
+                  at={it.conflict.seq}
+                />
+              )}
               {withSessions && (
                 <>
                   {" In "}
@@ -44,14 +59,15 @@ export function CaseList({ cases, isLive, withSessions }: Props): ReactNode {
   );
 }
 
-function partOf(part: Part, { session, conflict: { targets, seq } }: Case): ReactNode {
+function partOf(part: Part, { session, conflict: { seq } }: Case, nameOf: NameOf): ReactNode {
   if (typeof part === "string") return part;
-  if (part !== TARGETS)
+  if (!("targets" in part))
     return (
       <PersonLink className="person" user={part.user}>
-        {part.name}
+        {nameOf(part)}
       </PersonLink>
     );
+  const { targets } = part;
   return (
     <span className="in-sentence">
       <Targets places={targets.map((node) => ({ session, node, at: seq }))} />

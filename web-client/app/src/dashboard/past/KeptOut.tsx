@@ -1,11 +1,12 @@
 import { TriangleAlert } from "lucide-react";
 import { type ReactNode, useMemo, useState } from "react";
+import { useDashboard } from "../context.js";
 import { count } from "../format.js";
 import { MAX_LOOKUPS, useLabels } from "../labels/use-labels.js";
 import { fold } from "../model/search.js";
 import { Empty, Panel, SearchField, Toggle, useFirst } from "../parts.js";
 import { CaseList } from "./CaseList.js";
-import type { Case } from "./model/conflict.js";
+import type { Case, Conflict } from "./model/conflict.js";
 import { gapsOf } from "./model/gaps.js";
 import { between, moment } from "./model/time.js";
 import type { Past } from "./use-past.js";
@@ -75,20 +76,32 @@ export function KeptOut({ past }: { past: Past }): ReactNode {
   );
 }
 
-/** The cases that have the typed text in a person's name or id, or in a target's words. */
-function useSearch({ session, totals }: Past, cases: Case[], typed: string): Case[] {
-  const [labels, wanted] = [useLabels(), fold(typed.trim())];
+/**
+ * The cases that have the typed text in a person's name or id, or in the words of what was wanted
+ * or held. A node's former words count once the page has shown them.
+ */
+function useSearch({ session }: Past, cases: Case[], typed: string): Case[] {
+  const [labels, { people }, wanted] = [useLabels(), useDashboard(), fold(typed.trim())];
   if (!wanted) return cases;
   const has = (text: string | undefined) => text !== undefined && fold(text).includes(wanted);
-  const targets = new Set<string>();
-  for (const { target: node, seq: at } of totals.slice(0, MAX_LOOKUPS.searched)) {
-    if (has(node) || has(labels.lookup({ session, node, at }, "unseen").label?.words))
-      targets.add(node);
+  const nodesOf = ({ targets, blockers }: Conflict) => [
+    ...targets,
+    ...blockers.flatMap(({ target }) => target ?? []),
+  ];
+  const [seen, found] = [new Set<string>(), new Set<string>()];
+  for (const { conflict } of cases) {
+    for (const node of nodesOf(conflict)) {
+      const place = { session, node, at: conflict.seq };
+      if (has(labels.former(place, "none"))) found.add(node);
+      if (seen.has(node) || seen.size === MAX_LOOKUPS.searched) continue;
+      seen.add(node);
+      if (has(node) || has(labels.lookup(place, "unseen").label?.words)) found.add(node);
+    }
   }
   return cases.filter(
     ({ conflict }) =>
-      conflict.targets.some((it) => targets.has(it)) ||
-      [conflict.who, ...conflict.blockers].some(({ user, name }) => has(user) || has(name)),
+      nodesOf(conflict).some((it) => found.has(it)) ||
+      [conflict.who, ...conflict.blockers].some((it) => has(it.user) || has(people.nameOf(it))),
   );
 }
 

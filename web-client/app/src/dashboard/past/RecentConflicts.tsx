@@ -5,6 +5,7 @@ import { count } from "../format.js";
 import { Empty, Panel, useFirst } from "../parts.js";
 import { CaseList } from "./CaseList.js";
 import { Caveat } from "./KeptOut.js";
+import type { Case } from "./model/conflict.js";
 import { FIRST_SHOWN, RecentRecords } from "./model/recent.js";
 import { totalsOf } from "./model/totals.js";
 import { useReach } from "./reach.js";
@@ -24,8 +25,8 @@ export function RecentConflicts({ user, children }: Props): ReactNode {
   const reach = useReach(overview);
   const { since } = reach;
   const recent = useMemo(
-    () => new RecentRecords(serverSource, { since, user }, render),
-    [since, user],
+    () => new RecentRecords(serverSource(overview.names), overview, { since, user }, render),
+    [overview, since, user],
   );
   useEffect(() => {
     const running = new AbortController();
@@ -37,13 +38,14 @@ export function RecentConflicts({ user, children }: Props): ReactNode {
     };
   }, [overview, recent]);
 
-  const isLive = (session: string) =>
-    !overview.isStale(session) && !recent.failure && overview.sessions.has(session);
-  const cases = recent.cases((session) => (isLive(session) ? overview.now : undefined));
+  const cases = recent.cases();
   const [shown, more] = useFirst(cases, FIRST_SHOWN);
   useEffect(() => recent.show(shown.length), [recent, shown.length]);
-  // Only the refusals on the page are traced to their end, so a sum of those would mislead.
-  const totals = totalsOf(cases).map((total) => ({ ...total, barredMs: 0 }));
+  // A refusal has no length until it is traced, and a sum of some would mislead.
+  const untraced = new Set<Case>(cases.filter((it) => !it.isTraced && it.conflict.kind !== "wait"));
+  const totals = totalsOf(cases).map((total) =>
+    total.cases.some((it) => untraced.has(it)) ? { ...total, barredMs: 0 } : total,
+  );
   const latest = `the latest ${count(cases.length, "conflict")}`;
   return (
     <div className="columns">
@@ -55,14 +57,20 @@ export function RecentConflicts({ user, children }: Props): ReactNode {
             />
           )}
           {!recent.records && !recent.failure && <Empty>Loading…</Empty>}
-          {recent.records?.length === 0 && !recent.hasMore && (
-            <Empty>No conflict is on record{reach.words}. A wait is recorded when it ends.</Empty>
+          {recent.records && cases.length === 0 && !recent.hasMore && (
+            <Empty>No conflict is on record{reach.words}.</Empty>
           )}
-          <CaseList cases={shown} isLive={isLive} withSessions />
+          <CaseList cases={shown} isLive={recent.isLive} withSessions />
           {more ||
             (recent.hasMore && (
               <Caveat text={`These are only ${latest}. A session’s page has its earlier ones.`} />
             ))}
+          {recent.records && !more && (
+            <p className="past-note muted">
+              Erasing, retention or a deletion may have removed records. A session’s page says how
+              far back its own are whole.
+            </p>
+          )}
         </Panel>
         {children}
       </div>

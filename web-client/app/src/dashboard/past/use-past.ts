@@ -40,7 +40,12 @@ export function usePast(overview: Overview, session: string): Past {
       return state?.isUnreported ? undefined : state;
     };
     const now = () => overview.now;
-    return new SessionPast(session, { source: serverSource, live, now, onChange: render });
+    return new SessionPast(session, {
+      source: serverSource(overview.names),
+      live,
+      now,
+      onChange: render,
+    });
   });
   const liveUntil = useRef(0);
   const [narrowed, narrow] = useState<Range>();

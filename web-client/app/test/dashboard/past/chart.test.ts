@@ -1,5 +1,11 @@
 import { expect, test } from "vitest";
-import { fitted, lanesOf, rescaled, subjectsOf } from "../../../src/dashboard/past/model/chart.js";
+import {
+  fitted,
+  lanesOf,
+  rescaled,
+  subjectsOf,
+  ticksOf,
+} from "../../../src/dashboard/past/model/chart.js";
 import { totalsOf } from "../../../src/dashboard/past/model/totals.js";
 import { casesOf, Script, START } from "./script.js";
 
@@ -60,4 +66,14 @@ test("zooming and moving stay within the record", () => {
   expect(rescaled(seconds(70, 95), 1, 0.5, whole)).toEqual(seconds(75, 100));
   expect(rescaled(seconds(10, 90), 2, 0, whole)).toEqual(whole);
   expect(rescaled(seconds(50, 50), 0.5, 0, whole)).toEqual(seconds(49, 51));
+});
+
+test("the axis leaves room for each label, whatever the span and the width", () => {
+  for (const width of [200, 560, 1100]) {
+    for (let ms = 2000; ms < 1e10; ms *= 1.05) {
+      const ticks = ticksOf({ from: START, to: START + ms }, width).map(Number);
+      const gaps = ticks.slice(1).map((tick, index) => tick - (ticks[index] ?? 0));
+      expect((Math.min(...gaps) * width) / ms).toBeGreaterThanOrEqual(70);
+    }
+  }
 });

@@ -182,8 +182,8 @@ test("waits for a window get their holders, though past locks do not say where t
   world.connect();
   await world.reaches("settling");
   expect(stories(world.past.record, 10).map((it) => it.split(".")[0])).toEqual([
-    "Ada kept Bob out of terms: 4 s",
-    "Ada kept Cy out of terms: 1 s so far",
+    "Ada kept Bob out of terms (Ada held price): 4 s",
+    "Ada kept Cy out of terms (Ada held price): 1 s so far",
   ]);
 });
 

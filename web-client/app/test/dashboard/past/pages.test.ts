@@ -43,20 +43,28 @@ test("an admin who comes after everyone has left sees who kept whom out, and for
   await ada.hold("p2");
   for (const tab of [ada, bob]) await tab.page.goto("about:blank");
   await restart(room.server);
+  await room.server.edit(room.name, type("p1", 0, "Just "));
 
   const page = await visit(`${room.server.url}/dashboard`);
   const story =
-    /^Refused Ada kept Bob out of one payment a month (under 1|up to \d+) s Bob tried .*\. Ada’s lock stood until .+, when it moved on\./;
+    /^Refused Ada kept Bob out of Just one payment a month locked (under 1|\d+) s more Bob tried .*\. Ada’s lock stood until .+, when it moved on\. It then read “one payment a month”/;
   await lines(page, "Recent conflicts").toEqual([like(story)]);
-  await panel(page, "Recent conflicts").getByRole("link", { name: "Bob" }).click();
+  await page.getByLabel("Find a person or session").fill("bo");
+  await panel(page, "People")
+    .getByRole("link", { name: /Bob.*in no session now/ })
+    .click();
   await page.getByRole("heading", { name: "Bob" }).waitFor();
   await lines(page, "Recent conflicts").toEqual([like(story)]);
   await panel(page, "Recent conflicts").getByRole("link", { name: room.name }).click();
   await lines(page, "Kept out").toEqual([like(story)]);
   const link = panel(page, "Kept out").getByRole("link", { name: "one payment a month" });
   expect(await link.getAttribute("href")).toContain(`/editor?session=${room.name}&node=p1`);
-  await lines(page, "Holders and waiters").toEqual([like(/^one payment a month 1 conflict/)]);
-  await button(page, /^Ada held “one payment a month” for /).waitFor();
+  await lines(page, "Holders and waiters").toEqual([like(/^Just one payment a month 1 conflict/)]);
+  await button(page, /^Ada held “Just one payment a month” for /).waitFor();
+
+  await room.server.http("DELETE", `/v1/sessions/${room.name}`);
+  await page.getByText(`There is no session called ${room.name}`).waitFor();
+  expect(await button(page, "Policy").count()).toBe(0);
 });
 
 test("refusals of a client and over HTTP show as they happen, once, across a lost link", async () => {
@@ -70,7 +78,9 @@ test("refusals of a client and over HTTP show as they happen, once, across a los
 
   await bob.sync();
   await expect(bob.edit(RAISE)).rejects.toMatchObject({ code: "locked" });
-  const typed = like(/^Refused Ada kept Bob out of Payment is due .* so far .* still stands\.$/);
+  const typed = like(
+    /^Refused Ada kept Bob out of Payment is due still locked after .* still stands\.$/,
+  );
   await lines(page, "Kept out").toEqual([typed]);
 
   relay.cut();
@@ -87,7 +97,7 @@ test("refusals of a client and over HTTP show as they happen, once, across a los
   await page.route("**/activity?*", (route) => route.abort());
   await page.getByLabel("How far back").selectOption("Last hour");
   await page.getByText("The past could not be loaded").waitFor();
-  expect(await page.getByText("Nobody has been kept out").count()).toBe(0);
+  expect(await page.getByText(/Nobody has been kept out|Nothing is on record/).count()).toBe(0);
   await page.unroute("**/activity?*");
   await page.getByLabel("How far back").selectOption("Last 7 days");
   await lines(page, "Kept out").toHaveLength(2);
@@ -120,14 +130,22 @@ test("broken locks, deadlocks and waits show after a restart, in lists and in th
   await restart(server);
 
   const page = await visit(`${server.url}/dashboard`);
-  await lines(page, "Recent conflicts").toHaveLength(4);
-  await panel(page, "Recent conflicts").getByRole("link", { name: "contract" }).first().click();
-  await lines(page, "Kept out").toEqual([
+  const conflicts = [
     like(/^Broken \S+ broke Bob’s lock on Give notice \(removed\) At /),
     like(/^Deadlock Ada kept Bob out of Payment is due .* refused to avoid a deadlock\./),
-    like(/^Waited Bob kept Ada out of Give notice \(removed\) .* and then got the lock\.$/),
-    like(/^Waited Ada kept <img .*> out of Terms .* cancelled the wait\.$/),
-  ]);
+    like(/^Waited Bob kept Ada out of Give notice \(removed\) .* and then got the lock\./),
+    like(
+      /^Waited Ada kept <img .*> out of Terms \(Ada held Payment is due\) .* cancelled the wait\./,
+    ),
+  ];
+  await lines(page, "Recent conflicts").toEqual(expect.arrayContaining(conflicts));
+  await lines(page, "Recent conflicts").toHaveLength(4);
+  await panel(page, "Recent conflicts").getByRole("link", { name: "contract" }).first().click();
+  await lines(page, "Kept out").toEqual(conflicts);
+  const removed = panel(page, "Kept out").getByRole("link", { name: "Give notice (removed)" });
+  expect(await removed.first().getAttribute("href")).toContain(
+    "/editor?session=contract&node=notice",
+  );
   await lines(page, "Deadlocks").toEqual([
     like(/Bob victim wanted Payment is due Ada wanted Give/),
   ]);

@@ -2,16 +2,9 @@ import { expect, test } from "vitest";
 import { gapsOf } from "../../../src/dashboard/past/model/gaps.js";
 import { SessionRecord } from "../../../src/dashboard/past/model/record.js";
 import { totalsOf } from "../../../src/dashboard/past/model/totals.js";
-import { casesOf, Script, START, stories } from "./script.js";
+import { casesOf, Script, START, stories, timeline } from "./script.js";
 
 const CARET = { via: "selection" } as const;
-
-function timeline(record: SessionRecord): string[] {
-  const entries = record.activity.entries(true).toReversed();
-  return entries.map(({ who, what, targets, rest, times = 1 }) =>
-    [who, what, targets, rest, times > 1 && `×${times}`].filter(Boolean).join(" "),
-  );
-}
 
 test("a refusal lasts until the lock in its way ends, through replacements and renewals", () => {
   const script = new Script();
@@ -27,7 +20,7 @@ test("a refusal lasts until the lock in its way ends, through replacements and r
   const record = script.record();
   expect(record.holds.byTarget.get("price")).toHaveLength(1);
   expect(stories(record)).toEqual([
-    "Ada kept Bob out of price: up to 12 min 5 s. Bob tried at least 5 times from 9:00:10 to 9:01:10. " +
+    "Ada kept Bob out of price: locked 12 min 5 s more. Bob tried at least 5 times from 9:00:10 to 9:01:10. " +
       "Ada’s lock stood until 9:12:15, when it ended with its holder leaving.",
   ]);
 });
@@ -52,8 +45,8 @@ test("an idle lock keeps nobody out, though it is still one hold", () => {
   const record = script.record();
   expect(record.holds.byTarget.get("price")).toHaveLength(1);
   expect(stories(record, 330)).toEqual([
-    "Ada kept Bob out of price: up to 15 s. Bob tried at 9:00:05, over HTTP. Ada’s lock stood until 9:00:20, when it went idle.",
-    "Ada kept Bob out of price: up to 20 s so far. Bob tried at 9:05:10. Ada’s lock still stands.",
+    "Ada kept Bob out of price: locked 15 s more. Bob tried at 9:00:05, over HTTP. Ada’s lock stood until 9:00:20, when it went idle.",
+    "Ada kept Bob out of price: still locked after 20 s. Bob tried at 9:05:10. Ada’s lock still stands.",
   ]);
   expect(stories(record)[1]).toBe(
     "Ada kept Bob out of price. Bob tried at 9:05:10. Ada’s lock still stood at 9:05:10, where the record ends.",
@@ -78,8 +71,8 @@ test("a wait names each holder in turn, through the tree, or else the waiters ah
   const bob = script.at(10).wait("Bob", "terms");
   const cy = script.at(20).wait("Cy", "notice");
   expect(stories(script.record(), 30)).toEqual([
-    "Ada kept Bob out of terms: 20 s so far. Bob has been waiting since 9:00:10.",
-    "Bob kept Cy out of notice: 10 s so far. Cy has been waiting since 9:00:20. Bob was ahead in the queue.",
+    "Ada kept Bob out of terms (Ada held price): 20 s so far. Bob has been waiting since 9:00:10.",
+    "Bob kept Cy out of notice (Bob had asked for terms): 10 s so far. Cy has been waiting since 9:00:20. Bob was ahead in the queue.",
   ]);
   const eve = script.at(40).wait("Eve", "price");
   script.at(70).end(ada);
@@ -89,9 +82,9 @@ test("a wait names each holder in turn, through the tree, or else the waiters ah
   script.grant(eve);
   const record = script.record();
   expect(stories(record)).toEqual([
-    "Ada kept Bob out of terms: 1 min. Bob waited from 9:00:10 to 9:01:10, and then got the lock.",
-    "Bob kept Cy out of notice: 55 s. Cy waited from 9:00:20 to 9:01:15, when root cancelled the wait.",
-    "Ada and Bob kept Eve out of price: 1 min. Eve waited from 9:00:40 to 9:01:40, and then got the lock. " +
+    "Ada kept Bob out of terms (Ada held price): 1 min. Bob waited from 9:00:10 to 9:01:10, and then got the lock.",
+    "Bob kept Cy out of notice (Bob held terms): 55 s. Cy waited from 9:00:20 to 9:01:15, when root cancelled the wait.",
+    "Ada and Bob kept Eve out of price (Bob held terms): 1 min. Eve waited from 9:00:40 to 9:01:40, and then got the lock. " +
       "Ada’s lock was in the way for 30 s. Bob’s lock was in the way for 30 s.",
   ]);
   expect(timeline(record).at(-1)).toBe("root cancelled Cy’s wait for notice after 55 s");
@@ -123,7 +116,7 @@ test("a wait that fails is one conflict, however many records tell of it", () =>
   expect(stories(record)).toEqual([
     "Ada kept Cy out of price: 3 s. Cy waited from 9:00:00 to 9:00:03, and ran out of time.",
     "Bob kept Ada out of notice: 6 s or more. Ada waited from 9:00:03 to 9:00:09, where the record ends.",
-    "Ada kept Bob out of price: up to 5 s. Bob tried at 9:00:04, and was refused to avoid a deadlock. " +
+    "Ada kept Bob out of price: locked 5 s more. Bob tried at 9:00:04, and was refused to avoid a deadlock. " +
       "Ada’s lock stood until 9:00:09, when it was released.",
   ]);
   expect(timeline(record)).toEqual([
@@ -145,7 +138,7 @@ test("a lock that is taken or broken says by whom", () => {
   const locks = [script.lock("Bob", "price"), script.lock("Bob", "notice")];
   for (const lock of locks) script.at(100).end(lock, "broken", "root");
   expect(stories(script.record())).toEqual([
-    "Bob took Ada’s lock on price: up to 10 s. At 9:01:30, when Ada had held it for 1 min 30 s. " +
+    "Bob took Ada’s lock on price: locked 10 s more. At 9:01:30, when Ada had held it for 1 min 30 s. " +
       "Bob’s lock stood until 9:01:40, when it was broken by root.",
     "root broke Bob’s lock on price+notice. At 9:01:40, when Bob had held it for 10 s.",
   ]);
@@ -187,7 +180,7 @@ test("a busy session's record stays within its bounds, keeps its conflicts whole
   expect(quiet.holds.droppedUntil).toBeGreaterThan(START);
   expect(quiet.activity.routine.items.length).toBeLessThanOrEqual(25);
   expect(stories(quiet)).toEqual([
-    expect.stringContaining("Ada kept Bob out of price: up to 7 s."),
+    expect.stringContaining("Ada kept Bob out of price: locked 7 s more."),
   ]);
   const loaded = { state: "loaded", completeSince: 0 } as const;
   expect(gapsOf(quiet, loaded, START)).toEqual([]);

@@ -2,7 +2,9 @@
 
 import type { LockRecord, LossReason, Policy } from "tenure-client";
 import type { Message, MessageOf, NodeInfo } from "../../../src/dashboard/model/messages.js";
-import { extentOf } from "../../../src/dashboard/past/model/conflict.js";
+import { Names } from "../../../src/dashboard/model/names.js";
+import { phraseText } from "../../../src/dashboard/model/timeline.js";
+import { type Case, extentOf } from "../../../src/dashboard/past/model/conflict.js";
 import { type Bounds, SessionRecord } from "../../../src/dashboard/past/model/record.js";
 import { storyOf, storyText } from "../../../src/dashboard/past/model/story.js";
 import { moment } from "../../../src/dashboard/past/model/time.js";
@@ -74,8 +76,13 @@ export class Script {
     return lock;
   }
 
-  end({ client, id }: LockRecord, reason: LossReason = "released", by?: string): void {
-    this.messages.push({ type: "unlocked", ...this.#event(), client, id, reason, by });
+  end(
+    { client, id }: LockRecord,
+    reason: LossReason = "released",
+    by?: string,
+    by_name?: string,
+  ): void {
+    this.messages.push({ type: "unlocked", ...this.#event(), client, id, reason, by, by_name });
   }
 
   refuse(
@@ -138,12 +145,30 @@ export function casesOf(record: SessionRecord | undefined, present = record?.tim
   });
 }
 
-/** Each conflict as it reads, with its times as "9:MM:SS". */
 export function stories(record: SessionRecord | undefined, liveAt?: number): string[] {
+  return told(casesOf(record, liveAt && START + liveAt * 1000), liveAt !== undefined);
+}
+
+/** Each conflict as it reads, with its times as "9:MM:SS". */
+export function told(cases: Case[], isLive = false, { nameOf } = new Names()): string[] {
   const date = moment(START).replace(/09.00.00$/, "");
-  return casesOf(record, liveAt && START + liveAt * 1000).map((it) =>
-    storyText(storyOf(it, liveAt !== undefined), it.conflict.targets.join("+"))
+  return cases.map((it) =>
+    storyText(storyOf(it, { isLive, nameOf }), nameOf, (targets) => targets.join("+"))
       .replaceAll(date, "")
       .replace(/09.(\d\d).(\d\d)/g, "9:$1:$2"),
+  );
+}
+
+export function timeline(
+  record: SessionRecord,
+  onlyConflicts = true,
+  { nameOf } = new Names(),
+): string[] {
+  const entries = record.activity.entries(onlyConflicts).toReversed();
+  return entries.map(({ who, what, targets, rest = "", times = 1 }) =>
+    [who, what, targets?.join() ?? "", rest, times > 1 ? `×${times}` : ""]
+      .map((phrase) => phraseText(phrase, nameOf))
+      .filter(Boolean)
+      .join(" "),
   );
 }

@@ -1,12 +1,13 @@
 // The chart's frame: the time axis, and dragging across it to pick a range.
 
-import { timeDay, timeMinute, timeTicks } from "d3-time";
+import { timeDay, timeMinute } from "d3-time";
 import { type PointerEvent, type ReactNode, useEffect, useRef, useState } from "react";
 import { clock } from "../../format.js";
+import { ticksOf } from "../model/chart.js";
 import { calendarDay, type Range } from "../model/time.js";
 
 /** In pixels. Marks that are narrower and closer than `GRAIN` are drawn as one. */
-const [GRAIN, TICK_SPACING, SHORTEST_DRAG] = [10, 110, 6];
+const [GRAIN, SHORTEST_DRAG] = [10, 6];
 
 const minutes = new Intl.DateTimeFormat(undefined, { timeStyle: "short", hourCycle: "h23" });
 
@@ -33,10 +34,8 @@ export function Plot({ range, onPick, children }: Props): ReactNode {
     if (axis.current) observer.observe(axis.current);
     return () => observer.disconnect();
   }, []);
-  const length = range.to - range.from;
-  const msPerPixel = length / width;
-  const count = Math.max(1, Math.min(Math.max(2, width / TICK_SPACING), length / 1000));
-  const ticks = timeTicks(new Date(range.from), new Date(range.to), count);
+  const msPerPixel = (range.to - range.from) / width;
+  const ticks = ticksOf(range, width);
   const showsSeconds = ticks.some((tick) => timeMinute(tick) < tick);
   const tickText = (tick: Date) =>
     (timeDay(tick) < tick ? (showsSeconds ? clock : minutes) : calendarDay).format(tick);

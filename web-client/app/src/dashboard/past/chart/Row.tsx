@@ -4,11 +4,13 @@
 import { type CSSProperties, type KeyboardEvent, type ReactNode, useMemo, useState } from "react";
 import { personColor } from "../../../shell/person.js";
 import { totalText } from "../../Activity.js";
+import { useDashboard } from "../../context.js";
 import { count, listed } from "../../format.js";
 import { Target } from "../../labels/Target.js";
 import { useLabels } from "../../labels/use-labels.js";
+import type { Who } from "../../model/names.js";
 import { around, lanesOf, type Mark, type Subject } from "../model/chart.js";
-import type { Holds, Who } from "../model/holds.js";
+import type { Holds } from "../model/holds.js";
 import { holdText, storyOf, storyText } from "../model/story.js";
 import { between, type Range } from "../model/time.js";
 import type { Past } from "../use-past.js";
@@ -34,6 +36,8 @@ export function Row({ past, holds, subject, range, grainMs }: Props): ReactNode 
   const [hovered, setHovered] = useState<string>();
   const [focused, setFocused] = useState<string>();
   const labels = useLabels();
+  const { nameOf } = useDashboard().people;
+  const names = (people: Who[]) => listed(people.map(nameOf), 3);
   const words = (node: string, at: number) => labels.quoted({ session, node, at });
   const own = words(subject.target, subject.seq);
   const describe = (mark: Mark) => {
@@ -41,13 +45,19 @@ export function Row({ past, holds, subject, range, grainMs }: Props): ReactNode 
       const what = count(mark.count, NOUNS[sortOf(mark)]);
       return `${what} of ${names(mark.people)}, ${between(mark.from, mark.to)}. Zoom in to tell them apart.`;
     }
-    if (mark.kind === "conflict") return storyText(storyOf(mark.case, isLive), own);
+    if (mark.kind === "conflict") {
+      const wordsOf = (targets: string[]) =>
+        targets.includes(subject.target)
+          ? own
+          : listed(targets.map((it) => words(it, mark.case.conflict.seq)));
+      return storyText(storyOf(mark.case, { isLive, nameOf }), nameOf, wordsOf);
+    }
     const { hold } = mark;
     return holdText(
       hold,
       hold.target === subject.target ? own : words(hold.target, hold.seq),
       whole.to,
-      isLive,
+      { isLive, nameOf },
     );
   };
   const marks = lanes.flatMap((lane) => lane.marks);
@@ -67,7 +77,7 @@ export function Row({ past, holds, subject, range, grainMs }: Props): ReactNode 
       {lanes.map(({ people, marks }) => (
         <div className="chart-lane" key={people[0]?.user}>
           <span className="clip" title={names(people)} aria-hidden>
-            {people.length > 1 ? `${count(people.length)} others` : people[0]?.name}
+            {people.length > 1 ? `${count(people.length)} others` : names(people)}
           </span>
           <div className="chart-track">
             {marks.map((mark) => (
@@ -120,6 +130,7 @@ function MarkFace({
   range: Range;
   grainMs: number;
 }): ReactNode {
+  const { nameOf } = useDashboard().people;
   const visible = { from: Math.max(mark.from, range.from), to: Math.min(mark.to, range.to) };
   if (mark.kind === "conflict") {
     const { conflict } = mark.case;
@@ -140,7 +151,7 @@ function MarkFace({
         idle.map((it) => <span key={it.from} className="idle" style={placed(it, visible)} />)}
       {isWide && (
         <span className="name clip">
-          {mark.count > 1 ? count(mark.count, "lock") : mark.hold.name}
+          {mark.count > 1 ? count(mark.count, "lock") : nameOf(mark.hold)}
         </span>
       )}
     </>
@@ -152,12 +163,6 @@ function sortOf(mark: Mark): keyof typeof NOUNS {
   const { kind } = mark.case.conflict;
   return kind === "wait" || kind === "refusal" ? kind : "loss";
 }
-
-const names = (people: Who[]) =>
-  listed(
-    people.map(({ name }) => name),
-    3,
-  );
 
 /** Nothing for several people, who are drawn grey. */
 function colorOf([first, second]: Who[]): string | undefined {

@@ -1,7 +1,9 @@
 // Lays out the chart: a row for each target, and in a row a lane for each person.
 
+import { timeTicks } from "d3-time";
+import type { Who } from "../../model/names.js";
 import type { Case } from "./conflict.js";
-import type { Hold, Holds, Who } from "./holds.js";
+import type { Hold, Holds } from "./holds.js";
 import { overlaps, type Range } from "./time.js";
 import type { Total } from "./totals.js";
 
@@ -28,6 +30,8 @@ export interface Lane {
 export const SHORTEST_MS = 2000;
 const MOST_LANES = 6;
 const MARGIN = 0.04;
+/** In pixels. A label is a little narrower than `least`. */
+const TICK_SPACING = { wanted: 110, least: 72 };
 
 /** The contended targets, and then with `all` the others, those that were held longest first. */
 export function subjectsOf(totals: Total[], all: Holds | undefined, range: Range): Subject[] {
@@ -72,6 +76,20 @@ export function fitted(subjects: Subject[], holds: Holds, whole: Range): Range {
   return from > to ? whole : around({ from: Math.max(from, whole.from), to }, whole);
 }
 
+/** Round times for an axis of `width` pixels, far enough apart for their labels. */
+export function ticksOf({ from, to }: Range, width: number): Date[] {
+  const count = Math.min(Math.max(2, width / TICK_SPACING.wanted), (to - from) / 1000);
+  // The step is the round one nearest to that count, which may give more than twice as many.
+  const ticks = timeTicks(new Date(from), new Date(to), Math.max(1, count));
+  const leastMs = (TICK_SPACING.least * (to - from)) / width;
+  let last = Number.NEGATIVE_INFINITY;
+  return ticks.filter((tick) => {
+    const isClear = +tick - last >= leastMs;
+    if (isClear) last = +tick;
+    return isClear;
+  });
+}
+
 /** A range with a margin, within `whole`. */
 export function around(range: Range, whole: Range): Range {
   return rescaled(range, 1 + 2 * MARGIN, 0, whole);
@@ -99,7 +117,7 @@ export function lanesOf(
 ): Lane[] {
   const cases = subject.total?.cases ?? [];
   const inTheWay = cases.flatMap(({ conflict }) =>
-    conflict.blockers.flatMap(({ hold }) => hold ?? []),
+    conflict.blockers.flatMap(({ hold, wait }) => hold ?? wait?.won ?? []),
   );
   const marks: Mark[] = [];
   for (const hold of new Set([...(holds.byTarget.get(subject.target) ?? []), ...inTheWay])) {

@@ -1,13 +1,18 @@
 // One case of someone being kept out, and what follows from it: until when, and for how long.
 
-import type { MessageOf, RefusingLock } from "../../model/messages.js";
-import { blockingTime, type Ending, type Hold, type Holds, spellAt, type Who } from "./holds.js";
+import { lockKey, type MessageOf, type RefusingLock } from "../../model/messages.js";
+import type { Who } from "../../model/names.js";
+import { blockingTime, type Ending, type Hold, type Holds, type Period, spellAt } from "./holds.js";
 
 export interface Blocker extends Who {
   client: string;
+  /** That of the blocker's lock, which may be above or below what was wanted. */
+  target?: string;
   /** Absent if the blocker only waited ahead, or if the record does not have the blocker's lock. */
   hold?: Hold;
   waitedAhead?: boolean;
+  /** For a refusal by someone who waited ahead, that person's wait. */
+  wait?: Wait;
 }
 
 interface Base {
@@ -27,10 +32,16 @@ interface Base {
 
 export interface Wait extends Base {
   kind: "wait";
-  /** The key of the lock that was asked for. */
+  /** The key of the lock that was first asked for. */
   request: string;
   to?: number;
   ending?: Ending;
+  /** The hold that the wait ended in. */
+  won?: Hold;
+  /** Set if the request was cancelled and soon made again: for how long there was none. */
+  lapsedMs?: number;
+  /** Set if the blockers are only those of one moment: the start or, until the wait ends, the present. */
+  isUntraced?: boolean;
 }
 
 /** One person's tries at one target, while the same locks stood in the way. */
@@ -63,6 +74,8 @@ export interface Extent {
   /** For a refusal or a preemption, the hold that barred the way longest. */
   hold?: Hold;
   ending?: Ending;
+  /** Whose lock followed that hold at once. */
+  next?: Who;
 }
 
 /** A conflict as it stands at present. */
@@ -83,7 +96,9 @@ export interface Obstacles {
 
 /** A refusal's time may be a little later than that of the decision. */
 const CLOCK_SLACK_MS = 1000;
-const MOST_BLOCKERS = 8;
+/** A lost connection cancels a wait. A request that comes again within this time continues the wait. */
+export const ASK_AGAIN_MS = 10_000;
+export const MOST_BLOCKERS = 8;
 export const MOST_TARGETS = 20;
 
 /** `present` is the last time of which anything is known. */
@@ -94,18 +109,33 @@ export function extentOf(conflict: Conflict, present: number): Extent {
     return { to, ms: to - from, state: ending ? "ended" : "open", ending };
   }
   const last = conflict.kind === "refusal" ? conflict.last : from;
-  const holds = conflict.blockers.flatMap(({ hold }) => hold ?? []);
   let extent: Extent = { to: last, ms: 0, state: "unknown" };
-  for (const hold of holds) {
-    const spell = spellAt(hold, last);
-    if (!spell || extent.state === "open") continue;
-    const { to = Math.max(last, present), ending } = spell;
+  for (const blocker of conflict.blockers) {
+    const barrier = barrierOf(blocker, last);
+    if (!barrier || extent.state === "open") continue;
+    const { to = Math.max(last, present), ending, hold, next } = barrier;
     // The tries of a flood may have gone on against other locks.
     if (to < last - CLOCK_SLACK_MS) continue;
-    if (extent.hold && ending && to < extent.to) continue;
-    extent = { to, ms: 0, state: ending ? "ended" : "open", hold, ending };
+    if (extent.state === "ended" && ending && to < extent.to) continue;
+    extent = { to, ms: 0, state: ending ? "ended" : "open", hold, ending, next };
   }
-  return { ...extent, to: Math.max(extent.to, last), ms: blockingTime(holds, from, extent.to) };
+  const holds = conflict.blockers.flatMap(({ hold }) => hold ?? []);
+  const isQueue = conflict.blockers.some(({ wait }) => wait);
+  const ms = isQueue ? Math.max(0, extent.to - from) : blockingTime(holds, from, extent.to);
+  return { ...extent, to: Math.max(extent.to, last), ms };
+}
+
+/** The period in which a blocker barred the way at `time`. A place in the queue runs on into its lock. */
+function barrierOf({ hold, wait }: Blocker, time: number): (Period & { hold?: Hold }) | undefined {
+  const lock = hold ?? wait?.won;
+  if (!lock) return wait && { from: wait.from, to: wait.to, ending: wait.ending };
+  const spell = spellAt(lock, hold ? time : Math.max(time, wait?.to ?? time));
+  return spell && { ...spell, hold: lock };
+}
+
+/** Past locks do not say where their nodes stood, so a wait for a window may show no holder. */
+export function isUnexplained({ blockers }: Wait): boolean {
+  return blockers.every(({ hold }) => !hold);
 }
 
 /** Adds a blocker, unless the conflict has that blocker or is full. */
@@ -113,16 +143,24 @@ export function addBlocker(conflict: Conflict, blocker: Blocker): void {
   const same = conflict.blockers.filter(({ client }) => client === blocker.client);
   const [first] = same;
   if (same.some(({ hold }) => hold === blocker.hold) || (first && !blocker.hold)) return;
-  if (first && !first.hold) Object.assign(first, { hold: blocker.hold, waitedAhead: false });
+  if (first && !first.hold) Object.assign(first, { ...blocker, waitedAhead: false });
   else if (conflict.blockers.length < MOST_BLOCKERS) conflict.blockers.push(blocker);
   else if (!first) conflict.hasMoreBlockers = true;
 }
 
-export function blockersOf({ blockers, time }: Obstacles, holds: Holds | undefined): Blocker[] {
-  return blockers.map(({ client, user, name, target, since, waiting }) => {
-    if (waiting) return { client, user, name, waitedAhead: true };
+/** The holders in the way or, with none, the waiters ahead. */
+export function blockersOf(
+  { blockers, time }: Obstacles,
+  holds: Holds | undefined,
+  waitOf?: (request: string) => Wait | undefined,
+): Blocker[] {
+  const holders = blockers.filter(({ waiting }) => !waiting);
+  return (holders.length > 0 ? holders : blockers).map((lock) => {
+    const { client, user, name, target, since, waiting } = lock;
+    const blocker = { client, user, name, target };
+    if (waiting) return { ...blocker, waitedAhead: true, wait: waitOf?.(lockKey(lock)) };
     const hold = holds?.find(client, target, time) ?? holds?.find(client, target, since);
-    return { client, user, name, hold };
+    return { ...blocker, hold };
   });
 }
 
@@ -133,5 +171,5 @@ export function victimsRefusal(deadlock: MessageOf<"deadlock">): MessageOf<"refu
   const next = deadlock.abridged ? cycle[victim + 1] : cycle[(victim + 1) % cycle.length];
   const blockers = next ? [{ ...next, target: target ?? "", since: time }] : [];
   const refusal = { type: "refused", source: "socket", code: "deadlock" } as const;
-  return { ...deadlock, ...refusal, client, id, target, blockers };
+  return { ...deadlock, ...refusal, client, id, target, wanted: target, blockers };
 }

@@ -4,7 +4,10 @@ import type { LockRecord } from "tenure-client";
 import { Latest, RecentMap } from "../../model/bounded.js";
 import { targetsOf } from "../../model/claims.js";
 import { lockKey, type MessageOf } from "../../model/messages.js";
+import type { Who } from "../../model/names.js";
+import { ownerKey } from "../../model/needs.js";
 import {
+  ASK_AGAIN_MS,
   addBlocker,
   blockersOf,
   type Conflict,
@@ -14,13 +17,15 @@ import {
   type Refusal,
   type Wait,
 } from "./conflict.js";
-import { type Holds, spellAt, type Who } from "./holds.js";
+import { type Holds, spellAt } from "./holds.js";
 
 export class Conflicts {
   readonly latest: Latest<Conflict>;
   readonly #holds: Holds;
   /** By the key of the lock that was asked for. */
   readonly #waits: RecentMap<Wait>;
+  /** By who asked for what, the latest wait. */
+  readonly #waitsByWish: RecentMap<Wait>;
   /** By a record's `key`, the conflict that the record is part of, and its count so far. */
   readonly #records: RecentMap<{ conflict: Refusal | Wait; count: number }>;
   /** By who was refused, where, and by which spells. */
@@ -33,23 +38,45 @@ export class Conflicts {
     this.#holds = holds;
     this.latest = new Latest(most);
     this.#waits = new RecentMap(most);
+    this.#waitsByWish = new RecentMap(most);
     this.#records = new RecentMap(most);
     this.#refusals = new RecentMap(most);
   }
 
+  ofRequest(request: string): Wait | undefined {
+    return this.#waits.get(request);
+  }
+
+  ofRefusal(message: MessageOf<"refused">): Conflict | undefined {
+    return this.#records.get(recordKey(message))?.conflict;
+  }
+
+  /** A request that was cancelled a moment ago, as by a restart, and is made again is one wait. */
   addWait(lock: LockRecord, seq: number): Wait {
     const request = lockKey(lock);
-    const wait: Wait = { ...this.#begin(lock, lock.since, seq), kind: "wait", request };
+    const wish = JSON.stringify([
+      ownerKey(lock),
+      lock.mode,
+      targetsOf(lock).slice(0, MOST_TARGETS),
+    ]);
+    let wait = this.#waitsByWish.get(wish);
+    const lapse = lock.since - (wait?.to ?? 0);
+    if (wait?.ending?.reason === "cancelled" && lapse <= ASK_AGAIN_MS) {
+      const lapsedMs = (wait.lapsedMs ?? 0) + lapse;
+      Object.assign(wait, { to: undefined, ending: undefined, lapsedMs });
+    } else {
+      wait = { ...this.#begin(lock, lock.since, seq), kind: "wait", request };
+      this.latest.add(wait);
+    }
     this.#waits.set(request, wait);
-    this.latest.add(wait);
+    this.#waitsByWish.set(wish, wait);
     return wait;
   }
 
   /** Takes a record in any number of times, and its repeats in any order. */
   addRefusal(message: MessageOf<"refused">): void {
     const { count, last, source } = message;
-    // A deadlock and its victim's refusal are two records of one thing.
-    const key = message.code === "deadlock" ? `deadlock ${lockKey(message)}` : message.key;
+    const key = recordKey(message);
     const record = this.#records.get(key) ?? { conflict: this.#conflictOf(message), count: 0 };
     const { conflict } = record;
     if (conflict.kind === "refusal") {
@@ -58,7 +85,8 @@ export class Conflicts {
       conflict.last = Math.max(conflict.last, last);
       conflict.isVarious ||= message.various ?? false;
       conflict.hasMoreBlockers ||= message.abridged;
-      for (const it of blockersOf(message, this.#holds)) addBlocker(conflict, it);
+      const blockers = blockersOf(message, this.#holds, (request) => this.ofRequest(request));
+      for (const it of blockers) addBlocker(conflict, it);
       if (!conflict.sources.includes(source)) conflict.sources.push(source);
     }
     this.#records.set(key, { conflict, count: Math.max(count, record.count) });
@@ -114,7 +142,8 @@ export class Conflicts {
   #conflictOf(message: MessageOf<"refused">): Refusal | Wait {
     const wait = this.explainWait(lockKey(message), message);
     if (wait) return wait;
-    const { user, target, time, seq } = message;
+    const { user, time, seq } = message;
+    const target = message.wanted ?? message.target;
     const [blockers, isDeadlock] = [blockersOf(message, this.#holds), message.code === "deadlock"];
     const spells = blockers.map(({ hold }) =>
       hold ? [hold.serial, spellAt(hold, time)?.from] : message.key,
@@ -135,4 +164,9 @@ export class Conflicts {
     const lists: Pick<Conflict, "targets" | "blockers"> = { targets: [], blockers: [] };
     return { serial: ++this.#serial, who: { user, name }, from, seq, ...lists };
   }
+}
+
+/** A deadlock and its victim's refusal are two records of one thing. */
+function recordKey(message: MessageOf<"refused">): string {
+  return message.code === "deadlock" ? `deadlock ${lockKey(message)}` : message.key;
 }

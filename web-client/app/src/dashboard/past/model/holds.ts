@@ -3,17 +3,13 @@
 import type { LockRecord, LossReason } from "tenure-client";
 import { type Claim, claimsOf } from "../../model/claims.js";
 import { lockKey } from "../../model/messages.js";
-
-export interface Who {
-  user: string;
-  name: string;
-}
+import type { Who } from "../../model/names.js";
 
 export interface Ending {
   /** `dozed`: the lock turned idle, and no longer blocked. */
   reason: LossReason | "granted" | "dozed";
-  /** The name of whoever took or broke the lock. */
-  by?: string;
+  /** Whoever took or broke the lock. */
+  by?: Who;
 }
 
 /** `to` and `ending` are set together, when the period ends. */
@@ -21,6 +17,8 @@ export interface Period {
   from: number;
   to?: number;
   ending?: Ending;
+  /** For a spell, someone else whose lock on the same target followed at once. */
+  next?: Who;
 }
 
 /** One client's unbroken hold on one target, in one mode. */
@@ -45,6 +43,8 @@ interface OpenHold {
 
 /** A caret's or a drag's lock that comes back within this time continues its hold. */
 const RENEWAL_MS = 1000;
+/** How many of a target's latest holds a new one may be seen to follow. */
+const MOST_FOLLOWED = 8;
 const MOST_SPELLS = 500;
 const MOST_NOTE_LENGTH = 200;
 const VOLUNTARY: readonly Ending["reason"][] = ["replaced", "released", "ended", "idle"];
@@ -168,6 +168,12 @@ export class Holds {
       open.hold = next;
     }
     if (open.hold.spells.push({ from: time }) > 1) this.#size++;
+    const { user, name, target } = open.hold;
+    for (const other of this.byTarget.get(target)?.slice(-MOST_FOLLOWED) ?? []) {
+      const spell = other.spells.at(-1);
+      if (other.user === user || spell?.to === undefined) continue;
+      if (time - spell.to <= RENEWAL_MS) spell.next ??= { user, name };
+    }
   }
 
   /** Drops the quarter that ended first, so that the work is done seldom. */
@@ -202,6 +208,7 @@ function reopen(hold: Hold): Hold {
   for (const period of spell && spell.ending === hold.ending ? [hold, spell] : [hold]) {
     period.to = undefined;
     period.ending = undefined;
+    period.next = undefined;
   }
   return hold;
 }

@@ -1,23 +1,26 @@
-// The latest conflicts of all sessions, or of one person, from the server's records.
+// The latest conflicts of all sessions, or of one person: the server's records, and the waits under way.
 
 import type { LockRecord } from "tenure-client";
-import { RecentMap } from "../../model/bounded.js";
-import { lockKey, type Message, type MessageOf } from "../../model/messages.js";
-import { blockersOf, type Case, type Conflict, extentOf, victimsRefusal } from "./conflict.js";
-import type { Holds } from "./holds.js";
-import { SessionRecord } from "./record.js";
+import type { Message } from "../../model/messages.js";
+import type { Overview } from "../../model/overview.js";
+import { type Case, type Conflict, extentOf } from "./conflict.js";
 import { type Source, STORING_MS, type StoredConflict } from "./stored.js";
-
-type Told = Exclude<StoredConflict, { type: "deadlock" }>;
+import { conflictOf, distinct, idOf, openWaits, type Told } from "./told.js";
+import { Traces } from "./traces.js";
 
 export interface RecentQuery {
   since: number;
   user: string | undefined;
 }
 
+export interface RecentCase extends Case {
+  isTraced: boolean;
+}
+
 export const FIRST_SHOWN = 10;
-const MOST_RECORDS = 500;
-const MOST_PAGES = { records: 20, lock: 5 };
+/** So many records past those that are shown are traced too, for the totals. */
+const TRACED_AHEAD = 30;
+const MOST = { records: 500, pages: 20, openWaits: 100 };
 const RETRY_MS = 5000;
 /** However busy the server, the records are read no more often than this. */
 const REST_MS = 2000;
@@ -29,23 +32,24 @@ export class RecentRecords {
   hasMore = false;
   failure: string | undefined;
   readonly #source: Source;
+  readonly #overview: Overview;
   readonly #query: RecentQuery;
   readonly #onChange: () => void;
-  /** By case, a refusal together with the holds that were in its way. */
-  readonly #traced = new RecentMap<{ conflict: Conflict; present: number; isFinal: boolean }>(
-    MOST_RECORDS,
-  );
-  /** The clients whose locks still keep out someone who is shown. */
-  #blocking = new Set<string>();
+  readonly #traces: Traces;
+  /** The sessions with a trace that their next lock may add to, and those where a lock has come or gone since. */
+  #unfinished = new Set<string>();
+  #changed = new Set<string>();
   #shown = FIRST_SHOWN;
   /** Whether the stream has told of something that the records may lack. */
   #isBehind = true;
   #wake: (() => void) | undefined;
 
-  constructor(source: Source, query: RecentQuery, onChange: () => void) {
+  constructor(source: Source, overview: Overview, query: RecentQuery, onChange: () => void) {
     this.#source = source;
+    this.#overview = overview;
     this.#query = query;
     this.#onChange = onChange;
+    this.#traces = new Traces(source, query.user, MOST.records + MOST.openWaits);
   }
 
   /** Keeps the records up to date until `signal` aborts. */
@@ -58,60 +62,81 @@ export class RecentRecords {
         // The first load may be too early for the last second's records.
         this.#isBehind = isFirst;
         await this.#load(signal);
-        await this.#traceShown(signal);
+        await this.#trace(signal);
         if (!isFirst) await this.#source.pause(REST_MS, signal);
       } catch (error) {
         if (signal.aborted) return;
         [this.failure, this.#isBehind] = [(error as Error).message, true];
+        this.#changed = new Set(this.#unfinished);
         this.#onChange();
       }
     }
   }
 
-  /** Listens to the stream, for news that may have changed the records. */
+  /** Listens to the stream, for news that may have changed the records or their traces. */
   hear(message?: Message, before?: LockRecord): void {
-    if (message && before?.state !== "waiting" && !this.#isNews(message)) return;
-    this.#isBehind = true;
-    this.#wake?.();
+    if (!message) {
+      this.#changed = new Set(this.#unfinished);
+    } else if (this.#unfinished.has(message.session) && CHANGES.includes(message.type)) {
+      this.#changed.add(message.session);
+    } else if (before?.state !== "waiting" && !isNews(message)) {
+      return;
+    }
+    this.#catchUp();
   }
 
-  /** Says how many cases are on the page. Only those are traced. */
+  /** Says how many cases are on the page. */
   show(count: number): void {
     if (count <= this.#shown) return;
     this.#shown = count;
     this.hear();
   }
 
-  /** `nowIn` gives the time, for a session that is known to be in use. */
-  cases(nowIn: (session: string) => number | undefined): Case[] {
-    return (this.records ?? []).map((record) => {
-      const [id, session] = [idOf(record), record.session];
-      const traced = this.#traced.get(id);
-      const conflict = {
-        ...conflictOf(record),
-        ...(traced && { blockers: traced.conflict.blockers }),
+  /** Whether what has not ended in a session is known to go on now. */
+  readonly isLive = (session: string): boolean =>
+    !this.#overview.isStale(session) && !this.failure && this.#overview.sessions.has(session);
+
+  /** The waits under way come first. Records that turn out to be of one conflict give one case. */
+  cases(): RecentCase[] {
+    const cases = new Map<string, RecentCase>();
+    for (const told of this.#told()) {
+      const [{ session }, trace] = [told, this.#traces.get(told)];
+      const present = this.isLive(session) ? this.#overview.now : (trace?.present ?? 0);
+      const add = (conflict: Conflict, isTraced: boolean) => {
+        const id = isTraced ? tracedId(session, conflict) : idOf(told);
+        if (cases.has(id) || !this.#concernsUser(conflict)) return;
+        cases.set(id, { id, session, conflict, extent: extentOf(conflict, present), isTraced });
       };
-      return {
-        id,
-        session,
-        conflict,
-        extent: extentOf(conflict, nowIn(session) ?? traced?.present ?? 0),
-      };
-    });
+      const alike = told.type === "refused" ? 0 : told.count - 1;
+      add(trace?.conflict ? { ...trace.conflict, alike } : conflictOf(told), !!trace?.conflict);
+      for (const wait of trace?.prolonged ?? []) add(wait, true);
+    }
+    return [...cases.values()];
   }
 
-  #isNews(message: Message): boolean {
-    if (message.type === "lock") return this.#blocking.has(message.lock.client);
-    if (message.type !== "unlocked")
-      return ["refused", "deadlock", "erased", "closed"].includes(message.type);
-    return ["broken", "preempted"].includes(message.reason) || this.#blocking.has(message.client);
+  /** A record also names those who merely stood in the same queue. */
+  #concernsUser({ who, blockers, hasMoreBlockers }: Conflict): boolean {
+    const { user } = this.#query;
+    if (user === undefined || hasMoreBlockers) return true;
+    return [who, ...blockers].some((it) => it.user === user);
+  }
+
+  #told(): Told[] {
+    const waits = openWaits(this.#overview.sessions.values(), this.#query.user, MOST.openWaits);
+    const ended = new Set(waits.length > 0 ? this.records?.map(idOf) : []);
+    return [...waits.filter((it) => !ended.has(idOf(it))), ...(this.records ?? [])];
+  }
+
+  #catchUp(): void {
+    this.#isBehind = true;
+    this.#wake?.();
   }
 
   async #load(signal: AbortSignal): Promise<void> {
     const records: StoredConflict[] = [];
     let after: string | null | undefined;
-    for (let pages = 0; after !== null && pages < MOST_PAGES.records; pages++) {
-      const limit = MOST_RECORDS - records.length;
+    for (let pages = 0; after !== null && pages < MOST.pages; pages++) {
+      const limit = MOST.records - records.length;
       if (limit <= 0) break;
       const page = await this.#source.conflicts({ ...this.#query, after, limit }, signal);
       records.push(...page.conflicts);
@@ -121,109 +146,43 @@ export class RecentRecords {
     this.#onChange();
   }
 
-  /** A refusal's record does not say when the lock in its way ended, but its session's past does. */
-  async #traceShown(signal: AbortSignal): Promise<void> {
-    const blocking = new Set<string>();
-    for (const record of this.records?.slice(0, this.#shown) ?? []) {
-      if (record.type !== "refused") continue;
-      const known = this.#traced.get(idOf(record));
-      const isCurrent = known?.conflict.kind === "refusal" && known.conflict.last === record.last;
-      if (known?.isFinal && isCurrent) continue;
-      for (const { client } of record.blockers) this.#blocking.add(client);
-      if (!(await this.#trace(record, signal)))
-        for (const { client } of record.blockers) blocking.add(client);
+  async #trace(signal: AbortSignal): Promise<void> {
+    const wanted = this.#told().slice(0, this.#shown + TRACED_AHEAD);
+    const changed = this.#changed;
+    this.#changed = new Set();
+    const isDue = (told: Told) => {
+      const trace = this.#traces.get(told);
+      return trace?.of.last !== told.last || (!trace.isFinal && changed.has(told.session));
+    };
+    for (const session of new Set(wanted.filter(isDue).map((it) => it.session))) {
+      this.#unfinished.add(session);
+      // A new record may continue any conflict that is not over.
+      const due = wanted.filter(
+        (it) => it.session === session && (isDue(it) || !this.#traces.get(it)?.isFinal),
+      );
+      await this.#traces.trace(due, this.#overview.sessions.get(session), signal);
       this.#onChange();
     }
-    this.#blocking = blocking;
-  }
-
-  /** Returns whether nothing more can be learnt. */
-  async #trace(refusal: MessageOf<"refused">, signal: AbortSignal): Promise<boolean> {
-    let [record, after]: [SessionRecord | undefined, string | undefined] = [undefined, undefined];
-    let traced = { conflict: conflictOf(refusal), present: 0, isFinal: true };
-    for (let pages = 0; pages < MOST_PAGES.lock; pages++) {
-      const page = await this.#source.activity(
-        refusal.session,
-        { since: refusal.time - 1, after },
-        signal,
-      );
-      for (const message of page?.messages ?? []) {
-        if (message.type === "session") record = new SessionRecord(message);
-        else record?.apply(message);
-      }
-      if (!page || !record) break;
-      const conflict = conflictOf(refusal, record.holds);
-      const isOpen = extentOf(conflict, record.time).state === "open";
-      if (page.next === null || (!isOpen && record.time > refusal.last)) {
-        traced = { conflict, present: record.time, isFinal: !isOpen };
-        break;
-      }
-      after = page.next;
-    }
-    this.#traced.set(idOf(refusal), traced);
-    return traced.isFinal;
+    const unfinished = wanted.filter((it) => !this.#traces.get(it)?.isFinal);
+    this.#unfinished = new Set(unfinished.map((it) => it.session));
   }
 }
 
-const idOf = ({ session, key }: StoredConflict): string => JSON.stringify([session, key]);
+const CHANGES: Message["type"][] = ["session", "lock", "unlocked", "closed"];
 
-/** One failed request may have a record as a wait, as a refusal and as a deadlock. The first is kept. */
-function distinct(records: StoredConflict[]): Told[] {
-  const told = records.map((it) => (it.type === "deadlock" ? victimsRefusal(it) : it));
-  const rank = (index: number) =>
-    ["waited", "refused", "deadlock"].indexOf(records[index]?.type ?? "");
-  const requestOf = (it: Told) =>
-    it.id === null || !("blockers" in it) ? idOf(it) : JSON.stringify([it.session, lockKey(it)]);
-  const best = new Map<string, number>();
-  told.forEach((it, index) => {
-    const known = best.get(requestOf(it));
-    if (known === undefined || rank(index) < rank(known)) best.set(requestOf(it), index);
-  });
-  return told.filter((it, index) => best.get(requestOf(it)) === index);
+function isNews(message: Message): boolean {
+  if (message.type === "lock") return message.lock.state === "waiting";
+  if (message.type === "session") return message.locks.some((it) => it.state === "waiting");
+  if (message.type === "unlocked") return ["broken", "preempted"].includes(message.reason);
+  return ["refused", "deadlock", "erased", "closed"].includes(message.type);
 }
 
-function conflictOf(record: Told, holds?: Holds): Conflict {
-  const { user, name, time: from, last, seq, target } = record;
-  const targets = target === null ? [] : [target];
-  const base = {
-    serial: 0,
-    who: { user, name },
-    from,
-    seq,
-    targets,
-    hasMoreBlockers: record.abridged,
-  };
-  const alike = record.count - 1;
-  switch (record.type) {
-    case "refused": {
-      const how = {
-        sources: [record.source],
-        isVarious: !!record.various,
-        isDeadlock: record.code === "deadlock",
-      };
-      return {
-        ...base,
-        ...how,
-        kind: "refusal",
-        blockers: blockersOf(record, holds),
-        last,
-        tries: record.count,
-      };
-    }
-    case "waited": {
-      const end = { to: from + record.waited_ms, ending: { reason: record.outcome }, alike };
-      return {
-        ...base,
-        ...end,
-        kind: "wait",
-        request: lockKey(record),
-        blockers: blockersOf(record, holds),
-      };
-    }
-    default: {
-      const { by, by_name, since, type } = record;
-      const blockers = by === null ? [] : [{ client: "", user: by, name: by_name ?? by }];
-      return { ...base, kind: type, heldSince: since, blockers, alike };
-    }
-  }
+/** The same for one conflict, whichever reading of the past found it. */
+function tracedId(session: string, conflict: Conflict): string {
+  const { kind, who, from, targets } = conflict;
+  return JSON.stringify([
+    session,
+    kind,
+    kind === "wait" ? conflict.request : [who.user, from, targets],
+  ]);
 }

@@ -3,7 +3,7 @@ import { Activity, type Deadlock } from "../../model/activity.js";
 import { Latest, RecentMap } from "../../model/bounded.js";
 import { lockKey, type Message, type MessageOf, type NodeInfo } from "../../model/messages.js";
 import { SessionState } from "../../model/session.js";
-import { userName } from "../../model/timeline.js";
+import { doerOf } from "../../model/timeline.js";
 import { victimsRefusal } from "./conflict.js";
 import { Conflicts } from "./conflicts.js";
 import { Holds } from "./holds.js";
@@ -92,13 +92,13 @@ export class SessionRecord {
   }
 
   #end(message: MessageOf<"unlocked">): void {
-    const { reason, time, by: user } = message;
-    const [key, by] = [lockKey(message), user && { user, name: userName(this.#session, user) }];
+    const { reason, time } = message;
+    const [key, by] = [lockKey(message), doerOf(this.#session, message)];
     const lock = this.#session.locks.get(key);
     if (lock && lock.state !== "waiting" && (reason === "preempted" || reason === "broken")) {
-      this.conflicts.addLoss(reason, lock, by || undefined, time);
+      this.conflicts.addLoss(reason, lock, by, time);
     }
-    const ending = { reason, by: by ? by.name : undefined };
+    const ending = { reason, by };
     this.holds.end(key, time, ending);
     this.#waits.end(key, time, ending);
   }

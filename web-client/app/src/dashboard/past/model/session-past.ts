@@ -8,6 +8,7 @@
 import { lockKey, type Message, type MessageOf } from "../../model/messages.js";
 import type { SessionState } from "../../model/session.js";
 import { Backlog } from "./backlog.js";
+import { isUnexplained } from "./conflict.js";
 import { BOUNDS, type Bounds, isEvent, SessionRecord } from "./record.js";
 import { type Source, STORING_MS } from "./stored.js";
 
@@ -161,8 +162,8 @@ export class SessionPast {
   async #explainWaits(record: SessionRecord, signal: AbortSignal): Promise<void> {
     const sinceByUser = new Map<string, number>();
     for (const it of record.conflicts.latest.items.toReversed()) {
-      const isUnexplained = it.kind === "wait" && it.blockers.every(({ hold }) => !hold);
-      if (isUnexplained && it.ending) sinceByUser.set(it.who.user, it.from);
+      if (it.kind === "wait" && it.ending && isUnexplained(it))
+        sinceByUser.set(it.who.user, it.from);
     }
     let pages = 0;
     for (const [user, since] of sinceByUser) {

@@ -27,6 +27,7 @@ export type StoredConflict =
   | (LockFields & {
       type: "waited";
       blockers: RefusingLock[];
+      wanted?: string | null;
       waited_ms: number;
       outcome: Ending["reason"];
     });

@@ -46,6 +46,8 @@ export class Waits {
 
   /** Takes in a granted lock that the holds already have. An idle lock is in nobody's way. */
   putHolder(lock: LockRecord, time: number): void {
+    const own = this.#open.get(lockKey(lock));
+    if (own) own.won = this.#holds.find(lock.client, own.targets[0] ?? "", time);
     this.end(lockKey(lock), time, { reason: "granted" });
     if (lock.state === "idle") return;
     this.#holders.add(lock);
@@ -92,6 +94,6 @@ export class Waits {
     if (wait.targets.length < MOST_TARGETS && !wait.targets.includes(target)) {
       wait.targets.push(target);
     }
-    addBlocker(wait, { client, user, name, hold, waitedAhead });
+    addBlocker(wait, { client, user, name, target: lockTarget, hold, waitedAhead });
   }
 }
