@@ -32,6 +32,16 @@ export class HistoryPanel {
     await this.entries.getByText(name).waitFor();
   }
 
+  /** What the list says of each revision, newest first. */
+  summaries(): Promise<string[]> {
+    const revisions = this.entries.getByRole("button").filter({ has: this.page.locator("time") });
+    return revisions.evaluateAll((rows) =>
+      rows.map((row) =>
+        Array.from(row.querySelectorAll("strong, small"), (it) => it.textContent).join(": "),
+      ),
+    );
+  }
+
   /** Picks the newest entry that has this text. */
   pick(text: string): Promise<void> {
     return this.entries.getByRole("button").filter({ hasText: text }).first().click();
@@ -44,7 +54,7 @@ export class HistoryPanel {
   }
 
   confirm(): Promise<void> {
-    return this.dialog.getByRole("button", { name: /^(Restore|Try again)$/ }).click();
+    return this.dialog.getByRole("button", { name: /^(Restore|Remove|Try again)$/ }).click();
   }
 
   async restore(button: string): Promise<void> {

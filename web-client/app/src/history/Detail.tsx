@@ -1,24 +1,19 @@
 import { ArrowLeft, Bookmark, RotateCcw, Trash2 } from "lucide-react";
 import { type ReactNode, useCallback, useEffect, useRef, useState } from "react";
-import type { NodeChange, RestoreOptions } from "tenure-client";
+import type { RestoreOptions } from "tenure-client";
 import { useSession } from "tenure-client/react";
 import { useRole } from "../shell/useRole.js";
-import { ownChanges } from "./authors.js";
+import { type Differences, fetchDifferences } from "./differences.js";
 import { describeEntry, type Entry } from "./entries.js";
-import type { RestoreRequest } from "./RestoreDialog.js";
+import type { RestoreRequest } from "./plan.js";
 import { Unanswered } from "./Unanswered.js";
 import { useAnswer } from "./useAnswer.js";
 import { momentOf } from "./wording.js";
 
 /** What differs between the two points that the user has picked. */
-export interface Comparison {
-  /** The `seq`s of the older point and of the newer. */
-  from: number;
-  to: number;
+export interface Comparison extends Differences {
   /** The `seq` of the entry that is selected, which is one of those two. */
   selected: number;
-  /** In document order. For one revision, only its author's. */
-  changes: readonly NodeChange[];
   /** Asks whether to put some nodes back as they were at `from`. A viewer has none. */
   restore?(scope: RestoreScope): void;
   /** Goes back to the list. With `showPage`, the list closes too if it would hide the page. */
@@ -79,13 +74,14 @@ export function Detail(props: DetailProps): ReactNode {
 
   const { from, to, when } = rangeOf(entry, listed ?? picked);
   const { node } = scope;
+  const own = picked === "own" ? revision : undefined;
+  // biome-ignore lint/correctness/useExhaustiveDependencies: `own` is new in each listing, but differs only with the range
   const question = useCallback(
-    (signal: AbortSignal) => session.history.diff({ from, to, node, signal }),
-    [session, from, to, node],
+    (signal: AbortSignal) => fetchDifferences(session, { from, to, node, signal }, own),
+    [session, from, to, node, pickedKey],
   );
   const answer = useAnswer(JSON.stringify([pickedKey, node]), question, to === undefined);
   const diff = answer.value;
-  const own = picked === "own" ? revision : undefined;
 
   // On a narrow screen this pane hides the list, and with it the button that had the focus.
   useEffect(() => {
@@ -95,7 +91,7 @@ export function Detail(props: DetailProps): ReactNode {
   }, []);
 
   const restoreTo = (seq: number, when: string, part = scope) =>
-    onRestore({ options: { ...part, to: seq }, when });
+    onRestore({ options: { ...part, to: seq }, when, until: seq === from ? to : undefined });
   const canEdit = role !== "viewer";
   return (
     <section className="history-detail" aria-label="Differences">
@@ -177,7 +173,6 @@ export function Detail(props: DetailProps): ReactNode {
             ...diff,
             selected: entry.seq,
             close: onBack,
-            changes: own ? ownChanges(own, diff.changes) : diff.changes,
             restore: canEdit ? (part) => restoreTo(from, when, part) : undefined,
           })}
       </div>

@@ -1,8 +1,9 @@
 import { Bookmark } from "lucide-react";
-import { Fragment, type KeyboardEvent, type ReactNode } from "react";
+import { type ComponentProps, Fragment, type KeyboardEvent, type ReactNode, useRef } from "react";
 import type { Revision } from "tenure-client";
 import { Avatar } from "../shell/Avatar.js";
-import type { Entry } from "./entries.js";
+import { describeRestore, type Entry } from "./entries.js";
+import { type Summaries, useSummary } from "./summaries.js";
 import { dayOf, momentOf, spanOf } from "./wording.js";
 
 interface EntryListProps {
@@ -10,7 +11,11 @@ interface EntryListProps {
   selected: string | undefined;
   /** Display names, by user. */
   names: ReadonlyMap<string, string>;
-  summarize(revision: Revision): string;
+  /** Those that are not listed yet, which a restore may have gone back to. */
+  olderVersions: readonly Entry[];
+  /** The node whose history this is. */
+  node: string | undefined;
+  summaries: Summaries;
   onSelect(entry: Entry): void;
 }
 
@@ -23,9 +28,41 @@ function moveFocus(event: KeyboardEvent<HTMLElement>): void {
   buttons[to]?.focus();
 }
 
+type RowButton = ComponentProps<"button">;
+
+function RevisionRow(props: {
+  list: EntryListProps;
+  revision: Revision;
+  isPart: boolean | undefined;
+  button: RowButton;
+}): ReactNode {
+  const { list, revision, isPart, button } = props;
+  const { user, name, started, ended, restored_to } = revision;
+  const row = useRef<HTMLLIElement>(null);
+  const summary = useSummary(list.summaries, revision, list.node, row);
+  // The list's one stop for Tab has to stay.
+  if (summary === null && isPart && button.tabIndex !== 0) return null;
+  const restore =
+    restored_to !== undefined &&
+    describeRestore(restored_to, [...list.entries, ...list.olderVersions]);
+  return (
+    <li ref={row}>
+      <button type="button" {...button}>
+        <span aria-hidden>
+          <Avatar user={user} name={name} />
+        </span>
+        <strong>{name}</strong>
+        <time title={momentOf(ended)}>{spanOf(started, ended)}</time>
+        {restore && <small className="restore">{restore}</small>}
+        <small>{summary === null ? "No difference in the end" : (summary ?? "\u00a0")}</small>
+      </button>
+    </li>
+  );
+}
+
 /** Revisions under their days, with the versions between them. It is one stop for Tab, and the arrows move in it. */
 export function EntryList(props: EntryListProps): ReactNode {
-  const { entries, selected, names, summarize, onSelect } = props;
+  const { entries, selected, names, node, onSelect } = props;
   const tabStop = entries.find(({ key }) => key === selected) ?? entries[0];
   let lastDay: string | undefined;
   return (
@@ -36,40 +73,34 @@ export function EntryList(props: EntryListProps): ReactNode {
         const day = revision ? dayOf(revision.ended) : lastDay;
         const isNewDay = day !== lastDay;
         lastDay = day;
+        const button: RowButton = {
+          "aria-current": key === selected,
+          tabIndex: entry === tabStop ? 0 : -1,
+          onClick: () => onSelect(entry),
+        };
         return (
           <Fragment key={key}>
             {isNewDay && <li className="day">{day}</li>}
-            <li>
-              <button
-                type="button"
-                aria-current={key === selected}
-                tabIndex={entry === tabStop ? 0 : -1}
-                onClick={() => onSelect(entry)}
-              >
-                {revision ? (
-                  <>
-                    <span aria-hidden>
-                      <Avatar user={revision.user} name={revision.name} />
-                    </span>
-                    <strong>{revision.name}</strong>
-                    <time title={momentOf(revision.ended)}>
-                      {spanOf(revision.started, revision.ended)}
-                    </time>
-                    <small>{summarize(revision)}</small>
-                  </>
-                ) : (
-                  <>
-                    <span className="version-mark">
-                      <Bookmark />
-                    </span>
-                    <strong className="version-name">{version.name}</strong>
-                    <small>
-                      Named by {names.get(version.user) ?? version.user}, {momentOf(version.time)}
-                    </small>
-                  </>
-                )}
-              </button>
-            </li>
+            {revision ? (
+              <RevisionRow
+                key={node}
+                list={props}
+                isPart={entry.isPart}
+                {...{ revision, button }}
+              />
+            ) : (
+              <li>
+                <button type="button" {...button}>
+                  <span className="version-mark">
+                    <Bookmark />
+                  </span>
+                  <strong className="version-name">{version.name}</strong>
+                  <small>
+                    Named by {names.get(version.user) ?? version.user}, {momentOf(version.time)}
+                  </small>
+                </button>
+              </li>
+            )}
           </Fragment>
         );
       })}

@@ -6,7 +6,7 @@
 // `<HistorySlot load={loadPanel} props={{…}} />` directly in `main`, beside its content. Both are in
 // opening.tsx. `loadPanel` imports a module whose default export renders
 //
-//   <HistoryFrame scope={{ node: BOARD }} summarize={(revision) => "3 shapes"} restoring={restoring}>
+//   <HistoryFrame scope={{ node: BOARD }} summarize={({ changes }) => "3 shapes"} restoring={restoring}>
 //     {({ changes, selected, restore }) => …the differences, drawn in the page's own way…}
 //   </HistoryFrame>
 //
@@ -15,14 +15,15 @@
 import { Bookmark, X } from "lucide-react";
 import { type ReactNode, type RefObject, useCallback, useEffect, useRef, useState } from "react";
 import { flushSync } from "react-dom";
-import type { Revision } from "tenure-client";
 import { useSession } from "tenure-client/react";
 import { useRole } from "../shell/useRole.js";
 import { type Comparison, Detail, type RestoreScope } from "./Detail.js";
 import { EntryList } from "./EntryList.js";
 import { type Entry, fetchListing } from "./entries.js";
 import { closeHistory, useHistoryRequest } from "./opening.js";
-import { RestoreDialog, type RestoreRequest, type Restoring } from "./RestoreDialog.js";
+import type { RestoreRequest, Restoring } from "./plan.js";
+import { RestoreDialog } from "./RestoreDialog.js";
+import { Summaries, type Summarize } from "./summaries.js";
 import { Unanswered } from "./Unanswered.js";
 import { useAnswer } from "./useAnswer.js";
 import { isNarrow, useCovering } from "./useCovering.js";
@@ -36,8 +37,8 @@ export interface HistoryFrameProps {
   scope: RestoreScope;
   /** The page's own controls, above the list. */
   filters?: ReactNode;
-  /** A few words on what a revision touched. */
-  summarize(revision: Revision): string;
+  /** Only the first that is given is used. */
+  summarize: Summarize;
   restoring: Restoring;
   /** The focus has come into the panel. A page lets go of the locks that its caret or selection has. */
   onEnter?(): void;
@@ -83,6 +84,7 @@ function Contents(
   const { node } = scope;
   const session = useSession();
   const canEdit = useRole() !== "viewer";
+  const [summaries] = useState(() => new Summaries(session, summarize));
   const [user, setUser] = useState<string>();
   const [onlyVersions, setOnlyVersions] = useState(false);
   const subject = JSON.stringify([node, user, onlyVersions]);
@@ -182,7 +184,7 @@ function Contents(
           )}
           <Unanswered answer={answer} />
           <EntryList
-            {...{ entries, summarize }}
+            {...{ entries, olderVersions, node, summaries }}
             selected={selected?.key}
             names={people}
             onSelect={setPicked}

@@ -1,46 +1,18 @@
 import { type ReactNode, useCallback, useEffect, useRef, useState } from "react";
-import type {
-  NodeChange,
-  RestoreOptions,
-  Session,
-  SessionHistory,
-  TenureError,
-} from "tenure-client";
+import type { Session, TenureError } from "tenure-client";
 import { useSession, useStatus } from "tenure-client/react";
 import { Dialog } from "../shell/Dialog.js";
 import { isSelf } from "../shell/person.js";
 import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
-import { type Authors, laterAuthors } from "./authors.js";
+import type { Authors } from "./authors.js";
+import { carryOut, type Plan, planOf, type RestoreRequest, type Restoring } from "./plan.js";
 import { Unanswered } from "./Unanswered.js";
 import { useAnswer } from "./useAnswer.js";
 import { asSentence, listOf } from "./wording.js";
 
-/** A page's part in a restore. It must stay the same object. */
-export interface Restoring {
-  /** What a node is called in a sentence, such as "this paragraph". With no node, the page's whole subject. */
-  nameOf(
-    node: string | undefined,
-    changes: readonly NodeChange[],
-    options?: RestoreOptions,
-  ): string;
-  /** Works out and makes the restores, if `session.history` is not to. */
-  restorer?: Pick<SessionHistory, "previewRestore" | "restore">;
-  /** Other options, if these would make `changes` that the page does not want. */
-  amend?(options: RestoreOptions, changes: readonly NodeChange[]): RestoreOptions | undefined;
-  /** The options for the whole table, if the server refuses a part because its columns would not line up. */
-  widen?(options: RestoreOptions): Promise<RestoreOptions | undefined>;
-  /** Shows what the restore would change: `before` is the present. */
-  preview(changes: readonly NodeChange[], options: RestoreOptions): ReactNode;
-  /** It is stored, and the page says so. If the user has closed the dialog meanwhile, it may not be their latest step. */
-  onRestored(changed: readonly string[], isLatestStep: boolean): void;
-}
-
-export interface RestoreRequest {
-  options: RestoreOptions;
-  /** Completes "goes back to how it was …". */
-  when: string;
-}
+/** A preview that has changed cannot be confirmed for this long, so that no press meant for the old one counts. */
+const READING_MS = 1200;
 
 interface RestoreDialogProps extends RestoreRequest {
   restoring: Restoring;
@@ -49,34 +21,21 @@ interface RestoreDialogProps extends RestoreRequest {
   onClose(): void;
 }
 
-interface Plan {
-  options: RestoreOptions;
-  changes: NodeChange[];
-  /** Absent if nothing would change. */
-  authors?: Authors;
-}
-
-async function planOf(
-  session: Session,
-  options: RestoreOptions,
-  restoring: Restoring,
-  signal: AbortSignal,
-): Promise<Plan> {
-  let changes: NodeChange[];
-  try {
-    changes = await (restoring.restorer ?? session.history).previewRestore(options);
-  } catch (error) {
-    const { code } = error as TenureError;
-    // The server knows the node neither now nor then, so there is nothing to put back.
-    if (code === "missing" && !restoring.restorer) return { options, changes: [] };
-    const wider = code === "conflict" && (await restoring.widen?.(options));
-    if (!wider) throw error;
-    return planOf(session, wider, restoring, signal);
+/** Whether the preview has changed since it was first shown, and whether it has only just done so. */
+function useChanging(plan: Plan | undefined): { hasChanged: boolean; isFresh: boolean } {
+  const shown = plan && JSON.stringify(plan.changes);
+  const [state, setState] = useState({ shown, hasChanged: false, isFresh: false });
+  if (shown !== undefined && shown !== state.shown) {
+    const hasChanged = state.shown !== undefined;
+    setState({ shown, hasChanged, isFresh: hasChanged });
   }
-  const amended = restoring.amend?.(options, changes);
-  if (amended) return planOf(session, amended, restoring, signal);
-  if (changes.length === 0) return { options, changes };
-  return { options, changes, authors: await laterAuthors(session, options, changes, signal) };
+  useEffect(() => {
+    if (!state.isFresh) return;
+    const read = () => setState((now) => (now === state ? { ...now, isFresh: false } : now));
+    const timer = setTimeout(read, READING_MS);
+    return () => clearTimeout(timer);
+  }, [state]);
+  return state;
 }
 
 function takesBack({ self }: Session, { names, isComplete }: Authors): string {
@@ -92,10 +51,11 @@ function takesBack({ self }: Session, { names, isComplete }: Authors): string {
 function whyRefused(session: Session, error: TenureError, restoring: Restoring): string {
   if (error.code === "unknown_outcome") return reasonFor(session, error);
   if (error.code === "timeout") return "Nothing was restored, because others kept changing it.";
+  if (error.code === "stale")
+    return "Nothing was restored, because someone changed it after the preview was made.";
   const [blocker] = error.blockers;
   if (error.code !== "locked" || !blocker) {
-    const why = error.code === "stale" ? "That state is no longer kept" : reasonFor(session, error);
-    return `Nothing was restored. ${asSentence(why)}`;
+    return `Nothing was restored. ${asSentence(reasonFor(session, error))}`;
   }
   const holders = new Set(
     error.blockers.map((it) => (isSelf(session, it) ? "you, in another tab," : it.name)),
@@ -108,20 +68,25 @@ function whyRefused(session: Session, error: TenureError, restoring: Restoring):
 
 /** Says what a restore would change and whose work it would take back, keeps that up to date, and makes the restore. */
 export function RestoreDialog(props: RestoreDialogProps): ReactNode {
-  const { options, when, restoring, onDone, onClose } = props;
+  const { options, when, until, restoring, onDone, onClose } = props;
   const session = useSession();
   const isOnline = useStatus() === "online";
   const [isBusy, setBusy] = useState(false);
   const [refusal, setRefusal] = useState<TenureError>();
   const isOpen = useRef(false);
+  const found = useRef<readonly string[]>(undefined);
   const question = useCallback(
-    (signal: AbortSignal) => planOf(session, options, restoring, signal),
-    [session, options, restoring],
+    async (signal: AbortSignal) => {
+      found.current ??= await restoring.companions?.({ options, when, until }, signal);
+      return planOf(session, { options, companions: found.current ?? [] }, restoring, signal);
+    },
+    [session, options, when, until, restoring],
   );
   const answer = useAnswer("plan", question, true);
   // Once the restore shows in the document, a new plan would say that there is nothing to do.
   const [confirmed, setConfirmed] = useState<Plan>();
   const plan = isBusy ? confirmed : answer.value;
+  const { hasChanged, isFresh } = useChanging(plan);
 
   useEffect(() => {
     isOpen.current = true;
@@ -135,7 +100,7 @@ export function RestoreDialog(props: RestoreDialogProps): ReactNode {
     setBusy(true);
     setRefusal(undefined);
     try {
-      const { changed } = await (restoring.restorer ?? session.history).restore(chosen.options);
+      const { changed } = await carryOut(session, chosen, restoring);
       const wasOpen = isOpen.current;
       if (wasOpen) onDone();
       if (changed.length > 0) restoring.onRestored(changed, wasOpen);
@@ -144,6 +109,7 @@ export function RestoreDialog(props: RestoreDialogProps): ReactNode {
       if (!isOpen.current) toast(whyRefused(session, error as TenureError, restoring));
       setRefusal(error as TenureError);
       setBusy(false);
+      if ((error as TenureError).code === "stale") answer.askAgain();
     }
   };
 
@@ -151,36 +117,58 @@ export function RestoreDialog(props: RestoreDialogProps): ReactNode {
   const obstacle = ["locked", "timeout"].includes(answer.error?.code ?? "")
     ? answer.error
     : undefined;
-  const failure = refusal ?? obstacle;
-  const what = restoring.nameOf((plan?.options ?? options).node, plan?.changes ?? [], options);
+  const isStale = refusal?.code === "stale";
+  // A state that is no longer kept is `stale` too, and then the new plan says so.
+  const failure = isStale && answer.error ? obstacle : (refusal ?? obstacle);
+  const isOutdated = isFresh || (isStale && plan === confirmed);
+  const what = restoring.nameOf(
+    (plan?.options ?? options).node,
+    plan?.changes ?? [],
+    plan?.options ?? options,
+  );
   const subject = what.replace(/^./, (first) => first.toUpperCase());
   const hasChanges = plan !== undefined && plan.changes.length > 0;
+  const isRemoval = hasChanges && restoring.isRemoval(plan.options, plan.changes);
+  const verb = isRemoval ? "Remove" : "Restore";
+  const caveat = restoring.caveat?.(options);
   return (
     <Dialog
-      title={`Restore ${what}?`}
-      action={isBusy ? "Restoring…" : failure ? "Try again" : "Restore"}
+      title={`${verb} ${what}?`}
+      action={isBusy ? "Restoring…" : failure && !isStale ? "Try again" : verb}
       dismissal={isBusy ? "Close" : undefined}
-      disabled={isBusy || !isOnline || !(hasChanges || obstacle)}
+      disabled={isBusy || !isOnline || isOutdated || !(hasChanges || obstacle)}
       onSubmit={() => (plan ? restore(plan) : answer.askAgain())}
       onClose={onClose}
     >
       {!obstacle && <Unanswered answer={answer} />}
-      {plan && !hasChanges && <p>{`${subject} is already as it was ${when}.`}</p>}
+      {caveat && <p>{caveat}</p>}
+      {plan && !hasChanges && (
+        <p>{`${caveat ? `Otherwise ${what}` : subject} is already as it was ${when}.`}</p>
+      )}
       {hasChanges && (
         <>
           <p>
-            {subject} goes back to how it was {when}, for everyone.{" "}
-            <strong>{plan.authors && takesBack(session, plan.authors)}</strong> Undo reverses the
-            restore.
+            {isRemoval
+              ? `${subject} was not there ${when}, so it goes for everyone. `
+              : `${subject} goes back to how it was ${when}, for everyone. `}
+            <strong>{plan.authors && takesBack(session, plan.authors)}</strong> Undo reverses that.
           </p>
           {plan.options.node !== options.node && (
             <p>Its columns have changed since then, so a part of it cannot go back by itself.</p>
+          )}
+          {plan.companions.length > 0 && (
+            <p>Words have gone from one block to another, so those blocks go back together.</p>
           )}
           {/* biome-ignore lint/a11y/noNoninteractiveTabindex: it scrolls */}
           <section className="history-preview" aria-label="What will change" tabIndex={0}>
             {restoring.preview(plan.changes, plan.options)}
           </section>
         </>
+      )}
+      {hasChanged && hasChanges && (!failure || isStale) && (
+        <p className="history-note warning" role="status">
+          The preview has changed since you opened it. Check it again.
+        </p>
       )}
       {failure && (
         <p className="error" role="alert">

@@ -1,6 +1,6 @@
-// Whose work a restore would take back, and which changes are one person's work.
+// Whose work a restore would take back.
 
-import type { NodeChange, RestoreOptions, Revision, Session } from "tenure-client";
+import type { NodeChange, Revision, Session } from "tenure-client";
 
 /** The search for authors ends after this many pages of revisions. */
 const MAX_PAGES = 5;
@@ -13,13 +13,24 @@ export interface Authors {
   isComplete: boolean;
 }
 
-/** Who has changed any of the nodes of `changes` since the state that a restore goes back to. */
+/** An edit over HTTP knows its user only by the id, but the user may be here under a name. */
+export function displayName({ self, peers }: Session, user: string, recorded = user): string {
+  if (recorded !== user) return recorded;
+  return [self, ...peers].find((it) => it.user === user)?.name ?? user;
+}
+
+/**
+ * Whose work on the nodes of `changes` is taken back by a restore to `to`. They are all below `node`.
+ * If the restore has been made, `until` is its `seq`.
+ */
 export async function laterAuthors(
-  { history }: Session,
-  { to, node }: RestoreOptions,
+  session: Session,
+  { to, node, until = Infinity }: { to: number; node?: string; until?: number },
   changes: readonly NodeChange[],
-  signal: AbortSignal,
+  signal?: AbortSignal,
 ): Promise<Authors> {
+  const { history } = session;
+  const absent = new Set(changes.flatMap((it) => (it.before ? [] : it.node)));
   const changed = new Set(changes.map((change) => change.node));
   const names = new Map<string, string>();
   let [isComplete, after] = [true, undefined as string | number | undefined];
@@ -39,24 +50,18 @@ export async function laterAuthors(
     isComplete = page.kept_after <= to;
     for (const revision of page.revisions) {
       if (revision.to <= to) return { names, isComplete };
-      if (!names.has(revision.user) && (await isTakenBack(revision))) {
-        names.set(revision.user, revision.name);
+      if (revision.from + 1 >= until) continue;
+      const { user, name, nodes, restored_to } = revision;
+      const isSameRestore = restored_to === to;
+      if (!isSameRestore && !names.has(user) && (await isTakenBack(revision))) {
+        names.set(user, displayName(session, user, name));
       }
+      // Older work on a node has already gone with its removal, or with a restore to the same state.
+      for (const id of nodes) if (isSameRestore || absent.has(id)) changed.delete(id);
+      if (changed.size === 0) return { names, isComplete: true };
     }
     if (page.next === null) return { names, isComplete };
     after = page.next;
   }
   return { names, isComplete: false };
-}
-
-/** Of all that changed during a revision, what its author did. Others may have worked elsewhere meanwhile. */
-export function ownChanges({ nodes, more_nodes }: Revision, changes: NodeChange[]): NodeChange[] {
-  if (more_nodes) return changes;
-  const own = new Set(nodes);
-  const removed = new Set<string | null>();
-  return changes.filter(({ node, before, after }) => {
-    const isOwn = own.has(node) || (before && !after && removed.has(before.parent));
-    if (isOwn && !after) removed.add(node);
-    return isOwn;
-  });
 }

@@ -72,12 +72,25 @@ interface HistorySlotProps<Props> {
   props: Props;
 }
 
-/** Shows the page's panel while it is open, and loads its code the first time. */
+/** Shows the page's panel while it is open, and loads its code the first time. Says when a restore takes back the user's work. */
 export function HistorySlot<Props>({ load, props }: HistorySlotProps<Props>): ReactNode {
   const session = useSession();
   const wanted = useHistoryRequest();
   const [panel, setPanel] = useState<Awaited<ReturnType<typeof load>>>();
   const isDue = wanted !== undefined && !panel;
+
+  useEffect(
+    () =>
+      session.on("change", (change) => {
+        if (change.restored_to === undefined) return;
+        const { seq } = session;
+        import("./taken-back.js")
+          .then(({ sayIfTakenBack }) => sayIfTakenBack(session, change, seq, () => openHistory()))
+          // The list shows the restore all the same.
+          .catch(() => {});
+      }),
+    [session],
+  );
 
   useEffect(() => {
     if (!isDue) return;

@@ -24,6 +24,11 @@ export function momentOf(time: number): string {
   return MOMENT.format(time);
 }
 
+/** Without the day, if that is today. */
+export function briefMomentOf(time: number): string {
+  return (DAY.format(time) === DAY.format() ? TIME : MOMENT).format(time);
+}
+
 export function counted(amount: number, noun: string): string {
   return `${amount.toLocaleString("en")} ${noun}${amount === 1 ? "" : "s"}`;
 }

@@ -87,7 +87,13 @@ test("an editor puts a clause back as it was while another keeps typing, and can
   await panel.confirm();
   await ada.told("Restored.");
   await textOf(carol, "p1", "Payment is due in thirty days.");
-  await panel.lists("Ada", "Carol", "anonymous");
+  await expect
+    .poll(() => panel.summaries())
+    .toEqual([
+      expect.stringMatching(/^Ada: Restored to before \d.*: Payment is due in thirty days\.$/),
+      "Carol: Payment is due in ninety days.",
+      "anonymous: Added “Payment is due in thirty days.”",
+    ]);
 
   await ada.press("Control+z");
   await textOf(carol, "p1", "Payment is due in ninety days.");
@@ -150,6 +156,70 @@ test("restoring a version names who is in the way, can be tried again, and keeps
   await ada.click("Delete version");
   await ada.click("Delete");
   await panel.lists("Ada", "Bob", "anonymous");
+});
+
+test("a split goes back whole, a restore takes back only what it showed, and its loser is told", async () => {
+  const room = await open();
+  const [first, second] = ["The deposit is 900. ", "It is returned in a month."];
+  await room.server.edit(room.name, rewrite("p1", 3, first + second));
+  const [bob, relay] = [await room.join("Bob"), await room.relay()];
+  const ada = new Tab(await visit(`${relay.url}/editor?session=${room.name}&name=Ada`));
+  await bob.edit(type("p2", 3, " cellars"));
+  await bob.history.nameVersion("Sent");
+  await bob.edit(type("p2", 11, "!"));
+  const panel = await Panel.open(ada);
+  await expect
+    .poll(async () => (await panel.summaries()).slice(0, 2))
+    .toEqual(["Bob: two cellars!", "Bob: two cellars"]);
+  await panel.lists("Bob", "Sent", "Bob", "anonymous");
+
+  await bob.edit([
+    { op: "text", node: "p1", delta: [{ retain: first.length }, { delete: second.length }] },
+    {
+      op: "insert",
+      node: "half",
+      parent: "w1",
+      at: { after: "p1" },
+      kind: "paragraph",
+      text: second,
+    },
+  ]);
+  await ada.text.getByText(second, { exact: true }).click();
+  await ada.click("History of this block");
+  await expect
+    .poll(() => panel.summaries())
+    .toEqual([expect.stringMatching(/^Bob: Split from “The deposit/)]);
+  await panel.pick("Bob");
+  await says(panel.detail.getByRole("article"), "Split from “The deposit is 900. It is");
+  await panel.askToRestore("Restore to before");
+  await says(panel.dialog, "those blocks go back together");
+
+  // Ada confirms before she hears of these words.
+  relay.stall("down");
+  await bob.edit(type("half", 0, "Late. "));
+  await panel.confirm();
+  relay.flow();
+  await says(panel.dialog, "Nothing was restored, because someone changed it after the preview");
+  await says(panel.dialog.getByRole("article", { name: "Paragraph removed" }), "Late. ");
+  expect(bob.plainText("half")).toBe(`Late. ${second}`);
+  await panel.confirm();
+  await ada.shows(first + second, "two cellars!");
+  await ada.told("Restored.");
+
+  await ada.select("p2", 0);
+  await ada.type("Just ");
+  await textOf(bob, "p2", "Just two cellars!");
+  await panel.panel.getByLabel("History of").selectOption("");
+  await panel.close();
+  await ada.select("p1", 0);
+  await until(() => bob.locks.canEdit("p2"));
+  const [sent] = (await bob.history.versions()).versions;
+  await bob.history.restore({ to: sent?.seq ?? 0, node: "p2" });
+  await ada.click("Open history");
+  await ada.told("Bob restored an earlier state, which took back some of your work.");
+  await expect
+    .poll(async () => (await panel.summaries())[0])
+    .toBe("Bob: Restored “Sent”: Deleted “Just !”");
 });
 
 test("a link shows its block and takes no lock, and one to a deleted block leads to bringing it back", async () => {
@@ -215,14 +285,19 @@ test("a title goes back by itself, and a column with its whole table", async () 
     ...["p2", "1a", "2a"].map((node): Op => ({ op: "remove", node })),
   ]);
   const panel = await Panel.open(ada);
-  const restore = async (card: string, ...preview: string[]) => {
-    await panel.pick("Bob");
+  const restore = async (card: string, question: string, ...preview: string[]) => {
+    await panel.pick("Deleted “two” and 2 more blocks");
     await ada.click("Restore", panel.detail.getByRole("article", { name: card }));
+    await says(panel.dialog.getByRole("heading", { level: 2 }), question);
     await panel.shows(preview, panel.dialog);
     await panel.confirm();
   };
-  await restore("Title changed", "Title changed: [-Terms][+Untitled]");
-  await restore("2 cells removed", "2 cells added: [+1a][+2a]");
+  await restore(
+    "Title changed",
+    "Restore the title “Terms”?",
+    "Title changed: [-Terms][+Untitled]",
+  );
+  await restore("2 cells removed", "Restore the table", "2 cells added: [+1a][+2a]");
   await ada.shows("one", "1a", "1b", "2a", "2b");
 });
 

@@ -17,7 +17,7 @@ function shapesIn(place: Locator) {
   const items = place.getByRole("list", { name: "Shapes" }).getByRole("listitem");
   const read = async () => (await items.allInnerTexts()).map((it) => it.replace(/\s+/g, " "));
   return expect.poll(async () =>
-    (await read()).map((it) => it.replace(/ Restore$/, "").trim()).sort(),
+    (await read()).map((it) => it.replace(/ (Restore|Remove)$/, "").trim()).sort(),
   );
 }
 
@@ -71,13 +71,26 @@ test("the whole board goes back for everyone, but not past a lock, and one undo 
   ]);
   expect(await pictureHas(history, RED)).toBe(true);
 
-  const later = robot.nodes("board");
+  await expect
+    .poll(() => history.summaries())
+    .toContain("Bob: Deleted the rectangle, and changed 2 other shapes");
+
   const adaSeesBobsLock = () => ada.page.locator('.tenure-held[data-node="b"]').count();
   await bob.deselect();
   await room.hasLocks("Robot explicit: main,g1");
   await expect.poll(adaSeesBobsLock).toBe(0);
   await history.askToRestore("Restore this version");
   await history.dialog.getByText("This takes back later work by Robot and Bob.").waitFor();
+  // Ada confirms before she hears that a shape which is to go has got other work in it.
+  ada.relay.stall("down");
+  await robot.edit([set("new", { x: 620 })]);
+  await history.confirm();
+  ada.relay.flow();
+  await history.dialog.getByText("someone changed it after the preview was made").waitFor();
+  await history.dialog.getByRole("button", { name: "Restore", disabled: false }).waitFor();
+  await room.stores("new", { x: 620 });
+
+  const later = robot.nodes("board");
   // Ada does not hear of this lock, so her board shows the restore until the server refuses it.
   ada.relay.stall("down");
   await bob.press([450, 120]);
@@ -205,7 +218,7 @@ test("a viewer sees the board as it was, and can neither name nor restore", asyn
   );
   const history = new HistoryPanel(page);
   await history.open();
-  await history.pick("The rectangle “Plan” and 5 other shapes");
+  await history.pick("Added the rectangle “Plan” and 5 other shapes");
   await shapesIn(history.detail).toContain("Added rectangle “Plan”");
   expect(await pictureHas(history, "255,236,153")).toBe(true);
   expect(await history.panel.getByRole("button", { name: /^(Restore|Name)/ }).count()).toBe(0);

@@ -1,4 +1,4 @@
-import { memo, type ReactNode, useEffect, useRef, useState } from "react";
+import { memo, type ReactNode, useEffect, useMemo, useRef, useState } from "react";
 import type { NodeChange } from "tenure-client";
 import { useSession } from "tenure-client/react";
 import { counted, listOf } from "../../history/wording.js";
@@ -28,6 +28,10 @@ function More({ left, onWanted }: { left: number; onWanted(): void }): ReactNode
 
 interface ChangesProps {
   changes: readonly NodeChange[];
+  /** The changes of the same time, also to other blocks. */
+  context?: readonly NodeChange[];
+  /** Shows the history of a block that words came from or went to. */
+  onFollow?(node: string): void;
   /** Goes before the count of the changes. */
   lead?: string;
   /** The buttons of a card. */
@@ -35,10 +39,14 @@ interface ChangesProps {
 }
 
 /** A card for each block that differs, in document order. */
-export function Changes({ changes, lead = "", actionsFor }: ChangesProps): ReactNode {
+export function Changes(props: ChangesProps): ReactNode {
+  const { changes, context, lead = "", actionsFor, onFollow } = props;
   const session = useSession();
   const [limit, setLimit] = useState(CARDS_AT_ONCE);
-  const { cards, onBoard } = cardsOf(session, changes);
+  const { cards, onBoard } = useMemo(
+    () => cardsOf(session, changes, context),
+    [session, changes, context],
+  );
   const counts = (["changed", "added", "removed"] as const).flatMap((status) => {
     const { length } = cards.filter((card) => card.status === status);
     return length > 0 ? `${counted(length, "block")} ${status}` : [];
@@ -57,6 +65,21 @@ export function Changes({ changes, lead = "", actionsFor }: ChangesProps): React
             {actionsFor?.(card)}
           </header>
           <Body card={card} />
+          {(card.holds || card.links.length > 0) && (
+            <ul className="notes">
+              {card.holds && <li>{card.holds}</li>}
+              {card.links.map(({ node, how, words }) => (
+                <li key={how + node}>
+                  {`${how} “${words}” `}
+                  {onFollow && (
+                    <button type="button" className="button small" onClick={() => onFollow(node)}>
+                      That block’s history
+                    </button>
+                  )}
+                </li>
+              ))}
+            </ul>
+          )}
         </article>
       ))}
       {cards.length > limit && (

@@ -1,4 +1,4 @@
-import { History, LocateFixed, RotateCcw } from "lucide-react";
+import { History, LocateFixed, RotateCcw, Trash2 } from "lucide-react";
 import { type ReactNode, useMemo } from "react";
 import { handOver } from "tenure-client/prosemirror";
 import { useNode, useSession } from "tenure-client/react";
@@ -9,8 +9,9 @@ import { ToolButton } from "../toolbar/ToolButton.js";
 import type { Editors } from "../useEditors.js";
 import { Changes } from "./Changes.js";
 import type { Card } from "./cards.js";
-import { nameOf, summarize } from "./naming.js";
+import { nameOf } from "./naming.js";
 import { restoringIn, scopeOf, scopeOfCard } from "./restoring.js";
+import { summarize } from "./summary.js";
 import { type Scope, useScope } from "./useScope.js";
 import { capitalized } from "./vocabulary.js";
 
@@ -51,12 +52,14 @@ export default function EditorHistory(props: {
   useNode(scope.node ?? "root");
   const restoring = useMemo(() => restoringIn(session, reveal), [session, reveal]);
 
+  const showHistory = (node: string, close: Comparison["close"]) => {
+    scope.choose(node);
+    close();
+  };
+
   const actionsFor = (card: Card, { restore, close }: Comparison) => {
     const { node } = card.change;
-    const showHistory = () => {
-      scope.choose(node);
-      close();
-    };
+    const isRemoval = card.status === "added" && card.links.length === 0 && !card.holds;
     const showPlace = () => {
       close({ showPage: true });
       reveal([node]);
@@ -67,16 +70,22 @@ export default function EditorHistory(props: {
           <ToolButton label="Show in the document" icon={LocateFixed} onClick={showPlace} />
         )}
         {node !== scope.node && (
-          <ToolButton label="Show its history" icon={History} onClick={showHistory} />
+          <ToolButton
+            label="Show its history"
+            icon={History}
+            onClick={() => showHistory(node, close)}
+          />
         )}
         {restore && (
           <button
             type="button"
             className="button small"
-            title="Put this block back as it was before"
+            title={
+              isRemoval ? "This block was not there before" : "Put this block back as it was before"
+            }
             onClick={() => restore(scopeOfCard(session, card))}
           >
-            <RotateCcw /> Restore
+            {isRemoval ? <Trash2 /> : <RotateCcw />} {isRemoval ? "Remove" : "Restore"}
           </button>
         )}
       </>
@@ -87,14 +96,19 @@ export default function EditorHistory(props: {
     <HistoryFrame
       scope={scopeOf(session, scope.node)}
       filters={<ScopeSelect scope={scope} />}
-      summarize={(revision) => summarize(session, revision)}
+      summarize={(differences) => summarize(session, differences)}
       restoring={restoring}
       onEnter={() => {
         for (const editor of byWindow.values()) if (!editor.isDestroyed) handOver(editor.view);
       }}
     >
       {(comparison) => (
-        <Changes changes={comparison.changes} actionsFor={(card) => actionsFor(card, comparison)} />
+        <Changes
+          changes={comparison.changes}
+          context={comparison.context}
+          onFollow={(node) => showHistory(node, comparison.close)}
+          actionsFor={(card) => actionsFor(card, comparison)}
+        />
       )}
     </HistoryFrame>
   );

@@ -3,14 +3,31 @@
 import type { Node, NodeChange, Session } from "tenure-client";
 import { counted } from "../../history/wording.js";
 import { titleOf } from "../windows.js";
-import { isCell, isOnBoard } from "./naming.js";
-import { capitalized, kindOf } from "./vocabulary.js";
+import { isCell, isOnBoard, wordsOf } from "./naming.js";
+import { plainOf, type Transfer, transfersIn } from "./transfers.js";
+import { capitalized, kindOf, shortened } from "./vocabulary.js";
 
 /** A node that was added or removed, with those that came or went inside it. */
 export interface Block {
   node: Node;
   children: Block[];
 }
+
+/** Another block, which words came from or went to. */
+export interface Link {
+  node: string;
+  /** Such as "Split from". */
+  how: string;
+  words: string;
+}
+
+const MOST_LINKS = 5;
+
+const HOW: Record<Transfer["kind"], { source: string; target: string }> = {
+  split: { source: "Split before", target: "Split from" },
+  join: { source: "Joined to", target: "Joined with" },
+  move: { source: "Moved to", target: "Moved from" },
+};
 
 /** Plain data, so that two cards can be compared as JSON. */
 export interface Card {
@@ -22,6 +39,11 @@ export interface Card {
   place: string;
   /** What was added or removed: one block, or cells of one table. */
   blocks: Block[];
+  /** Its first words, as far as the changes have them. */
+  words: string;
+  /** For a block that shows no text of its own, such as a list item that moved: what it holds. */
+  holds?: string;
+  links: Link[];
 }
 
 type FindNode = (id: string | null | undefined) => Node | undefined;
@@ -52,10 +74,64 @@ function verbOf({ before, after, moved }: NodeChange): string {
   return content(before) === content(after) ? "moved" : "moved and changed";
 }
 
-/** In the order of `changes`. The whiteboard's are only counted. */
+/** By node. */
+function linksIn(changes: readonly NodeChange[]): Map<string, Link[]> {
+  const links = new Map<string, Link[]>();
+  const add = (id: string, how: string, other: Node | null) => {
+    if (!other) return;
+    const link = { node: other.id, how, words: shortened(plainOf(other.text)) };
+    links.set(id, [...(links.get(id) ?? []), link].slice(0, MOST_LINKS));
+  };
+  for (const { kind, source, target } of transfersIn(changes)) {
+    add(source.node, HOW[kind].source, target.after);
+    add(target.node, HOW[kind].target, source.before);
+  }
+  return links;
+}
+
+/** On each side of some changes, the text of each parent's first changed child. */
+type FirstTexts = Record<"before" | "after", Map<string | null, string>>;
+
+function firstTextsIn(changes: readonly NodeChange[]): FirstTexts {
+  const on = (side: keyof FirstTexts) => {
+    const nodes = changes.flatMap((it) => (it[side]?.text.length ? it[side] : []));
+    return new Map(nodes.reverse().map(({ parent, text }) => [parent, plainOf(text)]));
+  };
+  return { before: on("before"), after: on("after") };
+}
+
+function nodesIn(blocks: readonly Block[]): Node[] {
+  return blocks.flatMap(({ node, children }) => [node, ...nodesIn(children)]);
+}
+
+/** Fills in what a card says of its words, once it has all its blocks. */
+function describe(
+  session: Session,
+  card: Card,
+  links: Map<string, Link[]>,
+  firstTexts: FirstTexts,
+): void {
+  const { change, status, blocks } = card;
+  const node = (change.after ?? change.before) as Node;
+  const nodes = status === "changed" ? [node] : nodesIn(blocks);
+  const texts = nodes.map((it) => (it.kind === "window" ? titleOf(it) : plainOf(it.text)));
+  card.words = shortened(texts.find((text) => text.trim()) ?? "");
+  card.links = nodes.flatMap(({ id }) => links.get(id) ?? []).slice(0, MOST_LINKS);
+  if (card.words || node.text.length > 0) return;
+
+  const side = status === "removed" ? "before" : "after";
+  const inner = nodes.map(({ id }) => firstTexts[side].get(id)).find(Boolean);
+  card.words = shortened(inner ?? "");
+  const present = session.childIds(node.id).length > 0 ? wordsOf(session, node) : "";
+  if (card.words) card.holds = `${side === "before" ? "It held" : "It holds"} “${card.words}”`;
+  else if (present) card.holds = `At present it holds “${present}”`;
+}
+
+/** In the order of `changes`. The whiteboard's are only counted. `context` may have more changes of the same time. */
 export function cardsOf(
   session: Session,
   changes: readonly NodeChange[],
+  context = changes,
 ): { cards: Card[]; onBoard: number } {
   const nodeIn = ({ before, after }: NodeChange) => (after ?? before) as Node;
   const ofText = changes.filter((it) => (it.after ?? it.before) && !isOnBoard(nodeIn(it)));
@@ -94,9 +170,19 @@ export function cardsOf(
       titleOf(change.before ?? undefined) !== titleOf(node);
     const title = `${isRenamed ? "Title" : capitalized(kindOf(node))} ${verb}`;
     const place = placeOf(session, row ?? node, find);
-    const card = { change, status, title, place, blocks: status === "changed" ? [] : [block] };
+    const card = {
+      change,
+      status,
+      title,
+      place,
+      blocks: status === "changed" ? [] : [block],
+      words: "",
+      links: [],
+    };
     if (row) cellCards.set(`${status} ${row.parent}`, card);
     cards.push(card);
   }
+  const [links, firstTexts] = [linksIn(context), firstTextsIn(context)];
+  for (const card of cards) describe(session, card, links, firstTexts);
   return { cards, onBoard: changes.filter((it) => nodeIn(it)?.kind === "shape").length };
 }

@@ -1,17 +1,19 @@
 // What a restore from the editor takes in, and what the page does about it.
 
-import type { Node, NodeChange, RestoreOptions, Session } from "tenure-client";
+import type { Node, NodeChange, RestoreOptions, Session, TenureError } from "tenure-client";
 import { undoOrRedo } from "tenure-client/prosemirror";
 import type { RestoreScope } from "../../history/Detail.js";
-import type { Restoring } from "../../history/RestoreDialog.js";
+import type { RestoreRequest, Restoring } from "../../history/plan.js";
 import { BOARD } from "../../shell/board-id.js";
 import { toast } from "../../shell/Toasts.js";
 import { noticesFor, offerUntilNextEdit } from "../notices.js";
 import type { Editors } from "../useEditors.js";
-import { windowIds } from "../windows.js";
+import { titleOf, windowIds } from "../windows.js";
 import { Changes } from "./Changes.js";
 import type { Card } from "./cards.js";
 import { isCell, nameOf } from "./naming.js";
+import { companionsOf } from "./transfers.js";
+import { shortened } from "./vocabulary.js";
 
 /** No restore from the editor changes the whiteboard. If someone has written paragraphs in it, `amend` keeps its shapes. */
 export function scopeOf(session: Session, node: string | undefined): RestoreScope {
@@ -52,9 +54,38 @@ async function tableAround(
   return around?.id;
 }
 
+/** Later edits may hide a move that the compared range shows, and may have moved the words on. */
+async function companions(
+  { history }: Session,
+  { options: { to: from, node, keep }, until }: RestoreRequest,
+  signal: AbortSignal,
+): Promise<string[]> {
+  if (node === undefined || keep?.length) return [];
+  const present = await history.diff({ from, signal });
+  const own = await history.diff({ from, node, signal }).catch((error: TenureError) => {
+    if (error.code !== "missing") throw error;
+  });
+  const ids = own?.changes.map((it) => it.node) ?? [];
+  const found = companionsOf(ids, present.changes);
+  if (until === undefined || until === present.to || ids.length === 0) return found;
+  const compared = await history.diff({ from, to: until, signal });
+  const differing = new Set(present.changes.map((it) => it.node));
+  const earlier = companionsOf(ids, compared.changes).filter((id) => differing.has(id));
+  return [
+    ...new Set([...found, ...earlier, ...companionsOf([...ids, ...earlier], present.changes)]),
+  ];
+}
+
 export function restoringIn(session: Session, reveal: Editors["reveal"]): Restoring {
   return {
+    companions: (request, signal) => companions(session, request, signal),
+    isRemoval: ({ node }, changes) =>
+      changes.some((it) => it.node === node) && changes.every(({ after }) => !after),
     nameOf(id, changes) {
+      const [only] = changes.length === 1 ? changes : [];
+      const isTitle =
+        only?.node === id && only?.before?.kind === "window" && only.after && !only.moved;
+      if (isTitle) return `the title “${shortened(titleOf(only.before ?? undefined))}”`;
       const node = session.node(id ?? "root") ?? changes.find((it) => it.node === id)?.after;
       return node ? `the ${nameOf(session, node)}` : "the deleted block";
     },

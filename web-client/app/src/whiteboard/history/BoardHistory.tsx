@@ -1,6 +1,6 @@
 import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
 import { type ReactNode, useCallback, useEffect, useMemo } from "react";
-import type { Revision, Session } from "tenure-client";
+import type { NodeChange, Session } from "tenure-client";
 import type { PastBoard } from "tenure-client/excalidraw";
 import { useSession } from "tenure-client/react";
 import type { Comparison } from "../../history/Detail.js";
@@ -10,7 +10,7 @@ import { useAnswer } from "../../history/useAnswer.js";
 import { counted } from "../../history/wording.js";
 import { BOARD } from "../../shell/board-id.js";
 import { DifferenceList } from "./DifferenceList.js";
-import { differencesOf, type Look, nameOf, wordsOf } from "./differences.js";
+import { differencesOf, type Look, wordsOf } from "./differences.js";
 import { Picture } from "./Picture.js";
 import { type BoardScope, lookIn, PastBoards, restoringOf } from "./restoring.js";
 import "./history.css";
@@ -18,17 +18,16 @@ import "./history.css";
 const WHOLE_BOARD: BoardScope = { node: BOARD };
 const WORDS = { added: "Added", removed: "Removed", changed: "Changed" };
 
-/** A revision lists only ids, so what has since been removed cannot be named. */
-function summarize(session: Session, { nodes }: Revision): string {
-  const shapes = nodes.flatMap((id) => {
-    const node = session.node(id);
-    return node?.kind !== "shape" ? [] : node.parent === BOARD ? id : (node.parent ?? []);
-  });
-  const [first, ...others] = new Set(shapes);
-  const hasRemoved = nodes.some((id) => !session.node(id));
-  if (first === undefined) return hasRemoved ? "Shapes that are gone now" : "The board";
-  const more = others.length > 0 ? ` and ${counted(others.length, "other shape")}` : "";
-  return `The ${nameOf(lookIn(session, first))}${hasRemoved ? " and more" : more}`;
+/** What a revision did, in the words of that time. A deletion comes first, as only the list can lead to it. */
+function summarize(session: Session, changes: readonly NodeChange[]): string {
+  const differences = differencesOf(changes, (id) => ({ type: lookIn(session, id).type }));
+  const first = differences.find(({ kind }) => kind === "removed") ?? differences[0];
+  if (!first) return "The board";
+  const verb = first.kind === "removed" ? "Deleted" : WORDS[first.kind];
+  const others = differences.length - 1;
+  if (others === 0) return `${verb} the ${first.name}`;
+  const also = differences.every(({ kind }) => kind === first.kind) ? " and" : ", and changed";
+  return `${verb} the ${first.name}${also} ${counted(others, "other shape")}`;
 }
 
 export default function BoardHistory({ api }: { api?: ExcalidrawImperativeAPI }): ReactNode {
@@ -39,7 +38,7 @@ export default function BoardHistory({ api }: { api?: ExcalidrawImperativeAPI })
   return (
     <HistoryFrame
       scope={WHOLE_BOARD}
-      summarize={(revision) => summarize(session, revision)}
+      summarize={({ changes }) => summarize(session, changes)}
       restoring={restoring}
     >
       {(comparison) => <Differences {...{ comparison, boards, api }} />}

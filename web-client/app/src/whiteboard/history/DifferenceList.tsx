@@ -26,10 +26,10 @@ export function DifferenceList({ differences, words, onRestore }: DifferenceList
             <button
               type="button"
               className="button small"
-              aria-label={`Restore the ${name}`}
+              aria-label={`${kind === "added" ? "Remove" : "Restore"} the ${name}`}
               onClick={() => onRestore(id)}
             >
-              Restore
+              {kind === "added" ? "Remove" : "Restore"}
             </button>
           )}
         </li>

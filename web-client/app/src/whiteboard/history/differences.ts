@@ -1,6 +1,6 @@
 // Differences between nodes, told shape by shape.
 
-import type { JsonObject, Node, NodeChange } from "tenure-client";
+import type { Json, JsonObject, Node, NodeChange } from "tenure-client";
 import { BOARD } from "../../shell/board-id.js";
 
 const QUOTED_CHARACTERS = 40;
@@ -29,7 +29,6 @@ const ASPECTS = new Map(
     "other picture": "fileId",
     "other group": "groupIds",
     "other frame": "frameId",
-    "other ends": "startBinding endBinding",
     "locked or unlocked": "locked",
     "other data": "customData",
   }).flatMap(([aspect, keys]) => keys.split(" ").map((key) => [key, aspect] as const)),
@@ -66,13 +65,21 @@ export function nameOf({ type, words }: Look): string {
   return `${TYPE_NAMES.get(String(type)) ?? "shape"} ${quote(words)}`.trim();
 }
 
+function aspectOfEnd(end: string, before: Json | undefined, after: Json | undefined): string {
+  const [old, now] = [before, after].map((it) => (it as JsonObject | null | undefined)?.elementId);
+  if (old === now) return "reshaped";
+  return `${end} ${!now ? "detached" : old ? "attached to another shape" : "attached"}`;
+}
+
 function aspectsOf({ props: before }: Node, { props: after }: Node): string[] {
   // A shape that a program made lacks props which Excalidraw fills in as empty.
   const json = (value: unknown) => JSON.stringify(value || []);
   const keys = Object.keys({ ...before, ...after });
-  const aspects = keys.flatMap((key) =>
-    json(before[key]) === json(after[key]) ? [] : (ASPECTS.get(key) ?? "restyled"),
-  );
+  const aspects = keys.flatMap((key) => {
+    if (json(before[key]) === json(after[key])) return [];
+    if (key.endsWith("Binding")) return aspectOfEnd(key.slice(0, -7), before[key], after[key]);
+    return ASPECTS.get(key) ?? "restyled";
+  });
   // A line's place and size follow from its points.
   const implied = aspects.includes("reshaped") ? ["moved", "resized"] : [];
   return aspects.filter((aspect) => !implied.includes(aspect));
@@ -81,7 +88,9 @@ function aspectsOf({ props: before }: Node, { props: after }: Node): string[] {
 function aspectsOfLabel({ before, after }: Pick<NodeChange, "before" | "after">): string[] {
   if (!before || !after) return [before ? "label removed" : "label added"];
   const [old, words] = [wordsOf(before.props), wordsOf(after.props)];
-  return [old === words ? "label adjusted" : `label changed from ${quote(old) || "nothing"}`];
+  if (old !== words) return [`label changed from ${quote(old) || "nothing"}`];
+  // A label's place, size, angle, lines, group and frame follow its shape's.
+  return aspectsOf(before, after).includes("restyled") ? ["label restyled"] : [];
 }
 
 /** `lookOf` describes a shape for whatever its changes do not say. */
@@ -117,6 +126,7 @@ export function differencesOf(
       ...(own?.moved ? ["restacked"] : []),
       ...labels.flatMap(aspectsOfLabel),
     ];
+    if (aspects.length === 0 && labels.length > 0) aspects.push("label adjusted");
     return { id, name, own, kind: "changed", aspects: [...new Set(aspects)] };
   });
 }

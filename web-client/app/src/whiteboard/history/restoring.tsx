@@ -2,7 +2,7 @@
 
 import type { RestoreOptions, Session } from "tenure-client";
 import { type PastBoard, pastBoard } from "tenure-client/excalidraw";
-import type { Restoring } from "../../history/RestoreDialog.js";
+import type { Restoring } from "../../history/plan.js";
 import { BOARD } from "../../shell/board-id.js";
 import { toast } from "../../shell/Toasts.js";
 import { DifferenceList } from "./DifferenceList.js";
@@ -56,7 +56,15 @@ export function restoringOf(session: Session, boards: PastBoards): Restoring {
   return {
     restorer: {
       previewRestore: async (it) => (await boards.at(it.to)).previewRestore(shapesIn(it)),
-      restore: async (it) => (await boards.at(it.to)).restore(shapesIn(it)),
+      restore: async (it, preview) => (await boards.at(it.to)).restore(shapesIn(it), { preview }),
+    },
+    isRemoval: (options, changes) =>
+      shapesIn(options) !== undefined && changes.every(({ after }) => !after),
+    caveat(options) {
+      const [id = "", ...others] = shapesIn(options) ?? [];
+      const { startBinding, endBinding } = session.node(id)?.props ?? {};
+      if (others.length > 0 || !(startBinding || endBinding)) return;
+      return "An attached end of an arrow stays with its shape. If that shape has moved, restore the shape, and the arrow follows.";
     },
     nameOf(node, changes, options) {
       if (node && node !== BOARD && node !== "root") return `the ${nameOf(lookOf(node))}`;

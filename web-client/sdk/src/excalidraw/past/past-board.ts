@@ -1,5 +1,6 @@
 import type { BinaryFiles } from "@excalidraw/excalidraw/types";
 import { check, OUT_OF_REACH, TenureError } from "../../common/errors.js";
+import { equal } from "../../common/json.js";
 import type { Node } from "../../common/types.js";
 import { ATTEMPTS, OVERTAKEN } from "../../history/restorer.js";
 import type { NodeChange, Restored } from "../../history/types.js";
@@ -23,9 +24,13 @@ export interface PastBoard {
   previewRestore(shapes?: readonly string[]): NodeChange[];
   /**
    * Puts back the shapes with these ids, or else the whole board, as one undo step. If it rejects,
-   * nothing has changed and nothing is handed back.
+   * nothing has changed and nothing is handed back. Given the `preview` that the user has seen, it
+   * rejects as `stale` rather than do anything else.
    */
-  restore(shapes?: readonly string[]): Promise<Restored>;
+  restore(
+    shapes?: readonly string[],
+    options?: { preview?: readonly NodeChange[] },
+  ): Promise<Restored>;
 }
 
 /** Reads the board as it was at the `seq` `at`. A board that did not exist yet has no shapes. */
@@ -38,7 +43,13 @@ export async function pastBoard(session: Session, at: number, board = "root"): P
     elements,
     files: () => filesOf(session, elements),
     previewRestore: (shapes) => editBackTo(session, nodes, board, shapes).changes,
-    restore: (shapes) => restore(session, at, () => editBackTo(session, nodes, board, shapes)),
+    restore: (shapes, { preview } = {}) =>
+      restore(session, at, () => {
+        const edit = editBackTo(session, nodes, board, shapes);
+        const isAsSeen = !preview || equal(preview, edit.changes);
+        check(isAsSeen, "the shapes have changed since the preview", "stale");
+        return edit;
+      }),
   };
 }
 

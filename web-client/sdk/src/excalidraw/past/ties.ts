@@ -22,7 +22,18 @@ export function withTiesMended(restored: BoardState, restore: Restore): BoardSta
   const mended: BoardState = new Map();
   for (const [id, [shape, ...below]] of restored) {
     const props = { ...shape.props, ...arrowProps(shape, restore), ...frameProps(shape, restore) };
-    mended.set(id, [{ ...shape, props }, ...below]);
+    const present = restore.now.get(id);
+    const staysPut =
+      props.type === "arrow" &&
+      PATH_KEYS.every((key) => equal(props[key], present?.[0].props[key]));
+    // The label of an arrow that keeps its course keeps its place.
+    const labels = below.map((label) => {
+      const twin = staysPut ? present?.find((it) => it.id === label.id) : undefined;
+      if (!twin || twin.props.text !== label.props.text) return label;
+      const place = filterEntries(twin.props, (key) => key === "x" || key === "y");
+      return { ...label, props: { ...label.props, ...place } };
+    });
+    mended.set(id, [{ ...shape, props }, ...labels]);
   }
   return mended;
 }
