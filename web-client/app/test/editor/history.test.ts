@@ -163,7 +163,7 @@ test("a split goes back whole, a restore takes back only what it showed, and its
   const [first, second] = ["The deposit is 900. ", "It is returned in a month."];
   await room.server.edit(room.name, rewrite("p1", 3, first + second));
   const [bob, relay] = [await room.join("Bob"), await room.relay()];
-  const ada = new Tab(await visit(`${relay.url}/editor?session=${room.name}&name=Ada`));
+  const ada = await Tab.open(room, "Ada", { url: relay.url });
   await bob.edit(type("p2", 3, " cellars"));
   await bob.history.nameVersion("Sent");
   await bob.edit(type("p2", 11, "!"));

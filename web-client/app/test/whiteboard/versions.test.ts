@@ -147,11 +147,16 @@ test("selected shapes go back with their arrows, frames and groups, under someon
       height: 140,
     }),
     set("a", { frameId: "frame" }),
+    {
+      ...box("pays", 230, 40, { type: "text", text: "pays", width: 40, height: 25 }),
+      parent: "arrow",
+    } as Op,
   ]);
   await robot.history.nameVersion("Agreed");
   await robot.edit([
     ...[set("a", { y: -150 }), set("frame", { y: -170 })],
     ...[set("b", { y: 60 }), set("arrow", { y: -100, ...line(290, 210) })],
+    set("pays", { y: -5 }),
     { op: "remove", node: "g2" },
     box("elbow", 105, -100, {
       ...{ type: "arrow", elbowed: true, ...line(100, 0) },
@@ -172,6 +177,11 @@ test("selected shapes go back with their arrows, frames and groups, under someon
   await room.stores("c", { x: 20 });
 
   await history.pick("Agreed");
+  await shapesIn(history.detail).toContain("Changed arrow “pays” reshaped");
+  await history.detail.getByRole("button", { name: "Restore the arrow “pays”" }).click();
+  await history.dialog.getByText("restore the shape, and the arrow follows").waitFor();
+  await history.dialog.getByText("Otherwise the arrow “pays” is already as it was").waitFor();
+  await ada.page.keyboard.press("Escape");
   await history.restore("Restore the selection");
   await room.stores("a", { y: 0, frameId: null });
   expect(room.props("g2")).toMatchObject({ groupIds: ["pair"] });
@@ -201,7 +211,8 @@ test("selected shapes go back with their arrows, frames and groups, under someon
     .filter({ hasText: "Removed" })
     .getByRole("button")
     .click();
-  await history.dialog.getByRole("region", { name: "What will change" }).waitFor();
+  await history.dialog.getByText("This takes back later work by Robot and Bob.").waitFor();
+  await shapesIn(history.dialog).toContainEqual(expect.stringMatching(/arrow.*end attached/));
   await history.confirm();
   await room.stores("arrow", { endBinding: { elementId: "b" } });
   await room.agree(ada, bob);

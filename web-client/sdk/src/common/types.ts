@@ -200,6 +200,8 @@ export interface Change {
   origin?: unknown;
   /** Who made a remote change, if one edit did. `client` is null for one made over HTTP. */
   author?: { client: string | null; user: string };
+  /** @internal If that edit is a restore, the `seq` that it went back to. */
+  restored_to?: number;
   /** @internal For an undo or a redo. */
   stepOrigins?: StepOrigins;
 }

@@ -31,7 +31,7 @@ interface ConfirmedChange {
   isConcurrent: boolean;
   /** False if the operations are a diff of two trees. Only a writer's own operations can merge. */
   canMerge: boolean;
-  author?: Change["author"];
+  about?: Pick<Change, "author" | "restored_to">;
   /** Whether it is this client's committed transaction, and becomes an undo step. */
   undoable?: boolean;
 }
@@ -165,13 +165,13 @@ export class Replica implements VisibleDocument {
    * for this client's own commit, which is otherwise like any other writer's edit.
    */
   applyEdited(
-    { ops, client, user }: Edited,
+    { ops, client, user, restored_to }: Edited,
     own: PendingEdit | undefined,
     isUndoStep: boolean,
   ): void {
     // The commit's inverse would not fit a node that a pending edit has changed too.
     const undoable = isUndoStep && !ops.some((op) => this.#dependencies.mayHaveTouched(op.node));
-    const author = { client, user };
+    const about = { author: { client, user }, ...(restored_to !== undefined && { restored_to }) };
     const [oldest] = this.#pending;
     if (own?.isVisible && own === oldest && equal(ops, own.ops)) {
       this.#store(own);
@@ -180,14 +180,14 @@ export class Replica implements VisibleDocument {
       const tables = tableChanges(this.policy, this.tree, ops, inverse);
       if (undoable) this.#history.recordCommit(ops, inverse, tables);
       else this.#history.rebase(ops, true, tables);
-      this.#emitChange({ cause: "remote", author }, ops);
+      this.#emitChange({ cause: "remote", ...about }, ops);
     } else {
       const confirmed = () => {
         if (own) this.#store(own);
         return ops;
       };
       const isConcurrent = !own?.isVisible;
-      this.#rebase({ ops: confirmed, isConcurrent, canMerge: true, author, undoable });
+      this.#rebase({ ops: confirmed, isConcurrent, canMerge: true, about, undoable });
     }
   }
 
@@ -248,7 +248,7 @@ export class Replica implements VisibleDocument {
     else this.#history.rebase(theirs, true, theirTables);
     const hints = [...withdrawn.flatMap((edit) => edit.inverse), ...theirs];
     const cause = confirmed ? "remote" : "rollback";
-    this.#emitChange({ cause, author: confirmed?.author }, undefined, hints);
+    this.#emitChange({ cause, author: undefined, ...confirmed?.about }, undefined, hints);
 
     this.#needsRebase = false;
     this.#refuseWithdrawn();
