@@ -42,9 +42,10 @@ export class HistoryPanel {
     );
   }
 
-  /** Picks the newest entry that has this text. */
+  /** Picks the newest entry that has this text, but not a restore that only names it. */
   pick(text: string): Promise<void> {
-    return this.entries.getByRole("button").filter({ hasText: text }).first().click();
+    const hasNot = this.page.locator(".restore", { hasText: text });
+    return this.entries.getByRole("button").filter({ hasText: text, hasNot }).first().click();
   }
 
   /** Presses a button of the picked entry, and waits until the dialog says what would change. */
