@@ -23,7 +23,8 @@ interface RestoreDialogProps extends RestoreRequest {
 
 /** Whether the preview has changed since it was first shown, and whether it has only just done so. */
 function useChanging(plan: Plan | undefined): { hasChanged: boolean; isFresh: boolean } {
-  const shown = plan && JSON.stringify(plan.changes);
+  // A restore that is shown and then refused empties the plan for a moment.
+  const shown = plan?.changes.length ? JSON.stringify(plan.changes) : undefined;
   const [state, setState] = useState({ shown, hasChanged: false, isFresh: false });
   if (shown !== undefined && shown !== state.shown) {
     const hasChanged = state.shown !== undefined;
@@ -165,7 +166,7 @@ export function RestoreDialog(props: RestoreDialogProps): ReactNode {
           </section>
         </>
       )}
-      {hasChanged && hasChanges && (!failure || isStale) && (
+      {hasChanged && hasChanges && (
         <p className="history-note warning" role="status">
           The preview has changed since you opened it. Check it again.
         </p>

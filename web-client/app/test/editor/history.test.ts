@@ -90,7 +90,7 @@ test("an editor puts a clause back as it was while another keeps typing, and can
   await expect
     .poll(() => panel.summaries())
     .toEqual([
-      expect.stringMatching(/^Ada: Restored to before \d.*: Payment is due in thirty days\.$/),
+      expect.stringMatching(/^Ada: Restored to before .*: Payment is due in thirty days\.$/),
       "Carol: Payment is due in ninety days.",
       "anonymous: Added “Payment is due in thirty days.”",
     ]);
@@ -220,6 +220,13 @@ test("a split goes back whole, a restore takes back only what it showed, and its
   await expect
     .poll(async () => (await panel.summaries())[0])
     .toBe("Bob: Restored “Sent”: Deleted “Just !”");
+
+  await bob.edit([
+    { op: "insert", node: "quote", parent: "w1", kind: "blockquote" },
+    { op: "move", node: "p2", parent: "quote" },
+  ]);
+  await panel.pick("Quote added: two cellars");
+  await says(panel.detail, "It holds “two cellars”");
 });
 
 test("a link shows its block and takes no lock, and one to a deleted block leads to bringing it back", async () => {

@@ -86,13 +86,9 @@ function Blocks({ blocks, status }: { blocks: readonly Block[]; status: Status }
 }
 
 /** What one card's change was: the words, and in notes whatever they do not show. */
-export function CardBody({ card: { change, status, blocks } }: { card: Card }): ReactNode {
+export function CardBody({ card: { change, status, blocks, holds } }: { card: Card }): ReactNode {
   if (status !== "changed") {
-    return (
-      <div className="excerpt">
-        <Blocks blocks={blocks} status={status} />
-      </div>
-    );
+    return <div className="excerpt">{!holds && <Blocks blocks={blocks} status={status} />}</div>;
   }
   const [before, after] = [change.before as Node, change.after as Node];
   const pieces = diffWords(textOf(before), textOf(after));

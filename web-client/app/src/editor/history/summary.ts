@@ -6,8 +6,8 @@ import { turnoverOf } from "./transfers.js";
 import { shortened } from "./vocabulary.js";
 
 /** The words of a card that only took words away. */
-function deletedIn({ status, change, words, links }: Card): string {
-  if (links.length > 0 || status === "added") return "";
+function deletedIn({ status, change, words, links, holds }: Card): string {
+  if (links.length > 0 || holds || status === "added") return "";
   if (status === "removed") return words;
   const { lost, gained } = turnoverOf(change);
   return gained ? "" : shortened(lost);
@@ -19,6 +19,7 @@ function describe(card: Card): string {
   if (deleted) return `Deleted “${deleted}”`;
   if (links[0]) return `${links[0].how} “${links[0].words}”`;
   if (!words) return title;
+  if (card.holds) return `${title}: ${words}`;
   if (status === "added") return `Added “${words}”`;
   return change.moved ? `Moved “${words}”` : words;
 }
