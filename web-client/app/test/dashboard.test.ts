@@ -182,7 +182,12 @@ test("from any server of a cluster, it shows a session's master and slaves, and 
 
   await join(master, "Cy", "deleted");
   await lines(page, "In use").toHaveLength(2);
+  const inUse = page.getByRole("region", { name: "In use" });
+  await inUse.getByRole("link", { name: /^deleted/ }).click();
+  await button(page, "Policy").waitFor();
   await master.http("DELETE", "/v1/sessions/deleted");
+  await page.getByText("There is no session called deleted").waitFor();
+  await inUse.getByRole("link", { name: /^contract/ }).click();
   await master.kill();
   await alert(page, "Stale: no server reports on this session").waitFor();
   await lines(page, "In use").toEqual([like(/^contract stale/)]);

@@ -3,7 +3,7 @@ import { type ReactNode, useId, useMemo } from "react";
 import type { LockRecord } from "tenure-client";
 import { Avatar } from "../shell/Avatar.js";
 import { useDashboard } from "./context.js";
-import { count, ownerName } from "./format.js";
+import { count } from "./format.js";
 import { Targets } from "./labels/Target.js";
 import { useLabels } from "./labels/use-labels.js";
 import { targetsOf } from "./model/claims.js";
@@ -11,7 +11,7 @@ import { tableOf } from "./model/lock-table.js";
 import type { SessionState } from "./model/session.js";
 import { type Wait, waitsFor } from "./model/waits.js";
 import { PersonLink } from "./navigation.js";
-import { Empty, Panel } from "./parts.js";
+import { Empty, Panel, StackedName } from "./parts.js";
 
 const MAX_EDGES = 30;
 /** A wide graph shrinks this far, and then scrolls. */
@@ -65,7 +65,7 @@ export function WaitsGraph({ session }: { session: SessionState }): ReactNode {
 }
 
 function Drawing({ session, waits }: { session: SessionState; waits: Wait[] }): ReactNode {
-  const [{ overview, people }, labels] = [useDashboard(), useLabels()];
+  const [{ people }, labels] = [useDashboard(), useLabels()];
   const arrowhead = useId();
   const shape = JSON.stringify(waits.map(({ from, to }) => [from, to]));
   const positions = useMemo(() => arrange(JSON.parse(shape)), [shape]);
@@ -121,8 +121,7 @@ function Drawing({ session, waits }: { session: SessionState; waits: Wait[] }): 
             <div className="owner" title={people.nameOf(lock)}>
               <Avatar user={lock.user} name={lock.name} />
               <PersonLink className="clip person" user={lock.user}>
-                {ownerName(lock)}
-                {overview.names.isShared(lock) && <small className="clip muted">{lock.user}</small>}
+                <StackedName who={lock} />
               </PersonLink>
             </div>
           </foreignObject>

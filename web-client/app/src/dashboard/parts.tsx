@@ -1,7 +1,9 @@
 // Small pieces that the dashboard's views share.
 
 import { type ReactNode, useId, useState } from "react";
-import { count } from "./format.js";
+import { useDashboard } from "./context.js";
+import { count, ownerName } from "./format.js";
+import type { Owner } from "./model/names.js";
 
 export function Panel(props: { title: string; tools?: ReactNode; children: ReactNode }): ReactNode {
   const heading = useId();
@@ -79,6 +81,17 @@ export function Failure(props: { what: string; failure?: string; retry(): void }
         Try again
       </button>
     </p>
+  );
+}
+
+/** A name for a narrow place. The id that tells namesakes apart gets a line of its own. */
+export function StackedName({ who }: { who: Owner }): ReactNode {
+  const isShared = useDashboard().overview.names.isShared(who);
+  return (
+    <>
+      {ownerName(who)}
+      {isShared && <small className="clip muted stacked-id">{who.user}</small>}
+    </>
   );
 }
 

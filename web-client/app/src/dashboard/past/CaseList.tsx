@@ -39,7 +39,7 @@ export function CaseList({ cases, isLive, withSessions }: Props): ReactNode {
               {detail}
               {node && (
                 <FormerWords
-                  lead={another ? "One of them then read" : "It then read"}
+                  lead={another ? "At the time one read" : "At the time it read"}
                   session={it.session}
                   node={node}
                   at={it.conflict.seq}

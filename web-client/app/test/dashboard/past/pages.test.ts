@@ -47,7 +47,7 @@ test("an admin who comes after everyone has left sees who kept whom out, and for
 
   const page = await visit(`${room.server.url}/dashboard`);
   const story =
-    /^Refused Ada kept Bob out of Just one payment a month locked (under 1|\d+) s more Bob tried .*\. Ada’s lock stood until .+, when it moved on\. It then read “one payment a month”/;
+    /^Refused Ada kept Bob out of Just one payment a month locked (under 1|\d+) s more Bob tried .*\. Ada’s lock stood until .+, when it moved on\. At the time it read “one payment a month”/;
   await lines(page, "Recent conflicts").toEqual([like(story)]);
   await page.getByLabel("Find a person or session").fill("bo");
   await panel(page, "People")
@@ -72,14 +72,14 @@ test("refusals of a client and over HTTP show as they happen, once, across a los
   const relay = await Relay.start(server.url);
   onTestFinished(() => relay.stop());
   const [ada, bob] = [await join(server, "Ada"), await join(server, "Bob")];
-  const lock = await ada.lock("price");
+  const lock = await ada.lock("terms");
   const page = await visit(`${relay.url}/dashboard?session=contract`);
   await page.getByText(/^Nobody has been kept out since/).waitFor();
 
   await bob.sync();
   await expect(bob.edit(RAISE)).rejects.toMatchObject({ code: "locked" });
   const typed = like(
-    /^Refused Ada kept Bob out of Payment is due still locked after .* still stands\.$/,
+    /^Refused Ada kept Bob out of Payment is due \(Ada held Terms\) still locked after .* still stands\.$/,
   );
   await lines(page, "Kept out").toEqual([typed]);
 

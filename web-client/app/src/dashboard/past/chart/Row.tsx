@@ -9,6 +9,7 @@ import { count, listed } from "../../format.js";
 import { Target } from "../../labels/Target.js";
 import { useLabels } from "../../labels/use-labels.js";
 import type { Who } from "../../model/names.js";
+import { StackedName } from "../../parts.js";
 import { around, lanesOf, type Mark, type Subject } from "../model/chart.js";
 import type { Holds } from "../model/holds.js";
 import { holdText, storyOf, storyText } from "../model/story.js";
@@ -77,7 +78,9 @@ export function Row({ past, holds, subject, range, grainMs }: Props): ReactNode 
       {lanes.map(({ people, marks }) => (
         <div className="chart-lane" key={people[0]?.user}>
           <span className="clip" title={names(people)} aria-hidden>
-            {people.length > 1 ? `${count(people.length)} others` : names(people)}
+            {people.length > 1
+              ? `${count(people.length)} others`
+              : people[0] && <StackedName who={people[0]} />}
           </span>
           <div className="chart-track">
             {marks.map((mark) => (

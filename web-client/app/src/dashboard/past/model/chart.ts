@@ -31,7 +31,7 @@ export const SHORTEST_MS = 2000;
 const MOST_LANES = 6;
 const MARGIN = 0.04;
 /** In pixels. A label is a little narrower than `least`. */
-const TICK_SPACING = { wanted: 110, least: 72 };
+const TICK_SPACING = { wanted: 110, least: 72, toEdge: 16 };
 
 /** The contended targets, and then with `all` the others, those that were held longest first. */
 export function subjectsOf(totals: Total[], all: Holds | undefined, range: Range): Subject[] {
@@ -81,10 +81,12 @@ export function ticksOf({ from, to }: Range, width: number): Date[] {
   const count = Math.min(Math.max(2, width / TICK_SPACING.wanted), (to - from) / 1000);
   // The step is the round one nearest to that count, which may give more than twice as many.
   const ticks = timeTicks(new Date(from), new Date(to), Math.max(1, count));
-  const leastMs = (TICK_SPACING.least * (to - from)) / width;
+  const msPerPixel = (to - from) / width;
   let last = Number.NEGATIVE_INFINITY;
   return ticks.filter((tick) => {
-    const isClear = +tick - last >= leastMs;
+    const isClear =
+      +tick - last >= TICK_SPACING.least * msPerPixel &&
+      to - +tick >= TICK_SPACING.toEdge * msPerPixel;
     if (isClear) last = +tick;
     return isClear;
   });
