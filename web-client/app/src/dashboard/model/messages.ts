@@ -45,7 +45,6 @@ interface Moment {
 /** The user who did something, if a user did. */
 export interface Doer {
   by?: string;
-  by_name?: string;
 }
 
 /** A lock that refused a request. */

@@ -65,10 +65,10 @@ export function phraseText(phrase: Phrase, nameOf: NameOf): string {
     : nameOf(phrase);
 }
 
-/** The user's id stands in for a name that neither the message nor the session has. */
-export function doerOf(session: SessionState, { by: user, by_name }: Doer): Who | undefined {
+/** The user's id stands in for a name that the session does not have. */
+export function doerOf(session: SessionState, { by: user }: Doer): Who | undefined {
   if (!user) return undefined;
-  const name = by_name ?? [...session.clients.values()].find((it) => it.user === user)?.name;
+  const name = [...session.clients.values()].find((it) => it.user === user)?.name;
   return { user, name: name ?? user };
 }
 

@@ -61,7 +61,7 @@ function open(script: Script, records: StoredConflict[], { user = "", size = 100
 function preemption(): [Script, StoredConflict[]] {
   const script = new Script();
   const [hal, ivy] = [script.lock("Hal", "price"), script.wait("Ivy", "price")];
-  script.at(0.5).end(hal, "preempted", "max", "Max");
+  script.at(0.5).end(hal, "preempted", "max");
   const { user, name, client, id, since } = hal;
   const loss: StoredConflict = {
     ...{ type: "preempted", session: SESSION, key: "loss", seq: 3, user, name, client, id, since },

@@ -76,13 +76,8 @@ export class Script {
     return lock;
   }
 
-  end(
-    { client, id }: LockRecord,
-    reason: LossReason = "released",
-    by?: string,
-    by_name?: string,
-  ): void {
-    this.messages.push({ type: "unlocked", ...this.#event(), client, id, reason, by, by_name });
+  end({ client, id }: LockRecord, reason: LossReason = "released", by?: string): void {
+    this.messages.push({ type: "unlocked", ...this.#event(), client, id, reason, by });
   }
 
   refuse(

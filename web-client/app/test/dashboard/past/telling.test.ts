@@ -105,7 +105,6 @@ test("a change of policy says what changed", () => {
     session: SESSION,
     time: START,
     by: "root",
-    by_name: "Root",
   } as const;
   const overrides = { writes: "locked" as const, merge: ["note"] };
   script.messages.push(
@@ -113,7 +112,7 @@ test("a change of policy says what changed", () => {
     { ...event, seq: 2, policy: { ...usual, merge: ["note"] }, overrides: { merge: ["note"] } },
   );
   expect(timeline(script.record())).toEqual([
-    "Root changed the policy. An edit needs a lock first. Kinds that merge: note.",
-    "Root changed the policy. An edit needs no lock (the server’s default).",
+    "root changed the policy. An edit needs a lock first. Kinds that merge: note.",
+    "root changed the policy. An edit needs no lock (the server’s default).",
   ]);
 });
