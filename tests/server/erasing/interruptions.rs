@@ -35,6 +35,45 @@ async fn an_erasure_that_stops_at_any_step_leaves_a_whole_session_and_a_repeat_f
     assert_nowhere(&setup, SECRET_TEXT);
 }
 
+/// The trigger keeps the store as it is just after the event, which is when clients read again.
+#[tokio::test]
+async fn no_route_gives_erased_text_from_the_event_on_though_the_store_still_has_it() {
+    let server = Server::start().await;
+    server.edit_in(SESSION, op::seed()).await;
+    let before = type_and_delete(&server, SESSION, SECRET_TEXT).await;
+    let old = before - 1;
+    server.name_version(json!({"name": SECRET_TEXT, "at": old})).await.ok();
+    server.name_version(json!({"name": "clean"})).await.ok();
+    let stop = "CREATE TRIGGER stop BEFORE UPDATE ON archives BEGIN SELECT raise(ABORT, 'no'); END";
+    server.setup.open_store().execute_batch(stop).unwrap();
+    server.erase(SESSION, before).await.refused(503, "unavailable");
+    assert!(!server.setup.files_holding(SECRET_TEXT).is_empty());
+
+    let check = async |server: &Server| {
+        for query in [
+            "?at=",
+            "/content?format=text&at=",
+            "/diff?from=",
+            "/events?since=",
+            "/labels?node=p1&at=",
+        ] {
+            server.get(&format!("/v1/sessions/doc{query}{old}")).await.refused(409, "stale");
+            server.get(&format!("/v1/sessions/doc{query}{before}")).await.ok();
+        }
+        server
+            .call("POST /v1/sessions/doc/restore", json!({"to": old}))
+            .await
+            .refused(409, "stale");
+        server.name_version(json!({"name": "late", "at": old})).await.refused(409, "stale");
+        assert_eq!(server.version_names().await, ["clean"]);
+        let history = server.fetch("/v1/sessions/doc/history").await;
+        assert_eq!(history, json!({"revisions": [], "next": null, "kept_after": before}));
+        assert_eq!(server.fetch("/v1/sessions/doc/events").await["events"][0]["seq"], before + 1);
+    };
+    check(&server).await;
+    check(&server.crash_and_restart().await).await;
+}
+
 #[tokio::test]
 async fn the_reply_waits_for_a_backup_that_reads_the_old_pages_and_typing_does_not() {
     let server = Server::start().await;
@@ -43,8 +82,12 @@ async fn the_reply_waits_for_a_backup_that_reads_the_old_pages_and_typing_does_n
     let backup = server.setup.open_store();
     backup.execute_batch("BEGIN; SELECT count(*) FROM chunks").unwrap();
     let meanwhile = async {
-        let pruned =
-            async || (server.get("/v1/sessions/doc?at=0").await.status == 409).then_some(());
+        let pruned = async || {
+            let first = "SELECT min(first_seq) FROM chunks";
+            let first: i64 =
+                server.setup.open_store().query_row(first, [], |it| it.get(0)).unwrap();
+            (first as u64 > before).then_some(())
+        };
         eventually(pruned).await.unwrap();
         for _ in 0..10 {
             ada.ok(type_at("p1", 0, "x")).await;

@@ -46,6 +46,7 @@ pub struct Replica {
     members: BTreeMap<Name, MemberState>,
     idempotency_keys: IdempotencyKeys,
     undo_logs: UndoLogs,
+    erased_before: u64,
 }
 
 impl Replica {
@@ -62,6 +63,7 @@ impl Replica {
             members: BTreeMap::new(),
             idempotency_keys: IdempotencyKeys::default(),
             undo_logs: UndoLogs::default(),
+            erased_before: 0,
         })
     }
 
@@ -75,6 +77,11 @@ impl Replica {
 
     pub fn seq(&self) -> u64 {
         self.seq
+    }
+
+    /// The highest `before` of any `erased` event, or 0. No earlier state may be read or restored.
+    pub fn erased_before(&self) -> u64 {
+        self.erased_before
     }
 
     pub fn policy(&self) -> &Policy {
@@ -163,7 +170,10 @@ impl Replica {
                 (self.policy, self.overrides) = (policy.clone(), overrides.clone());
             }
             // The master has seen to it that no undo log has an entry that old.
-            Change::Erased { before, .. } => _ = self.history.recent.forget_up_to(*before),
+            Change::Erased { before, .. } => {
+                self.history.recent.forget_up_to(*before);
+                self.erased_before = self.erased_before.max(*before);
+            }
         }
         self.seq += 1;
         Ok(())

@@ -31,6 +31,12 @@ pub struct Snapshot {
     idempotency_keys: IdempotencyKeys,
     #[serde(rename = "undo")]
     undo_logs: UndoLogs,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    erased_before: u64,
+}
+
+fn is_zero(number: &u64) -> bool {
+    *number == 0
 }
 
 impl Snapshot {
@@ -62,6 +68,7 @@ impl Snapshot {
             members: replica.members.values().cloned().collect(),
             idempotency_keys: replica.idempotency_keys.clone(),
             undo_logs: replica.undo_logs.clone(),
+            erased_before: replica.erased_before,
         }
     }
 
@@ -83,6 +90,7 @@ impl Snapshot {
             members: members.collect(),
             idempotency_keys: self.idempotency_keys,
             undo_logs: self.undo_logs,
+            erased_before: self.erased_before,
         })
     }
 }

@@ -15,7 +15,7 @@ use tenure_types::{Error, Name, Node};
 
 use super::body;
 use super::extract::{AuthorizedSession, Query};
-use super::history::{MEMORY_PER_JSON_BYTE, load_document};
+use super::history::{LogBounds, MEMORY_PER_JSON_BYTE, load_document, present};
 use crate::history::{Difference, MovedNodes, differences};
 use crate::hub::Hub;
 use crate::memory_pool::HeldMemory;
@@ -79,12 +79,13 @@ pub async fn diff(
     Query(query): Query<DiffQuery>,
 ) -> Result<Response, Refusal> {
     let (name, DiffQuery { from, to, node }) = (&session.name, query);
-    let (head, now) = hub.read(name, |replica| (replica.seq(), replica.document().clone())).await?;
-    let to = to.unwrap_or(head);
+    let (bounds, now) = present(&hub, name).await?;
+    let to = to.unwrap_or(bounds.head);
     let mut ends = [End { parameter: "from", seq: from }, End { parameter: "to", seq: to }];
     ends.sort_by_key(|end| end.seq);
     let mut held = hub.budgets.responses.holder(name);
-    let States { earlier, later, moved } = load(&hub, name, ends, (head, &now), &mut held).await?;
+    let States { earlier, later, moved } =
+        load(&hub, name, ends, (bounds, &now), &mut held).await?;
     let (before, after) = if from <= to { (earlier, later) } else { (later, earlier) };
 
     let _turn = hub.budgets.convert(before.bytes() + after.bytes()).await;
@@ -109,7 +110,7 @@ async fn load(
     hub: &Hub,
     session: &Name,
     [first, last]: [End; 2],
-    (head, now): (u64, &Document),
+    (bounds, now): (LogBounds, &Document),
     held: &mut HeldMemory,
 ) -> Result<States, Error> {
     let held = Mutex::new((held, 0));
@@ -120,11 +121,11 @@ async fn load(
         *bytes += MEMORY_PER_JSON_BYTE * document.bytes();
         held.cover(*bytes).map(|()| document)
     };
-    let state = async |End { parameter, seq }| match seq == head {
+    let state = async |End { parameter, seq }| match seq == bounds.head {
         true => Ok(now.clone()),
-        false => covered(load_document(hub, session, parameter, seq, head).await?).await,
+        false => covered(load_document(hub, session, parameter, seq, bounds).await?).await,
     };
-    if last.seq > head || last.seq - first.seq > CLOSE_EVENTS {
+    if last.seq > bounds.head || last.seq - first.seq > CLOSE_EVENTS {
         let (earlier, later) = tokio::try_join!(state(first), state(last))?;
         return Ok(States { earlier, later, moved: MovedNodes::default() });
     }

@@ -7,6 +7,7 @@ use axum::response::Response;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
+use tenure_engine::Replica;
 use tenure_engine::document::Document;
 use tenure_types::ErrorCode::{BadRequest, Stale};
 use tenure_types::{Change, Done, Error, Event, Name, Op};
@@ -24,6 +25,26 @@ use crate::threads::{is_heavy, make_way};
 const PAGE_BYTES: usize = 4 << 20;
 /// A document in memory takes about this many times its JSON.
 pub const MEMORY_PER_JSON_BYTE: usize = 4;
+
+/// What a session's replica says of the `seq`s that can be read.
+#[derive(Clone, Copy, Default)]
+pub struct LogBounds {
+    /// It rises with the `erased` event, so before the store has dropped anything. A client that reads
+    /// again as it hears of that event must not be given what is being erased.
+    pub erased_before: u64,
+    pub head: u64,
+}
+
+impl LogBounds {
+    pub fn of(replica: &Replica) -> Self {
+        Self { erased_before: replica.erased_before(), head: replica.seq() }
+    }
+
+    /// Where the history begins, after both erasing and retention.
+    async fn kept_after(self, hub: &Hub, session: &Name) -> Result<u64, Error> {
+        Ok(hub.store.session(session).await?.kept_after.max(self.erased_before))
+    }
+}
 
 #[derive(Deserialize, JsonSchema)]
 pub struct EventsQuery {
@@ -47,8 +68,8 @@ pub async fn events(
     session: AuthorizedSession,
     Query(query): Query<EventsQuery>,
 ) -> Result<Response, Refusal> {
-    let kept_after = hub.store.session(&session.name).await?.kept_after;
-    let head = hub.read(&session.name, |replica| replica.seq()).await?;
+    let bounds = hub.read(&session.name, LogBounds::of).await?;
+    let (kept_after, head) = (bounds.kept_after(&hub, &session.name).await?, bounds.head);
     let mut seq = query.since.unwrap_or(kept_after.min(head));
     check_kept("since", seq, kept_after, head)?;
     let until = head.min(seq + page_size(query.limit)? as u64);
@@ -56,7 +77,7 @@ pub async fn events(
     while seq < until && bytes < PAGE_BYTES {
         let read = store::read_events(&*hub.store, &session.name, seq, until).await;
         if read.is_err() {
-            check_kept("since", seq, hub.store.session(&session.name).await?.kept_after, head)?;
+            check_kept("since", seq, bounds.kept_after(&hub, &session.name).await?, head)?;
         }
         let EventPage { lines, last_seq } = read?;
         (seq, bytes) = (last_seq, bytes + lines.len());
@@ -76,10 +97,13 @@ pub async fn document(
     at: Option<u64>,
     held: &mut HeldMemory,
 ) -> Result<(u64, Document), Error> {
-    let (head, now) =
-        hub.read(session, |replica| (replica.seq(), replica.document().clone())).await?;
-    let Some(seq) = at.filter(|at| *at != head) else { return Ok((head, now)) };
-    Ok((seq, document_at(hub, session, "at", seq, head, held).await?))
+    let (bounds, now) = present(hub, session).await?;
+    let Some(seq) = at.filter(|at| *at != bounds.head) else { return Ok((bounds.head, now)) };
+    Ok((seq, document_at(hub, session, "at", seq, bounds, held).await?))
+}
+
+pub async fn present(hub: &Arc<Hub>, session: &Name) -> Result<(LogBounds, Document), Error> {
+    hub.read(session, |replica| (LogBounds::of(replica), replica.document().clone())).await
 }
 
 /// The document is a copy of its own, which `held` is made to cover. An error calls `seq` by the name of
@@ -89,10 +113,10 @@ pub async fn document_at(
     session: &Name,
     parameter: &str,
     seq: u64,
-    head: u64,
+    bounds: LogBounds,
     held: &mut HeldMemory,
 ) -> Result<Document, Error> {
-    let document = load_document(hub, session, parameter, seq, head).await?;
+    let document = load_document(hub, session, parameter, seq, bounds).await?;
     make_way(is_heavy(document.bytes())).await;
     held.cover(MEMORY_PER_JSON_BYTE * document.bytes())?;
     Ok(document)
@@ -104,20 +128,20 @@ pub async fn load_document(
     session: &Name,
     parameter: &str,
     seq: u64,
-    head: u64,
+    bounds: LogBounds,
 ) -> Result<Document, Error> {
     let _loading = hub.budgets.load_past_state().await;
-    let mut kept_after = hub.store.session(session).await?.kept_after;
+    let mut kept_after = bounds.kept_after(hub, session).await?;
     loop {
-        if seq < kept_after
+        if (bounds.erased_before..kept_after).contains(&seq)
             && let Some(document) = store::versions::document_at(&*hub.store, session, seq).await?
         {
             return Ok(document);
         }
-        check_kept(parameter, seq, kept_after, head)?;
+        check_kept(parameter, seq, kept_after, bounds.head)?;
         let restored = PastState::load(&*hub.store, session, seq).await;
         // Retention may have dropped this state meanwhile, or the snapshot that it was built on.
-        let now_kept_after = hub.store.session(session).await?.kept_after;
+        let now_kept_after = bounds.kept_after(hub, session).await?;
         if restored.is_ok() || now_kept_after == kept_after {
             return Ok(restored?.document);
         }

@@ -16,7 +16,7 @@ use tenure_types::{Error, Name, Op, ROOT};
 
 use super::body;
 use super::extract::{AuthorizedSession, NoQuery, Query};
-use super::history::{self, MEMORY_PER_JSON_BYTE};
+use super::history::{self, LogBounds, MEMORY_PER_JSON_BYTE};
 use super::sessions::{digest, idempotency_key};
 use crate::content::Present;
 use crate::history::restoring_operations;
@@ -66,9 +66,9 @@ pub async fn restore(
     let idempotency = idempotency_key(&session.user, &headers).map(|key| (key, digest(&request)));
     let Restore { to, node, nodes, base, keep, dry_run } = request;
     let (nodes, keep) = (chosen_nodes(node, nodes)?, keep.unwrap_or_default());
-    let head = hub.read(&session.name, |replica| replica.seq()).await?;
+    let bounds = hub.read(&session.name, LogBounds::of).await?;
     let wanted: Result<_, Error> = async {
-        let past = history::document_at(&hub, &session.name, "to", to, head, &mut held).await?;
+        let past = history::document_at(&hub, &session.name, "to", to, bounds, &mut held).await?;
         let base = seen_state(&hub, &session.name, base).await?;
         let wanted = WantedRestore { to, past, nodes, keep, base };
         held.cover(MEMORY_PER_JSON_BYTE * wanted.bytes())?;
@@ -116,10 +116,10 @@ async fn seen_state(
     base: Option<u64>,
 ) -> Result<Option<SeenState>, Error> {
     let Some(base) = base else { return Ok(None) };
-    let (head, now) = hub.read(session, |it| (it.seq(), it.document().clone())).await?;
-    Ok(Some(SeenState(match base == head {
+    let (bounds, now) = history::present(hub, session).await?;
+    Ok(Some(SeenState(match base == bounds.head {
         true => now,
-        false => history::load_document(hub, session, "base", base, head).await?,
+        false => history::load_document(hub, session, "base", base, bounds).await?,
     })))
 }
 

@@ -15,7 +15,7 @@ use tokio::time::{Instant, sleep};
 
 use super::body;
 use super::extract::{AuthorizedSession, Query, page_size};
-use super::history::MEMORY_PER_JSON_BYTE;
+use super::history::{LogBounds, MEMORY_PER_JSON_BYTE};
 use crate::history::{Cursor, PageRequest, Revision, RevisionPage, revision_page};
 use crate::hub::Hub;
 use crate::messages::long;
@@ -58,15 +58,16 @@ pub async fn revisions(
     let (name, HistoryQuery { node, user, limit, after }) = (&session.name, query);
     let (limit, cursor) = (page_size(limit)?, after.as_deref().map(Cursor::parse).transpose()?);
     let wanted = node.clone().unwrap_or_else(|| ROOT.into());
-    let (head, exists) =
-        hub.read(name, move |it| (it.seq(), it.document().get(&wanted).is_some())).await?;
+    let (LogBounds { erased_before, head }, exists) =
+        hub.read(name, move |it| (LogBounds::of(it), it.document().get(&wanted).is_some())).await?;
     let cursor = cursor.unwrap_or(Cursor::first(head));
     // A slave may lag behind the server that gave the cursor.
     if cursor.as_of() > head && cursor.as_of() > hub.store.session(name).await?.head {
         return Err(BadRequest.because("`after` is ahead of the session").into());
     }
     let node = node.filter(|node| **node != *ROOT);
-    let request = PageRequest { node: node.as_ref(), user: user.as_ref(), cursor, limit };
+    let request =
+        PageRequest { node: node.as_ref(), user: user.as_ref(), cursor, limit, erased_before };
     let RevisionPage { revisions, next, kept_after } = page(&hub, name, request).await?;
 
     if let Some(node) = node.as_ref().filter(|_| !exists && revisions.is_empty() && after.is_none())

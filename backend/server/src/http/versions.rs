@@ -172,10 +172,9 @@ pub async fn list_versions(
 ) -> Result<Json<Versions>, Refusal> {
     let size = page_size(query.limit)?;
     let after = query.after.as_deref().map(read_cursor).transpose()?;
-    if !hub.store.session(&session.name).await?.exists {
-        return Err(no_such_session(&session.name).into());
-    }
+    let erased_before = hub.read(&session.name, |replica| replica.erased_before()).await?;
     let mut versions = hub.store.versions().all(&session.name).await?;
+    versions.retain(|it| it.seq >= erased_before);
     if let Some((seq, name)) = after {
         versions.retain(|it| (Reverse(it.seq), it.name.as_bytes()) > (Reverse(seq), &name));
     }

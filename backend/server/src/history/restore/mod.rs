@@ -24,7 +24,7 @@ use tenure_engine::document::Document;
 use tenure_engine::{ExternalChange, ExternalEdit, Planner, Replica};
 use tenure_formats::Block;
 use tenure_formats::edit::{FlatTree, smallest_edit_by_id};
-use tenure_types::ErrorCode::{Conflict, Missing};
+use tenure_types::ErrorCode::{Conflict, Missing, Stale};
 use tenure_types::{Error, Name, Op, Policy, ROOT};
 use tokio::runtime::Handle;
 
@@ -50,6 +50,10 @@ struct PlannedRestore {
 
 impl Planner for PlannedRestore {
     fn plan(&self, replica: &Replica) -> Result<Vec<Op>, Error> {
+        // The past was read before the call came to the master.
+        if self.wanted.to < replica.erased_before() {
+            return Err(Stale.because(format!("the state at {} has been erased", self.wanted.to)));
+        }
         let held = &mut self.memory.holder(&self.session);
         restoring_operations(&self.wanted, &Present::of(replica), replica.policy(), held)
     }

@@ -279,3 +279,18 @@ fn a_kept_node_is_never_touched() {
         }
     }
 }
+
+#[test]
+fn a_past_that_was_erased_on_its_way_to_the_master_is_not_restored() {
+    let mut replica = Replica::new(5, Policy::default()).unwrap();
+    let erased = json!({"type": "erased", "seq": 6, "time": 0, "before": 4, "by": "root"});
+    replica.apply(&serde_json::from_value(erased).unwrap()).unwrap();
+    let replica = Replica::restore(replica.snapshot()).unwrap();
+    let plan = |to| {
+        let wanted = WantedRestore { to, ..wanted(&tree("a:secret"), ROOT, &[]) };
+        let restore =
+            PlannedRestore { wanted, memory: MemoryPool::new(usize::MAX), session: "doc".into() };
+        restore.plan(&replica).map(|ops| ops.len()).map_err(|error| error.code)
+    };
+    assert_eq!([plan(3), plan(4)], [Err(ErrorCode::Stale), Ok(1)]);
+}

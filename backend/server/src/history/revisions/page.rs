@@ -38,6 +38,8 @@ pub struct PageRequest<'a> {
     pub user: Option<&'a Name>,
     pub cursor: Cursor,
     pub limit: usize,
+    /// The history begins no earlier, whatever the store still has.
+    pub erased_before: u64,
 }
 
 pub struct RevisionPage {
@@ -113,7 +115,7 @@ async fn collect<'a>(
     start: Start,
     cover: &mut (dyn FnMut(&Document) -> Result<(), Error> + Send),
 ) -> Result<Option<Newest<'a>>, Failure> {
-    let PageRequest { node, user, cursor: Cursor { until, as_of }, limit } = request;
+    let PageRequest { node, user, cursor: Cursor { until, as_of }, limit, .. } = request;
     let mut newest = Newest { request, by_to: BTreeMap::new(), bytes: 0, left_out: 0 };
     let indexed = start.seq;
     // The tail can add only revisions that end after the checkpoint, or that were open there.
@@ -205,7 +207,8 @@ impl Newest<'_> {
     }
 
     /// A revision that began before the history does is cut to what can still be read.
-    fn into_page(self, kept_after: u64) -> RevisionPage {
+    fn into_page(self, stored_after: u64) -> RevisionPage {
+        let kept_after = stored_after.max(self.request.erased_before);
         let kept = self.by_to.into_values().rev().take_while(|it| it.to > kept_after);
         let revisions = kept.map(|it| Revision { from: it.from.max(kept_after), ..it }).collect();
         let next = Cursor { until: self.left_out, ..self.request.cursor };

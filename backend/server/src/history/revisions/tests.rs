@@ -94,7 +94,13 @@ impl Log {
     }
 
     fn request(&self, limit: usize) -> PageRequest<'static> {
-        PageRequest { node: None, user: None, cursor: Cursor::first(self.replica.seq()), limit }
+        PageRequest {
+            node: None,
+            user: None,
+            cursor: Cursor::first(self.replica.seq()),
+            limit,
+            erased_before: 0,
+        }
     }
 
     async fn page(&self, request: PageRequest<'_>) -> Option<RevisionPage> {

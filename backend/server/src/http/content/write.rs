@@ -18,7 +18,7 @@ use super::{Files, FormatName, images};
 use crate::content::{self, Present};
 use crate::http::body::{self, Received};
 use crate::http::extract::{AuthorizedSession, Query};
-use crate::http::history;
+use crate::http::history::{self, LogBounds};
 use crate::http::sessions::{digest, idempotency_key};
 use crate::hub::Hub;
 use crate::messages::{ContentCall, HttpCall, WantedContent};
@@ -128,15 +128,17 @@ async fn changes_since(
     base: u64,
     content: WantedContent,
 ) -> Result<Vec<Op>, Error> {
-    let read = hub.read(session, |replica| (replica.seq(), Present::of(replica))).await;
-    let (head, now) = match read {
-        Err(error) if error.code == Missing && base == 0 => (0, Present::default()),
+    let read = hub.read(session, |replica| (LogBounds::of(replica), Present::of(replica))).await;
+    let (bounds, now) = match read {
+        Err(error) if error.code == Missing && base == 0 => {
+            (LogBounds::default(), Present::default())
+        }
         read => read?,
     };
     let mut held = hub.budgets.responses.holder(session);
-    let past = match base == head {
+    let past = match base == bounds.head {
         true => None,
-        false => Some(history::document_at(hub, session, "base", base, head, &mut held).await?),
+        false => Some(history::document_at(hub, session, "base", base, bounds, &mut held).await?),
     };
     let bytes = now.document.bytes().max(past.as_ref().map_or(0, |past| past.bytes()));
     let _turn = hub.budgets.convert(bytes).await;
