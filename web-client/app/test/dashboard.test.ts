@@ -165,7 +165,8 @@ test("it says when it is offline, and catches up with what it missed", async () 
     "Annex window",
     like(/Ada held/),
   ]);
-  expect(await page.getByRole("alert").count()).toBe(0);
+  // A label that arrives draws the list at once, and the banner goes with the page's next drawing.
+  await page.getByRole("alert").waitFor({ state: "detached" });
 });
 
 test("from any server of a cluster, it shows a session's master and slaves, and says when the master dies", async () => {
