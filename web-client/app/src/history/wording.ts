@@ -5,6 +5,7 @@ import { reasonFor } from "../shell/reasons.js";
 
 const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "full" });
 const TIME = new Intl.DateTimeFormat(undefined, { timeStyle: "short" });
+const SECOND = new Intl.DateTimeFormat(undefined, { timeStyle: "medium" });
 const MOMENT = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
 
 export const listOf = new Intl.ListFormat("en");
@@ -26,7 +27,7 @@ export function momentOf(time: number): string {
 
 /** Without the day, if that is today. */
 export function briefMomentOf(time: number): string {
-  return (DAY.format(time) === DAY.format() ? TIME : MOMENT).format(time);
+  return (DAY.format(time) === DAY.format() ? SECOND : MOMENT).format(time);
 }
 
 export function counted(amount: number, noun: string): string {

@@ -7,9 +7,10 @@ import type { Tree } from "../document/tree.js";
 import type { Op } from "../wire.js";
 import type { PendingEdit, TakenStep } from "./pending.js";
 import {
+  opsOf,
   opsThatFit,
   rebaseStack,
-  refusalOfFormatting,
+  refusalOfOvertaken,
   refusalOfPart,
   type UndoStep,
   undoOps,
@@ -72,6 +73,7 @@ export class History {
 
     const ops = undoOps(edit);
     step.items.push({ ops, edit: sentAs });
+    step.hadEffect = undefined;
     step.large ||= edit.large;
     step.tableChanges = joinTableChanges(step.tableChanges, edit.tableChanges);
     for (const op of ops) step.nodes.add(op.node);
@@ -109,6 +111,7 @@ export class History {
     let wasOnStack = false;
     for (const step of this.#stepsByEdit.get(edit) ?? []) {
       step.items = step.items.filter((item) => item.edit !== edit);
+      step.hadEffect = undefined;
       for (const stack of Object.values(this.#stacks)) {
         const index = stack.indexOf(step);
         wasOnStack ||= index >= 0;
@@ -131,7 +134,10 @@ export class History {
     }
   }
 
-  /** Drops the newest step that still does anything. Returns whether there was one. */
+  /**
+   * Drops the step that a kept undo or redo would take. Returns whether there was one. If that step
+   * has nothing left to do, those right below it that have nothing left either go with it.
+   */
   skipStep(direction: Direction, tree: Tree): boolean {
     const step = this.takeStep(direction, tree, true);
     if (!step) return false;
@@ -139,7 +145,10 @@ export class History {
     tree.apply(inverse);
     tree.endBatch();
     const { tableChanges } = step;
-    rebaseStack(this.#stacks[direction], { ops: inverse, tableChanges, byOthers: false });
+    const stack = this.#stacks[direction];
+    rebaseStack(stack, { ops: inverse, tableChanges, byOthers: false, isSkipped: true });
+    const isEmpty = (next?: UndoStep) => next && opsThatFit(opsOf(next), tree).length === 0;
+    while (step.ops.length === 0 && isEmpty(stack.at(-1))) stack.pop();
     return true;
   }
 
@@ -155,10 +164,10 @@ export class History {
     const stack = this.#stacks[direction];
     for (let step = stack.pop(); step; step = stack.pop()) {
       const taken = step;
-      const all = squash([...step.items].reverse().flatMap((item) => item.ops));
+      const all = opsOf(step);
       const ops = opsThatFit(all, tree);
-      const unformatted = keep ? refusalOfFormatting(step, ops) : undefined;
-      if (ops.length === 0 && !unformatted) continue;
+      const overtaken = keep ? refusalOfOvertaken(step, ops) : undefined;
+      if (ops.length === 0 && !overtaken) continue;
       step.refusal ??= refusalOfPart(step, all, ops);
       const restoresText = ops.some((op) => op.op === "insert" && op.text?.length);
       const handsBack = Boolean(step.refusal && restoresText && !step.isHandedBack);
@@ -168,7 +177,7 @@ export class History {
         this.#stacks[direction].push(equal(current, ops) ? taken : { ...taken, items });
         this.#stacks[direction].sort((a, b) => a.serial - b.serial);
       };
-      const { origins, large, tableChanges, refusal = unformatted } = step;
+      const { origins, large, tableChanges, refusal = overtaken } = step;
       return { ops, origins, large, tableChanges, refusal, handsBack, putBack };
     }
   }

@@ -4,11 +4,12 @@ import { TenureError } from "../common/errors.js";
 import { equal, filterEntries } from "../common/json.js";
 import type { StepOrigins } from "../common/types.js";
 import { deltaLength, transform } from "../document/delta.js";
-import { changesOnlyContent, isNoOp, setOp, withoutOverwritten } from "../document/ops.js";
+import { changesOnlyContent, isNoOp, setOp, squash, withoutOverwritten } from "../document/ops.js";
 import { type TableChanges, tableConflict } from "../document/tables.js";
 import type { Tree } from "../document/tree.js";
 import type { DeltaOp, Json, Op } from "../wire.js";
 import type { PendingEdit } from "./pending.js";
+import { insertsText, rewrites } from "./rewritten.js";
 
 /** The operations that undo one pending edit, or any number of confirmed edits. */
 interface UndoItem {
@@ -39,6 +40,10 @@ export interface UndoStep {
    * set a list of marks: the step's own mark may be in that list, where the step cannot remove it.
    */
   formatting?: "replaced" | "shared";
+  /** Set once a change that stays has altered the text that the step would replace or delete. */
+  isRewritten?: boolean;
+  /** Whether its items did anything before others made a change. Unset until they have. */
+  hadEffect?: boolean;
 }
 
 /** A change to the visible tree that is not itself a step. */
@@ -47,6 +52,13 @@ export interface OtherChange {
   tableChanges: TableChanges;
   /** If so, no step will remove its nodes. */
   byOthers: boolean;
+  /** Whether it is what a skipped step would have reversed. */
+  isSkipped?: boolean;
+}
+
+/** All that the step would do, whether or not it fits the tree. */
+export function opsOf({ items }: UndoStep): Op[] {
+  return squash([...items].reverse().flatMap((item) => item.ops));
 }
 
 /** The refusal of a step that has lost some of its operations, if it changes a table's shape. */
@@ -60,13 +72,18 @@ export function refusalOfPart(
   return new TenureError("stale", "someone else has changed that part of the table since");
 }
 
-/** The refusal of a step that would leave its formatting in place. `left` is what it still does. */
-export function refusalOfFormatting(
-  { formatting }: UndoStep,
+/** The refusal of a step that would not do what its author expects. `left` is what it still does. */
+export function refusalOfOvertaken(
+  { formatting, isRewritten, hadEffect }: UndoStep,
   left: readonly Op[],
 ): TenureError | undefined {
   if (formatting === "shared" || (formatting && left.length === 0))
     return new TenureError("stale", "someone else has formatted that text since");
+  // A step that only deletes can spare others' text. One that puts text back would mix the two.
+  if (isRewritten && left.some(insertsText))
+    return new TenureError("stale", "that text has been rewritten since");
+  if (hadEffect && left.length === 0)
+    return new TenureError("stale", "someone else has replaced or removed all of that since");
 }
 
 /** Whether `theirs` sets an attribute that `ours` sets on the same text, to a value that `counts`. */
@@ -129,8 +146,11 @@ export function undoOps({ ops, inverse }: Pick<PendingEdit, "ops" | "inverse">):
 
 export function rebaseStack(
   stack: readonly UndoStep[],
-  { ops, tableChanges, byOthers }: OtherChange,
+  { ops, tableChanges, byOthers, isSkipped }: OtherChange,
 ): void {
+  for (const step of byOthers && ops.length > 0 ? stack : []) {
+    step.hadEffect ??= !opsOf(step).every(isNoOp);
+  }
   for (const step of tableChanges.size > 0 ? stack : []) {
     step.refusal ??= tableConflict(step.tableChanges, tableChanges);
   }
@@ -153,6 +173,7 @@ export function rebaseStack(
         if (overwrites(change.delta, op.delta, Array.isArray)) step.formatting = "shared";
         else step.formatting ??= "replaced";
       }
+      if (byOthers || isSkipped) step.isRewritten ||= rewrites(change.delta, op.delta);
       const delta = transform(op.delta, change.delta, true);
       change = { ...change, delta: transform(change.delta, op.delta, false) };
       return { ...op, delta };

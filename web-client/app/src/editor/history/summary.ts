@@ -2,8 +2,11 @@ import type { Session } from "tenure-client";
 import type { Differences } from "../../history/differences.js";
 import { counted } from "../../history/wording.js";
 import { type Card, cardsOf } from "./cards.js";
-import { turnoverOf } from "./transfers.js";
+import { plainOf, turnoverOf } from "./transfers.js";
 import { shortened } from "./vocabulary.js";
+
+/** How much of the unchanged text a quote shows before a change. */
+const LEAD_CHARACTERS = 15;
 
 /** The words of a card that only took words away. */
 function deletedIn({ status, change, words, links, holds }: Card): string {
@@ -11,6 +14,17 @@ function deletedIn({ status, change, words, links, holds }: Card): string {
   if (status === "removed") return words;
   const { lost, gained } = turnoverOf(change);
   return gained ? "" : shortened(lost);
+}
+
+/** The block's words from just before its first difference, if its first words would not show that. */
+function wordsAtChange({ change: { before, after }, words }: Card): string {
+  const [old, now] = [plainOf(before?.text), plainOf(after?.text)];
+  if (old === now || !words.endsWith("…")) return words;
+  let same = 0;
+  while (old[same] === now[same]) same++;
+  if (same < 2 * LEAD_CHARACTERS) return words;
+  const lead = [...now.slice(0, same)].slice(-LEAD_CHARACTERS).join("");
+  return `…${shortened(lead.replace(/^\S*\s/, "") + now.slice(same))}`;
 }
 
 function describe(card: Card): string {
@@ -21,7 +35,7 @@ function describe(card: Card): string {
   if (!words) return title;
   if (card.holds) return `${title}: ${words}`;
   if (status === "added") return `Added “${words}”`;
-  return change.moved ? `Moved “${words}”` : words;
+  return change.moved ? `Moved “${words}”` : wordsAtChange(card);
 }
 
 /** What a revision did, in the words of that time. A deletion comes first, as only the list can lead to it. */
