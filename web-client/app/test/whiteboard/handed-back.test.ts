@@ -137,6 +137,20 @@ test("what is drawn and typed on a board that is removed can be put on the new o
   await room.agree(ada);
 });
 
+test("nothing is said when someone else is the first to replace a board that was removed", async () => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  ada.relay.stall("up");
+  await room.robot.edit([{ op: "remove", node: "board" }]);
+  await ada.page.getByText("Saving").waitFor();
+  await room.robot.edit([{ op: "insert", node: "board", parent: "root", kind: "window" }]);
+  ada.relay.flow();
+  await ada.page.getByText("Saved", { exact: true }).waitFor();
+  await ada.draw("r", [150, 120], [250, 180]);
+  await expect.poll(() => room.added("rectangle")).toHaveLength(1);
+  expect(ada.told).toEqual([]);
+});
+
 test("what is drawn offline does not depend on the shape below it, and takes few edits", async () => {
   const room = await open();
   const ada = await room.join("Ada");

@@ -124,7 +124,10 @@ export class Refusals {
         this.#offered.add(entry.id);
         continue;
       }
-      if (shapes.length === 0 && !this.#offered.has(entry.id)) this.tell(entry.error);
+      // The board is there, and its user does not care who was the first to make it.
+      const isSecondBoard = entry.error.code === "exists" && entry.ops[0]?.node === this.#board;
+      if (shapes.length === 0 && !this.#offered.has(entry.id) && !isSecondBoard)
+        this.tell(entry.error);
       offers.delete(entry);
       session.dismiss(entry.id);
     }
