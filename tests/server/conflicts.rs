@@ -182,6 +182,19 @@ async fn repeats_are_one_record_and_the_last_of_them_outlives_a_stop() {
 }
 
 #[tokio::test]
+async fn a_wait_that_a_restart_ends_is_recorded_once() {
+    let mut server = Server::start().await;
+    let (_ada, mut bob) = held(&server).await;
+    let wait = bob.queue(wait_for_lock("p1")).await;
+    for _ in 0..2 {
+        server = server.terminate().await.start().await;
+        server.join("cy").await;
+        let ended = json!({"type": "waited", "user": "bob", "id": wait, "wanted": "p1", "blockers": [{"user": "ada"}]});
+        assert_includes(&stored(&server, "").await, json!([ended]));
+    }
+}
+
+#[tokio::test]
 async fn waits_deadlocks_and_locks_that_were_taken_are_listed_by_person() {
     let server = Server::start().await;
     let (mut ada, mut bob) = held(&server).await;

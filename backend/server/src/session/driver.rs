@@ -61,6 +61,7 @@ impl Driver {
         // Taking over may end many locks, and undo live transactions.
         make_way(exists).await;
         let (settings, vetoers) = (hub.options.session.clone(), &hub.options.vetoers);
+        let router = Router::new(hub, name, journal, &replica);
         let mut driver = Self {
             hub: hub.clone(),
             name: name.clone(),
@@ -71,7 +72,7 @@ impl Driver {
                 hub.clock.now(),
             ),
             admission: Admission::new(hub.clone(), name.clone()),
-            router: Router::new(hub, name, journal),
+            router,
             outputs: Vec::new(),
             deletion: None,
         };

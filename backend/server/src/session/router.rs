@@ -32,17 +32,13 @@ pub struct Router {
 }
 
 impl Router {
-    pub fn new(hub: &Arc<Hub>, session: &Name, journal: Journal) -> Self {
+    /// `stored` is the state that the journal has loaded.
+    pub fn new(hub: &Arc<Hub>, session: &Name, journal: Journal, stored: &Replica) -> Self {
         let own_url = journal.lease().map(|lease| lease.server.url.clone());
         Self {
             hub: hub.clone(),
             reporter: Reporter::new(hub.clone(), session.clone(), own_url, journal.epoch()),
-            conflicts: Conflicts::new(
-                hub.clone(),
-                session.clone(),
-                journal.term(),
-                journal.stored_seq(),
-            ),
+            conflicts: Conflicts::new(hub.clone(), session.clone(), journal.term(), stored),
             publisher: Publisher::new(session, journal),
             connections: Connections::default(),
             slaves: Slaves::default(),

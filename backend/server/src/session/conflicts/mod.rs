@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use serde_json::json;
 use tenure_engine::{DeadlockReport, Output, Replica, blockers_of_waiter, wanted_by_waiter};
-use tenure_types::{Change, LockState, Name, UnlockReason};
+use tenure_types::{Change, LockRecord, LockState, Name, UnlockReason};
 
 use crate::fanout::{Batch, Delivery};
 use crate::hub::Hub;
@@ -30,9 +30,15 @@ pub struct Conflicts {
 }
 
 impl Conflicts {
-    /// `term` is the id of this master's, which begins after `seq`.
-    pub fn new(hub: Arc<Hub>, session: Name, term: u64, seq: u64) -> Self {
-        Self { hub, runs: Runs::new(session, term as u32), seq, waits: HashMap::new() }
+    /// `term` is the id of this master's. `stored` is the state that it finds, before it takes over and
+    /// so ends the waits that the last master left.
+    pub fn new(hub: Arc<Hub>, session: Name, term: u64, stored: &Replica) -> Self {
+        let runs = Runs::new(session, term as u32);
+        let mut conflicts = Self { hub, runs, seq: stored.seq(), waits: HashMap::new() };
+        for lock in stored.shared_locks().iter().filter(|lock| lock.state == LockState::Waiting) {
+            conflicts.begin_wait(lock, stored);
+        }
+        conflicts
     }
 
     /// It must be given each of the engine's outputs, in order. `now` is the engine's, so that records
@@ -73,15 +79,7 @@ impl Conflicts {
     fn follow_waits<'a>(&mut self, change: &'a Change, replica: &Replica) -> Option<Described<'a>> {
         match change {
             Change::Lock { lock } if lock.state == LockState::Waiting => {
-                let blockers = blockers_of_waiter(replica, &lock.client, lock.id);
-                if let Some(first) = blockers.first() {
-                    let wanted = first.target.as_ref().and_then(|contested| {
-                        wanted_by_waiter(replica, &lock.client, lock.id, contested)
-                    });
-                    let (user, name) = (lock.user.clone(), lock.name.clone());
-                    let wait = Wait { user, name, since: lock.since, wanted, blockers };
-                    self.waits.entry((lock.client.clone(), lock.id)).or_insert(wait);
-                }
+                self.begin_wait(lock, replica);
                 None
             }
             Change::Lock { lock } => self.end_wait(&lock.client, lock.id, None),
@@ -89,6 +87,19 @@ impl Conflicts {
                 self.end_wait(client, *id, Some(*reason))
             }
             _ => None,
+        }
+    }
+
+    fn begin_wait(&mut self, lock: &LockRecord, replica: &Replica) {
+        let blockers = blockers_of_waiter(replica, &lock.client, lock.id);
+        if let Some(first) = blockers.first() {
+            let wanted = first
+                .target
+                .as_ref()
+                .and_then(|contested| wanted_by_waiter(replica, &lock.client, lock.id, contested));
+            let (user, name) = (lock.user.clone(), lock.name.clone());
+            let wait = Wait { user, name, since: lock.since, wanted, blockers };
+            self.waits.entry((lock.client.clone(), lock.id)).or_insert(wait);
         }
     }
 
