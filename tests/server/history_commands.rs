@@ -57,6 +57,9 @@ async fn the_past_is_listed_compared_and_restored_by_name() {
     let restored = server.run(&["restore", "doc", "1", "--node", "p2"]).await.unwrap();
     assert_eq!(restored.parse::<Value>().unwrap()["changed"], json!(["p2"]));
     assert_eq!(server.text("p2").await, "two");
+    let history = server.run(&["history", "doc"]).await.unwrap();
+    let restores: Vec<_> = history.lines().map(|it| it.ends_with("p2 (restored to 1)")).collect();
+    assert_eq!(restores, [false, true, false, false]);
 }
 
 #[tokio::test]
@@ -66,6 +69,9 @@ async fn a_doubtful_point_or_an_unconfirmed_erasure_changes_nothing() {
     for (arguments, cause) in [
         (&["erase", "doc", "2", "--yes"][..], "write seq:2 or version:2"),
         (&["erase", "doc", "seq:2"], r#"and the version "Signed": add --yes"#),
+        (&["erase", "doc", "99"], "ahead"),
+        (&["restore", "doc", "Signed", "--keep", "whiteboard"], "no node \"whiteboard\""),
+        (&["versions", "doc", "--delete", ".."], "no version"),
         (&["restore", "doc", "Sined"], "no version \"Sined\""),
         (&["versions", "doc", "--add", "Signed"], "Signed"),
         (&["diff", "doc", "version:2", "99"], "99"),
@@ -77,4 +83,5 @@ async fn a_doubtful_point_or_an_unconfirmed_erasure_changes_nothing() {
     server.get("/v1/sessions/doc?at=1").await.ok();
     server.run(&["erase", "doc", "2", "--yes"]).await.unwrap();
     server.get("/v1/sessions/doc?at=1").await.refused(409, "stale");
+    assert!(server.run(&["erase", "doc", "1"]).await.unwrap_err().contains("add --yes"));
 }

@@ -1,6 +1,7 @@
 //! `tenure erase`.
 
 use reqwest::Method;
+use tenure_types::ErrorCode;
 
 use super::versions::{seq_of, versions};
 use crate::cli::print;
@@ -23,6 +24,13 @@ pub struct Args {
 pub async fn run(Args { session, before, yes, force }: Args) -> Result<(), String> {
     let before = seq_of(&session, &before).await?;
     if !yes {
+        // A point that is no longer kept can be erased up to, but one that is ahead cannot.
+        let query = [("from", Some(before.to_string())), ("to", Some(before.to_string()))];
+        if let Err(failure) = session.get(&["diff"], &query).await
+            && failure.code != Some(ErrorCode::Stale)
+        {
+            return Err(failure.into());
+        }
         let doomed = versions(&session).await?.into_iter().filter(|version| version.seq < before);
         let doomed: String = doomed.map(|it| format!(", and the version {:?}", it.name)).collect();
         return Err(format!(

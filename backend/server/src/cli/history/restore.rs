@@ -2,6 +2,7 @@
 
 use reqwest::Method;
 use serde_json::json;
+use tenure_types::ErrorCode;
 
 use super::versions::seq_of;
 use crate::cli::print;
@@ -26,6 +27,16 @@ pub struct Args {
 
 pub async fn run(Args { session, to, node, keep, dry_run }: Args) -> Result<(), String> {
     let to = seq_of(&session, &to).await?;
+    // The server passes over an unknown id, so a misspelt one would keep nothing. `diff` refuses it.
+    for id in &keep {
+        let query = [("from", Some(to.to_string())), ("node", Some(id.clone()))];
+        session.get(&["diff"], &query).await.map_err(|failure| match failure.code {
+            Some(ErrorCode::Missing) => {
+                format!("--keep: there is no node {id:?}, and was none then")
+            }
+            _ => failure.into(),
+        })?;
+    }
     let body = json!({ "to": to, "node": node, "keep": keep, "dry_run": dry_run });
     print(session.send(Method::POST, &["restore"], &[], body.to_string()).await?.text()?)
 }

@@ -36,6 +36,7 @@ struct Revision {
     user: String,
     ended: u64,
     nodes: Vec<String>,
+    restored_to: Option<u64>,
 }
 
 pub async fn run(args: Args) -> Result<(), String> {
@@ -59,9 +60,11 @@ pub async fn run(args: Args) -> Result<(), String> {
     Ok(())
 }
 
-fn row(Revision { from, to, user, ended, mut nodes }: Revision) -> [String; 5] {
+fn row(Revision { from, to, user, ended, mut nodes, restored_to }: Revision) -> [String; 5] {
     if nodes.len() > NODES_SHOWN {
         nodes.splice(NODES_SHOWN.., ["…".into()]);
     }
-    [from.to_string(), to.to_string(), utc_time(ended).unwrap_or_default(), user, nodes.join(", ")]
+    let restored = restored_to.map(|seq| format!(" (restored to {seq})")).unwrap_or_default();
+    let nodes = nodes.join(", ") + &restored;
+    [from.to_string(), to.to_string(), utc_time(ended).unwrap_or_default(), user, nodes]
 }

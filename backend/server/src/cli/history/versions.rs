@@ -40,6 +40,10 @@ pub async fn run(Args { session, add, at, delete, output }: Args) -> Result<(), 
         return print(session.send(Method::POST, &["versions"], &[], body).await?.text()?);
     }
     if let Some(name) = delete {
+        // No version has such a name, and in a URL it would lead to another route.
+        if matches!(&*name, "" | "." | "..") {
+            return Err(format!("there is no version {name:?}"));
+        }
         session.send(Method::DELETE, &["versions", &name], &[], Vec::new()).await?;
         return Ok(());
     }
