@@ -34,6 +34,9 @@ test.each([
   ["replaces the digit beside it", ["6", "9"], (bob) => replace(bob, "0 days", "5 days")],
   ["adds a digit after it", ["60", "90"], () => type("p1", CLAUSE.indexOf(" days"), "0")],
   ["adds a digit before it", ["60", "90"], () => type("p1", CLAUSE.indexOf("60"), "1")],
+  ["changes the figure's other end", ["10", "12"], (bob) => replace(bob, "000", "500")],
+  ["changes the figure that lost a digit", ["$1", "$"], (bob) => replace(bob, "000", "500")],
+  ["changes the figure that gained a digit", ["000", "0000"], (bob) => replace(bob, "1", "25")],
   ["fills the gap", ["60", ""], () => type("p1", CLAUSE.indexOf("60"), "14")],
   ["deletes around the gap", ["60", ""], (bob) => replace(bob, " within  days", "")],
 ] as [string, [string, string], (bob: Session) => Op[]][])(
@@ -72,16 +75,45 @@ test("a kept undo that only deletes spares what was written in its midst", async
   expect(ada.plainText("p2")).toBe("two Bob");
 });
 
-test("a split is not undone once someone has changed its second half", async () => {
+test("a kept undo does not leave only the digit that someone has corrected", async () => {
+  const { ada, bob, act } = await clause();
+  await act(ada, type("p2", 3, " 1500"));
+  await act(bob, replace(bob, "5", "8", "p2"));
+  await expect(ada.undo({ keep: true })).rejects.toMatchObject(STALE);
+  expect(ada.plainText("p2")).toBe("two 1800");
+});
+
+test("a typo that someone has deleted again is no obstacle", async () => {
+  const { ada, bob, act } = await clause();
+  await act(ada, replace(ada, "60", "90"));
+  await act(bob, type("p1", CLAUSE.indexOf(" days"), "x"));
+  await act(bob, replace(bob, "x", ""));
+  await ada.undo({ keep: true });
+  expect(ada.plainText("p1")).toBe(CLAUSE);
+});
+
+test("text without spaces is not one word", async () => {
+  const { ada, bob, act } = await clause();
+  await act(bob, replace(bob, CLAUSE, "甲方应在六十日内付款"));
+  await act(ada, replace(ada, "六", "九"));
+  await act(bob, replace(bob, "甲", "乙"));
+  await ada.undo({ keep: true });
+  expect(ada.plainText("p1")).toBe("乙方应在六十日内付款");
+});
+
+test.each([
+  ["60", "45", " within 45 days."],
+  [" within", " not within", " not within 60 days."],
+])("a split is not undone once someone has changed %j after it", async (old, now, half) => {
   const { ada, bob, act } = await clause();
   const text = " within 60 days.";
   await act(ada, [
     ...replace(ada, text, ""),
     { op: "insert", node: "half", parent: "w1", kind: "paragraph", text },
   ]);
-  await act(bob, replace(bob, "60", "45", "half"));
+  await act(bob, now.endsWith(old) ? type("half", 0, " not") : replace(bob, old, now, "half"));
   await expect(ada.undo({ keep: true })).rejects.toMatchObject(STALE);
-  expect(ada.plainText("p1") + ada.plainText("half")).toBe("Pay $10,000 within 45 days.");
+  expect(ada.plainText("p1") + ada.plainText("half")).toBe(`Pay $10,000${half}`);
 });
 
 test("a step is not merged into the text of a later one that was skipped", async () => {
@@ -114,6 +146,17 @@ test.each([
     expect(ada.plainText("n1")).toBe("note");
   },
 );
+
+test("a shape that has to stay does not shrink to the size that it began with", async () => {
+  const { ada, bob, act } = await clause();
+  ada.edit([{ ...box("box", "w1")[0], props: { width: 1 } } as Op], { undo: "drawing" });
+  await ada.edit([{ op: "set", node: "box", props: { width: 100 } }], { undo: "drawing" });
+  await bob.sync();
+  await act(bob, box("label", "box"));
+  await expect(ada.undo({ keep: true })).rejects.toMatchObject(STALE);
+  await ada.undo();
+  expect(ada.node("box")?.props).toEqual({ width: 100 });
+});
 
 test("one skip drops a run of steps that have nothing left to do", async () => {
   const { ada, bob, act } = await clause();

@@ -7,6 +7,7 @@ import type { Tree } from "../document/tree.js";
 import type { Op } from "../wire.js";
 import type { PendingEdit, TakenStep } from "./pending.js";
 import {
+  noteNewItems,
   opsOf,
   opsThatFit,
   rebaseStack,
@@ -73,10 +74,9 @@ export class History {
 
     const ops = undoOps(edit);
     step.items.push({ ops, edit: sentAs });
-    step.hadEffect = undefined;
+    noteNewItems(step, ops);
     step.large ||= edit.large;
     step.tableChanges = joinTableChanges(step.tableChanges, edit.tableChanges);
-    for (const op of ops) step.nodes.add(op.node);
     this.#stepsByEdit.set(sentAs, (this.#stepsByEdit.get(sentAs) ?? new Set<UndoStep>()).add(step));
     if (edit.cause === "local") {
       this.#stacks.redo = [];
@@ -112,6 +112,7 @@ export class History {
     for (const step of this.#stepsByEdit.get(edit) ?? []) {
       step.items = step.items.filter((item) => item.edit !== edit);
       step.hadEffect = undefined;
+      for (const { node } of edit.ops) step.laterChanges.delete(node);
       for (const stack of Object.values(this.#stacks)) {
         const index = stack.indexOf(step);
         wasOnStack ||= index >= 0;
@@ -166,7 +167,7 @@ export class History {
       const taken = step;
       const all = opsOf(step);
       const ops = opsThatFit(all, tree);
-      const overtaken = keep ? refusalOfOvertaken(step, ops) : undefined;
+      const overtaken = keep ? refusalOfOvertaken(step, ops, tree) : undefined;
       if (ops.length === 0 && !overtaken) continue;
       step.refusal ??= refusalOfPart(step, all, ops);
       const restoresText = ops.some((op) => op.op === "insert" && op.text?.length);
@@ -184,15 +185,17 @@ export class History {
 
   #push(stack: UndoStep[], ops: readonly Op[], origins: StepOrigins): UndoStep {
     const items = ops.length > 0 ? [{ ops, edit: undefined }] : [];
-    const nodes = new Set(ops.map((op) => op.node));
-    const step = {
+    const step: UndoStep = {
       items,
-      nodes,
+      nodes: new Set(),
+      created: new Set(),
+      laterChanges: new Map(),
       serial: ++this.#lastSerial,
       origins,
       large: false,
       tableChanges: NO_TABLE_CHANGES,
     };
+    noteNewItems(step, ops);
     if (stack.push(step) > STEPS_KEPT) stack.shift();
     return step;
   }

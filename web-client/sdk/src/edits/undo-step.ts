@@ -3,13 +3,13 @@
 import { TenureError } from "../common/errors.js";
 import { equal, filterEntries } from "../common/json.js";
 import type { StepOrigins } from "../common/types.js";
-import { deltaLength, transform } from "../document/delta.js";
+import { compose, deltaLength, transform } from "../document/delta.js";
 import { changesOnlyContent, isNoOp, setOp, squash, withoutOverwritten } from "../document/ops.js";
 import { type TableChanges, tableConflict } from "../document/tables.js";
 import type { Tree } from "../document/tree.js";
 import type { DeltaOp, Json, Op } from "../wire.js";
 import type { PendingEdit } from "./pending.js";
-import { insertsText, rewrites } from "./rewritten.js";
+import { insertsText, wouldMix } from "./rewritten.js";
 
 /** The operations that undo one pending edit, or any number of confirmed edits. */
 interface UndoItem {
@@ -40,8 +40,10 @@ export interface UndoStep {
    * set a list of marks: the step's own mark may be in that list, where the step cannot remove it.
    */
   formatting?: "replaced" | "shared";
-  /** Set once a change that stays has altered the text that the step would replace or delete. */
-  isRewritten?: boolean;
+  /** The nodes that the step's edits have made. */
+  created: Set<string>;
+  /** By node, how others and skipped steps have changed its text since the step last did. */
+  laterChanges: Map<string, DeltaOp[]>;
   /** Whether its items did anything before others made a change. Unset until they have. */
   hadEffect?: boolean;
 }
@@ -56,9 +58,36 @@ export interface OtherChange {
   isSkipped?: boolean;
 }
 
-/** All that the step would do, whether or not it fits the tree. */
-export function opsOf({ items }: UndoStep): Op[] {
-  return squash([...items].reverse().flatMap((item) => item.ops));
+/** Must be told of the operations of each item that is added to the step. */
+export function noteNewItems(step: UndoStep, ops: readonly Op[]): void {
+  step.hadEffect = undefined;
+  for (const { op, node } of ops) {
+    step.nodes.add(node);
+    step.laterChanges.delete(node);
+    if (op === "remove") step.created.add(node);
+  }
+}
+
+/**
+ * All that the step would do, whether or not it fits the tree. A node that the step made either goes,
+ * or keeps its props: those that it began with may be a drawing's first few pixels.
+ */
+export function opsOf({ items, created }: UndoStep): Op[] {
+  const ops = squash([...items].reverse().flatMap((item) => item.ops));
+  const reinserted = new Set(ops.flatMap(({ op, node }) => (op === "insert" ? node : [])));
+  return ops.filter(({ op, node }) => op !== "set" || !created.has(node) || reinserted.has(node));
+}
+
+function mixesText({ laterChanges }: UndoStep, left: readonly Op[], tree: Tree): boolean {
+  const deltas = new Map<string, DeltaOp[]>();
+  for (const op of left) {
+    if (op.op === "text" && laterChanges.has(op.node))
+      deltas.set(op.node, compose(deltas.get(op.node) ?? [], op.delta));
+  }
+  const putsTextBack = left.some(insertsText);
+  return [...deltas].some(([node, delta]) =>
+    wouldMix(delta, laterChanges.get(node) ?? [], tree.node(node)?.text ?? [], putsTextBack),
+  );
 }
 
 /** The refusal of a step that has lost some of its operations, if it changes a table's shape. */
@@ -74,13 +103,14 @@ export function refusalOfPart(
 
 /** The refusal of a step that would not do what its author expects. `left` is what it still does. */
 export function refusalOfOvertaken(
-  { formatting, isRewritten, hadEffect }: UndoStep,
+  step: UndoStep,
   left: readonly Op[],
+  tree: Tree,
 ): TenureError | undefined {
+  const { formatting, hadEffect } = step;
   if (formatting === "shared" || (formatting && left.length === 0))
     return new TenureError("stale", "someone else has formatted that text since");
-  // A step that only deletes can spare others' text. One that puts text back would mix the two.
-  if (isRewritten && left.some(insertsText))
+  if (mixesText(step, left, tree))
     return new TenureError("stale", "that text has been rewritten since");
   if (hadEffect && left.length === 0)
     return new TenureError("stale", "someone else has replaced or removed all of that since");
@@ -173,7 +203,6 @@ export function rebaseStack(
         if (overwrites(change.delta, op.delta, Array.isArray)) step.formatting = "shared";
         else step.formatting ??= "replaced";
       }
-      if (byOthers || isSkipped) step.isRewritten ||= rewrites(change.delta, op.delta);
       const delta = transform(op.delta, change.delta, true);
       change = { ...change, delta: transform(change.delta, op.delta, false) };
       return { ...op, delta };
@@ -181,6 +210,9 @@ export function rebaseStack(
     for (let index = stack.length - 1; index >= 0; index--) {
       const step = stack[index] as UndoStep;
       if (!step.nodes.has(change.node)) continue;
+      const earlier = step.laterChanges.get(change.node);
+      if (change.op === "text" && (byOthers || isSkipped || earlier))
+        step.laterChanges.set(change.node, compose(earlier ?? [], change.delta));
       for (const item of [...step.items].reverse()) {
         const rebased = item.ops.flatMap((op) => rebaseOp(op, step));
         step.refusal ??= refusalOfPart(step, item.ops, rebased);
