@@ -7,19 +7,33 @@ use rusqlite::Row;
 use crate::schemas::Role;
 use crate::support::*;
 
-const SCHEMA: &str = include_str!("../../backend/server/src/store/postgres/schema.sql");
-const STEP_TO_2: &str = include_str!("../../backend/server/src/store/postgres/format_2.sql");
+macro_rules! store_sql {
+    ($($name:literal),+) => {
+        concat!($(include_str!(concat!("../../backend/server/src/store/postgres/", $name, ".sql"))),+)
+    };
+}
+
+/// For each older format from 1 on: the step that leads to it, and the statements of its servers.
+const OLD_FORMATS: [(&str, &str); 3] = [
+    (store_sql!("schema"), include_str!("format_1.sql")),
+    (store_sql!("format_2"), include_str!("format_2.sql")),
+    (
+        store_sql!("format_3", "revisions", "versions", "conflicts", "overrides"),
+        include_str!("format_3.sql"),
+    ),
+];
+const NEWEST_OLD_FORMAT: usize = OLD_FORMATS.len();
 
 /// One connection of a server of an older format, which is the master of [`SESSION`].
 struct OldServer {
     connection: tokio_postgres::Client,
     /// The appends that write the session of the first released store. The last has not been sent.
     appends: Vec<String>,
-    format: u32,
+    format: usize,
 }
 
 impl OldServer {
-    async fn start(database: &Database, format: u32) -> Self {
+    async fn start(database: &Database, format: usize) -> Self {
         let store = Release::of_format(1).setup();
         let store = store.open_store();
         let doc = "session = (SELECT id FROM sessions WHERE name = 'doc')";
@@ -28,12 +42,13 @@ impl OldServer {
         let (first_seq, checksum, state): (u64, u64, String) =
             store.query_row(&genesis, [], |row| row.try_into()).unwrap();
         let mut genesis = Some(format!(r"ARRAY[{checksum}], ARRAY['\x{state}'::bytea]"));
+        let overridden = if format > 2 { ", '{NULL}'" } else { "" };
         let append = |row: &Row| {
             let (after, head, checksum, events): (u64, u64, u64, String) = row.try_into()?;
             let genesis = genesis.take().unwrap_or("'{NULL}', '{NULL}'".into());
             Ok(format!(
                 r"EXECUTE append('{{doc}}', '{{1}}', ARRAY[{after}], ARRAY[{head}], '{{0}}', '{{NULL}}', '{{NULL}}',
-                  ARRAY[{checksum}], ARRAY['\x{events}'::bytea], {genesis}, '{{}}', '{{}}', '{{}}')"
+                  ARRAY[{checksum}], ARRAY['\x{events}'::bytea], {genesis}, '{{}}', '{{}}', '{{}}'{overridden})"
             ))
         };
         let chunks = format!(
@@ -43,19 +58,21 @@ impl OldServer {
         let appends = chunks.query_map([], append).unwrap().map(Result::unwrap).collect();
 
         let old = Self { connection: database.connect().await, appends, format };
-        old.run(SCHEMA).await;
+        for (step, _) in &OLD_FORMATS[..format] {
+            old.run(step).await;
+        }
         old.run(&format!("INSERT INTO tenure_meta VALUES ({format}, 'secret')")).await;
-        let statements = match format {
-            1 => include_str!("format_1.sql").into(),
-            _ => [STEP_TO_2, include_str!("format_2.sql")].concat(),
-        };
-        old.run(&statements).await;
+        old.run(OLD_FORMATS[format - 1].1).await;
         old.run(&format!("{}; EXECUTE take('doc', 'old')", old.registration("old", ""))).await;
         old.run(&format!("UPDATE tenure_sessions SET head = {first_seq}")).await;
         old.run(&format!("EXECUTE prune('doc', {first_seq})")).await;
         if format > 1 {
             old.run("INSERT INTO tenure_file_sets (session) SELECT id FROM tenure_sessions").await;
             old.run(&format!("EXECUTE add_file(1, '{}', 'old', 99)", hash_of(b"old"))).await;
+        }
+        if format > 2 {
+            old.run("INSERT INTO tenure_archives (session) SELECT id FROM tenure_sessions").await;
+            old.run(&naming("Old", first_seq)).await;
         }
         old.run(&old.appends[..old.appends.len() - 1].join(";")).await;
         old
@@ -80,6 +97,10 @@ impl OldServer {
     }
 }
 
+fn naming(version: &str, seq: u64) -> String {
+    format!(r#"EXECUTE add_version(1, '{version}', {seq}, '"ada"', 0, NULL, NULL, 0, '', 9, 99)"#)
+}
+
 /// The released session's last event is an edit, which it must have for its past to read right.
 async fn assert_is_whole(server: &Server) {
     let expected = Release::of_format(1).expected();
@@ -87,18 +108,17 @@ async fn assert_is_whole(server: &Server) {
     let reads = expected["reads"].as_object().unwrap();
     let (path, past) = reads.iter().find(|(path, _)| path.contains("?at=")).unwrap();
     assert_eq!(server.get(path).await.ok(), *past);
-    server.assert_claims_no_record_of_past_conflicts().await;
 }
 
 #[tokio::test]
 async fn a_connected_old_server_can_change_nothing_once_the_store_is_upgraded() {
-    join_all([1, 2].map(assert_is_fenced)).await;
+    join_all((1..=NEWEST_OLD_FORMAT).map(assert_is_fenced)).await;
 }
 
-async fn assert_is_fenced(format: u32) {
+async fn assert_is_fenced(format: usize) {
     let database = Database::new().await;
     let old = OldServer::start(&database, format).await;
-    let registration = old.registration("again", "old");
+    let (registration, naming) = (old.registration("again", "old"), naming("Late", 1));
     let mut writes = vec![
         old.last_append(),
         "EXECUTE take('doc', 'old')",
@@ -110,6 +130,14 @@ async fn assert_is_fenced(format: u32) {
         &registration,
     ];
     writes.extend((format > 1).then_some("EXECUTE add_file(1, 'late', 'late', 99)"));
+    if format > 2 {
+        writes.extend([
+            &naming,
+            "EXECUTE remove_version('doc', 'Old')",
+            "EXECUTE replace_snapshot('doc', 0, '', 0, 999)",
+            "EXECUTE remove_file(1, 'late', 999)",
+        ]);
+    }
     // Often enough for PostgreSQL to keep a plan of each.
     for write in writes.repeat(8) {
         old.run(&format!("BEGIN; {write}; ROLLBACK")).await;
@@ -125,12 +153,14 @@ async fn assert_is_fenced(format: u32) {
     new.join("ada").await.ok(lock("/free")).await;
     assert!(new.has_file(SESSION, b"x").await);
     assert_eq!(new.has_file(SESSION, b"old").await, format > 1);
+    let versions = new.fetch("/v1/sessions/doc/versions").await;
+    assert_eq!(versions.items("versions").len(), usize::from(format > 2));
 }
 
 #[tokio::test]
 async fn an_old_server_cannot_write_as_the_slave_of_a_new_one() {
     let database = Database::new().await;
-    OldServer::start(&database, 2).await.stop().await;
+    OldServer::start(&database, NEWEST_OLD_FORMAT).await.stop().await;
     let new = database.setup().start().await;
     let id = database.sql("SELECT id FROM tenure_servers").await.remove(0);
     let link = async |signed: String| {
@@ -139,14 +169,20 @@ async fn an_old_server_cannot_write_as_the_slave_of_a_new_one() {
             .await
     };
     assert_eq!(link(format!("link/{id}")).await.status(), 401);
-    assert_eq!(link(format!("link/{id}/2")).await.status(), 401);
-    assert_eq!(link(format!("link/{id}/3")).await.status(), 101);
+    for format in 2..=NEWEST_OLD_FORMAT {
+        assert_eq!(link(format!("link/{id}/{format}")).await.status(), 401);
+    }
+    assert_eq!(link(format!("link/{id}/{}", NEWEST_OLD_FORMAT + 1)).await.status(), 101);
 }
 
 #[tokio::test]
 async fn the_upgrade_waits_for_a_commit_under_way_and_for_a_backup_without_stopping_the_cluster() {
+    join_all([2, 3].map(assert_waits)).await;
+}
+
+async fn assert_waits(format: usize) {
     let database = Database::new().await;
-    let (old, backup) = (OldServer::start(&database, 2).await, database.connect().await);
+    let (old, backup) = (OldServer::start(&database, format).await, database.connect().await);
     backup.batch_execute("BEGIN; LOCK tenure_servers IN ACCESS SHARE MODE").await.unwrap();
     let setup = database.setup();
     let carrying_on = async {
@@ -158,6 +194,9 @@ async fn the_upgrade_waits_for_a_commit_under_way_and_for_a_backup_without_stopp
     };
     let (servers, ()) = tokio::join!(join_all([setup.start(), setup.start()]), carrying_on);
     assert_is_whole(&servers[0]).await;
+    if format < 3 {
+        servers[0].assert_claims_no_record_of_past_conflicts().await;
+    }
     let logs = servers[0].log() + &servers[1].log();
     assert_eq!(logs.matches("upgrading the store").count(), 1);
 }
@@ -177,7 +216,9 @@ async fn an_upgrade_that_is_killed_half_way_leaves_the_old_server_working() {
     old.run("EXECUTE renew('old', 3600)").await;
     old.stop().await;
     assert_eq!(database.sql("SELECT format FROM tenure_meta").await, ["1"]);
-    assert_is_whole(&setup.start().await).await;
+    let server = setup.start().await;
+    assert_is_whole(&server).await;
+    server.assert_claims_no_record_of_past_conflicts().await;
 }
 
 #[tokio::test]

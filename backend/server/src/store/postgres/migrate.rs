@@ -24,7 +24,7 @@ struct TableCopy {
 const TABLES: [TableCopy; 5] = [
     TableCopy {
         table: "tenure_sessions",
-        columns: "id, name, deleted, log_after, occupied, master_terms, head",
+        columns: "id, name, deleted, log_base, occupied, log_terms, head",
         query: "SELECT id, name, deleted, kept_after, occupied, runs,
              coalesce((SELECT max(last_seq) FROM chunks WHERE session = id), kept_after) FROM sessions",
     },
@@ -35,7 +35,7 @@ const TABLES: [TableCopy; 5] = [
     },
     TableCopy {
         table: "tenure_snapshots",
-        columns: "checksum, state, session, seq, time",
+        columns: "checksum, replica, session, seq, time",
         query: "SELECT checksum, state, session, seq, time FROM snapshots",
     },
     TableCopy {
@@ -53,7 +53,7 @@ const TABLES: [TableCopy; 5] = [
 const FILE_TABLES: [TableCopy; 3] = [
     TableCopy {
         table: "tenure_file_sets",
-        columns: "id, session, used_bytes",
+        columns: "id, session, file_bytes",
         query: "SELECT id, session, bytes FROM file_sets WHERE session IS NOT NULL",
     },
     TableCopy {
@@ -71,7 +71,7 @@ const FILE_TABLES: [TableCopy; 3] = [
 const VERSION_TABLES: [TableCopy; 2] = [
     TableCopy {
         table: "tenure_archives",
-        columns: "id, session, erased_before, versions, used_bytes",
+        columns: "id, session, erased_before, versions, version_bytes",
         query: "SELECT id, session, erased_before, count(name), coalesce(sum(size), 0)
              FROM archives LEFT JOIN versions ON archive = id AND seq >= erased_before
              WHERE session IS NOT NULL GROUP BY id",

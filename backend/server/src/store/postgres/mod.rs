@@ -67,7 +67,7 @@ macro_rules! masterless {
 /// The cursor, in the session `stored`, of the observer that the second parameter names.
 macro_rules! cursor {
     () => {
-        "greatest(log_after, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
+        "greatest(log_base, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
     };
 }
 
@@ -191,7 +191,7 @@ impl Store for Postgres {
              INSERT INTO tenure_sessions AS stored (name, master) VALUES ($1, $2)
              ON CONFLICT (name) DO UPDATE SET epoch = stored.epoch + 1, master = $2
              WHERE stored.epoch = (SELECT epoch FROM seen)
-             RETURNING NOT deleted, head, log_after, master_terms, epoch"
+             RETURNING NOT deleted, head, log_base, log_terms, epoch"
         );
         loop {
             let lease = self.lease()?;
@@ -217,7 +217,8 @@ impl Store for Postgres {
     }
 
     async fn session(&self, name: &Name) -> Result<SessionRow> {
-        let sql = "SELECT NOT deleted, head, log_after, master_terms FROM tenure_sessions WHERE name = $1";
+        let sql =
+            "SELECT NOT deleted, head, log_base, log_terms FROM tenure_sessions WHERE name = $1";
         let rows = self.query(sql, &[&&**name]).await?;
         let row = rows.first().map_or_else(|| Ok(SessionRow::default()), session_row)?;
         // A client is told of a deletion with no master involved.
@@ -271,7 +272,7 @@ impl Store for Postgres {
 
     async fn snapshot(&self, session: &Name, seq: u64) -> Result<Option<StoredSnapshot>> {
         let sql = concat!(
-            "SELECT checksum, state, seq, time FROM tenure_snapshots WHERE session = ",
+            "SELECT checksum, replica, seq, time FROM tenure_snapshots WHERE session = ",
             this_session!(),
             " AND seq <= $2 ORDER BY seq DESC LIMIT 1"
         );
@@ -288,7 +289,7 @@ impl Store for Postgres {
 
     async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
         let sql = "INSERT INTO tenure_snapshots SELECT id, $2, $3, $4, $5 FROM tenure_sessions
-                   WHERE name = $1 AND NOT deleted AND log_after < $2 ON CONFLICT DO NOTHING";
+                   WHERE name = $1 AND NOT deleted AND log_base < $2 ON CONFLICT DO NOTHING";
         let StoredSnapshot { seq, time, state } = snapshot;
         let checksum = i64::from(state.checksum);
         let (pool, session, bytes) = (self.pool.clone(), session.clone(), state.bytes);
@@ -349,7 +350,7 @@ impl Store for Postgres {
     async fn delete(&self, session: &Name, epoch: u64) -> Result<()> {
         let sql = "
             WITH gone AS (
-                UPDATE tenure_sessions SET deleted = true, occupied = false, overridden = false, master_terms = '[]', log_after = head, master = NULL
+                UPDATE tenure_sessions SET deleted = true, occupied = false, overridden = false, log_terms = '[]', log_base = head, master = NULL
                 WHERE name = $1 AND epoch = $2 RETURNING id
             ),
             chunks AS (DELETE FROM tenure_chunks WHERE session = (SELECT id FROM gone)),
@@ -419,7 +420,7 @@ impl Store for Postgres {
     async fn prune(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
         let seq = signed(snapshot.seq);
         self.save_snapshot(session, snapshot).await?;
-        let begin = "UPDATE tenure_sessions SET log_after = $2 WHERE name = $1 AND log_after < $2";
+        let begin = "UPDATE tenure_sessions SET log_base = $2 WHERE name = $1 AND log_base < $2";
         self.query(begin, &[&&**session, &seq]).await?;
         self.drop_old_conflicts(session).await?;
         self.drop_old_revisions(session).await?;

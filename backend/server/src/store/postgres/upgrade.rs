@@ -7,7 +7,7 @@ use tokio_postgres::error::SqlState;
 
 use crate::store::{Result, StoreError};
 
-pub const FORMAT: i64 = 3;
+pub const FORMAT: i64 = 4;
 
 /// The steps from format 1 on. Each must make the statements of older servers fail.
 const STEPS: [&str; FORMAT as usize - 1] = [
@@ -20,15 +20,20 @@ const STEPS: [&str; FORMAT as usize - 1] = [
         include_str!("unrecorded_conflicts.sql"),
         include_str!("overrides.sql"),
     ),
+    include_str!("format_4.sql"),
 ];
 
 /// Every statement on these tables queues behind this one while it waits, so it waits only briefly.
 const LOCK: &str = "
     SAVEPOINT locking;
     SET LOCAL lock_timeout = '250ms';
-    LOCK tenure_sessions, tenure_servers";
-/// Format 1 lacks these tables.
-const LOCK_FILES: &str = ", tenure_file_sets, tenure_files";
+    LOCK ";
+/// The tables that the steps change, each after the first format that has them.
+const CHANGED_TABLES: [(i64, &str); 3] = [
+    (1, "tenure_sessions, tenure_servers, tenure_snapshots"),
+    (2, "tenure_file_sets, tenure_files"),
+    (3, "tenure_archives"),
+];
 const LOCK_RETRY: Duration = Duration::from_secs(1);
 
 const MAY_UPGRADE: &str = "
@@ -58,8 +63,9 @@ pub async fn lock_tables(transaction: &Transaction<'_>, format: i64) -> Result<(
         )));
     }
     let busy = [SqlState::LOCK_NOT_AVAILABLE, SqlState::T_R_DEADLOCK_DETECTED];
-    let files = if format > 1 { LOCK_FILES } else { "" };
-    let lock = format!("{LOCK}{files}; SET LOCAL lock_timeout = 0");
+    let tables = CHANGED_TABLES.iter().filter(|(since, _)| *since <= format);
+    let tables = Vec::from_iter(tables.map(|(_, tables)| *tables)).join(", ");
+    let lock = format!("{LOCK}{tables}; SET LOCAL lock_timeout = 0");
     while let Err(error) = transaction.batch_execute(&lock).await {
         if !error.code().is_some_and(|code| busy.contains(code)) {
             return Err(error.into());
