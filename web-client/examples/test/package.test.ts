@@ -13,15 +13,15 @@ const SURFACE: Record<string, { values: string; types: string }> = {
   ".": {
     values: "TenureError connect",
     types: `AbortReason Change ChildOptions ConnectOptions Control DeltaOp EditOptions ErrorCode
-      Events HandedBack PersistentStore SaveState UndoOptions Isolation Json JsonObject Limits Lock LockOptions LockQuery LockRecord LockView Locks
+      Events HandedBack PersistentStore SaveState UndoOptions Isolation Json JsonObject Limits Lock LockOptions LockQuery LockRecord LockView LockViewOptions Locks
       LossReason Member Node Op Peer Policy Position Proposal QueueElement Refusal Role Self Session
       Status Targets Transaction TransactionLock TransactionLockOptions TransactionOptions
       Unsubscribe Vetoer WaitOptions Work NodeChange RestoreOptions Revision SessionHistory Version`,
   },
   "./react": {
-    values: `TenureProvider useChildIds useHandedBack useHeldLock useLock useNode usePeers
+    values: `TenureProvider useChildIds useFormLock useHandedBack useHeldLock useLock useNode usePeers
       useSaveState useSession useStatus`,
-    types: "TenureProviderProps",
+    types: "FormLock FormLockOptions TenureProviderProps",
   },
   "./persist": { values: "indexedDbStore", types: "IndexedDbOptions" },
   "./web-locks": {
@@ -105,7 +105,7 @@ test("the package has these entries", () => {
 });
 
 test("the React entry tells a bundler of server components that it is for the browser", () => {
-  const built = join(project.folder, "node_modules/tenure-client/dist/react.js");
+  const built = join(project.folder, "node_modules/tenure-client/dist/react/index.js");
   expect(readFileSync(built, "utf8")).toMatch(/^"use client";/);
 });
 

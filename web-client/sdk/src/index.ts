@@ -12,6 +12,7 @@ export type {
   LockQuery,
   Locks,
   LockView,
+  LockViewOptions,
   Node,
   PersistentStore,
   Proposal,

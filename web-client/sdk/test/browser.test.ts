@@ -2,50 +2,18 @@ import { execFile } from "node:child_process";
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { gzipSync } from "node:zlib";
-import { type BuildOptions, build } from "esbuild";
-import type { Browser, Page } from "playwright-core";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { launchBrowser } from "../../testing/browser.js";
+import type { Page } from "playwright-core";
+import { expect, onTestFinished, test } from "vitest";
 import { Server } from "../../testing/server.js";
-import { serveScripts } from "../../testing/site.js";
 import { SECRET, signToken } from "../../testing/tokens.js";
+import { bundle, path, sharedBrowser, testPage } from "./in-browser.js";
 import { type Room, sharedServer, type, until } from "./support.js";
 import { type Raw, tapped } from "./tap.js";
 
 const open = sharedServer();
-let browser: Browser;
-beforeAll(async () => {
-  browser = await launchBrowser();
-});
-afterAll(() => browser.close());
-
-function path(relative: string): string {
-  return fileURLToPath(new URL(relative, import.meta.url));
-}
-
-async function bundle(entry: string, options?: BuildOptions): Promise<string> {
-  const built = await build({
-    ...options,
-    entryPoints: [entry],
-    bundle: true,
-    format: "esm",
-    write: false,
-  });
-  return built.outputFiles[0]?.text as string;
-}
-
-/** Opens a page that runs `script`, and collects what it logs or throws. */
-async function visit(script: string): Promise<{ page: Page; logs: string[] }> {
-  const [page, logs] = [await browser.newPage(), [] as string[]];
-  onTestFinished(() => page.context().close());
-  page.on("console", (message) => logs.push(message.text()));
-  page.on("pageerror", (error) => logs.push(`${error}`));
-  await page.goto(await serveScripts({ "/": script, "/away": "" }));
-  return { page, logs };
-}
+const visit = sharedBrowser();
 
 /** A page with no build step, which holds p1. */
 async function holdingPage(room: Room): Promise<Page> {
@@ -107,13 +75,7 @@ test("under StrictMode there is one client and one lock, and a keystroke renders
     void (/^(joined|left|lock|unlocked)$/.test(type) && events.push(type));
   const [bob, link] = [await room.join("Bob", tapped({ received })), await room.relay()];
   link.cut();
-  const define = { SERVER: JSON.stringify(link.url), SESSION: JSON.stringify(room.name) };
-  const options = {
-    define,
-    jsx: "automatic",
-    conditions: ["tenure-source"],
-  } satisfies BuildOptions;
-  const { page } = await visit(await bundle(path("pages/react.tsx"), options));
+  const { page } = await visit(await testPage("react", { SERVER: link.url, SESSION: room.name }));
   const shows = (id: string, text: string) =>
     expect.poll(() => page.textContent(`#${id}`)).toBe(text);
   await page.getByText("Retry").waitFor();
@@ -144,13 +106,7 @@ test("under StrictMode there is one client and one lock, and a keystroke renders
 test("a provider takes a new token of the same user in place, and reconnects for another", async () => {
   const server = await Server.start({ flags: ["--secret", SECRET] });
   onTestFinished(() => server.stop());
-  const define = { SERVER: JSON.stringify(server.url) };
-  const options = {
-    define,
-    jsx: "automatic",
-    conditions: ["tenure-source"],
-  } satisfies BuildOptions;
-  const { page } = await visit(await bundle(path("pages/token.tsx"), options));
+  const { page } = await visit(await testPage("token", { SERVER: server.url }));
   const clientWith = async (user: string, role: string) => {
     await page.evaluate(`show("${signToken(user, 3600, role)}")`);
     await page.getByText(`${user} ${role}`).waitFor();

@@ -7,8 +7,8 @@ import type { Events, Unsubscribe } from "./types.js";
  */
 export type RunAction = <T>(work: () => T) => T;
 
-/** The public events, and one topic for each node, list of children and lock target. */
-type Topics = Events & Record<`${"node" | "children" | "lock"}:${string}`, unknown>;
+/** The public events, and topics for each node, list of children and lock target. */
+type Topics = Events & Record<`${"node" | "children" | "lock" | "below"}:${string}`, unknown>;
 
 /**
  * Calls the application's listeners, in order, and only when the client's state is consistent:

@@ -140,10 +140,16 @@ export interface Lock {
   release(): Promise<void>;
 }
 
+export interface LockViewOptions {
+  /** Also counts the locks on everything below the target. */
+  below?: boolean;
+}
+
 /** The locks on one target. */
 export interface LockView {
   holders: readonly LockRecord[];
   waiters: readonly LockRecord[];
+  /** With `below`, whether this client can edit the target and all that is below it. */
   canEdit: boolean;
 }
 
@@ -152,9 +158,9 @@ export interface Locks {
   /** Every granted or awaited lock. */
   all(): LockRecord[];
   /** The granted locks on the target or over it, idle ones and this client's included. */
-  holders(target: string): LockRecord[];
+  holders(target: string, options?: LockViewOptions): LockRecord[];
   /** The requests that wait for the target, or for something over it. */
-  waiters(target: string): LockRecord[];
+  waiters(target: string, options?: LockViewOptions): LockRecord[];
   /** Others' locks that would refuse these operations, or a change to this node's own content. */
   blockers(edit: string | readonly Op[]): LockRecord[];
   /** @internal `blockers`, for what the user has really tried. Admins are told if there are any. */
@@ -165,9 +171,13 @@ export interface Locks {
   canLock(targets: Targets, query?: LockQuery): boolean;
   /** Resolves once `canLock` is true. It takes nothing, so someone else may still be faster. */
   whenFree(targets: Targets, query?: LockQuery & { signal?: AbortSignal }): Promise<void>;
-  view(target: string): LockView;
+  view(target: string, options?: LockViewOptions): LockView;
   /** Calls `listener` whenever the target's view has changed. */
-  subscribe(target: string, listener: (view: LockView) => void): Unsubscribe;
+  subscribe(
+    target: string,
+    listener: (view: LockView) => void,
+    options?: LockViewOptions,
+  ): Unsubscribe;
 }
 
 /** What a local vetoer is asked, in the shape that the server's vetoers see. */

@@ -44,6 +44,8 @@ export class Replica implements VisibleDocument {
   tree = new Tree([]);
   seq = 0;
   policy!: Policy;
+  /** Called for each inserted, moved or removed node at once, whereas listeners may have to wait. */
+  onNewParent: ((id: string) => void) | undefined;
   readonly #pending = new Set<PendingEdit>();
   readonly #inFlight = new Map<number, PendingEdit>();
   #dependencies = new Dependencies();
@@ -342,6 +344,9 @@ export class Replica implements VisibleDocument {
     const nodes = new Map(
       [...journal.nodes].map(([id, before]) => [id, { before, after: tree.node(id) }]),
     );
+    for (const [id, { before, after }] of nodes) {
+      if (before?.parent !== after?.parent) this.onNewParent?.(id);
+    }
     const made = ops ?? diff(tree.before(journal), tree, nodes.keys(), parents, hints);
     this.#notifier.emit("change", { ...about, ops: deepFreeze(made), nodes, parents } as Change);
     for (const id of nodes.keys()) this.#notifier.emit(`node:${id}`, undefined);

@@ -1,4 +1,5 @@
 import { deepFreeze } from "../common/json.js";
+import { ROOT } from "../document/tree.js";
 import type { VisibleDocument } from "../document/visible.js";
 import type { LockRecord } from "../wire.js";
 import { type Claim, claimsOfRecord } from "./claims.js";
@@ -13,14 +14,15 @@ export class LockCache {
   readonly #records = new Map<string, LockRecord>();
   readonly #claims = new TargetIndex<RecordClaim>();
   readonly #claimsByRecord = new WeakMap<LockRecord, RecordClaim[]>();
+  /** For each node or path, the claimed targets below it. */
+  readonly #claimedBelow = new TargetIndex<string>();
+  /** For each claimed target, the ancestors under which `#claimedBelow` lists it. */
+  readonly #listedUnder = new Map<string, string[]>();
   readonly #changed = new Set<string>();
+  readonly #changedBelow = new Set<string>();
 
   constructor(document: VisibleDocument) {
     this.#document = document;
-  }
-
-  get size(): number {
-    return this.#records.size;
   }
 
   all(): LockRecord[] {
@@ -39,7 +41,7 @@ export class LockCache {
     this.#claimsByRecord.set(record, claims);
     for (const claim of claims) {
       this.#claims.add(claim, [claim.target]);
-      this.markChanged(claim.target);
+      this.#refresh(claim.target);
     }
   }
 
@@ -50,20 +52,35 @@ export class LockCache {
     this.#unindex(old);
   }
 
-  /** Notes that a query about `target`, or about a node below it, may now have another answer. */
-  markChanged(target: string): void {
-    this.#changed.add(target);
+  /** Notes that any query may now have another answer. */
+  markAllChanged(): void {
+    this.#changed.add(ROOT).add("/");
   }
 
-  /** The targets marked as changed since the last call, with all the nodes below them. */
-  takeChanged(): string[] {
+  /** The node has been inserted, moved or removed. Locks on it and below it go with it. */
+  noteNewParent(id: string): void {
+    if (this.#records.size === 0) return;
+    for (const target of [id, ...this.#claimedBelow.at(id)]) this.#refresh(target);
+  }
+
+  /**
+   * The topics to announce for the changes since the last call: `lock:` for each changed target and
+   * each node below it, and `below:` for each ancestor of a changed lock. No tree lists the paths
+   * below a path, so whoever follows a path listens to `lock:` for its ancestors too.
+   */
+  takeChanged(): `${"lock" | "below"}:${string}`[] {
     if (this.#changed.size === 0) return [];
     const affected = new Set(this.#changed);
     for (const target of this.#changed) {
       for (const { id } of this.#document.tree.subtree(target)) affected.add(id);
     }
+    const topics = [
+      ...[...affected].map((target) => `lock:${target}` as const),
+      ...[...this.#changedBelow].map((target) => `below:${target}` as const),
+    ];
     this.#changed.clear();
-    return [...affected];
+    this.#changedBelow.clear();
+    return topics;
   }
 
   /** The nodes above a node, or the paths above a path. */
@@ -76,16 +93,20 @@ export class LockCache {
     return segments.map((_, depth) => `/${segments.slice(0, depth).join("/")}`);
   }
 
-  /** The records on the target, and those on a subtree that contains the target. */
-  covering(target: string): LockRecord[] {
+  /** The records on the target, on a subtree that contains it and, with `below`, inside it. */
+  covering(target: string, below = false): LockRecord[] {
     const above = this.ancestorsOf(target).flatMap((id) => [...this.#claims.at(id)]);
-    const claims = [...this.#claims.at(target), ...above.filter((it) => it.scope === "subtree")];
+    const claims = [
+      ...this.#claims.at(target),
+      ...above.filter((it) => it.scope === "subtree"),
+      ...(below ? this.#claimsBelow(target) : []),
+    ];
     return [...new Set(claims.map((claim) => claim.record))];
   }
 
   /** The records of any owner, in any state, that conflict with one of the `wanted` claims. */
   conflicting(wanted: readonly Claim[]): LockRecord[] {
-    const { policy, tree } = this.#document;
+    const { policy } = this.#document;
     const found = new Set<LockRecord>();
     const modesBySubtree = new Map<string, string[]>();
     for (const { target, scope, mode } of wanted) {
@@ -107,18 +128,14 @@ export class LockCache {
           }
         }
       }
-      if (scope === "subtree" && (target[0] === "/" || tree.childIds(target).length > 0)) {
+      if (scope === "subtree") {
         modesBySubtree.set(target, [...new Set(modesBySubtree.get(target)).add(mode)]);
       }
     }
-    // Claims below a wanted subtree are found from the locked targets, of which there are fewer.
-    for (const target of modesBySubtree.size > 0 ? this.#claims.targets() : []) {
-      for (const mode of this.ancestorsOf(target).flatMap((id) => modesBySubtree.get(id) ?? [])) {
-        for (const other of this.#claims.at(target)) {
-          if (modesConflict(policy, mode, intentionMode(policy, other.mode))) {
-            found.add(other.record);
-          }
-        }
+    for (const [target, modes] of modesBySubtree) {
+      for (const other of this.#claimsBelow(target)) {
+        const theirs = intentionMode(policy, other.mode);
+        if (modes.some((mode) => modesConflict(policy, mode, theirs))) found.add(other.record);
       }
     }
     return [...found];
@@ -132,10 +149,27 @@ export class LockCache {
     );
   }
 
+  #claimsBelow(target: string): RecordClaim[] {
+    return [...this.#claimedBelow.at(target)].flatMap((it) => [...this.#claims.at(it)]);
+  }
+
+  /** Lists a target under its present ancestors, or under none if nothing claims it any more. */
+  #refresh(target: string): void {
+    const [isClaimed] = this.#claims.at(target);
+    const before = this.#listedUnder.get(target) ?? [];
+    const now = isClaimed ? this.ancestorsOf(target) : [];
+    this.#claimedBelow.delete(target, before);
+    this.#claimedBelow.add(target, now);
+    if (isClaimed) this.#listedUnder.set(target, now);
+    else this.#listedUnder.delete(target);
+    this.#changed.add(target);
+    for (const ancestor of [...before, ...now]) this.#changedBelow.add(ancestor);
+  }
+
   #unindex(record: LockRecord): void {
     for (const claim of this.#claimsByRecord.get(record) ?? []) {
       this.#claims.delete(claim, [claim.target]);
-      this.markChanged(claim.target);
+      this.#refresh(claim.target);
     }
   }
 }

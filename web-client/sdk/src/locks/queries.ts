@@ -53,8 +53,9 @@ export function lockQueries(
 
   const locks: Locks = {
     all: () => cache.all(),
-    holders: (target) => cache.covering(target).filter((record) => !isWaiting(record)),
-    waiters: (target) => cache.covering(target).filter(isWaiting),
+    holders: (target, options) =>
+      cache.covering(target, options?.below).filter((record) => !isWaiting(record)),
+    waiters: (target, options) => cache.covering(target, options?.below).filter(isWaiting),
     blockers: (edit) => blockersOf(claimsOfEdit(edit)),
     attempt(edit) {
       const claims = claimsOfEdit(edit);
@@ -87,21 +88,28 @@ export function lockQueries(
       });
     },
 
-    view: (target) => ({
-      holders: locks.holders(target),
-      waiters: locks.waiters(target),
-      canEdit: locks.canEdit(target),
+    view: (target, options) => ({
+      holders: locks.holders(target, options),
+      waiters: locks.waiters(target, options),
+      // A removal needs all that is below its target.
+      canEdit: locks.canEdit(options?.below ? [{ op: "remove", node: target }] : target),
     }),
 
-    subscribe(target, listener) {
-      let last = locks.view(target);
-      // No tree lists the paths below a changed path, so a path is checked after every change.
-      return notifier.on(target[0] === "/" ? "locks" : `lock:${target}`, () => {
-        const view = locks.view(target);
+    subscribe(target, listener, options) {
+      const below = options?.below;
+      let last = locks.view(target, { below });
+      const callIfChanged = () => {
+        const view = locks.view(target, { below });
         if (equal(view, last)) return;
         last = view;
         listener(view);
-      });
+      };
+      const above = target[0] === "/" ? cache.ancestorsOf(target) : [];
+      const unsubscribes = [target, ...above].map((it) => notifier.on(`lock:${it}`, callIfChanged));
+      if (below) unsubscribes.push(notifier.on(`below:${target}`, callIfChanged));
+      return () => {
+        for (const unsubscribe of unsubscribes) unsubscribe();
+      };
     },
   };
   return locks;

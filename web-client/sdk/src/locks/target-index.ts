@@ -18,8 +18,4 @@ export class TargetIndex<T> {
   at(target: string): Iterable<T> {
     return this.#items.get(target) ?? [];
   }
-
-  targets(): Iterable<string> {
-    return this.#items.keys();
-  }
 }

@@ -113,12 +113,7 @@ export class Core {
       receive: (messages) => this.#receive(messages),
     });
     this.saveStatus = new SaveStatus({ replica, handedBack, kept: this.kept });
-    // A lock follows its node, so a node with a new parent may be under other locks.
-    notifier.on("change", ({ nodes }) => {
-      for (const [id, { before, after }] of cache.size > 0 ? nodes : []) {
-        if (before?.parent !== after?.parent) cache.markChanged(id);
-      }
-    });
+    replica.onNewParent = (id) => cache.noteNewParent(id);
     if (adopted) this.#settle(adopted);
     else this.#open(sockets.url);
   }
@@ -211,9 +206,9 @@ export class Core {
   #announce(): void {
     const { cache, notifier, peers } = this;
     if (peers.takeChanged()) notifier.emit("peers", peers.list);
-    const targets = cache.takeChanged();
-    if (targets.length > 0) notifier.emit("locks", undefined);
-    for (const target of targets) notifier.emit(`lock:${target}`, undefined);
+    const topics = cache.takeChanged();
+    if (topics.length > 0) notifier.emit("locks", undefined);
+    for (const topic of topics) notifier.emit(topic, undefined);
     this.saveStatus.announce(notifier);
   }
 

@@ -4,7 +4,6 @@ import type { Notifier } from "../common/notifier.js";
 import { type Message, wasApplied } from "../connection/messages.js";
 import type { Outbox } from "../connection/outbox.js";
 import type { ConnectionState } from "../connection/state.js";
-import { ROOT } from "../document/tree.js";
 import type { PendingEdit } from "../edits/pending.js";
 import type { Replica } from "../edits/replica.js";
 import type { LockCache } from "../locks/cache.js";
@@ -21,7 +20,7 @@ export interface InboxCollaborators {
   connection: Pick<ConnectionState, "status" | "self" | "limits">;
   notifier: Pick<Notifier, "emit">;
   replica: Replica;
-  cache: Pick<LockCache, "markChanged">;
+  cache: Pick<LockCache, "markAllChanged">;
   ownLocks: Pick<OwnLocks, "applyLock" | "applyUnlocked" | "reset">;
   peers: Peers;
   outbox: Pick<Outbox, "answer">;
@@ -155,7 +154,7 @@ export class Inbox {
     const { cache, notifier, replica } = this.#uses;
     if (equal(policy, replica.policy)) return;
     replica.policy = deepFreeze(policy);
-    cache.markChanged(ROOT);
+    cache.markAllChanged();
     notifier.emit("policy", policy);
   }
 }

@@ -11,7 +11,6 @@ import type { Outbox } from "../connection/outbox.js";
 import type { SocketSource } from "../connection/socket.js";
 import type { ConnectionState } from "../connection/state.js";
 import { type TokenPayload, Tokens } from "../connection/tokens.js";
-import { ROOT } from "../document/tree.js";
 import type { Editor } from "../edits/editor.js";
 import type { Replica } from "../edits/replica.js";
 import type { LockCache } from "../locks/cache.js";
@@ -39,7 +38,7 @@ export interface LifecycleCollaborators {
   outbox: Pick<Outbox, "open" | "pause" | "close" | "flush" | "request">;
   inbox: Pick<Inbox, "resumePoint" | "isCatchingUp" | "disconnected" | "forgetClient">;
   replica: Pick<Replica, "rollBackFailed">;
-  cache: Pick<LockCache, "markChanged">;
+  cache: Pick<LockCache, "markAllChanged">;
   editor: Pick<Editor, "abandon">;
   ownLocks: Pick<OwnLocks, "reconcile" | "abandonAll" | "disconnected">;
   channel: Pick<TransactionChannel, "settleCommits" | "disconnected">;
@@ -168,7 +167,7 @@ export class Lifecycle {
       receive,
       disconnected: (error, ending) => runAction(() => this.#onDisconnected(error, ending)),
       locksMayBeLost: () => runAction(() => this.#giveUpLocks("silence")),
-      doubtChanged: () => runAction(() => cache.markChanged(ROOT)),
+      doubtChanged: () => runAction(() => cache.markAllChanged()),
     });
   }
 
@@ -204,7 +203,7 @@ export class Lifecycle {
     const { role = self.role, priority = 0 } = payload;
     connection.self = deepFreeze({ ...self, role, priority });
     if (role === self.role) return;
-    cache.markChanged(ROOT);
+    cache.markAllChanged();
     notifier.emit("status", status);
   }
 
@@ -243,7 +242,7 @@ export class Lifecycle {
     const limitMs = this.#options.offline_ms ?? (kept ? Infinity : DEFAULT_OFFLINE_MS);
     if (elapsedMs() - this.#offlineSince < limitMs) return;
     connection.fatalError = error;
-    cache.markChanged(ROOT);
+    cache.markAllChanged();
     this.#abandonWork("silence", error);
   }
 
@@ -269,7 +268,7 @@ export class Lifecycle {
       return;
     }
     connection.status = status;
-    cache.markChanged(ROOT);
+    cache.markAllChanged();
     notifier.emit("status", status);
     if (status === "online") return;
     this.#offlineSince = elapsedMs();
