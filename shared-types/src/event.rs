@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Live, LockRecord, Name, Op, Policy, PolicyPatch};
+use crate::{Live, LockRecord, Name, Op, Policy, PolicyPatch, SaveHold};
 
 /// One entry of the log. Each `seq` is one more than the last.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -73,6 +73,13 @@ pub enum Change {
     Erased {
         before: u64,
         by: Name,
+    },
+    /// A lock was verified. Replaces the hold with the same `id`.
+    Hold {
+        hold: SaveHold,
+    },
+    HoldEnded {
+        id: u64,
     },
 }
 

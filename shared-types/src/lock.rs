@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Control, LockRequest, Name, Part};
+use crate::{Control, LeaseTerms, LockRequest, Name, Part};
 
 /// What a lock covers: the target with all below it, or the target's own content alone.
 #[derive(
@@ -117,6 +117,8 @@ pub struct LockRecord {
     /// The parts of a transaction's lock. For such a lock, `targets`, `mode` and `scope` are a summary.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub parts: Option<Vec<Part>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lease: Option<Box<LeaseTerms>>,
 }
 
 impl LockRecord {
@@ -139,6 +141,11 @@ impl LockRecord {
         bytes
     }
 
+    /// Whether this is an atomic lease that has been granted, and so may have edits to undo.
+    pub fn is_atomic_lease(&self) -> bool {
+        self.state != LockState::Waiting && self.lease.as_ref().is_some_and(|lease| lease.atomic)
+    }
+
     /// A copy with only this target, and no parts.
     pub fn abridged_to(&self, target: &Name) -> Self {
         Self {
@@ -150,6 +157,7 @@ impl LockRecord {
             owner: self.owner.clone(),
             note: self.note.clone(),
             parts: self.parts.as_ref().map(|_| Vec::new()),
+            lease: self.lease.clone(),
             ..*self
         }
     }

@@ -4,7 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AbortReason, Error, Limits, LockRecord, Member, Name, Node, Nodes, Policy, RawJson, Version,
+    AbortReason, Error, LeaseStatus, Limits, LockRecord, Member, Name, Node, Nodes, Policy,
+    RawJson, Version,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -75,6 +76,16 @@ pub struct Done {
     #[schemars(skip)]
     #[cfg_attr(test, ts(skip))]
     pub changed: Option<Vec<Name>>,
+    /// For a lease that was taken or renewed. No socket is sent this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    #[cfg_attr(test, ts(skip))]
+    pub lease: Option<Box<LeaseStatus>>,
+    /// For a verified lock, its user. No socket is sent this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    #[cfg_attr(test, ts(skip))]
+    pub user: Option<Name>,
 }
 
 /// The answer to `hello`. With `nodes` and `locks` it is the whole state at `seq`. Without them

@@ -46,7 +46,7 @@ fn the_committed_typescript_types_are_current() {
     #[rustfmt::skip]
     let declarations = declarations![
         DeltaOp, Node, Position, Op,
-        Scope, Wait, OnIdle, Via, LockState, LockRecord,
+        Scope, Wait, OnIdle, Via, LockState, LeaseTerms, LockRecord, LeaseEnd, SaveHold,
         Writes, Preempt, DeadlockPolicy, ModeDeclaration, Policy, PolicyPatch, Limits,
         Control, Isolation, BeginRequest, ReadRequest, EnqueueRequest, DequeueRequest, Downgrade,
         DowngradeRequest, DoneRequest, TransactionRef, RollbackRequest, CommitRequest, Version,

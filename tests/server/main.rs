@@ -33,6 +33,7 @@ mod jwks;
 mod labels;
 mod large_edits;
 mod layering;
+mod leases;
 mod leaving;
 mod limits;
 mod listing;

@@ -5,7 +5,7 @@ use crate::support::*;
 const ROLES: [&str; 3] = ["viewer", "editor", "admin"];
 
 /// Each route that needs a token, the first of [`ROLES`] that may use it, and a body. In this order
-/// each succeeds, given a client that holds the lock 2.
+/// each succeeds, given a client that holds the lock 2 with fence 3, and a lease of Ada's.
 fn routes() -> Vec<(&'static str, usize, Value)> {
     let (none, edit) = (|| Value::Null, json!({"ops": [op::type_at("p2", 0, "x")]}));
     let import = json!({"nodes": [{"id": "w9", "parent": "root", "kind": "window"}]});
@@ -14,6 +14,14 @@ fn routes() -> Vec<(&'static str, usize, Value)> {
         ("GET /v1/sessions/{session}", 0, none()),
         ("GET /v1/sessions/{session}/events", 0, none()),
         ("GET /v1/sessions/{session}/locks", 0, none()),
+        ("POST /v1/sessions/{session}/leases", 1, json!({"targets": ["/more"]})),
+        ("PUT /v1/sessions/{session}/leases/{lease}", 1, none()),
+        ("DELETE /v1/sessions/{session}/leases/{lease}", 1, none()),
+        (
+            "POST /v1/sessions/{session}/locks/verify",
+            1,
+            json!({"target": "/elsewhere", "fence": 3}),
+        ),
         ("GET /v1/locks", 2, none()),
         ("GET /v1/conflicts", 2, none()),
         ("GET /v1/sessions/{session}/activity", 2, none()),
@@ -47,9 +55,15 @@ async fn prepare(server: &Server, session: &str) -> impl Fn(&str) -> String + us
     holder.ok(lock("/elsewhere")).await;
     let upload = server.upload_request(session, b"x").bearer_auth(token("h", "editor"));
     Response::to(upload).await.ok();
+    let (route, wanted) = (
+        format!("POST /v1/sessions/{session}/leases"),
+        json!({"targets": ["/own"], "ttl_ms": 600_000}),
+    );
+    let lease = server.call_as(&token("ada", "editor"), &route, wanted).await.ok()["lease"].take();
     let (session, client) = (session.to_owned(), holder.id().as_str().unwrap().to_owned());
     move |route| {
         let route = route.replace("{file}", &hash_of(b"x")).replace("{version}", "Draft");
+        let route = route.replace("{lease}", lease.as_str().unwrap());
         route.replace("{session}", &session).replace("{client}", &client).replace("{id}", "2")
     }
 }

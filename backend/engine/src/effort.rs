@@ -10,7 +10,7 @@ use tenure_types::{Action, Change, Content, DeltaOp, Event, LockRequest, Name, O
 
 use crate::allowance::HEAVY;
 use crate::document::{Document, Entry};
-use crate::input::ClientRequest;
+use crate::input::{ClientRequest, LeaseAction};
 use crate::replica::Replica;
 use crate::vetoes::Vetoes;
 
@@ -64,6 +64,11 @@ impl<'a> Effort<'a> {
     /// For a plain edit.
     pub fn is_heavy_edit(&self, ops: &[Op], base: Option<u64>) -> bool {
         self.is_heavy_beside(0, ops, base)
+    }
+
+    pub fn is_heavy_lease_call(&self, action: &LeaseAction) -> bool {
+        self.has_heavy_locking()
+            || matches!(action, LeaseAction::Take { request, .. } if self.is_heavy_lock(request))
     }
 
     /// For any input that reaches the lock table, such as a timer or a client that leaves. It can set

@@ -1,10 +1,11 @@
-//! What the engine is given: its settings, clients' requests, and edits that come from no client.
+//! What the engine is given: its settings, clients' requests, and calls that come from no client.
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tenure_types::{
-    Error, Limits, LockRecord, LockState, Name, Node, Op, Policy, Request, Scope, User, Via, Wait,
+    Error, LeaseTerms, Limits, LockRecord, LockRequest, LockState, Name, Node, Op, Policy, Request,
+    Scope, User, Via, Wait,
 };
 
 use crate::replica::Replica;
@@ -83,21 +84,99 @@ impl Caller<'_> {
             control: None,
             speculative: None,
             parts: None,
+            lease: None,
         }
     }
 }
 
-/// An edit that comes from no client, such as one made over HTTP. It obeys every lock, and counts
-/// as holding the locks that it needs for that instant.
+/// An edit that comes from no client, such as one made over HTTP. It obeys every lock but its `lease`,
+/// and counts as holding the locks that it needs for that instant.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ExternalEdit {
-    /// Names the [`crate::Output::ExternalReply`], if the edit has to await a verdict.
+    /// Names the [`crate::Output::ExternalReply`], if the edit is not answered at once.
     pub call: u64,
     pub user: User,
     pub work: ExternalChange,
     pub base: Option<u64>,
     /// Digests of the caller's idempotency key and of its request.
     pub idempotency: Option<(Name, Name)>,
+    pub lease: Option<Name>,
+}
+
+/// Each gets one [`crate::Output::ExternalReply`], with its `call`.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct LeaseCall {
+    pub call: u64,
+    pub user: User,
+    pub action: LeaseAction,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum LeaseAction {
+    /// `lease` starts with [`tenure_types::LEASE_PREFIX`]. It is new, unless this repeats an earlier call.
+    /// The request's `idle_ms` is the lease's time.
+    Take {
+        lease: Name,
+        request: LockRequest,
+        terms: LeaseTerms,
+    },
+    Renew {
+        lease: Name,
+    },
+    Release {
+        lease: Name,
+        rollback: bool,
+    },
+    Verify(Verification),
+}
+
+impl LeaseAction {
+    pub fn is_take(&self) -> bool {
+        matches!(self, Self::Take { .. })
+    }
+}
+
+/// Asks whether the lock with this fence, a lease or any other, still covers the target exclusively.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Verification {
+    pub target: Name,
+    pub fence: u64,
+    /// Whose lock it must be.
+    pub user: Option<Name>,
+    pub hold_ms: Option<u64>,
+}
+
+/// A call that is to be decided later.
+pub enum ExternalCall {
+    Edit(Box<ExternalEdit>),
+    Lease(Box<LeaseCall>),
+}
+
+impl ExternalCall {
+    pub fn number(&self) -> u64 {
+        match self {
+            Self::Edit(edit) => edit.call,
+            Self::Lease(lease) => lease.call,
+        }
+    }
+
+    pub fn user(&self) -> &User {
+        match self {
+            Self::Edit(edit) => &edit.user,
+            Self::Lease(lease) => &lease.user,
+        }
+    }
+
+    /// The lease whose transaction would decide the call, if that lease is atomic.
+    pub fn needs_transaction_of(&self) -> Option<&Name> {
+        match self {
+            Self::Edit(edit) => edit.lease.as_ref(),
+            Self::Lease(call) => match &call.action {
+                LeaseAction::Release { lease, rollback: false } => Some(lease),
+                _ => None,
+            },
+        }
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -36,7 +36,10 @@ mod vetoes;
 pub use allowance::Allowance;
 pub use effort::{Effort, is_heavy_event};
 pub use fault::Fault;
-pub use input::{ClientRequest, ExternalChange, ExternalEdit, Planner, Settings};
+pub use input::{
+    ClientRequest, ExternalChange, ExternalEdit, LeaseAction, LeaseCall, Planner, Settings,
+    Verification,
+};
 pub use locking::{blockers_of_waiter, wanted_by_waiter};
 pub use output::{DeadlockReport, DeadlockedWaiter, Departure, Output, TransactionReport};
 pub use proposal::Proposal;

@@ -1,6 +1,6 @@
 //! The log of one session, as its master writes it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 
 use tenure_types::{Change, Done, Edited, Error, Event, LockRecord, Member, Name};
 
@@ -9,7 +9,7 @@ use crate::fault::{Fault, OrFault};
 use crate::locks::{GrantStep, Owner, Ticket};
 use crate::output::Output;
 use crate::refusals::{RefusalReport, RefusalSource};
-use crate::replica::Replica;
+use crate::replica::{Replica, is_lease};
 use crate::unsent::UnsentReplies;
 
 /// The replica, the time and the outputs. Nothing else has a mutable reference to the replica, and
@@ -21,8 +21,17 @@ pub struct Log {
     outputs: Vec<Output>,
     /// Of the lock records among the outputs.
     lock_bytes: usize,
+    lease_replies: VecDeque<LeaseReply>,
     pub unsent: UnsentReplies,
     pub allowance: Allowance,
+}
+
+/// To the locks and the transactions a lease is a client. It has no connection, so the master turns
+/// each of its replies into the answer to a call.
+pub struct LeaseReply {
+    pub lease: Name,
+    pub id: u64,
+    pub outcome: Result<Done, Error>,
 }
 
 /// An edit that is in the log.
@@ -34,8 +43,8 @@ pub struct AppendedEdit {
 
 impl Log {
     pub fn new(replica: Replica, now: u64) -> Self {
-        let (unsent, allowance) = Default::default();
-        Self { replica, now, outputs: Vec::new(), lock_bytes: 0, unsent, allowance }
+        let (lease_replies, unsent, allowance) = Default::default();
+        Self { replica, now, outputs: Vec::new(), lock_bytes: 0, lease_replies, unsent, allowance }
     }
 
     pub fn replica(&self) -> &Replica {
@@ -97,6 +106,9 @@ impl Log {
     }
 
     pub fn reply(&mut self, client: &Name, id: u64, outcome: Result<Done, Error>) {
+        if is_lease(client) {
+            return self.lease_replies.push_back(LeaseReply { lease: client.clone(), id, outcome });
+        }
         self.unsent.add(client, &outcome);
         if let Err(error) = &outcome
             && let Some(Member { user, name, .. }) = self.replica.member(client).cloned()
@@ -105,6 +117,10 @@ impl Log {
             self.report_refusal(&user, &name, source, error);
         }
         self.send(Output::Reply { client: client.clone(), id, outcome });
+    }
+
+    pub fn next_lease_reply(&mut self) -> Option<LeaseReply> {
+        self.lease_replies.pop_front()
     }
 
     /// Tells admins of the error, if it is a lock's doing.

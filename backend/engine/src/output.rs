@@ -23,7 +23,7 @@ pub enum Output {
     },
     /// To be stored with the `left` event before it, and given back if the client resumes.
     Departed(Departure),
-    /// The outcome of a [`crate::ExternalEdit`] that had to await a verdict.
+    /// The outcome of a [`crate::LeaseCall`], or of a [`crate::ExternalEdit`] that was not answered at once.
     ExternalReply {
         call: u64,
         outcome: Result<Done, Error>,

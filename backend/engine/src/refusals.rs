@@ -19,7 +19,7 @@ pub struct RefusalReport {
 pub enum RefusalSource {
     /// A client's request.
     Socket { client: Name, id: u64 },
-    /// An edit that comes from no client.
+    /// A call that comes from no client.
     External,
     /// The client's own cache of locks, so that no request was made.
     Cache { client: Name },

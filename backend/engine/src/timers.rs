@@ -31,6 +31,10 @@ impl<K: Clone + Ord + Hash> Timers<K> {
         }
     }
 
+    pub fn deadline_of(&self, key: &K) -> Option<u64> {
+        self.deadlines.get(key).copied()
+    }
+
     pub fn next_deadline(&self) -> Option<u64> {
         self.queue.first().map(|(deadline, _)| *deadline)
     }

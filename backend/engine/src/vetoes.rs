@@ -11,7 +11,7 @@ use tenure_types::ErrorCode::{Conflict, Vetoed};
 use tenure_types::{Action, Error, Name};
 
 use crate::fault::Fault;
-use crate::input::ExternalEdit;
+use crate::input::ExternalCall;
 use crate::log::Log;
 use crate::output::Output;
 use crate::proposal::Proposal;
@@ -87,7 +87,7 @@ pub enum Subject {
         client: Name,
         id: u64,
     },
-    External(Box<ExternalEdit>),
+    External(ExternalCall),
     /// The first of this transaction's queued requests, or its compensation.
     Transaction(Name),
 }

@@ -49,6 +49,19 @@ export type Via = "explicit" | "selection" | "key" | "drag";
 export type LockState = "waiting" | "held" | "idle" | "retained";
 
 /**
+ * Marks a lock as a lease. The lock's `client` is the lease's id, and its `idle_ms` the lease's `ttl_ms`.
+ */
+export type LeaseTerms = {
+/**
+ * Whether its edits stand only if it is released.
+ */
+atomic: boolean,
+/**
+ * A digest of the request, if that had an `Idempotency-Key`.
+ */
+request?: string, };
+
+/**
  * A granted or awaited lock, named by its `client` and the `id` of the request.
  */
 export type LockRecord = { client: string, id: number, user: string,
@@ -83,7 +96,33 @@ speculative?: boolean,
 /**
  * The parts of a transaction's lock. For such a lock, `targets`, `mode` and `scope` are a summary.
  */
-parts?: Array<Part>, };
+parts?: Array<Part>, lease?: LeaseTerms, };
+
+/**
+ * Why a lease is not held.
+ */
+export type LeaseEnd = "released" | "expired" | "preempted" | "broken" | "removed" | "rolled_back" | "restarted" | "unknown";
+
+/**
+ * Keeps everyone but the owner of a verified lock off a target, whatever becomes of that lock.
+ */
+export type SaveHold = {
+/**
+ * The `seq` of its first event.
+ */
+id: number, target: string,
+/**
+ * From here on, the fields are those of the verified lock.
+ */
+fence: number, client: string, owner?: string, root?: number, user: string, name: string,
+/**
+ * When it was last verified, in Unix milliseconds.
+ */
+since: number,
+/**
+ * How long it lasts from then, or from when a new master takes the session over.
+ */
+hold_ms: number, };
 
 /**
  * Whether an edit needs a lock taken beforehand.
@@ -455,7 +494,7 @@ ledger?: Ledger, client: string, user: string, name: string, } | { "type": "left
 /**
  * The admin who changed the policy. It is absent if the configuration changed.
  */
-by?: string, } | { "type": "erased", before: number, by: string, };
+by?: string, } | { "type": "erased", before: number, by: string, } | { "type": "hold", hold: SaveHold, } | { "type": "hold_ended", id: number, };
 
 /**
  * One entry of the log. Each `seq` is one more than the last.
@@ -476,7 +515,7 @@ ledger?: Ledger, client: string, user: string, name: string, } | { "type": "left
 /**
  * The admin who changed the policy. It is absent if the configuration changed.
  */
-by?: string, } | { "type": "erased", before: number, by: string, });
+by?: string, } | { "type": "erased", before: number, by: string, } | { "type": "hold", hold: SaveHold, } | { "type": "hold_ended", id: number, });
 
 export type ErrorCode = "bad_request" | "unauthorized" | "forbidden" | "too_large" | "rate_limited" | "unavailable" | "duplicate" | "needs_failed" | "not_held" | "missing" | "exists" | "cycle" | "locked" | "stale" | "vetoed" | "conflict" | "timeout" | "cancelled" | "deadlock" | "aborted" | "needs_rollback";
 
@@ -499,7 +538,11 @@ rolled_back_to?: number,
 /**
  * For a `deadlock`: the transaction that was aborted or rolled back, which may be an ancestor.
  */
-txn?: number, };
+txn?: number,
+/**
+ * For `not_held`: why the lease that the request named is not held.
+ */
+reason?: LeaseEnd, };
 
 /**
  * The result of a request that succeeded.
@@ -615,4 +658,8 @@ rolled_back_to?: number,
 /**
  * For a `deadlock`: the transaction that was aborted or rolled back, which may be an ancestor.
  */
-txn?: number, } | { "type": "presence", client: string, state: Json, } | { "type": "pong" } | { "type": "aborted", txn: number, reason: AbortReason, };
+txn?: number,
+/**
+ * For `not_held`: why the lease that the request named is not held.
+ */
+reason?: LeaseEnd, } | { "type": "presence", client: string, state: Json, } | { "type": "pong" } | { "type": "aborted", txn: number, reason: AbortReason, };

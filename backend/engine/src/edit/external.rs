@@ -4,11 +4,12 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use tenure_types::ErrorCode::{BadRequest, Conflict, Exists};
-use tenure_types::{DeltaOp, Done, EditRequest, Error, Name, Node, Op, Position, ROOT};
+use tenure_types::{DeltaOp, Done, EditRequest, Error, Limits, Name, Node, Op, Position, ROOT};
 
 use super::Source;
 use crate::document::Document;
 use crate::input::{ExternalChange, ExternalEdit};
+use crate::locking::leases;
 use crate::replica::Replica;
 
 pub enum Interpretation<'a> {
@@ -25,10 +26,11 @@ pub enum Interpretation<'a> {
 /// Takes the edit's operations or nodes out of it, unless it `may_be_retried` after a verdict.
 pub fn interpret<'a>(
     replica: &Replica,
+    limits: &Limits,
     edit: &'a mut ExternalEdit,
     may_be_retried: bool,
 ) -> Result<Interpretation<'a>, Error> {
-    let ExternalEdit { user, work, base, idempotency, .. } = edit;
+    let ExternalEdit { user, work, base, idempotency, lease, .. } = edit;
     if let Some((key, request)) = &*idempotency
         && let Some(first) = replica.idempotency_keys().find(key)
     {
@@ -36,6 +38,9 @@ pub fn interpret<'a>(
             return Err(Conflict.because("this Idempotency-Key was used for another request"));
         }
         return Ok(Interpretation::Answered(Done { seq: Some(first.seq), ..Done::default() }));
+    }
+    if let Some(lease) = lease {
+        leases::require(replica, limits, user, lease)?;
     }
     let work = match may_be_retried {
         true => work.clone(),
@@ -59,7 +64,8 @@ pub fn interpret<'a>(
         let done = Done { seq: Some(replica.seq()), changed, ..Done::default() };
         return Ok(Interpretation::Answered(done));
     }
-    let source = Source::External { user, idempotency: idempotency.as_ref(), is_bulk };
+    let (idempotency, lease) = (idempotency.as_ref(), lease.as_ref());
+    let source = Source::External { user, idempotency, is_bulk, lease };
     let request = EditRequest { ops, base: *base, restored_to, ..EditRequest::default() };
     Ok(Interpretation::New { source, request, changed })
 }

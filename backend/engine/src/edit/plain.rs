@@ -21,6 +21,8 @@ pub enum Source<'a> {
         idempotency: Option<&'a (Name, Name)>,
         /// An import or a rewrite. It may have any number of operations, and never merges.
         is_bulk: bool,
+        /// A lease that the user holds.
+        lease: Option<&'a Name>,
     },
 }
 
@@ -57,9 +59,13 @@ impl<'a> PlainEdit<'a> {
             Some(caller) => check_client(replica, caller.client, &request)?,
             None => (None, BTreeSet::new()),
         };
-        // No client has the empty name, so every lock keeps an external edit out.
-        let owner = caller
-            .map_or_else(|| Owner::new("".into()), |it| plain_owner(it.client, label.as_ref()));
+        let owner = match source {
+            Source::Client(caller) => plain_owner(caller.client, label.as_ref()),
+            // No client has the empty name, so every lock keeps out an edit that has no lease.
+            Source::External { lease, .. } => {
+                Owner::new(lease.cloned().unwrap_or_else(|| "".into()))
+            }
+        };
         let shown = vetting.watches(Action::Edit).then(|| request.clone());
 
         let run = DryRun::new(replica.document(), replica, limits, request.ops);
@@ -74,6 +80,7 @@ impl<'a> PlainEdit<'a> {
         let conditions = Conditions {
             must_hold: (caller.is_some() && replica.policy().writes == Writes::Locked)
                 .then_some(&owner),
+            within: None,
             base: request.base,
             author: Author(caller.map(|_| owner.name().clone())),
             may_merge: !is_bulk,

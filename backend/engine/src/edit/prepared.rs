@@ -13,6 +13,8 @@ use crate::replica::{Author, Replica};
 pub struct Conditions<'a> {
     /// The owner whose locks must cover the edit, if the policy demands that.
     pub must_hold: Option<&'a Owner>,
+    /// The atomic lease within whose targets the edit must lie.
+    pub within: Option<&'a Owner>,
     /// The last `seq` that the author had seen. Without it, nothing is stale.
     pub base: Option<u64>,
     pub author: Author,
@@ -36,8 +38,17 @@ impl<'a> PreparedEdit<'a> {
         conditions: Conditions,
     ) -> Result<Self, Error> {
         run.check_shape()?;
-        if let Some(owner) = conditions.must_hold {
-            check_covered(&run, replica, owner)?;
+        if let Some(target) =
+            conditions.must_hold.and_then(|it| uncovered(&run, replica, it, false))
+        {
+            return Err(NotHeld.because(format!(
+                "this session needs a lock before an edit, and none covers node {target:?}"
+            )));
+        }
+        if let Some(target) = conditions.within.and_then(|it| uncovered(&run, replica, it, true)) {
+            return Err(NotHeld.because(format!(
+                "an edit under an atomic lease must lie within its targets, and this one changes node {target:?} or its children"
+            )));
         }
         if let Some(base) = conditions.base {
             staleness::check_and_merge(
@@ -93,17 +104,21 @@ impl<'a> PreparedEdit<'a> {
     }
 }
 
-/// The author need not hold what the edit itself inserts, nor the front of a queue.
-fn check_covered(run: &DryRun, replica: &Replica, owner: &Owner) -> Result<(), Error> {
+/// The first node that the owner's locks do not cover. The author need not hold what the edit itself
+/// inserts, nor the front of a queue. A lock on a child covers adding its siblings, unless `is_strict`.
+fn uncovered<'r>(
+    run: &'r DryRun,
+    replica: &Replica,
+    owner: &Owner,
+    is_strict: bool,
+) -> Option<&'r Name> {
     let existing = run.requirements.iter().filter(|requirement| !requirement.is_on_new_node);
     let mut needs =
         existing.map(|requirement| &requirement.need).filter(|need| need.facet != Facet::Head);
-    match needs
-        .find(|need| !need.is_covered(replica.lock_cache().table(), owner, Duration::Instant, None))
-    {
-        Some(Need { target, .. }) => Err(NotHeld.because(format!(
-            "this session needs a lock before an edit, and none covers node {target:?}"
-        ))),
-        None => Ok(()),
-    }
+    let is_covered = |need: &Need| {
+        let is_long = is_strict && need.is_on_parent();
+        let duration = if is_long { Duration::Long } else { Duration::Instant };
+        need.is_covered(replica.lock_cache().table(), owner, duration, None)
+    };
+    needs.find(|need| !is_covered(need)).map(|need| &need.target)
 }

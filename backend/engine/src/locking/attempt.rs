@@ -14,7 +14,7 @@ use crate::claims::claims_of_record;
 use crate::fault::OrFault;
 use crate::locks::{Age, Claim, LockStatus, Owner, Ticket};
 use crate::proposal::Proposal;
-use crate::replica::{RecordedLock, Replica, lock_bytes};
+use crate::replica::{RecordedLock, Replica, is_hold, is_lease, lock_bytes};
 use crate::vetoes::{Undecided, Vetting};
 
 #[derive(Clone)]
@@ -48,7 +48,10 @@ impl LockAttempt {
         limits: &Limits,
         replaced: Option<Ticket>,
     ) -> Result<(), Error> {
-        let others = replica.lock_cache().bytes_of(&self.record.client, replaced);
+        let others = match self.record.lease {
+            Some(_) => replica.lock_cache().leases_of(&self.record.user).bytes,
+            None => replica.lock_cache().bytes_of(&self.record.client, replaced),
+        };
         let bytes = others + lock_bytes(&self.record, &self.claims);
         check_size("bytes of memory for one client's locks", bytes, limits.client_bytes)
     }
@@ -67,7 +70,7 @@ impl LockAttempt {
     }
 
     pub fn wait_risk(&self, replica: &Replica) -> WaitRisk {
-        if replica.policy().deadlock == DeadlockPolicy::WaitDie {
+        if replica.policy().deadlock == DeadlockPolicy::WaitDie && can_deadlock(&self.record) {
             let own_age = age(replica, &self.owner, &self.record);
             if self.awaited(replica).any(|lock| age(replica, &lock.owner, &lock.data) < own_age) {
                 return WaitRisk::TooYoung;
@@ -90,6 +93,7 @@ impl LockAttempt {
     }
 
     /// The locks that the request would take, if it asks to preempt and the policy protects none of them.
+    /// A hold is never taken.
     pub fn preemptable(&self, replica: &Replica, user: &User) -> Option<BTreeSet<Ticket>> {
         let policy = replica.policy().preempt;
         if !self.record.preempt || policy == Preempt::Never {
@@ -106,26 +110,44 @@ impl LockAttempt {
             lock.owner.nesting().last() != outermost
                 && (lock.status == LockStatus::Idle || outranks(&lock.data))
         };
-        let holders = replica.lock_cache().table().holders(&self.owner, &self.claims);
+        let table = replica.lock_cache().table();
+        // During a hold, a request that has preempted still waits. Passing it would take its lock.
+        let is_held = replica.holds().len() > 0
+            && table.holders(&Owner::new("".into()), &self.claims).any(|(_, it)| is_hold(&it.data));
+        let mut ahead = table.waiters_ahead(&self.owner, &self.claims, self.place);
+        if is_held && ahead.any(|(_, waiter)| waiter.data.preempt && !outranks(&waiter.data)) {
+            return None;
+        }
+        let holders = table.holders(&self.owner, &self.claims).filter(|(_, it)| !is_hold(&it.data));
         holders.map(|(ticket, lock)| may_take(lock).then_some(ticket)).collect()
     }
 
     /// Checks the request again once its holders have been revoked, and returns the idle locks that
     /// must end too. A holder that undoes its work first may move nodes, and their locks with them,
     /// into the request's way. Those locks are not taken, because no vetoer has been shown them.
-    pub fn check_after_preemption(&self, replica: &Replica) -> Result<Vec<Ticket>, Undecided> {
-        let claims = claims_of_record(replica.document(), replica.modes(), &self.record)
+    ///
+    /// Returns nothing if only holds are left in the way, for which the request is to wait.
+    pub fn check_after_preemption(
+        &mut self,
+        replica: &Replica,
+    ) -> Result<Option<Vec<Ticket>>, Undecided> {
+        self.claims = claims_of_record(replica.document(), replica.modes(), &self.record)
             .or_fault("a checked request's mode is known")?;
-        let check = LockCheck { owner: &self.owner, claims: &claims, place: None };
-        let code = self.refusal_code().unwrap_or(ErrorCode::Timeout);
-        Ok(check.free(replica).ok_or_else(|| check.refusal(replica, code))?)
+        let check = LockCheck { place: None, ..self.check() };
+        let free = check.free(replica);
+        let mut holders = replica.lock_cache().table().awaited_holders(&self.owner, &self.claims);
+        if free.is_some() || holders.all(|lock| is_hold(&lock.data)) {
+            return Ok(free);
+        }
+        Err(check.refusal(replica, self.refusal_code().unwrap_or(ErrorCode::Timeout)).into())
     }
 
-    /// A lock of each holder that is not idle, then the waiters that would be granted first.
+    /// A lock of each holder that is not idle, then the waiters that would be granted first. Those that
+    /// cannot deadlock are left out.
     fn awaited<'a>(&'a self, replica: &'a Replica) -> impl Iterator<Item = &'a RecordedLock> {
         let (table, Self { owner, claims, place, .. }) = (replica.lock_cache().table(), self);
         let waiters = table.waiters_ahead(owner, claims, *place).map(|(_, lock)| lock);
-        table.awaited_holders(owner, claims).chain(waiters)
+        table.awaited_holders(owner, claims).chain(waiters).filter(|lock| can_deadlock(&lock.data))
     }
 }
 
@@ -156,6 +178,11 @@ pub fn vet_preemption(
     let records = holders.iter().filter_map(|ticket| replica.lock_cache().record(*ticket));
     let proposal = Proposal::for_lock(Action::Preempt, user, request, replica.document());
     vetting.vet(Proposal { holders: records.cloned().collect(), ..proposal })
+}
+
+/// A lease or a hold never holds and waits at once, so the policies that prevent deadlocks pass it over.
+fn can_deadlock(record: &LockRecord) -> bool {
+    !is_lease(&record.client) && !is_hold(record)
 }
 
 /// A plain owner is as old as its client.

@@ -6,7 +6,7 @@ use tenure_types::{Error, ErrorCode, LockRecord, LockState, Name};
 
 use crate::claims::{claims_on, facet, is_at_or_below};
 use crate::locks::{Assessment, Claim, LockStatus, Mode, Owner, Resource, Ticket};
-use crate::replica::{RecordedLock, Replica};
+use crate::replica::{RecordedLock, Replica, is_hold};
 
 /// A window can have thousands of holders, and a refusal should stay cheap.
 const BLOCKERS_LISTED: usize = 100;
@@ -127,7 +127,7 @@ impl LockCheck<'_> {
 }
 
 /// As many of the blockers as fit. If the first alone does not, it is cut to its contested `target`.
-fn listed(blockers: &[&RecordedLock], target: Option<&Name>) -> Vec<LockRecord> {
+pub(super) fn listed(blockers: &[&RecordedLock], target: Option<&Name>) -> Vec<LockRecord> {
     let mut room = BLOCKER_BYTES;
     let whole = blockers.iter().map_while(|lock| {
         room = room.checked_sub(lock.data.bytes_up_to(room))?;
@@ -139,7 +139,7 @@ fn listed(blockers: &[&RecordedLock], target: Option<&Name>) -> Vec<LockRecord> 
     }
 }
 
-fn first_distinct(tickets: impl Iterator<Item = Ticket>) -> BTreeSet<Ticket> {
+pub(super) fn first_distinct(tickets: impl Iterator<Item = Ticket>) -> BTreeSet<Ticket> {
     let mut distinct = BTreeSet::new();
     for ticket in tickets {
         if distinct.insert(ticket) && distinct.len() == BLOCKERS_LISTED {
@@ -149,8 +149,10 @@ fn first_distinct(tickets: impl Iterator<Item = Ticket>) -> BTreeSet<Ticket> {
     distinct
 }
 
-fn describe(LockRecord { name, mode, state, .. }: &LockRecord, target: &str) -> String {
+fn describe(lock: &LockRecord, target: &str) -> String {
+    let LockRecord { name, mode, state, .. } = lock;
     match state {
+        _ if is_hold(lock) => format!("{target:?} is held for some seconds, while {name:?} saves"),
         LockState::Waiting => format!("{name:?} is ahead in the queue for {target:?} ({mode})"),
         _ => format!("{target:?} is locked by {name:?} ({mode})"),
     }

@@ -1,7 +1,9 @@
 //! A lock's life once it is asked for: its wait, its grant, idleness and its end.
 
 use tenure_types::ErrorCode::{Cancelled, Deadlock, Missing, NotHeld, Timeout};
-use tenure_types::{Change, Done, Error, LockRecord, LockState, Name, OnIdle, UnlockReason, Wait};
+use tenure_types::{
+    Change, Done, Error, LockRecord, LockState, Name, OnIdle, SaveHold, UnlockReason, Wait,
+};
 
 use super::{LockAttempt, LockCheck, Notice, Revocation};
 use crate::claims::is_path;
@@ -9,14 +11,15 @@ use crate::fault::{Fault, OrFault};
 use crate::locks::{GrantStep, LockStatus, Owner, Ticket};
 use crate::log::Log;
 use crate::output::{DeadlockReport, Output};
-use crate::replica::{RecordedLock, Replica};
+use crate::replica::{HOLDS_CLIENT, LEASE_LOCK, RecordedLock, Replica, is_hold};
 use crate::timers::Timers;
 
 /// The locks themselves are in the replica. A method that takes a ticket faults if that lock has
 /// ended, unless its comment says otherwise.
 #[derive(Default)]
 pub struct LockManager {
-    /// A waiter's timeout, or the end of a holder's idle time.
+    /// A waiter's timeout, the end of a holder's idle time, or the end of a hold. A lease's time is its
+    /// idle time.
     timers: Timers<LockId>,
 }
 
@@ -29,6 +32,10 @@ struct LockId {
 impl LockId {
     fn of(record: &LockRecord) -> Self {
         Self { client: record.client.clone(), id: record.id }
+    }
+
+    fn of_hold(hold: &SaveHold) -> Self {
+        Self { client: HOLDS_CLIENT.into(), id: hold.id }
     }
 }
 
@@ -45,17 +52,49 @@ pub enum Progress {
 }
 
 impl LockManager {
-    /// For a new master. No delegate outlives a master, so their locks end. Idle times start afresh.
+    /// For a new master, once live edits have been undone. No delegate, atomic lease or call outlives a
+    /// master, so their locks and waits end. Idle times and holds start afresh, because the last master's
+    /// clock may have been another.
     pub fn take_over(&mut self, log: &mut Log) -> Result<(), Fault> {
         for record in log.replica().lock_cache().records() {
-            match log.replica().lock_cache().named(&record.client, record.id) {
-                Some(lock) if lock.owner.is_delegate() => {
-                    self.remove_named(log, &record.client, record.id, UnlockReason::Ended)?
-                }
-                _ => self.restart_idle_timer(log, &record),
+            let LockRecord { client, id, .. } = &*record;
+            if record.root.is_some() || record.is_atomic_lease() {
+                self.remove_named(log, client, *id, UnlockReason::Ended)?;
+            } else if record.lease.is_some() && record.state == LockState::Waiting {
+                self.remove_named(log, client, *id, UnlockReason::Cancelled)?;
+            } else {
+                self.restart_idle_timer(log, &record);
             }
         }
+        for hold in log.replica().holds() {
+            self.timers.set(LockId::of_hold(hold), log.now().saturating_add(hold.hold_ms));
+        }
         Ok(())
+    }
+
+    /// When the lock's wait or idle time ends.
+    pub fn deadline_of(&self, lock: &LockRecord) -> Option<u64> {
+        self.timers.deadline_of(&LockId::of(lock))
+    }
+
+    /// Adds a hold, or replaces the one with its id. It never shortens one.
+    pub fn hold(&mut self, log: &mut Log, hold: SaveHold) -> Result<(), Fault> {
+        let (key, now) = (LockId::of_hold(&hold), log.now());
+        let left = self.timers.deadline_of(&key).map_or(0, |end| end.saturating_sub(now));
+        let hold = SaveHold { hold_ms: hold.hold_ms.max(left), ..hold };
+        self.timers.set(key, now.saturating_add(hold.hold_ms));
+        log.append(Change::Hold { hold })
+    }
+
+    /// Makes a request that has preempted wait at the front of the queue, until just after the holds in
+    /// its way have ended. If it has not been granted by then, it preempts again.
+    pub fn first_after_holds(&self, log: &Log, mut attempt: LockAttempt) -> LockAttempt {
+        let table = log.replica().lock_cache().table();
+        let holds = table.holders(&attempt.owner, &attempt.claims).filter(|it| is_hold(&it.1.data));
+        let end = holds.filter_map(|(_, hold)| self.deadline_of(&hold.data)).max().unwrap_or(0);
+        attempt.record.wait = Wait::ForMs(end.saturating_sub(log.now()).saturating_add(1));
+        attempt.place = table.first_waiter_after(&attempt.claims, None).unwrap_or(attempt.place);
+        attempt
     }
 
     /// Grants a lock, which may have been waiting. The caller has made sure that nothing blocks it.
@@ -105,6 +144,7 @@ impl LockManager {
         let lock = lock_at(log, ticket)?;
         let owner = lock.owner.clone();
         match (lock.status, lock.data.on_idle) {
+            _ if is_hold(&lock.data) => log.append(Change::HoldEnded { id })?,
             (LockStatus::Waiting, _) if owner.is_delegate() => {
                 self.remove(log, ticket, UnlockReason::Timeout, None)?;
                 return Ok(Progress::Notice(Notice::TimedOut { owner, id }));
@@ -114,7 +154,11 @@ impl LockManager {
                 let record = LockRecord { state: LockState::Idle, ..LockRecord::clone(&lock.data) };
                 log.append_lock(record, owner, None)?;
             }
-            _ => self.end(log, ticket, UnlockReason::Idle, None)?,
+            _ => {
+                if let Some(revocation) = self.revoke(log, ticket, UnlockReason::Idle, None)? {
+                    return Ok(Progress::Notice(Notice::Revoked(revocation)));
+                }
+            }
         }
         Ok(Progress::Handled)
     }
@@ -162,7 +206,8 @@ impl LockManager {
         self.complete(log, revocation)
     }
 
-    /// Ends a plain owner's lock against that owner's will, or returns the revocation of a delegate's.
+    /// Ends a plain owner's lock against that owner's will, or returns the revocation of a delegate's
+    /// lock or of an atomic lease. A lease ends with any lock that its edits have taken.
     ///
     /// Does nothing if the lock has ended, as it may have when several are revoked in a row: a delegate
     /// that loses one lock gives up the others.
@@ -173,11 +218,12 @@ impl LockManager {
         reason: UnlockReason,
         by: Option<&Name>,
     ) -> Result<Option<Box<Revocation>>, Fault> {
-        if log.replica().lock_cache().record(ticket).is_none() {
-            return Ok(None);
-        }
-        let revocation = revocation_of(log, ticket, reason, by)?;
-        if revocation.owner.is_delegate() {
+        let locks = log.replica().lock_cache();
+        let Some(record) = locks.record(ticket) else { return Ok(None) };
+        let is_atomic = |lock: &Ticket| locks.record(*lock).is_some_and(|it| it.is_atomic_lease());
+        let atomic_lease = locks.find(&record.client, LEASE_LOCK).filter(is_atomic);
+        let revocation = revocation_of(log, atomic_lease.unwrap_or(ticket), reason, by)?;
+        if revocation.owner.is_delegate() || atomic_lease.is_some() {
             return Ok(Some(Box::new(revocation)));
         }
         self.complete(log, revocation).map(|()| None)
@@ -242,11 +288,11 @@ impl LockManager {
     }
 
     /// Takes removed nodes out of a plain owner's lock. A waiter, or a lock with no target left, ends.
-    /// A delegate locks ids, whether or not they exist, so its lock stays as it is.
+    /// A delegate, an atomic lease and a hold lock ids, whether or not they exist, so those stay as they are.
     pub fn drop_removed_targets(&mut self, log: &mut Log, ticket: Ticket) -> Result<(), Fault> {
         let RecordedLock { owner, data: record, status, .. } = lock_at(log, ticket)?;
-        if owner.is_delegate() || record.targets.iter().all(|target| exists(log.replica(), target))
-        {
+        let locks_ids = owner.is_delegate() || record.is_atomic_lease() || is_hold(record);
+        if locks_ids || record.targets.iter().all(|target| exists(log.replica(), target)) {
             return Ok(());
         }
         let remaining = record.targets.iter().filter(|target| exists(log.replica(), target));

@@ -4,7 +4,8 @@ use std::collections::HashSet;
 
 use tenure_types::ErrorCode::Deadlock;
 use tenure_types::{
-    Action, Done, Error, Limits, LockRecord, LockRequest, Name, Policy, UnlockReason, User,
+    Action, Done, Error, LeaseTerms, Limits, LockRecord, LockRequest, Name, Policy, UnlockReason,
+    User,
 };
 
 use super::{LockAttempt, LockManager, Preemption, WaitRisk, record_for, vet_lock, vet_preemption};
@@ -31,6 +32,7 @@ pub enum Decision {
     },
 }
 
+/// `lease` is given if the caller is one.
 pub fn decide(
     log: &mut Log,
     locks: &mut LockManager,
@@ -38,11 +40,13 @@ pub fn decide(
     vetting: Vetting,
     caller: Caller,
     request: LockRequest,
+    lease: Option<LeaseTerms>,
 ) -> Result<Decision, Undecided> {
     require_editor(caller.user)?;
     let is_watched = vetting.watches(Action::Lock) || vetting.watches(Action::Preempt);
     let shown = is_watched.then(|| request.clone());
-    let (record, mode) = record_for(log, limits, caller, request)?;
+    let (mut record, mode) = record_for(log, limits, caller, request)?;
+    record.lease = lease.map(Box::new);
     let (replica, owner) = (log.replica(), plain_owner(caller.client, record.owner.as_ref()));
     let claims =
         claims_of(replica.document(), replica.modes(), &record.targets, record.scope, mode);
@@ -70,7 +74,7 @@ pub fn decide(
 
 /// Decides a waiter whose time has run out: it preempts if it may, and otherwise its wait ends. While
 /// slow vetoers consider the preemption, the waiter stays in the queue, where it may be granted or
-/// cancelled before their verdict. `user` is that of the waiter's client, if the client is connected.
+/// cancelled before their verdict. `user` is that of the waiter's lease or connected client.
 /// After a refusal, the caller must remove the waiter.
 pub fn decide_expired_wait(
     log: &mut Log,
@@ -83,7 +87,7 @@ pub fn decide_expired_wait(
     let (replica, cache) = (log.replica(), log.replica().lock_cache());
     let lock = cache.named(client, id).filter(|lock| lock.status == LockStatus::Waiting);
     let Some((lock, waiter)) = lock.zip(cache.find(client, id)) else { return Ok(None) };
-    let user = user.or_fault("only a connected client waits")?;
+    let user = user.or_fault("only a lease or a connected client waits")?;
     let (record, owner) = (LockRecord::clone(&lock.data), lock.owner.clone());
     let attempt = LockAttempt { record, owner, claims: lock.claims.clone(), place: waiter };
     let Some(holders) = attempt.preemptable(replica, user) else {
@@ -95,15 +99,19 @@ pub fn decide_expired_wait(
 }
 
 /// Grants a request whose holders have been revoked, unless what those undid now stands in its way.
+/// Returns nothing if the request has been queued behind a hold.
 pub fn finish_preemption(
     log: &mut Log,
     locks: &mut LockManager,
-    attempt: LockAttempt,
-) -> Result<Done, Undecided> {
+    mut attempt: LockAttempt,
+) -> Result<Option<Done>, Undecided> {
     require_nodes(log.replica(), &attempt.record)?;
-    let idle = attempt.check_after_preemption(log.replica())?;
+    let Some(idle) = attempt.check_after_preemption(log.replica())? else {
+        locks.enqueue(log, locks.first_after_holds(log, attempt))?;
+        return Ok(None);
+    };
     locks.end_idle(log, idle, &attempt.record.user)?;
-    Ok(locks.grant(log, attempt.record, attempt.owner)?)
+    Ok(Some(locks.grant(log, attempt.record, attempt.owner)?))
 }
 
 /// The locks in modes whose declarations a new policy changes, in queue order. These must end, because

@@ -25,6 +25,8 @@ struct OwnerData {
     nested: bool,
     passes_open_claims: bool,
     age: Option<Age>,
+    /// The name of another owner that this one's locks never keep out, nor that owner's descendants.
+    admits: Option<Name>,
 }
 
 /// Who began first, for the policies that prevent deadlocks. Lower is older.
@@ -49,6 +51,12 @@ impl Owner {
     /// A plain owner.
     pub fn new(name: Name) -> Self {
         Self(Arc::new(OwnerData { name, ..OwnerData::default() }))
+    }
+
+    /// A plain owner that keeps out all but the owner named `admitted`, and its descendants. Those who wait
+    /// for this owner do not thereby wait for that one.
+    pub fn admitting(name: Name, admitted: Name) -> Self {
+        Self(Arc::new(OwnerData { name, admits: Some(admitted), ..OwnerData::default() }))
     }
 
     /// A delegate that may take whatever this owner holds, and ends on its own: this owner does not
@@ -124,6 +132,11 @@ impl Owner {
         self != requester
             && !own_child().is_some_and(|child| hold.retained || child.0.inherits)
             && !self.is_open_to(requester, hold)
+            && !self.admits(requester)
+    }
+
+    fn admits(&self, requester: &Self) -> bool {
+        self.0.admits.as_ref().is_some_and(|name| requester.lineage().any(|it| it.name() == name))
     }
 
     fn is_open_to(&self, requester: &Self, hold: Hold) -> bool {

@@ -138,6 +138,12 @@ impl<T> LockTable<T> {
         })
     }
 
+    /// The waiters that conflict with `claims`, in queue order for each claim. A waiter may be listed more
+    /// than once.
+    pub fn waiters_for<'a>(&'a self, claims: &'a [Claim]) -> impl Iterator<Item = Ticket> {
+        self.queues(claims).flat_map(|queue| queue.tickets(..))
+    }
+
     /// The first waiter after `place` that conflicts with `claims`.
     pub fn first_waiter_after(&self, claims: &[Claim], place: Option<Ticket>) -> Option<Ticket> {
         let from = place.unwrap_or(Ticket::FIRST);

@@ -5,21 +5,20 @@ use std::sync::Arc;
 
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{
-    Action, Change, Done, EditRequest, Error, KeptOut, Limits, LockRequest, Name, Policy,
-    PolicyPatch, Request, UnlockReason, User,
+    Action, Change, CommitRequest, Done, EditRequest, Error, KeptOut, LeaseTerms, Limits,
+    LockRequest, Name, Policy, PolicyPatch, Request, UnlockReason, User, Wait,
 };
 
 use crate::edit::external::{self, Interpretation};
 use crate::edit::{PlainEdit, Source};
 use crate::fault::Fault;
-use crate::input::{Caller, ExternalEdit};
-use crate::locking::{self, Decision, LockAttempt, LockManager, Preemption};
+use crate::input::{Caller, ExternalEdit, Verification};
+use crate::locking::{self, Decision, LockAttempt, LockManager, Preemption, leases};
 use crate::locks::Ticket;
 use crate::log::Log;
 use crate::read::read_plain;
-use crate::refusals::RefusalSource;
-use crate::replica::Replica;
-use crate::transactions::{Collaborators, Transactions};
+use crate::replica::{LEASE_TXN, Replica};
+use crate::transactions::{CallTerms, Collaborators, Transactions};
 use crate::vetoes::{Reviewer, Subject, Undecided, Verdicts, Vetoes};
 
 /// No method here settles the session: each may leave waiters to grant and transactions to run.
@@ -29,6 +28,15 @@ pub struct Decider {
     pub vetoes: Vetoes,
     pub transactions: Transactions,
     limits: Limits,
+}
+
+pub enum EditDecision {
+    Done(Done),
+    /// The edit is queued in the transaction of this atomic lease. `changed` is for its result.
+    Submitted {
+        lease: Name,
+        changed: Option<Vec<Name>>,
+    },
 }
 
 impl Decider {
@@ -61,7 +69,7 @@ impl Decider {
             Request::Edit(edit) => {
                 return self.edit(Source::Client(caller), edit, verdicts).map(Some);
             }
-            Request::Lock(lock) => return self.lock(caller, lock, verdicts),
+            Request::Lock(lock) => return self.lock(caller, lock, None, verdicts),
             Request::Read(read) => {
                 return Ok(Some(read_plain(replica.document(), &self.limits, &read)?));
             }
@@ -90,40 +98,85 @@ impl Decider {
         self.in_transactions(|it, with| it.submit(with, caller, txn, request)).map(|()| None)
     }
 
-    /// The outcome is empty if the edit awaits a verdict.
+    /// An edit renews the lease that it names, even if the edit is refused.
     pub fn external_edit(
         &mut self,
-        mut edit: Box<ExternalEdit>,
+        edit: &mut ExternalEdit,
         verdicts: &Verdicts,
-    ) -> Result<Result<Option<Done>, Error>, Fault> {
-        let is_vetted = self.vetoes.watches(Action::Edit);
-        let decided = match external::interpret(self.replica(), &mut edit, is_vetted) {
-            Ok(Interpretation::Answered(done)) => Ok(done),
-            Ok(Interpretation::New { source, request, changed }) => {
-                self.edit(source, request, verdicts).map(|done| Done { changed, ..done })
-            }
-            Err(error) => Err(error.into()),
-        };
-        match decided {
-            Ok(done) => Ok(Ok(Some(done))),
-            Err(Undecided::Refused(error)) => {
-                let User { id, name, .. } = &edit.user;
-                self.log.report_refusal(id, name, RefusalSource::External, &error);
-                Ok(Err(error))
-            }
-            Err(Undecided::Fault(fault)) => Err(fault),
-            Err(Undecided::Consult(question)) => {
-                self.vetoes.consult(&mut self.log, Subject::External(edit), question);
-                Ok(Ok(None))
-            }
+    ) -> Result<EditDecision, Undecided> {
+        let held = edit.lease.as_ref().and_then(|lease| self.require_lease(&edit.user, lease).ok());
+        held.into_iter().try_for_each(|ticket| self.locks.note_activity(&mut self.log, ticket))?;
+        let record = held.and_then(|ticket| self.replica().lock_cache().record(ticket));
+        let is_atomic = record.is_some_and(|record| record.is_atomic_lease());
+        let may_be_retried = !is_atomic && self.vetoes.watches(Action::Edit);
+        let (source, request, changed) =
+            match external::interpret(self.replica(), &self.limits, edit, may_be_retried)? {
+                Interpretation::Answered(done) => return Ok(EditDecision::Done(done)),
+                Interpretation::New { source, request, changed } => (source, request, changed),
+            };
+        if let Source::External { user, idempotency, is_bulk, lease: Some(lease) } = source
+            && is_atomic
+        {
+            let request =
+                EditRequest { txn: Some(LEASE_TXN), wait: Some(Wait::Queue(false)), ..request };
+            let terms = CallTerms { idempotency: idempotency.cloned(), is_bulk };
+            self.in_transactions(|it, with| {
+                it.submit_for_lease(with, (lease, user), Request::Edit(request), terms)
+            })?;
+            return Ok(EditDecision::Submitted { lease: lease.clone(), changed });
         }
+        Ok(EditDecision::Done(Done { changed, ..self.edit(source, request, verdicts)? }))
+    }
+
+    /// Leaves the new lease granted or waiting.
+    pub fn take_lease(
+        &mut self,
+        caller: Caller,
+        request: LockRequest,
+        terms: LeaseTerms,
+        verdicts: &Verdicts,
+    ) -> Result<(), Undecided> {
+        let request =
+            leases::lock_request(self.replica(), &self.limits, caller.user, request, &terms)?;
+        self.lock(caller, request, Some(terms), verdicts).map(drop)
+    }
+
+    pub fn require_lease(&self, user: &User, lease: &str) -> Result<Ticket, Error> {
+        leases::require(self.replica(), &self.limits, user, lease)
+    }
+
+    /// Queues the commit of the lease's transaction. Returns whether the lease has one.
+    pub fn commit_lease(&mut self, user: &User, lease: &Name) -> Result<bool, Undecided> {
+        if !self.transactions.has_begun_for(lease) {
+            return Ok(false);
+        }
+        let commit =
+            Request::Commit(CommitRequest { txn: LEASE_TXN, compensate: None, ops: Vec::new() });
+        self.in_transactions(|it, with| {
+            it.submit_for_lease(with, (lease, user), commit, CallTerms::default())
+        })?;
+        Ok(true)
+    }
+
+    /// Undoes the edits that the lease has not committed.
+    pub fn end_lease(&mut self, lease: Ticket, reason: UnlockReason) -> Result<Done, Fault> {
+        self.revoke([lease], reason, None).map(|()| self.head())
+    }
+
+    pub fn verify(&mut self, request: &Verification) -> Result<Done, Undecided> {
+        locking::verify(&mut self.log, &mut self.locks, &self.limits, request)
+    }
+
+    /// A result that has only the session's `seq`.
+    pub fn head(&self) -> Done {
+        Done { seq: Some(self.replica().seq()), ..Done::default() }
     }
 
     pub fn note_kept_out(&mut self, client: &Name, user: &User, claim: &KeptOut) {
         locking::confirm_kept_out(&mut self.log, &self.limits, client, user, claim);
     }
 
-    /// A plain waiter's time has run out. `user` is its client's, if that client is connected.
+    /// A plain waiter's time has run out. `user` is that of its lease or connected client.
     pub fn expired_wait(
         &mut self,
         client: Name,
@@ -231,15 +284,16 @@ impl Decider {
         &mut self,
         caller: Caller,
         request: LockRequest,
+        lease: Option<LeaseTerms>,
         verdicts: &Verdicts,
     ) -> Result<Option<Done>, Undecided> {
-        let (limits, vetting) = (&self.limits, self.vetoes.vetting(verdicts));
-        match locking::decide(&mut self.log, &mut self.locks, limits, vetting, caller, request)? {
+        let (log, locks, vetting) = (&mut self.log, &mut self.locks, self.vetoes.vetting(verdicts));
+        match locking::decide(log, locks, &self.limits, vetting, caller, request, lease)? {
             Decision::Granted(done) => Ok(Some(done)),
             Decision::Queued => Ok(None),
             Decision::Preempts(preemption) => {
                 let attempt = self.revoke_holders(preemption)?;
-                locking::finish_preemption(&mut self.log, &mut self.locks, attempt).map(Some)
+                locking::finish_preemption(&mut self.log, &mut self.locks, attempt)
             }
             Decision::ClosesCycle { attempt, cycle } => {
                 self.in_transactions(|it, with| it.arbitrate(with, attempt, &cycle)).map(|()| None)
@@ -247,7 +301,7 @@ impl Decider {
         }
     }
 
-    /// Returns nothing if the wait has ended instead, and so has been answered.
+    /// Returns nothing if the wait has ended instead, and so has been answered, or if it goes on behind a hold.
     fn preempt_for_waiter(
         &mut self,
         client: &Name,
@@ -265,7 +319,7 @@ impl Decider {
         if self.replica().lock_cache().find(client, id).is_none() {
             return Ok(None);
         }
-        locking::finish_preemption(&mut self.log, &mut self.locks, attempt).map(Some)
+        locking::finish_preemption(&mut self.log, &mut self.locks, attempt)
     }
 
     fn revoke_holders(&mut self, preemption: Preemption) -> Result<LockAttempt, Fault> {

@@ -1,6 +1,7 @@
 //! The master of one session. It knows the clients, gives their requests to the [`Decider`] in order,
 //! and runs the loop that settles the session.
 
+mod calls;
 mod decider;
 mod erasing;
 
@@ -16,12 +17,13 @@ use crate::backlogs::{Awaited, Backlogs};
 use crate::clients::Clients;
 use crate::effort::Effort;
 use crate::fault::{Fault, OrFault};
-use crate::input::{Caller, ClientRequest, ExternalEdit, Settings};
+use crate::input::{Caller, ClientRequest, ExternalCall, ExternalEdit, LeaseCall, Settings};
 use crate::locking::Progress;
 use crate::log::Log;
 use crate::output::{Output, TransactionReport};
-use crate::replica::{Replica, modes_of};
+use crate::replica::{HOLDS_CLIENT, Replica, modes_of};
 use crate::vetoes::{Reviewer, Subject, Undecided, Verdicts};
+use calls::Calls;
 use decider::Decider;
 use erasing::check_erasable;
 
@@ -38,6 +40,7 @@ pub struct Master {
     policy: Policy,
     clients: Clients,
     backlogs: Backlogs,
+    calls: Calls,
     decider: Decider,
     /// Once set, the master ignores all input.
     fault: Option<Fault>,
@@ -60,8 +63,8 @@ impl Master {
         let (Settings { policy, limits, grace_ms }, log) = (settings, Log::new(replica, now));
         let (clients, decider) =
             (Clients::new(&log, grace_ms), Decider::new(log, limits, reviewer));
-        let mut master =
-            Self { policy, clients, backlogs: Backlogs::default(), decider, fault: None };
+        let (backlogs, calls) = Default::default();
+        let mut master = Self { policy, clients, backlogs, calls, decider, fault: None };
         master.guarded(|master| master.decider.take_over(&master.policy));
         master
     }
@@ -233,10 +236,24 @@ impl Master {
         self.input(now, |master| master.receive(client, id, request.into(), &Verdicts::default()));
     }
 
-    /// Returns nothing if the edit awaits a verdict. Its outcome is then an [`Output::ExternalReply`].
+    /// Returns nothing if the edit awaits a verdict, or is under an atomic lease. Its outcome is then an
+    /// [`Output::ExternalReply`].
     pub fn external_edit(&mut self, edit: ExternalEdit, now: u64) -> Option<Result<Done, Error>> {
-        let verdicts = Verdicts::default();
-        self.answer(now, |master| master.decide_external(Box::new(edit), &verdicts)).transpose()
+        let (call, verdicts) = (ExternalCall::Edit(Box::new(edit)), Verdicts::default());
+        let decide =
+            |it: &mut Self| Ok(it.calls.decide(&mut it.decider, call, &verdicts)?.transpose());
+        self.answer(now, decide).transpose()
+    }
+
+    /// Its outcome is an [`Output::ExternalReply`].
+    pub fn lease_call(&mut self, call: LeaseCall, now: u64) {
+        let (call, verdicts) = (ExternalCall::Lease(Box::new(call)), Verdicts::default());
+        self.input(now, |master| master.calls.start(&mut master.decider, call, &verdicts));
+    }
+
+    /// The caller no longer listens. If the call is still waiting for a lease, it is refused.
+    pub fn hang_up(&mut self, call: u64, now: u64) {
+        self.input(now, |master| master.calls.hang_up(&mut master.decider, call));
     }
 
     /// Answers an [`Output::Consult`], with a reason if the verdict is a veto.
@@ -244,11 +261,13 @@ impl Master {
         self.input(now, |master| master.hear_verdict(consultation, verdict));
     }
 
-    /// Ends a lock or a wait on an admin's word.
+    /// Ends a lock or a wait on an admin's word. A hold cannot be broken.
     pub fn break_lock(&mut self, client: &str, id: u64, by: &Name, now: u64) -> Result<(), Error> {
         self.answer(now, |master| match master.replica().lock_cache().find(client, id) {
-            Some(ticket) => master.decider.revoke([ticket], UnlockReason::Broken, Some(by)).map(Ok),
-            None => Ok(Err(Missing.because(format!("client {client:?} has no lock {id}")))),
+            Some(ticket) if client != HOLDS_CLIENT => {
+                master.decider.revoke([ticket], UnlockReason::Broken, Some(by)).map(Ok)
+            }
+            _ => Ok(Err(Missing.because(format!("client {client:?} has no lock {id}")))),
         })
     }
 
@@ -311,9 +330,13 @@ impl Master {
         outcome.map_err(|fault| self.fault = Some(fault)).ok()
     }
 
-    /// Runs the ready transactions and the grant pass, until neither has anything left to do.
+    /// Passes on the leases' replies, and runs the ready transactions and the grant pass, until none has
+    /// anything left to do.
     fn settle(&mut self) -> Result<(), Fault> {
         loop {
+            while let Some(reply) = self.decider.log.next_lease_reply() {
+                self.calls.hear_reply(&mut self.decider, reply)?;
+            }
             if self.decider.in_transactions(|it, with| it.run_next(with))? {
                 continue;
             }
@@ -437,14 +460,7 @@ impl Master {
         match subject {
             Subject::Client(client) => self.resume_backlog(&client, verdicts),
             Subject::Waiter { client, id } => self.decide_expired_wait(client, id, &verdicts),
-            Subject::External(edit) => {
-                let (call, outcome) =
-                    (edit.call, self.decide_external(edit, &verdicts)?.transpose());
-                outcome.into_iter().for_each(|outcome| {
-                    self.decider.log.send(Output::ExternalReply { call, outcome })
-                });
-                Ok(())
-            }
+            Subject::External(call) => self.calls.start(&mut self.decider, call, &verdicts),
             Subject::Transaction(name) => self
                 .decider
                 .in_transactions(|it, with| it.hear_verdict(with, &name, consultation, verdicts)),
@@ -459,23 +475,13 @@ impl Master {
         })
     }
 
-    /// The outcome is empty if the edit awaits a verdict.
-    fn decide_external(
-        &mut self,
-        edit: Box<ExternalEdit>,
-        verdicts: &Verdicts,
-    ) -> Result<Result<Option<Done>, Error>, Fault> {
-        let outcome = self.decider.external_edit(edit, verdicts)?;
-        self.settle().map(|()| outcome)
-    }
-
     fn decide_expired_wait(
         &mut self,
         client: Name,
         id: u64,
         verdicts: &Verdicts,
     ) -> Result<(), Fault> {
-        let user = self.clients.user(&client);
+        let user = self.clients.user(&client).or_else(|| self.calls.user_of_waiter(&client));
         self.decider.expired_wait(client, id, user, verdicts)
     }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Error, LockRecord, LockState, Name, Scope, Via};
 
+use super::holds::is_hold;
 use crate::claims::claims_of_record;
 use crate::document::Document;
 use crate::locks::{
@@ -19,6 +20,9 @@ pub type RecordedLock = Lock<Arc<LockRecord>>;
 pub struct LockCache {
     table: LockTable<Arc<LockRecord>>,
     clients: HashMap<Name, ClientLocks>,
+    by_fence: HashMap<u64, Ticket>,
+    /// By user. Each lease is a client of its own, so the limits of a client apply to these sums.
+    leases: HashMap<Name, LeaseUsage>,
     /// The memory of all the locks.
     bytes: usize,
     waiting_count: usize,
@@ -30,6 +34,13 @@ const CLAIM_BYTES: usize = 240;
 /// About what a lock takes in memory.
 pub fn lock_bytes(record: &LockRecord, claims: &[Claim]) -> usize {
     record.bytes_up_to(usize::MAX) + claims.len() * CLAIM_BYTES
+}
+
+/// Of one user's leases, held and awaited.
+#[derive(Clone, Copy, Default)]
+pub struct LeaseUsage {
+    pub count: usize,
+    pub bytes: usize,
 }
 
 #[derive(Default)]
@@ -90,16 +101,18 @@ pub fn owner_of(record: &LockRecord) -> Owner {
 
 impl LockCache {
     pub fn new(modes: Modes) -> Self {
-        Self { table: LockTable::new(modes), clients: HashMap::new(), bytes: 0, waiting_count: 0 }
+        let (clients, by_fence, leases) = Default::default();
+        Self { table: LockTable::new(modes), clients, by_fence, leases, bytes: 0, waiting_count: 0 }
     }
 
     pub fn table(&self) -> &LockTable<Arc<LockRecord>> {
         &self.table
     }
 
-    /// In queue order.
+    /// In queue order, and without the holds.
     pub fn records(&self) -> Vec<Arc<LockRecord>> {
-        self.table.in_order().into_iter().map(|lock| lock.data.clone()).collect()
+        let records = self.table.in_order().into_iter().map(|lock| &lock.data);
+        records.filter(|record| !is_hold(record)).cloned().collect()
     }
 
     pub fn record(&self, ticket: Ticket) -> Option<&Arc<LockRecord>> {
@@ -120,6 +133,14 @@ impl LockCache {
     /// The lock that a client's request with this id made, if that lock has not ended.
     pub fn named(&self, client: &str, id: u64) -> Option<&RecordedLock> {
         self.table.get(self.find(client, id)?)
+    }
+
+    pub fn with_fence(&self, fence: u64) -> Option<Ticket> {
+        self.by_fence.get(&fence).copied()
+    }
+
+    pub fn leases_of(&self, user: &str) -> LeaseUsage {
+        self.leases.get(user).copied().unwrap_or_default()
     }
 
     pub fn implied(&self, client: &str, via: Via) -> Option<Ticket> {
@@ -171,7 +192,8 @@ impl LockCache {
         tickled
     }
 
-    /// Adds or replaces a record. A new one queues at the back, or just `ahead_of` another.
+    /// Adds or replaces a record. It goes just `ahead_of` another, or else keeps its place, or else
+    /// queues at the back.
     pub(super) fn put(
         &mut self,
         record: &LockRecord,
@@ -186,6 +208,10 @@ impl LockCache {
             LockState::Idle => LockStatus::Idle,
         };
         let lock = Lock { owner, claims, status, data: Arc::new(record.clone()) };
+        let is_moved = |ticket| ahead_of.is_some_and(|place| place != ticket);
+        if self.find(&record.client, record.id).is_some_and(is_moved) {
+            self.remove(&record.client, record.id);
+        }
         let known = self.find(&record.client, record.id);
         known.into_iter().for_each(|ticket| self.recount(ticket, usize::saturating_sub));
         let locks = self.clients.entry(record.client.clone()).or_default();
@@ -193,6 +219,7 @@ impl LockCache {
             (Some(ticket), _) => {
                 self.table.update(ticket, |old| {
                     locks.unindex(ticket, &old.data);
+                    old.data.fence.iter().for_each(|fence| _ = self.by_fence.remove(fence));
                     *old = lock;
                 });
                 ticket
@@ -201,6 +228,7 @@ impl LockCache {
             (None, None) => self.table.push(lock),
         };
         locks.index(ticket, record);
+        self.by_fence.extend(record.fence.map(|fence| (fence, ticket)));
         self.recount(ticket, usize::saturating_add);
         Ok(())
     }
@@ -211,6 +239,7 @@ impl LockCache {
         let Some(locks) = self.clients.get_mut(client) else { return };
         if let Some(lock) = self.table.remove(ticket) {
             locks.unindex(ticket, &lock.data);
+            lock.data.fence.iter().for_each(|fence| _ = self.by_fence.remove(fence));
         }
         if locks.by_id.is_empty() {
             self.clients.remove(client);
@@ -257,6 +286,14 @@ impl LockCache {
         self.bytes = change(self.bytes, bytes);
         if let Some(locks) = self.clients.get_mut(&lock.data.client) {
             locks.bytes = change(locks.bytes, bytes);
+        }
+        if lock.data.lease.is_some() {
+            let usage = self.leases.entry(lock.data.user.clone()).or_default();
+            *usage =
+                LeaseUsage { count: change(usage.count, 1), bytes: change(usage.bytes, bytes) };
+            if usage.count == 0 {
+                self.leases.remove(&lock.data.user);
+            }
         }
     }
 }

@@ -2,8 +2,10 @@
 
 mod former_positions;
 mod history;
+mod holds;
 mod idempotency_keys;
 mod latest_changes;
+mod leases;
 mod lock_cache;
 mod members;
 mod snapshot;
@@ -16,7 +18,7 @@ use std::sync::Arc;
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{
     Change, Edited, Error, Event, LockRecord, MAX_SAFE_INTEGER, Member, Name, Op, Policy,
-    PolicyPatch,
+    PolicyPatch, SaveHold,
 };
 
 use crate::document::{Document, changes_content};
@@ -25,7 +27,9 @@ use crate::locks::{Facet, GrantStep, Modes, Owner, Resource, Ticket};
 pub use former_positions::{FormerPositions, Placer};
 use history::Vacated;
 pub use history::{Author, History};
+pub use holds::{HOLDS_CLIENT, hold_owner, hold_record, is_hold};
 use idempotency_keys::{IdempotencyKeys, KeyUse};
+pub use leases::{EndedLease, EndedLeases, LEASE_LOCK, LEASE_TXN, is_lease};
 pub use lock_cache::{
     LockCache, RecordedLock, lock_bytes, owner_of, plain_owner, transaction_name,
 };
@@ -43,6 +47,9 @@ pub struct Replica {
     history: History,
     former_positions: FormerPositions,
     locks: LockCache,
+    /// By id. Each also has a record in `locks`.
+    holds: BTreeMap<u64, SaveHold>,
+    ended_leases: EndedLeases,
     members: BTreeMap<Name, MemberState>,
     idempotency_keys: IdempotencyKeys,
     undo_logs: UndoLogs,
@@ -60,6 +67,8 @@ impl Replica {
             document: Document::default(),
             history: History::default(),
             former_positions: FormerPositions::default(),
+            holds: BTreeMap::new(),
+            ended_leases: EndedLeases::default(),
             members: BTreeMap::new(),
             idempotency_keys: IdempotencyKeys::default(),
             undo_logs: UndoLogs::default(),
@@ -111,6 +120,16 @@ impl Replica {
         self.locks.table().claimants(&Resource::new(node, Facet::Subtree)).next().is_some()
     }
 
+    /// The holds in force, oldest first.
+    pub fn holds(&self) -> impl ExactSizeIterator<Item = &SaveHold> {
+        self.holds.values()
+    }
+
+    /// Whether the session has clients, leases or holds. Their time runs only while it has a master.
+    pub fn is_occupied(&self) -> bool {
+        !self.members.is_empty() || !self.locks.table().is_empty()
+    }
+
     /// The clients that have joined and not left, whether connected or in their grace.
     pub fn members(&self) -> impl ExactSizeIterator<Item = &Member> {
         self.members.values().map(|state| &state.member)
@@ -126,6 +145,10 @@ impl Replica {
 
     pub(crate) fn lock_cache(&self) -> &LockCache {
         &self.locks
+    }
+
+    pub(crate) fn ended_leases(&self) -> &EndedLeases {
+        &self.ended_leases
     }
 
     pub(crate) fn modes(&self) -> &Modes {
@@ -157,7 +180,20 @@ impl Replica {
         match &event.change {
             Change::Edited(edited) => return self.commit(edited).map(drop),
             Change::Lock { lock } => return self.put_lock(lock, owner_of(lock), None),
-            Change::Unlocked { client, id, .. } => self.locks.remove(client, *id),
+            Change::Unlocked { client, id, reason, by } => {
+                if let Some(lock) = self.locks.named(client, *id) {
+                    self.ended_leases.note_unlocked(&lock.data, *reason, by.as_ref());
+                }
+                self.locks.remove(client, *id);
+            }
+            Change::Hold { hold } => {
+                self.locks.put(&hold_record(hold), hold_owner(hold), &self.document, None)?;
+                self.holds.insert(hold.id, hold.clone());
+            }
+            Change::HoldEnded { id } => {
+                self.locks.remove(HOLDS_CLIENT, *id);
+                self.holds.remove(id);
+            }
             Change::Joined { member, ledger } => {
                 let state = MemberState::new(member.clone(), event.seq, ledger.as_ref());
                 self.members.insert(member.client.clone(), state);

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use serde::de::{Error as _, SeqAccess, Visitor};
 use serde::ser::Serializer;
 use serde::{Deserialize, Deserializer, Serialize};
-use tenure_types::{Error, LockRecord, Node, Policy, PolicyPatch};
+use tenure_types::{Error, LockRecord, Node, Policy, PolicyPatch, SaveHold};
 
 use super::history::{RecentText, Stamps, StampsByNode};
 use super::{
-    FormerPositions, History, IdempotencyKeys, LockCache, MemberState, Replica, UndoLogs,
-    checked_seq, modes_of, owner_of,
+    EndedLeases, FormerPositions, History, IdempotencyKeys, LockCache, MemberState, Replica,
+    UndoLogs, checked_seq, hold_owner, hold_record, modes_of, owner_of,
 };
 use crate::document::Document;
 
@@ -33,6 +33,10 @@ pub struct Snapshot {
     undo_logs: UndoLogs,
     #[serde(default, skip_serializing_if = "is_zero")]
     erased_before: u64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    holds: Vec<SaveHold>,
+    #[serde(default, skip_serializing_if = "EndedLeases::is_empty")]
+    ended_leases: EndedLeases,
 }
 
 fn is_zero(number: &u64) -> bool {
@@ -69,6 +73,8 @@ impl Snapshot {
             idempotency_keys: replica.idempotency_keys.clone(),
             undo_logs: replica.undo_logs.clone(),
             erased_before: replica.erased_before,
+            holds: replica.holds().cloned().collect(),
+            ended_leases: replica.ended_leases.clone(),
         }
     }
 
@@ -77,6 +83,9 @@ impl Snapshot {
         let mut locks = LockCache::new(modes_of(&self.policy)?);
         for record in &self.locks {
             locks.put(record, owner_of(record), &document, None)?;
+        }
+        for hold in &self.holds {
+            locks.put(&hold_record(hold), hold_owner(hold), &document, None)?;
         }
         let members = self.members.into_iter().map(|state| (state.member.client.clone(), state));
         Ok(Replica {
@@ -87,6 +96,8 @@ impl Snapshot {
             history: History::restore(stamps, self.recent),
             former_positions: self.former_positions,
             locks,
+            holds: self.holds.into_iter().map(|hold| (hold.id, hold)).collect(),
+            ended_leases: self.ended_leases,
             members: members.collect(),
             idempotency_keys: self.idempotency_keys,
             undo_logs: self.undo_logs,

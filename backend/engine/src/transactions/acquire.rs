@@ -13,16 +13,15 @@ use tenure_types::{Error, Limits, LockRecord, LockRequest, Name, UnlockReason, V
 use super::current::{Collaborators, CurrentRequest, Stop};
 use super::hierarchy::Hierarchy;
 use super::lock_parts::{parts_for, summarized, with_parts};
-use super::transaction::TimedId;
+use super::transaction::{TimedId, Transaction};
 use crate::checks::check_size;
 use crate::claims::{claims_of_record, facet, is_path};
 use crate::document::{Document, missing};
 use crate::edit::{Duration, Need};
 use crate::fault::{Fault, OrFault};
 use crate::locking::{LockAttempt, LockCheck, LockManager, record_for, vet_lock, vet_preemption};
-use crate::locks::{Facet, LockStatus, Mode, Owner, Ticket};
+use crate::locks::{Facet, LockStatus, Mode, Ticket};
 use crate::log::Log;
-use crate::replica::Replica;
 use crate::vetoes::Vetting;
 
 /// Takes locks for the current request.
@@ -50,17 +49,21 @@ pub struct WantedLock {
 /// A lock that can be granted now, once the `preempted` locks have been revoked.
 pub struct GrantableLock {
     attempt: LockAttempt,
-    idle: Vec<Ticket>,
+    /// The idle locks that must end first. They are not known while the lock has yet to preempt.
+    idle: Option<Vec<Ticket>>,
     pub preempted: BTreeSet<Ticket>,
 }
 
 impl GrantableLock {
     /// See [`LockAttempt::check_after_preemption`].
-    pub fn check_after_preemption(&mut self, replica: &Replica) -> Result<(), Stop> {
-        if !self.preempted.is_empty() {
-            self.idle = self.attempt.check_after_preemption(replica)?;
+    pub fn check_after_preemption(mut self, log: &Log, locks: &LockManager) -> Result<Self, Stop> {
+        if self.idle.is_none() {
+            self.idle = self.attempt.check_after_preemption(log.replica())?;
         }
-        Ok(())
+        match self.idle {
+            Some(_) => Ok(self),
+            None => Err(Stop::AwaitLock(Box::new(locks.first_after_holds(log, self.attempt)))),
+        }
     }
 }
 
@@ -99,7 +102,7 @@ impl<'a> Acquirer<'a> {
         let (replica, txn) = (self.log.replica(), self.hierarchy.get(&self.current.txn)?);
         let own = self.own_ticket();
         let parts =
-            parts_for(replica, needs.iter().filter(|need| !self.is_covered(&txn.owner, need, own)));
+            parts_for(replica, needs.iter().filter(|need| !self.is_covered(txn, need, own)));
         let record = summarized(self.current.caller().new_lock_record(self.log.now()), &parts);
         self.want_record(with_parts(record, txn, parts), wait)
     }
@@ -151,7 +154,7 @@ impl<'a> Acquirer<'a> {
                 self.release_unneeded()?;
                 return Err(missing(&target).into());
             }
-            return Ok(GrantableLock { attempt, idle, preempted: BTreeSet::new() });
+            return Ok(GrantableLock { attempt, idle: Some(idle), preempted: BTreeSet::new() });
         }
         let has_expired =
             self.current.wait_expired && matches!(attempt.record.wait, Wait::ForMs(_));
@@ -161,7 +164,7 @@ impl<'a> Acquirer<'a> {
         let preempted =
             attempt.preemptable(replica, user).ok_or_else(|| attempt.refusal(replica, code))?;
         vet_preemption(replica, self.vetting, user, attempt.record.request(), &preempted)?;
-        Ok(GrantableLock { attempt, idle: Vec::new(), preempted })
+        Ok(GrantableLock { attempt, idle: None, preempted })
     }
 
     pub fn check_needs(
@@ -184,6 +187,7 @@ impl<'a> Acquirer<'a> {
             _ if record.targets.is_empty() => return self.release_unneeded().map(|()| None),
             _ => {}
         }
+        let idle = idle.or_fault("a lock is checked again after it preempts")?;
         self.locks.end_idle(self.log, idle, &user.id)?;
         note_granted(self.hierarchy, txn, *id)?;
         Ok(self.locks.grant(self.log, record, self.hierarchy.get(txn)?.owner.clone())?.fence)
@@ -227,9 +231,13 @@ impl<'a> Acquirer<'a> {
         self.log.replica().lock_cache().find(&self.current.client, self.current.id)
     }
 
-    /// Whether the owner holds enough already, and has not lent it to a descendant that still has it.
-    fn is_covered(&self, owner: &Owner, need: &Need, except: Option<Ticket>) -> bool {
-        let table = self.log.replica().lock_cache().table();
+    /// Whether the transaction or its lease holds enough already, and has not lent it to a descendant
+    /// that still has it.
+    fn is_covered(&self, txn: &Transaction, need: &Need, except: Option<Ticket>) -> bool {
+        let (table, owner) = (self.log.replica().lock_cache().table(), &txn.owner);
+        if txn.lease().is_some_and(|lease| need.is_covered(table, lease, Duration::Long, None)) {
+            return true;
+        }
         need.is_covered(table, owner, Duration::Long, except)
             && !table
                 .holders(owner, &need.claims)

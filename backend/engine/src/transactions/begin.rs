@@ -7,13 +7,14 @@ use tenure_types::{BeginRequest, Error, Isolation, Limits};
 
 use super::client_index::ClientIndex;
 use super::controls::Capabilities;
+use super::leases::CallTerms;
 use super::transaction::{BeginOptions, Size, Transaction, Work};
 use super::writes::{FamilyWrites, Tick};
 use crate::checks::{check_size, check_target};
 use crate::input::Caller;
 use crate::locks::Age;
 use crate::log::Log;
-use crate::replica::{plain_owner, transaction_name};
+use crate::replica::{is_lease, plain_owner, transaction_name};
 
 const DEFAULT_TIMEOUT_MS: u64 = 60_000;
 const LONGEST_TIMEOUT_MS: u64 = 24 * 60 * 60 * 1000;
@@ -55,6 +56,7 @@ pub fn new_transaction(
         dependencies: BTreeMap::new(),
         dependents: BTreeSet::new(),
         options,
+        lease_call: is_lease(caller.client).then(CallTerms::default),
         targets: request.targets.map(BTreeSet::from_iter),
         begun,
         since: log.now(),

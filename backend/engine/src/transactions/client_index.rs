@@ -101,6 +101,10 @@ impl ClientIndex {
     }
 
     pub fn note_ended(&mut self, txn: &Transaction, committed: bool) -> Result<(), Fault> {
+        if txn.lease().is_some() {
+            self.note_left(&txn.client);
+            return Ok(());
+        }
         let known =
             self.clients.get_mut(&txn.client).or_fault("a transaction's client is indexed")?;
         known.open.remove(&txn.id);

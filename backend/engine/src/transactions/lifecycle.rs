@@ -8,6 +8,7 @@ use super::compensation::{self, UndoRange};
 use super::controls::Controls;
 use super::current::{Collaborators, CurrentRequest, Stop};
 use super::hierarchy::Hierarchy;
+use super::leases::{CallTerms, transaction_under};
 use super::request_queue::{Blocked, RequestQueues};
 use super::transaction::Dependency;
 use super::victims::RollbackScope;
@@ -55,6 +56,10 @@ impl Lifecycle {
         self.hierarchy.get_mut(name).map(|txn| txn.user = caller.user.clone())
     }
 
+    pub fn note_lease_call(&mut self, name: &Name, terms: CallTerms) -> Result<(), Fault> {
+        self.hierarchy.get_mut(name).map(|txn| txn.lease_call = Some(terms))
+    }
+
     /// For a new master: what the last master left open has aborted.
     pub fn compensate_orphans(&mut self, with: &mut Collaborators) -> Result<(), Fault> {
         let mut orphans = UndoRange::orphans(with.log.replica()).into_iter();
@@ -85,7 +90,8 @@ impl Lifecycle {
         let current = CurrentRequest::of(&txn);
         with.log.send(self.hierarchy.report(&txn, "open"));
         self.clients.note_begun(&txn, with.log.replica().document().turnover());
-        queues.open(txn.name(), txn.options.timeout_ms, with.log.now());
+        let timeout_ms = txn.lease().is_none().then_some(txn.options.timeout_ms);
+        queues.open(txn.name(), timeout_ms, with.log.now());
         self.hierarchy.insert(txn)?;
         let (control, mut context) = self.controls.enter(with, &mut self.hierarchy, &current);
         Ok(control.begin(&mut context)?)
@@ -207,7 +213,10 @@ impl Lifecycle {
         queues: &mut RequestQueues,
         revocation: Box<Revocation>,
     ) -> Result<(), Fault> {
-        let name = revocation.owner.name().clone();
+        let name = transaction_under(&revocation.owner);
+        if !revocation.owner.is_delegate() && self.hierarchy.find(&name).is_none() {
+            return with.locks.complete(with.log, *revocation);
+        }
         if self.hierarchy.get(&name)?.is_aborting() || !revocation.is_waiting() {
             return self.abort(with, queues, &name, AbortCause::Revoked(revocation));
         }
@@ -263,7 +272,7 @@ impl Lifecycle {
         request: &LockRequest,
     ) -> Result<Done, Stop> {
         let (control, mut context) = self.controls.enter(with, &mut self.hierarchy, current);
-        let mut lock = control.lock(&mut context, request)?;
+        let lock = control.lock(&mut context, request)?;
         for holder in &lock.preempted {
             if let Some(revocation) = with.locks.revoke(
                 with.log,
@@ -276,7 +285,7 @@ impl Lifecycle {
         }
         // The requester aborts with a preempted transaction whose write it has seen.
         self.hierarchy.find(&current.txn).ok_or_else(has_aborted)?;
-        lock.check_after_preemption(with.log.replica())?;
+        let lock = lock.check_after_preemption(with.log, with.locks)?;
         let (control, mut context) = self.controls.enter(with, &mut self.hierarchy, current);
         let fence = context.locks().take(lock)?;
         control.lock_granted(&context, request)?;

@@ -17,6 +17,7 @@ mod dependencies;
 mod dispatch;
 mod escrow;
 mod hierarchy;
+mod leases;
 mod lifecycle;
 mod lock_parts;
 mod memory;
@@ -32,7 +33,7 @@ mod views;
 mod writes;
 
 use tenure_types::ErrorCode::NeedsRollback;
-use tenure_types::{AbortReason, BeginRequest, Error, Name, Request};
+use tenure_types::{AbortReason, BeginRequest, Error, Name, Request, User};
 
 use crate::edit::{CounterBounds, PreparedEdit};
 use crate::fault::{Fault, OrFault};
@@ -41,11 +42,12 @@ use crate::locking::{LockAttempt, Notice, Revocation};
 use crate::locks::Ticket;
 use crate::log::Log;
 use crate::output::TransactionReport;
-use crate::replica::{Replica, transaction_name};
+use crate::replica::{LEASE_TXN, Replica, transaction_name};
 use crate::vetoes::{Undecided, Verdicts};
 use abort::{AbortCause, has_aborted};
 pub use current::Collaborators;
 use escrow::Escrow;
+pub use leases::CallTerms;
 use lifecycle::Lifecycle;
 use request_queue::{Blocked, RequestQueues};
 
@@ -55,6 +57,8 @@ use request_queue::{Blocked, RequestQueues};
 pub struct Transactions {
     lifecycle: Lifecycle,
     queues: RequestQueues,
+    /// How many requests leases have made. Each needs an id of its own.
+    lease_requests: u64,
 }
 
 impl Transactions {
@@ -167,6 +171,29 @@ impl Transactions {
         Ok(self.lifecycle.note_caller(&name, caller)?)
     }
 
+    pub fn has_begun_for(&self, lease: &str) -> bool {
+        self.lifecycle.hierarchy().find(&transaction_name(lease, LEASE_TXN)).is_some()
+    }
+
+    /// Queues a request in an atomic lease's transaction, which begins if need be. The lease's last
+    /// request must have been answered.
+    pub fn submit_for_lease(
+        &mut self,
+        with: &mut Collaborators,
+        (client, user): (&Name, &User),
+        request: Request,
+        terms: CallTerms,
+    ) -> Result<(), Undecided> {
+        if !self.has_begun_for(client) {
+            let live = BeginRequest { live: Some(true), ..BeginRequest::default() };
+            self.begin(with, Caller { client, id: LEASE_TXN, user }, live)?;
+        }
+        self.lifecycle.note_lease_call(&transaction_name(client, LEASE_TXN), terms)?;
+        self.lease_requests += 1;
+        let caller = Caller { client, id: LEASE_TXN + self.lease_requests, user };
+        self.submit(with, caller, LEASE_TXN, Ok(request))
+    }
+
     /// Lets one ready transaction go as far as it can. Returns whether there was one.
     pub fn run_next(&mut self, with: &mut Collaborators) -> Result<bool, Fault> {
         let Some(name) = self.queues.pop_ready() else { return Ok(false) };
@@ -207,6 +234,7 @@ impl Transactions {
 
     pub fn hear_notice(&mut self, with: &mut Collaborators, notice: Notice) -> Result<(), Fault> {
         let (owner, id) = match notice {
+            Notice::Revoked(revocation) => return self.lose_lock(with, revocation),
             Notice::Granted { owner, id } => {
                 self.lifecycle.note_granted(owner.name(), id)?;
                 (owner, id)

@@ -36,7 +36,7 @@ pub struct RequestQueue {
     pub wait_expired: bool,
     /// Whether a write was refused or undone, so that only `rollback` and `abort` are allowed.
     pub needs_rollback: bool,
-    timeout_ms: u64,
+    timeout_ms: Option<u64>,
     /// Its keys in [`RequestQueues::transaction_of`], oldest first.
     indexed: VecDeque<(Name, u64)>,
     /// The requests' operations, as JSON.
@@ -127,7 +127,7 @@ impl RequestQueue {
 }
 
 impl RequestQueues {
-    pub fn open(&mut self, name: &Name, timeout_ms: u64, now: u64) {
+    pub fn open(&mut self, name: &Name, timeout_ms: Option<u64>, now: u64) {
         self.queues.insert(name.clone(), RequestQueue { timeout_ms, ..RequestQueue::default() });
         self.restart_timeout(name, now);
     }
@@ -209,8 +209,8 @@ impl RequestQueues {
 
     /// Does nothing for a transaction that has ended.
     pub fn restart_timeout(&mut self, name: &Name, now: u64) {
-        if let Some(queue) = self.queues.get(name) {
-            self.timeouts.set(name.clone(), now.saturating_add(queue.timeout_ms));
+        if let Some(timeout_ms) = self.queues.get(name).and_then(|queue| queue.timeout_ms) {
+            self.timeouts.set(name.clone(), now.saturating_add(timeout_ms));
         }
     }
 

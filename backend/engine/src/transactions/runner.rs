@@ -14,6 +14,7 @@ use super::lifecycle::Lifecycle;
 use super::request_queue::{Blocked, QueuedRequest, RequestQueues};
 use crate::effort;
 use crate::fault::Fault;
+use crate::replica::is_lease;
 use crate::vetoes::{Subject, Verdicts};
 
 /// `verdicts` are for the first request. Does nothing for a transaction that has ended or is blocked.
@@ -137,7 +138,8 @@ fn answer(
     outcome: Result<Done, Error>,
 ) {
     if let Some(queue) = queues.find_mut(&current.txn) {
-        queue.needs_rollback |= queued.may_write() && outcome.is_err();
+        queue.needs_rollback |=
+            queued.may_write() && outcome.is_err() && !is_lease(&current.client);
         queue.wait_expired = false;
     }
     with.log.reply(&current.client, current.id, outcome);

@@ -7,6 +7,7 @@ use std::ops::{AddAssign, SubAssign};
 use tenure_types::{Control, Edited, Isolation, Live, Name, Op, User};
 
 use super::abort::PendingAbort;
+use super::leases::CallTerms;
 use super::memory::{Account, Charge};
 use super::writes::{FamilyWrites, Tick, Write, Writes};
 use crate::edit::Need;
@@ -31,6 +32,8 @@ pub struct Transaction {
     pub dependents: BTreeSet<Name>,
 
     pub options: BeginOptions,
+    /// Set if it is an atomic lease's.
+    pub lease_call: Option<CallTerms>,
     /// All that it declared that it will touch.
     pub targets: Option<BTreeSet<Name>>,
     pub begun: Tick,
@@ -123,6 +126,11 @@ impl Transaction {
         self.owner.name()
     }
 
+    /// The owner of the atomic lease whose edits it makes.
+    pub fn lease(&self) -> Option<&Owner> {
+        self.lease_call.as_ref().and(self.owner.parent())
+    }
+
     pub fn is_aborting(&self) -> bool {
         self.abort.is_some()
     }
@@ -134,6 +142,7 @@ impl Transaction {
             id: Some(request),
             user: self.user.id.clone(),
             ops,
+            idempotency: self.lease_call.as_ref().and_then(|call| call.idempotency.clone()),
             txn: Some(self.id),
             live: live.map(Box::new),
             ..Edited::default()

@@ -5,9 +5,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use serde_json::json;
 use tenure_engine::Replica;
 use tenure_types::{
-    Control, LockRecord, LockState, ModeDeclaration, Name, Part, PartScope, Scope, Via,
+    Control, LockRecord, LockState, ModeDeclaration, Name, Part, PartScope, SaveHold, Scope, Via,
 };
 
 /// Gray's table: each mode, and those that it is compatible with.
@@ -18,6 +19,9 @@ const STANDARD: [(&str, &[&str]); 5] = [
     ("SIX", &["IS"]),
     ("counter", &["counter"]),
 ];
+
+/// Marks the record of a hold. No lock has this fence.
+pub const HOLD_FENCE: u64 = 0;
 
 pub type OwnerName = (Name, Option<Name>);
 
@@ -37,6 +41,8 @@ pub struct Oracle {
     pub parents: BTreeMap<Name, Name>,
     pub modes: Vec<ModeDeclaration>,
     pub nesting: Nesting,
+    /// Each as an exclusive lock of the owner that it admits.
+    pub holds: Vec<LockRecord>,
 }
 
 /// By client and transaction: its parent, and whether it inherits.
@@ -47,7 +53,8 @@ impl Oracle {
         let nodes = replica.document().subtree("root");
         let parents = nodes.filter_map(|node| Some((node.id.clone(), node.parent.clone()?)));
         let modes = replica.policy().modes.clone();
-        Self { parents: parents.collect(), modes, nesting: Nesting::new() }
+        let holds = replica.holds().map(as_lock).collect();
+        Self { parents: parents.collect(), modes, nesting: Nesting::new(), holds }
     }
 
     /// The node and those above it, from the root down.
@@ -131,11 +138,12 @@ impl Oracle {
     }
 
     /// The holders that block the waiter at `place` of `queue`, or else the waiters it may not pass.
-    pub fn blockers<'a>(&self, queue: &'a [LockRecord], place: usize) -> Vec<&'a LockRecord> {
+    pub fn blockers<'a>(&'a self, queue: &'a [LockRecord], place: usize) -> Vec<&'a LockRecord> {
         let waiter = &queue[place];
         let held =
             queue.iter().filter(|lock| matches!(lock.state, LockState::Held | LockState::Retained));
-        let holders: Vec<_> = held.filter(|lock| self.keeps_out(lock, waiter)).collect();
+        let holders: Vec<_> =
+            held.chain(&self.holds).filter(|lock| self.keeps_out(lock, waiter)).collect();
         if !holders.is_empty() {
             return holders;
         }
@@ -152,9 +160,9 @@ impl Oracle {
             let exists = |target: &Name| {
                 target.starts_with('/') || &**target == "root" || self.parents.contains_key(target)
             };
-            // A transaction locks ids whether or not they exist.
+            // A transaction and an atomic lease lock ids whether or not they exist.
             assert!(
-                lock.txn.is_some() || lock.targets.iter().all(exists),
+                lock.txn.is_some() || lock.is_atomic_lease() || lock.targets.iter().all(exists),
                 "a lock outlived its node: {lock:?}"
             );
             let alone = lock.via == Via::Explicit || implied.insert((&lock.client, lock.via));
@@ -166,6 +174,7 @@ impl Oracle {
                 );
             } else {
                 self.check_excludes(lock, &queue[..place]);
+                self.check_excludes(lock, &self.holds);
             }
         }
         let waits =
@@ -229,6 +238,16 @@ enum Relation {
     /// It is kept out only by what that one holds.
     Ancestor,
     Stranger,
+}
+
+fn as_lock(hold: &SaveHold) -> LockRecord {
+    let lock = json!({
+        "client": hold.client, "owner": hold.owner, "txn": hold.root, "id": hold.id, "fence": HOLD_FENCE,
+        "user": hold.user, "name": hold.name, "priority": 0, "state": "held", "since": hold.since,
+        "targets": [hold.target], "mode": "X", "scope": "subtree", "wait": false, "preempt": false,
+        "via": "explicit",
+    });
+    serde_json::from_value(lock).unwrap()
 }
 
 fn strongest(part: &Part) -> Option<&Name> {

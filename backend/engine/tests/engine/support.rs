@@ -46,6 +46,7 @@ pub fn edit_as(
         work: ExternalChange::Ops(ops),
         base,
         idempotency: None,
+        lease: None,
     };
     master.external_edit(edit, now).expect("no vetoer is set")
 }

@@ -9,7 +9,7 @@ use axum::extract::{Path, State};
 use axum::response::Response;
 use bytes::Bytes;
 use tenure_types::Name;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, oneshot};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
@@ -19,7 +19,7 @@ use super::long_replies::OfferedReplies;
 use crate::fanout::Outbox;
 use crate::hub::{Command, Hub, Inbox, LinkCommand, Messages, NewConnection, SocketLocation, ask};
 use crate::messages::link::{CorrelationId, LinkId, RemoteClient, ToMaster, ToSlave};
-use crate::messages::{ConnectionId, Disconnect, line};
+use crate::messages::{ConnectionId, Disconnect, line, unavailable};
 use crate::store::blocking;
 use crate::threads::{is_heavy, make_way, movable};
 
@@ -46,8 +46,10 @@ struct Forwarder {
     offered: Arc<OfferedReplies>,
     /// From the slave's id for each connection to this server's.
     connections: HashMap<ConnectionId, ConnectionId>,
-    /// The HTTP calls under way. Each gives the line that answers it.
-    calls: JoinSet<Bytes>,
+    /// The HTTP calls under way. Each gives its id, and the line that answers it.
+    calls: JoinSet<(CorrelationId, Bytes)>,
+    /// For those that end with their callers. Dropping one hangs its call up.
+    callers: HashMap<CorrelationId, oneshot::Sender<()>>,
 }
 
 /// The permit of some messages from a slave's client. Dropping it lets that client send more.
@@ -85,6 +87,7 @@ async fn serve(
         offered: offered.clone(),
         connections: HashMap::new(),
         calls: JoinSet::new(),
+        callers: HashMap::new(),
     };
 
     // A task of its own, so that its heartbeats go on while a large line from the slave is read.
@@ -101,7 +104,8 @@ async fn serve(
         _ = forwarder.run(&mut receiver) => None,
     };
     outbox.discard();
-    let Forwarder { inbox, connections, mut calls, .. } = forwarder;
+    let Forwarder { inbox, connections, mut calls, callers, .. } = forwarder;
+    drop(callers);
     for connection in connections.into_values() {
         _ = inbox.send(Command::Disconnected(connection, Disconnect { on_purpose: false })).await;
     }
@@ -111,7 +115,7 @@ async fn serve(
     let last_lines = async {
         let (closing, mut sender) = written?;
         while let Some(answer) = calls.join_next().await {
-            sender.send(answer.ok()?).await?;
+            sender.send(answer.ok()?.1).await?;
         }
         sender.send(ToSlave::End(closing).line()).await?;
         while receiver.lines().await.is_some() {}
@@ -138,10 +142,11 @@ impl Forwarder {
                     }
                 }
                 Some(answer) = self.calls.join_next(), if !self.outbox.is_closed() => {
-                    let answer = answer.ok()?;
+                    let (id, answer) = answer.ok()?;
+                    self.callers.remove(&id);
                     // If the outbox closed during the wait, the answer goes with the last lines.
                     if self.outbox.is_closed() {
-                        self.calls.spawn(std::future::ready(answer));
+                        self.calls.spawn(std::future::ready((id, answer)));
                     } else {
                         self.outbox.push([answer]);
                     }
@@ -181,11 +186,21 @@ impl Forwarder {
                 Command::Disconnected(self.connections.remove(&connection_on_slave)?, how)
             }
             ToMaster::Call(id, call) => {
-                let inbox = self.inbox.clone();
+                let (inbox, (caller, hung_up)) = (self.inbox.clone(), oneshot::channel());
+                let ends_with_its_caller = call.ends_with_its_caller();
+                self.callers.extend(ends_with_its_caller.then_some((id, caller)));
                 self.calls.spawn(async move {
-                    let outcome = ask(&inbox, |answer| Command::Call(call, answer)).await;
-                    ToSlave::Answer(id, outcome).line()
+                    let outcome = tokio::select! {
+                        biased;
+                        outcome = ask(&inbox, |answer| Command::Call(call, answer)) => outcome,
+                        _ = hung_up, if ends_with_its_caller => Err(unavailable()),
+                    };
+                    (id, ToSlave::Answer(id, outcome).line())
                 });
+                return Some(());
+            }
+            ToMaster::HangUp(id) => {
+                self.callers.remove(&id);
                 return Some(());
             }
             ToMaster::Pull(reply) => {

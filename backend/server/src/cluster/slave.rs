@@ -8,7 +8,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use serde::Deserialize;
 use tenure_engine::{Replica, is_heavy_event};
-use tenure_types::{Change, Done, Name, close_code};
+use tenure_types::{Change, Done, Name, close_code, json_len};
 use tokio::sync::Notify;
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 use tokio_util::task::AbortOnDropHandle;
@@ -18,7 +18,7 @@ use super::long_replies::PulledReplies;
 use crate::fanout::{Delivery, Fanout, Outbox, Permit, Relayed};
 use crate::hub::{
     Accepted, Answer, Command, Hub, Messages, NewConnection, ReadState, Registration, SessionError,
-    SessionResult, SocketLocation,
+    SessionResult, SocketLocation, on_hang_up,
 };
 use crate::messages::link::{CorrelationId, InitialState, MasterLine, ToMaster, ToSlave};
 use crate::messages::{Closing, ConnectionId, Disconnect, HttpCall, line, unavailable};
@@ -193,6 +193,14 @@ impl Slave {
                 self.fanout.remove_socket(connection);
                 ToMaster::Disconnected(connection, how)
             }
+            Command::Call(call, answer) if call.ends_with_its_caller() => {
+                // The call goes first, since its hang-up is sent from another task.
+                let to_master = self.to_master.clone();
+                to_master.push([line(&ToMaster::Call(id, call))]);
+                let hung_up = move || to_master.push([line(&ToMaster::HangUp(id))]);
+                self.calls.insert(id, on_hang_up(answer, hung_up));
+                return Ok(());
+            }
             Command::Call(call, answer) => {
                 self.calls.insert(id, answer);
                 ToMaster::Call(id, call)
@@ -299,9 +307,10 @@ impl Slave {
 fn is_large(command: &Command) -> bool {
     match command {
         Command::Messages(messages) => is_heavy(messages.bytes),
-        Command::Call(call, _) => {
-            matches!(**call, HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::Restore(_))
-        }
+        Command::Call(call, _) => match &**call {
+            HttpCall::Lease(call) => is_heavy(json_len(&call.action)),
+            call => matches!(call, HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::Restore(_)),
+        },
         _ => false,
     }
 }

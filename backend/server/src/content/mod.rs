@@ -54,11 +54,11 @@ fn tree(document: &Document, node: &str) -> Result<Block, Error> {
 
 /// The edit for a write with no `base`.
 pub fn planned_edit(hub: &Hub, session: &Name, call: ContentCall) -> ExternalEdit {
-    let ContentCall { user, idempotency, content } = call;
+    let ContentCall { user, idempotency, lease, content } = call;
     let (limits, memory) = (*hub.limits(), hub.budgets.responses.clone());
     let write = Write { content, limits, memory, session: session.clone() };
     let work = ExternalChange::Planned(Arc::new(write));
-    ExternalEdit { call: 0, user, work, base: None, idempotency }
+    ExternalEdit { call: 0, user, work, base: None, idempotency, lease }
 }
 
 struct Write {

@@ -12,6 +12,7 @@ mod files;
 mod guard;
 mod history;
 mod labels;
+mod leases;
 mod listing;
 mod monitoring;
 mod openapi;
@@ -30,7 +31,7 @@ use axum::http::{Method, StatusCode};
 use axum::middleware::{Next, from_fn, from_fn_with_state, map_request};
 use tenure_types::ErrorCode::{BadRequest, Missing};
 use tenure_types::Role::{Admin, Editor, Viewer};
-use tenure_types::{Done, PolicyPatch};
+use tenure_types::{Done, LeaseStatus, PolicyPatch};
 
 use crate::hub::Hub;
 use crate::refusal::Refusal;
@@ -184,6 +185,42 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .role(Viewer)
     .query::<extract::PageQuery>()
     .returns::<sessions::Locks>();
+    api.route(
+        Method::POST,
+        "/v1/sessions/{session}/leases",
+        leases::take_lease,
+        "Take a lock with no socket",
+    )
+    .role(Editor)
+    .header("Idempotency-Key", "A repeat with the same key and body gets the same lease")
+    .body_schema::<leases::NewLease>()
+    .returns::<leases::GrantedLease>();
+    api.route(
+        Method::PUT,
+        "/v1/sessions/{session}/leases/{lease}",
+        leases::renew_lease,
+        "Renew a lease",
+    )
+    .role(Editor)
+    .returns::<LeaseStatus>();
+    api.route(
+        Method::DELETE,
+        "/v1/sessions/{session}/leases/{lease}",
+        leases::release_lease,
+        "Release a lease, or roll it back",
+    )
+    .role(Editor)
+    .query::<leases::ReleaseQuery>()
+    .returns::<leases::Released>();
+    api.route(
+        Method::POST,
+        "/v1/sessions/{session}/locks/verify",
+        leases::verify_lock,
+        "Check that a lock is still held, and keep others out during a save",
+    )
+    .role(Editor)
+    .body_schema::<leases::Verify>()
+    .returns::<leases::Verified>();
     api.route(
         Method::DELETE,
         "/v1/sessions/{session}/locks/{client}/{id}",

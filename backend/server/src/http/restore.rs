@@ -88,7 +88,7 @@ pub async fn restore(
         // The request may be a repeat, which gets the first answer even if `to` is no longer kept.
         Err(error) if idempotency.is_some() => {
             let work = ExternalChange::Rewrite(Vec::new());
-            let edit = ExternalEdit { call: 0, user, work, base: None, idempotency };
+            let edit = ExternalEdit { call: 0, user, work, base: None, idempotency, lease: None };
             let done = hub.call(&name, HttpCall::Edit(edit)).await?;
             Some(done).filter(|done| done.changed.is_none()).ok_or(error)?
         }

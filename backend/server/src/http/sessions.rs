@@ -91,6 +91,9 @@ pub struct Edit {
     ops: Vec<Op>,
     /// The `seq` that the author last read. If others have since changed the same nodes, it is `stale`.
     base: Option<u64>,
+    /// A lease of the caller's. The edit is `not_held` unless that is still held.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lease: Option<Name>,
 }
 
 pub async fn edit(
@@ -108,6 +111,7 @@ pub async fn edit(
         work: ExternalChange::Ops(edit.ops),
         base: edit.base,
         idempotency,
+        lease: edit.lease,
     };
     Ok(Json(body::call(&hub, &name, HttpCall::Edit(edit), held, None).await?))
 }
@@ -146,7 +150,14 @@ pub async fn import(
     let importing = hub.budgets.import(bytes.len()).await;
     let Import { nodes } = body::parse(&hub, bytes)?;
     let work = ExternalChange::Import { nodes, replace: query.replace };
-    let edit = ExternalEdit { call: 0, user: session.user, work, base: None, idempotency: None };
+    let edit = ExternalEdit {
+        call: 0,
+        user: session.user,
+        work,
+        base: None,
+        idempotency: None,
+        lease: None,
+    };
     Ok(Json(body::call(&hub, &session.name, HttpCall::Edit(edit), held, importing).await?))
 }
 

@@ -127,3 +127,19 @@ pub async fn ask<T>(inbox: &Inbox, command: impl FnOnce(Answer<T>) -> Command) -
     inbox.send(command(answer)).await.map_err(|_| unavailable())?;
     answered.await.map_err(|_| unavailable())?
 }
+
+/// Returns an answer that stands in for this one. If the caller stops listening first, `hung_up` is called.
+pub fn on_hang_up(
+    mut answer: Answer<Done>,
+    hung_up: impl FnOnce() + Send + 'static,
+) -> Answer<Done> {
+    let (stand_in, answered) = oneshot::channel();
+    tokio::spawn(async move {
+        tokio::select! {
+            biased;
+            outcome = answered => drop(outcome.map(|outcome| answer.send(outcome))),
+            () = answer.closed() => hung_up(),
+        }
+    });
+    stand_in
+}

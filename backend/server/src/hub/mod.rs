@@ -35,7 +35,7 @@ use crate::store::Store;
 use budgets::Budgets;
 pub use command::{
     Accepted, Answer, Command, Inbox, LinkCommand, Messages, NewConnection, ReadState,
-    SocketLocation, ask,
+    SocketLocation, ask, on_hang_up,
 };
 use conflict_writer::ConflictWriter;
 pub use error::{SessionError, SessionResult};
@@ -134,7 +134,7 @@ impl Hub {
         &self.options.session.limits
     }
 
-    /// A number that this server has not used before, for a connection, a link or an HTTP edit.
+    /// A number that this server has not used before, for a connection, a link or an HTTP call.
     pub fn next_id(&self) -> u64 {
         self.next_id.fetch_add(1, Ordering::Relaxed)
     }
@@ -166,10 +166,11 @@ impl Hub {
         self.sessions.lock().get(name).map(|loaded| loaded.long_line.clone()).unwrap_or_default()
     }
 
-    /// Only an edit or a whole policy can create the session. One that has only files can be deleted.
+    /// Only an edit, a new lease or a whole policy can create the session. One that has only files can be deleted.
     pub async fn call(self: &Arc<Self>, name: &Name, call: HttpCall) -> Result<Done, Error> {
-        match call {
+        match &call {
             HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::SetPolicy { .. } => {}
+            HttpCall::Lease(call) if call.action.is_take() => {}
             HttpCall::Delete { .. } if self.store.files().has_any(name).await? => {}
             _ => self.refuse_if_unknown(name).await?,
         }

@@ -9,6 +9,7 @@ pub struct ContentCall {
     pub user: User,
     /// Digests of the caller's idempotency key and of its request.
     pub idempotency: Option<(Name, Name)>,
+    pub lease: Option<Name>,
     pub content: WantedContent,
 }
 

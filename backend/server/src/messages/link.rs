@@ -51,6 +51,8 @@ pub enum ToMaster {
     #[serde(rename = "Gone")]
     Disconnected(ConnectionId, Disconnect),
     Call(CorrelationId, Box<HttpCall>),
+    /// The caller of that `Call` has gone. The call still gets its `Answer`.
+    HangUp(CorrelationId),
     /// Asks to be told once everything stored so far has been sent.
     Sync(CorrelationId),
     /// The `seq` of the slave's replica.

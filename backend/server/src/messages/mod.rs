@@ -14,7 +14,7 @@ mod restore;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use tenure_engine::{ClientRequest, ExternalEdit};
+use tenure_engine::{ClientRequest, ExternalEdit, LeaseCall};
 use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
 use tenure_types::{Error, KeptOut, Name, PolicyPatch, RawJson, Resume, User};
 
@@ -67,12 +67,20 @@ pub enum HttpCall {
     Edit(ExternalEdit),
     Content(ContentCall),
     Restore(RestoreCall),
+    Lease(LeaseCall),
     BreakLock { client: Name, id: u64, by: Name },
     Dismiss { client: Name, by: Name },
     SetPolicy { overrides: PolicyPatch, by: Name },
     ChangePolicy { change: PolicyChange, by: Name },
     Erase { before: u64, by: Name },
     Delete { by: Name },
+}
+
+impl HttpCall {
+    /// Whether the master must learn if the caller hangs up.
+    pub fn ends_with_its_caller(&self) -> bool {
+        matches!(self, Self::Lease(call) if call.action.is_take())
+    }
 }
 
 /// A message as one line of JSON, with its newline.

@@ -1,22 +1,19 @@
-//! The questions that a session has put to the slow vetoers, and the HTTP edits that wait on them.
+//! The questions that a session has put to the slow vetoers.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use tenure_engine::Proposal;
-use tenure_types::{Done, Name};
+use tenure_types::Name;
 use tokio::task::JoinSet;
 use tracing::Instrument;
 
-use crate::hub::{Answer, Hub, SessionError, SessionResult};
+use crate::hub::{Hub, SessionError, SessionResult};
 use crate::threads::{is_heavy, movable};
 
 pub struct Consultations {
     hub: Arc<Hub>,
     session: Name,
     running: JoinSet<Concluded>,
-    /// By the number of the external edit. They are ordered, because dropping one wakes a task.
-    http_callers: BTreeMap<u64, Answer<Done>>,
 }
 
 pub struct Concluded {
@@ -27,7 +24,7 @@ pub struct Concluded {
 
 impl Consultations {
     pub fn new(hub: Arc<Hub>, session: Name) -> Self {
-        Self { hub, session, running: JoinSet::new(), http_callers: BTreeMap::new() }
+        Self { hub, session, running: JoinSet::new() }
     }
 
     pub fn start(&mut self, consultation: u64, proposal: Box<Proposal>) {
@@ -49,14 +46,5 @@ impl Consultations {
     /// The next to end, or `None` at once if none is running. It may be cancelled.
     pub async fn next(&mut self) -> Option<SessionResult<Concluded>> {
         Some(self.running.join_next().await?.map_err(SessionError::fault))
-    }
-
-    pub fn add_http_caller(&mut self, call: u64, answer: Answer<Done>) {
-        self.http_callers.insert(call, answer);
-    }
-
-    pub fn take_http_caller(&mut self, call: u64) -> SessionResult<Answer<Done>> {
-        let answer = self.http_callers.remove(&call);
-        answer.ok_or_else(|| SessionError::fault("a reply to an external edit that nobody awaits"))
     }
 }

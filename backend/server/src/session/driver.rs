@@ -11,7 +11,7 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use tenure_engine::master::Master;
-use tenure_engine::{Allowance, ExternalChange, ExternalEdit, Output};
+use tenure_engine::{Allowance, ExternalChange, ExternalEdit, LeaseCall, Output};
 use tenure_types::{Done, Error, Name, ServerMessage};
 
 use super::admission::{Admission, Arrival, Identity};
@@ -155,6 +155,10 @@ impl Driver {
                     self.master.verdict(consultation, verdict, clock.now());
                     self.router.connections.release_permits(|client| self.master.has_backlog(client));
                 }
+                Some(call) = self.router.callers.next_hang_up(), if takes_input => {
+                    make_way(self.master.effort().has_heavy_locking()).await;
+                    self.master.hang_up(call, clock.now());
+                }
                 Some(sent) = self.router.sent_replies.next(), if takes_input => Box::pin(self.note_sent(sent)).await,
                 Some(found) = self.admission.resumes.next(), if takes_input => {
                     Box::pin(self.finish_resume(found?)).await?;
@@ -191,7 +195,7 @@ impl Driver {
     }
 
     fn is_idle(&self) -> bool {
-        self.master.replica().members().len() == 0
+        !self.master.replica().is_occupied()
             && self.router.publisher.is_idle()
             && self.admission.resumes.is_empty()
             && self.router.conflicts.deadline().is_none()
@@ -257,10 +261,18 @@ impl Driver {
         match command {
             Command::Messages(messages) => is_heavy(messages.bytes),
             Command::Call(call, _) => match &**call {
-                HttpCall::Edit(ExternalEdit { work: ExternalChange::Ops(ops), base, .. }) => {
-                    self.master.effort().is_heavy_edit(ops, *base)
+                HttpCall::Edit(ExternalEdit {
+                    work: ExternalChange::Ops(ops),
+                    base,
+                    lease,
+                    ..
+                }) => {
+                    let effort = self.master.effort();
+                    effort.is_heavy_edit(ops, *base)
+                        || (lease.is_some() && effort.has_heavy_locking())
                 }
                 HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::Restore(_) => true,
+                HttpCall::Lease(call) => self.master.effort().is_heavy_lease_call(&call.action),
                 _ => self.master.effort().has_heavy_locking(),
             },
             _ => self.master.effort().has_heavy_locking(),
@@ -378,6 +390,7 @@ impl Driver {
     ) -> SessionResult {
         let outcome = match call {
             HttpCall::Edit(edit) => return self.handle_edit(edit, answer, now),
+            HttpCall::Lease(call) => return self.handle_lease_call(call, answer, now),
             HttpCall::Content(call) => {
                 return self.handle_edit(
                     content::planned_edit(&self.hub, &self.name, call),
@@ -426,11 +439,29 @@ impl Driver {
     fn handle_edit(&mut self, edit: ExternalEdit, answer: Answer<Done>, now: u64) -> SessionResult {
         let call = self.hub.next_id();
         let Some(outcome) = self.master.external_edit(ExternalEdit { call, ..edit }, now) else {
-            self.router.consultations.add_http_caller(call, answer);
+            self.router.callers.add(call, answer);
             return Ok(());
         };
         self.route_outputs()?;
         self.router.publisher.batch.defer(move || _ = answer.send(outcome));
+        Ok(())
+    }
+
+    fn handle_lease_call(
+        &mut self,
+        lease: LeaseCall,
+        answer: Answer<Done>,
+        now: u64,
+    ) -> SessionResult {
+        // A caller that has gone already would never learn of its lease.
+        if answer.is_closed() && lease.action.is_take() {
+            return Ok(());
+        }
+        let call = self.hub.next_id();
+        self.router.callers.add(call, answer);
+        self.master.lease_call(LeaseCall { call, ..lease }, now);
+        self.route_outputs()?;
+        self.router.callers.watch(call);
         Ok(())
     }
 

@@ -88,7 +88,7 @@ impl Journal {
             term,
             terms,
             has_appended: false,
-            occupied: restored.replica.members().len() > 0,
+            occupied: restored.replica.is_occupied(),
             overridden: None,
             snapshots: Snapshots::new(hub.clone(), name.clone(), &restored),
             state: WriteState::Idle,
@@ -158,7 +158,7 @@ impl Journal {
         }
         let mut batch = std::mem::take(batch);
         self.snapshots.take_if_due(&mut batch, replica);
-        let occupied = replica.members().len() > 0;
+        let occupied = replica.is_occupied();
         let overridden = replica.overrides().overrides_any();
         let mut append = Append {
             session: self.name.clone(),

@@ -5,6 +5,7 @@
 
 mod admission;
 mod alarm;
+mod callers;
 mod conflicts;
 mod connections;
 mod consultations;

@@ -83,7 +83,7 @@ pub fn state_report(
     let clients: Vec<_> = replica.members().collect();
     json!({
         "type": "session", "session": session, "seq": replica.seq(), "time": time,
-        "clients": clients, "locks": locks, "nodes": nodes,
+        "clients": clients, "locks": locks, "holds": Vec::from_iter(replica.holds()), "nodes": nodes,
         "policy": replica.policy(), "overrides": replica.overrides(), "transactions": transactions,
     })
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use tenure_engine::{Output, Replica, TransactionReport, long_reply_bytes};
 use tenure_types::{Done, Error, Name, ServerMessage, Welcome};
 
+use super::callers::Callers;
 use super::conflicts::Conflicts;
 use super::connections::Connections;
 use super::consultations::Consultations;
@@ -26,6 +27,7 @@ pub struct Router {
     pub connections: Connections,
     pub slaves: Slaves,
     pub consultations: Consultations,
+    pub callers: Callers,
     pub sent_replies: SentReplies,
     pub conflicts: Conflicts,
     reporter: Reporter,
@@ -43,6 +45,7 @@ impl Router {
             connections: Connections::default(),
             slaves: Slaves::default(),
             consultations: Consultations::new(hub.clone(), session.clone()),
+            callers: Callers::default(),
             sent_replies: SentReplies::default(),
         }
     }
@@ -145,7 +148,7 @@ impl Router {
                 self.consultations.start(consultation, proposal);
             }
             Output::ExternalReply { call, outcome } => {
-                let answer = self.consultations.take_http_caller(call)?;
+                let answer = self.callers.take(call)?;
                 batch.defer(move || _ = answer.send(outcome));
             }
             Output::LockDuration { waiting, ms } => {

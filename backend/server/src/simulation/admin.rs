@@ -119,7 +119,7 @@ impl Admin {
         let (hub, record, author) = (hub.clone(), self.record.clone(), user.id.clone());
         let work =
             ExternalChange::Ops(serde_json::from_value(workload::operations(rng, seen)).unwrap());
-        let edit = ExternalEdit { call: 0, user, work, base: None, idempotency: None };
+        let edit = ExternalEdit { call: 0, user, work, base: None, idempotency: None, lease: None };
         self.calls.spawn(async move {
             let outcome = hub.call(&SESSION.into(), HttpCall::Edit(edit)).await;
             let mut record = record.lock();

@@ -75,7 +75,9 @@ impl Checker {
             }
             Change::Erased { .. } => tally.count("erased"),
             Change::Joined { ledger: Some(_), .. } => tally.count("resumed after leaving"),
-            Change::Joined { ledger: None, .. } => {}
+            Change::Joined { ledger: None, .. }
+            | Change::Hold { .. }
+            | Change::HoldEnded { .. } => {}
         }
     }
 

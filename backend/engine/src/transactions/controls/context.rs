@@ -137,7 +137,9 @@ impl<'a> Context<'a> {
 
     /// The checks of an edit that do not look at the document.
     pub fn check_edit_request(&self, request: &EditRequest) -> Result<(), Stop> {
-        edit::request::check_op_count(&request.ops, self.limits())?;
+        if !self.is_bulk()? {
+            edit::request::check_op_count(&request.ops, self.limits())?;
+        }
         edit::request::check_fields(request, self.replica().seq(), self.limits())?;
         self.check_room(Size::of_ops(&request.ops))?;
         self.check_assumption(request.assume.as_ref())?;
@@ -169,9 +171,11 @@ impl<'a> Context<'a> {
         may_merge: bool,
         counters: Option<&dyn CounterBounds>,
     ) -> Result<PreparedEdit<'v>, Stop> {
-        let author = Author(Some(self.txn()?.root.clone()));
+        let (txn, base, may_merge) = (self.txn()?, request.base, may_merge && !self.is_bulk()?);
+        // A lease's calls need not follow each other, so its own edits make a `base` stale too.
+        let author = Author(txn.lease().is_none().then(|| txn.root.clone()));
         let conditions =
-            Conditions { must_hold: None, base: request.base, author, may_merge, counters };
+            Conditions { must_hold: None, within: txn.lease(), base, author, may_merge, counters };
         let edit = PreparedEdit::new(run, self.replica(), self.limits(), conditions)?;
         self.built_bytes.set(self.built_bytes.get() + edit.built_bytes());
         self.txn()?.memory.check_room(self.built_bytes.get(), self.limits())?;
@@ -280,6 +284,10 @@ impl<'a> Context<'a> {
         self.built_bytes.set(self.built_bytes.get().max(replaced));
         self.add_write(Write { ops, needs, seq, ..Write::default() })?;
         Ok(Done { seq, ..Done::default() })
+    }
+
+    fn is_bulk(&self) -> Result<bool, Fault> {
+        Ok(self.txn()?.lease_call.as_ref().is_some_and(|call| call.is_bulk))
     }
 
     fn add_write(&mut self, write: Write) -> Result<(), Fault> {

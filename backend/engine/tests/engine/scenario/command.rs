@@ -22,6 +22,8 @@ impl Runner {
                 self.printer.transactions(&self.master.transactions())
             }
             "begin" => self.begin_apart(rest),
+            "program" => self.program_command(rest),
+            "verify" => self.verify(rest),
             "vetoer" => {
                 self.vetoer = Some(Vetoer::new(rest));
                 self.restart();
@@ -126,7 +128,7 @@ impl Runner {
         self.printer.ledger(&ledger);
     }
 
-    fn edit(&mut self, name: &Name, line: &str) -> Value {
+    pub fn edit(&mut self, name: &Name, line: &str) -> Value {
         let (ops, conditions) = line.split_once(" with ").unwrap_or((line, ""));
         let ops: Value = ops.split("; ").map(request::operation).collect();
         let mut edit = json!({ "type": "edit", "ops": ops });

@@ -1,6 +1,7 @@
 //! Runs the files in `tests/scenarios`, whose README gives the language.
 
 mod command;
+mod lease;
 mod print;
 mod request;
 mod runner;

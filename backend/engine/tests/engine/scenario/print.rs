@@ -79,7 +79,12 @@ impl Printer {
                 }
                 _ => self.granted(lock, event.seq),
             },
-            Change::Unlocked { reason: UnlockReason::Released | UnlockReason::Ended, .. } => {}
+            Change::Unlocked {
+                client,
+                id,
+                reason: UnlockReason::Released | UnlockReason::Ended,
+                ..
+            } if find(client, *id).is_some_and(|lock| lock.lease.is_none()) => {}
             Change::Unlocked { client, id, reason, by } => {
                 let lock = find(client, *id).expect("only a lock that exists can end");
                 let verb = if is_waiting(&lock) { "stops waiting for" } else { "loses" };
@@ -89,6 +94,13 @@ impl Printer {
             }
             Change::Left(member) => self.say(format!("{} left", member.client)),
             Change::Erased { before, .. } => self.say(format!("erased before {before}")),
+            Change::Hold { hold } => {
+                self.say(format!("{} is held for {} ms", hold.target, hold.hold_ms))
+            }
+            Change::HoldEnded { id } => {
+                let hold = before.holds().find(|hold| hold.id == *id).expect("only a hold can end");
+                self.say(format!("the hold on {} ends", hold.target));
+            }
             Change::Joined { .. } | Change::Policy { .. } => {}
         }
     }
@@ -223,7 +235,8 @@ impl Printer {
     fn waiting(&mut self, lock: &LockRecord, settled: &Replica) {
         let queue = settled.locks();
         let place = queue.iter().position(|it| it == lock);
-        let blockers = place.map(|place| self.oracle(settled).blockers(&queue, place));
+        let oracle = self.oracle(settled);
+        let blockers = place.map(|place| oracle.blockers(&queue, place));
         let other = lock.txn.is_some() && !self.is_asking(&lock.client, lock.id);
         let who = if other { format!("{} is ", self.names.holder(lock)) } else { String::new() };
         match blockers {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::Value;
 use tenure_engine::master::Master;
 use tenure_engine::{Allowance, ClientRequest, Output, Replica, Reviewer, Settings};
-use tenure_types::{Incoming, Ledger, Limits, Name, Policy, User, parse_message};
+use tenure_types::{Incoming, LEASE_PREFIX, Ledger, Limits, Name, Policy, User, parse_message};
 
 use super::print::Printer;
 use super::vetoer::Vetoer;
@@ -36,6 +36,12 @@ pub struct Runner {
     pub vetoer: Option<Vetoer>,
     /// Those that await a verdict, oldest first.
     pub consultations: Vec<u64>,
+    /// Each call of a program, by its number: its user, and whether it has been answered.
+    pub calls: Vec<(Name, bool)>,
+    /// The present command's call.
+    pub calling: Option<u64>,
+    /// By lease, the latest call that took it.
+    pub takes: HashMap<Name, u64>,
     follower: Replica,
     allowance: Allowance,
 }
@@ -54,6 +60,9 @@ impl Runner {
             printer: Printer::default(),
             vetoer: None,
             consultations: Vec::new(),
+            calls: Vec::new(),
+            calling: None,
+            takes: HashMap::new(),
             follower: empty(),
             allowance,
         };
@@ -66,6 +75,11 @@ impl Runner {
     pub fn run(&mut self, line: &str) -> Vec<String> {
         self.command(line);
         self.drain();
+        if self.calling.take().is_some_and(|call| !self.calls[call as usize].1)
+            && self.printer.lines.is_empty()
+        {
+            self.printer.say("no answer yet");
+        }
         let replica = self.master.replica();
         assert_eq!(state(&self.follower), state(replica), "the replica differs from the master");
         self.printer.oracle(replica).check_settled(&replica.locks());
@@ -81,7 +95,7 @@ impl Runner {
         self.printer.finish()
     }
 
-    /// Everyone leaves, from whatever state the scenario ended in, and nothing may be left behind.
+    /// Everyone leaves and every lease expires, from whatever state the scenario ended in, and nothing may be left behind.
     pub fn close(mut self) {
         let mut names: Vec<Name> = self.clients.keys().cloned().collect();
         names.sort();
@@ -89,6 +103,15 @@ impl Runner {
             self.master.leave(&name, self.now);
             self.drain();
         }
+        while let Some(deadline) = self.master.next_deadline() {
+            self.advance(deadline.saturating_sub(self.now));
+        }
+        for consultation in std::mem::take(&mut self.consultations) {
+            self.master.verdict(consultation, Err("too late".into()), self.now);
+            self.drain();
+        }
+        assert!(!self.master.replica().is_occupied());
+        assert!(self.calls.iter().all(|(_, is_answered)| *is_answered), "a call is unanswered");
         assert_eq!(self.run("show locks").last().unwrap(), "none");
         assert_eq!(self.run("show transactions"), ["none"]);
         assert!(self.run("restart").is_empty(), "something was left to compensate");
@@ -137,6 +160,7 @@ impl Runner {
         self.master = Master::with_reviewer(replica, self.settings.clone(), reviewer, self.now);
         self.master.set_allowance(self.allowance);
         self.printer.forget_requests();
+        self.calls.iter_mut().for_each(|(_, is_answered)| *is_answered = true);
     }
 
     fn decide_postponed(&mut self) {
@@ -159,6 +183,8 @@ impl Runner {
                     let departure = through_json(&departure);
                     self.client(&departure.member.client).departed = Some(departure.ledger);
                 }
+                Output::ExternalReply { call, outcome } => self.answer_call(call, &outcome),
+                Output::Aborted { client, .. } if client.starts_with(LEASE_PREFIX) => {}
                 Output::Aborted { client, txn, reason } => {
                     self.printer.aborted(&client, txn, reason)
                 }

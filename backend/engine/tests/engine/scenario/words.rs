@@ -7,7 +7,7 @@ use serde_json::Value;
 use tenure_engine::document::Document;
 use tenure_types::{Assume, Error, LockRecord, LockState, Name, Node, Op, Part, PartScope};
 
-use crate::oracle::Nesting;
+use crate::oracle::{HOLD_FENCE, Nesting};
 
 /// The transactions that a scenario has named.
 #[derive(Default)]
@@ -45,7 +45,8 @@ impl Names {
 
     pub fn holder(&self, lock: &LockRecord) -> String {
         let label = lock.owner.as_ref().map(|label| format!("/{label}")).unwrap_or_default();
-        format!("{}{label}", self.actor(&lock.client, lock.txn))
+        let hold = if lock.fence == Some(HOLD_FENCE) { "'s hold" } else { "" };
+        format!("{}{label}{hold}", self.actor(&lock.client, lock.txn))
     }
 
     /// A transaction with several locks in a row is named once.

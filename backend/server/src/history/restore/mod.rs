@@ -39,7 +39,7 @@ pub fn planned_restore(hub: &Hub, session: &Name, call: RestoreCall) -> External
     let RestoreCall { user, idempotency, wanted } = call;
     let (memory, session) = (hub.budgets.responses.clone(), session.clone());
     let work = ExternalChange::Planned(Arc::new(PlannedRestore { wanted, memory, session }));
-    ExternalEdit { call: 0, user, work, base: None, idempotency }
+    ExternalEdit { call: 0, user, work, base: None, idempotency, lease: None }
 }
 
 struct PlannedRestore {

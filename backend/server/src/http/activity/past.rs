@@ -23,8 +23,18 @@ use crate::store::{self, SessionRow};
 use crate::threads::step_aside;
 
 /// Any other kind of event may hold content, and any other conflict repeats what these events say.
-const TYPES: [&str; 8] =
-    ["lock", "unlocked", "joined", "left", "policy", "erased", "refused", "deadlock"];
+const TYPES: [&str; 10] = [
+    "lock",
+    "unlocked",
+    "joined",
+    "left",
+    "policy",
+    "erased",
+    "hold",
+    "hold_ended",
+    "refused",
+    "deadlock",
+];
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

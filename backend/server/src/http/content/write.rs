@@ -44,6 +44,9 @@ pub struct WriteQuery {
     if_empty: bool,
     /// `inline` stores images with `data:` addresses as files.
     files: Option<Files>,
+    /// A lease of the caller's. The write is `not_held` unless that is still held.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lease: Option<Name>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -76,7 +79,7 @@ pub async fn write_content(
     held.cover(expected_bytes)?;
     let idempotency = idempotency_key(&user, &headers)
         .map(|key| (key, digest(&(&query, hex::encode(Sha256::digest(&bytes))))));
-    let WriteQuery { format, node, base, if_empty, files } = query;
+    let WriteQuery { format, node, base, if_empty, files, lease } = query;
     // A few kilobytes of Markdown can be a table of many thousand cells.
     let turn = hub.budgets.parse_heavy().await;
     let Parsed { mut blocks, left_out } =
@@ -100,16 +103,18 @@ pub async fn write_content(
             let (ops, refusal) = match changes_since(&hub, &name, base, content).await {
                 Ok(ops) => (ops, None),
                 // The request may be a repeat, which gets the first answer whatever has happened since.
-                Err(error) if idempotency.is_some() => (Vec::new(), Some(error)),
+                // And if its lease has ended, that is what its caller must hear.
+                Err(error) if idempotency.is_some() || lease.is_some() => (Vec::new(), Some(error)),
                 Err(error) => return Err(error.into()),
             };
             let (work, base) = (ExternalChange::Rewrite(ops), Some(base));
-            let edit = HttpCall::Edit(ExternalEdit { call: 0, user, work, base, idempotency });
+            let edit =
+                HttpCall::Edit(ExternalEdit { call: 0, user, work, base, idempotency, lease });
             let done = body::call(&hub, &name, edit, held, importing).await.map_err(as_stale)?;
             refusal.filter(|_| done.changed.is_some()).map_or(Ok(done), Err)?
         }
         _ => {
-            let call = HttpCall::Content(ContentCall { user, idempotency, content });
+            let call = HttpCall::Content(ContentCall { user, idempotency, lease, content });
             body::call(&hub, &name, call, held, importing).await?
         }
     };
