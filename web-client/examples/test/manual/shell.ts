@@ -118,6 +118,13 @@ export const SHELL: Example[] = [
     },
   },
   {
+    page: "docs/leases.md",
+    words: "curl",
+    async run(script) {
+      expect(await answersTo(script)).toEqual([{ seq: 2 }, { seq: 3 }]);
+    },
+  },
+  {
     page: "docs/security.md",
     words: "tenure token",
     async run(script) {
