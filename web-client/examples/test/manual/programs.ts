@@ -18,6 +18,15 @@ const GIVEN = {
   element: 'const element = document.getElementById("app") as HTMLElement;',
   root: `import { createRoot } from "react-dom/client";
     const root = createRoot(document.getElementById("app") as HTMLElement);`,
+  api: `interface Invoice { id: number; customer: string; amount: string }
+    const invoice: Invoice = { id: 42, customer: "Alder", amount: "100" };
+    const api = {
+      read: async (_id: number, _signal: AbortSignal) => ({ ...invoice, customer: "Brightwater" }),
+      save: async (values: Invoice, fence?: number) => {
+        document.title = JSON.stringify([values.customer, values.amount, fence]);
+        return values;
+      },
+    };`,
   yourSchema: `const yourSchema = new Schema({ nodes: {
     doc: { content: "block+" },
     paragraph: { group: "block", content: "text*", toDOM: () => ["p", 0] },
@@ -115,6 +124,37 @@ export const PROGRAMS: Program[] = [
       await page.getByText("Bob has this").waitFor();
       await bob.edit([{ op: "text", node: "p1", delta: [{ insert: "every" }] }]);
       await page.getByText("everyone").waitFor();
+    },
+  },
+  {
+    page: "docs/forms.md",
+    words: "useFormLock",
+    given: ["root", "api"],
+    async check(_, run) {
+      const bob = await run.bobIn("invoices");
+      const lock = await bob.lock("/invoices/42");
+      const page = await run.inChromium();
+      await page.getByText("Bob is editing").waitFor();
+      await page.locator("[name=amount]").fill("250");
+      await lock.release();
+      await expect.poll(() => page.getByText("Save").isEnabled()).toBe(true);
+      // A form that holds its lock only for the focus would let go now.
+      await page.locator("[name=amount]").blur();
+      await bob.sync();
+      const fence = bob.locks.holders("/invoices/42")[0]?.fence;
+      await page.getByText("Save").click();
+      await expect.poll(() => page.title()).toBe(JSON.stringify(["Brightwater", "250", fence]));
+    },
+  },
+  {
+    page: "docs/forms.md",
+    words: "below: true",
+    given: ["session", "root"],
+    after: `import { TenureProvider } from "tenure-client/react";
+      root.render(<TenureProvider session={session}><Badge id={42} /></TenureProvider>);`,
+    async check(bob, run) {
+      await bob.lock("/invoices/42/amount");
+      await (await run.inChromium()).getByText("Bob").waitFor();
     },
   },
   {

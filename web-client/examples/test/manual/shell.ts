@@ -17,7 +17,7 @@ const TOKEN = /^([\w-]+\.[\w-]+\.[\w-]+)\n/m;
 const SECRET = "0123456789abcdef".repeat(2);
 
 /** Runs scripts in a folder of its own. What they leave running ends with the test. */
-class Shell {
+export class Shell {
   readonly #folder = mkdtempSync(join(tmpdir(), "tenure-shell-"));
 
   constructor() {

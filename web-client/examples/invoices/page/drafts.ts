@@ -1,0 +1,34 @@
+// Typed values outlive their form and a reload. Closing the tab would end them, so that asks first.
+
+import { useEffect, useState } from "react";
+import type { Fields, Invoice } from "../shared.js";
+
+/** For each changed field: what the user typed, and the saved value that they typed it over. */
+export type Draft = { [Name in keyof Fields]?: { typed: string; over: string } };
+
+export type Drafts = Record<number, Draft | undefined>;
+
+/** A save may succeed after its form has gone. */
+function withoutSaved(drafts: Drafts, invoices: Invoice[]): Drafts {
+  const isUnsaved = (invoice: Invoice) =>
+    Object.entries(drafts[invoice.id] ?? {}).some(
+      ([name, { typed }]) => typed !== invoice[name as keyof Fields],
+    );
+  return Object.fromEntries(invoices.filter(isUnsaved).map(({ id }) => [id, drafts[id]]));
+}
+
+export function useDrafts(user: string, invoices: Invoice[]) {
+  const key = `invoice-drafts/${user}`;
+  const [drafts, setDrafts] = useState<Drafts>(() =>
+    JSON.parse(sessionStorage.getItem(key) ?? "{}"),
+  );
+  useEffect(() => setDrafts((all) => withoutSaved(all, invoices)), [invoices]);
+  useEffect(() => {
+    sessionStorage.setItem(key, JSON.stringify(drafts));
+    if (!Object.values(drafts).some(Boolean)) return;
+    const askFirst = (event: Event) => event.preventDefault();
+    addEventListener("beforeunload", askFirst);
+    return () => removeEventListener("beforeunload", askFirst);
+  }, [key, drafts]);
+  return [drafts, setDrafts] as const;
+}
