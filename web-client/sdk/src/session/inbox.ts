@@ -96,7 +96,9 @@ export class Inbox {
     else if (message.type === "presence") peers.setPresence(message.client, message.state);
     else if (message.type === "aborted") channel.aborted(message.txn, message.reason);
     else if (message.type === "error") {
-      const error = new TenureError(message.code, message.message, message);
+      // Only an HTTP error about a lease has a `reason`.
+      const details = { ...message, reason: undefined };
+      const error = new TenureError(message.code, message.message, details);
       if (message.id !== undefined) outbox.answer(message.id, error);
       // Any other error with no id comes just before the socket closes, and the link reports it.
       else if (message.code === "bad_request" && connection.status === "online") {
