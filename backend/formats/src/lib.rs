@@ -26,6 +26,7 @@ pub use error::{ParseError, Place};
 pub use grid::span;
 pub use images::rewrite_images;
 pub use lines::check_indentation;
+pub use markdown::Markdown;
 use outline::outline;
 use serde::{Deserialize, Serialize};
 use tenure_types::Limits;

@@ -86,6 +86,10 @@ impl Lines {
         self.later_prefix.truncate(outer);
     }
 
+    pub fn bytes(&self) -> usize {
+        self.text.len()
+    }
+
     pub fn finish(self) -> String {
         self.text
     }

@@ -12,10 +12,12 @@
 mod cell;
 mod content;
 mod fillers;
+mod literal;
 mod matching;
 mod operations;
 mod outline;
 mod rebase;
+mod replace;
 mod scripts;
 mod sections;
 mod sequence;
@@ -27,12 +29,14 @@ mod units;
 
 use std::borrow::Cow;
 use std::collections::HashSet;
+use std::ops::Range;
 
 use tenure_types::{Error, Name, Op};
 
 use crate::{Block, Format, read_as};
 pub use outline::FlatTree;
 use outline::{Outline, reads_the_same};
+pub use replace::{MOST_OCCURRENCES, Occurrence, Replacement};
 pub use sequence::{Sibling, staying};
 
 /// A change can bring out what the format had hidden, such as a space that ended a paragraph. The next
@@ -69,23 +73,44 @@ pub fn smallest_edit(
     format: Option<Format>,
     surroundings: &mut dyn Surroundings,
 ) -> Edit {
-    let stored_outline = Outline::whole(stored);
-    let target = match format {
-        Some(Format::Markdown) if scripts::has_marks(&stored_outline) => {
-            target_with_scripts(&stored_outline, wanted, surroundings)
+    let stored = Outline::whole(stored);
+    let target = target_of(&stored, wanted, format, surroundings);
+    Edit::leading_to(target, &stored, surroundings)
+}
+
+/// As [`smallest_edit`] in Markdown, where `wanted` stands for only those children of `stored` that are
+/// `within` this range. The others stay as they are.
+pub fn smallest_edit_within(
+    stored: &Block,
+    within: Range<usize>,
+    wanted: &Block,
+    surroundings: &mut dyn Surroundings,
+) -> Edit {
+    let part = with_children(stored, stored.children[within.clone()].to_vec());
+    let part = target_of(&Outline::whole(&part), wanted, Some(Format::Markdown), surroundings);
+    let (before, after) = (&stored.children[..within.start], &stored.children[within.end..]);
+    let children = before.iter().cloned().chain(part.children).chain(after.iter().cloned());
+    let target = with_children(stored, children.collect());
+    Edit::leading_to(target, &Outline::whole(stored), surroundings)
+}
+
+fn target_of(
+    stored: &Outline,
+    wanted: &Block,
+    format: Option<Format>,
+    surroundings: &mut dyn Surroundings,
+) -> Block {
+    match format {
+        Some(Format::Markdown) if scripts::has_marks(stored) => {
+            target_with_scripts(stored, wanted, surroundings)
         }
-        Some(format) => {
-            target_in(format, &|it| read_as(format, it), &stored_outline, wanted, surroundings)
-        }
+        Some(format) => target_in(format, &|it| read_as(format, it), stored, wanted, surroundings),
         None => {
-            let mut target = with_children(stored, wanted.children.clone());
-            give_ids(&mut target, &stored_outline, surroundings);
+            let mut target = with_children(stored[0].block, wanted.children.clone());
+            give_ids(&mut target, stored, surroundings);
             target
         }
-    };
-    let is_locked = |id: &str| surroundings.is_locked(id);
-    let ops = operations::between(&stored_outline, &Outline::whole(&target), &is_locked);
-    Edit { ops, target }
+    }
 }
 
 /// The last step of [`smallest_edit`] alone, for trees of any depth that have the same root, and whose
@@ -99,6 +124,11 @@ pub fn smallest_edit_by_id(
 }
 
 impl Edit {
+    fn leading_to(target: Block, stored: &Outline, surroundings: &dyn Surroundings) -> Self {
+        let is_locked = |id: &str| surroundings.is_locked(id);
+        Self { ops: operations::between(stored, &Outline::whole(&target), &is_locked), target }
+    }
+
     /// The operations for `current`, which `base` has become since the edit was made for it. What has
     /// been done already is left out. The error is `stale`, if the edit changes a block that has changed.
     ///

@@ -11,12 +11,14 @@ mod parse;
 mod parse_inline;
 mod runs;
 mod simplify;
+mod spans;
 mod workload;
 mod write;
 mod write_inline;
 
 use pulldown_cmark::{Options, Parser};
 pub use simplify::code_lines;
+pub use spans::Markdown;
 use tenure_types::Limits;
 
 use crate::outline::{Part, outline};

@@ -23,6 +23,13 @@ pub fn document(parts: &[Part]) -> String {
     lines.finish()
 }
 
+/// Also gives, for each part, the offset at which its last line ends.
+pub fn document_with_ends(parts: &[Part]) -> (String, Vec<usize>) {
+    let (mut lines, mut ends) = (Lines::default(), Vec::with_capacity(parts.len()));
+    write_each_block(parts, Spacing::Loose, &mut lines, &mut |lines| ends.push(lines.bytes()));
+    (lines.finish(), ends)
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Spacing {
     /// No blank lines: an item that is a paragraph and the lists below it.
@@ -31,6 +38,15 @@ enum Spacing {
 }
 
 fn write_blocks(parts: &[Part], spacing: Spacing, lines: &mut Lines) {
+    write_each_block(parts, spacing, lines, &mut |_| {});
+}
+
+fn write_each_block(
+    parts: &[Part],
+    spacing: Spacing,
+    lines: &mut Lines,
+    after_each: &mut dyn FnMut(&Lines),
+) {
     let mut previous: Option<Kind> = None;
     let mut uses_other_marker = false;
     for (index, part) in parts.iter().enumerate() {
@@ -58,6 +74,7 @@ fn write_blocks(parts: &[Part], spacing: Spacing, lines: &mut Lines) {
             _ => lines.push(&inline(&part.text, Context::Paragraph)),
         }
         previous = Some(part.kind);
+        after_each(lines);
     }
 }
 

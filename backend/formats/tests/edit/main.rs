@@ -6,5 +6,6 @@ mod blocks;
 mod generate;
 mod merging;
 mod properties;
+mod replacing;
 mod session;
 mod tables;

@@ -11,7 +11,7 @@ use crate::session::{Session, parsed, show, summary, without_ids};
 
 const FORMATS: [Format; 2] = [Format::Markdown, Format::ProseMirror];
 
-fn for_each_document(check: impl Fn(&mut Generator, Session, Format)) {
+pub fn for_each_document(check: impl Fn(&mut Generator, Session, Format)) {
     struct Report(u64);
 
     impl Drop for Report {
