@@ -39,6 +39,10 @@ async fn the_example_serves_beside_its_application_and_protects_what_is_signed()
         assert_eq!(ada.refused(request, "vetoed").await["message"], "w1 has been signed.");
     }
     assert_eq!(text_of(&Response::to(get("/collab/v1/sessions/doc")).await.ok(), "p1"), "one");
+    let read = json!({"name": "read_document", "arguments": {"session": SESSION}});
+    let call = json!({"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": read});
+    let agent = http_client().post(format!("http://{address}/collab/v1/mcp")).json(&call);
+    assert_eq!(Response::to(agent).await.ok()["result"]["isError"], false);
     let foreign = get("/collab/v1/sessions/doc").header("origin", "https://other.example");
     Response::to(foreign).await.refused(403, "forbidden");
 

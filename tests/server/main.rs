@@ -39,6 +39,7 @@ mod limits;
 mod listing;
 mod locks;
 mod manual;
+mod mcp;
 mod memory;
 mod monitoring;
 mod names;

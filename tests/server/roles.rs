@@ -9,6 +9,7 @@ const ROLES: [&str; 3] = ["viewer", "editor", "admin"];
 fn routes() -> Vec<(&'static str, usize, Value)> {
     let (none, edit) = (|| Value::Null, json!({"ops": [op::type_at("p2", 0, "x")]}));
     let import = json!({"nodes": [{"id": "w9", "parent": "root", "kind": "window"}]});
+    let read = json!({"name": "read_document", "arguments": {"session": SESSION}});
     vec![
         ("GET /v1/sessions", 2, none()),
         ("GET /v1/sessions/{session}", 0, none()),
@@ -21,6 +22,11 @@ fn routes() -> Vec<(&'static str, usize, Value)> {
             "POST /v1/sessions/{session}/locks/verify",
             1,
             json!({"target": "/elsewhere", "fence": 3}),
+        ),
+        (
+            "POST /v1/mcp",
+            0,
+            json!({"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": read}),
         ),
         ("GET /v1/locks", 2, none()),
         ("GET /v1/conflicts", 2, none()),
@@ -100,6 +106,10 @@ async fn no_route_acts_without_a_token_for_its_session_even_for_an_admin() {
             "GET /v1/sessions" => assert_eq!(response.ok()["sessions"], json!([])),
             "GET /v1/locks" => assert_eq!(response.ok()["locks"], json!([])),
             "GET /v1/conflicts" => assert_eq!(response.ok()["conflicts"], json!([])),
+            "POST /v1/mcp" => {
+                let result = response.ok()["result"]["content"][0]["text"].take();
+                assert!(result.as_str().unwrap().starts_with("refused: forbidden"), "{result}");
+            }
             _ => _ = response.refused(403, "forbidden"),
         }
     }

@@ -16,6 +16,8 @@ const RUN_ELSEWHERE: (Selector & { by: string })[] = [
   { page: "docs/getting-started.md", words: "sessions/lease", by: "tests/server/manual.rs" },
   { page: "docs/content.md", words: "sed", by: "tests/server/content/writing.rs" },
   { page: "docs/forms.md", words: "run invoices", by: "web-client/examples/test/invoices.test.ts" },
+  { page: "docs/mcp.md", words: "mcpServers", by: "web-client/app/test/mcp/guide.test.ts" },
+  { page: "docs/mcp.md", words: "tenure-data", by: "web-client/app/test/mcp/guide.test.ts" },
   { page: "docs/history.md", words: "node=rent", by: "tests/server/restoring.rs" },
   { page: "docs/history.md", words: "VACUUM", by: "tests/cluster/erasing.rs" },
   { page: "docs/operating.md", words: "proxy_pass", by: "tests/server/proxy.rs" },

@@ -126,8 +126,11 @@ fn check_keys_are_not_blank(args: &Args) -> Result<(), String> {
 fn start_logging(args: &Args) -> Result<(), String> {
     let filter = EnvFilter::try_new(&args.log).map_err(|error| format!("--log: {error}"))?;
     // Libraries' debugging output quotes frames, headers and URLs, which may hold tokens.
-    let ours_or_serious =
-        filter_fn(|entry| entry.target().starts_with("tenure") || *entry.level() <= Level::INFO);
+    // rmcp logs each request as information, and quotes callers in its warnings.
+    let ours_or_serious = filter_fn(|entry| match entry.target() {
+        target if target.starts_with("rmcp") => false,
+        target => target.starts_with("tenure") || *entry.level() <= Level::INFO,
+    });
     let logs = tracing_subscriber::fmt::layer().with_writer(io::stderr).log_internal_errors(false);
     let logs = match args.log_format {
         LogFormat::Text => logs.with_ansi(io::stderr().is_terminal()).boxed(),

@@ -309,7 +309,13 @@ fn is_large(command: &Command) -> bool {
         Command::Messages(messages) => is_heavy(messages.bytes),
         Command::Call(call, _) => match &**call {
             HttpCall::Lease(call) => is_heavy(json_len(&call.action)),
-            call => matches!(call, HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::Restore(_)),
+            call => matches!(
+                call,
+                HttpCall::Edit(_)
+                    | HttpCall::Content(_)
+                    | HttpCall::Replace(_)
+                    | HttpCall::Restore(_)
+            ),
         },
         _ => false,
     }

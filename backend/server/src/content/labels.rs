@@ -79,7 +79,7 @@ fn sibling_indexes<'a>(
 }
 
 /// The root and a whiteboard are not known by whatever happens to come first in them.
-fn words(document: &Document, entry: &Entry) -> String {
+pub fn words(document: &Document, entry: &Entry) -> String {
     let searched =
         if matches!(&*entry.kind, "window") || *entry.id == *ROOT { 1 } else { SEARCHED_NODES };
     document.subtree(&entry.id).take(searched).find_map(own_words).unwrap_or_default()

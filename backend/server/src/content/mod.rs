@@ -6,14 +6,17 @@
 
 mod labels;
 mod parent;
+mod passage;
+mod replace;
 mod surroundings;
 
 use std::collections::HashSet;
+use std::ops::Range;
 use std::sync::Arc;
 
 use tenure_engine::document::{Document, Entry};
 use tenure_engine::{ExternalChange, ExternalEdit, Planner, Replica};
-use tenure_formats::edit::smallest_edit;
+use tenure_formats::edit::{smallest_edit, smallest_edit_within};
 use tenure_formats::{Block, Format, MAX_DEPTH, check_indentation, is_whiteboard};
 use tenure_types::ErrorCode::{Exists, Stale, TooLarge};
 use tenure_types::{Error, Limits, LockRecord, LockState, Name, Op};
@@ -21,9 +24,11 @@ use tenure_types::{Error, Limits, LockRecord, LockState, Name, Op};
 use crate::hub::Hub;
 use crate::memory_pool::MemoryPool;
 use crate::messages::{ContentCall, WantedContent};
-pub use labels::{Label, labels};
+pub use labels::{Label, labels, words};
 use parent::Parent;
 pub use parent::title;
+pub use passage::{Passage, heading_level, passages, with_sections};
+pub use replace::{planned_replacement, stretch_around};
 use surroundings::SessionSurroundings;
 
 /// A document's blocks, with what is made from them to write or compare them, take about this many times
@@ -72,7 +77,7 @@ impl Planner for Write {
     fn plan(&self, replica: &Replica) -> Result<Vec<Op>, Error> {
         let mut held = self.memory.holder(&self.session);
         held.cover(MEMORY_PER_JSON_BYTE * replica.document().bytes())?;
-        operations(&self.content, None, &Present::of(replica), &self.limits)
+        operations(&self.content, None, None, &Present::of(replica), &self.limits)
     }
 }
 
@@ -100,9 +105,10 @@ impl Present {
 }
 
 /// The operations that make the changes from `base` to the wanted content. With no `base`, they start
-/// from the present.
+/// from the present. If the content stands for only some of its parent's children, `within` says which.
 pub fn operations(
     content: &WantedContent,
+    within: Option<Range<usize>>,
     base: Option<&Document>,
     now: &Present,
     limits: &Limits,
@@ -120,7 +126,10 @@ pub fn operations(
         if *format == Format::Markdown {
             [stored, body].iter().try_for_each(|tree| check_indentation(&tree.children))?;
         }
-        Ok::<_, Error>(smallest_edit(stored, body, Some(*format), surroundings))
+        Ok::<_, Error>(match within.clone() {
+            Some(within) => smallest_edit_within(stored, within, body, surroundings),
+            None => smallest_edit(stored, body, Some(*format), surroundings),
+        })
     };
     let id = match parent {
         Parent::Existing(id) => id,

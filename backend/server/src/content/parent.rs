@@ -9,7 +9,7 @@ use tenure_types::{Error, Name, Object, Op, Position, ROOT};
 
 use super::surroundings::SessionSurroundings;
 
-const WINDOW: &str = "window";
+pub const WINDOW: &str = "window";
 /// The app gives its first window this id too, so if both make one at once, one is refused.
 const FIRST_WINDOW: &str = "main";
 const UNTITLED: &str = "Untitled";
@@ -60,6 +60,11 @@ impl Parent {
         let is_unused = || documents(document, ROOT).next().is_none();
         Ok(if node.is_none() && is_unused() { Self::New } else { Self::Existing(id) })
     }
+}
+
+/// Whether Markdown cannot stand for the children of a node of this kind.
+pub fn holds_no_markdown(kind: &str) -> bool {
+    HOLD_NO_BLOCKS.contains(&kind) || HOLD_ONLY_PARTS.contains(&kind)
 }
 
 /// An empty window, and the operation that adds it.

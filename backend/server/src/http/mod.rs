@@ -14,6 +14,7 @@ mod history;
 mod labels;
 mod leases;
 mod listing;
+mod mcp;
 mod monitoring;
 mod openapi;
 mod restore;
@@ -301,6 +302,9 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .role(Admin)
     .query::<activity::conflicts::ConflictsQuery>()
     .returns::<activity::conflicts::Conflicts>();
+    api.route(Method::POST, "/v1/mcp", mcp::mcp, "Send a message of the Model Context Protocol")
+        .role(Viewer)
+        .speaks_json_rpc();
     api.route(Method::GET, "/healthz", monitoring::health, "Whether the process is up")
         .returns_text("text/plain");
     api.route(Method::GET, "/readyz", monitoring::readiness, "Whether the store takes writes")

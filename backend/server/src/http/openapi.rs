@@ -176,6 +176,19 @@ impl RouteBuilder<'_> {
         self.complete("200", response);
     }
 
+    /// The protocol's own errors have the statuses 400 and 404, as some of this API's refusals do.
+    pub fn speaks_json_rpc(self) {
+        let mut route = self.body_document(&["application/json"]);
+        let content = documents(&["application/json"]);
+        let responses = &mut route.operation["responses"];
+        responses["202"] = json!({ "description": "A notification was accepted" });
+        for status in ["400", "404"] {
+            responses[status] =
+                json!({ "description": "A JSON-RPC error, or a refusal", "content": content });
+        }
+        route.complete("200", json!({ "description": "A JSON-RPC response", "content": content }));
+    }
+
     pub fn upgrades(self) {
         self.complete("101", json!({ "description": "Switching protocols" }));
     }

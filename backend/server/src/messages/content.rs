@@ -26,6 +26,20 @@ pub struct WantedContent {
     pub id_prefix: String,
 }
 
+/// A replacement of text that occurs once.
+#[derive(Serialize, Deserialize)]
+pub struct ReplaceCall {
+    pub user: User,
+    pub lease: Option<Name>,
+    pub parent: Name,
+    /// The children of `parent` in which the calling server found `old`, and those around them.
+    pub stretch: Vec<Name>,
+    pub old: String,
+    pub new: String,
+    /// A random text that the ids of new blocks start with.
+    pub id_prefix: String,
+}
+
 /// A tree as a list with children before their parents, because JSON that nests deeply is not read.
 mod flat {
     use serde::de::Error;

@@ -20,7 +20,7 @@ use tenure_types::{Error, KeptOut, Name, PolicyPatch, RawJson, Resume, User};
 
 pub use closing::Closing;
 pub use conflict::{Conflict, ConflictKind};
-pub use content::{ContentCall, WantedContent};
+pub use content::{ContentCall, ReplaceCall, WantedContent};
 pub use lock_page::{LockPage, LockSearch, SessionLock};
 pub use policy_change::PolicyChange;
 pub use restore::{RestoreCall, SeenState, WantedRestore};
@@ -66,6 +66,7 @@ pub struct Disconnect {
 pub enum HttpCall {
     Edit(ExternalEdit),
     Content(ContentCall),
+    Replace(ReplaceCall),
     Restore(RestoreCall),
     Lease(LeaseCall),
     BreakLock { client: Name, id: u64, by: Name },

@@ -271,7 +271,10 @@ impl Driver {
                     effort.is_heavy_edit(ops, *base)
                         || (lease.is_some() && effort.has_heavy_locking())
                 }
-                HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::Restore(_) => true,
+                HttpCall::Edit(_)
+                | HttpCall::Content(_)
+                | HttpCall::Replace(_)
+                | HttpCall::Restore(_) => true,
                 HttpCall::Lease(call) => self.master.effort().is_heavy_lease_call(&call.action),
                 _ => self.master.effort().has_heavy_locking(),
             },
@@ -397,6 +400,10 @@ impl Driver {
                     answer,
                     now,
                 );
+            }
+            HttpCall::Replace(call) => {
+                let edit = content::planned_replacement(&self.hub, &self.name, call);
+                return self.handle_edit(edit, answer, now);
             }
             // These create no session. It may have been deleted, or be in memory only for a refused edit.
             HttpCall::Restore(_) | HttpCall::Erase { .. } | HttpCall::ChangePolicy { .. }

@@ -10,7 +10,9 @@ use serde::{Deserialize, Serialize};
 use tenure_formats::Format;
 
 pub use read::{ReadQuery, read_content};
-pub use write::{WriteQuery, Written, write_content};
+pub use write::{
+    WriteQuery, Written, as_stale, changes_since, parse_document, random_prefix, write_content,
+};
 
 pub const SEQ_HEADER: HeaderName = HeaderName::from_static("tenure-seq");
 pub const READ_TYPES: [&str; 4] = ["text/markdown", "text/html", "text/plain", "application/json"];

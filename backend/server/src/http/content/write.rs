@@ -9,10 +9,12 @@ use axum::http::HeaderMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use tenure_engine::document::Document;
 use tenure_engine::{ExternalChange, ExternalEdit};
-use tenure_formats::{Block, Parsed};
+use tenure_formats::{Block, Format, Parsed};
 use tenure_types::ErrorCode::{BadRequest, Cycle, Exists, Missing, Stale};
-use tenure_types::{Error, Name, Op};
+use tenure_types::{Error, Name};
+use tokio::sync::OwnedSemaphorePermit;
 
 use super::{Files, FormatName, images};
 use crate::content::{self, Present};
@@ -21,9 +23,10 @@ use crate::http::extract::{AuthorizedSession, Query};
 use crate::http::history::{self, LogBounds};
 use crate::http::sessions::{digest, idempotency_key};
 use crate::hub::Hub;
+use crate::memory_pool::HeldMemory;
 use crate::messages::{ContentCall, HttpCall, WantedContent};
 use crate::refusal::Refusal;
-use crate::threads::step_aside;
+use crate::threads::{is_heavy, make_way, step_aside};
 
 /// Markdown stands for about this many times its size in nodes as JSON, which is what an import counts.
 const JSON_PER_MARKDOWN_BYTE: usize = 4;
@@ -67,40 +70,31 @@ pub async fn write_content(
     body: Body,
 ) -> Result<Json<Written>, Refusal> {
     let AuthorizedSession { name, user } = session;
-    let json_per_byte = match query.format {
-        FormatName::Markdown => JSON_PER_MARKDOWN_BYTE,
-        FormatName::ProseMirror => 1,
-        _ => return Err(BadRequest.because("`format` must be markdown or prosemirror").into()),
-    };
+    if !matches!(query.format, FormatName::Markdown | FormatName::ProseMirror) {
+        return Err(BadRequest.because("`format` must be markdown or prosemirror").into());
+    }
     let Received { bytes, mut held } =
         body::receive(&hub, &name, body, hub.limits().import_bytes).await?;
-    let expected_bytes = json_per_byte * bytes.len();
-    let mut importing = hub.budgets.import(expected_bytes).await;
-    held.cover(expected_bytes)?;
+    make_way(is_heavy(bytes.len())).await;
     let idempotency = idempotency_key(&user, &headers)
         .map(|key| (key, digest(&(&query, hex::encode(Sha256::digest(&bytes))))));
     let WriteQuery { format, node, base, if_empty, files, lease } = query;
-    // A few kilobytes of Markdown can be a table of many thousand cells.
-    let turn = hub.budgets.parse_heavy().await;
-    let Parsed { mut blocks, left_out } =
-        tenure_formats::parse(format.into(), &bytes, hub.limits())?;
-    let found_bytes = least_json_bytes(&blocks);
-    held.cover(found_bytes)?;
-    drop((bytes, turn));
-    if found_bytes > expected_bytes {
-        drop(importing);
-        importing = hub.budgets.import(found_bytes).await;
-    }
+    let (Parsed { mut blocks, left_out }, importing) =
+        parse_document(&hub, format.into(), bytes, &mut held).await?;
     if files == Some(Files::Inline) {
         images::store(&hub, &name, &mut blocks).await?;
     }
     let body = Block { children: blocks, ..Block::new("doc") };
-    let id_prefix = hex::encode(&Sha256::digest(hub.environment.random_id())[..8]);
+    let id_prefix = random_prefix(&hub);
     let content = WantedContent { format: format.into(), body, node, if_empty, id_prefix };
 
     let done = match base {
         Some(base) if !if_empty => {
-            let (ops, refusal) = match changes_since(&hub, &name, base, content).await {
+            let limits = hub.limits();
+            let plan = move |past: Option<&Document>, now: &Present| {
+                content::operations(&content, None, past, now, limits)
+            };
+            let (ops, refusal) = match changes_since(&hub, &name, base, plan).await {
                 Ok(ops) => (ops, None),
                 // The request may be a repeat, which gets the first answer whatever has happened since.
                 // And if its lease has ended, that is what its caller must hear.
@@ -122,17 +116,46 @@ pub async fn write_content(
     Ok(Json(Written { seq, changed, left_out }))
 }
 
+/// Makes `held` cover the blocks. Keep the permit until their edit is decided.
+pub async fn parse_document(
+    hub: &Hub,
+    format: Format,
+    bytes: impl AsRef<[u8]>,
+    held: &mut HeldMemory,
+) -> Result<(Parsed, Option<OwnedSemaphorePermit>), Error> {
+    let json_per_byte = if format == Format::Markdown { JSON_PER_MARKDOWN_BYTE } else { 1 };
+    let expected_bytes = json_per_byte * bytes.as_ref().len();
+    let mut importing = hub.budgets.import(expected_bytes).await;
+    held.cover(expected_bytes)?;
+    // A few kilobytes of Markdown can be a table of many thousand cells.
+    let turn = hub.budgets.parse_heavy().await;
+    let parsed = tenure_formats::parse(format, bytes.as_ref(), hub.limits())?;
+    let found_bytes = least_json_bytes(&parsed.blocks);
+    held.cover(found_bytes)?;
+    drop((bytes, turn));
+    if found_bytes > expected_bytes {
+        drop(importing);
+        importing = hub.budgets.import(found_bytes).await;
+    }
+    Ok((parsed, importing))
+}
+
+/// Sixteen hex digits that nobody can foresee.
+pub fn random_prefix(hub: &Hub) -> String {
+    hex::encode(&Sha256::digest(hub.environment.random_id())[..8])
+}
+
 fn least_json_bytes(blocks: &[Block]) -> usize {
     blocks.iter().map(|block| JSON_PER_NODE + least_json_bytes(&block.children)).sum()
 }
 
-/// The operations that make the caller's changes to the document at `base`, and keep everyone's since.
-async fn changes_since(
+/// Has `plan` work out a write from the document at `base`, unless that is the present one, and the present.
+pub async fn changes_since<T>(
     hub: &Arc<Hub>,
     session: &Name,
     base: u64,
-    content: WantedContent,
-) -> Result<Vec<Op>, Error> {
+    plan: impl FnOnce(Option<&Document>, &Present) -> Result<T, Error>,
+) -> Result<T, Error> {
     let read = hub.read(session, |replica| (LogBounds::of(replica), Present::of(replica))).await;
     let (bounds, now) = match read {
         Err(error) if error.code == Missing && base == 0 => {
@@ -150,11 +173,11 @@ async fn changes_since(
     held.cover(content::MEMORY_PER_JSON_BYTE * bytes)?;
     // However small the documents are, the body may be large.
     step_aside().await;
-    content::operations(&content, past.as_ref(), &now, hub.limits())
+    plan(past.as_ref(), &now)
 }
 
 /// The operations fitted the document when they were made, so a node has come or gone since.
-fn as_stale(error: Error) -> Error {
+pub fn as_stale(error: Error) -> Error {
     match error.code {
         Missing | Exists | Cycle => {
             Stale.because(format!("the document has changed since the `base`: {}", error.message))

@@ -1,0 +1,131 @@
+//! The tool `replace_text`.
+
+use serde_json::json;
+use tenure_formats::edit::{MOST_OCCURRENCES, Occurrence, Replacement};
+use tenure_types::ErrorCode::{Conflict, Missing, Stale};
+use tenure_types::{Done, Name};
+
+use super::arguments::Replace;
+use super::call::Call;
+use super::describe::{self, ID_BYTES};
+use super::refusals::ToolError;
+use super::report::{Report, boundary, clipped, excerpt};
+use super::{leases, write};
+use crate::content::{self, Passage};
+use crate::http::body;
+use crate::http::content::random_prefix;
+use crate::messages::{HttpCall, ReplaceCall};
+use crate::threads::{is_heavy, make_way};
+
+/// Another attempt is needed only if the text itself changes or moves between the search and the edit.
+const ATTEMPTS: usize = 3;
+/// How much is shown on each side of an occurrence, and of the place where a near one differs.
+const OCCURRENCE_MARGIN: usize = 200;
+const NEAR_MARGIN: usize = 800;
+/// A near occurrence shares at least this much with `old`, at its start or at its end.
+const LEAST_SHARED_BYTES: usize = 5;
+const MOST_SHARED_BYTES: usize = 4096;
+
+pub async fn replace_text(call: &Call, it: Replace, report: &mut Report) -> Result<(), ToolError> {
+    let Call { hub, session, user } = call;
+    let Replace { old, new, node, lease } = it;
+    make_way(is_heavy(old.len() + new.len())).await;
+    let replacement = Replacement::new(&old, &new)?;
+    leases::renew(call, lease.as_ref(), report).await?;
+    let mut attempt = 1;
+    let Done { seq, changed, .. } = loop {
+        let document = call.present().await?.document;
+        let search = || {
+            let passages = content::passages(&document, node.as_ref())?;
+            write::refuse_tags(&new, &passages)?;
+            locate(&passages, &replacement, &old, report)
+        };
+        let (parent, stretch) = call.convert(&document, search).await?;
+        drop(document);
+        let mut held = hub.budgets.bodies.holder(session);
+        held.cover(old.len() + new.len())?;
+        let replace = HttpCall::Replace(ReplaceCall {
+            user: user.clone(),
+            lease: lease.clone(),
+            parent,
+            stretch,
+            old: old.clone(),
+            new: new.clone(),
+            id_prefix: random_prefix(hub),
+        });
+        match body::call(hub, session, replace, held, None).await {
+            Err(error) if error.code == Stale && attempt < ATTEMPTS => attempt += 1,
+            done => break done?,
+        }
+    };
+    let changed = changed.unwrap_or_default();
+    write::report_stored(seq.unwrap_or_default(), &changed, report);
+    if let Ok(now) = call.present().await {
+        describe::present_texts(&now.document, &changed, report);
+    }
+    Ok(())
+}
+
+/// The parent of the one occurrence, and the stretch of its children for the master to search.
+fn locate(
+    passages: &[Passage],
+    replacement: &Replacement,
+    old: &str,
+    report: &mut Report,
+) -> Result<(Name, Vec<Name>), ToolError> {
+    let searched = Vec::from_iter(passages.iter().map(|it| (&it.blocks[..], &it.markdown)));
+    match &replacement.find(&searched)[..] {
+        [Occurrence { passage, blocks, .. }] => {
+            let passage = &passages[*passage];
+            Ok((passage.parent.clone(), content::stretch_around(passage, blocks.clone())))
+        }
+        [] => {
+            if let Some((passage, at)) = nearest(passages, old) {
+                report_place("nearest", passage, at, NEAR_MARGIN, report);
+            }
+            let advice = "Someone may have changed that text, or it was not copied exactly. Copy `old` from the nearest text below, or from read_document, and try again.";
+            Err(ToolError::named("not_found", Missing.because("`old` does not occur"))
+                .advising(advice))
+        }
+        several => {
+            for Occurrence { passage, blocks, bytes, .. } in several {
+                let passage = &passages[*passage];
+                let at = bytes.as_ref().unwrap_or(&passage.markdown.spans[blocks.start]).start;
+                report_place("occurrence", passage, at, OCCURRENCE_MARGIN, report);
+            }
+            let at_least = if several.len() == MOST_OCCURRENCES { "at least " } else { "" };
+            let error = Conflict.because(format!("`old` occurs {at_least}{} times", several.len()));
+            let advice = "Add the text around the place that you mean to both `old` and `new`, or give its block's id as `node`.";
+            Err(ToolError::named("ambiguous", error).advising(advice))
+        }
+    }
+}
+
+fn report_place(label: &'static str, it: &Passage, at: usize, margin: usize, report: &mut Report) {
+    let Some(index) = it.shown().rfind(|index| it.markdown.spans[*index].start <= at) else {
+        return;
+    };
+    let (id, markdown) = it.block(index);
+    let at = markdown.len().min(at - it.markdown.spans[index].start);
+    let about = json!({ "id": clipped(id, ID_BYTES) });
+    report.data(label, format!("{about}\n{}\n", excerpt(markdown, at..at, margin)));
+}
+
+/// The place where the longest start or end of `old` that occurs stops fitting.
+fn nearest<'a>(passages: &'a [Passage], old: &str) -> Option<(&'a Passage, usize)> {
+    let old = old.trim();
+    let find = |part: &str| passages.iter().find_map(|it| Some((it, it.markdown.text.find(part)?)));
+    let lengths = Vec::from_iter(LEAST_SHARED_BYTES..=old.len().min(MOST_SHARED_BYTES));
+    let longest = |part: &dyn Fn(usize) -> std::ops::Range<usize>| {
+        let fitting = lengths.partition_point(|length| find(&old[part(*length)]).is_some());
+        Some(&old[part(*lengths[..fitting].last()?)])
+    };
+    let start = longest(&|length| 0..boundary(old, length));
+    let end = longest(&|length| boundary(old, old.len() - length)..old.len());
+    match (start, end) {
+        (Some(start), end) if end.is_none_or(|end| end.len() <= start.len()) => {
+            find(start).map(|(passage, at)| (passage, at + start.len() - 1))
+        }
+        (_, end) => find(end?),
+    }
+}
