@@ -167,7 +167,7 @@ mod tests {
             let pages = pages(std::slice::from_ref(&stored), |_| PASSAGE_BYTES);
             let last = &pages[pages.len() - 1][0].bytes;
             assert!(pages.len() > 2);
-            for part in pages.iter().map(|page| page[0].bytes.clone()).chain([0..last.start]) {
+            for part in pages.iter().map(|page| page[0].bytes.clone()).chain(Some(0..last.start)) {
                 assert!(is_refused(&stored, &format!("{}\n\nMore", &whole[part])));
             }
             assert!(!is_refused(&stored, &format!("Title\n\n{whole}\nMore")));
