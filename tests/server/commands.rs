@@ -110,6 +110,16 @@ async fn an_import_replaces_content_only_when_asked_and_only_if_it_is_not_locked
 }
 
 #[tokio::test]
+async fn an_import_of_nothing_into_an_empty_session_succeeds_and_changes_nothing() {
+    let server = Server::start().await;
+    let import = async |route: &str, nodes| server.call(route, json!({"nodes": nodes})).await.ok();
+    import("PUT /v1/sessions/doc", json!([{"id": "p", "parent": "root", "kind": "p"}])).await;
+    let emptied = import("PUT /v1/sessions/doc?replace=true", json!([])).await;
+    assert_eq!(import("PUT /v1/sessions/doc?replace=true", json!([])).await, emptied);
+    assert_eq!(import("PUT /v1/sessions/new", json!([])).await, json!({"seq": 0}));
+}
+
+#[tokio::test]
 async fn a_faulty_import_changes_nothing_and_names_its_fault() {
     let server = filled().await;
     let before = server.document().await;

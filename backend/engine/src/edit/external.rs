@@ -60,7 +60,7 @@ pub fn interpret<'a>(
         }
     };
     let changed = is_rewrite.then(|| Op::nodes_of(&ops));
-    if is_rewrite && ops.is_empty() {
+    if is_bulk && ops.is_empty() {
         let done = Done { seq: Some(replica.seq()), changed, ..Done::default() };
         return Ok(Interpretation::Answered(done));
     }
