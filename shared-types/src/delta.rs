@@ -1,6 +1,6 @@
 //! Rich text and changes to it, as Quill deltas counted in UTF-16 units.
 
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -13,7 +13,7 @@ pub type Delta = Vec<DeltaOp>;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(untagged, try_from = "DeltaFields")]
-#[schemars(!try_from)]
+#[schemars(!try_from, transform = exactly_one)]
 pub enum DeltaOp {
     Insert {
         #[cfg_attr(test, ts(type = "string | JsonObject"))]
@@ -22,13 +22,40 @@ pub enum DeltaOp {
         attributes: Object,
     },
     Retain {
+        #[schemars(with = "u32", range(max = u32::MAX))]
         retain: usize,
         #[serde(default, skip_serializing_if = "Object::is_empty")]
         attributes: Object,
     },
     Delete {
+        #[schemars(with = "u32", range(max = u32::MAX))]
         delete: usize,
     },
+}
+
+/// An untagged enum's schema would allow a step that is both an `insert` and a `delete`.
+fn exactly_one(schema: &mut Schema) {
+    if let Some(variants) = schema.remove("anyOf") {
+        schema.insert("oneOf".into(), variants);
+    }
+}
+
+/// A node's text is a delta that only inserts. A request may give it as a string.
+pub(crate) fn text_schema(generator: &mut SchemaGenerator) -> Schema {
+    /// A part of a node's text that has the same attributes throughout.
+    #[derive(JsonSchema)]
+    #[expect(dead_code, reason = "it only describes a step")]
+    struct TextRun {
+        insert: Content,
+        #[serde(default, skip_serializing_if = "Object::is_empty")]
+        attributes: Object,
+    }
+
+    let runs = generator.subschema_for::<Vec<TextRun>>();
+    match generator.contract().is_deserialize() {
+        true => json_schema!({ "anyOf": [runs, { "type": "string" }] }),
+        false => runs,
+    }
 }
 
 /// Characters, or an embedded object that counts as one unit.

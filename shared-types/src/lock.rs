@@ -34,7 +34,7 @@ pub enum Scope {
 #[serde(untagged, expecting = "expected true, false or a whole number of milliseconds")]
 pub enum Wait {
     Queue(bool),
-    ForMs(u64),
+    ForMs(#[schemars(range(max = crate::MAX_SAFE_INTEGER))] u64),
 }
 
 /// What happens to a lock whose holder has been inactive for `idle_ms`: it is released, or it is kept

@@ -7,19 +7,27 @@ use serde::de::value::SeqAccessDeserializer;
 use serde::de::{SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::{Delta, DeltaOp, Name, Object};
+use crate::delta::text_schema;
+use crate::{Delta, DeltaOp, MAX_SAFE_INTEGER, Name, Object};
+
+/// Only a path starts with a slash.
+const NODE_ID: &str = "^[^/]";
 
 /// One node of a session's tree. A tree travels as a flat list of these, in document order.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Node {
+    #[schemars(pattern(NODE_ID))]
     pub id: Name,
+    #[schemars(length(min = 1))]
     pub parent: Option<Name>,
+    #[schemars(length(min = 1))]
     pub kind: Name,
     #[serde(default)]
     pub props: Object,
     #[serde(default, deserialize_with = "delta_or_string")]
     #[cfg_attr(test, ts(type = "Array<DeltaOp>"))]
+    #[schemars(schema_with = "text_schema")]
     pub text: Delta,
 }
 
@@ -42,22 +50,29 @@ pub enum Position {
 #[schemars(!try_from)]
 pub enum Op {
     Insert {
+        #[schemars(pattern(NODE_ID))]
         node: Name,
+        #[schemars(length(min = 1))]
         parent: Name,
+        #[schemars(length(min = 1))]
         kind: Name,
         #[cfg_attr(test, ts(as = "Option<Position>", optional))]
+        #[schemars(default)]
         at: Position,
         #[serde(default, skip_serializing_if = "Object::is_empty")]
         props: Object,
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         #[cfg_attr(test, ts(type = "Array<DeltaOp> | string"))]
+        #[schemars(schema_with = "text_schema")]
         text: Delta,
     },
     Text {
+        #[schemars(pattern(NODE_ID))]
         node: Name,
         delta: Delta,
     },
     Set {
+        #[schemars(pattern(NODE_ID))]
         node: Name,
         #[serde(default, skip_serializing_if = "Object::is_empty")]
         props: Object,
@@ -65,26 +80,35 @@ pub enum Op {
         unset: Vec<String>,
         #[serde(skip_serializing_if = "Option::is_none")]
         #[cfg_attr(test, ts(optional))]
+        #[schemars(length(min = 1))]
         kind: Option<Name>,
     },
     Move {
+        #[schemars(pattern(NODE_ID))]
         node: Name,
+        #[schemars(length(min = 1))]
         parent: Name,
         #[cfg_attr(test, ts(as = "Option<Position>", optional))]
+        #[schemars(default)]
         at: Position,
     },
     Remove {
+        #[schemars(pattern(NODE_ID))]
         node: Name,
     },
     Add {
+        #[schemars(pattern(NODE_ID))]
         node: Name,
         key: String,
+        #[schemars(range(min = -MAX_SAFE_INTEGER, max = MAX_SAFE_INTEGER))]
         by: i64,
         #[serde(skip_serializing_if = "Option::is_none")]
         #[cfg_attr(test, ts(optional))]
+        #[schemars(range(min = -MAX_SAFE_INTEGER, max = MAX_SAFE_INTEGER))]
         min: Option<i64>,
         #[serde(skip_serializing_if = "Option::is_none")]
         #[cfg_attr(test, ts(optional))]
+        #[schemars(range(min = -MAX_SAFE_INTEGER, max = MAX_SAFE_INTEGER))]
         max: Option<i64>,
     },
 }

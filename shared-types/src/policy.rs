@@ -90,6 +90,7 @@ pub enum DeadlockPolicy {
 #[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(deny_unknown_fields)]
 pub struct ModeDeclaration {
+    #[schemars(length(min = 1))]
     pub name: Name,
     #[serde(default)]
     pub compatible: Vec<Name>,

@@ -210,12 +210,8 @@ impl<'de> Deserialize<'de> for Object {
 }
 
 impl JsonSchema for Object {
-    fn inline_schema() -> bool {
-        true
-    }
-
     fn schema_name() -> Cow<'static, str> {
-        "Object".into()
+        "JsonObject".into()
     }
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {

@@ -54,6 +54,31 @@ async fn every_reference_resolves_and_every_operation_is_complete() {
 }
 
 #[tokio::test]
+async fn a_request_may_leave_out_what_a_response_always_has() {
+    let document = Server::start().await.get("/v1/openapi.json").await.ok();
+    let schemas = &document["components"]["schemas"];
+    let node_in = |name: &str| {
+        let reference = references(&schemas[name]["properties"]["nodes"])[0];
+        document.pointer(&reference[1..]).unwrap()
+    };
+    assert_eq!(node_in("Import")["required"], json!(["id", "kind"]));
+    assert_eq!(node_in("Tree")["required"], json!(["id", "parent", "kind", "props", "text"]));
+    // A later version may add to a response.
+    assert_eq!(schemas["PolicyPatchInput"]["additionalProperties"], false);
+    assert_eq!(schemas["PolicyPatch"].get("additionalProperties"), None);
+}
+
+#[tokio::test]
+async fn each_kind_of_event_has_a_named_schema_with_the_fields_of_every_event() {
+    let document = Server::start().await.get("/v1/openapi.json").await.ok();
+    let schemas = &document["components"]["schemas"];
+    let erased = "#/components/schemas/ErasedEvent";
+    let discriminator = json!({"propertyName": "type", "mapping": {"erased": erased}});
+    assert_includes(&schemas["Event"]["discriminator"], discriminator);
+    assert_eq!(schemas["ErasedEvent"]["required"], json!(["type", "before", "by", "seq", "time"]));
+}
+
+#[tokio::test]
 async fn it_lists_exactly_the_methods_that_the_server_answers_and_says_which_need_a_token() {
     // In memory, so that a busy disk cannot make it unready.
     let server = Setup::secured().flag("--store", "memory").start().await;

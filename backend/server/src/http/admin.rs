@@ -22,6 +22,7 @@ pub struct LocksQuery {
     /// A user's id. By default, everyone's locks are listed.
     user: Option<Name>,
     /// The most to return.
+    #[schemars(range(min = 1))]
     limit: Option<usize>,
     /// The `next` of the page before.
     #[serde(alias = "next", alias = "cursor")]

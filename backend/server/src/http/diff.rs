@@ -56,6 +56,7 @@ struct NodeChange {
     /// Null if the node was removed.
     after: Option<Node>,
     /// True if the node has another parent or another place among its siblings, and otherwise absent.
+    #[schemars(skip_serializing_if = "Option::is_none")]
     moved: Option<bool>,
 }
 

@@ -107,6 +107,7 @@ pub struct NoQuery {}
 #[derive(Deserialize, JsonSchema)]
 pub struct PageQuery {
     /// The most to return.
+    #[schemars(range(min = 1))]
     pub limit: Option<usize>,
     /// The `next` of the page before.
     #[serde(alias = "next", alias = "cursor")]

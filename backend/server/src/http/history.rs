@@ -52,6 +52,7 @@ pub struct EventsQuery {
     #[serde(alias = "after", alias = "next", alias = "cursor")]
     since: Option<u64>,
     /// The most to return.
+    #[schemars(range(min = 1))]
     limit: Option<usize>,
 }
 

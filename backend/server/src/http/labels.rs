@@ -21,6 +21,7 @@ const MOST_NODES: usize = 100;
 #[derive(Default, JsonSchema)]
 pub struct LabelsQuery {
     /// Given once for each node, up to 100 times.
+    #[schemars(with = "Vec<Name>", length(min = 1, max = MOST_NODES))]
     node: HashSet<Name>,
     /// A past `seq`.
     at: Option<u64>,

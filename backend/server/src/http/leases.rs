@@ -22,13 +22,17 @@ use crate::hub::Hub;
 use crate::messages::{HttpCall, unavailable};
 use crate::refusal::Refusal;
 
+/// A node's id, or a path with no empty segment.
+const TARGET: &str = "^(?:[^/]|/$|(?:/[^/]+)+$)";
+
 #[derive(Default, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewLease {
     /// Node ids, or paths that start with `/`.
-    #[schemars(length(min = 1))]
+    #[schemars(length(min = 1), inner(pattern(TARGET)))]
     pub targets: Vec<Name>,
     /// By default, `X`.
+    #[schemars(length(min = 1))]
     pub mode: Option<Name>,
     pub scope: Option<Scope>,
     /// The answer comes when the wait ends. A caller that hangs up leaves the queue.
@@ -74,6 +78,7 @@ pub struct Released {
 #[serde(deny_unknown_fields)]
 pub struct Verify {
     /// A node id or a path: the lock's target, or one below it.
+    #[schemars(pattern(TARGET))]
     target: Name,
     fence: u64,
     /// The id of the user whose lock it must be.

@@ -32,14 +32,19 @@ use axum::http::{Method, StatusCode};
 use axum::middleware::{Next, from_fn, from_fn_with_state, map_request};
 use tenure_types::ErrorCode::{BadRequest, Missing};
 use tenure_types::Role::{Admin, Editor, Viewer};
-use tenure_types::{Done, LeaseStatus, PolicyPatch};
+use tenure_types::{LeaseStatus, PolicyPatch};
 
 use crate::hub::Hub;
 use crate::refusal::Refusal;
 use crate::threads::movable;
 pub use assets::parse_image_origin;
 pub use guard::parse_origin;
-use openapi::ApiBuilder;
+use openapi::{ApiBuilder, Done, Empty};
+
+/// The further refusals of a route whose request may not fit the session's state, such as a `seq` that is no longer kept.
+const CONFLICT: &[StatusCode] = &[StatusCode::CONFLICT];
+/// Those of a route that others' locks can also keep out.
+const CONFLICT_OR_LOCKED: &[StatusCode] = &[StatusCode::CONFLICT, StatusCode::LOCKED];
 
 pub fn router(hub: Arc<Hub>) -> Router {
     let mut api = ApiBuilder::default();
@@ -56,6 +61,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     )
     .role(Viewer)
     .query::<sessions::ReadQuery>()
+    .refuses(CONFLICT)
     .returns::<sessions::DocumentAtSeq>();
     api.route(
         Method::PUT,
@@ -66,6 +72,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .role(Editor)
     .query::<sessions::ImportQuery>()
     .body_schema::<sessions::Import>()
+    .refuses(CONFLICT_OR_LOCKED)
     .returns::<Done>();
     api.route(
         Method::DELETE,
@@ -75,16 +82,18 @@ pub fn router(hub: Arc<Hub>) -> Router {
     )
     .role(Admin)
     .query::<erasing::DeleteQuery>()
-    .returns::<Done>();
+    .returns::<Empty>();
     api.route(Method::POST, "/v1/sessions/{session}/edits", sessions::edit, "Edit the document")
         .role(Editor)
         .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
         .body_schema::<sessions::Edit>()
+        .refuses(CONFLICT_OR_LOCKED)
         .returns::<Done>();
     api.route(Method::POST, "/v1/sessions/{session}/files", files::upload_file, "Store a file")
         .role(Editor)
         .header("Idempotency-Key", "A repeat with the same key and another file is a conflict")
         .body_bytes(files::MEDIA_TYPE)
+        .refuses(CONFLICT)
         .returns::<files::Uploaded>();
     api.route(
         Method::GET,
@@ -97,6 +106,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     api.route(Method::GET, "/v1/sessions/{session}/events", history::events, "Read the log")
         .role(Viewer)
         .query::<history::EventsQuery>()
+        .refuses(CONFLICT)
         .returns::<history::Events>();
     api.route(
         Method::GET,
@@ -106,10 +116,12 @@ pub fn router(hub: Arc<Hub>) -> Router {
     )
     .role(Viewer)
     .query::<revisions::HistoryQuery>()
+    .refuses(CONFLICT)
     .returns::<revisions::Revisions>();
     api.route(Method::GET, "/v1/sessions/{session}/diff", diff::diff, "Compare two states")
         .role(Viewer)
         .query::<diff::DiffQuery>()
+        .refuses(CONFLICT)
         .returns::<diff::Diff>();
     api.route(
         Method::POST,
@@ -120,6 +132,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .role(Editor)
     .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
     .body_schema::<restore::Restore>()
+    .refuses(CONFLICT_OR_LOCKED)
     .returns::<restore::Restored>();
     api.route(
         Method::POST,
@@ -130,6 +143,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .role(Editor)
     .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
     .body_schema::<versions::NewVersion>()
+    .refuses(CONFLICT)
     .returns::<versions::NamedVersion>();
     api.route(
         Method::GET,
@@ -156,6 +170,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     )
     .role(Admin)
     .query::<erasing::EraseQuery>()
+    .refuses(CONFLICT)
     .returns::<erasing::Erased>();
     api.route(
         Method::GET,
@@ -165,6 +180,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     )
     .role(Viewer)
     .query::<content::ReadQuery>()
+    .refuses(CONFLICT)
     .returns_document(&content::READ_TYPES, content::SEQ_HEADER, "The document's `seq`");
     api.route(
         Method::PUT,
@@ -176,6 +192,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .query::<content::WriteQuery>()
     .header("Idempotency-Key", "A repeat with the same key and request gets the first answer")
     .body_document(&content::WRITTEN_TYPES)
+    .refuses(CONFLICT_OR_LOCKED)
     .returns::<content::Written>();
     api.route(
         Method::GET,
@@ -195,6 +212,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .role(Editor)
     .header("Idempotency-Key", "A repeat with the same key and body gets the same lease")
     .body_schema::<leases::NewLease>()
+    .refuses(CONFLICT_OR_LOCKED)
     .returns::<leases::GrantedLease>();
     api.route(
         Method::PUT,
@@ -203,6 +221,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Renew a lease",
     )
     .role(Editor)
+    .refuses(CONFLICT)
     .returns::<LeaseStatus>();
     api.route(
         Method::DELETE,
@@ -212,6 +231,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     )
     .role(Editor)
     .query::<leases::ReleaseQuery>()
+    .refuses(CONFLICT)
     .returns::<leases::Released>();
     api.route(
         Method::POST,
@@ -221,6 +241,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     )
     .role(Editor)
     .body_schema::<leases::Verify>()
+    .refuses(CONFLICT)
     .returns::<leases::Verified>();
     api.route(
         Method::DELETE,
@@ -262,6 +283,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     api.route(Method::GET, "/v1/sessions/{session}/labels", labels::labels, "Name nodes in words")
         .role(Viewer)
         .query::<labels::LabelsQuery>()
+        .refuses(CONFLICT)
         .returns::<labels::Labels>();
     api.route(
         Method::GET,
@@ -292,6 +314,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     )
     .role(Admin)
     .query::<activity::past::ActivityQuery>()
+    .refuses(CONFLICT)
     .returns::<activity::past::Activity>();
     api.route(
         Method::GET,
@@ -308,6 +331,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     api.route(Method::GET, "/healthz", monitoring::health, "Whether the process is up")
         .returns_text("text/plain");
     api.route(Method::GET, "/readyz", monitoring::readiness, "Whether the store takes writes")
+        .refuses(&[StatusCode::SERVICE_UNAVAILABLE])
         .returns_text("text/plain");
     api.route(Method::GET, "/metrics", monitoring::metrics, "Metrics for Prometheus")
         .returns_text(monitoring::OPEN_METRICS);

@@ -34,6 +34,7 @@ pub struct Restore {
     /// Only this node, with all below it. By default, everything.
     node: Option<Name>,
     /// Instead of `node`: up to 1,000 nodes, which are restored in one edit.
+    #[schemars(length(min = 1, max = MOST_NODES))]
     nodes: Option<Vec<Name>>,
     /// The `seq` that the caller was shown. A restore that would take back a later change is `stale`.
     base: Option<u64>,

@@ -33,6 +33,7 @@ pub struct HistoryQuery {
     /// Only those of the user with this id.
     user: Option<Name>,
     /// The most to return.
+    #[schemars(range(min = 1))]
     limit: Option<usize>,
     /// The `next` of the page before.
     #[serde(alias = "next", alias = "cursor")]

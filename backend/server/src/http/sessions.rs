@@ -88,11 +88,13 @@ pub async fn locks(
 
 #[derive(Deserialize, Serialize, JsonSchema)]
 pub struct Edit {
+    #[schemars(length(min = 1))]
     ops: Vec<Op>,
     /// The `seq` that the author last read. If others have since changed the same nodes, it is `stale`.
     base: Option<u64>,
     /// A lease of the caller's. The edit is `not_held` unless that is still held.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1))]
     lease: Option<Name>,
 }
 

@@ -31,6 +31,8 @@ const LARGEST_DOCUMENT_BYTES: usize = 1_000_000_000;
 #[derive(Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewVersion {
+    /// Not only spaces. Each side of a slash or a backslash must be more than "", "." or "..".
+    #[schemars(length(min = 1, max = NAME_CHARACTERS), pattern(r"^[^\x00-\x1f\x7f-\x9f]+$"))]
     name: Name,
     /// The `seq` to name. By default, the present one.
     at: Option<u64>,
@@ -152,6 +154,7 @@ fn check_name(name: &str) -> Result<(), Error> {
 #[serde(deny_unknown_fields)]
 pub struct VersionsQuery {
     /// The most to return.
+    #[schemars(range(min = 1))]
     limit: Option<usize>,
     /// The `next` of the page before.
     #[serde(alias = "next", alias = "cursor")]

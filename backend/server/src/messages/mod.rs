@@ -25,7 +25,7 @@ pub use lock_page::{LockPage, LockSearch, SessionLock};
 pub use policy_change::PolicyChange;
 pub use restore::{RestoreCall, SeenState, WantedRestore};
 
-const MAX_NAME_BYTES: usize = 256;
+pub const MAX_NAME_BYTES: usize = 256;
 
 /// Names one client's socket, among all that this server knows of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -28,6 +28,7 @@ pub struct ConflictsQuery {
     /// Keeps the records that name this user's id, on either side.
     user: Option<Name>,
     /// The most to return.
+    #[schemars(range(min = 1))]
     limit: Option<usize>,
     /// The `next` of the page before.
     #[serde(alias = "next", alias = "cursor")]

@@ -42,6 +42,7 @@ pub struct ActivityQuery {
     /// Unix milliseconds. By default, an hour ago. Later pages keep the first page's.
     since: Option<u64>,
     /// The most to return.
+    #[schemars(range(min = 1))]
     limit: Option<usize>,
     /// The `next` of the page before.
     #[serde(alias = "next", alias = "cursor")]

@@ -37,6 +37,7 @@ const JSON_PER_NODE: usize = 80;
 #[serde(deny_unknown_fields)]
 pub struct WriteQuery {
     /// `markdown` or `prosemirror`.
+    #[schemars(extend("enum" = ["markdown", "prosemirror"]))]
     format: FormatName,
     /// The parent of the blocks. By default, the session's only window, which is made if need be.
     node: Option<Name>,
@@ -49,6 +50,7 @@ pub struct WriteQuery {
     files: Option<Files>,
     /// A lease of the caller's. The write is `not_held` unless that is still held.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(length(min = 1))]
     lease: Option<Name>,
 }
 
