@@ -40,7 +40,7 @@ const NOT_RUN: (Selector & { because: string })[] = [
   },
   {
     page: "docs/testing.md",
-    words: /cargo test|scripts\/simulate/,
+    words: /cargo test|scripts\/simulate|openapi\/check/,
     because: "it runs other tests, or runs them for longer",
   },
   { page: "docs/performance.md", words: /bench|tests\/peers/, because: "benchmarks take minutes" },
