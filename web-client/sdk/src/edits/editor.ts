@@ -11,6 +11,7 @@ import { checkOps } from "../document/validate.js";
 import type { Uploads } from "../files/uploads.js";
 import { locksNeededFor } from "../locks/claims.js";
 import { type LockHandle, lossError } from "../locks/handle.js";
+import { lockedBy } from "../locks/holder-kinds.js";
 import type { OwnLocks } from "../locks/own-locks.js";
 import type { EditRequest, LockRecord, Op } from "../wire.js";
 import type { Direction, History } from "./history.js";
@@ -81,7 +82,7 @@ export class Editor {
     runAction(() => {
       replica.rollBackFailed();
       const keep = options.keep ?? false;
-      const taken = history.takeStep(cause, replica.tree, keep);
+      const taken = history.takeStep(cause, replica.tree, keep, (ops) => this.#lockedError(ops));
       if (!taken) return outcome.resolve(false);
       const step = { ...taken, keep };
       const { temporary, refusal } = this.#prepareStep(step);
@@ -110,10 +111,12 @@ export class Editor {
 
   /** Throws `locked` if the lock cache has a blocker for `ops`. */
   refuseIfLocked(ops: readonly Op[]): void {
-    const blockers = this.#uses.blockersOf(ops);
-    if (blockers[0]) {
-      throw new TenureError("locked", `${blockers[0].name} holds a lock on it`, { blockers });
-    }
+    const error = this.#lockedError(ops);
+    if (error) throw error;
+  }
+
+  #lockedError(ops: readonly Op[]): TenureError | undefined {
+    return lockedBy(this.#uses.blockersOf(ops));
   }
 
   skipStep(direction: Direction): boolean {

@@ -1,12 +1,15 @@
 import { elapsedMs } from "../common/clock.js";
+import type { TenureError } from "../common/errors.js";
 import { equal } from "../common/json.js";
 import type { StepOrigins } from "../common/types.js";
 import { squash } from "../document/ops.js";
 import { joinTableChanges, NO_TABLE_CHANGES, type TableChanges } from "../document/tables.js";
 import type { Tree } from "../document/tree.js";
-import type { Op } from "../wire.js";
+import type { Live, Op } from "../wire.js";
+import { LiveEdits } from "./live-edits.js";
 import type { PendingEdit, TakenStep } from "./pending.js";
 import {
+  noteEffects,
   noteNewItems,
   opsOf,
   opsThatFit,
@@ -32,14 +35,28 @@ interface OpenStep {
 
 export type Direction = "undo" | "redo";
 
+/** An `edited` event of a live transaction, as it has changed the visible tree. */
+export interface LiveChange {
+  client: string | null;
+  seq: number;
+  live: Live;
+  ops: readonly Op[];
+  inverse: readonly Op[];
+  tableChanges: TableChanges;
+}
+
+const nodesOf = (ops: readonly Op[]) => ops.map(({ node }) => node);
+
 /**
  * This client's undo and redo stacks. The top step of each applies to the visible tree, and each
  * lower step to the tree that the step above it leaves. Any change to the visible tree that is not
- * itself a step must be passed to `rebase`, to keep that so.
+ * itself a step must be passed to `rebase` or `rebaseLive`, to keep that so. A step may lag behind
+ * the edits in `#live`, and catches up before anything else happens to their nodes.
  */
 export class History {
   readonly #stacks: Record<Direction, UndoStep[]> = { undo: [], redo: [] };
   readonly #stepsByEdit = new WeakMap<PendingEdit, Set<UndoStep>>();
+  readonly #live = new LiveEdits();
   #open: OpenStep | undefined;
   #lastSerial = 0;
 
@@ -56,6 +73,7 @@ export class History {
       this.rebase(edit.ops, false, edit.tableChanges);
       return;
     }
+    this.#catchUpOn(edit.ops);
     const stack = this.#stacks[edit.cause === "undo" ? "redo" : "undo"];
     const node = edit.ops[0]?.node;
     const isTyping = edit.ops.every((op) => op.op === "text" && op.node === node);
@@ -86,6 +104,7 @@ export class History {
 
   /** Records a committed transaction that has just become visible, as one step. */
   recordCommit(ops: readonly Op[], inverse: readonly Op[], tableChanges: TableChanges): void {
+    this.#catchUpOn(ops);
     const origins = { first: undefined, last: undefined };
     this.#push(this.#stacks.undo, undoOps({ ops, inverse }), origins).tableChanges = tableChanges;
     this.#stacks.redo = [];
@@ -108,6 +127,7 @@ export class History {
 
   /** Forgets a withdrawn edit. The edits that built on it must be retracted first. */
   retract(edit: PendingEdit): void {
+    this.#catchUpOn(edit.ops);
     let wasOnStack = false;
     for (const step of this.#stepsByEdit.get(edit) ?? []) {
       step.items = step.items.filter((item) => item.edit !== edit);
@@ -155,15 +175,55 @@ export class History {
 
   /** Rebases every step over `ops`. If those are `byOthers`, no step will remove their nodes. */
   rebase(ops: readonly Op[], byOthers: boolean, tableChanges: TableChanges): void {
+    this.#catchUpOn(ops);
     rebaseStack(this.#stacks.undo, { ops, tableChanges, byOthers });
     rebaseStack(this.#stacks.redo, { ops, tableChanges, byOthers });
   }
 
-  /** Takes the newest step that still does anything, or with `keep`, whose author must be told why not. */
-  takeStep(direction: Direction, tree: Tree, keep: boolean): TakenStep | undefined {
+  /** As `rebase`, except that edits which are then undone by their inverses leave no trace. */
+  rebaseLive({ client, seq, live, ops, inverse, tableChanges }: LiveChange): void {
+    const transaction = `${client}#${live.root}`;
+    if (live.step === "undo" && !live.custom && this.#live.cancel(transaction, live.undoes)) return;
+    // Others may add to a counter, or change a table's shape, while the transaction is open.
+    const isExclusive = tableChanges.size === 0 && ops.every(({ op }) => op !== "add");
+    if (live.step === "edit" && isExclusive) {
+      const nodes = nodesOf([...ops, ...inverse]);
+      this.#catchUp(this.#live.changing(nodes).filter((other) => other !== transaction));
+      for (const stack of Object.values(this.#stacks)) noteEffects(stack);
+      this.#live.add(transaction, seq, ops, nodes);
+    } else {
+      this.#catchUp([transaction]);
+      this.rebase(ops, true, tableChanges);
+    }
+  }
+
+  /** Events will be skipped, which may tell how the open live transactions end. */
+  stopWaitingForLive(): void {
+    this.#catchUp(this.#live.changing());
+  }
+
+  /**
+   * Takes the newest step that still does anything, or with `keep`, whose author must be told why not.
+   * Such a step is left whole for later if `refusalOf` refuses what a live transaction did to its nodes.
+   */
+  takeStep(
+    direction: Direction,
+    tree: Tree,
+    keep: boolean,
+    refusalOf?: (ops: readonly Op[]) => TenureError | undefined,
+  ): TakenStep | undefined {
     this.endStep();
     const stack = this.#stacks[direction];
-    for (let step = stack.pop(); step; step = stack.pop()) {
+    for (let step = stack.at(-1); step; step = stack.at(-1)) {
+      const open = this.#live.isEmpty ? [] : this.#live.changing([...step.nodes]);
+      const locked = keep && refusalOf?.(open.flatMap((it) => this.#live.opsOf(it)));
+      if (locked) {
+        const { origins, large, tableChanges } = step;
+        const refused = { ops: [], refusal: locked, handsBack: false, putBack() {} };
+        return { ...refused, origins, large, tableChanges };
+      }
+      this.#catchUp(open);
+      stack.pop();
       const taken = step;
       const all = opsOf(step);
       const ops = opsThatFit(all, tree);
@@ -180,6 +240,18 @@ export class History {
       };
       const { origins, large, tableChanges, refusal = overtaken } = step;
       return { ops, origins, large, tableChanges, refusal, handsBack, putBack };
+    }
+  }
+
+  #catchUpOn(ops: readonly Op[]): void {
+    if (!this.#live.isEmpty) this.#catchUp(this.#live.changing(nodesOf(ops)));
+  }
+
+  #catchUp(transactions: readonly string[]): void {
+    for (const transaction of transactions) {
+      const ops = this.#live.opsOf(transaction);
+      this.#live.delete(transaction);
+      this.rebase(ops, true, NO_TABLE_CHANGES);
     }
   }
 

@@ -20,7 +20,7 @@ import { type Composing, composedOps } from "./composing.js";
 import { staleError, transformPast } from "./concurrent.js";
 import { Dependencies, inheritedError } from "./dependencies.js";
 import type { HandedBackList } from "./handed-back.js";
-import type { History } from "./history.js";
+import type { History, LiveChange } from "./history.js";
 import type { PendingEdit } from "./pending.js";
 
 /** A change to the confirmed tree, as `#rebase` takes it. */
@@ -34,9 +34,15 @@ interface ConfirmedChange {
   about?: Pick<Change, "author" | "restored_to">;
   /** Whether it is this client's committed transaction, and becomes an undo step. */
   undoable?: boolean;
+  liveEvent?: LiveEvent;
 }
 
-type HistoryUpdates = Pick<History, "confirm" | "retract" | "rebase" | "recordCommit">;
+type LiveEvent = Pick<LiveChange, "client" | "seq" | "live">;
+
+type HistoryUpdates = Pick<
+  History,
+  "confirm" | "retract" | "rebase" | "rebaseLive" | "stopWaitingForLive" | "recordCommit"
+>;
 type HandingBack = Pick<HandedBackList, "noteWithdrawn" | "noteSettled">;
 
 /** The visible tree: the server's tree as of `seq`, with this client's pending edits on top. */
@@ -167,13 +173,14 @@ export class Replica implements VisibleDocument {
    * for this client's own commit, which is otherwise like any other writer's edit.
    */
   applyEdited(
-    { ops, client, user, restored_to }: Edited,
+    { ops, client, user, restored_to, seq, live }: Edited & { seq: number },
     own: PendingEdit | undefined,
     isUndoStep: boolean,
   ): void {
     // The commit's inverse would not fit a node that a pending edit has changed too.
     const undoable = isUndoStep && !ops.some((op) => this.#dependencies.mayHaveTouched(op.node));
     const about = { author: { client, user }, ...(restored_to !== undefined && { restored_to }) };
+    const liveEvent = live && { client, seq, live };
     const [oldest] = this.#pending;
     if (own?.isVisible && own === oldest && equal(ops, own.ops)) {
       this.#store(own);
@@ -181,6 +188,8 @@ export class Replica implements VisibleDocument {
       const inverse = this.tree.apply(ops);
       const tables = tableChanges(this.policy, this.tree, ops, inverse);
       if (undoable) this.#history.recordCommit(ops, inverse, tables);
+      else if (liveEvent)
+        this.#history.rebaseLive({ ...liveEvent, ops, inverse, tableChanges: tables });
       else this.#history.rebase(ops, true, tables);
       this.#emitChange({ cause: "remote", ...about }, ops);
     } else {
@@ -189,13 +198,14 @@ export class Replica implements VisibleDocument {
         return ops;
       };
       const isConcurrent = !own?.isVisible;
-      this.#rebase({ ops: confirmed, isConcurrent, canMerge: true, about, undoable });
+      this.#rebase({ ops: confirmed, isConcurrent, canMerge: true, about, undoable, liveEvent });
     }
   }
 
   /** Adopts the server's whole tree. `wasApplied` says which of the edits in flight that has. */
   reset(nodes: readonly Node[], wasApplied: (id: number) => boolean): void {
     const target = new Tree(nodes);
+    this.#history.stopWaitingForLive();
     if (this.tree.nodes.size === 0) {
       this.tree = target;
       return;
@@ -246,8 +256,12 @@ export class Replica implements VisibleDocument {
 
     this.#handedBack.noteWithdrawn(withdrawn, tree.before());
     for (const edit of withdrawn.reverse()) this.#history.retract(edit);
+    const isMerged = ({ node }: Op) => this.#dependencies.mayHaveTouched(node);
     if (confirmed?.undoable && applied) this.#history.recordCommit(ops, inverseOrError, tables);
-    else this.#history.rebase(theirs, true, theirTables);
+    else if (confirmed?.liveEvent && applied && !theirs.some(isMerged)) {
+      const change = { ops: theirs, inverse: inverseOrError, tableChanges: theirTables };
+      this.#history.rebaseLive({ ...confirmed.liveEvent, ...change });
+    } else this.#history.rebase(theirs, true, theirTables);
     const hints = [...withdrawn.flatMap((edit) => edit.inverse), ...theirs];
     const cause = confirmed ? "remote" : "rollback";
     this.#emitChange({ cause, author: undefined, ...confirmed?.about }, undefined, hints);

@@ -174,13 +174,16 @@ export function undoOps({ ops, inverse }: Pick<PendingEdit, "ops" | "inverse">):
   });
 }
 
+/** Others are about to make a change. */
+export function noteEffects(stack: readonly UndoStep[]): void {
+  for (const step of stack) step.hadEffect ??= !opsOf(step).every(isNoOp);
+}
+
 export function rebaseStack(
   stack: readonly UndoStep[],
   { ops, tableChanges, byOthers, isSkipped }: OtherChange,
 ): void {
-  for (const step of byOthers && ops.length > 0 ? stack : []) {
-    step.hadEffect ??= !opsOf(step).every(isNoOp);
-  }
+  if (byOthers && ops.length > 0) noteEffects(stack);
   for (const step of tableChanges.size > 0 ? stack : []) {
     step.refusal ??= tableConflict(step.tableChanges, tableChanges);
   }
