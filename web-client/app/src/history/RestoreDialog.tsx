@@ -1,6 +1,7 @@
 import { type ReactNode, useCallback, useEffect, useRef, useState } from "react";
 import type { Session, TenureError } from "tenure-client";
 import { useSession, useStatus } from "tenure-client/react";
+import { areAllHolds, withoutLeaseParts } from "../../../sdk/src/locks/holder-kinds.js";
 import { Dialog } from "../shell/Dialog.js";
 import { isSelf } from "../shell/person.js";
 import { reasonFor } from "../shell/reasons.js";
@@ -54,14 +55,15 @@ function whyRefused(session: Session, error: TenureError, restoring: Restoring):
   if (error.code === "timeout") return "Nothing was restored, because others kept changing it.";
   if (error.code === "stale")
     return "Nothing was restored, because someone changed it after the preview was made.";
-  const [blocker] = error.blockers;
-  if (error.code !== "locked" || !blocker) {
+  const blockers = withoutLeaseParts(error.blockers);
+  const [blocker] = blockers;
+  if (error.code !== "locked" || !blocker || areAllHolds(blockers)) {
     return `Nothing was restored. ${asSentence(reasonFor(session, error))}`;
   }
   const holders = new Set(
-    error.blockers.map((it) => (isSelf(session, it) ? "you, in another tab," : it.name)),
+    blockers.map((it) => (isSelf(session, it) ? "you, in another tab," : it.name)),
   );
-  const target = error.blockers.length === 1 ? (error.target ?? blocker.targets[0]) : undefined;
+  const target = blockers.length === 1 ? (error.target ?? blocker.targets[0]) : undefined;
   const what = target && session.node(target) ? restoring.nameOf(target, []) : "parts of it";
   const note = holders.size === 1 && blocker.note ? `: “${blocker.note}”` : ".";
   return `Nothing was restored, because ${listOf.format(holders)} had ${what} locked${note}`;

@@ -14,9 +14,12 @@ export interface Authors {
 }
 
 /** An edit over HTTP knows its user only by the id, but the user may be here under a name. */
-export function displayName({ self, peers }: Session, user: string, recorded = user): string {
+export function displayName(session: Session, user: string, recorded = user): string {
   if (recorded !== user) return recorded;
-  return [self, ...peers].find((it) => it.user === user)?.name ?? user;
+  return (
+    [session.self, ...session.peers, ...session.locks.all()].find((it) => it.user === user)?.name ??
+    user
+  );
 }
 
 /**
@@ -38,8 +41,10 @@ export async function laterAuthors(
   const isTakenBack = async (revision: Revision): Promise<boolean> => {
     const shared = new Set(revision.nodes.filter((id) => changed.has(id)));
     if (shared.size === 0 && !revision.more_nodes) return false;
-    if (shared.size > 0 && revision.from >= to) return true;
-    // Only a part of the revision is later, or it does not list all its nodes.
+    const isPerson = [session.self, ...session.peers].some(({ user }) => user === revision.user);
+    if (shared.size > 0 && revision.from >= to && isPerson) return true;
+    // Only a part of the revision is later, it does not list all its nodes, or it may be a program's
+    // rewrite that was rolled back.
     const from = Math.max(revision.from, to);
     const later = await history.diff({ from, to: revision.to, node, signal });
     return later.changes.some((it) => (revision.more_nodes ? changed : shared).has(it.node));

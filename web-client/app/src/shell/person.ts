@@ -1,4 +1,5 @@
 import type { Peer, Session } from "tenure-client";
+import { isHold, isOfLease } from "../../../sdk/src/locks/holder-kinds.js";
 import { parameter } from "./address.js";
 import { stored } from "./storage.js";
 import { token } from "./token.js";
@@ -16,14 +17,20 @@ export function personColor(user: string): string {
   return COLORS[hash % COLORS.length] as string;
 }
 
-/** Whether another client is this same person. One token may be used under several names. */
-export function isSelf({ self }: Session, person: Person): boolean {
+/** One token may be used under several names. */
+function isNamesake({ self }: Session, person: Person): boolean {
   return person.user === self.user && person.name === self.name;
+}
+
+/** Whether a client is a tab of this same person's. A lease or a hold is no tab. */
+export function isSelf(session: Session, person: Person): boolean {
+  return isNamesake(session, person) && !isOfLease(person) && !isHold(person);
 }
 
 /** What to call the holder of a lock, or a peer. */
 export function personLabel(session: Session, person: Person): string {
   if (person.client === session.self.client) return "You";
+  if (isOfLease(person) && isNamesake(session, person)) return "Your program";
   return isSelf(session, person) ? "You, in another tab" : person.name;
 }
 

@@ -1,5 +1,6 @@
 import { type Session, TenureError } from "tenure-client";
-import { isSelf } from "./person.js";
+import { isHold, withoutLeaseParts } from "../../../sdk/src/locks/holder-kinds.js";
+import { isSelf, personLabel } from "./person.js";
 
 /** The server names its limits on files by their settings, which mean nothing to a writer. */
 export function fileLimitIn({ message }: Error): string | undefined {
@@ -15,13 +16,14 @@ export function fileLimitIn({ message }: Error): string | undefined {
 /** Why something was refused, in a sentence for the person who tried it. */
 export function reasonFor(session: Session, error: unknown): string {
   if (!(error instanceof TenureError)) return String(error);
-  const [blocker] = error.blockers;
+  const [blocker] = withoutLeaseParts(error.blockers);
   if (error.code === "needs_failed" && error.cause) return reasonFor(session, error.cause);
   if (error.code === "locked" && blocker) {
+    if (isHold(blocker)) return `${blocker.name} was saving that. Try again in a moment.`;
     const why = blocker.note ? `: “${blocker.note}”` : ".";
     if (blocker.client === session.self.client) return `You have that locked${why}`;
     if (isSelf(session, blocker)) return `You have that locked in another tab${why}`;
-    return `${blocker.name} has that locked${why}`;
+    return `${personLabel(session, blocker)} has that locked${why}`;
   }
   if (error.reason === "preempted") return `${error.by ?? "Someone"} took over from you.`;
   if (error.reason === "broken") {

@@ -1,8 +1,9 @@
 import { expect, onTestFinished, test } from "vitest";
 import { watchRefusals } from "../../../testing/watch.js";
+import { takeLease } from "../leases.js";
 import { HOSTILE } from "../visitors.js";
 import type { Point } from "./person.js";
-import { sharedRooms } from "./room.js";
+import { box, sharedRooms } from "./room.js";
 
 const open = sharedRooms();
 
@@ -37,6 +38,28 @@ test("a drag locks a shape with its arrow, and the other sees it live over a slo
   await room.stores("c", { x: 30 });
   expect(room.props("b")).toMatchObject({ y: 50 });
   await room.agree(ada, bob);
+});
+
+test("an atomic lease has one tag, keeps others out, and its rollback puts the shapes back", async () => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  const request = { targets: ["board"], atomic: true, note: "Tidying" };
+  const lease = await takeLease(room.server, room.robot.name, "Ada", request);
+  await lease.edit(
+    box("new", 600, 200),
+    { op: "set", node: "c", props: { x: 50 } },
+    { op: "remove", node: "g1" },
+  );
+  await ada.sees("new", { locked: true });
+  const tags = () => ada.page.locator(".tenure-holder").allInnerTexts();
+  await expect.poll(tags).toEqual(["Whole board: Your program · Tidying"]);
+  await ada.drag([100, 250], [150, 250]);
+  await ada.isTold("Locked by your program: Tidying");
+
+  await lease.rollBack();
+  await ada.sees("c", { x: 0, locked: false });
+  await expect.poll(tags).toEqual([]);
+  await room.agree(ada);
 });
 
 test("nobody else can move, erase, restyle or delete what is held, and a group is held whole", async () => {

@@ -1,6 +1,7 @@
 // What the user is told when something that they did on the board is refused.
 
 import { TenureError } from "../common/errors.js";
+import { isHold, isOfLease, withoutLeaseParts } from "../locks/holder-kinds.js";
 import type { Session } from "../session/session.js";
 import type { LockRecord } from "../wire.js";
 
@@ -13,8 +14,11 @@ export interface Notice {
   text?: string;
 }
 
-export function holderName(session: Session, { user, name }: LockRecord): string {
-  return user === session.self.user ? "You, in another tab" : name;
+export function holderName(session: Session, lock: LockRecord): string {
+  const { self } = session;
+  if (lock.user !== self.user) return lock.name;
+  if (!isOfLease(lock)) return "You, in another tab";
+  return lock.name === self.name ? "Your program" : lock.name;
 }
 
 /** An edit that was built on a refused one fails for that one's reason. */
@@ -23,10 +27,11 @@ export function firstCause(error: TenureError): TenureError {
 }
 
 export function explain(session: Session, error: TenureError): string {
-  const [blocker] = error.blockers;
+  const [blocker] = withoutLeaseParts(error.blockers);
+  if (blocker && isHold(blocker)) return `${blocker.name} is saving that. Try again in a moment.`;
   if (blocker) {
     const verb = blocker.state === "waiting" ? "Awaited" : "Locked";
-    const name = holderName(session, blocker).replace(/^You, in/, "you, in");
+    const name = holderName(session, blocker).replace(/^You(?=, in|r program$)/, "you");
     return `${verb} by ${name}${blocker.note ? `: ${blocker.note}` : "."}`;
   }
   if (error.reason === "preempted") return `${error.by} took over your selection.`;

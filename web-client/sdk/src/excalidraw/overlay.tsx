@@ -4,6 +4,7 @@ import { getCommonBounds } from "@excalidraw/excalidraw";
 import type { ExcalidrawImperativeAPI } from "@excalidraw/excalidraw/types";
 import { type CSSProperties, type ReactNode, useEffect, useReducer } from "react";
 import { isObject } from "../common/json.js";
+import { isPartOfLease } from "../locks/holder-kinds.js";
 import type { Session } from "../session/session.js";
 import type { LockRecord, Member, Peer } from "../wire.js";
 import { holderName } from "./notices.js";
@@ -56,7 +57,8 @@ export function Overlay({ session, board, api, colorOf }: Props): ReactNode {
     left: (x + scrollX) * zoom.value,
     top: (y + scrollY) * zoom.value,
   });
-  const isTheirs = (lock: LockRecord) => lock.client !== session.self.client;
+  const isTheirs = (lock: LockRecord) =>
+    lock.client !== session.self.client && !isPartOfLease(lock);
   const wholeBoard = session.locks.holders(board).find((it) => isTheirs(it) && coversShapes(it));
   const tagged = new Set<string>();
 
@@ -158,7 +160,8 @@ function heldShapes(
 ): [element: Element, lock: LockRecord][] {
   const held = new Map<string, LockRecord>();
   for (const lock of session.locks.all()) {
-    if (lock.client === session.self.client || lock.state === "waiting") continue;
+    if (lock.client === session.self.client || lock.state === "waiting" || isPartOfLease(lock))
+      continue;
     for (const id of lock.targets) if (lock.state !== "idle" || !held.has(id)) held.set(id, lock);
   }
   return elements.flatMap((element): [element: Element, lock: LockRecord][] => {

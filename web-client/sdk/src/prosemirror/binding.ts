@@ -30,7 +30,7 @@ export class Binding {
     const renderer = new Renderer(view, options);
     this.view = view;
     this.renderer = renderer;
-    this.caret = new UserCaret(view, options);
+    this.caret = new UserCaret(view, options, renderer.displaced);
     this.input = new UserInput(view, options, renderer, this.caret.locks);
     this.options = options;
     this.#previous = view.state;
@@ -69,6 +69,7 @@ export class Binding {
       return;
     }
     const moved = was?.selectionMoves !== is?.selectionMoves;
+    if (moved) renderer.displaced.forget();
     if (input.isHolding) {
       const hasLeft = state.doc === previous.doc && !state.selection.eq(previous.selection);
       if (!hasLeft || this.view.composing) {

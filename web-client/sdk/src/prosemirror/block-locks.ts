@@ -2,6 +2,7 @@
 
 import { sameOwner } from "../locks/cache.js";
 import { claimsOfRecord } from "../locks/claims.js";
+import { isPartOfLease } from "../locks/holder-kinds.js";
 import type { Session } from "../session/session.js";
 import type { LockRecord } from "../wire.js";
 
@@ -38,6 +39,7 @@ export function blockLocks(session: Session, root: string): BlockLock[] {
   };
   const records = session.locks
     .all()
+    .filter((record) => !isPartOfLease(record))
     .map((record) => ({ record, blocks: blocksOf(record) }))
     .filter(({ blocks }) => blocks.length > 0);
   const waiting = records.filter(({ record }) => record.state === "waiting");

@@ -109,6 +109,7 @@ export class UserInput {
     const source = this.#drop?.source;
     const change = this.#unsentChange(previous.selection, source?.removal);
     this.#renderer.syncedDoc = doc;
+    this.#renderer.displaced.forget();
     this.#renderer.hasLostSelection = false;
     const before = source?.selection ?? this.#located(saveSelection(previous.selection));
     const after = this.#located(saveSelection(selection));

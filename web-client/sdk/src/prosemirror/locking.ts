@@ -1,10 +1,13 @@
 import type { EditorState } from "prosemirror-state";
+import type { TenureError } from "../common/errors.js";
 import type { Lock } from "../common/types.js";
 import { mergesKind } from "../document/visible.js";
 import { locksNeededFor } from "../locks/claims.js";
+import { areAllHolds } from "../locks/holder-kinds.js";
 import type { Op } from "../wire.js";
 import { isWithin } from "./block-locks.js";
 import { isContainer } from "./blocks.js";
+import { HoldWait } from "./hold-wait.js";
 import type { TenureOptions } from "./options.js";
 import { idOf } from "./schema.js";
 
@@ -35,17 +38,20 @@ export function mayWrite({ self, status }: TenureOptions["session"]): boolean {
 /** The locks that one editor takes. */
 export class EditorLocks {
   readonly #options: TenureOptions;
+  readonly #holdWait: HoldWait;
   #caretLock: Lock | undefined;
   #request: BlockRequest | undefined;
   #lockOn: LockOn;
 
-  constructor(options: TenureOptions) {
+  /** `lockAgain` is to call `lockSelection`, once a hold that kept the caret out has ended. */
+  constructor(options: TenureOptions, lockAgain: () => void) {
+    this.#holdWait = new HoldWait(options.session, lockAgain);
     this.#options = options;
     this.#lockOn = options.lockOn ?? "selection";
   }
 
   setLockOn(lockOn: LockOn): void {
-    if (lockOn !== this.#lockOn) this.#caretLock?.release();
+    if (lockOn !== this.#lockOn) this.#releaseCaret();
     this.#lockOn = lockOn;
   }
 
@@ -55,22 +61,46 @@ export class EditorLocks {
     const via = this.#lockOn;
     if (!mayWrite(session)) return;
     const selected = selectedBlocks(state);
+    this.#holdWait.cancel(selected);
     if (via === "key" && !typing) {
       if (!this.#caretLock?.targets.some((id) => selected.includes(id))) this.#caretLock?.release();
       return;
     }
+    const underHolds: string[] = [];
     const lockable = (id: string) => {
       const kind = session.node(id)?.kind;
       if (kind === undefined || mergesKind(session.policy, kind)) return false;
-      return session.locks.canLock(id);
+      if (session.locks.canLock(id)) return true;
+      if (areAllHolds(session.locks.blockers(id))) underHolds.push(id);
+      return false;
     };
     const targets = selected.filter(lockable).slice(0, session.limits.targets_per_lock);
     if (targets.length === 0) this.#caretLock?.release();
-    else this.#caretLock = session.optimisticLock(targets, { via, idle_ms });
+    else this.#setCaretLock(session.optimisticLock(targets, { via, idle_ms }));
+    if (underHolds.length > 0) this.#waitForHold(underHolds);
 
     const request = this.#request;
     if (request?.lock && targets.some((id) => isWithin(session, id, request.id)))
       this.cancelRequest();
+  }
+
+  #setCaretLock(lock: Lock): void {
+    if (lock === this.#caretLock) return;
+    this.#caretLock = lock;
+    lock.granted.catch(({ blockers = [] }: TenureError) => {
+      if (lock === this.#caretLock && areAllHolds(blockers)) this.#waitForHold(lock.targets);
+    });
+  }
+
+  #waitForHold(targets: readonly string[]): void {
+    const { limits } = this.#options.session;
+    if (this.#lockOn === "selection")
+      this.#holdWait.start(targets.slice(0, limits.targets_per_lock));
+  }
+
+  #releaseCaret(): void {
+    this.#holdWait.cancel();
+    this.#caretLock?.release();
   }
 
   /** Where every write needs a lock, takes the locks that `ops` need beyond the caret's lock. */
@@ -112,7 +142,7 @@ export class EditorLocks {
 
   /** Releases the locks that are held. A request that is still waiting stays in its queue. */
   releaseHeld(): void {
-    this.#caretLock?.release();
+    this.#releaseCaret();
     if (this.#request?.lock) this.cancelRequest();
   }
 }

@@ -140,5 +140,8 @@ export class Refusals {
 }
 
 function isSameReason(a: TenureError, b: TenureError): boolean {
-  return a.blockers[0] ? a.blockers[0].client === b.blockers[0]?.client : a.message === b.message;
+  const [ours, theirs] = [a.blockers[0], b.blockers[0]];
+  if (!ours) return a.message === b.message;
+  // All holds have the same `client`.
+  return ours.client === theirs?.client && ours.user === theirs.user;
 }

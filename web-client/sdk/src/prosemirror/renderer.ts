@@ -9,6 +9,7 @@ import { blockLocks } from "./block-locks.js";
 import { changedRange } from "./blocks.js";
 import { caretsIn } from "./carets.js";
 import { keepResizedColumn } from "./column-resize.js";
+import { DisplacedSelection } from "./displaced-selection.js";
 import type { TenureOptions } from "./options.js";
 import { minimalStepMap, Patch } from "./patch.js";
 import { Projection } from "./projection.js";
@@ -24,6 +25,7 @@ export class Renderer {
   syncedDoc: Node | undefined;
   /** Someone else has removed all that was selected, and the user has done nothing since. */
   hasLostSelection = false;
+  readonly displaced = new DisplacedSelection();
   readonly #view: EditorView;
   readonly #options: TenureOptions;
   readonly #projection: Projection;
@@ -62,9 +64,13 @@ export class Renderer {
       const tr = differs ? state.tr.step(new Patch(range, map)) : state.tr;
       const isStep = change?.cause === "undo" || change?.cause === "redo";
       const atChange = selectionAtChange(map, tr.doc);
+      const isTheirs = change?.cause === "remote" && !saved;
+      const returned = isTheirs ? this.displaced.follow(state.selection, map, tr.doc) : undefined;
+      if (!isTheirs) this.displaced.forget();
+      if (returned) this.hasLostSelection = false;
       const placed =
         (saved && restoreSelection(saved, tr.doc, atChange?.head)) ??
-        (isStep ? atChange : undefined);
+        (isStep ? atChange : returned);
       if (!this.syncedDoc) tr.setSelection(caretNear(tr.doc.resolve(0)));
       else tr.setSelection(placed ?? mapSelection(state.selection, map, tr.doc));
       if (isStep) tr.scrollIntoView();

@@ -7,6 +7,7 @@ import type { Session } from "../session/session.js";
 import type { Json } from "../wire.js";
 import { findBlocks } from "./blocks.js";
 import { presenceOf } from "./carets.js";
+import type { DisplacedSelection } from "./displaced-selection.js";
 import { EditorLocks, type RequestOptions, selectedBlocks } from "./locking.js";
 import type { TenureOptions } from "./options.js";
 import { KEY } from "./state.js";
@@ -18,11 +19,13 @@ export class UserCaret {
   readonly locks: EditorLocks;
   readonly #view: EditorView;
   readonly #options: TenureOptions;
+  readonly #displaced: DisplacedSelection;
 
-  constructor(view: EditorView, options: TenureOptions) {
+  constructor(view: EditorView, options: TenureOptions, displaced: DisplacedSelection) {
+    this.#displaced = displaced;
     this.#view = view;
     this.#options = options;
-    this.locks = new EditorLocks(options);
+    this.locks = new EditorLocks(options, () => this.#owner === this && this.place());
   }
 
   get #owner(): UserCaret | undefined {
@@ -63,8 +66,10 @@ export class UserCaret {
     const owner = this.#owner;
     const hasMovedOn = selectionMoves() !== movesAtRequest || (owner !== this && owner?.hasFocus());
     const isWholeDocument = id === this.#options.root;
-    if (owner === this && (isWholeDocument || selectedBlocks(view.state).includes(id)))
-      this.place();
+    // A caret that was in text which has since been rolled back has no place of its own to keep.
+    const isInBlock =
+      selectedBlocks(view.state).includes(id) && (hasMovedOn || !this.#displaced.isDisplaced);
+    if (owner === this && (isWholeDocument || isInBlock)) this.place();
     else if (!hasMovedOn && isWholeDocument) this.place();
     else if (!hasMovedOn) {
       const block = findBlocks(view.state.doc, [id]).get(id);

@@ -8,6 +8,7 @@ import type { Carried, Node as StoredNode } from "../common/types.js";
 import { invert } from "../document/delta.js";
 import { insertOp, positionAfter } from "../document/tree.js";
 import { checkOps } from "../document/validate.js";
+import { lockedBy } from "../locks/holder-kinds.js";
 import type { Session } from "../session/session.js";
 import type { Op } from "../wire.js";
 import { type ChangedRange, changedRange } from "./blocks.js";
@@ -85,9 +86,8 @@ export class ViewChange {
     if (unstorable) return unstorable;
     // A key that replaces a letter with itself changes nothing, but belongs with the keys around it.
     const retyped = this.ops.length === 0 ? this.#provenance().entered[0]?.block : undefined;
-    const blockers = session.locks.attempt(retyped ?? this.ops);
-    if (blockers[0])
-      return new TenureError("locked", `${blockers[0].name} holds a lock on it`, { blockers });
+    const locked = lockedBy(session.locks.attempt(retyped ?? this.ops));
+    if (locked) return locked;
     if (canRestore(session, this.ops)) return undefined;
     const message = "a deletion of that size could not be undone, so delete it in parts";
     return new TenureError("too_large", message);

@@ -8,6 +8,7 @@ import {
   useState,
   useSyncExternalStore,
 } from "react";
+import { isOfLease } from "../../locks/holder-kinds.js";
 import type { LockRecord } from "../../wire.js";
 import type { BlockLock } from "../block-locks.js";
 import { findBlocks } from "../blocks.js";
@@ -93,6 +94,7 @@ function BoundTag(props: LockTagProps & { options: TenureOptions }): ReactNode {
       {label}
     </button>
   );
+  const takeTitle = `Take it from them now${holder.lease?.atomic ? ", and undo their changes" : ""}`;
   const actions = () => {
     if (firstWaiter) {
       return button("Hand over", "Let them have it", () => {
@@ -108,8 +110,7 @@ function BoundTag(props: LockTagProps & { options: TenureOptions }): ReactNode {
           ? button("Ask", "Ask them to hand it over", () => request(ASKING))
           : button("Cancel", "Stop waiting", () => cancelRequest(view))}
         {queuePosition < 0 && button("Wait", "Have it when they are done", () => request({}))}
-        {lock.canTake &&
-          button(isConfirming ? "Really take?" : "Take", "Take it from them now", take)}
+        {lock.canTake && button(isConfirming ? "Really take?" : "Take", takeTitle, take)}
       </>
     );
   };
@@ -151,7 +152,7 @@ function putCaretIn(view: EditorView, id: string): void {
 
 function describeWaiters(first: LockRecord, others: number, options: TenureOptions): string {
   const { self } = options.session;
-  const isSelf = first.user === self.user && first.name === self.name;
+  const isSelf = first.user === self.user && first.name === self.name && !isOfLease(first);
   const name = isSelf ? "Your other tab" : appearanceOf(first, options).name;
   const action = first.note ? `asks: “${first.note}”` : "is waiting";
   return `${name} ${action}${others > 0 ? ` (+${others})` : ""}`;
