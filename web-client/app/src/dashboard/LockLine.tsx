@@ -9,6 +9,8 @@ import { useDashboard } from "./context.js";
 import { duration } from "./format.js";
 import { useLabels } from "./labels/use-labels.js";
 import type { Claim } from "./model/claims.js";
+import { tableOf } from "./model/lock-table.js";
+import type { NameOf } from "./model/names.js";
 import type { SessionState } from "./model/session.js";
 
 export const MODES = new Map([
@@ -27,6 +29,20 @@ const ICONS: Partial<Record<LockRecord["state"], ReactNode>> = {
   idle: <Moon />,
   retained: <Shield />,
 };
+
+export function leaseDetail({ lease }: LockRecord): string | undefined {
+  return lease && (lease.atomic ? "atomic lease" : "lease");
+}
+
+/** The names of those whom a lock waits for. A granted lock has none. */
+export function namesAhead(session: SessionState, lock: LockRecord, nameOf: NameOf): string[] {
+  if (lock.state !== "waiting") return [];
+  const holders = tableOf(session).blockers(lock);
+  const saves = session
+    .savesBefore(lock)
+    .filter((it) => !holders.some(({ client }) => client === it.client));
+  return [...new Set([...holders.map(nameOf), ...saves.map((it) => `${nameOf(it)}’s save`)])];
+}
 
 export function Modes({ claims }: { claims: Claim[] }): ReactNode {
   const modes = new Map(claims.map((claim) => [`${claim.mode} ${claim.retained}`, claim]));

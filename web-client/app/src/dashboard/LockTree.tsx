@@ -3,8 +3,8 @@ import { type CSSProperties, type ReactNode, useState } from "react";
 import type { LockRecord } from "tenure-client";
 import { Avatar } from "../shell/Avatar.js";
 import { useDashboard } from "./context.js";
-import { byName, count, listed } from "./format.js";
-import { LockControls, MODES, Modes } from "./LockLine.js";
+import { byName, count, duration, listed } from "./format.js";
+import { LockControls, leaseDetail, MODES, Modes, namesAhead } from "./LockLine.js";
 import { comparePositions, isPath, isQuote, kindName, type Lookup } from "./labels/label.js";
 import { Target } from "./labels/Target.js";
 import { type Labels, MAX_LOOKUPS, useLabels } from "./labels/use-labels.js";
@@ -84,6 +84,7 @@ export function LockTree({ session }: { session: SessionState }): ReactNode {
         })}
       </ul>
       {more}
+      <Saves session={session} />
       {unread > 0 && (wanted || lookups.size > most) && (
         <Empty>
           The words of {count(unread, "node")} have not been read.{" "}
@@ -93,6 +94,29 @@ export function LockTree({ session }: { session: SessionState }): ReactNode {
         </Empty>
       )}
     </Panel>
+  );
+}
+
+/** A hold cannot be broken, and ends by itself. */
+function Saves({ session }: { session: SessionState }): ReactNode {
+  const { overview, people } = useDashboard();
+  const [shown, more] = useFirst(session.saves.values(), 10);
+  if (shown.length === 0 || overview.isStale(session.name)) return null;
+  return (
+    <>
+      <ul className="lines">
+        {shown.map((save) => (
+          <li key={save.id}>
+            <span className="badge">Hold</span>
+            <span className="grow">
+              <b>{people.nameOf(save)}</b> is saving <Target {...session.placeOf(save.target)} />,
+              which keeps others out for up to {duration(Math.max(save.hold_ms, 1000))}
+            </span>
+          </li>
+        ))}
+      </ul>
+      {more}
+    </>
   );
 }
 
@@ -128,9 +152,10 @@ function TreeLock(props: { session: SessionState; lock: LockRecord; target: stri
   const { people } = useDashboard();
   const claims = claimsOf(lock).filter((claim) => claim.target === target);
   const others = targetsOf(lock).length - 1;
-  const blockers = lock.state === "waiting" ? tableOf(session).blockers(lock) : [];
+  const blockers = namesAhead(session, lock, people.nameOf);
   const details = [
-    blockers.length > 0 && `behind ${listed(blockers.map(people.nameOf))}`,
+    blockers.length > 0 && `behind ${listed(blockers)}`,
+    leaseDetail(lock),
     claims.every((claim) => claim.scope === "node") && "own content only",
     lock.via !== "explicit" && `by ${lock.via}`,
     others > 0 && `with ${count(others, "other")}`,

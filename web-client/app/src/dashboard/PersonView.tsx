@@ -4,11 +4,10 @@ import { ActionButton } from "./actions/ActionButton.js";
 import { choose } from "./actions/action.js";
 import { useDashboard } from "./context.js";
 import { count, duration, listed } from "./format.js";
-import { LockControls, Modes } from "./LockLine.js";
+import { LockControls, leaseDetail, Modes, namesAhead } from "./LockLine.js";
 import { Targets } from "./labels/Target.js";
 import { type Labels, useLabels } from "./labels/use-labels.js";
 import { claimsOf, targetsOf } from "./model/claims.js";
-import { tableOf } from "./model/lock-table.js";
 import { lockKey } from "./model/messages.js";
 import { locksOf, type PersonalLock } from "./model/people.js";
 import { SessionLink } from "./navigation.js";
@@ -91,11 +90,15 @@ function* inDocumentOrder(bySession: PersonalLock[][], labels: Labels): Generato
 function Line({ session, lock, waiters }: PersonalLock): ReactNode {
   const { overview, people } = useDashboard();
   const targets = targetsOf(lock);
-  const blockers = lock.state === "waiting" ? tableOf(session).blockers(lock) : [];
+  const blockers = namesAhead(session, lock, people.nameOf);
   const waiting = waiters.map(
     (it) => `${people.nameOf(it)} for ${duration(overview.now - it.since)}`,
   );
-  const details = [lock.txn && `transaction #${lock.txn}`, lock.note && `“${lock.note}”`];
+  const details = [
+    leaseDetail(lock),
+    lock.txn && `transaction #${lock.txn}`,
+    lock.note && `“${lock.note}”`,
+  ];
   return (
     <li>
       <Modes claims={claimsOf(lock)} />
@@ -105,9 +108,7 @@ function Line({ session, lock, waiters }: PersonalLock): ReactNode {
           in <SessionLink session={session.name}>{session.name}</SessionLink>
           {details.map((detail) => detail && ` · ${detail}`)}
         </span>
-        {blockers.length > 0 && (
-          <span className="contended">Behind {listed(blockers.map(people.nameOf), 3)}</span>
-        )}
+        {blockers.length > 0 && <span className="contended">Behind {listed(blockers, 3)}</span>}
         {waiting.length > 0 && (
           <span className="contended">
             {count(waiting.length)} waiting: {listed(waiting, 3)}

@@ -34,7 +34,7 @@ export function SessionView({ overview, name }: { overview: Overview; name: stri
       </Notice>
     );
   }
-  const hasClients = !!session?.clients.size;
+  const isOccupied = session?.isOccupied;
   const present = session && (
     <>
       <LockTree session={session} />
@@ -69,9 +69,9 @@ export function SessionView({ overview, name }: { overview: Overview; name: stri
       <div className="columns">
         <div>
           <KeptOut past={past} />
-          {hasClients && present}
+          {isOccupied && present}
           <Chart past={past} />
-          {!hasClients && present}
+          {!isOccupied && present}
           <Deadlocks past={past} />
           <SessionTimeline past={past} />
         </div>

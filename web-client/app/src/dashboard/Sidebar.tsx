@@ -125,7 +125,7 @@ function SessionsInUse({ found, wanted, view }: ListProps<SessionState>): ReactN
 function SessionLine(props: { session: SessionState; isCurrent: boolean }): ReactNode {
   const { session, isCurrent } = props;
   const { overview, people } = useDashboard();
-  const names = new Set([...session.clients.values()].map(people.nameOf));
+  const names = new Set(session.members().map(people.nameOf));
   const isStale = overview.isStale(session.name);
   return (
     <SessionLink session={session.name} aria-current={current(isCurrent)}>

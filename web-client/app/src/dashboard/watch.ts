@@ -1,6 +1,7 @@
 // Keeps all that the dashboard knows up to date, and says when to draw it.
 
 import { useEffect, useReducer, useState } from "react";
+import { isOfLease } from "../../../sdk/src/locks/holder-kinds.js";
 import { LabelCache } from "./labels/cache.js";
 import { fetchLabels } from "./labels/fetch.js";
 import type { Message } from "./model/messages.js";
@@ -33,7 +34,7 @@ export function useWatch(): Watched {
 function nothingWatched(): Watched {
   const overview = new Overview();
   const isChanging = (name: string) =>
-    !document.hidden && !overview.isStale(name) && !!overview.sessions.get(name)?.clients.size;
+    !document.hidden && !overview.isStale(name) && !!overview.sessions.get(name)?.isOccupied;
   const labels = new LabelCache(fetchLabels, isChanging);
   return { overview, labels, link: { state: "connecting" }, user: undefined, streams: 0 };
 }
@@ -82,7 +83,8 @@ function watch(watched: Watched, render: () => void): () => void {
 
 function tellLabels(labels: LabelCache, message: Message): void {
   if (message.type === "erased") labels.forget(message.session);
-  else if (message.type === "left") labels.outdate(message.session);
+  else if (message.type === "left" || (message.type === "unlocked" && isOfLease(message)))
+    labels.outdate(message.session);
 }
 
 /**

@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import type { LockRecord } from "tenure-client";
 import { useDashboard } from "../context.js";
 import { Targets } from "../labels/Target.js";
 import { lockKey } from "../model/messages.js";
@@ -58,13 +59,18 @@ function BreakDialog({ action, onClose }: Props<"break">): ReactNode {
       obstacle={!current && "This lock has ended."}
     >
       <p>
-        They lose {what} at once.{" "}
-        {lock.txn
-          ? "Their transaction aborts."
-          : "Changes that they have not saved are handed back to them."}
+        They lose {what} at once. {afterBreaking(lock)}
       </p>
     </Confirmation>
   );
+}
+
+function afterBreaking({ lease, txn }: LockRecord): string {
+  if (lease?.atomic) return "All the edits that were made under this lease are undone.";
+  if (lease)
+    return "The edits that were made under this lease stand, and further ones are refused.";
+  if (txn) return "Their transaction aborts.";
+  return "Changes that they have not saved are handed back to them.";
 }
 
 function DisconnectDialog({ action, onClose }: Props<"disconnect">): ReactNode {

@@ -51,8 +51,11 @@ export function BreakAllDialog({ user, name, locks, onClose }: Props): ReactNode
       onClose={onClose}
     >
       <p>
-        They lose the locks and the waits in this list, and no others. Changes that they have not
-        saved are handed back to them.
+        They lose the locks and the waits in this list, and no others.
+        {locks.some(({ lock }) => !lock.lease) &&
+          " Changes that they have not saved are handed back to them."}
+        {locks.some(({ lock }) => lock.lease?.atomic) &&
+          " The edits under an atomic lease are undone."}
         {locks.some(({ lock }) => lock.txn) && " A transaction that loses a lock aborts."}
       </p>
       <Problem>{outcomes.size > 0 && !isBusy && summary(outcomes, locks.length)}</Problem>

@@ -69,10 +69,19 @@ export interface ConflictFields extends Moment {
   abridged?: boolean;
 }
 
+/** What the server calls a hold: after a `verify`, it keeps others from the target while its user saves. */
+export interface Save extends Person {
+  id: number;
+  target: string;
+  since: number;
+  hold_ms: number;
+}
+
 interface Bodies {
   session: Moment & {
     clients: Person[];
     locks: LockRecord[];
+    holds?: Save[];
     nodes: Record<string, NodeInfo>;
     policy: Policy;
     overrides: Partial<Policy>;
@@ -88,6 +97,8 @@ interface Bodies {
   /** A lock of the past has no `nodes`. */
   lock: Moment & { lock: LockRecord; nodes?: Record<string, NodeInfo> };
   unlocked: Moment & { client: string; id: number; reason: LossReason } & Doer;
+  hold: Moment & { hold: Save };
+  hold_ended: Moment & Pick<Save, "id">;
   moved: { seq: number; nodes: Record<string, NodeInfo> };
   transaction: { time: number; transaction: Transaction };
   deadlock: ConflictFields & { cycle: Waiter[]; victim: number };

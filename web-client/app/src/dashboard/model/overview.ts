@@ -58,9 +58,9 @@ export class Overview {
     this.#tell();
   }
 
-  /** A session with clients may live on at another server, with all its locks. */
+  /** A session with clients or leases may live on at another server, with all its locks. */
   #loseTrack(session: SessionState): void {
-    if (session.clients.size > 0) session.isUnreported = true;
+    if (session.isOccupied) session.isUnreported = true;
     else this.drop(session);
   }
 

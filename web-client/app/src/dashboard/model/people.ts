@@ -31,7 +31,7 @@ export class People {
     this.#names = names;
     this.nameOf = names.nameOf;
     for (const session of sessions) {
-      for (const { user, name } of session.clients.values()) {
+      for (const { user, name } of session.members()) {
         const profile = this.#profiles.get(user) ?? { user, names: [], sessions: [] };
         this.#profiles.set(user, profile);
         if (!profile.names.includes(name)) profile.names.push(name);

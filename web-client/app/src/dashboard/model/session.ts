@@ -1,4 +1,5 @@
 import type { LockRecord, Policy } from "tenure-client";
+import { isOfLease, isPartOfLease } from "../../../../sdk/src/locks/holder-kinds.js";
 import type { Place } from "../labels/label.js";
 import { claimsOf, targetsOf } from "./claims.js";
 import {
@@ -6,6 +7,7 @@ import {
   type Message,
   type NodeInfo,
   type Person,
+  type Save,
   type Slave,
   type Transaction,
   transactionKey,
@@ -21,7 +23,9 @@ interface NodeReport {
 export class SessionState {
   readonly name: string;
   readonly clients: Map<string, Person>;
+  /** An atomic lease is one lock here, without its transaction and that transaction's records. */
   readonly locks = new Map<string, LockRecord>();
+  readonly saves: Map<Save["id"], Save>;
   /** The open ones, oldest first. */
   readonly transactions: Map<string, Transaction>;
   /** Every locked node and all above it, and some nodes that are no longer locked. */
@@ -42,8 +46,11 @@ export class SessionState {
   constructor(state: Extract<Message, { type: "session" }>) {
     this.name = state.session;
     this.clients = new Map(state.clients.map((person) => [person.client, person]));
+    this.saves = new Map(state.holds?.map((save) => [save.id, save]));
     this.#noteNodes(state);
-    this.transactions = new Map(state.transactions.map((it) => [transactionKey(it), it]));
+    this.transactions = new Map(
+      state.transactions.filter((it) => !isOfLease(it)).map((it) => [transactionKey(it), it]),
+    );
     this.policy = state.policy;
     this.overrides = state.overrides;
     this.master = state.master;
@@ -53,6 +60,24 @@ export class SessionState {
 
   get held(): number {
     return this.locks.size - this.waiting;
+  }
+
+  /** Whether it has a client or a lease. */
+  get isOccupied(): boolean {
+    return this.clients.size > 0 || this.locks.size > 0;
+  }
+
+  /** The clients, and then the leases. */
+  members(): Person[] {
+    return [...this.clients.values(), ...[...this.locks.values()].filter(isOfLease)];
+  }
+
+  /** The saves on a waiter's targets, above them or below them, but for its own client's. */
+  savesBefore(waiter: LockRecord): Save[] {
+    const isWithin = (a: string, b: string) => this.pathToRoot(a).includes(b);
+    const overlaps = ({ target }: Save) =>
+      targetsOf(waiter).some((it) => isWithin(it, target) || isWithin(target, it));
+    return [...this.saves.values()].filter((it) => it.client !== waiter.client && overlaps(it));
   }
 
   get isOverridden(): boolean {
@@ -74,7 +99,14 @@ export class SessionState {
       case "unlocked":
         this.#put(lockKey(message), undefined);
         break;
+      case "hold":
+        this.saves.set(message.hold.id, message.hold);
+        break;
+      case "hold_ended":
+        this.saves.delete(message.id);
+        break;
       case "transaction": {
+        if (isOfLease(message.transaction)) break;
         const key = transactionKey(message.transaction);
         if (message.transaction.state === "open") this.transactions.set(key, message.transaction);
         else this.transactions.delete(key);
@@ -140,6 +172,7 @@ export class SessionState {
   }
 
   #put(key: string, lock: LockRecord | undefined): void {
+    if (lock && isPartOfLease(lock)) return;
     if (this.locks.get(key)?.state === "waiting") this.waiting--;
     if (lock?.state === "waiting") this.waiting++;
     this.#countClaims(this.locks.get(key), -1);
@@ -156,6 +189,7 @@ export class SessionState {
     this.#noteNodes(report);
     if (this.nodes.size < this.#pruneAt) return;
     const targets = [...this.locks.values()].flatMap(targetsOf);
+    for (const { target } of this.saves.values()) targets.push(target);
     const needed = new Set(targets.flatMap((target) => this.pathToRoot(target)));
     this.nodes = new Map([...this.nodes].filter(([id]) => needed.has(id)));
     this.#pruneAt = this.#nextPruneSize();

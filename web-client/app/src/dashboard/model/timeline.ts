@@ -1,11 +1,13 @@
 // Turns the stream's messages into the events of the timeline.
 
 import type { LockRecord } from "tenure-client";
+import { isHold, isPartOfLease } from "../../../../sdk/src/locks/holder-kinds.js";
 import { describe, FIELD_NAMES, FIELDS } from "../actions/policy-fields.js";
 import { count } from "../format.js";
 import { lasting } from "../past/model/time.js";
 import { targetsOf } from "./claims.js";
-import { type Doer, lockKey, type Message, type MessageOf } from "./messages.js";
+import { endReasonOf } from "./endings.js";
+import { type Doer, lockKey, type Message, type MessageOf, type Person } from "./messages.js";
 import type { NameOf, Owner, Who } from "./names.js";
 import type { SessionState } from "./session.js";
 
@@ -14,6 +16,8 @@ export const KINDS = {
   waiting: "Waiting",
   idle: "Idle",
   released: "Released",
+  expired: "Expired",
+  undone: "Undone",
   refused: "Refused",
   timeout: "Timed out",
   cancelled: "Cancelled",
@@ -68,7 +72,7 @@ export function phraseText(phrase: Phrase, nameOf: NameOf): string {
 /** The user's id stands in for a name that the session does not have. */
 export function doerOf(session: SessionState, { by: user }: Doer): Who | undefined {
   if (!user) return undefined;
-  const name = [...session.clients.values()].find((it) => it.user === user)?.name;
+  const name = session.members().find((it) => it.user === user)?.name;
   return { user, name: name ?? user };
 }
 
@@ -116,8 +120,12 @@ export function timelineEventOf(
 /** Keeps nothing else of a lock or a message alive. */
 const ownerOf = ({ user, name, owner, txn }: Owner): Owner => ({ user, name, owner, txn });
 
-function fewOf(blockers: Who[]): Phrase {
-  const people = [...new Map(blockers.map(({ user, name }) => [user, { user, name }])).values()];
+function fewOf(blockers: Person[]): Phrase {
+  const phraseOf = ({ user, name }: Who): Phrase => {
+    const onlySaves = blockers.every((it) => it.user !== user || isHold(it));
+    return onlySaves ? [{ user, name }, "’s save"] : { user, name };
+  };
+  const people = [...new Map(blockers.map((it) => [it.user, it])).values()].map(phraseOf);
   const more = people.length - NAMES_SHOWN;
   const named = people.slice(0, NAMES_SHOWN).map((who, index) => (index > 0 ? [", ", who] : who));
   return more > 0 ? [named, ` and ${count(more)} more`] : named;
@@ -145,12 +153,13 @@ function about(lock: LockRecord, { time, seq }: { time: number; seq: number }) {
 }
 
 /** An exclusive lock is the usual one, so only another mode is named. */
-const lockOn = ({ mode }: LockRecord) => (mode === "X" ? "lock on" : `${mode} lock on`);
+const lockOn = ({ mode, lease }: LockRecord) =>
+  `${mode === "X" ? "" : `${mode} `}${lease ? "lease" : "lock"} on`;
 
 function lockEvent(session: SessionState, message: MessageOf<"lock">): TimelineEvent | undefined {
   const { lock, time } = message;
   const before = session.locks.get(lockKey(lock));
-  if (lock.state === before?.state) return undefined;
+  if (lock.state === before?.state || isPartOfLease(lock)) return undefined;
   const base = about(lock, message);
   if (lock.state === "waiting") {
     return { ...base, kind: "waiting", what: `began to wait for the ${lockOn(lock)}` };
@@ -189,11 +198,22 @@ function waitEnd(lock: LockRecord, end: MessageOf<"unlocked">, by?: Who): Words 
 
 function holdEnd(lock: LockRecord, end: MessageOf<"unlocked">, by?: Who): Words | undefined {
   const [who, owned] = [by ?? "The server", [ownerOf(lock), `’s ${lockOn(lock)}`]];
-  switch (end.reason) {
+  const undone = lock.lease?.atomic ? "and its edits were undone" : undefined;
+  switch (endReasonOf(lock, end.reason)) {
     case "preempted":
-      return { kind: "preempted", who, what: ["took ", owned] };
+      return { kind: "preempted", who, what: ["took ", owned], rest: undone };
     case "broken":
-      return { kind: "broken", who, what: ["broke ", owned] };
+      return { kind: "broken", who, what: ["broke ", owned], rest: undone };
+    case "expired":
+      return { kind: "expired", what: `did not renew the ${lockOn(lock)}`, rest: undone };
+    case "rolledBack":
+      return { kind: "undone", what: `rolled back the ${lockOn(lock)}`, rest: undone };
+    case "restarted":
+      return {
+        kind: "undone",
+        what: `lost the ${lockOn(lock)}`,
+        rest: `in a restart or a failover, ${undone}`,
+      };
     case "deadlock":
       return { kind: "deadlock", what: `lost the ${lockOn(lock)}`, rest: "to end a deadlock" };
     case "replaced":

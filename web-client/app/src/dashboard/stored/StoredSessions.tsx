@@ -96,7 +96,7 @@ function Line({ name, seq, overridden }: StoredSession): ReactNode {
         <span className="muted">{count(seq, "event")}</span>
       </span>
       {(live ? live.isOverridden : overridden) && <OverriddenBadge />}
-      {!!live?.clients.size && <span className="badge live">In use</span>}
+      {live?.isOccupied && <span className="badge live">In use</span>}
     </li>
   );
 }

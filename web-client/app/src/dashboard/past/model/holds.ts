@@ -1,13 +1,14 @@
 // Who held which target, and when. Locks that continue each other make one hold.
 
-import type { LockRecord, LossReason } from "tenure-client";
+import type { LockRecord } from "tenure-client";
 import { type Claim, claimsOf } from "../../model/claims.js";
+import type { EndReason } from "../../model/endings.js";
 import { lockKey } from "../../model/messages.js";
 import type { Who } from "../../model/names.js";
 
 export interface Ending {
   /** `dozed`: the lock turned idle, and no longer blocked. */
-  reason: LossReason | "granted" | "dozed";
+  reason: EndReason | "granted" | "dozed";
   /** Whoever took or broke the lock. */
   by?: Who;
 }

@@ -1,6 +1,8 @@
 import type { LockRecord } from "tenure-client";
+import { isPartOfLease } from "../../../../../sdk/src/locks/holder-kinds.js";
 import { Activity, type Deadlock } from "../../model/activity.js";
 import { Latest, RecentMap } from "../../model/bounded.js";
+import { endReasonOf } from "../../model/endings.js";
 import { lockKey, type Message, type MessageOf, type NodeInfo } from "../../model/messages.js";
 import { SessionState } from "../../model/session.js";
 import { doerOf } from "../../model/timeline.js";
@@ -81,6 +83,7 @@ export class SessionRecord {
   }
 
   #put(lock: LockRecord, time: number, seq: number): void {
+    if (isPartOfLease(lock)) return;
     if (lock.state === "waiting") {
       const wait = this.#waits.get(lockKey(lock)) ?? this.conflicts.addWait(lock, seq);
       this.#waits.putWaiter(lock, wait, time);
@@ -98,7 +101,7 @@ export class SessionRecord {
     if (lock && lock.state !== "waiting" && (reason === "preempted" || reason === "broken")) {
       this.conflicts.addLoss(reason, lock, by, time);
     }
-    const ending = { reason, by };
+    const ending = { reason: endReasonOf(lock, reason), by };
     this.holds.end(key, time, ending);
     this.#waits.end(key, time, ending);
   }

@@ -1,5 +1,6 @@
 // Puts a conflict or a hold into words. The words claim no more than the record knows.
 
+import { isHold } from "../../../../../sdk/src/locks/holder-kinds.js";
 import { count, listed } from "../../format.js";
 import type { NameOf, Who } from "../../model/names.js";
 import type { Blocker, Case, Extent, Loss, Refusal, Wait } from "./conflict.js";
@@ -35,6 +36,9 @@ const LOCK_ENDINGS: Partial<Record<Ending["reason"], string>> = {
   removed: "ended with the node’s removal",
   ended: "ended with its transaction",
   deadlock: "was given up to end a deadlock",
+  expired: "expired",
+  rolledBack: "was rolled back",
+  restarted: "was rolled back in a restart or a failover",
 };
 
 const WAIT_ENDINGS: Partial<Record<Ending["reason"], string>> = {
@@ -108,7 +112,9 @@ function waitStory(wait: Wait, { ms, to, ending }: Extent, { isLive, nameOf }: T
     label,
     headline: wait.isUntraced ? waitedBehind(wait, goesOn) : keptOut(wait),
     length: ending ? lasting(ms) : goesOn ? `${lasting(ms)} so far` : `${lasting(ms)} or more`,
-    detail: [period, lapse, ...shares(wait, to, nameOf)].filter(Boolean).join(" "),
+    detail: [period, lapse, ...shares(wait, to, nameOf), saving(wait, nameOf)]
+      .filter(Boolean)
+      .join(" "),
   };
 }
 
@@ -147,6 +153,7 @@ function refusalStory(refusal: Refusal, extent: Extent, telling: Telling): Story
   const sentences = [
     `${tried.join(", ")}.`,
     isQueue && queue,
+    saving(refusal, nameOf),
     stood(refusal, extent, last, telling),
   ];
   return {
@@ -156,6 +163,12 @@ function refusalStory(refusal: Refusal, extent: Extent, telling: Telling): Story
     length: barredFor(refusal, extent, telling),
     detail: sentences.filter(Boolean).join(" "),
   };
+}
+
+function saving({ blockers }: Wait | Refusal, nameOf: NameOf): string {
+  const names = peopleOf(blockers.filter(isHold)).map(nameOf);
+  if (names.length === 0) return "";
+  return `A save by ${listed(names)} was under way, which keeps others out for a few seconds.`;
 }
 
 function lossStory(loss: Loss, extent: Extent, telling: Telling): Story {

@@ -1,6 +1,7 @@
 // Follows each wait from its start to its end, and notes who is in its way meanwhile.
 
 import type { LockRecord } from "tenure-client";
+import { HOLD } from "../../../../../sdk/src/locks/holder-kinds.js";
 import { targetsOf } from "../../model/claims.js";
 import { lockKey } from "../../model/messages.js";
 import type { SessionState } from "../../model/session.js";
@@ -40,6 +41,10 @@ export class Waits {
       if (wait.blockers.length > 0) break;
     }
     if (wait.blockers.length === 0) wait.targets = targetsOf(lock).slice(0, MOST_TARGETS);
+    for (const { user, name, target, since, hold_ms } of this.#session.savesBefore(lock)) {
+      // The stored past does not say when a save ended.
+      if (time <= since + hold_ms) addBlocker(wait, { client: HOLD, user, name, target });
+    }
     this.#open.set(lockKey(lock), wait);
     this.#waiters.add(lock);
   }
