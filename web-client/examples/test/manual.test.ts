@@ -20,6 +20,11 @@ const RUN_ELSEWHERE: (Selector & { by: string })[] = [
   { page: "docs/mcp.md", words: "tenure-data", by: "web-client/app/test/mcp/guide.test.ts" },
   { page: "docs/history.md", words: "node=rent", by: "tests/server/restoring.rs" },
   { page: "docs/history.md", words: "VACUUM", by: "tests/cluster/erasing.rs" },
+  ...["--text", "--model", "--priority"].map((words) => ({
+    page: "docs/programs.md",
+    words,
+    by: "web-client/app/test/editor/programs.test.ts",
+  })),
   { page: "docs/operating.md", words: "proxy_pass", by: "tests/server/proxy.rs" },
   { page: "docs/vetoers.md", words: "approved-is-final", by: "tests/server/rules.rs" },
   { page: "docs/vetoers.md", words: "workflow", by: "tests/server/webhooks.rs" },

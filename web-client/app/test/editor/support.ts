@@ -37,6 +37,7 @@ type Messages = HTMLElement & { said: string };
 
 interface TabOptions {
   url?: string;
+  token?: string;
   /** Seconds. By default no lock goes idle within a test. */
   idle?: number;
 }
@@ -54,9 +55,9 @@ export class Tab {
   }
 
   static async open(room: Room, name: string, options: TabOptions = {}): Promise<Tab> {
-    const { url = room.server.url, idle = 600 } = options;
+    const { url = room.server.url, idle = 600, token } = options;
     const query = new URLSearchParams({ session: room.name, name, idle: `${idle}` });
-    const tab = new Tab(await visit(`${url}/editor?${query}`));
+    const tab = new Tab(await visit(`${url}/editor?${query}${token ? `#token=${token}` : ""}`));
     await tab.text.waitFor();
     await tab.messages.evaluate((list: Messages) => {
       list.said = "";
