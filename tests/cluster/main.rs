@@ -16,6 +16,7 @@ mod files;
 mod finding_locks;
 mod history;
 mod large_messages;
+mod leases;
 mod libpq;
 mod links;
 mod migrating;
