@@ -3,6 +3,8 @@
 use std::fs;
 use std::path::PathBuf;
 
+use futures_util::future::join_all;
+
 use crate::support::*;
 
 /// These differ from run to run, or are for people and may be reworded.
@@ -110,6 +112,70 @@ async fn a_released_store_opens_whole() {
     }
 }
 
+/// Leaves a session with a lease that is held, one that was released, an open atomic one with an
+/// edit, and a hold whose lock has gone. Returns what a later version needs to ask about them.
+async fn leave_leases(server: &Server, session: &str) -> Value {
+    let call = async |method: &str, path: &str, body: Value| {
+        server.call(&format!("{method} /v1/sessions/{session}/{path}"), body).await.ok()
+    };
+    let take = async |target: &str, atomic: bool| {
+        let wanted = json!({"targets": [target], "atomic": atomic, "ttl_ms": 3_600_000});
+        call("POST", "leases", wanted).await
+    };
+    server.edit_in(session, op::seed()).await;
+    let nodes = server.fetch(&format!("/v1/sessions/{session}")).await["nodes"].take();
+    let held = Response::to(keyed_lease(server, session)).await.ok();
+    let (open, released) = (take("p2", true).await, take("/saving", false).await);
+    let edit = json!({"lease": open["lease"], "ops": [op::type_at("p2", 0, "Undone. ")]});
+    call("POST", "edits", edit).await;
+    let verify = json!({"target": "/saving", "fence": released["fence"], "hold_ms": 5000});
+    call("POST", "locks/verify", verify).await;
+    let route = format!("leases/{}", released["lease"].as_str().unwrap());
+    let release = call("DELETE", &route, Value::Null).await;
+    json!({"session": session, "nodes": nodes, "held": held, "open": open, "released": released, "release": release})
+}
+
+fn keyed_lease(server: &Server, session: &str) -> reqwest::RequestBuilder {
+    server
+        .request(reqwest::Method::POST, &format!("/v1/sessions/{session}/leases?name=boss"))
+        .header("Idempotency-Key", "once")
+        .json(&json!({"targets": ["p1"], "note": "Indexing", "ttl_ms": 3_600_000}))
+}
+
+async fn assert_has_leases(server: &Server, left: &Value) {
+    let session = left["session"].as_str().unwrap();
+    let path = format!("/v1/sessions/{session}");
+    let on_lease = async |method: &str, which: &str| {
+        let lease = left[which]["lease"].as_str().unwrap();
+        server.call(&format!("{method} {path}/leases/{lease}"), Value::Null).await
+    };
+    assert_eq!(server.fetch(&path).await["nodes"], left["nodes"], "the atomic lease is undone");
+    assert_eq!(on_lease("DELETE", "open").await.refused(409, "not_held")["reason"], "restarted");
+    on_lease("DELETE", "released").await.ok();
+    assert_eq!(on_lease("PUT", "held").await.ok()["fence"], left["held"]["fence"]);
+    assert_eq!(
+        Response::to(keyed_lease(server, session)).await.ok()["fence"],
+        left["held"]["fence"]
+    );
+
+    let mut ada = server.dial(session).await.hello(json!({"name": "ada"})).await;
+    ada.refused(type_at("p1", 0, "x"), "locked").await;
+    let fence = ada.ok(wait_for_lock("/saving")).await.number("fence");
+    let log = server.fetch(&format!("{path}/events?since={}", left["release"]["seq"])).await;
+    let hold_end = log.items("events").iter().find(|event| event["type"] == "hold_ended");
+    assert!(hold_end.expect("the hold was forgotten").number("seq") < fence);
+}
+
+#[tokio::test]
+async fn a_released_store_keeps_its_leases_and_holds() {
+    let with_leases = releases().into_iter().filter(|it| it.expected()["leases"].is_array());
+    let check = async |release: Release| {
+        let (expected, server) = (release.expected(), release.setup().start().await);
+        join_all(expected.items("leases").iter().map(|left| assert_has_leases(&server, left))).await
+    };
+    assert!(!join_all(with_leases.map(check)).await.is_empty());
+}
+
 #[tokio::test]
 async fn an_upgraded_store_does_not_say_that_nobody_was_kept_out_before() {
     Release::of_format(3).setup().start().await.assert_claims_no_record_of_past_conflicts().await;
@@ -161,11 +227,9 @@ async fn record() {
     let mut bob = server.join("bob").await;
     let txn = bob.send(json!({"type": "begin", "live": true})).await;
     bob.ok(json!({"type": "edit", "txn": txn, "ops": [op::type_at("p2", 0, "Undone at the restart. ")]})).await;
-    eventually(async || {
-        (server.get("/v1/sessions/doc/events").await.ok()["events"] == json!([])).then_some(())
-    })
-    .await
-    .unwrap();
+    let leases_in_snapshot = leave_leases(&server, "leases-in-snapshot").await;
+    server.until_no_events(SESSION).await;
+    server.until_no_events("leases-in-snapshot").await;
 
     let server = server.kill().flag("--retain", "1y").start().await;
     let mut ada = server.resume(&ada).await;
@@ -214,7 +278,8 @@ async fn record() {
         "/v1/conflicts?since=0": server.fetch("/v1/conflicts?since=0").await,
     });
     let applied = server.resume(&ada).await.welcome["applied"].clone();
-    let expected = json!({"nodes": nodes, "locks": locks, "reads": reads, "keyed": keyed, "ticket": ticket, "applied": applied, "file_sizes": file_sizes});
+    let leases = [leases_in_snapshot, leave_leases(&server, "leases-in-log").await];
+    let expected = json!({"leases": leases, "nodes": nodes, "locks": locks, "reads": reads, "keyed": keyed, "ticket": ticket, "applied": applied, "file_sizes": file_sizes});
     fs::write(folder.join("store.json"), expected.to_string() + "\n").unwrap();
     fs::copy(server.terminate().await.store_path(), folder.join("store.sqlite")).unwrap();
 }
