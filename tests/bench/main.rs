@@ -1,4 +1,4 @@
-//! `cargo bench --bench edits -- [--rules | --content | --erasing | --growth | --history [EVENTS] | --isolation | --resumes | --soak | --transactions | TRACE.json.gz…]`.
+//! `cargo bench --bench edits -- [--rules | --content | --erasing | --growth | --history [EVENTS] | --isolation | --leases [PAIRS] | --resumes | --soak | --transactions | TRACE.json.gz…]`.
 //! docs/performance.md has the method.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
@@ -8,6 +8,7 @@ mod erasing;
 mod growth;
 mod history;
 mod isolation;
+mod leases;
 mod rules;
 mod scaling;
 mod soak;
@@ -46,11 +47,15 @@ async fn main() -> ExitCode {
                 return ExitCode::from(u8::from(!history::report(events).await));
             }
             "--isolation" => isolation::report().await,
+            "--leases" => {
+                let pairs = paths.first().map_or(leases::PAIRS, |it| it.parse().expect("a count"));
+                return ExitCode::from(u8::from(!leases::report(pairs).await));
+            }
             "--resumes" => isolation::report_storm().await,
             "--soak" => soak::report().await,
             "--transactions" => transactions::report().await,
             _ => panic!(
-                "{part} is not one of --rules, --content, --erasing, --growth, --history, --isolation, --resumes, --soak and --transactions"
+                "{part} is not one of --rules, --content, --erasing, --growth, --history, --isolation, --leases, --resumes, --soak and --transactions"
             ),
         }
         return ExitCode::SUCCESS;
