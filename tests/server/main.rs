@@ -37,6 +37,7 @@ mod leases;
 mod leaving;
 mod limits;
 mod listing;
+mod lock_command;
 mod locks;
 mod manual;
 mod mcp;

@@ -19,15 +19,20 @@ impl Setup {
         program: impl AsRef<OsStr>,
         arguments: &[&str],
     ) -> Result<String, String> {
-        let mut command = Command::new(program);
-        self.surround(&mut command);
-        command.args(arguments);
-        let mut process = Process::spawn(command);
+        let mut process = self.spawn_program(program, arguments);
         if process.exited().await.success() {
             return Ok(process.stdout());
         }
         assert_eq!(process.stdout(), "", "a failed command printed a result");
         Err(process.stderr())
+    }
+
+    /// Starts a program in this setup's directory, with its variables. `$TENURE` is the binary.
+    pub fn spawn_program(&self, program: impl AsRef<OsStr>, arguments: &[&str]) -> Process {
+        let mut command = Command::new(program);
+        self.surround(&mut command);
+        command.env("TENURE", super::server::BINARY).args(arguments);
+        Process::spawn(command)
     }
 }
 

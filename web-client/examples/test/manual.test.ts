@@ -25,6 +25,7 @@ const RUN_ELSEWHERE: (Selector & { by: string })[] = [
     words,
     by: "web-client/app/test/editor/programs.test.ts",
   })),
+  { page: "docs/operating.md", words: "tenure lock", by: "tests/server/lock_command/running.rs" },
   { page: "docs/operating.md", words: "proxy_pass", by: "tests/server/proxy.rs" },
   { page: "docs/vetoers.md", words: "approved-is-final", by: "tests/server/rules.rs" },
   { page: "docs/vetoers.md", words: "workflow", by: "tests/server/webhooks.rs" },

@@ -36,6 +36,15 @@ pub struct Args {
     /// Put the blocks in this node, such as one of several windows
     #[arg(long, env = "TENURE_NODE", value_name = "ID")]
     node: Option<String>,
+    /// Write under this lease; by default, that of a `tenure lock` on the session that runs this command
+    #[arg(long, value_name = "ID")]
+    lease: Option<String>,
+}
+
+impl Args {
+    fn lease(&self) -> Option<String> {
+        self.lease.clone().or_else(|| self.session.inherited_lease())
+    }
 }
 
 /// An object's fields, each still as text.
@@ -67,7 +76,11 @@ pub async fn run(args: Args) -> Result<(), String> {
     if args.format.is_none() && fields.contains_key("type") && !fields.contains_key("nodes") {
         return import_content(&args, Format::Prosemirror, text.into_owned().into()).await;
     }
-    refuse_content_flags(&[("--node", args.node.is_some()), ("--base", args.base.is_some())])?;
+    refuse_content_flags(&[
+        ("--node", args.node.is_some()),
+        ("--base", args.base.is_some()),
+        ("a lease", args.lease().is_some()),
+    ])?;
     let document = match fields.get("files") {
         Some(files) => {
             let document = without(&text, files);
@@ -81,7 +94,7 @@ pub async fn run(args: Args) -> Result<(), String> {
     let query = [("replace", Some(args.replace.to_string()))];
     match args.session.send(Method::PUT, &[], &query, document).await {
         Ok(answer) => print(answer.text()?),
-        Err(Failure { code: Some(ErrorCode::BadRequest), message }) if is_unknown => {
+        Err(Failure { code: Some(ErrorCode::BadRequest), message, .. }) if is_unknown => {
             Err(format!("{message} (see --format)"))
         }
         Err(failure) => Err(describe(&args, failure, "see --replace")),
@@ -131,6 +144,7 @@ async fn import_content(args: &Args, format: Format, bytes: Vec<u8>) -> Result<(
         ("files", Some("inline".into())),
         ("node", args.node.clone()),
         ("base", args.base.map(|base| base.to_string())),
+        ("lease", args.lease()),
         ("if_empty", keeps_content.then(|| "true".into())),
     ];
     let answer = args.session.send(Method::PUT, &["content"], &query, bytes).await;

@@ -6,6 +6,7 @@ mod format;
 mod history;
 mod import;
 mod listener;
+mod lock;
 mod locks;
 mod remote;
 mod serve;
@@ -38,6 +39,8 @@ enum CliCommand {
     Serve(Box<serve::Args>),
     /// Print a token for a server that runs with --secret
     Token(token::Args),
+    /// Hold a lock while a command runs, and stop the command if the lock is lost
+    Lock(lock::Args),
     /// Show who holds and who awaits a session's locks
     Locks(locks::Args),
     /// Write a session's document as JSON, Markdown, HTML or text
@@ -87,7 +90,7 @@ enum CliCommand {
 }
 
 pub fn main() -> ExitCode {
-    let given = variables::without_empty(Cli::command()).get_matches();
+    let given = variables::without_unset(Cli::command()).get_matches();
     let cli = Cli::from_arg_matches(&given).unwrap_or_else(|error| error.exit());
     let command = cli.command.unwrap_or_else(|| CliCommand::Serve(Box::new(cli.serve)));
     let warnings = variables::warnings(&Cli::command(), &given);
@@ -97,6 +100,7 @@ pub fn main() -> ExitCode {
     let outcome = match command {
         CliCommand::Serve(args) => serve::run(*args, warnings),
         CliCommand::Token(args) => token::run(args),
+        CliCommand::Lock(args) => return lock::run(args),
         CliCommand::Locks(args) => block_on(locks::run(args)),
         CliCommand::Export(args) => block_on(export::run(args)),
         CliCommand::Import(args) => block_on(import::run(args)),

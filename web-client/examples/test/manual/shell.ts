@@ -156,7 +156,7 @@ export const SHELL: Example[] = [
   },
   {
     page: "docs/operating.md",
-    words: "tenure import",
+    words: "tenure import lease lease.md",
     async run(script) {
       const before = `export TENURE_URL=${(await startServer()).url}; echo '# Lease' > lease.md`;
       const output = await new Shell().run(`${before}\n${script}\ncat lease.json`);
