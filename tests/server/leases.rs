@@ -70,6 +70,9 @@ async fn a_caller_waits_for_its_grant_and_leaves_the_queue_by_hanging_up() {
     let refusal = ask("Now", json!(false)).await.refused(423, "locked");
     assert_includes(&refusal, json!({"target": "p1", "blockers": [{"name": "Ada"}]}));
     ask("Soon", json!(1)).await.refused(409, "timeout");
+    let conflicts = server.get("/v1/conflicts?user=Soon").await.ok();
+    let [one, other] = conflicts.items("conflicts") else { panic!("{conflicts}") };
+    assert_includes(one, json!({"client": other["client"].as_str().unwrap(), "id": 0}));
 
     let gone = tokio::spawn(ask("Gone", json!(true)));
     let waiting = ada.wait_for(json!({"type": "lock", "lock": {"name": "Gone"}})).await;

@@ -21,6 +21,8 @@ pub enum RefusalSource {
     Socket { client: Name, id: u64 },
     /// A call that comes from no client.
     External,
+    /// A lease that had waited, by the `client` and `id` of its lock.
+    Lease { client: Name, id: u64 },
     /// The client's own cache of locks, so that no request was made.
     Cache { client: Name },
 }

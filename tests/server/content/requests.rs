@@ -32,7 +32,7 @@ async fn a_bad_request_names_its_fault_and_changes_nothing() {
         ("", &b"x"[..], 400, "format"),
         ("format=docx", b"x", 400, "markdown"),
         ("format=html", b"x", 400, "markdown or prosemirror"),
-        ("format=markdown&lease=1", b"x", 400, "lease"),
+        ("format=markdown&leash=1", b"x", 400, "leash"),
         ("format=markdown&at=1", b"x", 400, "`at`"),
         ("format=markdown&if_empty=maybe", b"x", 400, "if_empty"),
         ("format=markdown", b"a\nb\xe9", 400, "line 2"),

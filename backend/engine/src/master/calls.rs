@@ -131,7 +131,11 @@ impl Calls {
             self.taking.remove(&call);
             let outcome = match outcome.and_then(|_| decider.require_lease(&user, &lease)) {
                 Ok(ticket) => Ok(leases::status(decider.log.replica(), &decider.locks, ticket)?),
-                Err(error) => refuse(decider, &user, error),
+                Err(error) => {
+                    let source = RefusalSource::Lease { client: lease, id };
+                    decider.log.report_refusal(&user.id, &user.name, source, &error);
+                    Err(error)
+                }
             };
             answer(decider, call, outcome);
             return Ok(());

@@ -137,7 +137,9 @@ pub fn on_hang_up(
     tokio::spawn(async move {
         tokio::select! {
             biased;
-            outcome = answered => drop(outcome.map(|outcome| answer.send(outcome))),
+            outcome = answered => if let Ok(outcome) = outcome {
+                _ = answer.send(outcome);
+            },
             () = answer.closed() => hung_up(),
         }
     });

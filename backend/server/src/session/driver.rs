@@ -11,20 +11,19 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use tenure_engine::master::Master;
-use tenure_engine::{Allowance, ExternalChange, ExternalEdit, LeaseCall, Output};
+use tenure_engine::{Allowance, Output};
 use tenure_types::{Done, Error, Name, ServerMessage};
 
 use super::admission::{Admission, Arrival, Identity};
 use super::alarm::Alarm;
+use super::calls::{self, Decided};
 use super::consultations::Concluded;
 use super::journal::Journal;
 use super::resumes::{Findings, Resuming};
 use super::router::Router;
 use super::sent::Sent;
 use crate::clock::millis;
-use crate::content;
 use crate::fanout::{Delivery, Watcher};
-use crate::history;
 use crate::hub::{
     Answer, Command, Hub, LinkCommand, Messages, NewConnection, Registration, SessionError,
     SessionResult, SocketLocation,
@@ -107,7 +106,7 @@ impl Driver {
         )?;
         self.router.publisher.close_sockets(&Closing::RESTART);
         if let Some(answer) = self.deletion.take() {
-            _ = answer.send(Ok(Done { seq: Some(self.master.replica().seq()), ..Done::default() }));
+            _ = answer.send(Ok(calls::head(&self.master)));
         }
         if self.hub.conflicts.has_unwritten(&self.name) {
             // After a failure, the writer tries again by itself.
@@ -260,24 +259,7 @@ impl Driver {
     fn is_heavy(&self, command: &Command) -> bool {
         match command {
             Command::Messages(messages) => is_heavy(messages.bytes),
-            Command::Call(call, _) => match &**call {
-                HttpCall::Edit(ExternalEdit {
-                    work: ExternalChange::Ops(ops),
-                    base,
-                    lease,
-                    ..
-                }) => {
-                    let effort = self.master.effort();
-                    effort.is_heavy_edit(ops, *base)
-                        || (lease.is_some() && effort.has_heavy_locking())
-                }
-                HttpCall::Edit(_)
-                | HttpCall::Content(_)
-                | HttpCall::Replace(_)
-                | HttpCall::Restore(_) => true,
-                HttpCall::Lease(call) => self.master.effort().is_heavy_lease_call(&call.action),
-                _ => self.master.effort().has_heavy_locking(),
-            },
+            Command::Call(call, _) => calls::is_heavy(call, &self.master.effort()),
             _ => self.master.effort().has_heavy_locking(),
         }
     }
@@ -391,84 +373,36 @@ impl Driver {
         answer: Answer<Done>,
         now: u64,
     ) -> SessionResult {
-        let outcome = match call {
-            HttpCall::Edit(edit) => return self.handle_edit(edit, answer, now),
-            HttpCall::Lease(call) => return self.handle_lease_call(call, answer, now),
-            HttpCall::Content(call) => {
-                return self.handle_edit(
-                    content::planned_edit(&self.hub, &self.name, call),
-                    answer,
-                    now,
-                );
-            }
-            HttpCall::Replace(call) => {
-                let edit = content::planned_replacement(&self.hub, &self.name, call);
-                return self.handle_edit(edit, answer, now);
-            }
-            // These create no session. It may have been deleted, or be in memory only for a refused edit.
-            HttpCall::Restore(_) | HttpCall::Erase { .. } | HttpCall::ChangePolicy { .. }
-                if !self.router.publisher.journal().session_exists(self.master.replica()) =>
-            {
-                Err(no_such_session(&self.name))
-            }
-            HttpCall::Restore(call) => {
-                let edit = history::planned_restore(&self.hub, &self.name, call);
-                return self.handle_edit(edit, answer, now);
-            }
-            HttpCall::BreakLock { client, id, by } => self.master.break_lock(&client, id, &by, now),
-            HttpCall::SetPolicy { overrides, by } => self.master.set_policy(overrides, &by, now),
-            HttpCall::ChangePolicy { change, by } => change
-                .applied_to(self.master.replica().overrides(), self.hub.limits())
-                .and_then(|overrides| self.master.set_policy(overrides, &by, now)),
-            HttpCall::Erase { before, by } => self.master.erase(before, &by, now),
-            HttpCall::Dismiss { client, by } => {
-                let outcome = self.master.remove_client(&client, &by, now);
-                self.route_outputs()?;
-                self.router.close(&client, Closing::DISMISSED);
-                outcome
-            }
-            HttpCall::Delete { by } => {
-                if self.router.publisher.journal().session_exists(self.master.replica())
-                    || self.hub.store.files().has_any(&self.name).await?
-                {
-                    return self.delete(&by, answer).await;
-                }
-                Err(no_such_session(&self.name))
-            }
-        };
-        self.route_outputs()?;
-        let head = self.master.replica().seq();
-        let outcome = outcome.map(|()| Done { seq: Some(head), ..Done::default() });
-        self.router.publisher.batch.defer(move || _ = answer.send(outcome));
-        Ok(())
-    }
-
-    fn handle_edit(&mut self, edit: ExternalEdit, answer: Answer<Done>, now: u64) -> SessionResult {
-        let call = self.hub.next_id();
-        let Some(outcome) = self.master.external_edit(ExternalEdit { call, ..edit }, now) else {
-            self.router.callers.add(call, answer);
-            return Ok(());
-        };
-        self.route_outputs()?;
-        self.router.publisher.batch.defer(move || _ = answer.send(outcome));
-        Ok(())
-    }
-
-    fn handle_lease_call(
-        &mut self,
-        lease: LeaseCall,
-        answer: Answer<Done>,
-        now: u64,
-    ) -> SessionResult {
-        // A caller that has gone already would never learn of its lease.
-        if answer.is_closed() && lease.action.is_take() {
+        if call.ends_with_its_caller() && answer.is_closed() {
             return Ok(());
         }
-        let call = self.hub.next_id();
-        self.router.callers.add(call, answer);
-        self.master.lease_call(LeaseCall { call, ..lease }, now);
+        let exists = self.router.publisher.journal().session_exists(self.master.replica());
+        let is_watched = call.ends_with_its_caller();
+        let outcome =
+            match calls::decide(&self.hub, (&self.name, exists), &mut self.master, call, now) {
+                Decided::Answer(outcome) => outcome,
+                Decided::Await(call) => {
+                    self.router.callers.add(call, answer);
+                    self.route_outputs()?;
+                    if is_watched {
+                        self.router.callers.watch(call);
+                    }
+                    return Ok(());
+                }
+                Decided::Dismiss(client, outcome) => {
+                    self.route_outputs()?;
+                    self.router.close(&client, Closing::DISMISSED);
+                    outcome
+                }
+                Decided::Delete { by } => {
+                    if exists || self.hub.store.files().has_any(&self.name).await? {
+                        return self.delete(&by, answer).await;
+                    }
+                    Err(no_such_session(&self.name))
+                }
+            };
         self.route_outputs()?;
-        self.router.callers.watch(call);
+        self.router.publisher.batch.defer(move || _ = answer.send(outcome));
         Ok(())
     }
 

@@ -6,6 +6,7 @@
 mod admission;
 mod alarm;
 mod callers;
+mod calls;
 mod conflicts;
 mod connections;
 mod consultations;

@@ -32,6 +32,7 @@ pub fn refusal(report: &RefusalReport) -> Option<Described<'_>> {
     let (source, client, id) = match source {
         RefusalSource::Socket { client, id } => ("socket", Some(client), Some(id)),
         RefusalSource::External => ("http", None, None),
+        RefusalSource::Lease { client, id } => ("http", Some(client), Some(id)),
         RefusalSource::Cache { client } => ("cache", Some(client), None),
     };
     let first = blockers.first()?;
