@@ -52,16 +52,25 @@ pub enum Progress {
 }
 
 impl LockManager {
-    /// For a new master, once live edits have been undone. No delegate, atomic lease or call outlives a
-    /// master, so their locks and waits end. Idle times and holds start afresh, because the last master's
+    /// For a new master, before anything else. No call outlives a master, so nothing may end one of these
+    /// waits with an answer, as the undoing of an insert would.
+    pub fn cancel_lease_waits(&mut self, log: &mut Log) -> Result<(), Fault> {
+        for record in log.replica().lock_cache().records() {
+            if record.lease.is_some() && record.state == LockState::Waiting {
+                self.remove_named(log, &record.client, record.id, UnlockReason::Cancelled)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// For a new master, once live edits have been undone. No delegate or atomic lease outlives a
+    /// master, so their locks end. Idle times and holds start afresh, because the last master's
     /// clock may have been another.
     pub fn take_over(&mut self, log: &mut Log) -> Result<(), Fault> {
         for record in log.replica().lock_cache().records() {
             let LockRecord { client, id, .. } = &*record;
             if record.root.is_some() || record.is_atomic_lease() {
                 self.remove_named(log, client, *id, UnlockReason::Ended)?;
-            } else if record.lease.is_some() && record.state == LockState::Waiting {
-                self.remove_named(log, client, *id, UnlockReason::Cancelled)?;
             } else {
                 self.restart_idle_timer(log, &record);
             }

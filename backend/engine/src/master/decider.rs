@@ -237,6 +237,7 @@ impl Decider {
     /// For a new master: ends all that belonged to the last one and its connections, and brings the
     /// session's policy into line with the `configured` one.
     pub fn take_over(&mut self, configured: &Policy) -> Result<(), Fault> {
+        self.locks.cancel_lease_waits(&mut self.log)?;
         self.in_transactions(|it, with| it.take_over(with))?;
         self.locks.take_over(&mut self.log)?;
         for client in Vec::from_iter(self.replica().members().map(|it| it.client.clone())) {
