@@ -19,7 +19,7 @@ async fn the_command_has_the_lock_that_the_flags_describe_and_its_status_is_pass
     let mut job = Job::lock(
         &server,
         r#"p1 /a --shared --scope node --note Counting --ttl 10m --name 'Zoë & co' -- sh -c '
-           echo "$TENURE_SESSION $TENURE_LEASE $TENURE_FENCE $TENURE_NAME" >given; eval "$WORK"; exit 7'"#,
+           echo "$TENURE_SESSION $TENURE_LEASE_ID $TENURE_FENCE $TENURE_NAME" >given; eval "$WORK"; exit 7'"#,
     );
     let given = job.wrote("given").await;
     let held = server.locks().await[0].take();
@@ -98,15 +98,6 @@ async fn import_takes_no_lease_from_a_servers_variable_or_another_sessions_lock(
     );
     assert_eq!(Job::script(&server, &server.address, &script).status().await, 0);
     assert_eq!(paragraph(&server).await, "Free");
-}
-
-#[tokio::test]
-async fn a_server_does_not_take_the_commands_lease_for_its_own_flag() {
-    let server = Server::start().await;
-    let mut job = Job::lock(&server, "/a -- tenure serve --store memory");
-    job.process.ready().await.unwrap();
-    job.process.signal("TERM");
-    assert_eq!(job.status().await, 0);
 }
 
 /// Its standard error is a pipe that the command has filled, and that nobody reads.

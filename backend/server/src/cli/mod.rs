@@ -90,7 +90,7 @@ enum CliCommand {
 }
 
 pub fn main() -> ExitCode {
-    let given = variables::without_unset(Cli::command()).get_matches();
+    let given = variables::without_empty(Cli::command()).get_matches();
     let cli = Cli::from_arg_matches(&given).unwrap_or_else(|error| error.exit());
     let command = cli.command.unwrap_or_else(|| CliCommand::Serve(Box::new(cli.serve)));
     let warnings = variables::warnings(&Cli::command(), &given);

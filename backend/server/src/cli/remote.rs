@@ -8,9 +8,11 @@ use reqwest::{Body, Client, Method, RequestBuilder, StatusCode};
 use serde::de::DeserializeOwned;
 use tenure_types::{Error, ErrorCode, LockRecord};
 
-use super::variables;
 use crate::messages::session_name;
 use crate::outbound;
+
+/// `TENURE_LEASE` is taken: it is the server's `--lease`.
+pub const LEASE_VARIABLE: &str = "TENURE_LEASE_ID";
 
 #[derive(clap::Args)]
 pub struct RemoteSession {
@@ -92,7 +94,7 @@ impl RemoteSession {
     /// The lease of a `tenure lock` on this session that runs this command.
     pub fn inherited_lease(&self) -> Option<String> {
         let is_this_session = std::env::var("TENURE_SESSION").is_ok_and(|it| it == self.session);
-        variables::inherited_lease().filter(|_| is_this_session)
+        std::env::var(LEASE_VARIABLE).ok().filter(|lease| is_this_session && !lease.is_empty())
     }
 
     pub async fn get(&self, route: &[&str], query: Query<'_>) -> Result<Answer, Failure> {

@@ -1,9 +1,7 @@
-//! An empty variable counts as unset: Compose passes `TENURE_X=` for one that has no value. So does a
-//! `TENURE_LEASE` that `tenure lock` has set, for the server's `--lease`, whose variable has the same name.
+//! An empty variable counts as unset: Compose passes `TENURE_X=` for one that has no value.
 
 use clap::parser::ValueSource;
 use clap::{Arg, ArgMatches, Command};
-use tenure_types::LEASE_PREFIX;
 
 /// The flags whose defaults can do harm where a value was meant to be given: they name another
 /// store, or make a token for every session.
@@ -17,23 +15,11 @@ fn has_empty_variable(flag: &Arg) -> bool {
     flag.get_env().is_some_and(is_empty)
 }
 
-pub const LEASE_VARIABLE: &str = "TENURE_LEASE";
-
-/// The lease of a `tenure lock` that runs this process.
-pub fn inherited_lease() -> Option<String> {
-    std::env::var(LEASE_VARIABLE).ok().filter(|value| value.starts_with(LEASE_PREFIX))
-}
-
-fn counts_as_unset(flag: &Arg) -> bool {
-    has_empty_variable(flag)
-        || (flag.get_env().is_some_and(|it| it == LEASE_VARIABLE) && inherited_lease().is_some())
-}
-
-/// Takes each variable that counts as unset away from its flag, in `command` and in its subcommands.
-pub fn without_unset(command: Command) -> Command {
+/// Takes each empty variable away from its flag, in `command` and in its subcommands.
+pub fn without_empty(command: Command) -> Command {
     command
-        .mut_args(|flag| if counts_as_unset(&flag) { flag.env(None) } else { flag })
-        .mut_subcommands(without_unset)
+        .mut_args(|flag| if has_empty_variable(&flag) { flag.env(None) } else { flag })
+        .mut_subcommands(without_empty)
 }
 
 /// A line for each risky default that stands in for an empty variable. `command` must still have

@@ -15,8 +15,8 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep, timeout};
 
+use super::remote::LEASE_VARIABLE;
 use super::remote::RemoteSession;
-use super::variables::LEASE_VARIABLE;
 use super::warn;
 use lease::{Lease, has_ended};
 use notices::Notices;
@@ -38,7 +38,7 @@ const RELEASE_TIMEOUT: Duration = Duration::from_secs(10);
 const RELEASE_AFTER_SIGNAL: Duration = Duration::from_secs(3);
 
 const AFTER_HELP: &str = "\
-The command gets TENURE_FENCE, TENURE_LEASE and TENURE_SESSION, and the URL, token and name in use.
+The command gets TENURE_FENCE, TENURE_LEASE_ID and TENURE_SESSION, and the URL, token and name in use.
 
 The exit status is the command's, or 128+N for signal N, or else:
    75  the lock was not granted
