@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
 import { watchRefusals } from "../../../testing/watch.js";
-import { takeLease } from "../leases.js";
+import { takeLease, withShortHold } from "../leases.js";
 import { HOSTILE } from "../visitors.js";
 import type { Point } from "./person.js";
 import { box, sharedRooms } from "./room.js";
@@ -60,6 +60,23 @@ test("an atomic lease has one tag, keeps others out, and its rollback puts the s
   await ada.sees("c", { x: 0, locked: false });
   await expect.poll(tags).toEqual([]);
   await room.agree(ada);
+});
+
+test("a drag that a hold refuses is taken back, and says whose save it met", async () => {
+  await withShortHold(async (hold_ms) => {
+    const room = await open();
+    const ada = await room.join("Ada");
+    const lease = await takeLease(room.server, room.robot.name, "Bob", { targets: ["c"] });
+    await ada.sees("c", { locked: true });
+    await lease.verify(hold_ms);
+    await lease.release();
+    await ada.sees("c", { locked: false });
+    await ada.drag([50, 250], [80, 250]);
+    await room.agree(ada);
+    if (room.props("c")?.x !== 0) return false;
+    await ada.isTold("Bob is saving that. Try again in a moment.");
+    return true;
+  });
 });
 
 test("nobody else can move, erase, restyle or delete what is held, and a group is held whole", async () => {

@@ -34,6 +34,5 @@ export function areAllHolds(blockers: readonly { client: string }[]): boolean {
 export function lockedBy(blockers: readonly LockRecord[]): TenureError | undefined {
   const [first] = blockers;
   if (!first) return undefined;
-  const message = `${first.name} ${isHold(first) ? "is saving it" : "holds a lock on it"}`;
-  return new TenureError("locked", message, { blockers });
+  return new TenureError("locked", `${first.name} holds a lock on it`, { blockers });
 }

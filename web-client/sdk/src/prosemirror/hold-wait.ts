@@ -6,7 +6,7 @@ const WAIT_MS = 15_000;
 
 /**
  * Waits in the server's queue for blocks that only a hold keeps from the caret. A hold has no tag with
- * a button to wait, and a client that joined during one has not been told of it.
+ * a button to wait, and is not in the cache of locks.
  */
 export class HoldWait {
   readonly #session: Session;

@@ -66,18 +66,14 @@ export class EditorLocks {
       if (!this.#caretLock?.targets.some((id) => selected.includes(id))) this.#caretLock?.release();
       return;
     }
-    const underHolds: string[] = [];
     const lockable = (id: string) => {
       const kind = session.node(id)?.kind;
       if (kind === undefined || mergesKind(session.policy, kind)) return false;
-      if (session.locks.canLock(id)) return true;
-      if (areAllHolds(session.locks.blockers(id))) underHolds.push(id);
-      return false;
+      return session.locks.canLock(id);
     };
     const targets = selected.filter(lockable).slice(0, session.limits.targets_per_lock);
     if (targets.length === 0) this.#caretLock?.release();
     else this.#setCaretLock(session.optimisticLock(targets, { via, idle_ms }));
-    if (underHolds.length > 0) this.#waitForHold(underHolds);
 
     const request = this.#request;
     if (request?.lock && targets.some((id) => isWithin(session, id, request.id)))
@@ -88,14 +84,9 @@ export class EditorLocks {
     if (lock === this.#caretLock) return;
     this.#caretLock = lock;
     lock.granted.catch(({ blockers = [] }: TenureError) => {
-      if (lock === this.#caretLock && areAllHolds(blockers)) this.#waitForHold(lock.targets);
+      const isWanted = lock === this.#caretLock && this.#lockOn === "selection";
+      if (isWanted && areAllHolds(blockers)) this.#holdWait.start(lock.targets);
     });
-  }
-
-  #waitForHold(targets: readonly string[]): void {
-    const { limits } = this.#options.session;
-    if (this.#lockOn === "selection")
-      this.#holdWait.start(targets.slice(0, limits.targets_per_lock));
   }
 
   #releaseCaret(): void {
