@@ -21,15 +21,16 @@ RULES_BEYOND_A_SCHEMA = [
     r"^node .* cannot hold these blocks",
     # They compare one field with another, which generators of clients cannot follow.
     r"^give `node` or `nodes`, and not both",
+    r"^an atomic lease has the mode X",
     r"^node .* has no `parent`",
     r"^mode .* lists (the unknown mode|X,)",
     r"^the mode name .* already in use",
     # The field's description gives the rule. A pattern would need look-ahead, which Go and Rust lack.
     r"^a version's name(, and each side of a slash| must .* not only spaces)",
+    # The media type says that Markdown is text.
+    r"a zero byte, so this is not a text file",
     # A schema counts characters, and the server bytes.
     r"^a session's name must have from 1 to 256 bytes",
-    # JSON Schema takes 1.0 for an integer. The server wants it written as one, as generated clients do.
-    r"invalid type: floating point `-?\d+\.0`",
 ]
 
 

@@ -13,11 +13,11 @@ from typing import Any
 import requests
 import schemathesis
 from allowed import is_allowed
+from real_values import Sessions
 from schemathesis import Case, HookContext, Response
 from schemathesis.cli import schemathesis as command_line
 from schemathesis.core.failures import Failure
 from server import Server, refuse_other_addresses, running
-from sessions import Sessions
 
 HERE = Path(__file__).resolve().parent
 FORMATS = {"text/markdown": "markdown", "application/json": "prosemirror"}

@@ -27,7 +27,10 @@ fn request() -> Value {
         "type": "object",
         "properties": {
             "jsonrpc": { "type": "string", "const": "2.0" },
-            "id": { "description": "A notification has none.", "type": ["string", "integer"] },
+            "id": {
+                "description": "A notification has none.",
+                "anyOf": [{ "type": "string" }, { "type": "integer", "format": "int64" }],
+            },
             "method": { "type": "string" },
             "params": { "type": "object" },
         },
