@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use serde_json::Value;
 
-use super::history::{History, Tree, apply};
+use super::history::{History, LeaseEdit, Tree, apply};
 use crate::support::JsonExt;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,6 +18,8 @@ pub enum Broken {
     /// Whoever wrote had read the latest value.
     NoLostUpdate,
     EqualReplicas,
+    /// The answers that callers got are those of one lock, taking one call at a time.
+    Linearizable,
 }
 
 /// The first instance of each broken promise.
@@ -36,7 +38,10 @@ pub fn check(history: &History, log: &[Value]) -> Verdict {
     let mut verdict = Verdict::default();
     one_log(history, log, &mut verdict);
     locks(history, log, &mut verdict);
-    exactly_once(history, log, &mut verdict);
+    let edits = log.iter().filter(|it| it["type"] == "edited" && it["compensation"] != true);
+    let (under_leases, from_tabs) = edits.partition(|event| is_programs(event));
+    exactly_once(history, from_tabs, &mut verdict);
+    exactly_once_under_leases(history, under_leases, &mut verdict);
     let mut tree = Tree::new();
     log.iter().for_each(|event| apply(&mut tree, event));
     for (name, replica) in &history.replicas {
@@ -75,8 +80,9 @@ fn locks(history: &History, log: &[Value], verdict: &mut Verdict) {
             holders.retain(|_, it| (&it["client"], &it["id"]) != (&event["client"], &event["id"]));
         } else if event["type"] == "edited" {
             for op in event.items("ops").iter().filter(|op| op["op"] == "set") {
-                let held =
-                    holders.get(&op["node"]).is_some_and(|it| it["client"] == event["client"]);
+                // An edit under a plain lease names no client.
+                let author = if event["client"].is_null() { "user" } else { "client" };
+                let held = holders.get(&op["node"]).is_some_and(|it| it[author] == event[author]);
                 verdict.require(held, Broken::OneHolder, || format!("{event} had no lock"));
             }
         }
@@ -90,15 +96,36 @@ fn locks(history: &History, log: &[Value], verdict: &mut Verdict) {
     }
 }
 
-fn exactly_once(history: &History, log: &[Value], verdict: &mut Verdict) {
+fn is_programs(event: &Value) -> bool {
+    event["user"].as_str().is_some_and(|user| user.starts_with("program-"))
+}
+
+fn exactly_once(history: &History, edits: Vec<&Value>, verdict: &mut Verdict) {
     let mut times = HashMap::<_, usize>::new();
-    for event in log.iter().filter(|event| event["type"] == "edited") {
+    for event in edits {
         *times.entry((&event["client"], event.number("id"))).or_default() += 1;
     }
     for write in &history.writes {
         let times = times.remove(&(&write.client, write.id)).unwrap_or(0);
         let instance = || format!("edit {} of {} is there {times} times", write.id, write.client);
         verdict.require(times == usize::from(write.applied), Broken::ExactlyOnce, instance);
+    }
+    verdict.require(times.is_empty(), Broken::ExactlyOnce, || format!("nobody made {times:?}"));
+}
+
+fn exactly_once_under_leases(history: &History, edits: Vec<&Value>, verdict: &mut Verdict) {
+    let mut times = HashMap::<_, usize>::new();
+    for event in edits {
+        for op in event.items("ops") {
+            let edit = (event["user"].as_str().unwrap(), op["props"].number("count"));
+            *times.entry(edit).or_default() += 1;
+        }
+    }
+    for LeaseEdit { user, count, applied } in &history.lease_edits {
+        let times = times.remove(&(user, *count)).unwrap_or(0);
+        let fits = applied.map_or(times <= 1, |applied| times == usize::from(applied));
+        let instance = || format!("{user} set {count} {times} times, and was told {applied:?}");
+        verdict.require(fits, Broken::ExactlyOnce, instance);
     }
     verdict.require(times.is_empty(), Broken::ExactlyOnce, || format!("nobody made {times:?}"));
 }

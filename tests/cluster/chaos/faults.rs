@@ -7,6 +7,7 @@ use tokio::time::sleep;
 use crate::support::*;
 
 const LEASE_MS: u64 = 1000;
+pub const GRACE_MS: u64 = 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Victim {
@@ -59,7 +60,8 @@ impl Rig {
             let route =
                 [Proxy::to(standby.port.number).await, Proxy::to(primary.port.number).await];
             let url = postgres_url(&route.each_ref().map(|proxy| proxy.port), "postgres");
-            let setup = Setup::new().flag("--store", &url).flag("--grace", "1s");
+            let setup =
+                Setup::new().flag("--store", &url).flag("--grace", &format!("{GRACE_MS}ms"));
             servers.push(setup.flag("--lease", &format!("{LEASE_MS}ms")).start_member().await);
             routes.push(route);
         }

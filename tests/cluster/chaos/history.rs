@@ -1,10 +1,12 @@
-//! What clients were told, recorded as they hear it.
+//! What clients and programs were told, recorded as they hear it.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use serde_json::Value;
+
+use super::calls::{Answer, Call, Request, now_us};
 
 /// Each node's props.
 pub type Tree = BTreeMap<String, Value>;
@@ -16,6 +18,9 @@ pub struct History {
     pub events: BTreeMap<u64, Vec<Value>>,
     pub grants: Vec<Grant>,
     pub writes: Vec<Write>,
+    pub lease_edits: Vec<LeaseEdit>,
+    /// For the linearizability checker, which is given nothing else.
+    pub calls: Vec<Call>,
     /// The tree of each client and each server, once all is quiet.
     pub replicas: Vec<(String, Tree)>,
     /// Clients whose resume was not recognized, or did not carry on from where they were.
@@ -27,7 +32,7 @@ pub type Recorder = Arc<Mutex<History>>;
 pub struct Grant {
     pub client: Value,
     pub id: u64,
-    pub target: String,
+    pub target: &'static str,
     pub fence: u64,
     /// The highest fence that anyone had been given for the target when this was asked for.
     pub floor: u64,
@@ -40,7 +45,20 @@ pub struct Write {
     pub applied: bool,
 }
 
+/// An edit under a lease, which sets a counter to `count`.
+pub struct LeaseEdit {
+    pub user: String,
+    pub count: u64,
+    /// `None` if its author could not tell.
+    pub applied: Option<bool>,
+}
+
 impl History {
+    /// Records a call that has just been answered.
+    pub fn record(&mut self, target: &'static str, sent_us: u64, request: Request, answer: Answer) {
+        self.calls.push(Call { target, sent_us, answered_us: now_us(), request, answer });
+    }
+
     pub fn saw(&mut self, seq: u64, event: &Value) {
         let versions = self.events.entry(seq).or_default();
         if !versions.contains(event) {

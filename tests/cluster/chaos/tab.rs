@@ -9,12 +9,15 @@ use tokio::time::{Instant, sleep, timeout};
 use tokio_tungstenite::tungstenite::Message;
 use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, connect_async_with_config};
 
+use super::calls::Answer;
 use super::history::{Recorder, Tree, Write, apply};
 use crate::support::{JsonExt, PATIENCE, Value, json};
 
 pub struct Tab {
     pub history: Recorder,
     pub tree: Tree,
+    /// No other tab or lease has the same.
+    pub number: u64,
     urls: Vec<String>,
     dice: fastrand::Rng,
     socket: Option<WebSocketStream<MaybeTlsStream<TcpStream>>>,
@@ -22,7 +25,7 @@ pub struct Tab {
     welcome: Value,
     seq: u64,
     last_id: u64,
-    /// Of its own locks, by their ids.
+    /// Of every lock that it has been granted, by their ids.
     fences: HashMap<u64, u64>,
 }
 
@@ -33,6 +36,7 @@ impl Tab {
         let mut tab = Self {
             history: history.clone(),
             tree: Tree::new(),
+            number: seed,
             urls: addresses.iter().map(url).collect(),
             dice: fastrand::Rng::with_seed(seed),
             socket: None,
@@ -72,16 +76,21 @@ impl Tab {
         }
     }
 
-    /// Makes a request that edits, and records and returns whether it was applied.
-    pub async fn write(&mut self, request: Value) -> bool {
+    /// Makes a request that edits, and records whether it was applied. `None` is a refusal whose
+    /// reason was lost with the connection.
+    pub async fn write(&mut self, request: Value) -> Option<Answer> {
         let (id, reply) = self.request(request).await;
         let covers = |range: &Value| (range[0].as_u64()..=range[1].as_u64()).contains(&Some(id));
-        let applied = match reply {
+        let applied = match &reply {
             Some(reply) => reply["type"] == "ok",
             None => self.welcome.items("applied").iter().any(covers),
         };
         self.history.lock().writes.push(Write { client: self.client(), id, applied });
-        applied
+        if applied {
+            return Some(Answer::Done);
+        }
+        assert_eq!(reply?["code"], "not_held");
+        Some(Answer::NotHeld)
     }
 
     /// Reads all that the master has stored, and records the tree that results.
@@ -163,8 +172,6 @@ impl Tab {
         let lock = &event["lock"];
         if lock["state"] == "held" && lock["client"] == self.client() {
             self.fences.insert(lock.number("id"), lock.number("fence"));
-        } else if event["type"] == "unlocked" && event["client"] == self.client() {
-            self.fences.remove(&event.number("id"));
         }
     }
 }
