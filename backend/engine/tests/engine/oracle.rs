@@ -35,6 +35,13 @@ pub struct Access {
     mode: String,
 }
 
+impl Access {
+    /// Whether the other's place is this one's, or below it.
+    pub fn includes(&self, other: &Self) -> bool {
+        other.steps.starts_with(&self.steps)
+    }
+}
+
 #[derive(Default)]
 pub struct Oracle {
     /// Every node but the root.
@@ -219,9 +226,7 @@ impl Oracle {
             (false, true) => "IS",
             (false, false) => "IX",
         };
-        lower.steps.starts_with(&upper.steps)
-            && !self.lists(&upper.mode, felt)
-            && !self.lists(felt, &upper.mode)
+        upper.includes(lower) && !self.lists(&upper.mode, felt) && !self.lists(felt, &upper.mode)
     }
 
     fn lists(&self, mode: &str, other: &str) -> bool {
@@ -240,7 +245,7 @@ enum Relation {
     Stranger,
 }
 
-fn as_lock(hold: &SaveHold) -> LockRecord {
+pub fn as_lock(hold: &SaveHold) -> LockRecord {
     let lock = json!({
         "client": hold.client, "owner": hold.owner, "txn": hold.root, "id": hold.id, "fence": HOLD_FENCE,
         "user": hold.user, "name": hold.name, "priority": 0, "state": "held", "since": hold.since,

@@ -12,7 +12,7 @@ mod files;
 mod guard;
 mod history;
 mod labels;
-mod leases;
+pub(crate) mod leases;
 mod listing;
 mod mcp;
 mod monitoring;

@@ -1,12 +1,13 @@
 //! Judges the stored log event by event, with its own tree and its own list of lock records.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
 use tenure_types::{Change, Edited, Event, LockRecord, LockState, Name, Op, Policy, Scope};
 
-use super::oracle::{Access, Oracle, is_waiting, owner};
+use super::leases::{Moment, lease_of_key};
+use super::oracle::{Access, Oracle, as_lock, is_waiting, owner};
 use super::tally::Tally;
 
 /// An edit that a client sent, and whether the client was told that it was applied.
@@ -19,6 +20,15 @@ pub struct EditOutcome {
 pub struct MasterState {
     pub parents: BTreeMap<Name, Name>,
     pub locks: Vec<LockRecord>,
+    /// The ids of the holds.
+    pub holds: BTreeSet<u64>,
+}
+
+/// What a `hold` event has promised. No later event takes it back.
+struct Promise {
+    /// An exclusive lock of the one owner that is let in.
+    lock: LockRecord,
+    until_ms: u64,
 }
 
 struct ContentChange {
@@ -42,6 +52,8 @@ pub struct Checker {
     oracle: Oracle,
     seq: u64,
     locks: Vec<LockRecord>,
+    holds: BTreeSet<u64>,
+    promises: Vec<Promise>,
     edits: BTreeMap<(Name, u64), LoggedEdit>,
     /// Every edit that inserted each node or changed its content.
     changes: BTreeMap<Name, Vec<ContentChange>>,
@@ -59,6 +71,7 @@ impl Checker {
     pub fn observe(&mut self, event: &Event, tally: &mut Tally) {
         self.seq += 1;
         assert_eq!(event.seq, self.seq, "the log has a gap");
+        self.promises.retain(|promise| event.time < promise.until_ms);
         match &event.change {
             Change::Edited(edited) => self.edited(edited, tally),
             Change::Lock { lock } => self.locked(lock, tally),
@@ -75,14 +88,29 @@ impl Checker {
             }
             Change::Erased { .. } => tally.count("erased"),
             Change::Joined { ledger: Some(_), .. } => tally.count("resumed after leaving"),
-            Change::Joined { ledger: None, .. }
-            | Change::Hold { .. }
-            | Change::HoldEnded { .. } => {}
+            Change::Joined { ledger: None, .. } => {}
+            Change::Hold { hold } => {
+                let until_ms = event.time + hold.hold_ms;
+                self.promises.push(Promise { lock: as_lock(hold), until_ms });
+                self.holds.insert(hold.id);
+            }
+            Change::HoldEnded { id } => assert!(self.holds.remove(id), "hold {id} is not there"),
         }
     }
 
+    pub fn moment(&self) -> Moment {
+        let tree = Oracle { parents: self.oracle.parents.clone(), ..Oracle::default() };
+        Moment { tree, locks: self.locks.clone() }
+    }
+
+    /// Whether there is no lock and no hold.
+    pub fn is_free(&self) -> bool {
+        self.locks.is_empty() && self.holds.is_empty()
+    }
+
     /// The master's tree and locks are those that the log describes.
-    pub fn check_matches(&self, MasterState { parents, locks }: &MasterState) {
+    pub fn check_matches(&self, MasterState { parents, locks, holds }: &MasterState) {
+        assert_eq!(self.holds, *holds);
         assert_eq!(self.oracle.parents, *parents);
         assert_eq!(locks.len(), self.locks.len());
         assert!(locks.iter().all(|lock| self.locks.contains(lock)));
@@ -128,6 +156,7 @@ impl Checker {
         let (work, fence) = match (&old, lock.state) {
             (None, LockState::Waiting) => ("queued", None),
             (None, _) => ("granted at once", Some(self.seq)),
+            (Some(old), LockState::Waiting) if is_waiting(old) => ("preempted into a hold", None),
             (Some(old), _) if is_waiting(old) => ("granted after waiting", Some(self.seq)),
             (Some(old), state) if old.state == state => ("lost a target", old.fence),
             (Some(old), LockState::Idle) => ("turned idle", old.fence),
@@ -136,19 +165,61 @@ impl Checker {
         assert_eq!(lock.fence, fence, "{lock:?}");
         if !is_waiting(lock) {
             self.oracle.check_excludes(lock, &self.locks);
+            let hold = self.promised().find(|hold| self.oracle.conflict(lock, hold));
+            assert!(hold.is_none(), "{lock:?} was granted during the hold {hold:?}");
         }
         self.locks.push(lock.clone());
         tally.count(work);
     }
 
+    fn promised(&self) -> impl Iterator<Item = &LockRecord> {
+        self.promises.iter().map(|promise| &promise.lock)
+    }
+
+    /// The lease that an edit was made under, or that it commits or undoes. It must be held.
+    fn lease_behind(&self, edited: &Edited) -> Option<LockRecord> {
+        let named = edited.idempotency.as_ref().map(|(key, _)| lease_of_key(key));
+        let id = named.or(edited.client.clone().filter(|_| edited.txn.is_some()))?;
+        let is_it = |lock: &&LockRecord| lock.client == id && lock.lease.is_some();
+        let lease = self.locks.iter().filter(|lock| !is_waiting(lock)).find(is_it);
+        let lease = lease.unwrap_or_else(|| panic!("{id} is not held for {edited:?}"));
+        assert_eq!(edited.user, lease.user, "another's lease");
+        assert_eq!(edited.client, lease.is_atomic_lease().then_some(id));
+        Some(lease.clone())
+    }
+
+    /// An atomic lease may remove one of its own targets, but put none anywhere outside the others.
+    fn lies_within(&self, op: &Op, lease: &LockRecord) -> bool {
+        let has = |node: &Name, scope| {
+            let wanted = self.oracle.access(node, scope, "X");
+            lease
+                .targets
+                .iter()
+                .any(|it| self.oracle.access(it, lease.scope, "X").includes(&wanted))
+        };
+        match op {
+            Op::Insert { parent, .. } => has(parent, Scope::Subtree),
+            Op::Move { node, parent, .. } => {
+                has(node, Scope::Subtree) && has(parent, Scope::Subtree)
+            }
+            Op::Remove { node } => has(node, Scope::Subtree),
+            _ => has(op.node(), Scope::Node),
+        }
+    }
+
     fn edited(&mut self, edited: &Edited, tally: &mut Tally) {
-        let lock_owner = edited.client.clone().map(|client| (client, edited.owner.clone()));
-        let author = if lock_owner.is_some() { json!(lock_owner) } else { json!(self.seq) };
+        let lease = self.lease_behind(edited);
+        let client = edited.client.clone().map(|client| (client, edited.owner.clone()));
+        let author = if client.is_some() { json!(client) } else { json!(self.seq) };
+        let lock_owner = client.or(lease.as_ref().map(owner));
+        let bounds =
+            lease.as_ref().filter(|it| it.is_atomic_lease() && edited.compensation.is_none());
         let mut contested_at = 0;
         for op in &edited.ops {
-            let others =
-                self.locks.iter().filter(|it| !is_waiting(it) && Some(owner(it)) != lock_owner);
-            for lock in others {
+            let is_within = bounds.is_none_or(|lease| self.lies_within(op, lease));
+            assert!(is_within, "{op:?} is outside {bounds:?}");
+            let granted = self.locks.iter().filter(|it| !is_waiting(it)).chain(self.promised());
+            for lock in granted.filter(|it| Some(owner(it)) != lock_owner) {
                 let blocked = self.needs(op).iter().any(|need| self.oracle.blocks(lock, need));
                 assert!(!blocked, "{edited:?} was applied against {lock:?}");
             }
@@ -162,6 +233,10 @@ impl Checker {
                 changes.push(ContentChange { seq: self.seq, author: author.clone() });
             }
             tally.count(format!("op {}", json!(op)["op"].as_str().unwrap()));
+        }
+        if let Some(lease) = lease {
+            let kind = if lease.is_atomic_lease() { "an atomic" } else { "a plain" };
+            return tally.count(format!("edited under {kind} lease"));
         }
         let Some((client, id)) = edited.client.clone().zip(edited.id) else {
             return tally.count("edited over http");

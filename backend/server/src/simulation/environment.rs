@@ -9,6 +9,7 @@ use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use serde_json::Value;
 use tenure_engine::Replica;
+use tenure_types::Action;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
@@ -38,11 +39,15 @@ impl Environment for SimulatedEnvironment {
     fn session_task(&self, registration: Registration) -> BoxFuture<'static, ()> {
         let (kill, record) = (self.kill.lock().clone(), self.record.clone());
         let stopping = registration.hub.stopping.clone();
+        record.lock().takeovers_ms.push(registration.hub.clock.now());
         Box::pin(async move {
             let ending = match kill.run_until_cancelled(task::run(registration)).await {
                 None => "task killed",
                 Some(Ok(())) if stopping.is_cancelled() => "task stopped with the server",
-                Some(Ok(())) => "session unloaded",
+                Some(Ok(())) => {
+                    assert!(record.lock().checker.is_free(), "unloaded while a lock's time runs");
+                    "session unloaded"
+                }
                 Some(Err(SessionError::Unavailable(error))) => {
                     // No fault here damages what is stored, so damage means that the server wrote it.
                     assert!(!error.0.starts_with("the store is damaged"), "{error}");
@@ -63,7 +68,7 @@ impl Environment for SimulatedEnvironment {
     }
 }
 
-/// Takes its time, and refuses one request in ten.
+/// Takes its time, and refuses one request in ten. Commits are few, so it refuses half of them.
 pub struct RandomVetoer {
     rng: Mutex<Rng>,
     longest_ms: u64,
@@ -76,10 +81,12 @@ impl RandomVetoer {
 }
 
 impl Vetoer for RandomVetoer {
-    async fn review(&self, _: &Proposal) -> Verdict {
+    async fn review(&self, proposal: &Proposal) -> Verdict {
         let delay = Duration::from_millis(self.rng.lock().u64(..=self.longest_ms));
         tokio::time::sleep(delay).await;
-        if self.rng.lock().u8(..10) == 0 { Verdict::Refuse("no".into()) } else { Verdict::Allow }
+        let chances = if proposal.action == Action::Commit { 2 } else { 10 };
+        let refuses = self.rng.lock().u8(..chances) == 0;
+        if refuses { Verdict::Refuse("no".into()) } else { Verdict::Allow }
     }
 }
 

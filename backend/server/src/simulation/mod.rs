@@ -1,4 +1,4 @@
-//! Random clients and admins against one server, whose store and sockets fail.
+//! Random clients, programs and admins against one server, whose store and sockets fail.
 //!
 //! The server's own code runs, from each socket's bytes to the `Store` interface, on one thread and
 //! tokio's paused time. The seed alone decides a run: its settings, its requests and its faults.
@@ -13,6 +13,7 @@ mod checker;
 mod client;
 mod environment;
 mod faulty_store;
+mod leases;
 #[allow(dead_code, reason = "the engine's tests use the rest")]
 #[path = "../../../engine/tests/engine/oracle.rs"]
 mod oracle;
@@ -41,7 +42,7 @@ use tally::Tally;
 use world::World;
 
 const SESSION: &str = "doc";
-const USUAL_SEEDS: u64 = 30;
+const USUAL_SEEDS: u64 = 40;
 
 /// Runs `script` in the world that `seed` makes. It panics if anything is found to be wrong.
 fn simulate_with(seed: u64, script: fn(&mut World) -> LocalBoxFuture<'_, ()>) -> Transcript {

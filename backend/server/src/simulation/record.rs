@@ -9,6 +9,7 @@ use tenure_engine::Replica;
 use tenure_types::{Event, Policy};
 
 use super::checker::{Checker, MasterState};
+use super::leases::{Exchange, Moment};
 use super::oracle::Oracle;
 use super::tally::Tally;
 
@@ -19,6 +20,12 @@ pub struct Record {
     pub checker: Checker,
     /// The last `seq` that the observer has been given.
     pub observed: u64,
+    /// The programs' calls, in the order of their answers.
+    pub exchanges: Vec<Exchange>,
+    /// By `seq`, from 0.
+    pub moments: Vec<Moment>,
+    /// When each task of the session's started.
+    pub takeovers_ms: Vec<u64>,
     /// Every event that was ever stored, even if the store has since dropped it.
     log: Vec<StoredEvent>,
     /// The master's state after each decision that has not gone to the store yet, by its last `seq`.
@@ -44,6 +51,9 @@ impl Record {
             tally: Tally::default(),
             checker: Checker::new(policy),
             observed: 0,
+            exchanges: Vec::new(),
+            moments: vec![Moment::default()],
+            takeovers_ms: Vec::new(),
             log: Vec::new(),
             decided: BTreeMap::new(),
         }))
@@ -64,7 +74,8 @@ impl Record {
     pub fn add_decision(&mut self, replica: &Replica) {
         let (oracle, locks) = (Oracle::of(replica), replica.locks());
         oracle.check_settled(&locks);
-        self.decided.insert(replica.seq(), MasterState { parents: oracle.parents, locks });
+        let holds = replica.holds().map(|hold| hold.id).collect();
+        self.decided.insert(replica.seq(), MasterState { parents: oracle.parents, locks, holds });
     }
 
     /// The master's state at the end of a batch that is going to the store.
@@ -79,6 +90,7 @@ impl Record {
         for json in lines.split(|byte| *byte == b'\n').filter(|json| !json.is_empty()) {
             let event = serde_json::from_slice(json).unwrap();
             self.checker.observe(&event, &mut self.tally);
+            self.moments.push(self.checker.moment());
             self.log.push(StoredEvent { event, json: lines.slice_ref(json) });
         }
         self.checker.check_matches(state);

@@ -23,6 +23,8 @@ pub const TOKEN_SECRET: &str = "a secret that only the simulation uses";
 #[derive(Debug)]
 pub struct Setup {
     pub habit: Habit,
+    /// The share of all actions that are programs' calls.
+    pub programs_share: f64,
     pub session: Settings,
     /// How many bytes a socket holds in each direction.
     pub socket_bytes: usize,
@@ -58,6 +60,7 @@ impl Setup {
         let usual = Thresholds::default();
         Self {
             habit: one_of(rng, [Habit::Editing, Habit::Locking, Habit::Locking, Habit::Mixed]),
+            programs_share: one_of(rng, [0.0, 0.0, 0.05, 0.3, 0.3]),
             session: Settings {
                 policy,
                 limits: limits(rng),
@@ -85,6 +88,7 @@ impl Setup {
         let (policy, limits) = Default::default();
         Self {
             habit: Habit::Editing,
+            programs_share: 0.0,
             session: Settings { policy, limits, grace_ms: HOUR_MS },
             socket_bytes: 1 << 20,
             has_observer: false,
@@ -101,7 +105,7 @@ impl Setup {
 
     pub fn options(&self, rng: &mut Rng, record: &SharedRecord) -> Options {
         let vetoer = self.vetoer_ms.map(|longest_ms| {
-            let on = vec![Action::Lock, Action::Preempt, Action::Edit];
+            let on = vec![Action::Lock, Action::Preempt, Action::Edit, Action::Commit];
             SlowVetoer::embedded("random".into(), on, RandomVetoer::new(rng.fork(), longest_ms))
         });
         let observer = self

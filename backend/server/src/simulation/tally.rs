@@ -20,6 +20,19 @@ const REQUIRED: &str = "edited, edited over http, merged, op insert, op text, op
     batch Lost, batch StoredButReportedFailed, slow commit, shared commit time, \
     failed load, failed snapshot, failed read, task killed, session unloaded";
 
+const REQUIRED_OF_LEASES: &str = "a lease was granted at once, a lease was granted after waiting, \
+    take locked, take timeout, take unknown, a waiter hung up, a repeat got the same lease, \
+    a repeat took over a wait, a repeated edit was stored once, repeated atomic release, \
+    repeated atomic rollback, repeated plain release, take vetoed, edit vetoed, release vetoed, \
+    edit forbidden, renew forbidden, release forbidden, told of an unknown lease, told Released, \
+    told Expired, told Preempted, told Broken, told Removed, told RolledBack, told Restarted, \
+    edited under a plain lease, edited under an atomic lease, refused outside the targets, \
+    a renewed lease expired, a plain lease outlasted its master, edits stood when Released, \
+    edits undone when Cancelled, edits undone when Idle, edits undone when Preempted, \
+    edits undone when Ended, verified a lease, verified a socket's lock, verify not_held, \
+    kept out by a hold, preempted into a hold, a hold outlasted its lock, \
+    a hold outlasted its lock and its master";
+
 #[derive(Debug, Default, PartialEq)]
 pub struct Tally(BTreeMap<String, u64>);
 
@@ -33,6 +46,7 @@ impl Tally {
     }
 
     pub fn missing_work(&self) -> Vec<&str> {
-        REQUIRED.split(", ").filter(|work| !self.0.contains_key(*work)).collect()
+        let required = REQUIRED.split(", ").chain(REQUIRED_OF_LEASES.split(", "));
+        required.filter(|work| !self.0.contains_key(*work)).collect()
     }
 }

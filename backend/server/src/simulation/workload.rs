@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use serde_json::{Value, json};
 use tenure_engine::Replica;
-use tenure_types::{LockRecord, PolicyPatch};
+use tenure_types::{LockRecord, Name, PolicyPatch};
 
 const NODES: usize = 12;
 
@@ -72,14 +72,18 @@ fn patch(rng: &mut Rng, merge: Value, modes: Value) -> PolicyPatch {
     serde_json::from_value(patch).unwrap()
 }
 
-fn lock(rng: &mut Rng, replica: &Replica) -> Value {
+pub fn targets(rng: &mut Rng, replica: &Replica) -> Vec<Name> {
     let targets = (0..rng.usize(1..3)).map(|_| match rng.u8(..4) {
-        0 => pick(rng, json!(["/", "/a", "/a/b", "/a/c", "/d"])),
+        0 => rng.choice(["/", "/a", "/a/b", "/a/c", "/d"]).unwrap().into(),
         _ => node(rng, replica).into(),
     });
+    targets.collect()
+}
+
+fn lock(rng: &mut Rng, replica: &Replica) -> Value {
     json!({
         "type": "lock",
-        "targets": targets.collect::<Value>(),
+        "targets": targets(rng, replica),
         "mode": pick(rng, json!(["X", "X", "X", "S", "S", "IS", "IX", "SIX", "review"])),
         "scope": pick(rng, json!(["subtree", "subtree", "node"])),
         "wait": pick(rng, json!([false, true, true, true, 0, 100, 600])),
@@ -133,6 +137,6 @@ fn any_id(rng: &mut Rng) -> String {
     format!("n{}", rng.usize(..NODES))
 }
 
-fn pick(rng: &mut Rng, choices: Value) -> Value {
+pub fn pick(rng: &mut Rng, choices: Value) -> Value {
     rng.choice(choices.as_array().unwrap()).unwrap().clone()
 }

@@ -15,6 +15,7 @@ use super::admin::Admin;
 use super::client::Client;
 use super::environment::SimulatedEnvironment;
 use super::faulty_store::FaultyStore;
+use super::leases::{self, Programs};
 use super::record::{Record, SharedRecord, Transcript};
 use super::setup::Setup;
 use super::socket::Socket;
@@ -40,6 +41,7 @@ pub struct World {
     environment: Arc<SimulatedEnvironment>,
     hub: Arc<Hub>,
     admin: Admin,
+    programs: Programs,
     clients: Vec<Client>,
     /// Sockets that their clients have given up, and that the server still takes to be open.
     abandoned: Vec<Socket>,
@@ -58,6 +60,7 @@ impl World {
         housekeeping::start(&hub);
         Self {
             admin: Admin::new(record.clone(), store.contents.clone()),
+            programs: Programs::new(record.clone()),
             clients: (0..CLIENTS).map(|number| Client::new(number, policy, &mut rng)).collect(),
             abandoned: Vec::new(),
             rng,
@@ -97,9 +100,13 @@ impl World {
         assert!(self.hub.inbox(&SESSION.into()).unwrap().send(command).await.is_ok());
     }
 
-    /// One client, or the admin, does one thing.
+    /// One client, a program or the admin does one thing.
     fn act(&mut self, context: &mut Context) {
-        let Self { rng, setup, hub, admin, clients, abandoned, .. } = self;
+        let Self { rng, setup, hub, admin, programs, clients, abandoned, .. } = self;
+        if rng.f64() < setup.programs_share {
+            let latest = clients.iter().map(|client| &client.replica).max_by_key(|it| it.seq());
+            return programs.act(hub, latest.unwrap(), rng);
+        }
         let (client, mut record) = (&mut clients[rng.usize(..CLIENTS)], self.record.lock());
         let open_socket = || Socket::open(hub, setup.socket_bytes);
         match rng.u32(..1000) {
@@ -168,8 +175,11 @@ impl World {
         }
         let master = self.hub.read(&SESSION.into(), state).await.unwrap();
         panics::assert_none();
+        assert!(master["undo"].as_array().is_some_and(Vec::is_empty), "an undo log is left");
         let mut record = self.record.lock();
+        let work_with_leases = leases::audit(&record, &self.setup.session.policy);
         let Record { checker, tally, .. } = &mut *record;
+        tally.add(work_with_leases);
         for client in &self.clients {
             let id = client.id().unwrap();
             assert_eq!(state(&client.replica), master, "{id} diverged");
@@ -207,10 +217,15 @@ impl World {
             return Some("a client has not caught up".into());
         }
         let replica = &self.clients[0].replica;
+        let is_lease = |lock: &&LockRecord| lock.lease.is_some();
         if let Some(request) = self.clients.iter().flat_map(Client::overdue_requests).next() {
             Some(format!("this request has no answer: {request}"))
         } else if let Some(lock) = replica.locks().into_iter().find(has_timer) {
             Some(format!("this lock's timer has not fired: {lock:?}"))
+        } else if let Some(hold) = replica.holds().next() {
+            Some(format!("this hold has not ended: {hold:?}"))
+        } else if self.programs.unanswered() > replica.locks().iter().filter(is_lease).count() {
+            Some("a program's call has no answer, and is not in the queue".into())
         } else if replica.members().len() > CLIENTS {
             Some("a lost client's grace has not ended".into())
         } else if self.admin.awaits_answers() {
