@@ -1,7 +1,7 @@
 //! Random nested and live transactions while their master is killed, judged by the checker of the
 //! engine's simulation.
 
-#[allow(dead_code, reason = "the simulation uses more of it")]
+#[allow(dead_code, unused_imports, reason = "the simulation uses more of it")]
 #[path = "../../backend/engine/tests/engine/transactions/audit/mod.rs"]
 mod audit;
 

@@ -1,7 +1,9 @@
-//! Random transactions under every control, with faults. The seed alone decides a run, and a run that
+//! Random transactions under every control, beside leases and holds, with faults. The seed alone decides a run, and a run that
 //! fails is cut down to the few actions that matter.
 
 mod audit;
+mod holds;
+mod programs;
 mod work;
 mod world;
 
@@ -9,7 +11,7 @@ use std::collections::BTreeSet;
 use std::env;
 
 use fastrand::Rng;
-use serde_json::Value;
+use serde_json::{Value, json};
 use tenure_engine::Allowance;
 use tenure_types::DeadlockPolicy::{Detect, WaitDie, WoundWait};
 
@@ -18,7 +20,7 @@ use audit::Mix;
 use world::{Action, CLIENTS, Rules, World};
 
 const STEPS: usize = 400;
-const SEEDS: u64 = 80;
+const SEEDS: u64 = 120;
 const KINDS: [Kind; 9] =
     [Locking, Weak, Live, Speculative, Optimistic, Snapshot, Timestamp, Tree, Plain];
 
@@ -42,6 +44,9 @@ fn simulate(mut rng: Rng, mix: &Mix, rules: Rules) -> Simulated {
 }
 
 fn choose(world: &mut World, rng: &mut Rng, mix: &Mix) -> Vec<Action> {
+    if world.rules.leases && rng.u8(..4) == 0 {
+        return Vec::from_iter(choose_call(world, rng, mix));
+    }
     let client = rng.usize(..CLIENTS.len());
     match rng.u32(..1000) {
         0..30 => vec![Action::Advance(rng.u64(..400))],
@@ -60,6 +65,25 @@ fn choose(world: &mut World, rng: &mut Rng, mix: &Mix) -> Vec<Action> {
             let requests = world.authors[client].compose(rng, mix, &world.history.document);
             requests.into_iter().map(|request| Action::Send(client, request)).collect()
         }
+    }
+}
+
+fn choose_call(world: &mut World, rng: &mut Rng, mix: &Mix) -> Option<Action> {
+    match rng.u8(..20) {
+        0 => world.programs.any_pending(rng).map(Action::HangUp),
+        1..3 => {
+            let lock = rng.choice(world.master.replica().locks())?;
+            Some(Action::Verify(rng.choice(lock.targets)?, lock.fence?))
+        }
+        // The client with the highest priority takes a lease's target.
+        3 => {
+            let locks = world.master.replica().locks();
+            let lease = rng.choice(locks).filter(|lock| lock.lease.is_some())?;
+            let lock = json!({"type": "lock", "targets": lease.targets, "preempt": true});
+            let person = CLIENTS.len() - 1;
+            Some(Action::Send(person, world.authors[person].numbered(lock)))
+        }
+        _ => world.programs.compose(rng, mix, &world.history).map(Action::Call),
     }
 }
 
@@ -104,7 +128,8 @@ fn setting(seed: u64) -> (Rng, Mix, Rules) {
         0 => Allowance { work: seed as usize % 11 * 300, output_bytes: seed as usize % 13 * 100 },
         _ => Allowance::default(),
     };
-    (rng, mix, Rules { deadlock, vetoer: seed % 7 == 3, allowance, tamper: |request| request })
+    let (vetoer, leases) = (seed % 7 == 3, seed % SEEDS >= SEEDS * 2 / 3);
+    (rng, mix, Rules { deadlock, vetoer, leases, allowance, tamper: |request| request })
 }
 
 #[test]
@@ -137,12 +162,15 @@ fn what_commits_is_serializable_and_what_aborts_leaves_no_trace() {
 
 #[test]
 fn a_seed_replays_its_transactions() {
-    let [first, second] = [(); 2].map(|()| {
-        let (rng, mix, rules) = setting(0);
-        simulate(rng, &mix, rules).world.history.edits
-    });
-    assert!(first.len() > 1);
-    assert_eq!(first, second);
+    // The second has leases.
+    for seed in [0, SEEDS - 1] {
+        let [first, second] = [(); 2].map(|()| {
+            let (rng, mix, rules) = setting(seed);
+            simulate(rng, &mix, rules).world.history.edits
+        });
+        assert!(first.len() > 1);
+        assert_eq!(first, second);
+    }
 }
 
 /// Runs a top-level transaction under locks that do not keep its reads true.
@@ -159,7 +187,13 @@ fn is_caught(kind: Kind, tamper: fn(Value) -> Value) -> bool {
         let run = simulate(
             Rng::with_seed(seed),
             &mix,
-            Rules { deadlock: Detect, vetoer: false, allowance: Allowance::default(), tamper },
+            Rules {
+                deadlock: Detect,
+                vetoer: false,
+                leases: false,
+                allowance: Allowance::default(),
+                tamper,
+            },
         );
         run.verdict.is_err_and(|failure| failure.starts_with("not serial"))
     })

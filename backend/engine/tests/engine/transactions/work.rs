@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::json;
 use tenure_engine::Output;
-use tenure_types::{Change, Event, Live, LockState};
+use tenure_types::{Change, Event, LEASE_PREFIX, Live, LockState};
 
 use super::audit::History;
 
@@ -19,11 +19,19 @@ pub const REQUIRED: &str = "postponed, committed Locking, committed Optimistic, 
     ok enqueue, ok dequeue, ok lock, ok unlock, took an element, forked, edited one execution, \
     pipelined, wrote insert, wrote move, wrote remove, wrote text, wrote set, wrote add, \
     edit conflict, edit locked, edit stale, edit timeout, commit conflict, commit locked, \
-    commit needs_rollback, commit vetoed, edit vetoed";
+    commit needs_rollback, commit vetoed, edit vetoed, \
+    edited under a plain lease, committed a lease, undid a lease, read under a lease, \
+    lease Preempted, lease Idle, lease Ended, lease Cancelled, lease Broken, \
+    held for a lease, held for a transaction, kept out by a hold";
+
+fn is_lease(client: &str) -> bool {
+    client.starts_with(LEASE_PREFIX)
+}
 
 pub fn of_output(output: &Output) -> Vec<String> {
     let one = |work: &str| vec![work.to_owned()];
     match output {
+        Output::Transaction(it) if is_lease(&it.client) => Vec::new(),
         Output::Transaction(it) => match it.state {
             "open" if it.depends_on.is_empty() => Vec::new(),
             "open" => vec![format!("depended {:?}", it.control)],
@@ -39,6 +47,29 @@ pub fn of_output(output: &Output) -> Vec<String> {
             LockState::Retained => one("retained"),
             _ => Vec::new(),
         },
+        Output::Event(Event { change: Change::Hold { hold }, .. }) => match hold.root {
+            Some(_) => one("held for a transaction"),
+            None if is_lease(&hold.client) => one("held for a lease"),
+            None => Vec::new(),
+        },
+        Output::Reply { outcome: Err(error), .. }
+            if error.blockers.iter().any(|it| &*it.client == "hold") =>
+        {
+            one("kept out by a hold")
+        }
+        Output::Event(Event { change: Change::Unlocked { client, id: 0, reason, .. }, .. })
+            if is_lease(client) =>
+        {
+            vec![format!("lease {reason:?}")]
+        }
+        Output::Event(Event { change: Change::Edited(edited), .. }) if &*edited.user == "bot" => {
+            one(match edited.compensation {
+                Some(_) => "undid a lease",
+                None if edited.client.is_none() => "edited under a plain lease",
+                None if edited.ops.is_empty() => "committed a lease",
+                None => "edited under an atomic lease",
+            })
+        }
         Output::Event(Event { change: Change::Edited(edited), .. }) => match edited.live.as_deref()
         {
             Some(Live::Undo { custom: true, .. }) => one("undid by a custom compensation"),
@@ -57,6 +88,10 @@ pub fn of_history(history: &History) -> Vec<String> {
     for exchange in history.exchanges.iter().filter(|it| !it.reply.is_null()) {
         let (request, reply) = (&exchange.request, &exchange.reply);
         let kind = request["type"].as_str().unwrap();
+        if is_lease(&exchange.client) {
+            work.push(format!("{kind} under a lease"));
+            continue;
+        }
         work.push(reply["code"].as_str().map_or(format!("ok {kind}"), |it| format!("{kind} {it}")));
         let queue = request["txn"].as_u64().map(|txn| (&exchange.client, txn));
         let previous = queue.and_then(|queue| last_answered.insert(queue, exchange.answered_after));

@@ -6,13 +6,17 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 use tenure_engine::master::Master;
 use tenure_engine::{
-    Allowance, ClientRequest, Output, Proposal, Replica, Review, Reviewer, Settings,
+    Allowance, ClientRequest, LeaseAction, LeaseCall, Output, Proposal, Replica, Review, Reviewer,
+    Settings, Verification,
 };
 use tenure_types::{
-    Change, DeadlockPolicy, Event, Ledger, Limits, Name, Policy, ServerMessage, User,
+    Change, DeadlockPolicy, Done, Error, Event, LEASE_PREFIX, Ledger, Limits, Name, Policy,
+    ServerMessage, User,
 };
 
 use super::audit::{Author, History, check, seed};
+use super::holds::{HOLD_MS, Holds};
+use super::programs::{Call, Programs};
 use crate::oracle::{Nesting, Oracle, is_waiting};
 use crate::support::{editor, read_request, state, through_json};
 
@@ -30,6 +34,11 @@ pub enum Action {
     Break(Name, u64),
     /// The vetoer answers its oldest question, and allows it or not.
     Verdict(bool),
+    /// A program's call about a lease.
+    Call(Call),
+    HangUp(u64),
+    /// A save handler verifies this target and fence.
+    Verify(Name, u64),
     Snapshot,
     Restart,
 }
@@ -38,6 +47,8 @@ pub enum Action {
 pub struct Rules {
     pub deadlock: DeadlockPolicy,
     pub vetoer: bool,
+    /// Whether programs take leases and verify locks.
+    pub leases: bool,
     pub allowance: Allowance,
     /// What the master is given in place of a request. The checker sees the original.
     pub tamper: fn(Value) -> Value,
@@ -47,14 +58,18 @@ pub struct World {
     pub master: Master,
     pub authors: [Author; CLIENTS.len()],
     pub connected: [bool; CLIENTS.len()],
+    pub programs: Programs,
     pub history: History,
     /// The kinds of work that were done.
     pub work: BTreeSet<String>,
     /// All that happened, if it is being kept.
     pub transcript: Option<Vec<String>>,
     pub consultations: VecDeque<u64>,
-    rules: Rules,
+    pub rules: Rules,
+    holds: Holds,
     now: u64,
+    /// When the master took over.
+    restarted: u64,
     snapshot: Option<String>,
     /// The events since the snapshot.
     log: Vec<Event>,
@@ -97,12 +112,15 @@ impl World {
             master: take_over(Replica::new(0, settings(rules).policy).unwrap(), rules, 0),
             authors: Default::default(),
             connected: Default::default(),
+            programs: Programs::default(),
+            holds: Holds::default(),
             history: History::default(),
             work: BTreeSet::new(),
             transcript: None,
             consultations: VecDeque::new(),
             rules,
             now: 0,
+            restarted: 0,
             snapshot: None,
             log: Vec::new(),
             departures: Default::default(),
@@ -118,6 +136,7 @@ impl World {
         let now = self.now;
         self.note(|| match action {
             Action::Send(client, request) => format!("{} {request}", CLIENTS[*client]),
+            Action::Call(Call { lease, request }) => format!("{lease} {request}"),
             fault => format!("{fault:?}"),
         });
         match *action {
@@ -155,6 +174,20 @@ impl World {
                     self.master.verdict(oldest, allowed.then_some(()).ok_or("no".into()), now);
                 }
             }
+            Action::Call(ref call) => {
+                let outcome = self.programs.send(call, &mut self.master, &mut self.history, now);
+                if let Some((number, outcome)) = call.request["id"].as_u64().zip(outcome) {
+                    self.deliver_outputs()?;
+                    self.answer(number, &outcome)?;
+                }
+            }
+            Action::HangUp(call) => self.master.hang_up(call, now),
+            Action::Verify(ref target, fence) => {
+                let (target, hold_ms) = (target.clone(), Some(HOLD_MS));
+                let action =
+                    LeaseAction::Verify(Verification { target, fence, user: None, hold_ms });
+                self.master.lease_call(LeaseCall { call: 0, user: editor("app"), action }, now);
+            }
             Action::Snapshot => {
                 self.load()?;
                 self.snapshot = serde_json::to_string(&self.master.replica().snapshot()).ok();
@@ -163,7 +196,8 @@ impl World {
             Action::Restart => {
                 (0..CLIENTS.len()).for_each(|client| self.disconnect(client));
                 self.consultations.clear();
-                self.master = take_over(self.load()?, self.rules, now);
+                self.programs.lose_calls(&mut self.history);
+                (self.master, self.restarted) = (take_over(self.load()?, self.rules, now), now);
                 if self.snapshot.is_some() && !self.log.is_empty() {
                     self.work.insert("loaded a snapshot and a log".into());
                 }
@@ -188,16 +222,17 @@ impl World {
                 return Err(format!("held together: {} and {}", json!(lock), json!(other)));
             }
         }
-        Ok(())
+        self.holds.check_locks(&oracle, &granted, self.now)
     }
 
     /// A lock must show from each node above its own, wherever edits and their undoing have put that.
-    /// Only a transaction can lock a node that is not there.
+    /// Only a transaction or an atomic lease can lock a node that is not there.
     fn check_anchors(&self) -> Result<(), String> {
         let replica = self.master.replica();
         for lock in replica.locks() {
             let is_gone = |id: &&Name| !id.starts_with('/') && replica.document().get(id).is_none();
-            if let Some(node) = lock.targets.iter().find(is_gone).filter(|_| lock.txn.is_none()) {
+            let is_plain = lock.txn.is_none() && !lock.is_atomic_lease();
+            if let Some(node) = lock.targets.iter().find(is_gone).filter(|_| is_plain) {
                 return Err(format!("a plain lock on nothing: {node} is gone for {}", json!(lock)));
             }
             let parts = lock.parts.iter().flatten().map(|part| &part.target);
@@ -210,7 +245,8 @@ impl World {
         Ok(())
     }
 
-    /// The clients finish their work while time stands still, so no timer can hide a deadlock.
+    /// The clients finish their work while time stands still, so no timer can hide a deadlock. Only a hold
+    /// is waited out.
     /// Returns how many reads the checker compared.
     pub fn finish(&mut self) -> Result<usize, String> {
         for client in 0..CLIENTS.len() {
@@ -223,8 +259,9 @@ impl World {
         }
         let replica = self.load()?;
         let reads = check(&self.history, &json!(replica.document().nodes().collect::<Vec<_>>()))?;
-        let left = json!([replica.locks(), self.master.transactions(), state(&replica)["undo"]]);
-        if left != json!([[], [], []]) {
+        let (locks, holds) = (replica.locks(), Vec::from_iter(replica.holds()));
+        let left = json!([locks, holds, self.master.transactions(), state(&replica)["undo"]]);
+        if left != json!([[], [], [], []]) {
             return Err(format!("left behind: {left}"));
         }
         Ok(reads)
@@ -234,8 +271,15 @@ impl World {
         if !self.consultations.is_empty() {
             return Some(vec![Action::Verdict(true)]);
         }
+        if let Some(call) = self.programs.finish_work() {
+            return Some(vec![Action::Call(call)]);
+        }
         let turns = self.authors.iter_mut().map(Author::finish_work);
-        let (client, requests) = turns.enumerate().find(|(_, requests)| !requests.is_empty())?;
+        let Some((client, requests)) = turns.enumerate().find(|(_, it)| !it.is_empty()) else {
+            let first_end = self.master.replica().holds().next()?.since + HOLD_MS;
+            let is_overdue = self.now > first_end.max(self.restarted + HOLD_MS);
+            return (!is_overdue).then(|| vec![Action::Advance(HOLD_MS + 1)]);
+        };
         Some(requests.into_iter().map(|request| Action::Send(client, request)).collect())
     }
 
@@ -297,7 +341,10 @@ impl World {
                 Output::Event(event) => {
                     self.note(|| format!("        {}", super::work::summary(&event)));
                     let edited = matches!(event.change, Change::Edited(_));
-                    let message = if edited { json!(event) } else { json!({"seq": event.seq}) };
+                    let mut message = if edited { json!(event) } else { json!({"seq": event.seq}) };
+                    self.programs.attribute(&mut message);
+                    let author = message["client"].as_str().unwrap_or_default();
+                    self.holds.observe(&event, author, &self.history)?;
                     self.history.heard("", &message)?;
                     self.log.push(event);
                 }
@@ -307,6 +354,7 @@ impl World {
                 Output::Aborted { client, txn, reason } => {
                     self.tell(&client, &ServerMessage::Aborted { txn, reason })?;
                 }
+                Output::ExternalReply { call, outcome } => self.answer(call, &outcome)?,
                 Output::Departed(it) => self.departures[place(&it.member.client)] = Some(it.ledger),
                 Output::Consult { consultation, .. } => self.consultations.push_back(consultation),
                 _ => {}
@@ -315,8 +363,16 @@ impl World {
         Ok(())
     }
 
+    fn answer(&mut self, call: u64, outcome: &Result<Done, Error>) -> Result<(), String> {
+        let Some((lease, reply)) = self.programs.answered(call, outcome, &self.master) else {
+            return Ok(());
+        };
+        self.note(|| format!("    > {lease} {reply}"));
+        self.history.heard(&lease, &reply)
+    }
+
     fn tell(&mut self, client: &str, message: &ServerMessage) -> Result<(), String> {
-        if !self.connected[place(client)] {
+        if client.starts_with(LEASE_PREFIX) || !self.connected[place(client)] {
             return Ok(());
         }
         let mut message = json!(message);

@@ -12,7 +12,7 @@ mod workload;
 pub use author::Author;
 pub use checker::check;
 pub use history::History;
-pub use workload::{Kind, Mix, seed};
+pub use workload::{Kind, Mix, edit_within, lock_options, seed};
 
 fn text(value: &serde_json::Value) -> &str {
     value.as_str().unwrap_or_default()

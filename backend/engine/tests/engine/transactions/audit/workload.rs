@@ -88,6 +88,26 @@ impl Author {
     }
 }
 
+/// A plain `lock` request, for a program to take its lease with.
+pub fn lock_options(rng: &mut Rng, mix: &Mix, document: &Model) -> Value {
+    let mut composer = Composer { rng, mix, document, mark: String::new(), next_id: 0 };
+    composer.lock(&OpenTransaction::default())
+}
+
+/// An edit that mostly changes the target, or the nodes below it.
+pub fn edit_within(
+    rng: &mut Rng,
+    mix: &Mix,
+    document: &Model,
+    target: &str,
+    mark: String,
+) -> Value {
+    let within = HOMES.iter().map(|(node, _)| *node).filter(|it| document.is_within(it, target));
+    let open =
+        OpenTransaction { targets: within.map(String::from).collect(), ..Default::default() };
+    Composer { rng, mix, document, mark, next_id: 0 }.edit(&open)
+}
+
 impl Composer<'_> {
     fn one_in(&mut self, chances: u32) -> bool {
         self.rng.u32(..chances) == 0
