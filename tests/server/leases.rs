@@ -220,3 +220,26 @@ async fn bad_calls_are_refused_and_make_no_session() {
     call(&admin, &format!("DELETE locks/{lease}/0"), Value::Null).await.ok();
     assert_ended(call(&ada, &format!("PUT leases/{lease}"), Value::Null).await, "broken");
 }
+
+#[tokio::test]
+async fn waiting_callers_do_not_keep_the_memory_that_other_bodies_need() {
+    let server =
+        Setup::new().limits("import_bytes = 1000000\nmessage_bytes = 1000000").start().await;
+    let mut ada = server.join("Ada").await;
+    ada.ok(lock("/x")).await;
+    let padded = |body: &str| body.to_owned() + &" ".repeat(900_000);
+    let mut waits = Vec::new();
+    for name in ["One", "Two", "Three"] {
+        let request = server.request(Method::POST, &format!("{LEASES}?name={name}"));
+        let request = request.body(padded(r#"{"targets": ["/x"], "wait": true}"#));
+        waits.push(tokio::spawn(Response::to(request)));
+        ada.wait_for(json!({"type": "lock", "lock": {"name": name}})).await;
+        // The session's share has room for two such bodies at once.
+        let has_room = eventually(async || {
+            let request = server.request(Method::POST, LEASES);
+            let answer = Response::to(request.body(padded(r#"{"targets": ["/x"]}"#))).await;
+            (answer.status == 423).then_some(())
+        });
+        assert!(has_room.await.is_some(), "after {name}");
+    }
+}

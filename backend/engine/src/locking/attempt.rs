@@ -48,9 +48,9 @@ impl LockAttempt {
         limits: &Limits,
         replaced: Option<Ticket>,
     ) -> Result<(), Error> {
-        let others = match self.record.lease {
-            Some(_) => replica.lock_cache().leases_of(&self.record.user).bytes,
-            None => replica.lock_cache().bytes_of(&self.record.client, replaced),
+        let others = match is_lease(&self.record.client) {
+            true => replica.lock_cache().leases_of(&self.record.user).bytes,
+            false => replica.lock_cache().bytes_of(&self.record.client, replaced),
         };
         let bytes = others + lock_bytes(&self.record, &self.claims);
         check_size("bytes of memory for one client's locks", bytes, limits.client_bytes)
@@ -93,7 +93,7 @@ impl LockAttempt {
     }
 
     /// The locks that the request would take, if it asks to preempt and the policy protects none of them.
-    /// A hold is never taken.
+    /// A hold is never taken, and a waiter that would be a holder but for a hold is protected like one.
     pub fn preemptable(&self, replica: &Replica, user: &User) -> Option<BTreeSet<Ticket>> {
         let policy = replica.policy().preempt;
         if !self.record.preempt || policy == Preempt::Never {
@@ -111,11 +111,10 @@ impl LockAttempt {
                 && (lock.status == LockStatus::Idle || outranks(&lock.data))
         };
         let table = replica.lock_cache().table();
-        // During a hold, a request that has preempted still waits. Passing it would take its lock.
-        let is_held = replica.holds().len() > 0
-            && table.holders(&Owner::new("".into()), &self.claims).any(|(_, it)| is_hold(&it.data));
         let mut ahead = table.waiters_ahead(&self.owner, &self.claims, self.place);
-        if is_held && ahead.any(|(_, waiter)| waiter.data.preempt && !outranks(&waiter.data)) {
+        if replica.holds().len() > 0
+            && ahead.any(|(at, it)| !outranks(&it.data) && waits_only_for_holds(replica, at, it))
+        {
             return None;
         }
         let holders = table.holders(&self.owner, &self.claims).filter(|(_, it)| !is_hold(&it.data));
@@ -178,6 +177,12 @@ pub fn vet_preemption(
     let records = holders.iter().filter_map(|ticket| replica.lock_cache().record(*ticket));
     let proposal = Proposal::for_lock(Action::Preempt, user, request, replica.document());
     vetting.vet(Proposal { holders: records.cloned().collect(), ..proposal })
+}
+
+fn waits_only_for_holds(replica: &Replica, place: Ticket, waiter: &RecordedLock) -> bool {
+    let (table, RecordedLock { owner, claims, .. }) = (replica.lock_cache().table(), waiter);
+    table.waiters_ahead(owner, claims, place).next().is_none()
+        && table.awaited_holders(owner, claims).all(|lock| is_hold(&lock.data))
 }
 
 /// A lease or a hold never holds and waits at once, so the policies that prevent deadlocks pass it over.

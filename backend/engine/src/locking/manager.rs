@@ -96,12 +96,13 @@ impl LockManager {
     }
 
     /// Makes a request that has preempted wait at the front of the queue, until just after the holds in
-    /// its way have ended. If it has not been granted by then, it preempts again.
+    /// its way have ended. If it has not been granted by then, another has preempted it, and it times out.
     pub fn first_after_holds(&self, log: &Log, mut attempt: LockAttempt) -> LockAttempt {
         let table = log.replica().lock_cache().table();
         let holds = table.holders(&attempt.owner, &attempt.claims).filter(|it| is_hold(&it.1.data));
         let end = holds.filter_map(|(_, hold)| self.deadline_of(&hold.data)).max().unwrap_or(0);
         attempt.record.wait = Wait::ForMs(end.saturating_sub(log.now()).saturating_add(1));
+        attempt.record.preempt = false;
         attempt.place = table.first_waiter_after(&attempt.claims, None).unwrap_or(attempt.place);
         attempt
     }

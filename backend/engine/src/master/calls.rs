@@ -10,7 +10,7 @@ use tenure_types::ErrorCode::{BadRequest, Cancelled, Conflict};
 use tenure_types::{Done, Error, LeaseEnd, LeaseTerms, LockRequest, Name, UnlockReason, User};
 
 use super::decider::{Decider, EditDecision};
-use crate::checks::require_editor;
+use crate::checks::{check_size, require_editor};
 use crate::fault::{Fault, OrFault};
 use crate::input::{Caller, ExternalCall, ExternalEdit, LeaseAction, LeaseCall};
 use crate::locking::leases::{self, Found};
@@ -19,6 +19,9 @@ use crate::output::Output;
 use crate::refusals::RefusalSource;
 use crate::replica::LEASE_LOCK;
 use crate::vetoes::{Subject, Undecided, Verdicts};
+
+/// How many calls may wait their turn in one atomic lease.
+const MOST_QUEUED: usize = 16;
 
 pub type Outcome = Result<Done, Error>;
 
@@ -76,8 +79,21 @@ impl Calls {
         Ok(())
     }
 
-    /// Returns nothing if the outcome is to be an output.
-    pub fn decide(
+    /// Returns nothing if the outcome is to be an output. An edit renews its lease as it arrives, since
+    /// only that shows that its caller is still there.
+    pub fn receive_edit(
+        &mut self,
+        decider: &mut Decider,
+        edit: ExternalEdit,
+    ) -> Result<Option<Outcome>, Fault> {
+        if let Some(Ok(lease)) = edit.lease.as_ref().map(|it| decider.require_lease(&edit.user, it))
+        {
+            decider.locks.note_activity(&mut decider.log, lease)?;
+        }
+        self.decide(decider, ExternalCall::Edit(Box::new(edit)), &Verdicts::default())
+    }
+
+    fn decide(
         &mut self,
         decider: &mut Decider,
         mut call: ExternalCall,
@@ -86,8 +102,9 @@ impl Calls {
         self.taking.remove(&call.number());
         let busy = call.needs_transaction_of().and_then(|it| self.in_transaction.get_mut(it));
         if let Some(busy) = busy.filter(|busy| busy.user.id == call.user().id) {
-            busy.later.push_back(call);
-            return Ok(None);
+            let room = check_size("calls waiting in one lease", busy.later.len() + 1, MOST_QUEUED);
+            busy.later.extend(room.is_ok().then_some(call));
+            return Ok(room.err().map(Err));
         }
         let decided = match &mut call {
             ExternalCall::Edit(edit) => self.edit(decider, edit, verdicts),

@@ -98,14 +98,12 @@ impl Decider {
         self.in_transactions(|it, with| it.submit(with, caller, txn, request)).map(|()| None)
     }
 
-    /// An edit renews the lease that it names, even if the edit is refused.
     pub fn external_edit(
         &mut self,
         edit: &mut ExternalEdit,
         verdicts: &Verdicts,
     ) -> Result<EditDecision, Undecided> {
         let held = edit.lease.as_ref().and_then(|lease| self.require_lease(&edit.user, lease).ok());
-        held.into_iter().try_for_each(|ticket| self.locks.note_activity(&mut self.log, ticket))?;
         let record = held.and_then(|ticket| self.replica().lock_cache().record(ticket));
         let is_atomic = record.is_some_and(|record| record.is_atomic_lease());
         let may_be_retried = !is_atomic && self.vetoes.watches(Action::Edit);

@@ -239,9 +239,7 @@ impl Master {
     /// Returns nothing if the edit awaits a verdict, or is under an atomic lease. Its outcome is then an
     /// [`Output::ExternalReply`].
     pub fn external_edit(&mut self, edit: ExternalEdit, now: u64) -> Option<Result<Done, Error>> {
-        let (call, verdicts) = (ExternalCall::Edit(Box::new(edit)), Verdicts::default());
-        let decide =
-            |it: &mut Self| Ok(it.calls.decide(&mut it.decider, call, &verdicts)?.transpose());
+        let decide = |it: &mut Self| Ok(it.calls.receive_edit(&mut it.decider, edit)?.transpose());
         self.answer(now, decide).transpose()
     }
 

@@ -7,6 +7,7 @@ use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Error, LockRecord, LockState, Name, Scope, Via};
 
 use super::holds::is_hold;
+use super::leases::is_lease;
 use crate::claims::claims_of_record;
 use crate::document::Document;
 use crate::locks::{
@@ -36,7 +37,7 @@ pub fn lock_bytes(record: &LockRecord, claims: &[Claim]) -> usize {
     record.bytes_up_to(usize::MAX) + claims.len() * CLAIM_BYTES
 }
 
-/// Of one user's leases, held and awaited.
+/// Of one user's leases, held and awaited. The bytes include the locks that their edits have taken.
 #[derive(Clone, Copy, Default)]
 pub struct LeaseUsage {
     pub count: usize,
@@ -287,11 +288,12 @@ impl LockCache {
         if let Some(locks) = self.clients.get_mut(&lock.data.client) {
             locks.bytes = change(locks.bytes, bytes);
         }
-        if lock.data.lease.is_some() {
+        if is_lease(&lock.data.client) {
+            let count = usize::from(lock.data.lease.is_some());
             let usage = self.leases.entry(lock.data.user.clone()).or_default();
             *usage =
-                LeaseUsage { count: change(usage.count, 1), bytes: change(usage.bytes, bytes) };
-            if usage.count == 0 {
+                LeaseUsage { count: change(usage.count, count), bytes: change(usage.bytes, bytes) };
+            if usage.bytes == 0 {
                 self.leases.remove(&lock.data.user);
             }
         }

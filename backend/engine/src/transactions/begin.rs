@@ -31,7 +31,7 @@ pub fn new_transaction(
     let options = resolve_options(&request, parent.map(|parent| parent.options))?;
     Capabilities::of(options.control).check_role(caller.user)?;
     check_limits(&request, limits, clients.open_count(caller.client), parent)?;
-    let (memory, bytes) = (clients.memory_of(caller.client), bytes_of(&request));
+    let (memory, bytes) = (clients.memory_of(caller), bytes_of(&request));
     memory.check_room(bytes, limits)?;
     clients.check_old_versions(caller.client, log.replica().document().turnover(), limits)?;
 

@@ -9,13 +9,17 @@ use super::memory::{Account, bytes_of_old_versions};
 use super::transaction::Transaction;
 use crate::document::Turnover;
 use crate::fault::{Fault, OrFault};
+use crate::input::Caller;
 use crate::locks::Age;
+use crate::replica::is_lease;
 
 const ENDED_KEPT: usize = 1024;
 
 #[derive(Default)]
 pub struct ClientIndex {
     clients: HashMap<Name, ClientTransactions>,
+    /// By user, the account that its leases' transactions share, and how many of those are open.
+    lease_accounts: HashMap<Name, (Account, usize)>,
     /// Of all clients.
     memory: Account,
 }
@@ -71,9 +75,12 @@ impl ClientIndex {
         self.memory.bytes()
     }
 
-    /// The account of all the client's transactions. A first one is kept by [`Self::note_begun`].
-    pub fn memory_of(&self, client: &str) -> Account {
-        let known = self.clients.get(client).and_then(|known| known.memory.clone());
+    /// The account of all the caller's transactions. A first one is kept by [`Self::note_begun`].
+    pub fn memory_of(&self, Caller { client, user, .. }: Caller) -> Account {
+        let known = match is_lease(client) {
+            true => self.lease_accounts.get(&user.id).map(|(account, _)| account.clone()),
+            false => self.clients.get(client).and_then(|known| known.memory.clone()),
+        };
         known.unwrap_or_else(|| self.memory.part())
     }
 
@@ -98,11 +105,21 @@ impl ClientIndex {
         let known = self.clients.entry(txn.client.clone()).or_insert_with(never_resumed);
         known.open.insert(txn.id, turnover);
         known.memory = Some(txn.memory.clone());
+        if txn.lease().is_some() {
+            self.lease_accounts.entry(txn.user.id.clone()).or_insert((txn.memory.clone(), 0)).1 +=
+                1;
+        }
     }
 
     pub fn note_ended(&mut self, txn: &Transaction, committed: bool) -> Result<(), Fault> {
         if txn.lease().is_some() {
             self.note_left(&txn.client);
+            let (_, open) =
+                self.lease_accounts.get_mut(&txn.user.id).or_fault("a lease has an account")?;
+            *open -= 1;
+            if *open == 0 {
+                self.lease_accounts.remove(&txn.user.id);
+            }
             return Ok(());
         }
         let known =

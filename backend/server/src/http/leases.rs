@@ -1,6 +1,8 @@
 //! Leases, and `verify`.
 
+use std::pin::pin;
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Json;
 use axum::body::Body;
@@ -14,6 +16,7 @@ use tenure_types::{
     Done, Error, LEASE_PREFIX, LeaseEnd, LeaseStatus, LeaseTerms, LockRequest, Name, Scope, User,
     Wait,
 };
+use tokio::time::timeout;
 
 use super::body;
 use super::extract::{AuthorizedSession, NoQuery, Path, Query};
@@ -21,6 +24,10 @@ use super::sessions::{digest, idempotency_key};
 use crate::hub::Hub;
 use crate::messages::{HttpCall, unavailable};
 use crate::refusal::Refusal;
+
+/// A wait has no end, so it must not keep its body's share of the memory that all sessions have. By
+/// this time the request is in the queue, where `client_bytes` bounds it.
+const BODY_COUNTED_FOR: Duration = Duration::from_secs(1);
 
 /// A node's id, or a path with no empty segment.
 const TARGET: &str = "^(?:[^/]|/$|(?:/[^/]+)+$)";
@@ -101,9 +108,16 @@ pub async fn take_lease(
     headers: HeaderMap,
     body: Body,
 ) -> Result<Json<GrantedLease>, Refusal> {
-    let (wanted, _held) = body::json(&hub, &name, body).await?;
+    let (wanted, held) = body::json(&hub, &name, body).await?;
     let key = idempotency_key(&user, &headers);
-    Ok(Json(take(&hub, &name, user, wanted, key).await?))
+    let mut taking = pin!(take(&hub, &name, user, wanted, key));
+    if !held.is_empty()
+        && let Ok(outcome) = timeout(BODY_COUNTED_FOR, &mut taking).await
+    {
+        return Ok(Json(outcome?));
+    }
+    drop(held);
+    Ok(Json(taking.await?))
 }
 
 pub async fn renew_lease(
