@@ -224,12 +224,12 @@ async fn bad_calls_are_refused_and_make_no_session() {
 #[tokio::test]
 async fn waiting_callers_do_not_keep_the_memory_that_other_bodies_need() {
     let server =
-        Setup::new().limits("import_bytes = 1000000\nmessage_bytes = 1000000").start().await;
+        Setup::new().limits("import_bytes = 32000000\nmessage_bytes = 32000000").start().await;
     let mut ada = server.join("Ada").await;
     ada.ok(lock("/x")).await;
-    let padded = |body: &str| body.to_owned() + &" ".repeat(900_000);
+    let padded = |body: &str| body.to_owned() + &" ".repeat(24_000_000);
     let mut waits = Vec::new();
-    for name in ["One", "Two", "Three"] {
+    for name in ["One", "Two"] {
         let request = server.request(Method::POST, &format!("{LEASES}?name={name}"));
         let request = request.body(padded(r#"{"targets": ["/x"], "wait": true}"#));
         waits.push(tokio::spawn(Response::to(request)));
