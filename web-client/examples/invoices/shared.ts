@@ -2,11 +2,15 @@
 
 export const SESSION = "invoices";
 
-export const pathOf = (id: number): string => `/invoices/${id}`;
+export const ALL_INVOICES = "/invoices";
+
+export const pathOf = (id: number): string => `${ALL_INVOICES}/${id}`;
 
 export const STATUSES = ["draft", "sent", "paid"] as const;
 
 export const AMOUNT = /^\d{1,9}(\.\d\d)?$/;
+
+export const MAX_NOTES = 10_000;
 
 /** The part of an invoice that people edit. */
 export interface Fields {

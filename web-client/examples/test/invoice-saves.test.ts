@@ -18,6 +18,8 @@ async function start() {
   const [link, invoices] = [await Relay.start(server.url), new Invoices(":memory:")];
   const site = invoiceApi(invoices, new Tenure(link.url, SECRET)).listen(0, "127.0.0.1");
   await once(site, "listening");
+  // The handler's deadline is on a clock that only the test moves.
+  const clock = vi.spyOn(performance, "now").mockReturnValue(0);
   vi.spyOn(console, "error").mockImplementation(() => {});
   onTestFinished(async () => {
     vi.restoreAllMocks();
@@ -40,7 +42,7 @@ async function start() {
     targets: ["/invoices/1"],
     ttl_ms: 600_000,
   });
-  return { link, invoices, save, fence, before: invoices.all() };
+  return { clock, link, invoices, save, fence, before: invoices.all() };
 }
 
 test("only the lock's own user can save with its fence, and only that invoice", async () => {
@@ -58,12 +60,11 @@ test("only the lock's own user can save with its fence, and only that invoice", 
 });
 
 test("nothing is saved if Tenure's answer comes too late for the hold, or never", async () => {
-  const { link, invoices, save, fence, before } = await start();
+  const { clock, link, invoices, save, fence, before } = await start();
   link.stall("down");
   const saving = save("ada", 1, { fence });
   await expect.poll(() => link.carried.up).toBeGreaterThan(0);
-  const now = performance.now.bind(performance);
-  vi.spyOn(performance, "now").mockImplementation(() => now() + 3000);
+  clock.mockReturnValue(3000);
   link.flow();
   expect(await saving).toBe(503);
   link.cut();

@@ -4,7 +4,8 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import Database from "libsql";
-import type { Page } from "playwright-core";
+import type { Page, Route } from "playwright-core";
+import { connect, type Session } from "tenure-client";
 import { expect, onTestFinished, test } from "vitest";
 import { launchBrowser } from "../../testing/browser.js";
 import { BINARY } from "../../testing/server.js";
@@ -17,12 +18,27 @@ async function startExample() {
   const file = join(folder, "invoices.db");
   const [command] = select({ page: "docs/forms.md", words: "run invoices" });
   const script = `cd '${ROOT}'; export PORT=0 INVOICES_DB='${file}' TENURE_BIN='${resolve(BINARY)}'`;
-  const [url] = (await new Shell().serve(`${script}\n${command?.code}`, /Open (\S+) /)).found;
+  // A loaded machine must not make the handler miss its deadline, which has a test of its own.
+  const stopClock = "export NODE_OPTIONS='--import=data:text/javascript,performance.now=()=>0'";
+  const lines = [script, stopClock, command?.code].join("\n");
+  const [url] = (await new Shell().serve(lines, /Open (\S+) /)).found;
   const [database, browser] = [new Database(file), await launchBrowser()];
   onTestFinished(() => void database.close());
   onTestFinished(() => browser.close());
   return {
     stored: (id: number) => database.prepare("SELECT * FROM invoices WHERE id = ?").all(id)[0],
+    /** Mia's client, which stands in for a job. */
+    async job(): Promise<Session> {
+      const headers = { "content-type": "application/json" };
+      const signIn = { method: "POST", headers, body: '{"user":"mia"}' };
+      const { key, tenure } = await (await fetch(`${url}/api/sign-in`, signIn)).json();
+      const signedIn = { headers: { authorization: `Bearer ${key}` } };
+      const { token } = await (await fetch(`${url}/api/token`, signedIn)).json();
+      const session = await connect(tenure, "invoices", { token });
+      onTestFinished(() => session.close());
+      return session;
+    },
+    database,
     async open(user: string, id: number): Promise<Page> {
       const page = await browser.newPage();
       page.setDefaultTimeout(0);
@@ -37,28 +53,37 @@ const shows = (page: Page, text: string) =>
   expect.poll(() => form(page).innerText()).toContain(text);
 const rowShows = (page: Page, id: number, text: string) =>
   expect.poll(() => page.innerText(`.row[href="#${id}"]`)).toContain(text);
+const warns = (page: Page, text: string) =>
+  expect.poll(() => page.innerText("header")).toContain(text);
+const focusOf = (page: Page) => page.evaluate("document.activeElement.tagName");
 const click = (page: Page, name: string) => form(page).getByText(name, { exact: true }).click();
 
 test("Bob asks for Ada's invoice, and his save builds on hers", async () => {
   const { open, stored } = await startExample();
   const [ada, bob] = [await open("ada", 4), await open("bob", 4)];
   await ada.fill("#customer", "Fairview Ltd");
-  await shows(bob, "Ada is editing this invoice.");
+  await shows(bob, "being edited by Ada.");
   await rowShows(bob, 4, "Ada");
   expect(await bob.isEditable("#amount")).toBe(false);
   await form(bob).getByLabel("Note", { exact: true }).fill("<b>The amount</b> is wrong");
-  await click(bob, "Ask");
+  await bob.keyboard.press("Enter");
+  expect(await focusOf(bob)).toBe("SECTION");
   await shows(bob, "Waiting for Ada");
   await shows(ada, "Bob asks for it: “<b>The amount</b> is wrong”");
 
   await ada.press("#customer", "Enter");
   await shows(ada, "Saved.");
+  await rowShows(bob, 4, "Fairview Ltd");
+  await expect.poll(() => bob.inputValue("#customer")).toBe("Fairview Ltd");
   await click(ada, "Hand over");
+  expect(await focusOf(ada)).toBe("SECTION");
+  await shows(ada, "being edited by Bob (“<b>The amount</b> is wrong”)");
   await shows(bob, "You have this invoice.");
   expect(await bob.inputValue("#customer")).toBe("Fairview Ltd");
   await bob.fill("#amount", "12.50");
   await click(bob, "Save");
   await shows(bob, "Saved.");
+  expect(await focusOf(bob)).toBe("BUTTON");
   expect(stored(4)).toMatchObject({ customer: "Fairview Ltd", amount: "12.50", status: "sent" });
   await rowShows(ada, 4, "$12.50");
 });
@@ -81,7 +106,7 @@ test("Mia takes Ada's dirty invoice: Ada's save is refused, and she keeps what s
   await click(mia, "Take");
   await shows(mia, "You have this invoice.");
   arrive();
-  await shows(ada, "Not saved. You no longer have this invoice.");
+  await warns(ada, "Invoice 7 was not saved. You no longer have this invoice.");
   await shows(ada, "Mia took this invoice from you. What you typed is still here");
   expect(await ada.inputValue("#amount")).toBe("900");
   expect(stored(7)).toEqual(before);
@@ -96,10 +121,12 @@ test("Mia takes Ada's dirty invoice: Ada's save is refused, and she keeps what s
   await shows(mia, "Saved.");
   ada.on("dialog", (dialog) => dialog.accept());
   await ada.reload();
+  await mia.click("h1");
   await ada.click('.row[href="#7"]');
   await shows(ada, "You have this invoice.");
   await shows(ada, "Saved since you typed this: “800”");
-  expect(await form(ada).getByText("Save", { exact: true }).isEnabled()).toBe(false);
+  await click(ada, "Save");
+  await warns(ada, "Invoice 7 was not saved: someone else has saved amount.");
   await click(ada, "Keep mine");
   await click(ada, "Save");
   await shows(ada, "Saved.");
@@ -109,4 +136,68 @@ test("Mia takes Ada's dirty invoice: Ada's save is refused, and she keeps what s
     notes: "Agreed by phone",
   });
   expect(await ada.locator(".badge.warning").count()).toBe(0);
+});
+
+test("on a phone, Ada meets a job, a second window, a lost reply and a late refusal", async () => {
+  const { open, stored, job, database } = await startExample();
+  const [ada, repricer] = [await open("ada", 1), await job()];
+  await ada.setViewportSize({ width: 375, height: 667 });
+  await ada.press('.row[href="#2"]', "Enter");
+  await shows(ada, "Invoice 2");
+  await ada.keyboard.press("Tab");
+  await shows(ada, "You have this invoice.");
+  await ada.keyboard.press("Escape");
+  await shows(ada, "Nobody is editing");
+
+  const cursor = await repricer.lock("/invoices/9", { owner: "cursor" });
+  const bulk = repricer.lock("/invoices", { wait: true, note: "New prices" });
+  await expect.poll(() => cursor.waiters).toHaveLength(1);
+  await ada.focus("#amount");
+  await shows(ada, "Waiting behind Mia (“New prices”)");
+  await click(ada, "Take");
+  await shows(ada, "Mia asks for it: “New prices”");
+  const fits = "(({ scrollHeight: all, clientHeight: seen }) => all <= seen)";
+  expect(await ada.evaluate(`${fits}(document.querySelector(".lock"))`)).toBe(true);
+  await click(ada, "Hand over");
+  await cursor.release();
+  const all = await bulk;
+  await shows(ada, "being edited by Mia");
+  database.exec("UPDATE invoices SET amount = '7240', version = version + 1");
+  await all.release();
+  await rowShows(ada, 1, "$7,240.00");
+  await expect.poll(() => ada.inputValue("#amount")).toBe("7240");
+
+  await ada.fill("#notes", "x".repeat(10_001));
+  await click(ada, "Save");
+  await shows(ada, "Keep the notes to 10000 characters.");
+  ada.once("dialog", (dialog) => dialog.accept());
+  await click(ada, "Discard");
+  await expect.poll(() => form(ada).innerText()).not.toContain("Keep the notes");
+
+  // The save is stored, and neither its reply nor any read gets through.
+  await ada.fill("#amount", "6000");
+  await shows(ada, "You have this invoice.");
+  await ada.route("**/api/invoices/2", (route) => route.fetch().then(() => route.abort()));
+  await click(ada, "Save");
+  await warns(ada, "invoice 2 may not be saved");
+  await ada.fill("#amount", "7240");
+  await shows(ada, "You could not have this invoice");
+  await rowShows(ada, 2, "Unsaved");
+  expect(stored(2)).toMatchObject({ amount: "6000" });
+  await ada.unrouteAll({ behavior: "wait" });
+  await click(ada, "Save");
+  await shows(ada, "Saved.");
+  expect(stored(2)).toMatchObject({ amount: "7240" });
+  await shows(await open("ada", 2), "being edited by your other window");
+
+  const sent = new Promise<Route>((resolve) =>
+    ada.route("**/api/invoices/2", resolve, { times: 1 }),
+  );
+  await ada.fill("#amount", "1");
+  await click(ada, "Save");
+  await shows(ada, "Saving…");
+  await ada.click('.row[href="#3"]');
+  await shows(ada, "Invoice 3");
+  await (await sent).fulfill({ status: 503, json: { message: "Try again." } });
+  await warns(ada, "Invoice 2 was not saved. Try again.");
 });

@@ -1,42 +1,42 @@
-import { type ReactNode, useState } from "react";
-import { useFormLock } from "tenure-client/react";
-import { AMOUNT, type Fields, type Invoice, pathOf, STATUSES } from "../shared.js";
-import { type Api, Refused } from "./api.js";
-import type { Draft } from "./drafts.js";
+import { type KeyboardEvent, type ReactNode, useEffect, useState } from "react";
+import { AMOUNT, type Fields, MAX_NOTES, STATUSES } from "../shared.js";
 import { Button, LockBar } from "./LockBar.js";
-import { useInvoiceForm } from "./use-invoice-form.js";
+import { type InvoiceFormProps, useInvoiceForm } from "./use-invoice-form.js";
 
-interface InvoiceFormProps {
-  api: Api;
-  invoice: Invoice;
-  draft: Draft | undefined;
-  onFetched(invoice: Invoice): void;
-  onDraft(id: number, draft: Draft | undefined): void;
+/** The heading is outside the form, so looking at an invoice takes no lock. */
+export const focusInvoice = (): void => document.getElementById("invoice")?.focus();
+
+function backToList({ key }: KeyboardEvent): void {
+  if (key === "Escape") document.querySelector<HTMLElement>(".row[aria-current=true]")?.focus();
 }
 
-export function InvoiceForm({ api, invoice, draft, onFetched, onDraft }: InvoiceFormProps) {
-  const { form, conflicts, keepMine, discard } = useInvoiceForm(invoice, draft, onDraft);
+export function InvoiceForm(props: InvoiceFormProps) {
+  const { form, lock } = useInvoiceForm(props);
   const { register, formState } = form;
-  const dirty = draft !== undefined;
-  const lock = useFormLock(pathOf(invoice.id), {
-    dirty,
-    load: async (signal) => onFetched(await api.invoice(invoice.id, signal)),
-  });
-  const [outcome, setOutcome] = useState<{ failure?: string }>();
-  const readOnly = formState.isSubmitting || (lock.holders.length > 0 && !dirty);
-  const canSave = dirty && conflicts.length === 0 && !formState.isSubmitting;
+  const { dirty, saving, conflicts } = lock;
+  const [isSaved, setIsSaved] = useState(false);
+  const readOnly = lock.holders.length > 0 && !dirty;
+  const clearOutcome = () => {
+    setIsSaved(false);
+    props.onFailure(props.invoice.id);
+  };
+  useEffect(focusInvoice, []);
 
-  const save = form.handleSubmit(async (fields) => {
-    if (lock.fence === undefined) return;
-    setOutcome(undefined);
-    try {
-      onFetched(await api.save(invoice.id, fields, lock.fence));
-      setOutcome({});
-    } catch (error) {
-      const unknown = "The server did not answer, so this may not be saved.";
-      setOutcome({ failure: error instanceof Refused ? `Not saved. ${error.message}` : unknown });
-    }
+  const save = form.handleSubmit(async () => {
+    if (!dirty) return;
+    clearOutcome();
+    setIsSaved(await lock.save());
   });
+  const discard = () => {
+    if (!dirty || saving || !confirm("Discard what you have typed?")) return;
+    clearOutcome();
+    lock.discard();
+  };
+  const settle = (name: keyof Fields, choose: typeof lock.keep) => () => {
+    clearOutcome();
+    form.setFocus(name);
+    choose(name);
+  };
 
   const field = (name: keyof Fields, label: string, control: ReactNode) => (
     <div className="field">
@@ -45,20 +45,23 @@ export function InvoiceForm({ api, invoice, draft, onFetched, onDraft }: Invoice
       {formState.errors[name] && <small role="alert">{formState.errors[name].message}</small>}
       {conflicts.includes(name) && (
         <div className="notice">
-          <p role="alert">Saved since you typed this: “{invoice[name]}”</p>
-          <Button onClick={() => discard([name])}>Use that</Button>
-          <Button onClick={() => keepMine(name)}>Keep mine</Button>
+          <p role="alert">Saved since you typed this: “{lock.saved[name]}”</p>
+          <Button onClick={settle(name, lock.discard)}>Use that</Button>
+          <Button onClick={settle(name, lock.keep)}>Keep mine</Button>
         </div>
       )}
     </div>
   );
   const amountRule = { value: AMOUNT, message: "Write an amount such as 1200 or 1200.50." };
+  const notesRule = { value: MAX_NOTES, message: `Keep the notes to ${MAX_NOTES} characters.` };
 
   return (
-    <article>
-      <h2>Invoice {invoice.id}</h2>
-      <LockBar lock={lock} dirty={dirty} />
-      <form onSubmit={save} {...lock.props}>
+    <article onKeyDown={backToList}>
+      <h2 id="invoice" tabIndex={-1}>
+        Invoice {props.invoice.id}
+      </h2>
+      <LockBar lock={lock} onResume={clearOutcome} />
+      <form onSubmit={save} onChange={clearOutcome} {...lock.props}>
         {field(
           "customer",
           "Customer",
@@ -91,21 +94,22 @@ export function InvoiceForm({ api, invoice, draft, onFetched, onDraft }: Invoice
         {field(
           "notes",
           "Notes",
-          <textarea id="notes" readOnly={readOnly} rows={4} {...register("notes")} />,
+          <textarea
+            id="notes"
+            readOnly={readOnly}
+            rows={4}
+            {...register("notes", { maxLength: notesRule })}
+          />,
         )}
         <footer>
-          <button
-            type="submit"
-            className="button primary"
-            disabled={!canSave || lock.fence === undefined}
-          >
+          {/* A button that is `disabled` would drop the focus. */}
+          <button type="submit" className="button primary" aria-disabled={!dirty || saving}>
             Save
           </button>
-          <Button onClick={() => discard()} disabled={!dirty || formState.isSubmitting}>
+          <Button onClick={discard} aria-disabled={!dirty || saving}>
             Discard
           </Button>
-          {outcome && !outcome.failure && !dirty && <span role="status">Saved.</span>}
-          {outcome?.failure && dirty && <small role="alert">{outcome.failure}</small>}
+          <span role="status">{saving ? "Saving…" : isSaved && !dirty && "Saved."}</span>
         </footer>
       </form>
     </article>

@@ -1,45 +1,75 @@
-import { useState } from "react";
-import type { LockRecord, TenureError } from "tenure-client";
+import { type FormEvent, useRef, useState } from "react";
+import type { LockRecord, Self, TenureError } from "tenure-client";
 import { type FormLock, useSession } from "tenure-client/react";
-import { PEOPLE } from "../shared.js";
+import { type Fields, PEOPLE } from "../shared.js";
 
-const namesOf = (records: readonly LockRecord[]) =>
-  [...new Set(records.map(({ name }) => name))].join(" and ");
+/** Each person or job once, with the note. */
+function namesOf(records: readonly LockRecord[], self: Self): string {
+  const names = records.map(({ user, name, note, lease }) => {
+    const who = user === self.user && !lease ? "your other window" : name;
+    return note ? `${who} (“${note}”)` : who;
+  });
+  return [...new Set(names)].join(" and ");
+}
 
-function describe({ status, holders }: FormLock, dirty: boolean): string {
+function describe({ status, holders, ahead, dirty }: FormLock<Fields>, self: Self): string {
   switch (status) {
     case "free":
       return dirty ? "You do not have this invoice." : "Nobody is editing this invoice.";
     case "pending":
       return "Getting the latest version…";
     case "waiting":
-      return holders.length > 0 ? `Waiting for ${namesOf(holders)}…` : "Waiting for your turn…";
+      if (holders.length > 0) return `Waiting for ${namesOf(holders, self)}…`;
+      if (ahead.length > 0) return `Waiting behind ${namesOf(ahead, self)}…`;
+      return "Waiting for a save to finish…";
     case "held":
       return "You have this invoice.";
     case "blocked":
-      return `${namesOf(holders)} is editing this invoice.`;
+      return `This invoice is being edited by ${namesOf(holders, self)}.`;
     case "offline":
       return "You are offline, and cannot save.";
   }
+}
+
+/** A request that only the focus made has no note, and `ask` always sends one. */
+function describeWaiter({ name, note }: LockRecord): string {
+  if (note === undefined) return `${name} is waiting.`;
+  return note ? `${name} asks for it: “${note}”` : `${name} asks for it.`;
 }
 
 function describeLoss({ reason, by }: TenureError): string {
   const who = PEOPLE.find(({ id }) => id === by)?.name ?? by;
   if (reason === "preempted") return `${who} took this invoice from you.`;
   if (reason === "broken") return `${who ?? "An admin"} ended your lock.`;
+  if (reason === "idle") return "This invoice went to someone else while you were not typing.";
   return "You lost this invoice while you were not connected.";
 }
 
-export function LockBar({ lock, dirty }: { lock: FormLock; dirty: boolean }) {
-  const { status, holders, waiters, lost, error } = lock;
+export function LockBar({ lock, onResume }: { lock: FormLock<Fields>; onResume(): void }) {
+  const { status, holders, waiters, ahead, lost, error, dirty } = lock;
   const { self } = useSession();
   const [note, setNote] = useState("");
-  const canTake = holders.length > 0 && holders.every(({ priority }) => priority < self.priority);
+  const bar = useRef<HTMLElement>(null);
+  // Anyone may go ahead of a waiter. Only a higher priority takes a lock from its holder.
+  const canTake =
+    holders.length + ahead.length > 0 && holders.every(({ priority }) => priority < self.priority);
+
+  /** Each control here vanishes once it is used, so the bar takes the focus. */
+  const act = (action: () => void) => (event?: FormEvent) => {
+    event?.preventDefault();
+    bar.current?.focus();
+    action();
+  };
+  const resume = () => {
+    onResume();
+    lock.ask();
+  };
+
   return (
-    <section className={`lock ${status}`}>
-      <p role="status">{describe(lock, dirty)}</p>
+    <section ref={bar} tabIndex={-1} className={`lock ${status}`}>
+      <p role="status">{describe(lock, self)}</p>
       {status === "blocked" && (
-        <>
+        <form className="ask" onSubmit={act(() => lock.ask(note))}>
           <input
             aria-label="Note"
             placeholder="Say why (optional)"
@@ -47,18 +77,22 @@ export function LockBar({ lock, dirty }: { lock: FormLock; dirty: boolean }) {
             value={note}
             onChange={(event) => setNote(event.target.value)}
           />
-          <Button onClick={() => lock.ask(note)}>Ask</Button>
-        </>
+          <button type="submit" className="button">
+            Ask
+          </button>
+        </form>
       )}
-      {status === "waiting" && <Button onClick={lock.release}>Cancel</Button>}
-      {canTake && <Button onClick={lock.take}>Take</Button>}
-      {status === "free" && dirty && <Button onClick={() => lock.ask()}>Resume editing</Button>}
+      {status === "waiting" && <Button onClick={act(lock.release)}>Cancel</Button>}
+      {canTake && <Button onClick={act(lock.take)}>Take</Button>}
+      {status === "free" && (dirty || error) && (
+        <Button onClick={act(resume)}>Resume editing</Button>
+      )}
       {status === "held" && waiters.length > 0 && (
         <div className="notice">
-          <p role="status">
-            {waiters.map((it) => `${it.name} asks for it${it.note ? `: “${it.note}”` : "."} `)}
-          </p>
-          <Button onClick={lock.release}>{dirty ? "Hand over unsaved" : "Hand over"}</Button>
+          <p role="status">{waiters.map(describeWaiter).join(" ")}</p>
+          <Button onClick={act(lock.release)}>
+            {dirty && !lock.saving ? "Hand over unsaved" : "Hand over"}
+          </Button>
         </div>
       )}
       {lost && (
@@ -75,6 +109,6 @@ export function LockBar({ lock, dirty }: { lock: FormLock; dirty: boolean }) {
   );
 }
 
-export function Button(props: { onClick(): void; disabled?: boolean; children: string }) {
+export function Button(props: { onClick(): void; "aria-disabled"?: boolean; children: string }) {
   return <button type="button" className="button" {...props} />;
 }

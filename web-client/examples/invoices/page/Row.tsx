@@ -1,6 +1,8 @@
-import { memo, useEffect, useRef } from "react";
+import { memo } from "react";
 import { useLock, useSession } from "tenure-client/react";
 import { type Invoice, pathOf } from "../shared.js";
+import { focusInvoice } from "./InvoiceForm.js";
+import { useOnHolderLeft } from "./use-invoice-list.js";
 
 const MONEY = new Intl.NumberFormat("en", { style: "currency", currency: "USD" });
 
@@ -15,18 +17,12 @@ export const Row = memo(function Row({ invoice, isOpen, hasDraft, refresh }: Row
   const { id, customer, amount, status } = invoice;
   const { self } = useSession();
   const { holders } = useLock(pathOf(id), { below: true });
-  const names = new Set(holders.map((it) => (it.client === self.client ? "You" : it.name)));
-
-  // Whoever had this invoice may have saved it.
-  const fences = holders.flatMap((it) => (it.targets.includes(pathOf(id)) ? it.fence : [])).join();
-  const lastFences = useRef(fences);
-  useEffect(() => {
-    if (lastFences.current && lastFences.current !== fences) refresh(id);
-    lastFences.current = fences;
-  }, [fences, id, refresh]);
+  const editors = holders.filter(({ state }) => state !== "idle");
+  const names = new Set(editors.map((it) => (it.client === self.client ? "You" : it.name)));
+  useOnHolderLeft(pathOf(id), () => refresh(id));
 
   return (
-    <a href={`#${id}`} className="row" aria-current={isOpen}>
+    <a href={`#${id}`} className="row" aria-current={isOpen} onClick={focusInvoice}>
       <span className="muted">{id}</span>
       <span className="customer">{customer}</span>
       <span>

@@ -27,8 +27,8 @@ export class Api {
     return call("GET", `invoices/${id}`, { key: this.key, signal });
   }
 
-  save(id: number, fields: Fields, fence: number): Promise<Invoice> {
-    return call("PUT", `invoices/${id}`, { key: this.key, body: { fields, fence } });
+  save(id: number, fields: Fields, fence: number, signal: AbortSignal): Promise<Invoice> {
+    return call("PUT", `invoices/${id}`, { key: this.key, body: { fields, fence }, signal });
   }
 }
 

@@ -1,12 +1,33 @@
 // Typed values outlive their form and a reload. Closing the tab would end them, so that asks first.
 
 import { useEffect, useState } from "react";
+import type { FormLock } from "tenure-client/react";
 import type { Fields, Invoice } from "../shared.js";
 
 /** For each changed field: what the user typed, and the saved value that they typed it over. */
 export type Draft = { [Name in keyof Fields]?: { typed: string; over: string } };
 
 export type Drafts = Record<number, Draft | undefined>;
+
+const NAMES = ["customer", "amount", "status", "notes"] as const;
+
+export function fieldsOf(
+  invoice: Invoice,
+  draft: Draft | undefined,
+  side: "typed" | "over",
+): Fields {
+  const entries = NAMES.map((name) => [name, draft?.[name]?.[side] ?? invoice[name]]);
+  return Object.fromEntries(entries);
+}
+
+export function draftOf(
+  values: Fields,
+  { dirty, saved, base }: FormLock<Fields>,
+): Draft | undefined {
+  const changed = NAMES.filter((name) => values[name] !== saved[name]);
+  const entries = changed.map((name) => [name, { typed: values[name], over: base[name] }]);
+  return dirty ? Object.fromEntries(entries) : undefined;
+}
 
 /** A save may succeed after its form has gone. */
 function withoutSaved(drafts: Drafts, invoices: Invoice[]): Drafts {

@@ -1,7 +1,15 @@
 import { randomUUID } from "node:crypto";
 import express, { type ErrorRequestHandler, type Express, type Request } from "express";
 import { z } from "zod";
-import { AMOUNT, type Invoice, PEOPLE, type Person, pathOf, STATUSES } from "../shared.js";
+import {
+  AMOUNT,
+  type Invoice,
+  MAX_NOTES,
+  PEOPLE,
+  type Person,
+  pathOf,
+  STATUSES,
+} from "../shared.js";
 import type { Invoices } from "./database.js";
 import { Refusal } from "./refusal.js";
 import type { Tenure } from "./tenure.js";
@@ -14,13 +22,17 @@ const SAVE = z.object({
     customer: z.string().min(1).max(200),
     amount: z.string().regex(AMOUNT),
     status: z.enum(STATUSES),
-    notes: z.string().max(10_000),
+    notes: z.string().max(MAX_NOTES),
   }),
 });
 
 function bodyOf<T>(request: Request, schema: z.ZodType<T>): T {
   const { data, error } = schema.safeParse(request.body);
-  if (error) throw new Refusal(400, z.prettifyError(error));
+  if (error)
+    throw new Refusal(
+      400,
+      `This is not valid: ${String(error.issues[0]?.path.at(-1) ?? "request")}.`,
+    );
   return data;
 }
 

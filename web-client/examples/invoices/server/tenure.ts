@@ -8,6 +8,8 @@ import { Refusal } from "./refusal.js";
 const HOLD_MS = 3000;
 /** The end of the hold is kept for the commit itself. */
 const COMMIT_MS = 500;
+/** Only ends a call that hangs. The deadline refuses an answer that is merely late. */
+const VERIFY_TIMEOUT_MS = 10_000;
 
 const SERVER: Person = { id: "invoice-server", name: "The invoice server", priority: 0 };
 
@@ -42,7 +44,7 @@ export class Tenure {
       method: "POST",
       headers: { authorization: `Bearer ${token}`, "content-type": "application/json" },
       body: JSON.stringify({ target, fence, user, hold_ms: HOLD_MS }),
-      signal: AbortSignal.timeout(HOLD_MS),
+      signal: AbortSignal.timeout(VERIFY_TIMEOUT_MS),
     }).catch((cause) => Promise.reject(unchecked(cause)));
     const answer = await response.json().catch((cause) => Promise.reject(unchecked(cause)));
     if (answer.code === "not_held") throw new Refusal(409, "You no longer have this invoice.");

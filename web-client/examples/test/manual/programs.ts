@@ -4,6 +4,7 @@ import type { Page } from "playwright-core";
 import type { Op, Session } from "tenure-client";
 import { expect } from "vitest";
 import { reloadOnceKept } from "../../../app/test/misfortunes.js";
+import { checkField, checkForm, FORM_API } from "./forms.js";
 import type { Selector } from "./pages.js";
 import { SESSION, SHOWN_URL } from "./stage.js";
 
@@ -18,15 +19,7 @@ const GIVEN = {
   element: 'const element = document.getElementById("app") as HTMLElement;',
   root: `import { createRoot } from "react-dom/client";
     const root = createRoot(document.getElementById("app") as HTMLElement);`,
-  api: `interface Invoice { id: number; customer: string; amount: string }
-    const invoice: Invoice = { id: 42, customer: "Alder", amount: "100" };
-    const api = {
-      read: async (_id: number, _signal: AbortSignal) => ({ ...invoice, customer: "Brightwater" }),
-      save: async (values: Invoice, fence?: number) => {
-        document.title = JSON.stringify([values.customer, values.amount, fence]);
-        return values;
-      },
-    };`,
+  api: FORM_API,
   yourSchema: `const yourSchema = new Schema({ nodes: {
     doc: { content: "block+" },
     paragraph: { group: "block", content: "text*", toDOM: () => ["p", 0] },
@@ -53,7 +46,7 @@ export interface Program extends Selector {
   check(bob: Session, run: Runtimes): Promise<void>;
 }
 
-interface Runtimes {
+export interface Runtimes {
   /** Resolves with what it printed. */
   inNode(): Promise<string>;
   inChromium(): Promise<Page>;
@@ -128,23 +121,17 @@ export const PROGRAMS: Program[] = [
   },
   {
     page: "docs/forms.md",
-    words: "useFormLock",
-    given: ["root", "api"],
-    async check(_, run) {
-      const bob = await run.bobIn("invoices");
-      const lock = await bob.lock("/invoices/42");
-      const page = await run.inChromium();
-      await page.getByText("Bob is editing").waitFor();
-      await page.locator("[name=amount]").fill("250");
-      await lock.release();
-      await expect.poll(() => page.getByText("Save").isEnabled()).toBe(true);
-      // A form that holds its lock only for the focus would let go now.
-      await page.locator("[name=amount]").blur();
-      await bob.sync();
-      const fence = bob.locks.holders("/invoices/42")[0]?.fence;
-      await page.getByText("Save").click();
-      await expect.poll(() => page.title()).toBe(JSON.stringify(["Brightwater", "250", fence]));
-    },
+    words: "useForm(",
+    given: ["root", "api", "showToast"],
+    check: (_, run) => checkForm(run),
+  },
+  {
+    page: "docs/forms.md",
+    words: "saveAmount",
+    given: ["session", "root", "api", "showToast"],
+    after: `import { TenureProvider } from "tenure-client/react";
+      root.render(<TenureProvider session={session}><Amount invoice={invoice} /></TenureProvider>);`,
+    check: checkField,
   },
   {
     page: "docs/forms.md",

@@ -125,6 +125,16 @@ export const SHELL: Example[] = [
     },
   },
   {
+    page: "docs/forms.md",
+    words: "tenure lock",
+    async run(script) {
+      const before = `export TENURE_URL=${(await startServer()).url}
+        echo 'echo " $1"' > reprice; chmod +x reprice`;
+      const output = await new Shell().run(`${before}\n${script}`);
+      expect(output).toBe('{"user":"repricer"} 41\n{"user":"repricer"} 42\n');
+    },
+  },
+  {
     page: "docs/security.md",
     words: "tenure token",
     async run(script) {

@@ -1,65 +1,69 @@
-import type { TenureError } from "../common/errors.js";
-import { equal } from "../common/json.js";
+import { check, OUT_OF_REACH, TenureError } from "../common/errors.js";
 import type { Lock, Unsubscribe } from "../common/types.js";
 import type { Session } from "../session/session.js";
-import type { LockRecord } from "../wire.js";
+import { type Contenders, contendersFor, NOBODY } from "./contenders.js";
 import type { FocusTracker } from "./focus.js";
-import { type Contenders, contendersFor, type Participant, SharedLock } from "./shared-lock.js";
+import type { FormLockOptions, FormLockState } from "./form-types.js";
+import { FormValues, isSame } from "./form-values.js";
+import { type Participant, SharedLock } from "./shared-lock.js";
+import { withTimeLimit } from "./time-limit.js";
 
-/** What `useFormLock` takes. */
-export interface FormLockOptions {
-  /** Whether the form has values that are not saved. */
-  dirty: boolean;
-  /**
-   * Reads the record again into the form, and keeps what the user has typed. It is called after each
-   * grant, since someone else may have saved before it. `signal` aborts if the lock ends meanwhile.
-   */
-  load(signal: AbortSignal): unknown;
-  /** After this long with no input, the lock goes to whoever wants it next. By default it stays. */
-  idle_ms?: number;
+const TIMEOUT_MS = 15_000;
+
+function errorOf(cause: unknown): Error {
+  return cause instanceof Error ? cause : new Error(String(cause), { cause });
 }
 
-export interface FormLockState {
-  /**
-   * `pending`: the lock is requested, or the record is loading. `waiting`: the request is in the
-   * queue, perhaps with no holder in sight. `blocked`: someone else has it. `free`: none of these.
-   */
-  status: "free" | "pending" | "waiting" | "held" | "blocked" | "offline";
-  /** For the save handler to verify. It is set exactly while the status is `held`. */
-  fence: number | undefined;
-  /** Others' locks on the target, above it or below it. Empty while offline. */
-  holders: readonly LockRecord[];
-  /** Others' requests that wait for it. Empty while offline. */
-  waiters: readonly LockRecord[];
-  /** Why the lock was lost, in its `reason` and `by`. It stays until the next request or `release`. */
-  lost: TenureError | undefined;
-  /** Why the last request was refused, or what `load` threw. It stays as `lost` does. */
-  error: Error | undefined;
+function recordFrom<T>(callback: string, answer: T): T {
+  check(typeof answer === "object" && answer !== null, `\`${callback}\` must give the record`);
+  return answer;
 }
 
-const NOBODY: Contenders = { holders: [], waiters: [], isQueued: false };
+/** Why a save cannot expect the lock soon, if it cannot. */
+function obstacleIn<T>(state: FormLockState<T>): Error | undefined {
+  const { status, holders, ahead, error, lost } = state;
+  const blockers = holders.length > 0 ? holders : ahead;
+  if (status === "offline") return new TenureError("unavailable", OUT_OF_REACH);
+  if (status === "free") return error ?? lost ?? new TenureError("cancelled", "it was cancelled");
+  if (status === "pending" || !blockers[0]) return undefined;
+  const message = `${blockers[0].name} ${holders[0] ? "is editing it" : "is ahead in the queue"}`;
+  return new TenureError("locked", message, { blockers });
+}
 
-/** One form's view of one target: the shared lock, and whether this form has loaded under it. */
-export class FormStore implements Participant {
+/** One form's view of one target: the shared lock, the form's values, and its loads and saves. */
+export class FormStore<T extends object> implements Participant {
+  /** Set while the form is mounted or saving. */
   shared: SharedLock | undefined;
   readonly #session: Session;
   readonly #target: string | null;
   readonly #focus: FocusTracker;
-  #options: FormLockOptions;
-  #loading: { lock: Lock; controller: AbortController; isDone: boolean } | undefined;
-  #state: FormLockState | undefined;
+  readonly #values: FormValues<T>;
+  #options: FormLockOptions<T>;
+  /** The latest load. One with no lock is only for show: no save rests on it. */
+  #loading: { lock?: Lock; controller: AbortController; isDone: boolean } | undefined;
+  #loadError: Error | undefined;
+  /** Whether someone may have saved since the latest load began. */
+  #isOutdated = false;
+  #holderFences: (number | undefined)[] = [];
+  #saving: Promise<boolean> | undefined;
+  #isWriting = false;
+  #state: FormLockState<T> | undefined;
   #listener: (() => void) | undefined;
+  #wakeSave: (() => void) | undefined;
 
   constructor(
     session: Session,
     target: string | null,
     focus: FocusTracker,
-    options: FormLockOptions,
+    options: FormLockOptions<T>,
   ) {
     this.#session = session;
     this.#target = target;
     this.#focus = focus;
     this.#options = options;
+    this.#values = new FormValues(options.initial, options.values, (name, value) => {
+      if (this.#listener) this.#options.setValue(name, value);
+    });
   }
 
   get isFocused(): boolean {
@@ -67,84 +71,219 @@ export class FormStore implements Participant {
   }
 
   get isDirty(): boolean {
-    return this.#options.dirty;
+    return this.#values.isDirty || this.#saving !== undefined;
   }
 
   get idleMs(): number | undefined {
     return this.#options.idle_ms;
   }
 
-  setOptions(options: FormLockOptions): void {
-    if (options.dirty !== this.isDirty) this.shared?.updateSoon();
+  setOptions(options: FormLockOptions<T>): void {
     this.#options = options;
+    if (this.#values.report(options.values)) this.#onValuesChange();
   }
 
-  /** The form takes part in the lock for as long as React is subscribed. */
   readonly subscribe = (listener: () => void): Unsubscribe => {
-    if (this.#target === null) return this.#session.on("status", listener);
-    const shared = SharedLock.join(this.#session, this.#target, this);
-    this.shared = shared;
+    const shared = this.#join();
+    const unsubscribe = this.#session.on("status", listener);
     this.#listener = listener;
-    this.#focus.onMove = (isByUser) => (isByUser ? shared.noteActivity() : shared.updateSoon());
+    this.#focus.onMove = (isByUser) => (isByUser ? shared?.noteActivity() : shared?.updateSoon());
     return () => {
-      shared.leave(this);
-      this.#loading?.controller.abort();
-      this.shared = this.#listener = this.#loading = this.#focus.onMove = undefined;
+      unsubscribe();
+      this.#listener = this.#focus.onMove = undefined;
+      this.#leaveIfUnused();
     };
   };
 
   /** The same object for as long as the state is the same. */
-  readonly read = (): FormLockState => {
-    const isKnown = this.#target !== null && this.#session.status === "online";
-    const contenders = isKnown ? contendersFor(this.#session, this.#target) : NOBODY;
-    const { holders, waiters } = contenders;
-    const { lock, lost, error } = this.shared ?? {};
+  readonly read = (): FormLockState<T> => {
+    const contenders = this.#contenders();
+    const { holders, waiters, ahead } = contenders;
+    const { lock, lost, error = this.#loadError } = this.shared ?? {};
+    const { saved, base, conflicts, isDirty: dirty } = this.#values;
     const status = this.#statusWith(contenders);
     const fence = status === "held" ? lock?.fence : undefined;
+    const saving = this.#saving !== undefined;
+    const data = { status, fence, holders, waiters, ahead, dirty, saving, saved, base, conflicts };
     const last = this.#state;
-    const isSame =
-      last?.status === status &&
-      last.fence === fence &&
+    const names = Object.keys(data) as (keyof typeof data)[];
+    const isUnchanged =
+      last &&
       last.lost === lost &&
       last.error === error &&
-      equal([last.holders, last.waiters], [holders, waiters]);
-    this.#state = isSame ? last : { status, fence, holders, waiters, lost, error };
+      names.every((it) => isSame(last[it], data[it]));
+    this.#state = isUnchanged ? last : { ...data, lost, error };
     return this.#state;
   };
 
   onChange(): void {
-    const lock = this.shared?.lock;
-    if (lock !== this.#loading?.lock) {
-      this.#loading?.controller.abort();
-      this.#loading = undefined;
-      if (lock) this.#load(lock);
-    }
-    this.#listener?.();
+    const fences = this.#contenders().holders.map(({ fence }) => fence);
+    const hasHolderLeft = this.#holderFences.some((fence) => !fences.includes(fence));
+    this.#holderFences = fences;
+    if (hasHolderLeft || this.#session.status !== "online") this.#isOutdated = true;
+    if (this.shared && !this.#isWriting) this.#loadIfDue(this.shared);
+    this.#notify();
   }
 
-  #statusWith({ holders, isQueued }: Contenders): FormLockState["status"] {
-    const { lock, isRequested } = this.shared ?? {};
+  reload(): void {
+    this.#isOutdated = true;
+    this.shared?.updateSoon();
+  }
+
+  keep(name: keyof T & string): void {
+    this.#values.keep(name);
+    this.#onValuesChange();
+  }
+
+  discard(name?: keyof T & string): void {
+    this.#values.discard(name);
+    this.#onValuesChange();
+  }
+
+  /** A save that is asked for during another follows it, and fails with it. */
+  save(): Promise<boolean> {
+    const earlier = this.#saving ?? Promise.resolve(true);
+    const saving = earlier
+      .then((isSaved) => isSaved && this.#saveOrTell())
+      .finally(() => {
+        if (this.#saving === saving) this.#saving = undefined;
+        this.#onValuesChange();
+        this.#leaveIfUnused();
+      });
+    this.#saving = saving;
+    this.#join();
+    this.#notify();
+    return saving;
+  }
+
+  async #saveOrTell(): Promise<boolean> {
+    const { shared } = this;
+    if (!this.#values.isDirty) return true;
+    this.#values.submit();
+    try {
+      check(shared, "a form with no target cannot save through its lock");
+      const late = new TenureError("timeout", "the lock and the record did not come in time");
+      const deadline = performance.now() + this.#timeoutMs;
+      if (this.read().status !== "held") shared.resume();
+      // Nothing is awaited between the last check and the write.
+      for (let state = this.read(); state.fence === undefined; state = this.read()) {
+        await withTimeLimit(() => this.#nextChange(), deadline - performance.now(), late);
+        const obstacle = obstacleIn(this.read());
+        if (obstacle) throw obstacle;
+      }
+      const { conflicts, fence } = this.read();
+      check(!conflicts[0], `someone else has saved ${conflicts.join(" and ")}`, "conflict");
+      await shared.write(() => this.#write(fence as number));
+      return true;
+    } catch (cause) {
+      this.#options.onSaveError(errorOf(cause));
+      return false;
+    } finally {
+      this.#values.endSubmission();
+      this.#isWriting = false;
+    }
+  }
+
+  async #write(fence: number): Promise<void> {
+    const late = new TenureError("unknown_outcome", "the server did not answer in time");
+    const send = (signal: AbortSignal) => this.#options.save(this.#values.toSend(), fence, signal);
+    this.#isWriting = true;
+    try {
+      this.#values.noteStored(recordFrom("save", await withTimeLimit(send, this.#timeoutMs, late)));
+    } catch (error) {
+      this.#values.noteUnconfirmed();
+      this.#isOutdated = true;
+      throw error;
+    }
+  }
+
+  #loadIfDue(shared: SharedLock): void {
+    const { lock, isRequested, isBeingWritten } = shared;
+    // A read during another form's save could miss that save.
+    if (isBeingWritten) this.#isOutdated = true;
+    if (isBeingWritten || (this.#loading?.lock && this.#loading.lock !== lock)) this.#stopLoading();
+    if (isBeingWritten) return;
+    const isGrantNear = isRequested && this.#holderFences.length === 0;
+    const isDue = lock
+      ? this.#loading?.lock !== lock
+      : this.#isOutdated && !isGrantNear && this.#session.status === "online";
+    if (isDue) this.#load(lock);
+  }
+
+  async #load(lock: Lock | undefined): Promise<void> {
+    const loading = { lock, controller: new AbortController(), isDone: false };
+    const late = new TenureError("timeout", "the record did not come in time");
+    this.#stopLoading();
+    this.#loading = loading;
+    this.#isOutdated = false;
+    this.#loadError = undefined;
+    try {
+      const read = (signal: AbortSignal) => this.#options.load(signal);
+      const record = await withTimeLimit(read, this.#timeoutMs, late, loading.controller);
+      if (this.#loading !== loading) return;
+      this.#values.merge(recordFrom("load", record));
+      loading.isDone = true;
+    } catch (cause) {
+      if (this.#loading !== loading) return;
+      if (!lock) this.#loadError = errorOf(cause);
+      else if (this.shared?.lock === lock) this.shared.release(errorOf(cause));
+    }
+    this.#onValuesChange();
+  }
+
+  #stopLoading(): void {
+    if (!this.#loading?.isDone) this.#loading?.controller.abort();
+    this.#loading = undefined;
+  }
+
+  get #timeoutMs(): number {
+    return this.#options.timeout_ms ?? TIMEOUT_MS;
+  }
+
+  #contenders(): Contenders {
+    const isKnown = this.#target !== null && this.#session.status === "online";
+    return isKnown ? contendersFor(this.#session, this.#target) : NOBODY;
+  }
+
+  #statusWith({ holders, isQueued }: Contenders): FormLockState<T>["status"] {
+    const { lock, isRequested, isBeingWritten, isRenewing } = this.shared ?? {};
     if (this.#session.status !== "online") return "offline";
+    if (isRenewing) return "pending";
     if (lock) {
       const isLoaded = this.#loading?.lock === lock && this.#loading.isDone;
-      return isLoaded && (lock.state === "held" || lock.state === "idle") ? "held" : "pending";
+      const isCurrent = isLoaded && (this.#isWriting || !isBeingWritten);
+      return isCurrent && (lock.state === "held" || lock.state === "idle") ? "held" : "pending";
     }
     if (isRequested && isQueued) return "waiting";
     if (holders.length > 0) return "blocked";
     return isRequested ? "pending" : "free";
   }
 
-  async #load(lock: Lock): Promise<void> {
-    const loading = { lock, controller: new AbortController(), isDone: false };
-    const { signal } = loading.controller;
-    this.#loading = loading;
-    try {
-      await this.#options.load(signal);
-      loading.isDone = true;
-      this.#listener?.();
-    } catch (cause) {
-      if (signal.aborted || this.shared?.lock !== lock) return;
-      this.shared.release(cause instanceof Error ? cause : new Error(String(cause), { cause }));
-    }
+  #nextChange(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#wakeSave = resolve;
+    });
+  }
+
+  #onValuesChange(): void {
+    this.shared?.updateSoon();
+    this.#notify();
+  }
+
+  #notify(): void {
+    this.#wakeSave?.();
+    this.#listener?.();
+  }
+
+  #join(): SharedLock | undefined {
+    if (this.#target !== null) this.shared ??= SharedLock.join(this.#session, this.#target, this);
+    return this.shared;
+  }
+
+  #leaveIfUnused(): void {
+    if (this.#listener || this.#saving) return;
+    this.shared?.leave(this);
+    this.shared = undefined;
+    this.#stopLoading();
   }
 }

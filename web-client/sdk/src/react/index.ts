@@ -1,6 +1,6 @@
 "use client";
 
-export type { FormLockOptions } from "./form-store.js";
+export type { FormLock, FormLockOptions } from "./form-types.js";
 export {
   useChildIds,
   useHandedBack,
@@ -12,4 +12,4 @@ export {
   useStatus,
 } from "./hooks.js";
 export { TenureProvider, type TenureProviderProps, useSession } from "./provider.js";
-export { type FormLock, useFormLock } from "./use-form-lock.js";
+export { useFormLock } from "./use-form-lock.js";

@@ -3,12 +3,14 @@
 // It is requested while a form is in use (focused or dirty) and nobody is in the way, or when the
 // user asks. After a loss, a failure or a release it is *paused*: nothing is requested until the
 // user acts again, so a dirty form never takes back by itself what was handed over or broken.
+//
+// A save that fails may still be on its way. So the lock is then *renewed*: a new one is taken
+// before the old one is released, and the save handler refuses the old fence from then on.
 
 import { TenureError } from "../common/errors.js";
 import type { Lock, LockOptions, Unsubscribe } from "../common/types.js";
-import { sameOwner } from "../locks/cache.js";
 import type { Session } from "../session/session.js";
-import type { LockRecord } from "../wire.js";
+import { contendersFor } from "./contenders.js";
 
 /** One form's part in the lock. */
 export interface Participant {
@@ -24,30 +26,11 @@ interface Request {
   isAsked: boolean;
 }
 
-/** What the cache says about a target, from one client's side. */
-export interface Contenders {
-  holders: LockRecord[];
-  waiters: LockRecord[];
-  /** Whether this client waits too. */
-  isQueued: boolean;
-}
-
-/** Any lock on, above or below the target conflicts with a form's. An idle one gives way. */
-export function contendersFor(session: Session, target: string): Contenders {
-  const { holders, waiters } = session.locks.view(target, { below: true });
-  const isOurs = (record: LockRecord) => sameOwner(record, session.self);
-  return {
-    holders: holders.filter((it) => !isOurs(it) && it.state !== "idle"),
-    waiters: waiters.filter((it) => !isOurs(it)),
-    isQueued: waiters.some((it) => isOurs(it) && it.targets.includes(target)),
-  };
-}
-
 const bySession = new WeakMap<Session, Map<string, SharedLock>>();
+/** The locks under which a save has been sent, and not answered. */
+const writing = new Set<SharedLock>();
 
 export class SharedLock {
-  /** The granted lock. */
-  lock: Lock | undefined;
   lost: TenureError | undefined;
   error: Error | undefined;
   readonly #session: Session;
@@ -56,6 +39,9 @@ export class SharedLock {
   /** There are two while a wait keeps its place in the queue during an attempt to take. */
   readonly #requests = new Set<Request>();
   readonly #unsubscribes: Unsubscribe[];
+  #lock: Lock | undefined;
+  #isRenewing = false;
+  #isReleaseDue = false;
   #unsubscribeFromLock: Unsubscribe | undefined;
   #isPaused = false;
   /** The user asked for the lock, and has not come to the form since its grant. */
@@ -86,6 +72,20 @@ export class SharedLock {
     ];
   }
 
+  /** The granted lock, unless it is about to be replaced. */
+  get lock(): Lock | undefined {
+    return this.#isRenewing ? undefined : this.#lock;
+  }
+
+  get isRenewing(): boolean {
+    return this.#isRenewing;
+  }
+
+  /** Whether a form of this page is saving the target, or a path above or below it. */
+  get isBeingWritten(): boolean {
+    return [...writing].some((it) => this.#overlaps(it));
+  }
+
   get isRequested(): boolean {
     return this.#requests.size > 0;
   }
@@ -98,24 +98,44 @@ export class SharedLock {
   /** The user has moved the focus or typed. */
   noteActivity(): void {
     this.#isKeptForAsker = false;
-    this.lock?.touch();
+    this.#lock?.touch();
     this.updateSoon();
   }
 
   ask(options: Pick<LockOptions, "wait" | "preempt" | "note">): void {
-    if (this.lock) return;
+    if (this.#lock) return;
     const earlier = [...this.#requests];
     this.#request(options, true);
     if (!options.preempt) this.#withdraw(earlier);
   }
 
+  /** Ends a pause. */
+  resume(): void {
+    this.#isPaused = false;
+    this.updateSoon();
+  }
+
   /** Ends the lock and any wait, and pauses. `error` says why, if the user did not ask for that. */
   release(error?: Error): void {
-    this.#letGo();
-    this.#isPaused = true;
-    this.lost = undefined;
-    this.error = error;
-    this.updateSoon();
+    if (writing.has(this)) this.#isReleaseDue = true;
+    else this.#pause(error);
+  }
+
+  /** Keeps the lock until `send` has settled. The caller takes part in the lock until then. */
+  async write(send: () => Promise<void>): Promise<void> {
+    this.#lock?.touch();
+    writing.add(this);
+    this.#updateOverlapping();
+    try {
+      await send();
+    } catch (error) {
+      this.#isRenewing = this.#lock !== undefined;
+      throw error;
+    } finally {
+      writing.delete(this);
+      if (this.#isReleaseDue) this.#pause();
+      this.#updateOverlapping();
+    }
   }
 
   /** Deferred, so that a form which is mounted again at once, as in StrictMode, keeps the lock. */
@@ -129,6 +149,25 @@ export class SharedLock {
     });
   };
 
+  #overlaps(other: SharedLock): boolean {
+    const [a, b] = [`${this.#target}/`, `${other.#target}/`];
+    return this.#session === other.#session && (a.startsWith(b) || b.startsWith(a));
+  }
+
+  #updateOverlapping(): void {
+    for (const other of bySession.get(this.#session)?.values() ?? []) {
+      if (this.#overlaps(other)) other.updateSoon();
+    }
+  }
+
+  #pause(error?: Error): void {
+    this.#letGo();
+    this.#isPaused = true;
+    this.lost = undefined;
+    this.error = error;
+    this.updateSoon();
+  }
+
   #update(): void {
     const participants = [...this.#participants];
     const dirty = participants.some((it) => it.isDirty);
@@ -138,11 +177,13 @@ export class SharedLock {
     if (dirty) this.#isKeptForAsker = false;
 
     const isBlocked = contendersFor(this.#session, this.#target).holders.length > 0;
-    if (this.lock) {
+    const canRequest = !this.isRequested && this.#session.status === "online";
+    if (this.#lock) {
       if (!inUse && !this.#isKeptForAsker) this.#letGo();
+      else if (this.#isRenewing && canRequest) this.#request({ wait: true }, false);
     } else if (!inUse || isBlocked) {
       this.#withdraw([...this.#requests].filter((it) => !it.isAsked));
-    } else if (!this.isRequested && !this.#isPaused && this.#session.status === "online") {
+    } else if (canRequest && !this.#isPaused) {
       // It waits because the cache does not show the hold of a save that is under way.
       this.#request({ wait: true }, false);
     }
@@ -165,6 +206,7 @@ export class SharedLock {
     } catch (error) {
       if (signal.aborted) return;
       this.#requests.delete(request);
+      if (this.#isRenewing) this.#letGo();
       this.#isPaused = true;
       this.error = error as Error;
     }
@@ -173,14 +215,14 @@ export class SharedLock {
 
   #adopt(lock: Lock): void {
     this.#isKeptForAsker = [...this.#requests].some((it) => it.isAsked);
-    this.#withdraw([...this.#requests]);
-    this.lock = lock;
+    this.#letGo();
+    this.#lock = lock;
     this.error = undefined;
     // A lock is in doubt after the device has slept, with no change to its record.
     this.#unsubscribeFromLock = this.#session.on("locks", this.updateSoon);
     const onLost = () => {
-      if (this.lock !== lock) return;
-      this.release();
+      if (this.#lock !== lock) return;
+      this.#pause();
       this.lost = lock.signal.reason;
     };
     if (lock.signal.aborted) onLost();
@@ -197,8 +239,9 @@ export class SharedLock {
   #letGo(): void {
     this.#withdraw([...this.#requests]);
     this.#unsubscribeFromLock?.();
-    this.lock?.release();
-    this.lock = undefined;
+    this.#lock?.release();
+    this.#lock = undefined;
+    this.#isRenewing = this.#isReleaseDue = false;
   }
 
   #end(): void {

@@ -1,28 +1,23 @@
-import { type FocusEvent, useEffect, useMemo, useState, useSyncExternalStore } from "react";
+import { useEffect, useMemo, useState, useSyncExternalStore } from "react";
 import { check } from "../common/errors.js";
 import { isFunction } from "../common/validate.js";
 import { FocusTracker } from "./focus.js";
-import { type FormLockOptions, type FormLockState, FormStore } from "./form-store.js";
+import { FormStore } from "./form-store.js";
+import type { FormLock, FormLockOptions, FormLockState } from "./form-types.js";
 import { useSession } from "./provider.js";
 
-/** What `useFormLock` gives. Its functions and `props` stay the same until the target changes. */
-export interface FormLock extends FormLockState {
-  /** Spread these on the form, or on an element around the field. */
-  props: { onFocus(event: FocusEvent): void; onBlur(): void; onInput(): void };
-  /** Requests the lock, and waits for it. Its holder sees the request and the `note`. */
-  ask(note?: string): void;
-  /** Takes the lock from its holder, if the policy allows. */
-  take(): void;
-  /** Hands the lock over, or cancels the wait. */
-  release(): void;
-}
-
 /**
- * Holds a record or a field that is kept elsewhere, while its form is focused or dirty. It never
- * changes the form's values. `null` takes no lock.
+ * Holds a record or a field that is kept elsewhere, while its form is focused, dirty or saving. It
+ * merges what others save into the form, and never saves over that unasked. `null` takes no lock.
  */
-export function useFormLock(target: string | null, options: FormLockOptions): FormLock {
-  check(isFunction(options?.load), "`useFormLock` needs a `load` function");
+export function useFormLock<T extends object>(
+  target: string | null,
+  options: FormLockOptions<T>,
+): FormLock<T> {
+  check(options?.initial && options.values, "`useFormLock` needs `initial` and `values`");
+  for (const name of ["setValue", "load", "save", "onSaveError"] as const) {
+    check(isFunction(options[name]), `\`useFormLock\` needs a function as \`${name}\``);
+  }
   const session = useSession();
   const [focus] = useState(() => new FocusTracker());
   // biome-ignore lint/correctness/useExhaustiveDependencies: `setOptions` passes later options on.
@@ -40,14 +35,19 @@ export function useFormLock(target: string | null, options: FormLockOptions): Fo
   });
   const state = useSyncExternalStore(store.subscribe, store.read, store.read);
 
-  const actions = useMemo<Omit<FormLock, keyof FormLockState>>(
+  const actions = useMemo<Omit<FormLock<T>, keyof FormLockState<T>>>(
     () => ({
       props: {
         onFocus: (event) => focus.focus(event.target),
         onBlur: () => focus.blur(),
         onInput: () => store.shared?.noteActivity(),
       },
-      ask: (note) => store.shared?.ask({ wait: true, note: note || undefined }),
+      save: () => store.save(),
+      keep: (name) => store.keep(name),
+      discard: (name) => store.discard(name),
+      reload: () => store.reload(),
+      // Even an empty note tells this request from one that the focus made.
+      ask: (note = "") => store.shared?.ask({ wait: true, note }),
       take: () => store.shared?.ask({ preempt: true }),
       release: () => store.shared?.release(),
     }),

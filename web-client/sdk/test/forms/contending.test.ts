@@ -26,6 +26,7 @@ test("a blocked form asks nobody until the user does, and keeps what it asked fo
 
   await stage.call("ask()");
   await stage.sees({ status: "waiting" });
+  await expect.poll(() => lock.waiters).toMatchObject([{ note: "" }]);
   await lock.release();
   await stage.sees({ status: "held", holders: [] });
   expect(await stage.events()).toEqual([WAITING, HELD]);
@@ -45,9 +46,10 @@ test("the holder sees who asks, and what is handed over is not taken back unaske
   await (await asked).release();
   await stage.sees({ status: "free", fence: undefined });
   expect(await stage.events()).toEqual([HELD, `released ${RECORD}`]);
+  await stage.page.evaluate("page.loads = []");
   await stage.call("ask()");
   await stage.sees({ status: "held" });
-  expect(await stage.page.evaluate("page.loads.length")).toBe(2);
+  expect(await stage.page.evaluate("page.loads.length")).toBe(1);
 });
 
 test("whoever loses a race for the lock leaves the queue, and gets the lock once it is free", async () => {
@@ -56,6 +58,7 @@ test("whoever loses a race for the lock leaves the queue, and gets the lock once
   const lock = await stage.bob.lock(RECORD);
   await stage.page.fill("#a", "typed");
   await expect.poll(() => lock.waiters).toHaveLength(1);
+  expect(lock.waiters[0]?.note).toBeUndefined();
   stage.link.flow();
   await stage.sees({ status: "blocked", holders: ["Bob"], error: undefined });
   expect(await stage.events()).toEqual([WAITING, `cancelled ${RECORD}`]);
@@ -103,6 +106,38 @@ test("a take that the policy refuses keeps the place in the queue", async () => 
   await stage.sees({ status: "waiting", error: "locked" });
   await lock.release();
   await stage.sees({ status: "held", error: undefined });
+});
+
+test("a form names the waiter that it is behind, and can go before it", async () => {
+  const stage = await start();
+  const job = await stage.room.join("Repricer");
+  await stage.bob.lock("/invoices/43");
+  job.lock("/invoices", { wait: true }).catch(() => {});
+  await stage.sees({ waiters: ["Repricer"], ahead: [] });
+  await stage.page.fill("#a", "typed");
+  await stage.sees({ status: "waiting", holders: [], ahead: ["Repricer"] });
+  (await stage.room.join("Eve")).lock(RECORD, { wait: true }).catch(() => {});
+  await stage.sees({ waiters: expect.arrayContaining(["Eve"]), ahead: ["Repricer"] });
+  await stage.call("save()");
+  await stage.finds("page.saveErrors", ["locked"]);
+  await stage.call("take()");
+  await stage.sees({ status: "held", ahead: [] });
+});
+
+test("a form that only looks on loads when a holder leaves, and when it is back online", async () => {
+  const stage = await start();
+  const lock = await stage.bob.lock("/invoices");
+  await stage.sees({ status: "blocked" });
+  await stage.page.evaluate("page.row = { text: 'one' }");
+  await lock.release();
+  await stage.finds("a.value", "one");
+  stage.link.cut();
+  await stage.sees({ status: "offline" });
+  await stage.page.evaluate("page.row = { text: 'two' }");
+  stage.link.flow();
+  await stage.finds("a.value", "two");
+  await stage.sees({ status: "free", dirty: false });
+  expect(await stage.events()).toEqual([]);
 });
 
 test("offline, a form claims nothing, and it goes on when the link is back", async () => {
@@ -156,6 +191,6 @@ test.each(["released", "taken"])(
     if (how === "taken") await stage.call("take()");
     else await http("DELETE", `leases/${lease}`);
     await stage.sees({ status: "waiting", holders: [], error: undefined });
-    expect(await page.evaluate("page.loads.length")).toBe(0);
+    await stage.sees({ fence: undefined, ahead: [] });
   },
 );

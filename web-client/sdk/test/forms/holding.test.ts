@@ -104,9 +104,10 @@ test("a load that fails gives up the lock, and one that is overtaken gives no fe
 
   await stage.call("ask()");
   await loads(2);
-  await (await stage.bob.lock(RECORD, { preempt: true })).release();
-  await stage.sees({ status: "free", lost: "preempted by Bob" });
+  const lock = await stage.bob.lock(RECORD, { preempt: true });
+  await stage.sees({ status: "blocked", lost: "preempted by Bob" });
   await stage.call("ask()");
+  await lock.release();
   await loads(3);
   expect(await page.evaluate("page.loads[1].finish(), page.loads[1].signal.aborted")).toBe(true);
   await stage.events();

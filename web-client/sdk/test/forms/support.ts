@@ -26,7 +26,11 @@ export class Stage {
 
   /** Waits until a form's lock has these fields, with names for records, and gives its fence. */
   async sees(fields: object, form = "a"): Promise<number> {
-    const read = `(({ status, fence, holders, waiters, lost, error }) => ({
+    const read = `(({ status, fence, holders, waiters, ahead, lost, error, dirty, saving, conflicts }) => ({
+      dirty,
+      saving,
+      conflicts,
+      ahead: ahead?.map((it) => it.name),
       status,
       fence,
       holders: holders?.map((it) => it.name),
@@ -38,8 +42,13 @@ export class Stage {
     return this.page.evaluate(`page.locks.${form}.fence`);
   }
 
+  /** Waits until an expression has this value in the page. */
+  async finds(expression: string, value: unknown): Promise<void> {
+    await expect.poll(() => this.page.evaluate(expression)).toEqual(value);
+  }
+
   async call(action: string, form = "a"): Promise<void> {
-    await this.page.evaluate(`page.locks.${form}.${action}`);
+    await this.page.evaluate(`void page.locks.${form}.${action}`);
   }
 
   /** Ada's lock events since the last call, once all that her page has sent so far is decided. */

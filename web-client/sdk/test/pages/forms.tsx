@@ -3,6 +3,7 @@
 
 import { StrictMode, useEffect, useState } from "react";
 import { createRoot } from "react-dom/client";
+import type { TenureError } from "tenure-client";
 import { type FormLock, TenureProvider, useFormLock, useSession } from "tenure-client/react";
 
 declare const SERVER: string;
@@ -12,11 +13,21 @@ export interface FormProps {
   id: string;
   target: string | null;
   idle_ms?: number;
+  timeout_ms?: number;
+}
+
+interface Row {
+  text: string;
 }
 
 const page = {
+  /** What a load gives. */
+  row: { text: "" },
+  /** Each lasts until the test ends it. `commit` stores its values, and `finish` also answers. */
+  saves: [] as { fence: number; commit(): void; finish(): void; fail(error: Error): void }[],
+  saveErrors: [] as string[],
   /** Each form's latest lock. */
-  locks: {} as Record<string, FormLock>,
+  locks: {} as Record<string, FormLock<Row>>,
   /** The target and the fence of each render. */
   renders: [] as [string | null, number | null][],
   loads: [] as { id: string; signal: AbortSignal; finish(): void; fail(error: Error): void }[],
@@ -25,18 +36,27 @@ const page = {
   sync: undefined as (() => Promise<void>) | undefined,
 };
 
-function Form({ id, target, idle_ms }: FormProps) {
+function Form({ id, target, ...limits }: FormProps) {
   const session = useSession();
   const [text, setText] = useState("");
   const [hasButton, setHasButton] = useState(true);
   const lock = useFormLock(target, {
-    dirty: text !== "",
-    idle_ms,
+    ...limits,
+    initial: { text: "" },
+    values: { text },
+    setValue: (_, value) => setText(value),
     load: (signal) =>
-      new Promise<void>((finish, fail) => {
+      new Promise<Row>((resolve, fail) => {
+        const finish = () => resolve(page.row);
         page.loads.push({ id, signal, finish, fail });
         if (!page.isLoadingSlow) finish();
       }),
+    save: (values, fence) =>
+      new Promise<Row>((resolve, fail) => {
+        const commit = () => Object.assign(page, { row: values }).row;
+        page.saves.push({ fence, commit, finish: () => resolve(commit()), fail });
+      }),
+    onSaveError: (error) => page.saveErrors.push((error as TenureError).code ?? error.message),
   });
   page.renders.push([target, lock.fence ?? null]);
   useEffect(() => {
