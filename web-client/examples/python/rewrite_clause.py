@@ -68,16 +68,19 @@ class Session:
         raise NoAnswerError(f"No answer from {self.url}.")
 
     def find(self, words: str) -> tuple[str, str]:
-        """The id and the text of the one node with these words. An embed is one character."""
+        """The id and the text of the one node with these words. A line break reads as a space."""
         found = []
         for node in self.call("GET", "")["nodes"]:
-            runs = [run["insert"] for run in node["text"]]
+            runs = [" " if run["insert"] == {"hardBreak": True} else run["insert"] for run in node["text"]]
             text = "".join(run if isinstance(run, str) else "\ufffc" for run in runs)
             if words in text:
-                found.append((node["id"], text))
+                found.append((node["id"], text, [run for run in runs if not isinstance(run, str)]))
         if len(found) != 1:
             raise RewriteError(f"{len(found)} clauses have “{words}”, and exactly one must.")
-        return found[0]
+        node_id, text, embeds = found[0]
+        if embeds:
+            raise RewriteError("The clause has an image or another embed, which plain text cannot keep.")
+        return node_id, text
 
 
 def utf16_length(text: str) -> int:

@@ -48,11 +48,28 @@ test("a finished rewrite stands, however its characters and lines were cut up", 
   script.input.end(bytes.subarray(insideEmoji));
   expect(await script.ended).toEqual({
     status: 0,
-    stdout: "Pay 💶 900\ufffcby May.\n",
+    stdout: "Pay 💶 900 by May.\n",
     stderr: "",
   });
   await reads("Pay 🙂 now, or 🙃 later.");
   expect(await room.locks()).toEqual([]);
+});
+
+test("it refuses a clause with an image, also one that was added while it waited", async () => {
+  const { room, ada, start } = await contract();
+  const refusal = failure(
+    "The clause has an image or another embed, which plain text cannot keep.",
+  );
+  const lock = await ada.lock("p1");
+  const script = start("--model", "cat");
+  await expect.poll(() => lock.waiters).toHaveLength(1);
+  const image = { insert: { image: { src: "seal.png" } } };
+  await lock.edit([{ op: "text", node: "p1", delta: [image] }]);
+  expect(await start("--text", "Pay less").ended).toMatchObject(refusal);
+  await lock.release();
+  expect(await script.ended).toMatchObject(refusal);
+  await room.agree(ada);
+  expect(ada.node("p1")?.text).toEqual([image, ...CLAUSE]);
 });
 
 test("it waits for a person, and gives its model what that person left", async () => {
