@@ -1,8 +1,10 @@
 import type { EditorState } from "prosemirror-state";
 import type { EditorView } from "prosemirror-view";
 import type { Change, Refusal, Unsubscribe } from "../common/types.js";
+import { enter } from "./early-input.js";
 import { loadInitialContent } from "./initial-content.js";
 import { UserInput } from "./input.js";
+import type { RequestOptions } from "./locking.js";
 import { missingRootError } from "./missing-root.js";
 import type { TenureOptions } from "./options.js";
 import { EditOrigin, selectionForStep } from "./origin.js";
@@ -86,6 +88,23 @@ export class Binding {
       input.endStretch();
       caret.place();
     } else caret.refresh();
+  }
+
+  /** See `requestBlock`. */
+  async request(id: string, options: RequestOptions): Promise<boolean> {
+    const { caret, input, view } = this;
+    const moveCaret = caret.planMoveTo(id);
+    const take = options.preempt ? input.early.start(id) : undefined;
+    let isGranted = false;
+    try {
+      isGranted = (await caret.locks.request(id, options)) && !view.isDestroyed;
+    } finally {
+      // A view that holds a composition does not show the block as it is now.
+      const inputs = input.early.finish(take, isGranted && !input.isHolding);
+      if (isGranted) moveCaret();
+      for (const it of inputs) enter(view, it);
+    }
+    return isGranted;
   }
 
   /** A click or Tab has put the caret where it was already. */

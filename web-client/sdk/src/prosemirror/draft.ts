@@ -1,6 +1,6 @@
 // The text that refused input would have made, kept as one entry of `session.handedBack`.
 
-import { type Node, type Schema, Slice } from "prosemirror-model";
+import { type Fragment, type Node, type ResolvedPos, type Schema, Slice } from "prosemirror-model";
 import { Selection } from "prosemirror-state";
 import { canSplit, Transform } from "prosemirror-transform";
 import type { TenureError } from "../common/errors.js";
@@ -14,7 +14,8 @@ import type { RefusedInput, TenureOptions } from "./options.js";
 import { characters } from "./text-diff.js";
 
 /** One thing that the user did, at the end of the draft. */
-export type Input = Slice | "enter" | "backspace" | "backspaceWord";
+export type Input = Slice | "enter" | Erasure;
+type Erasure = "backspace" | "backspaceWord";
 
 /** Refusals arrive late, so `order` says when the input was made. */
 export interface OrderedInput {
@@ -58,6 +59,10 @@ export class Draft {
       found ||= node.isLeaf && !node.isText && !isLineBreak(node);
     });
     return found;
+  }
+
+  get inputs(): Input[] {
+    return this.#inputs.map(({ input }) => input);
   }
 
   get summary(): RefusedInput {
@@ -111,7 +116,7 @@ export class Draft {
     const tr = new Transform(this.#doc);
     if (input instanceof Slice) append(tr, input);
     else if (input === "enter") breakLine(tr);
-    else erase(tr, input === "backspace" ? "grapheme" : "word");
+    else erase(tr, input);
     this.#doc = tr.doc;
   }
 }
@@ -130,14 +135,19 @@ function endOfText(tr: Transform): number {
   return Selection.atEnd(tr.doc).to;
 }
 
+/** Undefined if the slice has whole blocks. A key does not bring the type of the block it was typed in. */
+export function inlineContentOf({ content, openStart }: Slice): Fragment | undefined {
+  let inner = content;
+  for (let depth = openStart; depth > 0 && inner.childCount === 1; depth--)
+    inner = inner.child(0).content;
+  return inner.firstChild?.isInline ? inner : undefined;
+}
+
 function append(tr: Transform, input: Slice): void {
   const end = endOfText(tr);
   const slice = fitToCode(input, tr.doc.resolve(end));
-  let { content } = slice;
-  for (let depth = slice.openStart; depth > 0 && content.childCount === 1; depth--)
-    content = content.child(0).content;
-  // A key does not bring along the type of the locked block that it was typed in.
-  if (content.firstChild?.isInline) tr.replace(end, end, new Slice(content, 0, 0));
+  const inline = inlineContentOf(slice);
+  if (inline) tr.replace(end, end, new Slice(inline, 0, 0));
   else tr.replaceRange(end, end, slice);
 }
 
@@ -152,14 +162,19 @@ function breakLine(tr: Transform): void {
   else tr.insert($end.after(), type.create());
 }
 
-function erase(tr: Transform, granularity: "grapheme" | "word"): void {
+function erase(tr: Transform, key: Erasure): void {
   const { $from, $to, empty } = Selection.atEnd(tr.doc);
   if (!empty) tr.deleteRange($from.pos, $to.pos);
   else if ($to.parentOffset === 0) tr.deleteRange($to.before(), $to.after());
-  else {
-    const text = characters($to.parent.content);
-    const last = (granularity === "word" ? text.trimEnd() : text).length - 1;
-    const start = new Intl.Segmenter(undefined, { granularity }).segment(text).containing(last);
-    tr.delete($to.start() + (start?.index ?? 0), $to.pos);
-  }
+  else tr.delete(erasedFrom($to, key), $to.pos);
+}
+
+/** Where the character or the word before the caret starts. */
+export function erasedFrom($caret: ResolvedPos, key: Erasure): number {
+  if (!$caret.parent.inlineContent) return $caret.pos;
+  const granularity = key === "backspace" ? "grapheme" : "word";
+  const text = characters($caret.parent.content).slice(0, $caret.parentOffset);
+  const last = (granularity === "word" ? text.trimEnd() : text).length - 1;
+  const start = new Intl.Segmenter(undefined, { granularity }).segment(text).containing(last);
+  return $caret.start() + (start?.index ?? 0);
 }

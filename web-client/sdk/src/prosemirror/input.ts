@@ -6,10 +6,11 @@ import { Mapping } from "prosemirror-transform";
 import type { EditorView } from "prosemirror-view";
 import { TenureError } from "../common/errors.js";
 import { newId } from "../common/ids.js";
-import type { Change, HandedBack } from "../common/types.js";
+import type { Change, HandedBack, Node as StoredNode } from "../common/types.js";
 import type { Op } from "../wire.js";
 import type { Input } from "./draft.js";
 import { type Drop, takeDrop } from "./drag.js";
+import { EarlyInput } from "./early-input.js";
 import { fitToCode, sliceOf, storedNodes } from "./handed-back.js";
 import { insertRows } from "./handed-back-tables.js";
 import { type EditorLocks, selectedBlocks } from "./locking.js";
@@ -43,6 +44,7 @@ interface HeldComposition {
 
 export class UserInput {
   readonly refusals: Refusals;
+  readonly early: EarlyInput;
   readonly pluginChanges: PluginChanges;
   readonly #view: EditorView;
   readonly #options: TenureOptions;
@@ -64,6 +66,7 @@ export class UserInput {
     this.#renderer = renderer;
     this.#locks = locks;
     this.refusals = new Refusals(options, view.state.schema);
+    this.early = new EarlyInput(view, options);
     this.pluginChanges = new PluginChanges(options);
   }
 
@@ -87,18 +90,20 @@ export class UserInput {
     const { selection } = this.#view.state;
     const change = ViewChange.of(this.#options, tr, selection, this.#drop?.source?.removal);
     if (isRoot) this.pluginChanges.noteRoot(tr, change);
-    const error = change.obstacle();
+    const isKeptElsewhere = this.#drop || tr.getMeta(RESTORES);
+    const early = isRoot && !isKeptElsewhere ? this.#errorIfEarly(change) : undefined;
+    const error = early ?? change.obstacle();
     if (!error) return true;
     if (this.#isComposed) {
       this.#held = { error, selection: saveSelection(selection) };
       return true;
     }
-    const isKeptElsewhere = this.#drop || tr.getMeta(RESTORES);
     // In the document, the first block of a paste would take the type of the locked block.
     const pasted = this.#pasted && storedNodes(this.#pasted.content, this.#options.root);
     if (error.code === "bad_request" && !this.#options.onRefused)
       reportMisuse(this.#options, error);
-    this.refusals.addUnshown(isKeptElsewhere ? [] : (pasted ?? change.entered()), error);
+    const content = isKeptElsewhere ? [] : (pasted ?? change.entered());
+    if (!early || !this.#addEarly(content)) this.refusals.addUnshown(content, error);
     return false;
   }
 
@@ -143,6 +148,7 @@ export class UserInput {
   /** The user has moved the caret or the focus. */
   endStretch(): void {
     this.releaseComposition(false);
+    this.early.handBack();
     this.refusals.endStretch();
     this.#recent.clear();
     this.#renderer.hasLostSelection = false;
@@ -159,7 +165,7 @@ export class UserInput {
   handleKey(key: Input): boolean {
     if (this.#view.composing) return false;
     this.releaseComposition();
-    return this.#isSelectionLocked() && this.refusals.addKey(key);
+    return this.early.add(key) || (this.#isSelectionLocked() && this.refusals.addKey(key));
   }
 
   /**
@@ -168,7 +174,8 @@ export class UserInput {
    */
   typeOverLocked(text: string): boolean {
     const view = this.#view;
-    if (view.state.selection.empty || view.composing || !this.#isSelectionLocked()) return false;
+    if (view.state.selection.empty || view.composing) return false;
+    if (!this.early.error && !this.#isSelectionLocked()) return false;
     view.dispatch(view.state.tr.insertText(text));
     return true;
   }
@@ -190,7 +197,8 @@ export class UserInput {
     // The result replaces the drafts that were sent, and have been handed back.
     const replaced = this.#composition.hasSentDrafts ? change.deletedText() : "";
     for (const _ of replaced) this.refusals.addKey("backspace");
-    this.refusals.addUnshown(change.entered(), error);
+    const content = change.entered();
+    if (replaced || !this.#addEarly(content)) this.refusals.addUnshown(content, error);
   }
 
   startPaste(slice: Slice): void {
@@ -235,6 +243,18 @@ export class UserInput {
   #isSelectionLocked(): boolean {
     const { locks } = this.#options.session;
     return selectedBlocks(this.#view.state).some((id) => locks.attempt(id).length > 0);
+  }
+
+  /** Set if the change is to the selection, in a block that is being taken. */
+  #errorIfEarly({ ops }: ViewChange): TenureError | undefined {
+    const { error } = this.early;
+    if (!error || ops.length === 0) return error;
+    const selected = selectedBlocks(this.#view.state);
+    return ops.some(({ node }) => selected.includes(node)) ? error : undefined;
+  }
+
+  #addEarly(content: readonly StoredNode[]): boolean {
+    return this.early.add(sliceOf(this.#options.session, this.#view.state.schema, content));
   }
 
   #unsentChange(selection: Selection, source?: ViewChange): ViewChange {

@@ -149,3 +149,12 @@ export function selectedBlocks({ doc, selection }: EditorState): string[] {
   }
   return [...ids];
 }
+
+/** The first selected block that is `ancestor`, or below it. */
+export function selectedWithin(
+  session: TenureOptions["session"],
+  state: EditorState,
+  ancestor: string,
+): string | undefined {
+  return selectedBlocks(state).find((id) => isWithin(session, id, ancestor));
+}

@@ -120,6 +120,11 @@ export function optionsOf(view: EditorView): TenureOptions | undefined {
   return bindings.get(view)?.options;
 }
 
+/** Which of these blocks has the user's caret, at any depth. */
+export function blockWithCaret(view: EditorView, ids: readonly string[]): string | undefined {
+  return bindings.get(view)?.caret.blockAmong(ids);
+}
+
 /** Calls `watcher` whenever the view has a new state. */
 export function watchView(view: EditorView, watcher: () => void): Unsubscribe {
   const all = watchers.get(view) ?? new Set();
@@ -146,7 +151,7 @@ export function requestBlock(
   id: string,
   options: RequestOptions = {},
 ): Promise<boolean> {
-  return bindingOf(view).caret.request(id, options);
+  return bindingOf(view).request(id, options);
 }
 
 /** Stops waiting for the block that this view last requested. */

@@ -8,7 +8,7 @@ import type { Json } from "../wire.js";
 import { findBlocks } from "./blocks.js";
 import { presenceOf } from "./carets.js";
 import type { DisplacedSelection } from "./displaced-selection.js";
-import { EditorLocks, type RequestOptions, selectedBlocks } from "./locking.js";
+import { EditorLocks, selectedWithin } from "./locking.js";
 import type { TenureOptions } from "./options.js";
 import { KEY } from "./state.js";
 
@@ -57,26 +57,32 @@ export class UserCaret {
     if (view.hasFocus()) this.place(true);
   }
 
-  /** Once the block is granted the caret goes there, unless the user has gone on to other work. */
-  async request(id: string, options: RequestOptions): Promise<boolean> {
+  /** Which of these blocks has the user's caret, at any depth. */
+  blockAmong(ids: readonly string[]): string | undefined {
+    if (this.#owner !== this) return undefined;
+    return ids.find((id) => selectedWithin(this.#options.session, this.#view.state, id));
+  }
+
+  /**
+   * Call it when a block is requested, and its result at the grant. That puts the caret in the
+   * block, unless it is there already or the user has gone on to other work.
+   */
+  planMoveTo(id: string): () => void {
     const view = this.#view;
+    const { session, root } = this.#options;
     const selectionMoves = () => KEY.getState(view.state)?.selectionMoves;
     const movesAtRequest = selectionMoves();
-    if (!(await this.locks.request(id, options)) || view.isDestroyed) return false;
-    const owner = this.#owner;
-    const hasMovedOn = selectionMoves() !== movesAtRequest || (owner !== this && owner?.hasFocus());
-    const isWholeDocument = id === this.#options.root;
-    // A caret that was in text which has since been rolled back has no place of its own to keep.
-    const isInBlock =
-      selectedBlocks(view.state).includes(id) && (hasMovedOn || !this.#displaced.isDisplaced);
-    if (owner === this && (isWholeDocument || isInBlock)) this.place();
-    else if (!hasMovedOn && isWholeDocument) this.place();
-    else if (!hasMovedOn) {
-      const block = findBlocks(view.state.doc, [id]).get(id);
-      const $end = block && view.state.doc.resolve(block.pos + block.node.nodeSize);
-      if ($end) view.dispatch(view.state.tr.setSelection(Selection.near($end, -1)));
-    }
-    return true;
+    return () => {
+      const owner = this.#owner;
+      const isElsewhere = owner !== this && owner?.hasFocus();
+      const hasMovedOn = selectionMoves() !== movesAtRequest || isElsewhere;
+      const inner = owner === this ? selectedWithin(session, view.state, id) : undefined;
+      // A caret that was in text which has since been rolled back has no place of its own to keep.
+      if (inner && (hasMovedOn || !this.#displaced.isDisplaced)) this.place();
+      else if (hasMovedOn) return;
+      else if (!inner && id === root) this.place();
+      else putCaretAtEnd(view, inner ?? id);
+    };
   }
 
   destroy(): void {
@@ -94,4 +100,11 @@ export class UserCaret {
     if (!equal(presence, owners.get(session)?.presence)) session.setPresence(presence);
     owners.set(session, { caret: this, presence });
   }
+}
+
+export function putCaretAtEnd(view: EditorView, id: string): void {
+  const { doc, tr } = view.state;
+  const block = findBlocks(doc, [id]).get(id);
+  if (!block) return;
+  view.dispatch(tr.setSelection(Selection.near(doc.resolve(block.pos + block.node.nodeSize), -1)));
 }

@@ -1,4 +1,3 @@
-import { Selection } from "prosemirror-state";
 import type { EditorView } from "prosemirror-view";
 import {
   type CSSProperties,
@@ -11,11 +10,11 @@ import {
 import { isOfLease } from "../../locks/holder-kinds.js";
 import type { LockRecord } from "../../wire.js";
 import type { BlockLock } from "../block-locks.js";
-import { findBlocks } from "../blocks.js";
 import { appearanceOf } from "../decorations.js";
 import { mayWrite, type RequestOptions } from "../locking.js";
 import type { TenureOptions } from "../options.js";
-import { cancelRequest, handOver, optionsOf, requestBlock } from "../plugin.js";
+import { blockWithCaret, cancelRequest, handOver, optionsOf, requestBlock } from "../plugin.js";
+import { putCaretAtEnd } from "../user-caret.js";
 
 /** To ask for a lock is to wait for it with a note, which its holder sees. */
 const ASKING: RequestOptions = { note: "May I?" };
@@ -51,7 +50,7 @@ function BoundTag(props: LockTagProps & { options: TenureOptions }): ReactNode {
   const { view, lock, options, className, onTurn, onError, onHandOver } = props;
   const { session } = options;
   const { holder, own, waiters } = lock;
-  const block = lock.blocks[0] as string;
+  const firstBlock = lock.blocks[0] as string;
   const [failure, setFailure] = useState<Error>();
   const [isConfirming, setConfirming] = useState(false);
   // A new token can change the role.
@@ -64,18 +63,24 @@ function BoundTag(props: LockTagProps & { options: TenureOptions }): ReactNode {
   const queuePosition = waiters.findIndex((waiter) => isOurs(waiter) && !waiter.txn);
   const firstWaiter = own ? waiters[0] : undefined;
 
+  const bringCaret = () => {
+    if (!blockWithCaret(view, lock.blocks)) putCaretAtEnd(view, firstBlock);
+  };
   const request = async (how: RequestOptions) => {
     setFailure(undefined);
+    // There is no queue to wait in, so the next key is meant for this block.
+    if (how.preempt || isIdle) bringCaret();
+    const block = blockWithCaret(view, lock.blocks) ?? firstBlock;
     try {
       if ((await requestBlock(view, block, how)) && !how.preempt && !isIdle) onTurn?.();
     } catch (error) {
       (onError ?? setFailure)(error as Error);
     }
   };
-  // Over a table, a click or a double click may have been meant for a cell, so it only asks.
+  // Over a table, a click may have been meant for a cell, so it only asks.
   const take = ({ currentTarget, detail: clicks }: MouseEvent) => {
     const isOverCells = clicks > 0 && currentTarget.closest("[data-over-cells]") !== null;
-    const asks = isOverCells && (!isConfirming || clicks > 1);
+    const asks = isOverCells && !isConfirming;
     setConfirming(asks);
     if (!asks) request({ preempt: true });
   };
@@ -86,7 +91,9 @@ function BoundTag(props: LockTagProps & { options: TenureOptions }): ReactNode {
       title={title}
       onMouseDown={(event) => event.preventDefault()}
       onClick={(event) => {
-        if (event.detail > 0 && !own && !view.hasFocus()) putCaretIn(view, block);
+        // The first click of a double click may have put another button under the pointer.
+        if (event.detail > 1) return;
+        if (event.detail > 0 && !own && !view.hasFocus()) bringCaret();
         view.focus();
         action(event);
       }}
@@ -141,13 +148,6 @@ function BoundTag(props: LockTagProps & { options: TenureOptions }): ReactNode {
       {actions()}
     </fieldset>
   );
-}
-
-function putCaretIn(view: EditorView, id: string): void {
-  const { doc, tr } = view.state;
-  const block = findBlocks(doc, [id]).get(id);
-  if (!block) return;
-  view.dispatch(tr.setSelection(Selection.near(doc.resolve(block.pos + block.node.nodeSize), -1)));
 }
 
 function describeWaiters(first: LockRecord, others: number, options: TenureOptions): string {
