@@ -9,6 +9,7 @@ import { justStarted, stored } from "../shell/storage.js";
 import { toast } from "../shell/Toasts.js";
 import { FindReplace } from "./FindReplace.js";
 import { LinkedNode } from "./LinkedNode.js";
+import { hasLooseText, LooseBlocks } from "./LooseBlocks.js";
 import { RefusedText } from "./RefusedText.js";
 import { ToolButton } from "./toolbar/ToolButton.js";
 import { Toolbar } from "./toolbar/Toolbar.js";
@@ -69,6 +70,7 @@ export function Workspace(): ReactNode {
 
   if (seeding) return <Notice busy title="Starting a document…" />;
   const windows = windowIds(session);
+  const isLoose = windows.length === 0 && hasLooseText(session);
   const closeReplacing = () => {
     setReplacing(false);
     editors.active?.view.focus();
@@ -114,8 +116,11 @@ export function Workspace(): ReactNode {
         {windows.map((id) => (
           <WindowCard key={id} id={id} settings={settings} register={editors.register} />
         ))}
-        {windows.length === 0 && <Notice icon={<FileText />} title="This session has no windows" />}
-        {!viewer && (
+        {isLoose && <LooseBlocks />}
+        {windows.length === 0 && !isLoose && (
+          <Notice icon={<FileText />} title="This session has no windows" />
+        )}
+        {!viewer && !isLoose && (
           <button
             type="button"
             className="button quiet"

@@ -25,15 +25,21 @@ export function offerUntilNextEdit(session: Session, message: string, action: To
 }
 
 export function noticesFor(session: Session): Pick<TenureOptions, "onRefused" | "onResumed"> {
+  const spaceNotices = new Map<string, ReturnType<typeof setTimeout>>();
   return {
     onRefused({ id, text, error, skip }: RefusedInput) {
       const reason = reasonFor(session, error);
-      const sayUnlessCardDoes = () => {
-        if (!session.handedBack.some((entry) => entry.id === id)) toast(reason);
+      clearTimeout(spaceNotices.get(id));
+      spaceNotices.delete(id);
+      const sayUnlessCardDoes = (message: string) => {
+        if (!session.handedBack.some((entry) => entry.id === id)) toast(message);
       };
       if (skip) offerToSkip(session, reason, skip);
-      else if (text === "") sayUnlessCardDoes();
-      else if (text.trim() === "") setTimeout(sayUnlessCardDoes, NEXT_KEY_MS);
+      else if (text === "") sayUnlessCardDoes(reason);
+      else if (text.trim() === "") {
+        const message = `A space that you typed was not saved. ${reasonFor(session, error, "past")}`;
+        spaceNotices.set(id, setTimeout(sayUnlessCardDoes, NEXT_KEY_MS, message));
+      }
     },
     onResumed({ text }: RefusedInput) {
       const characters = [...text.trim()];

@@ -6,6 +6,8 @@ import { SAMPLES } from "../shell/access.js";
 
 export const SAMPLE_SESSION = SAMPLES.editor;
 
+export const FIRST_WINDOW = "main";
+
 export interface Outline {
   kind: string;
   props?: JsonObject;
@@ -41,7 +43,7 @@ export function windowOps(id: string, title: string, ...children: Outline[]): Op
 }
 
 export function seedFor(session: string): Op[] {
-  if (session !== SAMPLE_SESSION) return windowOps("main", "Untitled", paragraph(""));
+  if (session !== SAMPLE_SESSION) return windowOps(FIRST_WINDOW, "Untitled", paragraph(""));
   return [
     ...windowOps(
       "terms",

@@ -9,7 +9,7 @@ import {
   TenureError,
 } from "tenure-client";
 import { BOARD } from "../shell/board-id.js";
-import { paragraph, windowOps } from "./sample.js";
+import { FIRST_WINDOW, paragraph, windowOps } from "./sample.js";
 
 /** Room for what surrounds the operations in a message. */
 const ENVELOPE_BYTES = 256;
@@ -45,14 +45,21 @@ export function windowIds(session: Session): string[] {
     .filter((id) => session.node(id)?.kind === "window" && !isBoard(id));
 }
 
+/** The blocks directly under the root. While there is no window, the server reads them as the document. */
+export function looseBlockIds(session: Session): string[] {
+  const isBlock = (id: string) => !["window", "shape"].includes(session.node(id)?.kind ?? "");
+  return session.childIds("root").filter(isBlock);
+}
+
 export function titleOf(window: Node | undefined): string {
   const title = window?.props.title;
   return typeof title === "string" && title ? title : UNTITLED;
 }
 
-/** Adds the first window to a session that has none. It is fine if another tab does so first. */
+/** Adds the first window to a session with no document. It is fine if another tab does so first. */
 export async function seed(session: Session, ops: Op[]): Promise<void> {
-  const needed = () => session.self.role !== "viewer" && windowIds(session).length === 0;
+  const isEmpty = () => windowIds(session).length + looseBlockIds(session).length === 0;
+  const needed = () => session.self.role !== "viewer" && isEmpty();
   if (!needed()) return;
   const origin = {};
   let entryId: string | undefined;
@@ -76,6 +83,17 @@ export function addWindow(session: Session): string {
   const id = `w-${randomId()}`;
   edit(session, ["root", { mode: "IX" }], windowOps(id, UNTITLED, paragraph("")));
   return id;
+}
+
+/** The window has the id that a first window always has, so that only one of two tabs adds it. */
+export function opsToMoveIntoWindow(session: Session): Op[] {
+  const parent = session.node(FIRST_WINDOW) ? `w-${randomId()}` : FIRST_WINDOW;
+  const moves = looseBlockIds(session).map((node): Op => ({ op: "move", node, parent }));
+  return [...windowOps(parent, UNTITLED), ...moves];
+}
+
+export function moveIntoWindow(session: Session): void {
+  edit(session, ["root", {}], opsToMoveIntoWindow(session), { large: true });
 }
 
 export function renameWindow(session: Session, node: string, title: string): void {

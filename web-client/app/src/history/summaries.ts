@@ -3,6 +3,7 @@
 import { type RefObject, useEffect, useState } from "react";
 import type { Revision, Session } from "tenure-client";
 import { useStatus } from "tenure-client/react";
+import { call } from "../shell/api.js";
 import { type Differences, fetchDifferences } from "./differences.js";
 import { counted } from "./wording.js";
 
@@ -11,8 +12,16 @@ const MOST_KEPT = 2000;
 /** Says in a few words what a revision did. It gets at least one change. */
 export type Summarize = (differences: Differences) => string;
 
-/** Null for a revision that made no difference. */
+/** Null for a revision that made no difference, unless that is because it was rolled back. */
 type Summary = string | null;
+
+/** Whether the edit at `seq` undid a live transaction, such as an atomic lease's. */
+async function isRollback({ name }: Session, seq: number, signal: AbortSignal): Promise<boolean> {
+  const query = { since: `${seq - 1}`, limit: "1" };
+  const response = await call(["sessions", name, "events"], { query, signal });
+  const { events }: { events: { compensation?: boolean }[] } = await response.json();
+  return events[0]?.compensation === true;
+}
 
 /** Asks for one revision's summary at a time, and keeps the answers. */
 export class Summaries {
@@ -37,7 +46,9 @@ export class Summaries {
     const answer = this.#queue.then(async () => {
       signal.throwIfAborted();
       const found = await fetchDifferences(this.#session, { from, to, node, signal }, revision);
-      const summary = found.changes.length > 0 ? this.#summarize(found) : null;
+      let summary = found.changes.length > 0 ? this.#summarize(found) : null;
+      if (summary === null && (await isRollback(this.#session, to, signal)))
+        summary = "Undone before it was finished";
       if (this.#kept.size >= MOST_KEPT) this.#kept.delete(this.#kept.keys().next().value ?? "");
       this.#kept.set(JSON.stringify([from, to, user, node]), summary);
       return summary;

@@ -108,7 +108,7 @@ function Card({ entry, offer }: { entry: HandedBack; offer: Offer }): ReactNode 
     <section>
       <p>
         <strong>{isUnknown ? "Perhaps not saved." : "Not saved."}</strong>{" "}
-        {reasonFor(session, entry.error)}
+        {reasonFor(session, entry.error, "past")}
       </p>
       <blockquote ref={quote}>{offer.preview}</blockquote>
       {/* biome-ignore lint/a11y/noStaticElementInteractions: it only leaves the focus where the user is working */}

@@ -13,17 +13,22 @@ export function fileLimitIn({ message }: Error): string | undefined {
     : `an image may take up ${limit} at most`;
 }
 
-/** Why something was refused, in a sentence for the person who tried it. */
-export function reasonFor(session: Session, error: unknown): string {
+/** Why something was refused, in a sentence for the person who tried it. One that may outlast a lock needs the past tense. */
+export function reasonFor(
+  session: Session,
+  error: unknown,
+  tense: "present" | "past" = "present",
+): string {
   if (!(error instanceof TenureError)) return String(error);
   const [blocker] = withoutLeaseParts(error.blockers);
-  if (error.code === "needs_failed" && error.cause) return reasonFor(session, error.cause);
+  if (error.code === "needs_failed" && error.cause) return reasonFor(session, error.cause, tense);
   if (error.code === "locked" && blocker) {
     if (isHold(blocker)) return `${blocker.name} was saving that. Try again in a moment.`;
     const why = blocker.note ? `: “${blocker.note}”` : ".";
-    if (blocker.client === session.self.client) return `You have that locked${why}`;
-    if (isSelf(session, blocker)) return `You have that locked in another tab${why}`;
-    return `${personLabel(session, blocker)} has that locked${why}`;
+    const [have, has] = tense === "past" ? ["had", "had"] : ["have", "has"];
+    if (blocker.client === session.self.client) return `You ${have} that locked${why}`;
+    if (isSelf(session, blocker)) return `You ${have} that locked in another tab${why}`;
+    return `${personLabel(session, blocker)} ${has} that locked${why}`;
   }
   if (error.reason === "preempted") return `${error.by ?? "Someone"} took over from you.`;
   if (error.reason === "broken") {

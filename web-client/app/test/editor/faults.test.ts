@@ -27,7 +27,7 @@ test("typing does not wait for the lock, and the loser of a race gets their word
   await bob.shows("one by Bob", "two");
   await says(bob.page.locator(".save-state"), "Saving");
   relay.flow();
-  await says(bob.unsaved, "Ada has that locked. by Bob");
+  await says(bob.unsaved, "Ada had that locked. by Bob");
   await bob.shows("one", "two");
   await says(bob.page.locator(".save-state"), "Not saved");
   await agree(room, ada, bob);

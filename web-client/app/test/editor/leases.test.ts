@@ -27,7 +27,7 @@ test("an atomic lease has one tag, whatever it inserts, and a person can wait fo
   await expect.poll(() => tags.allTextContents()).toEqual([`Your program · ${HOSTILE}`]);
   await ada.select("p3");
   await ada.type("mine");
-  await says(ada.unsaved, `Your program has that locked: “${HOSTILE}”mine`);
+  await says(ada.unsaved, `Your program had that locked: “${HOSTILE}”mine`);
 
   await ada.click("Wait");
   await says(ada.tag("quote"), "you are next");
@@ -38,7 +38,7 @@ test("an atomic lease has one tag, whatever it inserts, and a person can wait fo
   await agree(room, ada);
 });
 
-test("after a rollback, the history shows no difference, and a restore takes back none of the program's work", async () => {
+test("after a rollback, the history says so, and a restore takes back none of the program's work", async () => {
   const room = await open();
   const ada = await Tab.open(room, "Ada");
   const history = new HistoryPanel(ada.page);
@@ -59,7 +59,7 @@ test("after a rollback, the history shows no difference, and a restore takes bac
   await says(history.dialog, "This takes back later work by Bob.");
   await history.confirm();
   await ada.shows("one", "two");
-  await expect.poll(() => history.summaries()).toContain("Tidier: No difference in the end");
+  await expect.poll(() => history.summaries()).toContain("Tidier: Undone before it was finished");
 });
 
 test("typing that a hold refuses is handed back, and the caret gets its lock when the hold ends", async () => {

@@ -44,10 +44,10 @@ test("no way of editing changes another's paragraph, and each says why", async (
 
   await bob.select("p1", 0, ["p2", 3]);
   await bob.paste("<p>pasted</p>");
-  await says(bob.unsaved, "Ada has that locked.pasted");
+  await says(bob.unsaved, "Ada had that locked.pasted");
   await bob.select("p1", 1);
   await bob.type("typed");
-  await says(bob.unsaved, "Ada has that locked.typed");
+  await says(bob.unsaved, "Ada had that locked.typed");
   await agree(room, ada, bob);
   expect((await room.server.read(room.name)).nodes).toEqual(nodes);
 });
@@ -80,7 +80,7 @@ test.each(["Ask", "Wait"])(
     await bob.click(label);
     await says(bob.tag("p1"), "you are next");
     await bob.type("net thirty");
-    await says(bob.unsaved, "Ada has that locked.net thirty");
+    await says(bob.unsaved, "Ada had that locked.net thirty");
     await says(bob.tag("p1"), "you are next");
   },
 );
@@ -235,7 +235,7 @@ test("a window is locked with a note once its writers let go, and then nobody el
   await says(ada.page.locator(".window > header"), "Bob · Legal review");
   await ada.select("p2");
   await ada.type("no");
-  await says(ada.unsaved, "Bob has that locked: “Legal review”");
+  await says(ada.unsaved, "Bob had that locked: “Legal review”");
   await bob.select("p2");
   await bob.type(" yes");
   await ada.shows("one", "two yes");

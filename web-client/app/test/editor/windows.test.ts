@@ -1,5 +1,15 @@
 import { expect, test } from "vitest";
-import { addWindow, agree, held, Room, says, sharedBrowser, sharedServer, Tab } from "./support.js";
+import {
+  addWindow,
+  agree,
+  held,
+  Room,
+  says,
+  sharedBrowser,
+  sharedServer,
+  Tab,
+  visit,
+} from "./support.js";
 
 const open = sharedServer();
 sharedBrowser();
@@ -43,7 +53,7 @@ test("a refused title is on offer once, whole", async () => {
   const lock = await bob.lock("w1");
   await typeTitle(ada, "Old\n");
   relay.flow();
-  await says(ada.unsaved, "Bob has that locked.Old");
+  await says(ada.unsaved, "Bob had that locked.Old");
   await ada.click("Discard");
   await typeTitle(ada, "New");
   await ada.type(" terms\n");
@@ -162,4 +172,29 @@ test("the keys typed after a tag's button is pressed by keyboard are handed back
   await ada.type("too late");
   await ada.offers("too late");
   await held(room, "Bob p1");
+});
+
+test("blocks directly under the root stay the document, and can be moved into a window", async () => {
+  const room = await open();
+  await room.server.edit(room.name, [
+    { op: "move", node: "p1", parent: "root" },
+    { op: "move", node: "p2", parent: "root" },
+    { op: "remove", node: "w1" },
+    { op: "remove", node: "n1" },
+  ]);
+  const path = `/v1/sessions/${room.name}/content?format=markdown`;
+  const content = async () => (await fetch(room.server.url + path)).text();
+  const before = await content();
+  expect(before).toContain("one");
+  const ada = new Tab(await visit(`${room.server.url}/editor?session=${room.name}&name=Ada`));
+  await ada.page.getByText("This document is not in a window").waitFor();
+  await says(ada.page.locator(".save-state"), "Saved");
+  expect(await ada.page.getByRole("button", { name: "Add a window" }).count()).toBe(0);
+  expect(await content()).toBe(before);
+
+  await ada.click("Move it into a window");
+  await ada.shows("one", "two");
+  const parents = async () => (await room.server.read(room.name)).nodes.map((it) => it.parent);
+  await expect.poll(parents).toEqual([null, "root", "main", "main"]);
+  expect(await content()).toBe(before);
 });

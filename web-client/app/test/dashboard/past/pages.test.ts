@@ -79,7 +79,7 @@ test("refusals of a client and over HTTP show as they happen, once, across a los
   await bob.sync();
   await expect(bob.edit(RAISE)).rejects.toMatchObject({ code: "locked" });
   const typed = like(
-    /^Refused Ada kept Bob out of Payment is due \(Ada held Terms\) still locked after .* still stands\.$/,
+    /^Refused Ada kept Bob out of Payment is due \(Ada held Terms\) still locked .* still stands\.$/,
   );
   await lines(page, "Kept out").toEqual([typed]);
 

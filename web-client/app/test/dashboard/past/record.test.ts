@@ -48,6 +48,7 @@ test("an idle lock keeps nobody out, though it is still one hold", () => {
     "Ada kept Bob out of price: locked 15 s more. Bob tried at 9:00:05, over HTTP. Ada’s lock stood until 9:00:20, when it went idle.",
     "Ada kept Bob out of price: still locked after 20 s. Bob tried at 9:05:10. Ada’s lock still stands.",
   ]);
+  expect(stories(record, 310.5)[1]).toContain("price: still locked. Bob tried");
   expect(stories(record)[1]).toBe(
     "Ada kept Bob out of price. Bob tried at 9:05:10. Ada’s lock still stood at 9:05:10, where the record ends.",
   );

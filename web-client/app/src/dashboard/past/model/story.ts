@@ -188,7 +188,7 @@ function lossStory(loss: Loss, extent: Extent, telling: Telling): Story {
 function barredFor(conflict: Refusal | Loss, extent: Extent, telling: Telling): string | undefined {
   const { state, ms } = extent;
   if (state === "unknown" || (state === "open" && !telling.isLive)) return undefined;
-  if (state === "open") return `still locked after ${lasting(ms)}`;
+  if (state === "open") return ms < 1000 ? "still locked" : `still locked after ${lasting(ms)}`;
   return `locked ${lasting(ms)} more${successor(conflict, extent) ? ", then again" : ""}`;
 }
 
