@@ -3,6 +3,7 @@
 //! The quote is looked for in the document's Markdown, and failing that in its words as a reader sees them.
 //! Plain words are replaced in the stored text, so that they cannot disturb the markup around them.
 //! Anything else is replaced in the Markdown, of which only the blocks that it touches are parsed again.
+//! That is refused if the Markdown around the quote would then be read differently.
 
 use std::ops::Range;
 
@@ -13,6 +14,7 @@ use super::literal::{self, Place};
 use super::outline::{Outline, is_a};
 use super::{Edit, Surroundings, smallest_edit_within};
 use crate::kind::Kind;
+use crate::markdown::Spliced;
 use crate::{Block, Markdown, Parsed, markdown};
 
 /// A search stops at so many.
@@ -95,7 +97,8 @@ impl Replacement {
         let start = spans.first().map_or(bytes.start, |span| span.start);
         let end = spans.last().map_or(bytes.end, |span| span.end.max(bytes.end));
         let before = without_open_escape(&markdown.text[start..bytes.start], old, new);
-        let source = [before, new, &markdown.text[bytes.end..end], "\n"].concat();
+        let after = without_emptied_row(before, old, new, &markdown.text[bytes.end..end]);
+        let source = [before, new, after, "\n"].concat();
         let Parsed { blocks, left_out } = markdown::parse(&source, limits)?;
         if !left_out.is_empty() {
             let lost = left_out.join(" ");
@@ -103,8 +106,23 @@ impl Replacement {
                 BadRequest.because(format!("with `new` in place, text would be lost. {lost}"))
             );
         }
+        let former = [&markdown.text[start..end], "\n"].concat();
+        let [former, changed] = [&former, &source]
+            .map(|text| Spliced { text, bytes: before.len()..text.len() - after.len() - 1 });
+        if let Some(effect) = markdown::side_effect(&former, &changed) {
+            let message = format!("`new` would change more than `old`: {effect}");
+            return Err(BadRequest.because(message));
+        }
         let wanted = Block { children: blocks, ..Block::new("doc") };
         Ok(smallest_edit_within(stored, touched, &wanted, surroundings).ops)
+    }
+
+    /// For each of the first occurrences in the words of `block` and below it, the block that has the text.
+    pub fn holders<'a>(&self, block: &'a Block, found: &Occurrence) -> Vec<&'a Block> {
+        let (old, _) = self.texts(found.is_trimmed);
+        let places = literal::find(std::slice::from_ref(block), old, MOST_OCCURRENCES);
+        let holder = |it: &Place| it.path[1..].iter().fold(block, |it, index| &it.children[*index]);
+        places.iter().map(holder).collect()
     }
 
     fn texts(&self, is_trimmed: bool) -> (&str, &str) {
@@ -169,6 +187,12 @@ fn with_words_replaced(stored: &Block, place: &Place, new: &str) -> Block {
         target.children.remove(index);
     }
     target
+}
+
+/// Drops the newline of a table's deleted row, since an empty line would end the table.
+fn without_emptied_row<'a>(before: &str, old: &str, new: &str, after: &'a str) -> &'a str {
+    let is_emptied = new.is_empty() && old.starts_with('|') && before.ends_with('\n');
+    after.strip_prefix('\n').filter(|_| is_emptied).unwrap_or(after)
 }
 
 /// Drops a backslash that escapes the first character of `old`, unless `new` starts as `old` does.

@@ -16,6 +16,8 @@ const KEYS: usize = 16;
 const MOST_WITH_KEY: usize = 6;
 /// Each block is compared in full with this many that it shares keys with.
 const CANDIDATES: usize = 3;
+/// The bit of a hash that is set if the feature is a number.
+const NUMBER: u32 = 1;
 
 /// The hashes of a block's words and of its pairs of words, sorted. They include its descendants'.
 pub struct Features(Vec<u32>);
@@ -25,9 +27,10 @@ impl Features {
         let (mut hashes, mut previous, mut rest) = (Vec::new(), None, vec![block]);
         let mut add = |word: &str| {
             let hash = FxBuildHasher.hash_one(word);
-            hashes.push(hash as u32);
-            hashes
-                .extend(previous.replace(hash).map(|it| FxBuildHasher.hash_one((it, hash)) as u32));
+            let is_number = word.bytes().all(|byte| byte.is_ascii_digit());
+            hashes.push(if is_number { hash as u32 | NUMBER } else { hash as u32 & !NUMBER });
+            let pair = previous.replace(hash).map(|it| FxBuildHasher.hash_one((it, hash)));
+            hashes.extend(pair.map(|pair| pair as u32 & !NUMBER));
         };
         while let Some(block) = rest.pop() {
             for (content, _) in inserts(&block.text) {
@@ -43,21 +46,31 @@ impl Features {
         Self(hashes)
     }
 
-    /// How many of a hundred features the two share, if that is at least `least`.
-    fn shared(&self, other: &Self, least: usize) -> Option<usize> {
+    /// What the two share, if that is at least `least` of a hundred features.
+    fn shared(&self, other: &Self, least: usize) -> Option<Shared> {
         let (ones, others) = (&self.0, &other.0);
         let percent = |count: usize| 200 * count / (ones.len() + others.len()).max(1);
         if percent(ones.len().min(others.len())) < least {
             return None;
         }
-        let (mut one, mut other, mut count) = (0, 0, 0);
+        let (mut one, mut other, mut count, mut numbers) = (0, 0, 0, 0);
         while let (Some(left), Some(right)) = (ones.get(one), others.get(other)) {
             count += usize::from(left == right);
+            numbers += usize::from(left == right && left & NUMBER != 0);
             one += usize::from(left <= right);
             other += usize::from(right <= left);
         }
-        Some(percent(count)).filter(|percent| *percent >= least)
+        let shared = Shared { percent: percent(count), numbers: Reverse(numbers) };
+        Some(shared).filter(|shared| shared.percent >= least)
     }
+}
+
+/// The greater is the more alike.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Shared {
+    percent: usize,
+    /// A number says less than a word: "4. Terms" becomes "5. Terms" rather than "4. Law".
+    numbers: Reverse<usize>,
 }
 
 /// In a script that has no spaces, each letter counts as a word.

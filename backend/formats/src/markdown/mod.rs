@@ -9,6 +9,7 @@ mod front_matter;
 mod left_out;
 mod parse;
 mod parse_inline;
+mod roles;
 mod runs;
 mod simplify;
 mod spans;
@@ -17,6 +18,7 @@ mod write;
 mod write_inline;
 
 use pulldown_cmark::{Options, Parser};
+pub use roles::{Spliced, side_effect};
 pub use simplify::code_lines;
 pub use spans::Markdown;
 use tenure_types::Limits;

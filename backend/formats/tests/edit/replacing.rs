@@ -120,6 +120,73 @@ fn a_replacement_that_would_lose_a_cell_is_refused() {
     assert!(replace(&mut session, "| 1", "| 0 | 1").unwrap_err().contains("would be lost"));
 }
 
+const TABLE: &str = "| a | b |\n| --- | --- |\n| one | two |\n| six | ten |";
+const LIST: &str = "1. one\n2. two\n   - sub\n3. six";
+
+#[test]
+fn a_replacement_that_changes_how_the_text_around_it_is_read_is_refused() {
+    for (before, old, new, effect) in [
+        (TABLE, "| a | b |", "| a | b | c |", "fall apart"),
+        (TABLE, "| one | two |", "| one | two |\n\nNote", "fall apart"),
+        (TABLE, "two", "two\nonly", "lose cells"),
+        (TABLE, "one", "one\nonly", "lose cells"),
+        (TABLE, "| one | two", "| two", "lose cells"),
+        (TABLE, "ten |", "ten |\nNote", "become a table's row"),
+        ("Give [due notice](/n).", "due notice", "[notice](/m)", "stored as text"),
+        ("Give [notice](/n).", "/n", "/a b", "stored as text"),
+        ("It is **900** net", "is **900", "is 950", "stored as text"),
+        ("2*3 and x", "x", "**y** z*", "taken for markup"),
+        ("Run this now", "this", "\n```\nls\n```", "code would"),
+        ("```\nls\n```", "```\nls", "ls", "code would"),
+        (LIST, "one", "one\n\nNote", "stored as text"),
+        ("- one\n  - sub", "one", "one\n\nNote\n", "out of a list"),
+        ("The end", "end", "end\n---", "a heading"),
+        ("one\n\ntwo", "one\n\n", "- one\n", "into or out of a list"),
+    ] {
+        let refusal = replace(&mut Session::of_markdown(before), old, new).unwrap_err();
+        assert!(refusal.contains(effect), "{new:?}: {refusal}");
+    }
+}
+
+#[test]
+fn a_replacement_may_reshape_what_it_quotes() {
+    for (before, old, new) in [
+        (TABLE, "| one | two |", "| one | two |\n| 1 | 2 |"),
+        (TABLE, "one", "1 | 2 |\n| one"),
+        (TABLE, "ten |", "ten |\n\nNote"),
+        (TABLE, "two", "two<br>**only**"),
+        (TABLE, "| --- | --- |", "| --- | --: |"),
+        (TABLE, "| one | two |\n", ""),
+        (TABLE, TABLE, "| a | b | c |\n| --- | --- | --- |\n| one | two | 3 |"),
+        (LIST, "sub", "sub\n   - more"),
+        (LIST, "3. six", "   - six"),
+        (LIST, "six", "six\n\nNote"),
+        ("- one and more\n- two and more", "- two", "  - two"),
+        ("Give [due notice](/n).", "[due notice](/n)", "[notice](/m)"),
+        ("Give [due notice](/n).", "due", "**due**"),
+        ("Give due notice.", "due", "[due](/n)"),
+        ("Fees and costs", "Fees", "## Fees"),
+        ("## Fees and costs", "## Fees", "Fees"),
+        ("One. Two and more.", " Two", "\n\n> Two"),
+        ("```js\nls\n```", "```js", "```sh"),
+    ] {
+        let mut session = Session::of_markdown(before);
+        replace(&mut session, old, new).unwrap_or_else(|refusal| panic!("{new:?}: {refusal}"));
+        assert_eq!(session.markdown().trim_end(), before.replace(old, new));
+    }
+    let mut session = Session::of_markdown(TABLE);
+    replace(&mut session, "| one | two |", "").unwrap();
+    replace(&mut session, "ten |", "ten |\n| sum |").unwrap();
+    assert_eq!(session.markdown(), "| a | b |\n| --- | --- |\n| six | ten |\n| sum |  |\n");
+}
+
+#[test]
+fn a_renumbered_heading_keeps_its_id() {
+    let mut session = Session::of_markdown("## 4. Signatures");
+    replace(&mut session, "## 4. Signatures", "## 4. Law\n\nOurs.\n\n## 5. Signatures").unwrap();
+    assert_eq!(session.text("new1"), json!([{"insert": "5. Signatures"}]));
+}
+
 #[test]
 fn what_markdown_cannot_say_stays() {
     let red = json!({"textStyle": {"color": "red"}});

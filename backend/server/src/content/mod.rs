@@ -26,8 +26,8 @@ use crate::memory_pool::MemoryPool;
 use crate::messages::{ContentCall, WantedContent};
 pub use labels::{Label, labels, words};
 use parent::Parent;
-pub use parent::title;
-pub use passage::{Passage, heading_level, passages, with_sections};
+pub use parent::{WINDOW, title};
+pub use passage::{Passage, heading_level, leaves, level_of, passages, plain_text, with_sections};
 pub use replace::{planned_replacement, stretch_around};
 use surroundings::SessionSurroundings;
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use tenure_engine::document::{Document, Entry};
 use tenure_formats::{Block, Markdown, check_indentation};
 use tenure_types::ErrorCode::BadRequest;
-use tenure_types::{Error, Name};
+use tenure_types::{Content, DeltaOp, Error, Name};
 
 use super::parent::{WINDOW, holds_no_markdown, is_on_whiteboard, to_read};
 use super::tree;
@@ -114,12 +114,30 @@ fn ends_section(entry: &Entry, level: i64) -> bool {
     &*entry.kind == WINDOW || level_of(entry).is_some_and(|own| own <= level)
 }
 
-fn level_of(entry: &Entry) -> Option<i64> {
+pub fn level_of(entry: &Entry) -> Option<i64> {
     (&*entry.kind == "heading").then(|| level(entry.props.get("level").map(|it| it.to_value())))
 }
 
 pub fn heading_level(block: &Block) -> Option<i64> {
     (&*block.kind == "heading").then(|| level(block.props.get("level").map(|it| it.to_value())))
+}
+
+/// The blocks, at any depth, that have no children.
+pub fn leaves(blocks: &[Block]) -> impl Iterator<Item = &Block> {
+    let mut rest = Vec::from_iter(blocks.iter().rev());
+    let all = std::iter::from_fn(move || {
+        rest.pop().inspect(|block| rest.extend(block.children.iter().rev()))
+    });
+    all.filter(|block| block.children.is_empty())
+}
+
+/// The block's own text, with U+FFFC for each embed.
+pub fn plain_text(block: &Block) -> String {
+    let pieces = block.text.iter().map(|step| match step {
+        DeltaOp::Insert { insert: Content::Text(text), .. } => text.as_str(),
+        _ => "\u{fffc}",
+    });
+    pieces.collect()
 }
 
 fn level(prop: Option<serde_json::Value>) -> i64 {

@@ -28,6 +28,7 @@ test("each tool checks the token's role and sessions", async () => {
     await agent.refused("forbidden", "replace_text", { old: "one", new: "1" });
     await agent.refused("forbidden", "write_document", { markdown: "1", base });
     await agent.refused("forbidden", "lock", { targets: ["p1"] });
+    await agent.refused("forbidden", "read_document", { lease: "lease-0" });
     await agent.refused("forbidden", "unlock", { lease: "lease-0" });
   }
   expect((await viewer.read()).seq).toBe(base);

@@ -41,9 +41,10 @@ test("text that is absent or repeated is refused with what is there", async () =
   }
   const twice = { old: "a month", new: "a week" };
   const ambiguous = await agent.refused("ambiguous", "replace_text", twice);
+  const item = (await agent.read(read.id("- Notice"))).items<{ id: string }>("parts")[0]?.id;
   expect(ambiguous.items("occurrence")).toEqual([
     { id: read.id("Rent is") },
-    { id: read.id("- Notice") },
+    { id: (await agent.read(item)).id("Notice") },
   ]);
   await agent.refused("bad_request", "replace_text", { old: "", new: "x" });
   expect(await content(room)).toBe(LEASE);

@@ -89,3 +89,63 @@ test("a lease that was taken, is unknown or is someone else's changes nothing", 
   await refuseAll(agent, "not_held", lease, "preempted");
   expect(await content(room)).toBe("one\n\ntwo\n");
 });
+
+test("a lock that meets both a person and the agent's own lease is told of both", async () => {
+  const room = await newRoom();
+  const [agent, ada] = [await Agent.join(room), await room.join("Ada")];
+  await lock(agent, "p1");
+  await ada.lock("p2");
+  const refusal = await agent.refused("locked", "lock", { targets: ["root"] });
+  expect(refusal.field("Next")).toMatch(/Someone else.*your own/);
+});
+
+test("a read renews its lease, and says if that has ended", async () => {
+  const room = await newRoom();
+  const [agent, ada] = [await Agent.join(room), await room.join("Ada")];
+  const lease = await lock(agent, "p1");
+  const asking = ada.lock("p1", { wait: true });
+  await expect.poll(() => room.locks()).toHaveLength(2);
+  const read = await agent.ok("read_document", { lease });
+  expect(read.items("waiting")).toMatchObject([{ name: "Ada" }]);
+  await agent.ok("unlock", { lease });
+  await asking;
+  const late = await agent.ok("read_document", { lease });
+  expect([late.field("reason"), late.markdown]).toEqual(["released", "one\n\ntwo\n"]);
+});
+
+test("a read says which text may yet be undone", async () => {
+  const room = await newRoom();
+  const [agent, ada] = [await Agent.join(room), await room.join("Ada")];
+  await lock(agent, "/elsewhere");
+  expect((await agent.read()).text).not.toContain("unfinished");
+  const expectUnfinished = async (id: string) => {
+    const read = await agent.read();
+    expect(read.own).toContain("may yet be undone");
+    expect(read.items("locks").filter((it) => it.unfinished)).toMatchObject([
+      { targets: [{ id }] },
+    ]);
+  };
+  await ada.transaction(
+    async (tx) => {
+      await tx.edit(type("p1", 0, "Half "));
+      await expectUnfinished("p1");
+    },
+    { live: true },
+  );
+  const atomic = { targets: ["p2"], atomic: true };
+  await room.server.http("POST", `/v1/sessions/${room.name}/leases`, atomic);
+  await expectUnfinished("p2");
+});
+
+test("an edit that ends its own lease says so, and unlock then succeeds", async () => {
+  const agent = await Agent.join(await newRoom());
+  const [lease, other] = [await lock(agent, "p1"), await lock(agent, "p2")];
+  const { seq: base } = await agent.read();
+  for (const result of [
+    await agent.ok("write_document", { markdown: "- a\n- b", node: "p1", base, lease }),
+    await agent.ok("replace_text", { old: "two", new: "", lease: other }),
+  ]) {
+    expect(result.own).toContain("the lease has ended");
+  }
+  expect((await agent.ok("unlock", { lease })).own).toContain("Your edits stay");
+});

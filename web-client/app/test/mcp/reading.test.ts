@@ -14,7 +14,7 @@ test("the tools have the documented arguments, and say which of them change a do
     return `${name}(${required}; ${optional.sort()}) ${annotations?.readOnlyHint}`;
   });
   expect(summary).toEqual([
-    "read_document(session; cursor,node) true",
+    "read_document(session; cursor,lease,node) true",
     "replace_text(session,old,new; lease,node) false",
     "write_document(session,markdown,base; allow_deletion,lease,node) false",
     "lock(session,targets; note) false",

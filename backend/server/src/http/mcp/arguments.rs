@@ -18,6 +18,8 @@ pub struct Read {
     pub node: Option<Name>,
     /// The `next_cursor` of the page before. Give the same `node` as for that page.
     pub cursor: Option<String>,
+    /// The lease that `lock` gave you, if you hold one. Reading renews it.
+    pub lease: Option<Name>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -38,7 +40,7 @@ pub struct Replace {
 pub struct Write {
     /// The whole new text of `node`, or of the document. A section starts with its heading.
     pub markdown: String,
-    /// The `seq` of the read_document result that `markdown` was made from. 0 creates a session.
+    /// The `seq` of the read_document result that `markdown` was made from. 0 for a new document.
     pub base: u64,
     /// The same `node` that you gave to read_document.
     pub node: Option<Name>,

@@ -48,7 +48,25 @@ pub fn lock(document: &Document, lock: &LockRecord, caller: &User) -> String {
     if is_own_lease(lock, caller) {
         line["your_lease"] = name(&lock.client);
     }
+    if is_unfinished(lock) {
+        line["unfinished"] = true.into();
+    }
     line.to_string()
+}
+
+/// A record does not say whether its transaction is live, so each that can write counts.
+fn is_unfinished(lock: &LockRecord) -> bool {
+    let is_writing = lock.txn.is_some() && lock.state != LockState::Waiting && &*lock.mode != "S";
+    lock.is_atomic_lease() || is_writing
+}
+
+pub fn warn_if_unfinished<'a>(
+    locks: impl IntoIterator<Item = &'a LockRecord>,
+    report: &mut Report,
+) {
+    if locks.into_iter().any(is_unfinished) {
+        report.say("Text under a lock marked `unfinished` may be half-written, and may yet be undone. Do not rely on it or copy it: read it again when that lock has gone.");
+    }
 }
 
 pub fn is_own_lease(lock: &LockRecord, caller: &User) -> bool {

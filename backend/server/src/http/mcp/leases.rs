@@ -1,11 +1,12 @@
 //! The tools `lock` and `unlock`, and what a call under a lease is told.
 
-use tenure_types::{Error, Name};
+use tenure_types::ErrorCode::{Forbidden, NotHeld};
+use tenure_types::{Error, LeaseEnd, Name, Role};
 
 use super::arguments::{Lock, Unlock};
 use super::call::Call;
 use super::describe::{self, LIST_BYTES};
-use super::refusals::ToolError;
+use super::refusals::{self, ToolError};
 use super::report::Report;
 use crate::content;
 use crate::http::leases::{self, NewLease};
@@ -27,14 +28,18 @@ pub async fn lock(call: &Call, lock: Lock, report: &mut Report) -> Result<(), To
     let granted = leases::take(&call.hub, &call.session, call.user.clone(), wanted, None).await?;
     report.say(format!("lease: {}\nfence: {}\ntargets: {count}", granted.lease, granted.fence));
     report.say(format!(
-        "Read the document now, since it may have changed before you had the lock. Give `lease` with each edit: it ends {LEASE_SECONDS} seconds after the last. Call unlock when you are done."
+        "Read the document now, since it may have changed before you had the lock. Give `lease` with each read and edit: it ends {LEASE_SECONDS} seconds after the last. Call unlock when you are done."
     ));
     Ok(())
 }
 
 pub async fn unlock(call: &Call, unlock: Unlock, report: &mut Report) -> Result<(), ToolError> {
-    leases::release(&call.hub, &call.session, call.user.clone(), unlock.lease, false).await?;
-    report.say("The lease is released, and your edits stay.");
+    match leases::release(&call.hub, &call.session, call.user.clone(), unlock.lease, false).await {
+        Ok(_) => report.say("The lease is released, and your edits stay."),
+        Err(ended) if ended.reason == Some(LeaseEnd::Removed) => report
+            .say("The lease had ended when its blocks were removed or replaced. Your edits stay."),
+        Err(error) => return Err(error.into()),
+    }
     Ok(())
 }
 
@@ -50,4 +55,32 @@ pub async fn renew(call: &Call, lease: Option<&Name>, report: &mut Report) -> Re
         report.list("waiting", lines, LIST_BYTES);
     }
     Ok(())
+}
+
+/// A read needs no lease, so one that has ended is only mentioned.
+pub async fn renew_for_read(
+    call: &Call,
+    lease: Option<&Name>,
+    report: &mut Report,
+) -> Result<(), Error> {
+    if lease.is_some() && call.user.role == Role::Viewer {
+        return Err(Forbidden.because("a viewer cannot use a lease"));
+    }
+    match renew(call, lease, report).await {
+        Err(ended) if ended.code == NotHeld => {
+            report.say("That lease is not held. Go on with no `lease`, or lock again. If someone took it from you, leave that part to them.");
+            refusals::report_reason(&ended, report);
+            Ok(())
+        }
+        renewed => renewed,
+    }
+}
+
+/// Comes after an edit, which may have removed the last of its lease's blocks.
+pub async fn note_if_removed(call: &Call, lease: Option<&Name>, report: &mut Report) {
+    let Some(lease) = lease.cloned() else { return };
+    let renewed = leases::renew(&call.hub, &call.session, call.user.clone(), lease).await;
+    if renewed.is_err_and(|ended| ended.reason == Some(LeaseEnd::Removed)) {
+        report.say("This edit removed or replaced all the blocks that you had locked, so the lease has ended, and needs no unlock. Lock the new ones if you need to.");
+    }
 }

@@ -14,7 +14,7 @@ use super::pages::{block_line, pages};
 use super::read::PASSAGE_BYTES;
 use super::refusals::ToolError;
 use super::report::Report;
-use crate::content::{Passage, heading_level};
+use crate::content::{Passage, heading_level, plain_text};
 
 const PHRASE_ENDS: [char; 7] = ['\n', '.', ',', ';', '|', '。', '，'];
 
@@ -25,6 +25,7 @@ pub fn check(
     blocks: &[Block],
     report: &mut Report,
 ) -> Result<(), ToolError> {
+    check_section(passage, blocks, report)?;
     let lost = Lost::new(&passage.markdown.text, markdown);
     let missing: Vec<usize> = if could_be_one_part(passage, markdown, blocks) {
         passage.shown().filter(|it| lost.has_most_of(&passage.markdown.spans[*it])).collect()
@@ -37,14 +38,64 @@ pub fn check(
     if missing.is_empty() {
         return Ok(());
     }
-    let lines = missing.iter().map(|index| block_line(passage, *index).trim_end().to_owned());
-    report.list("missing_blocks", lines, LIST_BYTES);
+    report_missing(passage, &missing, report);
     let error = BadRequest.because(
         "`markdown` looks like one page or one part of what it would replace, and the rest would be deleted",
     );
-    Err(ToolError::named("partial", error).advising(
-        "To write one section or block, give its id as `node`. For one page, use replace_text. If you have read it all and do mean to replace the missing blocks, call again with `allow_deletion`: true.",
-    ))
+    Err(ToolError::named("partial", error).advising(match passage.within {
+        Some(_) => "`node` stands for the missing blocks too, so send them as well. To change only a part of it, use replace_text. If you do mean to replace the missing blocks, call again with `allow_deletion`: true.",
+        None => "To write one section or block, give its id as `node`. For one page, use replace_text. If you have read it all and do mean to replace the missing blocks, call again with `allow_deletion`: true.",
+    }))
+}
+
+/// A heading as `node` stands for itself and its body, and an agent may take it for either alone.
+fn check_section(
+    passage: &Passage,
+    blocks: &[Block],
+    report: &mut Report,
+) -> Result<(), ToolError> {
+    let section = passage.blocks.split_first().filter(|_| passage.within.is_some());
+    let Some((heading, body)) = section.filter(|(first, _)| heading_level(first).is_some()) else {
+        return Ok(());
+    };
+    let shown_body = Vec::from_iter(passage.shown().filter(|index| *index > 0));
+    let (missing, message, advice) = match blocks {
+        _ if lacks_heading(heading, body, blocks) => (
+            vec![0],
+            "`markdown` lacks the section's heading, which would be deleted, and the text would join the section before",
+            "Start `markdown` with the section's heading, as read_document gives it. If you do mean to delete the heading, call again with `allow_deletion`: true.",
+        ),
+        [only] if heading_level(only).is_some() && !shown_body.is_empty() => (
+            shown_body,
+            "`markdown` is only a heading, and the rest of its section would be deleted",
+            "To change only the heading, use replace_text. If you do mean to empty the section, call again with `allow_deletion`: true.",
+        ),
+        _ => return Ok(()),
+    };
+    report_missing(passage, &missing, report);
+    Err(ToolError::named("partial", BadRequest.because(message)).advising(advice))
+}
+
+/// The heading may be reworded, have another level, become a paragraph or get text before it. An empty
+/// text deletes the whole section, which nobody does by mistake.
+fn lacks_heading(heading: &Block, body: &[Block], written: &[Block]) -> bool {
+    let (Some(first), title) = (written.first(), plain_text(heading)) else { return false };
+    if written.iter().any(|block| plain_text(block).trim() == title.trim()) {
+        return false;
+    }
+    let is_as_high =
+        |it: &Block| heading_level(it).is_some_and(|own| Some(own) <= heading_level(heading));
+    let opening = plain_text(first);
+    let starts_in_body = body.iter().any(|it| it.kind == first.kind && plain_text(it) == opening);
+    match heading_level(first) {
+        Some(_) => starts_in_body && !is_as_high(first),
+        None => starts_in_body || !written.iter().any(is_as_high),
+    }
+}
+
+fn report_missing(passage: &Passage, missing: &[usize], report: &mut Report) {
+    let lines = missing.iter().map(|index| block_line(passage, *index).trim_end().to_owned());
+    report.list("missing_blocks", lines, LIST_BYTES);
 }
 
 fn could_be_one_part(passage: &Passage, markdown: &str, blocks: &[Block]) -> bool {
@@ -156,6 +207,29 @@ mod tests {
             assert!(!is_refused(&section, whole), "{whole}");
         }
         assert!(!is_refused(&passage("one\n\ntwo"), "# New\n\nText"));
+    }
+
+    #[test]
+    fn a_section_needs_both_its_heading_and_a_body() {
+        let text = "## Rent\n\nIt is 900\n\n### Late\n\nA fee";
+        let section = Passage { within: Some(0..4), ..passage(text) };
+        for part in [
+            "Quite new",
+            "It is 950\n\n### Late\n\nA fee",
+            "### Late\n\nA fee\n\n### Early\n\nNone",
+            "It is 900\n\n### Late\n\nA fee\n\n## Next",
+            "## What the tenant has to pay",
+        ] {
+            assert!(is_refused(&section, part), "{part}");
+        }
+        for start in
+            ["## Fee", "# Fee", "### Fee", "**Rent**", "Intro\n\n## Rent", "Intro\n\n## Fee"]
+        {
+            assert!(!is_refused(&section, &text.replace("## Rent", start)), "{start}");
+        }
+        let [short, bare] = ["## Rent\n\nOld", "## Rent"]
+            .map(|text| Passage { within: Some(0..1), ..passage(text) });
+        assert!(!is_refused(&short, "") && !is_refused(&bare, "## Fee"));
     }
 
     #[test]

@@ -9,6 +9,7 @@ use tenure_types::{Error, LockRecord, Name};
 use super::arguments::Read;
 use super::call::Call;
 use super::describe::{self, LIST_BYTES};
+use super::leases;
 use super::pages::{PagePart, block_line, pages};
 use super::refusals::ToolError;
 use super::report::{Report, TAG_BYTES};
@@ -42,14 +43,22 @@ impl Cursor {
     }
 }
 
+/// A cursor that reads the document as it was at `seq`.
+pub fn cursor_at(call: &Call, node: Option<&Name>, seq: u64) -> String {
+    Cursor { seq, page: 1 }.text(call, node)
+}
+
 fn unknown_cursor() -> Error {
-    BadRequest
-        .because("`cursor` is not a `next_cursor` that was given for this `session` and `node`")
+    BadRequest.because("`cursor` is not one that was given for this `session` and `node`")
 }
 
 pub async fn read_document(call: &Call, read: Read, report: &mut Report) -> Result<(), ToolError> {
     let (Call { hub, session, .. }, node) = (call, read.node.as_ref());
     let cursor = read.cursor.map(|text| Cursor::parse(&text, call, node)).transpose()?;
+    leases::renew_for_read(call, read.lease.as_ref(), report).await?;
+    if cursor.as_ref().is_some_and(|cursor| cursor.page == 1) {
+        report.say("This is the document as it was before that edit. Copy from it, but do not use its `seq` as a `base`.");
+    }
     let (bounds, now) = hub.read(session, |it| (LogBounds::of(it), Present::of(it))).await?;
     let cursor = cursor.unwrap_or(Cursor { seq: bounds.head, page: 1 });
     let mut held = hub.budgets.responses.holder(session);
@@ -130,6 +139,7 @@ fn report_locks(call: &Call, now: &Present, on_page: &HashSet<Name>, report: &mu
     locks.sort_by_cached_key(|lock| !lock.targets.iter().any(is_near));
     let lines = locks.iter().map(|lock| describe::lock(document, lock, &call.user));
     report.list("locks", lines, LIST_BYTES);
+    describe::warn_if_unfinished(locks, report);
 }
 
 /// The list of blocks has a list or a table as one. Reading it alone also names its items or cells.

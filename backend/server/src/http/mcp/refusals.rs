@@ -1,6 +1,6 @@
 //! Words a refusal for an agent: what happened, who is in the way, and what to do next.
 
-use tenure_types::{Error, ErrorCode};
+use tenure_types::{Error, ErrorCode, LockRecord};
 
 use super::call::Call;
 use super::describe::{self, LIST_BYTES};
@@ -35,9 +35,7 @@ impl ToolError {
 pub async fn explain(call: Option<&Call>, refusal: ToolError, details: Report) -> Report {
     let (ToolError { error, name, advice }, mut report) = (refusal, Report::default());
     report.say(format!("refused: {}", name.map_or_else(|| error.code.to_string(), String::from)));
-    if let Some(reason) = error.reason {
-        report.say(format!("reason: {}", serde_json::json!(reason).as_str().unwrap_or_default()));
-    }
+    report_reason(&error, &mut report);
     if error.code != ErrorCode::Unavailable {
         report.say("Nothing was changed.");
     }
@@ -48,17 +46,30 @@ pub async fn explain(call: Option<&Call>, refusal: ToolError, details: Report) -
         let document = &call.present().await.unwrap_or_default().document;
         let blockers = error.blockers.iter().map(|it| describe::lock(document, it, &call.user));
         report.list("blockers", blockers, LIST_BYTES);
+        describe::warn_if_unfinished(&error.blockers, &mut report);
         describe::present_texts(document, &error.target, &mut report);
     }
     report.append(details);
     report
 }
 
+/// Says how a lease ended, if the error is about one.
+pub fn report_reason(error: &Error, report: &mut Report) {
+    if let Some(reason) = error.reason {
+        report.say(format!("reason: {}", serde_json::json!(reason).as_str().unwrap_or_default()));
+    }
+}
+
 fn usual_advice(call: Option<&Call>, error: &Error) -> &'static str {
-    let is_own = |lock| call.is_some_and(|call| describe::is_own_lease(lock, &call.user));
+    let is_own =
+        |lock: &LockRecord| call.is_some_and(|call| describe::is_own_lease(lock, &call.user));
+    let own = error.blockers.iter().filter(|lock| is_own(lock)).count();
     match error.code {
-        ErrorCode::Locked if error.blockers.iter().any(is_own) => {
-            "A lease of your own user is in the way. If you took it, give it as `lease` with your edit, or unlock it."
+        ErrorCode::Locked if own > 0 && own == error.blockers.len() => {
+            "A lease of your own user is in the way. If you took it, give it as `lease` with your edit. To lock more, unlock it, and lock all the targets in one call."
+        }
+        ErrorCode::Locked if own > 0 => {
+            "Someone else is working there: see `blockers`. Leave their part out, or tell your user. A lease of your own user is in the way too, but unlocking it will not be enough."
         }
         ErrorCode::Locked => {
             "Someone else is working there: see `blockers`. Work on another part or tell your user, and read this part again before you try again."
@@ -74,6 +85,9 @@ fn usual_advice(call: Option<&Call>, error: &Error) -> &'static str {
         }
         ErrorCode::Missing => {
             "Check the spelling of `session`, and take ids from a new read_document. To create a session, call write_document with `base` 0."
+        }
+        ErrorCode::Exists => {
+            "Read it first with read_document, and give that result's `seq` as `base`. For a new document, choose another `session`."
         }
         ErrorCode::Forbidden => {
             "Your token does not allow this, so do not try again. Tell your user."

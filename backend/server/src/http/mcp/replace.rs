@@ -2,12 +2,13 @@
 
 use serde_json::json;
 use tenure_formats::edit::{MOST_OCCURRENCES, Occurrence, Replacement};
-use tenure_types::ErrorCode::{Conflict, Missing, Stale};
+use tenure_types::ErrorCode::{BadRequest, Conflict, Missing, Stale};
 use tenure_types::{Done, Name};
 
 use super::arguments::Replace;
 use super::call::Call;
 use super::describe::{self, ID_BYTES};
+use super::outcome::{self, Outcome};
 use super::refusals::ToolError;
 use super::report::{Report, boundary, clipped, excerpt};
 use super::{leases, write};
@@ -25,6 +26,7 @@ const NEAR_MARGIN: usize = 800;
 /// A near occurrence shares at least this much with `old`, at its start or at its end.
 const LEAST_SHARED_BYTES: usize = 5;
 const MOST_SHARED_BYTES: usize = 4096;
+const WIDEN: &str = "Copy into `old`, as read_document's Markdown has it, the whole of the link, row, table, list or code block that you mean to change, and give all of it in `new`. A new column needs the whole table. A line break in a cell is <br>.";
 
 pub async fn replace_text(call: &Call, it: Replace, report: &mut Report) -> Result<(), ToolError> {
     let Call { hub, session, user } = call;
@@ -33,7 +35,7 @@ pub async fn replace_text(call: &Call, it: Replace, report: &mut Report) -> Resu
     let replacement = Replacement::new(&old, &new)?;
     leases::renew(call, lease.as_ref(), report).await?;
     let mut attempt = 1;
-    let Done { seq, changed, .. } = loop {
+    let (Done { seq, changed, .. }, before) = loop {
         let document = call.present().await?.document;
         let search = || {
             let passages = content::passages(&document, node.as_ref())?;
@@ -41,7 +43,6 @@ pub async fn replace_text(call: &Call, it: Replace, report: &mut Report) -> Resu
             locate(&passages, &replacement, &old, report)
         };
         let (parent, stretch) = call.convert(&document, search).await?;
-        drop(document);
         let mut held = hub.budgets.bodies.holder(session);
         held.cover(old.len() + new.len())?;
         let replace = HttpCall::Replace(ReplaceCall {
@@ -55,11 +56,22 @@ pub async fn replace_text(call: &Call, it: Replace, report: &mut Report) -> Resu
         });
         match body::call(hub, session, replace, held, None).await {
             Err(error) if error.code == Stale && attempt < ATTEMPTS => attempt += 1,
-            done => break done?,
+            Err(error) if error.code == BadRequest => {
+                return Err(ToolError::from(error).advising(WIDEN));
+            }
+            done => break (done?, document),
         }
     };
-    let changed = changed.unwrap_or_default();
-    write::report_stored(seq.unwrap_or_default(), &changed, report);
+    let (seq, changed) = (seq.unwrap_or_default(), changed.unwrap_or_default());
+    let outcome = match changed.is_empty() {
+        true => Ok(Outcome::of(before, &[])),
+        false => Outcome::of_event(call, before, seq).await,
+    };
+    match outcome {
+        Ok(outcome) => outcome.report(call, seq, node.as_ref(), lease.as_ref(), report).await,
+        // The edit stands even if its event cannot be read.
+        Err(_) => outcome::report_seq(seq, true, report),
+    }
     if let Ok(now) = call.present().await {
         describe::present_texts(&now.document, &changed, report);
     }
@@ -81,34 +93,65 @@ fn locate(
         }
         [] => {
             if let Some((passage, at)) = nearest(passages, old) {
-                report_place("nearest", passage, at, NEAR_MARGIN, report);
+                report_nearest(passage, at, report);
             }
             let advice = "Someone may have changed that text, or it was not copied exactly. Copy `old` from the nearest text below, or from read_document, and try again.";
             Err(ToolError::named("not_found", Missing.because("`old` does not occur"))
                 .advising(advice))
         }
         several => {
-            for Occurrence { passage, blocks, bytes, .. } in several {
-                let passage = &passages[*passage];
-                let at = bytes.as_ref().unwrap_or(&passage.markdown.spans[blocks.start]).start;
-                report_place("occurrence", passage, at, OCCURRENCE_MARGIN, report);
+            let place = |it: &Occurrence| (it.passage, it.blocks.start);
+            for in_block in several.chunk_by(|one, next| place(one) == place(next)) {
+                report_occurrences(passages, replacement, in_block, several.len(), report);
             }
             let at_least = if several.len() == MOST_OCCURRENCES { "at least " } else { "" };
             let error = Conflict.because(format!("`old` occurs {at_least}{} times", several.len()));
-            let advice = "Add the text around the place that you mean to both `old` and `new`, or give its block's id as `node`.";
+            let advice = "Add the text around the place that you mean to both `old` and `new`, or, if no other place has its id, give that as `node`.";
             Err(ToolError::named("ambiguous", error).advising(advice))
         }
     }
 }
 
-fn report_place(label: &'static str, it: &Passage, at: usize, margin: usize, report: &mut Report) {
+/// Gives each of one block's occurrences with its own line, and in a list or a table with the id of its paragraph.
+fn report_occurrences(
+    passages: &[Passage],
+    replacement: &Replacement,
+    in_block: &[Occurrence],
+    found_in_all: usize,
+    report: &mut Report,
+) {
+    let Some(first) = in_block.first() else { return };
+    let Passage { blocks, markdown, .. } = &passages[first.passage];
+    let Some(block) = blocks.get(first.blocks.start) else { return };
+    let holders = replacement.holders(block, first);
+    // The words and the Markdown may differ in how often they have the text.
+    let is_aligned = holders.len() == in_block.len()
+        || (holders.len() > in_block.len() && found_in_all == MOST_OCCURRENCES);
+    for (index, found) in in_block.iter().enumerate() {
+        let holder = if is_aligned { holders[index] } else { block };
+        let text = match &found.bytes {
+            Some(bytes) => {
+                let start = markdown.text[..bytes.start].rfind('\n').map_or(0, |at| at + 1);
+                let rest = markdown.text[bytes.end..].find('\n');
+                let end = rest.map_or(markdown.text.len(), |at| bytes.end + at);
+                let at = bytes.start - start;
+                excerpt(&markdown.text[start..end], at..at, OCCURRENCE_MARGIN)
+            }
+            None => clipped(&content::plain_text(holder), 2 * OCCURRENCE_MARGIN).into_owned(),
+        };
+        let about = json!({ "id": clipped(holder.id.as_deref().unwrap_or_default(), ID_BYTES) });
+        report.data("occurrence", format!("{about}\n{text}\n"));
+    }
+}
+
+fn report_nearest(it: &Passage, at: usize, report: &mut Report) {
     let Some(index) = it.shown().rfind(|index| it.markdown.spans[*index].start <= at) else {
         return;
     };
     let (id, markdown) = it.block(index);
     let at = markdown.len().min(at - it.markdown.spans[index].start);
     let about = json!({ "id": clipped(id, ID_BYTES) });
-    report.data(label, format!("{about}\n{}\n", excerpt(markdown, at..at, margin)));
+    report.data("nearest", format!("{about}\n{}\n", excerpt(markdown, at..at, NEAR_MARGIN)));
 }
 
 /// The place where the longest start or end of `old` that occurs stops fitting.

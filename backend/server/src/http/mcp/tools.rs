@@ -66,7 +66,8 @@ fn definition((tool, name): (ToolName, &'static str)) -> Tool {
         ToolName::Write => (
             "Rewrite a section or a document",
             "Makes a section (with `node`) or the whole document read as `markdown`. Whatever you leave out is deleted, so never write \
-             one page or one section as the whole. Only your differences from `base` are stored, and what others have changed since is \
+             one page or one section as the whole, or a placeholder for text that stays. A section starts with its heading. \
+             Only your differences from `base` are stored, and what others have changed since is \
              kept. It is refused if they changed a block that you change. It needs no lock. Read again before each write.",
             schema::<arguments::Write>(),
             hints.destructive(true).idempotent(true),
@@ -74,7 +75,8 @@ fn definition((tool, name): (ToolName, &'static str)) -> Tool {
         ToolName::Lock => (
             "Lock blocks",
             "Keeps others from editing these blocks, and gives a `lease` to pass with your edits. It lasts a minute from your last \
-             edit under it. People see it, and may ask for it or take it. A single edit needs no lock. Call unlock when you are done.",
+             call with it. People see it and may ask for it, and those who outrank you may take it. A single edit needs no lock. Call unlock \
+             when you are done.",
             schema::<arguments::Lock>(),
             hints.destructive(false).idempotent(false),
         ),

@@ -2,22 +2,22 @@
 
 use std::collections::HashSet;
 
-use serde_json::json;
 use tenure_engine::document::Document;
 use tenure_engine::{ExternalChange, ExternalEdit};
 use tenure_formats::{Block, Format, Parsed};
-use tenure_types::ErrorCode::{BadRequest, Stale};
-use tenure_types::{Error, Name, Op};
+use tenure_types::ErrorCode::{BadRequest, Exists, Stale};
+use tenure_types::{Error, Op};
 
 use super::arguments::Write;
 use super::call::Call;
-use super::describe::{ID_BYTES, LIST_BYTES};
+use super::describe::LIST_BYTES;
+use super::outcome::Outcome;
 use super::refusals::ToolError;
-use super::report::{Report, clipped, tags_in};
-use super::{changes, leases, omissions};
+use super::report::{Report, tags_in};
+use super::{changes, leases, omissions, placeholders, repeats};
 use crate::content::{self, Passage, Present};
+use crate::http::body;
 use crate::http::content::{as_stale, changes_since, parse_document, random_prefix};
-use crate::http::{body, history};
 use crate::messages::{HttpCall, WantedContent};
 
 pub async fn write_document(
@@ -41,17 +41,26 @@ async fn store(call: &Call, write: &Write, report: &mut Report) -> Result<(), To
         parse_document(hub, Format::Markdown, &write.markdown, &mut held).await?;
     let plan =
         |past: Option<&Document>, now: &Present| Ok(plan(call, write, blocks, past, now, report));
-    let work = ExternalChange::Rewrite(changes_since(hub, session, write.base, plan).await??);
+    let Plan { ops, outcome, notes } = changes_since(hub, session, write.base, plan).await??;
+    let work = ExternalChange::Rewrite(ops);
     let (user, base, lease) = (user.clone(), Some(write.base), write.lease.clone());
     let edit = HttpCall::Edit(ExternalEdit { call: 0, user, work, base, idempotency: None, lease });
     let done = body::call(hub, session, edit, held, importing).await.map_err(as_stale)?;
-    let (seq, changed) = history::seq_and_changed(hub, session, done).await?;
-    report_stored(seq, &changed, report);
+    let seq = done.seq.unwrap_or_default();
+    outcome.report(call, seq, write.node.as_ref(), write.lease.as_ref(), report).await;
+    report.append(notes);
     if !left_out.is_empty() {
         report.say("Some of `markdown` was not stored: see `left_out`.");
         report.list("left_out", left_out.into_iter(), LIST_BYTES);
     }
     Ok(())
+}
+
+struct Plan {
+    ops: Vec<Op>,
+    outcome: Outcome,
+    /// What to say if the edit is stored.
+    notes: Report,
 }
 
 fn plan(
@@ -61,8 +70,12 @@ fn plan(
     past: Option<&Document>,
     now: &Present,
     report: &mut Report,
-) -> Result<Vec<Op>, ToolError> {
-    let passages = content::passages(past.unwrap_or(&now.document), write.node.as_ref())?;
+) -> Result<Plan, ToolError> {
+    if write.base == 0 && past.is_some() {
+        refuse_content(&now.document)?;
+    }
+    let start = past.unwrap_or(&now.document);
+    let passages = content::passages(start, write.node.as_ref())?;
     refuse_tags(&write.markdown, &passages)?;
     let (node, within) = match &passages[..] {
         [Passage { parent, within: within @ Some(_), .. }] => {
@@ -74,12 +87,25 @@ fn plan(
     let id_prefix = random_prefix(&call.hub);
     let content = WantedContent { format, body, node, if_empty: false, id_prefix };
     let ops = content::operations(&content, within, past, now, call.hub.limits())?;
-    if write.allow_deletion != Some(true) && !ops.is_empty() {
-        for passage in &passages {
-            omissions::check(passage, &write.markdown, &content.body.children, report)?;
+    let (blocks, mut notes) = (&content.body.children, Report::default());
+    for passage in passages.iter().filter(|_| !ops.is_empty()) {
+        if let Some(node) = &write.node {
+            repeats::check(start, node, passage, blocks, &mut notes)?;
+        }
+        if write.allow_deletion != Some(true) {
+            placeholders::check(passage, &write.markdown, blocks, &ops, report)?;
+            omissions::check(passage, &write.markdown, blocks, report)?;
         }
     }
-    Ok(ops)
+    Ok(Plan { outcome: Outcome::of(now.document.clone(), &ops), ops, notes })
+}
+
+/// A write from `base` 0 would be added to what is there, which its author has not read.
+fn refuse_content(document: &Document) -> Result<(), Error> {
+    if content::passages(document, None)?.iter().any(|it| it.shown().next().is_some()) {
+        return Err(Exists.because("`base` 0 is for a new document, and this session has one"));
+    }
+    Ok(())
 }
 
 /// Refuses text that has the tags of a result, unless the document has them already.
@@ -91,15 +117,4 @@ pub fn refuse_tags(text: &str, passages: &[Passage]) -> Result<(), Error> {
         ));
     }
     Ok(())
-}
-
-pub fn report_stored(seq: u64, changed: &[Name], report: &mut Report) {
-    report.say(format!("seq: {seq}\nchanged: {}", changed.len()));
-    report.say(match changed {
-        [] => "The document already read so, and nothing was stored.",
-        _ => "The change is stored.",
-    });
-    report.say("Others may have edited too, so this `seq` is no `base` for text that you read before: read again first.");
-    let ids = changed.iter().map(|id| json!({ "id": clipped(id, ID_BYTES) }).to_string());
-    report.list("changed", ids, LIST_BYTES);
 }
