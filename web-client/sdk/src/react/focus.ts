@@ -1,3 +1,5 @@
+import { SelectionKeeper } from "./selection.js";
+
 const WATCHED = ["pointerdown", "pointerup", "pointercancel", "focusin", "blur"];
 
 /**
@@ -7,6 +9,7 @@ const WATCHED = ["pointerdown", "pointerup", "pointercancel", "focusin", "blur"]
 export class FocusTracker {
   /** Called after each move of the focus, with whether the user made that move. */
   onMove: ((isByUser: boolean) => void) | undefined;
+  readonly selection = new SelectionKeeper();
   /** The element that last had the focus, while that counts. */
   #element: Element | undefined;
   #hasBlurred = false;
@@ -20,6 +23,7 @@ export class FocusTracker {
   focus(element: Element): void {
     this.#element = element;
     this.#hasBlurred = false;
+    this.selection.watch(element);
     this.start();
     this.onMove?.(true);
   }

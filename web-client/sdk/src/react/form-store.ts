@@ -62,7 +62,7 @@ export class FormStore<T extends object> implements Participant {
     this.#focus = focus;
     this.#options = options;
     this.#values = new FormValues(options.initial, options.values, (name, value) => {
-      if (this.#listener) this.#options.setValue(name, value);
+      if (this.#listener) focus.selection.keepThrough(() => this.#options.setValue(name, value));
     });
   }
 
@@ -100,11 +100,12 @@ export class FormStore<T extends object> implements Participant {
     const contenders = this.#contenders();
     const { holders, waiters, ahead } = contenders;
     const { lock, lost, error = this.#loadError } = this.shared ?? {};
-    const { saved, base, conflicts, isDirty: dirty } = this.#values;
+    const { saved, base, conflicts, unconfirmed, isDirty: dirty } = this.#values;
     const status = this.#statusWith(contenders);
     const fence = status === "held" ? lock?.fence : undefined;
     const saving = this.#saving !== undefined;
-    const data = { status, fence, holders, waiters, ahead, dirty, saving, saved, base, conflicts };
+    const ofValues = { dirty, saving, saved, base, conflicts, unconfirmed };
+    const data = { status, fence, holders, waiters, ahead, ...ofValues };
     const last = this.#state;
     const names = Object.keys(data) as (keyof typeof data)[];
     const isUnchanged =
@@ -143,8 +144,9 @@ export class FormStore<T extends object> implements Participant {
   /** A save that is asked for during another follows it, and fails with it. */
   save(): Promise<boolean> {
     const earlier = this.#saving ?? Promise.resolve(true);
-    const saving = earlier
-      .then((isSaved) => isSaved && this.#saveOrTell())
+    // The values are taken in a microtask, so that they include the calling event's own render.
+    const saving = Promise.resolve()
+      .then(() => this.#saveAfter(earlier, this.#values.submit()))
       .finally(() => {
         if (this.#saving === saving) this.#saving = undefined;
         this.#onValuesChange();
@@ -156,10 +158,17 @@ export class FormStore<T extends object> implements Participant {
     return saving;
   }
 
-  async #saveOrTell(): Promise<boolean> {
+  async #saveAfter(earlier: Promise<boolean>, changes: Partial<T>): Promise<boolean> {
+    try {
+      if (!(await earlier)) return false;
+      return Object.keys(changes).length === 0 || (await this.#saveOrTell(changes));
+    } finally {
+      this.#values.endSubmission(changes);
+    }
+  }
+
+  async #saveOrTell(changes: Partial<T>): Promise<boolean> {
     const { shared } = this;
-    if (!this.#values.isDirty) return true;
-    this.#values.submit();
     try {
       check(shared, "a form with no target cannot save through its lock");
       const late = new TenureError("timeout", "the lock and the record did not come in time");
@@ -173,25 +182,25 @@ export class FormStore<T extends object> implements Participant {
       }
       const { conflicts, fence } = this.read();
       check(!conflicts[0], `someone else has saved ${conflicts.join(" and ")}`, "conflict");
-      await shared.write(() => this.#write(fence as number));
+      await shared.write(() => this.#write(changes, fence as number));
       return true;
     } catch (cause) {
       this.#options.onSaveError(errorOf(cause));
       return false;
     } finally {
-      this.#values.endSubmission();
       this.#isWriting = false;
     }
   }
 
-  async #write(fence: number): Promise<void> {
+  async #write(changes: Partial<T>, fence: number): Promise<void> {
     const late = new TenureError("unknown_outcome", "the server did not answer in time");
-    const send = (signal: AbortSignal) => this.#options.save(this.#values.toSend(), fence, signal);
+    const values = this.#values.startSending(changes);
+    const send = (signal: AbortSignal) => this.#options.save(values, fence, signal);
     this.#isWriting = true;
     try {
-      this.#values.noteStored(recordFrom("save", await withTimeLimit(send, this.#timeoutMs, late)));
+      const stored = recordFrom("save", await withTimeLimit(send, this.#timeoutMs, late));
+      this.#values.noteStored(changes, stored);
     } catch (error) {
-      this.#values.noteUnconfirmed();
       this.#isOutdated = true;
       throw error;
     }

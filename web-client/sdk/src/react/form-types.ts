@@ -48,6 +48,8 @@ export interface FormLockState<T> {
   saved: T;
   /** For each field, the saved value that the user typed over, or else the latest. */
   base: T;
+  /** The changes that a save has sent, until it succeeds or the record has been read again. */
+  unconfirmed: Partial<T>;
   /** The fields that the user has changed and someone else has saved. They stop a save. */
   conflicts: readonly (keyof T & string)[];
 }

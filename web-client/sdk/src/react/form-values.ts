@@ -12,13 +12,13 @@ export const isSame = (a: unknown, b: unknown): boolean => Object.is(a, b) || eq
 export class FormValues<T extends object> {
   saved: T;
   base: T;
+  /** The changes that were sent, and may be stored, until the save succeeds or a read shows. */
+  unconfirmed: Partial<T> = {};
   #values: T;
   /** The form's last report. It lags behind `#values` until a `setValue` has been rendered. */
   #reported: T;
-  /** The changes of the save that is under way. */
-  #submitted: Partial<T> = {};
-  /** The changes of failed saves, which may be stored all the same, until the next read. */
-  #unconfirmed: Partial<T> = {};
+  /** The changes of each save that is under way or queued, oldest first. */
+  readonly #submissions = new Set<Partial<T>>();
   readonly #setValue: (name: Name<T>, value: T[Name<T>]) => void;
 
   constructor(initial: T, values: T, setValue: (name: Name<T>, value: T[Name<T>]) => void) {
@@ -50,9 +50,9 @@ export class FormValues<T extends object> {
 
   /** Takes in a newer record. Its values go into the fields that the user has left alone. */
   merge(record: T): void {
-    const [changed, unconfirmed] = [this.#changed(), this.#unconfirmed];
+    const [changed, unconfirmed] = [this.#changed(), this.unconfirmed];
     this.saved = structuredClone(record);
-    this.#unconfirmed = {};
+    this.unconfirmed = {};
     for (const name of this.#names()) {
       const isOwnSave = name in unconfirmed && isSame(unconfirmed[name], record[name]);
       if (!changed.includes(name)) this.discard(name);
@@ -74,30 +74,34 @@ export class FormValues<T extends object> {
     }
   }
 
-  /** Fixes what a save will write. What is typed from now on is for the next one. */
-  submit(): void {
-    this.#submitted = {};
-    for (const name of this.#changed()) this.#submitted[name] = this.#values[name];
+  /** Fixes what a save will change once the earlier ones have succeeded. */
+  submit(): Partial<T> {
+    const earlier: Partial<T> = Object.assign({}, ...this.#submissions);
+    const changes: Partial<T> = {};
+    for (const name of this.#changed()) {
+      const value = this.#values[name];
+      if (!(name in earlier && isSame(earlier[name], value))) changes[name] = value;
+    }
+    this.#submissions.add(changes);
+    return changes;
   }
 
-  /** The latest record with the submitted changes. */
-  toSend(): T {
-    return structuredClone({ ...this.saved, ...this.#submitted });
+  /** Gives the record to send: the latest, with the changes. */
+  startSending(changes: Partial<T>): T {
+    this.unconfirmed = changes;
+    return structuredClone({ ...this.saved, ...changes });
   }
 
-  noteStored(record: T): void {
-    this.saved = this.toSend();
-    this.#submitted = {};
+  noteStored(changes: Partial<T>, record: T): void {
+    this.saved = { ...this.saved, ...changes };
+    this.unconfirmed = {};
+    this.endSubmission(changes);
     this.merge(record);
     this.base = this.saved;
   }
 
-  noteUnconfirmed(): void {
-    this.#unconfirmed = this.#submitted;
-  }
-
-  endSubmission(): void {
-    this.#submitted = {};
+  endSubmission(changes: Partial<T>): void {
+    this.#submissions.delete(changes);
   }
 
   #names(): Name<T>[] {
@@ -111,6 +115,6 @@ export class FormValues<T extends object> {
   #isChanged(name: Name<T>): boolean {
     const differs = (values: Partial<T>) =>
       name in values && !isSame(values[name], this.saved[name]);
-    return name in this.#unconfirmed || differs(this.#values) || differs(this.#submitted);
+    return name in this.unconfirmed || [this.#values, ...this.#submissions].some(differs);
   }
 }

@@ -1,4 +1,4 @@
-import { useEffect, useMemo, useState, useSyncExternalStore } from "react";
+import { useEffect, useLayoutEffect, useMemo, useState, useSyncExternalStore } from "react";
 import { check } from "../common/errors.js";
 import { isFunction } from "../common/validate.js";
 import { FocusTracker } from "./focus.js";
@@ -33,6 +33,7 @@ export function useFormLock<T extends object>(
     store.setOptions(options);
     focus.checkSoon();
   });
+  useLayoutEffect(() => focus.selection.restore());
   const state = useSyncExternalStore(store.subscribe, store.read, store.read);
 
   const actions = useMemo<Omit<FormLock<T>, keyof FormLockState<T>>>(
@@ -40,7 +41,10 @@ export function useFormLock<T extends object>(
       props: {
         onFocus: (event) => focus.focus(event.target),
         onBlur: () => focus.blur(),
-        onInput: () => store.shared?.noteActivity(),
+        onInput: () => {
+          focus.selection.forget();
+          store.shared?.noteActivity();
+        },
       },
       save: () => store.save(),
       keep: (name) => store.keep(name),

@@ -92,3 +92,40 @@ test("a save gives up on a frozen link, and fails at once offline", async () => 
   stage.link.flow();
   await stage.sees({ status: "held", dirty: true });
 });
+
+test("each queued save sends the values of its call, and a repeat sends nothing", async () => {
+  const stage = await start();
+  await sendSave(stage, "1");
+  for (const text of ["1", "12", ""]) {
+    await stage.page.fill("#a", text);
+    await stage.call("save()");
+  }
+  await stage.page.fill("#a", "half-typed");
+  for (const [at, text] of ["1", "12", ""].entries()) {
+    await stage.finds("[page.saves.length, page.locks.a.unconfirmed]", [at + 1, { text }]);
+    await stage.page.evaluate(`page.saves[${at}].finish()`);
+    await stage.finds("page.row.text", text);
+  }
+  await stage.sees({ saving: false, dirty: true, conflicts: [] });
+  await stage.finds("[page.saves.length, page.locks.a.unconfirmed, a.value]", [
+    3,
+    {},
+    "half-typed",
+  ]);
+});
+
+test.each([
+  ["Control+a", "250"],
+  ["End", "300250"],
+])("after %s and someone's save of 300, typing 250 gives %s", async (key, result) => {
+  const stage = await start();
+  await stage.bob.lock(RECORD);
+  await stage.sees({ status: "blocked" });
+  await stage.page.evaluate("page.row = { text: '100' }; page.locks.a.reload()");
+  await stage.finds("a.value", "100");
+  await stage.page.press("#a", key);
+  await stage.page.evaluate("page.row = { text: '300' }; page.locks.a.reload()");
+  await stage.finds("a.value", "300");
+  await stage.page.keyboard.type("250");
+  await stage.finds("a.value", result);
+});
