@@ -71,13 +71,16 @@ test("Bob asks for Ada's invoice, and his save builds on hers", async () => {
   await shows(bob, "Waiting for Ada");
   await shows(ada, "Bob asks for it: “<b>The amount</b> is wrong”");
 
+  await bob.press("#customer", "Control+a");
   await ada.press("#customer", "Enter");
   await shows(ada, "Saved.");
   await rowShows(bob, 4, "Fairview Ltd");
   await expect.poll(() => bob.inputValue("#customer")).toBe("Fairview Ltd");
+  expect(await bob.evaluate("getSelection().toString()")).toBe("Fairview Ltd");
   await click(ada, "Hand over");
   expect(await focusOf(ada)).toBe("SECTION");
   await shows(ada, "being edited by Bob (“<b>The amount</b> is wrong”)");
+  await form(ada).getByText("Ask", { exact: true }).dispatchEvent("click", { detail: 2 });
   await shows(bob, "You have this invoice.");
   expect(await bob.inputValue("#customer")).toBe("Fairview Ltd");
   await bob.fill("#amount", "12.50");
@@ -86,6 +89,7 @@ test("Bob asks for Ada's invoice, and his save builds on hers", async () => {
   expect(await focusOf(bob)).toBe("BUTTON");
   expect(stored(4)).toMatchObject({ customer: "Fairview Ltd", amount: "12.50", status: "sent" });
   await rowShows(ada, 4, "$12.50");
+  expect(await form(ada).innerText()).not.toMatch(/Saved\.|Waiting/);
 });
 
 test("Mia takes Ada's dirty invoice: Ada's save is refused, and she keeps what she typed", async () => {
@@ -180,15 +184,22 @@ test("on a phone, Ada meets a job, a second window, a lost reply and a late refu
   await ada.route("**/api/invoices/2", (route) => route.fetch().then(() => route.abort()));
   await click(ada, "Save");
   await warns(ada, "invoice 2 may not be saved");
-  await ada.fill("#amount", "7240");
   await shows(ada, "You could not have this invoice");
+  ada.once("dialog", (dialog) => dialog.accept());
+  await click(ada, "Discard");
+  await expect.poll(() => ada.inputValue("#amount")).toBe("7240");
+  await warns(ada, "invoice 2 may not be saved");
   await rowShows(ada, 2, "Unsaved");
   expect(stored(2)).toMatchObject({ amount: "6000" });
   await ada.unrouteAll({ behavior: "wait" });
   await click(ada, "Save");
   await shows(ada, "Saved.");
   expect(stored(2)).toMatchObject({ amount: "7240" });
-  await shows(await open("ada", 2), "being edited by your other window");
+  const other = await open("ada", 2);
+  await shows(other, "being edited by your other window");
+  await click(other, "Ask");
+  await shows(ada, "Your other window asks for it.");
+  await other.close();
 
   const sent = new Promise<Route>((resolve) =>
     ada.route("**/api/invoices/2", resolve, { times: 1 }),
@@ -200,4 +211,62 @@ test("on a phone, Ada meets a job, a second window, a lost reply and a late refu
   await shows(ada, "Invoice 3");
   await (await sent).fulfill({ status: 503, json: { message: "Try again." } });
   await warns(ada, "Invoice 2 was not saved. Try again.");
+});
+
+test("what Ada types during a slow save stays unsaved after she has left the invoice", async () => {
+  const { open, stored } = await startExample();
+  const [ada, puts] = [await open("ada", 1), [] as Route[]];
+  await ada.route("**/api/invoices/*", (route) =>
+    route.request().method() === "PUT" ? void puts.push(route) : route.continue(),
+  );
+  const nextPut = async () => {
+    await expect.poll(() => puts.length).toBe(1);
+    return puts.pop() as Route;
+  };
+  const go = async (id: number) => {
+    await ada.click(`.row[href="#${id}"]`);
+    await shows(ada, `Invoice ${id}`);
+  };
+  const saveAndPutBack = async (id: number) => {
+    await go(id);
+    const amount = await ada.inputValue("#amount");
+    await ada.fill("#amount", "1");
+    await ada.keyboard.press("Enter");
+    const put = await nextPut();
+    await ada.fill("#amount", amount);
+    return { amount, put };
+  };
+  const savesAgain = async (id: number, amount: string) => {
+    await rowShows(ada, id, "$1.00");
+    await rowShows(ada, id, "Unsaved");
+    await go(id);
+    expect(await ada.inputValue("#amount")).toBe(amount);
+    await click(ada, "Save");
+    await (await nextPut()).continue();
+    await shows(ada, "Saved.");
+    expect(stored(id)).toMatchObject({ amount });
+  };
+
+  const left = await saveAndPutBack(2);
+  await go(1);
+  await left.put.continue();
+  await expect.poll(() => ada.innerText('.row[href="#2"]')).not.toContain("You");
+  await savesAgain(2, left.amount);
+
+  const refused = await saveAndPutBack(3);
+  await ada.keyboard.press("Enter");
+  await go(1);
+  await refused.put.continue();
+  await (await nextPut()).fulfill({ status: 503, json: { message: "Try again." } });
+  await warns(ada, "Invoice 3 was not saved. Try again.");
+  await savesAgain(3, refused.amount);
+
+  // She comes back before the answer, and her own save is no conflict.
+  const returned = await saveAndPutBack(4);
+  await go(1);
+  await go(4);
+  expect(await ada.inputValue("#amount")).toBe(returned.amount);
+  await ada.fill("#amount", "333");
+  await returned.put.continue();
+  await savesAgain(4, "333");
 });

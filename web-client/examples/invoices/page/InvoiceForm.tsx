@@ -11,26 +11,31 @@ function backToList({ key }: KeyboardEvent): void {
 }
 
 export function InvoiceForm(props: InvoiceFormProps) {
-  const { form, lock } = useInvoiceForm(props);
+  const { form, lock, isUnsettled, isOwnVersion } = useInvoiceForm(props);
   const { register, formState } = form;
   const { dirty, saving, conflicts } = lock;
   const [isSaved, setIsSaved] = useState(false);
   const readOnly = lock.holders.length > 0 && !dirty;
+  /** A failure's warning stays for as long as it is not known what is stored. */
   const clearOutcome = () => {
     setIsSaved(false);
-    props.onFailure(props.invoice.id);
+    if (!isUnsettled) props.onFailure(props.invoice.id);
   };
-  useEffect(focusInvoice, []);
+  useEffect(() => {
+    if (props.isOpen) focusInvoice();
+  }, [props.isOpen]);
+  if (!props.isOpen) return null;
 
   const save = form.handleSubmit(async () => {
     if (!dirty) return;
-    clearOutcome();
+    props.onFailure(props.invoice.id);
     setIsSaved(await lock.save());
   });
   const discard = () => {
     if (!dirty || saving || !confirm("Discard what you have typed?")) return;
     clearOutcome();
     lock.discard();
+    if (isUnsettled) lock.reload();
   };
   const settle = (name: keyof Fields, choose: typeof lock.keep) => () => {
     clearOutcome();
@@ -109,7 +114,9 @@ export function InvoiceForm(props: InvoiceFormProps) {
           <Button onClick={discard} aria-disabled={!dirty || saving}>
             Discard
           </Button>
-          <span role="status">{saving ? "Saving…" : isSaved && !dirty && "Saved."}</span>
+          <span role="status">
+            {saving ? "Saving…" : isSaved && isOwnVersion && !dirty && "Saved."}
+          </span>
         </footer>
       </form>
     </article>

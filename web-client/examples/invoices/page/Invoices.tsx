@@ -14,19 +14,26 @@ function onHashChange(listener: () => void): () => void {
   return () => removeEventListener("hashchange", listener);
 }
 
-function describeFailure(id: number, error: Error): string {
-  if (error instanceof Refused) return `Invoice ${id} was not saved. ${error.message}`;
-  const isUnsent = error instanceof TenureError && error.code !== "unknown_outcome";
-  return isUnsent
-    ? `Invoice ${id} was not saved: ${error.message}.`
-    : `The server did not answer, so invoice ${id} may not be saved.`;
+function mayBeSaved(error: Error): boolean {
+  return error instanceof TenureError
+    ? error.code === "unknown_outcome"
+    : !(error instanceof Refused);
+}
+
+function describeFailure(id: string, error: Error): string {
+  if (mayBeSaved(error)) return `The server did not answer, so invoice ${id} may not be saved.`;
+  return error instanceof Refused
+    ? `Invoice ${id} was not saved. ${error.message}`
+    : `Invoice ${id} was not saved: ${error.message}.`;
 }
 
 export function Invoices({ api, initial }: { api: Api; initial: Invoice[] }) {
   const [invoices, list] = useInvoiceList(api, initial);
-  const [drafts, setDrafts] = useDrafts(api.user, invoices);
-  // They are kept here, since a save may fail after its form has gone.
-  const [failures, setFailures] = useState<Record<number, string | undefined>>({});
+  // Their forms stay mounted out of sight, so that each draft follows from its save's outcome.
+  const [unsettled, setUnsettled] = useState<number[]>([]);
+  const [drafts, setDrafts] = useDrafts(api.user, invoices, unsettled);
+  // They are kept here, since a save may fail while another invoice is open.
+  const [failures, setFailures] = useState<Record<number, Error | undefined>>({});
   const openId = useSyncExternalStore(onHashChange, () => Number(location.hash.slice(1)));
   const open = invoices.find(({ id }) => id === openId);
   const isOnline = useStatus() === "online";
@@ -35,10 +42,14 @@ export function Invoices({ api, initial }: { api: Api; initial: Invoice[] }) {
     (id: number, draft: Draft | undefined) => setDrafts((all) => ({ ...all, [id]: draft })),
     [setDrafts],
   );
+  const onUnsettled = useCallback((id: number, isUnsettled: boolean) => {
+    setUnsettled((all) => {
+      if (all.includes(id) === isUnsettled) return all;
+      return isUnsettled ? [...all, id] : all.filter((it) => it !== id);
+    });
+  }, []);
   const onFailure = (id: number, error?: Error) => {
-    if (error || failures[id]) {
-      setFailures((all) => ({ ...all, [id]: error && describeFailure(id, error) }));
-    }
+    if (error || failures[id]) setFailures((all) => ({ ...all, [id]: error }));
   };
 
   return (
@@ -50,9 +61,10 @@ export function Invoices({ api, initial }: { api: Api; initial: Invoice[] }) {
         {Object.entries(failures).map(
           ([id, failure]) =>
             failure &&
-            drafts[Number(id)] && (
+            // With no draft left, a read has shown that the user's values are stored.
+            (!mayBeSaved(failure) || drafts[Number(id)]) && (
               <div key={id} className="notice problem">
-                <p role="alert">{failure}</p>
+                <p role="alert">{describeFailure(id, failure)}</p>
                 <Button onClick={() => onFailure(Number(id))}>Dismiss</Button>
               </div>
             ),
@@ -69,16 +81,17 @@ export function Invoices({ api, initial }: { api: Api; initial: Invoice[] }) {
           />
         ))}
       </nav>
-      {open ? (
-        <InvoiceForm
-          key={open.id}
-          {...{ list, onDraft, onFailure }}
-          invoice={open}
-          draft={drafts[open.id]}
-        />
-      ) : (
-        <p className="hint">Choose an invoice.</p>
-      )}
+      {invoices
+        .filter((invoice) => invoice === open || unsettled.includes(invoice.id))
+        .map((invoice) => (
+          <InvoiceForm
+            key={invoice.id}
+            {...{ invoice, list, onDraft, onUnsettled, onFailure }}
+            isOpen={invoice === open}
+            draft={drafts[invoice.id]}
+          />
+        ))}
+      {!open && <p className="hint">Choose an invoice.</p>}
     </main>
   );
 }

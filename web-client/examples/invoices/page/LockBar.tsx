@@ -1,13 +1,15 @@
-import { type FormEvent, useRef, useState } from "react";
+import { type FormEvent, type MouseEvent, useRef, useState } from "react";
 import type { LockRecord, Self, TenureError } from "tenure-client";
 import { type FormLock, useSession } from "tenure-client/react";
 import { type Fields, PEOPLE } from "../shared.js";
 
+const isOwnWindow = ({ user, lease }: LockRecord, self: Self) => user === self.user && !lease;
+
 /** Each person or job once, with the note. */
 function namesOf(records: readonly LockRecord[], self: Self): string {
-  const names = records.map(({ user, name, note, lease }) => {
-    const who = user === self.user && !lease ? "your other window" : name;
-    return note ? `${who} (“${note}”)` : who;
+  const names = records.map((record) => {
+    const who = isOwnWindow(record, self) ? "your other window" : record.name;
+    return record.note ? `${who} (“${record.note}”)` : who;
   });
   return [...new Set(names)].join(" and ");
 }
@@ -32,7 +34,9 @@ function describe({ status, holders, ahead, dirty }: FormLock<Fields>, self: Sel
 }
 
 /** A request that only the focus made has no note, and `ask` always sends one. */
-function describeWaiter({ name, note }: LockRecord): string {
+function describeWaiter(waiter: LockRecord, self: Self): string {
+  const { note } = waiter;
+  const name = isOwnWindow(waiter, self) ? "Your other window" : waiter.name;
   if (note === undefined) return `${name} is waiting.`;
   return note ? `${name} asks for it: “${note}”` : `${name} asks for it.`;
 }
@@ -43,6 +47,13 @@ function describeLoss({ reason, by }: TenureError): string {
   if (reason === "broken") return `${who ?? "An admin"} ended your lock.`;
   if (reason === "idle") return "This invoice went to someone else while you were not typing.";
   return "You lost this invoice while you were not connected.";
+}
+
+/** The second click of a double-click would press the button that has replaced the first. */
+function ignoreRepeatedClick(event: MouseEvent): void {
+  if (event.detail < 2) return;
+  event.preventDefault();
+  event.stopPropagation();
 }
 
 export function LockBar({ lock, onResume }: { lock: FormLock<Fields>; onResume(): void }) {
@@ -66,7 +77,12 @@ export function LockBar({ lock, onResume }: { lock: FormLock<Fields>; onResume()
   };
 
   return (
-    <section ref={bar} tabIndex={-1} className={`lock ${status}`}>
+    <section
+      ref={bar}
+      tabIndex={-1}
+      className={`lock ${status}`}
+      onClickCapture={ignoreRepeatedClick}
+    >
       <p role="status">{describe(lock, self)}</p>
       {status === "blocked" && (
         <form className="ask" onSubmit={act(() => lock.ask(note))}>
@@ -89,7 +105,7 @@ export function LockBar({ lock, onResume }: { lock: FormLock<Fields>; onResume()
       )}
       {status === "held" && waiters.length > 0 && (
         <div className="notice">
-          <p role="status">{waiters.map(describeWaiter).join(" ")}</p>
+          <p role="status">{waiters.map((it) => describeWaiter(it, self)).join(" ")}</p>
           <Button onClick={act(lock.release)}>
             {dirty && !lock.saving ? "Hand over unsaved" : "Hand over"}
           </Button>
