@@ -37,6 +37,23 @@ test("a tag on several blocks gets the one with the caret, and the caret stays",
   await ada.shows("one", "t|wo", "t|hree", "four");
 });
 
+test("typing that goes on through a rollback and the grant of an Ask is said to lack its start", async () => {
+  const room = await open();
+  const ada = await Tab.open(room, "Ada");
+  const lease = await takeLease(room.server, room.name, "Agent", { targets: ["p1"], atomic: true });
+  await lease.edit({ op: "text", node: "p1", delta: [{ insert: "Half" }, { delete: 3 }] });
+  await ada.shows("Half", "two");
+  await ada.select("p1", 2);
+  await ada.click("Ask");
+  await says(ada.tag("p1"), "you are next");
+  await ada.type("Notic");
+  await ada.offers("Notic");
+  await lease.rollBack();
+  await ada.told("It is your turn.");
+  await ada.type("e");
+  await ada.told("What you typed after “Notic” was saved without it");
+});
+
 /** Ada has pressed Take on p1, which a program has half rewritten, and the server has not heard. */
 async function taking(caret: [id: string, offset?: number]) {
   const room = await open();

@@ -101,7 +101,8 @@ export class Binding {
     } finally {
       // A view that holds a composition does not show the block as it is now.
       const inputs = input.early.finish(take, isGranted && !input.isHolding);
-      if (isGranted) moveCaret();
+      if (isGranted && caret.blockAmong([id])) input.refusals.keepStretchThrough(moveCaret);
+      else if (isGranted) moveCaret();
       for (const it of inputs) enter(view, it);
     }
     return isGranted;

@@ -52,6 +52,13 @@ export class Refusals {
     this.#stretch = { waiting: [] };
   }
 
+  /** Runs a move of the caret that is not the user's, so their next keys still follow their last. */
+  keepStretchThrough(move: () => void): void {
+    const stretch = this.#stretch;
+    move();
+    this.#stretch = stretch;
+  }
+
   noteShown(): TypingPlace {
     const { draft } = this.#stretch;
     if (draft) this.#stretch = { earlier: draft, waiting: [] };
