@@ -3,7 +3,10 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Live, LockRecord, Name, Op, Policy, PolicyPatch, SaveHold};
+use crate::{
+    AcceptedSuggestion, Carried, Comment, Live, LockRecord, Name, Op, Policy, PolicyPatch,
+    RequestOrigin, SaveHold, Suggestion, SuggestionState, TextRange,
+};
 
 /// One entry of the log. Each `seq` is one more than the last.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -81,6 +84,55 @@ pub enum Change {
     HoldEnded {
         id: u64,
     },
+    /// A new comment.
+    Comment {
+        comment: Box<Comment>,
+        #[serde(flatten)]
+        origin: RequestOrigin,
+    },
+    /// `text` is the comment's own, and `resolved` is that of its thread.
+    CommentChanged {
+        comment: Name,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[cfg_attr(test, ts(optional))]
+        text: Option<Name>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        #[cfg_attr(test, ts(optional))]
+        resolved: Option<bool>,
+        by: Name,
+        #[serde(flatten)]
+        origin: RequestOrigin,
+    },
+    /// The edit before this has brought back the text of a detached comment.
+    CommentReattached {
+        comment: Name,
+        range: TextRange,
+    },
+    /// If the comment has replies, the first of them takes over its range, its quote and its other replies.
+    CommentDeleted {
+        comment: Name,
+        by: Name,
+        #[serde(flatten)]
+        origin: RequestOrigin,
+    },
+    /// A new suggestion, or an amended one, which replaces the one with the same id.
+    Suggestion {
+        suggestion: Box<Suggestion>,
+        #[serde(flatten)]
+        origin: RequestOrigin,
+    },
+    /// A suggestion is rejected or withdrawn. An edit's own event accepts one, or makes it stale.
+    SuggestionClosed {
+        suggestion: Name,
+        state: SuggestionState,
+        by: Name,
+        #[serde(flatten)]
+        origin: RequestOrigin,
+    },
+    /// These finished suggestions make room for new annotations.
+    SuggestionsForgotten {
+        suggestions: Vec<Name>,
+    },
 }
 
 /// An applied edit. `client` and `id` are null for one made over HTTP.
@@ -114,6 +166,12 @@ pub struct Edited {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub restored_to: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub carried: Option<Box<[Carried]>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[cfg_attr(test, ts(optional))]
+    pub accepted: Option<Box<AcceptedSuggestion>>,
 }
 
 /// A client that is in a session, whether connected or within its grace after losing its connection.

@@ -6,6 +6,7 @@
 //! This crate is internal to `tenure`. Its JSON is stable, but its Rust API may change in any release,
 //! except for what `tenure` re-exports.
 
+mod annotation;
 mod canonical;
 mod delta;
 mod error;
@@ -27,6 +28,11 @@ mod transaction;
 #[cfg(test)]
 mod typescript;
 
+pub use annotation::{
+    AcceptRequest, Acceptance, AcceptedSuggestion, AmendRequest, Carried, ChangeCommentRequest,
+    Comment, CommentRef, CommentRequest, RequestOrigin, SuggestRequest, Suggestion, SuggestionRef,
+    SuggestionState, TextRange,
+};
 pub use delta::{Content, Delta, DeltaOp, utf16_len};
 pub use error::{Error, ErrorCode};
 pub use event::{Change, Edited, Event, Ledger, Member, UnlockReason};

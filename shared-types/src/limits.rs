@@ -61,6 +61,18 @@ pub struct Limits {
     /// Bytes in all of a session's files.
     #[cfg_attr(test, ts(as = "Option<usize>", optional))]
     pub files_bytes: usize,
+    /// Bytes in the text of one comment.
+    #[cfg_attr(test, ts(as = "Option<usize>", optional))]
+    pub comment_bytes: usize,
+    /// Bytes in the operations of one suggestion, as JSON.
+    #[cfg_attr(test, ts(as = "Option<usize>", optional))]
+    pub suggestion_bytes: usize,
+    /// Comments and suggestions in one session. The oldest finished suggestions make room.
+    #[cfg_attr(test, ts(as = "Option<usize>", optional))]
+    pub annotations: usize,
+    /// Bytes in a session's comments and suggestions, as JSON.
+    #[cfg_attr(test, ts(as = "Option<usize>", optional))]
+    pub annotations_bytes: usize,
     /// Clients in one session, counting those in their grace. A client that resumes is never refused.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
@@ -97,6 +109,10 @@ impl Default for Limits {
             client_bytes: 512 << 20,
             file_bytes: 25 << 20,
             files_bytes: usize::try_from(4_u64 << 30).unwrap_or(usize::MAX),
+            comment_bytes: 16 << 10,
+            suggestion_bytes: 1 << 20,
+            annotations: 50_000,
+            annotations_bytes: 64 << 20,
             clients_per_session: None,
         }
     }

@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AbortReason, Error, LeaseStatus, Limits, LockRecord, Member, Name, Node, Nodes, Policy,
-    RawJson, Version,
+    AbortReason, Comment, Error, LeaseStatus, Limits, LockRecord, Member, Name, Node, Nodes,
+    Object, Policy, RawJson, Suggestion, Version,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -86,6 +86,30 @@ pub struct Done {
     #[schemars(skip)]
     #[cfg_attr(test, ts(skip))]
     pub user: Option<Name>,
+    /// For a request about a comment, its id.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    pub comment: Option<Name>,
+    /// For a request about a suggestion, its id.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    pub suggestion: Option<Name>,
+    /// For a `suggest` or an `amend`, the suggestion's new revision.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    pub revision: Option<u64>,
+    /// For an `auth`, the role in force, as a `welcome` gives it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    pub role: Option<Role>,
+    /// For an `auth`, as in a `welcome`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    pub can_comment: Option<bool>,
+    /// For an `auth`, as in a `welcome`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(skip)]
+    pub history: Option<bool>,
 }
 
 /// The answer to `hello`. With `nodes` and `locks` it is the whole state at `seq`. Without them
@@ -98,7 +122,14 @@ pub struct Welcome {
     pub key: String,
     pub user: Name,
     pub name: Name,
+    /// A commenter's is `viewer`.
     pub role: Role,
+    /// Whether the client may comment and suggest. An older server gives none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub can_comment: Option<bool>,
+    /// False if the token reads only the present, and otherwise absent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub history: Option<bool>,
     pub priority: i64,
     pub seq: u64,
     pub head: u64,
@@ -106,6 +137,12 @@ pub struct Welcome {
     pub nodes: Option<Vec<Node>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub locks: Option<Vec<LockRecord>>,
+    /// With `nodes`, the comments, oldest first. It is absent if there are none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub comments: Option<Vec<Comment>>,
+    /// With `nodes`, the open and the stale suggestions, oldest first. It is absent if there are none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub suggestions: Option<Vec<Suggestion>>,
     /// The other clients, as of `head`.
     pub peers: Vec<Peer>,
     pub policy: Policy,
@@ -148,8 +185,19 @@ pub struct Peer {
 #[non_exhaustive]
 pub enum Role {
     Viewer,
+    /// A viewer who may comment and suggest.
+    #[cfg_attr(test, ts(skip))]
+    Commenter,
     Editor,
     Admin,
+}
+
+impl Role {
+    /// A socket's client is told only the roles that every release knows.
+    #[doc(hidden)]
+    pub fn on_socket(self) -> Self {
+        if self == Self::Commenter { Self::Viewer } else { self }
+    }
 }
 
 /// Who is behind a client or an HTTP call.
@@ -160,6 +208,23 @@ pub struct User {
     pub name: Name,
     pub role: Role,
     pub priority: i64,
+    /// The token's claims, for vetoers. They never enter an event.
+    #[serde(default, skip_serializing_if = "Object::is_empty")]
+    #[schemars(skip)]
+    #[cfg_attr(test, ts(skip))]
+    pub claims: Object,
+    /// Whether the token has `"history": false`, and so reads only the present.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[schemars(skip)]
+    #[cfg_attr(test, ts(skip))]
+    pub present_only: bool,
+}
+
+impl User {
+    /// A user whose token has no other claims.
+    pub fn new(id: Name, name: Name, role: Role, priority: i64) -> Self {
+        Self { id, name, role, priority, claims: Object::default(), present_only: false }
+    }
 }
 
 /// The codes with which the server closes a socket.

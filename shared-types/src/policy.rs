@@ -139,4 +139,8 @@ pub enum Action {
     Edit,
     /// A transaction commits at the top level.
     Commit,
+    /// A comment is made, changed or deleted.
+    Comment,
+    /// A suggestion is made, amended, withdrawn or rejected. Accepting one is an `Edit`.
+    Suggest,
 }

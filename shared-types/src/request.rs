@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Assume, BeginRequest, CommitRequest, DequeueRequest, DoneRequest, DowngradeRequest,
-    EnqueueRequest, Name, OnIdle, Op, ReadRequest, RollbackRequest, Scope, TransactionRef, Via,
-    Wait,
+    AcceptRequest, Acceptance, AmendRequest, Assume, BeginRequest, Carried, ChangeCommentRequest,
+    CommentRef, CommentRequest, CommitRequest, DequeueRequest, DoneRequest, DowngradeRequest,
+    EnqueueRequest, Name, OnIdle, Op, ReadRequest, RollbackRequest, Scope, SuggestRequest,
+    SuggestionRef, TransactionRef, Via, Wait,
 };
 
 /// The first message on a socket.
@@ -60,6 +61,14 @@ pub enum Request {
     Rollback(RollbackRequest),
     Commit(CommitRequest),
     Abort(TransactionRef),
+    Comment(CommentRequest),
+    ChangeComment(ChangeCommentRequest),
+    DeleteComment(CommentRef),
+    Suggest(SuggestRequest),
+    Amend(AmendRequest),
+    Withdraw(SuggestionRef),
+    Reject(SuggestionRef),
+    Accept(AcceptRequest),
 }
 
 impl Request {
@@ -78,7 +87,17 @@ impl Request {
             | Self::Outcome(TransactionRef { txn })
             | Self::Savepoint(TransactionRef { txn })
             | Self::Abort(TransactionRef { txn }) => Some(*txn),
-            Self::Unlock(_) | Self::Touch(_) | Self::Begin(_) => None,
+            Self::Unlock(_)
+            | Self::Touch(_)
+            | Self::Begin(_)
+            | Self::Comment(_)
+            | Self::ChangeComment(_)
+            | Self::DeleteComment(_)
+            | Self::Suggest(_)
+            | Self::Amend(_)
+            | Self::Withdraw(_)
+            | Self::Reject(_)
+            | Self::Accept(_) => None,
         }
     }
 }
@@ -102,6 +121,16 @@ pub struct EditRequest {
     /// Outside a transaction, marks the edit as a restore of the state at this `seq`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub restored_to: Option<u64>,
+    /// Outside a transaction, the text that the edit deletes in one place and inserts in another.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub carried: Option<Vec<Carried>>,
+    /// Outside a transaction, marks the edit as an undo or a redo. Detached comments return to the text
+    /// that it brings back.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub undo: Option<bool>,
+    /// Outside a transaction, the suggestion whose operations these are, as of `base` and the author's own edits.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub accept: Option<Box<Acceptance>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub txn: Option<u64>,
     /// In a transaction, whether the edit waits for the locks that it needs. By default it does.

@@ -58,7 +58,7 @@ fn stage() -> Stage {
     let mut stage = Stage { master, last_id: 2, outputs: Vec::new() };
     for client in 0..=WAITERS {
         let name = Name::from(client.to_string());
-        let user = User { id: name.clone(), name: name.clone(), role: Role::Editor, priority: 0 };
+        let user = User::new(name.clone(), name.clone(), Role::Editor, 0);
         stage.master.connect(&name, user, None, 0);
         stage.send(client, 1, edit([op::paragraph(&format!("p{client}"), "root", "")]));
         stage.send(client, 2, json!({"type": "begin"}));

@@ -33,7 +33,7 @@ fn run(input: &str) {
     let clients = ["bob", "ada"].map(Name::from);
     for client in &clients {
         let user =
-            User { id: client.clone(), name: client.clone(), role: Role::Admin, priority: 0 };
+            User::new(client.clone(), client.clone(), Role::Admin, 0);
         master.connect(client, user, None, 0);
     }
     for (line, now) in input.lines().zip((0..).step_by(500)) {

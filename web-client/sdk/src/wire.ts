@@ -243,6 +243,22 @@ file_bytes?: number,
  */
 files_bytes?: number,
 /**
+ * Bytes in the text of one comment.
+ */
+comment_bytes?: number,
+/**
+ * Bytes in the operations of one suggestion, as JSON.
+ */
+suggestion_bytes?: number,
+/**
+ * Comments and suggestions in one session. The oldest finished suggestions make room.
+ */
+annotations?: number,
+/**
+ * Bytes in a session's comments and suggestions, as JSON.
+ */
+annotations_bytes?: number,
+/**
  * Clients in one session, counting those in their grace. A client that resumes is never refused.
  */
 clients_per_session?: number, };
@@ -355,6 +371,162 @@ export type Live = { "step": "edit", root: number, } | { "step": "register", roo
 export type User = { id: string, name: string, role: Role, priority: number, };
 
 /**
+ * The first comment of a thread, or a reply to that comment.
+ */
+export type WireComment = { comment: string,
+/**
+ * A reply has its thread's node. The node may have been removed.
+ */
+node: string,
+/**
+ * Null for a reply, for a comment on a whole node, and once the text has gone.
+ */
+range: [number, number] | null,
+/**
+ * The text in the range when the comment was made.
+ */
+quote: string | null,
+/**
+ * Whether the comment had a range, whose text has gone.
+ */
+detached: boolean, user: string, name: string, text: string,
+/**
+ * The first comment of the thread.
+ */
+reply_to: string | null,
+/**
+ * Only the first comment of a thread is ever resolved.
+ */
+resolved: boolean,
+/**
+ * The `seq` of the event that made the comment.
+ */
+seq: number,
+/**
+ * When the comment was made, in Unix milliseconds.
+ */
+time: number, };
+
+/**
+ * An edit that is proposed and not made.
+ */
+export type WireSuggestion = { suggestion: string,
+/**
+ * 1 at first, and one more after each amendment.
+ */
+revision: number, user: string, name: string,
+/**
+ * As they apply now, or as they last applied. A node has one `text` operation at most.
+ */
+ops: Array<Op>, note: string | null, state: SuggestionState,
+/**
+ * The user who accepted, rejected or withdrew the suggestion.
+ */
+by?: string,
+/**
+ * The `seq` of the event that made the suggestion.
+ */
+seq: number,
+/**
+ * The `seq` of the event that gave the suggestion its `revision`.
+ */
+revised: number,
+/**
+ * When the suggestion was made, in Unix milliseconds.
+ */
+time: number, };
+
+export type SuggestionState = "open" | "accepted" | "rejected" | "withdrawn" | "stale";
+
+/**
+ * Says that an edit deletes some text and inserts a copy, so that annotations follow the text.
+ */
+export type Carried = { from: string,
+/**
+ * In the text of `from` before the edit.
+ */
+range: [number, number], to: string,
+/**
+ * Where the copy starts, in the text of `to` after the edit.
+ */
+at: number, };
+
+/**
+ * Names one revision of a suggestion.
+ */
+export type Acceptance = { suggestion: string, revision: number, };
+
+/**
+ * The suggestion that an edit applies, and its author.
+ */
+export type AcceptedSuggestion = { suggestion: string, user: string, name: string, };
+
+/**
+ * The request behind an event about an annotation.
+ */
+export type RequestOrigin = { client?: string, id?: number,
+/**
+ * Digests of an HTTP call's `Idempotency-Key` and of its body.
+ */
+idempotency?: [string, string], };
+
+/**
+ * Starts a thread on a `node`, or answers the thread of `reply_to`.
+ */
+export type CommentRequest = {
+/**
+ * The new comment's id. By default the server chooses one.
+ */
+comment?: string, node?: string, range?: [number, number],
+/**
+ * The `seq` at which `range` was counted. By default, the present.
+ */
+base?: number, reply_to?: string, text: string, };
+
+export type ChangeCommentRequest = { comment: string, text?: string,
+/**
+ * Resolves or reopens the comment's thread.
+ */
+resolved?: boolean, };
+
+export type CommentRef = { comment: string, };
+
+export type SuggestRequest = {
+/**
+ * The new suggestion's id. By default the server chooses one.
+ */
+suggestion?: string, ops: Array<Op>,
+/**
+ * The `seq` of the document that `ops` apply to.
+ */
+base: number, note?: string, };
+
+/**
+ * What it leaves out stays as it is.
+ */
+export type AmendRequest = { suggestion: string,
+/**
+ * They replace all the suggestion's operations, and need a `base`.
+ */
+ops?: Array<Op>, base?: number,
+/**
+ * An empty note removes the note.
+ */
+note?: string, };
+
+export type SuggestionRef = { suggestion: string,
+/**
+ * If given, the request is `stale` unless the suggestion has this revision.
+ */
+revision?: number, };
+
+export type AcceptRequest = { suggestion: string, revision: number,
+/**
+ * As for an edit.
+ */
+locks?: Array<number>, };
+
+/**
  * The first message on a socket.
  */
 export type Hello = { token?: string, name?: string, resume?: Resume,
@@ -402,7 +574,20 @@ parts?: number,
 /**
  * Outside a transaction, marks the edit as a restore of the state at this `seq`.
  */
-restored_to?: number, txn?: number,
+restored_to?: number,
+/**
+ * Outside a transaction, the text that the edit deletes in one place and inserts in another.
+ */
+carried?: Array<Carried>,
+/**
+ * Outside a transaction, marks the edit as an undo or a redo. Detached comments return to the text
+ * that it brings back.
+ */
+undo?: boolean,
+/**
+ * Outside a transaction, the suggestion whose operations these are, as of `base` and the author's own edits.
+ */
+accept?: Acceptance, txn?: number,
 /**
  * In a transaction, whether the edit waits for the locks that it needs. By default it does.
  */
@@ -426,7 +611,7 @@ export type LockRef = { lock: number, };
 /**
  * A request that a session decides. On the wire it also has an `id`.
  */
-export type Request = { "type": "edit" } & EditRequest | { "type": "lock" } & LockRequest | { "type": "unlock" } & LockRef | { "type": "touch" } & LockRef | { "type": "begin" } & BeginRequest | { "type": "read" } & ReadRequest | { "type": "enqueue" } & EnqueueRequest | { "type": "dequeue" } & DequeueRequest | { "type": "downgrade" } & DowngradeRequest | { "type": "done" } & DoneRequest | { "type": "outcome" } & TransactionRef | { "type": "savepoint" } & TransactionRef | { "type": "rollback" } & RollbackRequest | { "type": "commit" } & CommitRequest | { "type": "abort" } & TransactionRef;
+export type Request = { "type": "edit" } & EditRequest | { "type": "lock" } & LockRequest | { "type": "unlock" } & LockRef | { "type": "touch" } & LockRef | { "type": "begin" } & BeginRequest | { "type": "read" } & ReadRequest | { "type": "enqueue" } & EnqueueRequest | { "type": "dequeue" } & DequeueRequest | { "type": "downgrade" } & DowngradeRequest | { "type": "done" } & DoneRequest | { "type": "outcome" } & TransactionRef | { "type": "savepoint" } & TransactionRef | { "type": "rollback" } & RollbackRequest | { "type": "commit" } & CommitRequest | { "type": "abort" } & TransactionRef | { "type": "comment" } & CommentRequest | { "type": "change_comment" } & ChangeCommentRequest | { "type": "delete_comment" } & CommentRef | { "type": "suggest" } & SuggestRequest | { "type": "amend" } & AmendRequest | { "type": "withdraw" } & SuggestionRef | { "type": "reject" } & SuggestionRef | { "type": "accept" } & AcceptRequest;
 
 /**
  * Says that the client's own cache of locks has turned its user away from this. It has no `id`, and no reply.
@@ -480,7 +665,7 @@ compensation?: boolean, live?: Live,
 /**
  * For a restore: the `seq` of the state that its author went back to.
  */
-restored_to?: number, };
+restored_to?: number, carried?: Array<Carried>, accepted?: AcceptedSuggestion, };
 
 export type Change = { "type": "edited" } & Edited | { "type": "lock", lock: LockRecord, } | { "type": "unlocked", client: string, id: number, reason: UnlockReason,
 /**
@@ -494,7 +679,27 @@ ledger?: Ledger, client: string, user: string, name: string, } | { "type": "left
 /**
  * The admin who changed the policy. It is absent if the configuration changed.
  */
-by?: string, } | { "type": "erased", before: number, by: string, } | { "type": "hold", hold: SaveHold, } | { "type": "hold_ended", id: number, };
+by?: string, } | { "type": "erased", before: number, by: string, } | { "type": "hold", hold: SaveHold, } | { "type": "hold_ended", id: number, } | { "type": "comment", comment: WireComment, client?: string, id?: number,
+/**
+ * Digests of an HTTP call's `Idempotency-Key` and of its body.
+ */
+idempotency?: [string, string], } | { "type": "comment_changed", comment: string, text?: string, resolved?: boolean, by: string, client?: string, id?: number,
+/**
+ * Digests of an HTTP call's `Idempotency-Key` and of its body.
+ */
+idempotency?: [string, string], } | { "type": "comment_reattached", comment: string, range: [number, number], } | { "type": "comment_deleted", comment: string, by: string, client?: string, id?: number,
+/**
+ * Digests of an HTTP call's `Idempotency-Key` and of its body.
+ */
+idempotency?: [string, string], } | { "type": "suggestion", suggestion: WireSuggestion, client?: string, id?: number,
+/**
+ * Digests of an HTTP call's `Idempotency-Key` and of its body.
+ */
+idempotency?: [string, string], } | { "type": "suggestion_closed", suggestion: string, state: SuggestionState, by: string, client?: string, id?: number,
+/**
+ * Digests of an HTTP call's `Idempotency-Key` and of its body.
+ */
+idempotency?: [string, string], } | { "type": "suggestions_forgotten", suggestions: Array<string>, };
 
 /**
  * One entry of the log. Each `seq` is one more than the last.
@@ -515,7 +720,27 @@ ledger?: Ledger, client: string, user: string, name: string, } | { "type": "left
 /**
  * The admin who changed the policy. It is absent if the configuration changed.
  */
-by?: string, } | { "type": "erased", before: number, by: string, } | { "type": "hold", hold: SaveHold, } | { "type": "hold_ended", id: number, });
+by?: string, } | { "type": "erased", before: number, by: string, } | { "type": "hold", hold: SaveHold, } | { "type": "hold_ended", id: number, } | { "type": "comment", comment: WireComment, client?: string, id?: number,
+/**
+ * Digests of an HTTP call's `Idempotency-Key` and of its body.
+ */
+idempotency?: [string, string], } | { "type": "comment_changed", comment: string, text?: string, resolved?: boolean, by: string, client?: string, id?: number,
+/**
+ * Digests of an HTTP call's `Idempotency-Key` and of its body.
+ */
+idempotency?: [string, string], } | { "type": "comment_reattached", comment: string, range: [number, number], } | { "type": "comment_deleted", comment: string, by: string, client?: string, id?: number,
+/**
+ * Digests of an HTTP call's `Idempotency-Key` and of its body.
+ */
+idempotency?: [string, string], } | { "type": "suggestion", suggestion: WireSuggestion, client?: string, id?: number,
+/**
+ * Digests of an HTTP call's `Idempotency-Key` and of its body.
+ */
+idempotency?: [string, string], } | { "type": "suggestion_closed", suggestion: string, state: SuggestionState, by: string, client?: string, id?: number,
+/**
+ * Digests of an HTTP call's `Idempotency-Key` and of its body.
+ */
+idempotency?: [string, string], } | { "type": "suggestions_forgotten", suggestions: Array<string>, });
 
 export type ErrorCode = "bad_request" | "unauthorized" | "forbidden" | "too_large" | "rate_limited" | "unavailable" | "duplicate" | "needs_failed" | "not_held" | "missing" | "exists" | "cycle" | "locked" | "stale" | "vetoed" | "conflict" | "timeout" | "cancelled" | "deadlock" | "aborted" | "needs_rollback";
 
@@ -571,7 +796,31 @@ assume?: Record<string, boolean>,
 /**
  * For a dequeue, the element, or null.
  */
-node?: Node | null, };
+node?: Node | null,
+/**
+ * For a request about a comment, its id.
+ */
+comment?: string,
+/**
+ * For a request about a suggestion, its id.
+ */
+suggestion?: string,
+/**
+ * For a `suggest` or an `amend`, the suggestion's new revision.
+ */
+revision?: number,
+/**
+ * For an `auth`, the role in force, as a `welcome` gives it.
+ */
+role?: Role,
+/**
+ * For an `auth`, as in a `welcome`.
+ */
+can_comment?: boolean,
+/**
+ * For an `auth`, as in a `welcome`.
+ */
+history?: boolean, };
 
 export type Role = "viewer" | "editor" | "admin";
 
@@ -592,7 +841,27 @@ export type Welcome = { client: string,
 /**
  * The key with which the client can resume.
  */
-key: string, user: string, name: string, role: Role, priority: number, seq: number, head: number, nodes?: Array<Node>, locks?: Array<LockRecord>,
+key: string, user: string, name: string,
+/**
+ * A commenter's is `viewer`.
+ */
+role: Role,
+/**
+ * Whether the client may comment and suggest. An older server gives none.
+ */
+can_comment?: boolean,
+/**
+ * False if the token reads only the present, and otherwise absent.
+ */
+history?: boolean, priority: number, seq: number, head: number, nodes?: Array<Node>, locks?: Array<LockRecord>,
+/**
+ * With `nodes`, the comments, oldest first. It is absent if there are none.
+ */
+comments?: Array<WireComment>,
+/**
+ * With `nodes`, the open and the stale suggestions, oldest first. It is absent if there are none.
+ */
+suggestions?: Array<WireSuggestion>,
 /**
  * The other clients, as of `head`.
  */
@@ -642,7 +911,31 @@ assume?: Record<string, boolean>,
 /**
  * For a dequeue, the element, or null.
  */
-node?: Node | null, } | { "type": "error", id?: number, code: ErrorCode, message: string,
+node?: Node | null,
+/**
+ * For a request about a comment, its id.
+ */
+comment?: string,
+/**
+ * For a request about a suggestion, its id.
+ */
+suggestion?: string,
+/**
+ * For a `suggest` or an `amend`, the suggestion's new revision.
+ */
+revision?: number,
+/**
+ * For an `auth`, the role in force, as a `welcome` gives it.
+ */
+role?: Role,
+/**
+ * For an `auth`, as in a `welcome`.
+ */
+can_comment?: boolean,
+/**
+ * For an `auth`, as in a `welcome`.
+ */
+history?: boolean, } | { "type": "error", id?: number, code: ErrorCode, message: string,
 /**
  * The conflicting locks that are held or, if there are none, those that wait ahead in the queue.
  */

@@ -15,7 +15,7 @@ const WAITER: u64 = 2;
 /// One delegate holds a path, and another waits 100 ms for it.
 fn contended() -> (Log, LockManager) {
     let mut log = Log::new(Replica::new(0, Policy::default()).unwrap(), 0);
-    let user = User { id: "ada".into(), name: "ada".into(), role: Role::Editor, priority: 0 };
+    let user = User::new("ada".into(), "ada".into(), Role::Editor, 0);
     let record = |id| LockRecord {
         targets: vec!["/path".into()],
         wait: Wait::ForMs(100),

@@ -210,6 +210,7 @@ impl Replica {
                 self.history.recent.forget_up_to(*before);
                 self.erased_before = self.erased_before.max(*before);
             }
+            _ => {}
         }
         self.seq += 1;
         Ok(())

@@ -8,7 +8,7 @@ use tenure_engine::{ExternalChange, ExternalEdit, Replica};
 use tenure_types::{Done, Error, Incoming, Limits, Op, Request, Role, User, parse_message};
 
 pub fn editor(name: &str) -> User {
-    User { id: name.into(), name: name.into(), role: Role::Editor, priority: 0 }
+    User::new(name.into(), name.into(), Role::Editor, 0)
 }
 
 /// The value as the other end of a socket, or a later reader of the store, gets it.

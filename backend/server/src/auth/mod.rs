@@ -115,7 +115,7 @@ impl Permissions {
     }
 
     fn unlimited(name: Name) -> Self {
-        let user = User { id: name.clone(), name, role: Role::Admin, priority: 0 };
+        let user = User::new(name.clone(), name, Role::Admin, 0);
         Self { user, sessions: vec!["*".into()], expires: None }
     }
 

@@ -118,7 +118,7 @@ impl Claims {
         }
         let name = self.name.or(own_name).unwrap_or_else(|| self.sub.clone());
         let priority = self.priority.unwrap_or(0).clamp(-MAX_SAFE_INTEGER, MAX_SAFE_INTEGER);
-        let user = User { id: self.sub, name, role: self.role, priority };
+        let user = User::new(self.sub, name, self.role, priority);
         Ok(Permissions { user, sessions: self.sessions, expires: Some(expires) })
     }
 }

@@ -106,7 +106,7 @@ impl<'a> ProposalRef<'a> {
             props: entry.props.to_object().to_map(),
             text: entry.text.to_delta().iter().map(json).collect(),
         };
-        let tenure_types::User { id, name, role, priority } = self.user;
+        let tenure_types::User { id, name, role, priority, .. } = self.user;
         Proposal {
             action: self.action,
             session: self.session.into(),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tenure_engine::Replica;
 use tenure_types::ErrorCode::TooLarge;
-use tenure_types::{Error, Ledger, Member, Name, Resume, User, Welcome};
+use tenure_types::{Error, Ledger, Member, Name, Resume, Role, User, Welcome};
 
 use super::connections::Connections;
 use super::journal::Journal;
@@ -120,12 +120,16 @@ impl Admission {
             key: resume_keys::issue(self.hub.store.secret(), &self.session, &client, term),
             user: user.id,
             name: user.name,
-            role: user.role,
+            role: user.role.on_socket(),
+            can_comment: Some(user.role >= Role::Commenter),
+            history: user.present_only.then_some(false),
             priority: user.priority,
             seq: replay_from.unwrap_or(replica.seq()),
             head: replica.seq(),
             nodes: None,
             locks: None,
+            comments: None,
+            suggestions: None,
             peers: others.map(|member| connections.peer(member)).collect(),
             policy: replica.policy().clone(),
             resumed,

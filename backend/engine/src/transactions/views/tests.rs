@@ -214,7 +214,7 @@ fn the_committed_document_lacks_just_the_open_edits_and_a_view_can_follow_it() {
                     let covers = latest.take(rng.usize(..3)).map(|entry| entry.seq).collect();
                     let ops = vec![draw(&mut rng, replica.document(), &client, true)];
                     let (id, name) = (client.clone(), client.clone());
-                    let user = User { id, name, role: Role::Editor, priority: 0 };
+                    let user = User::new(id, name, Role::Editor, 0);
                     (Some(Live::Register { root, covers, ops, user }), Vec::new())
                 }
                 _ => {

@@ -101,7 +101,7 @@ impl Printer {
                 let hold = before.holds().find(|hold| hold.id == *id).expect("only a hold can end");
                 self.say(format!("the hold on {} ends", hold.target));
             }
-            Change::Joined { .. } | Change::Policy { .. } => {}
+            _ => {}
         }
     }
 
