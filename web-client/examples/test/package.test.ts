@@ -16,11 +16,12 @@ const SURFACE: Record<string, { values: string; types: string }> = {
       Events HandedBack PersistentStore SaveState UndoOptions Isolation Json JsonObject Limits Lock LockOptions LockQuery LockRecord LockView LockViewOptions Locks
       LossReason Member Node Op Peer Policy Position Proposal QueueElement Refusal Role Self Session
       Status Targets Transaction TransactionLock TransactionLockOptions TransactionOptions
-      Unsubscribe Vetoer WaitOptions Work NodeChange RestoreOptions Revision SessionHistory Version`,
+      Unsubscribe Vetoer WaitOptions Work NodeChange RestoreOptions Revision SessionHistory Version
+      AcceptOptions AnnotationChanges Carried Comment Comments Draft NewComment Suggestion Suggestions SuggestionState`,
   },
   "./react": {
     values: `TenureProvider useChildIds useFormLock useHandedBack useHeldLock useLock useNode usePeers
-      useSaveState useSession useStatus`,
+      useSaveState useSession useStatus useComments useSuggestions`,
     types: "FormLock FormLockOptions TenureProviderProps",
   },
   "./persist": { values: "indexedDbStore", types: "IndexedDbOptions" },

@@ -1,5 +1,15 @@
 // Every name here is a promise to users, and examples/test/package.test.ts pins the list.
 
+export type {
+  AcceptOptions,
+  AnnotationChanges,
+  Comment,
+  Comments,
+  Draft,
+  NewComment,
+  Suggestion,
+  Suggestions,
+} from "./annotations/types.js";
 export { type ErrorCode, type LossReason, TenureError } from "./common/errors.js";
 export type {
   Change,
@@ -45,6 +55,7 @@ export type {
 } from "./transactions/types.js";
 export type {
   AbortReason,
+  Carried,
   Control,
   DeltaOp,
   Isolation,
@@ -58,4 +69,5 @@ export type {
   Policy,
   Position,
   Role,
+  SuggestionState,
 } from "./wire.js";

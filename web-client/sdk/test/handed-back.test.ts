@@ -59,7 +59,7 @@ test("a split carries old text without offering it, and typed text without losin
   ] as const;
   const { ada, texts } = await refuse(
     type("p1", 1, "ABCD"),
-    [[erase("p1", 3, 4), paragraph("p3", "CDne")], { carried }],
+    [[erase("p1", 3, 4), paragraph("p3", "CDne")], { oldText: carried }],
     type("p3", 0, "-"),
   );
   expect(texts).toEqual(["AB\n-CD"]);

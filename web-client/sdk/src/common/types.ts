@@ -1,6 +1,8 @@
 // The public types, other than those of transactions and those generated into wire.ts.
 
+import type { AnnotationChanges } from "../annotations/types.js";
 import type {
+  Carried,
   LockRecord,
   Member,
   OnIdle,
@@ -69,12 +71,17 @@ export interface EditOptions {
   undo?: boolean | string;
   /** Lets the edit, and its undo, be as large as a transaction. It is still all or nothing. */
   large?: boolean;
-  /** @internal Every stretch of old text that is in a node whose text the edit writes. */
+  /**
+   * Text that the edit deletes in one place and inserts in another, so that comments and suggestions
+   * go with it. An entry of which that is not true is left out.
+   */
   carried?: readonly Carried[];
+  /** @internal Every stretch of old text that is in a node whose text the edit writes. */
+  oldText?: readonly OldText[];
 }
 
 /** @internal Text that an edit keeps or moves, and so is not its author's input. */
-export interface Carried {
+export interface OldText {
   /** Where it starts before the edit. */
   from: readonly [node: string, offset: number];
   /** Where it starts after the edit. */
@@ -235,6 +242,8 @@ export interface HandedBack {
   /** When it was handed back, by this device's clock. */
   time: number;
   error: TenureError;
+  /** Set if it was no edit. A comment's `content` is one node of the kind `comment`. */
+  kind?: "comment" | "suggestion";
   ops: readonly Op[];
   /** The nodes that it touched, whole, as the author last saw them. */
   nodes: readonly Node[];
@@ -257,6 +266,8 @@ export type SaveState = "saved" | "saving" | "kept" | "handed_back";
 export interface Events {
   change: Change;
   refused: Refusal;
+  /** Comments or suggestions have changed, or an edit has moved them. */
+  annotations: AnnotationChanges;
   handedBack: readonly HandedBack[];
   /** `saveState`, `canLeave` or `storageError` has changed, or `unsaved` has left or reached 0. */
   save: SaveState;

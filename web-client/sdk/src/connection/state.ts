@@ -11,6 +11,9 @@ export class ConnectionState {
   fatalError: TenureError | undefined;
   /** Whether the device may have slept past the grace, and has not heard from the server since. */
   areLocksInDoubt = (): boolean => false;
+  /** Undefined if the server has no comments, and so must not be sent their fields. */
+  canComment: boolean | undefined;
+  canReadHistory = true;
   /** These two come with the first `welcome`, before the application has a session to call. */
   self!: Self;
   limits!: Limits;

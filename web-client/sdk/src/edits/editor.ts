@@ -23,6 +23,7 @@ const EDIT_OPTIONS = {
   undo: (value) => isBoolean(value) || isString(value),
   large: isBoolean,
   carried: Array.isArray,
+  oldText: Array.isArray,
 } satisfies Record<keyof EditOptions, Validator>;
 
 /** How an edit came about. With a `refusal` it is handed back unshown. */
@@ -33,7 +34,7 @@ interface Submission extends Pick<EditSettings, "cause" | "step" | "restoredTo">
 
 /** An unconfirmed edit that an earlier page made. With an `id`, that page may have sent it. */
 export interface RestoredEdit
-  extends Pick<EditSettings, "undoable" | "carried" | "needsLock" | "large" | "restoredTo"> {
+  extends Pick<EditSettings, "undoable" | "oldText" | "needsLock" | "large" | "restoredTo"> {
   ops: readonly Op[];
   id?: number;
 }
@@ -224,7 +225,7 @@ export class Editor {
   /** Shows the edit, records it for undo and queues it, unless it can be refused at once. */
   #submit(
     ops: Op[],
-    { origin, undo = true, carried, large }: EditOptions,
+    { origin, undo = true, oldText, large }: EditOptions,
     { namedLock, refusal: foreseen, ...about }: Submission,
   ): Promise<void> {
     const { connection, history, replica, vetoers } = this.#uses;
@@ -233,7 +234,7 @@ export class Editor {
     const outcome = deferred();
     const covering = this.#uses.locks.covering(ops, namedLock?.request.owner);
     const locks = namedLock && !covering.includes(namedLock) ? [namedLock, ...covering] : covering;
-    const settings = { ...about, undoable: undo !== false, locks, namedLock, carried, large };
+    const settings = { ...about, undoable: undo !== false, locks, namedLock, oldText, large };
     const edit = new PendingEdit({ ops, origin, outcome }, settings);
     if (refusal) {
       replica.refuseUnshown(edit, refusal);

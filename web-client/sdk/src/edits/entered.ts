@@ -1,6 +1,6 @@
 // Tells the text that an author entered from the text around it, for handing that input back.
 
-import type { Carried } from "../common/types.js";
+import type { OldText } from "../common/types.js";
 import { compose, deltaLength, plainText } from "../document/delta.js";
 import { ROOT, type TreeView } from "../document/tree.js";
 import type { DeltaOp, Node, Op } from "../wire.js";
@@ -13,7 +13,7 @@ interface Range {
 
 export interface EditOfInput {
   ops: readonly Op[];
-  carried: readonly Carried[] | undefined;
+  oldText: readonly OldText[] | undefined;
   /** False for a restore, and for an edit that was stored: it moves the entered text, and adds none. */
   isInput: boolean;
 }
@@ -40,7 +40,7 @@ export function withAncestors(ids: Iterable<string>, view: TreeView): Node[] {
 export function enteredContent(edits: readonly EditOfInput[], nodes: readonly Node[]): Node[] {
   const entered = new Map<string, Range[]>();
   for (const edit of edits) {
-    if (edit.carried && edit.isInput) applyCarried(entered, edit.ops, edit.carried);
+    if (edit.oldText && edit.isInput) applyCarried(entered, edit.ops, edit.oldText);
     else for (const op of edit.ops) applyOp(entered, op, edit.isInput);
   }
   return nodes.map((node) => ({ ...node, text: excerpt(node.text, entered.get(node.id) ?? []) }));
@@ -71,9 +71,9 @@ function applyOp(entered: Map<string, Range[]>, op: Op, isInput: boolean): void 
 function applyCarried(
   entered: Map<string, Range[]>,
   ops: readonly Op[],
-  carried: readonly Carried[],
+  carried: readonly OldText[],
 ): void {
-  const arrivals = new Map<string, Carried[]>();
+  const arrivals = new Map<string, OldText[]>();
   for (const { op, node } of ops) if (op === "insert" || op === "text") arrivals.set(node, []);
   for (const stretch of carried) arrivals.get(stretch.to[0])?.push(stretch);
   const results = [...arrivals].map(([node, stretches]) => {

@@ -126,9 +126,9 @@ function entryFor({ id, edits, lastSeen }: Failure, reason?: TenureError): Hande
   const ops = edits.flatMap((edit) => (edit.error ? edit.ops : []));
   const touched = new Set(ops.map((op) => op.node));
   const content = enteredContent(
-    edits.map(({ ops, carried, error, isRestore }) => ({
+    edits.map(({ ops, oldText, error, isRestore }) => ({
       ops,
-      carried,
+      oldText,
       isInput: error !== undefined && !isRestore,
     })),
     lastSeen,

@@ -12,7 +12,7 @@
 
 import type { Deferred } from "../common/deferred.js";
 import { impossibleTransition, type TenureError } from "../common/errors.js";
-import type { Carried, StepOrigins } from "../common/types.js";
+import type { OldText, StepOrigins } from "../common/types.js";
 import { NO_TABLE_CHANGES, type TableChanges } from "../document/tables.js";
 import type { EditUnderLock, LockHandle } from "../locks/handle.js";
 import type { Node, Op } from "../wire.js";
@@ -58,7 +58,7 @@ export interface EditSettings {
   locks: readonly LockHandle[];
   /** The lock whose `edit` method made it, if any. */
   namedLock: LockHandle | undefined;
-  carried?: readonly Carried[];
+  oldText?: readonly OldText[];
   large?: boolean;
   /** For a restore: the `seq` that it goes back to. */
   restoredTo?: number;
@@ -76,7 +76,7 @@ export class PendingEdit implements EditUnderLock {
   readonly undoable: boolean;
   readonly locks: readonly LockHandle[];
   readonly namedLock: LockHandle | undefined;
-  readonly carried: EditSettings["carried"];
+  readonly oldText: EditSettings["oldText"];
   readonly step: EditSettings["step"];
   readonly large: boolean;
   readonly restoredTo: number | undefined;
@@ -95,7 +95,7 @@ export class PendingEdit implements EditUnderLock {
   #state: EditState = { name: "unsent" };
 
   constructor(call: EditCall, settings: EditSettings) {
-    const { cause, undoable, locks, namedLock, carried, step } = settings;
+    const { cause, undoable, locks, namedLock, oldText, step } = settings;
     const isChosen = (lock: LockHandle) => lock === namedLock || !(lock.implied || lock.optimistic);
     this.calls = [call];
     this.ops = call.ops;
@@ -103,7 +103,7 @@ export class PendingEdit implements EditUnderLock {
     this.undoable = undoable;
     this.locks = locks;
     this.namedLock = namedLock;
-    this.carried = carried;
+    this.oldText = oldText;
     this.step = step;
     this.large = settings.large ?? step?.large ?? false;
     this.restoredTo = settings.restoredTo;

@@ -16,7 +16,9 @@ export interface Identity {
   policy: Policy;
 }
 
-export interface KeptEdit extends RestoredEdit {
+export interface KeptEdit extends Omit<RestoredEdit, "oldText"> {
+  /** The edit's `oldText`. */
+  carried?: RestoredEdit["oldText"];
   /** It was made under a lock that it requires, and no later page holds that lock. */
   needsLock?: boolean;
 }

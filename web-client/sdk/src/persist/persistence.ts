@@ -45,7 +45,10 @@ export class Persistence {
       const { edits, reservedId } = kept.state;
       outbox.skipIdsUpTo(reservedId);
       uploads.keep(kept.files);
-      this.#restored = { edits: edits.map((edit) => editor.restore(edit)), reservedId };
+      const restored = edits.map(({ carried, ...edit }) =>
+        editor.restore({ ...edit, oldText: carried }),
+      );
+      this.#restored = { edits: restored, reservedId };
       for (const entry of kept.state.handedBack) handedBack.put(entry);
     }
     this.#use(kept?.journal ?? this.#newJournal(), kept?.state.reservedId);

@@ -137,12 +137,12 @@ function fileChanges(old: Recorded["files"], now: Recorded["files"]): AppendOpti
 }
 
 function keptEdit(edit: PendingEdit): KeptEdit {
-  const { ops, id, undoable, carried, needsLock, large, restoredTo } = edit;
+  const { ops, id, undoable, oldText, needsLock, large, restoredTo } = edit;
   return {
     ops,
     id,
     undoable,
-    carried,
+    carried: oldText,
     needsLock: needsLock || undefined,
     large: large || undefined,
     restoredTo,

@@ -279,7 +279,7 @@ export class UserInput {
   #edit(change: ViewChange, origin: EditOrigin): TenureError | undefined {
     const undo = this.#isComposed ? this.#composition.undoStep : undefined;
     this.#composition.hasSentDrafts ||= this.#isComposed;
-    const options = { origin, undo, large: true, carried: change.carried() };
+    const options = { origin, undo, large: true, oldText: change.carried() };
     try {
       const temporary = this.#locks.takeTemporaryLocks(change.ops);
       try {

@@ -2,7 +2,7 @@
 
 import type { Fragment, Node } from "prosemirror-model";
 import type { Mapping, StepMap } from "prosemirror-transform";
-import type { Carried } from "../common/types.js";
+import type { OldText } from "../common/types.js";
 import { blocksIn, type ChangedRange } from "./blocks.js";
 import { insertOf, isLineBreak } from "./content.js";
 import { idOf } from "./schema.js";
@@ -18,7 +18,7 @@ export interface Span {
 }
 
 export interface Provenance {
-  carried: Carried[];
+  carried: OldText[];
   /** In the document after the change. */
   entered: Span[];
   /** In the document before the change. */
@@ -45,7 +45,7 @@ export function traceText(
   for (const map of maps) kept = kept.flatMap((it) => mapSpan(it, map, deleted));
   deleted.sort((a, b) => a.pos - b.pos);
 
-  const [carried, entered]: [Carried[], Span[]] = [[], []];
+  const [carried, entered]: [OldText[], Span[]] = [[], []];
   let next = 0;
   for (const whole of spansIn(range.after, range.from, embeds)) {
     let offset = 0;
@@ -111,8 +111,8 @@ function slice(spans: readonly Span[], from: number, to: number): Span[] {
 }
 
 /** The two lists have the same text, divided in different places. */
-function pair(sources: Span[], targets: Span[]): Carried[] {
-  const carried: Carried[] = [];
+function pair(sources: Span[], targets: Span[]): OldText[] {
+  const carried: OldText[] = [];
   sources.reverse();
   for (const { block, offset, text } of targets) {
     for (let done = 0; done < text.length; ) {

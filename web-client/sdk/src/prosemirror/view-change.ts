@@ -4,7 +4,7 @@ import { Fragment, type Node, type ResolvedPos, Slice } from "prosemirror-model"
 import type { Selection, Transaction } from "prosemirror-state";
 import type { Mapping } from "prosemirror-transform";
 import { TenureError } from "../common/errors.js";
-import type { Carried, Node as StoredNode } from "../common/types.js";
+import type { OldText, Node as StoredNode } from "../common/types.js";
 import { invert } from "../document/delta.js";
 import { insertOp, positionAfter } from "../document/tree.js";
 import { checkOps } from "../document/validate.js";
@@ -94,7 +94,7 @@ export class ViewChange {
   }
 
   /** Undefined if the operations say all: they insert no text, or are one plain step of typing. */
-  carried(): Carried[] | undefined {
+  carried(): OldText[] | undefined {
     if (!this.ops.some(insertsText)) return undefined;
     const [map, ...more] = this.#documents.mapping.maps;
     let replaces = more.length > 0;

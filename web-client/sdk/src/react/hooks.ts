@@ -1,4 +1,5 @@
 import { useEffect, useMemo, useState, useSyncExternalStore } from "react";
+import type { Comment, Suggestion } from "../annotations/types.js";
 import { equal } from "../common/json.js";
 import type {
   HandedBack,
@@ -76,6 +77,16 @@ const HANDED_BACK: Source<readonly HandedBack[]> = {
   read: (session) => session.handedBack,
 };
 
+const COMMENTS: Source<readonly Comment[]> = {
+  subscribe: (session, _, listener) => session.on("annotations", listener),
+  read: ({ comments }, node) => (node ? comments.on(node) : comments.list()),
+};
+
+const SUGGESTIONS: Source<readonly Suggestion[]> = {
+  subscribe: COMMENTS.subscribe,
+  read: ({ suggestions }, node) => (node ? suggestions.on(node) : suggestions.list()),
+};
+
 type Saving = { state: SaveState; isBusy: boolean } & Pick<Session, "canLeave" | "storageError">;
 
 const SAVING: Source<Saving> = {
@@ -119,6 +130,16 @@ export function useStatus(): Status {
 /** The refused input that has not been dismissed. */
 export function useHandedBack(): readonly HandedBack[] {
   return useSource(HANDED_BACK);
+}
+
+/** The comments on one node, or all of them, oldest first. */
+export function useComments(node?: string): readonly Comment[] {
+  return useSource(COMMENTS, node);
+}
+
+/** The open and the stale suggestions on one node, or all of them, oldest first. */
+export function useSuggestions(node?: string): readonly Suggestion[] {
+  return useSource(SUGGESTIONS, node);
 }
 
 /** The session's `saveState`, `canLeave` and `storageError`. `isBusy`: some edit is unsaved. */

@@ -3,6 +3,7 @@
 export type { FormLock, FormLockOptions } from "./form-types.js";
 export {
   useChildIds,
+  useComments,
   useHandedBack,
   useHeldLock,
   useLock,
@@ -10,6 +11,7 @@ export {
   usePeers,
   useSaveState,
   useStatus,
+  useSuggestions,
 } from "./hooks.js";
 export { TenureProvider, type TenureProviderProps, useSession } from "./provider.js";
 export { useFormLock } from "./use-form-lock.js";

@@ -17,7 +17,7 @@ import type { Peers } from "./peers.js";
 const MANY_PENDING = 100;
 
 export interface InboxCollaborators {
-  connection: Pick<ConnectionState, "status" | "self" | "limits">;
+  connection: Pick<ConnectionState, "status" | "self" | "limits" | "canComment" | "canReadHistory">;
   notifier: Pick<Notifier, "emit">;
   replica: Replica;
   cache: Pick<LockCache, "markAllChanged">;
@@ -142,6 +142,8 @@ export class Inbox {
     this.#catchingUpWith = { ...welcome, nodes: undefined, locks: undefined };
     connection.self = deepFreeze({ client, user, name, role, priority });
     connection.limits = deepFreeze(welcome.limits);
+    connection.canComment = welcome.can_comment;
+    connection.canReadHistory = welcome.history !== false;
     peers.reset(welcome.peers);
     if (!nodes) return;
     this.#setPolicy(welcome.policy);

@@ -1,3 +1,4 @@
+import type { Comments, Suggestions } from "../annotations/types.js";
 import { check, TenureError } from "../common/errors.js";
 import { copyJson, isObject } from "../common/json.js";
 import type {
@@ -32,6 +33,7 @@ import { Core } from "./core.js";
 const EVENTS: Record<keyof Events, true> = {
   change: true,
   refused: true,
+  annotations: true,
   handedBack: true,
   save: true,
   expiring: true,
@@ -87,6 +89,8 @@ export async function connect(
 export class Session {
   readonly locks: Locks;
   readonly history: SessionHistory;
+  declare readonly comments: Comments;
+  declare readonly suggestions: Suggestions;
   /** Rules that are asked before this client's edits, undos and lock requests. */
   readonly vetoers: { add(vetoer: Vetoer): Unsubscribe };
   readonly #core: Core;
@@ -105,6 +109,16 @@ export class Session {
 
   get self(): Self {
     return this.#core.connection.self;
+  }
+
+  /** Whether this client may comment and suggest. A commenter's `self.role` is `viewer`. */
+  get canComment(): boolean {
+    return this.#core.connection.canComment ?? false;
+  }
+
+  /** False if the token reads only the present. */
+  get canReadHistory(): boolean {
+    return this.#core.connection.canReadHistory;
   }
 
   get status(): Status {
