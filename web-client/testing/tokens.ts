@@ -15,7 +15,11 @@ export function signClaims(claims: object): string {
   return `${body}.${createHmac("sha256", SECRET).update(body).digest("base64url")}`;
 }
 
-/** A token for every session, which expires in at least `seconds`. */
-export function signToken(sub: string, seconds: number, role = "editor"): string {
-  return signClaims({ sub, exp: Math.ceil(Date.now() / 1000) + seconds, role, sessions: ["*"] });
+/**
+ * A token for every session, which expires in at least `seconds`. `role` is `viewer`, `commenter`,
+ * `editor` or `admin`, and `more` has further claims, such as `{ history: false }`.
+ */
+export function signToken(sub: string, seconds: number, role = "editor", more = {}): string {
+  const exp = Math.ceil(Date.now() / 1000) + seconds;
+  return signClaims({ sub, exp, role, sessions: ["*"], ...more });
 }

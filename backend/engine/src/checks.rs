@@ -7,7 +7,8 @@ use crate::claims::is_path;
 
 pub fn require_editor(user: &User) -> Result<(), Error> {
     if user.role < Role::Editor {
-        return Err(Forbidden.because("a viewer may not edit or lock"));
+        let role = if user.role == Role::Commenter { "commenter" } else { "viewer" };
+        return Err(Forbidden.because(format!("a {role} may not edit or lock")));
     }
     Ok(())
 }

@@ -6,6 +6,7 @@ use serde::Deserialize;
 use tenure_engine::locks::Modes;
 use tenure_types::{Limits, Policy};
 
+use crate::auth::TokenMapping;
 use crate::hooks::{ObserverConfig, VetoerConfig};
 
 /// An event nests a request's JSON a little deeper, and must stay readable: serde_json stops at 128.
@@ -19,6 +20,7 @@ const MAX_FILE_BYTES: usize = 512 << 20;
 pub struct ConfigFile {
     pub policy: Policy,
     pub limits: Limits,
+    pub tokens: Option<TokenMapping>,
     pub vetoer: Vec<VetoerConfig>,
     pub observer: Vec<ObserverConfig>,
 }
@@ -43,6 +45,7 @@ impl ConfigFile {
         })?;
         Modes::new(&config.policy.modes).map_err(|cause| format!("policy.modes: {cause}"))?;
         check_limits(&config.limits)?;
+        config.tokens.iter().try_for_each(TokenMapping::check)?;
         Ok(config)
     }
 }

@@ -33,6 +33,7 @@ mod store;
 mod task;
 mod threads;
 
+pub use auth::TokenMapping;
 pub use hooks::{Node, Observer, Proposal, User, Verdict, Vetoer};
 pub use server::{Builder, Server, StartError};
 pub use tenure_types::{Action, Role};

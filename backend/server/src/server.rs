@@ -9,7 +9,7 @@ use futures_util::future::BoxFuture;
 use tenure_engine::Settings;
 use tenure_types::{Action, Limits};
 
-use crate::auth::{Auth, AuthSettings};
+use crate::auth::{Auth, AuthSettings, TokenMapping};
 use crate::clock::{Clock, millis};
 use crate::config::ConfigFile;
 use crate::hooks::{NamedObserver, Observer, ObserverFeeds, SlowVetoer, Vetoer, Vetoers};
@@ -133,6 +133,12 @@ impl Builder {
         self
     }
 
+    /// Takes an identity provider's own tokens, as the `[tokens]` table of the configuration file does.
+    pub fn tokens(mut self, mapping: TokenMapping) -> Self {
+        self.auth.mapping = Some(mapping);
+        self
+    }
+
     /// Asks `vetoer` about the actions in `on`, after the vetoers of the configuration file.
     pub fn vetoer(mut self, name: &str, on: &[Action], vetoer: impl Vetoer) -> Self {
         self.vetoers.push(SlowVetoer::embedded(name.into(), on.into(), vetoer));
@@ -179,7 +185,15 @@ impl Builder {
             None => String::new(),
         };
         let file = self.config.as_deref().map(ConfigFile::read).transpose()?;
-        let ConfigFile { policy, limits, vetoer, observer } = file.unwrap_or_default();
+        let ConfigFile { policy, limits, tokens, vetoer, observer } = file.unwrap_or_default();
+        let mapping = match (tokens, self.auth.mapping) {
+            (Some(_), Some(_)) => {
+                return Err(
+                    "give [tokens] in the configuration file or to the builder, not both".into()
+                );
+            }
+            (in_file, in_builder) => in_file.or(in_builder),
+        };
         let observers = observer
             .into_iter()
             .map(NamedObserver::configured)
@@ -205,7 +219,7 @@ impl Builder {
                 .collect::<Result<_, _>>()?,
             vetoers: Arc::new(Vetoers::new(vetoer, self.vetoers)?),
             feeds: ObserverFeeds::new(observers.collect::<Result<_, _>>()?)?,
-            auth: Auth::new(self.auth)?,
+            auth: Auth::new(AuthSettings { mapping, ..self.auth })?,
             thresholds: Thresholds::default(),
         })
     }

@@ -415,8 +415,14 @@ impl Master {
             ClientRequest::Refused(error) => Err(error.into()),
             ClientRequest::RefusedIn(txn, error) => self.decider.submit(caller, txn, Err(error)),
             ClientRequest::Renewal(user) => {
+                let done = Done {
+                    role: Some(user.role.on_socket()),
+                    can_comment: Some(user.role >= Role::Commenter),
+                    history: user.present_only.then_some(false),
+                    ..Done::default()
+                };
                 self.set_user(client, user)?;
-                Ok(Some(Done::default()))
+                Ok(Some(done))
             }
         };
         let outcome = match decided {

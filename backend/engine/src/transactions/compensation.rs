@@ -105,8 +105,10 @@ pub fn register(
     let bytes = Size::of_ops(ops).bytes;
     hierarchy.check_room(txn, Size { items: 0, bytes }, with.limits)?;
     let covers = txn.work.writes.iter().filter_map(|write| write.seq).collect();
-    let live =
-        Live::Register { root: txn.root_id, covers, ops: ops.to_vec(), user: current.user.clone() };
+    // Claims never enter an event.
+    let User { id, name, role, priority, .. } = current.user.clone();
+    let user = User::new(id, name, role, priority);
+    let live = Live::Register { root: txn.root_id, covers, ops: ops.to_vec(), user };
     let seq = with.log.append_edit(txn.edited(current.id, Vec::new(), Some(live)))?.seq;
     let write = Write { request: current.id, seq: Some(seq), bytes, ..Write::default() };
     Ok(hierarchy.add_write(&current.txn, write, 0)?)

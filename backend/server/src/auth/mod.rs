@@ -3,6 +3,7 @@
 mod jwks;
 mod jwt;
 mod keys;
+mod mapping;
 mod name_ranges;
 mod token;
 
@@ -14,6 +15,7 @@ use tenure_types::{Error, Limits, Name, Role, User};
 
 use jwks::Jwks;
 use keys::Key;
+pub use mapping::TokenMapping;
 pub use token::{Claims, sign};
 
 /// As many bits as HS256 has: a shorter secret can be guessed offline from any one token.
@@ -25,6 +27,7 @@ pub struct AuthSettings {
     pub jwks: Option<String>,
     pub issuer: Option<String>,
     pub audience: Option<String>,
+    pub mapping: Option<TokenMapping>,
 }
 
 pub struct Auth {
@@ -32,6 +35,8 @@ pub struct Auth {
     keys: Option<Keys>,
     issuer: Option<String>,
     audience: Option<String>,
+    /// With none, a token has Tenure's own claims.
+    mapping: Option<TokenMapping>,
 }
 
 enum Keys {
@@ -65,7 +70,8 @@ pub fn matches_any(patterns: &[String], session: &str) -> bool {
 
 impl Auth {
     pub fn new(settings: AuthSettings) -> Result<Self, String> {
-        let AuthSettings { secret, jwks, issuer, audience } = settings;
+        let AuthSettings { secret, jwks, issuer, audience, mapping } = settings;
+        mapping.iter().try_for_each(TokenMapping::check)?;
         let keys = match (secret, jwks) {
             (Some(_), Some(_)) => return Err("give --secret or --jwks, not both".into()),
             (Some(secret), None) => {
@@ -76,9 +82,12 @@ impl Auth {
             (None, None) if issuer.is_some() || audience.is_some() => {
                 return Err("--issuer and --audience need --secret or --jwks".into());
             }
+            (None, None) if mapping.is_some() => {
+                return Err("[tokens] needs --secret or --jwks".into());
+            }
             (None, None) => None,
         };
-        Ok(Self { keys, issuer, audience })
+        Ok(Self { keys, issuer, audience, mapping })
     }
 
     pub fn is_open(&self) -> bool {
@@ -96,7 +105,9 @@ impl Auth {
         let permissions = match (&self.keys, token) {
             (None, _) => Permissions::unlimited(name.unwrap_or_else(|| "anonymous".into())),
             (Some(_), None) => return Err(Unauthorized.because("this server needs a token")),
-            (Some(keys), Some(token)) => self.verify(keys, token).await?.into_permissions(name)?,
+            (Some(keys), Some(token)) => {
+                self.permissions(&self.verify(keys, token).await?, name)?
+            }
         };
         if permissions.user.id.len().max(permissions.user.name.len()) > limits.name_bytes {
             return Err(TooLarge.because(format!(
@@ -134,7 +145,11 @@ impl Permissions {
 
     pub fn require(&self, role: Role) -> Result<(), Error> {
         if self.user.role < role {
-            let needed = if role == Role::Admin { "an admin" } else { "an editor" };
+            let needed = match role {
+                Role::Admin => "an admin",
+                Role::Commenter => "a commenter or an editor",
+                _ => "an editor",
+            };
             return Err(Forbidden.because(format!("only {needed} may do this")));
         }
         Ok(())

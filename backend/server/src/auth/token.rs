@@ -16,7 +16,10 @@ use crate::clock::wall_ms;
 
 /// How far ahead the clock of a token's signer may be, when `nbf` is checked.
 const LEEWAY_SECONDS: f64 = 60.0;
+/// Claims travel between servers within other JSON, and serde_json reads 128 levels.
+const MAX_CLAIMS_DEPTH: usize = 100;
 
+/// The claims that the server acts on, under Tenure's own names.
 #[derive(Serialize, Deserialize)]
 pub struct Claims {
     pub sub: Name,
@@ -27,6 +30,9 @@ pub struct Claims {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name: Option<Name>,
     pub priority: Option<i64>,
+    /// It is read apart, since another program may give a claim of this name any type.
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    pub history: Option<bool>,
 }
 
 pub fn sign(secret: &str, claims: &Claims) -> Result<String, String> {
@@ -40,7 +46,8 @@ pub(super) fn expired() -> Error {
 }
 
 impl Auth {
-    pub(super) async fn verify(&self, keys: &Keys, token: &str) -> Result<Claims, Error> {
+    /// Gives all the token's claims, as a JSON object.
+    pub(super) async fn verify(&self, keys: &Keys, token: &str) -> Result<Value, Error> {
         let jwt = Jwt::parse(token)?;
         let claims = match keys {
             Keys::Secret(_) if jwt.header.alg != "HS256" => return Err(unsupported(&jwt, "HS256")),
@@ -50,11 +57,51 @@ impl Auth {
             Keys::Published(jwks) => claims_by_published_key(&jwt, jwks).await?,
         };
         self.check_registered_claims(&claims).map_err(|cause| Unauthorized.because(cause))?;
-        serde_json::from_value(claims)
-            .map_err(|error| Unauthorized.because(format!("the token's claims: {error}")))
+        Ok(claims)
     }
 
-    /// Expiry is left to [`Claims::into_permissions`].
+    /// `token` has been verified. `own_name` is what the caller calls itself.
+    pub(super) fn permissions(
+        &self,
+        token: &Value,
+        own_name: Option<Name>,
+    ) -> Result<Permissions, Error> {
+        let claims = match &self.mapping {
+            Some(mapping) => mapping.read(token),
+            None => Claims::deserialize(token).map_err(|it| format!("the token's claims: {it}")),
+        };
+        let claims = claims.map_err(|cause| Unauthorized.because(cause))?;
+        let expires = (claims.exp.as_f64().unwrap_or(0.0) * 1000.0) as u64;
+        if expires <= wall_ms() {
+            return Err(expired());
+        }
+        if claims.sub.is_empty() {
+            return Err(Unauthorized.because("the token's `sub` is empty"));
+        }
+        if depth(token) > MAX_CLAIMS_DEPTH {
+            return Err(Unauthorized.because(format!(
+                "the token's claims pass the limit of {MAX_CLAIMS_DEPTH} levels"
+            )));
+        }
+        // Some providers can give a custom claim only as a string.
+        let withholds_history = token["history"] == false || token["history"] == "false";
+        let user = User {
+            name: claims.name.or(own_name).unwrap_or_else(|| claims.sub.clone()),
+            id: claims.sub,
+            role: claims.role,
+            priority: claims.priority.unwrap_or(0).clamp(-MAX_SAFE_INTEGER, MAX_SAFE_INTEGER),
+            present_only: withholds_history || claims.history == Some(false),
+            claims: token
+                .as_object()
+                .into_iter()
+                .flatten()
+                .map(|(key, it)| (key.clone(), it.clone()))
+                .collect(),
+        };
+        Ok(Permissions { user, sessions: claims.sessions, expires: Some(expires) })
+    }
+
+    /// Expiry is left to [`Self::permissions`].
     fn check_registered_claims(&self, claims: &Value) -> Result<(), String> {
         if let Some(not_before) = claims.get("nbf") {
             let not_before = not_before.as_f64().ok_or("the token's `nbf` is not a number")?;
@@ -107,18 +154,10 @@ fn unsupported(jwt: &Jwt, supported: &str) -> Error {
     Unauthorized.because(format!("the token's `alg` is {name}, and this server takes {supported}"))
 }
 
-impl Claims {
-    pub(super) fn into_permissions(self, own_name: Option<Name>) -> Result<Permissions, Error> {
-        let expires = (self.exp.as_f64().unwrap_or(0.0) * 1000.0) as u64;
-        if expires <= wall_ms() {
-            return Err(expired());
-        }
-        if self.sub.is_empty() {
-            return Err(Unauthorized.because("the token's `sub` is empty"));
-        }
-        let name = self.name.or(own_name).unwrap_or_else(|| self.sub.clone());
-        let priority = self.priority.unwrap_or(0).clamp(-MAX_SAFE_INTEGER, MAX_SAFE_INTEGER);
-        let user = User::new(self.sub, name, self.role, priority);
-        Ok(Permissions { user, sessions: self.sessions, expires: Some(expires) })
+fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
+        _ => 0,
     }
 }

@@ -33,7 +33,7 @@ pub struct Args {
     /// Where sessions are kept: a SQLite file, a postgres:// URL, or `memory`
     #[arg(long, env = "TENURE_STORE", default_value = "tenure.db", hide_env_values = true)]
     store: String,
-    /// A TOML file with the policy, the limits, vetoers and observers
+    /// A TOML file with the policy, the limits, the claims of tokens, vetoers and observers
     #[arg(long, env = "TENURE_CONFIG", value_name = "FILE")]
     config: Option<PathBuf>,
     /// How long a client that lost its connection keeps its locks

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser};
+use clap::builder::{
+    BoolishValueParser, NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser,
+};
 use tenure_types::Role;
 
 use crate::auth::{Claims, sign};
@@ -34,13 +36,16 @@ pub struct Args {
     /// Whose locks the user may take: those of a lower priority
     #[arg(long, env = "TENURE_PRIORITY", default_value_t = 0, allow_negative_numbers = true)]
     priority: i64,
+    /// Let the user read only the present: no events, past states, versions or restoring
+    #[arg(long, env = "TENURE_NO_HISTORY", value_parser = BoolishValueParser::new())]
+    no_history: bool,
     /// How long it is valid
     #[arg(long, env = "TENURE_TTL", default_value = "1h", value_parser = humantime::parse_duration, value_name = "DURATION")]
     ttl: Duration,
 }
 
 fn roles() -> impl TypedValueParser<Value = Role> {
-    PossibleValuesParser::new(["viewer", "editor", "admin"])
+    PossibleValuesParser::new(["viewer", "commenter", "editor", "admin"])
         .try_map(|role| serde_json::from_value(role.into()))
 }
 
@@ -52,6 +57,7 @@ pub fn run(args: Args) -> Result<(), String> {
         sessions: args.sessions,
         name: args.name.map(Into::into),
         priority: Some(args.priority),
+        history: args.no_history.then_some(false),
     };
     super::print(&sign(&args.secret, &claims)?)
 }

@@ -65,7 +65,12 @@ impl Rule {
         };
         let props =
             (!mentions.any_prop).then(|| mentions.props.into_iter().map(String::from).collect());
-        let reads = Reads { props, text: source.contains("text"), numbers };
+        let reads = Reads {
+            props,
+            text: source.contains("text"),
+            claims: source.contains("claims"),
+            numbers,
+        };
         Ok(Self { variables, reads, warning, program, env })
     }
 
@@ -88,7 +93,7 @@ impl Rule {
             let value = values.all_or_nothing(|| match *name {
                 "action" => values.plain(&proposal.action),
                 "session" => Ok(text(proposal.session)),
-                "user" => values.plain(proposal.user),
+                "user" => values.user(proposal.user()),
                 "request" => values.request(&proposal.request()),
                 "nodes" => values.nodes(proposal.nodes()),
                 "ancestors" => values.nodes(proposal.ancestors()),

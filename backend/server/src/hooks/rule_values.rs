@@ -16,6 +16,8 @@ use serde::{Deserialize, Serialize};
 use tenure_engine::document::Entry;
 use tenure_types::RawJson;
 
+use super::vetoer::ShownUser;
+
 /// About the memory of any value, with its place in a list or a map.
 const VALUE_BYTES: usize = 64;
 /// What a map with any keys takes beyond that, and each of its keys.
@@ -24,7 +26,7 @@ const KEY_BYTES: usize = 64;
 
 pub type RuleValue<'a> = Box<dyn Val + 'a>;
 
-/// How a rule sees the numbers in props.
+/// How a rule sees the numbers in props and in claims.
 #[derive(Clone, Copy, Default, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Numbers {
@@ -35,11 +37,12 @@ pub enum Numbers {
     Double,
 }
 
-/// What a rule can read of a node or an operation.
+/// What a rule can read of a node, an operation or a user.
 pub struct Reads {
     /// `None` is any key.
     pub props: Option<HashSet<String>>,
     pub text: bool,
+    pub claims: bool,
     pub numbers: Numbers,
 }
 
@@ -61,10 +64,12 @@ struct Reader<'v> {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
+    User,
     Request,
     /// The list of operations, or one of them.
     Ops,
     Props,
+    /// Or within claims, whose numbers are read alike.
     WithinProps,
     Other,
 }
@@ -85,6 +90,11 @@ impl<'r> Values<'r> {
 
     pub fn plain(&self, value: &impl Serialize) -> Result<RuleValue<'static>, TooLarge> {
         self.read(&serde_json::to_string(value).unwrap_or_default(), Place::Other)
+    }
+
+    pub fn user(&self, mut user: ShownUser) -> Result<RuleValue<'static>, TooLarge> {
+        user.claims = user.claims.filter(|_| self.reads.claims);
+        self.read(&serde_json::to_string(&user).unwrap_or_default(), Place::User)
     }
 
     /// An operation's props are read as a node's are.
@@ -144,6 +154,7 @@ impl Reader<'_> {
     fn of_field(self, key: &str) -> Option<Self> {
         let Reads { props, text, .. } = self.values.reads;
         let place = match (self.place, key) {
+            (Place::User, "claims") => Place::WithinProps,
             (Place::Request, "ops") => Place::Ops,
             (Place::Ops, "props") => Place::Props,
             (Place::Ops, "text") if !text && props.is_some() => return None,

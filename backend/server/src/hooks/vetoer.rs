@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 use tenure_engine as engine;
 use tenure_engine::document::Entry;
-use tenure_types::{Action, LockRecord, Request, Role};
+use tenure_types::{Action, LockRecord, Object, Request, Role};
 
 /// Decides whether requests may go ahead. It delays only the client concerned.
 ///
@@ -49,6 +49,8 @@ pub struct User {
     pub name: String,
     pub role: Role,
     pub priority: i64,
+    /// All the claims of the user's token. A server with no authentication gives none.
+    pub claims: Map<String, Value>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -75,11 +77,27 @@ pub struct ProposalRef<'a> {
 /// `None` is a `hello`.
 pub struct ShownRequest<'a>(Option<&'a Request>);
 
+/// Unlike the user that passes between servers, it has `claims` even when there are none.
+#[derive(Serialize)]
+pub struct ShownUser<'a> {
+    id: &'a str,
+    name: &'a str,
+    role: Role,
+    priority: i64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub claims: Option<&'a Object>,
+}
+
 struct ShownNodes<'a>(&'a [Arc<Entry>]);
 
 impl<'a> ProposalRef<'a> {
     pub fn of(session: &'a str, proposal: &'a engine::Proposal) -> Self {
         Self { action: proposal.action, session, user: &proposal.user, details: Some(proposal) }
+    }
+
+    pub fn user(&self) -> ShownUser<'a> {
+        let tenure_types::User { id, name, role, priority, claims, .. } = self.user;
+        ShownUser { id, name, role: *role, priority: *priority, claims: Some(claims) }
     }
 
     pub fn request(&self) -> ShownRequest<'a> {
@@ -106,7 +124,7 @@ impl<'a> ProposalRef<'a> {
             props: entry.props.to_object().to_map(),
             text: entry.text.to_delta().iter().map(json).collect(),
         };
-        let tenure_types::User { id, name, role, priority, .. } = self.user;
+        let tenure_types::User { id, name, role, priority, claims, .. } = self.user;
         Proposal {
             action: self.action,
             session: self.session.into(),
@@ -115,6 +133,7 @@ impl<'a> ProposalRef<'a> {
                 name: name.to_string(),
                 role: *role,
                 priority: *priority,
+                claims: claims.to_map(),
             },
             request: json(&self.request()),
             nodes: self.nodes().map(node).collect(),
@@ -129,7 +148,7 @@ impl Serialize for ProposalRef<'_> {
         let mut fields = serializer.serialize_map(None)?;
         fields.serialize_entry("action", &self.action)?;
         fields.serialize_entry("session", self.session)?;
-        fields.serialize_entry("user", self.user)?;
+        fields.serialize_entry("user", &self.user())?;
         fields.serialize_entry("request", &self.request())?;
         fields.serialize_entry("nodes", &ShownNodes(self.details.map_or(&[], |it| &it.nodes)))?;
         fields.serialize_entry(

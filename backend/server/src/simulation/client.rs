@@ -42,6 +42,7 @@ pub fn editor_token(number: usize, priority: i64) -> String {
         sub: format!("user{number}").into(),
         exp: (1_u64 << 40).into(),
         role: Role::Editor,
+        history: None,
         sessions: vec!["*".into()],
         name: None,
         priority: Some(priority),

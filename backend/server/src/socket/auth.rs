@@ -18,7 +18,7 @@ impl SocketAuth {
     }
 
     pub fn may_edit(&self) -> bool {
-        self.permissions.borrow().user.role != Role::Viewer
+        self.permissions.borrow().user.role >= Role::Editor
     }
 
     /// If the new token is refused, the old one stands.

@@ -25,7 +25,7 @@ impl Parts {
         ];
         let excess = sizes.into_iter().find(|(_, size, limit)| size > limit);
         let refusal = match excess {
-            _ if !may_edit => Some(Forbidden.because("a viewer cannot edit")),
+            _ if !may_edit => Some(Forbidden.because("only an editor may edit")),
             Some((what, size, limit)) => {
                 Some(TooLarge.because(format!("{size} {what} pass the limit of {limit}")))
             }

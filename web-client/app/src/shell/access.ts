@@ -4,6 +4,7 @@ import type { PageName } from "./address.js";
 import { token } from "./token.js";
 
 export interface Access {
+  /** A commenter is one too: neither may edit. */
   isViewer: boolean;
   /** On a server that asks for no token, everyone is. */
   isAdmin: boolean;
@@ -14,7 +15,8 @@ export interface Access {
 export function readAccess(): Access {
   const { role, sessions } = claimsOf(token.get());
   const patterns = Array.isArray(sessions) ? sessions.map(String) : ["*"];
-  return { isViewer: role === "viewer", isAdmin: role === "admin" || !token.get(), patterns };
+  const isViewer = role === "viewer" || role === "commenter";
+  return { isViewer, isAdmin: role === "admin" || !token.get(), patterns };
 }
 
 function claimsOf(jwt = ""): { role?: unknown; sessions?: unknown } {

@@ -63,8 +63,8 @@ pub async fn renew_for_read(
     lease: Option<&Name>,
     report: &mut Report,
 ) -> Result<(), Error> {
-    if lease.is_some() && call.user.role == Role::Viewer {
-        return Err(Forbidden.because("a viewer cannot use a lease"));
+    if lease.is_some() && call.user.role < Role::Editor {
+        return Err(Forbidden.because("only an editor may use a lease"));
     }
     match renew(call, lease, report).await {
         Err(ended) if ended.code == NotHeld => {
