@@ -80,7 +80,13 @@ impl<'a> Effort<'a> {
     fn is_heavy_beside(&self, unseen: usize, ops: &[Op], base: Option<u64>) -> bool {
         let is_vetted = self.vetoes.watches(Action::Edit);
         let on = Estimate { replica: self.replica, document: self.replica.document(), most: HEAVY };
-        on.edit(ops, base, is_vetted, unseen) > HEAVY
+        let moved = ops.iter().filter(|op| matches!(op, Op::Move { .. })).map(Op::node);
+        on.edit(ops, base, is_vetted, unseen) > HEAVY || self.has_heavy_descendants(moved)
+    }
+
+    fn has_heavy_descendants<'n>(&self, tops: impl Iterator<Item = &'n Name>) -> bool {
+        let on = Estimate { replica: self.replica, document: self.replica.document(), most: HEAVY };
+        self.vetoes.reads_descendants() && sum_up_to(HEAVY, tops.map(|top| on.subtree(top))) > HEAVY
     }
 
     fn is_heavy_lock(&self, request: &LockRequest) -> bool {
@@ -92,7 +98,7 @@ impl<'a> Effort<'a> {
                 ITEM * (1 + target.matches('/').count()) + shown
             }),
         );
-        work > HEAVY
+        work > HEAVY || self.has_heavy_descendants(request.targets.iter())
     }
 }
 

@@ -44,6 +44,6 @@ pub use locking::{blockers_of_waiter, wanted_by_waiter};
 pub use output::{DeadlockReport, DeadlockedWaiter, Departure, Output, TransactionReport};
 pub use proposal::Proposal;
 pub use refusals::{Blocker, RefusalReport, RefusalSource};
-pub use replica::{Replica, Snapshot};
+pub use replica::{LastChanges, Replica, Snapshot};
 pub use unsent::long_reply_bytes;
 pub use vetoes::{Review, Reviewer};

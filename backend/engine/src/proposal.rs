@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use tenure_types::{Action, LockRecord, LockRequest, Name, Request, User, json_len};
+use tenure_types::{Action, LockRecord, LockRequest, Name, Request, Scope, User, json_len};
 
 use crate::document::{Document, Entry};
 
@@ -19,6 +19,9 @@ pub struct Proposal {
     pub ancestors: Vec<Arc<Entry>>,
     /// For a preemption, the locks that would be taken.
     pub holders: Vec<Arc<LockRecord>>,
+    /// The nodes that the request would lock or move with all below them, and their document. The slow
+    /// vetoers are not given it, since it would keep a whole version in memory while they decide.
+    pub(crate) subtrees: Option<(Vec<Name>, Document)>,
 }
 
 impl Proposal {
@@ -40,7 +43,15 @@ impl Proposal {
             let unseen = document.lineage(&start).take_while(|entry| seen.insert(&entry.id));
             ancestors.extend(unseen.filter_map(|entry| document.share(&entry.id)));
         }
-        Self { action, user: user.clone(), request, nodes, ancestors, holders: Vec::new() }
+        Self {
+            action,
+            user: user.clone(),
+            request,
+            nodes,
+            ancestors,
+            holders: Vec::new(),
+            subtrees: None,
+        }
     }
 
     /// For a request to take a lock, or to take locks from their holders.
@@ -51,7 +62,31 @@ impl Proposal {
         document: &Document,
     ) -> Self {
         let targets = request.targets.clone();
+        let is_deep = request.scope != Some(Scope::Node);
         Self::new(action, user, Request::Lock(request), document, targets.iter(), [].iter())
+            .with_subtrees(document, targets.iter().filter(|_| is_deep))
+    }
+
+    pub(crate) fn with_subtrees<'a>(
+        self,
+        document: &Document,
+        tops: impl Iterator<Item = &'a Name>,
+    ) -> Self {
+        let has_children = |id: &&Name| document.children(id).next().is_some();
+        let tops = Vec::from_iter(tops.filter(has_children).cloned());
+        Self { subtrees: (!tops.is_empty()).then(|| (tops, document.clone())), ..self }
+    }
+
+    /// The nodes below those that the request would lock with their subtrees, or move. Each comes once.
+    pub fn descendants(&self) -> impl Iterator<Item = &Entry> {
+        self.subtrees.iter().flat_map(|(tops, document)| {
+            let (all, mut seen) = (HashSet::<&Name>::from_iter(tops), HashSet::new());
+            let is_outermost = move |top: &&Name| {
+                !document.lineage(top).skip(1).any(|above| all.contains(&above.id))
+            };
+            let outermost = tops.iter().filter(move |top| seen.insert(*top)).filter(is_outermost);
+            outermost.flat_map(|top| document.subtree(top).skip(1))
+        })
     }
 
     /// About its size as JSON.

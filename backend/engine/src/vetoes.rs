@@ -24,6 +24,11 @@ pub trait Reviewer: Send + Sync {
     /// Whether any vetoer wants to see this action. If none does, no proposal is built.
     fn watches(&self, action: Action) -> bool;
 
+    /// Whether [`Self::review`] may go through [`Proposal::descendants`].
+    fn reads_descendants(&self) -> bool {
+        false
+    }
+
     /// Asks the vetoers that answer at once.
     fn review(&self, proposal: &Proposal) -> Review;
 }
@@ -112,6 +117,10 @@ impl Vetoes {
         self.reviewer.as_ref().is_some_and(|reviewer| reviewer.watches(action))
     }
 
+    pub fn reads_descendants(&self) -> bool {
+        self.reviewer.as_ref().is_some_and(|reviewer| reviewer.reads_descendants())
+    }
+
     pub fn vetting<'a>(&'a self, verdicts: &'a Verdicts) -> Vetting<'a> {
         Vetting { reviewer: self.reviewer.as_deref(), verdicts }
     }
@@ -180,6 +189,7 @@ impl Vetting<'_> {
                 format!("the nodes changed each of the {MAX_ROUNDS} times that a vetoer was asked");
             return Err(Conflict.because(message).into());
         }
+        let proposal = Proposal { subtrees: None, ..proposal };
         Err(Undecided::Consult(Box::new(Question { proposal, allowed: allowed.clone() })))
     }
 }

@@ -119,5 +119,7 @@ pub fn proposal_from_needs(
 ) -> Proposal {
     let nodes = needs.iter().filter(|need| !need.is_on_parent()).map(|need| &need.target);
     let parents = needs.iter().filter(|need| need.is_on_parent()).map(|need| &need.target);
-    Proposal::new(action, user, request, document, nodes, parents)
+    let is_deep = |need: &&Need| need.facet == Facet::Subtree && !need.is_on_parent();
+    let subtrees = needs.iter().filter(is_deep).map(|need| &need.target);
+    Proposal::new(action, user, request, document, nodes, parents).with_subtrees(document, subtrees)
 }

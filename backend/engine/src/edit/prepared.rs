@@ -100,7 +100,9 @@ impl<'a> PreparedEdit<'a> {
             Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),
             _ => None,
         });
+        let moved = run.ops.iter().filter(|op| matches!(op, Op::Move { .. })).map(Op::node);
         Proposal::new(Action::Edit, user, request, run.document, nodes, destinations)
+            .with_subtrees(run.document, moved)
     }
 }
 

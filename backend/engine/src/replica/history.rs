@@ -134,6 +134,18 @@ pub struct History {
     latest: LatestChanges,
 }
 
+/// When each node last changed, as of one `seq`. Making it is O(1).
+pub struct LastChanges(pub(super) StampsByNode);
+
+impl LastChanges {
+    /// Whether anything was done to the node or to its list of children after `seq`.
+    pub fn is_after(&self, node: &str, seq: u64) -> bool {
+        self.0
+            .get(node)
+            .is_some_and(|it| it.inserted.seq.max(it.content.seq).max(it.shape.seq) > seq)
+    }
+}
+
 /// What a move or a removal did to the tree.
 pub struct Vacated {
     pub gap: Gap,

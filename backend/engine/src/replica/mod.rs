@@ -26,7 +26,7 @@ use crate::locks::{Facet, GrantStep, Modes, Owner, Resource, Ticket};
 
 pub use former_positions::{FormerPositions, Placer};
 use history::Vacated;
-pub use history::{Author, History};
+pub use history::{Author, History, LastChanges};
 pub use holds::{HOLDS_CLIENT, hold_owner, hold_record, is_hold};
 use idempotency_keys::{IdempotencyKeys, KeyUse};
 pub use leases::{EndedLease, EndedLeases, LEASE_LOCK, LEASE_TXN, is_lease};
@@ -153,6 +153,10 @@ impl Replica {
 
     pub(crate) fn modes(&self) -> &Modes {
         self.locks.table().modes()
+    }
+
+    pub fn last_changes(&self) -> LastChanges {
+        LastChanges(self.history.stamps.clone())
     }
 
     pub(crate) fn history(&self) -> &History {

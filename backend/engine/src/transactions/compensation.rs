@@ -275,7 +275,10 @@ fn plan(
             needs: Vec::new(),
             covered: BTreeSet::new(),
         });
-        part.user = custom.user;
+        // The log has no claims. They are the transaction's, unless that went with an earlier master.
+        let txn = hierarchy.find(&transaction_name(&range.client, range.txn));
+        let claims = txn.map(|txn| txn.user.claims.clone()).unwrap_or_default();
+        part.user = User { claims, ..custom.user };
         part.needs.extend(needs);
         part.covered.extend(custom.covers);
         part.ops.extend(ops.iter().cloned());

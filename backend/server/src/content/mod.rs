@@ -27,7 +27,9 @@ use crate::messages::{ContentCall, WantedContent};
 pub use labels::{Label, labels, words};
 use parent::Parent;
 pub use parent::{WINDOW, title};
-pub use passage::{Passage, heading_level, leaves, level_of, passages, plain_text, with_sections};
+pub use passage::{
+    Passage, depends_on, heading_level, leaves, level_of, passages, plain_text, with_sections,
+};
 pub use replace::{planned_replacement, stretch_around};
 use surroundings::SessionSurroundings;
 

@@ -91,6 +91,22 @@ fn section<'a>(document: &'a Document, entry: &'a Entry) -> Vec<&'a Entry> {
     [entry].into_iter().chain(later.take_while(|it| !ends_section(it, level))).collect()
 }
 
+/// The nodes that decide what `node`, or else the whole session, reads as. For a section those include
+/// its parent, which has the order of its blocks, and the heading that ends it.
+pub fn depends_on<'a>(
+    document: &'a Document,
+    node: Option<&Name>,
+) -> Result<impl Iterator<Item = &'a Name> + use<'a>, Error> {
+    let entry = document.require(node.map_or(tenure_types::ROOT, |id| id))?;
+    let blocks = section(document, entry);
+    let parent = entry.parent.as_ref().filter(|_| level_of(entry).is_some());
+    let end = parent.and_then(|parent| {
+        document.children(parent).skip_while(|it| it.id != entry.id).nth(blocks.len())
+    });
+    let within = blocks.into_iter().flat_map(|block| document.subtree(&block.id));
+    Ok(parent.into_iter().chain(end.into_iter().chain(within).map(|it| &it.id)))
+}
+
 /// The targets, and then the other blocks in the sections of those that are headings.
 pub fn with_sections(document: &Document, targets: &[Name]) -> Vec<Name> {
     let (named, mut all) = (HashSet::<&Name>::from_iter(targets), targets.to_vec());

@@ -34,7 +34,8 @@ fn may_be_number(expression: &IdedExpr) -> bool {
         // A macro such as `exists_one` counts in a variable whose name starts with `@`.
         Expr::Ident(name) => {
             !name.starts_with('@')
-                && !["action", "session", "nodes", "ancestors", "holders"].contains(&name.as_str())
+                && !["action", "session", "nodes", "ancestors", "descendants", "holders"]
+                    .contains(&name.as_str())
         }
         Expr::Select(select) => is_prop(expression) || !OTHER_FIELDS.contains(&&*select.field),
         Expr::Call(call) => match call.func_name.as_str() {
@@ -46,7 +47,7 @@ fn may_be_number(expression: &IdedExpr) -> bool {
     }
 }
 
-/// Whether it reads a value within some `props`.
+/// Whether it reads a value within some `props`, or within `claims`.
 fn is_prop(expression: &IdedExpr) -> bool {
     let container = match &expression.expr {
         Expr::Select(select) => Some(&*select.operand),
@@ -54,6 +55,7 @@ fn is_prop(expression: &IdedExpr) -> bool {
         _ => None,
     };
     container.is_some_and(|it| {
-        matches!(&it.expr, Expr::Select(select) if select.field == "props") || is_prop(it)
+        matches!(&it.expr, Expr::Select(select) if ["props", "claims"].contains(&&*select.field))
+            || is_prop(it)
     })
 }

@@ -11,11 +11,12 @@ use super::mentions::Mentions;
 use super::rule_values::{Numbers, Reads, TooLarge, Values, text};
 use super::vetoer::ProposalRef;
 
-const VARIABLES: [&str; 7] =
-    ["action", "session", "user", "request", "nodes", "ancestors", "holders"];
+const VARIABLES: [&str; 8] =
+    ["action", "session", "user", "request", "nodes", "ancestors", "holders", "descendants"];
 
 pub struct Rule {
     env: Arc<Env>,
+    source: String,
     program: Program,
     variables: Vec<&'static str>,
     reads: Reads,
@@ -71,12 +72,16 @@ impl Rule {
             claims: source.contains("claims"),
             numbers,
         };
-        Ok(Self { variables, reads, warning, program, env })
+        Ok(Self { variables, reads, warning, source: source.into(), program, env })
     }
 
     /// What the rule's author should be told at start-up.
     pub fn warning(&self) -> Option<&'static str> {
         self.warning
+    }
+
+    pub fn reads_descendants(&self) -> bool {
+        self.variables.contains(&"descendants")
     }
 
     /// The inner error is the rule's own. Its variables may take `most_bytes` of memory. One that does not
@@ -96,6 +101,7 @@ impl Rule {
                 "user" => values.user(proposal.user()),
                 "request" => values.request(&proposal.request()),
                 "nodes" => values.nodes(proposal.nodes()),
+                "descendants" => values.nodes(proposal.descendants()),
                 "ancestors" => values.nodes(proposal.ancestors()),
                 _ => values.plain(&proposal.holders()),
             });
@@ -108,8 +114,22 @@ impl Rule {
             Ok(cel::Value::Bool(allows)) => Ok(allows),
             _ if !is_whole => return Err(TooLarge),
             Ok(_) => Err("its result is neither true nor false".into()),
-            Err(error) => Err(error.to_string()),
+            Err(error) => Err(self.describe(&error)),
         })
+    }
+
+    /// CEL's errors quote values, and the log must have no claim.
+    fn describe(&self, error: &ExecutionError) -> String {
+        match error {
+            ExecutionError::NoSuchKey(key) if self.source.contains(&**key) => error.to_string(),
+            _ if self.reads.claims => {
+                let kind = String::from_iter(
+                    format!("{error:?}").chars().take_while(char::is_ascii_alphabetic),
+                );
+                format!("{kind}, on values that are not shown since they may be claims")
+            }
+            _ => error.to_string(),
+        }
     }
 }
 

@@ -112,6 +112,11 @@ impl<'a> ProposalRef<'a> {
         self.details.into_iter().flat_map(|details| &details.ancestors).map(|entry| &**entry)
     }
 
+    /// Only a rule is given these, and only one that names them.
+    pub fn descendants(&self) -> impl Iterator<Item = &'a Entry> + use<'a> {
+        self.details.into_iter().flat_map(engine::Proposal::descendants)
+    }
+
     pub fn holders(&self) -> &'a [Arc<LockRecord>] {
         self.details.map_or(&[], |details| &details.holders)
     }

@@ -296,6 +296,10 @@ impl Reviewer for SessionReviewer {
         self.vetoers.settings().any(|settings| settings.on.contains(&action))
     }
 
+    fn reads_descendants(&self) -> bool {
+        self.vetoers.rules.iter().any(|it| it.rule.reads_descendants())
+    }
+
     fn review(&self, proposal: &engine::Proposal) -> Review {
         self.vetoers.ask_rules(ProposalRef::of(&self.session, proposal), self.most_bytes)
     }

@@ -12,7 +12,8 @@ use serde::de::DeserializeOwned;
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Error, Name, Role, User};
 
-use super::openapi::RequiredRole;
+use super::openapi::{NeedsHistory, RequiredRole};
+use super::present_only::require_history;
 use crate::auth::Permissions;
 use crate::hub::Hub;
 use crate::messages::session_name;
@@ -42,6 +43,9 @@ impl FromRequestParts<Arc<Hub>> for Authorized {
         let permissions = hub.options.auth.authenticate(token, name, hub.limits()).await?;
         permissions
             .require(parts.extensions.get().map_or(Role::Admin, |RequiredRole(role)| *role))?;
+        if parts.extensions.get::<NeedsHistory>().is_some() {
+            require_history(&permissions.user)?;
+        }
         Ok(Self(permissions))
     }
 }

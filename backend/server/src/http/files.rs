@@ -20,6 +20,7 @@ use tenure_types::ErrorCode::{BadRequest, Conflict, Missing, TooLarge};
 
 use super::body::{self, Received};
 use super::extract::{AuthorizedSession, NoQuery, Path, Query};
+use super::present_only::names_file;
 use super::sessions::idempotency_key;
 use crate::hub::Hub;
 use crate::messages::unavailable;
@@ -110,6 +111,9 @@ pub async fn download_file(
 ) -> Result<Response, Refusal> {
     let hash = file.parse().map_err(|cause: &str| BadRequest.because(cause))?;
     let missing = || Missing.because(format!("session {:?} has no file {hash}", session.name));
+    if session.user.present_only && !names_file(&hub, &session.name, hash).await? {
+        return Err(missing().into());
+    }
     let mut reader =
         FileReader::open(&hub.store, &session.name, hash).await?.ok_or_else(missing)?;
     let (size, mut held) = (reader.size(), hub.budgets.downloads.holder(&session.name));

@@ -14,6 +14,7 @@ use tenure_types::{Change, Done, Error, Event, Name, Op};
 
 use super::body;
 use super::extract::{AuthorizedSession, Query, page_size};
+use super::present_only::require_history;
 use crate::hub::Hub;
 use crate::memory_pool::HeldMemory;
 use crate::messages::long;
@@ -94,10 +95,13 @@ pub async fn events(
 /// The document now, or `at` a past `seq`, with its `seq`.
 pub async fn document(
     hub: &Arc<Hub>,
-    session: &Name,
+    AuthorizedSession { name: session, user }: &AuthorizedSession,
     at: Option<u64>,
     held: &mut HeldMemory,
 ) -> Result<(u64, Document), Error> {
+    if at.is_some() {
+        require_history(user)?;
+    }
     let (bounds, now) = present(hub, session).await?;
     let Some(seq) = at.filter(|at| *at != bounds.head) else { return Ok((bounds.head, now)) };
     Ok((seq, document_at(hub, session, "at", seq, bounds, held).await?))

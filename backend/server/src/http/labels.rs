@@ -41,7 +41,7 @@ pub async fn labels(
 ) -> Result<Json<Labels>, Refusal> {
     let LabelsQuery { node: nodes, at } = LabelsQuery::read(parameters)?;
     let mut held = hub.budgets.responses.holder(&session.name);
-    let (seq, document) = history::document(&hub, &session.name, at, &mut held).await?;
+    let (seq, document) = history::document(&hub, &session, at, &mut held).await?;
     let _turn = hub.budgets.convert(document.bytes()).await;
     Ok(Json(Labels { seq, labels: content::labels(&document, &nodes) }))
 }

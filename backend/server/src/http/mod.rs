@@ -17,6 +17,7 @@ mod listing;
 mod mcp;
 mod monitoring;
 mod openapi;
+mod present_only;
 mod restore;
 mod revisions;
 mod sessions;
@@ -105,6 +106,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .returns_bytes(files::MEDIA_TYPE);
     api.route(Method::GET, "/v1/sessions/{session}/events", history::events, "Read the log")
         .role(Viewer)
+        .needs_history()
         .query::<history::EventsQuery>()
         .refuses(CONFLICT)
         .returns::<history::Events>();
@@ -115,11 +117,13 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "List who changed what",
     )
     .role(Viewer)
+    .needs_history()
     .query::<revisions::HistoryQuery>()
     .refuses(CONFLICT)
     .returns::<revisions::Revisions>();
     api.route(Method::GET, "/v1/sessions/{session}/diff", diff::diff, "Compare two states")
         .role(Viewer)
+        .needs_history()
         .query::<diff::DiffQuery>()
         .refuses(CONFLICT)
         .returns::<diff::Diff>();
@@ -130,6 +134,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Put the document, or one node, back as it was, with the smallest edit",
     )
     .role(Editor)
+    .needs_history()
     .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
     .body_schema::<restore::Restore>()
     .refuses(CONFLICT_OR_LOCKED)
@@ -141,6 +146,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Name a version, which outlasts retention",
     )
     .role(Editor)
+    .needs_history()
     .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
     .body_schema::<versions::NewVersion>()
     .refuses(CONFLICT)
@@ -152,6 +158,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "List the versions",
     )
     .role(Viewer)
+    .needs_history()
     .query::<versions::VersionsQuery>()
     .returns::<versions::Versions>();
     api.route(
@@ -161,6 +168,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Delete a version",
     )
     .role(Admin)
+    .needs_history()
     .returns::<Done>();
     api.route(
         Method::DELETE,
@@ -169,6 +177,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Erase the past before a `seq`",
     )
     .role(Admin)
+    .needs_history()
     .query::<erasing::EraseQuery>()
     .refuses(CONFLICT)
     .returns::<erasing::Erased>();
@@ -313,6 +322,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "Read the session's past locks, clients and conflicts",
     )
     .role(Admin)
+    .needs_history()
     .query::<activity::past::ActivityQuery>()
     .refuses(CONFLICT)
     .returns::<activity::past::Activity>();
@@ -323,6 +333,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         "List who was kept out of what, across sessions",
     )
     .role(Admin)
+    .needs_history()
     .query::<activity::conflicts::ConflictsQuery>()
     .returns::<activity::conflicts::Conflicts>();
     api.route(Method::POST, "/v1/mcp", mcp::mcp, "Send a message of the Model Context Protocol")

@@ -47,7 +47,7 @@ pub async fn read(
     Query(query): Query<ReadQuery>,
 ) -> Result<Response, Refusal> {
     let mut held = hub.budgets.responses.holder(&session.name);
-    let (seq, document) = history::document(&hub, &session.name, query.at, &mut held).await?;
+    let (seq, document) = history::document(&hub, &session, query.at, &mut held).await?;
     let nodes = Selection::new(&document, &ROOT.into(), Scope::Subtree).json_parts();
     drop(document);
     Ok(body::respond(long::object(&json!({ "seq": seq }), [("nodes", nodes)]), Some(held)).await)

@@ -72,30 +72,31 @@ pub async fn open_archive(hub: &Arc<Hub>, session: &Name) -> Result<ArchiveId, E
 
 async fn add_version(
     hub: &Arc<Hub>,
-    AuthorizedSession { name: session, user }: AuthorizedSession,
+    caller: AuthorizedSession,
     archive: ArchiveId,
     NewVersion { name, at }: NewVersion,
     idempotency: Option<(Name, Name)>,
 ) -> Result<Version, Error> {
-    if let Some(first) = first_answer(hub, &session, idempotency.as_ref()).await? {
+    let AuthorizedSession { name: session, user } = &caller;
+    if let Some(first) = first_answer(hub, session, idempotency.as_ref()).await? {
         return Ok(first);
     }
-    let mut held = hub.budgets.responses.holder(&session);
-    let (seq, document) = history::document(hub, &session, at, &mut held).await?;
+    let mut held = hub.budgets.responses.holder(session);
+    let (seq, document) = history::document(hub, &caller, at, &mut held).await?;
     if document.bytes() + document.node_count() > LARGEST_DOCUMENT_BYTES {
         return Err(TooLarge.because("the document is too large for a version"));
     }
     let _turn = hub.budgets.storing_versions.acquire().await;
     let state = encode_state(document).await?;
     drop(held);
-    let version = Version { name, seq, user: user.id, time: hub.clock.now(), idempotency };
+    let version = Version { name, seq, user: user.id.clone(), time: hub.clock.now(), idempotency };
     let bytes = QUOTA_IN_DOCUMENTS.saturating_mul(hub.limits().session_bytes as u64);
     let quota = VersionQuota { count: VERSIONS_PER_SESSION, bytes };
     let Some(refusal) = hub.store.versions().add(archive, &version, state, quota).await? else {
         return Ok(version);
     };
     // A repeat may have overtaken this request.
-    let first = first_answer(hub, &session, version.idempotency.as_ref()).await?;
+    let first = first_answer(hub, session, version.idempotency.as_ref()).await?;
     first.ok_or_else(|| explain(refusal, &version, quota))
 }
 

@@ -51,7 +51,10 @@ impl Admission {
     pub fn receive(&mut self, new: NewConnection, replica: &Replica, journal: &Journal) -> Arrival {
         let genuine = new.hello.resume.as_ref().and_then(|Resume { client, key, since }| {
             let term = resume_keys::verify(self.hub.store.secret(), &self.session, client, key)?;
-            Some((client.clone(), journal.continues(term, *since, replica.seq()).then_some(*since)))
+            // Missed events hold text that may have been deleted since.
+            let may_replay =
+                !new.hello.user.present_only && journal.continues(term, *since, replica.seq());
+            Some((client.clone(), may_replay.then_some(*since)))
         });
         let member = genuine.as_ref().and_then(|(client, _)| replica.member(client));
         let is_another_user = member.is_some_and(|member| !may_resume_as(&new.hello, member));

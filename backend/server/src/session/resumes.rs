@@ -21,7 +21,7 @@ const READS_AT_ONCE: usize = 2;
 pub struct Resuming {
     pub new: NewConnection,
     pub client: Name,
-    /// The last `seq` that the client has applied, if that was of this log.
+    /// The last `seq` that the client has applied, if that was of this log and its token may read history.
     pub since: Option<u64>,
 }
 

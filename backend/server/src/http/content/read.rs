@@ -41,7 +41,7 @@ pub async fn read_content(
     Query(query): Query<ReadQuery>,
 ) -> Result<Response, Refusal> {
     let mut working = hub.budgets.responses.holder(&session.name);
-    let (seq, document) = history::document(&hub, &session.name, query.at, &mut working).await?;
+    let (seq, document) = history::document(&hub, &session, query.at, &mut working).await?;
     let _turn = hub.budgets.convert(document.bytes()).await;
     working.cover(content::MEMORY_PER_JSON_BYTE * document.bytes())?;
     let mut blocks = content::blocks(&document, query.node.as_ref())?;

@@ -13,7 +13,7 @@ use tenure_engine::document::Document;
 use tenure_engine::{ExternalChange, ExternalEdit};
 use tenure_formats::{Block, Format, Parsed};
 use tenure_types::ErrorCode::{BadRequest, Cycle, Exists, Missing, Stale};
-use tenure_types::{Error, Name};
+use tenure_types::{Error, Name, User};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::{Files, FormatName, images};
@@ -21,6 +21,7 @@ use crate::content::{self, Present};
 use crate::http::body::{self, Received};
 use crate::http::extract::{AuthorizedSession, Query};
 use crate::http::history::{self, LogBounds};
+use crate::http::present_only::unchanged_since;
 use crate::http::sessions::{digest, idempotency_key};
 use crate::hub::Hub;
 use crate::memory_pool::HeldMemory;
@@ -92,11 +93,13 @@ pub async fn write_content(
 
     let done = match base {
         Some(base) if !if_empty => {
-            let limits = hub.limits();
+            let (limits, node) = (hub.limits(), content.node.clone());
             let plan = move |past: Option<&Document>, now: &Present| {
                 content::operations(&content, None, past, now, limits)
             };
-            let (ops, refusal) = match changes_since(&hub, &name, base, plan).await {
+            let (ops, refusal) = match changes_since(&hub, &name, &user, node.as_ref(), base, plan)
+                .await
+            {
                 Ok(ops) => (ops, None),
                 // The request may be a repeat, which gets the first answer whatever has happened since.
                 // And if its lease has ended, that is what its caller must hear.
@@ -152,14 +155,17 @@ fn least_json_bytes(blocks: &[Block]) -> usize {
 }
 
 /// Has `plan` work out a write from the document at `base`, unless that is the present one, and the present.
+/// `node` is what the write stands for.
 pub async fn changes_since<T>(
     hub: &Arc<Hub>,
     session: &Name,
+    user: &User,
+    node: Option<&Name>,
     base: u64,
     plan: impl FnOnce(Option<&Document>, &Present) -> Result<T, Error>,
 ) -> Result<T, Error> {
     let read = hub.read(session, |replica| (LogBounds::of(replica), Present::of(replica))).await;
-    let (bounds, now) = match read {
+    let (bounds, mut now) = match read {
         Err(error) if error.code == Missing && base == 0 => {
             (LogBounds::default(), Present::default())
         }
@@ -168,6 +174,10 @@ pub async fn changes_since<T>(
     let mut held = hub.budgets.responses.holder(session);
     let past = match base == bounds.head {
         true => None,
+        false if user.present_only => {
+            now = unchanged_since(hub, session, node, "base", base).await?;
+            None
+        }
         false => Some(history::document_at(hub, session, "base", base, bounds, &mut held).await?),
     };
     let bytes = now.document.bytes().max(past.as_ref().map_or(0, |past| past.bytes()));

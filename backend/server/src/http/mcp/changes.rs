@@ -38,8 +38,15 @@ pub async fn report_since(call: &Call, write: &Write, report: &mut Report) -> Re
     let compare = |past: Option<&Document>, now: &Present| {
         compare(past.unwrap_or(&now.document), &now.document, write)
     };
-    let Changes { first, count, documents } =
-        changes_since(&call.hub, &call.session, write.base, compare).await?;
+    let Changes { first, count, documents } = changes_since(
+        &call.hub,
+        &call.session,
+        &call.user,
+        write.node.as_ref(),
+        write.base,
+        compare,
+    )
+    .await?;
     let edits = latest_edits(call, write.base).await.unwrap_or_default();
     report.say(format!("changed_blocks: {count}"));
     for ChangedBlock { id, change, text } in first {

@@ -78,7 +78,9 @@ impl Outcome {
         let counts = [added, changed, removed].map(Vec::len);
         report_seq(seq, *removes_nodes || counts != [0; 3], report);
         report.say(format!("added: {}\nchanged: {}\nremoved: {}", counts[0], counts[1], counts[2]));
-        if !removed.is_empty() {
+        if !removed.is_empty() && call.user.present_only {
+            report.say("The blocks in `removed` were deleted. If you did not mean that, put their text back with replace_text, or tell your user.");
+        } else if !removed.is_empty() {
             let earlier = seq.saturating_sub(1);
             report.say(format!(
                 "The blocks in `removed` were deleted. If you did not mean that, call read_document with `undo_cursor` as `cursor`, and this call's `node` if it had one, and put their text back with replace_text. A person can also restore seq {earlier} from the history.\nundo_cursor: {}",

@@ -15,6 +15,7 @@ use super::refusals::ToolError;
 use super::report::{Report, TAG_BYTES};
 use crate::content::{self, Passage, Present};
 use crate::http::history::{self, LogBounds};
+use crate::http::present_only::{require_history, unchanged_since};
 use crate::http::sessions::digest;
 use crate::threads::make_way;
 
@@ -57,22 +58,23 @@ pub async fn read_document(call: &Call, read: Read, report: &mut Report) -> Resu
     let cursor = read.cursor.map(|text| Cursor::parse(&text, call, node)).transpose()?;
     leases::renew_for_read(call, read.lease.as_ref(), report).await?;
     if cursor.as_ref().is_some_and(|cursor| cursor.page == 1) {
+        require_history(&call.user)?;
         report.say("This is the document as it was before that edit. Copy from it, but do not use its `seq` as a `base`.");
     }
     let (bounds, now) = hub.read(session, |it| (LogBounds::of(it), Present::of(it))).await?;
     let cursor = cursor.unwrap_or(Cursor { seq: bounds.head, page: 1 });
     let mut held = hub.budgets.responses.holder(session);
-    let document = &match cursor.seq == bounds.head {
-        true => now.document.clone(),
-        false => history::document_at(hub, session, "cursor", cursor.seq, bounds, &mut held)
-            .await
-            .map_err(|error| match error.code {
-                Stale => {
-                    ToolError::from(error).advising("Read again from the start, with no `cursor`.")
-                }
-                _ => error.into(),
-            })?,
+    let document = match cursor.seq == bounds.head {
+        true => Ok(now.document.clone()),
+        false if call.user.present_only => {
+            unchanged_since(hub, session, node, "cursor", cursor.seq).await.map(|it| it.document)
+        }
+        false => history::document_at(hub, session, "cursor", cursor.seq, bounds, &mut held).await,
     };
+    let document = &document.map_err(|error| match error.code {
+        Stale => ToolError::from(error).advising("Read again from the start, with no `cursor`."),
+        _ => error.into(),
+    })?;
     let on_page =
         call.convert(document, || report_page(call, document, node, &cursor, report)).await?;
     make_way(now.locks.iter().map(|lock| lock.targets.len()).sum::<usize>() > MANY_TARGETS).await;

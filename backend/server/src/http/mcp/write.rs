@@ -27,7 +27,8 @@ pub async fn write_document(
 ) -> Result<(), ToolError> {
     leases::renew(call, write.lease.as_ref(), report).await?;
     let written = store(call, &write, report).await;
-    if written.as_ref().is_err_and(|refusal| refusal.error.code == Stale) {
+    let is_stale = written.as_ref().is_err_and(|refusal| refusal.error.code == Stale);
+    if is_stale && !call.user.present_only {
         // The refusal stands even if the past cannot be read.
         _ = changes::report_since(call, &write, report).await;
     }
@@ -41,7 +42,8 @@ async fn store(call: &Call, write: &Write, report: &mut Report) -> Result<(), To
         parse_document(hub, Format::Markdown, &write.markdown, &mut held).await?;
     let plan =
         |past: Option<&Document>, now: &Present| Ok(plan(call, write, blocks, past, now, report));
-    let Plan { ops, outcome, notes } = changes_since(hub, session, write.base, plan).await??;
+    let Plan { ops, outcome, notes } =
+        changes_since(hub, session, user, write.node.as_ref(), write.base, plan).await??;
     let work = ExternalChange::Rewrite(ops);
     let (user, base, lease) = (user.clone(), Some(write.base), write.lease.clone());
     let edit = HttpCall::Edit(ExternalEdit { call: 0, user, work, base, idempotency: None, lease });

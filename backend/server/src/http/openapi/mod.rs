@@ -29,6 +29,10 @@ pub struct ApiBuilder {
 #[derive(Clone, Copy)]
 pub struct RequiredRole(pub Role);
 
+/// Marks a route that is about the past. [`super::extract::Authorized`] enforces it.
+#[derive(Clone, Copy)]
+pub struct NeedsHistory;
+
 /// A route being declared. `upgrades` or one of the `returns` methods completes it.
 #[must_use]
 pub struct RouteBuilder<'a> {
@@ -133,6 +137,12 @@ impl RouteBuilder<'_> {
         route.operation["responses"]["401"]["headers"] =
             json!({ "WWW-Authenticate": { "required": true, "schema": { "type": "string" } } });
         Self { handler: route.handler.route_layer(Extension(RequiredRole(role))), ..route }
+    }
+
+    pub fn needs_history(mut self) -> Self {
+        self.operation["description"] =
+            "It is forbidden to a token with `\"history\": false`.".into();
+        Self { handler: self.handler.route_layer(Extension(NeedsHistory)), ..self }
     }
 
     /// Declares statuses beyond those that [`Self::role`] does.
