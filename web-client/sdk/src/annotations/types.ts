@@ -4,7 +4,7 @@
 import type { EditOptions } from "../common/types.js";
 import type { Op, WireComment, WireSuggestion } from "../wire.js";
 
-interface Unconfirmed {
+export interface Unconfirmed {
   /** Set while the server lacks some of what this client has done to it. A new one's `seq` is 0. */
   pending?: true;
 }

@@ -3,7 +3,7 @@ import { elapsedMs } from "../common/clock.js";
 import { type Deferred, deferred } from "../common/deferred.js";
 import { check, TenureError } from "../common/errors.js";
 import type { ConnectOptions } from "../common/types.js";
-import type { Role } from "../wire.js";
+import type { Done, Role } from "../wire.js";
 
 const RETRY_MS = 1000;
 /** How long before a token runs out the application is warned. */
@@ -36,11 +36,11 @@ export async function fetchToken(source: TokenSource | undefined): Promise<strin
 
 export interface TokenHandler {
   /** Presents a token on the open socket. Fails with `unavailable` if there is none. */
-  authenticate(token: string): Promise<unknown>;
+  authenticate(token: string): Promise<Done>;
   /** Opens a new socket now, whose `hello` has the present token. */
   reconnect(): void;
   /** The server has taken a token on the open socket. */
-  renewed(payload: TokenPayload): void;
+  renewed(payload: TokenPayload, reply: Done): void;
   /** The warning has begun or ended. */
   warn(remainingMs: number | undefined): void;
 }
@@ -83,8 +83,9 @@ export class Tokens {
     const user = payloadOf(this.#accepted ?? (this.source as string)).sub;
     const isSameUser = user === undefined || (payloadOf(token).sub ?? user) === user;
     check(isSameUser, "the new token is for another user", "forbidden");
+    let reply: Done;
     try {
-      await this.#handler.authenticate(token);
+      reply = await this.#handler.authenticate(token);
     } catch (error) {
       if (!(error instanceof TenureError) || error.code !== "unavailable") throw error;
       if (this.#closedBy) throw this.#closedBy;
@@ -96,7 +97,7 @@ export class Tokens {
       return trial.outcome.promise;
     }
     this.source = source;
-    this.#acceptRenewal(token);
+    this.#acceptRenewal(token, reply);
   }
 
   /** The client is online with the `hello`'s token. An older server does not say its time. */
@@ -139,10 +140,10 @@ export class Tokens {
     return exp * 1000 - (elapsedMs() + this.#serverTimeOffset);
   }
 
-  #acceptRenewal(token: string): void {
+  #acceptRenewal(token: string, reply: Done): void {
     const minDelayMs = token === this.#accepted ? RETRY_MS : RETRY_MS / 10;
     this.#accept(token, minDelayMs);
-    this.#handler.renewed(payloadOf(token));
+    this.#handler.renewed(payloadOf(token), reply);
   }
 
   #accept(token: string | undefined, minDelayMs: number): void {
@@ -166,8 +167,7 @@ export class Tokens {
       try {
         const token = await source();
         if (source !== this.source) return;
-        await this.#handler.authenticate(token);
-        this.#acceptRenewal(token);
+        this.#acceptRenewal(token, await this.#handler.authenticate(token));
       } catch {
         this.#scheduleRenewal(RETRY_MS);
       }

@@ -87,6 +87,11 @@ export function plainText(delta: Delta): string {
   return delta.map((op) => (typeof op.insert === "string" ? op.insert : "")).join("");
 }
 
+/** A text with U+FFFC for each embed, so that its offsets are the text's. */
+export function characters(text: Delta): string {
+  return text.map(({ insert }) => (typeof insert === "string" ? insert : "\ufffc")).join("");
+}
+
 export function normalize(delta: Delta): DeltaOp[] {
   const ops: FlatOp[] = [];
   for (const op of delta) {
@@ -195,13 +200,13 @@ export function transform(change: Delta, against: Delta, againstCameFirst: boole
 
 /** A change from one text to another that leaves their common start and end alone. */
 export function diffText(before: Delta, after: Delta): DeltaOp[] {
-  const characters = (text: Delta): FlatOp[] =>
+  const split = (text: Delta): FlatOp[] =>
     text.flatMap((segment) =>
       typeof segment.insert === "string"
         ? [...segment.insert].map((insert) => ({ ...segment, insert }))
         : segment,
     );
-  const [a, b] = [characters(before), characters(after)];
+  const [a, b] = [split(before), split(after)];
   const shorter = Math.min(a.length, b.length);
   let [start, end] = [0, 0];
   while (start < shorter && equal(a[start], b[start])) start++;

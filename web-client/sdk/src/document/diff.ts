@@ -45,7 +45,7 @@ export function diff(
   return ops;
 }
 
-function contentOps(before: Node, current: Node, hint: DeltaOp[] | undefined): Op[] {
+export function contentOps(before: Node, current: Node, hint: DeltaOp[] | undefined): Op[] {
   const set = setOp(
     current.id,
     filterEntries(current.props, (key, value) => !equal(value, ownValue(before.props, key))),

@@ -89,6 +89,18 @@ export class Tree implements TreeView {
     return inverses.reverse().flat();
   }
 
+  /** Reads the tree as it would be after `ops`, between batches. Throws if they do not fit. */
+  tryOut<T>(ops: readonly Op[], read: () => T): T {
+    let inverse: Op[] = [];
+    try {
+      inverse = this.apply(ops);
+      return read();
+    } finally {
+      this.apply(inverse);
+      this.endBatch();
+    }
+  }
+
   /** Ends the batch, and returns what it really changed. */
   endBatch(): Journal {
     const journal = this.#journal;

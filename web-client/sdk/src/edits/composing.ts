@@ -22,8 +22,8 @@ export function composedOps(
   const firstNode = edit.ops[0]?.node;
   const fits = ({ op, node }: Op) =>
     composing === "content" ? op === "text" || op === "set" : op === "text" && node === firstNode;
-  const isPlain = ({ ops, cause, undoable, oldText, isRestore }: PendingEdit) =>
-    cause === "local" && undoable && !oldText && !isRestore && ops.every(fits);
+  const isPlain = ({ ops, cause, undoable, oldText, carried, isTyped }: PendingEdit) =>
+    cause === "local" && undoable && !oldText && carried.length === 0 && isTyped && ops.every(fits);
   const canCompose =
     composing !== "none" &&
     earlier.state.name === "unsent" &&

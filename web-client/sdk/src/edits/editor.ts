@@ -3,7 +3,13 @@ import { TenureError } from "../common/errors.js";
 import { deepFreeze } from "../common/json.js";
 import type { RunAction } from "../common/notifier.js";
 import type { EditOptions, UndoOptions } from "../common/types.js";
-import { checkOptions, isBoolean, isString, type Validator } from "../common/validate.js";
+import {
+  checkOptions,
+  fitsInRequest,
+  isBoolean,
+  isString,
+  type Validator,
+} from "../common/validate.js";
 import type { NotReady, Outbox, Outgoing } from "../connection/outbox.js";
 import type { Connection } from "../connection/state.js";
 import { checkEditSize, partsIfNeeded } from "../document/parts.js";
@@ -13,7 +19,8 @@ import { locksNeededFor } from "../locks/claims.js";
 import { type LockHandle, lossError } from "../locks/handle.js";
 import { lockedBy } from "../locks/holder-kinds.js";
 import type { OwnLocks } from "../locks/own-locks.js";
-import type { EditRequest, LockRecord, Op } from "../wire.js";
+import type { Acceptance, EditRequest, LockRecord, Op } from "../wire.js";
+import { copyCarried } from "./carried.js";
 import type { Direction, History } from "./history.js";
 import { type EditSettings, PendingEdit } from "./pending.js";
 import type { Replica } from "./replica.js";
@@ -27,14 +34,17 @@ const EDIT_OPTIONS = {
 } satisfies Record<keyof EditOptions, Validator>;
 
 /** How an edit came about. With a `refusal` it is handed back unshown. */
-interface Submission extends Pick<EditSettings, "cause" | "step" | "restoredTo"> {
+interface Submission extends Pick<EditSettings, "cause" | "step" | "restoredTo" | "accept"> {
   namedLock?: LockHandle;
   refusal?: TenureError;
 }
 
 /** An unconfirmed edit that an earlier page made. With an `id`, that page may have sent it. */
 export interface RestoredEdit
-  extends Pick<EditSettings, "undoable" | "oldText" | "needsLock" | "large" | "restoredTo"> {
+  extends Pick<
+    EditSettings,
+    "undoable" | "oldText" | "needsLock" | "large" | "restoredTo" | "carried" | "accept" | "isUndo"
+  > {
   ops: readonly Op[];
   id?: number;
 }
@@ -45,7 +55,7 @@ export interface EditorCollaborators {
   /** Others' locks that would refuse the operations, as far as the cache knows. Admins are told. */
   blockersOf(ops: readonly Op[]): LockRecord[];
   locks: Pick<OwnLocks, "covering" | "acquire" | "release">;
-  connection: Connection<"fatalError" | "limits">;
+  connection: Connection<"fatalError" | "limits" | "canComment">;
   outbox: Pick<Outbox, "push" | "adopt">;
   uploads: Pick<Uploads, "namedIn" | "start" | "outcomes">;
   /** Whether edits are being kept on the device for a server that is out of reach. */
@@ -96,13 +106,26 @@ export class Editor {
 
   /** An undo step of its own, which takes the locks that the policy asks for, as an undo does. */
   editAsRestore(ops: readonly Op[], restoredTo: number): Promise<void> {
+    return this.#editAsStep(ops, { large: true }, { restoredTo });
+  }
+
+  /** Makes a suggestion's edit, in the way of a restore. */
+  accept(ops: readonly Op[], accept: Acceptance, options: EditOptions): Promise<void> {
+    return this.#editAsStep(ops, options, { accept });
+  }
+
+  #editAsStep(
+    ops: readonly Op[],
+    options: EditOptions,
+    about: Pick<Submission, "restoredTo" | "accept">,
+  ): Promise<void> {
     const { connection, history, locks, runAction } = this.#uses;
-    const checked = checkOps(ops, connection.limits, true);
+    const checked = checkOps(ops, connection.limits, options.large);
     return runAction(() => {
       const temporary = this.#takeTemporaryLocks(checked);
       history.endStep();
       try {
-        return this.#submit(checked, { large: true }, { cause: "local", restoredTo });
+        return this.#submit(checked, options, { cause: "local", ...about });
       } finally {
         history.endStep();
         for (const handle of temporary) locks.release(handle);
@@ -225,7 +248,7 @@ export class Editor {
   /** Shows the edit, records it for undo and queues it, unless it can be refused at once. */
   #submit(
     ops: Op[],
-    { origin, undo = true, oldText, large }: EditOptions,
+    { origin, undo = true, oldText, carried = [], large }: EditOptions,
     { namedLock, refusal: foreseen, ...about }: Submission,
   ): Promise<void> {
     const { connection, history, replica, vetoers } = this.#uses;
@@ -235,7 +258,8 @@ export class Editor {
     const covering = this.#uses.locks.covering(ops, namedLock?.request.owner);
     const locks = namedLock && !covering.includes(namedLock) ? [namedLock, ...covering] : covering;
     const settings = { ...about, undoable: undo !== false, locks, namedLock, oldText, large };
-    const edit = new PendingEdit({ ops, origin, outcome }, settings);
+    const call = { ops, origin, outcome };
+    const edit = new PendingEdit(call, { ...settings, carried: copyCarried(carried) });
     if (refusal) {
       replica.refuseUnshown(edit, refusal);
       history.refuseStep(edit);
@@ -288,6 +312,8 @@ export class Editor {
       return "postpone";
     }
 
+    // If an accept is refused, an edit that has not been sent can be restated without it.
+    if (needs.some((need) => need.accept)) return "block";
     // To the server, another owner's edit is another writer's, which `base` must include.
     const owner = edit.namedLock?.request.owner;
     if (needs.some((need) => need.namedLock?.request.owner !== owner)) return "block";
@@ -322,17 +348,26 @@ export class Editor {
     id: number,
     sendFirst: (json: string) => void,
   ): EditRequest & { type: "edit" } {
-    const { replica } = this.#uses;
+    const { connection, replica } = this.#uses;
     const needs = [...edit.needs].flatMap((need) => need.id ?? []);
     const locks = edit.locks.flatMap((lock) => (edit.requires(lock) ? (lock.id ?? []) : []));
-    const parts = edit.large ? partsIfNeeded(edit.ops, this.#uses.connection.limits) : [];
+    const parts = edit.large ? partsIfNeeded(edit.ops, connection.limits) : [];
+    const { carried } = edit;
+    const carries =
+      carried.length > 0 &&
+      fitsInRequest([parts.length > 0 || edit.ops, carried], connection.limits);
     for (const part of parts) sendFirst(part);
     replica.markSent(edit, id);
     return {
       type: "edit",
       ...(parts.length > 0 ? { ops: [], parts: parts.length } : { ops: edit.ops as Op[] }),
       base: replica.seq,
-      ...(edit.isRestore && { restored_to: edit.restoredTo }),
+      restored_to: edit.restoredTo,
+      accept: edit.accept,
+      ...(connection.canComment !== undefined && {
+        ...(carries && { carried: [...carried] }),
+        ...(edit.isUndo && { undo: true }),
+      }),
       ...(needs.length > 0 && { needs }),
       ...(locks.length > 0 && { locks }),
     };

@@ -23,12 +23,20 @@ const NO_ANSWER = "the page ended before the answer, so the edit may or may not 
 
 /** What an entry is made from. */
 export type EntryFields = Pick<HandedBack, "error" | "content"> &
-  Partial<Pick<HandedBack, "id" | "time" | "ops" | "nodes">>;
+  Partial<Pick<HandedBack, "id" | "time" | "kind" | "ops" | "nodes">>;
 
 export function newEntry(fields: EntryFields): HandedBack {
-  const { id = newId(), time = Date.now(), error, content, ops = [], nodes = content } = fields;
+  const {
+    id = newId(),
+    time = Date.now(),
+    error,
+    kind,
+    content,
+    ops = [],
+    nodes = content,
+  } = fields;
   const data = deepFreeze({ ops, nodes, content });
-  return Object.freeze({ id, time, error, ...data, text: textOf(content) });
+  return Object.freeze({ id, time, error, ...(kind && { kind }), ...data, text: textOf(content) });
 }
 
 /** The input that was refused, until its author dismisses it. */
@@ -117,19 +125,19 @@ export class HandedBackList {
 /** Whether the edit is lost to its author unless an entry has it. */
 function isInput(edit: PendingEdit): boolean {
   const isKept = edit.keepsStep && !edit.step?.handsBack;
-  return edit.error !== undefined && !isKept && !edit.isRestore && !edit.isLeftToAnotherPage;
+  return edit.error !== undefined && !isKept && edit.isTyped && !edit.isLeftToAnotherPage;
 }
 
 function entryFor({ id, edits, lastSeen }: Failure, reason?: TenureError): HandedBack | undefined {
   const first = edits.find(isInput);
   if (!first) return undefined;
-  const ops = edits.flatMap((edit) => (edit.error ? edit.ops : []));
+  const ops = edits.flatMap((edit) => (edit.error && !edit.accept ? edit.ops : []));
   const touched = new Set(ops.map((op) => op.node));
   const content = enteredContent(
-    edits.map(({ ops, oldText, error, isRestore }) => ({
+    edits.map(({ ops, oldText, error, isTyped }) => ({
       ops,
       oldText,
-      isInput: error !== undefined && !isRestore,
+      isInput: error !== undefined && isTyped,
     })),
     lastSeen,
   );

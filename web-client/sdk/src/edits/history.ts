@@ -94,6 +94,7 @@ export class History {
     step.items.push({ ops, edit: sentAs });
     noteNewItems(step, ops);
     step.large ||= edit.large;
+    step.carries.push(...edit.carriedBack);
     step.tableChanges = joinTableChanges(step.tableChanges, edit.tableChanges);
     this.#stepsByEdit.set(sentAs, (this.#stepsByEdit.get(sentAs) ?? new Set<UndoStep>()).add(step));
     if (edit.cause === "local") {
@@ -125,8 +126,11 @@ export class History {
     }
   }
 
-  /** Forgets a withdrawn edit. The edits that built on it must be retracted first. */
-  retract(edit: PendingEdit): void {
+  /**
+   * Forgets a withdrawn edit. The edits that built on it must be retracted first. Only an accept can
+   * have later edits that outlive it, and `undoing` reverses it after those.
+   */
+  retract(edit: PendingEdit, undoing = edit.inverse): void {
     this.#catchUpOn(edit.ops);
     let wasOnStack = false;
     for (const step of this.#stepsByEdit.get(edit) ?? []) {
@@ -136,10 +140,15 @@ export class History {
       for (const stack of Object.values(this.#stacks)) {
         const index = stack.indexOf(step);
         wasOnStack ||= index >= 0;
+        if (index >= 0 && edit.accept) {
+          const change = { ops: undoing, tableChanges: NO_TABLE_CHANGES, byOthers: false };
+          rebaseStack(stack.slice(index + 1), change);
+          rebaseStack(this.#stacks.redo, change);
+        }
         if (index >= 0 && step.items.length === 0) stack.splice(index, 1);
       }
     }
-    if (!wasOnStack && !edit.keepsStep) this.rebase(edit.inverse, false, edit.tableChanges);
+    if (!wasOnStack && !edit.keepsStep) this.rebase(undoing, false, edit.tableChanges);
     else this.refuseStep(edit);
   }
 
@@ -219,7 +228,7 @@ export class History {
       const locked = keep && refusalOf?.(open.flatMap((it) => this.#live.opsOf(it)));
       if (locked) {
         const { origins, large, tableChanges } = step;
-        const refused = { ops: [], refusal: locked, handsBack: false, putBack() {} };
+        const refused = { ops: [], carries: [], refusal: locked, handsBack: false, putBack() {} };
         return { ...refused, origins, large, tableChanges };
       }
       this.#catchUp(open);
@@ -238,8 +247,8 @@ export class History {
         this.#stacks[direction].push(equal(current, ops) ? taken : { ...taken, items });
         this.#stacks[direction].sort((a, b) => a.serial - b.serial);
       };
-      const { origins, large, tableChanges, refusal = overtaken } = step;
-      return { ops, origins, large, tableChanges, refusal, handsBack, putBack };
+      const { origins, large, tableChanges, carries, refusal = overtaken } = step;
+      return { ops, origins, large, tableChanges, carries, refusal, handsBack, putBack };
     }
   }
 
@@ -265,6 +274,7 @@ export class History {
       serial: ++this.#lastSerial,
       origins,
       large: false,
+      carries: [],
       tableChanges: NO_TABLE_CHANGES,
     };
     noteNewItems(step, ops);

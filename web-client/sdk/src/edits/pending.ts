@@ -15,7 +15,8 @@ import { impossibleTransition, type TenureError } from "../common/errors.js";
 import type { OldText, StepOrigins } from "../common/types.js";
 import { NO_TABLE_CHANGES, type TableChanges } from "../document/tables.js";
 import type { EditUnderLock, LockHandle } from "../locks/handle.js";
-import type { Node, Op } from "../wire.js";
+import type { Acceptance, Carried, Node, Op } from "../wire.js";
+import type { CarriedText } from "./carried.js";
 
 /** One call of `edit`, `undo` or `redo`. */
 export interface EditCall {
@@ -43,6 +44,8 @@ export interface TakenStep {
   origins: StepOrigins;
   large: boolean;
   tableChanges: TableChanges;
+  /** The text that the step carries back. */
+  carries: readonly CarriedText[];
   /** Why the step cannot be taken, though its operations fit. */
   refusal?: TenureError;
   /** The refusal is final, so the text that the step would restore is handed back, even if the step is kept. */
@@ -59,6 +62,11 @@ export interface EditSettings {
   /** The lock whose `edit` method made it, if any. */
   namedLock: LockHandle | undefined;
   oldText?: readonly OldText[];
+  carried?: readonly Carried[];
+  /** The suggestion whose operations these are. */
+  accept?: Acceptance;
+  /** For an undo or a redo that an earlier page made. */
+  isUndo?: boolean;
   large?: boolean;
   /** For a restore: the `seq` that it goes back to. */
   restoredTo?: number;
@@ -77,6 +85,8 @@ export class PendingEdit implements EditUnderLock {
   readonly locks: readonly LockHandle[];
   readonly namedLock: LockHandle | undefined;
   readonly oldText: EditSettings["oldText"];
+  readonly accept: Acceptance | undefined;
+  readonly isUndo: boolean;
   readonly step: EditSettings["step"];
   readonly large: boolean;
   readonly restoredTo: number | undefined;
@@ -89,6 +99,10 @@ export class PendingEdit implements EditUnderLock {
   /** Always stated against the confirmed tree with the earlier pending edits applied. */
   ops: readonly Op[];
   inverse: readonly Op[] = [];
+  /** Once the edit is shown, only entries that are true of `ops`. */
+  carried: readonly Carried[];
+  /** What an undo of the edit carries back. */
+  carriedBack: readonly CarriedText[] = [];
   tableChanges = NO_TABLE_CHANGES;
   /** It fails here without being handed back, because another page will settle it from storage. */
   isLeftToAnotherPage = false;
@@ -105,6 +119,9 @@ export class PendingEdit implements EditUnderLock {
     this.namedLock = namedLock;
     this.oldText = oldText;
     this.step = step;
+    this.carried = settings.carried ?? [];
+    this.accept = settings.accept;
+    this.isUndo = settings.isUndo ?? cause !== "local";
     this.large = settings.large ?? step?.large ?? false;
     this.restoredTo = settings.restoredTo;
     this.needsLock = settings.needsLock ?? locks.some(isChosen);
@@ -114,9 +131,9 @@ export class PendingEdit implements EditUnderLock {
     return this.#state;
   }
 
-  /** Nobody typed a restore, so its refusal hands nothing back. */
-  get isRestore(): boolean {
-    return this.restoredTo !== undefined;
+  /** The user has typed neither a restore nor an accept, so their refusal hands nothing back. */
+  get isTyped(): boolean {
+    return this.restoredTo === undefined && !this.accept;
   }
 
   /** The id of its request, while that is in flight. */

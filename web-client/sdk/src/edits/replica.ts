@@ -16,12 +16,15 @@ import { Tree, type TreeView } from "../document/tree.js";
 import { mergesKind, type VisibleDocument } from "../document/visible.js";
 import type { LockHandle } from "../locks/handle.js";
 import type { Edited, Node, Op, Policy } from "../wire.js";
+import { findCarried, trueCarried } from "./carried.js";
 import { type Composing, composedOps } from "./composing.js";
 import { staleError, transformPast } from "./concurrent.js";
 import { Dependencies, inheritedError } from "./dependencies.js";
+import { FailedAccepts } from "./failed-accepts.js";
 import type { HandedBackList } from "./handed-back.js";
 import type { History, LiveChange } from "./history.js";
 import type { PendingEdit } from "./pending.js";
+import type { ReplicaUpdate, VisibleChange } from "./updates.js";
 
 /** A change to the confirmed tree, as `#rebase` takes it. */
 interface ConfirmedChange {
@@ -35,6 +38,7 @@ interface ConfirmedChange {
   /** Whether it is this client's committed transaction, and becomes an undo step. */
   undoable?: boolean;
   liveEvent?: LiveEvent;
+  event?: Edited;
 }
 
 type LiveEvent = Pick<LiveChange, "client" | "seq" | "live">;
@@ -52,6 +56,7 @@ export class Replica implements VisibleDocument {
   policy!: Policy;
   /** Called for each inserted, moved or removed node at once, whereas listeners may have to wait. */
   onNewParent: ((id: string) => void) | undefined;
+  onUpdate: ((update: ReplicaUpdate) => void) | undefined;
   readonly #pending = new Set<PendingEdit>();
   readonly #inFlight = new Map<number, PendingEdit>();
   #dependencies = new Dependencies();
@@ -95,10 +100,12 @@ export class Replica implements VisibleDocument {
   show(edit: PendingEdit, composing: Composing): PendingEdit {
     const { ops, cause, step } = edit;
     const origin = edit.calls[0]?.origin;
+    let visible: VisibleChange | undefined;
     try {
       this.#applyNew(edit);
     } finally {
-      this.#emitChange({ cause, origin, ...(step && { stepOrigins: step.origins }) }, ops);
+      const about = { cause, origin, ...(step && { stepOrigins: step.origins }) };
+      visible = this.#emitChange(about, { ops, inverse: edit.inverse });
     }
     const [earlier, ...others] = new Set(
       ops.map((op) => this.#dependencies.lastChangerOf(op.node)),
@@ -109,12 +116,25 @@ export class Replica implements VisibleDocument {
       edit.composeInto(earlier);
       earlier.ops = composed;
       earlier.inverse = squash([...edit.inverse, ...earlier.inverse]);
-      return earlier;
+    } else {
+      this.#dependencies.add(edit);
+      this.#pending.add(edit);
+      for (const lock of edit.locks) lock.edits.add(edit);
     }
-    this.#dependencies.add(edit);
-    this.#pending.add(edit);
-    for (const lock of edit.locks) lock.edits.add(edit);
-    return edit;
+    this.onUpdate?.({ restated: composed ? [earlier] : [], shown: edit, visible });
+    return composed ? earlier : edit;
+  }
+
+  /** Whether an edit that is shown and not yet stored has changed the node. */
+  isUnconfirmed(node: string): boolean {
+    return this.#dependencies.lastChangerOf(node)?.isVisible ?? false;
+  }
+
+  /** Reads the confirmed tree, at the cost of undoing every pending edit. */
+  readConfirmed<T>(read: (tree: Tree) => T): T {
+    const visible = [...this.#pending].filter((edit) => edit.isVisible);
+    const inverses = visible.reverse().flatMap((edit) => edit.inverse);
+    return this.tree.tryOut(inverses, () => read(this.tree));
   }
 
   /** Hands back a new edit without ever showing it. Throws if it does not fit the tree. */
@@ -173,10 +193,11 @@ export class Replica implements VisibleDocument {
    * for this client's own commit, which is otherwise like any other writer's edit.
    */
   applyEdited(
-    { ops, client, user, restored_to, seq, live }: Edited & { seq: number },
+    event: Edited & { seq: number },
     own: PendingEdit | undefined,
     isUndoStep: boolean,
   ): void {
+    const { ops, client, user, restored_to, seq, live } = event;
     // The commit's inverse would not fit a node that a pending edit has changed too.
     const undoable = isUndoStep && !ops.some((op) => this.#dependencies.mayHaveTouched(op.node));
     const about = { author: { client, user }, ...(restored_to !== undefined && { restored_to }) };
@@ -184,6 +205,9 @@ export class Replica implements VisibleDocument {
     const [oldest] = this.#pending;
     if (own?.isVisible && own === oldest && equal(ops, own.ops)) {
       this.#store(own);
+      const isAsShown = equal(event.carried ?? [], own.carried) && !own.accept;
+      const confirmed = { event, inverse: own.inverse };
+      this.onUpdate?.({ confirmed, restated: isAsShown ? [] : [own], isAsShown });
     } else if (!own && !this.#needsRebase && this.#commutesWithPending(ops)) {
       const inverse = this.tree.apply(ops);
       const tables = tableChanges(this.policy, this.tree, ops, inverse);
@@ -191,14 +215,16 @@ export class Replica implements VisibleDocument {
       else if (liveEvent)
         this.#history.rebaseLive({ ...liveEvent, ops, inverse, tableChanges: tables });
       else this.#history.rebase(ops, true, tables);
-      this.#emitChange({ cause: "remote", ...about }, ops);
+      const visible = this.#emitChange({ cause: "remote", ...about }, { ops, inverse });
+      this.onUpdate?.({ confirmed: { event, inverse }, restated: [], visible });
     } else {
       const confirmed = () => {
         if (own) this.#store(own);
         return ops;
       };
       const isConcurrent = !own?.isVisible;
-      this.#rebase({ ops: confirmed, isConcurrent, canMerge: true, about, undoable, liveEvent });
+      const change = { ops: confirmed, isConcurrent, about, undoable, liveEvent, event };
+      this.#rebase({ ...change, canMerge: true });
     }
   }
 
@@ -239,32 +265,43 @@ export class Replica implements VisibleDocument {
     const theirTables: TableChanges = confirmed?.isConcurrent ? tables : NO_TABLE_CHANGES;
 
     const withdrawn: PendingEdit[] = [];
+    const failedAccepts = new FailedAccepts();
     this.#dependencies = new Dependencies();
     for (const edit of visible) {
       if (edit.isSettled) continue;
+      const restated = edit.error ? edit.ops : failedAccepts.restate(edit);
       const error =
         edit.error ??
         inheritedError(edit) ??
         tableConflict(edit.tableChanges, theirTables) ??
-        this.#replay(edit, theirs, canMerge);
+        this.#replay(edit, restated, theirs, canMerge);
       if (error) {
         edit.fail(error);
         edit.withdraw(touchedNodes(edit, tree.before()));
         withdrawn.push(edit);
-      } else this.#dependencies.add(edit);
+        failedAccepts.note(edit);
+      } else {
+        this.#dependencies.add(edit);
+        failedAccepts.noteReplayed();
+      }
     }
 
     this.#handedBack.noteWithdrawn(withdrawn, tree.before());
-    for (const edit of withdrawn.reverse()) this.#history.retract(edit);
+    for (const edit of withdrawn.reverse())
+      this.#history.retract(edit, failedAccepts.undoing(edit));
     const isMerged = ({ node }: Op) => this.#dependencies.mayHaveTouched(node);
     if (confirmed?.undoable && applied) this.#history.recordCommit(ops, inverseOrError, tables);
     else if (confirmed?.liveEvent && applied && !theirs.some(isMerged)) {
       const change = { ops: theirs, inverse: inverseOrError, tableChanges: theirTables };
       this.#history.rebaseLive({ ...confirmed.liveEvent, ...change });
     } else this.#history.rebase(theirs, true, theirTables);
-    const hints = [...withdrawn.flatMap((edit) => edit.inverse), ...theirs];
+    const hints = [...withdrawn.flatMap((edit) => failedAccepts.undoing(edit)), ...theirs];
     const cause = confirmed ? "remote" : "rollback";
-    this.#emitChange({ cause, author: undefined, ...confirmed?.about }, undefined, hints);
+    const about = { cause, author: undefined, ...confirmed?.about } as const;
+    const change = this.#emitChange(about, undefined, hints);
+    const event = confirmed?.event;
+    const stored = event && applied ? { event, inverse: inverseOrError } : undefined;
+    this.onUpdate?.({ confirmed: stored, restated: visible, visible: change });
 
     this.#needsRebase = false;
     this.#refuseWithdrawn();
@@ -274,14 +311,16 @@ export class Replica implements VisibleDocument {
   /** Applies a pending edit again, on top of `theirs`. Returns the error if it no longer stands. */
   #replay(
     edit: PendingEdit,
+    restated: readonly Op[],
     theirs: Op[],
     canMerge: (theirs: Op) => boolean,
   ): TenureError | undefined {
     const stale = theirs.length > 0 && staleError(edit, theirs, canMerge);
     if (stale) return stale;
-    const ops = transformPast(edit.ops, theirs);
+    const ops = transformPast(restated, theirs);
     const inverseOrError = this.#tryApply(ops);
     if (!Array.isArray(inverseOrError)) return inverseOrError;
+    if (ops !== edit.ops) edit.carried = [];
     edit.ops = ops;
     edit.inverse = inverseOrError;
   }
@@ -297,6 +336,12 @@ export class Replica implements VisibleDocument {
   #applyNew(edit: PendingEdit): void {
     edit.inverse = this.tree.apply(edit.ops);
     edit.tableChanges = tableChanges(this.policy, this.tree, edit.ops, edit.inverse);
+    const carries = edit.step?.carries ?? [];
+    if (edit.carried.length + carries.length === 0) return;
+    const applied = { ops: edit.ops, before: this.tree.before(), after: this.tree };
+    const found = trueCarried(edit.step ? findCarried(carries, applied) : edit.carried, applied);
+    edit.carried = found.map(({ entry }) => entry);
+    edit.carriedBack = found.map(({ entry, text }) => ({ from: entry.to, to: entry.from, text }));
   }
 
   #tryApply(ops: readonly Op[]): Op[] | TenureError {
@@ -334,7 +379,7 @@ export class Replica implements VisibleDocument {
     this.#removePending(edit);
     for (const { ops, origin, outcome } of edit.calls) {
       outcome.reject(error);
-      if (edit.isLeftToAnotherPage || edit.isRestore) continue;
+      if (edit.isLeftToAnotherPage || !edit.isTyped) continue;
       const text = insertedText(ops);
       this.#notifier.emit("refused", { ops, error, origin, nodes, text, handedBackId });
     }
@@ -349,22 +394,28 @@ export class Replica implements VisibleDocument {
     }
   }
 
-  /** Ends the tree's batch and tells the listeners. Without `ops`, the change's are a diff. */
-  #emitChange(about: Partial<Change>, ops?: readonly Op[], hints?: readonly Op[]): void {
+  /** Ends the tree's batch and tells the listeners. Without `edit`, the change is a diff. */
+  #emitChange(
+    about: Partial<Change>,
+    edit?: Pick<PendingEdit, "ops" | "inverse">,
+    hints?: readonly Op[],
+  ): VisibleChange | undefined {
     const { tree } = this;
     const journal = tree.endBatch();
     const parents = [...journal.childLists.keys()];
-    if (journal.nodes.size + parents.length === 0) return;
+    if (journal.nodes.size + parents.length === 0) return undefined;
     const nodes = new Map(
       [...journal.nodes].map(([id, before]) => [id, { before, after: tree.node(id) }]),
     );
     for (const [id, { before, after }] of nodes) {
       if (before?.parent !== after?.parent) this.onNewParent?.(id);
     }
-    const made = ops ?? diff(tree.before(journal), tree, nodes.keys(), parents, hints);
+    const before = tree.before(journal);
+    const made = edit?.ops ?? diff(before, tree, nodes.keys(), parents, hints);
     this.#notifier.emit("change", { ...about, ops: deepFreeze(made), nodes, parents } as Change);
     for (const id of nodes.keys()) this.#notifier.emit(`node:${id}`, undefined);
     for (const id of parents) this.#notifier.emit(`children:${id}`, undefined);
+    return { ops: made, inverse: edit?.inverse, nodes, before };
   }
 }
 

@@ -8,6 +8,7 @@ import { changesOnlyContent, isNoOp, setOp, squash, withoutOverwritten } from ".
 import { type TableChanges, tableConflict } from "../document/tables.js";
 import type { Tree } from "../document/tree.js";
 import type { DeltaOp, Json, Op } from "../wire.js";
+import type { CarriedText } from "./carried.js";
 import type { PendingEdit } from "./pending.js";
 import { insertsText, wouldMix } from "./rewritten.js";
 
@@ -31,6 +32,8 @@ export interface UndoStep {
   large: boolean;
   /** A step that changes a table's shape is taken whole or not at all: half a column is damage. */
   tableChanges: TableChanges;
+  /** The text that its edits carried to another place, with the way back. */
+  carries: CarriedText[];
   /** Set once such a step can no longer be taken whole. */
   refusal?: TenureError;
   /** Whether what the refused step would bring back has been handed back. */

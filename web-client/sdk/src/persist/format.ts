@@ -1,5 +1,6 @@
 // A journal's entries. This is a stored format: what any release wrote must stay readable.
 
+import type { CallData } from "../annotations/call.js";
 import { type ErrorDetails, TenureError } from "../common/errors.js";
 import type { HandedBack, Self } from "../common/types.js";
 import { ROOT, Tree } from "../document/tree.js";
@@ -14,11 +15,15 @@ export interface Identity {
   key: string;
   limits: Limits;
   policy: Policy;
+  canComment?: boolean;
+  canReadHistory?: boolean;
 }
 
-export interface KeptEdit extends Omit<RestoredEdit, "oldText"> {
+export interface KeptEdit extends Omit<RestoredEdit, "oldText" | "carried"> {
   /** The edit's `oldText`. */
   carried?: RestoredEdit["oldText"];
+  /** The edit's `carried`. */
+  moved?: RestoredEdit["carried"];
   /** It was made under a lock that it requires, and no later page holds that lock. */
   needsLock?: boolean;
 }
@@ -43,6 +48,8 @@ export interface Entry {
   confirmed?: readonly Op[];
   /** Unconfirmed edits, under numbers that give their order. Null removes one. */
   edits: [number, KeptEdit | null][];
+  /** Unanswered calls about annotations, in the same way. They apply after all the edits. */
+  calls?: [number, CallData | null][];
   /** Null removes one. */
   handedBack: [id: string, KeptInput | null][];
 }
@@ -51,6 +58,7 @@ export interface Entry {
 export interface KeptState extends Identity, Pick<Entry, "seq" | "reservedId"> {
   nodes: Node[];
   edits: KeptEdit[];
+  calls: CallData[];
   handedBack: HandedBack[];
 }
 
@@ -72,21 +80,27 @@ export function replay(texts: readonly string[]): KeptState {
   const entries: Entry[] = texts.map((text) => JSON.parse(text));
   const tree = new Tree(entries[0]?.nodes ?? []);
   const edits = new Map<number, KeptEdit | null>();
+  const calls = new Map<number, CallData | null>();
   const inputs = new Map<string, KeptInput | null>();
   let identity: Identity | undefined;
   for (const entry of entries) {
     identity = entry.identity ?? identity;
     tree.apply(entry.confirmed ?? []);
     for (const [number, edit] of entry.edits) edits.set(number, edit);
+    for (const [number, call] of entry.calls ?? []) calls.set(number, call);
     for (const [id, input] of entry.handedBack) inputs.set(id, input);
   }
   const nodes = tree.subtree(ROOT);
   if (!identity || nodes.length === 0) throw new Error("the journal has no snapshot");
   const { seq, reservedId } = entries.at(-1) as Entry;
-  const ordered = [...edits].sort(([a], [b]) => a - b).flatMap(([, edit]) => edit ?? []);
+  const ordered = inOrder(edits);
   for (const { ops } of ordered) tree.apply(ops);
   const handedBack = [...inputs.values()].flatMap((input) =>
     input ? newEntry({ ...input, error: restoredError(input.error) }) : [],
   );
-  return { ...identity, seq, reservedId, nodes, edits: ordered, handedBack };
+  return { ...identity, seq, reservedId, nodes, edits: ordered, calls: inOrder(calls), handedBack };
+}
+
+function inOrder<T>(numbered: ReadonlyMap<number, T | null>): T[] {
+  return [...numbered].sort(([a], [b]) => a - b).flatMap(([, item]) => item ?? []);
 }

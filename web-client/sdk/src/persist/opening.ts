@@ -40,7 +40,7 @@ export async function copyOfOpenPage(
     try {
       const state = replay(await store.read(id));
       const self = { ...state.self, client: "" };
-      return { ...state, self, key: "", reservedId: 0, edits: [], handedBack: [] };
+      return { ...state, self, key: "", reservedId: 0, edits: [], calls: [], handedBack: [] };
     } catch {
       // The next one may be whole.
     }

@@ -1,4 +1,7 @@
+import type { Annotations } from "../annotations/annotations.js";
+import type { Call } from "../annotations/call.js";
 import { TenureError } from "../common/errors.js";
+import { equal } from "../common/json.js";
 import { wasApplied } from "../connection/messages.js";
 import type { Editor } from "../edits/editor.js";
 import type { HandedBackList } from "../edits/handed-back.js";
@@ -15,6 +18,7 @@ const PAGE_EVENTS = ["beforeunload", "pagehide", "pageshow", "visibilitychange"]
 
 export interface PersistenceCollaborators extends Omit<WriterCollaborators, "onAdopted"> {
   replica: Replica;
+  annotations: Pick<Annotations, "act" | "calls">;
   handedBack: HandedBackList;
   editor: Pick<Editor, "restore">;
   /** Fails all unsaved edits with `error`, and joins again as a new client. */
@@ -30,7 +34,7 @@ export class Persistence {
   #journal!: Journal;
   #writer!: JournalWriter;
   /** What the last page left, until the server has said what became of it. */
-  #restored: { edits: PendingEdit[]; reservedId: number } | undefined;
+  #restored: { edits: PendingEdit[]; calls: Call[]; reservedId: number } | undefined;
 
   /** With `kept`, the client must have its tree already, and is given its unsaved work. */
   constructor(
@@ -38,17 +42,18 @@ export class Persistence {
     { store, scope }: { store: JournalStore; scope: Scope },
     kept?: ClaimedJournal & { state: KeptState },
   ) {
-    const { editor, handedBack, outbox, uploads } = collaborators;
+    const { annotations, editor, handedBack, outbox, uploads } = collaborators;
     this.#uses = collaborators;
     this.#newJournal = () => store.create(scope);
     if (kept) {
       const { edits, reservedId } = kept.state;
       outbox.skipIdsUpTo(reservedId);
       uploads.keep(kept.files);
-      const restored = edits.map(({ carried, ...edit }) =>
-        editor.restore({ ...edit, oldText: carried }),
+      const restored = edits.map(({ carried, moved, ...edit }) =>
+        editor.restore({ ...edit, oldText: carried, carried: moved }),
       );
-      this.#restored = { edits: restored, reservedId };
+      const calls = annotations.act(() => kept.state.calls.map((it) => annotations.calls.add(it)));
+      this.#restored = { edits: restored, calls, reservedId };
       for (const entry of kept.state.handedBack) handedBack.put(entry);
     }
     this.#use(kept?.journal ?? this.#newJournal(), kept?.state.reservedId);
@@ -62,8 +67,8 @@ export class Persistence {
 
   /** Fails the restored edits that may not go again. Call it before the `welcome` is applied. */
   judgeRestored(welcome: Welcome): void {
-    const { replica } = this.#uses;
-    const { edits = [], reservedId = Infinity } = this.#restored ?? {};
+    const { annotations, replica } = this.#uses;
+    const { edits = [], calls = [], reservedId = Infinity } = this.#restored ?? {};
     this.#restored = undefined;
     const isOutOfDate = welcome.applied?.some(([, last]) => last > reservedId);
     const message = "the last page could not record what it sent, so this may be stored already";
@@ -73,6 +78,10 @@ export class Persistence {
       else if (edit.needsLock) replica.fail(edit, lossError("left"));
       if (edit.error) replica.clearInFlight(edit);
     }
+    for (const call of isOutOfDate ? calls : []) {
+      if (call.state !== "pending" || wasApplied(welcome, call.data.id ?? 0)) continue;
+      annotations.calls.refuse(call, new TenureError("unknown_outcome", message));
+    }
   }
 
   /**
@@ -80,15 +89,22 @@ export class Persistence {
    * turns out not to be in the journal is handed back after all.
    */
   leave(): void {
-    const { handedBack, onChange, replica } = this.#uses;
+    const { annotations, handedBack, onChange, replica } = this.#uses;
     const writer = this.#writer;
     const edits = [...replica.pending];
     const isMissing = (edit: PendingEdit) => writer.durable.edits.get(edit)?.kept.ops !== edit.ops;
+    const calls = new Map([...annotations.calls.all].map((call) => [call, call.data]));
+    const lacks = (call: Call) => writer.durable.calls.get(call)?.kept !== calls.get(call);
     const writing = writer.error ? undefined : writer.flush();
     for (const edit of edits) edit.isLeftToAnotherPage = writing !== undefined || !isMissing(edit);
-    this.hasLeftEdits = edits.some((edit) => edit.isLeftToAnotherPage);
+    for (const call of calls.keys())
+      call.isLeftToAnotherPage = writing !== undefined || !lacks(call);
+    this.hasLeftEdits = [...edits, ...calls.keys()].some((it) => it.isLeftToAnotherPage);
     writing?.then((isWritten) => {
       if (!isWritten) handedBack.reclaim(edits.filter(isMissing));
+      const error = new TenureError("closed", "the session is closed");
+      for (const call of calls.keys())
+        if (!isWritten && lacks(call)) annotations.calls.handBack(call, error);
       onChange();
     });
     this.#stop();
@@ -113,12 +129,15 @@ export class Persistence {
 
   /** What the other page has is dropped here, and what it lacks is handed back. */
   #onAdopted(taken: Recorded): void {
-    const { replica, handedBack, startAfresh } = this.#uses;
+    const { annotations, replica, handedBack, startAfresh } = this.#uses;
     this.#restored = undefined;
     this.#writer.dropHeld();
     this.#use(this.#newJournal());
     for (const edit of replica.pending) {
       edit.isLeftToAnotherPage = taken.edits.get(edit)?.kept.ops === edit.ops;
+    }
+    for (const call of annotations.calls.all) {
+      call.isLeftToAnotherPage = equal(taken.calls.get(call)?.kept.request, call.data.request);
     }
     startAfresh(new TenureError("closed", "another tab has taken over this tab's unsaved work"));
     for (const entry of handedBack.list) {

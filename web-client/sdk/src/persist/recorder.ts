@@ -1,3 +1,5 @@
+import type { Annotations } from "../annotations/annotations.js";
+import type { Call, CallData } from "../annotations/call.js";
 import type { HandedBack } from "../common/types.js";
 import { squash } from "../document/ops.js";
 import { ROOT, Tree } from "../document/tree.js";
@@ -17,6 +19,7 @@ const MIN_CHARACTERS_TO_COMPACT = 500_000;
 /** The unsaved work that a journal has, as of one entry. */
 export interface Recorded {
   edits: ReadonlyMap<PendingEdit, { number: number; kept: KeptEdit }>;
+  calls: ReadonlyMap<Call, { number: number; kept: CallData }>;
   handedBack: ReadonlyMap<string, HandedBack>;
   /** Those that the work names, and that the server may lack. */
   files: ReadonlyMap<string, Bytes>;
@@ -24,12 +27,19 @@ export interface Recorded {
 
 export const NOTHING_RECORDED: Recorded = {
   edits: new Map(),
+  calls: new Map(),
   handedBack: new Map(),
   files: new Map(),
 };
 
+/** Whether the next page would send anything. */
+export function hasRequests({ edits, calls }: Recorded): boolean {
+  return edits.size + calls.size > 0;
+}
+
 export interface RecorderSources {
   replica: Pick<Replica, "tree" | "pending" | "seq">;
+  annotations: Pick<Annotations, "calls">;
   handedBack: Pick<HandedBackList, "list" | "expected">;
   uploads: Pick<Uploads, "namedIn" | "keep">;
   identity(): Identity;
@@ -59,10 +69,10 @@ export class Recorder {
     this.#confirmed = undefined;
   }
 
-  /** Whether edits or handed-back input differ from the latest entry. */
+  /** Whether edits, calls or handed-back input differ from the latest entry. */
   hasUnrecordedWork(): boolean {
-    const { edits, handedBack } = this.#changes(this.recorded);
-    return edits.length + handedBack.length > 0;
+    const { edits, calls, handedBack } = this.#changes(this.recorded);
+    return edits.length + calls.length + handedBack.length > 0;
   }
 
   /** The client was given these by the journal, which therefore has them already. */
@@ -97,11 +107,14 @@ export class Recorder {
     return { text, isSnapshot: !confirmed, files: fileChanges(old.files, result.files) };
   }
 
-  #changes(old: Recorded): Pick<Entry, "edits" | "handedBack"> & { result: Recorded } {
-    const { replica, handedBack: list, uploads } = this.#sources;
+  #changes(
+    old: Recorded,
+  ): Required<Pick<Entry, "edits" | "calls" | "handedBack">> & { result: Recorded } {
+    const { annotations, replica, handedBack: list, uploads } = this.#sources;
     const edits: Entry["edits"] = [];
+    const calls: Entry["calls"] = [];
     const handedBack: Entry["handedBack"] = [];
-    const result = { edits: new Map(), handedBack: new Map(), files: new Map() };
+    const result = { edits: new Map(), calls: new Map(), handedBack: new Map(), files: new Map() };
     const noteFiles = (...json: object[]): void => {
       for (const [address, bytes] of uploads.namedIn(...json)) result.files.set(address, bytes);
     };
@@ -118,6 +131,16 @@ export class Recorder {
     for (const [edit, { number }] of old.edits) {
       if (!result.edits.has(edit)) edits.push([number, null]);
     }
+    for (const call of annotations.calls.all) {
+      const row = old.calls.get(call);
+      const number = row?.number ?? ++this.#lastNumber;
+      if (row?.kept !== call.data) calls.push([number, call.data]);
+      result.calls.set(call, { number, kept: call.data });
+      noteFiles(call.data.request);
+    }
+    for (const [call, { number }] of old.calls) {
+      if (!result.calls.has(call)) calls.push([number, null]);
+    }
     for (const entry of [...list.list, ...list.expected]) {
       if (old.handedBack.get(entry.id) !== entry) handedBack.push([entry.id, keptInput(entry)]);
       result.handedBack.set(entry.id, entry);
@@ -126,7 +149,7 @@ export class Recorder {
     for (const id of old.handedBack.keys()) {
       if (!result.handedBack.has(id)) handedBack.push([id, null]);
     }
-    return { edits, handedBack, result };
+    return { edits, calls, handedBack, result };
   }
 }
 
@@ -137,12 +160,16 @@ function fileChanges(old: Recorded["files"], now: Recorded["files"]): AppendOpti
 }
 
 function keptEdit(edit: PendingEdit): KeptEdit {
-  const { ops, id, undoable, oldText, needsLock, large, restoredTo } = edit;
+  const { ops, id, undoable, oldText, carried, accept, isUndo, needsLock, large, restoredTo } =
+    edit;
   return {
     ops,
     id,
     undoable,
     carried: oldText,
+    moved: carried.length > 0 ? carried : undefined,
+    accept,
+    isUndo: isUndo || undefined,
     needsLock: needsLock || undefined,
     large: large || undefined,
     restoredTo,

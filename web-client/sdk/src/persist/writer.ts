@@ -1,7 +1,13 @@
 import { elapsedMs } from "../common/clock.js";
 import type { Outbox } from "../connection/outbox.js";
 import type { Op } from "../wire.js";
-import { NOTHING_RECORDED, type Recorded, Recorder, type RecorderSources } from "./recorder.js";
+import {
+  hasRequests,
+  NOTHING_RECORDED,
+  type Recorded,
+  Recorder,
+  type RecorderSources,
+} from "./recorder.js";
 import type { Journal } from "./store.js";
 
 /** A write costs about a millisecond, so it waits for a pause in the typing, though not for ever. */
@@ -88,7 +94,7 @@ export class JournalWriter {
 
   noteConfirmed(ops: readonly Op[]): void {
     this.#recorder.noteConfirmed(ops);
-    this.#schedule(this.#recorder.recorded.edits.size > 0 ? UNSAVED_DELAY_MS : CONFIRMED_DELAY_MS);
+    this.#schedule(hasRequests(this.#recorder.recorded) ? UNSAVED_DELAY_MS : CONFIRMED_DELAY_MS);
   }
 
   /** The server has welcomed the client, and with `isWholeState` has replaced its tree. */
@@ -134,7 +140,7 @@ export class JournalWriter {
       if (this.#mayReserve) this.#reservedId = this.#uses.outbox.nextId + IDS_RESERVED;
       const { text, ...options } = this.#recorder.nextEntry(this.#reservedId);
       const { recorded } = this.#recorder;
-      const hasUnsaved = recorded.edits.size + recorded.handedBack.size > 0;
+      const hasUnsaved = hasRequests(recorded) || recorded.handedBack.size > 0;
       await this.#journal.append(text, { ...options, hasUnsaved });
       // An entry that follows a failed one is never read.
       if (writes.failed !== failedBefore) return false;
@@ -176,10 +182,13 @@ export class JournalWriter {
 
   /** Whether the journal would mislead the next page about a request that is sent now. */
   #isAheadOfJournal(): boolean {
-    const { edits } = this.#recorder.recorded;
-    if (edits.size > 0 && this.#uses.outbox.nextId > this.#reservedId) return true;
-    for (const [edit, { kept }] of edits) {
+    const { recorded } = this.#recorder;
+    if (hasRequests(recorded) && this.#uses.outbox.nextId > this.#reservedId) return true;
+    for (const [edit, { kept }] of recorded.edits) {
       if (edit.state.name !== "stored" && (edit.error || edit.id !== kept.id)) return true;
+    }
+    for (const [{ state, data }, { kept }] of recorded.calls) {
+      if (state === "dropped" || (state === "pending" && data.id !== kept.id)) return true;
     }
     return false;
   }
@@ -190,7 +199,7 @@ export class JournalWriter {
    */
   #removeIfMisleading(): number | undefined {
     const isOtherClient = this.#durableClient !== this.#uses.identity().self.client;
-    if (!this.error || this.#durable.edits.size === 0 || !isOtherClient) return undefined;
+    if (!this.error || !hasRequests(this.#durable) || !isOtherClient) return undefined;
     const number = ++this.#writes.started;
     const release = () => this.#release(number);
     this.#durable = NOTHING_RECORDED;

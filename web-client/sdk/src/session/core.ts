@@ -1,3 +1,4 @@
+import { Annotations } from "../annotations/annotations.js";
 import { InternalError, TenureError } from "../common/errors.js";
 import { Notifier, type RunAction } from "../common/notifier.js";
 import type { Locks } from "../common/types.js";
@@ -50,6 +51,7 @@ export class Core {
   readonly ownLocks: OwnLocks;
   readonly files: Files;
   readonly editor: Editor;
+  readonly annotations: Annotations;
   /** `session.history`. The field `history` has the undo stacks. */
   readonly past: SessionHistory;
   readonly transactions: TransactionRunner;
@@ -94,6 +96,12 @@ export class Core {
       isKeepingOffline: () => this.kept !== undefined && connection.status === "offline",
       onEdit: () => this.kept?.writer?.noteUnsavedChange(),
     });
+    const annotations = new Annotations({
+      ...{ replica, connection, notifier, outbox, handedBack, runAction },
+      uploads: this.files.uploads,
+      onUnsavedChange: () => this.kept?.writer?.noteUnsavedChange(),
+    });
+    this.annotations = annotations;
     this.past = sessionHistory({
       ...{ routes, connection, notifier, replica, editor: this.editor },
       sync: () => this.sync(),
@@ -101,6 +109,7 @@ export class Core {
     this.transactions = new TransactionRunner(this.#channel, connection, vetoers);
     this.#inbox = new Inbox({
       ...{ connection, notifier, replica, cache, ownLocks, peers, outbox, channel: this.#channel },
+      annotations,
       onWelcome: (welcome) => this.lifecycle.onWelcome(welcome),
       onCaughtUp: (welcome) => this.lifecycle.onCaughtUp(welcome),
       onMayHaveErased: () => this.files.doubtStored(),
@@ -108,11 +117,16 @@ export class Core {
     });
     this.kept = options.persist && this.#buildKeptWork(sockets);
     this.lifecycle = new Lifecycle(sockets, options, {
-      ...{ connection, notifier, outbox, replica, cache, ownLocks, runAction },
+      ...{ connection, notifier, outbox, replica, cache, ownLocks, runAction, annotations },
       ...{ inbox: this.#inbox, editor: this.editor, channel: this.#channel, kept: this.kept },
       receive: (messages) => this.#receive(messages),
     });
-    this.saveStatus = new SaveStatus({ replica, handedBack, kept: this.kept });
+    this.saveStatus = new SaveStatus({
+      replica,
+      handedBack,
+      calls: annotations.calls,
+      kept: this.kept,
+    });
     replica.onNewParent = (id) => cache.noteNewParent(id);
     if (adopted) this.#settle(adopted);
     else this.#open(sockets.url);
@@ -148,18 +162,29 @@ export class Core {
   #settle(adopted: AdoptedWork): void {
     this.runAction(() => this.kept?.continueFrom(adopted));
     this.lifecycle.setReady();
-    if (this.replica.pending.size > 0) this.lifecycle.start();
+    if (this.#unanswered > 0) this.lifecycle.start();
+  }
+
+  get #unanswered(): number {
+    return this.replica.pending.size + this.annotations.calls.all.size;
   }
 
   #buildFiles(routes: SessionRoutes): Files {
-    const { connection, notifier, runAction } = this;
+    const { connection, notifier } = this;
     const files = new Files({
       connection,
       routes: new FileRoutes(routes),
       nodes: () => [...this.replica.tree.nodes.values()],
-      pendingOps: () => [...this.replica.pending].map(({ ops }) => ops),
+      pendingOps: () => [
+        ...[...this.replica.pending].map(({ ops }) => ops),
+        ...[...this.annotations.calls.all].map(({ data }) => data.request),
+      ],
       onUploadEnded: (address, error) =>
-        runAction(() => error && this.editor.failEditsNaming(address, error)),
+        this.annotations.act(() => {
+          if (!error) return;
+          this.editor.failEditsNaming(address, error);
+          this.annotations.calls.failNaming(address, error);
+        }),
     });
     notifier.on("status", (status) => {
       if (status === "online") files.uploads.resume();
@@ -169,9 +194,9 @@ export class Core {
   }
 
   #buildKeptWork(sockets: SocketSource): KeptWork {
-    const { editor, handedBack, notifier, outbox, replica } = this;
+    const { annotations, editor, handedBack, notifier, outbox, replica } = this;
     return new KeptWork(this.#options.persist?.journals as JournalStore, {
-      ...{ editor, handedBack, outbox, replica, uploads: this.files.uploads },
+      ...{ annotations, editor, handedBack, outbox, replica, uploads: this.files.uploads },
       identity: () => this.#inbox.identity,
       restore: (state) => this.#inbox.restore(state),
       reconnect: () => this.lifecycle.reconnect(),
@@ -191,7 +216,7 @@ export class Core {
     core.notifier.on("handedBack", onChange);
     return {
       get unsaved() {
-        return core.replica.pending.size;
+        return core.#unanswered;
       },
       handedBack: core.handedBack,
       uploads: core.files.uploads,

@@ -1,3 +1,4 @@
+import type { Annotations } from "../annotations/annotations.js";
 import { check, TenureError } from "../common/errors.js";
 import { deepFreeze, equal } from "../common/json.js";
 import type { Notifier } from "../common/notifier.js";
@@ -22,6 +23,7 @@ export interface InboxCollaborators {
   replica: Replica;
   cache: Pick<LockCache, "markAllChanged">;
   ownLocks: Pick<OwnLocks, "applyLock" | "applyUnlocked" | "reset">;
+  annotations: Pick<Annotations, "load" | "applyEvent">;
   peers: Peers;
   outbox: Pick<Outbox, "answer">;
   channel: Pick<TransactionChannel, "aborted" | "isUndoStep">;
@@ -54,8 +56,8 @@ export class Inbox {
 
   get identity(): Identity {
     const { connection, replica } = this.#uses;
-    const { self, limits } = connection;
-    return { self, key: this.#key, limits, policy: replica.policy };
+    const { self, limits, canComment, canReadHistory } = connection;
+    return { self, key: this.#key, limits, policy: replica.policy, canComment, canReadHistory };
   }
 
   /** After a `longAbsence` the whole state may be cheaper than the events. Only events can merge. */
@@ -70,12 +72,14 @@ export class Inbox {
   }
 
   /** Begins from a kept copy, which has no locks. */
-  restore({ self, key, limits, policy, nodes, seq }: KeptState): void {
+  restore({ self, key, limits, policy, nodes, seq, canComment, canReadHistory }: KeptState): void {
     const { connection, replica } = this.#uses;
     this.#key = key;
     this.#needsWholeState = true;
     connection.self = deepFreeze(self);
     connection.limits = deepFreeze(limits);
+    connection.canComment = canComment;
+    connection.canReadHistory = canReadHistory ?? true;
     replica.policy = deepFreeze(policy);
     replica.reset(nodes, () => false);
     replica.seq = seq;
@@ -131,6 +135,7 @@ export class Inbox {
     // A welcome's peers are already those at its `head`.
     else if (!this.isCatchingUp && event.type === "joined") peers.join(event);
     else if (!this.isCatchingUp && event.type === "left") peers.leave(event.client);
+    this.#uses.annotations.applyEvent(event);
     replica.seq = event.seq;
   }
 
@@ -139,7 +144,13 @@ export class Inbox {
     const { client, user, name, role, priority, nodes } = welcome;
     this.#uses.onWelcome(welcome);
     this.#key = welcome.key;
-    this.#catchingUpWith = { ...welcome, nodes: undefined, locks: undefined };
+    this.#catchingUpWith = {
+      ...welcome,
+      nodes: undefined,
+      locks: undefined,
+      comments: undefined,
+      suggestions: undefined,
+    };
     connection.self = deepFreeze({ client, user, name, role, priority });
     connection.limits = deepFreeze(welcome.limits);
     connection.canComment = welcome.can_comment;
@@ -147,7 +158,9 @@ export class Inbox {
     peers.reset(welcome.peers);
     if (!nodes) return;
     this.#setPolicy(welcome.policy);
-    replica.reset(nodes, (id) => wasApplied(welcome, id));
+    this.#uses.annotations.load(welcome, () =>
+      replica.reset(nodes, (id) => wasApplied(welcome, id)),
+    );
     replica.seq = welcome.seq;
     ownLocks.reset(welcome.locks ?? []);
     this.#uses.onMayHaveErased();

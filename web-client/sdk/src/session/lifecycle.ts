@@ -1,3 +1,4 @@
+import type { Annotations } from "../annotations/annotations.js";
 import { withinTime } from "../common/alarm.js";
 import { elapsedMs } from "../common/clock.js";
 import { deferred } from "../common/deferred.js";
@@ -17,7 +18,7 @@ import type { LockCache } from "../locks/cache.js";
 import type { OwnLocks } from "../locks/own-locks.js";
 import type { KeptWork } from "../persist/kept-work.js";
 import type { TransactionChannel } from "../transactions/channel.js";
-import type { Welcome } from "../wire.js";
+import type { Done, Welcome } from "../wire.js";
 import type { Inbox } from "./inbox.js";
 
 const DEFAULT_OFFLINE_MS = 300_000;
@@ -39,6 +40,7 @@ export interface LifecycleCollaborators {
   inbox: Pick<Inbox, "resumePoint" | "isCatchingUp" | "disconnected" | "forgetClient">;
   replica: Pick<Replica, "rollBackFailed">;
   cache: Pick<LockCache, "markAllChanged">;
+  annotations: Pick<Annotations, "act" | "calls">;
   editor: Pick<Editor, "abandon">;
   ownLocks: Pick<OwnLocks, "reconcile" | "abandonAll" | "disconnected">;
   channel: Pick<TransactionChannel, "settleCommits" | "disconnected">;
@@ -68,7 +70,7 @@ export class Lifecycle {
     this.tokens = new Tokens(options.token, {
       authenticate: (token) => outbox.request({ type: "auth", token }, true),
       reconnect: () => this.reconnect(),
-      renewed: (payload) => runAction(() => this.#onTokenRenewed(payload)),
+      renewed: (payload, reply) => runAction(() => this.#onTokenRenewed(payload, reply)),
       warn: (remainingMs) => notifier.emit("expiring", remainingMs),
     });
     this.#link = this.#buildLink(sockets);
@@ -197,12 +199,18 @@ export class Lifecycle {
     this.ready.reject(error);
   }
 
-  #onTokenRenewed(payload: TokenPayload): void {
+  /** An older server does not say the role, which is then the token's own. */
+  #onTokenRenewed(payload: TokenPayload, reply: Done): void {
     const { cache, connection, notifier } = this.#uses;
-    const { self, status } = connection;
-    const { role = self.role, priority = 0 } = payload;
+    const { self, status, canComment, canReadHistory } = connection;
+    const role = reply.role ?? payload.role ?? self.role;
+    const priority = Number.isSafeInteger(payload.priority) ? (payload.priority as number) : 0;
     connection.self = deepFreeze({ ...self, role, priority });
-    if (role === self.role) return;
+    connection.canComment = reply.can_comment ?? canComment;
+    connection.canReadHistory = reply.history !== false;
+    const mayDoTheSame =
+      connection.canComment === canComment && connection.canReadHistory === canReadHistory;
+    if (role === self.role && mayDoTheSame) return;
     cache.markAllChanged();
     notifier.emit("status", status);
   }
@@ -246,9 +254,10 @@ export class Lifecycle {
     this.#abandonWork("silence", error);
   }
 
-  /** Fails every edit, commit and lock that is still under way. */
+  /** Fails every edit, call, commit and lock that is still under way. */
   #abandonWork(lossReason: "left" | "silence", error: TenureError): void {
-    const { channel, editor, ownLocks } = this.#uses;
+    const { annotations, channel, editor, ownLocks } = this.#uses;
+    annotations.act(() => annotations.calls.abandon(error));
     editor.abandon(error);
     channel.settleCommits();
     ownLocks.abandonAll(lossReason, error, false);

@@ -1,3 +1,4 @@
+import type { Calls } from "../annotations/calls.js";
 import type { Notifier } from "../common/notifier.js";
 import type { HandedBack, SaveState } from "../common/types.js";
 import type { HandedBackList } from "../edits/handed-back.js";
@@ -6,6 +7,7 @@ import type { KeptWork } from "../persist/kept-work.js";
 
 export interface SaveStatusSources {
   replica: Pick<Replica, "pending">;
+  calls: Pick<Calls, "all">;
   handedBack: Pick<HandedBackList, "list">;
   kept: Pick<KeptWork, "own" | "writer" | "adoptedEdits"> | undefined;
 }
@@ -23,10 +25,15 @@ export class SaveStatus {
     this.#announcedList = sources.handedBack.list;
   }
 
+  /** How many of this page's edits and calls about annotations have no answer. */
+  get #unanswered(): number {
+    return this.#sources.replica.pending.size + this.#sources.calls.all.size;
+  }
+
   get #hasUnconfirmed(): boolean {
-    const { replica, kept } = this.#sources;
+    const { kept } = this.#sources;
     if (this.withUnsentInput.size > 0) return true;
-    return replica.pending.size + (kept?.adoptedEdits ?? 0) > 0 || !!kept?.own?.hasLeftEdits;
+    return this.#unanswered + (kept?.adoptedEdits ?? 0) > 0 || !!kept?.own?.hasLeftEdits;
   }
 
   get state(): SaveState {
@@ -36,9 +43,9 @@ export class SaveStatus {
   }
 
   get canLeave(): boolean {
-    const { replica, handedBack, kept } = this.#sources;
+    const { handedBack, kept } = this.#sources;
     if (this.withUnsentInput.size > 0) return false;
-    const hasUnsaved = replica.pending.size + handedBack.list.length > 0 || kept?.own?.hasLeftEdits;
+    const hasUnsaved = this.#unanswered + handedBack.list.length > 0 || kept?.own?.hasLeftEdits;
     return !hasUnsaved || (kept?.writer?.isUpToDate ?? false);
   }
 

@@ -1,3 +1,5 @@
+import { sessionComments } from "../annotations/comments.js";
+import { sessionSuggestions } from "../annotations/suggestions.js";
 import type { Comments, Suggestions } from "../annotations/types.js";
 import { check, TenureError } from "../common/errors.js";
 import { copyJson, isObject } from "../common/json.js";
@@ -89,8 +91,8 @@ export async function connect(
 export class Session {
   readonly locks: Locks;
   readonly history: SessionHistory;
-  declare readonly comments: Comments;
-  declare readonly suggestions: Suggestions;
+  readonly comments: Comments;
+  readonly suggestions: Suggestions;
   /** Rules that are asked before this client's edits, undos and lock requests. */
   readonly vetoers: { add(vetoer: Vetoer): Unsubscribe };
   readonly #core: Core;
@@ -100,6 +102,8 @@ export class Session {
     this.#core = core;
     this.locks = core.locks;
     this.history = core.past;
+    this.comments = sessionComments(core);
+    this.suggestions = sessionSuggestions(core);
     this.vetoers = { add: (vetoer) => core.vetoers.add(vetoer) };
   }
 
@@ -229,9 +233,9 @@ export class Session {
     return this.#core.files.uploads.bytesOf(address) !== undefined;
   }
 
-  /** How many edits are neither stored nor handed back yet. */
+  /** How many edits, comments and suggestions are neither stored nor handed back yet. */
   get unsaved(): number {
-    let count = this.#core.kept?.adoptedEdits ?? 0;
+    let count = (this.#core.kept?.adoptedEdits ?? 0) + this.#core.annotations.calls.all.size;
     for (const edit of this.#core.replica.pending) count += edit.calls.length;
     return count;
   }
@@ -301,9 +305,11 @@ export class Session {
     return this.#core.lifecycle.tokens.expiring;
   }
 
-  /** Resolves when every edit and file so far is stored or refused. */
+  /** Resolves when every edit, file, comment and suggestion so far is stored or refused. */
   async settled(): Promise<void> {
-    await Promise.allSettled([this.#core.replica.settled(), ...this.#core.files.uploads.outcomes]);
+    const { annotations, files, replica } = this.#core;
+    const calls = [...annotations.calls.all].map(({ outcome }) => outcome.promise);
+    await Promise.allSettled([replica.settled(), ...files.uploads.outcomes, ...calls]);
   }
 
   /** Makes a round trip, after which the replica has all that the server had before the call. */

@@ -1,0 +1,150 @@
+// How annotations follow an edit. No event says it, so this must give exactly the server's results:
+// shared-types/fixtures/annotations.json has the cases that both run.
+
+import { ownValue } from "../common/json.js";
+import { siblingOf } from "../document/tree.js";
+import type { Carried, Op } from "../wire.js";
+import type { Effect, Step } from "./effect.js";
+import {
+  deltaOf,
+  followHunk,
+  followRange,
+  type Hunk,
+  hunksOf,
+  movedTo,
+  type TextRange,
+} from "./hunks.js";
+
+/** What a comment is on. With no `range`, the whole node. */
+export interface Place {
+  node: string;
+  range: TextRange | null;
+}
+
+/** The result has a null `range` if the text has gone. */
+export function followPlace({ node, range }: Place, { steps, carried }: Effect): Place {
+  const entries = carried.filter(({ from }) => from === node);
+  if (!range) {
+    const isRemoved = steps.some(({ removed }) => removed?.has(node));
+    return { node: (isRemoved && entries[0]?.to) || node, range };
+  }
+  const [start, end] = range;
+  const along = ({ range: [from, to], to: node, at }: Carried): Place => ({
+    node,
+    range: [at + Math.max(start, from) - from, at + Math.min(end, to) - from],
+  });
+  const overlapping = entries
+    .filter(({ range: [from, to] }) => from < end && start < to)
+    .sort((a, b) => a.range[0] - b.range[0])[0];
+  if (overlapping && overlapping.range[0] <= start) return along(overlapping);
+  let left: TextRange | null = range;
+  for (const { op, removed } of steps) {
+    if (removed?.has(node)) left = null;
+    else if (left && op.op === "text" && op.node === node) left = followRange(left, op.delta);
+  }
+  return !left && overlapping ? along(overlapping) : { node, range: left };
+}
+
+/** The nodes whose change may matter to the operation. */
+export function nodesNamedBy(op: Op): string[] {
+  if (!("parent" in op)) return [op.node];
+  const sibling = siblingOf(op.at);
+  return sibling === undefined ? [op.node, op.parent] : [op.node, op.parent, sibling];
+}
+
+/** A suggestion's operations after an edit. */
+export interface Followed {
+  /** If `isStale`, what the edit has left standing: text to insert stays while its node does. */
+  ops: readonly Op[];
+  isStale: boolean;
+  /** The operations that have nothing left to apply to. */
+  lost: Op[];
+}
+
+export function followOps(ops: readonly Op[], effect: Effect): Followed {
+  const isTouched = (op: Op) =>
+    nodesNamedBy(op).some((id) => effect.nodes.has(id)) ||
+    (op.op === "remove" && effect.changedSubtrees.has(op.node));
+  if (!ops.some(isTouched)) return { ops, isStale: false, lost: [] };
+
+  const arrivals = new Map<string, Hunk[]>();
+  const lost: Op[] = [];
+  let isHit = false;
+  const followed = ops.flatMap((op): Op | [] => {
+    if (!isTouched(op)) return op;
+    if (op.op !== "text") {
+      const isRemoval = op.op === "remove" && effect.changedSubtrees.has(op.node);
+      const left = isRemoval ? undefined : effect.steps.reduce(followOp, op as Op | undefined);
+      if (!left) lost.push(op);
+      return left ?? [];
+    }
+    let hunks = hunksOf(op.delta).filter((hunk) => !lift(hunk, op.node, effect.carried, arrivals));
+    for (const step of effect.steps) {
+      if (hunks.length > 0 && !followOp(op, step)) {
+        lost.push(op);
+        return [];
+      }
+      const change = step.op;
+      if (change.op !== "text" || change.node !== op.node) continue;
+      const moved = hunks.map((hunk) => {
+        const { at, isHit: isThisHit } = followHunk(hunk, change.delta);
+        if (!isThisHit) return movedTo(hunk, at);
+        isHit = true;
+        return { start: at, end: at, steps: hunk.steps.filter((it) => "insert" in it) };
+      });
+      hunks = hunksOf(deltaOf(moved));
+    }
+    return { ...op, delta: deltaOf(hunks) };
+  });
+  for (const [node, hunks] of arrivals) {
+    const index = followed.findIndex((op) => op.op === "text" && op.node === node);
+    const old = followed[index];
+    if (old?.op !== "text") followed.push({ op: "text", node, delta: deltaOf(hunks) });
+    else followed[index] = { ...old, delta: deltaOf([...hunksOf(old.delta), ...hunks]) };
+  }
+  const left = followed.filter((op) => op.op !== "text" || op.delta.length > 0);
+  return { ops: left, isStale: isHit || lost.length > 0, lost };
+}
+
+/** Adds the hunk to `arrivals` if it lies in carried text, and returns whether it does. */
+function lift(
+  hunk: Hunk,
+  node: string,
+  carried: readonly Carried[],
+  arrivals: Map<string, Hunk[]>,
+): boolean {
+  const { start, end } = hunk;
+  const entry = carried.find(
+    ({ from, range }) =>
+      from === node &&
+      end <= range[1] &&
+      (start < end || start === 0 ? range[0] <= start : range[0] < start),
+  );
+  if (!entry) return false;
+  const moved = movedTo(hunk, entry.at + start - entry.range[0]);
+  arrivals.set(entry.to, [...(arrivals.get(entry.to) ?? []), moved]);
+  return true;
+}
+
+/** The operation after one step, unless that has changed its node's place or the same keys. */
+function followOp(op: Op | undefined, { op: change, left, removed }: Step): Op | undefined {
+  if (!op || removed?.has(op.node) || ("parent" in op && removed?.has(op.parent))) return undefined;
+  if (change.node === op.node) {
+    if (change.op === "insert" || (change.op === "move" && op.op === "move")) return undefined;
+    if (writeSameKey(op, change)) return undefined;
+  }
+  const losesSibling = left && "parent" in op && siblingOf(op.at) === change.node;
+  return losesSibling ? { ...op, at: left.at } : op;
+}
+
+function writeSameKey(ours: Op, theirs: Op): boolean {
+  const sets = (op: Op, key: string) =>
+    op.op === "set" && (ownValue(op.props, key) !== undefined || !!op.unset?.includes(key));
+  if (ours.op === "add") return sets(theirs, ours.key);
+  if (ours.op !== "set") return false;
+  if (theirs.op === "add") return sets(ours, theirs.key);
+  const keys = [...Object.keys(ours.props ?? {}), ...(ours.unset ?? [])];
+  return (
+    keys.some((key) => sets(theirs, key)) || !!(theirs.op === "set" && theirs.kind && ours.kind)
+  );
+}
