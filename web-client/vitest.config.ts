@@ -6,6 +6,10 @@ export default defineConfig({
   test: {
     include: ["*/test/**/*.test.{ts,tsx}"],
     maxWorkers: 2,
+    // A new process and a new browser would cost each file several seconds.
+    isolate: false,
+    environment: "./testing/worker.ts",
+    setupFiles: ["./testing/each-file.ts"],
     testTimeout: 90_000,
     hookTimeout: 90_000,
     expect: { poll: { timeout: 30_000, interval: 10 } },

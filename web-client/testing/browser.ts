@@ -6,12 +6,14 @@ import { delimiter, join } from "node:path";
 import {
   type Browser,
   type BrowserContext,
+  type BrowserContextOptions,
   type BrowserType,
   chromium,
   firefox,
   type LaunchOptions,
   type Page,
 } from "playwright-core";
+import { workersBrowsers } from "./worker.js";
 
 /** Firefox is driven over WebDriver BiDi, so it has none of the DevTools protocol. */
 export const IS_FIREFOX = process.env.TENURE_BROWSER === "firefox";
@@ -53,9 +55,25 @@ function launcher(): { type: BrowserType; options: LaunchOptions } {
   return { type: chromium, options };
 }
 
+/** A browser that the caller must close. It takes seconds to start, so prefer `newProfile`. */
 export function launchBrowser(): Promise<Browser> {
   const { type, options } = launcher();
   return type.launch(options);
+}
+
+/** An empty profile, in a browser that the worker's files share. It lasts at most as long as the file. */
+export async function newProfile(options?: BrowserContextOptions): Promise<BrowserContext> {
+  // In Firefox only one window has the focus, so each person needs a browser of their own.
+  const isFree = (browser: Browser) =>
+    browser.isConnected() && (!IS_FIREFOX || browser.contexts().length === 0);
+  const browser = [...workersBrowsers].find(isFree) ?? (await launchBrowser());
+  workersBrowsers.add(browser);
+  return browser.newContext(options);
+}
+
+/** A page in a new profile. */
+export async function newPage(): Promise<Page> {
+  return (await newProfile()).newPage();
 }
 
 /** A browser whose profile is on disk in `folder`, and so outlives it. */

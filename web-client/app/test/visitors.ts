@@ -5,9 +5,9 @@ import { once } from "node:events";
 import { createServer, request as forward } from "node:http";
 import { type AddressInfo, connect } from "node:net";
 import { pipeline } from "node:stream";
-import type { Browser, BrowserContext, BrowserContextOptions, Page } from "playwright-core";
-import { afterAll, expect, onTestFinished } from "vitest";
-import { IS_FIREFOX, launchBrowser } from "../../testing/browser.js";
+import type { BrowserContext, BrowserContextOptions, Page } from "playwright-core";
+import { expect, onTestFinished } from "vitest";
+import { newProfile } from "../../testing/browser.js";
 import { BINARY } from "../../testing/server.js";
 import { SECRET } from "../../testing/tokens.js";
 
@@ -26,17 +26,9 @@ export interface Visitor {
   requests: string[];
 }
 
-/** Returns a function that makes a new profile, in a browser that a file's tests share. */
+/** Returns a function that makes a new profile, with the window that the pages' tests assume. */
 export function sharedProfiles(): (options?: BrowserContextOptions) => Promise<BrowserContext> {
-  const browsers: Browser[] = [];
-  afterAll(() => Promise.all(browsers.map((browser) => browser.close())));
-  return async (options) => {
-    // In Firefox only one window has the focus, so each person needs a browser of their own.
-    const isFree = (browser: Browser) => !IS_FIREFOX || browser.contexts().length === 0;
-    const browser = browsers.find(isFree) ?? (await launchBrowser());
-    if (!browsers.includes(browser)) browsers.push(browser);
-    return browser.newContext({ viewport: { width: 1100, height: 700 }, ...options });
-  };
+  return (options) => newProfile({ viewport: { width: 1100, height: 700 }, ...options });
 }
 
 /** The same, with a function that opens a page as a new person. */
@@ -44,9 +36,9 @@ export function sharedBrowser(): (
   url: string,
   options?: BrowserContextOptions,
 ) => Promise<Visitor> {
-  const newProfile = sharedProfiles();
+  const openProfile = sharedProfiles();
   return async (url, options) => {
-    const page = await (await newProfile(options)).newPage();
+    const page = await (await openProfile(options)).newPage();
     const requests = watchForFaults(page, url);
     onTestFinished(() => page.context().close());
     await page.goto(url);

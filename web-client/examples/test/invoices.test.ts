@@ -7,7 +7,7 @@ import Database from "libsql";
 import type { Page, Route } from "playwright-core";
 import { connect, type Session } from "tenure-client";
 import { expect, onTestFinished, test } from "vitest";
-import { launchBrowser } from "../../testing/browser.js";
+import { newPage } from "../../testing/browser.js";
 import { BINARY } from "../../testing/server.js";
 import { ROOT, select } from "./manual/pages.js";
 import { Shell } from "./manual/shell.js";
@@ -22,9 +22,8 @@ async function startExample() {
   const stopClock = "export NODE_OPTIONS='--import=data:text/javascript,performance.now=()=>0'";
   const lines = [script, stopClock, command?.code].join("\n");
   const [url] = (await new Shell().serve(lines, /Open (\S+) /)).found;
-  const [database, browser] = [new Database(file), await launchBrowser()];
+  const database = new Database(file);
   onTestFinished(() => void database.close());
-  onTestFinished(() => browser.close());
   return {
     stored: (id: number) => database.prepare("SELECT * FROM invoices WHERE id = ?").all(id)[0],
     /** Mia's client, which stands in for a job. */
@@ -40,7 +39,8 @@ async function startExample() {
     },
     database,
     async open(user: string, id: number): Promise<Page> {
-      const page = await browser.newPage();
+      const page = await newPage();
+      onTestFinished(() => page.context().close());
       page.setDefaultTimeout(0);
       await page.goto(`${url}/?user=${user}#${id}`);
       return page;

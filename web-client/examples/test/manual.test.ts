@@ -2,10 +2,10 @@
 
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { afterAll, expect, test } from "vitest";
+import { expect, test } from "vitest";
 import { BLOCKS, PAGES, prose, ROOT, readPage, type Selector, select } from "./manual/pages.js";
 import { SHELL } from "./manual/shell.js";
-import { closeBrowser, TYPESCRIPT } from "./manual/typescript.js";
+import { TYPESCRIPT } from "./manual/typescript.js";
 import { WIRE } from "./manual/wire.js";
 
 const RUN_HERE = [...WIRE, ...SHELL, ...TYPESCRIPT];
@@ -52,8 +52,6 @@ const NOT_RUN: (Selector & { because: string })[] = [
   { page: "docs/performance.md", words: /bench|tests\/peers/, because: "benchmarks take minutes" },
   { page: "docs/architecture.md", words: "──▶", because: "it is a diagram" },
 ];
-
-afterAll(closeBrowser);
 
 test("every block has one entry, and every entry has a block", () => {
   const entries = [...RUN_HERE, ...RUN_ELSEWHERE, ...NOT_RUN];

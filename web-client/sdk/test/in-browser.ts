@@ -2,9 +2,9 @@
 
 import { fileURLToPath } from "node:url";
 import { type BuildOptions, build } from "esbuild";
-import type { Browser, Page } from "playwright-core";
-import { afterAll, beforeAll, onTestFinished } from "vitest";
-import { launchBrowser } from "../../testing/browser.js";
+import type { Page } from "playwright-core";
+import { onTestFinished } from "vitest";
+import { newPage } from "../../testing/browser.js";
 import { serveScripts } from "../../testing/site.js";
 
 export function path(relative: string): string {
@@ -31,18 +31,10 @@ export async function testPage(name: string, constants: Record<string, string>):
   return `Object.assign(globalThis, ${JSON.stringify(constants)});${await bundles.get(name)}`;
 }
 
-/**
- * Starts one browser for a file's tests. Returns a function that opens a page which runs `script`,
- * and collects what that logs or throws.
- */
+/** Returns a function that opens a page which runs `script`, and collects what that logs or throws. */
 export function sharedBrowser(): (script: string) => Promise<{ page: Page; logs: string[] }> {
-  let browser: Browser;
-  beforeAll(async () => {
-    browser = await launchBrowser();
-  });
-  afterAll(() => browser.close());
   return async (script) => {
-    const [page, logs] = [await browser.newPage(), [] as string[]];
+    const [page, logs] = [await newPage(), [] as string[]];
     onTestFinished(() => page.context().close());
     page.on("console", (message) => logs.push(message.text()));
     page.on("pageerror", (error) => logs.push(`${error}`));

@@ -2,22 +2,19 @@
 
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
-import type { Browser, JSHandle, Page } from "playwright-core";
+import type { JSHandle, Page } from "playwright-core";
 import type { JsonObject, Op } from "tenure-client";
-import { afterAll, expect, onTestFinished } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import type { Room } from "../../../sdk/test/support.js";
-import { launchBrowser } from "../../../testing/browser.js";
+import { newPage } from "../../../testing/browser.js";
 import { serveScripts } from "../../../testing/site.js";
 import type { User, UserSettings } from "./page.js";
 
 export { Room, sharedServer, type } from "../../../sdk/test/support.js";
 
-let browser: Browser | undefined;
 let shared: Promise<Page> | undefined;
 /** What the page has thrown or logged as an error, and what it has asked of other hosts. */
 const faults: string[] = [];
-
-afterAll(() => browser?.close());
 
 async function openPage(): Promise<Page> {
   const { outputFiles } = await build({
@@ -27,8 +24,7 @@ async function openPage(): Promise<Page> {
     format: "esm",
     write: false,
   });
-  browser = await launchBrowser();
-  const page = await browser.newPage();
+  const page = await newPage();
   page.on("pageerror", (error) => {
     // Firefox reports a request over a link that a test has cut as an error of the page.
     const isCutLink = /(connection to|remote resource at) .*\/\/127\.0\.0\.1/.test(error.message);

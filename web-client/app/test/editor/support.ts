@@ -15,7 +15,7 @@ export type EditorElement = HTMLElement & { editor: Editor };
 
 let openPage: ReturnType<typeof visitors.sharedBrowser>;
 
-/** Starts one browser for a file's tests. */
+/** Lets a file's tests open pages. */
 export function sharedBrowser(): void {
   openPage = visitors.sharedBrowser();
 }

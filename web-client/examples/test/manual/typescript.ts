@@ -4,21 +4,15 @@ import { execFile } from "node:child_process";
 import { join as joinPath } from "node:path";
 import { promisify } from "node:util";
 import { build } from "esbuild";
-import type { Browser, Page } from "playwright-core";
+import type { Page } from "playwright-core";
 import { expect, onTestFinished } from "vitest";
-import { launchBrowser } from "../../../testing/browser.js";
+import { newPage } from "../../../testing/browser.js";
 import { serveScripts } from "../../../testing/site.js";
 import { type Example, ROOT, swap } from "./pages.js";
 import { PROGRAMS, type Program, seedFor, sourceOf } from "./programs.js";
 import { join, SESSION, SHOWN_URL, startServer } from "./stage.js";
 
 const WEB = joinPath(ROOT, "web-client");
-
-let browser: Browser | undefined;
-
-export async function closeBrowser(): Promise<void> {
-  await browser?.close();
-}
 
 /** Returns the script, and the styles if it imports any. */
 async function bundle(contents: string, platform: "node" | "browser"): Promise<string[]> {
@@ -38,8 +32,7 @@ async function bundle(contents: string, platform: "node" | "browser"): Promise<s
 }
 
 async function visit(script: string, styles = ""): Promise<Page> {
-  browser ??= await launchBrowser();
-  const page = await browser.newPage();
+  const page = await newPage();
   onTestFinished(() => page.context().close());
   page.setDefaultTimeout(0);
   // Or Excalidraw would ask a public CDN for its fonts, as it still does when these are missing.
