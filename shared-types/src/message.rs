@@ -140,7 +140,7 @@ pub struct Welcome {
     /// With `nodes`, the comments, oldest first. It is absent if there are none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub comments: Option<Vec<Comment>>,
-    /// With `nodes`, the open and the stale suggestions, oldest first. It is absent if there are none.
+    /// With `nodes`, the open and the stale suggestions, oldest first. It may be absent if there are none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub suggestions: Option<Vec<Suggestion>>,
     /// The other clients, as of `head`.

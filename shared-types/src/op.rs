@@ -126,6 +126,14 @@ impl Op {
         }
     }
 
+    /// The node that an `insert` or a `move` puts its node into.
+    pub fn parent(&self) -> Option<&Name> {
+        match self {
+            Self::Insert { parent, .. } | Self::Move { parent, .. } => Some(parent),
+            _ => None,
+        }
+    }
+
     /// The nodes that the operations are about, in order. Consecutive operations on one node list it once.
     pub fn nodes_of(ops: &[Self]) -> Vec<Name> {
         ops.chunk_by(|one, next| one.node() == next.node())

@@ -6,11 +6,13 @@
 //!
 //! Work is counted as the bytes of JSON that would take as long to read and apply.
 
-use tenure_types::{Action, Change, Content, DeltaOp, Event, LockRequest, Name, Op, Request};
+use tenure_types::{
+    Action, AmendRequest, Change, Content, DeltaOp, Event, LockRequest, Name, Op, Request,
+};
 
 use crate::allowance::HEAVY;
 use crate::document::{Document, Entry};
-use crate::input::{ClientRequest, LeaseAction};
+use crate::input::{AnnotationWork, ClientRequest, LeaseAction};
 use crate::replica::Replica;
 use crate::vetoes::Vetoes;
 
@@ -56,7 +58,8 @@ impl<'a> Effort<'a> {
             }
             Request::Read(read) => (false, read.txn.is_some()),
             Request::Lock(lock) => (self.is_heavy_lock(lock), true),
-            _ => (false, true),
+            Request::Accept(accept) => (self.is_heavy_acceptance(&accept.suggestion), false),
+            other => (self.is_heavy_annotation(other), true),
         };
         is_heavy || (reaches_locks && !is_contained && self.has_heavy_locking())
     }
@@ -64,6 +67,27 @@ impl<'a> Effort<'a> {
     /// For a plain edit.
     pub fn is_heavy_edit(&self, ops: &[Op], base: Option<u64>) -> bool {
         self.is_heavy_beside(0, ops, base)
+    }
+
+    pub fn is_heavy_acceptance(&self, suggestion: &str) -> bool {
+        let suggestion = self.replica.annotations().suggestion(suggestion);
+        suggestion.is_some_and(|suggestion| self.is_heavy_edit(&suggestion.ops, None))
+    }
+
+    pub fn is_heavy_annotation_work(&self, work: &AnnotationWork) -> bool {
+        !matches!(work, AnnotationWork::Request(request) if !self.is_heavy_annotation(request))
+    }
+
+    fn is_heavy_annotation(&self, request: &Request) -> bool {
+        let (ops, base) = match request {
+            Request::Suggest(suggest) => (&suggest.ops, Some(suggest.base)),
+            Request::Amend(AmendRequest { ops: Some(ops), base, .. }) => (ops, *base),
+            _ => return false,
+        };
+        let on = Estimate { replica: self.replica, document: self.replica.document(), most: HEAVY };
+        let behind = base.map_or(0, |base| self.replica.seq().saturating_sub(base));
+        let rebasing = ops.len().saturating_mul(usize::try_from(behind).unwrap_or(UNKNOWN));
+        on.edit(ops, None, self.vetoes.watches(Action::Suggest), 0).saturating_add(rebasing) > HEAVY
     }
 
     pub fn is_heavy_lease_call(&self, action: &LeaseAction) -> bool {
@@ -123,11 +147,7 @@ impl Estimate<'_> {
     pub fn edit(self, ops: &[Op], base: Option<u64>, is_vetted: bool, mut unseen: usize) -> usize {
         let (document, mut has_moved) = (self.document, false);
         let costs = ops.iter().map(|op| {
-            let parent = match op {
-                Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),
-                _ => None,
-            };
-            let vetted = parent.into_iter().chain([op.node()]).filter(|_| is_vetted);
+            let vetted = op.parent().into_iter().chain([op.node()]).filter(|_| is_vetted);
             let shown: usize =
                 vetted.map(|node| shown(document, node).saturating_add(unseen)).sum();
             let moved_in = match op {
@@ -137,7 +157,8 @@ impl Estimate<'_> {
             let Cost { work, growth } = of_op(self, op, base, unseen);
             has_moved |= matches!(op, Op::Move { .. });
             unseen = unseen.saturating_add(growth);
-            (ITEM + shown + moved_in).saturating_add(work)
+            (ITEM * (1 + self.replica.annotations().count_on(op.node())) + shown + moved_in)
+                .saturating_add(work)
         });
         sum_up_to(self.most, costs)
     }
@@ -157,7 +178,8 @@ pub fn is_heavy_event(replica: &Replica, event: &Event) -> bool {
             on.edit(&edited.ops, None, false, 0) > HEAVY
                 || (is_undo && of_locking(replica, Some(0)) > HEAVY)
         }
-        Change::Joined { .. } | Change::Left(_) | Change::Erased { .. } => false,
+        Change::Erased { .. } => replica.annotations().bytes() > HEAVY,
+        Change::Joined { .. } | Change::Left(_) => false,
         _ => of_locking(replica, None) > HEAVY,
     }
 }

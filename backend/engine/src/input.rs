@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tenure_types::{
-    Error, LeaseTerms, Limits, LockRecord, LockRequest, LockState, Name, Node, Op, Policy, Request,
-    Scope, User, Via, Wait,
+    Acceptance, Comment, Error, LeaseTerms, Limits, LockRecord, LockRequest, LockState, Name, Node,
+    Op, Policy, Request, Scope, Suggestion, User, Via, Wait,
 };
 
 use crate::replica::Replica;
@@ -146,10 +146,30 @@ pub struct Verification {
     pub hold_ms: Option<u64>,
 }
 
+/// A call about comments or suggestions. Each gets one [`crate::Output::ExternalReply`], with its `call`.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct AnnotationCall {
+    pub call: u64,
+    pub user: User,
+    /// Digests of the caller's idempotency key and of its request.
+    pub idempotency: Option<(Name, Name)>,
+    pub work: AnnotationWork,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub enum AnnotationWork {
+    /// Any request about a comment or a suggestion but `accept`, which is an [`ExternalChange`].
+    Request(Request),
+    /// Adds those of an export. They are counted in the document at `base`, and a reply must come after the
+    /// comment that it answers.
+    Import { comments: Vec<Comment>, suggestions: Vec<Suggestion>, base: u64 },
+}
+
 /// A call that is to be decided later.
 pub enum ExternalCall {
     Edit(Box<ExternalEdit>),
     Lease(Box<LeaseCall>),
+    Annotation(Box<AnnotationCall>),
 }
 
 impl ExternalCall {
@@ -157,6 +177,7 @@ impl ExternalCall {
         match self {
             Self::Edit(edit) => edit.call,
             Self::Lease(lease) => lease.call,
+            Self::Annotation(annotation) => annotation.call,
         }
     }
 
@@ -164,6 +185,7 @@ impl ExternalCall {
         match self {
             Self::Edit(edit) => &edit.user,
             Self::Lease(lease) => &lease.user,
+            Self::Annotation(annotation) => &annotation.user,
         }
     }
 
@@ -171,6 +193,7 @@ impl ExternalCall {
     pub fn needs_transaction_of(&self) -> Option<&Name> {
         match self {
             Self::Edit(edit) => edit.lease.as_ref(),
+            Self::Annotation(_) => None,
             Self::Lease(call) => match &call.action {
                 LeaseAction::Release { lease, rollback: false } => Some(lease),
                 _ => None,
@@ -190,6 +213,8 @@ pub enum ExternalChange {
     /// Operations that were worked out from a whole document. There may be any number, or none, and they
     /// never merge with others' changes. The result lists the nodes that they change.
     Rewrite(Vec<Op>),
+    /// The operations of a suggestion, as they apply when the edit is decided.
+    Accept(Acceptance),
     /// A rewrite that is worked out as it is decided, so that nothing can come between.
     #[serde(skip)]
     Planned(Arc<dyn Planner>),

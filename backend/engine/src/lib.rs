@@ -10,6 +10,7 @@
 //! This crate is internal to `tenure`, and its API may change in any release.
 
 mod allowance;
+mod annotations;
 mod backlogs;
 mod checks;
 mod claims;
@@ -37,13 +38,13 @@ pub use allowance::Allowance;
 pub use effort::{Effort, is_heavy_event};
 pub use fault::Fault;
 pub use input::{
-    ClientRequest, ExternalChange, ExternalEdit, LeaseAction, LeaseCall, Planner, Settings,
-    Verification,
+    AnnotationCall, AnnotationWork, ClientRequest, ExternalChange, ExternalEdit, LeaseAction,
+    LeaseCall, Planner, Settings, Verification,
 };
 pub use locking::{blockers_of_waiter, wanted_by_waiter};
 pub use output::{DeadlockReport, DeadlockedWaiter, Departure, Output, TransactionReport};
-pub use proposal::Proposal;
+pub use proposal::{Annotation, Proposal};
 pub use refusals::{Blocker, RefusalReport, RefusalSource};
-pub use replica::{LastChanges, Replica, Snapshot};
+pub use replica::{AnnotationLists, Annotations, LastChanges, Replica, Snapshot, present_only};
 pub use unsent::long_reply_bytes;
 pub use vetoes::{Review, Reviewer};

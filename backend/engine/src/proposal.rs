@@ -3,7 +3,10 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use tenure_types::{Action, LockRecord, LockRequest, Name, Request, Scope, User, json_len};
+use tenure_types::{
+    Action, Comment, LockRecord, LockRequest, Name, Node, Request, Scope, Suggestion, User,
+    json_len,
+};
 
 use crate::document::{Document, Entry};
 
@@ -22,6 +25,16 @@ pub struct Proposal {
     /// The nodes that the request would lock or move with all below them, and their document. The slow
     /// vetoers are not given it, since it would keep a whole version in memory while they decide.
     pub(crate) subtrees: Option<(Vec<Name>, Document)>,
+    /// The comment or the suggestion that the request is about, also for an edit that accepts one. It is
+    /// as the request would make it, if the request makes or amends it, and otherwise as it is.
+    pub annotation: Option<Annotation>,
+}
+
+#[derive(Clone, serde::Serialize)]
+#[serde(untagged)]
+pub enum Annotation {
+    Comment(Arc<Comment>),
+    Suggestion(Arc<Suggestion>),
 }
 
 impl Proposal {
@@ -51,6 +64,7 @@ impl Proposal {
             ancestors,
             holders: Vec::new(),
             subtrees: None,
+            annotation: None,
         }
     }
 
@@ -92,14 +106,21 @@ impl Proposal {
     /// About its size as JSON.
     pub fn bytes(&self) -> usize {
         json_len(&self.request)
+            + self.annotation.as_ref().map_or(0, json_len)
             + self.nodes.iter().chain(&self.ancestors).map(|it| it.bytes()).sum::<usize>()
             + self.holders.iter().map(|lock| lock.bytes_up_to(usize::MAX)).sum::<usize>()
     }
 
     /// Whether a verdict on `other`, made for the same request, holds for this one too.
     pub(crate) fn shows_the_same(&self, other: &Self) -> bool {
+        // No lock keeps a node's text still while someone comments on it.
+        let ignores_text = matches!(self.action, Action::Comment | Action::Suggest);
+        let shown = |entry: &Entry| match ignores_text {
+            true => Node { text: Vec::new(), ..entry.to_node() },
+            false => entry.to_node(),
+        };
         let same_node =
-            |(a, b): (&Arc<Entry>, &Arc<Entry>)| Arc::ptr_eq(a, b) || a.to_node() == b.to_node();
+            |(a, b): (&Arc<Entry>, &Arc<Entry>)| Arc::ptr_eq(a, b) || shown(a) == shown(b);
         let same = |a: &[Arc<Entry>], b: &[Arc<Entry>]| {
             a.len() == b.len() && a.iter().zip(b).all(same_node)
         };

@@ -1,6 +1,7 @@
 //! The document: a tree of nodes, what each operation does to it, and what undoes the operation.
 
 mod chars;
+mod compose;
 mod entry;
 mod formatting;
 mod outline;
@@ -8,6 +9,7 @@ mod props;
 mod rewrite;
 mod runs;
 mod selection;
+mod splices;
 mod text;
 mod transform;
 mod tree;
@@ -17,11 +19,13 @@ use std::sync::Arc;
 use tenure_types::ErrorCode::Missing;
 use tenure_types::{Error, Name, Node, Object, Op, Position, ROOT, escaped_len};
 
+pub use compose::compose;
 pub use entry::Entry;
 pub(crate) use outline::Outline;
 pub use props::Props;
 pub(crate) use rewrite::TextChange;
 pub use selection::{COUNTED_BYTES, Selection};
+pub(crate) use splices::{Splices, inserted_by, is_plain_retain};
 pub use text::Text;
 pub(crate) use text::delta_bytes;
 pub use transform::transform;

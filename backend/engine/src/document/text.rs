@@ -54,8 +54,18 @@ impl Text {
 
     /// About the first `units` of the characters, with U+FFFC for each embed.
     pub fn beginning(&self, units: usize) -> String {
-        let end = units.min(self.units);
-        self.chars.slice(0..end + usize::from(!self.chars.is_boundary(end)))
+        self.excerpt(0..self.units, units).unwrap_or_default()
+    }
+
+    /// About the first `most_units` characters of the range, with U+FFFC for each embed. Nothing, if the
+    /// range does not fit.
+    pub fn excerpt(&self, range: Range<usize>, most_units: usize) -> Option<String> {
+        let Range { start, end } = range;
+        let fits = start <= end && end <= self.units;
+        (fits && self.chars.is_boundary(start) && self.chars.is_boundary(end)).then(|| {
+            let end = end.min(start.saturating_add(most_units));
+            self.chars.slice(start..end + usize::from(!self.chars.is_boundary(end)))
+        })
     }
 
     /// The run that holds the unit at `offset`, and the offsets that the run covers.

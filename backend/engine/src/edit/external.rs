@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 
-use tenure_types::ErrorCode::{BadRequest, Conflict, Exists};
+use tenure_types::ErrorCode::{BadRequest, Exists};
 use tenure_types::{DeltaOp, Done, EditRequest, Error, Limits, Name, Node, Op, Position, ROOT};
 
-use super::Source;
+use super::{Source, acceptance};
 use crate::document::Document;
 use crate::input::{ExternalChange, ExternalEdit};
 use crate::locking::leases;
@@ -31,12 +31,7 @@ pub fn interpret<'a>(
     may_be_retried: bool,
 ) -> Result<Interpretation<'a>, Error> {
     let ExternalEdit { user, work, base, idempotency, lease, .. } = edit;
-    if let Some((key, request)) = &*idempotency
-        && let Some(first) = replica.idempotency_keys().find(key)
-    {
-        if first.request != *request {
-            return Err(Conflict.because("this Idempotency-Key was used for another request"));
-        }
+    if let Some(first) = replica.idempotency_keys().first_use(idempotency.as_ref())? {
         return Ok(Interpretation::Answered(Done { seq: Some(first.seq), ..Done::default() }));
     }
     if let Some(lease) = lease {
@@ -48,14 +43,19 @@ pub fn interpret<'a>(
     };
     let is_bulk = !matches!(work, ExternalChange::Ops(_));
     let is_rewrite = matches!(work, ExternalChange::Rewrite(_) | ExternalChange::Planned(_));
-    let mut restored_to = None;
+    let mut request = EditRequest { base: *base, ..EditRequest::default() };
     let ops = match work {
         ExternalChange::Ops(ops) | ExternalChange::Rewrite(ops) => ops,
         ExternalChange::Import { nodes, replace } => {
+            request.undo = (replace && replica.annotations().count() > 0).then_some(true);
             import_ops(replica.document(), nodes, replace)?
         }
+        ExternalChange::Accept(accept) => {
+            request = acceptance::request(replica, user, accept)?;
+            std::mem::take(&mut request.ops)
+        }
         ExternalChange::Planned(planner) => {
-            restored_to = planner.restored_to();
+            request.restored_to = planner.restored_to();
             planner.plan(replica)?
         }
     };
@@ -66,8 +66,7 @@ pub fn interpret<'a>(
     }
     let (idempotency, lease) = (idempotency.as_ref(), lease.as_ref());
     let source = Source::External { user, idempotency, is_bulk, lease };
-    let request = EditRequest { ops, base: *base, restored_to, ..EditRequest::default() };
-    Ok(Interpretation::New { source, request, changed })
+    Ok(Interpretation::New { source, request: EditRequest { ops, ..request }, changed })
 }
 
 fn import_ops(document: &Document, nodes: Vec<Node>, replace: bool) -> Result<Vec<Op>, Error> {

@@ -11,12 +11,15 @@
 //! [`PlainEdit`] takes steps 1 to 5 at once. A caller that keeps its edits private for a while takes
 //! them one by one, on its own version of the document.
 
+pub mod acceptance;
+mod carried;
 mod content;
 mod dry_run;
 pub mod external;
 mod needs;
 mod plain;
 mod prepared;
+mod reattach;
 pub mod request;
 mod staleness;
 
@@ -33,6 +36,8 @@ pub use dry_run::DryRun;
 pub use needs::{Duration, Need, proposal_from_needs};
 pub use plain::{PlainEdit, Source};
 pub use prepared::{Conditions, PreparedEdit};
+use reattach::ReturningText;
+pub use staleness::check_tables;
 
 /// An edit that is ready for the log, with what it does to locks.
 pub struct Publication {
@@ -41,17 +46,24 @@ pub struct Publication {
     pub idle_locks: Vec<Ticket>,
     /// The author's locks for which the edit counts as activity.
     pub active_locks: BTreeSet<Ticket>,
+    /// Whether the edit may bring back text that comments were on.
+    pub is_undo: bool,
 }
 
 impl Publication {
     pub fn new(edited: Edited, idle_locks: Vec<Ticket>) -> Self {
-        Self { edited, idle_locks, active_locks: BTreeSet::new() }
+        let is_undo = edited.compensation.is_some() || edited.restored_to.is_some();
+        Self { edited, idle_locks, active_locks: BTreeSet::new(), is_undo }
     }
 
     /// Returns the edit's `seq`.
     pub fn publish(self, log: &mut Log, locks: &mut LockManager) -> Result<u64, Fault> {
         locks.end_idle(log, self.idle_locks, &self.edited.user)?;
+        let returning = self.is_undo.then(|| ReturningText::of(&self.edited.ops, log.replica()));
         let appended = log.append_edit(self.edited)?;
+        for change in returning.unwrap_or_default().reattachments(log.replica()) {
+            log.append(change)?;
+        }
         for ticket in appended.displaced_locks {
             locks.drop_removed_targets(log, ticket)?;
         }

@@ -3,13 +3,18 @@
 use std::collections::BTreeSet;
 
 use tenure_types::ErrorCode::BadRequest;
-use tenure_types::{Action, EditRequest, Edited, Error, Limits, Name, Request, User, Writes};
+use tenure_types::{
+    AcceptedSuggestion, Action, EditRequest, Edited, Error, Limits, Name, Request, User, Writes,
+};
 
-use super::{Conditions, CounterBounds, DryRun, PreparedEdit, Publication, request};
+use super::{
+    Conditions, CounterBounds, DryRun, PreparedEdit, Publication, acceptance, carried, request,
+};
 use crate::checks::{check_size, refuse_assumption, require_editor};
 use crate::input::Caller;
 use crate::locking::{LockCheck, require_held};
 use crate::locks::{Owner, Ticket};
+use crate::proposal::{Annotation, Proposal};
 use crate::replica::{Author, Replica, plain_owner};
 use crate::vetoes::{Undecided, Vetting};
 
@@ -59,6 +64,11 @@ impl<'a> PlainEdit<'a> {
             Some(caller) => check_client(replica, caller.client, &request)?,
             None => (None, BTreeSet::new()),
         };
+        let accepted = request
+            .accept
+            .as_ref()
+            .map(|it| acceptance::check(replica, it, &request.ops))
+            .transpose()?;
         let owner = match source {
             Source::Client(caller) => plain_owner(caller.client, label.as_ref()),
             // No client has the empty name, so every lock keeps out an edit that has no lease.
@@ -86,9 +96,24 @@ impl<'a> PlainEdit<'a> {
             may_merge: !is_bulk,
             counters: Some(counters),
         };
+        let mut carried = request.carried.filter(|carried| !carried.is_empty());
+        // A merge shifts the offsets that `carried` was counted in.
+        carried.take_if(|carried| {
+            let is_merged = |node: &Name| {
+                request.base.is_some_and(|base| {
+                    replica.history().content_changed(node, base, &conditions.author)
+                })
+            };
+            carried.iter().any(|it| is_merged(&it.from) || is_merged(&it.to))
+        });
         let prepared = PreparedEdit::new(run, replica, limits, conditions)?;
+        carried
+            .iter()
+            .try_for_each(|carried| carried::check(carried, &prepared, replica.document()))?;
         if let Some(request) = shown {
-            vetting.vet(prepared.proposal(user, Request::Edit(request)))?;
+            let annotation = accepted.cloned().map(Annotation::Suggestion);
+            vetting
+                .vet(Proposal { annotation, ..prepared.proposal(user, Request::Edit(request)) })?;
         }
 
         let edited = Edited {
@@ -98,9 +123,19 @@ impl<'a> PlainEdit<'a> {
             owner: label,
             idempotency,
             restored_to: request.restored_to,
+            carried: carried.map(Vec::into_boxed_slice),
+            accepted: accepted.map(|it| {
+                Box::new(AcceptedSuggestion {
+                    suggestion: it.suggestion.clone(),
+                    user: it.user.clone(),
+                    name: it.name.clone(),
+                })
+            }),
             ..Edited::default()
         };
-        Ok(Self { prepared, publication: Publication { edited, idle_locks, active_locks } })
+        let mut publication = Publication { active_locks, ..Publication::new(edited, idle_locks) };
+        publication.is_undo |= request.undo == Some(true);
+        Ok(Self { prepared, publication })
     }
 
     pub fn into_publication(mut self) -> Publication {

@@ -1,5 +1,7 @@
 //! The checks that follow the lock check, and the edit that has passed them.
 
+use std::collections::HashSet;
+
 use tenure_types::ErrorCode::NotHeld;
 use tenure_types::{Action, Error, Limits, Name, Op, Request, User};
 
@@ -92,14 +94,25 @@ impl<'a> PreparedEdit<'a> {
         (0..self.run.ops.len()).flat_map(|index| self.run.removed_by(index)).map(|node| &node.id)
     }
 
+    /// The nodes for which `is_wanted` holds, of those that the edit removes and does not insert again.
+    pub fn absent_afterwards(&self, is_wanted: impl Fn(&Name) -> bool) -> HashSet<&Name> {
+        let mut absent = HashSet::new();
+        for (index, op) in self.run.ops.iter().enumerate() {
+            if matches!(op, Op::Insert { .. }) {
+                absent.remove(op.node());
+            }
+            absent.extend(
+                self.run.removed_by(index).iter().map(|node| &node.id).filter(|id| is_wanted(id)),
+            );
+        }
+        absent
+    }
+
     /// What the vetoers of the `edit` action are shown.
     pub fn proposal(&self, user: &User, request: Request) -> Proposal {
         let run = &self.run;
         let nodes = run.ops.iter().map(Op::node).chain(self.removed());
-        let destinations = run.ops.iter().filter_map(|op| match op {
-            Op::Insert { parent, .. } | Op::Move { parent, .. } => Some(parent),
-            _ => None,
-        });
+        let destinations = run.ops.iter().filter_map(Op::parent);
         let moved = run.ops.iter().filter(|op| matches!(op, Op::Move { .. })).map(Op::node);
         Proposal::new(Action::Edit, user, request, run.document, nodes, destinations)
             .with_subtrees(run.document, moved)

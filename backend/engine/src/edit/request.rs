@@ -26,6 +26,18 @@ pub fn check_fields(request: &EditRequest, seq: u64, limits: &Limits) -> Result<
     check_ops(&request.ops, limits)
 }
 
+/// For an edit in a transaction. Rolling that back would leave a suggestion accepted and its text gone.
+pub fn refuse_plain_fields(request: &EditRequest) -> Result<(), Error> {
+    if request.accept.is_some() {
+        return Err(BadRequest
+            .because("a suggestion cannot be accepted in a transaction or under an atomic lease"));
+    }
+    if request.carried.is_some() {
+        return Err(BadRequest.because("an edit in a transaction cannot have `carried`"));
+    }
+    Ok(())
+}
+
 /// The edits that the request builds on, which it lists in `needs`, have been applied.
 pub fn check_earlier_edits(
     request: &EditRequest,

@@ -25,13 +25,7 @@ pub(super) fn check_and_merge(
     may_merge: bool,
 ) -> Result<(), Error> {
     let history = replica.history();
-    for (table, change) in table_changes(run.document, replica.policy(), &run.ops) {
-        if history.table_changed(&table, change, base, author) {
-            return Err(Stale.because(format!(
-                "another writer has changed the shape of table {table:?} since seq {base}"
-            )));
-        }
-    }
+    check_tables(run.document, replica, &run.ops, author, base)?;
     let may_merge =
         may_merge && run.ops.iter().all(|op| matches!(op, Op::Text { .. } | Op::Set { .. }));
     let mut merger = Merger { history, author, base, concurrent: HashMap::new(), cost: 0 };
@@ -74,6 +68,24 @@ pub(super) fn check_and_merge(
         }
         if let Op::Set { kind: Some(kind), .. } = op {
             new_kinds.insert(node.clone(), kind.clone());
+        }
+    }
+    Ok(())
+}
+
+/// Refuses the operations if they change the shape of a table that others have reshaped since `base`.
+pub fn check_tables(
+    document: &Document,
+    replica: &Replica,
+    ops: &[Op],
+    author: &Author,
+    base: u64,
+) -> Result<(), Error> {
+    for (table, change) in table_changes(document, replica.policy(), ops) {
+        if replica.history().table_changed(&table, change, base, author) {
+            return Err(Stale.because(format!(
+                "another writer has changed the shape of table {table:?} since seq {base}"
+            )));
         }
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! The calls that come from no client: edits, and all that is done with leases.
+//! The calls that come from no client: edits, comments and suggestions, and all that is done with leases.
 //!
 //! Most are answered as they are decided. This keeps those that are not: a lease's wait, and the calls
 //! that an atomic lease's transaction has yet to decide. That transaction is given one call at a time,
@@ -109,6 +109,7 @@ impl Calls {
         let decided = match &mut call {
             ExternalCall::Edit(edit) => self.edit(decider, edit, verdicts),
             ExternalCall::Lease(lease) => self.lease_call(decider, lease, verdicts),
+            ExternalCall::Annotation(call) => decider.annotate(call, verdicts).map(Some),
         };
         match decided {
             Ok(done) => Ok(done.map(Ok)),

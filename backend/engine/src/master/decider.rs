@@ -5,14 +5,16 @@ use std::sync::Arc;
 
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{
-    Action, Change, CommitRequest, Done, EditRequest, Error, KeptOut, LeaseTerms, Limits,
-    LockRequest, Name, Policy, PolicyPatch, Request, UnlockReason, User, Wait,
+    AcceptRequest, Acceptance, Action, Change, CommitRequest, Done, EditRequest, Error, KeptOut,
+    LeaseTerms, Limits, LockRequest, Name, Policy, PolicyPatch, Request, RequestOrigin,
+    UnlockReason, User, Wait,
 };
 
+use crate::annotations;
 use crate::edit::external::{self, Interpretation};
-use crate::edit::{PlainEdit, Source};
+use crate::edit::{PlainEdit, Source, acceptance};
 use crate::fault::Fault;
-use crate::input::{Caller, ExternalEdit, Verification};
+use crate::input::{AnnotationCall, Caller, ExternalEdit, Verification};
 use crate::locking::{self, Decision, LockAttempt, LockManager, Preemption, leases};
 use crate::locks::Ticket;
 use crate::log::Log;
@@ -69,6 +71,26 @@ impl Decider {
             Request::Edit(edit) => {
                 return self.edit(Source::Client(caller), edit, verdicts).map(Some);
             }
+            Request::Accept(AcceptRequest { suggestion, revision, locks }) => {
+                let edit =
+                    acceptance::request(replica, caller.user, Acceptance { suggestion, revision })?;
+                return self
+                    .edit(Source::Client(caller), EditRequest { locks, ..edit }, verdicts)
+                    .map(Some);
+            }
+            Request::Comment(_)
+            | Request::ChangeComment(_)
+            | Request::DeleteComment(_)
+            | Request::Suggest(_)
+            | Request::Amend(_)
+            | Request::Withdraw(_)
+            | Request::Reject(_) => {
+                let (client, id) = (Some(caller.client.clone()), Some(caller.id));
+                let from = (caller.user, RequestOrigin { client, id, idempotency: None });
+                let vetting = self.vetoes.vetting(verdicts);
+                return annotations::decide(&mut self.log, &self.limits, vetting, from, &request)
+                    .map(Some);
+            }
             Request::Lock(lock) => return self.lock(caller, lock, None, verdicts),
             Request::Read(read) => {
                 return Ok(Some(read_plain(replica.document(), &self.limits, &read)?));
@@ -124,6 +146,14 @@ impl Decider {
             return Ok(EditDecision::Submitted { lease: lease.clone(), changed });
         }
         Ok(EditDecision::Done(Done { changed, ..self.edit(source, request, verdicts)? }))
+    }
+
+    pub fn annotate(
+        &mut self,
+        call: &AnnotationCall,
+        verdicts: &Verdicts,
+    ) -> Result<Done, Undecided> {
+        annotations::decide_call(&mut self.log, &self.limits, self.vetoes.vetting(verdicts), call)
     }
 
     /// Leaves the new lease granted or waiting.

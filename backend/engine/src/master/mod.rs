@@ -9,7 +9,8 @@ use std::sync::Arc;
 
 use tenure_types::ErrorCode::{Missing, Unavailable};
 use tenure_types::{
-    Change, Done, Error, KeptOut, Ledger, Name, Policy, PolicyPatch, Role, UnlockReason, User,
+    Change, Done, Error, KeptOut, Ledger, Name, Policy, PolicyPatch, Request, Role, UnlockReason,
+    User,
 };
 
 use crate::allowance::Allowance;
@@ -17,7 +18,9 @@ use crate::backlogs::{Awaited, Backlogs};
 use crate::clients::Clients;
 use crate::effort::Effort;
 use crate::fault::{Fault, OrFault};
-use crate::input::{Caller, ClientRequest, ExternalCall, ExternalEdit, LeaseCall, Settings};
+use crate::input::{
+    AnnotationCall, Caller, ClientRequest, ExternalCall, ExternalEdit, LeaseCall, Settings,
+};
 use crate::locking::Progress;
 use crate::log::Log;
 use crate::output::{Output, TransactionReport};
@@ -245,8 +248,12 @@ impl Master {
 
     /// Its outcome is an [`Output::ExternalReply`].
     pub fn lease_call(&mut self, call: LeaseCall, now: u64) {
-        let (call, verdicts) = (ExternalCall::Lease(Box::new(call)), Verdicts::default());
-        self.input(now, |master| master.calls.start(&mut master.decider, call, &verdicts));
+        self.start_call(ExternalCall::Lease(Box::new(call)), now);
+    }
+
+    /// Its outcome is an [`Output::ExternalReply`].
+    pub fn annotate(&mut self, call: AnnotationCall, now: u64) {
+        self.start_call(ExternalCall::Annotation(Box::new(call)), now);
     }
 
     /// The caller no longer listens. If the call is still waiting for a lease, it is refused.
@@ -387,6 +394,12 @@ impl Master {
 
     // Requests.
 
+    fn start_call(&mut self, call: ExternalCall, now: u64) {
+        self.input(now, |master| {
+            master.calls.start(&mut master.decider, call, &Verdicts::default())
+        });
+    }
+
     fn receive(
         &mut self,
         client: &Name,
@@ -410,6 +423,11 @@ impl Master {
         }
         self.decider.transactions.note_request(client, id);
         let caller = Caller { client, id, user: &user };
+        // Vetoers are shown an `accept` as the edit that it makes now. After their verdict it may make another.
+        let accept = match &request {
+            ClientRequest::Request(accept @ Request::Accept(_)) => Some(accept.clone()),
+            _ => None,
+        };
         let decided = match request {
             ClientRequest::Request(request) => self.decider.dispatch(caller, request, verdicts),
             ClientRequest::Refused(error) => Err(error.into()),
@@ -430,7 +448,9 @@ impl Master {
             Err(Undecided::Refused(error)) => Some(Err(error)),
             Err(Undecided::Fault(fault)) => return Err(fault),
             Err(Undecided::Consult(question)) => {
-                let request = ClientRequest::Request(question.proposal.request.clone());
+                let request = ClientRequest::Request(
+                    accept.unwrap_or_else(|| question.proposal.request.clone()),
+                );
                 let Decider { vetoes, log, .. } = &mut self.decider;
                 let consultation = vetoes.consult(log, Subject::Client(client.clone()), question);
                 self.backlogs.start(client, Awaited::Verdict(consultation), id, request);

@@ -1,5 +1,6 @@
 //! The state that a session's log defines.
 
+mod annotations;
 mod former_positions;
 mod history;
 mod holds;
@@ -18,12 +19,17 @@ use std::sync::Arc;
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{
     Change, Edited, Error, Event, LockRecord, MAX_SAFE_INTEGER, Member, Name, Op, Policy,
-    PolicyPatch, SaveHold,
+    PolicyPatch, RequestOrigin, SaveHold,
 };
 
 use crate::document::{Document, changes_content};
 use crate::locks::{Facet, GrantStep, Modes, Owner, Resource, Ticket};
 
+use annotations::Following;
+pub use annotations::{
+    Anchor, AnnotationLists, Annotations, FollowedAnchor, FollowedOps, QUOTE_UNITS, present_only,
+    quote, to_range, to_text_range,
+};
 pub use former_positions::{FormerPositions, Placer};
 use history::Vacated;
 pub use history::{Author, History, LastChanges};
@@ -44,6 +50,7 @@ pub struct Replica {
     policy: Policy,
     overrides: PolicyPatch,
     document: Document,
+    annotations: Annotations,
     history: History,
     former_positions: FormerPositions,
     locks: LockCache,
@@ -65,6 +72,7 @@ impl Replica {
             policy,
             overrides: PolicyPatch::default(),
             document: Document::default(),
+            annotations: Annotations::new(AnnotationLists::default(), seq),
             history: History::default(),
             former_positions: FormerPositions::default(),
             holds: BTreeMap::new(),
@@ -103,6 +111,10 @@ impl Replica {
 
     pub fn document(&self) -> &Document {
         &self.document
+    }
+
+    pub fn annotations(&self) -> &Annotations {
+        &self.annotations
     }
 
     /// Every granted or awaited lock, in queue order.
@@ -212,10 +224,24 @@ impl Replica {
             // The master has seen to it that no undo log has an entry that old.
             Change::Erased { before, .. } => {
                 self.history.recent.forget_up_to(*before);
+                self.annotations.forget_past(&self.document);
                 self.erased_before = self.erased_before.max(*before);
             }
-            _ => {}
+            Change::Comment { comment, origin } => {
+                self.note_origin(origin, event.seq, Some((comment.comment.clone(), None)))
+            }
+            Change::Suggestion { suggestion, origin } => {
+                let written = (suggestion.suggestion.clone(), Some(suggestion.revision));
+                self.note_origin(origin, event.seq, Some(written));
+            }
+            Change::CommentChanged { comment: id, origin, .. }
+            | Change::CommentDeleted { comment: id, origin, .. }
+            | Change::SuggestionClosed { suggestion: id, origin, .. } => {
+                self.note_origin(origin, event.seq, Some((id.clone(), None)))
+            }
+            Change::CommentReattached { .. } | Change::SuggestionsForgotten { .. } => {}
         }
+        self.annotations.apply(&event.change);
         self.seq += 1;
         Ok(())
     }
@@ -227,14 +253,17 @@ impl Replica {
         let reshaped_tables = table_changes(&self.document, &self.policy, &edited.ops);
         // Only a live transaction needs the inverses, which may be as large as the document.
         let (mut applied, mut vacated) = (Vec::new(), Vec::new());
+        let mut following = Following::new(&mut self.annotations, self.seq, edited);
         for op in &edited.ops {
             let outcome = self.document.apply(op)?;
+            following.after_op(op, &outcome, &self.document);
             if let Some(gap) = outcome.gap.clone() {
                 let removed = outcome.inverse.iter().filter(|_| matches!(op, Op::Remove { .. }));
                 vacated.push(Vacated { gap, removed: removed.map(Op::node).cloned().collect() });
             }
             applied.extend(edited.live.is_some().then_some(outcome));
         }
+        following.finish();
         self.record_history(edited, vacated);
         for (table, change) in reshaped_tables {
             if self.document.get(&table).is_some() {
@@ -250,14 +279,8 @@ impl Replica {
         for ticket in &displaced {
             self.locks.recompute_claims(*ticket, &self.document)?;
         }
-        if let (Some(client), Some(id)) = (&edited.client, edited.id)
-            && let Some(member) = self.members.get_mut(client)
-        {
-            member.note_applied(id);
-        }
-        if let Some((key, request)) = edited.idempotency.clone() {
-            self.idempotency_keys.record(key, KeyUse { request, seq: self.seq });
-        }
+        let (client, idempotency) = (edited.client.clone(), edited.idempotency.clone());
+        self.note_origin(&RequestOrigin { client, id: edited.id, idempotency }, self.seq, None);
         Ok(displaced)
     }
 
@@ -281,6 +304,23 @@ impl Replica {
 
     pub(crate) fn set_dependencies(&mut self, owner: &Owner, on: BTreeSet<Owner>) {
         self.locks.set_dependencies(owner, on);
+    }
+
+    /// Remembers that a request has taken effect, so that neither a resume nor a retry repeats it.
+    fn note_origin(
+        &mut self,
+        origin: &RequestOrigin,
+        seq: u64,
+        annotation: Option<(Name, Option<u64>)>,
+    ) {
+        if let (Some(client), Some(id)) = (&origin.client, origin.id)
+            && let Some(member) = self.members.get_mut(client)
+        {
+            member.note_applied(id);
+        }
+        if let Some((key, request)) = origin.idempotency.clone() {
+            self.idempotency_keys.record(key, KeyUse { request, seq, annotation });
+        }
     }
 
     /// `vacated` has an item for each move and each removal.

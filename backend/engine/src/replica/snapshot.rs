@@ -9,8 +9,9 @@ use tenure_types::{Error, LockRecord, Node, Policy, PolicyPatch, SaveHold};
 
 use super::history::{RecentText, Stamps, StampsByNode};
 use super::{
-    EndedLeases, FormerPositions, History, IdempotencyKeys, LockCache, MemberState, Replica,
-    UndoLogs, checked_seq, hold_owner, hold_record, modes_of, owner_of,
+    AnnotationLists, Annotations, EndedLeases, FormerPositions, History, IdempotencyKeys,
+    LockCache, MemberState, Replica, UndoLogs, checked_seq, hold_owner, hold_record, modes_of,
+    owner_of,
 };
 use crate::document::Document;
 
@@ -37,6 +38,8 @@ pub struct Snapshot {
     holds: Vec<SaveHold>,
     #[serde(default, skip_serializing_if = "EndedLeases::is_empty")]
     ended_leases: EndedLeases,
+    #[serde(default, skip_serializing_if = "AnnotationLists::is_empty")]
+    annotations: AnnotationLists,
 }
 
 fn is_zero(number: &u64) -> bool {
@@ -53,10 +56,16 @@ impl Snapshot {
     }
 
     /// Drops the text that is kept of the events up to `seq`, for merging and for undoing live
-    /// transactions. Returns whether there was any. The log must have an `erased` event for `seq`: a
+    /// transactions, with closed suggestions and the quotes of text that has gone. Returns whether there was any. The log must have an `erased` event for `seq`: a
     /// replica that is restored from the result equals every other from that event on.
     pub fn forget_up_to(&mut self, seq: u64) -> bool {
-        self.recent.forget_up_to(seq) | self.undo_logs.forget_up_to(seq)
+        let present = self.annotations.without_past(&self.nodes.document);
+        let had_past = present.map(|present| self.annotations = present).is_some();
+        had_past | self.recent.forget_up_to(seq) | self.undo_logs.forget_up_to(seq)
+    }
+
+    pub fn annotations(&self) -> &AnnotationLists {
+        &self.annotations
     }
 
     pub(super) fn of(replica: &Replica) -> Self {
@@ -75,6 +84,7 @@ impl Snapshot {
             erased_before: replica.erased_before,
             holds: replica.holds().cloned().collect(),
             ended_leases: replica.ended_leases.clone(),
+            annotations: replica.annotations.lists().clone(),
         }
     }
 
@@ -93,6 +103,7 @@ impl Snapshot {
             policy: self.policy,
             overrides: self.overrides,
             document,
+            annotations: Annotations::new(self.annotations, self.seq),
             history: History::restore(stamps, self.recent),
             former_positions: self.former_positions,
             locks,

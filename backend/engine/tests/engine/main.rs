@@ -9,6 +9,7 @@
 //! | `TENURE_SHAPE=TEXT` | Measures the growth of every shape with that text in its name, drawn or not, and prints it. |
 #![cfg(test)]
 
+mod annotations;
 mod fixtures;
 mod growth;
 

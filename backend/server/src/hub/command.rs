@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use tenure_engine::Replica;
-use tenure_engine::document::Selection;
+use tenure_engine::document::{Document, Selection};
+use tenure_engine::{AnnotationLists, Replica};
 use tenure_types::{Done, Error, LockRecord, Name, ROOT, Scope, Welcome};
 use tokio::sync::{mpsc, oneshot};
 
@@ -102,19 +102,21 @@ pub struct Accepted {
     pub state: Option<WholeState>,
 }
 
-/// A welcome's `nodes` and `locks`. The socket encodes them, so that the session is not held up.
+/// A welcome's `nodes`, `locks`, `comments` and `suggestions`. The socket encodes them, so that the session is not held up.
 pub struct WholeState {
     pub nodes: Selection,
-    /// Their size as JSON.
-    pub node_bytes: usize,
     pub locks: Vec<Arc<LockRecord>>,
+    pub annotations: AnnotationLists,
+    /// The version that `nodes` are of.
+    pub document: Document,
 }
 
 impl Accepted {
     pub fn new(welcome: Box<Welcome>, catch_up: CatchUp, replica: &Replica) -> Self {
         let state = catch_up.whole_state.then(|| WholeState {
             nodes: Selection::new(replica.document(), &ROOT.into(), Scope::Subtree),
-            node_bytes: replica.document().bytes(),
+            annotations: replica.annotations().lists().clone(),
+            document: replica.document().clone(),
             locks: replica.shared_locks(),
         });
         Self { welcome, state }

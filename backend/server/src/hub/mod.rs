@@ -35,7 +35,7 @@ use crate::store::Store;
 use budgets::Budgets;
 pub use command::{
     Accepted, Answer, Command, Inbox, LinkCommand, Messages, NewConnection, ReadState,
-    SocketLocation, ask, on_hang_up,
+    SocketLocation, WholeState, ask, on_hang_up,
 };
 use conflict_writer::ConflictWriter;
 pub use error::{SessionError, SessionResult};

@@ -137,7 +137,9 @@ pub fn list(items: impl Iterator<Item = JsonParts> + Send + Sync + 'static) -> J
 }
 
 /// A list whose items are encoded one at a time.
-pub fn list_of(items: Vec<impl Serialize + Send + Sync + 'static>) -> JsonParts {
+pub fn list_of(
+    items: impl IntoIterator<Item: Serialize, IntoIter: Send + Sync + 'static>,
+) -> JsonParts {
     list(items.into_iter().map(|item| single(serde_json::to_vec(&item).unwrap_or_default())))
 }
 

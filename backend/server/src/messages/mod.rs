@@ -14,7 +14,7 @@ mod restore;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
-use tenure_engine::{ClientRequest, ExternalEdit, LeaseCall};
+use tenure_engine::{AnnotationCall, ClientRequest, ExternalEdit, LeaseCall};
 use tenure_types::ErrorCode::{BadRequest, Missing, Unavailable};
 use tenure_types::{Error, KeptOut, Name, PolicyPatch, RawJson, Resume, User};
 
@@ -69,6 +69,7 @@ pub enum HttpCall {
     Replace(ReplaceCall),
     Restore(RestoreCall),
     Lease(LeaseCall),
+    Annotate(AnnotationCall),
     BreakLock { client: Name, id: u64, by: Name },
     Dismiss { client: Name, by: Name },
     SetPolicy { overrides: PolicyPatch, by: Name },

@@ -1,7 +1,7 @@
 //! Gives an HTTP call to the engine's method for it.
 
 use tenure_engine::master::Master;
-use tenure_engine::{Effort, ExternalChange, ExternalEdit, LeaseCall};
+use tenure_engine::{AnnotationCall, Effort, ExternalChange, ExternalEdit, LeaseCall};
 use tenure_types::{Done, Error, Name};
 
 use crate::hub::Hub;
@@ -25,6 +25,11 @@ pub fn is_heavy(call: &HttpCall, effort: &Effort) -> bool {
         HttpCall::Edit(ExternalEdit { work: ExternalChange::Ops(ops), base, lease, .. }) => {
             effort.is_heavy_edit(ops, *base) || (lease.is_some() && effort.has_heavy_locking())
         }
+        HttpCall::Edit(ExternalEdit { work: ExternalChange::Accept(accept), lease, .. }) => {
+            effort.is_heavy_acceptance(&accept.suggestion)
+                || (lease.is_some() && effort.has_heavy_locking())
+        }
+        HttpCall::Annotate(call) => effort.is_heavy_annotation_work(&call.work),
         HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::Replace(_) | HttpCall::Restore(_) => {
             true
         }
@@ -47,7 +52,10 @@ pub fn decide(
         outcome.map_or(Decided::Await(call), Decided::Answer)
     };
     let outcome = match call {
-        HttpCall::Restore(_) | HttpCall::Erase { .. } | HttpCall::ChangePolicy { .. }
+        HttpCall::Restore(_)
+        | HttpCall::Annotate(_)
+        | HttpCall::Erase { .. }
+        | HttpCall::ChangePolicy { .. }
             if !exists =>
         {
             Err(no_such_session(session))
@@ -63,6 +71,11 @@ pub fn decide(
         HttpCall::Lease(lease) => {
             let call = hub.next_id();
             master.lease_call(LeaseCall { call, ..lease }, now);
+            return Decided::Await(call);
+        }
+        HttpCall::Annotate(annotation) => {
+            let call = hub.next_id();
+            master.annotate(AnnotationCall { call, ..annotation }, now);
             return Decided::Await(call);
         }
         HttpCall::BreakLock { client, id, by } => master.break_lock(&client, id, &by, now),

@@ -3,13 +3,14 @@
 use std::io;
 
 use bytes::Bytes;
-use tenure_types::{Error, Name, NodeSource, ServerMessage};
+use tenure_engine::present_only;
+use tenure_types::{Error, JsonParts, Name, NodeSource, ServerMessage, Suggestion, Welcome};
 
 use super::pieces::{PieceEncoder, QUICK, THOROUGH};
 use super::stream::{SharedStream, Transport};
 use crate::clock::{millis, wall_ms};
 use crate::fanout::{FRAME_BYTES, LARGE_BYTES, Outbox, Outgoing};
-use crate::hub::{Accepted, Hub};
+use crate::hub::{Accepted, Hub, WholeState};
 use crate::messages::long::{self, LongJson, Part};
 use crate::messages::{Closing, line, unavailable};
 use crate::store::{self, EventPage};
@@ -110,10 +111,9 @@ impl<Io: Transport> MessageWriter<'_, Io> {
         (welcome.rate, welcome.ping_ms) = (hub.options.rate, millis(hub.options.ping));
         welcome.limits.file_bytes = hub.limits().file_bytes;
         let (mut seq, head) = (welcome.seq, welcome.head);
-        let encoder = PieceEncoder::new(THOROUGH, state.as_ref().map_or(0, |it| it.node_bytes));
-        let fields = state.into_iter().flat_map(|state| {
-            [("nodes", state.nodes.json_parts()), ("locks", long::list_of(state.locks))]
-        });
+        let encoder =
+            PieceEncoder::new(THOROUGH, state.as_ref().map_or(0, |it| it.document.bytes()));
+        let fields = state.map_or(Vec::new(), |state| state_fields(state, &welcome));
         make_way(welcome.peers.len() > MANY_PEERS).await;
         let json = LongJson::new(long::object(&ServerMessage::Welcome(welcome), fields));
         self.send_long(json, encoder).await.map_err(|_| unavailable())?;
@@ -128,4 +128,26 @@ impl<Io: Transport> MessageWriter<'_, Io> {
         }
         Ok(())
     }
+}
+
+/// Each is encoded as it is sent.
+fn state_fields(state: WholeState, welcome: &Welcome) -> Vec<(&'static str, JsonParts)> {
+    let WholeState { nodes, locks, annotations, document } = state;
+    let mut fields = vec![("nodes", nodes.json_parts()), ("locks", long::list_of(locks))];
+    let (has_history, user) = (welcome.history != Some(false), welcome.user.clone());
+    if annotations.comments_after(0).next().is_some() {
+        let comments = annotations.clone().into_comments();
+        let shown = move |it| if has_history { it } else { present_only::comment(&it, &document) };
+        fields.push(("comments", long::list_of(comments.map(shown))));
+    }
+    if annotations.suggestions_after(0).next().is_some() {
+        let is_shown = move |it: &Suggestion| {
+            !it.state.is_finished() && (has_history || present_only::shows(it, &user))
+        };
+        fields.push((
+            "suggestions",
+            long::list_of(annotations.into_suggestions().filter(move |it| is_shown(it))),
+        ));
+    }
+    fields
 }

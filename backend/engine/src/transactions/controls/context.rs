@@ -140,6 +140,7 @@ impl<'a> Context<'a> {
         if !self.is_bulk()? {
             edit::request::check_op_count(&request.ops, self.limits())?;
         }
+        edit::request::refuse_plain_fields(request)?;
         edit::request::check_fields(request, self.replica().seq(), self.limits())?;
         self.check_room(Size::of_ops(&request.ops))?;
         self.check_assumption(request.assume.as_ref())?;

@@ -1,0 +1,112 @@
+//! Where a change to a text inserts, deletes and formats, and where that leaves an offset.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+use tenure_types::DeltaOp;
+
+/// Steps of a delta that follow each other: inserts and deletes, or one formatting `retain`.
+#[derive(Clone, Debug)]
+struct Splice {
+    /// What it deletes or formats, in the text before the change.
+    old: Range<usize>,
+    inserted: usize,
+    is_formatting: bool,
+}
+
+/// A change to a text, without its characters.
+#[derive(Clone, Debug)]
+pub struct Splices(SmallVec<[Splice; 1]>);
+
+impl Splices {
+    pub fn of(delta: &[DeltaOp]) -> Self {
+        let (mut splices, mut offset) = (SmallVec::<[Splice; 1]>::new(), 0_usize);
+        for step in delta {
+            let (start, units) = (offset, step.units());
+            let inserted = if matches!(step, DeltaOp::Insert { .. }) { units } else { 0 };
+            offset = offset.saturating_add(units - inserted);
+            if units == 0 || is_plain_retain(step) {
+                continue;
+            }
+            let is_formatting = matches!(step, DeltaOp::Retain { .. });
+            match splices.last_mut() {
+                Some(last) if last.old.end == start && !last.is_formatting && !is_formatting => {
+                    (last.old.end, last.inserted) = (offset, last.inserted + inserted);
+                }
+                _ => splices.push(Splice { old: start..offset, inserted, is_formatting }),
+            }
+        }
+        Self(splices)
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.len()
+    }
+
+    /// From the range's first surviving character to its last, if any survives.
+    pub fn surviving(&self, range: &Range<usize>) -> Option<Range<usize>> {
+        let deleting =
+            |offset: usize| self.replacements().find(|splice| splice.old.contains(&offset));
+        let first = deleting(range.start).map_or(range.start, |splice| splice.old.end);
+        let last = range.end.checked_sub(1)?;
+        let last = deleting(last).map_or(Some(last), |splice| splice.old.start.checked_sub(1))?;
+        (first <= last).then(|| self.shift(first)..self.shift(last) + 1)
+    }
+
+    /// Where the range is afterwards, unless the change reaches into it. An empty range is reached only
+    /// within deleted text.
+    pub fn untouched(&self, range: &Range<usize>) -> Option<Range<usize>> {
+        let reaches = |splice: &Splice| {
+            splice.old.start < range.end
+                && range.start < splice.old.end
+                && !(splice.is_formatting && range.is_empty())
+        };
+        (!self.0.iter().any(reaches)).then(|| {
+            let start = self.shift(range.start);
+            start..start + range.len()
+        })
+    }
+
+    /// What the change inserts, in the text after it.
+    pub fn inserted(&self) -> impl Iterator<Item = Range<usize>> {
+        let (mut added, mut deleted) = (0, 0);
+        self.replacements().filter_map(move |splice| {
+            let start = splice.old.start + added - deleted;
+            (added, deleted) = (added + splice.inserted, deleted + splice.old.len());
+            (splice.inserted > 0).then(|| start..start + splice.inserted)
+        })
+    }
+
+    /// For an offset that is not within deleted text. What is inserted at the offset goes before it.
+    fn shift(&self, offset: usize) -> usize {
+        let before = self.replacements().take_while(|splice| splice.old.end <= offset);
+        before.fold(offset, |offset, splice| offset + splice.inserted - splice.old.len())
+    }
+
+    fn replacements(&self) -> impl Iterator<Item = &Splice> {
+        self.0.iter().filter(|splice| !splice.is_formatting)
+    }
+}
+
+/// Whether the step only skips text.
+pub fn is_plain_retain(step: &DeltaOp) -> bool {
+    matches!(step, DeltaOp::Retain { attributes, .. } if attributes.is_empty())
+}
+
+/// What `deltas`, applied in turn, leave of the text that they insert and of the ranges in `inserted`.
+pub fn inserted_by<'a>(
+    mut inserted: Vec<Range<usize>>,
+    deltas: impl Iterator<Item = &'a [DeltaOp]>,
+) -> Vec<Range<usize>> {
+    for splices in deltas.map(Splices::of) {
+        let kept = inserted.iter().filter_map(|range| splices.surviving(range));
+        inserted = kept.chain(splices.inserted()).collect();
+        inserted.sort_by_key(|range| range.start);
+        inserted.dedup_by(|next, earlier| {
+            let joins = next.start <= earlier.end;
+            earlier.end = if joins { earlier.end.max(next.end) } else { earlier.end };
+            joins
+        });
+    }
+    inserted
+}
