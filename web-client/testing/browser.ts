@@ -26,6 +26,9 @@ const DISABLED_FEATURES = `WebUIOmniboxPopup WebUIOmniboxAimPopup InitialWebUI P
   AvoidUnnecessaryBeforeUnloadCheckSync DestroyProfileOnBrowserClose PaintHolding MediaRouter
   OptimizationHints NetworkTimeServiceQuerying AimEnabled PreconnectToSearch`.split(/\s+/);
 
+/** The headless shell has Chromium's engine without its windows, which are a fifth of a test's cost. */
+const CHROMIUM_NAMES = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"];
+
 function findProgram(variable: string, names: string[]): string {
   const folders = (process.env.PATH ?? "").split(delimiter);
   const candidates = names.flatMap((name) => folders.map((folder) => join(folder, name)));
@@ -42,14 +45,15 @@ function launcher(): { type: BrowserType; options: LaunchOptions } {
     return { type: firefox, options: { channel: "moz-firefox", executablePath, firefoxUserPrefs } };
   }
   const options = {
-    executablePath: findProgram("CHROMIUM", ["chromium", "chromium-browser", "google-chrome"]),
+    executablePath: findProgram("CHROMIUM", CHROMIUM_NAMES),
     args: [
       "--disable-gpu",
       "--disable-quic",
       "--disable-background-networking",
       `--disable-features=${DISABLED_FEATURES}`,
+      "--enable-bfcache",
     ],
-    // Pages come back from the Back button as they do for users.
+    // Pages come back from the Back button as they do for users. The shell needs the last flag too.
     ignoreDefaultArgs: ["--disable-back-forward-cache"],
   };
   return { type: chromium, options };
