@@ -1,6 +1,8 @@
 import type { EditorState } from "prosemirror-state";
 import type { EditorView } from "prosemirror-view";
 import type { Change, Refusal, Unsubscribe } from "../common/types.js";
+import { listenForControls } from "./annotations/controls.js";
+import { AnnotationDisplay } from "./annotations/display.js";
 import { enter } from "./early-input.js";
 import { loadInitialContent } from "./initial-content.js";
 import { UserInput } from "./input.js";
@@ -22,6 +24,7 @@ export class Binding {
   readonly input: UserInput;
   readonly renderer: Renderer;
   readonly options: TenureOptions;
+  readonly annotations: AnnotationDisplay | undefined;
   readonly #unsubscribes: Unsubscribe[];
   readonly #refusalUnsubscribes: Unsubscribe[];
   /** The view's state at the last `update`. */
@@ -49,6 +52,11 @@ export class Binding {
     ];
     this.#renderFirst();
     renderer.scheduleDecorations();
+    if (options.annotations) {
+      const annotations = new AnnotationDisplay(view, options, renderer);
+      this.annotations = annotations;
+      this.#unsubscribes.push(listenForControls(this), () => annotations.destroy());
+    }
     const missingRoot = missingRootError(options);
     if (options.initialContent != null) this.#unsubscribes.push(loadInitialContent(view, options));
     // Someone else may be about to make the root, so users hear of it only if they type.

@@ -1,3 +1,13 @@
+export {
+  acceptSuggestion,
+  activateAnnotation,
+  annotationPosition,
+  annotationsOf,
+  commentTarget,
+} from "./annotations/commands.js";
+export { describeSuggestion, type SuggestedChange } from "./annotations/describe.js";
+export type { ShownAnnotations } from "./annotations/drawing.js";
+export type { CommentTarget } from "./annotations/pieces.js";
 export type { BlockLock } from "./block-locks.js";
 export { handedBackBlocks } from "./handed-back.js";
 export { type ImageViewOptions, imageView } from "./image-view.js";

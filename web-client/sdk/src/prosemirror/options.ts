@@ -15,6 +15,8 @@ export interface TenureOptions {
   lockOn?: "selection" | "key";
   /** How long that lock lasts with no activity before others may have it. By default, 10 s. */
   idle_ms?: number;
+  /** Whether to show comments and other people's suggestions in the text. By default, no. */
+  annotations?: boolean;
   /** How to show someone's locks and caret. `color` is CSS, and must not be a user's own text. */
   describe?(person: Member): { name: string; color: string };
   /** Called when input was not stored, or was stopped before it was shown. */

@@ -3,6 +3,7 @@ import { Mapping, StepMap } from "prosemirror-transform";
 import { DecorationSet, type EditorView } from "prosemirror-view";
 import { check } from "../common/errors.js";
 import type { HandedBack, Unsubscribe } from "../common/types.js";
+import { mapDrawing, withDrawing } from "./annotations/drawing.js";
 import { Binding } from "./binding.js";
 import type { BlockLock } from "./block-locks.js";
 import { changedRange, findBlocks } from "./blocks.js";
@@ -48,7 +49,9 @@ export function tenure(options: TenureOptions): Plugin {
           const earlier = tr.before === binding?.renderer.syncedDoc ? [] : last.steps;
           next.steps = [...earlier, ...tr.mapping.maps];
         }
-        if (update || tr.docChanged) next.decorations = decorate(tr.doc, next, options);
+        if (tr.docChanged && last.annotations) next.annotations = mapDrawing(last.annotations, tr);
+        if (update || tr.docChanged)
+          next.decorations = withDrawing(decorate(tr.doc, next, options), next.annotations, tr.doc);
         return next;
       },
     },
@@ -77,6 +80,7 @@ export function tenure(options: TenureOptions): Plugin {
       return {
         update() {
           bound.update();
+          bound.annotations?.update();
           for (const watcher of watchers.get(view) ?? []) watcher();
         },
         destroy() {
@@ -101,7 +105,7 @@ export function tenure(options: TenureOptions): Plugin {
   return plugin;
 }
 
-function bindingOf(view: EditorView): Binding {
+export function bindingOf(view: EditorView): Binding {
   const binding = bindings.get(view);
   check(binding, "this view does not have the `tenure` plugin");
   return binding;

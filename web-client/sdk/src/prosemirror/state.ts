@@ -1,6 +1,7 @@
 import { PluginKey } from "prosemirror-state";
 import type { StepMap } from "prosemirror-transform";
 import type { DecorationSet } from "prosemirror-view";
+import type { Drawing } from "./annotations/drawing.js";
 import type { LocksAndCarets } from "./decorations.js";
 import type { Overlay } from "./suggesting/overlay.js";
 
@@ -8,6 +9,8 @@ export interface TenureState extends LocksAndCarets {
   decorations: DecorationSet;
   /** The user's own suggestions that the document shows, if the view makes suggestions. */
   overlay?: Overlay;
+  /** The comments and suggestions that are drawn, with the option `annotations`. */
+  annotations?: Drawing;
   /** Counts the times that the selection was set, other than by the binding. */
   selectionMoves: number;
   /** The steps since the document last equalled the session's. */

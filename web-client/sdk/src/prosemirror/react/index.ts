@@ -4,3 +4,4 @@
 
 export { LockTag, type LockTagProps } from "./lock-tag.js";
 export { LockTags, type LockTagsProps, useLocks } from "./lock-tags.js";
+export { SuggestionTag, type SuggestionTagProps, useAnnotations } from "./suggestion-tag.js";

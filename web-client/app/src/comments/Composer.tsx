@@ -1,0 +1,117 @@
+import { type KeyboardEvent, type ReactNode, useId, useLayoutEffect, useRef } from "react";
+import { useSession } from "tenure-client/react";
+import { copy } from "../shell/HandedBackCards.js";
+import { useCanComment, useCardHost } from "./context.js";
+import { type Draft, draftsOf } from "./drafts.js";
+
+/** The draft whose field is to have the focus as soon as it is drawn. */
+let due: { id: string; start?: number; end?: number } | undefined;
+
+export function focusDraft(id: string): void {
+  due = { id };
+}
+
+/** A field moves to another card when its thread is deleted, and the user must be able to type on. */
+function keepFocus(id: string, field: HTMLTextAreaElement): () => void {
+  if (due?.id === id) {
+    field.focus({ preventScroll: true });
+    field.setSelectionRange(due.start ?? field.value.length, due.end ?? field.value.length);
+    due = undefined;
+  }
+  return () => {
+    if (document.activeElement === field) due = { id, start: field.selectionStart, end: field.selectionEnd };
+  };
+}
+
+interface ComposerProps {
+  draft: Draft;
+  /** The field's name, and its placeholder. */
+  label: string;
+  action: string;
+  /** Whether the buttons wait for the first key. */
+  isQuiet?: boolean;
+  /** The draft has been sent to this thread, or else cancelled. */
+  onEnd(thread?: string): void;
+}
+
+/** The field of one draft. Ctrl+Enter sends it. Escape cancels only an empty one. */
+export function Composer({ draft, label, action, isQuiet, onEnd }: ComposerProps): ReactNode {
+  const session = useSession();
+  const host = useCardHost();
+  const canComment = useCanComment();
+  const drafts = draftsOf(session);
+  const field = useRef<HTMLTextAreaElement>(null);
+  const problemId = useId();
+  const { id, text } = draft;
+  useLayoutEffect(() => keepFocus(id, field.current as HTMLTextAreaElement), [id]);
+  // Not every browser has `field-sizing`.
+  useLayoutEffect(() => {
+    const { style } = field.current as HTMLTextAreaElement;
+    style.height = "";
+    if (text !== "") style.height = `${(field.current?.scrollHeight ?? 0) + 2}px`;
+  }, [text]);
+
+  const most = session.limits.comment_bytes;
+  const excess = new TextEncoder().encode(text.trim()).length - most;
+  const problem = !canComment
+    ? "You cannot comment here now. Your words are kept."
+    : excess > 0
+      ? `This is too long: a comment may have ${most.toLocaleString("en")} bytes.`
+      : draft.failure && `Not sent. ${draft.failure}`;
+  const canSend = canComment && excess <= 0 && text.trim() !== "";
+  const end = (sends: boolean) => {
+    // The card takes the focus, and with it the keys, while the field goes.
+    const card = field.current?.closest<HTMLElement>("[data-card]");
+    if (card?.contains(document.activeElement)) card.focus({ preventScroll: true });
+    if (sends) return onEnd(drafts.send(draft));
+    drafts.discard(id);
+    onEnd();
+  };
+  const onKeyDown = (event: KeyboardEvent) => {
+    const { key, ctrlKey, metaKey, nativeEvent } = event;
+    if (nativeEvent.isComposing) return event.stopPropagation();
+    if (key === "Enter" && (ctrlKey || metaKey) && canSend) end(true);
+    else if (key === "Escape") {
+      if (text.trim() === "") end(false);
+      host.returnFocus();
+    } else return;
+    event.preventDefault();
+    event.stopPropagation();
+  };
+  return (
+    <div className="composer">
+      <textarea
+        ref={field}
+        rows={1}
+        dir="auto"
+        aria-label={label}
+        aria-describedby={problem ? problemId : undefined}
+        placeholder={`${label}…`}
+        value={text}
+        onChange={({ target }) => drafts.put({ ...draft, text: target.value, wasSent: false })}
+        onKeyDown={onKeyDown}
+      />
+      {problem && (
+        <p id={problemId} className="error" role="alert">
+          {problem}
+        </p>
+      )}
+      {(text !== "" || !isQuiet) && (
+        <div className="row">
+          {canComment ? (
+            <button type="button" className="button small primary" disabled={!canSend} onClick={() => end(true)}>
+              {action}
+            </button>
+          ) : (
+            <button type="button" className="button small" onClick={() => copy({ text })}>
+              Copy
+            </button>
+          )}
+          <button type="button" className="button small quiet" onClick={() => end(false)}>
+            Cancel
+          </button>
+        </div>
+      )}
+    </div>
+  );
+}
