@@ -11,7 +11,7 @@ import "./comments.css";
 /** The card of a thread, of a suggestion, or of a draft that is in no thread. */
 export const Card = memo(function Card({ id }: { id: string }): ReactNode {
   const annotation = useAnnotation(id);
-  const draft = useDrafts().find((it) => it.id === id);
+  const [draft] = useDrafts(id);
   if (!annotation) return draft && <DraftCard draft={draft} />;
   if ("comment" in annotation) return <ThreadCard first={annotation} />;
   const isUndecided = annotation.state === "open" || annotation.state === "stale";

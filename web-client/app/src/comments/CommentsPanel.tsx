@@ -1,21 +1,22 @@
 import { MessageSquareText, X } from "lucide-react";
-import { type ReactNode, useEffect, useRef, useState } from "react";
+import { type ReactNode, useEffect, useMemo, useRef, useState } from "react";
 import { useSession } from "tenure-client/react";
 import { closeHistory, useHistoryRequest } from "../history/opening.js";
 import { Card } from "./Card.js";
 import { useCardHost } from "./context.js";
-import { threadOf, useDrafts } from "./drafts.js";
+import { cardOf, useDrafts } from "./drafts.js";
 import { isOn, type Surface, useListing } from "./listing.js";
 import { setPanelOpen, usePanelOpen } from "./panel-state.js";
 import { cardElement } from "./parts.js";
 
 const PAGE = 40;
 
-/** The cards in which the user is writing on this page: threads, or drafts of their own. */
+/** The cards in which the user is writing on this page: threads, or drafts of their own. A key keeps the array. */
 export function useCardsWithDrafts(surface: Surface): string[] {
   const session = useSession();
   const here = useDrafts().filter(({ node, top }) => isOn(session, surface, node, top));
-  return [...new Set(here.map((draft) => threadOf(session, draft) ?? draft.id))];
+  const ids = JSON.stringify([...new Set(here.map((draft) => cardOf(session, draft)))]);
+  return useMemo(() => JSON.parse(ids), [ids]);
 }
 
 /** For the page's header. */
@@ -78,7 +79,7 @@ export function CommentsPanel({ surface, hint }: { surface: Surface; hint: strin
           <X />
         </button>
       </header>
-      <div className="notes" data-cards>
+      <div className="note-list" data-cards>
         {ids.map((id) => (
           <Card key={id} id={id} />
         ))}
@@ -104,7 +105,7 @@ export function Tray({ ids }: { ids: readonly string[] }): ReactNode {
           <X /> Hide
         </button>
       )}
-      <div className="notes" data-cards>
+      <div className="note-list" data-cards>
         {ids.map((id) => (
           <Card key={id} id={id} />
         ))}

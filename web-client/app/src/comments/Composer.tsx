@@ -1,8 +1,11 @@
 import { type KeyboardEvent, type ReactNode, useId, useLayoutEffect, useRef } from "react";
+import type { Session } from "tenure-client";
+import type { CommentTarget } from "tenure-client/prosemirror";
 import { useSession } from "tenure-client/react";
 import { copy } from "../shell/HandedBackCards.js";
 import { useCanComment, useCardHost } from "./context.js";
-import { type Draft, draftsOf } from "./drafts.js";
+import { type Draft, draftsOf, newDraft } from "./drafts.js";
+import { placeOf } from "./place.js";
 
 /** The draft whose field is to have the focus as soon as it is drawn. */
 let due: { id: string; start?: number; end?: number } | undefined;
@@ -11,10 +14,19 @@ export function focusDraft(id: string): void {
   due = { id };
 }
 
+/** Opens the field for a new thread. */
+export function startComment(session: Session, target: CommentTarget): void {
+  const draft = newDraft(placeOf(session, target));
+  focusDraft(draft.id);
+  draftsOf(session).put(draft);
+}
+
 /** A field moves to another card when its thread is deleted, and the user must be able to type on. */
 function keepFocus(id: string, field: HTMLTextAreaElement): () => void {
-  if (due?.id === id) {
-    field.focus({ preventScroll: true });
+  const hasGoneOn = due?.start !== undefined && document.activeElement !== document.body;
+  if (due?.id === id && !hasGoneOn) {
+    // In the margin, the card has yet to be put in its place.
+    field.focus({ preventScroll: field.closest(".margin") !== null });
     field.setSelectionRange(due.start ?? field.value.length, due.end ?? field.value.length);
     due = undefined;
   }

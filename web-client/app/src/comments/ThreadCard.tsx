@@ -8,7 +8,7 @@ import { toast } from "../shell/Toasts.js";
 import { useRole } from "../shell/useRole.js";
 import { Composer, focusDraft } from "./Composer.js";
 import { useCanComment, useCardHost, useExists } from "./context.js";
-import { type Draft, draftsOf, newDraft, threadOf, useDrafts } from "./drafts.js";
+import { type Draft, draftsOf, newDraft, useDrafts } from "./drafts.js";
 import { Byline, CardButton, Frame, leaveCard, Quote } from "./parts.js";
 import { type Place, placeOf } from "./place.js";
 
@@ -26,7 +26,7 @@ export function ThreadCard({ first }: { first: Comment }): ReactNode {
   const canComment = useCanComment();
   const { comment: id, node, resolved } = first;
   const replies = useComments(node).filter(({ reply_to }) => reply_to === id);
-  const drafts = useDrafts().filter((draft) => threadOf(session, draft) === id);
+  const drafts = useDrafts(id);
   const isGone = !useExists(node) || first.detached;
   const [blank, setBlank] = useState(() => newDraft(placeOf(session, { node })));
 

@@ -27,7 +27,7 @@ export function newDraft(fields: Omit<Draft, "id" | "text"> & { text?: string })
 }
 
 /** The first comment of the thread that a draft belongs in, unless it is new or that has gone. */
-export function threadOf({ comments }: Session, { answers = [], rewrites }: Draft): string | undefined {
+function threadOf({ comments }: Session, { answers = [], rewrites }: Draft): string | undefined {
   const member = (rewrites ? [rewrites] : answers).map((id) => comments.get(id)).find(Boolean);
   return member && (member.reply_to ?? member.comment);
 }
@@ -150,7 +150,17 @@ export function draftsOf(session: Session): Drafts {
   return drafts;
 }
 
-export function useDrafts(): readonly Draft[] {
-  const { subscribe, unsent } = draftsOf(useSession());
-  return useSyncExternalStore(subscribe, unsent);
+const NONE: readonly Draft[] = [];
+
+/** The id of the card that shows a draft: its thread's, or its own. */
+export function cardOf(session: Session, draft: Draft): string {
+  return threadOf(session, draft) ?? draft.id;
+}
+
+/** All unsent drafts, or those of one card. A key in another card then renders nothing. */
+export function useDrafts(card?: string): readonly Draft[] {
+  const session = useSession();
+  const { subscribe, unsent } = draftsOf(session);
+  const isWanted = (draft: Draft) => card === undefined || cardOf(session, draft) === card;
+  return useSyncExternalStore(subscribe, () => (unsent().some(isWanted) ? unsent() : NONE)).filter(isWanted);
 }

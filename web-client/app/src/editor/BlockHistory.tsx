@@ -3,7 +3,7 @@
 import type { Editor } from "@tiptap/react";
 import { History } from "lucide-react";
 import { type ReactNode, useEffect, useState } from "react";
-import { openHistory } from "../history/opening.js";
+import { openHistory, useCanReadHistory } from "../history/opening.js";
 import { blockAround, blockAtCaret } from "./places.js";
 import { ToolButton } from "./toolbar/ToolButton.js";
 
@@ -16,6 +16,7 @@ function openAtCaret(editor: Editor): void {
 
 /** For the block with the caret. */
 export function BlockHistoryTool({ editor }: { editor: Editor | null }): ReactNode {
+  if (!useCanReadHistory()) return null;
   return (
     <ToolButton
       label={LABEL}
@@ -29,6 +30,7 @@ export function BlockHistoryTool({ editor }: { editor: Editor | null }): ReactNo
 /** A button in the margin, beside the block that the pointer is over. It leaves the caret alone. */
 export function BlockHistoryHandle({ editor }: { editor: Editor }): ReactNode {
   const [beside, setBeside] = useState<{ block: Element; top: number }>();
+  const canRead = useCanReadHistory();
 
   useEffect(() => {
     if (editor.isDestroyed) return;
@@ -58,7 +60,7 @@ export function BlockHistoryHandle({ editor }: { editor: Editor }): ReactNode {
     };
   }, [editor]);
 
-  if (!beside) return null;
+  if (!beside || !canRead) return null;
   const open = () => {
     const { view, state } = editor;
     if (!beside.block.isConnected) return;

@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import { CommentsButton } from "../comments/CommentsPanel.js";
 import { HistoryButton } from "../history/opening.js";
 import { SessionPage } from "../shell/SessionPage.js";
 import { SAMPLE_SESSION } from "./sample.js";
@@ -6,8 +7,9 @@ import { Workspace } from "./Workspace.js";
 import "./editor.css";
 
 export default function EditorPage(): ReactNode {
+  const tools = (<><CommentsButton surface="editor" /><HistoryButton /></>);
   return (
-    <SessionPage defaultSession={SAMPLE_SESSION} tools={<HistoryButton />}>
+    <SessionPage defaultSession={SAMPLE_SESSION} tools={tools}>
       {() => <Workspace />}
     </SessionPage>
   );

@@ -4,6 +4,7 @@ import { type ReactNode, useEffect, useState } from "react";
 import { useNode, useSession } from "tenure-client/react";
 import { Dialog } from "../shell/Dialog.js";
 import { BlockHistoryHandle } from "./BlockHistory.js";
+import { CommentHandle } from "./margin/AddComment.js";
 import { sayIfLocked } from "./notices.js";
 import { Prose } from "./Prose.js";
 import { Title } from "./Title.js";
@@ -53,6 +54,7 @@ export function WindowCard({ id, settings, register }: WindowCardProps): ReactNo
       {editor && (
         <Prose editor={editor}>
           <BlockHistoryHandle editor={editor} />
+<CommentHandle editor={editor} />
         </Prose>
       )}
       {removing && (

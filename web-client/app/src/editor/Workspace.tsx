@@ -10,6 +10,8 @@ import { toast } from "../shell/Toasts.js";
 import { FindReplace } from "./FindReplace.js";
 import { LinkedNode } from "./LinkedNode.js";
 import { hasLooseText, LooseBlocks } from "./LooseBlocks.js";
+import { CommentTool } from "./margin/AddComment.js";
+import { EditorComments } from "./margin/EditorComments.js";
 import { RefusedText } from "./RefusedText.js";
 import { ToolButton } from "./toolbar/ToolButton.js";
 import { Toolbar } from "./toolbar/Toolbar.js";
@@ -108,6 +110,7 @@ export function Workspace(): ReactNode {
             aria-pressed={replacing}
             onClick={replacing ? closeReplacing : () => setReplacing(true)}
           />
+          <CommentTool editor={editors.active} />
         </Toolbar>
       )}
       {replacing && !viewer && <FindReplace onClose={closeReplacing} />}
@@ -129,6 +132,7 @@ export function Workspace(): ReactNode {
             <Plus /> Add a window
           </button>
         )}
+        <EditorComments editors={editors} />
       </div>
       <RefusedText editorFor={(typedIn) => editors.withCaret([...typedIn, ...windows])} />
     </div>

@@ -4,6 +4,7 @@ import { History } from "lucide-react";
 import {
   type ComponentType,
   type ReactNode,
+  useCallback,
   useEffect,
   useState,
   useSyncExternalStore,
@@ -49,9 +50,17 @@ export function useHistoryRequest(): HistoryRequest | undefined {
   return useSyncExternalStore(subscribe, () => request);
 }
 
+/** A new token can change it. */
+export function useCanReadHistory(): boolean {
+  const session = useSession();
+  const subscribe = useCallback((update: () => void) => session.on("status", update), [session]);
+  return useSyncExternalStore(subscribe, () => session.canReadHistory);
+}
+
 /** For the page's header. */
 export function HistoryButton(): ReactNode {
   const isOpen = useHistoryRequest() !== undefined;
+  if (!useCanReadHistory()) return null;
   return (
     <button
       type="button"
@@ -77,12 +86,17 @@ export function HistorySlot<Props>({ load, props }: HistorySlotProps<Props>): Re
   const session = useSession();
   const wanted = useHistoryRequest();
   const [panel, setPanel] = useState<Awaited<ReturnType<typeof load>>>();
-  const isDue = wanted !== undefined && !panel;
+  const canRead = useCanReadHistory();
+  const isDue = wanted !== undefined && !panel && canRead;
+
+  useEffect(() => {
+    if (wanted && !canRead) setRequest(undefined);
+  }, [wanted, canRead]);
 
   useEffect(
     () =>
       session.on("change", (change) => {
-        if (change.restored_to === undefined) return;
+        if (change.restored_to === undefined || !session.canReadHistory) return;
         const { seq } = session;
         import("./taken-back.js")
           .then(({ sayIfTakenBack }) => sayIfTakenBack(session, change, seq, () => openHistory()))
@@ -103,5 +117,5 @@ export function HistorySlot<Props>({ load, props }: HistorySlotProps<Props>): Re
     else load().then(setPanel, () => giveUp("History could not be loaded. Reload the page."));
   }, [session, load, isDue]);
 
-  return wanted && panel && <panel.default {...props} request={wanted} />;
+  return canRead && wanted && panel && <panel.default {...props} request={wanted} />;
 }

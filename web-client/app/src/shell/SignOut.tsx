@@ -1,12 +1,17 @@
 import { type ReactNode, useEffect, useState } from "react";
 import type { Session } from "tenure-client";
 import { indexedDbStore } from "tenure-client/persist";
+import { eraseDrafts, sessionsWithDrafts } from "../comments/draft-storage.js";
 import { Dialog } from "./Dialog.js";
 import { sessionsWithUnsavedWork } from "./kept.js";
 import { toast } from "./Toasts.js";
 import { token } from "./token.js";
 
 const READING_MS = 6000;
+
+async function sessionsWithWork(user: string): Promise<string[]> {
+  return [...new Set([...(await sessionsWithUnsavedWork(user)), ...sessionsWithDrafts(user)])];
+}
 
 interface SignOutProps {
   user: string;
@@ -22,7 +27,7 @@ interface SignOutProps {
 export function SignOutDialog({ user, session, onClose }: SignOutProps): ReactNode {
   const [unsaved, setUnsaved] = useState<string[]>([]);
   useEffect(() => {
-    sessionsWithUnsavedWork(user).then(setUnsaved);
+    sessionsWithWork(user).then(setUnsaved);
   }, [user]);
   const signOut = async (fields: FormData) => {
     session?.close();
@@ -30,8 +35,9 @@ export function SignOutDialog({ user, session, onClose }: SignOutProps): ReactNo
     token.set(undefined);
     // Another tab may have left work since the dialog opened.
     const mayErase =
-      session || fields.has("erase") || (await sessionsWithUnsavedWork(user)).length === 0;
+      session || fields.has("erase") || (await sessionsWithWork(user)).length === 0;
     try {
+      if (mayErase) eraseDrafts(user);
       if (mayErase) await indexedDbStore().clear(user);
       location.reload();
     } catch {
@@ -51,7 +57,7 @@ export function SignOutDialog({ user, session, onClose }: SignOutProps): ReactNo
           : `This browser erases its copies of your documents${session ? ", with whatever you have not saved in them" : ""}.`}{" "}
         Close your other tabs too: each has its own token.
       </p>
-      {session && session.saveState !== "saved" && (
+      {session && (session.saveState !== "saved" || sessionsWithDrafts(user).includes(session.name)) && (
         <p className="error">This one has unsaved work.</p>
       )}
       {elsewhere.length > 0 && (

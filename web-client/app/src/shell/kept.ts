@@ -20,9 +20,13 @@ export function keptUnder(): string | undefined {
 const persistChoice = stored("sessionStorage", "persist");
 
 /** `persist=off` in the address is for a shared computer. It lasts as long as the tab. */
-export function openStore(): PersistentStore | undefined {
+export function isKeepingWork(): boolean {
   persistChoice.set(parameter("persist") ?? persistChoice.get());
-  return persistChoice.get() === "off" ? undefined : indexedDbStore({ user: keptUnder() });
+  return persistChoice.get() !== "off";
+}
+
+export function openStore(): PersistentStore | undefined {
+  return isKeepingWork() ? indexedDbStore({ user: keptUnder() }) : undefined;
 }
 
 /** The names of the sessions in which this browser keeps unsaved work of a user's. */

@@ -6,6 +6,7 @@ import { type ReactNode, useCallback, useEffect, useState, useSyncExternalStore 
 import type { Session } from "tenure-client";
 import { type Notice, Whiteboard } from "tenure-client/excalidraw";
 import { useHandedBack } from "tenure-client/react";
+import { CommentsButton } from "../comments/CommentsPanel.js";
 import { HistoryButton, HistorySlot } from "../history/opening.js";
 import { BOARD } from "../shell/board-id.js";
 import { HandedBackCards } from "../shell/HandedBackCards.js";
@@ -15,6 +16,7 @@ import { SessionPage } from "../shell/SessionPage.js";
 import { toast } from "../shell/Toasts.js";
 import { useTheme } from "../shell/theme.js";
 import { SAMPLE_SESSION } from "./board.js";
+import { BoardComments } from "./comments/BoardComments.js";
 import { linkedSpot, sayIfAbsent } from "./linked.js";
 import { offerOf } from "./offer.js";
 import { Spotlight } from "./Spotlight.js";
@@ -27,8 +29,9 @@ const OPTIONS = { canvasActions: { changeViewBackgroundColor: false, saveToActiv
 const loadHistory = () => import("./history/BoardHistory.js");
 
 export default function WhiteboardPage(): ReactNode {
+  const tools = (<><CommentsButton surface="whiteboard" /><HistoryButton /></>);
   return (
-    <SessionPage defaultSession={SAMPLE_SESSION} tools={<HistoryButton />}>
+    <SessionPage defaultSession={SAMPLE_SESSION} tools={tools}>
       {(session) => <Board session={session} />}
     </SessionPage>
   );
@@ -83,6 +86,7 @@ function Board({ session }: { session: Session }): ReactNode {
             {api && spot && <Spotlight api={api} spot={spot} onEnd={endSpot} />}
           </Whiteboard>
         )}
+        {api && <BoardComments api={api} />}
         {!exists && (
           <div className="unopened">
             <Unopened session={session} />
