@@ -27,7 +27,10 @@ export function Announcer(): ReactNode {
   useEffect(() => {
     let latest = session.seq;
     return session.on("annotations", ({ comments, suggestions }) => {
-      const changed = [...comments.map((id) => session.comments.get(id)), ...suggestions.map((id) => session.suggestions.get(id))];
+      const changed = [
+        ...comments.map((id) => session.comments.get(id)),
+        ...suggestions.map((id) => session.suggestions.get(id)),
+      ];
       const fresh = changed.find((it) => it && it.seq > latest && it.user !== session.self.user);
       latest = session.seq;
       if (fresh) setWords(`New ${"comment" in fresh ? "comment" : "suggestion"} by ${fresh.name}.`);

@@ -30,8 +30,12 @@ function DraftCard({ draft }: { draft: Draft }): ReactNode {
   // A field that was opened and left again holds nothing to keep.
   const onBlur = () =>
     setTimeout(() => {
-      const isEmpty = draftsOf(session).unsent().find((it) => it.id === id)?.text === "";
-      if (isEmpty && !cardElement(id)?.contains(document.activeElement)) draftsOf(session).discard(id);
+      const isEmpty =
+        draftsOf(session)
+          .unsent()
+          .find((it) => it.id === id)?.text === "";
+      if (isEmpty && !cardElement(id)?.contains(document.activeElement))
+        draftsOf(session).discard(id);
     });
   return (
     <Frame id={id} label="Your new comment" onBlur={onBlur}>
@@ -39,7 +43,8 @@ function DraftCard({ draft }: { draft: Draft }): ReactNode {
       <Quote text={quote} isGone={isGone} />
       {(answers || rewrites) && (
         <p className="status stale">
-          {rewrites ? "Your comment" : "The thread"} was deleted. You can send this as a new comment.
+          {rewrites ? "Your comment" : "The thread"} was deleted. You can send this as a new
+          comment.
         </p>
       )}
       <Composer draft={draft} label="Comment" action="Comment" onEnd={onEnd} />

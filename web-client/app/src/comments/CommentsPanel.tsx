@@ -33,7 +33,14 @@ export function CommentsButton({ surface }: { surface: Surface }): ReactNode {
   };
   const label = `Comments and suggestions${count > 0 ? `, ${count} open` : ""}`;
   return (
-    <button type="button" className="button comments-button" aria-label={label} title={label} aria-pressed={isOpen} onClick={toggle}>
+    <button
+      type="button"
+      className="button comments-button"
+      aria-label={label}
+      title={label}
+      aria-pressed={isOpen}
+      onClick={toggle}
+    >
       <MessageSquareText />
       {count > 0 && <span className="count">{count > 99 ? "99+" : count}</span>}
     </button>
@@ -64,14 +71,22 @@ export function CommentsPanel({ surface, hint }: { surface: Surface; hint: strin
     <aside
       className="comments-panel"
       aria-label="All comments and suggestions"
-      onKeyDown={({ key, target }) => key === "Escape" && !(target as Element).closest("dialog") && close()}
+      onKeyDown={({ key, target }) =>
+        key === "Escape" && !(target as Element).closest("dialog") && close()
+      }
     >
       <header>
         <h2 ref={heading} tabIndex={-1}>
           Comments
         </h2>
         {(["open", "resolved"] as const).map((name) => (
-          <button key={name} type="button" className="button small quiet" aria-pressed={tab === name} onClick={() => setTab(name)}>
+          <button
+            key={name}
+            type="button"
+            className="button small quiet"
+            aria-pressed={tab === name}
+            onClick={() => setTab(name)}
+          >
             {name === "open" ? "Open" : "Resolved"}
           </button>
         ))}
@@ -83,7 +98,11 @@ export function CommentsPanel({ surface, hint }: { surface: Surface; hint: strin
         {ids.map((id) => (
           <Card key={id} id={id} />
         ))}
-        {ids.length === 0 && <p className="muted">{tab === "open" ? `Nothing is open. ${hint}` : "No thread is resolved."}</p>}
+        {ids.length === 0 && (
+          <p className="muted">
+            {tab === "open" ? `Nothing is open. ${hint}` : "No thread is resolved."}
+          </p>
+        )}
         {listing[tab].length > limit && (
           <button type="button" className="button" onClick={() => setLimit(limit + PAGE)}>
             Show more ({(listing[tab].length - limit).toLocaleString("en")} left)
@@ -101,7 +120,12 @@ export function Tray({ ids }: { ids: readonly string[] }): ReactNode {
   return (
     <aside className="comments-tray" aria-label="Comments and suggestions">
       {active && (
-        <button type="button" className="button small" onMouseDown={(it) => it.preventDefault()} onClick={() => activate(undefined)}>
+        <button
+          type="button"
+          className="button small"
+          onMouseDown={(it) => it.preventDefault()}
+          onClick={() => activate(undefined)}
+        >
           <X /> Hide
         </button>
       )}

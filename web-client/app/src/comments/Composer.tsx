@@ -31,7 +31,8 @@ function keepFocus(id: string, field: HTMLTextAreaElement): () => void {
     due = undefined;
   }
   return () => {
-    if (document.activeElement === field) due = { id, start: field.selectionStart, end: field.selectionEnd };
+    if (document.activeElement === field)
+      due = { id, start: field.selectionStart, end: field.selectionEnd };
   };
 }
 
@@ -63,7 +64,7 @@ export function Composer({ draft, label, action, isQuiet, onEnd }: ComposerProps
     if (text !== "") style.height = `${(field.current?.scrollHeight ?? 0) + 2}px`;
   }, [text]);
 
-  const most = session.limits.comment_bytes;
+  const most = session.limits.comment_bytes ?? Infinity;
   const excess = new TextEncoder().encode(text.trim()).length - most;
   const problem = !canComment
     ? "You cannot comment here now. Your words are kept."
@@ -111,7 +112,12 @@ export function Composer({ draft, label, action, isQuiet, onEnd }: ComposerProps
       {(text !== "" || !isQuiet) && (
         <div className="row">
           {canComment ? (
-            <button type="button" className="button small primary" disabled={!canSend} onClick={() => end(true)}>
+            <button
+              type="button"
+              className="button small primary"
+              disabled={!canSend}
+              onClick={() => end(true)}
+            >
               {action}
             </button>
           ) : (

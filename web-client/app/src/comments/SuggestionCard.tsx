@@ -2,7 +2,10 @@ import { Check, Copy, X } from "lucide-react";
 import { type CSSProperties, type MouseEvent, type ReactNode, useMemo, useRef } from "react";
 import { type Session, type Suggestion, TenureError } from "tenure-client";
 import { useSession } from "tenure-client/react";
-import { describeSuggestion, type SuggestedChange } from "../../../sdk/src/prosemirror/annotations/describe.js";
+import {
+  describeSuggestion,
+  type SuggestedChange,
+} from "../../../sdk/src/prosemirror/annotations/describe.js";
 import { copy } from "../shell/HandedBackCards.js";
 import { personColor } from "../shell/person.js";
 import { reasonFor } from "../shell/reasons.js";
@@ -63,26 +66,47 @@ export function SuggestionCard({ suggestion }: { suggestion: Suggestion }): Reac
       className="suggestion"
       style={{ "--author": personColor(user) } as CSSProperties}
     >
-      <Byline of={{ ...suggestion, pending: session.status === "online" ? undefined : suggestion.pending }}>
-        {isStale && added && <CardButton label="Copy its words" icon={Copy} onClick={() => copy({ text: added })} />}
+      <Byline
+        of={{
+          ...suggestion,
+          pending: session.status === "online" ? undefined : suggestion.pending,
+        }}
+      >
+        {isStale && added && (
+          <CardButton label="Copy its words" icon={Copy} onClick={() => copy({ text: added })} />
+        )}
         {canDecide && !isStale && (
-          <CardButton label="Accept" title="Accept (Alt+Enter)" icon={Check} className="accent" {...decision((seen) => host.accept(suggestion, seen))} />
+          <CardButton
+            label="Accept"
+            title="Accept (Alt+Enter)"
+            icon={Check}
+            className="accent"
+            {...decision((seen) => host.accept(suggestion, seen))}
+          />
         )}
         {(isOwn || canDecide) && (
-          <CardButton label={isStale ? "Dismiss" : isOwn ? "Withdraw" : "Reject"} icon={X} {...dismissal} />
+          <CardButton
+            label={isStale ? "Dismiss" : isOwn ? "Withdraw" : "Reject"}
+            icon={X}
+            {...dismissal}
+          />
         )}
       </Byline>
       {shown.map((change, index) => (
         // biome-ignore lint/suspicious/noArrayIndexKey: a change has no id, and no state
         <ChangeLine key={index} {...change} />
       ))}
-      {shown.length < changes.length && <p className="muted status">and {changes.length - shown.length} more</p>}
+      {shown.length < changes.length && (
+        <p className="muted status">and {changes.length - shown.length} more</p>
+      )}
       {note && (
         <p className="words" dir="auto">
           {note}
         </p>
       )}
-      {isStale && <p className="status stale">Out of date: what it would change has been changed since.</p>}
+      {isStale && (
+        <p className="status stale">Out of date: what it would change has been changed since.</p>
+      )}
     </Frame>
   );
 }

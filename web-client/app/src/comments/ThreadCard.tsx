@@ -35,7 +35,8 @@ export function ThreadCard({ first }: { first: Comment }): ReactNode {
   const answers = comments.map(({ comment }) => comment);
   const unsent = drafts.filter(({ rewrites }) => !rewrites);
   const offersReply = host.active === id && canComment && !resolved && unsent.length === 0;
-  const setResolved = (to: boolean) => attempt(session, () => session.comments.update(id, { resolved: to }));
+  const setResolved = (to: boolean) =>
+    attempt(session, () => session.comments.update(id, { resolved: to }));
   const toggle = ({ currentTarget }: MouseEvent) => {
     leaveCard(currentTarget, host.returnFocus);
     if (!resolved) toast("Thread resolved.", { label: "Reopen", run: () => setResolved(false) });
@@ -53,7 +54,12 @@ export function ThreadCard({ first }: { first: Comment }): ReactNode {
           tools={
             comment === first &&
             canComment && (
-              <CardButton label={resolved ? "Reopen" : "Resolve"} icon={resolved ? RotateCcw : Check} className="accent" onClick={toggle} />
+              <CardButton
+                label={resolved ? "Reopen" : "Resolve"}
+                icon={resolved ? RotateCcw : Check}
+                className="accent"
+                onClick={toggle}
+              />
             )
           }
         >
@@ -85,7 +91,14 @@ interface CommentViewProps {
   children: ReactNode;
 }
 
-function CommentView({ comment, place, isOnly, draft, tools, children }: CommentViewProps): ReactNode {
+function CommentView({
+  comment,
+  place,
+  isOnly,
+  draft,
+  tools,
+  children,
+}: CommentViewProps): ReactNode {
   const session = useSession();
   const host = useCardHost();
   const canComment = useCanComment();
@@ -109,9 +122,16 @@ function CommentView({ comment, place, isOnly, draft, tools, children }: Comment
   return (
     <section className="comment">
       <Byline of={comment}>
-        {isOwn && !draft && <CardButton label="Edit" icon={Pencil} className="minor" onClick={rewrite} />}
+        {isOwn && !draft && (
+          <CardButton label="Edit" icon={Pencil} className="minor" onClick={rewrite} />
+        )}
         {(isOwn || (isAdmin && canComment)) && (
-          <CardButton label="Delete" icon={Trash2} className="minor" onClick={(it) => setDeleter(it.currentTarget)} />
+          <CardButton
+            label="Delete"
+            icon={Trash2}
+            className="minor"
+            onClick={(it) => setDeleter(it.currentTarget)}
+          />
         )}
         {tools}
       </Byline>
@@ -124,7 +144,13 @@ function CommentView({ comment, place, isOnly, draft, tools, children }: Comment
         </p>
       )}
       {deleter && (
-        <Dialog title="Delete this comment?" action="Delete" danger onSubmit={remove} onClose={() => setDeleter(undefined)}>
+        <Dialog
+          title="Delete this comment?"
+          action="Delete"
+          danger
+          onSubmit={remove}
+          onClose={() => setDeleter(undefined)}
+        >
           <p>It goes for everyone.{!isOnly && " The rest of the thread stays."}</p>
         </Dialog>
       )}

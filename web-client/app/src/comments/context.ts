@@ -23,7 +23,10 @@ export function useCardHost(): CardHost {
 /** A value of the session that one of its events may change. */
 function useRead<T>(event: "annotations" | "status", read: (session: Session) => T): T {
   const session = useSession();
-  const subscribe = useCallback((update: () => void) => session.on(event, update), [session, event]);
+  const subscribe = useCallback(
+    (update: () => void) => session.on(event, update),
+    [session, event],
+  );
   return useSyncExternalStore(subscribe, () => read(session));
 }
 
@@ -39,6 +42,9 @@ export function useCanComment(): boolean {
 /** Unlike `useNode`, it renders nothing for an edit of the node. */
 export function useExists(node: string): boolean {
   const session = useSession();
-  const subscribe = useCallback((update: () => void) => session.subscribe(node, update), [session, node]);
+  const subscribe = useCallback(
+    (update: () => void) => session.subscribe(node, update),
+    [session, node],
+  );
   return useSyncExternalStore(subscribe, () => session.node(node) !== undefined);
 }

@@ -26,7 +26,9 @@ function keysFrom(prefix: string): string[] {
 function parse(json: string | null | undefined): Draft | undefined {
   try {
     const draft = JSON.parse(json ?? "");
-    return [draft.id, draft.text, draft.node].every((it) => typeof it === "string") ? draft : undefined;
+    return [draft.id, draft.text, draft.node].every((it) => typeof it === "string")
+      ? draft
+      : undefined;
   } catch {
     return undefined;
   }

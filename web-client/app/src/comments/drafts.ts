@@ -94,7 +94,9 @@ export class Drafts {
       (error) => {
         this.#sending.delete(sent.id);
         const isGone = error.code === "missing" || error.code === "stale";
-        const failure = isGone ? "What it was about had just changed." : reasonFor(this.#session, error, "past");
+        const failure = isGone
+          ? "What it was about had just changed."
+          : reasonFor(this.#session, error, "past");
         this.put({ ...(this.#all.get(sent.id) ?? sent), failure });
       },
     );
@@ -162,5 +164,7 @@ export function useDrafts(card?: string): readonly Draft[] {
   const session = useSession();
   const { subscribe, unsent } = draftsOf(session);
   const isWanted = (draft: Draft) => card === undefined || cardOf(session, draft) === card;
-  return useSyncExternalStore(subscribe, () => (unsent().some(isWanted) ? unsent() : NONE)).filter(isWanted);
+  return useSyncExternalStore(subscribe, () => (unsent().some(isWanted) ? unsent() : NONE)).filter(
+    isWanted,
+  );
 }

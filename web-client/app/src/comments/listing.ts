@@ -15,16 +15,25 @@ export interface Listing {
 }
 
 /** Nothing says where a removed node was, so both pages list what is about one. */
-export function isOn(session: Session, surface: Surface, node: string, top = topOf(session, node)): boolean {
+export function isOn(
+  session: Session,
+  surface: Surface,
+  node: string,
+  top = topOf(session, node),
+): boolean {
   return top === undefined || top === "root" || (top === BOARD) === (surface === "whiteboard");
 }
 
 function list(session: Session, surface: Surface): Listing {
-  const threads = session.comments.list().filter((it) => it.reply_to === null && isOn(session, surface, it.node));
+  const threads = session.comments
+    .list()
+    .filter((it) => it.reply_to === null && isOn(session, surface, it.node));
   const suggestions = session.suggestions
     .list()
     .filter(({ ops: [op] }) => op && isOn(session, surface, "parent" in op ? op.parent : op.node));
-  const open = [...threads.filter((it) => !it.resolved), ...suggestions].sort((a, b) => a.time - b.time);
+  const open = [...threads.filter((it) => !it.resolved), ...suggestions].sort(
+    (a, b) => a.time - b.time,
+  );
   return {
     open: open.map((it) => ("comment" in it ? it.comment : it.suggestion)).reverse(),
     resolved: threads.flatMap((it) => (it.resolved ? it.comment : [])).reverse(),

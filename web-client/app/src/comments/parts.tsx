@@ -15,7 +15,9 @@ export function cardElement(id: string): HTMLElement | null {
 }
 
 function neighbourOf(card: Element, step: number): HTMLElement | undefined {
-  const cards = [...(card.closest("[data-cards]")?.querySelectorAll<HTMLElement>("[data-card]") ?? [])];
+  const cards = [
+    ...(card.closest("[data-cards]")?.querySelectorAll<HTMLElement>("[data-card]") ?? []),
+  ];
   return cards[cards.indexOf(card as HTMLElement) + step];
 }
 
@@ -73,7 +75,9 @@ export function Byline({ of: { user, name, time, pending }, children }: BylinePr
       <span className="who">
         {/* Anyone can choose a name, but not the user of their token. */}
         <strong title={user}>{name}</strong>
-        {time !== undefined && <small className="muted">{pending ? "Not saved yet" : when(time)}</small>}
+        {time !== undefined && (
+          <small className="muted">{pending ? "Not saved yet" : when(time)}</small>
+        )}
       </span>
       {children}
     </header>
@@ -81,7 +85,9 @@ export function Byline({ of: { user, name, time, pending }, children }: BylinePr
 }
 
 /** A click leaves the focus where the user is working. */
-export function CardButton(props: { label: string; icon: LucideIcon } & ComponentProps<"button">): ReactNode {
+export function CardButton(
+  props: { label: string; icon: LucideIcon } & ComponentProps<"button">,
+): ReactNode {
   const { label, icon: Icon, className = "", onMouseDown, onClick, ...rest } = props;
   const press = (event: MouseEvent<HTMLButtonElement>) => {
     event.preventDefault();

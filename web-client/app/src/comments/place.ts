@@ -14,7 +14,9 @@ type Tree = Pick<Session, "node">;
 
 /** With one character for each embed, as ranges count. */
 function textOf(tree: Tree, node: string): string {
-  const inserts = (tree.node(node)?.text ?? []).map((step) => ("insert" in step ? step.insert : ""));
+  const inserts = (tree.node(node)?.text ?? []).map((step) =>
+    "insert" in step ? step.insert : "",
+  );
   return inserts.map((insert) => (typeof insert === "string" ? insert : "\ufffc")).join("");
 }
 
@@ -26,7 +28,12 @@ export function topOf(tree: Tree, id: string): string | undefined {
 }
 
 export function placeOf(tree: Tree, { node, range }: CommentTarget): Place {
-  return { node, range, quote: range && textOf(tree, node).slice(...range), top: topOf(tree, node) ?? "root" };
+  return {
+    node,
+    range,
+    quote: range && textOf(tree, node).slice(...range),
+    top: topOf(tree, node) ?? "root",
+  };
 }
 
 /** Text that is inserted at the offset goes before it if `staysAfter`. */
@@ -45,7 +52,11 @@ function shifted(offset: number, delta: readonly DeltaOp[], staysAfter: boolean)
 }
 
 /** The place after a change, or the same object if the change leaves it alone. */
-export function followed<T extends Place>(tree: Tree, place: T, change: Pick<Change, "ops" | "nodes">): T {
+export function followed<T extends Place>(
+  tree: Tree,
+  place: T,
+  change: Pick<Change, "ops" | "nodes">,
+): T {
   if (!place.quote || !change.nodes.has(place.node)) return place;
   if (!place.range) return refound(tree, place);
   let [start, end] = place.range;

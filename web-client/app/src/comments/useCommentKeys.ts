@@ -13,7 +13,8 @@ export function useCommentKeys(active: string | undefined, startComment: () => v
     event.preventDefault();
     event.stopPropagation();
     if (isComment) return startComment();
-    const card = cardElement(active ?? "") ?? document.querySelector<HTMLElement>(".comments-panel h2");
+    const card =
+      cardElement(active ?? "") ?? document.querySelector<HTMLElement>(".comments-panel h2");
     if (card) card.focus();
     else setPanelOpen(true);
   });

@@ -7,7 +7,12 @@ import { Workspace } from "./Workspace.js";
 import "./editor.css";
 
 export default function EditorPage(): ReactNode {
-  const tools = (<><CommentsButton surface="editor" /><HistoryButton /></>);
+  const tools = (
+    <>
+      <CommentsButton surface="editor" />
+      <HistoryButton />
+    </>
+  );
   return (
     <SessionPage defaultSession={SAMPLE_SESSION} tools={tools}>
       {() => <Workspace />}

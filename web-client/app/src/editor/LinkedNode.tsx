@@ -36,9 +36,11 @@ export function LinkedNode({ editors: { byWindow, reveal } }: { editors: Editors
       {outcome === "gone" ? (
         <>
           The block that this link leads to is not in the document. It may have been deleted.
-          {session.canReadHistory && (<button type="button" className="button small" onClick={showHistory}>
-            Open its history
-          </button>)}
+          {session.canReadHistory && (
+            <button type="button" className="button small" onClick={showHistory}>
+              Open its history
+            </button>
+          )}
         </>
       ) : (
         <>

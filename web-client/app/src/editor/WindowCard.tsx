@@ -54,7 +54,7 @@ export function WindowCard({ id, settings, register }: WindowCardProps): ReactNo
       {editor && (
         <Prose editor={editor}>
           <BlockHistoryHandle editor={editor} />
-<CommentHandle editor={editor} />
+          <CommentHandle editor={editor} />
         </Prose>
       )}
       {removing && (

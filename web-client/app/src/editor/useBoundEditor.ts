@@ -39,7 +39,15 @@ export function useBoundEditor(
         NoImagesInCode,
         ImageViews.configure({ session }),
         Paste.configure({ session, root }),
-        Tenure.configure({ session, root, annotations: true, describe, lockOn, idle_ms, ...noticesFor(session) }),
+        Tenure.configure({
+          session,
+          root,
+          annotations: true,
+          describe,
+          lockOn,
+          idle_ms,
+          ...noticesFor(session),
+        }),
       ],
       editorProps: {
         attributes: { role: "textbox", "aria-multiline": "true", "aria-label": label },

@@ -34,8 +34,7 @@ export function SignOutDialog({ user, session, onClose }: SignOutProps): ReactNo
     for (const { id } of session?.handedBack ?? []) session?.dismiss(id);
     token.set(undefined);
     // Another tab may have left work since the dialog opened.
-    const mayErase =
-      session || fields.has("erase") || (await sessionsWithWork(user)).length === 0;
+    const mayErase = session || fields.has("erase") || (await sessionsWithWork(user)).length === 0;
     try {
       if (mayErase) eraseDrafts(user);
       if (mayErase) await indexedDbStore().clear(user);
@@ -57,9 +56,10 @@ export function SignOutDialog({ user, session, onClose }: SignOutProps): ReactNo
           : `This browser erases its copies of your documents${session ? ", with whatever you have not saved in them" : ""}.`}{" "}
         Close your other tabs too: each has its own token.
       </p>
-      {session && (session.saveState !== "saved" || sessionsWithDrafts(user).includes(session.name)) && (
-        <p className="error">This one has unsaved work.</p>
-      )}
+      {session &&
+        (session.saveState !== "saved" || sessionsWithDrafts(user).includes(session.name)) && (
+          <p className="error">This one has unsaved work.</p>
+        )}
       {elsewhere.length > 0 && (
         <p className="error">You have unsaved work in {elsewhere.join(", ")}.</p>
       )}

@@ -29,7 +29,12 @@ const OPTIONS = { canvasActions: { changeViewBackgroundColor: false, saveToActiv
 const loadHistory = () => import("./history/BoardHistory.js");
 
 export default function WhiteboardPage(): ReactNode {
-  const tools = (<><CommentsButton surface="whiteboard" /><HistoryButton /></>);
+  const tools = (
+    <>
+      <CommentsButton surface="whiteboard" />
+      <HistoryButton />
+    </>
+  );
   return (
     <SessionPage defaultSession={SAMPLE_SESSION} tools={tools}>
       {(session) => <Board session={session} />}

@@ -39,12 +39,14 @@ export function CommentHandle({ editor }: { editor: Editor }): ReactNode {
   const button = useRef<HTMLButtonElement>(null);
   const from = useEditorState({
     editor,
-    selector: () => (editor.isFocused && !editor.state.selection.empty ? editor.state.selection.from : undefined),
+    selector: () =>
+      editor.isFocused && !editor.state.selection.empty ? editor.state.selection.from : undefined,
   });
   useLayoutEffect(() => {
     if (from === undefined || !button.current) return;
     const { view } = editor;
-    const top = view.coordsAtPos(view.state.selection.from).top - view.dom.getBoundingClientRect().top;
+    const top =
+      view.coordsAtPos(view.state.selection.from).top - view.dom.getBoundingClientRect().top;
     button.current.style.top = `${top}px`;
   }, [editor, from]);
   if (from === undefined || !canComment) return null;

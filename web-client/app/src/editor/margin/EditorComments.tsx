@@ -3,7 +3,12 @@ import type { Editor } from "@tiptap/react";
 import { type ReactNode, useEffect, useMemo, useState, useSyncExternalStore } from "react";
 import { createPortal } from "react-dom";
 import type { Session } from "tenure-client";
-import { acceptSuggestion, activateAnnotation, annotationPosition, annotationsOf } from "tenure-client/prosemirror";
+import {
+  acceptSuggestion,
+  activateAnnotation,
+  annotationPosition,
+  annotationsOf,
+} from "tenure-client/prosemirror";
 import { useSession } from "tenure-client/react";
 import { Announcer } from "../../comments/Announcer.js";
 import { CommentsPanel, Tray, useCardsWithDrafts } from "../../comments/CommentsPanel.js";
@@ -36,14 +41,26 @@ function viewsOf(session: Session, byWindow: Editors["byWindow"]): EditorView[] 
 }
 
 /** Undefined for a card that has no place in any editor. */
-function anchorOf(session: Session, byWindow: Editors["byWindow"], id: string): Anchored | undefined {
-  const shownIn = viewsOf(session, byWindow).find(({ state }) => annotationsOf(state).ids.includes(id));
+function anchorOf(
+  session: Session,
+  byWindow: Editors["byWindow"],
+  id: string,
+): Anchored | undefined {
+  const shownIn = viewsOf(session, byWindow).find(({ state }) =>
+    annotationsOf(state).ids.includes(id),
+  );
   if (shownIn) return { id, view: shownIn, of: id };
-  const about = session.comments.get(id) ?? draftsOf(session).unsent().find((draft) => draft.id === id);
+  const about =
+    session.comments.get(id) ??
+    draftsOf(session)
+      .unsent()
+      .find((draft) => draft.id === id);
   const editor = about && byWindow.get(topOf(session, about.node) ?? "");
   if (!about || !editor || editor.isDestroyed) return undefined;
   const of = { node: about.node, range: about.range ?? undefined };
-  return annotationPosition(editor.state, of) === undefined ? undefined : { id, view: editor.view, of };
+  return annotationPosition(editor.state, of) === undefined
+    ? undefined
+    : { id, view: editor.view, of };
 }
 
 function scrollTo(anchored: Anchored | undefined): void {
@@ -54,7 +71,9 @@ function scrollTo(anchored: Anchored | undefined): void {
 }
 
 /** The picked card, which is also picked from the text. `drawn` changes with what the editors show. */
-function usePicked(byWindow: Editors["byWindow"]): [string | undefined, (id?: string) => void, object] {
+function usePicked(
+  byWindow: Editors["byWindow"],
+): [string | undefined, (id?: string) => void, object] {
   const [active, setActive] = useState<string>();
   const [drawn, setDrawn] = useState({});
   useEffect(() => {
@@ -64,7 +83,8 @@ function usePicked(byWindow: Editors["byWindow"]): [string | undefined, (id?: st
         const [was, is] = [last, annotationsOf(editor.state)];
         last = is;
         if (is !== was) setDrawn({});
-        if (is.active !== was.active) setActive((old) => is.active ?? (old === was.active ? undefined : old));
+        if (is.active !== was.active)
+          setActive((old) => is.active ?? (old === was.active ? undefined : old));
       };
       const onFocus = () => setActive(last.active);
       editor.on("transaction", onTransaction).on("focus", onFocus);
@@ -100,7 +120,9 @@ export function EditorComments({ editors }: { editors: Editors }): ReactNode {
       },
       accept({ suggestion: id }, revision) {
         const view = lastEditor?.view ?? views()[0];
-        return view ? acceptSuggestion(view, id, revision) : session.suggestions.accept(id, { revision });
+        return view
+          ? acceptSuggestion(view, id, revision)
+          : session.suggestions.accept(id, { revision });
       },
       returnFocus() {
         const view = lastEditor?.view ?? views()[0];
@@ -114,18 +136,26 @@ export function EditorComments({ editors }: { editors: Editors }): ReactNode {
   const [node, start, end] = [draft?.node, ...(draft?.range ?? [])] as [string?, number?, number?];
   useEffect(() => {
     const range = start === undefined || end === undefined ? undefined : ([start, end] as const);
-    for (const view of viewsOf(session, byWindow)) activateAnnotation(view, node ? { node, range } : active);
+    for (const view of viewsOf(session, byWindow))
+      activateAnnotation(view, node ? { node, range } : active);
   }, [session, byWindow, active, node, start, end]);
   useEffect(() => {
-    const frame = requestAnimationFrame(() => active && scrollTo(anchorOf(session, byWindow, active)));
+    const frame = requestAnimationFrame(
+      () => active && scrollTo(anchorOf(session, byWindow, active)),
+    );
     return () => cancelAnimationFrame(frame);
   }, [session, byWindow, active]);
 
   // biome-ignore lint/correctness/useExhaustiveDependencies: `drawn` stands for the editors' states
   const { beside, unplaced } = useMemo(() => {
     const views = viewsOf(session, byWindow);
-    const shown = views.flatMap((view) => annotationsOf(view.state).ids.map((id) => ({ id, view, of: id })));
-    const all: Anchored[] = [...shown, ...writing.flatMap((id) => anchorOf(session, byWindow, id) ?? [])];
+    const shown = views.flatMap((view) =>
+      annotationsOf(view.state).ids.map((id) => ({ id, view, of: id })),
+    );
+    const all: Anchored[] = [
+      ...shown,
+      ...writing.flatMap((id) => anchorOf(session, byWindow, id) ?? []),
+    ];
     const position = ({ view, of }: Anchored) => annotationPosition(view.state, of) ?? 0;
     // A suggestion that changes two windows has one card, beside the first.
     const once = new Map(all.toReversed().map((it) => [it.id, it]));
@@ -138,14 +168,17 @@ export function EditorComments({ editors }: { editors: Editors }): ReactNode {
   // The text makes room once, and stays there when the last card goes.
   const [hasHadCards, setHasHadCards] = useState(false);
   if (beside.length > 0 && !hasHadCards) setHasHadCards(true);
-  const picked = beside.filter(({ id }) => id === active || writing.includes(id)).map(({ id }) => id);
+  const picked = beside
+    .filter(({ id }) => id === active || writing.includes(id))
+    .map(({ id }) => id);
   const [main, workspace] = [document.querySelector("main"), document.querySelector(".workspace")];
   return (
     <CardHostContext value={host}>
       {hasRoom && hasHadCards && <Margin cards={beside} />}
       {isPanelOpen
         ? main && createPortal(<CommentsPanel surface="editor" hint={HINT} />, main)
-        : workspace && createPortal(<Tray ids={hasRoom ? unplaced : [...picked, ...unplaced]} />, workspace)}
+        : workspace &&
+          createPortal(<Tray ids={hasRoom ? unplaced : [...picked, ...unplaced]} />, workspace)}
       <Announcer />
     </CardHostContext>
   );

@@ -35,7 +35,8 @@ export function BoardComments({ api }: { api: ExcalidrawImperativeAPI }): ReactN
         if (shape && !isOnScreen(api, boxOf(api, shape))) api.scrollToContent(shape);
       },
       accept: ({ suggestion }, revision) => session.suggestions.accept(suggestion, { revision }),
-      returnFocus: () => (tool.current ?? document.querySelector<HTMLElement>(".comments-button"))?.focus(),
+      returnFocus: () =>
+        (tool.current ?? document.querySelector<HTMLElement>(".comments-button"))?.focus(),
     }),
     [session, api, active],
   );
@@ -60,14 +61,26 @@ export function BoardComments({ api }: { api: ExcalidrawImperativeAPI }): ReactN
     <CardHostContext value={host}>
       <div className="board-comments">
         {canComment && (
-          <button ref={tool} type="button" className="button comment-tool" title="Comment on a shape (Ctrl+Alt+M)" aria-label="Comment on a shape" aria-pressed={isPicking} onClick={start}>
+          <button
+            ref={tool}
+            type="button"
+            className="button comment-tool"
+            title="Comment on a shape (Ctrl+Alt+M)"
+            aria-label="Comment on a shape"
+            aria-pressed={isPicking}
+            onClick={start}
+          >
             <MessageSquarePlus /> <span className="wide-only">Comment</span>
           </button>
         )}
-        {isPicking && canComment && <ShapePicker api={api} onPick={commentOn} onCancel={stopPicking} />}
+        {isPicking && canComment && (
+          <ShapePicker api={api} onPick={commentOn} onCancel={stopPicking} />
+        )}
         <Pins api={api} writing={writing} showsCards={!isPanelOpen} />
       </div>
-      {isPanelOpen && main && createPortal(<CommentsPanel surface="whiteboard" hint={HINT} />, main)}
+      {isPanelOpen &&
+        main &&
+        createPortal(<CommentsPanel surface="whiteboard" hint={HINT} />, main)}
       <Announcer />
     </CardHostContext>
   );

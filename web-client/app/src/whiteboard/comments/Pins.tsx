@@ -6,7 +6,15 @@ import { useCardHost } from "../../comments/context.js";
 import { cardElement } from "../../comments/parts.js";
 import { counted } from "../../history/wording.js";
 import { Avatar } from "../../shell/Avatar.js";
-import { boxOf, cardsOn, isLabel, isOnScreen, nameOf, shapeOfCard, useBoardChanges } from "./shapes.js";
+import {
+  boxOf,
+  cardsOn,
+  isLabel,
+  isOnScreen,
+  nameOf,
+  shapeOfCard,
+  useBoardChanges,
+} from "./shapes.js";
 
 interface PinsProps {
   api: ExcalidrawImperativeAPI;
@@ -38,7 +46,10 @@ export function Pins({ api, writing, showsCards }: PinsProps): ReactNode {
         key={shape.id}
         type="button"
         className="pin"
-        style={{ left: Math.min(box.left + box.width, api.getAppState().width - 48), top: Math.max(box.top, 40) }}
+        style={{
+          left: Math.min(box.left + box.width, api.getAppState().width - 48),
+          top: Math.max(box.top, 40),
+        }}
         aria-label={`${counted(cards.length, "thread")} on the ${nameOf(session, shape)}`}
         aria-expanded={shape === picked}
         onClick={toggle}
@@ -49,7 +60,10 @@ export function Pins({ api, writing, showsCards }: PinsProps): ReactNode {
     );
   });
   const box = picked && boxOf(api, picked);
-  const ids = new Set([...(picked ? cardsOn(session, picked.id) : []).map(({ id }) => id), ...writing]);
+  const ids = new Set([
+    ...(picked ? cardsOn(session, picked.id) : []).map(({ id }) => id),
+    ...writing,
+  ]);
   const corner = box && { "--left": `${box.left + box.width}px`, "--top": `${box.top}px` };
   return (
     <>

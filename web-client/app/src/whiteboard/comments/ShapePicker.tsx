@@ -25,9 +25,21 @@ export function ShapePicker({ api, onPick, onCancel }: ShapePickerProps): ReactN
     .sort((a, b) => b.box.width * b.box.height - a.box.width * a.box.height);
   const hint = shapes.length > 0 ? "Pick a shape to comment on" : "No shape is in view";
   return (
-    <fieldset ref={group} className="shape-picker" aria-label={hint} tabIndex={-1} onKeyDown={({ key }) => key === "Escape" && onCancel()}>
+    <fieldset
+      ref={group}
+      className="shape-picker"
+      aria-label={hint}
+      tabIndex={-1}
+      onKeyDown={({ key }) => key === "Escape" && onCancel()}
+    >
       {shapes.map(({ shape, box }) => (
-        <button key={shape.id} type="button" style={box} aria-label={`Comment on the ${nameOf(session, shape)}`} onClick={() => onPick(shape.id)} />
+        <button
+          key={shape.id}
+          type="button"
+          style={box}
+          aria-label={`Comment on the ${nameOf(session, shape)}`}
+          onClick={() => onPick(shape.id)}
+        />
       ))}
       <p className="toast" aria-hidden="true">
         {hint}

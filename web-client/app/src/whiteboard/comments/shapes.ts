@@ -29,7 +29,10 @@ export function boxOf(api: ExcalidrawImperativeAPI, shape: ExcalidrawElement): B
   };
 }
 
-export function isOnScreen(api: ExcalidrawImperativeAPI, { left, top, width, height }: Box): boolean {
+export function isOnScreen(
+  api: ExcalidrawImperativeAPI,
+  { left, top, width, height }: Box,
+): boolean {
   const screen = api.getAppState();
   return left + width >= 0 && top + height >= 0 && left <= screen.width && top <= screen.height;
 }
@@ -40,26 +43,39 @@ export function isLabel(shape: ExcalidrawElement): boolean {
 }
 
 export function nameOf(session: Session, { id, type }: ExcalidrawElement): string {
-  const texts = [session.node(id), ...session.children(id)].map((it) => it?.props.text ?? it?.props.name);
+  const texts = [session.node(id), ...session.children(id)].map(
+    (it) => it?.props.text ?? it?.props.name,
+  );
   const text = texts.find((it) => typeof it === "string");
   const kind = type === "freedraw" ? "drawing" : type;
   return text ? `${kind} “${shortened(text)}”` : kind;
 }
 
 /** The open threads and the suggestions on a shape or its label, each with its author. */
-export function cardsOn(session: Session, shape: string): { id: string; user: string; name: string }[] {
+export function cardsOn(
+  session: Session,
+  shape: string,
+): { id: string; user: string; name: string }[] {
   const cards = [shape, ...session.childIds(shape)].flatMap((node) => [
-    ...session.comments.on(node).flatMap((it) => (it.reply_to || it.resolved ? [] : { ...it, id: it.comment })),
+    ...session.comments
+      .on(node)
+      .flatMap((it) => (it.reply_to || it.resolved ? [] : { ...it, id: it.comment })),
     ...session.suggestions.on(node).map((it) => ({ ...it, id: it.suggestion })),
   ]);
   return [...new Map(cards.map((it) => [it.id, it])).values()];
 }
 
-export function shapeOfCard(session: Session, api: ExcalidrawImperativeAPI, card: string): ExcalidrawElement | undefined {
+export function shapeOfCard(
+  session: Session,
+  api: ExcalidrawImperativeAPI,
+  card: string,
+): ExcalidrawElement | undefined {
   const about =
     session.comments.get(card) ??
     session.suggestions.get(card)?.ops[0] ??
-    draftsOf(session).unsent().find(({ id }) => id === card);
+    draftsOf(session)
+      .unsent()
+      .find(({ id }) => id === card);
   const ids = [about?.node, session.node(about?.node ?? "")?.parent];
   return api.getSceneElements().find((it) => ids.includes(it.id) && !isLabel(it));
 }

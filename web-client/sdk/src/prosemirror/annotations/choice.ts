@@ -39,12 +39,16 @@ export function blocksWithin(doc: Node, root: string, span: Span | undefined): S
   return ids;
 }
 
-export function annotationsOn(session: Session, root: string, blocks: ReadonlySet<string>): Annotation[] {
+export function annotationsOn(
+  session: Session,
+  root: string,
+  blocks: ReadonlySet<string>,
+): Annotation[] {
   const { comments, suggestions } = session;
   const threads = [...blocks].flatMap((id) => comments.on(id).filter(isOpenThread));
   // A container's list has each block that is suggested in it, however far off.
-  const near = [...new Set([...blocks, root].flatMap((id) => suggestions.on(id)))].filter(({ ops }) =>
-    placesOf(session, ops).some(({ node }) => blocks.has(node)),
+  const near = [...new Set([...blocks, root].flatMap((id) => suggestions.on(id)))].filter(
+    ({ ops }) => placesOf(session, ops).some(({ node }) => blocks.has(node)),
   );
   return [...threads, ...near];
 }

@@ -17,7 +17,10 @@ export function annotationsOf(state: EditorState): ShownAnnotations {
 }
 
 /** Where one of `annotationsOf(state).ids` starts, or a target, for `view.coordsAtPos`. */
-export function annotationPosition(state: EditorState, of: string | CommentTarget): number | undefined {
+export function annotationPosition(
+  state: EditorState,
+  of: string | CommentTarget,
+): number | undefined {
   const { shown, positions } = drawingOf(state);
   if (typeof of === "string") return positions[shown.ids.indexOf(of)];
   const block = findBlocks(state.doc, [of.node]).get(of.node);
@@ -29,7 +32,10 @@ export function annotationPosition(state: EditorState, of: string | CommentTarge
  * Makes a thread or a suggestion stand out, or none. A target is highlighted as the place of a
  * comment that is being written. The caret stays where it is.
  */
-export function activateAnnotation(view: EditorView, active: string | CommentTarget | undefined): void {
+export function activateAnnotation(
+  view: EditorView,
+  active: string | CommentTarget | undefined,
+): void {
   bindingOf(view).annotations?.activate(active);
 }
 

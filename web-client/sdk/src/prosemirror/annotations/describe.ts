@@ -3,8 +3,8 @@
 import type { Node } from "../../common/types.js";
 import type { Session } from "../../session/session.js";
 import type { DeltaOp, Json, JsonObject, Op, WireSuggestion } from "../../wire.js";
-import { type TextChange, textChangesOf } from "./text-changes.js";
 import { SuggestedTree } from "./suggested-tree.js";
+import { type TextChange, textChangesOf } from "./text-changes.js";
 
 /** One line of what a suggestion does, such as "Replace", with the words concerned. */
 export interface SuggestedChange {
@@ -64,7 +64,10 @@ function settings(values: JsonObject): string[] {
 }
 
 /** `text` is unknown for a suggestion that no longer applies. */
-function describeTextChange({ from, to, inserted, format }: TextChange, text?: string): SuggestedChange {
+function describeTextChange(
+  { from, to, inserted, format }: TextChange,
+  text?: string,
+): SuggestedChange {
   const old = text?.slice(from, to).replaceAll("\ufffc", "[…]");
   if (format) return { label: `Format: ${settings(format).join(", ")}`, kept: old };
   if (from === to) return { label: "Add", added: words(inserted) };
@@ -107,7 +110,11 @@ export function describeSuggestion(
         return { label: `Change ${nameOf(op.key)} by ${op.by}` };
       case "set": {
         const unset = op.kind ? [] : (op.unset ?? []).map((key) => setting(key, null));
-        const parts = [...(op.kind ? [nameOf(op.kind)] : []), ...settings(op.props ?? {}), ...unset];
+        const parts = [
+          ...(op.kind ? [nameOf(op.kind)] : []),
+          ...settings(op.props ?? {}),
+          ...unset,
+        ];
         return { label: `Change ${kind} to ${parts.join(", ")}` };
       }
       default:

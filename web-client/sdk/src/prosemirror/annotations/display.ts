@@ -7,7 +7,13 @@ import type { TenureOptions } from "../options.js";
 import { overlayOf } from "../positions.js";
 import type { Renderer } from "../renderer.js";
 import { KEY } from "../state.js";
-import { allAnnotations, annotationsOn, annotationWithId, blocksWithin, hasMany } from "./choice.js";
+import {
+  allAnnotations,
+  annotationsOn,
+  annotationWithId,
+  blocksWithin,
+  hasMany,
+} from "./choice.js";
 import {
   type Annotation,
   type Drawing,
@@ -106,7 +112,8 @@ export class AnnotationDisplay {
   }
 
   #noteChange({ ops }: Change): void {
-    const isCopied = (id: string) => this.#copied.some((it) => isWithin(this.#options.session, id, it));
+    const isCopied = (id: string) =>
+      this.#copied.some((it) => isWithin(this.#options.session, id, it));
     if (ops.every(({ op, node }) => op === "text" && !isCopied(node))) return;
     this.#drawSoon();
     this.#measureSoon();

@@ -82,7 +82,11 @@ export function mapDrawing(drawing: Drawing, { mapping, doc }: Transaction): Dra
 }
 
 /** The few decorations of locks and carets, together with those of the annotations. */
-export function withDrawing(few: DecorationSet, drawing: Drawing | undefined, doc: Node): DecorationSet {
+export function withDrawing(
+  few: DecorationSet,
+  drawing: Drawing | undefined,
+  doc: Node,
+): DecorationSet {
   const isEmpty = !drawing || drawing.decorations === DecorationSet.empty;
   return isEmpty ? few : drawing.decorations.add(doc, few.find());
 }
@@ -106,12 +110,16 @@ export function locate(
 
   const located = all.flatMap(({ annotation, pieces }) => {
     const id = idOfAnnotation(annotation);
-    const author = "suggestion" in annotation && appearanceOf({ ...annotation, client: "" }, options);
+    const author =
+      "suggestion" in annotation && appearanceOf({ ...annotation, client: "" }, options);
     const attributes = {
       class: id === active ? "tenure-active" : "",
       "data-annotation": id,
       // A block may also have the `--tenure-color` of its lock.
-      ...(author && { style: `--tenure-author: ${author.color}`, title: `Suggested by ${author.name}` }),
+      ...(author && {
+        style: `--tenure-author: ${author.color}`,
+        title: `Suggested by ${author.name}`,
+      }),
     };
     const drawn = pieces.flatMap((piece, index) => {
       const block = blocks.get(piece.node);
@@ -144,7 +152,12 @@ function draw(
     annotation,
     key: JSON.stringify([attributes, index, ...content]),
   });
-  const widget = (at: number, side: number, content: unknown, make: (view: EditorView) => HTMLElement) => {
+  const widget = (
+    at: number,
+    side: number,
+    content: unknown,
+    make: (view: EditorView) => HTMLElement,
+  ) => {
     const toDOM = (view: EditorView) => asInsertion(make(view), classed("insertion"));
     const options = { ...spec(content, side), side, marks: [], destroy: destroyWidget };
     return { pos: at, decoration: Decoration.widget(at, toDOM, options) };
@@ -159,7 +172,9 @@ function draw(
   if (piece.type === "text" && node.inlineContent) {
     // The caret is on the side of the suggested words on which typing would be stored.
     const side = piece.replaces ? -1 : 1;
-    return widget(at(piece.at, -1), side, piece.text, (view) => drawText(view, node.type, piece.text));
+    return widget(at(piece.at, -1), side, piece.text, (view) =>
+      drawText(view, node.type, piece.text),
+    );
   }
   if (piece.type !== "existing" || pos < 0) {
     const offset = piece.type === "place" && node.inlineContent ? piece.at : undefined;
@@ -167,7 +182,10 @@ function draw(
   }
   const { range, look } = piece;
   if (!range || !node.inlineContent)
-    return { pos, decoration: Decoration.node(pos, pos + node.nodeSize, classed(look), spec(look)) };
+    return {
+      pos,
+      decoration: Decoration.node(pos, pos + node.nodeSize, classed(look), spec(look)),
+    };
   const [from, to] = [at(range[0], 1), at(range[1], -1)];
   if (from >= to) return { pos: to };
   // With an element each, highlights that overlap are nested, and keep their own attributes.

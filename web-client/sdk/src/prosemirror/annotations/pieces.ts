@@ -4,8 +4,8 @@ import type { Comment, NewComment } from "../../annotations/types.js";
 import type { Node } from "../../common/types.js";
 import type { Session } from "../../session/session.js";
 import type { DeltaOp, Op } from "../../wire.js";
-import { textChangesOf } from "./text-changes.js";
 import { SuggestedTree } from "./suggested-tree.js";
+import { textChangesOf } from "./text-changes.js";
 
 /** Each is a class of the style sheet, after `tenure-`. */
 export type Look = "comment" | "deletion" | "change";

@@ -19,7 +19,8 @@ export function textChangesOf(delta: readonly DeltaOp[]): TextChange[] {
     const last = changes.at(-1);
     const inserted = "insert" in step ? [step] : [];
     if ("retain" in step) {
-      if (step.attributes) changes.push({ from: offset, to: end, inserted, format: step.attributes });
+      if (step.attributes)
+        changes.push({ from: offset, to: end, inserted, format: step.attributes });
     } else if (last && !last.format && last.to === offset) {
       last.to = end;
       last.inserted.push(...inserted);

@@ -25,7 +25,10 @@ export function drawBlock(view: EditorView, nodes: readonly StoredNode[]): HTMLE
   for (const node of nodes) {
     if (!children.get(node.parent)?.push(node)) children.set(node.parent, [node]);
   }
-  const tree = { node: (id: string) => byId.get(id), children: (id: string) => children.get(id) ?? [] };
+  const tree = {
+    node: (id: string) => byId.get(id),
+    children: (id: string) => children.get(id) ?? [],
+  };
   const block = new Projection(tree, view.state.schema).block(nodes[0] as StoredNode);
   return drawWith(view, (serializer) => serializer.serializeNode(block) as HTMLElement);
 }

@@ -39,7 +39,10 @@ export function SuggestionTag(props: SuggestionTagProps): ReactNode {
   const session = options?.session;
   const { active = "" } = useAnnotations(props.view);
   const suggestion = useSyncExternalStore(
-    useCallback((update: () => void) => session?.on("annotations", update) ?? (() => {}), [session]),
+    useCallback(
+      (update: () => void) => session?.on("annotations", update) ?? (() => {}),
+      [session],
+    ),
     () => session?.suggestions.get(active),
   );
   return (
@@ -49,7 +52,9 @@ export function SuggestionTag(props: SuggestionTagProps): ReactNode {
   );
 }
 
-function Tag(props: SuggestionTagProps & { options: TenureOptions; suggestion: Suggestion }): ReactNode {
+function Tag(
+  props: SuggestionTagProps & { options: TenureOptions; suggestion: Suggestion },
+): ReactNode {
   const { view, className = "", onError, options, suggestion } = props;
   const { session } = options;
   const { suggestion: id, note, state } = suggestion;
@@ -81,7 +86,9 @@ function Tag(props: SuggestionTagProps & { options: TenureOptions; suggestion: S
   const { name, color } = appearanceOf({ ...suggestion, client: "" }, options);
   const isOwn = suggestion.user === session.self.user;
   // Words that are drawn in place need no saying.
-  const unseen = describeSuggestion(session, suggestion).filter(({ added, removed }) => !added && !removed);
+  const unseen = describeSuggestion(session, suggestion).filter(
+    ({ added, removed }) => !added && !removed,
+  );
   const words = [`${name} suggests`, ...unseen.map(({ label }) => label), note, failure?.message];
   return (
     <div ref={holder}>
@@ -91,10 +98,13 @@ function Tag(props: SuggestionTagProps & { options: TenureOptions; suggestion: S
         style={{ "--tenure-color": color } as CSSProperties}
       >
         <span>{[...words, state === "stale" && "out of date"].filter(Boolean).join(" · ")}</span>
-        {mayWrite(session) && state === "open" && button("Accept", (revision) => acceptSuggestion(view, id, revision))}
+        {mayWrite(session) &&
+          state === "open" &&
+          button("Accept", (revision) => acceptSuggestion(view, id, revision))}
         {isOwn
           ? session.canComment && button("Withdraw", () => session.suggestions.withdraw(id))
-          : mayWrite(session) && button("Reject", (revision) => session.suggestions.reject(id, { revision }))}
+          : mayWrite(session) &&
+            button("Reject", (revision) => session.suggestions.reject(id, { revision }))}
       </fieldset>
     </div>
   );
