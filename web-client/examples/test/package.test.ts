@@ -30,13 +30,15 @@ const SURFACE: Record<string, { values: string; types: string }> = {
     types: "WebLock WebLockInfo WebLockManager WebLockOptions",
   },
   "./prosemirror": {
-    values: `blockPosition cancelRequest handOver handedBackBlocks imageView insertHandedBack locksOf
+    values: `acceptSuggestion activateAnnotation annotationPosition annotationsOf commentTarget
+      describeSuggestion blockPosition cancelRequest handOver handedBackBlocks imageView insertHandedBack locksOf
       requestBlock setLockOn tenure tenureSchema undoOrRedo`,
-    types: "BlockLock ImageViewOptions RefusedInput RequestOptions TenureOptions",
+    types: `BlockLock CommentTarget ImageViewOptions RefusedInput RequestOptions ShownAnnotations
+      SuggestedChange TenureOptions`,
   },
   "./prosemirror/react": {
-    values: "LockTag LockTags useLocks",
-    types: "LockTagProps LockTagsProps",
+    values: "LockTag LockTags SuggestionTag useAnnotations useLocks",
+    types: "LockTagProps LockTagsProps SuggestionTagProps",
   },
   "./prosemirror/tiptap": { values: "Tenure", types: "" },
   "./excalidraw": {

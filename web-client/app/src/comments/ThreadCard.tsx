@@ -2,6 +2,7 @@ import { Check, Pencil, RotateCcw, Trash2 } from "lucide-react";
 import { type MouseEvent, type ReactNode, useState } from "react";
 import type { Comment, Session } from "tenure-client";
 import { useComments, useSession } from "tenure-client/react";
+import { shortened } from "../editor/history/vocabulary.js";
 import { Dialog } from "../shell/Dialog.js";
 import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
@@ -11,6 +12,9 @@ import { useCanComment, useCardHost, useExists } from "./context.js";
 import { type Draft, draftsOf, newDraft, useDrafts } from "./drafts.js";
 import { Byline, CardButton, Frame, leaveCard, Quote } from "./parts.js";
 import { type Place, placeOf } from "./place.js";
+
+/** How many characters stand for a whole block. */
+const BLOCK_QUOTED = 90;
 
 async function attempt(session: Session, call: () => Promise<void>): Promise<void> {
   try {
@@ -30,6 +34,8 @@ export function ThreadCard({ first }: { first: Comment }): ReactNode {
   const isGone = !useExists(node) || first.detached;
   const [blank, setBlank] = useState(() => newDraft(placeOf(session, { node })));
 
+  const quote =
+    first.quote ?? (first.detached ? null : shortened(session.plainText(node), BLOCK_QUOTED));
   const comments = [first, ...replies];
   const place = () => placeOf(session, { node, range: first.range ?? undefined });
   const answers = comments.map(({ comment }) => comment);
@@ -63,7 +69,7 @@ export function ThreadCard({ first }: { first: Comment }): ReactNode {
             )
           }
         >
-          {comment === first && <Quote text={first.quote} isGone={isGone} />}
+          {comment === first && <Quote text={quote} isGone={isGone} />}
         </CommentView>
       ))}
       {resolved && <p className="muted status">Resolved</p>}

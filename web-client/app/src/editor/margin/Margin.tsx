@@ -4,7 +4,7 @@ import { annotationPosition, type CommentTarget } from "tenure-client/prosemirro
 import { useSession } from "tenure-client/react";
 import { Card } from "../../comments/Card.js";
 import { useCardHost } from "../../comments/context.js";
-import { stack } from "./stacking.js";
+import { arrange } from "./stacking.js";
 
 /** A card's header is then level with its line of text. */
 const RAISED = 14;
@@ -41,9 +41,8 @@ export function Margin({ cards }: { cards: readonly Anchored[] }): ReactNode {
         return { anchor, height: holders[index]?.offsetHeight ?? 0 };
       });
       const picked = cards.findIndex(({ id }) => id === active);
-      // Otherwise the cards of text that has scrolled away could push all others off the screen.
-      const visible = slots.findIndex(({ anchor }) => anchor + RAISED >= scroller.scrollTop);
-      const tops = stack(slots, picked >= 0 ? picked : Math.max(0, visible));
+      const top = scroller.scrollTop - RAISED;
+      const tops = arrange(slots, picked, { top, bottom: top + scroller.clientHeight });
       for (const [index, { style }] of holders.entries()) style.top = `${tops[index]}px`;
     };
     let frame = 0;

@@ -7,7 +7,7 @@ export interface Slot {
 }
 
 /** The tops of cards that keep their order. The one at `pivot` is level with its text, and the others give way. */
-export function stack(slots: readonly Slot[], pivot: number): number[] {
+function stack(slots: readonly Slot[], pivot: number): number[] {
   const tops = slots.map(({ anchor }) => anchor);
   const stackDown = (from: number, to: number) => {
     for (let index = from + 1; index < to; index++) {
@@ -22,4 +22,20 @@ export function stack(slots: readonly Slot[], pivot: number): number[] {
     tops[index] = Math.min(tops[index] ?? 0, below - GAP);
   }
   return tops;
+}
+
+/**
+ * The tops of the cards, of which the one at `picked`, if any, is level with its text. Where the cards of
+ * text that is out of sight would push all others off the screen, the first one in sight is level instead.
+ */
+export function arrange(
+  slots: readonly Slot[],
+  picked: number,
+  screen: { top: number; bottom: number },
+): number[] {
+  const isInSight = (top = -Infinity) => top >= screen.top && top < screen.bottom;
+  const tops = stack(slots, Math.max(0, picked));
+  const first = slots.findIndex(({ anchor }) => isInSight(anchor));
+  const isUseful = slots.some(({ anchor }, index) => isInSight(anchor) && isInSight(tops[index]));
+  return first < 0 || isUseful ? tops : stack(slots, first);
 }
