@@ -70,6 +70,16 @@ export function check(ok: unknown, message: string, code: ErrorCode = "bad_reque
   if (!ok) throw new TenureError(code, message);
 }
 
+/** @internal The result of `work`, or the `TenureError` that it throws. */
+export function attempt<T>(work: () => T): T | TenureError {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof TenureError) return error;
+    throw error;
+  }
+}
+
 /** A bug in this client. No input from an application or from the server should lead to one. */
 export class InternalError extends Error {
   override readonly name = "InternalError";

@@ -221,6 +221,11 @@ export interface Change {
   restored_to?: number;
   /** @internal For an undo or a redo. */
   stepOrigins?: StepOrigins;
+  /** @internal The unconfirmed edits that it takes back, and what was confirmed ahead of those. */
+  withdrawn?: {
+    edits: readonly { ops: readonly Op[]; origins: readonly unknown[]; error: TenureError }[];
+    overtakenBy: readonly Op[];
+  };
 }
 
 /** An edit that is handed back. It is no longer visible. */

@@ -20,9 +20,9 @@ import {
   undoOps,
 } from "./undo-step.js";
 
-const STEPS_KEPT = 200;
+export const STEPS_KEPT = 200;
 /** Typing in one node with shorter pauses than this is one undo step. */
-const BURST_GAP_MS = 1000;
+export const BURST_GAP_MS = 1000;
 
 /** The step that the next edit may join. */
 interface OpenStep {
@@ -59,9 +59,32 @@ export class History {
   readonly #live = new LiveEdits();
   #open: OpenStep | undefined;
   #lastSerial = 0;
+  /** The serial of the outside step that the next change may join. */
+  #openOutside: number | undefined;
 
   hasStep(direction: Direction): boolean {
     return this.#stacks[direction].length > 0;
+  }
+
+  /** Steps are in the order of their serials. 0 if there is no step. */
+  topSerial(direction: Direction): number {
+    return this.#stacks[direction].at(-1)?.serial ?? 0;
+  }
+
+  /** Gives the serial for a step that is no edit, and that the caller keeps. */
+  addOutsideStep(cause: Direction | "local"): number {
+    this.endStep();
+    this.#lastSerial++;
+    if (cause === "local") {
+      this.#stacks.redo = [];
+      this.#openOutside = this.#lastSerial;
+    }
+    return this.#lastSerial;
+  }
+
+  /** Whether nothing has ended this outside step, or come after it. */
+  isOpen(serial: number): boolean {
+    return serial === this.#openOutside && serial === this.#lastSerial;
   }
 
   /**
@@ -113,6 +136,7 @@ export class History {
 
   endStep(): void {
     this.#open = undefined;
+    this.#openOutside = undefined;
   }
 
   /** A confirmed edit is never retracted, so a long burst or drag can shrink to one item. */

@@ -287,6 +287,7 @@ export class Replica implements VisibleDocument {
     }
 
     this.#handedBack.noteWithdrawn(withdrawn, tree.before());
+    const taken = withdrawn.length > 0 && { withdrawn: describeWithdrawn(withdrawn, theirs) };
     for (const edit of withdrawn.reverse())
       this.#history.retract(edit, failedAccepts.undoing(edit));
     const isMerged = ({ node }: Op) => this.#dependencies.mayHaveTouched(node);
@@ -297,7 +298,7 @@ export class Replica implements VisibleDocument {
     } else this.#history.rebase(theirs, true, theirTables);
     const hints = [...withdrawn.flatMap((edit) => failedAccepts.undoing(edit)), ...theirs];
     const cause = confirmed ? "remote" : "rollback";
-    const about = { cause, author: undefined, ...confirmed?.about } as const;
+    const about = { cause, author: undefined, ...confirmed?.about, ...taken } as const;
     const change = this.#emitChange(about, undefined, hints);
     const event = confirmed?.event;
     const stored = event && applied ? { event, inverse: inverseOrError } : undefined;
@@ -417,6 +418,18 @@ export class Replica implements VisibleDocument {
     for (const id of parents) this.#notifier.emit(`children:${id}`, undefined);
     return { ops: made, inverse: edit?.inverse, nodes, before };
   }
+}
+
+function describeWithdrawn(
+  withdrawn: readonly PendingEdit[],
+  overtakenBy: readonly Op[],
+): Change["withdrawn"] {
+  const edits = withdrawn.map(({ ops, calls, error }) => ({
+    ops,
+    origins: calls.map((call) => call.origin),
+    error: error as TenureError,
+  }));
+  return { edits, overtakenBy };
 }
 
 function touchedNodes(edit: PendingEdit, view: TreeView): Node[] {

@@ -172,6 +172,7 @@ export class Binding {
       session.on("lost", ({ lock, error }) => {
         // A lock that merely lapsed is taken again by the next edit.
         const taken = !lock.fence || error.reason === "preempted" || error.reason === "broken";
+        if (this.#locks.isVetoedSelection(lock, error)) return;
         if (taken && this.#locks.owns(lock)) this.#fail(error);
       }),
     ];

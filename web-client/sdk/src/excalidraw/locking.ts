@@ -4,6 +4,7 @@ import { TenureError } from "../common/errors.js";
 import { equal } from "../common/json.js";
 import type { Lock } from "../common/types.js";
 import { locksNeededFor, type NeededLock } from "../locks/claims.js";
+import { type VetoedTargets, vetoedTargetsOf } from "../locks/vetoed-targets.js";
 import type { Session } from "../session/session.js";
 import type { LockRecord, Op } from "../wire.js";
 import { type Element, KIND } from "./shape.js";
@@ -18,6 +19,7 @@ function throwIfBlocked(blockers: readonly LockRecord[]): void {
 
 /** If the lock cache shows someone in the way, these methods throw `locked` and request nothing. */
 export class ShapeLocks {
+  readonly vetoed: VetoedTargets;
   readonly #session: Session;
   #selected: readonly string[] = [];
   #selection: Lock | undefined;
@@ -25,10 +27,16 @@ export class ShapeLocks {
 
   constructor(session: Session) {
     this.#session = session;
+    this.vetoed = vetoedTargetsOf(session);
   }
 
   owns(lock: Lock): boolean {
     return lock === this.#selection || lock === this.#drag;
+  }
+
+  /** Someone who may not edit a shape may still select it. Only their edits of it are refused. */
+  isVetoedSelection(lock: Lock, { code }: TenureError): boolean {
+    return lock === this.#selection && code === "vetoed";
   }
 
   /** Others' locks on a shape or on its label. After an `isAttempt`, admins are told of them. */
@@ -50,8 +58,9 @@ export class ShapeLocks {
 
   /** Unless the user is `active`, an unchanged selection is left alone, so its lock can go idle. */
   select(shapes: readonly string[], active: boolean): void {
-    const targets = this.#existing(shapes);
-    throwIfBlocked(targets.flatMap((id) => this.blockers(id, active)));
+    const existing = this.#existing(shapes);
+    throwIfBlocked(existing.flatMap((id) => this.blockers(id, active)));
+    const targets = this.vetoed.worthLocking(existing);
     if (targets.length === 0) this.#selection?.release();
     else if (active || !equal(targets, this.#selected)) {
       this.#selection = this.#session.select(this.#inOneLock(targets));
@@ -63,6 +72,8 @@ export class ShapeLocks {
   withLocksFor(ops: readonly Op[], isDrag: boolean, edit: () => void): void {
     const session = this.#session;
     throwIfBlocked(session.locks.attempt(ops));
+    const veto = this.vetoed.lockVeto(ops);
+    if (veto) throw veto;
     // A shape is always locked with its subtree, which holds its label.
     const needed = locksNeededFor(
       ops,

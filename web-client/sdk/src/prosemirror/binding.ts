@@ -1,5 +1,6 @@
 import type { EditorState } from "prosemirror-state";
 import type { EditorView } from "prosemirror-view";
+import { check } from "../common/errors.js";
 import type { Change, Refusal, Unsubscribe } from "../common/types.js";
 import { listenForControls } from "./annotations/controls.js";
 import { AnnotationDisplay } from "./annotations/display.js";
@@ -8,10 +9,12 @@ import { loadInitialContent } from "./initial-content.js";
 import { UserInput } from "./input.js";
 import type { RequestOptions } from "./locking.js";
 import { missingRootError } from "./missing-root.js";
-import type { TenureOptions } from "./options.js";
-import { EditOrigin, selectionForStep } from "./origin.js";
+import type { Suggest, TenureOptions } from "./options.js";
+import { EditOrigin, type EditorSelection, selectionForStep } from "./origin.js";
+import { overlayOf } from "./positions.js";
 import { Renderer } from "./renderer.js";
 import { KEY } from "./state.js";
+import { Suggester } from "./suggesting/suggester.js";
 import { UserCaret } from "./user-caret.js";
 
 /**
@@ -35,8 +38,10 @@ export class Binding {
     const renderer = new Renderer(view, options);
     this.view = view;
     this.renderer = renderer;
-    this.caret = new UserCaret(view, options, renderer.displaced);
-    this.input = new UserInput(view, options, renderer, this.caret.locks);
+    const suggester = options.suggest && new Suggester(options, options.suggest);
+    const isSuggesting = () => Boolean(suggester?.suggestsAll || suggester?.isInStretch);
+    this.caret = new UserCaret(view, options, renderer.displaced, isSuggesting);
+    this.input = new UserInput(view, options, renderer, this.caret.locks, suggester);
     this.options = options;
     this.#previous = view.state;
     this.#unsubscribes = [
@@ -46,7 +51,13 @@ export class Binding {
         session.on(event, () => renderer.scheduleDecorations()),
       ),
     ];
+    if (suggester)
+      this.#unsubscribes.push(
+        suggester.own.subscribe((place) => this.#showOwnSuggestions(place)),
+        session.on("status", () => suggester.noteStatus()),
+      );
     this.#refusalUnsubscribes = [
+      session.on("handedBack", () => suggester?.noteEntries()),
       session.on("refused", (refusal) => this.#noteRefusal(refusal)),
       session.on("handedBack", () => this.input.refusals.noteEntries()),
     ];
@@ -102,18 +113,31 @@ export class Binding {
   async request(id: string, options: RequestOptions): Promise<boolean> {
     const { caret, input, view } = this;
     const moveCaret = caret.planMoveTo(id);
-    const take = options.preempt ? input.early.start(id) : undefined;
+    const take = options.preempt && !input.suggester?.suggestsAll ? input.early.start(id) : undefined;
     let isGranted = false;
     try {
       isGranted = (await caret.locks.request(id, options)) && !view.isDestroyed;
     } finally {
       // A view that holds a composition does not show the block as it is now.
       const inputs = input.early.finish(take, isGranted && !input.isHolding);
+      if (isGranted) input.suggester?.endStretch();
       if (isGranted && caret.blockAmong([id])) input.refusals.keepStretchThrough(moveCaret);
       else if (isGranted) moveCaret();
       for (const it of inputs) enter(view, it);
     }
     return isGranted;
+  }
+
+  setSuggest(mode: Suggest): void {
+    const { suggester } = this.input;
+    check(suggester, "this view does not have the option `suggest`");
+    if (mode === suggester.mode) return;
+    suggester.mode = mode;
+    this.input.endStretch();
+    if (mode === "always") {
+      this.caret.locks.cancelRequest();
+      this.caret.locks.releaseHeld();
+    } else if (this.view.hasFocus()) this.caretPlaced();
   }
 
   /** A click or Tab has put the caret where it was already. */
@@ -147,13 +171,33 @@ export class Binding {
     return origin instanceof EditOrigin && origin.after.view === this.view;
   }
 
+  #isHere(place: EditorSelection | undefined): boolean {
+    if (place?.view === this.view) return true;
+    return Boolean(place?.view.isDestroyed && place.root === this.options.root);
+  }
+
+  /** `place` is given for an undo or a redo. */
+  #showOwnSuggestions(place: EditorSelection | undefined): void {
+    const { input, renderer, view } = this;
+    if (view.isDestroyed || !renderer.syncedDoc) return;
+    if (place) input.endStretch();
+    // If the tree has changed too, its `change` is still to come, and says where the caret belongs.
+    const isDue = renderer.lacksOverlay && overlayOf(view.state)?.isCurrent;
+    if (input.isHolding || !(isDue || place)) return;
+    renderer.readSelection();
+    const isHere = this.#isHere(place);
+    renderer.render(undefined, isHere ? place?.selection : undefined);
+    if (!isHere) return;
+    view.dispatch(view.state.tr.setMeta(KEY, {}).scrollIntoView());
+    this.caret.follow();
+  }
+
   #receive(change: Change): void {
     if (this.#isOwn(change.origin) || this.view.isDestroyed) return;
     this.renderer.readSelection();
     const isStep = change.cause === "undo" || change.cause === "redo";
     const place = isStep ? selectionForStep(change) : undefined;
-    const isHere =
-      place?.view === this.view || (place?.view.isDestroyed && place.root === this.options.root);
+    const isHere = this.#isHere(place);
     if (isStep) this.input.endStretch();
     this.input.receive(change, isHere ? place?.selection : undefined);
     if (isHere) this.caret.follow();
@@ -161,7 +205,10 @@ export class Binding {
     if (change.parents.length > 0) this.renderer.scheduleDecorations();
   }
 
-  #noteRefusal({ origin, handedBackId }: Refusal): void {
+  #noteRefusal(refusal: Refusal): void {
+    const { origin, handedBackId, error } = refusal;
+    if (error.code === "vetoed") this.caret.locks.noteVeto();
+    if (this.input.suggester?.noteRefusal(refusal)) return;
     if (this.#isOwn(origin) && handedBackId !== undefined)
       this.input.refusals.noteRolledBack(origin.typing, handedBackId);
   }

@@ -1,12 +1,11 @@
 // Carets are sent as presence: `{caret: {anchor, head}}`, each end a block's id and an offset in
 // it.
 
-import type { ResolvedPos } from "prosemirror-model";
-import type { Selection } from "prosemirror-state";
+import type { EditorState } from "prosemirror-state";
 import type { Session } from "../session/session.js";
 import type { Json, Member } from "../wire.js";
 import { isWithin } from "./block-locks.js";
-import { idOf } from "./schema.js";
+import { pointAt } from "./positions.js";
 
 export type TextPoint = [block: string, offset: number];
 
@@ -16,10 +15,10 @@ export interface Caret {
   head: TextPoint;
 }
 
-export function presenceOf({ $anchor, $head }: Selection): Json {
-  const point = ($pos: ResolvedPos): TextPoint => [idOf($pos.parent), $pos.parentOffset];
-  const inText = $anchor.parent.inlineContent && $head.parent.inlineContent;
-  return { caret: inText ? { anchor: point($anchor), head: point($head) } : null };
+export function presenceOf(state: EditorState): Json {
+  const { selection } = state;
+  const [anchor, head] = [selection.anchor, selection.head].map((pos) => pointAt(state, pos, 1));
+  return { caret: anchor && head ? { anchor, head } : null };
 }
 
 /** The other clients' carets below `root`. A client's presence may be any JSON at all. */

@@ -1,10 +1,12 @@
 import type { Node } from "prosemirror-model";
-import { Decoration, DecorationSet } from "prosemirror-view";
+import { Decoration, type DecorationSet } from "prosemirror-view";
 import type { Member } from "../wire.js";
 import type { BlockLock } from "./block-locks.js";
 import { findBlocks } from "./blocks.js";
 import type { Caret, TextPoint } from "./carets.js";
 import type { TenureOptions } from "./options.js";
+import { positionIn } from "./positions.js";
+import type { TenureState } from "./state.js";
 
 /** What is drawn over one document. */
 export interface LocksAndCarets {
@@ -39,10 +41,9 @@ export function lockAttributes(lock: BlockLock, options: TenureOptions): Record<
 
 export function decorate(
   doc: Node,
-  locksAndCarets: LocksAndCarets,
+  { locks, carets, overlay, suggested }: TenureState,
   options: TenureOptions,
 ): DecorationSet {
-  const { locks, carets } = locksAndCarets;
   const blocks = findBlocks(doc, [
     ...locks.flatMap((lock) => lock.blocks),
     ...carets.flatMap(({ anchor: [anchorBlock], head: [headBlock] }) => [anchorBlock, headBlock]),
@@ -58,7 +59,7 @@ export function decorate(
   // Presence does not wait for the store, so a caret can be past the end of the text so far.
   const positionOf = ([id, offset]: TextPoint) => {
     const block = blocks.get(id);
-    if (block?.node.inlineContent) return block.pos + 1 + Math.min(offset, block.node.content.size);
+    if (block?.node.inlineContent) return positionIn(overlay, block, offset, -1);
   };
   for (const caret of carets) {
     const [anchor, head] = [positionOf(caret.anchor), positionOf(caret.head)];
@@ -76,5 +77,5 @@ export function decorate(
     const [from, to] = [Math.min(anchor, head), Math.max(anchor, head)];
     decorations.push(Decoration.inline(from, to, { class: "tenure-selection", style }));
   }
-  return DecorationSet.create(doc, decorations);
+  return suggested.add(doc, decorations);
 }

@@ -7,7 +7,7 @@ import type { Binding } from "./binding.js";
 import { withStoredNodes } from "./copied-blocks.js";
 import type { Input } from "./draft.js";
 import { endDrag, startDrag } from "./drag.js";
-import { mayWrite } from "./locking.js";
+import { mayType } from "./locking.js";
 import type { TenureOptions } from "./options.js";
 import { type Direction, undoOrRedo } from "./undo.js";
 
@@ -85,7 +85,7 @@ export function eventProps(
       // The lock stays, for a toolbar or a look at another window. It goes idle by itself.
       blur() {
         binding()?.input.endStretch();
-        if (!mayWrite(options.session)) queueMicrotask(() => binding()?.renderer.refreshEditable());
+        if (!mayType(options)) queueMicrotask(() => binding()?.renderer.refreshEditable());
       },
     },
   };

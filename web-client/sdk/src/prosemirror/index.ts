@@ -12,7 +12,7 @@ export type { BlockLock } from "./block-locks.js";
 export { handedBackBlocks } from "./handed-back.js";
 export { type ImageViewOptions, imageView } from "./image-view.js";
 export type { RequestOptions } from "./locking.js";
-export type { RefusedInput, TenureOptions } from "./options.js";
+export type { RefusedInput, Suggest, TenureOptions } from "./options.js";
 export {
   blockPosition,
   cancelRequest,
@@ -21,6 +21,8 @@ export {
   locksOf,
   requestBlock,
   setLockOn,
+  setSuggest,
+  suggestHandedBack,
   tenure,
 } from "./plugin.js";
 export { tenureSchema } from "./schema.js";

@@ -1,4 +1,4 @@
-// What becomes of the user's changes to a view: each is an edit of the session, or is handed back.
+// What becomes of the user's changes to a view: each is an edit or a suggestion, or is handed back.
 
 import type { Node, Slice } from "prosemirror-model";
 import { type EditorState, Selection, type Transaction } from "prosemirror-state";
@@ -7,6 +7,7 @@ import type { EditorView } from "prosemirror-view";
 import { TenureError } from "../common/errors.js";
 import { newId } from "../common/ids.js";
 import type { Change, HandedBack, Node as StoredNode } from "../common/types.js";
+import { vetoedTargetsOf } from "../locks/vetoed-targets.js";
 import type { Op } from "../wire.js";
 import type { Input } from "./draft.js";
 import { type Drop, takeDrop } from "./drag.js";
@@ -21,6 +22,9 @@ import { Refusals } from "./refusals.js";
 import type { Renderer } from "./renderer.js";
 import { restoreSelection, type SavedSelection, saveSelection } from "./saved-selection.js";
 import { KEY, type TenureState } from "./state.js";
+import { withoutOthers } from "./suggesting/fold.js";
+import { TYPING } from "./suggesting/history.js";
+import type { Suggester } from "./suggesting/suggester.js";
 import { roleOf } from "./tables.js";
 import { ViewChange } from "./view-change.js";
 
@@ -46,6 +50,8 @@ export class UserInput {
   readonly refusals: Refusals;
   readonly early: EarlyInput;
   readonly pluginChanges: PluginChanges;
+  /** Set if the view has the option `suggest`. */
+  readonly suggester: Suggester | undefined;
   readonly #view: EditorView;
   readonly #options: TenureOptions;
   readonly #renderer: Renderer;
@@ -60,7 +66,8 @@ export class UserInput {
   /** Set only while the view handles a paste of several blocks. */
   #pasted: Slice | undefined;
 
-  constructor(view: EditorView, options: TenureOptions, renderer: Renderer, locks: EditorLocks) {
+  constructor(view: EditorView, options: TenureOptions, renderer: Renderer, locks: EditorLocks, suggester: Suggester | undefined) {
+    this.suggester = suggester;
     this.#view = view;
     this.#options = options;
     this.#renderer = renderer;
@@ -92,7 +99,7 @@ export class UserInput {
     if (isRoot) this.pluginChanges.noteRoot(tr, change);
     const isKeptElsewhere = this.#drop || tr.getMeta(RESTORES);
     const early = isRoot && !isKeptElsewhere ? this.#errorIfEarly(change) : undefined;
-    const error = early ?? change.obstacle();
+    const error = early ?? change.unstorable() ?? this.#obstacleToEdit(change);
     if (!error) return true;
     if (this.#isComposed) {
       this.#held = { error, selection: saveSelection(selection) };
@@ -107,9 +114,8 @@ export class UserInput {
     return false;
   }
 
-  /** Turns what has changed in the view since `previous` into an edit of the session. */
+  /** Turns what has changed in the view since `previous` into an edit, or a suggestion. */
   send(previous: EditorState, byUser: boolean): void {
-    const { session } = this.#options;
     const { doc, selection } = this.#view.state;
     const source = this.#drop?.source;
     const change = this.#unsentChange(previous.selection, source?.removal);
@@ -119,18 +125,41 @@ export class UserInput {
     const before = source?.selection ?? this.#located(saveSelection(previous.selection));
     const after = this.#located(saveSelection(selection));
     const origin = new EditOrigin(before, after, this.refusals.noteShown());
+    const { suggester } = this;
+    if (suggester?.takes(change.ops)) this.#suggest(suggester, change, origin);
+    else {
+      if (byUser && !this.#drop) this.#locks.lockSelection(previous, true);
+      this.#sendEdit(change, origin);
+    }
+  }
+
+  #suggest(suggester: Suggester, change: ViewChange, origin: EditOrigin): void {
+    const typing = change.typedIn === undefined ? undefined : TYPING;
+    const group = this.#isComposed ? this.#composition.undoStep : typing;
+    this.#composition.hasSentDrafts ||= this.#isComposed;
+    const error = suggester.suggest(change.ops, { ...origin, group });
+    if (error) {
+      this.#takeBack(undefined, origin, error);
+      this.refusals.addUnshown(change.entered(), error);
+    } else {
+      this.#renderer.render();
+      suggester.own.announce();
+    }
+  }
+
+  #sendEdit(change: ViewChange, origin: EditOrigin): void {
+    const { session } = this.#options;
     const stateOf = (op: Op) =>
       op.op === "move" ? session.childIds(op.parent) : session.node(op.node);
     const touched = change.ops.map(stateOf);
     this.#recent.add(origin, session, change.ops);
-    if (byUser && !this.#drop) this.#locks.lockSelection(previous, true);
     const error = this.#edit(change, origin);
 
     const isShown = change.ops.some((op, index) => stateOf(op) !== touched[index]);
     if (!isShown && change.ops.length > 0) {
       this.#recent.delete(origin);
       this.#takeBack(undefined, origin, error);
-    } else if (change.typedIn === undefined) {
+    } else if (change.typedIn === undefined || this.#renderer.lacksOverlay) {
       // Typing is right as it stands in the view. Any other change may need a filler block.
       this.#renderer.render();
     }
@@ -141,7 +170,10 @@ export class UserInput {
   receive(change: Change, selection: SavedSelection | undefined): void {
     if (this.#held) return;
     const rolledBack = this.#recent.takeRolledBack(change);
-    if (rolledBack) this.#takeBack(change, rolledBack);
+    if (this.suggester?.convert(change)) {
+      this.#renderer.render(change);
+      this.suggester.own.announce();
+    } else if (rolledBack) this.#takeBack(change, rolledBack);
     else this.#renderer.render(change, selection);
   }
 
@@ -151,6 +183,7 @@ export class UserInput {
     this.early.handBack();
     this.refusals.endStretch();
     this.#recent.clear();
+    this.suggester?.endStretch();
     this.#renderer.hasLostSelection = false;
   }
 
@@ -241,8 +274,15 @@ export class UserInput {
 
   /** Only for a key that would change the selection: admins are told that it was kept out. */
   #isSelectionLocked(): boolean {
+    if (this.suggester?.maySuggest) return false;
     const { locks } = this.#options.session;
     return selectedBlocks(this.#view.state).some((id) => locks.attempt(id).length > 0);
+  }
+
+  /** For someone who may suggest, a lock is no obstacle. */
+  #obstacleToEdit(change: ViewChange): TenureError | undefined {
+    if (this.suggester?.takes(change.ops)) return undefined;
+    return (this.suggester?.maySuggest ? undefined : change.locked()) ?? change.tooLargeToUndo();
   }
 
   /** Set if the change is to the selection, in a block that is being taken. */
@@ -279,13 +319,23 @@ export class UserInput {
   #edit(change: ViewChange, origin: EditOrigin): TenureError | undefined {
     const undo = this.#isComposed ? this.#composition.undoStep : undefined;
     this.#composition.hasSentDrafts ||= this.#isComposed;
-    const options = { origin, undo, large: true, oldText: change.carried() };
+    const { session } = this.#options;
+    const { suggester } = this;
+    const ops = suggester ? withoutOthers(suggester.own.overlay, change.ops) : change.ops;
+    // Its offsets count the user's suggestions, where a block has some.
+    const oldText = ops.every((op, at) => op === change.ops[at]) ? change.oldText() : undefined;
+    const options = { origin, undo, large: true, oldText, carried: ViewChange.carried(oldText) };
     try {
-      const temporary = this.#locks.takeTemporaryLocks(change.ops);
+      const temporary = this.#locks.takeTemporaryLocks(ops);
       try {
-        const forget = () => this.#recent.delete(origin);
-        this.#options.session.edit(change.ops, options).then(() => {
+        suggester?.noteEdit(origin, ops);
+        const forget = () => {
+          this.#recent.delete(origin);
+          suggester?.noteSettled(origin);
+        };
+        session.edit(ops, options).then(() => {
           forget();
+          vetoedTargetsOf(session).noteStored(ops);
           this.refusals.noteStored(origin.typing);
         }, forget);
       } finally {

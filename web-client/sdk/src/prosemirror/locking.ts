@@ -4,6 +4,7 @@ import type { Lock } from "../common/types.js";
 import { mergesKind } from "../document/visible.js";
 import { locksNeededFor } from "../locks/claims.js";
 import { areAllHolds } from "../locks/holder-kinds.js";
+import { type VetoedTargets, vetoedTargetsOf } from "../locks/vetoed-targets.js";
 import type { Op } from "../wire.js";
 import { isWithin } from "./block-locks.js";
 import { isContainer } from "./blocks.js";
@@ -35,16 +36,25 @@ export function mayWrite({ self, status }: TenureOptions["session"]): boolean {
   return self.role !== "viewer" && status !== "closed";
 }
 
+/** Whether the user may change the document in some way, if only by suggesting. */
+export function mayType({ session, suggest }: TenureOptions): boolean {
+  return mayWrite(session) || Boolean(suggest && session.canComment && session.status !== "closed");
+}
+
 /** The locks that one editor takes. */
 export class EditorLocks {
   readonly #options: TenureOptions;
   readonly #holdWait: HoldWait;
+  readonly #vetoed: VetoedTargets;
+  readonly #isSuggesting: () => boolean;
   #caretLock: Lock | undefined;
   #request: BlockRequest | undefined;
   #lockOn: LockOn;
 
   /** `lockAgain` is to call `lockSelection`, once a hold that kept the caret out has ended. */
-  constructor(options: TenureOptions, lockAgain: () => void) {
+  constructor(options: TenureOptions, lockAgain: () => void, isSuggesting: () => boolean) {
+    this.#vetoed = vetoedTargetsOf(options.session);
+    this.#isSuggesting = isSuggesting;
     this.#holdWait = new HoldWait(options.session, lockAgain);
     this.#options = options;
     this.#lockOn = options.lockOn ?? "selection";
@@ -60,6 +70,10 @@ export class EditorLocks {
     const { session, idle_ms } = this.#options;
     const via = this.#lockOn;
     if (!mayWrite(session)) return;
+    if (this.#isSuggesting()) {
+      this.#releaseCaret();
+      return;
+    }
     const selected = selectedBlocks(state);
     this.#holdWait.cancel(selected);
     if (via === "key" && !typing) {
@@ -71,13 +85,22 @@ export class EditorLocks {
       if (kind === undefined || mergesKind(session.policy, kind)) return false;
       return session.locks.canLock(id);
     };
-    const targets = selected.filter(lockable).slice(0, session.limits.targets_per_lock);
+    const free = selected.filter(lockable).slice(0, session.limits.targets_per_lock);
+    // A key asks for a vetoed lock again, since the answer decides whether the key is stored.
+    const targets = typing
+      ? free.filter((id) => !this.#vetoed.isEditVetoed(id))
+      : this.#vetoed.worthLocking(free);
     if (targets.length === 0) this.#caretLock?.release();
     else this.#setCaretLock(session.optimisticLock(targets, { via, idle_ms }));
 
     const request = this.#request;
     if (request?.lock && targets.some((id) => isWithin(session, id, request.id)))
       this.cancelRequest();
+  }
+
+  /** An edit was vetoed. The caret gives up its blocks, if it is in one that the user may not edit. */
+  noteVeto(): void {
+    if (this.#caretLock?.targets.some((id) => this.#vetoed.isEditVetoed(id))) this.#releaseCaret();
   }
 
   #setCaretLock(lock: Lock): void {

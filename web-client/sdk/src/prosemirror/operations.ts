@@ -2,8 +2,7 @@ import type { Fragment, Node, ResolvedPos } from "prosemirror-model";
 import { equal, filterEntries, ownValue } from "../common/json.js";
 import { longestInOrder } from "../document/diff.js";
 import { isNoOp, setOp } from "../document/ops.js";
-import { insertOp, positionAfter } from "../document/tree.js";
-import type { Session } from "../session/session.js";
+import { insertOp, positionAfter, type TreeView } from "../document/tree.js";
 import type { Op } from "../wire.js";
 import { blocksIn, changedRange, isContainer } from "./blocks.js";
 import { deltaOf, propsOf } from "./content.js";
@@ -12,25 +11,25 @@ import { idOf, isPlaceholder, kindOf } from "./schema.js";
 import { textDiff } from "./text-diff.js";
 
 /**
- * The operations that turn `before`, which shows the session's tree, into `after`. A block is
+ * The operations that turn `before`, which shows `tree`, into `after`. A block is
  * compared with how the block of that id was shown, so what the schema cannot show is left alone.
  */
 export function opsForChange(
-  session: Session,
+  tree: TreeView,
   root: string,
   before: Fragment,
   after: Fragment,
   $caret?: ResolvedPos,
 ): Op[] {
   // A filler is not stored yet, so a change inside one begins with inserting it.
-  const range = changedRange(before, after, (block) => session.node(idOf(block)) !== undefined);
+  const range = changedRange(before, after, (block) => tree.node(idOf(block)) !== undefined);
   if (range.before.size + range.after.size === 0) return [];
   const oldBlocks = new Map(blocksIn(range.before).map(({ node }) => [idOf(node), node]));
   const ops: Op[] = [];
 
   const compareBlock = (block: Node): void => {
     const node = idOf(block);
-    const old = session.node(node) && oldBlocks.get(node);
+    const old = tree.node(node) && oldBlocks.get(node);
     if (!old || old.eq(block) || isPlaceholder(block)) return;
     const [oldProps, props] = [propsOf(old), propsOf(block)];
     const set = setOp(
@@ -52,13 +51,13 @@ export function opsForChange(
   const placeChildren = (parent: string, children: Fragment): void => {
     // A placeholder may stand for no node, and then there is nothing to insert.
     const blocks = children.content.filter(
-      (it) => !isPlaceholder(it) || session.node(idOf(it)) || copiedNodes(it, parent).length > 0,
+      (it) => !isPlaceholder(it) || tree.node(idOf(it)) || copiedNodes(it, parent).length > 0,
     );
     const ids = blocks.map(idOf);
-    const unmoved = longestInOrder(session.childIds(parent), ids);
+    const unmoved = longestInOrder(tree.childIds(parent), ids);
     for (const [index, block] of blocks.entries()) {
       const [node, at] = [idOf(block), positionAfter(ids[index - 1])];
-      if (session.node(node)) {
+      if (tree.node(node)) {
         if (!unmoved.has(node)) ops.push({ op: "move", node, parent, at });
         compareBlock(block);
         continue;
@@ -83,7 +82,7 @@ export function opsForChange(
   };
 
   const [oldIds, newIds] = [range.before.content.map(idOf), range.after.content.map(idOf)];
-  if (equal(oldIds, newIds) && newIds.every((id) => session.node(id)))
+  if (equal(oldIds, newIds) && newIds.every((id) => tree.node(id)))
     range.after.forEach(compareBlock);
   else if (range.parent) placeChildren(idOf(range.parent), range.parent.content);
   else placeChildren(root, after);
@@ -92,7 +91,7 @@ export function opsForChange(
   const removed = new Set(oldBlocks.keys());
   for (const { node } of blocksIn(range.after)) removed.delete(idOf(node));
   for (const node of removed) {
-    const parent = session.node(node)?.parent;
+    const parent = tree.node(node)?.parent;
     if (parent && !removed.has(parent)) ops.push({ op: "remove", node });
   }
   return ops;

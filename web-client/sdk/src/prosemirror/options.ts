@@ -4,6 +4,8 @@ import { newId } from "../common/ids.js";
 import type { Session } from "../session/session.js";
 import type { Member } from "../wire.js";
 
+export type Suggest = "whenLocked" | "always";
+
 /** The options of the `tenure` plugin and of the `Tenure` extension. */
 export interface TenureOptions {
   session: Session;
@@ -15,6 +17,13 @@ export interface TenureOptions {
   lockOn?: "selection" | "key";
   /** How long that lock lasts with no activity before others may have it. By default, 10 s. */
   idle_ms?: number;
+  /**
+   * Makes the user's changes suggestions: where someone else's lock is in the way, or always.
+   * A commenter's are then always suggested. Without this option, none are.
+   */
+  suggest?: Suggest;
+  /** Called when typing starts to be suggested because of this lock, or this veto of a lock. */
+  onSuggesting?(reason: TenureError): void;
   /** Whether to show comments and other people's suggestions in the text. By default, no. */
   annotations?: boolean;
   /** How to show someone's locks and caret. `color` is CSS, and must not be a user's own text. */

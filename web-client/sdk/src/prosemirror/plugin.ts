@@ -7,14 +7,16 @@ import { mapDrawing, withDrawing } from "./annotations/drawing.js";
 import { Binding } from "./binding.js";
 import type { BlockLock } from "./block-locks.js";
 import { changedRange, findBlocks } from "./blocks.js";
-import { decorate, type LocksAndCarets, lockAttributes } from "./decorations.js";
+import { decorate, lockAttributes } from "./decorations.js";
 import { eventProps } from "./events.js";
 import { assignBlockIds } from "./identity.js";
-import { type LockOn, mayWrite, type RequestOptions } from "./locking.js";
-import type { TenureOptions } from "./options.js";
+import { type LockOn, mayType, type RequestOptions } from "./locking.js";
+import type { Suggest, TenureOptions } from "./options.js";
 import { Patch } from "./patch.js";
 import { checkSchema } from "./schema.js";
 import { KEY, type TenureState } from "./state.js";
+import { decorateOwn } from "./suggesting/decorations.js";
+import { suggestEntry } from "./suggesting/offer.js";
 
 const NO_LOCKS: readonly BlockLock[] = [];
 
@@ -25,6 +27,7 @@ const watchers = new WeakMap<EditorView, Set<() => void>>();
 export function tenure(options: TenureOptions): Plugin {
   const { session, root } = options;
   check(session && typeof root === "string", "the binding needs a `session` and a `root`");
+  if (options.suggest !== undefined) checkSuggest(options.suggest);
   let binding: Binding | undefined;
   const unbind = () => {
     if (binding && bindings.get(binding.view) === binding) bindings.delete(binding.view);
@@ -38,10 +41,10 @@ export function tenure(options: TenureOptions): Plugin {
       init(_, { doc }) {
         checkSchema(doc.type.schema);
         const decorations = DecorationSet.empty;
-        return { locks: [], carets: [], decorations, selectionMoves: 0, steps: [], lineage: {} };
+        return { locks: [], carets: [], decorations, suggested: decorations, selectionMoves: 0, steps: [], lineage: {} };
       },
       apply(tr, last) {
-        const update: Partial<LocksAndCarets> | undefined = tr.getMeta(KEY);
+        const update: Partial<TenureState> | undefined = tr.getMeta(KEY);
         const next = { ...last, ...update };
         const isOurs = update || tr.getMeta("appendedTransaction")?.getMeta(KEY);
         if (!isOurs && tr.selectionSet) next.selectionMoves++;
@@ -49,6 +52,8 @@ export function tenure(options: TenureOptions): Plugin {
           const earlier = tr.before === binding?.renderer.syncedDoc ? [] : last.steps;
           next.steps = [...earlier, ...tr.mapping.maps];
         }
+        if (update?.overlay) next.suggested = decorateOwn(tr.doc, update.overlay, options);
+        else if (tr.docChanged) next.suggested = last.suggested.map(tr.mapping, tr.doc);
         if (tr.docChanged && last.annotations) next.annotations = mapDrawing(last.annotations, tr);
         if (update || tr.docChanged)
           next.decorations = withDrawing(decorate(tr.doc, next, options), next.annotations, tr.doc);
@@ -94,7 +99,7 @@ export function tenure(options: TenureOptions): Plugin {
       decorations: (state) => KEY.getState(state)?.decorations,
       // Someone in mid-sentence keeps the caret until they leave, so that their keys are handed back.
       editable: () =>
-        mayWrite(session) || Boolean(binding?.view.editable && binding.view.hasFocus()),
+        mayType(options) || Boolean(binding?.view.editable && binding.view.hasFocus()),
       attributes(state) {
         const documentLock = locksOf(state).find((lock) => lock.blocks[0] === root);
         return documentLock ? lockAttributes(documentLock, options) : {};
@@ -103,6 +108,10 @@ export function tenure(options: TenureOptions): Plugin {
     },
   });
   return plugin;
+}
+
+function checkSuggest(mode: Suggest): void {
+  check(mode === "whenLocked" || mode === "always", '`suggest` must be "whenLocked" or "always"');
 }
 
 export function bindingOf(view: EditorView): Binding {
@@ -172,6 +181,26 @@ export function handOver(view: EditorView): void {
 export function setLockOn(view: EditorView, lockOn: LockOn): void {
   check(lockOn === "selection" || lockOn === "key", '`lockOn` must be "selection" or "key"');
   bindingOf(view).caret.locks.setLockOn(lockOn);
+}
+
+/** Changes the option `suggest` of a view that was made with that option. */
+export function setSuggest(view: EditorView, mode: Suggest): void {
+  checkSuggest(mode);
+  bindingOf(view).setSuggest(mode);
+}
+
+/**
+ * Offers an entry of `session.handedBack` as a suggestion, and dismisses the entry. The suggestion
+ * goes where the entry was typed, or at the caret if that place is gone or unknown. Returns false,
+ * and leaves the entry, if it cannot be suggested.
+ */
+export function suggestHandedBack(view: EditorView, entry: HandedBack): boolean {
+  const { input, options } = bindingOf(view);
+  const { suggester } = input;
+  check(suggester, "this view does not have the option `suggest`");
+  input.endStretch();
+  const isInPlace = suggestEntry(view, options, entry);
+  return isInPlace || suggester.suggestingAll(() => input.insertHandedBack(entry));
 }
 
 /**

@@ -2,18 +2,18 @@ import { Fragment, type Node, type NodeType, type Schema } from "prosemirror-mod
 import { newId } from "../common/ids.js";
 import type { Node as StoredNode } from "../common/types.js";
 import { plainText } from "../document/delta.js";
-import type { Session } from "../session/session.js";
 import { inlineContent, tryCreate } from "./content.js";
 import type { TenureOptions } from "./options.js";
 import { blockTypeOf, ID, idOf, isPlaceholder } from "./schema.js";
 import { allowUnknownMark } from "./stand-ins.js";
+import type { ShownTree } from "./suggesting/overlay.js";
 import { gridOf, roleOf, safeCellProps, typeWithRole } from "./tables.js";
 
 const PREVIEW_UNITS = 200;
 /** A few spans could otherwise make a small table ask for millions of cells. */
 const MAX_FILLER_CELLS = 20_000;
 
-type Tree = Pick<Session, "node" | "children"> & Partial<Pick<Session, "stamp">>;
+type Tree = Pick<ShownTree, "node" | "children"> & Partial<Pick<ShownTree, "stamp">>;
 
 /**
  * Shows any subtree as a valid document, without writing to it. A node that the schema does not

@@ -12,10 +12,14 @@ import { keepResizedColumn } from "./column-resize.js";
 import { DisplacedSelection } from "./displaced-selection.js";
 import type { TenureOptions } from "./options.js";
 import { minimalStepMap, Patch } from "./patch.js";
+import { overlayOf } from "./positions.js";
 import { Projection } from "./projection.js";
 import { restoreSelection, type SavedSelection } from "./saved-selection.js";
 import { caretNear, mapDragging, mapSelection, selectionAtChange } from "./selection.js";
 import { KEY, type TenureState } from "./state.js";
+import { Overlay, type ShownTree } from "./suggesting/overlay.js";
+import { shownTree } from "./suggesting/own-suggestions.js";
+import { shownOps } from "./suggesting/shown-ops.js";
 
 /** ProseMirror has no public way to apply a transaction without asking the plugins. */
 type UnfilteredState = EditorState & { applyInner(tr: Transaction): EditorState };
@@ -29,6 +33,8 @@ export class Renderer {
   readonly #view: EditorView;
   readonly #options: TenureOptions;
   readonly #projection: Projection;
+  /** The tree of the latest render. */
+  #tree: ShownTree;
   #isRendering = false;
   #decorationsScheduled = false;
   #stopped = false;
@@ -36,7 +42,13 @@ export class Renderer {
   constructor(view: EditorView, options: TenureOptions) {
     this.#view = view;
     this.#options = options;
-    this.#projection = new Projection(options.session, view.state.schema);
+    this.#tree = options.session;
+    const tree = {
+      node: (id: string) => this.#tree.node(id),
+      children: (id: string) => this.#tree.children(id),
+      stamp: (id: string) => this.#tree.stamp(id),
+    };
+    this.#projection = new Projection(tree, view.state.schema);
   }
 
   /** Whether the view is taking a change from the session, as opposed to from the user. */
@@ -48,6 +60,12 @@ export class Renderer {
     return !this.#stopped && !this.#view.isDestroyed;
   }
 
+  /** Whether the user's own suggestions are no longer as the view shows them. */
+  get lacksOverlay(): boolean {
+    const shown = overlayOf(this.#view.state);
+    return shown !== undefined && shown !== shownTree(this.#options);
+  }
+
   stop(): void {
     this.#stopped = true;
   }
@@ -57,10 +75,14 @@ export class Renderer {
     if (!this.#isActive) return;
     const { state } = this.#view;
     const { root, trailingType } = this.#options;
+    this.#tree = shownTree(this.#options);
+    const overlay = this.#tree instanceof Overlay ? this.#tree : undefined;
+    const former = overlayOf(state);
     const range = changedRange(state.doc.content, this.#projection.content(root, trailingType));
     const differs = range.before.size + range.after.size > 0;
     if (differs || saved) {
-      const map = minimalStepMap(range, change?.ops ?? []);
+      const ops = change?.ops ?? [];
+      const map = minimalStepMap(range, former && overlay ? shownOps(former, overlay, ops) : ops);
       const tr = differs ? state.tr.step(new Patch(range, map)) : state.tr;
       const isStep = change?.cause === "undo" || change?.cause === "redo";
       const atChange = selectionAtChange(map, tr.doc);
@@ -76,12 +98,13 @@ export class Renderer {
       if (isStep) tr.scrollIntoView();
       else tr.setStoredMarks(state.storedMarks);
       const dragging = mapDragging(this.#view, map, tr.doc);
-      this.#show(tr.setMeta(KEY, {}).setMeta("addToHistory", false));
+      this.#show(tr.setMeta(KEY, { overlay }).setMeta("addToHistory", false));
       this.#view.dragging = dragging;
       keepResizedColumn(state, this.#view, (it) => this.#show(it));
       if (change?.cause === "remote" && !state.selection.empty && tr.selection.empty)
         this.hasLostSelection = true;
-    }
+    } else if (overlay !== former || overlay?.suggestions.size)
+      this.#show(state.tr.setMeta(KEY, { overlay }));
     this.syncedDoc = this.#view.state.doc;
   }
 

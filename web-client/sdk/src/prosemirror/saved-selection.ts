@@ -105,12 +105,14 @@ export function restoreSelection(
 }
 
 /** The offset in `block` whose surroundings are most like those that the point had. */
-function findOffset({ block: old, offset }: Point, block: Node, near = offset): number {
-  // The ends of a block count as one character of context each.
-  const [before, now] = [old, block].map((it) => `\0${characters(it.content)}\0`) as [
-    string,
-    string,
-  ];
+function findOffset({ block: old, offset }: Point, block: Node, near?: number): number {
+  return findAgain(characters(old.content), offset, characters(block.content), near);
+}
+
+/** The offset in `text` whose surroundings are most like those of `offset` in `old`. */
+export function findAgain(old: string, offset: number, text: string, near = offset): number {
+  // The ends of a text count as one character of context each.
+  const [before, now] = [`\0${old}\0`, `\0${text}\0`];
   if (before === now) return offset;
   const matching = (from: number, at: number, step: number) => {
     let length = 0;
@@ -121,7 +123,7 @@ function findOffset({ block: old, offset }: Point, block: Node, near = offset): 
     return length;
   };
   let [best, bestScore] = [0, -1];
-  for (let at = 0; at <= block.content.size; at++) {
+  for (let at = 0; at <= text.length; at++) {
     if (/[\ud800-\udbff]/.test(now.charAt(at))) continue;
     const score = matching(offset, at, -1) + matching(offset + 1, at + 1, 1);
     const isNearer = Math.abs(at - near) < Math.abs(best - near);

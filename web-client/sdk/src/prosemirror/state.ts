@@ -9,6 +9,8 @@ export interface TenureState extends LocksAndCarets {
   decorations: DecorationSet;
   /** The user's own suggestions that the document shows, if the view makes suggestions. */
   overlay?: Overlay;
+  /** The part of `decorations` that marks those. */
+  suggested: DecorationSet;
   /** The comments and suggestions that are drawn, with the option `annotations`. */
   annotations?: Drawing;
   /** Counts the times that the selection was set, other than by the binding. */
@@ -19,5 +21,5 @@ export interface TenureState extends LocksAndCarets {
   lineage: object;
 }
 
-/** The binding's own transactions have a meta under this key: the new locks or carets, or `{}`. */
+/** The binding's own transactions have a meta under this key: the new locks, carets or overlay, or `{}`. */
 export const KEY = new PluginKey<TenureState>("tenure");

@@ -14,7 +14,7 @@ import type { TenureOptions } from "./options.js";
 import { setStarting, tenure } from "./plugin.js";
 import { ID } from "./schema.js";
 import { UNKNOWN_MARK, UNKNOWN_NODES } from "./stand-ins.js";
-import { type Direction, undoOrRedo } from "./undo.js";
+import { type Direction, hasStep, undoOrRedo } from "./undo.js";
 
 declare module "@tiptap/core" {
   interface NodeConfig<Options, Storage> {
@@ -106,8 +106,7 @@ export const Tenure = Extension.create<TenureOptions>({
       (direction: Direction) =>
       (): Command =>
       ({ tr, view, dispatch }) => {
-        const { canUndo, canRedo } = this.options.session;
-        if (!view.editable || !(direction === "undo" ? canUndo : canRedo)) return false;
+        if (!view.editable || !hasStep(this.options.session, direction)) return false;
         if (!dispatch) return true;
         // The session updates the view at once, after which `tr` no longer fits it.
         tr.setMeta("preventDispatch", true);

@@ -1,11 +1,17 @@
 import { newId } from "../common/ids.js";
 import type { Session } from "../session/session.js";
 import type { TenureOptions } from "./options.js";
+import { withNextStep } from "./suggesting/own-suggestions.js";
 
 export type Direction = "undo" | "redo";
 
 /** For each session, what withdraws the latest offer to skip a step. */
 const offers = new WeakMap<Session, () => void>();
+
+export function hasStep(session: Session, direction: Direction): boolean {
+  const ofSession = direction === "undo" ? session.canUndo : session.canRedo;
+  return ofSession || withNextStep(session, direction) !== undefined;
+}
 
 /**
  * Undoes or redoes the session's latest step, as the plugin's keys do. A step that is refused stays
@@ -15,6 +21,7 @@ export function undoOrRedo(
   direction: Direction,
   { session, onRefused }: Pick<TenureOptions, "session" | "onRefused">,
 ): void {
+  if (withNextStep(session, direction)?.undoOrRedo(direction)) return;
   const origin = {};
   let isOnTop = true;
   const withdraw = () => {

@@ -21,11 +21,17 @@ export class UserCaret {
   readonly #options: TenureOptions;
   readonly #displaced: DisplacedSelection;
 
-  constructor(view: EditorView, options: TenureOptions, displaced: DisplacedSelection) {
+  /** While `isSuggesting`, the caret takes no lock. */
+  constructor(
+    view: EditorView,
+    options: TenureOptions,
+    displaced: DisplacedSelection,
+    isSuggesting: () => boolean,
+  ) {
     this.#displaced = displaced;
     this.#view = view;
     this.#options = options;
-    this.locks = new EditorLocks(options, () => this.#owner === this && this.place());
+    this.locks = new EditorLocks(options, () => this.#owner === this && this.place(), isSuggesting);
   }
 
   get #owner(): UserCaret | undefined {
@@ -96,7 +102,7 @@ export class UserCaret {
 
   #publish(): void {
     const { session } = this.#options;
-    const presence = presenceOf(this.#view.state.selection);
+    const presence = presenceOf(this.#view.state);
     if (!equal(presence, owners.get(session)?.presence)) session.setPresence(presence);
     owners.set(session, { caret: this, presence });
   }

@@ -6,11 +6,11 @@ import type { Mapping } from "prosemirror-transform";
 import { TenureError } from "../common/errors.js";
 import type { OldText, Node as StoredNode } from "../common/types.js";
 import { invert } from "../document/delta.js";
-import { insertOp, positionAfter } from "../document/tree.js";
+import { insertOp, positionAfter, type TreeView } from "../document/tree.js";
 import { checkOps } from "../document/validate.js";
 import { lockedBy } from "../locks/holder-kinds.js";
 import type { Session } from "../session/session.js";
-import type { Op } from "../wire.js";
+import type { Carried, Op } from "../wire.js";
 import { type ChangedRange, changedRange } from "./blocks.js";
 import { deltaOf } from "./content.js";
 import { storedNodes } from "./handed-back.js";
@@ -27,12 +27,13 @@ import {
   withMovesCarried,
 } from "./provenance.js";
 import { idOf, markedBlockError } from "./schema.js";
+import { shownTree } from "./suggesting/own-suggestions.js";
 
-type Scope = Pick<TenureOptions, "session" | "root">;
+type Scope = Pick<TenureOptions, "session" | "root" | "suggest">;
 type Steps = Pick<Transaction, "before" | "doc" | "mapping">;
 
 interface Documents {
-  /** Shows the session's tree. */
+  /** Shows the session's tree, or the overlay on that. */
   before: Node;
   /** Has an id on every block. */
   after: Node;
@@ -51,7 +52,7 @@ export class ViewChange {
   /** For a drop, `source` removes the dragged text from another view, in the same edit. */
   constructor(scope: Scope, documents: Documents, source?: ViewChange) {
     const { before, after, $caret } = documents;
-    const ops = opsForChange(scope.session, scope.root, before.content, after.content, $caret);
+    const ops = opsForChange(shownTree(scope), scope.root, before.content, after.content, $caret);
     this.ops = [...ops, ...(source?.ops ?? [])];
     this.#scope = scope;
     this.#documents = documents;
@@ -79,22 +80,26 @@ export class ViewChange {
     return op.delta.some((step) => "retain" in step && step.attributes) ? undefined : op.node;
   }
 
-  /** Why it must not be shown, if that is known already. A lock in its way has kept the user out. */
-  obstacle(): TenureError | undefined {
-    const { session } = this.#scope;
-    const unstorable = missingRootError(this.#scope) ?? markedBlockError(this.#range().after);
-    if (unstorable) return unstorable;
+  /** Why it can be neither an edit nor a suggestion. */
+  unstorable(): TenureError | undefined {
+    return missingRootError(this.#scope) ?? markedBlockError(this.#range().after);
+  }
+
+  /** The refusal by a lock in its way, which has then kept the user out. */
+  locked(): TenureError | undefined {
     // A key that replaces a letter with itself changes nothing, but belongs with the keys around it.
     const retyped = this.ops.length === 0 ? this.#provenance().entered[0]?.block : undefined;
-    const locked = lockedBy(session.locks.attempt(retyped ?? this.ops));
-    if (locked) return locked;
-    if (canRestore(session, this.ops)) return undefined;
+    return lockedBy(this.#scope.session.locks.attempt(retyped ?? this.ops));
+  }
+
+  tooLargeToUndo(): TenureError | undefined {
+    if (canRestore(this.#scope.session, shownTree(this.#scope), this.ops)) return undefined;
     const message = "a deletion of that size could not be undone, so delete it in parts";
     return new TenureError("too_large", message);
   }
 
   /** Undefined if the operations say all: they insert no text, or are one plain step of typing. */
-  carried(): OldText[] | undefined {
+  oldText(): OldText[] | undefined {
     if (!this.ops.some(insertsText)) return undefined;
     const [map, ...more] = this.#documents.mapping.maps;
     let replaces = more.length > 0;
@@ -105,6 +110,16 @@ export class ViewChange {
     const writesText = ({ op }: Op) => op === "text" || op === "insert";
     const written = new Set(this.ops.filter(writesText).map((op) => op.node));
     return this.#provenance().carried.filter(({ to }) => written.has(to[0]));
+  }
+
+  /** What the edit must say of `oldText`, so that comments and suggestions follow text that moves. */
+  static carried(oldText: readonly OldText[] = []): Carried[] {
+    return oldText.map(({ from: [from, start], to: [to, at], length }) => ({
+      from,
+      range: [start, start + length],
+      to,
+      at,
+    }));
   }
 
   /** The changed blocks, each with only the text that the user entered. */
@@ -159,21 +174,21 @@ function insertsText(op: Op): boolean {
 }
 
 /** Whether what `ops` delete would fit in one edit, as an undo must. */
-function canRestore(session: Session, ops: readonly Op[]): boolean {
+function canRestore({ limits }: Session, tree: TreeView, ops: readonly Op[]): boolean {
   const keptElsewhere = new Set(ops.flatMap((op) => (op.op === "move" ? op.node : [])));
   const reinsert = (id: string): Op[] => {
-    const node = session.node(id);
+    const node = tree.node(id);
     if (!node || keptElsewhere.has(id)) return [];
     // The id stands in for the sibling's, which is as long.
-    return [insertOp(node, positionAfter(id)), ...session.childIds(id).flatMap(reinsert)];
+    return [insertOp(node, positionAfter(id)), ...tree.childIds(id).flatMap(reinsert)];
   };
   try {
     const restoring = ops.flatMap((op): Op[] => {
       if (op.op === "remove") return reinsert(op.node);
       if (op.op !== "text" || !op.delta.some((step) => "delete" in step)) return [];
-      return [{ ...op, delta: invert(op.delta, session.node(op.node)?.text ?? []) }];
+      return [{ ...op, delta: invert(op.delta, tree.node(op.node)?.text ?? []) }];
     });
-    checkOps(restoring, session.limits, true);
+    checkOps(restoring, limits, true);
     return true;
   } catch (error) {
     return !(error instanceof TenureError && error.code === "too_large");

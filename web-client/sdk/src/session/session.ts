@@ -25,6 +25,7 @@ import { webSocketSource } from "../connection/socket.js";
 import { plainText } from "../document/delta.js";
 import { ROOT } from "../document/tree.js";
 import { checkNodes } from "../document/validate.js";
+import type { History } from "../edits/history.js";
 import { newEntry } from "../edits/handed-back.js";
 import type { SessionHistory } from "../history/types.js";
 import type { TransactionOptions, Work } from "../transactions/types.js";
@@ -333,6 +334,11 @@ export class Session {
 
   skipRedo(): boolean {
     return this.#core.editor.skipStep("redo");
+  }
+
+  /** @internal For a binding whose own steps take turns with the session's. */
+  get undoOrder(): Pick<History, "topSerial" | "addOutsideStep" | "isOpen"> {
+    return this.#core.history;
   }
 
   get canUndo(): boolean {

@@ -96,6 +96,12 @@ export function storedOffset(hunks: readonly Hunk[], offset: number, side: -1 | 
   return stored + offset - shown;
 }
 
+/** What a delta inserts, with one character for each embed. */
+export function charactersOf(delta: readonly DeltaOp[]): string {
+  const inserts = delta.flatMap((step) => ("insert" in step ? [step.insert] : []));
+  return inserts.map((insert) => (typeof insert === "string" ? insert : "\ufffc")).join("");
+}
+
 export function sliceText(text: readonly DeltaOp[], from: number, to: number): DeltaOp[] {
   const rest = Math.max(0, deltaLength(text) - to);
   return compose(text, normalize([{ delete: from }, { retain: to - from }, { delete: rest }]));

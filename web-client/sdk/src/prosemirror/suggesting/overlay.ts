@@ -1,9 +1,9 @@
 // The tree that a suggesting user's editor shows: the session's, with their own open suggestions made.
 
-import { TenureError } from "../../common/errors.js";
+import { attempt, TenureError } from "../../common/errors.js";
 import type { Node } from "../../common/types.js";
 import type { Tree, TreeView } from "../../document/tree.js";
-import type { Op } from "../../wire.js";
+import type { DeltaOp, Op } from "../../wire.js";
 import { deltaOfHunks, hunksOf, mergeHunks, type OwnedHunk } from "./hunks.js";
 import { layered, partFor, pathIn } from "./layer.js";
 
@@ -20,11 +20,13 @@ export interface OwnSuggestion {
 
 const NO_HUNKS: readonly OwnedHunk[] = [];
 
-/** It never changes. Once it is not `isCurrent`, only `suggestions` and `hunksIn` may be used. */
+/** Once it is not `isCurrent`, it is right only about the nodes that the suggestions change. */
 export class Overlay implements ShownTree {
   readonly base: ShownTree;
   /** Those that it shows. One that overlaps an older one, or does not fit, is left out. */
   readonly suggestions = new Map<string, readonly Op[]>();
+  /** The shown text of each node that has hunks, and the delta that takes those back. */
+  readonly texts = new Map<string, { text: readonly DeltaOp[]; inverse: readonly DeltaOp[] }>();
   /** The suggestion that inserts, moves, removes or sets each node. */
   readonly #owners = new Map<string, string>();
   readonly #hunks = new Map<string, OwnedHunk[]>();
@@ -38,9 +40,11 @@ export class Overlay implements ShownTree {
     const ops = suggestions.flatMap((it) => it.ops);
     const part = partFor(base, ops);
     for (const suggestion of suggestions) this.#add(suggestion, part);
-    for (const [node, hunks] of this.#hunks)
-      if (!tryApply(part, [{ op: "text", node, delta: deltaOfHunks(hunks) }]))
-        this.#hunks.delete(node);
+    for (const [node, hunks] of this.#hunks) {
+      const [undo] = tryApply(part, [{ op: "text", node, delta: deltaOfHunks(hunks) }]) ?? [];
+      if (undo?.op !== "text") this.#hunks.delete(node);
+      else this.texts.set(node, { text: (part.node(node) as Node).text, inverse: undo.delta });
+    }
     const journal = part.endBatch();
     this.#view = layered(base, part, journal);
     this.#baseLists = journal.childLists;
@@ -103,13 +107,8 @@ export class Overlay implements ShownTree {
   }
 }
 
-/** Returns whether `ops` fit. If not, the tree is as it was. */
-export function tryApply(tree: Tree, ops: readonly Op[]): boolean {
-  try {
-    tree.apply(ops);
-    return true;
-  } catch (error) {
-    if (error instanceof TenureError) return false;
-    throw error;
-  }
+/** Returns what undoes `ops`, or undefined if they do not fit. */
+function tryApply(tree: Tree, ops: readonly Op[]): Op[] | undefined {
+  const inverse = attempt(() => tree.apply(ops));
+  return inverse instanceof TenureError ? undefined : inverse;
 }

@@ -1,0 +1,156 @@
+// The user's own open suggestions in one session, which all the session's editors share.
+
+import type { Draft, Suggestion } from "../../annotations/types.js";
+import { TenureError } from "../../common/errors.js";
+import type { Unsubscribe } from "../../common/types.js";
+import { enteredContent, withAncestors } from "../../edits/entered.js";
+import type { Direction } from "../../edits/history.js";
+import type { Session } from "../../session/session.js";
+import type { Op } from "../../wire.js";
+import type { TenureOptions } from "../options.js";
+import type { EditorSelection } from "../origin.js";
+import { type Cause, SuggestionHistory } from "./history.js";
+import { Overlay, type ShownTree } from "./overlay.js";
+
+/** After an undo or a redo, it is given the selection that goes with the step. */
+type Listener = (selection?: EditorSelection) => void;
+
+const bySession = new WeakMap<Session, OwnSuggestions>();
+
+export function ownSuggestionsOf(session: Session): OwnSuggestions {
+  if (!bySession.has(session)) bySession.set(session, new OwnSuggestions(session));
+  return bySession.get(session) as OwnSuggestions;
+}
+
+/** Set if the session's next step in this direction is a suggested change. */
+export function withNextStep(session: Session, direction: Direction): OwnSuggestions | undefined {
+  const own = bySession.get(session);
+  return own?.history.isNext(direction) ? own : undefined;
+}
+
+/** The tree that an editor with these options shows. */
+export function shownTree(options: Pick<TenureOptions, "session" | "suggest">): ShownTree {
+  return options.suggest ? ownSuggestionsOf(options.session).overlay : options.session;
+}
+
+export class OwnSuggestions {
+  readonly history: SuggestionHistory;
+  readonly #session: Session;
+  readonly #listeners = new Set<Listener>();
+  /** By the id of the suggestion that each was last seen to have. */
+  readonly #drafts = new Map<string, Draft>();
+  /** The session's list, and the user's part of it, when the overlay was made. */
+  #all: readonly Suggestion[] = [];
+  #own: readonly Suggestion[] = [];
+  #overlay: Overlay;
+  /** Listeners wait until all the drafts of one change are set. */
+  #isWriting = false;
+
+  constructor(session: Session) {
+    this.#session = session;
+    this.history = new SuggestionHistory(session);
+    this.#overlay = new Overlay(session, []);
+    session.on("change", (change) => this.history.follow(change));
+    session.on("annotations", () => this.#isWriting || this.#tell());
+  }
+
+  /** The same object until the suggestions, or the nodes that they touch, have changed. */
+  get overlay(): Overlay {
+    const { suggestions, self } = this.#session;
+    const [all, former] = [suggestions.list(), this.#own];
+    const isOwn = ({ user, name, state }: Suggestion) =>
+      user === self.user && name === self.name && state === "open";
+    const own = all === this.#all ? former : all.filter(isOwn);
+    [this.#all, this.#own] = [all, own];
+    const isSame = ({ suggestion, ops }: Suggestion, index: number) =>
+      suggestion === former[index]?.suggestion && ops === former[index].ops;
+    if (own.length === former.length && own.every(isSame) && this.#overlay.isCurrent)
+      return this.#overlay;
+
+    const old = this.#overlay;
+    const shown = own.map(({ suggestion, ops }) => ({ id: suggestion, ops }));
+    this.#overlay = new Overlay(this.#session, shown);
+    for (const id of old.suggestions.keys())
+      if (!this.#overlay.suggestions.has(id)) this.#noteGone(id, old);
+    return this.#overlay;
+  }
+
+  subscribe(listener: Listener): Unsubscribe {
+    this.#listeners.add(listener);
+    return () => void this.#listeners.delete(listener);
+  }
+
+  /**
+   * Replaces the suggestions `ids` with one that has `ops`, as one undo step, and returns its draft.
+   * If it throws, nothing has changed.
+   */
+  write(ids: Iterable<string>, ops: readonly Op[], cause: Cause): Draft {
+    const [kept = this.#session.suggestions.draft(), ...merged] = [...ids].map((id) =>
+      this.#draftOf(id),
+    );
+    const former = new Map([kept, ...merged].map((draft) => [draft, draft.ops]));
+    this.#writing(() => {
+      kept.set(ops);
+      for (const draft of merged) draft.set([]);
+    });
+    this.#drafts.set(kept.id, kept);
+    this.history.record(former, cause);
+    return kept;
+  }
+
+  /** Shows a `write` in the editors. */
+  announce(): void {
+    this.#tell();
+  }
+
+  /** Returns false if no suggested change is left to undo or redo ahead of the session's steps. */
+  undoOrRedo(direction: Direction): boolean {
+    const selection = this.#writing(() => this.history.take(direction));
+    for (const draft of new Set(this.#drafts.values())) this.#drafts.set(draft.id, draft);
+    if (selection) this.#tell(selection);
+    return selection !== undefined;
+  }
+
+  #writing<T>(work: () => T): T {
+    this.#isWriting = true;
+    try {
+      return work();
+    } finally {
+      this.#isWriting = false;
+    }
+  }
+
+  #tell(selection?: EditorSelection): void {
+    for (const listener of [...this.#listeners]) listener(selection);
+  }
+
+  #draftOf(id: string): Draft {
+    const draft = this.#drafts.get(id) ?? this.#session.suggestions.draft(id);
+    this.#drafts.set(id, draft);
+    return draft;
+  }
+
+  /** `overlay` is the last that showed the suggestion. */
+  #noteGone(id: string, overlay: Overlay): void {
+    const session = this.#session;
+    const { state = "withdrawn", by } = session.suggestions.get(id) ?? {};
+    if (state === "open" || state === "withdrawn") return;
+    const draft = this.#drafts.get(id);
+    if (draft) this.history.forget(draft);
+    this.#drafts.delete(id);
+    if (state === "accepted" || by === session.self.user) return;
+
+    const ops = overlay.suggestions.get(id) ?? [];
+    const nodes = ops.flatMap(({ op, node }) => (op === "remove" ? [] : (overlay.node(node) ?? [])));
+    const placed = withAncestors(nodes.map((it) => it.id), overlay);
+    const seen = nodes.every((it) => placed.includes(it)) ? placed : nodes;
+    const content = enteredContent([{ ops, oldText: undefined, isInput: true }], seen);
+    if (content.every(({ text }) => text.length === 0)) return;
+    const error =
+      state === "stale"
+        ? new TenureError("stale", "someone changed the text that the suggestion changes")
+        : new TenureError("conflict", "the suggestion was rejected", { by });
+    // The overlay is read in the middle of a view's update, where no listener may run.
+    queueMicrotask(() => session.handBack({ id, error, content, nodes, ops }));
+  }
+}
