@@ -32,9 +32,9 @@ const SURFACE: Record<string, { values: string; types: string }> = {
   "./prosemirror": {
     values: `acceptSuggestion activateAnnotation annotationPosition annotationsOf commentTarget
       describeSuggestion blockPosition cancelRequest handOver handedBackBlocks imageView insertHandedBack locksOf
-      requestBlock setLockOn tenure tenureSchema undoOrRedo`,
+      requestBlock setLockOn setSuggest suggestHandedBack tenure tenureSchema undoOrRedo`,
     types: `BlockLock CommentTarget ImageViewOptions RefusedInput RequestOptions ShownAnnotations
-      SuggestedChange TenureOptions`,
+      Suggest SuggestedChange TenureOptions`,
   },
   "./prosemirror/react": {
     values: "LockTag LockTags SuggestionTag useAnnotations useLocks",

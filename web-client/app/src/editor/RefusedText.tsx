@@ -4,7 +4,7 @@ import type { EditorView } from "@tiptap/pm/view";
 import type { Editor } from "@tiptap/react";
 import type { ReactNode } from "react";
 import type { HandedBack, Node, Session } from "tenure-client";
-import { insertHandedBack } from "tenure-client/prosemirror";
+import { insertHandedBack, suggestHandedBack } from "tenure-client/prosemirror";
 import { useChildIds, useSession } from "tenure-client/react";
 import { type Action, HandedBackCards, type Offer } from "../shell/HandedBackCards.js";
 import { reasonFor } from "../shell/reasons.js";
@@ -20,11 +20,13 @@ import { renameWindow, titleOf, UNTITLED, windowIds } from "./windows.js";
 const excerpts = new WeakMap<HandedBack, ExcerptProps>();
 
 interface RefusedTextProps {
+  /** The editor of each window, if the user may suggest in those. */
+  suggestIn?: ReadonlyMap<string, Editor>;
   /** The editor to insert into, given the windows that the text was typed in. */
   editorFor(windows: string[]): Editor | undefined;
 }
 
-export function RefusedText({ editorFor }: RefusedTextProps): ReactNode {
+export function RefusedText({ suggestIn, editorFor }: RefusedTextProps): ReactNode {
   const session = useSession();
   useChildIds("root");
   const canRestore = !useIsViewer() && windowIds(session).length > 0;
@@ -52,6 +54,14 @@ export function RefusedText({ editorFor }: RefusedTextProps): ReactNode {
         actions.push({ label: `Insert without the ${noun}`, run });
       actions.push({ label: `Save the ${noun}`, run: () => saveImages(session, images) });
     }
+    // The editor of the window that it was typed in knows its place.
+    const suggest = () => {
+      const editor = suggestIn?.get(windows[0]?.id ?? "") ?? editorFor([]);
+      editor?.view.focus();
+      if (editor) suggestHandedBack(editor.view, entry);
+    };
+    if (suggestIn?.size && images.length + titled.length === 0)
+      actions.unshift({ label: "Suggest", run: suggest });
     const renamed = entry.text === "" && titled.length === 1 ? titled[0] : undefined;
     const restore =
       renamed && session.node(renamed.id)

@@ -1,14 +1,18 @@
 import { type ReactNode, useEffect, useMemo, useState } from "react";
 import { useNode, useSession } from "tenure-client/react";
 import { TitleTyping } from "./title-typing.js";
-import { useIsViewer } from "./useIsViewer.js";
 import { titleOf } from "./windows.js";
 
+interface TitleProps {
+  id: string;
+  isReadOnly: boolean;
+  onDone(): void;
+}
+
 /** A window's title, saved with each key. `onDone` is called on Enter and on Escape. */
-export function Title({ id, onDone }: { id: string; onDone(): void }): ReactNode {
+export function Title({ id, isReadOnly, onDone }: TitleProps): ReactNode {
   const session = useSession();
   const title = titleOf(useNode(id));
-  const viewer = useIsViewer();
   const typing = useMemo(() => new TitleTyping(session, id), [session, id]);
   // What was typed stays in the field while it has the focus, even if it is refused.
   const [typed, setTyped] = useState<string>();
@@ -29,7 +33,8 @@ export function Title({ id, onDone }: { id: string; onDone(): void }): ReactNode
     <input
       aria-label="Title"
       value={typed ?? title}
-      readOnly={viewer}
+      readOnly={isReadOnly}
+      title={isReadOnly && session.canComment ? "A title cannot be suggested" : undefined}
       onChange={({ target }) => {
         setTyped(target.value);
         typing.set(target.value);

@@ -22,7 +22,7 @@ interface WindowCardProps {
 
 export function WindowCard({ id, settings, register }: WindowCardProps): ReactNode {
   const session = useSession();
-  const viewer = useIsViewer();
+  const edits = !useIsViewer() && settings.suggest !== "always";
   const title = titleOf(useNode(id));
   const editor = useBoundEditor(id, "Text", settings);
   const [removing, setRemoving] = useState(false);
@@ -37,9 +37,9 @@ export function WindowCard({ id, settings, register }: WindowCardProps): ReactNo
   return (
     <section className="window card" aria-label={title}>
       <header>
-        <Title id={id} onDone={() => editor?.view.focus()} />
+        <Title id={id} isReadOnly={!edits} onDone={() => editor?.view.focus()} />
         {editor && <WindowLock editor={editor} id={id} />}
-        {!viewer && (
+        {edits && (
           <button
             type="button"
             className="button quiet icon"

@@ -13,12 +13,14 @@ import { hasLooseText, LooseBlocks } from "./LooseBlocks.js";
 import { CommentTool } from "./margin/AddComment.js";
 import { EditorComments } from "./margin/EditorComments.js";
 import { RefusedText } from "./RefusedText.js";
+import { SuggestSwitch } from "./toolbar/SuggestSwitch.js";
 import { ToolButton } from "./toolbar/ToolButton.js";
 import { Toolbar } from "./toolbar/Toolbar.js";
 import type { EditorSettings } from "./useBoundEditor.js";
 import { useEditors } from "./useEditors.js";
 import { useIsViewer } from "./useIsViewer.js";
 import { useSeed } from "./useSeed.js";
+import { useSuggest } from "./useSuggest.js";
 import { useUndoKeys } from "./useUndoKeys.js";
 import { WindowCard } from "./WindowCard.js";
 import { addWindow, windowIds } from "./windows.js";
@@ -46,6 +48,7 @@ export function Workspace(): ReactNode {
   const session = useSession();
   useChildIds("root");
   const viewer = useIsViewer();
+  const suggesting = useSuggest();
   const seeding = useSeed();
   const editors = useEditors(
     justStarted.get() === session.name ? windowIds(session)[0] : undefined,
@@ -59,7 +62,10 @@ export function Workspace(): ReactNode {
   const settings: EditorSettings = {
     lockOn: lockOn === "key" || isReadingHistory ? "key" : "selection",
     idle_ms: idleMs(),
+    suggest: suggesting.mode,
   };
+  // Windows, titles and replacing everywhere are not among what can be suggested.
+  const edits = !viewer && suggesting.mode !== "always";
 
   useEffect(
     () =>
@@ -95,25 +101,33 @@ export function Workspace(): ReactNode {
       </select>
     </label>
   );
+  const modeFields = (
+    <>
+      {edits && lockOnField}
+      <SuggestSwitch {...suggesting} onSwitched={() => editors.active?.view.focus()} />
+    </>
+  );
   const workspace = (
     // biome-ignore lint/a11y/noStaticElementInteractions: it only turns drops away
     <div className="workspace" onDragOver={refuseFiles} onDrop={refuseFiles}>
-      {viewer ? (
+      {viewer && !suggesting.isAllowed ? (
         <div className="toolbar">
           <span className="muted">You can read this, but not edit it.</span>
         </div>
       ) : (
-        <Toolbar editor={editors.active} settings={lockOnField}>
+        <Toolbar editor={editors.active} settings={modeFields}>
           <ToolButton
             label="Find and replace"
             icon={TextSearch}
-            aria-pressed={replacing}
+            aria-pressed={replacing && edits}
+            disabled={!edits}
+            {...(!edits && { title: "Replacing everywhere cannot be suggested" })}
             onClick={replacing ? closeReplacing : () => setReplacing(true)}
           />
           <CommentTool editor={editors.active} />
         </Toolbar>
       )}
-      {replacing && !viewer && <FindReplace onClose={closeReplacing} />}
+      {replacing && edits && <FindReplace onClose={closeReplacing} />}
       <LinkedNode editors={editors} />
       <div className="windows">
         {windows.map((id) => (
@@ -123,7 +137,7 @@ export function Workspace(): ReactNode {
         {windows.length === 0 && !isLoose && (
           <Notice icon={<FileText />} title="This session has no windows" />
         )}
-        {!viewer && !isLoose && (
+        {edits && !isLoose && (
           <button
             type="button"
             className="button quiet"
@@ -134,7 +148,10 @@ export function Workspace(): ReactNode {
         )}
         <EditorComments editors={editors} />
       </div>
-      <RefusedText editorFor={(typedIn) => editors.withCaret([...typedIn, ...windows])} />
+      <RefusedText
+        suggestIn={suggesting.isAllowed ? editors.byWindow : undefined}
+        editorFor={(typedIn) => editors.withCaret([...typedIn, ...windows])}
+      />
     </div>
   );
   return (

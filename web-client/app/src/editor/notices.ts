@@ -24,7 +24,12 @@ export function offerUntilNextEdit(session: Session, message: string, action: To
   });
 }
 
-export function noticesFor(session: Session): Pick<TenureOptions, "onRefused" | "onResumed"> {
+type Notices = Pick<TenureOptions, "onRefused" | "onResumed" | "onSuggesting">;
+
+/** The reasons for suggesting that this page has given. All locks count as one. */
+const explained = new Set<string>();
+
+export function noticesFor(session: Session): Notices {
   const spaceNotices = new Map<string, ReturnType<typeof setTimeout>>();
   return {
     onRefused({ id, text, error, skip }: RefusedInput) {
@@ -40,6 +45,13 @@ export function noticesFor(session: Session): Pick<TenureOptions, "onRefused" | 
         const message = `A space that you typed was not saved. ${reasonFor(session, error, "past")}`;
         spaceNotices.set(id, setTimeout(sayUnlessCardDoes, NEXT_KEY_MS, message));
       }
+    },
+    onSuggesting(reason: TenureError) {
+      const key = reason.code === "vetoed" ? reason.message : reason.code;
+      if (explained.has(key)) return;
+      explained.add(key);
+      const why = reasonFor(session, reason).replace(/[^.!?]$/u, "$&.");
+      toast(`${why} What you type there is a suggestion.`);
     },
     onResumed({ text }: RefusedInput) {
       const characters = [...text.trim()];

@@ -1,6 +1,6 @@
 import { type Editor, useEditor } from "@tiptap/react";
 import { useEffect } from "react";
-import { setLockOn, type TenureOptions } from "tenure-client/prosemirror";
+import { setLockOn, setSuggest, type TenureOptions } from "tenure-client/prosemirror";
 import { Tenure } from "tenure-client/prosemirror/tiptap";
 import { useSession } from "tenure-client/react";
 import { personColor, personLabel } from "../shell/person.js";
@@ -12,7 +12,7 @@ import { noticesFor } from "./notices.js";
 import { Paste } from "./paste/extension.js";
 import { TEXT_EXTENSIONS } from "./schema.js";
 
-export type EditorSettings = Pick<TenureOptions, "lockOn" | "idle_ms">;
+export type EditorSettings = Pick<TenureOptions, "lockOn" | "idle_ms" | "suggest">;
 
 /** Tiptap leaves a task's box as it was clicked, even if a lock has stopped the change. */
 function showStoredTick(box: EventTarget | null): void {
@@ -23,7 +23,7 @@ function showStoredTick(box: EventTarget | null): void {
 export function useBoundEditor(
   root: string,
   label: string,
-  { lockOn = "selection", idle_ms }: EditorSettings,
+  { lockOn = "selection", idle_ms, suggest }: EditorSettings,
 ): Editor | null {
   const session = useSession();
   const describe: TenureOptions["describe"] = (person) => ({
@@ -46,6 +46,7 @@ export function useBoundEditor(
           describe,
           lockOn,
           idle_ms,
+          suggest,
           ...noticesFor(session),
         }),
       ],
@@ -63,5 +64,8 @@ export function useBoundEditor(
   useEffect(() => {
     if (editor && !editor.isDestroyed) setLockOn(editor.view, lockOn);
   }, [editor, lockOn]);
+  useEffect(() => {
+    if (editor && !editor.isDestroyed && suggest) setSuggest(editor.view, suggest);
+  }, [editor, suggest]);
   return editor;
 }

@@ -1,6 +1,6 @@
 import { X } from "lucide-react";
 import { type ReactNode, useEffect, useLayoutEffect, useRef } from "react";
-import type { HandedBack, JsonObject } from "tenure-client";
+import type { HandedBack, JsonObject, Session } from "tenure-client";
 import { useHandedBack, useSession } from "tenure-client/react";
 import { reasonFor } from "./reasons.js";
 import { toast } from "./Toasts.js";
@@ -91,6 +91,15 @@ export function HandedBackCards(props: {
   );
 }
 
+function headingOf(session: Session, { error }: HandedBack): [outcome: string, reason: string] {
+  if (error.code === "conflict" && error.by !== undefined) {
+    const name = session.peers.find(({ user }) => user === error.by)?.name ?? error.by;
+    return ["Rejected.", `${name} did not take your suggestion.`];
+  }
+  const outcome = error.code === "unknown_outcome" ? "Perhaps not saved." : "Not saved.";
+  return [outcome, reasonFor(session, error, "past")];
+}
+
 function Card({ entry, offer }: { entry: HandedBack; offer: Offer }): ReactNode {
   const session = useSession();
   const quote = useRef<HTMLQuoteElement>(null);
@@ -103,12 +112,11 @@ function Card({ entry, offer }: { entry: HandedBack; offer: Offer }): ReactNode 
     element.scrollTop = element.scrollHeight;
     if (list.lastElementChild?.contains(element)) list.scrollTop = list.scrollHeight;
   }, [text]);
-  const isUnknown = entry.error.code === "unknown_outcome";
+  const [outcome, reason] = headingOf(session, entry);
   return (
     <section>
       <p>
-        <strong>{isUnknown ? "Perhaps not saved." : "Not saved."}</strong>{" "}
-        {reasonFor(session, entry.error, "past")}
+        <strong>{outcome}</strong> {reason}
       </p>
       <blockquote ref={quote}>{offer.preview}</blockquote>
       {/* biome-ignore lint/a11y/noStaticElementInteractions: it only leaves the focus where the user is working */}

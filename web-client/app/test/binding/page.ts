@@ -8,10 +8,11 @@ import { connect, type HandedBack, type Op, type Session } from "tenure-client";
 import * as binding from "tenure-client/prosemirror";
 import { Tenure } from "tenure-client/prosemirror/tiptap";
 import { EXTENSIONS, type ExtensionName, type Maker } from "./extensions.js";
+import { play } from "./suggest-play.js";
 import * as tables from "./table-play.js";
 
 export interface UserSettings
-  extends Partial<Pick<binding.TenureOptions, "root" | "initialContent">> {
+  extends Partial<Pick<binding.TenureOptions, "root" | "initialContent" | "suggest" | "lockOn">> {
   extensions?: ExtensionName[];
   origins?: string[];
   token?: string;
@@ -26,6 +27,9 @@ export class User {
   readonly edits: Op[][] = [];
   /** Each as "code: message". */
   readonly refusals: string[] = [];
+  /** The code of each reason that `onSuggesting` was given, and of each lock that was lost. */
+  readonly reasons: string[] = [];
+  readonly lostLocks: string[] = [];
   editor!: Editor;
 
   constructor(
@@ -33,13 +37,22 @@ export class User {
     readonly settings: UserSettings,
   ) {
     this.element.id = session.self.name;
+    session.on("lost", ({ error }) => this.lostLocks.push(error.code));
     session.on("change", ({ cause, ops }) => cause === "local" && this.edits.push([...ops]));
   }
 
   /** Resolves once all the extensions have started. */
   open(): Promise<void> {
     const { session, element } = this;
-    const { extensions = [], root = "w1", initialContent, origins } = this.settings;
+    const {
+      extensions = [],
+      root = "w1",
+      initialContent,
+      origins,
+      suggest,
+      lockOn,
+    } = this.settings;
+    const onSuggesting = ({ code }: { code: string }) => this.reasons.push(code);
     const onRefused = ({ error }: binding.RefusedInput) =>
       this.refusals.push(`${error.code}: ${error.message}`);
     const codeBlock = extensions.includes("lowlight") ? false : {};
@@ -50,7 +63,16 @@ export class User {
         extensions: [
           StarterKit.configure({ undoRedo: false, trailingNode: false, codeBlock }),
           ...makers.flatMap((make) => make(session, origins)),
-          Tenure.configure({ session, root, initialContent, onRefused, idle_ms: 600_000 }),
+          Tenure.configure({
+            session,
+            root,
+            initialContent,
+            onRefused,
+            suggest,
+            onSuggesting,
+            lockOn,
+            idle_ms: 600_000,
+          }),
         ],
         onCreate: () => resolve(),
       });
@@ -164,6 +186,14 @@ export class User {
 
   insertHandedBack(): boolean {
     return binding.insertHandedBack(this.editor.view, this.session.handedBack[0] as HandedBack);
+  }
+
+  suggestHandedBack(): boolean {
+    return binding.suggestHandedBack(this.editor.view, this.session.handedBack[0] as HandedBack);
+  }
+
+  play(seed: number, changes: number): string[] {
+    return play(this, seed, changes);
   }
 
   /** The outline of each entry that was handed back. */

@@ -40,6 +40,8 @@ interface TabOptions {
   token?: string;
   /** Seconds. By default no lock goes idle within a test. */
   idle?: number;
+  /** With `off`, the page's editors lack the option `suggest`. */
+  suggest?: "off";
 }
 
 /** One person at the editor page, working in its first window. */
@@ -55,8 +57,9 @@ export class Tab {
   }
 
   static async open(room: Room, name: string, options: TabOptions = {}): Promise<Tab> {
-    const { url = room.server.url, idle = 600, token } = options;
+    const { url = room.server.url, idle = 600, token, suggest } = options;
     const query = new URLSearchParams({ session: room.name, name, idle: `${idle}` });
+    if (suggest) query.set("suggest", suggest);
     const tab = new Tab(await visit(`${url}/editor?${query}${token ? `#token=${token}` : ""}`));
     await tab.text.waitFor();
     await tab.messages.evaluate((list: Messages) => {

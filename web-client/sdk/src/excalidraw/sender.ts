@@ -65,7 +65,7 @@ export class Sender {
       const undo = isUndoable && step.name;
       const options = { origin: step, undo, large: true };
       locks.withLocksFor(ops, isDrag, () => {
-        for (const part of imagesApart(ops, step.board)) 
+        for (const part of imagesApart(ops, step.board))
           session.edit(part, options).then(
             () => locks.vetoed.noteStored(part),
             () => {},

@@ -84,7 +84,8 @@ export class Binding {
     if (!renderer.syncedDoc) return;
     // A state that was made afresh has no edit of the user's.
     if (was?.lineage !== is?.lineage) {
-      if (state.doc.eq(renderer.syncedDoc)) renderer.syncedDoc = state.doc;
+      if (state.doc.eq(renderer.syncedDoc) && !renderer.lacksOverlay)
+        renderer.syncedDoc = state.doc;
       else this.#renderFirst();
       renderer.scheduleDecorations();
       return;
@@ -113,7 +114,8 @@ export class Binding {
   async request(id: string, options: RequestOptions): Promise<boolean> {
     const { caret, input, view } = this;
     const moveCaret = caret.planMoveTo(id);
-    const take = options.preempt && !input.suggester?.suggestsAll ? input.early.start(id) : undefined;
+    const take =
+      options.preempt && !input.suggester?.suggestsAll ? input.early.start(id) : undefined;
     let isGranted = false;
     try {
       isGranted = (await caret.locks.request(id, options)) && !view.isDestroyed;

@@ -66,7 +66,13 @@ export class UserInput {
   /** Set only while the view handles a paste of several blocks. */
   #pasted: Slice | undefined;
 
-  constructor(view: EditorView, options: TenureOptions, renderer: Renderer, locks: EditorLocks, suggester: Suggester | undefined) {
+  constructor(
+    view: EditorView,
+    options: TenureOptions,
+    renderer: Renderer,
+    locks: EditorLocks,
+    suggester: Suggester | undefined,
+  ) {
     this.suggester = suggester;
     this.#view = view;
     this.#options = options;

@@ -41,7 +41,15 @@ export function tenure(options: TenureOptions): Plugin {
       init(_, { doc }) {
         checkSchema(doc.type.schema);
         const decorations = DecorationSet.empty;
-        return { locks: [], carets: [], decorations, suggested: decorations, selectionMoves: 0, steps: [], lineage: {} };
+        return {
+          locks: [],
+          carets: [],
+          decorations,
+          suggested: decorations,
+          selectionMoves: 0,
+          steps: [],
+          lineage: {},
+        };
       },
       apply(tr, last) {
         const update: Partial<TenureState> | undefined = tr.getMeta(KEY);

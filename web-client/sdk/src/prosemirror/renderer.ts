@@ -62,8 +62,8 @@ export class Renderer {
 
   /** Whether the user's own suggestions are no longer as the view shows them. */
   get lacksOverlay(): boolean {
-    const shown = overlayOf(this.#view.state);
-    return shown !== undefined && shown !== shownTree(this.#options);
+    const { suggest } = this.#options;
+    return suggest !== undefined && overlayOf(this.#view.state) !== shownTree(this.#options);
   }
 
   stop(): void {

@@ -25,7 +25,9 @@ export function decorateOwn(doc: Node, overlay: Overlay, options: TenureOptions)
 /** An embed is named, and not drawn: drawing an image would fetch it. */
 function wordsOf(text: readonly DeltaOp[]): string {
   const word = (insert: string | object) =>
-    typeof insert === "string" ? insert : `[${Object.keys(insert)[0]}]`.replace(/^\[hard_?break\]$/i, "↵");
+    typeof insert === "string"
+      ? insert
+      : `[${Object.keys(insert)[0]}]`.replace(/^\[hard_?break\]$/i, "↵");
   return text.map((part) => ("insert" in part ? word(part.insert) : "")).join("");
 }
 
@@ -82,7 +84,11 @@ class Painter {
     );
   }
 
-  #ofHunk({ start, steps, owner }: OwnedHunk, from: number, text: readonly DeltaOp[]): Decoration[] {
+  #ofHunk(
+    { start, steps, owner }: OwnedHunk,
+    from: number,
+    text: readonly DeltaOp[],
+  ): Decoration[] {
     // `kept` is the position after the last character that the session has too.
     let [offset, pos, kept] = [start, from, from];
     return steps.map((step) => {
@@ -108,7 +114,7 @@ class Painter {
     const parent = overlay.base.node(node)?.parent ?? "";
     const siblings = overlay.base.childIds(parent);
     const earlier = siblings.slice(0, siblings.indexOf(node));
-    return earlier.findLast((id) => overlay.node(id)?.parent === parent) ?? parent;
+    return earlier.reverse().find((id) => overlay.node(id)?.parent === parent) ?? parent;
   }
 
   #removal(id: string, owner: string): Decoration[] {

@@ -1,7 +1,7 @@
 // Undo and redo of suggested changes. The steps take turns with the session's own, by their serials.
 
-import { elapsedMs } from "../../common/clock.js";
 import type { Draft } from "../../annotations/types.js";
+import { elapsedMs } from "../../common/clock.js";
 import { attempt, TenureError } from "../../common/errors.js";
 import type { Change } from "../../common/types.js";
 import { transformPast } from "../../edits/concurrent.js";

@@ -90,7 +90,10 @@ function relocate(
   const hunks: Hunk[] = [];
   for (const [index, { hunk }] of placed.entries()) {
     const length = hunk.end - hunk.start;
-    const [left, right] = [gap(index).slice(-CONTEXT_UNITS), gap(index + 1).slice(0, CONTEXT_UNITS)];
+    const [left, right] = [
+      gap(index).slice(-CONTEXT_UNITS),
+      gap(index + 1).slice(0, CONTEXT_UNITS),
+    ];
     const earliest = hunks.at(-1)?.end ?? 0;
     const isIntactAt = (start: number) =>
       start >= earliest &&

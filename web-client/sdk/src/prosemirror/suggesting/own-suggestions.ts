@@ -141,8 +141,13 @@ export class OwnSuggestions {
     if (state === "accepted" || by === session.self.user) return;
 
     const ops = overlay.suggestions.get(id) ?? [];
-    const nodes = ops.flatMap(({ op, node }) => (op === "remove" ? [] : (overlay.node(node) ?? [])));
-    const placed = withAncestors(nodes.map((it) => it.id), overlay);
+    const nodes = ops.flatMap(({ op, node }) =>
+      op === "remove" ? [] : (overlay.node(node) ?? []),
+    );
+    const placed = withAncestors(
+      nodes.map((it) => it.id),
+      overlay,
+    );
     const seen = nodes.every((it) => placed.includes(it)) ? placed : nodes;
     const content = enteredContent([{ ops, oldText: undefined, isInput: true }], seen);
     if (content.every(({ text }) => text.length === 0)) return;

@@ -30,7 +30,11 @@ function withoutRewriting(delta: readonly DeltaOp[], text: readonly DeltaOp[]): 
     const steps =
       at < 0
         ? diffText([{ insert: old }], now ? [{ insert: now }] : [])
-        : [{ insert: now.slice(0, at) }, { retain: old.length }, { insert: now.slice(at + old.length) }];
+        : [
+            { insert: now.slice(0, at) },
+            { retain: old.length },
+            { insert: now.slice(at + old.length) },
+          ];
     const read = deltaLength(steps.filter((step) => !("insert" in step)));
     return { ...hunk, steps: [...steps, { retain: old.length - read }] };
   });

@@ -136,7 +136,9 @@ export class Suggester {
   #obstacleTo(ops: readonly Op[], isAttempt = false): TenureError | undefined {
     const { session } = this.#options;
     const { attempt, blockers } = session.locks;
-    return lockedBy((isAttempt ? attempt : blockers)(ops)) ?? vetoedTargetsOf(session).lockVeto(ops);
+    return (
+      lockedBy((isAttempt ? attempt : blockers)(ops)) ?? vetoedTargetsOf(session).lockVeto(ops)
+    );
   }
 
   /** The holder's first edit can arrive before the refusal does, and make `ops` stale. */

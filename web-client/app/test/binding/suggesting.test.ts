@@ -1,0 +1,215 @@
+import type { Op, Session } from "tenure-client";
+import { expect, test } from "vitest";
+import { Dice } from "../../../sdk/test/dice.js";
+import { until } from "../../../sdk/test/support.js";
+import { Person, type Room, settle, sharedServer, type } from "./support.js";
+
+const open = sharedServer({
+  flags: ["--grace", "2m"],
+  config: `
+    [limits]
+    suggestion_bytes = 20000
+
+    [[vetoer]]
+    name = "fees"
+    on = ["edit", "lock"]
+    rule = 'user.name == "Ada" || nodes.all(n, !has(n.props.fees))'
+    reason = "Only Finance edits the fees."
+
+    [[vetoer]]
+    name = "final"
+    on = ["edit"]
+    rule = 'user.name == "Ada" || nodes.all(n, !has(n.props.final))'
+    reason = "That is final."`,
+});
+
+/** Ada is a program that holds p1. Bob has an editor. */
+async function adaHolding() {
+  const room = await open();
+  const ada = await room.join("Ada");
+  const lock = await ada.lock("p1");
+  const bob = await Person.open(room, "Bob", { suggest: "whenLocked" });
+  return { room, ada, lock, bob };
+}
+
+/** The operations of each open suggestion, once the program has all that the person did. */
+async function suggested(program: Session, person: Person): Promise<(readonly Op[])[]> {
+  await program.settled();
+  await settle(person);
+  await program.sync();
+  return program.suggestions.list().flatMap(({ state, ops }) => (state === "open" ? [ops] : []));
+}
+
+function newest({ suggestions }: Session): string {
+  return suggestions.list().at(-1)?.suggestion as string;
+}
+
+async function holders(room: Room): Promise<string[]> {
+  return (await room.locks()).map(({ name, targets }) => `${name} ${targets}`);
+}
+
+test("the author's next key lands in its place, whatever the holder does to the suggestion", async () => {
+  const { room, ada, lock, bob } = await adaHolding();
+  await bob.run((user) => user.in("one") && user.type(" mo"));
+  await ada.edit([...type("p1", 3, "!"), ...type("p1", 0, "A ")]);
+  await bob.shows("A one! mo", "two");
+  await bob.run((user) => user.type("re"));
+  expect(await suggested(ada, bob)).toEqual([type("p1", 6, " more")]);
+
+  await ada.suggestions.accept(newest(ada));
+  await settle(bob);
+  await bob.run((user) => user.type(" no"));
+  expect(await suggested(ada, bob)).toEqual([type("p1", 11, " no")]);
+  await ada.suggestions.reject(newest(ada));
+  await bob.isHandedBack([" no"]);
+  await bob.run((user) => user.type(" ye"));
+
+  // The word goes on as a suggestion, and takes no lock. Elsewhere in the block he then edits.
+  await lock.release();
+  await settle(bob);
+  await bob.run((user) => user.type("s"));
+  expect(await suggested(ada, bob)).toEqual([type("p1", 11, " yes")]);
+  expect(await holders(room)).toEqual([]);
+  await bob.run((user) => user.in("A one! more yes", 1) && user.type("h"));
+  expect(await suggested(ada, bob)).toEqual([type("p1", 12, " yes")]);
+  await bob.run(({ editor }) => editor.commands.undo());
+  await bob.shows("A one! more yes", "two");
+  await bob.run(({ editor }) => editor.commands.undo());
+  await bob.shows("A one! more", "two");
+  expect(await suggested(ada, bob)).toEqual([]);
+  expect(await bob.refusals()).toEqual([]);
+});
+
+test("keys that lose the race for a lock become one suggestion with those that follow", async () => {
+  const room = await open();
+  const [ada, relay] = [await room.join("Ada"), await room.relay()];
+  const bob = await Person.open(room, "Bob", { suggest: "whenLocked", url: relay.url });
+  relay.stall("up", "down");
+  await ada.lock("p1");
+  await bob.run((user) => user.in("one", 1) && user.type("ab"));
+  relay.flow();
+  relay.stall("up");
+  await until(() => bob.run(({ session }) => session.locks.blockers("p1").length > 0));
+  // Whether or not the first keys are refused yet, these follow them.
+  await bob.run((user) => user.type("cd"));
+  await ada.edit(type("p1", 0, "A "));
+  await bob.shows("A oabcdne", "two");
+  await bob.run((user) => user.type("e"));
+  relay.flow();
+  expect(await suggested(ada, bob)).toEqual([type("p1", 3, "abcde")]);
+  await bob.isHandedBack();
+  expect(await bob.refusals()).toEqual([]);
+  expect(await bob.run(({ reasons }) => reasons)).toEqual(["locked"]);
+});
+
+test("stale words, and typing that was refused after a time offline, can be suggested", async () => {
+  const room = await open();
+  const [ada, relay] = [await room.join("Ada"), await room.relay()];
+  await ada.edit(type("p1", 3, " pays thirty euros a month"));
+  const settings = { suggest: "whenLocked", url: relay.url, lockOn: "key" } as const;
+  const bob = await Person.open(room, "Bob", settings);
+  relay.cut();
+  await until(() => bob.run(({ session }) => session.status === "offline"));
+  await bob.run((user) => user.in("one pays thirty euros a month", 9, 15) && user.type("forty"));
+  await ada.lock("p1");
+  await ada.edit([...type("p1", 29, "."), ...type("p1", 0, "Every")]);
+  relay.flow();
+  await bob.isHandedBack(["forty"]);
+  await bob.run((user) => user.in("two"));
+  expect(await bob.run((user) => user.suggestHandedBack())).toBe(true);
+  await bob.shows("Everyone pays forty euros a month.", "two");
+  const delta = [{ retain: 14 }, { insert: "forty" }, { delete: 6 }];
+  expect(await suggested(ada, bob)).toEqual([[{ op: "text", node: "p1", delta }]]);
+
+  // The text that it would replace is no longer there, so the second time it deletes nothing.
+  await ada.edit([{ op: "text", node: "p1", delta: [{ retain: 14 }, { delete: 7 }] }]);
+  await bob.isHandedBack(["forty"]);
+  await bob.run((user) => user.suggestHandedBack());
+  expect(await suggested(ada, bob)).toEqual([type("p1", 14, "forty")]);
+  await bob.isHandedBack();
+});
+
+test("what is too large to suggest is handed back, and the suggestion stays as it was", async () => {
+  const { ada, bob } = await adaHolding();
+  await bob.run((user) => user.in("one") && user.type("!"));
+  await bob.run(({ editor }) => editor.commands.insertContent("x".repeat(30_000)));
+  await bob.run((user) => user.type("?"));
+  await bob.isHandedBack(["x".repeat(30_000)]);
+  expect(await bob.refusals()).toEqual([expect.stringContaining("too_large")]);
+  expect(await suggested(ada, bob)).toEqual([type("p1", 3, "!?")]);
+});
+
+test("comments and suggestions follow a split and a join, also without the option", async () => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  await ada.comments.add({ node: "p1", range: [1, 3], text: "Why?" });
+  await ada.suggestions.add(type("p1", 2, "X"));
+  const bob = await Person.open(room, "Bob");
+  await bob.run((user) => user.in("one", 1).splitBlock());
+  expect(await suggested(ada, bob)).toEqual([type(ada.childIds("w1")[1] as string, 1, "X")]);
+  expect(ada.comments.list()).toMatchObject([{ node: ada.childIds("w1")[1], range: [0, 2] }]);
+  await bob.run((user) => user.in("ne", 0).joinBackward());
+  expect(await suggested(ada, bob)).toEqual([type("p1", 2, "X")]);
+  expect(ada.comments.list()).toMatchObject([{ node: "p1", range: [1, 3] }]);
+});
+
+test("a caret does not hold a block that its user may not edit, nor ask for it again", async () => {
+  const room = await open();
+  const ada = await room.join("Ada");
+  await ada.edit([
+    { op: "set", node: "p1", props: { fees: true } },
+    { op: "set", node: "p2", props: { final: true } },
+  ]);
+  const bob = await Person.open(room, "Bob", { suggest: "whenLocked" });
+  // These keys are on their way before the lock's veto arrives.
+  await bob.run((user) => user.in("one") && user.type("ab"));
+  expect(await suggested(ada, bob)).toEqual([type("p1", 3, "ab")]);
+  for (const move of [1, 2, 3]) {
+    await bob.user.evaluate((user, offset) => void user.in("oneab", offset), move);
+    await settle(bob);
+  }
+  await bob.run((user) => user.in("oneab", 0) && user.type("c"));
+  expect(await suggested(ada, bob)).toEqual([type("p1", 3, "ab"), type("p1", 0, "c")]);
+  expect(await bob.run(({ lostLocks }) => lostLocks)).toEqual(["vetoed"]);
+  expect(await bob.refusals()).toEqual([]);
+
+  await bob.run((user) => user.in("two"));
+  await expect.poll(() => holders(room)).toEqual(["Bob p2"]);
+  await bob.run((user) => user.type("x"));
+  await bob.isHandedBack(["x"]);
+  await bob.run((user) => user.in("two", 1));
+  await settle(bob);
+  expect(await holders(room)).toEqual([]);
+});
+
+test.each([1, 2, 3, 4])(
+  "once accepted, the document is what its author saw (seed %i)",
+  async (seed) => {
+    const room = await open();
+    const [ada, dice] = [await room.join("Ada"), new Dice(seed)];
+    await ada.edit([
+      ...type("p1", 3, " pays thirty euros"),
+      ...type("p2", 3, " months in advance"),
+    ]);
+    const bob = await Person.open(room, "Bob", { suggest: "always" });
+    for (let round = 0; round < 8; round++) {
+      const stored = ada.nodes();
+      const faults = await bob.user.evaluate((user, it) => user.play(it, 12), seed * 100 + round);
+      expect(faults).toEqual([]);
+      await suggested(ada, bob);
+      expect(ada.nodes()).toEqual(stored);
+      expect(await holders(room)).toEqual([]);
+
+      const texts = stored.filter(({ id, kind }) => id !== "n1" && /paragraph|heading/.test(kind));
+      await ada.edit(type(dice.pick(texts).id, 0, "A"));
+      await suggested(ada, bob);
+      if (round % 2 === 0) continue;
+      const seen = await bob.run((user) => `${user.editor.state.doc}`);
+      const ids = ada.suggestions.list().filter(({ state }) => state === "open");
+      for (const { suggestion } of ids) await ada.suggestions.accept(suggestion);
+      expect(await suggested(ada, bob)).toEqual([]);
+      expect(await bob.run((user) => `${user.editor.state.doc}`)).toBe(seen);
+    }
+    expect(await bob.refusals()).toEqual([]);
+  },
+);
