@@ -1,10 +1,11 @@
 // Restates a change to an overlay as an edit of the session, or as part of the user's suggestions.
 
+import { deltaOf, hunksOf } from "../../annotations/hunks.js";
 import { diff } from "../../document/diff.js";
 import { changesOnlyContent, isNoOp } from "../../document/ops.js";
 import { siblingOf, type TreeView } from "../../document/tree.js";
 import type { Op } from "../../wire.js";
-import { deltaOfHunks, growthOf, hunksOf, placeHunks, tidy } from "./hunks.js";
+import { growthOf, placeHunks, tidy } from "./hunks.js";
 import { partFor, pathIn } from "./layer.js";
 import type { Overlay } from "./overlay.js";
 
@@ -38,7 +39,25 @@ export function touchedBy(overlay: Overlay, ops: readonly Op[]): Set<string> {
     [...pathIn(base, node), ...pathIn(overlay, node)].some((id) => removed.has(id));
   for (const [id, suggested] of removed.size > 0 ? overlay.suggestions : [])
     if (suggested.some(isRemoved)) owners.add(id);
+  for (const [id, suggested] of mayCarryText ? overlay.suggestions : [])
+    if (shareAnchor(ops, suggested)) owners.add(id);
   return new Set([...overlay.suggestions.keys()].filter((id) => owners.has(id)));
+}
+
+/** The sibling beside which an operation puts its node, or else that end of the parent. */
+function anchorsOf(ops: readonly Op[]): string[] {
+  return ops.flatMap((op) => ("parent" in op ? (siblingOf(op.at) ?? `${op.at} ${op.parent}`) : []));
+}
+
+/** If so, the order of their blocks would depend on which is made first. */
+function shareAnchor(ours: readonly Op[], theirs: readonly Op[]): boolean {
+  const anchors = new Set(anchorsOf(theirs));
+  return anchors.size > 0 && anchorsOf(ours).some((anchor) => anchors.has(anchor));
+}
+
+function displacesAnchor(ours: readonly Op[], theirs: readonly Op[]): boolean {
+  const anchors = new Set(anchorsOf(theirs));
+  return ours.some(({ op, node }) => (op === "move" || op === "remove") && anchors.has(node));
 }
 
 /** `ops` as they apply where only the suggestions of `owners` are made. They touch no others. */
@@ -56,17 +75,34 @@ export function withoutOthers(
       const shift = earlier.reduce((sum, { hunk }) => sum + growthOf(hunk), 0);
       return { start: start - shift, end: end - shift, steps };
     });
-    return { ...op, delta: deltaOfHunks(shifted) };
+    return { ...op, delta: deltaOf(shifted) };
   });
 }
 
-/** One suggestion with the effect of those of `owners`, and then of `ops`. */
-export function fold(overlay: Overlay, owners: ReadonlySet<string>, ops: readonly Op[]): Op[] {
+/**
+ * One suggestion with the effect of those of `owners`, and then of `ops`. It replaces `ids`, oldest
+ * first: the owners, and any suggestion whose blocks could otherwise come out in another order.
+ */
+export function fold(
+  overlay: Overlay,
+  owners: ReadonlySet<string>,
+  ops: readonly Op[],
+): { ids: string[]; ops: Op[] } {
+  const whole = joined(overlay, owners, ops);
+  const interferes = (its: readonly Op[]) =>
+    shareAnchor(whole, its) || displacesAnchor(whole, its) || displacesAnchor(its, whole);
+  const ids = [...overlay.suggestions].flatMap(([id, its]) =>
+    owners.has(id) || interferes(its) ? id : [],
+  );
+  return ids.length > owners.size ? fold(overlay, new Set(ids), ops) : { ids, ops: whole };
+}
+
+function joined(overlay: Overlay, owners: ReadonlySet<string>, ops: readonly Op[]): Op[] {
   const all = [...overlay.suggestions].flatMap(([id, its]) => (owners.has(id) ? its : []));
   const hasHunks = (op: Op) => op.op === "text" && overlay.base.node(op.node) !== undefined;
   const texts = [...new Set(all.filter(hasHunks).map(({ node }) => node))].map((node): Op => {
     const hunks = overlay.hunksIn(node).filter(({ owner }) => owners.has(owner));
-    return { op: "text", node, delta: deltaOfHunks(hunks) };
+    return { op: "text", node, delta: deltaOf(hunks) };
   });
   const earlier = [...texts, ...all.filter((op) => !hasHunks(op))];
   const whole = [...earlier, ...withoutOthers(overlay, ops, owners)];

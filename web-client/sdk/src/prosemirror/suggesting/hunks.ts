@@ -1,39 +1,13 @@
 // The user's suggested changes to one text. A stored offset counts in the session's text, and a
 // shown offset in that text with the changes made.
 
+import { deltaOf, type Hunk, hunksOf } from "../../annotations/hunks.js";
 import { compose, deltaLength, diffText, invert, normalize } from "../../document/delta.js";
 import type { DeltaOp } from "../../wire.js";
-
-/** A run of a delta's steps that has no plain retain. It reads the text from `start` to `end`. */
-export interface Hunk {
-  start: number;
-  end: number;
-  steps: DeltaOp[];
-}
 
 /** A hunk of the suggestion `owner`. */
 export interface OwnedHunk extends Hunk {
   owner: string;
-}
-
-export function hunksOf(delta: readonly DeltaOp[]): Hunk[] {
-  const hunks: Hunk[] = [];
-  let offset = 0;
-  for (const step of delta) {
-    const start = offset;
-    if (!("insert" in step)) offset += deltaLength([step]);
-    if ("retain" in step && !step.attributes) continue;
-    const last = hunks.at(-1);
-    if (last?.end === start) Object.assign(last, { end: offset }).steps.push(step);
-    else hunks.push({ start, end: offset, steps: [step] });
-  }
-  return hunks;
-}
-
-/** `hunks` are in order, and do not overlap. */
-export function deltaOfHunks(hunks: readonly Hunk[]): DeltaOp[] {
-  const gap = (index: number, { start }: Hunk) => start - (hunks[index - 1]?.end ?? 0);
-  return normalize(hunks.flatMap((hunk, index) => [{ retain: gap(index, hunk) }, ...hunk.steps]));
 }
 
 /** Both lists in order, or undefined if they overlap. At one point, those of `first` stay in front. */
@@ -65,7 +39,7 @@ export function placeHunks<T extends Hunk>(
 /** Where text is inserted at the offset, `side` is -1 for its start and 1 for its end. */
 export function shownOffset(hunks: readonly Hunk[], offset: number, side: -1 | 1): number {
   let [stored, shown] = [0, 0];
-  for (const step of deltaOfHunks(hunks)) {
+  for (const step of deltaOf(hunks)) {
     const length = deltaLength([step]);
     if ("insert" in step) {
       if (stored === offset && side < 0) break;
@@ -82,7 +56,7 @@ export function shownOffset(hunks: readonly Hunk[], offset: number, side: -1 | 1
 /** Where text is deleted at the offset, `side` is -1 for its start and 1 for its end. */
 export function storedOffset(hunks: readonly Hunk[], offset: number, side: -1 | 1): number {
   let [stored, shown] = [0, 0];
-  for (const step of deltaOfHunks(hunks)) {
+  for (const step of deltaOf(hunks)) {
     const length = deltaLength([step]);
     if ("delete" in step) {
       if (shown === offset && side < 0) break;
@@ -125,5 +99,5 @@ export function tidy(
     if (least.length > 0 && !trims) return hunk;
     return hunksOf(normalize([{ retain: hunk.start }, ...least]));
   });
-  return deltaOfHunks(hunks);
+  return deltaOf(hunks);
 }

@@ -1,6 +1,7 @@
 // Makes a suggestion of a handed-back entry, at the place where the entry was typed.
 
 import type { EditorView } from "prosemirror-view";
+import { deltaOf, type Hunk, hunksOf } from "../../annotations/hunks.js";
 import { attempt, TenureError } from "../../common/errors.js";
 import type { HandedBack } from "../../common/types.js";
 import { compose } from "../../document/delta.js";
@@ -10,7 +11,7 @@ import { isWithin } from "../block-locks.js";
 import type { TenureOptions } from "../options.js";
 import { findAgain, saveSelection } from "../saved-selection.js";
 import { simplest } from "./fold.js";
-import { charactersOf, deltaOfHunks, type Hunk, hunksOf, placeHunks } from "./hunks.js";
+import { charactersOf, placeHunks } from "./hunks.js";
 import { ownSuggestionsOf } from "./own-suggestions.js";
 
 /** How much text must be as it was on each side of a deletion, for that to be offered again. */
@@ -104,10 +105,10 @@ function relocate(
       (hunk.end < before.length || start + length === now.length);
     const [start, end] = [findAgain(before, hunk.start, now), findAgain(before, hunk.end, now)];
     const intact = length > 0 ? [start, end - length].find(isIntactAt) : undefined;
-    const at = intact ?? Math.max(earliest, end);
+    const at = intact ?? Math.max(earliest, start);
     const inserts = hunk.steps.filter((step) => "insert" in step);
     if (intact !== undefined) hunks.push({ start: at, end: at + length, steps: hunk.steps });
     else if (inserts.length > 0) hunks.push({ start: at, end: at, steps: inserts });
   }
-  return deltaOfHunks(hunks);
+  return deltaOf(hunks);
 }

@@ -1,10 +1,11 @@
 // The tree that a suggesting user's editor shows: the session's, with their own open suggestions made.
 
+import { deltaOf, hunksOf } from "../../annotations/hunks.js";
 import { attempt, TenureError } from "../../common/errors.js";
 import type { Node } from "../../common/types.js";
 import type { Tree, TreeView } from "../../document/tree.js";
 import type { DeltaOp, Op } from "../../wire.js";
-import { deltaOfHunks, hunksOf, mergeHunks, type OwnedHunk } from "./hunks.js";
+import { mergeHunks, type OwnedHunk } from "./hunks.js";
 import { layered, partFor, pathIn } from "./layer.js";
 
 /** What an editor reads of a session, or of an overlay in its place. */
@@ -41,7 +42,7 @@ export class Overlay implements ShownTree {
     const part = partFor(base, ops);
     for (const suggestion of suggestions) this.#add(suggestion, part);
     for (const [node, hunks] of this.#hunks) {
-      const [undo] = tryApply(part, [{ op: "text", node, delta: deltaOfHunks(hunks) }]) ?? [];
+      const [undo] = tryApply(part, [{ op: "text", node, delta: deltaOf(hunks) }]) ?? [];
       if (undo?.op !== "text") this.#hunks.delete(node);
       else this.texts.set(node, { text: (part.node(node) as Node).text, inverse: undo.delta });
     }

@@ -1,6 +1,7 @@
+import { deltaOf, hunksOf } from "../../annotations/hunks.js";
 import { compose, deltaLength, diffText } from "../../document/delta.js";
 import type { DeltaOp, Op } from "../../wire.js";
-import { charactersOf, deltaOfHunks, hunksOf } from "./hunks.js";
+import { charactersOf } from "./hunks.js";
 import type { Overlay } from "./overlay.js";
 
 /**
@@ -12,7 +13,7 @@ export function shownOps(before: Overlay, after: Overlay, ops: readonly Op[]): O
   for (const node of new Set([...before.texts.keys(), ...after.texts.keys()])) {
     const edit = deltas.get(node) ?? [];
     const old = before.texts.get(node);
-    const whole = compose(compose(old?.inverse ?? [], edit), deltaOfHunks(after.hunksIn(node)));
+    const whole = compose(compose(old?.inverse ?? [], edit), deltaOf(after.hunksIn(node)));
     deltas.set(node, old ? withoutRewriting(whole, old.text) : whole);
   }
   return [...deltas].map(([node, delta]) => ({ op: "text", node, delta }));
@@ -38,5 +39,5 @@ function withoutRewriting(delta: readonly DeltaOp[], text: readonly DeltaOp[]): 
     const read = deltaLength(steps.filter((step) => !("insert" in step)));
     return { ...hunk, steps: [...steps, { retain: old.length - read }] };
   });
-  return deltaOfHunks(hunks);
+  return deltaOf(hunks);
 }

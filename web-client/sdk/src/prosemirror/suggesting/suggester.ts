@@ -80,8 +80,7 @@ export class Suggester {
     if (current !== undefined && overlay.suggestions.has(current)) owners.add(current);
     const starts = owners.size === 0 && !this.suggestsAll;
     const reason = starts ? this.#obstacleTo(ops, true) : undefined;
-    const oldestFirst = [...overlay.suggestions.keys()].filter((id) => owners.has(id));
-    return this.#write(oldestFirst, () => fold(overlay, owners, ops), cause, reason);
+    return this.#write(() => fold(overlay, owners, ops), cause, reason);
   }
 
   noteEdit(origin: EditOrigin, ops: readonly Op[]): void {
@@ -112,8 +111,8 @@ export class Suggester {
     const ops = transformPast(made, [...withdrawn.overtakenBy]);
     const edits = origins as EditOrigin[];
     const [{ before }, { after }] = [edits[0] as EditOrigin, edits.at(-1) as EditOrigin];
-    const whole = () => simplest(this.#options.session, ops);
-    if (this.#write([], whole, { before, after, group: TYPING }, reason)) return false;
+    const whole = () => ({ ids: [], ops: simplest(this.#options.session, ops) });
+    if (this.#write(whole, { before, after, group: TYPING }, reason)) return false;
     for (const origin of edits) this.#converted.add(origin);
     return true;
   }
@@ -149,12 +148,14 @@ export class Suggester {
   }
 
   #write(
-    ids: readonly string[],
-    ops: () => readonly Op[],
+    prepare: () => { ids: readonly string[]; ops: readonly Op[] },
     cause: Cause,
     reason: TenureError | undefined,
   ): TenureError | undefined {
-    const draft = attempt(() => this.own.write(ids, ops(), cause));
+    const draft = attempt(() => {
+      const { ids, ops } = prepare();
+      return this.own.write(ids, ops, cause);
+    });
     if (draft instanceof TenureError) return draft;
     this.#stretch = { draft, id: draft.id };
     if (reason) queueMicrotask(() => this.#options.onSuggesting?.(reason));
