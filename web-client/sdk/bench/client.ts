@@ -6,8 +6,10 @@ import { expect, onTestFinished, test } from "vitest";
 import { WebSocket } from "ws";
 import { Server } from "../../testing/server.js";
 
-const PARAGRAPHS = 10_000;
-const KEYSTROKES = 4000;
+const SCALE = Number(process.env.TENURE_BENCH_SCALE ?? 1);
+const PARAGRAPHS = 10_000 * SCALE;
+const KEYSTROKES = 4000 * SCALE;
+const ANNOTATIONS = 5000 * SCALE;
 const SENTENCE = "The quick brown fox jumps over the lazy dog. ".repeat(5);
 
 function report(what: string, samples: number[]): void {
@@ -55,7 +57,8 @@ test(`the client's size, and a keystroke among ${PARAGRAPHS} paragraphs`, async 
   }
 
   // A process that has slept since the last keystroke finds its caches cold, so both are measured.
-  for (const burst of [50, 1]) {
+  const measure = async (burst: number) => {
+    for (const samples of [confirmed, remote]) samples.length = 0;
     renders = 0;
     for (let key = 0; key < KEYSTROKES; key++) {
       const node = ids[(Math.floor(key / 50) * 997) % PARAGRAPHS] as string;
@@ -71,5 +74,17 @@ test(`the client's size, and a keystroke among ${PARAGRAPHS} paragraphs`, async 
     report("  own keystroke, checked and shown", local);
     report("  its confirmation", confirmed);
     report("  another's keystroke, parsed and shown", remote);
-  }
+  };
+  for (const burst of [50, 1]) await measure(burst);
+
+  const others = Array.from({ length: ANNOTATIONS }, (_, index) => `annotated${index}`);
+  await ada.edit(others.map((node) => ({ ...paragraph, node })));
+  const annotate = (node: string, index: number) =>
+    index % 2
+      ? ada.comments.add({ node, range: [4, 9], text: "Why?" })
+      : ada.suggestions.add([{ op: "text", node, delta: [{ insert: "So. " }] }]);
+  await Promise.all(others.map(annotate));
+  await bob.sync();
+  console.log(`with ${ANNOTATIONS} comments and suggestions elsewhere`);
+  for (const burst of [50, 1]) await measure(burst);
 }, 600_000);

@@ -2,7 +2,6 @@
 
 export type {
   AcceptOptions,
-  AnnotationChanges,
   Comment,
   Comments,
   Draft,
@@ -12,6 +11,7 @@ export type {
 } from "./annotations/types.js";
 export { type ErrorCode, type LossReason, TenureError } from "./common/errors.js";
 export type {
+  AnnotationChanges,
   Change,
   ConnectOptions,
   EditOptions,

@@ -90,6 +90,9 @@ test("under StrictMode there is one client and one lock, and a keystroke renders
   await bob.lock("p2");
   await bob.edit(type("p2", 0, "x"));
   await shows("p2", "xtwo,false,Bob");
+  await bob.comments.add({ node: "p2", text: "why" });
+  await bob.suggestions.add(type("p2", 0, "y"), { note: "because" });
+  await shows("p2", "xtwo,false,Bob,why,because");
   expect(new Set(await page.evaluate<string[]>("renders"))).toEqual(new Set(["p2"]));
   await bob.edit([{ op: "insert", node: "p3", parent: "w1", kind: "paragraph", text: "new" }]);
   await shows("p3", "new,true");

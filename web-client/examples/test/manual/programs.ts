@@ -81,6 +81,22 @@ export const PROGRAMS: Program[] = [
   },
   {
     page: "docs/sdk.md",
+    words: "suggestions.draft",
+    given: ["session"],
+    after: LEAVE,
+    async check(bob, run) {
+      await bob.suggestions.add([{ op: "text", node: "p1", delta: [{ insert: "some" }] }]);
+      await run.inNode();
+      await bob.sync();
+      expect(bob.plainText("p1")).toBe("someone");
+      expect(bob.comments.list().map(({ range }) => range)).toEqual([[4, 7], null]);
+      expect(bob.suggestions.list()).toMatchObject([
+        { ops: [{ delta: [{ retain: 7 }, { insert: " day" }] }] },
+      ]);
+    },
+  },
+  {
+    page: "docs/sdk.md",
     words: "optimisticLock",
     given: ["session"],
     after: `await drag.release(); console.log(drag.state); ${LEAVE}`,

@@ -143,7 +143,7 @@ export class Annotations {
   }
 
   #catchUp(change: TreeChange = { before: this.#uses.replica.tree, effect: NO_EFFECT }): void {
-    this.#follower.follow(change);
+    this.#follower.follow(change, this.#outdated.suggestions);
     const changes = this.shown.refresh();
     if (changes) this.#uses.notifier.emit("annotations", changes);
   }

@@ -4,11 +4,11 @@ import type { Deferred } from "../common/deferred.js";
 import type { TenureError } from "../common/errors.js";
 import type { HandedBack } from "../common/types.js";
 import { compose } from "../document/delta.js";
+import type { TextRange } from "../document/hunks.js";
 import { ROOT, type TreeView } from "../document/tree.js";
 import { withAncestors } from "../edits/entered.js";
 import { newEntry } from "../edits/handed-back.js";
 import type { DeltaOp, Node, Op } from "../wire.js";
-import type { TextRange } from "./hunks.js";
 import { nodeOf } from "./remainder.js";
 
 /** As it is sent, without its `base`. */
@@ -60,6 +60,8 @@ export interface Call {
   /** A call is `dropped` if it was refused, or another has taken its place. */
   state: "pending" | "stored" | "dropped";
   owner?: DraftState;
+  /** The `seq` at which this page last sent it, and whether the server may have had it before. */
+  sent?: { base: number; isRepeat: boolean };
   /** It fails here without being handed back, because another page will settle it from storage. */
   isLeftToAnotherPage?: boolean;
 }

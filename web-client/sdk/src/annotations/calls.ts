@@ -43,8 +43,6 @@ export class Calls {
   readonly #inFlight = new Map<number, Call>();
   /** Those for which a timer runs. */
   readonly #paced = new WeakSet<Call>();
-  /** Those that the server may have had once before. */
-  readonly #resent = new WeakSet<Call>();
 
   constructor(collaborators: CallCollaborators) {
     this.#uses = collaborators;
@@ -185,7 +183,8 @@ export class Calls {
     const { data, owner } = call;
     const { request, draft } = data;
     call.data = { ...data, id, wasSent: true };
-    if (data.wasSent) this.#resent.add(call);
+    const base = this.#uses.replica.seq;
+    call.sent = { base, isRepeat: data.wasSent ?? false };
     this.#inFlight.set(id, call);
     if (owner) {
       const gapMs =
@@ -196,7 +195,7 @@ export class Calls {
     return {
       ...request,
       ...(draft?.revision && { type: "amend" }),
-      ...(hasOffsets && { base: this.#uses.replica.seq }),
+      ...(hasOffsets && { base }),
     };
   }
 
@@ -205,9 +204,10 @@ export class Calls {
     if (!(reply instanceof TenureError)) return void this.#store(call, reply.revision);
     const { request, draft, subject } = call.data;
     const echo = request.type === "delete_comment" ? "missing" : "exists";
-    if (this.#resent.has(call) && reply.code === echo) return void this.#store(call);
+    if (call.sent?.isRepeat && reply.code === echo) return void this.#store(call);
     const isLast = this.on("suggestion", subject).at(-1) === call;
-    if (!draft || !isLast || reply.code !== "stale") return void this.#fail(call, reply);
+    const isOvertaken = reply.code === "stale" && call.sent?.base !== this.#uses.replica.seq;
+    if (!draft || !isLast || !isOvertaken) return void this.#fail(call, reply);
     // The draft has followed the edit that overtook it, and so is right for the next `base`.
     this.drop(call);
     this.add({ ...call.data, wasSent: undefined }, call.owner, call.outcome);

@@ -2,9 +2,9 @@ import { check, TenureError } from "../common/errors.js";
 import { newId } from "../common/ids.js";
 import { checkName, checkOptions, isBoolean, isCount, isString } from "../common/validate.js";
 import { characters } from "../document/delta.js";
+import type { TextRange } from "../document/hunks.js";
 import type { CallData, CallRequest } from "./call.js";
 import { quoteOf } from "./confirmed.js";
-import type { TextRange } from "./hunks.js";
 import { checkText, type RequestCollaborators, resolvingTo, submit } from "./requests.js";
 import type { Comments } from "./types.js";
 

@@ -1,8 +1,8 @@
 import { characters } from "../document/delta.js";
+import type { TextRange } from "../document/hunks.js";
 import type { TreeView } from "../document/tree.js";
 import type { Change, Edited, Welcome } from "../wire.js";
 import type { Effect } from "./effect.js";
-import type { TextRange } from "./hunks.js";
 import {
   accepted,
   changeComment,

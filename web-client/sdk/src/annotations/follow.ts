@@ -2,18 +2,18 @@
 // shared-types/fixtures/annotations.json has the cases that both run.
 
 import { ownValue } from "../common/json.js";
-import { siblingOf } from "../document/tree.js";
-import type { Carried, Op } from "../wire.js";
-import type { Effect, Step } from "./effect.js";
 import {
   deltaOf,
-  followHunk,
+  followHunks,
   followRange,
   type Hunk,
   hunksOf,
   movedTo,
   type TextRange,
-} from "./hunks.js";
+} from "../document/hunks.js";
+import { siblingOf } from "../document/tree.js";
+import type { Carried, Op } from "../wire.js";
+import type { Effect, Step } from "./effect.js";
 
 /** What a comment is on. With no `range`, the whole node. */
 export interface Place {
@@ -34,7 +34,7 @@ export function followPlace({ node, range }: Place, { steps, carried }: Effect):
     range: [at + Math.max(start, from) - from, at + Math.min(end, to) - from],
   });
   const overlapping = entries
-    .filter(({ range: [from, to] }) => from < end && start < to)
+    .filter(({ range: [from, to] }) => Math.max(from, start) < Math.min(to, end))
     .sort((a, b) => a.range[0] - b.range[0])[0];
   if (overlapping && overlapping.range[0] <= start) return along(overlapping);
   let left: TextRange | null = range;
@@ -86,24 +86,19 @@ export function followOps(ops: readonly Op[], effect: Effect): Followed {
       }
       const change = step.op;
       if (change.op !== "text" || change.node !== op.node) continue;
-      const moved = hunks.map((hunk) => {
-        const { at, isHit: isThisHit } = followHunk(hunk, change.delta);
-        if (!isThisHit) return movedTo(hunk, at);
-        isHit = true;
-        return { start: at, end: at, steps: hunk.steps.filter((it) => "insert" in it) };
-      });
-      hunks = hunksOf(deltaOf(moved));
+      const moved = followHunks(hunks, change.delta);
+      hunks = moved.hunks;
+      isHit ||= moved.isHit;
     }
-    return { ...op, delta: deltaOf(hunks) };
+    return hunks.length > 0 ? { ...op, delta: deltaOf(hunks) } : [];
   });
   for (const [node, hunks] of arrivals) {
     const index = followed.findIndex((op) => op.op === "text" && op.node === node);
     const old = followed[index];
-    if (old?.op !== "text") followed.push({ op: "text", node, delta: deltaOf(hunks) });
+    if (old?.op !== "text") followed.unshift({ op: "text", node, delta: deltaOf(hunks) });
     else followed[index] = { ...old, delta: deltaOf([...hunksOf(old.delta), ...hunks]) };
   }
-  const left = followed.filter((op) => op.op !== "text" || op.delta.length > 0);
-  return { ops: left, isStale: isHit || lost.length > 0, lost };
+  return { ops: followed, isStale: isHit || lost.length > 0, lost };
 }
 
 /** Adds the hunk to `arrivals` if it lies in carried text, and returns whether it does. */

@@ -2,6 +2,7 @@ import { TenureError } from "../common/errors.js";
 import { newId } from "../common/ids.js";
 import { equal } from "../common/json.js";
 import { characters, compose } from "../document/delta.js";
+import { hunksOf, type TextRange } from "../document/hunks.js";
 import type { TreeView } from "../document/tree.js";
 import type { HandedBackList } from "../edits/handed-back.js";
 import type { Replica } from "../edits/replica.js";
@@ -12,7 +13,6 @@ import { type Calls, staleError } from "./calls.js";
 import type { Confirmed } from "./confirmed.js";
 import { Effect } from "./effect.js";
 import { type Followed, followOps, followPlace } from "./follow.js";
-import { hunksOf, type TextRange } from "./hunks.js";
 import { changeAround } from "./relocate.js";
 import { deltaOn, remainder, textOf } from "./remainder.js";
 import type { Suggestion } from "./types.js";
@@ -48,8 +48,14 @@ export class Follower {
     this.#uses = collaborators;
   }
 
-  follow(change: TreeChange): void {
-    for (const call of [...this.#uses.calls.all]) {
+  /** `suggestions` are those whose records or calls have changed. */
+  follow(change: TreeChange, suggestions: Iterable<string>): void {
+    const { calls } = this.#uses;
+    const concerned =
+      change.effect.steps.length > 0
+        ? [...calls.all]
+        : [...suggestions].flatMap((id) => calls.on("suggestion", id));
+    for (const call of concerned) {
       if (call.state !== "pending" || call.data.isStale) continue;
       if (call.data.draft) this.#followDraft(call, change);
       else if (change.effect.steps.length > 0) this.#followCall(call, change);
@@ -109,7 +115,8 @@ export class Follower {
     const followed = followOps(old, this.#effectFor(old, change));
     const isLast = calls.on("suggestion", subject).at(-1) === call;
     const left = followed.isStale ? this.#keepFitting(followed, change, isLast) : followed.ops;
-    if (left.length > 0) return void this.#setOps(call, left);
+    // An earlier call may be in flight, and the later ones must hear its outcome.
+    if (left.length > 0 || !isLast) return void this.#setOps(call, left);
     calls.drop(call);
     call.outcome.resolve();
   }

@@ -1,8 +1,8 @@
 // Finds places in a text again when the edits in between are not known, as after a whole state.
 
 import { diffText } from "../document/delta.js";
+import { deltaOf, type Hunk, hunksOf, movedTo, type TextRange } from "../document/hunks.js";
 import type { DeltaOp } from "../wire.js";
-import { deltaOf, type Hunk, hunksOf, movedTo, type TextRange } from "./hunks.js";
 
 /** How much of the text before and after a range is looked for with it, in the order tried. */
 const CONTEXTS = [24, 8].flatMap((units): TextRange[] => [

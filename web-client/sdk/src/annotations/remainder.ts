@@ -3,10 +3,10 @@
 import { equal } from "../common/json.js";
 import { compose, deltaLength, diffText, invert, normalize, transform } from "../document/delta.js";
 import { contentOps } from "../document/diff.js";
+import { deltaOf, hunksOf } from "../document/hunks.js";
 import { isNoOp } from "../document/ops.js";
 import { siblingOf, type TreeView } from "../document/tree.js";
 import type { DeltaOp, Node, Op } from "../wire.js";
-import { deltaOf, hunksOf } from "./hunks.js";
 
 type InsertOp = Extract<Op, { op: "insert" }>;
 

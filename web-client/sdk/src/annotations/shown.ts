@@ -1,3 +1,4 @@
+import type { AnnotationChanges } from "../common/types.js";
 import type { Connection } from "../connection/state.js";
 import type { PendingEdit } from "../edits/pending.js";
 import type { Replica } from "../edits/replica.js";
@@ -16,7 +17,7 @@ import {
   type Thread,
 } from "./records.js";
 import { nodesOf, Table } from "./table.js";
-import type { AnnotationChanges, Comment, Suggestion } from "./types.js";
+import type { Comment, Suggestion } from "./types.js";
 
 const NONE: readonly never[] = Object.freeze([]);
 /** Stands for every node, among the lists that are kept. No node's id is empty. */

@@ -78,10 +78,3 @@ export interface Suggestions {
   /** For typing a new suggestion, or going on with one of the user's own open ones. */
   draft(id?: string): Draft;
 }
-
-/** The ids of what has appeared, changed or gone, and of the nodes whose `on` lists differ. */
-export interface AnnotationChanges {
-  comments: readonly string[];
-  suggestions: readonly string[];
-  nodes: readonly string[];
-}

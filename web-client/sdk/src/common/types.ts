@@ -1,6 +1,5 @@
 // The public types, other than those of transactions and those generated into wire.ts.
 
-import type { AnnotationChanges } from "../annotations/types.js";
 import type {
   Carried,
   LockRecord,
@@ -266,6 +265,13 @@ export interface HandedBack {
  * `handed_back`: some input was refused and is not dismissed yet, whatever else is under way.
  */
 export type SaveState = "saved" | "saving" | "kept" | "handed_back";
+
+/** The ids of what has appeared, changed or gone, and of the nodes whose `on` lists differ. */
+export interface AnnotationChanges {
+  comments: readonly string[];
+  suggestions: readonly string[];
+  nodes: readonly string[];
+}
 
 /** What `session.on` hears, and the value that each listener is given. */
 export interface Events {

@@ -4,10 +4,13 @@ import { check } from "../common/errors.js";
 import { isObject } from "../common/json.js";
 import { isCount, isString } from "../common/validate.js";
 import { characters, compose, deltaLength } from "../document/delta.js";
+import { followRange, type TextRange } from "../document/hunks.js";
 import type { TreeView } from "../document/tree.js";
 import type { Carried, DeltaOp, Op } from "../wire.js";
 
+/** The server's limits: on the entries, and on the steps that change the text of a node that they name. */
 const MAX_CARRIED = 1024;
+const MAX_STEPS = 4096;
 
 /** Carried text without its offsets, which others' edits would outdate before an undo. */
 export interface CarriedText {
@@ -38,23 +41,38 @@ export function copyCarried(entries: readonly Carried[]): Carried[] {
   });
 }
 
-/** What the edit deletes from each node, counted before it, and inserts, counted after it. */
-function stretchesOf({ ops, before, after }: AppliedEdit) {
-  const deltas = new Map<string, DeltaOp[]>();
-  const inserted = new Set<string>();
-  for (const op of ops) {
-    if (op.op === "insert") inserted.add(op.node);
-    if (op.op === "text") deltas.set(op.node, compose(deltas.get(op.node) ?? [], op.delta));
+/** Deleted text is counted before the edit, and inserted text after it. */
+type Side = "delete" | "insert";
+
+/** What an edit does to its nodes' text. Each answer is worked out once. */
+class TextChanges {
+  readonly #edit: AppliedEdit;
+  readonly #deltas = new Map<string, DeltaOp[][]>();
+  readonly #inserted = new Set<string>();
+  readonly #known = new Map<string, { text: string; stretches: Stretch[] }>();
+
+  constructor(edit: AppliedEdit) {
+    this.#edit = edit;
+    for (const op of edit.ops) {
+      if (op.op === "insert") this.#inserted.add(op.node);
+      if (op.op === "text") this.#deltas.set(op.node, [...this.deltas(op.node), op.delta]);
+    }
   }
-  const known = new Map<string, Stretch[]>();
-  return (side: "delete" | "insert", id: string): Stretch[] => {
-    const cached = known.get(side + id);
-    if (cached) return cached;
+
+  deltas(id: string): DeltaOp[][] {
+    return this.#deltas.get(id) ?? [];
+  }
+
+  /** The node's text on that side of the edit, and the stretches of it that go or come. */
+  on(side: Side, id: string): { text: string; stretches: Stretch[] } {
+    const known = this.#known.get(side + id);
+    if (known) return known;
+    const { before, after } = this.#edit;
     const text = characters((side === "delete" ? before : after).node(id)?.text ?? []);
-    const isWhole = inserted.has(id) || !after.node(id);
+    const isWhole = this.#inserted.has(id) || !after.node(id);
     const stretches = isWhole ? [{ at: 0, text }] : [];
     let at = 0;
-    for (const step of isWhole ? [] : (deltas.get(id) ?? [])) {
+    for (const step of isWhole ? [] : this.deltas(id).reduce((a, b) => compose(a, b), [])) {
       const end = at + deltaLength([step]);
       const last = stretches.at(-1);
       if (side in step) {
@@ -63,47 +81,55 @@ function stretchesOf({ ops, before, after }: AppliedEdit) {
       }
       if (side in step || "retain" in step) at = end;
     }
-    known.set(side + id, stretches);
-    return stretches;
-  };
+    this.#known.set(side + id, { text, stretches });
+    return { text, stretches };
+  }
 }
 
-/** The entries that the server would take, each with its text. */
+/** The entries that the server would take, each with its text. An empty one carries no text. */
 export function trueCarried(
   entries: readonly Carried[],
   edit: AppliedEdit,
 ): { entry: Carried; text: string }[] {
-  const stretches = stretchesOf(edit);
-  const taken = new Map<string, [number, number][]>();
-  const textAt = (side: "delete" | "insert", id: string, start: number, end: number) => {
-    const around = stretches(side, id).find(
-      ({ at, text }) => at <= start && end <= at + text.length,
-    );
-    const overlaps = taken.get(side + id)?.some(([from, to]) => from < end && start < to);
-    return overlaps ? undefined : around?.text.slice(start - around.at, end - around.at);
-  };
-  const take = (key: string, start: number, end: number) =>
-    taken.set(key, [...(taken.get(key) ?? []), [start, end]]);
-  let count = 0;
-  return entries.flatMap((entry) => {
+  const changes = new TextChanges(edit);
+  const isSimple = (id: string) =>
+    changes.deltas(id).reduce((sum, delta) => sum + 1 + delta.length, 0) <= MAX_STEPS;
+  const found: { entry: Carried; text: string }[] = [];
+  for (const entry of entries) {
     const { from, range, to, at } = entry;
+    if (found.length === MAX_CARRIED) break;
+    if (!edit.before.node(from) || !edit.after.node(to) || !isSimple(from) || !isSimple(to))
+      continue;
     const end = at + range[1] - range[0];
-    const text = count < MAX_CARRIED && textAt("delete", from, ...range);
-    if (!text || /\p{Surrogate}/u.test(text) || text !== textAt("insert", to, at, end)) return [];
-    take(`delete${from}`, ...range);
-    take(`insert${to}`, at, end);
-    count++;
-    return { entry, text };
-  });
+    const copy = changes.on("insert", to);
+    const text = excerpt(changes.on("delete", from).text, ...range);
+    if (text === undefined || text !== excerpt(copy.text, at, end)) continue;
+    const left = changes
+      .deltas(from)
+      .reduce<TextRange | null>((it, delta) => it && followRange(it, delta), range);
+    const isDeleted = !left || !edit.after.node(from);
+    const isInserted = copy.stretches.some((it) => it.at <= at && end <= it.at + it.text.length);
+    const claimsIt = (it: (typeof found)[number]) =>
+      it.entry.to === to && it.entry.at < end && at < it.entry.at + it.text.length;
+    if (!text || (isDeleted && isInserted && !found.some(claimsIt))) found.push({ entry, text });
+  }
+  return found;
+}
+
+/** Nothing, unless the text has both offsets, and neither is inside a surrogate pair. */
+function excerpt(text: string, start: number, end: number): string | undefined {
+  const splitsPair = (offset: number) => /[\udc00-\udfff]/.test(text.charAt(offset));
+  const fits = start <= end && end <= text.length && !splitsPair(start) && !splitsPair(end);
+  return fits ? text.slice(start, end) : undefined;
 }
 
 /** Finds each text among what the edit deletes and inserts. Others may have typed into it since. */
 export function findCarried(texts: readonly CarriedText[], edit: AppliedEdit): Carried[] {
-  const stretches = stretchesOf(edit);
+  const changes = new TextChanges(edit);
   const unclaimed = new Map<string, string>();
   /** The offset of each of the text's characters in the node. */
-  const find = (side: "delete" | "insert", id: string, text: string): number[] => {
-    const all = stretches(side, id);
+  const find = (side: Side, id: string, text: string): number[] => {
+    const all = changes.on(side, id).stretches;
     const joined = unclaimed.get(side + id) ?? all.map((it) => it.text).join("");
     const start = joined.indexOf(text);
     if (start < 0) return [];

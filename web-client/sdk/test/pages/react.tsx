@@ -5,11 +5,13 @@ import { createRoot } from "react-dom/client";
 import {
   TenureProvider,
   useChildIds,
+  useComments,
   useHeldLock,
   useLock,
   useNode,
   usePeers,
   useStatus,
+  useSuggestions,
 } from "tenure-client/react";
 
 declare const SERVER: string;
@@ -19,9 +21,13 @@ const renders: string[] = [];
 
 function Paragraph({ id }: { id: string }) {
   const [node, { holders, canEdit }] = [useNode(id), useLock(id)];
+  const notes = [
+    ...useComments(id).map(({ text }) => text),
+    ...useSuggestions(id).map(({ note }) => note),
+  ];
   renders.push(id);
   const text = node?.text.map((run) => ("insert" in run ? run.insert : "")).join("");
-  return <p id={id}>{[text, canEdit, ...holders.map(({ name }) => name)].join()}</p>;
+  return <p id={id}>{[text, canEdit, ...holders.map(({ name }) => name), ...notes].join()}</p>;
 }
 
 function Window() {
