@@ -218,12 +218,25 @@ pub struct User {
     #[schemars(skip)]
     #[cfg_attr(test, ts(skip))]
     pub present_only: bool,
+    /// The number of the last revocation that the token was checked against.
+    #[serde(default)]
+    #[schemars(skip)]
+    #[cfg_attr(test, ts(skip))]
+    pub last_revocation: u64,
 }
 
 impl User {
     /// A user whose token has no other claims.
     pub fn new(id: Name, name: Name, role: Role, priority: i64) -> Self {
-        Self { id, name, role, priority, claims: Object::default(), present_only: false }
+        Self {
+            id,
+            name,
+            role,
+            priority,
+            claims: Object::default(),
+            present_only: false,
+            last_revocation: 0,
+        }
     }
 }
 

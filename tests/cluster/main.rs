@@ -21,6 +21,7 @@ mod libpq;
 mod links;
 mod migrating;
 mod operating;
+mod revocations;
 mod schemas;
 mod slaves;
 mod startup;

@@ -14,13 +14,14 @@ macro_rules! store_sql {
 }
 
 /// For each older format from 1 on: the step that leads to it, and the statements of its servers.
-const OLD_FORMATS: [(&str, &str); 3] = [
+const OLD_FORMATS: [(&str, &str); 4] = [
     (store_sql!("schema"), include_str!("format_1.sql")),
     (store_sql!("format_2"), include_str!("format_2.sql")),
     (
         store_sql!("format_3", "revisions", "versions", "conflicts", "overrides"),
         include_str!("format_3.sql"),
     ),
+    (store_sql!("format_4"), include_str!("format_4.sql")),
 ];
 const NEWEST_OLD_FORMAT: usize = OLD_FORMATS.len();
 
@@ -177,7 +178,7 @@ async fn an_old_server_cannot_write_as_the_slave_of_a_new_one() {
 
 #[tokio::test]
 async fn the_upgrade_waits_for_a_commit_under_way_and_for_a_backup_without_stopping_the_cluster() {
-    join_all([2, 3].map(assert_waits)).await;
+    join_all([2, NEWEST_OLD_FORMAT].map(assert_waits)).await;
 }
 
 async fn assert_waits(format: usize) {

@@ -8,7 +8,7 @@ from typing import Any
 from schemathesis import Case, Response
 from schemathesis.core.parameters import ParameterLocation
 from server import Server
-from sessions import NODE_IDS, Session, make_session
+from sessions import NODE_IDS, Session, make_session, revoke
 
 # The fields and parameters that hold a `seq`.
 SEQS = {"at", "base", "before", "from", "since", "to"}
@@ -16,6 +16,7 @@ SEQS = {"at", "base", "before", "from", "since", "to"}
 WRITES_PER_SESSION = 8
 # For the operations whose path names no session.
 COMMON_SESSION = "common"
+REVOKED_USER = "leaver"
 LONGEST_WAIT_MS = 20
 
 
@@ -27,6 +28,7 @@ class Sessions:
         self.names = (f"session-{number}" for number in itertools.count())
         self.by_operation: dict[str, Session] = {}
         make_session(server, COMMON_SESSION)
+        revoke(server, REVOKED_USER)
 
     def prepare(self, case: Case[Any]) -> None:
         """Gives most requests real values. A value that breaks the document's rules stays as it is."""
@@ -42,6 +44,8 @@ class Sessions:
         shorten_wait(case)
         if case.path == "/v1/mcp" and draw > 2:
             call_tool(case)
+        if case.path.startswith("/v1/revocations") and draw > 0:
+            name_revoked_user(case)
         if "{session}" not in case.path:
             if draw > 2:
                 drop_cursor(case)
@@ -108,6 +112,15 @@ def call_tool(case: Case[Any]) -> None:
         if isinstance(params, dict):
             params = params | {"name": "read_document", "arguments": {"session": COMMON_SESSION}}
         case.body = case.body | {"method": "tools/call", "params": params}
+
+
+def name_revoked_user(case: Case[Any]) -> None:
+    """A new revocation is answered only in the next second, and a repeat at once."""
+    set_path(case, {"user": REVOKED_USER})
+    if isinstance(case.body, dict) and isinstance(case.body.get("user"), str) and case.body["user"]:
+        case.body = case.body | {"user": REVOKED_USER}
+        if not (case.meta and case.meta.is_negative_at(ParameterLocation.HEADER)):
+            case.headers["Idempotency-Key"] = REVOKED_USER
 
 
 def drop_cursor(case: Case[Any]) -> None:

@@ -69,6 +69,12 @@ def make_session(server: Server, name: str) -> Session:
     return Session(path, NODE_IDS | fields | {"mode": "X"}, call("GET", "")["seq"])
 
 
+def revoke(server: Server, user: str) -> None:
+    """The user's id is also the call's `Idempotency-Key`."""
+    headers = {"Authorization": f"Bearer {server.admin_token}", "Idempotency-Key": user}
+    requests.post(f"{server.url}/v1/revocations", headers=headers, json={"user": user}, timeout=60).raise_for_status()
+
+
 def join_and_lock(server: Server, session: str) -> str:
     """Leaves a client in its grace that holds `p3`, and has run a live transaction. Returns its id."""
     socket = websocket.create_connection(f"ws{server.url.removeprefix('http')}/v1/sessions/{session}/ws", timeout=60)

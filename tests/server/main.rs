@@ -56,6 +56,7 @@ mod restoring;
 mod resuming;
 mod retention;
 mod revisions;
+mod revocations;
 mod roles;
 mod rule_values;
 mod rules;

@@ -150,6 +150,20 @@ impl Vetoes {
     pub fn cancel(&mut self, consultation: u64) {
         self.open.remove(&consultation);
     }
+
+    /// Cancels the consultations of the calls that `picks` picks, and returns those calls' numbers in order.
+    pub fn cancel_calls(&mut self, picks: impl Fn(&ExternalCall) -> bool) -> Vec<u64> {
+        let mut numbers = Vec::new();
+        self.open.retain(|_, open| match &open.subject {
+            Subject::External(call) if picks(call) => {
+                numbers.push(call.number());
+                false
+            }
+            _ => true,
+        });
+        numbers.sort_unstable();
+        numbers
+    }
 }
 
 /// The vetoers, together with their verdicts on the request that is being decided.

@@ -1,4 +1,4 @@
-//! Background work that no request asks for: taking over sessions, indexing their history, and tidying the store.
+//! Background work that no request asks for: taking over sessions, waking them for revocations, indexing their history, and tidying the store.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use tokio::time::sleep;
 
 use crate::clock::millis;
 use crate::history;
-use crate::hub::Hub;
+use crate::hub::{Command, Hub};
 use crate::store::{self, Result};
 
 /// How long after leaving a client can still resume.
@@ -29,6 +29,7 @@ pub fn start(hub: &Arc<Hub>) {
 async fn run(hub: Arc<Hub>) {
     tokio::join!(
         load_masterless_sessions(&hub),
+        announce_revocations(&hub),
         forget_departures(&hub),
         async { warn_on_failure("mark overridden policies", mark_overrides(&hub).await) },
         drop_old_history(&hub),
@@ -69,6 +70,19 @@ async fn load_occupied(hub: &Arc<Hub>) -> Result<()> {
         }
         join_all(page.iter().map(|name| hub.read(name, |_| ()))).await;
         tried.extend(page);
+    }
+}
+
+/// A session whose inbox is full is about to take a command anyway.
+async fn announce_revocations(hub: &Hub) {
+    let mut changes = hub.revocations().changes();
+    loop {
+        for (_, inbox) in hub.loaded_sessions() {
+            _ = inbox.try_send(Command::RevocationsChanged);
+        }
+        if changes.changed().await.is_err() {
+            return;
+        }
     }
 }
 

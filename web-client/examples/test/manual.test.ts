@@ -27,6 +27,7 @@ const RUN_ELSEWHERE: (Selector & { by: string })[] = [
   })),
   { page: "docs/operating.md", words: "tenure lock", by: "tests/server/lock_command/running.rs" },
   { page: "docs/operating.md", words: "proxy_pass", by: "tests/server/proxy.rs" },
+  { page: "docs/revocation.md", words: "tenure revoke", by: "tests/server/revocations.rs" },
   { page: "docs/vetoers.md", words: "approved-is-final", by: "tests/server/rules.rs" },
   { page: "docs/vetoers.md", words: "workflow", by: "tests/server/webhooks.rs" },
   { page: "docs/vetoers.md", words: "[[observer]]", by: "tests/server/observers.rs" },

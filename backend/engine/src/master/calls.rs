@@ -46,6 +46,8 @@ enum Taking {
 struct Waiter {
     call: u64,
     user: User,
+    /// What to answer in place of the lock manager's reply.
+    refusal: Option<Error>,
 }
 
 struct InTransaction {
@@ -140,13 +142,30 @@ impl Calls {
         Ok(())
     }
 
+    /// Refuses these users' calls that await a verdict, and those that await a lease once that wait is ended.
+    pub fn refuse_users(
+        &mut self,
+        decider: &mut Decider,
+        is_refused: impl Fn(&Name) -> bool,
+        refusal: &Error,
+    ) {
+        for call in decider.vetoes.cancel_calls(|call| is_refused(&call.user().id)) {
+            self.taking.remove(&call);
+            answer(decider, call, Err(refusal.clone()));
+        }
+        for waiter in self.waiters.values_mut().filter(|waiter| is_refused(&waiter.user.id)) {
+            waiter.refusal = Some(refusal.clone());
+        }
+    }
+
     /// Nothing else may be decided between a commit and this, which releases the lease.
     pub fn hear_reply(&mut self, decider: &mut Decider, reply: LeaseReply) -> Result<(), Fault> {
         let LeaseReply { lease, id, outcome } = reply;
         if id == LEASE_LOCK {
-            let Waiter { call, user } =
+            let Waiter { call, user, refusal } =
                 self.waiters.remove(&lease).or_fault("a call awaits a lease")?;
             self.taking.remove(&call);
+            let outcome = refusal.map_or(outcome, Err);
             let outcome = match outcome.and_then(|_| decider.require_lease(&user, &lease)) {
                 Ok(ticket) => Ok(leases::status(decider.log.replica(), &decider.locks, ticket)?),
                 Err(error) => {
@@ -242,7 +261,7 @@ impl Calls {
         if let Found::Held(ticket) = leases::find(decider.log.replica(), caller.user, lease)? {
             return Ok(Some(leases::status(decider.log.replica(), &decider.locks, ticket)?));
         }
-        let waiter = Waiter { call, user: caller.user.clone() };
+        let waiter = Waiter { call, user: caller.user.clone(), refusal: None };
         if let Some(first) = self.waiters.insert(lease.clone(), waiter) {
             self.taking.remove(&first.call);
             answer(

@@ -4,6 +4,7 @@
 mod calls;
 mod decider;
 mod erasing;
+mod revoking;
 
 use std::sync::Arc;
 

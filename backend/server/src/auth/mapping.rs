@@ -110,6 +110,7 @@ impl TokenMapping {
         let name = token.pointer(self.name_claim.as_deref().unwrap_or("/name"));
         let is_true = |value: &Value| value == true || value == "true";
         Ok(Claims {
+            iat: None,
             sub: token["sub"].as_str().ok_or("the token has no `sub`, so it names no user")?.into(),
             exp: token["exp"].as_number().ok_or("the token has no `exp`")?.clone(),
             role: self.role_of(token)?,

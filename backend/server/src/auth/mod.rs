@@ -50,7 +50,8 @@ pub struct Permissions {
     pub user: User,
     /// Patterns of session names, in which `*` stands for any text.
     sessions: Vec<String>,
-    /// Unix milliseconds.
+    /// Both are Unix milliseconds.
+    issued: Option<u64>,
     expires: Option<u64>,
 }
 
@@ -94,7 +95,8 @@ impl Auth {
         self.keys.is_none()
     }
 
-    /// `name` is what the caller calls itself. A token's own name takes precedence.
+    /// `name` is what the caller calls itself. A token's own name takes precedence. Call this through
+    /// the hub, which also checks revocations.
     pub async fn authenticate(
         &self,
         token: Option<&str>,
@@ -127,7 +129,7 @@ impl Permissions {
 
     fn unlimited(name: Name) -> Self {
         let user = User::new(name.clone(), name, Role::Admin, 0);
-        Self { user, sessions: vec!["*".into()], expires: None }
+        Self { user, sessions: vec!["*".into()], issued: None, expires: None }
     }
 
     pub fn covers(&self, session: &str) -> bool {
@@ -160,6 +162,18 @@ impl Permissions {
             return Err(Forbidden.because(format!("the token does not cover session {session:?}")));
         }
         Ok(())
+    }
+
+    pub fn require_all_sessions(&self) -> Result<(), Error> {
+        if !self.sessions.iter().any(|it| !it.is_empty() && it.bytes().all(|byte| byte == b'*')) {
+            return Err(Forbidden.because("only an admin of all sessions may do this"));
+        }
+        Ok(())
+    }
+
+    /// Whether the token says that it was made after `time`, and by `now`.
+    pub fn is_issued_between(&self, time: u64, now: u64) -> bool {
+        self.issued.is_some_and(|issued| time < issued && issued <= now)
     }
 
     /// Resolves, with the reason to give, when the token expires.

@@ -25,6 +25,9 @@ pub struct Claims {
     pub sub: Name,
     /// Unix seconds, which JWT allows to have a fraction.
     pub exp: serde_json::Number,
+    /// Unix seconds. It is read apart, since a token works without one until its user is revoked.
+    #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
+    pub iat: Option<u64>,
     pub role: Role,
     pub sessions: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -97,8 +100,10 @@ impl Auth {
                 .flatten()
                 .map(|(key, it)| (key.clone(), it.clone()))
                 .collect(),
+            last_revocation: 0,
         };
-        Ok(Permissions { user, sessions: claims.sessions, expires: Some(expires) })
+        let issued = token["iat"].as_f64().map(|seconds| (seconds * 1000.0) as u64);
+        Ok(Permissions { user, sessions: claims.sessions, issued, expires: Some(expires) })
     }
 
     /// Expiry is left to [`Self::permissions`].

@@ -9,6 +9,7 @@ mod listener;
 mod lock;
 mod locks;
 mod remote;
+mod revoke;
 mod serve;
 mod table;
 mod token;
@@ -39,6 +40,8 @@ enum CliCommand {
     Serve(Box<serve::Args>),
     /// Print a token for a server that runs with --secret
     Token(token::Args),
+    /// Refuse a user's tokens and end the user's locks, lift that, or list who is revoked
+    Revoke(revoke::Args),
     /// Hold a lock while a command runs, and stop the command if the lock is lost
     Lock(lock::Args),
     /// Show who holds and who awaits a session's locks
@@ -100,6 +103,7 @@ pub fn main() -> ExitCode {
     let outcome = match command {
         CliCommand::Serve(args) => serve::run(*args, warnings),
         CliCommand::Token(args) => token::run(args),
+        CliCommand::Revoke(args) => block_on(revoke::run(args)),
         CliCommand::Lock(args) => return lock::run(args),
         CliCommand::Locks(args) => block_on(locks::run(args)),
         CliCommand::Export(args) => block_on(export::run(args)),

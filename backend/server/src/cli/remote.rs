@@ -1,4 +1,4 @@
-//! Calls a running server about one session.
+//! Calls a running server, most often about one session.
 
 use std::sync::OnceLock;
 
@@ -18,6 +18,12 @@ pub const LEASE_VARIABLE: &str = "TENURE_LEASE_ID";
 pub struct RemoteSession {
     /// The session's name
     session: String,
+    #[command(flatten)]
+    server: RemoteServer,
+}
+
+#[derive(clap::Args)]
+pub struct RemoteServer {
     /// The server's address
     #[arg(long, env = "TENURE_URL", default_value = "http://127.0.0.1:7700")]
     url: String,
@@ -84,9 +90,9 @@ impl RemoteSession {
     pub fn variables(&self) -> impl Iterator<Item = (&str, &String)> {
         let variables = [
             ("TENURE_SESSION", Some(&self.session)),
-            ("TENURE_URL", Some(&self.url)),
-            ("TENURE_TOKEN", self.token.as_ref()),
-            ("TENURE_NAME", self.name.as_ref()),
+            ("TENURE_URL", Some(&self.server.url)),
+            ("TENURE_TOKEN", self.server.token.as_ref()),
+            ("TENURE_NAME", self.server.name.as_ref()),
         ];
         variables.into_iter().filter_map(|(name, value)| Some((name, value?)))
     }
@@ -130,9 +136,31 @@ impl RemoteSession {
         query: Query,
     ) -> Result<RequestBuilder, String> {
         let session = session_name(&self.session).map_err(|error| error.message)?;
+        self.server.request(method, &[&["sessions", &*session], route].concat(), query)
+    }
+}
+
+impl RemoteServer {
+    /// `route` has the segments of the path that follow `/v1`.
+    pub async fn send(
+        &self,
+        method: Method,
+        route: &[&str],
+        query: Query<'_>,
+        body: impl Into<Body>,
+    ) -> Result<Answer, Failure> {
+        answer_to(self.request(method, route, query)?.body(body)).await
+    }
+
+    fn request(
+        &self,
+        method: Method,
+        route: &[&str],
+        query: Query,
+    ) -> Result<RequestBuilder, String> {
         let mut url = outbound::parse_url(&self.url).map_err(|cause| format!("--url: {cause}"))?;
         if let Ok(mut path) = url.path_segments_mut() {
-            path.pop_if_empty().extend(["v1", "sessions", &session]).extend(route);
+            path.pop_if_empty().push("v1").extend(route);
         }
         url.set_query(None);
         let caller = [("name", self.name.clone())];

@@ -53,6 +53,7 @@ pub fn run(args: Args) -> Result<(), String> {
     let claims = Claims {
         sub: args.user.into(),
         exp: wall_ms().saturating_add(millis(args.ttl)).div_ceil(1000).into(),
+        iat: Some(wall_ms() / 1000),
         role: args.role,
         sessions: args.sessions,
         name: args.name.map(Into::into),

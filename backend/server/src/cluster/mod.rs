@@ -8,6 +8,7 @@ mod link;
 pub mod locks;
 mod long_replies;
 mod master;
+pub mod revocations;
 mod slave;
 pub mod watch;
 
@@ -25,4 +26,5 @@ pub fn routes() -> Router<Arc<Hub>> {
         .route("/v1/cluster/sessions/{session}", get(master::accept))
         .route("/v1/cluster/watch", get(watch::accept))
         .route("/v1/cluster/locks", get(locks::accept))
+        .route("/v1/cluster/revocations", get(revocations::accept))
 }

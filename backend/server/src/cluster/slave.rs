@@ -210,6 +210,8 @@ impl Slave {
                     .insert(id, PendingRead { deadline: Instant::now() + SYNC_TIMEOUT, read });
                 ToMaster::Sync(id)
             }
+            // The master closes the sockets of a revoked user, wherever they are.
+            Command::RevocationsChanged => return Ok(()),
             Command::ListLocks(answer) => {
                 _ = answer.send(Ok(Vec::new()));
                 return Ok(());

@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Error, Name, Role, User};
 
+use super::cutoff::AcceptedUser;
 use super::openapi::{NeedsHistory, RequiredRole};
 use super::present_only::require_history;
 use crate::auth::Permissions;
@@ -40,7 +41,10 @@ impl FromRequestParts<Arc<Hub>> for Authorized {
         let token = header
             .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
             .map(|(_, token)| token.trim());
-        let permissions = hub.options.auth.authenticate(token, name, hub.limits()).await?;
+        let permissions = hub.authenticate(token, name).await?;
+        if let Some(accepted) = parts.extensions.get::<AcceptedUser>() {
+            accepted.set(&permissions.user);
+        }
         permissions
             .require(parts.extensions.get().map_or(Role::Admin, |RequiredRole(role)| *role))?;
         if parts.extensions.get::<NeedsHistory>().is_some() {

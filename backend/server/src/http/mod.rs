@@ -5,6 +5,7 @@ mod admin;
 mod assets;
 mod body;
 mod content;
+mod cutoff;
 mod diff;
 mod erasing;
 mod extract;
@@ -20,6 +21,7 @@ mod openapi;
 mod present_only;
 mod restore;
 mod revisions;
+mod revocations;
 mod sessions;
 mod unread_body;
 mod versions;
@@ -336,6 +338,29 @@ pub fn router(hub: Arc<Hub>) -> Router {
     .needs_history()
     .query::<activity::conflicts::ConflictsQuery>()
     .returns::<activity::conflicts::Conflicts>();
+    api.route(
+        Method::POST,
+        "/v1/revocations",
+        revocations::revoke_user,
+        "Refuse a user's tokens, and end the user's sockets, locks and leases",
+    )
+    .role(Admin)
+    .header("Idempotency-Key", "A repeat with the same key and body gets the first answer")
+    .body_schema::<revocations::NewRevocation>()
+    .refuses(CONFLICT)
+    .returns::<revocations::Revocation>();
+    api.route(Method::GET, "/v1/revocations", revocations::list_revocations, "List revoked users")
+        .role(Admin)
+        .query::<revocations::RevocationsQuery>()
+        .returns::<revocations::Revocations>();
+    api.route(
+        Method::DELETE,
+        "/v1/revocations/{*user}",
+        revocations::lift_revocation,
+        "Lift a revocation",
+    )
+    .role(Admin)
+    .returns::<Empty>();
     api.route(Method::POST, "/v1/mcp", mcp::mcp, "Send a message of the Model Context Protocol")
         .role(Viewer)
         .speaks_json_rpc();
@@ -356,6 +381,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
             )
         })
         .layer(from_fn(|request: Request, next: Next| movable(next.run(request))))
+        .layer(from_fn_with_state(hub.clone(), cutoff::stop_if_revoked))
         .layer(map_request(unread_body::discard_when_dropped))
         .layer(guard::cors())
         .merge(assets::routes(&hub.options.image_origins))

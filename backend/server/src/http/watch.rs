@@ -5,6 +5,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::Extension;
 use axum::body::Body;
 use axum::extract::State;
 use axum::extract::ws::rejection::WebSocketUpgradeRejection;
@@ -14,11 +15,12 @@ use bytes::Bytes;
 use futures_util::{SinkExt, StreamExt, stream};
 use serde::Deserialize;
 use serde_json::json;
-use tenure_types::ErrorCode::BadRequest;
+use tenure_types::ErrorCode::{BadRequest, Unavailable};
 use tenure_types::{Error, Role, ServerMessage, close_code};
 use tokio::time::{MissedTickBehavior, interval, timeout};
 use tokio_util::task::AbortOnDropHandle;
 
+use super::cutoff::EndsItself;
 use super::extract::{Authorized, NoQuery, Query};
 use crate::auth::Permissions;
 use crate::clock::millis;
@@ -63,13 +65,13 @@ impl Reports {
     }
 }
 
-/// The stream ends when the token expires, or its reader falls too far behind.
+/// The stream ends when the token expires or is revoked, or its reader falls too far behind.
 pub async fn watch(
     State(hub): State<Arc<Hub>>,
     Authorized(permissions): Authorized,
 ) -> impl IntoResponse {
     let end = futures_util::future::select(
-        Box::pin(permissions.expiry()),
+        Box::pin(hub.access_ended(&permissions)),
         Box::pin(hub.stopping.clone().cancelled_owned()),
     );
     let messages = stream::unfold(Reports::start(&hub, permissions), async |reports| {
@@ -90,7 +92,7 @@ pub async fn watch(
         ("cache-control", "no-store"),
         ("x-accel-buffering", "no"),
     ];
-    (headers, Body::from_stream(body))
+    (headers, Extension(EndsItself), Body::from_stream(body))
 }
 
 /// A browser opens only six plain connections to a server, so six streams of events starve its calls.
@@ -111,13 +113,14 @@ async fn serve(hub: Arc<Hub>, mut socket: WebSocket) {
     let serving = async {
         let permissions = authenticate(&hub, &mut socket).await?;
         tokio::select! {
-            expired = permissions.expiry() => Err(expired),
+            reason = hub.access_ended(&permissions) => Err(reason),
             () = forward(&hub, permissions, &mut socket) => Ok(()),
         }
     };
     let (code, refusal) = match hub.stopping.run_until_cancelled(serving).await {
         None => (close_code::RESTART, None),
         Some(Ok(())) => (close_code::TRY_AGAIN, None),
+        Some(Err(error)) if error.code == Unavailable => (close_code::TRY_AGAIN, Some(error)),
         Some(Err(error)) => (close_code::REFUSED, Some(error)),
     };
     let closing = async {
@@ -149,7 +152,7 @@ async fn authenticate(hub: &Hub, socket: &mut WebSocket) -> Result<Permissions, 
     let Ok(Some(Greeting { token })) = greeting else {
         return Err(BadRequest.because(r#"begin with {"token": "…"}, or {} on an open server"#));
     };
-    let permissions = hub.options.auth.authenticate(token.as_deref(), None, hub.limits()).await?;
+    let permissions = hub.authenticate(token.as_deref(), None).await?;
     permissions.require(Role::Admin).map(|()| permissions)
 }
 

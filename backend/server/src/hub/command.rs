@@ -35,13 +35,15 @@ pub enum Command {
     Watch(Arc<Watcher>),
     /// Only a master gives any.
     ListLocks(Answer<Vec<Arc<LockRecord>>>),
+    /// The list of revocations has changed. A master acts on that before any command, so this only wakes it.
+    RevocationsChanged,
     Link(LinkId, LinkCommand),
 }
 
 impl Command {
     /// Whether it puts off the session's unloading. An admin's look at all sessions does not.
     pub fn is_use(&self) -> bool {
-        !matches!(self, Self::Watch(_) | Self::ListLocks(_))
+        !matches!(self, Self::Watch(_) | Self::ListLocks(_) | Self::RevocationsChanged)
     }
 }
 

@@ -3,6 +3,7 @@
 //! The hub starts a session's task when someone first asks for its inbox. It is given the function
 //! to start, and so knows nothing of masters or slaves.
 
+mod access;
 mod budgets;
 mod command;
 mod conflict_writer;
@@ -32,6 +33,7 @@ use crate::messages::{HttpCall, no_such_session, unavailable};
 use crate::metrics::Metrics;
 use crate::options::Options;
 use crate::store::Store;
+pub use access::revoked;
 use budgets::Budgets;
 pub use command::{
     Accepted, Answer, Command, Inbox, LinkCommand, Messages, NewConnection, ReadState,

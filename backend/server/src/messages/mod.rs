@@ -79,6 +79,24 @@ pub enum HttpCall {
 }
 
 impl HttpCall {
+    /// `None` for an admin's call.
+    pub fn user(&self) -> Option<&User> {
+        match self {
+            Self::Edit(ExternalEdit { user, .. })
+            | Self::Content(ContentCall { user, .. })
+            | Self::Replace(ReplaceCall { user, .. })
+            | Self::Restore(RestoreCall { user, .. })
+            | Self::Annotate(AnnotationCall { user, .. })
+            | Self::Lease(LeaseCall { user, .. }) => Some(user),
+            Self::BreakLock { .. }
+            | Self::Dismiss { .. }
+            | Self::SetPolicy { .. }
+            | Self::ChangePolicy { .. }
+            | Self::Erase { .. }
+            | Self::Delete { .. } => None,
+        }
+    }
+
     /// Whether the master must learn if the caller hangs up.
     pub fn ends_with_its_caller(&self) -> bool {
         matches!(self, Self::Lease(call) if call.action.is_take())

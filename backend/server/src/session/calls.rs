@@ -46,6 +46,9 @@ pub fn decide(
     call: HttpCall,
     now: u64,
 ) -> Decided {
+    if let Some(Err(revoked)) = call.user().map(|user| hub.check_not_revoked(user)) {
+        return Decided::Answer(Err(revoked));
+    }
     let edit = |master: &mut Master, edit: ExternalEdit| {
         let call = hub.next_id();
         let outcome = master.external_edit(ExternalEdit { call, ..edit }, now);

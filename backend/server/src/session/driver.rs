@@ -26,7 +26,7 @@ use crate::clock::millis;
 use crate::fanout::{Delivery, Watcher};
 use crate::hub::{
     Answer, Command, Hub, LinkCommand, Messages, NewConnection, Registration, SessionError,
-    SessionResult, SocketLocation,
+    SessionResult, SocketLocation, revoked,
 };
 use crate::messages::link::CatchUp;
 use crate::messages::{
@@ -78,6 +78,7 @@ impl Driver {
         let output_bytes = hub.options.thresholds.batch_bytes;
         driver.master.set_allowance(Allowance { output_bytes, ..Allowance::default() });
         driver.route_outputs()?;
+        driver.apply_revocations().await?;
         for watcher in hub.watchers.all() {
             driver.add_watcher(watcher);
         }
@@ -151,6 +152,7 @@ impl Driver {
                 Some(concluded) = self.router.consultations.next(), if takes_input => {
                     let Concluded { consultation, verdict } = concluded?;
                     step_aside().await;
+                    self.apply_revocations().await?;
                     self.master.verdict(consultation, verdict, clock.now());
                     self.router.connections.release_permits(|client| self.master.has_backlog(client));
                 }
@@ -205,8 +207,31 @@ impl Driver {
             && self.deletion.is_none()
     }
 
-    /// Fires the engine's timers that are due, and returns the time.
+    async fn apply_revocations(&mut self) -> SessionResult {
+        let applied = self.router.publisher.journal().last_revocation();
+        match self.hub.revocations().last_number() > applied {
+            true => Box::pin(self.remove_users_revoked_since(applied)).await,
+            false => Ok(()),
+        }
+    }
+
+    async fn remove_users_revoked_since(&mut self, applied: u64) -> SessionResult {
+        make_way(self.master.effort().has_heavy_locking()).await;
+        let (known, refusal) = (self.hub.revocations(), revoked());
+        let last = known.last_number();
+        let revoker_of = |user: &Name| known.since(applied, user).map(|it| it.by);
+        // The sockets close first, so that the refusal is the next that they hear.
+        for client in self.master.remove_users(revoker_of, &refusal, self.hub.clock.now()) {
+            self.router.close(&client, Closing::because(refusal.clone()));
+        }
+        self.finish_input().await?;
+        self.router.publisher.set_last_revocation(last);
+        Ok(())
+    }
+
+    /// Acts on new revocations, fires the engine's timers that are due, and returns the time.
     async fn advance(&mut self) -> SessionResult<u64> {
+        self.apply_revocations().await?;
         let now = self.hub.clock.now();
         if self.master.next_deadline().is_some_and(|deadline| deadline <= now) {
             make_way(self.master.effort().has_heavy_locking()).await;
@@ -241,6 +266,7 @@ impl Driver {
                 self.router.publisher.batch.defer(move || _ = answer.send(Ok(locks)));
             }
             Command::Watch(watcher) => self.add_watcher(watcher),
+            Command::RevocationsChanged => {}
             Command::Link(link, command) => {
                 // A resume that waited for the store may have ended after its `Disconnected` came.
                 if matches!(command, LinkCommand::Closed) {
@@ -295,12 +321,12 @@ impl Driver {
     }
 
     fn connect(&mut self, new: NewConnection, identity: Result<Identity, Error>) -> SessionResult {
-        let NewConnection { connection, socket, .. } = new;
+        let NewConnection { connection, socket, hello } = new;
         if matches!(&socket, SocketLocation::Remote(remote) if !self.router.slaves.is_open(remote.link))
         {
             return Ok(());
         }
-        let mut identity = match identity {
+        let mut identity = match self.hub.check_not_revoked(&hello.user).and(identity) {
             Ok(identity) => identity,
             Err(refusal) => {
                 self.router.publisher.batch.deliver(socket.refusal(refusal));

@@ -35,6 +35,8 @@ pub struct Journal {
     term: u64,
     /// Oldest first. The last is this master's.
     terms: Vec<MasterTerm>,
+    /// Whether the store has yet to be given them as they are.
+    terms_changed: bool,
     has_appended: bool,
     /// Whether the store was last told that the session has clients.
     occupied: bool,
@@ -75,7 +77,12 @@ impl Journal {
         };
         let (term, mut terms) = (hub.environment.random_id().as_u64_pair().1, row.terms);
         terms.drain(..terms.len().saturating_sub(TERMS_KEPT - 1));
-        terms.push(MasterTerm { id: term, from: row.head });
+        let last_revocation = terms.last().map_or(0, |term| term.last_revocation);
+        // Otherwise this server could let in a user whose revocation the session is past.
+        if hub.store.revocations().known().last_number() < last_revocation {
+            hub.store.revocations().refresh().await?;
+        }
+        terms.push(MasterTerm { id: term, from: row.head, last_revocation });
         let journal = Self {
             hub: hub.clone(),
             name: name.clone(),
@@ -87,6 +94,7 @@ impl Journal {
             initial_snapshot,
             term,
             terms,
+            terms_changed: true,
             has_appended: false,
             occupied: restored.replica.is_occupied(),
             overridden: None,
@@ -115,6 +123,17 @@ impl Journal {
     pub fn continues(&self, term: u64, since: u64, head: u64) -> bool {
         let index = self.terms.iter().position(|known| known.id == term);
         index.is_some_and(|index| since <= self.terms.get(index + 1).map_or(head, |next| next.from))
+    }
+
+    /// See [`MasterTerm::last_revocation`].
+    pub fn last_revocation(&self) -> u64 {
+        self.terms.last().map_or(0, |term| term.last_revocation)
+    }
+
+    /// It is stored with the next append, so the open batch must have the events that it stands for.
+    pub fn set_last_revocation(&mut self, number: u64) {
+        self.terms.last_mut().into_iter().for_each(|term| term.last_revocation = number);
+        self.terms_changed = true;
     }
 
     pub fn stored_seq(&self) -> u64 {
@@ -166,7 +185,7 @@ impl Journal {
             after: self.submitted_seq,
             chunk: None,
             initial_snapshot: self.initial_snapshot.take(),
-            terms: (!self.has_appended).then(|| self.terms.clone()),
+            terms: std::mem::take(&mut self.terms_changed).then(|| self.terms.clone()),
             occupied: (occupied != self.occupied).then_some(occupied),
             overridden: (self.overridden.replace(overridden) != Some(overridden))
                 .then_some(overridden),

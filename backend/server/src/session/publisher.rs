@@ -27,6 +27,10 @@ impl Publisher {
         &self.journal
     }
 
+    pub fn set_last_revocation(&mut self, number: u64) {
+        self.journal.set_last_revocation(number);
+    }
+
     /// The id of this master's term. The open batch is not sent until the store has that term.
     pub fn stored_term(&mut self) -> u64 {
         if !self.journal.has_appended() {

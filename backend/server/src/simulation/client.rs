@@ -39,6 +39,7 @@ struct Credentials {
 
 pub fn editor_token(number: usize, priority: i64) -> String {
     let claims = Claims {
+        iat: None,
         sub: format!("user{number}").into(),
         exp: (1_u64 << 40).into(),
         role: Role::Editor,

@@ -19,6 +19,7 @@ use crate::store::conflicts::ConflictStore;
 use crate::store::erasing::ErasureStore;
 use crate::store::files::FileStore;
 use crate::store::revisions::RevisionStore;
+use crate::store::revocations::RevocationStore;
 use crate::store::versions::VersionStore;
 use crate::store::{
     Append, Chunk, MemoryStore, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store,
@@ -152,6 +153,10 @@ impl Store for FaultyStore {
 
     fn conflicts(&self) -> &dyn ConflictStore {
         self.contents.conflicts()
+    }
+
+    fn revocations(&self) -> &dyn RevocationStore {
+        self.contents.revocations()
     }
 
     fn next_commit_time(&self, _: &Name) -> Option<Instant> {

@@ -24,11 +24,7 @@ impl SocketAuth {
     /// If the new token is refused, the old one stands.
     pub async fn renew(&self, hub: &Hub, token: &str) -> Result<User, Error> {
         let old = self.permissions.borrow().user.clone();
-        let mut permissions = hub
-            .options
-            .auth
-            .authenticate(Some(token), Some(old.name.clone()), hub.limits())
-            .await?;
+        let mut permissions = hub.authenticate(Some(token), Some(old.name.clone())).await?;
         if permissions.user.id != old.id {
             return Err(Forbidden.because("the new token is for another user"));
         }

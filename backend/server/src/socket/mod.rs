@@ -175,9 +175,9 @@ async fn join_session(
     outbox: &Arc<Outbox>,
 ) -> Result<Joined, Error> {
     let session = session_name(session)?;
-    let auth = &hub.options.auth;
-    let name_omitted = auth.is_open() && hello.name.as_deref().is_none_or(str::is_empty);
-    let permissions = auth.authenticate(hello.token.as_deref(), hello.name, hub.limits()).await?;
+    let name_omitted =
+        hub.options.auth.is_open() && hello.name.as_deref().is_none_or(str::is_empty);
+    let permissions = hub.authenticate(hello.token.as_deref(), hello.name).await?;
     permissions.require_session(&session)?;
     hub.options.vetoers.review_join(&session, &permissions.user).await?;
     let (inbox, outbox, user) = (hub.inbox(&session)?, outbox.clone(), permissions.user.clone());

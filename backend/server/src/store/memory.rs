@@ -6,6 +6,7 @@ mod erasing;
 mod versions;
 
 mod revisions;
+mod revocations;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -22,6 +23,7 @@ use super::files::{
     FILE_PART_BYTES, FileHash, FilePart, FileSetId, FileStore, NewFile, PutOutcome,
 };
 use super::revisions::RevisionStore;
+use super::revocations::RevocationStore;
 use super::versions::VersionStore;
 use super::{
     Append, Chunk, MasterTerm, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store,
@@ -30,8 +32,12 @@ use super::{
 
 type StoredSessions = BTreeMap<Name, StoredSession>;
 
-/// Holds `None` once it is closed. The second lock is [`ErasureStore::copies_under_way`].
-pub struct MemoryStore(Mutex<Option<StoredSessions>>, tokio::sync::RwLock<()>);
+pub struct MemoryStore {
+    /// `None` once it is closed.
+    sessions: Mutex<Option<StoredSessions>>,
+    copies_under_way: tokio::sync::RwLock<()>,
+    revocations: revocations::MemoryRevocations,
+}
 
 #[derive(Default)]
 struct StoredSession {
@@ -70,11 +76,12 @@ struct StoredDeparture {
 
 impl MemoryStore {
     pub fn new() -> Self {
-        Self(Mutex::new(Some(StoredSessions::new())), Default::default())
+        let (copies_under_way, revocations) = Default::default();
+        Self { sessions: Mutex::new(Some(StoredSessions::new())), copies_under_way, revocations }
     }
 
     fn sessions(&self) -> Result<MappedMutexGuard<'_, StoredSessions>> {
-        let sessions = MutexGuard::try_map(self.0.lock(), Option::as_mut);
+        let sessions = MutexGuard::try_map(self.sessions.lock(), Option::as_mut);
         sessions.map_err(|_| StoreError("the store is closed".into()))
     }
 
@@ -147,6 +154,10 @@ impl Store for MemoryStore {
 
     fn conflicts(&self) -> &dyn ConflictStore {
         self
+    }
+
+    fn revocations(&self) -> &dyn RevocationStore {
+        &self.revocations
     }
 
     async fn session(&self, name: &Name) -> Result<SessionRow> {
@@ -280,7 +291,7 @@ impl Store for MemoryStore {
     }
 
     async fn close(&self) {
-        *self.0.lock() = None;
+        *self.sessions.lock() = None;
     }
 }
 

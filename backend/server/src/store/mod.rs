@@ -12,6 +12,7 @@ mod postgres;
 mod replay;
 mod retention;
 pub mod revisions;
+pub mod revocations;
 mod sharing;
 mod sqlite;
 #[cfg(test)]
@@ -44,6 +45,7 @@ pub use postgres::{FORMAT as CLUSTER_FORMAT, move_from_sqlite};
 pub use replay::{LoggedEdit, PastState, Replayer, replay, replay_page};
 pub use retention::prune_before;
 use revisions::RevisionStore;
+use revocations::RevocationStore;
 pub use sqlite::{backup, salvage};
 use versions::VersionStore;
 
@@ -113,6 +115,9 @@ pub struct MasterTerm {
     pub id: u64,
     /// The session's `seq` when the master took over.
     pub from: u64,
+    /// The log has no client or lease that the [`revocations`] up to this number should have ended.
+    #[serde(default)]
+    pub last_revocation: u64,
 }
 
 #[derive(Default)]
@@ -159,7 +164,7 @@ pub struct Append {
     pub chunk: Option<Chunk>,
     /// The state that a new session starts from.
     pub initial_snapshot: Option<StoredSnapshot>,
-    /// Replaces the session's terms. Each master sets it in its first append.
+    /// Replaces the session's terms. Each master sets it in its first append, and when its own changes.
     pub terms: Option<Vec<MasterTerm>>,
     /// Whether the session has clients, if that has changed.
     pub occupied: Option<bool>,
@@ -191,6 +196,8 @@ pub trait Store: Send + Sync {
     fn erasures(&self) -> &dyn ErasureStore;
 
     fn conflicts(&self) -> &dyn ConflictStore;
+
+    fn revocations(&self) -> &dyn RevocationStore;
 
     /// The servers that share this store, as they change. `None` if the store cannot be shared.
     fn cluster_view(&self) -> Option<watch::Receiver<ClusterView>> {

@@ -260,7 +260,9 @@ fn meaning(status: StatusCode) -> &'static str {
         StatusCode::BAD_REQUEST => {
             "`bad_request`: the request is malformed, or does not fit the session"
         }
-        StatusCode::UNAUTHORIZED => "`unauthorized`: the token is missing, forged or expired",
+        StatusCode::UNAUTHORIZED => {
+            "`unauthorized`: the token is missing, forged, expired or revoked"
+        }
         StatusCode::FORBIDDEN => "`forbidden` to this user or origin, or `vetoed`",
         StatusCode::NOT_FOUND => {
             "`missing`: the session, or something that the request names in it"

@@ -13,7 +13,7 @@ use crate::store::{Chunk, Result, StoredSnapshot};
 #[async_trait]
 impl ErasureStore for MemoryStore {
     fn copies_under_way(&self) -> &RwLock<()> {
-        &self.1
+        &self.copies_under_way
     }
 
     async fn erased_before(&self, session: &Name) -> Result<u64> {

@@ -18,7 +18,7 @@ const CUT_CHUNK: &str = "
     WHERE session = (SELECT id FROM tenure_sessions WHERE name = $1) AND last_seq = $5 AND first_seq < $4";
 
 const REPLACE_SNAPSHOT: &str = "
-    UPDATE tenure_snapshots SET checksum = $2, replica = $3, time = $4
+    UPDATE tenure_snapshots SET checksum = $2, replica_state = $3, time = $4
     WHERE session = (SELECT id FROM tenure_sessions WHERE name = $1) AND seq = $5";
 
 /// It takes its turn at the set's row first, as uploads and deletions do.
@@ -29,7 +29,7 @@ const REMOVE_FILE: &str = "
         RETURNING file_set, octet_length(content) AS size
     ),
     keys AS (DELETE FROM tenure_upload_keys WHERE file_set = (SELECT file_set FROM gone) AND hash = $2)
-    UPDATE tenure_file_sets SET file_bytes = file_bytes - size FROM gone WHERE id = file_set";
+    UPDATE tenure_file_sets SET files_size = files_size - size FROM gone WHERE id = file_set";
 
 impl Postgres {
     /// Runs a statement whose parameters are the session, the value's checksum, its bytes and `numbers`.

@@ -1,4 +1,6 @@
 //! Keeps this server's lease running: one statement a renewal, however many sessions it masters.
+//!
+//! A lease is taken or extended only once the server knows every revocation that was stored by then.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,8 +8,10 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::pool::{Pool, SHORT_TIMEOUT};
+use super::pool::{Pool, SHORT_TIMEOUT, unsigned};
+use super::revocations;
 use super::upgrade::FORMAT;
+use crate::store::revocations::KnownRevocations;
 use crate::store::{ClusterServer, ClusterView, Lease, Result, StoreError};
 
 const RETRY: Duration = Duration::from_millis(100);
@@ -19,14 +23,15 @@ const REGISTER: &str = "
     me AS (INSERT INTO tenure_servers VALUES ($1, $2, now() + make_interval(secs => $3), $5))
     SELECT id, url FROM tenure_servers WHERE expires > now() AND id <> $4 ORDER BY id";
 
-/// Extends the lease, and lists the live servers. It gives no rows if the lease has run out: by then
-/// another server may have taken this one's sessions.
+/// Extends the lease, and lists the live servers, each with the number of the last revocation. It gives
+/// no rows if the lease has run out: by then another server may have taken this one's sessions.
 const RENEW: &str = "
     WITH me AS (
         UPDATE tenure_servers SET expires = now() + make_interval(secs => $2)
         WHERE id = $1 AND expires > clock_timestamp() RETURNING id
     )
-    SELECT id, url FROM tenure_servers WHERE expires > now() AND EXISTS (SELECT FROM me) ORDER BY id";
+    SELECT id, url, (SELECT number FROM tenure_last_revocation)
+    FROM tenure_servers WHERE expires > now() AND EXISTS (SELECT FROM me) ORDER BY id";
 
 pub struct LeaseKeeper {
     /// A connection of its own, so that a renewal never queues behind other statements.
@@ -34,6 +39,7 @@ pub struct LeaseKeeper {
     pub url: String,
     pub lease_duration: Duration,
     pub cluster_view: watch::Sender<ClusterView>,
+    pub revocations: KnownRevocations,
 }
 
 impl LeaseKeeper {
@@ -42,8 +48,9 @@ impl LeaseKeeper {
             id: uuid::Uuid::new_v4().simple().to_string().into(),
             url: self.url.as_str().into(),
         };
-        // Connecting can take longer than a lease lasts, so the lease is counted from after it.
+        // Connecting, or reading a long list, can take longer than a lease lasts, so it is counted from after.
         drop(self.pool.connection().await?);
+        revocations::refresh(&self.revocations, &self.pool, SHORT_TIMEOUT).await?;
         let until = Instant::now() + self.lease_duration;
         let rows = self
             .pool
@@ -53,6 +60,8 @@ impl LeaseKeeper {
                 &[&&*server.id, &self.url, &self.lease_duration.as_secs_f64(), &previous, &FORMAT],
             )
             .await?;
+        // Whoever stores a revocation from here on finds this server listed, and tells it.
+        revocations::refresh(&self.revocations, &self.pool, SHORT_TIMEOUT).await?;
         let lease = Arc::new(Lease::new(server, until));
         self.cluster_view.send_replace(ClusterView {
             lease: Some(lease.clone()),
@@ -105,15 +114,7 @@ impl LeaseKeeper {
             if !lease.is_running() {
                 return cause;
             }
-            let rows = self
-                .pool
-                .query(
-                    lease.until() - sent,
-                    RENEW,
-                    &[&&*lease.server.id, &self.lease_duration.as_secs_f64()],
-                )
-                .await;
-            match rows.and_then(|rows| other_servers(&rows)) {
+            match self.renew(lease).await {
                 Ok(mut other_servers) if !other_servers.is_empty() && lease.is_running() => {
                     lease.extend(sent + self.lease_duration);
                     due = sent + self.lease_duration / 3;
@@ -127,6 +128,19 @@ impl LeaseKeeper {
                 Err(error) => (cause, due) = (error, Instant::now() + RETRY),
             }
         }
+    }
+
+    /// Returns the live servers, this one among them unless its lease has run out.
+    async fn renew(&self, lease: &Lease) -> Result<Vec<ClusterServer>> {
+        let time_left = || lease.until().saturating_duration_since(Instant::now());
+        let seconds = self.lease_duration.as_secs_f64();
+        let rows = self.pool.query(time_left(), RENEW, &[&&*lease.server.id, &seconds]).await?;
+        if let Some(row) = rows.first()
+            && unsigned(row, 2)? > self.revocations.last_number()
+        {
+            revocations::refresh(&self.revocations, &self.pool, time_left()).await?;
+        }
+        other_servers(&rows)
     }
 }
 

@@ -24,7 +24,7 @@ struct TableCopy {
 const TABLES: [TableCopy; 5] = [
     TableCopy {
         table: "tenure_sessions",
-        columns: "id, name, deleted, log_base, occupied, log_terms, head",
+        columns: "id, name, deleted, base_seq, occupied, term_list, head",
         query: "SELECT id, name, deleted, kept_after, occupied, runs,
              coalesce((SELECT max(last_seq) FROM chunks WHERE session = id), kept_after) FROM sessions",
     },
@@ -35,7 +35,7 @@ const TABLES: [TableCopy; 5] = [
     },
     TableCopy {
         table: "tenure_snapshots",
-        columns: "checksum, replica, session, seq, time",
+        columns: "checksum, replica_state, session, seq, time",
         query: "SELECT checksum, state, session, seq, time FROM snapshots",
     },
     TableCopy {
@@ -53,7 +53,7 @@ const TABLES: [TableCopy; 5] = [
 const FILE_TABLES: [TableCopy; 3] = [
     TableCopy {
         table: "tenure_file_sets",
-        columns: "id, session, file_bytes",
+        columns: "id, session, files_size",
         query: "SELECT id, session, bytes FROM file_sets WHERE session IS NOT NULL",
     },
     TableCopy {
@@ -71,7 +71,7 @@ const FILE_TABLES: [TableCopy; 3] = [
 const VERSION_TABLES: [TableCopy; 2] = [
     TableCopy {
         table: "tenure_archives",
-        columns: "id, session, erased_before, versions, version_bytes",
+        columns: "id, session, erased_before, versions, versions_size",
         query: "SELECT id, session, erased_before, count(name), coalesce(sum(size), 0)
              FROM archives LEFT JOIN versions ON archive = id AND seq >= erased_before
              WHERE session IS NOT NULL GROUP BY id",
@@ -98,10 +98,21 @@ const CONFLICT_TABLES: [TableCopy; 2] = [
     },
 ];
 
+const REVOCATION_TABLES: [TableCopy; 1] = [TableCopy {
+    table: "tenure_revocations",
+    columns: "user_hash, number, record",
+    query: "SELECT user_hash, number, record FROM revocations",
+}];
+
 /// Each after the first format of SQLite's that has them: that store is only read, and not upgraded.
 /// The index of revisions and the marks of overrides are left out, since a server builds them again.
-const COPIES: [(i64, &[TableCopy]); 4] =
-    [(1, &TABLES), (3, &FILE_TABLES), (4, &VERSION_TABLES), (CONFLICTS_SINCE, &CONFLICT_TABLES)];
+const COPIES: [(i64, &[TableCopy]); 5] = [
+    (1, &TABLES),
+    (3, &FILE_TABLES),
+    (4, &VERSION_TABLES),
+    (CONFLICTS_SINCE, &CONFLICT_TABLES),
+    (6, &REVOCATION_TABLES),
+];
 
 /// Copies everything or nothing, and returns the number of sessions. The secret goes too, so that
 /// clients can resume across the move.
@@ -112,10 +123,11 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
     let transaction = tokio_postgres::Client::transaction(&mut client).await?;
     schema::open(&transaction).await?;
     let in_use = "SELECT FROM tenure_sessions WHERE head > 0 UNION ALL SELECT FROM tenure_files
-        UNION ALL SELECT FROM tenure_servers WHERE expires > now() LIMIT 1";
+        UNION ALL SELECT FROM tenure_revocations UNION ALL SELECT FROM tenure_servers WHERE expires > now() LIMIT 1";
     if transaction.query_opt(in_use, &[]).await?.is_some() {
         return Err(StoreError(
-            "the PostgreSQL store already has sessions, or a server is using it".into(),
+            "the PostgreSQL store already has sessions or revocations, or a server is using it"
+                .into(),
         ));
     }
     transaction.batch_execute("DELETE FROM tenure_sessions; DELETE FROM tenure_file_sets").await?;
@@ -128,6 +140,8 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
         transaction.batch_execute(include_str!("unrecorded_conflicts.sql")).await?;
     }
     transaction.execute("UPDATE tenure_meta SET secret = $1", &[&sqlite::secret(&source)?]).await?;
+    let last = "UPDATE tenure_last_revocation SET number = (SELECT coalesce(max(number), 0) FROM tenure_revocations)";
+    transaction.batch_execute(last).await?;
     for table in ["tenure_file_sets", "tenure_archives"] {
         let next_id =
             format!("SELECT setval(pg_get_serial_sequence('{table}', 'id'), max(id)) FROM {table}");

@@ -12,6 +12,7 @@ mod listing;
 mod migrate;
 mod pool;
 mod revisions;
+mod revocations;
 mod schema;
 mod upgrade;
 mod versions;
@@ -31,6 +32,7 @@ use super::conflicts::ConflictStore;
 use super::erasing::ErasureStore;
 use super::files::FileStore;
 use super::revisions::RevisionStore;
+use super::revocations::RevocationStore;
 use super::sharing::shared;
 use super::versions::VersionStore;
 use super::{
@@ -67,7 +69,7 @@ macro_rules! masterless {
 /// The cursor, in the session `stored`, of the observer that the second parameter names.
 macro_rules! cursor {
     () => {
-        "greatest(log_base, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
+        "greatest(base_seq, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
     };
 }
 
@@ -95,6 +97,7 @@ impl Postgres {
             url: advertise.into(),
             lease_duration,
             cluster_view,
+            revocations: Default::default(),
         });
         let (lease_thread, keeper) = (LeaseThread::start()?, lease_keeper.clone());
         let lease = lease_thread.run(async move { keeper.register("").await }).await?;
@@ -175,6 +178,10 @@ impl Store for Postgres {
         self
     }
 
+    fn revocations(&self) -> &dyn RevocationStore {
+        self
+    }
+
     fn cluster_view(&self) -> Option<watch::Receiver<ClusterView>> {
         Some(self.lease_keeper.cluster_view.subscribe())
     }
@@ -191,7 +198,7 @@ impl Store for Postgres {
              INSERT INTO tenure_sessions AS stored (name, master) VALUES ($1, $2)
              ON CONFLICT (name) DO UPDATE SET epoch = stored.epoch + 1, master = $2
              WHERE stored.epoch = (SELECT epoch FROM seen)
-             RETURNING NOT deleted, head, log_base, log_terms, epoch"
+             RETURNING NOT deleted, head, base_seq, term_list, epoch"
         );
         loop {
             let lease = self.lease()?;
@@ -218,7 +225,7 @@ impl Store for Postgres {
 
     async fn session(&self, name: &Name) -> Result<SessionRow> {
         let sql =
-            "SELECT NOT deleted, head, log_base, log_terms FROM tenure_sessions WHERE name = $1";
+            "SELECT NOT deleted, head, base_seq, term_list FROM tenure_sessions WHERE name = $1";
         let rows = self.query(sql, &[&&**name]).await?;
         let row = rows.first().map_or_else(|| Ok(SessionRow::default()), session_row)?;
         // A client is told of a deletion with no master involved.
@@ -272,7 +279,7 @@ impl Store for Postgres {
 
     async fn snapshot(&self, session: &Name, seq: u64) -> Result<Option<StoredSnapshot>> {
         let sql = concat!(
-            "SELECT checksum, replica, seq, time FROM tenure_snapshots WHERE session = ",
+            "SELECT checksum, replica_state, seq, time FROM tenure_snapshots WHERE session = ",
             this_session!(),
             " AND seq <= $2 ORDER BY seq DESC LIMIT 1"
         );
@@ -289,7 +296,7 @@ impl Store for Postgres {
 
     async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
         let sql = "INSERT INTO tenure_snapshots SELECT id, $2, $3, $4, $5 FROM tenure_sessions
-                   WHERE name = $1 AND NOT deleted AND log_base < $2 ON CONFLICT DO NOTHING";
+                   WHERE name = $1 AND NOT deleted AND base_seq < $2 ON CONFLICT DO NOTHING";
         let StoredSnapshot { seq, time, state } = snapshot;
         let checksum = i64::from(state.checksum);
         let (pool, session, bytes) = (self.pool.clone(), session.clone(), state.bytes);
@@ -350,7 +357,7 @@ impl Store for Postgres {
     async fn delete(&self, session: &Name, epoch: u64) -> Result<()> {
         let sql = "
             WITH gone AS (
-                UPDATE tenure_sessions SET deleted = true, occupied = false, overridden = false, log_terms = '[]', log_base = head, master = NULL
+                UPDATE tenure_sessions SET deleted = true, occupied = false, overridden = false, term_list = '[]', base_seq = head, master = NULL
                 WHERE name = $1 AND epoch = $2 RETURNING id
             ),
             chunks AS (DELETE FROM tenure_chunks WHERE session = (SELECT id FROM gone)),
@@ -420,7 +427,7 @@ impl Store for Postgres {
     async fn prune(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
         let seq = signed(snapshot.seq);
         self.save_snapshot(session, snapshot).await?;
-        let begin = "UPDATE tenure_sessions SET log_base = $2 WHERE name = $1 AND log_base < $2";
+        let begin = "UPDATE tenure_sessions SET base_seq = $2 WHERE name = $1 AND base_seq < $2";
         self.query(begin, &[&&**session, &seq]).await?;
         self.drop_old_conflicts(session).await?;
         self.drop_old_revisions(session).await?;

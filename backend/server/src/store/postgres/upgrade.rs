@@ -7,7 +7,7 @@ use tokio_postgres::error::SqlState;
 
 use crate::store::{Result, StoreError};
 
-pub const FORMAT: i64 = 4;
+pub const FORMAT: i64 = 5;
 
 /// The steps from format 1 on. Each must make the statements of older servers fail.
 const STEPS: [&str; FORMAT as usize - 1] = [
@@ -21,6 +21,7 @@ const STEPS: [&str; FORMAT as usize - 1] = [
         include_str!("overrides.sql"),
     ),
     include_str!("format_4.sql"),
+    include_str!("format_5.sql"),
 ];
 
 /// Every statement on these tables queues behind this one while it waits, so it waits only briefly.

@@ -9,6 +9,7 @@ mod files;
 mod large_values;
 mod queries;
 mod revisions;
+mod revocations;
 mod scrub;
 mod versions;
 mod wal;
@@ -31,6 +32,7 @@ use super::conflicts::ConflictStore;
 use super::erasing::ErasureStore;
 use super::files::FileStore;
 use super::revisions::RevisionStore;
+use super::revocations::{KnownRevocations, RevocationStore};
 use super::versions::VersionStore;
 use super::{
     Append, Chunk, OldHistory, Receipt, Result, SessionRow, SessionSummary, Store, StoreError,
@@ -60,6 +62,7 @@ pub struct Sqlite {
     staging: RwLock<()>,
     /// When the last scrub that succeeded began. Held during a scrub.
     last_scrub: tokio::sync::Mutex<Option<Instant>>,
+    revocations: KnownRevocations,
     secret: Vec<u8>,
 }
 
@@ -80,6 +83,8 @@ impl Sqlite {
     pub fn open(path: Option<PathBuf>) -> Result<Self> {
         let (connection, lock) = file::open(path.as_deref())?;
         let secret = queries::secret(&connection)?;
+        let revocations = KnownRevocations::default();
+        revocations.learn(revocations::rows_above(&connection, 0)?)?;
         let readers = path.map(|path| {
             Arc::new(Readers {
                 path,
@@ -96,6 +101,7 @@ impl Sqlite {
             copies_under_way: RwLock::default(),
             staging: RwLock::default(),
             last_scrub: tokio::sync::Mutex::default(),
+            revocations,
             secret,
         })
     }
@@ -192,6 +198,10 @@ impl Store for Sqlite {
     }
 
     fn conflicts(&self) -> &dyn ConflictStore {
+        self
+    }
+
+    fn revocations(&self) -> &dyn RevocationStore {
         self
     }
 

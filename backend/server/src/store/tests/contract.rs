@@ -36,7 +36,7 @@ async fn last_id(doc: &TestMaster, client: &str) -> Option<u64> {
 async fn appends_are_read_back_with_their_row(store: Arc<dyn Store>) {
     let mut doc = TestMaster::acquire(&store, "doc").await;
     assert!(!store.session(&doc.name).await.unwrap().exists);
-    let terms = Some(vec![MasterTerm { id: u64::MAX, from: 0 }]);
+    let terms = Some(vec![MasterTerm { id: u64::MAX, from: 0, last_revocation: 0 }]);
     doc.send(Append { terms, occupied: Some(true), ..doc.next(2) }).await;
     doc.write(0).await;
     doc.write(1).await;

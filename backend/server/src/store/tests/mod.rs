@@ -36,6 +36,7 @@ mod files;
 #[path = "../../../../../tests/support/postgres.rs"]
 pub mod instance;
 mod large_values;
+mod revocations;
 mod sharing;
 mod versions;
 
