@@ -11,6 +11,7 @@ import { LabelCacheContext } from "./labels/use-labels.js";
 import { People } from "./model/people.js";
 import { useView, type View } from "./navigation.js";
 import { PersonView } from "./PersonView.js";
+import { RevokedUsers } from "./revoked/RevokedUsers.js";
 import { SessionView } from "./SessionView.js";
 import { Sidebar } from "./Sidebar.js";
 import { Account, LiveBadge, StaleBanner, whyStale } from "./Status.js";
@@ -19,6 +20,11 @@ import { StoredSessions } from "./stored/StoredSessions.js";
 import { useWatch, type Watched } from "./watch.js";
 import "./dashboard.css";
 import "./views.css";
+
+const TITLES: Partial<Record<View["type"], string>> = {
+  stored: "Stored sessions",
+  revoked: "Revoked users",
+};
 
 /** With each new token, the page forgets all that the last one showed. */
 export default function DashboardPage(): ReactNode {
@@ -31,7 +37,7 @@ export default function DashboardPage(): ReactNode {
 function Frame({ onToken }: { onToken(): void }): ReactNode {
   const [watched, view] = [useWatch(), useView()];
   const { link, user } = watched;
-  const title = view.type === "stored" ? "Stored sessions" : view.name;
+  const title = TITLES[view.type] ?? view.name;
   const page = { title: title ? `${title} · Dashboard` : "Dashboard" };
   if (link.state === "refused") {
     return (
@@ -70,9 +76,16 @@ function Frame({ onToken }: { onToken(): void }): ReactNode {
 function Dashboard({ watched, view }: { watched: Watched; view: View }): ReactNode {
   const { overview, labels, streams } = watched;
   const [action, confirm] = useState<Action>();
+  const [actions, setActions] = useState(0);
+  const onClose = () => {
+    confirm(undefined);
+    setActions((count) => count + 1);
+  };
   const people = new People(overview.sessions.values(), overview.names);
   return (
-    <DashboardContext value={{ overview, people, streams, confirm }}>
+    <DashboardContext
+      value={{ overview, people, streams, actions, admin: watched.user?.id, confirm }}
+    >
       <LabelCacheContext value={labels}>
         <div className="dashboard" data-chosen={view.type !== "summary"}>
           <Sidebar view={view} />
@@ -81,8 +94,9 @@ function Dashboard({ watched, view }: { watched: Watched; view: View }): ReactNo
             {view.type === "session" && <SessionView overview={overview} name={view.name} />}
             {view.type === "user" && <PersonView user={view.name} />}
             {view.type === "stored" && <StoredSessions search={view.name} />}
+            {view.type === "revoked" && <RevokedUsers />}
           </div>
-          {action && <ActionDialog action={action} onClose={() => confirm(undefined)} />}
+          {action && <ActionDialog action={action} onClose={onClose} />}
         </div>
       </LabelCacheContext>
     </DashboardContext>

@@ -13,6 +13,8 @@ import { locksOf, type PersonalLock } from "./model/people.js";
 import { SessionLink } from "./navigation.js";
 import { Empty, Figures, Panel, Toggle, useFirst } from "./parts.js";
 import { RecentConflicts } from "./past/RecentConflicts.js";
+import { mayRevoke } from "./revoked/listing.js";
+import { RevocationOf } from "./revoked/RevokedUsers.js";
 
 const isWaiting = ({ lock }: PersonalLock) => lock.state === "waiting";
 const isContended = (it: PersonalLock) => isWaiting(it) || it.waiters.length > 0;
@@ -59,7 +61,13 @@ export function PersonView({ user }: { user: string }): ReactNode {
             Break all
           </ActionButton>
         )}
+        {mayRevoke() && (
+          <ActionButton className="button" action={() => ({ type: "revoke", user, name })}>
+            Revoke
+          </ActionButton>
+        )}
       </header>
+      {mayRevoke() && <RevocationOf user={user} />}
       <Figures
         figures={{
           Sessions: bySession.length,

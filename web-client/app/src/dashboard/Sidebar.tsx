@@ -1,4 +1,4 @@
-import { Archive, Hourglass, LayoutGrid } from "lucide-react";
+import { Archive, Hourglass, LayoutGrid, UserX } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Avatar } from "../shell/Avatar.js";
 import { useDashboard } from "./context.js";
@@ -6,8 +6,9 @@ import { byName, count, listed } from "./format.js";
 import type { Profile } from "./model/people.js";
 import { search } from "./model/search.js";
 import type { SessionState } from "./model/session.js";
-import { PersonLink, SessionLink, StoredLink, type View } from "./navigation.js";
+import { PersonLink, RevokedLink, SessionLink, StoredLink, type View } from "./navigation.js";
 import { Empty, OverriddenBadge, SearchField, useFirst } from "./parts.js";
+import { mayRevoke } from "./revoked/listing.js";
 
 const current = (isCurrent: boolean) => (isCurrent ? "page" : undefined);
 
@@ -35,6 +36,11 @@ export function Sidebar({ view }: { view: View }): ReactNode {
       <StoredLink className="row" aria-current={current(view.type === "stored")}>
         <Archive /> <b>Stored sessions</b>
       </StoredLink>
+      {mayRevoke() && (
+        <RevokedLink className="row" aria-current={current(view.type === "revoked")}>
+          <UserX /> <b>Revoked users</b>
+        </RevokedLink>
+      )}
       <SearchField label="Find a person or session" value={typed} onChange={setTyped} />
       {wanted && <FoundPeople found={foundPeople.items} wanted={wanted} view={view} />}
       <SessionsInUse found={foundSessions.items} wanted={wanted} view={view} />

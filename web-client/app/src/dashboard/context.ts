@@ -8,6 +8,10 @@ export interface Dashboard {
   people: People;
   /** How many streams have begun. Whatever was fetched during an earlier one may be out of date. */
   streams: number;
+  /** How many confirmations have closed. */
+  actions: number;
+  /** The id of whoever is signed in. A server that asks for no token has nobody. */
+  admin: string | undefined;
   /** Opens the action's confirmation. */
   confirm(action: Action): void;
 }

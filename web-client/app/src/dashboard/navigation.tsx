@@ -4,7 +4,7 @@ import { type ComponentProps, type ReactNode, useSyncExternalStore } from "react
 import { linkTo, parameter } from "../shell/address.js";
 
 export interface View {
-  type: "summary" | "session" | "user" | "stored";
+  type: "summary" | "session" | "user" | "stored" | "revoked";
   /** The session's name, the user's id, or what the stored sessions are searched for. */
   name: string;
 }
@@ -22,6 +22,7 @@ export function useView(): View {
     const name = parameter(type);
     if (name) return { type, name };
   }
+  if (query.has("revoked")) return { type: "revoked", name: "" };
   return { type: query.has("stored") ? "stored" : "summary", name: query.get("stored") ?? "" };
 }
 
@@ -36,6 +37,10 @@ export function PersonLink({ user, ...rest }: { user: string } & LinkProps): Rea
 
 export function StoredLink({ search = "", ...rest }: { search?: string } & LinkProps): ReactNode {
   return <ViewLink {...rest} query={{ stored: search }} />;
+}
+
+export function RevokedLink(props: LinkProps): ReactNode {
+  return <ViewLink {...props} query={{ revoked: "" }} />;
 }
 
 /** Changes the view without losing what the page has seen so far. */

@@ -84,6 +84,46 @@ export function Failure(props: { what: string; failure?: string; retry(): void }
   );
 }
 
+/** `cursors` has what each page after the first, up to the one shown, comes after. */
+export function Paging(props: {
+  cursors: string[];
+  next?: string | null;
+  onTurn(cursors: string[]): void;
+}): ReactNode {
+  const { cursors, next, onTurn } = props;
+  if (!next && cursors.length === 0) return null;
+  return (
+    <nav className="paging" aria-label="Pages of the list">
+      <PageButton to={cursors.length > 0 && cursors.slice(0, -1)} onTurn={onTurn}>
+        Previous
+      </PageButton>
+      <span className="muted">Page {cursors.length + 1}</span>
+      <PageButton to={!!next && [...cursors, next]} onTurn={onTurn}>
+        Next
+      </PageButton>
+    </nav>
+  );
+}
+
+/** It is never `disabled`, which would take the keyboard's focus away while a page loads. */
+function PageButton(props: {
+  to: string[] | false;
+  onTurn(cursors: string[]): void;
+  children: string;
+}): ReactNode {
+  const { to, onTurn, children } = props;
+  return (
+    <button
+      type="button"
+      className="button small"
+      aria-disabled={!to}
+      onClick={() => to && onTurn(to)}
+    >
+      {children}
+    </button>
+  );
+}
+
 /** A name for a narrow place. The id that tells namesakes apart gets a line of its own. */
 export function StackedName({ who }: { who: Owner }): ReactNode {
   const isShared = useDashboard().overview.names.isShared(who);

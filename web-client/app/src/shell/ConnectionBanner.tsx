@@ -2,6 +2,7 @@ import { CloudOff, HardDrive, KeyRound, type LucideIcon } from "lucide-react";
 import { type ReactNode, useEffect, useReducer, useState } from "react";
 import type { Session } from "tenure-client";
 import { useSaveState, useSession } from "tenure-client/react";
+import { isRevocation } from "./access.js";
 import { NewToken, useTokenInAddress } from "./NewToken.js";
 
 /** How often the time that a token has left is read again. */
@@ -25,7 +26,10 @@ function troubleOf(session: Session, isKeeping: boolean): Trouble | undefined {
   }
   if (status === "offline" && error?.code === "unauthorized") {
     const fault = error.message.includes("expired") ? "has expired" : "was refused";
-    const message = `Your token ${fault}. ${changes}`;
+    const cause = isRevocation(error.message)
+      ? "An admin has revoked your access"
+      : `Your token ${fault}`;
+    const message = `${cause}. ${changes}`;
     return { Icon: KeyRound, message, isSevere: true, action: "New token" };
   }
   if (status === "offline") {

@@ -1,5 +1,6 @@
 import { KeyRound } from "lucide-react";
 import type { ReactNode } from "react";
+import { isRevocation } from "./access.js";
 import { Notice } from "./Notice.js";
 import { token } from "./token.js";
 
@@ -12,12 +13,16 @@ interface TokenPromptProps {
 }
 
 export function TokenPrompt({ reason, admin, onToken }: TokenPromptProps): ReactNode {
+  const isRevoked = isRevocation(reason);
+  const need = `This server needs ${admin ? "an admin" : "a"} token`;
   return (
-    <Notice icon={<KeyRound />} title={`This server needs ${admin ? "an admin" : "a"} token`}>
-      {token.get() && <p className="error">The last one was refused: {reason}</p>}
+    <Notice icon={<KeyRound />} title={isRevoked ? "An admin has revoked your access" : need}>
+      {token.get() && !isRevoked && <p className="error">The last one was refused: {reason}</p>}
       <p>
-        Whoever runs it can make one with{" "}
-        <code>tenure token --user NAME{admin && " --role admin"}</code>.
+        {isRevoked
+          ? "Whoever runs this server can make a new token"
+          : "Whoever runs it can make one"}{" "}
+        with <code>tenure token --user NAME{admin && " --role admin"}</code>.
       </p>
       <form
         className="row"

@@ -29,6 +29,11 @@ function claimsOf(jwt = ""): { role?: unknown; sessions?: unknown } {
   }
 }
 
+/** Whether this is the server's reason for refusing a user whom an admin has revoked. */
+export function isRevocation(reason: string): boolean {
+  return reason.includes("an admin has revoked");
+}
+
 export function allows({ patterns }: Access, name: string): boolean {
   const literal = (text: string) => text.replace(/[\\^$.+?()[\]{}|]/g, "\\$&");
   return patterns.some((it) =>

@@ -8,6 +8,7 @@ import { BreakAllDialog } from "./BreakAllDialog.js";
 import { breakRequest } from "./break-all.js";
 import { Confirmation } from "./Confirmation.js";
 import { PolicyDialog } from "./PolicyDialog.js";
+import { LiftDialog, RevokeDialog } from "./RevocationDialogs.js";
 
 type Props<Type = Action["type"]> = { action: Action & { type: Type }; onClose(): void };
 
@@ -19,6 +20,10 @@ export function ActionDialog({ action, onClose }: Props): ReactNode {
       return <BreakAllDialog {...action} onClose={onClose} />;
     case "disconnect":
       return <DisconnectDialog action={action} onClose={onClose} />;
+    case "revoke":
+      return <RevokeDialog {...action} onClose={onClose} />;
+    case "lift":
+      return <LiftDialog {...action} onClose={onClose} />;
     case "policy":
       return <PolicyDialog {...action} onClose={onClose} />;
   }

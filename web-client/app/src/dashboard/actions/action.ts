@@ -18,6 +18,7 @@ export type Action =
   | ({ type: "break" } & ChosenLock)
   | { type: "breakAll"; user: string; name: string; locks: ChosenLock[] }
   | { type: "disconnect"; session: string; person: Person }
+  | { type: "revoke" | "lift"; user: string; name: string }
   /** `setBack` begins with every override cleared. */
   | { type: "policy"; session: string; known: PolicyInForce; setBack?: boolean };
 

@@ -5,9 +5,10 @@ import { ownName } from "../../shell/person.js";
 import { withinLimit } from "../time-limit.js";
 
 export interface Request {
-  session: string;
-  method: "DELETE" | "PATCH";
-  /** Below the session's address. */
+  /** Absent for a revocation. */
+  session?: string;
+  method: "DELETE" | "PATCH" | "POST";
+  /** Below the session's address or, with none, below `v1`. */
   path: (string | number)[];
   body?: object;
 }
@@ -19,11 +20,16 @@ export type Outcome =
 
 /**
  * A request that has left cannot be called back, and on a stalled link it may arrive much later. So
- * an action leaves only once the session has answered a read. Gives nothing if the session has.
+ * an action leaves only once its session, or else the store, has answered a read. Gives nothing if so.
  */
-export async function probe(session: string, signal: AbortSignal): Promise<Outcome | undefined> {
+export async function probe(
+  session: string | undefined,
+  signal: AbortSignal,
+): Promise<Outcome | undefined> {
   try {
-    await call(["sessions", session, "policy"], { signal: withinLimit(signal) });
+    const limited = { signal: withinLimit(signal) };
+    if (session === undefined) await call(["revocations"], { ...limited, query: { limit: "1" } });
+    else await call(["sessions", session, "policy"], limited);
   } catch (error) {
     const isMissing = error instanceof Refused && error.code === "missing";
     return { state: isMissing ? "missing" : "unsent", reason: (error as Error).message };
@@ -36,7 +42,7 @@ export async function send(request: Request, signal: AbortSignal): Promise<Outco
   // With no token, the server takes the admin's name from the query.
   const name = ownName();
   try {
-    await call(["sessions", session, ...path], {
+    await call(session === undefined ? path : ["sessions", session, ...path], {
       method,
       body: JSON.stringify(body),
       query: name ? { name } : {},

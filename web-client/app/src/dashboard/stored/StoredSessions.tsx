@@ -2,7 +2,7 @@ import { type ReactNode, useState } from "react";
 import { useDashboard } from "../context.js";
 import { count } from "../format.js";
 import { SessionLink } from "../navigation.js";
-import { Empty, Failure, OverriddenBadge, Panel, SearchField, Toggle } from "../parts.js";
+import { Empty, Failure, OverriddenBadge, Paging, Panel, SearchField, Toggle } from "../parts.js";
 import { useFetched } from "../use-fetched.js";
 import { listStored, type StoredSession } from "./listing.js";
 
@@ -49,38 +49,9 @@ export function StoredSessions({ search }: { search: string }): ReactNode {
             <Line key={stored.name} {...stored} />
           ))}
         </ul>
-        {(next || cursors.length > 0) && (
-          <nav className="paging" aria-label="Pages of the list">
-            <PageButton to={cursors.length > 0 && cursors.slice(0, -1)} onTurn={setCursors}>
-              Previous
-            </PageButton>
-            <span className="muted">Page {cursors.length + 1}</span>
-            <PageButton to={!!next && [...cursors, next]} onTurn={setCursors}>
-              Next
-            </PageButton>
-          </nav>
-        )}
+        <Paging cursors={cursors} next={next} onTurn={setCursors} />
       </Panel>
     </>
-  );
-}
-
-/** It is never `disabled`, which would take the keyboard's focus away while a page loads. */
-function PageButton(props: {
-  to: string[] | false;
-  onTurn(cursors: string[]): void;
-  children: string;
-}): ReactNode {
-  const { to, onTurn, children } = props;
-  return (
-    <button
-      type="button"
-      className="button small"
-      aria-disabled={!to}
-      onClick={() => to && onTurn(to)}
-    >
-      {children}
-    </button>
   );
 }
 
