@@ -213,12 +213,15 @@ export class Calls {
     this.add({ ...call.data, wasSent: undefined }, call.owner, call.outcome);
   }
 
-  /** A draft's later call has all that this one has. */
-  #fail(call: Call, error: TenureError): void {
-    const { draft, subject } = call.data;
-    const calls = this.on("suggestion", subject);
+  /** Whether a later call replaces or withdraws all that this call of a draft has. */
+  isSuperseded(call: Call): boolean {
+    const calls = call.data.draft ? this.on("suggestion", call.data.subject) : [];
     const replaces = (later: Call) => opsOf(later) || later.data.request.type === "withdraw";
-    if (!draft || !calls.slice(calls.indexOf(call) + 1).some(replaces)) this.refuse(call, error);
+    return calls.slice(calls.indexOf(call) + 1).some(replaces);
+  }
+
+  #fail(call: Call, error: TenureError): void {
+    if (!this.isSuperseded(call)) this.refuse(call, error);
     else {
       this.drop(call);
       call.outcome.resolve();

@@ -113,7 +113,7 @@ export class Follower {
     }
     const old = opsOf(call) ?? [];
     const followed = followOps(old, this.#effectFor(old, change));
-    const isLast = calls.on("suggestion", subject).at(-1) === call;
+    const isLast = !calls.isSuperseded(call);
     const left = followed.isStale ? this.#keepFitting(followed, change, isLast) : followed.ops;
     // An earlier call may be in flight, and the later ones must hear its outcome.
     if (left.length > 0 || !isLast) return void this.#setOps(call, left);
