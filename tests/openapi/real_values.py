@@ -141,6 +141,8 @@ def with_real_values(session: Session, value: Any, key: str = "") -> Any:
             return type(value)(session.seq - int(value) % session.seq)
         case int() if key == "fence" and 0 <= value < 2**64 and not isinstance(value, bool):
             return session.fields[key]
+        case int() if key == "revision" and 0 <= value < 2**64 and not isinstance(value, bool):
+            return 1
         case str() if key in session.fields and key != "fence" and value and not value.startswith("/"):
             return session.fields[key]
         case _:

@@ -43,7 +43,7 @@ class Session:
 
 
 def make_session(server: Server, name: str) -> Session:
-    """It has nodes, history, a file, a version, a policy, a client with locks, leases and a conflict."""
+    """It has nodes, history, a file, a version, a policy, a client with locks, leases, a conflict and annotations."""
 
     def call(method: str, path: str, status: int = 200, **options: Any) -> Any:
         headers = {"Authorization": f"Bearer {server.admin_token}", "Idempotency-Key": uuid.uuid4().hex}
@@ -64,9 +64,18 @@ def make_session(server: Server, name: str) -> Session:
     call("POST", "/locks/verify", json={"target": "/invoices/1", "fence": plain["fence"], "hold_ms": 0})
     atomic = call("POST", "/leases", json={"targets": ["p4"], "ttl_ms": HOUR_MS, "atomic": True})["lease"]
     call("POST", "/edits", json={"lease": atomic, "ops": [{"op": "text", "node": "p4", "delta": [{"insert": "Half"}]}]})
+    call("POST", "/comments", json={"comment": "thread", "node": "p5", "range": [0, 6], "text": "Nobody?"})
+    call("POST", "/comments", json={"reply_to": "thread", "text": "Nobody."})
+    call("PATCH", "/comments/thread", json={"resolved": True})
+    for suggestion in ("open", "rejected", "accepted"):
+        ops = [{"op": "text", "node": "p5", "delta": [{"insert": "So "}]}]
+        call("POST", "/suggestions", json={"suggestion": suggestion, "ops": ops, "base": call("GET", "")["seq"]})
+    call("POST", "/suggestions/rejected/reject")
+    call("POST", "/suggestions/accepted/accept", json={"revision": 1})
     path = {"session": name, "file": file, "version": "first", "client": client, "id": 1, "lease": atomic}
     fields = {"lease": plain["lease"], "fence": plain["fence"], "target": "/invoices/2", "user": "ada"}
-    return Session(path, NODE_IDS | fields | {"mode": "X"}, call("GET", "")["seq"])
+    path |= {"comment": "thread", "suggestion": "open"}
+    return Session(path, NODE_IDS | fields | {"mode": "X", "reply_to": "thread"}, call("GET", "")["seq"])
 
 
 def revoke(server: Server, user: str) -> None:

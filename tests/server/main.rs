@@ -7,6 +7,7 @@ mod support;
 
 mod activity;
 mod administering;
+mod annotations;
 mod backup;
 mod bad_input;
 mod commands;

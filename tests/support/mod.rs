@@ -12,6 +12,7 @@
 
 #![allow(dead_code, unused_imports, reason = "each target uses its own part of the harness")]
 
+mod annotations;
 mod client;
 mod cluster;
 mod command;
@@ -39,6 +40,7 @@ mod watch;
 
 use std::time::Duration;
 
+pub use annotations::{CLAUSE, replace_at};
 pub use client::{Client, Closed};
 pub use cluster::Member;
 pub use erasing::files_holding;

@@ -14,6 +14,8 @@ const RUN_HERE = [...WIRE, ...SHELL, ...TYPESCRIPT];
 const RUN_ELSEWHERE: (Selector & { by: string })[] = [
   { page: "README.md", words: "withLock", by: "web-client/sdk/test/browser.test.ts" },
   { page: "docs/getting-started.md", words: "sessions/lease", by: "tests/server/manual.rs" },
+  { page: "docs/comments.md", words: "accept", by: "tests/server/annotations/routes.rs" },
+  { page: "docs/vetoers.md", words: "four-eyes", by: "tests/server/annotations/hooks.rs" },
   { page: "docs/content.md", words: "sed", by: "tests/server/content/writing.rs" },
   { page: "docs/forms.md", words: "run invoices", by: "web-client/examples/test/invoices.test.ts" },
   { page: "docs/mcp.md", words: "mcpServers", by: "web-client/app/test/mcp/guide.test.ts" },

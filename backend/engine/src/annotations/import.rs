@@ -24,10 +24,12 @@ pub fn import(
     (comments, suggestions): (&[Comment], &[Suggestion]),
     base: u64,
 ) -> Result<Done, Undecided> {
-    if user.role < Role::Admin {
-        return Err(Forbidden.because("only an admin may import comments and suggestions").into());
-    }
     let (replica, origin) = (log.replica(), RequestOrigin::default);
+    let is_admin = user.role >= Role::Admin;
+    if !is_admin {
+        require_own(replica, user, comments, suggestions)?;
+    }
+    let name = |given: Name| if is_admin { given } else { user.name.clone() };
     let returning =
         Vec::from_iter(comments.iter().filter_map(|it| reattachment(replica, it, base)));
     let comments = new_comments(replica, limits, comments, base)?;
@@ -37,15 +39,37 @@ pub fn import(
     let forgetting = quota::make_room(replica.annotations(), limits, growth)?;
     forgetting.into_iter().chain(returning).try_for_each(|change| log.append(change))?;
     for comment in comments {
-        let comment = Box::new(Comment { seq: log.next_seq(), ..comment });
+        let comment =
+            Box::new(Comment { seq: log.next_seq(), name: name(comment.name), ..comment });
         log.append(Change::Comment { comment, origin: origin() })?;
     }
     for suggestion in suggestions {
         let seq = log.next_seq();
-        let suggestion = Box::new(Suggestion { seq, revised: seq, ..suggestion });
+        let suggestion =
+            Box::new(Suggestion { seq, revised: seq, name: name(suggestion.name), ..suggestion });
         log.append(Change::Suggestion { suggestion, origin: origin() })?;
     }
     Ok(Done { seq: Some(log.replica().seq()), ..Done::default() })
+}
+
+/// Both those that are given and those that they would replace must be the user's.
+fn require_own(
+    replica: &Replica,
+    user: &User,
+    comments: &[Comment],
+    suggestions: &[Suggestion],
+) -> Result<(), Error> {
+    let known = replica.annotations();
+    let commenters = comments
+        .iter()
+        .flat_map(|it| [Some(&it.user), known.comment(&it.comment).map(|known| &known.user)]);
+    let suggesters = suggestions.iter().flat_map(|it| {
+        [Some(&it.user), it.by.as_ref(), known.suggestion(&it.suggestion).map(|known| &known.user)]
+    });
+    if commenters.chain(suggesters).flatten().any(|named| *named != user.id) {
+        return Err(Forbidden.because("only an admin may import them in others' names"));
+    }
+    Ok(())
 }
 
 fn new_comments(

@@ -86,6 +86,11 @@ pub fn decide_call(
     let request = match work {
         AnnotationWork::Request(request) => request,
         AnnotationWork::Import { comments, suggestions, base } => {
+            let is_vetted = vetting.watches(Action::Comment) || vetting.watches(Action::Suggest);
+            if is_vetted && user.role < Role::Admin {
+                let reason = "no vetoer is asked about an import of them, so here only an admin may make one";
+                return Err(Forbidden.because(reason).into());
+            }
             return import::import(log, limits, user, (comments, suggestions), *base);
         }
     };

@@ -11,7 +11,7 @@ use crate::checks::check_size;
 use crate::document::{Document, Splices, Text, inserted_by};
 use crate::replica::to_range;
 
-const MOST_CARRIED: usize = 1024;
+pub const MOST_CARRIED: usize = 1024;
 /// Of the `text` operations on a node that text is carried from or to, and of their steps.
 const MOST_STEPS: usize = 4096;
 
@@ -51,14 +51,14 @@ impl<'a> TextEdit<'a> {
         inserted_by(Vec::from_iter(whole), self.deltas.iter().copied())
     }
 
-    fn deletes(&self, range: Range<usize>) -> bool {
+    pub fn deletes(&self, range: Range<usize>) -> bool {
         self.deltas
             .iter()
             .try_fold(range, |range, delta| Splices::of(delta).surviving(&range))
             .is_none()
     }
 
-    fn result(&self, before: Option<&Text>) -> Option<Text> {
+    pub fn result(&self, before: Option<&Text>) -> Option<Text> {
         let mut text = self.new_text.map_or(before.cloned(), |text| Text::from_delta(text).ok())?;
         self.deltas.iter().all(|delta| text.apply(delta).is_ok()).then_some(text)
     }

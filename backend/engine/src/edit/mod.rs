@@ -16,6 +16,7 @@ mod carried;
 mod content;
 mod dry_run;
 pub mod external;
+mod moved_text;
 mod needs;
 mod plain;
 mod prepared;

@@ -8,7 +8,8 @@ use tenure_types::{
 };
 
 use super::{
-    Conditions, CounterBounds, DryRun, PreparedEdit, Publication, acceptance, carried, request,
+    Conditions, CounterBounds, DryRun, PreparedEdit, Publication, acceptance, carried, moved_text,
+    request,
 };
 use crate::checks::{check_size, refuse_assumption, require_editor};
 use crate::input::Caller;
@@ -110,6 +111,10 @@ impl<'a> PlainEdit<'a> {
         carried
             .iter()
             .try_for_each(|carried| carried::check(carried, &prepared, replica.document()))?;
+        // An import's comments return to their text by their quotes.
+        if is_bulk && request.undo.is_none() {
+            carried = moved_text::carried_by(&prepared, replica);
+        }
         if let Some(request) = shown {
             let annotation = accepted.cloned().map(Annotation::Suggestion);
             vetting

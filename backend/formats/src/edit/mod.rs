@@ -16,6 +16,7 @@ mod literal;
 mod matching;
 mod operations;
 mod outline;
+mod quote;
 mod rebase;
 mod replace;
 mod scripts;
@@ -26,6 +27,7 @@ mod table;
 mod target;
 mod text;
 mod units;
+mod whole_words;
 
 use std::borrow::Cow;
 use std::collections::HashSet;
@@ -36,8 +38,10 @@ use tenure_types::{Error, Name, Op};
 use crate::{Block, Format, read_as};
 pub use outline::FlatTree;
 use outline::{Outline, reads_the_same};
+pub use quote::Quoted;
 pub use replace::{MOST_OCCURRENCES, Occurrence, Replacement};
 pub use sequence::{Sibling, staying};
+pub use whole_words::in_whole_words;
 
 /// A change can bring out what the format had hidden, such as a space that ended a paragraph. The next
 /// round takes that away.

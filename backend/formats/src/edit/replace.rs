@@ -33,7 +33,7 @@ pub struct Occurrence {
     /// Where it is in that passage's Markdown, unless only the words have it.
     pub bytes: Option<Range<usize>>,
     /// It was found only without the newlines at its ends.
-    is_trimmed: bool,
+    pub(super) is_trimmed: bool,
 }
 
 impl Replacement {
@@ -125,7 +125,7 @@ impl Replacement {
         places.iter().map(holder).collect()
     }
 
-    fn texts(&self, is_trimmed: bool) -> (&str, &str) {
+    pub(super) fn texts(&self, is_trimmed: bool) -> (&str, &str) {
         let [old, new] = [&self.old, &self.new]
             .map(|text| if is_trimmed { text.trim_matches('\n') } else { text.as_str() });
         (old, new)

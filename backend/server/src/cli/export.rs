@@ -67,7 +67,7 @@ async fn export(args: &Args, format: Format, output: &mut impl Write) -> Result<
     let at = ("at", args.at.map(|at| at.to_string()));
     if format == Format::Tenure {
         refuse_content_flags(&[("--node", args.node.is_some())])?;
-        let answer = args.session.get(&[], &[at]).await?;
+        let answer = args.session.get(&[], &[at, ("annotations", Some("true".into()))]).await?;
         let (document, exported) = (answer.text()?, answer.json()?);
         let hashes = if args.files == "inline" { named_files(document) } else { BTreeSet::new() };
         return write_with_files(&args.session, document, hashes, output).await.map(|()| exported);

@@ -13,7 +13,7 @@ use tenure_types::{Error, ErrorCode, Limits, Node, parse_json};
 
 use super::export::FILES_FIELD;
 use super::format::{Format, refuse_content_flags};
-use super::remote::{Failure, RemoteSession};
+use super::remote::{Answer, Failure, RemoteSession};
 use super::{print, warn};
 use crate::config::MAX_JSON_DEPTH;
 use crate::store::files::FileHash;
@@ -36,6 +36,9 @@ pub struct Args {
     /// Put the blocks in this node, such as one of several windows
     #[arg(long, env = "TENURE_NODE", value_name = "ID")]
     node: Option<String>,
+    /// Leave out an export's comments and suggestions
+    #[arg(long, env = "TENURE_NO_ANNOTATIONS", value_parser = BoolishValueParser::new())]
+    no_annotations: bool,
     /// Write under this lease; by default, that of a `tenure lock` on the session that runs this command
     #[arg(long, value_name = "ID")]
     lease: Option<String>,
@@ -91,9 +94,12 @@ pub async fn run(args: Args) -> Result<(), String> {
         None => text.into_owned(),
     };
     let is_unknown = by_name.is_none() && !document.trim_start().starts_with('{');
-    let query = [("replace", Some(args.replace.to_string()))];
+    let query = [
+        ("replace", Some(args.replace.to_string())),
+        ("annotations", args.no_annotations.then(|| "false".into())),
+    ];
     match args.session.send(Method::PUT, &[], &query, document).await {
-        Ok(answer) => print(answer.text()?),
+        Ok(answer) => report(&answer),
         Err(Failure { code: Some(ErrorCode::BadRequest), message, .. }) if is_unknown => {
             Err(format!("{message} (see --format)"))
         }
@@ -122,11 +128,6 @@ fn describe(args: &Args, failure: Failure, hint_if_in_use: &str) -> String {
 }
 
 async fn import_content(args: &Args, format: Format, bytes: Vec<u8>) -> Result<(), String> {
-    #[derive(Deserialize)]
-    struct Written {
-        left_out: Vec<String>,
-    }
-
     match format {
         Format::Html => {
             Err("HTML cannot be imported: convert it to Markdown, or paste it into the editor")
@@ -149,7 +150,16 @@ async fn import_content(args: &Args, format: Format, bytes: Vec<u8>) -> Result<(
     ];
     let answer = args.session.send(Method::PUT, &["content"], &query, bytes).await;
     let hint = "--base keeps what others have changed since your export, and --replace does not";
-    let answer = answer.map_err(|failure| describe(args, failure, hint))?;
+    report(&answer.map_err(|failure| describe(args, failure, hint))?)
+}
+
+fn report(answer: &Answer) -> Result<(), String> {
+    #[derive(Deserialize)]
+    struct Written {
+        #[serde(default)]
+        left_out: Vec<String>,
+    }
+
     let Written { left_out } = answer.json()?;
     left_out.iter().for_each(|sentence| warn(sentence));
     print(answer.text()?)

@@ -30,7 +30,7 @@ pub use parent::{WINDOW, title};
 pub use passage::{
     Passage, depends_on, heading_level, leaves, level_of, passages, plain_text, with_sections,
 };
-pub use replace::{planned_replacement, stretch_around};
+pub use replace::{planned_replacement, replacing_operations, stretch_around};
 use surroundings::SessionSurroundings;
 
 /// A document's blocks, with what is made from them to write or compare them, take about this many times

@@ -47,31 +47,39 @@ struct Replace {
 
 impl Planner for Replace {
     fn plan(&self, replica: &Replica) -> Result<Vec<Op>, Error> {
-        let ReplaceCall { parent, stretch, old, new, id_prefix, .. } = &self.call;
-        let (document, now) = (replica.document(), Present::of(replica));
         let mut held = self.memory.holder(&self.session);
-        held.cover(MEMORY_PER_JSON_BYTE * (document.bytes() + new.len()))?;
-        let changed = || Stale.because("another edit changed the text as it was being replaced");
-
-        let named: HashSet<&Name> = stretch.iter().collect();
-        let siblings = Vec::from_iter(document.children(parent).map(|child| &child.id));
-        let first = siblings.iter().position(|id| named.contains(id)).ok_or_else(changed)?;
-        let last = siblings.iter().rposition(|id| named.contains(id)).ok_or_else(changed)?;
-        let kind = document.require(parent)?.kind.clone();
-        let mut stored = Block { id: Some(parent.clone()), ..Block::new(kind) };
-        // A new first block is placed after the sibling before the stretch, so only its id is needed.
-        let previous = siblings[..first].last().map(|id| (*id).clone());
-        stored.children.extend(previous.map(|id| Block { id: Some(id), ..Block::new("") }));
-        let start = stored.children.len();
-        for id in &siblings[first..=last] {
-            stored.children.push(tree(document, id)?);
-        }
-
-        let blocks = &stored.children[start..];
-        check_indentation(blocks)?;
-        let (markdown, replacement) = (Markdown::of(blocks), Replacement::new(old, new)?);
-        let [found] = &replacement.find(&[(blocks, &markdown)])[..] else { return Err(changed()) };
-        let surroundings = &mut SessionSurroundings::new(document, &now, id_prefix, &self.limits);
-        replacement.operations(&stored, start, &markdown, found, &self.limits, surroundings)
+        held.cover(MEMORY_PER_JSON_BYTE * (replica.document().bytes() + self.call.new.len()))?;
+        replacing_operations(&self.call, &Present::of(replica), &self.limits)
     }
+}
+
+pub fn replacing_operations(
+    call: &ReplaceCall,
+    now: &Present,
+    limits: &Limits,
+) -> Result<Vec<Op>, Error> {
+    let ReplaceCall { parent, stretch, old, new, id_prefix, .. } = call;
+    let document = &now.document;
+    let changed = || Stale.because("another edit changed the text as it was being replaced");
+
+    let named: HashSet<&Name> = stretch.iter().collect();
+    let siblings = Vec::from_iter(document.children(parent).map(|child| &child.id));
+    let first = siblings.iter().position(|id| named.contains(id)).ok_or_else(changed)?;
+    let last = siblings.iter().rposition(|id| named.contains(id)).ok_or_else(changed)?;
+    let kind = document.require(parent)?.kind.clone();
+    let mut stored = Block { id: Some(parent.clone()), ..Block::new(kind) };
+    // A new first block is placed after the sibling before the stretch, so only its id is needed.
+    let previous = siblings[..first].last().map(|id| (*id).clone());
+    stored.children.extend(previous.map(|id| Block { id: Some(id), ..Block::new("") }));
+    let start = stored.children.len();
+    for id in &siblings[first..=last] {
+        stored.children.push(tree(document, id)?);
+    }
+
+    let blocks = &stored.children[start..];
+    check_indentation(blocks)?;
+    let (markdown, replacement) = (Markdown::of(blocks), Replacement::new(old, new)?);
+    let [found] = &replacement.find(&[(blocks, &markdown)])[..] else { return Err(changed()) };
+    let surroundings = &mut SessionSurroundings::new(document, now, id_prefix, limits);
+    replacement.operations(&stored, start, &markdown, found, limits, surroundings)
 }

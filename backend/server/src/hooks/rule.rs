@@ -11,8 +11,18 @@ use super::mentions::Mentions;
 use super::rule_values::{Numbers, Reads, TooLarge, Values, text};
 use super::vetoer::ProposalRef;
 
-const VARIABLES: [&str; 8] =
-    ["action", "session", "user", "request", "nodes", "ancestors", "holders", "descendants"];
+const VARIABLES: [&str; 10] = [
+    "action",
+    "session",
+    "user",
+    "request",
+    "nodes",
+    "ancestors",
+    "holders",
+    "descendants",
+    "comment",
+    "suggestion",
+];
 
 pub struct Rule {
     env: Arc<Env>,
@@ -103,6 +113,9 @@ impl Rule {
                 "nodes" => values.nodes(proposal.nodes()),
                 "descendants" => values.nodes(proposal.descendants()),
                 "ancestors" => values.nodes(proposal.ancestors()),
+                "comment" => values.plain(&proposal.comment()),
+                // Its operations are read as a request's are.
+                "suggestion" => values.request(&proposal.suggestion()),
                 _ => values.plain(&proposal.holders()),
             });
             match value {

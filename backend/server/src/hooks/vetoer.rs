@@ -6,8 +6,9 @@ use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value};
 use tenure_engine as engine;
+use tenure_engine::Annotation;
 use tenure_engine::document::Entry;
-use tenure_types::{Action, LockRecord, Object, Request, Role};
+use tenure_types::{Action, Comment, LockRecord, Object, Request, Role, Suggestion};
 
 /// Decides whether requests may go ahead. It delays only the client concerned.
 ///
@@ -40,6 +41,12 @@ pub struct Proposal {
     pub ancestors: Vec<Node>,
     /// For a preemption, the records of the locks that it would take.
     pub holders: Vec<Value>,
+    /// The comment that it makes, or that it changes or deletes, as that is before it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub comment: Option<Value>,
+    /// The suggestion that it makes or amends, as that would be; or that it withdraws, rejects or accepts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub suggestion: Option<Value>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -121,6 +128,20 @@ impl<'a> ProposalRef<'a> {
         self.details.map_or(&[], |details| &details.holders)
     }
 
+    pub fn comment(&self) -> Option<&'a Comment> {
+        match self.details?.annotation.as_ref()? {
+            Annotation::Comment(comment) => Some(comment),
+            Annotation::Suggestion(_) => None,
+        }
+    }
+
+    pub fn suggestion(&self) -> Option<&'a Suggestion> {
+        match self.details?.annotation.as_ref()? {
+            Annotation::Suggestion(suggestion) => Some(suggestion),
+            Annotation::Comment(_) => None,
+        }
+    }
+
     pub fn to_proposal(self) -> Proposal {
         let node = |entry: &Entry| Node {
             id: entry.id.to_string(),
@@ -144,6 +165,8 @@ impl<'a> ProposalRef<'a> {
             nodes: self.nodes().map(node).collect(),
             ancestors: self.ancestors().map(node).collect(),
             holders: self.holders().iter().map(json).collect(),
+            comment: self.comment().map(json),
+            suggestion: self.suggestion().map(json),
         }
     }
 }
@@ -161,6 +184,8 @@ impl Serialize for ProposalRef<'_> {
             &ShownNodes(self.details.map_or(&[], |it| &it.ancestors)),
         )?;
         fields.serialize_entry("holders", self.holders())?;
+        self.comment().iter().try_for_each(|it| fields.serialize_entry("comment", it))?;
+        self.suggestion().iter().try_for_each(|it| fields.serialize_entry("suggestion", it))?;
         fields.end()
     }
 }

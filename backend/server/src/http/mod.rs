@@ -2,6 +2,7 @@
 
 mod activity;
 mod admin;
+mod annotations;
 mod assets;
 mod body;
 mod content;
@@ -12,6 +13,7 @@ mod extract;
 mod files;
 mod guard;
 mod history;
+mod import;
 mod labels;
 pub(crate) mod leases;
 mod listing;
@@ -69,14 +71,14 @@ pub fn router(hub: Arc<Hub>) -> Router {
     api.route(
         Method::PUT,
         "/v1/sessions/{session}",
-        sessions::import,
+        import::import,
         "Import a document, as one edit",
     )
     .role(Editor)
-    .query::<sessions::ImportQuery>()
-    .body_schema::<sessions::Import>()
+    .query::<import::ImportQuery>()
+    .body_schema::<import::Import>()
     .refuses(CONFLICT_OR_LOCKED)
-    .returns::<Done>();
+    .returns::<import::Imported>();
     api.route(
         Method::DELETE,
         "/v1/sessions/{session}",
@@ -92,6 +94,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
         .body_schema::<sessions::Edit>()
         .refuses(CONFLICT_OR_LOCKED)
         .returns::<Done>();
+    annotations::declare(&mut api);
     api.route(Method::POST, "/v1/sessions/{session}/files", files::upload_file, "Store a file")
         .role(Editor)
         .header("Idempotency-Key", "A repeat with the same key and another file is a conflict")

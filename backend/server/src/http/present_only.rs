@@ -9,7 +9,7 @@ use memchr::memmem::Finder;
 use tenure_engine::Replica;
 use tenure_engine::document::Entry;
 use tenure_types::ErrorCode::{Forbidden, Stale};
-use tenure_types::{Error, Name, User};
+use tenure_types::{Error, Name, SuggestionState, User};
 
 use super::history::check_reached;
 use crate::content::{self, Present};
@@ -44,14 +44,20 @@ pub async fn unchanged_since(
     Ok(now)
 }
 
-/// Whether the file's hash stands anywhere in the session as it is now.
+/// Whether the file's hash stands anywhere in the session as it is now, or in an open suggestion.
 pub async fn names_file(hub: &Arc<Hub>, session: &Name, file: FileHash) -> Result<bool, Error> {
-    let document = hub.read(session, |replica| replica.document().clone()).await?;
-    let _turn = hub.budgets.convert(document.bytes()).await;
+    let read = |replica: &Replica| {
+        let annotations = replica.annotations();
+        (replica.document().clone(), annotations.lists().clone(), annotations.bytes())
+    };
+    let (document, annotations, bytes) = hub.read(session, read).await?;
+    let _turn = hub.budgets.convert(document.bytes() + bytes).await;
     let hash = file.to_string();
     let hash = Finder::new(&hash);
     let is_in = |entry: &Entry| {
         hash.find(&serde_json::to_vec(&entry.to_node()).unwrap_or_default()).is_some()
     };
-    Ok(document.subtree(tenure_types::ROOT).any(is_in))
+    let mut open = annotations.suggestions_after(0).filter(|it| it.state == SuggestionState::Open);
+    Ok(document.subtree(tenure_types::ROOT).any(is_in)
+        || open.any(|it| hash.find(&serde_json::to_vec(&it.ops).unwrap_or_default()).is_some()))
 }

@@ -30,7 +30,7 @@ const INDEX_POLL: Duration = Duration::from_millis(50);
 pub struct HistoryQuery {
     /// Only the revisions that changed this node, or anything that was then below it.
     node: Option<Name>,
-    /// Only those of the user with this id.
+    /// Only those that the user with this id made or suggested.
     user: Option<Name>,
     /// The most to return.
     #[schemars(range(min = 1))]

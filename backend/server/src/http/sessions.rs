@@ -13,9 +13,12 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 use tenure_engine::document::Selection;
 use tenure_engine::{ExternalChange, ExternalEdit};
-use tenure_types::{Done, LockRecord, Name, Node, NodeSource, Op, ROOT, Scope, User};
+use tenure_types::{
+    Comment, Done, LockRecord, Name, Node, NodeSource, Op, ROOT, Scope, Suggestion, User,
+};
 
-use super::body::{self, Received};
+use super::annotations::{Visible, transfer};
+use super::body;
 use super::extract::{AuthorizedSession, PageQuery, Path, Query, SessionPath, page_size};
 use super::history;
 use crate::hub::Hub;
@@ -30,6 +33,9 @@ const MANY_LOCKS: usize = 2000;
 pub struct ReadQuery {
     /// A past `seq`.
     at: Option<u64>,
+    /// Whether to give the comments and suggestions too.
+    #[serde(default)]
+    annotations: bool,
 }
 
 #[derive(JsonSchema)]
@@ -39,6 +45,12 @@ pub struct DocumentAtSeq {
     seq: u64,
     /// In document order.
     nodes: Vec<Node>,
+    /// With `annotations=true`, if there are any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    comments: Option<Vec<Comment>>,
+    /// With `annotations=true`, if there are any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    suggestions: Option<Vec<Suggestion>>,
 }
 
 pub async fn read(
@@ -47,10 +59,25 @@ pub async fn read(
     Query(query): Query<ReadQuery>,
 ) -> Result<Response, Refusal> {
     let mut held = hub.budgets.responses.holder(&session.name);
-    let (seq, document) = history::document(&hub, &session, query.at, &mut held).await?;
+    let (seq, document, annotations) = match query {
+        ReadQuery { at: None, annotations: true } => {
+            let now = Visible::read(&hub, &session.name, &session.user).await?;
+            (now.seq, now.document.clone(), Some(now))
+        }
+        ReadQuery { at, annotations } => {
+            let (seq, document) = history::document(&hub, &session, at, &mut held).await?;
+            let past = match annotations {
+                true => transfer::past(&hub, &session, seq, &mut held).await?,
+                false => None,
+            };
+            (seq, document, past)
+        }
+    };
     let nodes = Selection::new(&document, &ROOT.into(), Scope::Subtree).json_parts();
-    drop(document);
-    Ok(body::respond(long::object(&json!({ "seq": seq }), [("nodes", nodes)]), Some(held)).await)
+    let mut fields = vec![("nodes", nodes)];
+    fields.extend(annotations.iter().flat_map(transfer::exported_fields));
+    drop((document, annotations));
+    Ok(body::respond(long::object(&json!({ "seq": seq }), fields), Some(held)).await)
 }
 
 #[derive(JsonSchema)]
@@ -126,41 +153,6 @@ pub fn idempotency_key(user: &User, headers: &HeaderMap) -> Option<Name> {
 
 pub fn digest(value: &impl Serialize) -> Name {
     hex::encode(&Sha256::digest(serde_json::to_vec(value).unwrap_or_default())[..16]).into()
-}
-
-#[derive(Deserialize, JsonSchema)]
-pub struct ImportQuery {
-    /// Whether a session that has content may lose it.
-    #[serde(default)]
-    replace: bool,
-}
-
-#[derive(Deserialize, JsonSchema)]
-pub struct Import {
-    /// Every parent before its children.
-    nodes: Vec<Node>,
-}
-
-pub async fn import(
-    State(hub): State<Arc<Hub>>,
-    session: AuthorizedSession,
-    Query(query): Query<ImportQuery>,
-    body: Body,
-) -> Result<Json<Done>, Refusal> {
-    let Received { bytes, held } =
-        body::receive(&hub, &session.name, body, hub.limits().import_bytes).await?;
-    let importing = hub.budgets.import(bytes.len()).await;
-    let Import { nodes } = body::parse(&hub, bytes)?;
-    let work = ExternalChange::Import { nodes, replace: query.replace };
-    let edit = ExternalEdit {
-        call: 0,
-        user: session.user,
-        work,
-        base: None,
-        idempotency: None,
-        lease: None,
-    };
-    Ok(Json(body::call(&hub, &session.name, HttpCall::Edit(edit), held, importing).await?))
 }
 
 /// A bad session name is refused after the upgrade, because a browser hides why an upgrade failed.

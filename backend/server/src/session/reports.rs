@@ -1,4 +1,5 @@
-//! What a session tells the admins who watch: locks and clients, and never a node's text or props.
+//! What a session tells the admins who watch: locks and clients, and never a node's text or props, a
+//! comment or a suggestion.
 //! Refusals and deadlocks are stored too, and so have their own part, [`super::conflicts`].
 
 use std::sync::Arc;
@@ -101,20 +102,29 @@ fn output_report(output: &Output, replica: &Replica, now: u64) -> Option<Value> 
 /// An edit is reported only if it moves a locked node, and then only as the new place of that node.
 fn event_report(event: &Event, replica: &Replica) -> Option<Value> {
     let document = replica.document();
-    if let Change::Edited(edited) = &event.change {
-        let moved = edited.ops.iter().filter(|op| matches!(op, Op::Move { .. })).map(Op::node);
-        let nodes = ancestry(document, moved.filter(|node| replica.is_locked_within(node)));
-        return (!nodes.is_empty()).then(
-            || json!({ "type": "moved", "seq": event.seq, "time": event.time, "nodes": nodes }),
-        );
+    match &event.change {
+        Change::Edited(edited) => {
+            let moved = edited.ops.iter().filter(|op| matches!(op, Op::Move { .. })).map(Op::node);
+            let nodes = ancestry(document, moved.filter(|node| replica.is_locked_within(node)));
+            (!nodes.is_empty()).then(
+                || json!({ "type": "moved", "seq": event.seq, "time": event.time, "nodes": nodes }),
+            )
+        }
+        Change::Lock { lock } => {
+            let mut report = serde_json::to_value(event).ok()?;
+            report["nodes"] = ancestry(document, locked_nodes(lock)).into();
+            Some(report)
+        }
+        Change::Unlocked { .. }
+        | Change::Joined { .. }
+        | Change::Left(_)
+        | Change::Policy { .. }
+        | Change::Erased { .. }
+        | Change::Hold { .. }
+        | Change::HoldEnded { .. } => serde_json::to_value(event).ok(),
+        // Any other kind may hold content.
+        _ => None,
     }
-    let mut report = serde_json::to_value(event).ok()?;
-    if let Change::Lock { lock } = &event.change {
-        report
-            .as_object_mut()?
-            .insert("nodes".into(), ancestry(document, locked_nodes(lock)).into());
-    }
-    Some(report)
 }
 
 fn locked_nodes(lock: &LockRecord) -> impl Iterator<Item = &Name> {

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use tenure_engine::Replica;
 use tenure_engine::document::Document;
-use tenure_types::{Change, Member, Name, Op};
+use tenure_types::{AcceptedSuggestion, Change, Member, Name, Op};
 
 use super::log::{decode_snapshot, from_snapshot, lines};
 use super::{Result, Store, StoreError, blocking, from_json, read_event, read_events};
@@ -31,6 +31,7 @@ pub struct LoggedEdit {
     pub ops: Vec<Op>,
     pub compensation: Option<bool>,
     pub restored_to: Option<u64>,
+    pub accepted: Option<AcceptedSuggestion>,
 }
 
 /// What a replay gives each edit to.

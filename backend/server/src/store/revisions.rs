@@ -16,7 +16,19 @@ pub struct IndexKey(pub i64);
 
 impl IndexKey {
     pub fn of(id: &str) -> Self {
-        Self(i64::from_be_bytes(Sha256::digest(id).first_chunk().copied().unwrap_or_default()))
+        Self::of_bytes(id.as_bytes())
+    }
+
+    /// Takes a node's place in the [`NodeRow`]s that list a revision for the user who suggested it: one
+    /// with no `node`, and one for each node whose history has the revision.
+    pub fn of_suggester(user: &str, node: Option<&str>) -> Self {
+        // No id has this byte, which is not UTF-8.
+        let parts = [user].into_iter().chain(node).flat_map(|id| id.bytes().chain([0xff]));
+        Self::of_bytes(&Vec::from_iter(parts))
+    }
+
+    fn of_bytes(bytes: &[u8]) -> Self {
+        Self(i64::from_be_bytes(Sha256::digest(bytes).first_chunk().copied().unwrap_or_default()))
     }
 }
 

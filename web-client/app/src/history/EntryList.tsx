@@ -37,7 +37,7 @@ function RevisionRow(props: {
   button: RowButton;
 }): ReactNode {
   const { list, revision, isPart, button } = props;
-  const { user, name, started, ended, restored_to } = revision;
+  const { user, name, started, ended, restored_to, suggested_by } = revision;
   const row = useRef<HTMLLIElement>(null);
   const summary = useSummary(list.summaries, revision, list.node, row);
   // The list's one stop for Tab has to stay.
@@ -54,6 +54,9 @@ function RevisionRow(props: {
         <strong>{name}</strong>
         <time title={momentOf(ended)}>{spanOf(started, ended)}</time>
         {restore && <small className="restore">{restore}</small>}
+        {suggested_by && (
+          <small className="suggested">Accepted {suggested_by.name}’s suggestion</small>
+        )}
         <small>{summary === null ? "No difference in the end" : (summary ?? "\u00a0")}</small>
       </button>
     </li>

@@ -17,6 +17,7 @@ import { type ReactNode, type RefObject, useCallback, useEffect, useRef, useStat
 import { flushSync } from "react-dom";
 import { useSession } from "tenure-client/react";
 import { useRole } from "../shell/useRole.js";
+import { creditedBy } from "./authors.js";
 import { type Comparison, Detail, type RestoreScope } from "./Detail.js";
 import { EntryList } from "./EntryList.js";
 import { type Entry, fetchListing } from "./entries.js";
@@ -72,7 +73,7 @@ export function HistoryFrame(props: HistoryFrameProps): ReactNode {
 function usePeople(entries: readonly Entry[]): ReadonlyMap<string, string> {
   const { self, peers } = useSession();
   const [people] = useState(() => new Map<string, string>());
-  const authors = entries.flatMap(({ revision }) => revision ?? []).reverse();
+  const authors = entries.flatMap(({ revision }) => (revision ? creditedBy(revision) : [])).reverse();
   for (const { user, name } of [...authors, ...peers, self]) people.set(user, name);
   return people;
 }

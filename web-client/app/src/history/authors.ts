@@ -13,6 +13,11 @@ export interface Authors {
   isComplete: boolean;
 }
 
+/** Who made the revision, and who suggested it. */
+export function creditedBy(revision: Revision): { user: string; name: string }[] {
+  return revision.suggested_by ? [revision, revision.suggested_by] : [revision];
+}
+
 /** An edit over HTTP knows its user only by the id, but the user may be here under a name. */
 export function displayName(session: Session, user: string, recorded = user): string {
   if (recorded !== user) return recorded;
@@ -56,10 +61,11 @@ export async function laterAuthors(
     for (const revision of page.revisions) {
       if (revision.to <= to) return { names, isComplete };
       if (revision.from + 1 >= until) continue;
-      const { user, name, nodes, restored_to } = revision;
+      const { nodes, restored_to } = revision;
       const isSameRestore = restored_to === to;
-      if (!isSameRestore && !names.has(user) && (await isTakenBack(revision))) {
-        names.set(user, displayName(session, user, name));
+      const unnamed = creditedBy(revision).filter(({ user }) => !names.has(user));
+      if (!isSameRestore && unnamed.length > 0 && (await isTakenBack(revision))) {
+        for (const { user, name } of unnamed) names.set(user, displayName(session, user, name));
       }
       // Older work on a node has already gone with its removal, or with a restore to the same state.
       for (const id of nodes) if (isSameRestore || absent.has(id)) changed.delete(id);

@@ -59,9 +59,12 @@ test("an editor puts a clause back as it was while another keeps typing, and can
   await room.server.edit(room.name, rewrite("p1", 3, "Payment is due in thirty days."));
   const carol = await room.join("Carol");
   const [ada, bob] = [await Tab.open(room, "Ada"), await Tab.open(room, "Bob")];
-  await carol.edit([
+  const ops = [
     { op: "text", node: "p1", delta: [{ retain: 18 }, { insert: "ninety" }, { delete: 6 }] },
-  ]);
+  ];
+  const suggestions = `/v1/sessions/${room.name}/suggestions`;
+  await room.server.http("POST", `${suggestions}?name=Dan`, { suggestion: "s", ops, base: carol.seq });
+  await room.server.http("POST", `${suggestions}/s/accept?name=Carol`, { revision: 1 });
   await bob.hold("p2", 1);
   let [typed, isTyping] = ["", true];
   const typing = (async () => {
@@ -83,7 +86,7 @@ test("an editor puts a clause back as it was while another keeps typing, and can
     ["Paragraph changed: Payment is due in [-ninety][+thirty] days."],
     panel.dialog,
   );
-  await says(panel.dialog, "This takes back later work by Carol.");
+  await says(panel.dialog, "This takes back later work by Carol and Dan.");
   await panel.confirm();
   await ada.told("Restored.");
   await textOf(carol, "p1", "Payment is due in thirty days.");
@@ -91,7 +94,7 @@ test("an editor puts a clause back as it was while another keeps typing, and can
     .poll(() => panel.summaries())
     .toEqual([
       expect.stringMatching(/^Ada: Restored to before .*: Payment is due in thirty days\.$/),
-      "Carol: Payment is due in ninety days.",
+      "Carol: Accepted Dan’s suggestion: Payment is due in ninety days.",
       "anonymous: Added “Payment is due in thirty days.”",
     ]);
 

@@ -19,6 +19,8 @@ test("the tools have the documented arguments, and say which of them change a do
     "write_document(session,markdown,base; allow_deletion,lease,node) false",
     "lock(session,targets; note) false",
     "unlock(session,lease; ) false",
+    "suggest(session,old,new; node,note) false",
+    "comment(session,text; node,quote,reply_to) false",
   ]);
   for (const property of tools.flatMap((it) => Object.values(it.inputSchema.properties ?? {}))) {
     expect(property).toMatchObject({ type: expect.any(String), description: expect.any(String) });

@@ -17,6 +17,8 @@ export interface Revision {
   more_nodes?: boolean;
   /** Set if it is a restore: the `seq` that it went back to. */
   restored_to?: number;
+  /** Set if `user` accepted a suggestion: whose it was. */
+  suggested_by?: { suggestion: string; user: string; name: string };
 }
 
 /** How one node differs between two states. A new node has no `before`, and a removed one no `after`. */

@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 
 use serde::Deserialize;
 use serde_json::json;
+use tenure_types::AcceptedSuggestion;
 
 use super::{Output, list, read};
 use crate::cli::remote::RemoteSession;
@@ -19,7 +20,7 @@ pub struct Args {
     /// Only the revisions that changed this node, or anything in it
     #[arg(long, env = "TENURE_NODE", value_name = "ID")]
     node: Option<String>,
-    /// Only this user's revisions
+    /// Only the revisions that this user made or suggested
     #[arg(long, env = "TENURE_USER", value_name = "ID")]
     user: Option<String>,
     /// The most to show
@@ -37,6 +38,7 @@ struct Revision {
     ended: u64,
     nodes: Vec<String>,
     restored_to: Option<u64>,
+    suggested_by: Option<AcceptedSuggestion>,
 }
 
 pub async fn run(args: Args) -> Result<(), String> {
@@ -60,7 +62,9 @@ pub async fn run(args: Args) -> Result<(), String> {
     Ok(())
 }
 
-fn row(Revision { from, to, user, ended, mut nodes, restored_to }: Revision) -> [String; 5] {
+fn row(revision: Revision) -> [String; 5] {
+    let Revision { from, to, mut user, ended, mut nodes, restored_to, suggested_by } = revision;
+    user.extend(suggested_by.map(|author| format!(" (suggested by {})", author.user)));
     if nodes.len() > NODES_SHOWN {
         nodes.splice(NODES_SHOWN.., ["…".into()]);
     }

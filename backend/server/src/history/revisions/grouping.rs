@@ -105,7 +105,7 @@ impl Grouping {
         revision.nodes.extend(new_nodes.into_iter().take(MOST_NODES));
         let added = effects.listed_by.into_keys().filter(|id| listed_by.insert(id.clone()));
         self.bytes += added.map(|id| id_bytes(&id)).sum::<usize>();
-        if revision.more_nodes || edit.restored_to.is_some() {
+        if revision.more_nodes || is_always_alone(edit) {
             self.close(own);
         } else {
             own = self.split_at_large_run(own);
@@ -129,7 +129,7 @@ impl Grouping {
         // The split that follows keeps what the run has deleted before this edit, too.
         let completes_run =
             open.before_run().is_some() && effects.deleted >= effects.inserted + LARGE_DELETION;
-        let stands_alone = (deletes_much && !completes_run) || edit.restored_to.is_some();
+        let stands_alone = (deletes_much && !completes_run) || is_always_alone(edit);
         let mut count = revision.nodes.len();
         for node in &effects.changed {
             match self.last_changes.get(node) {
@@ -210,8 +210,13 @@ fn begin(from: u64, state: &PastState, edit: &LoggedEdit) -> IndexedRevision {
         nodes: Vec::new(),
         more_nodes: false,
         restored_to: edit.restored_to,
+        suggested_by: edit.accepted.clone(),
     };
     IndexedRevision { revision, listed_by: HashSet::new(), deletions: Deletions::None }
+}
+
+fn is_always_alone(edit: &LoggedEdit) -> bool {
+    edit.restored_to.is_some() || edit.accepted.is_some()
 }
 
 fn has_ended(revision: &Revision, now: u64) -> bool {

@@ -119,6 +119,11 @@ fn rows(closed: Vec<IndexedRevision>) -> Result<(Vec<NodeRow>, Vec<RevisionRow>)
     for IndexedRevision { revision, listed_by, .. } in closed {
         let (to, user) = (revision.to, IndexKey::of(&revision.user));
         nodes.extend(listed_by.iter().map(|id| NodeRow { node: IndexKey::of(id), to, user }));
+        if let Some(suggester) = &revision.suggested_by {
+            let listings = listed_by.iter().map(|id| Some(&**id)).chain([None]);
+            let keys = listings.map(|node| IndexKey::of_suggester(&suggester.user, node));
+            nodes.extend(keys.map(|node| NodeRow { node, to, user }));
+        }
         revisions.push(RevisionRow { to, user, json: to_json(&revision)? });
     }
     nodes.sort_unstable();

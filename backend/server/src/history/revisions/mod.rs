@@ -17,7 +17,7 @@ pub use indexing::{index_requested_sessions, index_unindexed_sessions};
 pub use page::{Cursor, PageRequest, RevisionPage, revision_page};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use tenure_types::Name;
+use tenure_types::{AcceptedSuggestion, Name};
 
 /// One person's stretch of work. Between `from` and `to`, nobody else changed any of its `nodes`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -40,4 +40,13 @@ pub struct Revision {
     /// Given if it is a restore: the `seq` that it went back to.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub restored_to: Option<u64>,
+    /// Given if `user` accepted a suggestion: whose it was.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub suggested_by: Option<AcceptedSuggestion>,
+}
+
+impl Revision {
+    fn credits(&self, user: &Name) -> bool {
+        self.user == *user || self.suggested_by.as_ref().is_some_and(|it| it.user == *user)
+    }
 }

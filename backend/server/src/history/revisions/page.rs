@@ -144,23 +144,27 @@ async fn collect<'a>(
         later_splits.extend(grouping.open().filter_map(IndexedRevision::before_run));
     }
 
+    let suggested =
+        user.map(|user| (Some(IndexKey::of_suggester(user, node.map(|it| &**it))), None));
     let [node, user] = [node, user].map(|id| id.map(|id| IndexKey::of(id)));
     let until = until.min(indexed);
     let limit = limit + 1 + later_splits.len();
-    let query = RevisionQuery { node, user, until, limit, bytes: PAGE_BYTES };
-    let stored = store.revisions().find_revisions(session, query).await?;
-    let bytes = stored.iter().map(String::len).sum();
-    make_way(is_heavy(bytes)).await;
-    let mut last = 0;
-    for json in stored {
-        let revision: Revision = from_json("a revision", json)?;
-        last = revision.to;
-        if !later_splits.contains(&last) {
-            newest.add(revision);
+    for (node, user) in [(node, user)].into_iter().chain(suggested) {
+        let query = RevisionQuery { node, user, until, limit, bytes: PAGE_BYTES };
+        let stored = store.revisions().find_revisions(session, query).await?;
+        let bytes = stored.iter().map(String::len).sum();
+        make_way(is_heavy(bytes)).await;
+        let mut last = 0;
+        for json in stored {
+            let revision: Revision = from_json("a revision", json)?;
+            last = revision.to;
+            if !later_splits.contains(&last) {
+                newest.add(revision);
+            }
         }
-    }
-    if bytes > PAGE_BYTES {
-        newest.leave_out_up_to(last.saturating_sub(1));
+        if bytes > PAGE_BYTES {
+            newest.leave_out_up_to(last.saturating_sub(1));
+        }
     }
     Ok(Some(newest))
 }
@@ -179,7 +183,7 @@ impl Newest<'_> {
         let PageRequest { node, user, cursor, .. } = self.request;
         if revision.to <= cursor.until
             && node.is_none_or(|node| listed_by.contains(node))
-            && user.is_none_or(|user| *user == revision.user)
+            && user.is_none_or(|user| revision.credits(user))
         {
             self.add(revision.clone());
         }

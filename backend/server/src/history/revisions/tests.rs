@@ -6,7 +6,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 use serde_json::json;
 use tenure_engine::Replica;
-use tenure_types::{Change, Edited, Event, Name, Op, Policy, ROOT};
+use tenure_types::{AcceptedSuggestion, Change, Edited, Event, Name, Op, Policy, ROOT};
 
 use super::grouping::{LONGEST_MS, MOST_NODES, PAUSE_MS};
 use super::indexing::catch_up;
@@ -60,9 +60,10 @@ impl Log {
         }
         concerned.extend(changed.iter().cloned());
         self.facts.push(Fact { seq, user: edited.user.clone(), changed, concerned });
-        let event = Event { change: Change::Edited(edited), seq, time: self.time };
-        self.replica.apply(&event).unwrap();
-        write_line(&mut self.unsent, &event);
+        let event = |edited| Event { change: Change::Edited(edited), seq, time: self.time };
+        // This log has no events that make suggestions.
+        self.replica.apply(&event(Edited { accepted: None, ..edited.clone() })).unwrap();
+        write_line(&mut self.unsent, &event(edited));
     }
 
     fn edit(&mut self, user: &str, ops: impl IntoIterator<Item = Op>) {
@@ -171,6 +172,7 @@ on_every_store!(
     revisions_and_their_filters_agree_with_the_log_wherever_the_index_stands,
     pages_neither_repeat_nor_skip_while_edits_and_indexing_go_on,
     the_index_follows_retention_and_a_deletion,
+    an_accepted_suggestion_stands_alone_and_is_listed_for_both_people,
 );
 
 async fn revisions_and_their_filters_agree_with_the_log_wherever_the_index_stands(
@@ -252,6 +254,33 @@ async fn the_index_follows_retention_and_a_deletion(store: Arc<dyn Store>) {
     log.add_random(rng, 30).await;
     log.index(20).await;
     log.check(&log.list(log.request(6)).await, first);
+}
+
+async fn an_accepted_suggestion_stands_alone_and_is_listed_for_both_people(store: Arc<dyn Store>) {
+    let mut log = Log::new(&store, "doc").await;
+    log.edit("bob", [insert("a"), insert("b")]);
+    for (node, author) in [("a", "bob"), ("b", "bob"), ("a", "ada")] {
+        log.edit("ada", [type_in(node, "typed")]);
+        let by =
+            AcceptedSuggestion { suggestion: "s".into(), user: author.into(), name: "B".into() };
+        let (ops, accepted) = (vec![type_in(node, "suggested")], Some(by.into()));
+        log.add(Edited { user: "ada".into(), ops, accepted, ..Edited::default() });
+    }
+    log.edit("bob", [type_in("a", "x")]);
+    let spans = "bob 0-1, ada 1-2, ada 2-3, ada 3-4, ada 4-5, ada 5-6, ada 6-7, bob 7-8";
+    assert_eq!(log.spans().await, spans);
+    for _ in ["from the log", "from the index"] {
+        for (user, node, ends) in [
+            ("bob", None, vec![8, 5, 3, 1]),
+            ("bob", Some("b"), vec![5, 1]),
+            ("ada", Some("a"), vec![7, 6, 3, 2]),
+        ] {
+            let (user, node) = (Name::from(user), node.map(Name::from));
+            let request = PageRequest { user: Some(&user), node: node.as_ref(), ..log.request(1) };
+            assert_eq!(Vec::from_iter(log.list(request).await.iter().map(|it| it.to)), ends);
+        }
+        log.index(3).await;
+    }
 }
 
 #[tokio::test]

@@ -9,7 +9,7 @@ use tenure_types::ErrorCode::BadRequest;
 use tenure_types::{Error, Name};
 
 /// Some models send an empty text for an argument that they mean to leave out.
-const OPTIONAL_TEXTS: [&str; 4] = ["node", "cursor", "lease", "note"];
+const OPTIONAL_TEXTS: [&str; 6] = ["node", "cursor", "lease", "note", "quote", "reply_to"];
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -64,6 +64,32 @@ pub struct Lock {
 pub struct Unlock {
     /// The lease that `lock` gave you.
     pub lease: Name,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Suggest {
+    /// The text to change, copied exactly from read_document's Markdown. It may span blocks.
+    pub old: String,
+    /// The Markdown that you propose in its place. Empty proposes to delete it.
+    pub new: String,
+    /// Why, in a sentence. People see it beside the suggestion.
+    pub note: Option<Name>,
+    /// Looks only in what read_document gives for this node.
+    pub node: Option<Name>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Comment {
+    /// The words to comment on, copied exactly from one block. Only a reply needs none.
+    pub quote: Option<String>,
+    /// Your comment, as plain text.
+    pub text: String,
+    /// Looks only in what read_document gives for this node.
+    pub node: Option<Name>,
+    /// The id of a comment, to answer in its thread.
+    pub reply_to: Option<Name>,
 }
 
 /// Takes out the `session`, which every tool has.

@@ -3,6 +3,7 @@
 //! It keeps nothing between requests, so any server of a cluster can answer any of them, and each is
 //! checked against its own token. The tools make the same calls as the other routes.
 
+mod annotate;
 mod arguments;
 mod call;
 mod changes;
@@ -17,6 +18,7 @@ mod refusals;
 mod repeats;
 mod replace;
 mod report;
+mod review;
 mod tools;
 mod write;
 

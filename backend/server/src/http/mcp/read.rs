@@ -9,11 +9,12 @@ use tenure_types::{Error, LockRecord, Name};
 use super::arguments::Read;
 use super::call::Call;
 use super::describe::{self, LIST_BYTES};
-use super::leases;
 use super::pages::{PagePart, block_line, pages};
 use super::refusals::ToolError;
 use super::report::{Report, TAG_BYTES};
+use super::{leases, review};
 use crate::content::{self, Passage, Present};
+use crate::http::annotations::Visible;
 use crate::http::history::{self, LogBounds};
 use crate::http::present_only::{require_history, unchanged_since};
 use crate::http::sessions::digest;
@@ -82,6 +83,8 @@ pub async fn read_document(call: &Call, read: Read, report: &mut Report) -> Resu
     if let Some(node) = node.filter(|_| cursor.page == 1) {
         report_parts(document, node, report);
     }
+    let visible = Visible::read(hub, session, &call.user).await?;
+    review::report_open(&visible, near(&visible.document, &on_page), &call.user, report);
     Ok(())
 }
 
@@ -132,16 +135,19 @@ fn report_locks(call: &Call, now: &Present, on_page: &HashSet<Name>, report: &mu
     if locks.is_empty() {
         return report.say("Nobody holds a lock.");
     }
-    let above: HashSet<&Name> =
-        on_page.iter().flat_map(|id| document.lineage(id)).map(|entry| &entry.id).collect();
-    let is_near = |target: &Name| {
-        above.contains(target) || document.lineage(target).any(|it| on_page.contains(&it.id))
-    };
+    let is_near = near(document, on_page);
     let mut locks: Vec<&LockRecord> = locks.iter().map(|lock| &**lock).collect();
-    locks.sort_by_cached_key(|lock| !lock.targets.iter().any(is_near));
+    locks.sort_by_cached_key(|lock| !lock.targets.iter().any(&is_near));
     let lines = locks.iter().map(|lock| describe::lock(document, lock, &call.user));
     report.list("locks", lines, LIST_BYTES);
     describe::warn_if_unfinished(locks, report);
+}
+
+/// Says whether a node is one of the page's blocks, or above or below one.
+fn near<'a>(document: &'a Document, on_page: &'a HashSet<Name>) -> impl Fn(&Name) -> bool + 'a {
+    let above: HashSet<&Name> =
+        on_page.iter().flat_map(|id| document.lineage(id)).map(|entry| &entry.id).collect();
+    move |node| above.contains(node) || document.lineage(node).any(|it| on_page.contains(&it.id))
 }
 
 /// The list of blocks has a list or a table as one. Reading it alone also names its items or cells.

@@ -69,10 +69,10 @@ fn usual_advice(call: Option<&Call>, error: &Error) -> &'static str {
             "A lease of your own user is in the way. If you took it, give it as `lease` with your edit. To lock more, unlock it, and lock all the targets in one call."
         }
         ErrorCode::Locked if own > 0 => {
-            "Someone else is working there: see `blockers`. Leave their part out, or tell your user. A lease of your own user is in the way too, but unlocking it will not be enough."
+            "Someone else is working there: see `blockers`. Leave their part out, or propose that change with suggest. A lease of your own user is in the way too, but unlocking it will not be enough."
         }
         ErrorCode::Locked => {
-            "Someone else is working there: see `blockers`. Work on another part or tell your user, and read this part again before you try again."
+            "Someone else is working there: see `blockers`. Propose your change to them with suggest, which no lock keeps out. Or work on another part, and read this part again before you try again."
         }
         ErrorCode::Stale => {
             "The document has changed since you read it. Read it again, and make your change to the new text. Do not send the same text with a newer `base`: that would undo others' work."

@@ -2,8 +2,8 @@
 
 use serde_json::json;
 use tenure_formats::edit::{MOST_OCCURRENCES, Occurrence, Replacement};
+use tenure_types::Done;
 use tenure_types::ErrorCode::{BadRequest, Conflict, Missing, Stale};
-use tenure_types::{Done, Name};
 
 use super::arguments::Replace;
 use super::call::Call;
@@ -19,14 +19,14 @@ use crate::messages::{HttpCall, ReplaceCall};
 use crate::threads::{is_heavy, make_way};
 
 /// Another attempt is needed only if the text itself changes or moves between the search and the edit.
-const ATTEMPTS: usize = 3;
+pub const ATTEMPTS: usize = 3;
 /// How much is shown on each side of an occurrence, and of the place where a near one differs.
 const OCCURRENCE_MARGIN: usize = 200;
 const NEAR_MARGIN: usize = 800;
 /// A near occurrence shares at least this much with `old`, at its start or at its end.
 const LEAST_SHARED_BYTES: usize = 5;
 const MOST_SHARED_BYTES: usize = 4096;
-const WIDEN: &str = "Copy into `old`, as read_document's Markdown has it, the whole of the link, row, table, list or code block that you mean to change, and give all of it in `new`. A new column needs the whole table. A line break in a cell is <br>.";
+pub const WIDEN: &str = "Copy into `old`, as read_document's Markdown has it, the whole of the link, row, table, list or code block that you mean to change, and give all of it in `new`. A new column needs the whole table. A line break in a cell is <br>.";
 
 pub async fn replace_text(call: &Call, it: Replace, report: &mut Report) -> Result<(), ToolError> {
     let Call { hub, session, user } = call;
@@ -40,7 +40,12 @@ pub async fn replace_text(call: &Call, it: Replace, report: &mut Report) -> Resu
         let search = || {
             let passages = content::passages(&document, node.as_ref())?;
             write::refuse_tags(&new, &passages)?;
-            locate(&passages, &replacement, &old, report)
+            let found = locate(&passages, &replacement, &old, Argument::Old, report)?;
+            let passage = &passages[found.passage];
+            Ok::<_, ToolError>((
+                passage.parent.clone(),
+                content::stretch_around(passage, found.blocks),
+            ))
         };
         let (parent, stretch) = call.convert(&document, search).await?;
         let mut held = hub.budgets.bodies.holder(session);
@@ -78,38 +83,58 @@ pub async fn replace_text(call: &Call, it: Replace, report: &mut Report) -> Resu
     Ok(())
 }
 
-/// The parent of the one occurrence, and the stretch of its children for the master to search.
-fn locate(
+/// The argument that has the text to find.
+#[derive(Clone, Copy)]
+pub enum Argument {
+    Old,
+    Quote,
+}
+
+impl Argument {
+    /// Its name, and what to do if its text occurs nowhere, or several times.
+    fn wording(self) -> [&'static str; 3] {
+        match self {
+            Self::Old => [
+                "`old`",
+                "Someone may have changed that text, or it was not copied exactly. Copy `old` from the nearest text below, or from read_document, and try again.",
+                "Add the text around the place that you mean to both `old` and `new`, or, if no other place has its id, give that as `node`.",
+            ],
+            Self::Quote => [
+                "`quote`",
+                "Someone may have changed that text, or it was not copied exactly. Copy `quote` from the nearest text below, or from read_document, and try again.",
+                "Add the text around the place that you mean to `quote`, or, if no other place has its id, give that as `node`.",
+            ],
+        }
+    }
+}
+
+/// The one occurrence of `old`, which is what `replacement` looks for.
+pub fn locate(
     passages: &[Passage],
     replacement: &Replacement,
     old: &str,
+    argument: Argument,
     report: &mut Report,
-) -> Result<(Name, Vec<Name>), ToolError> {
+) -> Result<Occurrence, ToolError> {
+    let [name, if_none, if_several] = argument.wording();
     let searched = Vec::from_iter(passages.iter().map(|it| (&it.blocks[..], &it.markdown)));
-    match &replacement.find(&searched)[..] {
-        [Occurrence { passage, blocks, .. }] => {
-            let passage = &passages[*passage];
-            Ok((passage.parent.clone(), content::stretch_around(passage, blocks.clone())))
+    let mut found = replacement.find(&searched);
+    if found.len() > 1 {
+        let place = |it: &Occurrence| (it.passage, it.blocks.start);
+        for in_block in found.chunk_by(|one, next| place(one) == place(next)) {
+            report_occurrences(passages, replacement, in_block, found.len(), report);
         }
-        [] => {
-            if let Some((passage, at)) = nearest(passages, old) {
-                report_nearest(passage, at, report);
-            }
-            let advice = "Someone may have changed that text, or it was not copied exactly. Copy `old` from the nearest text below, or from read_document, and try again.";
-            Err(ToolError::named("not_found", Missing.because("`old` does not occur"))
-                .advising(advice))
-        }
-        several => {
-            let place = |it: &Occurrence| (it.passage, it.blocks.start);
-            for in_block in several.chunk_by(|one, next| place(one) == place(next)) {
-                report_occurrences(passages, replacement, in_block, several.len(), report);
-            }
-            let at_least = if several.len() == MOST_OCCURRENCES { "at least " } else { "" };
-            let error = Conflict.because(format!("`old` occurs {at_least}{} times", several.len()));
-            let advice = "Add the text around the place that you mean to both `old` and `new`, or, if no other place has its id, give that as `node`.";
-            Err(ToolError::named("ambiguous", error).advising(advice))
-        }
+        let at_least = if found.len() == MOST_OCCURRENCES { "at least " } else { "" };
+        let error = Conflict.because(format!("{name} occurs {at_least}{} times", found.len()));
+        return Err(ToolError::named("ambiguous", error).advising(if_several));
     }
+    found.pop().ok_or_else(|| {
+        if let Some((passage, at)) = nearest(passages, old) {
+            report_nearest(passage, at, report);
+        }
+        let error = Missing.because(format!("{name} does not occur"));
+        ToolError::named("not_found", error).advising(if_none)
+    })
 }
 
 /// Gives each of one block's occurrences with its own line, and in a list or a table with the id of its paragraph.

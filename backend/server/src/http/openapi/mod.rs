@@ -185,6 +185,12 @@ impl RouteBuilder<'_> {
         self
     }
 
+    pub fn optional_body_schema<T: JsonSchema>(self) -> Self {
+        let mut route = self.body_schema::<T>();
+        route.operation["requestBody"]["required"] = false.into();
+        route
+    }
+
     pub fn body_bytes(mut self, media_type: &str) -> Self {
         let content = json!({ media_type: { "schema": { "type": "string", "format": "binary" } } });
         self.operation["requestBody"] = json!({ "required": true, "content": content });
