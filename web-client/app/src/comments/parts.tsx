@@ -25,7 +25,8 @@ function neighbourOf(card: Element, step: number): HTMLElement | undefined {
 export function leaveCard(within: Element, returnFocus: () => void): void {
   const card = within.closest("[data-card]");
   if (!card?.contains(document.activeElement)) return;
-  const next = card.closest(".comments-panel") && (neighbourOf(card, 1) ?? neighbourOf(card, -1));
+  const heading = card.closest(".comments-panel")?.querySelector("h2");
+  const next = heading && (neighbourOf(card, 1) ?? neighbourOf(card, -1) ?? heading);
   if (next) next.focus();
   else returnFocus();
 }

@@ -1,7 +1,8 @@
 // What an unsent comment is about. The session moves only the ranges of comments that it has.
 
-import type { Change, DeltaOp, Session } from "tenure-client";
+import type { Change, Session } from "tenure-client";
 import type { CommentTarget } from "tenure-client/prosemirror";
+import { followRange, type TextRange } from "../../../sdk/src/document/hunks.js";
 
 export interface Place extends CommentTarget {
   /** The text in `range`. It stays when that text and the range have gone. */
@@ -36,21 +37,6 @@ export function placeOf(tree: Tree, { node, range }: CommentTarget): Place {
   };
 }
 
-/** Text that is inserted at the offset goes before it if `staysAfter`. */
-function shifted(offset: number, delta: readonly DeltaOp[], staysAfter: boolean): number {
-  let [read, result] = [0, offset];
-  for (const step of delta) {
-    if (read > offset || (read === offset && !staysAfter)) break;
-    if ("insert" in step) result += typeof step.insert === "string" ? step.insert.length : 1;
-    else if ("retain" in step) read += step.retain;
-    else {
-      result -= Math.min(step.delete, offset - read);
-      read += step.delete;
-    }
-  }
-  return result;
-}
-
 /** The place after a change, or the same object if the change leaves it alone. */
 export function followed<T extends Place>(
   tree: Tree,
@@ -59,16 +45,14 @@ export function followed<T extends Place>(
 ): T {
   if (!place.quote || !change.nodes.has(place.node)) return place;
   if (!place.range) return refound(tree, place);
-  let [start, end] = place.range;
-  for (const op of change.ops) {
-    if (op.op === "text" && op.node === place.node)
-      [start, end] = [shifted(start, op.delta, true), shifted(end, op.delta, false)];
-  }
-  const quote = textOf(tree, place.node).slice(start, end);
-  if (quote !== "") {
-    const isSame = quote === place.quote && start === place.range[0];
-    return isSame ? place : { ...place, range: [start, end], quote };
-  }
+  let range: TextRange | null = [...place.range];
+  for (const op of change.ops)
+    if (range && op.op === "text" && op.node === place.node) range = followRange(range, op.delta);
+  const quote = range && textOf(tree, place.node).slice(...range);
+  if (range && quote)
+    return quote === place.quote && range[0] === place.range[0]
+      ? place
+      : { ...place, range, quote };
   // A split or a join has put the words in another block.
   const node = [...change.nodes].find(([id, { before }]) => {
     const had = before && textOf({ node: () => before }, id).includes(place.quote ?? "");

@@ -1,6 +1,7 @@
 import type { Editor } from "@tiptap/react";
 import { type ReactNode, useEffect, useState } from "react";
 import { type Session, TenureError } from "tenure-client";
+import { SuggestionTag } from "tenure-client/prosemirror/react";
 import { TenureProvider } from "tenure-client/react";
 import { Prose } from "../editor/Prose.js";
 import { RefusedText } from "../editor/RefusedText.js";
@@ -77,7 +78,12 @@ export function Stage({ scene, isPlaying, onEnd, onTakeOver, onToken }: StagePro
   }
   if (isClosed && !cast) return null;
   const paneFor = (name: keyof Cast, onReady: (editor: Editor) => void) => (
-    <section className="pane card" aria-label={`${name}’s screen`} onFocus={onTakeOver}>
+    <section
+      className="pane card"
+      aria-label={`${name}’s screen`}
+      onFocus={onTakeOver}
+      onClickCapture={onTakeOver}
+    >
       <header className="row">
         <Avatar user={name} name={name} /> <strong>{name}’s screen</strong>
       </header>
@@ -114,13 +120,17 @@ function Hint({ ada, bob }: { ada: Session; bob: Session }): ReactNode {
 }
 
 function Screen({ onReady }: { onReady(editor: Editor): void }): ReactNode {
-  const editor = useBoundEditor(WINDOW, "Text", { idle_ms: IDLE_MS });
+  const editor = useBoundEditor(WINDOW, "Text", { idle_ms: IDLE_MS, suggest: "whenLocked" });
   useEffect(() => {
     if (editor) onReady(editor);
   }, [editor, onReady]);
   return (
     <>
-      {editor && <Prose editor={editor} />}
+      {editor && (
+        <Prose editor={editor}>
+          <SuggestionTag view={editor.view} />
+        </Prose>
+      )}
       <RefusedText editorFor={() => editor ?? undefined} />
     </>
   );

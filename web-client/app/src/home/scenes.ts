@@ -2,7 +2,7 @@
 
 import type { Editor } from "@tiptap/react";
 import type { Op, Session } from "tenure-client";
-import { blockPosition, requestBlock } from "tenure-client/prosemirror";
+import { acceptSuggestion, activateAnnotation, blockPosition } from "tenure-client/prosemirror";
 import { heading, paragraph, windowOps } from "../editor/sample.js";
 import { seed } from "../editor/windows.js";
 import { call } from "../shell/api.js";
@@ -35,6 +35,7 @@ const DOCUMENT: Op[] = windowOps(
 
 const KEYSTROKE_MS = 190;
 const PAUSE_MS = 900;
+const READING_MS = 2400;
 const POLL_MS = 20;
 
 const sleep = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -53,6 +54,8 @@ function feeIn(session: Session): string {
 async function resetDocument(session: Session): Promise<void> {
   if (!session.node(WINDOW)) return seed(session, DOCUMENT);
   const ops: Op[] = [{ op: "remove", node: WINDOW }, ...DOCUMENT];
+  const left = session.suggestions.list();
+  await Promise.allSettled(left.map(({ suggestion }) => session.suggestions.reject(suggestion)));
   await session.withLock("root", (lock) => lock.edit(ops, { undo: false }), { wait: 5000 });
 }
 
@@ -111,27 +114,36 @@ export async function play(
   if (surprise) return { words: surprise };
   if (scene === "merge") return { fee, words: "Nobody wrote that, and nobody was told." };
 
+  // Bob's figure stands beside Ada's as a suggestion. He makes it a replacement, and she takes it.
+  await pause(PAUSE_MS);
   await selectFee(bob);
-  let words = "Bob is told, keeps his text, and asks.";
-  // The visitor decides how the request ends. Bob's tag shows it either way.
-  requestBlock(bob.editor.view, CLAUSE, { note: "May I?" }).catch((error) => {
-    words = `Bob is told, and keeps his text. He could not ask: ${reasonFor(bob.session, error)}`;
-  });
+  bob.editor.commands.deleteSelection();
+  await pause(PAUSE_MS);
+  for (const { suggestion, revision } of ada.session.suggestions.on(CLAUSE)) {
+    activateAnnotation(ada.editor.view, suggestion);
+    await pause(READING_MS);
+    await acceptSuggestion(ada.editor.view, suggestion, revision);
+  }
   await pause(0);
-  return { fee, words };
+  const agreed = feeIn(ada.session);
+  if (agreed !== `$${OFFERS.Bob}`) return { words: changedElsewhere(agreed) };
+  return { fee: agreed, words: "Bob’s keys became a suggestion, and Ada accepted it." };
+}
+
+function changedElsewhere(fee: string): string {
+  return `Something else changed the session, and the fee became ${fee}.`;
 }
 
 /** How the typing ended, if not as the scene's moral has it. */
 function surpriseIn(scene: Scene, ada: Session, bob: Session): string | undefined {
   for (const [name, session] of Object.entries({ Ada: ada, Bob: bob })) {
-    const isExpected = (code: string) => scene === "lock" && session === bob && code === "locked";
-    const refused = session.handedBack.find(({ error }) => !isExpected(error.code));
+    const [refused] = session.handedBack;
     if (refused) return `${name}’s typing was refused: ${reasonFor(session, refused.error)}`;
   }
   const fee = feeIn(ada);
   const isAsTold =
     scene === "lock"
-      ? fee === `$${OFFERS.Ada}` && bob.handedBack.some(({ text }) => text === OFFERS.Bob)
+      ? fee === `$${OFFERS.Ada}` && ada.suggestions.on(CLAUSE).length > 0
       : fee.length === `$${OFFERS.Ada}${OFFERS.Bob}`.length;
-  return isAsTold ? undefined : `Something else changed the session, and the fee became ${fee}.`;
+  return isAsTold ? undefined : changedElsewhere(fee);
 }

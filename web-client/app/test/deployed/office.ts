@@ -53,7 +53,9 @@ export class Office {
       open("editor?session=contract&idle=600", "Bob").then((page) => new Tab(page)),
       open("whiteboard?session=contract", "Cy").then((page) => new BoardUser(page)),
     ]);
-    await ada.page.getByRole("button", { name: /\$12,000 Bob is told, keeps his text/ }).waitFor();
+    await ada.page
+      .getByRole("button", { name: /\$8,500 Bob’s keys became a suggestion/ })
+      .waitFor();
     await ada.page.getByRole("link", { name: "contract" }).click();
     const history = new HistoryPanel(ada.page);
     await history.open();

@@ -25,16 +25,19 @@ test("under a proxy's path, the home page plays both scenes and its people are r
   await page.goto(home);
   const screen = (name: string) => page.getByRole("region", { name: `${name}’s screen` });
   const [ada, bob] = [screen("Ada"), screen("Bob")];
-  await ada.getByRole("button", { name: "Hand over" }).waitFor();
+  await page.locator(".scene.lock").getByText("Ada accepted it").waitFor();
   await expect
     .poll(() => page.locator(".scene strong").allTextContents())
-    .toEqual(["$12,0008,500", "$12,000"]);
+    .toEqual(["$12,0008,500", "$8,500"]);
   expect(slowed).toBe(true);
 
-  await ada.getByRole("button", { name: "Hand over" }).click();
-  await says(ada.locator(".tag"), "BobAsk");
-  await bob.getByRole("button", { name: "Insert at caret" }).click();
-  await says(ada, "pays $8,500 within");
+  await bob.getByText("The Client pays").click();
+  await page.keyboard.press("End");
+  await page.keyboard.type(" Net.");
+  await ada.getByRole("insertion").getByText("Net.").click();
+  await ada.getByRole("button", { name: "Accept" }).click();
+  await expect.poll(() => page.locator(".tenure-insertion").count()).toBe(0);
+  await says(ada, "pays $8,500 within 30 days. Net.");
 
   await page.getByRole("navigation", { name: "Pages" }).getByText("Editor").click();
   await page.getByRole("region", { name: "Schedule of work" }).getByText("A logo").waitFor();
@@ -92,7 +95,7 @@ test("a server with a secret asks for a token, and a viewer's lets them only rea
 
   // Without an admin's token the home page cannot set a policy, and goes on to its second scene.
   await ada.page.getByRole("link", { name: "Tenure" }).click();
-  await ada.page.locator(".scene.lock").getByText("$12,000").waitFor();
+  await ada.page.locator(".scene.lock").getByText("$8,500").waitFor();
 });
 
 test("a card follows its author through a change of name, and to a link with no name", async () => {

@@ -8,7 +8,7 @@ import { SECRET, sharedBrowser } from "../visitors.js";
 const visit = sharedBrowser();
 
 const MERGED = "Merged silently $12,0008,500 Nobody wrote that, and nobody was told.";
-const LOCKED = "With Tenure’s locks $12,000 Bob is told, keeps his text, and asks.";
+const LOCKED = "With Tenure’s locks $8,500 Bob’s keys became a suggestion, and Ada accepted it.";
 const MERGING = '[policy]\nmerge = ["paragraph"]';
 const SECURED = ["--secret", SECRET];
 
@@ -41,7 +41,7 @@ test("where paragraphs merge, an admin still sees the locks at work, also in a c
     page.evaluate(() => void window.open(location.href)),
   ]);
   await scenes(copy).toEqual([MERGED, LOCKED]);
-  for (const tab of [page, copy]) await tab.getByRole("button", { name: "Hand over" }).waitFor();
+  for (const tab of [page, copy]) await tab.getByRole("group", { name: "Your lock" }).waitFor();
 });
 
 test("without an admin's token, the scene that the policy rules out says so", async () => {
@@ -57,9 +57,12 @@ test("a scene that a vetoer spoils gives the reason, and no moral", async () => 
   await scenes(page).toEqual([MERGED, like(/locks Not played .*Not here\.$/)]);
 });
 
-test("a request that is refused is not told as one that was made", async () => {
-  const page = await open({ config: vetoer("lock", "!has(request.note)") });
-  await scenes(page).toEqual([MERGED, like(/\$12,000 Bob is told, and keeps .*Not here\.$/)]);
+test("a suggestion that is refused is not told as one that was made", async () => {
+  const page = await open({ config: vetoer("suggest", "false") });
+  await scenes(page).toEqual([
+    MERGED,
+    like(/locks Not played Bob’s typing was refused.*Not here\.$/),
+  ]);
 });
 
 test("whoever may not join is told why, and is not asked for two tokens", async () => {

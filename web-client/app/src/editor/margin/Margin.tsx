@@ -42,7 +42,7 @@ export function Margin({ cards }: { cards: readonly Anchored[] }): ReactNode {
       });
       const picked = cards.findIndex(({ id }) => id === active);
       const top = scroller.scrollTop - RAISED;
-      const tops = arrange(slots, picked, { top, bottom: top + scroller.clientHeight });
+      const tops = arrange(slots, picked, { top, height: scroller.clientHeight });
       for (const [index, { style }] of holders.entries()) style.top = `${tops[index]}px`;
     };
     let frame = 0;

@@ -25,17 +25,18 @@ function stack(slots: readonly Slot[], pivot: number): number[] {
 }
 
 /**
- * The tops of the cards, of which the one at `picked`, if any, is level with its text. Where the cards of
- * text that is out of sight would push all others off the screen, the first one in sight is level instead.
+ * The tops of the cards. The one at `picked` is level with its text, if that is in sight. Otherwise the
+ * cards of text that has scrolled away may push the others down, but not by half a screen.
  */
 export function arrange(
   slots: readonly Slot[],
   picked: number,
-  screen: { top: number; bottom: number },
+  screen: { top: number; height: number },
 ): number[] {
-  const isInSight = (top = -Infinity) => top >= screen.top && top < screen.bottom;
+  const isInSight = (slot?: Slot) =>
+    slot !== undefined && slot.anchor >= screen.top && slot.anchor < screen.top + screen.height;
   const tops = stack(slots, Math.max(0, picked));
-  const first = slots.findIndex(({ anchor }) => isInSight(anchor));
-  const isUseful = slots.some(({ anchor }, index) => isInSight(anchor) && isInSight(tops[index]));
-  return first < 0 || isUseful ? tops : stack(slots, first);
+  const first = slots.findIndex(isInSight);
+  const shift = Math.abs((tops[first] ?? 0) - (slots[first]?.anchor ?? 0));
+  return isInSight(slots[picked]) || shift < screen.height / 2 ? tops : stack(slots, first);
 }

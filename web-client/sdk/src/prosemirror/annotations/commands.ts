@@ -41,7 +41,8 @@ export function activateAnnotation(
 
 /**
  * Accepts the `revision` that the user has read, as an undo step of its own. The caret and its lock
- * stay. It rejects with `stale` if the author has changed the suggestion since.
+ * stay, and a word that an input method is composing is waited for.
+ * It rejects with `stale` if the author has changed the suggestion since.
  */
 export function acceptSuggestion(view: EditorView, id: string, revision: number): Promise<void> {
   return accept(bindingOf(view), id, revision);

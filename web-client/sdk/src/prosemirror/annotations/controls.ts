@@ -1,32 +1,64 @@
 // The clicks and keys that pick an annotation, and that accept or reject a suggestion. None of them
 // moves the caret or the focus, so the user's lock stays too.
 
+import type { EditorView } from "prosemirror-view";
 import { TenureError } from "../../common/errors.js";
 import { newId } from "../../common/ids.js";
 import type { Unsubscribe } from "../../common/types.js";
-import type { Binding } from "../binding.js";
+import type { Op } from "../../wire.js";
+import type { TenureOptions } from "../options.js";
+import type { Renderer } from "../renderer.js";
+import { idOf } from "../schema.js";
 import { allAnnotations } from "./choice.js";
-import { drawingOf } from "./display.js";
+import { type AnnotationDisplay, drawingOf } from "./display.js";
 import { locate } from "./drawing.js";
 
+/** The parts of a binding that the controls use. */
+interface BoundView {
+  view: EditorView;
+  options: TenureOptions;
+  renderer: Renderer;
+  annotations: AnnotationDisplay | undefined;
+}
+
+const COMPOSING_POLL_MS = 20;
+/** They are not in the document, so a click on them has no place for the caret. */
+const OTHERS_WORDS = ".tenure-insertion[contenteditable=false]";
+
+/**
+ * A change to a text ends the composition in it, and leaves the half-made word behind. On Android
+ * every word is a composition, which may last for seconds and is text as it stands.
+ */
+function wouldBreakComposition(view: EditorView, ops: readonly Op[]): boolean {
+  if (view.isDestroyed || !view.composing || /Android/.test(navigator.userAgent)) return false;
+  return ops.some(
+    ({ op, node }) => op !== "text" || node === idOf(view.state.selection.$head.parent),
+  );
+}
+
 /** See `acceptSuggestion`. */
-export async function accept(binding: Binding, id: string, revision: number): Promise<void> {
-  const { session } = binding.options;
-  const suggestion = session.suggestions.get(id);
-  if (suggestion && suggestion.revision !== revision)
+export async function accept(
+  { view, options }: BoundView,
+  id: string,
+  revision: number,
+): Promise<void> {
+  const { session } = options;
+  const present = () => session.suggestions.get(id);
+  // The view can end a composition by itself, with no event.
+  while (wouldBreakComposition(view, present()?.ops ?? []))
+    await new Promise((resolve) => setTimeout(resolve, COMPOSING_POLL_MS));
+  if ((present()?.revision ?? revision) !== revision)
     throw new TenureError("stale", "its author has changed the suggestion");
-  const temporary = binding.caret.locks.takeTemporaryLocks(suggestion?.ops ?? []);
   session.endUndoStep();
   try {
     return session.suggestions.accept(id, { revision });
   } finally {
     session.endUndoStep();
-    for (const lock of temporary) lock.release();
   }
 }
 
 /** Activates the next annotation, or the previous. With none active, it starts at the caret's block. */
-function step({ view, options, annotations }: Binding, by: 1 | -1): void {
+function step({ view, options, annotations }: BoundView, by: 1 | -1): void {
   const { state } = view;
   const all = locate(state, options, allAnnotations(options.session));
   const active = all.findIndex(({ id }) => id === drawingOf(state).shown.active);
@@ -44,7 +76,7 @@ function step({ view, options, annotations }: Binding, by: 1 | -1): void {
 }
 
 /** Returns whether there is an active suggestion. */
-function decide(binding: Binding, accepts: boolean): boolean {
+function decide(binding: BoundView, accepts: boolean): boolean {
   const { session, onRefused } = binding.options;
   const active = session.suggestions.get(drawingOf(binding.view.state).shown.active ?? "");
   if (!active) return false;
@@ -63,7 +95,7 @@ function annotationUnder({ target }: Event): HTMLElement | null {
 }
 
 /** The listeners capture, and so come before every plugin's keymap. */
-export function listenForControls(binding: Binding): Unsubscribe {
+export function listenForControls(binding: BoundView): Unsubscribe {
   const { view } = binding;
   const listening = new AbortController();
   const options = { capture: true, signal: listening.signal };
@@ -75,12 +107,12 @@ export function listenForControls(binding: Binding): Unsubscribe {
     event.preventDefault();
   };
   const onMouseDown = (event: MouseEvent) => {
-    if (annotationUnder(event)?.contentEditable === "false") event.preventDefault();
+    if (annotationUnder(event)?.matches(OTHERS_WORDS)) event.preventDefault();
   };
   const onClick = (event: MouseEvent) => {
     const element = annotationUnder(event);
     binding.renderer.readSelection();
-    if (view.state.selection.empty || element?.contentEditable === "false")
+    if (view.state.selection.empty || element?.matches(OTHERS_WORDS))
       binding.annotations?.activate(element?.dataset.annotation);
   };
   view.dom.addEventListener("keydown", onKey, options);

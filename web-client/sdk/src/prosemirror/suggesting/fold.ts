@@ -1,7 +1,7 @@
 // Restates a change to an overlay as an edit of the session, or as part of the user's suggestions.
 
-import { deltaOf, hunksOf } from "../../annotations/hunks.js";
 import { diff } from "../../document/diff.js";
+import { deltaOf, hunksOf } from "../../document/hunks.js";
 import { changesOnlyContent, isNoOp } from "../../document/ops.js";
 import { siblingOf, type TreeView } from "../../document/tree.js";
 import type { Op } from "../../wire.js";

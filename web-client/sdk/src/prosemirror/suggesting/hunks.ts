@@ -1,8 +1,8 @@
 // The user's suggested changes to one text. A stored offset counts in the session's text, and a
 // shown offset in that text with the changes made.
 
-import { deltaOf, type Hunk, hunksOf } from "../../annotations/hunks.js";
 import { compose, deltaLength, diffText, invert, normalize } from "../../document/delta.js";
+import { deltaOf, type Hunk, hunksOf } from "../../document/hunks.js";
 import type { DeltaOp } from "../../wire.js";
 
 /** A hunk of the suggestion `owner`. */

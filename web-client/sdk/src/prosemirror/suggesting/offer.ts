@@ -1,10 +1,10 @@
 // Makes a suggestion of a handed-back entry, at the place where the entry was typed.
 
 import type { EditorView } from "prosemirror-view";
-import { deltaOf, type Hunk, hunksOf } from "../../annotations/hunks.js";
 import { attempt, TenureError } from "../../common/errors.js";
 import type { HandedBack } from "../../common/types.js";
 import { compose } from "../../document/delta.js";
+import { deltaOf, type Hunk, hunksOf } from "../../document/hunks.js";
 import { siblingOf, type TreeView } from "../../document/tree.js";
 import type { DeltaOp, Op } from "../../wire.js";
 import { isWithin } from "../block-locks.js";

@@ -1,8 +1,8 @@
 // The tree that a suggesting user's editor shows: the session's, with their own open suggestions made.
 
-import { deltaOf, hunksOf } from "../../annotations/hunks.js";
 import { attempt, TenureError } from "../../common/errors.js";
 import type { Node } from "../../common/types.js";
+import { deltaOf, hunksOf } from "../../document/hunks.js";
 import type { Tree, TreeView } from "../../document/tree.js";
 import type { DeltaOp, Op } from "../../wire.js";
 import { mergeHunks, type OwnedHunk } from "./hunks.js";

@@ -1,5 +1,5 @@
-import { deltaOf, hunksOf } from "../../annotations/hunks.js";
 import { compose, deltaLength, diffText } from "../../document/delta.js";
+import { deltaOf, hunksOf } from "../../document/hunks.js";
 import type { DeltaOp, Op } from "../../wire.js";
 import { charactersOf } from "./hunks.js";
 import type { Overlay } from "./overlay.js";
