@@ -80,7 +80,7 @@ test("a relative link leads to no other site, and the dialog leaves it as it is"
 test("a task is ticked for everyone, but not by a viewer or against a lock", async () => {
   const room = await openWithTokens();
   const join = async (user: string, role: string) => {
-    const url = `${room.server.url}/editor?session=${room.name}#token=${tokenFor(user, role)}`;
+    const url = `${room.server.url}/editor?session=${room.name}&suggest=off#token=${tokenFor(user, role)}`;
     return new Tab(await visit(url));
   };
   const [ada, cy] = [await join("ada", "editor"), await join("cy", "viewer")];

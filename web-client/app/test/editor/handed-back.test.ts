@@ -10,7 +10,7 @@ sharedBrowser();
 /** Ada holds p1, and Bob's caret is at its end. */
 async function bobInAdasParagraph() {
   const room = await open();
-  const [ada, bob] = [await room.join("Ada"), await Tab.open(room, "Bob")];
+  const [ada, bob] = [await room.join("Ada"), await Tab.openWithoutSuggesting(room, "Bob")];
   const lock = await ada.lock("p1");
   await says(bob.tag("p1"), "Ada");
   await bob.select("p1");
@@ -66,7 +66,7 @@ test("keys act on text that a lock stopped, which comes back whole and with its 
 test("typing that is rolled back and typing that is then stopped are one card", async () => {
   const room = await open();
   const relay = await room.relay();
-  const [ada, bob] = [await room.join("Ada"), await Tab.open(room, "Bob", relay)];
+  const [ada, bob] = [await room.join("Ada"), await Tab.openWithoutSuggesting(room, "Bob", relay)];
   relay.stall("up");
   await bob.select("p1");
   await bob.type(" early");
@@ -109,7 +109,7 @@ test.skipIf(IS_FIREFOX)(
   async () => {
     const room = await open();
     const relay = await room.relay();
-    const [ada, bob] = [await room.join("Ada"), await Tab.open(room, "Bob", relay)];
+    const [ada, bob] = [await room.join("Ada"), await Tab.openWithoutSuggesting(room, "Bob", relay)];
     relay.stall("up", "down");
     await ada.lock("p1");
     await bob.select("p1");
@@ -135,7 +135,7 @@ test("a join with another's list item offers none of the text that it would have
     ...items,
   ]);
   await (await room.join("Ada")).lock("b");
-  const bob = await Tab.open(room, "Bob");
+  const bob = await Tab.openWithoutSuggesting(room, "Bob");
   await bob.select("p2", 0);
   await bob.press("Backspace");
   await bob.told("Ada has that locked");

@@ -15,7 +15,7 @@ test("an atomic lease has one tag, whatever it inserts, and a person can wait fo
     { op: "insert", node: "quote", parent: "w1", kind: "blockquote" },
     { op: "move", node: "p2", parent: "quote" },
   ]);
-  const ada = await Tab.open(room, "Ada");
+  const ada = await Tab.openWithoutSuggesting(room, "Ada");
   const request = { targets: ["quote"], atomic: true, note: HOSTILE };
   const lease = await takeLease(room.server, room.name, "Ada", request);
   await lease.edit(
@@ -65,7 +65,7 @@ test("after a rollback, the history says so, and a restore takes back none of th
 test("typing that a hold refuses is handed back, and the caret gets its lock when the hold ends", async () => {
   await withShortHold(async (hold_ms) => {
     const room = await open();
-    const ada = await Tab.open(room, "Ada");
+    const ada = await Tab.openWithoutSuggesting(room, "Ada");
     const lease = await takeLease(room.server, room.name, "Bob", { targets: ["p1"] });
     await lease.verify(hold_ms);
     await lease.release();

@@ -6,16 +6,16 @@ const open = sharedServer();
 sharedBrowser();
 
 /** Ada's caret is at the end of p1, and Bob has seen her lock. */
-async function adaHolding(idle?: number) {
+async function adaHolding({ idle, suggest }: { idle?: number; suggest?: "off" } = {}) {
   const room = await open();
-  const [ada, bob] = [await Tab.open(room, "Ada", { idle }), await Tab.open(room, "Bob")];
+  const [ada, bob] = [await Tab.open(room, "Ada", { idle, suggest }), await Tab.open(room, "Bob", { suggest })];
   await ada.text.getByText("one").click();
   await says(bob.tag("p1"), "Ada");
   return { room, ada, bob };
 }
 
 test("no way of editing changes another's paragraph, and each says why", async () => {
-  const { room, ada, bob } = await adaHolding();
+  const { room, ada, bob } = await adaHolding({ suggest: "off" });
   await bob.text.locator('.tenure-locked .tenure-caret[data-name="Ada"]').waitFor();
   const { nodes } = await room.server.read(room.name);
   const attempts: [offset: [string, number], keys: string[]][] = [
@@ -75,7 +75,7 @@ test("admins see who types, pastes or deletes in another's paragraph, and not wh
 test.each(["Ask", "Wait"])(
   "what Bob types after clicking %s is handed back, and he stays in the queue",
   async (label) => {
-    const { bob } = await adaHolding();
+    const { bob } = await adaHolding({ suggest: "off" });
     await bob.select("p1");
     await bob.click(label);
     await says(bob.tag("p1"), "you are next");
@@ -130,7 +130,7 @@ test("a vetoed join leaves the caret where it was, though both blocks end alike"
 });
 
 test("Bob asks by keyboard, Ada hands over, and Bob's refused text goes in", async () => {
-  const { room, ada, bob } = await adaHolding();
+  const { room, ada, bob } = await adaHolding({ suggest: "off" });
   await bob.select("p1");
   await bob.type(" more");
   await bob.press("Tab", "Enter");
@@ -171,7 +171,7 @@ test("a waiter who has gone on to other work keeps their caret, and the block is
   await held(room, "Bob p1", "Bob p2");
 });
 
-test("a takeover in mid-sentence hands the unsaved words back", async () => {
+test("a takeover in mid-sentence makes the unsaved words a suggestion", async () => {
   const room = await open();
   const relay = await room.relay();
   const [ada, bob] = [await Tab.open(room, "Ada", relay), await Tab.open(room, "Bob")];
@@ -188,11 +188,10 @@ test("a takeover in mid-sentence hands the unsaved words back", async () => {
   relay.flow();
 
   await ada.told("Bob took over from you");
-  await expect
-    .poll(() => ada.unsaved.locator("blockquote").allTextContents())
-    .toEqual([" lost words"]);
-  await ada.shows("one saved by Bob", "two");
-  await agree(room, ada, bob);
+  await ada.shows("one saved by Bob lost words", "two");
+  await says(bob.text.locator(".tenure-insertion"), " lost words");
+  await ada.offers();
+  await agree(room, bob);
 });
 
 test("taking is offered only where the policy allows it", async () => {
@@ -204,7 +203,7 @@ test("taking is offered only where the policy allows it", async () => {
 });
 
 test("an idle holder is shown as idle, and yields to a caret", async () => {
-  const { room, bob } = await adaHolding(0.2);
+  const { room, bob } = await adaHolding({ idle: 0.2 });
   await says(bob.tag("p1"), "Ada · idle");
   await bob.hold("p1");
   await held(room, "Bob p1");
@@ -227,7 +226,7 @@ test("set to lock on the first keystroke, a caret alone takes nothing", async ()
 });
 
 test("a window is locked with a note once its writers let go, and then nobody else edits it", async () => {
-  const { room, ada, bob } = await adaHolding();
+  const { room, ada, bob } = await adaHolding({ suggest: "off" });
   await bob.click("Lock");
   await bob.type("Legal review\n");
   await says(ada.tag("p1"), "Bob asks: “Legal review”");

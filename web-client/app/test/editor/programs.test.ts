@@ -85,7 +85,7 @@ test("a person takes a clause from the script in mid-stream, and finds it as it 
 
 test("a person hands a clause over, asks for it back, and has their caret and their undo", async () => {
   const room = await open();
-  const ada = await Tab.open(room, "Ada");
+  const ada = await Tab.openWithoutSuggesting(room, "Ada");
   await ada.hold("p1", 1);
   await ada.type("nly o");
   await agree(room, ada);

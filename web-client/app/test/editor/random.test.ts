@@ -89,7 +89,7 @@ async function play(seed: number, turns: number, persist: boolean): Promise<stri
   const watch = (person: Person) => tabOf(person).text.evaluate(checkEditsStand);
   const people: Person[] = [];
   for (const name of ["ada", "bob"]) {
-    const options = { page: "editor", persist, query: { idle: "600" } } as const;
+    const options = { page: "editor", persist, query: { idle: "600", suggest: "off" } } as const;
     people.push(await Person.arrive(await newProfile(), room, name, options));
     await watch(people.at(-1) as Person);
   }

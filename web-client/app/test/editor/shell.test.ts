@@ -101,7 +101,7 @@ test("a server with a secret asks for a token, and a viewer's lets them only rea
 test("a card follows its author through a change of name, and to a link with no name", async () => {
   const room = await open();
   await (await room.join("Bob")).lock("p1");
-  const ada = await Tab.open(room, "Ada");
+  const ada = await Tab.openWithoutSuggesting(room, "Ada");
   const address = `${room.server.url}/editor?session=${room.name}`;
   await ada.select("p1");
   await ada.type("mine");

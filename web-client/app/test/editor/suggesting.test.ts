@@ -71,7 +71,7 @@ test("Bob writes in Ada's paragraph with every key, as she types, and goes on af
 });
 
 test("Suggesting mode takes no lock and changes nothing, and a commenter is always in it", async () => {
-  const room = await Room.alone({ flags: ["--secret", SECRET] });
+  const room = await Room.alone({ flags: ["--secret", SECRET], token: tokenFor("root", "admin") });
   const ada = await room.join("Ada", { token: tokenFor("Ada", "editor") });
   const nodes = ada.nodes();
   const bob = await Tab.open(room, "Bob", { token: tokenFor("Bob", "editor") });

@@ -40,7 +40,6 @@ interface TabOptions {
   token?: string;
   /** Seconds. By default no lock goes idle within a test. */
   idle?: number;
-  /** With `off`, the page's editors lack the option `suggest`. */
   suggest?: "off";
 }
 
@@ -68,6 +67,12 @@ export class Tab {
       new MutationObserver(note).observe(list, { childList: true });
     });
     return tab;
+  }
+
+  /** With editors that lack the option `suggest`, and so hand back what a lock keeps out. */
+  static openWithoutSuggesting(room: Room, name: string, options: TabOptions = {}): Promise<Tab> {
+    const { url, token, idle } = options;
+    return Tab.open(room, name, { url, token, idle, suggest: "off" });
   }
 
   /** Waits for a toast, even one that has come and gone, and then dismisses them all. */

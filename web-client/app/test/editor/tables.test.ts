@@ -67,7 +67,7 @@ test("the toolbar makes a table and changes its shape, and others see each step"
 
 test("two people write in cells of one row, and neither can take the other's cell away", async () => {
   const room = await withTable(["a", "b"], ["c", "d"]);
-  const [ada, bob] = [await Tab.open(room, "Ada"), await Tab.open(room, "Bob")];
+  const [ada, bob] = [await Tab.openWithoutSuggesting(room, "Ada"), await Tab.openWithoutSuggesting(room, "Bob")];
   await ada.hold("a");
   await bob.hold("b");
   await held(room, "Ada a", "Bob b");
@@ -111,7 +111,7 @@ test("a column and a row that are added at one instant leave no number under the
 test("a table that is pasted in a locked block is handed back whole, and can be put elsewhere", async () => {
   const room = await open();
   await (await room.join("Bob")).lock("p1");
-  const ada = await Tab.open(room, "Ada");
+  const ada = await Tab.openWithoutSuggesting(room, "Ada");
   await ada.select("p1", 1);
   await ada.paste("<table><tr><td>Bolt<td><td>500<tr><td><td>12<td></table>");
   await expect.poll(() => ada.unsaved.locator("td").count()).toBe(6);
@@ -127,7 +127,7 @@ test("handed-back cells fill empty cells as a paste does, and the table grows", 
   const room = await withTable(["a", "b"], ["c", "d"]);
   await room.server.edit(room.name, [{ op: "text", node: "d", delta: [{ delete: 1 }] }]);
   await (await room.join("Bob")).lock("b");
-  const ada = await Tab.open(room, "Ada");
+  const ada = await Tab.openWithoutSuggesting(room, "Ada");
   await ada.hold("a");
   await ada.paste({ "text/plain": "1\t2\t3\n4\t\t6" });
   await says(ada.unsaved, "6");

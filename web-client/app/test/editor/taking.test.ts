@@ -39,7 +39,7 @@ test("a tag on several blocks gets the one with the caret, and the caret stays",
 
 test("typing that goes on through a rollback and the grant of an Ask is said to lack its start", async () => {
   const room = await open();
-  const ada = await Tab.open(room, "Ada");
+  const ada = await Tab.openWithoutSuggesting(room, "Ada");
   const lease = await takeLease(room.server, room.name, "Agent", { targets: ["p1"], atomic: true });
   await lease.edit({ op: "text", node: "p1", delta: [{ insert: "Half" }, { delete: 3 }] });
   await ada.shows("Half", "two");
@@ -117,7 +117,7 @@ test("keys after a Take that is refused stay on a card", async () => {
 
 test("a lone space that is refused is named in a notice", async () => {
   const room = await open();
-  const ada = await Tab.open(room, "Ada");
+  const ada = await Tab.openWithoutSuggesting(room, "Ada");
   await takeLease(room.server, room.name, "Agent", { targets: ["p1"] });
   await says(ada.tag("p1"), "Agent");
   await ada.select("p1");

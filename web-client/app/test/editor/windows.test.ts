@@ -106,7 +106,7 @@ test("a drag to another window moves the text in one step, or changes nothing", 
   const room = await open();
   await addWindow(room, "annex");
   const relay = await room.relay();
-  const [ada, bob] = [await room.join("Ada"), await Tab.open(room, "Bob", relay)];
+  const [ada, bob] = [await room.join("Ada"), await Tab.openWithoutSuggesting(room, "Bob", relay)];
   const annex = bob.page.locator(".tiptap").nth(1).locator("p");
   const drag = async () => {
     await bob.select("p1", 0, ["p1", 2]);
@@ -159,7 +159,7 @@ test("a link gets the scheme that its address calls for, or is refused", async (
 
 test("the keys typed after a tag's button is pressed by keyboard are handed back", async () => {
   const room = await open();
-  const [ada, bob] = [await Tab.open(room, "Ada"), await Tab.open(room, "Bob")];
+  const [ada, bob] = [await Tab.openWithoutSuggesting(room, "Ada"), await Tab.openWithoutSuggesting(room, "Bob")];
   await ada.hold("p1");
   await says(bob.tag("p1"), "Ada");
   await bob.select("p1");
