@@ -19,7 +19,10 @@ test("over a link with 200 ms of delay, sentences and new paragraphs all arrive"
 test("typing does not wait for the lock, and the loser of a race gets their words back", async () => {
   const room = await open();
   const relay = await room.relay();
-  const [ada, bob] = [await Tab.openWithoutSuggesting(room, "Ada"), await Tab.openWithoutSuggesting(room, "Bob", relay)];
+  const [ada, bob] = [
+    await Tab.openWithoutSuggesting(room, "Ada"),
+    await Tab.openWithoutSuggesting(room, "Bob", relay),
+  ];
   relay.stall("up", "down");
   await ada.hold("p1");
   await bob.select("p1");

@@ -109,7 +109,10 @@ test.skipIf(IS_FIREFOX)(
   async () => {
     const room = await open();
     const relay = await room.relay();
-    const [ada, bob] = [await room.join("Ada"), await Tab.openWithoutSuggesting(room, "Bob", relay)];
+    const [ada, bob] = [
+      await room.join("Ada"),
+      await Tab.openWithoutSuggesting(room, "Bob", relay),
+    ];
     relay.stall("up", "down");
     await ada.lock("p1");
     await bob.select("p1");

@@ -63,7 +63,11 @@ test("an editor puts a clause back as it was while another keeps typing, and can
     { op: "text", node: "p1", delta: [{ retain: 18 }, { insert: "ninety" }, { delete: 6 }] },
   ];
   const suggestions = `/v1/sessions/${room.name}/suggestions`;
-  await room.server.http("POST", `${suggestions}?name=Dan`, { suggestion: "s", ops, base: carol.seq });
+  await room.server.http("POST", `${suggestions}?name=Dan`, {
+    suggestion: "s",
+    ops,
+    base: carol.seq,
+  });
   await room.server.http("POST", `${suggestions}/s/accept?name=Carol`, { revision: 1 });
   await bob.hold("p2", 1);
   let [typed, isTyping] = ["", true];

@@ -8,7 +8,10 @@ sharedBrowser();
 /** Ada's caret is at the end of p1, and Bob has seen her lock. */
 async function adaHolding({ idle, suggest }: { idle?: number; suggest?: "off" } = {}) {
   const room = await open();
-  const [ada, bob] = [await Tab.open(room, "Ada", { idle, suggest }), await Tab.open(room, "Bob", { suggest })];
+  const [ada, bob] = [
+    await Tab.open(room, "Ada", { idle, suggest }),
+    await Tab.open(room, "Bob", { suggest }),
+  ];
   await ada.text.getByText("one").click();
   await says(bob.tag("p1"), "Ada");
   return { room, ada, bob };

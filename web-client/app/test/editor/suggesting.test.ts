@@ -1,10 +1,12 @@
 import type { Session } from "tenure-client";
 import { expect, test } from "vitest";
 import { IS_FIREFOX } from "../../../testing/browser.js";
-import { SECRET, tokenFor } from "../visitors.js";
-import { held, Room, says, sharedBrowser, sharedServer, Tab, type } from "./support.js";
+import { sharedServerWithTokens } from "../misfortunes.js";
+import { tokenFor } from "../visitors.js";
+import { held, says, sharedBrowser, sharedServer, Tab, type } from "./support.js";
 
 const open = sharedServer();
+const openWithTokens = sharedServerWithTokens();
 sharedBrowser();
 
 /** Waits until the user's own suggestions insert and delete exactly these texts. */
@@ -71,7 +73,7 @@ test("Bob writes in Ada's paragraph with every key, as she types, and goes on af
 });
 
 test("Suggesting mode takes no lock and changes nothing, and a commenter is always in it", async () => {
-  const room = await Room.alone({ flags: ["--secret", SECRET], token: tokenFor("root", "admin") });
+  const room = await openWithTokens();
   const ada = await room.join("Ada", { token: tokenFor("Ada", "editor") });
   const nodes = ada.nodes();
   const bob = await Tab.open(room, "Bob", { token: tokenFor("Bob", "editor") });

@@ -67,7 +67,10 @@ test("the toolbar makes a table and changes its shape, and others see each step"
 
 test("two people write in cells of one row, and neither can take the other's cell away", async () => {
   const room = await withTable(["a", "b"], ["c", "d"]);
-  const [ada, bob] = [await Tab.openWithoutSuggesting(room, "Ada"), await Tab.openWithoutSuggesting(room, "Bob")];
+  const [ada, bob] = [
+    await Tab.openWithoutSuggesting(room, "Ada"),
+    await Tab.openWithoutSuggesting(room, "Bob"),
+  ];
   await ada.hold("a");
   await bob.hold("b");
   await held(room, "Ada a", "Bob b");

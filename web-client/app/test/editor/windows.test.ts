@@ -159,7 +159,10 @@ test("a link gets the scheme that its address calls for, or is refused", async (
 
 test("the keys typed after a tag's button is pressed by keyboard are handed back", async () => {
   const room = await open();
-  const [ada, bob] = [await Tab.openWithoutSuggesting(room, "Ada"), await Tab.openWithoutSuggesting(room, "Bob")];
+  const [ada, bob] = [
+    await Tab.openWithoutSuggesting(room, "Ada"),
+    await Tab.openWithoutSuggesting(room, "Bob"),
+  ];
   await ada.hold("p1");
   await says(bob.tag("p1"), "Ada");
   await bob.select("p1");

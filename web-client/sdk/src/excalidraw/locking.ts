@@ -4,8 +4,8 @@ import { TenureError } from "../common/errors.js";
 import { equal } from "../common/json.js";
 import type { Lock } from "../common/types.js";
 import { locksNeededFor, type NeededLock } from "../locks/claims.js";
-import { type VetoedTargets, vetoedTargetsOf } from "../locks/vetoed-targets.js";
 import type { Session } from "../session/session.js";
+import { type VetoedTargets, vetoedTargetsOf } from "../session/vetoed-targets.js";
 import type { LockRecord, Op } from "../wire.js";
 import { type Element, KIND } from "./shape.js";
 

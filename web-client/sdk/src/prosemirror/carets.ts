@@ -1,11 +1,9 @@
 // Carets are sent as presence: `{caret: {anchor, head}}`, each end a block's id and an offset in
 // it.
 
-import type { EditorState } from "prosemirror-state";
 import type { Session } from "../session/session.js";
-import type { Json, Member } from "../wire.js";
+import type { Member } from "../wire.js";
 import { isWithin } from "./block-locks.js";
-import { pointAt } from "./positions.js";
 
 export type TextPoint = [block: string, offset: number];
 
@@ -13,12 +11,6 @@ export interface Caret {
   person: Member;
   anchor: TextPoint;
   head: TextPoint;
-}
-
-export function presenceOf(state: EditorState): Json {
-  const { selection } = state;
-  const [anchor, head] = [selection.anchor, selection.head].map((pos) => pointAt(state, pos, 1));
-  return { caret: anchor && head ? { anchor, head } : null };
 }
 
 /** The other clients' carets below `root`. A client's presence may be any JSON at all. */

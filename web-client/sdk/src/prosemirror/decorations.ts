@@ -3,16 +3,10 @@ import { Decoration, type DecorationSet } from "prosemirror-view";
 import type { Member } from "../wire.js";
 import type { BlockLock } from "./block-locks.js";
 import { findBlocks } from "./blocks.js";
-import type { Caret, TextPoint } from "./carets.js";
+import type { TextPoint } from "./carets.js";
 import type { TenureOptions } from "./options.js";
 import { positionIn } from "./positions.js";
 import type { TenureState } from "./state.js";
-
-/** What is drawn over one document. */
-export interface LocksAndCarets {
-  locks: readonly BlockLock[];
-  carets: readonly Caret[];
-}
 
 /** White text on this lightness is legible at every hue. The golden angle keeps like names apart. */
 function colorOf(user: string): string {

@@ -7,7 +7,7 @@ import type { EditorView } from "prosemirror-view";
 import { TenureError } from "../common/errors.js";
 import { newId } from "../common/ids.js";
 import type { Change, HandedBack, Node as StoredNode } from "../common/types.js";
-import { vetoedTargetsOf } from "../locks/vetoed-targets.js";
+import { vetoedTargetsOf } from "../session/vetoed-targets.js";
 import type { Op } from "../wire.js";
 import type { Input } from "./draft.js";
 import { type Drop, takeDrop } from "./drag.js";

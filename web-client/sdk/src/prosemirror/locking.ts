@@ -4,7 +4,7 @@ import type { Lock } from "../common/types.js";
 import { mergesKind } from "../document/visible.js";
 import { locksNeededFor } from "../locks/claims.js";
 import { areAllHolds } from "../locks/holder-kinds.js";
-import { type VetoedTargets, vetoedTargetsOf } from "../locks/vetoed-targets.js";
+import { type VetoedTargets, vetoedTargetsOf } from "../session/vetoed-targets.js";
 import type { Op } from "../wire.js";
 import { isWithin } from "./block-locks.js";
 import { isContainer } from "./blocks.js";

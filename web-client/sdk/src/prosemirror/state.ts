@@ -2,10 +2,13 @@ import { PluginKey } from "prosemirror-state";
 import type { StepMap } from "prosemirror-transform";
 import type { DecorationSet } from "prosemirror-view";
 import type { Drawing } from "./annotations/drawing.js";
-import type { LocksAndCarets } from "./decorations.js";
+import type { BlockLock } from "./block-locks.js";
+import type { Caret } from "./carets.js";
 import type { Overlay } from "./suggesting/overlay.js";
 
-export interface TenureState extends LocksAndCarets {
+export interface TenureState {
+  locks: readonly BlockLock[];
+  carets: readonly Caret[];
   decorations: DecorationSet;
   /** The user's own suggestions that the document shows, if the view makes suggestions. */
   overlay?: Overlay;

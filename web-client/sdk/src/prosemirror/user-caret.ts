@@ -1,15 +1,15 @@
 // A client has one caret, however many editors show its session. The caret's locks go with it.
 
-import { Selection } from "prosemirror-state";
+import { type EditorState, Selection } from "prosemirror-state";
 import type { EditorView } from "prosemirror-view";
 import { equal } from "../common/json.js";
 import type { Session } from "../session/session.js";
 import type { Json } from "../wire.js";
 import { findBlocks } from "./blocks.js";
-import { presenceOf } from "./carets.js";
 import type { DisplacedSelection } from "./displaced-selection.js";
 import { EditorLocks, selectedWithin } from "./locking.js";
 import type { TenureOptions } from "./options.js";
+import { pointAt } from "./positions.js";
 import { KEY } from "./state.js";
 
 const owners = new WeakMap<Session, { caret: UserCaret; presence: Json }>();
@@ -106,6 +106,12 @@ export class UserCaret {
     if (!equal(presence, owners.get(session)?.presence)) session.setPresence(presence);
     owners.set(session, { caret: this, presence });
   }
+}
+
+function presenceOf(state: EditorState): Json {
+  const { selection } = state;
+  const [anchor, head] = [selection.anchor, selection.head].map((pos) => pointAt(state, pos, 1));
+  return { caret: anchor && head ? { anchor, head } : null };
 }
 
 export function putCaretAtEnd(view: EditorView, id: string): void {

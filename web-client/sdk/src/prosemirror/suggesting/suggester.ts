@@ -5,7 +5,7 @@ import { attempt, TenureError } from "../../common/errors.js";
 import type { Change, Refusal } from "../../common/types.js";
 import { transformPast } from "../../edits/concurrent.js";
 import { lockedBy } from "../../locks/holder-kinds.js";
-import { vetoedTargetsOf } from "../../locks/vetoed-targets.js";
+import { vetoedTargetsOf } from "../../session/vetoed-targets.js";
 import type { Op } from "../../wire.js";
 import { mayWrite } from "../locking.js";
 import type { Suggest, TenureOptions } from "../options.js";

@@ -4,8 +4,8 @@
 import { elapsedMs } from "../common/clock.js";
 import type { TenureError } from "../common/errors.js";
 import type { Lock } from "../common/types.js";
-import type { Session } from "../session/session.js";
 import type { Op } from "../wire.js";
+import type { Session } from "./session.js";
 
 /** A vetoer may judge by something that changes, or may have been out of reach. */
 const ASK_AGAIN_MS = 60_000;
