@@ -8,6 +8,7 @@ export default defineConfig({
     include: ["*/bench/*.ts"],
     exclude: ["**/support.ts"],
     maxWorkers: 1,
+    isolate: true,
     disableConsoleIntercept: true,
   },
 });
