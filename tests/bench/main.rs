@@ -1,8 +1,9 @@
-//! `cargo bench --bench edits -- [--rules | --content | --erasing | --growth | --history [EVENTS] | --isolation | --leases [PAIRS] | --resumes | --soak | --transactions | TRACE.json.gz…]`.
+//! `cargo bench --bench edits -- [--annotations [COUNT] | --rules | --content | --erasing | --growth | --history [EVENTS] | --isolation | --leases [PAIRS] | --resumes | --soak | --transactions | TRACE.json.gz…]`.
 //! docs/performance.md has the method.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
 
+mod annotations;
 mod content;
 mod erasing;
 mod growth;
@@ -37,6 +38,12 @@ async fn main() -> ExitCode {
     }
     if let Some(part) = switches.iter().find(|switch| *switch != "--bench") {
         match part.as_str() {
+            "--annotations" => {
+                let count = paths
+                    .first()
+                    .map_or(annotations::ANNOTATIONS, |it| it.parse().expect("a count"));
+                return ExitCode::from(u8::from(!annotations::report(count).await));
+            }
             "--rules" => rules::report().await,
             "--content" => return ExitCode::from(u8::from(!content::report().await)),
             "--erasing" => erasing::report().await,
@@ -55,7 +62,7 @@ async fn main() -> ExitCode {
             "--soak" => soak::report().await,
             "--transactions" => transactions::report().await,
             _ => panic!(
-                "{part} is not one of --rules, --content, --erasing, --growth, --history, --isolation, --leases, --resumes, --soak and --transactions"
+                "{part} is not one of --annotations, --rules, --content, --erasing, --growth, --history, --isolation, --leases, --resumes, --soak and --transactions"
             ),
         }
         return ExitCode::SUCCESS;

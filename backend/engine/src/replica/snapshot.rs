@@ -59,7 +59,10 @@ impl Snapshot {
     /// transactions, with closed suggestions and the quotes of text that has gone. Returns whether there was any. The log must have an `erased` event for `seq`: a
     /// replica that is restored from the result equals every other from that event on.
     pub fn forget_up_to(&mut self, seq: u64) -> bool {
-        let present = self.annotations.without_past(&self.nodes.document);
+        // From the `erased` event on, what is closed or gone is so since the erasure.
+        let is_earlier = self.erased_before < seq;
+        let present =
+            is_earlier.then(|| self.annotations.without_past(&self.nodes.document)).flatten();
         let had_past = present.map(|present| self.annotations = present).is_some();
         had_past | self.recent.forget_up_to(seq) | self.undo_logs.forget_up_to(seq)
     }

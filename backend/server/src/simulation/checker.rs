@@ -4,13 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
+use tenure_engine::AnnotationLists;
 use tenure_types::{Change, Edited, Event, LockRecord, LockState, Name, Op, Policy, Scope};
 
+use super::annotations::Judge;
 use super::leases::{Moment, lease_of_key};
 use super::oracle::{Access, Oracle, as_lock, is_waiting, owner};
 use super::tally::Tally;
 
-/// An edit that a client sent, and whether the client was told that it was applied.
+/// An edit or a request about an annotation that a client sent, and whether the client was told that it was applied.
 pub struct EditOutcome {
     pub request: Value,
     pub applied: bool,
@@ -22,6 +24,7 @@ pub struct MasterState {
     pub locks: Vec<LockRecord>,
     /// The ids of the holds.
     pub holds: BTreeSet<u64>,
+    pub annotations: AnnotationLists,
 }
 
 /// What a `hold` event has promised. No later event takes it back.
@@ -50,6 +53,7 @@ struct LoggedEdit {
 #[derive(Default)]
 pub struct Checker {
     oracle: Oracle,
+    annotations: Judge,
     seq: u64,
     locks: Vec<LockRecord>,
     holds: BTreeSet<u64>,
@@ -72,6 +76,7 @@ impl Checker {
         self.seq += 1;
         assert_eq!(event.seq, self.seq, "the log has a gap");
         self.promises.retain(|promise| event.time < promise.until_ms);
+        self.annotations.observe(event, tally);
         match &event.change {
             Change::Edited(edited) => self.edited(edited, tally),
             Change::Lock { lock } => self.locked(lock, tally),
@@ -95,6 +100,7 @@ impl Checker {
                 self.holds.insert(hold.id);
             }
             Change::HoldEnded { id } => assert!(self.holds.remove(id), "hold {id} is not there"),
+            _ => {}
         }
     }
 
@@ -108,8 +114,10 @@ impl Checker {
         self.locks.is_empty() && self.holds.is_empty()
     }
 
-    /// The master's tree and locks are those that the log describes.
-    pub fn check_matches(&self, MasterState { parents, locks, holds }: &MasterState) {
+    /// The master's tree, locks and annotations are those that the log describes.
+    pub fn check_matches(&self, master: &MasterState, tally: &mut Tally) {
+        let MasterState { parents, locks, holds, annotations } = master;
+        self.annotations.check_matches(annotations, tally);
         assert_eq!(self.holds, *holds);
         assert_eq!(self.oracle.parents, *parents);
         assert_eq!(locks.len(), self.locks.len());
@@ -125,6 +133,10 @@ impl Checker {
     ) {
         let logged = |id: u64| self.edits.get(&(client.clone(), id));
         for (id, EditOutcome { request, applied }) in told {
+            if request["type"] != "edit" {
+                self.annotations.check_outcome(client, *id, request, *applied);
+                continue;
+            }
             assert_eq!(logged(*id).is_some(), *applied, "edit {id} of {client}");
             let Some(edit) = logged(*id) else { continue };
             let ids = |key| request[key].as_array().into_iter().flatten().flat_map(Value::as_u64);

@@ -11,6 +11,7 @@ use tenure_types::{
     Done, Error, ErrorCode, LockRecord, Name, Policy, Role, ServerMessage, Welcome, split_frame,
 };
 
+use super::annotations;
 use super::checker::EditOutcome;
 use super::oracle::is_waiting;
 use super::record::Record;
@@ -22,6 +23,7 @@ use crate::auth::{Claims, sign};
 pub struct Client {
     pub socket: Option<Socket>,
     pub replica: Replica,
+    user: String,
     token: String,
     /// From its latest welcome.
     credentials: Option<Credentials>,
@@ -56,6 +58,7 @@ impl Client {
         Self {
             socket: None,
             replica: Replica::new(0, policy.clone()).unwrap(),
+            user: format!("user{number}"),
             token: editor_token(number, rng.i64(0..3)),
             credentials: None,
             welcomed: false,
@@ -89,7 +92,16 @@ impl Client {
         let edits = self.unanswered.iter().filter(|(_, request)| request["type"] == "edit");
         let pending: Vec<u64> = edits.map(|(id, _)| *id).collect();
         if pending.len() < 5 && self.unanswered.len() < 10 {
-            self.request(workload::request(rng, habit, &self.replica, &self.locks(), &pending));
+            let reviews = matches!(habit, Habit::Reviewing) && rng.u8(..3) > 0;
+            let is_settled =
+                !self.unanswered.values().any(|it| it["type"] == "edit" || it["type"] == "accept");
+            let review = reviews
+                .then(|| annotations::request(rng, &self.replica, &self.user, is_settled))
+                .flatten();
+            let request = review.unwrap_or_else(|| {
+                workload::request(rng, habit, &self.replica, &self.locks(), &pending)
+            });
+            self.request(request);
         }
     }
 
@@ -220,6 +232,15 @@ impl Client {
                 locks.sort_by_key(|lock| (lock.client.clone(), lock.id));
             }
             assert_eq!((nodes, locks), (self.replica.document().nodes().collect(), logged_locks));
+            let lists = self.replica.annotations().lists();
+            let undecided = lists.suggestions_after(0).filter(|it| !it.state.is_finished());
+            assert_eq!(
+                json!([
+                    welcome.comments.unwrap_or_default(),
+                    welcome.suggestions.unwrap_or_default()
+                ]),
+                json!([Vec::from_iter(lists.comments_after(0)), Vec::from_iter(undecided)])
+            );
         }
         assert_eq!(welcome.seq, self.replica.seq(), "a welcome starts from the wrong event");
         self.credentials = Some(Credentials { client: welcome.client, key: welcome.key });
@@ -243,7 +264,7 @@ impl Client {
 
     fn conclude(&mut self, id: u64, applied: bool) {
         let request = self.unanswered.remove(&id).expect("a request is answered once");
-        if request["type"] == "edit" {
+        if !matches!(request["type"].as_str(), Some("lock" | "unlock" | "touch")) {
             self.outcomes.insert(id, EditOutcome { request, applied });
         }
     }

@@ -9,6 +9,7 @@
 //! | `TENURE_SEEDS=N` | Runs that many seeds. |
 
 mod admin;
+mod annotations;
 mod checker;
 mod client;
 mod environment;
@@ -42,7 +43,7 @@ use tally::Tally;
 use world::World;
 
 const SESSION: &str = "doc";
-const USUAL_SEEDS: u64 = 40;
+const USUAL_SEEDS: u64 = 50;
 
 /// Runs `script` in the world that `seed` makes. It panics if anything is found to be wrong.
 fn simulate_with(seed: u64, script: fn(&mut World) -> LocalBoxFuture<'_, ()>) -> Transcript {

@@ -75,7 +75,8 @@ impl Record {
         let (oracle, locks) = (Oracle::of(replica), replica.locks());
         oracle.check_settled(&locks);
         let holds = replica.holds().map(|hold| hold.id).collect();
-        self.decided.insert(replica.seq(), MasterState { parents: oracle.parents, locks, holds });
+        let (parents, annotations) = (oracle.parents, replica.annotations().lists().clone());
+        self.decided.insert(replica.seq(), MasterState { parents, locks, holds, annotations });
     }
 
     /// The master's state at the end of a batch that is going to the store.
@@ -93,7 +94,7 @@ impl Record {
             self.moments.push(self.checker.moment());
             self.log.push(StoredEvent { event, json: lines.slice_ref(json) });
         }
-        self.checker.check_matches(state);
+        self.checker.check_matches(state, &mut self.tally);
     }
 
     pub fn take_transcript(&mut self) -> Transcript {

@@ -59,7 +59,10 @@ impl Setup {
         let policy = Policy::default().patched(&workload::policy(rng));
         let usual = Thresholds::default();
         Self {
-            habit: one_of(rng, [Habit::Editing, Habit::Locking, Habit::Locking, Habit::Mixed]),
+            habit: one_of(
+                rng,
+                [Habit::Editing, Habit::Locking, Habit::Locking, Habit::Mixed, Habit::Reviewing],
+            ),
             programs_share: one_of(rng, [0.0, 0.0, 0.05, 0.3, 0.3]),
             session: Settings {
                 policy,
@@ -105,7 +108,14 @@ impl Setup {
 
     pub fn options(&self, rng: &mut Rng, record: &SharedRecord) -> Options {
         let vetoer = self.vetoer_ms.map(|longest_ms| {
-            let on = vec![Action::Lock, Action::Preempt, Action::Edit, Action::Commit];
+            let on = vec![
+                Action::Lock,
+                Action::Preempt,
+                Action::Edit,
+                Action::Commit,
+                Action::Comment,
+                Action::Suggest,
+            ];
             SlowVetoer::embedded("random".into(), on, RandomVetoer::new(rng.fork(), longest_ms))
         });
         let observer = self

@@ -33,6 +33,10 @@ const REQUIRED_OF_LEASES: &str = "a lease was granted at once, a lease was grant
     kept out by a hold, preempted into a hold, a hold outlasted its lock, \
     a hold outlasted its lock and its master";
 
+const REQUIRED_OF_ANNOTATIONS: &str = "commented, changed a comment, deleted a comment, \
+    deleted a comment with replies, carried a comment, detached a comment, reattached a comment, \
+    suggested, amended, accepted, closed a suggestion, saw a stale suggestion, forgot suggestions";
+
 #[derive(Debug, Default, PartialEq)]
 pub struct Tally(BTreeMap<String, u64>);
 
@@ -46,7 +50,9 @@ impl Tally {
     }
 
     pub fn missing_work(&self) -> Vec<&str> {
-        let required = REQUIRED.split(", ").chain(REQUIRED_OF_LEASES.split(", "));
+        let required = [REQUIRED, REQUIRED_OF_LEASES, REQUIRED_OF_ANNOTATIONS]
+            .into_iter()
+            .flat_map(|list| list.split(", "));
         required.filter(|work| !self.0.contains_key(*work)).collect()
     }
 }

@@ -14,6 +14,8 @@ pub enum Habit {
     Editing,
     Locking,
     Mixed,
+    /// Comments and suggestions, among edits.
+    Reviewing,
 }
 
 /// `pending` are the client's unanswered edits.
@@ -25,7 +27,7 @@ pub fn request(
     pending: &[u64],
 ) -> Value {
     let (locks_in_ten, eagerness_to_unlock) = match habit {
-        Habit::Editing => (1, 20),
+        Habit::Editing | Habit::Reviewing => (1, 20),
         Habit::Locking => (8, 3),
         Habit::Mixed => (4, 7),
     };
@@ -133,7 +135,7 @@ fn node(rng: &mut Rng, replica: &Replica) -> String {
     rng.choice(nodes).map_or("root", |entry| &entry.id).into()
 }
 
-fn any_id(rng: &mut Rng) -> String {
+pub fn any_id(rng: &mut Rng) -> String {
     format!("n{}", rng.usize(..NODES))
 }
 

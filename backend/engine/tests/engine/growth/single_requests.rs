@@ -36,6 +36,15 @@ const SURROUNDINGS: &[Surroundings] = &[
             assert!(s.send(&format!("c{number}"), waiting(lock("p0"))).is_none());
         }
     }),
+    ("comments and suggestions", |s, size| {
+        for node in (0..size).map(|number| format!("p{number}")) {
+            let base = s.master.replica().seq();
+            s.ok("ada", json!({"type": "comment", "node": node, "text": "?"}));
+            for op in [type_in(&node), remove(&node), append(&format!("after {node}"), "other")] {
+                s.ok("ada", json!({"type": "suggest", "ops": [op], "base": base}));
+            }
+        }
+    }),
     ("open transactions", |s, size| {
         let controls = ["locking", "optimistic", "timestamp", "tree", "snapshot"];
         let begin = |number| Txn::begin(s, "bob", json!({"control": controls[number % 5]}));
@@ -59,6 +68,15 @@ const PROBES: &[Probe] = &[
         for op in [append("new", "other"), move_to("new", "q0"), remove("new")] {
             s.ok("bob", edit([op]));
         }
+    }),
+    ("a comment, and a suggestion that is accepted", |s, n| {
+        let (id, base) = (format!("mine{n}"), s.master.replica().seq());
+        s.ok("bob", json!({"type": "comment", "node": "q1", "text": "?"}));
+        s.ok(
+            "bob",
+            json!({"type": "suggest", "suggestion": id, "ops": [type_in("q0")], "base": base}),
+        );
+        s.ok("bob", json!({"type": "accept", "suggestion": id, "revision": 1}));
     }),
     ("a lock, and its unlock twice", |s, _| {
         let held = s.ok("bob", lock("q0"));

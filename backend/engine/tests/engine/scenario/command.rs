@@ -23,6 +23,7 @@ impl Runner {
             }
             "begin" => self.begin_apart(rest),
             "program" => self.program_command(rest),
+            "erase" => self.master.erase(self.master.replica().seq(), &admin, self.now).unwrap(),
             "verify" => self.verify(rest),
             "vetoer" => {
                 self.vetoer = Some(Vetoer::new(rest));
@@ -106,7 +107,7 @@ impl Runner {
             (verb @ ("unlock" | "touch"), lock) => {
                 json!({ "type": verb, "lock": self.request_id(name, lock) })
             }
-            _ => self.edit(name, line),
+            _ => self.annotation_message(name, line).unwrap_or_else(|| self.edit(name, line)),
         }
     }
 
@@ -138,6 +139,8 @@ impl Runner {
                 "base" => value.parse().unwrap_or_else(|_| self.marks[value]).into(),
                 "wait" => options(condition).map(|(_, wait)| wait).next().unwrap(),
                 "assume" => self.assumption(value),
+                "undo" => true.into(),
+                "carried" => value.split('+').map(request::carried).collect(),
                 _ => value.split('+').map(|it| self.request_id(name, it)).collect(),
             };
         }

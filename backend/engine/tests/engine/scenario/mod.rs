@@ -1,5 +1,6 @@
 //! Runs the files in `tests/scenarios`, whose README gives the language.
 
+mod annotation;
 mod command;
 mod lease;
 mod print;

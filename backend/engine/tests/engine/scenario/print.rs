@@ -11,6 +11,7 @@ use tenure_types::{
     Version,
 };
 
+use super::annotation;
 use super::words::{self, Names, outline, standing, targets, word};
 use crate::oracle::{Oracle, is_waiting};
 
@@ -101,7 +102,7 @@ impl Printer {
                 let hold = before.holds().find(|hold| hold.id == *id).expect("only a hold can end");
                 self.say(format!("the hold on {} ends", hold.target));
             }
-            _ => {}
+            other => self.earned.extend(annotation::earned(other, event.seq)),
         }
     }
 
@@ -159,6 +160,7 @@ impl Printer {
     pub fn show(&mut self, what: &str, replica: &Replica) {
         match what {
             "tree" => self.say(outline(replica.document(), "root")),
+            "annotations" => self.lines.extend(annotation::describe(replica)),
             "seq" => self.say(replica.seq()),
             "policy" => self.say(word(replica.policy())),
             "locks" if replica.locks().is_empty() => self.say("none"),

@@ -78,6 +78,12 @@ pub fn operation(line: &str) -> Value {
     op
 }
 
+/// Reads `FROM:START:END:TO:AT`.
+pub fn carried(word: &str) -> Value {
+    let parts = Vec::from_iter(word.split(':').map(value));
+    json!({ "from": parts[0], "range": parts[1..3], "to": parts[3], "at": parts[4] })
+}
+
 fn delta(node: &str, steps: Value) -> Value {
     json!({ "op": "text", "node": node, "delta": steps })
 }
