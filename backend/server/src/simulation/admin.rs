@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use fastrand::Rng;
+use serde_json::json;
 use tenure_engine::{ExternalChange, ExternalEdit, Replica};
 use tenure_types::ErrorCode::{Missing, Unavailable};
 use tenure_types::{Change, Name};
@@ -71,7 +72,14 @@ impl Admin {
             let head = contents.session(&session).await.unwrap().head;
             for seq in [head, event - 1, kept_after] {
                 let Ok(restored) = store::restore(&*contents, &session, seq).await else { break };
-                assert!(!restored.replica.snapshot().forget_up_to(before), "text is left at {seq}");
+                let mut snapshot = restored.replica.snapshot();
+                let stored = json!(snapshot);
+                snapshot.forget_up_to(before);
+                // The events that are kept may close further suggestions, and delete further quoted text.
+                let fields = ["recent", "undo", "annotations"];
+                for field in &fields[..if seq == kept_after { 3 } else { 2 }] {
+                    assert_eq!(stored[field], json!(snapshot)[field], "text is left at {seq}");
+                }
             }
             record.lock().tally.count("erased the store");
         });

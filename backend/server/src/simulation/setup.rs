@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use tenure_engine::Settings;
-use tenure_types::{Action, Limits, Policy};
+use tenure_types::{Action, Limits, Policy, Writes};
 
 use super::environment::{CheckingObserver, RandomVetoer};
 use super::record::SharedRecord;
@@ -58,7 +58,7 @@ impl Setup {
     pub fn draw(rng: &mut Rng) -> Self {
         let policy = Policy::default().patched(&workload::policy(rng));
         let usual = Thresholds::default();
-        Self {
+        let setup = Self {
             habit: one_of(
                 rng,
                 [Habit::Editing, Habit::Locking, Habit::Locking, Habit::Mixed, Habit::Reviewing],
@@ -83,7 +83,16 @@ impl Setup {
             retain_ms: one_of(rng, [None, None, None, Some(100), Some(2000)]),
             batch_bytes: one_of(rng, [usual.batch_bytes, usual.batch_bytes, 1000]),
             snapshot_after_bytes: one_of(rng, [usual.snapshot_after_bytes, 8000, 1000, 1000]),
-        }
+        };
+        if matches!(setup.habit, Habit::Reviewing) { setup.for_reviewing(rng) } else { setup }
+    }
+
+    /// Small limits and a policy that demands locks would leave little text to annotate.
+    fn for_reviewing(mut self, rng: &mut Rng) -> Self {
+        let usual = Limits::default();
+        self.session.limits = Limits { annotations: one_of(rng, [usual.annotations, 20]), ..usual };
+        self.session.policy.writes = Writes::Open;
+        Self { programs_share: self.programs_share.min(0.05), rate: 0, ..self }
     }
 
     /// For a scripted test: nothing fails, takes time or runs out, and batches are small.

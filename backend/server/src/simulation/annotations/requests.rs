@@ -12,8 +12,9 @@ use crate::simulation::workload::{any_id, operations, pick};
 /// no unanswered edits.
 pub fn request(rng: &mut Rng, replica: &Replica, user: &str, is_settled: bool) -> Option<Value> {
     let (lists, base) = (replica.annotations().lists(), replica.seq());
-    let comment = rng.choice(Vec::from_iter(lists.comments_after(0))).map(|it| &it.comment);
-    let (any_state, roll) = (rng.u8(..6) == 0, rng.u8(..24));
+    let (any_state, roll) = (rng.u8(..6) == 0, rng.u8(..28));
+    let comments = lists.comments_after(0).filter(|it| roll != 5 || any_state || *it.user == *user);
+    let comment = rng.choice(Vec::from_iter(comments)).map(|it| &it.comment);
     let any_author = rng.u8(..6) == 0 || roll > 14;
     let suggestions = lists.suggestions_after(0).filter(|it| {
         (any_state || it.state == SuggestionState::Open) && (any_author || *it.user == *user)
@@ -26,7 +27,7 @@ pub fn request(rng: &mut Rng, replica: &Replica, user: &str, is_settled: bool) -
         Some(request)
     };
     Some(match roll {
-        0..3 => {
+        0..3 | 6 => {
             let node = with_text(rng, replica)?;
             let range = (rng.u8(..5) > 0).then(|| range(rng, node));
             json!({"type": "comment", "node": node.id, "range": range, "base": base, "text": "?"})
@@ -34,7 +35,7 @@ pub fn request(rng: &mut Rng, replica: &Replica, user: &str, is_settled: bool) -
         3 => json!({"type": "comment", "reply_to": comment?, "text": "!"}),
         4 => json!({"type": "change_comment", "comment": comment?, "resolved": rng.bool()}),
         5 => json!({"type": "delete_comment", "comment": comment?}),
-        6..12 => json!({"type": "suggest", "ops": suggested(rng, replica)?, "base": base}),
+        7..12 => json!({"type": "suggest", "ops": suggested(rng, replica)?, "base": base}),
         12..14 => {
             let (id, ops) = (&suggestion?.suggestion, suggested(rng, replica)?);
             json!({"type": "amend", "suggestion": id, "ops": ops, "base": base})
@@ -44,7 +45,7 @@ pub fn request(rng: &mut Rng, replica: &Replica, user: &str, is_settled: bool) -
         16..18 => about("accept")?,
         _ if !is_settled => return None,
         18 | 19 => json!({"type": "edit", "ops": suggestion?.ops, "accept": named, "base": base}),
-        20..23 => carrying(rng, replica)?,
+        20..26 => carrying(rng, replica)?,
         _ => {
             let detached = lists.comments_after(0).filter(|it| it.detached && it.quote.is_some());
             let comment = rng.choice(Vec::from_iter(detached))?;
