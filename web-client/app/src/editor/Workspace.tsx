@@ -88,7 +88,7 @@ export function Workspace(): ReactNode {
       Lock on
       <select
         value={settings.lockOn}
-        disabled={isReadingHistory}
+        disabled={isReadingHistory || !edits}
         title={isReadingHistory ? "While history is open, only typing takes a lock." : undefined}
         onChange={({ target }) => {
           savedLockOn.set(target.value);
@@ -103,7 +103,7 @@ export function Workspace(): ReactNode {
   );
   const modeFields = (
     <>
-      {edits && lockOnField}
+      {!viewer && lockOnField}
       <SuggestSwitch {...suggesting} onSwitched={() => editors.active?.view.focus()} />
     </>
   );

@@ -126,6 +126,7 @@ test("stale words, and typing that was refused after a time offline, can be sugg
   await bob.isHandedBack(["forty"]);
   await bob.run((user) => user.suggestHandedBack());
   expect(await suggested(ada, bob)).toEqual([type("p1", 14, "forty")]);
+  expect(ada.suggestions.list()).toHaveLength(1);
   await bob.isHandedBack();
 });
 

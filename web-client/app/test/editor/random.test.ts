@@ -79,7 +79,7 @@ function dropAtCaret(element: EditorElement, html: string): void {
 }
 
 /** Plays the turns, and returns what is wrong with the characters that were entered. */
-async function play(seed: number, turns: number, persist: boolean): Promise<string[]> {
+async function play(seed: number, turns: number, persist: boolean, suggests = false): Promise<string[]> {
   const dice = new Dice(seed);
   const room = await open();
   const policy = POLICIES[seed % POLICIES.length];
@@ -89,7 +89,8 @@ async function play(seed: number, turns: number, persist: boolean): Promise<stri
   const watch = (person: Person) => tabOf(person).text.evaluate(checkEditsStand);
   const people: Person[] = [];
   for (const name of ["ada", "bob"]) {
-    const options = { page: "editor", persist, query: { idle: "600", suggest: "off" } } as const;
+    const query = { idle: "600", suggest: suggests ? "on" : "off" };
+    const options = { page: "editor", persist, query } as const;
     people.push(await Person.arrive(await newProfile(), room, name, options));
     await watch(people.at(-1) as Person);
   }
@@ -168,6 +169,13 @@ async function play(seed: number, turns: number, persist: boolean): Promise<stri
 
   for (const person of people) await person.settle();
   const nodes = await stored(room);
+  if (suggests) {
+    // A suggested split or move has a copy of text that the document has too.
+    const suggestions = (await room.join("reader", { token: room.server.token })).suggestions.list();
+    const faults = await entered.faults(JSON.stringify([nodes, suggestions]));
+    expect(suggestions.length).toBeGreaterThan(0);
+    return faults.filter((fault) => fault.endsWith("is lost"));
+  }
   for (const person of people) {
     const tab = tabOf(person);
     await expect.poll(async () => withoutFillers(await tab.nodes(), nodes)).toEqual(nodes);
@@ -181,6 +189,12 @@ test.each(SEEDS)(
   "all that was entered is in the document once, or on offer (seed %i)",
   { timeout: 300_000 },
   async (seed) => expect(await play(seed, 150, true)).toEqual([]),
+);
+
+test.each(SEEDS.slice(0, Math.ceil(SEEDS.length / 3)))(
+  "where editors suggest, all that was entered is in the document, suggested or on offer (seed %i)",
+  { timeout: 300_000 },
+  async (seed) => expect(await play(seed, 100, true, true)).toEqual([]),
 );
 
 test.skipIf(IS_FIREFOX)(

@@ -208,7 +208,11 @@ export function suggestHandedBack(view: EditorView, entry: HandedBack): boolean 
   check(suggester, "this view does not have the option `suggest`");
   input.endStretch();
   const isInPlace = suggestEntry(view, options, entry);
-  return isInPlace || suggester.suggestingAll(() => input.insertHandedBack(entry));
+  if (!isInPlace && !suggester.suggestingAll(() => input.insertHandedBack(entry))) return false;
+  // The entry for a stale suggestion has that suggestion's id.
+  const { suggestions } = options.session;
+  if (suggestions.get(entry.id)?.state === "stale") suggestions.withdraw(entry.id);
+  return true;
 }
 
 /**

@@ -49,7 +49,7 @@ const WRAPPERS: Toggle[] = [
   ["blockquote", "Quote", TextQuote, (chain) => chain.toggleBlockquote()],
 ];
 
-const MAIN_TOGGLES = ["bold", "italic", "bulletList"];
+const MAIN_TOGGLES = ["bold", "italic"];
 
 const TYPES: Record<string, [name: string, attrs?: { level: number }]> = {
   Text: ["paragraph"],

@@ -126,12 +126,14 @@ class Painter {
     const pos = block ? block.pos + (isFirst ? 1 : block.node.nodeSize) : 0;
     const role = roleOf(blockTypeOf(this.#doc.type.schema, node.kind));
     const attributes = this.#attributes("deletion", owner);
-    const divs = (texts: string[]) => texts.map((line) => elementOf("div", {}, line));
+    const paragraphs = (texts: string[]) => texts.map((line) => elementOf("p", {}, line));
+    const isOneLine = base.childIds(id).length === 0;
     const cells = role === "row" ? base.children(id).map((cell) => this.#linesOf(cell)) : [];
-    const draw = () =>
-      role === "row"
-        ? elementOf("tr", attributes, ...cells.map((it) => elementOf("td", {}, ...divs(it))))
-        : elementOf(role === "cell" ? "td" : "div", attributes, ...divs(lines));
+    const draw = () => {
+      if (isOneLine) return elementOf("p", attributes, ...lines);
+      const inner = role === "row" ? cells.map((it) => elementOf("td", {}, ...paragraphs(it))) : paragraphs(lines);
+      return elementOf(role === "row" ? "tr" : role === "cell" ? "td" : "div", attributes, ...inner);
+    };
     const side = base.childIds(node.parent ?? "").indexOf(id);
     return [Decoration.widget(pos, draw, { key: `${owner} ${id} ${lines}`, side })];
   }

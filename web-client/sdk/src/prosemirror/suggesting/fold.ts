@@ -118,10 +118,11 @@ export function simplest(tree: TreeView, ops: readonly Op[], trims = false): Op[
   const part = partFor(tree, ops);
   part.apply(ops);
   const { nodes, childLists } = part.endBatch();
-  return diff(tree, part, nodes.keys(), childLists.keys(), ops)
-    .map((op) => {
-      if (op.op !== "text") return op;
-      return { ...op, delta: tidy(op.delta, tree.node(op.node)?.text ?? [], trims) };
-    })
-    .filter((op) => !isNoOp(op));
+  const made = diff(tree, part, nodes.keys(), childLists.keys(), ops);
+  const texts = made.flatMap((op) => {
+    if (op.op !== "text") return [];
+    return { ...op, delta: tidy(op.delta, tree.node(op.node)?.text ?? [], trims) };
+  });
+  // Texts come first, as they are read: typing leads up to an Enter.
+  return [...texts.filter((op) => !isNoOp(op)), ...made.filter(({ op }) => op !== "text")];
 }

@@ -2,7 +2,8 @@
 
 import type { Draft, Suggestion } from "../../annotations/types.js";
 import { TenureError } from "../../common/errors.js";
-import type { Unsubscribe } from "../../common/types.js";
+import type { HandedBack, Node, Unsubscribe } from "../../common/types.js";
+import { compose } from "../../document/delta.js";
 import { enteredContent, withAncestors } from "../../edits/entered.js";
 import type { Direction } from "../../edits/history.js";
 import type { Session } from "../../session/session.js";
@@ -141,15 +142,7 @@ export class OwnSuggestions {
     if (state === "accepted" || by === session.self.user) return;
 
     const ops = overlay.suggestions.get(id) ?? [];
-    const nodes = ops.flatMap(({ op, node }) =>
-      op === "remove" ? [] : (overlay.node(node) ?? []),
-    );
-    const placed = withAncestors(
-      nodes.map((it) => it.id),
-      overlay,
-    );
-    const seen = nodes.every((it) => placed.includes(it)) ? placed : nodes;
-    const content = enteredContent([{ ops, oldText: undefined, isInput: true }], seen);
+    const { nodes, content } = contentOf(ops, overlay);
     if (content.every(({ text }) => text.length === 0)) return;
     const error =
       state === "stale"
@@ -158,4 +151,20 @@ export class OwnSuggestions {
     // The overlay is read in the middle of a view's update, where no listener may run.
     queueMicrotask(() => session.handBack({ id, error, content, nodes, ops }));
   }
+}
+
+/** The nodes as one of the overlay's suggestions alone makes them, and the text that it enters. */
+function contentOf(ops: readonly Op[], overlay: Overlay): Pick<HandedBack, "nodes" | "content"> {
+  const alone = (node: Node): Node => {
+    const stored = compose(node.text, overlay.texts.get(node.id)?.inverse ?? []);
+    const op = overlay.texts.has(node.id) && ops.find((it) => it.op === "text" && it.node === node.id);
+    return { ...node, text: compose(stored, op && op.op === "text" ? op.delta : []) };
+  };
+  const named = new Set(ops.map(({ node }) => node));
+  const seen = [...named].flatMap((id) => overlay.node(id) ?? []);
+  const placed = withAncestors(named, overlay);
+  // Someone may have removed what was above them.
+  const all = (seen.every((node) => placed.includes(node)) ? placed : seen).map(alone);
+  const content = enteredContent([{ ops, oldText: undefined, isInput: true }], all);
+  return { nodes: all.filter(({ id }) => named.has(id)), content };
 }
