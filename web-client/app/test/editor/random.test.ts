@@ -79,7 +79,12 @@ function dropAtCaret(element: EditorElement, html: string): void {
 }
 
 /** Plays the turns, and returns what is wrong with the characters that were entered. */
-async function play(seed: number, turns: number, persist: boolean, suggests = false): Promise<string[]> {
+async function play(
+  seed: number,
+  turns: number,
+  persist: boolean,
+  suggests = false,
+): Promise<string[]> {
   const dice = new Dice(seed);
   const room = await open();
   const policy = POLICIES[seed % POLICIES.length];
@@ -171,7 +176,9 @@ async function play(seed: number, turns: number, persist: boolean, suggests = fa
   const nodes = await stored(room);
   if (suggests) {
     // A suggested split or move has a copy of text that the document has too.
-    const suggestions = (await room.join("reader", { token: room.server.token })).suggestions.list();
+    const suggestions = (
+      await room.join("reader", { token: room.server.token })
+    ).suggestions.list();
     const faults = await entered.faults(JSON.stringify([nodes, suggestions]));
     expect(suggestions.length).toBeGreaterThan(0);
     return faults.filter((fault) => fault.endsWith("is lost"));

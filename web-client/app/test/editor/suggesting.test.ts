@@ -58,14 +58,12 @@ test("Bob writes in Ada's paragraph with every key, as she types, and goes on af
   await bob.press("Enter");
   await bob.type("Thanks");
   await marks(bob, ["日本", " more time, please", "Thanks"], ["Just"]);
-  if (process.env.SHOTS) await bob.page.screenshot({ path: "/tmp/h/suggesting-a.png" });
   await bob.press("Control+z", "Control+z");
   await marks(bob, ["日本", " more time, please"], ["Just"]);
   await bob.offers();
 
   await ada.suggestions.reject(ada.suggestions.list()[1]?.suggestion as string);
   await says(bob.unsaved, "Rejected. Ada did not take your suggestion.日本");
-  if (process.env.SHOTS) await bob.page.screenshot({ path: "/tmp/h/suggesting-b.png" });
   await bob.click("Suggest");
   await bob.offers();
   await marks(bob, ["日本", " more time, please"], ["Just"]);
@@ -106,9 +104,6 @@ test("Suggesting mode takes no lock and changes nothing, and a commenter is alwa
     ]);
   await held(room);
   expect(ada.nodes()).toEqual(nodes);
-  if (process.env.SHOTS) await bob.page.screenshot({ path: "/tmp/h/suggesting-c.png" });
-  if (process.env.SHOTS) await cy.page.setViewportSize({ width: 360, height: 640 });
-  if (process.env.SHOTS) await cy.page.screenshot({ path: "/tmp/h/suggesting-d.png" });
 
   await bob.click("Suggesting");
   await bob.select("p1", 0);

@@ -5,7 +5,13 @@ import { HOSTILE } from "../visitors.js";
 import type { Point } from "./person.js";
 import { box, sharedRooms } from "./room.js";
 
-const open = sharedRooms();
+const open = sharedRooms(`
+[[vetoer]]
+name = "fees"
+on = ["edit", "lock"]
+rule = 'user.name == "Robot" || nodes.all(n, !has(n.props.fees))'
+reason = "Only Finance edits the fees."
+`);
 
 test("a drag locks a shape with its arrow, and the other sees it live over a slow link", async () => {
   const room = await open();
@@ -262,4 +268,21 @@ test("a shape lands where it is dropped although the link is lost in mid-drag", 
   expect((await ada.look()).origin).toEqual(origin);
   ada.relay.flow();
   await room.stores("c", { x: 40, y: 240 });
+});
+
+test("a shape that the user may not edit can be selected, with no lock and no complaint", async () => {
+  const room = await open();
+  await room.robot.edit([{ op: "set", node: "c", props: { fees: true } }]);
+  const ada = await room.join("Ada");
+  await ada.click([50, 250]);
+  // The server answers in order, so the lock has been refused by the time this edit is stored.
+  await ada.drag([450, 50], [450, 70]);
+  await room.stores("b", { y: 20 });
+  await ada.click([50, 250]);
+  await room.hasLocks();
+  expect((await ada.look()).selected).toEqual(["c"]);
+  expect(ada.told).toEqual([]);
+  await ada.drag([50, 250], [80, 250]);
+  await ada.isTold("Only Finance edits the fees.");
+  await ada.sees("c", { x: 0 });
 });

@@ -6,7 +6,7 @@ export {
   commentTarget,
 } from "./annotations/commands.js";
 export { describeSuggestion, type SuggestedChange } from "./annotations/describe.js";
-export type { ShownAnnotations } from "./annotations/drawing.js";
+export type { ShownAnnotations } from "./annotations/drawn.js";
 export type { CommentTarget } from "./annotations/pieces.js";
 export type { BlockLock } from "./block-locks.js";
 export { handedBackBlocks } from "./handed-back.js";

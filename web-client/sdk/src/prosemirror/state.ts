@@ -1,7 +1,7 @@
 import { PluginKey } from "prosemirror-state";
 import type { StepMap } from "prosemirror-transform";
 import type { DecorationSet } from "prosemirror-view";
-import type { Drawing } from "./annotations/drawing.js";
+import type { Drawing } from "./annotations/drawn.js";
 import type { BlockLock } from "./block-locks.js";
 import type { Caret } from "./carets.js";
 import type { Overlay } from "./suggesting/overlay.js";

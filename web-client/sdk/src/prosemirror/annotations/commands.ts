@@ -8,7 +8,7 @@ import { overlayOf, pointAt, positionIn } from "../positions.js";
 import { idOf } from "../schema.js";
 import { accept } from "./controls.js";
 import { drawingOf } from "./display.js";
-import type { ShownAnnotations } from "./drawing.js";
+import type { ShownAnnotations } from "./drawn.js";
 import type { CommentTarget } from "./pieces.js";
 
 /** The same object until the list or the active one changes. */

@@ -16,7 +16,6 @@ import {
 } from "./choice.js";
 import {
   type Annotation,
-  type Drawing,
   type DrawnSpec,
   idOfAnnotation,
   locate,
@@ -24,6 +23,7 @@ import {
   NO_DRAWING,
   UNSENT,
 } from "./drawing.js";
+import type { Drawing } from "./drawn.js";
 import type { CommentTarget } from "./pieces.js";
 import { type Span, spanNearScreen } from "./viewport.js";
 

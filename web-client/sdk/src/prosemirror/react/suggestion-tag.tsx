@@ -12,7 +12,7 @@ import {
 import type { Suggestion } from "../../annotations/types.js";
 import { acceptSuggestion, annotationPosition, annotationsOf } from "../annotations/commands.js";
 import { describeSuggestion } from "../annotations/describe.js";
-import type { ShownAnnotations } from "../annotations/drawing.js";
+import type { ShownAnnotations } from "../annotations/drawn.js";
 import { appearanceOf } from "../decorations.js";
 import { mayWrite } from "../locking.js";
 import type { TenureOptions } from "../options.js";

@@ -131,8 +131,15 @@ class Painter {
     const cells = role === "row" ? base.children(id).map((cell) => this.#linesOf(cell)) : [];
     const draw = () => {
       if (isOneLine) return elementOf("p", attributes, ...lines);
-      const inner = role === "row" ? cells.map((it) => elementOf("td", {}, ...paragraphs(it))) : paragraphs(lines);
-      return elementOf(role === "row" ? "tr" : role === "cell" ? "td" : "div", attributes, ...inner);
+      const inner =
+        role === "row"
+          ? cells.map((it) => elementOf("td", {}, ...paragraphs(it)))
+          : paragraphs(lines);
+      return elementOf(
+        role === "row" ? "tr" : role === "cell" ? "td" : "div",
+        attributes,
+        ...inner,
+      );
     };
     const side = base.childIds(node.parent ?? "").indexOf(id);
     return [Decoration.widget(pos, draw, { key: `${owner} ${id} ${lines}`, side })];

@@ -157,7 +157,8 @@ export class OwnSuggestions {
 function contentOf(ops: readonly Op[], overlay: Overlay): Pick<HandedBack, "nodes" | "content"> {
   const alone = (node: Node): Node => {
     const stored = compose(node.text, overlay.texts.get(node.id)?.inverse ?? []);
-    const op = overlay.texts.has(node.id) && ops.find((it) => it.op === "text" && it.node === node.id);
+    const op =
+      overlay.texts.has(node.id) && ops.find((it) => it.op === "text" && it.node === node.id);
     return { ...node, text: compose(stored, op && op.op === "text" ? op.delta : []) };
   };
   const named = new Set(ops.map(({ node }) => node));
