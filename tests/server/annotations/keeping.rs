@@ -5,6 +5,9 @@ use crate::support::*;
 #[tokio::test]
 async fn they_outlast_a_crash_retention_and_a_backup() {
     let server = Server::start().await;
+    // What is closed or quoted after an erasure is no part of that erasure.
+    let first = server.edit_in(SESSION, [op::set("root", json!({}))]).await;
+    server.erase(SESSION, first).await.ok();
     server.seed_annotations().await;
     let annotations = server.annotations().await;
     let server = server.kill().flag("--retain", "50ms").start().await;
@@ -27,14 +30,11 @@ async fn a_write_of_content_keeps_a_comment_on_the_words_that_it_leaves() {
             .ok();
     }
     server.suggest("bob", "s", replace_at("p1", 5, 2, "was")).await.ok();
-    server
-        .put_markdown("", "# Terms\n\ntwo\n\nBase rent is **forty** per month, net.\n")
-        .await
-        .ok();
-    let comments = json!([{"node": "p1", "range": [23, 28]}, {"range": null, "quote": "900"}]);
+    server.put_markdown("", "# Terms\n\nBase rent is **forty** a month, net.\n\ntwo\n").await.ok();
+    let comments = json!([{"node": "p1", "range": [21, 26]}, {"range": null, "quote": "900"}]);
     assert_includes(&server.comments().await, comments);
     server.by("ada", "POST /suggestions/s/accept", json!({"revision": 1})).await.ok();
-    assert_eq!(server.text("p1").await, "Base rent was forty per month, net.");
+    assert_eq!(server.text("p1").await, "Base rent was forty a month, net.");
 }
 
 #[tokio::test]

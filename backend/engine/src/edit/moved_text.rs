@@ -13,9 +13,9 @@ use crate::replica::{Replica, to_range, to_text_range};
 
 /// How many bytes of text one edit may have searched, counting them again for each range.
 const SEARCH_BUDGET: usize = 64 << 20;
-/// A shorter text may occur anew by chance, so its copy must also have the text on one side of it.
-const TELLING_UNITS: usize = 12;
-const SIDE_UNITS: usize = 4;
+/// A word may occur anew by chance. So a copy must match for this many characters, with the text on its
+/// sides, unless that match is all of the old node's text or of the inserted one.
+const TELLING_CHARACTERS: usize = 12;
 
 /// Commented text of which the edit leaves nothing in place.
 struct Deleted<'a> {
@@ -100,20 +100,29 @@ impl Deleted<'_> {
         let (Range { start, end }, units) = (self.range.clone(), self.text.units());
         let excerpt = |range| self.text.excerpt(range, usize::MAX);
         let words = excerpt(start..end)?;
-        let before = start.checked_sub(SIDE_UNITS).and_then(|from| excerpt(from..start));
-        let after = excerpt(end..end + SIDE_UNITS);
-        let is_telling = end - start >= TELLING_UNITS.min(units);
+        // The second of each pair is for an edge that falls within a surrogate pair.
+        let reach = [2 * TELLING_CHARACTERS, 2 * TELLING_CHARACTERS + 1];
+        let before = reach.iter().find_map(|by| excerpt(start.saturating_sub(*by)..start))?;
+        let after = reach.iter().find_map(|by| excerpt(end..units.min(end + by)))?;
+        let length = |text: &str| text.chars().take(TELLING_CHARACTERS).count();
+        let is_copy = |head: &str, tail: &str| {
+            let shared = shared_length(before.chars().rev(), head.chars().rev())
+                + shared_length(after.chars(), tail.chars());
+            length(&words) + shared >= TELLING_CHARACTERS
+                || shared == length(&before) + length(&after)
+                || shared == length(head) + length(tail)
+        };
         let mut copies = inserted.iter().flat_map(|it| {
             let offsets = it.text.match_indices(&words).map(|(offset, _)| offset);
-            let is_copy = |offset: &usize| {
-                let (head, tail) = (&it.text[..*offset], &it.text[offset + words.len()..]);
-                is_telling
-                    || before.as_ref().is_some_and(|side| head.ends_with(side))
-                    || after.as_ref().is_some_and(|side| tail.starts_with(side))
-            };
-            offsets.filter(is_copy).map(move |offset| (it, offset))
+            let fits =
+                |offset: &usize| is_copy(&it.text[..*offset], &it.text[offset + words.len()..]);
+            offsets.filter(fits).map(move |offset| (it, offset))
         });
         let (copy, offset) = copies.next().filter(|_| copies.next().is_none())?;
         Some((copy.node, copy.at + utf16_len(&copy.text[..offset])))
     }
+}
+
+fn shared_length(one: impl Iterator<Item = char>, other: impl Iterator<Item = char>) -> usize {
+    one.zip(other).take_while(|(one, other)| one == other).count()
 }

@@ -73,7 +73,9 @@ export function HistoryFrame(props: HistoryFrameProps): ReactNode {
 function usePeople(entries: readonly Entry[]): ReadonlyMap<string, string> {
   const { self, peers } = useSession();
   const [people] = useState(() => new Map<string, string>());
-  const authors = entries.flatMap(({ revision }) => (revision ? creditedBy(revision) : [])).reverse();
+  const authors = entries
+    .flatMap(({ revision }) => (revision ? creditedBy(revision) : []))
+    .reverse();
   for (const { user, name } of [...authors, ...peers, self]) people.set(user, name);
   return people;
 }

@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 use tenure_engine::master::Master;
 use tenure_engine::{AnnotationCall, AnnotationWork, Output, Replica};
 use tenure_types::ErrorCode::{BadRequest, Forbidden, Unavailable};
-use tenure_types::{Comment, Error, JsonParts, Name, Suggestion, User, parse_json};
+use tenure_types::{Comment, Error, JsonParts, Name, Suggestion, User};
 
 use super::Visible;
 use crate::http::extract::AuthorizedSession;
@@ -17,6 +17,9 @@ use crate::memory_pool::HeldMemory;
 use crate::messages::{HttpCall, long, unavailable};
 use crate::store::{self, StoreError};
 use crate::threads::step_aside;
+
+/// A parser's error may quote its input.
+const CAUSE_CHARACTERS: usize = 200;
 
 /// The annotations as they were at a `seq` whose nodes the caller may read. A version that has outlasted
 /// its events has none.
@@ -85,8 +88,8 @@ impl ImportedAnnotations {
         comments: Option<Box<RawValue>>,
         suggestions: Option<Box<RawValue>>,
     ) -> Result<Option<Self>, Unusable> {
-        let comments = list(hub, "comments", comments).map_err(Unusable::PassedOver)?;
-        let suggestions = list(hub, "suggestions", suggestions).map_err(Unusable::PassedOver)?;
+        let comments = list("comments", comments).map_err(Unusable::PassedOver)?;
+        let suggestions = list("suggestions", suggestions).map_err(Unusable::PassedOver)?;
         if comments.is_empty() && suggestions.is_empty() {
             return Ok(None);
         }
@@ -136,14 +139,12 @@ pub fn left_out(error: &Error) -> String {
     format!("The comments and suggestions were not imported: {}.", error.message)
 }
 
-fn list<T: DeserializeOwned>(
-    hub: &Hub,
-    field: &str,
-    json: Option<Box<RawValue>>,
-) -> Result<Vec<T>, Error> {
-    let parsed = json.map(|json| parse_json(json.get(), hub.limits())).transpose();
-    let unreadable = |error: Error| {
-        BadRequest.because(format!("`{field}` is not as an export has it ({})", error.message))
-    };
-    Ok(parsed.map_err(unreadable)?.unwrap_or_default())
+/// The depth of the JSON has been checked with the whole body's.
+fn list<T: DeserializeOwned>(field: &str, json: Option<Box<RawValue>>) -> Result<Vec<T>, Error> {
+    let Some(json) = json else { return Ok(Vec::new()) };
+    let mut parser = serde_json::Deserializer::from_str(json.get());
+    serde_path_to_error::deserialize(&mut parser).map_err(|error| {
+        let cause = String::from_iter(error.to_string().chars().take(CAUSE_CHARACTERS));
+        BadRequest.because(format!("`{field}` is not as an export has it ({cause})"))
+    })
 }
