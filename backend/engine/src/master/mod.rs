@@ -30,6 +30,7 @@ use crate::vetoes::{Reviewer, Subject, Undecided, Verdicts};
 use calls::Calls;
 use decider::Decider;
 use erasing::check_erasable;
+use revoking::{RevokedClient, RevokerOf, break_leases, revoked_clients};
 
 /// A driver uses four kinds of method, in a loop:
 ///
@@ -286,6 +287,22 @@ impl Master {
             master.decider.break_locks_of(client, Some(by))?;
             master.depart(client).map(Ok)
         })
+    }
+
+    /// Ends all that revoked users have but their holds, and returns the clients that have left. Their calls
+    /// that await a lease or a verdict get `refusal`. No timer fires first, so they are granted nothing.
+    pub fn remove_users(&mut self, revoker_of: RevokerOf, refusal: &Error, now: u64) -> Vec<Name> {
+        self.decider.log.advance_clock(now);
+        let clients = revoked_clients(self.replica(), revoker_of);
+        self.guarded(|master| {
+            master.calls.refuse_users(&mut master.decider, |it| revoker_of(it).is_some(), refusal);
+            for RevokedClient { client, by } in &clients {
+                master.decider.break_locks_of(client, Some(by))?;
+                master.depart(client)?;
+            }
+            break_leases(&mut master.decider, revoker_of)
+        });
+        clients.into_iter().map(|it| it.client).collect()
     }
 
     /// Replaces the session's overrides. What they leave out follows the configuration.

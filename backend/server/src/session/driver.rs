@@ -221,7 +221,7 @@ impl Driver {
         let last = known.last_number();
         let revoker_of = |user: &Name| known.since(applied, user).map(|it| it.by);
         // The sockets close first, so that the refusal is the next that they hear.
-        for client in self.master.remove_users(revoker_of, &refusal, self.hub.clock.now()) {
+        for client in self.master.remove_users(&revoker_of, &refusal, self.hub.clock.now()) {
             self.router.close(&client, Closing::because(refusal.clone()));
         }
         self.finish_input().await?;
