@@ -1,5 +1,8 @@
 //! Stores and conversations from released versions, which every later one must honour.
 
+mod annotations;
+mod revocations;
+
 use std::fs;
 use std::path::PathBuf;
 
@@ -228,6 +231,8 @@ async fn record() {
     let txn = bob.send(json!({"type": "begin", "live": true})).await;
     bob.ok(json!({"type": "edit", "txn": txn, "ops": [op::type_at("p2", 0, "Undone at the restart. ")]})).await;
     let leases_in_snapshot = leave_leases(&server, "leases-in-snapshot").await;
+    let annotations_in_snapshot = annotations::leave(&server, "annotations-in-snapshot").await;
+    server.until_no_events("annotations-in-snapshot").await;
     server.until_no_events(SESSION).await;
     server.until_no_events("leases-in-snapshot").await;
 
@@ -278,8 +283,11 @@ async fn record() {
         "/v1/conflicts?since=0": server.fetch("/v1/conflicts?since=0").await,
     });
     let applied = server.resume(&ada).await.welcome["applied"].clone();
+    let annotations =
+        [annotations_in_snapshot, annotations::leave(&server, "annotations-in-log").await];
+    let revocations = revocations::leave(&server).await;
     let leases = [leases_in_snapshot, leave_leases(&server, "leases-in-log").await];
-    let expected = json!({"leases": leases, "nodes": nodes, "locks": locks, "reads": reads, "keyed": keyed, "ticket": ticket, "applied": applied, "file_sizes": file_sizes});
+    let expected = json!({"annotations": annotations, "revocations": revocations, "leases": leases, "nodes": nodes, "locks": locks, "reads": reads, "keyed": keyed, "ticket": ticket, "applied": applied, "file_sizes": file_sizes});
     fs::write(folder.join("store.json"), expected.to_string() + "\n").unwrap();
     fs::copy(server.terminate().await.store_path(), folder.join("store.sqlite")).unwrap();
 }
