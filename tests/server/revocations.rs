@@ -2,7 +2,7 @@
 
 use reqwest::Method;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::net::{TcpSocket, TcpStream};
 
 use crate::support::*;
 
@@ -151,6 +151,32 @@ async fn a_call_or_a_hello_that_began_earlier_does_not_get_through() {
     slow.read_to_string(&mut answer).await.unwrap();
     assert!(answer.starts_with("HTTP/1.1 401"), "{answer}");
     server.call(READ, Value::Null).await.refused(404, "missing");
+}
+
+#[tokio::test]
+async fn a_long_response_is_cut_short() {
+    let (server, file) = (Setup::secured().start().await, file_of(12 << 20, 0));
+    let upload = server.request(Method::POST, "/v1/sessions/doc/files").body(file.clone());
+    Response::to(upload.bearer_auth(token("ada", "editor"))).await.ok();
+    // Most of the file must not fit in the sockets' buffers.
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.set_recv_buffer_size(64 << 10).unwrap();
+    let mut slow = socket.connect(server.address.parse().unwrap()).await.unwrap();
+    let head = format!(
+        "GET /v1/sessions/doc/files/{} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {}\r\n\
+         Connection: close\r\n\r\n",
+        hash_of(&file),
+        token("eve", "viewer")
+    );
+    slow.write_all(head.as_bytes()).await.unwrap();
+    let mut status = [0; 12];
+    slow.read_exact(&mut status).await.unwrap();
+    assert_eq!(&status, b"HTTP/1.1 200");
+
+    server.revoke("eve").await;
+    let mut rest = Vec::new();
+    _ = slow.read_to_end(&mut rest).await;
+    assert!(rest.len() < file.len(), "{}", rest.len());
 }
 
 #[tokio::test]
