@@ -104,6 +104,8 @@ export async function play(
   if (obstacle) return { words: obstacle };
   await pause(PAUSE_MS);
   await selectFee(ada);
+  const refusal = scene === "lock" && (await whyUnlocked(ada.session));
+  if (refusal) return { words: refusal };
   await selectFee(bob);
   for (const [index, key] of [...OFFERS.Ada].entries()) {
     await press(ada, key);
@@ -128,6 +130,16 @@ export async function play(
   const agreed = feeIn(ada.session);
   if (agreed !== `$${OFFERS.Bob}`) return { words: changedElsewhere(agreed) };
   return { fee: agreed, words: "Bob’s keys became a suggestion, and Ada accepted it." };
+}
+
+/** A caret whose lock is refused says nothing, so this asks again for the reason. */
+async function whyUnlocked(session: Session): Promise<string | undefined> {
+  if (session.locks.holders(CLAUSE).some(({ client }) => client === session.self.client)) return;
+  try {
+    (await session.lock(CLAUSE)).release();
+  } catch (error) {
+    return `Ada could not lock the clause: ${reasonFor(session, error)}`;
+  }
 }
 
 function changedElsewhere(fee: string): string {
