@@ -229,6 +229,18 @@ export const PROGRAMS: Program[] = [
     },
   },
   {
+    page: "docs/binding.md",
+    words: "<SuggestionTag",
+    given: ["session", "root"],
+    async check(bob, run) {
+      await bob.suggestions.add([{ op: "text", node: "p1", delta: [{ insert: "Number " }] }]);
+      const page = await run.inChromium();
+      await page.getByRole("insertion").click();
+      await page.getByRole("button", { name: "Accept" }).click();
+      await expect.poll(() => bob.plainText("p1")).toBe("Number one");
+    },
+  },
+  {
     page: "docs/whiteboard.md",
     words: "<Whiteboard",
     given: ["root"],

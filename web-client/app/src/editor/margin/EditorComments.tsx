@@ -21,7 +21,8 @@ import { useHistoryRequest } from "../../history/opening.js";
 import type { Editors } from "../useEditors.js";
 import { windowIds } from "../windows.js";
 import { commentOnSelection } from "./AddComment.js";
-import { type Anchored, heightOf, Margin } from "./Margin.js";
+import { Margin } from "./Margin.js";
+import { type Anchored, heightOf } from "./useNearCards.js";
 import "./margin.css";
 
 /** Where there is room for a margin, as in margin.css. */
@@ -174,7 +175,7 @@ export function EditorComments({ editors }: { editors: Editors }): ReactNode {
   const [main, workspace] = [document.querySelector("main"), document.querySelector(".workspace")];
   return (
     <CardHostContext value={host}>
-      {hasRoom && hasHadCards && <Margin cards={beside} />}
+      {hasRoom && hasHadCards && <Margin all={beside} writing={writing} />}
       {isPanelOpen
         ? main && createPortal(<CommentsPanel surface="editor" hint={HINT} />, main)
         : workspace &&

@@ -1,31 +1,24 @@
-import type { EditorView } from "@tiptap/pm/view";
 import { type ReactNode, useLayoutEffect, useRef } from "react";
-import { annotationPosition, type CommentTarget } from "tenure-client/prosemirror";
 import { useSession } from "tenure-client/react";
 import { Card } from "../../comments/Card.js";
 import { useCardHost } from "../../comments/context.js";
 import { arrange } from "./stacking.js";
+import { type Anchored, heightOf, useNearCards } from "./useNearCards.js";
 
 /** A card's header is then level with its line of text. */
 const RAISED = 14;
 
-/** A card, and the place in an editor that it stands beside. */
-export interface Anchored {
-  id: string;
-  view: EditorView;
-  of: string | CommentTarget;
-}
-
-/** On the screen. Undefined if the editor has not drawn that annotation. */
-export function heightOf({ view, of }: Omit<Anchored, "id">): number | undefined {
-  const pos = view.isDestroyed ? undefined : annotationPosition(view.state, of);
-  return pos === undefined ? undefined : view.coordsAtPos(pos).top;
+interface MarginProps {
+  all: readonly Anchored[];
+  /** The cards in which the user is writing. */
+  writing: readonly string[];
 }
 
 /** The cards beside the text. They are placed again only when one moves or a size changes. */
-export function Margin({ cards }: { cards: readonly Anchored[] }): ReactNode {
+export function Margin({ all, writing }: MarginProps): ReactNode {
   const session = useSession();
   const { active } = useCardHost();
+  const cards = useNearCards(all, active, writing);
   const margin = useRef<HTMLElement>(null);
 
   useLayoutEffect(() => {

@@ -68,6 +68,7 @@ function drawWith(view: EditorView, draw: (serializer: DOMSerializer) => HTMLEle
   const element = draw(new DOMSerializer(Object.fromEntries(safeNodes), marks));
   for (const control of Array.from(element.querySelectorAll("input, button")))
     control.toggleAttribute("disabled", true);
+  for (const link of Array.from(element.querySelectorAll("a"))) link.tabIndex = -1;
   nodeViews.set(element, made);
   return element;
 }
