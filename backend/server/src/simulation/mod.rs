@@ -31,6 +31,7 @@ mod workload;
 mod world;
 
 use std::env;
+use std::ops::Range;
 use std::panic::catch_unwind;
 
 use futures_util::future::LocalBoxFuture;
@@ -62,13 +63,18 @@ fn simulate(seed: u64) -> Transcript {
     simulate_with(seed, |world| Box::pin(world.run_with_faults()))
 }
 
+/// The first `usual` seeds, unless the environment names others.
+fn seeds(usual: u64) -> Range<u64> {
+    let number = |name| env::var(name).ok().map(|value| value.parse::<u64>().expect(name));
+    match (number("TENURE_SEED"), number("TENURE_SEEDS")) {
+        (Some(first), count) => first..first + count.unwrap_or(1),
+        (None, count) => 0..count.unwrap_or(usual),
+    }
+}
+
 #[test]
 fn faults_break_no_lock_and_lose_no_edit() {
-    let number = |name| env::var(name).ok().map(|value| value.parse::<u64>().expect(name));
-    let seeds = match (number("TENURE_SEED"), number("TENURE_SEEDS")) {
-        (Some(first), count) => first..first + count.unwrap_or(1),
-        (None, count) => 0..count.unwrap_or(USUAL_SEEDS),
-    };
+    let seeds = seeds(USUAL_SEEDS);
     let mut tally = Tally::default();
     for seed in seeds.clone() {
         let transcript = catch_unwind(|| simulate(seed));

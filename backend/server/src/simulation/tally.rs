@@ -45,6 +45,10 @@ impl Tally {
         *self.0.entry(work.into()).or_default() += 1;
     }
 
+    pub fn times(&self, work: &str) -> u64 {
+        self.0.get(work).copied().unwrap_or(0)
+    }
+
     pub fn add(&mut self, other: Self) {
         other.0.into_iter().for_each(|(work, times)| *self.0.entry(work).or_default() += times);
     }
