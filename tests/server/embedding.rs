@@ -4,7 +4,7 @@ use std::error::Error;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use axum::Router;
-use tenure::{Action, Observer, Proposal, Verdict, Vetoer};
+use tenure::{Action, Observer, Proposal, Role, TokenMapping, Verdict, Vetoer};
 use tokio::sync::mpsc;
 
 use crate::support::*;
@@ -77,6 +77,35 @@ async fn a_vetoer_is_not_given_a_parsed_copy_of_what_is_too_large() {
         ada.set_small_objects("root", key).await;
     }
     assert_mentions(&ada.refused(lock("root"), "vetoed").await, "passes the limit of 536870912");
+}
+
+struct OnlyFinance;
+
+impl Vetoer for OnlyFinance {
+    async fn review(&self, proposal: &Proposal) -> Verdict {
+        match proposal.user.claims.get("team").and_then(Value::as_str) {
+            Some("finance") => Verdict::Allow,
+            _ => Verdict::Refuse(format!("not as {:?}", proposal.user.role)),
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_builder_maps_a_providers_claims_and_a_vetoer_sees_them() {
+    let mapping = TokenMapping::default().role_claim("/team").sessions(["d*"]).require("/v", 2);
+    let mapping = mapping.role("finance", Role::Editor).role("legal", Role::Admin);
+    let builder = || tenure::Server::builder().store("memory").secret(SECRET);
+    let vetted = builder().tokens(mapping).vetoer("finance", &[Action::Lock], OnlyFinance);
+    let address = serve(vetted.start().await.unwrap().router()).await;
+    for (team, reply) in
+        [("finance", json!({"type": "ok"})), ("legal", json!({"message": "not as Admin"}))]
+    {
+        let hello = json!({"token": token_with("ada", "unused", json!({"team": team, "v": 2}))});
+        let mut ada = Client::dial(&address, SESSION, &[]).await.unwrap().hello(hello).await;
+        assert_includes(&ada.request(lock("/fees")).await, reply);
+    }
+    let wrong = builder().tokens(TokenMapping::default().role_claim("team")).start().await;
+    assert!(wrong.err().unwrap().to_string().starts_with("tokens.role_claim"));
 }
 
 /// Fails, then panics, and then passes its events on.

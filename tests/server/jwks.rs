@@ -11,9 +11,9 @@ use ring::signature::{
 
 use crate::support::*;
 
-struct Key {
+pub struct Key {
     algorithm: &'static str,
-    public: Value,
+    pub public: Value,
     sign: Box<Sign>,
 }
 
@@ -32,7 +32,7 @@ impl Key {
         }
     }
 
-    fn p256(id: &str) -> Self {
+    pub fn p256(id: &str) -> Self {
         let random = SystemRandom::new();
         let secret = EcdsaKeyPair::generate_pkcs8(&P256, &random).unwrap();
         let pair = EcdsaKeyPair::from_pkcs8(&P256, secret.as_ref(), &random).unwrap();
@@ -44,7 +44,7 @@ impl Key {
     }
 
     /// ring signs with RSA keys, but does not make them.
-    fn rsa(id: &str) -> Self {
+    pub fn rsa(id: &str) -> Self {
         let script = "openssl genrsa 2048 | openssl pkcs8 -topk8 -nocrypt -outform DER";
         let secret = Command::new("sh").args(["-c", script]).output().unwrap().stdout;
         let pair = RsaKeyPair::from_pkcs8(&secret).expect("this test needs the openssl command");
@@ -80,6 +80,10 @@ impl Key {
             [r, &s[2..]].map(|it| [&vec![0; 66 - it.len()], it].concat()).concat()
         };
         Self { algorithm: "ES512", public, sign: Box::new(sign) }
+    }
+
+    pub fn signed(&self, claims: &Value) -> String {
+        jwt(json!({"alg": self.algorithm, "kid": self.public["kid"]}), claims, &self.sign)
     }
 
     fn token(&self) -> String {

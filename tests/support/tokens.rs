@@ -44,6 +44,11 @@ pub fn token_with(user: &str, role: &str, extra: Value) -> String {
     signed_with(SECRET, &claims(user, role).with(extra))
 }
 
+pub fn tool_call(tool: &str, arguments: Value) -> Value {
+    let params = json!({"name": tool, "arguments": json!({"session": SESSION}).with(arguments)});
+    json!({"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": params})
+}
+
 impl Setup {
     /// A server that requires tokens signed with [`SECRET`].
     pub fn secured() -> Self {
@@ -75,6 +80,12 @@ impl Server {
             request = request.bearer_auth(token);
         }
         Response::to(if body.is_null() { request } else { request.json(&body) }).await
+    }
+
+    /// The text of an MCP tool's result, in [`SESSION`] unless the arguments name another.
+    pub async fn call_tool(&self, token: &str, tool: &str, arguments: Value) -> String {
+        let answer = self.call_as(token, "POST /v1/mcp", tool_call(tool, arguments)).await.ok();
+        answer["result"]["content"][0]["text"].as_str().unwrap().into()
     }
 
     /// As the admin `boss`, whether or not the server checks tokens.

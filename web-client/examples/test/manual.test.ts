@@ -31,6 +31,12 @@ const RUN_ELSEWHERE: (Selector & { by: string })[] = [
   { page: "docs/operating.md", words: "proxy_pass", by: "tests/server/proxy.rs" },
   { page: "docs/revocation.md", words: "tenure revoke", by: "tests/server/revocations.rs" },
   { page: "docs/vetoers.md", words: "approved-is-final", by: "tests/server/rules.rs" },
+  { page: "docs/vetoers.md", words: "finance-edits", by: "tests/server/claims.rs" },
+  ...["[tokens]", "--jwks"].map((words) => ({
+    page: "docs/identity-providers.md",
+    words,
+    by: "tests/server/identity_providers.rs",
+  })),
   { page: "docs/vetoers.md", words: "workflow", by: "tests/server/webhooks.rs" },
   { page: "docs/vetoers.md", words: "[[observer]]", by: "tests/server/observers.rs" },
   {

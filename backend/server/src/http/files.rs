@@ -111,7 +111,7 @@ pub async fn download_file(
 ) -> Result<Response, Refusal> {
     let hash = file.parse().map_err(|cause: &str| BadRequest.because(cause))?;
     let missing = || Missing.because(format!("session {:?} has no file {hash}", session.name));
-    if session.user.present_only && !names_file(&hub, &session.name, hash).await? {
+    if session.user.present_only && !names_file(&hub, &session, hash).await? {
         return Err(missing().into());
     }
     let mut reader =

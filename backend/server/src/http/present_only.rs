@@ -6,11 +6,12 @@
 use std::sync::Arc;
 
 use memchr::memmem::Finder;
-use tenure_engine::Replica;
-use tenure_engine::document::Entry;
+use serde::Serialize;
+use tenure_engine::{Replica, present_only};
 use tenure_types::ErrorCode::{Forbidden, Stale};
-use tenure_types::{Error, Name, SuggestionState, User};
+use tenure_types::{Error, Name, User};
 
+use super::extract::AuthorizedSession;
 use super::history::check_reached;
 use crate::content::{self, Present};
 use crate::hub::Hub;
@@ -44,20 +45,25 @@ pub async fn unchanged_since(
     Ok(now)
 }
 
-/// Whether the file's hash stands anywhere in the session as it is now, or in an open suggestion.
-pub async fn names_file(hub: &Arc<Hub>, session: &Name, file: FileHash) -> Result<bool, Error> {
+/// Whether the file's hash stands anywhere in the document, or in a suggestion that the user is shown.
+pub async fn names_file(
+    hub: &Arc<Hub>,
+    AuthorizedSession { name, user }: &AuthorizedSession,
+    file: FileHash,
+) -> Result<bool, Error> {
     let read = |replica: &Replica| {
         let annotations = replica.annotations();
         (replica.document().clone(), annotations.lists().clone(), annotations.bytes())
     };
-    let (document, annotations, bytes) = hub.read(session, read).await?;
-    let _turn = hub.budgets.convert(document.bytes() + bytes).await;
+    let (document, annotations, annotation_bytes) = hub.read(name, read).await?;
+    let _turn = hub.budgets.convert(document.bytes() + annotation_bytes).await;
     let hash = file.to_string();
     let hash = Finder::new(&hash);
-    let is_in = |entry: &Entry| {
-        hash.find(&serde_json::to_vec(&entry.to_node()).unwrap_or_default()).is_some()
-    };
-    let mut open = annotations.suggestions_after(0).filter(|it| it.state == SuggestionState::Open);
-    Ok(document.subtree(tenure_types::ROOT).any(is_in)
-        || open.any(|it| hash.find(&serde_json::to_vec(&it.ops).unwrap_or_default()).is_some()))
+    let mut shown = annotations.into_suggestions().filter(|it| present_only::shows(it, &user.id));
+    Ok(document.nodes().any(|node| mentions(&node, &hash))
+        || shown.any(|it| mentions(&it.ops, &hash)))
+}
+
+fn mentions(value: &impl Serialize, text: &Finder) -> bool {
+    serde_json::to_vec(value).is_ok_and(|json| text.find(&json).is_some())
 }
