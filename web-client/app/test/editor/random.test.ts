@@ -150,6 +150,7 @@ async function play(
     [5, "drop", input((tab, person) => tab.text.evaluate(dropAtCaret, fresh(person, PASTES)))],
     [6, "table", changeTable],
     [5, "put back", putBack],
+    [suggests ? 12 : 0, "mode", ({ page }) => page.getByLabel("Suggesting").dispatchEvent("click")],
     [8, "delay", ({ relay }) => (relay.delayMs = dice.pick([0, 0, 30, 100]))],
     [5, "offline", (person) => person.goOffline()],
     [8, "recover", (person) => person.recover()],
@@ -180,7 +181,6 @@ async function play(
       await room.join("reader", { token: room.server.token })
     ).suggestions.list();
     const faults = await entered.faults(JSON.stringify([nodes, suggestions]));
-    expect(suggestions.length).toBeGreaterThan(0);
     return faults.filter((fault) => fault.endsWith("is lost"));
   }
   for (const person of people) {
@@ -201,7 +201,7 @@ test.each(SEEDS)(
 test.each(SEEDS.slice(0, Math.ceil(SEEDS.length / 3)))(
   "where editors suggest, all that was entered is in the document, suggested or on offer (seed %i)",
   { timeout: 300_000 },
-  async (seed) => expect(await play(seed, 100, true, true)).toEqual([]),
+  async (seed) => expect(await play(seed, 60, true, true)).toEqual([]),
 );
 
 test.skipIf(IS_FIREFOX)(

@@ -74,7 +74,10 @@ export class Inserter {
     this.#queue = this.#queue.then(run).catch(reportError);
   }
 
+  /** Whether a lock will refuse the paste. In an editor that suggests, none does. */
   #isLocked({ $from: { parent } }: Selection): boolean {
+    const binding = this.#editor.extensionManager.extensions.find(({ name }) => name === "tenure");
+    if (binding?.options.suggest) return false;
     return parent.inlineContent && this.#session.locks.blockers(parent.attrs.nodeId).length > 0;
   }
 
