@@ -104,9 +104,7 @@ export function SuggestionCard({ suggestion }: { suggestion: Suggestion }): Reac
           {note}
         </p>
       )}
-      {isStale && (
-        <p className="status stale">Out of date: what it would change has been changed since.</p>
-      )}
+      {isStale && <p className="status stale">Out of date: the text has changed since.</p>}
     </Frame>
   );
 }
@@ -115,7 +113,7 @@ function ChangeLine({ label, removed, added, kept }: SuggestedChange): ReactNode
   return (
     <p className="words change">
       <strong>{label}</strong> {removed && <del dir="auto">{visible(removed)}</del>}
-      {label.startsWith("Replace") && " with "}
+      {label.startsWith("Replace") && (removed ? " with " : "with ")}
       {added && <ins dir="auto">{visible(added)}</ins>}
       {kept && <i dir="auto">“{kept}”</i>}
     </p>

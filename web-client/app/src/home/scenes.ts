@@ -129,7 +129,7 @@ export async function play(
   await pause(0);
   const agreed = feeIn(ada.session);
   if (agreed !== `$${OFFERS.Bob}`) return { words: changedElsewhere(agreed) };
-  return { fee: agreed, words: "Bob’s keys became a suggestion, and Ada accepted it." };
+  return { fee: agreed, words: "Bob suggested it, and Ada accepted it." };
 }
 
 /** A caret whose lock is refused says nothing, so this asks again for the reason. */

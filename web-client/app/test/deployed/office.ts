@@ -53,9 +53,7 @@ export class Office {
       open("editor?session=contract&idle=600", "Bob").then((page) => new Tab(page)),
       open("whiteboard?session=contract", "Cy").then((page) => new BoardUser(page)),
     ]);
-    await ada.page
-      .getByRole("button", { name: /\$8,500 Bob’s keys became a suggestion/ })
-      .waitFor();
+    await ada.page.getByRole("button", { name: /\$8,500 Bob suggested it/ }).waitFor();
     await ada.page.getByRole("link", { name: "contract" }).click();
     const history = new HistoryPanel(ada.page);
     await history.open();

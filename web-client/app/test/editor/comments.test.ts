@@ -29,7 +29,7 @@ test("by keyboard, a thread is started, answered, edited, resolved and reopened,
   await ada.select("p1", 0, ["p1", 7]);
   await ada.press("Control+Alt+m");
   await isFocused(page.getByRole("textbox", { name: "Comment" }));
-  await reads(ada.text.getByRole("mark"), "one for");
+  await reads(ada.text.locator("[role=mark]"), "one for");
   await ada.type(HOSTILE);
   await ada.press("Control+Enter");
   await isFocused(ada.text);
@@ -60,7 +60,7 @@ test("by keyboard, a thread is started, answered, edited, resolved and reopened,
 
   await thread.getByRole("button", { name: "Resolve" }).press("Enter");
   await isFocused(ada.text);
-  await reads(ada.text.getByRole("mark"), "for the");
+  await reads(ada.text.locator("[role=mark]"), "for the");
   await ada.press("Alt+F9");
   await page.getByRole("button", { name: "Resolved" }).press("Enter");
   await thread.getByRole("button", { name: "Reopen" }).press("Enter");
@@ -75,7 +75,7 @@ test("by keyboard, a thread is started, answered, edited, resolved and reopened,
   await says(card(ada, "Overlaps"), "for theWhat this was about has been deleted.");
 
   await page.setViewportSize({ width: 390, height: 740 });
-  await ada.text.getByRole("mark").click();
+  await ada.text.locator("[role=mark]").click();
   await reads(page.getByRole("article").locator(".words"), "Too short", "Why?", "Because.");
   const box = await thread.boundingBox();
   expect(box && box.x >= 0 && box.x + box.width <= 390).toBe(true);
@@ -97,7 +97,7 @@ test("a comment that is being written outlasts edits, a refusal, a reload, its t
   await ada.type("That is ");
   await bob.edit(type("p2", 0, "forty-"));
   await ada.shows("one", "forty-two");
-  await reads(ada.text.getByRole("mark"), "two");
+  await reads(ada.text.locator("[role=mark]"), "two");
   await ada.type("rude");
   await ada.press("Control+Enter");
   await says(page.getByRole("article").getByRole("alert"), "Be kind.");
@@ -147,7 +147,7 @@ test("a viewer only reads, and a token without history is offered none", async (
   const vic = await Tab.open(room, "Vic", {
     token: signToken("vic", 600, "viewer", { history: false }),
   });
-  await vic.text.getByRole("mark").click();
+  await vic.text.locator("[role=mark]").click();
   await vic.page.locator("article[aria-current]", { hasText: "Sure?" }).waitFor();
   await reads(vic.text.getByRole("insertion"), "!");
   expect(await buttonsOf(vic.page.getByRole("article"))).toEqual([]);

@@ -8,7 +8,7 @@ import { SECRET, sharedBrowser } from "../visitors.js";
 const visit = sharedBrowser();
 
 const MERGED = "Merged silently $12,0008,500 Nobody wrote that, and nobody was told.";
-const LOCKED = "With Tenure’s locks $8,500 Bob’s keys became a suggestion, and Ada accepted it.";
+const LOCKED = "With Tenure’s locks $8,500 Bob suggested it, and Ada accepted it.";
 const MERGING = '[policy]\nmerge = ["paragraph"]';
 const SECURED = ["--secret", SECRET];
 

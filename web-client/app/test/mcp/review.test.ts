@@ -55,7 +55,7 @@ test("a commenter, an agent and a locked-out editor suggest while Ada types, and
     await tab.offers();
   }
   await agree(room, ada, bob, cy);
-  expect(await room.locks()).toMatchObject([{ lock: lock?.lock, fence: lock?.fence, user: "Ada" }]);
+  expect(await room.locks()).toMatchObject([{ id: lock?.id, fence: lock?.fence, user: "Ada" }]);
   const path = `/v1/sessions/${room.name}/suggestions`;
   const { suggestions } = await server.http<{ suggestions: object[] }>("GET", path);
   expect(suggestions).toMatchObject([
