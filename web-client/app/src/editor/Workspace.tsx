@@ -10,7 +10,6 @@ import { toast } from "../shell/Toasts.js";
 import { FindReplace } from "./FindReplace.js";
 import { LinkedNode } from "./LinkedNode.js";
 import { hasLooseText, LooseBlocks } from "./LooseBlocks.js";
-import { CommentTool } from "./margin/AddComment.js";
 import { EditorComments } from "./margin/EditorComments.js";
 import { RefusedText } from "./RefusedText.js";
 import { SuggestSwitch } from "./toolbar/SuggestSwitch.js";
@@ -124,7 +123,6 @@ export function Workspace(): ReactNode {
             {...(!edits && { title: "Replacing everywhere cannot be suggested" })}
             onClick={replacing ? closeReplacing : () => setReplacing(true)}
           />
-          <CommentTool editor={editors.active} />
         </Toolbar>
       )}
       {replacing && edits && <FindReplace onClose={closeReplacing} />}

@@ -20,6 +20,7 @@ import { type ReactNode, useRef, useState } from "react";
 import { undoOrRedo } from "tenure-client/prosemirror";
 import { useSession } from "tenure-client/react";
 import { BlockHistoryTool } from "../BlockHistory.js";
+import { CommentTool } from "../margin/AddComment.js";
 import { noticesFor } from "../notices.js";
 import { type Command, run, type ToolProps } from "./command.js";
 import { ImageTool } from "./ImageTool.js";
@@ -126,6 +127,7 @@ export function Toolbar({ editor, children, settings }: ToolbarProps): ReactNode
       <AlignMenu editor={editor} />
       <hr />
       <LinkTool editor={editor} />
+      <CommentTool editor={editor} />
       <ImageTool editor={editor} />
       <TableMenu editor={editor} />
       <BlockHistoryTool editor={editor} />
