@@ -92,6 +92,14 @@ test("typing goes on beside suggestions and through their acceptance, which take
   await ada.type("ty");
   await expect.poll(() => bob.childIds("w1")).toEqual(["p1", "ul"]);
   await stored("Sixty 日本");
+
+  // She can accept a suggestion of her own, which her editor shows as text.
+  await ada.click("Suggesting");
+  await ada.type(" now");
+  await expect.poll(() => bob.suggestions.list()[0]?.ops).toEqual(type("p1", 5, " now"));
+  await ada.click("Accept", card(ada, "now"));
+  await stored("Sixty now 日本");
+  await reads(ada.text.locator(".tenure-insertion"));
   await ada.offers();
 });
 

@@ -82,7 +82,11 @@ test("by keyboard, a thread is started, answered, edited, resolved and reopened,
   expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(390);
   await thread.getByRole("button", { name: "Delete" }).first().click();
   await ada.click("Delete", page.getByRole("dialog"));
-  await hasComments(bob, "Overlaps", "Why?", "Because.");
+  await ada.select("p2", 0, ["p2", 3]);
+  await ada.click("Comment on the selection");
+  await ada.type("By thumb");
+  await ada.click("Comment");
+  await hasComments(bob, "Overlaps", "Why?", "Because.", "By thumb");
 });
 
 test("a comment that is being written outlasts edits, a refusal, a reload, its thread and the link", async () => {
