@@ -19,14 +19,23 @@ RULES_BEYOND_A_SCHEMA = [
     r"^`mode`: .* nor in the policy",
     r"^the root node cannot be removed",
     r"^node .* cannot hold these blocks",
+    r"^`range` passes the end of",
+    r"^a suggestion's `ops` must change something",
     # They compare one field with another, which generators of clients cannot follow.
     r"^give `node` or `nodes`, and not both",
+    r"^give `(text`, `resolved|ops`, `note)` or both",
+    r"^a comment has a `node` and maybe a `range`, or else `reply_to`",
+    r"^the start of `range` must be below its end",
+    r"^`ops` need a `base`",
+    r"^a suggestion cannot (insert node|both move and remove)",
     r"^an atomic lease has the mode X",
     r"^node .* has no `parent`",
     r"^mode .* lists (the unknown mode|X,)",
     r"^the mode name .* already in use",
     # The field's description gives the rule. A pattern would need look-ahead, which Go and Rust lack.
     r"^a version's name(, and each side of a slash| must .* not only spaces)",
+    # An import's comments and suggestions have the schemas of a response, which state no bounds.
+    r"^among the comments and suggestions: ",
     # The media type says that Markdown is text.
     r"a zero byte, so this is not a text file",
     # A schema counts characters, and the server bytes.
@@ -43,6 +52,7 @@ def is_allowed(failure: Failure, case: Case[Any], response: Response) -> bool:
             or is_refused_earlier(response)
             or takes_any_body(case)
             or repeats_a_node(case)
+            or passes_over_annotations(case)
             or is_valid_without_nulls(case)
         )
     return False
@@ -55,7 +65,7 @@ def has_no_route(response: Response) -> bool:
 
 def is_refused_earlier(response: Response) -> bool:
     """A session finds these conflicts before it looks at the ids and numbers in a request."""
-    causes = ("the session is not empty", "this Idempotency-Key was used")
+    causes = ("the session is not empty", "this Idempotency-Key was used", "the id ", "suggestion ")
     return response.status_code == 409 and response.json()["message"].startswith(causes)
 
 
@@ -71,6 +81,14 @@ def repeats_a_node(case: Case[Any]) -> bool:
     """The limit on labels counts a node once, however often it is given."""
     nodes = case.query.get("node")
     return case.path.endswith("/labels") and isinstance(nodes, list) and len(set(map(str, nodes))) <= 100 < len(nodes)
+
+
+def passes_over_annotations(case: Case[Any]) -> bool:
+    """Unless an import asks for them, its `comments` and `suggestions` may be another program's fields."""
+    if case.operation.label != "PUT /v1/sessions/{session}" or not isinstance(case.body, dict):
+        return False
+    is_asked = str(case.query.get("annotations")).lower() == "true"
+    return not is_asked and any(case.body.get(field) not in (None, []) for field in ("comments", "suggestions"))
 
 
 def is_valid_without_nulls(case: Case[Any]) -> bool:

@@ -69,13 +69,16 @@ class Sessions:
             case.query["node"] = "quote"
         if isinstance(case.body, dict):
             case.body = with_real_values(session, case.body)
+        if case.path.endswith("/comments"):
+            place_comment(case)
 
     def note_success(self, case: Case[Any], response: Response) -> None:
         session = self.by_operation.get(case.operation.label)
         if session and case.method != "GET" and case.path_parameters["session"] == session.path["session"]:
             session.seq = response.json().get("seq", session.seq)
             session.writes += 1
-            if case.method == "DELETE" or session.writes == WRITES_PER_SESSION:
+            is_final = case.method == "DELETE" or case.path.endswith(("/accept", "/reject"))
+            if is_final or session.writes == WRITES_PER_SESSION:
                 del self.by_operation[case.operation.label]
 
 
@@ -121,6 +124,14 @@ def name_revoked_user(case: Case[Any]) -> None:
         case.body = case.body | {"user": REVOKED_USER}
         if not (case.meta and case.meta.is_negative_at(ParameterLocation.HEADER)):
             case.headers["Idempotency-Key"] = REVOKED_USER
+
+
+def place_comment(case: Case[Any]) -> None:
+    """Few generated comments have exactly one of `node` and `reply_to`, and a range that fits."""
+    if isinstance(case.body, dict) and case.meta and not case.meta.generation.mode.is_negative:
+        is_reply = case.body.get("reply_to") is not None
+        thread = {"node": NODE_IDS["node"], "range": case.body.get("range") and [4, 7]}
+        case.body = case.body | ({"node": None, "range": None} if is_reply else thread)
 
 
 def drop_cursor(case: Case[Any]) -> None:

@@ -97,7 +97,9 @@ impl ImportedAnnotations {
         match imported.try_in_empty_session(hub, user) {
             Ok(()) => Ok(Some(imported)),
             Err(error) if error.code == Forbidden => Err(Unusable::PassedOver(error)),
-            Err(error) => Err(Unusable::Faulty(error)),
+            Err(Error { code, message, .. }) => Err(Unusable::Faulty(
+                code.because(format!("among the comments and suggestions: {message}")),
+            )),
         }
     }
 
