@@ -4,6 +4,7 @@ import { newId } from "../common/ids.js";
 import type { Session } from "../session/session.js";
 import type { Member } from "../wire.js";
 
+/** Which of the user's changes are suggestions: those that a lock keeps out, or all. */
 export type Suggest = "whenLocked" | "always";
 
 /** The options of the `tenure` plugin and of the `Tenure` extension. */

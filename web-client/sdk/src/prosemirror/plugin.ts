@@ -122,6 +122,7 @@ function checkSuggest(mode: Suggest): void {
   check(mode === "whenLocked" || mode === "always", '`suggest` must be "whenLocked" or "always"');
 }
 
+/** @internal */
 export function bindingOf(view: EditorView): Binding {
   const binding = bindings.get(view);
   check(binding, "this view does not have the `tenure` plugin");
