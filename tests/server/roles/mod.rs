@@ -11,7 +11,7 @@ use futures_util::future::join_all;
 use crate::support::*;
 use attempt::Attempt;
 use stage::Stage;
-use table::{Needs, Row, table};
+use table::{Action, Needs, Row, table};
 
 /// Tries each row with `token`. `refusal` gives the code that a row must get, or nothing if it must succeed.
 async fn check_table(
@@ -29,8 +29,10 @@ async fn check_table(
         let expected = refusal(row).filter(|_| row.needs != Needs::Nothing);
         let attempt = Attempt::prepare(&mut stage, &row.action, token).await;
         let is_refusal = expected.is_some();
-        let (holds_locks, before) = (attempt.holds_locks(), stage.state(is_refusal).await);
-        let (found, after) = (attempt.run(&mut stage).await.err(), stage.state(is_refusal).await);
+        // Only a route can change something that has no event.
+        let is_whole = is_refusal && matches!(row.action, Action::Route(..));
+        let (holds_locks, before) = (attempt.holds_locks(), stage.state(is_whole).await);
+        let (found, after) = (attempt.run(&mut stage).await.err(), stage.state(is_whole).await);
         if found.as_ref().map(|error| error["code"].as_str().unwrap()) != expected {
             wrong.push(format!("{}: expected {expected:?}, got {found:?}", row.action));
         } else if is_refusal && after != before {
