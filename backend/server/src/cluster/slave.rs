@@ -317,6 +317,7 @@ fn is_large(command: &Command) -> bool {
                     | HttpCall::Content(_)
                     | HttpCall::Replace(_)
                     | HttpCall::Restore(_)
+                    | HttpCall::Annotate(_)
             ),
         },
         _ => false,
