@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import type { Op, Position, Session } from "tenure-client";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { Server } from "../../testing/server.js";
 import { SECRET, signToken } from "../../testing/tokens.js";
 import { Device } from "./persist/device.js";
@@ -140,6 +140,40 @@ test("a lock on a new node waits for the node's file, and a later selection keep
   await moved;
   await ada.sync();
   expect(await room.server.locks(room.name)).toEqual([]);
+});
+
+test.for([
+  ["open", "moves on"],
+  ["open", "moves on and ends"],
+  ["locked", "moves on"],
+  ["locked", "moves on and ends"],
+  ["locked", "ends and starts elsewhere"],
+])("with %s writes, an edit that waits for its file is stored if the selection %s", async (row) => {
+  const [writes, selection] = row;
+  const room = await open();
+  await room.server.http("PUT", `/v1/sessions/${room.name}/policy`, { writes });
+  const [ada, link] = await room.joinFar("Ada");
+  // Only the socket is slow, so the file is stored before the lock's answer comes.
+  const direct = fetch;
+  const spy = vi
+    .spyOn(globalThis, "fetch")
+    .mockImplementation((url, init) => direct(`${url}`.replace(link.url, room.server.url), init));
+  onTestFinished(() => spy.mockRestore());
+  link.stall("down");
+  const src = await ada.addFile(png(100));
+  ada.select("p2");
+  const edits = [ada.edit(image("p2", src)), ada.edit(type("p2", 1, "x"))];
+  if (selection === "ends and starts elsewhere") ada.select([]);
+  ada.select("p1");
+  if (selection === "moves on and ends") ada.select([]);
+  else edits.push(ada.edit(type("p1", 0, "y")));
+  await until(() => !ada.hasUnstoredFile(src));
+  link.flow();
+  await Promise.all(edits);
+  await ada.sync();
+  await room.agree(ada);
+  const targets = (await room.locks()).flatMap(({ targets }) => targets);
+  expect(targets).toEqual(selection === "moves on and ends" ? [] : ["p1"]);
 });
 
 test.each<[string, Position, Op]>([

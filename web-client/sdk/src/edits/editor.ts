@@ -306,8 +306,9 @@ export class Editor {
     if (edit.error || edit.isSettled) return "discard";
     if (this.#waitsForFile(edit)) return "postpone";
     const needs = [...edit.needs].filter((need) => !need.isSettled);
+    // An edit names a lock that has no answer yet, and the server refuses it if that lock has ended.
     const mustGoFirst = (lock: LockHandle) =>
-      !lock.mayBeGranted && (lock.request.wait || lock.id === undefined);
+      !lock.mayBeGranted && (lock.request.wait || lock.id === undefined || lock.isSuperseded);
     if (edit.locks.some(mustGoFirst) || needs.some((need) => need.id === undefined)) {
       return "postpone";
     }

@@ -65,6 +65,8 @@ export class LockHandle {
   readonly implied: boolean;
   /** The edits made under it that are neither stored nor handed back. */
   readonly edits = new Set<EditUnderLock>();
+  /** Whether a request that ends this implied lock has been sent since its own was. */
+  isSuperseded = false;
   readonly #granted = deferred();
   readonly #loss = new AbortController();
   #state: HandleState = { name: "requested", progress: { name: "unsent", wasQueued: false } };
@@ -136,9 +138,15 @@ export class LockHandle {
     return "wasQueued" in progress && progress.wasQueued;
   }
 
+  /** Whether an edit made under it has yet to be sent, and waits for something other than its grant. */
+  get hasEditsToSend(): boolean {
+    return !this.isQueued && [...this.edits].some((edit) => edit.id === undefined && !edit.error);
+  }
+
   send(id: number): void {
     const { progress } = this.#state;
     if (progress.name !== "unsent") this.#impossible("be sent");
+    this.isSuperseded = false;
     this.#advance({ name: "sent", id, wasQueued: progress.wasQueued });
   }
 

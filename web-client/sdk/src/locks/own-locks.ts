@@ -58,7 +58,8 @@ export class OwnLocks {
 
   constructor(collaborators: OwnLocksCollaborators) {
     this.#uses = collaborators;
-    this.#requests = new LockRequests(collaborators.outbox, collaborators.connection);
+    const { outbox, connection, document } = collaborators;
+    this.#requests = new LockRequests(outbox, connection, document);
   }
 
   implied(via: Via): LockHandle | undefined {

@@ -1,6 +1,7 @@
 import { TenureError } from "../common/errors.js";
 import type { RequestQueue } from "../connection/outbox.js";
 import type { Connection } from "../connection/state.js";
+import type { VisibleDocument } from "../document/visible.js";
 import type { Via } from "../wire.js";
 import type { LockHandle } from "./handle.js";
 
@@ -8,6 +9,7 @@ import type { LockHandle } from "./handle.js";
 export class LockRequests {
   readonly #outbox: RequestQueue;
   readonly #connection: Connection<"status">;
+  readonly #document: Pick<VisibleDocument, "policy">;
   readonly #sent = new Map<number, LockHandle>();
   /** For each implied kind, the id of the last request sent. */
   readonly #lastImpliedIds = new Map<Via | undefined, number>();
@@ -16,7 +18,12 @@ export class LockRequests {
   /** The callbacks of the `unlock` requests that have no answer yet. */
   readonly #unlockCallbacks = new Set<() => void>();
 
-  constructor(outbox: RequestQueue, connection: Connection<"status">) {
+  constructor(
+    outbox: RequestQueue,
+    connection: Connection<"status">,
+    document: Pick<VisibleDocument, "policy">,
+  ) {
+    this.#document = document;
     this.#outbox = outbox;
     this.#connection = connection;
   }
@@ -43,12 +50,17 @@ export class LockRequests {
       prepare: (id) => {
         const ahead = [...this.#postponed].find((it) => it.request.via === request.via);
         const isWanted = !handle.hasEnded || [...handle.edits].some((edit) => !edit.error);
-        if (isWanted && (isHeldBack() || (ahead && ahead !== handle))) {
+        const last = this.#lastOfKind(handle);
+        // Those edits would be refused without their lock. This holds back the `unlock` of an
+        // unwanted request too, which would end that lock in the request's place.
+        const isLastNeeded = this.#document.policy.writes === "locked" && last?.hasEditsToSend;
+        if (isLastNeeded || (isWanted && (isHeldBack() || (ahead && ahead !== handle)))) {
           if (handle.implied) this.#postponed.add(handle);
           return "postpone";
         }
         this.#postponed.delete(handle);
         if (!isWanted) return "discard";
+        if (last) last.isSuperseded = true;
         handle.send(id);
         this.#sent.set(id, handle);
         if (handle.implied) this.#lastImpliedIds.set(request.via, id);
@@ -85,11 +97,12 @@ export class LockRequests {
     const prepare = () => {
       ahead ??= [...this.#postponed].filter((it) => it.request.via === handle.request.via);
       if (ahead.some((it) => this.#postponed.has(it))) return "postpone";
-      const hasUnsent = [...handle.edits].some((edit) => edit.id === undefined && !edit.error);
-      if (hasUnsent && !handle.isQueued) return "postpone";
+      if (handle.hasEditsToSend) return "postpone";
       // An implied request that was never sent has not ended the lock that it was to replace.
       const replaced = handle.implied ? this.#lastImpliedIds.get(handle.request.via) : undefined;
       const lock = handle.id ?? replaced;
+      const last = this.#lastOfKind(handle);
+      if (last && last.id === lock) last.isSuperseded = true;
       if (lock !== undefined) return { type: "unlock", lock };
       answer();
       return "discard";
@@ -126,5 +139,11 @@ export class LockRequests {
   /** Nobody waits for the answer to an `unlock` while the server is out of reach. */
   disconnected(): void {
     for (const callback of this.#unlockCallbacks) callback();
+  }
+
+  /** The last lock that was sent of the same implied kind, if the server may still have it. */
+  #lastOfKind({ request }: LockHandle): LockHandle | undefined {
+    const id = this.#lastImpliedIds.get(request.via);
+    return id === undefined ? undefined : this.#sent.get(id);
   }
 }
