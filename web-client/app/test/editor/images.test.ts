@@ -212,7 +212,7 @@ test("no image is fetched from another origin, by the text, a card, a copy or a 
     { op: "insert", node: "block", parent: "w1", kind: "image", props: { src: FOREIGN } },
   ]);
   await (await room.join("Bob")).lock("p1");
-  const ada = await Tab.open(room, "Ada");
+  const ada = await Tab.openWithoutSuggesting(room, "Ada");
   await ada.select("inline", 0, ["inline", 1]);
   const html = await copied(ada.text);
   expect(html).toContain(` src="${FOREIGN}"`);
