@@ -48,7 +48,7 @@ pub struct Suggestion {
     pub ops: Vec<Op>,
     pub note: Option<Name>,
     pub state: SuggestionState,
-    /// The user who accepted, rejected or withdrew the suggestion.
+    /// The user who accepted, rejected or withdrew the suggestion, or who reshaped its table.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[cfg_attr(test, ts(optional))]
     pub by: Option<Name>,

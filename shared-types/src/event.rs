@@ -121,7 +121,8 @@ pub enum Change {
         #[serde(flatten)]
         origin: RequestOrigin,
     },
-    /// A suggestion is rejected or withdrawn. An edit's own event accepts one, or makes it stale.
+    /// A suggestion is rejected or withdrawn, or is stale because its table has another shape. An edit's own
+    /// event accepts one, or makes it stale in any other way.
     SuggestionClosed {
         suggestion: Name,
         state: SuggestionState,

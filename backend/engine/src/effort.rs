@@ -13,7 +13,7 @@ use tenure_types::{
 use crate::allowance::HEAVY;
 use crate::document::{Document, Entry};
 use crate::input::{AnnotationWork, ClientRequest, LeaseAction};
-use crate::replica::Replica;
+use crate::replica::{Replica, steps_in};
 use crate::vetoes::Vetoes;
 
 /// What an operation or a lock's target costs, whatever its size.
@@ -82,11 +82,14 @@ impl<'a> Effort<'a> {
         let (ops, base) = match request {
             Request::Suggest(suggest) => (&suggest.ops, Some(suggest.base)),
             Request::Amend(AmendRequest { ops: Some(ops), base, .. }) => (ops, *base),
+            Request::DeleteComment(named) => {
+                return ITEM * self.replica.annotations().reply_count(&named.comment) > HEAVY;
+            }
             _ => return false,
         };
         let on = Estimate { replica: self.replica, document: self.replica.document(), most: HEAVY };
         let behind = base.map_or(0, |base| self.replica.seq().saturating_sub(base));
-        let rebasing = ops.len().saturating_mul(usize::try_from(behind).unwrap_or(UNKNOWN));
+        let rebasing = steps_in(ops).saturating_mul(usize::try_from(behind).unwrap_or(UNKNOWN));
         on.edit(ops, None, self.vetoes.watches(Action::Suggest), 0).saturating_add(rebasing) > HEAVY
     }
 
@@ -157,8 +160,11 @@ impl Estimate<'_> {
             let Cost { work, growth } = of_op(self, op, base, unseen);
             has_moved |= matches!(op, Op::Move { .. });
             unseen = unseen.saturating_add(growth);
-            (ITEM * (1 + self.replica.annotations().count_on(op.node())) + shown + moved_in)
-                .saturating_add(work)
+            let following = sum_up_to(
+                self.most,
+                self.replica.annotations().steps_on(op.node()).map(|steps| ITEM + RUN * steps),
+            );
+            (ITEM + shown + moved_in).saturating_add(following).saturating_add(work)
         });
         sum_up_to(self.most, costs)
     }

@@ -9,7 +9,7 @@ use crate::fault::{Fault, OrFault};
 use crate::locks::{GrantStep, Owner, Ticket};
 use crate::output::Output;
 use crate::refusals::{RefusalReport, RefusalSource};
-use crate::replica::{Replica, is_lease};
+use crate::replica::{AppendedEdit, Replica, is_lease};
 use crate::unsent::UnsentReplies;
 
 /// The replica, the time and the outputs. Nothing else has a mutable reference to the replica, and
@@ -32,13 +32,6 @@ pub struct LeaseReply {
     pub lease: Name,
     pub id: u64,
     pub outcome: Result<Done, Error>,
-}
-
-/// An edit that is in the log.
-pub struct AppendedEdit {
-    pub seq: u64,
-    /// The locks on or below the nodes that the edit inserted, moved or removed.
-    pub displaced_locks: BTreeSet<Ticket>,
 }
 
 impl Log {
@@ -74,9 +67,9 @@ impl Log {
     }
 
     pub fn append_edit(&mut self, edited: Edited) -> Result<AppendedEdit, Fault> {
-        let displaced_locks = self.replica.commit(&edited).or_fault("a prepared edit applies")?;
+        let appended = self.replica.commit(&edited).or_fault("a prepared edit applies")?;
         self.send_latest(Change::Edited(edited));
-        Ok(AppendedEdit { seq: self.replica.seq(), displaced_locks })
+        Ok(appended)
     }
 
     /// Adds or replaces a lock record. A new waiter queues at the back, or just `ahead_of` another.

@@ -69,9 +69,39 @@ async fn only_an_admin_imports_in_others_names_and_a_faulty_one_stops_the_import
     faulty["comments"][0]["reply_to"] = "nothing".into();
     import("boss", "admin", "doc?replace=true", faulty).await.refused(400, "bad_request");
     assert_eq!(server.fetch("/v1/sessions/doc?annotations=true").await, before);
-    assert!(import("eve", "editor", "b?replace=true", taken).await.ok()["left_out"].is_array());
-    assert_includes(&comments("b").await["comments"], json!([{"user": "bob", "quote": "month"}]));
+    import("eve", "editor", "b?replace=true", taken).await.ok();
+    let both = json!([{"comment": "first", "user": "bob"}, {"comment": "first-2", "user": "eve"}]);
+    assert_includes(&comments("b").await["comments"], both);
 
     let foreign = json!({"nodes": export["nodes"], "comments": "another program's"});
     assert_eq!(import("ada", "editor", "c", foreign).await.ok().items("left_out").len(), 1);
+}
+
+#[tokio::test]
+async fn an_import_overwrites_no_other_annotation_no_later_revision_and_nothing_on_a_repeat() {
+    let server = Server::start().await;
+    server.seed_annotations().await;
+    let mut export = server.fetch("/v1/sessions/doc?annotations=true").await;
+    let put = async |export: &Value, key: &str| {
+        let request = server
+            .request(reqwest::Method::PUT, "/v1/sessions/doc?replace=true")
+            .header("idempotency-key", key);
+        Response::to(request.json(export)).await.ok()
+    };
+    server.by("bob", "PATCH /suggestions/open", json!({"note": "Later"})).await.ok();
+    let first = put(&export, "one").await;
+    server.edit_in(SESSION, [op::type_at("p1", 0, "Kept. ")]).await;
+    let before = (server.document().await["nodes"].take(), server.annotations().await);
+    assert_includes(&before.1[1][0], json!({"suggestion": "open", "revision": 2, "note": "Later"}));
+    assert_eq!(put(&export, "one").await, first);
+    assert_eq!((server.document().await["nodes"].take(), server.annotations().await), before);
+
+    // The same ids, from another session.
+    for list in ["comments", "suggestions"] {
+        export[list].as_array_mut().unwrap().iter_mut().for_each(|it| it["time"] = 1.into());
+    }
+    put(&export, "two").await;
+    let [comments, suggestions] = server.annotations().await;
+    assert_eq!([&comments, &suggestions].map(|it| it.as_array().unwrap().len()), [6, 6]);
+    assert_includes(&comments[4], json!({"reply_to": "first-2", "text": "Yes"}));
 }

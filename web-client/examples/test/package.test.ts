@@ -52,7 +52,8 @@ const MEMBERS = {
   Session: `canRedo canUndo childIds children close edit endUndoStep error limits lock locks name
     node nodes on optimisticLock peers plainText policy redo select self seq setPresence settled
     status subscribe subscribeChildren sync transaction undo unsaved vetoers withLock
-    history canLeave dismiss expiring handBack handedBack saveState setToken addFile uploadFile file skipRedo skipUndo storageError`,
+    history canLeave dismiss expiring handBack handedBack saveState setToken addFile uploadFile file skipRedo skipUndo storageError
+    canComment canReadHistory comments suggestions`,
   TenureError: "blockers by cause code message name ops reason stack target",
 };
 

@@ -420,7 +420,7 @@ revision: number, user: string, name: string,
  */
 ops: Array<Op>, note: string | null, state: SuggestionState,
 /**
- * The user who accepted, rejected or withdrew the suggestion.
+ * The user who accepted, rejected or withdrew the suggestion, or who reshaped its table.
  */
 by?: string,
 /**
@@ -859,7 +859,7 @@ history?: boolean, priority: number, seq: number, head: number, nodes?: Array<No
  */
 comments?: Array<WireComment>,
 /**
- * With `nodes`, the open and the stale suggestions, oldest first. It is absent if there are none.
+ * With `nodes`, the open and the stale suggestions, oldest first. It may be absent if there are none.
  */
 suggestions?: Array<WireSuggestion>,
 /**

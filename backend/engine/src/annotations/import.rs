@@ -1,6 +1,7 @@
 //! Adds the comments and suggestions of an export, under their own ids and authors.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use tenure_types::ErrorCode::{BadRequest, Forbidden};
 use tenure_types::{
@@ -8,15 +9,16 @@ use tenure_types::{
     TextRange, User, json_len,
 };
 
-use super::{Growth, check_id, comments, quota, rebase, suggestions};
+use super::{Growth, check_id, comments, imported_ids, quota, rebase, suggestions};
 use crate::checks::{check_name, check_size};
 use crate::edit;
 use crate::log::Log;
 use crate::replica::{Anchor, QUOTE_UNITS, Replica, quote, to_range, to_text_range};
 use crate::vetoes::Undecided;
 
-/// All are added, or none. A suggestion replaces the one with its id. A comment that the session has stays,
-/// and only gets its range back. A range that does not fit the document is detached, and a suggestion that does not apply is stale.
+/// All are added, or none. A comment that the session has stays, and only gets its range back. A suggestion
+/// that it has is replaced, unless it has been amended since the export. A range that does not fit the
+/// document is detached, and a suggestion that does not apply is stale.
 pub fn import(
     log: &mut Log,
     limits: &Limits,
@@ -27,15 +29,26 @@ pub fn import(
     let (replica, origin) = (log.replica(), RequestOrigin::default);
     let is_admin = user.role >= Role::Admin;
     if !is_admin {
-        require_own(replica, user, comments, suggestions)?;
+        require_own(user, comments, suggestions)?;
     }
+    let (mut comments, mut suggestions) = (comments.to_vec(), suggestions.to_vec());
+    imported_ids::make_distinct(replica.annotations(), &mut comments, &mut suggestions);
     let name = |given: Name| if is_admin { given } else { user.name.clone() };
     let returning =
         Vec::from_iter(comments.iter().filter_map(|it| reattachment(replica, it, base)));
-    let comments = new_comments(replica, limits, comments, base)?;
-    let suggestions = new_suggestions(replica, limits, suggestions, base)?;
+    let comments = new_comments(replica, limits, &comments, base)?;
+    let mut suggestions = new_suggestions(replica, limits, &suggestions, base)?;
     let bytes = comments.iter().map(json_len).chain(suggestions.iter().map(json_len)).sum();
-    let growth = Growth { count: comments.len() + suggestions.len(), bytes };
+    let mut growth = Growth { count: comments.len() + suggestions.len(), bytes };
+    // The oldest finished suggestions make room here too.
+    suggestions.retain(|it| {
+        let is_left_out = it.state.is_finished()
+            && (growth.count > limits.annotations || growth.bytes > limits.annotations_bytes);
+        if is_left_out {
+            growth = Growth { count: growth.count - 1, bytes: growth.bytes - json_len(it) };
+        }
+        !is_left_out
+    });
     let forgetting = quota::make_room(replica.annotations(), limits, growth)?;
     forgetting.into_iter().chain(returning).try_for_each(|change| log.append(change))?;
     for comment in comments {
@@ -52,20 +65,9 @@ pub fn import(
     Ok(Done { seq: Some(log.replica().seq()), ..Done::default() })
 }
 
-/// Both those that are given and those that they would replace must be the user's.
-fn require_own(
-    replica: &Replica,
-    user: &User,
-    comments: &[Comment],
-    suggestions: &[Suggestion],
-) -> Result<(), Error> {
-    let known = replica.annotations();
-    let commenters = comments
-        .iter()
-        .flat_map(|it| [Some(&it.user), known.comment(&it.comment).map(|known| &known.user)]);
-    let suggesters = suggestions.iter().flat_map(|it| {
-        [Some(&it.user), it.by.as_ref(), known.suggestion(&it.suggestion).map(|known| &known.user)]
-    });
+fn require_own(user: &User, comments: &[Comment], suggestions: &[Suggestion]) -> Result<(), Error> {
+    let commenters = comments.iter().map(|it| Some(&it.user));
+    let suggesters = suggestions.iter().flat_map(|it| [Some(&it.user), it.by.as_ref()]);
     if commenters.chain(suggesters).flatten().any(|named| *named != user.id) {
         return Err(Forbidden.because("only an admin may import them in others' names"));
     }
@@ -144,7 +146,7 @@ fn new_suggestions(
     given: &[Suggestion],
     base: u64,
 ) -> Result<Vec<Suggestion>, Error> {
-    let (mut ids, mut new) = (HashSet::new(), Vec::new());
+    let (mut ids, mut new, mut removed) = (HashSet::new(), Vec::new(), 0);
     for suggestion in given {
         let Suggestion { suggestion: id, user, name, ops, note, by, .. } = suggestion;
         check_author(id, user, name, limits)?;
@@ -152,16 +154,22 @@ fn new_suggestions(
         check_size("bytes in a suggestion", json_len(ops), limits.suggestion_bytes)?;
         edit::request::check_ops(ops, limits)?;
         let note = suggestions::checked_note(note.as_ref(), limits)?;
-        if !ids.insert(id) {
+        // One that was written after `base` is from an earlier try of this same import.
+        let is_newer =
+            |known: &Arc<Suggestion>| known.revision > suggestion.revision || known.revised > base;
+        if !ids.insert(id) || replica.annotations().suggestion(id).is_some_and(is_newer) {
             continue;
         }
         let revision = suggestion.revision.clamp(1, u32::MAX.into());
         let mut suggestion = Suggestion { note, revision, ..suggestion.clone() };
         if suggestion.state == SuggestionState::Open {
             match suggestions::check(replica, limits, ops, base) {
-                Ok(checked) => suggestion.ops = checked.ops,
+                Ok(checked) => {
+                    (suggestion.ops, removed) = (checked.ops, removed + checked.removed.len())
+                }
                 Err(_) => suggestion.state = SuggestionState::Stale,
             }
+            check_size("nodes that the suggestions remove", removed, limits.nodes)?;
         }
         new.push(suggestion);
     }

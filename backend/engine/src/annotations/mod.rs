@@ -3,6 +3,7 @@
 
 mod comments;
 mod import;
+mod imported_ids;
 mod quota;
 mod rebase;
 mod suggestions;

@@ -43,7 +43,7 @@ pub fn make_room(
     let (mut finished, mut suggestions) = (annotations.finished_suggestions(), Vec::new());
     while let Err(too_large) = check(count, bytes) {
         let oldest = finished.next().ok_or(too_large)?;
-        (count, bytes) = (count - 1, bytes - json_len(oldest));
+        (count, bytes) = (count - 1, bytes.saturating_sub(json_len(oldest)));
         suggestions.push(oldest.suggestion.clone());
     }
     Ok((!suggestions.is_empty()).then_some(Change::SuggestionsForgotten { suggestions }))

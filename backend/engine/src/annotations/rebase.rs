@@ -3,7 +3,7 @@
 use tenure_types::ErrorCode::{BadRequest, Stale};
 use tenure_types::{Error, Name, Op};
 
-use crate::replica::{Anchor, Author, FollowedAnchor, FollowedOps, Replica};
+use crate::replica::{Anchor, Author, Effect, FollowedAnchor, FollowedOps, Replica, steps_in};
 
 /// How many operations one request may take through effects, counting them again for each effect.
 const BUDGET: usize = 4_000_000;
@@ -31,11 +31,8 @@ pub fn anchor(replica: &Replica, anchor: Anchor, base: u64) -> Result<Anchor, Er
 pub fn ops(replica: &Replica, ops: Vec<Op>, base: u64) -> Result<Vec<Op>, Error> {
     check_base(replica, base)?;
     let effects = || replica.annotations().effects_since(base);
-    let size =
-        ops.iter().map(|op| if let Op::Text { delta, .. } = op { delta.len() } else { 1 }).sum();
-    let Some(effects) =
-        effects().filter(|_| effects().map_or(0, Iterator::count).saturating_mul(size) <= BUDGET)
-    else {
+    let work = effects().map_or(0, |all| all.map(Effect::weight).sum()) * steps_in(&ops);
+    let Some(effects) = effects().filter(|_| work <= BUDGET) else {
         let (history, anyone) = (replica.history(), Author(None));
         let changed = ops.iter().find(|op| match op {
             Op::Move { node, .. } => history.touched(node, base, &anyone),
@@ -43,9 +40,9 @@ pub fn ops(replica: &Replica, ops: Vec<Op>, base: u64) -> Result<Vec<Op>, Error>
         });
         return changed.map(|op| too_old(op.node(), base)).map_or(Ok(ops), Err);
     };
-    let mut followed = FollowedOps::new(ops);
-    effects.for_each(|effect| followed.follow(effect));
-    followed.into_ops().ok_or_else(|| changed_since(base))
+    let mut followed = FollowedOps::new(&ops);
+    effects.for_each(|effect| followed.follow(&ops, effect));
+    if followed.is_stale() { Err(changed_since(base)) } else { Ok(followed.apply(ops)) }
 }
 
 pub fn changed_since(base: u64) -> Error {

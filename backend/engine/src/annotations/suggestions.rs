@@ -22,7 +22,7 @@ const MOST_TEXT_OPS_ON_A_NODE: usize = 64;
 /// Operations that apply to the document as it is, in the form that a suggestion keeps.
 pub struct Checked {
     pub ops: Vec<Op>,
-    removed: Vec<Name>,
+    pub removed: Vec<Name>,
 }
 
 pub fn add(context: Context, request: &SuggestRequest) -> Result<Decision, Error> {
@@ -55,10 +55,7 @@ pub fn amend(context: Context, request: &AmendRequest) -> Result<Decision, Error
     let Checked { ops, removed } = match (&request.ops, request.base, &request.note) {
         (Some(ops), Some(base), _) => check(replica, limits, ops, base)?,
         (Some(_), None, _) => return Err(BadRequest.because("`ops` need a `base`")),
-        (None, _, Some(_)) => {
-            edit::check_tables(replica.document(), replica, &old.ops, &Author(None), old.revised)?;
-            Checked { ops: old.ops.clone(), removed: Vec::new() }
-        }
+        (None, _, Some(_)) => Checked { ops: old.ops.clone(), removed: Vec::new() },
         (None, _, None) => return Err(BadRequest.because("give `ops`, `note` or both")),
     };
     let note = checked_note(request.note.as_ref().or(old.note.as_ref()), limits)?;

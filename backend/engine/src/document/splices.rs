@@ -11,6 +11,8 @@ struct Splice {
     /// What it deletes or formats, in the text before the change.
     old: Range<usize>,
     inserted: usize,
+    /// Where it ends, in the text after the change.
+    new_end: usize,
     is_formatting: bool,
 }
 
@@ -20,20 +22,23 @@ pub struct Splices(SmallVec<[Splice; 1]>);
 
 impl Splices {
     pub fn of(delta: &[DeltaOp]) -> Self {
-        let (mut splices, mut offset) = (SmallVec::<[Splice; 1]>::new(), 0_usize);
+        let (mut splices, mut offset, mut new_end) =
+            (SmallVec::<[Splice; 1]>::new(), 0_usize, 0_usize);
         for step in delta {
             let (start, units) = (offset, step.units());
             let inserted = if matches!(step, DeltaOp::Insert { .. }) { units } else { 0 };
-            offset = offset.saturating_add(units - inserted);
+            offset += units - inserted;
+            new_end += if matches!(step, DeltaOp::Delete { .. }) { 0 } else { units };
             if units == 0 || is_plain_retain(step) {
                 continue;
             }
             let is_formatting = matches!(step, DeltaOp::Retain { .. });
             match splices.last_mut() {
                 Some(last) if last.old.end == start && !last.is_formatting && !is_formatting => {
-                    (last.old.end, last.inserted) = (offset, last.inserted + inserted);
+                    (last.old.end, last.inserted, last.new_end) =
+                        (offset, last.inserted + inserted, new_end);
                 }
-                _ => splices.push(Splice { old: start..offset, inserted, is_formatting }),
+                _ => splices.push(Splice { old: start..offset, inserted, new_end, is_formatting }),
             }
         }
         Self(splices)
@@ -46,7 +51,7 @@ impl Splices {
     /// From the range's first surviving character to its last, if any survives.
     pub fn surviving(&self, range: &Range<usize>) -> Option<Range<usize>> {
         let deleting =
-            |offset: usize| self.replacements().find(|splice| splice.old.contains(&offset));
+            |offset: usize| self.reaching(&(offset..offset + 1)).filter(|it| !it.is_formatting);
         let first = deleting(range.start).map_or(range.start, |splice| splice.old.end);
         let last = range.end.checked_sub(1)?;
         let last = deleting(last).map_or(Some(last), |splice| splice.old.start.checked_sub(1))?;
@@ -56,12 +61,9 @@ impl Splices {
     /// Where the range is afterwards, unless the change reaches into it. An empty range is reached only
     /// within deleted text.
     pub fn untouched(&self, range: &Range<usize>) -> Option<Range<usize>> {
-        let reaches = |splice: &Splice| {
-            splice.old.start < range.end
-                && range.start < splice.old.end
-                && !(splice.is_formatting && range.is_empty())
-        };
-        (!self.0.iter().any(reaches)).then(|| {
+        let is_reached =
+            self.reaching(range).is_some_and(|it| !(it.is_formatting && range.is_empty()));
+        (!is_reached).then(|| {
             let start = self.shift(range.start);
             start..start + range.len()
         })
@@ -69,22 +71,22 @@ impl Splices {
 
     /// What the change inserts, in the text after it.
     pub fn inserted(&self) -> impl Iterator<Item = Range<usize>> {
-        let (mut added, mut deleted) = (0, 0);
-        self.replacements().filter_map(move |splice| {
-            let start = splice.old.start + added - deleted;
-            (added, deleted) = (added + splice.inserted, deleted + splice.old.len());
-            (splice.inserted > 0).then(|| start..start + splice.inserted)
-        })
+        self.0.iter().filter(|it| it.inserted > 0).map(|it| it.new_end - it.inserted..it.new_end)
     }
 
     /// For an offset that is not within deleted text. What is inserted at the offset goes before it.
     fn shift(&self, offset: usize) -> usize {
-        let before = self.replacements().take_while(|splice| splice.old.end <= offset);
-        before.fold(offset, |offset, splice| offset + splice.inserted - splice.old.len())
+        let before = &self.0[..self.count_up_to(offset)];
+        before.last().map_or(offset, |last| offset - last.old.end + last.new_end)
     }
 
-    fn replacements(&self) -> impl Iterator<Item = &Splice> {
-        self.0.iter().filter(|splice| !splice.is_formatting)
+    /// The first that deletes, formats or inserts strictly within the range.
+    fn reaching(&self, range: &Range<usize>) -> Option<&Splice> {
+        self.0.get(self.count_up_to(range.start)).filter(|splice| splice.old.start < range.end)
+    }
+
+    fn count_up_to(&self, offset: usize) -> usize {
+        self.0.partition_point(|splice| splice.old.end <= offset)
     }
 }
 

@@ -5,14 +5,12 @@ use std::sync::Arc;
 
 use tenure_types::ErrorCode::{Conflict, Missing, Stale};
 use tenure_types::{
-    Acceptance, Delta, DeltaOp, EditRequest, Error, Name, Op, Position, Suggestion,
-    SuggestionState, User,
+    Acceptance, Delta, EditRequest, Error, Name, Op, Position, Suggestion, SuggestionState, User,
 };
 
-use super::staleness;
 use crate::checks::require_editor;
-use crate::document::{compose, is_plain_retain};
-use crate::replica::{Author, Replica};
+use crate::document::compose;
+use crate::replica::Replica;
 
 /// The edit that accepts the suggestion as it stands.
 pub fn request(replica: &Replica, user: &User, accept: Acceptance) -> Result<EditRequest, Error> {
@@ -21,20 +19,14 @@ pub fn request(replica: &Replica, user: &User, accept: Acceptance) -> Result<Edi
     Ok(EditRequest { ops, accept: Some(Box::new(accept)), ..EditRequest::default() })
 }
 
-/// The accepter's `ops` are counted in the accepter's own text, so their offsets and places may differ
-/// from the suggestion's. The edit's `base` answers for those.
-pub fn check<'a>(
-    replica: &'a Replica,
-    accept: &Acceptance,
-    ops: &[Op],
-) -> Result<&'a Arc<Suggestion>, Error> {
-    let suggestion = require_open(replica, &accept.suggestion, Some(accept.revision))?;
-    if ops != suggestion.ops && Substance::of(ops)? != Substance::of(&suggestion.ops)? {
+/// The accepter counts `ops` in the accepter's own text. By now, with any merge made, they must be the
+/// suggestion's. Only a node's place may be named by another sibling.
+pub fn check(suggestion: &Suggestion, ops: &[Op]) -> Result<(), Error> {
+    if ops != suggestion.ops && comparable(ops)? != comparable(&suggestion.ops)? {
         let id = &suggestion.suggestion;
         return Err(Stale.because(format!("`ops` are not those that suggestion {id:?} has now")));
     }
-    staleness::check_tables(replica.document(), replica, ops, &Author(None), suggestion.revised)?;
-    Ok(suggestion)
+    Ok(())
 }
 
 pub fn require_open<'a>(
@@ -80,35 +72,22 @@ pub fn require<'a>(replica: &'a Replica, id: &str) -> Result<&'a Arc<Suggestion>
     suggestion.ok_or_else(|| Missing.because(format!("there is no suggestion {:?}", shown())))
 }
 
-/// What operations do, apart from where they do it.
-#[derive(Default, PartialEq)]
-struct Substance {
-    /// By node: the inserts, and the other steps.
-    text: BTreeMap<Name, [Delta; 2]>,
-    others: Vec<Op>,
-}
-
-impl Substance {
-    fn of(ops: &[Op]) -> Result<Self, Error> {
-        let mut substance = Self::default();
-        for mut op in ops.iter().cloned() {
-            if let Op::Text { node, delta } = op {
-                let parts = substance.text.entry(node).or_default();
-                for step in delta.into_iter().filter(|step| !is_plain_retain(step)) {
-                    parts[usize::from(!matches!(step, DeltaOp::Insert { .. }))].push(step);
-                }
+/// Each node's change of text in normal form, and the other operations without their `at`.
+fn comparable(ops: &[Op]) -> Result<(BTreeMap<Name, Delta>, Vec<Op>), Error> {
+    let (mut texts, mut others) = (BTreeMap::new(), Vec::new());
+    for mut op in ops.iter().cloned() {
+        match &mut op {
+            Op::Text { node, delta } if !texts.contains_key(node) => {
+                texts.insert(node.clone(), compose(std::mem::take(delta), &[])?);
                 continue;
             }
-            if let Op::Insert { at, text, .. } = &mut op {
-                (*at, *text) = (Position::End, compose(std::mem::take(text), &[])?);
-            } else if let Op::Move { at, .. } = &mut op {
-                *at = Position::End;
+            Op::Insert { at, text, .. } => {
+                (*at, *text) = (Position::End, compose(std::mem::take(text), &[])?)
             }
-            substance.others.push(op);
+            Op::Move { at, .. } => *at = Position::End,
+            _ => {}
         }
-        for steps in substance.text.values_mut().flatten() {
-            *steps = compose(std::mem::take(steps), &[])?;
-        }
-        Ok(substance)
+        others.push(op);
     }
+    Ok((texts, others))
 }

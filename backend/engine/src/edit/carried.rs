@@ -103,6 +103,20 @@ pub fn check(carried: &[Carried], edit: &PreparedEdit, document: &Document) -> R
     Ok(())
 }
 
+/// An entry with no text says only where a removed node has gone. On any other node it would move a
+/// suggestion that the edit has not touched.
+pub fn without_idle_entries(
+    mut carried: Vec<Carried>,
+    edit: &PreparedEdit,
+) -> Option<Vec<Carried>> {
+    let is_empty = |it: &Carried| it.range.0 == it.range.1;
+    if carried.iter().any(is_empty) {
+        let removed: HashSet<&Name> = edit.removed().collect();
+        carried.retain(|it| !is_empty(it) || removed.contains(&it.from));
+    }
+    (!carried.is_empty()).then_some(carried)
+}
+
 /// Takes `part` out of the one of `ranges` that holds it, if there is one.
 fn claim(ranges: &mut Vec<Range<usize>>, part: &Range<usize>) -> bool {
     let holds = |range: &Range<usize>| range.start <= part.start && part.end <= range.end;

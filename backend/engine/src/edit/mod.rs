@@ -22,6 +22,7 @@ mod plain;
 mod prepared;
 mod reattach;
 pub mod request;
+mod reshaped_tables;
 mod staleness;
 
 use std::collections::BTreeSet;
@@ -61,8 +62,13 @@ impl Publication {
     pub fn publish(self, log: &mut Log, locks: &mut LockManager) -> Result<u64, Fault> {
         locks.end_idle(log, self.idle_locks, &self.edited.user)?;
         let returning = self.is_undo.then(|| ReturningText::of(&self.edited.ops, log.replica()));
+        let user = self.edited.user.clone();
         let appended = log.append_edit(self.edited)?;
-        for change in returning.unwrap_or_default().reattachments(log.replica()) {
+        let stale =
+            reshaped_tables::staled_suggestions(log.replica(), &appended.reshaped_tables, &user);
+        for change in
+            returning.unwrap_or_default().reattachments(log.replica()).into_iter().chain(stale)
+        {
             log.append(change)?;
         }
         for ticket in appended.displaced_locks {

@@ -68,7 +68,7 @@ impl<'a> PlainEdit<'a> {
         let accepted = request
             .accept
             .as_ref()
-            .map(|it| acceptance::check(replica, it, &request.ops))
+            .map(|it| acceptance::require_open(replica, &it.suggestion, Some(it.revision)))
             .transpose()?;
         let owner = match source {
             Source::Client(caller) => plain_owner(caller.client, label.as_ref()),
@@ -108,11 +108,13 @@ impl<'a> PlainEdit<'a> {
             carried.iter().any(|it| is_merged(&it.from) || is_merged(&it.to))
         });
         let prepared = PreparedEdit::new(run, replica, limits, conditions)?;
+        accepted.iter().try_for_each(|it| acceptance::check(it, prepared.ops()))?;
         carried
             .iter()
             .try_for_each(|carried| carried::check(carried, &prepared, replica.document()))?;
+        carried = carried.and_then(|carried| carried::without_idle_entries(carried, &prepared));
         // An import's comments return to their text by their quotes.
-        if is_bulk && request.undo.is_none() {
+        if carried.is_none() && (is_bulk || accepted.is_some()) && request.undo.is_none() {
             carried = moved_text::carried_by(&prepared, replica);
         }
         if let Some(request) = shown {

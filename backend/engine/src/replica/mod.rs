@@ -27,8 +27,8 @@ use crate::locks::{Facet, GrantStep, Modes, Owner, Resource, Ticket};
 
 use annotations::Following;
 pub use annotations::{
-    Anchor, AnnotationLists, Annotations, FollowedAnchor, FollowedOps, QUOTE_UNITS, present_only,
-    quote, to_range, to_text_range,
+    Anchor, AnnotationLists, Annotations, Effect, FollowedAnchor, FollowedOps, QUOTE_UNITS,
+    present_only, quote, steps_in, to_range, to_text_range,
 };
 pub use former_positions::{FormerPositions, Placer};
 use history::Vacated;
@@ -61,6 +61,15 @@ pub struct Replica {
     idempotency_keys: IdempotencyKeys,
     undo_logs: UndoLogs,
     erased_before: u64,
+}
+
+/// An edit that is in the log.
+pub struct AppendedEdit {
+    pub seq: u64,
+    /// The locks on or below the nodes that the edit inserted, moved or removed.
+    pub displaced_locks: BTreeSet<Ticket>,
+    /// The tables whose rows or columns the edit changed.
+    pub reshaped_tables: Vec<Name>,
 }
 
 impl Replica {
@@ -224,7 +233,7 @@ impl Replica {
             // The master has seen to it that no undo log has an entry that old.
             Change::Erased { before, .. } => {
                 self.history.recent.forget_up_to(*before);
-                self.annotations.forget_past(&self.document);
+                self.annotations.forget_past(*before, &self.document);
                 self.erased_before = self.erased_before.max(*before);
             }
             Change::Comment { comment, origin } => {
@@ -247,8 +256,7 @@ impl Replica {
     }
 
     /// Applies an edit as the next event. This is the only code that changes the document.
-    /// Returns the locks on or below the nodes that the edit inserted, moved or removed.
-    pub(crate) fn commit(&mut self, edited: &Edited) -> Result<BTreeSet<Ticket>, Error> {
+    pub(crate) fn commit(&mut self, edited: &Edited) -> Result<AppendedEdit, Error> {
         self.seq += 1;
         let reshaped_tables = table_changes(&self.document, &self.policy, &edited.ops);
         // Only a live transaction needs the inverses, which may be as large as the document.
@@ -265,9 +273,9 @@ impl Replica {
         }
         following.finish();
         self.record_history(edited, vacated);
-        for (table, change) in reshaped_tables {
-            if self.document.get(&table).is_some() {
-                self.history.record_table(self.seq, &Author::of(edited), &table, change);
+        for (table, change) in &reshaped_tables {
+            if self.document.get(table).is_some() {
+                self.history.record_table(self.seq, &Author::of(edited), table, *change);
             }
         }
         self.undo_logs.record(self.seq, edited, &applied);
@@ -281,7 +289,8 @@ impl Replica {
         }
         let (client, idempotency) = (edited.client.clone(), edited.idempotency.clone());
         self.note_origin(&RequestOrigin { client, id: edited.id, idempotency }, self.seq, None);
-        Ok(displaced)
+        let reshaped_tables = reshaped_tables.into_iter().map(|(table, _)| table).collect();
+        Ok(AppendedEdit { seq: self.seq, displaced_locks: displaced, reshaped_tables })
     }
 
     /// Applies a lock record as the next event.

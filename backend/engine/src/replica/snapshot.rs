@@ -62,7 +62,7 @@ impl Snapshot {
         // From the `erased` event on, what is closed or gone is so since the erasure.
         let is_earlier = self.erased_before < seq;
         let present =
-            is_earlier.then(|| self.annotations.without_past(&self.nodes.document)).flatten();
+            is_earlier.then(|| self.annotations.without_past(seq, &self.nodes.document)).flatten();
         let had_past = present.map(|present| self.annotations = present).is_some();
         had_past | self.recent.forget_up_to(seq) | self.undo_logs.forget_up_to(seq)
     }

@@ -5,19 +5,22 @@ use std::sync::Arc;
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
+use axum::http::HeaderMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
+use sha2::{Digest, Sha256};
 use tenure_engine::{ExternalChange, ExternalEdit};
 use tenure_types::{Comment, Error, Node, Suggestion};
 
 use super::annotations::transfer::{ImportedAnnotations, Unusable, left_out};
 use super::body::{self, Received};
 use super::extract::{AuthorizedSession, Query};
+use super::sessions::{digest, idempotency_key};
 use crate::hub::Hub;
 use crate::messages::{HttpCall, unavailable};
 use crate::refusal::Refusal;
-use crate::threads::movable;
+use crate::threads::{is_heavy, make_way, movable};
 
 #[derive(Deserialize, JsonSchema)]
 pub struct ImportQuery {
@@ -55,11 +58,15 @@ pub async fn import(
     State(hub): State<Arc<Hub>>,
     AuthorizedSession { name, user }: AuthorizedSession,
     Query(ImportQuery { replace, annotations: is_asked }): Query<ImportQuery>,
+    headers: HeaderMap,
     body: Body,
 ) -> Result<Json<Imported>, Refusal> {
     let Received { bytes, held } =
         body::receive(&hub, &name, body, hub.limits().import_bytes).await?;
     let importing = hub.budgets.import(bytes.len()).await;
+    make_way(is_heavy(bytes.len())).await;
+    let idempotency = idempotency_key(&user, &headers)
+        .map(|key| (key, digest(&(replace, is_asked, hex::encode(Sha256::digest(&bytes))))));
     let Import { nodes, comments, suggestions } = body::parse(&hub, bytes)?;
     let checked = match is_asked {
         Some(false) => Ok(None),
@@ -71,14 +78,8 @@ pub async fn import(
         Err(Unusable::PassedOver(error) | Unusable::Faulty(error)) => return Err(error.into()),
     };
     let work = ExternalChange::Import { nodes, replace };
-    let edit = ExternalEdit {
-        call: 0,
-        user: user.clone(),
-        work,
-        base: None,
-        idempotency: None,
-        lease: None,
-    };
+    let edit =
+        ExternalEdit { call: 0, user: user.clone(), work, base: None, idempotency, lease: None };
     // A caller that hangs up does not stop the import between its two steps.
     let steps = tokio::spawn(movable(async move {
         let _kept = (held, importing);

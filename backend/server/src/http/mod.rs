@@ -76,6 +76,7 @@ pub fn router(hub: Arc<Hub>) -> Router {
     )
     .role(Editor)
     .query::<import::ImportQuery>()
+    .header("Idempotency-Key", "A repeat with the same key and body imports nothing again")
     .body_schema::<import::Import>()
     .refuses(CONFLICT_OR_LOCKED)
     .returns::<import::Imported>();

@@ -79,7 +79,8 @@ export class Annotations {
   applyEvent(event: Event): void {
     const { calls, confirmed } = this;
     const { connection, replica } = this.#uses;
-    if (event.type === "erased") replica.readConfirmed((tree) => confirmed.erase(tree));
+    if (event.type === "erased")
+      replica.readConfirmed((tree) => confirmed.erase(event.before, tree));
     else if (!/^(comment|suggestion)/.test(event.type)) return;
     const heir =
       event.type === "comment_deleted" && confirmed.table.threads.get(event.comment)?.[1];

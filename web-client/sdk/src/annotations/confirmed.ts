@@ -15,10 +15,19 @@ import { Table } from "./table.js";
 import type { Comment, Suggestion } from "./types.js";
 
 const MAX_QUOTE_UNITS = 4096;
+/** For a quote that is taken afresh when the history is erased. */
+const PRESENT_QUOTE_UNITS = 256;
 
-export function quoteOf(view: TreeView, node: string, [start, end]: TextRange): string {
+export function quoteOf(
+  view: TreeView,
+  node: string,
+  [start, end]: TextRange,
+  most = MAX_QUOTE_UNITS,
+): string {
   const text = characters(view.node(node)?.text ?? []);
-  return text.slice(start, Math.min(end, start + MAX_QUOTE_UNITS)).replace(/\p{Surrogate}$/u, "");
+  const cut = Math.min(end, start + most);
+  const splitsPair = (text.codePointAt(cut - 1) ?? 0) > 0xffff;
+  return text.slice(start, splitsPair ? cut + 1 : cut);
 }
 
 /** The ids of the threads and the suggestions whose shown records must be worked out again. */
@@ -94,13 +103,17 @@ export class Confirmed {
   }
 
   /** Forgets the text of the past. `tree` is the confirmed one. */
-  erase(tree: TreeView): void {
-    for (const [id, { state }] of [...this.table.suggestions]) {
-      if (state !== "open") this.#putSuggestion(id, undefined);
+  erase(before: number, tree: TreeView): void {
+    for (const [id, { state, revised }] of [...this.table.suggestions]) {
+      const isKept = state === "open" || (state === "stale" && revised > before);
+      if (!isKept) this.#putSuggestion(id, undefined);
     }
     for (const [id, thread] of [...this.table.threads]) {
       const { node, range } = thread[0] as Comment;
-      this.#putThread(id, withFirst(thread, { quote: range && quoteOf(tree, node, range) }));
+      this.#putThread(
+        id,
+        withFirst(thread, { quote: range && quoteOf(tree, node, range, PRESENT_QUOTE_UNITS) }),
+      );
     }
   }
 

@@ -1,7 +1,7 @@
 // How annotations follow an edit. No event says it, so this must give exactly the server's results:
 // shared-types/fixtures/annotations.json has the cases that both run.
 
-import { ownValue } from "../common/json.js";
+import { equal, ownValue } from "../common/json.js";
 import {
   deltaOf,
   followHunks,
@@ -26,7 +26,9 @@ export function followPlace({ node, range }: Place, { steps, carried }: Effect):
   const entries = carried.filter(({ from }) => from === node);
   if (!range) {
     const isRemoved = steps.some(({ removed }) => removed?.has(node));
-    return { node: (isRemoved && entries[0]?.to) || node, range };
+    if (!isRemoved || !entries[0]) return { node, range };
+    const { to, at, range: whole } = entries[0];
+    return { node: to, range: whole[0] < whole[1] ? [at, at + whole[1] - whole[0]] : null };
   }
   const [start, end] = range;
   const along = ({ range: [from, to], to: node, at }: Carried): Place => ({
@@ -70,17 +72,17 @@ export function followOps(ops: readonly Op[], effect: Effect): Followed {
   const arrivals = new Map<string, Hunk[]>();
   const lost: Op[] = [];
   let isHit = false;
-  const followed = ops.flatMap((op): Op | [] => {
+  const followed = effect.steps.reduce(replaceSibling, ops).flatMap((op): Op | [] => {
     if (!isTouched(op)) return op;
     if (op.op !== "text") {
       const isRemoval = op.op === "remove" && effect.changedSubtrees.has(op.node);
-      const left = isRemoval ? undefined : effect.steps.reduce(followOp, op as Op | undefined);
-      if (!left) lost.push(op);
-      return left ?? [];
+      if (!isRemoval && effect.steps.every((step) => stillApplies(op, step))) return op;
+      lost.push(op);
+      return [];
     }
     let hunks = hunksOf(op.delta).filter((hunk) => !lift(hunk, op.node, effect.carried, arrivals));
     for (const step of effect.steps) {
-      if (hunks.length > 0 && !followOp(op, step)) {
+      if (hunks.length > 0 && !stillApplies(op, step)) {
         lost.push(op);
         return [];
       }
@@ -121,15 +123,28 @@ function lift(
   return true;
 }
 
-/** The operation after one step, unless that has changed its node's place or the same keys. */
-function followOp(op: Op | undefined, { op: change, left, removed }: Step): Op | undefined {
-  if (!op || removed?.has(op.node) || ("parent" in op && removed?.has(op.parent))) return undefined;
-  if (change.node === op.node) {
-    if (change.op === "insert" || (change.op === "move" && op.op === "move")) return undefined;
-    if (writeSameKey(op, change)) return undefined;
-  }
-  const losesSibling = left && "parent" in op && siblingOf(op.at) === change.node;
-  return losesSibling ? { ...op, at: left.at } : op;
+/** False if the step has changed the place of the operation's node, or the same keys. */
+function stillApplies(op: Op, { op: change, removed }: Step): boolean {
+  if (removed?.has(op.node) || ("parent" in op && removed?.has(op.parent))) return false;
+  if (change.node !== op.node) return true;
+  const isPlaced = change.op === "insert" || (change.op === "move" && op.op === "move");
+  return !isPlaced && !writeSameKey(op, change);
+}
+
+/**
+ * What was to go beside a sibling that the step moves or removes goes after the one before it, and
+ * after the nodes that the operations themselves put between the two.
+ */
+function replaceSibling(ops: readonly Op[], { op: change, left }: Step): readonly Op[] {
+  if (!left) return ops;
+  let place = left.at;
+  return ops.map((op) => {
+    if (!("parent" in op)) return op;
+    const moved = siblingOf(op.at) === change.node ? { ...op, at: place } : op;
+    const isBefore = equal(op.at, { before: change.node });
+    if (isBefore || (equal(op.at, place) && op.parent === left.parent)) place = { after: op.node };
+    return moved;
+  });
 }
 
 function writeSameKey(ours: Op, theirs: Op): boolean {

@@ -53,7 +53,13 @@ impl FollowedAnchor {
     fn lift(&mut self, carried: &[Carried]) {
         let mut carried = carried.iter().filter(|it| it.from == self.anchor.node);
         let Some(range) = &self.anchor.range else {
-            self.copy = carried.next().map(|it| Anchor { node: it.to.clone(), range: None });
+            // With a range, the comment stays on its own words, and goes back with them if a join is undone.
+            let range = |it: &Carried| {
+                Some(to_range(it.range))
+                    .filter(|whole| !whole.is_empty())
+                    .map(|whole| copy_of(&whole, it))
+            };
+            self.copy = carried.next().map(|it| Anchor { node: it.to.clone(), range: range(it) });
             return;
         };
         let parts = carried.filter_map(|it| {

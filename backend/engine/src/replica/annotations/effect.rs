@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tenure_types::{Carried, Name, Op};
 
-use crate::document::{Applied, Splices};
+use crate::document::{Applied, Gap, Splices};
 
 /// The record holds about this many effects, each counted by [`Effect::weight`].
 const WEIGHT_KEPT: usize = 8192;
@@ -21,10 +21,10 @@ pub enum Effect {
     Keys(Name, Box<Keys>),
     /// The node was inserted or removed, so its id no longer means what it did.
     Replaced(Name),
-    /// The node was moved or removed, from just after the sibling `previous`.
+    /// The node was moved or removed, and has left this gap.
     Left {
         node: Name,
-        previous: Option<Name>,
+        gap: Box<Gap>,
     },
 }
 
@@ -41,7 +41,7 @@ impl Effect {
     pub fn of_op(op: &Op, applied: &Applied, mut each: impl FnMut(Self)) {
         let node = op.node().clone();
         if let Some(gap) = &applied.gap {
-            each(Self::Left { node: node.clone(), previous: gap.previous.clone() });
+            each(Self::Left { node: node.clone(), gap: gap.clone().into() });
         }
         match op {
             Op::Text { delta, .. } => each(Self::Text(node, Splices::of(delta))),
@@ -66,7 +66,7 @@ impl Effect {
         node.into_iter().chain(carried.iter().map(|it| &it.from))
     }
 
-    fn weight(&self) -> usize {
+    pub fn weight(&self) -> usize {
         1 + match self {
             Self::Lift(carried) => carried.len(),
             Self::Text(_, splices) => splices.count() / 2,
@@ -94,7 +94,9 @@ impl Keys {
 
     /// Two `add`s give the same result in either order.
     pub fn conflicts_with(&self, other: &Self) -> bool {
-        let shares_prop = self.props.iter().any(|key| other.props.binary_search(key).is_ok());
+        let (few, many) =
+            if self.props.len() < other.props.len() { (self, other) } else { (other, self) };
+        let shares_prop = few.props.iter().any(|key| many.props.binary_search(key).is_ok());
         (self.kind && other.kind) || (shares_prop && !(self.is_add && other.is_add))
     }
 }

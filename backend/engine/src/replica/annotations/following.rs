@@ -1,8 +1,8 @@
 //! Takes the annotations through one edit. It costs in proportion to those on the edit's own nodes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
-use tenure_types::{Comment, Edited, Name, Op, Suggestion, SuggestionState};
+use tenure_types::{Edited, Name, Op, SuggestionState};
 
 use super::index::Index;
 use super::{Anchor, Annotations, Effect, FollowedAnchor, FollowedOps, to_range, to_text_range};
@@ -17,6 +17,8 @@ pub struct Following<'a> {
     suggestions: BTreeMap<u64, FollowedOps>,
     /// By sibling, the suggestions that this edit may have given that sibling as their new place.
     placed_after: Index,
+    /// Those nodes at or below which something has changed, that a suggestion removes.
+    changed: HashSet<Name>,
 }
 
 impl<'a> Following<'a> {
@@ -24,10 +26,10 @@ impl<'a> Following<'a> {
         if let Some(accepted) = &edited.accepted {
             annotations.close(&accepted.suggestion, SuggestionState::Accepted, &edited.user);
         }
-        let (comments, suggestions, placed_after) = Default::default();
+        let (comments, suggestions, placed_after, changed) = Default::default();
         let carries_text = edited.carried.is_some();
         let mut following =
-            Self { annotations, seq, carries_text, comments, suggestions, placed_after };
+            Self { annotations, seq, carries_text, comments, suggestions, placed_after, changed };
         if let Some(carried) = &edited.carried {
             following.take(Effect::Lift(carried.iter().cloned().collect()));
         }
@@ -42,9 +44,16 @@ impl<'a> Following<'a> {
         }
         let former_parent = applied.gap.as_ref().map(|gap| &gap.parent);
         for node in [op.node()].into_iter().chain(former_parent) {
-            for above in document.lineage(node) {
-                for seq in Vec::from_iter(self.annotations.removing.get(&above.id)) {
-                    self.suggestion(seq).into_iter().for_each(FollowedOps::make_stale);
+            for above in document.lineage(node).map(|entry| &entry.id) {
+                if self.annotations.removing.count(above) == 0
+                    || !self.changed.insert(above.clone())
+                {
+                    continue;
+                }
+                for seq in Vec::from_iter(self.annotations.removing.get(above)) {
+                    self.suggestion(seq)
+                        .into_iter()
+                        .for_each(|(followed, _)| followed.make_stale());
                 }
             }
         }
@@ -53,26 +62,22 @@ impl<'a> Following<'a> {
     pub fn finish(mut self) {
         if self.carries_text {
             self.comments.values_mut().for_each(|anchor| anchor.follow(&Effect::Place));
-            self.suggestions.values_mut().for_each(|ops| ops.follow(&Effect::Place));
+            Vec::from_iter(self.suggestions.keys().copied())
+                .into_iter()
+                .for_each(|seq| self.pass_to_suggestion(seq, &Effect::Place));
             self.annotations.recent.record(self.seq, Effect::Place);
         }
         let Self { annotations, comments, suggestions, .. } = self;
         for (seq, FollowedAnchor { anchor: Anchor { node, range }, is_lost, .. }) in comments {
-            let Some(old) = annotations.lists.comments.get(&seq) else { continue };
             let detached = is_lost && range.is_some();
             let range = range.filter(|_| !is_lost).as_ref().map(to_text_range);
-            if (&node, range) != (&old.node, old.range) {
-                annotations.move_thread(Comment { node, range, detached, ..Comment::clone(old) });
-            }
+            annotations.move_thread(seq, node, range, detached);
         }
         for (seq, followed) in suggestions {
-            let Some(old) = annotations.lists.suggestions.get(&seq) else { continue };
-            let new = match followed.into_ops() {
-                Some(ops) if ops == old.ops => continue,
-                Some(ops) => Suggestion { ops, ..Suggestion::clone(old) },
-                None => Suggestion { state: SuggestionState::Stale, ..Suggestion::clone(old) },
-            };
-            annotations.put_suggestion(new.into());
+            annotations.change_suggestion(seq, |suggestion| match followed.is_stale() {
+                true => suggestion.state = SuggestionState::Stale,
+                false => suggestion.ops = followed.apply(std::mem::take(&mut suggestion.ops)),
+            });
         }
     }
 
@@ -98,11 +103,15 @@ impl<'a> Following<'a> {
             self.comment(seq).into_iter().for_each(|anchor| anchor.follow(effect));
         }
         for seq in suggestions {
-            self.suggestion(seq).into_iter().for_each(|ops| ops.follow(effect));
-            if let Effect::Left { previous: Some(previous), .. } = effect {
-                self.placed_after.add(previous, seq);
+            self.pass_to_suggestion(seq, effect);
+            if let Effect::Left { gap, .. } = effect {
+                gap.previous.iter().for_each(|previous| self.placed_after.add(previous, seq));
             }
         }
+    }
+
+    fn pass_to_suggestion(&mut self, seq: u64, effect: &Effect) {
+        self.suggestion(seq).into_iter().for_each(|(followed, ops)| followed.follow(ops, effect));
     }
 
     fn comment(&mut self, seq: u64) -> Option<&mut FollowedAnchor> {
@@ -111,10 +120,8 @@ impl<'a> Following<'a> {
         Some(self.comments.entry(seq).or_insert_with(|| FollowedAnchor::new(anchor())))
     }
 
-    fn suggestion(&mut self, seq: u64) -> Option<&mut FollowedOps> {
-        let suggestion = self.annotations.lists.suggestions.get(&seq)?;
-        Some(
-            self.suggestions.entry(seq).or_insert_with(|| FollowedOps::new(suggestion.ops.clone())),
-        )
+    fn suggestion(&mut self, seq: u64) -> Option<(&mut FollowedOps, &[Op])> {
+        let ops = &self.annotations.lists.suggestions.get(&seq)?.ops;
+        Some((self.suggestions.entry(seq).or_insert_with(|| FollowedOps::new(ops)), ops))
     }
 }

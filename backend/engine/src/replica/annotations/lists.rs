@@ -10,6 +10,8 @@ use crate::document::Document;
 
 /// A longer range is quoted only this far.
 pub const QUOTE_UNITS: usize = 4096;
+/// For a quote that is taken afresh. No quota has counted it, and its range may have grown.
+const PRESENT_QUOTE_UNITS: usize = 256;
 
 /// Each is under its `seq`. A copy costs O(1).
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -43,15 +45,18 @@ impl AnnotationLists {
         self.suggestions.into_iter().map(|(_, suggestion)| suggestion)
     }
 
-    /// Without the suggestions that are not open, and without the quotes of text that `document` no
-    /// longer has. Returns nothing if there are none of either.
-    pub fn without_past(&self, document: &Document) -> Option<Self> {
+    /// Without the finished suggestions, the stale ones that were written up to `before`, and the quotes of
+    /// text that `document` no longer has. Returns nothing if there are none of these.
+    pub fn without_past(&self, before: u64, document: &Document) -> Option<Self> {
         let comments =
             self.comments.iter().map(|(seq, it)| (*seq, present_only::comment(it, document)));
-        let open = self.suggestions.iter().filter(|(_, it)| it.state == SuggestionState::Open);
+        let kept = self.suggestions.iter().filter(|(_, it)| {
+            it.state == SuggestionState::Open
+                || (it.state == SuggestionState::Stale && it.revised > before)
+        });
         let present = Self {
             comments: comments.collect(),
-            suggestions: open.map(|(seq, suggestion)| (*seq, suggestion.clone())).collect(),
+            suggestions: kept.map(|(seq, suggestion)| (*seq, suggestion.clone())).collect(),
         };
         let is_same = present.suggestions.len() == self.suggestions.len()
             && present
@@ -72,9 +77,12 @@ pub fn quote(document: &Document, node: &str, range: TextRange) -> Option<Name> 
 pub mod present_only {
     use super::*;
 
-    /// Its `quote` is the text that its range has now.
+    /// Its `quote` is the start of the text that its range has now.
     pub fn comment(comment: &Arc<Comment>, document: &Document) -> Arc<Comment> {
-        let quote = comment.range.and_then(|range| quote(document, &comment.node, range));
+        let text = document.get(&comment.node).map(|entry| &entry.text).zip(comment.range);
+        let quote =
+            text.and_then(|(text, range)| text.excerpt(to_range(range), PRESENT_QUOTE_UNITS));
+        let quote = quote.map(Name::from);
         match quote == comment.quote {
             true => comment.clone(),
             false => Arc::new(Comment { quote, ..Comment::clone(comment) }),

@@ -14,7 +14,7 @@ mod suggested_ops;
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use tenure_types::{Change, Comment, Name, Op, Suggestion, SuggestionState, json_len};
+use tenure_types::{Change, Comment, Name, Op, Suggestion, SuggestionState, TextRange, json_len};
 
 use crate::document::Document;
 pub use anchor::{Anchor, FollowedAnchor, to_range, to_text_range};
@@ -23,14 +23,14 @@ use effect::RecentEffects;
 pub use following::Following;
 use index::Index;
 pub use lists::{AnnotationLists, QUOTE_UNITS, present_only, quote};
-pub use suggested_ops::FollowedOps;
 use suggested_ops::named_nodes;
+pub use suggested_ops::{FollowedOps, steps_in};
 
 /// The lists, with indexes that hold each annotation as its `seq`.
 pub struct Annotations {
     lists: AnnotationLists,
-    comment_ids: HashMap<Name, u64>,
-    suggestion_ids: HashMap<Name, u64>,
+    comment_ids: HashMap<Name, Listed>,
+    suggestion_ids: HashMap<Name, Listed>,
     /// By node, the first comment of each thread.
     threads: Index,
     /// By the id of a thread's first comment.
@@ -43,6 +43,13 @@ pub struct Annotations {
     /// Of them all, as JSON.
     bytes: usize,
     recent: RecentEffects,
+}
+
+#[derive(Clone, Copy)]
+struct Listed {
+    seq: u64,
+    /// Its size as JSON when it was last written. Following edits changes that little, and so does not count it again.
+    bytes: usize,
 }
 
 impl Annotations {
@@ -73,11 +80,11 @@ impl Annotations {
     }
 
     pub fn comment(&self, id: &str) -> Option<&Arc<Comment>> {
-        self.lists.comments.get(self.comment_ids.get(id)?)
+        self.lists.comments.get(&self.comment_ids.get(id)?.seq)
     }
 
     pub fn suggestion(&self, id: &str) -> Option<&Arc<Suggestion>> {
-        self.lists.suggestions.get(self.suggestion_ids.get(id)?)
+        self.lists.suggestions.get(&self.suggestion_ids.get(id)?.seq)
     }
 
     pub fn count(&self) -> usize {
@@ -89,9 +96,19 @@ impl Annotations {
         self.bytes
     }
 
-    /// How many an edit of the node has to look at.
-    pub(crate) fn count_on(&self, node: &str) -> usize {
-        self.threads.count(node) + self.naming.count(node)
+    /// For each annotation that an edit of the node has to look at, how many steps that takes.
+    pub(crate) fn steps_on(&self, node: &str) -> impl Iterator<Item = usize> {
+        let suggestions = self.suggestions_naming(node);
+        self.threads.get(node).map(|_| 1).chain(suggestions.map(|it| steps_in(&it.ops)))
+    }
+
+    /// The open ones whose operations name the node.
+    pub(crate) fn suggestions_naming(&self, node: &str) -> impl Iterator<Item = &Arc<Suggestion>> {
+        self.naming.get(node).filter_map(|seq| self.lists.suggestions.get(&seq))
+    }
+
+    pub(crate) fn reply_count(&self, thread: &str) -> usize {
+        self.replies.count(thread)
     }
 
     /// The first comment of each thread on the node.
@@ -116,7 +133,10 @@ impl Annotations {
             Change::CommentChanged { comment, text, resolved, .. } => {
                 let thread = self.comment(comment).and_then(|it| it.reply_to.clone());
                 if let Some(text) = text {
-                    self.change_comment(comment, |it| it.text = text.clone());
+                    let old = self.comment(comment).map(|it| Comment::clone(it));
+                    old.into_iter().for_each(|old| {
+                        self.put_comment(Comment { text: text.clone(), ..old }.into())
+                    });
                 }
                 if let Some(resolved) = *resolved {
                     self.change_comment(thread.as_ref().unwrap_or(comment), |it| {
@@ -135,24 +155,32 @@ impl Annotations {
                 self.close(suggestion, *state, by)
             }
             Change::SuggestionsForgotten { suggestions } => {
-                suggestions.iter().for_each(|id| self.remove_suggestion(id))
+                suggestions.iter().for_each(|id| _ = self.remove_suggestion(id))
             }
             _ => {}
         }
     }
 
     /// See [`AnnotationLists::without_past`].
-    pub(super) fn forget_past(&mut self, document: &Document) {
-        if let Some(lists) = self.lists.without_past(document) {
+    pub(super) fn forget_past(&mut self, before: u64, document: &Document) {
+        if let Some(lists) = self.lists.without_past(before, document) {
             let recent = std::mem::replace(&mut self.recent, RecentEffects::new(0));
             *self = Self { recent, ..Self::new(lists, 0) };
         }
     }
 
     fn change_comment(&mut self, id: &str, change: impl FnOnce(&mut Comment)) {
-        if let Some(mut comment) = self.remove_comment(id) {
+        if let Some((mut comment, bytes)) = self.remove_comment(id) {
             change(Arc::make_mut(&mut comment));
-            self.put_comment(comment);
+            self.list_comment(comment, bytes);
+        }
+    }
+
+    fn change_suggestion(&mut self, seq: u64, change: impl FnOnce(&mut Suggestion)) {
+        let id = self.lists.suggestions.get(&seq).map(|it| it.suggestion.clone());
+        if let Some((mut suggestion, bytes)) = id.and_then(|id| self.remove_suggestion(&id)) {
+            change(Arc::make_mut(&mut suggestion));
+            self.list_suggestion(suggestion, bytes);
         }
     }
 
@@ -161,20 +189,24 @@ impl Annotations {
         replies.map(|reply| reply.comment.clone()).collect()
     }
 
-    /// Replaces a thread's first comment, and keeps the replies on the same node.
-    fn move_thread(&mut self, first: Comment) {
-        if self.comment(&first.comment).is_some_and(|old| old.node != first.node) {
-            for reply in self.reply_ids(&first.comment) {
-                self.change_comment(&reply, |reply| reply.node = first.node.clone());
-            }
+    /// Gives a thread's first comment a place, and keeps the replies on the same node.
+    fn move_thread(&mut self, seq: u64, node: Name, range: Option<TextRange>, detached: bool) {
+        let old = self.lists.comments.get(&seq).filter(|it| (&it.node, it.range) != (&node, range));
+        let Some((id, is_elsewhere)) = old.map(|it| (it.comment.clone(), it.node != node)) else {
+            return;
+        };
+        for reply in if is_elsewhere { self.reply_ids(&id) } else { Vec::new() } {
+            self.change_comment(&reply, |reply| reply.node = node.clone());
         }
-        self.put_comment(first.into());
+        self.change_comment(&id, |it| (it.node, it.range, it.detached) = (node, range, detached));
     }
 
     /// Other people's replies are not the deleter's to take away.
     fn delete_comment(&mut self, id: &str) {
         let (replies, deleted) = (self.reply_ids(id), self.remove_comment(id));
-        let Some(((heir, others), deleted)) = replies.split_first().zip(deleted) else { return };
+        let Some(((heir, others), (deleted, _))) = replies.split_first().zip(deleted) else {
+            return;
+        };
         self.change_comment(heir, |heir| {
             (heir.reply_to, heir.range, heir.quote) = (None, deleted.range, deleted.quote.clone());
             (heir.detached, heir.resolved) = (deleted.detached, deleted.resolved);
@@ -185,53 +217,64 @@ impl Annotations {
     }
 
     fn close(&mut self, id: &str, state: SuggestionState, by: &Name) {
-        if let Some(old) = self.suggestion(id) {
-            let closed = Suggestion { state, by: Some(by.clone()), ..Suggestion::clone(old) };
-            self.put_suggestion(closed.into());
+        if let Some(Listed { seq, .. }) = self.suggestion_ids.get(id).copied() {
+            self.change_suggestion(seq, |it| (it.state, it.by) = (state, Some(by.clone())));
         }
     }
 
     fn put_comment(&mut self, comment: Arc<Comment>) {
         self.remove_comment(&comment.comment);
+        self.list_comment(comment.clone(), json_len(&comment));
+    }
+
+    fn list_comment(&mut self, comment: Arc<Comment>, bytes: usize) {
         match &comment.reply_to {
             Some(thread) => self.replies.add(thread, comment.seq),
             None => self.threads.add(&comment.node, comment.seq),
         }
-        self.bytes += json_len(&comment);
-        self.comment_ids.insert(comment.comment.clone(), comment.seq);
+        self.bytes += bytes;
+        self.comment_ids.insert(comment.comment.clone(), Listed { seq: comment.seq, bytes });
         self.lists.comments.insert(comment.seq, comment);
     }
 
-    fn remove_comment(&mut self, id: &str) -> Option<Arc<Comment>> {
-        let comment = self.lists.comments.remove(&self.comment_ids.remove(id)?)?;
+    /// Also returns the bytes that it counted for.
+    fn remove_comment(&mut self, id: &str) -> Option<(Arc<Comment>, usize)> {
+        let Listed { seq, bytes } = self.comment_ids.remove(id)?;
+        let comment = self.lists.comments.remove(&seq)?;
         match &comment.reply_to {
-            Some(thread) => self.replies.remove(thread, comment.seq),
-            None => self.threads.remove(&comment.node, comment.seq),
+            Some(thread) => self.replies.remove(thread, seq),
+            None => self.threads.remove(&comment.node, seq),
         }
-        self.bytes -= json_len(&comment);
-        Some(comment)
+        self.bytes -= bytes;
+        Some((comment, bytes))
     }
 
     fn put_suggestion(&mut self, suggestion: Arc<Suggestion>) {
         self.remove_suggestion(&suggestion.suggestion);
+        self.list_suggestion(suggestion.clone(), json_len(&suggestion));
+    }
+
+    fn list_suggestion(&mut self, suggestion: Arc<Suggestion>, bytes: usize) {
         let seq = suggestion.seq;
         if suggestion.state == SuggestionState::Open {
             named_nodes(&suggestion.ops).for_each(|node| self.naming.add(node, seq));
             removed_nodes(&suggestion.ops).for_each(|node| self.removing.add(node, seq));
         }
         self.finished.extend(suggestion.state.is_finished().then_some(seq));
-        self.bytes += json_len(&suggestion);
-        self.suggestion_ids.insert(suggestion.suggestion.clone(), seq);
+        self.bytes += bytes;
+        self.suggestion_ids.insert(suggestion.suggestion.clone(), Listed { seq, bytes });
         self.lists.suggestions.insert(seq, suggestion);
     }
 
-    fn remove_suggestion(&mut self, id: &str) {
-        let seq = self.suggestion_ids.remove(id);
-        let Some(old) = seq.and_then(|seq| self.lists.suggestions.remove(&seq)) else { return };
-        named_nodes(&old.ops).for_each(|node| self.naming.remove(node, old.seq));
-        removed_nodes(&old.ops).for_each(|node| self.removing.remove(node, old.seq));
-        self.finished.remove(&old.seq);
-        self.bytes -= json_len(&old);
+    /// Also returns the bytes that it counted for.
+    fn remove_suggestion(&mut self, id: &str) -> Option<(Arc<Suggestion>, usize)> {
+        let Listed { seq, bytes } = self.suggestion_ids.remove(id)?;
+        let old = self.lists.suggestions.remove(&seq)?;
+        named_nodes(&old.ops).for_each(|node| self.naming.remove(node, seq));
+        removed_nodes(&old.ops).for_each(|node| self.removing.remove(node, seq));
+        self.finished.remove(&seq);
+        self.bytes -= bytes;
+        Some((old, bytes))
     }
 }
 

@@ -45,6 +45,12 @@ const SURROUNDINGS: &[Surroundings] = &[
             }
         }
     }),
+    ("words in a suggestion", |s, size| {
+        let op =
+            json!({"op": "text", "node": "q0", "delta": [{"insert": "word ".repeat(100 * size)}]});
+        let base = s.master.replica().seq();
+        s.ok("ada", json!({"type": "suggest", "ops": [op], "base": base}));
+    }),
     ("open transactions", |s, size| {
         let controls = ["locking", "optimistic", "timestamp", "tree", "snapshot"];
         let begin = |number| Txn::begin(s, "bob", json!({"control": controls[number % 5]}));

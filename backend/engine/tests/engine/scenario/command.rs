@@ -23,7 +23,14 @@ impl Runner {
             }
             "begin" => self.begin_apart(rest),
             "program" => self.program_command(rest),
-            "erase" => self.master.erase(self.master.replica().seq(), &admin, self.now).unwrap(),
+            "erase" => self
+                .master
+                .erase(
+                    self.marks.get(rest).copied().unwrap_or(self.master.replica().seq()),
+                    &admin,
+                    self.now,
+                )
+                .unwrap(),
             "verify" => self.verify(rest),
             "vetoer" => {
                 self.vetoer = Some(Vetoer::new(rest));

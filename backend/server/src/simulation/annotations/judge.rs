@@ -27,6 +27,8 @@ pub struct Judge {
     model: Model,
     /// By thread, for those that began with a range.
     ranges: BTreeMap<Name, Marked>,
+    /// By thread, the node of each that has no range.
+    whole_nodes: BTreeMap<Name, Name>,
     /// Oldest first: each reply, and its thread.
     replies: Vec<(Name, Name)>,
     /// The latest revision of each suggestion that nobody has decided on.
@@ -46,6 +48,8 @@ impl Judge {
                     .range
                     .into_iter()
                     .for_each(|range| self.mark(id, comment.node.clone(), range));
+                let is_whole = comment.range.is_none() && comment.reply_to.is_none();
+                self.whole_nodes.extend(is_whole.then(|| (id.clone(), comment.node.clone())));
                 self.replies.extend(comment.reply_to.clone().map(|thread| (id.clone(), thread)));
                 ("commented", origin)
             }
@@ -134,6 +138,16 @@ impl Judge {
                 tally.count("detached a comment");
             }
         }
+        for it in edited.carried.iter().flatten() {
+            if self.model.nodes.contains_key(&it.from) {
+                continue;
+            }
+            let joined = self.whole_nodes.iter().filter(|(_, node)| **node == it.from);
+            for id in Vec::from_iter(joined.map(|(id, _)| id.clone())) {
+                self.whole_nodes.remove(&id);
+                self.mark(&id, it.to.clone(), (it.at, it.at + it.range.1 - it.range.0));
+            }
+        }
     }
 
     fn mark(&mut self, id: &Name, node: Name, (start, end): TextRange) {
@@ -142,7 +156,7 @@ impl Judge {
     }
 
     fn delete(&mut self, id: &Name) -> &'static str {
-        let marked = self.ranges.remove(id);
+        let (marked, node) = (self.ranges.remove(id), self.whole_nodes.remove(id));
         let heir =
             self.replies.iter().find(|(_, thread)| thread == id).map(|(reply, _)| reply.clone());
         self.replies.retain(|(reply, _)| reply != id && Some(reply) != heir.as_ref());
@@ -151,6 +165,7 @@ impl Judge {
             .iter_mut()
             .filter(|(_, thread)| thread == id)
             .for_each(|it| it.1 = heir.clone());
+        self.whole_nodes.extend(node.map(|node| (heir.clone(), node)));
         self.ranges.extend(marked.map(|marked| (heir, marked)));
         "deleted a comment with replies"
     }
