@@ -69,6 +69,11 @@ impl Splices {
         })
     }
 
+    /// What the change deletes, in the text before it.
+    pub fn deleted(&self) -> impl Iterator<Item = Range<usize>> {
+        self.0.iter().filter(|it| !it.is_formatting && !it.old.is_empty()).map(|it| it.old.clone())
+    }
+
     /// What the change inserts, in the text after it.
     pub fn inserted(&self) -> impl Iterator<Item = Range<usize>> {
         self.0.iter().filter(|it| it.inserted > 0).map(|it| it.new_end - it.inserted..it.new_end)

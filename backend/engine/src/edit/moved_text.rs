@@ -4,11 +4,11 @@
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
-use tenure_types::{Carried, Name, utf16_len};
+use tenure_types::{Carried, Name, Op, utf16_len};
 
 use super::PreparedEdit;
 use super::carried::{self, MOST_CARRIED, TextEdit};
-use crate::document::Text;
+use crate::document::{Splices, Text};
 use crate::replica::{Replica, to_range, to_text_range};
 
 /// How many bytes of text one edit may have searched, counting them again for each range.
@@ -17,7 +17,7 @@ const SEARCH_BUDGET: usize = 64 << 20;
 /// sides, unless that match is all of the old node's text or of the inserted one.
 const TELLING_CHARACTERS: usize = 12;
 
-/// Commented text of which the edit leaves nothing in place.
+/// Annotated text of which the edit leaves nothing in place.
 struct Deleted<'a> {
     node: &'a Name,
     text: &'a Text,
@@ -30,9 +30,16 @@ struct Inserted<'a> {
     text: String,
 }
 
-/// An entry for each deleted range whose text the edit inserts exactly once.
-pub fn carried_by(edit: &PreparedEdit, replica: &Replica) -> Option<Vec<Carried>> {
-    let deleted = deleted(edit, replica);
+/// An entry for each deleted range whose text the edit inserts exactly once. An edit that `is_accepted`
+/// was typed, so a stretch that it deletes and inserts whole is a split's or a join's, and takes other
+/// suggestions along too.
+pub fn carried_by(
+    edit: &PreparedEdit,
+    replica: &Replica,
+    is_accepted: bool,
+) -> Option<Vec<Carried>> {
+    let mut deleted = if is_accepted { deleted_stretches(edit, replica) } else { Vec::new() };
+    deleted.extend(deleted_ranges(edit, replica));
     if deleted.is_empty() {
         return None;
     }
@@ -54,8 +61,32 @@ pub fn carried_by(edit: &PreparedEdit, replica: &Replica) -> Option<Vec<Carried>
     (!entries.is_empty() && is_sound()).then_some(entries)
 }
 
-/// Ranges that overlap are given as one.
-fn deleted<'a>(edit: &'a PreparedEdit, replica: &'a Replica) -> Vec<Deleted<'a>> {
+/// All that the edit deletes in one piece, from the nodes that have other annotations than its own suggestion.
+fn deleted_stretches<'a>(edit: &'a PreparedEdit, replica: &'a Replica) -> Vec<Deleted<'a>> {
+    let annotated = |node: &'a Name| {
+        let entry = replica.document().get(node)?;
+        let (threads, suggestions) = (
+            replica.annotations().threads_on(node),
+            replica.annotations().suggestions_naming(node),
+        );
+        (threads.take(1).count() > 0 || suggestions.take(2).count() > 1)
+            .then_some((node, &entry.text))
+    };
+    let mut deleted = Vec::new();
+    for op in edit.ops() {
+        let Some((node, text)) = annotated(op.node()) else { continue };
+        let ranges = match op {
+            Op::Text { delta, .. } => Splices::of(delta).deleted().collect(),
+            Op::Remove { .. } => Vec::from_iter((text.units() > 0).then(|| 0..text.units())),
+            _ => continue,
+        };
+        deleted.extend(ranges.into_iter().map(|range| Deleted { node, text, range }));
+    }
+    deleted
+}
+
+/// The comments' ranges. Those that overlap are given as one.
+fn deleted_ranges<'a>(edit: &'a PreparedEdit, replica: &'a Replica) -> Vec<Deleted<'a>> {
     let annotations = replica.annotations();
     if annotations.count() == 0 {
         return Vec::new();

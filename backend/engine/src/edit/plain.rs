@@ -115,7 +115,7 @@ impl<'a> PlainEdit<'a> {
         carried = carried.and_then(|carried| carried::without_idle_entries(carried, &prepared));
         // An import's comments return to their text by their quotes.
         if carried.is_none() && (is_bulk || accepted.is_some()) && request.undo.is_none() {
-            carried = moved_text::carried_by(&prepared, replica);
+            carried = moved_text::carried_by(&prepared, replica, accepted.is_some());
         }
         if let Some(request) = shown {
             let annotation = accepted.cloned().map(Annotation::Suggestion);
