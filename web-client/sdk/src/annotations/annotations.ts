@@ -6,11 +6,9 @@ import type { ReplicaUpdate } from "../edits/updates.js";
 import type { Event, Welcome } from "../wire.js";
 import { type CallCollaborators, Calls } from "./calls.js";
 import { Confirmed, type Outdated } from "./confirmed.js";
-import { Effect, type ParentOf, stepsOf, stepsOfChange } from "./effect.js";
+import { Effect, NO_EFFECT, type ParentOf, stepsOf, stepsOfChange } from "./effect.js";
 import { Follower, type TreeChange } from "./follower.js";
 import { Shown } from "./shown.js";
-
-const NO_EFFECT = new Effect([], [], () => undefined);
 
 export interface AnnotationCollaborators
   extends Pick<CallCollaborators, "outbox" | "uploads" | "handedBack"> {

@@ -80,7 +80,7 @@ export function entryOf(call: Call, error: TenureError, view: TreeView): HandedB
   const own: Node[] = words
     ? [{ id, parent: ROOT, kind: "comment", props: {}, text: [{ insert: words }] }]
     : [];
-  if (ops?.length) return suggestionEntry(ops, error, view, own);
+  if (ops?.length) return suggestionEntry(ops, error, view, { notes: own });
   const nodes = [view.node(shown?.node ?? "") ?? []].flat();
   const kind = isComment ? "comment" : "suggestion";
   return words ? newEntry({ error, kind, content: own, nodes }) : undefined;
@@ -91,7 +91,7 @@ export function suggestionEntry(
   ops: readonly Op[],
   error: TenureError,
   view: TreeView,
-  notes: readonly Node[] = [],
+  { id, notes = [] }: { id?: string; notes?: readonly Node[] } = {},
 ): HandedBack {
   const named = ops.map((op) => (op.op === "insert" ? op.parent : op.node));
   const content = new Map(
@@ -109,7 +109,7 @@ export function suggestionEntry(
     } else if (!nodes.has(op.node)) nodes.set(op.node, node);
   }
   const fields = { ops, content: [...content.values(), ...notes], nodes: [...nodes.values()] };
-  return newEntry({ error, kind: "suggestion", ...fields });
+  return newEntry({ id, error, kind: "suggestion", ...fields });
 }
 
 /** A space keeps the words of two separate insertions apart. */

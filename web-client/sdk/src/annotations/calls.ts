@@ -12,6 +12,7 @@ import type { Done, Welcome } from "../wire.js";
 import { type Call, type CallData, type DraftState, entryOf, opsOf } from "./call.js";
 import type { Confirmed } from "./confirmed.js";
 import { nodesNamedBy } from "./follow.js";
+import { RefusedDrafts } from "./refused-drafts.js";
 import { remainder } from "./remainder.js";
 
 /** The log stores a whole suggestion with each amendment, so a large draft is sent less often. */
@@ -27,7 +28,7 @@ export interface CallCollaborators {
   connection: Connection<"canComment">;
   outbox: Pick<Outbox, "push" | "adopt" | "scheduleFlush">;
   uploads: Pick<Uploads, "namedIn" | "start">;
-  handedBack: Pick<HandedBackList, "put">;
+  handedBack: Pick<HandedBackList, "put" | "list">;
   /** A call has come, changed or gone. */
   onChange(call: Call): void;
   /** Runs `work`, and then brings the drafts and what is shown up to date. */
@@ -43,9 +44,11 @@ export class Calls {
   readonly #inFlight = new Map<number, Call>();
   /** Those for which a timer runs. */
   readonly #paced = new WeakSet<Call>();
+  readonly #refusedDrafts: RefusedDrafts;
 
   constructor(collaborators: CallCollaborators) {
     this.#uses = collaborators;
+    this.#refusedDrafts = new RefusedDrafts(collaborators.handedBack);
   }
 
   /** The calls on a thread or on a suggestion, in the order made. */
@@ -131,7 +134,8 @@ export class Calls {
     const ops = draft?.base && remainder(opsOf(call) ?? [], draft.base, view, false);
     const data = ops ? { ...call.data, request: { ...request, ops } } : call.data;
     const entry = entryOf({ ...call, data }, error, view);
-    if (entry) this.#uses.handedBack.put(entry);
+    if (entry && draft) this.#refusedDrafts.put(entry, call.owner, view);
+    else if (entry) this.#uses.handedBack.put(entry);
   }
 
   /** Fails the calls in flight with `unknown_outcome`, and the others with `error`. */

@@ -44,6 +44,8 @@ export class Effect {
   }
 }
 
+export const NO_EFFECT = new Effect([], [], () => undefined);
+
 /** `inverse` is as `Tree.apply` gave it: last operation first, with an insert for each removed node. */
 export function stepsOf(ops: readonly Op[], inverse: readonly Op[]): Step[] {
   let index = inverse.length;

@@ -1,8 +1,6 @@
-import { TenureError } from "../common/errors.js";
 import { newId } from "../common/ids.js";
 import { equal } from "../common/json.js";
-import { characters, compose } from "../document/delta.js";
-import { hunksOf, type TextRange } from "../document/hunks.js";
+import { compose } from "../document/delta.js";
 import type { TreeView } from "../document/tree.js";
 import type { HandedBackList } from "../edits/handed-back.js";
 import type { Replica } from "../edits/replica.js";
@@ -11,14 +9,19 @@ import type { DeltaOp, Op } from "../wire.js";
 import { type Call, opsOf, suggestionEntry } from "./call.js";
 import { type Calls, staleError } from "./calls.js";
 import type { Confirmed } from "./confirmed.js";
-import { Effect } from "./effect.js";
-import { type Followed, followOps, followPlace } from "./follow.js";
-import { changeAround } from "./relocate.js";
-import { deltaOn, remainder, textOf } from "./remainder.js";
+import { type Effect, NO_EFFECT } from "./effect.js";
+import { followOps, followPlace, type Place } from "./follow.js";
+import { afterRejection, deltaOn, remainder, textOf } from "./remainder.js";
 import type { Suggestion } from "./types.js";
+import { followUnseen, relocationOf, type UnseenChange, wasMade } from "./unseen.js";
 
-/** How much of the text before a suggested insertion is looked for with it. */
-const LEAD_UNITS = 8;
+/** Whether the tree has a suggestion's change. A stale one's place is not known. */
+const IS_MADE: Partial<Record<Suggestion["state"], boolean>> = {
+  accepted: true,
+  open: false,
+  rejected: false,
+  withdrawn: false,
+};
 
 /** A change to the visible tree, which may be an empty one. */
 export interface TreeChange {
@@ -39,7 +42,7 @@ export interface FollowerCollaborators {
 
 /**
  * Keeps the unanswered calls true of the visible tree. When a draft's suggestion can no longer be
- * amended, what has been typed since its last revision goes on under a new id.
+ * amended, what has been typed since its last revision goes on under a new id, or is handed back.
  */
 export class Follower {
   readonly #uses: FollowerCollaborators;
@@ -68,17 +71,16 @@ export class Follower {
     const ops = opsOf(call);
     let isStale = false;
     if (ops) {
-      const followed = followOps(ops, this.#effectFor(ops, change));
-      isStale = followed.isStale;
-      if (!isStale) this.#setOps(call, followed.ops);
+      const followed = this.#followOps(ops, change);
+      isStale = !followed;
+      if (followed) this.#setOps(call, followed);
     } else if (
       request.type === "comment" &&
       request.node &&
       change.effect.nodes.has(request.node)
     ) {
       const { node, range = null } = request;
-      const effect = this.#effectAround(new Map([[node, range ? [range] : []]]), change);
-      const place = followPlace({ node, range }, effect);
+      const place = this.#followPlace({ node, range }, change);
       isStale = range !== null && place.range === null;
       calls.change(call, {
         request: { ...request, node: place.node, range: place.range ?? undefined },
@@ -92,6 +94,7 @@ export class Follower {
   #followDraft(call: Call, change: TreeChange): void {
     const { calls, confirmed, projected } = this.#uses;
     const { subject, draft: { revision, base } = { revision: 0 } } = call.data;
+    let stored: UnseenChange["stored"];
     if (base) {
       const present = confirmed.isLoaded ? projected(subject) : undefined;
       const assumed = confirmed.isLoaded ? undefined : followOps(base, change.effect);
@@ -100,10 +103,13 @@ export class Follower {
       const isInFlight = calls.on("suggestion", subject)[0]?.data.id !== undefined;
       if (!isOpen || (isAmended && !isInFlight)) {
         const isMade = present
-          ? present.state === "accepted"
-          : !assumed && this.#seemsMade(base, change);
-        return void this.#continue(subject, base, isMade, change);
+          ? IS_MADE[present.state]
+          : assumed
+            ? undefined
+            : wasMade(base, change.before, this.#uses.replica.tree);
+        return void this.#continue(subject, base, { isMade, isAmended }, change);
       }
+      if (present && !isAmended) stored = { before: base, after: present.ops };
       // Another tab has amended it, and the request in flight is about to replace that amendment.
       if (isAmended && call.data.id !== undefined) {
         this.#start(remainder(present.ops, base, change.before, false));
@@ -111,37 +117,63 @@ export class Follower {
       const draft = { revision: present?.revision ?? revision, base: (present ?? assumed)?.ops };
       if (!equal(draft, call.data.draft)) calls.change(call, { draft });
     }
-    const old = opsOf(call) ?? [];
-    const followed = followOps(old, this.#effectFor(old, change));
-    const isLast = !calls.isSuperseded(call);
-    const left = followed.isStale ? this.#keepFitting(followed, change, isLast) : followed.ops;
-    // An earlier call may be in flight, and the later ones must hear its outcome.
-    if (left.length > 0 || !isLast) return void this.#setOps(call, left);
-    calls.drop(call);
-    call.outcome.resolve();
+    const ops = this.#fitting(this.#followOps(opsOf(call) ?? [], change, stored));
+    if (ops) return void this.#setOps(call, ops);
+    if (!calls.isSuperseded(call)) {
+      this.#handBack(call, change);
+      this.#end(subject);
+    } else if (call.data.id === undefined) {
+      // One that is in flight stays, because the later ones must hear its outcome.
+      calls.drop(call);
+      call.outcome.resolve();
+    }
   }
 
-  /** Ends a draft's calls, and starts a suggestion with what `base` lacks. */
-  #continue(subject: string, base: readonly Op[], isMade: boolean, change: TreeChange): void {
+  /** Ends a draft's calls, and starts a suggestion with what `base` lacks, if that has a place. */
+  #continue(
+    subject: string,
+    base: readonly Op[],
+    { isMade, isAmended }: { isMade?: boolean; isAmended?: boolean },
+    change: TreeChange,
+  ): void {
     const { calls, replica } = this.#uses;
+    const { before } = change;
     const all = calls.on("suggestion", subject);
-    const drafts = all.filter(({ data }) => data.draft);
-    const last = drafts.at(-1) as Call;
-    const isWithdrawn = all.at(-1)?.data.request.type === "withdraw";
-    const rest = isWithdrawn ? [] : remainder(opsOf(last) ?? [], base, change.before, isMade);
-    const madeText = (node: string): DeltaOp[] => {
+    const last = all.filter(({ data }) => data.draft).at(-1) as Call;
+    const typed = all.at(-1)?.data.request.type === "withdraw" ? base : (opsOf(last) ?? []);
+    const rest =
+      isMade || isAmended
+        ? remainder(typed, base, before, isMade === true)
+        : afterRejection(typed, base, before);
+    const oldText = (node: string): DeltaOp[] => {
       const insert = base.find((op) => op.op === "insert" && op.node === node);
-      const text = insert?.op === "insert" ? textOf(insert) : change.before.node(node)?.text;
+      const text = insert?.op === "insert" ? textOf(insert) : before.node(node)?.text;
       return compose(text ?? [], deltaOn(node, base));
     };
-    const parentOf = (id: string) => replica.tree.node(id)?.parent;
-    const effect = isMade
-      ? new Effect(this.#textSteps(rangesOf(rest), madeText), [], parentOf)
-      : this.#effectFor(rest, change);
-    const next = this.#start(this.#keepFitting(followOps(rest, effect), change), last);
-    for (const call of drafts) {
+    let ops: readonly Op[] | undefined;
+    if (isMade) ops = followUnseen(rest, { oldText, tree: replica.tree, effect: NO_EFFECT });
+    else if (isMade === false) ops = this.#followOps(rest, change);
+    ops = this.#fitting(ops);
+    if (!ops && rest.length > 0) {
+      if (isMade || isAmended) calls.handBack(last, staleError(), before);
+      else this.#handBack(last, change, subject);
+    }
+    const next = this.#start(ops ?? [], last);
+    this.#end(subject, next && last);
+  }
+
+  /** Hands back all of a draft. A closed suggestion gives its `id`, as it does to an editor's entry. */
+  #handBack(call: Call, { before }: TreeChange, id?: string): void {
+    this.#uses.handedBack.put(suggestionEntry(opsOf(call) ?? [], staleError(), before, { id }));
+  }
+
+  /** Drops a draft's calls. Another call has taken over the outcome of `continued`. */
+  #end(subject: string, continued?: Call): void {
+    const { calls } = this.#uses;
+    for (const call of calls.on("suggestion", subject)) {
+      if (!call.data.draft) continue;
       calls.drop(call);
-      if (call !== last || !next) call.outcome.resolve();
+      if (call !== continued) call.outcome.resolve();
     }
   }
 
@@ -157,61 +189,28 @@ export class Follower {
     return this.#uses.calls.add(data, owner, predecessor?.outcome);
   }
 
-  /** The operations for which the tree still has a place. With `handsBack`, it lists the others. */
-  #keepFitting(followed: Followed, { before }: TreeChange, handsBack = true): Op[] {
-    const { ops } = followed;
-    const { handedBack, replica } = this.#uses;
+  /** The same operations, if the tree has a place for them all. */
+  #fitting(ops: readonly Op[] | undefined): readonly Op[] | undefined {
+    const { tree } = this.#uses.replica;
     // `opsThatFit` is for undo, which removes no node that has children.
-    const fits = (op: Op) => op.op === "remove" && replica.tree.node(op.node) !== undefined;
-    const others = new Set(
-      opsThatFit(
-        ops.filter(({ op }) => op !== "remove"),
-        replica.tree,
-      ),
-    );
-    const fitting = ops.filter((op) => others.has(op) || fits(op));
-    const lost = [...followed.lost, ...ops.filter((op) => !fitting.includes(op))];
-    const error = new TenureError("stale", "what this would change has gone, or has changed since");
-    if (handsBack && lost.length > 0) handedBack.put(suggestionEntry(lost, error, before));
-    return fitting;
+    const others = ops?.filter(({ op, node }) => op !== "remove" || !tree.node(node)) ?? [];
+    return opsThatFit(others, tree).length === others.length ? ops : undefined;
   }
 
-  /** Whether a suggestion that is missing from a whole state was accepted, by the look of the tree. */
-  #seemsMade(base: readonly Op[], { before }: TreeChange): boolean {
+  /** Undefined if the change makes them stale, or leaves their place in doubt. */
+  #followOps(ops: readonly Op[], change: TreeChange, stored?: UnseenChange["stored"]) {
+    const { before, effect, isGuessed } = change;
+    const oldText = (node: string) => before.node(node)?.text ?? [];
     const { tree } = this.#uses.replica;
-    return base.some((op) => {
-      if (op.op !== "text") return op.op === "insert" && tree.node(op.node);
-      const text = before.node(op.node)?.text ?? [];
-      const [{ start, end, steps } = { start: 0, end: 0, steps: [] }] = hunksOf(op.delta);
-      const old = characters(text);
-      const inserted = characters(steps.filter((step) => "insert" in step));
-      const lead = old.slice(Math.max(0, start - LEAD_UNITS), start);
-      const sign = lead + (inserted || old.slice(end, end + LEAD_UNITS));
-      const count = (within: string) => within.split(sign).length;
-      return count(characters(tree.node(op.node)?.text ?? [])) > count(old);
-    });
+    if (isGuessed) return followUnseen(ops, { oldText, tree, effect, stored });
+    const followed = followOps(ops, effect);
+    return followed.isStale ? undefined : followed.ops;
   }
 
-  #effectFor(ops: readonly Op[], change: TreeChange): Effect {
-    return change.isGuessed ? this.#effectAround(rangesOf(ops), change) : change.effect;
-  }
-
-  #effectAround(ranges: Map<string, TextRange[]>, { before, effect, isGuessed }: TreeChange) {
-    if (!isGuessed) return effect;
-    const { tree } = this.#uses.replica;
-    const others = effect.steps.filter(({ op }) => op.op !== "text" || !ranges.has(op.node));
-    const steps = this.#textSteps(ranges, (node) => before.node(node)?.text ?? []);
-    return new Effect([...steps, ...others], [], (id) => tree.node(id)?.parent);
-  }
-
-  /** The changes from `oldText` to the visible tree's. */
-  #textSteps(ranges: Map<string, TextRange[]>, oldText: (node: string) => DeltaOp[]) {
-    return [...ranges].flatMap(([node, spared]) => {
-      const old = characters(oldText(node));
-      const { text } = this.#uses.replica.tree.node(node) ?? {};
-      if (!text || characters(text) === old) return [];
-      return { op: { op: "text", node, delta: changeAround(old, characters(text), spared) } as Op };
-    });
+  #followPlace({ node, range }: Place, { before, effect, isGuessed }: TreeChange): Place {
+    if (!isGuessed || !range) return followPlace({ node, range }, effect);
+    const relocation = relocationOf(before.node(node)?.text ?? [], node, this.#uses.replica.tree);
+    return { node, range: relocation.range(range) ?? null };
   }
 
   #setOps(call: Call, ops: readonly Op[]): void {
@@ -220,12 +219,4 @@ export class Follower {
       request: { ...call.data.request, ops } as Call["data"]["request"],
     });
   }
-}
-
-function rangesOf(ops: readonly Op[]): Map<string, TextRange[]> {
-  const ranges = (delta: DeltaOp[]) =>
-    hunksOf(delta).map(({ start, end }): TextRange => [start, end]);
-  return new Map(
-    ops.flatMap((op) => (op.op === "text" ? [[op.node, ranges(op.delta)] as const] : [])),
-  );
 }

@@ -120,6 +120,29 @@ export function remainder(
   return tidyOps([...rest, ...takenBack]);
 }
 
+/**
+ * What goes on when `rejected` is not made. Half a replacement would read as an insertion beside the
+ * old words, so a replacement that the author has gone on with goes on whole.
+ */
+export function afterRejection(
+  draft: readonly Op[],
+  rejected: readonly Op[],
+  view: TreeView,
+): Op[] {
+  return remainder(draft, rejected, view, false).map((op) => {
+    if (op.op !== "text") return op;
+    const replacements = hunksOf(deltaOn(op.node, draft)).filter(
+      ({ steps }) => steps.some((it) => "delete" in it) && steps.some((it) => "insert" in it),
+    );
+    const hunks = hunksOf(op.delta).map(
+      (hunk) => replacements.find((it) => it.start <= hunk.start && hunk.end <= it.end) ?? hunk,
+    );
+    const whole = [...new Set(hunks)];
+    const overlaps = whole.some((it, index) => it.start < (whole[index - 1]?.end ?? 0));
+    return { ...op, delta: overlaps ? deltaOn(op.node, draft) : deltaOf(whole) };
+  });
+}
+
 /** Leaves out the new nodes that have no new text, unless another new node is below them. */
 function withoutUnneeded(ops: readonly Op[], unneeded: Map<string, InsertOp>): Op[] {
   for (const op of [...ops].reverse()) {

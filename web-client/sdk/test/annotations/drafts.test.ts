@@ -44,8 +44,7 @@ const replacing = (text: string): Op[] => [
 
 const DECISIONS: [string, (ada: Session, id: string) => Promise<unknown>, string][] = [
   ["accepted", (ada, id) => ada.suggestions.accept(id), "oab[cd]e"],
-  ["rejected", (ada, id) => ada.suggestions.reject(id), "on[cd]e"],
-  ["stale", (ada) => ada.edit(erase("p1", 1, 1)), "o[cd]e"],
+  ["rejected", (ada, id) => ada.suggestions.reject(id), "o[abcd]{n}e"],
 ];
 
 for (const isWhole of [false, true]) {
@@ -65,7 +64,56 @@ for (const isWhole of [false, true]) {
       expect(draft.ops).toEqual(ada.suggestions.get(draft.id)?.ops);
     },
   );
+
+  test.each(["stored", "unsent"])(
+    `a stale draft whose start is %s is handed back whole${isWhole ? ", unseen" : ""}`,
+    async (how) => {
+      const stored = how === "stored" ? replacing("ab") : [];
+      const { room, ada, bob, link, draft, id } = await scene(stored, { hello: forgetPosition });
+      draft.set(replacing("abcd"));
+      await ada.edit([...erase("p1", 1, 1), ...type("p1", 1, "X")]);
+      if (isWhole) link.cut();
+      link.flow();
+      await agree(room, bob, ada);
+      expect([suggested(ada), draft.ops, bob.handedBack]).toMatchObject([
+        [],
+        [],
+        [{ ...(how === "stored" && { id }), text: "abcd", error: { code: "stale" } }],
+      ]);
+    },
+  );
 }
+
+test("a suggestion that an event closes as stale is like any other stale one", async () => {
+  const asStale = ({ client: _client, id: _id, ...event }: Raw) =>
+    event.type === "suggestion_closed" ? [{ ...event, state: "stale" }] : undefined;
+  const { ada, bob, link, draft, id } = await scene(replacing("ab"), { received: asStale });
+  draft.set(replacing("abcd"));
+  await ada.suggestions.reject(id);
+  link.flow();
+  await bob.settled();
+  expect([bob.suggestions.on("p1"), bob.handedBack, draft.ops]).toMatchObject([
+    [{ suggestion: id, state: "stale" }],
+    [{ text: "abcd", error: { code: "stale" } }],
+    [],
+  ]);
+});
+
+test("typing that is refused again and again is handed back in one entry", async () => {
+  const refuse = ({ type, id }: Raw) =>
+    type === "error" ? [{ type, id, code: "vetoed", message: "Not today." }] : undefined;
+  const spoil = (it: Raw) => it.type === "suggest" && Object.assign(it, { ops: [] });
+  const bob = await (await open()).join("Bob", tapped({ sent: spoil, received: refuse }));
+  const draft = bob.suggestions.draft();
+  for (const typed of ["a", "ab", "c", "c"]) {
+    draft.set(type("p1", 3, typed));
+    await bob.settled();
+  }
+  bob.suggestions.draft().set(type("p1", 3, "d"));
+  bob.suggestions.draft().set(type("p2", 3, "elsewhere"));
+  await bob.settled();
+  expect(bob.handedBack.map(({ text }) => text)).toEqual(["abccd", "elsewhere"]);
+});
 
 test.each([
   ["accept", { op: "text", delta: [{ retain: 2 }, { insert: "cd" }] }],
@@ -88,7 +136,7 @@ test("keys whose block has gone are handed back", async () => {
   await ada.edit([{ op: "remove", node: "p1" }]);
   link.flow();
   await agree(room, bob, ada);
-  expect([bob.handedBack, draft.ops]).toMatchObject([[{ kind: "suggestion", text: "cd" }], []]);
+  expect([bob.handedBack, draft.ops]).toMatchObject([[{ kind: "suggestion", text: "abcd" }], []]);
 });
 
 test.each(["unsent", "in flight"])(
