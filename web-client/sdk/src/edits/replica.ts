@@ -1,8 +1,7 @@
 import type { TenureError } from "../common/errors.js";
-import { deepFreeze, equal } from "../common/json.js";
+import { equal } from "../common/json.js";
 import type { Notifier } from "../common/notifier.js";
 import type { Change } from "../common/types.js";
-import { plainText } from "../document/delta.js";
 import { diff } from "../document/diff.js";
 import { changesOnlyContent, squash } from "../document/ops.js";
 import {
@@ -16,6 +15,7 @@ import { Tree, type TreeView } from "../document/tree.js";
 import { mergesKind, type VisibleDocument } from "../document/visible.js";
 import type { LockHandle } from "../locks/handle.js";
 import type { Edited, Node, Op, Policy } from "../wire.js";
+import { announceChange, announceRefusal, describeWithdrawn } from "./announce.js";
 import { findCarried, trueCarried } from "./carried.js";
 import { type Composing, composedOps } from "./composing.js";
 import { staleError, transformPast } from "./concurrent.js";
@@ -105,7 +105,7 @@ export class Replica implements VisibleDocument {
       this.#applyNew(edit);
     } finally {
       const about = { cause, origin, ...(step && { stepOrigins: step.origins }) };
-      visible = this.#emitChange(about, { ops, inverse: edit.inverse });
+      visible = announceChange(this.#notifier, this, about, { edit });
     }
     const [earlier, ...others] = new Set(
       ops.map((op) => this.#dependencies.lastChangerOf(op.node)),
@@ -215,7 +215,8 @@ export class Replica implements VisibleDocument {
       else if (liveEvent)
         this.#history.rebaseLive({ ...liveEvent, ops, inverse, tableChanges: tables });
       else this.#history.rebase(ops, true, tables);
-      const visible = this.#emitChange({ cause: "remote", ...about }, { ops, inverse });
+      const remote = { cause: "remote", ...about } as const;
+      const visible = announceChange(this.#notifier, this, remote, { edit: { ops, inverse } });
       this.onUpdate?.({ confirmed: { event, inverse }, restated: [], visible });
     } else {
       const confirmed = () => {
@@ -299,7 +300,7 @@ export class Replica implements VisibleDocument {
     const hints = [...withdrawn.flatMap((edit) => failedAccepts.undoing(edit)), ...theirs];
     const cause = confirmed ? "remote" : "rollback";
     const about = { cause, author: undefined, ...confirmed?.about, ...taken } as const;
-    const change = this.#emitChange(about, undefined, hints);
+    const change = announceChange(this.#notifier, this, about, { hints });
     const event = confirmed?.event;
     const stored = event && applied ? { event, inverse: inverseOrError } : undefined;
     this.onUpdate?.({ confirmed: stored, restated: visible, visible: change });
@@ -378,12 +379,7 @@ export class Replica implements VisibleDocument {
     const { error, lastSeen: nodes } = edit.refuse();
     const handedBackId = this.#handedBack.noteSettled(edit);
     this.#removePending(edit);
-    for (const { ops, origin, outcome } of edit.calls) {
-      outcome.reject(error);
-      if (edit.isLeftToAnotherPage || !edit.isTyped) continue;
-      const text = insertedText(ops);
-      this.#notifier.emit("refused", { ops, error, origin, nodes, text, handedBackId });
-    }
+    announceRefusal(this.#notifier, edit, { error, nodes, handedBackId });
   }
 
   #removePending(edit: PendingEdit): void {
@@ -394,49 +390,8 @@ export class Replica implements VisibleDocument {
       this.#dependencies = new Dependencies();
     }
   }
-
-  /** Ends the tree's batch and tells the listeners. Without `edit`, the change is a diff. */
-  #emitChange(
-    about: Partial<Change>,
-    edit?: Pick<PendingEdit, "ops" | "inverse">,
-    hints?: readonly Op[],
-  ): VisibleChange | undefined {
-    const { tree } = this;
-    const journal = tree.endBatch();
-    const parents = [...journal.childLists.keys()];
-    if (journal.nodes.size + parents.length === 0) return undefined;
-    const nodes = new Map(
-      [...journal.nodes].map(([id, before]) => [id, { before, after: tree.node(id) }]),
-    );
-    for (const [id, { before, after }] of nodes) {
-      if (before?.parent !== after?.parent) this.onNewParent?.(id);
-    }
-    const before = tree.before(journal);
-    const made = edit?.ops ?? diff(before, tree, nodes.keys(), parents, hints);
-    this.#notifier.emit("change", { ...about, ops: deepFreeze(made), nodes, parents } as Change);
-    for (const id of nodes.keys()) this.#notifier.emit(`node:${id}`, undefined);
-    for (const id of parents) this.#notifier.emit(`children:${id}`, undefined);
-    return { ops: made, inverse: edit?.inverse, nodes, before };
-  }
-}
-
-function describeWithdrawn(
-  withdrawn: readonly PendingEdit[],
-  overtakenBy: readonly Op[],
-): Change["withdrawn"] {
-  const edits = withdrawn.map(({ ops, calls, error }) => ({
-    ops,
-    origins: calls.map((call) => call.origin),
-    error: error as TenureError,
-  }));
-  return { edits, overtakenBy };
 }
 
 function touchedNodes(edit: PendingEdit, view: TreeView): Node[] {
   return [...new Set(edit.ops.map((op) => op.node))].flatMap((id) => view.node(id) ?? []);
-}
-
-function insertedText(ops: readonly Op[]): string {
-  const deltas = ops.map((op) => (op.op === "text" ? op.delta : op.op === "insert" && op.text));
-  return deltas.map((delta) => (Array.isArray(delta) ? plainText(delta) : "")).join("");
 }
