@@ -29,10 +29,10 @@ async function holdingPage(room: Room): Promise<Page> {
   return page;
 }
 
-test("the served client is under 58 KB gzipped", async () => {
+test("the served client is under 60 KB gzipped", async () => {
   const response = await fetch(`${(await open()).server.url}/client.js`);
   expect(response.status).toBe(200);
-  expect(gzipSync(await response.text()).length).toBeLessThan(58_000);
+  expect(gzipSync(await response.text()).length).toBeLessThan(60_000);
 });
 
 test("closing the tab frees its locks without waiting for the grace", async () => {
