@@ -4,6 +4,7 @@ import { Composer } from "./Composer.js";
 import { useAnnotation, useCardHost, useExists } from "./context.js";
 import { type Draft, draftsOf, useDrafts } from "./drafts.js";
 import { Byline, cardElement, Frame, Quote } from "./parts.js";
+import { isLost } from "./place.js";
 import { SuggestionCard } from "./SuggestionCard.js";
 import { ThreadCard } from "./ThreadCard.js";
 import "./comments.css";
@@ -21,8 +22,8 @@ export const Card = memo(function Card({ id }: { id: string }): ReactNode {
 function DraftCard({ draft }: { draft: Draft }): ReactNode {
   const session = useSession();
   const host = useCardHost();
-  const { id, quote, range, answers, rewrites } = draft;
-  const isGone = !useExists(draft.node) || Boolean(quote && !range);
+  const { id, quote, excerpt, answers, rewrites } = draft;
+  const isGone = !useExists(draft.node) || isLost(session, draft);
   const onEnd = (thread?: string) => {
     host.activate(thread);
     host.returnFocus();
@@ -38,9 +39,9 @@ function DraftCard({ draft }: { draft: Draft }): ReactNode {
         draftsOf(session).discard(id);
     });
   return (
-    <Frame id={id} label="Your new comment" onBlur={onBlur}>
+    <Frame id={id} label="Your new comment" className="draft" onBlur={onBlur}>
       <Byline of={session.self} />
-      <Quote text={quote} isGone={isGone} />
+      <Quote text={isGone ? excerpt : quote} isGone={isGone} />
       {(answers || rewrites) && (
         <p className="status stale">
           {rewrites ? "Your comment" : "The thread"} was deleted. You can send this as a new

@@ -1,10 +1,10 @@
 import { type KeyboardEvent, type ReactNode, useId, useLayoutEffect, useRef } from "react";
 import type { Session } from "tenure-client";
 import type { CommentTarget } from "tenure-client/prosemirror";
-import { useSession } from "tenure-client/react";
+import { useSession, useStatus } from "tenure-client/react";
 import { copy } from "../shell/HandedBackCards.js";
 import { useCanComment, useCardHost } from "./context.js";
-import { type Draft, draftsOf, newDraft } from "./drafts.js";
+import { type Draft, draftsOf, newDraft, readyToSend } from "./drafts.js";
 import { placeOf } from "./place.js";
 
 /** The draft whose field is to have the focus as soon as it is drawn. */
@@ -14,9 +14,10 @@ export function focusDraft(id: string): void {
   due = { id };
 }
 
-/** Opens the field for a new thread. */
-export function startComment(session: Session, target: CommentTarget): void {
-  const draft = newDraft(placeOf(session, target));
+/** Opens the field for a new thread. `name` stands for a node that has no text. */
+export function startComment(session: Session, target: CommentTarget, name?: string): void {
+  const place = placeOf(session, target);
+  const draft = newDraft({ ...place, excerpt: name ?? place.excerpt });
   focusDraft(draft.id);
   draftsOf(session).put(draft);
 }
@@ -43,15 +44,20 @@ interface ComposerProps {
   action: string;
   /** Whether the buttons wait for the first key. */
   isQuiet?: boolean;
+  /** The text that sending would replace, if the user did not start from it. Only a button sends then. */
+  newer?: string;
   /** The draft has been sent to this thread, or else cancelled. */
   onEnd(thread?: string): void;
 }
 
 /** The field of one draft. Ctrl+Enter sends it. Escape cancels only an empty one. */
-export function Composer({ draft, label, action, isQuiet, onEnd }: ComposerProps): ReactNode {
+export function Composer(props: ComposerProps): ReactNode {
+  const { draft, label, action, isQuiet, newer, onEnd } = props;
   const session = useSession();
   const host = useCardHost();
   const canComment = useCanComment();
+  // Offline, nothing says whether an edit would replace a newer one.
+  const mustWait = useStatus() !== "online" && session.comments.get(draft.rewrites ?? "");
   const drafts = draftsOf(session);
   const field = useRef<HTMLTextAreaElement>(null);
   const problemId = useId();
@@ -65,13 +71,14 @@ export function Composer({ draft, label, action, isQuiet, onEnd }: ComposerProps
   }, [text]);
 
   const most = session.limits.comment_bytes ?? Infinity;
-  const excess = new TextEncoder().encode(text.trim()).length - most;
-  const problem = !canComment
-    ? "You cannot comment here now. Your words are kept."
-    : excess > 0
-      ? `This is too long: a comment may have ${most.toLocaleString("en")} bytes.`
-      : draft.failure && `Not sent. ${draft.failure}`;
-  const canSend = canComment && excess <= 0 && text.trim() !== "";
+  const excess = new TextEncoder().encode(readyToSend(session, draft).text).length - most;
+  const obstacle = [
+    !canComment && "You cannot comment here now. Your words are kept.",
+    excess > 0 && `This is too long: a comment may have ${most.toLocaleString("en")} bytes.`,
+    mustWait && "You can save this once you are online. Your words are kept.",
+  ].find(Boolean);
+  const problem = obstacle || (draft.failure && `Not sent. ${draft.failure}`);
+  const canSend = !obstacle && text.trim() !== "";
   const end = (sends: boolean) => {
     // The card takes the focus, and with it the keys, while the field goes.
     const card = field.current?.closest<HTMLElement>("[data-card]");
@@ -83,7 +90,7 @@ export function Composer({ draft, label, action, isQuiet, onEnd }: ComposerProps
   const onKeyDown = (event: KeyboardEvent) => {
     const { key, ctrlKey, metaKey, nativeEvent } = event;
     if (nativeEvent.isComposing) return event.stopPropagation();
-    if (key === "Enter" && (ctrlKey || metaKey) && canSend) end(true);
+    if (key === "Enter" && (ctrlKey || metaKey) && canSend && !newer) end(true);
     else if (key === "Escape") {
       if (text.trim() === "") end(false);
       host.returnFocus();
@@ -104,6 +111,14 @@ export function Composer({ draft, label, action, isQuiet, onEnd }: ComposerProps
         onChange={({ target }) => drafts.put({ ...draft, text: target.value, wasSent: false })}
         onKeyDown={onKeyDown}
       />
+      {newer && (
+        <div role="alert">
+          <p className="status stale">Meanwhile you have changed this comment elsewhere, to:</p>
+          <p className="words" dir="auto">
+            {newer}
+          </p>
+        </div>
+      )}
       {problem && (
         <p id={problemId} className="error" role="alert">
           {problem}
@@ -118,7 +133,7 @@ export function Composer({ draft, label, action, isQuiet, onEnd }: ComposerProps
               disabled={!canSend}
               onClick={() => end(true)}
             >
-              {action}
+              {newer ? "Replace it" : action}
             </button>
           ) : (
             <button type="button" className="button small" onClick={() => copy({ text })}>
@@ -126,7 +141,7 @@ export function Composer({ draft, label, action, isQuiet, onEnd }: ComposerProps
             </button>
           )}
           <button type="button" className="button small quiet" onClick={() => end(false)}>
-            Cancel
+            {newer ? "Keep it" : "Cancel"}
           </button>
         </div>
       )}

@@ -2,19 +2,15 @@ import { Check, Pencil, RotateCcw, Trash2 } from "lucide-react";
 import { type MouseEvent, type ReactNode, useState } from "react";
 import type { Comment, Session } from "tenure-client";
 import { useComments, useSession } from "tenure-client/react";
-import { shortened } from "../editor/history/vocabulary.js";
 import { Dialog } from "../shell/Dialog.js";
 import { reasonFor } from "../shell/reasons.js";
 import { toast } from "../shell/Toasts.js";
 import { useRole } from "../shell/useRole.js";
 import { Composer, focusDraft } from "./Composer.js";
-import { useCanComment, useCardHost, useExists } from "./context.js";
+import { useCanComment, useCardHost, useExists, useQuote } from "./context.js";
 import { type Draft, draftsOf, newDraft, useDrafts } from "./drafts.js";
 import { Byline, CardButton, Frame, leaveCard, Quote } from "./parts.js";
 import { type Place, placeOf } from "./place.js";
-
-/** How many characters stand for a whole block. */
-const BLOCK_QUOTED = 90;
 
 async function attempt(session: Session, call: () => Promise<void>): Promise<void> {
   try {
@@ -34,13 +30,12 @@ export function ThreadCard({ first }: { first: Comment }): ReactNode {
   const isGone = !useExists(node) || first.detached;
   const [blank, setBlank] = useState(() => newDraft(placeOf(session, { node })));
 
-  const quote =
-    first.quote ?? (first.detached ? null : shortened(session.plainText(node), BLOCK_QUOTED));
+  const quote = useQuote(first);
   const comments = [first, ...replies];
   const place = () => placeOf(session, { node, range: first.range ?? undefined });
   const answers = comments.map(({ comment }) => comment);
   const unsent = drafts.filter(({ rewrites }) => !rewrites);
-  const offersReply = host.active === id && canComment && !resolved && unsent.length === 0;
+  const offersReply = host.active === id && canComment && unsent.length === 0;
   const setResolved = (to: boolean) =>
     attempt(session, () => session.comments.update(id, { resolved: to }));
   const toggle = ({ currentTarget }: MouseEvent) => {
@@ -72,7 +67,7 @@ export function ThreadCard({ first }: { first: Comment }): ReactNode {
           {comment === first && <Quote text={quote} isGone={isGone} />}
         </CommentView>
       ))}
-      {resolved && <p className="muted status">Resolved</p>}
+      {resolved && <p className="muted status">Resolved{canComment && ". A reply reopens it."}</p>}
       {(offersReply ? [{ ...blank, ...place() }] : unsent).map((draft) => (
         <Composer
           key={draft.id}
@@ -114,7 +109,7 @@ function CommentView({
   const isOwn = canComment && user === session.self.user;
 
   const rewrite = () => {
-    const started = newDraft({ ...place(), rewrites: id, text });
+    const started = newDraft({ ...place(), rewrites: id, text, original: text });
     focusDraft(started.id);
     draftsOf(session).put(started);
   };
@@ -143,7 +138,13 @@ function CommentView({
       </Byline>
       {children}
       {draft ? (
-        <Composer draft={draft} label="Edit the comment" action="Save" onEnd={() => {}} />
+        <Composer
+          draft={draft}
+          label="Edit the comment"
+          action="Save"
+          newer={text === draft.original ? undefined : text}
+          onEnd={() => {}}
+        />
       ) : (
         <p className="words" dir="auto">
           {text}

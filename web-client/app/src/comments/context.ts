@@ -3,6 +3,7 @@
 import { createContext, useCallback, useContext, useSyncExternalStore } from "react";
 import type { Comment, Session, Suggestion } from "tenure-client";
 import { useSession } from "tenure-client/react";
+import { excerptOf } from "./place.js";
 
 export interface CardHost {
   /** The id of the thread, the suggestion or the draft that is picked. */
@@ -21,7 +22,7 @@ export function useCardHost(): CardHost {
 }
 
 /** A value of the session that one of its events may change. */
-function useRead<T>(event: "annotations" | "status", read: (session: Session) => T): T {
+function useRead<T>(event: "annotations" | "change" | "status", read: (session: Session) => T): T {
   const session = useSession();
   const subscribe = useCallback(
     (update: () => void) => session.on(event, update),
@@ -32,6 +33,13 @@ function useRead<T>(event: "annotations" | "status", read: (session: Session) =>
 
 export function useAnnotation(id: string): Comment | Suggestion | undefined {
   return useRead("annotations", (it) => it.comments.get(id) ?? it.suggestions.get(id));
+}
+
+/** The words that a thread was started on. Where none are stored, those that it is on now. */
+export function useQuote({ quote, detached, node, range }: Comment): string | null {
+  return useRead("change", (session) =>
+    detached ? quote : (quote ?? excerptOf(session, { node, range: range ?? undefined })),
+  );
 }
 
 /** A new token can change it. */

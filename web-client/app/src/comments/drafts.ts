@@ -6,30 +6,44 @@ import type { Comment, Session } from "tenure-client";
 import { useSession } from "tenure-client/react";
 import { newId } from "../../../sdk/src/common/ids.js";
 import { reasonFor } from "../shell/reasons.js";
+import { toast } from "../shell/Toasts.js";
 import { DraftStorage } from "./draft-storage.js";
-import { followed, type Place, refound } from "./place.js";
+import { followed, isLost, type Place, readable, refound } from "./place.js";
 
 export interface Draft extends Place {
   /** Also the id of the comment that it becomes, unless it `rewrites` one. */
   id: string;
   text: string;
+  /** When it was started, which gives drafts their order. */
+  time: number;
   /** For a reply, the comments that its thread had. Any of those that is left leads to the thread. */
   answers?: readonly string[];
   rewrites?: string;
+  /** The text of the comment that it `rewrites`, when the user began. */
+  original?: string;
   /** Whether this text has been sent. The session may or may not have it. */
   wasSent?: boolean;
   /** Why it was refused. */
   failure?: string;
 }
 
-export function newDraft(fields: Omit<Draft, "id" | "text"> & { text?: string }): Draft {
-  return { id: newId(), text: "", ...fields };
+export function newDraft(fields: Omit<Draft, "id" | "text" | "time"> & { text?: string }): Draft {
+  return { id: newId(), text: "", time: Date.now(), ...fields };
 }
 
 /** The first comment of the thread that a draft belongs in, unless it is new or that has gone. */
 function threadOf({ comments }: Session, { answers = [], rewrites }: Draft): string | undefined {
   const member = (rewrites ? [rewrites] : answers).map((id) => comments.get(id)).find(Boolean);
   return member && (member.reply_to ?? member.comment);
+}
+
+/** A new thread whose words or node have gone cannot be put on them, so its text quotes them. */
+export function readyToSend(session: Session, draft: Draft): Draft {
+  const text = draft.text.trim();
+  if (!draft.excerpt || threadOf(session, draft) || !isLost(session, draft))
+    return { ...draft, text };
+  const quoting = `“${readable(draft.excerpt)}”\n${text}`;
+  return { ...draft, text: quoting, quote: undefined, excerpt: undefined };
 }
 
 export class Drafts {
@@ -83,14 +97,18 @@ export class Drafts {
   /** Returns the id of the thread that it goes to. If it is refused, it is back with a `failure`. */
   send(draft: Draft): string {
     const thread = threadOf(this.#session, draft);
-    const sent = { ...draft, text: draft.text.trim(), wasSent: true, failure: undefined };
+    const sent = { ...readyToSend(this.#session, draft), wasSent: true, failure: undefined };
     // Another tab may have sent an earlier text under this id.
     if (this.#session.comments.get(sent.id)) sent.id = newId();
     this.#forget(draft.id);
     this.#sending.add(sent.id);
     this.put(sent);
     this.#call(sent, thread).then(
-      () => this.#sending.delete(sent.id) && this.discard(sent.id),
+      () => {
+        this.#sending.delete(sent.id);
+        this.#finish(sent);
+        this.#publish();
+      },
       (error) => {
         this.#sending.delete(sent.id);
         const isGone = error.code === "missing" || error.code === "stale";
@@ -100,6 +118,7 @@ export class Drafts {
         this.put({ ...(this.#all.get(sent.id) ?? sent), failure });
       },
     );
+    this.#reopen(sent);
     return thread ?? sent.id;
   }
 
@@ -110,6 +129,22 @@ export class Drafts {
     if (thread) return comments.reply(thread, text, { id });
     const node = [draft.node, draft.top].find((it) => this.#session.node(it)) ?? "root";
     return comments.add({ id, text, node, range: node === draft.node ? range : undefined });
+  }
+
+  /** The server has stored the draft. Its thread may have been resolved while it was on its way. */
+  #finish(draft: Draft): void {
+    this.#forget(draft.id);
+    queueMicrotask(() => this.#reopen(draft));
+  }
+
+  /** Nobody would see a reply in a resolved thread. */
+  #reopen({ id }: Draft): void {
+    const { comments } = this.#session;
+    const thread = comments.get(id)?.reply_to;
+    if (!thread || !comments.get(thread)?.resolved) return;
+    comments
+      .update(thread, { resolved: false })
+      .catch((error) => toast(`The thread stays resolved. ${reasonFor(this.#session, error)}`));
   }
 
   #forget(id: string): void {
@@ -124,9 +159,10 @@ export class Drafts {
   }
 
   #publish(): void {
-    this.#unsent = [...this.#all.values()].filter((draft) => {
+    const all = [...this.#all.values()].sort((a, b) => a.time - b.time);
+    this.#unsent = all.filter((draft) => {
       const result = this.#result(draft);
-      if (result && !result.pending) this.#forget(draft.id);
+      if (result && !result.pending) this.#finish(draft);
       return !result && !this.#sending.has(draft.id);
     });
     for (const listener of this.#listeners) listener();

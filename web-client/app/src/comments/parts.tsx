@@ -4,6 +4,7 @@ import type { LucideIcon } from "lucide-react";
 import type { ComponentProps, KeyboardEvent, MouseEvent, ReactNode } from "react";
 import { Avatar } from "../shell/Avatar.js";
 import { useCardHost } from "./context.js";
+import { readable } from "./place.js";
 
 const TIME = new Intl.DateTimeFormat(undefined, { timeStyle: "short" });
 const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
@@ -116,10 +117,10 @@ export function Quote({ text, isGone }: { text?: string | null; isGone: boolean 
     <>
       {text && (
         <q className={isGone ? "gone" : undefined} dir="auto">
-          {text.replaceAll("\ufffc", "[…]")}
+          {readable(text)}
         </q>
       )}
-      {isGone && <p className="muted status">What this was about has been deleted.</p>}
+      {isGone && <p className="muted status">What this was about has been deleted or moved.</p>}
     </>
   );
 }

@@ -3,22 +3,48 @@
 import type { Change, Session } from "tenure-client";
 import type { CommentTarget } from "tenure-client/prosemirror";
 import { followRange, type TextRange } from "../../../sdk/src/document/hunks.js";
+import { shortened } from "../editor/history/vocabulary.js";
+
+/** How many characters stand for a block, or for words that have gone. */
+const EXCERPT = 160;
 
 export interface Place extends CommentTarget {
   /** The text in `range`. It stays when that text and the range have gone. */
   quote?: string;
+  /** What it was about at first, in short. Text that is deleted key by key leaves little of `quote`. */
+  excerpt?: string;
   /** The window or the board that `node` is in, which gets the comment if the node goes. */
   top: string;
 }
 
-type Tree = Pick<Session, "node">;
+type Tree = Pick<Session, "node" | "childIds">;
 
 /** With one character for each embed, as ranges count. */
-function textOf(tree: Tree, node: string): string {
+function textOf(tree: Pick<Tree, "node">, node: string): string {
   const inserts = (tree.node(node)?.text ?? []).map((step) =>
     "insert" in step ? step.insert : "",
   );
   return inserts.map((insert) => (typeof insert === "string" ? insert : "\ufffc")).join("");
+}
+
+/** The start of the present text of a range or a block. A container has that of its first block, and a window its title. */
+export function excerptOf(tree: Tree, { node, range }: CommentTarget): string {
+  const { kind, props } = tree.node(node) ?? {};
+  if (kind === "window" && !range)
+    return typeof props?.title === "string" ? shortened(props.title, EXCERPT) : "";
+  const text = textOf(tree, node).slice(...(range ?? []));
+  const child = text || range ? undefined : tree.childIds(node)[0];
+  return child ? excerptOf(tree, { node: child }) : shortened(text, EXCERPT);
+}
+
+/** Whether the words or the node have gone. */
+export function isLost(tree: Tree, { node, quote, range }: Place): boolean {
+  return !tree.node(node) || Boolean(quote && !range);
+}
+
+/** Text of the document, with a sign for each embed. */
+export function readable(text: string): string {
+  return text.replaceAll("\ufffc", "[…]");
 }
 
 /** The child of the session's root that has this node. */
@@ -33,6 +59,7 @@ export function placeOf(tree: Tree, { node, range }: CommentTarget): Place {
     node,
     range,
     quote: range && textOf(tree, node).slice(...range),
+    excerpt: excerptOf(tree, { node, range }),
     top: topOf(tree, node) ?? "root",
   };
 }

@@ -3,7 +3,7 @@ import { type ReactNode, useEffect, useReducer, useState } from "react";
 import type { Session } from "tenure-client";
 import { useSaveState, useSession } from "tenure-client/react";
 import { isRevocation } from "./access.js";
-import { NewToken, useTokenInAddress } from "./NewToken.js";
+import { NewToken, retryToken, useTokenInAddress } from "./NewToken.js";
 
 /** How often the time that a token has left is read again. */
 const COUNTDOWN_MS = 10_000;
@@ -12,7 +12,7 @@ interface Trouble {
   Icon: LucideIcon;
   message: string;
   isSevere?: boolean;
-  action?: "Join again" | "New token" | "OK";
+  actions?: ("Join again" | "Try again" | "New token" | "OK")[];
 }
 
 /** The one thing that the user most needs to know, if there is any. */
@@ -22,31 +22,35 @@ function troubleOf(session: Session, isKeeping: boolean): Trouble | undefined {
   const changes = isSafe ? "Changes are kept here." : "To keep changes, leave this tab open.";
   if (status === "closed") {
     const message = `Disconnected: ${error?.message ?? "the session is closed"}.`;
-    return { Icon: CloudOff, message, isSevere: true, action: "Join again" };
+    return { Icon: CloudOff, message, isSevere: true, actions: ["Join again"] };
   }
   if (status === "offline" && error?.code === "unauthorized") {
     const fault = error.message.includes("expired") ? "has expired" : "was refused";
-    const cause = isRevocation(error.message)
-      ? "An admin has revoked your access"
-      : `Your token ${fault}`;
+    const isRevoked = isRevocation(error.message);
+    const cause = isRevoked ? "An admin has revoked your access" : `Your token ${fault}`;
     const message = `${cause}. ${changes}`;
-    return { Icon: KeyRound, message, isSevere: true, action: "New token" };
+    return {
+      Icon: KeyRound,
+      message,
+      isSevere: true,
+      actions: isRevoked ? ["Try again", "New token"] : ["New token"],
+    };
   }
   if (status === "offline") {
     return { Icon: CloudOff, message: `Offline. Reconnecting… ${changes}`, isSevere: !isSafe };
   }
   if (expiring !== undefined) {
     const left = expiring > 60_000 ? `${Math.ceil(expiring / 60_000)} minutes` : "under a minute";
-    return { Icon: KeyRound, message: `Your token expires in ${left}.`, action: "New token" };
+    return { Icon: KeyRound, message: `Your token expires in ${left}.`, actions: ["New token"] };
   }
   if (storageError?.message.includes("cleared")) {
     const message = "You signed out in another tab, so this one keeps nothing.";
-    return { Icon: HardDrive, message, action: "OK" };
+    return { Icon: HardDrive, message, actions: ["OK"] };
   }
   if (storageError) {
     const cause = storageError.name === "QuotaExceededError" ? "full" : "not available";
     const message = `This browser’s storage is ${cause}. Unsaved work ends with this tab.`;
-    return { Icon: HardDrive, message, action: "OK" };
+    return { Icon: HardDrive, message, actions: ["OK"] };
   }
 }
 
@@ -71,6 +75,7 @@ export function ConnectionBanner({ isKeeping = false }: { isKeeping?: boolean })
   const trouble = troubleOf(session, isKeeping);
   const actions = {
     "Join again": () => location.reload(),
+    "Try again": () => retryToken(session),
     "New token": () => setAskingToken(true),
     OK: () => setAcknowledged(trouble?.message),
   };
@@ -80,11 +85,11 @@ export function ConnectionBanner({ isKeeping = false }: { isKeeping?: boolean })
         <div className={`banner${trouble.isSevere ? " severe" : ""}`} role="alert">
           <trouble.Icon />
           <span title={trouble.message}>{trouble.message}</span>
-          {trouble.action && (
-            <button type="button" className="button small" onClick={actions[trouble.action]}>
-              {trouble.action}
+          {trouble.actions?.map((action) => (
+            <button key={action} type="button" className="button small" onClick={actions[action]}>
+              {action}
             </button>
-          )}
+          ))}
         </div>
       )}
       {isAskingToken && <NewToken onClose={() => setAskingToken(false)} />}

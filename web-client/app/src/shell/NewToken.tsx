@@ -17,6 +17,12 @@ async function present(session: Session, given: string): Promise<string | undefi
   }
 }
 
+/** Presents the same token again, which works once a revocation has been lifted. */
+export async function retryToken(session: Session): Promise<void> {
+  const refusal = await present(session, token.get() ?? "");
+  if (refusal) toast(refusal);
+}
+
 export function NewToken({ onClose }: { onClose(): void }): ReactNode {
   const session = useSession();
   const [refusal, setRefusal] = useState<string>();

@@ -37,6 +37,11 @@ export function TokenPrompt({ reason, admin, onToken }: TokenPromptProps): React
           Continue
         </button>
       </form>
+      {isRevoked && (
+        <button type="button" className="button" onClick={onToken}>
+          Try again
+        </button>
+      )}
     </Notice>
   );
 }

@@ -39,6 +39,8 @@ test("a revoked person's page says so and keeps their work, and the revocation c
   await tab.shows("one saved, and kept", "two");
   const firstText = async () => (await stored(room))[0]?.text;
   expect(await firstText()).toEqual([{ insert: "one saved" }]);
+  await button(eve.page, "Try again").click();
+  await says(tab.messages, "That token was refused");
   await eve.page.evaluate((hash) => location.assign(hash), `#token=${tokenFor("eve", "editor")}`);
   await expect.poll(firstText).toEqual([{ insert: "one saved, and kept" }]);
 
@@ -48,6 +50,12 @@ test("a revoked person's page says so and keeps their work, and the revocation c
   await button(page, `Lift the revocation of a/${HOSTILE}`).click();
   await button(page, "Lift the revocation").click();
   await lines(page, "By id").toEqual([like(/eve Revoked/)]);
-  await lines(page, "Locks and waits").toBeDefined();
-  await page.waitForTimeout(1500);
+
+  await server.http("POST", "/v1/revocations", { user: "eve" });
+  await says(banner, "An admin has revoked your access");
+  await tab.select("p1");
+  await tab.type(" again");
+  await server.http("DELETE", "/v1/revocations/eve");
+  await button(eve.page, "Try again").click();
+  await expect.poll(firstText).toEqual([{ insert: "one saved, and kept again" }]);
 });

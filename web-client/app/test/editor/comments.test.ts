@@ -51,12 +51,19 @@ test("by keyboard, a thread is started, answered, edited, resolved and reopened,
   await isFocused(page.getByRole("textbox", { name: "Edit the comment" }));
   await ada.press("Control+a");
   await ada.type("Too short");
-  await ada.press("Control+Enter");
+  const elsewhere = await room.join("Ada");
+  await elsewhere.comments.update(first?.comment ?? "", { text: "From my phone" });
+  await says(thread.getByRole("alert"), "elsewhere, to:From my phone");
+  await ada.press("Control+Enter", "Tab");
+  await isFocused(thread.getByRole("button", { name: "Replace it" }));
+  await ada.press("Enter");
   await isFocused(thread);
   await thread.getByRole("textbox", { name: "Reply" }).focus();
   await ada.type("Because.");
+  await bob.comments.update(first?.comment ?? "", { resolved: true });
   await ada.press("Control+Enter");
   await hasComments(bob, "Too short", "Overlaps", "Why?", "Because.");
+  await expect.poll(() => bob.comments.list()[0]?.resolved).toBe(false);
 
   await thread.getByRole("button", { name: "Resolve" }).press("Enter");
   await isFocused(ada.text);
@@ -72,7 +79,10 @@ test("by keyboard, a thread is started, answered, edited, resolved and reopened,
   // Her own deletion leaves Bob's comment with its quote.
   await ada.select("p1", 4, ["p1", 11]);
   await ada.press("Backspace");
-  await says(card(ada, "Overlaps"), "for theWhat this was about has been deleted.");
+  await says(card(ada, "Overlaps"), "for theWhat this was about has been deleted or moved.");
+
+  await page.setViewportSize({ width: 1150, height: 740 });
+  expect((await page.getByRole("toolbar").boundingBox())?.height).toBeLessThan(60);
 
   await page.setViewportSize({ width: 390, height: 740 });
   await ada.text.locator("[role=mark]").click();
@@ -113,6 +123,7 @@ test("a comment that is being written outlasts edits, a refusal, a reload, its t
   await bob.edit(type("p2", 0, "just "));
   await page.goto(address);
   expect(await field.inputValue()).toBe("That is rude");
+  await reads(ada.text.locator("[role=mark]"), "two");
   await field.fill("That is odd");
   relay.cut();
   await page.getByText("Offline.").waitFor();
@@ -127,6 +138,8 @@ test("a comment that is being written outlasts edits, a refusal, a reload, its t
 
   const doomed = await bob.comments.add({ node: "p1", text: "Doomed" });
   await card(ada, "Doomed").click();
+  await bob.edit(type("p1", 0, "n"));
+  await reads(card(ada, "Doomed").locator("q"), "none");
   await page.getByRole("textbox", { name: "Reply" }).click();
   await ada.type("I was ");
   await bob.comments.remove(doomed);
@@ -136,8 +149,23 @@ test("a comment that is being written outlasts edits, a refusal, a reload, its t
   await card(ada, "has been deleted").waitFor();
   await ada.type("to say");
   await ada.press("Control+Enter");
-  await hasComments(bob, "That is odd", "I was about to say");
+  await hasComments(bob, "That is odd", "“none”\nI was about to say");
   await card(ada, "I was about to say").waitFor();
+
+  const words = ["a", "b", "c", "d"];
+  for (const word of words) {
+    await ada.select("p2");
+    await ada.press("Control+Alt+m");
+    await isFocused(field.last());
+    await ada.type(word);
+  }
+  await page.reload();
+  await reads(field, ...words);
+
+  await card(ada, "That is odd").click();
+  await ada.click("Edit", card(ada, "That is odd"));
+  relay.cut();
+  await says(card(ada, "That is odd").getByRole("alert"), "once you are online");
 });
 
 test("a viewer only reads, and a token without history is offered none", async () => {
@@ -151,6 +179,11 @@ test("a viewer only reads, and a token without history is offered none", async (
   const vic = await Tab.open(room, "Vic", {
     token: signToken("vic", 600, "viewer", { history: false }),
   });
+  await vic.text.locator("[role=mark]").waitFor();
+  await vic.press("F8", "Alt+F9");
+  await isFocused(card(vic, "Sure?"));
+  await vic.press("Escape", "F8");
+  await says(vic.page.locator(".spoken"), "Suggestion by");
   await vic.text.locator("[role=mark]").click();
   await vic.page.locator("article[aria-current]", { hasText: "Sure?" }).waitFor();
   await reads(vic.text.getByRole("insertion"), "!");
@@ -158,4 +191,13 @@ test("a viewer only reads, and a token without history is offered none", async (
   expect(await vic.page.locator("textarea").count()).toBe(0);
   expect(await vic.page.getByRole("button", { name: /history|who changed/i }).count()).toBe(0);
   expect(await vic.messages.textContent()).toBe("");
+
+  for (const text of ["2", "3", "4", "5"])
+    await bob.comments.add({ node: "p2", range: [0, 3], text });
+  const layers = vic.text.locator("p").last().locator("[role=mark]");
+  const isTinted = () =>
+    layers.evaluateAll((all) =>
+      all.map((it) => getComputedStyle(it).backgroundImage.includes("250")),
+    );
+  await expect.poll(isTinted).toEqual([true, true, false, false]);
 });

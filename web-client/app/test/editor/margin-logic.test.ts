@@ -5,7 +5,7 @@ import { describeSuggestion } from "tenure-client/prosemirror";
 import { expect, test } from "vitest";
 import { piecesOfSuggestion } from "../../../sdk/src/prosemirror/annotations/pieces.js";
 import { sharedServer, type } from "../../../sdk/test/support.js";
-import { followed, placeOf, refound } from "../../src/comments/place.js";
+import { excerptOf, followed, isLost, placeOf, refound } from "../../src/comments/place.js";
 import { arrange } from "../../src/editor/margin/stacking.js";
 
 const open = sharedServer();
@@ -37,9 +37,18 @@ test("an unsent comment's words are followed through typing, a split, their dele
   expect(place).toMatchObject({ node: "p3", range: [0, 4], quote: "once" });
   session.endUndoStep();
   await session.edit([{ op: "remove", node: "p3" }]);
-  expect(place).toMatchObject({ range: undefined, quote: "once" });
+  expect(place).toMatchObject({ range: undefined, quote: "once", excerpt: "one" });
+  expect(isLost(session, place)).toBe(true);
   await session.undo();
   expect(place.range).toEqual([0, 4]);
+  expect(isLost(session, place)).toBe(false);
+  expect(excerptOf(session, { node: "p3", range: [1, 3] })).toBe("nc");
+  await session.edit([
+    { op: "insert", node: "q", parent: "w1", kind: "blockquote" },
+    { op: "move", node: "p3", parent: "q" },
+    { op: "set", node: "w1", props: { title: "Terms" } },
+  ]);
+  expect(["q", "w1"].map((node) => excerptOf(session, { node }))).toEqual(["once", "Terms"]);
 });
 
 test("each kind of change is described, and a stale one by its own words alone", async () => {

@@ -32,6 +32,23 @@ test("a shape that someone holds takes comments, whose keys are no shortcuts and
   await pin.press("Enter");
   await isFocused(card(ada, "Green."));
 
+  // On a phone the cards are at the foot, and the shape must come out from under them.
+  await pin.click();
+  await page.setViewportSize({ width: 390, height: 700 });
+  await page.getByRole("button", { name: "Comments and suggestions, 1 open" }).click();
+  await lock.edit([{ op: "set", node: "a", props: { y: 900 } }]);
+  await pin.waitFor({ state: "detached" });
+  await card(ada, "Green.").click();
+  const isClearOf = async (cover: string) => {
+    const [shape, sheet] = await Promise.all(
+      [".commented", cover].map((it) => page.locator(it).boundingBox()),
+    );
+    return shape && sheet && shape.y > 0 && shape.y + shape.height / 2 < sheet.y;
+  };
+  await expect.poll(() => isClearOf(".comments-panel")).toBe(true);
+  await page.getByRole("button", { name: "Close" }).click();
+  await expect.poll(() => isClearOf(".comments-tray")).toBe(true);
+
   await lock.edit([{ op: "remove", node: "a" }]);
   await page.getByRole("button", { name: "Comments and suggestions, 1 open" }).click();
   await card(ada, "has been deleted").waitFor();

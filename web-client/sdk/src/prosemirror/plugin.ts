@@ -110,7 +110,11 @@ export function tenure(options: TenureOptions): Plugin {
         mayType(options) || Boolean(binding?.view.editable && binding.view.hasFocus()),
       attributes(state) {
         const documentLock = locksOf(state).find((lock) => lock.blocks[0] === root);
-        return documentLock ? lockAttributes(documentLock, options) : {};
+        return {
+          // The keys that step through annotations need the focus, also where nothing can be edited.
+          ...(options.annotations && { tabindex: "0" }),
+          ...(documentLock && lockAttributes(documentLock, options)),
+        };
       },
       ...eventProps(options, () => binding),
     },

@@ -1,6 +1,13 @@
 import type { EditorView } from "@tiptap/pm/view";
 import type { Editor } from "@tiptap/react";
-import { type ReactNode, useEffect, useMemo, useState, useSyncExternalStore } from "react";
+import {
+  type ReactNode,
+  useEffect,
+  useEffectEvent,
+  useMemo,
+  useState,
+  useSyncExternalStore,
+} from "react";
 import { createPortal } from "react-dom";
 import type { Session } from "tenure-client";
 import {
@@ -100,6 +107,22 @@ function usePicked(
   return [active, setActive, drawn];
 }
 
+/** Gives F8 to a viewer's editor while nothing has the focus, which is how their page opens. */
+function useStepFromPage(viewOf: () => EditorView | undefined): void {
+  const pass = useEffectEvent((event: KeyboardEvent) => {
+    const view = event.key === "F8" && event.target === document.body && viewOf();
+    if (!view || view.editable) return;
+    event.preventDefault();
+    view.dom.focus({ preventScroll: true });
+    view.dom.dispatchEvent(new KeyboardEvent("keydown", event));
+  });
+  useEffect(() => {
+    const listener = (event: KeyboardEvent) => pass(event);
+    document.addEventListener("keydown", listener);
+    return () => document.removeEventListener("keydown", listener);
+  }, []);
+}
+
 /** The editor page's comments and suggestions. It must be the last child of the scrolled windows. */
 export function EditorComments({ editors }: { editors: Editors }): ReactNode {
   const session = useSession();
@@ -128,12 +151,18 @@ export function EditorComments({ editors }: { editors: Editors }): ReactNode {
       returnFocus() {
         const view = lastEditor?.view ?? views()[0];
         if (view?.editable) view.focus();
+        else if (view) view.dom.focus({ preventScroll: true });
         else document.querySelector<HTMLElement>(".comments-button")?.focus();
       },
     };
   }, [session, byWindow, lastEditor, active, setActive]);
 
-  const draft = useDrafts(active).find(({ id }) => id === active);
+  useStepFromPage(() => lastEditor?.view ?? viewsOf(session, byWindow)[0]);
+
+  // With nothing picked, as after a reload, the latest new comment is highlighted.
+  const draft = useDrafts(active).findLast(({ id }) =>
+    active === undefined ? writing.includes(id) : id === active,
+  );
   const [node, start, end] = [draft?.node, ...(draft?.range ?? [])] as [string?, number?, number?];
   useEffect(() => {
     const range = start === undefined || end === undefined ? undefined : ([start, end] as const);

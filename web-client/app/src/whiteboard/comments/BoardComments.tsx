@@ -11,7 +11,7 @@ import { usePanelOpen } from "../../comments/panel-state.js";
 import { useCommentKeys } from "../../comments/useCommentKeys.js";
 import { Pins } from "./Pins.js";
 import { ShapePicker } from "./ShapePicker.js";
-import { boxOf, isOnScreen, shapeOfCard } from "./shapes.js";
+import { bringIntoView, nameOf, shapeOfCard } from "./shapes.js";
 import "./board-comments.css";
 
 const HINT = "Press Comment on the board, and pick a shape.";
@@ -24,27 +24,30 @@ export function BoardComments({ api }: { api: ExcalidrawImperativeAPI }): ReactN
   const writing = useCardsWithDrafts("whiteboard");
   const [active, setActive] = useState<string>();
   const [isPicking, setPicking] = useState(false);
+  const layer = useRef<HTMLDivElement>(null);
   const tool = useRef<HTMLButtonElement>(null);
 
   const host = useMemo<CardHost>(
     () => ({
       active,
-      activate(id) {
-        setActive(id);
-        const shape = id === undefined ? undefined : shapeOfCard(session, api, id);
-        if (shape && !isOnScreen(api, boxOf(api, shape))) api.scrollToContent(shape);
-      },
+      activate: setActive,
       accept: ({ suggestion }, revision) => session.suggestions.accept(suggestion, { revision }),
       returnFocus: () =>
         (tool.current ?? document.querySelector<HTMLElement>(".comments-button"))?.focus(),
     }),
-    [session, api, active],
+    [session, active],
   );
+  // biome-ignore lint/correctness/useExhaustiveDependencies: the panel takes room from the board
+  useEffect(() => {
+    const shape = active === undefined ? undefined : shapeOfCard(session, api, active);
+    if (shape && layer.current) bringIntoView(api, shape, layer.current);
+  }, [session, api, active, isPanelOpen]);
   useEffect(() => api.onPointerDown(() => setActive(undefined)), [api]);
 
   const commentOn = (node: string) => {
     setPicking(false);
-    startComment(session, { node });
+    const shape = api.getSceneElements().find(({ id }) => id === node);
+    startComment(session, { node }, shape && nameOf(session, shape));
   };
   const start = () => {
     const [selected, ...more] = Object.keys(api.getAppState().selectedElementIds);
@@ -59,7 +62,7 @@ export function BoardComments({ api }: { api: ExcalidrawImperativeAPI }): ReactN
   const main = document.querySelector("main");
   return (
     <CardHostContext value={host}>
-      <div className="board-comments">
+      <div ref={layer} className="board-comments">
         {canComment && (
           <button
             ref={tool}

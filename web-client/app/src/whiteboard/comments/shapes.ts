@@ -37,6 +37,34 @@ export function isOnScreen(
   return left + width >= 0 && top + height >= 0 && left <= screen.width && top <= screen.height;
 }
 
+/** The height that Excalidraw's own controls take at the top and at the foot. */
+const CONTROLS = 64;
+
+/** Scrolls a shape to the middle of what nothing covers, unless enough of it is there already. */
+export function bringIntoView(
+  api: ExcalidrawImperativeAPI,
+  shape: ExcalidrawElement,
+  layer: HTMLElement,
+): void {
+  const board = layer.getBoundingClientRect();
+  const tray = layer.querySelector(".comments-tray")?.getBoundingClientRect();
+  const foot = tray && tray.width >= board.width ? tray.top : board.bottom - CONTROLS;
+  const { left, top, width, height } = boxOf(api, shape);
+  const shift = (start: number, size: number, from: number, to: number) => {
+    const shown = Math.min(start + size, to) - Math.max(start, from);
+    return shown >= Math.min(size, to - from) / 2 ? 0 : (from + to - size) / 2 - start;
+  };
+  const [x, y] = [
+    shift(left, width, 0, board.width),
+    shift(top, height, CONTROLS, foot - board.top),
+  ];
+  if (x === 0 && y === 0) return;
+  const { scrollX, scrollY, zoom } = api.getAppState();
+  api.updateScene({
+    appState: { scrollX: scrollX + x / zoom.value, scrollY: scrollY + y / zoom.value },
+  });
+}
+
 /** A label is part of its shape. */
 export function isLabel(shape: ExcalidrawElement): boolean {
   return shape.type === "text" && shape.containerId !== null;
