@@ -40,7 +40,7 @@ export function SaveState(): ReactNode {
     return () => removeEventListener("beforeunload", warn);
   }, [session]);
 
-  if (session.self.role === "viewer" && state === "saved") return null;
+  if (session.self.role === "viewer" && !session.canComment && state === "saved") return null;
   const shown = isGoodNews && steady !== current ? "saving" : current;
   const { Icon, label, title } = LOOKS[shown];
   return (

@@ -57,7 +57,9 @@ export function SignOutDialog({ user, session, onClose }: SignOutProps): ReactNo
         Close your other tabs too: each has its own token.
       </p>
       {session &&
-        (session.saveState !== "saved" || sessionsWithDrafts(user).includes(session.name)) && (
+        (session.saveState !== "saved" ||
+          session.handedBack.length > 0 ||
+          sessionsWithDrafts(user).includes(session.name)) && (
           <p className="error">This one has unsaved work.</p>
         )}
       {elsewhere.length > 0 && (

@@ -130,6 +130,91 @@ test("stale words, and typing that was refused after a time offline, can be sugg
   await bob.isHandedBack();
 });
 
+const undo = (person: Person) => person.run(({ editor }) => editor.commands.undo());
+
+test("two tabs each type in a suggestion of their own, and undo only their own keys", async () => {
+  const { room, ada, bob } = await adaHolding();
+  await bob.run((user) => user.in("one") && user.type("-"));
+  await settle(bob);
+  const relay = await room.relay();
+  const tab = await Person.open(room, "Bob", { suggest: "whenLocked", url: relay.url });
+  await tab.run((user) => user.in("one"));
+  for (const [ours, theirs] of ["a1", "b2"]) {
+    relay.stall("up", "down");
+    await tab.user.evaluate((user, key) => user.type(`${key}`), theirs);
+    await tab.run(({ session }) => session.endUndoStep());
+    await bob.user.evaluate((user, key) => user.type(`${key}`), ours);
+    await settle(bob);
+    relay.flow();
+    await settle(tab, bob);
+  }
+  expect(await suggested(ada, bob)).toEqual([type("p1", 3, "-ab"), type("p1", 3, "12")]);
+  await undo(tab);
+  expect(await suggested(ada, tab)).toEqual([type("p1", 3, "-ab"), type("p1", 3, "1")]);
+
+  await tab.run(({ session }) => session.close());
+  await bob.shows("one-ab1", "two");
+  const program = await room.join("Bob");
+  const first = program.suggestions.list()[0]?.suggestion as string;
+  await program.suggestions.amend(first, { ops: type("p1", 3, "-ab more") });
+  program.close();
+  await bob.shows("one-ab more1", "two");
+  await undo(bob);
+  await bob.shows("one-ab more1", "two");
+  expect(await bob.refusals()).toEqual([expect.stringContaining("changed or moved")]);
+});
+
+test("a rejection hands back only the keys that do not go on, and all is saved", async () => {
+  const room = await open();
+  const [ada, relay] = [await room.join("Ada"), await room.relay()];
+  const bob = await Person.open(room, "Bob", { suggest: "always", url: relay.url });
+  await bob.run((user) => user.in("one") && user.type(" early"));
+  await suggested(ada, bob);
+  relay.stall("up", "down");
+  await bob.run((user) => user.type("-late"));
+  await ada.suggestions.reject(newest(ada));
+  relay.flow();
+  await bob.isHandedBack([" early"]);
+  expect(await suggested(ada, bob)).toEqual([type("p1", 3, "-late")]);
+  expect(await bob.run(({ session }) => session.saveState)).toBe("saved");
+  await bob.run((user) => user.suggestHandedBack());
+  expect(await suggested(ada, bob)).toEqual([type("p1", 3, "-late"), type("p1", 3, " early")]);
+
+  // A replacement goes on whole, which leaves nothing to hand back.
+  await bob.run((user) => user.in("two", 0, 3) && user.type("th"));
+  await suggested(ada, bob);
+  relay.stall("up", "down");
+  await bob.run((user) => user.type("ree"));
+  await ada.suggestions.reject(newest(ada));
+  relay.flow();
+  expect((await suggested(ada, bob)).at(-1)).toMatchObject([{ node: "p2" }]);
+  await bob.shows("one-late early", "three");
+  await bob.isHandedBack();
+});
+
+test("undo brings back a withdrawn suggestion, and stops once at an accepted one", async () => {
+  const { ada, bob } = await adaHolding();
+  await bob.run((user) => user.in("two") && user.type("!"));
+  await bob.run((user) => user.in("one") && user.type(" mo"));
+  await bob.run(({ session }) => session.endUndoStep());
+  await bob.run((user) => user.type("re"));
+  await suggested(ada, bob);
+  await bob.user.evaluate(({ session }, id) => session.suggestions.withdraw(id), newest(ada));
+  await ada.edit(type("p1", 0, "A "));
+  await bob.shows("A one", "two!");
+  await undo(bob);
+  await bob.shows("A one more", "two!");
+  expect(await suggested(ada, bob)).toEqual([type("p1", 5, " more")]);
+
+  await ada.suggestions.accept(newest(ada));
+  await settle(bob);
+  await undo(bob);
+  await bob.shows("A one more", "two!");
+  expect(await bob.refusals()).toEqual([expect.stringContaining("has been accepted")]);
+  await undo(bob);
+  await bob.shows("A one more", "two");
+});
+
 test("what is too large to suggest is handed back, and the suggestion stays as it was", async () => {
   const { ada, bob } = await adaHolding();
   await bob.run((user) => user.in("one") && user.type("!"));

@@ -91,6 +91,7 @@ test("Suggesting mode takes no lock and changes nothing, and a commenter is alwa
   await cy.press("Shift+ArrowLeft", "Control+b", "End", "Enter");
   await cy.type("three");
   await marks(cy, ["three"]);
+  await says(cy.page.locator(".save-state"), "Saved");
   await expect
     .poll(() =>
       ada.suggestions

@@ -25,9 +25,9 @@ export class Annotations {
   readonly confirmed: Confirmed;
   readonly calls: Calls;
   readonly shown: Shown;
+  readonly follower: Follower;
   readonly #uses: AnnotationCollaborators;
   readonly #outdated: Outdated = { threads: new Set(), suggestions: new Set() };
-  readonly #follower: Follower;
   /** Set while the replica takes a whole state. */
   #isResetting = false;
 
@@ -46,7 +46,7 @@ export class Annotations {
     this.calls = calls;
     this.shown = new Shown({ ...uses, confirmed, calls, outdated });
     const projected = (id: string) => this.shown.projected(id);
-    this.#follower = new Follower({ ...uses, calls, confirmed, projected });
+    this.follower = new Follower({ ...uses, calls, confirmed, projected });
     uses.replica.onUpdate = (update) => this.#onUpdate(update);
   }
 
@@ -142,7 +142,7 @@ export class Annotations {
   }
 
   #catchUp(change: TreeChange = { before: this.#uses.replica.tree, effect: NO_EFFECT }): void {
-    this.#follower.follow(change, this.#outdated.suggestions);
+    this.follower.follow(change, this.#outdated.suggestions);
     const changes = this.shown.refresh();
     if (changes) this.#uses.notifier.emit("annotations", changes);
   }

@@ -37,6 +37,8 @@ export interface CallData {
   shown?: { node: string; quote: string | null };
   /** For a draft: the server's revision, 0 if it has none, and that revision's operations. */
   draft?: { revision: number; base?: readonly Op[] };
+  /** For the withdrawal of an emptied draft: the revision that it takes back. */
+  lastOwn?: number;
   /** An edit has changed its text while it was in flight. It is not sent again. */
   isStale?: boolean;
   /** It has been sent, and the server has not refused it. */

@@ -162,6 +162,13 @@ export class Calls {
       return "discard";
     }
     if (this.#bySubject.get(subject)?.[0] !== call) return "postpone";
+    // Another tab has typed in the suggestion since, and its keys must stay.
+    const revision = this.#uses.confirmed.table.suggestions.get(subject)?.revision ?? 0;
+    if (revision > (call.data.lastOwn ?? Infinity)) {
+      queueMicrotask(() => act(() => call.state === "pending" && this.drop(call)));
+      call.outcome.resolve();
+      return "discard";
+    }
 
     // The server counts offsets in the confirmed tree.
     const ops = opsOf(call) ?? [];
@@ -238,7 +245,9 @@ export class Calls {
     call.outcome.resolve();
     if (request.type !== "suggest" && request.type !== "amend") return;
     for (const later of this.on("suggestion", subject)) {
-      const { draft } = later.data;
+      const { draft, lastOwn } = later.data;
+      if (lastOwn !== undefined)
+        this.change(later, { lastOwn: given ?? (call.data.draft?.revision ?? lastOwn) + 1 });
       if (!draft) continue;
       const revision = given ?? draft.revision + 1;
       this.change(later, { draft: { revision, base: request.ops ?? draft.base } });

@@ -39,6 +39,8 @@ export interface Outdated {
 /** The server's comments and suggestions, as of the replica's `seq`. */
 export class Confirmed {
   readonly table = new Table();
+  /** The client that sent each suggestion's latest revision, if this one has seen the event. */
+  readonly writers = new Map<string, string | undefined>();
   /** False until the first `welcome`: a kept copy has no annotations. */
   isLoaded = false;
   readonly #outdated: Outdated;
@@ -61,6 +63,7 @@ export class Confirmed {
     for (const id of [...this.table.suggestions.keys()]) this.#putSuggestion(id, undefined);
     for (const [id, thread] of threads) this.#putThread(id, thread);
     for (const suggestion of suggestions) this.#putSuggestion(suggestion.suggestion, suggestion);
+    this.writers.clear();
     this.isLoaded = true;
   }
 
@@ -92,6 +95,7 @@ export class Confirmed {
       const place = { range: event.range, detached: false };
       this.#changeThread(event.comment, (thread) => withFirst(thread, place));
     } else if (event.type === "suggestion") {
+      this.writers.set(event.suggestion.suggestion, event.client);
       this.#putSuggestion(event.suggestion.suggestion, event.suggestion);
     } else if (event.type === "suggestion_closed") {
       const { suggestion: id, state, by } = event;
@@ -131,6 +135,7 @@ export class Confirmed {
   }
 
   #putSuggestion(id: string, suggestion: Suggestion | undefined): void {
+    if (suggestion?.state !== "open") this.writers.delete(id);
     if (this.table.putSuggestion(id, suggestion)) this.#outdated.suggestions.add(id);
   }
 }

@@ -1,5 +1,6 @@
 import { newId } from "../common/ids.js";
 import { equal } from "../common/json.js";
+import type { HandedBack } from "../common/types.js";
 import { compose } from "../document/delta.js";
 import type { TreeView } from "../document/tree.js";
 import type { HandedBackList } from "../edits/handed-back.js";
@@ -11,7 +12,7 @@ import { type Calls, staleError } from "./calls.js";
 import type { Confirmed } from "./confirmed.js";
 import { type Effect, NO_EFFECT } from "./effect.js";
 import { followOps, followPlace, type Place } from "./follow.js";
-import { afterRejection, deltaOn, remainder, textOf } from "./remainder.js";
+import { afterRejection, deltaOn, leftBehind, remainder, textOf } from "./remainder.js";
 import type { Suggestion } from "./types.js";
 import { followUnseen, relocationOf, type UnseenChange, wasMade } from "./unseen.js";
 
@@ -45,6 +46,8 @@ export interface FollowerCollaborators {
  * amended, what has been typed since its last revision goes on under a new id, or is handed back.
  */
 export class Follower {
+  /** For each rejected suggestion whose draft has gone on, the part that has not. */
+  readonly declined = new Map<string, HandedBack>();
   readonly #uses: FollowerCollaborators;
 
   constructor(collaborators: FollowerCollaborators) {
@@ -158,6 +161,8 @@ export class Follower {
       if (isMade || isAmended) calls.handBack(last, staleError(), before);
       else this.#handBack(last, change, subject);
     }
+    if (ops?.length && this.#uses.projected(subject)?.state === "rejected")
+      this.declined.set(subject, suggestionEntry(leftBehind(base, rest), staleError(), before));
     const next = this.#start(ops ?? [], last);
     this.#end(subject, next && last);
   }

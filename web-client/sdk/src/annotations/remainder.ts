@@ -143,6 +143,21 @@ export function afterRejection(
   });
 }
 
+/** `rejected` without the replacements that go on whole in `rest`, which is from `afterRejection`. */
+export function leftBehind(rejected: readonly Op[], rest: readonly Op[]): Op[] {
+  const ops = rejected.map((op) => {
+    if (op.op !== "text") return op;
+    const whole = hunksOf(deltaOn(op.node, rest)).filter(
+      ({ start, end, steps }) => start < end && steps.some((it) => "insert" in it),
+    );
+    const left = hunksOf(op.delta).filter(
+      ({ start, end }) => !whole.some((it) => it.start <= start && end <= it.end),
+    );
+    return { ...op, delta: deltaOf(left) };
+  });
+  return tidyOps(ops);
+}
+
 /** Leaves out the new nodes that have no new text, unless another new node is below them. */
 function withoutUnneeded(ops: readonly Op[], unneeded: Map<string, InsertOp>): Op[] {
   for (const op of [...ops].reverse()) {

@@ -62,6 +62,8 @@ export function sessionSuggestions(uses: RequestCollaborators): Suggestions {
     list: () => shown.suggestions(),
     get,
     on: (node) => shown.suggestions(String(node)),
+    writerOf: (id) => annotations.confirmed.writers.get(id),
+    declined: (id) => annotations.follower.declined.get(id),
 
     add(ops, options = {}) {
       checkOptions(options, { note: isString });
@@ -166,7 +168,8 @@ class TypedDraft implements Draft {
         unsent.outcome.resolve();
       }
       if (draft.revision > 0 || calls.on("suggestion", id).length > 0) {
-        calls.add({ ...about, request: { type: "withdraw", suggestion: id } });
+        const lastOwn = draft.revision;
+        calls.add({ ...about, request: { type: "withdraw", suggestion: id }, lastOwn });
       }
     });
   }

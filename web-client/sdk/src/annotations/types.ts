@@ -1,7 +1,7 @@
 // The public types of comments and suggestions. Every range and operation here is counted in the
 // tree that the application sees, which has the client's unconfirmed edits.
 
-import type { EditOptions } from "../common/types.js";
+import type { EditOptions, HandedBack } from "../common/types.js";
 import type { Op, WireComment, WireSuggestion } from "../wire.js";
 
 export interface Unconfirmed {
@@ -77,4 +77,8 @@ export interface Suggestions {
   accept(id: string, options?: AcceptOptions): Promise<void>;
   /** For typing a new suggestion, or going on with one of the user's own open ones. */
   draft(id?: string): Draft;
+  /** @internal The client that sent an open suggestion's latest revision, if that is known. */
+  writerOf(id: string): string | undefined;
+  /** @internal What a rejection has left behind, if this client had later keys that go on. */
+  declined(id: string): Pick<HandedBack, "ops" | "nodes" | "content"> | undefined;
 }

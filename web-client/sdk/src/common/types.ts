@@ -263,6 +263,7 @@ export interface HandedBack {
 /**
  * `saving`: some edits are unconfirmed. `kept`: some are, and all of those are safe on this device.
  * `handed_back`: some input was refused and is not dismissed yet, whatever else is under way.
+ * A rejected suggestion does not count: it was stored.
  */
 export type SaveState = "saved" | "saving" | "kept" | "handed_back";
 

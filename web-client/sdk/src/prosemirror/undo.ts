@@ -15,13 +15,19 @@ export function hasStep(session: Session, direction: Direction): boolean {
 
 /**
  * Undoes or redoes the session's latest step, as the plugin's keys do. A step that is refused stays
- * on its stack, and `onRefused` is told why, with a way to `skip` that step.
+ * on its stack, and `onRefused` is told why, with a way to `skip` that step. A step of a suggestion
+ * that has been decided on, or changed from elsewhere, is dropped instead, and needs no `skip`.
  */
 export function undoOrRedo(
   direction: Direction,
   { session, onRefused }: Pick<TenureOptions, "session" | "onRefused">,
 ): void {
-  if (withNextStep(session, direction)?.undoOrRedo(direction)) return;
+  const own = withNextStep(session, direction);
+  if (own) {
+    const error = own.undoOrRedo(direction);
+    if (error) onRefused?.({ id: newId(), text: "", error });
+    return;
+  }
   const origin = {};
   let isOnTop = true;
   const withdraw = () => {

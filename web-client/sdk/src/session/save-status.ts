@@ -12,6 +12,11 @@ export interface SaveStatusSources {
   kept: Pick<KeptWork, "own" | "writer" | "adoptedEdits"> | undefined;
 }
 
+/** The server has stored a suggestion that someone has rejected. */
+function isRejection({ error }: HandedBack): boolean {
+  return error.code === "conflict" && error.by !== undefined;
+}
+
 /** Says where the user's work is, and tells the listeners when that changes. */
 export class SaveStatus {
   /** The bindings that show input of which they have not made an edit yet. */
@@ -37,7 +42,7 @@ export class SaveStatus {
   }
 
   get state(): SaveState {
-    if (this.#sources.handedBack.list.length > 0) return "handed_back";
+    if (!this.#sources.handedBack.list.every(isRejection)) return "handed_back";
     if (!this.#hasUnconfirmed) return "saved";
     return this.canLeave ? "kept" : "saving";
   }

@@ -161,6 +161,18 @@ test.each(["unsent", "in flight"])(
   },
 );
 
+test("a draft that is emptied offline does not withdraw what another tab adds", async () => {
+  const { room, ada, bob, link, draft, id } = await scene(type("p1", 3, "a"));
+  const tab = await room.join("Bob");
+  link.cut();
+  await until(() => bob.status === "offline");
+  draft.set([]);
+  await tab.suggestions.amend(id, { ops: type("p1", 3, "aY") });
+  link.flow();
+  await agree(room, bob, tab, ada);
+  expect(suggested(ada)).toEqual(["one[aY]"]);
+});
+
 test("a comment, a draft, an accept and carried text outlive a crash, once each", async () => {
   const room = await open();
   const [device, bob] = [await Device.in(room), await room.join("Bob")];

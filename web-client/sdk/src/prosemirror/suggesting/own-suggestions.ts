@@ -11,6 +11,7 @@ import type { Op } from "../../wire.js";
 import type { TenureOptions } from "../options.js";
 import type { EditorSelection } from "../origin.js";
 import { type Cause, SuggestionHistory } from "./history.js";
+import { isSameUser, OtherTabs } from "./other-tabs.js";
 import { Overlay, type ShownTree } from "./overlay.js";
 
 /** After an undo or a redo, it is given the selection that goes with the step. */
@@ -40,9 +41,11 @@ export class OwnSuggestions {
   readonly #listeners = new Set<Listener>();
   /** By the id of the suggestion that each was last seen to have. */
   readonly #drafts = new Map<string, Draft>();
-  /** The session's list, and the user's part of it, when the overlay was made. */
-  #all: readonly Suggestion[] = [];
+  readonly #otherTabs: OtherTabs;
+  /** When the overlay was made: the session's list, the user's part of it, and this tab's. */
+  #all: readonly Suggestion[] | undefined;
   #own: readonly Suggestion[] = [];
+  #shown: readonly Suggestion[] = [];
   #overlay: Overlay;
   /** Listeners wait until all the drafts of one change are set. */
   #isWriting = false;
@@ -50,26 +53,40 @@ export class OwnSuggestions {
   constructor(session: Session) {
     this.#session = session;
     this.history = new SuggestionHistory(session);
+    this.#otherTabs = new OtherTabs(session);
     this.#overlay = new Overlay(session, []);
     session.on("change", (change) => this.history.follow(change));
     session.on("annotations", () => this.#isWriting || this.#tell());
+    session.on("peers", () => {
+      if (!this.#otherTabs.notePeers()) return;
+      this.#all = undefined;
+      this.#tell();
+    });
   }
 
   /** The same object until the suggestions, or the nodes that they touch, have changed. */
   get overlay(): Overlay {
-    const { suggestions, self } = this.#session;
-    const [all, former] = [suggestions.list(), this.#own];
-    const isOwn = ({ user, name, state }: Suggestion) =>
-      user === self.user && name === self.name && state === "open";
-    const own = all === this.#all ? former : all.filter(isOwn);
-    [this.#all, this.#own] = [all, own];
+    return this.#refresh();
+  }
+
+  #refresh(): Overlay {
+    const [all, former] = [this.#session.suggestions.list(), this.#shown];
+    if (all !== this.#all) {
+      const own = all.filter((it) => isSameUser(this.#session, it) && it.state === "open");
+      if (!this.#isWriting) this.#noteWithdrawals();
+      [this.#all, this.#own, this.#shown] = [all, own, this.#otherTabs.editable(own)];
+    }
     const isSame = ({ suggestion, ops }: Suggestion, index: number) =>
       suggestion === former[index]?.suggestion && ops === former[index].ops;
-    if (own.length === former.length && own.every(isSame) && this.#overlay.isCurrent)
+    if (
+      this.#shown.length === former.length &&
+      this.#shown.every(isSame) &&
+      this.#overlay.isCurrent
+    )
       return this.#overlay;
 
     const old = this.#overlay;
-    const shown = own.map(({ suggestion, ops }) => ({ id: suggestion, ops }));
+    const shown = this.#shown.map(({ suggestion, ops }) => ({ id: suggestion, ops }));
     this.#overlay = new Overlay(this.#session, shown);
     for (const id of old.suggestions.keys())
       if (!this.#overlay.suggestions.has(id)) this.#noteGone(id, old);
@@ -104,12 +121,12 @@ export class OwnSuggestions {
     this.#tell();
   }
 
-  /** Returns false if no suggested change is left to undo or redo ahead of the session's steps. */
-  undoOrRedo(direction: Direction): boolean {
-    const selection = this.#writing(() => this.history.take(direction));
+  /** Makes the step that `withNextStep` has found. Returns why not, if it cannot be made. */
+  undoOrRedo(direction: Direction): TenureError | undefined {
+    const outcome = this.#writing(() => this.history.take(direction));
     for (const draft of new Set(this.#drafts.values())) this.#drafts.set(draft.id, draft);
-    if (selection) this.#tell(selection);
-    return selection !== undefined;
+    if (outcome instanceof TenureError) return outcome;
+    this.#tell(outcome);
   }
 
   #writing<T>(work: () => T): T {
@@ -117,7 +134,21 @@ export class OwnSuggestions {
     try {
       return work();
     } finally {
+      // Now, so that an emptied draft is not taken for a withdrawal.
+      this.#refresh();
       this.#isWriting = false;
+    }
+  }
+
+  /** A call of `suggestions.withdraw` becomes an undo step. */
+  #noteWithdrawals(): void {
+    const { suggestions } = this.#session;
+    for (const { suggestion: id } of this.#own) {
+      const now = suggestions.get(id);
+      if (now?.state !== "withdrawn" || !now.pending) continue;
+      const draft = this.#drafts.get(id) ?? suggestions.draft();
+      this.#drafts.set(id, draft);
+      this.history.recordWithdrawal(now, draft);
     }
   }
 
@@ -137,12 +168,16 @@ export class OwnSuggestions {
     const { state = "withdrawn", by } = session.suggestions.get(id) ?? {};
     if (state === "open" || state === "withdrawn") return;
     const draft = this.#drafts.get(id);
-    if (draft) this.history.forget(draft);
+    if (draft) this.history.noteOutcome(draft, state);
     this.#drafts.delete(id);
     if (state === "accepted" || by === session.self.user) return;
 
-    const ops = overlay.suggestions.get(id) ?? [];
-    const { nodes, content } = contentOf(ops, overlay);
+    // The overlay also has the keys that were not stored yet, which go on as a new suggestion.
+    const shown = overlay.suggestions.get(id) ?? [];
+    const { ops, nodes, content } = session.suggestions.declined(id) ?? {
+      ...contentOf(shown, overlay),
+      ops: shown,
+    };
     if (content.every(({ text }) => text.length === 0)) return;
     const error =
       state === "stale"
