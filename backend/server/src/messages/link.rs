@@ -161,7 +161,7 @@ mod tests {
     #[test]
     fn link_messages_keep_the_json_that_other_versions_read() {
         [
-            r#"{"Hello":[7,{"user":{"id":"a","name":"A","role":"admin","priority":0},"nameless":true,"resume":null}]}"#,
+            r#"{"Hello":[7,{"user":{"id":"a","name":"A","role":"admin","priority":0,"last_revocation":0},"nameless":true,"resume":null}]}"#,
             r#"{"Messages":[1,7,["Ping",{"Presence":5},{"Request":[3,{"Request":{"type":"unlock","lock":2}}]}]]}"#,
             r#"{"Gone":[7,true]}"#,
             r#"{"Call":[1,{"Delete":{"by":"a"}}]}"#,

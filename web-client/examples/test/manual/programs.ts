@@ -190,6 +190,19 @@ export const PROGRAMS: Program[] = [
   },
   {
     page: "docs/binding.md",
+    words: "setSuggest",
+    given: ["session", "element"],
+    after: "setSuggestingMode(true);",
+    async check(bob, run) {
+      const page = await run.inChromium();
+      await page.getByText("one").click();
+      await page.keyboard.type("!");
+      await expect.poll(() => bob.suggestions.on("p1")).toMatchObject([{ name: "Ada" }]);
+      expect(bob.plainText("p1")).toBe("one");
+    },
+  },
+  {
+    page: "docs/binding.md",
     words: "tenureSchema",
     given: ["session", "element", "yourSchema"],
     check: typesIntoEditor,

@@ -59,38 +59,35 @@ export interface Followed {
   /** If `isStale`, what the edit has left standing: text to insert stays while its node does. */
   ops: readonly Op[];
   isStale: boolean;
-  /** The operations that have nothing left to apply to. */
-  lost: Op[];
 }
 
 export function followOps(ops: readonly Op[], effect: Effect): Followed {
   const isTouched = (op: Op) =>
     nodesNamedBy(op).some((id) => effect.nodes.has(id)) ||
     (op.op === "remove" && effect.changedSubtrees.has(op.node));
-  if (!ops.some(isTouched)) return { ops, isStale: false, lost: [] };
+  if (!ops.some(isTouched)) return { ops, isStale: false };
 
   const arrivals = new Map<string, Hunk[]>();
-  const lost: Op[] = [];
-  let isHit = false;
+  let isStale = false;
   const followed = effect.steps.reduce(replaceSibling, ops).flatMap((op): Op | [] => {
     if (!isTouched(op)) return op;
     if (op.op !== "text") {
       const isRemoval = op.op === "remove" && effect.changedSubtrees.has(op.node);
       if (!isRemoval && effect.steps.every((step) => stillApplies(op, step))) return op;
-      lost.push(op);
+      isStale = true;
       return [];
     }
     let hunks = hunksOf(op.delta).filter((hunk) => !lift(hunk, op.node, effect.carried, arrivals));
     for (const step of effect.steps) {
       if (hunks.length > 0 && !stillApplies(op, step)) {
-        lost.push(op);
+        isStale = true;
         return [];
       }
       const change = step.op;
       if (change.op !== "text" || change.node !== op.node) continue;
       const moved = followHunks(hunks, change.delta);
       hunks = moved.hunks;
-      isHit ||= moved.isHit;
+      isStale ||= moved.isHit;
     }
     return hunks.length > 0 ? { ...op, delta: deltaOf(hunks) } : [];
   });
@@ -100,7 +97,7 @@ export function followOps(ops: readonly Op[], effect: Effect): Followed {
     if (old?.op !== "text") followed.unshift({ op: "text", node, delta: deltaOf(hunks) });
     else followed[index] = { ...old, delta: deltaOf([...hunksOf(old.delta), ...hunks]) };
   }
-  return { ops: followed, isStale: isHit || lost.length > 0, lost };
+  return { ops: followed, isStale };
 }
 
 /** Adds the hunk to `arrivals` if it lies in carried text, and returns whether it does. */
