@@ -256,7 +256,8 @@ impl Client {
 
     /// The next text frame. Cancelling this loses nothing.
     pub(super) async fn frame(&mut self) -> Result<Utf8Bytes, Closed> {
-        let deadline = tokio::time::Instant::now() + PATIENCE;
+        // Requests that come in one frame may be answered together, after all their work.
+        let deadline = tokio::time::Instant::now() + 3 * PATIENCE;
         loop {
             if let Some(closed) = self.closed {
                 return Err(closed);

@@ -67,7 +67,7 @@ pub use trace::Trace;
 pub use usage::ticks;
 
 /// Long enough that only a hang reaches it, even on a busy machine.
-pub const PATIENCE: Duration = Duration::from_secs(180);
+pub const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Polls `probe` until it gives a value, or gives up after [`PATIENCE`].
 pub async fn eventually<T>(mut probe: impl AsyncFnMut() -> Option<T>) -> Option<T> {
