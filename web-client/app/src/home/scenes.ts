@@ -50,6 +50,10 @@ function feeIn(session: Session): string {
   return /\$\S*/.exec(session.plainText(CLAUSE))?.[0] ?? "";
 }
 
+function feeStart({ editor }: Actor): number {
+  return (blockPosition(editor.state, CLAUSE) ?? 0) + 1 + OPENING.length;
+}
+
 /** Puts the document back as it began. */
 async function resetDocument(session: Session): Promise<void> {
   if (!session.node(WINDOW)) return seed(session, DOCUMENT);
@@ -89,9 +93,9 @@ export async function play(
     while (isBehind() && !signal.aborted) await sleep(POLL_MS);
     signal.throwIfAborted();
   };
-  const selectFee = async ({ editor, session }: Actor) => {
-    const from = (blockPosition(editor.state, CLAUSE) ?? 0) + 1 + OPENING.length;
-    editor.commands.setTextSelection({ from, to: from + feeIn(session).length - 1 });
+  const selectFee = async (actor: Actor) => {
+    const from = feeStart(actor);
+    actor.editor.commands.setTextSelection({ from, to: from + feeIn(actor.session).length - 1 });
     await pause(PAUSE_MS);
   };
   const press = async ({ editor }: Actor, key: string | undefined) => {
@@ -116,9 +120,11 @@ export async function play(
   if (surprise) return { words: surprise };
   if (scene === "merge") return { fee, words: "Nobody wrote that, and nobody was told." };
 
-  // Bob's figure stands beside Ada's as a suggestion. He makes it a replacement, and she takes it.
+  // Bob's suggestion replaces the one digit that Ada had typed. He strikes the rest, and she takes it.
   await pause(PAUSE_MS);
-  await selectFee(bob);
+  const from = feeStart(bob) + OFFERS.Bob.length;
+  bob.editor.commands.setTextSelection({ from, to: from + OFFERS.Ada.length - 1 });
+  await pause(PAUSE_MS);
   bob.editor.commands.deleteSelection();
   await pause(PAUSE_MS);
   for (const { suggestion, revision } of ada.session.suggestions.on(CLAUSE)) {

@@ -239,6 +239,89 @@ test("comments and suggestions follow a split and a join, also without the optio
   expect(ada.comments.list()).toMatchObject([{ node: "p1", range: [1, 3] }]);
 });
 
+test("a caret and a selection follow a split and a join, also within the user's own suggestion", async () => {
+  const room = await open();
+  await (await room.join("Al")).edit(type("p1", 3, " pays ten euros"));
+  const ada = await Person.open(room, "Ada");
+  await ada.run((user) => user.in("one pays ten euros", 4));
+  await settle(ada);
+  const bob = await Person.open(room, "Bob", { suggest: "always" });
+  const cy = await Person.open(room, "Cy", { lockOn: "key" });
+  const hers = async (key: string) => {
+    await ada.user.evaluate((user, it) => user.press(it), key);
+    await settle(ada, bob, cy);
+  };
+  await cy.run((user) => user.in("one pays ten euros", 2, 12));
+  await bob.run((user) => user.in("one pays ten euros", 9));
+  await hers("Enter");
+  expect(await cy.run((user) => user.selected())).toEqual(["e pays ten"]);
+  await bob.run((user) => user.type("at st ") ?? user.in("pays at st ten euros", 8));
+  await hers("Backspace");
+  expect(await cy.run((user) => user.selected())).toEqual(["e pays ten"]);
+  await bob.run((user) => user.type("m"));
+  await hers("Enter");
+  await bob.run((user) => user.type("o"));
+  await bob.shows("one ", "pays at most ten euros", "two");
+  expect(await bob.run(({ session }) => session.suggestions.list())).toHaveLength(1);
+});
+
+test("keys are handed back once the caret's block is removed, until the caret is placed", async () => {
+  const { ada, bob } = await adaHolding();
+  await bob.run((user) => user.editor.view.focus() ?? user.in("one", 1));
+  await ada.edit([{ op: "remove", node: "p1" }]);
+  await bob.shows("two");
+  await bob.run((user) => user.type("abx") ?? user.press("Backspace"));
+  await bob.isHandedBack(["ab"]);
+  await bob.run((user) => user.in("two") && user.type("!"));
+  await bob.shows("two!");
+});
+
+test("someone who gets a block keeps it, and their suggestion there becomes their edit", async () => {
+  const { room, ada, lock, bob } = await adaHolding();
+  await bob.run((user) => user.in("one", 1, 2) && user.type("ab"));
+  await bob.run(({ binding, editor }) => void binding.requestBlock(editor.view, "p1"));
+  await bob.run((user) => user.type("c"));
+  expect(await suggested(ada, bob)).toHaveLength(1);
+  await lock.release();
+  await expect.poll(() => ada.node("p1")?.text).toEqual([{ insert: "oabce" }]);
+  await bob.run((user) => user.type("d"));
+  expect(await suggested(ada, bob)).toEqual([]);
+  expect(ada.node("p1")?.text).toEqual([{ insert: "oabcde" }]);
+  expect(await holders(room)).toEqual(["Bob p1"]);
+  await bob.run(({ editor }) => editor.commands.undo() && editor.commands.undo());
+  await bob.shows("one", "two");
+  await bob.run(({ editor }) => editor.commands.undo());
+  expect(await suggested(ada, bob)).toEqual([]);
+  expect(await bob.refusals()).toEqual([]);
+  await bob.isHandedBack();
+});
+
+test("a selected word stays selected as a whole while the holder retypes it", async () => {
+  const room = await open();
+  await (await room.join("Al")).edit(type("p1", 3, " 10000 euros"));
+  const ada = await Person.open(room, "Ada");
+  await ada.run((user) => user.in("one 10000 euros", 4, 9));
+  await settle(ada);
+  const bob = await Person.open(room, "Bob", { suggest: "whenLocked" });
+  await bob.run((user) => user.in("one 10000 euros", 4, 9));
+  const selectedAfter = async (from: number, to: number, keys: string) => {
+    await ada.user.evaluate(({ editor }, it) => editor.commands.setTextSelection(it), {
+      from: from + 1,
+      to: to + 1,
+    });
+    for (const key of keys) {
+      await ada.user.evaluate((user, it) => user.type(it), key);
+      await settle(ada, bob);
+    }
+    return bob.run((user) => user.selected());
+  };
+  expect(await selectedAfter(4, 9, "12,000")).toEqual(["12,000"]);
+  expect(await selectedAfter(4, 4, "big ")).toEqual(["12,000"]);
+  expect(await selectedAfter(8, 14, "250 net")).toEqual(["250"]);
+  await bob.run((user) => user.type("85"));
+  await bob.shows("one big 85 net euros", "two");
+});
+
 test("a caret does not hold a block that its user may not edit, nor ask for it again", async () => {
   const room = await open();
   const ada = await room.join("Ada");

@@ -89,16 +89,17 @@ test("typing goes on beside suggestions and through their acceptance, which take
     "Change paragraph to heading, level 2 ",
   );
   await ada.press("Alt+Enter");
-  await ada.type("ty");
+  // The click has put her caret beside the list, and accepting has left it there.
+  await ada.type("語");
   await expect.poll(() => bob.childIds("w1")).toEqual(["p1", "ul"]);
-  await stored("Sixty 日本");
+  await stored("Six 日本語");
 
   // She can accept a suggestion of her own, which her editor shows as text.
   await ada.click("Suggesting");
   await ada.type(" now");
-  await expect.poll(() => bob.suggestions.list()[0]?.ops).toEqual(type("p1", 5, " now"));
+  await expect.poll(() => bob.suggestions.list()[0]?.ops).toEqual(type("p1", 7, " now"));
   await ada.click("Accept", card(ada, "now"));
-  await stored("Sixty now 日本");
+  await stored("Six 日本語 now");
   await reads(ada.text.locator(".tenure-insertion"));
   await ada.offers();
 });

@@ -3,6 +3,7 @@
 
 import { equal, ownValue } from "../common/json.js";
 import {
+  carrierOf,
   deltaOf,
   followHunks,
   followRange,
@@ -107,15 +108,9 @@ function lift(
   carried: readonly Carried[],
   arrivals: Map<string, Hunk[]>,
 ): boolean {
-  const { start, end } = hunk;
-  const entry = carried.find(
-    ({ from, range }) =>
-      from === node &&
-      end <= range[1] &&
-      (start < end || start === 0 ? range[0] <= start : range[0] < start),
-  );
+  const entry = carrierOf(hunk, node, carried);
   if (!entry) return false;
-  const moved = movedTo(hunk, entry.at + start - entry.range[0]);
+  const moved = movedTo(hunk, entry.at + hunk.start - entry.range[0]);
   arrivals.set(entry.to, [...(arrivals.get(entry.to) ?? []), moved]);
   return true;
 }

@@ -218,6 +218,8 @@ export interface Change {
   author?: { client: string | null; user: string };
   /** @internal If that edit is a restore, the `seq` that it went back to. */
   restored_to?: number;
+  /** @internal The text that it moves, where no unconfirmed edit has shifted the offsets. */
+  carried?: readonly Carried[];
   /** @internal For an undo or a redo. */
   stepOrigins?: StepOrigins;
   /** @internal The unconfirmed edits that it takes back, and what was confirmed ahead of those. */

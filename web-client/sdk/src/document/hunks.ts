@@ -1,6 +1,6 @@
 // A delta as its separate changes, and offsets as they follow another delta.
 
-import type { DeltaOp } from "../wire.js";
+import type { Carried, DeltaOp } from "../wire.js";
 import { deltaLength } from "./delta.js";
 
 /** A run of steps with no plain retain. It deletes or formats the text from `start` up to `end`. */
@@ -109,4 +109,18 @@ export function followRange([start, end]: TextRange, change: readonly DeltaOp[])
   const first = deleting(start, splices)?.end ?? start;
   const last = (deleting(end - 1, splices)?.start ?? end) - 1;
   return first <= last ? [shift(first, splices), shift(last, splices) + 1] : null;
+}
+
+/** The entry whose text has this stretch of the node. A point belongs to the character before it. */
+export function carrierOf(
+  { start, end }: Pick<Hunk, "start" | "end">,
+  node: string,
+  carried: readonly Carried[],
+): Carried | undefined {
+  return carried.find(
+    ({ from, range }) =>
+      from === node &&
+      end <= range[1] &&
+      (start < end || start === 0 ? range[0] <= start : range[0] < start),
+  );
 }

@@ -7,7 +7,7 @@ import type { Change } from "../common/types.js";
 import { plainText } from "../document/delta.js";
 import { diff } from "../document/diff.js";
 import type { Tree } from "../document/tree.js";
-import type { Node, Op } from "../wire.js";
+import type { Carried, Node, Op } from "../wire.js";
 import type { PendingEdit } from "./pending.js";
 import type { VisibleChange } from "./updates.js";
 
@@ -52,6 +52,10 @@ export function announceRefusal(
     if (edit.isLeftToAnotherPage || !edit.isTyped) continue;
     notifier.emit("refused", { ...refusal, ops, origin, text: insertedText(ops) });
   }
+}
+
+export function describeCarried(carried: readonly Carried[] = []): Pick<Change, "carried"> {
+  return carried.length > 0 ? { carried } : {};
 }
 
 export function describeWithdrawn(

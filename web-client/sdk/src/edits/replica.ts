@@ -14,8 +14,8 @@ import {
 import { Tree, type TreeView } from "../document/tree.js";
 import { mergesKind, type VisibleDocument } from "../document/visible.js";
 import type { LockHandle } from "../locks/handle.js";
-import type { Edited, Node, Op, Policy } from "../wire.js";
-import { announceChange, announceRefusal, describeWithdrawn } from "./announce.js";
+import type { Carried, Edited, Node, Op, Policy } from "../wire.js";
+import { announceChange, announceRefusal, describeCarried, describeWithdrawn } from "./announce.js";
 import { findCarried, trueCarried } from "./carried.js";
 import { type Composing, composedOps } from "./composing.js";
 import { staleError, transformPast } from "./concurrent.js";
@@ -34,7 +34,7 @@ interface ConfirmedChange {
   isConcurrent: boolean;
   /** False if the operations are a diff of two trees. Only a writer's own operations can merge. */
   canMerge: boolean;
-  about?: Pick<Change, "author" | "restored_to">;
+  about?: Pick<Change, "author" | "restored_to" | "carried">;
   /** Whether it is this client's committed transaction, and becomes an undo step. */
   undoable?: boolean;
   liveEvent?: LiveEvent;
@@ -105,7 +105,8 @@ export class Replica implements VisibleDocument {
       this.#applyNew(edit);
     } finally {
       const about = { cause, origin, ...(step && { stepOrigins: step.origins }) };
-      visible = announceChange(this.#notifier, this, about, { edit });
+      const carried = describeCarried(edit.carried);
+      visible = announceChange(this.#notifier, this, { ...about, ...carried }, { edit });
     }
     const [earlier, ...others] = new Set(
       ops.map((op) => this.#dependencies.lastChangerOf(op.node)),
@@ -200,7 +201,13 @@ export class Replica implements VisibleDocument {
     const { ops, client, user, restored_to, seq, live } = event;
     // The commit's inverse would not fit a node that a pending edit has changed too.
     const undoable = isUndoStep && !ops.some((op) => this.#dependencies.mayHaveTouched(op.node));
-    const about = { author: { client, user }, ...(restored_to !== undefined && { restored_to }) };
+    const isUnshifted = ({ from, to }: Carried) =>
+      !this.isUnconfirmed(from) && !this.isUnconfirmed(to);
+    const about = {
+      author: { client, user },
+      ...(restored_to !== undefined && { restored_to }),
+      ...describeCarried(event.carried?.filter(isUnshifted)),
+    };
     const liveEvent = live && { client, seq, live };
     const [oldest] = this.#pending;
     if (own?.isVisible && own === oldest && equal(ops, own.ops)) {

@@ -7,7 +7,7 @@ import { AnnotationDisplay } from "./annotations/display.js";
 import { enter } from "./early-input.js";
 import { loadInitialContent } from "./initial-content.js";
 import { UserInput } from "./input.js";
-import type { RequestOptions } from "./locking.js";
+import { type RequestOptions, selectedWithin } from "./locking.js";
 import { missingRootError } from "./missing-root.js";
 import type { Suggest, TenureOptions } from "./options.js";
 import { EditOrigin, type EditorSelection, selectionForStep } from "./origin.js";
@@ -125,6 +125,7 @@ export class Binding {
       if (isGranted) input.suggester?.endStretch();
       if (isGranted && caret.blockAmong([id])) input.refusals.keepStretchThrough(moveCaret);
       else if (isGranted) moveCaret();
+      if (isGranted) this.#editSuggested(id);
       for (const it of inputs) enter(view, it);
     }
     return isGranted;
@@ -144,6 +145,7 @@ export class Binding {
 
   /** A click or Tab has put the caret where it was already. */
   caretPlaced(): void {
+    if (this.renderer.hasLostBlock) this.input.endStretch();
     if (this.renderer.syncedDoc) this.caret.place();
   }
 
@@ -161,6 +163,16 @@ export class Binding {
       for (const unsubscribe of this.#refusalUnsubscribes) unsubscribe();
     });
     this.caret.destroy();
+  }
+
+  /** The user has got the block `id`, so what they have suggested there becomes their edit. */
+  #editSuggested(id: string): void {
+    const { caret, input, options, view } = this;
+    const { session } = options;
+    const block = (caret.blockAmong([id]) && selectedWithin(session, view.state, id)) ?? id;
+    input.suggester?.editInstead(block, (ops) =>
+      caret.locks.withTemporaryLocks(ops, () => session.edit(ops, { large: true }).catch(() => {})),
+    );
   }
 
   /** A view cannot take a transaction while it is being made. */

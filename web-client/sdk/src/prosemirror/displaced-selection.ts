@@ -12,11 +12,11 @@ const MOST_KEPT = 8;
 
 export class DisplacedSelection {
   /** The selection before each change that removed its text, oldest first. */
-  #former: Extract<SavedSelection, { type: "text" }>[] = [];
+  #former: (Extract<SavedSelection, { type: "text" }> & { hasPlace: boolean })[] = [];
 
   /** Whether the selection is where others' changes have left it, for want of its own text. */
   get isDisplaced(): boolean {
-    return this.#former.length > 0;
+    return this.#former.some(({ hasPlace }) => !hasPlace);
   }
 
   /** The user has moved the selection, or has edited. */
@@ -24,8 +24,11 @@ export class DisplacedSelection {
     this.#former = [];
   }
 
-  /** Takes in someone else's change, which led to `doc`. Returns a selection that it has made whole. */
-  follow(selection: Selection, map: StepMap, doc: Node): Selection | undefined {
+  /**
+   * Takes in someone else's change, which led to `doc`. Returns a selection that it has made whole.
+   * The selection `hasPlace` if it has gone along with its text, or covers what replaced that.
+   */
+  follow(selection: Selection, map: StepMap, doc: Node, hasPlace: boolean): Selection | undefined {
     const ends = this.#former.map(({ anchor, head }) => [anchor.block, head.block]);
     const blocks = ends.length > 0 ? findBlocks(doc, ends.flat().map(idOf)) : undefined;
     const isBack = (block: Node) => blocks?.get(idOf(block))?.node.content.eq(block.content);
@@ -39,6 +42,7 @@ export class DisplacedSelection {
     };
     if (!losesText(selection.anchor) && !losesText(selection.head)) return undefined;
     const saved = saveSelection(selection);
-    if (saved.type === "text") this.#former = [...this.#former, saved].slice(-MOST_KEPT);
+    if (saved.type === "text")
+      this.#former = [...this.#former, { ...saved, hasPlace }].slice(-MOST_KEPT);
   }
 }

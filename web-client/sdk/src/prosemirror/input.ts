@@ -104,8 +104,10 @@ export class UserInput {
     const change = ViewChange.of(this.#options, tr, selection, this.#drop?.source?.removal);
     if (isRoot) this.pluginChanges.noteRoot(tr, change);
     const isKeptElsewhere = this.#drop || tr.getMeta(RESTORES);
-    const early = isRoot && !isKeptElsewhere ? this.#errorIfEarly(change) : undefined;
-    const error = early ?? change.unstorable() ?? this.#obstacleToEdit(change);
+    const early =
+      isRoot && !isKeptElsewhere ? this.#atSelection(change, this.early.error) : undefined;
+    const lost = isRoot ? this.#atSelection(change, this.#lostBlockError()) : undefined;
+    const error = early ?? lost ?? change.unstorable() ?? this.#obstacleToEdit(change);
     if (!error) return true;
     if (this.#isComposed) {
       this.#held = { error, selection: saveSelection(selection) };
@@ -191,6 +193,7 @@ export class UserInput {
     this.#recent.clear();
     this.suggester?.endStretch();
     this.#renderer.hasLostSelection = false;
+    this.#renderer.hasLostBlock = false;
   }
 
   /** Whether a key that deletes was meant for a selection that has gone. That is so for one key. */
@@ -204,7 +207,8 @@ export class UserInput {
   handleKey(key: Input): boolean {
     if (this.#view.composing) return false;
     this.releaseComposition();
-    return this.early.add(key) || (this.#isSelectionLocked() && this.refusals.addKey(key));
+    if (this.early.add(key)) return true;
+    return (this.#renderer.hasLostBlock || this.#isSelectionLocked()) && this.refusals.addKey(key);
   }
 
   /**
@@ -291,9 +295,13 @@ export class UserInput {
     return (this.suggester?.maySuggest ? undefined : change.locked()) ?? change.tooLargeToUndo();
   }
 
-  /** Set if the change is to the selection, in a block that is being taken. */
-  #errorIfEarly({ ops }: ViewChange): TenureError | undefined {
-    const { error } = this.early;
+  #lostBlockError(): TenureError | undefined {
+    if (!this.#renderer.hasLostBlock) return undefined;
+    return new TenureError("missing", "someone removed the block that the caret was in");
+  }
+
+  /** Returns `error` if the change is to the selected blocks. */
+  #atSelection({ ops }: ViewChange, error: TenureError | undefined): TenureError | undefined {
     if (!error || ops.length === 0) return error;
     const selected = selectedBlocks(this.#view.state);
     return ops.some(({ node }) => selected.includes(node)) ? error : undefined;
@@ -332,8 +340,7 @@ export class UserInput {
     const oldText = ops.every((op, at) => op === change.ops[at]) ? change.oldText() : undefined;
     const options = { origin, undo, large: true, oldText, carried: ViewChange.carried(oldText) };
     try {
-      const temporary = this.#locks.takeTemporaryLocks(ops);
-      try {
+      this.#locks.withTemporaryLocks(ops, () => {
         suggester?.noteEdit(origin, ops);
         const forget = () => {
           this.#recent.delete(origin);
@@ -344,9 +351,7 @@ export class UserInput {
           vetoedTargetsOf(session).noteStored(ops);
           this.refusals.noteStored(origin.typing);
         }, forget);
-      } finally {
-        for (const lock of temporary) lock.release();
-      }
+      });
     } catch (error) {
       if (!(error instanceof TenureError)) throw error;
       return error;

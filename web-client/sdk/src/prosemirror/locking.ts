@@ -49,6 +49,8 @@ export class EditorLocks {
   readonly #isSuggesting: () => boolean;
   #caretLock: Lock | undefined;
   #request: BlockRequest | undefined;
+  /** The block that the user asked for and got, until they leave it or lose it. */
+  #granted: string | undefined;
   #lockOn: LockOn;
 
   /** `lockAgain` is to call `lockSelection`, once a hold that kept the caret out has ended. */
@@ -70,11 +72,15 @@ export class EditorLocks {
     const { session, idle_ms } = this.#options;
     const via = this.#lockOn;
     if (!mayWrite(session)) return;
-    if (this.#isSuggesting()) {
+    const selected = selectedBlocks(state);
+    const isGranted = selected.some(
+      (id) => this.#granted && isWithin(session, id, this.#granted) && session.locks.canLock(id),
+    );
+    if (!isGranted && !this.#request?.lock) this.#granted = undefined;
+    if (this.#isSuggesting() && !isGranted) {
       this.#releaseCaret();
       return;
     }
-    const selected = selectedBlocks(state);
     this.#holdWait.cancel(selected);
     if (via === "key" && !typing) {
       if (!this.#caretLock?.targets.some((id) => selected.includes(id))) this.#caretLock?.release();
@@ -117,8 +123,17 @@ export class EditorLocks {
     this.#caretLock?.release();
   }
 
-  /** Where every write needs a lock, takes the locks that `ops` need beyond the caret's lock. */
-  takeTemporaryLocks(ops: readonly Op[]): Lock[] {
+  /** Where every write needs a lock, `edit` runs under those that `ops` need beyond the caret's. */
+  withTemporaryLocks(ops: readonly Op[], edit: () => void): void {
+    const temporary = this.#takeTemporaryLocks(ops);
+    try {
+      edit();
+    } finally {
+      for (const lock of temporary) lock.release();
+    }
+  }
+
+  #takeTemporaryLocks(ops: readonly Op[]): Lock[] {
     const { session } = this.#options;
     if (session.policy.writes !== "locked") return [];
     const caretLock = this.#caretLock;
@@ -145,6 +160,7 @@ export class EditorLocks {
       if (!wait.signal.aborted) throw error;
     }
     if (wait.signal.aborted) request.lock?.release();
+    else this.#granted = id;
     return !wait.signal.aborted;
   }
 
@@ -156,6 +172,7 @@ export class EditorLocks {
 
   /** Releases the locks that are held. A request that is still waiting stays in its queue. */
   releaseHeld(): void {
+    this.#granted = undefined;
     this.#releaseCaret();
     if (this.#request?.lock) this.cancelRequest();
   }

@@ -5,9 +5,11 @@ import type { EditorState, Transaction } from "prosemirror-state";
 import type { EditorView } from "prosemirror-view";
 import { equal } from "../common/json.js";
 import type { Change } from "../common/types.js";
+import { mergesKind } from "../document/visible.js";
 import { blockLocks } from "./block-locks.js";
 import { changedRange } from "./blocks.js";
 import { caretsIn } from "./carets.js";
+import { carrySelection, removesBlockOf } from "./carried-selection.js";
 import { keepResizedColumn } from "./column-resize.js";
 import { DisplacedSelection } from "./displaced-selection.js";
 import type { TenureOptions } from "./options.js";
@@ -15,6 +17,8 @@ import { minimalStepMap, Patch } from "./patch.js";
 import { overlayOf } from "./positions.js";
 import { Projection } from "./projection.js";
 import { restoreSelection, type SavedSelection } from "./saved-selection.js";
+import { idOf } from "./schema.js";
+import { SelectedWord } from "./selected-word.js";
 import { caretNear, mapDragging, mapSelection, selectionAtChange } from "./selection.js";
 import { KEY, type TenureState } from "./state.js";
 import { Overlay, type ShownTree } from "./suggesting/overlay.js";
@@ -29,7 +33,10 @@ export class Renderer {
   syncedDoc: Node | undefined;
   /** Someone else has removed all that was selected, and the user has done nothing since. */
   hasLostSelection = false;
+  /** With `suggest`: the same of the caret's block, so the caret is in text that the user did not choose. */
+  hasLostBlock = false;
   readonly displaced = new DisplacedSelection();
+  readonly #word = new SelectedWord();
   readonly #view: EditorView;
   readonly #options: TenureOptions;
   readonly #projection: Projection;
@@ -60,6 +67,13 @@ export class Renderer {
     return !this.#stopped && !this.#view.isDestroyed;
   }
 
+  /** Where text merges, a key over someone's new word would be an edit that overwrites it. */
+  get #followsWords(): boolean {
+    const { session, suggest } = this.#options;
+    const kind = session.node(idOf(this.#view.state.selection.$from.parent))?.kind;
+    return suggest !== undefined && !mergesKind(session.policy, kind);
+  }
+
   /** Whether the user's own suggestions are no longer as the view shows them. */
   get lacksOverlay(): boolean {
     const { suggest } = this.#options;
@@ -74,7 +88,7 @@ export class Renderer {
   render(change?: Change, saved?: SavedSelection): void {
     if (!this.#isActive) return;
     const { state } = this.#view;
-    const { root, trailingType } = this.#options;
+    const { root, suggest, trailingType } = this.#options;
     this.#tree = shownTree(this.#options);
     const overlay = this.#tree instanceof Overlay ? this.#tree : undefined;
     const former = overlayOf(state);
@@ -87,12 +101,23 @@ export class Renderer {
       const isStep = change?.cause === "undo" || change?.cause === "redo";
       const atChange = selectionAtChange(map, tr.doc);
       const isTheirs = change?.cause === "remote" && !saved;
-      const returned = isTheirs ? this.displaced.follow(state.selection, map, tr.doc) : undefined;
+      const carrying = { carried: change?.carried ?? [], map, doc: tr.doc, former, overlay };
+      const followed =
+        carrySelection(state.selection, carrying) ??
+        (isTheirs && this.#followsWords
+          ? this.#word.follow(state.selection, map, tr.doc)
+          : undefined);
+      const returned = isTheirs
+        ? this.displaced.follow(state.selection, map, tr.doc, followed !== undefined)
+        : undefined;
       if (!isTheirs) this.displaced.forget();
-      if (returned) this.hasLostSelection = false;
+      if (returned || followed?.empty === false) this.hasLostSelection = false;
+      if (returned) this.hasLostBlock = false;
+      else if (isTheirs && suggest && !followed && this.#view.hasFocus())
+        this.hasLostBlock ||= removesBlockOf(state.selection, change);
       const placed =
         (saved && restoreSelection(saved, tr.doc, atChange?.head)) ??
-        (isStep ? atChange : returned);
+        (isStep ? atChange : (returned ?? followed));
       if (!this.syncedDoc) tr.setSelection(caretNear(tr.doc.resolve(0)));
       else tr.setSelection(placed ?? mapSelection(state.selection, map, tr.doc));
       if (isStep) tr.scrollIntoView();

@@ -1,5 +1,5 @@
-// The clicks and keys that pick an annotation, and that accept or reject a suggestion. None of them
-// moves the caret or the focus, so the user's lock stays too.
+// The clicks and keys that pick an annotation, and that accept or reject a suggestion. The keys do not
+// move the caret or the focus, so the user's lock stays too.
 
 import type { EditorView } from "prosemirror-view";
 import { TenureError } from "../../common/errors.js";
@@ -9,6 +9,7 @@ import type { Op } from "../../wire.js";
 import type { TenureOptions } from "../options.js";
 import type { Renderer } from "../renderer.js";
 import { idOf } from "../schema.js";
+import { caretNear } from "../selection.js";
 import { allAnnotations } from "./choice.js";
 import { type AnnotationDisplay, drawingOf } from "./display.js";
 import { locate } from "./drawing.js";
@@ -22,7 +23,7 @@ interface BoundView {
 }
 
 const COMPOSING_POLL_MS = 20;
-/** They are not in the document, so a click on them has no place for the caret. */
+/** They are not in the document, so the browser has no place in them for the caret. */
 const OTHERS_WORDS = ".tenure-insertion[contenteditable=false]";
 
 /**
@@ -112,8 +113,12 @@ export function listenForControls(binding: BoundView): Unsubscribe {
   const onClick = (event: MouseEvent) => {
     const element = annotationUnder(event);
     binding.renderer.readSelection();
-    if (view.state.selection.empty || element?.matches(OTHERS_WORDS))
-      binding.annotations?.activate(element?.dataset.annotation);
+    if (element?.matches(OTHERS_WORDS)) {
+      const beside = caretNear(view.state.doc.resolve(view.posAtDOM(element, 0)));
+      view.dispatch(view.state.tr.setSelection(beside));
+      view.focus();
+    }
+    if (view.state.selection.empty) binding.annotations?.activate(element?.dataset.annotation);
   };
   view.dom.addEventListener("keydown", onKey, options);
   view.dom.addEventListener("mousedown", onMouseDown, options);

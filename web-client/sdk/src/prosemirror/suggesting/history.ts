@@ -131,6 +131,12 @@ export class SuggestionHistory {
       if (step.drafts.has(draft)) step.outcome ??= state;
   }
 
+  /** The draft's change has become an edit, which has an undo step of its own. */
+  forget(draft: Draft): void {
+    for (const direction of ["undo", "redo"] as const)
+      this.#stacks[direction] = this.#stacks[direction].filter(({ drafts }) => !drafts.has(draft));
+  }
+
   /** A step replaces all that a draft has, and so would take back what another tab has added. */
   #obstacleTo({ drafts, outcome, withdrawn = "" }: Step): string | undefined {
     // A decision may have overtaken the withdrawal.

@@ -116,6 +116,23 @@ export class OwnSuggestions {
     return kept;
   }
 
+  /** Withdraws the suggestions `ids` for good, and calls `edit`. If that throws, they are made again. */
+  replace(ids: readonly string[], edit: () => void): void {
+    const former = ids.map((id) => this.#draftOf(id)).map((draft) => ({ draft, ops: draft.ops }));
+    try {
+      this.#writing(() => {
+        for (const { draft } of former) draft.set([]);
+        edit();
+      });
+    } catch (error) {
+      for (const { draft, ops } of former) draft.set(ops);
+      throw error;
+    }
+    for (const { draft } of former) this.history.forget(draft);
+    for (const id of ids) this.#drafts.delete(id);
+    this.#tell();
+  }
+
   /** Shows a `write` in the editors. */
   announce(): void {
     this.#tell();

@@ -83,6 +83,23 @@ export class Suggester {
     return this.#write(() => fold(overlay, owners, ops), cause, reason);
   }
 
+  /** Withdraws the user's suggestions on a block, and has `edit` make them, unless a lock is in the way. */
+  editInstead(block: string, edit: (ops: readonly Op[]) => void): void {
+    if (this.suggestsAll) return;
+    const { overlay } = this.own;
+    const owners = [...overlay.suggestions].flatMap(([id, its]) =>
+      its.some(({ node }) => node === block) && !this.#obstacleTo(its) ? id : [],
+    );
+    if (owners.length === 0) return;
+    const { session } = this.#options;
+    session.endUndoStep();
+    attempt(() => {
+      const { ids, ops } = fold(overlay, new Set(owners), []);
+      if (ids.length === owners.length) this.own.replace(ids, () => edit(ops));
+    });
+    session.endUndoStep();
+  }
+
   noteEdit(origin: EditOrigin, ops: readonly Op[]): void {
     const nodes = ops.map(({ node }) => node);
     if (this.#options.session.status === "online") this.#unconfirmed.set(origin, nodes);
