@@ -32,8 +32,7 @@ fn run(input: &str) {
     master.set_allowance(Allowance { work: 2 << 10, output_bytes: 16 << 10 });
     let clients = ["bob", "ada"].map(Name::from);
     for client in &clients {
-        let user =
-            User::new(client.clone(), client.clone(), Role::Admin, 0);
+        let user = User::new(client.clone(), client.clone(), Role::Admin, 0);
         master.connect(client, user, None, 0);
     }
     for (line, now) in input.lines().zip((0..).step_by(500)) {
