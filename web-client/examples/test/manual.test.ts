@@ -11,7 +11,7 @@ import { WIRE } from "./manual/wire.js";
 const RUN_HERE = [...WIRE, ...SHELL, ...TYPESCRIPT];
 
 /** Each of these tests reads its block from the page. */
-const RUN_ELSEWHERE: (Selector & { by: string })[] = [
+const RUN_ELSEWHERE: (Selector & { by: string; blocks?: number })[] = [
   { page: "README.md", words: "withLock", by: "web-client/sdk/test/browser.test.ts" },
   { page: "docs/getting-started.md", words: "sessions/lease", by: "tests/server/manual.rs" },
   { page: "docs/comments.md", words: "accept", by: "tests/server/annotations/routes.rs" },
@@ -36,6 +36,7 @@ const RUN_ELSEWHERE: (Selector & { by: string })[] = [
     page: "docs/identity-providers.md",
     words,
     by: "tests/server/identity_providers.rs",
+    blocks: 5,
   })),
   { page: "docs/vetoers.md", words: "workflow", by: "tests/server/webhooks.rs" },
   { page: "docs/vetoers.md", words: "[[observer]]", by: "tests/server/observers.rs" },
@@ -68,7 +69,7 @@ test("every block has one entry, and every entry has a block", () => {
   expect(BLOCKS.filter((block) => listed.filter((it) => it === block).length !== 1)).toEqual([]);
   expect(entries.filter((entry) => select(entry).length === 0)).toEqual([]);
   for (const entry of RUN_ELSEWHERE) {
-    expect(select(entry)).toHaveLength(1);
+    expect(select(entry), entry.page).toHaveLength(entry.blocks ?? 1);
     expect(readPage(entry.by), entry.by).toContain(entry.page.replace("docs/", ""));
   }
 });

@@ -64,7 +64,8 @@ export class Office {
     await ada.tag("price").getByText("Bob").waitFor();
     await ada.select("price");
     await ada.type("never");
-    await says(ada.unsaved, "never");
+    await says(bob.text.getByRole("insertion"), "never");
+    await ada.click("Withdraw");
     await ada.hold("notice");
     await cy.sees("c", {});
 
