@@ -29,6 +29,14 @@ impl Reviewer {
             self.replica.apply(event).unwrap();
         }
         let (replica, is_settled) = (&self.replica, self.wrote <= self.replica.seq());
+        // Random operations seldom meet on one key.
+        let node = rng.choice(Vec::from_iter(replica.document().subtree("root").take(3)));
+        let set = json!([{"op": "set", "node": node.unwrap().id, "props": {"k": rng.u8(..)}}]);
+        match rng.u8(..20) {
+            0 => return json!({"type": "suggest", "ops": set, "base": replica.seq()}),
+            1 => return json!({"type": "edit", "ops": set}),
+            _ => {}
+        }
         let review = (rng.u8(..4) > 0).then(|| request(rng, replica, &self.name, is_settled));
         review.flatten().unwrap_or_else(|| json!({"type": "edit", "ops": operations(rng, replica)}))
     }
