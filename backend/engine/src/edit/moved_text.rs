@@ -30,15 +30,11 @@ struct Inserted<'a> {
     text: String,
 }
 
-/// An entry for each deleted range whose text the edit inserts exactly once. An edit that `is_accepted`
-/// was typed, so a stretch that it deletes and inserts whole is a split's or a join's, and takes other
+/// An entry for each deleted range whose text the edit inserts exactly once. In an edit that `is_typed`,
+/// which accepts a suggestion or is an undo, a stretch that it deletes and inserts whole is a split's or a join's, and takes other
 /// suggestions along too.
-pub fn carried_by(
-    edit: &PreparedEdit,
-    replica: &Replica,
-    is_accepted: bool,
-) -> Option<Vec<Carried>> {
-    let mut deleted = if is_accepted { deleted_stretches(edit, replica) } else { Vec::new() };
+pub fn carried_by(edit: &PreparedEdit, replica: &Replica, is_typed: bool) -> Option<Vec<Carried>> {
+    let mut deleted = if is_typed { deleted_stretches(edit, replica) } else { Vec::new() };
     deleted.extend(deleted_ranges(edit, replica));
     if deleted.is_empty() {
         return None;

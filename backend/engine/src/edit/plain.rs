@@ -114,8 +114,9 @@ impl<'a> PlainEdit<'a> {
             .try_for_each(|carried| carried::check(carried, &prepared, replica.document()))?;
         carried = carried.and_then(|carried| carried::without_idle_entries(carried, &prepared));
         // An import's comments return to their text by their quotes.
-        if carried.is_none() && (is_bulk || accepted.is_some()) && request.undo.is_none() {
-            carried = moved_text::carried_by(&prepared, replica, accepted.is_some());
+        let is_typed = accepted.is_some() || (request.undo == Some(true) && !is_bulk);
+        if carried.is_none() && (is_typed || (is_bulk && request.undo.is_none())) {
+            carried = moved_text::carried_by(&prepared, replica, is_typed);
         }
         if let Some(request) = shown {
             let annotation = accepted.cloned().map(Annotation::Suggestion);

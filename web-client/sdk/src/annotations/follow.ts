@@ -70,7 +70,11 @@ export function followOps(ops: readonly Op[], effect: Effect): Followed {
 
   const arrivals = new Map<string, Hunk[]>();
   let isStale = false;
-  const followed = effect.steps.reduce(replaceSibling, ops).flatMap((op): Op | [] => {
+  const placed = effect.steps.reduce(
+    (all, step) => followSplit(replaceSibling(all, step), step, effect),
+    ops,
+  );
+  const followed = placed.flatMap((op): Op | [] => {
     if (!isTouched(op)) return op;
     if (op.op !== "text") {
       const isRemoval = op.op === "remove" && effect.changedSubtrees.has(op.node);
@@ -137,6 +141,18 @@ function replaceSibling(ops: readonly Op[], { op: change, left }: Step): readonl
     if (isBefore || (equal(op.at, place) && op.parent === left.parent)) place = { after: op.node };
     return moved;
   });
+}
+
+/** What was to go after a node that the step splits goes after its second half. */
+function followSplit(ops: readonly Op[], { op: change }: Step, { carried }: Effect): readonly Op[] {
+  if (change.op !== "insert") return ops;
+  const isSplit = carried.some(
+    ({ from, to }) => to === change.node && equal(change.at, { after: from }),
+  );
+  if (!isSplit) return ops;
+  return ops.map((op) =>
+    "parent" in op && equal(op.at, change.at) ? { ...op, at: { after: change.node } } : op,
+  );
 }
 
 function writeSameKey(ours: Op, theirs: Op): boolean {

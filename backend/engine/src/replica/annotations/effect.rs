@@ -21,6 +21,11 @@ pub enum Effect {
     Keys(Name, Box<Keys>),
     /// The node was inserted or removed, so its id no longer means what it did.
     Replaced(Name),
+    /// The node was split: `rest` is a new node just after it, with text that is carried from it.
+    Split {
+        node: Name,
+        rest: Name,
+    },
     /// The node was moved or removed, and has left this gap.
     Left {
         node: Name,
@@ -59,7 +64,7 @@ impl Effect {
             Self::Text(node, _) | Self::Keys(node, _) | Self::Replaced(node) => {
                 (Some(node), &[][..])
             }
-            Self::Left { node, .. } => (Some(node), &[][..]),
+            Self::Left { node, .. } | Self::Split { node, .. } => (Some(node), &[][..]),
             Self::Lift(carried) => (None, &carried[..]),
             Self::Place => (None, &[][..]),
         };

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use tenure_types::{Edited, Name, Op, SuggestionState};
+use tenure_types::{Carried, Edited, Name, Op, Position, SuggestionState};
 
 use super::index::Index;
 use super::{Anchor, Annotations, Effect, FollowedAnchor, FollowedOps, to_range, to_text_range};
@@ -12,7 +12,7 @@ use crate::document::{Applied, Document};
 pub struct Following<'a> {
     annotations: &'a mut Annotations,
     seq: u64,
-    carries_text: bool,
+    carried: &'a [Carried],
     comments: BTreeMap<u64, FollowedAnchor>,
     suggestions: BTreeMap<u64, FollowedOps>,
     /// By sibling, the suggestions that this edit may have given that sibling as their new place.
@@ -22,15 +22,15 @@ pub struct Following<'a> {
 }
 
 impl<'a> Following<'a> {
-    pub fn new(annotations: &'a mut Annotations, seq: u64, edited: &Edited) -> Self {
+    pub fn new(annotations: &'a mut Annotations, seq: u64, edited: &'a Edited) -> Self {
         if let Some(accepted) = &edited.accepted {
             annotations.close(&accepted.suggestion, SuggestionState::Accepted, &edited.user);
         }
         let (comments, suggestions, placed_after, changed) = Default::default();
-        let carries_text = edited.carried.is_some();
+        let carried = edited.carried.as_deref().unwrap_or_default();
         let mut following =
-            Self { annotations, seq, carries_text, comments, suggestions, placed_after, changed };
-        if let Some(carried) = &edited.carried {
+            Self { annotations, seq, carried, comments, suggestions, placed_after, changed };
+        if !carried.is_empty() {
             following.take(Effect::Lift(carried.iter().cloned().collect()));
         }
         following
@@ -39,6 +39,11 @@ impl<'a> Following<'a> {
     /// `document` is as the operation has left it.
     pub fn after_op(&mut self, op: &Op, applied: &Applied, document: &Document) {
         Effect::of_op(op, applied, |effect| self.take(effect));
+        if let Op::Insert { node: rest, at: Position::After(node), .. } = op
+            && self.carried.iter().any(|it| it.from == *node && it.to == *rest)
+        {
+            self.take(Effect::Split { node: node.clone(), rest: rest.clone() });
+        }
         if self.annotations.removing.is_empty() {
             return;
         }
@@ -60,7 +65,7 @@ impl<'a> Following<'a> {
     }
 
     pub fn finish(mut self) {
-        if self.carries_text {
+        if !self.carried.is_empty() {
             self.comments.values_mut().for_each(|anchor| anchor.follow(&Effect::Place));
             Vec::from_iter(self.suggestions.keys().copied())
                 .into_iter()
@@ -104,9 +109,12 @@ impl<'a> Following<'a> {
         }
         for seq in suggestions {
             self.pass_to_suggestion(seq, effect);
-            if let Effect::Left { gap, .. } = effect {
-                gap.previous.iter().for_each(|previous| self.placed_after.add(previous, seq));
-            }
+            let sibling = match effect {
+                Effect::Left { gap, .. } => gap.previous.as_ref(),
+                Effect::Split { rest, .. } => Some(rest),
+                _ => None,
+            };
+            sibling.into_iter().for_each(|sibling| self.placed_after.add(sibling, seq));
         }
     }
 

@@ -69,6 +69,15 @@ impl FollowedOps {
         match effect {
             Effect::Lift(carried) => self.lift(carried),
             Effect::Place => self.is_stale = !self.place(),
+            Effect::Split { node, rest } => {
+                for part in &mut self.parts {
+                    if let Part::Other { at: Some(Position::After(sibling)), .. } = part
+                        && sibling == node
+                    {
+                        *sibling = rest.clone();
+                    }
+                }
+            }
             Effect::Left { node, gap } => {
                 self.replace_sibling(ops, node, &gap.parent, gap.previous.clone())
             }
