@@ -192,6 +192,18 @@ test("a rejection hands back only the keys that do not go on, and all is saved",
   await bob.isHandedBack();
 });
 
+test("a rejected split leaves its author's page, and the next keys copy none of the text", async () => {
+  const { ada, bob } = await adaHolding();
+  await bob.run((user) => user.in("one", 1) && user.editor.commands.splitBlock());
+  await bob.run((user) => user.type("XYZ"));
+  await suggested(ada, bob);
+  await ada.suggestions.reject(newest(ada));
+  await bob.shows("one", "two");
+  await bob.isHandedBack([expect.stringContaining("XYZ")]);
+  await bob.run((user) => user.type("MORE"));
+  expect(await suggested(ada, bob)).toMatchObject([[{ op: "text", node: "p1" }]]);
+});
+
 test("undo brings back a withdrawn suggestion, and stops once at an accepted one", async () => {
   const { ada, bob } = await adaHolding();
   await bob.run((user) => user.in("two") && user.type("!"));

@@ -12,7 +12,14 @@ import { type Calls, staleError } from "./calls.js";
 import type { Confirmed } from "./confirmed.js";
 import { type Effect, NO_EFFECT } from "./effect.js";
 import { followOps, followPlace, type Place } from "./follow.js";
-import { afterRejection, deltaOn, leftBehind, remainder, textOf } from "./remainder.js";
+import {
+  afterRejection,
+  deltaOn,
+  leftBehind,
+  mayCarryText,
+  remainder,
+  textOf,
+} from "./remainder.js";
 import type { Suggestion } from "./types.js";
 import { followUnseen, relocationOf, type UnseenChange, wasMade } from "./unseen.js";
 
@@ -155,7 +162,8 @@ export class Follower {
     };
     let ops: readonly Op[] | undefined;
     if (isMade) ops = followUnseen(rest, { oldText, tree: replica.tree, effect: NO_EFFECT });
-    else if (isMade === false) ops = this.#followOps(rest, change);
+    else if (isMade === false && (isAmended || !mayCarryText(base)))
+      ops = this.#followOps(rest, change);
     ops = this.#fitting(ops);
     if (!ops && rest.length > 0) {
       if (isMade || isAmended) calls.handBack(last, staleError(), before);

@@ -143,6 +143,19 @@ export function afterRejection(
   });
 }
 
+/**
+ * Whether `ops` may take text from one block to another, as a split or a join does. What was typed
+ * after that cannot go on without it, for it could hold a copy of the text and lack the deletion.
+ */
+export function mayCarryText(ops: readonly Op[]): boolean {
+  const has = (op: Op, step: string) => op.op === "text" && op.delta.some((it) => step in it);
+  const sources = ops.filter((op) => op.op === "remove" || has(op, "delete"));
+  const targets = ops.filter((op) =>
+    op.op === "insert" ? deltaLength(textOf(op)) > 0 : has(op, "insert"),
+  );
+  return sources.some((from) => targets.some((to) => from.op !== to.op));
+}
+
 /** `rejected` without the replacements that go on whole in `rest`, which is from `afterRejection`. */
 export function leftBehind(rejected: readonly Op[], rest: readonly Op[]): Op[] {
   const ops = rejected.map((op) => {

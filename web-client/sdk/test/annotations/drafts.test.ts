@@ -130,6 +130,22 @@ test.each([
   expect(ada.suggestions.list()).toMatchObject([{ ops: [left] }]);
 });
 
+test("a draft whose split is rejected is handed back, so no copy goes on without its deletion", async () => {
+  const splitInto = (...texts: string[]): Op[] => [
+    ...erase("p1", 1, 2),
+    ...texts.map(
+      (text, i): Op => ({ op: "insert", node: `s${i}`, parent: "w1", kind: "paragraph", text }),
+    ),
+  ];
+  const { room, ada, bob, link, draft, id } = await scene(splitInto("XYne"));
+  draft.set(splitInto("XYZ", "ne"));
+  await ada.suggestions.reject(id);
+  link.flow();
+  await agree(room, bob, ada);
+  expect([ada.suggestions.list(), draft.ops]).toEqual([[], []]);
+  expect(bob.handedBack).toMatchObject([{ id, text: expect.stringContaining("XYZ") }]);
+});
+
 test("keys whose block has gone are handed back", async () => {
   const { room, ada, bob, link, draft } = await scene(type("p1", 3, "ab"));
   draft.set(type("p1", 3, "abcd"));

@@ -48,7 +48,8 @@ export class Overlay implements ShownTree {
     }
     const journal = part.endBatch();
     this.#view = layered(base, part, journal);
-    this.#baseLists = journal.childLists;
+    // The journal's lists are the part's copies, and so are never the same objects as the session's.
+    this.#baseLists = new Map([...journal.childLists.keys()].map((id) => [id, base.childIds(id)]));
     const named = ops.flatMap((op) => ("parent" in op ? [op.node, op.parent] : op.node));
     for (const id of named.flatMap((it) => [it, ...pathIn(base, it)]))
       this.#baseNodes.set(id, base.node(id));
