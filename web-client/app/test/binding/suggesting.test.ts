@@ -308,6 +308,30 @@ test("someone who gets a block keeps it, and their suggestion there becomes thei
   await bob.isHandedBack();
 });
 
+test.each([
+  { how: "taking", preempt: true },
+  { how: "asking for", preempt: false },
+])("$how a block leaves the caret in one that the suggestion adds", async ({ preempt }) => {
+  const { room, ada, lock, bob } = await adaHolding();
+  await bob.run((user) => user.in("one", 2) && user.type("X"));
+  await bob.run((user) => user.press("Enter"));
+  await bob.run((user) => user.type("NEW"));
+  expect(await suggested(ada, bob)).toHaveLength(1);
+  const granted = bob.user.evaluate(
+    ({ binding, editor }, it) => binding.requestBlock(editor.view, "p1", it),
+    { preempt },
+  );
+  if (!preempt) await lock.release();
+  expect(await granted).toBe(true);
+  await bob.run((user) => user.type("Z"));
+  await bob.shows("onX", "NEWZe", "two");
+  expect(await suggested(ada, bob)).toEqual([]);
+  const added = ada.childIds("w1")[1] as string;
+  expect(ada.plainText(added)).toBe("NEWZe");
+  expect(await holders(room)).toEqual(["Bob p1", `Bob ${added}`]);
+  await bob.isHandedBack();
+});
+
 test("a selected word stays selected as a whole while the holder retypes it", async () => {
   const room = await open();
   await (await room.join("Al")).edit(type("p1", 3, " 10000 euros"));

@@ -4,6 +4,7 @@ import { check } from "../common/errors.js";
 import type { Change, Refusal, Unsubscribe } from "../common/types.js";
 import { listenForControls } from "./annotations/controls.js";
 import { AnnotationDisplay } from "./annotations/display.js";
+import { isWithin } from "./block-locks.js";
 import { enter } from "./early-input.js";
 import { loadInitialContent } from "./initial-content.js";
 import { UserInput } from "./input.js";
@@ -122,13 +123,15 @@ export class Binding {
     } finally {
       // A view that holds a composition does not show the block as it is now.
       const inputs = input.early.finish(take, isGranted && !input.isHolding);
-      if (isGranted) input.suggester?.endStretch();
-      if (isGranted && caret.blockAmong([id])) input.refusals.keepStretchThrough(moveCaret);
-      else if (isGranted) moveCaret();
-      if (isGranted) this.#editSuggested(id);
+      if (isGranted) this.#startEditing(id, moveCaret);
       for (const it of inputs) enter(view, it);
     }
     return isGranted;
+  }
+
+  /** Which of these blocks has the caret, or a suggestion of the user's that inserts the caret's block. */
+  blockWithCaret(ids: readonly string[]): string | undefined {
+    return this.caret.blockAmong(ids) ?? ids.find((id) => this.#continuedAtCaret(id));
   }
 
   setSuggest(mode: Suggest): void {
@@ -165,14 +168,29 @@ export class Binding {
     this.caret.destroy();
   }
 
-  /** The user has got the block `id`, so what they have suggested there becomes their edit. */
-  #editSuggested(id: string): void {
+  /** The user has got the block `id`. The caret goes there, and their suggestions there become an edit. */
+  #startEditing(id: string, moveCaret: () => void): void {
     const { caret, input, options, view } = this;
     const { session } = options;
+    input.suggester?.endStretch();
+    const continued = this.#continuedAtCaret(id);
+    if (caret.blockAmong([id])) input.refusals.keepStretchThrough(moveCaret);
+    else if (!continued) moveCaret();
     const block = (caret.blockAmong([id]) && selectedWithin(session, view.state, id)) ?? id;
-    input.suggester?.editInstead(block, (ops) =>
+    input.suggester?.editInstead(continued ?? block, (ops) =>
       caret.locks.withTemporaryLocks(ops, () => session.edit(ops, { large: true }).catch(() => {})),
     );
+    // The caret's block could not be locked while it was only suggested.
+    if (continued) caret.place();
+  }
+
+  /** The block, `id` or one below it, on which the user has a suggestion that inserts the caret's block. */
+  #continuedAtCaret(id: string): string | undefined {
+    const selected = this.caret.blocks;
+    for (const ops of this.input.suggester?.own.overlay.suggestions.values() ?? []) {
+      if (ops.some(({ op, node }) => op === "insert" && selected.includes(node)))
+        return ops.find(({ node }) => isWithin(this.options.session, node, id))?.node;
+    }
   }
 
   /** A view cannot take a transaction while it is being made. */

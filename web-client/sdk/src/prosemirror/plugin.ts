@@ -148,7 +148,7 @@ export function optionsOf(view: EditorView): TenureOptions | undefined {
 
 /** Which of these blocks has the user's caret, at any depth. */
 export function blockWithCaret(view: EditorView, ids: readonly string[]): string | undefined {
-  return bindings.get(view)?.caret.blockAmong(ids);
+  return bindings.get(view)?.blockWithCaret(ids);
 }
 
 /** Calls `watcher` whenever the view has a new state. */

@@ -7,7 +7,7 @@ import type { Session } from "../session/session.js";
 import type { Json } from "../wire.js";
 import { findBlocks } from "./blocks.js";
 import type { DisplacedSelection } from "./displaced-selection.js";
-import { EditorLocks, selectedWithin } from "./locking.js";
+import { EditorLocks, selectedBlocks, selectedWithin } from "./locking.js";
 import type { TenureOptions } from "./options.js";
 import { pointAt } from "./positions.js";
 import { KEY } from "./state.js";
@@ -36,6 +36,11 @@ export class UserCaret {
 
   get #owner(): UserCaret | undefined {
     return owners.get(this.#options.session)?.caret;
+  }
+
+  /** The selected blocks, also those that are only suggested. None if the caret is in another editor. */
+  get blocks(): string[] {
+    return this.#owner === this ? selectedBlocks(this.#view.state) : [];
   }
 
   hasFocus(): boolean {
