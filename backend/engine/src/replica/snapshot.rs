@@ -67,10 +67,6 @@ impl Snapshot {
         had_past | self.recent.forget_up_to(seq) | self.undo_logs.forget_up_to(seq)
     }
 
-    pub fn annotations(&self) -> &AnnotationLists {
-        &self.annotations
-    }
-
     pub(super) fn of(replica: &Replica) -> Self {
         let (stamps, recent) = (replica.history.stamps.clone(), replica.history.recent.clone());
         Self {
