@@ -1,4 +1,4 @@
-//! The folders of `tests/released`.
+//! The stores of `tests/released`.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -14,7 +14,9 @@ fn folder() -> PathBuf {
 
 pub fn releases() -> Vec<Release> {
     let entries = fs::read_dir(folder()).unwrap().map(|entry| entry.unwrap().path());
-    let releases: Vec<_> = entries.filter(|path| path.is_dir()).map(Release).collect();
+    let is_format =
+        |path: &PathBuf| path.file_name().unwrap().to_string_lossy().starts_with("format-");
+    let releases: Vec<_> = entries.filter(is_format).map(Release).collect();
     assert!(!releases.is_empty());
     releases
 }
