@@ -7,6 +7,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { readPage, select } from "./manual/pages.js";
 import { PROGRAMS, sourceOf } from "./manual/programs.js";
 import { createProject, type Project } from "./project.js";
+import { addRelease, compareWithRelease } from "./released-types.js";
 
 /** These names are promised to users: change the lists only on purpose. */
 const SURFACE: Record<string, { values: string; types: string }> = {
@@ -79,7 +80,7 @@ beforeAll(async () => {
       return file;
     }),
   );
-  program = ts.createProgram([...entries.map(probe), ...examples], {
+  program = ts.createProgram([...entries.map(probe), ...examples, ...addRelease(project.folder)], {
     strict: true,
     noUncheckedIndexedAccess: true,
     module: ts.ModuleKind.Preserve,
@@ -130,7 +131,13 @@ test.each(Object.entries(MEMBERS))("%s has these members", (name, members) => {
   expect(namesOf(properties).filter((it) => it !== "#private")).toEqual(sorted(members));
 });
 
-test("its declarations, and the manual's TypeScript, type-check strictly", () => {
+test("each name that release 1 exported has a type that its programs can still use", () => {
+  const verdicts = [...compareWithRelease(program, project.folder)];
+  expect(verdicts.length).toBeGreaterThan(60);
+  expect(verdicts.filter(([, fits]) => !fits)).toEqual([]);
+});
+
+test("its declarations, the manual's TypeScript and release 1's programs type-check strictly", () => {
   const files = program.getSourceFiles().filter((it) => it.fileName.startsWith(project.folder));
   const faults = files.flatMap((file) => [
     ...program.getSyntacticDiagnostics(file),
