@@ -23,6 +23,7 @@ mod libpq;
 mod links;
 mod migrating;
 mod operating;
+mod reloading;
 mod revocations;
 mod schemas;
 mod slaves;

@@ -133,3 +133,42 @@ async fn an_observer_is_offered_its_events_again_after_an_error_or_a_panic() {
         assert_includes(&event, json!({"seq": seq, "type": kind}));
     }
 }
+
+struct Seqs(mpsc::UnboundedSender<u64>);
+
+impl Observer for Seqs {
+    async fn observe(&self, _: &str, events: &[Value]) -> Result<(), Box<dyn Error + Send + Sync>> {
+        Ok(events.iter().try_for_each(|event| self.0.send(event.number("seq")))?)
+    }
+}
+
+struct NoLocks;
+
+impl Vetoer for NoLocks {
+    async fn review(&self, _: &Proposal) -> Verdict {
+        Verdict::Refuse("No locks.".into())
+    }
+}
+
+#[tokio::test]
+async fn a_reload_replaces_the_file_and_keeps_what_the_builder_was_given() {
+    let (setup, (seqs, mut observed)) = (Setup::new().config(""), mpsc::unbounded_channel());
+    let builder = tenure::Server::builder().store("memory").config(setup.path("tenure.toml"));
+    let builder = builder.vetoer("ours", &[Action::Lock], NoLocks).observer("seqs", Seqs(seqs));
+    let tenure = builder.start().await.unwrap();
+    let mut ada = join(&serve(tenure.router()).await, "ada").await;
+
+    let setup = setup.config("[[vetoer]]\nname = 'ours'\non = ['edit']\nrule = 'false'");
+    assert_eq!(
+        tenure.reload().await.unwrap_err().to_string(),
+        r#"there are two vetoers named "ours""#
+    );
+    ada.ok(edit(op::seed())).await;
+    let _setup = setup.config("[policy]\nwrites = 'locked'");
+    tenure.reload().await.unwrap();
+    ada.refused(type_at("p1", 0, "x"), "not_held").await;
+    assert_eq!(ada.refused(lock("p1"), "vetoed").await["message"], "No locks.");
+    for seq in 1..=ada.seq {
+        assert_eq!(tokio::time::timeout(PATIENCE, observed.recv()).await.unwrap(), Some(seq));
+    }
+}

@@ -29,6 +29,7 @@ mod postgres;
 mod process;
 mod proxy;
 mod releases;
+mod reloading;
 mod replay;
 mod requests;
 mod revocations;

@@ -128,6 +128,12 @@ impl Setup {
         stderr
     }
 
+    /// Runs `tenure check` in place of the server. Gives whether it passed, its output and its log.
+    pub async fn check(&self) -> (bool, String, String) {
+        let mut process = Self { subcommand: Some("check"), ..self.clone() }.spawn();
+        (process.exited().await.success(), process.stdout(), process.stderr())
+    }
+
     pub fn spawn(&self) -> Process {
         let mut command = Command::new(BINARY);
         if !self.process_limits.is_empty() {

@@ -113,6 +113,17 @@ impl Vetoes {
         Self { reviewer, issued: 0, open: HashMap::new() }
     }
 
+    pub fn set_reviewer(&mut self, reviewer: Option<Arc<dyn Reviewer>>) {
+        self.reviewer = reviewer;
+    }
+
+    /// The numbers of the open consultations, in order.
+    pub fn open(&self) -> Vec<u64> {
+        let mut numbers = Vec::from_iter(self.open.keys().copied());
+        numbers.sort_unstable();
+        numbers
+    }
+
     pub fn watches(&self, action: Action) -> bool {
         self.reviewer.as_ref().is_some_and(|reviewer| reviewer.watches(action))
     }
@@ -134,13 +145,15 @@ impl Vetoes {
         consultation
     }
 
-    /// Closes a consultation with its verdict. Returns nothing if the consultation was cancelled.
+    /// Closes a consultation. With no verdict, the request's earlier verdicts are dropped too. Returns
+    /// nothing if the consultation was cancelled.
     pub fn close(
         &mut self,
         consultation: u64,
-        verdict: Result<(), String>,
+        verdict: Option<Result<(), String>>,
     ) -> Option<(Subject, Verdicts)> {
         let Consultation { subject, question } = self.open.remove(&consultation)?;
+        let Some(verdict) = verdict else { return Some((subject, Verdicts::default())) };
         let Question { proposal, mut allowed } = *question;
         let veto = verdict.err().map(|reason| Veto { action: proposal.action, reason });
         allowed.extend(veto.is_none().then_some(proposal));

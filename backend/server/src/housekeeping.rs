@@ -122,8 +122,8 @@ async fn index_left_behind(hub: &Hub) {
 
 async fn drop_old_history(hub: &Hub) {
     let Some(retain) = hub.options.retain else { return };
-    let observers: Vec<Name> = hub.options.feeds.names().cloned().collect();
     loop {
+        let observers: Vec<Name> = hub.configuration().observers.names().cloned().collect();
         let before = hub.clock.now().saturating_sub(millis(retain));
         warn_on_failure(
             "drop old history",
@@ -134,14 +134,22 @@ async fn drop_old_history(hub: &Hub) {
 }
 
 async fn catch_observers_up(hub: &Arc<Hub>) {
+    let mut reloads = hub.options.configuration.changes();
     loop {
-        for observer in hub.options.feeds.names() {
+        for observer in hub.configuration().observers.names() {
             let loaded =
                 load_lagging(hub, observer).await.inspect_err(|_| hub.observers_lag.notify_one());
             warn_on_failure("find what an observer has missed", loaded);
         }
-        hub.observers_lag.notified().await;
-        sleep(LAGGING_PAUSE.min(hub.options.unload)).await;
+        let lag = async {
+            hub.observers_lag.notified().await;
+            sleep(LAGGING_PAUSE.min(hub.options.unload)).await;
+        };
+        tokio::select! {
+            biased;
+            _ = reloads.changed() => {}
+            () = lag => {}
+        }
     }
 }
 

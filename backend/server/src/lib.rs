@@ -35,5 +35,5 @@ mod threads;
 
 pub use auth::TokenMapping;
 pub use hooks::{Node, Observer, Proposal, User, Verdict, Vetoer};
-pub use server::{Builder, Server, StartError};
+pub use server::{Builder, ReloadError, Server, StartError};
 pub use tenure_types::{Action, Role};

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytes::Bytes;
 use parking_lot::Mutex;
@@ -11,7 +12,7 @@ use tenure_types::{Error, Name};
 use crate::threads::is_heavy;
 
 pub struct MemoryPool {
-    share: usize,
+    share: AtomicUsize,
     used: Mutex<Used>,
 }
 
@@ -31,7 +32,12 @@ pub struct HeldMemory {
 impl MemoryPool {
     /// `share` is what one session may hold.
     pub fn new(share: usize) -> Arc<Self> {
-        Arc::new(Self { share, used: Mutex::default() })
+        Arc::new(Self { share: share.into(), used: Mutex::default() })
+    }
+
+    /// What is held stays held, even beyond the new share.
+    pub fn set_share(&self, share: usize) {
+        self.share.store(share, Ordering::Relaxed);
     }
 
     /// It covers nothing yet.
@@ -47,7 +53,7 @@ impl HeldMemory {
 
     /// The most that one session may hold.
     pub fn share(&self) -> usize {
-        self.pool.share
+        self.pool.share.load(Ordering::Relaxed)
     }
 
     /// The same bytes, which keep this memory held for as long as anyone has them.
@@ -58,14 +64,14 @@ impl HeldMemory {
     /// Grows to cover `bytes`, or refuses at once: the present holders may be slow to finish. A small
     /// size needs nothing, and none needs more than a session's share.
     pub fn cover(&mut self, bytes: usize) -> Result<(), Error> {
-        let share = self.pool.share;
+        let share = self.share();
         let more = bytes.min(share).saturating_sub(self.bytes);
         if !is_heavy(bytes) || more == 0 {
             return Ok(());
         }
         let mut used = self.pool.used.lock();
         let own = used.by_session.get(&self.session).map_or(0, |own| *own);
-        if more > share - own || used.total + more > share.saturating_mul(2) {
+        if more > share.saturating_sub(own) || used.total + more > share.saturating_mul(2) {
             return Err(
                 Unavailable.because("the server is busy with other large requests; try again")
             );
@@ -120,5 +126,17 @@ mod tests {
         holder("a").cover(1000).unwrap();
         drop(first);
         holder("a").cover(10 * MIB).unwrap();
+    }
+
+    #[test]
+    fn a_share_that_is_lowered_below_what_is_held_refuses_more_until_that_is_dropped() {
+        let pool = MemoryPool::new(10 * MIB);
+        let holder = || pool.holder(&"a".into());
+        let mut first = holder();
+        first.cover(3 * MIB).unwrap();
+        pool.set_share(2 * MIB);
+        assert!(holder().cover(MIB).is_err());
+        drop(first);
+        holder().cover(2 * MIB).unwrap();
     }
 }

@@ -17,6 +17,8 @@ pub struct Metrics {
     pub lock_hold: Histogram,
     pub commit: Histogram,
     refusals: Family<[(&'static str, String); 1], Counter>,
+    reloads: Family<[(&'static str, &'static str); 1], Counter>,
+    last_reload_successful: Gauge,
     registry: Registry,
 }
 
@@ -32,7 +34,7 @@ impl Default for Metrics {
         let seconds = |from: f64| Histogram::new(exponential_buckets(from, 4.0, 11));
         let mut registry = Registry::with_prefix("tenure");
         let all = &mut registry;
-        Self {
+        let metrics = Self {
             connections: add(all, "connections", "Open client sockets", Gauge::default()),
             sessions: add(all, "sessions", "Sessions in memory", Gauge::default()),
             edits: add(all, "edits", "Edits applied", Counter::default()),
@@ -61,12 +63,34 @@ impl Default for Metrics {
                 seconds(0.000_062_5),
             ),
             refusals: add(all, "refusals", "Requests refused", Family::default()),
+            reloads: add(all, "config_reloads", "Reloads of the configuration", Family::default()),
+            last_reload_successful: add(
+                all,
+                "config_last_reload_successful",
+                "0 from a reload that fails until one succeeds, and otherwise 1",
+                Gauge::default(),
+            ),
             registry,
+        };
+        // An alert on a counter's increase needs its 0.
+        for succeeded in [true, false] {
+            drop(metrics.reloads.get_or_create(&reload_outcome(succeeded)));
         }
+        metrics.last_reload_successful.set(1);
+        metrics
     }
 }
 
+fn reload_outcome(succeeded: bool) -> [(&'static str, &'static str); 1] {
+    [("outcome", if succeeded { "success" } else { "failure" })]
+}
+
 impl Metrics {
+    pub fn count_reload(&self, succeeded: bool) {
+        self.last_reload_successful.set(succeeded.into());
+        self.reloads.get_or_create(&reload_outcome(succeeded)).inc();
+    }
+
     pub fn count_event(&self, event: &Event) {
         match event.change {
             Change::Edited(_) => _ = self.edits.inc(),

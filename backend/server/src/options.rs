@@ -1,17 +1,15 @@
 //! The settings of a running server, after they have been checked.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use tenure_engine::Settings;
-
 use crate::auth::Auth;
-use crate::hooks::{ObserverFeeds, Vetoers};
+use crate::config::CurrentConfiguration;
 
 /// Most fields hold the flag of the same name.
 pub struct Options {
-    /// What each session's engine is given.
-    pub session: Settings,
+    /// The part that a reload replaces.
+    pub configuration: CurrentConfiguration,
+    pub grace_ms: u64,
     pub ping: Duration,
     pub rate: u32,
     pub unload: Duration,
@@ -22,8 +20,6 @@ pub struct Options {
     pub origins: Vec<String>,
     pub image_origins: Vec<String>,
     pub auth: Auth,
-    pub vetoers: Arc<Vetoers>,
-    pub feeds: ObserverFeeds,
     pub thresholds: Thresholds,
 }
 
@@ -31,7 +27,7 @@ impl Options {
     /// How often to report a message that is still arriving. The SDK gives up its locks when a ping
     /// has had no answer for 0.6 of the grace, or for two pings if the grace is under a second.
     pub fn report_period(&self) -> Duration {
-        (self.ping / 2).min(Duration::from_millis(self.session.grace_ms.max(1000) / 8))
+        (self.ping / 2).min(Duration::from_millis(self.grace_ms.max(1000) / 8))
     }
 }
 

@@ -6,13 +6,12 @@ use std::time::Duration;
 
 use axum::Router;
 use futures_util::future::BoxFuture;
-use tenure_engine::Settings;
-use tenure_types::{Action, Limits};
+use tenure_types::Action;
 
 use crate::auth::{Auth, AuthSettings, TokenMapping};
 use crate::clock::{Clock, millis};
-use crate::config::ConfigFile;
-use crate::hooks::{NamedObserver, Observer, ObserverFeeds, SlowVetoer, Vetoer, Vetoers};
+use crate::config::{Configuration, CurrentConfiguration, Sources};
+use crate::hooks::{NamedObserver, Observer, SlowVetoer, Vetoer};
 use crate::hub::{Environment, Hub, Registration};
 use crate::options::{Options, Thresholds};
 use crate::threads::movable;
@@ -25,11 +24,16 @@ const YEAR: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 #[error("{0}")]
 pub struct StartError(String);
 
+/// Why a reload changed nothing, in one line.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ReloadError(String);
+
 /// A server's settings. Each has the default of the flag of the same name.
 #[must_use]
 pub struct Builder {
     store: String,
-    config: Option<PathBuf>,
+    sources: Sources,
     grace: Duration,
     ping: Duration,
     rate: u32,
@@ -41,8 +45,6 @@ pub struct Builder {
     origins: Vec<String>,
     image_origins: Vec<String>,
     auth: AuthSettings,
-    vetoers: Vec<SlowVetoer>,
-    observers: Vec<NamedObserver>,
 }
 
 impl Builder {
@@ -52,8 +54,9 @@ impl Builder {
     }
 
     /// The path of a TOML configuration file.
-    pub fn config(self, path: impl Into<PathBuf>) -> Self {
-        Self { config: Some(path.into()), ..self }
+    pub fn config(mut self, path: impl Into<PathBuf>) -> Self {
+        self.sources.file = Some(path.into());
+        self
     }
 
     /// How long a client that lost its connection keeps its locks.
@@ -111,13 +114,13 @@ impl Builder {
 
     /// Requires tokens signed with this secret, by HS256.
     pub fn secret(mut self, secret: impl Into<String>) -> Self {
-        self.auth.secret = Some(secret.into());
+        (self.auth.secret, self.sources.has_keys) = (Some(secret.into()), true);
         self
     }
 
     /// Requires tokens signed with one of the keys published at this URL.
     pub fn jwks(mut self, url: impl Into<String>) -> Self {
-        self.auth.jwks = Some(url.into());
+        (self.auth.jwks, self.sources.has_keys) = (Some(url.into()), true);
         self
     }
 
@@ -135,35 +138,39 @@ impl Builder {
 
     /// Takes an identity provider's own tokens, as the `[tokens]` table of the configuration file does.
     pub fn tokens(mut self, mapping: TokenMapping) -> Self {
-        self.auth.mapping = Some(mapping);
+        self.sources.tokens = Some(mapping);
         self
     }
 
     /// Asks `vetoer` about the actions in `on`, after the vetoers of the configuration file.
     pub fn vetoer(mut self, name: &str, on: &[Action], vetoer: impl Vetoer) -> Self {
-        self.vetoers.push(SlowVetoer::embedded(name.into(), on.into(), vetoer));
+        self.sources.vetoers.push(Arc::new(SlowVetoer::embedded(name.into(), on.into(), vetoer)));
         self
     }
 
     /// Gives `observer` every stored event. How far it has got is stored under `name`.
     pub fn observer(mut self, name: &str, observer: impl Observer) -> Self {
-        self.observers.push(NamedObserver::new(name, observer));
+        self.sources.observers.push(Arc::new(NamedObserver::new(name, observer)));
         self
     }
 
     /// Opens the store and resumes the sessions that had clients.
     pub async fn start(self) -> Result<Server, StartError> {
-        let location = self.store.clone();
-        let options = self.options().map_err(StartError)?;
+        let (location, mut sources) = (self.store.clone(), self.sources.clone());
+        let mut options = self.check().map_err(StartError)?;
+        // An embedding program may change its working directory.
+        sources.file = sources.file.map(|path| std::path::absolute(&path).unwrap_or(path));
+        options.auth.start();
         let store = store::open(&location, &options.advertise, options.lease)
             .await
             .map_err(|error| StartError(error.0))?;
         let hub = Hub::new(store, options, Clock::start(), Arc::new(Production));
         housekeeping::start(&hub);
-        Ok(Server { hub })
+        Ok(Server { hub, sources: tokio::sync::Mutex::new(sources) })
     }
 
-    fn options(self) -> Result<Options, String> {
+    /// All the checks of a start that need no store. This calls nobody, and changes no file.
+    pub(crate) fn check(self) -> Result<Options, String> {
         let Self { ping, grace, rate, unload, retain, lease, insecure, .. } = self;
         if ping < Duration::from_millis(1)
             || [ping, grace, unload, lease].iter().any(|time| *time > YEAR)
@@ -184,22 +191,9 @@ impl Builder {
             }
             None => String::new(),
         };
-        let file = self.config.as_deref().map(ConfigFile::read).transpose()?;
-        let ConfigFile { policy, limits, tokens, vetoer, observer } = file.unwrap_or_default();
-        let mapping = match (tokens, self.auth.mapping) {
-            (Some(_), Some(_)) => {
-                return Err(
-                    "give [tokens] in the configuration file or to the builder, not both".into()
-                );
-            }
-            (in_file, in_builder) => in_file.or(in_builder),
-        };
-        let observers = observer
-            .into_iter()
-            .map(NamedObserver::configured)
-            .chain(self.observers.into_iter().map(Ok));
-        Ok(Options {
-            session: Settings { policy, limits, grace_ms: millis(grace) },
+        let options = Options {
+            configuration: CurrentConfiguration::new(self.sources.load()?),
+            grace_ms: millis(grace),
             ping,
             rate,
             unload,
@@ -217,11 +211,11 @@ impl Builder {
                 .iter()
                 .map(|origin| http::parse_origin(origin))
                 .collect::<Result<_, _>>()?,
-            vetoers: Arc::new(Vetoers::new(vetoer, self.vetoers)?),
-            feeds: ObserverFeeds::new(observers.collect::<Result<_, _>>()?)?,
-            auth: Auth::new(AuthSettings { mapping, ..self.auth })?,
+            auth: Auth::new(self.auth)?,
             thresholds: Thresholds::default(),
-        })
+        };
+        store::check_location(&self.store).map_err(|error| error.0)?;
+        Ok(options)
     }
 }
 
@@ -236,13 +230,15 @@ impl Environment for Production {
 /// A running Tenure server, which answers whatever reaches its [`Self::router`].
 pub struct Server {
     hub: Arc<Hub>,
+    /// Locked during a reload, so that an older reading of the file never replaces a newer one.
+    sources: tokio::sync::Mutex<Sources>,
 }
 
 impl Server {
     pub fn builder() -> Builder {
         Builder {
             store: "tenure.db".into(),
-            config: None,
+            sources: Sources::default(),
             grace: Duration::from_secs(10),
             ping: Duration::from_secs(5),
             rate: 2000,
@@ -254,8 +250,6 @@ impl Server {
             origins: Vec::new(),
             image_origins: Vec::new(),
             auth: AuthSettings::default(),
-            vetoers: Vec::new(),
-            observers: Vec::new(),
         }
     }
 
@@ -268,8 +262,36 @@ impl Server {
         http::router(self.hub.clone())
     }
 
-    pub(crate) fn limits(&self) -> &Limits {
-        self.hub.limits()
+    /// A function that gives the present `hello_ms`.
+    pub(crate) fn hello_time(&self) -> impl Fn() -> Duration + use<> {
+        let hub = self.hub.clone();
+        move || Duration::from_millis(hub.limits().hello_ms)
+    }
+
+    /// Reads the configuration file again, and puts all of it in force, or after an error none of it.
+    /// Connections and locks stay, and so does what was given to the [`Builder`]. The outcome is also
+    /// logged, and counted in `/metrics`. With no file, this does nothing.
+    pub async fn reload(&self) -> Result<(), ReloadError> {
+        let only_reload = self.sources.lock().await;
+        let sources = only_reload.clone();
+        if sources.file.is_none() {
+            tracing::warn!("there is no configuration file to reload: see --config");
+            return Ok(());
+        }
+        let loaded = tokio::task::spawn_blocking(move || sources.load_again()).await;
+        let outcome = loaded.unwrap_or_else(|error| Err(error.to_string()));
+        let outcome = outcome.map(|configuration| self.hub.reconfigure(configuration));
+        self.hub.metrics.count_reload(outcome.is_ok());
+        match &outcome {
+            Ok(()) => {
+                let Configuration { vetoers, observers, .. } = &*self.hub.configuration();
+                let (vetoers, observers) =
+                    (Vec::from_iter(vetoers.names()), Vec::from_iter(observers.names()));
+                tracing::info!(?vetoers, ?observers, "configuration reloaded");
+            }
+            Err(fault) => tracing::error!(fault, "cannot reload, so the old configuration stays"),
+        }
+        outcome.map_err(ReloadError)
     }
 
     /// Stores and answers what has been decided, tells every client to resume, and closes the store.

@@ -28,6 +28,7 @@ const RUN_ELSEWHERE: (Selector & { by: string; blocks?: number })[] = [
     by: "web-client/app/test/editor/programs.test.ts",
   })),
   { page: "docs/operating.md", words: "tenure lock", by: "tests/server/lock_command/running.rs" },
+  { page: "docs/operating.md", words: "tenure check", by: "tests/server/reloading/mod.rs" },
   { page: "docs/operating.md", words: "proxy_pass", by: "tests/server/proxy.rs" },
   { page: "docs/revocation.md", words: "tenure revoke", by: "tests/server/revocations.rs" },
   { page: "docs/vetoers.md", words: "approved-is-final", by: "tests/server/rules.rs" },

@@ -47,6 +47,11 @@ impl Decider {
         Self { log, locks, vetoes, transactions: Transactions::default(), limits }
     }
 
+    pub fn reconfigure(&mut self, limits: Limits, reviewer: Option<Arc<dyn Reviewer>>) {
+        self.limits = limits;
+        self.vetoes.set_reviewer(reviewer);
+    }
+
     /// Lends the transactions the other parts, which they work through.
     pub fn in_transactions<T>(
         &mut self,

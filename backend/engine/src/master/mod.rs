@@ -2,6 +2,7 @@
 //! and runs the loop that settles the session.
 
 mod calls;
+mod configured_policy;
 mod decider;
 mod erasing;
 mod revoking;
@@ -10,8 +11,8 @@ use std::sync::Arc;
 
 use tenure_types::ErrorCode::{Missing, Unavailable};
 use tenure_types::{
-    Change, Done, Error, KeptOut, Ledger, Name, Policy, PolicyPatch, Request, Role, UnlockReason,
-    User,
+    Change, Done, Error, KeptOut, Ledger, Limits, Name, Policy, PolicyPatch, Request, Role,
+    UnlockReason, User,
 };
 
 use crate::allowance::Allowance;
@@ -28,6 +29,7 @@ use crate::output::{Output, TransactionReport};
 use crate::replica::{HOLDS_CLIENT, Replica, modes_of};
 use crate::vetoes::{Reviewer, Subject, Undecided, Verdicts};
 use calls::Calls;
+use configured_policy::ConfiguredPolicy;
 use decider::Decider;
 use erasing::check_erasable;
 use revoking::{RevokedClient, RevokerOf, break_leases, revoked_clients};
@@ -41,8 +43,7 @@ use revoking::{RevokedClient, RevokerOf, break_leases, revoked_clients};
 ///    [`Self::has_postponed`], drain the output and call [`Self::decide_postponed`], before any other input.
 /// 4. [`Self::next_deadline`] says when to call [`Self::advance`], if no other input comes first.
 pub struct Master {
-    /// The configured policy, which the session's overrides patch.
-    policy: Policy,
+    policy: ConfiguredPolicy,
     clients: Clients,
     backlogs: Backlogs,
     calls: Calls,
@@ -69,9 +70,25 @@ impl Master {
         let (clients, decider) =
             (Clients::new(&log, grace_ms), Decider::new(log, limits, reviewer));
         let (backlogs, calls) = Default::default();
-        let mut master = Self { policy, clients, backlogs, calls, decider, fault: None };
-        master.guarded(|master| master.decider.take_over(&master.policy));
+        let configured = ConfiguredPolicy::new(policy.clone());
+        let mut master =
+            Self { policy: configured, clients, backlogs, calls, decider, fault: None };
+        master.guarded(|master| master.decider.take_over(&policy));
         master
+    }
+
+    /// Later requests meet these limits and vetoers. What has been allowed stays so.
+    pub fn reconfigure(&mut self, limits: Limits, reviewer: Option<Arc<dyn Reviewer>>) {
+        self.decider.reconfigure(limits, reviewer);
+    }
+
+    /// Replaces the configured policy, which the session's overrides patch. No lock ends: the session
+    /// keeps its modes for as long as a lock is in one that would change. Unless the session `exists`,
+    /// the change waits for its first event, and so does not create it.
+    pub fn configure_policy(&mut self, policy: Policy, exists: bool, now: u64) {
+        let seq = self.replica().seq() + u64::from(!exists);
+        self.policy = ConfiguredPolicy::starting_at(policy, seq);
+        self.advance(now);
     }
 
     pub fn replica(&self) -> &Replica {
@@ -265,7 +282,17 @@ impl Master {
 
     /// Answers an [`Output::Consult`], with a reason if the verdict is a veto.
     pub fn verdict(&mut self, consultation: u64, verdict: Result<(), String>, now: u64) {
-        self.input(now, |master| master.hear_verdict(consultation, verdict));
+        self.input(now, |master| master.hear_verdict(consultation, Some(verdict)));
+    }
+
+    /// The consultations that await a verdict, oldest first.
+    pub fn consultations(&self) -> Vec<u64> {
+        self.decider.vetoes.open()
+    }
+
+    /// Ends a consultation with no verdict. Its request is decided again as if it had just come.
+    pub fn withdraw(&mut self, consultation: u64, now: u64) {
+        self.input(now, |master| master.hear_verdict(consultation, None));
     }
 
     /// Ends a lock or a wait on an admin's word. A hold cannot be broken.
@@ -307,7 +334,7 @@ impl Master {
 
     /// Replaces the session's overrides. What they leave out follows the configuration.
     pub fn set_policy(&mut self, overrides: PolicyPatch, by: &Name, now: u64) -> Result<(), Error> {
-        let policy = self.policy.patched(&overrides);
+        let policy = self.policy.with_overrides(&overrides, self.replica());
         self.answer(now, |master| match modes_of(&policy) {
             Ok(_) => master.decider.change_policy(policy, overrides, Some(by)).map(Ok),
             Err(invalid) => Ok(Err(invalid)),
@@ -349,8 +376,18 @@ impl Master {
         if self.fault.is_some() {
             return None;
         }
-        let outcome = action(self).and_then(|value| self.settle().map(|()| value));
+        let outcome = action(self)
+            .and_then(|value| self.settle().and_then(|()| self.follow_policy()).map(|()| value));
         outcome.map_err(|fault| self.fault = Some(fault)).ok()
+    }
+
+    /// The policy changes only between inputs, as an admin's does.
+    fn follow_policy(&mut self) -> Result<(), Fault> {
+        if !self.policy.is_due(self.decider.log.replica()) || self.has_postponed() {
+            return Ok(());
+        }
+        self.policy.catch_up(&mut self.decider)?;
+        self.settle()
     }
 
     /// Passes on the leases' replies, and runs the ready transactions and the grant pass, until none has
@@ -494,7 +531,7 @@ impl Master {
     fn hear_verdict(
         &mut self,
         consultation: u64,
-        verdict: Result<(), String>,
+        verdict: Option<Result<(), String>>,
     ) -> Result<(), Fault> {
         let Some((subject, verdicts)) = self.decider.vetoes.close(consultation, verdict) else {
             return Ok(());
@@ -568,7 +605,7 @@ mod tests {
 
     #[test]
     fn after_a_fault_nothing_leaves_and_nothing_is_decided() {
-        let (policy, limits) = (Policy::default(), tenure_types::Limits::default());
+        let (policy, limits) = (Policy::default(), Limits::default());
         let replica = Replica::new(0, policy.clone()).unwrap();
         let mut master = Master::new(replica, Settings { policy, limits, grace_ms: 0 }, 0);
         let (admin, overrides) = (Name::from("admin"), PolicyPatch::default);

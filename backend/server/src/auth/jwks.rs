@@ -21,7 +21,7 @@ const TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct Jwks {
     source: Arc<KeySource>,
-    _refreshing: AbortOnDropHandle<()>,
+    refreshing: Option<AbortOnDropHandle<()>>,
 }
 
 struct KeySource {
@@ -49,14 +49,18 @@ impl Jwks {
         let endpoint = Endpoint::new(url, TIMEOUT).map_err(|cause| format!("--jwks: {cause}"))?;
         let source =
             Arc::new(KeySource { endpoint, cache: Mutex::default(), fetched: None.into() });
-        let refreshed = source.clone();
+        Ok(Self { source, refreshing: None })
+    }
+
+    pub fn start(&mut self) {
+        let refreshed = self.source.clone();
         let refreshing = tokio::spawn(async move {
             loop {
                 refreshed.clone().refresh().await;
                 tokio::time::sleep(MAX_AGE).await;
             }
         });
-        Ok(Self { source, _refreshing: AbortOnDropHandle::new(refreshing) })
+        self.refreshing = Some(AbortOnDropHandle::new(refreshing));
     }
 
     /// The cached keys that could have signed a token that names this key, or none.

@@ -27,7 +27,6 @@ pub struct AuthSettings {
     pub jwks: Option<String>,
     pub issuer: Option<String>,
     pub audience: Option<String>,
-    pub mapping: Option<TokenMapping>,
 }
 
 pub struct Auth {
@@ -35,8 +34,6 @@ pub struct Auth {
     keys: Option<Keys>,
     issuer: Option<String>,
     audience: Option<String>,
-    /// With none, a token has Tenure's own claims.
-    mapping: Option<TokenMapping>,
 }
 
 enum Keys {
@@ -71,8 +68,7 @@ pub fn matches_any(patterns: &[String], session: &str) -> bool {
 
 impl Auth {
     pub fn new(settings: AuthSettings) -> Result<Self, String> {
-        let AuthSettings { secret, jwks, issuer, audience, mapping } = settings;
-        mapping.iter().try_for_each(TokenMapping::check)?;
+        let AuthSettings { secret, jwks, issuer, audience } = settings;
         let keys = match (secret, jwks) {
             (Some(_), Some(_)) => return Err("give --secret or --jwks, not both".into()),
             (Some(secret), None) => {
@@ -83,12 +79,16 @@ impl Auth {
             (None, None) if issuer.is_some() || audience.is_some() => {
                 return Err("--issuer and --audience need --secret or --jwks".into());
             }
-            (None, None) if mapping.is_some() => {
-                return Err("[tokens] needs --secret or --jwks".into());
-            }
             (None, None) => None,
         };
-        Ok(Self { keys, issuer, audience, mapping })
+        Ok(Self { keys, issuer, audience })
+    }
+
+    /// Fetches any published keys, now and from time to time. Nobody is called before this.
+    pub fn start(&mut self) {
+        if let Some(Keys::Published(jwks)) = &mut self.keys {
+            jwks.start();
+        }
     }
 
     pub fn is_open(&self) -> bool {
@@ -101,6 +101,7 @@ impl Auth {
         &self,
         token: Option<&str>,
         name: Option<Name>,
+        mapping: Option<&TokenMapping>,
         limits: &Limits,
     ) -> Result<Permissions, Error> {
         let name = name.filter(|name| !name.is_empty());
@@ -108,7 +109,7 @@ impl Auth {
             (None, _) => Permissions::unlimited(name.unwrap_or_else(|| "anonymous".into())),
             (Some(_), None) => return Err(Unauthorized.because("this server needs a token")),
             (Some(keys), Some(token)) => {
-                self.permissions(&self.verify(keys, token).await?, name)?
+                Self::permissions(&self.verify(keys, token).await?, mapping, name)?
             }
         };
         if permissions.user.id.len().max(permissions.user.name.len()) > limits.name_bytes {

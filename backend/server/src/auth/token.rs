@@ -11,7 +11,7 @@ use tenure_types::{Error, MAX_SAFE_INTEGER, Name, Role, User};
 use super::jwks::Jwks;
 use super::jwt::Jwt;
 use super::keys::{Algorithm, PUBLIC_ALGORITHMS, quotable};
-use super::{Auth, Keys, Permissions, check_secret};
+use super::{Auth, Keys, Permissions, TokenMapping, check_secret};
 use crate::clock::wall_ms;
 
 /// How far ahead the clock of a token's signer may be, when `nbf` is checked.
@@ -65,11 +65,11 @@ impl Auth {
 
     /// `token` has been verified. `own_name` is what the caller calls itself.
     pub(super) fn permissions(
-        &self,
         token: &Value,
+        mapping: Option<&TokenMapping>,
         own_name: Option<Name>,
     ) -> Result<Permissions, Error> {
-        let claims = match &self.mapping {
+        let claims = match mapping {
             Some(mapping) => mapping.read(token),
             None => Claims::deserialize(token).map_err(|it| format!("the token's claims: {it}")),
         };

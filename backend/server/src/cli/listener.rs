@@ -67,11 +67,11 @@ impl Listener {
     }
 
     /// Returns once `stopping` is cancelled and the responses under way have been sent. A connection
-    /// has `first_request` in which to send a request's head.
+    /// has `first_request()` in which to send a request's head.
     pub async fn serve(
         mut self,
         router: Router,
-        first_request: Duration,
+        first_request: impl Fn() -> Duration,
         stopping: CancellationToken,
     ) {
         let (connections, mut count) = (TaskTracker::new(), 0);
@@ -82,7 +82,7 @@ impl Listener {
                     connections.spawn(converse(
                         connection,
                         router.clone(),
-                        first_request,
+                        first_request(),
                         stopping.clone(),
                     ));
                 }

@@ -1,8 +1,10 @@
 //! The `tenure` command.
 
+mod check;
 mod connection;
 mod export;
 mod format;
+mod hangups;
 mod history;
 mod import;
 mod listener;
@@ -36,8 +38,10 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum CliCommand {
-    /// Run the server
+    /// Run the server; SIGHUP reloads its --config file
     Serve(Box<serve::Args>),
+    /// Check the flags, the variables and the --config file as a start would, without starting
+    Check(Box<serve::Args>),
     /// Print a token for a server that runs with --secret
     Token(token::Args),
     /// Refuse a user's tokens and end the user's locks, lift that, or list who is revoked
@@ -97,11 +101,12 @@ pub fn main() -> ExitCode {
     let cli = Cli::from_arg_matches(&given).unwrap_or_else(|error| error.exit());
     let command = cli.command.unwrap_or_else(|| CliCommand::Serve(Box::new(cli.serve)));
     let warnings = variables::warnings(&Cli::command(), &given);
-    if !matches!(command, CliCommand::Serve(_)) {
+    if !matches!(command, CliCommand::Serve(_) | CliCommand::Check(_)) {
         warnings.iter().for_each(|warning| warn(warning));
     }
     let outcome = match command {
         CliCommand::Serve(args) => serve::run(*args, warnings),
+        CliCommand::Check(args) => check::run(*args, warnings),
         CliCommand::Token(args) => token::run(args),
         CliCommand::Revoke(args) => block_on(revoke::run(args)),
         CliCommand::Lock(args) => return lock::run(args),

@@ -15,6 +15,7 @@ use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{EnvFilter, Layer};
 
+use super::hangups::{Hangup, Hangups};
 use super::listener::Listener;
 use super::variables;
 use crate::server::{Builder, Server};
@@ -32,10 +33,10 @@ pub struct Args {
     listen: String,
     /// Where sessions are kept: a SQLite file, a postgres:// URL, or `memory`
     #[arg(long, env = "TENURE_STORE", default_value = "tenure.db", hide_env_values = true)]
-    store: String,
+    pub store: String,
     /// A TOML file with the policy, the limits, the claims of tokens, vetoers and observers
     #[arg(long, env = "TENURE_CONFIG", value_name = "FILE")]
-    config: Option<PathBuf>,
+    pub config: Option<PathBuf>,
     /// How long a client that lost its connection keeps its locks
     #[arg(long, env = "TENURE_GRACE", default_value = "10s", value_parser = parse_duration, value_name = "DURATION")]
     grace: Duration,
@@ -59,10 +60,10 @@ pub struct Args {
     advertise: Option<String>,
     /// Require tokens signed with this secret (HS256), of at least 32 bytes
     #[arg(long, env = "TENURE_SECRET", hide_env_values = true, allow_hyphen_values = true)]
-    secret: Option<String>,
+    pub secret: Option<String>,
     /// Require tokens signed with a key that is published at this URL
     #[arg(long, env = "TENURE_JWKS", hide_env_values = true, value_name = "URL")]
-    jwks: Option<String>,
+    pub jwks: Option<String>,
     /// Require this `iss` of every token
     #[arg(long, env = "TENURE_ISSUER")]
     issuer: Option<String>,
@@ -94,6 +95,14 @@ enum LogFormat {
 
 /// `warnings` are logged once the server has started.
 pub fn run(args: Args, warnings: Vec<String>) -> Result<(), String> {
+    in_runtime(args, |args| serve(args, warnings))
+}
+
+/// Runs `work` with the server's log and threads.
+pub fn in_runtime<Work>(args: Args, work: impl FnOnce(Args) -> Work) -> Result<(), String>
+where
+    Work: Future<Output = Result<(), String>> + Send + 'static,
+{
     check_keys_are_not_blank(&args)?;
     start_logging(&args)?;
     // The store's thread needs a core too, and waking a task on another thread is not free.
@@ -108,7 +117,7 @@ pub fn run(args: Args, warnings: Vec<String>) -> Result<(), String> {
     runtime.worker_threads(workers).max_blocking_threads(THREADS_ASIDE).thread_name_fn(name);
     let runtime = runtime.enable_all().build();
     let runtime = runtime.map_err(|error| format!("cannot start threads: {error}"))?;
-    let outcome = runtime.block_on(async { tokio::spawn(serve(args, warnings)).await });
+    let outcome = runtime.block_on(async { tokio::spawn(work(args)).await });
     runtime.shutdown_background();
     outcome.map_err(|error| error.to_string())?
 }
@@ -140,7 +149,7 @@ fn start_logging(args: &Args) -> Result<(), String> {
     tracing::subscriber::set_global_default(subscriber).map_err(|error| error.to_string())
 }
 
-fn builder(args: Args, address: SocketAddr) -> Builder {
+pub fn builder(args: Args, address: SocketAddr) -> Builder {
     fn set_if_given<T>(
         builder: Builder,
         value: Option<T>,
@@ -168,32 +177,25 @@ fn builder(args: Args, address: SocketAddr) -> Builder {
     args.allow_origin.into_iter().fold(builder, Builder::allow_origin)
 }
 
-async fn serve(args: Args, warnings: Vec<String>) -> Result<(), String> {
-    let stop = stop_signal().map_err(|error| format!("cannot handle signals: {error}"))?;
-    let (open, insecure) = (args.secret.is_none() && args.jwks.is_none(), args.insecure);
-    let listener = listen(&args.listen, insecure || !open).await?;
+async fn serve(args: Args, mut warnings: Vec<String>) -> Result<(), String> {
+    let signals = stop_signal().and_then(|stop| Ok((stop, Hangups::listen()?)));
+    let (stop, hangups) = signals.map_err(|error| format!("cannot handle signals: {error}"))?;
+    let listener = Listener::bind(&addresses(&args).await?);
+    let listener = listener.map_err(|error| cannot_listen(&args, error))?;
     let address = listener.address().map_err(|error| error.to_string())?;
-    let unreachable = store::is_postgres(&args.store)
-        && args.advertise.is_none()
-        && address.ip().is_unspecified();
+    warnings.extend(self::warnings(&args, address));
     let server = builder(args, address).start().await.map_err(|error| error.to_string())?;
     warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-    if unreachable {
-        tracing::warn!(
-            "servers on other machines cannot reach this one at {address}: see --advertise"
-        );
-    }
-    if open {
-        let reach = if insecure { "whoever can reach it" } else { "everyone on this machine" };
-        tracing::warn!("no authentication: {reach} is an admin; see --secret and --jwks");
-    }
 
     let stopping = CancellationToken::new();
-    let first_request = Duration::from_millis(server.limits().hello_ms);
-    let http = tokio::spawn(listener.serve(server.router(), first_request, stopping.clone()));
+    let http = tokio::spawn(listener.serve(server.router(), server.hello_time(), stopping.clone()));
     _ = writeln!(io::stdout(), "listening on http://{address}");
 
-    stop.await;
+    tokio::select! {
+        biased;
+        () = stop => {}
+        () = reload_until_terminal_closes(&server, hangups) => {}
+    }
     tracing::info!("stopping");
     stopping.cancel();
     server.shutdown().await;
@@ -201,15 +203,51 @@ async fn serve(args: Args, warnings: Vec<String>) -> Result<(), String> {
     Ok(())
 }
 
-async fn listen(address: &str, anywhere: bool) -> Result<Listener, String> {
-    let failed = |error: io::Error| format!("cannot listen on {address}: {error}");
-    let candidates: Vec<_> = lookup_host(address).await.map_err(failed)?.collect();
-    if !anywhere && !candidates.iter().all(|candidate| candidate.ip().is_loopback()) {
-        return Err(format!(
-            "{address} is not a loopback address, and there is no authentication: pass --secret or --jwks, or --insecure to serve it anyway"
+async fn reload_until_terminal_closes(server: &Server, mut hangups: Hangups) {
+    while let Hangup::Reload = hangups.next().await {
+        // The outcome has been logged.
+        _ = server.reload().await;
+    }
+}
+
+fn is_open(args: &Args) -> bool {
+    args.secret.is_none() && args.jwks.is_none()
+}
+
+/// What may be a mistake, for a server that listens at `address`.
+pub fn warnings(args: &Args, address: SocketAddr) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if store::is_postgres(&args.store) && args.advertise.is_none() && address.ip().is_unspecified()
+    {
+        warnings.push(format!(
+            "servers on other machines cannot reach this one at {address}: see --advertise"
         ));
     }
-    Listener::bind(&candidates).map_err(failed)
+    if is_open(args) {
+        let reach = if args.insecure { "whoever can reach it" } else { "everyone on this machine" };
+        warnings.push(format!("no authentication: {reach} is an admin; see --secret and --jwks"));
+    }
+    warnings
+}
+
+/// The addresses that `--listen` stands for. There is at least one.
+pub async fn addresses(args: &Args) -> Result<Vec<SocketAddr>, String> {
+    let found = lookup_host(&args.listen).await.map_err(|error| cannot_listen(args, error))?;
+    let found = Vec::from_iter(found);
+    if found.is_empty() {
+        return Err(cannot_listen(args, "it has no address"));
+    }
+    if is_open(args) && !args.insecure && !found.iter().all(|it| it.ip().is_loopback()) {
+        return Err(format!(
+            "{} is not a loopback address, and there is no authentication: pass --secret or --jwks, or --insecure to serve it anyway",
+            args.listen
+        ));
+    }
+    Ok(found)
+}
+
+fn cannot_listen(args: &Args, cause: impl std::fmt::Display) -> String {
+    format!("cannot listen on {}: {cause}", args.listen)
 }
 
 /// The handlers are installed at once, so that no signal is missed before the future is awaited.

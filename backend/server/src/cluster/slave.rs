@@ -212,6 +212,8 @@ impl Slave {
             }
             // The master closes the sockets of a revoked user, wherever they are.
             Command::RevocationsChanged => return Ok(()),
+            // The session follows its master's configuration.
+            Command::Reloaded => return Ok(()),
             Command::ListLocks(answer) => {
                 _ = answer.send(Ok(Vec::new()));
                 return Ok(());

@@ -11,13 +11,15 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use bytes::Bytes;
+use parking_lot::Mutex;
 use tenure_types::Name;
 use tokio::sync::{Semaphore, SemaphorePermit, watch};
-use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
 use tracing::Instrument;
 
 use super::page::{Page, PageSize};
-use super::{NamedObserver, check_unique};
+use super::{NamedObserver, Observers};
 use crate::store::{self, Store, blocking_if_large};
 
 /// How many sessions' events are on their way to one observer at a time.
@@ -31,11 +33,15 @@ const LONGEST_RETRY: Duration = Duration::from_secs(30);
 
 /// The server's observers, from which each session starts its own feeds.
 pub struct ObserverFeeds {
-    observers: Vec<Arc<LimitedObserver>>,
+    observers: Mutex<Vec<Arc<LimitedObserver>>>,
 }
 
+/// It lasts for as long as each new configuration has an observer of its name.
 struct LimitedObserver {
-    observer: NamedObserver,
+    name: Name,
+    /// Where the next delivery goes.
+    observer: watch::Sender<Arc<NamedObserver>>,
+    removed: CancellationToken,
     /// One permit for each delivery under way.
     deliveries: Semaphore,
     large_delivery: Semaphore,
@@ -45,62 +51,85 @@ struct LimitedObserver {
 /// One session's feeds. Dropping it stops them.
 pub struct SessionFeeds {
     stored_head: watch::Sender<u64>,
-    progress: Vec<Arc<FeedProgress>>,
-    _tasks: JoinSet<()>,
+    feeds: Vec<RunningFeed>,
+}
+
+struct RunningFeed {
+    target: Arc<LimitedObserver>,
+    progress: Arc<FeedProgress>,
+    _task: AbortOnDropHandle<Option<()>>,
 }
 
 #[derive(Default)]
 struct FeedProgress {
+    /// It is 0 until the store has been asked.
     cursor: AtomicU64,
     failing: AtomicBool,
 }
 
 impl ObserverFeeds {
-    pub fn new(observers: Vec<NamedObserver>) -> Result<Self, String> {
-        check_unique("observer", observers.iter().map(|observer| &*observer.name))?;
-        Ok(Self {
-            observers: observers
-                .into_iter()
-                .map(|observer| {
-                    Arc::new(LimitedObserver {
-                        observer,
-                        deliveries: Semaphore::new(CONCURRENT_DELIVERIES),
-                        large_delivery: Semaphore::new(1),
-                        reads: Semaphore::new(CONCURRENT_READS),
-                    })
-                })
-                .collect(),
-        })
+    pub fn new(observers: &Observers) -> Self {
+        let feeds = Self { observers: Mutex::default() };
+        feeds.replace(observers);
+        feeds
     }
 
-    pub fn names(&self) -> impl Iterator<Item = &Name> {
-        self.observers.iter().map(|it| &it.observer.name)
+    /// The feeds of a name that stays go on, and finish any delivery that is under way. Those of a name
+    /// that has gone stop at once. A new name's start when each session calls [`Self::update`].
+    pub fn replace(&self, observers: &Observers) {
+        let mut all = self.observers.lock();
+        let mut old = std::mem::take(&mut *all);
+        for observer in observers.iter() {
+            let kept = old.extract_if(.., |it| it.name == observer.name).next();
+            kept.iter().for_each(|it| _ = it.observer.send_replace(observer.clone()));
+            all.push(kept.unwrap_or_else(|| Arc::new(LimitedObserver::new(observer.clone()))));
+        }
+        old.iter().for_each(|gone| gone.removed.cancel());
     }
 
-    pub async fn start(
+    /// Gives a session one feed for each observer, and keeps those of `running` that are still wanted.
+    /// The session's log is stored up to `head`.
+    pub fn update(
         &self,
+        running: Option<SessionFeeds>,
         store: &Arc<dyn Store>,
         session: &Name,
         head: u64,
-    ) -> store::Result<Option<SessionFeeds>> {
-        if self.observers.is_empty() {
-            return Ok(None);
-        }
-        let (stored_head, mut all, mut tasks) =
-            (watch::Sender::new(head), Vec::new(), JoinSet::new());
-        for target in &self.observers {
-            let cursor = store.cursor(&target.observer.name, session).await?.into();
-            let progress = Arc::new(FeedProgress { cursor, ..FeedProgress::default() });
-            all.push(progress.clone());
+    ) -> Option<SessionFeeds> {
+        let SessionFeeds { stored_head, mut feeds } = running.unwrap_or_else(|| SessionFeeds {
+            stored_head: watch::Sender::new(head),
+            feeds: Vec::new(),
+        });
+        feeds.retain(|feed| !feed.target.removed.is_cancelled());
+        for target in self.observers.lock().iter() {
+            if feeds.iter().any(|feed| Arc::ptr_eq(&feed.target, target)) {
+                continue;
+            }
+            let (target, progress) = (target.clone(), Arc::<FeedProgress>::default());
             let feed = Feed {
                 target: target.clone(),
                 store: store.clone(),
                 session: session.clone(),
-                progress,
+                progress: progress.clone(),
             };
-            tasks.spawn(feed.run(stored_head.subscribe()).in_current_span());
+            let feeding = feed.run(stored_head.subscribe()).in_current_span();
+            let task = tokio::spawn(target.removed.clone().run_until_cancelled_owned(feeding));
+            feeds.push(RunningFeed { target, progress, _task: AbortOnDropHandle::new(task) });
         }
-        Ok(Some(SessionFeeds { stored_head, progress: all, _tasks: tasks }))
+        (!feeds.is_empty()).then_some(SessionFeeds { stored_head, feeds })
+    }
+}
+
+impl LimitedObserver {
+    fn new(observer: Arc<NamedObserver>) -> Self {
+        Self {
+            name: observer.name.clone(),
+            observer: watch::Sender::new(observer),
+            removed: CancellationToken::new(),
+            deliveries: Semaphore::new(CONCURRENT_DELIVERIES),
+            large_delivery: Semaphore::new(1),
+            reads: Semaphore::new(CONCURRENT_READS),
+        }
     }
 }
 
@@ -120,8 +149,9 @@ impl SessionFeeds {
     }
 
     fn behind(&self) -> impl Iterator<Item = &Arc<FeedProgress>> {
-        self.progress
+        self.feeds
             .iter()
+            .map(|feed| &feed.progress)
             .filter(|progress| progress.cursor.load(Ordering::Relaxed) < *self.stored_head.borrow())
     }
 }
@@ -157,23 +187,45 @@ impl From<store::StoreError> for Failure {
 impl Feed {
     async fn run(self, mut stored_head: watch::Receiver<u64>) {
         let (mut retry, mut page_size) = (FIRST_RETRY, PageSize::new());
+        let mut reloads = self.target.observer.subscribe();
+        while let Err(error) = self.load_cursor().await {
+            self.pause_after(error.into(), &mut retry, &mut reloads).await;
+        }
         loop {
             let after = self.cursor();
             let Ok(head) = stored_head.wait_for(|head| *head > after).await.map(|head| *head)
             else {
                 return;
             };
+            reloads.mark_unchanged();
             let delivered = self.deliver_some(head, &mut page_size).await;
             if self.cursor() > after {
                 retry = FIRST_RETRY;
             }
             if let Err(failure) = delivered {
-                self.progress.failing.store(true, Ordering::Relaxed);
-                self.log(failure);
-                tokio::time::sleep(retry).await;
-                retry = LONGEST_RETRY.min(retry * 2);
+                self.pause_after(failure, &mut retry, &mut reloads).await;
             }
         }
+    }
+
+    async fn load_cursor(&self) -> store::Result<()> {
+        let cursor = self.store.cursor(&self.target.name, &self.session).await?;
+        self.progress.cursor.store(cursor, Ordering::Relaxed);
+        self.progress.failing.store(false, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// A reload ends the pause, since it may have mended the observer's address or secret.
+    async fn pause_after(
+        &self,
+        failure: Failure,
+        pause: &mut Duration,
+        reloads: &mut watch::Receiver<Arc<NamedObserver>>,
+    ) {
+        self.progress.failing.store(true, Ordering::Relaxed);
+        self.log(failure);
+        _ = tokio::time::timeout(*pause, reloads.changed()).await;
+        *pause = LONGEST_RETRY.min(*pause * 2);
     }
 
     fn cursor(&self) -> u64 {
@@ -182,7 +234,6 @@ impl Feed {
 
     /// Delivers what one read of the store gives, a page at a time.
     async fn deliver_some(&self, head: u64, page_size: &mut PageSize) -> Result<(), Failure> {
-        let observer = &self.target.observer;
         let mut held = match self.read(head).await {
             Ok(held) => held,
             Err(error) => return self.pass_erased_events(error).await,
@@ -192,6 +243,7 @@ impl Feed {
             let page =
                 blocking_if_large(lines.len(), move || Ok(Page::first_of(&lines, bytes))).await?;
             let last_seq = self.cursor() + page.events;
+            let observer = self.target.observer.borrow().clone();
             match observer.deliver(&self.session, page.lines.clone()).await {
                 Ok(()) => {
                     self.store.set_cursor(&observer.name, &self.session, last_seq).await?;
@@ -212,7 +264,7 @@ impl Feed {
 
     /// A read fails if an admin has erased the events by force. The feed then goes on after them.
     async fn pass_erased_events(&self, error: store::StoreError) -> Result<(), Failure> {
-        let observer = &self.target.observer.name;
+        let observer = &self.target.name;
         let (after, kept_after) =
             (self.cursor(), self.store.cursor(observer, &self.session).await?);
         if kept_after <= after {
@@ -249,7 +301,7 @@ impl Feed {
     }
 
     fn log(&self, failure: Failure) {
-        let observer = &*self.target.observer.name;
+        let observer = &*self.target.name;
         match failure {
             Failure::EventTooLarge { seq, bytes } => tracing::error!(
                 observer,

@@ -14,7 +14,7 @@ mod vetoers;
 mod webhook;
 
 pub use feed::{ObserverFeeds, SessionFeeds};
-pub use observer::{NamedObserver, Observer, ObserverConfig};
+pub use observer::{NamedObserver, Observer, ObserverConfig, Observers};
 pub use vetoer::{Node, Proposal, User, Verdict, Vetoer};
 pub use vetoers::{SlowVetoer, VetoerConfig, Vetoers};
 

@@ -11,6 +11,7 @@ use serde_json::Value;
 use sha2::{Digest, Sha256};
 use tenure_types::{Json, Name};
 
+use super::check_unique;
 use super::webhook::Webhook;
 use crate::outbound::CallError;
 use crate::store::{StoreError, blocking_if_large};
@@ -36,6 +37,30 @@ pub struct ObserverConfig {
     timeout: Option<String>,
 }
 
+/// A configuration's observers. No two have one name.
+pub struct Observers(Vec<Arc<NamedObserver>>);
+
+impl Observers {
+    pub fn new(
+        configured: Vec<ObserverConfig>,
+        embedded: Vec<Arc<NamedObserver>>,
+    ) -> Result<Self, String> {
+        let configured =
+            configured.into_iter().map(|it| NamedObserver::configured(it).map(Arc::new));
+        let all = Self(configured.chain(embedded.into_iter().map(Ok)).collect::<Result<_, _>>()?);
+        check_unique("observer", all.names().map(|name| &**name))?;
+        Ok(all)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Arc<NamedObserver>> {
+        self.0.iter()
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &Name> {
+        self.iter().map(|observer| &observer.name)
+    }
+}
+
 type DeliveryFuture = BoxFuture<'static, Result<(), CallError>>;
 
 pub struct NamedObserver {
@@ -51,7 +76,7 @@ impl NamedObserver {
         Self { name: name.into(), deliver: Box::new(deliver) }
     }
 
-    pub fn configured(
+    fn configured(
         ObserverConfig { name, url, secret, timeout }: ObserverConfig,
     ) -> Result<Self, String> {
         let webhook = Webhook::new(&url, secret.as_deref(), timeout.as_deref().unwrap_or("10s"));

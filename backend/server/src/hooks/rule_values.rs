@@ -27,7 +27,7 @@ const KEY_BYTES: usize = 64;
 pub type RuleValue<'a> = Box<dyn Val + 'a>;
 
 /// How a rule sees the numbers in props and in claims.
-#[derive(Clone, Copy, Default, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Numbers {
     /// A whole number is an `int`, and any other a `double`.

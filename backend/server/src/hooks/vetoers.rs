@@ -26,7 +26,7 @@ const EMBEDDED_TIMEOUT: Duration = Duration::from_secs(10);
 const REASON_CHARS: usize = 2000;
 
 /// One `[[vetoer]]` of the configuration.
-#[derive(Deserialize)]
+#[derive(Clone, PartialEq, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct VetoerConfig {
     name: String,
@@ -41,7 +41,7 @@ pub struct VetoerConfig {
     on_error: OnError,
 }
 
-#[derive(Clone, Copy, Default, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 enum OnError {
     #[default]
@@ -83,19 +83,36 @@ enum SlowKind {
 #[derive(Default)]
 pub struct Vetoers {
     rules: Vec<RuleVetoer>,
-    slow: Vec<SlowVetoer>,
+    slow: Vec<Arc<SlowVetoer>>,
+    /// What the webhooks were made from. They come first in `slow`.
+    webhooks: Vec<VetoerConfig>,
 }
 
 impl Vetoers {
-    pub fn new(configured: Vec<VetoerConfig>, embedded: Vec<SlowVetoer>) -> Result<Self, String> {
+    pub fn new(
+        configured: Vec<VetoerConfig>,
+        embedded: Vec<Arc<SlowVetoer>>,
+    ) -> Result<Self, String> {
         let mut vetoers = Self::default();
         for config in configured {
             let name = config.name.clone();
+            vetoers.webhooks.extend(config.url.is_some().then(|| config.clone()));
             vetoers.add(config).map_err(|cause| format!("vetoer {name:?}: {cause}"))?;
         }
         vetoers.slow.extend(embedded);
-        check_unique("vetoer", vetoers.settings().map(|settings| settings.name.as_str()))?;
+        check_unique("vetoer", vetoers.names())?;
         Ok(vetoers)
+    }
+
+    /// In the order in which they are asked.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.settings().map(|settings| settings.name.as_str())
+    }
+
+    /// Whether a consultation would ask the same of both.
+    pub fn consult_like(&self, other: &Self) -> bool {
+        let [ours, theirs] = [self, other].map(|it| it.slow.iter().skip(it.webhooks.len()));
+        self.webhooks == other.webhooks && ours.map(Arc::as_ptr).eq(theirs.map(Arc::as_ptr))
     }
 
     fn add(&mut self, config: VetoerConfig) -> Result<(), String> {
@@ -123,7 +140,7 @@ impl Vetoers {
                     secret.as_deref(),
                     timeout.as_deref().unwrap_or("1s"),
                 )?);
-                self.slow.push(SlowVetoer { settings, kind: SlowKind::Webhook(webhook) });
+                self.slow.push(Arc::new(SlowVetoer { settings, kind: SlowKind::Webhook(webhook) }));
             }
             _ => {
                 return Err(

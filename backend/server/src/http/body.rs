@@ -67,7 +67,7 @@ pub fn declared_length(headers: &HeaderMap) -> Option<usize> {
 
 /// Reads JSON, whatever content type it claims, and however the file that it came from was saved.
 pub fn parse<T: DeserializeOwned>(hub: &Hub, bytes: Vec<u8>) -> Result<T, Error> {
-    parse_json(&tenure_formats::decode(&bytes)?, hub.limits())
+    parse_json(&tenure_formats::decode(&bytes)?, &hub.limits())
 }
 
 /// For a body of at most one message's size.

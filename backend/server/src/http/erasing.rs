@@ -76,7 +76,7 @@ async fn erase(
 
 async fn wait_for_observers(hub: &Hub, session: &Name, before: u64) -> Result<(), Error> {
     let deadline = Instant::now() + OBSERVER_PATIENCE;
-    for observer in hub.options.feeds.names() {
+    for observer in hub.configuration().observers.names() {
         while let cursor = hub.store.cursor(observer, session).await?
             && cursor < before
         {

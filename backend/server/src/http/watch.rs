@@ -163,7 +163,7 @@ async fn forward(hub: &Arc<Hub>, permissions: Permissions, socket: &mut WebSocke
     let period = hub.options.report_period().max(Duration::from_millis(1));
     let alive = || {
         line(&json!({
-            "type": "alive", "time": hub.clock.now(), "grace_ms": hub.options.session.grace_ms,
+            "type": "alive", "time": hub.clock.now(), "grace_ms": hub.options.grace_ms,
             "ping_ms": millis(period), "user": user,
         }))
     };

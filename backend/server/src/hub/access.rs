@@ -8,6 +8,7 @@ use tenure_types::{Error, Name, User};
 use super::Hub;
 use crate::auth::Permissions;
 use crate::clock::wall_ms;
+use crate::config::Configuration;
 use crate::store::revocations::{KnownRevocations, Numbered};
 
 /// The app knows a revocation by these words.
@@ -26,7 +27,9 @@ impl Hub {
         token: Option<&str>,
         name: Option<Name>,
     ) -> Result<Permissions, Error> {
-        let mut permissions = self.options.auth.authenticate(token, name, self.limits()).await?;
+        let Configuration { tokens, limits, .. } = &*self.configuration();
+        let mut permissions =
+            self.options.auth.authenticate(token, name, tokens.as_ref(), limits).await?;
         let checks_tokens = !self.options.auth.is_open();
         if checks_tokens && !self.knows_revocations() {
             return Err(out_of_touch());

@@ -4,6 +4,7 @@
 use std::io;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tenure_types::Limits;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
@@ -28,8 +29,7 @@ pub struct Budgets {
     compressors: Semaphore,
     converters: Semaphore,
     /// An import takes several times its size while it is decided, so only so much is decided at once.
-    importing: Arc<Semaphore>,
-    import_units: u32,
+    importing: Mutex<Importing>,
     past_states: Semaphore,
     /// An erasure holds a past state too, and for longer.
     pub erasing: Semaphore,
@@ -51,30 +51,54 @@ pub struct Budgets {
     pub first_frames: Arc<MemoryPool>,
 }
 
+#[derive(Clone)]
+struct Importing {
+    permits: Arc<Semaphore>,
+    units: u32,
+}
+
+impl Importing {
+    fn new(units: u32) -> Self {
+        Self { permits: Arc::new(Semaphore::new(units as usize)), units }
+    }
+}
+
 impl Budgets {
     pub fn new(limits: &Limits) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let largest = limits.import_bytes.max(limits.message_bytes).max(LEAST_IMPORT_BYTES);
-        let import_units = units(largest).min(u32::MAX >> 8);
-        Self {
+        let budgets = Self {
             parsers: Semaphore::new(2 * cores),
             compressors: Semaphore::new(cores),
             converters: Semaphore::new(cores),
-            importing: Arc::new(Semaphore::new(import_units as usize)),
-            import_units,
-            bodies: MemoryPool::new(largest.saturating_mul(IMPORTS_PER_SHARE)),
-            responses: MemoryPool::new(largest.saturating_mul(IMPORTS_PER_SHARE)),
-            uploads: MemoryPool::new(
-                limits.file_bytes.saturating_mul(UPLOADS_PER_SHARE).max(LEAST_UPLOAD_SHARE),
-            ),
+            importing: Mutex::new(Importing::new(0)),
+            bodies: MemoryPool::new(0),
+            responses: MemoryPool::new(0),
+            uploads: MemoryPool::new(0),
             downloads: MemoryPool::new(DOWNLOAD_SHARE),
-            proposals: MemoryPool::new(limits.client_bytes),
-            first_frames: MemoryPool::new(largest),
+            proposals: MemoryPool::new(0),
+            first_frames: MemoryPool::new(0),
             greeting: Newcomers::default(),
             welcomed: Newcomers::default(),
             erasing: Semaphore::new(1),
             storing_versions: Semaphore::new(VERSIONS_BEING_STORED),
             past_states: Semaphore::new(PAST_STATES_LOADING),
+        };
+        budgets.resize(limits);
+        budgets
+    }
+
+    /// Sets the sizes that follow from the limits. Callers keep what they hold.
+    pub fn resize(&self, limits: &Limits) {
+        let largest = limits.import_bytes.max(limits.message_bytes).max(LEAST_IMPORT_BYTES);
+        self.bodies.set_share(largest.saturating_mul(IMPORTS_PER_SHARE));
+        self.responses.set_share(largest.saturating_mul(IMPORTS_PER_SHARE));
+        self.uploads
+            .set_share(limits.file_bytes.saturating_mul(UPLOADS_PER_SHARE).max(LEAST_UPLOAD_SHARE));
+        self.proposals.set_share(limits.client_bytes);
+        self.first_frames.set_share(largest);
+        let (mut importing, units) = (self.importing.lock(), units(largest).min(u32::MAX >> 8));
+        if importing.units != units {
+            *importing = Importing::new(units);
         }
     }
 
@@ -105,9 +129,9 @@ impl Budgets {
 
     /// Like [`Self::parse`], for an import. Keep what it returns until the import is decided.
     pub async fn import(&self, bytes: usize) -> Option<OwnedSemaphorePermit> {
-        let units = units(bytes).min(self.import_units);
+        let Importing { permits, units: most } = self.importing.lock().clone();
         let permit = match is_heavy(bytes) {
-            true => self.importing.clone().acquire_many_owned(units).await.ok(),
+            true => permits.acquire_many_owned(units(bytes).min(most)).await.ok(),
             false => None,
         };
         make_way(is_heavy(bytes)).await;

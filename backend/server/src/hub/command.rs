@@ -37,13 +37,18 @@ pub enum Command {
     ListLocks(Answer<Vec<Arc<LockRecord>>>),
     /// The list of revocations has changed. A master acts on that before any command, so this only wakes it.
     RevocationsChanged,
+    /// The configuration has been replaced. This too only wakes a master.
+    Reloaded,
     Link(LinkId, LinkCommand),
 }
 
 impl Command {
     /// Whether it puts off the session's unloading. An admin's look at all sessions does not.
     pub fn is_use(&self) -> bool {
-        !matches!(self, Self::Watch(_) | Self::ListLocks(_) | Self::RevocationsChanged)
+        !matches!(
+            self,
+            Self::Watch(_) | Self::ListLocks(_) | Self::RevocationsChanged | Self::Reloaded
+        )
     }
 }
 

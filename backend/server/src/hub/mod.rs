@@ -8,6 +8,7 @@ mod budgets;
 mod command;
 mod conflict_writer;
 mod error;
+mod reloading;
 mod session_queue;
 mod watching;
 
@@ -28,7 +29,9 @@ use uuid::Uuid;
 
 use crate::auth::Permissions;
 use crate::clock::Clock;
+use crate::config::Configuration;
 use crate::fanout::{Deferred, Watcher};
+use crate::hooks::ObserverFeeds;
 use crate::messages::{HttpCall, no_such_session, unavailable};
 use crate::metrics::Metrics;
 use crate::options::Options;
@@ -71,6 +74,7 @@ pub struct Hub {
     pub environment: Arc<dyn Environment>,
     pub metrics: Metrics,
     pub budgets: Budgets,
+    pub feeds: ObserverFeeds,
     pub stopping: CancellationToken,
     /// The tasks that use the store. A stopping server waits for them before it closes the store.
     pub tasks: TaskTracker,
@@ -108,6 +112,7 @@ impl Hub {
         environment: Arc<dyn Environment>,
     ) -> Arc<Self> {
         let (stopping, tasks) = (CancellationToken::new(), TaskTracker::new());
+        let configuration = options.configuration.get();
         Arc::new(Self {
             conflicts: Arc::new(ConflictWriter::new(
                 store.clone(),
@@ -115,7 +120,8 @@ impl Hub {
                 stopping.clone(),
             )),
             store,
-            budgets: Budgets::new(&options.session.limits),
+            budgets: Budgets::new(&configuration.limits),
+            feeds: ObserverFeeds::new(&configuration.observers),
             options,
             clock,
             environment,
@@ -132,8 +138,14 @@ impl Hub {
         })
     }
 
-    pub fn limits(&self) -> &Limits {
-        &self.options.session.limits
+    /// It takes a lock that all threads share, so the path of a keystroke keeps a copy.
+    pub fn configuration(&self) -> Arc<Configuration> {
+        self.options.configuration.get()
+    }
+
+    /// Those of [`Self::configuration`].
+    pub fn limits(&self) -> Arc<Limits> {
+        self.configuration().limits.clone()
     }
 
     /// A number that this server has not used before, for a connection, a link or an HTTP call.

@@ -84,7 +84,7 @@ pub fn decide(
         HttpCall::BreakLock { client, id, by } => master.break_lock(&client, id, &by, now),
         HttpCall::SetPolicy { overrides, by } => master.set_policy(overrides, &by, now),
         HttpCall::ChangePolicy { change, by } => change
-            .applied_to(master.replica().overrides(), hub.limits())
+            .applied_to(master.replica().overrides(), &hub.limits())
             .and_then(|overrides| master.set_policy(overrides, &by, now)),
         HttpCall::Erase { before, by } => master.erase(before, &by, now),
         HttpCall::Dismiss { client, by } => {

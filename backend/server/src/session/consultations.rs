@@ -7,12 +7,15 @@ use tenure_types::Name;
 use tokio::task::JoinSet;
 use tracing::Instrument;
 
+use crate::hooks::Vetoers;
 use crate::hub::{Hub, SessionError, SessionResult};
 use crate::threads::{is_heavy, movable};
 
 pub struct Consultations {
     hub: Arc<Hub>,
     session: Name,
+    /// Those that the session's master has, which may be older than the hub's.
+    vetoers: Arc<Vetoers>,
     running: JoinSet<Concluded>,
 }
 
@@ -24,11 +27,21 @@ pub struct Concluded {
 
 impl Consultations {
     pub fn new(hub: Arc<Hub>, session: Name) -> Self {
-        Self { hub, session, running: JoinSet::new() }
+        Self { hub, session, vetoers: Arc::default(), running: JoinSet::new() }
+    }
+
+    /// Returns whether the running questions were dropped, because these vetoers would not ask them.
+    pub fn set_vetoers(&mut self, vetoers: Arc<Vetoers>) -> bool {
+        let differ = !vetoers.consult_like(&self.vetoers);
+        if differ {
+            self.running = JoinSet::new();
+        }
+        self.vetoers = vetoers;
+        differ
     }
 
     pub fn start(&mut self, consultation: u64, proposal: Box<Proposal>) {
-        let (vetoers, session) = (self.hub.options.vetoers.clone(), self.session.clone());
+        let (vetoers, session) = (self.vetoers.clone(), self.session.clone());
         let (mut memory, bytes) = (self.hub.budgets.proposals.holder(&session), proposal.bytes());
         let asking = async move {
             let verdict = match memory.cover(bytes) {

@@ -23,6 +23,7 @@ use super::resumes::{Findings, Resuming};
 use super::router::Router;
 use super::sent::Sent;
 use crate::clock::millis;
+use crate::config::Configuration;
 use crate::fanout::{Delivery, Watcher};
 use crate::hub::{
     Answer, Command, Hub, LinkCommand, Messages, NewConnection, Registration, SessionError,
@@ -45,6 +46,8 @@ pub struct Driver {
     outputs: Vec<Output>,
     /// The answer to the call that deleted the session. Once it is set, the loop ends.
     deletion: Option<Answer<Done>>,
+    /// How many of the server's reloads the session has followed.
+    reloads: u64,
 }
 
 impl Driver {
@@ -56,24 +59,29 @@ impl Driver {
         lease: Option<Arc<Lease>>,
     ) -> SessionResult<Self> {
         let exists = row.exists;
-        let (journal, replica) = Journal::open(hub, name, row, epoch, lease).await?;
+        let (reloads, configuration) = (hub.options.configuration.reloads(), hub.configuration());
+        let (journal, replica) =
+            Journal::open(hub, name, row, epoch, lease, &configuration.policy).await?;
         // Taking over may end many locks, and undo live transactions.
         make_way(exists).await;
-        let (settings, vetoers) = (hub.options.session.clone(), &hub.options.vetoers);
-        let router = Router::new(hub, name, journal, &replica);
+        let (settings, vetoers) =
+            (configuration.settings(hub.options.grace_ms), &configuration.vetoers);
+        let mut router = Router::new(hub, name, journal, &replica);
+        router.consultations.set_vetoers(vetoers.clone());
         let mut driver = Self {
             hub: hub.clone(),
             name: name.clone(),
             master: Master::with_reviewer(
                 replica,
                 settings,
-                vetoers.reviewer(name, hub.limits().client_bytes),
+                vetoers.reviewer(name, configuration.limits.client_bytes),
                 hub.clock.now(),
             ),
             admission: Admission::new(hub.clone(), name.clone()),
             router,
             outputs: Vec::new(),
             deletion: None,
+            reloads,
         };
         let output_bytes = hub.options.thresholds.batch_bytes;
         driver.master.set_allowance(Allowance { output_bytes, ..Allowance::default() });
@@ -229,9 +237,34 @@ impl Driver {
         Ok(())
     }
 
-    /// Acts on new revocations, fires the engine's timers that are due, and returns the time.
+    async fn follow_reload(&mut self) -> SessionResult {
+        make_way(self.master.effort().has_heavy_locking()).await;
+        self.reloads = self.hub.options.configuration.reloads();
+        let Configuration { policy, limits, vetoers, .. } = &*self.hub.configuration();
+        self.router.publisher.update_feeds();
+        let outdated = match self.router.consultations.set_vetoers(vetoers.clone()) {
+            true => self.master.consultations(),
+            false => Vec::new(),
+        };
+        self.master.reconfigure(**limits, vetoers.reviewer(&self.name, limits.client_bytes));
+        let exists = self.router.publisher.journal().session_exists(self.master.replica());
+        self.master.configure_policy(policy.clone(), exists, self.hub.clock.now());
+        self.finish_input().await?;
+        for consultation in outdated {
+            step_aside().await;
+            self.master.withdraw(consultation, self.hub.clock.now());
+            self.finish_input().await?;
+        }
+        self.router.connections.release_permits(|client| self.master.has_backlog(client));
+        Ok(())
+    }
+
+    /// Acts on new revocations and on a reload, fires the engine's timers that are due, and returns the time.
     async fn advance(&mut self) -> SessionResult<u64> {
         self.apply_revocations().await?;
+        if self.reloads != self.hub.options.configuration.reloads() {
+            Box::pin(self.follow_reload()).await?;
+        }
         let now = self.hub.clock.now();
         if self.master.next_deadline().is_some_and(|deadline| deadline <= now) {
             make_way(self.master.effort().has_heavy_locking()).await;
@@ -266,7 +299,7 @@ impl Driver {
                 self.router.publisher.batch.defer(move || _ = answer.send(Ok(locks)));
             }
             Command::Watch(watcher) => self.add_watcher(watcher),
-            Command::RevocationsChanged => {}
+            Command::RevocationsChanged | Command::Reloaded => {}
             Command::Link(link, command) => {
                 // A resume that waited for the store may have ended after its `Disconnected` came.
                 if matches!(command, LinkCommand::Closed) {

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use futures_util::future::BoxFuture;
 use tenure_engine::Replica;
-use tenure_types::Name;
+use tenure_types::{Name, Policy};
 use tokio::time::{Sleep, sleep_until};
 
 use super::snapshots::Snapshots;
@@ -56,18 +56,19 @@ enum WriteState {
 }
 
 impl Journal {
-    /// Loads the session's state, or makes that of a new session.
+    /// Loads the session's state, or makes that of a new session, which has `policy`.
     pub async fn open(
         hub: &Arc<Hub>,
         name: &Name,
         row: SessionRow,
         epoch: u64,
         lease: Option<Arc<Lease>>,
+        policy: &Policy,
     ) -> Result<(Self, Replica)> {
         let (restored, initial_snapshot) = if row.exists {
             (store::restore(&*hub.store, name, row.head).await?, None)
         } else {
-            let replica = Replica::new(row.head, hub.options.session.policy.clone());
+            let replica = Replica::new(row.head, policy.clone());
             let replica = replica.map_err(|error| StoreError(error.message))?;
             let initial_snapshot = encode_snapshot(&replica.snapshot(), hub.clock.now())?;
             (
@@ -90,7 +91,7 @@ impl Journal {
             stored_seq: row.head,
             epoch,
             lease,
-            feeds: hub.options.feeds.start(&hub.store, name, row.head).await?,
+            feeds: hub.feeds.update(None, &hub.store, name, row.head),
             initial_snapshot,
             term,
             terms,
@@ -156,6 +157,12 @@ impl Journal {
             return Err(StoreError("this server's lease has ended".into()));
         }
         Ok(())
+    }
+
+    /// Starts to feed the observers that a reload has added.
+    pub fn update_feeds(&mut self) {
+        let Self { hub, name, feeds, stored_seq, .. } = self;
+        *feeds = hub.feeds.update(feeds.take(), &hub.store, name, *stored_seq);
     }
 
     pub fn is_feeding_observers(&self) -> bool {

@@ -31,6 +31,10 @@ impl Publisher {
         self.journal.set_last_revocation(number);
     }
 
+    pub fn update_feeds(&mut self) {
+        self.journal.update_feeds();
+    }
+
     /// The id of this master's term. The open batch is not sent until the store has that term.
     pub fn stored_term(&mut self) -> u64 {
         if !self.journal.has_appended() {

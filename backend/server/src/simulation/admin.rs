@@ -62,7 +62,7 @@ impl Admin {
             };
             let files = contents.files().open_set(&session).await.unwrap();
             let mut before = record.lock().head().saturating_sub(distance);
-            for observer in hub.options.feeds.names() {
+            for observer in hub.configuration().observers.names() {
                 before = before.min(contents.cursor(observer, &session).await.unwrap());
             }
             let called = hub.call(&session, HttpCall::Erase { before, by: "admin".into() }).await;

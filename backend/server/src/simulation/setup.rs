@@ -12,7 +12,8 @@ use super::environment::{CheckingObserver, RandomVetoer};
 use super::record::SharedRecord;
 use super::workload::{self, Habit};
 use crate::auth::{Auth, AuthSettings};
-use crate::hooks::{NamedObserver, ObserverFeeds, SlowVetoer, Vetoers};
+use crate::config::{Configuration, CurrentConfiguration};
+use crate::hooks::{NamedObserver, Observers, SlowVetoer, Vetoers};
 use crate::options::{Options, Thresholds};
 
 /// So long that the timer for unloading never wakes the session, and so hides no timer that failed to.
@@ -95,6 +96,16 @@ impl Setup {
         Self { programs_share: self.programs_share.min(0.05), rate: 0, ..self }
     }
 
+    /// Draws what a reload may change. `review` may get another meaning while locks are held in it.
+    pub fn draw_configuration(&mut self, rng: &mut Rng) {
+        let policy = Policy::default().patched(&workload::policy(rng));
+        self.vetoer_ms = one_of(rng, [self.vetoer_ms, self.vetoer_ms, None, Some(100)]);
+        if !matches!(self.habit, Habit::Reviewing) {
+            self.session.policy = policy.patched(&workload::overrides(rng));
+            self.session.limits = limits(rng);
+        }
+    }
+
     /// For a scripted test: nothing fails, takes time or runs out, and batches are small.
     pub fn calm() -> Self {
         let (policy, limits) = Default::default();
@@ -115,7 +126,7 @@ impl Setup {
         }
     }
 
-    pub fn options(&self, rng: &mut Rng, record: &SharedRecord) -> Options {
+    pub fn configuration(&self, rng: &mut Rng, record: &SharedRecord) -> Configuration {
         let vetoer = self.vetoer_ms.map(|longest_ms| {
             let on = vec![
                 Action::Lock,
@@ -130,9 +141,21 @@ impl Setup {
         let observer = self
             .has_observer
             .then(|| NamedObserver::new("checking", CheckingObserver(record.clone())));
+        let vetoers = Vetoers::new(Vec::new(), Vec::from_iter(vetoer.map(Arc::new)));
+        Configuration {
+            policy: self.session.policy.clone(),
+            limits: Arc::new(self.session.limits),
+            tokens: None,
+            vetoers: Arc::new(vetoers.unwrap()),
+            observers: Observers::new(Vec::new(), Vec::from_iter(observer.map(Arc::new))).unwrap(),
+        }
+    }
+
+    pub fn options(&self, rng: &mut Rng, record: &SharedRecord) -> Options {
         let auth = AuthSettings { secret: Some(TOKEN_SECRET.into()), ..AuthSettings::default() };
         Options {
-            session: self.session.clone(),
+            configuration: CurrentConfiguration::new(self.configuration(rng, record)),
+            grace_ms: self.session.grace_ms,
             ping: Duration::from_millis(self.ping_ms),
             rate: self.rate,
             unload: Duration::from_millis(self.unload_ms),
@@ -143,8 +166,6 @@ impl Setup {
             origins: Vec::new(),
             image_origins: Vec::new(),
             auth: Auth::new(auth).unwrap(),
-            vetoers: Arc::new(Vetoers::new(Vec::new(), Vec::from_iter(vetoer)).unwrap()),
-            feeds: ObserverFeeds::new(Vec::from_iter(observer)).unwrap(),
             thresholds: Thresholds {
                 batch_bytes: self.batch_bytes,
                 snapshot_after_bytes: self.snapshot_after_bytes,

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 /// What the usual seeds must do between them.
 const REQUIRED: &str = "edited, edited over http, merged, op insert, op text, op set, op move, \
     op remove, op add, granted at once, granted after waiting, turned idle, woke, lost a target, policy, \
+    reloaded, \
     unlocked Released, unlocked Cancelled, unlocked Timeout, unlocked Deadlock, unlocked Replaced, \
     unlocked Idle, unlocked Preempted, unlocked Broken, unlocked Left, unlocked Removed, \
     refused locked, refused stale, refused needs_failed, refused not_held, refused missing, \

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use tenure_types::{LockRecord, LockState, Wait};
+use tenure_types::{LockRecord, LockState, Policy, Wait};
 use tokio::task::yield_now;
 use tokio::time::{Instant, sleep, timeout};
 
@@ -36,6 +36,7 @@ const MOST_RECONNECTIONS: usize = 1000;
 pub struct World {
     rng: Rng,
     setup: Setup,
+    first_policy: Policy,
     record: SharedRecord,
     store: Arc<FaultyStore>,
     environment: Arc<SimulatedEnvironment>,
@@ -63,6 +64,7 @@ impl World {
             programs: Programs::new(record.clone()),
             clients: (0..CLIENTS).map(|number| Client::new(number, policy, &mut rng)).collect(),
             abandoned: Vec::new(),
+            first_policy: policy.clone(),
             rng,
             setup,
             record,
@@ -80,8 +82,9 @@ impl World {
                 102 => self.environment.kill_session_task(),
                 103 if self.rng.bool() => self.restart_server().await,
                 104 if self.rng.bool() => self.empty_the_session().await,
+                105 if self.rng.bool() => self.reload(),
                 // The server's tasks run. Between these turns, its input piles up.
-                105..600 => yield_now().await,
+                106..600 => yield_now().await,
                 _ => {
                     poll_fn(|context| {
                         self.act(context);
@@ -144,6 +147,15 @@ impl World {
         sleep(Duration::from_millis(self.rng.u64(..longest_ms))).await;
     }
 
+    /// The checkers take the session to begin with the first policy, so this waits until it has begun.
+    fn reload(&mut self) {
+        if self.record.lock().head() > 0 {
+            self.setup.draw_configuration(&mut self.rng);
+            self.hub.reconfigure(self.setup.configuration(&mut self.rng, &self.record));
+            self.record.lock().tally.count("reloaded");
+        }
+    }
+
     async fn restart_server(&mut self) {
         self.hub.shutdown().await;
         let options = self.setup.options(&mut self.rng, &self.record);
@@ -177,7 +189,7 @@ impl World {
         panics::assert_none();
         assert!(master["undo"].as_array().is_some_and(Vec::is_empty), "an undo log is left");
         let mut record = self.record.lock();
-        let work_with_leases = leases::audit(&record, &self.setup.session.policy);
+        let work_with_leases = leases::audit(&record, &self.first_policy);
         let Record { checker, tally, .. } = &mut *record;
         tally.add(work_with_leases);
         for client in &self.clients {

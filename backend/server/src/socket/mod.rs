@@ -26,7 +26,7 @@ use futures_util::future::FusedFuture;
 
 use hyper_util::rt::TokioIo;
 use tenure_types::ErrorCode::BadRequest;
-use tenure_types::{Error, Hello};
+use tenure_types::{Error, Hello, Limits};
 use tokio::sync::Notify;
 use tokio::time::timeout;
 use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
@@ -66,13 +66,14 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
     let socket = SharedStream::new(transport);
     let counted = GaugeGuard::new(&hub.metrics.connections);
 
-    let outbox = Arc::new(Outbox::new(hub.limits().unsent_bytes));
+    // A client cannot be told of new limits, so its socket keeps those of its welcome.
+    let limits = hub.limits();
+    let outbox = Arc::new(Outbox::new(limits.unsent_bytes));
     let liveness = Arc::new(Liveness::new(outbox.clone(), hub.options.report_period()));
     let held = hub.budgets.first_frames.holder(&session.as_str().into());
     let frames =
-        Box::pin(Frames::new(socket.clone(), hub.limits().message_bytes, held, liveness.clone()))
-            .await;
-    let mut reader = MessageReader::new(&hub, frames, &liveness);
+        Box::pin(Frames::new(socket.clone(), limits.message_bytes, held, liveness.clone())).await;
+    let mut reader = MessageReader::new(&hub, &limits, frames, &liveness);
     let connection = ConnectionId(hub.next_id());
 
     let admitted = Box::pin(async {
@@ -86,8 +87,8 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
             .map_err(|error| ReadEnd::Close(Closing::because(error)))
     });
     // A socket that has not joined gets no longer to close than it had to speak.
-    let patience = CLOSE_TIMEOUT.min(Duration::from_millis(hub.limits().hello_ms));
-    let Joined { auth, inbox, long_line, wants_pieces, accepted } = match admitted.await {
+    let patience = CLOSE_TIMEOUT.min(Duration::from_millis(limits.hello_ms));
+    let Joined { auth, inbox, long_line, wants_pieces, mut accepted } = match admitted.await {
         Ok(admitted) => admitted,
         Err(ReadEnd::Close(closing)) => {
             let closing_handshake =
@@ -101,6 +102,7 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
         user = &*accepted.welcome.user,
         "connected"
     );
+    state_own_limits(&mut accepted.welcome.limits, &limits);
     reader.frames.note_joined();
     reader.last_id = accepted.welcome.last_id;
 
@@ -157,6 +159,16 @@ pub async fn serve(hub: Arc<Hub>, session: String, transport: impl Transport) {
     tracing::debug!(on_purpose = matches!(end, ReadEnd::Left), "disconnected");
 }
 
+/// The master's limits may be newer than the socket's, or another server's.
+fn state_own_limits(in_welcome: &mut Limits, own: &Limits) {
+    in_welcome.message_bytes = own.message_bytes;
+    in_welcome.json_depth = own.json_depth;
+    in_welcome.presence_bytes = own.presence_bytes;
+    in_welcome.requests_in_flight = own.requests_in_flight;
+    in_welcome.unsent_bytes = own.unsent_bytes;
+    in_welcome.hello_ms = own.hello_ms;
+}
+
 struct Joined {
     auth: SocketAuth,
     inbox: Inbox,
@@ -179,7 +191,7 @@ async fn join_session(
         hub.options.auth.is_open() && hello.name.as_deref().is_none_or(str::is_empty);
     let permissions = hub.authenticate(hello.token.as_deref(), hello.name).await?;
     permissions.require_session(&session)?;
-    hub.options.vetoers.review_join(&session, &permissions.user).await?;
+    hub.configuration().vetoers.review_join(&session, &permissions.user).await?;
     let (inbox, outbox, user) = (hub.inbox(&session)?, outbox.clone(), permissions.user.clone());
     let (long_line, wants_pieces) = (hub.long_line_signal(&session), hello.pieces == Some(true));
     let hello = AuthenticatedHello { user, name_omitted, resume: hello.resume };

@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use tenure_engine::ClientRequest;
 use tenure_types::ErrorCode::{BadRequest, Duplicate};
-use tenure_types::{Error, Hello, Incoming, Request, parse_message, split_frame};
+use tenure_types::{Error, Hello, Incoming, Limits, Request, parse_message, split_frame};
 use tokio::sync::Semaphore;
 use tokio::time::sleep_until;
 use tokio_tungstenite::tungstenite::Utf8Bytes;
@@ -28,6 +28,7 @@ const BYTES_PER_PERMIT: usize = 16 << 10;
 
 pub struct MessageReader<'a, Io> {
     hub: &'a Hub,
+    limits: &'a Limits,
     pub frames: Frames<Io>,
     liveness: &'a Liveness,
     rates: RateLimiter,
@@ -59,10 +60,16 @@ pub struct Destination<'a> {
 }
 
 impl<'a, Io: Transport> MessageReader<'a, Io> {
-    pub fn new(hub: &'a Hub, frames: Frames<Io>, liveness: &'a Liveness) -> Self {
-        let capacity = hub.limits().requests_in_flight.min(1 << 24);
+    pub fn new(
+        hub: &'a Hub,
+        limits: &'a Limits,
+        frames: Frames<Io>,
+        liveness: &'a Liveness,
+    ) -> Self {
+        let capacity = limits.requests_in_flight.min(1 << 24);
         Self {
             hub,
+            limits,
             frames,
             liveness,
             rates: RateLimiter::new(hub.options.rate, hub.clock.now()),
@@ -77,7 +84,7 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
 
     pub async fn hello(&mut self) -> Result<Hello, ReadEnd> {
         let (hub, refuse) = (self.hub, |error: Error| ReadEnd::Close(Closing::because(error)));
-        let limit_ms = hub.limits().hello_ms;
+        let limit_ms = self.limits.hello_ms;
         let frame = tokio::select! {
             biased;
             () = hub.stopping.cancelled() => return Err(ReadEnd::Close(Closing::RESTART)),
@@ -88,7 +95,7 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
         };
         let _parsing = hub.budgets.parse(frame.len()).await;
         let messages = split_frame(&frame).map_err(refuse)?;
-        match messages.first().map(|first| parse_message(first, hub.limits())) {
+        match messages.first().map(|first| parse_message(first, self.limits)) {
             Some(Incoming::Hello(hello)) => {
                 self.first_frame = (messages.len() > 1).then(|| frame.clone());
                 self.leaves_with_1000 = hello.leaves_with_1000 == Some(true);
@@ -150,7 +157,7 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
                     self.slow_a_flood().await;
                 }
                 let parsing = liveness.while_unread(hub.budgets.parse(text.len())).await;
-                let incoming = parse_message(text, hub.limits());
+                let incoming = parse_message(text, self.limits);
                 if self.leaves_with_1000 && matches!(incoming, Incoming::Ping) {
                     let unloading =
                         serde_json::from_str(text).ok().and_then(|it: Ping| it.unloading);
@@ -222,7 +229,7 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
             }
             Incoming::Part(ops) => {
                 let parts = self.parts.get_or_insert_default();
-                parts.add(ops, bytes, auth.may_edit(), self.hub.limits());
+                parts.add(ops, bytes, auth.may_edit(), &self.hub.limits());
                 return None;
             }
             Incoming::Presence(state) => return self.rates.presence(state, now),

@@ -294,34 +294,49 @@ pub fn is_postgres(location: &str) -> bool {
     postgres::is_connection_string(location)
 }
 
-/// `advertise` is this server's URL. Only a cluster uses it and `lease_duration`.
+/// Finds what is wrong with a location, and with the key files that it names, without opening the store.
+pub fn check_location(location: &str) -> Result<()> {
+    let checked = if is_postgres(location) {
+        postgres::check_url(location)
+    } else if location.contains("://")
+        || location.starts_with("postgres:")
+        || location.contains("password=")
+    {
+        // A mistyped URL must not become a file name, or be printed with its password.
+        return Err(StoreError(
+            "--store must be a SQLite path, a postgres:// URL or `memory`".into(),
+        ));
+    } else {
+        sqlite_path(location).map_or(Ok(()), |path| sqlite::check_path(&path))
+    };
+    checked.map_err(|error| cannot_open(location, &error))
+}
+
+/// `location` has passed [`check_location`]. `advertise` is this server's URL. Only a cluster uses it
+/// and `lease_duration`.
 pub async fn open(
     location: &str,
     advertise: &str,
     lease_duration: Duration,
 ) -> Result<Arc<dyn Store>> {
+    let failed = |error| cannot_open(location, &error);
     if is_postgres(location) {
         let opened = postgres::Postgres::open(location, advertise, lease_duration).await;
-        return Ok(Arc::new(
-            opened.map_err(|error| {
-                StoreError(format!("cannot open the PostgreSQL store: {error}"))
-            })?,
-        ));
+        return Ok(Arc::new(opened.map_err(failed)?));
     }
-    // A mistyped URL must not become a file name, or be printed with its password.
-    if location.contains("://")
-        || location.starts_with("postgres:")
-        || location.contains("password=")
-    {
-        return Err(StoreError(
-            "--store must be a SQLite path, a postgres:// URL or `memory`".into(),
-        ));
-    }
-    let path = (location != "memory").then(|| location.into());
-    let opened = blocking(move || sqlite::Sqlite::open(path)).await;
-    Ok(Arc::new(
-        opened.map_err(|error| StoreError(format!("cannot open the store {location}: {error}")))?,
-    ))
+    let path = sqlite_path(location);
+    Ok(Arc::new(blocking(move || sqlite::Sqlite::open(path)).await.map_err(failed)?))
+}
+
+fn sqlite_path(location: &str) -> Option<std::path::PathBuf> {
+    (location != "memory").then(|| location.into())
+}
+
+fn cannot_open(location: &str, error: &StoreError) -> StoreError {
+    StoreError(match is_postgres(location) {
+        true => format!("cannot open the PostgreSQL store: {error}"),
+        false => format!("cannot open the store {location}: {error}"),
+    })
 }
 
 #[cfg(test)]

@@ -104,7 +104,7 @@ impl ImportedAnnotations {
     }
 
     fn try_in_empty_session(&self, hub: &Hub, user: &User) -> Result<(), Error> {
-        let settings = hub.options.session.clone();
+        let settings = hub.configuration().settings(hub.options.grace_ms);
         let mut master = Master::new(Replica::new(0, settings.policy.clone())?, settings, 0);
         let copy = Self { comments: self.comments.clone(), suggestions: self.suggestions.clone() };
         master.annotate(copy.into_call(user.clone(), 0), 0);

@@ -95,7 +95,7 @@ pub async fn write_content(
         Some(base) if !if_empty => {
             let (limits, node) = (hub.limits(), content.node.clone());
             let plan = move |past: Option<&Document>, now: &Present| {
-                content::operations(&content, None, past, now, limits)
+                content::operations(&content, None, past, now, &limits)
             };
             let (ops, refusal) = match changes_since(&hub, &name, &user, node.as_ref(), base, plan)
                 .await
@@ -134,7 +134,7 @@ pub async fn parse_document(
     held.cover(expected_bytes)?;
     // A few kilobytes of Markdown can be a table of many thousand cells.
     let turn = hub.budgets.parse_heavy().await;
-    let parsed = tenure_formats::parse(format, bytes.as_ref(), hub.limits())?;
+    let parsed = tenure_formats::parse(format, bytes.as_ref(), &hub.limits())?;
     let found_bytes = least_json_bytes(&parsed.blocks);
     held.cover(found_bytes)?;
     drop((bytes, turn));

@@ -58,7 +58,7 @@ fn suggested_operations(
     replace: &ReplaceCall,
 ) -> Result<Vec<Op>, ToolError> {
     let now = Present { document: document.clone(), locks: Vec::new() };
-    let mut ops = match content::replacing_operations(replace, &now, call.hub.limits()) {
+    let mut ops = match content::replacing_operations(replace, &now, &call.hub.limits()) {
         Err(error) if error.code == BadRequest => Err(ToolError::from(error).advising(WIDEN)),
         Ok(ops) if ops.is_empty() => Err(BadRequest.because("`new` would change nothing").into()),
         ops => ops.map_err(ToolError::from),
@@ -100,7 +100,7 @@ async fn start_thread(
         let passages = content::passages(document, within.as_ref())?;
         let found = replace::locate(&passages, &search, quote, Argument::Quote, report)?;
         let passage = &passages[found.passage];
-        let quoted = search.quoted(&passage.blocks, &passage.markdown, &found, call.hub.limits());
+        let quoted = search.quoted(&passage.blocks, &passage.markdown, &found, &call.hub.limits());
         let Quoted { node, range } =
             quoted.ok_or_else(|| Missing.because("`quote` lies in no block"))?;
         place = format!("{}\n", review::place(document, &node, range));

@@ -88,7 +88,7 @@ fn plan(
     let (format, body) = (Format::Markdown, Block { children: blocks, ..Block::new("doc") });
     let id_prefix = random_prefix(&call.hub);
     let content = WantedContent { format, body, node, if_empty: false, id_prefix };
-    let ops = content::operations(&content, within, past, now, call.hub.limits())?;
+    let ops = content::operations(&content, within, past, now, &call.hub.limits())?;
     let (blocks, mut notes) = (&content.body.children, Report::default());
     for passage in passages.iter().filter(|_| !ops.is_empty()) {
         if let Some(node) = &write.node {

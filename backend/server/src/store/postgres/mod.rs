@@ -41,7 +41,7 @@ use super::{
     from_json,
 };
 use crate::threads::movable;
-pub use connect::is_connection_string;
+pub use connect::{check_url, is_connection_string};
 use files::FileConnection;
 use group_commit::PendingAppend;
 use lease_keeper::LeaseKeeper;

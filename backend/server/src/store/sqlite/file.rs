@@ -169,11 +169,22 @@ fn describe(error: rusqlite::Error) -> StoreError {
     }
 }
 
-/// Locks a file beside the store. SQLite's own locks would also keep out a backup.
-pub fn lock_file(path: &Path) -> Result<File> {
+/// Whether a store could be at this path. Nothing is opened.
+pub fn check_path(path: &Path) -> Result<()> {
     if path.as_os_str().is_empty() || path.is_dir() {
         return Err(StoreError("it must be the path of a file".into()));
     }
+    let cause = match real_path(path).parent().map(fs::metadata) {
+        Some(Err(error)) => error,
+        Some(Ok(folder)) if !folder.is_dir() => std::io::ErrorKind::NotADirectory.into(),
+        _ => return Ok(()),
+    };
+    Err(StoreError(format!("its folder cannot be written: {cause}")))
+}
+
+/// Locks a file beside the store. SQLite's own locks would also keep out a backup.
+pub fn lock_file(path: &Path) -> Result<File> {
+    check_path(path)?;
     let file = File::create(beside(&real_path(path), ".lock"))
         .map_err(|error| StoreError(format!("its folder cannot be written: {error}")))?;
     match file.try_lock() {

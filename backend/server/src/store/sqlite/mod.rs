@@ -40,6 +40,7 @@ use super::{
 };
 use commit_schedule::CommitSchedule;
 pub use copy::{backup, salvage};
+pub use file::check_path;
 pub use file::{FORMAT, format, open_exclusively};
 pub use large_values::read as read_value;
 use large_values::{LARGE_ABOVE_BYTES, PART_BYTES, ValueId};

@@ -78,6 +78,18 @@ impl From<tokio_postgres::Error> for StoreError {
     }
 }
 
+/// Fails if no host could be tried, for the connection string or for the files that it names.
+pub fn check_url(text: &str) -> Result<()> {
+    let (shared, mut failures) = (Shared::new(text).map_err(StoreError)?, Vec::new());
+    for target in &shared.targets {
+        match shared.prepare(target) {
+            Ok(_) => return Ok(()),
+            Err(error) => failures.push(format!("{}: {error}", target.name)),
+        }
+    }
+    Err(StoreError(failures.join("; ")))
+}
+
 impl Connector {
     pub fn new(text: &str) -> Result<Self> {
         Ok(Self(Arc::new(Shared::new(text).map_err(StoreError)?)))
