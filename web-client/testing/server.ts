@@ -22,14 +22,18 @@ export interface ServerOptions {
   durable?: boolean;
   /** The URL of a database, for a server of a cluster. */
   store?: string;
+  /** The path of another version's binary. */
+  binary?: string;
 }
 
 export class Server {
   url = "";
   /** For the HTTP calls, on a server that needs one. */
   token: string | undefined;
+  /** The end of what the latest process has logged. */
+  log = "";
   #process: ChildProcess | undefined;
-  readonly #folder = mkdtempSync(join(tmpdir(), "tenure-"));
+  readonly folder = mkdtempSync(join(tmpdir(), "tenure-"));
 
   static async start(options: ServerOptions = {}): Promise<Server> {
     const server = new Server();
@@ -38,26 +42,26 @@ export class Server {
   }
 
   /** Starts the process, on the same port if it has run before. */
-  async run({ flags = [], config, durable, store }: ServerOptions = {}): Promise<void> {
+  async run({ flags = [], config, durable, store, binary }: ServerOptions = {}): Promise<void> {
     const listen = this.url ? new URL(this.url).host : "127.0.0.1:0";
     const location = store ?? (durable ? "tenure.db" : "memory");
     const args = ["serve", "--listen", listen, "--store", location];
     if (config !== undefined) {
-      await writeFile(join(this.#folder, "tenure.toml"), config);
+      await writeFile(join(this.folder, "tenure.toml"), config);
       args.push("--config", "tenure.toml");
     }
-    const child = spawn(BINARY, [...args, ...flags], { cwd: this.#folder });
+    const child = spawn(binary ?? BINARY, [...args, ...flags], { cwd: this.folder });
     const orphaned = () => child.kill("SIGKILL");
     process.once("exit", orphaned);
     child.once("close", () => process.off("exit", orphaned));
     this.#process = child;
-    let log = "";
+    this.log = "";
     child.stderr.on("data", (chunk) => {
-      log = (log + chunk).slice(-4000);
+      this.log = (this.log + chunk).slice(-200_000);
     });
     this.url = await new Promise((resolve, reject) => {
       child.on("error", (cause) => reject(new Error("run `cargo build` first", { cause })));
-      child.on("close", () => reject(new Error(`the server stopped: ${log}`)));
+      child.on("close", () => reject(new Error(`the server stopped: ${this.log.slice(-4000)}`)));
       createInterface(child.stdout).on("line", (line) => {
         const url = /^listening on (\S+)/.exec(line)?.[1];
         if (url) resolve(url);
@@ -65,16 +69,16 @@ export class Server {
     });
   }
 
-  /** Ends the process as a crash would. */
-  async kill(): Promise<void> {
+  /** Ends the process as a crash would, unless given another signal. */
+  async kill(signal: NodeJS.Signals = "SIGKILL"): Promise<void> {
     const child = this.#process;
-    if (child?.kill("SIGKILL")) await once(child, "close");
+    if (child?.kill(signal)) await once(child, "close");
     this.#process = undefined;
   }
 
   async stop(): Promise<void> {
     await this.kill();
-    rmSync(this.#folder, { recursive: true, force: true });
+    rmSync(this.folder, { recursive: true, force: true });
   }
 
   async http<T>(method: string, path: string, body?: unknown): Promise<T> {

@@ -60,6 +60,12 @@ const NOT_RUN: (Selector & { because: string })[] = [
     words: /cargo test|scripts\/simulate|openapi\/check/,
     because: "it runs other tests, or runs them for longer",
   },
+  {
+    page: "docs/upgrading.md",
+    words: /before-upgrade|lease\.json/,
+    because: "it needs release 1's binary, with which app/test/released/upgrading.ts runs it",
+  },
+  { page: "docs/testing.md", words: "test:upgrade", because: "it builds release 1" },
   { page: "docs/performance.md", words: /bench|tests\/peers/, because: "benchmarks take minutes" },
   { page: "docs/architecture.md", words: "──▶", because: "it is a diagram" },
 ];

@@ -20,8 +20,8 @@ const SECRET = "0123456789abcdef".repeat(2);
 export class Shell {
   readonly #folder = mkdtempSync(join(tmpdir(), "tenure-shell-"));
 
-  constructor() {
-    symlinkSync(resolve(BINARY), join(this.#folder, "tenure"));
+  constructor(binary = BINARY) {
+    symlinkSync(resolve(binary), join(this.#folder, "tenure"));
     onTestFinished(() => rmSync(this.#folder, { recursive: true }));
   }
 
