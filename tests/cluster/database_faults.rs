@@ -78,3 +78,20 @@ async fn lease_upkeep_is_one_query_a_round_however_many_sessions_there_are() {
     // The last may not have committed yet.
     assert!(queries <= renewals().await - before + 1, "{queries} queries");
 }
+
+/// That is how a server's log says that a later version has upgraded the store.
+#[tokio::test]
+async fn a_refused_renewal_is_logged_although_the_last_attempt_runs_out_of_time() {
+    let database = Database::new().await;
+    let server = database.setup().flag("--lease", "3s").start().await;
+    let refusing_once_and_then_stalling = "
+        CREATE SEQUENCE attempts;
+        CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            IF nextval('attempts') > 1 THEN PERFORM pg_sleep(5); END IF;
+            RAISE 'upgrade_this_server';
+        END $$;
+        CREATE TRIGGER refuse BEFORE UPDATE ON tenure_servers FOR EACH ROW EXECUTE FUNCTION refuse()";
+    database.sql(refusing_once_and_then_stalling).await;
+    server.logged("the lease has ended", 1).await;
+    assert!(server.log().contains("upgrade_this_server"), "{}", server.log());
+}

@@ -106,18 +106,19 @@ impl LeaseKeeper {
 
     /// Returns why the lease could not be renewed in time.
     async fn renew_until_lost(&self, lease: &Lease) -> StoreError {
-        let mut cause = StoreError("this server was not running for a whole term".into());
+        let mut cause = None;
         let mut due = Instant::now() + self.lease_duration / 3;
         loop {
             sleep_until(due.min(lease.until())).await;
             let sent = Instant::now();
             if !lease.is_running() {
-                return cause;
+                let paused = || StoreError("this server was not running for a whole term".into());
+                return cause.unwrap_or_else(paused);
             }
             match self.renew(lease).await {
                 Ok(mut other_servers) if !other_servers.is_empty() && lease.is_running() => {
                     lease.extend(sent + self.lease_duration);
-                    due = sent + self.lease_duration / 3;
+                    (cause, due) = (None, sent + self.lease_duration / 3);
                     other_servers.retain(|server| *server != lease.server);
                     self.cluster_view.send_if_modified(|known| {
                         std::mem::replace(&mut known.other_servers, other_servers)
@@ -125,7 +126,9 @@ impl LeaseKeeper {
                     });
                 }
                 Ok(_) => return StoreError("it ran out before it was renewed".into()),
-                Err(error) => (cause, due) = (error, Instant::now() + RETRY),
+                // The lease's end cut this attempt short, so the one before it says more.
+                Err(_) if cause.is_some() && !lease.is_running() => {}
+                Err(error) => (cause, due) = (Some(error), Instant::now() + RETRY),
             }
         }
     }

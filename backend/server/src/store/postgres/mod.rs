@@ -147,7 +147,10 @@ impl Postgres {
             .clone()
             .filter(|lease| lease.is_running());
         lease.ok_or_else(|| {
-            StoreError("this server has no lease: PostgreSQL is out of reach".into())
+            StoreError(
+                "this server has no lease: PostgreSQL is out of reach, or refuses to renew it"
+                    .into(),
+            )
         })
     }
 }
