@@ -54,7 +54,6 @@ test("one server is upgraded under typists and an open tab, and goes back", asyn
   const { first: server } = installation;
   const workload = await Workload.start(installation);
   const [page, faults] = [await newPage(), [] as unknown[]];
-  await page.setViewportSize({ width: 1280, height: 2400 });
   page.on("pageerror", (error) => faults.push(error));
   await page.goto(`${server.url}/editor?session=${BUSY}#token=${tokenOf("Dee")}`);
   await page.getByRole("textbox", { name: "Title" }).waitFor();
@@ -72,8 +71,8 @@ test("one server is upgraded under typists and an open tab, and goes back", asyn
 
   await expect.poll(() => stored(server, BUSY, "tab")).toBe("Before, during, after.");
   await workload.progresses();
-  const table = { op: "insert", node: "fees", parent: "w1", kind: "table" } as const;
-  await server.edit(BUSY, [table, paragraph("new", "From the new server")]);
+  const table = { op: "insert", node: "fees", parent: "w1", kind: "table", at: "start" } as const;
+  await server.edit(BUSY, [table, { ...paragraph("new", "From the new server"), at: "start" }]);
   await server.http("POST", `/v1/sessions/${BUSY}/comments`, { node: "tab", text: "Seen" });
   const lease = { targets: ["new"], note: "Indexing", ttl_ms: 600_000 };
   await server.http("POST", `/v1/sessions/${BUSY}/leases`, lease);
@@ -130,7 +129,7 @@ const ORDERS: Record<string, (workload: Workload) => Promise<void>> = {
     await installation.run(first, "new");
     for (const old of others) {
       await expect.poll(() => isReady(old)).toBe(false);
-      await expect.poll(() => old.log).toContain("the_store_was_upgraded_so_upgrade_this_server");
+      await expect.poll(() => old.log).toContain("the lease has ended");
       await expect(
         old.edit("other", [{ op: "set", node: "root", props: { a: 1 } }]),
       ).rejects.toThrow("503");

@@ -15,7 +15,7 @@ export const QUIET = "lease";
 
 const TYPISTS = ["ada", "bob", "cy"];
 
-export const paragraph = (node: string, text = ""): Op => {
+export const paragraph = (node: string, text = ""): Op & { op: "insert" } => {
   return { op: "insert", node, parent: "w1", kind: "paragraph", text };
 };
 
