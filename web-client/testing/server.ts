@@ -3,7 +3,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
-import { writeFile } from "node:fs/promises";
+import { appendFile, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -67,6 +67,12 @@ export class Server {
         if (url) resolve(url);
       });
     });
+  }
+
+  /** Has the server read its configuration file again, with more text at the end. */
+  async reloadWith(more: string): Promise<void> {
+    await appendFile(join(this.folder, "tenure.toml"), more);
+    this.#process?.kill("SIGHUP");
   }
 
   /** Ends the process as a crash would, unless given another signal. */

@@ -228,6 +228,11 @@ export const FEATURES: Record<string, (stage: Stage) => Promise<void>> = {
     expect(eve.arrivals).toEqual(["new"]);
   },
 
+  async "a reload of the configuration"({ old, room }) {
+    await room.server.reloadWith('[policy]\npreempt = "equal"\n');
+    await expect.poll(() => old.session.policy.preempt).toBe("equal");
+  },
+
   async "an agent"(stage) {
     const agent = await Agent.join(stage.room, { token: tokenOf("agent") });
     const node = "terms";
