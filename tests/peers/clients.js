@@ -146,7 +146,7 @@ export async function create(server, name) {
 /** Connects `size` clients to a new session. `role(index)` gives each one's callbacks. */
 export async function session(server, name, size, role) {
   await create(server, name);
-  const join = { tenure, redis }[server.name] ?? yjs;
+  const join = { tenure, "release-1": tenure, redis }[server.name] ?? yjs;
   const clients = [];
   for (let index = 0; index < size; index++)
     clients.push(await join(server, name, index, role(index)));

@@ -2,14 +2,21 @@
 
 import { loadavg } from "node:os";
 import { parseArgs } from "node:util";
-import { start } from "./processes.js";
+import { syncTime } from "./disk.js";
 import { WORKLOADS } from "./workloads.js";
 
 const HEADINGS = {
+  typists: "Typists",
+  total: "CPU, ms",
+  joining: "Of that, joining",
+  presence: "Presence",
+  elapsed: "Elapsed, ms",
+  sent: "MB sent",
   cpu: "CPU, µs each",
   rate: "A second",
   busy: "% of a core",
   memory: "KiB a connection",
+  resident: "Resident MiB",
   median: "Median, ms",
   p99: "p99, ms",
   replyP99: "Author's p99, ms",
@@ -25,18 +32,15 @@ const { values, positionals } = parseArgs({
 });
 
 const median = (numbers) => numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)];
-const show = (number) => number?.toFixed(number < 100 ? 1 : 0) ?? "";
+const show = (number) => number?.toFixed(number < 10 ? 2 : number < 100 ? 1 : 0) ?? "";
 
+console.log(`The disk syncs in ${show(await syncTime())} ms.`);
 for (const name of positionals.length > 0 ? positionals : Object.keys(WORKLOADS)) {
   const { run, cost, servers: all } = WORKLOADS[name];
   const servers = all.filter((server) => values.only?.split(",").includes(server) ?? true);
   const runs = new Map(servers.map((server) => [server, []]));
   for (let round = 0; round < Number(values.rounds); round++) {
-    for (const [peer, results] of runs) {
-      const server = await start(peer);
-      results.push(await run(server, Number(values.seconds)));
-      await server.stop();
-    }
+    for (const [server, results] of runs) results.push(await run(server, Number(values.seconds)));
   }
 
   const figure = (server, key) => median(runs.get(server).map((result) => result[key]));
@@ -46,8 +50,8 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(WORKLOADS)
   );
   for (const server of servers)
     console.log(`| ${server} | ${keys.map((key) => show(figure(server, key))).join(" | ")} |`);
-  const peers = servers.filter((server) => server !== "tenure" && server !== "relay");
-  if (runs.has("tenure") && peers.length > 0) {
+  const peers = servers.filter((server) => !server.startsWith("tenure") && server !== "relay");
+  if (cost && runs.has("tenure") && peers.length > 0) {
     const ratio = figure("tenure", cost) / Math.min(...peers.map((peer) => figure(peer, cost)));
     console.log(
       `\nTenure costs ${ratio.toFixed(2)} times the cheapest peer. The load average is ${show(loadavg()[0])}.`,

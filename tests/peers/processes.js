@@ -11,8 +11,11 @@ import { fileURLToPath } from "node:url";
 
 const script = (path) => [process.execPath, fileURLToPath(new URL(path, import.meta.url))];
 
+const tenure = (program) => (port) => [program, "--listen", `127.0.0.1:${port}`, "--log", "error"];
+
 const COMMANDS = {
-  tenure: (port) => ["tenure", "--listen", `127.0.0.1:${port}`, "--log", "error"],
+  tenure: tenure("tenure"),
+  "release-1": tenure("tenure-release-1"),
   hocuspocus: () => script("servers/hocuspocus.js"),
   "y-websocket": () => script("node_modules/@y/websocket-server/src/server.js"),
   "y-sweet": () => ["y-sweet", "serve"],
@@ -62,7 +65,17 @@ async function launch(name, cwd, variables) {
   throw new Error(`${name} did not start`);
 }
 
-export async function start(name) {
+/** Runs `work` against a new process of the named server. */
+export async function withServer(name, work) {
+  const server = await start(name);
+  try {
+    return await work(server);
+  } finally {
+    await server.stop();
+  }
+}
+
+async function start(name) {
   const folder = mkdtempSync(join(tmpdir(), "tenure-peers-"));
   const store = name === "redis" ? await launch("redis-server", folder) : undefined;
   const front = await launch(store ? "gateway" : name, folder, { REDIS_PORT: String(store?.port) });

@@ -1,10 +1,9 @@
 // Each workload fails unless every edit, or every release, has reached every other client.
 
-import { spawn } from "node:child_process";
-import { once } from "node:events";
-import { createInterface } from "node:readline";
 import { setTimeout as sleep } from "node:timers/promises";
-import { create, session } from "./clients.js";
+import { session } from "./clients.js";
+import { capacity, crowd, manyConnections, saturated } from "./driven.js";
+import { withServer } from "./processes.js";
 
 const WARM_UP_MS = 2000;
 const PATIENCE_MS = 30_000;
@@ -87,22 +86,8 @@ async function type(server, seconds, { sessions, size, typists, perSecond }) {
   stop?.();
   await until(() => owed === 0, "an edit");
   for (const { socket } of everyone) socket.terminate();
-  return { ...figures, p99: percentile(latencies, 0.99), replyP99: percentile(replies, 0.99) };
-}
-
-/** The peak workload again, with its clients in the Rust driver. */
-async function saturated(server, seconds) {
-  for (let number = 0; number < 50; number++) await create(server, `s${number}`);
-  const driver = spawn("saturate", [server.name, server.port, seconds], {
-    stdio: ["ignore", "pipe", "inherit"],
-  });
-  const [exited, marks] = [once(driver, "exit"), []];
-  for await (const line of createInterface(driver.stdout))
-    marks.push({ edits: Number(line), cpu: server.cpuMicroseconds(), ms: performance.now() });
-  if ((await exited)[0] !== 0) throw new Error("the driver failed");
-  const [warm, end] = marks;
-  const [cpu, ms] = [end.cpu - warm.cpu, end.ms - warm.ms];
-  return { cpu: cpu / end.edits, rate: (end.edits * 1000) / ms, busy: cpu / ms / 10 };
+  const delays = { median: percentile(latencies, 0.5), p99: percentile(latencies, 0.99) };
+  return { ...figures, ...delays, replyP99: percentile(replies, 0.99) };
 }
 
 async function idle(server) {
@@ -153,10 +138,11 @@ async function locks(server, seconds) {
 }
 
 const editors = ["tenure", "hocuspocus", "y-websocket", "y-sweet", "relay"];
+const once = (work) => (name, seconds) => withServer(name, (server) => work(server, seconds));
 const typing = (shape) => ({
   servers: editors,
   cost: "cpu",
-  run: (server, seconds) => type(server, seconds, shape),
+  run: once((server, seconds) => type(server, seconds, shape)),
 });
 
 export const WORKLOADS = {
@@ -164,6 +150,9 @@ export const WORKLOADS = {
   peak: typing({ sessions: 50, size: 10, typists: 10 }),
   saturated: { servers: editors, cost: "cpu", run: saturated },
   "big-room": typing({ sessions: 1, size: 200, typists: 20, perSecond: 5 }),
-  idle: { servers: editors, cost: "memory", run: idle },
-  locks: { servers: ["tenure", "redis"], cost: "cpu", run: locks },
+  idle: { servers: editors, cost: "memory", run: once(idle) },
+  locks: { servers: ["tenure", "redis"], cost: "cpu", run: once(locks) },
+  capacity: { servers: editors, run: capacity },
+  connections: { servers: editors, cost: "cpu", run: manyConnections },
+  crowd: { servers: ["tenure", "tenure-pieces", "release-1"], cost: "total", run: crowd },
 };

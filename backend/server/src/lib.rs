@@ -9,6 +9,7 @@ pub mod cli;
 mod clock;
 mod cluster;
 mod config;
+mod congestion;
 mod content;
 mod fanout;
 #[cfg(fuzzing)]

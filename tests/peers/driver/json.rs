@@ -5,7 +5,7 @@ use serde::Deserialize;
 use serde_json::json;
 use tokio_tungstenite::tungstenite::Message;
 
-use crate::{Socket, Typist};
+use crate::session::{Socket, Typist};
 
 const LOCK: usize = 2;
 

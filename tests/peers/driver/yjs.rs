@@ -4,7 +4,7 @@
 use futures_util::{SinkExt, StreamExt};
 use tokio_tungstenite::tungstenite::Message;
 
-use crate::{Socket, Typist};
+use crate::session::{Socket, Typist};
 
 const SYNC: u8 = 0;
 const AUTH: u8 = 2;

@@ -105,7 +105,7 @@ impl Slave {
             pulled: PulledReplies::new(to_master.clone()),
             to_master,
             _sending: sending,
-            fanout: Fanout::new(session),
+            fanout: Fanout::new(session, hub.congestion.clone()),
             relayed: Relayed::default(),
             last_id: CorrelationId(0),
             hellos: HashMap::new(),
@@ -263,7 +263,7 @@ impl Slave {
         make_way(is_heavy_event(&self.replica, &event)).await;
         self.replica.apply(&event).map_err(StoreError::damaged)?;
         self.exists = true;
-        self.relayed.add_event(line);
+        self.relayed.add_event(&event, line);
         if let Change::Left(member) = event.change {
             self.relayed.deliver(Delivery::WithdrawPresence { client: member.client });
         }
@@ -273,12 +273,13 @@ impl Slave {
     fn handle_control(&mut self, message: ToSlave) -> SessionResult {
         let unasked = || SessionError::fault("the master answered what this slave had not sent");
         match message {
-            ToSlave::Welcome(connection, welcome, catch_up) => {
+            ToSlave::Welcome(connection, mut welcome, catch_up) => {
                 let PendingHello { outbox, answer } =
                     self.hellos.remove(&connection).ok_or_else(unasked)?;
                 let client = welcome.client.clone();
                 self.relayed.deliver(Delivery::AttachSocket { connection, client, outbox });
-                _ = answer.send(Ok(Accepted::new(welcome, catch_up, &self.replica)));
+                let peers = std::mem::take(&mut welcome.peers).into_iter().collect();
+                _ = answer.send(Ok(Accepted::new(welcome, peers, catch_up, &self.replica)));
             }
             ToSlave::Close(connection, closing) => match self.hellos.remove(&connection) {
                 Some(refused) => {

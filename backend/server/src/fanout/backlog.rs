@@ -1,11 +1,10 @@
 //! What a session has released since its onlookers were last written to.
 
-use std::collections::BTreeMap;
-
 use bytes::Bytes;
 use tenure_types::Name;
 
-use super::outbox::PresenceLine;
+use super::outbox::{FRAME_BYTES, LARGE_BYTES};
+use super::presence::{PresenceBacklog, UnseenPresence};
 
 /// A place in a session's output, counted from when its task started. Each subscriber has one.
 #[derive(Clone, Copy, Default)]
@@ -18,9 +17,8 @@ pub struct BacklogOffset {
 pub struct OutputBacklog {
     /// Each batch's events, at an offset in `event_bytes`.
     batches: Vec<Piece>,
-    /// Each client's latest presence, at an offset in `presences`.
-    presence: BTreeMap<Name, Piece>,
-    end: BacklogOffset,
+    pub presence: PresenceBacklog,
+    revealed_bytes: u64,
 }
 
 struct Piece {
@@ -32,25 +30,38 @@ impl OutputBacklog {
     /// Adds a batch's events. Subscribers get only as much of them as [`Self::reveal`] allows.
     pub fn add(&mut self, events: Bytes) {
         if !events.is_empty() {
-            self.batches.push(Piece { start: self.end.event_bytes, lines: events });
+            self.batches.push(Piece { start: self.revealed_bytes, lines: events });
         }
     }
 
     pub fn reveal(&mut self, bytes: usize) {
-        self.end.event_bytes += bytes as u64;
-    }
-
-    pub fn set_presence(&mut self, client: Name, line: Bytes) {
-        self.presence.insert(client, Piece { start: self.end.presences, lines: line });
-        self.end.presences += 1;
-    }
-
-    pub fn withdraw_presence(&mut self, client: &Name) {
-        self.presence.remove(client);
+        self.revealed_bytes += bytes as u64;
     }
 
     pub fn end(&self) -> BacklogOffset {
-        self.end
+        BacklogOffset { event_bytes: self.revealed_bytes, presences: self.presence.end() }
+    }
+
+    /// Joins small pieces, so that each of many subscribers takes a few and not one for each batch.
+    pub fn join(&mut self) {
+        self.presence.join();
+        if self.batches.len() < 2 {
+            return;
+        }
+        let mut batches = std::mem::take(&mut self.batches).into_iter().peekable();
+        let is_small = |piece: &Piece| piece.lines.len() <= LARGE_BYTES;
+        while let Some(mut piece) = batches.next() {
+            if is_small(&piece) {
+                let mut lines = piece.lines.to_vec();
+                while let Some(next) =
+                    batches.next_if(|it| is_small(it) && lines.len() < FRAME_BYTES)
+                {
+                    lines.extend_from_slice(&next.lines);
+                }
+                piece.lines = lines.into();
+            }
+            self.batches.push(piece);
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -65,7 +76,7 @@ impl OutputBacklog {
 
     /// Adds the events after `offset` to `pieces`, and moves `offset` past them.
     pub fn take_events(&self, offset: &mut BacklogOffset, pieces: &mut Vec<Bytes>) {
-        let (from, to) = (offset.event_bytes, self.end.event_bytes);
+        let (from, to) = (offset.event_bytes, self.revealed_bytes);
         let first = self.batches.partition_point(|batch| batch.start <= from).saturating_sub(1);
         for Piece { start, lines: events } in &self.batches[first..] {
             let within = |at: u64| at.saturating_sub(*start).min(events.len() as u64) as usize;
@@ -81,11 +92,8 @@ impl OutputBacklog {
         &self,
         offset: &mut BacklogOffset,
         except: Option<&Name>,
-    ) -> Vec<PresenceLine<'_>> {
-        let from = std::mem::replace(&mut offset.presences, self.end.presences);
-        let unseen =
-            self.presence.iter().filter(|(client, it)| it.start >= from && Some(*client) != except);
-        unseen.map(|(client, it)| PresenceLine { client, line: &it.lines }).collect()
+    ) -> Option<UnseenPresence<'_>> {
+        self.presence.unseen(std::mem::replace(&mut offset.presences, self.presence.end()), except)
     }
 }
 
@@ -97,7 +105,7 @@ mod tests {
         let mut pieces = Vec::new();
         backlog.take_events(offset, &mut pieces);
         let presence = backlog.take_presence(offset, Some(&"me".into()));
-        pieces.extend(presence.into_iter().map(|it| it.line.clone()));
+        pieces.extend(presence.into_iter().flat_map(UnseenPresence::lines));
         pieces
     }
 
@@ -123,17 +131,35 @@ mod tests {
     }
 
     #[test]
+    fn joining_keeps_each_subscribers_place_and_copies_no_large_batch() {
+        let (mut backlog, large) =
+            (OutputBacklog::default(), Bytes::from(vec![b'x'; LARGE_BYTES + 1]));
+        let mut offsets = Vec::new();
+        for batch in ["a".into(), "b".into(), large.clone(), "c".into(), "d".into()] {
+            offsets.push(backlog.end());
+            backlog.add(Bytes::clone(&batch));
+            backlog.reveal(batch.len());
+        }
+        backlog.join();
+        let all = take(&backlog, &mut offsets[0]);
+        assert_eq!(all, ["ab".into(), large.clone(), "cd".into()]);
+        assert_eq!(all[1].as_ptr(), large.as_ptr());
+        assert_eq!(take(&backlog, &mut offsets[1])[0], "b");
+        assert_eq!(take(&backlog, &mut offsets[4]), ["d"]);
+    }
+
+    #[test]
     fn only_the_latest_presence_of_each_remaining_peer_is_given() {
         let mut backlog = OutputBacklog::default();
         let [mut eager, mut onlooker] = [backlog.end(); 2];
-        backlog.set_presence("ada".into(), "ada 1".into());
-        backlog.set_presence("bob".into(), "bob 1".into());
+        backlog.presence.set("ada".into(), "ada 1".into());
+        backlog.presence.set("bob".into(), "bob 1".into());
         assert_eq!(take(&backlog, &mut eager), ["ada 1", "bob 1"]);
         for client in ["ada", "me", "eve"] {
-            backlog.set_presence(client.into(), format!("{client} 2").into());
+            backlog.presence.set(client.into(), format!("{client} 2").into());
         }
-        backlog.withdraw_presence(&"eve".into());
+        backlog.presence.withdraw(&"eve".into());
         assert_eq!(take(&backlog, &mut eager), ["ada 2"]);
-        assert_eq!(take(&backlog, &mut onlooker), ["ada 2", "bob 1"]);
+        assert_eq!(take(&backlog, &mut onlooker), ["bob 1", "ada 2"]);
     }
 }

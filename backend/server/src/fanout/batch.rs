@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use tenure_engine::Departure;
-use tenure_types::{Event, Name};
+use tenure_types::{Change, Event, Name};
 
+use super::pacing::Urgency;
 use super::{Outbox, Watcher};
 use crate::messages::link::{LinkId, RemoteClient};
 use crate::messages::long::LongJson;
@@ -70,11 +71,12 @@ pub struct Batch {
     events: Vec<u8>,
     seqs: Option<RangeInclusive<u64>>,
     deliveries: Vec<QueuedDelivery>,
-    /// The lines in the deliveries.
+    /// The lines in the deliveries, and what deferred work holds.
     line_bytes: usize,
     departures: Vec<Departure>,
     permits: Vec<Permit>,
     must_store: bool,
+    urgency: Urgency,
 }
 
 /// A batch on its way to the store.
@@ -84,15 +86,23 @@ pub struct Sealed(Released);
 pub struct Released {
     pub(super) events: Bytes,
     pub(super) deliveries: Vec<QueuedDelivery>,
+    pub(super) urgency: Urgency,
     _permits: Vec<Permit>,
 }
 
 impl Batch {
     pub fn add_event(&mut self, event: &Event) {
         write_line(&mut self.events, event);
+        self.note_urgency(event);
         let first_seq = self.seqs.as_ref().map_or(event.seq, |seqs| *seqs.start());
         self.seqs = Some(first_seq..=event.seq);
         self.must_store = true;
+    }
+
+    fn note_urgency(&mut self, event: &Event) {
+        if !matches!(event.change, Change::Joined { .. } | Change::Left(_)) {
+            self.urgency = Urgency::High;
+        }
     }
 
     pub fn add_departure(&mut self, departure: Departure) {
@@ -117,6 +127,11 @@ impl Batch {
 
     pub fn defer(&mut self, work: impl FnOnce() + Send + Sync + 'static) {
         self.deliver(Delivery::Deferred(Box::new(work)));
+    }
+
+    /// Counts memory that deferred work holds among the batch's [`Self::bytes`].
+    pub fn count_deferred(&mut self, bytes: usize) {
+        self.line_bytes += bytes;
     }
 
     /// Keeps the permit until the batch has been sent.
@@ -144,24 +159,25 @@ impl Batch {
 
     /// Releases a batch with nothing to store. All earlier batches must have been released.
     pub fn release_unstored(&mut self) -> Option<Released> {
-        if self.must_store {
-            return None;
-        }
-        let Self { deliveries, permits, .. } = std::mem::take(self);
-        Some(Released { events: Bytes::new(), deliveries, _permits: permits })
+        (!self.must_store).then(|| std::mem::take(self).release())
     }
 
     /// Moves what must be stored into `append`.
-    pub fn seal(self, append: &mut Append) -> Sealed {
-        let events = Bytes::from(self.events);
-        append.chunk = self.seqs.map(|seqs| Chunk {
+    pub fn seal(mut self, append: &mut Append) -> Sealed {
+        append.departures = std::mem::take(&mut self.departures);
+        let (seqs, released) = (self.seqs.take(), self.release());
+        append.chunk = seqs.map(|seqs| Chunk {
             first_seq: *seqs.start(),
             last_seq: *seqs.end(),
             time: append.time,
-            events: Checksummed::new(events.clone()),
+            events: Checksummed::new(released.events.clone()),
         });
-        append.departures = self.departures;
-        Sealed(Released { events, deliveries: self.deliveries, _permits: self.permits })
+        Sealed(released)
+    }
+
+    fn release(self) -> Released {
+        let Self { events, deliveries, permits, urgency, .. } = self;
+        Released { events: events.into(), deliveries, urgency, _permits: permits }
     }
 }
 
@@ -176,7 +192,8 @@ impl Sealed {
 pub struct Relayed(Batch);
 
 impl Relayed {
-    pub fn add_event(&mut self, line: &[u8]) {
+    pub fn add_event(&mut self, event: &Event, line: &[u8]) {
+        self.0.note_urgency(event);
         self.0.events.extend_from_slice(line);
     }
 
@@ -185,7 +202,6 @@ impl Relayed {
     }
 
     pub fn release(&mut self) -> Released {
-        let Batch { events, deliveries, permits, .. } = std::mem::take(&mut self.0);
-        Released { events: events.into(), deliveries, _permits: permits }
+        std::mem::take(&mut self.0).release()
     }
 }

@@ -8,26 +8,29 @@ mod backlog;
 mod batch;
 mod outbox;
 mod pacing;
+mod presence;
 mod subscription;
 mod watchers;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use tenure_types::Name;
 
+use crate::congestion::Congestion;
 use crate::messages::link::{LinkId, RemoteClient, ToSlave, addressed_line};
 use crate::messages::{Closing, ConnectionId, unavailable};
 use backlog::OutputBacklog;
 pub use batch::{Batch, Deferred, Delivery, Permit, Relayed, Released};
-use outbox::Gathered;
 pub use outbox::{DirectWriter, FRAME_BYTES, LARGE_BYTES, LongReply, Outbox, Outgoing};
+use outbox::{Gathered, Writing};
 use pacing::Pacing;
 use subscription::{ClientSocket, Message, SlaveLink};
 use watchers::Watchers;
 pub use watchers::{Watcher, closed_line};
 
-/// The session's task writes to this many onlookers itself. The rest are left to their sockets'
-/// tasks, so that a very large session is not held up, and uses every core.
+/// The session's task writes to up to this many onlookers itself. More are a *crowd*, and are left to
+/// their sockets' tasks, so that the session is not held up, and uses every core.
 const DIRECT_WRITES: usize = 256;
 
 /// When it is dropped, for any reason, its sockets are closed and their clients resume.
@@ -40,10 +43,11 @@ pub struct Fanout {
     watchers: Watchers,
     backlog: OutputBacklog,
     pacing: Pacing,
+    congestion: Arc<Congestion>,
 }
 
 impl Fanout {
-    pub fn new(session: &Name) -> Self {
+    pub fn new(session: &Name, congestion: Arc<Congestion>) -> Self {
         Self {
             sockets: BTreeMap::new(),
             addressed: BTreeMap::new(),
@@ -52,6 +56,7 @@ impl Fanout {
             watchers: Watchers::new(session),
             backlog: OutputBacklog::default(),
             pacing: Pacing::new(),
+            congestion,
         }
     }
 
@@ -68,10 +73,10 @@ impl Fanout {
         self.links.values_mut().for_each(|link| link.flush(&self.backlog));
         while let Some((connection, mut lines)) = self.addressed.pop_first() {
             if let Some(socket) = self.sockets.get_mut(&connection) {
-                socket.flush(&self.backlog, &mut lines, true);
+                socket.flush(&self.backlog, &mut lines, Writing::Direct);
             }
         }
-        if !self.backlog.is_empty() && self.pacing.allows(self.subscribers()) {
+        if !self.backlog.is_empty() && self.pacing.allows(self.subscribers(), batch.urgency) {
             self.send_to_onlookers();
         }
     }
@@ -82,10 +87,13 @@ impl Fanout {
     }
 
     pub fn send_to_onlookers(&mut self) {
-        self.pacing.start_pause(self.subscribers());
+        self.pacing.start_pause(self.subscribers(), self.congestion.wait());
+        self.backlog.join();
+        let writing =
+            if self.sockets.len() > DIRECT_WRITES { Writing::Crowd } else { Writing::Direct };
         let mut lines = Gathered::default();
-        for (index, socket) in self.sockets.values_mut().enumerate() {
-            socket.flush(&self.backlog, &mut lines, index < DIRECT_WRITES);
+        for socket in self.sockets.values_mut() {
+            socket.flush(&self.backlog, &mut lines, writing);
         }
         self.backlog.clear();
     }
@@ -131,9 +139,9 @@ impl Fanout {
             }
             Delivery::DetachLink(link) => _ = self.links.remove(&link),
             Delivery::ToLink(link, line) => self.send_to_link(link, Message::Line(line)),
-            Delivery::Presence { client, line } => self.backlog.set_presence(client, line),
+            Delivery::Presence { client, line } => self.backlog.presence.set(client, line),
             Delivery::WithdrawPresence { client } => {
-                self.backlog.withdraw_presence(&client);
+                self.backlog.presence.withdraw(&client);
                 self.sockets.values().for_each(|socket| socket.withdraw_presence(&client));
                 self.links.values().for_each(|link| link.withdraw_presence(&client));
             }

@@ -12,6 +12,7 @@ use tenure_types::Name;
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
+use super::presence::UnseenPresence;
 use crate::messages::long::LongJson;
 use crate::messages::{Closing, ConnectionId};
 
@@ -34,6 +35,17 @@ pub trait DirectWriter: Send + Sync {
     fn write(&self, lines: &[Bytes]) -> bool;
 }
 
+/// Who writes what is sent to an outbox.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Writing {
+    /// The sender may write to the socket itself.
+    Direct,
+    /// The socket's task.
+    Queued,
+    /// The socket's task, as do those of a great many other sockets.
+    Crowd,
+}
+
 /// A bounded queue of lines, each one JSON message. It never skips a line: when it
 /// overflows, the socket closes and the client resumes.
 pub struct Outbox {
@@ -52,9 +64,10 @@ struct Queue {
     /// How many of those bytes are in large pieces.
     large_bytes: usize,
     last_taken: Option<Instant>,
-    /// By client. Only each client's latest presence is worth sending.
+    /// By client, for a socket that is behind. Only each client's latest presence is worth sending.
     presence: BTreeMap<Name, Bytes>,
     ping: bool,
+    is_in_crowd: bool,
     closing: Option<Closing>,
     /// Set only while the queue is empty and the socket's task waits for more.
     direct_writer: Option<Arc<dyn DirectWriter>>,
@@ -63,6 +76,8 @@ struct Queue {
 enum Piece {
     /// One or more whole lines.
     Lines(Bytes),
+    /// Lines of presence, which found the queue empty. They do not count against the limit.
+    Presence(Bytes),
     Long(LongReply),
 }
 
@@ -99,11 +114,6 @@ impl Gathered {
     }
 }
 
-pub struct PresenceLine<'a> {
-    pub client: &'a Name,
-    pub line: &'a Bytes,
-}
-
 pub enum Outgoing {
     /// Whole lines.
     Lines(Bytes),
@@ -121,35 +131,46 @@ impl Outbox {
     /// Queues whole lines. Only what was already waiting counts against the limit, so no single
     /// batch is too large for a client that keeps up.
     pub fn push(&self, pieces: impl IntoIterator<Item = Bytes>) {
-        self.enqueue(self.queue.lock(), pieces.into_iter().map(Piece::Lines), &[]);
+        self.enqueue(self.queue.lock(), pieces.into_iter().map(Piece::Lines), None);
     }
 
-    /// Like [`Self::push`], and each presence replaces any unsent one of the same client. With
-    /// `direct`, the calling task may write to the socket itself. It leaves `gathered` empty.
-    pub fn send(&self, gathered: &mut Gathered, presence: &[PresenceLine], direct: bool) {
-        let queue = self.queue.lock();
-        let (direct, pieces) = (direct && gathered.long_replies.is_empty(), &mut gathered.lines);
-        let lines = || pieces.iter().chain(presence.iter().map(|it| it.line));
-        match &queue.direct_writer {
-            Some(direct_writer)
-                if direct && lines().map(Bytes::len).sum::<usize>() <= LARGE_BYTES =>
-            {
-                pieces.extend(presence.iter().map(|it| it.line.clone()));
-                if !direct_writer.write(pieces) {
-                    // An empty piece wakes the socket's task, which finishes the write.
-                    self.enqueue(queue, [Piece::Lines(Bytes::new())], &[]);
-                }
-                pieces.clear();
-            }
-            _ => self.enqueue(queue, gathered.drain(), presence),
+    /// Like [`Self::push`]. If the socket is behind, each presence replaces any unsent one of the same
+    /// client. It leaves `gathered` empty.
+    pub fn send(
+        &self,
+        gathered: &mut Gathered,
+        presence: Option<UnseenPresence>,
+        writing: Writing,
+    ) {
+        let mut queue = self.queue.lock();
+        queue.is_in_crowd = writing == Writing::Crowd;
+        let Some(direct_writer) = &queue.direct_writer else {
+            return self.enqueue(queue, gathered.drain(), presence);
+        };
+        let presence = presence.map_or(Vec::new(), UnseenPresence::lines);
+        let bytes: usize = gathered.lines.iter().chain(&presence).map(Bytes::len).sum();
+        if writing != Writing::Direct || !gathered.long_replies.is_empty() || bytes > LARGE_BYTES {
+            let presence = presence.into_iter().map(Piece::Presence);
+            return self.enqueue(queue, gathered.drain().chain(presence), None);
         }
+        gathered.lines.extend(presence);
+        if !direct_writer.write(&gathered.lines) {
+            // An empty piece wakes the socket's task, which finishes the write.
+            self.enqueue(queue, [Piece::Lines(Bytes::new())], None);
+        }
+        gathered.lines.clear();
+    }
+
+    /// Whether the latest lines also went to a crowd of other sockets.
+    pub fn is_in_crowd(&self) -> bool {
+        self.queue.lock().is_in_crowd
     }
 
     fn enqueue(
         &self,
         mut queue: MutexGuard<Queue>,
         pieces: impl IntoIterator<Item = Piece>,
-        presence: &[PresenceLine],
+        presence: Option<UnseenPresence>,
     ) {
         if queue.closing.is_some() {
             return;
@@ -166,7 +187,7 @@ impl Outbox {
             }
             queue.pieces.push_back(piece);
         }
-        queue.presence.extend(presence.iter().map(|it| (it.client.clone(), it.line.clone())));
+        queue.presence.extend(presence.into_iter().flat_map(UnseenPresence::by_client).cloned());
         drop(queue);
         self.filled.notify_one();
     }
@@ -290,6 +311,9 @@ impl Queue {
                     self.note_removed(&lines);
                     frame.extend_from_slice(&lines);
                 }
+                Piece::Presence(lines) if lines.len() <= FRAME_BYTES => {
+                    frame.extend_from_slice(&lines)
+                }
                 alone if !frame.is_empty() => {
                     self.pieces.push_front(alone);
                     break;
@@ -298,6 +322,7 @@ impl Queue {
                     self.note_removed(&lines);
                     return Outgoing::Lines(lines);
                 }
+                Piece::Presence(lines) => return Outgoing::Lines(lines),
                 Piece::Long(reply) => return Outgoing::Long(reply),
             }
         }

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use tenure_types::Name;
 
 use super::backlog::{BacklogOffset, OutputBacklog};
-use super::outbox::{Gathered, LongReply, Outbox};
+use super::outbox::{Gathered, LongReply, Outbox, Writing};
 use crate::messages::Closing;
 
 /// A client's socket on this server. It gets the presence of every client but its own.
@@ -46,10 +46,9 @@ impl ClientSocket {
         self.subscription.gather(backlog, gathered, message);
     }
 
-    /// Sends `gathered`, which it leaves empty, and then the rest of the backlog. With `direct`, the
-    /// calling task may write to the socket itself.
-    pub fn flush(&mut self, backlog: &OutputBacklog, gathered: &mut Gathered, direct: bool) {
-        self.subscription.flush(backlog, gathered, Some(&self.client), direct);
+    /// Sends `gathered`, which it leaves empty, and then the rest of the backlog.
+    pub fn flush(&mut self, backlog: &OutputBacklog, gathered: &mut Gathered, writing: Writing) {
+        self.subscription.flush(backlog, gathered, Some(&self.client), writing);
     }
 
     pub fn withdraw_presence(&self, client: &Name) {
@@ -76,7 +75,7 @@ impl SlaveLink {
     }
 
     pub fn flush(&mut self, backlog: &OutputBacklog) {
-        self.subscription.flush(backlog, &mut mem::take(&mut self.gathered), None, false);
+        self.subscription.flush(backlog, &mut mem::take(&mut self.gathered), None, Writing::Queued);
     }
 
     pub fn withdraw_presence(&self, client: &Name) {
@@ -102,18 +101,18 @@ impl Subscription {
         backlog: &OutputBacklog,
         gathered: &mut Gathered,
         own_client: Option<&Name>,
-        direct: bool,
+        writing: Writing,
     ) {
         backlog.take_events(&mut self.sent, &mut gathered.lines);
         let presence = backlog.take_presence(&mut self.sent, own_client);
-        if !gathered.is_empty() || !presence.is_empty() {
-            self.outbox.send(gathered, &presence, direct);
+        if !gathered.is_empty() || presence.is_some() {
+            self.outbox.send(gathered, presence, writing);
         }
     }
 
     fn close(mut self, backlog: &OutputBacklog, mut gathered: Gathered, closing: Closing) {
         backlog.take_events(&mut self.sent, &mut gathered.lines);
-        self.outbox.send(&mut gathered, &[], false);
+        self.outbox.send(&mut gathered, None, Writing::Queued);
         self.outbox.close(closing);
     }
 }

@@ -10,7 +10,8 @@ use tokio::sync::{mpsc, oneshot};
 use crate::fanout::{Deferred, Delivery, Outbox, Permit, Watcher};
 use crate::messages::link::{CatchUp, CorrelationId, InitialState, LinkId, RemoteClient, ToSlave};
 use crate::messages::{
-    AuthenticatedHello, ClientMessage, Closing, ConnectionId, Disconnect, HttpCall, unavailable,
+    AuthenticatedHello, ClientMessage, Closing, ConnectionId, Disconnect, HttpCall, PeerList,
+    unavailable,
 };
 
 /// While anyone holds a session's inbox, the session stays in memory.
@@ -106,6 +107,8 @@ pub enum LinkCommand {
 pub struct Accepted {
     /// If its `seq` is below its `head`, the socket reads the events between them from the store.
     pub welcome: Box<Welcome>,
+    /// The welcome's own list is empty.
+    pub peers: PeerList,
     pub state: Option<WholeState>,
 }
 
@@ -119,14 +122,19 @@ pub struct WholeState {
 }
 
 impl Accepted {
-    pub fn new(welcome: Box<Welcome>, catch_up: CatchUp, replica: &Replica) -> Self {
+    pub fn new(
+        welcome: Box<Welcome>,
+        peers: PeerList,
+        catch_up: CatchUp,
+        replica: &Replica,
+    ) -> Self {
         let state = catch_up.whole_state.then(|| WholeState {
             nodes: Selection::new(replica.document(), &ROOT.into(), Scope::Subtree),
             annotations: replica.annotations().lists().clone(),
             document: replica.document().clone(),
             locks: replica.shared_locks(),
         });
-        Self { welcome, state }
+        Self { welcome, peers, state }
     }
 }
 

@@ -30,6 +30,7 @@ use uuid::Uuid;
 use crate::auth::Permissions;
 use crate::clock::Clock;
 use crate::config::Configuration;
+use crate::congestion::{Congestion, busy_time_of_workers};
 use crate::fanout::{Deferred, Watcher};
 use crate::hooks::ObserverFeeds;
 use crate::messages::{HttpCall, no_such_session, unavailable};
@@ -62,6 +63,11 @@ pub trait Environment: Send + Sync {
         Uuid::new_v4()
     }
 
+    /// How long a shared thread has been busy so far, on average.
+    fn busy_time(&self) -> Duration {
+        busy_time_of_workers()
+    }
+
     /// Shows the simulation a master's state after each decision that made an event.
     #[cfg(test)]
     fn inspect(&self, _replica: &Replica) {}
@@ -75,6 +81,7 @@ pub struct Hub {
     pub metrics: Metrics,
     pub budgets: Budgets,
     pub feeds: ObserverFeeds,
+    pub congestion: Arc<Congestion>,
     pub stopping: CancellationToken,
     /// The tasks that use the store. A stopping server waits for them before it closes the store.
     pub tasks: TaskTracker,
@@ -113,7 +120,9 @@ impl Hub {
     ) -> Arc<Self> {
         let (stopping, tasks) = (CancellationToken::new(), TaskTracker::new());
         let configuration = options.configuration.get();
+        let measured = environment.clone();
         Arc::new(Self {
+            congestion: Arc::new(Congestion::new(move || measured.busy_time())),
             conflicts: Arc::new(ConflictWriter::new(
                 store.clone(),
                 tasks.clone(),

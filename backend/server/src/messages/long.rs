@@ -110,7 +110,14 @@ pub fn object(
     head: &impl Serialize,
     fields: impl IntoIterator<Item = (&'static str, JsonParts)>,
 ) -> JsonParts {
-    let mut opening = serde_json::to_vec(head).unwrap_or_default();
+    extended_object(serde_json::to_vec(head).unwrap_or_default(), fields)
+}
+
+/// Like [`object`], for a head that is JSON already.
+pub fn extended_object(
+    mut opening: Vec<u8>,
+    fields: impl IntoIterator<Item = (&'static str, JsonParts)>,
+) -> JsonParts {
     opening.pop();
     let mut pieces = vec![single(opening)];
     for (name, value) in fields {

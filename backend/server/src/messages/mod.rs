@@ -9,6 +9,7 @@ mod content;
 pub mod link;
 mod lock_page;
 pub mod long;
+mod peer_list;
 mod policy_change;
 mod restore;
 
@@ -22,6 +23,7 @@ pub use closing::Closing;
 pub use conflict::{Conflict, ConflictKind};
 pub use content::{ContentCall, ReplaceCall, WantedContent};
 pub use lock_page::{LockPage, LockSearch, SessionLock};
+pub use peer_list::PeerList;
 pub use policy_change::PolicyChange;
 pub use restore::{RestoreCall, SeenState, WantedRestore};
 

@@ -6,7 +6,6 @@ use tenure_engine::Replica;
 use tenure_types::ErrorCode::TooLarge;
 use tenure_types::{Error, Ledger, Member, Name, Resume, Role, User, Welcome};
 
-use super::connections::Connections;
 use super::journal::Journal;
 use super::resume_keys;
 use super::resumes::{Findings, Resumes, Resuming};
@@ -108,17 +107,15 @@ impl Admission {
         Ok(Identity { client, user, resumed: false, stored_ledger: None, replay_from: None })
     }
 
-    /// The welcome, without its nodes and locks. `ledger` is the engine's answer to the connection.
+    /// The welcome, without its nodes, locks and peers. `ledger` is the engine's answer to the connection.
     pub fn welcome(
         &self,
         Identity { client, user, resumed, replay_from, .. }: Identity,
         ledger: Ledger,
         term: u64,
         replica: &Replica,
-        connections: &Connections,
     ) -> Box<Welcome> {
         let options = &self.hub.options;
-        let others = replica.members().filter(|member| member.client != client);
         Box::new(Welcome {
             key: resume_keys::issue(self.hub.store.secret(), &self.session, &client, term),
             user: user.id,
@@ -133,7 +130,7 @@ impl Admission {
             locks: None,
             comments: None,
             suggestions: None,
-            peers: others.map(|member| connections.peer(member)).collect(),
+            peers: Vec::new(),
             policy: replica.policy().clone(),
             resumed,
             last_id: resumed.then_some(ledger.last_id.unwrap_or(0)),

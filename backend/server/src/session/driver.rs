@@ -376,8 +376,7 @@ impl Driver {
         self.route_outputs()?;
 
         let (term, replica) = (self.router.publisher.stored_term(), self.master.replica());
-        let welcome =
-            self.admission.welcome(identity, ledger, term, replica, &self.router.connections);
+        let welcome = self.admission.welcome(identity, ledger, term, replica);
         self.router.attach(connection, socket, welcome, catch_up, replica)
     }
 
@@ -413,7 +412,9 @@ impl Driver {
                 ClientMessage::KeptOut(claim) => self.master.note_kept_out(&client, &claim, now),
                 ClientMessage::Ping => batch.send(connection, &ServerMessage::Pong),
                 ClientMessage::Presence(state) => {
-                    self.router.connections.set_presence(&client, state, batch)
+                    if let Some(member) = self.master.replica().member(&client) {
+                        self.router.connections.set_presence(member, state, batch);
+                    }
                 }
             }
             self.finish_input().await?;

@@ -177,7 +177,8 @@ impl Journal {
     /// this leaves the batch and starts to wait instead. Call it only while not [`Self::is_writing`].
     pub fn write(&mut self, batch: &mut Batch, replica: &Replica) {
         if matches!(self.state, WriteState::Idle)
-            && let Some(time) = self.hub.store.next_commit_time(&self.name)
+            && let Some(time) =
+                self.hub.store.next_commit_time(&self.name, self.hub.congestion.wait())
         {
             self.state = WriteState::AwaitingCommitTime(Box::pin(sleep_until(time)));
             return;

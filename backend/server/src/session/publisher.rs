@@ -4,7 +4,6 @@
 //! whatever is decided during one commit shares the next.
 
 use tenure_engine::Replica;
-use tenure_types::Name;
 
 use super::journal::Journal;
 use crate::fanout::{Batch, Fanout};
@@ -19,8 +18,8 @@ pub struct Publisher {
 }
 
 impl Publisher {
-    pub fn new(session: &Name, journal: Journal) -> Self {
-        Self { batch: Batch::default(), journal, fanout: Fanout::new(session) }
+    pub fn new(journal: Journal, fanout: Fanout) -> Self {
+        Self { batch: Batch::default(), journal, fanout }
     }
 
     pub fn journal(&self) -> &Journal {

@@ -14,7 +14,7 @@ use super::publisher::Publisher;
 use super::reports::Reporter;
 use super::sent::SentReplies;
 use super::slaves::Slaves;
-use crate::fanout::{Delivery, Watcher};
+use crate::fanout::{Delivery, Fanout, Watcher};
 use crate::hub::{Accepted, Hub, LinkCommand, SessionResult, SocketLocation};
 use crate::messages::link::{CatchUp, LinkId, ToSlave};
 use crate::messages::long::LongJson;
@@ -41,7 +41,7 @@ impl Router {
             hub: hub.clone(),
             reporter: Reporter::new(hub.clone(), session.clone(), own_url, journal.epoch()),
             conflicts: Conflicts::new(hub.clone(), session.clone(), journal.term(), stored),
-            publisher: Publisher::new(session, journal),
+            publisher: Publisher::new(journal, Fanout::new(session, hub.congestion.clone())),
             connections: Connections::default(),
             slaves: Slaves::default(),
             consultations: Consultations::new(hub.clone(), session.clone()),
@@ -50,7 +50,7 @@ impl Router {
         }
     }
 
-    /// Sends a connection its welcome, and every event from here on.
+    /// Sends a connection its welcome, with the peers added, and every event from here on.
     pub fn attach(
         &mut self,
         connection: ConnectionId,
@@ -61,15 +61,20 @@ impl Router {
     ) -> SessionResult {
         let (client, batch) = (welcome.client.clone(), &mut self.publisher.batch);
         self.connections.add(connection, client.clone());
+        let peers = self.connections.peers(replica.members().filter(|it| it.client != client));
         match socket {
             SocketLocation::Local { outbox, answer } => {
-                let accepted = Accepted::new(welcome, catch_up, replica);
+                batch.count_deferred(peers.bytes());
+                let accepted = Accepted::new(welcome, peers, catch_up, replica);
                 batch.deliver(Delivery::AttachSocket { connection, client, outbox });
                 batch.defer(move || _ = answer.send(Ok(accepted)));
             }
             SocketLocation::Remote(remote) => {
                 let welcome = ToSlave::Welcome(remote.connection_on_slave, welcome, catch_up);
-                batch.deliver(Delivery::ToLink(remote.link, welcome.line()));
+                batch.deliver(Delivery::ToLink(
+                    remote.link,
+                    peers.insert_into(&welcome.line()).into(),
+                ));
                 batch.deliver(Delivery::AttachRemoteClient(connection, remote));
                 self.slaves.add_client(remote.link, connection)?;
                 self.reporter.report_slaves(&self.slaves, batch);

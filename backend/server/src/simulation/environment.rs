@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 use serde_json::Value;
 use tenure_engine::Replica;
 use tenure_types::Action;
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
@@ -22,11 +23,12 @@ pub struct SimulatedEnvironment {
     rng: Mutex<Rng>,
     record: SharedRecord,
     kill: Mutex<CancellationToken>,
+    began: Instant,
 }
 
 impl SimulatedEnvironment {
     pub fn new(rng: Rng, record: SharedRecord) -> Self {
-        Self { rng: Mutex::new(rng), record, kill: Mutex::default() }
+        Self { rng: Mutex::new(rng), record, kill: Mutex::default(), began: Instant::now() }
     }
 
     /// Drops the session's task wherever it is, as a crash would. Its last append may still land.
@@ -36,6 +38,12 @@ impl SimulatedEnvironment {
 }
 
 impl Environment for SimulatedEnvironment {
+    /// The server is congested for the first half of each second.
+    fn busy_time(&self) -> Duration {
+        let ms = self.began.elapsed().as_millis() as u64;
+        Duration::from_millis(ms / 1000 * 500 + (ms % 1000).min(500))
+    }
+
     fn session_task(&self, registration: Registration) -> BoxFuture<'static, ()> {
         let (kill, record) = (self.kill.lock().clone(), self.record.clone());
         let stopping = registration.hub.stopping.clone();

@@ -159,7 +159,7 @@ impl Store for FaultyStore {
         self.contents.revocations()
     }
 
-    fn next_commit_time(&self, _: &Name) -> Option<Instant> {
+    fn next_commit_time(&self, _: &Name, _: Duration) -> Option<Instant> {
         let waits = self.behaviour.schedules_commits && self.rng.lock().bool();
         waits.then(|| Instant::now() + self.delay(8)).inspect(|_| self.count("shared commit time"))
     }

@@ -4,10 +4,14 @@
 //! So pings go among the frames of a large message, and their pongs come back as the client takes it.
 
 use bytes::Bytes;
+use memchr::{memchr, memrchr};
 use tokio_tungstenite::tungstenite::protocol::frame::FrameHeader;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
 use crate::fanout::LARGE_BYTES;
+
+/// At most: a header, a bracket and a ping.
+const TEXT_OVERHEAD_BYTES: usize = 16;
 
 pub fn ping() -> Bytes {
     header(OpCode::Control(Control::Ping), 0).into()
@@ -21,7 +25,9 @@ pub fn close(code: u16, reason: &str) -> Bytes {
 
 /// It is no `pong`, by which a client knows that all that it sent earlier has been read.
 pub fn progress() -> Bytes {
-    text_frame(&[Bytes::from_static(b"{\"type\":\"progress\"}\n")])
+    let mut frame = Vec::new();
+    append_text(&mut frame, &["{\"type\":\"progress\"}\n"]);
+    frame.into()
 }
 
 /// Part of a text message. Only control frames may come between its parts.
@@ -68,22 +74,26 @@ fn header(opcode: OpCode, payload: usize) -> Vec<u8> {
 }
 
 /// One line goes as it is, and several as an array. Each piece is one or more whole lines.
-pub fn text_frame(pieces: &[Bytes]) -> Bytes {
-    let (text, length) = (OpCode::Data(Data::Text), pieces.iter().map(Bytes::len).sum::<usize>());
+pub fn append_text(frames: &mut Vec<u8>, pieces: &[impl AsRef<[u8]>]) {
+    let (text, length) =
+        (OpCode::Data(Data::Text), pieces.iter().map(|it| it.as_ref().len()).sum::<usize>());
+    frames.reserve(length + TEXT_OVERHEAD_BYTES);
     if let [piece] = pieces
-        && let Some(line) = piece.strip_suffix(b"\n")
-        && !line.contains(&b'\n')
+        && let Some(line) = piece.as_ref().strip_suffix(b"\n")
+        && memchr(b'\n', line).is_none()
     {
-        let mut frame = header(text, line.len());
-        frame.extend_from_slice(line);
-        return frame.into();
+        return append(frames, text, true, line);
     }
-    let mut frame = header(text, 1 + length);
-    frame.push(b'[');
+    _ = FrameHeader { opcode: text, ..FrameHeader::default() }.format(1 + length as u64, frames);
+    frames.push(b'[');
     for piece in pieces {
-        frame.extend(piece.iter().map(|byte| if *byte == b'\n' { b',' } else { *byte }));
+        frames.extend(piece.as_ref().iter().map(|byte| if *byte == b'\n' { b',' } else { *byte }));
     }
-    frame.pop();
-    frame.push(b']');
-    frame.into()
+    frames.pop();
+    frames.push(b']');
+}
+
+/// The first lines that together are not large. `None` if the first line is large, or there is none.
+pub fn leading_lines(lines: &[u8]) -> Option<&[u8]> {
+    memrchr(b'\n', &lines[..lines.len().min(LARGE_BYTES)]).map(|end| &lines[..=end])
 }

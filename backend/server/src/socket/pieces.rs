@@ -25,11 +25,18 @@ pub struct PieceEncoder {
     encoded: usize,
     /// About how many there will be, or 0.
     total: usize,
+    /// About this many bytes at the start are not worth compressing.
+    plain_bytes: usize,
 }
 
 impl PieceEncoder {
     pub fn new(level: Compression, total: usize) -> Self {
-        Self { level, window: Vec::new(), encoded: 0, total }
+        Self { level, window: Vec::new(), encoded: 0, total, plain_bytes: 0 }
+    }
+
+    /// Leaves each part uncompressed that lies mostly within the first `plain_bytes`.
+    pub fn plain_at_first(self, plain_bytes: usize) -> Self {
+        Self { plain_bytes, ..self }
     }
 
     /// The pieces for the message's next part. This is heavy work.
@@ -55,7 +62,9 @@ impl PieceEncoder {
 
     /// Each part's output ends on a whole byte, so the outputs join into one stream.
     fn deflate(&mut self, Part { bytes, is_last }: &Part) -> io::Result<Vec<u8>> {
-        let mut compressor = Compress::new(self.level, false);
+        let is_plain = self.encoded + bytes.len() / 2 < self.plain_bytes;
+        let mut compressor =
+            Compress::new(if is_plain { Compression::none() } else { self.level }, false);
         if !self.window.is_empty() {
             compressor.set_dictionary(&self.window)?;
         }

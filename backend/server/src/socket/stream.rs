@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::task::unconstrained;
 
-use super::framing::{self, text_frame};
+use super::framing;
 use crate::fanout::DirectWriter;
 
 /// Small frames also have a ping after each this many bytes, for the reason that [`framing`] gives.
@@ -75,10 +75,20 @@ impl<Io: Transport> SharedStream<Io> {
         self.0.clone()
     }
 
-    /// With no lines, it only finishes a frame that a direct write began.
+    /// Sends the lines in one write, in as many messages as keep each from being large. With no lines,
+    /// it only finishes a frame that a direct write began.
     pub async fn send_lines(&self, lines: Bytes) -> io::Result<()> {
-        self.send(|state| if lines.is_empty() { lines } else { state.whole_message(&[lines]) })
-            .await
+        self.send(|state| {
+            let (mut frames, mut rest) =
+                (Vec::with_capacity(lines.len() + lines.len() / 256), &lines[..]);
+            while !rest.is_empty() {
+                let message = framing::leading_lines(rest).unwrap_or(rest);
+                state.append_message(&mut frames, &[message]);
+                rest = &rest[message.len()..];
+            }
+            frames.into()
+        })
+        .await
     }
 
     /// Sends part of a text message. Only control frames may come between its parts.
@@ -166,16 +176,16 @@ impl<Io: Transport> SharedStream<Io> {
 }
 
 impl<Io: AsyncWrite + Unpin> StreamState<Io> {
-    /// The frames for some lines, which the caller must send.
-    fn whole_message(&mut self, lines: &[Bytes]) -> Bytes {
-        let frame = text_frame(lines);
+    /// Adds the frames for some lines to `frames`, which the caller must send.
+    fn append_message(&mut self, frames: &mut Vec<u8>, lines: &[impl AsRef<[u8]>]) {
+        let start = frames.len();
+        framing::append_text(frames, lines);
         self.text = TextState::Sent;
-        self.unpinged_bytes += frame.len();
-        if self.unpinged_bytes < UNPINGED_BYTES {
-            return frame;
+        self.unpinged_bytes += frames.len() - start;
+        if self.unpinged_bytes >= UNPINGED_BYTES {
+            self.unpinged_bytes = 0;
+            frames.extend_from_slice(&framing::ping());
         }
-        self.unpinged_bytes = 0;
-        [frame, framing::ping()].concat().into()
     }
 
     /// Call it only when nothing is unsent.
@@ -201,12 +211,11 @@ impl<Io: AsyncWrite + Unpin> StreamState<Io> {
 impl<Io: AsyncWrite + Unpin + Send> DirectWriter for Mutex<StreamState<Io>> {
     fn write(&self, lines: &[Bytes]) -> bool {
         let mut state = self.lock();
-        let frame = state.whole_message(lines);
-        if state.unsent.is_empty() {
-            state.start_frame(frame);
-        } else if !state.closed {
-            // Part of a pong is still to go.
-            state.unsent = [&*state.unsent, &*frame].concat().into();
+        if !state.closed {
+            // Part of a pong may be still to go.
+            let mut frames = state.unsent.to_vec();
+            state.append_message(&mut frames, lines);
+            state.unsent = frames.into();
         }
         // Tokio's cooperative budget would otherwise refuse writes half-way through a fan-out.
         let flush = unconstrained(poll_fn(|context| state.poll_flush(context)));

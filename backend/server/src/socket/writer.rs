@@ -6,6 +6,7 @@ use bytes::Bytes;
 use tenure_engine::present_only;
 use tenure_types::{Error, JsonParts, Name, NodeSource, ServerMessage, Suggestion, Welcome};
 
+use super::framing;
 use super::pieces::{PieceEncoder, QUICK, THOROUGH};
 use super::stream::{SharedStream, Transport};
 use crate::clock::{millis, wall_ms};
@@ -16,8 +17,9 @@ use crate::messages::{Closing, line, unavailable};
 use crate::store::{self, EventPage};
 use crate::threads::make_way;
 
-/// Encoding a welcome with more is heavy.
-const MANY_PEERS: usize = 500;
+/// A longer list of peers is a crowd's, all of whom are sent one. Compressing each would cost more than
+/// all the rest of their joining.
+const COMPRESSED_PEERS_BYTES: usize = 32 << 10;
 
 pub struct MessageWriter<'a, Io> {
     pub hub: &'a Hub,
@@ -62,8 +64,9 @@ impl<Io: Transport> MessageWriter<'_, Io> {
     }
 
     /// Large lines are shared with every other socket, so they are copied only a part at a time.
+    /// A crowd's small lines go in small messages, which need no compressing for each socket.
     async fn send_lines(&self, lines: Bytes) -> io::Result<()> {
-        if lines.len() <= LARGE_BYTES {
+        if lines.len() <= LARGE_BYTES || (self.outbox.is_in_crowd() && are_small(&lines)) {
             return self.socket.send_lines(lines).await;
         }
         let end = lines.len() - 1;
@@ -105,17 +108,23 @@ impl<Io: Transport> MessageWriter<'_, Io> {
     ///
     /// None of this counts against the outbox's limit, so a session of any size can be joined.
     async fn send_welcome(&self, session: &Name, accepted: Accepted) -> Result<(), Error> {
-        let (hub, Accepted { mut welcome, state }) = (self.hub, accepted);
+        let (hub, Accepted { mut welcome, peers, state }) = (self.hub, accepted);
         // This server enforces the rate, the pings, the size of files and the token's expiry, even if another is the master.
         welcome.server_time = Some(wall_ms());
         (welcome.rate, welcome.ping_ms) = (hub.options.rate, millis(hub.options.ping));
         welcome.limits.file_bytes = hub.limits().file_bytes;
         let (mut seq, head) = (welcome.seq, welcome.head);
         let encoder =
-            PieceEncoder::new(THOROUGH, state.as_ref().map_or(0, |it| it.document.bytes()));
+            PieceEncoder::new(THOROUGH, state.as_ref().map_or(0, |it| it.document.bytes()))
+                .plain_at_first(if peers.bytes() > COMPRESSED_PEERS_BYTES {
+                    peers.bytes()
+                } else {
+                    0
+                });
         let fields = state.map_or(Vec::new(), |state| state_fields(state, &welcome));
-        make_way(welcome.peers.len() > MANY_PEERS).await;
-        let json = LongJson::new(long::object(&ServerMessage::Welcome(welcome), fields));
+        let opening = serde_json::to_vec(&ServerMessage::Welcome(welcome)).unwrap_or_default();
+        let json = LongJson::new(long::extended_object(peers.insert_into(&opening), fields));
+        drop((opening, peers));
         self.send_long(json, encoder).await.map_err(|_| unavailable())?;
         while seq < head {
             let EventPage { lines, last_seq } =
@@ -128,6 +137,15 @@ impl<Io: Transport> MessageWriter<'_, Io> {
         }
         Ok(())
     }
+}
+
+/// Whether no line is large, and all of them may be copied at once.
+fn are_small(mut lines: &[u8]) -> bool {
+    let is_few = lines.len() <= 2 * FRAME_BYTES;
+    while is_few && let Some(message) = framing::leading_lines(lines) {
+        lines = &lines[message.len()..];
+    }
+    lines.is_empty()
 }
 
 /// Each is encoded as it is sent.

@@ -224,8 +224,9 @@ pub trait Store: Send + Sync {
     /// The sessions that had clients when they were last written, and have no other master.
     async fn occupied(&self) -> Result<Vec<Name>>;
 
-    /// When the session should append, to share a commit with other sessions. `None` means now.
-    fn next_commit_time(&self, _session: &Name) -> Option<Instant> {
+    /// When the session should append, to share a commit with other sessions. Such commits are
+    /// `period` apart. `None` means now.
+    fn next_commit_time(&self, _session: &Name, _period: Duration) -> Option<Instant> {
         None
     }
 

@@ -1,8 +1,8 @@
 //! When appends are committed.
 //!
-//! A commit costs much the same for one append as for many. So while many sessions are writing, they
-//! all append at the same instants, a period apart. A few sessions, which would gain nothing,
-//! never wait.
+//! A commit costs much the same for one append as for many. So while the server is congested and many
+//! sessions are writing, they all append at the same instants, a period apart. A few sessions, which
+//! would gain nothing, never wait.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -13,7 +13,6 @@ use tokio::time::Instant;
 /// This many sessions writing within `BUSY_WITHIN` make the store busy.
 const BUSY_SESSIONS: usize = 12;
 const BUSY_WITHIN: Duration = Duration::from_millis(25);
-const PERIOD: Duration = Duration::from_millis(4);
 
 #[derive(Default)]
 pub struct CommitSchedule {
@@ -29,7 +28,10 @@ struct LastWrite {
 
 impl CommitSchedule {
     /// When a session that has something to store should append it. `None` means now.
-    pub fn next_commit_time(&mut self, session: &Name) -> Option<Instant> {
+    pub fn next_commit_time(&mut self, session: &Name, period: Duration) -> Option<Instant> {
+        if period.is_zero() {
+            return None;
+        }
         let now = Instant::now();
         self.recent.retain(|write| write.session != *session);
         self.recent.push_front(LastWrite { session: session.clone(), time: now });
@@ -39,7 +41,7 @@ impl CommitSchedule {
             return None;
         }
         let next =
-            self.next.map_or(now, |last| if last > now { last } else { now.max(last + PERIOD) });
+            self.next.map_or(now, |last| if last > now { last } else { now.max(last + period) });
         self.next = Some(next);
         (next > now).then_some(next)
     }
@@ -51,8 +53,12 @@ mod tests {
 
     use super::*;
 
+    const PERIOD: Duration = Duration::from_millis(4);
+
     fn commit_times(schedule: &mut CommitSchedule, sessions: usize) -> Vec<Option<Instant>> {
-        (0..sessions).map(|number| schedule.next_commit_time(&number.to_string().into())).collect()
+        (0..sessions)
+            .map(|number| schedule.next_commit_time(&number.to_string().into(), PERIOD))
+            .collect()
     }
 
     #[tokio::test(start_paused = true)]
@@ -61,6 +67,13 @@ mod tests {
         for _ in 0..100 {
             assert_eq!(commit_times(&mut schedule, BUSY_SESSIONS - 1), [None; BUSY_SESSIONS - 1]);
         }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn with_no_period_nobody_waits_for_a_commit_that_was_planned_before() {
+        let mut schedule = CommitSchedule::default();
+        assert!(commit_times(&mut schedule, 2 * BUSY_SESSIONS).pop().flatten().is_some());
+        assert_eq!(schedule.next_commit_time(&"late".into(), Duration::ZERO), None);
     }
 
     #[tokio::test(start_paused = true)]

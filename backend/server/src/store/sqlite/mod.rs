@@ -18,6 +18,7 @@ mod write_thread;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
@@ -215,8 +216,8 @@ impl Store for Sqlite {
         self.read(queries::occupied).await
     }
 
-    fn next_commit_time(&self, session: &Name) -> Option<Instant> {
-        self.commit_schedule.lock().next_commit_time(session)
+    fn next_commit_time(&self, session: &Name, period: Duration) -> Option<Instant> {
+        self.commit_schedule.lock().next_commit_time(session, period)
     }
 
     async fn append(&self, append: Append) -> Result<Receipt> {
