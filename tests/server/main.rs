@@ -18,6 +18,7 @@ mod conflicts;
 mod connections;
 mod content;
 mod crashes;
+mod crowd;
 mod damaged_wal;
 mod editing;
 mod embedding;

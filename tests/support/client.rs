@@ -24,6 +24,8 @@ pub struct Closed(pub Option<u16>);
 pub struct Client {
     pub(super) socket: WebSocketStream<TcpStream>,
     closed: Option<Closed>,
+    /// The start of a large message, if the `hello` asked for `pieces`.
+    pieces: Option<Vec<u8>>,
     pub session: String,
     /// Null until it arrives.
     pub welcome: Value,
@@ -55,6 +57,7 @@ impl Client {
             Ok((socket, _)) => Ok(Self {
                 socket,
                 closed: None,
+                pieces: None,
                 session: session.into(),
                 welcome: Value::Null,
                 seq: 0,
@@ -68,6 +71,7 @@ impl Client {
 
     /// Sends a `hello` with these fields, and waits to be welcomed.
     pub async fn hello(mut self, fields: Value) -> Self {
+        self.pieces = (fields["pieces"] == true).then(Vec::new);
         self.send_json(json!({"type": "hello"}).with(fields)).await;
         self.wait_for(json!({"type": "welcome"})).await;
         self
@@ -266,12 +270,26 @@ impl Client {
                 panic!("the server went quiet after {}", self.latest())
             };
             match next {
-                Some(Ok(Message::Text(text))) => return Ok(text),
+                Some(Ok(Message::Text(text))) => {
+                    assert!(
+                        self.pieces.is_none() || text.len() <= (16 << 10) + 1,
+                        "a large frame came whole"
+                    );
+                    return Ok(text);
+                }
                 Some(Ok(Message::Close(frame))) => {
                     _ = self.socket.flush().await;
                     self.closed = Some(Closed(frame.map(|frame| frame.code.into())));
                 }
-                Some(Ok(Message::Binary(_))) => panic!("the server sent a binary frame"),
+                Some(Ok(Message::Binary(piece))) => {
+                    let pieces = self.pieces.as_mut().expect("the server sent a binary frame");
+                    pieces.extend_from_slice(&piece[9..]);
+                    if piece[0] == 1 {
+                        let pieces = std::mem::take(pieces);
+                        let text = flate2::read::DeflateDecoder::new(&pieces[..]);
+                        return Ok(std::io::read_to_string(text).unwrap().into());
+                    }
+                }
                 Some(Ok(_)) => {}
                 Some(Err(_)) | None => self.closed = Some(Closed(None)),
             }
