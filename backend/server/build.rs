@@ -1,8 +1,11 @@
-//! Finds or builds the web assets, and writes the table that `http/assets.rs` embeds.
+//! Finds or builds the web assets, and writes the table that `http/assets/` embeds.
 //!
 //! `TENURE_WEB=skip` leaves them out, and `TENURE_WEB=FOLDER` takes them from there. Otherwise they
 //! come from a `web` folder in this crate or, failing that, from npm. npm works on a copy of the
 //! sources, so the checkout is left as it is.
+//!
+//! The folder may hold what `web-client/packaging/precompress.ts` writes: compressed copies, and the
+//! list of hashed names. Without those, each file is served as it is, and is revalidated.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, Error, ErrorKind};
@@ -12,6 +15,9 @@ use std::{env, fs};
 
 /// Folders that the build neither reads nor watches.
 const NOT_SOURCES: [&str; 5] = ["node_modules", "dist", "test", "testing", "bench"];
+
+/// The routes of the files whose names hold a hash of their content, one on each line.
+const HASHED_NAMES: &str = "hashed-names.txt";
 
 fn main() -> io::Result<()> {
     println!("cargo::rerun-if-env-changed=TENURE_WEB");
@@ -37,7 +43,7 @@ fn main() -> io::Result<()> {
 
 fn prebuilt(folder: &Path) -> io::Result<String> {
     watch(folder);
-    rows(folder, "").map_err(|error| {
+    table(folder).map_err(|error| {
         Error::other(format!("cannot read the web assets in {}: {error}", folder.display()))
     })
 }
@@ -50,11 +56,11 @@ fn build(sources: &Path, copy: &Path) -> io::Result<String> {
     copy_sources(sources, copy, 0)?;
     let (wanted, installed) = (copy.join("package-lock.json"), copy.join("node_modules/.lock"));
     if fs::read(&installed).ok() != Some(fs::read(&wanted)?) {
-        npm(copy, &["ci", "--omit=dev", "--ignore-scripts"])?;
+        npm(copy, &["ci", "--omit=dev", "--ignore-scripts", "--prefer-offline"])?;
         fs::copy(wanted, installed)?;
     }
     npm(copy, &["run", "build"])?;
-    rows(&copy.join("dist"), "")
+    table(&copy.join("dist"))
 }
 
 /// Removes the files of an earlier build, but not the packages that it installed.
@@ -106,19 +112,65 @@ fn npm(folder: &Path, arguments: &[&str]) -> io::Result<()> {
     Err(Error::other(format!("`npm {}` failed. Fix its cause, {RETRY}", arguments.join(" "))))
 }
 
+fn table(folder: &Path) -> io::Result<String> {
+    let hashed = read_if_present(&folder.join(HASHED_NAMES))?.unwrap_or_default();
+    rows(folder, "", &String::from_utf8_lossy(&hashed).lines().collect::<Vec<_>>())
+}
+
 /// One `Asset` for each file below `folder`, which is served at `route`.
-fn rows(folder: &Path, route: &str) -> io::Result<String> {
+fn rows(folder: &Path, route: &str, hashed: &[&str]) -> io::Result<String> {
     let row = |file: PathBuf| {
         let path = format!("{route}/{}", file.file_name().unwrap_or_default().display());
         if file.is_dir() {
-            return rows(&file, &path);
+            return rows(&file, &path, hashed);
         }
-        let mut hasher = DefaultHasher::new();
-        fs::read(&file)?.hash(&mut hasher);
-        let etag = format!("\"{:x}\"", hasher.finish());
-        Ok(format!("Asset {{ path: {path:?}, etag: {etag:?}, body: include_bytes!({file:?}) }},\n"))
+        let is_copy = file.extension().is_some_and(|it| it == "gz" || it == "br")
+            && file.with_extension("").is_file();
+        if is_copy || file.ends_with(HASHED_NAMES) {
+            return Ok(String::new());
+        }
+        let (is_hashed, mut hasher) = (hashed.contains(&&*path), DefaultHasher::new());
+        let content = content(&file, &mut hasher)?;
+        let digest = hasher.finish();
+        Ok(format!(
+            "Asset {{ path: {path:?}, is_hashed: {is_hashed}, digest: {digest}, content: {content} }},\n"
+        ))
     };
     entries(folder)?.into_iter().map(row).collect()
+}
+
+/// The `Content` of a file. `hasher` is given every byte that this embeds.
+fn content(file: &Path, hasher: &mut DefaultHasher) -> io::Result<String> {
+    let mut embed = |path: &Path, bytes: &[u8]| {
+        bytes.hash(hasher);
+        format!("include_bytes!({path:?})")
+    };
+    let [gzip_file, brotli_file] = ["gz", "br"].map(|it| format!("{}.{it}", file.display()));
+    let (gzip_file, brotli_file) = (Path::new(&gzip_file), Path::new(&brotli_file));
+    let plain = fs::read(file)?;
+    match (read_if_present(gzip_file)?, read_if_present(brotli_file)?) {
+        (Some(gzip), Some(brotli)) if is_gzip_of(&gzip, &plain) => {
+            let (gzip, brotli) = (embed(gzip_file, &gzip), embed(brotli_file, &brotli));
+            return Ok(format!("Content::Compressed {{ gzip: {gzip}, brotli: {brotli} }}"));
+        }
+        (None, None) => {}
+        _ => println!(
+            "cargo::warning={} is served uncompressed: its .gz or .br is missing or out of date",
+            file.display()
+        ),
+    }
+    Ok(format!("Content::Plain({})", embed(file, &plain)))
+}
+
+/// A gzip file ends with the checksum and the length of what it holds.
+fn is_gzip_of(gzip: &[u8], plain: &[u8]) -> bool {
+    gzip.ends_with(
+        [crc32fast::hash(plain), plain.len() as u32].map(u32::to_le_bytes).as_flattened(),
+    )
+}
+
+fn read_if_present(file: &Path) -> io::Result<Option<Vec<u8>>> {
+    file.is_file().then(|| fs::read(file)).transpose()
 }
 
 fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {

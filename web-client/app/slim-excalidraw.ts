@@ -7,8 +7,11 @@ import type { Plugin } from "vite";
 
 const PACKAGE = dirname(createRequire(import.meta.url).resolve("@excalidraw/excalidraw"));
 
-/** Xiaolai, for Chinese and Japanese, is 13 MB: the system's font stands in. CSS brings Assistant. */
-const FONTS_LEFT_OUT = ["Xiaolai", "Assistant"];
+/**
+ * Xiaolai, for Chinese and Japanese, is 13 MB: the system's font stands in. CSS brings Assistant.
+ * Liberation is for exports on a server, nobody can choose it, and it comes without its licence.
+ */
+const FONTS_LEFT_OUT = ["Xiaolai", "Assistant", "Liberation"];
 
 /** What Excalidraw loads on demand, and the source of the module that it gets instead. */
 const REPLACED: [RegExp, string][] = [
@@ -37,6 +40,8 @@ const CUTS: [RegExp, string][] = [
   [/[\w$]+\.push\(new URL\([\w$]+,[\w$]+\.ASSETS_FALLBACK_URL\)\),/, ""],
   // Xiaolai's faces, which are registered after Virgil's.
   [/(\("Virgil",\.\.\.[\w$]+\),[\w$]+\([\w$]+),\.\.\.[\w$]+\)/, "$1)"],
+  // Liberation's face.
+  [/\("Liberation Sans",\.\.\.[\w$]+\)/, '("Liberation Sans")'],
 ];
 
 const PREFIX = "\0slim-excalidraw-";

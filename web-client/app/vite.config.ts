@@ -1,15 +1,19 @@
 import { defaultClientConditions, defineConfig } from "vite";
+import { pageNotices } from "../packaging/notices/pages.js";
+import { precompress } from "../packaging/precompress.js";
+import { sdkBundles } from "../packaging/sdk-bundles.js";
 import { slimExcalidraw } from "./slim-excalidraw.js";
+
+const sdk = sdkBundles();
 
 export default defineConfig({
   // Relative addresses, so that a proxy can serve the app under any path.
   base: "./",
-  plugins: [slimExcalidraw()],
+  plugins: [slimExcalidraw(), sdk.plugin, pageNotices(sdk.sources), precompress()],
   resolve: { conditions: ["tenure-source", ...defaultClientConditions] },
-  // The SDK's bundles are in the same folder.
   build: {
     outDir: "../dist",
-    emptyOutDir: false,
+    emptyOutDir: true,
     target: "es2022",
     reportCompressedSize: false,
     // Excalidraw is one piece of 1 MB, which only the whiteboard loads.

@@ -2,6 +2,7 @@ import { lazy, StrictMode, Suspense } from "react";
 import { createRoot } from "react-dom/client";
 import { currentPage } from "./shell/address.js";
 import { Crash } from "./shell/Crash.js";
+import { loaded } from "./shell/loaded.js";
 import { Notice } from "./shell/Notice.js";
 import { startTheme } from "./shell/theme.js";
 import { adoptToken } from "./shell/token.js";
@@ -18,7 +19,7 @@ const PAGES = {
 
 adoptToken();
 startTheme();
-const Current = lazy(PAGES[currentPage()]);
+const Current = lazy(() => loaded(PAGES[currentPage()]()));
 
 createRoot(document.getElementById("app") as HTMLElement).render(
   <StrictMode>

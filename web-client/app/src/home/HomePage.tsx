@@ -76,6 +76,11 @@ function Home({ onToken }: { onToken(): void }): ReactNode {
           <Demonstration access={access} onToken={onToken} />
         </>
       )}
+      <footer>
+        <a className="muted" href="third-party-notices.txt">
+          Third-party notices
+        </a>
+      </footer>
     </div>
   );
 }

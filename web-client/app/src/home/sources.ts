@@ -2,6 +2,7 @@
 
 import { Refused } from "../shell/api.js";
 import { BOARD } from "../shell/board-id.js";
+import { loaded } from "../shell/loaded.js";
 import { fileLimitIn } from "../shell/reasons.js";
 import { BOARD_WINDOW, importContent, importExport, importOps, upload } from "./importing.js";
 import { decode, readText } from "./read-text.js";
@@ -72,14 +73,14 @@ async function fromHtml(file: File, rtf?: File): Promise<Source> {
 }
 
 async function fromDocx(file: File): Promise<Source> {
-  const { htmlOfDocx } = await import("../editor/from-docx.js");
+  const { htmlOfDocx } = await loaded(import("../editor/from-docx.js"));
   const { html, leftOut } = await htmlOfDocx(file);
   const { kind, fill } = await htmlSource(html);
   return { kind, fill: async (session) => [...(await fill(session)), ...leftOut] };
 }
 
 async function htmlSource(html: string, rtf?: File): Promise<Source> {
-  const { documentFromHtml } = await import("../editor/from-html.js");
+  const { documentFromHtml } = await loaded(import("../editor/from-html.js"));
   const fill = async (session: string) => {
     const files = {
       limits: {},
@@ -130,7 +131,7 @@ function fieldsOf(json: string): Record<string, unknown> {
 }
 
 async function fromDrawing(file: File): Promise<Source> {
-  const { insertShapes, readDrawing } = await import("../whiteboard/drawings.js");
+  const { insertShapes, readDrawing } = await loaded(import("../whiteboard/drawings.js"));
   const { elements, pictures, leftOut } = await readDrawing(file);
   const fill = async (session: string) => {
     const addresses = new Map<string, string | null>();

@@ -14,7 +14,7 @@ export class Crash extends Component<{ children: ReactNode }, { message?: string
     if (this.state.message === undefined) return this.props.children;
     return (
       <Notice icon={<TriangleAlert />} title="This page has stopped">
-        <p>{this.state.message}</p>
+        <p>{this.state.message.replace(/^./, (first) => first.toUpperCase())}</p>
         <button type="button" className="button primary" onClick={() => location.reload()}>
           Reload
         </button>

@@ -4,6 +4,7 @@ import type { Session } from "tenure-client";
 import { currentPage } from "./address.js";
 import { call } from "./api.js";
 import { BOARD } from "./board-id.js";
+import { loaded } from "./loaded.js";
 
 export interface Format {
   label: string;
@@ -48,7 +49,7 @@ export async function prepare(session: Session, { name }: Format): Promise<Prepa
 }
 
 async function prepareBoard(session: Session): Promise<Prepared> {
-  const { writeDrawing } = await import("../whiteboard/drawings.js");
+  const { writeDrawing } = await loaded(import("../whiteboard/drawings.js"));
   const { text, leftOut } = await writeDrawing(session, BOARD);
   return { content: text, gaps: leftOut.map((it) => `It leaves out ${it}.`) };
 }

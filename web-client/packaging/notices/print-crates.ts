@@ -1,0 +1,3 @@
+import { binaryNotices } from "./crates.js";
+
+process.stdout.write(binaryNotices());
