@@ -120,7 +120,7 @@ test("a provider takes a new token of the same user in place, and reconnects for
   expect(await clientWith("bob", "editor")).not.toBe(first);
 });
 
-test("the README's example, on the packed tarball, type-checks and runs in Node and Chromium", async () => {
+test("each README's example, on the packed tarball, type-checks and runs in Node and Chromium", async () => {
   const { server } = await open();
   const project = await mkdtemp(join(tmpdir(), "tenure-example-"));
   onTestFinished(() => rm(project, { recursive: true }));
@@ -137,15 +137,17 @@ test("the README's example, on the packed tarball, type-checks and runs in Node 
       await promisify(execFile)(command, args, { cwd: project, env }).catch(failed)
     ).stdout.trim();
   };
-  const readme = await readFile(path("../../../README.md"), "utf8");
-  const example = /```ts\n(.*?)```/s.exec(readme)?.[1] as string;
   await writeFile(join(project, "package.json"), '{ "type": "module" }');
-  await writeFile(
-    join(project, "example.ts"),
-    example.replace("http://localhost:7700", server.url),
-  );
   const tarball = await run("npm", "pack", "--silent", path(".."));
   await run("npm", "install", "--prefer-offline", "--no-audit", `./${tarball}`);
+  const readmes = {
+    "example.ts": path("../../../README.md"),
+    "packaged.ts": join(project, "node_modules/tenure-client/README.md"),
+  };
+  for (const [name, readme] of Object.entries(readmes)) {
+    const example = /```ts\n(.*?)```/s.exec(await readFile(readme, "utf8"))?.[1] as string;
+    await writeFile(join(project, name), example.replaceAll("http://localhost:7700", server.url));
+  }
   const tsc = path("../../node_modules/typescript/bin/tsc");
   await run(
     process.execPath,
@@ -154,11 +156,12 @@ test("the README's example, on the packed tarball, type-checks and runs in Node 
     "--module",
     "nodenext",
     "--skipDefaultLibCheck",
-    "example.ts",
+    ...Object.keys(readmes),
   );
 
   const line = "Only Ada writes here.";
   expect(await run(process.execPath, "example.js")).toBe(line);
   const { logs } = await visit(await bundle(join(project, "example.js")));
   await expect.poll(() => logs).toEqual([line + line]);
+  expect(await run(process.execPath, "packaged.js")).toBe("locked\nRent is 900.");
 }, 240_000);
