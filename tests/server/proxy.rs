@@ -17,7 +17,7 @@ fn nginx() -> PathBuf {
 /// Puts nginx in front of the server, whose helpers then go through it.
 async fn put_behind_nginx(server: &mut Server, idle_timeout: &str) -> Process {
     let locations =
-        example("operating.md", "proxy_pass").replace("127.0.0.1:7700", &server.address);
+        example("deploying.md", "proxy_pass").replace("127.0.0.1:7700", &server.address);
     let (file, pid) = (server.setup.path("nginx.conf"), server.setup.path("nginx.pid"));
     let folders = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
         .map(|it| format!("{it}_temp_path {it};"))

@@ -19,7 +19,7 @@ export interface Nginx {
 }
 
 /** The machine's own, or else the one that `scripts/test` unpacks. */
-function program(): string {
+export function program(): string {
   const path = process.env.PATH?.split(delimiter) ?? [];
   const folders = [...path, "/usr/sbin", join(ROOT, "target/nginx/usr/sbin")];
   const found = folders.map((folder) => join(folder, "nginx")).find(existsSync);
@@ -28,9 +28,9 @@ function program(): string {
 }
 
 function configuration(port: number, servers: readonly string[]): string {
-  const manual = readFileSync(join(ROOT, "docs/operating.md"), "utf8");
+  const manual = readFileSync(join(ROOT, "docs/deploying.md"), "utf8");
   const locations = /^```nginx\n([^`]*127\.0\.0\.1:7700[^`]*)```/m.exec(manual)?.[1];
-  if (!locations) throw new Error("operating.md has no configuration for nginx");
+  if (!locations) throw new Error("deploying.md has no configuration for nginx");
   const upstream = servers.map((url, n) => `server ${new URL(url).host}${n ? " backup" : ""};`);
   const folders = "client_body proxy fastcgi uwsgi scgi".replace(/\w+/g, "$&_temp_path $&;");
   return `daemon off; master_process off; pid nginx.pid; error_log stderr; events {}

@@ -1,4 +1,4 @@
-// Runs a PostgreSQL of the test's own, which listens only on a socket in its temporary folder.
+// Runs a PostgreSQL of the test's own, which listens on a socket in its temporary folder.
 
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
@@ -27,7 +27,10 @@ export function program(name: string): string {
   return join(dirname(realpathSync(initdb)), name);
 }
 
-export async function startPostgres(): Promise<Postgres> {
+/** With `address`, it listens there too, and wants passwords there, as PostgreSQL's image does. */
+export async function startPostgres(address?: { host: string; port: number }): Promise<Postgres> {
+  const superuser = address ? "postgres" : "tenure";
+  const { host, port } = address ?? { host: "", port: 5432 };
   const [initdb, control] = [program("initdb"), program("pg_ctl")];
   const cwd = mkdtempSync(join(tmpdir(), "tenure-postgres-"));
   const user = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : undefined;
@@ -39,10 +42,12 @@ export async function startPostgres(): Promise<Postgres> {
     stdio: ["pipe", "ignore", "ignore"],
   });
   const run = promisify(execFile);
-  await run(initdb, ["-D", "data", "-U", "tenure", "-A", "trust", "-E", "UTF8", "-N"], options);
-  await run(control, ["start", "-D", "data", "-l", "log", "-o", `-F -h '' -k '${cwd}'`], options);
+  const methods = ["--auth-local=trust", `--auth-host=${address ? "scram-sha-256" : "trust"}`];
+  await run(initdb, ["-D", "data", "-U", superuser, ...methods, "-E", "UTF8", "-N"], options);
+  const flags = `-F -h '${host}' -p ${port} -k '${cwd}'`;
+  await run(control, ["start", "-D", "data", "-l", "log", "-o", flags], options);
   return {
-    url: `postgres://tenure@${encodeURIComponent(cwd)}/postgres?connect_timeout=60`,
+    url: `postgres://${superuser}@${encodeURIComponent(cwd)}${address ? `:${port}` : ""}/postgres?connect_timeout=60`,
     stop() {
       janitor.stdin.end();
       return once(janitor, "close");

@@ -29,7 +29,12 @@ const RUN_ELSEWHERE: (Selector & { by: string; blocks?: number })[] = [
   })),
   { page: "docs/operating.md", words: "tenure lock", by: "tests/server/lock_command/running.rs" },
   { page: "docs/operating.md", words: "tenure check", by: "tests/server/reloading/mod.rs" },
-  { page: "docs/operating.md", words: "proxy_pass", by: "tests/server/proxy.rs" },
+  { page: "docs/deploying.md", words: "proxy_pass", by: "tests/server/proxy.rs" },
+  {
+    page: "docs/deploying.md",
+    words: "POSTGRES_PASSWORD",
+    by: "web-client/examples/test/deploy/compose.test.ts",
+  },
   { page: "docs/revocation.md", words: "tenure revoke", by: "tests/server/revocations.rs" },
   { page: "docs/vetoers.md", words: "approved-is-final", by: "tests/server/rules.rs" },
   { page: "docs/vetoers.md", words: "finance-edits", by: "tests/server/claims.rs" },
@@ -67,6 +72,11 @@ const NOT_RUN: (Selector & { because: string })[] = [
   },
   { page: "docs/testing.md", words: "test:upgrade", because: "it builds release 1" },
   { page: "docs/performance.md", words: /bench|tests\/peers/, because: "benchmarks take minutes" },
+  {
+    page: "docs/deploying.md",
+    words: /docker |systemctl /,
+    because: "it needs a container engine or systemd; deploy/ runs the commands of their files",
+  },
   { page: "docs/architecture.md", words: "──▶", because: "it is a diagram" },
 ];
 
