@@ -44,6 +44,21 @@ const CUTS: [RegExp, string][] = [
   [/\("Liberation Sans",\.\.\.[\w$]+\)/, '("Liberation Sans")'],
 ];
 
+/**
+ * Excalidraw takes a failure to load these for a picture with no drawing in it, or exports without
+ * fonts. They are tiny, so they come with it, and an upgrade cannot take them from an open tab.
+ */
+const LOADED_AT_ONCE = /import\(("\.\/(?:data\/image-\w+|subset-\w+\.chunk)\.js")\)/g;
+
+function withStaticImports(code: string): string {
+  let imports = "";
+  const rewritten = code.replace(LOADED_AT_ONCE, (_, source: string, at: number) => {
+    imports += `\nimport * as loadedAtOnce${at} from ${source};`;
+    return `Promise.resolve(loadedAtOnce${at})`;
+  });
+  return rewritten + imports;
+}
+
 const PREFIX = "\0slim-excalidraw-";
 
 export function slimExcalidraw(): Plugin {
@@ -59,9 +74,11 @@ export function slimExcalidraw(): Plugin {
     },
     load: (id) => (id.startsWith(PREFIX) ? REPLACED[Number(id.slice(PREFIX.length))]?.[1] : null),
     transform(code, id) {
-      const cuts = isTheirs(id) ? CUTS.filter(([pattern]) => pattern.test(code)) : [];
+      if (!isTheirs(id) || !id.endsWith(".js")) return null;
+      const cuts = CUTS.filter(([pattern]) => pattern.test(code));
       for (const cut of cuts) unmade.delete(cut);
-      return cuts.length > 0 ? cuts.reduce((text, cut) => text.replace(...cut), code) : null;
+      const slim = withStaticImports(cuts.reduce((text, cut) => text.replace(...cut), code));
+      return slim === code ? null : slim;
     },
     generateBundle() {
       for (const [pattern] of unmade) this.error(`Excalidraw no longer has ${pattern}`);

@@ -1,4 +1,4 @@
-// Whether the history panel is open. Of this folder, only this file is loaded with the page.
+// Whether the history panel is open. Of this folder, only this file and what it imports come with the page.
 
 import { History } from "lucide-react";
 import {
@@ -12,6 +12,7 @@ import {
 import { flushSync } from "react-dom";
 import { useSession } from "tenure-client/react";
 import { toast } from "../shell/Toasts.js";
+import { sayIfTakenBack } from "./taken-back.js";
 
 /** One call of `openHistory`. */
 export interface HistoryRequest {
@@ -97,11 +98,8 @@ export function HistorySlot<Props>({ load, props }: HistorySlotProps<Props>): Re
     () =>
       session.on("change", (change) => {
         if (change.restored_to === undefined || !session.canReadHistory) return;
-        const { seq } = session;
-        import("./taken-back.js")
-          .then(({ sayIfTakenBack }) => sayIfTakenBack(session, change, seq, () => openHistory()))
-          // The list shows the restore all the same.
-          .catch(() => {});
+        // If this fails, the list shows the restore all the same.
+        sayIfTakenBack(session, change, session.seq, () => openHistory()).catch(() => {});
       }),
     [session],
   );

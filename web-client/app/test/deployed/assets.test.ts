@@ -2,8 +2,7 @@
 
 import type { Page } from "playwright-core";
 import { expect, test } from "vitest";
-import { give } from "../whiteboard/person.js";
-import { bitmap, RED } from "../whiteboard/pictures.js";
+import { bitmap, bytesOf, RED } from "../whiteboard/pictures.js";
 import { sharedRooms } from "../whiteboard/room.js";
 import { loadedFiles, PAGES } from "./first-load.js";
 
@@ -75,12 +74,32 @@ test("a board that outlives its files says what it cannot load, and goes on savi
   const { page } = ada;
   await outliveServer(page);
   await page.getByRole("button", { name: "History" }).click();
-  await page.getByText("History could not be loaded. Reload the page.").waitFor();
-  // Excalidraw loads the code that shrinks a picture on demand.
-  await give(page.locator("canvas.interactive"), "drop", [bitmap(RED)]);
-  await expect.poll(() => room.added("image")[0]?.props.fileId).toMatch(/^tenure-file:/);
+  await ada.isTold("History could not be loaded. Reload the page.");
+  await ada.click([180, 150]);
   await ada.draw("o", [150, 120], [220, 170]);
   await expect.poll(() => room.added("ellipse")).toHaveLength(1);
+  await room.robot.history.restore(1);
+  await expect.poll(() => ada.told.join()).toContain("took back some of your work");
+
+  await page.unrouteAll();
+  await ada.usePlainDialogs();
+  const chooser = page.waitForEvent("filechooser");
+  await page.getByTitle(/^Insert image/).click();
+  await outliveServer(page);
+  // Excalidraw loads the code that shrinks a picture on demand. Without it, the pointer has no preview.
+  const failed = await page.evaluateHandle(() => {
+    const reasons: string[] = [];
+    addEventListener("unhandledrejection", (event) => {
+      event.preventDefault();
+      reasons.push(String(event.reason));
+    });
+    return reasons;
+  });
+  const buffer = bytesOf(bitmap(RED));
+  await (await chooser).setFiles({ name: "photo.bmp", mimeType: "image/bmp", buffer });
+  await expect.poll(() => failed.jsonValue()).toEqual([expect.stringContaining("/assets/")]);
+  await ada.click([300, 150]);
+  await expect.poll(() => room.added("image")[0]?.props.fileId).toMatch(/^tenure-file:/);
 });
 
 test("the other pages say so too, and none goes blank", async () => {

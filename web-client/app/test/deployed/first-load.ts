@@ -6,7 +6,7 @@ import type { Page } from "playwright-core";
 export const PAGES = {
   home: { path: "/", shows: ".demo .ProseMirror" },
   editor: { path: "/editor?session=sample", shows: ".ProseMirror" },
-  whiteboard: { path: "/whiteboard?session=sample-board", shows: "canvas.interactive" },
+  whiteboard: { path: "/whiteboard?session=whiteboard", shows: "canvas.interactive" },
   dashboard: { path: "/dashboard", shows: "main :is(h1, h2)" },
 };
 

@@ -103,8 +103,7 @@ class Stack {
     writeFileSync(file, swap(config, " resolve ", " ").replace(/^ *resolver .*/m, ""));
     const flags = ["-e", "stderr", "-p", root, "-c", file, "-g", "daemon off; master_process off;"];
     const proxy = new Running(spawn(nginx(), flags));
-    const isUp = expect.poll(() => existsSync(join(root, "nginx.pid"))).toBe(true);
-    expect(await Promise.race([isUp, proxy.ended])).toBeUndefined();
+    await expect.poll(() => existsSync(join(root, "nginx.pid")) || proxy.output).toBe(true);
     return log;
   }
 }

@@ -31,20 +31,20 @@ export interface Ended {
 /** A process that ends with the test at the latest. */
 export class Running {
   readonly ended: Promise<Ended>;
-  #output = "";
+  output = "";
 
   constructor(readonly child: ChildProcess) {
     for (const stream of [child.stdout, child.stderr]) {
       stream?.on("data", (text) => {
-        this.#output += text;
+        this.output += text;
       });
     }
-    this.ended = once(child, "close").then(([status]) => ({ status, output: this.#output }));
+    this.ended = once(child, "close").then(([status]) => ({ status, output: this.output }));
     onTestFinished(async () => void (await this.stop("SIGKILL")));
   }
 
   prints(text: string): Promise<void> {
-    return expect.poll(() => this.#output).toContain(text);
+    return expect.poll(() => this.output).toContain(text);
   }
 
   /** Docker and systemd both send SIGTERM. */

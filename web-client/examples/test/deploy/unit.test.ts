@@ -2,7 +2,8 @@
 
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { connect } from "tenure-client";
+import { expect, onTestFinished, test } from "vitest";
 import { SECRET, signToken } from "../../../testing/tokens.js";
 import { ROOT } from "../manual/pages.js";
 import { readUnit } from "./files.js";
@@ -33,15 +34,14 @@ test("the unit needs a secret, reloads a good configuration, and fails to reload
     }
     return true;
   };
-  const policy = async () => {
-    const headers = { authorization: `Bearer ${signToken("ada", 3600)}` };
-    return (await fetch(`http://${address}/v1/sessions/lease/policy`, { headers })).text();
-  };
-  expect(await policy()).toContain('"writes":"open"');
+  const session = await connect(`http://${address}`, "lease", { token: signToken("ada", 3600) });
+  onTestFinished(() => session.close());
+  expect(session.policy.writes).toBe("open");
   expect(await reloads('[policy]\nwrites = "locked"')).toBe(true);
-  await expect.poll(policy).toContain('"writes":"locked"');
+  await expect.poll(() => session.policy.writes).toBe("locked");
   expect(await reloads('[policy]\nwrites = "sometimes"')).toBe(false);
-  expect(await policy()).toContain('"writes":"locked"');
+  await session.sync();
+  expect(session.policy.writes).toBe("locked");
 
   expect(await server.stop()).toBe(0);
   expect(readdirSync(machine.root + unit.stateFolder)).toContain("tenure.db");
