@@ -78,7 +78,7 @@ test("a board that outlives its files says what it cannot load, and goes on savi
   await ada.click([180, 150]);
   await ada.draw("o", [150, 120], [220, 170]);
   await expect.poll(() => room.added("ellipse")).toHaveLength(1);
-  await room.robot.history.restore(1);
+  await room.robot.history.restore({ to: 1 });
   await expect.poll(() => ada.told.join()).toContain("took back some of your work");
 
   await page.unrouteAll();
