@@ -78,6 +78,8 @@ test("a board that outlives its files says what it cannot load, and goes on savi
   await ada.click([180, 150]);
   await ada.draw("o", [150, 120], [220, 170]);
   await expect.poll(() => room.added("ellipse")).toHaveLength(1);
+  await ada.deselect();
+  await room.hasLocks();
   await room.robot.history.restore({ to: 1 });
   await expect.poll(() => ada.told.join()).toContain("took back some of your work");
 

@@ -5,7 +5,7 @@ use axum::http::header::{
     IF_NONE_MATCH, VARY,
 };
 use flate2::write::GzEncoder;
-use reqwest::{RequestBuilder, Response};
+use reqwest::{Client, RequestBuilder, Response};
 
 use super::*;
 use crate::outbound::client;
@@ -23,14 +23,17 @@ fn compressed(path: &'static str, text: &str) -> Asset {
     Asset { path, is_hashed: path == SCRIPT, digest: 2, content }
 }
 
-struct Site(String);
+struct Site {
+    url: String,
+    client: Client,
+}
 
 impl Site {
     async fn start(assets: Assets, image_origins: &[String]) -> Self {
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}", listener.local_addr().unwrap());
         tokio::spawn(axum::serve(listener, routes_for(assets, image_origins)).into_future());
-        Self(url)
+        Self { url, client: client().unwrap() }
     }
 
     async fn of(assets: Vec<Asset>) -> Self {
@@ -38,7 +41,7 @@ impl Site {
     }
 
     fn request(&self, path: &str) -> RequestBuilder {
-        client().unwrap().get(format!("{}{path}", self.0))
+        self.client.get(format!("{}{path}", self.url))
     }
 
     async fn get(&self, path: &str, accepted: &str) -> Response {
@@ -118,7 +121,7 @@ async fn each_encoding_is_revalidated_by_its_own_tag() {
 async fn head_has_the_headers_of_get() {
     let site = Site::of(vec![compressed(SCRIPT, "run()")]).await;
     for accepted in ["identity", "gzip", "br"] {
-        let request = client().unwrap().head(format!("{}{SCRIPT}", site.0));
+        let request = site.client.head(format!("{}{SCRIPT}", site.url));
         let head = request.header(ACCEPT_ENCODING, accepted).send().await.unwrap();
         let got = site.get(SCRIPT, accepted).await;
         for name in [CONTENT_LENGTH, CONTENT_ENCODING, CONTENT_TYPE, ETAG, VARY] {
