@@ -57,7 +57,7 @@ async function costOfKeystroke(isOnline: boolean, persist: boolean): Promise<num
   const after = await read();
   expect(await page.evaluate(() => session.canLeave)).toBe(isOnline || persist);
   await page.close();
-  return (after.all - before.all) / KEYSTROKES;
+  return (after - before) / KEYSTROKES;
 }
 
 const median = (values: number[]) => values.toSorted((a, b) => a - b)[values.length >> 1] as number;

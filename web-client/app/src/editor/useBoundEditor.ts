@@ -4,20 +4,12 @@ import { setLockOn, setSuggest, type TenureOptions } from "tenure-client/prosemi
 import { Tenure } from "tenure-client/prosemirror/tiptap";
 import { useSession } from "tenure-client/react";
 import { personColor, personLabel } from "../shell/person.js";
-import { NoImagesInCode } from "./code.js";
-import { EnterOverBlocks } from "./enter.js";
 import { ImageViews } from "./images.js";
-import { openLink } from "./links.js";
 import { noticesFor } from "./notices.js";
 import { Paste } from "./paste/extension.js";
-import { TEXT_EXTENSIONS } from "./schema.js";
+import { EDITING_EXTENSIONS, editorProps } from "./text-options.js";
 
 export type EditorSettings = Pick<TenureOptions, "lockOn" | "idle_ms" | "suggest">;
-
-/** Tiptap leaves a task's box as it was clicked, even if a lock has stopped the change. */
-function showStoredTick(box: EventTarget | null): void {
-  if (box instanceof HTMLInputElement) box.checked = box.closest("li")?.dataset.checked === "true";
-}
 
 /** An editor for the window `root`. It is null until mounted. */
 export function useBoundEditor(
@@ -34,9 +26,7 @@ export function useBoundEditor(
     {
       immediatelyRender: false,
       extensions: [
-        ...TEXT_EXTENSIONS,
-        EnterOverBlocks,
-        NoImagesInCode,
+        ...EDITING_EXTENSIONS,
         ImageViews.configure({ session }),
         Paste.configure({ session, root }),
         Tenure.configure({
@@ -50,14 +40,7 @@ export function useBoundEditor(
           ...noticesFor(session),
         }),
       ],
-      editorProps: {
-        attributes: { role: "textbox", "aria-multiline": "true", "aria-label": label },
-        handleClick: (view, _pos, event) => openLink(view, event),
-        handleDOMEvents: { change: (_view, { target }) => showStoredTick(target) },
-        // Clear of the toolbar, which stays at the top.
-        scrollMargin: 72,
-        scrollThreshold: 72,
-      },
+      editorProps: editorProps(label),
     },
     [session, root, idle_ms],
   );
