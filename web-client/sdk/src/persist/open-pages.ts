@@ -7,8 +7,25 @@ const ROLL_CALL_MS = 300;
 /** Web Locks are missing from pages that are served over plain HTTP. */
 const webLocks = (): LockManager | undefined => globalThis.navigator?.locks;
 
+/** This page's own announcements, about which it need not ask the browser. */
+const announcedHere = new Set<string>();
+
+type Announcement = { ready: Promise<unknown>; end(): void };
+
 /** Shows other pages that `owner` is running, until `end` is called or the page ends. */
-export function announce(owner: string): { ready: Promise<unknown>; end(): void } {
+export function announce(owner: string): Announcement {
+  const { ready, end } = announceToOthers(owner);
+  announcedHere.add(owner);
+  return {
+    ready,
+    end() {
+      announcedHere.delete(owner);
+      end();
+    },
+  };
+}
+
+function announceToOthers(owner: string): Announcement {
   const locks = webLocks();
   if (!locks) {
     const channel = new BroadcastChannel(PREFIX + owner);
@@ -30,6 +47,7 @@ export function announce(owner: string): { ready: Promise<unknown>; end(): void 
 }
 
 export async function isRunning(owner: string): Promise<boolean> {
+  if (announcedHere.has(owner)) return true;
   const locks = webLocks();
   if (locks)
     return locks.request(PREFIX + owner, { ifAvailable: true, mode: "shared" }, (it) => !it);

@@ -9,7 +9,7 @@ export class Peers {
 
   /** The same array until something changes. */
   get list(): readonly Peer[] {
-    this.#list ??= deepFreeze([...this.#peers.values()]);
+    this.#list ??= Object.freeze([...this.#peers.values()]);
     return this.#list;
   }
 
@@ -22,12 +22,12 @@ export class Peers {
 
   reset(peers: readonly Peer[]): void {
     this.#peers.clear();
-    for (const peer of peers) this.#peers.set(peer.client, peer);
+    for (const peer of peers) this.#peers.set(peer.client, deepFreeze(peer));
     this.#markChanged();
   }
 
   join({ client, user, name }: Member): void {
-    this.#peers.set(client, { client, user, name });
+    this.#peers.set(client, Object.freeze({ client, user, name }));
     this.#markChanged();
   }
 
@@ -39,7 +39,7 @@ export class Peers {
   setPresence(client: string, state: Json): void {
     const peer = this.#peers.get(client);
     if (!peer) return;
-    this.#peers.set(client, { ...peer, state });
+    this.#peers.set(client, deepFreeze({ ...peer, state }));
     this.#markChanged();
   }
 

@@ -5,7 +5,10 @@ import type { Suggestion } from "../../annotations/types.js";
 import type { Session } from "../../session/session.js";
 import type { Member } from "../../wire.js";
 
-export function isSameUser({ self }: Session, other: Pick<Member, "user" | "name">): boolean {
+export function isSameUser(
+  { self }: Pick<Session, "self">,
+  other: Pick<Member, "user" | "name">,
+): boolean {
   return other.user === self.user && other.name === self.name;
 }
 
@@ -22,8 +25,10 @@ export class OtherTabs {
 
   /** Returns whether the first other tab has come, or the last has gone. */
   notePeers(): boolean {
-    const [session, had] = [this.#session, this.#hasAny];
-    this.#hasAny = session.peers.some((peer) => isSameUser(session, peer));
+    const [{ self, peers }, had] = [this.#session, this.#hasAny];
+    const fixed = { self };
+    // A frozen array's own methods are several times slower.
+    this.#hasAny = [...peers].some((peer) => isSameUser(fixed, peer));
     return this.#hasAny !== had;
   }
 
