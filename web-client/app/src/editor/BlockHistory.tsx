@@ -27,6 +27,10 @@ export function BlockHistoryTool({ editor }: { editor: Editor | null }): ReactNo
   );
 }
 
+function topIn(editor: Element, block: Element): number {
+  return block.getBoundingClientRect().top - editor.getBoundingClientRect().top;
+}
+
 /** A button in the margin, beside the block that the pointer is over. It leaves the caret alone. */
 export function BlockHistoryHandle({ editor }: { editor: Editor }): ReactNode {
   const [beside, setBeside] = useState<{ block: Element; top: number }>();
@@ -39,26 +43,25 @@ export function BlockHistoryHandle({ editor }: { editor: Editor }): ReactNode {
     const follow = ({ target, pointerType, buttons }: PointerEvent) => {
       const block = (target as Element).closest("p, h1, h2, h3, h4, h5, h6, pre");
       if (!block || pointerType === "touch" || buttons !== 0) return;
-      const top = block.getBoundingClientRect().top - dom.getBoundingClientRect().top;
+      const top = topIn(dom, block);
       setBeside((last) => (last?.block === block && last.top === top ? last : { block, top }));
     };
-    // An edit may move the block away from the button.
-    const hideIfMoved = () =>
-      setBeside((last) => {
-        const top =
-          last && last.block.getBoundingClientRect().top - dom.getBoundingClientRect().top;
-        return top === last?.top ? last : undefined;
-      });
     dom.addEventListener("pointermove", follow, { signal: listening.signal });
     dom
       .closest(".prose")
       ?.addEventListener("pointerleave", () => setBeside(undefined), { signal: listening.signal });
-    editor.on("update", hideIfMoved);
-    return () => {
-      listening.abort();
-      editor.off("update", hideIfMoved);
-    };
+    return () => listening.abort();
   }, [editor]);
+
+  // An edit may move the block away from the button.
+  useEffect(() => {
+    if (!beside) return;
+    const hideIfMoved = () => {
+      if (topIn(editor.view.dom, beside.block) !== beside.top) setBeside(undefined);
+    };
+    editor.on("update", hideIfMoved);
+    return () => void editor.off("update", hideIfMoved);
+  }, [editor, beside]);
 
   if (!beside || !canRead) return null;
   const open = () => {

@@ -1,7 +1,14 @@
 import { CloudOff, HardDrive, KeyRound, type LucideIcon } from "lucide-react";
-import { type ReactNode, useEffect, useReducer, useState } from "react";
+import {
+  type ReactNode,
+  useCallback,
+  useEffect,
+  useReducer,
+  useState,
+  useSyncExternalStore,
+} from "react";
 import type { Session } from "tenure-client";
-import { useSaveState, useSession } from "tenure-client/react";
+import { useSession } from "tenure-client/react";
 import { isRevocation } from "./access.js";
 import { NewToken, retryToken, useTokenInAddress } from "./NewToken.js";
 
@@ -60,7 +67,10 @@ export function ConnectionBanner({ isKeeping = false }: { isKeeping?: boolean })
   const [, refresh] = useReducer((renders: number) => renders + 1, 0);
   const [isAskingToken, setAskingToken] = useState(false);
   const [acknowledged, setAcknowledged] = useState<string>();
-  useSaveState();
+  useSyncExternalStore(
+    useCallback((update: () => void) => session.on("save", update), [session]),
+    () => troubleOf(session, isKeeping)?.message,
+  );
   useTokenInAddress();
   useEffect(() => {
     const countdown = setInterval(() => session.expiring && refresh(), COUNTDOWN_MS);

@@ -1,6 +1,7 @@
 import { Link } from "lucide-react";
-import { type ReactNode, useState } from "react";
-import { usePeers, useSession } from "tenure-client/react";
+import { type ReactNode, useEffect, useState } from "react";
+import type { Peer, Session } from "tenure-client";
+import { useSession } from "tenure-client/react";
 import { Avatar } from "./Avatar.js";
 import { currentPage, pageUrl } from "./address.js";
 import { Dialog } from "./Dialog.js";
@@ -11,11 +12,34 @@ import { toast } from "./Toasts.js";
 import { token } from "./token.js";
 
 const MAX_SHOWN = 5;
+/** Those who come or go within this time share one render. */
+const GATHER_MS = 100;
+
+/** The peers. Unlike `usePeers`, it causes no render when one of them only moves their caret. */
+function useListedPeers(session: Session): readonly Peer[] {
+  const [listed, setListed] = useState(session.peers);
+  useEffect(() => {
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const check = () => {
+      const { peers } = session;
+      const isListed = ({ client }: Peer, index: number) => client === peers[index]?.client;
+      if (peers.length === listed.length && listed.slice(0, MAX_SHOWN).every(isListed)) return;
+      timer ??= setTimeout(() => setListed(session.peers), GATHER_MS);
+    };
+    const unsubscribe = session.on("peers", check);
+    check();
+    return () => {
+      unsubscribe();
+      clearTimeout(timer);
+    };
+  }, [session, listed]);
+  return listed;
+}
 
 /** Who is in the session, a link that invites more, and a way to change one's name or sign out. */
 export function People(): ReactNode {
   const session = useSession();
-  const peers = usePeers();
+  const peers = useListedPeers(session);
   const [isDialogOpen, setDialogOpen] = useState(false);
   const { self } = session;
   // A token says who its holder is.

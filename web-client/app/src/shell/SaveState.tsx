@@ -1,6 +1,8 @@
 import { Check, Ellipsis, HardDrive, TriangleAlert } from "lucide-react";
-import { type ReactNode, useEffect, useState } from "react";
-import { useSaveState, useSession, useStatus } from "tenure-client/react";
+import { type ReactNode, useCallback, useEffect, useState } from "react";
+import type { Session } from "tenure-client";
+import { useSession } from "tenure-client/react";
+import { useRole } from "./useRole.js";
 
 /** Good news shows only once it has lasted this long, or it would flicker with each keystroke. */
 const STEADY_MS = 400;
@@ -20,19 +22,55 @@ const LOOKS = {
   },
 };
 
+function stateOf({ saveState, status }: Session): keyof typeof LOOKS {
+  return saveState === "kept" && status === "online" ? "saving" : saveState;
+}
+
+/** The state to show, which does not change with each keystroke and its answer. */
+function useSteadyState(session: Session): keyof typeof LOOKS {
+  const [steady, setSteady] = useState(() => stateOf(session));
+  useEffect(() => {
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    let last: typeof steady | undefined;
+    const update = () => {
+      const state = stateOf(session);
+      if (state === last) return;
+      const waits = last !== undefined && (state === "saved" || state === "kept");
+      last = state;
+      clearTimeout(timer);
+      setSteady(waits ? "saving" : state);
+      if (waits) timer = setTimeout(setSteady, STEADY_MS, state);
+    };
+    const stops = [session.on("save", update), session.on("status", update)];
+    update();
+    return () => {
+      clearTimeout(timer);
+      for (const stop of stops) stop();
+    };
+  }, [session]);
+  return steady;
+}
+
+/**
+ * These change twice for each keystroke, so they are set without React. While the focus is in an
+ * editor, each of React's commits walks through all of that editor's elements.
+ */
+function keepAttributes(session: Session, element: HTMLElement): () => void {
+  const update = () => {
+    element.setAttribute("aria-busy", `${session.unsaved > 0}`);
+    element.setAttribute("data-can-leave", `${session.canLeave}`);
+  };
+  update();
+  return session.on("save", update);
+}
+
 /** Where the user's work is. It also warns on leaving while that would lose any. */
 export function SaveState(): ReactNode {
   const session = useSession();
-  const { state, isBusy, canLeave } = useSaveState();
-  const isOnline = useStatus() === "online";
-  const current = state === "kept" && isOnline ? "saving" : state;
-  const isGoodNews = current === "saved" || current === "kept";
-  const [steady, setSteady] = useState(current);
-
-  useEffect(() => {
-    const timer = setTimeout(setSteady, isGoodNews ? STEADY_MS : 0, current);
-    return () => clearTimeout(timer);
-  }, [current, isGoodNews]);
+  const shown = useSteadyState(session);
+  const ref = useCallback((element: HTMLElement) => keepAttributes(session, element), [session]);
+  // A new token can change the role.
+  useRole();
 
   useEffect(() => {
     const warn = (event: Event) => session.canLeave || event.preventDefault();
@@ -40,17 +78,10 @@ export function SaveState(): ReactNode {
     return () => removeEventListener("beforeunload", warn);
   }, [session]);
 
-  if (session.self.role === "viewer" && !session.canComment && state === "saved") return null;
-  const shown = isGoodNews && steady !== current ? "saving" : current;
+  if (session.self.role === "viewer" && !session.canComment && shown === "saved") return null;
   const { Icon, label, title } = LOOKS[shown];
   return (
-    <span
-      className="save-state row"
-      aria-busy={isBusy}
-      data-state={shown}
-      data-can-leave={canLeave}
-      title={title}
-    >
+    <span ref={ref} className="save-state row" data-state={shown} title={title}>
       <Icon />
       {label}
     </span>

@@ -2,7 +2,7 @@
 
 import type { Op } from "tenure-client";
 import { expect, test } from "vitest";
-import { agree, Person, settle, sharedServer, tableOps } from "./support.js";
+import { agree, Person, settle, sharedServer, tableOps, type } from "./support.js";
 
 const open = sharedServer();
 
@@ -29,6 +29,23 @@ test.each([
   await ada.shows(...left);
   expect(await ada.run(({ editor }) => editor.state.selection.empty)).toBe(true);
   expect(await ada.edit((user) => user.press("Delete"))).toEqual([]);
+});
+
+test("a caret that the browser has moved, and not yet reported, stays there through a change", async () => {
+  const room = await open();
+  const ada = await Person.open(room, "Ada", { lockOn: "key" });
+  await ada.run((user) => {
+    user.in("one");
+    user.editor.view.focus();
+  });
+  await room.server.edit(room.name, type("p2", 0, "x"));
+  await ada.shows("one", "xtwo");
+  const offset = await ada.run(({ editor, element, session }) => {
+    getSelection()?.collapse(element.querySelector("p")?.firstChild ?? null, 1);
+    session.edit([{ op: "text", node: "p2", delta: [{ insert: "y" }] }]);
+    return editor.state.selection.$head.parentOffset;
+  });
+  expect(offset).toBe(1);
 });
 
 test("a caret whose paragraph is removed does not select the image before it", async () => {

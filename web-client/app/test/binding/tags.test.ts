@@ -2,7 +2,7 @@
 
 import type { Locator } from "playwright-core";
 import { expect, test } from "vitest";
-import { held, says, sharedBrowser, sharedServer, Tab } from "../editor/support.js";
+import { held, says, sharedBrowser, sharedServer, Tab, type } from "../editor/support.js";
 import { tableOps } from "./support.js";
 
 const open = sharedServer();
@@ -43,6 +43,26 @@ test.each([1280, 390])("at %i px, a tag covers no other cell, in use or not", as
   await says(ada.tag("e"), "you are next");
   await bobs.release();
   await held(room, "Ada e", "Cynthia p2");
+});
+
+test("a tag follows its block, also when the editor keeps its size", async () => {
+  const room = await open();
+  await room.server.edit(room.name, [
+    { op: "insert", node: "p3", parent: "w1", kind: "paragraph", text: "three" },
+  ]);
+  await (await room.join("Bob")).lock("p2");
+  const ada = await Tab.open(room, "Ada");
+  await ada.text.evaluate(({ style }) => style.setProperty("height", "500px"));
+  const gap = async () => {
+    const tag = await ada.tag("p2").boundingBox();
+    const block = await ada.text.locator(".tenure-locked").boundingBox();
+    return tag && block && Math.round(tag.y + tag.height - block.y);
+  };
+  await expect.poll(gap).toBe(3);
+  const words = "word ".repeat(60);
+  await room.server.edit(room.name, type("p1", 0, words));
+  await ada.shows(`${words}one`, "two", "three");
+  await expect.poll(gap).toBe(3);
 });
 
 test("in a table that fills the screen, one click on Take only asks", async () => {

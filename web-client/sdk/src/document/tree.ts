@@ -14,6 +14,14 @@ export interface TreeView {
   childIds(id: string): readonly string[];
 }
 
+/** Stands for one state of a node and all below it. The tree fills it in when that state ends. */
+export interface Stamp {
+  /** The children in or below which something has changed. With the node's own id, it says no more. */
+  touched?: Set<string>;
+  /** The node's next stamp. */
+  next?: Stamp;
+}
+
 /** What a batch of operations replaced. */
 export interface Journal {
   nodes: Map<string, Node | undefined>;
@@ -28,7 +36,7 @@ export interface Journal {
 export class Tree implements TreeView {
   readonly nodes = new Map<string, Node>();
   readonly #childLists = new Map<string, readonly string[]>();
-  readonly #stamps = new Map<string, object>();
+  readonly #stamps = new Map<string, Stamp>();
   #journal: Journal = { nodes: new Map(), childLists: new Map() };
 
   /** `nodes` are in document order. */
@@ -49,9 +57,13 @@ export class Tree implements TreeView {
   }
 
   /** An object that stays the same for as long as the node and all below it are left alone. */
-  stamp(id: string): object {
-    if (!this.#stamps.has(id)) this.#stamps.set(id, {});
-    return this.#stamps.get(id) as object;
+  stamp(id: string): Stamp {
+    const last = this.#stamps.get(id);
+    if (last && !last.touched) return last;
+    const stamp = {};
+    if (last) last.next = stamp;
+    this.#stamps.set(id, stamp);
+    return stamp;
   }
 
   /** The node, then each node above it. */
@@ -192,20 +204,30 @@ export class Tree implements TreeView {
     return node;
   }
 
-  #dropStamps(id: string): void {
-    if (this.#stamps.size > 0) for (const node of this.pathToRoot(id)) this.#stamps.delete(node.id);
+  #endStamps(id: string): void {
+    if (this.#stamps.size === 0) return;
+    let child = id;
+    for (const node of this.pathToRoot(id)) {
+      const stamp = this.#stamps.get(node.id);
+      if (stamp && !stamp.touched?.has(node.id))
+        stamp.touched = (stamp.touched ?? new Set()).add(child);
+      child = node.id;
+    }
   }
 
   #put(id: string, node: Node | undefined): void {
-    this.#dropStamps(id);
+    this.#endStamps(id);
     if (!this.#journal.nodes.has(id)) this.#journal.nodes.set(id, this.node(id));
     if (node) this.nodes.set(id, deepFreeze(node));
-    else this.nodes.delete(id);
+    else {
+      this.nodes.delete(id);
+      this.#stamps.delete(id);
+    }
   }
 
   /** A list is copied once in a batch, and then changed in place. */
   #writableList(id: string): string[] {
-    this.#dropStamps(id);
+    this.#endStamps(id);
     if (!this.#journal.childLists.has(id)) {
       this.#journal.childLists.set(id, this.childIds(id));
       this.#childLists.set(id, [...this.childIds(id)]);

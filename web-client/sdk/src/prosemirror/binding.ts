@@ -48,7 +48,8 @@ export class Binding {
     this.#unsubscribes = [
       session.on("change", (change) => this.#receive(change)),
       session.on("status", () => renderer.refreshEditable()),
-      ...(["locks", "peers", "policy", "status"] as const).map((event) =>
+      session.on("peers", () => renderer.carets.notePeers()),
+      ...(["locks", "policy", "status"] as const).map((event) =>
         session.on(event, () => renderer.scheduleDecorations()),
       ),
     ];
@@ -227,6 +228,7 @@ export class Binding {
   #receive(change: Change): void {
     if (this.#isOwn(change.origin) || this.view.isDestroyed) return;
     this.renderer.readSelection();
+    this.renderer.carets.noteChange(change);
     const isStep = change.cause === "undo" || change.cause === "redo";
     const place = isStep ? selectionForStep(change) : undefined;
     const isHere = this.#isHere(place);

@@ -2,7 +2,6 @@ import type { Node } from "prosemirror-model";
 import { Decoration, type DecorationSet } from "prosemirror-view";
 import type { Member } from "../wire.js";
 import type { BlockLock } from "./block-locks.js";
-import { findBlocks } from "./blocks.js";
 import type { TextPoint } from "./carets.js";
 import type { TenureOptions } from "./options.js";
 import { positionIn } from "./positions.js";
@@ -33,20 +32,42 @@ export function lockAttributes(lock: BlockLock, options: TenureOptions): Record<
   };
 }
 
-export function decorate(
-  doc: Node,
-  { locks, carets, overlay, suggested }: TenureState,
-  options: TenureOptions,
-): DecorationSet {
-  const blocks = findBlocks(doc, [
+/** The blocks that the locks and the carets are in. */
+export function decoratedBlocks({ locks, carets }: TenureState): string[] {
+  return [
     ...locks.flatMap((lock) => lock.blocks),
     ...carets.flatMap(({ anchor: [anchorBlock], head: [headBlock] }) => [anchorBlock, headBlock]),
-  ]);
+  ];
+}
+
+/**
+ * `set`, with the decorations of these locks and carets in place of any that it has. To add one takes
+ * a walk through all blocks, so those that are right already are kept.
+ */
+export function withLocksAndCarets(
+  set: DecorationSet,
+  doc: Node,
+  state: TenureState,
+  options: TenureOptions,
+): DecorationSet {
+  const nameOf = ({ from, to, spec }: Decoration) => `${from} ${to} ${spec.look}`;
+  const missing = new Map(locksAndCarets(state, options).map((it) => [nameOf(it), it]));
+  const drawn = set.find(undefined, undefined, ({ look }) => look !== undefined);
+  const outdated = drawn.filter((it) => !missing.delete(nameOf(it)));
+  return set.remove(outdated).add(doc, [...missing.values()]);
+}
+
+/** Each has a `look` in its spec, which tells it from any other at the same place. */
+function locksAndCarets(
+  { locks, carets, blocks, overlay }: TenureState,
+  options: TenureOptions,
+): Decoration[] {
   const decorations: Decoration[] = [];
   for (const lock of locks) {
     const attributes = lockAttributes(lock, options);
+    const look = JSON.stringify([lock.holder.client, lock.holder.id, attributes]);
     for (const { node, pos } of lock.blocks.flatMap((id) => blocks.get(id) ?? [])) {
-      decorations.push(Decoration.node(pos, pos + node.nodeSize, attributes));
+      decorations.push(Decoration.node(pos, pos + node.nodeSize, attributes, { look }));
     }
   }
 
@@ -66,10 +87,12 @@ export function decorate(
       element.dataset.name = name;
       return element;
     };
-    decorations.push(Decoration.widget(head, draw, { key: caret.person.client, side: 1 }));
+    const key = caret.person.client;
+    decorations.push(Decoration.widget(head, draw, { key, look: key, side: 1 }));
     if (anchor === head) continue;
     const [from, to] = [Math.min(anchor, head), Math.max(anchor, head)];
-    decorations.push(Decoration.inline(from, to, { class: "tenure-selection", style }));
+    const attributes = { class: "tenure-selection", style };
+    decorations.push(Decoration.inline(from, to, attributes, { look: `${key} ${style}` }));
   }
-  return suggested.add(doc, decorations);
+  return decorations;
 }

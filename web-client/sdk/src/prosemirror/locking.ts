@@ -179,10 +179,17 @@ export class EditorLocks {
 }
 
 /** The innermost blocks, so that a caret in a list leaves its other items free. */
-export function selectedBlocks({ doc, selection }: EditorState): string[] {
+export function selectedBlocks({ selection }: EditorState): string[] {
   const ids = new Set<string>();
   for (const { $from, $to } of selection.ranges) {
-    doc.nodesBetween($from.pos, $to.pos, (node) => {
+    // A search from the top would pass every block in front of the selection.
+    const depth = $from.sharedDepth($to.pos);
+    const [around, start] = [$from.node(depth), $from.start(depth)];
+    if (around.inlineContent) {
+      ids.add(idOf(around));
+      continue;
+    }
+    around.nodesBetween($from.pos - start, $to.pos - start, (node) => {
       if (!isContainer(node)) ids.add(idOf(node));
       return isContainer(node);
     });

@@ -1,5 +1,5 @@
 import { type Fragment, type Node, Slice } from "prosemirror-model";
-import { ReplaceStep, StepMap } from "prosemirror-transform";
+import { ReplaceStep, StepMap, StepResult } from "prosemirror-transform";
 import { deltaLength } from "../document/delta.js";
 import { longestInOrder } from "../document/diff.js";
 import type { DeltaOp, Op } from "../wire.js";
@@ -17,6 +17,21 @@ export class Patch extends ReplaceStep {
   constructor({ from, before, after }: ChangedRange, map: StepMap) {
     super(from, from + before.size, new Slice(after, 0, 0));
     this.#map = map;
+  }
+
+  /** A block in place of one like it fits, so its siblings need not be checked again. */
+  override apply(doc: Node): StepResult {
+    const { content } = this.slice;
+    const $from = doc.resolve(this.from);
+    const old = $from.nodeAfter;
+    let node = content.childCount === 1 ? content.child(0) : undefined;
+    if (!node || old?.nodeSize !== this.to - this.from || !old.sameMarkup(node))
+      return super.apply(doc);
+    for (let depth = $from.depth; depth >= 0; depth--) {
+      const parent = $from.node(depth);
+      node = parent.copy(parent.content.replaceChild($from.index(depth), node));
+    }
+    return StepResult.ok(node);
   }
 
   override getMap(): StepMap {

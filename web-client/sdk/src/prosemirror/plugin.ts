@@ -6,8 +6,8 @@ import type { HandedBack, Unsubscribe } from "../common/types.js";
 import { mapDrawing, withDrawing } from "./annotations/drawing.js";
 import { Binding } from "./binding.js";
 import type { BlockLock } from "./block-locks.js";
-import { changedRange, findBlocks } from "./blocks.js";
-import { decorate, lockAttributes } from "./decorations.js";
+import { changedRange, findBlocks, indexBlocks, mapBlockIndex } from "./blocks.js";
+import { decoratedBlocks, lockAttributes, withLocksAndCarets } from "./decorations.js";
 import { eventProps } from "./events.js";
 import { assignBlockIds } from "./identity.js";
 import { type LockOn, mayType, type RequestOptions } from "./locking.js";
@@ -44,6 +44,7 @@ export function tenure(options: TenureOptions): Plugin {
         return {
           locks: [],
           carets: [],
+          blocks: new Map(),
           decorations,
           suggested: decorations,
           selectionMoves: 0,
@@ -63,8 +64,15 @@ export function tenure(options: TenureOptions): Plugin {
         if (update?.overlay) next.suggested = decorateOwn(tr.doc, update.overlay, options);
         else if (tr.docChanged) next.suggested = last.suggested.map(tr.mapping, tr.doc);
         if (tr.docChanged && last.annotations) next.annotations = mapDrawing(last.annotations, tr);
-        if (update || tr.docChanged)
-          next.decorations = withDrawing(decorate(tr.doc, next, options), next.annotations, tr.doc);
+        if (!update && !tr.docChanged) return next;
+        const known = mapBlockIndex(last.blocks, tr.before, tr.doc);
+        next.blocks = indexBlocks(tr.doc, decoratedBlocks(next), known);
+        const isRedrawn =
+          update?.annotations || (update?.overlay && next.suggested !== last.suggested);
+        const others = isRedrawn
+          ? withDrawing(next.suggested, next.annotations, tr.doc)
+          : last.decorations.map(tr.mapping, tr.doc);
+        next.decorations = withLocksAndCarets(others, tr.doc, next, options);
         return next;
       },
     },

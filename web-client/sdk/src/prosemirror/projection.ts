@@ -2,6 +2,7 @@ import { Fragment, type Node, type NodeType, type Schema } from "prosemirror-mod
 import { newId } from "../common/ids.js";
 import type { Node as StoredNode } from "../common/types.js";
 import { plainText } from "../document/delta.js";
+import type { Stamp } from "../document/tree.js";
 import { inlineContent, tryCreate } from "./content.js";
 import type { TenureOptions } from "./options.js";
 import { blockTypeOf, ID, idOf, isPlaceholder } from "./schema.js";
@@ -12,6 +13,8 @@ import { gridOf, roleOf, safeCellProps, typeWithRole } from "./tables.js";
 const PREVIEW_UNITS = 200;
 /** A few spans could otherwise make a small table ask for millions of cells. */
 const MAX_FILLER_CELLS = 20_000;
+/** Each block that is replaced copies the list of blocks, so for more it is cheaper to start afresh. */
+const MOST_REPLACED = 16;
 
 type Tree = Pick<ShownTree, "node" | "children"> & Partial<Pick<ShownTree, "stamp">>;
 
@@ -30,6 +33,8 @@ export class Projection {
   /** By stamp, so that a change is shown without a walk through the containers that it left alone. */
   readonly #containers = new WeakMap<object, Node>();
   readonly #fillerIds = new Map<string, string>();
+  /** The root's children as they were last shown, if that took no filler and no placeholder. */
+  #top: { stamp: Stamp; ids: readonly string[]; content: Fragment } | undefined;
 
   constructor(tree: Tree, schema: Schema) {
     this.#tree = tree;
@@ -39,10 +44,41 @@ export class Projection {
 
   /** The content of the document whose blocks are the children of `root`. */
   content(root: string, trailingType?: TenureOptions["trailingType"]): Fragment {
-    const content = this.#validContent(this.#schema.topNodeType, root, this.#children(root));
+    const content = this.#topContent(root);
     const last = content.lastChild;
     const trailing = last && (trailingType?.(last) ?? this.#typeForCaret(content))?.createAndFill();
     return trailing ? content.addToEnd(this.#filler(trailing, `trailing ${root}`)) : content;
+  }
+
+  #topContent(root: string): Fragment {
+    const stamp = this.#tree.stamp?.(root) ?? {};
+    const updated = this.#updatedTop(root, stamp);
+    if (updated && this.#top) {
+      this.#top = { stamp, ids: this.#top.ids, content: updated };
+      return updated;
+    }
+    const children = this.#children(root);
+    const content = this.#validContent(this.#schema.topNodeType, root, children);
+    const isAsStored =
+      content.childCount === children.length &&
+      children.every((child, index) => child === content.child(index));
+    this.#top = isAsStored ? { stamp, ids: children.map(idOf), content } : undefined;
+    return content;
+  }
+
+  /** The last content with the changed blocks replaced. Undefined unless all keep their type and place. */
+  #updatedTop(root: string, stamp: Stamp): Fragment | undefined {
+    const touched = this.#top && touchedBetween(this.#top.stamp, stamp);
+    if (!this.#top || !touched || touched.has(root) || touched.size > MOST_REPLACED)
+      return undefined;
+    let { content } = this.#top;
+    for (const id of touched) {
+      const index = this.#top.ids.indexOf(id);
+      const block = this.block(this.#tree.node(id) as StoredNode);
+      if (block.type !== content.child(index).type) return undefined;
+      content = content.replaceChild(index, block);
+    }
+    return content;
   }
 
   /** Without any text block, a stand-in would always be selected, and a key would replace it. */
@@ -147,4 +183,14 @@ export class Projection {
       : empty.children.map((child, index) => this.#filler(child, `${index}/${slot}`));
     return empty.type.create({ ...empty.attrs, [ID]: id }, children);
   }
+}
+
+/** Undefined if `last` does not follow from `first`, as when they are of different trees. */
+function touchedBetween(first: Stamp, last: Stamp): Set<string> | undefined {
+  const touched = new Set<string>();
+  for (let stamp: Stamp | undefined = first; stamp !== last; stamp = stamp.next) {
+    if (!stamp) return undefined;
+    for (const id of stamp.touched ?? []) touched.add(id);
+  }
+  return touched;
 }

@@ -8,7 +8,7 @@ import type { Change } from "../common/types.js";
 import { mergesKind } from "../document/visible.js";
 import { blockLocks } from "./block-locks.js";
 import { changedRange } from "./blocks.js";
-import { caretsIn } from "./carets.js";
+import { PeerCarets } from "./carets.js";
 import { carrySelection, removesBlockOf } from "./carried-selection.js";
 import { keepResizedColumn } from "./column-resize.js";
 import { DisplacedSelection } from "./displaced-selection.js";
@@ -20,6 +20,7 @@ import { restoreSelection, type SavedSelection } from "./saved-selection.js";
 import { idOf } from "./schema.js";
 import { SelectedWord } from "./selected-word.js";
 import { caretNear, mapDragging, mapSelection, selectionAtChange } from "./selection.js";
+import { SelectionReader } from "./selection-reader.js";
 import { KEY, type TenureState } from "./state.js";
 import { Overlay, type ShownTree } from "./suggesting/overlay.js";
 import { shownTree } from "./suggesting/own-suggestions.js";
@@ -36,7 +37,9 @@ export class Renderer {
   /** With `suggest`: the same of the caret's block, so the caret is in text that the user did not choose. */
   hasLostBlock = false;
   readonly displaced = new DisplacedSelection();
+  readonly carets: PeerCarets;
   readonly #word = new SelectedWord();
+  readonly #selection: SelectionReader;
   readonly #view: EditorView;
   readonly #options: TenureOptions;
   readonly #projection: Projection;
@@ -50,6 +53,8 @@ export class Renderer {
     this.#view = view;
     this.#options = options;
     this.#tree = options.session;
+    this.#selection = new SelectionReader(view);
+    this.carets = new PeerCarets(options.session, options.root, () => this.scheduleDecorations());
     const tree = {
       node: (id: string) => this.#tree.node(id),
       children: (id: string) => this.#tree.children(id),
@@ -82,6 +87,7 @@ export class Renderer {
 
   stop(): void {
     this.#stopped = true;
+    this.carets.stop();
   }
 
   /** `change` is the cause, if it is known. Without `saved`, the selection stays with its text. */
@@ -123,9 +129,11 @@ export class Renderer {
       if (isStep) tr.scrollIntoView();
       else tr.setStoredMarks(state.storedMarks);
       const dragging = mapDragging(this.#view, map, tr.doc);
-      this.#show(tr.setMeta(KEY, { overlay }).setMeta("addToHistory", false));
+      const carets = this.carets.read();
+      this.#show(tr.setMeta(KEY, { overlay, carets }).setMeta("addToHistory", false));
       this.#view.dragging = dragging;
       keepResizedColumn(state, this.#view, (it) => this.#show(it));
+      if (isTheirs && differs) this.#selection.noteWritten();
       if (change?.cause === "remote" && !state.selection.empty && tr.selection.empty)
         this.hasLostSelection = true;
     } else if (overlay !== former || overlay?.suggestions.size)
@@ -155,14 +163,9 @@ export class Renderer {
     if (this.#isActive) this.#view.dispatch(this.#view.state.tr.setMeta(KEY, {}));
   }
 
-  /**
-   * The browser reports a moved caret a moment late, and an update in that moment would put the
-   * caret back. This makes the view read the browser's selection now.
-   */
+  /** Call it before any update that the user did not cause. */
   readSelection(): void {
-    const view = this.#view;
-    if (!this.#isActive || !view.hasFocus() || view.composing) return;
-    view.dom.ownerDocument.dispatchEvent(new Event("selectionchange"));
+    if (this.#isActive) this.#selection.read();
   }
 
   /** Redraws locks and carets at the end of this task, if they have changed. */
@@ -174,7 +177,7 @@ export class Renderer {
       if (!this.#isActive) return;
       const { session, root } = this.#options;
       const shown = KEY.getState(this.#view.state) as TenureState;
-      const [locks, carets] = [blockLocks(session, root), caretsIn(session, root)];
+      const [locks, carets] = [blockLocks(session, root), this.carets.read()];
       const sameLocks = equal(locks, shown.locks);
       if (sameLocks && equal(carets, shown.carets)) return;
       this.readSelection();

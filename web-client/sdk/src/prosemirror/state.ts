@@ -3,12 +3,15 @@ import type { StepMap } from "prosemirror-transform";
 import type { DecorationSet } from "prosemirror-view";
 import type { Drawing } from "./annotations/drawn.js";
 import type { BlockLock } from "./block-locks.js";
+import type { BlockIndex } from "./blocks.js";
 import type { Caret } from "./carets.js";
 import type { Overlay } from "./suggesting/overlay.js";
 
 export interface TenureState {
   locks: readonly BlockLock[];
   carets: readonly Caret[];
+  /** Where the blocks of those are. */
+  blocks: BlockIndex;
   decorations: DecorationSet;
   /** The user's own suggestions that the document shows, if the view makes suggestions. */
   overlay?: Overlay;

@@ -63,8 +63,10 @@ export class ViewChange {
   static of(scope: Scope, steps: Steps, selection: Selection, source?: ViewChange): ViewChange {
     const { before, doc, mapping } = steps;
     const range = changedRange(before.content, doc.content);
-    const identified = new Slice(assignBlockIds(range, doc, mapping), 0, 0);
-    const after = doc.replace(range.from, range.from + range.after.size, identified);
+    const identified = assignBlockIds(range, doc, mapping);
+    const after = identified.eq(range.after)
+      ? doc
+      : doc.replace(range.from, range.from + range.after.size, new Slice(identified, 0, 0));
     return new ViewChange(scope, { before, after, mapping, selection }, source);
   }
 

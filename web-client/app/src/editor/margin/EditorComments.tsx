@@ -201,14 +201,15 @@ export function EditorComments({ editors }: { editors: Editors }): ReactNode {
   const picked = beside
     .filter(({ id }) => id === active || writing.includes(id))
     .map(({ id }) => id);
+  // From a portal's first use on, React handles each key in its container a second time.
+  const inTray = hasRoom ? unplaced : [...picked, ...unplaced];
   const [main, workspace] = [document.querySelector("main"), document.querySelector(".workspace")];
   return (
     <CardHostContext value={host}>
       {hasRoom && hasHadCards && <Margin all={beside} writing={writing} />}
       {isPanelOpen
         ? main && createPortal(<CommentsPanel surface="editor" hint={HINT} />, main)
-        : workspace &&
-          createPortal(<Tray ids={hasRoom ? unplaced : [...picked, ...unplaced]} />, workspace)}
+        : workspace && inTray.length > 0 && createPortal(<Tray ids={inTray} />, workspace)}
       <Announcer />
     </CardHostContext>
   );

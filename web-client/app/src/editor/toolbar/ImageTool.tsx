@@ -1,5 +1,5 @@
 import type { Node } from "@tiptap/pm/model";
-import { type Editor, useEditorState } from "@tiptap/react";
+import type { Editor } from "@tiptap/react";
 import { Captions, ImagePlus } from "lucide-react";
 import { type ReactNode, useRef, useState } from "react";
 import { Dialog } from "../../shell/Dialog.js";
@@ -8,6 +8,7 @@ import { isImage } from "../images.js";
 import { insertFiles } from "../paste/extension.js";
 import { run, type ToolProps } from "./command.js";
 import { ToolButton } from "./ToolButton.js";
+import { useFormat } from "./useFormat.js";
 
 function selectedImage(editor: Editor | null): Node | undefined {
   const { $from, from = 0, to } = editor?.state.selection ?? {};
@@ -19,7 +20,7 @@ function selectedImage(editor: Editor | null): Node | undefined {
 export function ImageTool({ editor }: ToolProps): ReactNode {
   const input = useRef<HTMLInputElement>(null);
   const [isDescribing, setDescribing] = useState(false);
-  const hasImage = useEditorState({ editor, selector: () => Boolean(selectedImage(editor)) });
+  const hasImage = useFormat(editor, () => Boolean(selectedImage(editor)));
 
   const describe = (fields: FormData) => {
     const alt = String(fields.get("alt")).trim() || null;

@@ -1,4 +1,3 @@
-import { useEditorState } from "@tiptap/react";
 import { Link } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Dialog } from "../../shell/Dialog.js";
@@ -6,10 +5,11 @@ import { toast } from "../../shell/Toasts.js";
 import { typedAddress } from "../links.js";
 import { run, type ToolProps } from "./command.js";
 import { ToolButton } from "./ToolButton.js";
+import { useFormat } from "./useFormat.js";
 
 export function LinkTool({ editor }: ToolProps): ReactNode {
   const [linking, setLinking] = useState(false);
-  const isInLink = useEditorState({ editor, selector: () => editor?.isActive("link") });
+  const isInLink = useFormat(editor, () => editor?.isActive("link"));
   const current = String(editor?.getAttributes("link").href ?? "");
 
   const setLink = (fields: FormData) => {

@@ -1,6 +1,5 @@
 // Colour, highlight and alignment.
 
-import { useEditorState } from "@tiptap/react";
 import {
   AlignCenter,
   AlignJustify,
@@ -13,6 +12,7 @@ import {
 import type { CSSProperties, ReactNode } from "react";
 import { type Command, run, type ToolProps } from "./command.js";
 import { Choice, ToolMenu } from "./ToolButton.js";
+import { useFormat } from "./useFormat.js";
 
 interface Palette {
   label: string;
@@ -61,7 +61,7 @@ const MARKERS: Palette = {
 
 function PaletteMenu({ editor, palette }: ToolProps & { palette: Palette }): ReactNode {
   const { label, icon, mark, colors, set, none } = palette;
-  const current = useEditorState({ editor, selector: () => editor?.getAttributes(mark).color });
+  const current = useFormat(editor, () => editor?.getAttributes(mark).color);
   return (
     <ToolMenu label={label} icon={icon} disabled={!editor}>
       <div className="swatches">
@@ -94,8 +94,8 @@ const ALIGNMENTS: [value: string, label: string, icon: LucideIcon][] = [
 
 export function AlignMenu({ editor }: ToolProps): ReactNode {
   const active = ([textAlign]: (typeof ALIGNMENTS)[number]) => editor?.isActive({ textAlign });
-  const index = useEditorState({ editor, selector: () => ALIGNMENTS.findIndex(active) });
-  const [current, , icon = AlignLeft] = ALIGNMENTS[index ?? -1] ?? [];
+  const index = useFormat(editor, () => ALIGNMENTS.findIndex(active));
+  const [current, , icon = AlignLeft] = ALIGNMENTS[index] ?? [];
   return (
     <ToolMenu label="Alignment" icon={icon} disabled={!editor}>
       {ALIGNMENTS.map(([value, label, Icon]) => (

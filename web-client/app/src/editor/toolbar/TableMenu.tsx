@@ -4,6 +4,7 @@ import { Table } from "lucide-react";
 import type { ReactNode } from "react";
 import { type Command, run, type ToolProps } from "./command.js";
 import { Choice, ToolMenu } from "./ToolButton.js";
+import { useFormat } from "./useFormat.js";
 
 /** A finger cannot select several cells. */
 function mergeWithNext(axis: "horiz" | "vert"): Command {
@@ -38,7 +39,7 @@ const ACTIONS: Record<string, Command> = {
 };
 
 export function TableMenu({ editor }: ToolProps): ReactNode {
-  const isInTable = useEditorState({ editor, selector: () => editor?.isActive("table") });
+  const isInTable = useFormat(editor, () => editor?.isActive("table"));
   return (
     <ToolMenu label="Table" icon={Table} isMain disabled={!editor}>
       {isInTable ? (

@@ -1,4 +1,3 @@
-import { useEditorState } from "@tiptap/react";
 import {
   Bold,
   Code,
@@ -29,6 +28,7 @@ import { LinkTool } from "./LinkTool.js";
 import { AlignMenu, ColorMenus } from "./StyleMenus.js";
 import { TableMenu } from "./TableMenu.js";
 import { ToolButton } from "./ToolButton.js";
+import { useFormat } from "./useFormat.js";
 import "./toolbar.css";
 
 type Toggle = [name: string, label: string, icon: LucideIcon, command: Command];
@@ -74,13 +74,10 @@ export function Toolbar({ editor, children, settings }: ToolbarProps): ReactNode
   const bar = useRef<HTMLDivElement>(null);
   const [isExpanded, setExpanded] = useState(false);
   useToolbarKeys(bar, editor);
-  const shown = useEditorState({
-    editor,
-    selector: () => ({
-      active: NAMES.filter((name) => editor?.isActive(name)),
-      type: Object.entries(TYPES).find(([, type]) => editor?.isActive(...type))?.[0],
-    }),
-  });
+  const shown = useFormat(editor, () => ({
+    active: NAMES.filter((name) => editor?.isActive(name)),
+    type: Object.entries(TYPES).find(([, type]) => editor?.isActive(...type))?.[0],
+  }));
   const step = (direction: "undo" | "redo") =>
     undoOrRedo(direction, { session, ...noticesFor(session) });
   const toggle = ([name, label, icon, command]: Toggle) => (
@@ -88,7 +85,7 @@ export function Toolbar({ editor, children, settings }: ToolbarProps): ReactNode
       key={name}
       {...{ label, icon }}
       isMain={MAIN_TOGGLES.includes(name)}
-      aria-pressed={shown?.active.includes(name) ?? false}
+      aria-pressed={shown.active.includes(name)}
       disabled={!editor}
       onClick={() => run(editor, command)}
     />
@@ -109,7 +106,7 @@ export function Toolbar({ editor, children, settings }: ToolbarProps): ReactNode
       <select
         aria-label="Block type"
         disabled={!editor}
-        value={shown?.type ?? "Text"}
+        value={shown.type ?? "Text"}
         onChange={({ target }) => {
           const type = TYPES[target.value];
           if (type) run(editor, (chain) => chain.setNode(...type));

@@ -61,7 +61,7 @@ export function mapDrawing(drawing: Drawing, { mapping, doc }: Transaction): Dra
   return { shown: drawing.shown, decorations, positions, span, isDamaged };
 }
 
-/** The few decorations of locks and carets, together with those of the annotations. */
+/** The few decorations of the user's own suggestions, together with those of the annotations. */
 export function withDrawing(
   few: DecorationSet,
   drawing: Drawing | undefined,

@@ -31,13 +31,22 @@ const EVENTS = ["scroll", "focusin", "focusout"];
 export function keepPlaced(view: EditorView, layer: HTMLElement): Unsubscribe {
   const { dom } = view;
   let frame = 0;
+  /** Unset when the tags must be placed whether or not anything has moved. */
+  let hasMoved: (() => boolean) | undefined;
+  const checkSoon = () => {
+    if (frame || !layer.firstChild) return;
+    frame = requestAnimationFrame(() => {
+      frame = 0;
+      if (!view.isDestroyed && (hasMoved?.() ?? true)) hasMoved = placeTags(view, layer);
+    });
+  };
   const placeSoon = () => {
-    cancelAnimationFrame(frame);
-    if (layer.firstChild) frame = requestAnimationFrame(() => placeTags(view, layer));
+    hasMoved = undefined;
+    checkSoon();
   };
   const observer = new ResizeObserver(placeSoon);
   for (const element of [dom, ...Array.from(layer.children)]) observer.observe(element);
-  const unwatch = watchView(view, placeSoon);
+  const unwatch = watchView(view, checkSoon);
   for (const event of EVENTS) dom.ownerDocument.addEventListener(event, placeSoon, true);
   placeSoon();
   // The stylesheet then leaves out its own plain labels.
@@ -51,8 +60,11 @@ export function keepPlaced(view: EditorView, layer: HTMLElement): Unsubscribe {
   };
 }
 
-function placeTags(view: EditorView, layer: HTMLElement): void {
-  if (view.isDestroyed) return;
+/**
+ * Returns a cheap test of whether the places are out of date, which most keystrokes pass. There is
+ * none if a tag is in a table, where it also depends on the caret, or has no block yet.
+ */
+function placeTags(view: EditorView, layer: HTMLElement): (() => boolean) | undefined {
   const tags = tagsIn(view, layer);
   // A tag's form sets its size, and so comes before the measuring.
   for (const { element, isSmall } of tags) {
@@ -65,6 +77,8 @@ function placeTags(view: EditorView, layer: HTMLElement): void {
     box: table.getBoundingClientRect(),
   }));
   const taken: Box[] = [];
+  /** The strips across the page in which a tag stands, or could have stood. */
+  const considered: Box[] = [];
 
   const places = tags.map(({ element, block, cell, isSmall }): Place | undefined => {
     const anchor = block && visiblePart(block, layer);
@@ -79,6 +93,8 @@ function placeTags(view: EditorView, layer: HTMLElement): void {
     const clear = candidates.find((box) => isFree(box, [...taken, ...others]));
     const box = clear ?? freePlace(corners, [...taken, ...caretInCell(view)]);
     taken.push(box);
+    for (const { top, bottom } of [box, ...corners])
+      considered.push({ top, bottom, left: -Infinity, right: Infinity });
     return { ...box, isOverCells: !isFree(box, others) };
   });
   // The rest of the writing comes after all the measuring, so that the page is laid out once.
@@ -89,6 +105,20 @@ function placeTags(view: EditorView, layer: HTMLElement): void {
     style.maxWidth = place?.maxWidth ? `${place.maxWidth}px` : "";
     element.toggleAttribute("data-over-cells", place?.isOverCells ?? false);
   });
+  if (tags.some(({ block, cell }) => !block || cell)) return undefined;
+  const blocks = tags.map(({ block }) => block as Element);
+  const obstacles = tables.filter(({ box }) => !isFree(box, considered)).map(({ table }) => table);
+  return watchBoxes([layer, ...blocks, ...obstacles]);
+}
+
+/** Returns a test of whether any of the elements has moved, changed its size or left the page. */
+function watchBoxes(elements: readonly Element[]): () => boolean {
+  const boxes = elements.map((element) => ({ element, was: element.getBoundingClientRect() }));
+  return () =>
+    boxes.some(({ element, was }) => {
+      const { x, y, width, height } = element.getBoundingClientRect();
+      return x !== was.x || y !== was.y || width !== was.width || height !== was.height;
+    });
 }
 
 /** The user's own tag has no buttons, so it comes last, and gives way to the others. */

@@ -3,7 +3,7 @@
 import { attempt, TenureError } from "../../common/errors.js";
 import type { Node } from "../../common/types.js";
 import { deltaOf, hunksOf } from "../../document/hunks.js";
-import type { Tree, TreeView } from "../../document/tree.js";
+import type { Stamp, Tree, TreeView } from "../../document/tree.js";
 import type { DeltaOp, Op } from "../../wire.js";
 import { mergeHunks, type OwnedHunk } from "./hunks.js";
 import { layered, partFor, pathIn } from "./layer.js";
@@ -11,7 +11,7 @@ import { layered, partFor, pathIn } from "./layer.js";
 /** What an editor reads of a session, or of an overlay in its place. */
 export interface ShownTree extends TreeView {
   children(id: string): readonly Node[];
-  stamp(id: string): object;
+  stamp(id: string): Stamp;
 }
 
 export interface OwnSuggestion {
@@ -75,7 +75,7 @@ export class Overlay implements ShownTree {
     return this.childIds(id).map((child) => this.node(child) as Node);
   }
 
-  stamp(id: string): object {
+  stamp(id: string): Stamp {
     return this.#baseNodes.has(id) ? {} : this.base.stamp(id);
   }
 
