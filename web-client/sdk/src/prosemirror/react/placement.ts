@@ -1,9 +1,10 @@
 // Puts each tag at the top right of its block, clear of the other tags and of tables. In a table's
 // cell a tag is only a small name. While it is in use it has its buttons, and stands outside the table.
 
+import type { Node } from "prosemirror-model";
 import type { EditorView } from "prosemirror-view";
 import type { Unsubscribe } from "../../common/types.js";
-import { findBlocks } from "../blocks.js";
+import { changedRange, findBlocks } from "../blocks.js";
 import { optionsOf, watchView } from "../plugin.js";
 
 /** How far a tag reaches over the edge of its block, in pixels. */
@@ -46,7 +47,13 @@ export function keepPlaced(view: EditorView, layer: HTMLElement): Unsubscribe {
   };
   const observer = new ResizeObserver(placeSoon);
   for (const element of [dom, ...Array.from(layer.children)]) observer.observe(element);
-  const unwatch = watchView(view, checkSoon);
+  let { doc } = view.state;
+  const unwatch = watchView(view, () => {
+    // After any other change, an element that has not moved may show another block.
+    if (differsOnlyInText(doc, view.state.doc)) checkSoon();
+    else placeSoon();
+    doc = view.state.doc;
+  });
   for (const event of EVENTS) dom.ownerDocument.addEventListener(event, placeSoon, true);
   placeSoon();
   // The stylesheet then leaves out its own plain labels.
@@ -58,6 +65,14 @@ export function keepPlaced(view: EditorView, layer: HTMLElement): Unsubscribe {
     for (const event of EVENTS) dom.ownerDocument.removeEventListener(event, placeSoon, true);
     dom.removeAttribute("data-tenure-tags");
   };
+}
+
+/** Whether two documents are the same, or differ within one block of text. */
+function differsOnlyInText(a: Node, b: Node): boolean {
+  if (a === b) return true;
+  const { before, after } = changedRange(a.content, b.content);
+  if (before.childCount !== 1 || after.childCount !== 1) return false;
+  return after.child(0).isTextblock && after.child(0).sameMarkup(before.child(0));
 }
 
 /**
