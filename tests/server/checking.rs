@@ -26,8 +26,8 @@ async fn it_says_what_it_found_and_no_secret_and_calls_nobody() {
     let expected = format!(
         "listen: {address}\nstore: PostgreSQL\n\
          tokens: signed with published keys, and read as [tokens] says\nfile: tenure.toml\n\
-         policy: writes = \"locked\"\nlimits: nodes = 12\nvetoers: open, workflow\n\
-         observers: index\nthe configuration is valid\n"
+         policy: writes = \"locked\"\nlimits: nodes = 12\nvetoers: \"open\", \"workflow\"\n\
+         observers: \"index\"\nthe configuration is valid\n"
     );
     assert_eq!(setup.check().await, (true, expected, String::new()));
     assert_eq!(others.accept().unwrap_err().kind(), std::io::ErrorKind::WouldBlock);
@@ -67,6 +67,7 @@ async fn it_refuses_what_a_start_refuses_in_the_same_words() {
         (file("[[vetoer]]\nname = 'v'\non = ['edit']\nrule = 'usr.id == 1'"), "`usr`"),
         (file("[[vetoer]]\nname = 'v'\non = ['edit']\nurl = 'localhost'"), "`url`"),
         (file(&format!("{observer}secret = 'hunter2'")), "`secret`"),
+        (file("whsec_hunter2="), "line 1"),
         (file(&observer.repeat(2)), "two observers"),
         (file("[tokens]\nsessions = ['*']"), "--secret or --jwks"),
         (flag("--secret", "hunter2"), "too short"),

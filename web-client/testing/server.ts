@@ -1,7 +1,7 @@
 // Runs the real binary for a test: `TENURE_BIN`, or else the debug build.
 
 import { type ChildProcess, spawn } from "node:child_process";
-import { once } from "node:events";
+import { on, once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { appendFile, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
@@ -67,6 +67,19 @@ export class Server {
         if (url) resolve(url);
       });
     });
+  }
+
+  /** Replaces the configuration file that it started with, and waits until that is in force. */
+  async reload(config: string): Promise<void> {
+    const child = this.#process;
+    if (!child?.stderr) throw new Error("the server is not running");
+    await writeFile(join(this.folder, "tenure.toml"), config);
+    const log = on(child.stderr, "data");
+    child.kill("SIGHUP");
+    for await (const [line] of log) {
+      if (line.includes("configuration reloaded")) return;
+      if (line.includes("cannot reload")) throw new Error(String(line));
+    }
   }
 
   /** Has the server read its configuration file again, with more text at the end. */

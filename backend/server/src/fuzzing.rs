@@ -1,12 +1,12 @@
 //! Internals that the fuzzers call. This module exists only in the fuzzers' builds.
 
 use crate::config::ConfigFile;
-use crate::hooks::{NamedObserver, Vetoers};
+use crate::hooks::{Observers, Vetoers};
 pub use crate::store::apply_lines;
 
 pub fn read_config(bytes: &[u8]) {
     if let Ok(config) = ConfigFile::parse(bytes) {
         _ = Vetoers::new(config.vetoer, Vec::new());
-        config.observer.into_iter().for_each(|observer| _ = NamedObserver::configured(observer));
+        _ = Observers::new(config.observer, Vec::new());
     }
 }

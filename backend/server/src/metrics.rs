@@ -67,7 +67,7 @@ impl Default for Metrics {
             last_reload_successful: add(
                 all,
                 "config_last_reload_successful",
-                "0 from a reload that fails until one succeeds, and otherwise 1",
+                "Whether the last reload, or else the start, succeeded",
                 Gauge::default(),
             ),
             registry,

@@ -1,7 +1,8 @@
 //! `tenure check`: the part of a start that comes before the port and the store.
 
+use std::fmt::Debug;
+
 use serde::Serialize;
-use serde_json::Value;
 use tenure_types::{Limits, Policy};
 
 use super::serve::{self, Args};
@@ -37,8 +38,8 @@ async fn check(args: Args, mut warnings: Vec<String>) -> Result<(), String> {
         format!("file: {file}"),
         format!("policy: {}", changes(&configuration.policy, &Policy::default())),
         format!("limits: {}", changes(&*configuration.limits, &Limits::default())),
-        format!("vetoers: {}", listed(configuration.vetoers.names(), "none")),
-        format!("observers: {}", listed(configuration.observers.names(), "none")),
+        format!("vetoers: {}", names(configuration.vetoers.names())),
+        format!("observers: {}", names(configuration.observers.names())),
         "the configuration is valid".into(),
     ];
     print(&lines.map(|line| printable(&line)).join("\n"))
@@ -48,11 +49,15 @@ async fn check(args: Args, mut warnings: Vec<String>) -> Result<(), String> {
 fn changes<T: Serialize>(given: &T, default: &T) -> String {
     let [given, default] = [given, default].map(|it| serde_json::to_value(it).unwrap_or_default());
     let fields = given.as_object().into_iter().flatten();
-    let changed = fields.filter(|(key, value)| default.get(key) != Some::<&Value>(value));
+    let changed = fields.filter(|(key, value)| default.get(key) != Some(value));
     listed(changed.map(|(key, value)| format!("{key} = {value}")), "the defaults")
 }
 
-fn listed(items: impl Iterator<Item = impl ToString>, if_none: &str) -> String {
-    let items = Vec::from_iter(items.map(|item| item.to_string()));
+fn names(names: impl Iterator<Item = impl Debug>) -> String {
+    listed(names.map(|name| format!("{name:?}")), "none")
+}
+
+fn listed(items: impl Iterator<Item = String>, if_none: &str) -> String {
+    let items = Vec::from_iter(items);
     if items.is_empty() { if_none.into() } else { items.join(", ") }
 }

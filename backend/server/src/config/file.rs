@@ -40,7 +40,11 @@ impl ConfigFile {
             let line = before.matches('\n').count() + 1;
             // The rest of the line is not quoted: it may be a secret.
             let key = before.rsplit('\n').next().and_then(|start| start.split_once('='));
-            let key = key.map(|(key, _)| format!(", `{}`", key.trim())).unwrap_or_default();
+            // Nor is a secret on a line of its own, whose padding makes it look like a key.
+            let key = key.map(|(key, _)| key.trim()).filter(|key| {
+                key.bytes().all(|byte| byte.is_ascii_lowercase() || b"_.".contains(&byte))
+            });
+            let key = key.map(|key| format!(", `{key}`")).unwrap_or_default();
             format!("line {line}{key}: {}", error.message())
         })?;
         Modes::new(&config.policy.modes).map_err(|cause| format!("policy.modes: {cause}"))?;
