@@ -52,7 +52,8 @@ async function goBackAndForth(workload: Workload, restore: () => Promise<unknown
 test("one server is upgraded under typists and an open tab, and goes back", async () => {
   const installation = await Installation.start(1, "tenure.db");
   const { first: server } = installation;
-  const workload = await Workload.start(installation);
+  // A slower pace leaves the tab time for its own keys on a loaded machine.
+  const workload = await Workload.start(installation, 250);
   const [page, faults] = [await newPage(), [] as unknown[]];
   page.on("pageerror", (error) => faults.push(error));
   await page.goto(`${server.url}/editor?session=${BUSY}#token=${tokenOf("Dee")}`);

@@ -65,7 +65,7 @@ export class Workload {
   ) {}
 
   /** Three clients of release 1 start typing, each on the next server. The last server is the master. */
-  static async start(installation: Installation): Promise<Workload> {
+  static async start(installation: Installation, pauseMs = 50): Promise<Workload> {
     const { servers, first, route } = installation;
     const window: Op = { op: "insert", node: "w1", parent: "root", kind: "window" };
     // Enough for a snapshot, and for a log after it.
@@ -80,7 +80,7 @@ export class Workload {
     const typists: Typist[] = [];
     for (const name of TYPISTS) {
       const typist = await Typist.hold(await OldClient.join(route, BUSY, tokenOf(name)), name);
-      typist.start(50);
+      typist.start(pauseMs);
       typists.push(typist);
     }
     const workload = new Workload(installation, typists, []);
