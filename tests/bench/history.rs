@@ -99,8 +99,9 @@ fn split_chunks(setup: &Setup) {
     );
     transaction.execute_batch(&take).unwrap();
     {
-        let mut add =
-            transaction.prepare("INSERT INTO chunks VALUES (?1, ?2, ?2, ?3, ?4, ?5)").unwrap();
+        let mut add = transaction
+            .prepare("INSERT INTO chunks VALUES (?1, ?2, ?2, ?3, ?4, ?5, NULL)")
+            .unwrap();
         let mut query =
             transaction.prepare("SELECT session, first_seq, time, events FROM whole").unwrap();
         let mut chunks = query.query([]).unwrap();
@@ -166,10 +167,14 @@ fn p99_and_worst(mut delays: Vec<Duration>) -> String {
 
 /// Gives medians, and then names each that is past its bound. Returns whether none is.
 pub async fn report(events: u64) -> bool {
-    let (server, began) = (Setup::new().flag("--rate", "0").start().await, Instant::now());
+    let (server, began) =
+        (Setup::new().never_packing().flag("--rate", "0").start().await, Instant::now());
     let head = fill(&server, events).await;
     let setup = server.terminate().await;
     split_chunks(&setup);
+    let packing = setup.clone().packing_at_once().start().await;
+    packing.until_packed().await;
+    packing.terminate().await;
     let snapshots = snapshots(&setup);
     let (early, late) = (snapshots[snapshots.len() / 2] - 1, snapshots[snapshots.len() - 1] - 1);
     println!(

@@ -1,9 +1,10 @@
-//! `cargo bench --bench edits -- [--annotations [COUNT] | --rules | --content | --erasing | --growth | --history [EVENTS] | --isolation | --leases [PAIRS] | --resumes | --soak | --transactions | TRACE.json.gz…]`.
+//! `cargo bench --bench edits -- [--annotations [COUNT] | --at-rest [KEYSTROKES | TRACE.json.gz…] | --rules | --content | --erasing | --growth | --history [EVENTS] | --isolation | --leases [PAIRS] | --resumes | --soak | --transactions | TRACE.json.gz…]`.
 //! docs/performance.md has the method.
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "failures end the run")]
 
 mod annotations;
+mod at_rest;
 mod content;
 mod erasing;
 mod growth;
@@ -44,6 +45,14 @@ async fn main() -> ExitCode {
                     .map_or(annotations::ANNOTATIONS, |it| it.parse().expect("a count"));
                 return ExitCode::from(u8::from(!annotations::report(count).await));
             }
+            "--at-rest" => {
+                let count = paths.first().and_then(|it| it.parse().ok());
+                let paths = if count.is_some() { &[] } else { &paths[..] };
+                let Some(traces) = traces(paths, count.unwrap_or(at_rest::KEYSTROKES)) else {
+                    return ExitCode::FAILURE;
+                };
+                return ExitCode::from(u8::from(!at_rest::report(&traces).await));
+            }
             "--rules" => rules::report().await,
             "--content" => return ExitCode::from(u8::from(!content::report().await)),
             "--erasing" => erasing::report().await,
@@ -62,31 +71,37 @@ async fn main() -> ExitCode {
             "--soak" => soak::report().await,
             "--transactions" => transactions::report().await,
             _ => panic!(
-                "{part} is not one of --annotations, --rules, --content, --erasing, --growth, --history, --isolation, --leases, --resumes, --soak and --transactions"
+                "{part} is not one of --annotations, --at-rest, --rules, --content, --erasing, --growth, --history, --isolation, --leases, --resumes, --soak and --transactions"
             ),
         }
         return ExitCode::SUCCESS;
     }
-    let mut traces = Vec::new();
-    for path in paths {
-        let path = from_callers_directory(&path);
-        match Trace::read(&path) {
-            Ok(trace) => traces.push((path.file_name().unwrap().display().to_string(), trace)),
-            Err(error) => {
-                eprintln!("cannot read the trace {}: {error}", path.display());
-                return ExitCode::FAILURE;
-            }
-        }
-    }
-    if traces.is_empty() {
-        traces.push(("generated".into(), Trace::generate(1, 250_000)));
-    }
+    let Some(traces) = traces(&paths, 250_000) else { return ExitCode::FAILURE };
     typing::report(&traces).await;
     println!();
     scaling::report().await;
     println!();
     rules::report().await;
     ExitCode::SUCCESS
+}
+
+/// Each with its name. Without paths, it is a generated one of `keystrokes`.
+fn traces(paths: &[String], keystrokes: usize) -> Option<Vec<(String, Trace)>> {
+    let mut traces = Vec::new();
+    for path in paths {
+        let path = from_callers_directory(path);
+        match Trace::read(&path) {
+            Ok(trace) => traces.push((path.file_name().unwrap().display().to_string(), trace)),
+            Err(error) => {
+                eprintln!("cannot read the trace {}: {error}", path.display());
+                return None;
+            }
+        }
+    }
+    if traces.is_empty() {
+        traces.push(("generated".into(), Trace::generate(1, keystrokes)));
+    }
+    Some(traces)
 }
 
 /// Cargo runs a benchmark in its package's directory, but leaves the shell's `PWD` alone.

@@ -77,9 +77,8 @@ async fn a_slower_erasure_of_less_on_another_server_puts_no_text_back() {
     slow.edit_in(SESSION, [op::type_at("p1", 0, SECRET_TEXT)]).await;
     let deletion = json!({"op": "text", "node": "p1", "delta": [{"delete": SECRET_TEXT.len()}]});
     let later = slow.edit_in(SESSION, [deletion]).await;
-    let holding = format!(
-        "SELECT seq FROM tenure_snapshots WHERE position('{SECRET_TEXT}' IN replica_state) > 0"
-    );
+    let holding =
+        format!("SELECT seq FROM tenure_snapshots WHERE position('{SECRET_TEXT}' IN content) > 0");
     let taken = eventually(async || {
         slow.edit_in(SESSION, [op::set("w1", json!({"filler": "x".repeat(150_000)}))]).await;
         database.sql(&holding).await.pop()

@@ -23,7 +23,7 @@ async fn any_server_stores_serves_lists_and_deletes_files() {
 /// A connection whose open transaction has added a file of 60 bytes, as another server's upload would.
 async fn upload_under_way(database: &Database) -> tokio_postgres::Client {
     let connection = database.connect().await;
-    let upload = "BEGIN; UPDATE tenure_file_sets SET files_size = files_size + 60;
+    let upload = "BEGIN; UPDATE tenure_file_sets SET files_total = files_total + 60;
                   INSERT INTO tenure_files SELECT id, 'other', '' FROM tenure_file_sets";
     connection.batch_execute(upload).await.unwrap();
     connection

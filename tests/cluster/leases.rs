@@ -203,8 +203,8 @@ async fn a_lease_that_nobody_comes_back_to_expires_after_a_failover() {
     master.stop("KILL").await;
     database.expire(&master).await;
 
-    let expired = r#"SELECT 1 FROM tenure_chunks WHERE position('"reason":"idle"' IN events) > 0"#;
-    eventually(async || database.sql(expired).await.pop()).await.expect("the lease never expired");
+    let has_expired = async || database.log(SESSION).await.contains(r#""reason":"idle""#);
+    eventually(async || has_expired().await.then_some(())).await.expect("the lease never expired");
     let renewal = eventually(async || {
         Some(on_lease(&heir, "PUT", &grant, "").await).filter(|it| it.status != 503)
     });

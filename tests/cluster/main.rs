@@ -23,6 +23,7 @@ mod libpq;
 mod links;
 mod migrating;
 mod operating;
+mod packing;
 mod reloading;
 mod revocations;
 mod schemas;

@@ -78,6 +78,19 @@ async fn a_move_that_could_lose_something_is_refused_and_changes_nothing() {
 }
 
 #[tokio::test]
+async fn packs_move_and_so_does_a_log_from_before_there_were_any() {
+    for release in [1, 7].map(Release::of_format) {
+        let database = Database::new().await;
+        migrate(&release.setup(), &database).await.unwrap();
+        let server = database.setup().packing_at_once().start().await;
+        database.until_packed().await;
+        for (path, answer) in release.expected()["reads"].as_object().unwrap() {
+            assert_includes(&server.get(path).await.ok(), answer.clone());
+        }
+    }
+}
+
+#[tokio::test]
 async fn files_move_with_their_quota_and_a_damaged_one_stops_the_move() {
     let (database, files) = (Database::new().await, [vec![], file_of(9, 0), file_of(1_100_000, 0)]);
     let old = Server::start().await;

@@ -14,7 +14,7 @@ macro_rules! store_sql {
 }
 
 /// For each older format from 1 on: the step that leads to it, and the statements of its servers.
-const OLD_FORMATS: [(&str, &str); 4] = [
+const OLD_FORMATS: [(&str, &str); 5] = [
     (store_sql!("schema"), include_str!("format_1.sql")),
     (store_sql!("format_2"), include_str!("format_2.sql")),
     (
@@ -22,6 +22,7 @@ const OLD_FORMATS: [(&str, &str); 4] = [
         include_str!("format_3.sql"),
     ),
     (store_sql!("format_4"), include_str!("format_4.sql")),
+    (store_sql!("format_5"), include_str!("format_5.sql")),
 ];
 const NEWEST_OLD_FORMAT: usize = OLD_FORMATS.len();
 
@@ -129,6 +130,8 @@ async fn assert_is_fenced(format: usize) {
         "EXECUTE prune('doc', 999)",
         "EXECUTE renew('old', 3600)",
         &registration,
+        // It would give a pack's bytes to a client.
+        "SELECT checksum, events FROM tenure_chunks",
     ];
     writes.extend((format > 1).then_some("EXECUTE add_file(1, 'late', 'late', 99)"));
     if format > 2 {

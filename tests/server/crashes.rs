@@ -128,7 +128,7 @@ async fn an_edit_that_was_stale_before_a_crash_is_stale_after_it() {
 
 #[tokio::test]
 async fn a_snapshot_and_the_log_after_it_restore_text_locks_and_clients() {
-    let server = Server::start().await;
+    let server = Setup::new().never_packing().start().await;
     let mut ada = server.join_and_seed("ada").await;
     let held = ada.ok(lock("p1")).await;
     ada.ok(type_at("p1", 3, "😀")).await;

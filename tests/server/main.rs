@@ -54,6 +54,7 @@ mod observers;
 mod open_mode;
 mod openapi;
 mod origins;
+mod packing;
 mod presence;
 mod present_only;
 mod proxy;

@@ -249,7 +249,7 @@ async fn assert_stored_in_parts(
 #[tokio::test]
 async fn requests_that_waited_for_a_vetoer_are_decided_only_as_the_store_takes_their_events() {
     let mut hook = Hook::start().await;
-    let server = Setup::new().limits(&hook.vetoer(&["lock"])).start().await;
+    let server = Setup::new().never_packing().limits(&hook.vetoer(&["lock"])).start().await;
     assert_stored_in_parts(server, async |_, mut ada, nodes| {
         let removals = nodes[..200].iter().map(|node| edit([op::remove(node)]));
         let requests = [json!({"type": "lock", "targets": nodes})].into_iter().chain(removals);
@@ -264,7 +264,7 @@ async fn requests_that_waited_for_a_vetoer_are_decided_only_as_the_store_takes_t
 
 #[tokio::test]
 async fn requests_that_waited_in_a_transaction_are_decided_only_as_the_store_takes_their_events() {
-    let server = Server::start().await;
+    let server = Setup::new().never_packing().start().await;
     assert_stored_in_parts(server, async |server, mut ada, nodes| {
         let mut bob = server.join("bob").await;
         let held = bob.ok(lock(&nodes[0])).await;

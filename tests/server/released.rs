@@ -1,6 +1,7 @@
 //! Stores and conversations from released versions, which every later one must honour.
 
 mod annotations;
+mod packing;
 mod revocations;
 
 use std::fs;
@@ -236,7 +237,9 @@ async fn record() {
     server.until_no_events(SESSION).await;
     server.until_no_events("leases-in-snapshot").await;
 
-    let server = server.kill().flag("--retain", "1y").start().await;
+    let server = server.kill().flag("--retain", "1y").packing_at_once().start().await;
+    let packed_reads = packing::leave(&server).await;
+    let server = server.kill().never_packing().start().await;
     let mut ada = server.resume(&ada).await;
     ada.ok(edit([
         op::paragraph("p3", "w1", "Three"),
@@ -281,7 +284,7 @@ async fn record() {
         format!("/v1/sessions/doc?at={version}"): at_version,
         "/v1/sessions/indexed/history": server.fetch("/v1/sessions/indexed/history").await,
         "/v1/conflicts?since=0": server.fetch("/v1/conflicts?since=0").await,
-    });
+    }).with(packed_reads);
     let applied = server.resume(&ada).await.welcome["applied"].clone();
     let annotations =
         [annotations_in_snapshot, annotations::leave(&server, "annotations-in-log").await];

@@ -69,7 +69,7 @@ fn log_rows(setup: &Setup) -> Vec<(i64, Column)> {
 /// Runs `damage` on the row of the log that holds the edit which typed `marker`. The session must
 /// then fail to load, while another works, and the log must stay as it is for repair.
 async fn assert_load_fails(damage: &str, marker: &str) {
-    let server = Server::start().await;
+    let server = Setup::new().never_packing().start().await;
     let mut ada = server.join_and_seed("ada").await;
     for word in ["early", "middle", "final"] {
         ada.ok(type_at("p1", 0, word)).await;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::{JsonExt, Response, Server, Setup, eventually};
+use super::{JsonExt, Response, Server, Setup, eventually, inflated};
 
 impl Server {
     pub async fn name_version(&self, body: Value) -> Response {
@@ -38,15 +38,25 @@ impl Server {
 }
 
 impl Setup {
-    /// The files in the server's directory whose bytes hold `text`.
+    /// The files in the server's directory whose bytes hold `text`, plain or packed.
     pub fn files_holding(&self, text: &str) -> Vec<PathBuf> {
         files_holding(&self.path(""), text)
     }
 }
 
+/// How a gzip member starts.
+const PACK_START: [u8; 4] = [0x1f, 0x8b, 8, 0];
+
+/// Of a pack that spans pages, it sees only what is on the first.
+fn holds(bytes: &[u8], text: &str) -> bool {
+    let has_text = |bytes: &[u8]| memchr::memmem::find(bytes, text.as_bytes()).is_some();
+    let mut packs = memchr::memmem::find_iter(bytes, &PACK_START);
+    has_text(bytes) || packs.any(|start| has_text(&inflated(&bytes[start..])))
+}
+
 pub fn files_holding(folder: &Path, text: &str) -> Vec<PathBuf> {
     let search = |path: PathBuf| match fs::read(&path) {
-        Ok(bytes) => Vec::from_iter(memchr::memmem::find(&bytes, text.as_bytes()).map(|_| path)),
+        Ok(bytes) => Vec::from_iter(holds(&bytes, text).then_some(path)),
         Err(_) if path.is_dir() => files_holding(&path, text),
         Err(_) => Vec::new(),
     };

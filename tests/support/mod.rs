@@ -24,6 +24,7 @@ mod hook;
 mod http;
 mod json;
 mod manual;
+mod packing;
 mod pipeline;
 mod postgres;
 mod process;
@@ -50,6 +51,7 @@ pub use hook::{Hook, HookCall};
 pub use http::{Response, http_client};
 pub use json::{JsonExt, assert_includes, assert_mentions, text_of};
 pub use manual::{example, manual_page};
+pub use packing::inflated;
 pub use pipeline::{Pipeline, Slot};
 pub use postgres::{
     Database, PASSWORD, Port, Postgres, program as postgres_program, url as postgres_url,

@@ -1,4 +1,4 @@
-//! Background work that no request asks for: taking over sessions, waking them for revocations, indexing their history, and tidying the store.
+//! Background work that no request asks for: taking over sessions, waking them for revocations, indexing and packing their history, and tidying the store.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -9,9 +9,9 @@ use tenure_types::Name;
 use tokio::time::sleep;
 
 use crate::clock::millis;
-use crate::history;
 use crate::hub::{Command, Hub};
 use crate::store::{self, Result};
+use crate::{history, packer};
 
 /// How long after leaving a client can still resume.
 const RESUMABLE_MS: u64 = 7 * 24 * 60 * 60 * 1000;
@@ -35,6 +35,7 @@ async fn run(hub: Arc<Hub>) {
         drop_old_history(&hub),
         history::index_requested_sessions(&hub),
         index_left_behind(&hub),
+        packer::run(&hub),
         catch_observers_up(&hub)
     );
 }

@@ -24,6 +24,7 @@ mod messages;
 mod metrics;
 mod options;
 mod outbound;
+mod packer;
 mod refusal;
 mod server;
 mod session;

@@ -28,7 +28,10 @@ pub async fn run(registration: Registration) -> SessionResult {
         .transpose()
         .inspect_err(|error| tracing::error!(%error, "cannot load the session"))?
     {
-        Some(Loaded::Master(driver)) => driver.run(registration).await,
+        Some(Loaded::Master(driver)) => {
+            let (hub, name) = (registration.hub.clone(), registration.name.clone());
+            driver.run(registration).await.inspect(|()| hub.to_pack.push(&name))
+        }
         Some(Loaded::Slave(slave)) => Box::pin(slave.run(registration)).await,
         None => Ok(()),
     }

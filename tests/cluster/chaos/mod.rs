@@ -132,11 +132,7 @@ async fn judge(database: &Database, servers: &[Member], name: &str, history: &Re
             history.lock().record(target, sent_us, Request::Read, count);
         }
     }
-    let chunks = format!(
-        "SELECT convert_from(events, 'UTF8') FROM tenure_chunks JOIN tenure_sessions ON id = session
-         WHERE name = '{name}' ORDER BY last_seq"
-    );
-    let lines = database.sql(&chunks).await.concat();
+    let lines = database.log(name).await;
     let log: Vec<Value> = lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let mut verdict = checker::check(&history.lock(), &log);
     workload::check(&log, &mut verdict);

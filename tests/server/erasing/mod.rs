@@ -2,6 +2,7 @@
 
 mod bytes;
 mod interruptions;
+mod packs;
 mod session;
 
 use crate::support::*;
@@ -10,7 +11,7 @@ const SECRET_TEXT: &str = "4111-SECRET-1111";
 
 /// Paragraphs merge, so each replica keeps their latest changes.
 fn merging() -> Setup {
-    Setup::new().flag("--rate", "0").config("[policy]\nmerge = ['paragraph']")
+    Setup::new().never_packing().flag("--rate", "0").config("[policy]\nmerge = ['paragraph']")
 }
 
 fn delete_start(node: &str, units: usize) -> Value {

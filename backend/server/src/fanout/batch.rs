@@ -170,6 +170,7 @@ impl Batch {
             first_seq: *seqs.start(),
             last_seq: *seqs.end(),
             time: append.time,
+            first_time: None,
             events: Checksummed::new(released.events.clone()),
         });
         Sealed(released)

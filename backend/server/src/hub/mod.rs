@@ -93,6 +93,8 @@ pub struct Hub {
     pub observers_lag: Notify,
     /// The sessions whose index of revisions should catch up with their log.
     pub to_index: SessionQueue,
+    /// The sessions whose history should be packed.
+    pub to_pack: SessionQueue,
     pub watchers: Arc<WatcherList>,
     pub conflicts: Arc<ConflictWriter>,
     sessions: Mutex<HashMap<Name, LoadedSession>>,
@@ -141,6 +143,7 @@ impl Hub {
             readiness_check: tokio::sync::Mutex::new(()),
             observers_lag: Notify::new(),
             to_index: SessionQueue::default(),
+            to_pack: SessionQueue::default(),
             watchers: Arc::default(),
             sessions: Mutex::default(),
             next_id: AtomicU64::new(0),

@@ -18,6 +18,7 @@ use super::setup::StoreBehaviour;
 use crate::store::conflicts::ConflictStore;
 use crate::store::erasing::ErasureStore;
 use crate::store::files::FileStore;
+use crate::store::packing::{PackStore, Replacement};
 use crate::store::revisions::RevisionStore;
 use crate::store::revocations::RevocationStore;
 use crate::store::versions::VersionStore;
@@ -141,6 +142,10 @@ impl Store for FaultyStore {
 
     fn files(&self) -> &dyn FileStore {
         self.contents.files()
+    }
+
+    fn packs(&self) -> &dyn PackStore {
+        self
     }
 
     fn erasures(&self) -> &dyn ErasureStore {
@@ -281,4 +286,40 @@ impl Store for FaultyStore {
 
     /// The contents stay open, for the next server.
     async fn close(&self) {}
+}
+
+#[async_trait]
+impl PackStore for FaultyStore {
+    async fn packed_through(&self, session: &Name) -> Result<u64> {
+        self.call(READ, self.contents.packed_through(session)).await
+    }
+
+    async fn set_packed_through(&self, session: &Name, seq: u64) -> Result<()> {
+        self.call(WRITE, self.contents.set_packed_through(session, seq)).await
+    }
+
+    async fn replace_chunks(&self, session: &Name, replacement: Replacement) -> Result<bool> {
+        let is_packed =
+            self.call(WRITE, self.contents.replace_chunks(session, replacement)).await?;
+        self.count(if is_packed { "packed chunks" } else { "chunks changed while being packed" });
+        Ok(is_packed)
+    }
+
+    async fn plain_snapshots(&self, session: &Name) -> Result<Vec<u64>> {
+        self.call(READ, self.contents.plain_snapshots(session)).await
+    }
+
+    async fn replace_plain_snapshot(
+        &self,
+        session: &Name,
+        checksum: u32,
+        packed: StoredSnapshot,
+    ) -> Result<()> {
+        let replacing = self.contents.replace_plain_snapshot(session, checksum, packed);
+        self.call(WRITE, replacing).await.inspect(|()| self.count("packed a snapshot"))
+    }
+
+    async fn unpacked(&self, after: &str, limit: usize) -> Result<Vec<Name>> {
+        self.call(READ, self.contents.unpacked(after, limit)).await
+    }
 }

@@ -17,7 +17,7 @@ const REQUIRED: &str = "edited, edited over http, merged, op insert, op text, op
     closed: too far behind: resume, closed: three pings went unanswered: resume, \
     closed: the server is stopping: resume, closed: an admin disconnected this client, \
     snapshot, loaded a snapshot and a log, compared the store with the master, pruned, observed, \
-    erased the store, \
+    erased the store, packed chunks, packed a snapshot, \
     batch Lost, batch StoredButReportedFailed, slow commit, shared commit time, \
     failed load, failed snapshot, failed read, task killed, session unloaded";
 

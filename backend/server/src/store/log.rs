@@ -66,7 +66,7 @@ async fn restore_from(
     stored: StoredSnapshot,
     seq: u64,
 ) -> Result<Restored> {
-    let snapshot_bytes = stored.state.bytes.len();
+    let snapshot_bytes = stored.bytes();
     let mut replica = blocking(move || decode_snapshot(stored)).await?;
     let (snapshot_document_bytes, mut log_bytes) = (replica.document().bytes(), 0);
     while replica.seq() < seq {
@@ -98,18 +98,18 @@ pub async fn read_events(
     until: u64,
 ) -> Result<EventPage> {
     let chunks = store.chunks(session, after, PAGE_BYTES).await?;
-    let bytes = chunks.iter().map(|chunk| chunk.events.bytes.len()).sum();
+    let bytes = chunks.iter().map(Chunk::weight).sum();
     blocking_if_large(bytes, move || verified_page(chunks, after, until)).await
 }
 
 fn verified_page(chunks: Vec<Chunk>, after: u64, until: u64) -> Result<EventPage> {
     let (mut page, mut last) = (Vec::new(), after);
     for chunk in chunks {
-        let first = chunk.first_seq;
-        let events = chunk.events.verified();
-        let events = events.ok_or_else(|| {
-            StoreError::damaged(format!("the events from {first} fail their checksum"))
-        })?;
+        // Packs may inflate to far more than their weight.
+        if last > after && (last >= until || page.len() >= PAGE_BYTES) {
+            break;
+        }
+        let (first, events) = (chunk.first_seq, chunk.lines()?);
         let mut wanted = 0..0;
         for (line, seq) in lines(&events).zip(first..=until) {
             if seq == last + 1 {
@@ -138,16 +138,12 @@ pub fn encode_snapshot(snapshot: &Snapshot, time: u64) -> Result<StoredSnapshot>
     if snapshot.document_bytes() > LARGEST_SNAPSHOT_BYTES {
         return Err(StoreError("the session is too large for a snapshot".into()));
     }
-    Ok(StoredSnapshot { seq: snapshot.seq(), time, state: Checksummed::new(to_json(snapshot)?) })
+    let state = Checksummed::new(to_json(snapshot)?);
+    Ok(StoredSnapshot { seq: snapshot.seq(), time, state, is_packed: false })
 }
 
 pub(super) fn read_snapshot(stored: StoredSnapshot) -> Result<Snapshot> {
-    let what = format!("the snapshot at {}", stored.seq);
-    let state = stored
-        .state
-        .verified()
-        .ok_or_else(|| StoreError::damaged(format!("{what} fails its checksum")))?;
-    from_json(&what, state)
+    from_json(&format!("the snapshot at {}", stored.seq), stored.json()?)
 }
 
 pub(super) fn decode_snapshot(stored: StoredSnapshot) -> Result<Replica> {
@@ -167,10 +163,4 @@ pub(super) fn lines(events: &[u8]) -> impl Iterator<Item = &[u8]> {
         let length = memchr::memchr(b'\n', rest).map_or(rest.len(), |end| end + 1);
         rest.split_off(..length).filter(|line| !line.is_empty())
     })
-}
-
-impl StoredSnapshot {
-    pub fn bytes(&self) -> usize {
-        self.state.bytes.len()
-    }
 }

@@ -3,6 +3,7 @@
 
 mod conflicts;
 mod erasing;
+mod packing;
 mod versions;
 
 mod revisions;
@@ -22,6 +23,7 @@ use super::erasing::ErasureStore;
 use super::files::{
     FILE_PART_BYTES, FileHash, FilePart, FileSetId, FileStore, NewFile, PutOutcome,
 };
+use super::packing::PackStore;
 use super::revisions::RevisionStore;
 use super::revocations::RevocationStore;
 use super::versions::VersionStore;
@@ -44,6 +46,7 @@ struct StoredSession {
     exists: bool,
     head: u64,
     kept_after: u64,
+    packed_through: u64,
     occupied: bool,
     overridden: bool,
     terms: Vec<MasterTerm>,
@@ -144,6 +147,10 @@ impl Store for MemoryStore {
         self
     }
 
+    fn packs(&self) -> &dyn PackStore {
+        self
+    }
+
     fn erasures(&self) -> &dyn ErasureStore {
         self
     }
@@ -198,7 +205,7 @@ impl Store for MemoryStore {
         let (session, mut read) = (self.entry(session)?, 0);
         let page = session.chunks.range(after + 1..).map_while(|(_, chunk)| {
             let has_room = read < bytes;
-            read += chunk.events.bytes.len();
+            read += chunk.weight();
             has_room.then(|| chunk.clone())
         });
         Ok(page.collect())
@@ -269,8 +276,10 @@ impl Store for MemoryStore {
 
     async fn older_than(&self, time: u64) -> Result<Vec<OldHistory>> {
         self.select("", usize::MAX, |name, session| {
-            let last_old = session.chunks.values().take_while(|chunk| chunk.time < time).last()?;
-            Some(OldHistory { session: name.clone(), last_seq: last_old.last_seq })
+            session.chunks.values().next().filter(|it| it.first_time.unwrap_or(it.time) < time)?;
+            let young = session.chunks.values().find(|chunk| chunk.time >= time);
+            let last_seq = young.map_or(session.head, |chunk| chunk.first_seq - 1);
+            Some(OldHistory { session: name.clone(), last_seq })
         })
     }
 

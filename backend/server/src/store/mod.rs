@@ -8,6 +8,7 @@ mod lease;
 mod log;
 #[cfg(test)]
 mod memory;
+pub mod packing;
 mod postgres;
 mod replay;
 mod retention;
@@ -41,6 +42,7 @@ pub use log::apply_lines;
 pub use log::{EventPage, Restored, encode_snapshot, read_event, read_events, restore};
 #[cfg(test)]
 pub use memory::MemoryStore;
+use packing::PackStore;
 pub use postgres::{FORMAT as CLUSTER_FORMAT, move_from_sqlite};
 pub use replay::{LoggedEdit, PastState, Replayer, replay, replay_page};
 pub use retention::prune_before;
@@ -91,12 +93,15 @@ impl Checksummed {
 }
 
 /// Consecutive events, one a line, exactly as clients receive them. Whatever one request caused is
-/// within one chunk.
+/// within one chunk. A *pack* is a chunk that holds several others, compressed: see [`packing`].
 #[derive(Clone)]
 pub struct Chunk {
     pub first_seq: u64,
     pub last_seq: u64,
+    /// When it was stored. For a pack, the latest time of its chunks.
     pub time: u64,
+    /// Only a pack has it: the time of its first chunk.
+    pub first_time: Option<u64>,
     pub events: Checksummed,
 }
 
@@ -105,6 +110,8 @@ pub struct StoredSnapshot {
     pub seq: u64,
     pub time: u64,
     pub state: Checksummed,
+    /// Whether `state` is compressed.
+    pub is_packed: bool,
 }
 
 /// The part of a session's log that one master wrote, from loading the session to unloading it.
@@ -178,7 +185,7 @@ pub struct Append {
 #[derive(Debug, PartialEq)]
 pub struct OldHistory {
     pub session: Name,
-    /// The last event that is old enough.
+    /// The end of the last chunk that is old enough. A pack after it may begin with more such events.
     pub last_seq: u64,
 }
 
@@ -192,6 +199,8 @@ pub trait Store: Send + Sync {
     fn revisions(&self) -> &dyn RevisionStore;
 
     fn versions(&self) -> &dyn VersionStore;
+
+    fn packs(&self) -> &dyn PackStore;
 
     fn erasures(&self) -> &dyn ErasureStore;
 
@@ -233,7 +242,7 @@ pub trait Store: Send + Sync {
     /// After an error the append may or may not have been stored.
     async fn append(&self, append: Append) -> Result<Receipt>;
 
-    /// The chunks from the one that holds `after + 1`, until they pass `bytes`.
+    /// The chunks from the one that holds `after + 1`, until their [`Chunk::weight`] passes `bytes`.
     async fn chunks(&self, session: &Name, after: u64, bytes: usize) -> Result<Vec<Chunk>>;
 
     /// The latest snapshot at or before `seq`.

@@ -2,7 +2,7 @@
 
 use tenure_types::Name;
 
-use super::erasing::begin_history_at;
+use super::erasing::{begin_history_at, cut_first_chunk};
 use super::{OldHistory, Result, Store, blocking, restore};
 
 /// Drops the events older than `time` that every observer has been given.
@@ -22,11 +22,25 @@ async fn prune(
     time: u64,
     observers: &[Name],
 ) -> Result<()> {
+    let seq = last_old_seq(store, session, seq, time).await?;
     for observer in observers {
         if store.cursor(observer, session).await? < seq {
             return Ok(());
         }
     }
     let replica = restore(store, session, seq).await?.replica;
-    begin_history_at(store, session, blocking(move || Ok(replica.snapshot())).await?, time).await
+    begin_history_at(store, session, blocking(move || Ok(replica.snapshot())).await?, time).await?;
+    cut_first_chunk(store, session, store.session(session).await?.kept_after).await
+}
+
+/// Goes on from `seq` through the chunks of a pack that are older than `time`. A crash may have left
+/// chunks from before the history's beginning, so the result is no earlier than that.
+async fn last_old_seq(store: &dyn Store, session: &Name, seq: u64, time: u64) -> Result<u64> {
+    let seq = seq.max(store.session(session).await?.kept_after);
+    let next = store.chunks(session, seq, 1).await?.pop();
+    let Some(pack) = next.filter(|chunk| chunk.first_time.is_some_and(|first| first < time)) else {
+        return Ok(seq);
+    };
+    let old = blocking(move || pack.commits()).await?.into_iter().take_while(|it| it.time < time);
+    Ok(old.map(|commit| commit.last_seq).fold(seq, u64::max))
 }

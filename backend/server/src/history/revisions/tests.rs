@@ -85,8 +85,13 @@ impl Log {
     async fn flush(&mut self) {
         let (append, events) = (self.master.next(0), std::mem::take(&mut self.unsent));
         let (first_seq, last_seq) = (append.after + 1, self.replica.seq());
-        let chunk =
-            Chunk { first_seq, last_seq, time: self.time, events: Checksummed::new(events) };
+        let chunk = Chunk {
+            first_seq,
+            last_seq,
+            time: self.time,
+            first_time: None,
+            events: Checksummed::new(events),
+        };
         self.master.send(Append { chunk: Some(chunk), ..append }).await;
     }
 

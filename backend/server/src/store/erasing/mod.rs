@@ -20,7 +20,7 @@ use tokio::sync::RwLock;
 
 use super::files::{FileHash, FileSetId};
 use super::versions::ArchiveId;
-use super::{Checksummed, Chunk, Result, Store, StoredSnapshot, read_events};
+use super::{Chunk, Result, Store, StoredSnapshot, blocking};
 pub use snapshots::{begin_history_at, save_snapshot};
 
 #[async_trait]
@@ -78,6 +78,8 @@ pub async fn erase(store: &dyn Store, erasure: Erasure<'_>) -> Result<u64> {
             drop_events(store, session, before, kept_after).await?;
             snapshots::clean_stored(store, session, before, event - 1).await?;
             snapshots::follow_later_erasures(store, session, before, event - 1).await?;
+            // A snapshot that is being packed may have been read before it was cleaned.
+            wait_for_copies(store).await;
             unnamed_files::remove(store, session, files, before, kept_after).await
         };
         let outcome = outcome.await;
@@ -103,19 +105,33 @@ async fn drop_events(
     let time = time_of(store, session, kept_after).await?;
     let base = snapshots::cleaned_state(store, session, kept_after, before, time).await?;
     store.prune(session, base).await?;
-    let first = store.chunks(session, kept_after, 1).await?.into_iter().next();
-    let Some(Chunk { last_seq, time, .. }) = first.filter(|it| it.first_seq <= kept_after) else {
-        return Ok(());
-    };
-    let events = Checksummed::new(read_events(store, session, kept_after, last_seq).await?.lines);
-    let tail = Chunk { first_seq: kept_after + 1, last_seq, time, events };
-    store.erasures().cut_chunk(session, tail).await
+    cut_first_chunk(store, session, kept_after).await
+}
+
+/// Removes the events up to `kept_after` from a chunk that also has later ones. Call it after pruning.
+pub(super) async fn cut_first_chunk(
+    store: &dyn Store,
+    session: &Name,
+    kept_after: u64,
+) -> Result<()> {
+    // A cut does nothing if the chunk has become part of a longer pack since it was read.
+    while let Some(first) = store.chunks(session, kept_after, 1).await?.pop()
+        && first.first_seq <= kept_after
+    {
+        let tail = blocking(move || first.after(kept_after)).await?;
+        store.erasures().cut_chunk(session, tail).await?;
+    }
+    Ok(())
 }
 
 /// When the event at `seq` was stored, or else the snapshot that has taken its place.
 async fn time_of(store: &dyn Store, session: &Name, seq: u64) -> Result<u64> {
-    let chunks = store.chunks(session, seq.saturating_sub(1), 1).await?;
-    match chunks.first().filter(|chunk| chunk.first_seq <= seq) {
+    let chunk = store.chunks(session, seq.saturating_sub(1), 1).await?.pop();
+    match chunk.filter(|chunk| chunk.first_seq <= seq) {
+        Some(pack) if pack.is_pack() && pack.last_seq > seq => {
+            let commits = blocking(move || pack.commits()).await?;
+            Ok(commits.iter().find(|commit| commit.last_seq >= seq).map_or(0, |it| it.time))
+        }
         Some(chunk) => Ok(chunk.time),
         None => Ok(store.snapshot(session, seq).await?.map_or(0, |snapshot| snapshot.time)),
     }

@@ -10,7 +10,7 @@ use tenure_types::Name;
 
 use crate::store::files::{FileHash, FileSetId};
 use crate::store::{
-    Checksummed, EventPage, Result, Store, StoreError, blocking_if_large, read_events,
+    Checksummed, EventPage, Result, Store, StoreError, blocking, blocking_if_large, read_events,
 };
 
 type Files = BTreeSet<FileHash>;
@@ -29,7 +29,7 @@ pub async fn remove(
     }
     let base = store.snapshot(session, kept_after).await?.filter(|it| it.seq == kept_after);
     let base = base.ok_or_else(|| StoreError::damaged("a session has no snapshot"))?;
-    unnamed = without_named(unnamed, verified(base.state)?).await?;
+    unnamed = without_named(unnamed, blocking(move || base.json()).await?).await?;
     let mut seq = kept_after;
     // The second round reads what was added during the first.
     for _ in 0..2 {

@@ -63,8 +63,9 @@ impl ConflictStore for MemoryStore {
     async fn completeness(&self, session: &Name) -> Result<Completeness> {
         let stored = self.entry(session)?;
         let snapshot = stored.snapshots.get(&stored.kept_after).map(|snapshot| snapshot.time);
-        let times =
-            snapshot.into_iter().chain(stored.chunks.values().next().map(|chunk| chunk.time));
+        let times = snapshot
+            .into_iter()
+            .chain(stored.chunks.values().next().map(|it| it.first_time.unwrap_or(it.time)));
         let log_since = times.min().filter(|_| stored.kept_after > 0).unwrap_or(0);
         Ok(Completeness { log_since, dropped_until: stored.conflicts_dropped_until })
     }

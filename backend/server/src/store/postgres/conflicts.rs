@@ -28,7 +28,7 @@ const APPLY: &str = "
     SELECT id, new.key, new.seq, new.last_seq, new.last_time, new.person, new.record
     FROM unnest($5::text[], $6::text[], $7::int8[], $8::int8[], $9::int8[], $10::int8[], $11::text[])
         AS new(name, key, seq, last_seq, last_time, person, record) JOIN tenure_sessions USING (name)
-    WHERE NOT deleted AND new.last_seq >= base_seq
+    WHERE NOT deleted AND new.last_seq >= start_seq
     ON CONFLICT (session, key) DO UPDATE SET last_seq = excluded.last_seq, last_time = excluded.last_time, record = excluded.record
     WHERE old.last_time <= excluded.last_time";
 
@@ -36,7 +36,7 @@ impl Postgres {
     /// Removes the records from before the session's history begins.
     pub(super) async fn drop_old_conflicts(&self, session: &Name) -> Result<()> {
         let sql = "DELETE FROM tenure_conflicts USING tenure_sessions
-                   WHERE name = $1 AND session = id AND last_seq < base_seq";
+                   WHERE name = $1 AND session = id AND last_seq < start_seq";
         self.query(sql, &[&&**session]).await.map(drop)
     }
 }
@@ -123,9 +123,9 @@ impl ConflictStore for Postgres {
 
     async fn completeness(&self, session: &Name) -> Result<Completeness> {
         let sql = "
-            SELECT coalesce(CASE WHEN base_seq > 0 THEN least(
-                (SELECT time FROM tenure_snapshots WHERE session = id AND seq = base_seq),
-                (SELECT time FROM tenure_chunks WHERE session = id AND last_seq > base_seq ORDER BY last_seq LIMIT 1)
+            SELECT coalesce(CASE WHEN start_seq > 0 THEN least(
+                (SELECT time FROM tenure_snapshots WHERE session = id AND seq = start_seq),
+                (SELECT coalesce(first_time, time) FROM tenure_chunks WHERE session = id AND last_seq > start_seq ORDER BY last_seq LIMIT 1)
             ) END, 0), coalesce((SELECT last_time FROM tenure_dropped_conflicts WHERE session = id), 0)
             FROM tenure_sessions WHERE name = $1";
         let rows = self.query(sql, &[&&**session]).await?;

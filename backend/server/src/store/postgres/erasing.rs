@@ -3,6 +3,7 @@
 use async_trait::async_trait;
 use tenure_types::Name;
 use tokio::sync::RwLock;
+use tokio_postgres::types::ToSql;
 
 use super::pool::{LONG_TIMEOUT, Parameters, signed, unsigned};
 use super::versions::REMOVE_ERASED_VERSIONS;
@@ -14,11 +15,11 @@ use crate::store::{Checksummed, Chunk, Result, StoredSnapshot};
 use crate::threads::movable;
 
 const CUT_CHUNK: &str = "
-    UPDATE tenure_chunks SET checksum = $2, events = $3, first_seq = $4
+    UPDATE tenure_chunks SET checksum = $2, content = $3, first_seq = $4, time = $6, first_time = $7
     WHERE session = (SELECT id FROM tenure_sessions WHERE name = $1) AND last_seq = $5 AND first_seq < $4";
 
 const REPLACE_SNAPSHOT: &str = "
-    UPDATE tenure_snapshots SET checksum = $2, replica_state = $3, time = $4
+    UPDATE tenure_snapshots SET checksum = $2, content = $3, time = $4, packed = ($6::int8 = 1)
     WHERE session = (SELECT id FROM tenure_sessions WHERE name = $1) AND seq = $5";
 
 /// It takes its turn at the set's row first, as uploads and deletions do.
@@ -29,7 +30,7 @@ const REMOVE_FILE: &str = "
         RETURNING file_set, octet_length(content) AS size
     ),
     keys AS (DELETE FROM tenure_upload_keys WHERE file_set = (SELECT file_set FROM gone) AND hash = $2)
-    UPDATE tenure_file_sets SET files_size = files_size - size FROM gone WHERE id = file_set";
+    UPDATE tenure_file_sets SET files_total = files_total - size FROM gone WHERE id = file_set";
 
 impl Postgres {
     /// Runs a statement whose parameters are the session, the value's checksum, its bytes and `numbers`.
@@ -38,14 +39,15 @@ impl Postgres {
         sql: &'static str,
         session: &Name,
         value: Checksummed,
-        numbers: [u64; 2],
+        numbers: &[Option<u64>],
     ) -> Result<()> {
-        let (pool, session, [first, second]) =
-            (self.pool.clone(), session.clone(), numbers.map(signed));
+        let (pool, session) = (self.pool.clone(), session.clone());
+        let numbers = Vec::from_iter(numbers.iter().map(|number| number.map(signed)));
         movable(async move {
-            let parameters: Parameters =
-                &[&&*session, &i64::from(value.checksum), &&*value.bytes, &first, &second];
-            pool.write(LONG_TIMEOUT, sql, parameters, value.bytes.len()).await.map(drop)
+            let first: Parameters = &[&&*session, &i64::from(value.checksum), &&*value.bytes];
+            let mut parameters = first.to_vec();
+            parameters.extend(numbers.iter().map(|number| number as &(dyn ToSql + Sync)));
+            pool.write(LONG_TIMEOUT, sql, &parameters, value.bytes.len()).await.map(drop)
         })
         .await
     }
@@ -74,12 +76,15 @@ impl ErasureStore for Postgres {
     }
 
     async fn cut_chunk(&self, session: &Name, tail: Chunk) -> Result<()> {
-        self.replace_value(CUT_CHUNK, session, tail.events, [tail.first_seq, tail.last_seq]).await
+        let Chunk { first_seq, last_seq, time, first_time, events } = tail;
+        let numbers = [Some(first_seq), Some(last_seq), Some(time), first_time];
+        self.replace_value(CUT_CHUNK, session, events, &numbers).await
     }
 
     async fn replace_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
-        let StoredSnapshot { seq, time, state } = snapshot;
-        self.replace_value(REPLACE_SNAPSHOT, session, state, [time, seq]).await
+        let StoredSnapshot { seq, time, state, is_packed } = snapshot;
+        let numbers = [time, seq, is_packed.into()].map(Some);
+        self.replace_value(REPLACE_SNAPSHOT, session, state, &numbers).await
     }
 
     async fn files_uploaded_before(&self, set: FileSetId, before: u64) -> Result<Vec<FileHash>> {

@@ -27,18 +27,18 @@ const CREATE_SET: &str = "
 
 /// The set's bytes, and whether its copy of the file is sound: null if it has none.
 const INSPECT: &str = "
-    SELECT files_size, (SELECT encode(sha256(content), 'hex') = hash FROM tenure_files WHERE file_set = id AND hash = $2)
+    SELECT files_total, (SELECT encode(sha256(content), 'hex') = hash FROM tenure_files WHERE file_set = id AND hash = $2)
     FROM tenure_file_sets WHERE id = $1";
 
 /// Uploads take turns at the set's row, and each tests the quota against what the last one left there.
 const ADD: &str = "
     WITH room AS (
-        SELECT id, session FROM tenure_file_sets WHERE id = $1 AND files_size + octet_length($3::bytea) <= $4::int8 FOR NO KEY UPDATE
+        SELECT id, session FROM tenure_file_sets WHERE id = $1 AND files_total + octet_length($3::bytea) <= $4::int8 FOR NO KEY UPDATE
     ), added AS (
         INSERT INTO tenure_files SELECT id, $2, $3, (SELECT head FROM tenure_sessions stored WHERE stored.id = session) FROM room
         ON CONFLICT DO NOTHING RETURNING file_set
     )
-    UPDATE tenure_file_sets SET files_size = files_size + octet_length($3) WHERE id = (SELECT file_set FROM added) RETURNING id";
+    UPDATE tenure_file_sets SET files_total = files_total + octet_length($3) WHERE id = (SELECT file_set FROM added) RETURNING id";
 
 const REPAIR: &str =
     "UPDATE tenure_files SET content = $3 WHERE file_set = $1 AND hash = $2 RETURNING file_set";

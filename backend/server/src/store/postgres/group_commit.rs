@@ -15,7 +15,7 @@ const APPEND: &str = "
     WITH fenced AS (
         UPDATE tenure_sessions stored
         SET head = new.head, deleted = false,
-            term_list = coalesce(new.terms, stored.term_list), occupied = coalesce(new.occupied, stored.occupied),
+            term_records = coalesce(new.terms, stored.term_records), occupied = coalesce(new.occupied, stored.occupied),
             overridden = coalesce(new.overridden, stored.overridden)
         FROM unnest(
             $1::text[], $2::int8[], $3::int8[], $4::int8[], $5::int8[], $6::text[], $7::bool[],
@@ -30,7 +30,7 @@ const APPEND: &str = "
     ), snapshots AS (
         INSERT INTO tenure_snapshots SELECT id, after, time, genesis_checksum, genesis FROM fenced WHERE genesis IS NOT NULL
         -- A snapshot that raced the session's deletion may be there, with the old document.
-        ON CONFLICT (session, seq) DO UPDATE SET time = excluded.time, checksum = excluded.checksum, replica_state = excluded.replica_state
+        ON CONFLICT (session, seq) DO UPDATE SET time = excluded.time, checksum = excluded.checksum, content = excluded.content, packed = false
     ), departures AS (
         INSERT INTO tenure_departures
         SELECT id, client, time, departure

@@ -21,22 +21,12 @@ struct TableCopy {
     query: &'static str,
 }
 
-const TABLES: [TableCopy; 5] = [
+const TABLES: [TableCopy; 3] = [
     TableCopy {
         table: "tenure_sessions",
-        columns: "id, name, deleted, base_seq, occupied, term_list, head",
+        columns: "id, name, deleted, start_seq, occupied, term_records, head",
         query: "SELECT id, name, deleted, kept_after, occupied, runs,
              coalesce((SELECT max(last_seq) FROM chunks WHERE session = id), kept_after) FROM sessions",
-    },
-    TableCopy {
-        table: "tenure_chunks",
-        columns: "checksum, events, session, first_seq, last_seq, time",
-        query: "SELECT checksum, events, session, first_seq, last_seq, time FROM chunks",
-    },
-    TableCopy {
-        table: "tenure_snapshots",
-        columns: "checksum, replica_state, session, seq, time",
-        query: "SELECT checksum, state, session, seq, time FROM snapshots",
     },
     TableCopy {
         table: "tenure_departures",
@@ -50,10 +40,36 @@ const TABLES: [TableCopy; 5] = [
     },
 ];
 
+const PACKS_SINCE: i64 = 7;
+const PLAIN_LOG_TABLES: [TableCopy; 2] = [
+    TableCopy {
+        table: "tenure_chunks",
+        columns: "checksum, content, session, first_seq, last_seq, time",
+        query: "SELECT checksum, events, session, first_seq, last_seq, time FROM chunks",
+    },
+    TableCopy {
+        table: "tenure_snapshots",
+        columns: "checksum, content, session, seq, time",
+        query: "SELECT checksum, state, session, seq, time FROM snapshots",
+    },
+];
+const LOG_TABLES: [TableCopy; 2] = [
+    TableCopy {
+        table: "tenure_chunks",
+        columns: "checksum, content, session, first_seq, last_seq, time, first_time",
+        query: "SELECT checksum, events, session, first_seq, last_seq, time, first_time FROM chunks",
+    },
+    TableCopy {
+        table: "tenure_snapshots",
+        columns: "checksum, content, session, seq, time, packed",
+        query: "SELECT checksum, state, session, seq, time, packed IS TRUE FROM snapshots",
+    },
+];
+
 const FILE_TABLES: [TableCopy; 3] = [
     TableCopy {
         table: "tenure_file_sets",
-        columns: "id, session, files_size",
+        columns: "id, session, files_total",
         query: "SELECT id, session, bytes FROM file_sets WHERE session IS NOT NULL",
     },
     TableCopy {
@@ -71,7 +87,7 @@ const FILE_TABLES: [TableCopy; 3] = [
 const VERSION_TABLES: [TableCopy; 2] = [
     TableCopy {
         table: "tenure_archives",
-        columns: "id, session, erased_before, versions, versions_size",
+        columns: "id, session, erased_before, versions, versions_total",
         query: "SELECT id, session, erased_before, count(name), coalesce(sum(size), 0)
              FROM archives LEFT JOIN versions ON archive = id AND seq >= erased_before
              WHERE session IS NOT NULL GROUP BY id",
@@ -105,7 +121,7 @@ const REVOCATION_TABLES: [TableCopy; 1] = [TableCopy {
 }];
 
 /// Each after the first format of SQLite's that has them: that store is only read, and not upgraded.
-/// The index of revisions and the marks of overrides are left out, since a server builds them again.
+/// The index of revisions and the marks of overrides and of packing are left out, since a server builds them again.
 const COPIES: [(i64, &[TableCopy]); 5] = [
     (1, &TABLES),
     (3, &FILE_TABLES),
@@ -132,8 +148,9 @@ pub async fn move_from_sqlite(path: &Path, url: &str) -> Result<u64> {
     }
     transaction.batch_execute("DELETE FROM tenure_sessions; DELETE FROM tenure_file_sets").await?;
     let format = sqlite::format(&source)?;
-    for copy in COPIES.iter().filter(|(since, _)| *since <= format).flat_map(|(_, copies)| *copies)
-    {
+    let copies =
+        COPIES.iter().filter(|(since, _)| *since <= format).flat_map(|(_, copies)| *copies);
+    for copy in copies.chain(if format < PACKS_SINCE { &PLAIN_LOG_TABLES } else { &LOG_TABLES }) {
         copy_table(&source, &transaction, copy).await?;
     }
     if format < CONFLICTS_SINCE {
@@ -169,7 +186,7 @@ async fn copy_table(
         let value = |(index, kind): (usize, &Type)| -> Result<Box<dyn ToSql + Sync>> {
             Ok(match *kind {
                 Type::BOOL => Box::new(row.get::<_, bool>(index)?),
-                Type::INT8 => Box::new(row.get::<_, i64>(index)?),
+                Type::INT8 => Box::new(row.get::<_, Option<i64>>(index)?),
                 Type::BYTEA => {
                     let bytes = sqlite::read_value(source, row.get_ref(index)?)?;
                     if !is_sound(&bytes, row.get_ref(0)?) {

@@ -10,6 +10,7 @@ mod lease_keeper;
 mod lease_thread;
 mod listing;
 mod migrate;
+mod packing;
 mod pool;
 mod revisions;
 mod revocations;
@@ -31,6 +32,8 @@ use tokio_util::task::AbortOnDropHandle;
 use super::conflicts::ConflictStore;
 use super::erasing::ErasureStore;
 use super::files::FileStore;
+use super::packing::PackStore;
+use super::packing::format::PACK_WEIGHT;
 use super::revisions::RevisionStore;
 use super::revocations::RevocationStore;
 use super::sharing::shared;
@@ -69,7 +72,7 @@ macro_rules! masterless {
 /// The cursor, in the session `stored`, of the observer that the second parameter names.
 macro_rules! cursor {
     () => {
-        "greatest(base_seq, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
+        "greatest(start_seq, (SELECT seq FROM tenure_cursors WHERE session = stored.id AND observer = $2))"
     };
 }
 
@@ -169,6 +172,10 @@ impl Store for Postgres {
         self
     }
 
+    fn packs(&self) -> &dyn PackStore {
+        self
+    }
+
     fn erasures(&self) -> &dyn ErasureStore {
         self
     }
@@ -201,7 +208,7 @@ impl Store for Postgres {
              INSERT INTO tenure_sessions AS stored (name, master) VALUES ($1, $2)
              ON CONFLICT (name) DO UPDATE SET epoch = stored.epoch + 1, master = $2
              WHERE stored.epoch = (SELECT epoch FROM seen)
-             RETURNING NOT deleted, head, base_seq, term_list, epoch"
+             RETURNING NOT deleted, head, start_seq, term_records, epoch"
         );
         loop {
             let lease = self.lease()?;
@@ -227,8 +234,7 @@ impl Store for Postgres {
     }
 
     async fn session(&self, name: &Name) -> Result<SessionRow> {
-        let sql =
-            "SELECT NOT deleted, head, base_seq, term_list FROM tenure_sessions WHERE name = $1";
+        let sql = "SELECT NOT deleted, head, start_seq, term_records FROM tenure_sessions WHERE name = $1";
         let rows = self.query(sql, &[&&**name]).await?;
         let row = rows.first().map_or_else(|| Ok(SessionRow::default()), session_row)?;
         // A client is told of a deletion with no master involved.
@@ -260,21 +266,22 @@ impl Store for Postgres {
 
     async fn chunks(&self, session: &Name, after: u64, bytes: usize) -> Result<Vec<Chunk>> {
         let sql = concat!(
-            "SELECT checksum, events, first_seq, last_seq, time FROM (
-                 SELECT *, sum(octet_length(events)) OVER (ORDER BY last_seq) - octet_length(events) AS before
-                 FROM (SELECT * FROM tenure_chunks WHERE session = ", this_session!(), " AND last_seq > $2 ORDER BY last_seq LIMIT 1000) page
+            "SELECT checksum, content, first_seq, last_seq, time, first_time FROM (
+                 SELECT *, sum(weight) OVER (ORDER BY last_seq) - weight AS before
+                 FROM (SELECT *, octet_length(content) * CASE WHEN first_time IS NULL THEN 1 ELSE $4::int8 END AS weight
+                     FROM tenure_chunks WHERE session = ", this_session!(), " AND last_seq > $2 ORDER BY last_seq LIMIT 1000) page
              ) sized WHERE before < $3::int8 ORDER BY last_seq"
         );
-        let rows = self
-            .pool
-            .query(6 * SHORT_TIMEOUT, sql, &[&&**session, &signed(after), &signed(bytes as u64)])
-            .await?;
+        let [after, bytes, weight] = [after, bytes as u64, PACK_WEIGHT as u64].map(signed);
+        let parameters: Parameters = &[&&**session, &after, &bytes, &weight];
+        let rows = self.pool.query(6 * SHORT_TIMEOUT, sql, parameters).await?;
         let chunk = |row: &Row| {
             Ok(Chunk {
                 events: checksummed(row)?,
                 first_seq: unsigned(row, 2)?,
                 last_seq: unsigned(row, 3)?,
                 time: unsigned(row, 4)?,
+                first_time: row.try_get::<_, Option<i64>>(5)?.map(i64::cast_unsigned),
             })
         };
         blocking_if_large(value_bytes(&rows), move || rows.iter().map(chunk).collect()).await
@@ -282,7 +289,7 @@ impl Store for Postgres {
 
     async fn snapshot(&self, session: &Name, seq: u64) -> Result<Option<StoredSnapshot>> {
         let sql = concat!(
-            "SELECT checksum, replica_state, seq, time FROM tenure_snapshots WHERE session = ",
+            "SELECT checksum, content, seq, time, packed FROM tenure_snapshots WHERE session = ",
             this_session!(),
             " AND seq <= $2 ORDER BY seq DESC LIMIT 1"
         );
@@ -292,20 +299,21 @@ impl Store for Postgres {
                 state: checksummed(row)?,
                 seq: unsigned(row, 2)?,
                 time: unsigned(row, 3)?,
+                is_packed: row.try_get(4)?,
             })
         };
         blocking_if_large(value_bytes(&rows), move || rows.first().map(snapshot).transpose()).await
     }
 
     async fn save_snapshot(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
-        let sql = "INSERT INTO tenure_snapshots SELECT id, $2, $3, $4, $5 FROM tenure_sessions
-                   WHERE name = $1 AND NOT deleted AND base_seq < $2 ON CONFLICT DO NOTHING";
-        let StoredSnapshot { seq, time, state } = snapshot;
+        let sql = "INSERT INTO tenure_snapshots SELECT id, $2, $3, $4, $5, $6 FROM tenure_sessions
+                   WHERE name = $1 AND NOT deleted AND start_seq < $2 ON CONFLICT DO NOTHING";
+        let StoredSnapshot { seq, time, state, is_packed } = snapshot;
         let checksum = i64::from(state.checksum);
         let (pool, session, bytes) = (self.pool.clone(), session.clone(), state.bytes);
         movable(async move {
             let parameters: Parameters =
-                &[&&*session, &signed(seq), &signed(time), &checksum, &&*bytes];
+                &[&&*session, &signed(seq), &signed(time), &checksum, &&*bytes, &is_packed];
             pool.write(LONG_TIMEOUT, sql, parameters, bytes.len()).await.map(drop)
         })
         .await
@@ -360,7 +368,7 @@ impl Store for Postgres {
     async fn delete(&self, session: &Name, epoch: u64) -> Result<()> {
         let sql = "
             WITH gone AS (
-                UPDATE tenure_sessions SET deleted = true, occupied = false, overridden = false, term_list = '[]', base_seq = head, master = NULL
+                UPDATE tenure_sessions SET deleted = true, occupied = false, overridden = false, term_records = '[]', start_seq = head, master = NULL
                 WHERE name = $1 AND epoch = $2 RETURNING id
             ),
             chunks AS (DELETE FROM tenure_chunks WHERE session = (SELECT id FROM gone)),
@@ -417,7 +425,7 @@ impl Store for Postgres {
         let sql = "
             SELECT name, coalesce(
                 (SELECT first_seq - 1 FROM tenure_chunks WHERE session = id AND time >= $1 ORDER BY last_seq LIMIT 1), head)
-            FROM tenure_sessions WHERE (SELECT time FROM tenure_chunks WHERE session = id ORDER BY last_seq LIMIT 1) < $1";
+            FROM tenure_sessions WHERE (SELECT coalesce(first_time, time) FROM tenure_chunks WHERE session = id ORDER BY last_seq LIMIT 1) < $1";
         self.pool
             .query(LONG_TIMEOUT, sql, &[&signed(time)])
             .await?
@@ -430,7 +438,7 @@ impl Store for Postgres {
     async fn prune(&self, session: &Name, snapshot: StoredSnapshot) -> Result<()> {
         let seq = signed(snapshot.seq);
         self.save_snapshot(session, snapshot).await?;
-        let begin = "UPDATE tenure_sessions SET base_seq = $2 WHERE name = $1 AND base_seq < $2";
+        let begin = "UPDATE tenure_sessions SET start_seq = $2 WHERE name = $1 AND start_seq < $2";
         self.query(begin, &[&&**session, &seq]).await?;
         self.drop_old_conflicts(session).await?;
         self.drop_old_revisions(session).await?;

@@ -11,7 +11,7 @@ use crate::store::{Result, Store};
 const CHECKPOINT: &str = "
     SELECT last_seq, state FROM tenure_sessions, LATERAL (
         SELECT * FROM tenure_revision_checkpoints
-        WHERE session = id AND last_seq > base_seq AND last_seq <= $2 ORDER BY last_seq DESC LIMIT 1
+        WHERE session = id AND last_seq > start_seq AND last_seq <= $2 ORDER BY last_seq DESC LIMIT 1
     ) latest WHERE name = $1";
 
 /// Every writer adds the rows in one order, so two cannot deadlock.
@@ -19,14 +19,14 @@ const ADD_NODES: &str = "
     INSERT INTO tenure_revision_nodes
     SELECT id, added.* FROM tenure_sessions, unnest($3::int8[], $4::int8[], $5::int8[]) added
     WHERE name = $1 AND NOT deleted
-        AND greatest(base_seq, (SELECT last_seq FROM tenure_revision_indexes WHERE session = id)) = $2
+        AND greatest(start_seq, (SELECT last_seq FROM tenure_revision_indexes WHERE session = id)) = $2
     ON CONFLICT DO NOTHING";
 
 /// Two steps take turns at the index's row, and the second tests what the first left there.
 const ADD_STEP: &str = "
     WITH won AS (
         INSERT INTO tenure_revision_indexes AS old
-        SELECT id, $3 FROM tenure_sessions WHERE name = $1 AND NOT deleted AND base_seq <= $2 AND head >= $3
+        SELECT id, $3 FROM tenure_sessions WHERE name = $1 AND NOT deleted AND start_seq <= $2 AND head >= $3
         ON CONFLICT (session) DO UPDATE SET last_seq = $3 WHERE old.last_seq <= $2 RETURNING session
     ), closed AS (
         INSERT INTO tenure_revisions SELECT session, added.* FROM won, unnest($5::int8[], $6::int8[], $7::text[]) added
@@ -35,14 +35,14 @@ const ADD_STEP: &str = "
 
 const UNINDEXED: &str = "
     SELECT name FROM tenure_sessions WHERE name > $1 AND (SELECT max(seq) FROM tenure_snapshots WHERE session = id)
-        > greatest(base_seq, (SELECT last_seq FROM tenure_revision_indexes WHERE session = id))
+        > greatest(start_seq, (SELECT last_seq FROM tenure_revision_indexes WHERE session = id))
     ORDER BY name LIMIT $2";
 
 const DROP_OLD: &str = "
-    WITH kept AS (SELECT id, base_seq FROM tenure_sessions WHERE name = $1),
-    nodes AS (DELETE FROM tenure_revision_nodes USING kept WHERE session = id AND last_seq <= base_seq),
-    revisions AS (DELETE FROM tenure_revisions USING kept WHERE session = id AND last_seq <= base_seq)
-    DELETE FROM tenure_revision_checkpoints USING kept WHERE session = id AND last_seq <= base_seq";
+    WITH kept AS (SELECT id, start_seq FROM tenure_sessions WHERE name = $1),
+    nodes AS (DELETE FROM tenure_revision_nodes USING kept WHERE session = id AND last_seq <= start_seq),
+    revisions AS (DELETE FROM tenure_revisions USING kept WHERE session = id AND last_seq <= start_seq)
+    DELETE FROM tenure_revision_checkpoints USING kept WHERE session = id AND last_seq <= start_seq";
 
 impl Postgres {
     /// Removes the rows from before the history's beginning.
@@ -96,7 +96,7 @@ impl RevisionStore for Postgres {
                  FROM tenure_sessions, LATERAL (
                      SELECT last_seq, revision FROM (
                          SELECT last_seq FROM {table}
-                         WHERE session = id AND last_seq > base_seq AND last_seq <= $2 AND {of_node} AND {of_user}
+                         WHERE session = id AND last_seq > start_seq AND last_seq <= $2 AND {of_node} AND {of_user}
                      ) found, LATERAL (
                          SELECT revision FROM tenure_revisions WHERE session = id AND last_seq = found.last_seq LIMIT 1
                      ) stored ORDER BY last_seq DESC LIMIT $3

@@ -7,7 +7,7 @@ use tokio_postgres::error::SqlState;
 
 use crate::store::{Result, StoreError};
 
-pub const FORMAT: i64 = 5;
+pub const FORMAT: i64 = 6;
 
 /// The steps from format 1 on. Each must make the statements of older servers fail.
 const STEPS: [&str; FORMAT as usize - 1] = [
@@ -22,6 +22,7 @@ const STEPS: [&str; FORMAT as usize - 1] = [
     ),
     include_str!("format_4.sql"),
     include_str!("format_5.sql"),
+    include_str!("format_6.sql"),
 ];
 
 /// Every statement on these tables queues behind this one while it waits, so it waits only briefly.
@@ -31,7 +32,7 @@ const LOCK: &str = "
     LOCK ";
 /// The tables that the steps change, each after the first format that has them.
 const CHANGED_TABLES: [(i64, &str); 3] = [
-    (1, "tenure_sessions, tenure_servers, tenure_snapshots"),
+    (1, "tenure_sessions, tenure_servers, tenure_snapshots, tenure_chunks"),
     (2, "tenure_file_sets, tenure_files"),
     (3, "tenure_archives"),
 ];

@@ -19,19 +19,19 @@ const CREATE_ARCHIVE: &str = "
     ON CONFLICT DO NOTHING";
 
 const USAGE: &str = "
-    SELECT erased_before, versions, versions_size, EXISTS (SELECT FROM tenure_versions WHERE archive = id AND name = $2)
+    SELECT erased_before, versions, versions_total, EXISTS (SELECT FROM tenure_versions WHERE archive = id AND name = $2)
     FROM tenure_archives WHERE id = $1";
 
 /// The conditions are tested against what the last writer left in the archive's row.
 const ADD: &str = "
     WITH room AS (
         SELECT id FROM tenure_archives WHERE id = $1 AND erased_before <= $3 AND versions < $10::int8
-            AND versions_size + octet_length($9::bytea) <= $11::int8 FOR NO KEY UPDATE
+            AND versions_total + octet_length($9::bytea) <= $11::int8 FOR NO KEY UPDATE
     ), added AS (
         INSERT INTO tenure_versions SELECT id, $2, $3, $4, $5, $6, $7, $8, $9 FROM room
         ON CONFLICT DO NOTHING RETURNING archive
     )
-    UPDATE tenure_archives SET versions = versions + 1, versions_size = versions_size + octet_length($9)
+    UPDATE tenure_archives SET versions = versions + 1, versions_total = versions_total + octet_length($9)
     WHERE id = (SELECT archive FROM added) RETURNING id";
 
 /// Removes the versions that meet the second condition from the archive that meets the first. It gives
@@ -44,7 +44,7 @@ macro_rules! remove_versions {
                  DELETE FROM tenure_versions WHERE archive = (SELECT id FROM turn) AND ", $versions, "
                  RETURNING archive, octet_length(state) AS size
              )
-             UPDATE tenure_archives SET versions = versions - count, versions_size = versions_size - sum
+             UPDATE tenure_archives SET versions = versions - count, versions_total = versions_total - sum
              FROM (SELECT archive, count(*), sum(size) FROM gone GROUP BY archive) total
              WHERE id = archive RETURNING id"
         )

@@ -63,7 +63,7 @@ impl ConflictStore for Sqlite {
                 SELECT min(time) FROM (
                     SELECT time FROM snapshots WHERE session = id AND seq = kept_after
                     UNION ALL
-                    SELECT (SELECT time FROM chunks WHERE session = id AND last_seq > kept_after ORDER BY last_seq LIMIT 1)
+                    SELECT (SELECT coalesce(first_time, time) FROM chunks WHERE session = id AND last_seq > kept_after ORDER BY last_seq LIMIT 1)
                 ) WHERE kept_after > 0
             ), 0), coalesce((SELECT last_time FROM dropped_conflicts WHERE session = id), 0)
             FROM sessions WHERE name = ?1";

@@ -5,7 +5,7 @@ use rusqlite::{Connection, OptionalExtension, params};
 use tenure_types::Name;
 use tokio::sync::RwLock;
 
-use super::large_values::{self, ValueId};
+use super::large_values::ValueId;
 use super::{Sqlite, queries, versions};
 use crate::store::erasing::ErasureStore;
 use crate::store::files::{FileHash, FileSetId};
@@ -69,23 +69,17 @@ impl ErasureStore for Sqlite {
 }
 
 fn cut_chunk(db: &Connection, session: &str, tail: &Chunk, staged: Option<ValueId>) -> Result<()> {
-    let Chunk { first_seq, last_seq, time, events } = tail;
     let removed = db.query_row(
         "DELETE FROM chunks WHERE session = (SELECT id FROM sessions WHERE name = ?1)
          AND last_seq = ?2 AND first_seq < ?3 RETURNING session",
-        params![session, last_seq, first_seq],
+        params![session, tail.last_seq, tail.first_seq],
         |row| row.get::<_, i64>(0),
     );
     let Some(id) = removed.optional()? else { return Ok(()) };
-    let value = large_values::column(&events.bytes, staged);
-    db.execute(
-        "INSERT INTO chunks VALUES (?1, ?2, ?3, ?4, ?5, ?6)",
-        params![id, first_seq, last_seq, time, events.checksum, value],
-    )?;
-    staged.into_iter().try_for_each(|value| large_values::mark_used(db, value))
+    queries::add_chunk(db, id, tail, staged)
 }
 
-fn replace_snapshot(
+pub(super) fn replace_snapshot(
     db: &Connection,
     session: &str,
     snapshot: &StoredSnapshot,

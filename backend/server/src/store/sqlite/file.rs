@@ -11,7 +11,7 @@ use super::wal::{self, beside};
 use super::{files, large_values, queries, versions};
 use crate::store::{Result, StoreError, check_format, new_secret};
 
-pub const FORMAT: i64 = 6;
+pub const FORMAT: i64 = 7;
 
 /// The steps from format 1 on. They run in the one transaction that also raises the format.
 const UPGRADES: [&str; FORMAT as usize - 1] = [
@@ -26,6 +26,7 @@ const UPGRADES: [&str; FORMAT as usize - 1] = [
     // Format 5 has the same tables. Its logs and snapshots may have leases and holds.
     "",
     include_str!("revocations.sql"),
+    include_str!("packing.sql"),
 ];
 
 /// "TNUR", in the file's header.

@@ -7,6 +7,7 @@ mod erasing;
 mod file;
 mod files;
 mod large_values;
+mod packing;
 mod queries;
 mod revisions;
 mod revocations;
@@ -32,6 +33,7 @@ use tokio::time::Instant;
 use super::conflicts::ConflictStore;
 use super::erasing::ErasureStore;
 use super::files::FileStore;
+use super::packing::PackStore;
 use super::revisions::RevisionStore;
 use super::revocations::{KnownRevocations, RevocationStore};
 use super::versions::VersionStore;
@@ -188,6 +190,10 @@ impl Store for Sqlite {
     }
 
     fn files(&self) -> &dyn FileStore {
+        self
+    }
+
+    fn packs(&self) -> &dyn PackStore {
         self
     }
 

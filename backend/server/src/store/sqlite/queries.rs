@@ -21,6 +21,7 @@ macro_rules! head {
         "coalesce((SELECT max(last_seq) FROM chunks WHERE session = sessions.id), kept_after)"
     };
 }
+pub(super) use head;
 
 /// The cursor of the observer that the first parameter names.
 macro_rules! cursor {
@@ -86,11 +87,8 @@ pub fn append(db: &Connection, append: &Append, staged: Option<ValueId>) -> Resu
             append.after
         )));
     }
-    if let Some(Chunk { first_seq, last_seq, time, events }) = &append.chunk {
-        let value = large_values::column(&events.bytes, staged);
-        db.prepare_cached("INSERT INTO chunks VALUES (?1, ?2, ?3, ?4, ?5, ?6)")?
-            .execute(params![id, first_seq, last_seq, time, events.checksum, value])?;
-        staged.into_iter().try_for_each(|value| large_values::mark_used(db, value))?;
+    if let Some(chunk) = &append.chunk {
+        add_chunk(db, id, chunk, staged)?;
     }
     if let Some(terms) = &append.terms {
         db.prepare_cached("UPDATE sessions SET runs = ?2 WHERE id = ?1")?
@@ -111,9 +109,17 @@ pub fn append(db: &Connection, append: &Append, staged: Option<ValueId>) -> Resu
     Ok(())
 }
 
+pub fn add_chunk(db: &Connection, id: i64, chunk: &Chunk, staged: Option<ValueId>) -> Result<()> {
+    let Chunk { first_seq, last_seq, time, first_time, events } = chunk;
+    let value = large_values::column(&events.bytes, staged);
+    db.prepare_cached("INSERT INTO chunks VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7)")?
+        .execute(params![id, first_seq, last_seq, time, events.checksum, value, first_time])?;
+    staged.into_iter().try_for_each(|value| large_values::mark_used(db, value))
+}
+
 pub fn chunks(db: &Connection, session: &str, after: u64, bytes: usize) -> Result<Vec<Chunk>> {
     let mut query = db.prepare_cached(
-        "SELECT checksum, events, first_seq, last_seq, time FROM chunks
+        "SELECT checksum, events, first_seq, last_seq, time, first_time FROM chunks
          WHERE session = (SELECT id FROM sessions WHERE name = ?1) AND last_seq > ?2 ORDER BY last_seq",
     )?;
     let mut rows = query.query(params![session, after])?;
@@ -121,25 +127,31 @@ pub fn chunks(db: &Connection, session: &str, after: u64, bytes: usize) -> Resul
     while read < bytes
         && let Some(row) = rows.next()?
     {
-        let events = checksummed(db, row)?;
-        read += events.bytes.len();
-        chunks.push(Chunk {
-            events,
+        let chunk = Chunk {
+            events: checksummed(db, row)?,
             first_seq: row.get(2)?,
             last_seq: row.get(3)?,
             time: row.get(4)?,
-        });
+            first_time: row.get(5)?,
+        };
+        read += chunk.weight();
+        chunks.push(chunk);
     }
     Ok(chunks)
 }
 
 pub fn snapshot(db: &Connection, session: &str, seq: u64) -> Result<Option<StoredSnapshot>> {
     let mut query = db.prepare_cached(
-        "SELECT checksum, state, seq, time FROM snapshots
+        "SELECT checksum, state, seq, time, packed IS TRUE FROM snapshots
          WHERE session = (SELECT id FROM sessions WHERE name = ?1) AND seq <= ?2 ORDER BY seq DESC LIMIT 1",
     )?;
     let read = |row: &Row| {
-        Ok(StoredSnapshot { state: checksummed(db, row)?, seq: row.get(2)?, time: row.get(3)? })
+        Ok(StoredSnapshot {
+            state: checksummed(db, row)?,
+            seq: row.get(2)?,
+            time: row.get(3)?,
+            is_packed: row.get(4)?,
+        })
     };
     query.query(params![session, seq])?.next()?.map(read).transpose()
 }
@@ -150,12 +162,12 @@ pub fn save_snapshot(
     snapshot: &StoredSnapshot,
     staged: Option<ValueId>,
 ) -> Result<()> {
-    let StoredSnapshot { seq, time, state } = snapshot;
+    let StoredSnapshot { seq, time, state, is_packed } = snapshot;
     let added = db.prepare_cached(
         "INSERT OR IGNORE INTO snapshots
-         SELECT id, ?2, ?3, ?4, ?5 FROM sessions WHERE name = ?1 AND NOT deleted AND kept_after <= ?2",
+         SELECT id, ?2, ?3, ?4, ?5, ?6 FROM sessions WHERE name = ?1 AND NOT deleted AND kept_after <= ?2",
     )?
-    .execute(params![session, seq, time, state.checksum, large_values::column(&state.bytes, staged)])?;
+    .execute(params![session, seq, time, state.checksum, large_values::column(&state.bytes, staged), is_packed])?;
     staged.filter(|_| added > 0).map_or(Ok(()), |value| large_values::mark_used(db, value))
 }
 
@@ -296,7 +308,7 @@ pub fn older_than(db: &Connection, time: u64) -> Result<Vec<OldHistory>> {
         "SELECT name, coalesce(
              (SELECT first_seq - 1 FROM chunks WHERE session = id AND time >= ?1 ORDER BY last_seq LIMIT 1), ",
         head!(),
-        ") FROM sessions WHERE (SELECT time FROM chunks WHERE session = id ORDER BY last_seq LIMIT 1) < ?1"
+        ") FROM sessions WHERE (SELECT coalesce(first_time, time) FROM chunks WHERE session = id ORDER BY last_seq LIMIT 1) < ?1"
     ))?;
     Ok(query
         .query_map([time], |row| Ok(OldHistory { session: row.get(0)?, last_seq: row.get(1)? }))?

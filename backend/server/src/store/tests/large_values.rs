@@ -30,7 +30,8 @@ async fn parts_are_read_as_one_value_and_last_as_long_as_their_row() {
     assert_eq!(count_parts(&path), 6);
 
     let state = "s".repeat(1_100_000);
-    let snapshot = StoredSnapshot { seq: EVENTS, time: 0, state: Checksummed::new(state.clone()) };
+    let snapshot =
+        StoredSnapshot { state: Checksummed::new(state.clone()), ..super::snapshot(EVENTS, "") };
     assert!(store.append(overtaken).await.is_err());
     for _ in 0..2 {
         store.save_snapshot(&doc.name, snapshot.clone()).await.unwrap();

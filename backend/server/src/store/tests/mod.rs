@@ -36,6 +36,7 @@ mod files;
 #[path = "../../../../../tests/support/postgres.rs"]
 pub mod instance;
 mod large_values;
+mod packing;
 mod revocations;
 mod sharing;
 mod versions;
@@ -76,7 +77,8 @@ impl TestMaster {
         let (first_seq, last_seq) = (self.head + 1, self.head + count);
         let events: String = (first_seq..=last_seq).map(|seq| format!("{seq:9}\n")).collect();
         let time = 10 * last_seq;
-        let chunk = Chunk { first_seq, last_seq, time, events: Checksummed::new(events) };
+        let chunk =
+            Chunk { first_seq, last_seq, time, first_time: None, events: Checksummed::new(events) };
         Append {
             session: self.name.clone(),
             epoch: self.epoch,
@@ -109,10 +111,10 @@ impl TestMaster {
 
     async fn snapshot_at(&self, seq: u64) -> Option<(u64, String)> {
         let found = self.store.snapshot(&self.name, seq).await.unwrap()?;
-        Some((found.seq, String::from_utf8(found.state.verified().unwrap().into()).unwrap()))
+        Some((found.seq, String::from_utf8(found.json().unwrap().into()).unwrap()))
     }
 }
 
 fn snapshot(seq: u64, state: &'static str) -> StoredSnapshot {
-    StoredSnapshot { seq, time: 0, state: Checksummed::new(state) }
+    StoredSnapshot { seq, time: 0, state: Checksummed::new(state), is_packed: false }
 }
