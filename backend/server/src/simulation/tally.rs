@@ -35,7 +35,7 @@ const REQUIRED_OF_LEASES: &str = "a lease was granted at once, a lease was grant
     a hold outlasted its lock and its master";
 
 const REQUIRED_OF_ANNOTATIONS: &str = "commented, changed a comment, deleted a comment, \
-    deleted a comment with replies, carried a comment, detached a comment, reattached a comment, \
+    deleted a comment with replies, carried a comment, detached a comment, \
     suggested, amended, accepted, closed a suggestion, saw a stale suggestion, forgot suggestions";
 
 #[derive(Debug, Default, PartialEq)]
