@@ -56,7 +56,7 @@ fn build(sources: &Path, copy: &Path) -> io::Result<String> {
     copy_sources(sources, copy, 0)?;
     let (wanted, installed) = (copy.join("package-lock.json"), copy.join("node_modules/.lock"));
     if fs::read(&installed).ok() != Some(fs::read(&wanted)?) {
-        npm(copy, &["ci", "--omit=dev", "--ignore-scripts", "--prefer-offline"])?;
+        npm(copy, &["ci", "--omit=dev", "--ignore-scripts"])?;
         fs::copy(wanted, installed)?;
     }
     npm(copy, &["run", "build"])?;
