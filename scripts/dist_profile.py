@@ -13,13 +13,6 @@ from typing import Any
 Table = dict[str, Any]
 
 
-def merged(base: Table, overrides: Table) -> Table:
-    result = dict(base)
-    for key, value in overrides.items():
-        result[key] = merged(base.get(key, {}), value) if isinstance(value, dict) else value
-    return result
-
-
 def assignments(table: Table, prefix: str = "") -> Iterator[str]:
     """TOML writes a profile's strings, numbers and booleans as JSON does."""
     for key, value in table.items():
@@ -32,10 +25,8 @@ def assignments(table: Table, prefix: str = "") -> Iterator[str]:
 
 def main() -> None:
     profiles = tomllib.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))["profile"]
-    dist = dict(profiles["dist"])
-    if dist.pop("inherits") != "release":
-        sys.exit("the dist profile must inherit from release")
-    print("\n[profile.release]", *assignments(merged(profiles.get("release", {}), dist)), sep="\n")
+    dist = {key: value for key, value in profiles["dist"].items() if key != "inherits"}
+    print("\n[profile.release]", *assignments(dist), sep="\n")
 
 
 if __name__ == "__main__":

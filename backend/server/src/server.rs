@@ -14,7 +14,7 @@ use crate::config::{Configuration, CurrentConfiguration, Sources};
 use crate::hooks::{NamedObserver, Observer, SlowVetoer, Vetoer};
 use crate::hub::{Environment, Hub, Registration};
 use crate::options::{Options, Thresholds};
-use crate::threads::movable;
+use crate::threads::{movable, run_aside};
 use crate::{housekeeping, http, outbound, store, task};
 
 const YEAR: Duration = Duration::from_secs(365 * 24 * 60 * 60);
@@ -278,7 +278,7 @@ impl Server {
             tracing::warn!("there is no configuration file to reload: see --config");
             return Ok(());
         }
-        let loaded = tokio::task::spawn_blocking(move || sources.load_again()).await;
+        let loaded = run_aside(move || sources.load_again()).await;
         let outcome = loaded.unwrap_or_else(|error| Err(error.to_string()));
         let outcome = outcome.map(|configuration| self.hub.reconfigure(configuration));
         self.hub.metrics.count_reload(outcome.is_ok());

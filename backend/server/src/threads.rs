@@ -5,12 +5,15 @@
 //! can leave those threads whenever it has something heavy to do: it awaits [`step_aside`], and then runs
 //! on a thread of its own until it next has to wait.
 
+use std::any::Any;
 use std::cell::Cell;
 use std::future::poll_fn;
+use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
+use futures_util::future::BoxFuture;
 use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 use tracing::Span;
@@ -42,23 +45,39 @@ enum Place {
     Aside,
 }
 
-pub struct Movable<F: Future> {
-    state: State<F>,
+pub struct Movable<T> {
+    state: State<T>,
     /// Until then it runs only aside.
     absent_until: Option<Instant>,
 }
 
-enum State<F: Future> {
-    Here(Pin<Box<F>>),
-    Aside(JoinHandle<Polled<F>>),
+enum State<T> {
+    Here(BoxFuture<'static, T>),
+    /// It gives a [`Polled`].
+    Aside(JoinHandle<Erased>),
     Ended,
 }
 
 /// A future's output, or the future if it has more to do.
-type Polled<F> = Result<<F as Future>::Output, Pin<Box<F>>>;
+type Polled<T> = Result<T, BoxFuture<'static, T>>;
 
-pub fn movable<F: Future>(future: F) -> Movable<F> {
+/// Tokio's task is compiled anew for each type of work and of result. One type for all saves much of the build.
+type Erased = Box<dyn Any + Send>;
+
+pub fn movable<T>(future: impl Future<Output = T> + Send + 'static) -> Movable<T> {
     Movable { state: State::Here(Box::pin(future)), absent_until: None }
+}
+
+/// Runs `work` on a thread of its own. It fails if `work` panics, or the runtime shuts down.
+pub async fn run_aside<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> io::Result<T> {
+    let outcome = spawn_aside(Box::new(|| Box::new(work()))).await?;
+    outcome.downcast().map(|it| *it).map_err(|_| io::ErrorKind::InvalidData.into())
+}
+
+fn spawn_aside(work: Box<dyn FnOnce() -> Erased + Send>) -> JoinHandle<Erased> {
+    tokio::task::spawn_blocking(work)
 }
 
 /// What follows this, up to the next wait, runs on a thread of its own. In a task that is not
@@ -108,27 +127,28 @@ pub fn is_heavy(bytes: usize) -> bool {
 
 /// Frees something large on another thread.
 pub fn drop_aside(large: impl Send + 'static) {
-    if let (Ok(runtime), false) =
-        (tokio::runtime::Handle::try_current(), matches!(PLACE.get(), Place::Aside))
-    {
-        runtime.spawn_blocking(move || drop(large));
+    if tokio::runtime::Handle::try_current().is_ok() && !matches!(PLACE.get(), Place::Aside) {
+        spawn_aside(Box::new(move || {
+            drop(large);
+            Box::new(())
+        }));
     }
 }
 
-impl<F: Future<Output: Send> + Send + 'static> Future for Movable<F> {
-    type Output = F::Output;
+impl<T: Send + 'static> Future for Movable<T> {
+    type Output = T;
 
-    fn poll(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<F::Output> {
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<T> {
         let mut has_returned = false;
         if let State::Aside(job) = &mut self.state {
             let polled = ready!(Pin::new(job).poll(context));
             self.state = State::Ended;
-            match polled {
-                Ok(Ok(output)) => return Poll::Ready(output),
-                Ok(Err(future)) => (self.state, has_returned) = (State::Here(future), true),
+            match polled.map(|it| it.downcast::<Polled<T>>().map(|it| *it)) {
+                Ok(Ok(Ok(output))) => return Poll::Ready(output),
+                Ok(Ok(Err(future))) => (self.state, has_returned) = (State::Here(future), true),
                 Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
                 // The runtime is shutting down.
-                Err(_) => {}
+                _ => {}
             }
         }
         let State::Here(mut future) = std::mem::replace(&mut self.state, State::Ended) else {
@@ -148,13 +168,15 @@ impl<F: Future<Output: Send> + Send + 'static> Future for Movable<F> {
             }
         }
         let (waker, span) = (context.waker().clone(), Span::current());
-        self.state = State::Aside(tokio::task::spawn_blocking(move || {
+        self.state = State::Aside(spawn_aside(Box::new(move || {
             let _entered = span.enter();
-            match poll_at(Place::Aside, future.as_mut(), &mut Context::from_waker(&waker)).0 {
-                Poll::Ready(output) => Ok(output),
-                Poll::Pending => Err(future),
-            }
-        }));
+            let polled: Polled<T> =
+                match poll_at(Place::Aside, future.as_mut(), &mut Context::from_waker(&waker)).0 {
+                    Poll::Ready(output) => Ok(output),
+                    Poll::Pending => Err(future),
+                };
+            Box::new(polled)
+        })));
         // The next poll starts to wait for that thread.
         context.waker().wake_by_ref();
         Poll::Pending
@@ -162,7 +184,7 @@ impl<F: Future<Output: Send> + Send + 'static> Future for Movable<F> {
 }
 
 /// Also returns where the future wants to be next.
-fn poll_at<F: Future>(
+fn poll_at<F: Future + ?Sized>(
     place: Place,
     future: Pin<&mut F>,
     context: &mut Context,

@@ -9,7 +9,7 @@ use tenure_types::Limits;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, SemaphorePermit};
 
 use crate::memory_pool::MemoryPool;
-use crate::threads::{Newcomers, is_heavy, make_way};
+use crate::threads::{Newcomers, is_heavy, make_way, run_aside};
 
 /// Permits count kibibytes, because a caller can ask for only so many.
 const UNIT: usize = 1024;
@@ -124,7 +124,7 @@ impl Budgets {
         work: impl FnOnce() -> T + Send + 'static,
     ) -> io::Result<T> {
         let _turn = self.compressors.acquire().await;
-        Ok(tokio::task::spawn_blocking(work).await?)
+        run_aside(work).await
     }
 
     /// Like [`Self::parse`], for an import. Keep what it returns until the import is decided.

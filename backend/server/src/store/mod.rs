@@ -363,7 +363,7 @@ pub async fn blocking<T: Send + 'static>(
     if BLOCK_IN_PLACE.get() {
         return work();
     }
-    tokio::task::spawn_blocking(work).await.map_err(|error| StoreError(error.to_string()))?
+    crate::threads::run_aside(work).await.map_err(|error| StoreError(error.to_string()))?
 }
 
 /// As [`blocking`], for work that is linear in `bytes`. Work on few is not worth another thread.

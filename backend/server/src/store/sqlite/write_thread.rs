@@ -152,13 +152,15 @@ fn commit(db: &Connection, group: Vec<PendingAppend>) {
 }
 
 fn transact<T>(db: &Connection, work: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
-    db.prepare_cached("BEGIN IMMEDIATE")?.execute([])?;
-    let outcome = work(db).and_then(|value| {
-        db.prepare_cached("COMMIT")?.execute([])?;
-        Ok(value)
-    });
+    execute(db, "BEGIN IMMEDIATE")?;
+    let outcome = work(db).and_then(|value| execute(db, "COMMIT").map(|()| value));
     if !db.is_autocommit() {
-        db.execute_batch("ROLLBACK")?;
+        execute(db, "ROLLBACK")?;
     }
     outcome
+}
+
+fn execute(db: &Connection, statement: &str) -> Result<()> {
+    db.prepare_cached(statement)?.execute([])?;
+    Ok(())
 }
