@@ -21,7 +21,7 @@ use crate::hub::{
     SessionResult, SocketLocation, on_hang_up,
 };
 use crate::messages::link::{CorrelationId, InitialState, MasterLine, ToMaster, ToSlave};
-use crate::messages::{Closing, ConnectionId, Disconnect, HttpCall, line, unavailable};
+use crate::messages::{Closing, ConnectionId, Disconnect, HttpCall, PeerList, line, unavailable};
 use crate::store::{ClusterServer, StoreError, blocking, from_json, read_event};
 use crate::threads::{is_heavy, make_way, movable};
 
@@ -278,7 +278,7 @@ impl Slave {
                     self.hellos.remove(&connection).ok_or_else(unasked)?;
                 let client = welcome.client.clone();
                 self.relayed.deliver(Delivery::AttachSocket { connection, client, outbox });
-                let peers = std::mem::take(&mut welcome.peers).into_iter().collect();
+                let peers = PeerList::of(&std::mem::take(&mut welcome.peers));
                 _ = answer.send(Ok(Accepted::new(welcome, peers, catch_up, &self.replica)));
             }
             ToSlave::Close(connection, closing) => match self.hellos.remove(&connection) {

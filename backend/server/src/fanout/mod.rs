@@ -76,7 +76,7 @@ impl Fanout {
                 socket.flush(&self.backlog, &mut lines, Writing::Direct);
             }
         }
-        if !self.backlog.is_empty() && self.pacing.allows(self.subscribers(), batch.urgency) {
+        if !self.backlog.is_empty() && self.pacing.allows(batch.urgency) {
             self.send_to_onlookers();
         }
     }

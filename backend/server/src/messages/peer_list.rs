@@ -1,24 +1,19 @@
 //! A welcome's `peers`, which in a crowded session are nearly all of the welcome.
 
 use memchr::memmem;
-use serde::Serialize;
+use tenure_types::Peer;
 
 /// The list as JSON, without its brackets.
-#[derive(Default)]
 pub struct PeerList(Vec<u8>);
 
 impl PeerList {
-    pub fn push(&mut self, peer: &impl Serialize) {
-        self.push_json(b"");
-        // A `Vec` takes every write.
-        _ = serde_json::to_writer(&mut self.0, peer);
+    pub fn of(peers: &[Peer]) -> Self {
+        let list = serde_json::to_vec(peers).unwrap_or_default();
+        Self(list.get(1..list.len().saturating_sub(1)).unwrap_or_default().to_vec())
     }
 
-    pub fn push_json(&mut self, peer: &[u8]) {
-        if !self.0.is_empty() {
-            self.0.push(b',');
-        }
-        self.0.extend_from_slice(peer);
+    pub fn of_json(peers: &[&[u8]]) -> Self {
+        Self(peers.join(&b','))
     }
 
     pub fn bytes(&self) -> usize {
@@ -33,13 +28,5 @@ impl PeerList {
             Some((before, after)) => [before, &self.0, after].concat(),
             None => json.to_vec(),
         }
-    }
-}
-
-impl<Peer: Serialize> FromIterator<Peer> for PeerList {
-    fn from_iter<Peers: IntoIterator<Item = Peer>>(peers: Peers) -> Self {
-        let mut list = Self::default();
-        peers.into_iter().for_each(|peer| list.push(&peer));
-        list
     }
 }

@@ -2,18 +2,15 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use tenure_types::{Member, Name, Peer, RawJson, ServerMessage};
+use tenure_types::Name;
 
-use crate::fanout::{Batch, Delivery, Permit};
-use crate::messages::{ConnectionId, PeerList, line};
+use crate::fanout::Permit;
+use crate::messages::ConnectionId;
 
 #[derive(Default)]
 pub struct Connections {
     by_connection: HashMap<ConnectionId, Name>,
     by_client: HashMap<Name, ConnectionId>,
-    /// Each client that has shown a presence, as the JSON of a [`Peer`] with the latest. It outlives the
-    /// connection, until the client has left.
-    presence: HashMap<Name, Box<[u8]>>,
     /// The permits of requests in the engine's backlog for their client. Keeping them bounds that backlog.
     /// They are ordered, because dropping one wakes a task.
     queued_permits: BTreeMap<Name, Vec<Permit>>,
@@ -40,32 +37,6 @@ impl Connections {
         self.by_client.remove(&client);
         self.queued_permits.remove(&client);
         Some(client)
-    }
-
-    pub fn set_presence(&mut self, member: &Member, state: RawJson, batch: &mut Batch) {
-        let client = &member.client;
-        let line = line(&ServerMessage::Presence { client: client.clone(), state: state.clone() });
-        batch.deliver(Delivery::Presence { client: client.clone(), line });
-        let peer = serde_json::to_vec(&Peer { member: member.clone(), state: Some(state) });
-        self.presence.insert(client.clone(), peer.unwrap_or_default().into());
-    }
-
-    pub fn withdraw_presence(&mut self, client: &Name, batch: &mut Batch) {
-        if let Some((client, _)) = self.presence.remove_entry(client) {
-            batch.deliver(Delivery::WithdrawPresence { client });
-        }
-    }
-
-    /// The members with their presences, as a welcome lists them.
-    pub fn peers<'a>(&self, members: impl Iterator<Item = &'a Member>) -> PeerList {
-        let mut peers = PeerList::default();
-        for member in members {
-            match self.presence.get(&member.client) {
-                Some(peer) => peers.push_json(peer),
-                None => peers.push(member),
-            }
-        }
-        peers
     }
 
     pub fn keep_permit(&mut self, client: Name, permit: Permit) {

@@ -413,7 +413,7 @@ impl Driver {
                 ClientMessage::Ping => batch.send(connection, &ServerMessage::Pong),
                 ClientMessage::Presence(state) => {
                     if let Some(member) = self.master.replica().member(&client) {
-                        self.router.connections.set_presence(member, state, batch);
+                        self.router.peers.set_presence(member, state, batch);
                     }
                 }
             }

@@ -12,6 +12,7 @@ mod connections;
 mod consultations;
 mod driver;
 mod journal;
+mod peers;
 mod publisher;
 mod reports;
 mod resume_keys;

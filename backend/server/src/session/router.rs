@@ -10,6 +10,7 @@ use super::conflicts::Conflicts;
 use super::connections::Connections;
 use super::consultations::Consultations;
 use super::journal::Journal;
+use super::peers::Peers;
 use super::publisher::Publisher;
 use super::reports::Reporter;
 use super::sent::SentReplies;
@@ -25,6 +26,7 @@ pub struct Router {
     hub: Arc<Hub>,
     pub publisher: Publisher,
     pub connections: Connections,
+    pub peers: Peers,
     pub slaves: Slaves,
     pub consultations: Consultations,
     pub callers: Callers,
@@ -43,6 +45,7 @@ impl Router {
             conflicts: Conflicts::new(hub.clone(), session.clone(), journal.term(), stored),
             publisher: Publisher::new(journal, Fanout::new(session, hub.congestion.clone())),
             connections: Connections::default(),
+            peers: Peers::new(stored),
             slaves: Slaves::default(),
             consultations: Consultations::new(hub.clone(), session.clone()),
             callers: Callers::default(),
@@ -61,7 +64,7 @@ impl Router {
     ) -> SessionResult {
         let (client, batch) = (welcome.client.clone(), &mut self.publisher.batch);
         self.connections.add(connection, client.clone());
-        let peers = self.connections.peers(replica.members().filter(|it| it.client != client));
+        let peers = self.peers.others_than(&client);
         match socket {
             SocketLocation::Local { outbox, answer } => {
                 batch.count_deferred(peers.bytes());
@@ -138,6 +141,7 @@ impl Router {
             Output::Event(event) => {
                 metrics.count_event(&event);
                 batch.add_event(&event);
+                self.peers.follow(&event.change, batch);
             }
             Output::Reply { client, id, outcome } => self.reply(&client, id, outcome),
             Output::Aborted { client, txn, reason } => {
@@ -145,10 +149,7 @@ impl Router {
                     batch.send(connection, &ServerMessage::Aborted { txn, reason });
                 }
             }
-            Output::Departed(departure) => {
-                self.connections.withdraw_presence(&departure.member.client, batch);
-                batch.add_departure(departure);
-            }
+            Output::Departed(departure) => batch.add_departure(departure),
             Output::Consult { consultation, proposal } => {
                 self.consultations.start(consultation, proposal);
             }
