@@ -19,6 +19,9 @@ pub struct Mentions<'a> {
     pub any_prop: bool,
     pub arithmetic: bool,
     pub arithmetic_on_whole_prop: bool,
+    /// Of the syntax tree.
+    pub depth: usize,
+    level: usize,
 }
 
 impl<'a> Mentions<'a> {
@@ -29,6 +32,13 @@ impl<'a> Mentions<'a> {
     }
 
     fn visit(&mut self, expression: &'a IdedExpr, bound: &mut Vec<&'a str>) {
+        self.level += 1;
+        self.depth = self.depth.max(self.level);
+        self.visit_parts(expression, bound);
+        self.level -= 1;
+    }
+
+    fn visit_parts(&mut self, expression: &'a IdedExpr, bound: &mut Vec<&'a str>) {
         if let Some((key, owner)) = named_prop(expression) {
             self.props.insert(key);
             return self.visit(owner, bound);

@@ -24,6 +24,14 @@ const VARIABLES: [&str; 10] = [
     "suggestion",
 ];
 
+/// CEL compiles and runs a rule by recursion, and a chain such as `a + b + c` is as deep as it is long.
+/// So each gets a stack of the size that it may need, even in a build that is not optimized.
+const STACK_PER_LEVEL: usize = 64 << 10;
+/// For brackets, whose depth the parser limits.
+const LEAST_COMPILING_STACK: usize = 64 << 20;
+const MOST_COMPILING_STACK: usize = 1 << 30;
+const DEEPEST: usize = 4000;
+
 pub struct Rule {
     env: Arc<Env>,
     source: String,
@@ -31,10 +39,19 @@ pub struct Rule {
     variables: Vec<&'static str>,
     reads: Reads,
     warning: Option<&'static str>,
+    stack_bytes: usize,
 }
 
 impl Rule {
     pub fn compile(source: &str, numbers: Numbers) -> Result<Self, String> {
+        let most_levels = source.bytes().filter(u8::is_ascii_punctuation).count();
+        let stack = most_levels
+            .saturating_mul(STACK_PER_LEVEL)
+            .clamp(LEAST_COMPILING_STACK, MOST_COMPILING_STACK);
+        stacker::grow(stack, || Self::compile_here(source, numbers))
+    }
+
+    fn compile_here(source: &str, numbers: Numbers) -> Result<Self, String> {
         let env = Arc::new(Env::stdlib());
         let program = env.compile(source).map_err(|errors| match errors.errors.first() {
             Some(first) => {
@@ -43,6 +60,10 @@ impl Rule {
             None => errors.to_string(),
         })?;
         let mentions = Mentions::of(program.expression());
+        if mentions.depth > DEEPEST {
+            return Err(format!("it nests or chains more than {DEEPEST} operations"));
+        }
+        let stack_bytes = mentions.depth * STACK_PER_LEVEL;
         let undeclared = |probe: &str| {
             let outcome =
                 env.compile(probe).map(|probe| probe.execute(&Context::with_env(env.clone())));
@@ -82,7 +103,7 @@ impl Rule {
             claims: source.contains("claims"),
             numbers,
         };
-        Ok(Self { variables, reads, warning, source: source.into(), program, env })
+        Ok(Self { variables, reads, warning, stack_bytes, source: source.into(), program, env })
     }
 
     /// What the rule's author should be told at start-up.
@@ -123,7 +144,8 @@ impl Rule {
                 Err(TooLarge) => is_whole = false,
             }
         }
-        Ok(match self.program.execute(&context) {
+        let run = || self.program.execute(&context);
+        Ok(match stacker::maybe_grow(self.stack_bytes, 2 * self.stack_bytes, run) {
             Ok(cel::Value::Bool(allows)) => Ok(allows),
             _ if !is_whole => return Err(TooLarge),
             Ok(_) => Err("its result is neither true nor false".into()),
