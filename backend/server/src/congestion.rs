@@ -16,8 +16,8 @@ const WINDOW: Duration = Duration::from_millis(50);
 const STEP: Duration = Duration::from_millis(1);
 const LONGEST_WAIT: Duration = Duration::from_millis(4);
 /// Shares of a window for which the threads were busy.
-const LONGER_ABOVE: f64 = 0.6;
-const SHORTER_BELOW: f64 = 0.4;
+const LONGER_ABOVE: f64 = 0.5;
+const SHORTER_BELOW: f64 = 0.35;
 
 pub struct Congestion {
     /// How long a shared thread has been busy so far, on average.
@@ -88,12 +88,12 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn nothing_waits_while_half_of_the_time_is_spare() {
-        assert_eq!(waits(&[(WINDOW, 0.5); 20]).await, [0; 20]);
+        assert_eq!(waits(&[(WINDOW, 0.49); 20]).await, [0; 20]);
     }
 
     #[tokio::test(start_paused = true)]
     async fn the_wait_grows_until_there_is_time_to_spare_and_then_shrinks() {
-        let shares = [1.0, 0.9, 0.5, 0.9, 0.9, 0.9, 0.1, 0.1];
+        let shares = [1.0, 0.9, 0.4, 0.9, 0.9, 0.9, 0.1, 0.1];
         assert_eq!(waits(&shares.map(|it| (WINDOW, it))).await, [1, 2, 2, 3, 4, 4, 3, 2]);
     }
 

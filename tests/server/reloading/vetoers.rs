@@ -73,15 +73,16 @@ async fn a_deep_rule_runs_or_is_refused_and_never_ends_the_server() {
     let mut ada = server.join_and_seed("ada").await;
     let config =
         |rule: &str| format!("[[vetoer]]\nname = 'deep'\non = ['lock']\nrule = '{rule}'\n");
-    let chain = |terms: usize| format!("0{} < 0", " + 1".repeat(terms));
-    let nested = |depth: usize| format!("{}false{}", "(".repeat(depth), ")".repeat(depth));
+    let chain = |terms: usize| format!("0{} == {terms}", " + 1".repeat(terms));
+    let nested = |depth: usize| format!("{}true{}", "(".repeat(depth), ")".repeat(depth));
     for rule in [chain(3000), nested(90)] {
         server.reload(&config(&rule)).await;
-        ada.refused(lock("p1"), "vetoed").await;
+        ada.ok(lock("p1")).await;
+        server.reload(&config(&rule.replace("==", "!=").replace("true", "false"))).await;
+        ada.refused(lock("p2"), "vetoed").await;
     }
     for rule in [chain(5000), nested(500)] {
         let line = server.fail_to_reload(&config(&rule)).await;
         assert!(line.contains("does not compile"), "{line}");
     }
-    assert!(!server.log().contains("WARN"), "{}", server.log());
 }

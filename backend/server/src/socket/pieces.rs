@@ -39,9 +39,19 @@ impl PieceEncoder {
         Self { plain_bytes, ..self }
     }
 
-    /// The pieces for the message's next part. This is heavy work.
+    /// Whether the message's next part, which this must be, is left uncompressed.
+    pub fn is_plain(&self, part: &Part) -> bool {
+        self.encoded + part.bytes.len() / 2 < self.plain_bytes
+    }
+
+    /// The pieces for the message's next part. Unless that is plain, this is heavy work.
     pub fn encode(&mut self, part: &Part) -> io::Result<Vec<Vec<u8>>> {
-        let deflated = self.deflate(part)?;
+        let deflated = if self.is_plain(part) { stored_blocks(part) } else { self.deflate(part)? };
+        if !part.is_last {
+            self.window
+                .extend_from_slice(&part.bytes[part.bytes.len().saturating_sub(WINDOW_BYTES)..]);
+            self.window = self.window.split_off(self.window.len().saturating_sub(WINDOW_BYTES));
+        }
         let count = deflated.len().div_ceil(PIECE_BYTES);
         let pieces = deflated.chunks(PIECE_BYTES).zip(1..).map(|(bytes, number)| {
             let loaded = self.encoded + part.bytes.len() / count * number;
@@ -61,10 +71,8 @@ impl PieceEncoder {
     }
 
     /// Each part's output ends on a whole byte, so the outputs join into one stream.
-    fn deflate(&mut self, Part { bytes, is_last }: &Part) -> io::Result<Vec<u8>> {
-        let is_plain = self.encoded + bytes.len() / 2 < self.plain_bytes;
-        let mut compressor =
-            Compress::new(if is_plain { Compression::none() } else { self.level }, false);
+    fn deflate(&self, Part { bytes, is_last }: &Part) -> io::Result<Vec<u8>> {
+        let mut compressor = Compress::new(self.level, false);
         if !self.window.is_empty() {
             compressor.set_dictionary(&self.window)?;
         }
@@ -78,9 +86,23 @@ impl PieceEncoder {
                 break;
             }
         }
-        self.window.extend_from_slice(&bytes[bytes.len().saturating_sub(WINDOW_BYTES)..]);
-        self.window = self.window.split_off(self.window.len().saturating_sub(WINDOW_BYTES));
         Ok(output)
+    }
+}
+
+/// The bytes as DEFLATE's uncompressed blocks (RFC 1951, 3.2.4), which need no compressor to be set up.
+fn stored_blocks(Part { bytes, is_last }: &Part) -> Vec<u8> {
+    let (mut output, mut rest) = (Vec::with_capacity(bytes.len() + 64), &bytes[..]);
+    loop {
+        let length = u16::try_from(rest.len()).unwrap_or(u16::MAX);
+        let block;
+        (block, rest) = rest.split_at(length.into());
+        output.push(u8::from(*is_last && rest.is_empty()));
+        output.extend([length, !length].map(u16::to_le_bytes).as_flattened());
+        output.extend_from_slice(block);
+        if rest.is_empty() {
+            return output;
+        }
     }
 }
 
@@ -95,21 +117,28 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         let noise: Vec<u8> = std::iter::repeat_with(|| rng.u8(..)).take(100_000).collect();
         let parts = [&noise[..], b"short", &noise[80_000..], b""];
-        let (mut encoder, mut pieces) = (PieceEncoder::new(THOROUGH, 110_000), Vec::new());
-        for (index, bytes) in parts.iter().enumerate() {
-            let part = Part { bytes: bytes.to_vec().into(), is_last: index == 3 };
-            pieces.extend(encoder.encode(&part).unwrap());
-        }
+        for plain_bytes in [0, 100_000, usize::MAX] {
+            let mut encoder = PieceEncoder::new(THOROUGH, 110_000).plain_at_first(plain_bytes);
+            let mut pieces = Vec::new();
+            for (index, bytes) in parts.iter().enumerate() {
+                let part = Part { bytes: bytes.to_vec().into(), is_last: index == 3 };
+                pieces.extend(encoder.encode(&part).unwrap());
+            }
 
-        let stream: Vec<u8> = pieces.iter().flat_map(|piece| piece[9..].to_vec()).collect();
-        let mut inflated = Vec::new();
-        flate2::read::DeflateDecoder::new(&stream[..]).read_to_end(&mut inflated).unwrap();
-        assert!(inflated == parts.concat());
-        assert!(stream.len() < 101_000, "the third part repeats the first");
-        let loaded = |piece: &Vec<u8>| u32::from_be_bytes(piece[1..5].try_into().unwrap());
-        assert!(pieces.iter().map(loaded).is_sorted());
-        let last = pieces.pop().unwrap();
-        assert_eq!((last[0], loaded(&last)), (1, 110_000));
-        assert!(pieces.iter().all(|piece| piece[0] == 0 && loaded(piece) < 110_000));
+            let stream: Vec<u8> = pieces.iter().flat_map(|piece| piece[9..].to_vec()).collect();
+            let mut inflated = Vec::new();
+            flate2::read::DeflateDecoder::new(&stream[..]).read_to_end(&mut inflated).unwrap();
+            assert!(inflated == parts.concat());
+            assert_eq!(
+                stream.len() < 101_000,
+                plain_bytes != usize::MAX,
+                "the third part repeats the first"
+            );
+            let loaded = |piece: &Vec<u8>| u32::from_be_bytes(piece[1..5].try_into().unwrap());
+            assert!(pieces.iter().map(loaded).is_sorted());
+            let last = pieces.pop().unwrap();
+            assert_eq!((last[0], loaded(&last)), (1, 110_000));
+            assert!(pieces.iter().all(|piece| piece[0] == 0 && loaded(piece) < 110_000));
+        }
     }
 }

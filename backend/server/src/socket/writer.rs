@@ -19,7 +19,7 @@ use crate::threads::make_way;
 
 /// A longer list of peers is a crowd's, all of whom are sent one. Compressing each would cost more than
 /// all the rest of their joining.
-const COMPRESSED_PEERS_BYTES: usize = 32 << 10;
+const COMPRESSED_PEERS_BYTES: usize = 16 << 10;
 
 pub struct MessageWriter<'a, Io> {
     pub hub: &'a Hub,
@@ -84,13 +84,15 @@ impl<Io: Transport> MessageWriter<'_, Io> {
         while let Some(part) = json.next().await {
             let Part { ref bytes, is_last } = part;
             let is_small = is_first && is_last && bytes.len() <= LARGE_BYTES;
-            if self.wants_pieces && !is_small {
+            if !self.wants_pieces || is_small {
+                self.socket.send_fragments(bytes, is_first, is_last).await?;
+            } else if encoder.is_plain(&part) {
+                self.socket.send_pieces(&encoder.encode(&part)?).await?;
+            } else {
                 let encode = move || (encoder.encode(&part), encoder);
                 let pieces;
                 (pieces, encoder) = self.hub.budgets.compress(encode).await?;
                 self.socket.send_pieces(&pieces?).await?;
-            } else {
-                self.socket.send_fragments(bytes, is_first, is_last).await?;
             }
             if is_last {
                 return Ok(());
