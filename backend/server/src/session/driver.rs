@@ -513,7 +513,7 @@ impl Driver {
             }
             self.router.route(output, self.master.replica(), self.master.now())?;
         }
-        outputs.shrink_to(16);
+        outputs.shrink_to(4);
         self.outputs = outputs;
         Ok(())
     }

@@ -174,7 +174,7 @@ struct Joined {
     inbox: Inbox,
     long_line: Arc<Notify>,
     wants_pieces: bool,
-    accepted: Accepted,
+    accepted: Box<Accepted>,
 }
 
 /// The session is not touched, and so not created, until the caller has been authorized.
@@ -211,6 +211,6 @@ async fn join_session(
         inbox,
         long_line,
         wants_pieces,
-        accepted,
+        accepted: Box::new(accepted),
     })
 }

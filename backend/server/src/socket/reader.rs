@@ -113,6 +113,7 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
         move || in_flight.available_permits() < capacity
     }
 
+    /// Its steps are boxed, so that an idle socket keeps no room for them.
     pub async fn forward(&mut self, to: Destination<'_>) -> ReadEnd {
         if let Some(frame) = self.first_frame.take() {
             Box::pin(self.forward_frame(to, &frame, 1)).await;
@@ -127,11 +128,11 @@ impl<'a, Io: Transport> MessageReader<'a, Io> {
                 biased;
                 Some(()) = release_time => {
                     let held = self.rates.release(clock.now());
-                    self.send(to, held, 0).await;
+                    Box::pin(self.send(to, held, 0)).await;
                 }
                 frame = self.next_text() => match frame {
-                    Ok(Ok(frame)) => self.forward_frame(to, &frame, 0).await,
-                    Ok(Err(error)) => self.send(to, vec![ClientMessage::Invalid(error)], 0).await,
+                    Ok(Ok(frame)) => Box::pin(self.forward_frame(to, &frame, 0)).await,
+                    Ok(Err(error)) => Box::pin(self.send(to, vec![ClientMessage::Invalid(error)], 0)).await,
                     Err(end) => return end,
                 }
             }

@@ -41,9 +41,9 @@ pub async fn close(
 
 impl<Io: Transport> MessageWriter<'_, Io> {
     /// Returns when the socket has been closed, or cannot be written.
-    pub async fn run(&self, session: &Name, accepted: Accepted) {
+    pub async fn run(&self, session: &Name, accepted: Box<Accepted>) {
         let Self { socket, outbox, .. } = *self;
-        if let Err(error) = Box::pin(self.send_welcome(session, accepted)).await {
+        if let Err(error) = Box::pin(self.send_welcome(session, *accepted)).await {
             let closing = Closing::because(error);
             outbox.close(closing.clone());
             return Box::pin(close(socket, closing)).await;
