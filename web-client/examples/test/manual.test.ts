@@ -123,3 +123,8 @@ test("every link leads to a file, and to a heading if it names one", () => {
   });
   expect(broken).toEqual([]);
 });
+
+test("the README leads to every page", () => {
+  const index = prose("README.md");
+  expect(PAGES.filter((page) => page !== "README.md" && !index.includes(`](${page})`))).toEqual([]);
+});

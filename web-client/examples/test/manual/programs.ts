@@ -185,7 +185,7 @@ export const PROGRAMS: Program[] = [
   {
     page: "docs/binding.md",
     words: "onRefused",
-    given: ["session", "element", "showToast"],
+    given: ["element", "showToast"],
     check: typesIntoEditor,
   },
   {
