@@ -124,7 +124,7 @@ async fn index_left_behind(hub: &Hub) {
 async fn drop_old_history(hub: &Hub) {
     let Some(retain) = hub.options.retain else { return };
     loop {
-        let observers: Vec<Name> = hub.configuration().observers.names().cloned().collect();
+        let observers = || hub.configuration().observers.names().cloned().collect();
         let before = hub.clock.now().saturating_sub(millis(retain));
         warn_on_failure(
             "drop old history",

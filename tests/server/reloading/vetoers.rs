@@ -86,3 +86,15 @@ async fn a_deep_rule_runs_or_is_refused_and_never_ends_the_server() {
         assert!(line.contains("does not compile"), "{line}");
     }
 }
+
+#[tokio::test]
+async fn a_join_that_awaits_a_webhook_meets_the_new_vetoers() {
+    let mut hook = Hook::start().await;
+    let mut server = start_with(&hook.vetoer(&["join"])).await;
+    let mut eve = server.dial("doc").await;
+    eve.send_json(json!({"type": "hello", "name": "eve"})).await;
+    let asked = hook.next().await;
+    server.reload("[[vetoer]]\nname = 'nobody'\non = ['join']\nrule = 'false'\n").await;
+    asked.allow();
+    eve.wait_for(json!({"type": "error", "code": "vetoed"})).await;
+}

@@ -278,7 +278,9 @@ impl Slave {
                     self.hellos.remove(&connection).ok_or_else(unasked)?;
                 let client = welcome.client.clone();
                 self.relayed.deliver(Delivery::AttachSocket { connection, client, outbox });
-                let peers = PeerList::of(&std::mem::take(&mut welcome.peers));
+                let peers = PeerList(
+                    std::mem::take(&mut welcome.peers).iter().map(PeerList::encode).collect(),
+                );
                 _ = answer.send(Ok(Accepted::new(welcome, peers, catch_up, &self.replica)));
             }
             ToSlave::Close(connection, closing) => match self.hellos.remove(&connection) {

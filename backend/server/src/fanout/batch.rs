@@ -71,7 +71,7 @@ pub struct Batch {
     events: Vec<u8>,
     seqs: Option<RangeInclusive<u64>>,
     deliveries: Vec<QueuedDelivery>,
-    /// The lines in the deliveries, and what deferred work holds.
+    /// The lines in the deliveries.
     line_bytes: usize,
     departures: Vec<Departure>,
     permits: Vec<Permit>,
@@ -127,11 +127,6 @@ impl Batch {
 
     pub fn defer(&mut self, work: impl FnOnce() + Send + Sync + 'static) {
         self.deliver(Delivery::Deferred(Box::new(work)));
-    }
-
-    /// Counts memory that deferred work holds among the batch's [`Self::bytes`].
-    pub fn count_deferred(&mut self, bytes: usize) {
-        self.line_bytes += bytes;
     }
 
     /// Keeps the permit until the batch has been sent.

@@ -10,7 +10,7 @@ use tenure_types::{Done, Error, JsonParts, ServerMessage, Version};
 
 use crate::threads::drop_aside;
 
-const PART_BYTES: usize = 64 << 10;
+pub(super) const PART_BYTES: usize = 64 << 10;
 
 /// One JSON value, with no newline in it.
 pub struct LongJson {
@@ -110,14 +110,7 @@ pub fn object(
     head: &impl Serialize,
     fields: impl IntoIterator<Item = (&'static str, JsonParts)>,
 ) -> JsonParts {
-    extended_object(serde_json::to_vec(head).unwrap_or_default(), fields)
-}
-
-/// Like [`object`], for a head that is JSON already.
-pub fn extended_object(
-    mut opening: Vec<u8>,
-    fields: impl IntoIterator<Item = (&'static str, JsonParts)>,
-) -> JsonParts {
+    let mut opening = serde_json::to_vec(head).unwrap_or_default();
     opening.pop();
     let mut pieces = vec![single(opening)];
     for (name, value) in fields {

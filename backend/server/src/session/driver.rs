@@ -159,9 +159,9 @@ impl Driver {
                 }
                 Some(concluded) = self.router.consultations.next(), if takes_input => {
                     let Concluded { consultation, verdict } = concluded?;
+                    let now = self.advance().await?;
                     step_aside().await;
-                    self.apply_revocations().await?;
-                    self.master.verdict(consultation, verdict, clock.now());
+                    self.master.verdict(consultation, verdict, now);
                     self.router.connections.release_permits(|client| self.master.has_backlog(client));
                 }
                 Some(call) = self.router.callers.next_hang_up(), if takes_input => {

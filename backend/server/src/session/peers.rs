@@ -4,6 +4,7 @@
 //! what joining costs.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use tenure_engine::Replica;
 use tenure_types::{Change, Member, Name, Peer, RawJson, ServerMessage};
@@ -15,7 +16,7 @@ use crate::messages::{PeerList, line};
 pub struct Peers(BTreeMap<Name, EncodedPeer>);
 
 struct EncodedPeer {
-    json: Box<[u8]>,
+    json: Arc<[u8]>,
     has_presence: bool,
 }
 
@@ -31,7 +32,8 @@ impl Peers {
         match change {
             Change::Joined { member, .. } => self.set(member, None),
             Change::Left(Member { client, .. }) => {
-                if self.0.remove(client).is_some_and(|peer| peer.has_presence) {
+                let had_presence = self.0.remove(client).is_some_and(|peer| peer.has_presence);
+                if had_presence {
                     batch.deliver(Delivery::WithdrawPresence { client: client.clone() });
                 }
             }
@@ -48,12 +50,12 @@ impl Peers {
 
     pub fn others_than(&self, client: &Name) -> PeerList {
         let others = self.0.iter().filter(|(other, _)| *other != client);
-        PeerList::of_json(&Vec::from_iter(others.map(|(_, peer)| &*peer.json)))
+        PeerList(others.map(|(_, peer)| peer.json.clone()).collect())
     }
 
     fn set(&mut self, member: &Member, state: Option<RawJson>) {
         let has_presence = state.is_some();
-        let json = serde_json::to_vec(&Peer { member: member.clone(), state }).unwrap_or_default();
-        self.0.insert(member.client.clone(), EncodedPeer { json: json.into(), has_presence });
+        let json = PeerList::encode(&Peer { member: member.clone(), state });
+        self.0.insert(member.client.clone(), EncodedPeer { json, has_presence });
     }
 }

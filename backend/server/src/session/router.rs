@@ -67,17 +67,15 @@ impl Router {
         let peers = self.peers.others_than(&client);
         match socket {
             SocketLocation::Local { outbox, answer } => {
-                batch.count_deferred(peers.bytes());
                 let accepted = Accepted::new(welcome, peers, catch_up, replica);
                 batch.deliver(Delivery::AttachSocket { connection, client, outbox });
                 batch.defer(move || _ = answer.send(Ok(accepted)));
             }
             SocketLocation::Remote(remote) => {
                 let welcome = ToSlave::Welcome(remote.connection_on_slave, welcome, catch_up);
-                batch.deliver(Delivery::ToLink(
-                    remote.link,
-                    peers.insert_into(&welcome.line()).into(),
-                ));
+                let pieces = peers.insert_into(Box::new([welcome.line().into()].into_iter()));
+                batch
+                    .deliver(Delivery::ToLink(remote.link, Vec::from_iter(pieces).concat().into()));
                 batch.deliver(Delivery::AttachRemoteClient(connection, remote));
                 self.slaves.add_client(remote.link, connection)?;
                 self.reporter.report_slaves(&self.slaves, batch);

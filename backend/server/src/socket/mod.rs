@@ -26,7 +26,7 @@ use futures_util::future::FusedFuture;
 
 use hyper_util::rt::TokioIo;
 use tenure_types::ErrorCode::BadRequest;
-use tenure_types::{Error, Hello, Limits};
+use tenure_types::{Error, Hello, Limits, User};
 use tokio::sync::Notify;
 use tokio::time::timeout;
 use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
@@ -191,7 +191,7 @@ async fn join_session(
         hub.options.auth.is_open() && hello.name.as_deref().is_none_or(str::is_empty);
     let permissions = hub.authenticate(hello.token.as_deref(), hello.name).await?;
     permissions.require_session(&session)?;
-    hub.configuration().vetoers.review_join(&session, &permissions.user).await?;
+    review_join(hub, &session, &permissions.user).await?;
     let (inbox, outbox, user) = (hub.inbox(&session)?, outbox.clone(), permissions.user.clone());
     let (long_line, wants_pieces) = (hub.long_line_signal(&session), hello.pieces == Some(true));
     let hello = AuthenticatedHello { user, name_omitted, resume: hello.resume };
@@ -213,4 +213,15 @@ async fn join_session(
         wants_pieces,
         accepted: Box::new(accepted),
     })
+}
+
+/// An approval stands only if no reload has replaced the vetoers while a webhook was being asked.
+async fn review_join(hub: &Hub, session: &str, user: &User) -> Result<(), Error> {
+    loop {
+        let vetoers = hub.configuration().vetoers.clone();
+        vetoers.review_join(session, user).await?;
+        if Arc::ptr_eq(&vetoers, &hub.configuration().vetoers) {
+            return Ok(());
+        }
+    }
 }

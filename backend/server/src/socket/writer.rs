@@ -116,17 +116,14 @@ impl<Io: Transport> MessageWriter<'_, Io> {
         (welcome.rate, welcome.ping_ms) = (hub.options.rate, millis(hub.options.ping));
         welcome.limits.file_bytes = hub.limits().file_bytes;
         let (mut seq, head) = (welcome.seq, welcome.head);
+        let peer_bytes = peers.bytes();
         let encoder =
             PieceEncoder::new(THOROUGH, state.as_ref().map_or(0, |it| it.document.bytes()))
-                .plain_at_first(if peers.bytes() > COMPRESSED_PEERS_BYTES {
-                    peers.bytes()
-                } else {
-                    0
-                });
+                .plain_at_first(if peer_bytes > COMPRESSED_PEERS_BYTES { peer_bytes } else { 0 });
         let fields = state.map_or(Vec::new(), |state| state_fields(state, &welcome));
-        let opening = serde_json::to_vec(&ServerMessage::Welcome(welcome)).unwrap_or_default();
-        let json = LongJson::new(long::extended_object(peers.insert_into(&opening), fields));
-        drop((opening, peers));
+        let json = LongJson::new(
+            peers.insert_into(long::object(&ServerMessage::Welcome(welcome), fields)),
+        );
         self.send_long(json, encoder).await.map_err(|_| unavailable())?;
         while seq < head {
             let EventPage { lines, last_seq } =
