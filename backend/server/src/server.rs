@@ -280,7 +280,10 @@ impl Server {
         }
         let loaded = run_aside(move || sources.load_again()).await;
         let outcome = loaded.unwrap_or_else(|error| Err(error.to_string()));
-        let outcome = outcome.map(|configuration| self.hub.reconfigure(configuration));
+        let outcome = outcome.map(|configuration| {
+            warn_of_removals(&self.hub.configuration(), &configuration);
+            self.hub.reconfigure(configuration);
+        });
         self.hub.metrics.count_reload(outcome.is_ok());
         match &outcome {
             Ok(()) => {
@@ -297,5 +300,19 @@ impl Server {
     /// Stores and answers what has been decided, tells every client to resume, and closes the store.
     pub async fn shutdown(&self) {
         self.hub.shutdown().await;
+    }
+}
+
+/// A file that was only half written may be valid, and lack them.
+fn warn_of_removals(old: &Configuration, new: &Configuration) {
+    for vetoer in old.vetoers.names().filter(|name| new.vetoers.names().all(|it| it != *name)) {
+        tracing::warn!(vetoer, "a vetoer is removed: what it refused is now allowed");
+    }
+    for observer in old.observers.names().filter(|name| new.observers.names().all(|it| it != *name))
+    {
+        tracing::warn!(
+            observer = &**observer,
+            "an observer is removed: history is no longer kept for it"
+        );
     }
 }

@@ -67,6 +67,12 @@ async fn one_that_is_removed_stops_and_goes_on_from_its_cursor_if_it_returns() {
     type_in(&server, SESSION).await;
     take(&mut staying, &[3]).await;
     assert_eq!(leaving.unread(), 0);
+    let log = server.log();
+    let warnings = Vec::from_iter(log.lines().filter(|line| line.contains("is removed")));
+    assert!(
+        matches!(warnings[..], [line] if line.contains("WARN") && line.contains("leaving")),
+        "{log}"
+    );
     server.reload(&both).await;
     take(&mut leaving, &[2, 3]).await;
 }

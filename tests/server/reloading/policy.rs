@@ -67,3 +67,13 @@ async fn a_session_that_was_only_tried_is_not_created_and_later_has_the_new_poli
     server.get(POLICY).await.refused(404, "missing");
     assert_eq!(server.join("ada").await.welcome["policy"]["writes"], "locked");
 }
+
+#[tokio::test]
+async fn a_call_that_was_refused_in_a_new_session_meets_the_new_policy_when_it_is_tried_again() {
+    let mut server = Setup::new().flag("--unload", "1h").config("").start().await;
+    let (take, lease) =
+        ("POST /v1/sessions/doc/leases", json!({"targets": ["root"], "mode": "review"}));
+    server.call(take, lease.clone()).await.refused(400, "bad_request");
+    server.reload(SHARED_REVIEW).await;
+    server.call(take, lease).await.ok();
+}

@@ -82,7 +82,7 @@ async fn wait_for_observers(hub: &Hub, session: &Name, before: u64) -> Result<()
         {
             if Instant::now() > deadline {
                 return Err(Conflict.because(format!(
-                    "the observer {observer:?} has been given only the events up to {cursor}: wait for it, or pass over it with force=true"
+                    "the observer {observer:?} has been given only the events up to {cursor}: wait for it, or pass over it with force=true, or --force"
                 )));
             }
             sleep(OBSERVER_POLL).await;

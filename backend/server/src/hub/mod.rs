@@ -192,11 +192,10 @@ impl Hub {
         self.sessions.lock().get(name).map(|loaded| loaded.long_line.clone()).unwrap_or_default()
     }
 
-    /// Only an edit, a new lease or a whole policy can create the session. One that has only files can be deleted.
+    /// A session that has only files can be deleted.
     pub async fn call(self: &Arc<Self>, name: &Name, call: HttpCall) -> Result<Done, Error> {
         match &call {
-            HttpCall::Edit(_) | HttpCall::Content(_) | HttpCall::SetPolicy { .. } => {}
-            HttpCall::Lease(call) if call.action.is_take() => {}
+            call if call.may_create_its_session() => {}
             HttpCall::Delete { .. } if self.store.files().has_any(name).await? => {}
             _ => self.refuse_if_unknown(name).await?,
         }

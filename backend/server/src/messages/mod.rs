@@ -81,6 +81,13 @@ pub enum HttpCall {
 }
 
 impl HttpCall {
+    pub fn may_create_its_session(&self) -> bool {
+        match self {
+            Self::Lease(call) => call.action.is_take(),
+            call => matches!(call, Self::Edit(_) | Self::Content(_) | Self::SetPolicy { .. }),
+        }
+    }
+
     /// `None` for an admin's call.
     pub fn user(&self) -> Option<&User> {
         match self {

@@ -49,6 +49,10 @@ pub fn decide(
     if let Some(Err(revoked)) = call.user().map(|user| hub.check_not_revoked(user)) {
         return Decided::Answer(Err(revoked));
     }
+    if !exists && call.may_create_its_session() {
+        // A reload's policy waits for the session's first event, but must judge the call that makes it.
+        master.configure_policy(hub.configuration().policy.clone(), true, now);
+    }
     let edit = |master: &mut Master, edit: ExternalEdit| {
         let call = hub.next_id();
         let outcome = master.external_edit(ExternalEdit { call, ..edit }, now);

@@ -34,20 +34,22 @@ test("an old editor types beside new content, and leaves what it cannot show as 
   await content(room, { method: "PUT", body: `one more\n\n**two**\n\n${added}` });
   const written = await content(room);
   await page.locator('[data-kind="table"]').waitFor({ state: "attached" });
-  const comment = await ada.comments.add({ node: "p1", range: [0, 3], text: "Which?" });
+  const comment = await ada.comments.add({ node: "p1", range: [4, 8], text: "Which?" });
   await ada.suggestions.accept(await ada.suggestions.add(type("p2", 3, "!")), { revision: 1 });
   const request = { targets: ["p2"], ttl_ms: 600_000 };
   await room.server.http("POST", `/v1/sessions/${room.name}/leases?name=Indexer`, request);
   await expect.poll(() => second.getAttribute("data-holder")).toBe("Indexer");
   expect(await second.textContent()).toBe("two!");
 
-  await page.keyboard.press("Home");
-  await expect.poll(() => ada.peers).toMatchObject([{ state: { caret: { head: ["p1", 0] } } }]);
-  await page.keyboard.type("Just ");
-  await expect.poll(() => content(room)).toBe(`Just ${written.replace("**two**", "**two**!")}`);
+  // Not Home: soon after it gets the focus, ProseMirror undoes a move to the start of the document.
+  for (const _ of "more") await page.keyboard.press("ArrowLeft");
+  await expect.poll(() => ada.peers).toMatchObject([{ state: { caret: { head: ["p1", 4] } } }]);
+  await page.keyboard.type("day ");
+  const expected = written.replace("one", "one day").replace("**two**", "**two**!");
+  await expect.poll(() => content(room)).toBe(expected);
   await ada.sync();
-  expect(ada.comments.get(comment)?.range).toEqual([5, 8]);
+  expect(ada.comments.get(comment)?.range).toEqual([8, 12]);
   await page.keyboard.press("Control+z");
-  await expect.poll(() => ada.plainText("p1")).not.toContain("Just ");
+  await expect.poll(() => ada.plainText("p1")).not.toContain("day ");
   expect(faults).toEqual([]);
 });

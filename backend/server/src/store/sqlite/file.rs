@@ -80,6 +80,13 @@ pub fn open(path: Option<&Path>) -> Result<(Connection, Option<File>)> {
     // Written every time, so that a store that cannot be written fails now and not at the first edit.
     transaction.pragma_update(None, "user_version", FORMAT)?;
     transaction.commit()?;
+    if !is_new && format < FORMAT {
+        tracing::info!(
+            from = format,
+            to = FORMAT,
+            "upgraded the store: older servers cannot open it"
+        );
+    }
     Ok((db, lock))
 }
 
